@@ -1,0 +1,269 @@
+//! A service, and the builder that makes one from the registry.
+
+use std::any::{Any, TypeId, type_name};
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::Arc;
+
+use crate::engine::{Core, Origin, Seed, Work};
+use crate::error::{BuildError, ODataError};
+use crate::limits::Limits;
+use crate::model::{self, Blueprint, Vocabulary};
+use crate::protocol::{Body, Endpoint, Request, Response};
+use crate::registry::{Element, EntityType, PropertyType, Registration, Scope, SetDescriptor, Switches};
+use crate::store::{Access, MemoryStore};
+use crate::value::Key;
+
+/// A running OData service. Its clones share one store, so it can be given to every worker.
+#[derive(Clone)]
+pub struct Service {
+    pub(crate) endpoint: Arc<Endpoint>,
+}
+
+impl Service {
+    /// Answers one request without a socket, for tests and for other hosts.
+    ///
+    /// ```
+    /// use odata_runtime::{Request, prelude::*};
+    ///
+    /// #[derive(Clone, EntityType)]
+    /// #[entity_set]
+    /// struct Note {
+    ///     #[odata(key, computed)]
+    ///     id: i32,
+    ///     text: String,
+    /// }
+    ///
+    /// #[odata_runtime::main]
+    /// async fn main() {
+    ///     let service = service!("Notes", self).build().await.unwrap();
+    ///     let response = service.handle(Request::post("Notes").json(r#"{"Text": "Hello"}"#)).await;
+    ///     assert_eq!(response.header("Location"), Some("http://localhost/odata/Notes(1)"));
+    /// }
+    /// ```
+    pub async fn handle(&self, request: Request) -> Response {
+        let response = self.endpoint.respond(&request).await;
+        if request.method == "HEAD" {
+            Response { body: Body::Bytes(bytes::Bytes::new()), ..response }
+        } else {
+            response
+        }
+    }
+}
+
+impl fmt::Debug for Service {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Service").field("namespace", &self.endpoint.core.model.namespace).finish_non_exhaustive()
+    }
+}
+
+/// Gathers what a service is made of. [`service!`](crate::service!) makes one.
+#[must_use]
+pub struct ServiceBuilder {
+    blueprint: Blueprint,
+    scopes: Vec<Scope>,
+    limits: Limits,
+    state: HashMap<TypeId, Arc<dyn Any + Send + Sync>>,
+    seeds: Vec<Seed>,
+}
+
+/// What `service!` calls.
+#[track_caller]
+pub fn builder(
+    namespace: impl Into<String>,
+    caller: &'static str,
+    paths: &[&'static [&'static str]],
+) -> ServiceBuilder {
+    let blueprint = Blueprint {
+        element: Element::here(),
+        namespace: namespace.into(),
+        container: "Container".to_owned(),
+        description: None,
+        sets: Vec::new(),
+        operations: Vec::new(),
+        types: Vec::new(),
+        vocabularies: Vec::new(),
+        state: Vec::new(),
+    };
+    let scopes = paths.iter().map(|path| Scope { caller, path }).collect();
+    ServiceBuilder { blueprint, scopes, limits: Limits::default(), state: HashMap::new(), seeds: Vec::new() }
+}
+
+impl ServiceBuilder {
+    /// Gives the set of `T` its first entities. Their keys stay as they are, and no hook runs.
+    #[track_caller]
+    pub fn seed<T: EntityType>(self, entities: impl IntoIterator<Item = T>) -> Self {
+        self.add_seed(None, entities, None)
+    }
+
+    /// Like [`Self::seed`], for a singleton or for one of the several sets of a type.
+    #[track_caller]
+    pub fn seed_set<T: EntityType>(self, name: impl Into<String>, entities: impl IntoIterator<Item = T>) -> Self {
+        self.add_seed(Some(name.into()), entities, None)
+    }
+
+    /// Gives a relationship that has no foreign key its first links, as pairs of keys. `navigation` is a navigation
+    /// property of `S`, such as `"Tags"`; where `S` has several sets it starts with the set, as in `"Drafts/Tags"`.
+    #[track_caller]
+    pub fn seed_links<S: EntityType, T: EntityType>(
+        self,
+        navigation: &str,
+        pairs: impl IntoIterator<Item = (S::Key, T::Key)>,
+    ) -> Self {
+        let pairs = pairs
+            .into_iter()
+            .map(|(source, target)| (Key::new(S::key_values(&source)), Key::new(T::key_values(&target))));
+        let (set, navigation) = navigation
+            .split_once('/')
+            .map_or((None, navigation), |(set, navigation)| (Some(set.to_owned()), navigation));
+        self.add_seed::<S>(set, [], Some((navigation.to_owned(), pairs.collect())))
+    }
+
+    #[track_caller]
+    fn add_seed<T: EntityType>(
+        mut self,
+        set: Option<String>,
+        entities: impl IntoIterator<Item = T>,
+        links: Option<(String, Vec<(Key, Key)>)>,
+    ) -> Self {
+        let rows = entities.into_iter().filter_map(|entity| entity.to_value().into_row()).collect();
+        self.seeds.push(Seed { at: Element::here(), ty: T::TYPE, type_name: type_name::<T>(), set, rows, links });
+        self
+    }
+
+    /// Adds a value that operations and hooks can take as [`State<T>`](crate::State). There is one for each type.
+    pub fn state<T: Send + Sync + 'static>(mut self, value: T) -> Self {
+        self.state.insert(TypeId::of::<T>(), Arc::new(value));
+        self
+    }
+
+    /// Replaces the default limits.
+    pub fn limits(mut self, limits: Limits) -> Self {
+        self.limits = limits;
+        self
+    }
+
+    /// Names the entity container. The default is `Container`.
+    pub fn container(mut self, name: impl Into<String>) -> Self {
+        self.blueprint.container = name.into();
+        self
+    }
+
+    /// Describes the service in its metadata.
+    pub fn description(mut self, text: impl Into<String>) -> Self {
+        self.blueprint.description = Some(text.into());
+        self
+    }
+
+    /// Makes a vocabulary's terms usable in annotations. Those of OASIS are known already.
+    pub fn vocabulary(
+        mut self,
+        alias: impl Into<String>,
+        namespace: impl Into<String>,
+        uri: impl Into<String>,
+    ) -> Self {
+        self.blueprint.vocabularies.push(Vocabulary {
+            alias: alias.into(),
+            namespace: namespace.into(),
+            uri: uri.into(),
+        });
+        self
+    }
+
+    /// Adds an entity set that no attribute declares: one of a generic type, or of a type from another crate.
+    #[track_caller]
+    pub fn entity_set<T: EntityType>(mut self, name: &'static str) -> Self {
+        self.blueprint.sets.push(SetDescriptor {
+            element: Element::here(),
+            name: Some(name),
+            ty: T::TYPE,
+            singleton: false,
+            switches: Switches::NONE,
+        });
+        self
+    }
+
+    /// Publishes a type that no set or operation leads to, such as one that only dynamic properties have.
+    pub fn publish<T: PropertyType>(mut self) -> Self {
+        self.blueprint.types.push(T::TYPE);
+        self
+    }
+
+    /// Checks the model, and fills the store.
+    ///
+    /// # Errors
+    ///
+    /// With every mistake in the model, or else in the seeds, each with its file and line.
+    pub async fn build(mut self) -> Result<Service, BuildError> {
+        self.select()?;
+        self.blueprint.state = self.state.keys().copied().collect();
+        let model = Arc::new(model::build(&self.blueprint)?);
+        let core = Arc::new(Core {
+            store: Box::new(MemoryStore::new(model.clone())),
+            model,
+            limits: self.limits,
+            state: self.state,
+        });
+        let failed = |error: ODataError| BuildError::new(vec![error.to_string()]);
+        let work = Work::begin(&core, Access::Write).await.map_err(failed)?;
+        let problems = work.session(Origin::none()).seed(&self.seeds).await.map_err(failed)?;
+        if !problems.is_empty() {
+            return Err(BuildError::new(problems));
+        }
+        work.commit().await.map_err(failed)?;
+        Ok(Service { endpoint: Arc::new(Endpoint::new(core).map_err(ODataError::internal).map_err(failed)?) })
+    }
+
+    /// Takes the registrations of the scopes into the blueprint.
+    fn select(&mut self) -> Result<(), BuildError> {
+        let (mut found, mut problems) = (Vec::<&Registration>::new(), Vec::new());
+        for scope in &self.scopes {
+            match scope.registrations() {
+                Ok(more) => found.extend(
+                    more.into_iter()
+                        .filter(|new| !found.iter().any(|known| std::ptr::eq(*known, *new)))
+                        .collect::<Vec<_>>(),
+                ),
+                // A service may have only the sets that the builder adds.
+                Err(_) if self.scopes.len() == 1 && !self.blueprint.sets.is_empty() => {}
+                Err(problem) => problems.push(format!("{}: {problem}", self.blueprint.element)),
+            }
+        }
+        for registration in found {
+            match registration {
+                Registration::Set(set) => self.blueprint.sets.push(*set),
+                Registration::Operation(operation) => self.blueprint.operations.push(operation),
+            }
+        }
+        if problems.is_empty() { Ok(()) } else { Err(BuildError::new(problems)) }
+    }
+}
+
+/// Makes a [`ServiceBuilder`] for a namespace.
+///
+/// With only the namespace, the service has the entity sets and operations of the calling crate. Otherwise it has those
+/// of the modules and crates that are named, and of the modules inside them.
+///
+/// ```
+/// # use odata_runtime::prelude::*;
+/// # mod catalog {}
+/// # mod orders {}
+/// # fn main() {
+/// let everything = service!("Shop");
+/// let some = service!("Shop", catalog, orders);
+/// # }
+/// ```
+#[macro_export]
+macro_rules! service {
+    ($namespace:expr $(,)?) => {
+        $crate::__private::builder($namespace, ::core::module_path!(), &[&["crate"]])
+    };
+    ($namespace:expr, $($($segment:ident)::+),+ $(,)?) => {{
+        // Naming a crate makes the linker keep it, and a path that does not exist is an error here.
+        $({
+            #[allow(unused_imports)]
+            use $($segment::)+*;
+        })+
+        $crate::__private::builder($namespace, ::core::module_path!(), &[$(&[$(::core::stringify!($segment)),+]),+])
+    }};
+}

@@ -1,0 +1,182 @@
+//! A request body as the engine reads it, whatever its format. A value is decoded only when its type is known, since the
+//! type of an entity that is updated is that of the stored one.
+
+use crate::model::{Kind, Model, StructId, TypeRef};
+use crate::url::Item;
+use crate::value::text::Text;
+use crate::value::{Primitive, Value, ValueError};
+
+pub(crate) trait Content: Send + Sync {
+    fn is_null(&self) -> bool;
+
+    /// The text, if it is a string.
+    fn text(&self) -> Option<&str>;
+
+    /// A primitive, enumeration or untyped value. Of a collection's type, only the members' matters.
+    fn scalar(&self, model: &Model, ty: &TypeRef) -> Result<Value<'static>, ValueError>;
+
+    fn members(&self) -> Result<Vec<&dyn Content>, ValueError>;
+
+    fn object(&self) -> Result<Object<'_>, ValueError>;
+
+    /// The bytes of a stream that is given inline, where the format has a form of its own for this media type.
+    fn embedded(&self, _media_type: &str) -> Option<Vec<u8>> {
+        None
+    }
+
+    /// The value, if it is one of the user's structs already.
+    fn finished(&self) -> Option<Value<'static>> {
+        None
+    }
+}
+
+/// An entity, a complex value, or the parameters of an action.
+#[derive(Clone, Default)]
+pub(crate) struct Object<'c> {
+    pub(crate) type_name: Option<&'c str>,
+    pub(crate) id: Option<&'c str>,
+    pub(crate) etag: Option<&'c str>,
+    /// The set that it says it is in.
+    pub(crate) set: Option<&'c str>,
+    /// In a delta: that it is removed, and whether it is also deleted.
+    pub(crate) removed: Option<bool>,
+    pub(crate) members: Vec<Member<'c>>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Member<'c> {
+    /// Empty for an annotation of the object itself.
+    pub(crate) name: &'c str,
+    pub(crate) given: Given<'c>,
+    pub(crate) content: &'c dyn Content,
+    pub(crate) type_name: Option<&'c str>,
+    /// That of a stream that is given inline.
+    pub(crate) media_type: Option<&'c str>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Given<'c> {
+    /// The whole value.
+    Value,
+    /// The ids of entities to relate.
+    Bind,
+    /// The ids of entities to relate no longer.
+    Unbind,
+    /// Changes to a collection of related entities.
+    Delta,
+    Annotation(&'c str),
+}
+
+impl<'c> Member<'c> {
+    pub(crate) fn new(name: &'c str, given: Given<'c>, content: &'c dyn Content) -> Self {
+        Self { name, given, content, type_name: None, media_type: None }
+    }
+
+    /// The entities of a navigation property.
+    pub(super) fn entries(&self, collection: bool) -> Result<Vec<Object<'c>>, ValueError> {
+        let by_id = matches!(self.given, Given::Bind | Given::Unbind);
+        let contents = match (collection, self.content) {
+            (false, _) if self.given == Given::Delta => return Err(ValueError::new("only a collection takes a delta")),
+            (false, content) if content.is_null() => Vec::new(),
+            (true, content) if !(by_id && content.text().is_some()) => content.members()?,
+            (_, content) => vec![content],
+        };
+        let entry = |content: &'c dyn Content| {
+            if !by_id {
+                return content.object();
+            }
+            let id = content.text().ok_or_else(|| ValueError::new("expected the URL of an entity"))?;
+            Ok(Object { id: Some(id), removed: (self.given == Given::Unbind).then_some(false), ..Object::default() })
+        };
+        contents.into_iter().map(entry).collect()
+    }
+}
+
+/// Values from a URL, raw values and streams.
+impl Content for Value<'static> {
+    fn is_null(&self) -> bool {
+        Value::is_null(self)
+    }
+
+    fn text(&self) -> Option<&str> {
+        if let Self::String(text) = self { Some(text) } else { None }
+    }
+
+    fn scalar(&self, model: &Model, ty: &TypeRef) -> Result<Value<'static>, ValueError> {
+        match (self, self.primitive(), ty.kind) {
+            (_, _, Kind::Untyped) | (Self::Integer(_), _, Kind::Enum(_)) => Ok(self.clone()),
+            (_, Some(Primitive::Spatial(_, form)), Kind::Primitive(Primitive::Spatial(_, wanted)))
+                if wanted.admits(form) =>
+            {
+                Ok(self.clone())
+            }
+            (_, Some(own), Kind::Primitive(wanted)) if own == wanted => Ok(self.clone()),
+            (_, Some(own), Kind::Primitive(wanted)) if own.is_numeric() && wanted.is_numeric() => {
+                model.parse(ty.kind, &Text(self).to_string())
+            }
+            (Self::String(text), _, kind) => model.parse(kind, text),
+            (_, _, kind) => Err(ValueError::expected(model.kind_name(kind), self)),
+        }
+    }
+
+    fn members(&self) -> Result<Vec<&dyn Content>, ValueError> {
+        match self {
+            Self::Collection(members) => Ok(members.iter().map(|member| member as _).collect()),
+            other => Err(ValueError::expected("a collection", other)),
+        }
+    }
+
+    fn object(&self) -> Result<Object<'_>, ValueError> {
+        let record = self
+            .instance()
+            .and_then(|instance| instance.record())
+            .ok_or_else(|| ValueError::expected("an object", self))?;
+        let mut object = Object::default();
+        for (name, value) in &record.extras {
+            match name.split_once('@').map(|(name, term)| (name, term.trim_start_matches("odata."))) {
+                None => object.members.push(Member::new(name, Given::Value, value)),
+                Some(("", "type")) => object.type_name = value.text().and_then(|name| name.rsplit('#').next()),
+                Some(("", "id")) => object.id = value.text(),
+                Some((name, "bind")) => object.members.push(Member::new(name, Given::Bind, value)),
+                Some(_) => {}
+            }
+        }
+        Ok(object)
+    }
+
+    fn finished(&self) -> Option<Value<'static>> {
+        self.instance()
+            .filter(|instance| instance.record().is_none_or(|record| record.inner.is_some()))
+            .map(|_| self.clone())
+    }
+}
+
+/// Adds to the items of `$expand` the entities that a body has inline, which its response must show (Protocol 11.4.2.2).
+pub(crate) fn inline_expansion(model: &Model, declared: StructId, content: &dyn Content, expand: &mut Vec<Item>) {
+    let Ok(object) = content.object() else { return };
+    let ty = object
+        .type_name
+        .and_then(|name| model.struct_named(name))
+        .filter(|ty| model.is_a(*ty, declared))
+        .unwrap_or(declared);
+    for member in object.members.iter().filter(|member| member.given == Given::Value) {
+        let Some(navigation) = model.navigation_named(ty, member.name).map(|id| &model[id]) else { continue };
+        let entities = member.content.members().unwrap_or_else(|_| vec![member.content]);
+        if !entities
+            .iter()
+            .any(|entity| entity.object().is_ok_and(|entity| entity.id.is_none() || !entity.members.is_empty()))
+        {
+            continue;
+        }
+        let cast = (!model.is_a(declared, navigation.owner)).then(|| model[navigation.owner].name.qualified.clone());
+        let path: Vec<_> = cast.into_iter().chain([navigation.name.clone()]).collect();
+        if expand.iter().all(|item| !item.path.contains(&navigation.name)) {
+            expand.push(Item { path: path.clone(), ..Item::default() });
+        }
+        if let Some(item) = expand.iter_mut().find(|item| item.path == path && item.options.levels.is_none()) {
+            entities
+                .iter()
+                .for_each(|entity| inline_expansion(model, navigation.target, *entity, &mut item.options.expand));
+        }
+    }
+}

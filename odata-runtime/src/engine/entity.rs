@@ -1,0 +1,328 @@
+//! Creates and updates one entity from a body, with all that is nested in it.
+
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+
+use super::assemble::{Assembler, Deferred, Manner, Mould, Presets};
+use super::place::{Spot, containing_field, gone};
+use super::{Found, Given, Object, Part, Place, Session};
+use crate::error::{Code, ODataError, Result};
+use crate::model::{Kind, Lookup, NavigationId, Property, Route, SetId, StructId};
+use crate::plan::{Ending, Link};
+use crate::registry::Switches;
+use crate::value::{Instance, Key, Primitive, Value};
+use crate::wording::excerpt;
+
+/// Where entities are written to.
+pub(super) struct Target {
+    pub(super) set: SetId,
+    pub(super) ty: StructId,
+    /// What they are to be related to, or contained in.
+    pub(super) origin: Option<(Spot, Arc<Link>)>,
+}
+
+impl Target {
+    pub(super) fn container(&self) -> Option<(&Spot, NavigationId)> {
+        self.origin.as_ref().filter(|(_, link)| link.route.set().is_none()).map(|(spot, link)| (spot, link.navigation))
+    }
+}
+
+impl Session {
+    /// Refuses a client's write that a set has switched off. Any write inside an entity is an update of it.
+    pub(super) fn permit(&self, set: SetId, what: &str, off: fn(&Switches) -> bool) -> Result<()> {
+        let set = &self.model()[set];
+        if off(&set.switches) {
+            Err(Code::Restricted.error(format!("{} does not allow {what}", set.name)))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(super) fn permit_update(&self, set: SetId) -> Result<()> {
+        self.permit(set, "updates", |switches| switches.no_update)
+    }
+
+    pub(super) async fn fresh_key(
+        &self,
+        set: SetId,
+        property: &Property,
+        siblings: Option<&[Value<'static>]>,
+    ) -> Result<Value<'static>> {
+        if property.ty.kind == Kind::Primitive(Primitive::Guid) {
+            return Ok(Value::Guid(uuid::Uuid::new_v4()));
+        }
+        let number = match siblings {
+            Some(siblings) => {
+                let numbers = siblings.iter().filter_map(|sibling| sibling.instance()?.get(property.field).to_whole());
+                numbers.max().unwrap_or(0).max(0).saturating_add(1)
+            }
+            None => self.store().next_number(set, property.field).await?,
+        };
+        let used_up = |_| Code::Conflict.error(format!("{} has used up the values of its key", property.name()));
+        self.model().parse(property.ty.kind, &number.to_string()).map_err(used_up)
+    }
+
+    /// The key that an entity in a body has, with the parts that its place gives it.
+    pub(super) fn key_in(&self, object: &Object<'_>, ty: StructId, presets: &Presets) -> Option<Key> {
+        let ty = &self.model()[ty];
+        let part = |property: &Property| match presets.iter().find(|(field, _)| *field == property.field) {
+            Some((_, value)) => Some(value.clone()),
+            None => {
+                let member = object
+                    .members
+                    .iter()
+                    .find(|member| member.name == property.name() && member.given == Given::Value)?;
+                member.content.scalar(self.model(), &property.ty).ok()
+            }
+        };
+        ty.fields(&ty.key).map(part).collect::<Option<_>>().map(Key::new)
+    }
+
+    /// What an id addresses, which may be missing. It must be an entity of this type, and of this set if one is given.
+    async fn resolve(&self, id: &str, set: Option<SetId>, ty: StructId) -> Result<Found> {
+        let unknown = |why: &str| Code::UnknownReference.error(format!("{} {why}", excerpt(id)));
+        let failed = |error: ODataError| {
+            if error.status() < 500 { unknown(&format!("is not an entity: {}", error.message())) } else { error }
+        };
+        let resource = (self.origin.resolve)(id).map_err(failed)?;
+        let addressed = resource
+            .ty
+            .shape()
+            .and_then(|shape| shape.ty)
+            .filter(|_| !resource.ty.is_list() && matches!(resource.ending, Ending::Itself));
+        let found = Box::pin(self.locate(&resource)).await.map_err(failed)?;
+        let model = self.model();
+        if !addressed.is_some_and(|addressed| model.are_kin(addressed, ty))
+            || found.value().instance().is_some_and(|entity| !model.is_instance(entity, ty))
+        {
+            return Err(unknown(&format!("is not a {}", model[ty].name.simple)));
+        }
+        match set {
+            Some(set) if found.set != Some(set) => Err(unknown(&format!("is not in {}", model[set].name))),
+            _ => Ok(found),
+        }
+    }
+
+    /// The entity that an id addresses.
+    pub(super) async fn referenced(&self, id: &str, set: Option<SetId>, ty: StructId) -> Result<Spot> {
+        self.resolve(id, set, ty)
+            .await?
+            .spot()
+            .ok_or_else(|| Code::UnknownReference.error(format!("{} does not exist", excerpt(id))))
+    }
+
+    /// The foreign key that the target gives its entities.
+    pub(super) fn presets(&self, target: &Target) -> Presets {
+        match target.origin.as_ref().map(|(source, link)| (source.value.instance(), &link.route)) {
+            Some((Some(source), Route::Matching { fields, set, lookup: Lookup::Index(index) })) => {
+                let foreign_key = self.model()[*set].indexes.get(*index).into_iter().flat_map(|index| &index.fields);
+                foreign_key.zip(fields).map(|(foreign, own)| (*foreign, source.get(*own).into_owned())).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// The stored entity that one in a body stands for, or else the key that its id gives a new one.
+    pub(super) async fn identify(
+        &self,
+        target: &Target,
+        object: &Object<'_>,
+        manner: Manner,
+    ) -> Result<Result<Spot, Presets>> {
+        let key = self.key_in(object, target.ty, &self.presets(target));
+        let Some(id) = object.id else {
+            let row = match key.as_ref().filter(|_| matches!(manner, Manner::Merge | Manner::Replace)) {
+                Some(key) => self.row(target.set, key).await?.filter(|row| self.model().is_instance(&**row, target.ty)),
+                None => None,
+            };
+            return Ok(key
+                .zip(row)
+                .map(|(key, row)| Spot { place: Place::root(target.set, key), value: Value::row(row) })
+                .ok_or_else(Vec::new));
+        };
+        let found = self.resolve(id, Some(target.set), target.ty).await?;
+        match found.spot() {
+            Some(spot) if !spot.place.path.is_empty() => {
+                Err(Code::UnknownReference.error(format!("{} is a contained entity", excerpt(id))))
+            }
+            Some(spot) if key.is_some_and(|key| key != spot.place.key) => {
+                Err(Code::InvalidBody.error(format!("The key of the entity is not that of its id, {}", excerpt(id))))
+            }
+            Some(spot) => Ok(Ok(spot)),
+            None if object.members.iter().all(|member| member.given != Given::Value)
+                || self.is_generated(target.ty, &found.key) =>
+            {
+                Err(Code::UnknownReference.error(format!("{} does not exist", excerpt(id))))
+            }
+            None => Ok(Err(found.key)),
+        }
+    }
+
+    pub(super) fn is_generated(&self, ty: StructId, key: &Presets) -> bool {
+        key.iter().any(|(field, _)| {
+            self.model()[ty].properties.get(*field).is_some_and(|property| property.descriptor.computed)
+        })
+    }
+
+    /// Updates the entity that a nested one stands for, or creates it, and relates it to the target's origin.
+    pub(super) fn upsert<'a>(
+        &'a self,
+        target: &'a Target,
+        object: &'a Object<'a>,
+        manner: Manner,
+    ) -> BoxFuture<'a, Result<Spot>> {
+        Box::pin(async move {
+            let spot = match self.identify(target, object, manner).await? {
+                Ok(spot) => spot,
+                Err(key) => return self.create(target, object, key, Manner::Create).await,
+            };
+            let key = &self.model()[target.ty];
+            let changes =
+                object.members.iter().any(|member| key.fields(&key.key).all(|property| property.name() != member.name));
+            if let Some(entity) = spot.value.instance().filter(|_| changes) {
+                self.check_nested_etag(Some(target.set), entity, object)?;
+                self.update(&spot, object, if manner == Manner::Replace { manner } else { Manner::Merge }).await?;
+            }
+            if let Some((source, link)) = &target.origin {
+                self.permit_relating(source, link)?;
+                self.link(source, link, &spot).await?;
+            }
+            self.load(&spot.place).await
+        })
+    }
+
+    pub(super) fn create<'a>(
+        &'a self,
+        target: &'a Target,
+        object: &'a Object<'a>,
+        key: Presets,
+        manner: Manner,
+    ) -> BoxFuture<'a, Result<Spot>> {
+        Box::pin(async move {
+            let mut presets = self.presets(target);
+            let is_dependent = !presets.is_empty();
+            if key
+                .iter()
+                .any(|(field, value)| presets.iter().any(|(known, preset)| known == field && !preset.equals(value)))
+            {
+                return Err(Code::InvalidKey.error("The key contradicts the navigation property before it"));
+            }
+            presets.extend(key);
+            let mut assembler = Assembler::new(self, Some(target.set), manner);
+            let (place, deferred) = match target.container() {
+                Some((container, navigation)) => {
+                    Box::pin(self.create_inside(container, navigation, target.ty, assembler, object, presets)).await?
+                }
+                None => {
+                    self.permit(target.set, "inserts", |switches| switches.no_insert)?;
+                    let mould = Mould { declared: target.ty, holds: &self.model()[target.set].holds, siblings: None };
+                    let entity = assembler.structure(mould, object, None, presets).await?;
+                    let (entity, deferred) = assembler.finish(entity)?;
+                    let row = Box::pin(self.save(target.set, None, entity)).await?;
+                    (Place::of(self.model(), target.set, &*row), deferred)
+                }
+            };
+            if let Some((source, link)) =
+                target.origin.as_ref().filter(|_| !is_dependent && target.container().is_none())
+            {
+                self.permit_relating(source, link)?;
+                Box::pin(self.link(source, link, &self.load(&place).await?)).await?;
+            }
+            self.write_deferred(&place, deferred, Manner::Create).await?;
+            self.load(&place).await
+        })
+    }
+
+    async fn create_inside<'c>(
+        &self,
+        container: &Spot,
+        navigation: NavigationId,
+        declared: StructId,
+        mut assembler: Assembler<'c>,
+        object: &Object<'c>,
+        presets: Presets,
+    ) -> Result<(Place, Vec<Deferred<'c>>)> {
+        let model = self.model();
+        self.permit_update(container.place.set)?;
+        let owner = model[navigation].owner;
+        let property = containing_field(model, navigation)
+            .and_then(|field| model[owner].properties.get(field))
+            .ok_or_else(gone)?;
+        let field = container.place.and([Part::Field(owner, property.field)]);
+        let mut members = self.load(&field).await?.value.into_members();
+        let mould = Mould { declared, holds: &property.ty.holds, siblings: Some(&members) };
+        let entity = assembler.structure(mould, object, None, presets).await?;
+        let (entity, deferred) = assembler.finish(entity)?;
+        let place = container.place.and([Part::Contained(navigation, Key::of(&*entity, &model[declared].key))]);
+        members.push(Value::row(entity.into()));
+        self.replace(&field, if property.ty.collection { Some(Value::Collection(members)) } else { members.pop() })
+            .await?;
+        Ok((place, deferred))
+    }
+
+    pub(super) fn update<'a>(
+        &'a self,
+        spot: &'a Spot,
+        object: &'a Object<'a>,
+        manner: Manner,
+    ) -> BoxFuture<'a, Result<Spot>> {
+        Box::pin(async move {
+            let place = &spot.place;
+            if object.members.iter().any(|member| !matches!(member.given, Given::Bind | Given::Unbind))
+                || manner == Manner::Replace
+            {
+                self.permit_update(place.set)?;
+            }
+            let before = self.load(place).await?.value;
+            let old: &dyn Instance = before.instance().ok_or_else(gone)?;
+            let declared = self.model().type_of(old).ok_or_else(gone)?;
+            let mut assembler = Assembler::new(self, Some(place.set), manner);
+            let entity = assembler
+                .structure(Mould { declared, holds: &[declared], siblings: None }, object, Some(old), Vec::new())
+                .await?;
+            let (entity, deferred) = assembler.finish(entity)?;
+            let entity = Value::row(entity.into());
+            let unchanged = self.model().content([Value::row(old.duplicate().into())]);
+            if self.model().content([self
+                .load(place)
+                .await?
+                .value
+                .instance()
+                .map_or(Value::Null, |now| Value::row(now.duplicate().into()))])
+                != unchanged
+            {
+                return Err(
+                    Code::Conflict.error("The body changes the same entity twice, once as its own related entity")
+                );
+            }
+            if deferred.is_empty() || self.model().content([entity.borrowed()]) != unchanged {
+                self.permit_update(place.set)?;
+                Box::pin(self.replace(place, Some(entity))).await?;
+            }
+            self.write_deferred(place, deferred, manner).await?;
+            self.load(place).await
+        })
+    }
+
+    pub(super) async fn write_deferred(&self, base: &Place, deferred: Vec<Deferred<'_>>, manner: Manner) -> Result<()> {
+        for Deferred { path, navigation, given, entries } in deferred {
+            let source = self.load(&base.and(path.into_iter().rev())).await?;
+            let target = self.target_of(source, navigation)?;
+            let whole = given == Given::Value || (given == Given::Bind && !self.model()[navigation].collection);
+            let written = Box::pin(self.write_all(&target, &entries, whole, manner)).await;
+            written.map_err(|error| error.within(&self.model()[navigation].name))?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn target_of(&self, source: Spot, id: NavigationId) -> Result<Target> {
+        let navigation = &self.model()[id];
+        let route = self.model().route(id, Some(source.place.set)).ok_or_else(|| {
+            Code::BadRequest.error(format!("{} belongs to the entities of another set", navigation.name))
+        })?;
+        let set = route.set().unwrap_or(source.place.set);
+        let link = Arc::new(Link { navigation: id, route, collection: navigation.collection });
+        Ok(Target { set, ty: navigation.target, origin: Some((source, link)) })
+    }
+}

@@ -1,0 +1,254 @@
+//! Evaluates expressions. Null is a value to `eq` and `ne`, and unknown to `and`, `or` and `not`.
+
+use std::cell::RefCell;
+
+use super::view::{Eval, View};
+use super::{Session, arithmetic, convert};
+use crate::model::Model;
+use crate::plan::Expr;
+use crate::store::Table;
+use crate::url::{Comparison, Search};
+use crate::value::{Key, Record, Value};
+
+#[derive(Clone, Copy)]
+pub(super) struct Evaluator<'a> {
+    pub(super) session: &'a Session,
+    pub(super) model: &'a Model,
+    pub(super) view: &'a View,
+}
+
+/// A collection, without a copy of it.
+#[derive(Clone, Copy)]
+pub(super) enum Members<'a> {
+    Table(&'a dyn Table),
+    Values(&'a [Value<'a>]),
+}
+
+impl<'a> Members<'a> {
+    /// A table can start after a key. Other members start at the first.
+    pub(super) fn iter(self, after: Option<&Key>) -> Box<dyn Iterator<Item = Value<'a>> + 'a> {
+        match self {
+            Self::Table(table) => Box::new(table.rows(after).map(Value::stored)),
+            Self::Values(values) => Box::new(values.iter().map(Value::borrowed)),
+        }
+    }
+
+    pub(super) fn len(self) -> usize {
+        match self {
+            Self::Table(table) => table.len(),
+            Self::Values(values) => values.len(),
+        }
+    }
+}
+
+/// The current collection, and the values that are the same for all of its members.
+pub(super) struct These<'a> {
+    pub(super) members: Members<'a>,
+    once: RefCell<Vec<(usize, Value<'static>)>>,
+}
+
+impl<'a> These<'a> {
+    pub(super) fn new(members: Members<'a>) -> Self {
+        Self { members, once: RefCell::default() }
+    }
+}
+
+/// The values of the variables.
+#[derive(Clone, Copy)]
+pub(super) struct Scope<'a> {
+    /// Those of the levels of `$expand` above.
+    outer: &'a [Value<'static>],
+    inner: Option<(&'a Value<'a>, &'a Scope<'a>)>,
+    depth: usize,
+    pub(super) these: Option<&'a These<'a>>,
+}
+
+impl<'a> Scope<'a> {
+    pub(super) fn new(outer: &'a [Value<'static>]) -> Self {
+        Self { outer, inner: None, depth: outer.len(), these: None }
+    }
+
+    pub(super) fn over(self, these: &'a These<'a>) -> Self {
+        Self { these: Some(these), ..self }
+    }
+
+    /// The scope with one more variable.
+    pub(super) fn with(&'a self, value: &'a Value<'a>) -> Self {
+        Self { inner: Some((value, self)), depth: self.depth + 1, ..*self }
+    }
+
+    /// Whether this is the number of the variable that would be added next.
+    pub(super) fn is_next(&self, slot: usize) -> bool {
+        slot == self.depth
+    }
+
+    pub(super) fn variable(&self, slot: usize) -> &'a Value<'a> {
+        match self.inner {
+            Some((value, _)) if slot + 1 == self.depth => value,
+            Some((_, outer)) => outer.variable(slot),
+            None => self.outer.get(slot).unwrap_or(const { &Value::Null }),
+        }
+    }
+}
+
+fn truth(value: &Value<'_>) -> Option<bool> {
+    if let Value::Boolean(value) = value { Some(*value) } else { None }
+}
+
+impl<'a> Evaluator<'a> {
+    pub(super) fn holds(self, condition: &'a Expr, scope: Scope<'a>) -> Eval<bool> {
+        Ok(truth(&self.evaluate(condition, scope)?) == Some(true))
+    }
+
+    pub(super) fn evaluate(self, expr: &'a Expr, scope: Scope<'a>) -> Eval<Value<'a>> {
+        let both = |[left, right]: &'a [Expr; 2]| Eval::Ok((self.evaluate(left, scope)?, self.evaluate(right, scope)?));
+        Ok(match expr {
+            Expr::Constant(value) => value.borrowed(),
+            Expr::Path(start, steps) => self.path(start, steps, scope)?,
+            Expr::Compare(comparison, operands) => {
+                both(operands).map(|(left, right)| Value::Boolean(self.compare(*comparison, &left, &right)))?
+            }
+            Expr::And(terms) => self.connect(terms, false, scope)?,
+            Expr::Or(terms) => self.connect(terms, true, scope)?,
+            Expr::Not(operand) => {
+                truth(&self.evaluate(operand, scope)?).map_or(Value::Null, |value| Value::Boolean(!value))
+            }
+            Expr::Calculate(operator, ty, operands) => {
+                let (left, right) = both(operands)?;
+                arithmetic::calculate(*operator, *ty, &left, &right)?
+            }
+            Expr::Has(operands) => match both(operands)? {
+                (Value::Integer(value), Value::Integer(flags)) => Value::Boolean(value & flags == flags),
+                _ => Value::Null,
+            },
+            Expr::In(operands) => self.is_in(operands, scope)?,
+            Expr::Call(function, arguments) => self.canonical(*function, self.evaluate_all(arguments, scope)?)?,
+            rare => self.evaluate_rare(rare, scope)?,
+        })
+    }
+
+    fn evaluate_rare(self, expr: &'a Expr, scope: Scope<'a>) -> Eval<Value<'a>> {
+        Ok(match expr {
+            Expr::Array(members) => Value::Collection(self.evaluate_all(members, scope)?),
+            Expr::Object(members) => {
+                let members =
+                    members.iter().map(|(name, value)| Ok((name.clone(), self.evaluate(value, scope)?.into_owned())));
+                Record::object(members.collect::<Eval<_>>()?)
+            }
+            Expr::Matches(text, pattern) => match self.evaluate(text, scope)? {
+                Value::String(text) => Value::Boolean(pattern.is_match(&text)),
+                _ => Value::Null,
+            },
+            Expr::Case(cases) => {
+                for (condition, value) in cases {
+                    if self.holds(condition, scope)? {
+                        return self.evaluate(value, scope);
+                    }
+                }
+                Value::Null
+            }
+            Expr::Cast(parts) => convert::cast(self.model, self.evaluate(&parts.0, scope)?, &parts.1, &parts.2),
+            Expr::IsOf(parts) => convert::is_of(self.model, self.evaluate(&parts.0, scope)?, &parts.1, &parts.2),
+            Expr::Search(slot, search) => {
+                let mut texts = Vec::new();
+                self.gather_texts(scope.variable(*slot), &mut texts);
+                Value::Boolean(is_match(search, &texts))
+            }
+            Expr::Once(id, inner) => self.once(*id, inner, scope)?,
+            common => self.evaluate(common, scope)?,
+        })
+    }
+
+    fn evaluate_all(self, exprs: &'a [Expr], scope: Scope<'a>) -> Eval<Vec<Value<'a>>> {
+        exprs.iter().map(|expr| self.evaluate(expr, scope)).collect()
+    }
+
+    fn once(self, id: usize, expr: &'a Expr, scope: Scope<'a>) -> Eval<Value<'a>> {
+        let Some(these) = scope.these else { return self.evaluate(expr, scope) };
+        if let Some((_, value)) = these.once.borrow().iter().find(|(known, _)| *known == id) {
+            return Ok(value.clone());
+        }
+        let value = self.evaluate(expr, scope)?.into_owned();
+        these.once.borrow_mut().push((id, value.clone()));
+        Ok(value)
+    }
+
+    /// `and` and `or`, of which the first term that is `decisive` gives the result.
+    fn connect(self, terms: &'a [Expr], decisive: bool, scope: Scope<'a>) -> Eval<Value<'a>> {
+        let mut result = Value::Boolean(!decisive);
+        for term in terms {
+            match truth(&self.evaluate(term, scope)?) {
+                Some(value) if value == decisive => return Ok(Value::Boolean(decisive)),
+                Some(_) => {}
+                None => result = Value::Null,
+            }
+        }
+        Ok(result)
+    }
+
+    fn is_in(self, [value, list]: &'a [Expr; 2], scope: Scope<'a>) -> Eval<Value<'a>> {
+        let value = self.evaluate(value, scope)?;
+        let contains = |members: &[Value<'_>]| Value::Boolean(members.iter().any(|member| self.equal(&value, member)));
+        Ok(match list {
+            Expr::Constant(Value::Collection(members)) => contains(members),
+            list => contains(&self.evaluate(list, scope)?.into_members()),
+        })
+    }
+
+    fn compare(self, comparison: Comparison, left: &Value<'_>, right: &Value<'_>) -> bool {
+        let order =
+            || if left.is_null() && right.is_null() { Some(std::cmp::Ordering::Equal) } else { left.compare(right) };
+        match comparison {
+            Comparison::Eq => self.equal(left, right),
+            Comparison::Ne => !self.equal(left, right),
+            Comparison::Lt => order().is_some_and(|order| order.is_lt()),
+            Comparison::Le => order().is_some_and(|order| order.is_le()),
+            Comparison::Gt => order().is_some_and(|order| order.is_gt()),
+            Comparison::Ge => order().is_some_and(|order| order.is_ge()),
+        }
+    }
+
+    pub(super) fn equal(self, left: &Value<'_>, right: &Value<'_>) -> bool {
+        match (left, right) {
+            (Value::Collection(left), Value::Collection(right)) => {
+                left.len() == right.len() && left.iter().zip(right).all(|(left, right)| self.equal(left, right))
+            }
+            (Value::Structured(one), Value::Structured(other)) => {
+                let (one, other) = (one.instance(), other.instance());
+                if self.model.type_of(one).is_some() && self.model.type_of(other).is_some() {
+                    return self.model.sameness([left.borrowed()]) == self.model.sameness([right.borrowed()]);
+                }
+                let (one, other) = (self.model.shown(one), self.model.shown(other));
+                let covers = |one: &[(&str, Value<'_>)], other: &[(&str, Value<'_>)]| {
+                    one.iter().all(|(name, value)| match other.iter().find(|(known, _)| known == name) {
+                        Some((_, known)) => self.equal(value, known),
+                        None => value.borrowed().into_members().is_empty(),
+                    })
+                };
+                covers(&one, &other) && covers(&other, &one)
+            }
+            _ => left.equals(right),
+        }
+    }
+
+    /// The strings that `$search` looks in, in lower case.
+    fn gather_texts(self, value: &Value<'_>, texts: &mut Vec<String>) {
+        match value {
+            Value::String(text) => texts.push(text.to_lowercase()),
+            Value::Collection(members) => members.iter().for_each(|member| self.gather_texts(member, texts)),
+            Value::Structured(value) => {
+                self.model.shown(value.instance()).iter().for_each(|(_, value)| self.gather_texts(value, texts))
+            }
+            _ => {}
+        }
+    }
+}
+
+fn is_match(search: &Search, texts: &[String]) -> bool {
+    match search {
+        Search::Term(term) => texts.iter().any(|text| text.contains(term)),
+        Search::Not(operand) => !is_match(operand, texts),
+        Search::And(terms) => terms.iter().all(|term| is_match(term, texts)),
+        Search::Or(terms) => terms.iter().any(|term| is_match(term, texts)),
+    }
+}

@@ -1,0 +1,259 @@
+//! Calls the user's actions, functions and hooks (Protocol 11.5).
+
+use super::assemble::{Assembler, Manner};
+use super::call::Outcome;
+use super::integrity::Faults;
+use super::place::Spot;
+use super::query::Selection;
+use super::write::{Written, malformed};
+use super::{Call, Change, Content, Context, Found, Given, Held, Place, Session};
+use crate::error::{Code, ODataError, Result};
+use crate::model::{Operation, OperationId};
+use crate::plan::{Invocation, Ty};
+use crate::registry::{ArgumentKind, HookDescriptor};
+use crate::value::{Key, Value};
+use crate::wording::suggestion;
+
+impl Session {
+    /// The values of an operation's parameters. `given` has what the client sent for each.
+    async fn parameters(
+        &self,
+        operation: &Operation,
+        given: &[Option<&dyn Content>],
+        faults: Faults,
+    ) -> Result<Vec<Value<'static>>> {
+        let mut own = Assembler { faults, ..Assembler::new(self, None, Manner::Parameter) };
+        let mut values = Vec::new();
+        for (parameter, given) in operation.parameters.iter().zip(given) {
+            let mark = own.faults.mark();
+            values.push(match (given, &parameter.default) {
+                (Some(content), _) if content.is_null() && parameter.takes_null() => Some(Value::Null),
+                (Some(content), _) => own.value(&parameter.ty, *content, Value::Null).await?,
+                (None, Some(default)) => Some(default.clone()),
+                (None, None) => {
+                    own.faults.add(Code::MissingValue, "a value is required");
+                    None
+                }
+            });
+            own.faults.within(mark, &parameter.name);
+        }
+        Ok(own.finish(values.into_iter().collect())?.0)
+    }
+
+    async fn run(
+        &self,
+        operation: &Operation,
+        binding: &Found,
+        parameters: Vec<Value<'static>>,
+    ) -> Result<(Held, Call)> {
+        if !operation.is_available(binding.value()) {
+            return Err(Code::NotAvailable
+                .error(format!("{} is not available for this entity at present", operation.name.simple)));
+        }
+        let mut parameters = parameters.into_iter();
+        let argument = |kind: ArgumentKind| kind.parameter().and_then(|_| parameters.next()).unwrap_or_default();
+        let arguments = operation.descriptor.arguments.iter().map(|argument| argument.kind).map(argument).collect();
+        let context = Context::new(self.clone(), operation.is_action(), binding.spot());
+        let call = Call::new(context, operation.descriptor, binding.clone(), arguments, Value::Null);
+        let held = match (operation.descriptor.invoke)(&call).await?.0 {
+            Outcome::Value(Value::Null) if operation.returns.as_ref().is_some_and(|ty| ty.collection) => {
+                Held::Many(Selection::values(Vec::new()))
+            }
+            Outcome::Value(value) => Held::of(value),
+            Outcome::Entities(entities) => Held::Many(entities.into_selection().await?),
+        };
+        Ok((held, call))
+    }
+
+    pub(super) async fn call_function(
+        &self,
+        id: OperationId,
+        binding: &Found,
+        arguments: &[Option<Value<'static>>],
+    ) -> Result<Held> {
+        let operation = &self.model()[id];
+        let given: Vec<_> =
+            arguments.iter().map(|argument| argument.as_ref().map(|value| value as &dyn Content)).collect();
+        let parameters = self.parameters(operation, &given, Faults::default()).await?;
+        Ok(self.run(operation, binding, parameters).await?.0)
+    }
+
+    /// A function inside an expression, where one that is not available is null.
+    pub(super) fn evaluate_call(
+        &self,
+        id: OperationId,
+        binding: Value<'static>,
+        arguments: Vec<Option<Value<'static>>>,
+    ) -> futures_util::future::BoxFuture<'_, Result<Value<'static>>> {
+        Box::pin(async move {
+            if !self.model()[id].is_available(&binding) {
+                return Ok(Value::Null);
+            }
+            let sets = self.model()[id].binding_type().map(|ty| self.model().sets_of(ty)).unwrap_or_default();
+            let is_contained = |member: &Value<'_>| {
+                member.instance().and_then(|entity| entity.record()).is_some_and(|record| record.address.is_some())
+            };
+            let set = sets
+                .first()
+                .copied()
+                .filter(|_| sets.len() == 1 && !binding.borrowed().into_members().iter().any(is_contained));
+            match self.call_function(id, &self.entered(Found::new(Held::of(binding), set)), &arguments).await? {
+                Held::One(value) => Ok(value),
+                Held::Many(selection) => self.members(&selection).await.map(Value::Collection),
+            }
+        })
+    }
+
+    /// A function on each member of a collection.
+    pub(crate) async fn call_on_each(&self, found: &Found, invocation: &Invocation) -> Result<Found> {
+        let arguments =
+            self.settle(|evaluator| evaluator.arguments(invocation, super::evaluate::Scope::new(&[]))).await?;
+        let mut results = Vec::new();
+        for member in self.members(&found.selection()).await? {
+            let member = self.entered(Found::new(Held::One(member), found.set));
+            results.push(self.call_function(invocation.operation, &member, &arguments).await?);
+        }
+        self.gathered(results, &invocation.result).await
+    }
+
+    async fn gathered(&self, results: Vec<Held>, ty: &Ty) -> Result<Found> {
+        let mut values = Vec::new();
+        for result in results {
+            values.push(match result {
+                Held::One(value) => value,
+                Held::Many(selection) => Value::Collection(self.members(&selection).await?),
+            });
+        }
+        Ok(Found::new(Held::Many(Selection::values(values)), ty.shape().and_then(|shape| shape.set)))
+    }
+
+    async fn action_parameters(&self, operation: &Operation, content: &dyn Content) -> Result<Vec<Value<'static>>> {
+        let object = if content.is_null() { Default::default() } else { content.object().map_err(malformed)? };
+        let members: Vec<_> =
+            object.members.iter().filter(|member| !matches!(member.given, Given::Annotation(_))).collect();
+        let mut faults = Faults::default();
+        let names = || operation.parameters.iter().map(|parameter| &*parameter.name);
+        for member in
+            members.iter().filter(|member| member.given != Given::Value || names().all(|name| name != member.name))
+        {
+            let mark = faults.mark();
+            faults.add(
+                Code::UnknownName,
+                format!("{} has no such parameter{}", operation.name.simple, suggestion(member.name, names())),
+            );
+            faults.within(mark, member.name);
+        }
+        let given: Vec<_> = names()
+            .map(|name| members.iter().find(|member| member.name == name).map(|member| member.content))
+            .collect();
+        self.parameters(operation, &given, faults).await
+    }
+
+    /// Runs an action and saves what it has done to `self`. Also says which entities it has inserted.
+    async fn perform(
+        &self,
+        operation: &Operation,
+        binding: &Found,
+        parameters: Vec<Value<'static>>,
+    ) -> Result<(Held, Vec<Place>)> {
+        let Some(spot) = binding.spot().filter(|_| operation.changes_binding()) else {
+            if operation.changes_binding() {
+                return Err(Code::BadRequest.error(format!(
+                    "{} changes what it is called on, which here is not stored",
+                    operation.name.simple
+                )));
+            }
+            let (held, call) = self.run(operation, binding, parameters).await?;
+            return Ok((held, call.context.inserted()));
+        };
+        let hold = self.hold(spot.place.set, &spot.place.key)?;
+        let (mut held, call) = self.run(operation, binding, parameters).await?;
+        drop(hold);
+        let Some(changed) = call.changed() else { return Ok((held, call.context.inserted())) };
+        let key = |value: &Value<'_>| {
+            value
+                .instance()
+                .and_then(|instance| Some((self.model().type_of(instance)?, instance)))
+                .map(|(ty, instance)| (ty, Key::of(instance, &self.model()[ty].key)))
+        };
+        if key(&changed).map(|(_, key)| key) != key(&spot.value).map(|(_, key)| key) {
+            return Err(ODataError::internal(format!(
+                "the action {} has changed the key of its entity",
+                operation.name.simple
+            )));
+        }
+        self.replace(&spot.place, Some(changed)).await?;
+        // What the action returns of `self` lacks what hooks and versions have added since.
+        let is_self = |result: &Value<'_>| {
+            key(result).zip(key(&spot.value)).is_some_and(|((ty, key), (own, own_key))| {
+                self.model()[ty].is_entity() && self.model().is_a(own, ty) && key == own_key
+            })
+        };
+        if matches!(&held, Held::One(result) if is_self(result)) && operation.returns_from_binding() {
+            held = Held::One(self.load(&spot.place).await?.value);
+        }
+        Ok((held, call.context.inserted()))
+    }
+
+    pub(super) async fn act(
+        &self,
+        id: OperationId,
+        result: &Ty,
+        binding: Found,
+        change: &Change<'_>,
+    ) -> Result<Written> {
+        let operation = &self.model()[id];
+        if operation.binding.is_some() && matches!(binding.held, Held::One(Value::Null)) {
+            return Err(super::place::gone());
+        }
+        self.check_entity(&binding, change.preconditions)?;
+        let parameters = self.action_parameters(operation, change.content).await?;
+        let (held, inserted) = self.perform(operation, &binding, parameters).await?;
+        let found = self.entered(Found::new(held, result.shape().and_then(|shape| shape.set)));
+        let created = found
+            .place
+            .as_ref()
+            .is_some_and(|place| inserted.iter().any(|new| new.set == place.set && new.key == place.key));
+        Ok(Written { found: operation.returns.as_ref().map(|_| found), created })
+    }
+
+    pub(super) async fn act_on_each(
+        &self,
+        id: OperationId,
+        result: &Ty,
+        collection: Found,
+        change: &Change<'_>,
+    ) -> Result<Written> {
+        let operation = &self.model()[id];
+        let parameters = self.action_parameters(operation, change.content).await?;
+        let member = |spot: Spot| {
+            if collection.place.is_some() {
+                Found { held: Held::One(spot.value), place: Some(spot.place), ..collection.clone() }
+            } else {
+                Found::at(spot)
+            }
+        };
+        let spots = self.spots(&collection).await?;
+        spots.iter().try_for_each(|spot| self.check_entity(&member(spot.clone()), change.preconditions))?;
+        let mut results = Vec::new();
+        for spot in spots {
+            results.push(self.perform(operation, &member(self.load(&spot.place).await?), parameters.clone()).await?.0);
+        }
+        let found = self.gathered(results, result).await?;
+        Ok(Written { found: operation.returns.as_ref().map(|_| found), created: false })
+    }
+
+    /// Returns the entity, if the hook takes `&mut self`.
+    pub(super) async fn call_hook(
+        &self,
+        hook: &'static HookDescriptor,
+        entity: Spot,
+        previous: Value<'static>,
+        writable: bool,
+    ) -> Result<Option<Value<'static>>> {
+        let context = Context::new(self.clone(), writable, Some(entity.clone()));
+        let call = Call::new(context, &hook.method, Found::at(entity), Vec::new(), previous);
+        (hook.method.invoke)(&call).await?;
+        Ok(call.changed())
+    }
+}

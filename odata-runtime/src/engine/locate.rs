@@ -1,0 +1,290 @@
+//! Walks a resource path to the value that it addresses, asking the store only for what the path names.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::evaluate::Scope;
+use super::place::{Spot, contained};
+use super::query::{Selection, Source};
+use super::steps::position_of;
+use super::{Part, Place, Session};
+use crate::error::{Code, Result};
+use crate::model::{Route, SetId};
+use crate::plan::{KeyPredicate, Link, Resource, Start, Step};
+use crate::value::{Key, Record, Value};
+
+/// The name under which a row of `$all` carries the position of its set.
+pub(crate) const ALL_SET: &str = "@set";
+
+#[derive(Clone)]
+pub(crate) enum Held {
+    One(Value<'static>),
+    Many(Selection),
+}
+
+#[derive(Clone)]
+pub(crate) struct Found {
+    pub(crate) held: Held,
+    /// The set that the value is in, at whatever depth.
+    pub(crate) set: Option<SetId>,
+    /// Where the value is stored, if it is stored as one.
+    pub(crate) place: Option<Place>,
+    /// The entity that the value is, or is a property of.
+    pub(crate) entity: Option<Spot>,
+    /// The navigation property that led here, and where it started.
+    pub(crate) origin: Option<(Spot, Arc<Link>)>,
+    /// The key that the path ends in.
+    pub(super) key: Vec<(usize, Value<'static>)>,
+    /// Whether the path ends in a key, an ordinal or a cast that matches nothing.
+    pub(super) missing: bool,
+}
+
+/// What some sources are related to. Sources that refer to the same entities share a group.
+pub(super) struct Related {
+    pub(super) groups: Vec<Vec<Value<'static>>>,
+    /// The group of each source.
+    pub(super) of: Vec<usize>,
+}
+
+impl Found {
+    pub(super) fn new(held: Held, set: Option<SetId>) -> Self {
+        Self { held, set, place: None, entity: None, origin: None, key: Vec::new(), missing: false }
+    }
+
+    pub(super) fn at(spot: Spot) -> Self {
+        Self {
+            place: Some(spot.place.clone()),
+            entity: Some(spot.clone()),
+            ..Self::new(Held::One(spot.value), Some(spot.place.set))
+        }
+    }
+
+    pub(crate) fn value(&self) -> &Value<'static> {
+        if let Held::One(value) = &self.held { value } else { const { &Value::Null } }
+    }
+
+    pub(super) fn spot(&self) -> Option<Spot> {
+        self.place
+            .clone()
+            .filter(|_| self.value().instance().is_some())
+            .map(|place| Spot { place, value: self.value().clone() })
+    }
+
+    pub(super) fn selection(&self) -> Selection {
+        match &self.held {
+            Held::Many(selection) => selection.clone(),
+            Held::One(value) => Selection::values(value.clone().into_members()),
+        }
+    }
+}
+
+impl Held {
+    pub(super) fn of(value: Value<'static>) -> Self {
+        if let Value::Collection(members) = value { Self::Many(Selection::values(members)) } else { Self::One(value) }
+    }
+}
+
+pub(super) fn not_found(resource: &Resource) -> crate::error::ODataError {
+    Code::NotFound.error(format!("{} does not exist", resource.text))
+}
+
+impl Session {
+    /// Finds what must exist.
+    pub(crate) async fn find(&self, resource: &Resource) -> Result<Found> {
+        Some(self.locate(resource).await?).filter(|found| !found.missing).ok_or_else(|| not_found(resource))
+    }
+
+    /// Finds what the last step may miss.
+    pub(super) async fn locate(&self, resource: &Resource) -> Result<Found> {
+        let mut found = self.start(&resource.start).await?;
+        for (position, step) in resource.steps.iter().enumerate() {
+            let unbound = position == 0 && matches!(resource.start, Start::Nothing);
+            let nothing = matches!(found.held, Held::One(Value::Null)) && !unbound;
+            let inside_null = found.entity.is_some() && matches!(step, Step::Field(_) | Step::Named(_));
+            if nothing && matches!(step, Step::Cast(_)) {
+                continue;
+            }
+            if found.missing || (nothing && !inside_null) {
+                return Err(not_found(resource));
+            }
+            found = self.advance(found, step).await?;
+        }
+        Ok(found)
+    }
+
+    async fn start(&self, start: &Start) -> Result<Found> {
+        let mut rows = Vec::new();
+        match start {
+            Start::Set(set) => return Ok(Found::new(Held::Many(Selection::set(*set)), Some(*set))),
+            Start::Singleton(set) => {
+                let only = self.members(&Selection::set(*set)).await?.pop().unwrap_or_default();
+                return Ok(self.entered(Found::new(Held::One(only), Some(*set))));
+            }
+            Start::All(sets) => {
+                for set in sets {
+                    let tag = (Arc::from(ALL_SET), Value::Integer(set.position() as i64));
+                    let members = self.members(&Selection::set(*set)).await?.into_iter();
+                    rows.extend(
+                        members
+                            .map(|member| Record { extras: vec![tag.clone()], ..Record::around(member) }.into_value()),
+                    );
+                    self.limits().held_rows.check(rows.len(), "The number of rows of $all")?;
+                }
+            }
+            Start::CrossJoin(sets) => {
+                let mut pairs = vec![Vec::new()];
+                for set in sets {
+                    let (name, members) =
+                        (Arc::<str>::from(&*self.model()[*set].name), self.members(&Selection::set(*set)).await?);
+                    self.limits()
+                        .held_rows
+                        .check(pairs.len().saturating_mul(members.len()), "The number of rows of $crossjoin")?;
+                    let extended = |pair: &Vec<_>, member: &Value<'static>| {
+                        pair.iter().cloned().chain([(name.clone(), member.clone())]).collect()
+                    };
+                    pairs = pairs.iter().flat_map(|pair| members.iter().map(|member| extended(pair, member))).collect();
+                }
+                rows = pairs.into_iter().map(Record::object).collect();
+            }
+            _ => return Ok(Found::new(Held::One(Value::Null), None)),
+        }
+        Ok(Found::new(Held::Many(Selection::values(rows)), None))
+    }
+
+    /// Notes where a value is, if it is an entity.
+    pub(super) fn entered(&self, mut found: Found) -> Found {
+        let model = self.model();
+        let entity = found
+            .value()
+            .instance()
+            .filter(|instance| model.type_of(*instance).is_some_and(|ty| model[ty].is_entity()));
+        found.place = entity.zip(found.set).map(|(entity, set)| Place::of(model, set, entity));
+        found.entity = found.spot();
+        found
+    }
+
+    async fn advance(&self, mut found: Found, step: &Step) -> Result<Found> {
+        let model = self.model();
+        match step {
+            Step::Field(_) | Step::Named(_) => {
+                let (value, ty) =
+                    (found.value(), found.value().instance().and_then(|instance| model.type_of(instance)));
+                let (value, part) = match step {
+                    Step::Field(field) => {
+                        (value.part(|instance| instance.get(*field)), ty.map(|ty| Part::Field(ty, *field)))
+                    }
+                    Step::Named(name) => (
+                        value.part(|instance| instance.named(name).unwrap_or_default()),
+                        Some(Part::Named(name.clone())),
+                    ),
+                    _ => (Value::Null, None),
+                };
+                let place = found.place.zip(part).map(|(place, part)| place.and([part]));
+                Ok(Found { place, entity: found.entity, ..Found::new(Held::of(value), found.set) })
+            }
+            Step::Navigate(link) => {
+                let mut related = self.related(link, &[found.value()]).await?.groups.pop().unwrap_or_default();
+                let held = if link.collection {
+                    Held::Many(Selection::values(related))
+                } else {
+                    Held::One(related.pop().unwrap_or_default())
+                };
+                let origin = found.spot().map(|spot| (spot, link.clone()));
+                Ok(self.entered(Found { origin, ..Found::new(held, link.route.set().or(found.set)) }))
+            }
+            Step::Key(predicate) => {
+                let key = self.settle(|evaluator| evaluator.key(predicate, Scope::new(&[]))).await?;
+                let entity = self.by_key(&found.selection(), predicate, &key).await?;
+                let key = predicate.fields.iter().copied().zip(key.parts()).collect();
+                Ok(self.entered(Found { key, missing: entity.is_null(), held: Held::One(entity), ..found }))
+            }
+            Step::Ordinal(ordinal) => {
+                let selection = found.selection();
+                let mut members = self.members(&selection).await?;
+                let position = position_of(*ordinal, members.len());
+                let place = found
+                    .place
+                    .zip(position)
+                    .filter(|_| selection.steps.is_empty())
+                    .map(|(place, position)| place.and([Part::Index(position)]));
+                let member = position.map(|position| members.swap_remove(position));
+                Ok(Found { place, missing: member.is_none(), held: Held::One(member.unwrap_or_default()), ..found })
+            }
+            Step::Call(invocation) => {
+                let arguments = self.settle(|evaluator| evaluator.arguments(invocation, Scope::new(&[]))).await?;
+                let held = self.call_function(invocation.operation, &found, &arguments).await?;
+                Ok(self.entered(Found::new(held, invocation.result.shape().and_then(|shape| shape.set))))
+            }
+            _ => {
+                match (&mut found.held, step) {
+                    (Held::Many(selection), _) => selection.steps.push(step.clone()),
+                    (Held::One(value), Step::Cast(ty)) => {
+                        found.missing = !value.instance().is_some_and(|instance| model.is_instance(instance, *ty))
+                    }
+                    (Held::One(_), _) => {
+                        found.held = Held::Many(Selection { steps: vec![step.clone()], ..found.selection() })
+                    }
+                }
+                Ok(found)
+            }
+        }
+    }
+
+    pub(super) async fn by_key(
+        &self,
+        selection: &Selection,
+        predicate: &KeyPredicate,
+        key: &Key,
+    ) -> Result<Value<'static>> {
+        let lookup = match selection.source {
+            Source::Set(set) => self.model().lookup(set, predicate.ty, &predicate.fields).map(|lookup| (set, lookup)),
+            Source::Values(_) => None,
+        };
+        let members = match lookup {
+            Some((set, lookup)) => {
+                let rows = self.store().find(set, lookup, std::slice::from_ref(key)).await?;
+                let rows: Vec<_> = rows.into_iter().flatten().map(Value::row).collect();
+                if selection.steps.is_empty() {
+                    rows
+                } else {
+                    self.members(&Selection { source: Source::Values(rows), steps: selection.steps.clone() }).await?
+                }
+            }
+            None => self.members(selection).await?,
+        };
+        Ok(members.into_iter().find(|member| super::place::has_key(member, &predicate.fields, key)).unwrap_or_default())
+    }
+
+    /// Follows a navigation property from many sources, with one call to the store.
+    pub(super) async fn related(&self, link: &Link, sources: &[&Value<'static>]) -> Result<Related> {
+        let instances = sources.iter().map(|source| source.instance());
+        let keys: Vec<_> = match &link.route {
+            Route::Contained { .. } => {
+                let groups = instances
+                    .map(|source| source.map(|source| contained(source, &link.route)).unwrap_or_default())
+                    .collect();
+                return Ok(Related { groups, of: (0..sources.len()).collect() });
+            }
+            Route::Matching { fields, .. } => {
+                instances.map(|source| source.map(|source| Key::of(source, fields))).collect()
+            }
+            Route::Linked { source_key, .. } => {
+                instances.map(|source| source.map(|source| source.identity(source_key))).collect()
+            }
+        };
+        let (mut groups, mut distinct) = (BTreeMap::new(), Vec::new());
+        let group = |key: Option<Key>| {
+            *groups.entry(key.unwrap_or_else(Key::lowest)).or_insert_with_key(|key| {
+                distinct.push(key.clone());
+                distinct.len() - 1
+            })
+        };
+        let of = keys.into_iter().map(group).collect();
+        let rows = match link.route {
+            Route::Matching { set, lookup, .. } => self.store().find(set, lookup, &distinct).await?,
+            Route::Linked { links, backward, .. } => self.store().linked(links, backward, &distinct).await?,
+            Route::Contained { .. } => Vec::new(),
+        };
+        Ok(Related { groups: rows.into_iter().map(|rows| rows.into_iter().map(Value::row).collect()).collect(), of })
+    }
+}

@@ -1,0 +1,172 @@
+//! The navigation properties in a body: foreign keys to set, contained entities, and related ones to write afterwards.
+
+use std::collections::BTreeMap;
+
+use super::assemble::{Assembler, Deferred, Draft, Manner, Mould};
+use super::entity::Target;
+use super::{Given, Member, Object, Part, Place};
+use crate::error::{Code, Result};
+use crate::model::{NavigationId, RelationshipId, Via};
+use crate::value::{Key, Value};
+
+impl<'c> Assembler<'c> {
+    pub(super) async fn navigation(
+        &mut self,
+        draft: &mut Draft<'_>,
+        id: NavigationId,
+        member: &Member<'c>,
+    ) -> Result<()> {
+        let navigation = &self.model[id];
+        let Some(entries) = self.faults.note(member.entries(navigation.collection)) else { return Ok(()) };
+        let updates = matches!(self.manner, Manner::Merge | Manner::Replace);
+        let inline = member.given == Given::Delta
+            || (member.given == Given::Value
+                && (navigation.collection
+                    || entries.iter().any(|entry| entry.id.is_none() || !entry.members.is_empty())));
+        if updates && inline && draft.old.is_some() && !self.session.origin.deep_updates {
+            self.faults.add(
+                Code::InvalidBody,
+                "in OData 4.0 an update cannot carry related entities; bind them, or use version 4.01",
+            );
+        } else if member.given == Given::Value && entries.iter().any(|entry| entry.removed.is_some()) {
+            self.faults.add(Code::InvalidBody, "an entity can be removed only in a delta");
+        } else if member.given == Given::Delta && self.manner != Manner::Merge {
+            self.faults.add(Code::InvalidBody, "a delta needs the method PATCH");
+        } else {
+            match navigation.via {
+                Via::Contained(field) => self.contained(draft, id, field, member.given, entries).await?,
+                Via::Forward(relationship) if !self.model[relationship].foreign_key.is_empty() => {
+                    self.principal(draft, relationship, entries.into_iter().find(|entry| entry.removed.is_none()))
+                        .await?;
+                }
+                _ if self.manner == Manner::Parameter => {
+                    self.faults.add(Code::InvalidBody, "a parameter cannot carry related entities")
+                }
+                _ => self.deferred.push(Deferred { path: Vec::new(), navigation: id, given: member.given, entries }),
+            }
+        }
+        Ok(())
+    }
+
+    /// Finds or writes the entity that a foreign key is to refer to, and sets the foreign key.
+    async fn principal(&mut self, draft: &mut Draft<'_>, id: RelationshipId, entry: Option<Object<'c>>) -> Result<()> {
+        let (model, relationship) = (self.model, &self.model[id]);
+        let fields = model[draft.ty].fields(&relationship.foreign_key);
+        let values: Vec<_> = match (entry, relationship.target_set.or(self.set)) {
+            (Some(entry), Some(set))
+                if self.manner != Manner::Parameter || (entry.id.is_some() && entry.members.is_empty()) =>
+            {
+                let target = Target { set, ty: relationship.target, origin: None };
+                let principal = self.session.upsert(&target, &entry, self.manner).await;
+                fields
+                    .zip(
+                        principal
+                            .map_err(|error| error.within(&model[relationship.navigation].name))?
+                            .place
+                            .key
+                            .parts(),
+                    )
+                    .collect()
+            }
+            (Some(_), _) => {
+                return Ok(self.faults.add(Code::InvalidBody, "a parameter can only refer to a related entity"));
+            }
+            (None, _) => {
+                fields.filter(|property| property.ty.nullable).map(|property| (property, Value::Null)).collect()
+            }
+        };
+        if values.is_empty() {
+            self.faults.add(Code::InvalidValue, "it is required, so it cannot be null");
+        }
+        for (property, value) in values {
+            let fixed = draft
+                .old
+                .filter(|_| property.descriptor.key || property.descriptor.immutable)
+                .map(|old| old.get(property.field));
+            let preset =
+                draft.presets.iter().find(|(field, _)| *field == property.field).map(|(_, value)| value.borrowed());
+            if preset.or(fixed).is_some_and(|known| !known.equals(&value)) {
+                self.faults.add(Code::InvalidValue, "it contradicts the URL, or a property that cannot be changed");
+            }
+            draft.give(property.field, Some(value));
+        }
+        Ok(())
+    }
+
+    async fn contained(
+        &mut self,
+        draft: &mut Draft<'_>,
+        id: NavigationId,
+        field: usize,
+        given: Given<'c>,
+        entries: Vec<Object<'c>>,
+    ) -> Result<()> {
+        let (model, navigation) = (self.model, &self.model[id]);
+        let Some(property) = model[draft.ty].properties.get(field) else { return Ok(()) };
+        if matches!(given, Given::Bind | Given::Unbind) {
+            self.faults.add(Code::InvalidBody, "its entities are contained, so they cannot be bound");
+            return Ok(());
+        }
+        let key_of =
+            |member: &Value<'_>| member.instance().map(|instance| Key::of(instance, &model[navigation.target].key));
+        let mut members = draft.old.map(|old| old.get(field).into_owned().into_members()).unwrap_or_default();
+        let known: BTreeMap<_, _> = members.iter().map(key_of).zip(0..).collect();
+        let mut kept = vec![given == Given::Delta; members.len()];
+        for (position, entry) in entries.iter().enumerate() {
+            let (faults, deferred) = (self.faults.mark(), self.deferred.len());
+            let key = match entry.id.filter(|_| draft.old.is_some()) {
+                Some(id) => match self.session.referenced(id, self.set, navigation.target).await?.place {
+                    Place { path, .. } if matches!(path.last(), Some(Part::Contained(..))) => {
+                        path.last().cloned().and_then(Part::into_key)
+                    }
+                    _ => None,
+                },
+                None => self.session.key_in(entry, navigation.target, &Vec::new()),
+            };
+            let found = known
+                .get(&key)
+                .copied()
+                .or((!navigation.collection && key.is_none() && !known.is_empty()).then_some(0));
+            if entry.removed.is_some() {
+                match found.and_then(|found| kept.get_mut(found)) {
+                    Some(kept) => *kept = false,
+                    None => self.faults.add(Code::UnknownReference, "the entity to be removed is not among them"),
+                }
+                continue;
+            }
+            let old = found.and_then(|found| members.get(found)).and_then(Value::instance);
+            if let Some(old) = old {
+                self.session.check_nested_etag(None, old, entry)?;
+            }
+            let mould = Mould { declared: navigation.target, holds: &property.ty.holds, siblings: Some(&members) };
+            let built =
+                self.structure(mould, entry, old, Vec::new()).await?.map(|instance| Value::row(instance.into()));
+            if navigation.collection {
+                self.faults.within(faults, &position.to_string());
+            }
+            let Some((key, built)) = built.and_then(|built| Some((key_of(&built)?, built))) else { continue };
+            self.deferred
+                .iter_mut()
+                .skip(deferred)
+                .for_each(|deferred| deferred.path.push(Part::Contained(id, key.clone())));
+            match found.and_then(|found| members.get_mut(found).zip(kept.get_mut(found))) {
+                Some((member, kept)) => (*member, *kept) = (built, true),
+                None => {
+                    members.push(built);
+                    kept.push(true);
+                }
+            }
+        }
+        let mut members: Vec<_> =
+            members.into_iter().zip(kept).filter_map(|(member, kept)| kept.then_some(member)).collect();
+        let value = if navigation.collection { Value::Collection(members) } else { members.pop().unwrap_or_default() };
+        draft.give(field, Some(value));
+        Ok(())
+    }
+}
+
+impl Part {
+    fn into_key(self) -> Option<Key> {
+        if let Self::Contained(_, key) = self { Some(key) } else { None }
+    }
+}

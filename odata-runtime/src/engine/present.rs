@@ -1,0 +1,158 @@
+//! Gathers all that a response shows, one level of `$expand` at a time.
+
+use futures_util::future::BoxFuture;
+
+use super::evaluate::{Members, Scope};
+use super::locate::Related;
+use super::query::Page;
+use super::view::each_row;
+use super::{Found, Held, Session};
+use crate::error::{ODataError, Result};
+use crate::plan::{Child, Cursor, Projection, Reading, Step};
+use crate::value::{Record, Stream, Value};
+
+/// A value, with a branch for each child of its projection. A reference to an entity has none.
+pub(crate) struct Node {
+    pub(crate) value: Value<'static>,
+    pub(crate) branches: Vec<Branch>,
+    pub(crate) is_reference: bool,
+}
+
+/// One page of a collection, or one value, or no node for null.
+#[derive(Default)]
+pub(crate) struct Branch {
+    pub(crate) nodes: Vec<Node>,
+    pub(crate) count: Option<usize>,
+    pub(crate) next: Option<Cursor>,
+}
+
+/// A value, after all those that it is nested in.
+type Lineage = Vec<Value<'static>>;
+
+/// What a response holds so far.
+#[derive(Default)]
+struct Tally {
+    entities: usize,
+    stream_bytes: usize,
+}
+
+impl Session {
+    pub(crate) async fn present(&self, found: &Found, reading: &Reading) -> Result<Branch> {
+        let page = match &found.held {
+            Held::Many(selection) => self.select(selection, &reading.query).await?,
+            Held::One(value) if reading.query.transformations.is_empty() && !reading.query.count => {
+                Page { members: value.clone().into_members(), ..Page::default() }
+            }
+            Held::One(_) => self.select(&found.selection(), &reading.query).await?,
+        };
+        let mut tally = Tally { entities: page.members.len(), stream_bytes: 0 };
+        self.check(&tally)?;
+        let nodes = self.nodes(&[Vec::new()], vec![page.members], &reading.projection, false, &mut tally).await?;
+        Ok(Branch { nodes: nodes.into_iter().flatten().collect(), count: page.count, next: page.next })
+    }
+
+    fn check(&self, tally: &Tally) -> Result<()> {
+        self.limits().body_size.check(tally.stream_bytes, "The size of the streams that are expanded")?;
+        self.limits().response_entities.check(tally.entities, "The number of entities in the response")
+    }
+
+    /// The nodes of each parent's members.
+    fn nodes<'a>(
+        &'a self,
+        parents: &'a [Lineage],
+        members: Vec<Vec<Value<'static>>>,
+        projection: &'a Projection,
+        stops_cycles: bool,
+        tally: &'a mut Tally,
+    ) -> BoxFuture<'a, Result<Vec<Vec<Node>>>> {
+        Box::pin(async move {
+            let model = self.model();
+            let mut nodes: Vec<Vec<Node>> = Vec::with_capacity(members.len());
+            let mut lineages = Vec::new();
+            for (parent, members) in parents.iter().zip(members) {
+                let mut siblings = Vec::with_capacity(members.len());
+                for mut value in members {
+                    let is_same = |ancestor: &Value<'_>| {
+                        ancestor.instance().map(|one| one.rust_type())
+                            == value.instance().map(|other| other.rust_type())
+                            && model.sameness([ancestor.borrowed()]) == model.sameness([value.borrowed()])
+                    };
+                    let is_reference = stops_cycles && parent.iter().any(is_same);
+                    if projection.media || matches!(value, Value::Stream(_)) {
+                        value = self.inlined(value, tally).await?;
+                    }
+                    if !is_reference && !projection.children.is_empty() {
+                        lineages.push(parent.iter().chain([&value]).cloned().collect());
+                    }
+                    siblings.push(Node { value, branches: Vec::new(), is_reference });
+                }
+                nodes.push(siblings);
+            }
+            for child in projection.children.iter().filter(|_| !lineages.is_empty()) {
+                let mut pages = self.pages(&lineages, child, tally).await?;
+                let members = pages.iter_mut().map(|page| std::mem::take(&mut page.members)).collect();
+                let below = self.nodes(&lineages, members, &child.projection, child.stops_cycles, tally).await?;
+                for ((node, page), nodes) in
+                    nodes.iter_mut().flatten().filter(|node| !node.is_reference).zip(pages).zip(below)
+                {
+                    node.branches.push(Branch { nodes, count: page.count, next: page.next });
+                }
+            }
+            Ok(nodes)
+        })
+    }
+
+    /// Runs a child's query for each parent.
+    async fn pages(&self, parents: &[Lineage], child: &Child, tally: &mut Tally) -> Result<Vec<Page>> {
+        let applies = |parent: &&Value<'_>| {
+            child
+                .only
+                .is_none_or(|only| parent.instance().is_some_and(|instance| self.model().is_instance(instance, only)))
+        };
+        let sources: Vec<_> =
+            parents.iter().map(|lineage| lineage.last().filter(applies).unwrap_or(const { &Value::Null })).collect();
+        let Some((first, casts)) = child.steps.split_first() else { return Ok(Vec::new()) };
+        let related = match first {
+            Step::Navigate(link) => self.related(link, &sources).await?,
+            step => {
+                let groups = self.settle(|evaluator| {
+                    each_row(&sources, |source| {
+                        Ok(Some(evaluator.step(source.borrowed(), step, Scope::new(&[]))?.into_owned().into_members()))
+                    })
+                });
+                Related { groups: groups.await?, of: (0..sources.len()).collect() }
+            }
+        };
+        let pages = self.settle(|evaluator| {
+            let mut entities = tally.entities;
+            each_row(parents.iter().zip(&related.of), |(lineage, group)| {
+                let members = Members::Values(related.groups.get(*group).map_or(&[], Vec::as_slice));
+                let page = evaluator.query(members, casts, &child.query, Scope::new(lineage))?;
+                entities += page.members.len();
+                self.check(&Tally { entities, stream_bytes: 0 })?;
+                Ok(Some(page))
+            })
+        });
+        let pages = pages.await?;
+        tally.entities += pages.iter().map(|page| page.members.len()).sum::<usize>();
+        Ok(pages)
+    }
+
+    /// Brings a stream into memory: the value itself, or a media entity's, which it attaches as `$value`.
+    async fn inlined(&self, value: Value<'static>, tally: &mut Tally) -> Result<Value<'static>> {
+        let media = value.instance().and_then(|instance| {
+            Some(instance.get(self.model()[self.model().type_of(instance)?].media()?.field).into_owned())
+        });
+        let Value::Stream(stream) = media.as_ref().unwrap_or(&value) else { return Ok(value) };
+        let Some(content_type) = stream.content_type() else { return Ok(value) };
+        tally.stream_bytes = tally.stream_bytes.saturating_add(stream.size().try_into().unwrap_or(usize::MAX));
+        self.check(tally)?;
+        let loaded = Value::Stream(Stream::new(content_type, stream.bytes().await.map_err(ODataError::internal)?));
+        if media.is_none() {
+            return Ok(loaded);
+        }
+        let mut record = Record::around(value);
+        record.extras.push(("$value".into(), loaded));
+        Ok(record.into_value())
+    }
+}

@@ -1,0 +1,162 @@
+//! Makes and removes relationships between stored entities (Protocol 11.4.6).
+
+use std::collections::BTreeSet;
+
+use super::assemble::Manner;
+use super::entity::Target;
+use super::place::{Spot, gone};
+use super::query::Selection;
+use super::{Object, Place, Session};
+use crate::error::{Code, Result};
+use crate::model::{Relationship, Route, Via};
+use crate::plan::Link;
+use crate::registry::OnDelete;
+use crate::value::Value;
+
+/// One pair of a relationship, seen from the side that declares it.
+struct Pair<'a> {
+    relationship: &'a Relationship,
+    owner: &'a Spot,
+    target: &'a Spot,
+}
+
+impl Session {
+    fn pair<'a>(&'a self, source: &'a Spot, link: &Link, other: &'a Spot) -> Result<Pair<'a>> {
+        let navigation = &self.model()[link.navigation];
+        match navigation.via {
+            Via::Forward(id) => Ok(Pair { relationship: &self.model()[id], owner: source, target: other }),
+            Via::Backward(id, _) => Ok(Pair { relationship: &self.model()[id], owner: other, target: source }),
+            Via::Contained(_) => {
+                Err(Code::BadRequest
+                    .error(format!("{} contains its entities, so they cannot be bound", navigation.name)))
+            }
+        }
+    }
+
+    /// A relationship is part of the entity that declares it, whichever side a client changes it from.
+    pub(super) fn permit_relating(&self, source: &Spot, link: &Link) -> Result<()> {
+        let backward = matches!(self.model()[link.navigation].via, Via::Backward(..));
+        self.permit_update(link.route.set().filter(|_| backward).unwrap_or(source.place.set))
+    }
+
+    pub(super) async fn link(&self, source: &Spot, link: &Link, other: &Spot) -> Result<()> {
+        let Pair { relationship, owner, target } = self.pair(source, link, other)?;
+        let Route::Linked { links, .. } = link.route else {
+            let values = relationship.foreign_key.iter().copied().zip(target.place.key.parts());
+            return self.assign(&owner.place, values.collect()).await;
+        };
+        let (from, to) = (owner.place.identity(), &target.place.key);
+        if !relationship.descriptor.to_many {
+            self.store_mut().unlink(links, Some(&from), None).await?;
+        }
+        if relationship.unique {
+            self.store_mut().unlink(links, None, Some(to)).await?;
+        }
+        self.store_mut().link(links, &from, to).await?;
+        self.touch(owner).await
+    }
+
+    pub(super) async fn unlink(&self, source: &Spot, link: &Link, other: &Spot) -> Result<()> {
+        let Pair { relationship, owner, target } = self.pair(source, link, other)?;
+        if let Route::Linked { links, .. } = link.route {
+            self.store_mut().unlink(links, Some(&owner.place.identity()), Some(&target.place.key)).await?;
+            return self.touch(owner).await;
+        }
+        let fields = self.model()[relationship.owner].fields(&relationship.foreign_key);
+        let nulls: Vec<_> =
+            fields.filter(|property| property.ty.nullable).map(|property| (property.field, Value::Null)).collect();
+        if nulls.is_empty() {
+            let (owner, name) =
+                (&self.model()[relationship.owner].name.simple, &self.model()[relationship.navigation].name);
+            return Err(Code::InvalidValue
+                .error(format!("Every {owner} needs its {name}, so the relationship cannot be removed")));
+        }
+        self.assign(&owner.place, nulls).await
+    }
+
+    /// Gives an entity whose links have changed a new version, if it has versions.
+    async fn touch(&self, spot: &Spot) -> Result<()> {
+        let versioned = spot.value.instance().is_some_and(|entity| self.model().etag(None, entity).is_some());
+        if !versioned || self.is_held(spot.place.set, &spot.place.key) {
+            return Ok(());
+        }
+        self.replace(&spot.place, Some(self.load(&spot.place).await?.value)).await
+    }
+
+    /// The entities that a target has now.
+    pub(super) async fn current(&self, target: &Target) -> Result<Vec<Spot>> {
+        let members = match &target.origin {
+            Some((source, link)) => {
+                self.related(link, &[&self.load(&source.place).await?.value]).await?.groups.pop().unwrap_or_default()
+            }
+            None => self.members(&Selection::set(target.set)).await?,
+        };
+        let spot =
+            |value: Value<'static>| Some(Spot { place: Place::of(self.model(), target.set, value.instance()?), value });
+        members.into_iter().map(|member| spot(member).ok_or_else(gone)).collect()
+    }
+
+    /// Writes the entities of a body to a target. With `whole`, those that the body lacks are removed.
+    pub(super) async fn write_all(
+        &self,
+        target: &Target,
+        entries: &[Object<'_>],
+        whole: bool,
+        manner: Manner,
+    ) -> Result<()> {
+        if whole && manner != Manner::Create {
+            let mut kept = BTreeSet::new();
+            for entry in entries {
+                kept.extend(self.identify(target, entry, manner).await?.ok().map(|spot| spot.place.key));
+            }
+            for spot in self.current(target).await? {
+                if !kept.contains(&spot.place.key) && self.row(target.set, &spot.place.key).await?.is_some() {
+                    self.remove(target, &spot, &Object::default(), false).await?;
+                }
+            }
+        }
+        for entry in entries {
+            let elsewhere = entry
+                .set
+                .and_then(|name| self.model().set_named(name))
+                .filter(|set| *set != target.set && target.origin.is_none());
+            let elsewhere = elsewhere.map(|set| Target { set, ty: self.model()[set].ty, origin: None });
+            let target = elsewhere.as_ref().unwrap_or(target);
+            let Some(deleted) = entry.removed else {
+                self.upsert(target, entry, manner).await?;
+                continue;
+            };
+            let unknown = |_| Code::UnknownReference.error("An entity that is to be removed does not exist");
+            let spot = self.identify(target, entry, Manner::Merge).await?.map_err(unknown)?;
+            if target.origin.is_some() {
+                self.check_related(target, &spot).await?;
+            }
+            self.remove(target, &spot, entry, deleted).await?;
+        }
+        Ok(())
+    }
+
+    pub(super) async fn check_related(&self, target: &Target, spot: &Spot) -> Result<()> {
+        match self.current(target).await?.iter().any(|related| related.place.key == spot.place.key) {
+            true => Ok(()),
+            false => Err(Code::NotFound.error("The entity that is to be removed is not among the related ones")),
+        }
+    }
+
+    /// Takes an entity out of a target. One that cannot exist without its principal, and is declared to go with it, goes.
+    async fn remove(&self, target: &Target, spot: &Spot, entry: &Object<'_>, deleted: bool) -> Result<()> {
+        let model = self.model();
+        if let Some((source, link)) = target.origin.as_ref().filter(|_| !deleted) {
+            let owned = |id: crate::model::RelationshipId| {
+                model[id].on_delete == OnDelete::Cascade && !model[model[id].navigation].nullable
+            };
+            if !matches!(model[link.navigation].via, Via::Backward(id, _) if owned(id)) {
+                self.permit_relating(source, link)?;
+                return self.unlink(source, link, spot).await;
+            }
+        }
+        self.permit(target.set, "deletes", |switches| switches.no_delete)?;
+        self.check_nested_etag(Some(target.set), spot.value.instance().ok_or_else(gone)?, entry)?;
+        self.delete(&spot.place).await
+    }
+}

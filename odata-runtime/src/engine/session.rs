@@ -1,0 +1,185 @@
+//! A service's shared parts, a unit of work, and one request's view of both.
+
+use std::any::{Any, TypeId};
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use chrono::{DateTime, Utc};
+
+use super::save::Notice;
+use crate::error::{Code, ODataError, Result};
+use crate::limits::Limits;
+use crate::model::{Model, SetId};
+use crate::plan::Resource;
+use crate::store::{Access, Store, Transaction};
+use crate::value::Key;
+
+pub(crate) struct Core {
+    pub(crate) model: Arc<Model>,
+    pub(crate) store: Box<dyn Store>,
+    pub(crate) limits: Limits,
+    pub(crate) state: HashMap<TypeId, Arc<dyn Any + Send + Sync>>,
+}
+
+/// Finds the resource that an entity-id addresses.
+type Resolver = Box<dyn Fn(&str) -> Result<Resource> + Send + Sync>;
+
+/// What the engine and the user's code may know of the request.
+pub(crate) struct Origin {
+    pub(crate) headers: Vec<(String, String)>,
+    pub(crate) options: Vec<(String, String)>,
+    pub(crate) now: DateTime<Utc>,
+    pub(crate) resolve: Resolver,
+    /// Whether an update may carry related entities, and their ETags.
+    pub(crate) deep_updates: bool,
+    /// Whether the client has waived ETags for every entity, with `If-Match: *`.
+    pub(crate) unconditional: bool,
+}
+
+impl Origin {
+    /// For work that no request has asked for.
+    pub(crate) fn none() -> Self {
+        let resolve = Box::new(|id: &str| Err(Code::UnknownReference.error(format!("{id} cannot be resolved here"))));
+        Self {
+            headers: Vec::new(),
+            options: Vec::new(),
+            now: Utc::now(),
+            resolve,
+            deep_updates: true,
+            unconditional: true,
+        }
+    }
+}
+
+/// One transaction: that of a request, or of a change set. Dropping it before the commit undoes it.
+pub(crate) struct Work {
+    core: Arc<Core>,
+    unit: Arc<Unit>,
+}
+
+struct Unit {
+    transaction: Box<dyn Transaction>,
+    /// The rows that a running action or hook holds.
+    held: Mutex<Vec<(SetId, Key)>>,
+    notices: Mutex<Vec<Notice>>,
+    writes: AtomicUsize,
+    spoiled: AtomicBool,
+}
+
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Work {
+    pub(crate) async fn begin(core: &Arc<Core>, access: Access) -> Result<Self> {
+        let transaction = core.store.begin(access).await?;
+        let unit = Unit {
+            transaction,
+            held: Mutex::default(),
+            notices: Mutex::default(),
+            writes: 0.into(),
+            spoiled: false.into(),
+        };
+        Ok(Self { core: core.clone(), unit: Arc::new(unit) })
+    }
+
+    pub(crate) fn session(&self, origin: Origin) -> Session {
+        Session { core: self.core.clone(), unit: self.unit.clone(), origin: Arc::new(origin) }
+    }
+
+    /// Commits, and then runs the hooks that wait for that.
+    pub(crate) async fn commit(self) -> Result<()> {
+        if self.unit.spoiled.load(Ordering::Relaxed) {
+            return Err(ODataError::internal("an operation ignored the error of a write that was half done"));
+        }
+        self.unit.transaction.commit().await?;
+        let notices = std::mem::take(&mut *lock(&self.unit.notices));
+        for notice in notices {
+            if let Err(error) = self.deliver(notice).await {
+                tracing::error!(%error, "a hook failed after the commit");
+            }
+        }
+        Ok(())
+    }
+
+    async fn deliver(&self, notice: Notice) -> Result<()> {
+        let work = Self::begin(&self.core, Access::Read).await?;
+        let session = Session { core: self.core.clone(), unit: work.unit.clone(), origin: notice.origin.clone() };
+        crate::panic::caught(session.after_commit(notice)).await
+    }
+}
+
+impl Drop for Work {
+    fn drop(&mut self) {
+        // The user's code may have kept a session, so the last reference cannot be waited for.
+        self.unit.transaction.close();
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Session {
+    pub(super) core: Arc<Core>,
+    unit: Arc<Unit>,
+    pub(super) origin: Arc<Origin>,
+}
+
+/// While it lives, a row can be written only by whoever holds it.
+pub(super) struct Hold<'a>(&'a Unit, (SetId, Key));
+
+impl Drop for Hold<'_> {
+    fn drop(&mut self) {
+        lock(&self.0.held).retain(|held| *held != self.1);
+    }
+}
+
+impl Session {
+    pub(super) fn model(&self) -> &Model {
+        &self.core.model
+    }
+
+    pub(super) fn limits(&self) -> &Limits {
+        &self.core.limits
+    }
+
+    pub(super) fn store(&self) -> &dyn Transaction {
+        &*self.unit.transaction
+    }
+
+    /// The store, for a call that changes it.
+    pub(super) fn store_mut(&self) -> &dyn Transaction {
+        self.unit.writes.fetch_add(1, Ordering::Relaxed);
+        self.store()
+    }
+
+    /// Runs a write for the user's code, which may ignore its error. If part of it is done by then, nothing commits.
+    pub(super) async fn guarded<T>(&self, write: impl Future<Output = Result<T>>) -> Result<T> {
+        let before = self.unit.writes.load(Ordering::Relaxed);
+        let result = write.await;
+        if result.is_err() && self.unit.writes.load(Ordering::Relaxed) != before {
+            self.unit.spoiled.store(true, Ordering::Relaxed);
+        }
+        result
+    }
+
+    pub(super) fn is_held(&self, set: SetId, key: &Key) -> bool {
+        lock(&self.unit.held).iter().any(|(known, held)| *known == set && held == key)
+    }
+
+    pub(super) fn hold(&self, set: SetId, key: &Key) -> Result<Hold<'_>> {
+        if self.is_held(set, key) {
+            let set = &self.model()[set].name;
+            return Err(ODataError::internal(format!(
+                "an entity of {set} was written through the context while `self` holds it"
+            )));
+        }
+        let mut held = lock(&self.unit.held);
+        self.limits().nesting.check(held.len() + 1, "The nesting of writes from hooks")?;
+        held.push((set, key.clone()));
+        Ok(Hold(&self.unit, (set, key.clone())))
+    }
+
+    pub(super) fn notify(&self, notices: Vec<Notice>) {
+        lock(&self.unit.notices).extend(notices);
+    }
+}

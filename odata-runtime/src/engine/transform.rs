@@ -1,0 +1,233 @@
+//! Runs the transformations of `$apply` (Data Aggregation 3).
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::aggregate::{add, reduce};
+use super::arithmetic::calculate;
+use super::evaluate::{Evaluator, Members, Scope, These};
+use super::view::{Eval, each_row};
+use crate::error::Code;
+use crate::plan::{Expr, Grouping, Method, Order, Transformation};
+use crate::url::{Arithmetic, Until};
+use crate::value::text::Text;
+use crate::value::{Record, Value};
+
+/// The values of the grouping properties, and the members that have them.
+pub(super) type Group<'a> = (Vec<Value<'static>>, Vec<Value<'a>>);
+
+fn attached(member: Value<'_>, extras: impl IntoIterator<Item = (Arc<str>, Value<'static>)>) -> Value<'static> {
+    let mut record = Record::around(member);
+    record.extras.extend(extras);
+    record.into_value()
+}
+
+/// Puts a value at the end of a path of names, in front of what the record has already.
+fn put(record: &mut Record, names: &[Arc<str>], value: Value<'static>) {
+    let Some((name, rest)) = names.split_first() else { return };
+    let known =
+        record.extras.iter().position(|(known, _)| known == name).map(|position| record.extras.remove(position).1);
+    let value = match known {
+        _ if rest.is_empty() => value,
+        Some(whole)
+            if whole
+                .instance()
+                .is_some_and(|instance| instance.record().is_none_or(|record| record.inner.is_some())) =>
+        {
+            whole
+        }
+        known => {
+            let mut inner = known.map(Record::around).unwrap_or_default();
+            put(&mut inner, rest, value);
+            inner.into_value()
+        }
+    };
+    record.extras.insert(0, (name.clone(), value));
+}
+
+impl<'a> Evaluator<'a> {
+    pub(super) fn transform(
+        self,
+        members: Vec<Value<'a>>,
+        transformations: &'a [Transformation],
+        scope: Scope<'a>,
+    ) -> Eval<Vec<Value<'a>>> {
+        transformations
+            .iter()
+            .try_fold(members, |members, transformation| self.transform_once(members, transformation, scope))
+    }
+
+    fn transform_once(
+        self,
+        mut members: Vec<Value<'a>>,
+        transformation: &'a Transformation,
+        scope: Scope<'a>,
+    ) -> Eval<Vec<Value<'a>>> {
+        match transformation {
+            Transformation::Filter(condition) => self.filter(members, condition, scope),
+            Transformation::Skip(count) => Ok(members.split_off(members.len().min(*count))),
+            Transformation::Top(count) => Ok(members.into_iter().take(*count).collect()),
+            Transformation::OrderBy(order) => {
+                Ok(self.sorted(members, order, scope)?.into_iter().map(|(_, member)| member).collect())
+            }
+            Transformation::Rank { until, amount, order } => self.rank(members, *until, amount, order, scope),
+            Transformation::Compute(items) => {
+                let values = self.columns(&members, items.iter().map(|(_, expr)| expr), scope)?;
+                let names = || items.iter().map(|(name, _)| name.clone());
+                Ok(members
+                    .into_iter()
+                    .zip(values)
+                    .map(|(member, values)| attached(member, names().zip(values)))
+                    .collect())
+            }
+            Transformation::Aggregate(items) => {
+                let values = each_row(items, |(name, aggregation)| {
+                    Ok(Some((name.clone(), self.aggregate(aggregation, &members, scope)?)))
+                })?;
+                Ok(vec![Record::object(values)])
+            }
+            Transformation::Concat(sequences) => {
+                self.joined(sequences, |sequence| self.transform(members.clone(), sequence, scope))
+            }
+            Transformation::GroupBy(groupings, inner) => {
+                self.joined(self.groups(members, groupings, scope)?, |(values, members)| {
+                    let results =
+                        if inner.is_empty() { vec![Value::Null] } else { self.transform(members, inner, scope)? };
+                    let labelled = |result: Value<'_>| {
+                        let mut record = Record::around(result);
+                        groupings
+                            .iter()
+                            .zip(&values)
+                            .rev()
+                            .for_each(|(grouping, value)| put(&mut record, &grouping.names, value.clone()));
+                        record.into_value()
+                    };
+                    Ok(results.into_iter().map(labelled).collect())
+                })
+            }
+            Transformation::Join { outer, source, alias, inner } => self.joined(members, |member| {
+                let related = self.evaluate(source, scope.with(&member))?.into_owned().into_members();
+                let mut related = self.transform(related, inner, scope)?;
+                if *outer && related.is_empty() {
+                    related.push(Value::Null);
+                }
+                Ok(related
+                    .into_iter()
+                    .map(|related| attached(member.borrowed(), [(alias.clone(), related.into_owned())]))
+                    .collect())
+            }),
+        }
+    }
+
+    /// One collection from many, which must not outgrow the limit.
+    fn joined<T>(
+        self,
+        items: impl IntoIterator<Item = T>,
+        mut rows: impl FnMut(T) -> Eval<Vec<Value<'a>>>,
+    ) -> Eval<Vec<Value<'a>>> {
+        let mut all = Vec::new();
+        each_row(items, |item| {
+            all.extend(rows(item)?);
+            self.session.limits().held_rows.check(all.len(), "The number of rows that $apply makes")?;
+            Ok(None::<()>)
+        })?;
+        Ok(all)
+    }
+
+    /// The values of expressions, for each member of the current collection.
+    pub(super) fn columns(
+        self,
+        members: &[Value<'a>],
+        exprs: impl Iterator<Item = &'a Expr> + Clone,
+        scope: Scope<'a>,
+    ) -> Eval<Vec<Vec<Value<'static>>>> {
+        let these = These::new(Members::Values(members));
+        let scope = scope.over(&these);
+        each_row(members, |member| {
+            exprs
+                .clone()
+                .map(|expr| self.evaluate(expr, scope.with(member)).map(Value::into_owned))
+                .collect::<Eval<_>>()
+                .map(Some)
+        })
+    }
+
+    /// Groups, in the order of their values.
+    pub(super) fn groups(
+        self,
+        members: Vec<Value<'a>>,
+        groupings: &'a [Grouping],
+        scope: Scope<'a>,
+    ) -> Eval<Vec<Group<'a>>> {
+        let columns = self.columns(&members, groupings.iter().map(|grouping| &grouping.value), scope)?;
+        let mut groups = BTreeMap::new();
+        for (member, values) in members.into_iter().zip(columns) {
+            groups
+                .entry(self.model.sameness(values.iter().map(Value::borrowed)))
+                .or_insert((values, Vec::new()))
+                .1
+                .push(member);
+        }
+        Ok(groups.into_values().collect())
+    }
+
+    /// A stable sort. Each member comes with its sort values.
+    fn sorted(
+        self,
+        members: Vec<Value<'a>>,
+        order: &'a [Order],
+        scope: Scope<'a>,
+    ) -> Eval<Vec<(Vec<Value<'static>>, Value<'a>)>> {
+        let columns = self.columns(&members, order.iter().map(|order| &order.by), scope)?;
+        let mut sorted: Vec<_> = columns.into_iter().zip(members).collect();
+        sorted.sort_by(|(left, _), (right, _)| {
+            let mut orders = left
+                .iter()
+                .zip(right)
+                .zip(order)
+                .map(|((left, right), order)| if order.descending { right.sort(left) } else { left.sort(right) });
+            orders.find(|order| order.is_ne()).unwrap_or(std::cmp::Ordering::Equal)
+        });
+        Ok(sorted)
+    }
+
+    fn rank(
+        self,
+        members: Vec<Value<'a>>,
+        until: Until,
+        amount: &'a Expr,
+        order: &'a Order,
+        scope: Scope<'a>,
+    ) -> Eval<Vec<Value<'a>>> {
+        if members.is_empty() {
+            return Ok(members);
+        }
+        let these = These::new(Members::Values(&members));
+        let amount = self.evaluate(amount, scope.over(&these).with(&Value::Null))?.into_owned();
+        drop(these);
+        let sorted = self.sorted(members, std::slice::from_ref(order), scope)?;
+        let numbers = || sorted.iter().flat_map(|(values, _)| values).map(Value::borrowed);
+        let goal = match (until, amount.to_double()) {
+            (Until::Count, Some(count)) if count >= 0.0 && count.fract() == 0.0 => amount,
+            (Until::Sum, Some(_)) => amount,
+            (Until::Percent, Some(percent)) if percent > 0.0 && percent <= 100.0 => {
+                let total = calculate(Arithmetic::Mul, None, &reduce(self.model, Method::Sum, numbers())?, &amount)?;
+                calculate(Arithmetic::DivBy, None, &total, &Value::Integer(100))?
+            }
+            _ => {
+                let wanted =
+                    if until == Until::Percent { "a percentage above 0 and up to 100" } else { "a count or a sum" };
+                return Err(Code::EvaluationFailed.error(format!("{} is not {wanted}", Text(&amount))).into());
+            }
+        };
+        let (mut reached, mut taken) = (Value::Decimal(0.into()), 0);
+        for number in numbers() {
+            if reached.compare(&goal).is_none_or(|order| order.is_ge()) {
+                break;
+            }
+            reached = add(reached, if until == Until::Count { &Value::Integer(1) } else { &number })?;
+            taken += 1;
+        }
+        Ok(sorted.into_iter().take(taken).map(|(_, member)| member).collect())
+    }
+}

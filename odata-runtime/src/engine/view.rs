@@ -1,0 +1,119 @@
+//! Lets a synchronous evaluator use what takes waiting: tables, and users' async functions.
+//!
+//! A pass that lacks something asks for it and halts. The session fetches it and runs the pass again. A loop over rows
+//! goes on after a halt for a call, so that one more pass serves all of its rows.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use super::Session;
+use super::evaluate::Evaluator;
+use super::session::lock;
+use crate::error::{ODataError, Result};
+use crate::model::{LinkId, OperationId, SetId};
+use crate::store::{LinkTable, Table};
+use crate::value::Value;
+
+pub(super) enum Halt {
+    Failed(ODataError),
+    Table(SetId),
+    Links(LinkId),
+    /// The calls are in the view.
+    Calls,
+}
+
+impl From<ODataError> for Halt {
+    fn from(error: ODataError) -> Self {
+        Self::Failed(error)
+    }
+}
+
+pub(super) type Eval<T> = Result<T, Halt>;
+
+/// An operation, and the digest of what it is called with.
+type CallId = (OperationId, String);
+
+/// The value that a function is bound to, and its arguments.
+type Operands = (Value<'static>, Vec<Option<Value<'static>>>);
+
+#[derive(Default)]
+pub(super) struct View {
+    tables: Vec<(SetId, Arc<dyn Table>)>,
+    links: Vec<(LinkId, Arc<dyn LinkTable>)>,
+    results: BTreeMap<CallId, Value<'static>>,
+    wanted: Mutex<BTreeMap<CallId, Operands>>,
+}
+
+impl View {
+    pub(super) fn table(&self, set: SetId) -> Eval<&dyn Table> {
+        self.tables.iter().find(|(known, _)| *known == set).map(|(_, table)| &**table).ok_or(Halt::Table(set))
+    }
+
+    pub(super) fn links(&self, links: LinkId) -> Eval<&dyn LinkTable> {
+        self.links.iter().find(|(known, _)| *known == links).map(|(_, table)| &**table).ok_or(Halt::Links(links))
+    }
+
+    pub(super) fn result(&self, id: CallId, operands: Operands) -> Eval<Value<'static>> {
+        self.results.get(&id).cloned().ok_or_else(|| {
+            lock(&self.wanted).insert(id, operands);
+            Halt::Calls
+        })
+    }
+}
+
+/// Notes whether any row of a loop has halted for a call.
+#[derive(Default)]
+pub(super) struct Rows {
+    waiting: bool,
+}
+
+impl Rows {
+    pub(super) fn attempt<T>(&mut self, result: Eval<T>) -> Eval<Option<T>> {
+        if matches!(result, Err(Halt::Calls)) {
+            self.waiting = true;
+            return Ok(None);
+        }
+        result.map(Some)
+    }
+
+    pub(super) fn finish(self) -> Eval<()> {
+        if self.waiting { Err(Halt::Calls) } else { Ok(()) }
+    }
+}
+
+/// Maps rows, and keeps the results that are `Some`.
+pub(super) fn each_row<T, U>(
+    items: impl IntoIterator<Item = T>,
+    mut map: impl FnMut(T) -> Eval<Option<U>>,
+) -> Eval<Vec<U>> {
+    let (mut rows, mut results) = (Rows::default(), Vec::new());
+    for item in items {
+        results.extend(rows.attempt(map(item))?.flatten());
+    }
+    rows.finish().map(|()| results)
+}
+
+impl Session {
+    /// Runs a pass until it has all that it needs.
+    pub(super) async fn settle<T>(&self, pass: impl Fn(Evaluator<'_>) -> Eval<T>) -> Result<T> {
+        let mut view = View::default();
+        loop {
+            let halt = match pass(Evaluator { session: self, model: self.model(), view: &view }) {
+                Ok(result) => return Ok(result),
+                Err(halt) => halt,
+            };
+            match halt {
+                Halt::Failed(error) => return Err(error),
+                Halt::Table(set) => view.tables.push((set, self.store().table(set).await?)),
+                Halt::Links(links) => view.links.push((links, self.store().link_table(links).await?)),
+                Halt::Calls => {
+                    let wanted = std::mem::take(&mut *lock(&view.wanted));
+                    for (id, (binding, arguments)) in wanted {
+                        let result = self.evaluate_call(id.0, binding, arguments).await?;
+                        view.results.insert(id, result);
+                    }
+                }
+            }
+        }
+    }
+}

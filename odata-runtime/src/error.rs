@@ -1,0 +1,295 @@
+//! The error of a request and the error of building a service.
+
+use std::borrow::Cow;
+use std::error::Error;
+use std::fmt::{self, Display};
+
+pub(crate) type Result<T, E = ODataError> = std::result::Result<T, E>;
+
+/// Why a request failed: an HTTP status, a stable code and a message for the client.
+///
+/// An operation that returns one leaves nothing changed. Implement `From<YourError>` for it to use
+/// `?` on your own errors.
+///
+/// ```
+/// use odata_runtime::ODataError;
+///
+/// let error = ODataError::conflict("The order has shipped").with_code("Shipped").with_target("Status");
+/// assert_eq!((error.status(), error.code()), (409, "Shipped"));
+/// ```
+#[derive(Debug)]
+pub struct ODataError(Box<Inner>);
+
+#[derive(Debug)]
+struct Inner {
+    status: u16,
+    code: Cow<'static, str>,
+    message: String,
+    target: Option<String>,
+    details: Vec<ODataError>,
+    allow: Option<String>,
+    cause: Option<Box<dyn Error + Send + Sync>>,
+}
+
+impl ODataError {
+    /// An error with any status from 400 to 599. Any other status becomes 500.
+    pub fn new(status: u16, code: impl Into<Cow<'static, str>>, message: impl Into<String>) -> Self {
+        let status = if (400..600).contains(&status) { status } else { 500 };
+        Self(Box::new(Inner {
+            status,
+            code: code.into(),
+            message: message.into(),
+            target: None,
+            details: Vec::new(),
+            allow: None,
+            cause: None,
+        }))
+    }
+
+    /// 400, with the code `BadRequest`.
+    pub fn bad_request(message: impl Into<String>) -> Self {
+        Code::BadRequest.error(message)
+    }
+
+    /// 403, with the code `Forbidden`.
+    pub fn forbidden(message: impl Into<String>) -> Self {
+        Code::Forbidden.error(message)
+    }
+
+    /// 404, with the code `NotFound`.
+    pub fn not_found(message: impl Into<String>) -> Self {
+        Code::NotFound.error(message)
+    }
+
+    /// 409, with the code `Conflict`.
+    pub fn conflict(message: impl Into<String>) -> Self {
+        Code::Conflict.error(message)
+    }
+
+    /// 500, with the code `InternalError`. The cause is logged, and is never sent to the client.
+    pub fn internal(cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
+        let mut error = Code::InternalError.error("The service failed to process the request");
+        error.0.cause = Some(cause.into());
+        error
+    }
+
+    /// Replaces the code, by which clients tell errors apart.
+    #[must_use]
+    pub fn with_code(mut self, code: impl Into<Cow<'static, str>>) -> Self {
+        self.0.code = code.into();
+        self
+    }
+
+    /// Names the property or parameter at fault.
+    #[must_use]
+    pub fn with_target(mut self, target: impl Into<String>) -> Self {
+        self.0.target = Some(target.into());
+        self
+    }
+
+    /// Adds an entry to the error's `details`.
+    #[must_use]
+    pub fn with_detail(mut self, detail: Self) -> Self {
+        self.0.details.push(detail);
+        self
+    }
+
+    /// The HTTP status.
+    pub fn status(&self) -> u16 {
+        self.0.status
+    }
+
+    /// The language-independent code.
+    pub fn code(&self) -> &str {
+        &self.0.code
+    }
+
+    /// The message that the client sees.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// The property or parameter at fault, if one is.
+    pub fn target(&self) -> Option<&str> {
+        self.0.target.as_deref()
+    }
+
+    /// The single faults, where there are several.
+    pub fn details(&self) -> &[Self] {
+        &self.0.details
+    }
+
+    /// A 405, with the methods that the resource does allow.
+    pub(crate) fn method_not_allowed(message: impl Into<String>, allow: String) -> Self {
+        let mut error = Code::MethodNotAllowed.error(message);
+        error.0.allow = Some(allow);
+        error
+    }
+
+    pub(crate) fn allow(&self) -> Option<&str> {
+        self.0.allow.as_deref()
+    }
+
+    pub(crate) fn not_implemented(what: impl Display) -> Self {
+        Code::NotImplemented.error(format!("{what} is not implemented"))
+    }
+
+    /// Puts where it happened in front of the message.
+    pub(crate) fn within(mut self, place: impl Display) -> Self {
+        self.0.message = format!("{place}: {}", self.0.message);
+        self
+    }
+
+    /// One error that has all the faults in its `details`, or `Ok` if there is none.
+    ///
+    /// # Errors
+    ///
+    /// When there is a fault.
+    pub fn gather(faults: impl IntoIterator<Item = Self>) -> Result<(), Self> {
+        const SHOWN: usize = 100;
+        let mut faults: Vec<_> = faults.into_iter().collect();
+        if faults.len() > 1 {
+            let singles = |mut fault: Self| {
+                if fault.details().is_empty() { vec![fault] } else { std::mem::take(&mut fault.0.details) }
+            };
+            faults = faults.into_iter().flat_map(singles).collect();
+        }
+        if let Some(position) = faults.iter().position(|fault| fault.status() >= 500) {
+            return Err(faults.swap_remove(position));
+        }
+        if faults.len() < 2 {
+            return faults.pop().map_or(Ok(()), Err);
+        }
+        faults.truncate(SHOWN);
+        let status = faults.iter().map(Self::status).min().unwrap_or(400);
+        let message = faults.iter().map(Self::message).collect::<Vec<_>>().join("; ");
+        let code = faults.iter().find(|fault| fault.status() == status).map(|fault| fault.0.code.clone());
+        let mut error = Self::new(status, code.unwrap_or_default(), message);
+        error.0.details = faults;
+        Err(error)
+    }
+}
+
+impl Display for ODataError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0.cause {
+            Some(cause) => cause.fmt(f),
+            None => f.write_str(&self.0.message),
+        }
+    }
+}
+
+impl Error for ODataError {
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        self.0.cause.as_deref().and_then(Error::source)
+    }
+}
+
+impl From<std::convert::Infallible> for ODataError {
+    fn from(never: std::convert::Infallible) -> Self {
+        match never {}
+    }
+}
+
+macro_rules! codes {
+    ($($name:ident = $status:literal,)*) => {
+        /// The codes of the service's own errors. Clients rely on them; `docs/errors.md` lists them.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(crate) enum Code {
+            $($name,)*
+        }
+
+        impl Code {
+            #[cfg(test)]
+            const ALL: &[Self] = &[$(Self::$name,)*];
+
+            pub(crate) fn error(self, message: impl Into<String>) -> ODataError {
+                match self {
+                    $(Self::$name => ODataError::new($status, stringify!($name), message),)*
+                }
+            }
+        }
+    };
+}
+
+codes! {
+    BadRequest = 400,
+    InvalidSyntax = 400,
+    InvalidQueryOption = 400,
+    InvalidHeader = 400,
+    InvalidKey = 400,
+    InvalidBody = 400,
+    InvalidValue = 400,
+    MissingValue = 400,
+    UnknownName = 400,
+    TypeMismatch = 400,
+    EvaluationFailed = 400,
+    UnknownReference = 400,
+    Restricted = 400,
+    LimitExceeded = 400,
+    UnsupportedVersion = 400,
+    Forbidden = 403,
+    NotFound = 404,
+    MethodNotAllowed = 405,
+    NotAcceptable = 406,
+    Conflict = 409,
+    DuplicateKey = 409,
+    StillReferenced = 409,
+    NotAvailable = 409,
+    Gone = 410,
+    PreconditionFailed = 412,
+    BodyTooLarge = 413,
+    UrlTooLong = 414,
+    UnsupportedMediaType = 415,
+    FailedDependency = 424,
+    PreconditionRequired = 428,
+    InternalError = 500,
+    NotImplemented = 501,
+}
+
+/// Everything that is wrong with a model or its seed data, each with its file and line.
+pub struct BuildError {
+    problems: Vec<String>,
+}
+
+impl BuildError {
+    pub(crate) fn new(problems: Vec<String>) -> Self {
+        Self { problems }
+    }
+
+    /// One sentence for each problem.
+    pub fn problems(&self) -> impl Iterator<Item = &str> {
+        self.problems.iter().map(String::as_str)
+    }
+}
+
+impl Display for BuildError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the OData service cannot be built:")?;
+        self.problems.iter().try_for_each(|problem| write!(f, "\n  {problem}"))
+    }
+}
+
+// `main` and `unwrap` print an error with `Debug`, and that is where people read this one.
+impl fmt::Debug for BuildError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Display::fmt(self, f)
+    }
+}
+
+impl Error for BuildError {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_code_is_documented_with_its_status() {
+        let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/errors.md")).unwrap();
+        for code in Code::ALL {
+            let error = code.error("");
+            let row = format!("| `{}` | {} |", error.code(), error.status());
+            assert!(page.contains(&row), "docs/errors.md lacks {row}");
+        }
+    }
+}

@@ -1,0 +1,428 @@
+//! Writes entities and complex values, in the order that streaming clients need (JSON Format 4.4).
+
+use super::Json;
+use super::scalar::{Writer, write_string};
+use crate::engine::{ALL_SET, Branch, Node};
+use crate::format::{Version, escape, with_query};
+use crate::model::{Kind, Operation, Property, SetId, StructId};
+use crate::plan::{Child, Form, Projection, Shape, Ty};
+use crate::registry::Role;
+use crate::value::{Instance, Primitive, Stream, Value};
+
+/// What is known of a value from where it stands.
+#[derive(Clone, Copy)]
+pub(super) struct Setting<'a> {
+    kind: Kind,
+    srid: Option<u32>,
+    shape: Option<&'a Shape>,
+    projection: Option<&'a Projection>,
+    branches: &'a [Branch],
+    /// The URL of a complex value, where links from it are wanted.
+    url: Option<&'a str>,
+}
+
+impl<'a> Setting<'a> {
+    fn of(ty: &'a Ty) -> Self {
+        Self {
+            kind: ty.kind(),
+            srid: None,
+            shape: ty.shape().map(|shape| &**shape),
+            projection: None,
+            branches: &[],
+            url: None,
+        }
+    }
+
+    pub(super) fn of_node(node: &'a Node, projection: &'a Projection) -> Self {
+        Self { projection: Some(projection), branches: &node.branches, ..Self::of(&projection.ty) }
+    }
+
+    fn declared(property: &Property, url: Option<&'a str>) -> Self {
+        Self { kind: property.ty.kind, srid: property.ty.srid(), shape: None, projection: None, branches: &[], url }
+    }
+
+    fn shows(&self, name: &str) -> bool {
+        self.projection.is_none_or(|projection| projection.shows(name))
+    }
+
+    fn children(&self) -> impl Iterator<Item = (&'a Child, &'a Branch)> {
+        self.projection.into_iter().flat_map(|projection| &projection.children).zip(self.branches)
+    }
+}
+
+/// An instance that is being written.
+struct Subject<'a> {
+    instance: &'a dyn Instance,
+    ty: StructId,
+    setting: Setting<'a>,
+    set: Option<SetId>,
+    /// Its URL, with a cast if it is of a derived type. It is worked out only where links are wanted.
+    url: Option<String>,
+}
+
+/// The type that an untyped value shows.
+fn own_kind(value: &Value<'_>) -> Kind {
+    match value {
+        Value::Collection(members) => {
+            let mut kinds = members.iter().filter(|member| !member.is_null()).map(Value::primitive);
+            let first = kinds.next().flatten().filter(|first| kinds.all(|kind| kind == Some(*first)));
+            first.filter(|first| {
+                !matches!(first, Primitive::Boolean | Primitive::String | Primitive::Int32 | Primitive::Double)
+            })
+        }
+        single => single.primitive(),
+    }
+    .map_or(Kind::Untyped, Kind::Primitive)
+}
+
+impl Writer<'_> {
+    pub(super) fn value(&mut self, value: &Value<'_>, setting: Setting<'_>) {
+        match value {
+            Value::Structured(structured) => {
+                self.out.push(b'{');
+                self.members(structured.instance(), setting);
+                self.out.push(b'}');
+            }
+            Value::Collection(members) => {
+                self.out.push(b'[');
+                for (position, member) in members.iter().enumerate() {
+                    self.next();
+                    let url = setting.url.map(|url| format!("{url}/{position}"));
+                    self.value(member, Setting { url: url.as_deref(), ..setting });
+                }
+                self.out.push(b']');
+            }
+            scalar => self.scalar(scalar, setting.kind, setting.srid),
+        }
+    }
+
+    /// The set of an entity: the one that its row names, or else the one that the plan knows.
+    fn set_of(&self, instance: &dyn Instance, shape: Option<&Shape>) -> Option<SetId> {
+        let named = instance.record().and_then(|record| record.extra(ALL_SET)).and_then(Value::to_whole);
+        let named = named.and_then(|position| self.links.model.all_sets().nth(position.try_into().ok()?));
+        named.map(|(id, _)| id).or(shape.and_then(|shape| shape.set))
+    }
+
+    /// The members of an entity reference.
+    pub(super) fn reference(&mut self, value: &Value<'_>, ty: &Ty) {
+        self.control("", "id");
+        match value.instance().and_then(|entity| Some((self.set_of(entity, ty.shape().map(|shape| &**shape))?, entity)))
+        {
+            Some((set, entity)) => write_string(&mut self.out, &self.links.entity(set, entity).0),
+            None => self.out.extend(b"null"),
+        }
+    }
+
+    pub(super) fn node(&mut self, node: &Node, projection: &Projection, as_reference: bool) {
+        if as_reference || node.is_reference {
+            self.out.push(b'{');
+            self.reference(&node.value, &projection.ty);
+            self.out.push(b'}');
+        } else {
+            self.value(&node.value, Setting::of_node(node, projection));
+        }
+    }
+
+    pub(super) fn nodes(&mut self, nodes: &[Node], projection: &Projection, as_references: bool) {
+        self.out.push(b'[');
+        for node in nodes {
+            self.next();
+            self.node(node, projection, as_references);
+        }
+        self.out.push(b']');
+    }
+
+    pub(super) fn members(&mut self, instance: &dyn Instance, setting: Setting<'_>) {
+        let model = self.links.model;
+        let ty = match setting.kind {
+            _ if instance.record().is_some_and(|record| record.inner.is_none()) => None,
+            Kind::Struct(declared) => Some(model.concrete(declared, instance)),
+            _ => model.type_of(instance),
+        };
+        let Some(ty) = ty else {
+            let transient = matches!(setting.kind, Kind::Struct(declared) if model[declared].is_entity());
+            if transient && self.has_metadata() && (self.is_full() || self.links.version == Version::V4) {
+                self.control("", "id");
+                self.out.extend(b"null");
+            }
+            self.named(instance, None, setting);
+            return setting.children().for_each(|(child, branch)| self.child(child, branch, None));
+        };
+        let set = self.set_of(instance, setting.shape).filter(|_| model[ty].is_entity());
+        let mut subject = Subject { instance, ty, setting, set, url: setting.url.map(str::to_owned) };
+        if self.has_metadata() {
+            self.heading(&mut subject);
+        }
+        self.annotations(&subject, None);
+        match setting.projection.and_then(|projection| projection.columns(ty)) {
+            Some(columns) => {
+                for column in columns {
+                    let Some(property) = model[ty].properties.get(column.field) else { continue };
+                    self.property(&subject, property, column.child.and_then(|child| setting.children().nth(child)));
+                }
+            }
+            None => model[ty]
+                .visible()
+                .filter(|property| setting.shows(property.name()))
+                .for_each(|property| self.property(&subject, property, None)),
+        }
+        if model[ty].open || instance.record().is_some() {
+            self.named(instance, Some(ty), setting);
+        }
+        self.navigation_links(&subject);
+        for (child, branch) in setting
+            .children()
+            .filter(|(child, _)| child.field.is_none() && child.only.is_none_or(|only| model.is_a(ty, only)))
+        {
+            self.child(child, branch, Some(&subject));
+        }
+        if self.has_metadata() {
+            self.operations(&subject);
+        }
+    }
+
+    /// The control information that comes before the properties.
+    fn heading(&mut self, subject: &mut Subject<'_>) {
+        let (model, Subject { instance, ty, setting, set, .. }) = (self.links.model, &*subject);
+        let (declared, full) = (&model[*ty], self.is_full());
+        if full || setting.kind != Kind::Struct(*ty) {
+            self.control_text("", "type", &format!("#{}", declared.name.qualified));
+        }
+        let keyless = setting.projection.is_some_and(|projection| {
+            !projection.all && declared.fields(&declared.key).any(|key| !projection.shows(key.name()))
+        });
+        let mut url = None;
+        if let Some(set) =
+            set.filter(|set| full || keyless || setting.shape.is_none_or(|shape| shape.set != Some(*set)))
+        {
+            let (id, by_id) = self.links.entity(set, *instance);
+            self.control_text("", "id", &id);
+            url = Some(if by_id == Some(*ty) { id } else { format!("{id}/{}", escape(&declared.name.qualified)) })
+                .filter(|_| full);
+        }
+        if declared.versioned || set.is_some_and(|set| model[set].switches.etag) {
+            model.etag(*set, *instance).into_iter().for_each(|etag| self.control_text("", "etag", &etag));
+        }
+        if let Some((url, set)) = url.as_ref().zip(*set) {
+            self.control_text(
+                "",
+                if model[set].switches.no_update && model[set].switches.no_delete { "readLink" } else { "editLink" },
+                url,
+            );
+        }
+        if let Some(media) = declared.media() {
+            self.stream_links("", &instance.get(media.field), url.as_ref().map(|url| format!("{url}/$value")));
+        }
+        subject.url = url.or(subject.url.take());
+    }
+
+    fn stream_links(&mut self, property: &str, value: &Value<'_>, url: Option<String>) {
+        for (name, url) in ["mediaReadLink", "mediaEditLink"].into_iter().filter_map(|name| Some((name, url.as_ref()?)))
+        {
+            self.control_text(property, name, url);
+        }
+        if let Value::Stream(stream) = value
+            && let Some((content_type, etag)) = stream.content_type().zip(stream.etag())
+        {
+            self.control_text(property, "mediaContentType", content_type);
+            self.control_text(property, "mediaEtag", &etag);
+        }
+    }
+
+    fn annotations(&mut self, subject: &Subject<'_>, property: Option<&str>) {
+        let model = self.links.model;
+        for holder in model[subject.ty].properties.iter().filter(|_| model[subject.ty].annotated) {
+            let Role::Annotation { term, on } = holder.role() else { continue };
+            let (full, value) = (model.full_term(term), subject.instance.get(holder.field));
+            let names = subject.setting.projection.into_iter().flat_map(|projection| &projection.names);
+            let selected =
+                on.is_none() && names.filter_map(|name| name.strip_prefix('@')).any(|name| model.is_term(name, term));
+            if on == property && !value.is_null() && (selected || self.style.includes([term, &full])) {
+                self.name(&format!("{}@{full}", on.unwrap_or("")));
+                self.value(&value, Setting::declared(holder, None));
+            }
+        }
+    }
+
+    fn property(&mut self, subject: &Subject<'_>, property: &Property, child: Option<(&Child, &Branch)>) {
+        let (name, value) = (property.name(), subject.instance.get(property.field));
+        let url = subject.url.as_ref().map(|url| format!("{url}/{}", escape(name)));
+        self.annotations(subject, Some(name));
+        if property.ty.is_stream() {
+            if self.has_metadata() {
+                self.stream_links(name, &value, url);
+            }
+            if let Some((_, branch)) = child {
+                self.identifier(name);
+                self.embedded(branch.nodes.first().map(|node| &node.value), false);
+            }
+        } else if let Some((child, branch)) = child {
+            self.child(child, branch, Some(subject));
+        } else if property.ty.kind == Kind::Untyped {
+            self.undeclared(name, &value, None);
+        } else {
+            if self.is_full() {
+                self.type_of(name, &value, property.ty.kind);
+            }
+            self.identifier(name);
+            self.value(&value, Setting::declared(property, url.as_deref()));
+        }
+    }
+
+    /// The content of a stream. That of a media entity is always in base64url.
+    fn embedded(&mut self, value: Option<&Value<'_>>, is_media: bool) {
+        let content = |stream: &Stream| {
+            Some(Json::embedding(
+                if is_media { "" } else { stream.content_type()? },
+                &stream.in_memory()?,
+                self.limits.nesting,
+            ))
+        };
+        let json = if let Some(Value::Stream(stream)) = value { content(stream) } else { None };
+        json.unwrap_or_default().write(&mut self.out);
+    }
+
+    fn undeclared(&mut self, name: &str, value: &Value<'_>, ty: Option<&Ty>) {
+        let mut setting = Setting::of(ty.unwrap_or(&Ty::Untyped));
+        if setting.kind == Kind::Untyped || matches!(value, Value::Double(_)) {
+            setting.kind = own_kind(value);
+        }
+        self.type_of(name, value, setting.kind);
+        self.name(name);
+        self.value(value, setting);
+    }
+
+    /// Dynamic properties, and those that the request has attached.
+    fn named(&mut self, instance: &dyn Instance, stored: Option<StructId>, setting: Setting<'_>) {
+        let model = self.links.model;
+        let is_raw = setting.kind == Kind::Untyped && setting.shape.is_none() && stored.is_none();
+        for (name, value) in instance.all_named() {
+            let extra = setting.shape.and_then(|shape| shape.extra(name));
+            let declared = stored.or(setting.shape.and_then(|shape| shape.ty)).and_then(|ty| model[ty].property(name));
+            if is_raw {
+                self.name(name);
+                self.value(&value, setting);
+            } else if name == "$value" {
+                self.name(name);
+                self.embedded(Some(&value), true);
+            } else if name == ALL_SET
+                || !setting.shows(name)
+                || stored.and(declared).is_some()
+                || setting.children().any(|(child, _)| child.name == name)
+            {
+                continue;
+            } else if let Some(hidden) = extra.filter(|extra| !extra.shown) {
+                let target = hidden
+                    .ty
+                    .shape()
+                    .and_then(|shape| shape.set)
+                    .zip(value.instance())
+                    .filter(|(_, entity)| model.type_of(*entity).is_some());
+                if let Some((set, entity)) = target.filter(|_| self.has_metadata()) {
+                    self.control_text(name, "navigationLink", &self.links.entity(set, entity).0);
+                }
+            } else if let Some(declared) = declared {
+                self.identifier(name);
+                self.value(&value, extra.map_or(Setting::declared(declared, None), |extra| Setting::of(&extra.ty)));
+            } else {
+                self.undeclared(name, &value, extra.map(|extra| &extra.ty));
+            }
+        }
+    }
+
+    fn navigation_links(&mut self, subject: &Subject<'_>) {
+        let (model, Some(url)) = (self.links.model, &subject.url) else { return };
+        for id in model[subject.ty].navigations.iter().filter(|id| model.route(**id, subject.set).is_some()) {
+            let name = &model[*id].name;
+            if subject.setting.shows(name) && subject.setting.children().all(|(child, _)| child.name != *name) {
+                self.navigation_link(name, url);
+            }
+        }
+    }
+
+    fn navigation_link(&mut self, name: &str, url: &str) {
+        self.control_text(name, "associationLink", &format!("{url}/{}/$ref", escape(name)));
+        self.control_text(name, "navigationLink", &format!("{url}/{}", escape(name)));
+    }
+
+    fn child(&mut self, child: &Child, branch: &Branch, parent: Option<&Subject<'_>>) {
+        let (model, name) = (self.links.model, &*child.name);
+        let navigation = parent.and_then(|parent| model.navigation_named(parent.ty, name)).map(|id| &model[id]);
+        if let Some(url) = parent.and_then(|parent| parent.url.as_ref()).filter(|_| navigation.is_some()) {
+            self.navigation_link(name, url);
+        }
+        self.count(name, branch.count);
+        if child.form == Form::Count {
+            return;
+        }
+        self.name(name);
+        match branch.nodes.first() {
+            _ if child.collection => self.nodes(&branch.nodes, &child.projection, child.form == Form::References),
+            Some(node) => self.node(node, &child.projection, child.form == Form::References),
+            None => self.out.extend(b"null"),
+        }
+        if let (Some(cursor), Some(navigation), Some(Subject { instance, set: Some(set), .. })) =
+            (&branch.next, navigation, parent)
+        {
+            let (id, from) = self.links.entity(*set, *instance);
+            let mut url = id + &self.links.member(from, navigation.owner, name);
+            if let Some(crate::plan::Step::Cast(cast)) = child.steps.last() {
+                url += &format!("/{}", escape(&model[*cast].name.qualified));
+            }
+            if child.form == Form::References {
+                url += "/$ref";
+            }
+            self.control_text(name, "nextLink", &with_query(&url, &child.options, branch.nodes.len(), cursor));
+        }
+    }
+
+    /// Minimal metadata has only the operations that are selected, and those whose availability a client cannot know.
+    fn operations(&mut self, subject: &Subject<'_>) {
+        let model = self.links.model;
+        let (all, selected) =
+            subject.setting.projection.map_or((true, &[][..]), |projection| (projection.all, &projection.operations));
+        if !self.is_full() && !model[subject.ty].conditional && selected.is_empty() {
+            return;
+        }
+        let mut bound: Vec<_> =
+            model.all_operations().filter(|(_, operation)| operation.binds_to(model, subject.ty, false)).collect();
+        bound.sort_by_key(|(_, operation)| {
+            std::cmp::Reverse(operation.binding_type().map(|ty| model.ancestors(ty).count()))
+        });
+        let mut written = Vec::new();
+        for (id, operation) in &bound {
+            let overloaded = !operation.is_action()
+                && bound.iter().any(|(other, known)| other != id && known.name == operation.name);
+            let name = advertised_name(operation, overloaded);
+            let shown = selected.contains(id) || (all && (self.is_full() || operation.descriptor.available.is_some()));
+            if shown && !written.contains(&name) {
+                self.advertise(
+                    &name,
+                    operation,
+                    subject.url.as_deref(),
+                    operation.is_available(&crate::registry::struct_to_value(subject.instance)),
+                );
+            }
+            written.push(name);
+        }
+    }
+
+    pub(super) fn advertise(&mut self, name: &str, operation: &Operation, url: Option<&str>, available: bool) {
+        if !available && self.links.version == Version::V4 {
+            return;
+        }
+        let parameters: Vec<_> =
+            operation.parameters.iter().map(|parameter| format!("{0}=@{0}", parameter.name)).collect();
+        let call = if operation.is_action() { String::new() } else { format!("({})", parameters.join(",")) };
+        let target = |url| Json::String(format!("{url}/{}", escape(&format!("{}{call}", operation.name.qualified))));
+        let members = url.map(|url| [("title", Json::string(&operation.name.simple)), ("target", target(url))]);
+        self.name(name);
+        if available { Json::object(members.into_iter().flatten()) } else { Json::Null }.write(&mut self.out);
+    }
+}
+
+pub(super) fn advertised_name(operation: &Operation, overloaded: bool) -> String {
+    let parameters: Vec<_> = operation.parameters.iter().map(|parameter| &*parameter.name).collect();
+    let overload = if overloaded { format!("({})", parameters.join(",")) } else { String::new() };
+    format!("#{}{overload}", operation.name.qualified)
+}

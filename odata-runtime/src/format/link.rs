@@ -1,0 +1,182 @@
+//! The URLs that a response carries: ids, context URLs and next links. All are absolute and work as they are given.
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::Version;
+use crate::engine::{Found, Part, Place};
+use crate::model::{Kind, Model, SetId, StructId};
+use crate::plan::{Cursor, Listed, Projection, Ty};
+use crate::value::text::Text;
+use crate::value::{Instance, Key, Primitive, Value};
+
+const IN_SEGMENT: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~')
+    .remove(b'$')
+    .remove(b'\'')
+    .remove(b'(')
+    .remove(b')')
+    .remove(b'*')
+    .remove(b',')
+    .remove(b'=')
+    .remove(b'@');
+
+const IN_QUERY: &AsciiSet = &IN_SEGMENT.remove(b'/').remove(b':').remove(b';');
+
+/// Escapes one segment of a path.
+pub(crate) fn escape(segment: &str) -> String {
+    utf8_percent_encode(segment, IN_SEGMENT).collect()
+}
+
+/// The link to the page after one of `shown` members.
+pub(crate) fn with_query(url: &str, options: &[(String, String)], shown: usize, cursor: &Cursor) -> String {
+    let mut link = format!("{url}?");
+    for (name, value) in options.iter().filter(|(name, _)| !matches!(&**name, "$skip" | "$skiptoken")) {
+        let left = value
+            .trim()
+            .parse::<usize>()
+            .ok()
+            .filter(|_| name == "$top")
+            .map(|top| top.saturating_sub(shown).to_string());
+        let name = escape(name).replace('=', "%3D");
+        link.push_str(&format!("{name}={}&", utf8_percent_encode(left.as_ref().unwrap_or(value), IN_QUERY)));
+    }
+    format!("{link}$skiptoken={}", cursor.encode())
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Links<'a> {
+    pub(crate) model: &'a Model,
+    /// The service root, with its final slash.
+    pub(crate) root: &'a str,
+    pub(crate) version: Version,
+}
+
+impl Links<'_> {
+    fn literal(&self, kind: Kind, value: &Value<'_>) -> String {
+        match (value, kind) {
+            (Value::String(text), _) => format!("'{}'", text.replace('\'', "''")),
+            (Value::Integer(number), Kind::Enum(id)) => {
+                format!("{}'{}'", self.model[id].name.qualified, self.model[id].text(*number))
+            }
+            (_, Kind::Primitive(Primitive::Duration)) => format!("duration'{}'", Text(value)),
+            _ => Text(value).to_string(),
+        }
+    }
+
+    fn key(&self, ty: StructId, key: &Key) -> String {
+        let ty = &self.model[ty];
+        let part = |(property, value): (&crate::model::Property, Value<'_>)| {
+            let literal = self.literal(property.ty.kind, &value);
+            if ty.key.len() == 1 { literal } else { format!("{}={literal}", property.name()) }
+        };
+        escape(&format!("({})", ty.fields(&ty.key).zip(key.parts()).map(part).collect::<Vec<_>>().join(",")))
+    }
+
+    /// The segments that lead from an instance of `from` to a member that `owner` declares.
+    pub(crate) fn member(&self, from: Option<StructId>, owner: StructId, name: &str) -> String {
+        match from {
+            Some(from) if !self.model.is_a(from, owner) => {
+                format!("/{}/{}", escape(&self.model[owner].name.qualified), escape(name))
+            }
+            _ => format!("/{}", escape(name)),
+        }
+    }
+
+    /// The canonical path of a place, and the type that the model declares there.
+    pub(crate) fn path(&self, place: &Place) -> (String, Option<StructId>) {
+        let (model, set) = (self.model, &self.model[place.set]);
+        let (mut path, mut ty) = (escape(&set.name), Some(set.ty));
+        if !set.singleton {
+            path += &self.key(set.ty, &place.key);
+        }
+        for part in &place.path {
+            match part {
+                Part::Field(owner, field) => {
+                    let Some(property) = model[*owner].properties.get(*field) else { continue };
+                    path += &self.member(ty, property.owner, property.name());
+                    ty = property.ty.as_struct();
+                }
+                Part::Named(name) => path += &format!("/{}", escape(name)),
+                Part::Index(position) => path += &format!("/{position}"),
+                Part::Contained(id, key) => {
+                    let navigation = &model[*id];
+                    path += &self.member(ty, navigation.owner, &navigation.name);
+                    if navigation.collection {
+                        path += &self.key(navigation.target, key);
+                    }
+                    ty = Some(navigation.target);
+                }
+            }
+        }
+        (path, ty)
+    }
+
+    pub(crate) fn url(&self, place: &Place) -> String {
+        format!("{}{}", self.root, self.path(place).0)
+    }
+
+    /// An entity's id, and the type that it has by that URL.
+    pub(crate) fn entity(&self, set: SetId, entity: &dyn Instance) -> (String, Option<StructId>) {
+        let (path, ty) = self.path(&Place::of(self.model, set, entity));
+        (format!("{}{path}", self.root), ty)
+    }
+
+    pub(crate) fn metadata(&self) -> String {
+        format!("{}$metadata", self.root)
+    }
+
+    /// In 4.0 an expanded property is listed only if it has a list of its own (Protocol 10.9).
+    fn list(&self, listed: &[Listed]) -> String {
+        let item = |item: &Listed| {
+            let path = item.path.split('/').map(escape).collect::<Vec<_>>().join("/");
+            let Some(nested) = &item.nested else { return Some(path) };
+            let list = format!("({})", self.list(nested));
+            (self.version == Version::V401 || list != "()")
+                .then(|| format!("{path}{}{list}", if item.recursive { "+" } else { "" }))
+        };
+        listed.iter().filter_map(item).collect::<Vec<_>>().join(",")
+    }
+
+    /// The context URL of a value that has the type `ty` (Protocol 10).
+    pub(crate) fn context(&self, found: &Found, ty: &Ty, projection: &Projection) -> String {
+        let model = self.model;
+        let list = Some(self.list(&projection.listed))
+            .filter(|list| !list.is_empty())
+            .map(|list| format!("({list})"))
+            .unwrap_or_default();
+        let cast = |declared: Option<StructId>| match ty.kind() {
+            Kind::Struct(own) if Some(own) != declared => format!("/{}", escape(&model[own].name.qualified)),
+            _ => String::new(),
+        };
+        let entity = |in_collection: bool| if in_collection && !ty.is_list() { "/$entity" } else { "" };
+        let container = found.origin.as_ref().filter(|(_, link)| link.route.set().is_none());
+        let is_property = |place: &&Place| place.path.iter().all(|part| !matches!(part, Part::Index(_)));
+        let fragment = match (ty.shape(), container, &found.place) {
+            (Some(shape), ..) if shape.ty.is_none() => {
+                format!("Collection(Edm.{}Type)", if shape.extras.is_empty() { "Entity" } else { "Complex" })
+            }
+            (Some(shape), Some((source, link)), _) if shape.is_entity(model) => {
+                let (navigation, (path, from)) = (&model[link.navigation], self.path(&source.place));
+                let member = self.member(from, navigation.owner, &navigation.name);
+                format!("{path}{member}{}{list}{}", cast(Some(navigation.target)), entity(link.collection))
+            }
+            (shape, _, place) => match (
+                shape.and_then(|shape| shape.own_set(model)).map(|set| &model[set]),
+                place.as_ref().filter(is_property),
+            ) {
+                (Some(set), _) => {
+                    format!("{}{}{list}{}", escape(&set.name), cast(Some(set.ty)), entity(!set.singleton))
+                }
+                (None, Some(place)) => {
+                    let (path, declared) = self.path(place);
+                    format!("{path}{}{list}", cast(declared))
+                }
+                (None, None) => format!("{}{list}", escape(&ty.member().clone().listed_if(ty.is_list()).name(model))),
+            },
+        };
+        format!("{}#{fragment}", self.metadata())
+    }
+}

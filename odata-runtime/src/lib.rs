@@ -1,0 +1,82 @@
+//! Serves annotated Rust structs and methods as an OData service.
+//!
+//! ```no_run
+//! use odata_runtime::prelude::*;
+//!
+//! #[derive(Clone, EntityType)]
+//! #[entity_set]
+//! struct Product {
+//!     #[odata(key, computed)]
+//!     id: i32,
+//!     name: String,
+//! }
+//!
+//! #[odata_runtime::main]
+//! async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//!     let service = service!("Shop").build().await?;
+//!     Ok(service.serve("127.0.0.1:8080").await?)
+//! }
+//! ```
+//!
+//! [`EntityType`](macro@EntityType) lists the attributes of a struct, and [`operations`] those of a method.
+//! [`service!`] makes a [`ServiceBuilder`], and that a [`Service`].
+
+#![warn(missing_docs)]
+
+mod builder;
+mod engine;
+mod error;
+mod format;
+mod host;
+mod identifier;
+mod limits;
+mod model;
+mod panic;
+mod pattern;
+mod plan;
+mod protocol;
+mod registry;
+
+mod store;
+mod url;
+mod value;
+mod wording;
+
+pub use builder::{Service, ServiceBuilder};
+pub use engine::{Context, Entities, Previous, State};
+pub use error::{BuildError, ODataError};
+#[cfg(feature = "geo")]
+pub use geo_types;
+pub use limits::Limits;
+pub use odata_macros::{
+    ComplexType, EntityType, EnumType, TypeDefinition, action, entity_set, function, hook, main, operations, singleton,
+};
+pub use protocol::{Request, Response};
+pub use registry::{ComplexType, EdmType, EntityType, PropertyType};
+pub use value::{Spatial, Stream, Structured, Value, ValueError};
+pub use {chrono, rust_decimal, uuid};
+
+/// What a model's source needs: the macros, the types of operations, and the commonest property types.
+pub mod prelude {
+    pub use chrono::{DateTime, NaiveDate, NaiveTime, TimeDelta, Utc};
+    pub use rust_decimal::Decimal;
+    pub use uuid::Uuid;
+
+    pub use crate::{
+        ComplexType, Context, Entities, EntityType, EnumType, ODataError, Previous, Service, State, Stream,
+        TypeDefinition,
+    };
+    pub use crate::{action, entity_set, function, hook, operations, service, singleton};
+}
+
+/// What generated code uses. It is not part of the API.
+#[doc(hidden)]
+pub mod __private {
+    pub use inventory;
+
+    pub use crate::builder::builder;
+    pub use crate::engine::{Call, Receiver, argument, is_available, receiver, result};
+    pub use crate::host::block_on;
+    pub use crate::registry::*;
+    pub use crate::value::{DynamicProperties, Instance, Value, ValueError};
+}

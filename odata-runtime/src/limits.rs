@@ -1,0 +1,131 @@
+//! The bounds on what one request may cost.
+
+use crate::error::{Code, ODataError};
+
+/// Bounds on what one request may cost. All are on by default.
+///
+/// ```
+/// let limits = odata_runtime::Limits::default().page_size(200).expand_depth(3);
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub(crate) page_size: usize,
+    pub(crate) url_length: Limit,
+    pub(crate) body_size: Limit,
+    pub(crate) nesting: Limit,
+    pub(crate) expand_depth: Limit,
+    pub(crate) response_entities: Limit,
+    pub(crate) query_size: Limit,
+    pub(crate) held_rows: Limit,
+    pub(crate) stream_size: Limit,
+    pub(crate) batch_requests: Limit,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        let limit = |name, value, code| Limit { name, value, code };
+        Self {
+            page_size: 1_000,
+            url_length: limit("url_length", 32 << 10, Code::UrlTooLong),
+            body_size: limit("body_size", 16 << 20, Code::BodyTooLarge),
+            nesting: limit("nesting", 64, Code::LimitExceeded),
+            expand_depth: limit("expand_depth", 8, Code::LimitExceeded),
+            response_entities: limit("response_entities", 100_000, Code::LimitExceeded),
+            query_size: limit("query_size", 50_000, Code::LimitExceeded),
+            held_rows: limit("held_rows", 1_000_000, Code::LimitExceeded),
+            stream_size: limit("stream_size", 1 << 30, Code::BodyTooLarge),
+            batch_requests: limit("batch_requests", 1_000, Code::LimitExceeded),
+        }
+    }
+}
+
+impl Limits {
+    /// The most members in one page, at every level of `$expand`; at least 1. The default is 1,000.
+    #[must_use]
+    pub fn page_size(mut self, members: usize) -> Self {
+        self.page_size = members.max(1);
+        self
+    }
+
+    /// The longest path and query. The default is 32 KiB.
+    #[must_use]
+    pub fn url_length(mut self, bytes: usize) -> Self {
+        self.url_length.value = bytes;
+        self
+    }
+
+    /// The largest request body. The default is 16 MiB.
+    #[must_use]
+    pub fn body_size(mut self, bytes: usize) -> Self {
+        self.body_size.value = bytes;
+        self
+    }
+
+    /// The deepest nesting of expressions, aliases and bodies. The default is 64; each level takes
+    /// stack space on the worker's thread.
+    #[must_use]
+    pub fn nesting(mut self, levels: usize) -> Self {
+        self.nesting.value = levels;
+        self
+    }
+
+    /// The deepest `$expand`. The default is 8.
+    #[must_use]
+    pub fn expand_depth(mut self, levels: usize) -> Self {
+        self.expand_depth.value = levels;
+        self
+    }
+
+    /// The most entities in one response, expanded ones included. The default is 100,000.
+    #[must_use]
+    pub fn response_entities(mut self, entities: usize) -> Self {
+        self.response_entities.value = entities;
+        self
+    }
+
+    /// The most parts that a query may have once its aliases, `$levels` and rollups are spelled out. The default is
+    /// 50,000.
+    #[must_use]
+    pub fn query_size(mut self, parts: usize) -> Self {
+        self.query_size.value = parts;
+        self
+    }
+
+    /// The most rows that `$crossjoin`, `$all`, `join` or `concat` may make. The default is 1,000,000.
+    #[must_use]
+    pub fn held_rows(mut self, rows: usize) -> Self {
+        self.held_rows.value = rows;
+        self
+    }
+
+    /// The largest media stream that a client may upload. The default is 1 GiB.
+    #[must_use]
+    pub fn stream_size(mut self, bytes: usize) -> Self {
+        self.stream_size.value = bytes;
+        self
+    }
+
+    /// The most requests in one batch. The default is 1,000.
+    #[must_use]
+    pub fn batch_requests(mut self, requests: usize) -> Self {
+        self.batch_requests.value = requests;
+        self
+    }
+}
+
+/// One bound, which knows how to refuse.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limit {
+    name: &'static str,
+    pub(crate) value: usize,
+    code: Code,
+}
+
+impl Limit {
+    pub(crate) fn check(self, amount: usize, what: &str) -> Result<(), ODataError> {
+        if amount <= self.value {
+            return Ok(());
+        }
+        Err(self.code.error(format!("{what} exceeds the limit {} of {}", self.name, self.value)))
+    }
+}

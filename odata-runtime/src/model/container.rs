@@ -1,0 +1,43 @@
+//! Entity sets and singletons.
+
+use super::StructId;
+use crate::registry::{Annotation, Element, Switches};
+
+/// An entity set, or a singleton, which is stored as a set of one.
+pub(crate) struct EntitySet {
+    pub(crate) name: String,
+    pub(crate) element: Element,
+    pub(crate) ty: StructId,
+    /// The types that its entities can have.
+    pub(crate) holds: Vec<StructId>,
+    pub(crate) singleton: bool,
+    pub(crate) switches: Switches,
+    pub(crate) indexes: Vec<SetIndex>,
+    pub(crate) annotations: Vec<Annotation>,
+}
+
+/// Finds a set's entities by fields other than the key.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct SetIndex {
+    /// Only entities of this type are in it: in a sibling type, the same numbers are other fields.
+    pub(crate) owner: StructId,
+    pub(crate) fields: Vec<usize>,
+    pub(crate) unique: bool,
+}
+
+/// How entities of a set are found by value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Lookup {
+    Key,
+    /// A position in [`EntitySet::indexes`].
+    Index(usize),
+}
+
+impl EntitySet {
+    pub(super) fn add_index(&mut self, index: SetIndex) -> Lookup {
+        Lookup::Index(self.indexes.iter().position(|known| *known == index).unwrap_or_else(|| {
+            self.indexes.push(index);
+            self.indexes.len() - 1
+        }))
+    }
+}

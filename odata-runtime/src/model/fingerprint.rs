@@ -1,0 +1,99 @@
+//! The content of a structured value as a flat list, by which values are compared, grouped and given ETags.
+
+use super::{Model, Property, SetId, StructId};
+use crate::registry::Role;
+use crate::value::{Instance, Key, Value, digest};
+
+impl Model {
+    pub(crate) fn type_of(&self, instance: &dyn Instance) -> Option<StructId> {
+        self.struct_of(instance.rust_type())
+    }
+
+    /// The properties that clients see, declared or not.
+    pub(crate) fn shown<'v>(&self, instance: &'v dyn Instance) -> Vec<(&'v str, Value<'v>)> {
+        let declared = self.type_of(instance).into_iter().flat_map(|ty| self[ty].visible());
+        let mut named = instance.all_named();
+        named.retain(|(name, _)| !name.contains('@'));
+        named.sort_by_key(|(name, _)| *name);
+        declared.map(|property| -> (&str, _) { (property.name(), instance.get(property.field)) }).chain(named).collect()
+    }
+
+    fn flatten(&self, value: Value<'_>, counts: &dyn Fn(StructId, &Property) -> bool, flat: &mut Vec<Value<'static>>) {
+        match value {
+            Value::Collection(members) => {
+                flat.push(Value::Integer(members.len() as i64));
+                members.into_iter().for_each(|member| self.flatten(member, counts, flat));
+            }
+            Value::Structured(structured) => {
+                let instance = structured.instance();
+                if let Some(ty) = self.type_of(instance) {
+                    flat.push(Value::String(self[ty].descriptor.name.name.into()));
+                    let properties = self[ty].properties.iter().filter(|property| counts(ty, property));
+                    properties.for_each(|property| self.flatten(instance.get(property.field), counts, flat));
+                }
+                let mut named = instance.all_named();
+                named.sort_by_key(|(name, _)| *name);
+                flat.push(Value::Integer(named.len() as i64));
+                for (name, value) in named {
+                    flat.push(Value::String(name.to_owned().into()));
+                    self.flatten(value, counts, flat);
+                }
+            }
+            primitive => flat.push(primitive.into_owned()),
+        }
+    }
+
+    fn flattened<'v>(
+        &self,
+        values: impl IntoIterator<Item = Value<'v>>,
+        counts: &dyn Fn(StructId, &Property) -> bool,
+    ) -> Vec<Value<'static>> {
+        let mut flat = Vec::new();
+        values.into_iter().for_each(|value| self.flatten(value, counts, &mut flat));
+        flat
+    }
+
+    /// Equal for values that a client cannot tell apart.
+    pub(crate) fn sameness<'v>(&self, values: impl IntoIterator<Item = Value<'v>>) -> Key {
+        let identified = |value: Value<'v>| {
+            let entity = value
+                .instance()
+                .and_then(|instance| Some((instance, &self[self.type_of(instance)?])))
+                .filter(|(_, ty)| ty.is_entity());
+            entity.map(|(instance, ty)| Value::Collection(instance.identity(&ty.key).parts())).unwrap_or(value)
+        };
+        Key::new(self.flattened(values.into_iter().map(identified), &|_, property| property.role() == Role::Property))
+    }
+
+    /// Equal for values that are stored alike.
+    pub(crate) fn content<'v>(&self, values: impl IntoIterator<Item = Value<'v>>) -> String {
+        digest(&self.flattened(values, &|_, _| true))
+    }
+
+    /// An entity's ETag: from its version field, or from its content if its set asks for that. A hidden value never
+    /// counts, unless it is a foreign key, which shows as a navigation property.
+    pub(crate) fn etag(&self, set: Option<SetId>, instance: &dyn Instance) -> Option<String> {
+        let ty = &self[self.type_of(instance)?];
+        let versions: Vec<_> = ty
+            .properties
+            .iter()
+            .filter(|property| property.descriptor.etag)
+            .map(|property| instance.get(property.field))
+            .collect();
+        if !versions.is_empty() {
+            return Some(format!("W/\"{}\"", digest(&versions)));
+        }
+        let record = instance.record();
+        set.filter(|set| self[*set].switches.etag && record.is_none_or(|record| record.address.is_none()))?;
+        let stored = record.and_then(|record| record.inner.as_deref()).unwrap_or(instance);
+        let counts = |ty: StructId, property: &Property| match property.role() {
+            Role::Property => !property.ty.is_stream(),
+            _ => self.is_foreign_key(ty, property.field),
+        };
+        Some(format!("W/\"{}\"", digest(&self.flattened([crate::registry::struct_to_value(stored)], &counts))))
+    }
+
+    pub(crate) fn is_foreign_key(&self, ty: StructId, field: usize) -> bool {
+        self[ty].foreign_keys.iter().any(|id| self[*id].foreign_key.contains(&field))
+    }
+}

@@ -1,0 +1,15 @@
+//! Turns a panic in the user's code into an error, so that its transaction is undone and the server goes on.
+
+use std::panic::AssertUnwindSafe;
+
+use futures_util::FutureExt;
+
+use crate::error::{ODataError, Result};
+
+pub(crate) async fn caught<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    AssertUnwindSafe(work).catch_unwind().await.unwrap_or_else(|panic| {
+        let message =
+            panic.downcast_ref::<String>().map(String::as_str).or_else(|| panic.downcast_ref::<&str>().copied());
+        Err(ODataError::internal(format!("panicked: {}", message.unwrap_or("with no message"))))
+    })
+}

@@ -1,0 +1,83 @@
+//! Regular expressions in ECMAScript syntax, for `matchesPattern` and `Validation.Pattern`.
+//!
+//! Matching takes time linear in the text, so a client cannot send a pattern that never ends. The
+//! price is that look-around and back-references are refused.
+
+use regex_lite::{Regex, RegexBuilder};
+
+use crate::value::ValueError;
+use crate::wording::excerpt;
+
+#[derive(Debug)]
+pub(crate) struct Pattern {
+    source: String,
+    regex: Regex,
+}
+
+impl Pattern {
+    const LARGEST_PROGRAM: usize = 1 << 20;
+
+    pub(crate) fn new(source: &str, flags: &str) -> Result<Self, ValueError> {
+        if let Some(flag) = flags.chars().find(|flag| !"dgimsuy".contains(*flag)) {
+            return Err(ValueError::new(format!("'{flag}' is not a flag of regular expressions")));
+        }
+        let translated = translate(source, flags.contains('s'));
+        let anchored = if flags.contains('y') { format!(r"\A(?:{translated})") } else { translated };
+        let mut builder = RegexBuilder::new(&anchored);
+        builder
+            .case_insensitive(flags.contains('i'))
+            .multi_line(flags.contains('m'))
+            .crlf(true)
+            .size_limit(Self::LARGEST_PROGRAM);
+        match builder.build() {
+            Ok(regex) => Ok(Self { source: source.to_owned(), regex }),
+            Err(error) => Err(ValueError::new(format!("the pattern '{}' cannot be used: {error}", excerpt(source)))),
+        }
+    }
+
+    pub(crate) fn is_match(&self, text: &str) -> bool {
+        self.regex.is_match(text)
+    }
+
+    pub(crate) fn source(&self) -> &str {
+        &self.source
+    }
+}
+
+/// Rewrites what ECMAScript and the regex engine both accept but read differently.
+fn translate(source: &str, dot_matches_all: bool) -> String {
+    const SPACE: &str = r"\s\x{a0}\x{1680}\x{2000}-\x{200a}\x{2028}\x{2029}\x{202f}\x{205f}\x{3000}\x{feff}";
+    const ANYTHING: &str = r"[\x00-\x{10ffff}]";
+    let mut translated = String::new();
+    let mut in_class = false;
+    let mut letters = source.chars();
+    while let Some(letter) = letters.next() {
+        let rest = letters.as_str();
+        match (letter, in_class) {
+            ('\\', _) => match (letters.next(), in_class) {
+                (Some('s'), true) => translated.push_str(SPACE),
+                (Some('s'), false) => translated.push_str(&format!("[{SPACE}]")),
+                (Some('S'), false) => translated.push_str(&format!("[^{SPACE}]")),
+                (Some('b'), true) => translated.push_str(r"\x08"),
+                (Some('0'), _) => translated.push_str(r"\x00"),
+                (Some(plain @ ('<' | '>' | 'A' | 'z' | 'a')), _) => translated.push(plain),
+                (escaped, _) => translated.extend(Some('\\').into_iter().chain(escaped)),
+            },
+            ('[', false) if rest.starts_with("^]") => {
+                translated.push_str(ANYTHING);
+                letters.nth(1);
+            }
+            ('[', false) if rest.starts_with(']') => {
+                translated.push_str(r"(?:\b\B)");
+                letters.next();
+            }
+            ('[' | '&' | '~', true) => translated.extend(['\\', letter]),
+            ('.', false) => translated.push_str(if dot_matches_all { ANYTHING } else { r"[^\n\r\x{2028}\x{2029}]" }),
+            _ => {
+                in_class = (in_class || letter == '[') && letter != ']';
+                translated.push(letter);
+            }
+        }
+    }
+    translated
+}

@@ -1,0 +1,161 @@
+//! The scope in which names are bound, and the bounds on how much one request may bind.
+
+use std::sync::Arc;
+
+use super::Ty;
+use crate::error::{Code, ODataError, Result};
+use crate::limits::Limits;
+use crate::model::Model;
+use crate::url::{self, Options};
+use crate::value::Value;
+
+pub(crate) struct Binder<'a> {
+    pub(super) model: &'a Model,
+    pub(super) limits: &'a Limits,
+    /// The service's own code sees hidden fields, and no switch restricts it.
+    pub(super) trusted: bool,
+    pub(super) page_size: usize,
+    pub(super) variables: Vec<Variable>,
+    /// The variable that a path without one starts from.
+    pub(super) this: usize,
+    /// The outermost variable that has been used.
+    pub(super) outermost: usize,
+    /// The type of the current collection's members.
+    pub(super) these: Option<Ty>,
+    pub(super) aliases: Vec<Alias>,
+    /// Aliases to which the service's own code has given values.
+    pub(super) constants: Vec<(String, Value<'static>, Ty)>,
+    /// The application's own query options.
+    pub(super) custom: Vec<(String, String)>,
+    pub(super) purpose: Purpose,
+    depth: usize,
+    pub(super) size: usize,
+}
+
+pub(super) struct Variable {
+    pub(super) name: Option<String>,
+    pub(super) ty: Ty,
+}
+
+#[derive(Clone)]
+pub(super) struct Alias {
+    pub(super) name: String,
+    pub(super) text: String,
+    pub(super) value: Arc<url::Expr>,
+    /// The variable that its paths start from.
+    pub(super) this: usize,
+}
+
+/// What an expression is for, since a property may be barred from some uses.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Read,
+    Filter,
+    Sort,
+}
+
+impl<'a> Binder<'a> {
+    pub(crate) fn new(model: &'a Model, limits: &'a Limits, options: &Options) -> Self {
+        let custom = options.written.iter().filter(|(name, _)| !name.starts_with(['$', '@'])).cloned().collect();
+        let mut binder = Self {
+            model,
+            limits,
+            trusted: false,
+            page_size: limits.page_size,
+            variables: Vec::new(),
+            this: 0,
+            outermost: usize::MAX,
+            these: None,
+            aliases: Vec::new(),
+            constants: Vec::new(),
+            custom,
+            purpose: Purpose::Read,
+            depth: 0,
+            size: 0,
+        };
+        binder.declare_aliases(options);
+        binder
+    }
+
+    /// For the service's own code, with the values of its aliases.
+    pub(crate) fn trusted(mut self, constants: Vec<(String, Value<'static>, Ty)>) -> Self {
+        (self.trusted, self.constants) = (true, constants);
+        self
+    }
+
+    /// Makes pages smaller than the service's own.
+    pub(crate) fn limit_pages(&mut self, size: usize) {
+        self.page_size = self.page_size.min(size);
+    }
+
+    pub(super) fn declare_aliases(&mut self, options: &Options) {
+        for (name, value) in &options.aliases {
+            let text = options.get(name).unwrap_or_default().to_owned();
+            self.aliases.push(Alias {
+                name: name.clone(),
+                text,
+                value: Arc::new(value.clone()),
+                this: self.variables.len(),
+            });
+        }
+    }
+
+    pub(super) fn alias(&self, name: &str) -> Option<&Alias> {
+        self.aliases.iter().rev().find(|alias| alias.name == name)
+    }
+
+    /// Binds one level further in. Aliases and `$levels` multiply what a URL spells out, so both depth and size count.
+    pub(super) fn deeper<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.size += 1;
+        self.limits.query_size.check(self.size, "The query")?;
+        self.limits.nesting.check(self.depth, "The nesting of expressions and aliases")?;
+        self.depth += 1;
+        let bound = bind(self);
+        self.depth -= 1;
+        bound
+    }
+
+    /// Binds with one more variable. One without a name becomes the current instance.
+    pub(super) fn with_variable<T>(
+        &mut self,
+        name: Option<&str>,
+        ty: &Ty,
+        bind: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let this = self.this;
+        if name.is_none() {
+            self.this = self.variables.len();
+        }
+        self.variables.push(Variable { name: name.map(str::to_owned), ty: ty.clone() });
+        let bound = bind(self);
+        self.variables.pop();
+        self.this = this;
+        bound
+    }
+
+    /// Binds for each member of a collection, which becomes the current collection.
+    pub(super) fn over<T>(
+        &mut self,
+        member: &Ty,
+        purpose: Purpose,
+        bind: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let outer = (self.these.replace(member.clone()), std::mem::replace(&mut self.purpose, purpose));
+        let bound = self.with_variable(None, member, bind);
+        (self.these, self.purpose) = outer;
+        bound
+    }
+
+    /// Binds, and says whether the result uses any variable that is in scope now.
+    pub(super) fn watching<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, bool)> {
+        let before = std::mem::replace(&mut self.outermost, usize::MAX);
+        let bound = bind(self)?;
+        let correlated = self.outermost < self.variables.len();
+        self.outermost = self.outermost.min(before);
+        Ok((bound, correlated))
+    }
+
+    pub(super) fn mismatch(&self, what: &str, wanted: &str, found: &Ty) -> ODataError {
+        Code::TypeMismatch.error(format!("{what} needs {wanted}, but has {}", found.name(self.model)))
+    }
+}

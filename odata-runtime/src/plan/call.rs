@@ -1,0 +1,148 @@
+//! Picks the overload of an operation, and binds a function's arguments (Protocol 11.5.4).
+
+use std::sync::Arc;
+
+use super::path::Trail;
+use super::{Binder, Invocation, Shape, Start, Step, Ty};
+use crate::error::{Code, Result};
+use crate::model::{Operation, OperationId};
+use crate::url::{self, Arguments};
+use crate::wording::{excerpt, suggestion};
+
+impl Trail {
+    /// The type that an operation would be bound to, unless it would be unbound.
+    pub(super) fn binding(&self) -> Option<&Ty> {
+        (!matches!(self.start, Start::Nothing) || !self.steps.is_empty()).then_some(&self.ty)
+    }
+}
+
+impl Binder<'_> {
+    /// The operations of this name that can be called on a type, those bound to the most derived type first.
+    pub(super) fn overloads(&self, binding: Option<&Ty>, name: &str) -> Vec<OperationId> {
+        let model = self.model;
+        let fits = |operation: &Operation| match binding {
+            None => operation.binding.is_none() && (operation.name.simple == name || operation.name.qualified == name),
+            Some(binding) => {
+                let ty = binding.shape().and_then(|shape| shape.ty);
+                model.means(name, &operation.name)
+                    && ty.is_some_and(|ty| operation.binds_to(model, ty, binding.is_list()))
+            }
+        };
+        let mut found: Vec<_> =
+            model.all_operations().filter(|(_, operation)| fits(operation)).map(|(id, _)| id).collect();
+        found.sort_by_key(|id| std::cmp::Reverse(model[*id].binding_type().map(|ty| model.ancestors(ty).count())));
+        found
+    }
+
+    /// Without parentheses, each parameter is a query option of its own name.
+    fn implicit_arguments(&self, overloads: &[OperationId]) -> Result<Arguments> {
+        let mut arguments = Arguments::new();
+        for name in overloads.iter().flat_map(|id| &self.model[*id].parameters).map(|parameter| &parameter.name) {
+            if arguments.iter().any(|(known, _)| known.as_ref() == Some(name)) {
+                continue;
+            }
+            if let Some(alias) = self.alias(&format!("@{name}")) {
+                arguments.push((Some(name.clone()), url::Expr::clone(&alias.value)));
+            } else if let Some((_, text)) = self.custom.iter().find(|(known, _)| known == name) {
+                arguments.push((Some(name.clone()), url::expression(name, text, self.limits)?));
+            }
+        }
+        Ok(arguments)
+    }
+
+    pub(super) fn call(&mut self, trail: &mut Trail, name: &str, arguments: Option<&Arguments>) -> Result<()> {
+        let overloads = self.overloads(trail.binding(), name);
+        let arguments = arguments.cloned().map_or_else(|| self.implicit_arguments(&overloads), Ok)?;
+        let mut names = Vec::new();
+        for (given, _) in &arguments {
+            match given.as_deref() {
+                Some(given) if !names.contains(&given) => names.push(given),
+                _ => {
+                    return Err(
+                        Code::InvalidSyntax.error(format!("Each parameter of {name} is given once, as Name=value"))
+                    );
+                }
+            }
+        }
+        let id = self.overload(name, &overloads, &names)?;
+        let operation = &self.model[id];
+        if operation.is_action() {
+            return Err(Code::BadRequest.error(format!("{name} is an action, so it cannot be part of an expression")));
+        }
+        let mut bound = Vec::new();
+        for parameter in &operation.parameters {
+            let wanted = Ty::of(&parameter.ty);
+            let given = arguments.iter().find(|(name, _)| name.as_ref() == Some(&parameter.name));
+            let argument = given.map(|(_, value)| self.expression(value, Some(&wanted))).transpose()?;
+            if let Some((_, found)) = argument.as_ref().filter(|(_, found)| !wanted.is_comparable(found, self.model)) {
+                return Err(self.mismatch(
+                    &format!("The parameter {}", parameter.name),
+                    &wanted.name(self.model),
+                    found,
+                ));
+            }
+            bound.push(argument.map(|(expr, _)| expr));
+        }
+        let result = self.result_type(operation, &trail.ty);
+        trail
+            .push(Step::Call(Arc::new(Invocation { operation: id, arguments: bound, result: result.clone() })), result);
+        Ok(())
+    }
+
+    fn overload(&self, name: &str, overloads: &[OperationId], given: &[&str]) -> Result<OperationId> {
+        let unknown = |id: OperationId| {
+            given.iter().find(move |name| self.model[id].parameters.iter().all(|known| known.name != **name))
+        };
+        let missing = |id: OperationId| {
+            self.model[id]
+                .parameters
+                .iter()
+                .find(|parameter| parameter.default.is_none() && !given.contains(&&*parameter.name))
+        };
+        let possible: Vec<_> =
+            overloads.iter().copied().filter(|id| unknown(*id).is_none() && missing(*id).is_none()).collect();
+        let nearest = possible.first().map(|id| self.model[*id].binding_type());
+        let possible: Vec<_> =
+            possible.into_iter().filter(|id| Some(self.model[*id].binding_type()) == nearest).collect();
+        let exact = possible.iter().find(|id| self.model[**id].parameters.len() == given.len());
+        if let (Some(id), _) | (None, [id]) = (exact, possible.as_slice()) {
+            return Ok(*id);
+        }
+        if let [only] = overloads {
+            if let Some(unknown) = unknown(*only) {
+                let nearest =
+                    suggestion(unknown, self.model[*only].parameters.iter().map(|parameter| &*parameter.name));
+                return Err(Code::BadRequest.error(format!("{name} has no parameter '{}'{nearest}", excerpt(unknown))));
+            }
+            if let Some(missing) = missing(*only) {
+                return Err(Code::MissingValue
+                    .error(format!("{name} needs the parameter {}", missing.name))
+                    .with_target(&missing.name));
+            }
+        }
+        let spelled = |id: &OperationId| {
+            self.model[*id].parameters.iter().map(|parameter| &*parameter.name).collect::<Vec<_>>().join(",")
+        };
+        let all: Vec<_> = overloads.iter().map(spelled).collect();
+        Err(Code::BadRequest
+            .error(format!("The parameters fit no single overload of {name}; they are ({})", all.join(") and ("))))
+    }
+
+    /// The type of an operation's result, with the set that its entities are in where that is known.
+    pub(super) fn result_type(&mut self, operation: &Operation, binding: &Ty) -> Ty {
+        let Some(returns) = &operation.returns else { return Ty::Null };
+        let by_path = operation.entity_set_path.as_ref().and_then(|path| {
+            path.split('/').skip(1).try_fold(Shape::clone(binding.shape()?), |shape, segment| {
+                match self.model.navigation_named(shape.ty?, segment) {
+                    Some(navigation) => Some(Shape::clone(self.navigate(&shape, navigation).ok()?.1.shape()?)),
+                    None => Some(Shape { ty: self.model.struct_named(segment), ..shape }),
+                }
+            })
+        });
+        let set = by_path
+            .and_then(|shape| shape.own_set(self.model))
+            .filter(|set| !self.model[*set].singleton)
+            .or(operation.set);
+        Ty::of(returns).reshaped(|shape| shape.set = set)
+    }
+}

@@ -1,0 +1,146 @@
+//! The one way into a set, and the one way to a property.
+
+use std::sync::Arc;
+
+use super::binder::Purpose;
+use super::{Binder, Link, Shape, Start, Step, Ty};
+use crate::error::{Code, ODataError, Result};
+use crate::identifier::is_identifier;
+use crate::model::{NavigationId, Property, SetId, StructId};
+use crate::registry::{Role, Switches};
+use crate::wording::{excerpt, suggestion};
+
+pub(super) struct Member {
+    pub(super) step: Step,
+    pub(super) ty: Ty,
+    /// The type that has it and its number there, if it is a declared structural property.
+    pub(super) property: Option<(StructId, usize)>,
+}
+
+impl<'a> Binder<'a> {
+    pub(super) fn enter_set(&mut self, id: SetId) -> (Start, Ty) {
+        let set = &self.model[id];
+        let start = if set.singleton { Start::Singleton(id) } else { Start::Set(id) };
+        (start, Ty::from(Shape::of(set.ty, Some(id))).listed_if(!set.singleton))
+    }
+
+    /// Refuses an option that a set has switched off.
+    pub(super) fn permit(&self, member: &Ty, option: &str, off: fn(&Switches) -> bool) -> Result<()> {
+        match member.shape().and_then(|shape| shape.own_set(self.model)).map(|set| &self.model[set]) {
+            Some(set) if off(&set.switches) && !self.trusted => {
+                Err(Code::Restricted.error(format!("{} does not allow {option}", set.name)))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn property(&self, ty: StructId, name: &str) -> Option<&'a Property> {
+        let named = |property: &&Property| match property.role() {
+            Role::Property => property.name() == name,
+            Role::Hidden => self.trusted && property.name() == name,
+            Role::Annotation { term, on: None } => {
+                name.strip_prefix('@').is_some_and(|name| self.model.is_term(name, term))
+            }
+            _ => false,
+        };
+        self.model[ty].properties.iter().find(named)
+    }
+
+    /// A declared property, or one that the request has attached.
+    pub(super) fn member(&mut self, shape: &Shape, name: &str) -> Result<Option<Member>> {
+        let extra = shape.extra(name);
+        let mut member = if let Some((ty, property)) = shape.ty.and_then(|ty| Some((ty, self.property(ty, name)?))) {
+            let barred = match self.purpose {
+                Purpose::Filter if property.descriptor.no_filter => Some("filter"),
+                Purpose::Sort if property.descriptor.no_sort => Some("sort"),
+                _ => None,
+            };
+            if let Some(verb) = barred.filter(|_| !self.trusted) {
+                return Err(Code::Restricted.error(format!("It is not allowed to {verb} by {name}")).with_target(name));
+            }
+            Member { step: Step::Field(property.field), ty: Ty::of(&property.ty), property: Some((ty, property.field)) }
+        } else if let Some(navigation) = shape.ty.and_then(|ty| self.model.navigation_named(ty, name)) {
+            let (step, ty) = self.navigate(shape, navigation)?;
+            Member { step, ty, property: None }
+        } else {
+            return Ok(extra.map(|extra| Member {
+                step: Step::Named(extra.name.clone()),
+                ty: extra.ty.clone(),
+                property: None,
+            }));
+        };
+        if shape.partial {
+            member.step = Step::Either(name.into(), Box::new(member.step));
+            member.ty = extra.map_or(&member.ty, |extra| &extra.ty).reshaped(|shape| shape.partial = true);
+        }
+        Ok(Some(member))
+    }
+
+    pub(crate) fn navigate(&mut self, from: &Shape, id: NavigationId) -> Result<(Step, Ty)> {
+        let navigation = &self.model[id];
+        let route = self.model.route(id, from.set).ok_or_else(|| {
+            Code::BadRequest.error(format!(
+                "{} cannot be followed here: it belongs to the entities of another set",
+                navigation.name
+            ))
+        })?;
+        let shape = match route.set() {
+            Some(set) => self.enter_set(set).1.reshaped(|shape| shape.ty = Some(navigation.target)).member().clone(),
+            None => Shape { contained: true, ..Shape::of(navigation.target, from.set) }.into(),
+        };
+        let collection = navigation.collection;
+        Ok((Step::Navigate(Arc::new(Link { navigation: id, route, collection })), shape.listed_if(collection)))
+    }
+
+    /// A dynamic property, or an annotation that no instance has and that is therefore null.
+    pub(super) fn undeclared(&self, shape: &Shape, name: &str) -> Result<Member> {
+        let declared = shape.ty.map(|ty| &self.model[ty]);
+        if name.starts_with('@') || (declared.is_some_and(|ty| ty.open) && is_identifier(name)) {
+            return Ok(Member { step: Step::Named(name.into()), ty: Ty::Untyped, property: None });
+        }
+        Err(self.unknown_property(shape, name))
+    }
+
+    pub(super) fn unknown_property(&self, shape: &Shape, name: &str) -> ODataError {
+        let model = self.model;
+        let extras = shape.extras.iter().map(|extra| &*extra.name);
+        let Some(ty) = shape.ty else {
+            return Code::UnknownName.error(format!(
+                "There is no property '{}' here{}",
+                excerpt(name),
+                suggestion(name, extras)
+            ));
+        };
+        let has_it = |ty: &StructId| model[*ty].property(name).is_some() || model.navigation_named(*ty, name).is_some();
+        let advice =
+            match model[ty].derived.iter().copied().filter(has_it).min_by_key(|ty| model.ancestors(*ty).count()) {
+                Some(derived) => {
+                    format!("; it belongs to a derived type, so write {}/{name}", model[derived].name.qualified)
+                }
+                None => {
+                    let bound = model.operations.iter().filter(|operation| operation.binds_to(model, ty, false));
+                    let operations = bound.flat_map(|operation| [&*operation.name.simple, &*operation.name.qualified]);
+                    suggestion(name, model.member_names(ty).chain(extras).chain(operations))
+                }
+            };
+        Code::UnknownName.error(format!("{} has no property '{}'{advice}", model[ty].name.simple, excerpt(name)))
+    }
+
+    /// A type-cast segment, if the name is that of a structured type.
+    pub(super) fn cast(&self, from: &Ty, name: &str) -> Result<Option<(StructId, Ty)>> {
+        let Some(id) = self.model.struct_named(name) else { return Ok(None) };
+        match from.shape().map(|shape| shape.ty) {
+            Some(Some(ty)) if self.model.is_a(ty, id) => Ok(Some((ty, from.clone()))),
+            Some(ty) if ty.is_none_or(|ty| self.model.is_a(id, ty)) => {
+                Ok(Some((id, from.reshaped(|shape| shape.ty = Some(id)))))
+            }
+            None if matches!(from.member(), Ty::Untyped) => {
+                Ok(Some((id, Ty::from(Shape::of(id, None)).listed_if(from.is_list()))))
+            }
+            _ if !name.contains('.') => Ok(None),
+            _ => {
+                Err(Code::TypeMismatch.error(format!("{name} does not derive from {}", from.member().name(self.model))))
+            }
+        }
+    }
+}

@@ -1,0 +1,223 @@
+//! Binds the options that choose, order and page the members of a collection.
+
+use super::binder::Purpose;
+use super::{Binder, Cursor, Ending, Expr, Projection, Resource, Start, Step, Transformation, Ty};
+use crate::error::{Code, ODataError, Result};
+use crate::model::Route;
+use crate::registry::Switches;
+use crate::url::{self, Options, Search};
+
+/// What to do with a collection, in the order of the fields (Protocol 11.2.1).
+#[derive(Clone, Default)]
+pub(crate) struct Query {
+    pub(crate) transformations: Vec<Transformation>,
+    pub(crate) filter: Option<Expr>,
+    pub(crate) count: bool,
+    pub(crate) order: Vec<Order>,
+    pub(crate) tie: Tie,
+    pub(crate) cursor: Option<Cursor>,
+    pub(crate) skip: usize,
+    pub(crate) top: Option<usize>,
+    /// `None` where no next link could lead to the rest.
+    pub(crate) page: Option<usize>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Order {
+    pub(crate) by: Expr,
+    pub(crate) descending: bool,
+}
+
+/// What orders the members that `$orderby` leaves equal.
+#[derive(Clone, Default)]
+pub(crate) enum Tie {
+    /// The order in which they come.
+    #[default]
+    Position,
+    /// These key fields, by which a store has ordered them already.
+    Key(Vec<usize>),
+    /// Values that no two members share.
+    Values(Vec<Expr>),
+}
+
+impl Tie {
+    pub(crate) fn width(&self) -> usize {
+        match self {
+            Self::Position => 1,
+            Self::Key(fields) => fields.len(),
+            Self::Values(values) => values.len(),
+        }
+    }
+}
+
+/// How a resource is read.
+pub(crate) struct Reading {
+    pub(crate) query: Query,
+    pub(crate) projection: Projection,
+}
+
+/// The options that apply to a value of this type.
+pub(super) fn options_for(ty: &Ty) -> (&'static [&'static str], &'static str) {
+    const ALL: &[&str] = &[
+        "$select",
+        "$expand",
+        "$compute",
+        "$apply",
+        "$skiptoken",
+        "$filter",
+        "$search",
+        "$orderby",
+        "$skip",
+        "$top",
+        "$count",
+    ];
+    match (ty.is_list() || matches!(ty, Ty::Untyped), ty.shape()) {
+        (true, Some(_)) => (ALL, "a collection"),
+        (true, None) => (ALL.split_at(4).1, "a collection of primitive values"),
+        (false, Some(_)) => (ALL.split_at(3).0, "a single instance"),
+        (false, None) => (&[], "a primitive value"),
+    }
+}
+
+fn in_lower_case(search: &Search) -> Search {
+    match search {
+        Search::Term(term) => Search::Term(term.to_lowercase()),
+        Search::Not(operand) => Search::Not(Box::new(in_lower_case(operand))),
+        Search::And(terms) => Search::And(terms.iter().map(in_lower_case).collect()),
+        Search::Or(terms) => Search::Or(terms.iter().map(in_lower_case).collect()),
+    }
+}
+
+impl Binder<'_> {
+    /// How a GET reads a resource.
+    pub(crate) fn reading(&mut self, resource: &Resource, options: &Options) -> Result<Reading> {
+        if options.get("$deltatoken").is_some() {
+            return Err(ODataError::not_implemented("Change tracking"));
+        }
+        let ty = resource.result();
+        let (allowed, what): (&[&str], _) = match (&resource.ending, ty.is_list()) {
+            (Ending::Count, _) => (
+                &[
+                    "$filter", "$search", "$apply", "$compute", "$orderby", "$skip", "$top", "$count", "$expand",
+                    "$select",
+                ],
+                "$count",
+            ),
+            (Ending::References, true) => {
+                (&["$filter", "$search", "$orderby", "$skip", "$top", "$count", "$skiptoken"], "references")
+            }
+            (Ending::References | Ending::Raw | Ending::Media(_), _) => (&[], "a reference or a raw value"),
+            _ => options_for(&ty),
+        };
+        options.allow(allowed, what)?;
+        if let (Some(Step::Call(call)), Ending::Itself) = (resource.steps.last(), &resource.ending)
+            && !self.model[call.operation].composable
+        {
+            options.allow(&["$skiptoken"], "a function that is not composable")?;
+        }
+        let tie = match (&resource.start, resource.source(), &resource.ending) {
+            (_, _, Ending::EachFunction(_)) => Tie::Position,
+            (Start::Set(set), None, _) => Tie::Key(self.model.key_of(*set).to_vec()),
+            (_, Some(step), _) => self.tie_after(step),
+            _ => Tie::Position,
+        };
+        let (mut query, member) = self.query(ty.member(), tie, options)?;
+        query.page = ty.is_list().then_some(self.page_size);
+        query.cursor = options.get("$skiptoken").map(|token| Cursor::decode(token, &query)).transpose()?;
+        let projection = self.project(&member, options)?;
+        if matches!(resource.ending, Ending::Count) {
+            // The count is that of the whole result, whatever would be shown of it (Protocol 11.2.10).
+            query = Query {
+                transformations: query.transformations,
+                filter: query.filter,
+                count: true,
+                top: Some(0),
+                ..Query::default()
+            };
+        }
+        Ok(Reading { query, projection })
+    }
+
+    /// How the result of a write or an action is shown. It cannot be fetched again, so it is not paged.
+    pub(crate) fn result_reading(&mut self, ty: &Ty, options: &Options) -> Result<Reading> {
+        let (allowed, what) = options_for(ty);
+        let allowed: Vec<_> =
+            allowed.iter().copied().filter(|option| *option != "$skiptoken").chain(["$index", "$id"]).collect();
+        options.allow(&allowed, what)?;
+        let (query, member) = self.query(ty.member(), Tie::Position, options)?;
+        Ok(Reading { query, projection: self.project(&member, options)? })
+    }
+
+    /// The query of an operation's own code, which takes every row.
+    pub(crate) fn own_query(&mut self, member: &Ty, options: &Options) -> Result<Query> {
+        Ok(self.query(member, Tie::Position, options)?.0)
+    }
+
+    /// The order in which a step yields entities.
+    pub(super) fn tie_after(&self, step: &Step) -> Tie {
+        match step {
+            Step::Navigate(link) => match &link.route {
+                Route::Contained { target_key, .. } => {
+                    Tie::Values(target_key.iter().map(|field| Expr::field(self.variables.len(), *field)).collect())
+                }
+                Route::Matching { set, .. } | Route::Linked { set, .. } => Tie::Key(self.model.key_of(*set).to_vec()),
+            },
+            _ => Tie::Position,
+        }
+    }
+
+    /// The query, and the type of the members that it yields.
+    pub(super) fn query(&mut self, member: &Ty, mut tie: Tie, options: &Options) -> Result<(Query, Ty)> {
+        let switched: [(&str, bool, fn(&Switches) -> bool); 3] = [
+            ("$top", options.top.is_some(), |switches| switches.no_top),
+            ("$skip", options.skip.is_some(), |switches| switches.no_skip),
+            ("$count", options.count, |switches| switches.no_count),
+        ];
+        switched
+            .into_iter()
+            .filter(|(_, used, _)| *used)
+            .try_for_each(|(option, _, off)| self.permit(member, option, off))?;
+        let (mut transformations, mut member) =
+            self.transformations(member, &options.apply).map_err(|error| error.within("$apply"))?;
+        tie = transformations.iter().fold(tie, |tie, transformation| transformation.tie(tie));
+        if !options.compute.is_empty() {
+            let (compute, computed) =
+                self.compute(&member, &options.compute).map_err(|error| error.within("$compute"))?;
+            transformations.push(compute);
+            member = computed;
+        }
+        let filter = self.over(&member, Purpose::Filter, |binder| binder.predicate(&member, options));
+        let filter =
+            filter.map_err(|error| error.within(if options.filter.is_some() { "$filter" } else { "$search" }))?;
+        let order = self.order(&member, &options.order).map_err(|error| error.within("$orderby"))?;
+        let (count, skip, top) = (options.count, options.skip.unwrap_or(0), options.top);
+        Ok((Query { transformations, filter, count, order, tie, cursor: None, skip, top, page: None }, member))
+    }
+
+    /// `$filter` and `$search` together, on the current instance.
+    pub(super) fn predicate(&mut self, member: &Ty, options: &Options) -> Result<Option<Expr>> {
+        let mut terms = Vec::new();
+        if let Some(search) = &options.search {
+            self.permit(member, "searching", |switches| switches.no_search)?;
+            terms.push(Expr::Search(self.this, in_lower_case(search)));
+        }
+        if let Some(filter) = &options.filter {
+            self.permit(member, "filtering", |switches| switches.no_filter)?;
+            terms.push(self.condition(filter, "A filter")?);
+        }
+        Ok(if terms.len() > 1 { Some(Expr::And(terms)) } else { terms.pop() })
+    }
+
+    pub(super) fn order(&mut self, member: &Ty, items: &[url::OrderItem]) -> Result<Vec<Order>> {
+        let mut order = Vec::new();
+        for (syntax, descending) in items {
+            self.permit(member, "sorting", |switches| switches.no_sort)?;
+            let (by, ty) = self.over(member, Purpose::Sort, |binder| binder.expression(syntax, None))?;
+            if !ty.is_ordered() {
+                return Err(Code::TypeMismatch.error(format!("{} has no order", ty.name(self.model))));
+            }
+            order.push(Order { by, descending: *descending });
+        }
+        Ok(order)
+    }
+}

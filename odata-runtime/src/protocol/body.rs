@@ -1,0 +1,79 @@
+//! Decodes a request body as people's tools save it: with or without a byte-order mark, in UTF-8, UTF-16 or ISO-8859-1.
+
+use std::borrow::Cow;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+use super::headers::media_type;
+use super::{Body, Request};
+use crate::error::{Code, Result};
+use crate::format::json::Json;
+use crate::limits::Limits;
+use crate::value::Stream;
+use crate::wording::excerpt;
+
+pub(super) fn bytes<'a>(request: &'a Request, limits: &Limits) -> Result<&'a [u8]> {
+    let Body::Bytes(bytes) = &request.body else {
+        return Err(Code::UnsupportedMediaType.error("This resource does not take a stream"));
+    };
+    limits.body_size.check(bytes.len(), "The body").map(|()| &**bytes)
+}
+
+pub(super) fn text<'a>(request: &'a Request, limits: &Limits) -> Result<Cow<'a, str>> {
+    let (bytes, content_type) = (bytes(request, limits)?, request.value("Content-Type").unwrap_or_default());
+    let charset = media_type(&content_type)
+        .1
+        .into_iter()
+        .find(|(name, _)| name == "charset")
+        .map(|(_, value)| value.to_ascii_lowercase());
+    // Without a mark, the zero byte of an ASCII character tells the byte order.
+    let by_zero = match bytes {
+        [0, 1..=127, ..] => Some(UTF_16BE),
+        [1..=127, 0, ..] => Some(UTF_16LE),
+        _ => None,
+    };
+    let (encoding, mark) = match (Encoding::for_bom(bytes), charset.as_deref()) {
+        (Some(marked), _) => marked,
+        (None, None) => (by_zero.unwrap_or(UTF_8), 0),
+        (None, Some("utf-8" | "utf8" | "us-ascii")) => (UTF_8, 0),
+        (None, Some("utf-16")) => (by_zero.unwrap_or(UTF_16BE), 0),
+        (None, Some("utf-16be")) => (UTF_16BE, 0),
+        (None, Some("utf-16le")) => (UTF_16LE, 0),
+        (None, Some("iso-8859-1" | "latin1")) => return Ok(encoding_rs::mem::decode_latin1(bytes)),
+        (None, Some(other)) => {
+            return Err(Code::UnsupportedMediaType
+                .error(format!("The charset {} is not UTF-8, UTF-16 or ISO-8859-1", excerpt(other))));
+        }
+    };
+    encoding.decode_without_bom_handling_and_without_replacement(bytes.get(mark..).unwrap_or_default()).ok_or_else(
+        || {
+            Code::InvalidBody.error(format!(
+                "The body is not valid {}; if it has another charset, name that in Content-Type",
+                encoding.name()
+            ))
+        },
+    )
+}
+
+/// A JSON body, or null if there is none.
+pub(super) fn json(request: &Request, limits: &Limits) -> Result<Json> {
+    if bytes(request, limits)?.trim_ascii().is_empty() {
+        return Ok(Json::Null);
+    }
+    match request.value("Content-Type").map(|content_type| media_type(&content_type).0) {
+        Some(other) if other != "application/json" && other != "application/merge-patch+json" => {
+            Err(Code::UnsupportedMediaType
+                .error(format!("The body must be application/json, but its Content-Type is {}", excerpt(&other))))
+        }
+        _ => Json::parse(&text(request, limits)?, limits.nesting),
+    }
+}
+
+pub(super) fn stream(request: &Request, limits: &Limits) -> Result<Stream> {
+    let stream = match (&request.body, request.value("Content-Type")) {
+        (Body::Stream(stream), _) => stream.clone(),
+        (Body::Bytes(bytes), Some(content_type)) => Stream::new(content_type, &**bytes),
+        (Body::Bytes(_), None) => return Err(Code::UnsupportedMediaType.error("A stream needs a Content-Type")),
+    };
+    limits.stream_size.check(stream.size().try_into().unwrap_or(usize::MAX), "The stream").map(|()| stream)
+}

@@ -1,0 +1,297 @@
+//! One request from start to end: parse, plan, run, respond. A request in a batch takes this same way.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
+
+use super::headers::{self, Preferences};
+use super::negotiate::Acceptable;
+use super::{Body, Request, Response, batch, body, methods};
+use crate::engine::{Core, Origin, Work};
+use crate::error::{Code, ODataError, Result};
+use crate::format::json::{self, Style};
+use crate::format::{Links, Version, csdl};
+use crate::plan::{Binder, Target};
+use crate::url::{self, Url};
+use crate::value::{Value, digest};
+use crate::wording::excerpt;
+
+/// A service, as the protocol sees it.
+pub(crate) struct Endpoint {
+    pub(crate) core: Arc<Core>,
+    /// The metadata document in each version and media type, with its ETag.
+    metadata: Vec<(Version, &'static str, Bytes, String)>,
+}
+
+/// What the requests before one in a batch have left for it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Surroundings<'a> {
+    /// The transaction of its change set.
+    pub(super) work: Option<&'a Work>,
+    /// The path of what each earlier request addressed or created, by that request's id. `None` outside a batch.
+    pub(super) subjects: Option<&'a Arc<BTreeMap<String, String>>>,
+}
+
+pub(super) struct Exchange<'a> {
+    pub(super) endpoint: &'a Endpoint,
+    pub(super) request: &'a Request,
+    pub(super) method: String,
+    pub(super) url: Url,
+    pub(super) version: Version,
+    pub(super) preferences: Preferences,
+    pub(super) surroundings: Surroundings<'a>,
+}
+
+/// A URL from the service root on. It may be absolute, start with a slash, be relative, or start with `$` and a request's id.
+fn relative(root: &str, url: &str, subjects: Option<&Arc<BTreeMap<String, String>>>) -> Result<String> {
+    // A proxy may have changed the scheme, so that is not compared.
+    fn split(url: &str) -> (Option<&str>, &str) {
+        let absolute = url
+            .split_once("://")
+            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https"));
+        absolute.map_or((None, url), |(_, rest)| {
+            rest.split_at_checked(rest.find(['/', '?']).unwrap_or(rest.len()))
+                .map_or((None, url), |(host, path)| (Some(host), path))
+        })
+    }
+    let ((own_host, own_path), (host, path)) = (split(root), split(url));
+    if host.is_some() || path.starts_with('/') {
+        let rest = path
+            .strip_prefix(own_path.trim_end_matches('/'))
+            .filter(|rest| rest.is_empty() || rest.starts_with(['/', '?']));
+        let rest = rest.filter(|_| host.zip(own_host).is_none_or(|(host, own)| host.eq_ignore_ascii_case(own)));
+        let rest = rest.ok_or_else(|| {
+            Code::NotFound.error(format!("{} is outside this service, whose root is {root}", excerpt(url)))
+        })?;
+        return Ok(rest.strip_prefix('/').unwrap_or(rest).to_owned());
+    }
+    let path = path.trim_start_matches("../").trim_start_matches("./");
+    let (first, rest) = path.split_at_checked(path.find(['/', '?', '(']).unwrap_or(path.len())).unwrap_or((path, ""));
+    let id = first
+        .strip_prefix('$')
+        .or(first.strip_prefix("%24"))
+        .filter(|id| !["batch", "crossjoin", "all", "entity", "metadata"].contains(id));
+    match id.zip(subjects) {
+        Some((id, subjects)) => subjects.get(id).map(|subject| format!("{subject}{rest}")).ok_or_else(|| {
+            Code::UnknownReference
+                .error(format!("No earlier request in the batch that has succeeded has the id {}", excerpt(id)))
+        }),
+        None => Ok(path.to_owned()),
+    }
+}
+
+/// The response to a request that has failed.
+pub(crate) fn refusal(request: &Request, error: &ODataError, content_id: Option<&str>) -> Response {
+    if error.status() == 500 {
+        // A prototype has no subscriber, and would otherwise show nothing of the cause.
+        if tracing::dispatcher::has_been_set() {
+            tracing::error!(method = request.method, %error, "a request has failed");
+        } else {
+            eprintln!("odata: {} {} has failed: {error}", request.method, excerpt(&request.url));
+        }
+    }
+    let response = Response::new(error.status()).content("application/json", json::error(error, content_id));
+    finished(request, response.with("Content-Language", "en").maybe("Allow", error.allow()))
+}
+
+pub(super) fn finished(request: &Request, response: Response) -> Response {
+    let version = headers::version(request).unwrap_or(Version::V4);
+    response.with("OData-Version", version.text()).with("Vary", "Accept, OData-MaxVersion, OData-Version, Prefer")
+}
+
+impl Endpoint {
+    pub(crate) fn new(core: Arc<Core>) -> std::io::Result<Self> {
+        let mut metadata = Vec::new();
+        for version in [Version::V4, Version::V401] {
+            for (media_type, bytes) in [
+                ("application/xml", csdl::xml(&core.model, version)?),
+                ("application/json", csdl::json(&core.model, version)),
+            ] {
+                let etag = format!("W/\"{}\"", digest(&[Value::Binary(bytes.as_slice().into())]));
+                metadata.push((version, media_type, bytes.into(), etag));
+            }
+        }
+        Ok(Self { core, metadata })
+    }
+
+    pub(crate) async fn respond(&self, request: &Request) -> Response {
+        match self.run(request, Surroundings::default()).await {
+            Ok(response) => finished(request, response),
+            Err(error) => refusal(request, &error, None),
+        }
+    }
+
+    pub(super) fn run<'a>(
+        &'a self,
+        request: &'a Request,
+        surroundings: Surroundings<'a>,
+    ) -> BoxFuture<'a, Result<Response>> {
+        Box::pin(crate::panic::caught(async move {
+            let exchange = Exchange::new(self, request, surroundings)?;
+            let mut binder = exchange.binder();
+            match binder.target(&exchange.url.path)? {
+                Target::ServiceDocument => exchange.service_document(),
+                Target::Metadata => exchange.metadata(),
+                Target::Batch => batch::run(&exchange).await,
+                Target::Resource(resource) => match methods::verb(&self.core.model, &resource, &exchange.method)? {
+                    None => exchange.read(binder, &resource).await,
+                    Some(verb) => Box::pin(exchange.write(binder, &resource, verb)).await,
+                },
+            }
+        }))
+    }
+
+    /// Whether a request's body is a media stream, which a host should not read into memory.
+    pub(crate) fn takes_stream(&self, request: &Request) -> bool {
+        let model = &self.core.model;
+        let has_streams = || model.structs.iter().flat_map(|ty| &ty.properties).any(|property| property.ty.is_stream());
+        let is_upload = |exchange: Exchange<'_>| match exchange.binder().target(&exchange.url.path) {
+            Ok(Target::Resource(resource)) => methods::verb(model, &resource, &exchange.method)
+                .is_ok_and(|verb| verb.is_some_and(|verb| super::write::is_upload(model, &resource, verb))),
+            _ => false,
+        };
+        matches!(&*request.method, "POST" | "PUT")
+            && has_streams()
+            && Exchange::new(self, request, Surroundings::default()).is_ok_and(is_upload)
+    }
+}
+
+impl<'a> Exchange<'a> {
+    fn new(endpoint: &'a Endpoint, request: &'a Request, surroundings: Surroundings<'a>) -> Result<Self> {
+        let (limits, version) = (&endpoint.core.limits, headers::version(request)?);
+        limits.url_length.check(request.url.len(), "The length of the URL")?;
+        if request.value("OData-Isolation").or(request.value("Isolation")).is_some() {
+            return Err(Code::PreconditionFailed.error("Snapshot isolation is not implemented"));
+        }
+        if let Some(encoding) =
+            request.value("Content-Encoding").filter(|encoding| !encoding.eq_ignore_ascii_case("identity"))
+        {
+            return Err(Code::UnsupportedMediaType
+                .error(format!("The Content-Encoding {} is not supported", excerpt(&encoding))));
+        }
+        let mut method = request
+            .value("X-HTTP-Method")
+            .filter(|_| request.method == "POST")
+            .map_or_else(|| request.method.clone(), Into::into);
+        let mut text = relative(&request.root, &request.url, surroundings.subjects)?;
+        let (path, query) = text.split_once('?').unwrap_or((&text, ""));
+        if let Some(path) = path.strip_suffix("/$query").or(path.strip_suffix("/%24query")) {
+            methods::require(&method, &["POST"], "$query")?;
+            if request.value("Content-Type").is_some_and(|content_type| {
+                !matches!(&*headers::media_type(&content_type).0, "text/plain" | "application/x-www-form-urlencoded")
+            }) {
+                return Err(Code::UnsupportedMediaType.error("The body of $query must be text/plain"));
+            }
+            (method, text) = ("GET".to_owned(), format!("{path}?{query}&{}", body::text(request, limits)?.trim()));
+        }
+        let mut url = url::parse(&text, limits)?;
+        if url.path.first().is_some_and(|first| first.text == "$entity") {
+            methods::require(&method, &["GET"], "$entity")?;
+            let id = relative(&request.root, &url.options.id.take().unwrap_or_default(), surroundings.subjects)?;
+            url.path.splice(..1, url::entity_id(&id, limits)?);
+            url.options.written.retain(|(name, _)| name != "$id");
+        }
+        if url.options.get("$schemaversion").is_some_and(|version| version != "*") {
+            return Err(Code::NotFound.error("The service has one schema version, which $schemaversion=* asks for"));
+        }
+        let preferences = request.value("Prefer").map(|header| Preferences::parse(&header)).unwrap_or_default();
+        Ok(Self { endpoint, request, method, url, version, preferences, surroundings })
+    }
+
+    fn binder(&self) -> Binder<'a> {
+        let mut binder = Binder::new(&self.endpoint.core.model, &self.endpoint.core.limits, &self.url.options);
+        self.preferences.page_size.iter().for_each(|size| binder.limit_pages(size.value));
+        binder
+    }
+
+    pub(super) fn core(&self) -> &'a Arc<Core> {
+        &self.endpoint.core
+    }
+
+    pub(super) fn links(&self) -> Links<'a> {
+        Links { model: &self.endpoint.core.model, root: &self.request.root, version: self.version }
+    }
+
+    pub(super) fn acceptable(&self) -> Result<Acceptable> {
+        Acceptable::of(self.request, self.url.options.get("$format"))
+    }
+
+    pub(super) fn style(&self) -> Result<Style> {
+        Ok(Style {
+            annotations: self.preferences.annotations.as_ref().map(|patterns| patterns.value.clone()),
+            ..self.acceptable()?.json()?
+        })
+    }
+
+    pub(super) fn origin(&self) -> Origin {
+        let (core, root, subjects) =
+            (self.core().clone(), self.request.root.clone(), self.surroundings.subjects.cloned());
+        let resolve = move |id: &str| {
+            core.limits.url_length.check(id.len(), "The length of the id")?;
+            let path = url::entity_id(&relative(&root, id, subjects.as_ref())?, &core.limits)?;
+            match Binder::new(&core.model, &core.limits, &url::Options::default()).target(&path)? {
+                Target::Resource(resource) => Ok(resource),
+                _ => Err(Code::UnknownReference.error("it is a document of the service")),
+            }
+        };
+        Origin {
+            headers: self.request.headers.clone(),
+            options: self
+                .url
+                .options
+                .written
+                .iter()
+                .filter(|(name, _)| !name.starts_with(['$', '@']))
+                .cloned()
+                .collect(),
+            now: chrono::Utc::now(),
+            resolve: Box::new(resolve),
+            deep_updates: self.request.value("OData-Version").is_none_or(|version| version.starts_with("4.01")),
+            unconditional: self.request.value("If-Match").is_some_and(|tags| tags == "*"),
+        }
+    }
+
+    fn service_document(&self) -> Result<Response> {
+        methods::require(&self.method, &["GET"], "the service document")?;
+        self.url.options.allow(&[], "the service document")?;
+        let style = self.style()?;
+        Ok(Response::new(200).content(
+            style.content_type(self.version),
+            json::service_document(self.links(), &style, &self.core().limits),
+        ))
+    }
+
+    fn metadata(&self) -> Result<Response> {
+        methods::require(&self.method, &["GET"], "$metadata")?;
+        self.url.options.allow(&[], "$metadata")?;
+        // A range for data, such as `odata.metadata=minimal`, is not one for this document, unless there is no other.
+        let (acceptable, offers) = (self.acceptable()?, ["application/xml", "application/json"]);
+        let chosen = acceptable
+            .choose(&offers, &[])
+            .or_else(|_| acceptable.choose(&offers, &["ieee754compatible", "metadata", "odata.metadata"]))?;
+        let document = self
+            .endpoint
+            .metadata
+            .iter()
+            .find(|(version, media_type, ..)| *version == self.version && *media_type == chosen);
+        let (_, _, bytes, etag) = document.ok_or_else(|| ODataError::internal("a metadata document is missing"))?;
+        self.conditional(Some(etag.clone()), true, || {
+            Ok(Response { body: Body::Bytes(bytes.clone()), ..Response::new(200).with("Content-Type", chosen) })
+        })
+    }
+
+    /// Answers a read under its preconditions. `covered` says that the ETag changes whenever the response would.
+    pub(super) fn conditional(
+        &self,
+        etag: Option<String>,
+        covered: bool,
+        respond: impl FnOnce() -> Result<Response>,
+    ) -> Result<Response> {
+        let preconditions = headers::preconditions(self.request);
+        preconditions.check_match(Some(etag.as_slice()))?;
+        let response = if covered && preconditions.is_known(etag.as_slice()) { Response::new(304) } else { respond()? };
+        Ok(response.maybe("ETag", etag))
+    }
+}

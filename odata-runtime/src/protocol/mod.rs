@@ -1,0 +1,15 @@
+//! HTTP as OData uses it: versions, formats, methods, preconditions and batches.
+
+mod batch;
+mod body;
+mod exchange;
+mod headers;
+mod message;
+mod methods;
+mod negotiate;
+mod read;
+mod write;
+
+pub(crate) use exchange::{Endpoint, refusal};
+pub(crate) use message::Body;
+pub use message::{Request, Response};

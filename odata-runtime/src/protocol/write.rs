@@ -1,0 +1,201 @@
+//! Answers a request that changes data. Success is sent only after the commit.
+
+use percent_encoding::percent_decode_str;
+
+use super::exchange::Exchange;
+use super::read::is_raw;
+use super::{Response, body, headers};
+use crate::engine::{Branch, Change, Content, Given, Session, Verb, Work, Written, inline_expansion};
+use crate::error::{Code, Result};
+use crate::format::json::{Json, Style};
+use crate::model::{Kind, Model};
+use crate::plan::{Binder, Ending, Reading, Resource, Ty};
+use crate::store::Access;
+use crate::value::{Primitive, Value};
+
+/// A request's body, in the form that its resource takes.
+enum Payload {
+    Json(Json),
+    Value(Value<'static>),
+}
+
+/// How the result of a write is to be shown.
+struct Showing {
+    ty: Ty,
+    reading: Reading,
+    style: Style,
+}
+
+pub(super) fn is_upload(model: &Model, resource: &Resource, verb: Verb) -> bool {
+    match (&resource.ending, resource.ty.kind(), verb) {
+        (Ending::Media(_), _, Verb::Put) | (Ending::Itself, Kind::Primitive(Primitive::Stream), Verb::Put) => true,
+        (Ending::Itself, Kind::Struct(ty), Verb::Post) => model[ty].media().is_some(),
+        _ => false,
+    }
+}
+
+/// Whether the value is the member `value` of the body, and not the body itself.
+fn is_wrapped(resource: &Resource, verb: Verb) -> bool {
+    let one_member = verb == Verb::Post || matches!(resource.ending, Ending::Each);
+    match resource.ending {
+        Ending::Action(..) | Ending::EachAction(..) => false,
+        _ => resource.ty.shape().is_none() || (resource.ty.is_list() && !one_member),
+    }
+}
+
+/// The value in a JSON body, and the type that it says it has.
+fn unwrapped(json: &Json, wrapped: bool) -> Result<(&dyn Content, Option<&str>)> {
+    if !wrapped {
+        return Ok((json, None));
+    }
+    let object = json.object().unwrap_or_default();
+    let mut members = object.members.iter().filter(|member| !matches!(member.given, Given::Annotation(_)));
+    match (members.next(), members.next()) {
+        (Some(member), None) if member.name == "value" => Ok((member.content, member.type_name)),
+        _ => Err(Code::InvalidBody.error("The body must be an object whose one member is 'value'")),
+    }
+}
+
+impl Exchange<'_> {
+    fn payload(&self, resource: &Resource, verb: Verb) -> Result<Payload> {
+        let (request, core) = (self.request, self.core());
+        Ok(Payload::Value(match resource.ending {
+            _ if verb == Verb::Delete => Value::Null,
+            _ if is_upload(&core.model, resource, verb) => Value::Stream(body::stream(request, &core.limits)?),
+            Ending::Raw if resource.ty.primitive() == Some(Primitive::Binary) => {
+                Value::Binary(body::bytes(request, &core.limits)?.to_vec().into())
+            }
+            // A file's last line end is part of a string, and of no other value.
+            Ending::Raw if matches!(resource.ty, Ty::Primitive(Primitive::String) | Ty::Untyped) => {
+                Value::String(body::text(request, &core.limits)?.into_owned().into())
+            }
+            Ending::Raw => Value::String(body::text(request, &core.limits)?.trim().to_owned().into()),
+            Ending::Action(..) | Ending::EachAction(..) => return body::json(request, &core.limits).map(Payload::Json),
+            _ => {
+                let json = Some(body::json(request, &core.limits)?).filter(|json| *json != Json::Null);
+                return json.map(Payload::Json).ok_or_else(|| {
+                    Code::InvalidBody.error(format!("{} needs a JSON object as its body", self.method))
+                });
+            }
+        }))
+    }
+
+    /// Checks the options, and says how to show the result, unless none is wanted.
+    fn showing(
+        &self,
+        binder: &mut Binder<'_>,
+        resource: &Resource,
+        verb: Verb,
+        content: &dyn Content,
+    ) -> Result<Option<Showing>> {
+        let (model, options) = (&self.core().model, &self.url.options);
+        let is_entity = resource.ty.shape().is_some_and(|shape| shape.is_entity(model));
+        let adds = verb == Verb::Post && matches!(resource.ending, Ending::Itself);
+        let removes_one =
+            verb == Verb::Delete && matches!(resource.ending, Ending::References) && resource.ty.is_list();
+        for (option, applies) in [("$index", adds && !is_entity), ("$id", removes_one)] {
+            if !applies && options.get(option).is_some() {
+                return Err(Code::InvalidQueryOption.error(format!("{option} does not apply to this request")));
+            }
+        }
+        let ty = if adds && is_entity { resource.ty.member().clone() } else { resource.result() };
+        let whole_collection = is_entity && resource.ty.is_list() && matches!(resource.ending, Ending::Itself) && !adds;
+        if verb == Verb::Delete
+            || whole_collection
+            || matches!(resource.ending, Ending::References)
+            || matches!(ty, Ty::Null)
+        {
+            return options.allow(&["$id"], "this request").map(|()| None);
+        }
+        let mut options = options.clone();
+        if let (true, Kind::Struct(declared)) = (adds, ty.kind()) {
+            inline_expansion(model, declared, content, &mut options.expand);
+        }
+        // Nesting that the body may have can be more than `$expand` may.
+        let reading =
+            binder.result_reading(&ty, &options).or_else(|_| binder.result_reading(&ty, &self.url.options))?;
+        let shaped = !options.select.is_empty() || !options.expand.is_empty();
+        let quiet = matches!(resource.ending, Ending::Each | Ending::Media(_))
+            || (verb == Verb::Put && ty.primitive() == Some(Primitive::Stream));
+        if !self.preferences.representation.as_ref().map_or(shaped || !quiet, |wanted| wanted.value) {
+            return Ok(None);
+        }
+        let raw = is_raw(resource) && !matches!(resource.ending, Ending::Media(_));
+        Ok(Some(Showing { ty, reading, style: if raw { Style::default() } else { self.style()? } }))
+    }
+
+    pub(super) async fn write(&self, mut binder: Binder<'_>, resource: &Resource, verb: Verb) -> Result<Response> {
+        let payload = self.payload(resource, verb)?;
+        let (content, type_name) = match &payload {
+            Payload::Json(json) => unwrapped(json, is_wrapped(resource, verb))?,
+            Payload::Value(value) => (value as &dyn Content, None),
+        };
+        let showing = self.showing(&mut binder, resource, verb, content)?;
+        let slug = self
+            .request
+            .value("Slug")
+            .map(|slug| Value::String(percent_decode_str(&slug).decode_utf8_lossy().into_owned().into()));
+        let (preconditions, options) = (headers::preconditions(self.request), &self.url.options);
+        let change = Change {
+            verb,
+            content,
+            type_name,
+            slug,
+            preconditions: &preconditions,
+            index: options.index,
+            id: options.id.as_deref(),
+        };
+        let attempt = async |work: &Work| {
+            let session = work.session(self.origin());
+            let written = session.write(resource, &change).await?;
+            self.answer(&session, resource, &written, showing.as_ref()).await
+        };
+        if let Some(work) = self.surroundings.work {
+            return attempt(work).await;
+        }
+        let work = Work::begin(self.core(), Access::Write).await?;
+        let response = attempt(&work).await?;
+        work.commit().await.map(|()| response)
+    }
+
+    async fn answer(
+        &self,
+        session: &Session,
+        resource: &Resource,
+        written: &Written,
+        showing: Option<&Showing>,
+    ) -> Result<Response> {
+        let Some(found) = &written.found else { return Ok(Response::new(204)) };
+        let mut response = match showing {
+            None => Response::new(204),
+            Some(showing) if is_raw(resource) && !matches!(resource.ending, Ending::Media(_)) => {
+                self.shown(resource, found, &showing.reading, &Branch::default(), &showing.style)
+            }
+            Some(Showing { ty, reading, style }) => match session.present(found, reading).await {
+                Ok(branch) => self.document(resource, ty, found, reading, &branch, style),
+                // The write stands although its result cannot be shown (Protocol 11.4.1.5).
+                Err(error)
+                    if error.status() < 500
+                        && !matches!(resource.ending, Ending::Action(..) | Ending::EachAction(..)) =>
+                {
+                    Response::new(204)
+                }
+                Err(error) => return Err(error),
+            },
+        };
+        if let Some(id) = found.place.as_ref().filter(|_| written.created).map(|place| self.links().url(place)) {
+            response = match response.status {
+                204 => response.with("OData-EntityId", &id),
+                _ => Response { status: 201, ..response },
+            }
+            .with("Location", id);
+        }
+        let honoured =
+            self.preferences.representation.as_ref().filter(|wanted| wanted.value == (response.status != 204));
+        let response = self.applied(
+            response.maybe("ETag", self.etag(session, resource, found)),
+            honoured.map(|wanted| wanted.spelling.clone()),
+        );
+        Ok(Response { subject: self.subject(found), ..response })
+    }
+}

@@ -1,0 +1,43 @@
+//! The catalogue that the macros fill at compile time, and the traits that give Rust types their
+//! OData types. Everything in it is constant; `model` turns a selection of it into a service's own.
+
+mod annotation;
+mod builtin;
+mod collections;
+mod descriptor;
+mod edm_type;
+#[cfg(feature = "geo")]
+mod geo;
+mod property_type;
+mod scope;
+mod support;
+mod untyped;
+mod with;
+
+pub use annotation::{Annotation, AnnotationValue};
+pub use descriptor::*;
+pub(crate) use edm_type::TypeKind;
+pub use edm_type::{EdmType, Facets, Facts, enum_type, hierarchy_type, holds_number, struct_type, type_definition};
+pub use property_type::*;
+pub(crate) use scope::Scope;
+pub use support::*;
+pub use with::{With, Wraps, with};
+
+/// One entry of the catalogue.
+pub enum Registration {
+    /// An entity set or a singleton.
+    Set(SetDescriptor),
+    /// An action or a function.
+    Operation(OperationDescriptor),
+}
+
+inventory::collect!(Registration);
+
+impl Registration {
+    pub(crate) fn element(&self) -> &Element {
+        match self {
+            Self::Set(set) => &set.element,
+            Self::Operation(operation) => &operation.element,
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! The traits that give Rust types their place in the model.
+
+use super::EdmType;
+use crate::value::{Value, ValueError};
+
+/// A Rust type that can be a property, a parameter or a result.
+///
+/// The derives implement it. Implement it yourself to map a type of your own onto one that is
+/// supported:
+///
+/// ```
+/// use odata_runtime::{EdmType, PropertyType, Value, ValueError};
+///
+/// #[derive(Clone)]
+/// struct Email(String);
+///
+/// impl PropertyType for Email {
+///     const TYPE: EdmType = String::TYPE;
+///
+///     fn to_value(&self) -> Value<'_> {
+///         self.0.to_value()
+///     }
+///
+///     fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
+///         let text = String::from_value(value)?;
+///         if text.contains('@') { Ok(Self(text)) } else { Err(ValueError::new("an address needs an @")) }
+///     }
+/// }
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no OData type",
+    label = "not a property type",
+    note = "derive `ComplexType`, `EnumType` or `TypeDefinition` for a type of your own, or implement `PropertyType`",
+    note = "map another crate's type with `#[odata(with = module)]`, or leave the field out with `#[odata(skip)]`"
+)]
+pub trait PropertyType: Sized + 'static {
+    /// The OData type.
+    const TYPE: EdmType;
+
+    /// The value that stands for `self`. It must be of the type that [`Self::TYPE`] names.
+    fn to_value(&self) -> Value<'_>;
+
+    /// The reverse of [`Self::to_value`].
+    ///
+    /// # Errors
+    ///
+    /// When the value is not a `Self`. The client gets the message in a 400.
+    fn from_value(value: Value<'_>) -> Result<Self, ValueError>;
+
+    // These three let `Vec<u8>` be Edm.Binary while every other `Vec<T>` is a collection.
+    #[doc(hidden)]
+    const VEC_TYPE: EdmType = Self::TYPE.repeated();
+
+    #[doc(hidden)]
+    fn slice_to_value(items: &[Self]) -> Value<'_> {
+        Value::Collection(items.iter().map(Self::to_value).collect())
+    }
+
+    #[doc(hidden)]
+    fn vec_from_value(value: Value<'_>) -> Result<Vec<Self>, ValueError> {
+        members(value)?.into_iter().map(Self::from_value).collect()
+    }
+}
+
+pub(super) fn members(value: Value<'_>) -> Result<Vec<Value<'_>>, ValueError> {
+    match value {
+        Value::Collection(members) => Ok(members),
+        other => Err(ValueError::expected("a collection", &other)),
+    }
+}
+
+/// A struct with a key, or an enum over such structs. Derive it.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an entity type",
+    label = "not an entity type",
+    note = "put `#[derive(EntityType)]` on it"
+)]
+pub trait EntityType: PropertyType + Send + Sync {
+    /// The type of the key field, or a tuple of the key fields in order.
+    type Key: Send;
+
+    #[doc(hidden)]
+    fn key_values(key: &Self::Key) -> Vec<Value<'static>>;
+}
+
+/// A struct without a key that is part of an entity, or an enum over such structs. Derive it.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a complex type",
+    label = "not a complex type",
+    note = "put `#[derive(ComplexType)]` on it"
+)]
+pub trait ComplexType: PropertyType + Send + Sync {}
+
+#[diagnostic::do_not_recommend]
+impl<T: EntityType> EntityType for Box<T> {
+    type Key = T::Key;
+
+    fn key_values(key: &Self::Key) -> Vec<Value<'static>> {
+        T::key_values(key)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: ComplexType> ComplexType for Box<T> {}

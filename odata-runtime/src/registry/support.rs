@@ -1,0 +1,202 @@
+//! What the derived implementations call, and the traits that only make their errors readable.
+
+use std::any::{Any, type_name};
+
+use super::{ComplexType, EdmType, EntityType, FieldValues, PropertyType, StructDescriptor};
+use crate::value::{DynamicProperties, Instance, Structured, Value, ValueError};
+
+/// A struct that derives `EntityType` or `ComplexType`.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be a base type",
+    label = "expected a struct that derives `EntityType` or `ComplexType`"
+)]
+pub trait Struct: Instance + PropertyType {
+    /// How many fields it has, those of its base included.
+    const FIELDS: usize;
+
+    /// Whether it or its base has a key.
+    const KEYED: bool;
+
+    /// Its table.
+    fn descriptor() -> &'static StructDescriptor;
+
+    /// A new instance.
+    fn construct(values: &mut FieldValues) -> Result<Self, ValueError>;
+}
+
+/// `StructDescriptor::construct` for any struct.
+pub fn construct<T: Struct>(values: &mut FieldValues) -> Result<Box<dyn Instance>, ValueError> {
+    Ok(Box::new(T::construct(values)?))
+}
+
+/// A base type. Generated code names that type once, to make this, so one that cannot be a base gives one error.
+#[allow(missing_docs)]
+pub struct Base<T> {
+    pub fields: usize,
+    pub keyed: bool,
+    pub ty: EdmType,
+    pub descriptor: fn() -> &'static StructDescriptor,
+    pub construct: fn(&mut FieldValues) -> Result<T, ValueError>,
+    pub shared: fn(&T) -> &dyn Instance,
+    pub exclusive: fn(&mut T) -> &mut dyn Instance,
+}
+
+/// What a derived type needs of its base.
+pub const fn base<T: Struct>() -> Base<T> {
+    Base {
+        fields: T::FIELDS,
+        keyed: T::KEYED,
+        ty: T::TYPE,
+        descriptor: T::descriptor,
+        construct: T::construct,
+        shared: |base| base,
+        exclusive: |base| base,
+    }
+}
+
+/// How to reach the dynamic properties in a map.
+#[allow(missing_docs)]
+pub struct Dynamic<T> {
+    pub shared: fn(&T) -> &dyn DynamicProperties,
+    pub exclusive: fn(&mut T) -> &mut dyn DynamicProperties,
+    pub empty: fn() -> T,
+}
+
+/// What an open type needs of its map.
+pub const fn dynamic<T: DynamicProperties + 'static>() -> Dynamic<T> {
+    Dynamic { shared: |map| map, exclusive: |map| map, empty: T::empty }
+}
+
+/// `PropertyType::to_value` for any struct.
+pub fn struct_to_value(instance: &dyn Instance) -> Value<'_> {
+    Value::Structured(Structured::field(instance))
+}
+
+/// `PropertyType::from_value` for any struct. An instance of a derived type is refused, because
+/// its own fields would be lost.
+pub fn struct_from_value<T: Any>(value: Value<'_>) -> Result<T, ValueError> {
+    let copy = value.instance().map(|instance| instance.duplicate() as Box<dyn Any>);
+    copy.and_then(|copy| copy.downcast().ok()).map(|copy| *copy).ok_or_else(|| not_a::<T>(&value))
+}
+
+/// The error for a value that is not a `T`.
+pub fn not_a<T>(value: &Value<'_>) -> ValueError {
+    ValueError::expected(type_name::<T>().rsplit("::").next().unwrap_or_default(), value)
+}
+
+/// Whether a structured value is exactly of a struct, or of one of a hierarchy's.
+pub fn is_one_of(ty: EdmType, value: &Value<'_>) -> bool {
+    match (ty.kind, value.instance()) {
+        (super::TypeKind::Struct { descriptor, .. }, Some(instance)) => {
+            (descriptor().name.rust_type)() == instance.rust_type()
+        }
+        (super::TypeKind::Hierarchy { variants, .. }, _) => variants.iter().any(|variant| is_one_of(*variant, value)),
+        _ => false,
+    }
+}
+
+/// A field's type and conversions. Generated code names a field's type once, to make this, so a
+/// type that is not supported gives one error.
+#[allow(missing_docs)]
+pub struct Codec<T> {
+    pub ty: EdmType,
+    pub to_value: fn(&T) -> Value<'_>,
+    pub from_value: fn(Value<'_>) -> Result<T, ValueError>,
+}
+
+/// The codec of a supported type.
+pub const fn codec<T: PropertyType>() -> Codec<T> {
+    Codec { ty: T::TYPE, to_value: T::to_value, from_value: T::from_value }
+}
+
+/// Holds for the types that a foreign key to `K` may have.
+#[diagnostic::on_unimplemented(
+    message = "this foreign key is `{Self}`, but the key that it refers to is `{K}`",
+    label = "expected `{K}` or `Option<{K}>`"
+)]
+pub trait ForeignKey<K> {}
+
+#[diagnostic::do_not_recommend]
+impl<K> ForeignKey<K> for K {}
+
+#[diagnostic::do_not_recommend]
+impl<K> ForeignKey<K> for Option<K> {}
+
+/// Holds for the tuples of fields that a foreign key to the composite key `K` may have.
+#[diagnostic::on_unimplemented(
+    message = "this foreign key is `{Self}`, but the key that it refers to is `{K}`",
+    label = "expected one field for each part of `{K}`, in order"
+)]
+pub trait CompositeForeignKey<K> {}
+
+macro_rules! composite_foreign_keys {
+    ($(($($field:ident $key:ident),+))*) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<$($key, $field: ForeignKey<$key>),+> CompositeForeignKey<($($key,)+)> for ($($field,)+) {}
+    )*};
+}
+
+composite_foreign_keys! {
+    (A KA, B KB)
+    (A KA, B KB, C KC)
+    (A KA, B KB, C KC, D KD)
+    (A KA, B KB, C KC, D KD, E KE)
+    (A KA, B KB, C KC, D KD, E KE, F KF)
+    (A KA, B KB, C KC, D KD, E KE, F KF, G KG)
+    (A KA, B KB, C KC, D KD, E KE, F KF, G KG, H KH)
+}
+
+/// The type of an entity type.
+pub const fn entity_type<T: EntityType>() -> EdmType {
+    T::TYPE
+}
+
+/// The type of a complex type.
+pub const fn complex_type<T: ComplexType>() -> EdmType {
+    T::TYPE
+}
+
+/// The type that the foreign key `F` refers to.
+pub const fn referenced_type<T: EntityType, F: ForeignKey<T::Key>>() -> EdmType {
+    T::TYPE
+}
+
+/// The type that the composite foreign key `F` refers to.
+pub const fn referenced_type_of_parts<T: EntityType, F: CompositeForeignKey<T::Key>>() -> EdmType {
+    T::TYPE
+}
+
+/// `Clone::clone`, with an error that says why it is needed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` must be `Clone`",
+    label = "add `Clone` to its derives",
+    note = "a write changes a copy, so that readers never wait and a failed request leaves nothing behind"
+)]
+pub trait Duplicate: Sized {
+    /// A copy.
+    fn duplicate(&self) -> Self;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Clone> Duplicate for T {
+    fn duplicate(&self) -> Self {
+        self.clone()
+    }
+}
+
+/// `Default::default`, with an error that says why it is needed.
+#[diagnostic::on_unimplemented(
+    message = "clients do not send this field, and `{Self}` has no `Default` to start it from",
+    label = "implement `Default`, or add `#[odata(default = expression)]`"
+)]
+pub trait Initial {
+    /// The value of a field that no client sends.
+    fn initial() -> Self;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Default> Initial for T {
+    fn initial() -> Self {
+        Self::default()
+    }
+}

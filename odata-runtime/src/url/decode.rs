@@ -1,0 +1,44 @@
+//! Percent-decoding, and the meaning of `+` in a query string.
+
+use percent_encoding::percent_decode_str;
+
+use super::literal::fits;
+use crate::error::{Code, Result};
+use crate::identifier::continues_identifier;
+use crate::value::text::number_length;
+use crate::wording::excerpt;
+
+pub(super) fn decode(text: &str) -> Result<String> {
+    if let Some(rest) = text.split('%').skip(1).find(|rest| !fits(rest, "xx")) {
+        let found = excerpt(rest);
+        return Err(
+            Code::InvalidSyntax.error(format!("'%{found}' is not a percent-encoded byte; a percent sign is %25"))
+        );
+    }
+    let decoded = percent_decode_str(text).decode_utf8();
+    decoded
+        .map(Into::into)
+        .map_err(|_| Code::InvalidSyntax.error(format!("'{}' does not decode to UTF-8", excerpt(text))))
+}
+
+/// Decodes an option's value. A `+` is a blank, except where it can only be the sign of a UTC offset or an exponent.
+pub(super) fn decode_value(text: &str) -> Result<String> {
+    let mut decoded = String::new();
+    let mut in_string = false;
+    for (position, piece) in text.split('+').enumerate() {
+        let piece = decode(piece)?;
+        if position > 0 {
+            decoded.push(if !in_string && is_sign(&decoded, &piece) { '+' } else { ' ' });
+        }
+        in_string ^= piece.matches('\'').count() % 2 == 1;
+        decoded.push_str(&piece);
+    }
+    Ok(decoded)
+}
+
+fn is_sign(before: &str, after: &str) -> bool {
+    let token = before.rsplit(|letter| !continues_identifier(letter) && !".:-".contains(letter)).next().unwrap_or("");
+    let offset = fits(after, "99:99") && token.split_once(['T', 't']).is_some_and(|(_, clock)| fits(clock, "99:99"));
+    let mantissa = token.strip_suffix(['e', 'E']).and_then(|token| token.rsplit(':').next()).unwrap_or("");
+    offset || (fits(after, "9") && !mantissa.is_empty() && number_length(mantissa) == mantissa.len())
+}

@@ -1,0 +1,59 @@
+//! Turns the text of a URL into syntax. It knows no model, so it cannot tell what a name means.
+//!
+//! A URL is split first and each piece is decoded once; the parsers see only decoded text.
+
+mod apply;
+mod decode;
+mod expression;
+mod literal;
+mod options;
+mod parser;
+mod path;
+mod search;
+mod syntax;
+
+pub(crate) use path::PathSegment;
+pub(crate) use syntax::*;
+
+use crate::error::{Code, Result};
+use crate::limits::Limits;
+use parser::Parser;
+
+/// A URL, from the service root on.
+pub(crate) struct Url {
+    pub(crate) path: Vec<PathSegment>,
+    pub(crate) options: Options,
+}
+
+pub(crate) fn parse(url: &str, limits: &Limits) -> Result<Url> {
+    let (path, query) = url.split_once('?').unwrap_or((url, ""));
+    let url = Url { path: path::split(path)?, options: options::query(query, limits)? };
+    if url.path.first().is_some_and(|first| first.text == "$entity") {
+        if url.options.id.is_none() {
+            return Err(Code::InvalidQueryOption.error("$entity needs the query option $id"));
+        }
+        let allowed: &[&str] = if url.path.len() > 1 { &["$id", "$select", "$expand"] } else { &["$id"] };
+        url.options.allow(allowed, "$entity without a type cast")?;
+    }
+    Ok(url)
+}
+
+/// The path of an entity-id, from the service root on.
+pub(crate) fn entity_id(id: &str, limits: &Limits) -> Result<Vec<PathSegment>> {
+    match parse(id, limits)? {
+        url if url.options.written.is_empty() && !url.path.is_empty() => Ok(url.path),
+        _ => Err(Code::InvalidSyntax.error("An id is the path of an entity, with no query")),
+    }
+}
+
+/// One expression, such as the value of a parameter.
+pub(crate) fn expression(name: &str, text: &str, limits: &Limits) -> Result<Expr> {
+    Parser::new(name, text, limits).whole(Parser::expression)
+}
+
+/// Options that are already decoded.
+pub(crate) fn options(pairs: &[(String, String)], limits: &Limits) -> Result<Options> {
+    let mut options = Options::default();
+    pairs.iter().try_for_each(|(name, value)| options.add(name, value, limits))?;
+    Ok(options)
+}

@@ -1,0 +1,227 @@
+//! What a URL says, whichever version's syntax said it.
+
+use crate::value::Primitive;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Literal {
+    Null,
+    Boolean(bool),
+    /// The digits are kept until the number meets its operand's type.
+    Number(String),
+    String(String),
+    Typed(Primitive, String),
+    /// The type's name, and the members.
+    Enum(String, String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Comparison {
+    Eq,
+    Ne,
+    Lt,
+    Le,
+    Gt,
+    Ge,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Arithmetic {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    DivBy,
+    Mod,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Expr {
+    Literal(Literal),
+    Array(Vec<Expr>),
+    Object(Vec<(String, Expr)>),
+    Path(Vec<Segment>),
+    Not(Box<Expr>),
+    Negate(Box<Expr>),
+    And(Vec<Expr>),
+    Or(Vec<Expr>),
+    Compare(Comparison, Box<[Expr; 2]>),
+    Calculate(Arithmetic, Box<[Expr; 2]>),
+    Has(Box<[Expr; 2]>),
+    In(Box<[Expr; 2]>),
+    Call(Function, Vec<Expr>),
+    Case(Vec<(Expr, Expr)>),
+    /// The operand, unless it is the current instance, and the type's name.
+    Cast(Option<Box<Expr>>, String),
+    IsOf(Option<Box<Expr>>, String),
+}
+
+macro_rules! functions {
+    ($($variant:ident $name:literal $least:literal..=$most:literal,)*) => {
+        /// The canonical functions (URL Conventions 5.1.1.4).
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(crate) enum Function {
+            $($variant,)*
+        }
+
+        impl Function {
+            pub(crate) const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            pub(crate) fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+
+            pub(super) fn arity(self) -> std::ops::RangeInclusive<usize> {
+                match self {
+                    $(Self::$variant => $least..=$most,)*
+                }
+            }
+        }
+    };
+}
+
+functions! {
+    Concat "concat" 2..=2,
+    Contains "contains" 2..=2,
+    EndsWith "endswith" 2..=2,
+    IndexOf "indexof" 2..=2,
+    Length "length" 1..=1,
+    StartsWith "startswith" 2..=2,
+    Substring "substring" 2..=3,
+    HasSubset "hassubset" 2..=2,
+    HasSubsequence "hassubsequence" 2..=2,
+    MatchesPattern "matchesPattern" 2..=3,
+    ToLower "tolower" 1..=1,
+    ToUpper "toupper" 1..=1,
+    Trim "trim" 1..=1,
+    Date "date" 1..=1,
+    Day "day" 1..=1,
+    FractionalSeconds "fractionalseconds" 1..=1,
+    Hour "hour" 1..=1,
+    MaxDateTime "maxdatetime" 0..=0,
+    MinDateTime "mindatetime" 0..=0,
+    Minute "minute" 1..=1,
+    Month "month" 1..=1,
+    Now "now" 0..=0,
+    Second "second" 1..=1,
+    Time "time" 1..=1,
+    TotalOffsetMinutes "totaloffsetminutes" 1..=1,
+    TotalSeconds "totalseconds" 1..=1,
+    Year "year" 1..=1,
+    Ceiling "ceiling" 1..=1,
+    Floor "floor" 1..=1,
+    Round "round" 1..=1,
+    GeoDistance "geo.distance" 2..=2,
+    GeoIntersects "geo.intersects" 2..=2,
+    GeoLength "geo.length" 1..=1,
+    IsDefined "isdefined" 1..=1,
+}
+
+/// The values in a key predicate or a function call, with their names where those are given.
+pub(crate) type Arguments = Vec<(Option<String>, Expr)>;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Segment {
+    /// A property, type, operation, variable, `@alias` or `@annotation`.
+    Name(String),
+    Arguments(Arguments),
+    Filter(Expr),
+    Count(Box<Options>),
+    Any(Option<(String, Expr)>),
+    All(String, Expr),
+    Aggregate(Box<Aggregate>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Search {
+    Term(String),
+    Not(Box<Search>),
+    And(Vec<Search>),
+    Or(Vec<Search>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Levels {
+    Count(usize),
+    Max,
+}
+
+/// An expression to sort by, and whether the order is descending.
+pub(crate) type OrderItem = (Expr, bool);
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Options {
+    pub(crate) apply: Vec<Transformation>,
+    pub(crate) compute: Vec<(Expr, String)>,
+    pub(crate) filter: Option<Expr>,
+    pub(crate) search: Option<Search>,
+    pub(crate) order: Vec<OrderItem>,
+    pub(crate) skip: Option<usize>,
+    pub(crate) top: Option<usize>,
+    pub(crate) count: bool,
+    pub(crate) select: Vec<Item>,
+    pub(crate) expand: Vec<Item>,
+    pub(crate) levels: Option<Levels>,
+    pub(crate) index: Option<i64>,
+    pub(crate) id: Option<String>,
+    /// By their names, `@` included.
+    pub(crate) aliases: Vec<(String, Expr)>,
+    /// Every option as it was given, with system options under their plain names, such as `$top`.
+    pub(crate) written: Vec<(String, String)>,
+}
+
+/// One item of `$select` or `$expand`.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Item {
+    pub(crate) path: Vec<String>,
+    pub(crate) options: Options,
+    /// The parameter names that pick one overload of a function.
+    pub(crate) overload: Option<Vec<String>>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Transformation {
+    Aggregate(Vec<(Aggregate, String)>),
+    Compute(Vec<(Expr, String)>),
+    Concat(Vec<Vec<Transformation>>),
+    /// Each element is one path, or the levels of a `rollup`.
+    GroupBy(Vec<Vec<Vec<String>>>, Vec<Transformation>),
+    Join {
+        outer: bool,
+        path: Vec<String>,
+        alias: String,
+        inner: Vec<Transformation>,
+    },
+    Filter(Expr),
+    Search(Search),
+    OrderBy(Vec<OrderItem>),
+    Skip(usize),
+    Top(usize),
+    Identity,
+    Rank {
+        top: bool,
+        until: Until,
+        amount: Expr,
+        by: Expr,
+    },
+    /// One that is well-formed and that the service does not offer, by its name.
+    Unsupported(String),
+}
+
+/// What ends the result of `topcount` and its kin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Until {
+    Count,
+    Percent,
+    Sum,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Aggregate {
+    pub(crate) operand: Expr,
+    /// `None` for `$count` and for custom aggregates.
+    pub(crate) method: Option<String>,
+    /// Each `from` clause: its grouping paths and its method.
+    pub(crate) from: Vec<(Vec<Vec<String>>, Option<String>)>,
+}

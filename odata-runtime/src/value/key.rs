@@ -1,0 +1,75 @@
+//! The values of a key, a foreign key or an index entry, as one ordered unit.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use super::{Instance, Value};
+
+#[derive(Clone, Debug)]
+pub(crate) enum Key {
+    /// The commonest key, which needs no allocation.
+    Integer(i64),
+    Parts(Arc<[Value<'static>]>),
+}
+
+impl Key {
+    pub(crate) fn of(instance: &dyn Instance, fields: &[usize]) -> Self {
+        if let [field] = fields
+            && let Value::Integer(value) = instance.get(*field)
+        {
+            return Self::Integer(value);
+        }
+        Self::Parts(fields.iter().map(|field| instance.get(*field).into_owned()).collect())
+    }
+
+    pub(crate) fn new(parts: Vec<Value<'static>>) -> Self {
+        match parts.as_slice() {
+            [Value::Integer(value)] => Self::Integer(*value),
+            _ => Self::Parts(parts.into()),
+        }
+    }
+
+    /// The key that sorts before every other.
+    pub(crate) fn lowest() -> Self {
+        Self::Parts(Arc::default())
+    }
+
+    fn with_parts<R>(&self, read: impl FnOnce(&[Value<'static>]) -> R) -> R {
+        match self {
+            Self::Integer(value) => read(&[Value::Integer(*value)]),
+            Self::Parts(parts) => read(parts),
+        }
+    }
+
+    pub(crate) fn parts(&self) -> Vec<Value<'static>> {
+        self.with_parts(<[_]>::to_vec)
+    }
+
+    /// A foreign key with a null in it refers to nothing.
+    pub(crate) fn has_null(&self) -> bool {
+        self.with_parts(|parts| parts.iter().any(Value::is_null))
+    }
+}
+
+impl Ord for Key {
+    fn cmp(&self, other: &Self) -> Ordering {
+        match (self, other) {
+            (Self::Integer(left), Self::Integer(right)) => left.cmp(right),
+            _ => self.with_parts(|left| other.with_parts(|right| Value::sort_all(left, right))),
+        }
+    }
+}
+
+impl PartialOrd for Key {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Key {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Key {}

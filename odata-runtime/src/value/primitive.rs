@@ -1,0 +1,121 @@
+//! The primitive types of the entity data model (CSDL 3.3).
+
+use std::ops::RangeInclusive;
+
+use super::spatial::{Earth, Form};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Primitive {
+    Binary,
+    Boolean,
+    Byte,
+    Date,
+    DateTimeOffset,
+    Decimal,
+    Double,
+    Duration,
+    Guid,
+    Int16,
+    Int32,
+    Int64,
+    SByte,
+    Single,
+    Stream,
+    String,
+    TimeOfDay,
+    Spatial(Earth, Form),
+}
+
+const NAMES: &[(Primitive, &str)] = &[
+    (Primitive::Binary, "Edm.Binary"),
+    (Primitive::Boolean, "Edm.Boolean"),
+    (Primitive::Byte, "Edm.Byte"),
+    (Primitive::Date, "Edm.Date"),
+    (Primitive::DateTimeOffset, "Edm.DateTimeOffset"),
+    (Primitive::Decimal, "Edm.Decimal"),
+    (Primitive::Double, "Edm.Double"),
+    (Primitive::Duration, "Edm.Duration"),
+    (Primitive::Guid, "Edm.Guid"),
+    (Primitive::Int16, "Edm.Int16"),
+    (Primitive::Int32, "Edm.Int32"),
+    (Primitive::Int64, "Edm.Int64"),
+    (Primitive::SByte, "Edm.SByte"),
+    (Primitive::Single, "Edm.Single"),
+    (Primitive::Stream, "Edm.Stream"),
+    (Primitive::String, "Edm.String"),
+    (Primitive::TimeOfDay, "Edm.TimeOfDay"),
+    (Primitive::Spatial(Earth::Round, Form::Any), "Edm.Geography"),
+    (Primitive::Spatial(Earth::Round, Form::Point), "Edm.GeographyPoint"),
+    (Primitive::Spatial(Earth::Round, Form::LineString), "Edm.GeographyLineString"),
+    (Primitive::Spatial(Earth::Round, Form::Polygon), "Edm.GeographyPolygon"),
+    (Primitive::Spatial(Earth::Round, Form::MultiPoint), "Edm.GeographyMultiPoint"),
+    (Primitive::Spatial(Earth::Round, Form::MultiLineString), "Edm.GeographyMultiLineString"),
+    (Primitive::Spatial(Earth::Round, Form::MultiPolygon), "Edm.GeographyMultiPolygon"),
+    (Primitive::Spatial(Earth::Round, Form::Collection), "Edm.GeographyCollection"),
+    (Primitive::Spatial(Earth::Flat, Form::Any), "Edm.Geometry"),
+    (Primitive::Spatial(Earth::Flat, Form::Point), "Edm.GeometryPoint"),
+    (Primitive::Spatial(Earth::Flat, Form::LineString), "Edm.GeometryLineString"),
+    (Primitive::Spatial(Earth::Flat, Form::Polygon), "Edm.GeometryPolygon"),
+    (Primitive::Spatial(Earth::Flat, Form::MultiPoint), "Edm.GeometryMultiPoint"),
+    (Primitive::Spatial(Earth::Flat, Form::MultiLineString), "Edm.GeometryMultiLineString"),
+    (Primitive::Spatial(Earth::Flat, Form::MultiPolygon), "Edm.GeometryMultiPolygon"),
+    (Primitive::Spatial(Earth::Flat, Form::Collection), "Edm.GeometryCollection"),
+];
+
+impl Primitive {
+    /// The qualified name, such as `Edm.Int32`.
+    pub(crate) fn name(self) -> &'static str {
+        NAMES.iter().find(|(primitive, _)| *primitive == self).map_or("Edm.PrimitiveType", |(_, name)| name)
+    }
+
+    pub(crate) fn short_name(self) -> &'static str {
+        self.name().trim_start_matches("Edm.")
+    }
+
+    /// Finds a type by its name, with or without `Edm.`.
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        let name = name.strip_prefix("Edm.").unwrap_or(name);
+        NAMES.iter().find(|(_, known)| known.strip_prefix("Edm.") == Some(name)).map(|(primitive, _)| *primitive)
+    }
+
+    pub(crate) fn names<'a>() -> impl Iterator<Item = &'a str> {
+        NAMES.iter().map(|(_, name)| *name)
+    }
+
+    pub(crate) fn integer_range(self) -> Option<RangeInclusive<i64>> {
+        Some(match self {
+            Self::Byte => 0..=255,
+            Self::SByte => -128..=127,
+            Self::Int16 => i16::MIN.into()..=i16::MAX.into(),
+            Self::Int32 => i32::MIN.into()..=i32::MAX.into(),
+            Self::Int64 => i64::MIN..=i64::MAX,
+            _ => return None,
+        })
+    }
+
+    pub(crate) const fn is_integer(self) -> bool {
+        matches!(self, Self::Byte | Self::SByte | Self::Int16 | Self::Int32 | Self::Int64)
+    }
+
+    pub(crate) const fn is_float(self) -> bool {
+        matches!(self, Self::Single | Self::Double)
+    }
+
+    pub(crate) const fn is_numeric(self) -> bool {
+        self.is_integer() || self.is_float() || matches!(self, Self::Decimal)
+    }
+
+    /// Whether the type has fractional seconds, which the `Precision` facet counts.
+    pub(crate) const fn is_temporal(self) -> bool {
+        matches!(self, Self::DateTimeOffset | Self::Duration | Self::TimeOfDay)
+    }
+
+    /// The common type of two numeric operands (URL Conventions 5.1.1.18). Arithmetic on the small
+    /// integers is done in `Int32`.
+    pub(crate) fn promoted(self, other: Self) -> Self {
+        [Self::Double, Self::Single, Self::Decimal, Self::Int64]
+            .into_iter()
+            .find(|wide| self == *wide || other == *wide)
+            .unwrap_or(Self::Int32)
+    }
+}
