@@ -8,7 +8,7 @@ use odata_runtime::ServiceBuilder;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 
-use crate::model::*;
+use super::model::*;
 
 #[derive(Deserialize)]
 struct EmployeeTerritory {

@@ -15,7 +15,7 @@ pub struct Category {
     #[odata(max_length = max)]
     description: Option<String>,
     #[odata(max_length = max)]
-    #[serde(deserialize_with = "crate::data::base64")]
+    #[serde(deserialize_with = "super::data::base64")]
     picture: Option<Vec<u8>>,
 }
 
@@ -93,7 +93,7 @@ pub struct Employee {
     #[odata(max_length = 4)]
     extension: Option<String>,
     #[odata(max_length = max)]
-    #[serde(deserialize_with = "crate::data::base64")]
+    #[serde(deserialize_with = "super::data::base64")]
     photo: Option<Vec<u8>>,
     #[odata(max_length = max)]
     notes: Option<String>,

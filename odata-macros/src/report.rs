@@ -51,7 +51,7 @@ fn ends(tokens: impl ToTokens) -> (Span, Span) {
 /// Puts generated items where they name nothing in the user's module.
 pub(crate) fn scoped(items: TokenStream) -> TokenStream {
     quote! {
-        #[allow(deprecated, unexpected_cfgs, unused_qualifications, clippy::all, clippy::pedantic)]
+        #[allow(deprecated, unused_qualifications, clippy::all, clippy::pedantic)]
         const _: () = {
             use ::odata_runtime::__private as __odata;
             #items

@@ -122,7 +122,7 @@ impl Content for Json {
                 (_, Some("bind")) => object.members.push(Member::new(name, Given::Bind, value)),
                 (_, Some("delta")) => object.members.push(Member::new(name, Given::Delta, value)),
                 (_, Some(note @ ("type" | "mediaContentType"))) => {
-                    drop(notes.insert((name, note), string(whole, value)?))
+                    notes.insert((name, note), string(whole, value)?);
                 }
                 _ => {}
             }

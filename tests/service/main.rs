@@ -1,0 +1,9 @@
+//! Every test of the product through its public API, in one binary so that it is linked once.
+
+mod examples;
+mod hosting;
+mod modelling;
+mod models;
+mod reading;
+mod support;
+mod writing;

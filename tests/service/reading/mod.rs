@@ -1,0 +1,9 @@
+//! Requests that only read.
+
+mod aggregation;
+mod expressions;
+mod format;
+mod options;
+mod paging;
+mod paths;
+mod robustness;
