@@ -95,7 +95,9 @@ fn what_multiplies_is_limited() {
     let s = staff();
     let doubling: String = (0..40).map(|n| format!("&@a{n}=@a{0} or @a{0}", n + 1)).collect();
     s.get(&format!("Employees?$filter=@a0{doubling}")).refused(400, "limit");
-    s.get("Employees?$expand=*($levels=max)").refused(400, "limit");
+    Client::new(builder().limits(Limits::default().query_size(20)))
+        .get("Employees?$expand=*($levels=max)")
+        .refused(400, "limit query_size of 20");
     s.get(&format!("Employees?$apply=groupby(({}Id))", "rollup(Name,Level,Hired),".repeat(30)))
         .refused(400, "limit query_size");
     let s = Client::new(
