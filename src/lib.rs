@@ -1,1 +1,7 @@
-//! This package only owns the workspace's examples and integration tests. The product is `odata-runtime`.
+//! This package only owns the examples and the integration tests, and compiles the Rust blocks of the manual.
+
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../docs/model.md")]
+    struct Model;
+}
