@@ -44,6 +44,14 @@ fn argument(input: ParseStream<'_>) -> syn::Result<(Ident, Form)> {
     Ok((name.unraw(), form))
 }
 
+/// An expression without the invisible parentheses that `macro_rules!` puts around its arguments.
+pub(crate) fn ungrouped(expr: &Expr) -> &Expr {
+    if let Expr::Group(group) = expr { ungrouped(&group.expr) } else { expr }
+}
+
+/// More names than this are no help in a message.
+const MOST_LISTED: usize = 16;
+
 impl<'r> Arguments<'r> {
     pub(crate) fn of(tokens: impl IntoIterator<Item = TokenStream>, report: &'r mut Report) -> Self {
         let (mut given, mut positional) = (Vec::new(), None);
@@ -148,6 +156,13 @@ impl<'r> Arguments<'r> {
         self.lists(name).into_iter().filter_map(|(_, tokens)| self.report.keep(all.parse2(tokens))).flatten().collect()
     }
 
+    /// Reports any of these, which belong elsewhere. `advice` follows the name.
+    pub(crate) fn misplaced(&mut self, names: &[&str], advice: &str) {
+        for (name, _) in self.given.extract_if(.., |(given, _)| names.iter().any(|name| given == name)) {
+            self.report.add(&name, format!("`{name}` {advice}"));
+        }
+    }
+
     /// Reports what has not been taken. `place` completes "… is not an attribute of".
     pub(crate) fn finish(self, place: &str) {
         if let Some(text) = self.positional {
@@ -160,6 +175,9 @@ impl<'r> Arguments<'r> {
             let advice = match distances.min().filter(|(distance, _)| *distance <= (written.len() / 3).max(1)) {
                 Some((_, nearest)) => format!("; did you mean `{nearest}`?"),
                 None if self.known.is_empty() => String::new(),
+                None if self.known.len() > MOST_LISTED => {
+                    "; the documentation of `#[derive(EntityType)]` lists them".to_owned()
+                }
                 None => format!(
                     "; those are {}",
                     self.known.iter().map(|known| format!("`{known}`")).collect::<Vec<_>>().join(", ")

@@ -9,6 +9,7 @@ use crate::annotation::take_for_value;
 use crate::arguments::Arguments;
 use crate::element::Element;
 use crate::facets::{Facets, on_type};
+use crate::implement::stub;
 use crate::names::{optional, take_type_name};
 use crate::report::{Report, refuse, scoped};
 
@@ -35,7 +36,7 @@ pub(crate) fn expand(input: &DeriveInput, report: &mut Report) -> TokenStream {
             ident,
             "a type definition is a struct with one field and no type parameters, as in `struct Isbn(String);`",
         );
-        return TokenStream::new();
+        return stub(input, None, report);
     };
     if let Data::Struct(data) = &input.data {
         let misplaced =

@@ -5,7 +5,7 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::{Attribute, Expr, ExprLit, Lit};
 
 use crate::annotation::take_general;
-use crate::arguments::Arguments;
+use crate::arguments::{Arguments, ungrouped};
 
 #[derive(Clone)]
 pub(crate) struct Element {
@@ -16,17 +16,16 @@ pub(crate) struct Element {
 
 /// A doc comment, up to its first heading or example, which are for readers of the Rust.
 fn description(attributes: &[Attribute]) -> String {
-    let docs =
-        attributes.iter().filter(|attribute| attribute.path().is_ident("doc")).filter_map(|attribute| match &attribute
-            .meta
-            .require_name_value()
-            .ok()?
-            .value
-        {
+    let values = attributes
+        .iter()
+        .filter(|attribute| attribute.path().is_ident("doc"))
+        .filter_map(|attribute| attribute.meta.require_name_value().ok());
+    let docs: String = values
+        .filter_map(|doc| match ungrouped(&doc.value) {
             Expr::Lit(ExprLit { lit: Lit::Str(text), .. }) => Some(text.value() + "\n"),
             _ => None,
-        });
-    let docs: String = docs.collect();
+        })
+        .collect();
     let lines = docs.lines().map(str::trim).take_while(|line| !line.starts_with("```") && !line.starts_with("# "));
     lines.collect::<Vec<_>>().join("\n").trim().to_owned()
 }

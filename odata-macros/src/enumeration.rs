@@ -11,6 +11,7 @@ use crate::arguments::Arguments;
 use crate::definition::only_field;
 use crate::element::Element;
 use crate::facets::on_type;
+use crate::implement::stub;
 use crate::names::{Case, check_distinct, take_type_name};
 use crate::report::{Report, refuse, scoped};
 
@@ -98,7 +99,7 @@ pub(crate) fn expand(input: &DeriveInput, report: &mut Report) -> TokenStream {
         },
         _ => {
             report.add(ident, "`EnumType` is for an enum without fields, or for a newtype of an integer with `#[odata(flags(A = 1, B = 2))]`");
-            return TokenStream::new();
+            return stub(input, None, report);
         }
     };
     let Shape { underlying, members, to_value, from_value } = shape;

@@ -5,7 +5,7 @@ use quote::{ToTokens, quote};
 use syn::parse::{Parse, ParseStream};
 use syn::{Expr, ExprLit, Ident, Lit, LitInt, LitStr, UnOp};
 
-use crate::arguments::Arguments;
+use crate::arguments::{Arguments, ungrouped};
 use crate::report::refuse;
 
 /// A literal's text, which the model reads once it knows the type.
@@ -22,6 +22,19 @@ impl Constant {
             Expr::Group(group) => return Self::of(&group.expr),
             _ => return None,
         }))
+    }
+
+    /// A statement that sees the `facts` of the type that this is to be a value of. The model checks the other types.
+    pub(crate) fn check(&self, at: impl ToTokens) -> TokenStream {
+        let (is_whole, is_number) = (self.0.parse::<i128>().is_ok(), self.0.parse::<f64>().is_ok());
+        let whole = refuse(
+            &at,
+            quote!(facts.integer && !#is_whole),
+            "the type is an integer, so the value must be a whole number",
+        );
+        let number =
+            refuse(&at, quote!(facts.numeric && !#is_number), "the type is numeric, so the value must be a number");
+        quote!(#whole #number)
     }
 }
 
@@ -49,10 +62,15 @@ impl Facets {
         let mut facets = Self::default();
         let some = |value: &dyn ToTokens| quote!(::core::option::Option::Some(#value));
         if let Some((name, length)) = arguments.entry::<Expr>("max_length", "80") {
-            let length = if length.to_token_stream().to_string() == "max" {
+            let is_valid = Constant::of(&length).is_none_or(|Constant(text)| text.parse::<u32>().is_ok())
+                && !matches!(ungrouped(&length), Expr::Lit(ExprLit { lit: Lit::Str(_), .. }));
+            if !is_valid {
+                arguments.report.add(&length, "expected a length, as in `max_length = 80`, or `max_length = max`");
+            }
+            let length = if !is_valid || length.to_token_stream().to_string() == "max" {
                 quote!(::core::primitive::u32::MAX)
             } else {
-                quote!(#length as ::core::primitive::u32)
+                quote!((#length) as ::core::primitive::u32)
             };
             facets.checks.push(refuse(&name, quote!(#length == 0), "`max_length` must be at least 1"));
             facets.add(name, some(&length), quote!(facts.sized), "strings, binary values and streams");
@@ -106,10 +124,11 @@ impl Facets {
         if let Some(name) = arguments.flag("geometry") {
             facets.add(name, quote!(true), quote!(facts.spatial), "the types of `geo-types`");
         }
-        for (name, Constant(bound)) in
-            ["minimum", "maximum"].map(|name| arguments.entry(name, "0")).into_iter().flatten()
+        for (name, bound) in
+            ["minimum", "maximum"].map(|name| arguments.entry::<Constant>(name, "0")).into_iter().flatten()
         {
-            facets.add(name, some(&bound), quote!(facts.ordered), "numbers, dates, times and durations");
+            facets.checks.push(bound.check(&name));
+            facets.add(name, some(&bound.0), quote!(facts.ordered), "numbers, dates, times and durations");
         }
         if let Some((name, pattern)) = arguments.entry::<LitStr>("pattern", "\"^[a-z]+$\"") {
             facets.add(name, some(&pattern), quote!(facts.string), "strings");

@@ -1,11 +1,12 @@
 //! An enum over the structs of one hierarchy, which is their polymorphic type.
 
 use proc_macro2::TokenStream;
-use quote::{quote, quote_spanned};
+use quote::{format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{DataEnum, DeriveInput, Fields, Type};
 
 use crate::arguments::Arguments;
+use crate::implement::{header, inherited_key, stub};
 use crate::names::optional;
 use crate::report::{Report, scoped};
 
@@ -15,7 +16,7 @@ pub(crate) fn expand(input: &DeriveInput, data: &DataEnum, entity: bool, report:
     arguments.finish("an enum over structs");
     if !input.generics.params.is_empty() {
         report.add(&input.generics, "an enum over structs cannot be generic");
-        return TokenStream::new();
+        return stub(input, Some(entity), report);
     }
     let (mut names, mut types) = (Vec::new(), Vec::new());
     for variant in &data.variants {
@@ -35,40 +36,43 @@ pub(crate) fn expand(input: &DeriveInput, data: &DataEnum, entity: bool, report:
             "each variant must hold a struct of one hierarchy; for an enum without fields, derive `EnumType`",
         );
     }
-    let ident = &input.ident;
-    let checked = |ty: &Type| {
+    let Some(first) = types.first().filter(|_| report.is_clean()) else { return stub(input, Some(entity), report) };
+    let codec = |ty: &Type| {
         if entity {
-            quote_spanned!(ty.span()=> __odata::entity_type::<#ty>())
+            quote_spanned!(ty.span()=> __odata::entity_codec::<#ty>())
         } else {
-            quote_spanned!(ty.span()=> __odata::complex_type::<#ty>())
+            quote_spanned!(ty.span()=> __odata::complex_codec::<#ty>())
         }
     };
-    let (base, variants) =
-        (optional(base.as_ref().map(checked).map(|base| quote!(&const { #base }))), types.iter().map(|ty| checked(ty)));
-    let kind = match (entity, types.first()) {
-        (true, Some(first)) => crate::structure::inherited_key(quote!(impl __odata::EntityType for #ident), first),
-        (true, None) => quote!(),
-        (false, _) => quote!(impl __odata::ComplexType for #ident {}),
+    let base = optional(base.as_ref().map(codec).map(|base| quote!(&const { #base.ty })));
+    let codecs = types.iter().map(|ty| codec(ty));
+    let constants: Vec<_> = (0..types.len()).map(|position| format_ident!("__VARIANT_{position}")).collect();
+    let (kind, items) = if entity {
+        (quote!(EntityType), inherited_key(first, Some(quote!(__VARIANT_0.ty))))
+    } else {
+        (quote!(ComplexType), quote!())
     };
-    let rest = (names.len() < data.variants.len() || names.is_empty()).then(|| quote!(_ => __odata::Value::Null,));
+    let [property_type, kind] = [quote!(PropertyType), kind].map(|name| header(name, &input.ident, &input.generics));
     scoped(quote! {
-        impl __odata::PropertyType for #ident {
-            const TYPE: __odata::EdmType = __odata::hierarchy_type(#entity, #base, &const { [#(#variants),*] });
+        #(const #constants: __odata::Codec<#types> = #codecs;)*
+
+        #property_type {
+            const TYPE: __odata::EdmType = __odata::hierarchy_type(#entity, #base, &const { [#(#constants.ty),*] });
 
             fn to_value(&self) -> __odata::Value<'_> {
                 match self {
-                    #(Self::#names(inner) => <#types as __odata::PropertyType>::to_value(inner),)*
-                    #rest
+                    #(Self::#names(inner) => (#constants.to_value)(inner),)*
                 }
             }
 
             fn from_value(value: __odata::Value<'_>) -> ::core::result::Result<Self, __odata::ValueError> {
-                #(if __odata::is_one_of(<#types as __odata::PropertyType>::TYPE, &value) {
-                    return <#types as __odata::PropertyType>::from_value(value).map(Self::#names);
+                #(if __odata::is_one_of(#constants.ty, &value) {
+                    return (#constants.from_value)(value).map(Self::#names);
                 })*
                 ::core::result::Result::Err(__odata::not_a::<Self>(&value))
             }
         }
-        #kind
+
+        #kind { #items }
     })
 }

@@ -8,6 +8,7 @@ mod element;
 mod enumeration;
 mod facets;
 mod hierarchy;
+mod implement;
 mod names;
 mod operation;
 mod report;

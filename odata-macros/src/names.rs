@@ -48,8 +48,15 @@ impl Case {
 
     /// The name that `rename` gives, or else the item's own in this case.
     pub(crate) fn name(self, ident: &Ident, arguments: &mut Arguments<'_>) -> LitStr {
-        take_name(arguments, "rename")
-            .unwrap_or_else(|| LitStr::new(&self.apply(&ident.unraw().to_string()), ident.span()))
+        take_name(arguments, "rename").unwrap_or_else(|| {
+            let name = self.apply(&ident.unraw().to_string());
+            if !is_identifier(&name) {
+                let message =
+                    format!("this would be named \"{name}\", which OData does not allow; add `rename = \"Name\"`");
+                arguments.report.add(ident, message);
+            }
+            LitStr::new(&name, ident.span())
+        })
     }
 }
 
@@ -70,18 +77,18 @@ pub(crate) fn take_name(arguments: &mut Arguments<'_>, attribute: &'static str) 
     arguments.text(attribute).map(|name| check_name(name, arguments.report))
 }
 
-pub(crate) fn take_namespace(arguments: &mut Arguments<'_>) -> TokenStream {
+pub(crate) fn take_namespace(arguments: &mut Arguments<'_>) -> Option<LitStr> {
     let namespace = arguments.text("namespace");
     if let Some(namespace) = namespace.as_ref().filter(|namespace| !namespace.value().split('.').all(is_identifier)) {
         arguments.report.add(namespace, "a namespace is names joined by dots, such as \"Shop.Catalog\"");
     }
-    optional(namespace)
+    namespace
 }
 
 /// The `TypeName` of a type, for a context that has `Self`.
 pub(crate) fn take_type_name(input: &DeriveInput, arguments: &mut Arguments<'_>) -> TokenStream {
     let name = take_name(arguments, "rename").map_or_else(|| input.ident.unraw().to_string(), |name| name.value());
-    let namespace = take_namespace(arguments);
+    let namespace = optional(take_namespace(arguments));
     quote!(__odata::TypeName { name: #name, namespace: #namespace, rust_type: ::core::any::TypeId::of::<Self> })
 }
 

@@ -32,6 +32,12 @@ impl Report {
     pub(crate) fn is_clean(&self) -> bool {
         self.0.is_empty()
     }
+
+    /// The latest error again, to stand for a value that cannot be given. The compiler shows equal errors
+    /// once, and says nothing about code that depends on one.
+    pub(crate) fn placeholder(&self) -> Option<TokenStream> {
+        self.0.last().map(syn::Error::to_compile_error)
+    }
 }
 
 /// A statement for a constant context, which stops the compiler with a message on these tokens if `wrong` holds.

@@ -9,7 +9,9 @@ use crate::element::Element;
 use crate::names::{check_name, optional};
 use crate::report::{Report, scoped};
 
-const OF_SETS: [&str; 11] = [
+/// `read_only` stands for three of the others, each of which is a field of the runtime's `Switches`.
+pub(crate) const SWITCHES: [&str; 12] = [
+    "read_only",
     "no_insert",
     "no_update",
     "no_delete",
@@ -34,7 +36,8 @@ pub(crate) fn expand(tokens: TokenStream, item: TokenStream, singleton: bool, re
     let mut arguments = Arguments::of([tokens], report);
     let name = optional(arguments.positional().map(|name| check_name(name, arguments.report)));
     let read_only = arguments.flag("read_only").is_some();
-    let switches = OF_SETS.map(|switch| {
+    let [_, switches @ ..] = SWITCHES;
+    let switches = switches.map(|switch| {
         let given = (!singleton || matches!(switch, "no_expand" | "etag")) && arguments.flag(switch).is_some();
         let (on, switch) = (
             given || (read_only && matches!(switch, "no_insert" | "no_update" | "no_delete")),
@@ -43,6 +46,11 @@ pub(crate) fn expand(tokens: TokenStream, item: TokenStream, singleton: bool, re
         quote!(#switch: #on)
     });
     let element = Element::take(Span::call_site(), &[], &mut arguments);
+    let attribute = if singleton { "singleton" } else { "entity_set" };
+    arguments.misplaced(
+        &["name", "rename"],
+        &format!("is not needed: the name comes first, as in `#[{attribute}(\"Name\")]`"),
+    );
     arguments.finish(if singleton { "a singleton" } else { "an entity set" });
     if !input.generics.params.is_empty() {
         report.add(

@@ -37,6 +37,7 @@ impl Argument {
         of_parameter.extend(self.default.iter().map(|(name, _)| {
             refuse(name, quote!(!facts.literal), "`default` is for a primitive or enumeration value")
         }));
+        of_parameter.extend(self.default.iter().map(|(name, default)| default.check(name)));
         of_parameter.extend(self.facets.checks.iter().cloned());
         let of_parameter = on_type(quote!(ty), &of_parameter);
         let collection = refuse(
@@ -137,7 +138,7 @@ impl Operation {
         let (arguments, result, result_checks, shim) =
             (self.arguments.iter().map(Argument::descriptor), self.result_codec(), self.result_checks(), self.shim());
         let receiver_codec = self.receiver.as_ref().map(|(ty, _)| {
-            let codec = quote_spanned!(ty.span()=> __odata::receiver::<#ty>());
+            let codec = quote_spanned!(ty.span()=> __odata::binding::<#ty>());
             let wrong = if self.kind == Kind::Hook { quote!(!facts.entity) } else { quote!(!facts.structured) };
             let types = if self.kind == Kind::Hook {
                 "a hook is for an entity type"

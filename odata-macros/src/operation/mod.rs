@@ -3,12 +3,12 @@
 mod emit;
 mod parse;
 
-use proc_macro2::{Span, TokenStream};
+use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::{Attribute, FnArg, Ident, ImplItem, ItemFn, ItemImpl, Meta, Signature};
 
 use crate::arguments::Arguments;
-use crate::names::Case;
+use crate::names::{Case, take_namespace};
 use crate::report::Report;
 use parse::{Operation, Owner};
 
@@ -46,6 +46,14 @@ fn strip_argument_attributes(signature: &mut Signature) {
     }
 }
 
+fn mentions_self(tokens: TokenStream) -> bool {
+    tokens.into_iter().any(|token| match token {
+        TokenTree::Ident(word) => word == "Self",
+        TokenTree::Group(group) => mentions_self(group.stream()),
+        _ => false,
+    })
+}
+
 pub(crate) fn expand_alone(kind: Kind, arguments: TokenStream, item: TokenStream, report: &mut Report) -> TokenStream {
     if arguments.to_string() == HANDLED {
         return item;
@@ -55,12 +63,9 @@ pub(crate) fn expand_alone(kind: Kind, arguments: TokenStream, item: TokenStream
         report.add(attribute, format!("#[{}] is for a function or a method", kind.name()));
         return item;
     };
-    let registration = if function.sig.receiver().is_some() || kind == Kind::Hook {
-        let problem = if function.sig.receiver().is_some() {
-            "on a method needs"
-        } else {
-            "is for a method that takes `self`, with"
-        };
+    let is_method = function.sig.receiver().is_some() || mentions_self(function.sig.to_token_stream());
+    let registration = if is_method || kind == Kind::Hook {
+        let problem = if is_method { "on a method needs" } else { "is for a method that takes `self`, with" };
         report.add(attribute, format!("#[{}] {problem} #[operations] on the `impl` block", kind.name()));
         None
     } else {
@@ -80,7 +85,7 @@ pub(crate) fn expand_block(tokens: TokenStream, item: TokenStream, report: &mut 
         return item;
     };
     let mut arguments = Arguments::of([tokens], report);
-    let (namespace, case) = (arguments.text("namespace"), Case::take(&mut arguments));
+    let (namespace, case) = (take_namespace(&mut arguments), Case::take(&mut arguments));
     arguments.finish("#[operations]");
     let is_generic = !block.generics.params.is_empty();
     if is_generic {

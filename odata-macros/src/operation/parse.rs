@@ -95,13 +95,16 @@ fn detached(ty: &Type, owner: Option<&Owner>, report: &mut Report) -> Type {
     let (mut ty, mut visitor) = (ty.clone(), Detach { owner: owner.map(|owner| &owner.ty), opaque: None });
     visitor.visit_type_mut(&mut ty);
     if let Some(opaque) = visitor.opaque {
-        report.add(opaque, "an operation names its types, so that they can be published");
+        report.add(opaque, "an operation's types are published, so write a concrete type in place of `impl Trait`");
     }
     ty
 }
 
 fn argument(typed: &PatType, owner: Option<&Owner>, case: Case, report: &mut Report) -> Argument {
     let ty = detached(&typed.ty, owner, report);
+    for condition in typed.attrs.iter().filter(|attribute| attribute.path().is_ident("cfg")) {
+        report.add(condition, "an argument cannot be conditional; put `#[cfg]` on the whole operation");
+    }
     let mut arguments = Arguments::in_attributes(&typed.attrs, report);
     let name = match &*typed.pat {
         Pat::Ident(pattern) => Some(case.name(&pattern.ident, &mut arguments)),
@@ -194,7 +197,7 @@ impl Operation {
         let namespace =
             match owner.and_then(|owner| owner.namespace.as_ref()).filter(|_| !given(&arguments, "namespace")) {
                 Some(shared) => optional(Some(shared)),
-                None => take_namespace(&mut arguments),
+                None => optional(take_namespace(&mut arguments)),
             };
         let [binding, set] = ["binding", "set"].map(|attribute| optional(take_name(&mut arguments, attribute)));
         let path = optional(arguments.text("entity_set_path"));

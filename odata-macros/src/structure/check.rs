@@ -46,18 +46,28 @@ impl Field<'_> {
         if let Some((first, second)) = role.zip(roles.next()) {
             return report.add(second, format!("a field cannot be both `{first}` and `{second}`"));
         }
-        for given in self.given().iter().filter(|given| Some(*given) != role) {
+        // Several attributes that are out of place have one cause, so only the first is reported.
+        let stray = self.given().iter().filter(|given| Some(*given) != role).find_map(|given| {
             let is = |names: &[&str]| names.iter().any(|name| given == name);
-            if let Some(role) = role.filter(|_| allowed_with(&self.role).is_some_and(|allowed| !is(allowed))) {
-                report.add(given, format!("`{given}` does not apply to a field that is `{role}`"));
-            } else if is(&OPTIONS) && self.has("references").is_none() {
-                report.add(given, format!("`{given}` needs `references = Type` on the same field"));
-            } else if given == "on" && role.is_none_or(|role| role != "annotation") {
-                report.add(given, "`on` needs `annotation = \"Term\"` on the same field");
-            }
+            let problem = match role {
+                Some(role) if allowed_with(&self.role).is_some_and(|allowed| !is(allowed)) => {
+                    format!("does not apply to a field that is `{role}`")
+                }
+                _ if is(&OPTIONS) && self.has("references").is_none() => {
+                    "needs `references = Type` on the same field".into()
+                }
+                _ if given == "on" && self.has("annotation").is_none() => {
+                    "needs `annotation = \"Term\"` on the same field".into()
+                }
+                _ => return None,
+            };
+            Some((given, problem))
+        });
+        if let Some((given, problem)) = stray {
+            return report.add(given, format!("`{given}` {problem}"));
         }
         if let Some(given) = OF_ENTITIES.iter().find_map(|attribute| self.has(attribute)).filter(|_| !entity) {
-            report.add(given, format!("`{given}` is for entity types; derive `EntityType`, or remove it"));
+            return report.add(given, format!("`{given}` is for entity types; derive `EntityType`, or remove it"));
         }
         for (one, other, reason) in CONTRADICTIONS {
             self.has(one).and(self.has(other)).into_iter().for_each(|at| report.add(at, reason));
@@ -124,6 +134,7 @@ impl Field<'_> {
                 .into_iter()
                 .filter_map(|(attribute, wrong, message)| Some(refuse(self.has(attribute)?, wrong, message))),
         );
+        checks.extend(self.default.iter().flatten().filter_map(|default| Some(Constant::of(default)?.check(default))));
         checks.extend(self.facets.checks.iter().cloned());
         checks
     }
@@ -159,8 +170,16 @@ impl Structure<'_> {
     }
 
     fn check_navigation(&self, navigation: &Navigation, report: &mut Report) {
-        for part in navigation.foreign_key.iter().filter(|part| !self.fields.iter().any(|field| field.ident == *part)) {
-            report.add(part, format!("this struct has no field `{part}`"));
+        for part in &navigation.foreign_key {
+            match self.fields.iter().find(|field| field.ident == part) {
+                None => report.add(part, format!("this struct has no field `{part}`")),
+                // With `references` on the field itself, the field's own check has said so.
+                Some(field) if !field.is_stored() && field.has("references").is_none() => {
+                    report
+                        .add(part, format!("a foreign key is a property or a `hidden` field, and `{part}` is neither"));
+                }
+                Some(_) => {}
+            }
         }
         let rule = navigation.on_delete.as_ref().map(|(rule, _)| rule);
         if let Some(rule) =

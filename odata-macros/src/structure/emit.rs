@@ -3,49 +3,23 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{DeriveInput, Expr, Generics, Ident, Index, Type};
+use syn::{Expr, Generics, Ident, Index, Lit};
 
 use super::Structure;
 use super::field::{FLAGS, Field, Role};
 use super::navigation::Navigation;
+use crate::arguments::ungrouped;
 use crate::facets::{Constant, on_type};
+use crate::implement::{header, inherited_key, unknown_key};
 use crate::names::optional;
 use crate::report::{refuse, scoped};
 
-/// `EntityType` with the key of another type. `header` is the `impl … for …`.
-pub(crate) fn inherited_key(header: TokenStream, from: &Type) -> TokenStream {
-    let from = quote_spanned!(from.span()=> <#from as __odata::EntityType>);
-    quote! {
-        #header {
-            type Key = #from::Key;
-
-            fn key_values(key: &Self::Key) -> ::std::vec::Vec<__odata::Value<'static>> {
-                #from::key_values(key)
-            }
-        }
+fn is_number(expr: &Expr) -> bool {
+    match ungrouped(expr) {
+        Expr::Lit(literal) => matches!(literal.lit, Lit::Int(_) | Lit::Float(_)),
+        Expr::Unary(unary) => is_number(&unary.expr),
+        _ => false,
     }
-}
-
-/// Stands in for a type that the derive has refused, so that its uses give no further errors.
-pub(super) fn stub(input: &DeriveInput, entity: bool) -> TokenStream {
-    let (ident, (generics, arguments, bounds)) = (&input.ident, input.generics.split_for_impl());
-    let kind = match entity {
-        true => quote!(impl #generics __odata::EntityType for #ident #arguments #bounds {
-            type Key = ();
-            fn key_values(_: &()) -> ::std::vec::Vec<__odata::Value<'static>> { ::std::vec::Vec::new() }
-        }),
-        false => quote!(impl #generics __odata::ComplexType for #ident #arguments #bounds {}),
-    };
-    scoped(quote! {
-        impl #generics __odata::PropertyType for #ident #arguments #bounds {
-            const TYPE: __odata::EdmType = __odata::hierarchy_type(#entity, ::core::option::Option::None, &[]);
-            fn to_value(&self) -> __odata::Value<'_> { __odata::Value::Null }
-            fn from_value(value: __odata::Value<'_>) -> ::core::result::Result<Self, __odata::ValueError> {
-                ::core::result::Result::Err(__odata::not_a::<Self>(&value))
-            }
-        }
-        #kind
-    })
 }
 
 impl Field<'_> {
@@ -62,22 +36,29 @@ impl Field<'_> {
             (Role::Dynamic, _) => (quote!(Dynamic), quote_spanned!(ty.span()=> __odata::dynamic::<#ty>())),
             (_, None) => (quote!(Codec), quote_spanned!(ty.span()=> __odata::codec::<#ty>())),
             (_, Some(module)) => {
-                let with = quote_spanned!(module.span()=> __odata::with::<#ty, _, _, _>(#module::to_odata, #module::from_odata));
+                let field = quote_spanned!(ty.span()=> ::core::marker::PhantomData::<#ty>);
+                let with =
+                    quote_spanned!(module.span()=> __odata::with(#module::to_odata, #module::from_odata, #field));
                 (
                     quote!(Codec),
                     quote!(__odata::Codec { ty: #with.ty, to_value: |field| #with.write(field), from_value: |value| #with.read(value) }),
                 )
             }
         };
+        let value = self.fault.as_ref().unwrap_or(&value);
         Some(quote!(#[allow(non_upper_case_globals)] const #name: __odata::#kind<#ty> = #value;))
     }
 
     /// The Rust value that the field starts with.
     fn initial(&self) -> TokenStream {
         let ty = self.ty;
+        if let Some(placeholder) = &self.fault {
+            return placeholder.clone();
+        }
         match self.default.as_ref().and_then(Option::as_ref) {
-            Some(Expr::Lit(number)) if !matches!(number.lit, syn::Lit::Str(_)) => quote!(#number),
-            Some(value) => quote_spanned!(value.span()=> ::core::convert::Into::<#ty>::into(#value)),
+            // A number takes its type from the field, which a conversion would hide from it.
+            Some(value) if is_number(value) => quote!(#value),
+            Some(value) => quote_spanned!(value.span()=> <_ as __odata::DefaultFor<#ty>>::convert(#value)),
             None => quote_spanned!(ty.span()=> <#ty as __odata::Initial>::initial()),
         }
     }
@@ -87,7 +68,7 @@ impl Field<'_> {
         let unsent = matches!(self.role, Role::Hidden | Role::Annotation(..))
             || self.has("computed").or(self.has("etag")).is_some();
         let kind = match &self.default {
-            Some(Some(value)) => match (Constant::of(value), value) {
+            Some(Some(value)) => match (Constant::of(value), ungrouped(value)) {
                 (Some(Constant(text)), _) => return Some(quote!(__odata::DefaultValue::Literal(#text))),
                 (None, Expr::Path(_)) => quote!(Constant),
                 (None, _) => quote!(Computed),
@@ -132,11 +113,11 @@ impl Structure<'_> {
         generics
     }
 
-    /// `sound` says that nothing has been reported, so that the checks on types are worth making.
-    pub(super) fn emit(&self, sound: bool) -> TokenStream {
+    /// There is a `placeholder` if anything has been reported, and then the checks on types are not worth making.
+    pub(super) fn emit(&self, placeholder: Option<TokenStream>) -> TokenStream {
         let (ident, entity, generics) = (&self.input.ident, self.entity, self.bounded_generics());
         let (parameters, arguments, bounds) = generics.split_for_impl();
-        let header = |name: TokenStream| quote!(impl #parameters __odata::#name for #ident #arguments #bounds);
+        let (header, sound) = (|name| header(name, ident, &generics), placeholder.is_none());
         let constants = self.fields.iter().filter_map(Field::declare_constant);
         // A generic struct can be checked only where it is used with arguments.
         let is_generic = !generics.params.is_empty();
@@ -146,14 +127,18 @@ impl Structure<'_> {
         let (structure, instance) =
             (self.structure(header(quote!(Struct)), &inner_checks), self.instance(header(quote!(Instance))));
         let property_type = header(quote!(PropertyType));
-        let kind = match (entity, self.keys(), self.base()) {
-            (false, ..) => [header(quote!(ComplexType)), quote!({})].into_iter().collect(),
-            (true, keys, Some(base)) if keys.is_empty() => inherited_key(header(quote!(EntityType)), base.ty),
-            (true, keys, _) if keys.is_empty() && !sound => {
-                own_key(header(quote!(EntityType)), &self.stored().take(1).collect::<Vec<_>>())
+        let (kind, items) = match (entity, &placeholder, self.keys(), self.base()) {
+            (false, ..) => (quote!(ComplexType), quote!()),
+            (true, Some(placeholder), ..) => (quote!(EntityType), unknown_key(placeholder)),
+            (true, None, keys, Some(base)) if keys.is_empty() => {
+                let constant = base.constant();
+                (quote!(EntityType), inherited_key(base.ty, (!is_generic).then(|| quote!(#ident::#constant.ty))))
             }
-            (true, keys, _) => own_key(header(quote!(EntityType)), &keys),
+            (true, None, keys, _) => (quote!(EntityType), own_key(&keys)),
         };
+        let kind = header(kind);
+        let ty =
+            placeholder.unwrap_or_else(|| quote!(__odata::struct_type(#entity, <Self as __odata::Struct>::descriptor)));
         scoped(quote! {
             impl #parameters #ident #arguments #bounds {
                 #(#constants)*
@@ -161,9 +146,9 @@ impl Structure<'_> {
             #(const _: () = #outer_checks;)*
             #structure
             #instance
-            #kind
+            #kind { #items }
             #property_type {
-                const TYPE: __odata::EdmType = __odata::struct_type(#entity, <Self as __odata::Struct>::descriptor);
+                const TYPE: __odata::EdmType = #ty;
 
                 fn to_value(&self) -> __odata::Value<'_> {
                     __odata::struct_to_value(self)
@@ -375,7 +360,7 @@ impl Structure<'_> {
             ),
         };
         let ident = &self.input.ident;
-        let copy = quote_spanned!(ident.span()=> <Self as __odata::Duplicate>::duplicate);
+        let copy = quote_spanned!(ident.span()=> <Self as __odata::Duplicate<Self>>::duplicate);
         quote! {
             #header {
                 fn get(&self, field: usize) -> __odata::Value<'_> {
@@ -403,7 +388,7 @@ impl Structure<'_> {
     }
 }
 
-fn own_key(header: TokenStream, keys: &[&Field<'_>]) -> TokenStream {
+fn own_key(keys: &[&Field<'_>]) -> TokenStream {
     let (types, constants) = (keys.iter().map(|field| field.ty), keys.iter().map(|field| field.constant()));
     let (ty, parts) = match keys {
         [only] => (only.ty.clone(), vec![quote!(*_key)]),
@@ -413,12 +398,10 @@ fn own_key(header: TokenStream, keys: &[&Field<'_>]) -> TokenStream {
         ),
     };
     quote! {
-        #header {
-            type Key = #ty;
+        type Key = #ty;
 
-            fn key_values(_key: &Self::Key) -> ::std::vec::Vec<__odata::Value<'static>> {
-                ::std::vec![#((Self::#constants.to_value)(&#parts).into_owned()),*]
-            }
+        fn key_values(_key: &Self::Key) -> ::std::vec::Vec<__odata::Value<'static>> {
+            ::std::vec![#((Self::#constants.to_value)(&#parts).into_owned()),*]
         }
     }
 }

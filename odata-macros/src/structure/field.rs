@@ -1,6 +1,6 @@
 //! A field and its attributes.
 
-use proc_macro2::TokenTree;
+use proc_macro2::{TokenStream, TokenTree};
 use syn::ext::IdentExt;
 use syn::{Attribute, Expr, Ident, LitStr, Path, Type};
 
@@ -38,6 +38,8 @@ pub(super) struct Field<'a> {
     /// `Some(None)` stands for the type's `Default`.
     pub(super) default: Option<Option<Expr>>,
     pub(super) with: Option<Path>,
+    /// Set if an attribute was not understood. It may have been the one that excuses the type, so that is not checked.
+    pub(super) fault: Option<TokenStream>,
 }
 
 /// The attributes that are a field of the runtime's `FieldDescriptor` as they are.
@@ -91,9 +93,10 @@ fn take_role(arguments: &mut Arguments<'_>) -> Role {
 }
 
 impl<'a> Structure<'a> {
-    pub(super) fn add_field(&mut self, field: &'a syn::Field, case: Case, report: &mut Report) {
+    pub(super) fn add_field(&mut self, field: &'a syn::Field, case: Case, outer: &mut Report) {
         let Some(ident) = &field.ident else { return };
-        let mut arguments = Arguments::in_attributes(&field.attrs, report);
+        let mut report = Report::default();
+        let mut arguments = Arguments::in_attributes(&field.attrs, &mut report);
         let (given, role, name) = (arguments.names(), take_role(&mut arguments), case.name(ident, &mut arguments));
         FLAGS.into_iter().for_each(|flag| drop(arguments.flag(flag)));
         let mut element = Element::take(ident.span(), &field.attrs, &mut arguments);
@@ -115,8 +118,8 @@ impl<'a> Structure<'a> {
             .map(|stem| LitStr::new(&case.apply(stem), ident.span()));
         self.navigations.extend(Navigation::on_field(ident, stem, &mut arguments));
         arguments.finish("a field");
-        if let Some(word) =
-            skipped_by_serde(&field.attrs).filter(|_| !given.iter().any(|given| ROLES.iter().any(|role| given == role)))
+        if let Some(word) = skipped_by_serde(&field.attrs)
+            .filter(|_| report.is_clean() && !given.iter().any(|given| ROLES.iter().any(|role| given == role)))
         {
             report.add(word, "serde skips this field, so say what it is here: `#[odata(hidden)]`, `#[odata(skip)]` or `#[odata(visible)]`");
         }
@@ -131,6 +134,8 @@ impl<'a> Structure<'a> {
             alternate_key,
             default,
             with,
+            fault: report.placeholder(),
         });
+        outer.absorb(report);
     }
 }

@@ -24,6 +24,7 @@ pub use support::*;
 pub use with::{With, Wraps, with};
 
 /// One entry of the catalogue.
+#[allow(clippy::large_enum_variant, reason = "entries are constants, which are never moved and cannot be boxed")]
 pub enum Registration {
     /// An entity set or a singleton.
     Set(SetDescriptor),

@@ -73,7 +73,7 @@ pub(super) fn members(value: Value<'_>) -> Result<Vec<Value<'_>>, ValueError> {
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an entity type",
     label = "not an entity type",
-    note = "put `#[derive(EntityType)]` on it"
+    note = "an entity type is a struct with `#[derive(EntityType)]` and a key"
 )]
 pub trait EntityType: PropertyType + Send + Sync {
     /// The type of the key field, or a tuple of the key fields in order.
@@ -87,7 +87,7 @@ pub trait EntityType: PropertyType + Send + Sync {
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a complex type",
     label = "not a complex type",
-    note = "put `#[derive(ComplexType)]` on it"
+    note = "a complex type is a struct with `#[derive(ComplexType)]`"
 )]
 pub trait ComplexType: PropertyType + Send + Sync {}
 

@@ -3,6 +3,7 @@
 use std::any::{Any, type_name};
 
 use super::{ComplexType, EdmType, EntityType, FieldValues, PropertyType, StructDescriptor};
+use crate::engine::{Receiver, receiver};
 use crate::value::{DynamicProperties, Instance, Structured, Value, ValueError};
 
 /// A struct that derives `EntityType` or `ComplexType`.
@@ -151,9 +152,58 @@ pub const fn entity_type<T: EntityType>() -> EdmType {
     T::TYPE
 }
 
-/// The type of a complex type.
-pub const fn complex_type<T: ComplexType>() -> EdmType {
-    T::TYPE
+/// The codec of an entity type.
+pub const fn entity_codec<T: EntityType>() -> Codec<T> {
+    codec()
+}
+
+/// The codec of a complex type.
+pub const fn complex_codec<T: ComplexType>() -> Codec<T> {
+    codec()
+}
+
+/// Says whether the type whose key another inherits is an entity type. Its argument comes from a constant, and the
+/// compiler is silent about a type that depends on a constant that it has refused.
+pub struct IsEntity<const IS: bool>;
+
+/// The key of `T`, if it has one.
+#[allow(missing_docs)]
+pub trait KeyOf<T> {
+    type Key: Send;
+
+    fn key_values(key: &Self::Key) -> Vec<Value<'static>>;
+}
+
+impl<T: EntityType> KeyOf<T> for IsEntity<true> {
+    type Key = T::Key;
+
+    fn key_values(key: &Self::Key) -> Vec<Value<'static>> {
+        T::key_values(key)
+    }
+}
+
+impl<T> KeyOf<T> for IsEntity<false> {
+    type Key = ();
+
+    fn key_values((): &()) -> Vec<Value<'static>> {
+        Vec::new()
+    }
+}
+
+/// `PropertyType`, with an error that suits the type of an `impl` block.
+#[diagnostic::on_unimplemented(
+    message = "an operation or a hook cannot be bound to `{Self}`",
+    label = "expected a type that derives `EntityType` or `ComplexType`",
+    note = "an operation that is bound to nothing is a free function, or a method without `self`"
+)]
+pub trait Binding: PropertyType {}
+
+#[diagnostic::do_not_recommend]
+impl<T: PropertyType> Binding for T {}
+
+/// What an operation needs of the type of `self`.
+pub const fn binding<T: Binding>() -> Receiver<T> {
+    receiver()
 }
 
 /// The type that the foreign key `F` refers to.
@@ -166,27 +216,45 @@ pub const fn referenced_type_of_parts<T: EntityType, F: CompositeForeignKey<T::K
     T::TYPE
 }
 
-/// `Clone::clone`, with an error that says why it is needed.
+/// `Clone::clone`, with an error that says why it is needed. `T` is `Self`: without it a reference would do, and the
+/// compiler would suggest one.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` must be `Clone`",
     label = "add `Clone` to its derives",
     note = "a write changes a copy, so that readers never wait and a failed request leaves nothing behind"
 )]
-pub trait Duplicate: Sized {
+pub trait Duplicate<T>: Sized {
     /// A copy.
     fn duplicate(&self) -> Self;
 }
 
 #[diagnostic::do_not_recommend]
-impl<T: Clone> Duplicate for T {
+impl<T: Clone> Duplicate<T> for T {
     fn duplicate(&self) -> Self {
         self.clone()
     }
 }
 
+/// `Into::into`, with an error that speaks of the attribute.
+#[diagnostic::on_unimplemented(
+    message = "this default is `{Self}`, but the field is `{T}`",
+    label = "expected `{T}`, or a type that converts into it"
+)]
+pub trait DefaultFor<T> {
+    /// The field's value.
+    fn convert(self) -> T;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T, D: Into<T>> DefaultFor<T> for D {
+    fn convert(self) -> T {
+        self.into()
+    }
+}
+
 /// `Default::default`, with an error that says why it is needed.
 #[diagnostic::on_unimplemented(
-    message = "clients do not send this field, and `{Self}` has no `Default` to start it from",
+    message = "this field needs a value to start from, and `{Self}` has no `Default`",
     label = "implement `Default`, or add `#[odata(default = expression)]`"
 )]
 pub trait Initial {

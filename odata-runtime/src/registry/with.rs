@@ -13,30 +13,40 @@ pub struct With<F, T, W, E> {
     pub ty: EdmType,
     to: fn(&T) -> W,
     from: fn(W) -> Result<T, E>,
-    field: PhantomData<F>,
+    // As pointers these need no bounds where they are called, so a wrong type is reported once.
+    write: fn(&Self, &F) -> Value<'static>,
+    read: fn(&Self, Value<'_>) -> Result<F, ValueError>,
 }
 
-/// Joins the module's functions, whose types it infers.
+/// Joins the module's functions, whose types it infers. The field's type comes last, so that a mismatch is
+/// blamed on `Wraps` and not on the functions.
 pub const fn with<F: Wraps<T>, T, W: PropertyType, E: Display>(
     to: fn(&T) -> W,
     from: fn(W) -> Result<T, E>,
+    _field: PhantomData<F>,
 ) -> With<F, T, W, E> {
     let ty = match (F::OPTIONAL, F::REPEATED) {
         (true, _) => W::TYPE.optional(),
         (_, true) => W::TYPE.repeated(),
         _ => W::TYPE,
     };
-    With { ty, to, from, field: PhantomData }
+    With {
+        ty,
+        to,
+        from,
+        write: |with, field| field.wrap(&|inner| (with.to)(inner).to_value().into_owned()),
+        read: |with, value| F::unwrap(value, &|value| (with.from)(W::from_value(value)?).map_err(ValueError::new)),
+    }
 }
 
 #[allow(missing_docs, clippy::missing_errors_doc)]
-impl<F: Wraps<T>, T, W: PropertyType, E: Display> With<F, T, W, E> {
+impl<F, T, W, E> With<F, T, W, E> {
     pub fn write(&self, field: &F) -> Value<'static> {
-        field.wrap(&|inner| (self.to)(inner).to_value().into_owned())
+        (self.write)(self, field)
     }
 
     pub fn read(&self, value: Value<'_>) -> Result<F, ValueError> {
-        F::unwrap(value, &|value| (self.from)(W::from_value(value)?).map_err(ValueError::new))
+        (self.read)(self, value)
     }
 }
 
