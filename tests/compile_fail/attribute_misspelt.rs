@@ -1,0 +1,11 @@
+use odata_runtime::prelude::*;
+
+#[derive(Clone, EntityType)]
+struct Product {
+    #[odata(key)]
+    id: i32,
+    #[odata(max_lenght = 80)]
+    name: String,
+}
+
+fn main() {}

@@ -1,0 +1,10 @@
+use odata_runtime::prelude::*;
+
+#[derive(Clone, EntityType)]
+#[odata(read_only)]
+struct Product {
+    #[odata(key)]
+    id: i32,
+}
+
+fn main() {}

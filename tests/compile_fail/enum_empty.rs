@@ -1,0 +1,6 @@
+use odata_runtime::prelude::*;
+
+#[derive(Clone, EnumType)]
+enum Kind {}
+
+fn main() {}

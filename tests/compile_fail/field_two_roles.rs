@@ -1,0 +1,11 @@
+use odata_runtime::prelude::*;
+
+#[derive(Clone, EntityType)]
+struct Product {
+    #[odata(key)]
+    id: i32,
+    #[odata(hidden, skip)]
+    secret: String,
+}
+
+fn main() {}

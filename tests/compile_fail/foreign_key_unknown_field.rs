@@ -1,0 +1,20 @@
+use odata_runtime::prelude::*;
+
+#[derive(Clone, EntityType)]
+struct Line {
+    #[odata(key)]
+    id: i32,
+    #[odata(key)]
+    line: i16,
+}
+
+#[derive(Clone, EntityType)]
+#[odata(to_one(Line, foreign_key(order, lien)))]
+struct Product {
+    #[odata(key)]
+    id: i32,
+    order: i32,
+    line: i16,
+}
+
+fn main() {}

@@ -1,0 +1,17 @@
+use odata_runtime::prelude::*;
+
+#[derive(Clone, EntityType)]
+struct Category {
+    #[odata(key)]
+    id: i32,
+}
+
+#[derive(Clone, EntityType)]
+struct Product {
+    #[odata(key)]
+    id: i32,
+    #[odata(references = Category)]
+    category_id: i64,
+}
+
+fn main() {}

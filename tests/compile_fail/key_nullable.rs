@@ -1,0 +1,10 @@
+use odata_runtime::prelude::*;
+
+#[derive(Clone, EntityType)]
+#[entity_set]
+struct Product {
+    #[odata(key)]
+    id: Option<i32>,
+}
+
+fn main() {}

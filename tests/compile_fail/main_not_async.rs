@@ -1,0 +1,2 @@
+#[odata_runtime::main]
+fn main() {}

@@ -1,0 +1,6 @@
+use odata_runtime::prelude::*;
+
+#[operations]
+pub fn reset() {}
+
+fn main() {}

@@ -1,0 +1,14 @@
+use odata_runtime::prelude::*;
+
+#[derive(Clone, EntityType)]
+struct Product {
+    #[odata(key)]
+    id: i32,
+    #[odata(max_lenght = 80)]
+    name: String,
+    #[odata(rename = "Unit Price")]
+    price: Decimal,
+    path: std::path::PathBuf,
+}
+
+fn main() {}
