@@ -8,13 +8,16 @@ use super::arithmetic::calculate;
 use super::evaluate::{Evaluator, Members, Scope, These};
 use super::view::{Eval, each_row};
 use crate::error::Code;
-use crate::plan::{Expr, Grouping, Method, Order, Transformation};
+use crate::plan::{Expr, Grouping, Method, Order, Step, Transformation};
 use crate::url::{Arithmetic, Until};
 use crate::value::text::Text;
 use crate::value::{Record, Value};
 
-/// The values of the grouping properties, and the members that have them.
-pub(super) type Group<'a> = (Vec<Value<'static>>, Vec<Value<'a>>);
+/// How many properties of a grouping path a member has, and the value of the last. A null ends the path early.
+type Label = (usize, Value<'static>);
+
+/// The labels of the grouping properties, and the members that have them.
+pub(super) type Group<'a> = (Vec<Label>, Vec<Value<'a>>);
 
 fn attached(member: Value<'_>, extras: impl IntoIterator<Item = (Arc<str>, Value<'static>)>) -> Value<'static> {
     let mut record = Record::around(member);
@@ -95,11 +98,9 @@ impl<'a> Evaluator<'a> {
                         if inner.is_empty() { vec![Value::Null] } else { self.transform(members, inner, scope)? };
                     let labelled = |result: Value<'_>| {
                         let mut record = Record::around(result);
-                        groupings
-                            .iter()
-                            .zip(&values)
-                            .rev()
-                            .for_each(|(grouping, value)| put(&mut record, &grouping.names, value.clone()));
+                        groupings.iter().zip(&values).rev().for_each(|(grouping, (length, value))| {
+                            put(&mut record, grouping.names.get(..*length).unwrap_or_default(), value.clone())
+                        });
                         record.into_value()
                     };
                     Ok(results.into_iter().map(labelled).collect())
@@ -159,16 +160,30 @@ impl<'a> Evaluator<'a> {
         groupings: &'a [Grouping],
         scope: Scope<'a>,
     ) -> Eval<Vec<Group<'a>>> {
-        let columns = self.columns(&members, groupings.iter().map(|grouping| &grouping.value), scope)?;
+        let labels = each_row(&members, |member| {
+            let labels = groupings.iter().map(|grouping| self.label(grouping, scope.with(member)));
+            labels.collect::<Eval<Vec<_>>>().map(Some)
+        })?;
         let mut groups = BTreeMap::new();
-        for (member, values) in members.into_iter().zip(columns) {
-            groups
-                .entry(self.model.sameness(values.iter().map(Value::borrowed)))
-                .or_insert((values, Vec::new()))
-                .1
-                .push(member);
+        for (member, labels) in members.into_iter().zip(labels) {
+            let parts = labels.iter().flat_map(|(length, value)| [Value::Integer(*length as i64), value.borrowed()]);
+            groups.entry(self.model.sameness(parts)).or_insert((labels, Vec::new())).1.push(member);
         }
         Ok(groups.into_values().collect())
+    }
+
+    /// A null on the way is another group than a null at the end (Data Aggregation 3.2.3.1).
+    fn label(self, grouping: &'a Grouping, scope: Scope<'a>) -> Eval<Label> {
+        let value = self.evaluate(&grouping.value, scope)?.into_owned();
+        if let (Value::Null, Expr::Path(start, steps)) = (&value, &grouping.value) {
+            let properties = steps.iter().enumerate().filter(|(_, step)| !matches!(step, Step::Cast(_)));
+            for (length, (last, _)) in (1..grouping.names.len()).zip(properties) {
+                if self.path(start, steps.get(..=last).unwrap_or_default(), scope)?.is_null() {
+                    return Ok((length, Value::Null));
+                }
+            }
+        }
+        Ok((grouping.names.len(), value))
     }
 
     /// A stable sort. Each member comes with its sort values.

@@ -64,7 +64,7 @@ impl Transformation {
                 if matches!(**inner, [] | [Self::Aggregate(_)])
                     && groupings.iter().all(|grouping| grouping.primitive) =>
             {
-                Tie::Values(groupings.iter().map(|grouping| grouping.read_back()).collect())
+                Tie::Values(groupings.iter().flat_map(Grouping::read_back).collect())
             }
             _ => Tie::Position,
         }
@@ -72,10 +72,13 @@ impl Transformation {
 }
 
 impl Grouping {
-    /// Its value, read from the result.
-    fn read_back(&self) -> Expr {
+    /// What tells its groups apart in the result: whether the path reaches each property, and then the value.
+    fn read_back(&self) -> Vec<Expr> {
         let start = if let Expr::Path(start, _) = &self.value { start.clone() } else { Start::Nothing };
-        Expr::Path(start, self.names.iter().cloned().map(Step::Named).collect())
+        let steps = |length: usize| self.names.iter().take(length).cloned().map(Step::Named);
+        let reached = self.names.iter().enumerate().skip(1);
+        let reached = reached.map(|(depth, name)| steps(depth).chain([Step::Defined(name.clone(), false)]).collect());
+        reached.chain([steps(self.names.len()).collect()]).map(|steps| Expr::Path(start.clone(), steps)).collect()
     }
 }
 

@@ -36,7 +36,7 @@ fn a_path_counts_each_entity_once_and_an_expression_each_row() {
 fn groups_have_their_paths_and_null_is_a_group() {
     assert_eq!(
         applied("Employees?$apply=groupby((Team/Name),aggregate(Salary with sum as S))"),
-        json!([{"Team": {"Name": null}, "S": 3500}, {"Team": {"Name": "Engineering"}, "S": 19000}, {"Team": {"Name": "Operations"}, "S": null}])
+        json!([{"Team": null, "S": 3500}, {"Team": {"Name": "Engineering"}, "S": 19000}, {"Team": {"Name": "Operations"}, "S": null}])
     );
     assert_eq!(
         applied("Employees?$apply=groupby((Level))"),
@@ -52,6 +52,24 @@ fn groups_have_their_paths_and_null_is_a_group() {
             "Shifts?$apply=groupby((Employee/Team/Code,Employee/Name))/groupby((Employee/Team/Code),aggregate($count as N))&$orderby=N desc&$top=1&$select=N"
         ),
         json!([{"N": 2}])
+    );
+}
+
+#[test]
+fn a_null_on_a_grouping_path_is_another_group_than_a_null_at_its_end() {
+    let url = "Employees?$apply=groupby((Office/Position/Seat),aggregate($count as N))";
+    assert_eq!(
+        applied(url),
+        json!([{"Office": null, "N": 1}, {"Office": {"Position": null}, "N": 1}, {"Office": {"Position": {"Seat": null}}, "N": 3}])
+    );
+    assert_eq!(column(&staff().pages(url, 1).concat().into(), "N"), json!([1, 1, 3]));
+    assert_eq!(
+        applied("Employees?$apply=filter(Id gt 3)/groupby((Team/Name,Team/Budget))/groupby((Team/Budget))"),
+        json!([{"Team": null}, {"Team": {"Budget": null}}])
+    );
+    assert_eq!(
+        applied("Teams?$apply=filter(Code eq 'HR')/outerjoin(Employees as E)/groupby((Code,E/Office/City))"),
+        json!([{"Code": "HR", "E": null}])
     );
 }
 
