@@ -118,6 +118,11 @@ impl Binder<'_> {
         let tie = match (&resource.start, resource.source(), &resource.ending) {
             (_, _, Ending::EachFunction(_)) => Tie::Position,
             (Start::Set(set), None, _) => Tie::Key(self.model.key_of(*set).to_vec()),
+            // Without `$orderby` the order is the function's own, and only a position can resume it.
+            (_, Some(Step::Call(_)), _) if !options.order.is_empty() => {
+                let set = ty.shape().and_then(|shape| shape.own_set(self.model));
+                set.map_or(Tie::Position, |set| self.tie_by(self.model.key_of(set)))
+            }
             (_, Some(step), _) => self.tie_after(step),
             _ => Tie::Position,
         };
@@ -157,13 +162,16 @@ impl Binder<'_> {
     pub(super) fn tie_after(&self, step: &Step) -> Tie {
         match step {
             Step::Navigate(link) => match &link.route {
-                Route::Contained { target_key, .. } => {
-                    Tie::Values(target_key.iter().map(|field| Expr::field(self.variables.len(), *field)).collect())
-                }
+                Route::Contained { target_key, .. } => self.tie_by(target_key),
                 Route::Matching { set, .. } | Route::Linked { set, .. } => Tie::Key(self.model.key_of(*set).to_vec()),
             },
             _ => Tie::Position,
         }
+    }
+
+    /// The order of a key, for entities that do not come in that order.
+    fn tie_by(&self, key: &[usize]) -> Tie {
+        Tie::Values(key.iter().map(|field| Expr::field(self.variables.len(), *field)).collect())
     }
 
     /// The query, and the type of the members that it yields.

@@ -181,3 +181,15 @@ fn every_link_can_be_fetched_as_given() {
         }
     });
 }
+
+#[test]
+fn a_sorted_function_result_is_paged_by_key_whatever_is_deleted() {
+    let s = staff();
+    let cities = r#"InCities(Offices=@o)?@o=[{"City":"Oslo"},{"City":"İzmir"},{"City":"Rome"}]"#;
+    assert_eq!(s.ids(cities), [3, 5, 2, 1]);
+    let url = format!("{cities}&$orderby=Salary eq null");
+    assert_eq!(s.ids(&url), [1, 2, 3, 5]);
+    let first = s.get_with(&url, "Prefer", "odata.maxpagesize=3").is(200).json();
+    s.delete("Employees(3)").is(204);
+    assert_eq!(s.ids(first["@odata.nextLink"].as_str().unwrap()), [5]);
+}
