@@ -8,7 +8,7 @@ use crate::error::{Code, ODataError, Result};
 use crate::model::Kind;
 use crate::url::{self, Literal};
 use crate::value::{Primitive, Value, ValueError, text};
-use crate::wording::excerpt;
+use crate::wording::{excerpt, suggestion};
 
 fn invalid(error: ValueError) -> ODataError {
     Code::InvalidValue.error(error.to_string())
@@ -58,7 +58,11 @@ impl Binder<'_> {
             (Literal::Enum(name, members), _) => {
                 return match self.model.type_named(name) {
                     Some(kind @ Kind::Enum(_)) => typed(kind, members),
-                    _ => Err(Code::UnknownName.error(format!("{} is not an enumeration type", excerpt(name)))),
+                    _ => {
+                        let known = self.model.enums.iter().filter(|ty| ty.published).map(|ty| &*ty.name.qualified);
+                        let nearest = suggestion(name, known);
+                        Err(Code::UnknownName.error(format!("{} is not an enumeration type{nearest}", excerpt(name))))
+                    }
                 };
             }
         };

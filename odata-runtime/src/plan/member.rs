@@ -17,6 +17,14 @@ pub(super) struct Member {
     pub(super) property: Option<(StructId, usize)>,
 }
 
+/// The segments of the language itself that a name could have been meant for.
+pub(super) fn keywords_like<'k>(name: &str) -> impl Iterator<Item = &'k str> {
+    let keywords = ["$count", "$each", "$filter", "$it", "$ref", "$root", "$these", "$this", "$value"];
+    // One that is spelled right is only in the wrong place.
+    let misspelt = name.starts_with('$') && !keywords.contains(&name);
+    keywords.into_iter().filter(move |_| misspelt)
+}
+
 impl<'a> Binder<'a> {
     pub(super) fn enter_set(&mut self, id: SetId) -> (Start, Ty) {
         let set = &self.model[id];
@@ -120,7 +128,9 @@ impl<'a> Binder<'a> {
                 None => {
                     let bound = model.operations.iter().filter(|operation| operation.binds_to(model, ty, false));
                     let operations = bound.flat_map(|operation| [&*operation.name.simple, &*operation.name.qualified]);
-                    suggestion(name, model.member_names(ty).chain(extras).chain(operations))
+                    let types = model.family(ty).filter(|ty| model[*ty].published).map(|ty| &*model[ty].name.qualified);
+                    let names = model.member_names(ty).chain(extras).chain(operations).chain(types);
+                    suggestion(name, names.chain(keywords_like(name)))
                 }
             };
         Code::UnknownName.error(format!("{} has no property '{}'{advice}", model[ty].name.simple, excerpt(name)))

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::binder::Purpose;
 use super::expression::Typed;
-use super::member::Member;
+use super::member::{Member, keywords_like};
 use super::{Binder, Expr, KeyPredicate, Start, Step, Ty};
 use crate::error::{Code, Result};
 use crate::model::{Lookup, Route, StructId};
@@ -64,6 +64,7 @@ impl Binder<'_> {
                 ("$this", _) => (binder.variable(binder.this, first)?, rest),
                 (_, Some(slot)) => (binder.variable(slot, first)?, rest),
                 _ if binder.is_unbound_call(first, rest) => (Trail::new((Start::Nothing, Ty::Null)), segments),
+                _ if binder.is_unknown_call(first, rest) => return Err(binder.unknown_function(first)),
                 _ => (binder.variable(binder.this, first)?, segments),
             };
             binder.follow(&mut trail, rest)?;
@@ -84,6 +85,30 @@ impl Binder<'_> {
             && !is_member
             && self.overloads(Some(this), name).is_empty()
             && !self.overloads(None, name).is_empty()
+    }
+
+    /// Whether parentheses follow a name that is no function and that no key can follow.
+    fn is_unknown_call(&self, name: &str, rest: &[Segment]) -> bool {
+        let this = self.variables.get(self.this).map_or(&Ty::Null, |variable| &variable.ty);
+        let is_member = this.shape().is_some_and(|shape| {
+            let declared = shape.ty.into_iter().flat_map(|ty| self.model.family(ty));
+            shape.extra(name).is_some()
+                || declared.flat_map(|ty| self.model.member_names(ty)).any(|known| known == name)
+        });
+        matches!(rest.first(), Some(Segment::Arguments(_))) && !is_member && self.overloads(Some(this), name).is_empty()
+    }
+
+    fn unknown_function(&self, name: &str) -> crate::error::ODataError {
+        let this = self.variables.get(self.this).and_then(|variable| variable.ty.shape()?.ty);
+        let callable = self.model.operations.iter().filter(|operation| {
+            !operation.is_action()
+                && (operation.binding.is_none() || this.is_some_and(|ty| operation.binds_to(self.model, ty, false)))
+        });
+        let names = callable
+            .flat_map(|operation| [&*operation.name.simple, &*operation.name.qualified])
+            .chain(this.into_iter().flat_map(|ty| self.model.member_names(ty)))
+            .chain(url::Function::names());
+        Code::UnknownName.error(format!("There is no function '{}' here{}", excerpt(name), suggestion(name, names)))
     }
 
     fn variable(&mut self, slot: usize, name: &str) -> Result<Trail> {
@@ -194,7 +219,12 @@ impl Binder<'_> {
                 false => trail.push(Step::Ordinal(ordinal), *member),
             }
         } else {
-            let advice = if trail.ty.is_list() { "; pick one member, or use any, all or $count" } else { "" };
+            let advice = match suggestion(name, keywords_like(name)) {
+                none if none.is_empty() && trail.ty.is_list() => {
+                    "; pick one member, or use any, all or $count".to_owned()
+                }
+                nearest => nearest,
+            };
             return Err(Code::UnknownName.error(format!(
                 "{} has no property '{}'{advice}",
                 trail.ty.name(self.model),
@@ -280,8 +310,17 @@ impl Binder<'_> {
         }
         let values = self.model[ty].fields(&fields).zip(texts).map(|(property, text)| {
             self.model.parse(property.ty.kind, text).map(Expr::Constant).map_err(|error| {
+                let bound = self.model.operations.iter().filter(|operation| operation.binds_to(self.model, ty, true));
+                let types =
+                    self.model.family(ty).map(|ty| &self.model[ty]).filter(|ty| ty.published).map(|ty| &ty.name);
+                let names = bound.map(|operation| &operation.name).chain(types);
+                let nearest = suggestion(
+                    text.split('(').next().unwrap_or_default(),
+                    names.flat_map(|name| [&*name.simple, &*name.qualified]),
+                );
                 let (name, ty) = (excerpt(text), &self.model[ty].name.simple);
-                Code::UnknownName.error(format!("'{name}' is no operation on {ty} entities, and no key: {error}"))
+                Code::UnknownName
+                    .error(format!("'{name}' is no operation on {ty} entities, and no key: {error}{nearest}"))
             })
         });
         let values = values.collect::<Result<_>>()?;

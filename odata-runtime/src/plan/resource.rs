@@ -6,7 +6,7 @@ use crate::error::{Code, ODataError, Result};
 use crate::model::{Model, OperationId, Property, StructId};
 use crate::url::{PathSegment, Segment};
 use crate::value::Primitive;
-use crate::wording::excerpt;
+use crate::wording::{excerpt, suggestion};
 
 pub(crate) enum Target {
     ServiceDocument,
@@ -90,7 +90,10 @@ impl Binder<'_> {
             ("$all", _) if first.text == "$all" => (self.all(rest.first())?, rest),
             ("$crossjoin", _) => (self.cross_join(&first.joined_sets(self.limits)?)?, rest),
             (name, _) if !crate::identifier::is_identifier(name) => {
-                return Err(Code::NotFound.error(format!("The service has nothing named '{}'", excerpt(name))));
+                let others =
+                    ["$all", "$batch", "$crossjoin", "$entity", "$metadata"].into_iter().filter(|known| *known != name);
+                let nearest = suggestion(name, others);
+                return Err(Code::NotFound.error(format!("The service has nothing named '{}'{nearest}", excerpt(name))));
             }
             (name, _) => match self.root(&[Segment::Name(name.to_owned())]).map_err(not_found)?.0 {
                 trail if trail.binding().is_none() => (trail, path),

@@ -1,6 +1,6 @@
 //! The transformations of `$apply` (rule `applyExpr` of the aggregation grammar).
 
-use super::parser::Parser;
+use super::parser::{Parser, is_blank};
 use super::{Aggregate, Expr, Segment, Transformation, Until};
 use crate::error::Result;
 use crate::wording::suggestion;
@@ -101,6 +101,14 @@ impl Parser<'_> {
         Ok(path)
     }
 
+    fn grouping_property(&mut self) -> Result<Vec<String>> {
+        let path = self.grouping_path()?;
+        if path.last().is_some_and(|last| last.contains('.')) {
+            return Err(self.expected("'/' and a property, because a grouping property cannot end in a type cast"));
+        }
+        Ok(path)
+    }
+
     fn group_by(&mut self) -> Result<Transformation> {
         let mut unsupported = None;
         let element = |parser: &mut Self| {
@@ -109,11 +117,11 @@ impl Parser<'_> {
                 parser.parenthesised(|parser| parser.hierarchy().and_then(|()| parser.further_transformations()))?;
                 Ok(Vec::new())
             } else if parser.rest.starts_with("rollup(") && parser.word("rollup") {
-                let levels = parser.parenthesised(|parser| parser.list(",", Self::grouping_path))?;
+                let levels = parser.parenthesised(|parser| parser.list(",", Self::grouping_property))?;
                 unsupported = unsupported.or((levels.len() == 1).then_some("rollup of a named hierarchy"));
                 Ok(levels)
             } else {
-                Ok(vec![parser.grouping_path()?])
+                Ok(vec![parser.grouping_property()?])
             }
         };
         let elements = self.parenthesised(|parser| parser.list(",", element))?;
@@ -130,12 +138,29 @@ impl Parser<'_> {
         self.blanks();
         match self.qualified()? {
             name if name.contains('.') || METHODS.contains(&name) => Ok(Some(name.to_owned())),
-            name => Err(self.error(format!("{name} is not one of the methods {}", METHODS.join(", ")))),
+            name => Err(self.error(format!(
+                "{name} is not one of the methods {}{}",
+                METHODS.join(", "),
+                suggestion(name, METHODS)
+            ))),
         }
     }
 
+    /// An expression, or a type cast alone, which is a path only here.
+    fn aggregated(&mut self) -> Result<Expr> {
+        let start = self.rest;
+        if let Ok(name) = self.qualified()
+            && name.contains('.')
+            && self.rest.starts_with(is_blank)
+        {
+            return Ok(Expr::Path(vec![Segment::Name(name.to_owned())]));
+        }
+        self.rest = start;
+        self.expression()
+    }
+
     pub(super) fn aggregate(&mut self) -> Result<Aggregate> {
-        let mut aggregate = Aggregate { operand: self.expression()?, method: self.method()?, from: Vec::new() };
+        let mut aggregate = Aggregate { operand: self.aggregated()?, method: self.method()?, from: Vec::new() };
         match (&aggregate.operand, &aggregate.method) {
             (Expr::Path(path), Some(_)) if path.len() == 1 && aggregate.counts() => {
                 return Err(self.error("$count takes no method"));
@@ -146,7 +171,7 @@ impl Parser<'_> {
         while self.keyword("from") {
             self.blanks();
             self.check_depth(aggregate.from.len() + 1)?;
-            let clause = (self.list(",", Self::grouping_path)?, self.method()?);
+            let clause = (self.list(",", Self::grouping_property)?, self.method()?);
             if clause.1.is_none() && (aggregate.method.is_some() || aggregate.counts()) {
                 return Err(self.expected("'with' and a method"));
             }

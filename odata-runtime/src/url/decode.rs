@@ -36,6 +36,18 @@ pub(super) fn decode_value(text: &str) -> Result<String> {
     Ok(decoded)
 }
 
+/// Decodes the value of `$search`, in whose words a delimiter must be escaped (rule `searchWord`).
+pub(super) fn decode_search(text: &str) -> Result<String> {
+    let text = text.replace('+', " ");
+    let decoded = decode(&text)?;
+    let is_quoted = decoded.trim_start().starts_with('\'');
+    let has_delimiter = text.replace("%22", "\"").split('"').step_by(2).any(|words| words.contains([';', '#']));
+    if has_delimiter && !is_quoted {
+        return Err(Code::InvalidSyntax.error("In a word of $search a semicolon is %3B and a number sign is %23"));
+    }
+    Ok(decoded)
+}
+
 fn is_sign(before: &str, after: &str) -> bool {
     let token = before.rsplit(|letter| !continues_identifier(letter) && !".:-".contains(letter)).next().unwrap_or("");
     let offset = fits(after, "99:99") && token.split_once(['T', 't']).is_some_and(|(_, clock)| fits(clock, "99:99"));

@@ -4,6 +4,7 @@ use super::parser::{Parser, is_blank};
 use super::{Arguments, Arithmetic, Comparison, Expr, Function, Literal, Options, OrderItem, Segment};
 use crate::error::Result;
 use crate::identifier::continues_identifier;
+use crate::wording::{excerpt, suggestion};
 
 #[derive(Clone, Copy)]
 enum Operator {
@@ -150,6 +151,9 @@ impl Parser<'_> {
 
     fn call_or_path(&mut self) -> Result<Expr> {
         let name = self.name().map_err(|_| self.expected("a value, a property or a function"))?;
+        if name.contains('.') && !name.starts_with('@') && !self.rest.starts_with(['(', '/']) {
+            return Err(self.expected(format!("'(', '/' or a quote; a function is called as {}(…)", excerpt(name))));
+        }
         if !self.rest.starts_with('(') {
             return self.segments(name).map(Expr::Path);
         }
@@ -218,7 +222,8 @@ impl Parser<'_> {
         loop {
             self.check_depth(segments.len() / 2)?;
             if self.rest.starts_with('(') {
-                segments.push(Segment::Arguments(self.arguments()?));
+                let lone = (segments.len() == 1).then_some(first);
+                segments.push(Segment::Arguments(self.arguments_after(lone)?));
             } else if self.eat("/") {
                 let segment = self.segment()?;
                 let last =
@@ -261,6 +266,11 @@ impl Parser<'_> {
     }
 
     pub(super) fn arguments(&mut self) -> Result<Arguments> {
+        self.arguments_after(None)
+    }
+
+    /// `lone` is the name before them, where it could have been meant for a canonical function.
+    fn arguments_after(&mut self, lone: Option<&str>) -> Result<Arguments> {
         self.enclosed("(", ")", |parser| {
             let start = parser.rest;
             let name = parser.identifier().ok().filter(|_| parser.separator("=")).map(str::to_owned);
@@ -270,7 +280,15 @@ impl Parser<'_> {
             let value = parser.expression()?;
             if name.is_none() && !value.is_literal_or_alias() {
                 parser.rest = start;
-                return Err(parser.expected("a key value, or a parameter as Name=value; this is no canonical function"));
+                let wanted = "a key value, or a parameter as Name=value";
+                return Err(match lone {
+                    Some(name) => parser.error(format!(
+                        "expected {wanted}, because {} is no canonical function{}",
+                        excerpt(name),
+                        suggestion(name, Function::names())
+                    )),
+                    None => parser.expected(wanted),
+                });
             }
             Ok((name, value))
         })

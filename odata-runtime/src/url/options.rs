@@ -1,7 +1,7 @@
 //! Query options, at the top of a URL and nested in `$select` and `$expand`.
 
-use super::decode::{decode, decode_value};
-use super::parser::Parser;
+use super::decode::{decode, decode_search, decode_value};
+use super::parser::{Parser, is_blank};
 use super::{Item, Levels, Options};
 use crate::error::{Code, Result};
 use crate::identifier::is_identifier;
@@ -30,9 +30,15 @@ pub(super) fn query(query: &str, limits: &Limits) -> Result<Options> {
         let value = match system_option(&name) {
             // An id is a path, in which a plus is a plus.
             Some("$id" | "$format") => decode(value)?,
-            Some("$search") => decode(&value.replace('+', " "))?,
+            Some("$search") => decode_search(value)?,
             _ => decode_value(value)?,
         };
+        // Of all options only `$search` may have blanks after its equals sign.
+        if let Some(option) = system_option(&name).filter(|option| PARSED.contains(option) && *option != "$search")
+            && value.starts_with(is_blank)
+        {
+            return Err(Parser::new(option, &value, limits).expected("the value, with no blank before it"));
+        }
         options.add(&name, &value, limits)?;
     }
     Ok(options)

@@ -72,6 +72,11 @@ macro_rules! functions {
                 }
             }
 
+            /// Every name that is called like a canonical function.
+            pub(crate) fn names<'a>() -> impl Iterator<Item = &'a str> {
+                [$($name,)* "case", "cast", "isof"].into_iter()
+            }
+
             pub(super) fn arity(self) -> std::ops::RangeInclusive<usize> {
                 match self {
                     $(Self::$variant => $least..=$most,)*

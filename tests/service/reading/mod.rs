@@ -3,6 +3,7 @@
 mod aggregation;
 mod expressions;
 mod format;
+mod mistakes;
 mod options;
 mod paging;
 mod paths;
