@@ -3,6 +3,8 @@
 mod batch;
 mod body;
 mod exchange;
+#[cfg(test)]
+mod grammar_cases;
 mod headers;
 mod message;
 mod methods;

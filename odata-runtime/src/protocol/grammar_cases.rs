@@ -1,0 +1,254 @@
+//! Holds the parsers of URLs, values and headers against the test cases of the OASIS grammars.
+
+use std::any::TypeId;
+use std::path::Path;
+
+use yaml_rust2::{Yaml, YamlLoader};
+
+use super::Request;
+use super::headers::{self, Preferences};
+use crate::identifier::is_identifier;
+use crate::limits::Limits;
+use crate::model::{EnumType, Name};
+use crate::registry::{EdmType, Element, EnumDescriptor, TypeName};
+use crate::url::{self, Expr, Literal, Options};
+use crate::value::spatial::{Earth, Form};
+use crate::value::{Primitive, text};
+
+/// The cases that disagree, by their position in the file from 0, each with its reason.
+type Exceptions = &'static [(usize, &'static str)];
+
+/// The parser knows no model, so where a case turns on what a name is, it is `plan` that refuses.
+const CORE: Exceptions = &[
+    (208, "needs the model: the root has no bound action"),
+    (212, "needs the model: the name after the set is a function import"),
+    (240, "needs the model: $value follows a complex property"),
+    (242, "needs the model: $value follows a stream property"),
+    (262, "needs the model: the second cast could be an action"),
+    (569, "lenient: any custom query option is accepted, not only those that the table names"),
+    (615, "strict: URL Conventions 5.1 forbids giving a system query option twice"),
+    (617, "strict: URL Conventions 5.1 forbids giving a system query option twice"),
+];
+
+const AGGREGATION: Exceptions = &[
+    (4, "needs the model: the operands are collections"),
+    (13, "needs the model: the property could be a custom aggregate"),
+    (14, "needs the model: the property could be a custom aggregate"),
+    (35, "needs the model: the property could be a custom aggregate"),
+    (68, "needs the model: the path goes on after a primitive property"),
+    (96, "needs the model: the joined property is single-valued"),
+    (154, "needs the model: the grouping path crosses a collection"),
+];
+
+#[test]
+#[ignore = "reads the OASIS cases in ../shared/reference/abnf"]
+fn the_parsers_agree_with_the_oasis_cases() {
+    let files = [("odata-abnf-testcases.yaml", 840, CORE), ("odata-aggregation-testcases.yaml", 201, AGGREGATION)];
+    let (mut surprises, mut tally) = (Vec::new(), (0, 0));
+    for (file, total, exceptions) in files {
+        let document = load(file);
+        let cases = document["TestCases"].as_vec().unwrap();
+        assert_eq!(cases.len(), total, "the positions of the exceptions are those of another edition of {file}");
+        let keys = document["Constraints"]["keyPathLiteral"].as_vec().unwrap();
+        let reader = Reader { keys: keys.iter().map(|key| decoded(&scalar(key))).collect(), limits: Limits::default() };
+        let (mut received, mut agreed) = (0, 0);
+        for (position, case) in cases.iter().enumerate() {
+            let (name, rule, input) = (scalar(&case["Name"]), scalar(&case["Rule"]), scalar(&case["Input"]));
+            let accepted = reader.accepts(&rule.to_ascii_lowercase(), &input);
+            let disagrees = accepted.is_some_and(|accepted| accepted != case["FailAt"].is_badvalue());
+            received += usize::from(accepted.is_some());
+            agreed += usize::from(accepted.is_some() && !disagrees);
+            match (disagrees, exceptions.iter().find(|(listed, _)| *listed == position)) {
+                (true, Some((_, reason))) => println!("  {position} {name}: {reason}"),
+                (true, None) => surprises.push(format!("{file} {position} ({rule}) disagrees: {input}")),
+                (false, Some(_)) => surprises.push(format!("{file} {position} is listed, but is no exception")),
+                (false, None) => {}
+            }
+        }
+        println!("{file}: {agreed} of {received} agree; {} more are text that no parser gets", total - received);
+        tally.0 += agreed;
+        tally.1 += received;
+    }
+    let (agreed, received) = tally;
+    println!("{agreed} of {received} cases agree");
+    assert!(surprises.is_empty(), "{}", surprises.join("\n"));
+    assert!(agreed * 100 >= received * 98, "fewer than 98% agree");
+}
+
+fn load(file: &str) -> Yaml {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/reference/abnf").join(file);
+    let text = std::fs::read_to_string(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+    // The loader refuses a tab in a plain scalar; in a URL its escape means the same.
+    YamlLoader::load_from_str(&text.replace('\t', "%09")).unwrap().remove(0)
+}
+
+/// YAML gives a type to inputs such as `true` and `42`.
+fn scalar(value: &Yaml) -> String {
+    match value {
+        Yaml::String(text) | Yaml::Real(text) => text.clone(),
+        Yaml::Integer(number) => number.to_string(),
+        Yaml::Boolean(value) => value.to_string(),
+        Yaml::Null => "null".to_owned(),
+        other => panic!("{other:?} is not a scalar"),
+    }
+}
+
+fn decoded(text: &str) -> String {
+    percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned()
+}
+
+struct Reader {
+    /// The segments that the `Constraints` table calls keys.
+    keys: Vec<String>,
+    limits: Limits,
+}
+
+impl Reader {
+    /// Whether the product reads the input as this rule, or `None` if it has no cause to read such text.
+    fn accepts(&self, rule: &str, input: &str) -> Option<bool> {
+        let expression = |text: &str| url::expression("a case", &decoded(text), &self.limits).is_ok();
+        Some(match rule {
+            // Only responses have context URLs, and the id of a batch part is opaque.
+            "context" | "request-id" => return None,
+            "odatauri" | "odatarelativeuri" if input.contains("$metadata#") => return None,
+            "odatauri" => self.url(after_root(input)?),
+            "odatarelativeuri" | "resourcepath" | "entitysetname" => self.url(input),
+            "queryoptions" => self.options(input).is_some(),
+            "filter" | "orderby" | "compute" | "expand" | "select" | "search" | "skiptoken" | "deltatoken" => {
+                self.only_option(input).is_some_and(|name| name == format!("${rule}"))
+            }
+            "systemqueryoption" => self.only_option(input).is_some_and(|name| name.starts_with('$')),
+            "customqueryoption" => self.only_option(input).is_some_and(|name| !name.starts_with(['$', '@'])),
+            "searchexpr" => self.only_option(&format!("$search={input}")).is_some(),
+            "commonexpr" | "boolcommonexpr" | "firstmemberexpr" | "propertypathexpr" | "notexpr" | "isofexpr" => {
+                self.only_option(&format!("$filter={input}")).is_some()
+            }
+            "anyexpr" => expression(&format!("Products/{input}")),
+            "stringinurl" => expression(&format!("[{input}]")),
+            "functionparameter" => self.url(&format!("Function({input})")),
+            "odataidentifier" => is_identifier(input),
+            "header" | "prefer" => header(input)?,
+            _ if rule.ends_with("preference") => preferences(input)?,
+            "enumvalue" => pattern().parse(input).is_ok(),
+            "primitivevalue" => {
+                pattern().parse(input).is_ok() || TYPES.iter().any(|(_, primitive)| is_value(*primitive, input))
+            }
+            _ if rule.ends_with("value") => is_value(type_of(rule), input),
+            _ => self.literal(rule, input),
+        })
+    }
+
+    /// Segments are parsed on demand, so this asks for each that the binder would.
+    fn url(&self, input: &str) -> bool {
+        url::parse(input, &self.limits).is_ok_and(|url| {
+            url.path.iter().all(|segment| match segment.name() {
+                "$crossjoin" => segment.joined_sets(&self.limits).is_ok(),
+                _ if self.keys.contains(&segment.text) || segment.text.parse::<i64>().is_ok() => true,
+                _ => segment.parse(&self.limits).is_ok(),
+            })
+        })
+    }
+
+    fn options(&self, query: &str) -> Option<Options> {
+        url::parse(&format!("Products?{query}"), &self.limits).ok().map(|url| url.options)
+    }
+
+    /// The name of the option, if the query is exactly one.
+    fn only_option(&self, query: &str) -> Option<String> {
+        let [(name, _)] = <[_; 1]>::try_from(self.options(query)?.written).ok()?;
+        Some(name)
+    }
+
+    fn literal(&self, rule: &str, input: &str) -> bool {
+        let Ok(Expr::Literal(literal)) = url::expression("a case", &decoded(input), &self.limits) else { return false };
+        match (rule, literal) {
+            ("primitiveliteral", _) | ("null", Literal::Null) | ("stringliteral", Literal::String(_)) => true,
+            ("enumliteral", Literal::Enum(_, members) | Literal::String(members)) => pattern().parse(&members).is_ok(),
+            ("null" | "stringliteral" | "enumliteral", _) => false,
+            ("boolean", literal) => matches!(literal, Literal::Boolean(_)),
+            ("durationliteral", Literal::String(text)) => is_value(Primitive::Duration, &text),
+            (_, Literal::Number(digits)) => type_of(rule).is_numeric() && is_value(type_of(rule), &digits),
+            (_, Literal::Typed(primitive, _)) => primitive == type_of(rule),
+            _ => false,
+        }
+    }
+}
+
+/// What follows the service root. The scheme, the authority and the root are the HTTP server's to read.
+fn after_root(url: &str) -> Option<&str> {
+    let roots = ["/service/", "/OData.svc/", "/Model.Container/", "//serviceRoot/"];
+    roots.into_iter().find_map(|root| url.split_once(root)).map(|(_, rest)| rest)
+}
+
+/// By the start of a rule's name.
+const TYPES: [(&str, Primitive); 17] = [
+    ("binary", Primitive::Binary),
+    ("boolean", Primitive::Boolean),
+    ("byte", Primitive::Byte),
+    ("datetimeoffset", Primitive::DateTimeOffset),
+    ("date", Primitive::Date),
+    ("decimal", Primitive::Decimal),
+    ("double", Primitive::Double),
+    ("duration", Primitive::Duration),
+    ("geography", Primitive::Spatial(Earth::Round, Form::Any)),
+    ("geometry", Primitive::Spatial(Earth::Flat, Form::Any)),
+    ("guid", Primitive::Guid),
+    ("int16", Primitive::Int16),
+    ("int32", Primitive::Int32),
+    ("int64", Primitive::Int64),
+    ("sbyte", Primitive::SByte),
+    ("single", Primitive::Single),
+    ("timeofday", Primitive::TimeOfDay),
+];
+
+fn type_of(rule: &str) -> Primitive {
+    TYPES.iter().find(|(name, _)| rule.starts_with(name)).unwrap_or_else(|| panic!("{rule} has no parser")).1
+}
+
+/// The grammar has no ranges, so a value that is well-formed and too large for its type counts as read.
+fn is_value(primitive: Primitive, input: &str) -> bool {
+    !text::parse(primitive, input).is_err_and(|error| error.is_malformed())
+}
+
+/// The enumeration of the cases. Its last member has every bit, so that any number is a value.
+fn pattern() -> EnumType {
+    const HERE: Element = Element::new(module_path!(), file!(), line!(), "");
+    static DESCRIPTOR: EnumDescriptor = EnumDescriptor {
+        element: HERE,
+        name: TypeName { name: "Pattern", namespace: None, rust_type: TypeId::of::<i64> },
+        underlying: EdmType::primitive(Primitive::Int64),
+        flags: true,
+        members: &[(HERE, "Solid", 1), (HERE, "Yellow", 2), (HERE, "All", -1)],
+    };
+    EnumType {
+        name: Name { namespace: "Sales".into(), simple: "Pattern".into(), qualified: "Sales.Pattern".into() },
+        descriptor: &DESCRIPTOR,
+        underlying: Primitive::Int64,
+        published: true,
+        annotations: Vec::new(),
+        member_annotations: Vec::new(),
+    }
+}
+
+/// `None` for the headers of responses, and for those whose value is not parsed.
+fn header(line: &str) -> Option<bool> {
+    let (name, value) = line.split_once(':').unwrap();
+    match name.to_ascii_lowercase().as_str() {
+        "odata-version" | "odata-maxversion" => Some(headers::version(&Request::get("").header(name, value)).is_ok()),
+        "prefer" => preferences(value),
+        "asyncresult" | "odata-entityid" | "odata-error" | "content-id" | "odata-isolation" | "isolation" => None,
+        _ => panic!("{name} has no parser"),
+    }
+}
+
+/// `None` if the service ignores all of them, as RFC 7240 allows.
+fn preferences(list: &str) -> Option<bool> {
+    let parsed = Preferences::parse(list);
+    let understood = [
+        ("maxpagesize", parsed.page_size.is_some()),
+        ("return", parsed.representation.is_some()),
+        ("include-annotations", parsed.annotations.is_some()),
+        ("continue-on-error", parsed.continue_on_error.is_some()),
+    ];
+    understood.into_iter().filter(|(name, _)| list.contains(name)).map(|(_, read)| read).reduce(|all, one| all && one)
+}
