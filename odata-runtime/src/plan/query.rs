@@ -1,7 +1,7 @@
 //! Binds the options that choose, order and page the members of a collection.
 
 use super::binder::Purpose;
-use super::{Binder, Cursor, Ending, Expr, Projection, Resource, Start, Step, Transformation, Ty};
+use super::{Binder, Cursor, Ending, Expr, Form, Projection, Resource, Start, Step, Transformation, Ty};
 use crate::error::{Code, ODataError, Result};
 use crate::model::Route;
 use crate::registry::Switches;
@@ -79,6 +79,12 @@ pub(super) fn options_for(ty: &Ty) -> (&'static [&'static str], &'static str) {
     }
 }
 
+/// Whether references are wanted, here or further down, to entities whose set is unknown.
+fn lacks_ids(projection: &Projection, references: bool) -> bool {
+    (references && projection.ty.shape().is_some_and(|shape| shape.set.is_none()))
+        || projection.children.iter().any(|child| lacks_ids(&child.projection, child.form == Form::References))
+}
+
 fn in_lower_case(search: &Search) -> Search {
     match search {
         Search::Term(term) => Search::Term(term.to_lowercase()),
@@ -130,6 +136,12 @@ impl Binder<'_> {
         query.page = ty.is_list().then_some(self.page_size);
         query.cursor = options.get("$skiptoken").map(|token| Cursor::decode(token, &query)).transpose()?;
         let projection = self.project(&member, options)?;
+        if resource.steps.iter().any(|step| matches!(step, Step::Call(_)))
+            && lacks_ids(&projection, matches!(resource.ending, Ending::References))
+        {
+            return Err(Code::BadRequest
+                .error("$ref needs ids, and the entities that this function returns are in no known entity set"));
+        }
         if matches!(resource.ending, Ending::Count) {
             // The count is that of the whole result, whatever would be shown of it (Protocol 11.2.10).
             query = Query {

@@ -2,6 +2,7 @@
 
 use crate::models::library::library;
 use crate::models::staff::staff;
+use crate::models::trippin;
 
 #[test]
 fn a_misspelt_name_suggests_the_nearest() {
@@ -54,4 +55,13 @@ fn the_model_refuses_what_the_grammar_refuses_by_the_kind_of_a_name() {
     let (l, medium) = (library(), "Media(00000000-0000-0000-0000-000000000001)/Library.Catalog.Audiobook");
     l.get(&format!("{medium}/Library.Catalog.Audiobook")).refused(400, "another type cast");
     l.get(&format!("{medium}/Sample/$value")).refused(400, "other than a stream");
+}
+
+#[test]
+fn entities_with_no_address_have_no_references() {
+    let (t, trips) = (trippin(), "People('hiker')/GetFriendsTrips(userName='sailor')");
+    for rest in ["/$ref", "(1)/PlanItems/$ref", "?$expand=PlanItems/$ref"] {
+        t.get(&format!("{trips}{rest}")).refused(400, "no known entity set");
+    }
+    assert_eq!(t.value(&format!("{trips}(1)/Name")), "Glaciers");
 }
