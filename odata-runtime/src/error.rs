@@ -140,6 +140,22 @@ impl ODataError {
         self
     }
 
+    /// Says that the fault is in a part of the body, so that its targets start at the top of the body.
+    pub(crate) fn inside(mut self, path: &str) -> Self {
+        let joined = |details: &[Self]| details.iter().map(Self::message).collect::<Vec<_>>().join("; ");
+        let inner = &mut *self.0;
+        let is_summary = inner.message == joined(&inner.details);
+        inner.details = inner.details.drain(..).map(|detail| detail.inside(path)).collect();
+        if is_summary {
+            inner.message = joined(&inner.details);
+            return self;
+        }
+        let named = inner.target.as_ref().is_some_and(|target| inner.message.starts_with(&format!("{target}: ")));
+        inner.message = format!("{path}{}{}", if named { "/" } else { ": " }, inner.message);
+        inner.target = Some(inner.target.as_ref().map_or_else(|| path.to_owned(), |target| format!("{path}/{target}")));
+        self
+    }
+
     /// One error that has all the faults in its `details`, or `Ok` if there is none.
     ///
     /// # Errors
