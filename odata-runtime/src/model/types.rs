@@ -203,7 +203,10 @@ impl EnumType {
             let named = self.members().find(|(name, _)| *name == part).map(|(_, value)| value);
             let value = named.or_else(|| part.parse().ok().filter(|value| self.admits(*value)));
             value.map(|value| all | value).ok_or_else(|| {
-                let nearest = suggestion(part, self.members().map(|(name, _)| name));
+                let names = || self.members().map(|(name, _)| name);
+                let nearest = Some(suggestion(part, names())).filter(|nearest| !nearest.is_empty());
+                let all = || format!("; its members are {}", excerpt(&names().collect::<Vec<_>>().join(", ")));
+                let nearest = nearest.unwrap_or_else(all);
                 ValueError::new(format!("{name} has no member '{}'{nearest}", excerpt(part)))
             })
         })
