@@ -56,7 +56,7 @@ pub(crate) fn parse(primitive: Primitive, text: &str) -> Result<Value<'static>, 
     })
 }
 
-fn example(primitive: Primitive) -> &'static str {
+pub(crate) fn example(primitive: Primitive) -> &'static str {
     match primitive {
         Primitive::Boolean => "true or false",
         Primitive::Single | Primitive::Double | Primitive::Decimal => "1234.5",

@@ -87,6 +87,13 @@ impl Content for Json {
             (Self::String(text), Kind::Primitive(primitive)) if !primitive.is_numeric() && primitive != Boolean => {
                 model.parse(ty.kind, text)
             }
+            (_, Kind::Primitive(primitive))
+                if !matches!(primitive, Primitive::String | Primitive::Stream | Spatial(..)) =>
+            {
+                let quotes = if primitive.is_numeric() || primitive == Boolean { "without" } else { "in" };
+                let mismatch = expected(model.kind_name(ty.kind), self);
+                Err(ValueError::new(format!("{mismatch}; the form is {}, {quotes} quotes", text::example(primitive))))
+            }
             _ => Err(expected(model.kind_name(ty.kind), self)),
         }
     }
