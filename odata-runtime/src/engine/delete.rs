@@ -21,7 +21,12 @@ fn still_referenced(model: &Model, relationship: &Relationship, holder: SetId) -
 }
 
 /// A copy of a dependent that no longer refers to its principal.
-fn detached(model: &Model, relationship: &Relationship, dependent: &dyn Instance) -> Result<Box<dyn Instance>> {
+fn detached(
+    model: &Model,
+    relationship: &Relationship,
+    holder: SetId,
+    dependent: &dyn Instance,
+) -> Result<Box<dyn Instance>> {
     let mut copy = dependent.duplicate();
     for property in model[relationship.owner].fields(&relationship.foreign_key) {
         let value = if relationship.on_delete == OnDelete::SetDefault {
@@ -30,6 +35,10 @@ fn detached(model: &Model, relationship: &Relationship, dependent: &dyn Instance
             property.ty.nullable.then_some(Value::Null)
         };
         value.map_or(Ok(()), |value| copy.set(property.field, value)).map_err(ODataError::internal)?;
+    }
+    // The default may be the very entity that goes.
+    if Key::of(&*copy, &relationship.foreign_key) == Key::of(dependent, &relationship.foreign_key) {
+        return Err(still_referenced(model, relationship, holder));
     }
     Ok(copy)
 }
@@ -65,7 +74,7 @@ fn detached_inside(
                     OnDelete::Cascade | OnDelete::Restrict => {
                         return Err(still_referenced(model, relationship, holder));
                     }
-                    _ => new = Some(detached(model, relationship, new.as_deref().unwrap_or(inner))?),
+                    _ => new = Some(detached(model, relationship, holder, new.as_deref().unwrap_or(inner))?),
                 }
             }
             changed |= new.is_some();
@@ -161,7 +170,7 @@ impl Session {
             return Ok(());
         }
         for row in self.dependents(holder, key).await? {
-            self.save(holder.set, Some(row.clone()), detached(self.model(), relationship, &*row)?).await?;
+            self.save(holder.set, Some(row.clone()), detached(self.model(), relationship, holder.set, &*row)?).await?;
         }
         if holder.nested {
             for row in self.members(&Selection::set(holder.set)).await?.into_iter().filter_map(Value::into_row) {
