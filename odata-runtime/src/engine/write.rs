@@ -81,6 +81,10 @@ impl Session {
             (Ending::EachAction(id, result), ..) => Box::pin(self.act_on_each(*id, result, found, change)).await,
             (Ending::Each, ..) => Box::pin(self.write_each(resource, found, change)).await,
             (Ending::Media(field), Some(ty), Verb::Put) => Box::pin(self.write_media(found, ty, *field, change)).await,
+            (Ending::Media(field), Some(_), _) => {
+                self.check_stream(&found, &found.value().part(|entity| entity.get(*field)), change)?;
+                Box::pin(self.write_entity(&found, change)).await
+            }
             (_, Some(ty), _) if resource.ty.is_list() => Box::pin(self.write_collection(found, ty, change)).await,
             (_, Some(_), _) => {
                 self.check_entity(&found, change.preconditions)?;
