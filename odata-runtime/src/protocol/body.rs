@@ -55,9 +55,20 @@ pub(super) fn text<'a>(request: &'a Request, limits: &Limits) -> Result<Cow<'a, 
     )
 }
 
+/// A multipart body. Its parts may be binary, so it is decoded only if a mark says that all of it is UTF-16.
+pub(super) fn multipart<'a>(request: &'a Request, limits: &Limits) -> Result<Cow<'a, [u8]>> {
+    let bytes = bytes(request, limits)?;
+    match Encoding::for_bom(bytes) {
+        Some((encoding, _)) if encoding != UTF_8 => Ok(text(request, limits)?.into_owned().into_bytes().into()),
+        _ => Ok(bytes.into()),
+    }
+}
+
 /// A JSON body, or null if there is none.
 pub(super) fn json(request: &Request, limits: &Limits) -> Result<Json> {
-    if bytes(request, limits)?.trim_ascii().is_empty() {
+    let bytes = bytes(request, limits)?;
+    let mark = Encoding::for_bom(bytes).map_or(0, |(_, length)| length);
+    if bytes.iter().skip(mark).all(|byte| byte.is_ascii_whitespace() || (mark == 2 && *byte == 0)) {
         return Ok(Json::Null);
     }
     match request.value("Content-Type").map(|content_type| media_type(&content_type).0) {

@@ -102,7 +102,7 @@ pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
     let groups = if is_json {
         json::read(request, &body::json(request, limits)?)?
     } else {
-        multipart::read(request, &content_type, body::bytes(request, limits)?)?
+        multipart::read(request, &content_type, &body::multipart(request, limits)?)?
     };
     limits
         .batch_requests
