@@ -114,10 +114,11 @@ impl Exchange<'_> {
         // Nesting that the body may have can be more than `$expand` may.
         let reading =
             binder.result_reading(&ty, &options).or_else(|_| binder.result_reading(&ty, &self.url.options))?;
-        let shaped = !options.select.is_empty() || !options.expand.is_empty();
         let quiet = matches!(resource.ending, Ending::Each | Ending::Media(_))
             || (verb == Verb::Put && ty.primitive() == Some(Primitive::Stream));
-        if !self.preferences.representation.as_ref().map_or(shaped || !quiet, |wanted| wanted.value) {
+        // `$select` and `$expand` outweigh `return=minimal` (Protocol 11.4.2).
+        let asked = !self.url.options.select.is_empty() || !self.url.options.expand.is_empty();
+        if !asked && !self.preferences.representation.as_ref().map_or(!quiet, |wanted| wanted.value) {
             return Ok(None);
         }
         let raw = is_raw(resource) && !matches!(resource.ending, Ending::Media(_));
