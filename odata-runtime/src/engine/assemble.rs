@@ -3,7 +3,7 @@
 use futures_util::future::BoxFuture;
 
 use super::integrity::Faults;
-use super::{Content, Given, Member, Object, Part, Session};
+use super::{Content, Given, Member, Object, Part, Place, Session};
 use crate::error::{Code, Result};
 use crate::identifier::is_identifier;
 use crate::model::{Kind, Model, NavigationId, Property, SetId, StructId, TypeRef};
@@ -38,6 +38,8 @@ pub(super) struct Assembler<'c> {
     pub(super) session: &'c Session,
     pub(super) model: &'c Model,
     pub(super) set: Option<SetId>,
+    /// The stored entity that is being changed, which is the only one whose contained entities the body may name.
+    pub(super) container: Option<Place>,
     pub(super) manner: Manner,
     pub(super) faults: Faults,
     pub(super) deferred: Vec<Deferred<'c>>,
@@ -83,7 +85,15 @@ fn blank(ty: &TypeRef) -> Option<Value<'static>> {
 
 impl<'c> Assembler<'c> {
     pub(super) fn new(session: &'c Session, set: Option<SetId>, manner: Manner) -> Self {
-        Self { session, model: session.model(), set, manner, faults: Faults::default(), deferred: Vec::new() }
+        Self {
+            session,
+            model: session.model(),
+            set,
+            container: None,
+            manner,
+            faults: Faults::default(),
+            deferred: Vec::new(),
+        }
     }
 
     /// The result, unless anything was wrong.
@@ -261,7 +271,8 @@ impl<'c> Assembler<'c> {
             draft.dynamic.extend(value.map(|value| (member.name, with_enum_names(model, declared.kind, value))));
         } else {
             let kind = if member.given == Given::Value { "property" } else { "navigation property" };
-            let derived = ty.derived.iter().find(|ty| model.member_names(**ty).any(|name| name == member.name));
+            let derived = ty.derived.iter().filter(|ty| model.member_names(**ty).any(|name| name == member.name));
+            let derived = derived.min_by_key(|ty| model.ancestors(**ty).count());
             let advice = match derived {
                 Some(derived) => format!("; {} has, so give that as the type", model[*derived].name.qualified),
                 None => suggestion(member.name, model.member_names(draft.ty).filter(|name| *name != member.name)),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::assemble::{Assembler, Deferred, Manner, Mould, Presets};
+use super::integrity::Faults;
 use super::place::{Spot, containing_field, gone};
 use super::{Found, Given, Object, Part, Place, Session};
 use crate::error::{Code, ODataError, Result};
@@ -277,7 +278,8 @@ impl Session {
             let before = self.load(place).await?.value;
             let old: &dyn Instance = before.instance().ok_or_else(gone)?;
             let declared = self.model().type_of(old).ok_or_else(gone)?;
-            let mut assembler = Assembler::new(self, Some(place.set), manner);
+            let mut assembler =
+                Assembler { container: Some(place.clone()), ..Assembler::new(self, Some(place.set), manner) };
             let entity = assembler
                 .structure(Mould { declared, holds: &[declared], siblings: None }, object, Some(old), Vec::new())
                 .await?;
@@ -306,14 +308,19 @@ impl Session {
     }
 
     pub(super) async fn write_deferred(&self, base: &Place, deferred: Vec<Deferred<'_>>, manner: Manner) -> Result<()> {
+        let mut faults = Faults::default();
         for Deferred { path, navigation, given, entries } in deferred {
             let source = self.load(&base.and(path.into_iter().rev())).await?;
             let target = self.target_of(source, navigation)?;
             let whole = given == Given::Value || (given == Given::Bind && !self.model()[navigation].collection);
+            // The members of a delta are upserts, even under an entity that is new.
+            let manner = if given == Given::Delta { Manner::Merge } else { manner };
             let written = Box::pin(self.write_all(&target, &entries, whole, manner)).await;
-            written.map_err(|error| error.within(&self.model()[navigation].name))?;
+            if !faults.note_nested(&self.model()[navigation].name, written) {
+                break;
+            }
         }
-        Ok(())
+        faults.into_result()
     }
 
     pub(super) fn target_of(&self, source: Spot, id: NavigationId) -> Result<Target> {

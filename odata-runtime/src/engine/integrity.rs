@@ -14,11 +14,27 @@ use crate::wording::excerpt;
 
 /// What is wrong with a value, each fault with the path to the property that has it.
 #[derive(Default)]
-pub(super) struct Faults(Vec<(Code, String, String)>);
+pub(super) struct Faults(Vec<(String, Fault)>);
+
+enum Fault {
+    Own(Code, String),
+    /// Why a related entity in the body was refused.
+    Nested(ODataError),
+}
 
 impl Faults {
     pub(super) fn add(&mut self, code: Code, reason: impl Display) {
-        self.0.push((code, String::new(), reason.to_string()));
+        self.0.push((String::new(), Fault::Own(code, reason.to_string())));
+    }
+
+    /// Notes the outcome of writing a related entity, and says whether to look for more faults. After anything but bad
+    /// input, a store may be unable to go on.
+    pub(super) fn note_nested(&mut self, path: &str, result: Result<()>) -> bool {
+        const ENOUGH: usize = 100;
+        let Err(error) = result else { return true };
+        let is_bad_input = error.status() == 400;
+        self.0.push((path.to_owned(), Fault::Nested(error)));
+        is_bad_input && self.0.len() < ENOUGH
     }
 
     pub(super) fn note<T>(&mut self, result: Result<T, ValueError>) -> Option<T> {
@@ -31,15 +47,17 @@ impl Faults {
 
     /// Says that the faults since a mark are inside a property.
     pub(super) fn within(&mut self, mark: usize, name: &str) {
-        for (_, path, _) in self.0.iter_mut().skip(mark).filter(|_| !name.is_empty()) {
+        for (path, _) in self.0.iter_mut().skip(mark).filter(|_| !name.is_empty()) {
             *path = if path.is_empty() { excerpt(name).into_owned() } else { format!("{}/{path}", excerpt(name)) };
         }
     }
 
     pub(super) fn into_result(self) -> Result<()> {
-        ODataError::gather(self.0.into_iter().map(|(code, path, reason)| match path.is_empty() {
-            true => code.error(format!("The value is wrong: {reason}")),
-            false => code.error(format!("{path}: {reason}")).with_target(path),
+        ODataError::gather(self.0.into_iter().map(|(path, fault)| match fault {
+            Fault::Own(code, reason) if path.is_empty() => code.error(format!("The value is wrong: {reason}")),
+            Fault::Own(code, reason) => code.error(format!("{path}: {reason}")).with_target(path),
+            Fault::Nested(error) if path.is_empty() || error.status() >= 500 => error,
+            Fault::Nested(error) => error.inside(&path),
         }))
     }
 }

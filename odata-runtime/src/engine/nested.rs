@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use super::assemble::{Assembler, Deferred, Draft, Manner, Mould};
 use super::entity::Target;
-use super::{Given, Member, Object, Part, Place};
+use super::{Given, Member, Object, Part};
 use crate::error::{Code, Result};
 use crate::model::{NavigationId, RelationshipId, Via};
 use crate::value::{Key, Value};
+use crate::wording::excerpt;
 
 impl<'c> Assembler<'c> {
     pub(super) async fn navigation(
@@ -30,7 +31,7 @@ impl<'c> Assembler<'c> {
             );
         } else if member.given == Given::Value && entries.iter().any(|entry| entry.removed.is_some()) {
             self.faults.add(Code::InvalidBody, "an entity can be removed only in a delta");
-        } else if member.given == Given::Delta && self.manner != Manner::Merge {
+        } else if member.given == Given::Delta && !self.session.origin.patches {
             self.faults.add(Code::InvalidBody, "a delta needs the method PATCH");
         } else {
             match navigation.via {
@@ -57,16 +58,15 @@ impl<'c> Assembler<'c> {
                 if self.manner != Manner::Parameter || (entry.id.is_some() && entry.members.is_empty()) =>
             {
                 let target = Target { set, ty: relationship.target, origin: None };
-                let principal = self.session.upsert(&target, &entry, self.manner).await;
-                fields
-                    .zip(
-                        principal
-                            .map_err(|error| error.within(&model[relationship.navigation].name))?
-                            .place
-                            .key
-                            .parts(),
-                    )
-                    .collect()
+                match self.session.upsert(&target, &entry, self.manner).await {
+                    Ok(principal) => fields.zip(principal.place.key.parts()).collect(),
+                    Err(error) if error.status() == 400 => {
+                        self.faults.note_nested("", Err(error));
+                        fields.for_each(|property| draft.give(property.field, None));
+                        return Ok(());
+                    }
+                    Err(error) => return Err(error.inside(&model[relationship.navigation].name)),
+                }
             }
             (Some(_), _) => {
                 return Ok(self.faults.add(Code::InvalidBody, "a parameter can only refer to a related entity"));
@@ -115,12 +115,21 @@ impl<'c> Assembler<'c> {
         for (position, entry) in entries.iter().enumerate() {
             let (faults, deferred) = (self.faults.mark(), self.deferred.len());
             let key = match entry.id.filter(|_| draft.old.is_some()) {
-                Some(id) => match self.session.referenced(id, self.set, navigation.target).await?.place {
-                    Place { path, .. } if matches!(path.last(), Some(Part::Contained(..))) => {
-                        path.last().cloned().and_then(Part::into_key)
+                Some(url) => {
+                    let mut place = self.session.referenced(url, self.set, navigation.target).await?.place;
+                    match place.path.pop() {
+                        Some(Part::Contained(via, key))
+                            if via == id
+                                && self.container.as_ref().is_none_or(|own| own.identity() == place.identity()) =>
+                        {
+                            Some(key)
+                        }
+                        _ => {
+                            self.faults.add(Code::UnknownReference, format!("{} is not among them", excerpt(url)));
+                            continue;
+                        }
                     }
-                    _ => None,
-                },
+                }
                 None => self.session.key_in(entry, navigation.target, &Vec::new()),
             };
             let found = known
@@ -139,8 +148,15 @@ impl<'c> Assembler<'c> {
                 self.session.check_nested_etag(None, old, entry)?;
             }
             let mould = Mould { declared: navigation.target, holds: &property.ty.holds, siblings: Some(&members) };
+            let inner = self
+                .container
+                .as_ref()
+                .zip(old)
+                .map(|(outer, old)| outer.and([Part::Contained(id, Key::of(old, &model[navigation.target].key))]));
+            let outer = std::mem::replace(&mut self.container, inner);
             let built =
                 self.structure(mould, entry, old, Vec::new()).await?.map(|instance| Value::row(instance.into()));
+            self.container = outer;
             if navigation.collection {
                 self.faults.within(faults, &position.to_string());
             }
@@ -162,11 +178,5 @@ impl<'c> Assembler<'c> {
         let value = if navigation.collection { Value::Collection(members) } else { members.pop().unwrap_or_default() };
         draft.give(field, Some(value));
         Ok(())
-    }
-}
-
-impl Part {
-    fn into_key(self) -> Option<Key> {
-        if let Self::Contained(_, key) = self { Some(key) } else { None }
     }
 }

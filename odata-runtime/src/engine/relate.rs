@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::assemble::Manner;
 use super::entity::Target;
+use super::integrity::Faults;
 use super::place::{Spot, gone};
 use super::query::Selection;
 use super::{Object, Place, Session};
@@ -115,25 +116,31 @@ impl Session {
                 }
             }
         }
-        for entry in entries {
-            let elsewhere = entry
-                .set
-                .and_then(|name| self.model().set_named(name))
-                .filter(|set| *set != target.set && target.origin.is_none());
-            let elsewhere = elsewhere.map(|set| Target { set, ty: self.model()[set].ty, origin: None });
-            let target = elsewhere.as_ref().unwrap_or(target);
-            let Some(deleted) = entry.removed else {
-                self.upsert(target, entry, manner).await?;
-                continue;
-            };
-            let unknown = |_| Code::UnknownReference.error("An entity that is to be removed does not exist");
-            let spot = self.identify(target, entry, Manner::Merge).await?.map_err(unknown)?;
-            if target.origin.is_some() {
-                self.check_related(target, &spot).await?;
+        let mut faults = Faults::default();
+        let several = target.origin.as_ref().is_none_or(|(_, link)| link.collection);
+        for (position, entry) in entries.iter().enumerate() {
+            let path = if several { position.to_string() } else { String::new() };
+            if !faults.note_nested(&path, self.write_entry(target, entry, manner).await) {
+                break;
             }
-            self.remove(target, &spot, entry, deleted).await?;
         }
-        Ok(())
+        faults.into_result()
+    }
+
+    async fn write_entry(&self, target: &Target, entry: &Object<'_>, manner: Manner) -> Result<()> {
+        let elsewhere = entry
+            .set
+            .and_then(|name| self.model().set_named(name))
+            .filter(|set| *set != target.set && target.origin.is_none());
+        let elsewhere = elsewhere.map(|set| Target { set, ty: self.model()[set].ty, origin: None });
+        let target = elsewhere.as_ref().unwrap_or(target);
+        let Some(deleted) = entry.removed else { return self.upsert(target, entry, manner).await.map(drop) };
+        let unknown = |_| Code::UnknownReference.error("An entity that is to be removed does not exist");
+        let spot = self.identify(target, entry, Manner::Merge).await?.map_err(unknown)?;
+        if target.origin.is_some() {
+            self.check_related(target, &spot).await?;
+        }
+        self.remove(target, &spot, entry, deleted).await
     }
 
     pub(super) async fn check_related(&self, target: &Target, spot: &Spot) -> Result<()> {

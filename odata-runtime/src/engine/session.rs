@@ -33,6 +33,8 @@ pub(crate) struct Origin {
     pub(crate) resolve: Resolver,
     /// Whether an update may carry related entities, and their ETags.
     pub(crate) deep_updates: bool,
+    /// Whether the request is a PATCH, and so may carry deltas.
+    pub(crate) patches: bool,
     /// Whether the client has waived ETags for every entity, with `If-Match: *`.
     pub(crate) unconditional: bool,
 }
@@ -47,6 +49,7 @@ impl Origin {
             now: Utc::now(),
             resolve,
             deep_updates: true,
+            patches: false,
             unconditional: true,
         }
     }

@@ -248,7 +248,8 @@ impl<'a> Exchange<'a> {
                 .collect(),
             now: chrono::Utc::now(),
             resolve: Box::new(resolve),
-            deep_updates: self.request.value("OData-Version").is_none_or(|version| version.starts_with("4.01")),
+            deep_updates: headers::body_is_401(self.request),
+            patches: self.method == "PATCH",
             unconditional: self.request.value("If-Match").is_some_and(|tags| tags == "*"),
         }
     }

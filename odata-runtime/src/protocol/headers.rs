@@ -50,6 +50,14 @@ pub(super) fn version(request: &Request) -> Result<Version> {
     }
 }
 
+/// A body that does not give its version has the highest that both sides know (Protocol 8.1.5).
+pub(super) fn body_is_401(request: &Request) -> bool {
+    match request.value("OData-Version") {
+        Some(own) => own.starts_with("4.01"),
+        None => request.value("OData-MaxVersion").is_none() || version(request).is_ok_and(|known| known != Version::V4),
+    }
+}
+
 pub(super) fn preconditions(request: &Request) -> Preconditions {
     let tags = |name| request.value(name).map(|tags| split(&tags, ',').map(str::to_owned).collect());
     Preconditions { if_match: tags("If-Match"), if_none_match: tags("If-None-Match") }
