@@ -30,6 +30,7 @@ pub(super) struct Deferred<'c> {
     /// From what is being assembled to the source, innermost part first.
     pub(super) path: Vec<Part>,
     pub(super) navigation: NavigationId,
+    /// An annotation stands for the source's own `Core.ContentID`, which also has to wait for its place.
     pub(super) given: Given<'c>,
     pub(super) entries: Vec<Object<'c>>,
 }

@@ -7,7 +7,7 @@ use futures_util::future::BoxFuture;
 use super::assemble::{Assembler, Deferred, Manner, Mould, Presets};
 use super::integrity::Faults;
 use super::place::{Spot, containing_field, gone};
-use super::{Found, Given, Object, Part, Place, Session};
+use super::{Found, Given, Member, Object, Part, Place, Session};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Kind, Lookup, NavigationId, Property, Route, SetId, StructId};
 use crate::plan::{Ending, Link};
@@ -166,6 +166,15 @@ impl Session {
         })
     }
 
+    /// Whether a member does more than identify its entity, or give it a content id.
+    fn is_change(&self, ty: StructId, member: &Member<'_>) -> bool {
+        let (model, ty) = (self.model(), &self.model()[ty]);
+        match member.given {
+            Given::Annotation(term) => !model.is_term(term, "Core.ContentID"),
+            _ => ty.fields(&ty.key).all(|property| property.name() != member.name),
+        }
+    }
+
     /// Updates the entity that a nested one stands for, or creates it, and relates it to the target's origin.
     pub(super) fn upsert<'a>(
         &'a self,
@@ -178,9 +187,8 @@ impl Session {
                 Ok(spot) => spot,
                 Err(key) => return self.create(target, object, key, Manner::Create).await,
             };
-            let key = &self.model()[target.ty];
-            let changes =
-                object.members.iter().any(|member| key.fields(&key.key).all(|property| property.name() != member.name));
+            self.note_content_id(&spot.place, object.content_id(self.model()));
+            let changes = object.members.iter().any(|member| self.is_change(target.ty, member));
             if let Some(entity) = spot.value.instance().filter(|_| changes) {
                 self.check_nested_etag(Some(target.set), entity, object)?;
                 self.update(&spot, object, if manner == Manner::Replace { manner } else { Manner::Merge }).await?;
@@ -230,6 +238,7 @@ impl Session {
                 self.permit_relating(source, link)?;
                 Box::pin(self.link(source, link, &self.load(&place).await?)).await?;
             }
+            self.note_content_id(&place, object.content_id(self.model()));
             self.write_deferred(&place, deferred, Manner::Create).await?;
             self.load(&place).await
         })
@@ -302,6 +311,7 @@ impl Session {
                 self.permit_update(place.set)?;
                 Box::pin(self.replace(place, Some(entity))).await?;
             }
+            self.note_content_id(place, object.content_id(self.model()));
             self.write_deferred(place, deferred, manner).await?;
             self.load(place).await
         })
@@ -310,7 +320,12 @@ impl Session {
     pub(super) async fn write_deferred(&self, base: &Place, deferred: Vec<Deferred<'_>>, manner: Manner) -> Result<()> {
         let mut faults = Faults::default();
         for Deferred { path, navigation, given, entries } in deferred {
-            let source = self.load(&base.and(path.into_iter().rev())).await?;
+            let place = base.and(path.into_iter().rev());
+            if let Given::Annotation(content_id) = given {
+                self.note_content_id(&place, Some(content_id));
+                continue;
+            }
+            let source = self.load(&place).await?;
             let target = self.target_of(source, navigation)?;
             let whole = given == Given::Value || (given == Given::Bind && !self.model()[navigation].collection);
             // The members of a delta are upserts, even under an entity that is new.

@@ -5,6 +5,7 @@ mod arithmetic;
 mod assemble;
 mod call;
 mod content;
+mod content_id;
 mod context;
 mod convert;
 mod delete;

@@ -161,6 +161,9 @@ impl<'c> Assembler<'c> {
                 self.faults.within(faults, &position.to_string());
             }
             let Some((key, built)) = built.and_then(|built| Some((key_of(&built)?, built))) else { continue };
+            if let Some(given) = entry.content_id(model).map(Given::Annotation) {
+                self.deferred.push(Deferred { path: Vec::new(), navigation: id, given, entries: Vec::new() });
+            }
             self.deferred
                 .iter_mut()
                 .skip(deferred)

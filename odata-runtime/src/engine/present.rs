@@ -16,6 +16,7 @@ pub(crate) struct Node {
     pub(crate) value: Value<'static>,
     pub(crate) branches: Vec<Branch>,
     pub(crate) is_reference: bool,
+    pub(crate) content_id: Option<String>,
 }
 
 /// One page of a collection, or one value, or no node for null.
@@ -84,7 +85,8 @@ impl Session {
                     if !is_reference && !projection.children.is_empty() {
                         lineages.push(parent.iter().chain([&value]).cloned().collect());
                     }
-                    siblings.push(Node { value, branches: Vec::new(), is_reference });
+                    let content_id = self.content_id(&projection.ty, &value);
+                    siblings.push(Node { value, branches: Vec::new(), is_reference, content_id });
                 }
                 nodes.push(siblings);
             }

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use chrono::{DateTime, Utc};
 
+use super::content_id::ContentIds;
 use super::save::Notice;
 use crate::error::{Code, ODataError, Result};
 use crate::limits::Limits;
@@ -37,6 +38,7 @@ pub(crate) struct Origin {
     pub(crate) patches: bool,
     /// Whether the client has waived ETags for every entity, with `If-Match: *`.
     pub(crate) unconditional: bool,
+    pub(crate) content_ids: ContentIds,
 }
 
 impl Origin {
@@ -51,6 +53,7 @@ impl Origin {
             deep_updates: true,
             patches: false,
             unconditional: true,
+            content_ids: ContentIds::default(),
         }
     }
 }

@@ -251,6 +251,7 @@ impl<'a> Exchange<'a> {
             deep_updates: headers::body_is_401(self.request),
             patches: self.method == "PATCH",
             unconditional: self.request.value("If-Match").is_some_and(|tags| tags == "*"),
+            content_ids: Default::default(),
         }
     }
 

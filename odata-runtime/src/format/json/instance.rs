@@ -19,6 +19,7 @@ pub(super) struct Setting<'a> {
     branches: &'a [Branch],
     /// The URL of a complex value, where links from it are wanted.
     url: Option<&'a str>,
+    content_id: Option<&'a str>,
 }
 
 impl<'a> Setting<'a> {
@@ -30,15 +31,29 @@ impl<'a> Setting<'a> {
             projection: None,
             branches: &[],
             url: None,
+            content_id: None,
         }
     }
 
     pub(super) fn of_node(node: &'a Node, projection: &'a Projection) -> Self {
-        Self { projection: Some(projection), branches: &node.branches, ..Self::of(&projection.ty) }
+        Self {
+            projection: Some(projection),
+            branches: &node.branches,
+            content_id: node.content_id.as_deref(),
+            ..Self::of(&projection.ty)
+        }
     }
 
     fn declared(property: &Property, url: Option<&'a str>) -> Self {
-        Self { kind: property.ty.kind, srid: property.ty.srid(), shape: None, projection: None, branches: &[], url }
+        Self {
+            kind: property.ty.kind,
+            srid: property.ty.srid(),
+            shape: None,
+            projection: None,
+            branches: &[],
+            url,
+            content_id: None,
+        }
     }
 
     fn shows(&self, name: &str) -> bool {
@@ -152,6 +167,11 @@ impl Writer<'_> {
         let mut subject = Subject { instance, ty, setting, set, url: setting.url.map(str::to_owned) };
         if self.has_metadata() {
             self.heading(&mut subject);
+        }
+        const CONTENT_ID: [&str; 2] = ["Core.ContentID", "Org.OData.Core.V1.ContentID"];
+        if let Some(id) = setting.content_id.filter(|_| self.style.includes(CONTENT_ID)) {
+            self.name("@Org.OData.Core.V1.ContentID");
+            write_string(&mut self.out, id);
         }
         self.annotations(&subject, None);
         match setting.projection.and_then(|projection| projection.columns(ty)) {

@@ -1,0 +1,35 @@
+//! The `Core.ContentID` that a client gives an entity in a body, which the response repeats (Protocol 11.4.2.2).
+
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+
+use super::session::lock;
+use super::{Given, Object, Place, Session};
+use crate::model::{Model, SetId};
+use crate::plan::Ty;
+use crate::value::{Key, Value};
+
+/// Those of one request, by the set and the identity of their entities.
+#[derive(Default)]
+pub(crate) struct ContentIds(Mutex<BTreeMap<(SetId, Key), String>>);
+
+impl<'c> Object<'c> {
+    pub(super) fn content_id(&self, model: &Model) -> Option<&'c str> {
+        self.members.iter().find_map(|member| match (member.name, member.given) {
+            ("", Given::Annotation(term)) if model.is_term(term, "Core.ContentID") => member.content.text(),
+            _ => None,
+        })
+    }
+}
+
+impl Session {
+    pub(super) fn note_content_id(&self, place: &Place, id: Option<&str>) {
+        lock(&self.origin.content_ids.0).extend(id.map(|id| ((place.set, place.identity()), id.to_owned())));
+    }
+
+    pub(super) fn content_id(&self, ty: &Ty, value: &Value<'_>) -> Option<String> {
+        let ids = Some(lock(&self.origin.content_ids.0)).filter(|ids| !ids.is_empty())?;
+        let set = ty.shape().filter(|shape| shape.is_entity(self.model()))?.set?;
+        ids.get(&(set, Place::of(self.model(), set, value.instance()?).identity())).cloned()
+    }
+}
