@@ -192,7 +192,7 @@ impl Builder<'_> {
                 None,
                 vec![
                     ("Supported", AnnotationValue::boolean(true)),
-                    ("ContentIDSupported", AnnotationValue::boolean(false)),
+                    ("ContentIDSupported", AnnotationValue::boolean(true)),
                 ],
             )
         };
