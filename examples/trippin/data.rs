@@ -11,6 +11,8 @@ pub const NAMESPACE: &str = "Microsoft.OData.SampleService.Models.TripPin";
 pub const FRIENDS: [(&str, &str); 4] =
     [("hiker", "sailor"), ("hiker", "painter"), ("sailor", "hiker"), ("painter", "sailor")];
 
+pub const PORTRAIT: (&str, i64) = ("hiker", 1);
+
 fn location(address: &str, city: &str, country: &str) -> Location {
     let city = City { country_region: country.into(), name: city.into(), region: city.into() };
     Location { address: address.into(), city, extras: Extras::new() }
@@ -139,5 +141,5 @@ pub fn seeded(builder: ServiceBuilder) -> ServiceBuilder {
         .seed([photo])
         .seed_set("Me", [me()])
         .seed_links::<Person, Person>("Friends", FRIENDS.map(|(one, other)| (one.into(), other.into())))
-        .seed_links::<Person, Photo>("Photo", [("hiker".into(), 1)])
+        .seed_links::<Person, Photo>("Photo", [(PORTRAIT.0.into(), PORTRAIT.1)])
 }

@@ -72,13 +72,20 @@ async fn get_nearest_airport(
     nearest.ok_or_else(|| ODataError::not_found("There are no airports"))
 }
 
-/// Puts the people, airlines and airports back as they were at the start. Photos stay.
+/// Puts the people, airlines and airports back as they were at the start.
+/// Photos stay, and so do the friends and photo of `Me`.
 #[action]
 async fn reset_data_source(context: &Context) -> Result<(), ODataError> {
-    let (people, airlines) = (context.set::<Person>(), context.set::<Airline>());
-    context.set_named("Me").update(Person { trips: Vec::new(), ..data::me() }).await?;
+    let (people, me, airlines) = (context.set::<Person>(), context.set_named::<Person>("Me"), context.set::<Airline>());
+    me.update(Person { trips: Vec::new(), ..data::me() }).await?;
+    let originals = data::people();
+    // Those who stay are updated and not made anew, so that their versions go on and old ETags stay stale.
     for person in people.all().await? {
-        people.delete(person.user_name).await?;
+        if originals.iter().any(|original| original.user_name == person.user_name) {
+            clear(context, person).await?;
+        } else {
+            people.delete(person.user_name).await?;
+        }
     }
     for airline in airlines.all().await? {
         airlines.delete(airline.airline_code).await?;
@@ -89,12 +96,29 @@ async fn reset_data_source(context: &Context) -> Result<(), ODataError> {
     for airport in data::airports() {
         context.set().update(airport).await?;
     }
-    let mut inserted = BTreeMap::new();
-    for person in data::people() {
-        inserted.insert(person.user_name.clone(), people.insert(person).await?);
+    let mut restored = BTreeMap::new();
+    for person in originals {
+        let exists = people.get(person.user_name.clone()).await?.is_some();
+        let person = if exists { people.update(person).await? } else { people.insert(person).await? };
+        restored.insert(person.user_name.clone(), person);
     }
     for (one, other) in data::FRIENDS {
-        context.link(&inserted[one], "Friends", &inserted[other]).await?;
+        context.link(&restored[one], "Friends", &restored[other]).await?;
     }
-    context.set_named("Me").update(data::me()).await.map(drop)
+    let (owner, photo) = data::PORTRAIT;
+    if let Some(photo) = context.set::<Photo>().get(photo).await? {
+        context.link(&restored[owner], "Photo", &photo).await?;
+    }
+    me.update(data::me()).await.map(drop)
+}
+
+/// Takes away a person's friends, photo and trips.
+async fn clear(context: &Context, person: Person) -> Result<(), ODataError> {
+    for friend in context.related::<Person>(&person, "Friends").all().await? {
+        context.unlink(&person, "Friends", &friend).await?;
+    }
+    for photo in context.related::<Photo>(&person, "Photo").all().await? {
+        context.unlink(&person, "Photo", &photo).await?;
+    }
+    context.set().update(Person { trips: Vec::new(), ..person }).await.map(drop)
 }
