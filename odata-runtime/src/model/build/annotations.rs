@@ -6,8 +6,8 @@ use super::Builder;
 use crate::model::{Kind, Model, SetId, StructId, TypeRef, Vocabulary};
 use crate::registry::AnnotationValue::{self, Collection, Record};
 use crate::registry::{Annotation, DefaultValue, Element, FieldDescriptor, Role};
-use crate::value::text::Text;
-use crate::value::{Primitive, Value};
+use crate::value::text::{self, Text};
+use crate::value::{Primitive, Value, ValueError};
 
 const OASIS_VOCABULARIES: [&str; 9] = [
     "Aggregation",
@@ -37,8 +37,27 @@ pub(super) fn declared(element: &Element) -> Vec<Annotation> {
     annotations
 }
 
-pub(super) fn for_property(field: &FieldDescriptor, ty: &TypeRef) -> Vec<Annotation> {
-    let mut annotations = declared(&field.element);
+/// The vocabularies allow these terms on a property or a parameter, but not on its type definition.
+const OF_USES: [&str; 3] = ["Measures.Unit", "Measures.ISOCurrency", "Core.IsURL"];
+
+pub(super) fn for_definition(element: &Element) -> Vec<Annotation> {
+    declared(element).into_iter().filter(|annotation| !OF_USES.contains(&annotation.term)).collect()
+}
+
+/// The annotations written on a property or a parameter, and those that its type definition hands on.
+pub(super) fn for_use(model: &Model, element: &Element, ty: &TypeRef) -> Vec<Annotation> {
+    let mut annotations = declared(element);
+    for handed in ty.definition.into_iter().flat_map(|id| declared(&model[id].element)) {
+        let is_replaced = annotations.iter().any(|own| (own.term, own.qualifier) == (handed.term, handed.qualifier));
+        if OF_USES.contains(&handed.term) && !is_replaced {
+            annotations.push(handed);
+        }
+    }
+    annotations
+}
+
+pub(super) fn for_property(model: &Model, field: &FieldDescriptor, ty: &TypeRef) -> Vec<Annotation> {
+    let mut annotations = for_use(model, &field.element, ty);
     let computed_default = matches!(field.default, Some(DefaultValue::Computed(_))) && !field.computed;
     let tags = [
         ("Core.Computed", field.computed),
@@ -89,24 +108,37 @@ fn for_alternate_keys(model: &Model, id: StructId) -> Option<Annotation> {
         .then(|| Annotation::new("Core.AlternateKeys", Collection(ty.alternate_keys.iter().map(key).collect())))
 }
 
+/// The paths to the chosen properties of the last type in `above`, through casts and complex values. A type that holds
+/// itself is followed once.
+fn property_paths(
+    model: &Model,
+    above: &mut Vec<StructId>,
+    prefix: &str,
+    chosen: fn(&FieldDescriptor) -> bool,
+) -> Vec<AnnotationValue> {
+    let mut paths = Vec::new();
+    let Some(declared) = above.last().copied() else { return paths };
+    for ty in model.family(declared).filter(|ty| model[*ty].published) {
+        let cast = if ty == declared { String::new() } else { format!("{}/", model[ty].name.qualified) };
+        for property in model[ty].visible().filter(|property| ty == declared || property.owner == ty) {
+            let path = format!("{prefix}{cast}{}", property.name());
+            if chosen(property.descriptor) {
+                paths.push(AnnotationValue::Text("PropertyPath", path));
+            } else if let Some(inner) = property.ty.as_struct().filter(|inner| !above.contains(inner)) {
+                above.push(inner);
+                paths.extend(property_paths(model, above, &format!("{path}/"), chosen));
+                above.pop();
+            }
+        }
+    }
+    paths
+}
+
 /// A set's switches, as Capabilities.
 fn for_set(model: &Model, id: SetId) -> Vec<Annotation> {
     let set = &model[id];
     let switches = set.switches;
-    let paths = |chosen: fn(&FieldDescriptor) -> bool| {
-        let own = |ty: StructId| {
-            model[ty]
-                .visible()
-                .filter(move |property| ty == set.ty || property.owner == ty)
-                .map(move |property| (ty, property))
-        };
-        let properties = model.family(set.ty).flat_map(own).filter(|(_, property)| chosen(property.descriptor));
-        let path = |(ty, property): (StructId, &crate::model::Property)| match ty == set.ty {
-            true => property.name().to_owned(),
-            false => format!("{}/{}", model[ty].name.qualified, property.name()),
-        };
-        properties.map(|property| AnnotationValue::Text("PropertyPath", path(property))).collect::<Vec<_>>()
-    };
+    let paths = |chosen: fn(&FieldDescriptor) -> bool| property_paths(model, &mut vec![set.ty], "", chosen);
     let restrictions = [
         ("Capabilities.InsertRestrictions", "Insertable", switches.no_insert, None),
         ("Capabilities.UpdateRestrictions", "Updatable", switches.no_update, None),
@@ -243,6 +275,9 @@ impl Builder<'_> {
                     Ok(_) => {}
                     Err(problem) => problems.push(problem),
                 }
+                if let Err(error) = check_constants(&annotation.value) {
+                    problems.push((at, format!("the value of the term {} is wrong: {error}", annotation.term)));
+                }
                 // Types and members may be the model's own, so an unknown prefix there is no mistake.
                 names_in(&annotation.value, &mut |name| drop(resolve(name, at)));
             }
@@ -290,6 +325,24 @@ impl Builder<'_> {
         all.extend(model.navigations.iter().map(|navigation| (navigation.element, navigation.annotations.as_slice())));
         all.extend(model.sets.iter().map(|set| (set.element, set.annotations.as_slice())));
         all
+    }
+}
+
+/// One malformed constant makes the whole metadata document invalid.
+fn check_constants(value: &AnnotationValue) -> Result<(), ValueError> {
+    match value {
+        AnnotationValue::Null => Ok(()),
+        AnnotationValue::Text(kind, constant) => {
+            let primitive = match *kind {
+                "Int" => Some(Primitive::Int64),
+                // A decimal constant may have more digits than a property can hold.
+                "Float" | "Decimal" => Some(Primitive::Double),
+                kind => Primitive::named(&format!("Edm.{kind}")),
+            };
+            primitive.map_or(Ok(()), |primitive| text::parse(primitive, constant).map(drop))
+        }
+        Collection(items) => items.iter().try_for_each(check_constants),
+        Record(_, properties) => properties.iter().try_for_each(|(_, value)| check_constants(value)),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Builder;
-use super::annotations::{declared, for_rules};
+use super::annotations::{declared, for_rules, for_use};
 use super::discover::binding_of;
 use crate::model::{Hook, Model, Operation, Parameter, StructId, TypeRef};
 use crate::registry::{Annotation, AnnotationValue, ArgumentKind, Facets, HookDescriptor, OperationDescriptor};
@@ -141,7 +141,12 @@ impl Builder<'_> {
                         Some(text) => self.constant(&ty, text, "default", at),
                         None => absent.then_some(Value::Null),
                     };
-                    let mut annotations = declared(at);
+                    if let (Some(_), Some(value)) = (argument.default, &default)
+                        && let Err(error) = self.model.check(&ty, value)
+                    {
+                        self.problem(at, format!("the default of {} is not allowed: {error}", argument.name));
+                    }
+                    let mut annotations = for_use(&self.model, at, &ty);
                     annotations.extend(for_rules(&ty));
                     optional.push(default.is_some().then_some(argument.default));
                     parameters.push(Parameter { name: argument.name.to_owned(), ty, default, annotations });

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Builder;
-use super::annotations::{declared, for_property};
+use super::annotations::{declared, for_definition, for_property};
 use super::discover::Found;
 use crate::model::{
     Definition, DefinitionId, EnumId, EnumType, Initial, Kind, Model, Name, Property, StructId, StructType, TypeRef,
@@ -39,7 +39,7 @@ impl Builder<'_> {
             let underlying =
                 self.type_ref(&EdmType { definition: None, ..(descriptor.ty)() }, Facets::NONE, &descriptor.element);
             self.definition_ids.insert((descriptor.name.rust_type)(), DefinitionId(self.model.definitions.len()));
-            let (element, annotations) = (descriptor.element, declared(&descriptor.element));
+            let (element, annotations) = (descriptor.element, for_definition(&descriptor.element));
             self.model.definitions.push(Definition {
                 name,
                 element,
@@ -165,7 +165,7 @@ impl Builder<'_> {
         {
             self.problem(&descriptor.element, format!("the default of {} is not allowed: {error}", descriptor.name));
         }
-        let annotations = for_property(descriptor, &ty);
+        let annotations = for_property(&self.model, descriptor, &ty);
         Property { field, owner, ty, initial, annotations, descriptor }
     }
 
