@@ -5,6 +5,16 @@ use crate::value::{Value, ValueError};
 
 /// A Rust type that can be a property, a parameter or a result.
 ///
+/// Some types have no exact counterpart. A value outside the Rust type's range is refused with a 400.
+///
+/// | Rust | OData |
+/// |---|---|
+/// | `u16` | `Edm.Int32` |
+/// | `u32`, `isize` | `Edm.Int64` |
+/// | `u64`, `usize` | `Edm.Decimal`, with 20 digits and no fraction |
+/// | `NaiveDate`, `NaiveTime` | `Edm.Date`, `Edm.TimeOfDay` |
+/// | `NaiveDateTime`, `DateTime<Utc>` | `Edm.DateTimeOffset`, converted to UTC; `DateTime<FixedOffset>` keeps the offset |
+///
 /// The derives implement it. Implement it yourself to map a type of your own onto one that is
 /// supported:
 ///
