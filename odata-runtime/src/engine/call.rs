@@ -185,7 +185,7 @@ pub struct Returned(pub(super) Outcome);
 
 pub(super) enum Outcome {
     Value(Value<'static>),
-    Entities(Untyped),
+    Entities(Box<Untyped>),
 }
 
 /// A type that an operation can return.
@@ -234,7 +234,7 @@ impl<T: EntityType> Returns for Entities<T> {
     const TYPE: Option<EdmType> = Some(<T as PropertyType>::TYPE.repeated());
 
     fn returned(self) -> Result<Returned> {
-        Ok(Returned(Outcome::Entities(self.untyped)))
+        Ok(Returned(Outcome::Entities(Box::new(self.untyped))))
     }
 }
 

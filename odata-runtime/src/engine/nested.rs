@@ -69,7 +69,8 @@ impl<'c> Assembler<'c> {
                 }
             }
             (Some(_), _) => {
-                return Ok(self.faults.add(Code::InvalidBody, "a parameter can only refer to a related entity"));
+                self.faults.add(Code::InvalidBody, "a parameter can only refer to a related entity");
+                return Ok(());
             }
             (None, _) => {
                 fields.filter(|property| property.ty.nullable).map(|property| (property, Value::Null)).collect()

@@ -97,7 +97,7 @@ fn check_digits(facets: Facets, number: Decimal) -> Result<(), ValueError> {
 
 fn check_fraction(facets: Facets, nanos: u32) -> Result<(), ValueError> {
     match facets.precision {
-        Some(digits) if nanos % 10_u32.pow(9_u32.saturating_sub(digits.into())) != 0 => {
+        Some(digits) if !nanos.is_multiple_of(10_u32.pow(9_u32.saturating_sub(digits.into()))) => {
             Err(ValueError::new(format!("its seconds have more than {digits} decimal places")))
         }
         _ => Ok(()),

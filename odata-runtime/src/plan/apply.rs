@@ -23,6 +23,9 @@ pub(crate) enum Transformation {
     Rank { until: Until, amount: Expr, order: Order },
 }
 
+/// The name and the type of a property.
+type Named = (Arc<str>, Ty);
+
 /// A grouping property.
 #[derive(Clone)]
 pub(crate) struct Grouping {
@@ -312,7 +315,7 @@ impl Binder<'_> {
     }
 
     /// A grouping property of the current instance, and the name and type of each property on its path.
-    fn grouping(&mut self, path: &[String]) -> Result<(Grouping, Vec<(Arc<str>, Ty)>)> {
+    fn grouping(&mut self, path: &[String]) -> Result<(Grouping, Vec<Named>)> {
         let mut trail = self.current();
         let mut properties: Vec<(Arc<str>, Ty)> = Vec::new();
         for (name, segment) in path.iter().zip(segments(path)) {

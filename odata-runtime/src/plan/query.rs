@@ -50,6 +50,8 @@ impl Tie {
     }
 }
 
+type Switch = fn(&Switches) -> bool;
+
 /// How a resource is read.
 pub(crate) struct Reading {
     pub(crate) query: Query,
@@ -188,7 +190,7 @@ impl Binder<'_> {
 
     /// The query, and the type of the members that it yields.
     pub(super) fn query(&mut self, member: &Ty, mut tie: Tie, options: &Options) -> Result<(Query, Ty)> {
-        let switched: [(&str, bool, fn(&Switches) -> bool); 3] = [
+        let switched: [(&str, bool, Switch); 3] = [
             ("$top", options.top.is_some(), |switches| switches.no_top),
             ("$skip", options.skip.is_some(), |switches| switches.no_skip),
             ("$count", options.count, |switches| switches.no_count),

@@ -41,12 +41,7 @@ fn legal(text: &str) -> String {
     )
 }
 
-fn tag(
-    out: &mut Out,
-    name: &str,
-    attributes: &[(&str, String)],
-    content: Option<&dyn Fn(&mut Out) -> io::Result<()>>,
-) -> io::Result<()> {
+fn tag(out: &mut Out, name: &str, attributes: &[(&str, String)], content: Option<Content<'_>>) -> io::Result<()> {
     let values: Vec<_> = attributes.iter().map(|(name, value)| (*name, legal(value))).collect();
     let tag = out.create_element(name).with_attributes(values.iter().map(|(name, value)| (*name, &**value)));
     match content {
@@ -113,3 +108,5 @@ fn value(out: &mut Out, own: &AnnotationValue) -> io::Result<()> {
         }
     }
 }
+
+type Content<'a> = &'a dyn Fn(&mut Out) -> io::Result<()>;

@@ -91,7 +91,8 @@ impl Builder<'_> {
         }
         match (&operation.binding, operation.binding_type(), descriptor.entity_set_path) {
             (Some(binding), Some(bound), Some(path)) => {
-                if !self.path_end(path, &binding.name, bound).is_some_and(|end| self.model.are_kin(end, returned)) {
+                let end = self.path_end(path, &binding.name, bound);
+                if !end.is_some_and(|end| self.model.are_kin(end, returned)) {
                     let (name, returned) = (&binding.name, &self.model[returned].name.simple);
                     let problem =
                         format!("entity_set_path must lead from the binding parameter '{name}' to {returned}");
