@@ -23,6 +23,10 @@ pub(crate) fn inherited_key(from: &Type, ty: Option<TokenStream>) -> TokenStream
         fn key_values(key: &Self::Key) -> ::std::vec::Vec<__odata::Value<'static>> {
             #from::key_values(key)
         }
+
+        fn key_from(values: ::std::vec::Vec<__odata::Value<'static>>) -> ::core::option::Option<Self::Key> {
+            #from::key_from(values)
+        }
     }
 }
 

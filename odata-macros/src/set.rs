@@ -45,6 +45,7 @@ pub(crate) fn expand(tokens: TokenStream, item: TokenStream, singleton: bool, re
         );
         quote!(#switch: #on)
     });
+    let table = optional(arguments.text("table"));
     let element = Element::take(Span::call_site(), &[], &mut arguments);
     let attribute = if singleton { "singleton" } else { "entity_set" };
     arguments.misplaced(
@@ -67,6 +68,7 @@ pub(crate) fn expand(tokens: TokenStream, item: TokenStream, singleton: bool, re
             name: #name,
             ty: #ty,
             singleton: #singleton,
+            table: #table,
             switches: __odata::Switches { #(#switches),* },
         }));
     });

@@ -11,7 +11,8 @@ use crate::limits::Limits;
 use crate::model::{self, Blueprint, Vocabulary};
 use crate::protocol::{Body, Endpoint, Request, Response};
 use crate::registry::{Element, EntityType, PropertyType, Registration, Scope, SetDescriptor, Switches};
-use crate::store::{Access, MemoryStore};
+use crate::storage::{Custom, Listed, Placement, Storage, Written};
+use crate::store::{Access, Collection, Store};
 use crate::value::Key;
 
 /// A running OData service. Its clones share one store, so it can be given to every worker.
@@ -65,6 +66,7 @@ pub struct ServiceBuilder {
     limits: Limits,
     state: HashMap<TypeId, Arc<dyn Any + Send + Sync>>,
     seeds: Vec<Seed>,
+    placement: Placement,
 }
 
 /// What `service!` calls.
@@ -84,13 +86,22 @@ pub fn builder(
         types: Vec::new(),
         vocabularies: Vec::new(),
         state: Vec::new(),
+        lists: Vec::new(),
     };
     let scopes = paths.iter().map(|path| Scope { caller, path }).collect();
-    ServiceBuilder { blueprint, scopes, limits: Limits::default(), state: HashMap::new(), seeds: Vec::new() }
+    ServiceBuilder {
+        blueprint,
+        scopes,
+        limits: Limits::default(),
+        state: HashMap::new(),
+        seeds: Vec::new(),
+        placement: Placement::default(),
+    }
 }
 
 impl ServiceBuilder {
-    /// Gives the set of `T` its first entities. Their keys stay as they are, and no hook runs.
+    /// Gives the set of `T` its first entities. Their keys stay as they are, and no hook runs. A store that
+    /// has entities already takes no seeds.
     #[track_caller]
     pub fn seed<T: EntityType>(self, entities: impl IntoIterator<Item = T>) -> Self {
         self.add_seed(None, entities, None)
@@ -128,6 +139,66 @@ impl ServiceBuilder {
     ) -> Self {
         let rows = entities.into_iter().filter_map(|entity| entity.to_value().into_row()).collect();
         self.seeds.push(Seed { at: Element::here(), ty: T::TYPE, type_name: type_name::<T>(), set, rows, links });
+        self
+    }
+
+    /// Keeps in this store, and not in memory, every set that is given no other place.
+    #[track_caller]
+    pub fn store(mut self, store: impl Store) -> Self {
+        self.placement.stores.retain(|(_, names, _)| names.is_some());
+        self.placement.stores.push((Element::here(), None, Arc::new(store)));
+        self
+    }
+
+    /// Keeps these sets and singletons in this store. One request can write to only one store.
+    #[track_caller]
+    pub fn store_sets(mut self, names: impl IntoIterator<Item = impl Into<String>>, store: impl Store) -> Self {
+        self.placement.stores.push((
+            Element::here(),
+            Some(names.into_iter().map(Into::into).collect()),
+            Arc::new(store),
+        ));
+        self
+    }
+
+    /// Makes the set of `T` read-only, with the entities that a function gives, in any order, for each request.
+    #[track_caller]
+    pub fn list<T: EntityType, R>(self, entities: impl Fn() -> R + Send + Sync + 'static) -> Self
+    where
+        R: Future<Output = Result<Vec<T>, ODataError>> + Send + 'static,
+    {
+        self.add_custom::<T>(None, Listed(entities))
+    }
+
+    /// Like [`Self::list`], for a singleton or for one of the several sets of a type.
+    #[track_caller]
+    pub fn list_set<T: EntityType, R>(
+        self,
+        name: impl Into<String>,
+        entities: impl Fn() -> R + Send + Sync + 'static,
+    ) -> Self
+    where
+        R: Future<Output = Result<Vec<T>, ODataError>> + Send + 'static,
+    {
+        self.add_custom::<T>(Some(name.into()), Listed(entities))
+    }
+
+    /// Keeps the set of the collection's type in the application's own storage.
+    #[track_caller]
+    pub fn collection<C: Collection>(self, collection: C) -> Self {
+        self.add_custom::<C::Entity>(None, Written(collection))
+    }
+
+    /// Like [`Self::collection`], for a singleton or for one of the several sets of a type.
+    #[track_caller]
+    pub fn collection_set<C: Collection>(self, name: impl Into<String>, collection: C) -> Self {
+        self.add_custom::<C::Entity>(Some(name.into()), Written(collection))
+    }
+
+    #[track_caller]
+    fn add_custom<T: EntityType>(mut self, name: Option<String>, custom: impl Custom + 'static) -> Self {
+        self.blueprint.lists.extend((!custom.is_writable()).then(|| (T::TYPE, name.clone())));
+        self.placement.customs.push((Element::here(), T::TYPE, name, Arc::new(custom)));
         self
     }
 
@@ -178,6 +249,7 @@ impl ServiceBuilder {
             name: Some(name),
             ty: T::TYPE,
             singleton: false,
+            table: None,
             switches: Switches::NONE,
         });
         self
@@ -198,14 +270,10 @@ impl ServiceBuilder {
         self.select()?;
         self.blueprint.state = self.state.keys().copied().collect();
         let model = Arc::new(model::build(&self.blueprint)?);
-        let core = Arc::new(Core {
-            store: Box::new(MemoryStore::new(model.clone())),
-            model,
-            limits: self.limits,
-            state: self.state,
-        });
+        let storage = Storage::open(&model, self.placement, self.limits.held_rows).await.map_err(BuildError::new)?;
+        let core = Arc::new(Core { storage: Arc::new(storage), model, limits: self.limits, state: self.state });
         let failed = |error: ODataError| BuildError::new(vec![error.to_string()]);
-        let work = Work::begin(&core, Access::Write).await.map_err(failed)?;
+        let work = Work::begin(&core, Access::SETUP).await.map_err(failed)?;
         let problems = work.session(Origin::none()).seed(&self.seeds).await.map_err(failed)?;
         if !problems.is_empty() {
             return Err(BuildError::new(problems));

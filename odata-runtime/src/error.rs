@@ -73,6 +73,13 @@ impl ODataError {
         error
     }
 
+    /// 503, with the code `Unavailable`: a store cannot be reached at present. The cause is logged, and is never sent.
+    pub fn unavailable(cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
+        let mut error = Code::Unavailable.error("The service cannot reach its data at present; try again");
+        error.0.cause = Some(cause.into());
+        error
+    }
+
     /// Replaces the code, by which clients tell errors apart.
     #[must_use]
     pub fn with_code(mut self, code: impl Into<Cow<'static, str>>) -> Self {
@@ -242,6 +249,7 @@ codes! {
     EvaluationFailed = 400,
     UnknownReference = 400,
     Restricted = 400,
+    NotAtomic = 400,
     LimitExceeded = 400,
     UnsupportedVersion = 400,
     Forbidden = 403,
@@ -261,6 +269,7 @@ codes! {
     PreconditionRequired = 428,
     InternalError = 500,
     NotImplemented = 501,
+    Unavailable = 503,
 }
 
 /// Everything that is wrong with a model or its seed data, each with its file and line.

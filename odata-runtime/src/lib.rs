@@ -37,7 +37,9 @@ mod plan;
 mod protocol;
 mod registry;
 
-mod store;
+mod storage;
+pub mod store;
+mod sync;
 mod url;
 mod value;
 mod wording;

@@ -91,7 +91,8 @@ impl Limits {
         self
     }
 
-    /// The most rows that `$crossjoin`, `$all`, `join` or `concat` may make. The default is 1,000,000.
+    /// The most rows that the service reads from a store to evaluate a query itself, and that `$crossjoin`, `$all`,
+    /// `join` or `concat` may make. The default is 1,000,000.
     #[must_use]
     pub fn held_rows(mut self, rows: usize) -> Self {
         self.held_rows.value = rows;
@@ -122,6 +123,9 @@ pub(crate) struct Limit {
 }
 
 impl Limit {
+    /// For what has been stored under a limit that may have been higher than the present one.
+    pub(crate) const STORED_NESTING: Self = Self { name: "nesting", value: 512, code: Code::LimitExceeded };
+
     pub(crate) fn check(self, amount: usize, what: &str) -> Result<(), ODataError> {
         if amount <= self.value {
             return Ok(());

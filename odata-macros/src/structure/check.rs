@@ -33,9 +33,9 @@ fn allowed_with(role: &Role) -> Option<&'static [&'static str]> {
         Role::Property | Role::Hidden => return None,
         Role::Base | Role::Dynamic => &[],
         Role::Skip => &["default"],
-        Role::Contained => &["rename", "description", "annotate"],
-        Role::Media => &["accepts", "max_length"],
-        Role::Annotation(..) => &["on", "computed", "default", "with"],
+        Role::Contained => &["rename", "description", "annotate", "column"],
+        Role::Media => &["accepts", "max_length", "column"],
+        Role::Annotation(..) => &["on", "computed", "default", "with", "column"],
     })
 }
 

@@ -205,7 +205,7 @@ impl Structure<'_> {
     }
 
     fn field_descriptor(&self, field: &Field<'_>) -> TokenStream {
-        let Field { element, name, facets, .. } = field;
+        let Field { element, name, column, facets, .. } = field;
         let role = match &field.role {
             Role::Hidden => quote!(Hidden),
             Role::Contained => quote!(Contained),
@@ -226,6 +226,7 @@ impl Structure<'_> {
         let (constant, alternate_key, default) =
             (field.constant(), optional(field.alternate_key.as_ref()), optional(field.default_value(is_foreign_key)));
         quote!(__odata::FieldDescriptor {
+            column: #column,
             facets: #facets,
             role: __odata::Role::#role,
             #(#flags: true,)*
@@ -258,6 +259,7 @@ impl Structure<'_> {
             navigation.unique.is_some(),
             optional(navigation.on_delete.as_ref().map(|(_, rule)| quote!(__odata::OnDelete::#rule))),
         );
+        let (table, columns) = (optional(navigation.table.as_ref()), &navigation.columns);
         quote!(__odata::NavigationDescriptor {
             element: #element,
             name: #name,
@@ -269,6 +271,8 @@ impl Structure<'_> {
             partner_set: #partner_set,
             unique: #unique,
             on_delete: #on_delete,
+            table: #table,
+            columns: &[#(#columns),*],
         })
     }
 
@@ -397,11 +401,17 @@ fn own_key(keys: &[&Field<'_>]) -> TokenStream {
             (0..keys.len()).map(Index::from).map(|index| quote!(_key.#index)).collect(),
         ),
     };
+    let again = constants.clone();
     quote! {
         type Key = #ty;
 
         fn key_values(_key: &Self::Key) -> ::std::vec::Vec<__odata::Value<'static>> {
             ::std::vec![#((Self::#constants.to_value)(&#parts).into_owned()),*]
+        }
+
+        fn key_from(_values: ::std::vec::Vec<__odata::Value<'static>>) -> ::core::option::Option<Self::Key> {
+            let mut _values = _values.into_iter();
+            ::core::option::Option::Some((#((Self::#again.from_value)(_values.next()?).ok()?),*))
         }
     }
 }

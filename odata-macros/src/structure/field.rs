@@ -29,6 +29,7 @@ pub(super) struct Field<'a> {
     pub(super) ident: &'a Ident,
     pub(super) ty: &'a Type,
     pub(super) name: LitStr,
+    pub(super) column: LitStr,
     pub(super) element: Element,
     pub(super) role: Role,
     /// Every attribute that is given.
@@ -110,6 +111,7 @@ impl<'a> Structure<'a> {
             .map(|(_, group)| group.unwrap_or_else(|| name.clone()));
         let default = arguments.optional("default", "value").map(|(_, value)| value);
         let (with, facets) = (arguments.value("with", "module"), Facets::take(&mut arguments));
+        let column = arguments.text("column").unwrap_or_else(|| LitStr::new(&ident.unraw().to_string(), ident.span()));
         let stem = ident
             .unraw()
             .to_string()
@@ -127,6 +129,7 @@ impl<'a> Structure<'a> {
             ident,
             ty: &field.ty,
             name,
+            column,
             element,
             role,
             given,

@@ -19,6 +19,8 @@ pub(super) struct Navigation {
     pub(super) set: Option<LitStr>,
     pub(super) partner_set: Option<LitStr>,
     pub(super) unique: Option<Ident>,
+    pub(super) table: Option<LitStr>,
+    pub(super) columns: Vec<LitStr>,
     /// The rule as it is written, and as the runtime names it.
     pub(super) on_delete: Option<(Ident, Ident)>,
 }
@@ -46,6 +48,10 @@ impl Navigation {
     ) -> Option<Self> {
         let [name, partner, set, partner_set] =
             ["navigation", "partner", "set", "partner_set"].map(|attribute| take_name(arguments, attribute));
+        let (table, columns) = match foreign_key.is_empty() {
+            true => (arguments.text("table"), arguments.items("columns", |input| input.parse())),
+            false => (None, Vec::new()),
+        };
         let (unique, on_delete) = (arguments.flag("unique"), take_on_delete(arguments));
         Some(Self {
             element,
@@ -58,6 +64,8 @@ impl Navigation {
             partner_set,
             unique,
             on_delete,
+            table,
+            columns,
         })
     }
 

@@ -5,10 +5,10 @@ use std::ops::Deref;
 use std::sync::Mutex;
 
 use super::entities::Untyped;
-use super::session::lock;
 use super::{Context, Entities, Found, Previous, State};
 use crate::error::{Code, ODataError, Result};
 use crate::registry::{ArgumentKind, EdmType, EntityType, OperationDescriptor, PropertyType, struct_to_value};
+use crate::sync::lock;
 use crate::value::{Instance, Value, ValueError};
 
 /// One call of an operation or a hook.

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 
-use super::session::lock;
 use super::{Given, Object, Place, Session};
 use crate::model::{Model, SetId};
 use crate::plan::Ty;
+use crate::sync::lock;
 use crate::value::{Key, Value};
 
 /// Those of one request, by the set and the identity of their entities.

@@ -6,11 +6,11 @@ use std::sync::{Arc, Mutex};
 
 use super::entity::Target;
 use super::place::Spot;
-use super::session::lock;
 use super::{Entities, Place, Session};
 use crate::error::{ODataError, Result};
 use crate::model::{SetId, StructId};
 use crate::registry::EntityType;
+use crate::sync::lock;
 use crate::value::{Key, Value};
 
 /// The request that an operation runs in, and its way to other entities. Take it as `&Context`.
@@ -90,6 +90,22 @@ impl Context {
         target: &impl EntityType,
     ) -> Result<(), ODataError> {
         self.relate(self.target(source, navigation), target.to_value().into_owned(), false).await
+    }
+
+    /// The request's transaction in the first [`Store`](crate::store::Store) whose transactions have this type, for work
+    /// that is beyond the model. In an action, that store becomes the one that the request writes to.
+    ///
+    /// # Errors
+    ///
+    /// When there is no such store, or the request has written to another.
+    pub async fn transaction<T: crate::store::Transaction>(&self) -> Result<Arc<T>, ODataError> {
+        let store = self.session.store();
+        for (home, work) in store.stores() {
+            if let Ok(found) = (work.transaction().await?.clone() as Arc<dyn std::any::Any + Send + Sync>).downcast() {
+                return if self.writable { store.claim(home).map(|()| found) } else { Ok(found) };
+            }
+        }
+        Err(ODataError::internal(format!("the service has no store with a {}", type_name::<T>())))
     }
 
     /// A header of the request. A request in a batch also has those of the batch.

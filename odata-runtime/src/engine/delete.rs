@@ -96,21 +96,23 @@ impl Session {
         if !place.path.is_empty() {
             return self.replace(place, None).await;
         }
-        let doomed = self.doomed(place).await?;
+        let (doomed, order) = self.doomed(place).await?;
         let mut effects = Effects::default();
         for ((set, key), row) in &doomed {
             let _hold = self.hold(*set, key)?;
             self.forget(Place::root(*set, key.clone()), &**row, &mut effects).await?;
         }
-        for (set, key) in doomed.keys() {
-            self.store_mut().delete(*set, key).await?;
-        }
+        // What refers to an entity goes before it does, since a database may check each statement.
         for ((set, key), row) in &doomed {
             for (relationship, holder) in self.referrers(*set, row) {
-                self.detach(relationship, holder, key).await?;
+                self.detach(relationship, holder, key, &doomed).await?;
             }
         }
-        self.take_effect(effects).await
+        self.take_effect(effects).await?;
+        for ((set, key), row) in order.iter().rev().filter_map(|entity| doomed.get_key_value(entity)) {
+            self.store_mut().write(*set, key, Some(row), None).await?;
+        }
+        Ok(())
     }
 
     /// The relationships that can refer to an entity, each with a set that has their dependents.
@@ -128,23 +130,24 @@ impl Session {
     async fn dependents(&self, holder: Holder, key: &Key) -> Result<Vec<Row>> {
         let keys = std::slice::from_ref(key);
         let rows = match (holder.lookup, holder.links) {
-            (Some(lookup), _) => self.store().find(holder.set, lookup, keys).await?,
-            (_, Some(links)) => self.store().linked(links, true, keys).await?,
+            (Some(lookup), _) => self.store().find(holder.set, lookup, keys, self.lock()).await?,
+            (_, Some(links)) => self.store().linked(links, true, keys, self.lock()).await?,
             _ => Vec::new(),
         };
         Ok(rows.into_iter().flatten().collect())
     }
 
-    /// An entity and all that it takes with it, unless a dependent that stays forbids that.
-    async fn doomed(&self, place: &Place) -> Result<Doomed> {
+    /// An entity and all that it takes with it, also in the order found, unless a dependent that stays forbids that.
+    async fn doomed(&self, place: &Place) -> Result<(Doomed, Vec<(SetId, Key)>)> {
         let model = self.model();
-        let (mut doomed, mut blockers) = (Doomed::new(), Vec::new());
+        let (mut doomed, mut order, mut blockers) = (Doomed::new(), Vec::new(), Vec::new());
         let mut waiting = vec![(place.set, self.row(place.set, &place.key).await?.ok_or_else(gone)?)];
         while let Some((set, row)) = waiting.pop() {
             let key = Key::of(&*row, model.key_of(set));
             if doomed.insert((set, key.clone()), row.clone()).is_some() {
                 continue;
             }
+            order.push((set, key.clone()));
             for (relationship, holder) in self.referrers(set, &row) {
                 if matches!(relationship.on_delete, OnDelete::SetNull | OnDelete::SetDefault) {
                     continue;
@@ -160,20 +163,23 @@ impl Session {
         }
         match blockers.into_iter().find(|(_, set, key)| !doomed.contains_key(&(*set, key.clone()))) {
             Some((relationship, set, _)) => Err(still_referenced(model, relationship, set)),
-            None => Ok(doomed),
+            None => Ok((doomed, order)),
         }
     }
 
     /// Clears the foreign keys that refer to a deleted entity.
-    async fn detach(&self, relationship: &Relationship, holder: Holder, key: &Key) -> Result<()> {
+    async fn detach(&self, relationship: &Relationship, holder: Holder, key: &Key, doomed: &Doomed) -> Result<()> {
+        let stays = |row: &Row| !doomed.contains_key(&(holder.set, Key::of(&**row, self.model().key_of(holder.set))));
         if holder.links.is_some() {
             return Ok(());
         }
-        for row in self.dependents(holder, key).await? {
+        for row in self.dependents(holder, key).await?.into_iter().filter(stays) {
             self.save(holder.set, Some(row.clone()), detached(self.model(), relationship, holder.set, &*row)?).await?;
         }
         if holder.nested {
-            for row in self.members(&Selection::set(holder.set)).await?.into_iter().filter_map(Value::into_row) {
+            for row in
+                self.members(&Selection::set(holder.set)).await?.into_iter().filter_map(Value::into_row).filter(stays)
+            {
                 if let Some(new) = detached_inside(self.model(), relationship, holder.set, key, &*row)? {
                     self.save(holder.set, Some(row), new).await?;
                 }

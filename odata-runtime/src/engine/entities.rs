@@ -70,9 +70,7 @@ impl Untyped {
         let (session, base) = (&self.context.session, self.base()?);
         let mut selection = match (&base.selection, &base.origin) {
             (Some(selection), _) => selection.clone(),
-            (None, Some((source, link))) => {
-                Selection::values(session.related(link, &[&source.value]).await?.groups.pop().unwrap_or_default())
-            }
+            (None, Some((source, link))) => Selection::related(link, source.value.clone()),
             (None, None) => Selection::values(Vec::new()),
         };
         let contained = base.origin.as_ref().is_some_and(|(_, link)| link.route.set().is_none());

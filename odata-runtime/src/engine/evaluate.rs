@@ -6,7 +6,7 @@ use super::view::{Eval, View};
 use super::{Session, arithmetic, convert};
 use crate::model::Model;
 use crate::plan::Expr;
-use crate::store::Table;
+use crate::storage::Rows;
 use crate::url::{Comparison, Search};
 use crate::value::{Key, Record, Value};
 
@@ -20,7 +20,7 @@ pub(super) struct Evaluator<'a> {
 /// A collection, without a copy of it.
 #[derive(Clone, Copy)]
 pub(super) enum Members<'a> {
-    Table(&'a dyn Table),
+    Table(&'a Rows),
     Values(&'a [Value<'a>]),
 }
 

@@ -98,6 +98,24 @@ fn of_strings(function: Function, whole: &str, rest: &[Value<'_>]) -> Result<Val
     })
 }
 
+/// The functions of strings, numbers and times.
+pub(super) fn of_scalars(function: Function, arguments: &[Value<'_>]) -> Result<Option<Value<'static>>> {
+    Ok(match (function, arguments) {
+        (_, [Value::String(whole), rest @ ..]) => Some(of_strings(function, whole, rest)?),
+        (Ceiling | Floor | Round, [number]) => rounded(function, number),
+        (TotalOffsetMinutes, [Value::DateTimeOffset(instant)]) => {
+            Some(Value::Integer((instant.offset().local_minus_utc() / 60).into()))
+        }
+        (TotalSeconds, [Value::Duration(span)]) => total_seconds(*span).map(Value::Decimal),
+        (_, [Value::DateTimeOffset(instant)]) => {
+            of_date(function, local(instant).date()).or_else(|| of_time(function, local(instant).time()))
+        }
+        (_, [Value::Date(date)]) => of_date(function, *date),
+        (_, [Value::TimeOfDay(time)]) => of_time(function, *time),
+        _ => None,
+    })
+}
+
 impl<'a> Evaluator<'a> {
     pub(super) fn canonical(self, function: Function, arguments: Vec<Value<'a>>) -> Result<Value<'a>> {
         let instant = |year, month, day, time| {
@@ -106,24 +124,15 @@ impl<'a> Evaluator<'a> {
                 .map(|(date, time)| Value::DateTimeOffset(date.and_time(time).and_utc().fixed_offset()))
         };
         let result = match (function, arguments.as_slice()) {
-            (_, [Value::String(whole), rest @ ..]) => Some(of_strings(function, whole, rest)?),
             (_, [Value::Collection(whole), rest @ ..]) => self.of_collections(function, whole, rest)?,
             (Now, []) => Some(Value::DateTimeOffset(self.session.origin.now.fixed_offset())),
             (MinDateTime, []) => instant(1, 1, 1, Some(NaiveTime::MIN)),
             (MaxDateTime, []) => instant(9999, 12, 31, NaiveTime::from_hms_nano_opt(23, 59, 59, 999_999_999)),
-            (Ceiling | Floor | Round, [number]) => rounded(function, number),
-            (TotalOffsetMinutes, [Value::DateTimeOffset(instant)]) => {
-                Some(Value::Integer((instant.offset().local_minus_utc() / 60).into()))
-            }
-            (TotalSeconds, [Value::Duration(span)]) => total_seconds(*span).map(Value::Decimal),
-            (_, [Value::DateTimeOffset(instant)]) => {
-                of_date(function, local(instant).date()).or_else(|| of_time(function, local(instant).time()))
-            }
-            (_, [Value::Date(date)]) => of_date(function, *date),
-            (_, [Value::TimeOfDay(time)]) => of_time(function, *time),
             #[cfg(feature = "geo")]
-            (_, [operands @ .., Value::Boolean(flat)]) => super::geo::calculate(function, operands, *flat),
-            _ => None,
+            (GeoDistance | GeoIntersects | GeoLength, [operands @ .., Value::Boolean(flat)]) => {
+                super::geo::calculate(function, operands, *flat)
+            }
+            (_, scalars) => of_scalars(function, scalars)?,
         };
         Ok(result.unwrap_or_default())
     }

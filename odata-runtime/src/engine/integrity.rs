@@ -1,6 +1,6 @@
 //! What must hold of every stored row, by whatever route it is written: facets, foreign keys and unique keys.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 
 use super::Session;
@@ -8,6 +8,8 @@ use crate::error::{Code, ODataError, Result};
 use crate::identifier::is_identifier;
 use crate::model::{Lookup, Model, Property, RelationshipId, SetId, StructId};
 use crate::registry::{AnnotationValue, Role};
+use crate::storage::Rows;
+use crate::store::Lock;
 use crate::value::text::Text;
 use crate::value::{Instance, Key, Value, ValueError};
 use crate::wording::excerpt;
@@ -168,12 +170,14 @@ fn references(model: &Model, instance: &dyn Instance, found: &mut BTreeSet<(Rela
 }
 
 impl Session {
+    /// `seeds` has the sets that are about to be filled.
     pub(super) async fn check_row(
         &self,
         set: SetId,
         key: &Key,
         old: Option<&dyn Instance>,
         new: &dyn Instance,
+        seeds: &BTreeMap<SetId, Rows>,
     ) -> Result<()> {
         let model = self.model();
         let mut faults = Faults::default();
@@ -187,7 +191,10 @@ impl Session {
         for (id, foreign_key) in after.difference(&before) {
             let relationship = &model[*id];
             let target = relationship.target_set.unwrap_or(set);
-            let principal = self.row(target, foreign_key).await?;
+            let principal = match seeds.get(&target) {
+                Some(rows) => rows.get(foreign_key).cloned(),
+                None => self.locked_row(target, foreign_key, Lock::Keep).await?,
+            };
             let principal = principal.as_deref().or((target == set && foreign_key == key).then_some(new));
             if !principal.is_some_and(|principal| model.is_instance(principal, relationship.target)) {
                 let (mark, name) = (faults.mark(), &model[relationship.target].name.simple);
@@ -204,7 +211,11 @@ impl Session {
             model[set].indexes.iter().enumerate().filter(|(_, index)| index.unique && model.is_a(ty, index.owner))
         {
             let values = Key::of(new, &index.fields);
-            let rows = self.store().find(set, Lookup::Index(position), std::slice::from_ref(&values)).await?;
+            let lookup = Lookup::Index(position);
+            let rows = match seeds.get(&set) {
+                Some(rows) => vec![rows.find(lookup, &values).into_iter().cloned().collect()],
+                None => self.store().find(set, lookup, std::slice::from_ref(&values), Lock::None).await?,
+            };
             if rows.iter().flatten().any(|row| Key::of(&**row, model.key_of(set)) != *key) {
                 let names: Vec<_> =
                     model[ty].fields(&index.fields).map(|property| public_name(model, ty, property)).collect();

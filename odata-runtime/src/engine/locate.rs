@@ -10,7 +10,9 @@ use super::steps::position_of;
 use super::{Part, Place, Session};
 use crate::error::{Code, Result};
 use crate::model::{Route, SetId};
-use crate::plan::{KeyPredicate, Link, Resource, Start, Step};
+use crate::plan::{Expr, KeyPredicate, Link, Resource, Start, Step};
+use crate::store::Lock;
+use crate::url::Comparison;
 use crate::value::{Key, Record, Value};
 
 /// The name under which a row of `$all` carries the position of its set.
@@ -183,11 +185,17 @@ impl Session {
                 Ok(Found { place, entity: found.entity, ..Found::new(Held::of(value), found.set) })
             }
             Step::Navigate(link) => {
-                let mut related = self.related(link, &[found.value()]).await?.groups.pop().unwrap_or_default();
-                let held = if link.collection {
-                    Held::Many(Selection::values(related))
-                } else {
-                    Held::One(related.pop().unwrap_or_default())
+                let held = match link.collection {
+                    true => Held::Many(Selection::related(link, found.value().clone())),
+                    false => Held::One(
+                        self.related(link, &[found.value()], self.lock())
+                            .await?
+                            .groups
+                            .into_iter()
+                            .flatten()
+                            .next()
+                            .unwrap_or_default(),
+                    ),
                 };
                 let origin = found.spot().map(|spot| (spot, link.clone()));
                 Ok(self.entered(Found { origin, ..Found::new(held, link.route.set().or(found.set)) }))
@@ -236,13 +244,26 @@ impl Session {
         predicate: &KeyPredicate,
         key: &Key,
     ) -> Result<Value<'static>> {
-        let lookup = match selection.source {
-            Source::Set(set) => self.model().lookup(set, predicate.ty, &predicate.fields).map(|lookup| (set, lookup)),
-            Source::Values(_) => None,
+        let (set, lookup) = match &selection.source {
+            Source::Set(set) => (Some(*set), self.model().lookup(*set, predicate.ty, &predicate.fields)),
+            Source::Related(link, _) => (link.route.set(), None),
+            Source::Values(_) => (None, None),
         };
-        let members = match lookup {
+        let delegates = set.is_some_and(|set| self.store().mapped(set).is_some())
+            && (lookup.is_none() || !selection.steps.is_empty());
+        let members = match set.zip(lookup) {
+            _ if delegates => {
+                let equal = |(field, value): (&usize, Value<'static>)| {
+                    Expr::Compare(Comparison::Eq, Box::new([Expr::field(0, *field), Expr::Constant(value)]))
+                };
+                let mut selection = selection.clone();
+                let keyed =
+                    Step::Filter(Arc::new(Expr::And(predicate.fields.iter().zip(key.parts()).map(equal).collect())));
+                selection.steps.splice(..0, [Step::Cast(predicate.ty), keyed]);
+                self.members(&selection).await?
+            }
             Some((set, lookup)) => {
-                let rows = self.store().find(set, lookup, std::slice::from_ref(key)).await?;
+                let rows = self.store().find(set, lookup, std::slice::from_ref(key), self.lock()).await?;
                 let rows: Vec<_> = rows.into_iter().flatten().map(Value::row).collect();
                 if selection.steps.is_empty() {
                     rows
@@ -256,35 +277,33 @@ impl Session {
     }
 
     /// Follows a navigation property from many sources, with one call to the store.
-    pub(super) async fn related(&self, link: &Link, sources: &[&Value<'static>]) -> Result<Related> {
-        let instances = sources.iter().map(|source| source.instance());
-        let keys: Vec<_> = match &link.route {
+    pub(super) async fn related(&self, link: &Link, sources: &[&Value<'static>], lock: Lock) -> Result<Related> {
+        let (keys, of) = Related::distinct(&link.route, sources);
+        let rows = match link.route {
+            Route::Matching { set, lookup, .. } => self.store().find(set, lookup, &keys, lock).await?,
+            Route::Linked { links, backward, .. } => self.store().linked(links, backward, &keys, lock).await?,
             Route::Contained { .. } => {
-                let groups = instances
-                    .map(|source| source.map(|source| contained(source, &link.route)).unwrap_or_default())
-                    .collect();
-                return Ok(Related { groups, of: (0..sources.len()).collect() });
-            }
-            Route::Matching { fields, .. } => {
-                instances.map(|source| source.map(|source| Key::of(source, fields))).collect()
-            }
-            Route::Linked { source_key, .. } => {
-                instances.map(|source| source.map(|source| source.identity(source_key))).collect()
+                let groups = sources
+                    .iter()
+                    .map(|source| source.instance().map(|source| contained(source, &link.route)).unwrap_or_default());
+                return Ok(Related { groups: groups.collect(), of: (0..sources.len()).collect() });
             }
         };
+        Ok(Related { groups: rows.into_iter().map(|rows| rows.into_iter().map(Value::row).collect()).collect(), of })
+    }
+}
+
+impl Related {
+    /// The different values that a route is followed from, and which of them each source has.
+    pub(super) fn distinct(route: &Route, sources: &[&Value<'static>]) -> (Vec<Key>, Vec<usize>) {
         let (mut groups, mut distinct) = (BTreeMap::new(), Vec::new());
-        let group = |key: Option<Key>| {
-            *groups.entry(key.unwrap_or_else(Key::lowest)).or_insert_with_key(|key| {
+        let group = |source: &&Value<'_>| {
+            *groups.entry(route.key_in(source)).or_insert_with_key(|key| {
                 distinct.push(key.clone());
                 distinct.len() - 1
             })
         };
-        let of = keys.into_iter().map(group).collect();
-        let rows = match link.route {
-            Route::Matching { set, lookup, .. } => self.store().find(set, lookup, &distinct).await?,
-            Route::Linked { links, backward, .. } => self.store().linked(links, backward, &distinct).await?,
-            Route::Contained { .. } => Vec::new(),
-        };
-        Ok(Related { groups: rows.into_iter().map(|rows| rows.into_iter().map(Value::row).collect()).collect(), of })
+        let of = sources.iter().map(group).collect();
+        (distinct, of)
     }
 }

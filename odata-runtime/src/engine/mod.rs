@@ -8,6 +8,7 @@ mod content;
 mod content_id;
 mod context;
 mod convert;
+mod delegate;
 mod delete;
 mod entities;
 mod entity;

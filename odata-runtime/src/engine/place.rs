@@ -158,7 +158,11 @@ fn replaced(
 
 impl Session {
     pub(super) async fn row(&self, set: SetId, key: &Key) -> Result<Option<Row>> {
-        Ok(self.store().find(set, Lookup::Key, std::slice::from_ref(key)).await?.into_iter().flatten().next())
+        self.locked_row(set, key, self.lock()).await
+    }
+
+    pub(super) async fn locked_row(&self, set: SetId, key: &Key, lock: crate::store::Lock) -> Result<Option<Row>> {
+        Ok(self.store().find(set, Lookup::Key, std::slice::from_ref(key), lock).await?.into_iter().flatten().next())
     }
 
     /// What is at a place now.

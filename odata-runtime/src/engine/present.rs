@@ -9,6 +9,7 @@ use super::view::each_row;
 use super::{Found, Held, Session};
 use crate::error::{ODataError, Result};
 use crate::plan::{Child, Cursor, Projection, Reading, Step};
+use crate::store::Lock;
 use crate::value::{Record, Stream, Value};
 
 /// A value, with a branch for each child of its projection. A reference to an entity has none.
@@ -40,7 +41,7 @@ struct Tally {
 impl Session {
     pub(crate) async fn present(&self, found: &Found, reading: &Reading) -> Result<Branch> {
         let page = match &found.held {
-            Held::Many(selection) => self.select(selection, &reading.query).await?,
+            Held::Many(selection) => self.select_for(selection, &reading.query, Some(&reading.projection)).await?,
             Held::One(value) if reading.query.transformations.is_empty() && !reading.query.count => {
                 Page { members: value.clone().into_members(), ..Page::default() }
             }
@@ -114,8 +115,12 @@ impl Session {
         let sources: Vec<_> =
             parents.iter().map(|lineage| lineage.last().filter(applies).unwrap_or(const { &Value::Null })).collect();
         let Some((first, casts)) = child.steps.split_first() else { return Ok(Vec::new()) };
+        if let Some(pages) = self.delegate_child(child, &sources, parents.first().map_or(0, Vec::len)).await? {
+            tally.entities += pages.iter().map(|page| page.members.len()).sum::<usize>();
+            return self.check(tally).map(|()| pages);
+        }
         let related = match first {
-            Step::Navigate(link) => self.related(link, &sources).await?,
+            Step::Navigate(link) => self.related(link, &sources, Lock::None).await?,
             step => {
                 let groups = self.settle(|evaluator| {
                     each_row(&sources, |source| {

@@ -1,13 +1,14 @@
 //! Runs a query on a collection: filter, count, order, and one page.
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 use super::Session;
 use super::evaluate::{Evaluator, Members, Scope, These};
 use super::view::{Eval, Rows};
 use crate::error::{Code, Result};
 use crate::model::SetId;
-use crate::plan::{Cursor, Expr, Query, Step, Tie};
+use crate::plan::{Cursor, Expr, Link, Projection, Query, Step, Tie};
 use crate::value::{Key, Value, digest};
 
 /// A collection that has not been read yet.
@@ -21,6 +22,8 @@ pub(crate) struct Selection {
 #[derive(Clone)]
 pub(super) enum Source {
     Set(SetId),
+    /// What a navigation property leads to from a value.
+    Related(Arc<Link>, Value<'static>),
     Values(Vec<Value<'static>>),
 }
 
@@ -29,12 +32,16 @@ impl Selection {
         Self { source: Source::Set(set), steps: Vec::new() }
     }
 
+    pub(super) fn related(link: &Arc<Link>, source: Value<'static>) -> Self {
+        Self { source: Source::Related(link.clone(), source), steps: Vec::new() }
+    }
+
     pub(super) fn values(values: Vec<Value<'static>>) -> Self {
         Self { source: Source::Values(values), steps: Vec::new() }
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Page {
     pub(super) members: Vec<Value<'static>>,
     pub(super) count: Option<usize>,
@@ -43,9 +50,27 @@ pub(super) struct Page {
 
 impl Session {
     pub(super) async fn select(&self, selection: &Selection, query: &Query) -> Result<Page> {
+        self.select_for(selection, query, None).await
+    }
+
+    /// With a projection, the members may have only what that shows.
+    pub(super) async fn select_for(
+        &self,
+        selection: &Selection,
+        query: &Query,
+        projection: Option<&Projection>,
+    ) -> Result<Page> {
+        if let Some(page) = Box::pin(self.delegate(selection, query, projection)).await? {
+            return Ok(page);
+        }
+        let related = match &selection.source {
+            Source::Related(link, source) => Box::pin(self.related(link, &[source], self.lock())).await?.groups.pop(),
+            _ => None,
+        };
         self.settle(|evaluator| {
             let members = match &selection.source {
                 Source::Set(set) => Members::Table(evaluator.view.table(*set)?),
+                Source::Related(..) => Members::Values(related.as_deref().unwrap_or_default()),
                 Source::Values(values) => Members::Values(values),
             };
             evaluator.query(members, &selection.steps, query, Scope::new(&[]))
@@ -56,6 +81,10 @@ impl Session {
     pub(super) async fn members(&self, selection: &Selection) -> Result<Vec<Value<'static>>> {
         Ok(self.select(selection, &Query::default()).await?.members)
     }
+}
+
+pub(super) fn anchor_gone() -> crate::ODataError {
+    Code::Gone.error("The member that this page follows has changed; start again from the first page")
 }
 
 /// The members that have passed the filter, with their sort values.
@@ -113,9 +142,7 @@ impl<'a> Candidates<'a> {
                 .is_some_and(|(order, tie)| Value::sort_all(tie, &cursor.values).is_eq() && digest(order) == *wanted)
         };
         let anchor = (0..self.members.len()).map(|candidate| self.place(candidate)).find(is_anchor);
-        anchor.ok_or_else(|| {
-            Code::Gone.error("The member that this page follows has changed; start again from the first page")
-        })
+        anchor.ok_or_else(anchor_gone)
     }
 
     /// The first `wanted` candidates after the cursor, in order.
@@ -156,9 +183,7 @@ impl<'a> Evaluator<'a> {
     }
 
     fn page(self, input: Members<'a>, query: &'a Query, scope: Scope<'a>) -> Eval<Page> {
-        let size = query.top.unwrap_or(usize::MAX).min(query.page.unwrap_or(usize::MAX));
-        let may_continue = query.top.is_none_or(|top| top > size);
-        let wanted = query.skip.saturating_add(size).saturating_add(may_continue.into());
+        let (size, may_continue, wanted) = (query.size(), query.may_continue(), query.wanted());
         let these = These::new(input);
         let (candidates, count) = self.candidates(query, wanted, scope.over(&these), input)?;
         let chosen = candidates.first(wanted)?;

@@ -87,9 +87,12 @@ impl Session {
     /// The entities that a target has now.
     pub(super) async fn current(&self, target: &Target) -> Result<Vec<Spot>> {
         let members = match &target.origin {
-            Some((source, link)) => {
-                self.related(link, &[&self.load(&source.place).await?.value]).await?.groups.pop().unwrap_or_default()
-            }
+            Some((source, link)) => self
+                .related(link, &[&self.load(&source.place).await?.value], self.lock())
+                .await?
+                .groups
+                .pop()
+                .unwrap_or_default(),
             None => self.members(&Selection::set(target.set)).await?,
         };
         let spot =

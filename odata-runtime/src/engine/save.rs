@@ -52,8 +52,8 @@ impl Session {
         let _hold = self.hold(set, &key)?;
         let mut effects = Effects::default();
         let row: Row = self.prepare(Place::root(set, key.clone()), old.as_deref(), new, &mut effects).await?.into();
-        self.check_row(set, &key, old.as_deref(), &*row).await?;
-        self.store_mut().put(set, row.clone()).await?;
+        self.check_row(set, &key, old.as_deref(), &*row, &BTreeMap::new()).await?;
+        self.store_mut().write(set, &key, old.as_ref(), Some(&row)).await?;
         self.take_effect(effects).await?;
         Ok(row)
     }

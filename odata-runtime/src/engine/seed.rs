@@ -1,11 +1,15 @@
 //! Fills a new store with the application's first data. Keys stay as they are given, and no hook runs.
 
+use std::collections::BTreeMap;
+
 use super::integrity::spelled;
 use super::query::Selection;
 use super::{Place, Session};
 use crate::error::{Code, ODataError, Result};
 use crate::model::SetId;
+use crate::plan::Query;
 use crate::registry::{EdmType, Element};
+use crate::storage::{Home, Rows};
 use crate::value::{Key, Row};
 
 pub(crate) struct Seed {
@@ -32,14 +36,27 @@ impl Session {
                 Err(problem) => problems.push(format!("{}: {problem}", seed.at)),
             }
         }
+        let mut filled = BTreeMap::new();
+        for (seed, set) in &placed {
+            if matches!(self.core.storage.home(*set), Home::Custom(_)) {
+                problems
+                    .push(format!("{}: {} is a list or a collection, so it takes no seeds", seed.at, model[*set].name));
+            } else if !filled.contains_key(set) && self.takes_seeds(*set).await? {
+                filled.insert(*set, Rows::of(model, *set, []));
+            }
+        }
+        placed.retain(|(_, set)| filled.contains_key(set));
         for checking in [false, true] {
             for (seed, set) in &placed {
                 for row in &seed.rows {
                     let key = Key::of(&**row, model.key_of(*set));
-                    let result = if checking {
-                        self.check_row(*set, &key, None, &**row).await
-                    } else {
-                        self.plant(*set, &key, row).await
+                    let result = match filled.get_mut(set) {
+                        Some(rows) if !checking && rows.get(&key).is_none() => {
+                            rows.put(model, *set, row.clone());
+                            Ok(())
+                        }
+                        _ if checking => self.check_row(*set, &key, None, &**row, &filled).await,
+                        _ => Err(Code::DuplicateKey.error("the key is seeded twice")),
                     };
                     problems.extend(
                         result
@@ -48,6 +65,12 @@ impl Session {
                     );
                 }
             }
+        }
+        // A store may refuse what is wrong, and then say no more.
+        for (set, rows) in
+            filled.into_iter().filter(|(set, _)| problems.is_empty() || self.core.storage.mapped(*set).is_none())
+        {
+            self.store_mut().fill(set, rows).await?;
         }
         for (seed, set) in &placed {
             let Some((navigation, pairs)) = &seed.links else { continue };
@@ -72,11 +95,18 @@ impl Session {
         Ok(problems)
     }
 
-    async fn plant(&self, set: SetId, key: &Key, row: &Row) -> Result<()> {
-        if self.row(set, key).await?.is_some() {
-            return Err(Code::DuplicateKey.error("the key is seeded twice"));
+    /// Whether a set's store is empty. A singleton is seeded on its own, since it may be new to the model.
+    async fn takes_seeds(&self, set: SetId) -> Result<bool> {
+        let (storage, first) = (&self.core.storage, Query { top: Some(1), ..Query::default() });
+        let alone = self.model()[set].singleton;
+        for (other, _) in self.model().all_sets().filter(|(id, other)| {
+            if alone { *id == set } else { !other.singleton && storage.home(*id) == storage.home(set) }
+        }) {
+            if !self.select(&Selection::set(other), &first).await?.members.is_empty() {
+                return Ok(false);
+            }
         }
-        self.store_mut().put(set, row.clone()).await
+        Ok(true)
     }
 
     async fn plant_link(&self, set: SetId, navigation: &str, source: &Key, other: &Key) -> Result<()> {

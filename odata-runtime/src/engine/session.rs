@@ -3,7 +3,7 @@
 use std::any::{Any, TypeId};
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use chrono::{DateTime, Utc};
 
@@ -13,12 +13,14 @@ use crate::error::{Code, ODataError, Result};
 use crate::limits::Limits;
 use crate::model::{Model, SetId};
 use crate::plan::Resource;
-use crate::store::{Access, Store, Transaction};
+use crate::storage::{Storage, Transaction};
+use crate::store::{Access, Lock};
+use crate::sync::lock;
 use crate::value::Key;
 
 pub(crate) struct Core {
     pub(crate) model: Arc<Model>,
-    pub(crate) store: Box<dyn Store>,
+    pub(crate) storage: Arc<Storage>,
     pub(crate) limits: Limits,
     pub(crate) state: HashMap<TypeId, Arc<dyn Any + Send + Sync>>,
 }
@@ -65,7 +67,7 @@ pub(crate) struct Work {
 }
 
 struct Unit {
-    transaction: Box<dyn Transaction>,
+    transaction: Transaction,
     /// The rows that a running action or hook holds.
     held: Mutex<Vec<(SetId, Key)>>,
     notices: Mutex<Vec<Notice>>,
@@ -73,13 +75,9 @@ struct Unit {
     spoiled: AtomicBool,
 }
 
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl Work {
     pub(crate) async fn begin(core: &Arc<Core>, access: Access) -> Result<Self> {
-        let transaction = core.store.begin(access).await?;
+        let transaction = Transaction::begin(&core.storage, access).await;
         let unit = Unit {
             transaction,
             held: Mutex::default(),
@@ -110,7 +108,7 @@ impl Work {
     }
 
     async fn deliver(&self, notice: Notice) -> Result<()> {
-        let work = Self::begin(&self.core, Access::Read).await?;
+        let work = Self::begin(&self.core, Access::READ).await?;
         let session = Session { core: self.core.clone(), unit: work.unit.clone(), origin: notice.origin.clone() };
         crate::panic::caught(session.after_commit(notice)).await
     }
@@ -148,12 +146,17 @@ impl Session {
         &self.core.limits
     }
 
-    pub(super) fn store(&self) -> &dyn Transaction {
-        &*self.unit.transaction
+    pub(super) fn store(&self) -> &Transaction {
+        &self.unit.transaction
+    }
+
+    /// What a transaction that writes has read stays as it is, so that no update is lost.
+    pub(super) fn lock(&self) -> Lock {
+        if self.store().writes() { Lock::Write } else { Lock::None }
     }
 
     /// The store, for a call that changes it.
-    pub(super) fn store_mut(&self) -> &dyn Transaction {
+    pub(super) fn store_mut(&self) -> &Transaction {
         self.unit.writes.fetch_add(1, Ordering::Relaxed);
         self.store()
     }

@@ -26,7 +26,7 @@ fn attached(member: Value<'_>, extras: impl IntoIterator<Item = (Arc<str>, Value
 }
 
 /// Puts a value at the end of a path of names, in front of what the record has already.
-fn put(record: &mut Record, names: &[Arc<str>], value: Value<'static>) {
+pub(super) fn put(record: &mut Record, names: &[Arc<str>], value: Value<'static>) {
     let Some((name, rest)) = names.split_first() else { return };
     let known =
         record.extras.iter().position(|(known, _)| known == name).map(|position| record.extras.remove(position).1);

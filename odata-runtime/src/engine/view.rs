@@ -8,10 +8,10 @@ use std::sync::{Arc, Mutex};
 
 use super::Session;
 use super::evaluate::Evaluator;
-use super::session::lock;
 use crate::error::{ODataError, Result};
 use crate::model::{LinkId, OperationId, SetId};
-use crate::store::{LinkTable, Table};
+use crate::storage::{self, Links};
+use crate::sync::lock;
 use crate::value::Value;
 
 pub(super) enum Halt {
@@ -38,18 +38,18 @@ type Operands = (Value<'static>, Vec<Option<Value<'static>>>);
 
 #[derive(Default)]
 pub(super) struct View {
-    tables: Vec<(SetId, Arc<dyn Table>)>,
-    links: Vec<(LinkId, Arc<dyn LinkTable>)>,
+    tables: Vec<(SetId, Arc<storage::Rows>)>,
+    links: Vec<(LinkId, Arc<Links>)>,
     results: BTreeMap<CallId, Value<'static>>,
     wanted: Mutex<BTreeMap<CallId, Operands>>,
 }
 
 impl View {
-    pub(super) fn table(&self, set: SetId) -> Eval<&dyn Table> {
+    pub(super) fn table(&self, set: SetId) -> Eval<&storage::Rows> {
         self.tables.iter().find(|(known, _)| *known == set).map(|(_, table)| &**table).ok_or(Halt::Table(set))
     }
 
-    pub(super) fn links(&self, links: LinkId) -> Eval<&dyn LinkTable> {
+    pub(super) fn links(&self, links: LinkId) -> Eval<&Links> {
         self.links.iter().find(|(known, _)| *known == links).map(|(_, table)| &**table).ok_or(Halt::Links(links))
     }
 
@@ -105,7 +105,7 @@ impl Session {
             match halt {
                 Halt::Failed(error) => return Err(error),
                 Halt::Table(set) => view.tables.push((set, self.store().table(set).await?)),
-                Halt::Links(links) => view.links.push((links, self.store().link_table(links).await?)),
+                Halt::Links(links) => view.links.push((links, self.store().links(links, None).await?)),
                 Halt::Calls => {
                     let wanted = std::mem::take(&mut *lock(&view.wanted));
                     for (id, (binding, arguments)) in wanted {

@@ -11,6 +11,7 @@ pub(crate) struct EntitySet {
     /// The types that its entities can have.
     pub(crate) holds: Vec<StructId>,
     pub(crate) singleton: bool,
+    pub(crate) table: Option<&'static str>,
     pub(crate) switches: Switches,
     pub(crate) indexes: Vec<SetIndex>,
     pub(crate) annotations: Vec<Annotation>,

@@ -274,6 +274,20 @@ impl Model {
         }
     }
 
+    /// Whether these types have a stream at any depth.
+    pub(crate) fn has_streams(&self, types: &[StructId]) -> bool {
+        let (mut seen, mut waiting) = (std::collections::BTreeSet::new(), types.to_vec());
+        while let Some(ty) = waiting.pop() {
+            if self[ty].properties.iter().any(|property| property.ty.is_stream()) {
+                return true;
+            }
+            waiting.extend(
+                self[ty].properties.iter().flat_map(|property| &property.ty.holds).filter(|held| seen.insert(**held)),
+            );
+        }
+        false
+    }
+
     pub(crate) fn key_of(&self, set: SetId) -> &[usize] {
         &self[self[set].ty].key
     }

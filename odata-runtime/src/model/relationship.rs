@@ -2,6 +2,7 @@
 
 use super::{LinkId, Lookup, Model, NavigationId, RelationshipId, SetId, StructId};
 use crate::registry::{Annotation, Element, NavigationDescriptor, OnDelete};
+use crate::value::{Key, Value};
 
 /// One declared relationship, from the type that declares it to its target.
 pub(crate) struct Relationship {
@@ -32,6 +33,7 @@ pub(crate) struct Holder {
 
 /// The links of one relationship that start in one set.
 pub(crate) struct LinkTable {
+    pub(crate) relationship: RelationshipId,
     pub(crate) source: SetId,
     pub(crate) target: SetId,
 }
@@ -81,6 +83,15 @@ pub(crate) enum Route {
 }
 
 impl Route {
+    /// The values of a source by which it is followed.
+    pub(crate) fn key_in(&self, source: &Value<'_>) -> Key {
+        match (self, source.instance()) {
+            (Self::Matching { fields, .. }, Some(source)) => Key::of(source, fields),
+            (Self::Linked { source_key, .. }, Some(source)) => source.identity(source_key),
+            _ => Key::lowest(),
+        }
+    }
+
     /// The set that it leads into, unless it stays inside the source.
     pub(crate) fn set(&self) -> Option<SetId> {
         match self {
@@ -134,6 +145,12 @@ impl Model {
                 })
             }
         }
+    }
+
+    /// The type whose entities a lookup finds, and the fields that it goes by.
+    pub(crate) fn lookup_fields(&self, set: SetId, lookup: Lookup) -> (StructId, &[usize]) {
+        let index = if let Lookup::Index(position) = lookup { self[set].indexes.get(position) } else { None };
+        index.map_or((self[set].ty, self.key_of(set)), |index| (index.owner, &index.fields))
     }
 
     /// The lookup that finds entities of `ty` in a set by these fields, if the set has one.

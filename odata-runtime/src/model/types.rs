@@ -182,7 +182,7 @@ pub(crate) struct EnumType {
 }
 
 impl EnumType {
-    fn members(&self) -> impl Iterator<Item = (&'static str, i64)> {
+    pub(crate) fn members(&self) -> impl Iterator<Item = (&'static str, i64)> {
         self.descriptor.members.iter().map(|(_, name, value)| (*name, *value))
     }
 

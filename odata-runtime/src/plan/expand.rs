@@ -23,6 +23,8 @@ pub(crate) struct Child {
     pub(crate) form: Form,
     /// Whether an entity that is its own ancestor becomes a reference, as `$levels=max` demands.
     pub(crate) stops_cycles: bool,
+    /// Whether its options use a variable of a level above.
+    pub(crate) correlated: bool,
     pub(crate) query: Query,
     pub(crate) projection: Projection,
     /// The options that a next link repeats.
@@ -297,6 +299,7 @@ impl Binder<'_> {
             collection,
             form: wanted.form,
             stops_cycles: options.levels == Some(Levels::Max),
+            correlated,
             query,
             projection,
             options: repeated,

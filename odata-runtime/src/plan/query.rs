@@ -40,6 +40,23 @@ pub(crate) enum Tie {
     Values(Vec<Expr>),
 }
 
+impl Query {
+    /// The most members that a page has.
+    pub(crate) fn size(&self) -> usize {
+        self.top.unwrap_or(usize::MAX).min(self.page.unwrap_or(usize::MAX))
+    }
+
+    /// Whether a next link may follow the page.
+    pub(crate) fn may_continue(&self) -> bool {
+        self.top.is_none_or(|top| top > self.size())
+    }
+
+    /// How many members from the cursor on make the page, and show whether there is a next one.
+    pub(crate) fn wanted(&self) -> usize {
+        self.skip.saturating_add(self.size()).saturating_add(self.may_continue().into())
+    }
+}
+
 impl Tie {
     pub(crate) fn width(&self) -> usize {
         match self {

@@ -97,7 +97,7 @@ pub(crate) struct Invocation {
 impl Expr {
     pub(super) const NULL: Self = Self::Constant(Value::Null);
 
-    pub(super) fn field(slot: usize, field: usize) -> Self {
+    pub(crate) fn field(slot: usize, field: usize) -> Self {
         Self::Path(Start::Variable(slot), vec![Step::Field(field)])
     }
 }

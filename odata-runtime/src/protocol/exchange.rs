@@ -84,7 +84,7 @@ fn relative(root: &str, url: &str, subjects: Option<&Arc<BTreeMap<String, String
 
 /// The response to a request that has failed.
 pub(crate) fn refusal(request: &Request, error: &ODataError, content_id: Option<&str>) -> Response {
-    if error.status() == 500 {
+    if matches!(error.status(), 500 | 503) {
         // A prototype has no subscriber, and would otherwise show nothing of the cause.
         if tracing::dispatcher::has_been_set() {
             tracing::error!(method = request.method, %error, "a request has failed");
@@ -246,7 +246,8 @@ impl<'a> Exchange<'a> {
                 .filter(|(name, _)| !name.starts_with(['$', '@']))
                 .cloned()
                 .collect(),
-            now: chrono::Utc::now(),
+            // Databases keep microseconds.
+            now: chrono::SubsecRound::trunc_subsecs(chrono::Utc::now(), 6),
             resolve: Box::new(resolve),
             deep_updates: headers::body_is_401(self.request),
             patches: self.method == "PATCH",

@@ -40,7 +40,7 @@ impl Exchange<'_> {
         let work = match self.surroundings.work {
             Some(work) => work,
             None => {
-                own = Work::begin(self.core(), Access::Read).await?;
+                own = Work::begin(self.core(), Access::READ).await?;
                 &own
             }
         };

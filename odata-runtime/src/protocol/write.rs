@@ -154,7 +154,7 @@ impl Exchange<'_> {
         if let Some(work) = self.surroundings.work {
             return attempt(work).await;
         }
-        let work = Work::begin(self.core(), Access::Write).await?;
+        let work = Work::begin(self.core(), Access::WRITE).await?;
         let response = attempt(&work).await?;
         work.commit().await.map(|()| response)
     }

@@ -181,7 +181,7 @@ impl PropertyType for String {
 
 #[diagnostic::do_not_recommend]
 impl PropertyType for DateTime<Utc> {
-    const TYPE: EdmType = EdmType::primitive(Primitive::DateTimeOffset);
+    const TYPE: EdmType = EdmType { utc: true, ..EdmType::primitive(Primitive::DateTimeOffset) };
 
     fn to_value(&self) -> Value<'_> {
         Value::DateTimeOffset(self.fixed_offset())
@@ -195,7 +195,7 @@ impl PropertyType for DateTime<Utc> {
 /// A time without a zone is taken to be in UTC.
 #[diagnostic::do_not_recommend]
 impl PropertyType for NaiveDateTime {
-    const TYPE: EdmType = EdmType::primitive(Primitive::DateTimeOffset);
+    const TYPE: EdmType = EdmType { utc: true, ..EdmType::primitive(Primitive::DateTimeOffset) };
 
     fn to_value(&self) -> Value<'_> {
         Value::DateTimeOffset(self.and_utc().fixed_offset())

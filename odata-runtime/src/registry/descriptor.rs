@@ -66,6 +66,7 @@ pub struct StructDescriptor {
 pub struct FieldDescriptor {
     pub element: Element,
     pub name: &'static str,
+    pub column: &'static str,
     pub ty: EdmType,
     pub facets: Facets,
     pub role: Role,
@@ -87,6 +88,7 @@ impl FieldDescriptor {
         Self {
             element,
             name,
+            column: name,
             ty,
             facets: Facets::NONE,
             role: Role::Property,
@@ -156,6 +158,8 @@ pub struct NavigationDescriptor {
     pub partner_set: Option<&'static str>,
     pub unique: bool,
     pub on_delete: Option<OnDelete>,
+    pub table: Option<&'static str>,
+    pub columns: &'static [&'static str],
 }
 
 /// What becomes of dependent entities when their principal is deleted (CSDL 8.6).
@@ -187,6 +191,7 @@ pub struct SetDescriptor {
     pub name: Option<&'static str>,
     pub ty: EdmType,
     pub singleton: bool,
+    pub table: Option<&'static str>,
     pub switches: Switches,
 }
 

@@ -14,6 +14,8 @@ pub struct EdmType {
     pub(crate) optional_collection: bool,
     /// `Option<Option<T>>` or `Vec<Vec<T>>`, for which OData has no type.
     pub(crate) nested: bool,
+    /// An instant that keeps no offset of its own.
+    pub(crate) utc: bool,
     pub(crate) facets: Facets,
     pub(crate) definition: Option<fn() -> &'static DefinitionDescriptor>,
 }
@@ -43,6 +45,7 @@ impl EdmType {
             collection: false,
             optional_collection: false,
             nested: false,
+            utc: false,
             facets: Facets::NONE,
             definition: None,
         }

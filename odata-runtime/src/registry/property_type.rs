@@ -91,6 +91,11 @@ pub trait EntityType: PropertyType + Send + Sync {
 
     #[doc(hidden)]
     fn key_values(key: &Self::Key) -> Vec<Value<'static>>;
+
+    #[doc(hidden)]
+    fn key_from(_values: Vec<Value<'static>>) -> Option<Self::Key> {
+        None
+    }
 }
 
 /// A struct without a key that is part of an entity, or an enum over such structs. Derive it.
@@ -107,6 +112,10 @@ impl<T: EntityType> EntityType for Box<T> {
 
     fn key_values(key: &Self::Key) -> Vec<Value<'static>> {
         T::key_values(key)
+    }
+
+    fn key_from(values: Vec<Value<'static>>) -> Option<Self::Key> {
+        T::key_from(values)
     }
 }
 

@@ -1,76 +1,141 @@
-//! What the engine needs of storage. A store knows sets, keys and rows, and nothing of requests.
+//! Where entities are kept, other than in memory.
+//!
+//! | Level | You write | The service does |
+//! |---|---|---|
+//! | [`list`](crate::ServiceBuilder::list) | One `async fn` that yields structs | Every query option; the set is read-only |
+//! | [`Collection`] | Also get, insert, update and delete, on structs | Validation, ETags, relationships |
+//! | [`Store`] | Tables of flat rows, transactions, and what you can of a [`Query`] | Whatever is left |
+//!
+//! The crate `odata-sql` is a [`Store`] for SQLite and PostgreSQL, and uses nothing but this module.
 
-mod memory;
+mod collection;
+mod expr;
+mod query;
+mod schema;
 
+use std::any::Any;
+use std::future::ready;
+use std::pin::Pin;
 use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
+pub use collection::Collection;
+pub use expr::{Comparison, Expr, Function, Node};
+pub use query::{Aggregate, Lock, Method, Part, Query, Rows, Sort, Source};
+pub use schema::{Column, ForeignKey, Index, Schema, Table, Type};
 
-pub(crate) use memory::MemoryStore;
+use crate::error::{Code, ODataError};
+use crate::value::Value;
 
-use crate::error::Result;
-use crate::model::{LinkId, Lookup, SetId};
-use crate::value::{Key, Row};
+/// What a store's methods return: `Box::pin(async move { … })`.
+pub type Pending<'a, T> = Pin<Box<dyn Future<Output = Result<T, ODataError>> + Send + 'a>>;
 
-pub(crate) type Pending<'a, T> = BoxFuture<'a, Result<T>>;
+/// The values of a table's columns, of its key, or of what a query asks for.
+pub type Row = Vec<Value<'static>>;
 
+/// Keeps tables of flat rows. The service turns structs, relationships and streams into such rows.
+///
+/// Give a failure as [`ODataError::internal`] or [`ODataError::unavailable`]: its cause is logged, and never sent.
+pub trait Store: Send + Sync + 'static {
+    /// Learns its tables, once, when the service is built. An error stops the build; each of its details is one problem.
+    fn open<'a>(&'a self, schema: &'a Schema) -> Pending<'a, ()> {
+        let _ = schema;
+        Box::pin(ready(Ok(())))
+    }
+
+    /// Whether it does this part of a query exactly as documented. It must do no I/O, and must refuse any variant that it
+    /// does not know. A query has only parts that are accepted, so by default it asks for a whole table.
+    fn accepts(&self, part: Part<'_>) -> bool {
+        let _ = part;
+        false
+    }
+
+    /// Starts the transaction of a request or of a change set.
+    fn begin(&self, access: Access) -> Pending<'_, Arc<dyn Transaction>>;
+}
+
+/// What a transaction is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Access {
-    Read,
-    Write,
+pub struct Access {
+    writes: bool,
+    setup: bool,
+    single: bool,
 }
 
-pub(crate) trait Store: Send + Sync {
-    /// Readers see one state throughout. Writers are serialisable.
-    fn begin(&self, access: Access) -> Pending<'_, Box<dyn Transaction>>;
+impl Access {
+    pub(crate) const READ: Self = Self { writes: false, setup: false, single: false };
+    pub(crate) const GLANCE: Self = Self { single: true, ..Self::READ };
+    pub(crate) const WRITE: Self = Self { writes: true, ..Self::READ };
+    pub(crate) const SETUP: Self = Self { setup: true, ..Self::WRITE };
+
+    /// Whether it may write. One that does not must see one state of the data throughout.
+    pub fn writes(self) -> bool {
+        self.writes
+    }
+
+    /// Whether it seeds the store. Two processes that start together must take turns at that.
+    pub fn is_setup(self) -> bool {
+        self.setup
+    }
+
+    /// Whether its queries need not see the same state, as when there is only one.
+    pub fn is_single(self) -> bool {
+        self.single
+    }
 }
 
-/// Reads see the transaction's own writes. Entities come in key order.
-pub(crate) trait Transaction: Send + Sync {
-    /// A whole set, for the engine to evaluate a query on.
-    fn table(&self, set: SetId) -> Pending<'_, Arc<dyn Table>>;
-
-    /// The entities that have each of these values.
-    fn find<'a>(&'a self, set: SetId, lookup: Lookup, values: &'a [Key]) -> Pending<'a, Vec<Vec<Row>>>;
-
-    /// All the links of a relationship, for the engine to evaluate a query on.
-    fn link_table(&self, links: LinkId) -> Pending<'_, Arc<dyn LinkTable>>;
-
-    /// The entities that each of these is linked to, or with `backward` from.
-    fn linked<'a>(&'a self, links: LinkId, backward: bool, keys: &'a [Key]) -> Pending<'a, Vec<Vec<Row>>>;
-
-    /// A number that no entity of the set has had in this key field.
-    fn next_number(&self, set: SetId, field: usize) -> Pending<'_, i64>;
-
-    /// Adds an entity, or replaces the one with its key.
-    fn put(&self, set: SetId, row: Row) -> Pending<'_, ()>;
-
-    fn delete<'a>(&'a self, set: SetId, key: &'a Key) -> Pending<'a, ()>;
-
-    fn link<'a>(&'a self, links: LinkId, source: &'a Key, target: &'a Key) -> Pending<'a, ()>;
-
-    /// Removes the links that have these ends. An end that is `None` matches every link.
-    fn unlink<'a>(&'a self, links: LinkId, source: Option<&'a Key>, target: Option<&'a Key>) -> Pending<'a, ()>;
-
-    fn commit(&self) -> Pending<'_, ()>;
-
-    /// Ends the transaction, and undoes its writes unless they are committed.
-    fn close(&self);
+fn read_only<'a, T: Send + 'a>() -> Pending<'a, T> {
+    Box::pin(ready(Err(ODataError::not_implemented("Writing to this store"))))
 }
 
-/// The entities of a set, in memory and in key order.
-pub(crate) trait Table: Send + Sync {
-    fn len(&self) -> usize;
+/// One unit of work. Its queries see its own writes. A store that is only read needs only [`Self::select`].
+///
+/// Either writers take turns, or a query holds the [`Lock`] that it asks for until the end.
+pub trait Transaction: Any + Send + Sync {
+    /// The rows that a query asks for.
+    fn select<'a>(&'a self, query: &'a Query) -> Pending<'a, Vec<Row>>;
 
-    fn rows(&self, after: Option<&Key>) -> Box<dyn Iterator<Item = &Row> + '_>;
+    /// Adds rows. A value that the store cannot hold is a 400, and must never be altered.
+    fn insert<'a>(&'a self, table: &'a Table, rows: Vec<Row>) -> Pending<'a, ()> {
+        let _ = (table, rows);
+        read_only()
+    }
 
-    fn get(&self, key: &Key) -> Option<&Row>;
+    /// Gives the row with this key new values, each with the position of its column.
+    fn update<'a>(&'a self, table: &'a Table, key: Row, changes: Vec<(usize, Value<'static>)>) -> Pending<'a, ()> {
+        let _ = (table, key, changes);
+        read_only()
+    }
 
-    fn find(&self, lookup: Lookup, values: &Key) -> Vec<&Row>;
+    /// Removes the rows with these keys.
+    fn delete<'a>(&'a self, table: &'a Table, keys: Vec<Row>) -> Pending<'a, ()> {
+        let _ = (table, keys);
+        read_only()
+    }
+
+    /// A number that no row has had in a [generated](Column::is_generated) column.
+    fn next_number<'a>(&'a self, table: &'a Table, column: &'a Column) -> Pending<'a, i64> {
+        let _ = (table, column);
+        read_only()
+    }
+
+    /// Says that seeds have used the numbers of a generated column up to this one.
+    fn use_numbers<'a>(&'a self, table: &'a Table, column: &'a Column, highest: i64) -> Pending<'a, ()> {
+        let _ = (table, column, highest);
+        Box::pin(ready(Ok(())))
+    }
+
+    /// Makes the writes durable. The client hears of success only after this.
+    fn commit(&self) -> Pending<'_, ()> {
+        Box::pin(ready(Ok(())))
+    }
+
+    /// Ends the transaction without waiting, and undoes what is not committed. It is always called, also when the request
+    /// is cancelled in the middle of another method.
+    fn end(&self) {}
 }
 
-/// The links of a relationship, in memory.
-pub(crate) trait LinkTable: Send + Sync {
-    /// The keys at the other end, in order.
-    fn ends(&self, backward: bool, key: &Key) -> Vec<&Key>;
+/// The error of a query whose expression has overflowed, divided by zero, or met a value that the store cannot compute
+/// exactly. The transaction must stay usable, because the service then evaluates that expression itself.
+pub fn undecided() -> ODataError {
+    Code::EvaluationFailed.error("An expression overflows or divides by zero for some entity")
 }

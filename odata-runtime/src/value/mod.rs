@@ -24,6 +24,7 @@ pub(crate) use instance::{Record, Row};
 pub(crate) use key::Key;
 pub(crate) use primitive::Primitive;
 pub use spatial::Spatial;
+pub(crate) use stream::Chunks;
 pub use stream::Stream;
 
 /// A value of any OData type, borrowed from its struct where it can be.

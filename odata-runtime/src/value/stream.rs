@@ -4,10 +4,12 @@ use std::io;
 use std::sync::Arc;
 
 use bytes::{Bytes, BytesMut};
+use futures_util::future::BoxFuture;
 use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryStreamExt};
 use tempfile::TempPath;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use uuid::Uuid;
 
 use super::digest::Digest;
 
@@ -34,6 +36,18 @@ struct Content {
 enum Data {
     Memory(Bytes),
     File(TempPath),
+    Stored(Uuid, Arc<dyn Chunks>),
+}
+
+/// Reads the pieces of the streams that a store keeps.
+pub(crate) trait Chunks: Send + Sync {
+    fn read(&self, id: Uuid, position: u64) -> BoxFuture<'_, io::Result<Bytes>>;
+}
+
+impl std::fmt::Debug for dyn Chunks {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("a store")
+    }
 }
 
 fn digest_for(content_type: &str) -> Digest {
@@ -103,6 +117,21 @@ impl Stream {
         if let Some(bytes) = self.in_memory() {
             return stream::iter([Ok(bytes)]).boxed();
         }
+        if let Some(Data::Stored(id, chunks)) = self.0.as_ref().map(|content| &content.data) {
+            let (id, chunks) = (*id, chunks.clone());
+            let read = move |(position, left): (u64, u64)| {
+                let chunks = chunks.clone();
+                async move {
+                    if left == 0 {
+                        return Ok(None);
+                    }
+                    let chunk = chunks.read(id, position).await?;
+                    let left = left.saturating_sub(chunk.len() as u64);
+                    Ok(Some((chunk, (position + 1, left))))
+                }
+            };
+            return stream::try_unfold((0, self.size()), read).boxed();
+        }
         let read = |(stream, file): (Self, Option<tokio::fs::File>)| async move {
             let mut file = match (file, stream.0.as_ref().map(|content| &content.data)) {
                 (Some(file), _) => file,
@@ -125,11 +154,24 @@ impl Stream {
         self.chunks().map_ok(Vec::from).try_concat().await
     }
 
+    pub(crate) fn stored(content_type: &str, size: u64, tag: &str, id: Uuid, chunks: Arc<dyn Chunks>) -> Self {
+        Self(Some(Arc::new(Content {
+            content_type: content_type.to_owned(),
+            size,
+            tag: tag.to_owned(),
+            data: Data::Stored(id, chunks),
+        })))
+    }
+
+    pub(crate) fn stored_id(&self) -> Option<Uuid> {
+        if let Data::Stored(id, _) = self.0.as_ref()?.data { Some(id) } else { None }
+    }
+
     pub(crate) fn in_memory(&self) -> Option<Bytes> {
         match self.0.as_ref().map(|content| &content.data) {
             None => Some(Bytes::new()),
             Some(Data::Memory(bytes)) => Some(bytes.clone()),
-            Some(Data::File(_)) => None,
+            Some(Data::File(_) | Data::Stored(..)) => None,
         }
     }
 

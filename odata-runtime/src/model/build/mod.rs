@@ -29,6 +29,8 @@ pub(crate) struct Blueprint {
     pub(crate) vocabularies: Vec<Vocabulary>,
     /// The types of the application's state.
     pub(crate) state: Vec<TypeId>,
+    /// The sets that cannot be written, each by its type and perhaps its name.
+    pub(crate) lists: Vec<(EdmType, Option<String>)>,
 }
 
 pub(crate) fn build(blueprint: &Blueprint) -> Result<Model, BuildError> {

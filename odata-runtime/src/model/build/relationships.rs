@@ -158,7 +158,11 @@ impl Builder<'_> {
             let mut holder = Holder { set, lookup: None, nested, links: None };
             if fields.is_empty() {
                 holder.links = Some(LinkId(self.model.link_tables.len()));
-                self.model.link_tables.push(LinkTable { source: set, target: target_set.unwrap_or(set) });
+                self.model.link_tables.push(LinkTable {
+                    relationship: id,
+                    source: set,
+                    target: target_set.unwrap_or(set),
+                });
             } else if direct {
                 holder.lookup = Some(self.model[set].add_index(SetIndex {
                     owner,

@@ -21,6 +21,7 @@ impl Builder<'_> {
                 ty,
                 holds: self.model.variants(&descriptor.ty),
                 singleton: descriptor.singleton,
+                table: descriptor.table,
                 switches: descriptor.switches,
                 indexes: Vec::new(),
                 annotations: declared(&descriptor.element),
@@ -52,5 +53,11 @@ impl Builder<'_> {
             self.model.sets.push(set);
         }
         self.model.sets.sort_by_cached_key(|set| (set.name.clone(), set.element.file, set.element.line));
+        for (ty, name) in &self.blueprint.lists {
+            if let Some(set) = self.model.declared(ty).and_then(|ty| self.model.set_for(ty, name.as_deref()).ok()) {
+                let switches = &mut self.model[set].switches;
+                (switches.no_insert, switches.no_update, switches.no_delete) = (true, true, true);
+            }
+        }
     }
 }

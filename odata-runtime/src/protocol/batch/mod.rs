@@ -162,7 +162,7 @@ fn check_ids(groups: &[Group]) -> Result<()> {
 async fn run_group(exchange: &Exchange<'_>, group: Group, memory: &mut Memory) -> Outcome {
     let (before, mut replies) = (group.atomic.then(|| memory.clone()), Vec::new());
     let attempt = async {
-        let work = if group.atomic { Some(Work::begin(exchange.core(), Access::Write).await?) } else { None };
+        let work = if group.atomic { Some(Work::begin(exchange.core(), Access::WRITE).await?) } else { None };
         for part in &group.parts {
             replies.push((part.id.clone(), run_part(exchange, part, work.as_ref(), memory).await?));
         }

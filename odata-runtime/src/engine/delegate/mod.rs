@@ -1,0 +1,146 @@
+//! Gives a store what it accepts of a query, and evaluates the rest.
+
+mod group;
+mod narrow;
+mod page;
+mod path;
+mod scalar;
+mod translate;
+
+use narrow::Narrowed;
+
+use super::Session;
+use super::evaluate::{Members, Scope};
+use super::locate::Related;
+use super::query::{Page, Selection, Source};
+use crate::error::Result;
+use crate::model::SetId;
+use crate::plan::{Child, Link, Projection, Query, Step, Tie};
+use crate::store::{self, Lock};
+use crate::value::{Key, Value};
+
+/// What is asked of a set that is in a store.
+#[derive(Clone, Copy)]
+struct Task<'a> {
+    set: SetId,
+    /// The navigation property that leads to the set, and the values that it is followed from.
+    from: Option<(&'a Link, &'a [Key])>,
+    /// The number of the variable that stands for a member.
+    slot: usize,
+    steps: &'a [Step],
+    query: &'a Query,
+    /// How the result is shown, if nothing else is done with it.
+    projection: Option<&'a Projection>,
+    lock: Lock,
+}
+
+impl Task<'_> {
+    /// How many results it has.
+    fn width(&self) -> usize {
+        self.from.map_or(1, |(_, keys)| keys.len())
+    }
+}
+
+impl Session {
+    /// The page, unless the engine must read the members itself.
+    pub(super) async fn delegate(
+        &self,
+        selection: &Selection,
+        query: &Query,
+        projection: Option<&Projection>,
+    ) -> Result<Option<Page>> {
+        let keys;
+        let (set, from) = match &selection.source {
+            Source::Set(set) => (Some(*set), None),
+            Source::Related(link, source) => {
+                keys = [link.route.key_in(source)];
+                (link.route.set(), Some((&**link, &keys[..])))
+            }
+            Source::Values(_) => (None, None),
+        };
+        let Some(set) = set else { return Ok(None) };
+        let lock = if projection.is_some() { Lock::None } else { self.lock() };
+        let task = Task { set, from, slot: 0, steps: &selection.steps, query, projection, lock };
+        if self.store().mapped(set).is_some() {
+            return Ok(Box::pin(self.delegate_task(task)).await?.and_then(|mut pages| pages.pop()));
+        }
+        self.collection_page(task).await
+    }
+
+    /// The page of each parent, with a number of statements that does not depend on theirs.
+    pub(super) async fn delegate_child(
+        &self,
+        child: &Child,
+        sources: &[&Value<'static>],
+        slot: usize,
+    ) -> Result<Option<Vec<Page>>> {
+        let Some((Step::Navigate(link), steps)) =
+            child.steps.split_first().filter(|_| child.collection && !child.correlated)
+        else {
+            return Ok(None);
+        };
+        let Some(set) = link.route.set().filter(|set| self.store().mapped(*set).is_some()) else { return Ok(None) };
+        let (keys, of) = Related::distinct(&link.route, sources);
+        let (query, projection) = (&child.query, Some(&child.projection));
+        let task = Task { set, from: Some((link, &keys)), slot, steps, query, projection, lock: Lock::None };
+        let Some(pages) = Box::pin(self.delegate_task(task)).await? else { return Ok(None) };
+        let shown = of.iter().filter_map(|group| pages.get(*group)).map(|page| page.members.len()).sum();
+        self.limits().response_entities.check(shown, "The number of entities in the response")?;
+        Ok(Some(of.iter().map(|group| pages.get(*group).cloned().unwrap_or_default()).collect()))
+    }
+
+    async fn delegate_task(&self, task: Task<'_>) -> Result<Option<Vec<Page>>> {
+        match self.attempt(task, true).await {
+            // The evaluator says whether it really fails, and where. If that takes too many rows, the store is believed.
+            Err(error) if error.code() == store::undecided().code() => self
+                .attempt(task, false)
+                .await
+                .map_err(|second| if second.code() == "LimitExceeded" { error } else { second }),
+            result => result,
+        }
+    }
+
+    /// With `bold`, the store also gets what can fail.
+    async fn attempt(&self, task: Task<'_>, bold: bool) -> Result<Option<Vec<Page>>> {
+        let Some(mut narrowed) = self.store().mapped(task.set).and_then(|work| Narrowed::new(self, work, task, bold))
+        else {
+            return Ok(None);
+        };
+        if let Some(pages) = narrowed.pages().await? {
+            return Ok(Some(pages));
+        }
+        let (members, rest) = match Box::pin(narrowed.transformed()).await? {
+            Some(transformed) => transformed,
+            None => (narrowed.members().await?, narrowed.rest()),
+        };
+        let outer = vec![Value::Null; task.slot];
+        let pages = self.settle(|evaluator| {
+            let page = |members: &Vec<_>| {
+                evaluator.query(Members::Values(members), &rest.0, &rest.1, Scope::new(&outer)).map(Some)
+            };
+            super::view::each_row(&members, page)
+        });
+        pages.await.map(Some)
+    }
+
+    /// A page in key order, from a collection that gives those itself.
+    async fn collection_page(&self, Task { set, from, steps, query, .. }: Task<'_>) -> Result<Option<Page>> {
+        let plain = from.is_none()
+            && steps.is_empty()
+            && query.transformations.is_empty()
+            && query.filter.is_none()
+            && query.order.is_empty();
+        let keyed = matches!(query.tie, Tie::Key(_)) || query.cursor.is_none();
+        let Some(custom) = self.store().untouched(set).filter(|_| plain && keyed) else { return Ok(None) };
+        let count = if query.count { custom.count().await? } else { None };
+        let (after, wanted) = (query.cursor.as_ref().map(|cursor| Key::new(cursor.values.clone())), query.wanted());
+        if count.is_some() != query.count || wanted > self.limits().held_rows.value {
+            return Ok(None);
+        }
+        let rows = if wanted == 0 { Some(Vec::new()) } else { custom.page(after.as_ref(), wanted).await? };
+        let Some(rows) = rows.map(|rows| rows.into_iter().map(Value::row).collect::<Vec<_>>()) else { return Ok(None) };
+        let page =
+            self.settle(|evaluator| evaluator.query(Members::Values(&rows), &[], query, Scope::new(&[]))).await?;
+        Ok(Some(Page { count, ..page }))
+    }
+}

@@ -1,0 +1,108 @@
+//! The user's lists and collections, without their types.
+
+use std::future::ready;
+
+use crate::error::{ODataError, Result};
+use crate::registry::{EntityType, PropertyType};
+use crate::store::{Collection, Pending};
+use crate::value::{Key, Row, Value};
+
+/// What is `None` is not offered, and is worked out from the list.
+pub(crate) trait Custom: Send + Sync {
+    fn list(&self) -> Pending<'_, Vec<Row>>;
+
+    fn is_writable(&self) -> bool {
+        false
+    }
+
+    fn get<'a>(&'a self, _: &'a Key) -> Pending<'a, Option<Option<Row>>> {
+        Box::pin(ready(Ok(None)))
+    }
+
+    fn page<'a>(&'a self, _: Option<&'a Key>, _: usize) -> Pending<'a, Option<Vec<Row>>> {
+        Box::pin(ready(Ok(None)))
+    }
+
+    fn count(&self) -> Pending<'_, Option<usize>> {
+        Box::pin(ready(Ok(None)))
+    }
+
+    fn next_number(&self) -> Pending<'_, Option<i64>> {
+        Box::pin(ready(Ok(None)))
+    }
+
+    /// Inserts, updates or deletes, by which of the two there are.
+    fn write(&self, _old: Option<Row>, _new: Option<Row>) -> Pending<'_, ()> {
+        Box::pin(ready(Err(ODataError::internal("a list cannot be written"))))
+    }
+}
+
+fn rows<T: EntityType>(entities: impl IntoIterator<Item = T>) -> Vec<Row> {
+    entities.into_iter().filter_map(|entity| entity.to_value().into_row()).collect()
+}
+
+pub(crate) struct Listed<F>(pub(crate) F);
+
+impl<T, F, R> Custom for Listed<F>
+where
+    T: EntityType,
+    F: Fn() -> R + Send + Sync,
+    R: Future<Output = Result<Vec<T>>> + Send + 'static,
+{
+    fn list(&self) -> Pending<'_, Vec<Row>> {
+        let entities = self.0();
+        Box::pin(async { entities.await.map(rows) })
+    }
+}
+
+pub(crate) struct Written<C>(pub(crate) C);
+
+impl<C: Collection> Custom for Written<C> {
+    fn list(&self) -> Pending<'_, Vec<Row>> {
+        Box::pin(async { self.0.list().await.map(rows) })
+    }
+
+    fn is_writable(&self) -> bool {
+        true
+    }
+
+    fn get<'a>(&'a self, key: &'a Key) -> Pending<'a, Option<Option<Row>>> {
+        Box::pin(async {
+            // No entity has a key that its type cannot hold.
+            let Some(key) = C::Entity::key_from(key.parts()) else { return Ok(Some(None)) };
+            Ok(Some(rows(self.0.get(key).await?).pop()))
+        })
+    }
+
+    fn page<'a>(&'a self, after: Option<&'a Key>, limit: usize) -> Pending<'a, Option<Vec<Row>>> {
+        Box::pin(async move {
+            let typed = after.and_then(|key| C::Entity::key_from(key.parts()));
+            if typed.is_some() != after.is_some() {
+                return Ok(None);
+            }
+            Ok(self.0.page(typed, limit).await?.map(rows))
+        })
+    }
+
+    fn count(&self) -> Pending<'_, Option<usize>> {
+        Box::pin(self.0.count())
+    }
+
+    fn next_number(&self) -> Pending<'_, Option<i64>> {
+        Box::pin(self.0.next_number())
+    }
+
+    fn write(&self, old: Option<Row>, new: Option<Row>) -> Pending<'_, ()> {
+        let typed = |row: Option<Row>| {
+            row.map(|row| C::Entity::from_value(Value::row(row))).transpose().map_err(ODataError::internal)
+        };
+        Box::pin(async move {
+            match (typed(old)?, typed(new)?) {
+                (Some(old), Some(new)) => self.0.update(old, new).await,
+                (None, Some(new)) => self.0.insert(new).await,
+                (Some(old), None) => self.0.delete(old).await,
+                (None, None) => Ok(()),
+            }
+        })
+    }
+}

@@ -1,0 +1,275 @@
+//! Entities and links in a [`Store`], which knows only flat rows.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use tokio::sync::OnceCell;
+use uuid::Uuid;
+
+use super::document::{Decoder, Encoder};
+use super::flatten::{as_json, as_text, in_column};
+use super::layout::{Layouts, LinkLayout};
+use super::{Layout, Links, Rows};
+use crate::error::{ODataError, Result};
+use crate::limits::Limit;
+use crate::model::{Kind, LinkId, Lookup, Model, SetId};
+use crate::store::{self, Access, Column, Expr, Lock, Part, Query, Store, Table};
+use crate::sync::lock;
+use crate::value::text::Text;
+use crate::value::{Chunks, Key, Row, Value};
+
+pub(crate) struct Mapped {
+    pub(super) model: Arc<Model>,
+    pub(crate) store: Arc<dyn Store>,
+    pub(crate) layouts: Layouts,
+    pub(super) held_rows: Limit,
+}
+
+/// A store's part in a transaction. It begins when it is first needed.
+pub(crate) struct MappedWork {
+    pub(crate) mapped: Arc<Mapped>,
+    access: Access,
+    transaction: OnceCell<Arc<dyn store::Transaction>>,
+    pub(super) ended: AtomicBool,
+    /// The streams to remove at the commit, with their sizes. Until then they can be copied elsewhere.
+    pub(super) orphans: Mutex<Vec<(Uuid, u64)>>,
+}
+
+/// A key as the values of columns, unless no row can have it.
+pub(super) fn in_columns(key: &Key, columns: &[Arc<Column>]) -> Option<store::Row> {
+    let parts = key.parts();
+    let fit = |(part, column): (Value<'static>, &Arc<Column>)| {
+        let part = if column.ty.is_integer() { Value::Integer(part.to_whole()?) } else { in_column(part, column.ty) };
+        Some(part).filter(|part| !part.is_null() && column.ty.admits(part) && part.equals(part))
+    };
+    (parts.len() == columns.len()).then(|| parts.into_iter().zip(columns).map(fit).collect())?
+}
+
+fn foreign() -> ODataError {
+    ODataError::internal("the set or relationship is in another store")
+}
+
+impl Mapped {
+    pub(crate) fn layout(&self, set: SetId) -> Result<&Layout> {
+        self.layouts.sets.get(&set).ok_or_else(foreign)
+    }
+
+    pub(crate) fn query(&self, table: &Arc<Table>, hold: Lock) -> Query {
+        Query::of(table, self.held_rows.value.saturating_add(1), if table.read_only { Lock::None } else { hold })
+    }
+
+    /// Asks for the rows that have one of these values. A store that does not accept that gives them all.
+    pub(super) fn among(
+        &self,
+        table: &Arc<Table>,
+        columns: &[Arc<Column>],
+        values: Vec<store::Row>,
+        hold: Lock,
+    ) -> Query {
+        let filter = Expr::one_of(columns.iter().map(|column| Expr::column(0, column)).collect(), values);
+        let mut query = self.query(table, hold);
+        query.rows.filters.extend(self.store.accepts(Part::Filter(&filter)).then_some(filter));
+        query
+    }
+
+    fn link_layout(&self, id: LinkId) -> Result<&LinkLayout> {
+        self.layouts.links.get(&id).ok_or_else(foreign)
+    }
+
+    /// One end of a link, as the values of its columns.
+    fn end<'a>(&self, layout: &'a LinkLayout, backward: bool, key: &Key) -> (&'a [Arc<Column>], Option<store::Row>) {
+        let (source, target) = layout.table.columns.split_at_checked(layout.source_width).unwrap_or_default();
+        if layout.addressed && !backward {
+            let normal = |part| {
+                if let Value::Decimal(number) = part {
+                    Value::Decimal(number.normalize())
+                } else {
+                    in_column(part, store::Type::Json)
+                }
+            };
+            let address = Value::Collection(key.parts().into_iter().map(normal).collect());
+            return (source, Some(vec![as_text(&Encoder::new(&self.model, None).json(&address, Kind::Untyped))]));
+        }
+        let columns = if backward { target } else { source };
+        (columns, in_columns(key, columns))
+    }
+
+    fn pair(&self, layout: &LinkLayout, source: &Key, target: &Key) -> Result<store::Row> {
+        let ends = self.end(layout, false, source).1.zip(self.end(layout, true, target).1);
+        ends.map(|(source, target)| [source, target].concat())
+            .ok_or_else(|| ODataError::internal("a link has a wrong key"))
+    }
+}
+
+impl MappedWork {
+    pub(super) fn new(mapped: Arc<Mapped>, access: Access) -> Self {
+        Self { mapped, access, transaction: OnceCell::new(), ended: false.into(), orphans: Mutex::default() }
+    }
+
+    pub(crate) async fn transaction(&self) -> Result<&Arc<dyn store::Transaction>> {
+        if self.ended.load(Ordering::Acquire) {
+            return Err(ODataError::internal("the transaction has ended"));
+        }
+        self.transaction.get_or_try_init(|| self.mapped.store.begin(self.access)).await
+    }
+
+    pub(crate) async fn select(&self, query: &Query) -> Result<Vec<store::Row>> {
+        let rows = self.transaction().await?.select(query).await?;
+        if rows.len() >= query.enough {
+            self.mapped.held_rows.check(rows.len(), "The number of rows that the service must read from the store")?;
+        }
+        Ok(rows)
+    }
+
+    /// Takes an entity out of the values of its table's columns.
+    pub(crate) fn entity(self: &Arc<Self>, layout: &Layout, row: &mut [Value<'static>], excerpt: bool) -> Result<Row> {
+        Decoder { model: &self.mapped.model, chunks: &(self.clone() as Arc<dyn Chunks>) }.entity(layout, row, excerpt)
+    }
+
+    async fn entities(self: &Arc<Self>, layout: &Layout, query: &Query) -> Result<Vec<Row>> {
+        self.select(query).await?.iter_mut().map(|row| self.entity(layout, row, false)).collect()
+    }
+
+    pub(super) async fn all(self: &Arc<Self>, set: SetId) -> Result<Vec<Row>> {
+        let layout = self.mapped.layout(set)?;
+        self.entities(layout, &self.mapped.query(&layout.table, Lock::None)).await
+    }
+
+    /// `None` if only the whole set can tell.
+    pub(super) async fn find(
+        self: &Arc<Self>,
+        set: SetId,
+        lookup: Lookup,
+        values: &[Key],
+        hold: Lock,
+    ) -> Result<Option<Vec<Vec<Row>>>> {
+        let (model, layout) = (&self.mapped.model, self.mapped.layout(set)?);
+        let (owner, fields) = model.lookup_fields(set, lookup);
+        let Some(columns) = layout.columns(model, owner, fields) else { return Ok(None) };
+        let wanted: Vec<_> =
+            BTreeSet::from_iter(values).into_iter().filter_map(|key| in_columns(key, &columns)).collect();
+        let mut groups = BTreeMap::<Key, Vec<Row>>::new();
+        if !wanted.is_empty() {
+            let query = self.mapped.among(&layout.table, &columns, wanted, hold);
+            if query.rows.filters.is_empty() && hold == Lock::None {
+                return Ok(None);
+            }
+            let mut rows = self.entities(layout, &query).await?;
+            rows.sort_by_cached_key(|row| Key::of(&**row, model.key_of(set)));
+            for row in rows.into_iter().filter(|row| model.is_instance(&**row, owner)) {
+                groups.entry(Key::of(&*row, fields)).or_default().push(row);
+            }
+        }
+        Ok(Some(
+            values.iter().map(|key| groups.get(key).filter(|_| !key.has_null()).cloned().unwrap_or_default()).collect(),
+        ))
+    }
+
+    pub(super) async fn next_number(&self, set: SetId, field: usize) -> Result<i64> {
+        let (model, layout) = (&self.mapped.model, self.mapped.layout(set)?);
+        let column =
+            layout.columns(model, model[set].ty, &[field]).and_then(|mut columns| columns.pop()).ok_or_else(foreign)?;
+        self.transaction().await?.next_number(&layout.table, &column).await
+    }
+
+    pub(super) async fn write(&self, set: SetId, key: &Key, old: Option<&Row>, new: Option<&Row>) -> Result<()> {
+        let (model, layout, transaction) = (&self.mapped.model, self.mapped.layout(set)?, self.transaction().await?);
+        let mut before = Encoder::new(model, None);
+        let old = old.map(|old| before.row(layout, &**old)).transpose()?;
+        let mut after = Encoder::new(model, Some(before.kept.iter().map(|(id, _)| *id).collect()));
+        let new = new.map(|new| after.row(layout, &**new)).transpose()?;
+        self.upload(after.fresh).await?;
+        lock(&self.orphans).extend(before.kept.into_iter().filter(|stream| !after.kept.contains(stream)));
+        let key =
+            || in_columns(key, &layout.table.key).ok_or_else(|| ODataError::internal("an entity has a wrong key"));
+        match (old, new) {
+            (Some(old), Some(new)) => {
+                // Equal decimals may be spelled differently.
+                let differs = |old: &Value<'_>, new: &Value<'_>| {
+                    !old.equals(new)
+                        || (matches!(new, Value::Decimal(_)) && Text(old).to_string() != Text(new).to_string())
+                };
+                let changes = new.into_iter().enumerate().zip(old).filter(|((_, new), old)| differs(old, new));
+                let changes: Vec<_> = changes.map(|(change, _)| change).collect();
+                if changes.is_empty() { Ok(()) } else { transaction.update(&layout.table, key()?, changes).await }
+            }
+            (None, Some(new)) => transaction.insert(&layout.table, vec![new]).await,
+            (_, None) => transaction.delete(&layout.table, vec![key()?]).await,
+        }
+    }
+
+    pub(super) async fn fill(&self, set: SetId, rows: &Rows) -> Result<()> {
+        const AT_ONCE: usize = 2_000;
+        let (model, layout, transaction) = (&self.mapped.model, self.mapped.layout(set)?, self.transaction().await?);
+        let entities: Vec<_> = rows.rows(None).collect();
+        for entities in entities.chunks(AT_ONCE) {
+            let mut encoder = Encoder::new(model, Some(BTreeSet::new()));
+            let flat = entities.iter().map(|entity| encoder.row(layout, &***entity)).collect::<Result<_>>()?;
+            self.upload(encoder.fresh).await?;
+            transaction.insert(&layout.table, flat).await?;
+        }
+        for (field, column) in model
+            .key_of(set)
+            .iter()
+            .zip(&layout.table.key)
+            .filter(|(field, column)| column.generated && rows.highest(**field) > 0)
+        {
+            transaction.use_numbers(&layout.table, column, rows.highest(*field)).await?;
+        }
+        Ok(())
+    }
+
+    pub(super) async fn links(self: &Arc<Self>, id: LinkId, at: Option<(bool, &[Key])>) -> Result<Links> {
+        let (mapped, layout, mut links) = (&self.mapped, self.mapped.link_layout(id)?, Links::default());
+        let query = match at {
+            Some((backward, keys)) => {
+                let values = keys.iter().filter_map(|key| mapped.end(layout, backward, key).1).collect();
+                mapped.among(&layout.table, mapped.end(layout, backward, &Key::lowest()).0, values, Lock::None)
+            }
+            None => mapped.query(&layout.table, Lock::None),
+        };
+        for mut source in self.select(&query).await? {
+            let target = source.split_off(layout.source_width.min(source.len()));
+            if let Some(address) = source.first().filter(|_| layout.addressed) {
+                let decoder = Decoder { model: &mapped.model, chunks: &(self.clone() as Arc<dyn Chunks>) };
+                source = as_json(address)
+                    .and_then(|json| decoder.value(&json, Kind::Untyped))
+                    .map_err(ODataError::internal)?
+                    .into_members();
+            }
+            links.add(Key::new(source), Key::new(target));
+        }
+        Ok(links)
+    }
+
+    pub(super) async fn link(&self, id: LinkId, source: &Key, target: &Key) -> Result<()> {
+        let layout = self.mapped.link_layout(id)?;
+        self.transaction().await?.insert(&layout.table, vec![self.mapped.pair(layout, source, target)?]).await
+    }
+
+    pub(super) async fn unlink(&self, id: LinkId, pairs: &[(Key, Key)]) -> Result<()> {
+        let layout = self.mapped.link_layout(id)?;
+        let keys =
+            pairs.iter().map(|(source, target)| self.mapped.pair(layout, source, target)).collect::<Result<_>>()?;
+        self.transaction().await?.delete(&layout.table, keys).await
+    }
+
+    pub(super) async fn commit(&self) -> Result<()> {
+        let Some(transaction) = self.transaction.get() else { return Ok(()) };
+        self.remove_orphans().await?;
+        transaction.commit().await
+    }
+
+    pub(super) fn end(&self) {
+        if !self.ended.swap(true, Ordering::AcqRel) {
+            self.transaction.get().into_iter().for_each(|transaction| transaction.end());
+        }
+    }
+}
+
+impl Drop for MappedWork {
+    fn drop(&mut self) {
+        self.end();
+    }
+}

@@ -1,0 +1,183 @@
+//! The default store: the user's own structs in persistent maps. The engine evaluates queries on these same maps.
+//!
+//! A reader takes the current state and never waits. A writer changes a copy, which shares all that it does not touch,
+//! and publishes it on commit.
+
+use std::ops::Bound;
+use std::sync::{Arc, Mutex};
+
+use imbl::{OrdMap, OrdSet};
+
+use crate::error::{Code, ODataError, Result};
+use crate::model::{LinkId, Lookup, Model, SetId};
+use crate::sync::lock;
+use crate::value::{Key, Row, Value};
+
+pub(super) struct Memory(Mutex<Arc<State>>);
+
+#[derive(Clone)]
+pub(super) struct State {
+    sets: Vec<Arc<Rows>>,
+    links: Vec<Arc<Links>>,
+}
+
+/// The entities of a set, in key order.
+#[derive(Clone, Default)]
+pub(crate) struct Rows {
+    by_key: OrdMap<Key, Row>,
+    /// For each of the set's indexes, by the indexed values and then the key.
+    indexes: Vec<OrdMap<(Key, Key), Row>>,
+    /// The highest value that each generated field has had, so that a deleted entity's key is not used again.
+    highest: OrdMap<usize, i64>,
+}
+
+/// The links of a relationship.
+#[derive(Clone, Default)]
+pub(crate) struct Links {
+    forward: OrdSet<(Key, Key)>,
+    backward: OrdSet<(Key, Key)>,
+}
+
+impl Memory {
+    pub(super) fn new(model: &Model) -> Self {
+        let sets = model.all_sets().map(|(set, _)| Arc::new(Rows::of(model, set, []))).collect();
+        Self(Mutex::new(Arc::new(State { sets, links: model.all_link_tables().map(|_| Arc::default()).collect() })))
+    }
+
+    pub(super) fn current(&self) -> Arc<State> {
+        lock(&self.0).clone()
+    }
+
+    pub(super) fn publish(&self, state: Arc<State>) {
+        // The old state may be large, so it goes after the lock does.
+        let _old = std::mem::replace(&mut *lock(&self.0), state);
+    }
+}
+
+fn unknown() -> ODataError {
+    ODataError::internal("the set or relationship belongs to another model")
+}
+
+impl State {
+    pub(super) fn rows(&self, set: SetId) -> Result<&Arc<Rows>> {
+        self.sets.get(set.position()).ok_or_else(unknown)
+    }
+
+    pub(super) fn rows_mut(&mut self, set: SetId) -> Result<&mut Rows> {
+        self.sets.get_mut(set.position()).map(Arc::make_mut).ok_or_else(unknown)
+    }
+
+    pub(super) fn links(&self, links: LinkId) -> Result<&Arc<Links>> {
+        self.links.get(links.position()).ok_or_else(unknown)
+    }
+
+    pub(super) fn links_mut(&mut self, links: LinkId) -> Result<&mut Links> {
+        self.links.get_mut(links.position()).map(Arc::make_mut).ok_or_else(unknown)
+    }
+}
+
+/// The row's entry in each index, where it has one.
+fn entries(model: &Model, set: SetId, key: &Key, row: &Row) -> impl Iterator<Item = Option<(Key, Key)>> {
+    let ty = model.concrete(model[set].ty, &**row);
+    model[set]
+        .indexes
+        .iter()
+        .map(move |index| model.is_a(ty, index.owner).then(|| (Key::of(&**row, &index.fields), key.clone())))
+}
+
+impl Rows {
+    pub(crate) fn of(model: &Model, set: SetId, entities: impl IntoIterator<Item = Row>) -> Self {
+        let mut rows = Self { indexes: vec![OrdMap::new(); model[set].indexes.len()], ..Self::default() };
+        entities.into_iter().for_each(|row| rows.put(model, set, row));
+        rows
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.by_key.len()
+    }
+
+    pub(crate) fn rows(&self, after: Option<&Key>) -> Box<dyn Iterator<Item = &Row> + '_> {
+        match after {
+            Some(key) => {
+                Box::new(self.by_key.range((Bound::Excluded(key.clone()), Bound::Unbounded)).map(|(_, row)| row))
+            }
+            None => Box::new(self.by_key.values()),
+        }
+    }
+
+    pub(crate) fn get(&self, key: &Key) -> Option<&Row> {
+        self.by_key.get(key)
+    }
+
+    pub(crate) fn find(&self, lookup: Lookup, values: &Key) -> Vec<&Row> {
+        match lookup {
+            _ if values.has_null() => Vec::new(),
+            Lookup::Key => self.get(values).into_iter().collect(),
+            Lookup::Index(position) => {
+                let entries = self
+                    .indexes
+                    .get(position)
+                    .into_iter()
+                    .flat_map(|index| index.range((values.clone(), Key::lowest())..));
+                entries.take_while(|((found, _), _)| found == values).map(|(_, row)| row).collect()
+            }
+        }
+    }
+
+    pub(super) fn find_all(&self, lookup: Lookup, values: &[Key]) -> Vec<Vec<Row>> {
+        values.iter().map(|values| self.find(lookup, values).into_iter().cloned().collect()).collect()
+    }
+
+    /// Adds an entity, or replaces the one with its key.
+    pub(crate) fn put(&mut self, model: &Model, set: SetId, row: Row) {
+        let ty = &model[model[set].ty];
+        let key = Key::of(&*row, &ty.key);
+        self.remove(model, set, &key);
+        for (index, entry) in self.indexes.iter_mut().zip(entries(model, set, &key, &row)) {
+            index.extend(entry.map(|entry| (entry, row.clone())));
+        }
+        for property in ty.fields(&ty.key).filter(|property| property.is_generated()) {
+            if let Some(number) = Value::to_whole(&row.get(property.field)) {
+                let highest = self.highest.entry(property.field).or_default();
+                *highest = number.max(*highest);
+            }
+        }
+        self.by_key.insert(key, row);
+    }
+
+    pub(super) fn remove(&mut self, model: &Model, set: SetId, key: &Key) {
+        let Some(old) = self.by_key.remove(key) else { return };
+        for (index, entry) in self.indexes.iter_mut().zip(entries(model, set, key, &old)) {
+            entry.and_then(|entry| index.remove(&entry));
+        }
+    }
+
+    pub(super) fn highest(&self, field: usize) -> i64 {
+        self.highest.get(&field).copied().unwrap_or(0)
+    }
+
+    pub(super) fn next_number(&mut self, field: usize) -> Result<i64> {
+        let next =
+            self.highest(field).checked_add(1).ok_or_else(|| Code::Conflict.error("The set has used up its keys"))?;
+        self.highest.insert(field, next);
+        Ok(next)
+    }
+}
+
+impl Links {
+    /// The keys at the other end, in order.
+    pub(crate) fn ends(&self, backward: bool, key: &Key) -> Vec<&Key> {
+        let pairs = if backward { &self.backward } else { &self.forward };
+        pairs.range((key.clone(), Key::lowest())..).take_while(|(start, _)| start == key).map(|(_, end)| end).collect()
+    }
+
+    pub(super) fn add(&mut self, source: Key, target: Key) {
+        self.forward.insert((source.clone(), target.clone()));
+        self.backward.insert((target, source));
+    }
+
+    pub(super) fn remove(&mut self, pair: (Key, Key)) {
+        self.forward.remove(&pair);
+        self.backward.remove(&(pair.1, pair.0));
+    }
+}

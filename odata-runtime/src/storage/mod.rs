@@ -1,0 +1,113 @@
+//! Knows where each set is kept, and gives the engine one transaction over all of those places.
+
+mod custom;
+mod document;
+mod flatten;
+mod layout;
+mod mapped;
+mod memory;
+mod streams;
+mod transaction;
+
+use std::sync::Arc;
+
+pub(crate) use custom::{Custom, Listed, Written};
+pub(crate) use layout::{Layout, Presence, Shape, Slot, scalar_type, stored_name};
+pub(crate) use mapped::{Mapped, MappedWork};
+pub(crate) use memory::{Links, Rows};
+pub(crate) use transaction::Transaction;
+
+use crate::limits::Limit;
+use crate::model::{Model, SetId};
+use crate::registry::{EdmType, Element};
+use crate::store::Store;
+use crate::wording::suggestion;
+
+/// What the builder was told about where sets are kept.
+#[derive(Default)]
+pub(crate) struct Placement {
+    /// Each with the names of its sets. One without names has all that are left.
+    pub(crate) stores: Vec<(Element, Option<Vec<String>>, Arc<dyn Store>)>,
+    pub(crate) customs: Vec<(Element, EdmType, Option<String>, Arc<dyn Custom>)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Home {
+    Memory,
+    Custom(usize),
+    Mapped(usize),
+}
+
+pub(crate) struct Storage {
+    model: Arc<Model>,
+    held_rows: Limit,
+    /// By set.
+    homes: Vec<Home>,
+    memory: memory::Memory,
+    customs: Vec<Arc<dyn Custom>>,
+    mapped: Vec<Arc<Mapped>>,
+    /// Writers take turns if any set has no transactions of its own. They do so first, so that none waits in a circle.
+    turn: Option<Arc<tokio::sync::Mutex<()>>>,
+}
+
+fn homes(model: &Model, placement: &Placement) -> Result<Vec<Home>, Vec<String>> {
+    let (mut homes, mut problems, mut rest) = (vec![None; model.sets.len()], Vec::new(), Home::Memory);
+    let mut place = |at: &Element, set: Result<SetId, String>, home| match set {
+        Ok(set) if homes.get_mut(set.position()).is_some_and(|known| known.replace(home).is_none()) => {}
+        Ok(set) => problems.push(format!("{at}: {} is given two stores", model[set].name)),
+        Err(problem) => problems.push(format!("{at}: {problem}")),
+    };
+    for (position, (at, ty, name, _)) in placement.customs.iter().enumerate() {
+        let set = model.declared(ty).ok_or_else(|| "its type is not in this service".to_owned());
+        let set = set.and_then(|ty| model.set_for(ty, name.as_deref())).and_then(|set| {
+            match model.all_link_tables().find(|(_, links)| links.source == set) {
+                Some(_) => Err(format!(
+                    "{} has a relationship without a foreign key, whose links need a store",
+                    model[set].name
+                )),
+                None => Ok(set),
+            }
+        });
+        place(at, set, Home::Custom(position));
+    }
+    for (position, (at, names, _)) in placement.stores.iter().enumerate() {
+        if names.is_none() {
+            rest = Home::Mapped(position);
+        }
+        for name in names.iter().flatten() {
+            let unknown =
+                || format!("there is no set '{name}'{}", suggestion(name, model.sets.iter().map(|set| &*set.name)));
+            place(at, model.set_named(name).ok_or_else(unknown), Home::Mapped(position));
+        }
+    }
+    if problems.is_empty() { Ok(homes.into_iter().map(|home| home.unwrap_or(rest)).collect()) } else { Err(problems) }
+}
+
+impl Storage {
+    /// Opens every store, or says all that is wrong.
+    pub(crate) async fn open(model: &Arc<Model>, placement: Placement, held_rows: Limit) -> Result<Self, Vec<String>> {
+        let (homes, mut mapped) = (homes(model, &placement)?, Vec::new());
+        for (position, (at, _, store)) in placement.stores.into_iter().enumerate() {
+            let own = model.all_sets().zip(&homes).filter(|(_, home)| **home == Home::Mapped(position));
+            let layouts = layout::Layouts::new(model, &own.map(|((id, _), _)| id).collect::<Vec<_>>())?;
+            if let Err(error) = store.open(&layouts.schema).await {
+                let faults = if error.details().is_empty() { std::slice::from_ref(&error) } else { error.details() };
+                return Err(faults.iter().map(|fault| format!("{at}: {fault}")).collect());
+            }
+            mapped.push(Arc::new(Mapped { model: model.clone(), store, layouts, held_rows }));
+        }
+        let customs: Vec<_> = placement.customs.into_iter().map(|(.., custom)| custom).collect();
+        let takes_turns = homes.contains(&Home::Memory) || customs.iter().any(|custom| custom.is_writable());
+        let (memory, turn) = (memory::Memory::new(model), takes_turns.then(Arc::default));
+        Ok(Self { model: model.clone(), held_rows, homes, memory, customs, mapped, turn })
+    }
+
+    pub(crate) fn home(&self, set: SetId) -> Home {
+        self.homes.get(set.position()).copied().unwrap_or(Home::Memory)
+    }
+
+    /// The store of a set, if it is one that takes queries.
+    pub(crate) fn mapped(&self, set: SetId) -> Option<&Arc<Mapped>> {
+        if let Home::Mapped(position) = self.home(set) { self.mapped.get(position) } else { None }
+    }
+}

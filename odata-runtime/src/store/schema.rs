@@ -1,0 +1,239 @@
+//! The tables that a store keeps.
+
+use std::sync::Arc;
+
+use crate::value::{Primitive, Value};
+
+/// The tables of one store: one for each of its sets and link relationships, and the service's own, named `odata_…`.
+#[derive(Clone, Debug, Default)]
+pub struct Schema {
+    pub(crate) tables: Vec<Arc<Table>>,
+}
+
+impl Schema {
+    /// The tables, each at its [position](Table::position).
+    pub fn tables(&self) -> &[Arc<Table>] {
+        &self.tables
+    }
+}
+
+/// Rows that have the same columns.
+#[derive(Debug, Default)]
+pub struct Table {
+    pub(crate) position: usize,
+    pub(crate) name: String,
+    pub(crate) columns: Vec<Arc<Column>>,
+    pub(crate) key: Vec<Arc<Column>>,
+    pub(crate) indexes: Vec<Index>,
+    pub(crate) foreign_keys: Vec<ForeignKey>,
+    pub(crate) read_only: bool,
+}
+
+impl Table {
+    /// Its position in the [`Schema`].
+    pub fn position(&self) -> usize {
+        self.position
+    }
+
+    /// The `table` attribute, or else the set's name in snake case.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The columns, in the order of a row's values.
+    pub fn columns(&self) -> &[Arc<Column>] {
+        &self.columns
+    }
+
+    /// The columns that tell rows apart.
+    pub fn key(&self) -> &[Arc<Column>] {
+        &self.key
+    }
+
+    /// The columns, other than the key, by which rows are looked up.
+    pub fn indexes(&self) -> &[Index] {
+        &self.indexes
+    }
+
+    /// Its references to tables of the same store. They hold at the commit; the service sees to that itself.
+    pub fn foreign_keys(&self) -> &[ForeignKey] {
+        &self.foreign_keys
+    }
+
+    /// Whether clients cannot write its set, so that it may be a view.
+    pub fn is_read_only(&self) -> bool {
+        self.read_only
+    }
+}
+
+/// One value of each row.
+#[derive(Clone, Debug)]
+pub struct Column {
+    pub(crate) table: usize,
+    pub(crate) position: usize,
+    pub(crate) name: String,
+    pub(crate) ty: Type,
+    pub(crate) nullable: bool,
+    pub(crate) generated: bool,
+    pub(crate) members: Vec<(&'static str, i64)>,
+}
+
+impl Column {
+    /// The position of its table in the [`Schema`].
+    pub fn table(&self) -> usize {
+        self.table
+    }
+
+    /// Its position in a row.
+    pub fn position(&self) -> usize {
+        self.position
+    }
+
+    /// The `column` attribute, or else the field's name in Rust.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The type of its values.
+    pub fn ty(&self) -> Type {
+        self.ty
+    }
+
+    /// Whether a value can be null.
+    pub fn is_nullable(&self) -> bool {
+        self.nullable
+    }
+
+    /// Whether its values come from [`Transaction::next_number`](super::Transaction::next_number).
+    pub fn is_generated(&self) -> bool {
+        self.generated
+    }
+
+    /// For an enumeration that is not flags, the name and the number of each member. A value is the number.
+    pub fn members(&self) -> &[(&'static str, i64)] {
+        &self.members
+    }
+}
+
+/// Columns by which rows are looked up.
+#[derive(Clone, Debug)]
+pub struct Index {
+    pub(crate) columns: Vec<Arc<Column>>,
+    pub(crate) unique: bool,
+}
+
+impl Index {
+    /// The columns, in order.
+    pub fn columns(&self) -> &[Arc<Column>] {
+        &self.columns
+    }
+
+    /// Whether no two rows may have the same values, unless one of those is null.
+    pub fn is_unique(&self) -> bool {
+        self.unique
+    }
+}
+
+/// Columns that hold the key of a row, or null.
+#[derive(Clone, Debug)]
+pub struct ForeignKey {
+    pub(crate) columns: Vec<Arc<Column>>,
+    pub(crate) target: usize,
+}
+
+impl ForeignKey {
+    /// One column for each of the target's key.
+    pub fn columns(&self) -> &[Arc<Column>] {
+        &self.columns
+    }
+
+    /// The position of the target in the [`Schema`].
+    pub fn target(&self) -> usize {
+        self.target
+    }
+}
+
+/// The type of a column or an expression. A value is null, or the variant of [`Value`] with the same name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Type {
+    /// False is less than true.
+    Boolean,
+    /// A [`Value::Integer`].
+    Int16,
+    /// A [`Value::Integer`].
+    Int32,
+    /// A [`Value::Integer`].
+    Int64,
+    /// NaN sorts after every number.
+    Single,
+    /// NaN sorts after every number.
+    Double,
+    /// Exact, with up to 28 digits.
+    Decimal,
+    /// Ordered by code point.
+    String,
+    /// Ordered by byte.
+    Binary,
+    /// Ordered by byte.
+    Guid,
+    /// A day.
+    Date,
+    /// A time on the clock.
+    TimeOfDay,
+    /// An instant, always in UTC. An offset that is to be kept has a column of its own.
+    DateTimeOffset,
+    /// A span of time.
+    Duration,
+    /// A [`Value::String`] of JSON, for what is not flat. The order of an object's members need not be kept.
+    Json,
+}
+
+const PRIMITIVES: [(Type, Primitive); 16] = [
+    (Type::Boolean, Primitive::Boolean),
+    (Type::Int16, Primitive::Int16),
+    (Type::Int16, Primitive::Byte),
+    (Type::Int16, Primitive::SByte),
+    (Type::Int32, Primitive::Int32),
+    (Type::Int64, Primitive::Int64),
+    (Type::Single, Primitive::Single),
+    (Type::Double, Primitive::Double),
+    (Type::Decimal, Primitive::Decimal),
+    (Type::String, Primitive::String),
+    (Type::Binary, Primitive::Binary),
+    (Type::Guid, Primitive::Guid),
+    (Type::Date, Primitive::Date),
+    (Type::TimeOfDay, Primitive::TimeOfDay),
+    (Type::DateTimeOffset, Primitive::DateTimeOffset),
+    (Type::Duration, Primitive::Duration),
+];
+
+impl Type {
+    /// Whether its values are [`Value::Integer`].
+    pub fn is_integer(self) -> bool {
+        matches!(self, Self::Int16 | Self::Int32 | Self::Int64)
+    }
+
+    /// Whether it has NaN.
+    pub fn is_float(self) -> bool {
+        matches!(self, Self::Single | Self::Double)
+    }
+
+    /// Whether a value is null or of this type. An integer is of every integer type.
+    pub fn admits(self, value: &Value<'_>) -> bool {
+        match (value, value.primitive().and_then(Self::of)) {
+            (Value::Null, _) => true,
+            (Value::Integer(_), _) => self.is_integer(),
+            (Value::String(_), _) => matches!(self, Self::String | Self::Json),
+            (_, own) => own == Some(self),
+        }
+    }
+
+    pub(crate) fn of(primitive: Primitive) -> Option<Self> {
+        PRIMITIVES.iter().find(|(_, known)| *known == primitive).map(|(ty, _)| *ty)
+    }
+
+    pub(crate) fn primitive(self) -> Primitive {
+        PRIMITIVES.iter().find(|(known, _)| *known == self).map_or(Primitive::String, |(_, primitive)| *primitive)
+    }
+}
