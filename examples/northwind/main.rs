@@ -8,6 +8,7 @@ use std::path::PathBuf;
 
 use clap::Parser;
 use odata_runtime::service;
+use odata_sql::Database;
 
 #[derive(Parser)]
 struct Options {
@@ -16,10 +17,10 @@ struct Options {
     data: PathBuf,
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8080")]
     listen: String,
-    /// Where the data is kept
-    #[arg(long, default_value = "memory", value_parser = ["memory"])]
+    /// Where the data is kept: memory, sqlite:PATH or a postgres:// URL
+    #[arg(long, default_value = "memory")]
     store: String,
-    /// Start from an empty store, as the memory store always does
+    /// Drop the tables first
     #[arg(long)]
     reset: bool,
 }
@@ -27,8 +28,12 @@ struct Options {
 #[odata_runtime::main]
 async fn main() -> Result<(), Box<dyn Error>> {
     let options = Options::parse();
-    let service =
-        data::seeded(service!("NorthwindModel").container("NorthwindEntities"), &options.data)?.build().await?;
+    let mut builder = data::seeded(service!("NorthwindModel").container("NorthwindEntities"), &options.data)?;
+    if options.store != "memory" {
+        let database = Database::from_url(&options.store)?.create_missing();
+        builder = builder.store(if options.reset { database.drop_tables() } else { database });
+    }
+    let service = builder.build().await?;
     println!("Northwind is at http://{}/odata/", options.listen);
     Ok(service.serve(&options.listen).await?)
 }

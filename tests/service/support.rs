@@ -7,6 +7,8 @@ use proptest::test_runner::{Config, RngSeed};
 pub use serde_json::{Value as Json, json};
 use tokio::runtime::Runtime;
 
+use crate::database::Scratch;
+
 pub const ROOT: &str = "http://localhost/odata/";
 
 pub fn runtime() -> Runtime {
@@ -33,12 +35,24 @@ pub fn problems(builder: ServiceBuilder) -> Vec<String> {
 pub struct Client {
     pub service: Service,
     runtime: Runtime,
+    _scratch: Option<Scratch>,
 }
 
 impl Client {
+    /// In memory, or in the kind of database that the environment names.
     pub fn new(builder: ServiceBuilder) -> Self {
-        let runtime = runtime();
-        Self { service: runtime.block_on(builder.build()).unwrap(), runtime }
+        let scratch = Scratch::from_environment();
+        let builder = match &scratch {
+            Some(scratch) => builder.store(scratch.database().create_missing()),
+            None => builder,
+        };
+        Self { _scratch: scratch, ..Self::as_built(builder) }
+    }
+
+    /// In the stores that the builder has. The runtime has a thread, so that connections live between requests.
+    pub fn as_built(builder: ServiceBuilder) -> Self {
+        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
+        Self { service: runtime.block_on(builder.build()).unwrap(), runtime, _scratch: None }
     }
 
     pub fn send(&self, request: Request) -> Reply {

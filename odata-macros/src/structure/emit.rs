@@ -410,8 +410,8 @@ fn own_key(keys: &[&Field<'_>]) -> TokenStream {
         }
 
         fn key_from(_values: ::std::vec::Vec<__odata::Value<'static>>) -> ::core::option::Option<Self::Key> {
-            let mut _values = _values.into_iter();
-            ::core::option::Option::Some((#((Self::#again.from_value)(_values.next()?).ok()?),*))
+            let mut _values = ::core::iter::IntoIterator::into_iter(_values);
+            ::core::option::Option::Some((#((Self::#again.from_value)(::core::iter::Iterator::next(&mut _values)?).ok()?),*))
         }
     }
 }

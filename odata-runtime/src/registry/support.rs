@@ -172,6 +172,11 @@ pub trait KeyOf<T> {
     type Key: Send;
 
     fn key_values(key: &Self::Key) -> Vec<Value<'static>>;
+
+    /// The reverse.
+    fn key_from(_values: Vec<Value<'static>>) -> Option<Self::Key> {
+        None
+    }
 }
 
 impl<T: EntityType> KeyOf<T> for IsEntity<true> {
@@ -179,6 +184,10 @@ impl<T: EntityType> KeyOf<T> for IsEntity<true> {
 
     fn key_values(key: &Self::Key) -> Vec<Value<'static>> {
         T::key_values(key)
+    }
+
+    fn key_from(values: Vec<Value<'static>>) -> Option<Self::Key> {
+        T::key_from(values)
     }
 }
 

@@ -1,0 +1,100 @@
+//! The store that the application configures.
+
+use std::sync::{Arc, OnceLock};
+
+use odata_runtime::ODataError;
+use odata_runtime::store::{self, Access, Part, Pending, Schema, Store};
+
+use crate::catalog::Catalog;
+use crate::sql::Writer;
+use crate::transaction::{Driver, Observer, Transaction};
+use crate::{Result, migrate};
+
+/// A SQLite file or a PostgreSQL database, as the store of a service. It connects when the service is built, and then
+/// refuses tables that do not fit the model.
+#[must_use]
+pub struct Database {
+    driver: Box<dyn Driver>,
+    create: bool,
+    drop: bool,
+    observer: Option<Observer>,
+    catalog: OnceLock<Arc<Catalog>>,
+}
+
+impl Database {
+    fn new(driver: impl Driver + 'static) -> Self {
+        Self { driver: Box::new(driver), create: false, drop: false, observer: None, catalog: OnceLock::new() }
+    }
+
+    /// `sqlite:PATH`, or a `postgres://` URL. TLS follows `sslmode`, and trusts the system's certificates.
+    ///
+    /// # Errors
+    ///
+    /// When the URL is malformed, or the feature of its database is off.
+    pub fn from_url(url: &str) -> Result<Self, ODataError> {
+        match url.split_once(':') {
+            #[cfg(feature = "sqlite")]
+            Some(("sqlite", path)) => Ok(Self::sqlite(path.strip_prefix("//").unwrap_or(path))),
+            #[cfg(feature = "postgres")]
+            Some(("postgres" | "postgresql", _)) => crate::postgres::Postgres::from_url(url).map(Self::new),
+            _ => Err(ODataError::internal(
+                "a database's URL starts with sqlite: or postgres://, and needs the feature of that name",
+            )),
+        }
+    }
+
+    /// A SQLite file.
+    #[cfg(feature = "sqlite")]
+    pub fn sqlite(path: impl Into<std::path::PathBuf>) -> Self {
+        Self::new(crate::sqlite::Sqlite::new(path.into()))
+    }
+
+    /// PostgreSQL, through the application's own pool.
+    #[cfg(feature = "postgres")]
+    pub fn postgres(pool: deadpool_postgres::Pool) -> Self {
+        Self::new(crate::postgres::Postgres::new(pool))
+    }
+
+    /// Creates the tables and indexes that are missing, and adds missing columns that can be null.
+    pub fn create_missing(mut self) -> Self {
+        self.create = true;
+        self
+    }
+
+    /// Drops the service's tables, with all their rows, when the service is built. Other tables stay.
+    pub fn drop_tables(mut self) -> Self {
+        self.drop = true;
+        self
+    }
+
+    /// Calls a function with the text of each statement that reads or writes rows. The text has no values in it.
+    pub fn on_statement(mut self, observer: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        self.observer = Some(Arc::new(observer));
+        self
+    }
+}
+
+impl Store for Database {
+    fn open<'a>(&'a self, schema: &'a Schema) -> Pending<'a, ()> {
+        Box::pin(async move {
+            let connection = self.driver.setup(self.create).await?;
+            let catalog = migrate::open(&*connection, self.driver.dialect(), schema, self.drop, self.create).await;
+            let committed = if catalog.is_ok() { connection.commit().await } else { Ok(()) };
+            connection.end();
+            self.catalog.set(Arc::new(catalog?)).map_err(|_| ODataError::internal("the database is open already"))?;
+            committed
+        })
+    }
+
+    fn accepts(&self, part: Part<'_>) -> bool {
+        self.catalog.get().is_some_and(|catalog| Writer::new(catalog).accepts(part))
+    }
+
+    fn begin(&self, access: Access) -> Pending<'_, Arc<dyn store::Transaction>> {
+        Box::pin(async move {
+            let catalog = self.catalog.get().ok_or_else(|| ODataError::internal("the database is not open"))?.clone();
+            let connection = self.driver.begin(access).await?;
+            Ok(Arc::new(Transaction { catalog, connection, observer: self.observer.clone() }) as _)
+        })
+    }
+}

@@ -1,0 +1,31 @@
+//! SQLite and PostgreSQL stores for `odata-runtime`, behind the features `sqlite` and `postgres`.
+//!
+//! ```no_run
+//! # use odata_runtime::prelude::*;
+//! # async fn run() -> Result<(), Box<dyn std::error::Error>> {
+//! use odata_sql::Database;
+//!
+//! let service = service!("Shop").store(Database::from_url("sqlite:shop.db")?.create_missing()).build().await?;
+//! # Ok(())
+//! # }
+//! ```
+#![warn(missing_docs)]
+#![cfg(any(feature = "sqlite", feature = "postgres"))]
+
+mod catalog;
+mod database;
+mod migrate;
+#[cfg(feature = "postgres")]
+pub mod postgres;
+mod sql;
+#[cfg(feature = "sqlite")]
+pub mod sqlite;
+mod transaction;
+
+pub use database::Database;
+
+type Result<T, E = odata_runtime::ODataError> = std::result::Result<T, E>;
+
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

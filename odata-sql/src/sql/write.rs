@@ -1,0 +1,120 @@
+//! The statements that change rows and draw numbers.
+
+use std::sync::Arc;
+
+use odata_runtime::store::{Column, Row, Table, Type};
+use odata_runtime::{ODataError, Value};
+
+use super::{Dialect, Statement, Writer, quoted};
+use crate::Result;
+use crate::catalog::Form;
+
+impl Writer<'_> {
+    fn is_written(&self, column: &Column) -> bool {
+        self.catalog.native(column).is_some_and(|native| !native.computed)
+    }
+
+    /// The parameter has no type of its own, so that it takes the column's.
+    fn cell(&mut self, column: &Column, value: Value<'static>) -> Result<String> {
+        let parameter = self.bind(self.catalog.stored(column, value)?.0);
+        Ok(match self.catalog.native(column).filter(|native| native.form == Form::Array) {
+            Some(native) => format!("ARRAY(SELECT jsonb_array_elements_text({parameter}::jsonb))::{}", native.ty),
+            None => parameter,
+        })
+    }
+
+    pub(crate) fn insert(mut self, table: &Table, rows: impl Iterator<Item = Row>) -> Result<Statement> {
+        let written: Vec<_> = table.columns().iter().map(|column| self.is_written(column)).collect();
+        let mut tuples = Vec::new();
+        for row in rows {
+            let cells = table.columns().iter().zip(row).zip(&written).filter(|(_, written)| **written);
+            tuples.push(format!(
+                "({})",
+                cells.map(|((column, value), _)| self.cell(column, value)).collect::<Result<Vec<_>>>()?.join(", ")
+            ));
+        }
+        let names: Vec<_> = table
+            .columns()
+            .iter()
+            .filter(|column| self.is_written(column))
+            .map(|column| quoted(column.name()))
+            .collect();
+        let overriding = self.dialect.pick("", " OVERRIDING SYSTEM VALUE");
+        let text = format!(
+            "INSERT INTO {} ({}){overriding} VALUES {}",
+            quoted(table.name()),
+            names.join(", "),
+            tuples.join(", ")
+        );
+        Ok(self.finish(text, Vec::new()))
+    }
+
+    fn keyed(&mut self, key: &[Arc<Column>], rows: &[Row]) -> Option<String> {
+        let types: Vec<_> = key.iter().map(|column| column.ty()).collect();
+        let columns = key
+            .iter()
+            .map(|column| Some(self.for_equality(self.column(0, column)?, column.ty())))
+            .collect::<Option<Vec<_>>>()?;
+        let values = match rows {
+            [only] => format!(
+                "= ({})",
+                only.iter().zip(types).map(|(value, ty)| self.typed(value.clone(), ty)).collect::<Vec<_>>().join(", ")
+            ),
+            _ => format!("IN ({})", self.list(&types, rows)?),
+        };
+        Some(format!("({}) {values}", columns.join(", ")))
+    }
+
+    /// `None` if only columns that the database computes have changed.
+    pub(crate) fn update(
+        mut self,
+        table: &Table,
+        key: Row,
+        changes: Vec<(usize, Value<'static>)>,
+    ) -> Result<Option<Statement>> {
+        let mut assignments = Vec::new();
+        for (position, value) in changes {
+            if let Some(column) = table.columns().get(position).filter(|column| self.is_written(column)) {
+                assignments.push(format!("{} = {}", quoted(column.name()), self.cell(column, value)?));
+            }
+        }
+        let keyed =
+            self.keyed(table.key(), &[key]).ok_or_else(|| ODataError::internal("a key cannot be written as SQL"))?;
+        let text = format!("UPDATE {} AS t0 SET {} WHERE {keyed}", quoted(table.name()), assignments.join(", "));
+        Ok((!assignments.is_empty()).then(|| self.finish(text, Vec::new())))
+    }
+
+    pub(crate) fn delete(mut self, table: &Table, keys: &[Row]) -> Option<Statement> {
+        let text = format!("DELETE FROM {} AS t0 WHERE {}", quoted(table.name()), self.keyed(table.key(), keys)?);
+        Some(self.finish(text, Vec::new()))
+    }
+
+    /// Draws the next number of a column, or says which is the highest that has been used.
+    pub(crate) fn number(mut self, table: &Table, column: &Column, used: Option<i64>) -> Option<Statement> {
+        let text = if self.dialect == Dialect::Postgres {
+            let sequence =
+                self.typed(Value::String(self.catalog.native(column)?.sequence.clone()?.into()), Type::String);
+            match used {
+                Some(used) => {
+                    format!("SELECT setval({sequence}::regclass, {})", self.typed(Value::Integer(used), Type::Int64))
+                }
+                None => format!("SELECT nextval({sequence}::regclass)"),
+            }
+        } else {
+            let (value, step) = (self.collated(self.column(0, column)?, column.ty()), i32::from(used.is_none()));
+            let next = format!(
+                "max(coalesce((SELECT CAST(max({value}) AS INTEGER) FROM {} t0), 0), 0) + {step}",
+                quoted(table.name())
+            );
+            if self.catalog.counters {
+                let name = self.bind(Value::String(format!("{}.{}", table.name(), column.name()).into()));
+                format!(
+                    "INSERT INTO odata_counters VALUES ({name}, {next}) ON CONFLICT DO UPDATE SET highest = max(highest + {step}, excluded.highest) RETURNING highest"
+                )
+            } else {
+                format!("SELECT {next}")
+            }
+        };
+        Some(self.finish(text, Vec::new()))
+    }
+}
