@@ -24,6 +24,8 @@
 #![warn(missing_docs)]
 
 mod builder;
+#[cfg(feature = "conformance")]
+pub mod conformance;
 mod engine;
 mod error;
 mod format;

@@ -7,5 +7,6 @@ mod hosting;
 mod modelling;
 mod models;
 mod reading;
+mod stores;
 mod support;
 mod writing;

@@ -1,0 +1,113 @@
+//! Values on which stores tend to disagree, and their form in a URL.
+
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+
+use super::generator::Generator;
+use crate::format::json::Json;
+use crate::model::{Kind, Property};
+use crate::value::Primitive;
+
+const RESERVED: &AsciiSet = &CONTROLS.add(b'%').add(b'&').add(b'+').add(b'#').add(b'/').add(b'?').add(b'"').add(b'\\');
+
+const STRINGS: [&str; 22] = [
+    "",
+    "%",
+    "_",
+    "a%",
+    "_d_",
+    "'",
+    "\"",
+    "\\",
+    "*",
+    "[a]",
+    "a",
+    "A",
+    "b",
+    "Z",
+    " a ",
+    "\ta\u{a0}",
+    "é",
+    "É",
+    "ß",
+    "İ",
+    "😀",
+    "\u{ff5e}",
+];
+
+pub(super) fn encoded(text: &str) -> String {
+    utf8_percent_encode(text, RESERVED).to_string()
+}
+
+/// Times have whole microseconds, which is what databases keep.
+fn edges(primitive: Primitive) -> &'static str {
+    match primitive {
+        Primitive::Byte => "0 1 2 7 255",
+        Primitive::SByte => "0 1 -1 127 -128",
+        Primitive::Int16 => "0 1 2 -1 7 12 32767 -32768",
+        Primitive::Int32 => "0 1 2 3 -1 -7 10 2147483647 -2147483648",
+        Primitive::Int64 => "0 1 2 -1 7 9007199254740993 9223372036854775807 -9223372036854775808",
+        Primitive::Decimal => {
+            "0 1 3 0.1 1.50 2.5 -2.5 10 9.99 0.0001 123456789012345.6789 79228162514264337593543950335"
+        }
+        Primitive::Single => "0 1 0.1 2.5 -0.5 16777216 3e38 NaN INF -INF",
+        Primitive::Double => "0 1 0.1 2.5 -0.5 -3.5 1e-300 1.7e308 NaN INF -INF",
+        Primitive::Date => "0001-01-01 1969-12-31 2000-01-01 2024-02-29 2025-01-02 9999-12-31",
+        Primitive::TimeOfDay => "00:00:00 09:05:07 12:00:00.5 23:59:59.999999",
+        Primitive::DateTimeOffset => {
+            "1969-12-31T23:59:59.999999Z 2024-02-29T23:30:00-05:00 2024-03-01T04:30:00Z 2025-01-01T00:15:00.25+05:45"
+        }
+        Primitive::Duration => "PT0S PT0.000001S PT90M -PT1.5S P1D P400DT1H",
+        Primitive::Guid => {
+            "00000000-0000-0000-0000-000000000001 01000000-0000-0000-0000-000000000000 ffffffff-ffff-ffff-ffff-ffffffffffff"
+        }
+        Primitive::Binary => " AA AAE QQ _w",
+        Primitive::Boolean | Primitive::String | Primitive::Stream | Primitive::Spatial(..) => "",
+    }
+}
+
+pub(super) fn is_number(kind: Kind) -> bool {
+    use Primitive::*;
+    matches!(kind, Kind::Primitive(Byte | SByte | Int16 | Int32 | Int64 | Decimal | Single | Double))
+}
+
+impl Generator<'_> {
+    pub(super) fn edge(&self, kind: Kind) -> Json {
+        match kind {
+            Kind::Enum(id) => self.pick(self.model[id].members()).map_or(Json::Null, |(name, _)| Json::string(name)),
+            Kind::Primitive(Primitive::Boolean) => Json::Bool(self.one_in(2)),
+            Kind::Primitive(Primitive::String) => Json::string(self.pick(STRINGS).unwrap_or_default()),
+            Kind::Primitive(Primitive::Stream | Primitive::Spatial(..)) | Kind::Untyped | Kind::Struct(_) => Json::Null,
+            Kind::Primitive(primitive) => match self.word(edges(primitive)) {
+                text if is_number(kind) && !text.contains('N') => Json::Number(text.to_owned()),
+                text => Json::string(text),
+            },
+        }
+    }
+
+    /// A value that the property has somewhere, or else an edge.
+    pub(super) fn value(&self, property: &Property) -> Json {
+        self.sample(property).filter(|_| !self.one_in(3)).unwrap_or_else(|| self.edge(property.ty.kind))
+    }
+
+    pub(super) fn literal(&self, kind: Kind, value: &Json) -> String {
+        let text = match value {
+            Json::Bool(value) => return value.to_string(),
+            Json::Number(text) | Json::String(text) => encoded(&text.replace('\'', "''")),
+            _ => return "null".to_owned(),
+        };
+        match kind {
+            Kind::Enum(id) => format!("{}'{text}'", self.model[id].name.qualified),
+            Kind::Primitive(Primitive::String) => format!("'{text}'"),
+            Kind::Primitive(Primitive::Duration) => format!("duration'{text}'"),
+            Kind::Primitive(Primitive::Binary) => format!("binary'{text}'"),
+            _ => text,
+        }
+    }
+
+    /// A few characters of a value of the property, perhaps in another case.
+    pub(super) fn fragment(&self, property: &Property) -> String {
+        let value = self.value(property);
+        let text: String = value.as_str().unwrap_or("a").chars().skip(self.below(3)).take(1 + self.below(4)).collect();
+        if self.one_in(4) { text.to_uppercase() } else { text }
+    }
+}

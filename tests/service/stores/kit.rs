@@ -1,0 +1,43 @@
+//! The conformance kit passes a right store and catches a wrong one.
+
+use odata_runtime::conformance::{Mismatch, Summary, compare};
+use odata_runtime::{ServiceBuilder, service};
+
+use super::tables::{Fault, Tables};
+use crate::models::{shop, staff};
+use crate::support::runtime;
+
+fn check(model: fn() -> ServiceBuilder, fault: Fault, seed: u64, requests: usize) -> Result<Summary, Mismatch> {
+    runtime().block_on(async {
+        let (reference, candidate) = (model().build().await, model().store(Tables::with(fault)).build().await);
+        compare(&reference.unwrap(), &candidate.unwrap(), seed, requests).await
+    })
+}
+
+#[test]
+fn a_store_that_accepts_nothing_conforms() {
+    for seed in 0..3 {
+        let summary = check(staff::builder, Fault::None, seed, 600).unwrap();
+        assert_eq!(summary.reads + summary.writes, 600);
+        assert!(summary.successful_reads * 4 > summary.reads * 3, "{summary:?}");
+        assert!((summary.writes / 4..summary.writes).contains(&summary.successful_writes), "{summary:?}");
+    }
+}
+
+#[test]
+fn the_kit_works_for_another_model() {
+    let summary = check(|| shop::data::seeded(service!("Shop", shop)), Fault::None, 1, 400).unwrap();
+    assert!(summary.successful_reads * 4 > summary.reads * 3, "{summary:?}");
+}
+
+#[test]
+fn a_store_that_loses_updates_is_caught() {
+    let report = check(staff::builder, Fault::LosesUpdates, 1, 600).unwrap_err().to_string();
+    assert!(["of seed 1", "reference: 200", "candidate: 200"].iter().all(|part| report.contains(part)), "{report}");
+}
+
+#[test]
+fn a_store_that_accepts_filters_and_ignores_them_is_caught_the_same_way_each_time() {
+    let report = || check(staff::builder, Fault::IgnoresFilters, 2, 600).unwrap_err().to_string();
+    assert_eq!(report(), report());
+}

@@ -1,0 +1,4 @@
+//! Sets that are kept elsewhere than in memory.
+
+mod kit;
+mod tables;
