@@ -4,7 +4,7 @@ use odata_runtime::conformance::{Mismatch, Summary, compare};
 use odata_runtime::{ServiceBuilder, service};
 
 use super::tables::{Fault, Tables};
-use crate::models::{shop, staff};
+use crate::models::{shop, staff, trippin};
 use crate::support::runtime;
 
 fn check(model: fn() -> ServiceBuilder, fault: Fault, seed: u64, requests: usize) -> Result<Summary, Mismatch> {
@@ -26,7 +26,7 @@ fn a_store_that_accepts_nothing_conforms() {
 
 #[test]
 fn the_kit_works_for_another_model() {
-    let summary = check(|| shop::data::seeded(service!("Shop", shop)), Fault::None, 1, 400).unwrap();
+    let summary = check(|| shop::data::seeded(service!("Shop", crate::models::shop)), Fault::None, 1, 400).unwrap();
     assert!(summary.successful_reads * 4 > summary.reads * 3, "{summary:?}");
 }
 
@@ -40,4 +40,11 @@ fn a_store_that_loses_updates_is_caught() {
 fn a_store_that_accepts_filters_and_ignores_them_is_caught_the_same_way_each_time() {
     let report = || check(staff::builder, Fault::IgnoresFilters, 2, 600).unwrap_err().to_string();
     assert_eq!(report(), report());
+}
+
+#[test]
+fn the_kit_works_for_inheritance_and_containment() {
+    let model = || trippin::data::seeded(service!(trippin::data::NAMESPACE, crate::models::trippin));
+    let summary = check(model, Fault::None, 1, 300).unwrap();
+    assert!(summary.successful_reads * 2 > summary.reads, "{summary:?}");
 }

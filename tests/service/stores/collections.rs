@@ -1,0 +1,70 @@
+//! A collection gets one write for a request, and is listed only when nothing else will do.
+
+use odata_runtime::Request;
+
+use super::bank::{bank, change_set};
+use crate::support::{json, runtime};
+
+#[test]
+fn each_request_makes_one_write() {
+    let (s, ledger) = bank();
+    s.post("Accounts", json!({"Balance": 5, "BranchId": 3})).is(201);
+    s.patch("Accounts(4)", json!({"Balance": 6}));
+    s.delete("Accounts(4)").is(204);
+    assert_eq!(ledger.writes(), ["insert 4", "update 5 to 6", "delete 4"]);
+}
+
+#[test]
+fn an_invalid_write_never_arrives() {
+    let (s, ledger) = bank();
+    s.patch("Accounts(1)", json!({"Balance": -1})).is(400);
+    s.send(Request::patch("Accounts(1)").header("If-Match", "W/\"stale\"").json(json!({"Balance": 1}))).is(412);
+    assert!(ledger.writes().is_empty());
+}
+
+#[test]
+fn a_change_set_of_one_write_works() {
+    let (s, ledger) = bank();
+    let responses = change_set(&s, &[("Accounts(1)", json!({"Balance": 11}))]);
+    assert!(responses[0]["status"].as_u64().unwrap() < 300, "{responses:?}");
+    assert_eq!(ledger.writes(), ["update 10 to 11"]);
+}
+
+#[test]
+fn two_writes_are_refused_before_either_is_made() {
+    let (s, ledger) = bank();
+    let responses = change_set(&s, &[("Accounts(1)", json!({"Balance": 0})), ("Accounts(2)", json!({"Balance": 30}))]);
+    assert!(responses.iter().any(|response| response["body"]["error"]["code"] == "NotAtomic"), "{responses:?}");
+    assert!(ledger.writes().is_empty());
+}
+
+#[test]
+fn keys_plain_pages_and_counts_need_no_list() {
+    let (s, ledger) = bank();
+    assert_eq!(s.read("Accounts(2)")["Balance"], 20);
+    assert_eq!(ledger.calls(), ["get"]);
+    assert_eq!(s.pages("Accounts", 2).iter().map(Vec::len).collect::<Vec<_>>(), [2, 1]);
+    assert_eq!(ledger.calls(), ["page", "page"]);
+    assert_eq!(s.ids("Accounts?$skip=1&$top=1"), [2]);
+    assert_eq!(ledger.calls(), ["page"]);
+    assert_eq!(s.count("Accounts"), 3);
+    assert_eq!(ledger.calls(), ["count"]);
+    assert_eq!(s.ids("Accounts?$filter=Balance gt 10"), [2, 3]);
+    assert_eq!(ledger.calls(), ["list"]);
+}
+
+#[test]
+fn concurrent_actions_lose_no_update() {
+    let (s, _) = bank();
+    let statuses = runtime().block_on(async {
+        let mut tasks = tokio::task::JoinSet::new();
+        for service in vec![s.service.clone(); 20] {
+            tasks.spawn(
+                async move { service.handle(Request::post("Accounts(1)/Bank.Deposit").json("{}")).await.status() },
+            );
+        }
+        tasks.join_all().await
+    });
+    assert_eq!(statuses, [204; 20]);
+    assert_eq!(s.value("Accounts(1)/Balance"), 30);
+}
