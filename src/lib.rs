@@ -4,4 +4,6 @@
 mod manual {
     #[doc = include_str!("../docs/model.md")]
     struct Model;
+    #[doc = include_str!("../docs/sql.md")]
+    struct Sql;
 }

@@ -7,6 +7,7 @@ mod hosting;
 mod modelling;
 mod models;
 mod reading;
+mod sql;
 mod stores;
 mod support;
 mod writing;

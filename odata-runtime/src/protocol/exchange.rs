@@ -85,6 +85,8 @@ fn relative(root: &str, url: &str, subjects: Option<&Arc<BTreeMap<String, String
 /// The response to a request that has failed.
 pub(crate) fn refusal(request: &Request, error: &ODataError, content_id: Option<&str>) -> Response {
     if matches!(error.status(), 500 | 503) {
+        let causes = std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
+        let error = causes.map(ToString::to_string).collect::<Vec<_>>().join(": ");
         // A prototype has no subscriber, and would otherwise show nothing of the cause.
         if tracing::dispatcher::has_been_set() {
             tracing::error!(method = request.method, %error, "a request has failed");

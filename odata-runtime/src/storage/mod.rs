@@ -27,9 +27,12 @@ use crate::wording::suggestion;
 #[derive(Default)]
 pub(crate) struct Placement {
     /// Each with the names of its sets. One without names has all that are left.
-    pub(crate) stores: Vec<(Element, Option<Vec<String>>, Arc<dyn Store>)>,
-    pub(crate) customs: Vec<(Element, EdmType, Option<String>, Arc<dyn Custom>)>,
+    pub(crate) stores: Vec<PlacedStore>,
+    pub(crate) customs: Vec<PlacedCustom>,
 }
+
+type PlacedStore = (Element, Option<Vec<String>>, Arc<dyn Store>);
+type PlacedCustom = (Element, EdmType, Option<String>, Arc<dyn Custom>);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Home {

@@ -75,6 +75,7 @@ struct Slot {
     level: super::staff::Level,
 }
 
+/// Always in memory, since no database holds the whole range of every type.
 pub fn primitives() -> Client {
-    Client::new(service!("Types", self))
+    Client::as_built(service!("Types", self))
 }

@@ -70,7 +70,8 @@ fn patch_changes_only_what_it_names_and_never_the_key() {
 
 #[test]
 fn put_resets_what_it_omits_but_keeps_foreign_keys_and_what_is_hidden() {
-    let client = staff();
+    // Only the memory store keeps a skipped field.
+    let client = crate::support::Client::as_built(crate::models::staff::builder());
     client.put("Employees(2)", json!({"Name": "Bob"})).is(200);
     assert_eq!(
         client.read("Employees(2)?$select=Id,Level,Skills,Office,TeamCode,ManagerId"),
