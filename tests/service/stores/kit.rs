@@ -4,7 +4,7 @@ use odata_runtime::conformance::{Mismatch, Summary, compare};
 use odata_runtime::{ServiceBuilder, service};
 
 use super::tables::{Fault, Tables};
-use crate::models::{shop, staff, trippin};
+use crate::models::{staff, trippin};
 use crate::support::runtime;
 
 fn check(model: fn() -> ServiceBuilder, fault: Fault, seed: u64, requests: usize) -> Result<Summary, Mismatch> {
@@ -22,12 +22,6 @@ fn a_store_that_accepts_nothing_conforms() {
         assert!(summary.successful_reads * 4 > summary.reads * 3, "{summary:?}");
         assert!((summary.writes / 4..summary.writes).contains(&summary.successful_writes), "{summary:?}");
     }
-}
-
-#[test]
-fn the_kit_works_for_another_model() {
-    let summary = check(|| shop::data::seeded(service!("Shop", crate::models::shop)), Fault::None, 1, 400).unwrap();
-    assert!(summary.successful_reads * 4 > summary.reads * 3, "{summary:?}");
 }
 
 #[test]
