@@ -29,7 +29,10 @@ impl Writer<'_> {
     pub(super) fn collated(&self, sql: String, ty: Type) -> String {
         match (self.dialect, ty) {
             (Dialect::Sqlite, Type::Decimal) => format!("{sql} COLLATE decimal"),
-            (Dialect::Sqlite, Type::String) => format!("{sql} COLLATE BINARY"),
+            // SQLite would otherwise take the collation of any operand inside, such as a decimal in a condition.
+            (Dialect::Sqlite, Type::String | Type::Guid | Type::Date | Type::TimeOfDay | Type::DateTimeOffset) => {
+                format!("{sql} COLLATE BINARY")
+            }
             (Dialect::Postgres, Type::String) => format!("{sql} COLLATE \"C\""),
             _ => sql,
         }

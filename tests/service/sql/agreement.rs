@@ -11,7 +11,8 @@ on_both!(on_relationships, on_inheritance_and_containment, on_awkward_values, wh
 fn agree(scratch: &Scratch, builder: impl Fn() -> ServiceBuilder, fill: impl Fn(&Client)) {
     let clients = [builder(), builder().store(scratch.database().create_missing())].map(Client::as_built);
     clients.iter().for_each(fill);
-    let compared = runtime().block_on(conformance::compare(&clients[0].service, &clients[1].service, 6, 1_500));
+    let seed = std::env::var("ODATA_TEST_SEED").map_or(6, |seed| seed.parse().unwrap());
+    let compared = runtime().block_on(conformance::compare(&clients[0].service, &clients[1].service, seed, 1_500));
     let summary = compared.unwrap_or_else(|mismatch| panic!("{mismatch}"));
     assert!(summary.successful_reads > 500 && summary.successful_writes > 10);
 }
