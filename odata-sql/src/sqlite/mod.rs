@@ -164,8 +164,11 @@ impl Session {
         &self,
         work: impl FnOnce(&mut Lease) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let lease = lock(&self.lease).clone().ok_or_else(|| ODataError::internal("the transaction has ended"))?;
-        blocking(move || work(&mut lock(&lease))).await
+        let ended = || ODataError::internal("the transaction has ended");
+        let lease = lock(&self.lease).clone().ok_or_else(ended)?;
+        // An interrupt does nothing to work that has yet to start.
+
+        blocking(move || if Arc::strong_count(&lease) > 1 { work(&mut lock(&lease)) } else { Err(ended()) }).await
     }
 
     async fn with<T: Send + 'static>(
