@@ -24,10 +24,15 @@ const POSTGRES_COLUMNS: &str = "SELECT a.attname::text, CASE t.typtype WHEN 'e' 
     JOIN pg_type b ON b.oid = coalesce(nullif(t.typbasetype, 0), t.oid) LEFT JOIN pg_collation c ON c.oid = a.attcollation \
     WHERE a.attrelid = to_regclass($1::text) AND a.attnum > 0 AND NOT a.attisdropped";
 const SQLITE_INDEXES: &str = "SELECT (SELECT group_concat(name, '/' ORDER BY seqno) FROM pragma_index_info(i.name)), i.\"unique\" \
-    FROM pragma_index_list(?1) i WHERE NOT i.partial";
+    FROM pragma_index_list(?1) i WHERE NOT i.partial \
+    UNION ALL SELECT group_concat(name, '/' ORDER BY pk), 1 FROM pragma_table_info(?1) WHERE pk > 0";
 const POSTGRES_INDEXES: &str = "SELECT (SELECT string_agg(a.attname::text, '/' ORDER BY k.n) FROM unnest(i.indkey) WITH ORDINALITY k(number, n) \
     JOIN pg_attribute a ON a.attrelid = i.indrelid AND a.attnum = k.number), i.indisunique FROM pg_index i \
     WHERE i.indrelid = to_regclass($1::text) AND i.indpred IS NULL";
+
+const POSTGRES_FOREIGN_KEYS: &str = "SELECT (SELECT string_agg(a.attname::text, '/' ORDER BY k.n) FROM unnest(c.conkey) WITH ORDINALITY k(number, n) \
+    JOIN pg_attribute a ON a.attrelid = c.conrelid AND a.attnum = k.number) FROM pg_constraint c \
+    WHERE c.conrelid = to_regclass($1::text) AND c.contype = 'f'";
 
 struct Migration<'a> {
     connection: &'a dyn Connection,
@@ -54,6 +59,11 @@ fn flag(value: &Value<'_>) -> bool {
 
 fn names(columns: &[Arc<Column>]) -> String {
     columns.iter().map(|column| quoted(column.name())).collect::<Vec<_>>().join(", ")
+}
+
+/// Columns as the queries above give them.
+fn listed(columns: &[Arc<Column>]) -> String {
+    columns.iter().map(|column| column.name()).collect::<Vec<_>>().join("/")
 }
 
 impl Found {
@@ -83,7 +93,16 @@ pub(crate) async fn open(
     }
     let (mut columns, mut problems) = (Vec::new(), Vec::new());
     for table in schema.tables() {
-        columns.push(check(dialect, table, &migration.describe(table.name()).await?, &mut problems));
+        let found = migration.describe(table.name()).await?;
+        columns.push(check(dialect, table, &found, &mut problems));
+        if !found.columns.is_empty() && !found.view && !table.is_read_only() && !migration.has_unique_key(table).await?
+        {
+            problems.push(format!(
+                "the table {} needs a primary key or a unique index on {}",
+                table.name(),
+                names(table.key())
+            ));
+        }
     }
     let mut icu = false;
     if dialect == Dialect::Postgres {
@@ -259,7 +278,16 @@ impl Migration<'_> {
         }
         let is_new = |column: &Arc<Column>| found.column(self.dialect, column.name()).is_none();
         let mut keys = Vec::new();
-        for key in table.foreign_keys().iter().filter(|key| key.columns().iter().any(is_new)) {
+        let existing = if postgres {
+            self.ask(POSTGRES_FOREIGN_KEYS, Some(table.name()), &[Type::String]).await?.concat()
+        } else {
+            Vec::new()
+        };
+        let is_missing = |key: &&ForeignKey| match postgres {
+            true => !existing.iter().filter_map(text).any(|known| known == listed(key.columns())),
+            false => key.columns().iter().any(is_new),
+        };
+        for key in table.foreign_keys().iter().filter(is_missing) {
             let target = self.schema.tables().get(key.target()).map_or("", |target| target.name());
             keys.extend((!self.describe(target).await?.view).then_some(key));
         }
@@ -295,16 +323,28 @@ impl Migration<'_> {
         self.add_indexes(table).await
     }
 
+    /// The columns of each index, and whether it is unique.
+    async fn indexes(&self, table: &Table) -> Result<Vec<Row>> {
+        self.ask(
+            self.dialect.pick(SQLITE_INDEXES, POSTGRES_INDEXES),
+            Some(table.name()),
+            &[Type::String, Type::Boolean],
+        )
+        .await
+    }
+
+    async fn has_unique_key(&self, table: &Table) -> Result<bool> {
+        let in_key = |name: &str| table.key().iter().any(|column| column.name().eq_ignore_ascii_case(name));
+        let covers = |index: &Row| {
+            index.last().is_some_and(flag)
+                && index.first().and_then(text).is_some_and(|columns| columns.split('/').all(in_key))
+        };
+        Ok(self.indexes(table).await?.iter().any(covers))
+    }
+
     async fn add_indexes(&self, table: &Table) -> Result<()> {
         for index in table.indexes() {
-            let existing = self
-                .ask(
-                    self.dialect.pick(SQLITE_INDEXES, POSTGRES_INDEXES),
-                    Some(table.name()),
-                    &[Type::String, Type::Boolean],
-                )
-                .await?;
-            let wanted = index.columns().iter().map(|column| column.name()).collect::<Vec<_>>().join("/");
+            let (existing, wanted) = (self.indexes(table).await?, listed(index.columns()));
             let serves = |row: &Row| {
                 let columns = row.first().and_then(text).unwrap_or_default();
                 if index.is_unique() {

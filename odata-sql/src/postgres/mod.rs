@@ -44,7 +44,7 @@ fn failure(error: tokio_postgres::Error) -> ODataError {
         ("23505" | "23P01", _) => Violation::Unique.into(),
         ("23503" | "23001", _) => Violation::Reference.into(),
         (_, "22" | "23") | ("54000", _) => Violation::Value.into(),
-        (_, "40") => {
+        (_, "40") | ("55P03", _) => {
             ODataError::conflict("The request has collided with another, and nothing of it is done; send it again")
         }
         (_, "08" | "53" | "57") => ODataError::unavailable(cause.message()),
@@ -77,6 +77,9 @@ impl Postgres {
     const CONNECTIONS: usize = 16;
     /// The most prepared statements that a connection keeps. Clients can make up any number.
     const PREPARED: usize = 256;
+    /// Writers that wait for one row must not hold the whole pool for long, and a commit must be durable.
+    const WRITE: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '5s'; \
+        SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'";
     /// The advisory lock under which one process at a time changes the schema or seeds it: "odata" in ASCII.
     const SETUP: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(478425609313)";
 
@@ -85,6 +88,8 @@ impl Postgres {
     }
 
     pub(crate) fn from_url(url: &str) -> Result<Self> {
+        // The certificate and the host name are always checked, and the driver knows that only as `require`.
+        let url = url.replace("sslmode=verify-full", "sslmode=require").replace("sslmode=verify-ca", "sslmode=require");
         let config: tokio_postgres::Config =
             url.parse().map_err(|error| ODataError::internal(format!("the database's URL is wrong: {error:?}")))?;
         let pool = Pool::builder(Manager::new(config, tls()?)).max_size(Self::CONNECTIONS).runtime(Runtime::Tokio1);
@@ -115,7 +120,7 @@ impl Driver for Postgres {
     fn begin(&self, access: Access) -> Pending<'_, Arc<dyn Connection>> {
         Box::pin(self.start(match (access.is_setup(), access.writes()) {
             (true, _) => Some(Self::SETUP),
-            (_, true) => Some("BEGIN ISOLATION LEVEL READ COMMITTED"),
+            (_, true) => Some(Self::WRITE),
             _ => (!access.is_single()).then_some("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"),
         }))
     }

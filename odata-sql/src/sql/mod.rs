@@ -21,6 +21,10 @@ pub(crate) struct Statement {
     /// Those of the values of each row that it gives.
     pub(crate) types: Vec<Type>,
     /// Whether it is a query that may fail for some row, which the transaction must survive.
+    #[cfg_attr(
+        not(feature = "postgres"),
+        expect(dead_code, reason = "a failed query does not end a transaction in SQLite")
+    )]
     pub(crate) can_fail: bool,
 }
 

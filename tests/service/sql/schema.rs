@@ -45,7 +45,8 @@ fn existing_tables_and_views_are_mapped(scratch: &Scratch) {
     scratch.execute(&format!(
         "CREATE TABLE tbl_item (item_no {key} PRIMARY KEY, name varchar(9) {collation} NOT NULL, size text NOT NULL,
              price numeric(9, 2) NOT NULL CHECK (price >= 0) UNIQUE, added timestamp, other integer NOT NULL DEFAULT 1);
-         CREATE TABLE tbl_part (whole integer NOT NULL REFERENCES tbl_item, part integer NOT NULL REFERENCES tbl_item);
+         CREATE TABLE tbl_part (whole integer NOT NULL REFERENCES tbl_item, part integer NOT NULL REFERENCES tbl_item,
+             PRIMARY KEY (whole, part));
          CREATE VIEW dear AS SELECT name FROM tbl_item WHERE price > 9.5;
          INSERT INTO tbl_item (name, size, price, added) VALUES ('b', 'Large', 10.25, '2024-01-02 03:04:05'), ('C', 'Small', 9, NULL);
          INSERT INTO tbl_part VALUES (1, 2);"
@@ -71,12 +72,11 @@ fn existing_tables_and_views_are_mapped(scratch: &Scratch) {
 }
 
 fn a_schema_that_does_not_fit_is_refused(scratch: &Scratch) {
-    scratch.execute(
-        "CREATE TABLE tbl_item (item_no text PRIMARY KEY, name text, size text NOT NULL, other integer NOT NULL)",
-    );
+    scratch.execute("CREATE TABLE tbl_item (item_no text, name text, size text NOT NULL, other integer NOT NULL)");
     let found = problems(service!("Old", existing).store(scratch.database())).join("\n");
     for words in [
         "table dear is missing",
+        "tbl_item needs a primary key",
         "tbl_item.item_no has the type",
         "tbl_item.name can be null",
         "tbl_item.price is missing",
@@ -127,4 +127,15 @@ fn a_model_grows_and_nothing_is_lost(scratch: &Scratch) {
     drop(s);
     assert_eq!(first(scratch.database()).column("Notes", "Old"), json!(["kept", null]));
     assert_eq!(first(scratch.database().drop_tables().create_missing()).ids("Notes"), [7]);
+}
+
+#[test]
+#[ignore = "needs the PostgreSQL server that ODATA_TEST_POSTGRES names"]
+fn postgres_gets_a_missing_foreign_key_once() {
+    let scratch = Scratch::postgres();
+    scratch.execute("CREATE TABLE notes (id serial PRIMARY KEY, parent_id integer)");
+    for _ in 0..2 {
+        Client::as_built(service!("Notes", second).store(scratch.database().create_missing()));
+    }
+    scratch.execute("ALTER TABLE notes DROP CONSTRAINT notes_parent_id_fkey; INSERT INTO notes VALUES (1, 99)");
 }

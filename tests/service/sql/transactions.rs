@@ -93,3 +93,18 @@ fn the_service_answers_503_while_postgres_is_away_and_then_recovers() {
     scratch.execute(&format!("ALTER ROLE {role} LOGIN"));
     assert_eq!(runtime().block_on(s.service.handle(run("", ""))).status(), 204);
 }
+
+#[test]
+#[ignore = "needs the PostgreSQL server that ODATA_TEST_POSTGRES names"]
+fn a_writer_does_not_wait_for_a_row_for_ever() {
+    let scratch = Scratch::postgres();
+    let s = client(&scratch);
+    let status = runtime().block_on(async {
+        let (other, connection) =
+            postgres::tokio_postgres::connect(&scratch.url, postgres::tokio_postgres::NoTls).await.unwrap();
+        tokio::spawn(connection);
+        other.batch_execute("BEGIN; SELECT * FROM counters FOR UPDATE").await.unwrap();
+        s.service.handle(run("", "")).await.status()
+    });
+    assert_eq!((status, s.column("Counters", "Value")), (409, json!([0])));
+}

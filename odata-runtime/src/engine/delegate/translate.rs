@@ -65,6 +65,16 @@ fn common(left: Type, right: Type) -> Option<Type> {
 }
 
 pub(super) fn compared(left: Expr, comparison: Comparison, right: Expr) -> Option<Expr> {
+    // As a condition on the related row, a database can start from that row.
+    if let (Node::Only(rows, value), Some(constant)) = (left.node(), right.as_constant())
+        && !left.can_fail()
+        && !constant.is_null()
+        && comparison != Comparison::Ne
+    {
+        let mut rows = rows.clone();
+        rows.filters.push(compared(Expr::clone(value), comparison, right)?);
+        return Some(Expr::condition(Node::Exists(rows)));
+    }
     let ty = common(left.ty(), right.ty())?;
     Some(widened(left, ty)?.compared(comparison, widened(right, ty)?))
 }
