@@ -132,7 +132,8 @@ fn an_update_leaves_an_immutable_property_alone() {
 
 #[test]
 fn hidden_and_skipped_fields_are_kept_and_never_shown() {
-    let client = staff();
+    // Only the memory store keeps a skipped field.
+    let client = Client::as_built(crate::models::staff::builder());
     for name in ["Pin", "Logins"] {
         assert!(!client.get("$metadata").text().contains(name) && client.read("Employees(1)").get(name).is_none());
         client.get(&format!("Employees?$orderby={name}")).is(400);
