@@ -6,4 +6,6 @@ mod manual {
     struct Model;
     #[doc = include_str!("../docs/sql.md")]
     struct Sql;
+    #[doc = include_str!("../docs/dialects.md")]
+    struct Dialects;
 }

@@ -9,7 +9,7 @@ use crate::engine::{Core, Origin, Seed, Work};
 use crate::error::{BuildError, ODataError};
 use crate::limits::Limits;
 use crate::model::{self, Blueprint, Vocabulary};
-use crate::protocol::{Body, Endpoint, Request, Response};
+use crate::protocol::{Body, Dialect, Endpoint, Request, Response};
 use crate::registry::{Element, EntityType, PropertyType, Registration, Scope, SetDescriptor, Switches};
 use crate::storage::{Custom, Listed, Placement, Storage, Written};
 use crate::store::{Access, Collection, Store};
@@ -19,6 +19,7 @@ use crate::value::Key;
 #[derive(Clone)]
 pub struct Service {
     pub(crate) endpoint: Arc<Endpoint>,
+    pub(crate) dialect: Dialect,
 }
 
 impl Service {
@@ -43,6 +44,7 @@ impl Service {
     /// }
     /// ```
     pub async fn handle(&self, request: Request) -> Response {
+        let request = Request { dialect: self.dialect, ..request };
         let response = self.endpoint.respond(&request).await;
         if request.method == "HEAD" {
             Response { body: Body::Bytes(bytes::Bytes::new()), ..response }
@@ -50,8 +52,34 @@ impl Service {
             response
         }
     }
-}
 
+    /// The same service as OData V2, for clients of 1.0 too. Data, operations, hooks and rules are shared.
+    ///
+    /// ```no_run
+    /// # fn app(service: odata_runtime::Service) {
+    /// actix_web::App::new().service(service.mount("/odata")).service(service.v2().mount("/odata-v2"));
+    /// # }
+    /// ```
+    #[must_use]
+    pub fn v2(&self) -> Self {
+        Self { dialect: Dialect::V2, ..self.clone() }
+    }
+
+    /// The same service as OData V3. A client whose highest version is 2.0 gets what [`Self::v2`] shows.
+    #[must_use]
+    pub fn v3(&self) -> Self {
+        Self { dialect: Dialect::V3, ..self.clone() }
+    }
+
+    /// The parts of the model that this dialect cannot express and so leaves out, each with the reason.
+    pub fn omissions(&self) -> impl Iterator<Item = &str> {
+        self.endpoint
+            .rendition(self.dialect.usual())
+            .into_iter()
+            .flat_map(|rendition| &rendition.omissions)
+            .map(String::as_str)
+    }
+}
 impl fmt::Debug for Service {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Service").field("namespace", &self.endpoint.core.model.namespace).finish_non_exhaustive()
@@ -279,7 +307,10 @@ impl ServiceBuilder {
             return Err(BuildError::new(problems));
         }
         work.commit().await.map_err(failed)?;
-        Ok(Service { endpoint: Arc::new(Endpoint::new(core).map_err(ODataError::internal).map_err(failed)?) })
+        Ok(Service {
+            dialect: Dialect::V4,
+            endpoint: Arc::new(Endpoint::new(core).map_err(ODataError::internal).map_err(failed)?),
+        })
     }
 
     /// Takes the registrations of the scopes into the blueprint.

@@ -11,7 +11,7 @@ use futures_util::{StreamExt, TryStreamExt};
 
 use crate::Service;
 use crate::error::{Code, ODataError, Result};
-use crate::protocol::{Body, Endpoint, Request, Response, refusal};
+use crate::protocol::{Body, Dialect, Endpoint, Request, Response, refusal};
 use crate::value::Stream;
 
 impl Service {
@@ -25,26 +25,45 @@ impl Service {
     /// # }
     /// ```
     pub fn mount(&self, prefix: &str) -> Scope {
+        self.announce_omissions();
         let service = self.clone();
         web::scope(prefix.trim_end_matches('/')).default_service(web::to(
             move |request: HttpRequest, payload: web::Payload| {
                 let service = service.clone();
-                async move { outgoing(answer(&service.endpoint, &request, payload).await) }
+                async move { outgoing(answer(&service, &request, payload).await) }
             },
         ))
     }
 
-    /// Serves at `/odata/` on an address until the process is told to stop. This is for prototypes; an application
-    /// uses [`Self::mount`].
+    /// Every worker mounts the service, and the first says what its dialect leaves out.
+    fn announce_omissions(&self) {
+        let Some(rendition) = self.endpoint.rendition(self.dialect.usual()).filter(|own| !own.omissions.is_empty())
+        else {
+            return;
+        };
+        rendition.announced.call_once(|| {
+            let (version, omissions) = (rendition.version.text(), rendition.omissions.join("\n  "));
+            if tracing::dispatcher::has_been_set() {
+                tracing::info!("OData {version} leaves out:\n  {omissions}");
+            } else {
+                eprintln!("odata: OData {version} leaves out:\n  {omissions}");
+            }
+        });
+    }
+
+    /// Serves version 4 at `/odata/`, V3 at `/odata-v3/` and V2 at `/odata-v2/`, until the process is told to stop. This is
+    /// for prototypes; an application uses [`Self::mount`].
     ///
     /// # Errors
     ///
     /// When the address cannot be listened on.
     pub async fn serve(&self, address: impl ToSocketAddrs) -> io::Result<()> {
-        let service = self.clone();
+        let service = Self { dialect: Dialect::V4, ..self.clone() };
         let to_root = || async { web::Redirect::to("/odata/").temporary() };
-        let server =
-            HttpServer::new(move || App::new().service(service.mount("/odata")).route("/", web::get().to(to_root)));
+        let server = HttpServer::new(move || {
+            let roots = [service.mount("/odata"), service.v3().mount("/odata-v3"), service.v2().mount("/odata-v2")];
+            roots.into_iter().fold(App::new(), App::service).route("/", web::get().to(to_root))
+        });
         let addresses: Vec<_> = address.to_socket_addrs()?.collect();
         let explained =
             |error: io::Error| io::Error::new(error.kind(), format!("cannot listen on {addresses:?}: {error}"));
@@ -113,8 +132,8 @@ async fn receive(endpoint: &Endpoint, request: &Request, payload: web::Payload) 
     }
 }
 
-async fn answer(endpoint: &Endpoint, request: &HttpRequest, payload: web::Payload) -> Response {
-    let request = incoming(request);
+async fn answer(service: &Service, request: &HttpRequest, payload: web::Payload) -> Response {
+    let (endpoint, request) = (&service.endpoint, Request { dialect: service.dialect, ..incoming(request) });
     match receive(endpoint, &request, payload).await {
         Ok(body) => endpoint.respond(&Request { body, ..request }).await,
         Err(error) => refusal(&request, &error, None),

@@ -112,6 +112,8 @@ impl<'c> Assembler<'c> {
     ) -> Result<Option<Value<'static>>> {
         let value = if content.is_null() {
             Some(Value::Null)
+        } else if content.echoes(&old) {
+            Some(old.into_owned())
         } else if ty.collection {
             let Some(members) = self.faults.note(content.members()) else { return Ok(None) };
             let mut values = Vec::new();
@@ -241,7 +243,12 @@ impl<'c> Assembler<'c> {
             }
             _ => false,
         });
-        if let Some(property) = property {
+        let (mask, navigation) = (self.session.mask(), model.navigation_named(draft.ty, member.name));
+        if property.is_some_and(|property| !mask.shows(property))
+            || navigation.is_some_and(|id| mask.navigations.contains(&id))
+        {
+            self.faults.add(Code::UnknownName, "it has no form in this version of OData, so $metadata leaves it out");
+        } else if let Some(property) = property {
             if self.is_writable(draft, property) && draft.presets.iter().all(|(field, _)| *field != property.field) {
                 let shared = draft.old.filter(|old| model.is_instance(*old, property.owner));
                 let mark = self.deferred.len();
@@ -264,13 +271,19 @@ impl<'c> Assembler<'c> {
             }
         } else if matches!(member.given, Given::Annotation(_)) {
             // An annotation that the service does not know means nothing to it (Protocol 6.4).
-        } else if let Some(navigation) = model.navigation_named(draft.ty, member.name) {
+        } else if let Some(navigation) = navigation {
             Box::pin(self.navigation(draft, navigation, member)).await?;
         } else if ty.open && member.given == Given::Value && is_identifier(member.name) {
+            if let Some(old) =
+                draft.old.and_then(|old| old.named(member.name)).filter(|old| member.content.repeats(old))
+            {
+                draft.dynamic.push((member.name, old.into_owned()));
+                return Ok(());
+            }
             let Some(declared) = self.faults.note(dynamic_type(model, member.type_name)) else { return Ok(()) };
             let value = Box::pin(self.value(&declared, member.content, Value::Null)).await?;
             draft.dynamic.extend(value.map(|value| (member.name, with_enum_names(model, declared.kind, value))));
-        } else {
+        } else if !(self.session.origin.ignores_undeclared && member.given == Given::Value) {
             let kind = if member.given == Given::Value { "property" } else { "navigation property" };
             let derived = ty.derived.iter().filter(|ty| model.member_names(**ty).any(|name| name == member.name));
             let derived = derived.min_by_key(|ty| model.ancestors(**ty).count());
@@ -294,6 +307,7 @@ impl<'c> Assembler<'c> {
             let resets = self.manner == Manner::Replace
                 && property.role() == Role::Property
                 && self.is_writable(draft, property)
+                && self.session.mask().shows(property)
                 && !property.ty.is_stream()
                 && !model.is_foreign_key(draft.ty, property.field);
             let value = match old {
@@ -320,10 +334,11 @@ impl<'c> Assembler<'c> {
     fn construct(&mut self, draft: Draft<'_>) -> Option<Box<dyn Instance>> {
         let (model, start) = (self.model, self.faults.mark());
         let ty = &model[draft.ty];
+        let faults = &mut self.faults;
         let mut refuse = |name: &str, error: ValueError| {
-            let mark = self.faults.mark();
-            self.faults.add(Code::InvalidValue, error);
-            self.faults.within(mark, name);
+            let mark = faults.mark();
+            faults.add(Code::InvalidValue, error);
+            faults.within(mark, name);
         };
         let name = |field: usize| {
             ty.properties.get(field).map_or("", |property| super::integrity::public_name(model, draft.ty, property))
@@ -351,8 +366,10 @@ impl<'c> Assembler<'c> {
             }
         };
         if let Some(dynamic) = instance.dynamic_mut() {
-            let converted = draft.old.filter(|old| self.manner != Manner::Replace && old.rust_type() != ty.rust_type);
-            let kept = converted.and_then(|old| old.dynamic()).map(|old| old.entries()).unwrap_or_default();
+            let mut kept = draft.old.and_then(|old| old.dynamic()).map(|old| old.entries()).unwrap_or_default();
+            let is_converted = draft.old.is_some_and(|old| old.rust_type() != ty.rust_type);
+            let is_unseen = |value: &Value<'_>| !self.session.mask().shows_dynamic(model, draft.ty, value);
+            kept.retain(|(_, value)| if self.manner == Manner::Replace { is_unseen(value) } else { is_converted });
             if self.manner == Manner::Replace {
                 dynamic.clear();
             }

@@ -24,6 +24,16 @@ pub(crate) trait Content: Send + Sync {
         None
     }
 
+    /// Whether it is what its format shows of a value that the format cannot carry exactly. That value then stays.
+    fn echoes(&self, _old: &Value<'_>) -> bool {
+        false
+    }
+
+    /// The same for a dynamic property, whose type the format may not have carried either.
+    fn repeats(&self, _old: &Value<'_>) -> bool {
+        false
+    }
+
     /// The value, if it is one of the user's structs already.
     fn finished(&self) -> Option<Value<'static>> {
         None

@@ -125,6 +125,16 @@ impl<'a> Evaluator<'a> {
         };
         let result = match (function, arguments.as_slice()) {
             (_, [Value::Collection(whole), rest @ ..]) => self.of_collections(function, whole, rest)?,
+            (Replace, [Value::String(whole), Value::String(old), Value::String(new)]) => {
+                // Calls inside calls multiply the length.
+                let growth = if old.is_empty() { 0 } else { whole.matches(&**old).count().saturating_mul(new.len()) };
+                self.session
+                    .limits()
+                    .body_size
+                    .check(whole.len().saturating_add(growth), "The result of replace")
+                    .map_err(|error| Code::EvaluationFailed.error(error.message()))?;
+                Some(text(if old.is_empty() { whole.to_string() } else { whole.replace(&**old, new) }))
+            }
             (Now, []) => Some(Value::DateTimeOffset(self.session.origin.now.fixed_offset())),
             (MinDateTime, []) => instant(1, 1, 1, Some(NaiveTime::MIN)),
             (MaxDateTime, []) => instant(9999, 12, 31, NaiveTime::from_hms_nano_opt(23, 59, 59, 999_999_999)),

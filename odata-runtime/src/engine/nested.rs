@@ -19,6 +19,10 @@ impl<'c> Assembler<'c> {
     ) -> Result<()> {
         let navigation = &self.model[id];
         let Some(entries) = self.faults.note(member.entries(navigation.collection)) else { return Ok(()) };
+        // To such a client, the links in a body are added to those that exist.
+        if self.session.mask().coarse && navigation.collection && entries.is_empty() {
+            return Ok(());
+        }
         let updates = matches!(self.manner, Manner::Merge | Manner::Replace);
         let inline = member.given == Given::Delta
             || (member.given == Given::Value
@@ -27,7 +31,7 @@ impl<'c> Assembler<'c> {
         if updates && inline && draft.old.is_some() && !self.session.origin.deep_updates {
             self.faults.add(
                 Code::InvalidBody,
-                "in OData 4.0 an update cannot carry related entities; bind them, or use version 4.01",
+                "up to OData 4.0 an update cannot carry related entities; bind them, or use version 4.01",
             );
         } else if member.given == Given::Value && entries.iter().any(|entry| entry.removed.is_some()) {
             self.faults.add(Code::InvalidBody, "an entity can be removed only in a delta");

@@ -11,7 +11,7 @@ use super::content_id::ContentIds;
 use super::save::Notice;
 use crate::error::{Code, ODataError, Result};
 use crate::limits::Limits;
-use crate::model::{Model, SetId};
+use crate::model::{Mask, Model, SetId};
 use crate::plan::Resource;
 use crate::storage::{Storage, Transaction};
 use crate::store::{Access, Lock};
@@ -34,6 +34,11 @@ pub(crate) struct Origin {
     pub(crate) options: Vec<(String, String)>,
     pub(crate) now: DateTime<Utc>,
     pub(crate) resolve: Resolver,
+    pub(crate) mask: Arc<Mask>,
+    /// Whether an update of an entity that does not exist creates it.
+    pub(crate) upserts: bool,
+    /// Whether a property that the type does not have is passed over, and not refused.
+    pub(crate) ignores_undeclared: bool,
     /// Whether an update may carry related entities, and their ETags.
     pub(crate) deep_updates: bool,
     /// Whether the request is a PATCH, and so may carry deltas.
@@ -52,6 +57,9 @@ impl Origin {
             options: Vec::new(),
             now: Utc::now(),
             resolve,
+            mask: Arc::default(),
+            upserts: true,
+            ignores_undeclared: false,
             deep_updates: true,
             patches: false,
             unconditional: true,
@@ -140,6 +148,10 @@ impl Drop for Hold<'_> {
 impl Session {
     pub(super) fn model(&self) -> &Model {
         &self.core.model
+    }
+
+    pub(super) fn mask(&self) -> &Mask {
+        &self.origin.mask
     }
 
     pub(super) fn limits(&self) -> &Limits {

@@ -70,7 +70,7 @@ impl Session {
         let entity = resource.ty.shape().and_then(|shape| shape.ty).filter(|ty| self.model()[*ty].is_entity());
         let absent = found.missing || (entity.is_some() && !resource.ty.is_list() && found.value().is_null());
         match (&resource.ending, entity, change.verb) {
-            (Ending::Itself, Some(ty), Verb::Patch | Verb::Put) if absent => {
+            (Ending::Itself, Some(ty), Verb::Patch | Verb::Put) if absent && self.origin.upserts => {
                 Box::pin(self.upsert_at(resource, found, ty, change)).await
             }
             (Ending::References, Some(ty), _) if !found.missing => {
@@ -207,11 +207,10 @@ impl Session {
                 let references =
                     if several { change.content.members().map_err(malformed)? } else { vec![change.content] };
                 let id = |reference| Content::object(reference).ok().and_then(|reference| reference.id);
-                references
-                    .into_iter()
-                    .map(id)
-                    .collect::<Option<_>>()
-                    .ok_or_else(|| Code::InvalidBody.error("A reference needs an @odata.id"))?
+                references.into_iter().map(id).collect::<Option<_>>().ok_or_else(|| {
+                    Code::InvalidBody
+                        .error("A reference needs the URL of an entity: an @odata.id, or before version 4 a uri")
+                })?
             }
         };
         let mut named = Vec::new();

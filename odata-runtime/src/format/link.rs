@@ -2,10 +2,10 @@
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::Version;
-use crate::engine::{Found, Part, Place};
-use crate::model::{Kind, Model, SetId, StructId};
-use crate::plan::{Cursor, Listed, Projection, Ty};
+use super::{Typed, Version, legacy};
+use crate::engine::{ALL_SET, Branch, Found, Part, Place};
+use crate::model::{Kind, Mask, Model, SetId, StructId, TypeRef};
+use crate::plan::{Child, Cursor, Form, Listed, Projection, Shape, Step, Ty};
 use crate::value::text::Text;
 use crate::value::{Instance, Key, Primitive, Value};
 
@@ -49,15 +49,20 @@ pub(crate) fn with_query(url: &str, options: &[(String, String)], shown: usize, 
 #[derive(Clone, Copy)]
 pub(crate) struct Links<'a> {
     pub(crate) model: &'a Model,
+    pub(crate) mask: &'a Mask,
     /// The service root, with its final slash.
     pub(crate) root: &'a str,
     pub(crate) version: Version,
 }
 
 impl Links<'_> {
-    fn literal(&self, kind: Kind, value: &Value<'_>) -> String {
-        match (value, kind) {
+    fn literal(&self, ty: &TypeRef, value: &Value<'_>) -> String {
+        match (value, ty.kind) {
             (Value::String(text), _) => format!("'{}'", text.replace('\'', "''")),
+            (Value::Integer(number), Kind::Enum(id)) if self.version.is_legacy() => {
+                format!("'{}'", self.model[id].text(*number))
+            }
+            _ if self.version.is_legacy() => legacy::literal(value, Typed::declared(ty)),
             (Value::Integer(number), Kind::Enum(id)) => {
                 format!("{}'{}'", self.model[id].name.qualified, self.model[id].text(*number))
             }
@@ -69,7 +74,7 @@ impl Links<'_> {
     fn key(&self, ty: StructId, key: &Key) -> String {
         let ty = &self.model[ty];
         let part = |(property, value): (&crate::model::Property, Value<'_>)| {
-            let literal = self.literal(property.ty.kind, &value);
+            let literal = self.literal(&property.ty, &value);
             if ty.key.len() == 1 { literal } else { format!("{}={literal}", property.name()) }
         };
         escape(&format!("({})", ty.fields(&ty.key).zip(key.parts()).map(part).collect::<Vec<_>>().join(",")))
@@ -122,6 +127,51 @@ impl Links<'_> {
     pub(crate) fn entity(&self, set: SetId, entity: &dyn Instance) -> (String, Option<StructId>) {
         let (path, ty) = self.path(&Place::of(self.model, set, entity));
         (format!("{}{path}", self.root), ty)
+    }
+
+    pub(super) fn cast(&self, url: &str, ty: StructId) -> String {
+        format!("{url}/{}", escape(&self.model[ty].name.qualified))
+    }
+
+    /// The set of an entity: the one that its row names, or else the one that the plan knows.
+    pub(super) fn set_of(&self, instance: &dyn Instance, shape: Option<&Shape>) -> Option<SetId> {
+        let named = instance.record().and_then(|record| record.extra(ALL_SET)).and_then(Value::to_whole);
+        let named = named.and_then(|position| self.model.all_sets().nth(position.try_into().ok()?));
+        named.map(|(id, _)| id).or(shape.and_then(|shape| shape.set))
+    }
+
+    /// The next link of an expanded collection, whose navigation property is at `url`.
+    pub(super) fn next_of(&self, url: &str, child: &Child, branch: &Branch) -> Option<String> {
+        let cursor = branch.next.as_ref()?;
+        let url = if let Some(Step::Cast(ty)) = child.steps.last() { self.cast(url, *ty) } else { url.to_owned() };
+        let ending = if child.form == Form::References { "/$ref" } else { "" };
+        Some(with_query(&format!("{url}{ending}"), &child.options, branch.nodes.len(), cursor))
+    }
+
+    /// What V3 has in place of a context URL.
+    pub(crate) fn legacy_context(
+        &self,
+        found: &Found,
+        ty: &Ty,
+        typed: Typed,
+        references: bool,
+        select: Option<&str>,
+    ) -> String {
+        let (model, element) = (self.model, if ty.is_list() { "" } else { "/@Element" });
+        let set = ty.shape().and_then(|shape| shape.own_set(model)).map(|set| &model[set]);
+        let fragment = match (found.origin.as_ref().filter(|_| references), set, ty.kind()) {
+            (Some((source, link)), ..) => {
+                let (set, name) = (escape(&model[source.place.set].name), escape(&model[link.navigation].name));
+                format!("{set}/$links/{name}{}", if link.collection { element } else { "" })
+            }
+            (None, Some(set), Kind::Struct(own)) => {
+                let path = if own == set.ty { escape(&set.name) } else { self.cast(&escape(&set.name), own) };
+                let select = select.map(|select| format!("&$select={}", utf8_percent_encode(select, IN_QUERY)));
+                format!("{path}{element}{}", select.unwrap_or_default())
+            }
+            _ => escape(&legacy::type_name(model, typed)),
+        };
+        format!("{}#{fragment}", self.metadata())
     }
 
     pub(crate) fn metadata(&self) -> String {

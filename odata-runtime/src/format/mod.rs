@@ -1,14 +1,29 @@
-//! Bytes in and out: the JSON format, CSDL, and the URLs that payloads carry.
+//! Bytes in and out: JSON, Atom, CSDL, and the URLs that payloads carry.
 
+pub(crate) mod atom;
 pub(crate) mod csdl;
+mod document;
 pub(crate) mod json;
+pub(crate) mod legacy;
 mod link;
+mod offer;
+mod outline;
+mod parsed;
+mod style;
+mod xml;
 
+pub(crate) use document::{Document, error, service_document};
 pub(crate) use link::{Links, escape, with_query};
+pub(crate) use outline::Typed;
+pub(crate) use parsed::Parsed;
+pub(crate) use style::{Metadata, Style, Syntax};
 
 /// The version of the protocol that a response follows.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Version {
+    V1,
+    V2,
+    V3,
     V4,
     V401,
 }
@@ -16,8 +31,16 @@ pub(crate) enum Version {
 impl Version {
     pub(crate) fn text(self) -> &'static str {
         match self {
+            Self::V1 => "1.0",
+            Self::V2 => "2.0",
+            Self::V3 => "3.0",
             Self::V4 => "4.0",
             Self::V401 => "4.01",
         }
+    }
+
+    /// Whether it is one of those before 4.0.
+    pub(crate) fn is_legacy(self) -> bool {
+        self < Self::V4
     }
 }

@@ -4,6 +4,7 @@ mod build;
 mod container;
 mod facets;
 mod fingerprint;
+mod mask;
 mod operation;
 mod relationship;
 mod types;
@@ -14,6 +15,7 @@ use std::ops::{Index, IndexMut};
 
 pub(crate) use build::{Blueprint, build};
 pub(crate) use container::{EntitySet, Lookup, SetIndex};
+pub(crate) use mask::Mask;
 pub(crate) use operation::{Hook, Operation, Parameter};
 pub(crate) use relationship::{Holder, LinkTable, Navigation, Relationship, Route, Via};
 pub(crate) use types::{Definition, EnumType, Initial, Kind, Name, Property, StructType, TypeRef};

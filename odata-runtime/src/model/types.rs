@@ -31,6 +31,8 @@ pub(crate) struct TypeRef {
     pub(crate) collection: bool,
     /// For a collection, whether its members are.
     pub(crate) nullable: bool,
+    /// Whether it is an instant that keeps no offset of its own.
+    pub(crate) utc: bool,
     pub(crate) definition: Option<DefinitionId>,
     /// Those of the type definition included.
     pub(crate) facets: Facets,
@@ -47,6 +49,7 @@ impl TypeRef {
             kind,
             collection: false,
             nullable: true,
+            utc: false,
             definition: None,
             facets: Facets::NONE,
             minimum: None,

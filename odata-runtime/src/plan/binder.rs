@@ -5,13 +5,16 @@ use std::sync::Arc;
 use super::Ty;
 use crate::error::{Code, ODataError, Result};
 use crate::limits::Limits;
-use crate::model::Model;
+use crate::model::{Mask, Model};
 use crate::url::{self, Options};
 use crate::value::Value;
 
 pub(crate) struct Binder<'a> {
     pub(super) model: &'a Model,
     pub(super) limits: &'a Limits,
+    pub(super) mask: &'a Mask,
+    /// Whether the values of custom options are in the older syntax.
+    pub(super) legacy: bool,
     /// The service's own code sees hidden fields, and no switch restricts it.
     pub(super) trusted: bool,
     pub(super) page_size: usize,
@@ -60,6 +63,8 @@ impl<'a> Binder<'a> {
         let mut binder = Self {
             model,
             limits,
+            mask: Mask::NONE,
+            legacy: options.legacy,
             trusted: false,
             page_size: limits.page_size,
             variables: Vec::new(),
@@ -80,6 +85,11 @@ impl<'a> Binder<'a> {
     /// For the service's own code, with the values of its aliases.
     pub(crate) fn trusted(mut self, constants: Vec<(String, Value<'static>, Ty)>) -> Self {
         (self.trusted, self.constants) = (true, constants);
+        self
+    }
+
+    pub(crate) fn masked(mut self, mask: &'a Mask) -> Self {
+        self.mask = mask;
         self
     }
 

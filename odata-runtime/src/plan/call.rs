@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::path::Trail;
-use super::{Binder, Invocation, Shape, Start, Step, Ty};
+use super::{Binder, Expr, Invocation, Shape, Start, Step, Ty};
 use crate::error::{Code, Result};
 use crate::model::{Operation, OperationId};
 use crate::url::{self, Arguments};
+use crate::value::{Record, Value};
 use crate::wording::{excerpt, suggestion};
 
 impl Trail {
@@ -20,16 +21,25 @@ impl Binder<'_> {
     /// The operations of this name that can be called on a type, those bound to the most derived type first.
     pub(super) fn overloads(&self, binding: Option<&Ty>, name: &str) -> Vec<OperationId> {
         let model = self.model;
+        let unqualified =
+            name.rsplit_once('.').filter(|(prefix, _)| self.is_container(prefix)).map_or(name, |(_, name)| name);
+        let is_member = |operation: &Operation| self.mask.coarse && operation.name.simple == unqualified;
         let fits = |operation: &Operation| match binding {
-            None => operation.binding.is_none() && (operation.name.simple == name || operation.name.qualified == name),
+            None => {
+                operation.binding.is_none()
+                    && (operation.name.simple == unqualified || operation.name.qualified == name)
+            }
             Some(binding) => {
                 let ty = binding.shape().and_then(|shape| shape.ty);
-                model.means(name, &operation.name)
+                (model.means(name, &operation.name) || is_member(operation))
                     && ty.is_some_and(|ty| operation.binds_to(model, ty, binding.is_list()))
             }
         };
-        let mut found: Vec<_> =
-            model.all_operations().filter(|(_, operation)| fits(operation)).map(|(id, _)| id).collect();
+        let mut found: Vec<_> = model
+            .all_operations()
+            .filter(|(id, operation)| fits(operation) && !self.mask.operations.contains(id))
+            .map(|(id, _)| id)
+            .collect();
         found.sort_by_key(|id| std::cmp::Reverse(model[*id].binding_type().map(|ty| model.ancestors(ty).count())));
         found
     }
@@ -44,10 +54,32 @@ impl Binder<'_> {
             if let Some(alias) = self.alias(&format!("@{name}")) {
                 arguments.push((Some(name.clone()), url::Expr::clone(&alias.value)));
             } else if let Some((_, text)) = self.custom.iter().find(|(known, _)| known == name) {
-                arguments.push((Some(name.clone()), url::expression(name, text, self.limits)?));
+                arguments.push((Some(name.clone()), url::expression(name, text, self.legacy, self.limits)?));
             }
         }
         Ok(arguments)
+    }
+
+    /// The parameters of an action as one object, if any of them is a query option.
+    pub(crate) fn arguments_in_query(&mut self, id: OperationId) -> Result<Option<Value<'static>>> {
+        let mut values = Vec::new();
+        for parameter in &self.model[id].parameters {
+            let mut given = self.custom.iter().filter(|(known, _)| *known == parameter.name);
+            let Some((name, text)) = given.next() else { continue };
+            let syntax =
+                Some(url::expression(name, text, self.legacy, self.limits)?).filter(|_| given.next().is_none());
+            let Some(url::Expr::Literal(literal)) = syntax else {
+                let problem =
+                    format!("The parameter {name} must be given once, as a literal; strings need single quotes");
+                return Err(Code::InvalidValue.error(problem).with_target(name));
+            };
+            if let (Expr::Constant(value), _) =
+                self.literal(&literal, Some(&Ty::of(&parameter.ty))).map_err(|error| error.within(name))?
+            {
+                values.push((name.as_str().into(), value));
+            }
+        }
+        Ok((!values.is_empty()).then(|| Record::object(values)))
     }
 
     pub(super) fn call(&mut self, trail: &mut Trail, name: &str, arguments: Option<&Arguments>) -> Result<()> {

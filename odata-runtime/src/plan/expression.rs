@@ -66,7 +66,8 @@ impl Binder<'_> {
     }
 
     fn comparison(&mut self, comparison: Comparison, [left, right]: &[url::Expr; 2]) -> Result<Typed> {
-        let ((left, left_type), (right, right_type)) = self.pair(left, right, |ty| Some(ty.clone()))?;
+        let (left, right) = self.pair(left, right, |ty| Some(ty.clone()))?;
+        let (comparison, (left, left_type), (right, right_type)) = self.aligned(comparison, left, right);
         let orders = !matches!(comparison, Comparison::Eq | Comparison::Ne);
         if !left_type.is_comparable(&right_type, self.model)
             || (orders && !(left_type.is_ordered() && right_type.is_ordered()))
@@ -166,13 +167,16 @@ impl Binder<'_> {
 
     fn conversion(&mut self, operand: Option<&url::Expr>, name: &str, tests: bool) -> Result<Typed> {
         let member = name.strip_prefix("Collection(").and_then(|name| name.strip_suffix(')'));
-        let kind = self.model.type_named(member.unwrap_or(name)).ok_or_else(|| {
-            let structs = self.model.structs.iter().filter(|ty| ty.published).map(|ty| ty.name.qualified.as_str());
-            let nearest = suggestion(name, structs.chain(Primitive::names()));
-            Code::UnknownName.error(format!("There is no type '{}'{nearest}", excerpt(name)))
-        })?;
         let this = url::Expr::Path(vec![url::Segment::Name("$this".to_owned())]);
         let (operand, from) = self.expression(operand.unwrap_or(&this), None)?;
+        let kind = self.coarse_type(name, &from).or_else(|| self.model.type_named(member.unwrap_or(name))).ok_or_else(
+            || {
+                let structs = self.model.structs.iter().filter(|ty| ty.published).map(|ty| ty.name.qualified.as_str());
+                let nearest = suggestion(name, structs.chain(Primitive::names()));
+                Code::UnknownName.error(format!("There is no type '{}'{nearest}", excerpt(name)))
+            },
+        )?;
+
         let to = match kind {
             Kind::Struct(id) if from.shape().is_some() => from.reshaped(|shape| shape.ty = Some(id)),
             _ => Ty::of_kind(kind).listed_if(member.is_some() || from.is_list()),

@@ -34,6 +34,7 @@ fn signature(function: Function) -> (&'static [Allowed], Primitive) {
         Length => (&[STRING], Primitive::Int32),
         Substring => (&[STRING, INTEGER, INTEGER], Primitive::String),
         MatchesPattern => (&[STRING, STRING, STRING], Primitive::Boolean),
+        Replace => (&[STRING, STRING, STRING], Primitive::String),
         ToLower | ToUpper | Trim => (&[STRING], Primitive::String),
         Date => (&[DATED], Primitive::Date),
         Day | Month | Year => (&[DATED], Primitive::Int32),
@@ -79,6 +80,8 @@ impl Binder<'_> {
             }
             _ => syntax.iter().map(|argument| self.expression(argument, None)).collect::<Result<_>>()?,
         };
+        let arguments: Vec<_> =
+            arguments.into_iter().zip(parameters).map(|(argument, allowed)| self.as_seen(argument, allowed)).collect();
         let takes_lists = matches!(function, Concat | Contains | EndsWith | IndexOf | Length | StartsWith | Substring);
         let first = arguments.first().map_or(Ty::Null, |(_, ty)| ty.clone());
         let on_lists = matches!(function, HasSubset | HasSubsequence) || (takes_lists && first.is_list());

@@ -7,7 +7,7 @@ use super::{Binder, Expr, Ty};
 use crate::error::{Code, ODataError, Result};
 use crate::model::Kind;
 use crate::url::{self, Literal};
-use crate::value::{Primitive, Value, ValueError, text};
+use crate::value::{Primitive, Value, ValueError, coarse, text};
 use crate::wording::{excerpt, suggestion};
 
 fn invalid(error: ValueError) -> ODataError {
@@ -31,6 +31,22 @@ impl Binder<'_> {
         let value = match (literal, hint) {
             (Literal::Null, _) => Value::Null,
             (Literal::Boolean(value), _) => Value::Boolean(*value),
+            (Literal::Coarse(written, text), _) => {
+                let narrow = hint
+                    .and_then(Ty::primitive)
+                    .filter(|hint| matches!((written, hint), (DateTimeOffset, Date) | (Duration, TimeOfDay)));
+                // An instant with an offset is a date only if it is midnight where the date is taken to be, in UTC.
+                let wide = coarse::parse(*written, text).map_err(invalid)?;
+                let narrow = narrow.filter(
+                    |_| !matches!(wide, Value::DateTimeOffset(instant) if instant.offset().local_minus_utc() != 0),
+                );
+                narrow.and_then(|narrow| coarse::parse(narrow, text).ok()).unwrap_or(wide)
+            }
+            (Literal::String(text), Some(Ty::Primitive(time @ (Duration | Date | DateTimeOffset | TimeOfDay))))
+                if self.mask.coarse =>
+            {
+                coarse::parse(*time, text).map_err(invalid)?
+            }
             (Literal::Number(text) | Literal::String(text), Some(Ty::Enum(id))) => return typed(Kind::Enum(*id), text),
             (Literal::Number(digits), Some(Ty::Primitive(float @ (Single | Double)))) => {
                 text::parse(*float, digits).or_else(|_| text::parse(Double, digits)).map_err(invalid)?

@@ -25,6 +25,10 @@ pub(super) fn keywords_like<'k>(name: &str) -> impl Iterator<Item = &'k str> {
     keywords.into_iter().filter(move |_| misspelt)
 }
 
+pub(super) fn masked(name: &str) -> ODataError {
+    Code::UnknownName.error(format!("{name} has no form in this version of OData, so $metadata leaves it out"))
+}
+
 impl<'a> Binder<'a> {
     pub(super) fn enter_set(&mut self, id: SetId) -> (Start, Ty) {
         let set = &self.model[id];
@@ -58,6 +62,9 @@ impl<'a> Binder<'a> {
     pub(super) fn member(&mut self, shape: &Shape, name: &str) -> Result<Option<Member>> {
         let extra = shape.extra(name);
         let mut member = if let Some((ty, property)) = shape.ty.and_then(|ty| Some((ty, self.property(ty, name)?))) {
+            if !self.mask.shows(property) {
+                return Err(masked(name));
+            }
             let barred = match self.purpose {
                 Purpose::Filter if property.descriptor.no_filter => Some("filter"),
                 Purpose::Sort if property.descriptor.no_sort => Some("sort"),
@@ -68,6 +75,9 @@ impl<'a> Binder<'a> {
             }
             Member { step: Step::Field(property.field), ty: Ty::of(&property.ty), property: Some((ty, property.field)) }
         } else if let Some(navigation) = shape.ty.and_then(|ty| self.model.navigation_named(ty, name)) {
+            if self.mask.navigations.contains(&navigation) {
+                return Err(masked(name));
+            }
             let (step, ty) = self.navigate(shape, navigation)?;
             Member { step, ty, property: None }
         } else {

@@ -6,6 +6,7 @@
 mod apply;
 mod binder;
 mod call;
+mod coarse;
 mod cursor;
 mod expand;
 mod expression;

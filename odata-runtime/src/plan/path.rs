@@ -146,6 +146,9 @@ impl Binder<'_> {
             return Err(Code::InvalidSyntax.error("The path must start with an entity set, a singleton or an import"));
         };
         if let Some(set) = self.model.set_named(name) {
+            if self.mask.sets.contains(&set) {
+                return Err(super::member::masked(name));
+            }
             return Ok((Trail::new(self.enter_set(set)), rest));
         }
         if !self.overloads(None, name).is_empty() {

@@ -90,6 +90,9 @@ pub(super) struct Gathered {
 
 impl Binder<'_> {
     pub(super) fn project(&mut self, member: &Ty, options: &Options) -> Result<Projection> {
+        if !options.unshown.is_empty() {
+            self.project_level(member, &Options { expand: options.unshown.clone(), ..Options::default() }, true, 0)?;
+        }
         self.project_level(member, options, options.select.is_empty(), 0)
     }
 
@@ -137,13 +140,14 @@ impl Binder<'_> {
         })?;
         for ty in shape.ty.into_iter().flat_map(|ty| self.model.family(ty)) {
             let applies = |only: Option<StructId>| only.is_none_or(|only| self.model.is_a(ty, only));
-            let columns = self.model[ty].visible().filter_map(|property| {
-                let field = property.field;
-                let child =
-                    projection.children.iter().position(|child| child.field == Some(field) && applies(child.only));
-                let selected = gathered.fields.iter().any(|(only, known)| *known == field && applies(Some(*only)));
-                (projection.all || selected || child.is_some()).then_some(Column { field, child })
-            });
+            let columns =
+                self.model[ty].visible().filter(|property| self.mask.shows(property)).filter_map(|property| {
+                    let field = property.field;
+                    let child =
+                        projection.children.iter().position(|child| child.field == Some(field) && applies(child.only));
+                    let selected = gathered.fields.iter().any(|(only, known)| *known == field && applies(Some(*only)));
+                    (projection.all || selected || child.is_some()).then_some(Column { field, child })
+                });
             let columns = columns.collect();
             projection.layouts.push((ty, columns));
         }
@@ -179,7 +183,10 @@ impl Binder<'_> {
             projection.all = true;
         } else if member.is_none()
             && simple
-            && (!operations.is_empty() || name.strip_suffix(".*").is_some_and(|name| model.namespaces().contains(name)))
+            && (!operations.is_empty()
+                || name
+                    .strip_suffix(".*")
+                    .is_some_and(|name| model.namespaces().contains(name) || self.is_container(name)))
         {
             let qualified =
                 operations.first().filter(|_| !name.ends_with('*')).map_or(name, |id| &model[*id].name.qualified);
@@ -195,7 +202,11 @@ impl Binder<'_> {
             if item.overload.is_some()
                 || (!simple && (is_navigation || (!rest.is_empty() && member.ty.shape().is_none())))
             {
-                let advice = if is_navigation { format!("; write $expand={name}($select=…)") } else { String::new() };
+                let advice = match (is_navigation, self.legacy) {
+                    (true, true) => format!(" unless $expand has {name}"),
+                    (true, false) => format!("; write $expand={name}($select=…)"),
+                    _ => String::new(),
+                };
                 return Err(Code::InvalidQueryOption.error(format!("Nothing can follow {name} here{advice}")));
             }
             if !is_navigation && (!simple || member.ty.shape().is_some()) {
@@ -248,7 +259,10 @@ impl Binder<'_> {
                 let bound = model
                     .all_operations()
                     .filter(|(_, operation)| model.family(ty).any(|ty| operation.binds_to(model, ty, false)));
-                bound.filter(|(_, operation)| operation.name.namespace == namespace).map(|(id, _)| id).collect()
+                bound
+                    .filter(|(_, operation)| operation.name.namespace == namespace || self.is_container(namespace))
+                    .map(|(id, _)| id)
+                    .collect()
             }
             _ => self.overloads(Some(ty), name),
         };

@@ -89,7 +89,10 @@ impl Binder<'_> {
             ("$batch", []) if first.text == "$batch" => return Ok(Target::Batch),
             ("$all", _) if first.text == "$all" => (self.all(rest.first())?, rest),
             ("$crossjoin", _) => (self.cross_join(&first.joined_sets(self.limits)?)?, rest),
-            (name, _) if !crate::identifier::is_identifier(name) => {
+            (name, _)
+                if !crate::identifier::is_identifier(name)
+                    && (!self.mask.coarse || self.overloads(None, name).is_empty()) =>
+            {
                 let others =
                     ["$all", "$batch", "$crossjoin", "$entity", "$metadata"].into_iter().filter(|known| *known != name);
                 let nearest = suggestion(name, others);

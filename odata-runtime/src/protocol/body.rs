@@ -20,12 +20,18 @@ pub(super) fn bytes<'a>(request: &'a Request, limits: &Limits) -> Result<&'a [u8
 }
 
 pub(super) fn text<'a>(request: &'a Request, limits: &Limits) -> Result<Cow<'a, str>> {
+    decoded(request, limits, None)
+}
+
+/// `presumed` is the charset unless a mark or `Content-Type` says otherwise.
+fn decoded<'a>(request: &'a Request, limits: &Limits, presumed: Option<String>) -> Result<Cow<'a, str>> {
     let (bytes, content_type) = (bytes(request, limits)?, request.value("Content-Type").unwrap_or_default());
     let charset = media_type(&content_type)
         .1
         .into_iter()
         .find(|(name, _)| name == "charset")
-        .map(|(_, value)| value.to_ascii_lowercase());
+        .map(|(_, value)| value.to_ascii_lowercase())
+        .or(presumed);
     // Without a mark, the zero byte of an ASCII character tells the byte order.
     let by_zero = match bytes {
         [0, 1..=127, ..] => Some(UTF_16BE),
@@ -64,20 +70,25 @@ pub(super) fn multipart<'a>(request: &'a Request, limits: &Limits) -> Result<Cow
     }
 }
 
-/// A JSON body, or null if there is none.
-pub(super) fn json(request: &Request, limits: &Limits) -> Result<Json> {
+/// Whether there is no body, or only white space.
+pub(super) fn is_blank(request: &Request, limits: &Limits) -> Result<bool> {
     let bytes = bytes(request, limits)?;
     let mark = Encoding::for_bom(bytes).map_or(0, |(_, length)| length);
-    if bytes.iter().skip(mark).all(|byte| byte.is_ascii_whitespace() || (mark == 2 && *byte == 0)) {
-        return Ok(Json::Null);
-    }
-    match request.value("Content-Type").map(|content_type| media_type(&content_type).0) {
-        Some(other) if other != "application/json" && other != "application/merge-patch+json" => {
-            Err(Code::UnsupportedMediaType
-                .error(format!("The body must be application/json, but its Content-Type is {}", excerpt(&other))))
-        }
-        _ => Json::parse(&text(request, limits)?, limits.nesting),
-    }
+    Ok(bytes.iter().skip(mark).all(|byte| byte.is_ascii_whitespace() || (mark == 2 && *byte == 0)))
+}
+
+pub(super) fn json(request: &Request, limits: &Limits) -> Result<Json> {
+    Json::parse(&text(request, limits)?, limits.nesting)
+}
+
+/// The text of an XML body, whose own declaration may be all that names its charset.
+pub(super) fn xml<'a>(request: &'a Request, limits: &Limits) -> Result<Cow<'a, str>> {
+    let declaration =
+        bytes(request, limits)?.strip_prefix(b"<?xml").and_then(|rest| rest.split(|byte| *byte == b'>').next());
+    let declaration = String::from_utf8_lossy(declaration.unwrap_or_default());
+    let charset = declaration.split_once("encoding").and_then(|(_, rest)| rest.split(['"', '\'']).nth(1));
+    // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
+    decoded(request, limits, charset.map(str::to_ascii_lowercase).filter(|charset| !charset.starts_with("utf-16")))
 }
 
 pub(super) fn stream(request: &Request, limits: &Limits) -> Result<Stream> {

@@ -7,13 +7,14 @@ use bytes::Bytes;
 use futures_util::future::BoxFuture;
 
 use super::headers::{self, Preferences};
-use super::negotiate::Acceptable;
-use super::{Body, Request, Response, batch, body, methods};
-use crate::engine::{Core, Origin, Work};
+use super::negotiate::{self, Acceptable};
+use super::{Body, Dialect, Request, Response, batch, body, legacy, methods, version};
+use crate::engine::{Core, Origin, Verb, Work};
 use crate::error::{Code, ODataError, Result};
-use crate::format::json::{self, Style};
-use crate::format::{Links, Version, csdl};
-use crate::plan::{Binder, Target};
+use crate::format::legacy::Rendition;
+use crate::format::{self, Links, Style, Version, csdl};
+use crate::model::Mask;
+use crate::plan::{Binder, Resource, Target};
 use crate::url::{self, Url};
 use crate::value::{Value, digest};
 use crate::wording::excerpt;
@@ -23,6 +24,9 @@ pub(crate) struct Endpoint {
     pub(crate) core: Arc<Core>,
     /// The metadata document in each version and media type, with its ETag.
     metadata: Vec<(Version, &'static str, Bytes, String)>,
+    /// What V2 and V3 see of the model.
+    renditions: [Rendition; 2],
+    unmasked: Arc<Mask>,
 }
 
 /// What the requests before one in a batch have left for it.
@@ -40,6 +44,7 @@ pub(super) struct Exchange<'a> {
     pub(super) method: String,
     pub(super) url: Url,
     pub(super) version: Version,
+    mask: &'a Arc<Mask>,
     pub(super) preferences: Preferences,
     pub(super) surroundings: Surroundings<'a>,
 }
@@ -94,28 +99,43 @@ pub(crate) fn refusal(request: &Request, error: &ODataError, content_id: Option<
             eprintln!("odata: {} {} has failed: {error}", request.method, excerpt(&request.url));
         }
     }
-    let response = Response::new(error.status()).content("application/json", json::error(error, content_id));
+    let version = version::or_usual(request);
+    let (media_type, body) = format::error(error, content_id, negotiate::for_error(request, version), version);
+    let response = Response::new(error.status()).content(media_type, body);
     finished(request, response.with("Content-Language", "en").maybe("Allow", error.allow()))
 }
 
 pub(super) fn finished(request: &Request, response: Response) -> Response {
-    let version = headers::version(request).unwrap_or(Version::V4);
-    response.with("OData-Version", version.text()).with("Vary", "Accept, OData-MaxVersion, OData-Version, Prefer")
+    let (name, vary) = match request.dialect {
+        Dialect::V4 => ("OData-Version", "Accept, OData-MaxVersion, OData-Version, Prefer"),
+        _ => ("DataServiceVersion", "Accept, MaxDataServiceVersion, MinDataServiceVersion, Prefer"),
+    };
+    let version = response.header(name).is_none().then(|| version::or_usual(request).text());
+    response.maybe(name, version).with("Vary", vary)
 }
 
 impl Endpoint {
     pub(crate) fn new(core: Arc<Core>) -> std::io::Result<Self> {
-        let mut metadata = Vec::new();
-        for version in [Version::V4, Version::V401] {
-            for (media_type, bytes) in [
-                ("application/xml", csdl::xml(&core.model, version)?),
-                ("application/json", csdl::json(&core.model, version)),
-            ] {
+        let renditions = [Version::V2, Version::V3].map(|version| Rendition::new(&core.model, version));
+        let mut endpoint = Self { core, metadata: Vec::new(), renditions, unmasked: Arc::default() };
+        for version in [Version::V1, Version::V2, Version::V3, Version::V4, Version::V401] {
+            let model = &endpoint.core.model;
+            let documents = match endpoint.rendition(version) {
+                Some(rendition) => vec![(negotiate::XML, csdl::legacy(model, rendition, version)?)],
+                None => {
+                    vec![(negotiate::XML, csdl::xml(model, version)?), ("application/json", csdl::json(model, version))]
+                }
+            };
+            for (media_type, bytes) in documents {
                 let etag = format!("W/\"{}\"", digest(&[Value::Binary(bytes.as_slice().into())]));
-                metadata.push((version, media_type, bytes.into(), etag));
+                endpoint.metadata.push((version, media_type, bytes.into(), etag));
             }
         }
-        Ok(Self { core, metadata })
+        Ok(endpoint)
+    }
+
+    pub(crate) fn rendition(&self, version: Version) -> Option<&Rendition> {
+        self.renditions.iter().find(|rendition| version <= rendition.version)
     }
 
     pub(crate) async fn respond(&self, request: &Request) -> Response {
@@ -137,7 +157,7 @@ impl Endpoint {
                 Target::ServiceDocument => exchange.service_document(),
                 Target::Metadata => exchange.metadata(),
                 Target::Batch => batch::run(&exchange).await,
-                Target::Resource(resource) => match methods::verb(&self.core.model, &resource, &exchange.method)? {
+                Target::Resource(resource) => match exchange.verb(&resource)? {
                     None => exchange.read(binder, &resource).await,
                     Some(verb) => Box::pin(exchange.write(binder, &resource, verb)).await,
                 },
@@ -150,8 +170,9 @@ impl Endpoint {
         let model = &self.core.model;
         let has_streams = || model.structs.iter().flat_map(|ty| &ty.properties).any(|property| property.ty.is_stream());
         let is_upload = |exchange: Exchange<'_>| match exchange.binder().target(&exchange.url.path) {
-            Ok(Target::Resource(resource)) => methods::verb(model, &resource, &exchange.method)
-                .is_ok_and(|verb| verb.is_some_and(|verb| super::write::is_upload(model, &resource, verb))),
+            Ok(Target::Resource(resource)) => exchange
+                .verb(&resource)
+                .is_ok_and(|verb| verb.is_some_and(|verb| super::payload::is_upload(model, &resource, verb))),
             _ => false,
         };
         matches!(&*request.method, "POST" | "PUT")
@@ -162,7 +183,8 @@ impl Endpoint {
 
 impl<'a> Exchange<'a> {
     fn new(endpoint: &'a Endpoint, request: &'a Request, surroundings: Surroundings<'a>) -> Result<Self> {
-        let (limits, version) = (&endpoint.core.limits, headers::version(request)?);
+        let (limits, version) = (&endpoint.core.limits, version::of(request)?);
+        let rendition = endpoint.rendition(version);
         limits.url_length.check(request.url.len(), "The length of the URL")?;
         if request.value("OData-Isolation").or(request.value("Isolation")).is_some() {
             return Err(Code::PreconditionFailed.error("Snapshot isolation is not implemented"));
@@ -179,7 +201,9 @@ impl<'a> Exchange<'a> {
             .map_or_else(|| request.method.clone(), Into::into);
         let mut text = relative(&request.root, &request.url, surroundings.subjects)?;
         let (path, query) = text.split_once('?').unwrap_or((&text, ""));
-        if let Some(path) = path.strip_suffix("/$query").or(path.strip_suffix("/%24query")) {
+        if let Some(path) =
+            path.strip_suffix("/$query").or(path.strip_suffix("/%24query")).filter(|_| rendition.is_none())
+        {
             methods::require(&method, &["POST"], "$query")?;
             if request.value("Content-Type").is_some_and(|content_type| {
                 !matches!(&*headers::media_type(&content_type).0, "text/plain" | "application/x-www-form-urlencoded")
@@ -188,22 +212,35 @@ impl<'a> Exchange<'a> {
             }
             (method, text) = ("GET".to_owned(), format!("{path}?{query}&{}", body::text(request, limits)?.trim()));
         }
-        let mut url = url::parse(&text, limits)?;
+        let mut url = url::parse(&text, rendition.is_some(), limits)?;
+        if let Some(rendition) = rendition {
+            legacy::restate(&mut url, &endpoint.core.model, rendition, version, limits)?;
+        }
         if url.path.first().is_some_and(|first| first.text == "$entity") {
             methods::require(&method, &["GET"], "$entity")?;
             let id = relative(&request.root, &url.options.id.take().unwrap_or_default(), surroundings.subjects)?;
-            url.path.splice(..1, url::entity_id(&id, limits)?);
+            url.path.splice(..1, url::entity_id(&id, false, limits)?);
             url.options.written.retain(|(name, _)| name != "$id");
         }
         if url.options.get("$schemaversion").is_some_and(|version| version != "*") {
             return Err(Code::NotFound.error("The service has one schema version, which $schemaversion=* asks for"));
         }
         let preferences = request.value("Prefer").map(|header| Preferences::parse(&header)).unwrap_or_default();
-        Ok(Self { endpoint, request, method, url, version, preferences, surroundings })
+        let mask = rendition.map_or(&endpoint.unmasked, |rendition| &rendition.mask);
+        Ok(Self { endpoint, request, method, url, version, mask, preferences, surroundings })
+    }
+
+    /// The kind of change that the method makes, or `None` if it only reads.
+    fn verb(&self, resource: &Resource) -> Result<Option<Verb>> {
+        match self.version.is_legacy() {
+            true => legacy::verb(&self.core().model, resource, &self.method, self.version),
+            false => methods::verb(&self.core().model, resource, &self.method),
+        }
     }
 
     fn binder(&self) -> Binder<'a> {
-        let mut binder = Binder::new(&self.endpoint.core.model, &self.endpoint.core.limits, &self.url.options);
+        let mut binder =
+            Binder::new(&self.endpoint.core.model, &self.endpoint.core.limits, &self.url.options).masked(self.mask);
         self.preferences.page_size.iter().for_each(|size| binder.limit_pages(size.value));
         binder
     }
@@ -213,27 +250,29 @@ impl<'a> Exchange<'a> {
     }
 
     pub(super) fn links(&self) -> Links<'a> {
-        Links { model: &self.endpoint.core.model, root: &self.request.root, version: self.version }
+        Links { model: &self.endpoint.core.model, mask: self.mask, root: &self.request.root, version: self.version }
     }
 
     pub(super) fn acceptable(&self) -> Result<Acceptable> {
         Acceptable::of(self.request, self.url.options.get("$format"))
     }
 
-    pub(super) fn style(&self) -> Result<Style> {
+    /// `natural` is the media type that the response has as XML.
+    pub(super) fn style(&self, natural: &'static str) -> Result<Style> {
         Ok(Style {
             annotations: self.preferences.annotations.as_ref().map(|patterns| patterns.value.clone()),
-            ..self.acceptable()?.json()?
+            ..self.acceptable()?.style(self.version, natural)?
         })
     }
 
     pub(super) fn origin(&self) -> Origin {
         let (core, root, subjects) =
             (self.core().clone(), self.request.root.clone(), self.surroundings.subjects.cloned());
+        let (mask, is_legacy) = (self.mask.clone(), self.version.is_legacy());
         let resolve = move |id: &str| {
             core.limits.url_length.check(id.len(), "The length of the id")?;
-            let path = url::entity_id(&relative(&root, id, subjects.as_ref())?, &core.limits)?;
-            match Binder::new(&core.model, &core.limits, &url::Options::default()).target(&path)? {
+            let path = url::entity_id(&relative(&root, id, subjects.as_ref())?, is_legacy, &core.limits)?;
+            match Binder::new(&core.model, &core.limits, &url::Options::default()).masked(&mask).target(&path)? {
                 Target::Resource(resource) => Ok(resource),
                 _ => Err(Code::UnknownReference.error("it is a document of the service")),
             }
@@ -251,7 +290,10 @@ impl<'a> Exchange<'a> {
             // Databases keep microseconds.
             now: chrono::SubsecRound::trunc_subsecs(chrono::Utc::now(), 6),
             resolve: Box::new(resolve),
-            deep_updates: headers::body_is_401(self.request),
+            mask: self.mask.clone(),
+            upserts: !is_legacy,
+            ignores_undeclared: self.request.dialect == Dialect::V3,
+            deep_updates: version::body_is_401(self.request),
             patches: self.method == "PATCH",
             unconditional: self.request.value("If-Match").is_some_and(|tags| tags == "*"),
             content_ids: Default::default(),
@@ -261,10 +303,10 @@ impl<'a> Exchange<'a> {
     fn service_document(&self) -> Result<Response> {
         methods::require(&self.method, &["GET"], "the service document")?;
         self.url.options.allow(&[], "the service document")?;
-        let style = self.style()?;
+        let style = self.style(negotiate::SERVICE)?;
         Ok(Response::new(200).content(
             style.content_type(self.version),
-            json::service_document(self.links(), &style, &self.core().limits),
+            format::service_document(self.links(), &style, &self.core().limits),
         ))
     }
 
@@ -272,10 +314,14 @@ impl<'a> Exchange<'a> {
         methods::require(&self.method, &["GET"], "$metadata")?;
         self.url.options.allow(&[], "$metadata")?;
         // A range for data, such as `odata.metadata=minimal`, is not one for this document, unless there is no other.
-        let (acceptable, offers) = (self.acceptable()?, ["application/xml", "application/json"]);
-        let chosen = acceptable
-            .choose(&offers, &[])
-            .or_else(|_| acceptable.choose(&offers, &["ieee754compatible", "metadata", "odata.metadata"]))?;
+        let offers = [negotiate::XML, "application/json"];
+        let chosen = match self.acceptable()? {
+            // These versions have one format for it, and their clients send the `Accept` that they send for data.
+            _ if self.version.is_legacy() => negotiate::XML,
+            acceptable => acceptable
+                .choose(&offers, &[])
+                .or_else(|_| acceptable.choose(&offers, &["ieee754compatible", "metadata", "odata.metadata"]))?,
+        };
         let document = self
             .endpoint
             .metadata

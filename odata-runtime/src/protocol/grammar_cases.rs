@@ -106,7 +106,7 @@ struct Reader {
 impl Reader {
     /// Whether the product reads the input as this rule, or `None` if it has no cause to read such text.
     fn accepts(&self, rule: &str, input: &str) -> Option<bool> {
-        let expression = |text: &str| url::expression("a case", &decoded(text), &self.limits).is_ok();
+        let expression = |text: &str| url::expression("a case", &decoded(text), false, &self.limits).is_ok();
         Some(match rule {
             // Only responses have context URLs, and the id of a batch part is opaque.
             "context" | "request-id" => return None,
@@ -140,7 +140,7 @@ impl Reader {
 
     /// Segments are parsed on demand, so this asks for each that the binder would.
     fn url(&self, input: &str) -> bool {
-        url::parse(input, &self.limits).is_ok_and(|url| {
+        url::parse(input, false, &self.limits).is_ok_and(|url| {
             url.path.iter().all(|segment| match segment.name() {
                 "$crossjoin" => segment.joined_sets(&self.limits).is_ok(),
                 _ if self.keys.contains(&segment.text) || segment.text.parse::<i64>().is_ok() => true,
@@ -150,7 +150,7 @@ impl Reader {
     }
 
     fn options(&self, query: &str) -> Option<Options> {
-        url::parse(&format!("Products?{query}"), &self.limits).ok().map(|url| url.options)
+        url::parse(&format!("Products?{query}"), false, &self.limits).ok().map(|url| url.options)
     }
 
     /// The name of the option, if the query is exactly one.
@@ -160,7 +160,9 @@ impl Reader {
     }
 
     fn literal(&self, rule: &str, input: &str) -> bool {
-        let Ok(Expr::Literal(literal)) = url::expression("a case", &decoded(input), &self.limits) else { return false };
+        let Ok(Expr::Literal(literal)) = url::expression("a case", &decoded(input), false, &self.limits) else {
+            return false;
+        };
         match (rule, literal) {
             ("primitiveliteral", _) | ("null", Literal::Null) | ("stringliteral", Literal::String(_)) => true,
             ("enumliteral", Literal::Enum(_, members) | Literal::String(members)) => pattern().parse(&members).is_ok(),
@@ -234,7 +236,7 @@ fn pattern() -> EnumType {
 fn header(line: &str) -> Option<bool> {
     let (name, value) = line.split_once(':').unwrap();
     match name.to_ascii_lowercase().as_str() {
-        "odata-version" | "odata-maxversion" => Some(headers::version(&Request::get("").header(name, value)).is_ok()),
+        "odata-version" | "odata-maxversion" => Some(super::version::of(&Request::get("").header(name, value)).is_ok()),
         "prefer" => preferences(value),
         "asyncresult" | "odata-entityid" | "odata-error" | "content-id" | "odata-isolation" | "isolation" => None,
         _ => panic!("{name} has no parser"),

@@ -2,9 +2,6 @@
 
 use super::Request;
 use crate::engine::Preconditions;
-use crate::error::{Code, Result};
-use crate::format::Version;
-use crate::wording::excerpt;
 
 /// Splits at a separator that is outside double quotes, and drops the empty pieces.
 pub(super) fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
@@ -26,36 +23,6 @@ pub(super) fn parameter(text: &str) -> (String, &str) {
 pub(super) fn media_type(text: &str) -> (String, Vec<(String, &str)>) {
     let mut pieces = split(text, ';');
     (pieces.next().unwrap_or("").to_ascii_lowercase(), pieces.map(parameter).collect())
-}
-
-/// The version of the response (Protocol 8.1.5 and 8.2.7).
-pub(super) fn version(request: &Request) -> Result<Version> {
-    let number = |text: &str| {
-        text.split(';').next().unwrap_or("").trim().parse::<f32>().ok().filter(|number| number.is_finite())
-    };
-    let refuse = |name: &str, text: &str| {
-        Code::UnsupportedVersion.error(format!("{name} is {}, but this root speaks 4.0 and 4.01", excerpt(text)))
-    };
-    let own = match request.value("OData-Version") {
-        None => Version::V4,
-        Some(text) if number(&text) == Some(4.0) => Version::V4,
-        Some(text) if number(&text) == Some(4.01) => Version::V401,
-        Some(text) => return Err(refuse("OData-Version", &text)),
-    };
-    let Some(text) = request.value("OData-MaxVersion") else { return Ok(own) };
-    match number(&text) {
-        Some(4.01..) => Ok(Version::V401),
-        Some(4.0..) => Ok(Version::V4),
-        _ => Err(refuse("OData-MaxVersion", &text)),
-    }
-}
-
-/// A body that does not give its version has the highest that both sides know (Protocol 8.1.5).
-pub(super) fn body_is_401(request: &Request) -> bool {
-    match request.value("OData-Version") {
-        Some(own) => own.starts_with("4.01"),
-        None => request.value("OData-MaxVersion").is_none() || version(request).is_ok_and(|known| known != Version::V4),
-    }
 }
 
 pub(super) fn preconditions(request: &Request) -> Preconditions {
@@ -107,6 +74,9 @@ impl Preferences {
             match name.strip_prefix("odata.").unwrap_or(&name) {
                 "maxpagesize" => keep(&mut preferences.page_size, value.parse().ok().filter(|size| *size > 0), &name),
                 "return" => keep(&mut preferences.representation, one_of(&["representation"], "minimal"), spelling),
+                "return-content" | "return-no-content" => {
+                    keep(&mut preferences.representation, Some(name == "return-content"), spelling)
+                }
                 "include-annotations" => keep(&mut preferences.annotations, annotation_patterns(value), spelling),
                 "continue-on-error" => {
                     keep(&mut preferences.continue_on_error, one_of(&["", "true"], "false"), spelling)

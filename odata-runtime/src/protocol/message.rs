@@ -5,6 +5,7 @@ use std::fmt::Display;
 
 use bytes::Bytes;
 
+use super::Dialect;
 use crate::value::Stream;
 
 #[derive(Clone, Debug)]
@@ -32,6 +33,7 @@ pub struct Request {
     pub(crate) method: String,
     pub(crate) url: String,
     pub(crate) root: String,
+    pub(crate) dialect: Dialect,
     pub(crate) headers: Vec<(String, String)>,
     pub(crate) body: Body,
 }
@@ -41,7 +43,14 @@ impl Request {
     /// outside ASCII need no escaping.
     pub fn new(method: impl Into<String>, url: impl Into<String>) -> Self {
         let root = "http://localhost/odata/".to_owned();
-        Self { method: method.into(), url: url.into(), root, headers: Vec::new(), body: Body::Bytes(Bytes::new()) }
+        Self {
+            method: method.into(),
+            url: url.into(),
+            root,
+            dialect: Dialect::default(),
+            headers: Vec::new(),
+            body: Body::Bytes(Bytes::new()),
+        }
     }
 
     /// A `GET`.

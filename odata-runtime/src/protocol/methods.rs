@@ -18,14 +18,17 @@ pub(super) fn require(method: &str, allowed: &[&str], what: &str) -> Result<()> 
 
 /// The kind of change that a method makes, or `None` if it only reads.
 pub(super) fn verb(model: &Model, resource: &Resource, method: &str) -> Result<Option<Verb>> {
-    require(method, &allowed(model, resource), &resource.text)?;
-    Ok([("POST", Verb::Post), ("PATCH", Verb::Patch), ("PUT", Verb::Put), ("DELETE", Verb::Delete)]
-        .into_iter()
-        .find(|(name, _)| *name == method)
-        .map(|(_, verb)| verb))
+    require(method, &allowed(model, resource), &resource.text).map(|()| meaning(method))
 }
 
-fn allowed(model: &Model, resource: &Resource) -> Vec<&'static str> {
+pub(super) fn meaning(method: &str) -> Option<Verb> {
+    [("POST", Verb::Post), ("PATCH", Verb::Patch), ("PUT", Verb::Put), ("DELETE", Verb::Delete)]
+        .into_iter()
+        .find(|(name, _)| *name == method)
+        .map(|(_, verb)| verb)
+}
+
+pub(super) fn allowed(model: &Model, resource: &Resource) -> Vec<&'static str> {
     let shape = resource.ty.shape();
     let is_entity = shape.is_some_and(|shape| shape.is_entity(model));
     let navigated = matches!(resource.source(), Some(Step::Navigate(link)) if link.route.set().is_some());

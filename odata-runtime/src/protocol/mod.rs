@@ -6,12 +6,16 @@ mod exchange;
 #[cfg(test)]
 mod grammar_cases;
 mod headers;
+mod legacy;
 mod message;
 mod methods;
 mod negotiate;
+mod payload;
 mod read;
+mod version;
 mod write;
 
 pub(crate) use exchange::{Endpoint, refusal};
 pub(crate) use message::Body;
 pub use message::{Request, Response};
+pub(crate) use version::Dialect;

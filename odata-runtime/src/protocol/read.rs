@@ -1,11 +1,10 @@
 //! Answers a request that reads, and shows the results of those that write.
 
 use super::exchange::Exchange;
-use super::{Body, Response};
+use super::{Body, Response, legacy, negotiate, version};
 use crate::engine::{Branch, Found, Held, Session, Work};
-use crate::error::Result;
-use crate::format::json::{Document, Style};
-use crate::format::{escape, with_query};
+use crate::error::{Code, Result};
+use crate::format::{self, Document, Links, Style, Syntax, Typed, Version, escape, with_query};
 use crate::model::Kind;
 use crate::plan::{Binder, Ending, Projection, Reading, Resource, Step, Ty};
 use crate::registry::AnnotationValue;
@@ -32,10 +31,16 @@ fn is_own(projection: &Projection) -> bool {
         && projection.children.iter().all(own)
 }
 
+fn inlines_streams(projection: &Projection) -> bool {
+    projection.media
+        || projection.ty.primitive() == Some(Primitive::Stream)
+        || projection.children.iter().any(|child| inlines_streams(&child.projection))
+}
+
 impl Exchange<'_> {
     pub(super) async fn read(&self, mut binder: Binder<'_>, resource: &Resource) -> Result<Response> {
         let reading = binder.reading(resource, &self.url.options)?;
-        let style = if is_raw(resource) { Style::default() } else { self.style()? };
+        let style = if is_raw(resource) { Style::default() } else { self.style_for(resource, &resource.result())? };
         let own;
         let work = match self.surroundings.work {
             Some(work) => work,
@@ -62,7 +67,7 @@ impl Exchange<'_> {
             && reading.query.order.is_empty();
         let etag = self.etag(&session, resource, &found);
         let response = self.conditional(etag.clone(), covered && etag.is_some(), || {
-            Ok(self.shown(resource, &found, &reading, &branch, &style))
+            self.shown(resource, &found, &reading, &branch, &style)
         })?;
         let pages = self
             .preferences
@@ -104,12 +109,47 @@ impl Exchange<'_> {
         reading: &Reading,
         branch: &Branch,
         style: &Style,
-    ) -> Response {
+    ) -> Result<Response> {
         match resource.ending {
-            Ending::Count => Response::new(200).content("text/plain", branch.count.unwrap_or(0).to_string()),
-            _ if is_raw(resource) => self.raw(resource, Self::raw_value(resource, found)),
+            Ending::Count => Ok(Response::new(200).content("text/plain", branch.count.unwrap_or(0).to_string())),
+            _ if is_raw(resource) => match Self::raw_value(resource, found) {
+                Value::Null if self.version.is_legacy() => {
+                    Err(Code::NotFound.error(format!("{} is null", resource.text)))
+                }
+                value => Ok(self.raw(resource, value)),
+            },
             _ => self.document(resource, &resource.result(), found, reading, branch, style),
         }
+    }
+
+    /// The format of a value of this type.
+    pub(super) fn style_for(&self, resource: &Resource, ty: &Ty) -> Result<Style> {
+        let entities = ty.shape().is_some_and(|shape| shape.ty.is_none() || shape.is_entity(&self.core().model));
+        self.style(match (entities, matches!(resource.ending, Ending::References), ty.is_list()) {
+            (true, true, _) if self.version.is_legacy() => negotiate::XML,
+            (true, _, true) => negotiate::FEED,
+            (true, false, false) => negotiate::ENTRY,
+            _ => negotiate::XML,
+        })
+    }
+
+    /// The name of the set, property or operation that the client has asked for.
+    pub(super) fn name<'n>(&'n self, resource: &Resource) -> &'n str {
+        let names = self.url.written_path().iter().rev().map(|segment| segment.name());
+        let own = names.filter(|name| !name.starts_with('$')).find_map(|name| name.rsplit('.').next());
+        resource.property(&self.core().model).map(|property| property.name()).or(own).unwrap_or_default()
+    }
+
+    /// The type of a result, with what only its declaration says.
+    fn typed(&self, resource: &Resource, ty: &Ty) -> Typed {
+        let model = &self.core().model;
+        let operation = match (&resource.ending, resource.source()) {
+            (Ending::Action(id, _), _) => Some(*id),
+            (_, Some(Step::Call(call))) => Some(call.operation),
+            _ => None,
+        };
+        let returned = operation.and_then(|id| model[id].returns.as_ref());
+        Typed::of(ty).refined(returned.or(resource.property(model).map(|property| &property.ty)))
     }
 
     fn raw(&self, resource: &Resource, value: Value<'static>) -> Response {
@@ -137,6 +177,7 @@ impl Exchange<'_> {
                 return response.content(declared.unwrap_or("application/octet-stream"), bytes.into_owned());
             }
             (Value::Integer(number), Kind::Enum(id)) => model[id].text(number).into_owned(),
+            (value, _) if self.version.is_legacy() => format::legacy::text(&value, self.typed(resource, &resource.ty)),
             (value, _) => Text(&value).to_string(),
         };
         response.content(
@@ -155,28 +196,40 @@ impl Exchange<'_> {
         reading: &Reading,
         branch: &Branch,
         style: &Style,
-    ) -> Response {
+    ) -> Result<Response> {
         let (links, collection) = (self.links(), matches!(found.held, Held::Many(_)) || ty.is_list());
-        if !collection && branch.nodes.is_empty() {
-            return Response::new(204);
+        let (is_legacy, is_entity) =
+            (self.version.is_legacy(), ty.shape().is_some_and(|shape| shape.is_entity(links.model)));
+        if !collection && branch.nodes.is_empty() && (is_entity || !is_legacy) {
+            if is_legacy
+                && matches!(
+                    (resource.source(), &resource.ending),
+                    (Some(Step::Navigate(_)), Ending::Itself | Ending::References)
+                )
+            {
+                return Err(Code::NotFound.error(format!("{} does not exist", resource.text)));
+            }
+            return Ok(Response::new(204));
         }
-        let references = matches!(resource.ending, Ending::References);
-        let url = || {
-            format!(
-                "{}{}",
-                links.root,
-                self.url.path.iter().map(|segment| escape(&segment.text)).collect::<Vec<_>>().join("/")
-            )
-        };
+        legacy::check_whole(self.version, branch)?;
+        if matches!(style.syntax, Syntax::Xml(_)) && inlines_streams(&reading.projection) {
+            return Err(Code::NotAcceptable.error("Only JSON can have the content of a stream inline"));
+        }
+        let (references, typed) = (matches!(resource.ending, Ending::References), self.typed(resource, ty));
+        let segments = self.url.written_path().iter().map(|segment| escape(&segment.text));
+        let url = format!("{}{}", links.root, segments.collect::<Vec<_>>().join("/"));
         let is_whole =
             collection && matches!(resource.ending, Ending::Itself) && reading.query.transformations.is_empty();
-        let whole = is_whole.then(url);
         let document = Document {
             context: match (references, collection) {
+                _ if is_legacy => links.legacy_context(found, ty, typed, references, self.url.options.get("$select")),
                 (true, true) => format!("{}#Collection($ref)", links.metadata()),
                 (true, false) => format!("{}#$ref", links.metadata()),
                 (false, _) => links.context(found, ty, &reading.projection),
             },
+            name: self.name(resource),
+            binding: if is_whole { self.binding() } else { None },
+            typed,
             branch,
             projection: &reading.projection,
             collection,
@@ -186,12 +239,39 @@ impl Exchange<'_> {
                 Ending::EachFunction(invocation) => Some(&invocation.result),
                 _ => None,
             },
-            url: whole.as_deref(),
             next_link: branch
                 .next
                 .as_ref()
-                .map(|cursor| with_query(&url(), &self.url.options.written, branch.nodes.len(), cursor)),
+                .map(|cursor| with_query(&url, &self.url.options.written, branch.nodes.len(), cursor)),
+            url,
         };
-        Response::new(200).content(style.content_type(self.version), document.write(links, style, &self.core().limits))
+        // Clients expect a lone value in its form of 1.0, which is also what services send while they may.
+        let is_plain = links.mask.flat
+            || matches!(ty, Ty::Enum(_))
+            || ty.primitive().is_some_and(|ty| !matches!(ty, Primitive::Spatial(..)));
+        let lowered = style.syntax == Syntax::Verbose
+            && !collection
+            && !is_entity
+            && is_plain
+            && version::legacy(self.request)?.0 == Version::V1;
+        let links = if lowered { Links { version: Version::V1, ..links } } else { links };
+        let response = Response::new(200)
+            .content(style.content_type(self.version), document.write(links, style, &self.core().limits));
+        Ok(response.maybe("DataServiceVersion", lowered.then(|| Version::V1.text())))
+    }
+
+    /// What comes between the URL of a collection and an operation on it. In V3 the operation must get only the members
+    /// that the options choose (Protocol 10.4.1.2), so there is none where no segment can say that.
+    fn binding(&self) -> Option<String> {
+        let options = &self.url.options;
+        match options.get("$filter") {
+            _ if !self.version.is_legacy() => Some(String::new()),
+            _ if options.top.or(options.skip).is_some() || options.search.is_some() || !options.aliases.is_empty() => {
+                None
+            }
+            filter => {
+                Some(filter.map(|filter| format!("/{}", escape(&format!("$filter({filter})")))).unwrap_or_default())
+            }
+        }
     }
 }

@@ -4,20 +4,14 @@ use percent_encoding::percent_decode_str;
 
 use super::exchange::Exchange;
 use super::read::is_raw;
-use super::{Response, body, headers};
-use crate::engine::{Branch, Change, Content, Given, Session, Verb, Work, Written, inline_expansion};
+use super::{Response, headers};
+use crate::engine::{Branch, Change, Content, Session, Verb, Work, Written, inline_expansion};
 use crate::error::{Code, Result};
-use crate::format::json::{Json, Style};
-use crate::model::{Kind, Model};
+use crate::format::Style;
+use crate::model::Kind;
 use crate::plan::{Binder, Ending, Reading, Resource, Ty};
 use crate::store::Access;
 use crate::value::{Primitive, Value};
-
-/// A request's body, in the form that its resource takes.
-enum Payload {
-    Json(Json),
-    Value(Value<'static>),
-}
 
 /// How the result of a write is to be shown.
 struct Showing {
@@ -26,60 +20,7 @@ struct Showing {
     style: Style,
 }
 
-pub(super) fn is_upload(model: &Model, resource: &Resource, verb: Verb) -> bool {
-    match (&resource.ending, resource.ty.kind(), verb) {
-        (Ending::Media(_), _, Verb::Put) | (Ending::Itself, Kind::Primitive(Primitive::Stream), Verb::Put) => true,
-        (Ending::Itself, Kind::Struct(ty), Verb::Post) => model[ty].media().is_some(),
-        _ => false,
-    }
-}
-
-/// Whether the value is the member `value` of the body, and not the body itself.
-fn is_wrapped(resource: &Resource, verb: Verb) -> bool {
-    let one_member = verb == Verb::Post || matches!(resource.ending, Ending::Each);
-    match resource.ending {
-        Ending::Action(..) | Ending::EachAction(..) => false,
-        _ => resource.ty.shape().is_none() || (resource.ty.is_list() && !one_member),
-    }
-}
-
-/// The value in a JSON body, and the type that it says it has.
-fn unwrapped(json: &Json, wrapped: bool) -> Result<(&dyn Content, Option<&str>)> {
-    if !wrapped {
-        return Ok((json, None));
-    }
-    let object = json.object().unwrap_or_default();
-    let mut members = object.members.iter().filter(|member| !matches!(member.given, Given::Annotation(_)));
-    match (members.next(), members.next()) {
-        (Some(member), None) if member.name == "value" => Ok((member.content, member.type_name)),
-        _ => Err(Code::InvalidBody.error("The body must be an object whose one member is 'value'")),
-    }
-}
-
 impl Exchange<'_> {
-    fn payload(&self, resource: &Resource, verb: Verb) -> Result<Payload> {
-        let (request, core) = (self.request, self.core());
-        Ok(Payload::Value(match resource.ending {
-            _ if verb == Verb::Delete => Value::Null,
-            _ if is_upload(&core.model, resource, verb) => Value::Stream(body::stream(request, &core.limits)?),
-            Ending::Raw if resource.ty.primitive() == Some(Primitive::Binary) => {
-                Value::Binary(body::bytes(request, &core.limits)?.to_vec().into())
-            }
-            // A file's last line end is part of a string, and of no other value.
-            Ending::Raw if matches!(resource.ty, Ty::Primitive(Primitive::String) | Ty::Untyped) => {
-                Value::String(body::text(request, &core.limits)?.into_owned().into())
-            }
-            Ending::Raw => Value::String(body::text(request, &core.limits)?.trim().to_owned().into()),
-            Ending::Action(..) | Ending::EachAction(..) => return body::json(request, &core.limits).map(Payload::Json),
-            _ => {
-                let json = Some(body::json(request, &core.limits)?).filter(|json| *json != Json::Null);
-                return json.map(Payload::Json).ok_or_else(|| {
-                    Code::InvalidBody.error(format!("{} needs a JSON object as its body", self.method))
-                });
-            }
-        }))
-    }
-
     /// Checks the options, and says how to show the result, unless none is wanted.
     fn showing(
         &self,
@@ -115,22 +56,21 @@ impl Exchange<'_> {
         let reading =
             binder.result_reading(&ty, &options).or_else(|_| binder.result_reading(&ty, &self.url.options))?;
         let quiet = matches!(resource.ending, Ending::Each | Ending::Media(_))
-            || (verb == Verb::Put && ty.primitive() == Some(Primitive::Stream));
+            || (verb == Verb::Put && ty.primitive() == Some(Primitive::Stream))
+            || (self.version.is_legacy() && verb != Verb::Post);
         // `$select` and `$expand` outweigh `return=minimal` (Protocol 11.4.2).
-        let asked = !self.url.options.select.is_empty() || !self.url.options.expand.is_empty();
+        let asked =
+            !self.version.is_legacy() && (!self.url.options.select.is_empty() || !self.url.options.expand.is_empty());
         if !asked && !self.preferences.representation.as_ref().map_or(!quiet, |wanted| wanted.value) {
             return Ok(None);
         }
         let raw = is_raw(resource) && !matches!(resource.ending, Ending::Media(_));
-        Ok(Some(Showing { ty, reading, style: if raw { Style::default() } else { self.style()? } }))
+        Ok(Some(Showing { style: if raw { Style::default() } else { self.style_for(resource, &ty)? }, ty, reading }))
     }
 
     pub(super) async fn write(&self, mut binder: Binder<'_>, resource: &Resource, verb: Verb) -> Result<Response> {
-        let payload = self.payload(resource, verb)?;
-        let (content, type_name) = match &payload {
-            Payload::Json(json) => unwrapped(json, is_wrapped(resource, verb))?,
-            Payload::Value(value) => (value as &dyn Content, None),
-        };
+        let payload = self.payload(&mut binder, resource, verb)?;
+        let (content, type_name) = payload.content()?;
         let showing = self.showing(&mut binder, resource, verb, content)?;
         let slug = self
             .request
@@ -170,10 +110,10 @@ impl Exchange<'_> {
         let mut response = match showing {
             None => Response::new(204),
             Some(showing) if is_raw(resource) && !matches!(resource.ending, Ending::Media(_)) => {
-                self.shown(resource, found, &showing.reading, &Branch::default(), &showing.style)
+                self.shown(resource, found, &showing.reading, &Branch::default(), &showing.style)?
             }
             Some(Showing { ty, reading, style }) => match session.present(found, reading).await {
-                Ok(branch) => self.document(resource, ty, found, reading, &branch, style),
+                Ok(branch) => self.document(resource, ty, found, reading, &branch, style)?,
                 // The write stands although its result cannot be shown (Protocol 11.4.1.5).
                 Err(error)
                     if error.status() < 500
@@ -184,12 +124,24 @@ impl Exchange<'_> {
                 Err(error) => return Err(error),
             },
         };
-        if let Some(id) = found.place.as_ref().filter(|_| written.created).map(|place| self.links().url(place)) {
+        let is_legacy = self.version.is_legacy();
+        let is_action = matches!(resource.ending, Ending::Action(..));
+        if let Some(id) = found
+            .place
+            .as_ref()
+            .filter(|_| written.created && !(is_legacy && is_action))
+            .map(|place| self.links().url(place))
+        {
             response = match response.status {
+                204 if is_legacy => response,
                 204 => response.with("OData-EntityId", &id),
                 _ => Response { status: 201, ..response },
             }
             .with("Location", id);
+        }
+        if is_legacy && response.status == 204 {
+            response =
+                response.maybe("DataServiceId", found.entity.as_ref().map(|entity| self.links().url(&entity.place)));
         }
         let honoured =
             self.preferences.representation.as_ref().filter(|wanted| wanted.value == (response.status != 204));

@@ -146,7 +146,8 @@ impl Parser<'_> {
     fn json_member(&mut self) -> Result<(String, Expr)> {
         let name = self.json_string()?;
         self.expect(":")?;
-        Ok((name, self.json_value()?))
+        let value = self.json_value()?;
+        Ok(if self.legacy { super::legacy::json_member(name, value) } else { (name, value) })
     }
 
     fn call_or_path(&mut self) -> Result<Expr> {
@@ -157,12 +158,19 @@ impl Parser<'_> {
         if !self.rest.starts_with('(') {
             return self.segments(name).map(Expr::Path);
         }
-        if let Some(function) = Function::ALL.iter().find(|function| function.name().eq_ignore_ascii_case(name)) {
-            let arguments = self.enclosed("(", ")", Self::expression)?;
+        let reversed = self.legacy && name.eq_ignore_ascii_case("substringof");
+        let known = Function::ALL.iter().filter(|function| self.legacy || **function != Function::Replace);
+        let mut known =
+            known.filter(|function| function.name().eq_ignore_ascii_case(if reversed { "contains" } else { name }));
+        if let Some(function) = known.next() {
+            let mut arguments = self.enclosed("(", ")", Self::expression)?;
             if !function.arity().contains(&arguments.len()) {
                 let (least, most) = function.arity().into_inner();
                 let wanted = if least == most { least.to_string() } else { format!("{least} or {most}") };
                 return Err(self.error(format!("the number of arguments of {name} must be {wanted}")));
+            }
+            if reversed {
+                arguments.reverse();
             }
             return Ok(Expr::Call(*function, arguments));
         }

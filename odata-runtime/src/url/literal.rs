@@ -103,11 +103,23 @@ impl Parser<'_> {
             let boolean = word.to_ascii_lowercase().parse().ok().map(Literal::Boolean);
             return Ok(if word == "null" { Some(Literal::Null) } else { boolean });
         }
+        if self.legacy
+            && let Some(literal) = self.legacy_literal(word)?
+        {
+            return Ok(Some(literal));
+        }
         let primitive = match word.to_ascii_lowercase().as_str() {
             "binary" => Primitive::Binary,
             "duration" => Primitive::Duration,
             "geography" => Primitive::Spatial(Earth::Round, Form::Any),
             "geometry" => Primitive::Spatial(Earth::Flat, Form::Any),
+            _ if self.legacy => {
+                let types = "binary, datetime, datetimeoffset, geography, geometry, guid and time";
+                return Err(self.error(format!(
+                    "{}'…' is not a literal; the types before a quote are {types}",
+                    crate::wording::excerpt(word)
+                )));
+            }
             _ if word.contains('.') => return Ok(Some(Literal::Enum(word.to_owned(), self.quoted()?))),
             _ => {
                 return Err(

@@ -5,6 +5,7 @@
 mod apply;
 mod decode;
 mod expression;
+mod legacy;
 mod literal;
 mod options;
 mod parser;
@@ -22,12 +23,27 @@ use parser::Parser;
 /// A URL, from the service root on.
 pub(crate) struct Url {
     pub(crate) path: Vec<PathSegment>,
+    /// The path as the client wrote it, if `path` has been restated.
+    written: Option<Vec<PathSegment>>,
     pub(crate) options: Options,
 }
 
-pub(crate) fn parse(url: &str, limits: &Limits) -> Result<Url> {
+impl Url {
+    pub(crate) fn written_path(&self) -> &[PathSegment] {
+        self.written.as_ref().unwrap_or(&self.path)
+    }
+}
+
+/// `legacy` asks for the syntax of V2 and V3.
+pub(crate) fn parse(url: &str, legacy: bool, limits: &Limits) -> Result<Url> {
     let (path, query) = url.split_once('?').unwrap_or((url, ""));
-    let url = Url { path: path::split(path)?, options: options::query(query, limits)? };
+    let mut url =
+        Url { path: path::split(path, legacy)?, written: None, options: options::query(query, legacy, limits)? };
+    if legacy {
+        url.written = Some(url.path.clone());
+        url.path = legacy::path(url.path)?;
+        legacy::nest(&mut url.options);
+    }
     if url.path.first().is_some_and(|first| first.text == "$entity") {
         if url.options.id.is_none() {
             return Err(Code::InvalidQueryOption.error("$entity needs the query option $id"));
@@ -39,16 +55,16 @@ pub(crate) fn parse(url: &str, limits: &Limits) -> Result<Url> {
 }
 
 /// The path of an entity-id, from the service root on.
-pub(crate) fn entity_id(id: &str, limits: &Limits) -> Result<Vec<PathSegment>> {
-    match parse(id, limits)? {
+pub(crate) fn entity_id(id: &str, legacy: bool, limits: &Limits) -> Result<Vec<PathSegment>> {
+    match parse(id, legacy, limits)? {
         url if url.options.written.is_empty() && !url.path.is_empty() => Ok(url.path),
         _ => Err(Code::InvalidSyntax.error("An id is the path of an entity, with no query")),
     }
 }
 
 /// One expression, such as the value of a parameter.
-pub(crate) fn expression(name: &str, text: &str, limits: &Limits) -> Result<Expr> {
-    Parser::new(name, text, limits).whole(Parser::expression)
+pub(crate) fn expression(name: &str, text: &str, legacy: bool, limits: &Limits) -> Result<Expr> {
+    Parser::new(name, text, legacy, limits).whole(Parser::expression)
 }
 
 /// Options that are already decoded.

@@ -17,27 +17,32 @@ const PARSED: [&str; 12] = [
 ];
 
 /// The system option that a name stands for: case does not matter, and mostly the `$` does not (Protocol 11.2.1).
-fn system_option(name: &str) -> Option<&'static str> {
+/// Before version 4, a name without it is the application's.
+fn system_option(name: &str, legacy: bool) -> Option<&'static str> {
+    if legacy {
+        return super::legacy::OPTIONS.into_iter().find(|option| option.eq_ignore_ascii_case(name));
+    }
     let bare = |option: &str| !option.ends_with("token") && option.trim_start_matches('$').eq_ignore_ascii_case(name);
     PARSED.into_iter().chain(OPAQUE).find(|option| option.eq_ignore_ascii_case(name) || bare(option))
 }
 
-pub(super) fn query(query: &str, limits: &Limits) -> Result<Options> {
-    let mut options = Options::default();
+pub(super) fn query(query: &str, legacy: bool, limits: &Limits) -> Result<Options> {
+    let mut options = Options { legacy, ..Options::default() };
     for pair in query.split('&').filter(|pair| !pair.is_empty()) {
         let (name, value) = pair.split_once('=').unwrap_or((pair, ""));
         let name = decode(name)?;
-        let value = match system_option(&name) {
+        let value = match system_option(&name, legacy) {
             // An id is a path, in which a plus is a plus.
             Some("$id" | "$format") => decode(value)?,
             Some("$search") => decode_search(value)?,
             _ => decode_value(value)?,
         };
         // Of all options only `$search` may have blanks after its equals sign.
-        if let Some(option) = system_option(&name).filter(|option| PARSED.contains(option) && *option != "$search")
+        if let Some(option) =
+            system_option(&name, legacy).filter(|option| PARSED.contains(option) && *option != "$search")
             && value.starts_with(is_blank)
         {
-            return Err(Parser::new(option, &value, limits).expected("the value, with no blank before it"));
+            return Err(Parser::new(option, &value, legacy, limits).expected("the value, with no blank before it"));
         }
         options.add(&name, &value, limits)?;
     }
@@ -55,12 +60,16 @@ impl Options {
     ];
 
     pub(super) fn add(&mut self, name: &str, value: &str, limits: &Limits) -> Result<()> {
-        let name = system_option(name).unwrap_or(name);
+        let known = system_option(name, self.legacy);
+        if self.legacy && known.is_none() && name.starts_with('$') {
+            return Err(super::legacy::unknown_option(name));
+        }
+        let name = known.unwrap_or(name);
         self.note(name, value)?;
         if OPAQUE.contains(&name) && value.is_empty() {
             Err(Code::InvalidQueryOption.error(format!("{name} needs a value")))
-        } else if PARSED.contains(&name) || name.strip_prefix('@').is_some_and(is_identifier) {
-            Parser::new(name, value, limits).whole(|parser| parser.option(name, self))
+        } else if (known.is_some() && !OPAQUE.contains(&name)) || name.strip_prefix('@').is_some_and(is_identifier) {
+            Parser::new(name, value, self.legacy, limits).whole(|parser| parser.option(name, self))
         } else if name == "$id" {
             self.id = Some(value.to_owned());
             Ok(())
@@ -91,7 +100,8 @@ impl Options {
     /// Refuses the system options that mean nothing for a resource, so that none is dropped in silence.
     pub(crate) fn allow(&self, allowed: &[&str], resource: &str) -> Result<()> {
         let anywhere = |name: &str| !name.starts_with('$') || matches!(name, "$format" | "$schemaversion");
-        match self.written.iter().find(|(name, _)| !anywhere(name) && !allowed.contains(&name.as_str())) {
+        let applies = |name: &str| allowed.contains(&if name == "$inlinecount" { "$count" } else { name });
+        match self.written.iter().find(|(name, _)| !anywhere(name) && !applies(name)) {
             Some((name, _)) => Err(Code::InvalidQueryOption.error(format!("{name} does not apply to {resource}"))),
             None => Ok(()),
         }
@@ -100,6 +110,9 @@ impl Options {
 
 impl Parser<'_> {
     fn option(&mut self, name: &str, options: &mut Options) -> Result<()> {
+        if self.legacy && self.legacy_option(name, options)? {
+            return Ok(());
+        }
         match name {
             "$apply" => options.apply = self.transformations()?,
             "$compute" => options.compute = self.list(",", Self::compute_item)?,
@@ -136,7 +149,7 @@ impl Parser<'_> {
             parser.list(";", |parser| {
                 let start = parser.rest;
                 let name = parser.name()?;
-                let known = system_option(name).filter(|option| allowed.contains(option));
+                let known = system_option(name, false).filter(|option| allowed.contains(option));
                 let Some(name) = known.or(name.starts_with('@').then_some(name)) else {
                     parser.rest = start;
                     return Err(parser.expected(format!("one of {}", allowed.join(", "))));
@@ -150,7 +163,7 @@ impl Parser<'_> {
         Ok(options)
     }
 
-    fn item_path(&mut self) -> Result<Vec<String>> {
+    pub(super) fn item_path(&mut self) -> Result<Vec<String>> {
         let path = self.list("/", |parser| {
             let start = parser.rest;
             if !parser.eat("*") {

@@ -16,6 +16,8 @@ pub(super) struct Parser<'a> {
     depth: usize,
     /// Whether `10:20` is a time. In `case` it may be a number, the colon and another number.
     pub(super) times: bool,
+    /// Whether the syntax is that of V2 and V3.
+    pub(super) legacy: bool,
 }
 
 pub(super) fn is_blank(letter: char) -> bool {
@@ -23,8 +25,8 @@ pub(super) fn is_blank(letter: char) -> bool {
 }
 
 impl<'a> Parser<'a> {
-    pub(super) fn new(subject: &'a str, text: &'a str, limits: &Limits) -> Self {
-        Self { subject, text, rest: text, nesting: limits.nesting, depth: 0, times: true }
+    pub(super) fn new(subject: &'a str, text: &'a str, legacy: bool, limits: &Limits) -> Self {
+        Self { subject, text, rest: text, nesting: limits.nesting, depth: 0, times: true, legacy }
     }
 
     /// Reads all of the text by one rule.

@@ -10,9 +10,11 @@ use crate::limits::Limits;
 #[derive(Clone)]
 pub(crate) struct PathSegment {
     pub(crate) text: String,
+    /// Whether its literals are those of V2 and V3.
+    pub(crate) legacy: bool,
 }
 
-pub(super) fn split(path: &str) -> Result<Vec<PathSegment>> {
+pub(super) fn split(path: &str, legacy: bool) -> Result<Vec<PathSegment>> {
     let mut segments: Vec<PathSegment> = Vec::new();
     let path = path.strip_suffix('/').unwrap_or(path);
     for piece in path.split('/').filter(|_| !path.is_empty()) {
@@ -25,7 +27,7 @@ pub(super) fn split(path: &str) -> Result<Vec<PathSegment>> {
             Some(last) if ["$count", "$ref", "$value", "$query"].contains(&last.text.as_str()) && text != "$query" => {
                 return Err(Code::InvalidSyntax.error(format!("{} must be the last segment of the path", last.text)));
             }
-            _ => segments.push(PathSegment { text }),
+            _ => segments.push(PathSegment { text, legacy }),
         }
     }
     Ok(segments)
@@ -44,7 +46,7 @@ impl PathSegment {
 
     /// A name or a filter, and the parentheses after it.
     pub(crate) fn parse(&self, limits: &Limits) -> Result<Vec<Segment>> {
-        Parser::new(&format!("the segment {}", self.text), &self.text, limits).whole(|parser| {
+        Parser::new(&format!("the segment {}", self.text), &self.text, self.legacy, limits).whole(|parser| {
             let mut segments = vec![match parser.name()? {
                 "$filter" => Segment::Filter(parser.parenthesised(Parser::expression)?),
                 name => Segment::Name(name.to_owned()),
@@ -64,7 +66,7 @@ impl PathSegment {
 
     /// The names in `$crossjoin(…)`.
     pub(crate) fn joined_sets(&self, limits: &Limits) -> Result<Vec<String>> {
-        Parser::new("$crossjoin", &self.text, limits).whole(|parser| {
+        Parser::new("$crossjoin", &self.text, self.legacy, limits).whole(|parser| {
             parser.name()?;
             parser.parenthesised(|parser| parser.list(",", |parser| parser.identifier().map(str::to_owned)))
         })

@@ -10,6 +10,8 @@ pub(crate) enum Literal {
     Number(String),
     String(String),
     Typed(Primitive, String),
+    /// An instant or a duration from a client that writes dates and times of day as such too.
+    Coarse(Primitive, String),
     /// The type's name, and the members.
     Enum(String, String),
 }
@@ -74,7 +76,7 @@ macro_rules! functions {
 
             /// Every name that is called like a canonical function.
             pub(crate) fn names<'a>() -> impl Iterator<Item = &'a str> {
-                [$($name,)* "case", "cast", "isof"].into_iter()
+                [$($name,)* "case", "cast", "isof"].into_iter().filter(|name| *name != "replace")
             }
 
             pub(super) fn arity(self) -> std::ops::RangeInclusive<usize> {
@@ -100,6 +102,7 @@ functions! {
     ToLower "tolower" 1..=1,
     ToUpper "toupper" 1..=1,
     Trim "trim" 1..=1,
+    Replace "replace" 3..=3,
     Date "date" 1..=1,
     Day "day" 1..=1,
     FractionalSeconds "fractionalseconds" 1..=1,
@@ -167,6 +170,8 @@ pub(crate) struct Options {
     pub(crate) count: bool,
     pub(crate) select: Vec<Item>,
     pub(crate) expand: Vec<Item>,
+    /// Items of `$expand` that must be right although `$select` may leave them out.
+    pub(crate) unshown: Vec<Item>,
     pub(crate) levels: Option<Levels>,
     pub(crate) index: Option<i64>,
     pub(crate) id: Option<String>,
@@ -174,6 +179,8 @@ pub(crate) struct Options {
     pub(crate) aliases: Vec<(String, Expr)>,
     /// Every option as it was given, with system options under their plain names, such as `$top`.
     pub(crate) written: Vec<(String, String)>,
+    /// Whether they are in the syntax of V2 and V3.
+    pub(crate) legacy: bool,
 }
 
 /// One item of `$select` or `$expand`.

@@ -1,5 +1,6 @@
 //! Values: primitives, their text forms and order, and type-erased access to users' structs.
 
+pub(crate) mod coarse;
 mod compare;
 mod digest;
 mod instance;

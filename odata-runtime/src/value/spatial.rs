@@ -91,6 +91,25 @@ impl Figure {
         }
     }
 
+    /// The figure with the first two coordinates of each position exchanged.
+    pub(crate) fn mirrored(&self) -> Self {
+        let position = |position: &Position| match position.as_slice() {
+            [first, second, rest @ ..] => [&[*second, *first], rest].concat(),
+            short => short.to_vec(),
+        };
+        let line = |line: &Vec<Position>| line.iter().map(position).collect();
+        let lines = |lines: &Vec<Vec<Position>>| lines.iter().map(line).collect();
+        match self {
+            Self::Point(data) => Self::Point(position(data)),
+            Self::LineString(data) => Self::LineString(line(data)),
+            Self::Polygon(data) => Self::Polygon(lines(data)),
+            Self::MultiPoint(data) => Self::MultiPoint(line(data)),
+            Self::MultiLineString(data) => Self::MultiLineString(lines(data)),
+            Self::MultiPolygon(data) => Self::MultiPolygon(data.iter().map(lines).collect()),
+            Self::Collection(figures) => Self::Collection(figures.iter().map(Self::mirrored).collect()),
+        }
+    }
+
     /// Whether positions have two to four finite coordinates, lines have two ends or none, and rings
     /// are closed.
     pub(crate) fn is_sound(&self) -> bool {

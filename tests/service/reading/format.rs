@@ -78,11 +78,16 @@ fn the_version_is_negotiated_and_sent_on_errors_too() {
 
 #[test]
 fn accept_is_matched_by_weight() {
+    let atom = "application/atom+xml;type=feed;charset=utf-8";
     let s = staff();
     let minimal = "application/json;odata.metadata=minimal;odata.streaming=true";
     let cases = [
         ("Teams", "application/json;odata=verbose,text/plain, */*; q=0.01", minimal),
-        ("Teams", "application/atom+xml, application/json;q=0.1", minimal),
+        ("Teams", "application/atom+xml;q=0.1, application/json", minimal),
+        ("Teams", "application/atom+xml, application/json;q=0.1", atom),
+        ("Teams", "application/json;q=0,*/*", atom),
+        ("Teams?$format=atom", "image/png", atom),
+        ("Teams", "text/html,application/xml;q=0.9,*/*;q=0.8", minimal),
         (
             "Teams",
             "application/json;odata.metadata=full;q=0.5,application/json;odata.metadata=none",
@@ -98,13 +103,13 @@ fn accept_is_matched_by_weight() {
         assert_eq!(s.get_with(url, "Accept", accept).is(200).header("Content-Type"), content_type, "{accept}");
     }
     for accept in
-        ["image/png", "application/json;odata=verbose", "application/json;q=0,*/*", "application/json;charset=utf-16"]
+        ["image/png", "application/json;odata=verbose", "application/json;q=0", "application/json;charset=utf-16"]
     {
         s.get_with("Teams", "Accept", accept).is(406);
     }
     s.get_with("Teams", "Accept-Charset", "iso-8859-1,*;q=0.1").is(200);
     s.get_with("Teams", "Accept-Charset", "utf-16").refused(406, "UTF-8");
-    s.get("Teams?$format=atom").is(501);
+
     assert!(s.send(Request::new("HEAD", "Teams")).is(200).bytes.is_empty());
 }
 

@@ -66,8 +66,9 @@ fn uses_these(expr: &plan::Expr) -> bool {
 
 /// Whether the outcome changes if it sees fewer rows. A user's function is taken not to fail.
 fn needs_every_row(expr: &plan::Expr) -> bool {
-    use crate::url::Function::{MatchesPattern, Substring};
-    uses_these(expr) || matches!(expr, plan::Expr::Calculate(..) | plan::Expr::Call(Substring | MatchesPattern, _))
+    use crate::url::Function::{MatchesPattern, Replace, Substring};
+    uses_these(expr)
+        || matches!(expr, plan::Expr::Calculate(..) | plan::Expr::Call(Substring | MatchesPattern | Replace, _))
 }
 
 impl<'a> Narrowed<'a> {

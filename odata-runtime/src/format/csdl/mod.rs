@@ -2,11 +2,12 @@
 
 mod container;
 mod json;
+mod legacy;
 mod schema;
 mod xml;
 
 pub(crate) use json::write as json;
-pub(crate) use xml::write as xml;
+pub(crate) use xml::{write as xml, write_legacy as legacy};
 
 use crate::registry::Annotation;
 
@@ -16,11 +17,12 @@ struct Element {
     attributes: Vec<(&'static str, String)>,
     children: Vec<Element>,
     annotations: Vec<Annotation>,
+    text: String,
 }
 
 impl Element {
     fn new(name: &'static str) -> Self {
-        Self { name, attributes: Vec::new(), children: Vec::new(), annotations: Vec::new() }
+        Self { name, attributes: Vec::new(), children: Vec::new(), annotations: Vec::new(), text: String::new() }
     }
 
     fn named(name: &'static str, own: &str) -> Self {

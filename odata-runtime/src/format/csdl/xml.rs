@@ -8,6 +8,8 @@ use quick_xml::events::{BytesDecl, BytesText, Event};
 use super::Element;
 use super::schema::schemas;
 use crate::format::Version;
+use crate::format::legacy::Rendition;
+use crate::format::xml::legal;
 use crate::model::Model;
 use crate::registry::AnnotationValue;
 
@@ -27,18 +29,18 @@ pub(crate) fn write(model: &Model, version: Version) -> io::Result<Vec<u8>> {
         .with("xmlns:edmx", "http://docs.oasis-open.org/odata/ns/edmx")
         .holding(references)
         .holding([Element::new("edmx:DataServices").holding(schemas)]);
-    let mut out = Writer::new_with_indent(Vec::new(), b' ', 2);
-    out.write_event(Event::Decl(BytesDecl::new("1.0", Some("utf-8"), None)))?;
-    element(&mut out, &root)?;
-    Ok(out.into_inner())
+    document(&root)
 }
 
-/// Replaces the characters that no XML document may have.
-fn legal(text: &str) -> String {
-    text.replace(
-        |letter: char| matches!(letter, '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}'),
-        "\u{fffd}",
-    )
+pub(crate) fn write_legacy(model: &Model, rendition: &Rendition, version: Version) -> io::Result<Vec<u8>> {
+    document(&super::legacy::root(model, rendition, version))
+}
+
+fn document(root: &Element) -> io::Result<Vec<u8>> {
+    let mut out = Writer::new_with_indent(Vec::new(), b' ', 2);
+    out.write_event(Event::Decl(BytesDecl::new("1.0", Some("utf-8"), None)))?;
+    element(&mut out, root)?;
+    Ok(out.into_inner())
 }
 
 fn tag(out: &mut Out, name: &str, attributes: &[(&str, String)], content: Option<Content<'_>>) -> io::Result<()> {
@@ -52,6 +54,9 @@ fn tag(out: &mut Out, name: &str, attributes: &[(&str, String)], content: Option
 }
 
 fn element(out: &mut Out, own: &Element) -> io::Result<()> {
+    if !own.text.is_empty() {
+        return out.create_element(own.name).write_text_content(BytesText::new(&legal(&own.text))).map(drop);
+    }
     let content = |out: &mut Out| {
         own.children.iter().try_for_each(|child| element(out, child))?;
         own.annotations.iter().try_for_each(|annotation| {

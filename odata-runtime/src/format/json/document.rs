@@ -1,28 +1,13 @@
-//! Whole response bodies.
+//! Whole response bodies in the JSON of version 4.
 
-use super::instance::{Setting, advertised_name};
+use super::Json;
+use super::instance::Setting;
 use super::scalar::Writer;
-use super::{Json, Style};
-use crate::engine::Branch;
 use crate::error::ODataError;
-use crate::format::{Links, escape};
+use crate::format::document::Listing;
+use crate::format::{Document, Links, Style, escape};
 use crate::limits::Limits;
-use crate::plan::{Projection, Ty};
 use crate::value::Value;
-
-/// A value or a page of a collection, ready to be written.
-pub(crate) struct Document<'a> {
-    pub(crate) context: String,
-    pub(crate) branch: &'a Branch,
-    pub(crate) projection: &'a Projection,
-    pub(crate) collection: bool,
-    pub(crate) references: bool,
-    /// For the results of an operation on each member of a collection: the type of one result.
-    pub(crate) each: Option<&'a Ty>,
-    /// The URL of a collection that operations can be called on.
-    pub(crate) url: Option<&'a str>,
-    pub(crate) next_link: Option<String>,
-}
 
 fn begin<'a>(links: Links<'a>, style: &'a Style, limits: &'a Limits, context: &str) -> Writer<'a> {
     let mut writer = Writer { out: Vec::with_capacity(1024), links, style, limits };
@@ -33,75 +18,66 @@ fn begin<'a>(links: Links<'a>, style: &'a Style, limits: &'a Limits, context: &s
     writer
 }
 
-impl Document<'_> {
-    pub(crate) fn write(&self, links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
-        let mut writer = begin(links, style, limits, &self.context);
-        match self.branch.nodes.first().filter(|_| !self.collection) {
-            Some(node) if self.references => writer.reference(&node.value, &self.projection.ty),
-            Some(node) => match node.value.instance().filter(|_| self.projection.ty.shape().is_some()) {
-                Some(instance) => writer.members(instance, Setting::of_node(node, self.projection)),
-                None => {
-                    writer.identifier("value");
-                    writer.node(node, self.projection, false);
-                }
-            },
-            None => self.write_page(&mut writer),
-        }
-        writer.out.push(b'}');
-        writer.out
+pub(crate) fn write(document: &Document<'_>, links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
+    let mut writer = begin(links, style, limits, &document.context);
+    match document.branch.nodes.first().filter(|_| !document.collection) {
+        Some(node) if document.references => writer.reference(&node.value, &document.projection.ty),
+        Some(node) => match node.value.instance().filter(|_| document.projection.ty.shape().is_some()) {
+            Some(instance) => writer.members(instance, Setting::of_node(node, document.projection)),
+            None => {
+                writer.identifier("value");
+                writer.node(node, document.projection, false);
+            }
+        },
+        None => write_page(document, &mut writer),
     }
+    writer.out.push(b'}');
+    writer.out
+}
 
-    fn write_page(&self, writer: &mut Writer<'_>) {
-        let model = writer.links.model;
-        writer.count("", self.branch.count);
-        if let Some((url, ty)) =
-            self.url.zip(self.projection.ty.shape().and_then(|shape| shape.ty)).filter(|_| writer.is_full())
-        {
-            let mut bound: Vec<_> =
-                model.operations.iter().filter(|operation| operation.binds_to(model, ty, true)).collect();
-            bound.dedup_by_key(|operation| advertised_name(operation, !operation.is_action()));
-            for operation in &bound {
-                let overloaded = bound.iter().filter(|other| other.name == operation.name).count() > 1;
-                writer.advertise(&advertised_name(operation, overloaded), operation, Some(url), true);
-            }
+fn write_page(document: &Document<'_>, writer: &mut Writer<'_>) {
+    writer.count("", document.branch.count);
+    if writer.is_full() {
+        for (offer, target) in writer.links.collection_offers(document) {
+            writer.name(&offer.name);
+            offer.json(Some(&target)).write(&mut writer.out);
         }
-        writer.identifier("value");
-        match self.each {
-            // Each result is a response of its own (JSON Format 12).
-            Some(result) if result.is_list() || result.shape().is_none() => {
-                writer.out.push(b'[');
-                for node in &self.branch.nodes {
-                    writer.next();
-                    writer.out.push(b'{');
-                    writer.identifier("value");
-                    match &node.value {
-                        Value::Collection(_) => writer.value(&node.value, Setting::of_node(node, self.projection)),
-                        _ => writer.node(node, self.projection, false),
-                    }
-                    writer.out.push(b'}');
+    }
+    writer.identifier("value");
+    match document.each {
+        // Each result is a response of its own (JSON Format 12).
+        Some(result) if result.is_list() || result.shape().is_none() => {
+            writer.out.push(b'[');
+            for node in &document.branch.nodes {
+                writer.next();
+                writer.out.push(b'{');
+                writer.identifier("value");
+                match &node.value {
+                    Value::Collection(_) => writer.value(&node.value, Setting::of_node(node, document.projection)),
+                    _ => writer.node(node, document.projection, false),
                 }
-                writer.out.push(b']');
+                writer.out.push(b'}');
             }
-            _ => writer.nodes(&self.branch.nodes, self.projection, self.references),
+            writer.out.push(b']');
         }
-        if let Some(link) = &self.next_link {
-            writer.control_text("", "nextLink", link);
-        }
+        _ => writer.nodes(&document.branch.nodes, document.projection, document.references),
+    }
+    if let Some(link) = &document.next_link {
+        writer.control_text("", "nextLink", link);
     }
 }
 
-pub(crate) fn service_document(links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
-    let sets = links.model.sets.iter().map(|set| (&set.name, if set.singleton { "Singleton" } else { "EntitySet" }));
-    let listed = links.model.operations.iter().filter(|operation| operation.is_listed());
-    let entry = |(name, kind): (&String, &str)| {
-        Json::object([("name", Json::string(name)), ("kind", Json::string(kind)), ("url", Json::String(escape(name)))])
+pub(crate) fn service(entries: &[(&str, Listing)], links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
+    let entry = |(name, kind): &(&str, Listing)| {
+        Json::object([
+            ("name", Json::string(*name)),
+            ("kind", Json::String(format!("{kind:?}"))),
+            ("url", Json::String(escape(name))),
+        ])
     };
-    let mut entries: Vec<_> =
-        sets.chain(listed.map(|operation| (&operation.name.simple, "FunctionImport"))).map(entry).collect();
-    entries.dedup();
     let mut writer = begin(links, style, limits, &links.metadata());
     writer.identifier("value");
-    Json::Array(entries).write(&mut writer.out);
+    Json::Array(entries.iter().map(entry).collect()).write(&mut writer.out);
     writer.out.push(b'}');
     writer.out
 }

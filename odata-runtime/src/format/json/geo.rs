@@ -62,7 +62,14 @@ fn members(figure: &Figure) -> Vec<(&'static str, Json)> {
 
 /// The reference system is given only where it is not the one that the type has anyway.
 pub(super) fn write(spatial: &Spatial, declared: Option<u32>) -> Json {
-    let srid = spatial.srid.filter(|srid| *srid != declared.unwrap_or(spatial.earth.default_srid()));
+    in_system(spatial, spatial.srid.filter(|srid| *srid != declared.unwrap_or(spatial.earth.default_srid())))
+}
+
+pub(super) fn write_with_system(spatial: &Spatial, declared: Option<u32>) -> Json {
+    in_system(spatial, Some(spatial.srid.or(declared).unwrap_or(spatial.earth.default_srid())))
+}
+
+fn in_system(spatial: &Spatial, srid: Option<u32>) -> Json {
     let crs = |srid| {
         Json::object([
             ("type", Json::string("name")),

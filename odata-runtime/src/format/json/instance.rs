@@ -3,8 +3,8 @@
 use super::Json;
 use super::scalar::{Writer, write_string};
 use crate::engine::{ALL_SET, Branch, Node};
-use crate::format::{Version, escape, with_query};
-use crate::model::{Kind, Operation, Property, SetId, StructId};
+use crate::format::{Version, escape};
+use crate::model::{Kind, Property, SetId, StructId};
 use crate::plan::{Child, Form, Projection, Shape, Ty};
 use crate::registry::Role;
 use crate::value::{Instance, Primitive, Stream, Value};
@@ -111,17 +111,12 @@ impl Writer<'_> {
         }
     }
 
-    /// The set of an entity: the one that its row names, or else the one that the plan knows.
-    fn set_of(&self, instance: &dyn Instance, shape: Option<&Shape>) -> Option<SetId> {
-        let named = instance.record().and_then(|record| record.extra(ALL_SET)).and_then(Value::to_whole);
-        let named = named.and_then(|position| self.links.model.all_sets().nth(position.try_into().ok()?));
-        named.map(|(id, _)| id).or(shape.and_then(|shape| shape.set))
-    }
-
     /// The members of an entity reference.
     pub(super) fn reference(&mut self, value: &Value<'_>, ty: &Ty) {
         self.control("", "id");
-        match value.instance().and_then(|entity| Some((self.set_of(entity, ty.shape().map(|shape| &**shape))?, entity)))
+        match value
+            .instance()
+            .and_then(|entity| Some((self.links.set_of(entity, ty.shape().map(|shape| &**shape))?, entity)))
         {
             Some((set, entity)) => write_string(&mut self.out, &self.links.entity(set, entity).0),
             None => self.out.extend(b"null"),
@@ -163,7 +158,7 @@ impl Writer<'_> {
             self.named(instance, None, setting);
             return setting.children().for_each(|(child, branch)| self.child(child, branch, None));
         };
-        let set = self.set_of(instance, setting.shape).filter(|_| model[ty].is_entity());
+        let set = self.links.set_of(instance, setting.shape).filter(|_| model[ty].is_entity());
         let mut subject = Subject { instance, ty, setting, set, url: setting.url.map(str::to_owned) };
         if self.has_metadata() {
             self.heading(&mut subject);
@@ -381,68 +376,23 @@ impl Writer<'_> {
             Some(node) => self.node(node, &child.projection, child.form == Form::References),
             None => self.out.extend(b"null"),
         }
-        if let (Some(cursor), Some(navigation), Some(Subject { instance, set: Some(set), .. })) =
+        if let (Some(_), Some(navigation), Some(Subject { instance, set: Some(set), .. })) =
             (&branch.next, navigation, parent)
         {
             let (id, from) = self.links.entity(*set, *instance);
-            let mut url = id + &self.links.member(from, navigation.owner, name);
-            if let Some(crate::plan::Step::Cast(cast)) = child.steps.last() {
-                url += &format!("/{}", escape(&model[*cast].name.qualified));
-            }
-            if child.form == Form::References {
-                url += "/$ref";
-            }
-            self.control_text(name, "nextLink", &with_query(&url, &child.options, branch.nodes.len(), cursor));
+            let url = id + &self.links.member(from, navigation.owner, name);
+            self.links
+                .next_of(&url, child, branch)
+                .into_iter()
+                .for_each(|next| self.control_text(name, "nextLink", &next));
         }
     }
 
-    /// Minimal metadata has only the operations that are selected, and those whose availability a client cannot know.
     fn operations(&mut self, subject: &Subject<'_>) {
-        let model = self.links.model;
-        let (all, selected) =
-            subject.setting.projection.map_or((true, &[][..]), |projection| (projection.all, &projection.operations));
-        if !self.is_full() && !model[subject.ty].conditional && selected.is_empty() {
-            return;
-        }
-        let mut bound: Vec<_> =
-            model.all_operations().filter(|(_, operation)| operation.binds_to(model, subject.ty, false)).collect();
-        bound.sort_by_key(|(_, operation)| {
-            std::cmp::Reverse(operation.binding_type().map(|ty| model.ancestors(ty).count()))
-        });
-        let mut written = Vec::new();
-        for (id, operation) in &bound {
-            let overloaded = !operation.is_action()
-                && bound.iter().any(|(other, known)| other != id && known.name == operation.name);
-            let name = advertised_name(operation, overloaded);
-            let shown = selected.contains(id) || (all && (self.is_full() || operation.descriptor.available.is_some()));
-            if shown && !written.contains(&name) {
-                self.advertise(
-                    &name,
-                    operation,
-                    subject.url.as_deref(),
-                    operation.is_available(&crate::registry::struct_to_value(subject.instance)),
-                );
-            }
-            written.push(name);
+        for offer in self.links.offers(subject.ty, subject.instance, subject.setting.projection, self.is_full()) {
+            let target = subject.url.as_ref().map(|url| self.links.target(url, offer.operation));
+            self.name(&offer.name);
+            offer.json(target.as_deref()).write(&mut self.out);
         }
     }
-
-    pub(super) fn advertise(&mut self, name: &str, operation: &Operation, url: Option<&str>, available: bool) {
-        if !available && self.links.version == Version::V4 {
-            return;
-        }
-        let parameters: Vec<_> =
-            operation.parameters.iter().map(|parameter| format!("{0}=@{0}", parameter.name)).collect();
-        let call = if operation.is_action() { String::new() } else { format!("({})", parameters.join(",")) };
-        let target = |url| Json::String(format!("{url}/{}", escape(&format!("{}{call}", operation.name.qualified))));
-        let members = url.map(|url| [("title", Json::string(&operation.name.simple)), ("target", target(url))]);
-        self.name(name);
-        if available { Json::object(members.into_iter().flatten()) } else { Json::Null }.write(&mut self.out);
-    }
-}
-
-pub(super) fn advertised_name(operation: &Operation, overloaded: bool) -> String {
-    let parameters: Vec<_> = operation.parameters.iter().map(|parameter| &*parameter.name).collect();
-    let overload = if overloaded { format!("({})", parameters.join(",")) } else { String::new() };
-    format!("#{}{overload}", operation.name.qualified)
 }

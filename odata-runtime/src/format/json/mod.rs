@@ -1,59 +1,14 @@
-//! The OData JSON format.
+//! The JSON formats: that of version 4, and the verbose and light ones of V2 and V3.
 
-mod document;
+pub(super) mod document;
 mod geo;
 mod instance;
+mod legacy;
+pub(super) mod light;
 mod read;
 mod scalar;
 mod tree;
+pub(super) mod verbose;
 
-pub(crate) use document::{Document, error, service_document};
+pub(crate) use legacy::read as read_legacy;
 pub(crate) use tree::Json;
-
-use super::Version;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Metadata {
-    None,
-    #[default]
-    Minimal,
-    Full,
-}
-
-/// What a client has asked of the format.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Style {
-    pub(crate) metadata: Metadata,
-    /// Whether 64-bit integers and decimals are strings.
-    pub(crate) ieee754: bool,
-    /// The patterns of `include-annotations`. Without the preference every annotation is included.
-    pub(crate) annotations: Option<Vec<String>>,
-}
-
-impl Style {
-    pub(crate) fn content_type(&self, version: Version) -> String {
-        let prefix = if version == Version::V4 { "odata." } else { "" };
-        let metadata = format!("{:?}", self.metadata).to_lowercase();
-        let ieee754 = if self.ieee754 { ";IEEE754Compatible=true" } else { "" };
-        format!("application/json;{prefix}metadata={metadata};{prefix}streaming=true{ieee754}")
-    }
-
-    /// The most specific pattern that matches decides (Protocol 8.2.8.4). `names` are the spellings of one term.
-    fn includes(&self, names: [&str; 2]) -> bool {
-        let Some(patterns) = &self.annotations else { return true };
-        let specificity = |pattern: &str, name: &str| {
-            let ((pattern, wanted), (name, qualifier)) =
-                (pattern.split_once('#').unwrap_or((pattern, "")), name.split_once('#').unwrap_or((name, "")));
-            let matches = pattern.strip_suffix('*').map_or(pattern == name, |start| name.starts_with(start));
-            (matches && (wanted.is_empty() || wanted == qualifier)).then_some((
-                pattern == name,
-                pattern.len(),
-                wanted.len(),
-            ))
-        };
-        let verdicts = patterns.iter().flat_map(|pattern| {
-            names.map(|name| Some((specificity(pattern.trim_start_matches('-'), name)?, !pattern.starts_with('-'))))
-        });
-        verdicts.flatten().max().is_some_and(|(_, included)| included)
-    }
-}

@@ -2,8 +2,8 @@
 
 use std::io::Write;
 
-use super::{Metadata, Style, geo};
-use crate::format::{Links, Version};
+use super::geo;
+use crate::format::{Links, Metadata, Style, Version};
 use crate::limits::Limits;
 use crate::model::Kind;
 use crate::value::text::Text;

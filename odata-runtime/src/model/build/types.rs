@@ -188,8 +188,15 @@ impl Builder<'_> {
         let definition =
             ty.definition.and_then(|descriptor| self.definition_ids.get(&(descriptor().name.rust_type)()).copied());
         let plain = TypeRef::plain(kind.unwrap_or(Kind::Untyped));
-        let mut built =
-            TypeRef { collection: ty.collection, nullable: ty.nullable, definition, facets, holds, ..plain };
+        let mut built = TypeRef {
+            collection: ty.collection,
+            nullable: ty.nullable,
+            utc: ty.utc,
+            definition,
+            facets,
+            holds,
+            ..plain
+        };
         built.minimum = facets.minimum.and_then(|text| self.constant(&built, text, "minimum", at));
         built.maximum = facets.maximum.and_then(|text| self.constant(&built, text, "maximum", at));
         if built

@@ -67,6 +67,7 @@ impl Part {
         let inherited: Vec<_> = inherited.cloned().collect();
         request.headers.extend(inherited);
         request.root.clone_from(&batch.root);
+        request.dialect = batch.dialect;
         Self {
             id,
             depends_on,
@@ -98,7 +99,10 @@ pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
         return Err(Code::BadRequest.error("A batch cannot be inside a batch"));
     }
     let content_type = request.value("Content-Type").unwrap_or_default();
-    let is_json = media_type(&content_type).0 == "application/json";
+    let (is_json, is_legacy) = (media_type(&content_type).0 == "application/json", exchange.version.is_legacy());
+    if is_json && is_legacy {
+        return Err(Code::UnsupportedMediaType.error("Before version 4 a batch must be multipart/mixed"));
+    }
     let groups = if is_json {
         json::read(request, &body::json(request, limits)?)?
     } else {
@@ -107,10 +111,11 @@ pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
     limits
         .batch_requests
         .check(groups.iter().map(|group| group.parts.len()).sum(), "The number of requests in the batch")?;
-    check_ids(&groups)?;
+    // Before version 4 an id means something only inside its change set.
+    groups.chunks(if is_legacy { 1 } else { usize::MAX }).try_for_each(check_ids)?;
     // Clients of 4.0 send an `Accept` for the parts, and know only one format for the whole.
     let in_json = match (is_json, exchange.version) {
-        (false, Version::V4) => false,
+        (false, version) if version <= Version::V4 => false,
         (false, _) => exchange
             .acceptable()?
             .choose(&["multipart/mixed", "application/json"], &[])
@@ -123,14 +128,19 @@ pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
     let preference = exchange.preferences.continue_on_error.as_ref();
     let (mut outcomes, mut memory) = (Vec::new(), Memory::default());
     for group in groups {
+        if is_legacy {
+            memory = Memory::default();
+        }
         let outcome = run_group(exchange, group, &mut memory).await;
-        let stops = outcome.failure.is_some() && !preference.map_or(is_json, |preference| preference.value);
+        let stops =
+            outcome.failure.is_some() && !preference.map_or(is_json || is_legacy, |preference| preference.value);
         outcomes.push(outcome);
         if stops {
             break;
         }
     }
     let response = if in_json { json::write(outcomes, limits) } else { multipart::write(outcomes) };
+    let response = Response { status: if is_legacy { 202 } else { 200 }, ..response };
     Ok(response.maybe("Preference-Applied", preference.map(|preference| &preference.spelling)))
 }
 

@@ -1,0 +1,59 @@
+//! The parts of a model that one request does not see.
+
+use std::collections::BTreeSet;
+
+use super::{Model, NavigationId, OperationId, Property, SetId, StructId};
+use crate::value::Value;
+
+/// A request can neither name nor change what is masked, and no response has it.
+#[derive(Clone, Default)]
+pub(crate) struct Mask {
+    /// Each with the type that declares it.
+    pub(crate) fields: BTreeSet<(StructId, usize)>,
+    pub(crate) navigations: BTreeSet<NavigationId>,
+    pub(crate) sets: BTreeSet<SetId>,
+    pub(crate) types: BTreeSet<StructId>,
+    pub(crate) operations: BTreeSet<OperationId>,
+    /// Whether the client sees enumerations as strings, dates as instants, times of day as durations, and operations
+    /// as members of the container; and sees dynamic properties only in entities, and only those that have a type.
+    pub(crate) coarse: bool,
+    /// Whether it sees no dynamic property that is a collection or is spatial either.
+    pub(crate) flat: bool,
+}
+
+impl Mask {
+    pub(crate) const NONE: &Self = &Self {
+        fields: BTreeSet::new(),
+        navigations: BTreeSet::new(),
+        sets: BTreeSet::new(),
+        types: BTreeSet::new(),
+        operations: BTreeSet::new(),
+        coarse: false,
+        flat: false,
+    };
+
+    pub(crate) fn shows(&self, property: &Property) -> bool {
+        !self.fields.contains(&(property.owner, property.field))
+    }
+
+    /// Whether a dynamic property of a `holder` shows while it has this value.
+    pub(crate) fn shows_dynamic(&self, model: &Model, holder: StructId, value: &Value<'_>) -> bool {
+        !self.coarse || (model[holder].is_entity() && self.has_type_for(model, value))
+    }
+
+    fn has_type_for(&self, model: &Model, value: &Value<'_>) -> bool {
+        match value {
+            Value::Spatial(_) => !self.flat,
+            Value::Structured(value) => model.type_of(value.instance()).is_some(),
+            Value::Collection(members) => {
+                let fits = |member: &Value<'_>| {
+                    !matches!(member, Value::Collection(_) | Value::Null)
+                        && self.has_type_for(model, member)
+                        && members.first().map(std::mem::discriminant) == Some(std::mem::discriminant(member))
+                };
+                !self.flat && members.iter().all(fits)
+            }
+            _ => true,
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! Reads the body of a write, in the form that its resource takes and in whichever format it has.
+
+use super::exchange::Exchange;
+use super::{body, headers};
+use crate::engine::{Content, Given, Verb};
+use crate::error::{Code, Result};
+use crate::format::json::{self, Json};
+use crate::format::{Parsed, atom};
+use crate::model::{Kind, Model};
+use crate::plan::{Binder, Ending, Resource, Ty};
+use crate::value::{Primitive, Value, coarse};
+use crate::wording::excerpt;
+
+pub(super) enum Payload {
+    /// The JSON of version 4, and whether the value is its member `value`.
+    Json(Json, bool),
+    Parsed(Parsed),
+    Value(Value<'static>),
+}
+
+pub(super) fn is_upload(model: &Model, resource: &Resource, verb: Verb) -> bool {
+    match (&resource.ending, resource.ty.kind(), verb) {
+        (Ending::Media(_), _, Verb::Put) | (Ending::Itself, Kind::Primitive(Primitive::Stream), Verb::Put) => true,
+        (Ending::Itself, Kind::Struct(ty), Verb::Post) => model[ty].media().is_some(),
+        _ => false,
+    }
+}
+
+/// Whether JSON has the value as a member of the body, and not as the body itself.
+fn is_wrapped(resource: &Resource, verb: Verb) -> bool {
+    let one_member = verb == Verb::Post || matches!(resource.ending, Ending::Each);
+    match resource.ending {
+        Ending::Action(..) | Ending::EachAction(..) => false,
+        _ => resource.ty.shape().is_none() || (resource.ty.is_list() && !one_member),
+    }
+}
+
+impl Payload {
+    /// The value, and the type that it says it has.
+    pub(super) fn content(&self) -> Result<(&dyn Content, Option<&str>)> {
+        match self {
+            Self::Value(value) => Ok((value, None)),
+            Self::Parsed(parsed) => Ok((parsed, parsed.type_name())),
+            Self::Json(json, false) => Ok((json, None)),
+            Self::Json(json, true) => {
+                let object = json.object().unwrap_or_default();
+                let mut members = object.members.iter().filter(|member| !matches!(member.given, Given::Annotation(_)));
+                match (members.next(), members.next()) {
+                    (Some(member), None) if member.name == "value" => Ok((member.content, member.type_name)),
+                    _ => Err(Code::InvalidBody.error("The body must be an object whose one member is 'value'")),
+                }
+            }
+        }
+    }
+}
+
+impl Exchange<'_> {
+    pub(super) fn payload(&self, binder: &mut Binder<'_>, resource: &Resource, verb: Verb) -> Result<Payload> {
+        let (request, core) = (self.request, self.core());
+        Ok(Payload::Value(match resource.ending {
+            _ if verb == Verb::Delete => Value::Null,
+            _ if is_upload(&core.model, resource, verb) => Value::Stream(body::stream(request, &core.limits)?),
+            Ending::Raw => self.raw_value_in_body(&resource.ty)?,
+            Ending::Action(id, _) if self.version.is_legacy() => match binder.arguments_in_query(id)? {
+                Some(arguments) if body::is_blank(request, &core.limits)? => arguments,
+                Some(_) => {
+                    return Err(Code::InvalidBody.error("The parameters go in the URL or in the body, but not in both"));
+                }
+                None => return self.document_in_body(resource, verb),
+            },
+            _ => return self.document_in_body(resource, verb),
+        }))
+    }
+
+    fn raw_value_in_body(&self, ty: &Ty) -> Result<Value<'static>> {
+        let text = || body::text(self.request, &self.core().limits);
+        Ok(match ty {
+            Ty::Primitive(Primitive::Binary) => {
+                Value::Binary(body::bytes(self.request, &self.core().limits)?.to_vec().into())
+            }
+            // A file's last line end is part of a string, and of no other value.
+            Ty::Primitive(Primitive::String) | Ty::Untyped => Value::String(text()?.into_owned().into()),
+            Ty::Primitive(primitive) if self.version.is_legacy() => coarse::parse(*primitive, text()?.trim())
+                .map_err(|error| Code::InvalidValue.error(format!("The value is wrong: {error}")))?,
+            _ => Value::String(text()?.trim().to_owned().into()),
+        })
+    }
+
+    fn document_in_body(&self, resource: &Resource, verb: Verb) -> Result<Payload> {
+        let (request, model, limits) = (self.request, &self.core().model, &self.core().limits);
+        let is_action = matches!(resource.ending, Ending::Action(..) | Ending::EachAction(..));
+        let missing = || Code::InvalidBody.error(format!("{} needs a JSON object or XML as its body", self.method));
+        if body::is_blank(request, limits)? {
+            return if is_action { Ok(Payload::Value(Value::Null)) } else { Err(missing()) };
+        }
+        let shape = resource.ty.shape().filter(|_| !is_action);
+        let is_entity = shape.is_some_and(|shape| shape.is_entity(model));
+        let name = self.name(resource);
+        let is_xml = match request
+            .value("Content-Type")
+            .map(|content_type| headers::media_type(&content_type).0)
+            .as_deref()
+        {
+            Some("application/atom+xml" | "application/xml" | "text/xml") => true,
+            Some("application/json" | "application/merge-patch+json") => false,
+            None => body::text(request, limits)?.trim_start().starts_with('<'),
+            Some(other) => {
+                return Err(Code::UnsupportedMediaType.error(format!(
+                    "The body must be application/json, application/atom+xml or application/xml, but its Content-Type is {}",
+                    excerpt(other)
+                )));
+            }
+        };
+        if is_xml {
+            let entities = is_entity && !matches!(resource.ending, Ending::References);
+            let is_named = |own: &str| !is_entity && !is_action && own == name;
+            let text = body::xml(request, limits)?;
+            return atom::read(&text, self.version, &request.root, limits.nesting, entities, is_named)
+                .map(Payload::Parsed);
+        }
+        let json =
+            Some(body::json(request, limits)?).filter(|json| is_action || *json != Json::Null).ok_or_else(missing)?;
+        if !self.version.is_legacy() {
+            return Ok(Payload::Json(json, is_wrapped(resource, verb)));
+        }
+        let is_member = |own: &str| match &resource.ending {
+            Ending::Action(id, _) => model[*id].parameters.iter().any(|parameter| parameter.name == own),
+            _ => shape.and_then(|shape| shape.ty).is_some_and(|ty| model.member_names(ty).any(|known| known == own)),
+        };
+        let parsed = json::read_legacy(&json, is_member)?;
+        let wrapped = is_wrapped(resource, verb);
+        Ok(Payload::Parsed(match resource.ending {
+            Ending::References => parsed.into_reference(),
+            _ if is_entity || is_action => parsed,
+            _ => match parsed.unwrapped(|own| (own == name && !is_member(own)) || (wrapped && own == "value")) {
+                Ok(inner) => inner,
+                Err(bare) if !wrapped || bare.object().is_err() => *bare,
+                Err(_) => {
+                    return Err(Code::InvalidBody
+                        .error(format!("The body must be an object whose one member is '{name}' or 'value'")));
+                }
+            },
+        }))
+    }
+}
