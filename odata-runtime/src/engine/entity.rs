@@ -151,6 +151,10 @@ impl Session {
                 Err(Code::InvalidBody.error(format!("The key of the entity is not that of its id, {}", excerpt(id))))
             }
             Some(spot) => Ok(Ok(spot)),
+            // Atom demands an id, so some clients make one up for an entity that is new.
+            None if self.mask().coarse && object.members.iter().any(|member| member.given == Given::Value) => {
+                Ok(Err(Vec::new()))
+            }
             None if object.members.iter().all(|member| member.given != Given::Value)
                 || self.is_generated(target.ty, &found.key) =>
             {

@@ -236,9 +236,9 @@ impl Content for Parsed {
     fn echoes(&self, old: &Value<'_>) -> bool {
         match (&self.form, old) {
             (Form::Text(text), Value::String(old)) => super::xml::legal(old) == *text,
-            (Form::Json(Json::String(text)), Value::DateTimeOffset(instant)) if text.starts_with("/Date(") => {
-                [true, false].into_iter().any(|utc| legacy::ticks(instant, utc) == *text)
-                    && (text.contains(['+', '-']) || instant.offset().local_minus_utc() == 0)
+            (Form::Json(Json::String(text)) | Form::Text(text), Value::DateTimeOffset(instant)) if self.legacy => {
+                let zones: &[bool] = if instant.offset().local_minus_utc() == 0 { &[true, false] } else { &[false] };
+                zones.iter().any(|utc| legacy::ticks(instant, *utc) == *text || legacy::zoned_text(old, *utc) == *text)
             }
             _ => false,
         }

@@ -6,7 +6,7 @@ use std::path::Path;
 use yaml_rust2::{Yaml, YamlLoader};
 
 use super::Request;
-use super::headers::{self, Preferences};
+use super::headers::Preferences;
 use crate::identifier::is_identifier;
 use crate::limits::Limits;
 use crate::model::{EnumType, Name};

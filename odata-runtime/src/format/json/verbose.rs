@@ -75,11 +75,11 @@ fn media(media: &Media<'_>) -> impl Iterator<Item = (&'static str, Json)> {
 impl Writer<'_> {
     pub(super) fn legacy_scalar(&mut self, value: &Value<'_>, typed: Typed) {
         let is_verbose = self.style.syntax == Syntax::Verbose;
+        // Clients pick their reader of times by the version, and that of 3.0 takes ISO 8601.
+        let has_ticks = self.links.version < Version::V3;
         let ticks = match value {
-            Value::Date(date) if is_verbose => Some(legacy::midnight_ticks(*date)),
-            Value::DateTimeOffset(instant) if is_verbose && (typed.utc || self.links.version < Version::V3) => {
-                Some(legacy::ticks(instant, typed.utc))
-            }
+            Value::Date(date) if has_ticks => Some(legacy::midnight_ticks(*date)),
+            Value::DateTimeOffset(instant) if has_ticks => Some(legacy::ticks(instant, typed.utc)),
             _ => None,
         };
         let is_quoted = match typed.kind {

@@ -4,7 +4,7 @@ mod rendition;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use chrono::{DateTime, FixedOffset, NaiveDate, NaiveTime, Timelike};
+use chrono::{DateTime, FixedOffset, NaiveDate, NaiveTime, SubsecRound, Timelike};
 pub(crate) use rendition::{Import, Rendition};
 
 use super::Typed;
@@ -30,8 +30,15 @@ pub(crate) fn text(value: &Value<'_>, typed: Typed) -> String {
     zoned_text(value, typed.utc)
 }
 
-/// `utc` says that an instant is an `Edm.DateTime`, which has no zone.
+/// `utc` says that an instant is an `Edm.DateTime`, which has no zone. These versions have seven decimal places.
 pub(super) fn zoned_text(value: &Value<'_>, utc: bool) -> String {
+    match value {
+        Value::DateTimeOffset(instant) => exact_text(&Value::DateTimeOffset(instant.trunc_subsecs(7)), utc),
+        other => exact_text(other, utc),
+    }
+}
+
+fn exact_text(value: &Value<'_>, utc: bool) -> String {
     let plain = || Text(value).to_string();
     match value {
         Value::Binary(bytes) => STANDARD.encode(bytes),
@@ -57,7 +64,7 @@ pub(super) fn midnight_ticks(date: NaiveDate) -> String {
 
 /// A value in a URL. Strings and enumerations are left to the caller.
 pub(super) fn literal(value: &Value<'_>, typed: Typed) -> String {
-    let text = text(value, typed);
+    let text = exact_text(value, typed.utc);
     match typed.kind {
         Kind::Primitive(Primitive::Int64) => format!("{text}L"),
         Kind::Primitive(Primitive::Decimal) => format!("{text}M"),
