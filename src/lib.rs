@@ -6,6 +6,8 @@ mod manual {
     struct Model;
     #[doc = include_str!("../docs/sql.md")]
     struct Sql;
+    #[doc = include_str!("../docs/access.md")]
+    struct Access;
     #[doc = include_str!("../docs/dialects.md")]
     struct Dialects;
 }

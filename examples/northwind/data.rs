@@ -31,7 +31,7 @@ pub fn base64<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<u
     text.map(|text| base64::prelude::BASE64_STANDARD.decode(text)).transpose().map_err(serde::de::Error::custom)
 }
 
-fn table<T: DeserializeOwned>(folder: &Path, name: &str) -> Result<Vec<T>, String> {
+pub fn table<T: DeserializeOwned>(folder: &Path, name: &str) -> Result<Vec<T>, String> {
     let path = folder.join(name).with_extension("json");
     let read = || -> Result<Vec<T>, Box<dyn Error>> { Ok(serde_json::from_slice(&std::fs::read(&path)?)?) };
     read().map_err(|error| format!("cannot load {}: {error}", path.display()))

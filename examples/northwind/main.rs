@@ -1,5 +1,6 @@
 //! Northwind, the classic trading company, from a folder of JSON files.
 
+mod access;
 mod data;
 mod model;
 
@@ -23,6 +24,12 @@ struct Options {
     /// Drop the tables first
     #[arg(long)]
     reset: bool,
+    /// Ask for Basic authentication: admin or a CustomerID, with the password demo
+    #[arg(long)]
+    auth: bool,
+    /// The URL that clients reach /odata/ at
+    #[arg(long, value_name = "URL")]
+    public_root: Option<String>,
 }
 
 #[odata_runtime::main]
@@ -33,7 +40,11 @@ async fn main() -> Result<(), Box<dyn Error>> {
         let database = Database::from_url(&options.store)?.create_missing();
         builder = builder.store(if options.reset { database.drop_tables() } else { database });
     }
+    if options.auth {
+        builder = access::guarded(builder, data::table(&options.data, "Customers")?);
+    }
     let service = builder.build().await?;
+    let service = options.public_root.map_or(service.clone(), |url| service.public_root(&url));
     println!("Northwind is at http://{}/odata/", options.listen);
     Ok(service.serve(&options.listen).await?)
 }

@@ -37,7 +37,7 @@ pub struct CustomerDemographic {
 pub struct Customer {
     #[odata(key, rename = "CustomerID", max_length = 5)]
     #[serde(rename = "CustomerID")]
-    customer_id: String,
+    pub customer_id: String,
     #[odata(max_length = 40)]
     company_name: String,
     #[odata(max_length = 30)]

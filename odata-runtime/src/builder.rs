@@ -2,89 +2,20 @@
 
 use std::any::{Any, TypeId, type_name};
 use std::collections::HashMap;
-use std::fmt;
+use std::hash::Hash;
 use std::sync::Arc;
 
+use crate::Service;
+use crate::access::{Credentials, Policy, Rule, SignIn};
 use crate::engine::{Core, Origin, Seed, Work};
 use crate::error::{BuildError, ODataError};
 use crate::limits::Limits;
 use crate::model::{self, Blueprint, Vocabulary};
-use crate::protocol::{Body, Dialect, Endpoint, Request, Response};
+use crate::protocol::{Dialect, Endpoint};
 use crate::registry::{Element, EntityType, PropertyType, Registration, Scope, SetDescriptor, Switches};
 use crate::storage::{Custom, Listed, Placement, Storage, Written};
 use crate::store::{Access, Collection, Store};
 use crate::value::Key;
-
-/// A running OData service. Its clones share one store, so it can be given to every worker.
-#[derive(Clone)]
-pub struct Service {
-    pub(crate) endpoint: Arc<Endpoint>,
-    pub(crate) dialect: Dialect,
-}
-
-impl Service {
-    /// Answers one request without a socket, for tests and for other hosts.
-    ///
-    /// ```
-    /// use odata_runtime::{Request, prelude::*};
-    ///
-    /// #[derive(Clone, EntityType)]
-    /// #[entity_set]
-    /// struct Note {
-    ///     #[odata(key, computed)]
-    ///     id: i32,
-    ///     text: String,
-    /// }
-    ///
-    /// #[odata_runtime::main]
-    /// async fn main() {
-    ///     let service = service!("Notes", self).build().await.unwrap();
-    ///     let response = service.handle(Request::post("Notes").json(r#"{"Text": "Hello"}"#)).await;
-    ///     assert_eq!(response.header("Location"), Some("http://localhost/odata/Notes(1)"));
-    /// }
-    /// ```
-    pub async fn handle(&self, request: Request) -> Response {
-        let request = Request { dialect: self.dialect, ..request };
-        let response = self.endpoint.respond(&request).await;
-        if request.method == "HEAD" {
-            Response { body: Body::Bytes(bytes::Bytes::new()), ..response }
-        } else {
-            response
-        }
-    }
-
-    /// The same service as OData V2, for clients of 1.0 too. Data, operations, hooks and rules are shared.
-    ///
-    /// ```no_run
-    /// # fn app(service: odata_runtime::Service) {
-    /// actix_web::App::new().service(service.mount("/odata")).service(service.v2().mount("/odata-v2"));
-    /// # }
-    /// ```
-    #[must_use]
-    pub fn v2(&self) -> Self {
-        Self { dialect: Dialect::V2, ..self.clone() }
-    }
-
-    /// The same service as OData V3. A client whose highest version is 2.0 gets what [`Self::v2`] shows.
-    #[must_use]
-    pub fn v3(&self) -> Self {
-        Self { dialect: Dialect::V3, ..self.clone() }
-    }
-
-    /// The parts of the model that this dialect cannot express and so leaves out, each with the reason.
-    pub fn omissions(&self) -> impl Iterator<Item = &str> {
-        self.endpoint
-            .rendition(self.dialect.usual())
-            .into_iter()
-            .flat_map(|rendition| &rendition.omissions)
-            .map(String::as_str)
-    }
-}
-impl fmt::Debug for Service {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Service").field("namespace", &self.endpoint.core.model.namespace).finish_non_exhaustive()
-    }
-}
 
 /// Gathers what a service is made of. [`service!`](crate::service!) makes one.
 #[must_use]
@@ -95,6 +26,8 @@ pub struct ServiceBuilder {
     state: HashMap<TypeId, Arc<dyn Any + Send + Sync>>,
     seeds: Vec<Seed>,
     placement: Placement,
+    sign_in: Option<SignIn>,
+    rules: Option<Vec<Rule>>,
 }
 
 /// What `service!` calls.
@@ -114,6 +47,7 @@ pub fn builder(
         types: Vec::new(),
         vocabularies: Vec::new(),
         state: Vec::new(),
+        caller: None,
         lists: Vec::new(),
     };
     let scopes = paths.iter().map(|path| Scope { caller, path }).collect();
@@ -124,6 +58,8 @@ pub fn builder(
         state: HashMap::new(),
         seeds: Vec::new(),
         placement: Placement::default(),
+        sign_in: None,
+        rules: None,
     }
 }
 
@@ -236,6 +172,40 @@ impl ServiceBuilder {
         self
     }
 
+    /// Makes every request say who is calling. `check` gives the caller, or `None` for a 401 that has `challenge` as its
+    /// `WWW-Authenticate`. Callers whose hashes are equal count as the same.
+    ///
+    /// ```
+    /// # use odata_runtime::prelude::*;
+    /// # async fn user_of(token: &str) -> Result<Option<String>, ODataError> { Ok(None) }
+    /// let builder = service!("Shop").sign_in("Bearer", |credentials| async move {
+    ///     let Some(token) = credentials.bearer() else { return Ok(None) };
+    ///     user_of(token).await
+    /// });
+    /// ```
+    pub fn sign_in<C: Hash + Send + Sync + 'static, R>(
+        self,
+        challenge: impl Into<String>,
+        check: impl Fn(Credentials) -> R + Send + Sync + 'static,
+    ) -> Self
+    where
+        R: Future<Output = Result<Option<C>, ODataError>> + Send + 'static,
+    {
+        self.signing_in(SignIn::checking(challenge.into(), check))
+    }
+
+    pub(crate) fn signing_in(mut self, sign_in: SignIn) -> Self {
+        self.blueprint.caller = Some(sign_in.ty.0);
+        self.sign_in = Some(sign_in);
+        self
+    }
+
+    /// Adds access rules. From then on the service refuses whatever no rule allows, even if there is none.
+    pub fn rules(mut self, rules: impl IntoIterator<Item = Rule>) -> Self {
+        self.rules.get_or_insert_default().extend(rules);
+        self
+    }
+
     /// Replaces the default limits.
     pub fn limits(mut self, limits: Limits) -> Self {
         self.limits = limits;
@@ -298,6 +268,8 @@ impl ServiceBuilder {
         self.select()?;
         self.blueprint.state = self.state.keys().copied().collect();
         let model = Arc::new(model::build(&self.blueprint)?);
+        let policy = Policy::new(&model, self.rules, self.sign_in.as_ref().map(|sign_in| sign_in.ty))
+            .map_err(BuildError::new)?;
         let storage = Storage::open(&model, self.placement, self.limits.held_rows).await.map_err(BuildError::new)?;
         let core = Arc::new(Core { storage: Arc::new(storage), model, limits: self.limits, state: self.state });
         let failed = |error: ODataError| BuildError::new(vec![error.to_string()]);
@@ -309,7 +281,10 @@ impl ServiceBuilder {
         work.commit().await.map_err(failed)?;
         Ok(Service {
             dialect: Dialect::V4,
-            endpoint: Arc::new(Endpoint::new(core).map_err(ODataError::internal).map_err(failed)?),
+            hosting: Arc::default(),
+            endpoint: Arc::new(
+                Endpoint::new(core, self.sign_in, policy).map_err(ODataError::internal).map_err(failed)?,
+            ),
         })
     }
 

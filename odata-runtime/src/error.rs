@@ -51,6 +51,11 @@ impl ODataError {
         Code::BadRequest.error(message)
     }
 
+    /// 401, with the code `Unauthorized`. The response has the challenge of [`sign_in`](crate::ServiceBuilder::sign_in).
+    pub fn unauthorized(message: impl Into<String>) -> Self {
+        Code::Unauthorized.error(message)
+    }
+
     /// 403, with the code `Forbidden`.
     pub fn forbidden(message: impl Into<String>) -> Self {
         Code::Forbidden.error(message)
@@ -131,6 +136,10 @@ impl ODataError {
         let mut error = Code::MethodNotAllowed.error(message);
         error.0.allow = Some(allow);
         error
+    }
+
+    pub(crate) fn has_cause(&self) -> bool {
+        self.0.cause.is_some()
     }
 
     pub(crate) fn allow(&self) -> Option<&str> {
@@ -252,6 +261,7 @@ codes! {
     NotAtomic = 400,
     LimitExceeded = 400,
     UnsupportedVersion = 400,
+    Unauthorized = 401,
     Forbidden = 403,
     NotFound = 404,
     MethodNotAllowed = 405,
@@ -270,6 +280,7 @@ codes! {
     InternalError = 500,
     NotImplemented = 501,
     Unavailable = 503,
+    TimedOut = 503,
 }
 
 /// Everything that is wrong with a model or its seed data, each with its file and line.

@@ -23,6 +23,7 @@
 
 #![warn(missing_docs)]
 
+mod access;
 mod builder;
 #[cfg(feature = "conformance")]
 pub mod conformance;
@@ -33,12 +34,14 @@ mod host;
 mod identifier;
 mod limits;
 mod model;
+mod pace;
 mod panic;
 mod pattern;
 mod plan;
 mod protocol;
 mod registry;
 
+mod service;
 mod storage;
 pub mod store;
 mod sync;
@@ -46,7 +49,8 @@ mod url;
 mod value;
 mod wording;
 
-pub use builder::{Service, ServiceBuilder};
+pub use access::{Caller, Credentials, Rule};
+pub use builder::ServiceBuilder;
 pub use engine::{Context, Entities, Previous, State};
 pub use error::{BuildError, ODataError};
 #[cfg(feature = "geo")]
@@ -57,6 +61,7 @@ pub use odata_macros::{
 };
 pub use protocol::{Request, Response};
 pub use registry::{ComplexType, EdmType, EntityType, PropertyType};
+pub use service::Service;
 pub use value::{Spatial, Stream, Structured, Value, ValueError};
 pub use {chrono, rust_decimal, uuid};
 
@@ -67,8 +72,8 @@ pub mod prelude {
     pub use uuid::Uuid;
 
     pub use crate::{
-        ComplexType, Context, Entities, EntityType, EnumType, ODataError, Previous, Service, State, Stream,
-        TypeDefinition,
+        Caller, ComplexType, Context, Entities, EntityType, EnumType, ODataError, Previous, Rule, Service, State,
+        Stream, TypeDefinition,
     };
     pub use crate::{action, entity_set, function, hook, operations, service, singleton};
 }

@@ -1,5 +1,7 @@
 //! The bounds on what one request may cost.
 
+use std::time::Duration;
+
 use crate::error::{Code, ODataError};
 
 /// Bounds on what one request may cost. All are on by default.
@@ -19,6 +21,8 @@ pub struct Limits {
     pub(crate) held_rows: Limit,
     pub(crate) stream_size: Limit,
     pub(crate) batch_requests: Limit,
+    pub(crate) held_bytes: Limit,
+    pub(crate) time: Duration,
 }
 
 impl Default for Limits {
@@ -35,6 +39,8 @@ impl Default for Limits {
             held_rows: limit("held_rows", 1_000_000, Code::LimitExceeded),
             stream_size: limit("stream_size", 1 << 30, Code::BodyTooLarge),
             batch_requests: limit("batch_requests", 1_000, Code::LimitExceeded),
+            held_bytes: limit("held_bytes", 256 << 20, Code::LimitExceeded),
+            time: Duration::from_secs(30),
         }
     }
 }
@@ -47,14 +53,14 @@ impl Limits {
         self
     }
 
-    /// The longest path and query. The default is 32 KiB.
+    /// The longest path and query, from the service root on. The default is 32 KiB.
     #[must_use]
     pub fn url_length(mut self, bytes: usize) -> Self {
         self.url_length.value = bytes;
         self
     }
 
-    /// The largest request body. The default is 16 MiB.
+    /// The largest request body, once it is decompressed. The default is 16 MiB.
     #[must_use]
     pub fn body_size(mut self, bytes: usize) -> Self {
         self.body_size.value = bytes;
@@ -103,6 +109,21 @@ impl Limits {
     #[must_use]
     pub fn stream_size(mut self, bytes: usize) -> Self {
         self.stream_size.value = bytes;
+        self
+    }
+
+    /// The largest response other than a media stream, and the most that the values which a query computes may take.
+    /// The default is 256 MiB.
+    #[must_use]
+    pub fn held_bytes(mut self, bytes: usize) -> Self {
+        self.held_bytes.value = bytes;
+        self
+    }
+
+    /// The longest that a request or a whole batch may take, from when its body has arrived. The default is 30 seconds.
+    #[must_use]
+    pub fn time(mut self, time: Duration) -> Self {
+        self.time = time;
         self
     }
 

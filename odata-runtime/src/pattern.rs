@@ -12,6 +12,7 @@ use crate::wording::excerpt;
 pub(crate) struct Pattern {
     source: String,
     regex: Regex,
+    states: usize,
 }
 
 impl Pattern {
@@ -24,19 +25,26 @@ impl Pattern {
         let translated = translate(source, flags.contains('s'));
         let anchored = if flags.contains('y') { format!(r"\A(?:{translated})") } else { translated };
         let mut builder = RegexBuilder::new(&anchored);
-        builder
-            .case_insensitive(flags.contains('i'))
-            .multi_line(flags.contains('m'))
-            .crlf(true)
-            .size_limit(Self::LARGEST_PROGRAM);
-        match builder.build() {
-            Ok(regex) => Ok(Self { source: source.to_owned(), regex }),
+        builder.case_insensitive(flags.contains('i')).multi_line(flags.contains('m')).crlf(true);
+        // The engine tells the size of a program only by refusing one.
+        let sizes = [1 << 10, 1 << 13, 1 << 16];
+        let small = sizes.into_iter().find_map(|size| Some((builder.size_limit(size).build().ok()?, size)));
+        match small.map_or_else(
+            || builder.size_limit(Self::LARGEST_PROGRAM).build().map(|regex| (regex, Self::LARGEST_PROGRAM)),
+            Ok,
+        ) {
+            Ok((regex, size)) => Ok(Self { source: source.to_owned(), regex, states: size / 32 }),
             Err(error) => Err(ValueError::new(format!("the pattern '{}' cannot be used: {error}", excerpt(source)))),
         }
     }
 
     pub(crate) fn is_match(&self, text: &str) -> bool {
         self.regex.is_match(text)
+    }
+
+    /// At least as many as it has. A match takes up to that many steps for each byte.
+    pub(crate) fn states(&self) -> usize {
+        self.states
     }
 
     pub(crate) fn source(&self) -> &str {

@@ -25,7 +25,7 @@ impl Argument {
             refuse(
                 ty,
                 quote!(#is_hook),
-                "a hook has no parameters; it can take `&Context`, `State<T>` and `Previous<Self>`",
+                "a hook has no parameters; it can take `&Context`, `State<T>`, `Caller<T>` and `Previous<Self>`",
             ),
             refuse(
                 ty,

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::fmt;
 
-use crate::builder::Service;
+use crate::Service;
 use crate::format::json::Json;
 use crate::limits::Limit;
 use crate::protocol::Request;

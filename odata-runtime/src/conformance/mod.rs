@@ -14,7 +14,7 @@ use std::fmt;
 use answer::{Answer, Probe};
 use generator::Generator;
 
-use crate::builder::Service;
+use crate::Service;
 use crate::model::SetId;
 
 /// How many generated requests two services have answered alike.

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use super::Session;
 use super::arithmetic::calculate;
 use super::evaluate::{Evaluator, Scope};
 use super::view::{Eval, each_row};
 use crate::error::Result;
-use crate::model::Model;
 use crate::plan::{Aggregation, Grouping, Method, Step};
 use crate::url::Arithmetic;
 use crate::value::Value;
@@ -21,16 +21,16 @@ pub(super) fn add(sum: Value<'static>, number: &Value<'_>) -> Result<Value<'stat
 }
 
 pub(super) fn reduce<'v>(
-    model: &Model,
+    session: &Session,
     method: Method,
     values: impl Iterator<Item = Value<'v>>,
 ) -> Result<Value<'static>> {
     let values = values.filter(|value| !value.is_null());
     Ok(match method {
         Method::Count => Value::Decimal(values.count().into()),
-        Method::CountDistinct => {
-            Value::Decimal(values.map(|value| model.sameness([value])).collect::<BTreeSet<_>>().len().into())
-        }
+        Method::CountDistinct => Value::Decimal(
+            values.map(|value| session.model().sameness(session.mask(), [value])).collect::<BTreeSet<_>>().len().into(),
+        ),
         Method::Min => values.min_by(|left, right| left.sort(right)).unwrap_or_default().into_owned(),
         Method::Max => values.max_by(|left, right| left.sort(right)).unwrap_or_default().into_owned(),
         Method::Sum | Method::Average => {
@@ -67,12 +67,12 @@ impl<'a> Evaluator<'a> {
             let groups = self.groups(members.to_vec(), groupings, scope)?;
             let values =
                 each_row(groups, |(_, members)| self.aggregate_from(aggregation, inner, &members, scope).map(Some))?;
-            return Ok(reduce(self.model, *method, values.into_iter())?);
+            return Ok(reduce(self.session, *method, values.into_iter())?);
         }
         if let Some(expression) = &aggregation.expression {
             let values = self.columns(members, std::iter::once(expression), scope)?;
             return Ok(reduce(
-                self.model,
+                self.session,
                 aggregation.method,
                 values.into_iter().flatten().flat_map(Value::into_members),
             )?);
@@ -81,10 +81,10 @@ impl<'a> Evaluator<'a> {
         for step in &aggregation.entities {
             let mut seen = BTreeSet::new();
             reached = self.spread(reached, step, scope)?;
-            reached.retain(|entity| seen.insert(self.model.sameness([entity.borrowed()])));
+            reached.retain(|entity| seen.insert(self.model.sameness(self.session.mask(), [entity.borrowed()])));
         }
         let values = aggregation.values.iter().try_fold(reached, |values, step| self.spread(values, step, scope))?;
-        Ok(reduce(self.model, aggregation.method, values.into_iter())?)
+        Ok(reduce(self.session, aggregation.method, values.into_iter())?)
     }
 
     /// Takes a step from each value, and gathers what they lead to.

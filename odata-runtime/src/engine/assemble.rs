@@ -244,7 +244,11 @@ impl<'c> Assembler<'c> {
             _ => false,
         });
         let (mask, navigation) = (self.session.mask(), model.navigation_named(draft.ty, member.name));
-        if property.is_some_and(|property| !mask.shows(property))
+        if property.is_some_and(|property| mask.denied.fields.contains(&property.id()))
+            || navigation.is_some_and(|id| mask.denied.navigations.contains(&id))
+        {
+            return Err(super::guard::fixed(member.name));
+        } else if property.is_some_and(|property| !mask.shows(property))
             || navigation.is_some_and(|id| mask.navigations.contains(&id))
         {
             self.faults.add(Code::UnknownName, "it has no form in this version of OData, so $metadata leaves it out");
@@ -267,7 +271,17 @@ impl<'c> Assembler<'c> {
                     .iter_mut()
                     .skip(mark)
                     .for_each(|deferred| deferred.path.push(Part::Field(draft.ty, property.field)));
-                draft.give(property.field, value);
+                let Some(given) =
+                    value.as_ref().filter(|_| self.manner != Manner::Parameter && self.session.is_fixed(property))
+                else {
+                    draft.give(property.field, value);
+                    return Ok(());
+                };
+                // What is given is compared only in what the caller sees, and what is stored stays.
+                let kept = shared.map(|old| old.get(property.field)).or_else(|| property.default_value());
+                if kept.is_none_or(|kept| model.sameness(mask, [kept]) != model.sameness(mask, [given.borrowed()])) {
+                    return Err(super::guard::fixed(property.name()));
+                }
             }
         } else if matches!(member.given, Given::Annotation(_)) {
             // An annotation that the service does not know means nothing to it (Protocol 6.4).
@@ -308,6 +322,7 @@ impl<'c> Assembler<'c> {
                 && property.role() == Role::Property
                 && self.is_writable(draft, property)
                 && self.session.mask().shows(property)
+                && !self.session.is_fixed(property)
                 && !property.ty.is_stream()
                 && !model.is_foreign_key(draft.ty, property.field);
             let value = match old {

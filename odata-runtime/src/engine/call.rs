@@ -6,6 +6,7 @@ use std::sync::Mutex;
 
 use super::entities::Untyped;
 use super::{Context, Entities, Found, Previous, State};
+use crate::access::Caller;
 use crate::error::{Code, ODataError, Result};
 use crate::registry::{ArgumentKind, EdmType, EntityType, OperationDescriptor, PropertyType, struct_to_value};
 use crate::sync::lock;
@@ -111,7 +112,7 @@ impl Call {
     message = "`{Self}` cannot be an argument of an operation",
     label = "not a parameter type",
     note = "a parameter is `&str` or any type that a property can have",
-    note = "an operation can also take `&Context`, `State<T>`, and first `Entities<T>` to be bound to a collection"
+    note = "an operation can also take `&Context`, `State<T>`, `Caller<T>`, and first `Entities<T>` to be bound to a collection"
 )]
 #[allow(missing_docs, clippy::missing_errors_doc)]
 pub trait Argument<'a>: Sized {
@@ -159,6 +160,17 @@ impl<T: Send + Sync + 'static> Argument<'_> for State<T> {
         call.context
             .state()
             .ok_or_else(|| ODataError::internal(format!("the service has no state {}", type_name::<T>())))
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Send + Sync + 'static> Argument<'_> for Caller<T> {
+    const KIND: ArgumentKind = ArgumentKind::Caller(TypeId::of::<T>, type_name::<T>);
+
+    fn take(call: &Call, _: usize) -> Result<Self> {
+        let caller = call.context.session.origin.caller.as_ref().and_then(|identity| identity.caller());
+        caller
+            .ok_or_else(|| ODataError::internal(format!("the request has no caller of the type {}", type_name::<T>())))
     }
 }
 

@@ -36,8 +36,8 @@ pub struct Context {
 }
 
 impl Context {
-    pub(super) fn new(session: Session, writable: bool, receiver: Option<Spot>) -> Self {
-        Self { session, writable, receiver, inserted: Arc::default() }
+    pub(super) fn new(session: &Session, writable: bool, receiver: Option<Spot>) -> Self {
+        Self { session: session.trusting(), writable, receiver, inserted: Arc::default() }
     }
 
     pub(super) fn share(&self) -> Self {

@@ -8,6 +8,7 @@ use super::save::Effects;
 use super::{Place, Session};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Holder, Model, Relationship, SetId};
+use crate::plan::Deed;
 use crate::registry::OnDelete;
 use crate::value::{Instance, Key, Row, Value};
 
@@ -96,6 +97,14 @@ impl Session {
         if !place.path.is_empty() {
             return self.replace(place, None).await;
         }
+        if self.is_guarded() {
+            let row = self.row(place.set, &place.key).await?.ok_or_else(gone)?;
+            Box::pin(self.authorize(place.set, Deed::Delete, &place.key, Some(&row))).await?;
+        }
+        Box::pin(self.trusting().delete_row(place)).await
+    }
+
+    async fn delete_row(&self, place: &Place) -> Result<()> {
         let (doomed, order) = self.doomed(place).await?;
         let mut effects = Effects::default();
         for ((set, key), row) in &doomed {
@@ -143,6 +152,7 @@ impl Session {
         let (mut doomed, mut order, mut blockers) = (Doomed::new(), Vec::new(), Vec::new());
         let mut waiting = vec![(place.set, self.row(place.set, &place.key).await?.ok_or_else(gone)?)];
         while let Some((set, row)) = waiting.pop() {
+            self.origin.pace.breathe().await?;
             let key = Key::of(&*row, model.key_of(set));
             if doomed.insert((set, key.clone()), row.clone()).is_some() {
                 continue;

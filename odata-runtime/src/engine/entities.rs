@@ -77,8 +77,7 @@ impl Untyped {
         let member = Ty::from(Shape { contained, ..Shape::of(base.ty, base.set) });
         let bind = |option: &str, text: &String| {
             let options = url::options(&[(option.to_owned(), text.clone())], session.limits())?;
-            Binder::new(session.model(), session.limits(), &options)
-                .trusted(self.values.clone())
+            Binder::trusted(session.model(), session.limits(), &options, self.values.clone())
                 .own_query(&member, &options)
         };
         let mistake = |error: ODataError| ODataError::internal(error.message().to_owned());

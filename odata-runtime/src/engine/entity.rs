@@ -10,7 +10,7 @@ use super::place::{Spot, containing_field, gone};
 use super::{Found, Given, Member, Object, Part, Place, Session};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Kind, Lookup, NavigationId, Property, Route, SetId, StructId};
-use crate::plan::{Ending, Link};
+use crate::plan::{Deed, Ending, Link};
 use crate::registry::Switches;
 use crate::value::{Instance, Key, Primitive, Value};
 use crate::wording::excerpt;
@@ -137,6 +137,10 @@ impl Session {
                 Some(key) => self.row(target.set, key).await?.filter(|row| self.model().is_instance(&**row, target.ty)),
                 None => None,
             };
+            let row = match row {
+                Some(row) if self.reaches(target.set, Deed::Read, &row).await? => Some(row),
+                _ => None,
+            };
             return Ok(key
                 .zip(row)
                 .map(|(key, row)| Spot { place: Place::root(target.set, key), value: Value::row(row) })
@@ -213,6 +217,7 @@ impl Session {
         manner: Manner,
     ) -> BoxFuture<'a, Result<Spot>> {
         Box::pin(async move {
+            target.origin.iter().try_for_each(|(_, link)| self.check_relating(link.navigation))?;
             let mut presets = self.presets(target);
             let is_dependent = !presets.is_empty();
             if key
@@ -229,6 +234,9 @@ impl Session {
                 }
                 None => {
                     self.permit(target.set, "inserts", |switches| switches.no_insert)?;
+                    if !self.origin.permit.allows(target.set, Deed::Insert) {
+                        return Err(Deed::Insert.refusal(self.model(), target.set));
+                    }
                     let mould = Mould { declared: target.ty, holds: &self.model()[target.set].holds, siblings: None };
                     let entity = assembler.structure(mould, object, None, presets).await?;
                     let (entity, deferred) = assembler.finish(entity)?;
@@ -348,7 +356,8 @@ impl Session {
             Code::BadRequest.error(format!("{} belongs to the entities of another set", navigation.name))
         })?;
         let set = route.set().unwrap_or(source.place.set);
-        let link = Arc::new(Link { navigation: id, route, collection: navigation.collection });
+        let rule = route.set().and_then(|set| self.gate(set).rule);
+        let link = Arc::new(Link { navigation: id, route, rule, collection: navigation.collection });
         Ok(Target { set, ty: navigation.target, origin: Some((source, link)) })
     }
 }

@@ -101,6 +101,7 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(super) fn evaluate(self, expr: &'a Expr, scope: Scope<'a>) -> Eval<Value<'a>> {
+        self.spend(1)?;
         let both = |[left, right]: &'a [Expr; 2]| Eval::Ok((self.evaluate(left, scope)?, self.evaluate(right, scope)?));
         Ok(match expr {
             Expr::Constant(value) => value.borrowed(),
@@ -122,7 +123,11 @@ impl<'a> Evaluator<'a> {
                 _ => Value::Null,
             },
             Expr::In(operands) => self.is_in(operands, scope)?,
-            Expr::Call(function, arguments) => self.canonical(*function, self.evaluate_all(arguments, scope)?)?,
+            Expr::Call(function, arguments) => {
+                let arguments = self.evaluate_all(arguments, scope)?;
+                self.spend_on(&arguments)?;
+                self.canonical(*function, arguments)?
+            }
             rare => self.evaluate_rare(rare, scope)?,
         })
     }
@@ -131,12 +136,14 @@ impl<'a> Evaluator<'a> {
         Ok(match expr {
             Expr::Array(members) => Value::Collection(self.evaluate_all(members, scope)?),
             Expr::Object(members) => {
-                let members =
-                    members.iter().map(|(name, value)| Ok((name.clone(), self.evaluate(value, scope)?.into_owned())));
-                Record::object(members.collect::<Eval<_>>()?)
+                let values = self
+                    .evaluate_all(members.iter().map(|(_, value)| value), scope)?
+                    .into_iter()
+                    .map(Value::into_owned);
+                Record::object(members.iter().map(|(name, _)| name.clone()).zip(values).collect())
             }
             Expr::Matches(text, pattern) => match self.evaluate(text, scope)? {
-                Value::String(text) => Value::Boolean(pattern.is_match(&text)),
+                Value::String(text) => Value::Boolean(self.matches(pattern, &text)?),
                 _ => Value::Null,
             },
             Expr::Case(cases) => {
@@ -152,6 +159,7 @@ impl<'a> Evaluator<'a> {
             Expr::Search(slot, search) => {
                 let mut texts = Vec::new();
                 self.gather_texts(scope.variable(*slot), &mut texts);
+                self.spend(64 + terms(search).saturating_mul(1 + texts.iter().map(String::len).sum::<usize>() / 32))?;
                 Value::Boolean(is_match(search, &texts))
             }
             Expr::Once(id, inner) => self.once(*id, inner, scope)?,
@@ -159,13 +167,24 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    fn evaluate_all(self, exprs: &'a [Expr], scope: Scope<'a>) -> Eval<Vec<Value<'a>>> {
-        exprs.iter().map(|expr| self.evaluate(expr, scope)).collect()
+    pub(super) fn evaluate_all<'e: 'a>(
+        self,
+        exprs: impl IntoIterator<Item = &'e Expr>,
+        scope: Scope<'a>,
+    ) -> Eval<Vec<Value<'a>>> {
+        let mut held = 0;
+        let evaluate = |expr| {
+            let value = self.evaluate(expr, scope)?;
+            self.hold(&mut held, &value)?;
+            Ok(value)
+        };
+        exprs.into_iter().map(evaluate).collect()
     }
 
     fn once(self, id: usize, expr: &'a Expr, scope: Scope<'a>) -> Eval<Value<'a>> {
         let Some(these) = scope.these else { return self.evaluate(expr, scope) };
         if let Some((_, value)) = these.once.borrow().iter().find(|(known, _)| *known == id) {
+            self.spend_on(std::slice::from_ref(value))?;
             return Ok(value.clone());
         }
         let value = self.evaluate(expr, scope)?.into_owned();
@@ -188,11 +207,14 @@ impl<'a> Evaluator<'a> {
 
     fn is_in(self, [value, list]: &'a [Expr; 2], scope: Scope<'a>) -> Eval<Value<'a>> {
         let value = self.evaluate(value, scope)?;
-        let contains = |members: &[Value<'_>]| Value::Boolean(members.iter().any(|member| self.equal(&value, member)));
-        Ok(match list {
+        let contains = |members: &[Value<'_>]| {
+            self.spend(members.len())?;
+            Ok(Value::Boolean(members.iter().any(|member| self.equal(&value, member))))
+        };
+        match list {
             Expr::Constant(Value::Collection(members)) => contains(members),
             list => contains(&self.evaluate(list, scope)?.into_members()),
-        })
+        }
     }
 
     fn compare(self, comparison: Comparison, left: &Value<'_>, right: &Value<'_>) -> bool {
@@ -216,9 +238,11 @@ impl<'a> Evaluator<'a> {
             (Value::Structured(one), Value::Structured(other)) => {
                 let (one, other) = (one.instance(), other.instance());
                 if self.model.type_of(one).is_some() && self.model.type_of(other).is_some() {
-                    return self.model.sameness([left.borrowed()]) == self.model.sameness([right.borrowed()]);
+                    return self.model.sameness(self.session.mask(), [left.borrowed()])
+                        == self.model.sameness(self.session.mask(), [right.borrowed()]);
                 }
-                let (one, other) = (self.model.shown(one), self.model.shown(other));
+                let (one, other) =
+                    (self.model.shown(self.session.mask(), one), self.model.shown(self.session.mask(), other));
                 let covers = |one: &[(&str, Value<'_>)], other: &[(&str, Value<'_>)]| {
                     one.iter().all(|(name, value)| match other.iter().find(|(known, _)| known == name) {
                         Some((_, known)) => self.equal(value, known),
@@ -236,9 +260,11 @@ impl<'a> Evaluator<'a> {
         match value {
             Value::String(text) => texts.push(text.to_lowercase()),
             Value::Collection(members) => members.iter().for_each(|member| self.gather_texts(member, texts)),
-            Value::Structured(value) => {
-                self.model.shown(value.instance()).iter().for_each(|(_, value)| self.gather_texts(value, texts))
-            }
+            Value::Structured(value) => self
+                .model
+                .shown(self.session.mask(), value.instance())
+                .iter()
+                .for_each(|(_, value)| self.gather_texts(value, texts)),
             _ => {}
         }
     }
@@ -250,5 +276,13 @@ fn is_match(search: &Search, texts: &[String]) -> bool {
         Search::Not(operand) => !is_match(operand, texts),
         Search::And(terms) => terms.iter().all(|term| is_match(term, texts)),
         Search::Or(terms) => terms.iter().any(|term| is_match(term, texts)),
+    }
+}
+
+fn terms(search: &Search) -> usize {
+    match search {
+        Search::Term(_) => 1,
+        Search::Not(operand) => terms(operand),
+        Search::And(all) | Search::Or(all) => all.iter().map(terms).sum(),
     }
 }

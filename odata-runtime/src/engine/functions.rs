@@ -7,6 +7,7 @@ use rust_decimal::{Decimal, RoundingStrategy};
 
 use super::arithmetic::total_seconds;
 use super::evaluate::Evaluator;
+use super::view::Eval;
 use crate::error::{Code, Result};
 use crate::pattern::Pattern;
 use crate::url::Function::{self, *};
@@ -74,10 +75,6 @@ fn rounded(function: Function, number: &Value<'_>) -> Option<Value<'static>> {
 }
 
 fn of_strings(function: Function, whole: &str, rest: &[Value<'_>]) -> Result<Value<'static>> {
-    let matches = |source: &str, flags: &str| match Pattern::new(source, flags) {
-        Ok(pattern) => Ok(Value::Boolean(pattern.is_match(whole))),
-        Err(error) => Err(Code::EvaluationFailed.error(error.to_string())),
-    };
     Ok(match (function, rest) {
         (Contains, [Value::String(part)]) => Value::Boolean(whole.contains(&**part)),
         (StartsWith, [Value::String(part)]) => Value::Boolean(whole.starts_with(&**part)),
@@ -92,8 +89,6 @@ fn of_strings(function: Function, whole: &str, rest: &[Value<'_>]) -> Result<Val
         (Trim, []) => text(whole.trim().to_owned()),
         (Substring, bounds) => span(whole.chars().count(), bounds)?
             .map_or(Value::Null, |(skipped, taken)| text(whole.chars().skip(skipped).take(taken).collect::<String>())),
-        (MatchesPattern, [Value::String(source)]) => matches(source, "")?,
-        (MatchesPattern, [Value::String(source), Value::String(flags)]) => matches(source, flags)?,
         _ => Value::Null,
     })
 }
@@ -117,7 +112,7 @@ pub(super) fn of_scalars(function: Function, arguments: &[Value<'_>]) -> Result<
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn canonical(self, function: Function, arguments: Vec<Value<'a>>) -> Result<Value<'a>> {
+    pub(super) fn canonical(self, function: Function, arguments: Vec<Value<'a>>) -> Eval<Value<'a>> {
         let instant = |year, month, day, time| {
             NaiveDate::from_ymd_opt(year, month, day)
                 .zip(time)
@@ -128,12 +123,19 @@ impl<'a> Evaluator<'a> {
             (Replace, [Value::String(whole), Value::String(old), Value::String(new)]) => {
                 // Calls inside calls multiply the length.
                 let growth = if old.is_empty() { 0 } else { whole.matches(&**old).count().saturating_mul(new.len()) };
-                self.session
-                    .limits()
-                    .body_size
-                    .check(whole.len().saturating_add(growth), "The result of replace")
-                    .map_err(|error| Code::EvaluationFailed.error(error.message()))?;
+                self.session.limits().held_bytes.check(whole.len().saturating_add(growth), "The result of replace")?;
                 Some(text(if old.is_empty() { whole.to_string() } else { whole.replace(&**old, new) }))
+            }
+            (MatchesPattern, [Value::String(whole), Value::String(source), flags @ ..]) => {
+                let flags = match flags {
+                    [Value::String(flags)] => flags,
+                    [] => "",
+                    _ => return Ok(Value::Null),
+                };
+                let pattern =
+                    Pattern::new(source, flags).map_err(|error| Code::EvaluationFailed.error(error.to_string()))?;
+                self.spend(pattern.states().saturating_mul(16))?;
+                Some(Value::Boolean(self.matches(&pattern, whole)?))
             }
             (Now, []) => Some(Value::DateTimeOffset(self.session.origin.now.fixed_offset())),
             (MinDateTime, []) => instant(1, 1, 1, Some(NaiveTime::MIN)),

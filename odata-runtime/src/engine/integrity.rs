@@ -7,6 +7,7 @@ use super::Session;
 use crate::error::{Code, ODataError, Result};
 use crate::identifier::is_identifier;
 use crate::model::{Lookup, Model, Property, RelationshipId, SetId, StructId};
+use crate::plan::Deed;
 use crate::registry::{AnnotationValue, Role};
 use crate::storage::Rows;
 use crate::store::Lock;
@@ -195,7 +196,18 @@ impl Session {
                 Some(rows) => rows.get(foreign_key).cloned(),
                 None => self.locked_row(target, foreign_key, Lock::Keep).await?,
             };
-            let principal = principal.as_deref().or((target == set && foreign_key == key).then_some(new));
+            // A hidden entity looks like a missing one. In a set that the caller cannot read at all, a key is all it can give.
+            let is_hidden = match principal
+                .as_ref()
+                .filter(|_| self.is_guarded() && self.origin.permit.allows(target, Deed::Read))
+            {
+                Some(row) => {
+                    !self.is_touched(target, foreign_key) && !Box::pin(self.reaches(target, Deed::Read, row)).await?
+                }
+                None => false,
+            };
+            let principal =
+                principal.as_deref().filter(|_| !is_hidden).or((target == set && foreign_key == key).then_some(new));
             if !principal.is_some_and(|principal| model.is_instance(principal, relationship.target)) {
                 let (mark, name) = (faults.mark(), &model[relationship.target].name.simple);
                 faults.add(

@@ -53,7 +53,7 @@ impl Session {
         let mut parameters = parameters.into_iter();
         let argument = |kind: ArgumentKind| kind.parameter().and_then(|_| parameters.next()).unwrap_or_default();
         let arguments = operation.descriptor.arguments.iter().map(|argument| argument.kind).map(argument).collect();
-        let context = Context::new(self.clone(), operation.is_action(), binding.spot());
+        let context = Context::new(self, operation.is_action(), binding.spot());
         let call = Call::new(context, operation.descriptor, binding.clone(), arguments, Value::Null);
         let held = match (operation.descriptor.invoke)(&call).await?.0 {
             Outcome::Value(Value::Null) if operation.returns.as_ref().is_some_and(|ty| ty.collection) => {
@@ -111,7 +111,9 @@ impl Session {
         let mut results = Vec::new();
         for member in self.members(&found.selection()).await? {
             let member = self.entered(Found::new(Held::One(member), found.set));
-            results.push(self.call_function(invocation.operation, &member, &arguments).await?);
+            self.origin.pace.breathe().await?;
+            let held = self.call_function(invocation.operation, &member, &arguments).await?;
+            results.push(self.screened(held, invocation.rule.as_ref()).await?);
         }
         self.gathered(results, &invocation.result).await
     }
@@ -182,7 +184,7 @@ impl Session {
                 operation.name.simple
             )));
         }
-        self.replace(&spot.place, Some(changed)).await?;
+        self.trusting().replace(&spot.place, Some(changed)).await?;
         // What the action returns of `self` lacks what hooks and versions have added since.
         let is_self = |result: &Value<'_>| {
             key(result).zip(key(&spot.value)).is_some_and(|((ty, key), (own, own_key))| {
@@ -193,6 +195,12 @@ impl Session {
             held = Held::One(self.load(&spot.place).await?.value);
         }
         Ok((held, call.context.inserted()))
+    }
+
+    /// What the caller may see of an action's result.
+    async fn readable(&self, held: Held, ty: &Ty) -> Result<Held> {
+        let rule = ty.shape().and_then(|shape| shape.own_set(self.model())).and_then(|set| self.gate(set).rule);
+        self.screened(held, rule.as_ref()).await
     }
 
     pub(super) async fn act(
@@ -209,12 +217,13 @@ impl Session {
         self.check_entity(&binding, change.preconditions)?;
         let parameters = self.action_parameters(operation, change.content).await?;
         let (held, inserted) = self.perform(operation, &binding, parameters).await?;
+        let held = self.readable(held, result).await?;
         let found = self.entered(Found::new(held, result.shape().and_then(|shape| shape.set)));
         let created = found
             .place
             .as_ref()
             .is_some_and(|place| inserted.iter().any(|new| new.set == place.set && new.key == place.key));
-        Ok(Written { found: operation.returns.as_ref().map(|_| found), created })
+        Ok(Written { found: operation.returns.as_ref().map(|_| found), created, unseen: false })
     }
 
     pub(super) async fn act_on_each(
@@ -237,10 +246,12 @@ impl Session {
         spots.iter().try_for_each(|spot| self.check_entity(&member(spot.clone()), change.preconditions))?;
         let mut results = Vec::new();
         for spot in spots {
-            results.push(self.perform(operation, &member(self.load(&spot.place).await?), parameters.clone()).await?.0);
+            self.origin.pace.breathe().await?;
+            let (held, _) = self.perform(operation, &member(self.load(&spot.place).await?), parameters.clone()).await?;
+            results.push(self.readable(held, result).await?);
         }
         let found = self.gathered(results, result).await?;
-        Ok(Written { found: operation.returns.as_ref().map(|_| found), created: false })
+        Ok(Written { found: operation.returns.as_ref().map(|_| found), ..Written::default() })
     }
 
     /// Returns the entity, if the hook takes `&mut self`.
@@ -251,7 +262,7 @@ impl Session {
         previous: Value<'static>,
         writable: bool,
     ) -> Result<Option<Value<'static>>> {
-        let context = Context::new(self.clone(), writable, Some(entity.clone()));
+        let context = Context::new(self, writable, Some(entity.clone()));
         let call = Call::new(context, &hook.method, Found::at(entity), Vec::new(), previous);
         (hook.method.invoke)(&call).await?;
         Ok(call.changed())

@@ -117,15 +117,17 @@ impl Session {
     async fn start(&self, start: &Start) -> Result<Found> {
         let mut rows = Vec::new();
         match start {
-            Start::Set(set) => return Ok(Found::new(Held::Many(Selection::set(*set)), Some(*set))),
-            Start::Singleton(set) => {
-                let only = self.members(&Selection::set(*set)).await?.pop().unwrap_or_default();
-                return Ok(self.entered(Found::new(Held::One(only), Some(*set))));
+            Start::Set(gate) => return Ok(Found::new(Held::Many(Selection::through(gate)), Some(gate.set))),
+            Start::Singleton(gate) => {
+                let only = self.members(&Selection::through(gate)).await?.pop().unwrap_or_default();
+                return Ok(
+                    self.entered(Found { missing: only.is_null(), ..Found::new(Held::One(only), Some(gate.set)) })
+                );
             }
             Start::All(sets) => {
-                for set in sets {
-                    let tag = (Arc::from(ALL_SET), Value::Integer(set.position() as i64));
-                    let members = self.members(&Selection::set(*set)).await?.into_iter();
+                for gate in sets {
+                    let tag = (Arc::from(ALL_SET), Value::Integer(gate.set.position() as i64));
+                    let members = self.members(&Selection::through(gate)).await?.into_iter();
                     rows.extend(
                         members
                             .map(|member| Record { extras: vec![tag.clone()], ..Record::around(member) }.into_value()),
@@ -135,12 +137,17 @@ impl Session {
             }
             Start::CrossJoin(sets) => {
                 let mut pairs = vec![Vec::new()];
-                for set in sets {
-                    let (name, members) =
-                        (Arc::<str>::from(&*self.model()[*set].name), self.members(&Selection::set(*set)).await?);
+                for gate in sets {
+                    let (name, members) = (
+                        Arc::<str>::from(&*self.model()[gate.set].name),
+                        self.members(&Selection::through(gate)).await?,
+                    );
                     self.limits()
                         .held_rows
                         .check(pairs.len().saturating_mul(members.len()), "The number of rows of $crossjoin")?;
+                    if pairs.len() * members.len() > 10_000 && self.origin.pace.must_move(true)? {
+                        self.origin.pace.leave_worker().await;
+                    }
                     let extended = |pair: &Vec<_>, member: &Value<'static>| {
                         pair.iter().cloned().chain([(name.clone(), member.clone())]).collect()
                     };
@@ -221,6 +228,7 @@ impl Session {
             Step::Call(invocation) => {
                 let arguments = self.settle(|evaluator| evaluator.arguments(invocation, Scope::new(&[]))).await?;
                 let held = self.call_function(invocation.operation, &found, &arguments).await?;
+                let held = self.screened(held, invocation.rule.as_ref()).await?;
                 Ok(self.entered(Found::new(held, invocation.result.shape().and_then(|shape| shape.set))))
             }
             _ => {
@@ -289,7 +297,13 @@ impl Session {
                 return Ok(Related { groups: groups.collect(), of: (0..sources.len()).collect() });
             }
         };
-        Ok(Related { groups: rows.into_iter().map(|rows| rows.into_iter().map(Value::row).collect()).collect(), of })
+        let mut groups: Vec<Vec<_>> = rows.into_iter().map(|rows| rows.into_iter().map(Value::row).collect()).collect();
+        if let Some((set, rule)) = link.route.set().zip(link.rule.as_ref()) {
+            let entities: Vec<_> = groups.iter().flatten().collect();
+            let mut admitted = Box::pin(self.admitted(set, rule, &entities)).await?.into_iter();
+            groups.iter_mut().for_each(|group| group.retain(|_| admitted.next() == Some(true)));
+        }
+        Ok(Related { groups, of })
     }
 }
 

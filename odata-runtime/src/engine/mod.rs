@@ -3,6 +3,7 @@
 mod aggregate;
 mod arithmetic;
 mod assemble;
+mod budget;
 mod call;
 mod content;
 mod content_id;
@@ -16,6 +17,7 @@ mod evaluate;
 mod functions;
 #[cfg(feature = "geo")]
 mod geo;
+mod guard;
 mod integrity;
 mod invoke;
 mod locate;

@@ -52,7 +52,7 @@ impl Session {
     /// The ETag of the entity that a value is, or is a property of.
     pub(crate) fn etag(&self, found: &Found) -> Option<String> {
         let entity = found.entity.as_ref().map_or(found.value(), |spot| &spot.value);
-        self.model().etag(found.set, entity.instance()?)
+        self.model().etag(self.mask(), found.set, entity.instance()?)
     }
 
     pub(super) fn check_entity(&self, found: &Found, preconditions: &Preconditions) -> Result<()> {
@@ -74,7 +74,7 @@ impl Session {
         entity: &dyn Instance,
         object: &Object<'_>,
     ) -> Result<()> {
-        let current = self.model().etag(set, entity);
+        let current = self.model().etag(self.mask(), set, entity);
         if current.is_some() && object.etag.is_none() && !self.origin.unconditional {
             return Err(Code::PreconditionRequired.error(
                 "An entity that the body changes has an ETag; give it as its @odata.etag, or send If-Match: *",

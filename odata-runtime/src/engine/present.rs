@@ -50,6 +50,10 @@ impl Session {
         let mut tally = Tally { entities: page.members.len(), stream_bytes: 0 };
         self.check(&tally)?;
         let nodes = self.nodes(&[Vec::new()], vec![page.members], &reading.projection, false, &mut tally).await?;
+        // Writing so many takes long too.
+        if tally.entities > 20_000 && self.origin.pace.must_move(true)? {
+            self.origin.pace.leave_worker().await;
+        }
         Ok(Branch { nodes: nodes.into_iter().flatten().collect(), count: page.count, next: page.next })
     }
 
@@ -77,7 +81,8 @@ impl Session {
                     let is_same = |ancestor: &Value<'_>| {
                         ancestor.instance().map(|one| one.rust_type())
                             == value.instance().map(|other| other.rust_type())
-                            && model.sameness([ancestor.borrowed()]) == model.sameness([value.borrowed()])
+                            && model.sameness(self.mask(), [ancestor.borrowed()])
+                                == model.sameness(self.mask(), [value.borrowed()])
                     };
                     let is_reference = stops_cycles && parent.iter().any(is_same);
                     if projection.media || matches!(value, Value::Stream(_)) {

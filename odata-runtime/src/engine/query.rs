@@ -1,5 +1,6 @@
 //! Runs a query on a collection: filter, count, order, and one page.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::sync::Arc;
 
@@ -8,7 +9,7 @@ use super::evaluate::{Evaluator, Members, Scope, These};
 use super::view::{Eval, Rows};
 use crate::error::{Code, Result};
 use crate::model::SetId;
-use crate::plan::{Cursor, Expr, Link, Projection, Query, Step, Tie};
+use crate::plan::{Cursor, Expr, Gate, Link, Projection, Query, Step, Tie};
 use crate::value::{Key, Value, digest};
 
 /// A collection that has not been read yet.
@@ -30,6 +31,10 @@ pub(super) enum Source {
 impl Selection {
     pub(super) fn set(set: SetId) -> Self {
         Self { source: Source::Set(set), steps: Vec::new() }
+    }
+
+    pub(super) fn through(gate: &Gate) -> Self {
+        Self { steps: gate.rule.iter().cloned().map(Step::Within).collect(), ..Self::set(gate.set) }
     }
 
     pub(super) fn related(link: &Arc<Link>, source: Value<'static>) -> Self {
@@ -173,9 +178,11 @@ impl<'a> Candidates<'a> {
 
 impl<'a> Evaluator<'a> {
     pub(super) fn query(self, input: Members<'a>, steps: &'a [Step], query: &'a Query, scope: Scope<'a>) -> Eval<Page> {
+        self.spend(16)?;
         if steps.is_empty() && query.transformations.is_empty() {
             return self.page(input, query, scope);
         }
+        self.spend(input.len())?;
         let all = Value::Collection(input.iter(None).collect());
         let narrowed = steps.iter().try_fold(all, |value, step| self.step(value, step, scope))?;
         let transformed = self.transform(narrowed.into_members(), &query.transformations, scope)?;
@@ -215,7 +222,7 @@ impl<'a> Evaluator<'a> {
         let after = query.cursor.as_ref().filter(|_| in_order).map(|cursor| &cursor.values);
         let seek =
             after.filter(|_| !must_count && matches!(query.tie, Tie::Key(_))).map(|values| Key::new(values.clone()));
-        let (mut rows, mut count) = (Rows::default(), 0);
+        let (mut rows, mut count, mut held) = (Rows::default(), 0, 0);
         for (position, member) in input.iter(seek.as_ref()).enumerate() {
             let enough = wanted == 0 || (in_order && candidates.members.len() >= wanted);
             if enough && !must_count {
@@ -241,7 +248,10 @@ impl<'a> Evaluator<'a> {
                     _ => None,
                 };
                 let value = value.map_or_else(|| self.evaluate(by, scope.with(&member)).map(Value::into_owned), Ok);
-                candidates.values.push(rows.attempt(value)?.unwrap_or_default());
+                let value = rows.attempt(value)?.unwrap_or_default();
+                self.spend(4)?;
+                self.hold(&mut held, if let Value::String(Cow::Borrowed(_)) = value { &Value::Null } else { &value })?;
+                candidates.values.push(value);
             }
             candidates.members.push((position, member));
             if after

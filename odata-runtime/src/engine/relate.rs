@@ -10,9 +10,9 @@ use super::query::Selection;
 use super::{Object, Place, Session};
 use crate::error::{Code, Result};
 use crate::model::{Relationship, Route, Via};
-use crate::plan::Link;
+use crate::plan::{Deed, Link};
 use crate::registry::OnDelete;
-use crate::value::Value;
+use crate::value::{Key, Value};
 
 /// One pair of a relationship, seen from the side that declares it.
 struct Pair<'a> {
@@ -47,10 +47,23 @@ impl Session {
             return self.assign(&owner.place, values.collect()).await;
         };
         let (from, to) = (owner.place.identity(), &target.place.key);
+        self.authorize_link(link, owner).await?;
         if !relationship.descriptor.to_many {
             self.store_mut().unlink(links, Some(&from), None).await?;
         }
         if relationship.unique {
+            // The link that this one replaces is part of another owner, which the caller may not even see.
+            let set = self.model()[links].source;
+            for row in self
+                .store()
+                .linked(links, true, std::slice::from_ref(to), self.lock())
+                .await?
+                .iter()
+                .flatten()
+                .filter(|_| self.is_guarded())
+            {
+                self.authorize(set, Deed::Update, &Key::of(&**row, self.model().key_of(set)), Some(row)).await?;
+            }
             self.store_mut().unlink(links, None, Some(to)).await?;
         }
         self.store_mut().link(links, &from, to).await?;
@@ -60,6 +73,7 @@ impl Session {
     pub(super) async fn unlink(&self, source: &Spot, link: &Link, other: &Spot) -> Result<()> {
         let Pair { relationship, owner, target } = self.pair(source, link, other)?;
         if let Route::Linked { links, .. } = link.route {
+            self.authorize_link(link, owner).await?;
             self.store_mut().unlink(links, Some(&owner.place.identity()), Some(&target.place.key)).await?;
             return self.touch(owner).await;
         }
@@ -75,9 +89,20 @@ impl Session {
         self.assign(&owner.place, nulls).await
     }
 
+    /// A change of links is an update of the entity that declares them.
+    async fn authorize_link(&self, link: &Link, owner: &Spot) -> Result<()> {
+        if !self.is_guarded() {
+            return Ok(());
+        }
+        self.check_relating(link.navigation)?;
+        let Place { set, key, .. } = &owner.place;
+        Box::pin(self.authorize(*set, Deed::Update, key, Some(&self.row(*set, key).await?.ok_or_else(gone)?))).await
+    }
+
     /// Gives an entity whose links have changed a new version, if it has versions.
     async fn touch(&self, spot: &Spot) -> Result<()> {
-        let versioned = spot.value.instance().is_some_and(|entity| self.model().etag(None, entity).is_some());
+        let versioned =
+            spot.value.instance().is_some_and(|entity| self.model().etag(self.mask(), None, entity).is_some());
         if !versioned || self.is_held(spot.place.set, &spot.place.key) {
             return Ok(());
         }
@@ -93,7 +118,7 @@ impl Session {
                 .groups
                 .pop()
                 .unwrap_or_default(),
-            None => self.members(&Selection::set(target.set)).await?,
+            None => self.members(&Selection::through(&self.gate(target.set))).await?,
         };
         let spot =
             |value: Value<'static>| Some(Spot { place: Place::of(self.model(), target.set, value.instance()?), value });
@@ -131,6 +156,7 @@ impl Session {
     }
 
     async fn write_entry(&self, target: &Target, entry: &Object<'_>, manner: Manner) -> Result<()> {
+        self.origin.pace.breathe().await?;
         let elsewhere = entry
             .set
             .and_then(|name| self.model().set_named(name))

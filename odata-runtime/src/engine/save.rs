@@ -11,6 +11,7 @@ use super::place::{Spot, containing_field};
 use super::{Origin, Part, Place, Session};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Kind, NavigationId, Property, SetId};
+use crate::plan::Deed;
 use crate::registry::{Event, HookDescriptor};
 use crate::value::{Instance, Key, Primitive, Row, Value};
 
@@ -40,19 +41,27 @@ fn unfit(error: impl std::fmt::Display) -> ODataError {
 
 impl Session {
     pub(super) async fn save(&self, set: SetId, old: Option<Row>, new: Box<dyn Instance>) -> Result<Row> {
-        let model = self.model();
+        self.origin.pace.breathe().await?;
+        let (model, deed) = (self.model(), if old.is_some() { Deed::Update } else { Deed::Insert });
         let key = Key::of(old.as_deref().unwrap_or(&*new), model.key_of(set));
         if old.is_none() && self.row(set, &key).await?.is_some() {
-            return Err(Code::DuplicateKey.error(format!(
+            let error = Code::DuplicateKey.error(format!(
                 "{} already has an entity with the key {}",
                 model[set].name,
                 spelled(&key)
-            )));
+            ));
+            return Err(Box::pin(self.discreet(set, deed, new.into(), error)).await);
+        }
+        if self.is_guarded() {
+            Box::pin(self.authorize(set, deed, &key, old.as_ref())).await?;
+            self.check_fixed(old.as_deref(), &*new)?;
         }
         let _hold = self.hold(set, &key)?;
         let mut effects = Effects::default();
         let row: Row = self.prepare(Place::root(set, key.clone()), old.as_deref(), new, &mut effects).await?.into();
-        self.check_row(set, &key, old.as_deref(), &*row, &BTreeMap::new()).await?;
+        if let Err(error) = self.check_row(set, &key, old.as_deref(), &*row, &BTreeMap::new()).await {
+            return Err(Box::pin(self.discreet(set, deed, row, error)).await);
+        }
         self.store_mut().write(set, &key, old.as_ref(), Some(&row)).await?;
         self.take_effect(effects).await?;
         Ok(row)

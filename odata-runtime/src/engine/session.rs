@@ -8,11 +8,14 @@ use std::sync::{Arc, Mutex};
 use chrono::{DateTime, Utc};
 
 use super::content_id::ContentIds;
+use super::guard::Touched;
 use super::save::Notice;
+use crate::access::Identity;
 use crate::error::{Code, ODataError, Result};
 use crate::limits::Limits;
 use crate::model::{Mask, Model, SetId};
-use crate::plan::Resource;
+use crate::pace::Pace;
+use crate::plan::{Permit, Resource};
 use crate::storage::{Storage, Transaction};
 use crate::store::{Access, Lock};
 use crate::sync::lock;
@@ -34,7 +37,10 @@ pub(crate) struct Origin {
     pub(crate) options: Vec<(String, String)>,
     pub(crate) now: DateTime<Utc>,
     pub(crate) resolve: Resolver,
-    pub(crate) mask: Arc<Mask>,
+    pub(crate) caller: Option<Identity>,
+    pub(crate) permit: Permit,
+    pub(crate) pace: Arc<Pace>,
+    pub(crate) touched: Touched,
     /// Whether an update of an entity that does not exist creates it.
     pub(crate) upserts: bool,
     /// Whether a property that the type does not have is passed over, and not refused.
@@ -57,7 +63,10 @@ impl Origin {
             options: Vec::new(),
             now: Utc::now(),
             resolve,
-            mask: Arc::default(),
+            caller: None,
+            permit: Permit::default(),
+            pace: Pace::unlimited(),
+            touched: Touched::default(),
             upserts: true,
             ignores_undeclared: false,
             deep_updates: true,
@@ -97,7 +106,7 @@ impl Work {
     }
 
     pub(crate) fn session(&self, origin: Origin) -> Session {
-        Session { core: self.core.clone(), unit: self.unit.clone(), origin: Arc::new(origin) }
+        Session { core: self.core.clone(), unit: self.unit.clone(), origin: Arc::new(origin), trusted: false }
     }
 
     /// Commits, and then runs the hooks that wait for that.
@@ -117,7 +126,8 @@ impl Work {
 
     async fn deliver(&self, notice: Notice) -> Result<()> {
         let work = Self::begin(&self.core, Access::READ).await?;
-        let session = Session { core: self.core.clone(), unit: work.unit.clone(), origin: notice.origin.clone() };
+        let session =
+            Session { core: self.core.clone(), unit: work.unit.clone(), origin: notice.origin.clone(), trusted: true };
         crate::panic::caught(session.after_commit(notice)).await
     }
 }
@@ -134,6 +144,8 @@ pub(crate) struct Session {
     pub(super) core: Arc<Core>,
     unit: Arc<Unit>,
     pub(super) origin: Arc<Origin>,
+    /// Whether the caller's rules do not apply.
+    pub(super) trusted: bool,
 }
 
 /// While it lives, a row can be written only by whoever holds it.
@@ -151,7 +163,12 @@ impl Session {
     }
 
     pub(super) fn mask(&self) -> &Mask {
-        &self.origin.mask
+        &self.origin.permit.mask
+    }
+
+    /// For the service's own code, and for what the model says must follow from a write.
+    pub(super) fn trusting(&self) -> Self {
+        Self { trusted: true, ..self.clone() }
     }
 
     pub(super) fn limits(&self) -> &Limits {

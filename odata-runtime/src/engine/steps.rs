@@ -4,7 +4,7 @@ use futures_util::FutureExt;
 
 use super::evaluate::{Evaluator, Members, Scope, These};
 use super::place::contained;
-use super::view::{Eval, Halt, each_row};
+use super::view::{Eval, each_row};
 use crate::error::ODataError;
 use crate::model::{Lookup, Route};
 use crate::plan::{Expr, Invocation, KeyPredicate, Link, Start, Step};
@@ -32,16 +32,21 @@ impl<'a> Evaluator<'a> {
             }
             (Start::Variable(slot), _) => (scope.variable(*slot).borrowed(), steps),
             (Start::These, _) => {
+                self.spend(scope.these.map_or(0, |these| these.members.len()))?;
                 (Value::Collection(scope.these.into_iter().flat_map(|these| these.members.iter(None)).collect()), steps)
             }
-            (Start::Set(set), [Step::Key(key), rest @ ..]) if key.fields == self.model.key_of(*set) => {
-                (self.view.table(*set)?.get(&self.key(key, scope)?).map_or(Value::Null, Value::stored), rest)
+            (Start::Set(gate), [Step::Key(key), rest @ ..]) if key.fields == self.model.key_of(gate.set) => {
+                let entity = self.view.table(gate.set)?.get(&self.key(key, scope)?).map_or(Value::Null, Value::stored);
+                (self.within(entity, gate.rule.as_ref())?, rest)
             }
-            (Start::Set(set), _) => {
-                (Value::Collection(Members::Table(self.view.table(*set)?).iter(None).collect()), steps)
+            (Start::Set(gate), _) => {
+                let table = self.view.table(gate.set)?;
+                self.spend(table.len())?;
+                (self.within(Value::Collection(Members::Table(table).iter(None).collect()), gate.rule.as_ref())?, steps)
             }
-            (Start::Singleton(set), _) => {
-                (Members::Table(self.view.table(*set)?).iter(None).next().unwrap_or_default(), steps)
+            (Start::Singleton(gate), _) => {
+                let entity = Members::Table(self.view.table(gate.set)?).iter(None).next().unwrap_or_default();
+                (self.within(entity, gate.rule.as_ref())?, steps)
             }
             (Start::Value(expr), _) => (self.evaluate(expr, scope)?, steps),
             (Start::Nothing | Start::All(_) | Start::CrossJoin(_), _) => (Value::Null, steps),
@@ -65,7 +70,8 @@ impl<'a> Evaluator<'a> {
                     .instance()
                     .is_some_and(|instance| (*declared && !is_aggregated(&value)) || instance.named(name).is_some()),
             ),
-            Step::Navigate(link) => self.navigate(&value, link)?,
+            Step::Navigate(link) => self.within(self.navigate(&value, link)?, link.rule.as_ref())?,
+            Step::Within(rule) => self.within(value, Some(rule))?,
             Step::Cast(ty) => {
                 let fits = |value: &Value<'_>| {
                     is_aggregated(value)
@@ -119,7 +125,7 @@ impl<'a> Evaluator<'a> {
 
     fn navigate(self, source: &Value<'_>, link: &Link) -> Eval<Value<'a>> {
         let Some(source) = source.instance() else { return Ok(Value::Null) };
-        let related = match &link.route {
+        let related: Vec<_> = match &link.route {
             Route::Matching { fields, set, lookup: Lookup::Key } if !link.collection => {
                 return Ok(self.view.table(*set)?.get(&Key::of(source, fields)).map_or(Value::Null, Value::stored));
             }
@@ -133,6 +139,7 @@ impl<'a> Evaluator<'a> {
             }
             Route::Contained { .. } => contained(source, &link.route),
         };
+        self.spend(related.len() + 8)?;
         Ok(if link.collection { Value::Collection(related) } else { related.into_iter().next().unwrap_or_default() })
     }
 
@@ -160,11 +167,17 @@ impl<'a> Evaluator<'a> {
             let given =
                 arguments.iter().map(|argument| Value::Collection(argument.iter().map(Value::borrowed).collect()));
             let digest = self.model.content(std::iter::once(binding.borrowed()).chain(given));
-            return self.view.result((id, digest), (binding.into_owned(), arguments));
+            let result = self.view.result((id, digest), (binding.into_owned(), arguments));
+            self.session.limits().held_rows.check(self.view.calls(), "The number of calls of functions that wait")?;
+            self.spend(256)?;
+            return self.within(result?, invocation.rule.as_ref());
         }
         let result = self.session.evaluate_call(id, binding.into_owned(), arguments).now_or_never();
-        result
-            .unwrap_or_else(|| Err(ODataError::internal("a function that is not async has waited")))
-            .map_err(Halt::Failed)
+        // The user's code may take any time, so the clock is read after each call.
+        self.spend(8 << 10)?;
+        self.within(
+            result.unwrap_or_else(|| Err(ODataError::internal("a function that is not async has waited")))?,
+            invocation.rule.as_ref(),
+        )
     }
 }

@@ -66,6 +66,7 @@ impl<'a> Evaluator<'a> {
         transformation: &'a Transformation,
         scope: Scope<'a>,
     ) -> Eval<Vec<Value<'a>>> {
+        self.spend(members.len())?;
         match transformation {
             Transformation::Filter(condition) => self.filter(members, condition, scope),
             Transformation::Skip(count) => Ok(members.split_off(members.len().min(*count))),
@@ -126,9 +127,12 @@ impl<'a> Evaluator<'a> {
         items: impl IntoIterator<Item = T>,
         mut rows: impl FnMut(T) -> Eval<Vec<Value<'a>>>,
     ) -> Eval<Vec<Value<'a>>> {
-        let mut all = Vec::new();
+        let (mut all, mut held) = (Vec::new(), 0);
         each_row(items, |item| {
-            all.extend(rows(item)?);
+            let rows = rows(item)?;
+            self.spend(rows.len() * 8)?;
+            rows.iter().try_for_each(|row| self.hold(&mut held, row))?;
+            all.extend(rows);
             self.session.limits().held_rows.check(all.len(), "The number of rows that $apply makes")?;
             Ok(None::<()>)
         })?;
@@ -144,12 +148,14 @@ impl<'a> Evaluator<'a> {
     ) -> Eval<Vec<Vec<Value<'static>>>> {
         let these = These::new(Members::Values(members));
         let scope = scope.over(&these);
+        let mut held = 0;
         each_row(members, |member| {
-            exprs
-                .clone()
-                .map(|expr| self.evaluate(expr, scope.with(member)).map(Value::into_owned))
-                .collect::<Eval<_>>()
-                .map(Some)
+            // What earlier transformations have attached stays beside these values.
+            self.hold(&mut held, member)?;
+            let values = self.evaluate_all(exprs.clone(), scope.with(member))?;
+            values.iter().try_for_each(|value| self.hold(&mut held, value))?;
+            self.spend_on(&values)?;
+            Ok(Some(values.into_iter().map(Value::into_owned).collect()))
         })
     }
 
@@ -160,14 +166,22 @@ impl<'a> Evaluator<'a> {
         groupings: &'a [Grouping],
         scope: Scope<'a>,
     ) -> Eval<Vec<Group<'a>>> {
+        let mut held = 0;
         let labels = each_row(&members, |member| {
             let labels = groupings.iter().map(|grouping| self.label(grouping, scope.with(member)));
-            labels.collect::<Eval<Vec<_>>>().map(Some)
+            let labels = labels.collect::<Eval<Vec<_>>>()?;
+            labels.iter().try_for_each(|(_, value)| self.hold(&mut held, value))?;
+            Ok(Some(labels))
         })?;
         let mut groups = BTreeMap::new();
         for (member, labels) in members.into_iter().zip(labels) {
+            self.spend(32)?;
             let parts = labels.iter().flat_map(|(length, value)| [Value::Integer(*length as i64), value.borrowed()]);
-            groups.entry(self.model.sameness(parts)).or_insert((labels, Vec::new())).1.push(member);
+            groups
+                .entry(self.model.sameness(self.session.mask(), parts))
+                .or_insert((labels, Vec::new()))
+                .1
+                .push(member);
         }
         Ok(groups.into_values().collect())
     }
@@ -226,7 +240,7 @@ impl<'a> Evaluator<'a> {
             (Until::Count, Some(count)) if count >= 0.0 && count.fract() == 0.0 => amount,
             (Until::Sum, Some(_)) => amount,
             (Until::Percent, Some(percent)) if percent > 0.0 && percent <= 100.0 => {
-                let total = calculate(Arithmetic::Mul, None, &reduce(self.model, Method::Sum, numbers())?, &amount)?;
+                let total = calculate(Arithmetic::Mul, None, &reduce(self.session, Method::Sum, numbers())?, &amount)?;
                 calculate(Arithmetic::DivBy, None, &total, &Value::Integer(100))?
             }
             _ => {

@@ -4,6 +4,7 @@
 //! goes on after a halt for a call, so that one more pass serves all of its rows.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex};
 
 use super::Session;
@@ -20,6 +21,8 @@ pub(super) enum Halt {
     Links(LinkId),
     /// The calls are in the view.
     Calls,
+    /// It has had its share of the worker.
+    Slow,
 }
 
 impl From<ODataError> for Halt {
@@ -42,6 +45,8 @@ pub(super) struct View {
     links: Vec<(LinkId, Arc<Links>)>,
     results: BTreeMap<CallId, Value<'static>>,
     wanted: Mutex<BTreeMap<CallId, Operands>>,
+    /// The steps since the last look at the clock.
+    pub(super) spent: AtomicUsize,
 }
 
 impl View {
@@ -51,6 +56,10 @@ impl View {
 
     pub(super) fn links(&self, links: LinkId) -> Eval<&Links> {
         self.links.iter().find(|(known, _)| *known == links).map(|(_, table)| &**table).ok_or(Halt::Links(links))
+    }
+
+    pub(super) fn calls(&self) -> usize {
+        self.results.len() + lock(&self.wanted).len()
     }
 
     pub(super) fn result(&self, id: CallId, operands: Operands) -> Eval<Value<'static>> {
@@ -94,6 +103,11 @@ pub(super) fn each_row<T, U>(
 }
 
 impl Session {
+    /// The result of a pass, if it needs nothing that it must wait for and does not fail.
+    pub(super) fn at_once<T>(&self, pass: impl Fn(Evaluator<'_>) -> Eval<T>) -> Option<T> {
+        pass(Evaluator { session: self, model: self.model(), view: &View::default() }).ok()
+    }
+
     /// Runs a pass until it has all that it needs.
     pub(super) async fn settle<T>(&self, pass: impl Fn(Evaluator<'_>) -> Eval<T>) -> Result<T> {
         let mut view = View::default();
@@ -104,11 +118,13 @@ impl Session {
             };
             match halt {
                 Halt::Failed(error) => return Err(error),
+                Halt::Slow => self.origin.pace.leave_worker().await,
                 Halt::Table(set) => view.tables.push((set, self.store().table(set).await?)),
                 Halt::Links(links) => view.links.push((links, self.store().links(links, None).await?)),
                 Halt::Calls => {
                     let wanted = std::mem::take(&mut *lock(&view.wanted));
                     for (id, (binding, arguments)) in wanted {
+                        self.origin.pace.breathe().await?;
                         let result = self.evaluate_call(id.0, binding, arguments).await?;
                         view.results.insert(id, result);
                     }

@@ -9,7 +9,7 @@ use super::query::Selection;
 use super::{Content, Found, Given, Held, Member, Object, Part, Place, Preconditions, Session};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Kind, StructId, TypeRef};
-use crate::plan::{Ending, Resource, Step};
+use crate::plan::{Deed, Ending, Resource, Step};
 use crate::value::{Value, ValueError};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,11 +38,13 @@ pub(crate) struct Written {
     /// What there is to show.
     pub(crate) found: Option<Found>,
     pub(crate) created: bool,
+    /// Whether the caller has inserted what it may not read.
+    pub(crate) unseen: bool,
 }
 
 impl Written {
     fn entity(spot: Spot, created: bool) -> Self {
-        Self { found: Some(Found::at(spot)), created }
+        Self { found: Some(Found::at(spot)), created, unseen: false }
     }
 }
 
@@ -66,6 +68,20 @@ impl Change<'_> {
 
 impl Session {
     pub(crate) async fn write(&self, resource: &Resource, change: &Change<'_>) -> Result<Written> {
+        let mut written = self.change(resource, change).await?;
+        if self.is_guarded() {
+            Box::pin(self.audit()).await?;
+            if let Some(place) =
+                written.found.as_ref().and_then(|found| found.place.as_ref()).filter(|_| written.created)
+            {
+                let row = self.row(place.set, &place.key).await?.ok_or_else(gone)?;
+                written.unseen = !self.reaches(place.set, Deed::Read, &row).await?;
+            }
+        }
+        Ok(written)
+    }
+
+    async fn change(&self, resource: &Resource, change: &Change<'_>) -> Result<Written> {
         let found = self.locate(resource).await?;
         let entity = resource.ty.shape().and_then(|shape| shape.ty).filter(|ty| self.model()[*ty].is_entity());
         let absent = found.missing || (entity.is_some() && !resource.ty.is_list() && found.value().is_null());
@@ -195,7 +211,8 @@ impl Session {
     ) -> Result<Written> {
         let target = self.target(&found, ty)?;
         let (source, link) = target.origin.as_ref().ok_or_else(not_stored)?;
-        let etag = source.value.instance().and_then(|entity| self.model().etag(Some(source.place.set), entity));
+        let etag =
+            source.value.instance().and_then(|entity| self.model().etag(self.mask(), Some(source.place.set), entity));
         // The source's ETag is required only where the relationship is stored in the source.
         let forward = matches!(self.model()[link.navigation].via, crate::model::Via::Forward(_));
         change.preconditions.check_write(etag.as_slice(), etag.is_some() && forward)?;
@@ -285,7 +302,7 @@ impl Session {
         }
         let found =
             (change.verb != Verb::Delete).then(|| Found { held: Held::Many(Selection::values(written)), ..found });
-        Ok(Written { found, created: false })
+        Ok(Written { found, ..Written::default() })
     }
 
     fn check_property(&self, found: &Found, change: &Change<'_>) -> Result<()> {
@@ -293,6 +310,10 @@ impl Session {
         self.permit_update(place.set)?;
         for part in &place.path {
             let Part::Field(ty, field) = part else { continue };
+            if let Some(property) = self.model()[*ty].properties.get(*field).filter(|property| self.is_fixed(property))
+            {
+                return Err(super::guard::fixed(property.name()));
+            }
             let fixed = self.model()[*ty]
                 .properties
                 .get(*field)
@@ -353,7 +374,7 @@ impl Session {
         };
         Ok(Written {
             found: Some(Found { held: Held::of(self.load(&place).await?.value), entity, ..found }),
-            created: false,
+            ..Written::default()
         })
     }
 }

@@ -225,7 +225,7 @@ impl<'a> Links<'a> {
         let mut outline = Outline { ty, evident: ty.map(Kind::Struct) == Some(kind), ..Outline::default() };
         if let Some(ty) = ty {
             subject.set = subject.set.filter(|_| model[ty].is_entity());
-            outline.etag = model.etag(subject.set, instance);
+            outline.etag = model.etag(self.mask, subject.set, instance);
             if let Some(set) = subject.set {
                 let (id, addressed) = self.entity(set, instance);
                 let url = if addressed == Some(ty) { id.clone() } else { self.cast(&id, ty) };

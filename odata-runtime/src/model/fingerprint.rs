@@ -1,6 +1,6 @@
 //! The content of a structured value as a flat list, by which values are compared, grouped and given ETags.
 
-use super::{Model, Property, SetId, StructId};
+use super::{Mask, Model, Property, SetId, StructId};
 use crate::registry::Role;
 use crate::value::{Instance, Key, Value, digest};
 
@@ -10,8 +10,12 @@ impl Model {
     }
 
     /// The properties that clients see, declared or not.
-    pub(crate) fn shown<'v>(&self, instance: &'v dyn Instance) -> Vec<(&'v str, Value<'v>)> {
-        let declared = self.type_of(instance).into_iter().flat_map(|ty| self[ty].visible());
+    pub(crate) fn shown<'v>(&self, mask: &Mask, instance: &'v dyn Instance) -> Vec<(&'v str, Value<'v>)> {
+        let declared = self
+            .type_of(instance)
+            .into_iter()
+            .flat_map(|ty| self[ty].visible())
+            .filter(|property| !mask.denied.fields.contains(&property.id()));
         let mut named = instance.all_named();
         named.retain(|(name, _)| !name.contains('@'));
         named.sort_by_key(|(name, _)| *name);
@@ -54,7 +58,7 @@ impl Model {
     }
 
     /// Equal for values that a client cannot tell apart.
-    pub(crate) fn sameness<'v>(&self, values: impl IntoIterator<Item = Value<'v>>) -> Key {
+    pub(crate) fn sameness<'v>(&self, mask: &Mask, values: impl IntoIterator<Item = Value<'v>>) -> Key {
         let identified = |value: Value<'v>| {
             let entity = value
                 .instance()
@@ -62,7 +66,9 @@ impl Model {
                 .filter(|(_, ty)| ty.is_entity());
             entity.map(|(instance, ty)| Value::Collection(instance.identity(&ty.key).parts())).unwrap_or(value)
         };
-        Key::new(self.flattened(values.into_iter().map(identified), &|_, property| property.role() == Role::Property))
+        Key::new(self.flattened(values.into_iter().map(identified), &|_, property| {
+            property.role() == Role::Property && !mask.denied.fields.contains(&property.id())
+        }))
     }
 
     /// Equal for values that are stored alike.
@@ -72,7 +78,7 @@ impl Model {
 
     /// An entity's ETag: from its version field, or from its content if its set asks for that. A hidden value never
     /// counts, unless it is a foreign key, which shows as a navigation property.
-    pub(crate) fn etag(&self, set: Option<SetId>, instance: &dyn Instance) -> Option<String> {
+    pub(crate) fn etag(&self, mask: &Mask, set: Option<SetId>, instance: &dyn Instance) -> Option<String> {
         let ty = &self[self.type_of(instance)?];
         let versions: Vec<_> = ty
             .properties
@@ -87,6 +93,7 @@ impl Model {
         set.filter(|set| self[*set].switches.etag && record.is_none_or(|record| record.address.is_none()))?;
         let stored = record.and_then(|record| record.inner.as_deref()).unwrap_or(instance);
         let counts = |ty: StructId, property: &Property| match property.role() {
+            _ if mask.denied.fields.contains(&property.id()) || mask.denied.unhashed.contains(&property.id()) => false,
             Role::Property => !property.ty.is_stream(),
             _ => self.is_foreign_key(ty, property.field),
         };

@@ -19,21 +19,32 @@ pub(crate) struct Mask {
     pub(crate) coarse: bool,
     /// Whether it sees no dynamic property that is a collection or is spatial either.
     pub(crate) flat: bool,
+    pub(crate) denied: Denied,
+}
+
+/// What is kept from a caller by rules. Fields, navigation properties and operations are in the [`Mask`] as well.
+#[derive(Clone, Default)]
+pub(crate) struct Denied {
+    pub(crate) fields: BTreeSet<(StructId, usize)>,
+    pub(crate) navigations: BTreeSet<NavigationId>,
+    pub(crate) operations: BTreeSet<OperationId>,
+    /// What it cannot change, seen or not.
+    pub(crate) fixed_fields: BTreeSet<(StructId, usize)>,
+    pub(crate) fixed_navigations: BTreeSet<NavigationId>,
+    /// The foreign keys that are no part of its ETags.
+    pub(crate) unhashed: BTreeSet<(StructId, usize)>,
+}
+
+impl Denied {
+    /// Whether a value of one of these types has a fixed field, at any depth.
+    pub(crate) fn is_fixed_inside(&self, model: &Model, types: &[StructId]) -> bool {
+        model.has_field(types, |property| self.fixed_fields.contains(&property.id()))
+    }
 }
 
 impl Mask {
-    pub(crate) const NONE: &Self = &Self {
-        fields: BTreeSet::new(),
-        navigations: BTreeSet::new(),
-        sets: BTreeSet::new(),
-        types: BTreeSet::new(),
-        operations: BTreeSet::new(),
-        coarse: false,
-        flat: false,
-    };
-
     pub(crate) fn shows(&self, property: &Property) -> bool {
-        !self.fields.contains(&(property.owner, property.field))
+        !self.fields.contains(&property.id())
     }
 
     /// Whether a dynamic property of a `holder` shows while it has this value.

@@ -15,7 +15,7 @@ use std::ops::{Index, IndexMut};
 
 pub(crate) use build::{Blueprint, build};
 pub(crate) use container::{EntitySet, Lookup, SetIndex};
-pub(crate) use mask::Mask;
+pub(crate) use mask::{Denied, Mask};
 pub(crate) use operation::{Hook, Operation, Parameter};
 pub(crate) use relationship::{Holder, LinkTable, Navigation, Relationship, Route, Via};
 pub(crate) use types::{Definition, EnumType, Initial, Kind, Name, Property, StructType, TypeRef};
@@ -278,9 +278,13 @@ impl Model {
 
     /// Whether these types have a stream at any depth.
     pub(crate) fn has_streams(&self, types: &[StructId]) -> bool {
+        self.has_field(types, |property| property.ty.is_stream())
+    }
+
+    fn has_field(&self, types: &[StructId], so: impl Fn(&Property) -> bool) -> bool {
         let (mut seen, mut waiting) = (std::collections::BTreeSet::new(), types.to_vec());
         while let Some(ty) = waiting.pop() {
-            if self[ty].properties.iter().any(|property| property.ty.is_stream()) {
+            if self[ty].properties.iter().any(&so) {
                 return true;
             }
             waiting.extend(

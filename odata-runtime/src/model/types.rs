@@ -143,6 +143,11 @@ pub(crate) struct Property {
 }
 
 impl Property {
+    /// The same in every type that inherits it.
+    pub(crate) fn id(&self) -> (StructId, usize) {
+        (self.owner, self.field)
+    }
+
     pub(crate) fn name(&self) -> &'static str {
         self.descriptor.name
     }

@@ -1,18 +1,24 @@
 //! The scope in which names are bound, and the bounds on how much one request may bind.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
-use super::Ty;
+use super::{Permit, Ty};
 use crate::error::{Code, ODataError, Result};
 use crate::limits::Limits;
 use crate::model::{Mask, Model};
 use crate::url::{self, Options};
 use crate::value::Value;
 
+/// That of the service's own code.
+static OPEN: LazyLock<Permit> = LazyLock::new(Permit::default);
+
 pub(crate) struct Binder<'a> {
     pub(super) model: &'a Model,
     pub(super) limits: &'a Limits,
     pub(super) mask: &'a Mask,
+    pub(super) permit: &'a Permit,
+    /// Whether a path that is only a set is there to insert into, for which the caller need not read it.
+    pub(crate) inserts: bool,
     /// Whether the values of custom options are in the older syntax.
     pub(super) legacy: bool,
     /// The service's own code sees hidden fields, and no switch restricts it.
@@ -58,12 +64,15 @@ pub(super) enum Purpose {
 }
 
 impl<'a> Binder<'a> {
-    pub(crate) fn new(model: &'a Model, limits: &'a Limits, options: &Options) -> Self {
+    /// For a client's request.
+    pub(crate) fn new(model: &'a Model, limits: &'a Limits, permit: &'a Permit, options: &Options) -> Self {
         let custom = options.written.iter().filter(|(name, _)| !name.starts_with(['$', '@'])).cloned().collect();
         let mut binder = Self {
             model,
             limits,
-            mask: Mask::NONE,
+            mask: &permit.mask,
+            permit,
+            inserts: false,
             legacy: options.legacy,
             trusted: false,
             page_size: limits.page_size,
@@ -83,14 +92,13 @@ impl<'a> Binder<'a> {
     }
 
     /// For the service's own code, with the values of its aliases.
-    pub(crate) fn trusted(mut self, constants: Vec<(String, Value<'static>, Ty)>) -> Self {
-        (self.trusted, self.constants) = (true, constants);
-        self
-    }
-
-    pub(crate) fn masked(mut self, mask: &'a Mask) -> Self {
-        self.mask = mask;
-        self
+    pub(crate) fn trusted(
+        model: &'a Model,
+        limits: &'a Limits,
+        options: &Options,
+        constants: Vec<(String, Value<'static>, Ty)>,
+    ) -> Self {
+        Self { trusted: true, constants, ..Self::new(model, limits, &OPEN, options) }
     }
 
     /// Makes pages smaller than the service's own.

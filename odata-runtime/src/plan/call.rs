@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::path::Trail;
-use super::{Binder, Expr, Invocation, Shape, Start, Step, Ty};
+use super::{Binder, Deed, Expr, Invocation, Shape, Start, Step, Ty};
 use crate::error::{Code, Result};
 use crate::model::{Operation, OperationId};
 use crate::url::{self, Arguments};
@@ -37,7 +37,9 @@ impl Binder<'_> {
         };
         let mut found: Vec<_> = model
             .all_operations()
-            .filter(|(id, operation)| fits(operation) && !self.mask.operations.contains(id))
+            .filter(|(id, operation)| {
+                fits(operation) && (!self.mask.operations.contains(id) || self.mask.denied.operations.contains(id))
+            })
             .map(|(id, _)| id)
             .collect();
         found.sort_by_key(|id| std::cmp::Reverse(model[*id].binding_type().map(|ty| model.ancestors(ty).count())));
@@ -115,9 +117,17 @@ impl Binder<'_> {
             }
             bound.push(argument.map(|(expr, _)| expr));
         }
-        let result = self.result_type(operation, &trail.ty);
-        trail
-            .push(Step::Call(Arc::new(Invocation { operation: id, arguments: bound, result: result.clone() })), result);
+        let result = self.callable(id, &trail.ty)?;
+        let rule = result
+            .shape()
+            .and_then(|shape| shape.own_set(self.model))
+            .map(|set| self.gate(set))
+            .transpose()?
+            .and_then(|gate| gate.rule);
+        trail.push(
+            Step::Call(Arc::new(Invocation { operation: id, arguments: bound, result: result.clone(), rule })),
+            result,
+        );
         Ok(())
     }
 
@@ -160,13 +170,35 @@ impl Binder<'_> {
             .error(format!("The parameters fit no single overload of {name}; they are ({})", all.join(") and ("))))
     }
 
+    /// The type of an operation's result, if the caller may call it. Where the result is in no known set, no rule can be
+    /// applied to it, so the caller must be able to read all that it could come from.
+    pub(super) fn callable(&mut self, id: OperationId, binding: &Ty) -> Result<Ty> {
+        let (model, name) = (self.model, &self.model[id].name.simple);
+        if self.mask.denied.operations.contains(&id) {
+            return Err(Code::Forbidden.error(format!("The caller may not call {name}")));
+        }
+        let result = self.result_type(&model[id], binding);
+        let homeless = result.shape().filter(|shape| shape.set.is_none()).and_then(|shape| shape.ty);
+        let mut sets = model.all_sets().filter(|(_, set)| homeless.is_some_and(|ty| model.are_kin(set.ty, ty)));
+        match sets.find(|(set, _)| self.permit.rule(*set, Deed::Read).is_some()) {
+            Some((_, set)) => Err(Code::Forbidden.error(format!(
+                "{name} does not say which set its result is in, and the caller may not read all of {}",
+                set.name
+            ))),
+            None => Ok(result),
+        }
+    }
+
     /// The type of an operation's result, with the set that its entities are in where that is known.
-    pub(super) fn result_type(&mut self, operation: &Operation, binding: &Ty) -> Ty {
+    fn result_type(&self, operation: &Operation, binding: &Ty) -> Ty {
         let Some(returns) = &operation.returns else { return Ty::Null };
         let by_path = operation.entity_set_path.as_ref().and_then(|path| {
             path.split('/').skip(1).try_fold(Shape::clone(binding.shape()?), |shape, segment| {
                 match self.model.navigation_named(shape.ty?, segment) {
-                    Some(navigation) => Some(Shape::clone(self.navigate(&shape, navigation).ok()?.1.shape()?)),
+                    Some(id) => {
+                        let set = self.model.route(id, shape.set)?.set();
+                        Some(Shape { contained: set.is_none(), ..Shape::of(self.model[id].target, set.or(shape.set)) })
+                    }
                     None => Some(Shape { ty: self.model.struct_named(segment), ..shape }),
                 }
             })

@@ -106,7 +106,7 @@ fn with_levels(item: &Item, levels: Levels) -> (Item, String) {
 
 impl Binder<'_> {
     pub(super) fn expand(&mut self, projection: &mut Projection, gathered: &mut Gathered, item: &Item) -> Result<()> {
-        let model = self.model;
+        let (model, mask) = (self.model, self.mask);
         let (ty, only, path) = self.after_cast(&projection.ty, &item.path)?;
         let (Some(shape), [name, rest @ ..]) = (ty.shape(), path) else { return Ok(()) };
         self.permit(&ty, "$expand", |switches| switches.no_expand)?;
@@ -122,7 +122,12 @@ impl Binder<'_> {
                 .ty
                 .into_iter()
                 .flat_map(|ty| &model[ty].navigations)
-                .filter(|id| model.route(**id, shape.set).is_some());
+                .filter(|id| !mask.navigations.contains(id))
+                .filter(|id| {
+                    model
+                        .route(**id, shape.set)
+                        .is_some_and(|route| route.set().is_none_or(|set| !mask.sets.contains(&set)))
+                });
             let attached = shape.extras.iter().filter(|extra| !extra.shown).map(|extra| &*extra.name);
             for name in declared.map(|id| &*model[*id].name).chain(attached) {
                 if let Some(member) =

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::binder::Purpose;
-use super::{Binder, Link, Shape, Start, Step, Ty};
+use super::{Binder, Deed, Gate, Link, Shape, Start, Step, Ty};
 use crate::error::{Code, ODataError, Result};
 use crate::identifier::is_identifier;
 use crate::model::{NavigationId, Property, SetId, StructId};
@@ -25,15 +25,29 @@ pub(super) fn keywords_like<'k>(name: &str) -> impl Iterator<Item = &'k str> {
     keywords.into_iter().filter(move |_| misspelt)
 }
 
-pub(super) fn masked(name: &str) -> ODataError {
+fn hidden(name: &str) -> ODataError {
+    Code::Forbidden.error(format!("The caller may not see {name}")).with_target(name)
+}
+
+fn masked(name: &str) -> ODataError {
     Code::UnknownName.error(format!("{name} has no form in this version of OData, so $metadata leaves it out"))
 }
 
 impl<'a> Binder<'a> {
-    pub(super) fn enter_set(&mut self, id: SetId) -> (Start, Ty) {
-        let set = &self.model[id];
-        let start = if set.singleton { Start::Singleton(id) } else { Start::Set(id) };
-        (start, Ty::from(Shape::of(set.ty, Some(id))).listed_if(!set.singleton))
+    pub(super) fn gate(&self, set: SetId) -> Result<Gate> {
+        if !self.permit.allows(set, Deed::Read) {
+            return Err(Deed::Read.refusal(self.model, set));
+        }
+        if self.mask.sets.contains(&set) {
+            return Err(masked(&self.model[set].name));
+        }
+        Ok(Gate { set, rule: self.permit.rule(set, Deed::Read) })
+    }
+
+    pub(super) fn enter(&self, gate: Gate) -> (Start, Ty) {
+        let set = &self.model[gate.set];
+        let ty = Ty::from(Shape::of(set.ty, Some(gate.set))).listed_if(!set.singleton);
+        (if set.singleton { Start::Singleton(gate) } else { Start::Set(gate) }, ty)
     }
 
     /// Refuses an option that a set has switched off.
@@ -62,6 +76,9 @@ impl<'a> Binder<'a> {
     pub(super) fn member(&mut self, shape: &Shape, name: &str) -> Result<Option<Member>> {
         let extra = shape.extra(name);
         let mut member = if let Some((ty, property)) = shape.ty.and_then(|ty| Some((ty, self.property(ty, name)?))) {
+            if self.mask.denied.fields.contains(&property.id()) {
+                return Err(hidden(name));
+            }
             if !self.mask.shows(property) {
                 return Err(masked(name));
             }
@@ -75,6 +92,9 @@ impl<'a> Binder<'a> {
             }
             Member { step: Step::Field(property.field), ty: Ty::of(&property.ty), property: Some((ty, property.field)) }
         } else if let Some(navigation) = shape.ty.and_then(|ty| self.model.navigation_named(ty, name)) {
+            if self.mask.denied.navigations.contains(&navigation) {
+                return Err(hidden(name));
+            }
             if self.mask.navigations.contains(&navigation) {
                 return Err(masked(name));
             }
@@ -102,12 +122,12 @@ impl<'a> Binder<'a> {
                 navigation.name
             ))
         })?;
-        let shape = match route.set() {
-            Some(set) => self.enter_set(set).1.reshaped(|shape| shape.ty = Some(navigation.target)).member().clone(),
-            None => Shape { contained: true, ..Shape::of(navigation.target, from.set) }.into(),
-        };
+        let gate = route.set().map(|set| self.gate(set)).transpose()?;
+        let shape =
+            Ty::from(Shape { contained: gate.is_none(), ..Shape::of(navigation.target, route.set().or(from.set)) });
+        let rule = gate.and_then(|gate| gate.rule);
         let collection = navigation.collection;
-        Ok((Step::Navigate(Arc::new(Link { navigation: id, route, collection })), shape.listed_if(collection)))
+        Ok((Step::Navigate(Arc::new(Link { navigation: id, route, collection, rule })), shape.listed_if(collection)))
     }
 
     /// A dynamic property, or an annotation that no instance has and that is therefore null.

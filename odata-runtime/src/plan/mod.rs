@@ -1,6 +1,6 @@
 //! Binds syntax to the model: every name is resolved and every operand typed, once for a request and without I/O.
 //!
-//! A set is reached only through `Binder::enter_set` and a property only through `Binder::member`, so a rule that is
+//! A set is reached only through `Binder::gate` and a property only through `Binder::member`, so a rule that is
 //! checked there holds on every route.
 
 mod apply;
@@ -14,6 +14,7 @@ mod functions;
 mod literal;
 mod member;
 mod path;
+mod permit;
 mod projection;
 mod query;
 mod resource;
@@ -24,6 +25,7 @@ pub(crate) use apply::{Aggregation, Grouping, Method, Transformation};
 pub(crate) use binder::Binder;
 pub(crate) use cursor::Cursor;
 pub(crate) use expand::{Child, Form};
+pub(crate) use permit::{Deed, Gate, Permit, Reach, RowRule};
 pub(crate) use projection::{Listed, Projection};
 pub(crate) use query::{Order, Query, Reading, Tie};
 pub(crate) use resource::{Ending, Resource, Target};

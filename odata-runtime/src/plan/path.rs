@@ -146,10 +146,7 @@ impl Binder<'_> {
             return Err(Code::InvalidSyntax.error("The path must start with an entity set, a singleton or an import"));
         };
         if let Some(set) = self.model.set_named(name) {
-            if self.mask.sets.contains(&set) {
-                return Err(super::member::masked(name));
-            }
-            return Ok((Trail::new(self.enter_set(set)), rest));
+            return Ok((Trail::new(self.enter(self.gate(set)?)), rest));
         }
         if !self.overloads(None, name).is_empty() {
             return Ok((Trail::new((Start::Nothing, Ty::Null)), segments));
@@ -356,7 +353,8 @@ impl Binder<'_> {
         let mut keys = [&entity.key, &short]
             .into_iter()
             .chain(&entity.alternate_keys)
-            .filter(|key| key.len() == arguments.len() && !key.is_empty());
+            .filter(|key| key.len() == arguments.len() && !key.is_empty())
+            .filter(|key| entity.fields(key).all(|property| self.mask.shows(property)));
         let fields = match unnamed {
             true => keys.next().filter(|key| key.len() == 1 && !entity.alternate_keys.contains(key)),
             false => keys.find(|key| entity.fields(key).all(|property| given(property.name()).is_some())),

@@ -142,7 +142,7 @@ impl Binder<'_> {
         }
         let tie = match (&resource.start, resource.source(), &resource.ending) {
             (_, _, Ending::EachFunction(_)) => Tie::Position,
-            (Start::Set(set), None, _) => Tie::Key(self.model.key_of(*set).to_vec()),
+            (Start::Set(gate), None, _) => Tie::Key(self.model.key_of(gate.set).to_vec()),
             // Without `$orderby` the order is the function's own, and only a position can resume it.
             (_, Some(Step::Call(_)), _) if !options.order.is_empty() => {
                 let set = ty.shape().and_then(|shape| shape.own_set(self.model));

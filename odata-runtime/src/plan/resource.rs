@@ -1,9 +1,9 @@
 //! Finds what a resource path addresses (URL Conventions 4).
 
 use super::path::Trail;
-use super::{Binder, Extra, Shape, Start, Step, Ty};
+use super::{Binder, Deed, Extra, Gate, Shape, Start, Step, Ty};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Model, OperationId, Property, StructId};
+use crate::model::{Model, OperationId, Property, SetId, StructId};
 use crate::url::{PathSegment, Segment};
 use crate::value::Primitive;
 use crate::wording::{excerpt, suggestion};
@@ -63,6 +63,16 @@ impl Resource {
             .rfind(|step| !matches!(step, Step::Cast(_) | Step::Filter(_) | Step::Key(_) | Step::Ordinal(_)))
     }
 
+    /// The set that the path last enters.
+    pub(crate) fn last_set(&self) -> Option<SetId> {
+        let navigated = self
+            .steps
+            .iter()
+            .rev()
+            .find_map(|step| if let Step::Navigate(link) = step { link.route.set() } else { None });
+        navigated.or(if let Start::Set(gate) | Start::Singleton(gate) = &self.start { Some(gate.set) } else { None })
+    }
+
     /// The type of what a response carries.
     pub(crate) fn result(&self) -> Ty {
         match &self.ending {
@@ -97,6 +107,16 @@ impl Binder<'_> {
                     ["$all", "$batch", "$crossjoin", "$entity", "$metadata"].into_iter().filter(|known| *known != name);
                 let nearest = suggestion(name, others);
                 return Err(Code::NotFound.error(format!("The service has nothing named '{}'{nearest}", excerpt(name))));
+            }
+            (name, [])
+                if self.inserts
+                    && name == first.text
+                    && self.model.set_named(name).is_some_and(|set| {
+                        !self.permit.allows(set, Deed::Read) && self.permit.allows(set, Deed::Insert)
+                    }) =>
+            {
+                let set = self.model.set_named(name).ok_or_else(|| ODataError::internal("a set is missing"))?;
+                (Trail::new(self.enter(Gate { set, rule: self.permit.rule(set, Deed::Read) })), rest)
             }
             (name, _) => match self.root(&[Segment::Name(name.to_owned())]).map_err(not_found)?.0 {
                 trail if trail.binding().is_none() => (trail, path),
@@ -208,7 +228,7 @@ impl Binder<'_> {
             (true, [_, Segment::Arguments(arguments), ..]) if !arguments.is_empty() || segments.len() > 2 => {
                 Err(Code::BadRequest.error(format!("{name} is an action, so its parameters go in the body")))
             }
-            (true, _) => Ok(Ending::Action(id, self.result_type(&self.model[id], &trail.ty))),
+            (true, _) => Ok(Ending::Action(id, self.callable(id, &trail.ty)?)),
             (false, [_]) => self.call(trail, name, None).map(|()| Ending::Itself),
             (false, _) => self.follow(trail, &segments).map(|()| Ending::Itself),
         }
@@ -219,9 +239,10 @@ impl Binder<'_> {
             Some(ty) => self.model.sets_of(ty),
             None => self.model.all_sets().filter(|(_, set)| !set.singleton).map(|(id, _)| id).collect(),
         };
-        Ok(Trail::new(match sets.as_slice() {
-            [only] => self.enter_set(*only),
-            _ => (Start::All(sets), Ty::from(Shape::default()).listed_if(true)),
+        let gates: Vec<_> = sets.into_iter().filter_map(|set| self.gate(set).ok()).collect();
+        Ok(Trail::new(match gates.as_slice() {
+            [only] => self.enter(only.clone()),
+            _ => (Start::All(gates), Ty::from(Shape::default()).listed_if(true)),
         }))
     }
 
@@ -229,8 +250,8 @@ impl Binder<'_> {
         let (mut sets, mut shape) = (Vec::new(), Shape::default());
         for name in names {
             match self.root(&[Segment::Name(name.clone())]).map_err(not_found)?.0 {
-                Trail { start: Start::Set(set), ty, .. } if !sets.contains(&set) => {
-                    sets.push(set);
+                Trail { start: Start::Set(gate), ty, .. } if shape.extra(name).is_none() => {
+                    sets.push(gate);
                     shape.attach(Extra { shown: false, ..Extra::new(name, ty.member().clone()) });
                 }
                 _ => {

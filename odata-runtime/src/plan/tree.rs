@@ -5,8 +5,8 @@
 
 use std::sync::Arc;
 
-use super::{Aggregation, Ty};
-use crate::model::{NavigationId, OperationId, Route, SetId, StructId};
+use super::{Aggregation, Gate, RowRule, Ty};
+use crate::model::{NavigationId, OperationId, Route, StructId};
 use crate::pattern::Pattern;
 use crate::url::{Arithmetic, Comparison, Function, Search};
 use crate::value::{Primitive, Value};
@@ -42,10 +42,10 @@ pub(crate) enum Start {
     Variable(usize),
     /// The current collection.
     These,
-    Set(SetId),
-    Singleton(SetId),
-    All(Vec<SetId>),
-    CrossJoin(Vec<SetId>),
+    Set(Gate),
+    Singleton(Gate),
+    All(Vec<Gate>),
+    CrossJoin(Vec<Gate>),
     Value(Box<Expr>),
     /// For an unbound operation.
     Nothing,
@@ -66,6 +66,8 @@ pub(crate) enum Step {
     Key(Arc<KeyPredicate>),
     Ordinal(i64),
     Filter(Arc<Expr>),
+    /// Keeps the entities that the caller may see.
+    Within(RowRule),
     Call(Arc<Invocation>),
     Count,
     Any(Option<Arc<Expr>>),
@@ -78,6 +80,8 @@ pub(crate) struct Link {
     pub(crate) navigation: NavigationId,
     pub(crate) route: Route,
     pub(crate) collection: bool,
+    /// What the entities that it leads to must satisfy.
+    pub(crate) rule: Option<RowRule>,
 }
 
 pub(crate) struct KeyPredicate {
@@ -92,9 +96,12 @@ pub(crate) struct Invocation {
     /// One for each parameter, unless it is left out.
     pub(crate) arguments: Vec<Option<Expr>>,
     pub(crate) result: Ty,
+    /// What the entities that it returns must satisfy.
+    pub(crate) rule: Option<RowRule>,
 }
 
 impl Expr {
+    pub(crate) const FALSE: Self = Self::Constant(Value::Boolean(false));
     pub(super) const NULL: Self = Self::Constant(Value::Null);
 
     pub(crate) fn field(slot: usize, field: usize) -> Self {

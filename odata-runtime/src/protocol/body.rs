@@ -1,8 +1,10 @@
 //! Decodes a request body as people's tools save it: with or without a byte-order mark, in UTF-8, UTF-16 or ISO-8859-1.
 
 use std::borrow::Cow;
+use std::io::Read;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use flate2::read::{MultiGzDecoder, ZlibDecoder};
 
 use super::headers::media_type;
 use super::{Body, Request};
@@ -68,6 +70,25 @@ pub(super) fn multipart<'a>(request: &'a Request, limits: &Limits) -> Result<Cow
         Some((encoding, _)) if encoding != UTF_8 => Ok(text(request, limits)?.into_owned().into_bytes().into()),
         _ => Ok(bytes.into()),
     }
+}
+
+/// Undoes the `Content-Encoding`, and stops as soon as the body is past its limit.
+pub(super) fn decompress(request: &mut Request, limits: &Limits) -> Result<()> {
+    let Some(encoding) = request.value("Content-Encoding").map(|encoding| encoding.to_ascii_lowercase()) else {
+        return Ok(());
+    };
+    let decoder: Box<dyn Read> = match encoding.as_str() {
+        "gzip" | "x-gzip" => Box::new(MultiGzDecoder::new(bytes(request, limits)?)),
+        "deflate" => Box::new(ZlibDecoder::new(bytes(request, limits)?)),
+        _ => return Ok(()),
+    };
+    let mut plain = Vec::new();
+    let read = decoder.take((limits.body_size.value as u64).saturating_add(1)).read_to_end(&mut plain);
+    read.map_err(|error| Code::InvalidBody.error(format!("The body is not valid {encoding}: {error}")))?;
+    limits.body_size.check(plain.len(), "The decompressed body")?;
+    request.headers.retain(|(name, _)| !name.eq_ignore_ascii_case("Content-Encoding"));
+    request.body = Body::Bytes(plain.into());
+    Ok(())
 }
 
 /// Whether there is no body, or only white space.

@@ -3,39 +3,33 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use futures_util::future::BoxFuture;
 
 use super::headers::{self, Preferences};
 use super::negotiate::{self, Acceptable};
-use super::{Body, Dialect, Request, Response, batch, body, legacy, methods, version};
+use super::{Body, Dialect, Endpoint, Request, Response, batch, body, legacy, methods, version};
 use crate::engine::{Core, Origin, Verb, Work};
 use crate::error::{Code, ODataError, Result};
-use crate::format::legacy::Rendition;
-use crate::format::{self, Links, Style, Version, csdl};
-use crate::model::Mask;
-use crate::plan::{Binder, Resource, Target};
+use crate::format::{self, Links, Style, Version};
+use crate::pace::Pace;
+use crate::plan::{Binder, Permit, Resource, Target};
 use crate::url::{self, Url};
-use crate::value::{Value, digest};
 use crate::wording::excerpt;
 
-/// A service, as the protocol sees it.
-pub(crate) struct Endpoint {
-    pub(crate) core: Arc<Core>,
-    /// The metadata document in each version and media type, with its ETag.
-    metadata: Vec<(Version, &'static str, Bytes, String)>,
-    /// What V2 and V3 see of the model.
-    renditions: [Rendition; 2],
-    unmasked: Arc<Mask>,
-}
-
 /// What the requests before one in a batch have left for it.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(super) struct Surroundings<'a> {
+    pub(super) pace: &'a Arc<Pace>,
     /// The transaction of its change set.
     pub(super) work: Option<&'a Work>,
     /// The path of what each earlier request addressed or created, by that request's id. `None` outside a batch.
     pub(super) subjects: Option<&'a Arc<BTreeMap<String, String>>>,
+}
+
+impl<'a> Surroundings<'a> {
+    pub(super) fn alone(pace: &'a Arc<Pace>) -> Self {
+        Self { pace, work: None, subjects: None }
+    }
 }
 
 pub(super) struct Exchange<'a> {
@@ -44,7 +38,7 @@ pub(super) struct Exchange<'a> {
     pub(super) method: String,
     pub(super) url: Url,
     pub(super) version: Version,
-    mask: &'a Arc<Mask>,
+    pub(super) permit: Permit,
     pub(super) preferences: Preferences,
     pub(super) surroundings: Surroundings<'a>,
 }
@@ -87,113 +81,51 @@ fn relative(root: &str, url: &str, subjects: Option<&Arc<BTreeMap<String, String
     }
 }
 
-/// The response to a request that has failed.
-pub(crate) fn refusal(request: &Request, error: &ODataError, content_id: Option<&str>) -> Response {
-    if matches!(error.status(), 500 | 503) {
-        let causes = std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
-        let error = causes.map(ToString::to_string).collect::<Vec<_>>().join(": ");
-        // A prototype has no subscriber, and would otherwise show nothing of the cause.
-        if tracing::dispatcher::has_been_set() {
-            tracing::error!(method = request.method, %error, "a request has failed");
-        } else {
-            eprintln!("odata: {} {} has failed: {error}", request.method, excerpt(&request.url));
-        }
-    }
-    let version = version::or_usual(request);
-    let (media_type, body) = format::error(error, content_id, negotiate::for_error(request, version), version);
-    let response = Response::new(error.status()).content(media_type, body);
-    finished(request, response.with("Content-Language", "en").maybe("Allow", error.allow()))
-}
-
-pub(super) fn finished(request: &Request, response: Response) -> Response {
-    let (name, vary) = match request.dialect {
-        Dialect::V4 => ("OData-Version", "Accept, OData-MaxVersion, OData-Version, Prefer"),
-        _ => ("DataServiceVersion", "Accept, MaxDataServiceVersion, MinDataServiceVersion, Prefer"),
-    };
-    let version = response.header(name).is_none().then(|| version::or_usual(request).text());
-    response.maybe(name, version).with("Vary", vary)
-}
-
 impl Endpoint {
-    pub(crate) fn new(core: Arc<Core>) -> std::io::Result<Self> {
-        let renditions = [Version::V2, Version::V3].map(|version| Rendition::new(&core.model, version));
-        let mut endpoint = Self { core, metadata: Vec::new(), renditions, unmasked: Arc::default() };
-        for version in [Version::V1, Version::V2, Version::V3, Version::V4, Version::V401] {
-            let model = &endpoint.core.model;
-            let documents = match endpoint.rendition(version) {
-                Some(rendition) => vec![(negotiate::XML, csdl::legacy(model, rendition, version)?)],
-                None => {
-                    vec![(negotiate::XML, csdl::xml(model, version)?), ("application/json", csdl::json(model, version))]
-                }
-            };
-            for (media_type, bytes) in documents {
-                let etag = format!("W/\"{}\"", digest(&[Value::Binary(bytes.as_slice().into())]));
-                endpoint.metadata.push((version, media_type, bytes.into(), etag));
-            }
-        }
-        Ok(endpoint)
-    }
-
-    pub(crate) fn rendition(&self, version: Version) -> Option<&Rendition> {
-        self.renditions.iter().find(|rendition| version <= rendition.version)
-    }
-
-    pub(crate) async fn respond(&self, request: &Request) -> Response {
-        match self.run(request, Surroundings::default()).await {
-            Ok(response) => finished(request, response),
-            Err(error) => refusal(request, &error, None),
-        }
-    }
-
     pub(super) fn run<'a>(
         &'a self,
         request: &'a Request,
         surroundings: Surroundings<'a>,
     ) -> BoxFuture<'a, Result<Response>> {
         Box::pin(crate::panic::caught(async move {
+            surroundings.pace.breathe().await?;
             let exchange = Exchange::new(self, request, surroundings)?;
             let mut binder = exchange.binder();
             match binder.target(&exchange.url.path)? {
                 Target::ServiceDocument => exchange.service_document(),
                 Target::Metadata => exchange.metadata(),
                 Target::Batch => batch::run(&exchange).await,
-                Target::Resource(resource) => match exchange.verb(&resource)? {
-                    None => exchange.read(binder, &resource).await,
-                    Some(verb) => Box::pin(exchange.write(binder, &resource, verb)).await,
-                },
+                Target::Resource(resource) => {
+                    if let Some(set) = resource.last_set().filter(|_| surroundings.subjects.is_none()) {
+                        tracing::Span::current().record("resource", &self.core.model[set].name);
+                    }
+                    match exchange.verb(&resource)? {
+                        None => surroundings.pace.within(exchange.read(binder, &resource)).await,
+                        Some(verb) => surroundings.pace.within(Box::pin(exchange.write(binder, &resource, verb))).await,
+                    }
+                }
             }
         }))
-    }
-
-    /// Whether a request's body is a media stream, which a host should not read into memory.
-    pub(crate) fn takes_stream(&self, request: &Request) -> bool {
-        let model = &self.core.model;
-        let has_streams = || model.structs.iter().flat_map(|ty| &ty.properties).any(|property| property.ty.is_stream());
-        let is_upload = |exchange: Exchange<'_>| match exchange.binder().target(&exchange.url.path) {
-            Ok(Target::Resource(resource)) => exchange
-                .verb(&resource)
-                .is_ok_and(|verb| verb.is_some_and(|verb| super::payload::is_upload(model, &resource, verb))),
-            _ => false,
-        };
-        matches!(&*request.method, "POST" | "PUT")
-            && has_streams()
-            && Exchange::new(self, request, Surroundings::default()).is_ok_and(is_upload)
     }
 }
 
 impl<'a> Exchange<'a> {
-    fn new(endpoint: &'a Endpoint, request: &'a Request, surroundings: Surroundings<'a>) -> Result<Self> {
+    pub(super) fn new(endpoint: &'a Endpoint, request: &'a Request, surroundings: Surroundings<'a>) -> Result<Self> {
         let (limits, version) = (&endpoint.core.limits, version::of(request)?);
         let rendition = endpoint.rendition(version);
-        limits.url_length.check(request.url.len(), "The length of the URL")?;
+        limits
+            .url_length
+            .check(request.url.strip_prefix(&request.root).unwrap_or(&request.url).len(), "The length of the URL")?;
         if request.value("OData-Isolation").or(request.value("Isolation")).is_some() {
             return Err(Code::PreconditionFailed.error("Snapshot isolation is not implemented"));
         }
         if let Some(encoding) =
             request.value("Content-Encoding").filter(|encoding| !encoding.eq_ignore_ascii_case("identity"))
         {
-            return Err(Code::UnsupportedMediaType
-                .error(format!("The Content-Encoding {} is not supported", excerpt(&encoding))));
+            return Err(Code::UnsupportedMediaType.error(format!(
+                "The Content-Encoding is {}; it can be gzip or deflate, and only for a whole request",
+                excerpt(&encoding)
+            )));
         }
         let mut method = request
             .value("X-HTTP-Method")
@@ -226,21 +158,21 @@ impl<'a> Exchange<'a> {
             return Err(Code::NotFound.error("The service has one schema version, which $schemaversion=* asks for"));
         }
         let preferences = request.value("Prefer").map(|header| Preferences::parse(&header)).unwrap_or_default();
-        let mask = rendition.map_or(&endpoint.unmasked, |rendition| &rendition.mask);
-        Ok(Self { endpoint, request, method, url, version, mask, preferences, surroundings })
+        let permit = endpoint.permit(request, version)?;
+        Ok(Self { endpoint, request, method, url, version, permit, preferences, surroundings })
     }
 
     /// The kind of change that the method makes, or `None` if it only reads.
-    fn verb(&self, resource: &Resource) -> Result<Option<Verb>> {
+    pub(super) fn verb(&self, resource: &Resource) -> Result<Option<Verb>> {
         match self.version.is_legacy() {
             true => legacy::verb(&self.core().model, resource, &self.method, self.version),
             false => methods::verb(&self.core().model, resource, &self.method),
         }
     }
 
-    fn binder(&self) -> Binder<'a> {
-        let mut binder =
-            Binder::new(&self.endpoint.core.model, &self.endpoint.core.limits, &self.url.options).masked(self.mask);
+    pub(super) fn binder(&self) -> Binder<'_> {
+        let mut binder = Binder::new(&self.core().model, &self.core().limits, &self.permit, &self.url.options);
+        binder.inserts = self.method == "POST";
         self.preferences.page_size.iter().for_each(|size| binder.limit_pages(size.value));
         binder
     }
@@ -249,8 +181,13 @@ impl<'a> Exchange<'a> {
         &self.endpoint.core
     }
 
-    pub(super) fn links(&self) -> Links<'a> {
-        Links { model: &self.endpoint.core.model, mask: self.mask, root: &self.request.root, version: self.version }
+    pub(super) fn links(&self) -> Links<'_> {
+        Links {
+            model: &self.endpoint.core.model,
+            mask: &self.permit.mask,
+            root: &self.request.root,
+            version: self.version,
+        }
     }
 
     pub(super) fn acceptable(&self) -> Result<Acceptable> {
@@ -268,11 +205,11 @@ impl<'a> Exchange<'a> {
     pub(super) fn origin(&self) -> Origin {
         let (core, root, subjects) =
             (self.core().clone(), self.request.root.clone(), self.surroundings.subjects.cloned());
-        let (mask, is_legacy) = (self.mask.clone(), self.version.is_legacy());
+        let (permit, is_legacy) = (self.permit.clone(), self.version.is_legacy());
         let resolve = move |id: &str| {
             core.limits.url_length.check(id.len(), "The length of the id")?;
             let path = url::entity_id(&relative(&root, id, subjects.as_ref())?, is_legacy, &core.limits)?;
-            match Binder::new(&core.model, &core.limits, &url::Options::default()).masked(&mask).target(&path)? {
+            match Binder::new(&core.model, &core.limits, &permit, &url::Options::default()).target(&path)? {
                 Target::Resource(resource) => Ok(resource),
                 _ => Err(Code::UnknownReference.error("it is a document of the service")),
             }
@@ -290,7 +227,10 @@ impl<'a> Exchange<'a> {
             // Databases keep microseconds.
             now: chrono::SubsecRound::trunc_subsecs(chrono::Utc::now(), 6),
             resolve: Box::new(resolve),
-            mask: self.mask.clone(),
+            caller: self.request.caller.clone(),
+            permit: self.permit.clone(),
+            pace: self.surroundings.pace.clone(),
+            touched: Default::default(),
             upserts: !is_legacy,
             ignores_undeclared: self.request.dialect == Dialect::V3,
             deep_updates: version::body_is_401(self.request),

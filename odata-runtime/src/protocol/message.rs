@@ -6,6 +6,7 @@ use std::fmt::Display;
 use bytes::Bytes;
 
 use super::Dialect;
+use crate::access::Identity;
 use crate::value::Stream;
 
 #[derive(Clone, Debug)]
@@ -34,6 +35,7 @@ pub struct Request {
     pub(crate) url: String,
     pub(crate) root: String,
     pub(crate) dialect: Dialect,
+    pub(crate) caller: Option<Identity>,
     pub(crate) headers: Vec<(String, String)>,
     pub(crate) body: Body,
 }
@@ -48,6 +50,7 @@ impl Request {
             url: url.into(),
             root,
             dialect: Dialect::default(),
+            caller: None,
             headers: Vec::new(),
             body: Body::Bytes(Bytes::new()),
         }
@@ -84,6 +87,12 @@ impl Request {
         if !self.root.ends_with('/') {
             self.root.push('/');
         }
+        self
+    }
+
+    /// Says who is calling, in place of the service's own [`sign_in`](crate::ServiceBuilder::sign_in), whose type it must have.
+    pub fn caller<C: std::hash::Hash + Send + Sync + 'static>(mut self, caller: C) -> Self {
+        self.caller = Some(Identity::new(caller));
         self
     }
 

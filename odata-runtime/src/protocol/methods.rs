@@ -55,12 +55,7 @@ pub(super) fn allowed(model: &Model, resource: &Resource) -> Vec<&'static str> {
         (_, Ty::List(_)) => &["GET", "POST", "PUT", "DELETE"],
         _ => &["GET", "PATCH", "PUT", "DELETE"],
     };
-    let root = resource
-        .steps
-        .iter()
-        .rev()
-        .find_map(|step| if let Step::Navigate(link) = step { link.route.set() } else { None });
-    let root = root.or(if let Start::Set(set) | Start::Singleton(set) = resource.start { Some(set) } else { None });
+    let root = resource.last_set();
     let switches = root.filter(|_| !derived).map_or(Switches::NONE, |set| model[set].switches);
     let own = shape.and_then(|shape| shape.own_set(model)).is_some();
     let is_off = |method: &str| match method {

@@ -2,6 +2,7 @@
 
 mod batch;
 mod body;
+mod endpoint;
 mod exchange;
 #[cfg(test)]
 mod grammar_cases;
@@ -12,10 +13,11 @@ mod methods;
 mod negotiate;
 mod payload;
 mod read;
+mod refusal;
 mod version;
 mod write;
 
-pub(crate) use exchange::{Endpoint, refusal};
+pub(crate) use endpoint::Endpoint;
 pub(crate) use message::Body;
 pub use message::{Request, Response};
 pub(crate) use version::Dialect;

@@ -165,8 +165,7 @@ impl Exchange<'_> {
                 }
             });
         // What a client has stored must not run as a page of this origin.
-        let response =
-            Response::new(200).with("X-Content-Type-Options", "nosniff").with("Content-Security-Policy", "sandbox");
+        let response = Response::new(200).with("Content-Security-Policy", "sandbox");
         let text = match (value, resource.ty.kind()) {
             (Value::Null, _) => return Response::new(204),
             (Value::Stream(stream), _) => {
@@ -255,8 +254,9 @@ impl Exchange<'_> {
             && is_plain
             && version::legacy(self.request)?.0 == Version::V1;
         let links = if lowered { Links { version: Version::V1, ..links } } else { links };
-        let response = Response::new(200)
-            .content(style.content_type(self.version), document.write(links, style, &self.core().limits));
+        let bytes = document.write(links, style, &self.core().limits);
+        self.core().limits.held_bytes.check(bytes.len(), "The size of the response")?;
+        let response = Response::new(200).content(style.content_type(self.version), bytes);
         Ok(response.maybe("DataServiceVersion", lowered.then(|| Version::V1.text())))
     }
 

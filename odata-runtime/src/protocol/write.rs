@@ -52,7 +52,7 @@ impl Exchange<'_> {
         if let (true, Kind::Struct(declared)) = (adds, ty.kind()) {
             inline_expansion(model, declared, content, &mut options.expand);
         }
-        // Nesting that the body may have can be more than `$expand` may.
+        // The body may have more nesting than `$expand` may, or entities that the caller may not read.
         let reading =
             binder.result_reading(&ty, &options).or_else(|_| binder.result_reading(&ty, &self.url.options))?;
         let quiet = matches!(resource.ending, Ending::Each | Ending::Media(_))
@@ -96,7 +96,7 @@ impl Exchange<'_> {
         }
         let work = Work::begin(self.core(), Access::WRITE).await?;
         let response = attempt(&work).await?;
-        work.commit().await.map(|()| response)
+        self.surroundings.pace.shielding(work.commit()).await.map(|()| response)
     }
 
     async fn answer(
@@ -107,7 +107,7 @@ impl Exchange<'_> {
         showing: Option<&Showing>,
     ) -> Result<Response> {
         let Some(found) = &written.found else { return Ok(Response::new(204)) };
-        let mut response = match showing {
+        let mut response = match showing.filter(|_| !written.unseen) {
             None => Response::new(204),
             Some(showing) if is_raw(resource) && !matches!(resource.ending, Ending::Media(_)) => {
                 self.shown(resource, found, &showing.reading, &Branch::default(), &showing.style)?
@@ -146,7 +146,7 @@ impl Exchange<'_> {
         let honoured =
             self.preferences.representation.as_ref().filter(|wanted| wanted.value == (response.status != 204));
         let response = self.applied(
-            response.maybe("ETag", self.etag(session, resource, found)),
+            response.maybe("ETag", self.etag(session, resource, found).filter(|_| !written.unseen)),
             honoured.map(|wanted| wanted.spelling.clone()),
         );
         Ok(Response { subject: self.subject(found), ..response })

@@ -266,6 +266,7 @@ pub enum ArgumentKind {
     Previous,
     /// The state's type, and that type's name.
     State(fn() -> TypeId, fn() -> &'static str),
+    Caller(fn() -> TypeId, fn() -> &'static str),
 }
 
 impl ArgumentKind {

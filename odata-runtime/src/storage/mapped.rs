@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use tokio::sync::OnceCell;
+use tracing::Instrument;
 use uuid::Uuid;
 
 use super::document::{Decoder, Encoder};
@@ -44,6 +45,19 @@ pub(super) fn in_columns(key: &Key, columns: &[Arc<Column>]) -> Option<store::Ro
         Some(part).filter(|part| !part.is_null() && column.ty.admits(part) && part.equals(part))
     };
     (parts.len() == columns.len()).then(|| parts.into_iter().zip(columns).map(fit).collect())?
+}
+
+impl Layout {
+    /// The condition that a row has one of these keys.
+    pub(crate) fn keyed(&self, keys: &[Key]) -> Expr {
+        let values = BTreeSet::from_iter(keys).into_iter().filter_map(|key| in_columns(key, &self.table.key)).collect();
+        Expr::one_of(self.table.key.iter().map(|column| Expr::column(0, column)).collect(), values)
+    }
+}
+
+/// The span of one call to a store. It names the table, and no value.
+pub(super) fn span(call: &'static str, table: &str) -> tracing::Span {
+    tracing::debug_span!("odata.store", call, table)
 }
 
 fn foreign() -> ODataError {
@@ -111,11 +125,11 @@ impl MappedWork {
         if self.ended.load(Ordering::Acquire) {
             return Err(ODataError::internal("the transaction has ended"));
         }
-        self.transaction.get_or_try_init(|| self.mapped.store.begin(self.access)).await
+        self.transaction.get_or_try_init(|| self.mapped.store.begin(self.access).instrument(span("begin", ""))).await
     }
 
     pub(crate) async fn select(&self, query: &Query) -> Result<Vec<store::Row>> {
-        let rows = self.transaction().await?.select(query).await?;
+        let rows = self.transaction().await?.select(query).instrument(span("select", query.table().name())).await?;
         if rows.len() >= query.enough {
             self.mapped.held_rows.check(rows.len(), "The number of rows that the service must read from the store")?;
         }
@@ -170,7 +184,11 @@ impl MappedWork {
         let (model, layout) = (&self.mapped.model, self.mapped.layout(set)?);
         let column =
             layout.columns(model, model[set].ty, &[field]).and_then(|mut columns| columns.pop()).ok_or_else(foreign)?;
-        self.transaction().await?.next_number(&layout.table, &column).await
+        self.transaction()
+            .await?
+            .next_number(&layout.table, &column)
+            .instrument(span("next_number", &layout.table.name))
+            .await
     }
 
     pub(super) async fn write(&self, set: SetId, key: &Key, old: Option<&Row>, new: Option<&Row>) -> Result<()> {
@@ -192,10 +210,21 @@ impl MappedWork {
                 };
                 let changes = new.into_iter().enumerate().zip(old).filter(|((_, new), old)| differs(old, new));
                 let changes: Vec<_> = changes.map(|(change, _)| change).collect();
-                if changes.is_empty() { Ok(()) } else { transaction.update(&layout.table, key()?, changes).await }
+                if changes.is_empty() {
+                    Ok(())
+                } else {
+                    transaction
+                        .update(&layout.table, key()?, changes)
+                        .instrument(span("update", &layout.table.name))
+                        .await
+                }
             }
-            (None, Some(new)) => transaction.insert(&layout.table, vec![new]).await,
-            (_, None) => transaction.delete(&layout.table, vec![key()?]).await,
+            (None, Some(new)) => {
+                transaction.insert(&layout.table, vec![new]).instrument(span("insert", &layout.table.name)).await
+            }
+            (_, None) => {
+                transaction.delete(&layout.table, vec![key()?]).instrument(span("delete", &layout.table.name)).await
+            }
         }
     }
 
@@ -245,20 +274,24 @@ impl MappedWork {
 
     pub(super) async fn link(&self, id: LinkId, source: &Key, target: &Key) -> Result<()> {
         let layout = self.mapped.link_layout(id)?;
-        self.transaction().await?.insert(&layout.table, vec![self.mapped.pair(layout, source, target)?]).await
+        self.transaction()
+            .await?
+            .insert(&layout.table, vec![self.mapped.pair(layout, source, target)?])
+            .instrument(span("insert", &layout.table.name))
+            .await
     }
 
     pub(super) async fn unlink(&self, id: LinkId, pairs: &[(Key, Key)]) -> Result<()> {
         let layout = self.mapped.link_layout(id)?;
         let keys =
             pairs.iter().map(|(source, target)| self.mapped.pair(layout, source, target)).collect::<Result<_>>()?;
-        self.transaction().await?.delete(&layout.table, keys).await
+        self.transaction().await?.delete(&layout.table, keys).instrument(span("delete", &layout.table.name)).await
     }
 
     pub(super) async fn commit(&self) -> Result<()> {
         let Some(transaction) = self.transaction.get() else { return Ok(()) };
         self.remove_orphans().await?;
-        transaction.commit().await
+        transaction.commit().instrument(span("commit", "")).await
     }
 
     pub(super) fn end(&self) {

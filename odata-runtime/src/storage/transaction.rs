@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use tokio::sync::OwnedMutexGuard;
+use tracing::Instrument;
 
+use super::mapped::span;
 use super::memory::State;
 use super::{Custom, Home, Links, MappedWork, Rows, Storage};
 use crate::error::{Code, ODataError, Result};
@@ -107,7 +109,7 @@ impl Transaction {
         let model = &self.storage.model;
         let entities = match (self.mapped(set), self.custom(set)) {
             (Some(work), _) => work.all(set).await?,
-            (_, Some(custom)) => custom.list().await?,
+            (_, Some(custom)) => custom.list().instrument(span("list", &model[set].name)).await?,
             _ => Vec::new(),
         };
         let listed = entities.len();
@@ -134,7 +136,7 @@ impl Transaction {
             return Ok(found);
         }
         if let (Some(custom), Lookup::Key, [key]) = (self.untouched(set), lookup, values)
-            && let Some(found) = custom.get(key).await?
+            && let Some(found) = custom.get(key).instrument(span("get", &self.storage.model[set].name)).await?
         {
             return Ok(vec![Vec::from_iter(found)]);
         }
@@ -254,10 +256,10 @@ impl Transaction {
             work.commit().await?;
         }
         let deferred = lock(&self.progress).deferred.take();
-        if let Some((custom, Deferred { old, new, .. })) =
+        if let Some((custom, Deferred { set, old, new, .. })) =
             deferred.and_then(|deferred| Some((self.custom(deferred.set)?, deferred)))
         {
-            custom.write(old, new).await?;
+            custom.write(old, new).instrument(span("write", &self.storage.model[set].name)).await?;
         }
         let progress = lock(&self.progress);
         if progress.turn.is_some() {

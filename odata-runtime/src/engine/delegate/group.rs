@@ -141,6 +141,6 @@ impl Narrowed<'_> {
             put(&mut record, grouping.names.get(..*length).unwrap_or_default(), value.clone());
         }
         let order = labels.into_iter().flat_map(|(length, value)| [Value::Integer(length as i64), value]);
-        Ok((self.session.model().sameness(order), record.into_value()))
+        Ok((self.session.model().sameness(self.session.mask(), order), record.into_value()))
     }
 }

@@ -7,6 +7,8 @@ mod path;
 mod scalar;
 mod translate;
 
+use std::collections::BTreeSet;
+
 use narrow::Narrowed;
 
 use super::Session;
@@ -15,7 +17,7 @@ use super::locate::Related;
 use super::query::{Page, Selection, Source};
 use crate::error::Result;
 use crate::model::SetId;
-use crate::plan::{Child, Link, Projection, Query, Step, Tie};
+use crate::plan::{Child, Link, Projection, Query, RowRule, Step, Tie};
 use crate::store::{self, Lock};
 use crate::value::{Key, Value};
 
@@ -87,6 +89,33 @@ impl Session {
         let shown = of.iter().filter_map(|group| pages.get(*group)).map(|page| page.members.len()).sum();
         self.limits().response_entities.check(shown, "The number of entities in the response")?;
         Ok(Some(of.iter().map(|group| pages.get(*group).cloned().unwrap_or_default()).collect()))
+    }
+
+    /// Which of these keys belong to entities that a rule admits, unless the store cannot tell.
+    pub(super) async fn delegate_rule(
+        &self,
+        set: SetId,
+        rule: &RowRule,
+        keys: &[Key],
+    ) -> Result<Option<BTreeSet<Key>>> {
+        let (steps, query) = ([Step::Within(rule.clone())], Query::default());
+        let task = Task { set, from: None, slot: 0, steps: &steps, query: &query, projection: None, lock: Lock::None };
+        let narrowed = self.store().mapped(set).and_then(|work| Narrowed::new(self, work, task, false));
+        let Some(mut narrowed) = narrowed.filter(|narrowed| narrowed.exact) else { return Ok(None) };
+        let keyed = narrowed.layout.keyed(keys);
+        if !narrowed.accepts(store::Part::Filter(&keyed)) {
+            return Ok(None);
+        }
+        narrowed.query.rows.filters.insert(0, keyed);
+        let members = narrowed.members().await?;
+        Ok(Some(
+            members
+                .iter()
+                .flatten()
+                .filter_map(Value::instance)
+                .map(|own| Key::of(own, self.model().key_of(set)))
+                .collect(),
+        ))
     }
 
     async fn delegate_task(&self, task: Task<'_>) -> Result<Option<Vec<Page>>> {

@@ -6,7 +6,7 @@ use super::Task;
 use super::translate::{Translator, Variable};
 use crate::engine::Session;
 use crate::error::Result;
-use crate::plan::{self, Query, Start, Step, Transformation};
+use crate::plan::{self, Query, RowRule, Start, Step, Transformation};
 use crate::storage::{Layout, MappedWork};
 use crate::store::{self, Aggregate, Expr, Method, Node, Part};
 use crate::value::{Key, Value};
@@ -116,6 +116,7 @@ impl<'a> Narrowed<'a> {
             exact: true,
             blocked: false,
         };
+        task.from.and_then(|(link, _)| link.rule.as_ref()).into_iter().for_each(|rule| narrowed.rule(rule));
         task.steps.iter().for_each(|step| narrowed.step(step));
         narrowed.transform(&task.query.transformations);
         let filter = task.query.filter.as_ref();
@@ -147,8 +148,18 @@ impl<'a> Narrowed<'a> {
         condition.filter(fits).map(|condition| self.query.rows.filters.push(condition)).is_some()
     }
 
+    /// While a rule is left to the engine the rows are not exact, so nothing that can fail sees a hidden one.
+    fn rule(&mut self, rule: &RowRule) {
+        let condition = self.translator.rule(rule, 0, self.task.set);
+        if !self.push(condition) {
+            self.exact = false;
+            self.steps.push(Step::Within(rule.clone()));
+        }
+    }
+
     fn step(&mut self, step: &'a Step) {
         match step {
+            Step::Within(rule) => return self.rule(rule),
             Step::Filter(condition) => {
                 let left = self.narrow(condition);
                 self.steps.extend(left.map(Arc::new).map(Step::Filter));

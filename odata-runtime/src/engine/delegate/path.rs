@@ -60,6 +60,13 @@ impl<'a> Translator<'a> {
         Some((rows, Variable::Row { number, set, ty }))
     }
 
+    fn guard(&mut self, rows: &mut Rows, set: SetId, rule: Option<&plan::Expr>) -> Option<()> {
+        if let Some(rule) = rule {
+            rows.filters.push(self.rule(rule, rows.number, set)?);
+        }
+        Some(())
+    }
+
     fn column(&self, at: At<'_>, column: usize) -> Option<Expr> {
         self.mapped.layout(at.set).ok()?.table.columns.get(column).map(|column| Expr::column(at.number, column))
     }
@@ -164,11 +171,14 @@ impl<'a> Translator<'a> {
             (Start::Variable(slot), _) => {
                 self.from(self.variables.get(slot.checked_sub(self.base)?)?.clone(), steps, end)
             }
-            (Start::Set(set), _) => {
-                self.rows_of(*set, self.model[*set].ty).and_then(|(rows, member)| self.many(rows, member, steps, end))
-            }
-            (Start::Singleton(set), _) => {
-                self.rows_of(*set, self.model[*set].ty).and_then(|(rows, member)| self.only(rows, member, steps, end))
+            (Start::Set(gate) | Start::Singleton(gate), _) => {
+                let (mut rows, member) = self.rows_of(gate.set, self.model[gate.set].ty)?;
+                self.guard(&mut rows, gate.set, gate.rule.as_deref())?;
+                if matches!(start, Start::Set(_)) {
+                    self.many(rows, member, steps, end)
+                } else {
+                    self.only(rows, member, steps, end)
+                }
             }
             _ => None,
         }
@@ -198,6 +208,7 @@ impl<'a> Translator<'a> {
                 };
                 let (mut rows, member) = self.rows_of(*set, self.model[link.navigation].target)?;
                 rows.filters = self.related(&link.route, self.fields(at, fields)?, rows.number)?;
+                self.guard(&mut rows, *set, link.rule.as_deref())?;
                 return if link.collection {
                     self.many(rows, member, rest, end)
                 } else {
@@ -306,11 +317,12 @@ impl<'a> Translator<'a> {
             Some(call(Function::Contains, Type::Boolean, arguments)?.or_else(Expr::truth(false)))
         };
         at.shape.dynamic.is_none().then_some(())?;
+        let denied = &self.session.mask().denied.fields;
         for (property, slot) in self.model[at.shape.ty]
             .properties
             .iter()
             .zip(&at.shape.slots)
-            .filter(|(property, _)| property.role() == Role::Property)
+            .filter(|(property, _)| property.role() == Role::Property && !denied.contains(&property.id()))
         {
             match (slot, property.ty.kind) {
                 (Slot::Inline(shape, _), _) => self.texts(At { shape, ..at }, term, terms)?,

@@ -20,7 +20,7 @@ pub(super) enum Variable {
 
 #[derive(Clone)]
 pub(super) struct Translator<'a> {
-    session: &'a Session,
+    pub(super) session: &'a Session,
     pub(super) model: &'a Model,
     pub(super) mapped: &'a Mapped,
     /// The number of the first variable. Those before it belong to the levels of `$expand` above.
@@ -101,6 +101,15 @@ impl<'a> Translator<'a> {
             plan::Expr::Constant(Value::Null) => Some(Expr::constant(Value::Null, Type::Boolean)),
             _ => self.value(expr).filter(|expr| expr.ty() == Type::Boolean),
         }
+    }
+
+    /// A rule, for the row of a set that has this number.
+    pub(super) fn rule(&mut self, rule: &plan::Expr, number: usize, set: SetId) -> Option<Expr> {
+        let row = Variable::Row { number, set, ty: self.model[set].ty };
+        let mut own = Self { numbered: self.numbered, ..Self::new(self.session, self.mapped, 0, row) };
+        let condition = own.condition(rule);
+        self.numbered = own.numbered;
+        condition
     }
 
     /// A value that a response shows. A store's instants are in UTC, so one that has an offset will not do.

@@ -136,6 +136,9 @@ impl Writer<'_> {
     pub(super) fn nodes(&mut self, nodes: &[Node], projection: &Projection, as_references: bool) {
         self.out.push(b'[');
         for node in nodes {
+            if self.out.len() > self.limits.held_bytes.value {
+                break;
+            }
             self.next();
             self.node(node, projection, as_references);
         }
@@ -144,6 +147,7 @@ impl Writer<'_> {
 
     pub(super) fn members(&mut self, instance: &dyn Instance, setting: Setting<'_>) {
         let model = self.links.model;
+        let mask = self.links.mask;
         let ty = match setting.kind {
             _ if instance.record().is_some_and(|record| record.inner.is_none()) => None,
             Kind::Struct(declared) => Some(model.concrete(declared, instance)),
@@ -178,7 +182,7 @@ impl Writer<'_> {
             }
             None => model[ty]
                 .visible()
-                .filter(|property| setting.shows(property.name()))
+                .filter(|property| setting.shows(property.name()) && mask.shows(property))
                 .for_each(|property| self.property(&subject, property, None)),
         }
         if model[ty].open || instance.record().is_some() {
@@ -216,7 +220,10 @@ impl Writer<'_> {
                 .filter(|_| full);
         }
         if declared.versioned || set.is_some_and(|set| model[set].switches.etag) {
-            model.etag(*set, *instance).into_iter().for_each(|etag| self.control_text("", "etag", &etag));
+            model
+                .etag(self.links.mask, *set, *instance)
+                .into_iter()
+                .for_each(|etag| self.control_text("", "etag", &etag));
         }
         if let Some((url, set)) = url.as_ref().zip(*set) {
             self.control_text(
@@ -346,8 +353,12 @@ impl Writer<'_> {
     }
 
     fn navigation_links(&mut self, subject: &Subject<'_>) {
-        let (model, Some(url)) = (self.links.model, &subject.url) else { return };
-        for id in model[subject.ty].navigations.iter().filter(|id| model.route(**id, subject.set).is_some()) {
+        let (model, mask, Some(url)) = (self.links.model, self.links.mask, &subject.url) else { return };
+        for id in model[subject.ty]
+            .navigations
+            .iter()
+            .filter(|id| !mask.navigations.contains(id) && model.route(**id, subject.set).is_some())
+        {
             let name = &model[*id].name;
             if subject.setting.shows(name) && subject.setting.children().all(|(child, _)| child.name != *name) {
                 self.navigation_link(name, url);

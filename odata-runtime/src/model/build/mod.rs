@@ -29,6 +29,8 @@ pub(crate) struct Blueprint {
     pub(crate) vocabularies: Vec<Vocabulary>,
     /// The types of the application's state.
     pub(crate) state: Vec<TypeId>,
+    /// The type of its callers, if they sign in.
+    pub(crate) caller: Option<TypeId>,
     /// The sets that cannot be written, each by its type and perhaps its name.
     pub(crate) lists: Vec<(EdmType, Option<String>)>,
 }

@@ -152,6 +152,16 @@ impl Builder<'_> {
                     optional.push(default.is_some().then_some(argument.default));
                     parameters.push(Parameter { name: argument.name.to_owned(), ty, default, annotations });
                 }
+                ArgumentKind::Caller(rust_type, name) if self.blueprint.caller != Some(rust_type()) => {
+                    self.problem(
+                        at,
+                        format!(
+                            "{} needs a caller of the type {}; give the builder a .sign_in(…) that gives one",
+                            descriptor.name,
+                            name()
+                        ),
+                    );
+                }
                 ArgumentKind::State(rust_type, name) if !self.blueprint.state.contains(&rust_type()) => {
                     self.problem(
                         at,

@@ -6,9 +6,10 @@ mod multipart;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::exchange::{Exchange, Surroundings, finished};
+use super::exchange::{Exchange, Surroundings};
 use super::headers::media_type;
-use super::{Body, Request, Response, body, methods, refusal};
+use super::refusal::{finished, refusal};
+use super::{Body, Request, Response, body, methods};
 use crate::engine::Work;
 use crate::error::{Code, ODataError, Result};
 use crate::format::Version;
@@ -67,7 +68,7 @@ impl Part {
         let inherited: Vec<_> = inherited.cloned().collect();
         request.headers.extend(inherited);
         request.root.clone_from(&batch.root);
-        request.dialect = batch.dialect;
+        (request.dialect, request.caller) = (batch.dialect, batch.caller.clone());
         Self {
             id,
             depends_on,
@@ -89,6 +90,8 @@ struct Memory {
     succeeded: BTreeSet<String>,
     subjects: Arc<BTreeMap<String, String>>,
     etags: BTreeMap<String, String>,
+    /// The size of their responses.
+    bytes: usize,
 }
 
 pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
@@ -129,7 +132,7 @@ pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
     let (mut outcomes, mut memory) = (Vec::new(), Memory::default());
     for group in groups {
         if is_legacy {
-            memory = Memory::default();
+            memory = Memory { bytes: memory.bytes, ..Memory::default() };
         }
         let outcome = run_group(exchange, group, &mut memory).await;
         let stops =
@@ -171,12 +174,14 @@ fn check_ids(groups: &[Group]) -> Result<()> {
 
 async fn run_group(exchange: &Exchange<'_>, group: Group, memory: &mut Memory) -> Outcome {
     let (before, mut replies) = (group.atomic.then(|| memory.clone()), Vec::new());
+    let pace = exchange.surroundings.pace;
     let attempt = async {
-        let work = if group.atomic { Some(Work::begin(exchange.core(), Access::WRITE).await?) } else { None };
+        let work =
+            if group.atomic { Some(pace.within(Work::begin(exchange.core(), Access::WRITE)).await?) } else { None };
         for part in &group.parts {
             replies.push((part.id.clone(), run_part(exchange, part, work.as_ref(), memory).await?));
         }
-        if let Some(work) = work { work.commit().await } else { Ok(()) }
+        if let Some(work) = work { pace.shielding(work.commit()).await } else { Ok(()) }
     };
     let Err(error) = attempt.await else {
         memory.succeeded.extend(group.name.clone());
@@ -205,6 +210,7 @@ async fn run_part(exchange: &Exchange<'_>, part: &Part, work: Option<&Work>, mem
             Code::FailedDependency.error(format!("The request depends on {}, which has failed", excerpt(failed)))
         );
     }
+    exchange.core().limits.held_bytes.check(memory.bytes, "The size of the batch's responses")?;
     let mut request = part
         .request
         .as_ref()
@@ -229,7 +235,10 @@ async fn run_part(exchange: &Exchange<'_>, part: &Part, work: Option<&Work>, mem
         .as_ref()
         .map(|annotations| ("Prefer".to_owned(), annotations.spelling.clone()));
     request.headers.extend(annotations);
-    let mut response = exchange.endpoint.run(&request, Surroundings { work, subjects: Some(&memory.subjects) }).await?;
+    let mut response = exchange
+        .endpoint
+        .run(&request, Surroundings { work, subjects: Some(&memory.subjects), ..exchange.surroundings })
+        .await?;
     if let Body::Stream(stream) = &response.body {
         exchange
             .core()
@@ -237,6 +246,11 @@ async fn run_part(exchange: &Exchange<'_>, part: &Part, work: Option<&Work>, mem
             .body_size
             .check(stream.size().try_into().unwrap_or(usize::MAX), "A stream in a batch")?;
         response.body = Body::Bytes(stream.bytes().await.map_err(ODataError::internal)?.into());
+    }
+    memory.bytes = memory.bytes.saturating_add(response.body().len());
+    // A write that is committed already must be answered.
+    if work.is_some() || matches!(&*request.method, "GET" | "HEAD") {
+        exchange.core().limits.held_bytes.check(memory.bytes, "The size of the batch's responses")?;
     }
     if request.method == "HEAD" {
         response.body = Body::Bytes(bytes::Bytes::new());

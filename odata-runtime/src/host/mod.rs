@@ -1,17 +1,21 @@
 //! Serves a service over actix-web. This is the only module that knows actix.
 
+mod serve;
+mod settings;
+
 use std::io;
-use std::net::ToSocketAddrs;
 
 use actix_web::body::SizedStream;
 use actix_web::http::StatusCode;
-use actix_web::http::header::{CONTENT_LENGTH, HOST, HeaderValue};
-use actix_web::{App, HttpRequest, HttpResponse, HttpServer, Scope, web};
+use actix_web::http::header::{CONTENT_LENGTH, HeaderValue};
+use actix_web::middleware::Compress;
+use actix_web::{HttpRequest, HttpResponse, Scope, web};
 use futures_util::{StreamExt, TryStreamExt};
+pub(crate) use settings::Hosting;
 
 use crate::Service;
 use crate::error::{Code, ODataError, Result};
-use crate::protocol::{Body, Dialect, Endpoint, Request, Response, refusal};
+use crate::protocol::{Body, Endpoint, Request, Response};
 use crate::value::Stream;
 
 impl Service {
@@ -27,12 +31,17 @@ impl Service {
     pub fn mount(&self, prefix: &str) -> Scope {
         self.announce_omissions();
         let service = self.clone();
-        web::scope(prefix.trim_end_matches('/')).default_service(web::to(
-            move |request: HttpRequest, payload: web::Payload| {
-                let service = service.clone();
-                async move { outgoing(answer(&service, &request, payload).await) }
-            },
-        ))
+        let mut route = web::to(move |request: HttpRequest, payload: web::Payload| {
+            let service = service.clone();
+            async move { outgoing(answer(&service, &request, payload).await) }
+        });
+        if !self.hosting.uncompressed {
+            route = route.wrap(Compress::default());
+        }
+        if !self.hosting.origins.is_empty() {
+            route = route.wrap(self.hosting.cors());
+        }
+        web::scope(prefix.trim_end_matches('/')).default_service(route)
     }
 
     /// Every worker mounts the service, and the first says what its dialect leaves out.
@@ -50,25 +59,6 @@ impl Service {
             }
         });
     }
-
-    /// Serves version 4 at `/odata/`, V3 at `/odata-v3/` and V2 at `/odata-v2/`, until the process is told to stop. This is
-    /// for prototypes; an application uses [`Self::mount`].
-    ///
-    /// # Errors
-    ///
-    /// When the address cannot be listened on.
-    pub async fn serve(&self, address: impl ToSocketAddrs) -> io::Result<()> {
-        let service = Self { dialect: Dialect::V4, ..self.clone() };
-        let to_root = || async { web::Redirect::to("/odata/").temporary() };
-        let server = HttpServer::new(move || {
-            let roots = [service.mount("/odata"), service.v3().mount("/odata-v3"), service.v2().mount("/odata-v2")];
-            roots.into_iter().fold(App::new(), App::service).route("/", web::get().to(to_root))
-        });
-        let addresses: Vec<_> = address.to_socket_addrs()?.collect();
-        let explained =
-            |error: io::Error| io::Error::new(error.kind(), format!("cannot listen on {addresses:?}: {error}"));
-        server.bind(addresses.as_slice()).map_err(explained)?.run().await
-    }
 }
 
 /// Runs a program's `async fn main`.
@@ -77,26 +67,26 @@ pub fn block_on<T>(main: impl Future<Output = T>) -> T {
 }
 
 /// The request without its body. The path is taken as it was sent, because the router's copy is partly decoded.
-fn incoming(request: &HttpRequest) -> Request {
-    let (path, config) = (request.uri().path(), request.app_config());
+fn incoming(service: &Service, request: &HttpRequest) -> Request {
+    let path = request.uri().path();
     let below = request.match_info().unprocessed().matches('/').count();
     let start =
         below.checked_sub(1).and_then(|last| path.rmatch_indices('/').nth(last)).map_or(path.len(), |(at, _)| at);
     let prefix = path.get(..start).unwrap_or("");
-    // Forwarding headers are not read: any client can send them.
-    let host = request
-        .uri()
-        .authority()
-        .map(|authority| authority.as_str())
-        .or_else(|| request.headers().get(HOST)?.to_str().ok());
-    let host = host.filter(|host| host.parse::<actix_web::http::uri::Authority>().is_ok()).unwrap_or(config.host());
-    let root = format!("{}://{host}{prefix}/", if config.secure() { "https" } else { "http" });
-    let url = request.uri().path_and_query().map_or(path, |target| target.as_str());
+    let root = service.hosting.root(request, prefix);
+    let target = request.uri().path_and_query().map_or(path, |target| target.as_str()).get(start..).unwrap_or("");
+    let url = format!("{}{target}", root.trim_end_matches('/'));
+    let from_host = service.endpoint.sign_in.as_ref().and_then(|sign_in| sign_in.from_host);
     let headers = request
         .headers()
         .iter()
         .map(|(name, value)| (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into_owned()));
-    Request { headers: headers.collect(), ..Request::new(request.method().as_str(), url).root(root) }
+    Request {
+        headers: headers.collect(),
+        dialect: service.dialect,
+        caller: from_host.and_then(|find| find(request)),
+        ..Request::new(request.method().as_str(), url).root(root)
+    }
 }
 
 /// A failure to spool is the server's, and a failure to receive the client's.
@@ -132,11 +122,16 @@ async fn receive(endpoint: &Endpoint, request: &Request, payload: web::Payload) 
     }
 }
 
-async fn answer(service: &Service, request: &HttpRequest, payload: web::Payload) -> Response {
-    let (endpoint, request) = (&service.endpoint, Request { dialect: service.dialect, ..incoming(request) });
-    match receive(endpoint, &request, payload).await {
-        Ok(body) => endpoint.respond(&Request { body, ..request }).await,
-        Err(error) => refusal(&request, &error, None),
+async fn answer(service: &Service, original: &HttpRequest, payload: web::Payload) -> Response {
+    let (endpoint, mut request) = (&service.endpoint, incoming(service, original));
+    let admitted = async {
+        service.hosting.check_site(original, &request.root)?;
+        endpoint.identify(&mut request).await?;
+        receive(endpoint, &request, payload).await
+    };
+    match admitted.await {
+        Ok(body) => endpoint.respond(Request { body, ..request }).await,
+        Err(error) => endpoint.refuse(&request, &error),
     }
 }
 

@@ -1,0 +1,138 @@
+//! A service as the protocol sees it, and what happens once for each request that a host hands over.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use tokio::sync::Semaphore;
+use tracing::Instrument;
+use tracing::field::Empty;
+
+use super::exchange::{Exchange, Surroundings};
+use super::refusal::{finished, refusal};
+use super::{Request, Response, body, negotiate, version};
+use crate::access::{Identity, Policy, SignIn};
+use crate::engine::Core;
+use crate::error::{ODataError, Result};
+use crate::format::legacy::Rendition;
+use crate::format::{Version, csdl};
+use crate::model::Mask;
+use crate::pace::{self, Pace};
+use crate::plan::{Deed, Permit};
+use crate::value::{Value, digest};
+
+pub(crate) struct Endpoint {
+    pub(crate) core: Arc<Core>,
+    pub(crate) sign_in: Option<SignIn>,
+    policy: Policy,
+    /// The metadata document in each version and media type, with its ETag.
+    pub(super) metadata: Vec<(Version, &'static str, Bytes, String)>,
+    /// What V2 and V3 see of the model.
+    renditions: [Rendition; 2],
+    unmasked: Arc<Mask>,
+    threads: Arc<Semaphore>,
+}
+
+impl Endpoint {
+    pub(crate) fn new(core: Arc<Core>, sign_in: Option<SignIn>, policy: Policy) -> std::io::Result<Self> {
+        let renditions = [Version::V2, Version::V3].map(|version| Rendition::new(&core.model, version));
+        let threads = Arc::new(Semaphore::new(pace::THREADS));
+        let mut endpoint =
+            Self { core, sign_in, policy, metadata: Vec::new(), renditions, unmasked: Arc::default(), threads };
+        for version in [Version::V1, Version::V2, Version::V3, Version::V4, Version::V401] {
+            let model = &endpoint.core.model;
+            let documents = match endpoint.rendition(version) {
+                Some(rendition) => vec![(negotiate::XML, csdl::legacy(model, rendition, version)?)],
+                None => {
+                    vec![(negotiate::XML, csdl::xml(model, version)?), ("application/json", csdl::json(model, version))]
+                }
+            };
+            for (media_type, bytes) in documents {
+                let etag = format!("W/\"{}\"", digest(&[Value::Binary(bytes.as_slice().into())]));
+                endpoint.metadata.push((version, media_type, bytes.into(), etag));
+            }
+        }
+        Ok(endpoint)
+    }
+
+    pub(crate) fn rendition(&self, version: Version) -> Option<&Rendition> {
+        self.renditions.iter().find(|rendition| version <= rendition.version)
+    }
+
+    pub(super) fn permit(&self, request: &Request, version: Version) -> Result<Permit> {
+        let mask = self.rendition(version).map_or(&self.unmasked, |rendition| &rendition.mask);
+        self.policy.permit(&self.core.model, mask, request.caller.as_ref())
+    }
+
+    /// Finds out who is calling. A host does so before it receives the body.
+    pub(crate) async fn identify(&self, request: &mut Request) -> Result<()> {
+        if let Some(sign_in) = &self.sign_in {
+            let identity = crate::panic::caught(sign_in.identify(request.caller.as_ref(), &request.headers));
+            request.caller = Some(self.pace().within(identity).await?);
+        }
+        Ok(())
+    }
+
+    fn pace(&self) -> Arc<Pace> {
+        Pace::new(self.core.limits.time, "time")
+    }
+
+    pub(crate) fn refuse(&self, request: &Request, error: &ODataError) -> Response {
+        self.guarded(refusal(request, error, None))
+    }
+
+    /// Adds the headers that keep a response from those it is not meant for.
+    fn guarded(&self, response: Response) -> Response {
+        let challenge = self.sign_in.as_ref().filter(|_| response.status == 401).map(|sign_in| &sign_in.challenge);
+        response
+            .maybe("WWW-Authenticate", challenge)
+            .maybe("Cache-Control", self.sign_in.is_some().then_some("private"))
+            .with("X-Content-Type-Options", "nosniff")
+    }
+
+    pub(crate) async fn respond(self: &Arc<Self>, request: Request) -> Response {
+        // A method that is not one of these is the client's own text.
+        let method = ["GET", "HEAD", "POST", "PUT", "PATCH", "MERGE", "DELETE"]
+            .into_iter()
+            .find(|known| *known == request.method);
+        let version = version::or_usual(&request).text();
+        let span = tracing::info_span!("odata.request", method, version, resource = Empty, status = Empty);
+        let (endpoint, pace, dialect) = (self.clone(), self.pace(), request.dialect);
+        let work = endpoint.answer(request, pace.clone()).instrument(span.clone());
+        let response = pace.run(&self.threads, work).await;
+        let response = response.unwrap_or_else(|error| self.refuse(&Request { dialect, ..Request::get("") }, &error));
+        span.record("status", response.status);
+        response
+    }
+
+    async fn answer(self: Arc<Self>, mut request: Request, pace: Arc<Pace>) -> Response {
+        if let Err(error) =
+            self.identify(&mut request).await.and_then(|()| body::decompress(&mut request, &self.core.limits))
+        {
+            return self.refuse(&request, &error);
+        }
+        match Identity::scope(request.caller.clone(), self.run(&request, Surroundings::alone(&pace))).await {
+            Ok(response) => self.guarded(finished(&request, response)),
+            Err(error) => self.refuse(&request, &error),
+        }
+    }
+
+    /// Whether a request's body is a media stream, which a host should not read into memory.
+    pub(crate) fn takes_stream(&self, request: &Request) -> bool {
+        let model = &self.core.model;
+        let has_streams = || model.structs.iter().flat_map(|ty| &ty.properties).any(|property| property.ty.is_stream());
+        let is_upload = |exchange: Exchange<'_>| match exchange.binder().target(&exchange.url.path) {
+            Ok(crate::plan::Target::Resource(resource)) => {
+                let set = resource.ty.shape().and_then(|shape| shape.set).or(resource.last_set());
+                set.is_some_and(|set| {
+                    [Deed::Insert, Deed::Update].into_iter().any(|deed| exchange.permit.allows(set, deed))
+                }) && exchange
+                    .verb(&resource)
+                    .is_ok_and(|verb| verb.is_some_and(|verb| super::payload::is_upload(model, &resource, verb)))
+            }
+            _ => false,
+        };
+        matches!(&*request.method, "POST" | "PUT")
+            && has_streams()
+            && Exchange::new(self, request, Surroundings::alone(&Pace::unlimited())).is_ok_and(is_upload)
+    }
+}

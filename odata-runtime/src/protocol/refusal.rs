@@ -1,0 +1,42 @@
+//! The response to a request that has failed, and the headers that every response has.
+
+use super::{Dialect, Request, Response, negotiate, version};
+use crate::error::ODataError;
+use crate::format;
+
+/// `content_id` is that of the request in a change set that has failed.
+pub(super) fn refusal(request: &Request, error: &ODataError, content_id: Option<&str>) -> Response {
+    let version = version::or_usual(request);
+    let logged = error.has_cause().then(|| logged(error));
+    let syntax = negotiate::for_error(request, version);
+    let (media_type, body) = format::error(logged.as_ref().unwrap_or(error), content_id, syntax, version);
+    let response = Response::new(error.status()).content(media_type, body);
+    finished(request, response.with("Content-Language", "en").maybe("Allow", error.allow()))
+}
+
+/// Logs the cause under an id, and gives the error that has only the id.
+fn logged(error: &ODataError) -> ODataError {
+    let id = uuid::Uuid::new_v4();
+    let causes = std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
+    let causes = causes.map(ToString::to_string).collect::<Vec<_>>().join(": ");
+    // A cause may quote what a client has sent, which must not pass for a line of the log.
+    let escaped =
+        |letter: char| if letter.is_control() { letter.escape_default().to_string() } else { letter.to_string() };
+    let cause: String = causes.chars().map(escaped).collect();
+    // A prototype has no subscriber, and would otherwise show nothing of the cause.
+    if tracing::dispatcher::has_been_set() {
+        tracing::error!(%id, %cause, "a request has failed");
+    } else {
+        eprintln!("odata: request {id} has failed: {cause}");
+    }
+    ODataError::new(error.status(), error.code().to_owned(), format!("{} (log id {id})", error.message()))
+}
+
+pub(super) fn finished(request: &Request, response: Response) -> Response {
+    let (name, vary) = match request.dialect {
+        Dialect::V4 => ("OData-Version", "Accept, OData-MaxVersion, OData-Version, Prefer"),
+        _ => ("DataServiceVersion", "Accept, MaxDataServiceVersion, MinDataServiceVersion, Prefer"),
+    };
+    let version = response.header(name).is_none().then(|| version::or_usual(request).text());
+    response.maybe(name, version).with("Vary", vary)
+}
