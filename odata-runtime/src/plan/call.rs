@@ -86,6 +86,8 @@ impl Binder<'_> {
 
     pub(super) fn call(&mut self, trail: &mut Trail, name: &str, arguments: Option<&Arguments>) -> Result<()> {
         let overloads = self.overloads(trail.binding(), name);
+        // Clients of V3 write empty parentheses before parameters that are query options.
+        let arguments = arguments.filter(|arguments| !(self.legacy && arguments.is_empty()));
         let arguments = arguments.cloned().map_or_else(|| self.implicit_arguments(&overloads), Ok)?;
         let mut names = Vec::new();
         for (given, _) in &arguments {
