@@ -112,14 +112,18 @@ impl<'c> Assembler<'c> {
     ) -> Result<Option<Value<'static>>> {
         let value = if content.is_null() {
             Some(Value::Null)
-        } else if content.echoes(&old) {
+        } else if content.echoes(self.model, ty, &old) {
             Some(old.into_owned())
         } else if ty.collection {
             let Some(members) = self.faults.note(content.members()) else { return Ok(None) };
             let mut values = Vec::new();
             for (position, member) in members.into_iter().enumerate() {
                 let mark = self.faults.mark();
-                values.push(self.single(ty, member, None).await?);
+                let before = if let Value::Collection(old) = &old { old.get(position) } else { None };
+                values.push(match before.filter(|before| member.echoes(self.model, ty, before)) {
+                    Some(before) => Some(before.borrowed().into_owned()),
+                    None => self.single(ty, member, None).await?,
+                });
                 self.faults.within(mark, &position.to_string());
             }
             values.into_iter().collect::<Option<_>>().map(Value::Collection)
@@ -289,7 +293,7 @@ impl<'c> Assembler<'c> {
             Box::pin(self.navigation(draft, navigation, member)).await?;
         } else if ty.open && member.given == Given::Value && is_identifier(member.name) {
             if let Some(old) =
-                draft.old.and_then(|old| old.named(member.name)).filter(|old| member.content.repeats(old))
+                draft.old.and_then(|old| old.named(member.name)).filter(|old| member.content.repeats(model, old))
             {
                 draft.dynamic.push((member.name, old.into_owned()));
                 return Ok(());

@@ -25,12 +25,12 @@ pub(crate) trait Content: Send + Sync {
     }
 
     /// Whether it is what its format shows of a value that the format cannot carry exactly. That value then stays.
-    fn echoes(&self, _old: &Value<'_>) -> bool {
+    fn echoes(&self, _model: &Model, _ty: &TypeRef, _old: &Value<'_>) -> bool {
         false
     }
 
     /// The same for a dynamic property, whose type the format may not have carried either.
-    fn repeats(&self, _old: &Value<'_>) -> bool {
+    fn repeats(&self, _model: &Model, _old: &Value<'_>) -> bool {
         false
     }
 

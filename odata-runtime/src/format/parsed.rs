@@ -1,5 +1,6 @@
 //! A request body in Atom or in the JSON of V2 or V3, with its control information taken out.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::json::Json;
@@ -7,7 +8,7 @@ use super::legacy;
 use crate::engine::{Content, Given, Member, Object};
 use crate::model::{Kind, Model, TypeRef};
 use crate::value::spatial::{Earth, Figure};
-use crate::value::{Primitive, Record, Spatial, Value, ValueError, coarse, text};
+use crate::value::{Instance, Primitive, Record, Spatial, Value, ValueError, coarse, text};
 use crate::wording::excerpt;
 
 #[derive(Default)]
@@ -60,6 +61,20 @@ pub(super) fn type_name(written: &str) -> String {
     if member.is_some() { format!("Collection({known})") } else { known.to_owned() }
 }
 
+/// Whether a link is the own navigation property of the entity at `own`, as a response had it, and so asks for nothing.
+pub(super) fn is_deferred(own: Option<&str>, name: &str, url: &str) -> bool {
+    // The last segments of a URL, from the end, without type casts.
+    let segments = |url: &str| -> Vec<String> {
+        let all =
+            url.trim().rsplit('/').map(|segment| percent_encoding::percent_decode_str(segment).decode_utf8_lossy());
+        all.filter(|segment| !segment.contains('.') || segment.contains('(')).take(2).map(Into::into).collect()
+    };
+    match &segments(url)[..] {
+        [last, parent] => last == name && own.is_none_or(|own| segments(own).first() == Some(parent)),
+        _ => false,
+    }
+}
+
 impl Parsed {
     pub(super) fn of(legacy: bool, form: Form) -> Self {
         Self { legacy, form, ..Self::default() }
@@ -87,15 +102,6 @@ impl Parsed {
             Err(ids) => Self::of(false, Form::List(ids.into_iter().map(id).collect())),
         };
         self.add(name, Relation::Bind, content);
-    }
-
-    /// Whether a link is the entity's own navigation property, as a response had it, and so asks for nothing.
-    pub(super) fn is_deferred(&self, name: &str, url: &str) -> bool {
-        let decoded = |url: &str| percent_encoding::percent_decode_str(url).decode_utf8_lossy().into_owned();
-        let url = decoded(url);
-        let is_own = |id: &String| decoded(id.rsplit('/').next().unwrap_or(id));
-        let parent = url.strip_suffix(name).and_then(|url| url.strip_suffix('/'));
-        parent.is_some_and(|parent| self.id.as_ref().map(is_own).is_none_or(|own| parent.contains(&own)))
     }
 
     /// What is inside the object that wraps a property's value. `accepts` says which names a wrapper may have.
@@ -137,6 +143,67 @@ impl Parsed {
             Form::List(_) => "a collection".to_owned(),
         };
         ValueError::new(format!("expected {what}, found {found}"))
+    }
+
+    /// Whether it is what its format shows of a string or an instant.
+    fn approximates(&self, old: &Value<'_>) -> bool {
+        match (&self.form, old) {
+            (Form::Text(text), Value::String(old)) => super::xml::legal(old) == *text,
+            (Form::Json(Json::String(text)) | Form::Text(text), Value::DateTimeOffset(instant)) if self.legacy => {
+                let zones: &[bool] = if instant.offset().local_minus_utc() == 0 { &[true, false] } else { &[false] };
+                zones.iter().any(|utc| legacy::ticks(instant, *utc) == *text || legacy::zoned_text(old, *utc) == *text)
+            }
+            _ => false,
+        }
+    }
+
+    /// Whether it gives the whole of a value as the format shows it, and nothing else.
+    fn is_unchanged(&self, model: &Model, ty: &TypeRef, old: &Value<'_>) -> bool {
+        match (&self.form, old) {
+            (Form::Null, _) | (_, Value::Null) => self.is_null() && old.is_null(),
+            (Form::List(items), Value::Collection(old)) => {
+                items.len() == old.len() && items.iter().zip(old).all(|(item, old)| item.is_unchanged(model, ty, old))
+            }
+            (_, Value::Collection(old)) => old.is_empty() && self.is_blank() && (ty.collection || self.is_collection()),
+            (Form::Object, Value::Structured(old)) => self.has_only(model, old.instance()),
+            (_, Value::Structured(old)) => {
+                self.is_blank()
+                    && self.type_name.is_some()
+                    && !self.is_collection()
+                    && self.has_only(model, old.instance())
+            }
+            _ => {
+                let shown = |value: &Value<'_>| (value.primitive(), text::Text(value).to_string());
+                let is_typed = ty.kind == Kind::Untyped && self.type_name.is_some() && matches!(old, Value::String(_));
+                (self.approximates(old) && !is_typed)
+                    || self.scalar(model, ty).is_ok_and(|new| shown(&new) == shown(old))
+            }
+        }
+    }
+
+    fn is_collection(&self) -> bool {
+        self.type_name().is_some_and(|name| name.starts_with("Collection("))
+    }
+
+    /// Whether its members are those of a complex or untyped value, less what the version cannot show.
+    fn has_only(&self, model: &Model, old: &dyn Instance) -> bool {
+        let (ty, untyped) = (model.type_of(old).map(|ty| &model[ty]), TypeRef::plain(Kind::Untyped));
+        let values = self.members.iter().filter(|entry| entry.relation == Relation::Value);
+        let mut given: BTreeMap<_, _> = values.map(|entry| (&*entry.name, &entry.content)).collect();
+        if given.len() < self.members.len()
+            || ty.is_some_and(|ty| ty.is_entity() || self.type_name().is_some_and(|name| name != ty.name.qualified))
+        {
+            return false;
+        }
+        let hides = self.legacy && ty.is_some();
+        let mut matches = |name: &str, ty: &TypeRef, old: &Value<'_>| match given.remove(name) {
+            Some(content) => content.is_unchanged(model, ty, old),
+            None => hides && ty.kind == Kind::Untyped,
+        };
+        let mut declared = ty.into_iter().flat_map(|ty| ty.visible());
+        declared.all(|property| matches(property.name(), &property.ty, &old.get(property.field)))
+            && old.all_named().into_iter().all(|(name, value)| matches(name, &untyped, &value))
+            && given.is_empty()
     }
 
     /// The value by the type that it gives itself, or else that its collection gives it.
@@ -233,21 +300,17 @@ impl Content for Parsed {
         })
     }
 
-    fn echoes(&self, old: &Value<'_>) -> bool {
-        match (&self.form, old) {
-            (Form::Text(text), Value::String(old)) => super::xml::legal(old) == *text,
-            (Form::Json(Json::String(text)) | Form::Text(text), Value::DateTimeOffset(instant)) if self.legacy => {
-                let zones: &[bool] = if instant.offset().local_minus_utc() == 0 { &[true, false] } else { &[false] };
-                zones.iter().any(|utc| legacy::ticks(instant, *utc) == *text || legacy::zoned_text(old, *utc) == *text)
-            }
-            _ => false,
+    fn echoes(&self, model: &Model, ty: &TypeRef, old: &Value<'_>) -> bool {
+        match old {
+            Value::Collection(_) | Value::Structured(_) => self.is_unchanged(model, ty, old),
+            _ => self.approximates(old),
         }
     }
 
-    fn repeats(&self, old: &Value<'_>) -> bool {
+    fn repeats(&self, model: &Model, old: &Value<'_>) -> bool {
         // Verbose JSON has no way to give the type of a string, and these versions have one type for several.
         let is_typed = |name: &str| !matches!(name, "Edm.DateTimeOffset" | "Edm.Duration");
-        self.echoes(old)
+        self.echoes(model, &TypeRef::plain(Kind::Untyped), old)
             || (self.legacy
                 && old.primitive().is_some()
                 && !self.type_name().is_some_and(is_typed)

@@ -45,7 +45,8 @@ pub(super) fn name(text: &str) -> Cow<'_, str> {
         return text.into();
     }
     let spelled = |(at, letter): (usize, char)| match u32::from(letter) {
-        _ if fits((at, letter)) => letter.to_string(),
+        // With the escapes that follow it, any `_x` could pass for the start of one.
+        _ if fits((at, letter)) && !text.get(at..).is_some_and(|rest| rest.starts_with("_x")) => letter.to_string(),
         code @ ..0x1_0000 => format!("_x{code:04X}_"),
         code => format!("_x{code:08X}_"),
     };
@@ -132,6 +133,7 @@ pub(super) enum Space {
     Metadata,
     Gml,
     Xml,
+    SchemaInstance,
     Other,
 }
 

@@ -44,6 +44,7 @@ fn space_of(uri: &str) -> Space {
         ATOM => Space::Atom,
         GML => Space::Gml,
         "http://www.w3.org/XML/1998/namespace" => Space::Xml,
+        "http://www.w3.org/2001/XMLSchema-instance" => Space::SchemaInstance,
         _ if NAMES.iter().any(|names| names.data == uri) => Space::Data,
         _ if NAMES.iter().any(|names| names.metadata == uri) => Space::Metadata,
         _ => Space::Other,

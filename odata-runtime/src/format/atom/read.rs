@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::{NAMES, gml, space_of};
 use crate::error::{Code, Result};
-use crate::format::parsed::{Form, Relation, type_name};
+use crate::format::parsed::{Form, Relation, is_deferred, type_name};
 use crate::format::xml::{Element, Space, malformed, unescaped};
 use crate::format::{Parsed, Version};
 use crate::limits::Limit;
@@ -35,6 +35,12 @@ pub(crate) fn read(
     let wanted =
         if entities { "an entry in the namespace of Atom" } else { "that of this resource, in OData's namespace" };
     Err(malformed(format!("the element {} is not {wanted}", excerpt(&element.name))))
+}
+
+/// Such an element would otherwise be read as an empty string.
+fn is_misplaced_null(element: &Element) -> bool {
+    let is_true = |(space, name)| matches!(element.attribute(space, name), Some("true" | "1"));
+    [(Space::SchemaInstance, "nil"), (Space::Data, "null"), (Space::Other, "null")].into_iter().any(is_true)
 }
 
 fn is_entities(element: &Element) -> bool {
@@ -101,12 +107,11 @@ impl<'a> Reader<'a> {
             |id: &&str| !id.is_empty() && !["urn:", "odata:", "uuid:"].iter().any(|scheme| id.starts_with(scheme));
         entry.id = id.filter(is_address).map(|id| self.absolute(id));
         entry.etag = element.attribute(Space::Metadata, "etag").map(str::to_owned);
-        let content = element
-            .children
-            .iter()
-            .filter(|child| child.is(Space::Atom, "content"))
-            .flat_map(|content| &content.children);
-        for child in element.children.iter().chain(content) {
+        let contents = || element.children.iter().filter(|child| child.is(Space::Atom, "content"));
+        let is_xml = |content: &&Element| content.attribute(Space::None, "type") == Some("application/xml");
+        contents().filter(is_xml).chain([element]).try_for_each(only_elements)?;
+        let in_content = contents().flat_map(|content| &content.children).map(|child| (child, true));
+        for (child, in_content) in element.children.iter().map(|child| (child, false)).chain(in_content) {
             if child.is(Space::Metadata, "properties") {
                 self.properties(child, &mut entry)?;
             } else if child.is(Space::Atom, "category")
@@ -115,7 +120,11 @@ impl<'a> Reader<'a> {
                 entry.type_name = child.attribute(Space::None, "term").map(type_name);
             } else if child.is(Space::Metadata, "annotation") {
                 self.annotation(child, &mut entry)?;
-            } else if child.space == Space::Data
+            } else if child.space == Space::None && ["category", "id", "link"].contains(&&*child.name) {
+                return Err(malformed(format!("{} is not in the namespace of Atom", child.name)));
+            } else if in_content
+                || child.space == Space::Data
+                || child.is(Space::Metadata, "inline")
                 || child.name == "properties"
                 || (child.name == "content" && child.space != Space::Atom)
             {
@@ -131,6 +140,9 @@ impl<'a> Reader<'a> {
 
     fn links(self, element: &'a Element, parent: &mut Parsed) -> Result<()> {
         let mut bound: BTreeMap<String, Vec<String>> = BTreeMap::new();
+        let is_own = |link: &&Element| matches!(link.attribute(Space::None, "rel"), Some("edit" | "self"));
+        let edit = element.children.iter().find(is_own).and_then(|link| link.attribute(Space::None, "href"));
+        let own = parent.id.clone().or(edit.map(str::to_owned));
         for link in element.children.iter().filter(|child| child.is(Space::Atom, "link")) {
             let name =
                 link.attribute(Space::None, "rel").and_then(relation).and_then(|rel| rel.strip_prefix("related/"));
@@ -138,15 +150,18 @@ impl<'a> Reader<'a> {
                 continue;
             };
             let inner = Self { depth: self.depth, ..self.inside(link)? };
-            match (
-                link.child(Space::Metadata, "inline").map(|inline| &inline.children[..]),
-                link.attribute(Space::None, "href"),
-            ) {
-                (Some([]), _) if link.attribute(Space::None, "type").is_some_and(|ty| ty.contains("feed")) => {}
+            let inline = link.child(Space::Metadata, "inline");
+            inline.map(only_elements).transpose()?;
+            let is_feed = link.attribute(Space::None, "type").is_some_and(|ty| ty.contains("feed"));
+            match (inline.map(|inline| &inline.children[..]), link.attribute(Space::None, "href")) {
+                (Some([]), _) if is_feed => {}
                 (Some([]), _) => parent.add(&name, Relation::Value, Parsed::of(self.legacy, Form::Null)),
                 (Some([only]), _) if is_entities(only) => parent.add_inline(&name, inner.entities(only)?),
-                (None, Some(url)) if link.children.iter().all(|child| child.name != "inline") => {
-                    if !parent.is_deferred(&name, url) {
+                (None, Some(url))
+                    if link.children.iter().all(|child| child.name != "inline" && !is_entities(child)) =>
+                {
+                    // An entry with no address has no links of its own, so `Products(1)/Category` names an entity.
+                    if !(is_deferred(own.as_deref(), &name, url) && (own.is_some() || is_feed)) {
                         bound.entry(name.into_owned()).or_default().push(inner.absolute(url));
                     }
                 }
@@ -171,9 +186,7 @@ impl<'a> Reader<'a> {
 
     /// An element of another namespace is an extension if it names a target; otherwise it is taken for a mistake.
     fn properties(self, element: &'a Element, parent: &mut Parsed) -> Result<()> {
-        if !element.text.trim_ascii().is_empty() {
-            return Err(malformed(format!("{} has text where only elements can be", excerpt(&element.name))));
-        }
+        only_elements(element)?;
         for child in &element.children {
             match child.space {
                 Space::Data => parent.add(&unescaped(&child.name), Relation::Value, self.value(child)?),
@@ -205,7 +218,7 @@ impl<'a> Reader<'a> {
                     excerpt(&element.name)
                 )));
             }
-            _ if element.attribute(Space::None, "null").is_some() => {
+            _ if element.attribute(Space::None, "null").is_some() || is_misplaced_null(element) => {
                 return Err(malformed(format!(
                     "null on {} is not in OData's namespace for metadata",
                     excerpt(&element.name)
@@ -235,6 +248,13 @@ impl<'a> Reader<'a> {
         }
         checked(value)
     }
+}
+
+fn only_elements(element: &Element) -> Result<()> {
+    if element.text.trim_ascii().is_empty() {
+        return Ok(());
+    }
+    Err(malformed(format!("{} has text where only elements can be", excerpt(&element.name))))
 }
 
 fn checked(parsed: Parsed) -> Result<Parsed> {

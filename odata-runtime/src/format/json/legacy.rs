@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::Json;
 use crate::error::{Code, Result};
 use crate::format::Parsed;
-use crate::format::parsed::{Form, Relation, type_name};
+use crate::format::parsed::{Form, Relation, is_deferred, type_name};
 use crate::wording::excerpt;
 
 /// `is_member` says whether the resource has a property of this name, which a wrapper then cannot have.
@@ -57,7 +57,7 @@ fn value(json: &Json) -> Result<Parsed> {
         if let Some(name) = name.strip_suffix("@odata.bind") {
             object.add(name, Relation::Bind, value(json)?);
         } else if let Some(deferred) = json.get("__deferred") {
-            let url = string("uri", deferred.get("uri"))?.filter(|url| !object.is_deferred(name, url));
+            let url = string("uri", deferred.get("uri"))?.filter(|url| !is_deferred(object.id.as_deref(), name, url));
             url.into_iter().for_each(|url| object.add_ids(name, vec![url.to_owned()]));
         } else if name != "__metadata" && !name.contains(['.', '@', '#']) && json.get("__mediaresource").is_none() {
             let mut content = value(json)?;
