@@ -6,7 +6,7 @@ use crate::engine::{ALL_SET, Branch, Node};
 use crate::model::{Kind, Model, NavigationId, SetId, StructId, TypeRef};
 use crate::plan::{Child, Form, Projection, Shape, Ty};
 use crate::registry::Role;
-use crate::value::{Instance, Primitive, Value};
+use crate::value::{Instance, Primitive, Spatial, Value};
 
 /// As much of a type as a payload needs.
 #[derive(Clone, Copy)]
@@ -32,6 +32,12 @@ impl Typed {
     /// With what a declaration says beyond the type's name.
     pub(crate) fn refined(self, declared: Option<&TypeRef>) -> Self {
         declared.map_or(self, |declared| Self { utc: declared.utc, srid: declared.srid(), ..self })
+    }
+
+    /// A spatial value on the earth that is declared for it, which its Rust type may not know.
+    pub(super) fn placed(self, spatial: &Spatial) -> Spatial {
+        let earth = if let Kind::Primitive(Primitive::Spatial(earth, _)) = self.kind { earth } else { spatial.earth };
+        Spatial { earth, srid: spatial.srid, figure: spatial.figure.clone() }
     }
 
     /// The type that a value shows by itself. A collection has one if all of its members have the same.

@@ -63,38 +63,59 @@ pub(super) fn read(element: &Element) -> Option<(Figure, Option<u32>)> {
         Some(system) => Some(system.rsplit(['/', ':', '#']).next()?.parse().ok()?),
         None => None,
     };
-    Some((read_figure(element)?, srid))
+    Some((read_figure(element, 2)?, srid))
 }
 
-fn read_positions(element: &Element) -> Option<Vec<Position>> {
-    let mut positions = Vec::new();
-    for child in &element.children {
-        let numbers: Position =
-            child.text.split_ascii_whitespace().map(|number| number.parse().ok()).collect::<Option<_>>()?;
-        let width = child.attribute(Space::None, "srsDimension").map_or(Some(2), |width| width.parse().ok());
+/// The number of coordinates in a position, which an element takes from its parent unless it gives its own.
+fn dimension(element: &Element, inherited: usize) -> Option<usize> {
+    let own = element.attribute(Space::None, "srsDimension").or(element.attribute(Space::Gml, "srsDimension"));
+    own.map_or(Some(inherited), |own| own.trim().parse().ok()).filter(|width| *width > 1)
+}
+
+/// The children of an element that holds nothing else.
+fn parts(element: &Element) -> Option<&[Element]> {
+    let is_plain = element.text.trim_ascii().is_empty() && element.children.iter().all(|part| part.space == Space::Gml);
+    is_plain.then_some(&element.children)
+}
+
+fn read_positions(element: &Element, width: usize) -> Option<Vec<Position>> {
+    let (mut positions, width) = (Vec::new(), dimension(element, width)?);
+    for child in parts(element)? {
+        let number = |text: &str| text.parse().ok().filter(|number: &f64| number.is_finite());
+        let numbers: Position = child.text.split_ascii_whitespace().map(number).collect::<Option<_>>()?;
         match child.name.as_str() {
             "pos" => positions.push(numbers),
-            "posList" => positions.extend(numbers.chunks(width.filter(|width| *width > 1)?).map(<[f64]>::to_vec)),
+            "posList" => {
+                let width = dimension(child, width).filter(|width| numbers.len().is_multiple_of(*width))?;
+                positions.extend(numbers.chunks(width).map(<[f64]>::to_vec));
+            }
             _ => return None,
         }
     }
     Some(positions)
 }
 
-fn read_figure(element: &Element) -> Option<Figure> {
+fn read_figure(element: &Element, width: usize) -> Option<Figure> {
     fn each<T>(element: &Element, read: impl Fn(&Element) -> Option<T>) -> Option<Vec<T>> {
-        element.children.iter().flat_map(|group| &group.children).map(read).collect()
+        let groups = parts(element)?.iter().map(parts).collect::<Option<Vec<_>>>()?;
+        groups.into_iter().flatten().map(read).collect()
     }
-    let point = |element: &Element| <[Position; 1]>::try_from(read_positions(element)?).ok().map(|[only]| only);
-    let rings = |element: &Element| each(element, read_positions);
+    let width = dimension(element, width)?;
+    let line = |element: &Element| read_positions(element, width);
+    let point = |element: &Element| <[Position; 1]>::try_from(line(element)?).ok().map(|[only]| only);
+    let rings = |element: &Element| {
+        let width = dimension(element, width)?;
+        let in_order = element.children.iter().enumerate().all(|(at, side)| (at == 0) == (side.name == "exterior"));
+        each(element, |ring| read_positions(ring, width)).filter(|_| in_order)
+    };
     Some(match element.name.as_str() {
         "Point" => Figure::Point(point(element)?),
-        "LineString" => Figure::LineString(read_positions(element)?),
+        "LineString" => Figure::LineString(line(element)?),
         "Polygon" => Figure::Polygon(rings(element)?),
         "MultiPoint" => Figure::MultiPoint(each(element, point)?),
-        "MultiCurve" => Figure::MultiLineString(rings(element)?),
+        "MultiCurve" => Figure::MultiLineString(each(element, line)?),
         "MultiSurface" => Figure::MultiPolygon(each(element, rings)?),
-        "MultiGeometry" => Figure::Collection(each(element, read_figure)?),
+        "MultiGeometry" => Figure::Collection(each(element, |member| read_figure(member, width))?),
         _ => return None,
     })
 }

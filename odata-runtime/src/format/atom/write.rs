@@ -263,7 +263,7 @@ impl Writer<'_> {
             Seen::Null | Seen::Reference(_) => return self.out.empty(name, attributes),
             Seen::Scalar(Value::Spatial(spatial)) => {
                 self.out.open(name, attributes);
-                gml::write(&mut self.out, spatial, typed.srid);
+                gml::write(&mut self.out, &typed.placed(spatial), typed.srid);
             }
             Seen::Scalar(value) => {
                 let text = match (value, typed.kind) {

@@ -90,7 +90,9 @@ impl Writer<'_> {
         match (ticks, value) {
             // The escaped slashes are what tells a time from a string.
             (Some(ticks), _) => self.out.extend(format!("\"{}\"", ticks.replace('/', "\\/")).bytes()),
-            (None, Value::Spatial(spatial)) => geo::write_with_system(spatial, typed.srid).write(&mut self.out),
+            (None, Value::Spatial(spatial)) => {
+                geo::write_with_system(&typed.placed(spatial), typed.srid).write(&mut self.out)
+            }
             (None, _) if is_quoted => write_string(&mut self.out, &legacy::text(value, typed)),
             (None, _) => self.scalar(value, typed.kind, None),
         }
