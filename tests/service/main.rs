@@ -2,6 +2,7 @@
 
 mod database;
 mod diagnostics;
+mod dialects;
 mod examples;
 mod hosting;
 mod modelling;
