@@ -127,7 +127,7 @@ impl Exchange<'_> {
             Ending::Action(id, _) => model[*id].parameters.iter().any(|parameter| parameter.name == own),
             _ => shape.and_then(|shape| shape.ty).is_some_and(|ty| model.member_names(ty).any(|known| known == own)),
         };
-        let parsed = json::read_legacy(&json, is_member)?;
+        let parsed = json::read_legacy(&json, request.dialect.usual(), is_member)?;
         let wrapped = is_wrapped(resource, verb);
         Ok(Payload::Parsed(match resource.ending {
             Ending::References => parsed.into_reference(),

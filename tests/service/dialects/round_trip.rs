@@ -183,6 +183,22 @@ fn employees_keep_what_a_dialect_cannot_see() {
 }
 
 #[test]
+fn open_complex_values_keep_what_a_dialect_cannot_see() {
+    let (roots, url) = (Roots::of(crate::models::trippin()), "People('hiker')");
+    let change = |wire: Wire, method, body: String| {
+        let request = Request::new(method, url).header("If-Match", "*").header("Content-Type", wire.media_type());
+        roots.send(wire, request.body(body)).is(if wire.version() == 4 { 200 } else { 204 });
+    };
+    let mut addresses = roots.stored(url)["AddressInfo"].take();
+    addresses[0]["Floor"] = json!(3);
+    change(Json4, "PATCH", json!({"AddressInfo": addresses}).to_string());
+    for wire in WIRES {
+        change(wire, "PUT", roots.text(wire, url));
+        assert_eq!(roots.stored(url)["AddressInfo"], addresses, "{wire:?}");
+    }
+}
+
+#[test]
 fn values_have_the_forms_of_their_format() {
     let roots = Roots::of(primitives());
     let forms = [

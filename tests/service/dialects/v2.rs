@@ -131,6 +131,14 @@ fn only_an_entity_s_own_navigation_link_is_passed_over() {
 }
 
 #[test]
+fn a_name_with_a_dot_is_an_annotation_only_in_v3() {
+    let roots = Roots::of(staff());
+    refused(roots.write(Verbose2, "MERGE", "Employees(1)", json!({"Office.City": "Bern"})), 400, "Office.City");
+    roots.write(Light, "PUT", "Employees(1)/Name", json!({"my.note": 1, "value": "Eda"})).is(204);
+    assert_eq!(roots.stored("Employees(1)/Name"), "Eda");
+}
+
+#[test]
 fn properties_are_read_and_put_in_verbose_json() {
     let roots = Roots::of(staff());
     assert_eq!(roots.json(Verbose2, "Employees(1)/Name"), json!({"Name": "Ada"}));

@@ -4,18 +4,20 @@ use std::collections::BTreeMap;
 
 use super::Json;
 use crate::error::{Code, Result};
-use crate::format::Parsed;
 use crate::format::parsed::{Form, Relation, is_deferred, type_name};
+use crate::format::{Parsed, Version};
 use crate::wording::excerpt;
 
 /// `is_member` says whether the resource has a property of this name, which a wrapper then cannot have.
-pub(crate) fn read(json: &Json, is_member: impl Fn(&str) -> bool) -> Result<Parsed> {
+pub(crate) fn read(json: &Json, version: Version, is_member: impl Fn(&str) -> bool) -> Result<Parsed> {
     let inside = |json: &'_ Json, name: &str| {
         matches!(json, Json::Object(members) if members.len() == 1 && !is_member(name))
             && matches!(json.get(name), Some(Json::Object(_)))
     };
     let wrappers = ["d", "results"];
-    value(wrappers.into_iter().fold(json, |json, name| json.get(name).filter(|_| inside(json, name)).unwrap_or(json)))
+    let inner =
+        wrappers.into_iter().fold(json, |json, name| json.get(name).filter(|_| inside(json, name)).unwrap_or(json));
+    value(inner, version)
 }
 
 fn string<'a>(name: &str, json: Option<&'a Json>) -> Result<Option<&'a str>> {
@@ -23,7 +25,16 @@ fn string<'a>(name: &str, json: Option<&'a Json>) -> Result<Option<&'a str>> {
     json.filter(|json| **json != Json::Null).map(|json| json.as_str().ok_or_else(wrong)).transpose()
 }
 
-fn value(json: &Json) -> Result<Parsed> {
+/// Before V3 there are no annotations, so a name such as `Address.City` is a mistake that must be reported.
+fn is_control(name: &str, version: Version) -> bool {
+    name == "__metadata"
+        || name.starts_with('#')
+        || name.contains("odata.")
+        || (version == Version::V3 && name.contains(['.', '@']))
+}
+
+fn value(json: &Json, version: Version) -> Result<Parsed> {
+    let value = |json| value(json, version);
     let members = match json {
         Json::Object(members) if json.get("odata.null") != Some(&Json::Bool(true)) => members,
         Json::Null | Json::Object(_) => return Ok(Parsed::of(true, Form::Null)),
@@ -59,7 +70,7 @@ fn value(json: &Json) -> Result<Parsed> {
         } else if let Some(deferred) = json.get("__deferred") {
             let url = string("uri", deferred.get("uri"))?.filter(|url| !is_deferred(object.id.as_deref(), name, url));
             url.into_iter().for_each(|url| object.add_ids(name, vec![url.to_owned()]));
-        } else if name != "__metadata" && !name.contains(['.', '@', '#']) && json.get("__mediaresource").is_none() {
+        } else if !is_control(name, version) && json.get("__mediaresource").is_none() {
             let mut content = value(json)?;
             content.type_name = types.get(&**name).map(|ty| type_name(ty)).or(content.type_name);
             object.add_inline(name, content);
