@@ -85,5 +85,5 @@ fn serve_names_the_address_that_is_taken() {
     let (s, taken) = (staff(), TcpListener::bind("127.0.0.1:0").unwrap());
     let address = taken.local_addr().unwrap();
     let error = actix_web::rt::System::new().block_on(s.service.serve(address)).unwrap_err();
-    assert!(error.to_string().contains(&format!("cannot listen on [{address}]")), "{error}");
+    assert!(error.to_string().starts_with(&format!("cannot listen on {address}: another program is using")), "{error}");
 }

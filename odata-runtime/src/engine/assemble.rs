@@ -2,6 +2,7 @@
 
 use futures_util::future::BoxFuture;
 
+use super::guard::fixed;
 use super::integrity::Faults;
 use super::{Content, Given, Member, Object, Part, Place, Session};
 use crate::error::{Code, Result};
@@ -62,6 +63,14 @@ impl Draft<'_> {
             *slot = Some(value);
         }
     }
+}
+
+/// What a member of a body is to the value that it is in.
+enum Meaning<'m> {
+    Property(&'m Property),
+    Navigation(NavigationId),
+    Dynamic,
+    Nothing,
 }
 
 /// What a structured value may be.
@@ -217,7 +226,12 @@ impl<'c> Assembler<'c> {
                 object.members.iter().partition(|member| self.model.navigation_named(ty, member.name).is_some());
             for member in own.into_iter().chain(related) {
                 let mark = self.faults.mark();
-                self.member(&mut draft, member).await?;
+                match self.meaning(&draft, member)? {
+                    Meaning::Property(property) => Box::pin(self.property(&mut draft, property, member)).await?,
+                    Meaning::Navigation(id) => Box::pin(self.navigation(&mut draft, id, member)).await?,
+                    Meaning::Dynamic => Box::pin(self.dynamic(&mut draft, member)).await?,
+                    Meaning::Nothing => {}
+                }
                 self.faults.within(mark, member.name);
             }
             for (field, value) in std::mem::take(&mut draft.presets) {
@@ -234,10 +248,8 @@ impl<'c> Assembler<'c> {
         self.manner == Manner::Parameter || !(field.computed || (draft.old.is_some() && (field.key || field.immutable)))
     }
 
-    async fn member<'o>(&mut self, draft: &mut Draft<'o>, member: &Member<'c>) -> Result<()>
-    where
-        'c: 'o,
-    {
+    /// A body nests these calls deeply, so what need not wait stays out of those that do, to keep their frames small.
+    fn meaning(&mut self, draft: &Draft<'_>, member: &Member<'c>) -> Result<Meaning<'c>> {
         let (model, ty) = (self.model, &self.model[draft.ty]);
         let property = ty.properties.iter().find(|property| match (property.role(), member.given) {
             (Role::Property, Given::Value) => property.name() == member.name,
@@ -251,65 +263,79 @@ impl<'c> Assembler<'c> {
         if property.is_some_and(|property| mask.denied.fields.contains(&property.id()))
             || navigation.is_some_and(|id| mask.denied.navigations.contains(&id))
         {
-            return Err(super::guard::fixed(member.name));
-        } else if property.is_some_and(|property| !mask.shows(property))
+            return Err(fixed(member.name));
+        }
+        if property.is_some_and(|property| !mask.shows(property))
             || navigation.is_some_and(|id| mask.navigations.contains(&id))
         {
             self.faults.add(Code::UnknownName, "it has no form in this version of OData, so $metadata leaves it out");
-        } else if let Some(property) = property {
-            if self.is_writable(draft, property) && draft.presets.iter().all(|(field, _)| *field != property.field) {
-                let shared = draft.old.filter(|old| model.is_instance(*old, property.owner));
-                let mark = self.deferred.len();
-                let value = match inline_stream(model, property, member) {
-                    Some(stream) => Some(stream),
-                    None => {
-                        self.value(
-                            &property.ty,
-                            member.content,
-                            shared.map_or(Value::Null, |old| old.get(property.field)),
-                        )
-                        .await?
-                    }
-                };
-                self.deferred
-                    .iter_mut()
-                    .skip(mark)
-                    .for_each(|deferred| deferred.path.push(Part::Field(draft.ty, property.field)));
-                let Some(given) =
-                    value.as_ref().filter(|_| self.manner != Manner::Parameter && self.session.is_fixed(property))
-                else {
-                    draft.give(property.field, value);
-                    return Ok(());
-                };
-                // What is given is compared only in what the caller sees, and what is stored stays.
-                let kept = shared.map(|old| old.get(property.field)).or_else(|| property.default_value());
-                if kept.is_none_or(|kept| model.sameness(mask, [kept]) != model.sameness(mask, [given.borrowed()])) {
-                    return Err(super::guard::fixed(property.name()));
-                }
-            }
-        } else if matches!(member.given, Given::Annotation(_)) {
+            return Ok(Meaning::Nothing);
+        }
+        let is_open = |property: &&Property| {
+            self.is_writable(draft, property) && draft.presets.iter().all(|(field, _)| *field != property.field)
+        };
+        Ok(match (property, navigation, member.given) {
+            (Some(_), ..) => property.filter(is_open).map_or(Meaning::Nothing, Meaning::Property),
             // An annotation that the service does not know means nothing to it (Protocol 6.4).
-        } else if let Some(navigation) = navigation {
-            Box::pin(self.navigation(draft, navigation, member)).await?;
-        } else if ty.open && member.given == Given::Value && is_identifier(member.name) {
-            if let Some(old) =
-                draft.old.and_then(|old| old.named(member.name)).filter(|old| member.content.repeats(model, old))
-            {
-                draft.dynamic.push((member.name, old.into_owned()));
-                return Ok(());
+            (_, _, Given::Annotation(_)) => Meaning::Nothing,
+            (_, Some(id), _) => Meaning::Navigation(id),
+            (_, _, Given::Value) if ty.open && is_identifier(member.name) => Meaning::Dynamic,
+            (_, _, Given::Value) if self.session.origin.ignores_undeclared => Meaning::Nothing,
+            (_, _, given) => {
+                let kind = if given == Given::Value { "property" } else { "navigation property" };
+                let derived = ty.derived.iter().filter(|ty| model.member_names(**ty).any(|name| name == member.name));
+                let advice = match derived.min_by_key(|ty| model.ancestors(**ty).count()) {
+                    Some(derived) => format!("; {} has, so give that as the type", model[*derived].name.qualified),
+                    None => suggestion(member.name, model.member_names(draft.ty).filter(|name| *name != member.name)),
+                };
+                self.faults.add(Code::UnknownName, format!("{} has no such {kind}{advice}", ty.name.simple));
+                Meaning::Nothing
             }
-            let Some(declared) = self.faults.note(dynamic_type(model, member.type_name)) else { return Ok(()) };
-            let value = Box::pin(self.value(&declared, member.content, Value::Null)).await?;
+        })
+    }
+
+    async fn property(&mut self, draft: &mut Draft<'_>, property: &Property, member: &Member<'c>) -> Result<()> {
+        let shared = draft.old.filter(|old| self.model.is_instance(*old, property.owner));
+        let mark = self.deferred.len();
+        let value = match inline_stream(self.model, property, member) {
+            Some(stream) => Some(stream),
+            None => {
+                self.value(&property.ty, member.content, shared.map_or(Value::Null, |old| old.get(property.field)))
+                    .await?
+            }
+        };
+        self.deferred
+            .iter_mut()
+            .skip(mark)
+            .for_each(|deferred| deferred.path.push(Part::Field(draft.ty, property.field)));
+        match value {
+            Some(given) if self.manner != Manner::Parameter && self.session.is_fixed(property) => {
+                self.check_kept(property, shared, given)?
+            }
+            value => draft.give(property.field, value),
+        }
+        Ok(())
+    }
+
+    /// A read-only value may be repeated. It is compared only in what the caller sees, and what is stored stays.
+    fn check_kept(&self, property: &Property, old: Option<&dyn Instance>, given: Value<'_>) -> Result<()> {
+        let sameness = |value| self.model.sameness(self.session.mask(), [value]);
+        let kept = old.map(|old| old.get(property.field)).or_else(|| property.default_value());
+        if kept.is_some_and(|kept| sameness(kept) == sameness(given)) { Ok(()) } else { Err(fixed(property.name())) }
+    }
+
+    async fn dynamic<'o>(&mut self, draft: &mut Draft<'o>, member: &Member<'c>) -> Result<()>
+    where
+        'c: 'o,
+    {
+        let model = self.model;
+        if let Some(old) =
+            draft.old.and_then(|old| old.named(member.name)).filter(|old| member.content.repeats(model, old))
+        {
+            draft.dynamic.push((member.name, old.into_owned()));
+        } else if let Some(declared) = self.faults.note(dynamic_type(model, member.type_name)) {
+            let value = self.value(&declared, member.content, Value::Null).await?;
             draft.dynamic.extend(value.map(|value| (member.name, with_enum_names(model, declared.kind, value))));
-        } else if !(self.session.origin.ignores_undeclared && member.given == Given::Value) {
-            let kind = if member.given == Given::Value { "property" } else { "navigation property" };
-            let derived = ty.derived.iter().filter(|ty| model.member_names(**ty).any(|name| name == member.name));
-            let derived = derived.min_by_key(|ty| model.ancestors(**ty).count());
-            let advice = match derived {
-                Some(derived) => format!("; {} has, so give that as the type", model[*derived].name.qualified),
-                None => suggestion(member.name, model.member_names(draft.ty).filter(|name| *name != member.name)),
-            };
-            self.faults.add(Code::UnknownName, format!("{} has no such {kind}{advice}", ty.name.simple));
         }
         Ok(())
     }

@@ -191,22 +191,26 @@ impl Session {
         manner: Manner,
     ) -> BoxFuture<'a, Result<Spot>> {
         Box::pin(async move {
-            let spot = match self.identify(target, object, manner).await? {
+            let spot = match Box::pin(self.identify(target, object, manner)).await? {
                 Ok(spot) => spot,
                 Err(key) => return self.create(target, object, key, Manner::Create).await,
             };
-            self.note_content_id(&spot.place, object.content_id(self.model()));
-            let changes = object.members.iter().any(|member| self.is_change(target.ty, member));
-            if let Some(entity) = spot.value.instance().filter(|_| changes) {
-                self.check_nested_etag(Some(target.set), entity, object)?;
-                self.update(&spot, object, if manner == Manner::Replace { manner } else { Manner::Merge }).await?;
-            }
-            if let Some((source, link)) = &target.origin {
-                self.permit_relating(source, link)?;
-                self.link(source, link, &spot).await?;
-            }
-            self.load(&spot.place).await
+            Box::pin(self.take_over(target, spot, object, manner)).await
         })
+    }
+
+    async fn take_over(&self, target: &Target, spot: Spot, object: &Object<'_>, manner: Manner) -> Result<Spot> {
+        self.note_content_id(&spot.place, object.content_id(self.model()));
+        let changes = object.members.iter().any(|member| self.is_change(target.ty, member));
+        if let Some(entity) = spot.value.instance().filter(|_| changes) {
+            self.check_nested_etag(Some(target.set), entity, object)?;
+            self.update(&spot, object, if manner == Manner::Replace { manner } else { Manner::Merge }).await?;
+        }
+        if let Some((source, link)) = &target.origin {
+            self.permit_relating(source, link)?;
+            self.link(source, link, &spot).await?;
+        }
+        self.load(&spot.place).await
     }
 
     pub(super) fn create<'a>(
@@ -244,16 +248,25 @@ impl Session {
                     (Place::of(self.model(), target.set, &*row), deferred)
                 }
             };
-            if let Some((source, link)) =
-                target.origin.as_ref().filter(|_| !is_dependent && target.container().is_none())
-            {
-                self.permit_relating(source, link)?;
-                Box::pin(self.link(source, link, &self.load(&place).await?)).await?;
-            }
-            self.note_content_id(&place, object.content_id(self.model()));
-            self.write_deferred(&place, deferred, Manner::Create).await?;
-            self.load(&place).await
+            Box::pin(self.relate_new(target, is_dependent, place, object, deferred)).await
         })
+    }
+
+    async fn relate_new(
+        &self,
+        target: &Target,
+        is_dependent: bool,
+        place: Place,
+        object: &Object<'_>,
+        deferred: Vec<Deferred<'_>>,
+    ) -> Result<Spot> {
+        if let Some((source, link)) = target.origin.as_ref().filter(|_| !is_dependent && target.container().is_none()) {
+            self.permit_relating(source, link)?;
+            Box::pin(self.link(source, link, &self.load(&place).await?)).await?;
+        }
+        self.note_content_id(&place, object.content_id(self.model()));
+        self.write_deferred(&place, deferred, Manner::Create).await?;
+        self.load(&place).await
     }
 
     async fn create_inside<'c>(

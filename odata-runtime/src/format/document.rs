@@ -32,7 +32,7 @@ impl Document<'_> {
             Syntax::Json => json::document::write(self, links, style, limits),
             Syntax::Light => light::document(self, links, style, limits),
             Syntax::Verbose => verbose::document(self, links, style, limits),
-            Syntax::Xml(_) => atom::document(self, links, style),
+            Syntax::Xml(_) => atom::document(self, links, style, limits),
         }
     }
 }

@@ -74,6 +74,10 @@ impl Writer {
         Self("<?xml version=\"1.0\" encoding=\"utf-8\"?>\n".to_owned())
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.0.len()
+    }
+
     pub(super) fn finish(self) -> Vec<u8> {
         self.0.into_bytes()
     }

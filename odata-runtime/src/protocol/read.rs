@@ -10,7 +10,7 @@ use crate::plan::{Binder, Ending, Projection, Reading, Resource, Step, Ty};
 use crate::registry::AnnotationValue;
 use crate::store::Access;
 use crate::value::text::Text;
-use crate::value::{Primitive, Value};
+use crate::value::{Primitive, Spatial, Value};
 
 /// Whether a response has a format of its own, whatever `Accept` says.
 pub(super) fn is_raw(resource: &Resource) -> bool {
@@ -176,6 +176,10 @@ impl Exchange<'_> {
                 return response.content(declared.unwrap_or("application/octet-stream"), bytes.into_owned());
             }
             (Value::Integer(number), Kind::Enum(id)) => model[id].text(number).into_owned(),
+            (Value::Spatial(spatial), _) => {
+                let declared = resource.property(model).and_then(|property| property.ty.srid());
+                Spatial { srid: spatial.srid.or(declared), ..Spatial::clone(&spatial) }.to_string()
+            }
             (value, _) if self.version.is_legacy() => format::legacy::text(&value, self.typed(resource, &resource.ty)),
             (value, _) => Text(&value).to_string(),
         };

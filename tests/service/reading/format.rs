@@ -116,7 +116,7 @@ fn accept_is_matched_by_weight() {
 #[test]
 fn a_raw_value_has_its_declared_media_type() {
     let s = primitives();
-    s.post("Samples", json!({"Id": 1, "Notes": "# Hi", "Binary": "AP8", "Span": "PT90M"})).is(201);
+    s.post("Samples", json!({"Id": 1, "Notes": "# Hi", "Binary": "AP8", "Span": "PT90M", "Flat": {"type": "Point", "coordinates": [1, 2]}})).is(201);
     let raw = |property: &str| s.get(&format!("Samples(1)/{property}/$value")).is(200);
     assert_eq!(raw("Notes").header("Content-Type"), "text/markdown;charset=utf-8");
     assert_eq!(
@@ -124,6 +124,7 @@ fn a_raw_value_has_its_declared_media_type() {
         ("application/octet-stream", vec![0, 255])
     );
     assert_eq!(raw("Span").text(), "PT1H30M");
+    assert_eq!(raw("Flat").text(), "SRID=3857;Point(1 2)");
 }
 
 #[test]

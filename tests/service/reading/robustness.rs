@@ -87,6 +87,8 @@ fn nesting_is_limited_and_a_flat_chain_is_not_nesting() {
     s.send(Request::post("Teams").json("[".repeat(100_000))).is(400);
     let deep = |depth: usize| (0..depth).fold(json!({"Name": "x"}), |inner, _| json!({"Name": "x", "Manager": inner}));
     s.post("Employees", deep(63)).is(201);
+    let reports = (0..31).fold(json!({"Name": "x"}), |inner, _| json!({"Name": "x", "Reports": [inner]}));
+    s.post("Employees", reports).is(201);
     s.post("Employees", deep(65)).refused(400, "limit nesting");
 }
 

@@ -7,6 +7,7 @@ use crate::format::offer::Offer;
 use crate::format::outline::{Datum, Media, Outline, Related, Seen};
 use crate::format::xml::{self, Attributes};
 use crate::format::{Document, Links, Style, Typed, Version, escape, legacy};
+use crate::limits::Limits;
 use crate::model::Kind;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
@@ -18,6 +19,8 @@ struct Writer<'a> {
     names: &'static Names,
     /// Atom demands a time of change, which the model does not have.
     now: String,
+    /// The size past which the response is refused.
+    most: usize,
 }
 
 /// What a feed has beside its entries.
@@ -29,10 +32,10 @@ struct Heading<'a> {
     offers: &'a [(Offer<'a>, String)],
 }
 
-pub(crate) fn document(document: &Document<'_>, links: Links<'_>, style: &Style) -> Vec<u8> {
+pub(crate) fn document(document: &Document<'_>, links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
     let now = chrono::Utc::now().to_rfc3339_opts(chrono::SecondsFormat::Secs, true);
     let (names, is_legacy) = (names(links.version), links.version.is_legacy());
-    let mut writer = Writer { out: xml::Writer::new(), links, style, names, now };
+    let mut writer = Writer { out: xml::Writer::new(), links, style, names, now, most: limits.held_bytes.value };
     let datum = Datum::of(links.model, document);
     let shape = document.projection.ty.shape();
     let entities = shape.is_some_and(|shape| shape.ty.is_none() || shape.is_entity(links.model));
@@ -105,7 +108,12 @@ impl Writer<'_> {
                 self.count(heading.count);
                 self.offers(heading.offers);
                 let inner = Heading { url: None, count: None, next: None, offers: &[], ..*heading };
-                members.iter().for_each(|member| self.entities(member, &[], &inner));
+                for member in &members {
+                    if self.out.len() > self.most {
+                        break;
+                    }
+                    self.entities(member, &[], &inner);
+                }
                 heading.next.into_iter().for_each(|next| self.link("next", None, next));
                 self.out.close("feed");
             }

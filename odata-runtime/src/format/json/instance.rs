@@ -136,7 +136,7 @@ impl Writer<'_> {
     pub(super) fn nodes(&mut self, nodes: &[Node], projection: &Projection, as_references: bool) {
         self.out.push(b'[');
         for node in nodes {
-            if self.out.len() > self.limits.held_bytes.value {
+            if self.is_overfull() {
                 break;
             }
             self.next();

@@ -69,6 +69,9 @@ impl Writer<'_> {
             Seen::List(members) => {
                 self.out.push(b'[');
                 for member in &members {
+                    if self.is_overfull() {
+                        break;
+                    }
                     self.next();
                     self.light(member);
                 }

@@ -61,6 +61,11 @@ impl Writer<'_> {
         }
     }
 
+    /// Such a response is refused, so there is no use in going on.
+    pub(super) fn is_overfull(&self) -> bool {
+        self.out.len() > self.limits.held_bytes.value
+    }
+
     pub(super) fn is_full(&self) -> bool {
         self.style.metadata == Metadata::Full
     }

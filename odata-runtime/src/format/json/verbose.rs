@@ -120,6 +120,9 @@ impl Writer<'_> {
         }
         self.out.push(b'[');
         for member in &members {
+            if self.is_overfull() {
+                break;
+            }
             self.next();
             self.verbose(member);
         }
