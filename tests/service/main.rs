@@ -1,5 +1,6 @@
 //! Every test of the product through its public API, in one binary so that it is linked once.
 
+mod access;
 mod database;
 mod diagnostics;
 mod dialects;

@@ -4,19 +4,28 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 
 use super::evaluate::{Evaluator, Scope};
-use super::query::Selection;
+use super::query::{Selection, Source};
 use super::view::{Eval, each_row};
 use super::{Held, Session};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Initial, NavigationId, Property, SetId};
-use crate::plan::{Deed, Expr, Gate, RowRule, Step};
+use crate::model::{Initial, Lookup, NavigationId, Property, SetId};
+use crate::plan::{Deed, Expr, Gate, RowRule, Step, Ty};
 use crate::registry::Role;
+use crate::store::Lock;
 use crate::sync::lock;
 use crate::value::{Instance, Key, Row, Value};
 
-/// The rows that a request has written, each with the deed that it was allowed under.
+/// The rows that a request has inserted or updated.
 #[derive(Default)]
-pub(crate) struct Touched(Mutex<BTreeMap<SetId, BTreeMap<Key, Deed>>>);
+pub(crate) struct Touched(Mutex<Ledger>);
+
+#[derive(Default)]
+struct Ledger {
+    /// Each with the deed that it was allowed under.
+    rows: BTreeMap<(SetId, Key), Deed>,
+    /// Those that no rule has seen since they were last written.
+    unjudged: BTreeSet<(SetId, Key)>,
+}
 
 pub(super) fn fixed(name: &str) -> ODataError {
     Code::Forbidden.error(format!("The caller may not change {name}")).with_target(name)
@@ -71,17 +80,38 @@ impl Session {
     }
 
     /// What an operation has returned, without the entities that a rule keeps out.
-    pub(super) async fn screened(&self, held: Held, rule: Option<&RowRule>) -> Result<Held> {
-        Ok(match (held, rule) {
-            (held, None) => held,
-            (Held::Many(selection), Some(rule)) => Held::Many(Selection {
-                steps: [selection.steps, vec![Step::Within(rule.clone())]].concat(),
-                ..selection
-            }),
-            (Held::One(value), rule) => Held::One(
-                self.settle(|evaluator| evaluator.within(value.borrowed(), rule).map(Value::into_owned)).await?,
-            ),
+    pub(super) async fn screened(&self, held: Held, ty: &Ty, rule: Option<&RowRule>) -> Result<Held> {
+        let set = ty.shape().and_then(|shape| shape.own_set(self.model()));
+        let Some((set, rule)) = set.zip(rule) else { return Ok(held) };
+        Ok(match held {
+            Held::One(value) => {
+                Held::One(Box::pin(self.sifted(set, rule, value.into_members())).await?.pop().unwrap_or_default())
+            }
+            Held::Many(selection @ Selection { source: Source::Values(_), .. }) => {
+                let members = self.members(&selection).await?;
+                Held::Many(Selection::values(Box::pin(self.sifted(set, rule, members)).await?))
+            }
+            Held::Many(mut selection) => {
+                selection.steps.push(Step::Within(rule.clone()));
+                Held::Many(selection)
+            }
         })
+    }
+
+    /// The entities that a rule admits, of some that may not be stored, and that a store then cannot judge.
+    async fn sifted(&self, set: SetId, rule: &RowRule, entities: Vec<Value<'static>>) -> Result<Vec<Value<'static>>> {
+        let mut verdicts = self.admitted(set, rule, &entities.iter().collect::<Vec<_>>()).await?;
+        if self.store().mapped(set).is_some() {
+            let refused = verdicts.iter_mut().zip(&entities).filter(|(admitted, _)| !**admitted);
+            let key = |entity: &Value<'_>| Some(Key::of(entity.instance()?, self.model().key_of(set)));
+            let (doubts, keys): (Vec<_>, Vec<_>) =
+                refused.filter_map(|(admitted, entity)| Some(((admitted, entity), key(entity)?))).unzip();
+            let stored = self.store().find(set, Lookup::Key, &keys, Lock::None).await?;
+            for ((admitted, entity), _) in doubts.into_iter().zip(stored).filter(|(_, rows)| rows.is_empty()) {
+                *admitted = self.settle(|evaluator| evaluator.admits(rule, entity)).await?;
+            }
+        }
+        Ok(entities.into_iter().zip(verdicts).filter_map(|(entity, admitted)| admitted.then_some(entity)).collect())
     }
 
     pub(super) fn is_guarded(&self) -> bool {
@@ -89,13 +119,17 @@ impl Session {
     }
 
     pub(super) fn is_touched(&self, set: SetId, key: &Key) -> bool {
-        lock(&self.origin.touched.0).get(&set).and_then(|keys| keys.get(key)).is_some_and(|deed| *deed != Deed::Delete)
+        lock(&self.origin.touched.0).rows.contains_key(&(set, key.clone()))
     }
 
     /// Comes before each write to a row. `stored` is the row, unless it is new. What the request has made or changed
     /// already is judged at its end, by [`Self::audit`].
     pub(super) async fn authorize(&self, set: SetId, deed: Deed, key: &Key, stored: Option<&Row>) -> Result<()> {
-        if !self.is_guarded() || (deed == Deed::Update && self.is_touched(set, key)) {
+        if !self.is_guarded() {
+            return Ok(());
+        }
+        if deed == Deed::Update && self.is_touched(set, key) {
+            lock(&self.origin.touched.0).unjudged.insert((set, key.clone()));
             return Ok(());
         }
         if !self.origin.permit.allows(set, deed) {
@@ -106,8 +140,25 @@ impl Session {
         {
             return Err(self.out_of_reach(set, deed));
         }
-        lock(&self.origin.touched.0).entry(set).or_default().insert(key.clone(), deed);
+        if deed == Deed::Delete {
+            // The delete may take with it the very row that has let the caller in.
+            let unjudged = std::mem::take(&mut lock(&self.origin.touched.0).unjudged);
+            self.judge(unjudged.into_iter().collect()).await?;
+            lock(&self.origin.touched.0).rows.remove(&(set, key.clone()));
+            return Ok(());
+        }
+        let ledger = &mut *lock(&self.origin.touched.0);
+        ledger.rows.insert((set, key.clone()), deed);
+        ledger.unjudged.insert((set, key.clone()));
         Ok(())
+    }
+
+    /// Comes before a row loses a value or a link. A forbidden row could otherwise open the way to another, and be put
+    /// right before the audit.
+    pub(super) async fn retract(&self, set: SetId, key: &Key) -> Result<()> {
+        let row = (set, key.clone());
+        let is_unjudged = self.is_guarded() && lock(&self.origin.touched.0).unjudged.remove(&row);
+        if is_unjudged { self.judge(vec![row]).await } else { Ok(()) }
     }
 
     fn out_of_reach(&self, set: SetId, deed: Deed) -> ODataError {
@@ -124,22 +175,48 @@ impl Session {
         };
         match self.settle(|evaluator| evaluator.admits(&rule, &Value::stored(&row))).await {
             Ok(true) => error,
-            _ => self.out_of_reach(set, deed),
+            Ok(false) => self.out_of_reach(set, deed),
+            // The sets that the rule looks at are too large. What is under a hidden principal still must not show.
+            Err(_) if deed == Deed::Insert => {
+                let key = Key::of(&*row, self.model().key_of(set));
+                self.check_row(set, &key, None, &*row, &BTreeMap::new()).await.err().unwrap_or(error)
+            }
+            Err(_) => error,
         }
     }
 
     /// Ends a client's write. A rule may look at relationships, so rows are judged once all of those are made.
-    pub(super) async fn audit(&self) -> Result<()> {
-        let touched = std::mem::take(&mut *lock(&self.origin.touched.0));
+    /// A forbidden row is also the reason given for any other refusal, which could tell what that row has let it see.
+    pub(super) async fn audit<T>(&self, outcome: Result<T>) -> Result<T> {
+        if outcome.as_ref().is_err_and(|error| error.status() >= 500) {
+            return outcome;
+        }
+        let rows = lock(&self.origin.touched.0).rows.keys().cloned().collect();
+        let verdict = self.judge(rows).await;
+        *lock(&self.origin.touched.0) = Ledger::default();
+        match verdict {
+            Err(error) if outcome.is_ok() || error.status() == 403 => Err(error),
+            _ => outcome,
+        }
+    }
+
+    /// Refuses rows that the request has written, if they are now outside its rules.
+    async fn judge(&self, rows: Vec<(SetId, Key)>) -> Result<()> {
+        let mut touched = BTreeMap::<_, Vec<_>>::new();
+        for row in rows {
+            let deed = lock(&self.origin.touched.0).rows.get(&row).copied();
+            touched.entry(row.0).or_default().extend(deed.map(|deed| (row.1, deed)));
+        }
         for (set, keys) in touched {
             for (done, deed) in [(Deed::Insert, Deed::Insert), (Deed::Update, Deed::Update), (Deed::Update, Deed::Read)]
             {
-                let keys: Vec<_> = keys.iter().filter(|(_, own)| **own == done).map(|(key, _)| key.clone()).collect();
+                let keys: Vec<_> = keys.iter().filter(|(_, own)| *own == done).map(|(key, _)| key.clone()).collect();
                 let Some(rule) = self.rule(set, deed).filter(|_| !keys.is_empty()) else { continue };
-                let rows = self.store().find(set, crate::model::Lookup::Key, &keys, self.lock()).await?;
+                let rows = self.store().find(set, Lookup::Key, &keys, self.lock()).await?;
                 let rows: Vec<_> = rows.into_iter().flatten().map(Value::row).collect();
                 if self.admitted(set, &rule, &rows.iter().collect::<Vec<_>>()).await?.contains(&false) {
-                    return Err(self.out_of_reach(set, done));
+                    // To name the set would tell how far the request got while the row was there.
+                    return Err(Code::Forbidden.error("The request would leave an entity outside the caller's rules"));
                 }
             }
         }

@@ -197,9 +197,11 @@ impl Session {
                 None => self.locked_row(target, foreign_key, Lock::Keep).await?,
             };
             // A hidden entity looks like a missing one. In a set that the caller cannot read at all, a key is all it can give.
+            // A foreign key that the caller cannot change comes from a default or a hook.
+            let is_chosen = !model[relationship.owner].fields(&relationship.foreign_key).all(|own| self.is_fixed(own));
             let is_hidden = match principal
                 .as_ref()
-                .filter(|_| self.is_guarded() && self.origin.permit.allows(target, Deed::Read))
+                .filter(|_| is_chosen && self.is_guarded() && self.origin.permit.allows(target, Deed::Read))
             {
                 Some(row) => {
                     !self.is_touched(target, foreign_key) && !Box::pin(self.reaches(target, Deed::Read, row)).await?
@@ -232,8 +234,11 @@ impl Session {
                 let names: Vec<_> =
                     model[ty].fields(&index.fields).map(|property| public_name(model, ty, property)).collect();
                 let (set, names) = (&model[set].name, names.join(", "));
+                let is_shown = |own: &Property| !self.mask().denied.fields.contains(&own.id());
+                let shown = model[ty].fields(&index.fields).all(is_shown);
+                let values = if shown { spelled(&values) } else { "the same".to_owned() };
                 return Err(Code::DuplicateKey
-                    .error(format!("{set} already has an entity whose {names} is {}", spelled(&values)))
+                    .error(format!("{set} already has an entity whose {names} is {values}"))
                     .with_target(names));
             }
         }

@@ -113,7 +113,7 @@ impl Session {
             let member = self.entered(Found::new(Held::One(member), found.set));
             self.origin.pace.breathe().await?;
             let held = self.call_function(invocation.operation, &member, &arguments).await?;
-            results.push(self.screened(held, invocation.rule.as_ref()).await?);
+            results.push(self.screened(held, &invocation.result, invocation.rule.as_ref()).await?);
         }
         self.gathered(results, &invocation.result).await
     }
@@ -200,7 +200,7 @@ impl Session {
     /// What the caller may see of an action's result.
     async fn readable(&self, held: Held, ty: &Ty) -> Result<Held> {
         let rule = ty.shape().and_then(|shape| shape.own_set(self.model())).and_then(|set| self.gate(set).rule);
-        self.screened(held, rule.as_ref()).await
+        self.screened(held, ty, rule.as_ref()).await
     }
 
     pub(super) async fn act(

@@ -47,6 +47,12 @@ impl Session {
             return self.assign(&owner.place, values.collect()).await;
         };
         let (from, to) = (owner.place.identity(), &target.place.key);
+        if self.is_guarded() && !relationship.descriptor.to_many {
+            let replaced = self.store().linked(links, false, std::slice::from_ref(&from), self.lock()).await?;
+            if replaced.iter().any(|rows| !rows.is_empty()) {
+                Box::pin(self.retract(owner.place.set, &owner.place.key)).await?;
+            }
+        }
         self.authorize_link(link, owner).await?;
         if !relationship.descriptor.to_many {
             self.store_mut().unlink(links, Some(&from), None).await?;
@@ -62,7 +68,11 @@ impl Session {
                 .flatten()
                 .filter(|_| self.is_guarded())
             {
-                self.authorize(set, Deed::Update, &Key::of(&**row, self.model().key_of(set)), Some(row)).await?;
+                let key = Key::of(&**row, self.model().key_of(set));
+                if key != owner.place.key {
+                    self.retract(set, &key).await?;
+                }
+                self.authorize(set, Deed::Update, &key, Some(row)).await?;
             }
             self.store_mut().unlink(links, None, Some(to)).await?;
         }
@@ -73,6 +83,7 @@ impl Session {
     pub(super) async fn unlink(&self, source: &Spot, link: &Link, other: &Spot) -> Result<()> {
         let Pair { relationship, owner, target } = self.pair(source, link, other)?;
         if let Route::Linked { links, .. } = link.route {
+            Box::pin(self.retract(owner.place.set, &owner.place.key)).await?;
             self.authorize_link(link, owner).await?;
             self.store_mut().unlink(links, Some(&owner.place.identity()), Some(&target.place.key)).await?;
             return self.touch(owner).await;

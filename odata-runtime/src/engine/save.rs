@@ -53,6 +53,9 @@ impl Session {
             return Err(Box::pin(self.discreet(set, deed, new.into(), error)).await);
         }
         if self.is_guarded() {
+            if old.as_ref().is_some_and(|old| model.content([Value::stored(old)]) != model.content([copy(&*new)])) {
+                Box::pin(self.retract(set, &key)).await?;
+            }
             Box::pin(self.authorize(set, deed, &key, old.as_ref())).await?;
             self.check_fixed(old.as_deref(), &*new)?;
         }

@@ -68,15 +68,14 @@ impl Change<'_> {
 
 impl Session {
     pub(crate) async fn write(&self, resource: &Resource, change: &Change<'_>) -> Result<Written> {
-        let mut written = self.change(resource, change).await?;
-        if self.is_guarded() {
-            Box::pin(self.audit()).await?;
-            if let Some(place) =
-                written.found.as_ref().and_then(|found| found.place.as_ref()).filter(|_| written.created)
-            {
-                let row = self.row(place.set, &place.key).await?.ok_or_else(gone)?;
-                written.unseen = !self.reaches(place.set, Deed::Read, &row).await?;
-            }
+        let outcome = self.change(resource, change).await;
+        if !self.is_guarded() {
+            return outcome;
+        }
+        let mut written = Box::pin(self.audit(outcome)).await?;
+        if let Some(place) = written.found.as_ref().and_then(|found| found.place.as_ref()).filter(|_| written.created) {
+            let row = self.row(place.set, &place.key).await?.ok_or_else(gone)?;
+            written.unseen = !self.reaches(place.set, Deed::Read, &row).await?;
         }
         Ok(written)
     }

@@ -281,7 +281,7 @@ impl Model {
         self.has_field(types, |property| property.ty.is_stream())
     }
 
-    fn has_field(&self, types: &[StructId], so: impl Fn(&Property) -> bool) -> bool {
+    pub(crate) fn has_field(&self, types: &[StructId], so: impl Fn(&Property) -> bool) -> bool {
         let (mut seen, mut waiting) = (std::collections::BTreeSet::new(), types.to_vec());
         while let Some(ty) = waiting.pop() {
             if self[ty].properties.iter().any(&so) {

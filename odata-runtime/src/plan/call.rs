@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::path::Trail;
 use super::{Binder, Deed, Expr, Invocation, Shape, Start, Step, Ty};
 use crate::error::{Code, Result};
-use crate::model::{Operation, OperationId};
+use crate::model::{Operation, OperationId, Property, StructId, Via};
 use crate::url::{self, Arguments};
 use crate::value::{Record, Value};
 use crate::wording::{excerpt, suggestion};
@@ -181,7 +181,19 @@ impl Binder<'_> {
         }
         let result = self.result_type(&model[id], binding);
         let homeless = result.shape().filter(|shape| shape.set.is_none()).and_then(|shape| shape.ty);
-        let mut sets = model.all_sets().filter(|(_, set)| homeless.is_some_and(|ty| model.are_kin(set.ty, ty)));
+        // What is inside the binding is as visible as the binding.
+        let leaves = |segment: &str| {
+            model.all_navigations().any(|(_, own)| own.name == segment && !matches!(own.via, Via::Contained(_)))
+        };
+        let is_inside = model[id].entity_set_path.as_ref().is_some_and(|path| !path.split('/').skip(1).any(leaves));
+        let has = |set: StructId, ty: StructId| {
+            let contains = |own: &Property| own.ty.as_struct().is_some_and(|inner| model.are_kin(inner, ty));
+            model.are_kin(set, ty)
+                || (model[ty].is_entity()
+                    && !is_inside
+                    && model.has_field(&model.family(set).collect::<Vec<_>>(), contains))
+        };
+        let mut sets = model.all_sets().filter(|(_, set)| homeless.is_some_and(|ty| has(set.ty, ty)));
         match sets.find(|(set, _)| self.permit.rule(*set, Deed::Read).is_some()) {
             Some((_, set)) => Err(Code::Forbidden.error(format!(
                 "{name} does not say which set its result is in, and the caller may not read all of {}",
