@@ -1,5 +1,8 @@
 //! Rules hold on every route by which data is written.
 
+use odata_runtime::Rule;
+
+use super::firm::{Customer, Order, rules, world};
 use super::*;
 
 fn everything(client: &Client) -> Vec<Json> {
@@ -246,4 +249,49 @@ fn older_dialects_have_the_same_rules() {
         send("MERGE", "Tags(1)", json!({"Name": "x"})).is(403);
         send("DELETE", "Orders(1)/$links/Customer", json!({})).is(403);
     }
+}
+
+#[test]
+fn relationships_streams_and_structures_can_be_read_only() {
+    let fixed = Rule::anyone()
+        .read_only::<Order>(["Payer", "ParentId", "Receipt", "Lines"])
+        .read_only::<Customer>(["Tags", "Address"]);
+    let s = Client::new(world(0).rules(rules().into_iter().chain([fixed])));
+    let before = everything(&s);
+    let table = [
+        ("PATCH Orders(1)", json!({"Payer@bind": "Customers(1)"})),
+        ("PATCH Orders(1)", json!({"Payer": null})),
+        ("PUT Orders(3)/Parent/$ref", json!({"@id": "Orders(5)"})),
+        ("DELETE Orders(1)/Payer/$ref", Json::Null),
+        ("DELETE Orders(1)/Parts(3)/$ref", Json::Null),
+        ("POST Customers(1)/Paid/$ref", json!({"@id": "Orders(1)"})),
+        ("POST Orders(1)/Parts", json!({"Id": 21, "CustomerId": 1})),
+        ("POST Orders", json!({"Id": 21, "CustomerId": 1, "Lines": [{"Id": 1, "Quantity": 1}]})),
+        ("POST Customers", json!({"Id": 21, "Owner": "ann", "Tags@bind": ["Tags(1)"]})),
+        ("POST Tags(1)/Customers/$ref", json!({"@id": "Customers(7)"})),
+        ("DELETE Customers(1)/Tags(1)/$ref", Json::Null),
+        ("PATCH Customers(1)", json!({"Tags": []})),
+        ("DELETE Orders(1)/Receipt", Json::Null),
+        ("PATCH Orders(1)", json!({"Receipt@mediaContentType": "text/plain", "Receipt": "other"})),
+        ("PATCH Orders(1)/Lines(1)", json!({"Quantity": 9})),
+        ("PUT Orders(1)/Lines(1)/Quantity", json!({"value": 9})),
+        ("DELETE Orders(1)/Lines/$each", Json::Null),
+        ("PUT Customers(1)/Address/City", json!({"value": "x"})),
+    ];
+    each(table, |(line, body)| _ = ann(&s).write(line, body).is(403));
+    ann(&s).send(text("Orders(1)/Receipt")).is(403);
+    each(["Customers(1)", "Orders(3)"], |url| _ = ann(&s).write(&format!("PUT {url}"), ann(&s).read(url)).is(200));
+    assert_eq!(everything(&s), before);
+}
+
+#[test]
+fn a_singleton_can_be_out_of_reach() {
+    let unclaimed = Rule::anyone().read(["TopSecret"]).update(["TopSecret"]).rows("CustomerId eq null");
+    let s = Client::new(world(0).rules(rules().into_iter().chain([unclaimed])));
+    ann(&s).get("TopSecret").is(200);
+    ann(&s).write("PATCH TopSecret", json!({"CustomerId": 1})).is(403);
+    admin(&s).write("PATCH TopSecret", json!({"CustomerId": 1})).is(200);
+    ann(&s).get("TopSecret").is(404);
+    ann(&s).send(Request::patch("TopSecret").json(json!({"CustomerId": null}))).is(404);
+    assert!(ann(&s).ids("Tags?$filter=$root/TopSecret/Id eq 1").is_empty());
 }
