@@ -1,19 +1,19 @@
 //! Keeps a request within its time limit, and off its worker once it computes for long.
 //!
 //! Evaluation does not wait, so it would hold up every other request of the worker. A request that has computed for a
-//! slice therefore moves, as it is, to a thread of its own.
+//! slice therefore moves, as it is, to a thread of its own, until it next waits.
 
 use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::task::Poll;
+use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
-use futures_util::future::{Either, select};
+use futures_util::future::BoxFuture;
 use tokio::runtime::Handle;
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::Semaphore;
 
 use crate::error::{Code, ODataError, Result};
 
@@ -35,9 +35,9 @@ pub(crate) struct Pace {
 }
 
 /// Stops the computing of a request that nobody waits for.
-struct Cancel(Arc<Pace>);
+struct Cancel<'a>(&'a Pace);
 
-impl Drop for Cancel {
+impl Drop for Cancel<'_> {
     fn drop(&mut self) {
         self.0.cancelled.store(true, Relaxed);
     }
@@ -85,8 +85,10 @@ impl Pace {
     /// Returns on a thread of the request's own.
     pub(crate) async fn leave_worker(&self) {
         self.slice_end.store(u64::MAX, Relaxed);
+        self.wants_thread.store(true, Relaxed);
+        let mut has_yielded = false;
         poll_fn(|context| {
-            if self.wants_thread.swap(true, Relaxed) {
+            if std::mem::replace(&mut has_yielded, true) {
                 return Poll::Ready(());
             }
             context.waker().wake_by_ref();
@@ -129,36 +131,67 @@ impl Pace {
         result
     }
 
-    /// Runs a request where it is called until it asks to move.
+    /// Runs a request where it is called, but for the stretches that it asks to have a thread for.
     pub(crate) async fn run<T: Send + 'static>(
         self: Arc<Self>,
         threads: &Arc<Semaphore>,
         work: impl Future<Output = T> + Send + 'static,
     ) -> Result<T> {
-        let mut work = Box::pin(work);
+        let work = Box::pin(work);
         let Ok(runtime) = Handle::try_current() else { return Ok(work.await) };
-        let here = poll_fn(|context| {
-            self.slice_end.store((self.start.elapsed() + SLICE).as_micros().try_into().unwrap_or(u64::MAX), Relaxed);
-            match work.as_mut().poll(context) {
-                Poll::Pending if self.wants_thread.load(Relaxed) => Poll::Ready(None),
-                poll => poll.map(Some),
+        let (_cancel, mut running) = (Cancel(&self), Running { pace: self.clone(), runtime, work: Some(work) });
+        loop {
+            let here = poll_fn(|context| {
+                let slice_end = (self.start.elapsed() + SLICE).as_micros().try_into().unwrap_or(u64::MAX);
+                match running.poll(context, slice_end) {
+                    Poll::Pending if self.wants_thread.swap(false, Relaxed) => Poll::Ready(None),
+                    poll => poll.map(Some),
+                }
+            });
+            if let Some(done) = here.await {
+                return Ok(done);
             }
-        });
-        if let Some(done) = here.await {
-            return Ok(done);
+            // Once the time is up it will only fail, which it can do here.
+            let Ok(Ok(thread)) = tokio::time::timeout(self.left(), threads.clone().acquire_owned()).await else {
+                return Ok(poll_fn(|context| running.poll(context, u64::MAX)).await);
+            };
+            // It comes back as soon as it waits. Otherwise those that wait for a lock could take every thread from the
+            // one that has the lock. The next poll on the worker gives it a real waker.
+            let elsewhere = tokio::task::spawn_blocking(move || {
+                let _thread = thread;
+                (running.poll(&mut Context::from_waker(Waker::noop()), u64::MAX), running)
+            });
+            match elsewhere.await.map_err(ODataError::internal)? {
+                (Poll::Ready(done), _) => return Ok(done),
+                (Poll::Pending, waiting) => running = waiting,
+            }
         }
-        // Once the time is up it will only fail, which it can do here.
-        let Ok(Ok(thread)) = tokio::time::timeout(self.left(), threads.clone().acquire_owned()).await else {
-            return Ok(work.await);
-        };
-        let (_cancel, (_waiting, abandoned)) = (Cancel(self), oneshot::channel::<()>());
-        let elsewhere = tokio::task::spawn_blocking(move || {
-            let _thread = thread;
-            match runtime.block_on(select(work, abandoned)) {
-                Either::Left((done, _)) => Ok(done),
-                Either::Right(_) => Err(ODataError::internal("the request was abandoned")),
-            }
-        });
-        elsewhere.await.map_err(ODataError::internal)?
+    }
+}
+
+/// A request that is under way. Dropping it undoes it, unless its commit has begun: that ends, with its hooks.
+struct Running<T: Send + 'static> {
+    pace: Arc<Pace>,
+    runtime: Handle,
+    work: Option<BoxFuture<'static, T>>,
+}
+
+impl<T: Send + 'static> Running<T> {
+    fn poll(&mut self, context: &mut Context<'_>, slice_end: u64) -> Poll<T> {
+        self.pace.slice_end.store(slice_end, Relaxed);
+        // Work that has ended or panicked is not put back.
+        let Some(mut work) = self.work.take() else { return Poll::Pending };
+        let poll = work.as_mut().poll(context);
+        self.work = poll.is_pending().then_some(work);
+        poll
+    }
+}
+
+impl<T: Send + 'static> Drop for Running<T> {
+    fn drop(&mut self) {
+        if let Some(work) = self.work.take().filter(|_| self.pace.shielded.load(Relaxed)) {
+            self.pace.slice_end.store(u64::MAX, Relaxed);
+            self.runtime.spawn(work);
+        }
     }
 }
