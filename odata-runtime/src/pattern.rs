@@ -3,6 +3,8 @@
 //! Matching takes time linear in the text, so a client cannot send a pattern that never ends. The
 //! price is that look-around and back-references are refused.
 
+use std::fmt::Display;
+
 use regex_lite::{Regex, RegexBuilder};
 
 use crate::value::ValueError;
@@ -17,10 +19,17 @@ pub(crate) struct Pattern {
 
 impl Pattern {
     const LARGEST_PROGRAM: usize = 1 << 20;
+    /// Parsing takes memory before the size of the program is known.
+    const LONGEST_SOURCE: usize = 32 << 10;
 
     pub(crate) fn new(source: &str, flags: &str) -> Result<Self, ValueError> {
         if let Some(flag) = flags.chars().find(|flag| !"dgimsuy".contains(*flag)) {
             return Err(ValueError::new(format!("'{flag}' is not a flag of regular expressions")));
+        }
+        let unusable =
+            |why: &dyn Display| ValueError::new(format!("the pattern '{}' cannot be used: {why}", excerpt(source)));
+        if source.len() > Self::LONGEST_SOURCE {
+            return Err(unusable(&format_args!("it is longer than {} bytes", Self::LONGEST_SOURCE)));
         }
         let translated = translate(source, flags.contains('s'));
         let anchored = if flags.contains('y') { format!(r"\A(?:{translated})") } else { translated };
@@ -33,8 +42,9 @@ impl Pattern {
             || builder.size_limit(Self::LARGEST_PROGRAM).build().map(|regex| (regex, Self::LARGEST_PROGRAM)),
             Ok,
         ) {
-            Ok((regex, size)) => Ok(Self { source: source.to_owned(), regex, states: size / 32 }),
-            Err(error) => Err(ValueError::new(format!("the pattern '{}' cannot be used: {error}", excerpt(source)))),
+            Ok((regex, _)) if regex.captures_len() > 1 => Err(unusable(&"a group is not in the syntax of ECMAScript")),
+            Ok((regex, size)) => Ok(Self { source: source.to_owned(), regex, states: source.len().max(size / 32) }),
+            Err(error) => Err(unusable(&error)),
         }
     }
 
@@ -79,6 +89,12 @@ fn translate(source: &str, dot_matches_all: bool) -> String {
                 translated.push_str(r"(?:\b\B)");
                 letters.next();
             }
+            // The engine would keep the bounds of every group for every state, which can take gigabytes.
+            ('(', false) if !rest.starts_with('?') => translated.push_str("(?:"),
+            ('(', false) if after_group_name(rest).is_some() => {
+                translated.push_str("(?:");
+                letters = after_group_name(rest).unwrap_or(rest).chars();
+            }
             ('[' | '&' | '~', true) => translated.extend(['\\', letter]),
             ('.', false) => translated.push_str(if dot_matches_all { ANYTHING } else { r"[^\n\r\x{2028}\x{2029}]" }),
             _ => {
@@ -88,4 +104,11 @@ fn translate(source: &str, dot_matches_all: bool) -> String {
         }
     }
     translated
+}
+
+/// What follows the `?<name>` that this text starts with.
+fn after_group_name(text: &str) -> Option<&str> {
+    let name = text.strip_prefix("?<")?;
+    let rest = name.trim_start_matches(|letter: char| letter.is_alphanumeric() || matches!(letter, '_' | '$'));
+    rest.strip_prefix('>').filter(|_| rest.len() < name.len())
 }
