@@ -122,10 +122,15 @@ impl<'a> Binder<'a> {
         self.aliases.iter().rev().find(|alias| alias.name == name)
     }
 
+    /// Counts parts of the query. What takes more memory than a part counts as several.
+    pub(super) fn grow(&mut self, parts: usize) -> Result<()> {
+        self.size += parts;
+        self.limits.query_size.check(self.size, "The query")
+    }
+
     /// Binds one level further in. Aliases and `$levels` multiply what a URL spells out, so both depth and size count.
     pub(super) fn deeper<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.size += 1;
-        self.limits.query_size.check(self.size, "The query")?;
+        self.grow(1)?;
         self.limits.nesting.check(self.depth, "The nesting of expressions and aliases")?;
         self.depth += 1;
         let bound = bind(self);

@@ -128,6 +128,7 @@ impl Binder<'_> {
         };
         if let Some((text, pattern)) = pattern {
             let pattern = pattern.map_err(|error| Code::InvalidValue.error(error.to_string()))?;
+            self.grow(pattern.states())?;
             return Ok((Expr::Matches(Box::new(text.clone()), Arc::new(pattern)), ty));
         }
         Ok((Expr::Call(function, arguments), ty))

@@ -128,6 +128,8 @@ impl Binder<'_> {
             let unbound = || Code::UnknownName.error(format!("{name} has no value; give it one with .bind(…)"));
             return if self.trusted { Err(unbound()) } else { Ok((Expr::NULL, Ty::Null)) };
         };
+        // Each use is a copy.
+        self.grow(alias.text.len() >> 10)?;
         let this = std::mem::replace(&mut self.this, alias.this);
         let bound = self.expression(&alias.value, hint.filter(|_| rest.is_empty()));
         self.this = this;
