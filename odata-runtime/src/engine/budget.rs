@@ -25,6 +25,18 @@ pub(super) fn weight(value: &Value<'_>) -> usize {
         }
 }
 
+/// The levels of lists and objects inside a value that a query has made.
+fn depth(value: &Value<'_>) -> usize {
+    let deepest = match value {
+        Value::Collection(members) => members.iter().map(depth).max(),
+        Value::Structured(value) => {
+            value.instance().record().and_then(|record| record.extras.iter().map(|(_, value)| depth(value)).max())
+        }
+        _ => None,
+    };
+    deepest.map_or(0, |deepest| deepest + 1)
+}
+
 impl Evaluator<'_> {
     /// Counts steps that are about to be taken.
     #[inline]
@@ -45,17 +57,28 @@ impl Evaluator<'_> {
         })
     }
 
+    /// Counts the steps of comparing a value with this many others.
+    #[inline]
+    pub(super) fn spend_comparing(self, value: &Value<'_>, others: usize) -> Eval<()> {
+        self.spend(others.saturating_mul(1 + weight(value) / 256))
+    }
+
     /// A match cannot be interrupted, so one that might outlast the time limit does not begin.
     pub(super) fn matches(self, pattern: &Pattern, text: &str) -> Eval<bool> {
-        const STEPS_PER_SECOND: u64 = 20_000_000;
+        const STEPS_PER_MILLISECOND: u128 = 20_000;
         let steps = pattern.states().saturating_mul(text.len());
         let time = self.session.limits().time;
-        if steps as u64 / STEPS_PER_SECOND > time.as_secs() {
+        if steps as u128 / STEPS_PER_MILLISECOND > time.as_millis() {
             let problem =
                 format!("Matching this pattern against {} bytes could exceed the limit time of {time:?}", text.len());
             return Err(Code::LimitExceeded.error(problem).into());
         }
         self.spend(steps).map(|()| pattern.is_match(text))
+    }
+
+    /// Each transformation can wrap the value of the one before, and so nest deeper than any one expression does.
+    pub(super) fn shallow<'v>(self, value: Value<'v>) -> Result<Value<'v>> {
+        self.session.limits().nesting.check(depth(&value), "The nesting of a computed value").map(|()| value)
     }
 
     /// Adds a value to a total of what is held at once.

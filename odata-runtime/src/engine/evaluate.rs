@@ -107,7 +107,9 @@ impl<'a> Evaluator<'a> {
             Expr::Constant(value) => value.borrowed(),
             Expr::Path(start, steps) => self.path(start, steps, scope)?,
             Expr::Compare(comparison, operands) => {
-                both(operands).map(|(left, right)| Value::Boolean(self.compare(*comparison, &left, &right)))?
+                let (left, right) = both(operands)?;
+                self.spend_comparing(&left, 1)?;
+                Value::Boolean(self.compare(*comparison, &left, &right))
             }
             Expr::And(terms) => self.connect(terms, false, scope)?,
             Expr::Or(terms) => self.connect(terms, true, scope)?,
@@ -134,13 +136,13 @@ impl<'a> Evaluator<'a> {
 
     fn evaluate_rare(self, expr: &'a Expr, scope: Scope<'a>) -> Eval<Value<'a>> {
         Ok(match expr {
-            Expr::Array(members) => Value::Collection(self.evaluate_all(members, scope)?),
+            Expr::Array(members) => self.shallow(Value::Collection(self.evaluate_all(members, scope)?))?,
             Expr::Object(members) => {
                 let values = self
                     .evaluate_all(members.iter().map(|(_, value)| value), scope)?
                     .into_iter()
                     .map(Value::into_owned);
-                Record::object(members.iter().map(|(name, _)| name.clone()).zip(values).collect())
+                self.shallow(Record::object(members.iter().map(|(name, _)| name.clone()).zip(values).collect()))?
             }
             Expr::Matches(text, pattern) => match self.evaluate(text, scope)? {
                 Value::String(text) => Value::Boolean(self.matches(pattern, &text)?),
@@ -208,7 +210,7 @@ impl<'a> Evaluator<'a> {
     fn is_in(self, [value, list]: &'a [Expr; 2], scope: Scope<'a>) -> Eval<Value<'a>> {
         let value = self.evaluate(value, scope)?;
         let contains = |members: &[Value<'_>]| {
-            self.spend(members.len())?;
+            self.spend_comparing(&value, members.len())?;
             Ok(Value::Boolean(members.iter().any(|member| self.equal(&value, member))))
         };
         match list {
