@@ -110,8 +110,8 @@ impl Figure {
         }
     }
 
-    /// Whether positions have two to four finite coordinates, lines have two ends or none, and rings
-    /// are closed.
+    /// Whether positions have two to four finite coordinates, lines have two ends or none, rings
+    /// are closed, and collections nest no deeper than the text that a database keeps can be read back.
     pub(crate) fn is_sound(&self) -> bool {
         let position =
             |position: &Position| (2..=4).contains(&position.len()) && position.iter().all(|value| value.is_finite());
@@ -126,8 +126,14 @@ impl Figure {
             Self::MultiPoint(points) => points.iter().all(position),
             Self::MultiLineString(lines) => lines.iter().all(line),
             Self::MultiPolygon(polygons) => polygons.iter().all(polygon),
-            Self::Collection(figures) => figures.iter().all(Self::is_sound),
+            Self::Collection(figures) => {
+                self.depth() <= Reader::DEEPEST_COLLECTION && figures.iter().all(Self::is_sound)
+            }
         }
+    }
+
+    fn depth(&self) -> usize {
+        if let Self::Collection(figures) = self { 1 + figures.iter().map(Self::depth).max().unwrap_or(0) } else { 0 }
     }
 }
 
