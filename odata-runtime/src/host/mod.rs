@@ -3,13 +3,17 @@
 mod serve;
 mod settings;
 
+use std::fmt::Display;
 use std::io;
+use std::task::{Poll, ready};
+use std::time::Duration;
 
 use actix_web::body::SizedStream;
 use actix_web::http::StatusCode;
 use actix_web::http::header::{CONTENT_LENGTH, HeaderValue};
 use actix_web::middleware::Compress;
 use actix_web::{HttpRequest, HttpResponse, Scope, web};
+use futures_util::stream::poll_fn;
 use futures_util::{StreamExt, TryStreamExt};
 pub(crate) use settings::Hosting;
 
@@ -35,11 +39,12 @@ impl Service {
             let service = service.clone();
             async move { outgoing(answer(&service, &request, payload).await) }
         });
-        if !self.hosting.uncompressed {
-            route = route.wrap(Compress::default());
-        }
         if !self.hosting.origins.is_empty() {
             route = route.wrap(self.hosting.cors());
+        }
+        // Outermost, because the CORS middleware keeps only the first line of `Vary`.
+        if !self.hosting.uncompressed {
+            route = route.wrap(Compress::default());
         }
         web::scope(prefix.trim_end_matches('/')).default_service(route)
     }
@@ -98,6 +103,20 @@ impl From<io::Error> for Upload {
     }
 }
 
+/// The chunks of a body. A transfer may take any time, but a client that stalls must not keep its connection for ever.
+fn arriving(mut payload: web::Payload, patience: Duration) -> impl futures_util::Stream<Item = Result<web::Bytes>> {
+    let broken = |why: &dyn Display| Code::InvalidBody.error(format!("The body has not arrived whole: {why}"));
+    let mut timer = None;
+    poll_fn(move |context| {
+        if let Poll::Ready(chunk) = payload.poll_next_unpin(context) {
+            timer = None;
+            return Poll::Ready(chunk.map(|chunk| chunk.map_err(|error| broken(&error))));
+        }
+        ready!(timer.get_or_insert_with(|| Box::pin(tokio::time::sleep(patience))).as_mut().poll(context));
+        Poll::Ready(Some(Err(broken(&format_args!("a pause exceeds the limit time of {patience:?}")))))
+    })
+}
+
 async fn receive(endpoint: &Endpoint, request: &Request, payload: web::Payload) -> Result<Body> {
     let (limits, media_type) =
         (&endpoint.core.limits, request.value("Content-Type").filter(|_| endpoint.takes_stream(request)));
@@ -107,9 +126,8 @@ async fn receive(endpoint: &Endpoint, request: &Request, payload: web::Payload) 
         "The body",
     )?;
     let mut size = 0_usize;
-    let chunks = payload.map(|chunk| {
-        let chunk =
-            chunk.map_err(|error| Code::InvalidBody.error(format!("The body has not arrived whole: {error}")))?;
+    let chunks = arriving(payload, limits.time).map(|chunk| {
+        let chunk = chunk?;
         size = size.saturating_add(chunk.len());
         limit.check(size, "The body").map(|()| chunk)
     });
@@ -131,7 +149,7 @@ async fn answer(service: &Service, original: &HttpRequest, payload: web::Payload
     };
     match admitted.await {
         Ok(body) => endpoint.respond(Request { body, ..request }).await,
-        Err(error) => endpoint.refuse(&request, &error),
+        Err(error) => endpoint.turn_away(&request, &error),
     }
 }
 

@@ -76,7 +76,12 @@ impl Endpoint {
         Pace::new(self.core.limits.time, "time")
     }
 
-    pub(crate) fn refuse(&self, request: &Request, error: &ODataError) -> Response {
+    /// For a request that the host does not hand over.
+    pub(crate) fn turn_away(&self, request: &Request, error: &ODataError) -> Response {
+        span(request).record("status", error.status()).in_scope(|| self.refuse(request, error))
+    }
+
+    fn refuse(&self, request: &Request, error: &ODataError) -> Response {
         self.guarded(refusal(request, error, None))
     }
 
@@ -90,12 +95,7 @@ impl Endpoint {
     }
 
     pub(crate) async fn respond(self: &Arc<Self>, request: Request) -> Response {
-        // A method that is not one of these is the client's own text.
-        let method = ["GET", "HEAD", "POST", "PUT", "PATCH", "MERGE", "DELETE"]
-            .into_iter()
-            .find(|known| *known == request.method);
-        let version = version::or_usual(&request).text();
-        let span = tracing::info_span!("odata.request", method, version, resource = Empty, status = Empty);
+        let span = span(&request);
         let (endpoint, pace, dialect) = (self.clone(), self.pace(), request.dialect);
         let work = endpoint.answer(request, pace.clone()).instrument(span.clone());
         let response = pace.run(&self.threads, work).await;
@@ -105,6 +105,11 @@ impl Endpoint {
     }
 
     async fn answer(self: Arc<Self>, mut request: Request, pace: Arc<Pace>) -> Response {
+        // Reading a body cannot be interrupted, and one that is compressed may be a thousand times as large.
+        let expansion = if request.value("Content-Encoding").is_some() { 1000 } else { 1 };
+        if request.body.bytes().len() > (1 << 20) / expansion {
+            pace.leave_worker().await;
+        }
         if let Err(error) =
             self.identify(&mut request).await.and_then(|()| body::decompress(&mut request, &self.core.limits))
         {
@@ -135,4 +140,12 @@ impl Endpoint {
             && has_streams()
             && Exchange::new(self, request, Surroundings::alone(&Pace::unlimited())).is_ok_and(is_upload)
     }
+}
+
+fn span(request: &Request) -> tracing::Span {
+    // A method that is not one of these is the client's own text.
+    let method =
+        ["GET", "HEAD", "POST", "PUT", "PATCH", "MERGE", "DELETE"].into_iter().find(|known| *known == request.method);
+    let version = version::or_usual(request).text();
+    tracing::info_span!("odata.request", method, version, resource = Empty, status = Empty)
 }
