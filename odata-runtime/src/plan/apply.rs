@@ -184,10 +184,12 @@ impl Binder<'_> {
     }
 
     /// Adds an alias to the output, unless the name is taken.
-    fn attach(&self, output: &mut Ty, extra: Extra) -> Result<Arc<str>> {
+    fn attach(&mut self, output: &mut Ty, extra: Extra) -> Result<Arc<str>> {
         let Some(shape) = output.shape() else {
             return Err(self.mismatch("An alias", "structured values to be added to", output));
         };
+        // Each alias copies those before it.
+        self.grow(shape.extras.len() / 64)?;
         let name = extra.name.clone();
         let declared = shape
             .ty

@@ -123,7 +123,7 @@ impl Parser<'_> {
                 self.unary(Expr::Negate)
             }
             Some('(') => self.parenthesised(Self::expression),
-            Some('[') => self.enclosed("[", "]", Self::json_value).map(Expr::Array),
+            Some('[') => self.array(Self::json_value).map(Expr::Array),
             Some('{') => self.enclosed("{", "}", Self::json_member).map(Expr::Object),
             Some('"') => Err(self.error("a string is written in single quotes")),
             _ => self.call_or_path(),

@@ -1,7 +1,7 @@
 //! Query options, at the top of a URL and nested in `$select` and `$expand`.
 
 use super::decode::{decode, decode_search, decode_value};
-use super::parser::{Parser, is_blank};
+use super::parser::{Parser, check_length, is_blank};
 use super::{Item, Levels, Options};
 use crate::error::{Code, Result};
 use crate::identifier::is_identifier;
@@ -85,6 +85,7 @@ impl Options {
     }
 
     fn note(&mut self, name: &str, value: &str) -> Result<()> {
+        check_length(self.written.len() + 1)?;
         if name.starts_with(['$', '@']) && self.get(name).is_some() {
             return Err(Code::InvalidQueryOption.error(format!("{} is given more than once", excerpt(name))));
         }

@@ -24,6 +24,15 @@ pub(super) fn is_blank(letter: char) -> bool {
     matches!(letter, ' ' | '\t' | '\r' | '\n')
 }
 
+/// Names are compared with those before them, which no time limit interrupts, and `$query` has room for millions.
+pub(super) fn check_length(items: usize) -> Result<()> {
+    const MOST: usize = 2_000;
+    if items > MOST {
+        return Err(Code::LimitExceeded.error(format!("A list of names or options exceeds the limit of {MOST} items")));
+    }
+    Ok(())
+}
+
 impl<'a> Parser<'a> {
     pub(super) fn new(subject: &'a str, text: &'a str, legacy: bool, limits: &Limits) -> Self {
         Self { subject, text, rest: text, nesting: limits.nesting, depth: 0, times: true, legacy }
@@ -157,9 +166,23 @@ impl<'a> Parser<'a> {
     pub(super) fn list<T>(&mut self, separator: &str, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let mut items = vec![item(self)?];
         while self.separator(separator) {
+            check_length(items.len() + 1)?;
             items.push(item(self)?);
         }
         Ok(items)
+    }
+
+    /// The members of a JSON array, which have no names and so may be many.
+    pub(super) fn array<T>(&mut self, mut member: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        let mut members = Vec::new();
+        self.enclosed("[", "]", |parser| {
+            members.push(member(parser)?);
+            while parser.separator(",") {
+                members.push(member(parser)?);
+            }
+            Ok(())
+        })?;
+        Ok(members)
     }
 
     /// Any number of items between commas, inside brackets.
