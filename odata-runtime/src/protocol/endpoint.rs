@@ -107,7 +107,7 @@ impl Endpoint {
     async fn answer(self: Arc<Self>, mut request: Request, pace: Arc<Pace>) -> Response {
         // Reading a body cannot be interrupted, and one that is compressed may be a thousand times as large.
         let expansion = if request.value("Content-Encoding").is_some() { 1000 } else { 1 };
-        if request.body.bytes().len() > (1 << 20) / expansion {
+        if request.body.bytes().len() > (128 << 10) / expansion {
             pace.leave_worker().await;
         }
         if let Err(error) =

@@ -126,7 +126,7 @@ impl Request {
             .iter()
             .filter(|(known, _)| known.eq_ignore_ascii_case(name))
             .map(|(_, value)| Cow::Borrowed(value.trim()));
-        values.reduce(|all, value| if all == value { all } else { format!("{all},{value}").into() })
+        values.reduce(|all, value| if all == value { all } else { (all.into_owned() + "," + &value).into() })
     }
 }
 

@@ -56,6 +56,21 @@ impl Part {
             .iter()
             .find(differs)
             .map(|name| Code::InvalidHeader.error(format!("A request in a batch cannot have the header {name}")));
+        request.root.clone_from(&batch.root);
+        (request.dialect, request.caller) = (batch.dialect, batch.caller.clone());
+        Self {
+            id,
+            depends_on,
+            request: if let Some(error) = forbidden { Err((Box::new(request), error)) } else { Ok(request) },
+        }
+    }
+
+    /// This copies the batch's headers, so it waits until the number of requests is known to be within its limit.
+    fn inherit(&mut self, batch: &Request) {
+        let request = match &mut self.request {
+            Ok(request) => request,
+            Err((request, _)) => request,
+        };
         let is_own = |name: &str| {
             name.starts_with("content-")
                 || name.starts_with("if-")
@@ -67,13 +82,6 @@ impl Part {
             .filter(|(name, _)| !is_own(&name.to_ascii_lowercase()) && request.value(name).is_none());
         let inherited: Vec<_> = inherited.cloned().collect();
         request.headers.extend(inherited);
-        request.root.clone_from(&batch.root);
-        (request.dialect, request.caller) = (batch.dialect, batch.caller.clone());
-        Self {
-            id,
-            depends_on,
-            request: if let Some(error) = forbidden { Err((Box::new(request), error)) } else { Ok(request) },
-        }
     }
 
     fn request(&self) -> &Request {
@@ -106,7 +114,7 @@ pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
     if is_json && is_legacy {
         return Err(Code::UnsupportedMediaType.error("Before version 4 a batch must be multipart/mixed"));
     }
-    let groups = if is_json {
+    let mut groups = if is_json {
         json::read(request, &body::json(request, limits)?)?
     } else {
         multipart::read(request, &content_type, &body::multipart(request, limits)?)?
@@ -114,6 +122,7 @@ pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
     limits
         .batch_requests
         .check(groups.iter().map(|group| group.parts.len()).sum(), "The number of requests in the batch")?;
+    groups.iter_mut().flat_map(|group| &mut group.parts).for_each(|part| part.inherit(request));
     // Before version 4 an id means something only inside its change set.
     groups.chunks(if is_legacy { 1 } else { usize::MAX }).try_for_each(check_ids)?;
     // Clients of 4.0 send an `Accept` for the parts, and know only one format for the whole.
