@@ -114,6 +114,31 @@ fn an_alias_cannot_multiply_a_long_literal_or_a_large_pattern() {
 }
 
 #[test]
+fn names_that_are_each_compared_with_all_the_others_are_limited() {
+    let s = plain();
+    for (around, item, separator) in [
+        ("~", "@a#=1", "&"),
+        ("$expand=Parent(~)", "@a#=1", ";"),
+        ("$select=~", "a#", ","),
+        ("$apply=groupby((~))", "a#", ","),
+        ("$compute=~", "1 as a#", ","),
+        ("$apply=aggregate(~)", "$count as a#", ","),
+        ("$compute={~} as A", r#""a#":1"#, ","),
+    ] {
+        let ask = |count: usize| {
+            let items: Vec<_> = (0..count).map(|n| item.replace('#', &n.to_string())).collect();
+            s.send(Request::post("Nodes/$query?$top=1").body(around.replace('~', &items.join(separator))))
+        };
+        ask(500).is(200);
+        ask(20_000).refused(400, "exceeds the limit");
+    }
+    for (open, close) in [('(', ')'), ('[', ']')] {
+        let values = format!("$filter=Id in {open}{}2{close}", "0,".repeat(5_000));
+        assert_eq!(s.send(Request::post("Nodes/$query").body(values)).is(200).json()["value"][0]["Id"], 2);
+    }
+}
+
+#[test]
 fn a_pattern_is_refused_before_it_can_cost_too_much() {
     let s = plain();
     let matching = |text: &str, pattern: &str| {

@@ -97,7 +97,7 @@ fn long_paths_are_not_nesting() {
         format!("$filter=More{} eq 1", "/a".repeat(15_000)),
     ] {
         let reply = s.get(&format!("Nodes?$top=1&{query}"));
-        assert!(reply.response.status() == 200 || reply.text().contains("limit nesting"), "{:.300}", reply.text());
+        assert!(reply.response.status() == 200 || reply.text().contains("exceeds the limit"), "{:.300}", reply.text());
     }
     for query in [format!("$expand={}Parent", "Parent/".repeat(4000)), format!("$select={}Id", "Parent/".repeat(4000))]
     {
