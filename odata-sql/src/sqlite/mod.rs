@@ -39,6 +39,9 @@ fn failure(error: rusqlite::Error) -> ODataError {
             ODataError::unavailable(error)
         }
         _ if error.to_string().contains(functions::UNDECIDED) => undecided(),
+        _ if error.to_string().contains("Expression tree is too large") => {
+            ODataError::new(400, "LimitExceeded", "The nesting of the query exceeds the limit of the database")
+        }
         _ => ODataError::internal(error),
     }
 }
