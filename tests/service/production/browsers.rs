@@ -39,7 +39,8 @@ fn a_preflight_needs_no_credentials() {
 
 #[test]
 fn vary_names_all_that_a_response_depends_on() {
-    let service = plain().service.allow_origins([APP.1]);
+    let s = plain();
+    let service = s.service.allow_origins([APP.1]);
     let vary = mounted(&service, "GET $metadata", &[APP, ("Accept-Encoding", "gzip")], "").header("Vary");
     assert!(["origin", "accept-encoding", "odata-maxversion"].iter().all(|name| vary.contains(name)), "{vary}");
 }

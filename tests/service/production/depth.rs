@@ -202,3 +202,12 @@ fn a_geometry_is_stored_only_if_it_can_be_read_back() {
     post(17).is(400);
     assert_eq!(s.ids("Nodes?$filter=Shape ne null"), [101]);
 }
+
+#[test]
+fn lambdas_that_are_too_deep_for_sqlite_are_refused() {
+    let scratch = crate::database::Scratch::sqlite();
+    let s = Client::as_built(yard(&Gate::default()).store(scratch.database().create_missing()));
+    let url = |depth| format!("Tags?$filter={}", nested("$root/Tags/any(t:", "true", ")", depth));
+    s.get(&url(10)).is(200);
+    s.get(&url(60)).refused(400, "limit of the database");
+}

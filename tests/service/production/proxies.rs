@@ -46,8 +46,8 @@ fn a_header_that_is_no_host_or_path_stays_out_of_links() {
 #[test]
 fn a_public_root_starts_every_link_and_is_understood_in_bodies() {
     const PUBLIC: &str = "https://api.example/v1";
-    let service = limited(Limits::default().page_size(1)).service.trust_forwarding().public_root(PUBLIC);
-    let service = &service;
+    let s = limited(Limits::default().page_size(1));
+    let service = &s.service.trust_forwarding().public_root(PUBLIC);
     assert_eq!(root(service, &FORWARDED), format!("{PUBLIC}/"));
     let body = json!({"Parent@odata.bind": format!("{PUBLIC}/Nodes(1)")}).to_string();
     assert_eq!(mounted(service, "POST Nodes", &[JSON], body).header("Location"), format!("{PUBLIC}/nodes(101)"));
