@@ -198,7 +198,9 @@ impl<'a> Narrowed<'a> {
     }
 
     fn compute(&mut self, name: &Arc<str>, expr: &plan::Expr) {
+        let before = self.translator.parts + self.translator.copied;
         let value = self.translator.value(expr);
+        let parts = self.translator.parts + self.translator.copied - before;
         let probe = value
             .clone()
             .filter(Expr::can_fail)
@@ -212,7 +214,7 @@ impl<'a> Narrowed<'a> {
             }
             _ => {}
         }
-        self.translator.computed.push((name.clone(), value));
+        self.translator.computed.push((name.clone(), value, parts));
     }
 
     /// Returns what is left of a condition.

@@ -166,7 +166,11 @@ impl<'a> Translator<'a> {
     pub(super) fn path(&mut self, start: &Start, steps: &[Step], end: End) -> Option<Expr> {
         match (start, steps) {
             (Start::Variable(slot), [Step::Named(name)]) if *slot == self.base && end != End::Offset => {
-                self.computed.iter().rfind(|(known, _)| known == name)?.1.clone()
+                // Each use is a copy, so a chain of computed values can double at every step.
+                const MOST_COPIED: usize = 1_000;
+                let (_, value, parts) = self.computed.iter().rfind(|(known, ..)| known == name)?;
+                self.copied = Some(self.copied + parts).filter(|copied| *copied <= MOST_COPIED)?;
+                value.clone()
             }
             (Start::Variable(slot), _) => {
                 self.from(self.variables.get(slot.checked_sub(self.base)?)?.clone(), steps, end)

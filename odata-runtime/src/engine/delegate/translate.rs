@@ -26,8 +26,11 @@ pub(super) struct Translator<'a> {
     /// The number of the first variable. Those before it belong to the levels of `$expand` above.
     pub(super) base: usize,
     pub(super) variables: Vec<Variable>,
-    /// What `compute` has attached to the first variable.
-    pub(super) computed: Vec<(Arc<str>, Option<Expr>)>,
+    /// What `compute` has attached to the first variable, and the parts of each.
+    pub(super) computed: Vec<(Arc<str>, Option<Expr>, usize)>,
+    /// The parts that have been translated so far, and those that are copies of computed values.
+    pub(super) parts: usize,
+    pub(super) copied: usize,
     /// The last number that rows have been given.
     pub(super) numbered: usize,
 }
@@ -92,6 +95,8 @@ impl<'a> Translator<'a> {
             base,
             variables: vec![member],
             computed: Vec::new(),
+            parts: 0,
+            copied: 0,
             numbered: 0,
         }
     }
@@ -132,6 +137,7 @@ impl<'a> Translator<'a> {
 
     pub(super) fn value(&mut self, expr: &plan::Expr) -> Option<Expr> {
         use plan::Expr::*;
+        self.parts += 1;
         match expr {
             Constant(value) => constant(value),
             Path(start, steps) => self.path(start, steps, End::Value),
