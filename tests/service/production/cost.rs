@@ -86,7 +86,8 @@ fn a_large_body_is_read_while_the_worker_answers_another() {
 
 #[test]
 fn values_that_multiply_are_stopped_by_their_size() {
-    let s = limited(Limits::default().held_bytes(1 << 20));
+    // In memory, because a database can count rows without making their values.
+    let s = Client::as_built(yard(&Gate::default()).limits(Limits::default().held_bytes(1 << 20)));
     let lists = (0..40).map(|n| format!("/compute(concat(A{n},A{n}) as A{})", n + 1)).collect::<String>();
     for query in [
         format!("$apply={}", long_text(50)),
@@ -102,6 +103,15 @@ fn values_that_multiply_are_stopped_by_their_size() {
     }
     let wide = nested("Parent($expand=Children($expand=", "Parent", "))", 3);
     plain().get(&format!("Nodes?$expand={wide}")).refused(400, "limit response_entities of 100000");
+}
+
+#[test]
+fn computed_values_that_double_are_not_spelled_out_for_a_database() {
+    let scratch = Scratch::sqlite();
+    let builder = yard(&Gate::default()).limits(Limits::default().held_bytes(1 << 20));
+    let s = Client::as_built(builder.store(scratch.database().create_missing()));
+    s.get(&format!("Nodes?$apply={}", long_text(50))).refused(400, "limit held_bytes");
+    assert_eq!(s.ids(&format!("Nodes?$apply=filter(Id eq 2)/{}/filter(length(A12) eq 8192)", long_text(12))), [2]);
 }
 
 #[test]
