@@ -43,7 +43,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     if options.auth {
         builder = access::guarded(builder, data::table(&options.data, "Customers")?);
     }
-    let service = builder.build().await?;
+    let service = builder.snapshots().asynchronous().build().await?;
     let service = options.public_root.map_or(service.clone(), |url| service.public_root(&url));
     println!("Northwind is at http://{}/odata/", options.listen);
     Ok(service.serve(&options.listen).await?)

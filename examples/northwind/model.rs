@@ -31,7 +31,7 @@ pub struct CustomerDemographic {
 }
 
 #[derive(Clone, Deserialize, EntityType)]
-#[entity_set]
+#[entity_set(track_changes)]
 #[odata(to_many(CustomerDemographic, partner = "Customers"))]
 #[serde(rename_all = "PascalCase")]
 pub struct Customer {
@@ -121,7 +121,7 @@ pub struct OrderDetail {
 }
 
 #[derive(Clone, Deserialize, EntityType)]
-#[entity_set]
+#[entity_set(track_changes)]
 #[serde(rename_all = "PascalCase")]
 pub struct Order {
     #[odata(key, computed, rename = "OrderID")]

@@ -72,7 +72,8 @@ pub fn type_definition(input: TokenStream) -> TokenStream {
 /// The default name is the plural of the type's. These switches are enforced, and published as Capabilities:
 /// `read_only`, `no_insert`, `no_update`, `no_delete`, `no_filter`, `no_sort`, `no_expand`, `no_count`, `no_search`,
 /// `no_top` and `no_skip`. They restrict clients, and not your operations. `etag` gives each entity an ETag made from its
-/// content, which writes must then send. It also takes `table`, `description` and `annotate`.
+/// content, which writes must then send. `track_changes` gives clients delta links. It also takes `table`, `description`
+/// and `annotate`.
 #[proc_macro_attribute]
 pub fn entity_set(arguments: TokenStream, item: TokenStream) -> TokenStream {
     Report::run(|report| set::expand(arguments.into(), item.into(), false, report))
@@ -80,7 +81,7 @@ pub fn entity_set(arguments: TokenStream, item: TokenStream) -> TokenStream {
 
 /// Publishes one entity under a name of its own: `#[singleton("Me")]`. The builder's `seed_set` gives the entity.
 ///
-/// It takes `read_only`, `no_expand`, `etag`, `table`, `description` and `annotate`.
+/// It takes `read_only`, `no_expand`, `etag`, `track_changes`, `table`, `description` and `annotate`.
 #[proc_macro_attribute]
 pub fn singleton(arguments: TokenStream, item: TokenStream) -> TokenStream {
     Report::run(|report| set::expand(arguments.into(), item.into(), true, report))

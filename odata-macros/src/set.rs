@@ -10,7 +10,7 @@ use crate::names::{check_name, optional};
 use crate::report::{Report, scoped};
 
 /// `read_only` stands for three of the others, each of which is a field of the runtime's `Switches`.
-pub(crate) const SWITCHES: [&str; 12] = [
+pub(crate) const SWITCHES: [&str; 13] = [
     "read_only",
     "no_insert",
     "no_update",
@@ -23,6 +23,7 @@ pub(crate) const SWITCHES: [&str; 12] = [
     "no_top",
     "no_skip",
     "etag",
+    "track_changes",
 ];
 
 pub(crate) fn expand(tokens: TokenStream, item: TokenStream, singleton: bool, report: &mut Report) -> TokenStream {
@@ -38,7 +39,8 @@ pub(crate) fn expand(tokens: TokenStream, item: TokenStream, singleton: bool, re
     let read_only = arguments.flag("read_only").is_some();
     let [_, switches @ ..] = SWITCHES;
     let switches = switches.map(|switch| {
-        let given = (!singleton || matches!(switch, "no_expand" | "etag")) && arguments.flag(switch).is_some();
+        let given = (!singleton || matches!(switch, "no_expand" | "etag" | "track_changes"))
+            && arguments.flag(switch).is_some();
         let (on, switch) = (
             given || (read_only && matches!(switch, "no_insert" | "no_update" | "no_delete")),
             Ident::new(switch, Span::call_site()),

@@ -9,9 +9,10 @@ use crate::Service;
 use crate::access::{Credentials, Policy, Rule, SignIn};
 use crate::engine::{Core, Origin, Seed, Work};
 use crate::error::{BuildError, ODataError};
+use crate::features::Features;
 use crate::limits::Limits;
 use crate::model::{self, Blueprint, Vocabulary};
-use crate::protocol::{Dialect, Endpoint};
+use crate::protocol::{Dialect, Endpoint, Origins};
 use crate::registry::{Element, EntityType, PropertyType, Registration, Scope, SetDescriptor, Switches};
 use crate::storage::{Custom, Listed, Placement, Storage, Written};
 use crate::store::{Access, Collection, Store};
@@ -28,6 +29,8 @@ pub struct ServiceBuilder {
     placement: Placement,
     sign_in: Option<SignIn>,
     rules: Option<Vec<Rule>>,
+    features: Features,
+    callbacks: Vec<String>,
 }
 
 /// What `service!` calls.
@@ -60,6 +63,8 @@ pub fn builder(
         placement: Placement::default(),
         sign_in: None,
         rules: None,
+        features: Features::default(),
+        callbacks: Vec::new(),
     }
 }
 
@@ -206,6 +211,32 @@ impl ServiceBuilder {
         self
     }
 
+    /// Gives delta links for every set whose store can keep a history, as `#[entity_set(track_changes)]` does for one.
+    pub fn track_changes(mut self) -> Self {
+        self.features.track_changes = true;
+        self
+    }
+
+    /// Honours `Isolation: snapshot`, across a batch and across pages.
+    pub fn snapshots(mut self) -> Self {
+        self.features.snapshots = true;
+        self
+    }
+
+    /// Honours `Prefer: respond-async`.
+    pub fn asynchronous(mut self) -> Self {
+        self.features.asynchronous = true;
+        self
+    }
+
+    /// Like [`Self::asynchronous`], and honours `Prefer: callback` for URLs at these origins, such as
+    /// `https://hooks.example.com`. Any client can make the service send a `GET` to any path there.
+    #[cfg(feature = "callback")]
+    pub fn callbacks(mut self, origins: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.callbacks.extend(origins.into_iter().map(Into::into));
+        self.asynchronous()
+    }
+
     /// Replaces the default limits.
     pub fn limits(mut self, limits: Limits) -> Self {
         self.limits = limits;
@@ -267,11 +298,17 @@ impl ServiceBuilder {
     pub async fn build(mut self) -> Result<Service, BuildError> {
         self.select()?;
         self.blueprint.state = self.state.keys().copied().collect();
-        let model = Arc::new(model::build(&self.blueprint)?);
+        let (mut model, mut features) = (model::build(&self.blueprint)?, self.features);
+        features.callbacks = Origins::new(&self.callbacks).map_err(|problem| BuildError::new(vec![problem]))?;
+        features.settle(&mut model, &self.placement).map_err(BuildError::new)?;
+        let model = Arc::new(model);
         let policy = Policy::new(&model, self.rules, self.sign_in.as_ref().map(|sign_in| sign_in.ty))
             .map_err(BuildError::new)?;
-        let storage = Storage::open(&model, self.placement, self.limits.held_rows).await.map_err(BuildError::new)?;
-        let core = Arc::new(Core { storage: Arc::new(storage), model, limits: self.limits, state: self.state });
+        let storage = Storage::open(&model, self.placement, &self.limits, features.asynchronous)
+            .await
+            .map_err(BuildError::new)?;
+        let core =
+            Arc::new(Core { storage: Arc::new(storage), model, limits: self.limits, features, state: self.state });
         let failed = |error: ODataError| BuildError::new(vec![error.to_string()]);
         let work = Work::begin(&core, Access::SETUP).await.map_err(failed)?;
         let problems = work.session(Origin::none()).seed(&self.seeds).await.map_err(failed)?;

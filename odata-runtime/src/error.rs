@@ -27,7 +27,8 @@ struct Inner {
     message: String,
     target: Option<String>,
     details: Vec<ODataError>,
-    allow: Option<String>,
+    /// A header that its response must have.
+    header: Option<(&'static str, String)>,
     cause: Option<Box<dyn Error + Send + Sync>>,
 }
 
@@ -41,7 +42,7 @@ impl ODataError {
             message: message.into(),
             target: None,
             details: Vec::new(),
-            allow: None,
+            header: None,
             cause: None,
         }))
     }
@@ -133,17 +134,20 @@ impl ODataError {
 
     /// A 405, with the methods that the resource does allow.
     pub(crate) fn method_not_allowed(message: impl Into<String>, allow: String) -> Self {
-        let mut error = Code::MethodNotAllowed.error(message);
-        error.0.allow = Some(allow);
-        error
+        Code::MethodNotAllowed.error(message).with_header("Allow", allow)
+    }
+
+    pub(crate) fn with_header(mut self, name: &'static str, value: impl Into<String>) -> Self {
+        self.0.header = Some((name, value.into()));
+        self
     }
 
     pub(crate) fn has_cause(&self) -> bool {
         self.0.cause.is_some()
     }
 
-    pub(crate) fn allow(&self) -> Option<&str> {
-        self.0.allow.as_deref()
+    pub(crate) fn header(&self) -> Option<(&'static str, &str)> {
+        self.0.header.as_ref().map(|(name, value)| (*name, &**value))
     }
 
     pub(crate) fn not_implemented(what: impl Display) -> Self {

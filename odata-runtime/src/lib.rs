@@ -29,6 +29,7 @@ mod builder;
 pub mod conformance;
 mod engine;
 mod error;
+mod features;
 mod format;
 mod host;
 mod identifier;

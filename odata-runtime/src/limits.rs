@@ -23,6 +23,12 @@ pub struct Limits {
     pub(crate) batch_requests: Limit,
     pub(crate) held_bytes: Limit,
     pub(crate) time: Duration,
+    pub(crate) history: usize,
+    pub(crate) snapshots: usize,
+    pub(crate) snapshot_time: Duration,
+    pub(crate) jobs: usize,
+    pub(crate) job_time: Duration,
+    pub(crate) result_time: Duration,
 }
 
 impl Default for Limits {
@@ -41,6 +47,12 @@ impl Default for Limits {
             batch_requests: limit("batch_requests", 1_000, Code::LimitExceeded),
             held_bytes: limit("held_bytes", 256 << 20, Code::LimitExceeded),
             time: Duration::from_secs(30),
+            history: 100_000,
+            snapshots: 8,
+            snapshot_time: Duration::from_secs(5 * 60),
+            jobs: 100,
+            job_time: Duration::from_secs(60 * 60),
+            result_time: Duration::from_secs(60 * 60),
         }
     }
 }
@@ -131,6 +143,49 @@ impl Limits {
     #[must_use]
     pub fn batch_requests(mut self, requests: usize) -> Self {
         self.batch_requests.value = requests;
+        self
+    }
+
+    /// How many changes of entities and links each store remembers for delta links; at least 1. The default is 100,000.
+    #[must_use]
+    pub fn history(mut self, changes: usize) -> Self {
+        self.history = changes.max(1);
+        self
+    }
+
+    /// The most snapshots that one process keeps for next links; at least 1. Each holds a connection to its database. The
+    /// default is 8.
+    #[must_use]
+    pub fn snapshots(mut self, snapshots: usize) -> Self {
+        self.snapshots = snapshots.max(1);
+        self
+    }
+
+    /// How long a snapshot is kept, from when it was taken. The default is 5 minutes.
+    #[must_use]
+    pub fn snapshot_time(mut self, time: Duration) -> Self {
+        self.snapshot_time = time;
+        self
+    }
+
+    /// The most asynchronous requests that wait or run in one process. The default is 100.
+    #[must_use]
+    pub fn jobs(mut self, requests: usize) -> Self {
+        self.jobs = requests;
+        self
+    }
+
+    /// The longest that an asynchronous request may wait and run. The default is 1 hour.
+    #[must_use]
+    pub fn job_time(mut self, time: Duration) -> Self {
+        self.job_time = time;
+        self
+    }
+
+    /// How long the result of an asynchronous request is kept. The default is 1 hour.
+    #[must_use]
+    pub fn result_time(mut self, time: Duration) -> Self {
+        self.result_time = time;
         self
     }
 }

@@ -62,6 +62,10 @@ impl Pace {
         Self::new(Duration::MAX, "")
     }
 
+    pub(crate) fn cancel(&self) {
+        self.cancelled.store(true, Relaxed);
+    }
+
     fn overdue(&self) -> ODataError {
         Code::TimedOut.error(format!(
             "The request exceeds the limit {} of {:?}, and nothing of it is done",

@@ -3,10 +3,10 @@
 use std::sync::{Arc, OnceLock};
 
 use odata_runtime::ODataError;
-use odata_runtime::store::{self, Access, Part, Pending, Schema, Store};
+use odata_runtime::store::{self, Ability, Access, Part, Pending, Schema, Store};
 
 use crate::catalog::Catalog;
-use crate::sql::Writer;
+use crate::sql::{Dialect, Statement, Writer};
 use crate::transaction::{Driver, Observer, Transaction};
 use crate::{Result, migrate};
 
@@ -90,10 +90,29 @@ impl Store for Database {
         self.catalog.get().is_some_and(|catalog| Writer::new(catalog).accepts(part))
     }
 
+    fn offers(&self, ability: Ability) -> bool {
+        match ability {
+            Ability::History | Ability::Snapshots => true,
+            // SQLite has one writer, so a job that writes could not say that it lives.
+            Ability::Jobs => !matches!(self.driver.dialect(), Dialect::Sqlite),
+            _ => false,
+        }
+    }
+
     fn begin(&self, access: Access) -> Pending<'_, Arc<dyn store::Transaction>> {
         Box::pin(async move {
             let catalog = self.catalog.get().ok_or_else(|| ODataError::internal("the database is not open"))?.clone();
             let connection = self.driver.begin(access).await?;
+            if access.is_snapshot() {
+                // Both databases take the snapshot at the first read.
+                let text = match self.driver.dialect() {
+                    Dialect::Sqlite => "SELECT 1 FROM sqlite_master LIMIT 1",
+                    Dialect::Postgres => "SELECT 1",
+                };
+                let read =
+                    Statement { text: text.to_owned(), parameters: Vec::new(), types: Vec::new(), can_fail: false };
+                connection.run(read).await.inspect_err(|_| connection.end())?;
+            }
             Ok(Arc::new(Transaction { catalog, connection, observer: self.observer.clone() }) as _)
         })
     }

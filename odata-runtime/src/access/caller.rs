@@ -9,6 +9,7 @@ use std::sync::Arc;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
 use futures_util::future::BoxFuture;
+use siphasher::sip128::{Hasher128, SipHasher13};
 
 use crate::error::Result;
 
@@ -52,6 +53,7 @@ impl<T> Deref for Caller<T> {
 #[derive(Clone)]
 pub(crate) struct Identity {
     pub(super) value: Arc<dyn Any + Send + Sync>,
+    hash: fn(&dyn Any, &mut SipHasher13),
 }
 
 impl fmt::Debug for Identity {
@@ -62,7 +64,14 @@ impl fmt::Debug for Identity {
 
 impl Identity {
     pub(crate) fn new<T: Hash + Send + Sync + 'static>(value: T) -> Self {
-        Self { value: Arc::new(value) }
+        Self { value: Arc::new(value), hash: |value, hasher| value.downcast_ref::<T>().hash(hasher) }
+    }
+
+    /// The same for callers that count as one, in every process of one program.
+    pub(crate) fn digest(&self) -> uuid::Uuid {
+        let mut hasher = SipHasher13::new();
+        (self.hash)(&*self.value, &mut hasher);
+        uuid::Uuid::from_u128(hasher.finish128().as_u128())
     }
 
     pub(crate) fn caller<T: Send + Sync + 'static>(&self) -> Option<Caller<T>> {

@@ -13,19 +13,65 @@ use crate::store::Lock;
 use crate::value::{Record, Stream, Value};
 
 /// A value, with a branch for each child of its projection. A reference to an entity has none.
+#[derive(Clone)]
 pub(crate) struct Node {
     pub(crate) value: Value<'static>,
     pub(crate) branches: Vec<Branch>,
     pub(crate) is_reference: bool,
     pub(crate) content_id: Option<String>,
+    pub(crate) fate: Fate,
+}
+
+/// What a delta says of a member of a collection. Outside one, every member is new.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Fate {
+    New,
+    Changed,
+    /// Only what it is related to has changed.
+    Same,
+    /// It exists, but is no longer a member.
+    Left,
+    Deleted,
+}
+
+impl Fate {
+    /// Why it is no longer a member, in the words of a payload.
+    pub(crate) fn reason(self) -> Option<&'static str> {
+        match self {
+            Self::Left => Some("changed"),
+            Self::Deleted => Some("deleted"),
+            _ => None,
+        }
+    }
+}
+
+impl Node {
+    /// Without the entities that it is related to.
+    pub(crate) fn alone(&self, projection: &Projection) -> Self {
+        let branch = |(child, branch): (&Child, &Branch)| match child.link() {
+            Some(_) => Branch { count: branch.count, is_delta: true, ..Branch::default() },
+            None => branch.clone(),
+        };
+        let branches = projection.children.iter().zip(&self.branches).map(branch).collect();
+        Self { value: self.value.clone(), branches, content_id: None, ..*self }
+    }
 }
 
 /// One page of a collection, or one value, or no node for null.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Branch {
     pub(crate) nodes: Vec<Node>,
     pub(crate) count: Option<usize>,
     pub(crate) next: Option<Cursor>,
+    /// Whether it has only the members that have changed.
+    pub(crate) is_delta: bool,
+}
+
+impl Branch {
+    /// Whether a next link follows it, or a collection inside it.
+    pub(crate) fn continues(&self) -> bool {
+        self.next.is_some() || self.nodes.iter().flat_map(|node| &node.branches).any(Self::continues)
+    }
 }
 
 /// A value, after all those that it is nested in.
@@ -47,14 +93,29 @@ impl Session {
             }
             Held::One(_) => self.select(&found.selection(), &reading.query).await?,
         };
-        let mut tally = Tally { entities: page.members.len(), stream_bytes: 0 };
+        self.present_page(page, &reading.projection).await
+    }
+
+    pub(super) async fn present_page(&self, page: Page, projection: &Projection) -> Result<Branch> {
+        let nodes = self.present_at(page.members, projection, 0).await?;
+        Ok(Branch { nodes, count: page.count, next: page.next, is_delta: false })
+    }
+
+    /// `depth` is the number of levels above the projection, whose variables it must not use.
+    pub(super) async fn present_at(
+        &self,
+        members: Vec<Value<'static>>,
+        projection: &Projection,
+        depth: usize,
+    ) -> Result<Vec<Node>> {
+        let mut tally = Tally { entities: members.len(), stream_bytes: 0 };
         self.check(&tally)?;
-        let nodes = self.nodes(&[Vec::new()], vec![page.members], &reading.projection, false, &mut tally).await?;
+        let nodes = self.nodes(&[vec![Value::Null; depth]], vec![members], projection, false, &mut tally).await?;
         // Writing so many takes long too.
         if tally.entities > 20_000 && self.origin.pace.must_move(true)? {
             self.origin.pace.leave_worker().await;
         }
-        Ok(Branch { nodes: nodes.into_iter().flatten().collect(), count: page.count, next: page.next })
+        Ok(nodes.into_iter().flatten().collect())
     }
 
     fn check(&self, tally: &Tally) -> Result<()> {
@@ -92,7 +153,7 @@ impl Session {
                         lineages.push(parent.iter().chain([&value]).cloned().collect());
                     }
                     let content_id = self.content_id(&projection.ty, &value);
-                    siblings.push(Node { value, branches: Vec::new(), is_reference, content_id });
+                    siblings.push(Node { value, branches: Vec::new(), is_reference, content_id, fate: Fate::New });
                 }
                 nodes.push(siblings);
             }
@@ -103,7 +164,7 @@ impl Session {
                 for ((node, page), nodes) in
                     nodes.iter_mut().flatten().filter(|node| !node.is_reference).zip(pages).zip(below)
                 {
-                    node.branches.push(Branch { nodes, count: page.count, next: page.next });
+                    node.branches.push(Branch { nodes, count: page.count, next: page.next, is_delta: false });
                 }
             }
             Ok(nodes)

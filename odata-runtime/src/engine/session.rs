@@ -16,7 +16,7 @@ use crate::limits::Limits;
 use crate::model::{Mask, Model, SetId};
 use crate::pace::Pace;
 use crate::plan::{Permit, Resource};
-use crate::storage::{Storage, Transaction};
+use crate::storage::{Overlay, Storage, Transaction};
 use crate::store::{Access, Lock};
 use crate::sync::lock;
 use crate::value::Key;
@@ -25,6 +25,7 @@ pub(crate) struct Core {
     pub(crate) model: Arc<Model>,
     pub(crate) storage: Arc<Storage>,
     pub(crate) limits: Limits,
+    pub(crate) features: crate::features::Features,
     pub(crate) state: HashMap<TypeId, Arc<dyn Any + Send + Sync>>,
 }
 
@@ -92,17 +93,16 @@ struct Unit {
     spoiled: AtomicBool,
 }
 
+impl Unit {
+    fn new(transaction: Transaction) -> Arc<Self> {
+        let (held, notices) = (Mutex::default(), Mutex::default());
+        Arc::new(Self { transaction, held, notices, writes: 0.into(), spoiled: false.into() })
+    }
+}
+
 impl Work {
     pub(crate) async fn begin(core: &Arc<Core>, access: Access) -> Result<Self> {
-        let transaction = Transaction::begin(&core.storage, access).await;
-        let unit = Unit {
-            transaction,
-            held: Mutex::default(),
-            notices: Mutex::default(),
-            writes: 0.into(),
-            spoiled: false.into(),
-        };
-        Ok(Self { core: core.clone(), unit: Arc::new(unit) })
+        Ok(Self { core: core.clone(), unit: Unit::new(Transaction::begin(&core.storage, access).await) })
     }
 
     pub(crate) fn session(&self, origin: Origin) -> Session {
@@ -169,6 +169,11 @@ impl Session {
     /// For the service's own code, and for what the model says must follow from a write.
     pub(super) fn trusting(&self) -> Self {
         Self { trusted: true, ..self.clone() }
+    }
+
+    /// For reading another state of the data.
+    pub(super) fn through(&self, overlay: Arc<Overlay>) -> Self {
+        Self { unit: Unit::new(self.store().through(overlay)), ..self.clone() }
     }
 
     pub(super) fn limits(&self) -> &Limits {

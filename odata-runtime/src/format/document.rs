@@ -24,6 +24,7 @@ pub(crate) struct Document<'a> {
     /// For the results of an operation on each member of a collection: the type of one result.
     pub(crate) each: Option<&'a Ty>,
     pub(crate) next_link: Option<String>,
+    pub(crate) delta_link: Option<&'a str>,
 }
 
 impl Document<'_> {

@@ -5,7 +5,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use super::{Typed, Version, legacy};
 use crate::engine::{ALL_SET, Branch, Found, Part, Place};
 use crate::model::{Kind, Mask, Model, SetId, StructId, TypeRef};
-use crate::plan::{Child, Cursor, Form, Listed, Projection, Shape, Step, Ty};
+use crate::plan::{Child, Form, Listed, Projection, Shape, Step, Ty};
 use crate::value::text::Text;
 use crate::value::{Instance, Key, Primitive, Value};
 
@@ -30,20 +30,13 @@ pub(crate) fn escape(segment: &str) -> String {
     utf8_percent_encode(segment, IN_SEGMENT).collect()
 }
 
-/// The link to the page after one of `shown` members.
-pub(crate) fn with_query(url: &str, options: &[(String, String)], shown: usize, cursor: &Cursor) -> String {
-    let mut link = format!("{url}?");
-    for (name, value) in options.iter().filter(|(name, _)| !matches!(&**name, "$skip" | "$skiptoken")) {
-        let left = value
-            .trim()
-            .parse::<usize>()
-            .ok()
-            .filter(|_| name == "$top")
-            .map(|top| top.saturating_sub(shown).to_string());
-        let name = escape(name).replace('=', "%3D");
-        link.push_str(&format!("{name}={}&", utf8_percent_encode(left.as_ref().unwrap_or(value), IN_QUERY)));
+pub(crate) fn query_link(url: &str, options: &[(String, String)]) -> String {
+    let mut link = url.to_owned();
+    for (position, (name, value)) in options.iter().enumerate() {
+        let (separator, name) = (if position == 0 { '?' } else { '&' }, escape(name).replace('=', "%3D"));
+        link.push_str(&format!("{separator}{name}={}", utf8_percent_encode(value, IN_QUERY)));
     }
-    format!("{link}$skiptoken={}", cursor.encode())
+    link
 }
 
 #[derive(Clone, Copy)]
@@ -53,9 +46,22 @@ pub(crate) struct Links<'a> {
     /// The service root, with its final slash.
     pub(crate) root: &'a str,
     pub(crate) version: Version,
+    /// What every `$skiptoken` ends in.
+    pub(crate) marks: &'a str,
 }
 
 impl Links<'_> {
+    /// The link to the page after a branch, if there is one.
+    pub(crate) fn next(&self, url: &str, options: &[(String, String)], branch: &Branch) -> Option<String> {
+        let token = ("$skiptoken".to_owned(), branch.next.as_ref()?.encode() + self.marks);
+        let repeated = |(name, value): &(String, String)| {
+            let top = value.trim().parse::<usize>().ok().filter(|_| name == "$top");
+            (name.clone(), top.map_or_else(|| value.clone(), |top| top.saturating_sub(branch.nodes.len()).to_string()))
+        };
+        let options = options.iter().filter(|(name, _)| !matches!(&**name, "$skip" | "$skiptoken")).map(repeated);
+        Some(query_link(url, &options.chain([token]).collect::<Vec<_>>()))
+    }
+
     fn literal(&self, ty: &TypeRef, value: &Value<'_>) -> String {
         match (value, ty.kind) {
             (Value::String(text), _) => format!("'{}'", text.replace('\'', "''")),
@@ -142,10 +148,10 @@ impl Links<'_> {
 
     /// The next link of an expanded collection, whose navigation property is at `url`.
     pub(super) fn next_of(&self, url: &str, child: &Child, branch: &Branch) -> Option<String> {
-        let cursor = branch.next.as_ref()?;
+        branch.next.as_ref()?;
         let url = if let Some(Step::Cast(ty)) = child.steps.last() { self.cast(url, *ty) } else { url.to_owned() };
         let ending = if child.form == Form::References { "/$ref" } else { "" };
-        Some(with_query(&format!("{url}{ending}"), &child.options, branch.nodes.len(), cursor))
+        self.next(&format!("{url}{ending}"), &child.options, branch)
     }
 
     /// What V3 has in place of a context URL.

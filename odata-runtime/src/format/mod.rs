@@ -2,6 +2,7 @@
 
 pub(crate) mod atom;
 pub(crate) mod csdl;
+mod delta;
 mod document;
 pub(crate) mod json;
 pub(crate) mod legacy;
@@ -13,7 +14,7 @@ mod style;
 mod xml;
 
 pub(crate) use document::{Document, error, service_document};
-pub(crate) use link::{Links, escape, with_query};
+pub(crate) use link::{Links, escape, query_link};
 pub(crate) use outline::Typed;
 pub(crate) use parsed::Parsed;
 pub(crate) use style::{Metadata, Style, Syntax};

@@ -145,6 +145,15 @@ impl<'a> Datum<'a> {
             .referring(document.references)
     }
 
+    pub(super) fn node(model: &Model, node: &'a Node, projection: &'a Projection) -> Self {
+        Self::new(
+            model,
+            Source::Node(node, projection),
+            Typed::of(&projection.ty),
+            projection.ty.shape().map(|shape| &**shape),
+        )
+    }
+
     fn branch(model: &Model, branch: &'a Branch, projection: &'a Projection, typed: Typed, collection: bool) -> Self {
         let source = match branch.nodes.first() {
             _ if collection => Source::Nodes(&branch.nodes, projection),
@@ -360,7 +369,8 @@ impl<'a> Links<'a> {
             }
             let url = ty.and_then(|ty| model.navigation_named(ty, name)).and_then(url);
             let next = url.as_ref().and_then(|url| self.next_of(url, child, branch));
-            let inline = (child.form != Form::Count).then(|| datum.referring(child.form == Form::References));
+            let inline = (child.form != Form::Count && !branch.is_delta)
+                .then(|| datum.referring(child.form == Form::References));
             outline.related.push(Related { name, collection, url, inline, count: branch.count, next });
         }
     }

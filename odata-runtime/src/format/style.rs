@@ -28,11 +28,18 @@ pub(crate) struct Style {
     pub(crate) metadata: Metadata,
     /// Whether 64-bit integers and decimals are strings.
     pub(crate) ieee754: bool,
+    /// Whether every entity has its id, also where its key is shown.
+    pub(crate) ids: bool,
     /// The patterns of `include-annotations`. Without the preference every annotation is included.
     pub(crate) annotations: Option<Vec<String>>,
 }
 
 impl Style {
+    /// Only the JSON of 4.01 can nest a delta as `$expand` does.
+    pub(crate) fn flattens_deltas(&self, version: Version) -> bool {
+        self.syntax != Syntax::Json || version < Version::V401
+    }
+
     pub(crate) fn content_type(&self, version: Version) -> String {
         let metadata = match self.metadata {
             Metadata::None if self.syntax == Syntax::Light => "no",

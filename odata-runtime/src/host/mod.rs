@@ -158,7 +158,7 @@ fn outgoing(response: Response) -> HttpResponse {
         HttpResponse::build(StatusCode::from_u16(response.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR));
     for (name, value) in response.headers {
         if let Ok(value) = HeaderValue::try_from(value) {
-            builder.append_header((name, value));
+            builder.append_header((&*name, value));
         }
     }
     match response.body {

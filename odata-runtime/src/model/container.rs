@@ -1,6 +1,6 @@
 //! Entity sets and singletons.
 
-use super::StructId;
+use super::{LinkId, Model, SetId, StructId};
 use crate::registry::{Annotation, Element, Switches};
 
 /// An entity set, or a singleton, which is stored as a set of one.
@@ -40,5 +40,24 @@ impl EntitySet {
             self.indexes.push(index);
             self.indexes.len() - 1
         }))
+    }
+}
+
+/// The entities of a set, or the links of a relationship.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Holding {
+    Set(SetId),
+    Links(LinkId),
+}
+
+impl Model {
+    /// Whether its changes go into the history.
+    pub(crate) fn tracks(&self, holding: Holding) -> bool {
+        match holding {
+            Holding::Set(set) => self[set].switches.track_changes,
+            Holding::Links(links) => {
+                [self[links].source, self[links].target].iter().all(|set| self[*set].switches.track_changes)
+            }
+        }
     }
 }

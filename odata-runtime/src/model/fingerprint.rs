@@ -71,6 +71,12 @@ impl Model {
         }))
     }
 
+    /// What tells an entity from the others of its set.
+    pub(crate) fn identity(&self, entity: &Value<'_>) -> Key {
+        let typed = entity.instance().and_then(|instance| Some((instance, self.type_of(instance)?)));
+        typed.map_or_else(Key::lowest, |(instance, ty)| instance.identity(&self[ty].key))
+    }
+
     /// Equal for values that are stored alike.
     pub(crate) fn content<'v>(&self, values: impl IntoIterator<Item = Value<'v>>) -> String {
         digest(&self.flattened(values, &|_, _| true))

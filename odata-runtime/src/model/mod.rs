@@ -14,7 +14,7 @@ use std::collections::HashMap;
 use std::ops::{Index, IndexMut};
 
 pub(crate) use build::{Blueprint, build};
-pub(crate) use container::{EntitySet, Lookup, SetIndex};
+pub(crate) use container::{EntitySet, Holding, Lookup, SetIndex};
 pub(crate) use mask::{Denied, Mask};
 pub(crate) use operation::{Hook, Operation, Parameter};
 pub(crate) use relationship::{Holder, LinkTable, Navigation, Relationship, Route, Via};

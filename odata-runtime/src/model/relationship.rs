@@ -1,6 +1,6 @@
 //! Relationships, the navigation properties that show them, and how each is followed.
 
-use super::{LinkId, Lookup, Model, NavigationId, RelationshipId, SetId, StructId};
+use super::{Holding, LinkId, Lookup, Model, NavigationId, RelationshipId, SetId, StructId};
 use crate::registry::{Annotation, Element, NavigationDescriptor, OnDelete};
 use crate::value::{Key, Value};
 
@@ -90,6 +90,12 @@ impl Route {
             (Self::Linked { source_key, .. }, Some(source)) => source.identity(source_key),
             _ => Key::lowest(),
         }
+    }
+
+    /// What following it reads.
+    pub(crate) fn holdings(&self) -> impl Iterator<Item = Holding> + use<> {
+        let links = if let Self::Linked { links, .. } = self { Some(Holding::Links(*links)) } else { None };
+        self.set().map(Holding::Set).into_iter().chain(links)
     }
 
     /// The set that it leads into, unless it stays inside the source.

@@ -31,6 +31,13 @@ pub(crate) struct Child {
     pub(crate) options: Vec<(String, String)>,
 }
 
+impl Child {
+    /// The navigation property, if it is one.
+    pub(crate) fn link(&self) -> Option<&super::Link> {
+        if let Some(Step::Navigate(link)) = self.steps.first() { Some(link) } else { None }
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Form {
     Content,

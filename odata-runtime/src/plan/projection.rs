@@ -51,6 +51,30 @@ impl Projection {
         self.all || self.names.iter().any(|known| known == name)
     }
 
+    pub(crate) fn inlines_streams(&self) -> bool {
+        self.media
+            || self.ty.primitive() == Some(crate::value::Primitive::Stream)
+            || self.children.iter().any(|child| child.projection.inlines_streams())
+    }
+
+    /// Whether what is shown of an entity depends on the entities above it.
+    pub(crate) fn is_correlated(&self) -> bool {
+        self.children.iter().any(|child| child.correlated || child.stops_cycles || child.projection.is_correlated())
+    }
+
+    /// With expanded collections whole. Their next links would lead to another state than the one that is tracked.
+    pub(crate) fn unpaged(&self) -> Self {
+        let mut unpaged = self.clone();
+        let mut open = vec![&mut unpaged];
+        while let Some(projection) = open.pop() {
+            for child in &mut projection.children {
+                child.query.page = None;
+                open.push(&mut child.projection);
+            }
+        }
+        unpaged
+    }
+
     pub(crate) fn columns(&self, ty: StructId) -> Option<&[Column]> {
         self.layouts.iter().find(|(known, _)| *known == ty).map(|(_, columns)| columns.as_slice())
     }

@@ -2,7 +2,7 @@
 
 use super::binder::Purpose;
 use super::{Binder, Cursor, Ending, Expr, Form, Projection, Resource, Start, Step, Transformation, Ty};
-use crate::error::{Code, ODataError, Result};
+use crate::error::{Code, Result};
 use crate::model::Route;
 use crate::registry::Switches;
 use crate::url::{self, Options, Search};
@@ -116,9 +116,6 @@ fn in_lower_case(search: &Search) -> Search {
 impl Binder<'_> {
     /// How a GET reads a resource.
     pub(crate) fn reading(&mut self, resource: &Resource, options: &Options) -> Result<Reading> {
-        if options.get("$deltatoken").is_some() {
-            return Err(ODataError::not_implemented("Change tracking"));
-        }
         let ty = resource.result();
         let (allowed, what): (&[&str], _) = match (&resource.ending, ty.is_list()) {
             (Ending::Count, _) => (
@@ -134,7 +131,8 @@ impl Binder<'_> {
             (Ending::References | Ending::Raw | Ending::Media(_), _) => (&[], "a reference or a raw value"),
             _ => options_for(&ty),
         };
-        options.allow(allowed, what)?;
+        let tracks = ty.is_list() && ty.shape().is_some() && matches!(resource.ending, Ending::Itself | Ending::Count);
+        options.allow(&[allowed, if tracks { &["$deltatoken"] } else { &[] }].concat(), what)?;
         if let (Some(Step::Call(call)), Ending::Itself) = (resource.steps.last(), &resource.ending)
             && !self.model[call.operation].composable
         {

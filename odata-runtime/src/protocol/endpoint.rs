@@ -8,6 +8,8 @@ use tracing::Instrument;
 use tracing::field::Empty;
 
 use super::exchange::{Exchange, Surroundings};
+use super::isolation::Snapshots;
+use super::jobs::Jobs;
 use super::refusal::{finished, refusal};
 use super::{Request, Response, body, negotiate, version};
 use crate::access::{Identity, Policy, SignIn};
@@ -29,15 +31,28 @@ pub(crate) struct Endpoint {
     /// What V2 and V3 see of the model.
     renditions: [Rendition; 2],
     unmasked: Arc<Mask>,
-    threads: Arc<Semaphore>,
+    pub(super) threads: Arc<Semaphore>,
+    pub(super) snapshots: Snapshots,
+    /// `None` if no request can be asynchronous.
+    pub(super) jobs: Option<Jobs>,
 }
 
 impl Endpoint {
     pub(crate) fn new(core: Arc<Core>, sign_in: Option<SignIn>, policy: Policy) -> std::io::Result<Self> {
         let renditions = [Version::V2, Version::V3].map(|version| Rendition::new(&core.model, version));
         let threads = Arc::new(Semaphore::new(pace::THREADS));
-        let mut endpoint =
-            Self { core, sign_in, policy, metadata: Vec::new(), renditions, unmasked: Arc::default(), threads };
+        let jobs = core.features.asynchronous.then(|| Jobs::new(core.storage.ledger(), &core.limits));
+        let mut endpoint = Self {
+            jobs,
+            snapshots: Snapshots::new(),
+            core,
+            sign_in,
+            policy,
+            metadata: Vec::new(),
+            renditions,
+            unmasked: Arc::default(),
+            threads,
+        };
         for version in [Version::V1, Version::V2, Version::V3, Version::V4, Version::V401] {
             let model = &endpoint.core.model;
             let documents = match endpoint.rendition(version) {
@@ -72,7 +87,7 @@ impl Endpoint {
         Ok(())
     }
 
-    fn pace(&self) -> Arc<Pace> {
+    pub(super) fn pace(&self) -> Arc<Pace> {
         Pace::new(self.core.limits.time, "time")
     }
 
@@ -115,10 +130,23 @@ impl Endpoint {
         {
             return self.refuse(&request, &error);
         }
-        match Identity::scope(request.caller.clone(), self.run(&request, Surroundings::alone(&pace))).await {
+        let work = async {
+            if self.jobs.is_some()
+                && let Some(response) = Box::pin(self.defer(&request, &pace)).await?
+            {
+                return Ok(response);
+            }
+            self.run(&request, Surroundings::alone(&pace)).await
+        };
+        match Identity::scope(request.caller.clone(), work).await {
             Ok(response) => self.guarded(finished(&request, response)),
             Err(error) => self.refuse(&request, &error),
         }
+    }
+
+    /// For a request that runs in a task of its own.
+    pub(super) async fn run_as_caller(&self, request: &Request, surroundings: Surroundings<'_>) -> Result<Response> {
+        Identity::scope(request.caller.clone(), self.run(request, surroundings)).await
     }
 
     /// Whether a request's body is a media stream, which a host should not read into memory.

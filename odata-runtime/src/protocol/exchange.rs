@@ -1,14 +1,16 @@
 //! One request from start to end: parse, plan, run, respond. A request in a batch takes this same way.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
 
 use futures_util::future::BoxFuture;
 
 use super::headers::{self, Preferences};
+use super::isolation::{Held, SNAPSHOT};
 use super::negotiate::{self, Acceptable};
 use super::{Body, Dialect, Endpoint, Request, Response, batch, body, legacy, methods, version};
-use crate::engine::{Core, Origin, Verb, Work};
+use crate::engine::{Branch, Core, Origin, Verb, Work};
 use crate::error::{Code, ODataError, Result};
 use crate::format::{self, Links, Style, Version};
 use crate::pace::Pace;
@@ -24,11 +26,22 @@ pub(super) struct Surroundings<'a> {
     pub(super) work: Option<&'a Work>,
     /// The path of what each earlier request addressed or created, by that request's id. `None` outside a batch.
     pub(super) subjects: Option<&'a Arc<BTreeMap<String, String>>>,
+    /// That of its batch.
+    pub(super) snapshot: Option<&'a Arc<Held>>,
+    /// The id of the asynchronous request that it is, or is part of.
+    pub(super) job: Option<uuid::Uuid>,
+}
+
+/// What the links of a response carry on to the next request.
+#[derive(Default)]
+pub(super) struct Onward {
+    pub(super) marks: String,
+    pub(super) delta_link: Option<String>,
 }
 
 impl<'a> Surroundings<'a> {
     pub(super) fn alone(pace: &'a Arc<Pace>) -> Self {
-        Self { pace, work: None, subjects: None }
+        Self { pace, work: None, subjects: None, snapshot: None, job: None }
     }
 }
 
@@ -41,6 +54,11 @@ pub(super) struct Exchange<'a> {
     pub(super) permit: Permit,
     pub(super) preferences: Preferences,
     pub(super) surroundings: Surroundings<'a>,
+    /// What its `$skiptoken` carries beside the cursor.
+    marks: Vec<String>,
+    /// The snapshot that it reads.
+    pub(super) held: OnceLock<Arc<Held>>,
+    pub(super) onward: OnceLock<Onward>,
 }
 
 /// A URL from the service root on. It may be absolute, start with a slash, be relative, or start with `$` and a request's id.
@@ -71,7 +89,7 @@ fn relative(root: &str, url: &str, subjects: Option<&Arc<BTreeMap<String, String
     let id = first
         .strip_prefix('$')
         .or(first.strip_prefix("%24"))
-        .filter(|id| !["batch", "crossjoin", "all", "entity", "metadata"].contains(id));
+        .filter(|id| !["batch", "crossjoin", "all", "entity", "metadata", "async"].contains(id));
     match id.zip(subjects) {
         Some((id, subjects)) => subjects.get(id).map(|subject| format!("{subject}{rest}")).ok_or_else(|| {
             Code::UnknownReference
@@ -90,6 +108,10 @@ impl Endpoint {
         Box::pin(crate::panic::caught(async move {
             surroundings.pace.breathe().await?;
             let exchange = Exchange::new(self, request, surroundings)?;
+            exchange.isolates()?;
+            if let Some(response) = exchange.monitor().await? {
+                return Ok(response);
+            }
             let mut binder = exchange.binder();
             match binder.target(&exchange.url.path)? {
                 Target::ServiceDocument => exchange.service_document(),
@@ -116,9 +138,6 @@ impl<'a> Exchange<'a> {
         limits
             .url_length
             .check(request.url.strip_prefix(&request.root).unwrap_or(&request.url).len(), "The length of the URL")?;
-        if request.value("OData-Isolation").or(request.value("Isolation")).is_some() {
-            return Err(Code::PreconditionFailed.error("Snapshot isolation is not implemented"));
-        }
         if let Some(encoding) =
             request.value("Content-Encoding").filter(|encoding| !encoding.eq_ignore_ascii_case("identity"))
         {
@@ -159,7 +178,28 @@ impl<'a> Exchange<'a> {
         }
         let preferences = request.value("Prefer").map(|header| Preferences::parse(&header)).unwrap_or_default();
         let permit = endpoint.permit(request, version)?;
-        Ok(Self { endpoint, request, method, url, version, permit, preferences, surroundings })
+        let (marks, held, onward) = (url.options.take_marks(), OnceLock::new(), OnceLock::new());
+        Ok(Self { endpoint, request, method, url, version, permit, preferences, surroundings, marks, held, onward })
+    }
+
+    /// What the link that the client has followed carries under a mark.
+    pub(super) fn carried(&self, mark: char) -> Option<&str> {
+        self.marks.iter().find_map(|part| part.strip_prefix(mark))
+    }
+
+    /// Decides what the links of the response carry, which includes the snapshot.
+    pub(super) fn lead_on(&self, branch: &Branch, mut onward: Onward) {
+        if let Some(held) = self.held.get().filter(|_| branch.continues()) {
+            held.wanted.store(true, Ordering::Relaxed);
+            onward.marks += &format!("~{SNAPSHOT}{}", held.id.simple());
+        }
+        let _ = self.onward.set(onward);
+    }
+
+    /// Its URL, without the query.
+    pub(super) fn address(&self) -> String {
+        let segments = self.url.written_path().iter().map(|segment| format::escape(&segment.text));
+        format!("{}{}", self.request.root, segments.collect::<Vec<_>>().join("/"))
     }
 
     /// The kind of change that the method makes, or `None` if it only reads.
@@ -187,6 +227,7 @@ impl<'a> Exchange<'a> {
             mask: &self.permit.mask,
             root: &self.request.root,
             version: self.version,
+            marks: self.onward.get().map_or("", |onward| &onward.marks),
         }
     }
 

@@ -251,6 +251,11 @@ fn preferences(list: &str) -> Option<bool> {
         ("return", parsed.representation.is_some()),
         ("include-annotations", parsed.annotations.is_some()),
         ("continue-on-error", parsed.continue_on_error.is_some()),
+        ("track-changes", parsed.track_changes.is_some()),
+        ("allow-entityreferences", parsed.entity_references.is_some()),
+        ("respond-async", parsed.respond_async.is_some()),
+        ("wait", parsed.wait.is_some()),
+        ("callback", parsed.callback.is_some()),
     ];
     understood.into_iter().filter(|(name, _)| list.contains(name)).map(|(_, read)| read).reduce(|all, one| all && one)
 }

@@ -44,6 +44,13 @@ pub(super) struct Preferences {
     pub(super) representation: Option<Preference<bool>>,
     pub(super) annotations: Option<Preference<Vec<String>>>,
     pub(super) continue_on_error: Option<Preference<bool>>,
+    pub(super) track_changes: Option<Preference<()>>,
+    pub(super) entity_references: Option<Preference<()>>,
+    pub(super) respond_async: Option<Preference<()>>,
+    /// In seconds.
+    pub(super) wait: Option<Preference<u64>>,
+    /// The URL to call.
+    pub(super) callback: Option<Preference<String>>,
 }
 
 fn annotation_patterns(list: &str) -> Option<Vec<String>> {
@@ -61,11 +68,13 @@ impl Preferences {
         fn keep<T>(slot: &mut Option<Preference<T>>, value: Option<T>, spelling: &str) {
             *slot = slot.take().or(value.map(|value| Preference { value, spelling: spelling.to_owned() }));
         }
-        let mut all: Vec<_> = split(header, ',').filter_map(|preference| split(preference, ';').next()).collect();
+        let mut all: Vec<_> = split(header, ',').collect();
         // The name without the prefix wins over the one with it.
         all.sort_by_key(|preference| preference.to_ascii_lowercase().starts_with("odata."));
         let mut preferences = Self::default();
-        for spelling in all {
+        for preference in all {
+            let mut pieces = split(preference, ';');
+            let spelling = pieces.next().unwrap_or_default();
             let (name, value) = parameter(spelling);
             let one_of = |yes: &[&str], no: &str| {
                 Some(yes.iter().any(|yes| value.eq_ignore_ascii_case(yes)))
@@ -80,6 +89,16 @@ impl Preferences {
                 "include-annotations" => keep(&mut preferences.annotations, annotation_patterns(value), spelling),
                 "continue-on-error" => {
                     keep(&mut preferences.continue_on_error, one_of(&["", "true"], "false"), spelling)
+                }
+                "track-changes" => keep(&mut preferences.track_changes, value.is_empty().then_some(()), &name),
+                "allow-entityreferences" => {
+                    keep(&mut preferences.entity_references, value.is_empty().then_some(()), &name)
+                }
+                "respond-async" => keep(&mut preferences.respond_async, value.is_empty().then_some(()), &name),
+                "wait" => keep(&mut preferences.wait, value.parse().ok(), spelling),
+                "callback" => {
+                    let url = pieces.map(parameter).find(|(name, _)| name == "url");
+                    keep(&mut preferences.callback, url.map(|(_, url)| url.to_owned()), &name);
                 }
                 _ => {}
             }

@@ -119,6 +119,11 @@ impl Request {
         self
     }
 
+    /// The digest of the caller. It is the same for all requests where nobody signs in.
+    pub(crate) fn owner(&self) -> uuid::Uuid {
+        self.caller.as_ref().map(Identity::digest).unwrap_or_default()
+    }
+
     /// A header, with the values of all its lines.
     pub(crate) fn value(&self, name: &str) -> Option<Cow<'_, str>> {
         let values = self
@@ -134,15 +139,16 @@ impl Request {
 #[derive(Clone, Debug)]
 pub struct Response {
     pub(crate) status: u16,
-    pub(crate) headers: Vec<(&'static str, String)>,
+    pub(crate) headers: Vec<(Cow<'static, str>, String)>,
     pub(crate) body: Body,
     /// The path of the entity that it is about, by which later requests in a batch can refer to that.
     pub(crate) subject: Option<String>,
+    pub(crate) is_empty_delta: bool,
 }
 
 impl Response {
     pub(crate) fn new(status: u16) -> Self {
-        Self { status, headers: Vec::new(), body: Body::Bytes(Bytes::new()), subject: None }
+        Self { status, headers: Vec::new(), body: Body::Bytes(Bytes::new()), subject: None, is_empty_delta: false }
     }
 
     pub(crate) fn with(self, name: &'static str, value: impl Into<String>) -> Self {
@@ -150,12 +156,21 @@ impl Response {
     }
 
     pub(crate) fn maybe(mut self, name: &'static str, value: Option<impl Into<String>>) -> Self {
-        self.headers.extend(value.map(|value| (name, value.into())));
+        self.headers.extend(value.map(|value| (name.into(), value.into())));
         self
     }
 
     pub(crate) fn content(self, media_type: impl Into<String>, bytes: impl Into<Bytes>) -> Self {
         Self { body: Body::Bytes(bytes.into()), ..self.with("Content-Type", media_type) }
+    }
+
+    /// As `application/http`.
+    pub(crate) fn to_message(&self) -> Vec<u8> {
+        let reason = http::StatusCode::from_u16(self.status).ok().and_then(|status| status.canonical_reason());
+        let mut head = format!("HTTP/1.1 {} {}\r\n", self.status, reason.unwrap_or("Error"));
+        head.extend(self.headers().map(|(name, value)| format!("{name}: {}\r\n", value.replace(['\r', '\n'], " "))));
+        head.extend((!self.body().is_empty()).then(|| format!("Content-Length: {}\r\n", self.body().len())));
+        [head.as_bytes(), b"\r\n", self.body()].concat()
     }
 
     /// The HTTP status.
@@ -170,7 +185,7 @@ impl Response {
 
     /// Every header.
     pub fn headers(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.headers.iter().map(|(name, value)| (*name, &**value))
+        self.headers.iter().map(|(name, value)| (&**name, &**value))
     }
 
     /// The body. That of a media stream is in [`Self::stream`] instead.

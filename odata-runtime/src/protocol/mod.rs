@@ -7,6 +7,8 @@ mod exchange;
 #[cfg(test)]
 mod grammar_cases;
 mod headers;
+mod isolation;
+mod jobs;
 mod legacy;
 mod message;
 mod methods;
@@ -14,10 +16,12 @@ mod negotiate;
 mod payload;
 mod read;
 mod refusal;
+mod tracking;
 mod version;
 mod write;
 
 pub(crate) use endpoint::Endpoint;
+pub(crate) use jobs::callback::Origins;
 pub(crate) use message::Body;
 pub use message::{Request, Response};
 pub(crate) use version::Dialect;

@@ -1,10 +1,10 @@
 //! Answers a request that reads, and shows the results of those that write.
 
-use super::exchange::Exchange;
+use super::exchange::{Exchange, Onward};
 use super::{Body, Response, legacy, negotiate, version};
 use crate::engine::{Branch, Found, Held, Session, Work};
 use crate::error::{Code, Result};
-use crate::format::{self, Document, Links, Style, Syntax, Typed, Version, escape, with_query};
+use crate::format::{self, Document, Links, Style, Syntax, Typed, Version, escape};
 use crate::model::Kind;
 use crate::plan::{Binder, Ending, Projection, Reading, Resource, Step, Ty};
 use crate::registry::AnnotationValue;
@@ -31,34 +31,54 @@ fn is_own(projection: &Projection) -> bool {
         && projection.children.iter().all(own)
 }
 
-fn inlines_streams(projection: &Projection) -> bool {
-    projection.media
-        || projection.ty.primitive() == Some(Primitive::Stream)
-        || projection.children.iter().any(|child| inlines_streams(&child.projection))
-}
-
 impl Exchange<'_> {
     pub(super) async fn read(&self, mut binder: Binder<'_>, resource: &Resource) -> Result<Response> {
         let reading = binder.reading(resource, &self.url.options)?;
         let style = if is_raw(resource) { Style::default() } else { self.style_for(resource, &resource.result())? };
-        let own;
-        let work = match self.surroundings.work {
-            Some(work) => work,
-            None => {
-                own = Work::begin(self.core(), Access::READ).await?;
-                &own
-            }
+        let read = |session| self.read_in(session, resource, &reading, &style);
+        if let Some(work) = self.surroundings.work {
+            return read(work.session(self.origin())).await;
+        }
+        let Some(held) = self.snapshot().await? else {
+            let work = Work::begin(self.core(), Access::READ).await?;
+            return read(work.session(self.origin())).await;
         };
-        let session = work.session(self.origin());
+        let held = self.held.get_or_init(|| held);
+        let response = held.using(|snapshot| Box::pin(read(snapshot.session(self.origin())))).await?;
+        self.endpoint.snapshots.keep(held, &self.core().limits);
+        Ok(response)
+    }
+
+    async fn read_in(
+        &self,
+        session: Session,
+        resource: &Resource,
+        reading: &Reading,
+        style: &Style,
+    ) -> Result<Response> {
+        let (preferences, most) = (&self.preferences, self.core().limits.page_size);
+        let pages = preferences.page_size.as_ref().map(|size| format!("{}={}", size.spelling, size.value.min(most)));
+        if self.concerns_tracking()
+            && let Some(response) = Box::pin(self.track(&session, resource, reading, style)).await?
+        {
+            let tracks = preferences.track_changes.iter().map(|tracks| tracks.spelling.clone());
+            return Ok(self.applied(response, pages.into_iter().chain(tracks)));
+        }
         let mut found = session.find(resource).await?;
         if let Ending::EachFunction(invocation) = &resource.ending {
             found = session.call_on_each(&found, invocation).await?;
         }
-        let branch = match resource.ending {
-            Ending::Count => session.present(&found, &reading).await?,
+        let mut branch = match resource.ending {
+            Ending::Count => session.present(&found, reading).await?,
             _ if is_raw(resource) => Branch::default(),
-            _ => session.present(&found, &reading).await?,
+            _ => session.present(&found, reading).await?,
         };
+        let references =
+            preferences.entity_references.as_ref().filter(|_| !self.version.is_legacy() && !is_raw(resource));
+        if references.is_some() {
+            branch.refer_to_repeats(&self.core().model, &reading.projection);
+        }
+        self.lead_on(&branch, Onward::default());
         let is_stored = !resource.steps.iter().any(|step| matches!(step, Step::Call(_)))
             && !matches!(resource.ending, Ending::References);
         let covered = is_stored
@@ -67,23 +87,19 @@ impl Exchange<'_> {
             && reading.query.order.is_empty();
         let etag = self.etag(&session, resource, &found);
         let response = self.conditional(etag.clone(), covered && etag.is_some(), || {
-            self.shown(resource, &found, &reading, &branch, &style)
+            self.shown(resource, &found, reading, &branch, style)
         })?;
-        let pages = self
-            .preferences
-            .page_size
-            .as_ref()
-            .map(|size| format!("{}={}", size.spelling, size.value.min(self.core().limits.page_size)));
-        Ok(Response { subject: self.subject(&found), ..self.applied(response, pages) })
+        let applied = pages.into_iter().chain(references.map(|references| references.spelling.clone()));
+        Ok(Response { subject: self.subject(&found), ..self.applied(response, applied) })
     }
 
     pub(super) fn subject(&self, found: &Found) -> Option<String> {
         found.place.as_ref().map(|place| self.links().path(place).0)
     }
 
-    pub(super) fn applied(&self, response: Response, preference: Option<String>) -> Response {
+    pub(super) fn applied(&self, response: Response, preferences: impl IntoIterator<Item = String>) -> Response {
         let annotations = self.preferences.annotations.as_ref().map(|annotations| annotations.spelling.clone());
-        let applied: Vec<_> = preference.into_iter().chain(annotations).collect();
+        let applied: Vec<_> = preferences.into_iter().chain(annotations).collect();
         response.maybe("Preference-Applied", (!applied.is_empty()).then(|| applied.join(", ")))
     }
 
@@ -215,12 +231,11 @@ impl Exchange<'_> {
             return Ok(Response::new(204));
         }
         legacy::check_whole(self.version, branch)?;
-        if matches!(style.syntax, Syntax::Xml(_)) && inlines_streams(&reading.projection) {
+        if matches!(style.syntax, Syntax::Xml(_)) && reading.projection.inlines_streams() {
             return Err(Code::NotAcceptable.error("Only JSON can have the content of a stream inline"));
         }
         let (references, typed) = (matches!(resource.ending, Ending::References), self.typed(resource, ty));
-        let segments = self.url.written_path().iter().map(|segment| escape(&segment.text));
-        let url = format!("{}{}", links.root, segments.collect::<Vec<_>>().join("/"));
+        let url = self.address();
         let is_whole =
             collection && matches!(resource.ending, Ending::Itself) && reading.query.transformations.is_empty();
         let document = Document {
@@ -228,10 +243,12 @@ impl Exchange<'_> {
                 _ if is_legacy => links.legacy_context(found, ty, typed, references, self.url.options.get("$select")),
                 (true, true) => format!("{}#Collection($ref)", links.metadata()),
                 (true, false) => format!("{}#$ref", links.metadata()),
-                (false, _) => links.context(found, ty, &reading.projection),
+                (false, _) => {
+                    links.context(found, ty, &reading.projection) + if branch.is_delta { "/$delta" } else { "" }
+                }
             },
             name: self.name(resource),
-            binding: if is_whole { self.binding() } else { None },
+            binding: if is_whole && !branch.is_delta { self.binding() } else { None },
             typed,
             branch,
             projection: &reading.projection,
@@ -242,10 +259,8 @@ impl Exchange<'_> {
                 Ending::EachFunction(invocation) => Some(&invocation.result),
                 _ => None,
             },
-            next_link: branch
-                .next
-                .as_ref()
-                .map(|cursor| with_query(&url, &self.url.options.written, branch.nodes.len(), cursor)),
+            next_link: links.next(&url, &self.url.options.written, branch),
+            delta_link: self.onward.get().and_then(|onward| onward.delta_link.as_deref()),
             url,
         };
         // Clients expect a lone value in its form of 1.0, which is also what services send while they may.

@@ -11,7 +11,8 @@ pub(super) fn refusal(request: &Request, error: &ODataError, content_id: Option<
     let syntax = negotiate::for_error(request, version);
     let (media_type, body) = format::error(logged.as_ref().unwrap_or(error), content_id, syntax, version);
     let response = Response::new(error.status()).content(media_type, body);
-    finished(request, response.with("Content-Language", "en").maybe("Allow", error.allow()))
+    let response = error.header().into_iter().fold(response, |response, (name, value)| response.with(name, value));
+    finished(request, response.with("Content-Language", "en"))
 }
 
 /// Logs the cause under an id, and gives the error that has only the id.
@@ -38,5 +39,6 @@ pub(super) fn finished(request: &Request, response: Response) -> Response {
         _ => ("DataServiceVersion", "Accept, MaxDataServiceVersion, MinDataServiceVersion, Prefer"),
     };
     let version = response.header(name).is_none().then(|| version::or_usual(request).text());
-    response.maybe(name, version).with("Vary", vary)
+    let vary = response.header("Vary").is_none().then_some(vary);
+    response.maybe(name, version).maybe("Vary", vary)
 }

@@ -94,9 +94,29 @@ impl Exchange<'_> {
         if let Some(work) = self.surroundings.work {
             return attempt(work).await;
         }
-        let work = Work::begin(self.core(), Access::WRITE).await?;
+        let work = self.begin_writing().await?;
         let response = attempt(&work).await?;
-        self.surroundings.pace.shielding(work.commit()).await.map(|()| response)
+        self.commit(work).await.map(|()| response)
+    }
+
+    pub(super) async fn begin_writing(&self) -> Result<Work> {
+        Work::begin(self.core(), if self.surroundings.snapshot.is_some() { Access::JOURNALED } else { Access::WRITE })
+            .await
+    }
+
+    /// Commits, if the snapshot and the job that the request is part of allow it.
+    pub(super) async fn commit(&self, work: Work) -> Result<()> {
+        let (pace, mut written) = (self.surroundings.pace, None);
+        if let Some(held) = self.surroundings.snapshot {
+            let admitted = held.using(|_| Box::pin(held.snapshot().admit(&work)));
+            written = Some((held.snapshot(), pace.within(admitted).await?));
+        }
+        if let Some((jobs, id)) = self.endpoint.jobs.as_ref().zip(self.surroundings.job) {
+            pace.within(Box::pin(jobs.bind(id))).await?;
+        }
+        pace.shielding(work.commit()).await?;
+        written.into_iter().for_each(|(snapshot, facts)| snapshot.absorb(facts));
+        Ok(())
     }
 
     async fn answer(

@@ -208,6 +208,7 @@ pub struct Switches {
     pub no_top: bool,
     pub no_skip: bool,
     pub etag: bool,
+    pub track_changes: bool,
 }
 
 impl Switches {
@@ -223,6 +224,7 @@ impl Switches {
         no_top: false,
         no_skip: false,
         etag: false,
+        track_changes: false,
     };
 }
 

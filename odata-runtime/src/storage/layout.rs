@@ -58,6 +58,8 @@ pub(crate) struct Layouts {
     pub(crate) sets: BTreeMap<SetId, Layout>,
     pub(crate) links: BTreeMap<LinkId, LinkLayout>,
     pub(crate) streams: Option<Arc<Table>>,
+    pub(super) history: Option<super::history::Tables>,
+    pub(super) jobs: Option<Arc<Table>>,
     pub(crate) schema: Schema,
 }
 
@@ -135,8 +137,16 @@ impl Draft {
         positions.into_iter().filter_map(|position| self.table.columns.get(position).cloned()).collect()
     }
 
-    /// A table of the service's own, whose first columns are its key.
-    pub(super) fn keyed(mut self, width: usize) -> Arc<Table> {
+    /// A table of the service's own, whose first `width` columns are its key.
+    pub(super) fn own(position: usize, name: &str, columns: &[(&str, Type)], width: usize) -> Arc<Table> {
+        let mut draft = Self::new(position, name);
+        for (name, ty) in columns {
+            draft.column(name, *ty, false);
+        }
+        draft.keyed(width)
+    }
+
+    fn keyed(mut self, width: usize) -> Arc<Table> {
         self.table.key = self.at(0..width);
         Arc::new(self.table)
     }
@@ -229,7 +239,7 @@ impl Layouts {
     /// # Errors
     ///
     /// With each clash of names.
-    pub(super) fn new(model: &Model, sets: &[SetId]) -> Result<Self, Vec<String>> {
+    pub(super) fn new(model: &Model, sets: &[SetId], keeps_jobs: bool) -> Result<Self, Vec<String>> {
         let (mut layouts, mut problems) = (Self::default(), Vec::new());
         for set in sets {
             let layout = lay_out_set(model, sets, *set, &mut problems);
@@ -242,13 +252,16 @@ impl Layouts {
             layouts.links.insert(id, layout);
         }
         if sets.iter().any(|set| model.has_streams(&model[*set].holds)) {
-            let mut draft = Draft::new(layouts.schema.tables.len(), "odata_streams");
-            for (name, ty) in [("id", Type::Guid), ("position", Type::Int32), ("bytes", Type::Binary)] {
-                draft.column(name, ty, false);
-            }
-            layouts.streams = Some(draft.keyed(2));
+            let columns = [("id", Type::Guid), ("position", Type::Int32), ("bytes", Type::Binary)];
+            layouts.streams = Some(Draft::own(layouts.schema.tables.len(), "odata_streams", &columns, 2));
             layouts.schema.tables.extend(layouts.streams.clone());
         }
+        if sets.iter().any(|set| model[*set].switches.track_changes) {
+            let history = layouts.history.insert(super::history::Tables::new(layouts.schema.tables.len()));
+            layouts.schema.tables.extend([history.head.clone(), history.changes.clone()]);
+        }
+        layouts.jobs = keeps_jobs.then(|| super::ledger::table(layouts.schema.tables.len()));
+        layouts.schema.tables.extend(layouts.jobs.clone());
         let mut names = BTreeSet::new();
         for table in
             layouts.schema.tables.iter().filter(|table| !table.read_only && !names.insert(table.name.to_lowercase()))

@@ -125,6 +125,11 @@ impl MappedWork {
         if self.ended.load(Ordering::Acquire) {
             return Err(ODataError::internal("the transaction has ended"));
         }
+        if self.access.is_snapshot() && !self.mapped.store.offers(store::Ability::Snapshots) {
+            return Err(
+                crate::error::Code::PreconditionFailed.error("The store of this data gives no snapshot isolation")
+            );
+        }
         self.transaction.get_or_try_init(|| self.mapped.store.begin(self.access).instrument(span("begin", ""))).await
     }
 

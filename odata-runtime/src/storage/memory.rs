@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use imbl::{OrdMap, OrdSet};
 
+use super::history::Recent;
 use crate::error::{Code, ODataError, Result};
 use crate::model::{LinkId, Lookup, Model, SetId};
 use crate::sync::lock;
@@ -19,6 +20,7 @@ pub(super) struct Memory(Mutex<Arc<State>>);
 pub(super) struct State {
     sets: Vec<Arc<Rows>>,
     links: Vec<Arc<Links>>,
+    pub(super) history: Arc<Recent>,
 }
 
 /// The entities of a set, in key order.
@@ -41,7 +43,11 @@ pub(crate) struct Links {
 impl Memory {
     pub(super) fn new(model: &Model) -> Self {
         let sets = model.all_sets().map(|(set, _)| Arc::new(Rows::of(model, set, []))).collect();
-        Self(Mutex::new(Arc::new(State { sets, links: model.all_link_tables().map(|_| Arc::default()).collect() })))
+        Self(Mutex::new(Arc::new(State {
+            sets,
+            links: model.all_link_tables().map(|_| Arc::default()).collect(),
+            history: Arc::new(Recent::new()),
+        })))
     }
 
     pub(super) fn current(&self) -> Arc<State> {

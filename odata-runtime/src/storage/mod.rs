@@ -3,24 +3,30 @@
 mod custom;
 mod document;
 mod flatten;
+mod history;
 mod layout;
+mod ledger;
 mod mapped;
 mod memory;
+mod overlay;
 mod streams;
 mod transaction;
 
 use std::sync::Arc;
 
 pub(crate) use custom::{Custom, Listed, Written};
+pub(crate) use history::Head;
 pub(crate) use layout::{Layout, Presence, Shape, Slot, scalar_type, stored_name};
+pub(crate) use ledger::{Entry, Ledger};
 pub(crate) use mapped::{Mapped, MappedWork};
 pub(crate) use memory::{Links, Rows};
+pub(crate) use overlay::{Fact, Overlay};
 pub(crate) use transaction::Transaction;
 
-use crate::limits::Limit;
+use crate::limits::{Limit, Limits};
 use crate::model::{Model, SetId};
 use crate::registry::{EdmType, Element};
-use crate::store::Store;
+use crate::store::{Ability, Store};
 use crate::wording::suggestion;
 
 /// What the builder was told about where sets are kept.
@@ -44,6 +50,8 @@ pub(crate) enum Home {
 pub(crate) struct Storage {
     model: Arc<Model>,
     held_rows: Limit,
+    /// How many changes a history keeps.
+    history: usize,
     /// By set.
     homes: Vec<Home>,
     memory: memory::Memory,
@@ -86,13 +94,36 @@ fn homes(model: &Model, placement: &Placement) -> Result<Vec<Home>, Vec<String>>
     if problems.is_empty() { Ok(homes.into_iter().map(|home| home.unwrap_or(rest)).collect()) } else { Err(problems) }
 }
 
+impl Placement {
+    /// By set.
+    pub(crate) fn homes(&self, model: &Model) -> Result<Vec<Home>, Vec<String>> {
+        homes(model, self)
+    }
+
+    pub(crate) fn offers(&self, home: Home, ability: Ability) -> bool {
+        match home {
+            Home::Memory => ability != Ability::Jobs,
+            Home::Custom(_) => false,
+            Home::Mapped(position) => self.stores.get(position).is_some_and(|(.., store)| store.offers(ability)),
+        }
+    }
+}
+
 impl Storage {
     /// Opens every store, or says all that is wrong.
-    pub(crate) async fn open(model: &Arc<Model>, placement: Placement, held_rows: Limit) -> Result<Self, Vec<String>> {
+    pub(crate) async fn open(
+        model: &Arc<Model>,
+        placement: Placement,
+        limits: &Limits,
+        has_jobs: bool,
+    ) -> Result<Self, Vec<String>> {
+        let (held_rows, history) = (limits.held_rows, limits.history);
+        let ledger = placement.stores.iter().position(|(.., store)| has_jobs && store.offers(Ability::Jobs));
         let (homes, mut mapped) = (homes(model, &placement)?, Vec::new());
         for (position, (at, _, store)) in placement.stores.into_iter().enumerate() {
             let own = model.all_sets().zip(&homes).filter(|(_, home)| **home == Home::Mapped(position));
-            let layouts = layout::Layouts::new(model, &own.map(|((id, _), _)| id).collect::<Vec<_>>())?;
+            let layouts =
+                layout::Layouts::new(model, &own.map(|((id, _), _)| id).collect::<Vec<_>>(), ledger == Some(position))?;
             if let Err(error) = store.open(&layouts.schema).await {
                 let faults = if error.details().is_empty() { std::slice::from_ref(&error) } else { error.details() };
                 return Err(faults.iter().map(|fault| format!("{at}: {fault}")).collect());
@@ -102,7 +133,22 @@ impl Storage {
         let customs: Vec<_> = placement.customs.into_iter().map(|(.., custom)| custom).collect();
         let takes_turns = homes.contains(&Home::Memory) || customs.iter().any(|custom| custom.is_writable());
         let (memory, turn) = (memory::Memory::new(model), takes_turns.then(Arc::default));
-        Ok(Self { model: model.clone(), held_rows, homes, memory, customs, mapped, turn })
+        Ok(Self { model: model.clone(), held_rows, history, homes, memory, customs, mapped, turn })
+    }
+
+    pub(crate) fn ledger(&self) -> Ledger {
+        let shared = |mapped: &Arc<Mapped>| Some(Ledger::Shared(mapped.clone(), mapped.layouts.jobs.clone()?));
+        self.mapped.iter().find_map(shared).unwrap_or_else(|| Ledger::Local(Default::default()))
+    }
+
+    /// Refuses a snapshot of a set whose store gives none.
+    pub(crate) fn check_snapshots(&self, set: SetId) -> crate::error::Result<()> {
+        let is_able = |mapped: &Arc<Mapped>| mapped.store.offers(Ability::Snapshots);
+        if self.home(set) == Home::Memory || self.mapped(set).is_some_and(is_able) {
+            return Ok(());
+        }
+        let message = format!("The store of {} gives no snapshot isolation", self.model[set].name);
+        Err(crate::error::Code::PreconditionFailed.error(message))
     }
 
     pub(crate) fn home(&self, set: SetId) -> Home {

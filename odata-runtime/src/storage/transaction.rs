@@ -1,6 +1,6 @@
 //! One transaction over every place where sets are kept. It reads from any, and writes to one.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use tokio::sync::OwnedMutexGuard;
@@ -8,10 +8,10 @@ use tracing::Instrument;
 
 use super::mapped::span;
 use super::memory::State;
-use super::{Custom, Home, Links, MappedWork, Rows, Storage};
+use super::{Custom, Fact, Head, Home, Links, MappedWork, Overlay, Rows, Storage};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{LinkId, Lookup, SetId};
-use crate::store::{Access, Lock};
+use crate::model::{Holding, LinkId, Lookup, SetId};
+use crate::store::{Ability, Access, Lock};
 use crate::sync::lock;
 use crate::value::{Key, Row};
 
@@ -20,6 +20,8 @@ pub(crate) struct Transaction {
     storage: Arc<Storage>,
     access: Access,
     mapped: Vec<Arc<MappedWork>>,
+    /// What it shows in place of what is stored.
+    overlay: Option<Arc<Overlay>>,
     progress: Mutex<Progress>,
 }
 
@@ -32,6 +34,17 @@ struct Progress {
     loaded: BTreeMap<SetId, Arc<Rows>>,
     /// The one write to a collection, which waits for the commit.
     deferred: Option<Deferred>,
+    /// What each write has found and what it has left, where the history or a snapshot needs that.
+    journal: Vec<(Fact, Fact)>,
+    /// Whether seeds have filled a tracked set.
+    seeded: bool,
+}
+
+impl Progress {
+    fn new(memory: Arc<State>, turn: Option<OwnedMutexGuard<()>>) -> Self {
+        let (loaded, journal) = (BTreeMap::new(), Vec::new());
+        Self { memory, turn, ended: false, written: None, loaded, deferred: None, journal, seeded: false }
+    }
 }
 
 #[derive(Clone)]
@@ -49,9 +62,23 @@ impl Transaction {
             None => None,
         };
         let mapped = storage.mapped.iter().map(|mapped| Arc::new(MappedWork::new(mapped.clone(), access))).collect();
-        let memory = storage.memory.current();
-        let progress = Progress { memory, turn, ended: false, written: None, loaded: BTreeMap::new(), deferred: None };
-        Self { storage: storage.clone(), access, mapped, progress: Mutex::new(progress) }
+        let progress = Mutex::new(Progress::new(storage.memory.current(), turn));
+        Self { storage: storage.clone(), access, mapped, overlay: None, progress }
+    }
+
+    /// A view for reading that shows another state. It lives as long as this transaction does.
+    pub(crate) fn through(&self, overlay: Arc<Overlay>) -> Self {
+        let progress = Mutex::new(Progress::new(lock(&self.progress).memory.clone(), None));
+        let overlay = Some(overlay).filter(|overlay| !overlay.is_empty());
+        Self { storage: self.storage.clone(), access: self.access, mapped: self.mapped.clone(), overlay, progress }
+    }
+
+    /// Makes every store take its snapshot now.
+    pub(crate) async fn pin(&self) -> Result<()> {
+        for work in self.mapped.iter().filter(|work| work.mapped.store.offers(Ability::Snapshots)) {
+            work.transaction().await?;
+        }
+        Ok(())
     }
 
     pub(crate) fn writes(&self) -> bool {
@@ -62,7 +89,12 @@ impl Transaction {
         self.mapped.iter().enumerate().map(|(position, work)| (Home::Mapped(position), work))
     }
 
+    /// The store of a set, if it can answer a query. It knows nothing of an overlay.
     pub(crate) fn mapped(&self, set: SetId) -> Option<&Arc<MappedWork>> {
+        self.store_of(set).filter(|_| self.overlay.is_none())
+    }
+
+    fn store_of(&self, set: SetId) -> Option<&Arc<MappedWork>> {
         if let Home::Mapped(position) = self.storage.home(set) { self.mapped.get(position) } else { None }
     }
 
@@ -73,7 +105,9 @@ impl Transaction {
 
     /// A collection that can be asked directly, because no write to it is waiting.
     pub(crate) fn untouched(&self, set: SetId) -> Option<&dyn Custom> {
-        self.custom(set).filter(|_| lock(&self.progress).deferred.as_ref().is_none_or(|deferred| deferred.set != set))
+        self.custom(set)
+            .filter(|_| !self.access.is_snapshot())
+            .filter(|_| lock(&self.progress).deferred.as_ref().is_none_or(|deferred| deferred.set != set))
     }
 
     /// Makes a place the one that is written to.
@@ -100,14 +134,24 @@ impl Transaction {
 
     /// A whole set, for the engine to evaluate a query on.
     pub(crate) async fn table(&self, set: SetId) -> Result<Arc<Rows>> {
+        let Some(overlay) = self.overlay.as_ref().filter(|overlay| overlay.touches(Holding::Set(set))) else {
+            return self.stored_table(set).await;
+        };
+        Ok(Arc::new(overlay.table(&self.storage.model, set, &*self.stored_table(set).await?)))
+    }
+
+    async fn stored_table(&self, set: SetId) -> Result<Arc<Rows>> {
         if self.storage.home(set) == Home::Memory {
             return lock(&self.progress).memory.rows(set).cloned();
         }
         if let Some(rows) = lock(&self.progress).loaded.get(&set) {
             return Ok(rows.clone());
         }
+        if self.access.is_snapshot() {
+            self.storage.check_snapshots(set)?;
+        }
         let model = &self.storage.model;
-        let entities = match (self.mapped(set), self.custom(set)) {
+        let entities = match (self.store_of(set), self.custom(set)) {
             (Some(work), _) => work.all(set).await?,
             (_, Some(custom)) => custom.list().instrument(span("list", &model[set].name)).await?,
             _ => Vec::new(),
@@ -130,7 +174,13 @@ impl Transaction {
 
     /// The entities that have each of these values.
     pub(crate) async fn find(&self, set: SetId, lookup: Lookup, values: &[Key], hold: Lock) -> Result<Vec<Vec<Row>>> {
-        if let Some(work) = self.mapped(set)
+        let mut found = self.find_stored(set, lookup, values, hold).await?;
+        self.overlay.iter().for_each(|overlay| overlay.correct(&self.storage.model, set, lookup, values, &mut found));
+        Ok(found)
+    }
+
+    async fn find_stored(&self, set: SetId, lookup: Lookup, values: &[Key], hold: Lock) -> Result<Vec<Vec<Row>>> {
+        if let Some(work) = self.store_of(set)
             && let Some(found) = Box::pin(work.find(set, lookup, values, hold)).await?
         {
             return Ok(found);
@@ -140,15 +190,16 @@ impl Transaction {
         {
             return Ok(vec![Vec::from_iter(found)]);
         }
-        Ok(Box::pin(self.table(set)).await?.find_all(lookup, values))
+        Ok(Box::pin(self.stored_table(set)).await?.find_all(lookup, values))
     }
 
     /// The links of a relationship: all of them, or at least those that start, or with `true` end, at some keys.
     pub(crate) async fn links(&self, links: LinkId, at: Option<(bool, &[Key])>) -> Result<Arc<Links>> {
-        match self.mapped(self.storage.model[links].source) {
-            Some(work) => Box::pin(work.links(links, at)).await.map(Arc::new),
-            None => lock(&self.progress).memory.links(links).cloned(),
-        }
+        let stored = match self.store_of(self.storage.model[links].source) {
+            Some(work) => Arc::new(Box::pin(work.links(links, at)).await?),
+            None => lock(&self.progress).memory.links(links)?.clone(),
+        };
+        Ok(self.overlay.as_ref().map(|overlay| Arc::new(overlay.links(links, &stored))).unwrap_or(stored))
     }
 
     /// The entities that each of these is linked to, or with `backward` from.
@@ -178,6 +229,7 @@ impl Transaction {
     pub(crate) async fn write(&self, set: SetId, key: &Key, old: Option<&Row>, new: Option<&Row>) -> Result<()> {
         let (model, home) = (&self.storage.model, self.storage.home(set));
         self.claim(home)?;
+        self.note(Holding::Set(set), || [old, new].map(|row| Fact::Entity(set, key.clone(), row.cloned())));
         if let Some(work) = self.mapped(set) {
             return Box::pin(work.write(set, key, old, new)).await;
         }
@@ -206,6 +258,7 @@ impl Transaction {
     /// Fills a set that is empty.
     pub(crate) async fn fill(&self, set: SetId, rows: Rows) -> Result<()> {
         self.claim(self.storage.home(set))?;
+        lock(&self.progress).seeded |= rows.len() > 0 && self.storage.model.tracks(Holding::Set(set));
         match self.mapped(set) {
             Some(work) => work.fill(set, &rows).await,
             None => self.change_memory(|state| state.rows_mut(set).map(|own| *own = rows)),
@@ -218,6 +271,9 @@ impl Transaction {
             return Ok(());
         }
         self.claim(self.storage.home(set))?;
+        self.note(Holding::Links(id), || {
+            [false, true].map(|linked| Fact::Link(id, source.clone(), target.clone(), linked))
+        });
         match self.mapped(set) {
             Some(work) => work.link(id, source, target).await,
             None => {
@@ -243,6 +299,11 @@ impl Transaction {
             return Ok(());
         }
         self.claim(self.storage.home(set))?;
+        for (source, target) in &pairs {
+            self.note(Holding::Links(id), || {
+                [true, false].map(|linked| Fact::Link(id, source.clone(), target.clone(), linked))
+            });
+        }
         match self.mapped(set) {
             Some(work) => work.unlink(id, &pairs).await,
             None => self.change_memory(|state| {
@@ -251,7 +312,64 @@ impl Transaction {
         }
     }
 
+    fn note(&self, holding: Holding, facts: impl FnOnce() -> [Fact; 2]) {
+        if self.access.journals || (self.storage.model.tracks(holding) && !self.access.is_setup()) {
+            lock(&self.progress).journal.push(facts().into());
+        }
+    }
+
+    pub(crate) fn journal(&self) -> Vec<(Fact, Fact)> {
+        lock(&self.progress).journal.clone()
+    }
+
+    /// The one place whose history has all of these, if the transaction shows a state that is in that history.
+    fn historian(&self, holdings: &BTreeSet<Holding>) -> Option<SetId> {
+        let mut sets =
+            holdings.iter().filter_map(|holding| if let Holding::Set(set) = holding { Some(*set) } else { None });
+        let first = sets.next().filter(|_| !self.writes() && self.overlay.is_none())?;
+        sets.all(|set| self.storage.home(set) == self.storage.home(first)).then_some(first)
+    }
+
+    pub(crate) async fn head(&self, holdings: &BTreeSet<Holding>) -> Result<Option<Head>> {
+        Ok(match self.historian(holdings).map(|set| self.store_of(set)) {
+            Some(Some(work)) => Some(work.head(Lock::None).await?),
+            Some(None) => Some(lock(&self.progress).memory.history.head),
+            None => None,
+        })
+    }
+
+    /// What was there before each change that has a higher number. The newest comes first.
+    pub(crate) async fn since(&self, number: i64, holdings: &BTreeSet<Holding>) -> Result<Vec<(i64, Fact)>> {
+        match self.historian(holdings).and_then(|set| self.store_of(set)) {
+            Some(work) => work.since(number, holdings).await,
+            None => Ok(lock(&self.progress).memory.history.since(number, holdings)),
+        }
+    }
+
+    async fn record(&self) -> Result<()> {
+        let (journal, written, seeded) = {
+            let mut progress = lock(&self.progress);
+            (std::mem::take(&mut progress.journal), progress.written, progress.seeded)
+        };
+        for work in self.mapped.iter().filter(|_| self.access.is_setup()) {
+            work.open_history(seeded).await?;
+        }
+        let earlier = journal.into_iter().map(|(earlier, _)| earlier);
+        let changes: Vec<_> = earlier.filter(|fact| self.storage.model.tracks(fact.holding())).collect();
+        if changes.is_empty() {
+            return Ok(());
+        }
+        match self.stores().find(|(home, _)| Some(*home) == written) {
+            Some((_, work)) => work.record(&changes, self.storage.history).await,
+            None => self.change_memory(|state| {
+                Arc::make_mut(&mut state.history).record(changes, self.storage.history);
+                Ok(())
+            }),
+        }
+    }
+
     pub(crate) async fn commit(&self) -> Result<()> {
+        self.record().await?;
         for work in &self.mapped {
             work.commit().await?;
         }

@@ -49,8 +49,29 @@ pub trait Store: Send + Sync + 'static {
         false
     }
 
+    /// Whether it meets the demands of a feature. It is asked before [`Self::open`], and must do no I/O.
+    fn offers(&self, ability: Ability) -> bool {
+        let _ = ability;
+        false
+    }
+
     /// Starts the transaction of a request or of a change set.
     fn begin(&self, access: Access) -> Pending<'_, Arc<dyn Transaction>>;
+}
+
+/// A feature that a [`Store`] can opt in to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ability {
+    /// Change tracking. The store keeps the tables `odata_history` and `odata_changes` like any other, and commits them
+    /// together with the data.
+    History,
+    /// Snapshot isolation. A transaction that [is a snapshot](Access::is_snapshot) sees the state at its start, and can
+    /// stay open for minutes without holding up writers.
+    Snapshots,
+    /// Status monitors that every replica can answer. The store keeps the table `odata_jobs`, and can write to it while
+    /// another transaction that writes is open.
+    Jobs,
 }
 
 /// What a transaction is for.
@@ -59,10 +80,15 @@ pub struct Access {
     writes: bool,
     setup: bool,
     single: bool,
+    snapshot: bool,
+    /// Whether all of its writes are noted, and not only those that are tracked.
+    pub(crate) journals: bool,
 }
 
 impl Access {
-    pub(crate) const READ: Self = Self { writes: false, setup: false, single: false };
+    pub(crate) const READ: Self = Self { writes: false, setup: false, single: false, snapshot: false, journals: false };
+    pub(crate) const SNAPSHOT: Self = Self { snapshot: true, ..Self::READ };
+    pub(crate) const JOURNALED: Self = Self { journals: true, ..Self::WRITE };
     pub(crate) const GLANCE: Self = Self { single: true, ..Self::READ };
     pub(crate) const WRITE: Self = Self { writes: true, ..Self::READ };
     pub(crate) const SETUP: Self = Self { setup: true, ..Self::WRITE };
@@ -75,6 +101,11 @@ impl Access {
     /// Whether it seeds the store. Two processes that start together must take turns at that.
     pub fn is_setup(self) -> bool {
         self.setup
+    }
+
+    /// Whether it must see the state at its start, and not only that at its first query.
+    pub fn is_snapshot(self) -> bool {
+        self.snapshot
     }
 
     /// Whether its queries need not see the same state, as when there is only one.

@@ -107,6 +107,20 @@ impl Options {
             None => Ok(()),
         }
     }
+
+    pub(crate) fn refuse(&self, refused: &[&str], resource: &str) -> Result<()> {
+        let others = self.written.iter().map(|(name, _)| &**name).filter(|name| !refused.contains(name));
+        self.allow(&others.collect::<Vec<_>>(), resource)
+    }
+
+    /// Takes from `$skiptoken` what follows the cursor, each part after a tilde.
+    pub(crate) fn take_marks(&mut self) -> Vec<String> {
+        let Some((_, token)) = self.written.iter_mut().find(|(name, _)| name == "$skiptoken") else {
+            return Vec::new();
+        };
+        let marks = token.split_off(token.find('~').unwrap_or(token.len()));
+        marks.split('~').skip(1).map(str::to_owned).collect()
+    }
 }
 
 impl Parser<'_> {

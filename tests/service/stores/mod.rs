@@ -6,4 +6,4 @@ mod failures;
 mod kit;
 mod lists;
 mod mixing;
-mod tables;
+pub mod tables;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::future::ready;
 use std::sync::{Arc, Mutex};
 
-use odata_runtime::store::{Access, Column, Part, Pending, Query, Row, Store, Table, Transaction};
+use odata_runtime::store::{Ability, Access, Column, Part, Pending, Query, Row, Store, Table, Transaction};
 use odata_runtime::{ODataError, Value};
 use tokio::sync::OwnedMutexGuard;
 
@@ -28,9 +28,15 @@ pub struct Tables {
     data: Arc<Mutex<Data>>,
     turn: Arc<tokio::sync::Mutex<()>>,
     fault: Fault,
+    able: bool,
 }
 
 impl Tables {
+    /// One that opts in to history and snapshots.
+    pub fn able() -> Self {
+        Self { able: true, ..Self::default() }
+    }
+
     pub fn with(fault: Fault) -> Self {
         Self { fault, ..Self::default() }
     }
@@ -46,6 +52,10 @@ struct Work {
 impl Store for Tables {
     fn accepts(&self, part: Part<'_>) -> bool {
         self.fault == Fault::IgnoresFilters && matches!(part, Part::Filter(_))
+    }
+
+    fn offers(&self, ability: Ability) -> bool {
+        self.able && ability != Ability::Jobs
     }
 
     fn begin(&self, access: Access) -> Pending<'_, Arc<dyn Transaction>> {

@@ -6,11 +6,13 @@ use crate::format::document::Listing;
 use crate::format::offer::Offer;
 use crate::format::outline::{Datum, Media, Outline, Related, Seen};
 use crate::format::xml::{self, Attributes};
-use crate::format::{Document, Links, Style, Typed, Version, escape, legacy};
+use crate::format::{Document, Links, Style, Typed, Version, delta, escape, legacy};
 use crate::limits::Limits;
 use crate::model::Kind;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
+
+const TOMBSTONES: &str = "http://purl.org/atompub/tombstones/1.0";
 
 struct Writer<'a> {
     out: xml::Writer,
@@ -30,6 +32,8 @@ struct Heading<'a> {
     count: Option<usize>,
     next: Option<&'a str>,
     offers: &'a [(Offer<'a>, String)],
+    /// The document, if the feed is the whole of it.
+    whole: Option<&'a Document<'a>>,
 }
 
 pub(crate) fn document(document: &Document<'_>, links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
@@ -51,7 +55,11 @@ pub(crate) fn document(document: &Document<'_>, links: Links<'_>, style: &Style,
     } else if entities {
         let (title, url, next) = (document.name, Some(&*document.url), document.next_link.as_deref());
         let offers = &links.collection_offers(document);
-        writer.entities(&datum, &root, &Heading { title, url, count: document.branch.count, next, offers });
+        writer.entities(
+            &datum,
+            &root,
+            &Heading { title, url, count: document.branch.count, next, offers, whole: Some(document) },
+        );
     } else {
         let name = if is_legacy { format!("d:{}", xml::name(document.name)) } else { "m:value".to_owned() };
         writer.value(&name, &datum, &root, None, Some(document));
@@ -107,19 +115,54 @@ impl Writer<'_> {
                 heading.url.into_iter().for_each(|url| self.link("self", Some(heading.title), url));
                 self.count(heading.count);
                 self.offers(heading.offers);
-                let inner = Heading { url: None, count: None, next: None, offers: &[], ..*heading };
-                for member in &members {
+                let inner = Heading { url: None, count: None, next: None, offers: &[], whole: None, ..*heading };
+                let delta = heading.whole.filter(|document| document.branch.is_delta);
+                delta.into_iter().for_each(|delta| self.records(&links.flatten(delta.branch, delta.projection)));
+                for member in members.iter().filter(|_| delta.is_none()) {
                     if self.out.len() > self.most {
                         break;
                     }
                     self.entities(member, &[], &inner);
                 }
                 heading.next.into_iter().for_each(|next| self.link("next", None, next));
+                if let Some(link) = heading.whole.and_then(|document| document.delta_link) {
+                    self.link("http://docs.oasis-open.org/odata/ns/delta", None, link);
+                }
                 self.out.close("feed");
             }
             Seen::Structure(outline) => self.entry(&outline, root, datum.typed),
             Seen::Reference(id) => self.out.empty("m:ref", &[root, &[("id", Some(&id))]].concat()),
             Seen::Null | Seen::Scalar(_) => {}
+        }
+    }
+
+    fn records(&mut self, records: &[delta::Record<'_>]) {
+        for delta::Record { collection, kind } in records {
+            if self.out.len() > self.most {
+                break;
+            }
+            let (links, now) = (self.links, self.now.clone());
+            let context = |suffix: &str| format!("{}#{collection}/{suffix}", links.metadata());
+            match kind {
+                delta::Kind::Entity { node, projection, nested } => {
+                    let (datum, context) =
+                        (Datum::node(links.model, node, projection), nested.then(|| context("$entity")));
+                    if let Seen::Structure(outline) = links.see(&datum, false) {
+                        self.entry(&outline, &[("m:context", context.as_deref())], datum.typed);
+                    }
+                }
+                delta::Kind::Removed { id, reason } => {
+                    let names = ["xmlns:at", "m:context", "ref", "when", "m:reason"];
+                    let values = [TOMBSTONES, &context("$deletedEntity"), id, &now, reason];
+                    self.out.empty("at:deleted-entry", &Vec::from_iter(names.into_iter().zip(values.map(Some))));
+                }
+                delta::Kind::Link { source, relationship, target, exists } => {
+                    let (name, suffix) = if *exists { ("m:link", "$link") } else { ("m:deleted-link", "$deletedLink") };
+                    let names = ["m:context", "source", "relationship", "target"];
+                    let values: [&str; 4] = [&context(suffix), source, relationship, target];
+                    self.out.empty(name, &Vec::from_iter(names.into_iter().zip(values.map(Some))));
+                }
+            }
         }
     }
 
@@ -206,7 +249,7 @@ impl Writer<'_> {
                 self.entities(
                     datum,
                     &[],
-                    &Heading { title: related.name, url, count: related.count, next, offers: &[] },
+                    &Heading { title: related.name, url, count: related.count, next, offers: &[], whole: None },
                 );
                 self.out.close("m:inline");
             }

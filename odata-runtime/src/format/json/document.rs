@@ -60,10 +60,16 @@ fn write_page(document: &Document<'_>, writer: &mut Writer<'_>) {
             }
             writer.out.push(b']');
         }
+        _ if document.branch.is_delta && writer.style.flattens_deltas(writer.links.version) => {
+            writer.records(&writer.links.flatten(document.branch, document.projection));
+        }
         _ => writer.nodes(&document.branch.nodes, document.projection, document.references),
     }
     if let Some(link) = &document.next_link {
         writer.control_text("", "nextLink", link);
+    }
+    if let Some(link) = document.delta_link {
+        writer.control_text("", "deltaLink", link);
     }
 }
 

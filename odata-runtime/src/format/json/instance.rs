@@ -124,7 +124,11 @@ impl Writer<'_> {
     }
 
     pub(super) fn node(&mut self, node: &Node, projection: &Projection, as_reference: bool) {
-        if as_reference || node.is_reference {
+        if let Some(reason) = node.fate.reason() {
+            self.out.push(b'{');
+            self.removed(node, projection, reason);
+            self.out.push(b'}');
+        } else if as_reference || node.is_reference {
             self.out.push(b'{');
             self.reference(&node.value, &projection.ty);
             self.out.push(b'}');
@@ -211,9 +215,9 @@ impl Writer<'_> {
             !projection.all && declared.fields(&declared.key).any(|key| !projection.shows(key.name()))
         });
         let mut url = None;
-        if let Some(set) =
-            set.filter(|set| full || keyless || setting.shape.is_none_or(|shape| shape.set != Some(*set)))
-        {
+        if let Some(set) = set.filter(|set| {
+            full || keyless || self.style.ids || setting.shape.is_none_or(|shape| shape.set != Some(*set))
+        }) {
             let (id, by_id) = self.links.entity(set, *instance);
             self.control_text("", "id", &id);
             url = Some(if by_id == Some(*ty) { id } else { format!("{id}/{}", escape(&declared.name.qualified)) })
@@ -378,11 +382,15 @@ impl Writer<'_> {
             self.navigation_link(name, url);
         }
         self.count(name, branch.count);
-        if child.form == Form::Count {
+        if child.form == Form::Count || (branch.is_delta && branch.nodes.is_empty()) {
             return;
         }
-        self.name(name);
-        match branch.nodes.first() {
+        if branch.is_delta && child.collection {
+            self.control(name, "delta")
+        } else {
+            self.name(name)
+        }
+        match branch.nodes.iter().find(|node| node.fate.reason().is_none()) {
             _ if child.collection => self.nodes(&branch.nodes, &child.projection, child.form == Form::References),
             Some(node) => self.node(node, &child.projection, child.form == Form::References),
             None => self.out.extend(b"null"),

@@ -1,5 +1,6 @@
 //! The JSON formats: that of version 4, and the verbose and light ones of V2 and V3.
 
+mod delta;
 pub(super) mod document;
 mod geo;
 mod instance;
@@ -10,5 +11,6 @@ mod scalar;
 mod tree;
 pub(super) mod verbose;
 
+pub(crate) use delta::alike;
 pub(crate) use legacy::read as read_legacy;
 pub(crate) use tree::Json;

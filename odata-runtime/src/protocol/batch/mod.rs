@@ -13,7 +13,7 @@ use super::{Body, Request, Response, body, methods};
 use crate::engine::Work;
 use crate::error::{Code, ODataError, Result};
 use crate::format::Version;
-use crate::store::Access;
+
 use crate::wording::excerpt;
 
 /// One request of a batch.
@@ -103,6 +103,18 @@ struct Memory {
 }
 
 pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
+    if exchange.surroundings.subjects.is_some() || !exchange.isolates()? {
+        return run_all(exchange).await;
+    }
+    let (core, pace) = (exchange.core(), exchange.surroundings.pace);
+    core.model.all_sets().try_for_each(|(set, _)| core.storage.check_snapshots(set))?;
+    let _turn = pace.within(exchange.endpoint.snapshots.turn_of_batch()).await?;
+    let held = pace.within(exchange.snapshot()).await?;
+    let surroundings = Surroundings { snapshot: held.as_ref(), ..exchange.surroundings };
+    Box::pin(run_all(&Exchange::new(exchange.endpoint, exchange.request, surroundings)?)).await
+}
+
+async fn run_all(exchange: &Exchange<'_>) -> Result<Response> {
     let (request, limits) = (exchange.request, &exchange.core().limits);
     methods::require(&exchange.method, &["POST"], "$batch")?;
     exchange.url.options.allow(&[], "$batch")?;
@@ -185,12 +197,11 @@ async fn run_group(exchange: &Exchange<'_>, group: Group, memory: &mut Memory) -
     let (before, mut replies) = (group.atomic.then(|| memory.clone()), Vec::new());
     let pace = exchange.surroundings.pace;
     let attempt = async {
-        let work =
-            if group.atomic { Some(pace.within(Work::begin(exchange.core(), Access::WRITE)).await?) } else { None };
+        let work = if group.atomic { Some(pace.within(exchange.begin_writing()).await?) } else { None };
         for part in &group.parts {
             replies.push((part.id.clone(), run_part(exchange, part, work.as_ref(), memory).await?));
         }
-        if let Some(work) = work { pace.shielding(work.commit()).await } else { Ok(()) }
+        if let Some(work) = work { exchange.commit(work).await } else { Ok(()) }
     };
     let Err(error) = attempt.await else {
         memory.succeeded.extend(group.name.clone());

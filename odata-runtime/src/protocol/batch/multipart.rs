@@ -140,11 +140,7 @@ fn joined(prefix: &str, parts: impl Iterator<Item = Vec<u8>>) -> (String, Vec<u8
 fn reply((id, response): &(Option<String>, Response)) -> Vec<u8> {
     let mut head = "Content-Type: application/http\r\nContent-Transfer-Encoding: binary\r\n".to_owned();
     head.extend(id.iter().map(|id| format!("Content-ID: {id}\r\n")));
-    let reason = http::StatusCode::from_u16(response.status).ok().and_then(|status| status.canonical_reason());
-    head += &format!("\r\nHTTP/1.1 {} {}\r\n", response.status, reason.unwrap_or("Error"));
-    head.extend(response.headers().map(|(name, value)| format!("{name}: {}\r\n", value.replace(['\r', '\n'], " "))));
-    head.extend((!response.body().is_empty()).then(|| format!("Content-Length: {}\r\n", response.body().len())));
-    [head.as_bytes(), b"\r\n", response.body()].concat()
+    [head.as_bytes(), b"\r\n", &response.to_message()].concat()
 }
 
 pub(super) fn write(outcomes: Vec<Outcome>) -> Response {

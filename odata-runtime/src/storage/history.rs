@@ -1,0 +1,220 @@
+//! What tracked entities and links were before each change. Changes are numbered in the order of their commits.
+//!
+//! A store has the tables `odata_history` and `odata_changes`. They are a storage format: `docs/changes.md` describes it.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use uuid::Uuid;
+
+use super::document::{Decoder, Encoder};
+use super::flatten::{as_json, as_text};
+use super::layout::Draft;
+use super::{Fact, Mapped, MappedWork};
+use crate::error::{Code, ODataError, Result};
+use crate::format::json::Json;
+use crate::model::{Holding, Kind};
+use crate::store::{self, Comparison, Expr, Lock, Part, Query, Table, Type};
+use crate::value::{Chunks, Key, Value, ValueError};
+
+/// The extent of a history.
+#[derive(Clone, Copy)]
+pub(crate) struct Head {
+    /// It signs tokens. A history that has a gap gets a new one.
+    pub(crate) secret: Uuid,
+    /// The number of the last change that is forgotten.
+    pub(crate) forgotten: i64,
+    pub(crate) newest: i64,
+}
+
+impl Head {
+    fn new() -> Self {
+        Self { secret: Uuid::new_v4(), forgotten: 0, newest: 0 }
+    }
+
+    fn advanced(self, changes: usize, kept: usize) -> Self {
+        let newest = self.newest.saturating_add(changes.try_into().unwrap_or(i64::MAX));
+        Self {
+            newest,
+            forgotten: self.forgotten.max(newest.saturating_sub(kept.try_into().unwrap_or(i64::MAX))),
+            ..self
+        }
+    }
+}
+
+/// The history of the sets in memory.
+#[derive(Clone)]
+pub(super) struct Recent {
+    pub(super) head: Head,
+    changes: imbl::Vector<Fact>,
+}
+
+impl Recent {
+    pub(super) fn new() -> Self {
+        Self { head: Head::new(), changes: imbl::Vector::new() }
+    }
+
+    pub(super) fn record(&mut self, changes: Vec<Fact>, kept: usize) {
+        self.head = self.head.advanced(changes.len(), kept);
+        self.changes.extend(changes);
+        while self.changes.len() > kept {
+            self.changes.pop_front();
+        }
+    }
+
+    pub(super) fn since(&self, number: i64, holdings: &BTreeSet<Holding>) -> Vec<(i64, Fact)> {
+        let backwards = (number + 1..=self.head.newest).rev().zip(self.changes.iter().rev());
+        let wanted = backwards.filter(|(_, fact)| holdings.contains(&fact.holding()));
+        wanted.map(|(number, fact)| (number, fact.clone())).collect()
+    }
+}
+
+pub(super) struct Tables {
+    pub(super) head: Arc<Table>,
+    pub(super) changes: Arc<Table>,
+}
+
+impl Tables {
+    pub(super) fn new(position: usize) -> Self {
+        let head = [
+            ("id", Type::Int32),
+            ("forgotten", Type::Int64),
+            ("newest", Type::Int64),
+            ("secret", Type::Guid),
+            ("tables", Type::String),
+        ];
+        let changes = [("number", Type::Int64), ("table_name", Type::String), ("earlier", Type::Json)];
+        Self {
+            head: Draft::own(position, "odata_history", &head, 1),
+            changes: Draft::own(position + 1, "odata_changes", &changes, 1),
+        }
+    }
+}
+
+const ONLY_ROW: Value<'static> = Value::Integer(1);
+
+impl Mapped {
+    fn history(&self) -> Result<&Tables> {
+        self.layouts.history.as_ref().ok_or_else(|| ODataError::internal("the store keeps no history"))
+    }
+
+    fn table_name(&self, holding: Holding) -> Option<&str> {
+        match holding {
+            Holding::Set(set) => self.layouts.sets.get(&set).map(|layout| layout.table.name()),
+            Holding::Links(links) => self.layouts.links.get(&links).map(|layout| layout.table.name()),
+        }
+    }
+
+    fn change_row(&self, number: i64, fact: &Fact) -> store::Row {
+        let mut encoder = Encoder::new(&self.model, None);
+        let mut key = |key: &Key| encoder.json(&Value::Collection(key.parts()), Kind::Untyped);
+        let earlier = match fact {
+            Fact::Entity(set, own, row) => {
+                let row = row.clone().map_or(Value::Null, Value::row);
+                vec![key(own), encoder.json(&row, Kind::Struct(self.model[*set].ty))]
+            }
+            Fact::Link(_, source, target, linked) => vec![key(source), key(target), Json::Bool(*linked)],
+        };
+        let name = self.table_name(fact.holding()).unwrap_or_default().to_owned();
+        vec![Value::Integer(number), Value::String(name.into()), as_text(&Json::Array(earlier))]
+    }
+}
+
+fn fact(decoder: Decoder<'_>, holding: Holding, earlier: &Value<'_>) -> Result<Fact, ValueError> {
+    let key = |json| decoder.value(json, Kind::Untyped).map(|parts| Key::new(parts.into_members()));
+    let json = as_json(earlier)?;
+    match (holding, if let Json::Array(parts) = &json { parts.as_slice() } else { &[] }) {
+        (Holding::Set(set), [own, row]) => {
+            Ok(Fact::Entity(set, key(own)?, decoder.value(row, Kind::Struct(decoder.model[set].ty))?.into_row()))
+        }
+        (Holding::Links(id), [source, target, Json::Bool(linked)]) => {
+            Ok(Fact::Link(id, key(source)?, key(target)?, *linked))
+        }
+        _ => Err(ValueError::new("it has the wrong parts")),
+    }
+}
+
+impl MappedWork {
+    /// The head, and the names of the tables that are tracked, one on each line.
+    async fn stored_head(&self, hold: Lock) -> Result<Option<(Head, String)>> {
+        let query = Query::of(&self.mapped.history()?.head, 2, hold);
+        Ok(match self.select(&query).await?.first().map(Vec::as_slice) {
+            Some(
+                [_, Value::Integer(forgotten), Value::Integer(newest), Value::Guid(secret), Value::String(tables)],
+            ) => Some((Head { secret: *secret, forgotten: *forgotten, newest: *newest }, tables.to_string())),
+            _ => None,
+        })
+    }
+
+    pub(super) async fn head(&self, hold: Lock) -> Result<Head> {
+        let missing = || ODataError::internal("odata_history has lost its row; a restart of the service restores it");
+        self.stored_head(hold).await?.map(|(head, _)| head).ok_or_else(missing)
+    }
+
+    /// Starts the history, or ends all earlier tokens if it has missed something or will.
+    pub(super) async fn open_history(&self, seeded: bool) -> Result<()> {
+        let (mapped, Some(tables)) = (&self.mapped, &self.mapped.layouts.history) else { return Ok(()) };
+        let tracked = mapped.layouts.sets.iter().filter(|(set, _)| mapped.model.tracks(Holding::Set(**set)));
+        let names: BTreeSet<_> = tracked.map(|(_, layout)| layout.table.name()).collect();
+        let listed = Vec::from_iter(names.iter().copied()).join("\n");
+        let Some((head, before)) = self.stored_head(Lock::Write).await? else {
+            let zero = || Value::Integer(0);
+            let row = vec![ONLY_ROW, zero(), zero(), Value::Guid(Head::new().secret), Value::String(listed.into())];
+            let left = self.select(&mapped.query(&tables.changes, Lock::None)).await?;
+            let left: Vec<_> = left.into_iter().map(|row| row.into_iter().take(1).collect()).collect();
+            self.remove(&tables.changes, left).await?;
+            return self.transaction().await?.insert(&tables.head, vec![row]).await;
+        };
+        if !seeded && before == listed {
+            return Ok(());
+        }
+        let has_gap = seeded || before.lines().any(|name| !names.contains(name));
+        let secret = if has_gap { Head::new().secret } else { head.secret };
+        let changes = vec![(3, Value::Guid(secret)), (4, Value::String(listed.into()))];
+        self.transaction().await?.update(&tables.head, vec![ONLY_ROW], changes).await
+    }
+
+    async fn remove(&self, table: &Table, keys: Vec<store::Row>) -> Result<()> {
+        if keys.is_empty() { Ok(()) } else { self.transaction().await?.delete(table, keys).await }
+    }
+
+    /// Comes last before the commit. The head stays locked until then, so no change can commit before one with a lower
+    /// number, and a reader that sees a number sees all the changes up to it.
+    pub(super) async fn record(&self, changes: &[Fact], kept: usize) -> Result<()> {
+        let (tables, old) = (self.mapped.history()?, self.head(Lock::Write).await?);
+        let (new, transaction) = (old.advanced(changes.len(), kept), self.transaction().await?);
+        let expired = (old.forgotten + 1..=new.forgotten.min(old.newest)).map(|number| vec![Value::Integer(number)]);
+        self.remove(&tables.changes, expired.collect()).await?;
+        let numbered = (old.newest + 1..).zip(changes).filter(|(number, _)| *number > new.forgotten);
+        let rows = numbered.map(|(number, fact)| self.mapped.change_row(number, fact)).collect();
+        transaction.insert(&tables.changes, rows).await?;
+        let extent = vec![(1, Value::Integer(new.forgotten)), (2, Value::Integer(new.newest))];
+        transaction.update(&tables.head, vec![ONLY_ROW], extent).await
+    }
+
+    pub(super) async fn since(self: &Arc<Self>, number: i64, holdings: &BTreeSet<Holding>) -> Result<Vec<(i64, Fact)>> {
+        let (mapped, table) = (&self.mapped, &self.mapped.history()?.changes);
+        let named = |holding: &Holding| Some((mapped.table_name(*holding)?, *holding));
+        let named: Vec<_> = holdings.iter().filter_map(named).collect();
+        let mut query = mapped.query(table, Lock::None);
+        if let [numbers, names, _] = table.columns() {
+            let later =
+                Expr::column(0, numbers).compared(Comparison::Gt, Expr::constant(Value::Integer(number), Type::Int64));
+            let wanted = named.iter().map(|(name, _)| vec![Value::String((*name).to_owned().into())]).collect();
+            let filters = [later, Expr::one_of(vec![Expr::column(0, names)], wanted)];
+            query.rows.filters.extend(filters.into_iter().filter(|filter| mapped.store.accepts(Part::Filter(filter))));
+        }
+        let (rows, mut facts) = (self.select(&query).await?, Vec::new());
+        let decoder = Decoder { model: &mapped.model, chunks: &(self.clone() as Arc<dyn Chunks>) };
+        for row in &rows {
+            if let [Value::Integer(own), Value::String(name), earlier] = row.as_slice()
+                && let Some((_, holding)) = named.iter().find(|(known, _)| known == name).filter(|_| *own > number)
+            {
+                let unfit = |_| Code::Gone.error("The model has changed since this link was given out");
+                facts.push((*own, fact(decoder, *holding, earlier).map_err(unfit)?));
+            }
+        }
+        facts.sort_by_key(|(number, _)| std::cmp::Reverse(*number));
+        Ok(facts)
+    }
+}
