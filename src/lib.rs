@@ -8,6 +8,8 @@ mod manual {
     struct Sql;
     #[doc = include_str!("../docs/access.md")]
     struct Access;
+    #[doc = include_str!("../docs/changes.md")]
+    struct Changes;
     #[doc = include_str!("../docs/dialects.md")]
     struct Dialects;
 }
