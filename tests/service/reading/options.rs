@@ -36,7 +36,7 @@ fn top_skip_and_count() {
     }
     s.get("Employees(1)?$top=1").refused(400, "$top does not apply to a single instance");
     s.get("Employees(1)/Name?$select=Id").refused(400, "$select does not apply");
-    s.get("Employees?$deltatoken=1").is(501);
+    s.get("Employees?$deltatoken=1").refused(410, "not tracked");
 }
 
 #[test]
