@@ -284,6 +284,11 @@ impl ServiceBuilder {
         self
     }
 
+    pub(crate) fn with_sets(mut self, sets: impl IntoIterator<Item = SetDescriptor>) -> Self {
+        self.blueprint.sets.extend(sets);
+        self
+    }
+
     /// Publishes a type that no set or operation leads to, such as one that only dynamic properties have.
     pub fn publish<T: PropertyType>(mut self) -> Self {
         self.blueprint.types.push(T::TYPE);

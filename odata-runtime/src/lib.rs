@@ -23,17 +23,22 @@
 
 #![warn(missing_docs)]
 
+// The derives name this crate, and the metadata service uses them.
+extern crate self as odata_runtime;
+
 mod access;
 mod builder;
 #[cfg(feature = "conformance")]
 pub mod conformance;
 mod engine;
 mod error;
+mod evolution;
 mod features;
 mod format;
 mod host;
 mod identifier;
 mod limits;
+mod meta;
 mod model;
 mod pace;
 mod panic;
@@ -54,6 +59,7 @@ pub use access::{Caller, Credentials, Rule};
 pub use builder::ServiceBuilder;
 pub use engine::{Context, Entities, Previous, State};
 pub use error::{BuildError, ODataError};
+pub use evolution::{BreakingChange, InvalidCsdl};
 #[cfg(feature = "geo")]
 pub use geo_types;
 pub use limits::Limits;

@@ -135,6 +135,8 @@ pub(super) enum Space {
     Atom,
     Data,
     Metadata,
+    Edm,
+    Edmx,
     Gml,
     Xml,
     SchemaInstance,
@@ -231,6 +233,11 @@ impl Element {
 
     pub(super) fn attribute(&self, space: Space, name: &str) -> Option<&str> {
         self.attributes.iter().find(|(own, known, _)| *own == space && known == name).map(|(.., value)| &**value)
+    }
+
+    /// The attributes that are in no namespace.
+    pub(super) fn plain_attributes(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.attributes.iter().filter(|(space, ..)| *space == Space::None).map(|(_, name, value)| (&**name, &**value))
     }
 
     pub(super) fn child(&self, space: Space, name: &str) -> Option<&Self> {

@@ -95,7 +95,9 @@ impl Binder<'_> {
         let Some((first, rest)) = path.split_first() else { return Ok(Target::ServiceDocument) };
         let (mut trail, mut rest) = match (first.name(), rest) {
             ("$metadata", []) if first.text == "$metadata" => return Ok(Target::Metadata),
-            ("$metadata", [_, ..]) => return Err(ODataError::not_implemented("The metadata service")),
+            ("$metadata", [_, ..]) => {
+                return Err(Code::NotFound.error("The metadata service has a root of its own, and only in version 4"));
+            }
             ("$batch", []) if first.text == "$batch" => return Ok(Target::Batch),
             ("$all", _) if first.text == "$all" => (self.all(rest.first())?, rest),
             ("$crossjoin", _) => (self.cross_join(&first.joined_sets(self.limits)?)?, rest),

@@ -35,6 +35,7 @@ pub(crate) struct Endpoint {
     pub(super) snapshots: Snapshots,
     /// `None` if no request can be asynchronous.
     pub(super) jobs: Option<Jobs>,
+    pub(super) metadata_service: super::metadata_service::Lazy,
 }
 
 impl Endpoint {
@@ -52,6 +53,7 @@ impl Endpoint {
             renditions,
             unmasked: Arc::default(),
             threads,
+            metadata_service: Default::default(),
         };
         for version in [Version::V1, Version::V2, Version::V3, Version::V4, Version::V401] {
             let model = &endpoint.core.model;

@@ -9,7 +9,7 @@ use futures_util::future::BoxFuture;
 use super::headers::{self, Preferences};
 use super::isolation::{Held, SNAPSHOT};
 use super::negotiate::{self, Acceptable};
-use super::{Body, Dialect, Endpoint, Request, Response, batch, body, legacy, methods, version};
+use super::{Body, Dialect, Endpoint, Request, Response, batch, body, legacy, metadata_service, methods, version};
 use crate::engine::{Branch, Core, Origin, Verb, Work};
 use crate::error::{Code, ODataError, Result};
 use crate::format::{self, Links, Style, Version};
@@ -62,7 +62,7 @@ pub(super) struct Exchange<'a> {
 }
 
 /// A URL from the service root on. It may be absolute, start with a slash, be relative, or start with `$` and a request's id.
-fn relative(root: &str, url: &str, subjects: Option<&Arc<BTreeMap<String, String>>>) -> Result<String> {
+pub(super) fn relative(root: &str, url: &str, subjects: Option<&Arc<BTreeMap<String, String>>>) -> Result<String> {
     // A proxy may have changed the scheme, so that is not compared.
     fn split(url: &str) -> (Option<&str>, &str) {
         let absolute = url
@@ -107,6 +107,9 @@ impl Endpoint {
     ) -> BoxFuture<'a, Result<Response>> {
         Box::pin(crate::panic::caught(async move {
             surroundings.pace.breathe().await?;
+            if let Some(inner) = metadata_service::redirected(request, surroundings) {
+                return Box::pin(metadata_service::run(self, inner, surroundings)).await;
+            }
             let exchange = Exchange::new(self, request, surroundings)?;
             exchange.isolates()?;
             if let Some(response) = exchange.monitor().await? {

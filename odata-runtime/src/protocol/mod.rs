@@ -11,6 +11,7 @@ mod isolation;
 mod jobs;
 mod legacy;
 mod message;
+mod metadata_service;
 mod methods;
 mod negotiate;
 mod payload;

@@ -2,7 +2,9 @@
 
 mod annotations;
 mod build_errors;
+mod evolution;
 mod metadata;
+mod metadata_service;
 mod properties;
 mod references;
 mod relationships;

@@ -13,14 +13,14 @@ use crate::support::*;
 mod quickstart;
 
 /// Whether every form of every service's metadata is valid, and the validator's report.
-fn validate(test: &str, services: &[(&str, Client)]) -> (bool, String) {
+fn validate(test: &str, url: &str, services: &[(&str, Client)]) -> (bool, String) {
     let folder = env::temp_dir().join(format!("odata-metadata-{test}-{}", std::process::id()));
     fs::create_dir_all(&folder).unwrap();
     let mut command = Command::new(env::var_os("PYTHON").unwrap_or("python3".into()));
     command.args(["-B", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/metadata/validate.py")]).arg(reference(""));
     for (name, client) in services {
         for (version, format) in [("4.0", "xml"), ("4.0", "json"), ("4.01", "xml"), ("4.01", "json")] {
-            let reply = client.get_with(&format!("$metadata?$format={format}"), "OData-MaxVersion", version).is(200);
+            let reply = client.get_with(&format!("{url}?$format={format}"), "OData-MaxVersion", version).is(200);
             assert_eq!(reply.header("OData-Version"), version);
             let path = folder.join(format!("{name}-{version}.{format}"));
             fs::write(&path, reply.bytes).unwrap();
@@ -49,8 +49,15 @@ fn every_model_is_valid_in_both_forms_and_versions() {
         ("structure", super::structure::client()),
         ("switches", super::switches::client()),
     ];
-    let (valid, report) = validate("good", &services);
+    let (valid, report) = validate("good", "$metadata", &services);
     assert!(valid && report.contains("48 documents, 0 faults"), "{report}");
+}
+
+#[test]
+#[ignore = "needs ../shared and Python"]
+fn the_model_of_the_metadata_service_is_valid() {
+    let (valid, report) = validate("meta", "$metadata/$metadata", &[("meta", staff())]);
+    assert!(valid && report.contains("4 documents, 0 faults"), "{report}");
 }
 
 mod wrong {
@@ -74,7 +81,7 @@ mod wrong {
 #[test]
 #[ignore = "needs ../shared and Python"]
 fn the_validator_finds_each_kind_of_bad_annotation() {
-    let (valid, report) = validate("bad", &[("wrong", Client::new(service!("Wrong", wrong)))]);
+    let (valid, report) = validate("bad", "$metadata", &[("wrong", Client::new(service!("Wrong", wrong)))]);
     assert!(!valid, "{report}");
     for fault in [
         "Core.Invented: there is no such term",

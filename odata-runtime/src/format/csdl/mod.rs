@@ -3,10 +3,14 @@
 mod container;
 mod json;
 mod legacy;
+mod node;
+mod read;
 mod schema;
 mod xml;
 
 pub(crate) use json::write as json;
+pub(crate) use node::Node;
+pub(crate) use read::Csdl;
 pub(crate) use xml::{write as xml, write_legacy as legacy};
 
 use crate::registry::Annotation;
