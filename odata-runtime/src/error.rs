@@ -142,6 +142,24 @@ impl ODataError {
         self
     }
 
+    /// Logs the error and its causes under a new id.
+    pub(crate) fn log(&self, event: &str) -> uuid::Uuid {
+        let id = uuid::Uuid::new_v4();
+        let causes = std::iter::successors(Some(self as &dyn Error), |error| (*error).source());
+        let causes = causes.map(ToString::to_string).collect::<Vec<_>>().join(": ");
+        // A cause may quote what a client has sent, which must not pass for a line of the log.
+        let escaped =
+            |letter: char| if letter.is_control() { letter.escape_default().to_string() } else { letter.to_string() };
+        let cause: String = causes.chars().map(escaped).collect();
+        // A prototype has no subscriber, and would otherwise show nothing of the cause.
+        if tracing::dispatcher::has_been_set() {
+            tracing::error!(%id, %cause, "{event}");
+        } else {
+            eprintln!("odata: {event} (log id {id}): {cause}");
+        }
+        id
+    }
+
     pub(crate) fn has_cause(&self) -> bool {
         self.0.cause.is_some()
     }

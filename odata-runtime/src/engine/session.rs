@@ -118,7 +118,7 @@ impl Work {
         let notices = std::mem::take(&mut *lock(&self.unit.notices));
         for notice in notices {
             if let Err(error) = self.deliver(notice).await {
-                tracing::error!(%error, "a hook failed after the commit");
+                error.log("a hook has failed after the commit");
             }
         }
         Ok(())

@@ -17,19 +17,7 @@ pub(super) fn refusal(request: &Request, error: &ODataError, content_id: Option<
 
 /// Logs the cause under an id, and gives the error that has only the id.
 fn logged(error: &ODataError) -> ODataError {
-    let id = uuid::Uuid::new_v4();
-    let causes = std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
-    let causes = causes.map(ToString::to_string).collect::<Vec<_>>().join(": ");
-    // A cause may quote what a client has sent, which must not pass for a line of the log.
-    let escaped =
-        |letter: char| if letter.is_control() { letter.escape_default().to_string() } else { letter.to_string() };
-    let cause: String = causes.chars().map(escaped).collect();
-    // A prototype has no subscriber, and would otherwise show nothing of the cause.
-    if tracing::dispatcher::has_been_set() {
-        tracing::error!(%id, %cause, "a request has failed");
-    } else {
-        eprintln!("odata: request {id} has failed: {cause}");
-    }
+    let id = error.log("a request has failed");
     ODataError::new(error.status(), error.code().to_owned(), format!("{} (log id {id})", error.message()))
 }
 

@@ -82,7 +82,9 @@ impl Jobs {
             match self.ledger.change(id, |entry| running(entry).map(|entry| entry.until = now_plus(SILENCE))).await {
                 Ok(Some(())) => {}
                 Ok(None) => return,
-                Err(error) => tracing::warn!(%error, "a job could not renew its entry"),
+                Err(error) => {
+                    error.log("a job could not renew its entry");
+                }
             }
         }
     }
@@ -108,12 +110,14 @@ impl Jobs {
         for _ in 0..SILENCE.as_secs() / BEAT.as_secs() {
             match self.ledger.change(id, |entry| running(entry).map(end)).await {
                 Ok(_) => break,
-                Err(error) => tracing::error!(%error, "the result of a job could not be stored"),
+                Err(error) => {
+                    error.log("the result of a job could not be stored");
+                }
             }
             tokio::time::sleep(BEAT).await;
         }
         if let Err(error) = self.sweep(limits).await {
-            tracing::warn!(%error, "old results of jobs could not be removed");
+            error.log("old results of jobs could not be removed");
         }
     }
 }
