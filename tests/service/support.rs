@@ -1,6 +1,7 @@
 //! A test reads as a request and its expected response.
 
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use odata_runtime::{Request, Response, Service, ServiceBuilder};
 use proptest::test_runner::{Config, RngSeed};
@@ -30,6 +31,18 @@ pub fn reference(path: &str) -> PathBuf {
 /// The problems of a service that must not build.
 pub fn problems(builder: ServiceBuilder) -> Vec<String> {
     runtime().block_on(builder.build()).unwrap_err().problems().map(str::to_owned).collect()
+}
+
+#[track_caller]
+pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
+    let start = Instant::now();
+    loop {
+        if let Some(done) = attempt() {
+            return done;
+        }
+        assert!(start.elapsed() < Duration::from_secs(60), "it never happens");
+        std::thread::sleep(Duration::from_millis(10));
+    }
 }
 
 pub struct Client {

@@ -9,12 +9,12 @@ mod replicas;
 mod shop;
 mod snapshots;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use odata_runtime::{Limits, Request};
 use shop::{Gate, guarded, shop};
 
-use crate::support::{Client, Json, ROOT, Reply, column, json};
+use crate::support::{Client, Json, ROOT, Reply, column, eventually, json};
 
 fn tracking(url: &str) -> Request {
     Request::get(url).header("Prefer", "odata.track-changes")
@@ -36,18 +36,6 @@ fn delta_link(client: &Client, url: &str) -> String {
 #[track_caller]
 fn members(reply: Reply) -> Json {
     serde_json::from_str::<Json>(&reply.is(200).text().replace(ROOT, "")).unwrap()["value"].take()
-}
-
-#[track_caller]
-fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
-    let start = Instant::now();
-    loop {
-        if let Some(done) = attempt() {
-            return done;
-        }
-        assert!(start.elapsed() < Duration::from_secs(60), "it never happens");
-        std::thread::sleep(Duration::from_millis(10));
-    }
 }
 
 /// Gives the URL of the monitor.
