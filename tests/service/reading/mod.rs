@@ -1,6 +1,7 @@
 //! Requests that only read.
 
 mod aggregation;
+mod conformance;
 mod expressions;
 mod format;
 mod mistakes;
