@@ -125,7 +125,7 @@ impl Limits {
     }
 
     /// The largest response other than a media stream, and the most that the values which a query computes may take.
-    /// The default is 256 MiB.
+    /// It also bounds the history of the sets in memory, and the results of jobs. The default is 256 MiB.
     #[must_use]
     pub fn held_bytes(mut self, bytes: usize) -> Self {
         self.held_bytes.value = bytes;

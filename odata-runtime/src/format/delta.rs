@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Links, escape};
+use super::Links;
 use crate::engine::{Branch, Fate, Node};
 use crate::plan::{Child, Form, Projection};
 
@@ -26,7 +26,7 @@ pub(super) enum Kind<'a> {
     },
     Link {
         source: String,
-        relationship: &'a str,
+        relationship: String,
         target: String,
         exists: bool,
     },
@@ -37,14 +37,17 @@ pub(super) enum Kind<'a> {
 struct Parent<'a, 'p> {
     id: &'p str,
     collection: &'p str,
+    /// The path from its id to the navigation property, with a cast if a derived type declares that.
+    relationship: &'p str,
     child: &'a Child,
 }
 
 struct Flattener<'a> {
     links: Links<'a>,
     records: Vec<Record<'a>>,
-    /// An entity that many are related to comes once for each item of `$expand`.
-    listed: BTreeSet<(usize, String)>,
+    /// An entity that many are related to comes once for each item of `$expand`. One that is removed can pass its id on to
+    /// another, where a single-valued navigation property contains both.
+    listed: BTreeSet<(usize, String, bool)>,
 }
 
 impl<'a> Links<'a> {
@@ -53,20 +56,21 @@ impl<'a> Links<'a> {
         flattener.nodes(&delta.nodes, projection, None);
         flattener.records
     }
+
+    /// The path of the set or navigation property that holds an entity. A slash in a key is escaped.
+    pub(super) fn collection_of<'i>(&self, id: &'i str) -> &'i str {
+        let path = id.strip_prefix(self.root).unwrap_or(id);
+        let key = path.rsplit('/').next().and_then(|last| last.get(last.find('(')?..));
+        key.and_then(|key| path.strip_suffix(key)).unwrap_or(path)
+    }
 }
 
 impl<'a> Flattener<'a> {
     fn nodes(&mut self, nodes: &[Node], projection: &'a Projection, parent: Option<Parent<'a, '_>>) {
         let (links, Some(set)) = (self.links, projection.ty.shape().and_then(|shape| shape.set)) else { return };
-        let container = parent.filter(|parent| parent.child.link().is_some_and(|link| link.route.set().is_none()));
-        let collection = container.map_or_else(
-            || escape(&links.model[set].name),
-            |parent| {
-                format!("{}/{}", parent.id.strip_prefix(links.root).unwrap_or(parent.id), escape(&parent.child.name))
-            },
-        );
         for (node, entity) in nodes.iter().filter_map(|node| Some((node, node.value.instance()?))) {
-            let id = links.entity(set, entity).0;
+            let (id, declared) = links.entity(set, entity);
+            let collection = links.collection_of(&id).to_owned();
             let is_shown = !node.is_reference && parent.is_none_or(|parent| parent.child.form == Form::Content);
             let own = match node.fate {
                 Fate::Left if parent.is_some() => None,
@@ -78,22 +82,26 @@ impl<'a> Flattener<'a> {
                     nested: parent.is_some(),
                 }),
             };
-            let own = own.filter(|_| self.listed.insert((std::ptr::from_ref(projection).addr(), id.clone())));
+            let (item, is_removed) = (std::ptr::from_ref(projection).addr(), node.fate.reason().is_some());
+            let own = own.filter(|_| self.listed.insert((item, id.clone(), is_removed)));
             self.records.extend(own.map(|kind| Record { collection: collection.clone(), kind }));
             if let Some(parent) = parent.filter(|_| matches!(node.fate, Fate::New | Fate::Left)) {
                 let (source, relationship, exists) =
-                    (parent.id.to_owned(), &*parent.child.name, node.fate == Fate::New);
+                    (parent.id.to_owned(), parent.relationship.to_owned(), node.fate == Fate::New);
                 let kind = Kind::Link { source, relationship, target: id.clone(), exists };
                 self.records.push(Record { collection: parent.collection.to_owned(), kind });
             }
             for (child, branch) in projection.children.iter().zip(&node.branches) {
-                if is_shown && child.link().is_some() && child.form != Form::Count {
-                    self.nodes(
-                        &branch.nodes,
-                        &child.projection,
-                        Some(Parent { id: &id, collection: &collection, child }),
-                    );
-                }
+                let Some(link) = child.link().filter(|_| is_shown && child.form != Form::Count) else { continue };
+                let owner = links.model[link.navigation].owner;
+                let relationship = &match declared {
+                    Some(ty) if !links.model.is_a(ty, owner) => {
+                        format!("{}/{}", links.model[owner].name.qualified, child.name)
+                    }
+                    _ => child.name.clone(),
+                };
+                let parent = Parent { id: &id, collection: &collection, relationship, child };
+                self.nodes(&branch.nodes, &child.projection, Some(parent));
             }
         }
     }

@@ -1,8 +1,10 @@
 //! The content of a structured value as a flat list, by which values are compared, grouped and given ETags.
 
+use std::collections::BTreeSet;
+
 use super::{Mask, Model, Property, SetId, StructId};
 use crate::registry::Role;
-use crate::value::{Instance, Key, Value, digest};
+use crate::value::{Instance, Key, Row, Value, digest};
 
 impl Model {
     pub(crate) fn type_of(&self, instance: &dyn Instance) -> Option<StructId> {
@@ -80,6 +82,21 @@ impl Model {
     /// Equal for values that are stored alike.
     pub(crate) fn content<'v>(&self, values: impl IntoIterator<Item = Value<'v>>) -> String {
         digest(&self.flattened(values, &|_, _| true))
+    }
+
+    /// About how much memory and disk an entity takes beside the one that has replaced it. They share a stream that stays.
+    pub(crate) fn bytes_apart(&self, old: Row, new: Option<Row>) -> usize {
+        let [old, new] = [Some(old), new].map(|row| self.flattened(row.map(Value::row), &|_, _| true));
+        let streams =
+            new.iter().filter_map(|value| if let Value::Stream(own) = value { Some(own.tag()) } else { None });
+        let staying: BTreeSet<_> = streams.collect();
+        let bytes = |value: &Value<'_>| match value {
+            Value::String(text) => text.len(),
+            Value::Binary(bytes) => bytes.len(),
+            Value::Stream(stream) if !staying.contains(stream.tag()) => stream.size().try_into().unwrap_or(usize::MAX),
+            _ => size_of::<u64>(),
+        };
+        old.iter().map(bytes).fold(0, usize::saturating_add)
     }
 
     /// An entity's ETag: from its version field, or from its content if its set asks for that. A hidden value never

@@ -101,7 +101,12 @@ impl Exchange<'_> {
             }
         };
         let restart = |error: ODataError| {
-            if error.status() == 410 { error.with_header("Location", self.defining(None)) } else { error }
+            let error = match error.status() {
+                404 if is_link => Code::Gone.error(error.message().to_owned()),
+                410 => error,
+                _ => return error,
+            };
+            error.with_header("Location", self.defining(None))
         };
         answer.map(Some).map_err(restart)
     }
@@ -124,7 +129,6 @@ impl Exchange<'_> {
         let mut count = None;
         if query.count {
             let whole = interval.delta(tracked, None, usize::MAX, &alike).await?;
-
             count = Some(if is_flat { links.flatten(&whole, &reading.projection).len() } else { whole.nodes.len() });
         }
         if let (Ending::Count, Some(count)) = (&resource.ending, count) {

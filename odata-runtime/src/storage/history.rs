@@ -13,7 +13,7 @@ use super::layout::Draft;
 use super::{Fact, Mapped, MappedWork};
 use crate::error::{Code, ODataError, Result};
 use crate::format::json::Json;
-use crate::model::{Holding, Kind};
+use crate::model::{Holding, Kind, Model};
 use crate::store::{self, Comparison, Expr, Lock, Part, Query, Table, Type};
 use crate::value::{Chunks, Key, Value, ValueError};
 
@@ -46,24 +46,37 @@ impl Head {
 #[derive(Clone)]
 pub(super) struct Recent {
     pub(super) head: Head,
-    changes: imbl::Vector<Fact>,
+    /// Each with the bytes that nothing else holds.
+    changes: imbl::Vector<(Fact, usize)>,
+    bytes: usize,
 }
 
 impl Recent {
     pub(super) fn new() -> Self {
-        Self { head: Head::new(), changes: imbl::Vector::new() }
+        Self { head: Head::new(), changes: imbl::Vector::new(), bytes: 0 }
     }
 
-    pub(super) fn record(&mut self, changes: Vec<Fact>, kept: usize) {
-        self.head = self.head.advanced(changes.len(), kept);
-        self.changes.extend(changes);
-        while self.changes.len() > kept {
-            self.changes.pop_front();
+    /// Takes what each write has found and what it has left.
+    pub(super) fn record(&mut self, model: &Model, journal: Vec<(Fact, Fact)>, kept: usize, most_bytes: usize) {
+        self.head = self.head.advanced(journal.len(), kept);
+        for (earlier, later) in journal {
+            let bytes = match (&earlier, later) {
+                (Fact::Entity(.., Some(old)), Fact::Entity(.., new)) => model.bytes_apart(old.clone(), new),
+                _ => 0,
+            };
+            self.bytes = self.bytes.saturating_add(bytes);
+            self.changes.push_back((earlier, bytes));
         }
+        while (self.changes.len() > kept || self.bytes > most_bytes)
+            && let Some((_, bytes)) = self.changes.pop_front()
+        {
+            self.bytes = self.bytes.saturating_sub(bytes);
+        }
+        self.head = self.head.advanced(0, self.changes.len());
     }
 
     pub(super) fn since(&self, number: i64, holdings: &BTreeSet<Holding>) -> Vec<(i64, Fact)> {
-        let backwards = (number + 1..=self.head.newest).rev().zip(self.changes.iter().rev());
+        let backwards = (number + 1..=self.head.newest).rev().zip(self.changes.iter().rev().map(|(fact, _)| fact));
         let wanted = backwards.filter(|(_, fact)| holdings.contains(&fact.holding()));
         wanted.map(|(number, fact)| (number, fact.clone())).collect()
     }
@@ -204,7 +217,14 @@ impl MappedWork {
             let filters = [later, Expr::one_of(vec![Expr::column(0, names)], wanted)];
             query.rows.filters.extend(filters.into_iter().filter(|filter| mapped.store.accepts(Part::Filter(filter))));
         }
-        let (rows, mut facts) = (self.select(&query).await?, Vec::new());
+        // The changes only grow, so the client must be told to start again.
+        let too_many = |error: ODataError| match error.code() {
+            "LimitExceeded" => {
+                Code::Gone.error("The link has more changes than the limit held_rows allows; start again")
+            }
+            _ => error,
+        };
+        let (rows, mut facts) = (self.select(&query).await.map_err(too_many)?, Vec::new());
         let decoder = Decoder { model: &mapped.model, chunks: &(self.clone() as Arc<dyn Chunks>) };
         for row in &rows {
             if let [Value::Integer(own), Value::String(name), earlier] = row.as_slice()

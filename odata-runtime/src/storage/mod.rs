@@ -52,6 +52,8 @@ pub(crate) struct Storage {
     held_rows: Limit,
     /// How many changes a history keeps.
     history: usize,
+    /// How much the history in memory may take.
+    held_bytes: usize,
     /// By set.
     homes: Vec<Home>,
     memory: memory::Memory,
@@ -117,7 +119,7 @@ impl Storage {
         limits: &Limits,
         has_jobs: bool,
     ) -> Result<Self, Vec<String>> {
-        let (held_rows, history) = (limits.held_rows, limits.history);
+        let (held_rows, history, held_bytes) = (limits.held_rows, limits.history, limits.held_bytes.value);
         let ledger = placement.stores.iter().position(|(.., store)| has_jobs && store.offers(Ability::Jobs));
         let (homes, mut mapped) = (homes(model, &placement)?, Vec::new());
         for (position, (at, _, store)) in placement.stores.into_iter().enumerate() {
@@ -133,7 +135,7 @@ impl Storage {
         let customs: Vec<_> = placement.customs.into_iter().map(|(.., custom)| custom).collect();
         let takes_turns = homes.contains(&Home::Memory) || customs.iter().any(|custom| custom.is_writable());
         let (memory, turn) = (memory::Memory::new(model), takes_turns.then(Arc::default));
-        Ok(Self { model: model.clone(), held_rows, history, homes, memory, customs, mapped, turn })
+        Ok(Self { model: model.clone(), held_rows, history, held_bytes, homes, memory, customs, mapped, turn })
     }
 
     pub(crate) fn ledger(&self) -> Ledger {

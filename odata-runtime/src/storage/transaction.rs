@@ -347,22 +347,24 @@ impl Transaction {
     }
 
     async fn record(&self) -> Result<()> {
-        let (journal, written, seeded) = {
+        let (mut journal, written, seeded) = {
             let mut progress = lock(&self.progress);
             (std::mem::take(&mut progress.journal), progress.written, progress.seeded)
         };
         for work in self.mapped.iter().filter(|_| self.access.is_setup()) {
             work.open_history(seeded).await?;
         }
-        let earlier = journal.into_iter().map(|(earlier, _)| earlier);
-        let changes: Vec<_> = earlier.filter(|fact| self.storage.model.tracks(fact.holding())).collect();
-        if changes.is_empty() {
+        let Storage { model, history, held_bytes, .. } = &*self.storage;
+        journal.retain(|(earlier, _)| model.tracks(earlier.holding()));
+        if journal.is_empty() {
             return Ok(());
         }
         match self.stores().find(|(home, _)| Some(*home) == written) {
-            Some((_, work)) => work.record(&changes, self.storage.history).await,
+            Some((_, work)) => {
+                work.record(&Vec::from_iter(journal.into_iter().map(|(earlier, _)| earlier)), *history).await
+            }
             None => self.change_memory(|state| {
-                Arc::make_mut(&mut state.history).record(changes, self.storage.history);
+                Arc::make_mut(&mut state.history).record(model, journal, *history, *held_bytes);
                 Ok(())
             }),
         }

@@ -70,7 +70,7 @@ impl Copy {
         let text = |name: &str| member[name].as_str().map(str::to_owned);
         let context = text("@odata.context").unwrap_or_default();
         if let Some((source, target)) = text("source").zip(text("target")) {
-            let link = (source, text("relationship").unwrap(), target);
+            let link = (source, text("relationship").unwrap().rsplit('/').next().unwrap().to_owned(), target);
             match context.ends_with("/$link") {
                 true => self.links.insert(link),
                 false => self.links.remove(&link),
@@ -84,21 +84,22 @@ impl Copy {
         } else if member.get("reason").or(member.get("@removed")).is_some() {
             self.links.remove(&link);
             return;
-        } else if context.is_empty() {
+        } else if !context.ends_with("/$entity") {
             self.links.insert(link);
         }
         for (name, value) in member.as_object().unwrap() {
             let (property, annotation) = name.split_once('@').unwrap_or((name, ""));
             let related =
                 value.as_array().cloned().unwrap_or_else(|| Vec::from_iter(value.is_object().then(|| value.clone())));
-            match (property, annotation) {
-                ("Customer" | "Orders" | "Tags" | "Notes", "" | "delta") => {
+            let has = |annotation| member.get(format!("{property}@{annotation}")).is_some();
+            match annotation.trim_start_matches("odata.") {
+                "" | "delta" if has("navigationLink") || has("odata.navigationLink") => {
                     if annotation.is_empty() {
                         self.links.retain(|(source, own, _)| (source, &**own) != (&id, property));
                     }
                     related.iter().for_each(|member| self.apply(&id, property, member));
                 }
-                (_, "" | "count" | "odata.count") => {
+                "" | "count" | "etag" | "mediaEtag" => {
                     drop(self.entities.entry(id.clone()).or_default().insert(name.clone(), value.clone()))
                 }
                 _ => {}
@@ -154,11 +155,28 @@ impl Follower {
         }
     }
 
-    fn check(&mut self, client: &Client, seed: u64) {
+    fn check(&mut self, client: &Client, case: u64) {
         self.catch_up(client, || ());
         let kept = std::mem::take(&mut self.copy);
         self.read(client, Request::get(self.query));
-        assert_eq!(kept, self.copy, "seed {seed}: {} with {:?}", self.query, self.headers);
+        assert_eq!(kept, self.copy, "case {case}: {} with {:?}", self.query, self.headers);
+    }
+}
+
+/// Follows queries through some writes, in both versions: after each write, after every third, and after them all.
+pub fn converges_through(client: &Client, queries: &[&'static str], writes: Vec<Request>) {
+    let mut followers = Vec::new();
+    for (query, version) in queries.iter().flat_map(|query| [(query, "4.0"), (query, "4.01")]) {
+        followers.extend([1, 3, writes.len()].map(|every| (every, Follower::new(query, version, "Bearer admin"))));
+    }
+    followers.iter_mut().for_each(|(_, follower)| follower.check(client, 0));
+    for (done, write) in (1..).zip(writes) {
+        let asked = format!("{write:?}");
+        let reply = client.send(write);
+        assert!(reply.response.status() < 300, "{asked}: {}", reply.text());
+        for (_, follower) in followers.iter_mut().filter(|(every, _)| done % every == 0) {
+            follower.check(client, done as u64);
+        }
     }
 }
 

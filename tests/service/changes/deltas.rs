@@ -230,3 +230,18 @@ fn a_client_can_allow_references_in_place_of_repeats() {
     assert_eq!(column(&members(reply), "Customer"), json!([customer, {"@odata.id": "Customers(1)"}]));
     assert_eq!(client.column(url, "Customer"), json!([customer, customer]));
 }
+
+#[test]
+fn each_store_has_a_history_of_its_own() {
+    let scratch = crate::database::Scratch::sqlite();
+    let builder = shop().track_changes().limits(Limits::default().history(2));
+    let client = Client::as_built(builder.store_sets(["Depots"], scratch.database().create_missing()));
+    let [orders, depots] = ["Orders", "Depots"].map(|url| delta_link(&client, url));
+    client.post("Depots", json!({"Id": 1})).is(201);
+    for total in 0..3 {
+        client.patch("Orders(1)", json!({"Total": total, "DepotId": 1})).is(200);
+    }
+    assert_eq!(client.ids(&depots), [1]);
+    client.get(&orders).refused(410, "the limit history");
+    assert_eq!(client.send(tracking("Orders?$expand=Depot")).is(200).response.header("Preference-Applied"), None);
+}

@@ -1,5 +1,8 @@
 //! Asynchronous requests (Protocol 11.6).
 
+use actix_web::dev::ServiceResponse;
+use actix_web::test::{TestRequest, call_service, init_service};
+
 use super::*;
 
 fn client(limits: Limits) -> (Client, Gate) {
@@ -121,4 +124,39 @@ fn results_expire_and_are_bounded() {
     let monitors: Vec<_> = (0..11).map(|_| run()).collect();
     eventually(|| (crowded.get(&monitors[0]).response.status() == 404).then_some(()));
     crowded.get(&monitors[1]).is(200);
+}
+
+#[test]
+fn an_isolation_that_cannot_be_given_is_refused_at_once() {
+    let (client, _) = client(Limits::default());
+    client.send(Request::get("Tags").header("Prefer", "respond-async").header("Isolation", "snapshot")).is(412);
+}
+
+#[test]
+fn a_page_of_another_origin_can_follow_a_job() {
+    const ORIGIN: &str = "https://app.example";
+    let (client, gate) = client(Limits::default());
+    let service = client.service.allow_origins([ORIGIN]);
+    actix_web::rt::System::new().block_on(async {
+        let app = init_service(actix_web::App::new().service(service.mount("/odata"))).await;
+        let get = |url: &str| {
+            let headers = [("Origin", ORIGIN), ("OData-MaxVersion", "4.01"), ("Prefer", "respond-async")];
+            headers.into_iter().fold(TestRequest::get().uri(url), TestRequest::insert_header).to_request()
+        };
+        let values = |response: &ServiceResponse, name: &str| {
+            Vec::from_iter(response.headers().get_all(name).map(|value| value.to_str().unwrap())).join(", ")
+        };
+        let mut response = call_service(&app, get("/odata/Waited()")).await;
+        gate.open();
+        while response.status() == 202 {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+            response = call_service(&app, get(&values(&response, "Location"))).await;
+        }
+        assert_eq!(values(&response, "AsyncResult"), "200");
+        assert!(values(&response, "Cache-Control").contains("no-store"));
+        let exposed = values(&response, "Access-Control-Expose-Headers");
+        for name in ["asyncresult", "location", "preference-applied", "retry-after"] {
+            assert!(exposed.contains(name), "{exposed}");
+        }
+    });
 }

@@ -5,6 +5,7 @@ mod capabilities;
 mod convergence;
 mod deltas;
 mod jobs;
+mod kinds;
 mod replicas;
 mod shop;
 mod snapshots;

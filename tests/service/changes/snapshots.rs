@@ -86,3 +86,25 @@ fn what_cannot_be_isolated_is_not_processed() {
         client.send(isolated(request)).refused(412, "The store of Depots");
     }
 }
+
+#[test]
+fn a_query_that_fails_leaves_the_snapshot_usable() {
+    let client = Client::new(shop().snapshots());
+    let requests = json!([
+        {"id": "1", "method": "get", "url": "Orders?$filter=10 div (Total sub 10) eq 1"},
+        {"id": "2", "method": "post", "url": "Orders", "body": {"Id": 1, "Total": 0}},
+        {"id": "3", "method": "get", "url": "Orders"},
+    ]);
+    let reply = client.send(isolated(Request::post("$batch").json(json!({"requests": requests})))).is(200);
+    assert_eq!(column(&reply.json()["responses"], "status"), json!([400, 409, 200]));
+}
+
+#[test]
+fn a_delta_link_starts_from_the_snapshot_and_leads_out_of_it() {
+    let client = Client::new(shop().snapshots());
+    let first = client.send(isolated(tracking("Orders")).header("Prefer", "odata.maxpagesize=2")).is(200);
+    client.patch("Orders(5)", json!({"Total": 0})).is(200);
+    let rest = client.get(&link(&first, "nextLink")).is(200);
+    assert_eq!(column(&rest.json()["value"], "Total"), json!([30, 40, 50, 60]));
+    assert_eq!(client.column(&link(&rest, "deltaLink"), "Total"), json!([0]));
+}

@@ -77,5 +77,9 @@ struct Slot {
 
 /// Always in memory, since no database holds the whole range of every type.
 pub fn primitives() -> Client {
-    Client::as_built(service!("Types", self))
+    Client::as_built(builder())
+}
+
+pub fn builder() -> odata_runtime::ServiceBuilder {
+    service!("Types", self)
 }

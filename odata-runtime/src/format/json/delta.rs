@@ -23,6 +23,15 @@ pub(crate) fn alike(links: Links<'_>, limits: &Limits, [old, new]: [&Node; 2], p
 impl Writer<'_> {
     /// The members of a removed entity in 4.01.
     pub(super) fn removed(&mut self, node: &Node, projection: &Projection, reason: &str) {
+        let set = projection.ty.shape().and_then(|shape| shape.set).filter(|_| self.is_full());
+        if let Some((set, entity)) = set.zip(node.value.instance()) {
+            let (links, id) = (self.links, self.links.entity(set, entity).0);
+            self.control_text(
+                "",
+                "context",
+                &format!("{}#{}/$deletedEntity", links.metadata(), links.collection_of(&id)),
+            );
+        }
         self.control("", "removed");
         Json::object([("reason", Json::string(reason))]).write(&mut self.out);
         self.reference(&node.value, &projection.ty);

@@ -146,6 +146,7 @@ impl Endpoint {
         }
         // What is wrong on its face takes no place in the queue, and the client hears of it at once.
         let exchange = Exchange::new(self, request, Surroundings::alone(pace))?;
+        exchange.isolates()?;
         if monitor::id_in(&exchange).is_some()
             || !matches!(exchange.binder().target(&exchange.url.path), Ok(Target::Resource(_) | Target::Batch))
         {
@@ -229,10 +230,11 @@ impl Endpoint {
             Ok(super::refusal::finished(&request, response))
         };
         let work = work.in_current_span();
+        // The end of the leash is looked at first: a runtime that shuts down drops it, and its timers then panic.
         let done =
-            tokio::task::spawn_blocking(move || match (runtime.block_on(select(pin!(work), dropped)), thread).0 {
-                Either::Left((response, _)) => response,
-                Either::Right(_) => Err(Code::Unavailable.error("The request is cancelled")),
+            tokio::task::spawn_blocking(move || match (runtime.block_on(select(dropped, pin!(work))), thread).0 {
+                Either::Left(_) => Err(Code::Unavailable.error("The request is cancelled")),
+                Either::Right((response, _)) => response,
             });
         done.await.map_err(ODataError::internal)?
     }
