@@ -89,4 +89,5 @@ fn a_model_works_under_strict_lints() {
     assert_eq!(client.post("Paints", json!({"Grade": "A"})).is(201).json().get("Grade"), Some(&json!("A")));
     assert_eq!(client.value("Paints(1)/Test.Label(Prefix='P')"), "P01");
     assert_eq!(client.value("Answer()"), 42);
+    drop(client);
 }
