@@ -77,9 +77,9 @@ impl<'a> Scope<'a> {
         Self { inner: Some((value, self)), depth: self.depth + 1, ..*self }
     }
 
-    /// Whether this is the number of the variable that would be added next.
-    pub(super) fn is_next(&self, slot: usize) -> bool {
-        slot == self.depth
+    /// The number of the variable that would be added next.
+    pub(super) fn next(&self) -> usize {
+        self.depth
     }
 
     pub(super) fn variable(&self, slot: usize) -> &'a Value<'a> {
@@ -219,7 +219,7 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    fn compare(self, comparison: Comparison, left: &Value<'_>, right: &Value<'_>) -> bool {
+    pub(super) fn compare(self, comparison: Comparison, left: &Value<'_>, right: &Value<'_>) -> bool {
         let order =
             || if left.is_null() && right.is_null() { Some(std::cmp::Ordering::Equal) } else { left.compare(right) };
         match comparison {

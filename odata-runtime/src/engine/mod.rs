@@ -30,6 +30,7 @@ mod query;
 mod relate;
 mod repeats;
 mod save;
+mod scan;
 mod seed;
 mod session;
 mod snapshot;

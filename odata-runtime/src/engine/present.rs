@@ -8,7 +8,9 @@ use super::query::Page;
 use super::view::each_row;
 use super::{Found, Held, Session};
 use crate::error::{ODataError, Result};
-use crate::plan::{Child, Cursor, Projection, Reading, Step};
+use crate::model::Route;
+use crate::plan::{Child, Cursor, Link, Projection, Reading, Step};
+use crate::storage::Home;
 use crate::store::Lock;
 use crate::value::{Record, Stream, Value};
 
@@ -185,6 +187,10 @@ impl Session {
             tally.entities += pages.iter().map(|page| page.members.len()).sum::<usize>();
             return self.check(tally).map(|()| pages);
         }
+        if let Some(pages) = self.indexed_pages(parents, &sources, child, tally.entities).await? {
+            tally.entities += pages.iter().map(|page| page.members.len()).sum::<usize>();
+            return Ok(pages);
+        }
         let related = match first {
             Step::Navigate(link) => self.related(link, &sources, Lock::None).await?,
             step => {
@@ -209,6 +215,50 @@ impl Session {
         let pages = pages.await?;
         tally.entities += pages.iter().map(|page| page.members.len()).sum::<usize>();
         Ok(pages)
+    }
+
+    /// The pages of a foreign key into a set in memory, which are made without a copy of what they leave out.
+    async fn indexed_pages(
+        &self,
+        parents: &[Lineage],
+        sources: &[&Value<'static>],
+        child: &Child,
+        shown: usize,
+    ) -> Result<Option<Vec<Page>>> {
+        let Some(Link { route: route @ Route::Matching { set, lookup, .. }, rule, .. }) = child.link() else {
+            return Ok(None);
+        };
+        if self.core.storage.home(*set) != Home::Memory {
+            return Ok(None);
+        }
+        let (table, query) = (self.store().table(*set).await?, &child.query);
+        let steps: Vec<_> = rule.iter().cloned().map(Step::Within).chain(child.steps.iter().skip(1).cloned()).collect();
+        let is_whole = !child.collection
+            && steps.is_empty()
+            && query.filter.is_none()
+            && query.transformations.is_empty()
+            && !query.count;
+        let pages = self.settle(|evaluator| {
+            let mut entities = shown;
+            each_row(parents.iter().zip(sources), |(lineage, source)| {
+                let rows = source.instance().map_or(Vec::new(), |_| table.find(*lookup, &route.key_in(source)));
+                evaluator.spend(8 + rows.len())?;
+                let page = match is_whole {
+                    true => Page { members: rows.into_iter().cloned().map(Value::row).collect(), ..Page::default() },
+                    false => match evaluator.scan_rows(&rows, &steps, query, Scope::new(lineage))? {
+                        Some(page) => page,
+                        None => {
+                            let members: Vec<_> = rows.iter().copied().map(Value::stored).collect();
+                            evaluator.query(Members::Values(&members), &steps, query, Scope::new(lineage))?
+                        }
+                    },
+                };
+                entities += page.members.len();
+                self.check(&Tally { entities, stream_bytes: 0 })?;
+                Ok(Some(page))
+            })
+        });
+        pages.await.map(Some)
     }
 
     /// Brings a stream into memory: the value itself, or a media entity's, which it attaches as `$value`.

@@ -179,6 +179,11 @@ impl<'a> Candidates<'a> {
 impl<'a> Evaluator<'a> {
     pub(super) fn query(self, input: Members<'a>, steps: &'a [Step], query: &'a Query, scope: Scope<'a>) -> Eval<Page> {
         self.spend(16)?;
+        if let Members::Table(table) = input
+            && let Some(page) = self.scan_table(table, steps, query, scope)?
+        {
+            return Ok(page);
+        }
         if steps.is_empty() && query.transformations.is_empty() {
             return self.page(input, query, scope);
         }
@@ -189,7 +194,7 @@ impl<'a> Evaluator<'a> {
         self.page(Members::Values(&transformed), query, scope)
     }
 
-    fn page(self, input: Members<'a>, query: &'a Query, scope: Scope<'a>) -> Eval<Page> {
+    pub(super) fn page(self, input: Members<'a>, query: &'a Query, scope: Scope<'a>) -> Eval<Page> {
         let (size, may_continue, wanted) = (query.size(), query.may_continue(), query.wanted());
         let these = These::new(input);
         let (candidates, count) = self.candidates(query, wanted, scope.over(&these), input)?;
@@ -239,7 +244,7 @@ impl<'a> Evaluator<'a> {
             }
             for (by, _) in &candidates.columns {
                 let value = match by {
-                    Expr::Path(crate::plan::Start::Variable(slot), steps) if scope.is_next(*slot) => {
+                    Expr::Path(crate::plan::Start::Variable(slot), steps) if scope.next() == *slot => {
                         match steps.as_slice() {
                             [Step::Field(field)] => Some(member.part(|instance| instance.get(*field))),
                             _ => None,

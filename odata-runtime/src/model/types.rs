@@ -66,6 +66,15 @@ impl TypeRef {
         }
     }
 
+    /// Whether a value is one string, number or Boolean in JSON, and shows its type by its declaration alone.
+    pub(crate) fn is_scalar(&self) -> bool {
+        !self.collection
+            && !matches!(
+                self.kind,
+                Kind::Struct(_) | Kind::Untyped | Kind::Primitive(Primitive::Stream | Primitive::Spatial(..))
+            )
+    }
+
     pub(crate) fn is_stream(&self) -> bool {
         self.kind == Kind::Primitive(Primitive::Stream)
     }

@@ -3,11 +3,11 @@
 //! A reader takes the current state and never waits. A writer changes a copy, which shares all that it does not touch,
 //! and publishes it on commit.
 
-use std::ops::Bound;
 use std::sync::{Arc, Mutex};
 
 use imbl::{OrdMap, OrdSet};
 
+use super::blocks::{Block, Blocks};
 use super::history::Recent;
 use crate::error::{Code, ODataError, Result};
 use crate::model::{LinkId, Lookup, Model, SetId};
@@ -26,7 +26,9 @@ pub(super) struct State {
 /// The entities of a set, in key order.
 #[derive(Clone, Default)]
 pub(crate) struct Rows {
-    by_key: OrdMap<Key, Row>,
+    by_key: Blocks,
+    /// The most fields that an entity has.
+    fields: usize,
     /// For each of the set's indexes, by the indexed values and then the key.
     indexes: Vec<OrdMap<(Key, Key), Row>>,
     /// The highest value that each generated field has had, so that a deleted entity's key is not used again.
@@ -93,7 +95,8 @@ fn entries(model: &Model, set: SetId, key: &Key, row: &Row) -> impl Iterator<Ite
 
 impl Rows {
     pub(crate) fn of(model: &Model, set: SetId, entities: impl IntoIterator<Item = Row>) -> Self {
-        let mut rows = Self { indexes: vec![OrdMap::new(); model[set].indexes.len()], ..Self::default() };
+        let fields = model[set].holds.iter().map(|ty| model[*ty].properties.len()).max().unwrap_or(0);
+        let mut rows = Self { fields, indexes: vec![OrdMap::new(); model[set].indexes.len()], ..Self::default() };
         entities.into_iter().for_each(|row| rows.put(model, set, row));
         rows
     }
@@ -103,12 +106,17 @@ impl Rows {
     }
 
     pub(crate) fn rows(&self, after: Option<&Key>) -> Box<dyn Iterator<Item = &Row> + '_> {
-        match after {
-            Some(key) => {
-                Box::new(self.by_key.range((Bound::Excluded(key.clone()), Bound::Unbounded)).map(|(_, row)| row))
-            }
-            None => Box::new(self.by_key.values()),
-        }
+        let behind = after.zip(self.blocks(after).next()).map_or(0, |(key, block)| block.after(key));
+        Box::new(self.blocks(after).flat_map(|block| &block.rows).skip(behind))
+    }
+
+    /// From the block on in which a key would be.
+    pub(crate) fn blocks(&self, from: Option<&Key>) -> impl Iterator<Item = &Block> + use<'_> {
+        self.by_key.from(from)
+    }
+
+    pub(crate) fn fields(&self) -> usize {
+        self.fields
     }
 
     pub(crate) fn get(&self, key: &Key) -> Option<&Row> {
@@ -138,7 +146,9 @@ impl Rows {
     pub(crate) fn put(&mut self, model: &Model, set: SetId, row: Row) {
         let ty = &model[model[set].ty];
         let key = Key::of(&*row, &ty.key);
-        self.remove(model, set, &key);
+        if let Some(old) = self.by_key.insert(key.clone(), row.clone()) {
+            self.unindex(model, set, &key, &old);
+        }
         for (index, entry) in self.indexes.iter_mut().zip(entries(model, set, &key, &row)) {
             index.extend(entry.map(|entry| (entry, row.clone())));
         }
@@ -148,12 +158,16 @@ impl Rows {
                 *highest = number.max(*highest);
             }
         }
-        self.by_key.insert(key, row);
     }
 
     pub(super) fn remove(&mut self, model: &Model, set: SetId, key: &Key) {
-        let Some(old) = self.by_key.remove(key) else { return };
-        for (index, entry) in self.indexes.iter_mut().zip(entries(model, set, key, &old)) {
+        if let Some(old) = self.by_key.remove(key) {
+            self.unindex(model, set, key, &old);
+        }
+    }
+
+    fn unindex(&mut self, model: &Model, set: SetId, key: &Key, old: &Row) {
+        for (index, entry) in self.indexes.iter_mut().zip(entries(model, set, key, old)) {
             entry.and_then(|entry| index.remove(&entry));
         }
     }

@@ -1,5 +1,6 @@
 //! Knows where each set is kept, and gives the engine one transaction over all of those places.
 
+mod blocks;
 mod custom;
 mod document;
 mod flatten;
@@ -8,18 +9,21 @@ mod layout;
 mod ledger;
 mod mapped;
 mod memory;
+mod numbers;
 mod overlay;
 mod streams;
 mod transaction;
 
 use std::sync::Arc;
 
+pub(crate) use blocks::{Bits, Block};
 pub(crate) use custom::{Custom, Listed, Written};
 pub(crate) use history::Head;
 pub(crate) use layout::{Layout, Presence, Shape, Slot, scalar_type, stored_name};
 pub(crate) use ledger::{Entry, Ledger};
 pub(crate) use mapped::{Mapped, MappedWork};
 pub(crate) use memory::{Links, Rows};
+pub(crate) use numbers::Numbers;
 pub(crate) use overlay::{Fact, Overlay};
 pub(crate) use transaction::Transaction;
 

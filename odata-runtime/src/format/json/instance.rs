@@ -177,10 +177,17 @@ impl Writer<'_> {
             write_string(&mut self.out, id);
         }
         self.annotations(&subject, None);
+        // A scalar is then only a name and a value.
+        let is_bare = !self.is_full() && !model[ty].annotated;
         match setting.projection.and_then(|projection| projection.columns(ty)) {
             Some(columns) => {
                 for column in columns {
                     let Some(property) = model[ty].properties.get(column.field) else { continue };
+                    if is_bare && column.child.is_none() && property.ty.is_scalar() {
+                        self.identifier(property.name());
+                        self.scalar(&instance.get(column.field), property.ty.kind, None);
+                        continue;
+                    }
                     self.property(&subject, property, column.child.and_then(|child| setting.children().nth(child)));
                 }
             }

@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
+use chrono::Datelike;
+
 use super::geo;
 use crate::format::{Links, Metadata, Style, Version};
 use crate::limits::Limits;
@@ -10,8 +12,37 @@ use crate::value::text::Text;
 use crate::value::{Primitive, Value};
 
 pub(super) fn write_string(out: &mut Vec<u8>, text: &str) {
-    // Writing to a vector cannot fail.
-    let _ = serde_json::to_writer(out, text);
+    // Without an early end, the compiler checks many bytes at a time.
+    if text.bytes().fold(false, |escapes, byte| escapes | (byte < 0x20) | (byte == b'"') | (byte == b'\\')) {
+        // Writing to a vector cannot fail.
+        let _ = serde_json::to_writer(out, text);
+        return;
+    }
+    out.reserve(text.len() + 2);
+    out.push(b'"');
+    out.extend_from_slice(text.as_bytes());
+    out.push(b'"');
+}
+
+/// The same text as [`Text`] gives, without the cost of a formatter.
+fn write_decimal(out: &mut Vec<u8>, digits: i64, scale: usize) {
+    let mut buffer = itoa::Buffer::new();
+    let text = buffer.format(digits.unsigned_abs()).as_bytes();
+    let (whole, fraction) = text.split_at(text.len().saturating_sub(scale));
+    out.extend((digits < 0).then_some(b'-'));
+    out.extend_from_slice(if whole.is_empty() { b"0" } else { whole });
+    if scale > 0 {
+        out.push(b'.');
+        out.resize(out.len() + scale - fraction.len(), b'0');
+        out.extend_from_slice(fraction);
+    }
+}
+
+fn write_date(out: &mut Vec<u8>, year: u32, month: u32, day: u32) {
+    let digit = |number: u32| b'0' + (number % 10) as u8;
+    let ([a, b, c, d], [e, f, g, h]) =
+        ([year / 1000, year / 100, year / 10, year].map(digit), [month / 10, month, day / 10, day].map(digit));
+    out.extend_from_slice(&[b'"', a, b, c, d, b'-', e, f, b'-', g, h, b'"']);
 }
 
 pub(super) struct Writer<'a> {
@@ -46,7 +77,13 @@ impl Writer<'_> {
     /// Starts the control information of a property, or with an empty name that of the object.
     pub(super) fn control(&mut self, property: &str, name: &str) {
         let prefix = if self.links.version == Version::V4 { "@odata." } else { "@" };
-        self.name(&[property, prefix, name].concat());
+        if !property.is_empty() {
+            return self.name(&[property, prefix, name].concat());
+        }
+        self.next();
+        for part in ["\"", prefix, name, "\":"] {
+            self.out.extend_from_slice(part.as_bytes());
+        }
     }
 
     pub(super) fn control_text(&mut self, property: &str, name: &str, text: &str) {
@@ -89,13 +126,23 @@ impl Writer<'_> {
                 self.plain(value, true)
             }
             (Value::Integer(number), _) => self.out.extend_from_slice(itoa::Buffer::new().format(*number).as_bytes()),
-            (Value::Decimal(_), _) => self.plain(value, self.style.ieee754 && kind != Kind::Untyped),
+            (Value::Decimal(number), _) => {
+                match (i64::try_from(number.mantissa()), self.style.ieee754 && kind != Kind::Untyped) {
+                    (Ok(digits), false) => write_decimal(&mut self.out, digits, number.scale() as usize),
+                    (_, quoted) => self.plain(value, quoted),
+                }
+            }
+            (Value::Date(date), _) if (0..10_000).contains(&date.year()) => {
+                write_date(&mut self.out, date.year() as u32, date.month(), date.day())
+            }
             (Value::Single(_) | Value::Double(_), _) => {
                 self.plain(value, !value.to_double().is_some_and(f64::is_finite))
             }
-            (Value::Null | Value::Boolean(_), _) => self.plain(value, false),
+            (Value::Boolean(true), _) => self.out.extend_from_slice(b"true"),
+            (Value::Boolean(false), _) => self.out.extend_from_slice(b"false"),
+            (Value::Null | Value::Stream(_), _) => self.out.extend_from_slice(b"null"),
             (Value::Spatial(spatial), _) => geo::write(spatial, srid).write(&mut self.out),
-            (Value::Stream(_), _) => self.plain(&Value::Null, false),
+
             _ => self.plain(value, true),
         }
     }

@@ -1,0 +1,188 @@
+//! `groupby` and `aggregate` of plain fields in one pass, which holds the totals and not the members.
+
+use std::collections::BTreeMap;
+
+use rust_decimal::Decimal;
+
+use super::test::{Test, field_in};
+use crate::engine::aggregate::add;
+use crate::engine::arithmetic::calculate;
+use crate::engine::evaluate::{Evaluator, Members, Scope};
+use crate::engine::query::Page;
+use crate::engine::view::Eval;
+use crate::error::Result;
+use crate::plan::{Aggregation, Method, Query, Step, Transformation};
+use crate::storage::Rows;
+use crate::url::Arithmetic;
+use crate::value::{Key, Record, Value};
+
+/// The method, and the field unless it counts the members.
+type Measure = (Method, Option<usize>);
+
+fn measure(aggregation: &Aggregation) -> Option<Measure> {
+    let is_plain = aggregation.entities.is_empty() && aggregation.expression.is_none() && aggregation.from.is_empty();
+    match (aggregation.method, aggregation.values.as_slice()) {
+        _ if !is_plain => None,
+        (Method::Count, []) => Some((Method::Count, None)),
+        (method @ (Method::Sum | Method::Average | Method::Min | Method::Max), [Step::Field(field)]) => {
+            Some((method, Some(*field)))
+        }
+        _ => None,
+    }
+}
+
+#[derive(Clone, Default)]
+struct Total {
+    value: Value<'static>,
+    count: i64,
+}
+
+impl Total {
+    fn add(&mut self, method: Method, next: &Value<'_>) -> Result<()> {
+        match (method, &mut self.value, next) {
+            (Method::Count, ..) => {}
+            (_, _, Value::Null) => return Ok(()),
+            (Method::Sum | Method::Average, Value::Decimal(sum), Value::Decimal(more)) => {
+                match sum.checked_add(*more) {
+                    Some(total) => *sum = total,
+                    None => self.value = add(Value::Decimal(*sum), next)?,
+                }
+            }
+            (Method::Sum | Method::Average, ..) if !next.primitive().is_some_and(|ty| ty.is_numeric()) => return Ok(()),
+            (Method::Sum | Method::Average, sum, _) => {
+                *sum = add(if sum.is_null() { Value::Decimal(Decimal::ZERO) } else { std::mem::take(sum) }, next)?;
+            }
+            // Of equal values, the least is the first and the greatest the last.
+            (_, best, _) if best.is_null() || next.sort(best).is_lt() == (method == Method::Min) => {
+                *best = next.borrowed().into_owned()
+            }
+            _ => {}
+        }
+        self.count += 1;
+        Ok(())
+    }
+
+    fn result(self, method: Method) -> Result<Value<'static>> {
+        match method {
+            Method::Count => Ok(Value::Decimal(self.count.into())),
+            Method::Average if self.count > 0 => {
+                calculate(Arithmetic::DivBy, None, &self.value, &Value::Integer(self.count))
+            }
+            _ => Ok(self.value),
+        }
+    }
+}
+
+/// Numbers the groups as they are met.
+struct Groups {
+    numbers: BTreeMap<Key, usize>,
+    /// The last integer key that has had each remainder, which spares most searches.
+    recent: Vec<Option<(i64, usize)>>,
+}
+
+impl Groups {
+    fn number(&mut self, key: Key) -> usize {
+        let next = self.numbers.len();
+        let Key::Integer(whole) = key else { return *self.numbers.entry(key).or_insert(next) };
+        match self.recent.get_mut(usize::from(whole as u8)) {
+            Some(Some((known, number))) if *known == whole => *number,
+            slot => {
+                let number = *self.numbers.entry(key).or_insert(next);
+                slot.into_iter().for_each(|slot| *slot = Some((whole, number)));
+                number
+            }
+        }
+    }
+}
+
+fn is_scalar(value: &Value<'_>) -> bool {
+    !matches!(value, Value::Structured(_) | Value::Collection(_))
+}
+
+impl<'a> Evaluator<'a> {
+    /// The page of a query that perhaps filters, and then groups or aggregates.
+    pub(super) fn scan_groups(
+        self,
+        table: &'a Rows,
+        steps: &'a [Step],
+        query: &'a Query,
+        scope: Scope<'a>,
+    ) -> Eval<Option<Page>> {
+        let (slot, all) = (scope.next(), query.transformations.as_slice());
+        let (filter, all) = match all {
+            [Transformation::Filter(filter), rest @ ..] => (Some(filter), rest),
+            _ => (None, all),
+        };
+        let (groupings, items, rest) = match all {
+            [Transformation::Aggregate(items), rest @ ..] => (&[][..], items, rest),
+            [Transformation::GroupBy(groupings, inner), rest @ ..] if !groupings.is_empty() => match &**inner {
+                [Transformation::Aggregate(items)] => (groupings.as_slice(), items, rest),
+                _ => return Ok(None),
+            },
+            _ => return Ok(None),
+        };
+        let field =
+            |grouping: &crate::plan::Grouping| field_in(&grouping.value, slot).filter(|_| grouping.names.len() == 1);
+        let fields: Option<Vec<_>> = groupings.iter().map(field).collect();
+        let measures: Option<Vec<_>> = items.iter().map(|(_, aggregation)| measure(aggregation)).collect();
+        let (Some(fields), Some(measures), Some(test)) = (fields, measures, Self::compile(steps, filter, slot)) else {
+            return Ok(None);
+        };
+        let Some((groups, totals)) = self.totals(table, &test, &fields, &measures)? else { return Ok(None) };
+        let mut members = Vec::with_capacity(groups.len());
+        for (key, number) in groups {
+            let mut record = Record::default();
+            let own = items.iter().zip(&measures).zip(totals.iter().skip(number * measures.len()));
+            for (((name, _), (method, _)), total) in own {
+                record.extras.push((name.clone(), total.clone().result(*method)?));
+            }
+            for (grouping, value) in groupings.iter().zip(key.parts()).rev() {
+                crate::engine::transform::put(&mut record, &grouping.names, value);
+            }
+            members.push(record.into_value());
+        }
+        let members = self.transform(members, rest, scope)?;
+        self.page(Members::Values(&members), query, scope).map(Some)
+    }
+
+    /// The number of each group, and a run of totals for each number. `None` if a field is not a plain value.
+    fn totals(self, table: &'a Rows, test: &Test<'_>, fields: &[usize], measures: &[Measure]) -> Eval<Option<Totals>> {
+        let (mut groups, mut totals, mut held) =
+            (Groups { numbers: BTreeMap::new(), recent: vec![None; 256] }, Vec::new(), 0);
+        if fields.is_empty() {
+            groups.number(Key::lowest());
+            totals.resize(measures.len(), Total::default());
+        }
+        for batch in self.batches(table, None) {
+            let passed = test.run(self, batch, batch.all())?;
+            self.spend(passed.count_ones() as usize * (fields.len() + measures.len()) * 4)?;
+            for row in batch.rows(passed) {
+                let start = if fields.is_empty() { 0 } else { groups.number(Key::of(&**row, fields)) * measures.len() };
+                if start == totals.len() {
+                    for label in fields.iter().map(|field| row.get(*field)) {
+                        if !is_scalar(&label) {
+                            return Ok(None);
+                        }
+                        self.hold(&mut held, &label)?;
+                    }
+                    measures.iter().try_for_each(|_| self.hold(&mut held, &Value::Null))?;
+                    self.session
+                        .limits()
+                        .held_rows
+                        .check(groups.numbers.len(), "The number of rows that $apply makes")?;
+                    totals.resize(start + measures.len(), Total::default());
+                }
+                for ((method, field), total) in measures.iter().zip(totals.get_mut(start..).unwrap_or_default()) {
+                    let value = field.map_or(Value::Null, |field| row.get(field));
+                    if !is_scalar(&value) {
+                        return Ok(None);
+                    }
+                    total.add(*method, &value)?;
+                }
+            }
+        }
+        Ok(Some((groups.numbers, totals)))
+    }
+}
+
+type Totals = (BTreeMap<Key, usize>, Vec<Total>);

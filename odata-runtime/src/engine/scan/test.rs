@@ -1,0 +1,134 @@
+//! A condition on the fields of an entity, compiled to run on a batch of entities at a time.
+
+use memchr::memmem::Finder;
+
+use super::Batch;
+use crate::engine::evaluate::Evaluator;
+use crate::engine::view::Eval;
+use crate::model::StructId;
+use crate::plan::{Expr, Start, Step};
+use crate::storage::Bits;
+use crate::url::{Comparison, Function};
+use crate::value::Value;
+
+/// It cannot fail, so the order of its parts does not show.
+pub(super) enum Test<'a> {
+    Compare(usize, Comparison, &'a Value<'a>),
+    /// Whether the field is a string for which `contains`, `startswith` or `endswith` has this result.
+    Text(usize, Function, Box<Finder<'a>>, bool),
+    Is(StructId),
+    /// The entities that fail a test, for whatever reason.
+    Others(Box<Test<'a>>),
+    All(Vec<Test<'a>>),
+    Any(Vec<Test<'a>>),
+}
+
+/// The field that an expression reads of the variable with this number, if that is all that it does.
+pub(super) fn field_in(expr: &Expr, slot: usize) -> Option<usize> {
+    match expr {
+        Expr::Path(Start::Variable(own), steps) if *own == slot => {
+            if let [Step::Field(field)] = steps.as_slice() {
+                Some(*field)
+            } else {
+                None
+            }
+        }
+        _ => None,
+    }
+}
+
+fn mirrored(comparison: Comparison) -> Comparison {
+    match comparison {
+        Comparison::Lt => Comparison::Gt,
+        Comparison::Le => Comparison::Ge,
+        Comparison::Gt => Comparison::Lt,
+        Comparison::Ge => Comparison::Le,
+        symmetric => symmetric,
+    }
+}
+
+impl<'a> Test<'a> {
+    /// Passes the entities for which a condition is `wanted`. Where it is null, it is neither true nor false.
+    pub(super) fn of(condition: &'a Expr, slot: usize, wanted: bool) -> Option<Self> {
+        let oriented = |test| if wanted { test } else { Self::Others(Box::new(test)) };
+        let each = |terms: &'a [Expr]| terms.iter().map(|term| Self::of(term, slot, wanted)).collect::<Option<_>>();
+        match condition {
+            Expr::Not(operand) => Self::of(operand, slot, !wanted),
+            Expr::And(terms) => each(terms).map(if wanted { Self::All } else { Self::Any }),
+            Expr::Or(terms) => each(terms).map(if wanted { Self::Any } else { Self::All }),
+            Expr::Compare(comparison, operands) => match &**operands {
+                [field, Expr::Constant(value)] => {
+                    Some(oriented(Self::Compare(field_in(field, slot)?, *comparison, value)))
+                }
+                [Expr::Constant(value), field] => {
+                    Some(oriented(Self::Compare(field_in(field, slot)?, mirrored(*comparison), value)))
+                }
+                _ => None,
+            },
+            Expr::In(operands) => {
+                let [field, Expr::Constant(Value::Collection(values))] = &**operands else { return None };
+                let field = field_in(field, slot)?;
+                Some(oriented(Self::Any(
+                    values.iter().map(|value| Self::Compare(field, Comparison::Eq, value)).collect(),
+                )))
+            }
+            Expr::Call(function @ (Function::Contains | Function::StartsWith | Function::EndsWith), arguments) => {
+                let [field, Expr::Constant(Value::String(part))] = arguments.as_slice() else { return None };
+                Some(Self::Text(field_in(field, slot)?, *function, Box::new(Finder::new(part.as_bytes())), wanted))
+            }
+            field => {
+                let truth = if wanted { const { &Value::Boolean(true) } } else { const { &Value::Boolean(false) } };
+                Some(Self::Compare(field_in(field, slot)?, Comparison::Eq, truth))
+            }
+        }
+    }
+
+    /// Those of some entities that pass.
+    pub(super) fn run(&self, evaluator: Evaluator<'_>, batch: Batch<'_>, among: Bits) -> Eval<Bits> {
+        if among == 0 {
+            return Ok(0);
+        }
+        evaluator.spend(32)?;
+        let mut weight = 0;
+        let passed = match self {
+            Self::Compare(field, comparison, value) => {
+                match batch.column(*field).and_then(|own| own.compare(*comparison, value)) {
+                    Some(passed) => passed & among,
+                    None => {
+                        weight = crate::engine::budget::weight(value) * among.count_ones() as usize;
+                        batch.keep(among, |entity| evaluator.compare(*comparison, &entity.get(*field), value))
+                    }
+                }
+            }
+            Self::Text(field, function, part, wanted) => batch.keep(among, |entity| {
+                let value = entity.get(*field);
+                let Value::String(text) = &value else { return false };
+                weight += 32 + text.len();
+                *wanted
+                    == match function {
+                        Function::StartsWith => text.as_bytes().starts_with(part.needle()),
+                        Function::EndsWith => text.as_bytes().ends_with(part.needle()),
+                        _ => contains(text.as_bytes(), part),
+                    }
+            }),
+            Self::Is(ty) => batch.keep(among, |entity| evaluator.model.is_instance(entity, *ty)),
+            Self::Others(test) => among & !test.run(evaluator, batch, among)?,
+            Self::All(tests) => tests.iter().try_fold(among, |left, test| test.run(evaluator, batch, left))?,
+            Self::Any(tests) => {
+                among
+                    & !tests.iter().try_fold(among, |left, test| Eval::Ok(left & !test.run(evaluator, batch, left)?))?
+            }
+        };
+        evaluator.spend(weight / 32).map(|()| passed)
+    }
+}
+
+/// Most names are shorter than a searcher needs to pay off.
+fn contains(text: &[u8], part: &Finder<'_>) -> bool {
+    match part.needle() {
+        needle @ [first, ..] if text.len() < 64 => {
+            memchr::memchr_iter(*first, text).any(|at| text.get(at..at + needle.len()) == Some(needle))
+        }
+        _ => part.find(text).is_some(),
+    }
+}
