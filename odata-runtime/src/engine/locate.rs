@@ -227,7 +227,7 @@ impl Session {
             }
             Step::Call(invocation) => {
                 let arguments = self.settle(|evaluator| evaluator.arguments(invocation, Scope::new(&[]))).await?;
-                let held = self.call_function(invocation.operation, &found, &arguments).await?;
+                let held = Box::pin(self.call_function(invocation.operation, &found, &arguments)).await?;
                 let held = self.screened(held, &invocation.result, invocation.rule.as_ref()).await?;
                 Ok(self.entered(Found::new(held, invocation.result.shape().and_then(|shape| shape.set))))
             }

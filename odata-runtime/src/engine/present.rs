@@ -149,7 +149,7 @@ impl Session {
                     };
                     let is_reference = stops_cycles && parent.iter().any(is_same);
                     if projection.media || matches!(value, Value::Stream(_)) {
-                        value = self.inlined(value, tally).await?;
+                        value = Box::pin(self.inlined(value, tally)).await?;
                     }
                     if !is_reference && !projection.children.is_empty() {
                         lineages.push(parent.iter().chain([&value]).cloned().collect());

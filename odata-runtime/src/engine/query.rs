@@ -65,7 +65,9 @@ impl Session {
         query: &Query,
         projection: Option<&Projection>,
     ) -> Result<Page> {
-        if let Some(page) = Box::pin(self.delegate(selection, query, projection)).await? {
+        if !self.core.storage.is_all_in_memory()
+            && let Some(page) = Box::pin(self.delegate(selection, query, projection)).await?
+        {
             return Ok(page);
         }
         let related = match &selection.source {

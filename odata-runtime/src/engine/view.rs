@@ -125,7 +125,7 @@ impl Session {
                     let wanted = std::mem::take(&mut *lock(&view.wanted));
                     for (id, (binding, arguments)) in wanted {
                         self.origin.pace.breathe().await?;
-                        let result = self.evaluate_call(id.0, binding, arguments).await?;
+                        let result = Box::pin(self.evaluate_call(id.0, binding, arguments)).await?;
                         view.results.insert(id, result);
                     }
                 }

@@ -181,7 +181,7 @@ impl Links<'_> {
     }
 
     pub(crate) fn metadata(&self) -> String {
-        format!("{}$metadata", self.root)
+        [self.root, "$metadata"].concat()
     }
 
     /// In 4.0 an expanded property is listed only if it has a list of its own (Protocol 10.9).
@@ -223,9 +223,7 @@ impl Links<'_> {
                 shape.and_then(|shape| shape.own_set(model)).map(|set| &model[set]),
                 place.as_ref().filter(is_property),
             ) {
-                (Some(set), _) => {
-                    format!("{}{}{list}{}", escape(&set.name), cast(Some(set.ty)), entity(!set.singleton))
-                }
+                (Some(set), _) => [&*escape(&set.name), &cast(Some(set.ty)), &list, entity(!set.singleton)].concat(),
                 (None, Some(place)) => {
                     let (path, declared) = self.path(place);
                     format!("{path}{}{list}", cast(declared))
@@ -233,6 +231,6 @@ impl Links<'_> {
                 (None, None) => format!("{}{list}", escape(&ty.member().clone().listed_if(ty.is_list()).name(model))),
             },
         };
-        format!("{}#{fragment}", self.metadata())
+        [self.root, "$metadata#", &fragment].concat()
     }
 }

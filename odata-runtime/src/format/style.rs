@@ -51,7 +51,7 @@ impl Style {
             Syntax::Json => {
                 let prefix = if version == Version::V4 { "odata." } else { "" };
                 let ieee754 = if self.ieee754 { ";IEEE754Compatible=true" } else { "" };
-                format!("application/json;{prefix}metadata={metadata};{prefix}streaming=true{ieee754}")
+                ["application/json;", prefix, "metadata=", metadata, ";", prefix, "streaming=true", ieee754].concat()
             }
             Syntax::Light => format!("application/json;odata={metadata}metadata;streaming=true;charset=utf-8"),
             Syntax::Verbose if version == Version::V3 => "application/json;odata=verbose;charset=utf-8".to_owned(),

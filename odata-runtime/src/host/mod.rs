@@ -80,12 +80,12 @@ fn incoming(service: &Service, request: &HttpRequest) -> Request {
     let prefix = path.get(..start).unwrap_or("");
     let root = service.hosting.root(request, prefix);
     let target = request.uri().path_and_query().map_or(path, |target| target.as_str()).get(start..).unwrap_or("");
-    let url = format!("{}{target}", root.trim_end_matches('/'));
+    let url = [root.trim_end_matches('/'), target].concat();
     let from_host = service.endpoint.sign_in.as_ref().and_then(|sign_in| sign_in.from_host);
     let headers = request
         .headers()
         .iter()
-        .map(|(name, value)| (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into_owned()));
+        .map(|(name, value)| (name.as_str().to_owned(), String::from_utf8_lossy(value.as_bytes()).into_owned()));
     Request {
         headers: headers.collect(),
         dialect: service.dialect,

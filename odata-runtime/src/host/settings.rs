@@ -96,7 +96,7 @@ impl Hosting {
             |path: &&str| path.starts_with('/') && path.parse::<PathAndQuery>().is_ok_and(|own| own.path() == *path);
         let outer =
             header(request, "X-Forwarded-Prefix").filter(|_| self.trusts_forwarding).filter(is_path).unwrap_or("");
-        format!("{}://{host}{}{prefix}/", if secure { "https" } else { "http" }, outer.trim_end_matches('/'))
+        [if secure { "https://" } else { "http://" }, host, outer.trim_end_matches('/'), prefix, "/"].concat()
     }
 
     pub(super) fn cors(&self) -> Cors {

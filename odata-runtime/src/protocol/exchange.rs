@@ -119,7 +119,7 @@ impl Endpoint {
             match binder.target(&exchange.url.path)? {
                 Target::ServiceDocument => exchange.service_document(),
                 Target::Metadata => exchange.metadata(),
-                Target::Batch => batch::run(&exchange).await,
+                Target::Batch => Box::pin(batch::run(&exchange)).await,
                 Target::Resource(resource) => {
                     if let Some(set) = resource.last_set().filter(|_| surroundings.subjects.is_none()) {
                         tracing::Span::current().record("resource", &self.core.model[set].name);
@@ -202,7 +202,7 @@ impl<'a> Exchange<'a> {
     /// Its URL, without the query.
     pub(super) fn address(&self) -> String {
         let segments = self.url.written_path().iter().map(|segment| format::escape(&segment.text));
-        format!("{}{}", self.request.root, segments.collect::<Vec<_>>().join("/"))
+        [&*self.request.root, &segments.collect::<Vec<_>>().join("/")].concat()
     }
 
     /// The kind of change that the method makes, or `None` if it only reads.

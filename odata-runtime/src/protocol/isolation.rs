@@ -122,7 +122,7 @@ impl Exchange<'_> {
         if self.surroundings.snapshot.is_some() || !self.isolates()? {
             return Ok(self.surroundings.snapshot.cloned());
         }
-        let (snapshot, wanted, kept) = (Snapshot::take(self.core()).await?, false.into(), false.into());
+        let (snapshot, wanted, kept) = (Box::pin(Snapshot::take(self.core())).await?, false.into(), false.into());
         Ok(Some(Arc::new(Held {
             id: Uuid::new_v4(),
             owner,

@@ -87,6 +87,9 @@ impl Acceptable {
 
     /// JSON or XML. `natural` is the media type that the resource has as XML.
     pub(super) fn style(&self, version: Version, natural: &'static str) -> Result<Style> {
+        if !version.is_legacy() && matches!(&*self.0, "*/*" | "application/json") {
+            return Ok(Style::default());
+        }
         let json = self.weigh("application/json", |parameters| json_style(version, parameters));
         let essence = natural.split(';').next().unwrap_or(natural);
         // A browser lists XML beside HTML, and its user is better served by JSON.

@@ -66,7 +66,7 @@ impl Exchange<'_> {
         }
         let mut found = session.find(resource).await?;
         if let Ending::EachFunction(invocation) = &resource.ending {
-            found = session.call_on_each(&found, invocation).await?;
+            found = Box::pin(session.call_on_each(&found, invocation)).await?;
         }
         let mut branch = match resource.ending {
             Ending::Count => session.present(&found, reading).await?,
@@ -93,8 +93,9 @@ impl Exchange<'_> {
         Ok(Response { subject: self.subject(&found), ..self.applied(response, applied) })
     }
 
+    /// Only a batch has a use for it.
     pub(super) fn subject(&self, found: &Found) -> Option<String> {
-        found.place.as_ref().map(|place| self.links().path(place).0)
+        found.place.as_ref().filter(|_| self.surroundings.subjects.is_some()).map(|place| self.links().path(place).0)
     }
 
     pub(super) fn applied(&self, response: Response, preferences: impl IntoIterator<Item = String>) -> Response {

@@ -5,7 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use imbl::OrdMap;
 
-use super::Numbers;
+use super::numbers::Numbers;
+use super::texts::Texts;
 use crate::value::{Key, Row};
 
 /// A bit for each entity of a block.
@@ -16,10 +17,16 @@ pub(crate) struct Block {
     pub(crate) keys: Vec<Key>,
     pub(crate) rows: Vec<Row>,
     /// By field, once a scan has asked for it.
-    columns: OnceLock<Box<[Column]>>,
+    columns: OnceLock<Box<[Slot]>>,
 }
 
-type Column = OnceLock<Option<Box<Numbers>>>;
+type Slot = OnceLock<Option<Box<Column>>>;
+
+/// One field of all the entities of a block.
+pub(crate) enum Column {
+    Numbers(Numbers),
+    Texts(Texts),
+}
 
 impl Clone for Block {
     /// A block is copied to be changed, so it gets room for one more, and no columns.
@@ -36,12 +43,16 @@ impl Clone for Block {
 impl Block {
     pub(crate) const SIZE: usize = Bits::BITS as usize;
 
-    /// One field of every entity, if those are numbers. `fields` is the most fields that an entity has.
-    pub(crate) fn column(&self, field: usize, fields: usize) -> Option<&Numbers> {
-        let columns = self.columns.get_or_init(|| (0..fields).map(|_| OnceLock::new()).collect());
-        columns
+    /// `fields` is the most fields that an entity has.
+    pub(crate) fn column(&self, field: usize, fields: usize) -> Option<&Column> {
+        let values = || self.rows.iter().map(|row| row.get(field));
+        let make = || {
+            Numbers::of(values()).map(Column::Numbers).or_else(|| Texts::of(values()).map(Column::Texts)).map(Box::new)
+        };
+        self.columns
+            .get_or_init(|| (0..fields).map(|_| OnceLock::new()).collect())
             .get(field)?
-            .get_or_init(|| Numbers::of(self.rows.iter().map(|row| row.get(field))).map(Box::new))
+            .get_or_init(make)
             .as_deref()
     }
 

@@ -3,6 +3,7 @@
 //! A reader takes the current state and never waits. A writer changes a copy, which shares all that it does not touch,
 //! and publishes it on commit.
 
+use std::ops::Bound;
 use std::sync::{Arc, Mutex};
 
 use imbl::{OrdMap, OrdSet};
@@ -10,7 +11,7 @@ use imbl::{OrdMap, OrdSet};
 use super::blocks::{Block, Blocks};
 use super::history::Recent;
 use crate::error::{Code, ODataError, Result};
-use crate::model::{LinkId, Lookup, Model, SetId};
+use crate::model::{LinkId, Lookup, Model, SetId, SetIndex};
 use crate::sync::lock;
 use crate::value::{Key, Row, Value};
 
@@ -29,11 +30,16 @@ pub(crate) struct Rows {
     by_key: Blocks,
     /// The most fields that an entity has.
     fields: usize,
+    /// The field of each index that has only one, and has every entity.
+    sorted_by: Arc<[Option<usize>]>,
     /// For each of the set's indexes, by the indexed values and then the key.
     indexes: Vec<OrdMap<(Key, Key), Row>>,
     /// The highest value that each generated field has had, so that a deleted entity's key is not used again.
     highest: OrdMap<usize, i64>,
 }
+
+/// The indexed values and the key, and the entity.
+type Entry<'a> = (&'a (Key, Key), &'a Row);
 
 /// The links of a relationship.
 #[derive(Clone, Default)]
@@ -96,7 +102,15 @@ fn entries(model: &Model, set: SetId, key: &Key, row: &Row) -> impl Iterator<Ite
 impl Rows {
     pub(crate) fn of(model: &Model, set: SetId, entities: impl IntoIterator<Item = Row>) -> Self {
         let fields = model[set].holds.iter().map(|ty| model[*ty].properties.len()).max().unwrap_or(0);
-        let mut rows = Self { fields, indexes: vec![OrdMap::new(); model[set].indexes.len()], ..Self::default() };
+        let only = |index: &SetIndex| {
+            index.fields.first().copied().filter(|_| index.fields.len() == 1 && model.is_a(model[set].ty, index.owner))
+        };
+        let mut rows = Self {
+            fields,
+            sorted_by: model[set].indexes.iter().map(only).collect(),
+            indexes: vec![OrdMap::new(); model[set].indexes.len()],
+            ..Self::default()
+        };
         entities.into_iter().for_each(|row| rows.put(model, set, row));
         rows
     }
@@ -113,6 +127,26 @@ impl Rows {
     /// From the block on in which a key would be.
     pub(crate) fn blocks(&self, from: Option<&Key>) -> impl Iterator<Item = &Block> + use<'_> {
         self.by_key.from(from)
+    }
+
+    /// The entries of the index of a field, from those with a value on.
+    pub(crate) fn sorted(
+        &self,
+        field: usize,
+        descending: bool,
+        from: Option<&Value<'static>>,
+    ) -> Option<Box<dyn Iterator<Item = Entry<'_>> + '_>> {
+        let index = self.indexes.get(self.sorted_by.iter().position(|own| *own == Some(field))?)?;
+        // With one more part, a key comes after all that have only the first, and before all greater ones.
+        let bound = |more: &[Value<'static>]| {
+            from.map_or(Bound::Unbounded, |from| {
+                Bound::Included((Key::new([std::slice::from_ref(from), more].concat()), Key::lowest()))
+            })
+        };
+        Some(match descending {
+            true => Box::new(index.range((Bound::Unbounded, bound(&[Value::Null]))).rev()),
+            false => Box::new(index.range((bound(&[]), Bound::Unbounded))),
+        })
     }
 
     pub(crate) fn fields(&self) -> usize {

@@ -12,18 +12,19 @@ mod memory;
 mod numbers;
 mod overlay;
 mod streams;
+mod texts;
 mod transaction;
 
 use std::sync::Arc;
 
-pub(crate) use blocks::{Bits, Block};
+pub(crate) use blocks::{Bits, Block, Column};
 pub(crate) use custom::{Custom, Listed, Written};
 pub(crate) use history::Head;
 pub(crate) use layout::{Layout, Presence, Shape, Slot, scalar_type, stored_name};
 pub(crate) use ledger::{Entry, Ledger};
 pub(crate) use mapped::{Mapped, MappedWork};
 pub(crate) use memory::{Links, Rows};
-pub(crate) use numbers::Numbers;
+
 pub(crate) use overlay::{Fact, Overlay};
 pub(crate) use transaction::Transaction;
 
@@ -155,6 +156,10 @@ impl Storage {
         }
         let message = format!("The store of {} gives no snapshot isolation", self.model[set].name);
         Err(crate::error::Code::PreconditionFailed.error(message))
+    }
+
+    pub(crate) fn is_all_in_memory(&self) -> bool {
+        self.mapped.is_empty() && self.customs.is_empty()
     }
 
     pub(crate) fn home(&self, set: SetId) -> Home {

@@ -180,6 +180,9 @@ impl Transaction {
     }
 
     async fn find_stored(&self, set: SetId, lookup: Lookup, values: &[Key], hold: Lock) -> Result<Vec<Vec<Row>>> {
+        if self.storage.home(set) == Home::Memory {
+            return Ok(lock(&self.progress).memory.rows(set)?.find_all(lookup, values));
+        }
         if let Some(work) = self.store_of(set)
             && let Some(found) = Box::pin(work.find(set, lookup, values, hold)).await?
         {

@@ -281,7 +281,13 @@ impl Parser<'_> {
     fn arguments_after(&mut self, lone: Option<&str>) -> Result<Arguments> {
         self.enclosed("(", ")", |parser| {
             let start = parser.rest;
-            let name = parser.identifier().ok().filter(|_| parser.separator("=")).map(str::to_owned);
+            // Most keys are numbers or strings, and an error takes long to make.
+            let may_be_named = !start.starts_with(|first: char| first.is_ascii_digit() || first == '\'');
+            let name = may_be_named
+                .then(|| parser.identifier().ok())
+                .flatten()
+                .filter(|_| parser.separator("="))
+                .map(str::to_owned);
             if name.is_none() {
                 parser.rest = start;
             }

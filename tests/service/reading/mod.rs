@@ -9,3 +9,4 @@ mod options;
 mod paging;
 mod paths;
 mod robustness;
+mod scans;

@@ -3,6 +3,7 @@
 //! A scan only counts, and sorts out what cannot be on the page. The evaluator makes the page from the rest.
 
 mod group;
+mod index;
 mod test;
 
 use test::{Test, field_in};
@@ -11,7 +12,7 @@ use super::evaluate::{Evaluator, Members, Scope};
 use super::query::Page;
 use super::view::Eval;
 use crate::plan::{Query, Step, Tie};
-use crate::storage::{Bits, Block, Numbers, Rows};
+use crate::storage::{Bits, Block, Column, Rows};
 use crate::url::Comparison;
 use crate::value::{Instance, Key, Row, Value};
 
@@ -57,7 +58,7 @@ impl<'a> Batch<'a> {
         positions(among).filter_map(move |position| self.row(position))
     }
 
-    fn column(self, field: usize) -> Option<&'a Numbers> {
+    fn column(self, field: usize) -> Option<&'a Column> {
         if let Self::Block(block, fields) = self { block.column(field, fields) } else { None }
     }
 
@@ -140,7 +141,7 @@ impl<'a> Evaluator<'a> {
             .as_ref()
             .filter(|_| query.order.is_empty() && !query.count)
             .map(|cursor| Key::new(cursor.values.clone()));
-        self.scan(self.batches(table, seek.as_ref()), steps, query, scope)
+        self.scan(self.batches(table, seek.as_ref()), Some(table), steps, query, scope)
     }
 
     /// The page of some stored entities, which are in key order.
@@ -154,12 +155,14 @@ impl<'a> Evaluator<'a> {
         if !query.transformations.is_empty() || query.cursor.is_some() {
             return Ok(None);
         }
-        self.scan(rows.chunks(Block::SIZE).map(Batch::Picked), steps, query, scope)
+        self.scan(rows.chunks(Block::SIZE).map(Batch::Picked), None, steps, query, scope)
     }
 
+    /// `whole` is the table, if the batches are all of it.
     fn scan(
         self,
         batches: impl Iterator<Item = Batch<'a>>,
+        whole: Option<&'a Rows>,
         steps: &'a [Step],
         query: &'a Query,
         scope: Scope<'a>,
@@ -174,7 +177,15 @@ impl<'a> Evaluator<'a> {
             return Ok(None);
         };
         let (rows, count) = match order.first() {
-            Some(by) => self.leaders(batches, &test, query, *by)?,
+            Some(by) => match whole
+                .filter(|_| !query.count)
+                .map(|table| self.by_index(table, &test, query, *by))
+                .transpose()?
+                .flatten()
+            {
+                Some(rows) => (rows, 0),
+                None => self.leaders(batches, &test, query, *by)?,
+            },
             None => self.in_key_order(batches, &test, query)?,
         };
         let members: Vec<_> = rows.into_iter().map(Value::stored).collect();

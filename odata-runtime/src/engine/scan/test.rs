@@ -7,9 +7,9 @@ use crate::engine::evaluate::Evaluator;
 use crate::engine::view::Eval;
 use crate::model::StructId;
 use crate::plan::{Expr, Start, Step};
-use crate::storage::Bits;
+use crate::storage::{Bits, Column};
 use crate::url::{Comparison, Function};
-use crate::value::Value;
+use crate::value::{Primitive, Value};
 
 /// It cannot fail, so the order of its parts does not show.
 pub(super) enum Test<'a> {
@@ -92,7 +92,11 @@ impl<'a> Test<'a> {
         let mut weight = 0;
         let passed = match self {
             Self::Compare(field, comparison, value) => {
-                match batch.column(*field).and_then(|own| own.compare(*comparison, value)) {
+                // A column of strings would be made for nothing.
+                let column = value.primitive().filter(|ty| *ty != Primitive::String).and_then(|_| batch.column(*field));
+                match column.and_then(|column| {
+                    if let Column::Numbers(own) = column { own.compare(*comparison, value) } else { None }
+                }) {
                     Some(passed) => passed & among,
                     None => {
                         weight = crate::engine::budget::weight(value) * among.count_ones() as usize;
@@ -100,17 +104,25 @@ impl<'a> Test<'a> {
                     }
                 }
             }
-            Self::Text(field, function, part, wanted) => batch.keep(among, |entity| {
-                let value = entity.get(*field);
-                let Value::String(text) = &value else { return false };
-                weight += 32 + text.len();
-                *wanted
-                    == match function {
-                        Function::StartsWith => text.as_bytes().starts_with(part.needle()),
-                        Function::EndsWith => text.as_bytes().ends_with(part.needle()),
-                        _ => contains(text.as_bytes(), part),
+            Self::Text(field, function, part, wanted) => {
+                match (*function == Function::Contains).then(|| batch.column(*field)).flatten() {
+                    Some(Column::Texts(texts)) => {
+                        weight = 32 * among.count_ones() as usize;
+                        among & (texts.containing(part) ^ if *wanted { 0 } else { texts.present })
                     }
-            }),
+                    _ => batch.keep(among, |entity| {
+                        let value = entity.get(*field);
+                        let Value::String(text) = &value else { return false };
+                        weight += 32 + text.len();
+                        *wanted
+                            == match function {
+                                Function::StartsWith => text.as_bytes().starts_with(part.needle()),
+                                Function::EndsWith => text.as_bytes().ends_with(part.needle()),
+                                _ => part.find(text.as_bytes()).is_some(),
+                            }
+                    }),
+                }
+            }
             Self::Is(ty) => batch.keep(among, |entity| evaluator.model.is_instance(entity, *ty)),
             Self::Others(test) => among & !test.run(evaluator, batch, among)?,
             Self::All(tests) => tests.iter().try_fold(among, |left, test| test.run(evaluator, batch, left))?,
@@ -120,15 +132,5 @@ impl<'a> Test<'a> {
             }
         };
         evaluator.spend(weight / 32).map(|()| passed)
-    }
-}
-
-/// Most names are shorter than a searcher needs to pay off.
-fn contains(text: &[u8], part: &Finder<'_>) -> bool {
-    match part.needle() {
-        needle @ [first, ..] if text.len() < 64 => {
-            memchr::memchr_iter(*first, text).any(|at| text.get(at..at + needle.len()) == Some(needle))
-        }
-        _ => part.find(text).is_some(),
     }
 }

@@ -3,6 +3,7 @@
 use super::Json;
 use super::instance::Setting;
 use super::scalar::Writer;
+use super::stencil::Stencil;
 use crate::error::ODataError;
 use crate::format::document::Listing;
 use crate::format::{Document, Links, Style, escape};
@@ -20,6 +21,7 @@ fn begin<'a>(links: Links<'a>, style: &'a Style, limits: &'a Limits, context: &s
 
 pub(crate) fn write(document: &Document<'_>, links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
     let mut writer = begin(links, style, limits, &document.context);
+    writer.out.reserve(document.branch.nodes.len().min(1_000) * 256);
     match document.branch.nodes.first().filter(|_| !document.collection) {
         Some(node) if document.references => writer.reference(&node.value, &document.projection.ty),
         Some(node) => match node.value.instance().filter(|_| document.projection.ty.shape().is_some()) {
@@ -63,7 +65,13 @@ fn write_page(document: &Document<'_>, writer: &mut Writer<'_>) {
         _ if document.branch.is_delta && writer.style.flattens_deltas(writer.links.version) => {
             writer.records(&writer.links.flatten(document.branch, document.projection));
         }
-        _ => writer.nodes(&document.branch.nodes, document.projection, document.references),
+        _ => match (document.branch.nodes.len() > 3 && !document.references)
+            .then(|| Stencil::new(writer, document.projection))
+            .flatten()
+        {
+            Some(stencil) => stencil.write_all(writer, &document.branch.nodes),
+            None => writer.nodes(&document.branch.nodes, document.projection, document.references),
+        },
     }
     if let Some(link) = &document.next_link {
         writer.control_text("", "nextLink", link);

@@ -8,6 +8,7 @@ mod legacy;
 pub(super) mod light;
 mod read;
 mod scalar;
+mod stencil;
 mod tree;
 pub(super) mod verbose;
 

@@ -116,6 +116,7 @@ impl Writer<'_> {
         let _ = write!(self.out, "{quote}{}{quote}", Text(value));
     }
 
+    #[inline]
     pub(super) fn scalar(&mut self, value: &Value<'_>, kind: Kind, srid: Option<u32>) {
         match (value, kind) {
             (Value::String(text), _) => write_string(&mut self.out, text),

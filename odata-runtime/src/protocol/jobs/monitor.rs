@@ -63,7 +63,8 @@ impl Exchange<'_> {
             }
             slot.take_if(|entry| cancels && !entry.binding).or_else(|| slot.clone())
         };
-        let entry = self.surroundings.pace.within(jobs.ledger.change(id, visit)).await?.ok_or_else(unknown)?;
+        let entry =
+            self.surroundings.pace.within(Box::pin(jobs.ledger.change(id, visit))).await?.ok_or_else(unknown)?;
         let response = match cancels {
             true if entry.binding => {
                 return Err(Code::Conflict.error("The request has committed changes, so it cannot be cancelled"));
