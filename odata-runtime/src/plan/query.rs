@@ -1,7 +1,7 @@
 //! Binds the options that choose, order and page the members of a collection.
 
 use super::binder::Purpose;
-use super::{Binder, Cursor, Ending, Expr, Form, Projection, Resource, Start, Step, Transformation, Ty};
+use super::{Binder, Cursor, Ending, Expr, Form, Gate, Projection, Resource, Start, Step, Transformation, Ty};
 use crate::error::{Code, Result};
 use crate::model::Route;
 use crate::registry::Switches;
@@ -73,6 +73,18 @@ type Switch = fn(&Switches) -> bool;
 pub(crate) struct Reading {
     pub(crate) query: Query,
     pub(crate) projection: Projection,
+}
+
+impl Reading {
+    /// Whether one query of a store surely answers it, which then needs no transaction.
+    pub(crate) fn is_single(&self, resource: &Resource) -> bool {
+        let is_fixed = |step: &Step| matches!(step, Step::Key(key) if key.values.iter().all(|value| matches!(value, Expr::Constant(_))));
+        let Query { transformations, filter, count, order, .. } = &self.query;
+        matches!((&resource.start, &resource.ending), (Start::Set(Gate { rule: None, .. }), Ending::Itself))
+            && resource.steps.iter().all(is_fixed)
+            && (transformations.is_empty() && filter.is_none() && !count && order.is_empty())
+            && (self.projection.children.is_empty() && !self.projection.media)
+    }
 }
 
 /// The options that apply to a value of this type.

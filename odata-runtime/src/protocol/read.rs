@@ -40,7 +40,8 @@ impl Exchange<'_> {
             return read(work.session(self.origin())).await;
         }
         let Some(held) = self.snapshot().await? else {
-            let work = Work::begin(self.core(), Access::READ).await?;
+            let is_single = reading.is_single(resource) && !self.concerns_tracking();
+            let work = Work::begin(self.core(), if is_single { Access::GLANCE } else { Access::READ }).await?;
             return read(work.session(self.origin())).await;
         };
         let held = self.held.get_or_init(|| held);
