@@ -67,7 +67,7 @@ impl Database {
         self
     }
 
-    /// Calls a function with the text of each statement that reads or writes rows. The text has no values in it.
+    /// Calls a function with the text of each statement that reads or writes rows. The text has no values in it but limits.
     pub fn on_statement(mut self, observer: impl Fn(&str) + Send + Sync + 'static) -> Self {
         self.observer = Some(Arc::new(observer));
         self

@@ -27,8 +27,12 @@ impl Session {
         lock(&self.origin.content_ids.0).extend(id.map(|id| ((place.set, place.identity()), id.to_owned())));
     }
 
+    pub(super) fn has_content_ids(&self) -> bool {
+        !lock(&self.origin.content_ids.0).is_empty()
+    }
+
     pub(super) fn content_id(&self, ty: &Ty, value: &Value<'_>) -> Option<String> {
-        let ids = Some(lock(&self.origin.content_ids.0)).filter(|ids| !ids.is_empty())?;
+        let ids = lock(&self.origin.content_ids.0);
         let set = ty.shape().filter(|shape| shape.is_entity(self.model()))?.set?;
         ids.get(&(set, Place::of(self.model(), set, value.instance()?).identity())).cloned()
     }

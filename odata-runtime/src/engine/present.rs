@@ -8,7 +8,7 @@ use super::query::Page;
 use super::view::each_row;
 use super::{Found, Held, Session};
 use crate::error::{ODataError, Result};
-use crate::model::Route;
+use crate::model::{Lookup, Route};
 use crate::plan::{Child, Cursor, Link, Projection, Reading, Step};
 use crate::storage::Home;
 use crate::store::Lock;
@@ -86,6 +86,15 @@ struct Tally {
     stream_bytes: usize,
 }
 
+/// The link of a child that is one entity, of which nothing is asked but its own properties.
+fn leaf(child: &Child) -> Option<&Link> {
+    let (query, shown) = (&child.query, &child.projection);
+    let is_plain = !(child.collection || child.stops_cycles || query.count || shown.media)
+        && (child.steps.len() == 1 && child.only.is_none() && shown.children.is_empty())
+        && (query.filter.is_none() && query.transformations.is_empty());
+    child.link().filter(|_| is_plain)
+}
+
 impl Session {
     pub(crate) async fn present(&self, found: &Found, reading: &Reading) -> Result<Branch> {
         let page = match &found.held {
@@ -117,7 +126,7 @@ impl Session {
         if tally.entities > 20_000 && self.origin.pace.must_move(true)? {
             self.origin.pace.leave_worker().await;
         }
-        Ok(nodes.into_iter().flatten().collect())
+        Ok(nodes.into_iter().next().unwrap_or_default())
     }
 
     fn check(&self, tally: &Tally) -> Result<()> {
@@ -137,7 +146,8 @@ impl Session {
         Box::pin(async move {
             let model = self.model();
             let mut nodes: Vec<Vec<Node>> = Vec::with_capacity(members.len());
-            let mut lineages = Vec::new();
+            let (mut lineages, has_content_ids) = (Vec::new(), self.has_content_ids());
+            let needs_lineages = projection.children.iter().any(|child| leaf(child).is_none());
             for (parent, members) in parents.iter().zip(members) {
                 let mut siblings = Vec::with_capacity(members.len());
                 for mut value in members {
@@ -151,16 +161,22 @@ impl Session {
                     if projection.media || matches!(value, Value::Stream(_)) {
                         value = Box::pin(self.inlined(value, tally)).await?;
                     }
-                    if !is_reference && !projection.children.is_empty() {
+                    if !is_reference && needs_lineages {
                         lineages.push(parent.iter().chain([&value]).cloned().collect());
                     }
-                    let content_id = self.content_id(&projection.ty, &value);
-                    siblings.push(Node { value, branches: Vec::new(), is_reference, content_id, fate: Fate::New });
+                    let content_id = has_content_ids.then(|| self.content_id(&projection.ty, &value)).flatten();
+                    let branches = Vec::with_capacity(projection.children.len());
+                    siblings.push(Node { value, branches, is_reference, content_id, fate: Fate::New });
                 }
                 nodes.push(siblings);
             }
-            for child in projection.children.iter().filter(|_| !lineages.is_empty()) {
-                let mut pages = self.pages(&lineages, child, tally).await?;
+            let has_parents = nodes.iter().flatten().any(|node| !node.is_reference);
+            for child in projection.children.iter().filter(|_| has_parents) {
+                if let Some(link) = leaf(child) {
+                    self.add_leaves(&mut nodes, link, &child.projection, tally).await?;
+                    continue;
+                }
+                let mut pages = Box::pin(self.pages(&lineages, child, tally)).await?;
                 let members = pages.iter_mut().map(|page| std::mem::take(&mut page.members)).collect();
                 let below = self.nodes(&lineages, members, &child.projection, child.stops_cycles, tally).await?;
                 for ((node, page), nodes) in
@@ -171,6 +187,40 @@ impl Session {
             }
             Ok(nodes)
         })
+    }
+
+    /// Gives each parent the one entity that a link leads to.
+    async fn add_leaves(
+        &self,
+        nodes: &mut [Vec<Node>],
+        link: &Link,
+        projection: &Projection,
+        tally: &mut Tally,
+    ) -> Result<()> {
+        let mut parents: Vec<_> = nodes.iter_mut().flatten().filter(|node| !node.is_reference).collect();
+        let values: Vec<_> = match link {
+            Link { route: Route::Matching { set, lookup: Lookup::Key, .. }, rule: None, .. }
+                if self.core.storage.home(*set) == Home::Memory =>
+            {
+                let table = self.store().table(*set).await?;
+                parents.iter().map(|node| table.get(&link.route.key_in(&node.value)).cloned().map(Value::row)).collect()
+            }
+            _ => {
+                let sources: Vec<_> = parents.iter().map(|node| &node.value).collect();
+                let Related { groups, of } = Box::pin(self.related(link, &sources, Lock::None)).await?;
+                of.into_iter().map(|group| groups.get(group)?.first().cloned()).collect()
+            }
+        };
+        let has_content_ids = self.has_content_ids();
+        for (parent, value) in parents.iter_mut().zip(values) {
+            let nodes = value.map_or(Vec::new(), |value| {
+                let content_id = has_content_ids.then(|| self.content_id(&projection.ty, &value)).flatten();
+                vec![Node { value, branches: Vec::new(), is_reference: false, content_id, fate: Fate::New }]
+            });
+            tally.entities += nodes.len();
+            parent.branches.push(Branch { nodes, ..Branch::default() });
+        }
+        self.check(tally)
     }
 
     /// Runs a child's query for each parent.
@@ -233,25 +283,25 @@ impl Session {
         }
         let (table, query) = (self.store().table(*set).await?, &child.query);
         let steps: Vec<_> = rule.iter().cloned().map(Step::Within).chain(child.steps.iter().skip(1).cloned()).collect();
-        let is_whole = !child.collection
-            && steps.is_empty()
-            && query.filter.is_none()
-            && query.transformations.is_empty()
-            && !query.count;
         let pages = self.settle(|evaluator| {
             let mut entities = shown;
             each_row(parents.iter().zip(sources), |(lineage, source)| {
-                let rows = source.instance().map_or(Vec::new(), |_| table.find(*lookup, &route.key_in(source)));
-                evaluator.spend(8 + rows.len())?;
-                let page = match is_whole {
-                    true => Page { members: rows.into_iter().cloned().map(Value::row).collect(), ..Page::default() },
-                    false => match evaluator.scan_rows(&rows, &steps, query, Scope::new(lineage))? {
-                        Some(page) => page,
-                        None => {
-                            let members: Vec<_> = rows.iter().copied().map(Value::stored).collect();
-                            evaluator.query(Members::Values(&members), &steps, query, Scope::new(lineage))?
-                        }
-                    },
+                let (values, scope) = (source.instance().map(|_| route.key_in(source)), Scope::new(lineage));
+                evaluator.spend(8)?;
+                let scanned = match (lookup, &values) {
+                    (Lookup::Index(index), Some(values)) => {
+                        evaluator.scan_indexed(&table, (*index, values), &steps, query, scope)?
+                    }
+                    _ => None,
+                };
+                let page = match scanned {
+                    Some(page) => page,
+                    None => {
+                        let rows = values.iter().flat_map(|values| table.find(*lookup, values));
+                        let members: Vec<_> = rows.map(Value::stored).collect();
+                        evaluator.spend(members.len())?;
+                        evaluator.query(Members::Values(&members), &steps, query, scope)?
+                    }
                 };
                 entities += page.members.len();
                 self.check(&Tally { entities, stream_bytes: 0 })?;

@@ -198,6 +198,17 @@ impl<'a> Evaluator<'a> {
 
     pub(super) fn page(self, input: Members<'a>, query: &'a Query, scope: Scope<'a>) -> Eval<Page> {
         let (size, may_continue, wanted) = (query.size(), query.may_continue(), query.wanted());
+        if query.filter.is_none()
+            && query.order.is_empty()
+            && query.cursor.is_none()
+            && !may_continue
+            && !matches!(query.tie, Tie::Values(_))
+        {
+            let mut members = Vec::with_capacity(size.min(input.len()));
+            self.spend(wanted.min(input.len()))?;
+            members.extend(input.iter(None).skip(query.skip).take(size).map(Value::into_owned));
+            return Ok(Page { members, count: query.count.then(|| input.len()), next: None });
+        }
         let these = These::new(input);
         let (candidates, count) = self.candidates(query, wanted, scope.over(&these), input)?;
         let chosen = candidates.first(wanted)?;

@@ -79,6 +79,12 @@ impl Links<'_> {
 
     fn key(&self, ty: StructId, key: &Key) -> String {
         let ty = &self.model[ty];
+        if let (Key::Integer(number), Some(only)) = (key, ty.fields(&ty.key).next())
+            && !self.version.is_legacy()
+            && matches!(only.ty.kind, Kind::Primitive(primitive) if primitive.is_numeric())
+        {
+            return ["(", itoa::Buffer::new().format(*number), ")"].concat();
+        }
         let part = |(property, value): (&crate::model::Property, Value<'_>)| {
             let literal = self.literal(&property.ty, &value);
             if ty.key.len() == 1 { literal } else { format!("{}={literal}", property.name()) }
@@ -126,7 +132,7 @@ impl Links<'_> {
     }
 
     pub(crate) fn url(&self, place: &Place) -> String {
-        format!("{}{}", self.root, self.path(place).0)
+        [self.root, &self.path(place).0].concat()
     }
 
     /// An entity's id, and the type that it has by that URL.

@@ -1,17 +1,19 @@
 //! Serves a service over actix-web. This is the only module that knows actix.
 
+mod gzip;
 mod serve;
 mod settings;
 
 use std::fmt::Display;
 use std::io;
+use std::rc::Rc;
 use std::task::{Poll, ready};
 use std::time::Duration;
 
 use actix_web::body::SizedStream;
+use actix_web::dev::{Payload, ServiceRequest, ServiceResponse, fn_service};
 use actix_web::http::StatusCode;
 use actix_web::http::header::{CONTENT_LENGTH, HeaderValue};
-use actix_web::middleware::Compress;
 use actix_web::{HttpRequest, HttpResponse, Scope, web};
 use futures_util::stream::poll_fn;
 use futures_util::{StreamExt, TryStreamExt};
@@ -34,19 +36,23 @@ impl Service {
     /// ```
     pub fn mount(&self, prefix: &str) -> Scope {
         self.announce_omissions();
-        let service = self.clone();
-        let mut route = web::to(move |request: HttpRequest, payload: web::Payload| {
+        let service = Rc::new(self.clone());
+        let handler = fn_service(move |request: ServiceRequest| {
             let service = service.clone();
-            async move { outgoing(answer(&service, &request, payload).await) }
+            async move {
+                let (request, payload) = request.into_parts();
+                let mut response = answer(&service, &request, payload).await;
+                if !service.hosting.uncompressed && gzip::is_wanted(&request, &response) {
+                    response = gzip::compressed(response).await;
+                }
+                Ok::<_, actix_web::Error>(ServiceResponse::new(request, outgoing(response)))
+            }
         });
-        if !self.hosting.origins.is_empty() {
-            route = route.wrap(self.hosting.cors());
+        let scope = web::scope(prefix.trim_end_matches('/'));
+        if self.hosting.origins.is_empty() {
+            return scope.default_service(handler);
         }
-        // Outermost, because the CORS middleware keeps only the first line of `Vary`.
-        if !self.hosting.uncompressed {
-            route = route.wrap(Compress::default());
-        }
-        web::scope(prefix.trim_end_matches('/')).default_service(route)
+        scope.default_service(web::route().service(handler).wrap(self.hosting.cors()))
     }
 
     /// Every worker mounts the service, and the first says what its dialect leaves out.
@@ -90,7 +96,10 @@ fn incoming(service: &Service, request: &HttpRequest) -> Request {
         headers: headers.collect(),
         dialect: service.dialect,
         caller: from_host.and_then(|find| find(request)),
-        ..Request::new(request.method().as_str(), url).root(root)
+        method: request.method().as_str().to_owned(),
+        url,
+        root,
+        body: Body::Bytes(web::Bytes::new()),
     }
 }
 
@@ -104,7 +113,7 @@ impl From<io::Error> for Upload {
 }
 
 /// The chunks of a body. A transfer may take any time, but a client that stalls must not keep its connection for ever.
-fn arriving(mut payload: web::Payload, patience: Duration) -> impl futures_util::Stream<Item = Result<web::Bytes>> {
+fn arriving(mut payload: Payload, patience: Duration) -> impl futures_util::Stream<Item = Result<web::Bytes>> {
     let broken = |why: &dyn Display| Code::InvalidBody.error(format!("The body has not arrived whole: {why}"));
     let mut timer = None;
     poll_fn(move |context| {
@@ -117,7 +126,10 @@ fn arriving(mut payload: web::Payload, patience: Duration) -> impl futures_util:
     })
 }
 
-async fn receive(endpoint: &Endpoint, request: &Request, payload: web::Payload) -> Result<Body> {
+async fn receive(endpoint: &Endpoint, request: &Request, payload: Payload) -> Result<Body> {
+    if matches!(payload, Payload::None) && request.method == "GET" {
+        return Ok(Body::Bytes(web::Bytes::new()));
+    }
     let (limits, media_type) =
         (&endpoint.core.limits, request.value("Content-Type").filter(|_| endpoint.takes_stream(request)));
     let limit = if media_type.is_some() { limits.stream_size } else { limits.body_size };
@@ -132,7 +144,7 @@ async fn receive(endpoint: &Endpoint, request: &Request, payload: web::Payload) 
         limit.check(size, "The body").map(|()| chunk)
     });
     match media_type {
-        Some(media_type) => Stream::from_chunks(media_type, chunks.map_err(Upload))
+        Some(media_type) => Box::pin(Stream::from_chunks(media_type, chunks.map_err(Upload)))
             .await
             .map(Body::Stream)
             .map_err(|Upload(error)| error),
@@ -140,7 +152,7 @@ async fn receive(endpoint: &Endpoint, request: &Request, payload: web::Payload) 
     }
 }
 
-async fn answer(service: &Service, original: &HttpRequest, payload: web::Payload) -> Response {
+async fn answer(service: &Service, original: &HttpRequest, payload: Payload) -> Response {
     let (endpoint, mut request) = (&service.endpoint, incoming(service, original));
     let admitted = async {
         service.hosting.check_site(original, &request.root)?;

@@ -1,6 +1,7 @@
 //! One request from start to end: parse, plan, run, respond. A request in a batch takes this same way.
 
 use std::collections::BTreeMap;
+use std::pin::pin;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 
@@ -73,6 +74,9 @@ pub(super) fn relative(root: &str, url: &str, subjects: Option<&Arc<BTreeMap<Str
                 .map_or((None, url), |(host, path)| (Some(host), path))
         })
     }
+    if let Some(rest) = url.strip_prefix(root).filter(|_| root.starts_with("http") && root.ends_with('/')) {
+        return Ok(rest.to_owned());
+    }
     let ((own_host, own_path), (host, path)) = (split(root), split(url));
     if host.is_some() || path.starts_with('/') {
         let rest = path
@@ -125,7 +129,7 @@ impl Endpoint {
                         tracing::Span::current().record("resource", &self.core.model[set].name);
                     }
                     match exchange.verb(&resource)? {
-                        None => surroundings.pace.within(exchange.read(binder, &resource)).await,
+                        None => surroundings.pace.within(pin!(exchange.read(binder, &resource))).await,
                         Some(verb) => surroundings.pace.within(Box::pin(exchange.write(binder, &resource, verb))).await,
                     }
                 }

@@ -148,7 +148,13 @@ pub struct Response {
 
 impl Response {
     pub(crate) fn new(status: u16) -> Self {
-        Self { status, headers: Vec::new(), body: Body::Bytes(Bytes::new()), subject: None, is_empty_delta: false }
+        Self {
+            status,
+            headers: Vec::with_capacity(8),
+            body: Body::Bytes(Bytes::new()),
+            subject: None,
+            is_empty_delta: false,
+        }
     }
 
     pub(crate) fn with(self, name: &'static str, value: impl Into<String>) -> Self {

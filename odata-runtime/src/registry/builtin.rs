@@ -46,10 +46,16 @@ fn out_of_range<T>(value: &Value<'_>) -> ValueError {
     ValueError::new(format!("{} is outside the range of {}", Text(value), type_name::<T>()))
 }
 
+fn whole(value: &Value<'_>) -> Result<i128, ValueError> {
+    if let Value::Integer(number) = value {
+        return Ok((*number).into());
+    }
+    let whole = value.to_decimal().filter(Decimal::is_integer);
+    whole.map(|whole| whole.normalize().mantissa()).ok_or_else(|| ValueError::expected("a whole number", value))
+}
+
 fn integer<T: TryFrom<i128>>(value: &Value<'_>) -> Result<T, ValueError> {
-    let whole =
-        value.to_decimal().filter(Decimal::is_integer).ok_or_else(|| ValueError::expected("a whole number", value))?;
-    T::try_from(whole.normalize().mantissa()).map_err(|_| out_of_range::<T>(value))
+    T::try_from(whole(value)?).map_err(|_| out_of_range::<T>(value))
 }
 
 /// An unsigned type is published as the smallest signed type that holds all of it.

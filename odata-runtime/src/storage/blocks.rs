@@ -1,4 +1,4 @@
-//! Entities in key order, in blocks that states share. A write copies one block; a scan takes one at a time.
+//! Entities in the order of some key, in blocks that states share. A write copies one block; a scan takes one at a time.
 
 use std::ops::Bound;
 use std::sync::{Arc, OnceLock};
@@ -12,9 +12,24 @@ use crate::value::{Key, Row};
 /// A bit for each entity of a block.
 pub(crate) type Bits = u128;
 
-#[derive(Default)]
+/// What orders the entities of a set, or of one of its indexes.
+pub(super) trait Position: Ord + Clone {
+    fn lowest() -> Self;
+}
+
+impl Position for Key {
+    fn lowest() -> Self {
+        Self::lowest()
+    }
+}
+
+impl Position for (Key, Key) {
+    fn lowest() -> Self {
+        (Key::lowest(), Key::lowest())
+    }
+}
+
 pub(crate) struct Block {
-    pub(crate) keys: Vec<Key>,
     pub(crate) rows: Vec<Row>,
     /// By field, once a scan has asked for it.
     columns: OnceLock<Box<[Slot]>>,
@@ -26,18 +41,6 @@ type Slot = OnceLock<Option<Box<Column>>>;
 pub(crate) enum Column {
     Numbers(Numbers),
     Texts(Texts),
-}
-
-impl Clone for Block {
-    /// A block is copied to be changed, so it gets room for one more, and no columns.
-    fn clone(&self) -> Self {
-        fn roomy<T: Clone>(items: &[T]) -> Vec<T> {
-            let mut copy = Vec::with_capacity(items.len() + 1);
-            copy.extend_from_slice(items);
-            copy
-        }
-        Self { keys: roomy(&self.keys), rows: roomy(&self.rows), columns: OnceLock::new() }
-    }
 }
 
 impl Block {
@@ -55,86 +58,120 @@ impl Block {
             .get_or_init(make)
             .as_deref()
     }
+}
 
-    /// The position of the first key that is greater.
-    pub(crate) fn after(&self, key: &Key) -> usize {
-        self.keys.partition_point(|own| own <= key)
-    }
+/// A block, and the position of each of its entities.
+pub(super) struct Leaf<K> {
+    pub(super) keys: Vec<K>,
+    pub(super) block: Block,
+}
 
-    fn for_writing(block: &mut Arc<Self>) -> &mut Self {
-        let block = Arc::make_mut(block);
-        block.columns.take();
-        block
+impl<K: Clone> Clone for Leaf<K> {
+    /// It is copied to be changed, so it gets room for one more, and no columns.
+    fn clone(&self) -> Self {
+        fn roomy<T: Clone>(items: &[T]) -> Vec<T> {
+            let mut copy = Vec::with_capacity(items.len() + 1);
+            copy.extend_from_slice(items);
+            copy
+        }
+        Self::new(roomy(&self.keys), roomy(&self.block.rows))
     }
 }
 
-#[derive(Clone, Default)]
-pub(super) struct Blocks {
+impl<K: Clone> Leaf<K> {
+    fn new(keys: Vec<K>, rows: Vec<Row>) -> Self {
+        Self { keys, block: Block { rows, columns: OnceLock::new() } }
+    }
+
+    fn for_writing(leaf: &mut Arc<Self>) -> (&mut Vec<K>, &mut Vec<Row>) {
+        let leaf = Arc::make_mut(leaf);
+        leaf.block.columns.take();
+        (&mut leaf.keys, &mut leaf.block.rows)
+    }
+
+    pub(super) fn entries(&self) -> impl DoubleEndedIterator<Item = (&K, &Row)> {
+        self.keys.iter().zip(&self.block.rows)
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Blocks<K> {
     /// Each under a key that is at most its first, and greater than all before it. None is empty.
-    blocks: OrdMap<Key, Arc<Block>>,
+    leaves: OrdMap<K, Arc<Leaf<K>>>,
     len: usize,
 }
 
-impl Blocks {
+impl<K> Default for Blocks<K> {
+    fn default() -> Self {
+        Self { leaves: OrdMap::new(), len: 0 }
+    }
+}
+
+impl<K: Position> Blocks<K> {
     pub(super) fn len(&self) -> usize {
         self.len
     }
 
-    pub(super) fn get(&self, key: &Key) -> Option<&Row> {
-        let (_, block) = self.blocks.get_prev(key)?;
-        block.rows.get(block.keys.binary_search(key).ok()?)
+    pub(super) fn get(&self, key: &K) -> Option<&Row> {
+        let (_, leaf) = self.leaves.get_prev(key)?;
+        leaf.block.rows.get(leaf.keys.binary_search(key).ok()?)
     }
 
     /// From the block on in which a key would be.
-    pub(super) fn from(&self, key: Option<&Key>) -> impl Iterator<Item = &Block> + use<'_> {
+    pub(super) fn from(&self, key: Option<&K>) -> impl Iterator<Item = &Leaf<K>> + use<'_, K> {
         let start = key
-            .and_then(|key| self.blocks.get_prev(key))
+            .and_then(|key| self.leaves.get_prev(key))
             .map_or(Bound::Unbounded, |(start, _)| Bound::Included(start.clone()));
-        self.blocks.range((start, Bound::Unbounded)).map(|(_, block)| &**block)
+        self.leaves.range((start, Bound::Unbounded)).map(|(_, leaf)| &**leaf)
+    }
+
+    /// Backwards, from the block on in which a key would be.
+    pub(super) fn down_from(&self, key: Option<&K>) -> impl Iterator<Item = &Leaf<K>> + use<'_, K> {
+        let end = key.cloned().map_or(Bound::Unbounded, Bound::Included);
+        self.leaves.range((Bound::Unbounded, end)).rev().map(|(_, leaf)| &**leaf)
     }
 
     /// Gives the entity that has had the key.
-    pub(super) fn insert(&mut self, key: Key, row: Row) -> Option<Row> {
-        let Some((_, block)) = self.blocks.get_prev_mut(&key) else {
+    pub(super) fn insert(&mut self, key: K, row: Row) -> Option<Row> {
+        let Some((_, leaf)) = self.leaves.get_prev_mut(&key) else {
             // The first block takes all lower keys from now on.
-            self.blocks
-                .insert(Key::lowest(), Arc::new(Block { keys: vec![key], rows: vec![row], columns: OnceLock::new() }));
+            self.leaves.insert(K::lowest(), Arc::new(Leaf::new(vec![key], vec![row])));
             self.len += 1;
             return None;
         };
-        let position = match block.keys.binary_search(&key) {
-            Ok(position) => {
-                return Block::for_writing(block).rows.get_mut(position).map(|own| std::mem::replace(own, row));
-            }
+        let position = match leaf.keys.binary_search(&key) {
+            Ok(position) => return Leaf::for_writing(leaf).1.get_mut(position).map(|own| std::mem::replace(own, row)),
             Err(position) => position,
         };
         self.len += 1;
         // Keys mostly grow, and blocks then stay full.
-        let (keys, rows) = if position == Block::SIZE {
-            (vec![key], vec![row])
+        let rest = if position == Block::SIZE {
+            Leaf::new(vec![key], vec![row])
         } else {
-            let block = Block::for_writing(block);
-            block.keys.insert(position, key);
-            block.rows.insert(position, row);
-            if block.rows.len() <= Block::SIZE {
+            let (keys, rows) = Leaf::for_writing(leaf);
+            keys.insert(position, key);
+            rows.insert(position, row);
+            if rows.len() <= Block::SIZE {
                 return None;
             }
-            (block.keys.split_off(Block::SIZE / 2), block.rows.split_off(Block::SIZE / 2))
+            let rest = Leaf::new(keys.split_off(Block::SIZE / 2 + 1), rows.split_off(Block::SIZE / 2 + 1));
+            keys.shrink_to_fit();
+            rows.shrink_to_fit();
+            rest
         };
-        let start = keys.first()?.clone();
-        self.blocks.insert(start, Arc::new(Block { keys, rows, columns: OnceLock::new() }));
+        self.leaves.insert(rest.keys.first()?.clone(), Arc::new(rest));
         None
     }
 
-    pub(super) fn remove(&mut self, key: &Key) -> Option<Row> {
-        let position = self.blocks.get_prev(key)?.1.keys.binary_search(key).ok()?;
-        let (start, block) = self.blocks.get_prev_mut(key)?;
-        let block = Block::for_writing(block);
-        block.keys.remove(position);
-        let row = block.rows.remove(position);
-        if block.rows.is_empty() {
+    pub(super) fn remove(&mut self, key: &K) -> Option<Row> {
+        let position = self.leaves.get_prev(key)?.1.keys.binary_search(key).ok()?;
+        let (start, leaf) = self.leaves.get_prev_mut(key)?;
+        let (keys, rows) = Leaf::for_writing(leaf);
+        keys.remove(position);
+        let row = rows.remove(position);
+        if rows.is_empty() {
             let start = start.clone();
-            self.blocks.remove(&start);
+            self.leaves.remove(&start);
         }
         self.len -= 1;
         Some(row)
@@ -168,8 +205,9 @@ mod tests {
             states.extend((step % 200 == 0).then(|| (blocks.clone(), expected.clone())));
         }
         for (blocks, expected) in states {
-            assert!(blocks.from(None).flat_map(|block| &block.keys).eq(&expected));
-            assert!(blocks.from(None).all(|block| (1..=Block::SIZE).contains(&block.rows.len())));
+            assert!(blocks.from(None).flat_map(|leaf| &leaf.keys).eq(&expected));
+            assert!(blocks.down_from(None).flat_map(|leaf| leaf.keys.iter().rev()).eq(expected.iter().rev()));
+            assert!(blocks.from(None).all(|leaf| (1..=Block::SIZE).contains(&leaf.block.rows.len())));
             assert_eq!(blocks.len(), expected.len());
         }
     }

@@ -3,7 +3,7 @@
 //! A reader takes the current state and never waits. A writer changes a copy, which shares all that it does not touch,
 //! and publishes it on commit.
 
-use std::ops::Bound;
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use imbl::{OrdMap, OrdSet};
@@ -27,19 +27,22 @@ pub(super) struct State {
 /// The entities of a set, in key order.
 #[derive(Clone, Default)]
 pub(crate) struct Rows {
-    by_key: Blocks,
+    by_key: Blocks<Key>,
     /// The most fields that an entity has.
     fields: usize,
     /// The field of each index that has only one, and has every entity.
     sorted_by: Arc<[Option<usize>]>,
     /// For each of the set's indexes, by the indexed values and then the key.
-    indexes: Vec<OrdMap<(Key, Key), Row>>,
+    indexes: Vec<Blocks<(Key, Key)>>,
     /// The highest value that each generated field has had, so that a deleted entity's key is not used again.
     highest: OrdMap<usize, i64>,
 }
 
 /// The indexed values and the key, and the entity.
 type Entry<'a> = (&'a (Key, Key), &'a Row);
+
+/// A block, and the positions in it that are meant.
+pub(crate) type Stretch<'a> = (&'a Block, Range<usize>);
 
 /// The links of a relationship.
 #[derive(Clone, Default)]
@@ -65,6 +68,13 @@ impl Memory {
     pub(super) fn publish(&self, state: Arc<State>) {
         // The old state may be large, so it goes after the lock does.
         let _old = std::mem::replace(&mut *lock(&self.0), state);
+    }
+
+    /// Publishes a state that is nearly the current one, with one more change. What no reader holds is changed in place.
+    pub(super) fn publish_with(&self, state: Arc<State>, change: impl FnOnce(&mut State) -> Result<()>) -> Result<()> {
+        let mut current = lock(&self.0);
+        *current = state;
+        change(Arc::make_mut(&mut current))
     }
 }
 
@@ -108,7 +118,7 @@ impl Rows {
         let mut rows = Self {
             fields,
             sorted_by: model[set].indexes.iter().map(only).collect(),
-            indexes: vec![OrdMap::new(); model[set].indexes.len()],
+            indexes: vec![Blocks::default(); model[set].indexes.len()],
             ..Self::default()
         };
         entities.into_iter().for_each(|row| rows.put(model, set, row));
@@ -120,13 +130,26 @@ impl Rows {
     }
 
     pub(crate) fn rows(&self, after: Option<&Key>) -> Box<dyn Iterator<Item = &Row> + '_> {
-        let behind = after.zip(self.blocks(after).next()).map_or(0, |(key, block)| block.after(key));
-        Box::new(self.blocks(after).flat_map(|block| &block.rows).skip(behind))
+        Box::new(self.blocks(after).flat_map(|(block, part)| block.rows.get(part).unwrap_or_default()))
     }
 
-    /// From the block on in which a key would be.
-    pub(crate) fn blocks(&self, from: Option<&Key>) -> impl Iterator<Item = &Block> + use<'_> {
-        self.by_key.from(from)
+    /// The parts of blocks that come after a key.
+    pub(crate) fn blocks(&self, after: Option<&Key>) -> impl Iterator<Item = Stretch<'_>> + use<'_> {
+        let (leaves, mut after) = (self.by_key.from(after), after.cloned());
+        leaves.map(move |leaf| {
+            let start = after.take().map_or(0, |after| leaf.keys.partition_point(|key| *key <= after));
+            (&leaf.block, start..leaf.keys.len())
+        })
+    }
+
+    /// The parts of blocks that have these values in an index, in key order.
+    pub(crate) fn indexed<'a>(&'a self, index: usize, values: &Key) -> impl Iterator<Item = Stretch<'a>> {
+        let index = self.indexes.get(index).filter(|_| !values.has_null());
+        let leaves = index.into_iter().flat_map(|index| index.from(Some(&(values.clone(), Key::lowest()))));
+        leaves.take_while(move |leaf| leaf.keys.first().is_some_and(|(own, _)| own <= values)).map(move |leaf| {
+            let start = leaf.keys.partition_point(|(own, _)| own < values);
+            (&leaf.block, start..leaf.keys.partition_point(|(own, _)| own <= values))
+        })
     }
 
     /// The entries of the index of a field, from those with a value on.
@@ -138,14 +161,14 @@ impl Rows {
     ) -> Option<Box<dyn Iterator<Item = Entry<'_>> + '_>> {
         let index = self.indexes.get(self.sorted_by.iter().position(|own| *own == Some(field))?)?;
         // With one more part, a key comes after all that have only the first, and before all greater ones.
-        let bound = |more: &[Value<'static>]| {
-            from.map_or(Bound::Unbounded, |from| {
-                Bound::Included((Key::new([std::slice::from_ref(from), more].concat()), Key::lowest()))
-            })
-        };
-        Some(match descending {
-            true => Box::new(index.range((Bound::Unbounded, bound(&[Value::Null]))).rev()),
-            false => Box::new(index.range((bound(&[]), Bound::Unbounded))),
+        let more: &[_] = if descending { &[Value::Null] } else { &[] };
+        let bound = from.map(|from| (Key::new([std::slice::from_ref(from), more].concat()), Key::lowest()));
+        Some(if descending {
+            let entries = index.down_from(bound.as_ref()).flat_map(|leaf| leaf.entries().rev());
+            Box::new(entries.skip_while(move |(own, _)| bound.as_ref().is_some_and(|bound| *own > bound)))
+        } else {
+            let entries = index.from(bound.as_ref()).flat_map(|leaf| leaf.entries());
+            Box::new(entries.skip_while(move |(own, _)| bound.as_ref().is_some_and(|bound| *own < bound)))
         })
     }
 
@@ -161,13 +184,8 @@ impl Rows {
         match lookup {
             _ if values.has_null() => Vec::new(),
             Lookup::Key => self.get(values).into_iter().collect(),
-            Lookup::Index(position) => {
-                let entries = self
-                    .indexes
-                    .get(position)
-                    .into_iter()
-                    .flat_map(|index| index.range((values.clone(), Key::lowest())..));
-                entries.take_while(|((found, _), _)| found == values).map(|(_, row)| row).collect()
+            Lookup::Index(index) => {
+                self.indexed(index, values).flat_map(|(block, part)| block.rows.get(part).unwrap_or_default()).collect()
             }
         }
     }
@@ -184,7 +202,7 @@ impl Rows {
             self.unindex(model, set, &key, &old);
         }
         for (index, entry) in self.indexes.iter_mut().zip(entries(model, set, &key, &row)) {
-            index.extend(entry.map(|entry| (entry, row.clone())));
+            entry.and_then(|entry| index.insert(entry, row.clone()));
         }
         for property in ty.fields(&ty.key).filter(|property| property.is_generated()) {
             if let Some(number) = Value::to_whole(&row.get(property.field)) {

@@ -3,6 +3,7 @@
 mod blocks;
 mod custom;
 mod document;
+mod draft;
 mod flatten;
 mod history;
 mod layout;
@@ -23,8 +24,7 @@ pub(crate) use history::Head;
 pub(crate) use layout::{Layout, Presence, Shape, Slot, scalar_type, stored_name};
 pub(crate) use ledger::{Entry, Ledger};
 pub(crate) use mapped::{Mapped, MappedWork};
-pub(crate) use memory::{Links, Rows};
-
+pub(crate) use memory::{Links, Rows, Stretch};
 pub(crate) use overlay::{Fact, Overlay};
 pub(crate) use transaction::Transaction;
 

@@ -2,7 +2,7 @@
 
 use chrono::Datelike;
 
-use super::Bits;
+use super::{Bits, Block};
 use crate::url::Comparison;
 use crate::value::Value;
 
@@ -30,10 +30,35 @@ fn measure(value: &Value<'_>) -> Option<(Unit, i128, u32)> {
     })
 }
 
+enum Values {
+    /// The least, and how far each is above it. Processors compare several of these at a time.
+    Near(i64, Box<[u32]>),
+    Far(Box<[i64]>),
+}
+
+impl Values {
+    fn of(values: Vec<i64>) -> Self {
+        let least = values.iter().copied().min().unwrap_or(0);
+        let above: Option<_> = values.iter().map(|value| u32::try_from(value.abs_diff(least)).ok()).collect();
+        above.map_or_else(|| Self::Far(values.into()), |above| Self::Near(least, above))
+    }
+}
+
+/// A bit for each value that passes.
+fn marked<T: Copy>(values: &[T], passes: impl Fn(T) -> bool) -> Bits {
+    let mut marks = [0; Block::SIZE];
+    marks.iter_mut().zip(values).for_each(|(mark, value)| *mark = passes(*value).into());
+    // The product has the lowest bits of eight bytes side by side in its highest byte.
+    let packed = |marks: &[u8; 8]| (u64::from_le_bytes(*marks).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
+    let mut bytes = [0; Block::SIZE / 8];
+    bytes.iter_mut().zip(marks.as_chunks().0).for_each(|(byte, marks)| *byte = packed(marks));
+    Bits::from_le_bytes(bytes)
+}
+
 pub(crate) struct Numbers {
     unit: Unit,
     scale: u32,
-    values: Box<[i64]>,
+    values: Values,
     /// The entities that have a value.
     present: Bits,
 }
@@ -52,7 +77,7 @@ impl Numbers {
             None => Some(0),
         };
         let present = measures.iter().rev().fold(0, |bits, measure| bits << 1 | Bits::from(measure.is_some()));
-        Some(Self { unit, scale, values: measures.iter().map(scaled).collect::<Option<_>>()?, present })
+        Some(Self { unit, scale, values: Values::of(measures.iter().map(scaled).collect::<Option<_>>()?), present })
     }
 
     /// The entities for which a comparison with a value is true, and perhaps bits past the last.
@@ -74,17 +99,22 @@ impl Numbers {
     }
 
     fn between(&self, low: i128, high: i128) -> Bits {
-        let (low, high) = (low.max(i64::MIN.into()), high.min(i64::MAX.into()));
-        if low > high {
-            return 0;
-        }
-        let (low, span) = (low as i64, (high - low) as u64);
-        let half = |values: &[i64]| {
-            values
-                .iter()
-                .rev()
-                .fold(0, |bits: u64, value| bits << 1 | u64::from(value.wrapping_sub(low) as u64 <= span))
+        let (least, most) = match self.values {
+            Values::Near(least, _) => (least.into(), i128::from(least) + i128::from(u32::MAX)),
+            Values::Far(_) => (i64::MIN.into(), i64::MAX.into()),
         };
-        self.values.chunks(64).rev().fold(0, |bits: Bits, values| bits << 64 | Bits::from(half(values))) & self.present
+        let (low, high) = (low.max(least), high.min(most));
+        self.present
+            & match &self.values {
+                _ if low > high => 0,
+                Values::Near(_, above) => {
+                    let (low, span) = ((low - least) as u32, (high - low) as u32);
+                    marked(above, |value| value.wrapping_sub(low) <= span)
+                }
+                Values::Far(values) => {
+                    let (low, span) = (low as i64, (high - low) as u64);
+                    marked(values, |value| value.wrapping_sub(low) as u64 <= span)
+                }
+            }
     }
 }

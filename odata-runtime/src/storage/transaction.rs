@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use tokio::sync::OwnedMutexGuard;
 use tracing::Instrument;
 
+use super::draft::Draft;
 use super::mapped::span;
-use super::memory::State;
 use super::{Custom, Fact, Head, Home, Links, MappedWork, Overlay, Rows, Storage};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Holding, LinkId, Lookup, SetId};
@@ -26,7 +26,8 @@ pub(crate) struct Transaction {
 }
 
 struct Progress {
-    memory: Arc<State>,
+    /// `None` once it has been published.
+    memory: Option<Draft>,
     turn: Option<OwnedMutexGuard<()>>,
     ended: bool,
     written: Option<Home>,
@@ -41,9 +42,14 @@ struct Progress {
 }
 
 impl Progress {
-    fn new(memory: Arc<State>, turn: Option<OwnedMutexGuard<()>>) -> Self {
+    fn new(memory: Option<Draft>, turn: Option<OwnedMutexGuard<()>>) -> Self {
         let (loaded, journal) = (BTreeMap::new(), Vec::new());
         Self { memory, turn, ended: false, written: None, loaded, deferred: None, journal, seeded: false }
+    }
+
+    /// A reader that has outlived the commit sees what is current.
+    fn memory(&mut self, storage: &Storage) -> &mut Draft {
+        self.memory.get_or_insert_with(|| Draft::of(&storage.memory))
     }
 }
 
@@ -62,7 +68,7 @@ impl Transaction {
             None => None,
         };
         let mapped = storage.mapped.iter().map(|mapped| Arc::new(MappedWork::new(mapped.clone(), access))).collect();
-        let progress = Mutex::new(Progress::new(storage.memory.current(), turn));
+        let progress = Mutex::new(Progress::new(Some(Draft::of(&storage.memory)), turn));
         Self { storage: storage.clone(), access, mapped, overlay: None, progress }
     }
 
@@ -128,8 +134,12 @@ impl Transaction {
         Ok(progress)
     }
 
-    fn change_memory<T>(&self, change: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
-        change(Arc::make_mut(&mut self.claimed(Home::Memory)?.memory))
+    fn change_memory<T>(&self, change: impl FnOnce(&mut Draft) -> Result<T>) -> Result<T> {
+        change(self.claimed(Home::Memory)?.memory(&self.storage))
+    }
+
+    fn read_memory<T>(&self, read: impl FnOnce(&mut Draft) -> T) -> T {
+        read(lock(&self.progress).memory(&self.storage))
     }
 
     /// A whole set, for the engine to evaluate a query on.
@@ -142,7 +152,7 @@ impl Transaction {
 
     async fn stored_table(&self, set: SetId) -> Result<Arc<Rows>> {
         if self.storage.home(set) == Home::Memory {
-            return lock(&self.progress).memory.rows(set).cloned();
+            return self.read_memory(|memory| memory.rows(&self.storage.model, set).cloned());
         }
         if let Some(rows) = lock(&self.progress).loaded.get(&set) {
             return Ok(rows.clone());
@@ -181,7 +191,7 @@ impl Transaction {
 
     async fn find_stored(&self, set: SetId, lookup: Lookup, values: &[Key], hold: Lock) -> Result<Vec<Vec<Row>>> {
         if self.storage.home(set) == Home::Memory {
-            return Ok(lock(&self.progress).memory.rows(set)?.find_all(lookup, values));
+            return self.read_memory(|memory| memory.find(&self.storage.model, set, lookup, values));
         }
         if let Some(work) = self.store_of(set)
             && let Some(found) = Box::pin(work.find(set, lookup, values, hold)).await?
@@ -200,7 +210,7 @@ impl Transaction {
     pub(crate) async fn links(&self, links: LinkId, at: Option<(bool, &[Key])>) -> Result<Arc<Links>> {
         let stored = match self.store_of(self.storage.model[links].source) {
             Some(work) => Arc::new(Box::pin(work.links(links, at)).await?),
-            None => lock(&self.progress).memory.links(links)?.clone(),
+            None => self.read_memory(|memory| memory.links(links).cloned())?,
         };
         Ok(self.overlay.as_ref().map(|overlay| Arc::new(overlay.links(links, &stored))).unwrap_or(stored))
     }
@@ -224,7 +234,7 @@ impl Transaction {
                 Some(number) => Ok(number),
                 None => Rows::clone(&*self.table(set).await?).next_number(field),
             },
-            _ => self.change_memory(|state| state.rows_mut(set)?.next_number(field)),
+            _ => self.change_memory(|memory| memory.rows_mut(&self.storage.model, set)?.next_number(field)),
         }
     }
 
@@ -237,14 +247,7 @@ impl Transaction {
             return Box::pin(work.write(set, key, old, new)).await;
         }
         if home == Home::Memory {
-            return self.change_memory(|state| {
-                let rows = state.rows_mut(set)?;
-                match new {
-                    Some(new) => rows.put(model, set, new.clone()),
-                    None => rows.remove(model, set, key),
-                }
-                Ok(())
-            });
+            return self.change_memory(|memory| memory.write(model, set, key, new));
         }
         let mut progress = lock(&self.progress);
         let deferred =
@@ -264,7 +267,7 @@ impl Transaction {
         lock(&self.progress).seeded |= rows.len() > 0 && self.storage.model.tracks(Holding::Set(set));
         match self.mapped(set) {
             Some(work) => work.fill(set, &rows).await,
-            None => self.change_memory(|state| state.rows_mut(set).map(|own| *own = rows)),
+            None => self.change_memory(|memory| memory.rows_mut(&self.storage.model, set).map(|own| *own = rows)),
         }
     }
 
@@ -279,9 +282,9 @@ impl Transaction {
         });
         match self.mapped(set) {
             Some(work) => work.link(id, source, target).await,
-            None => {
-                self.change_memory(|state| state.links_mut(id).map(|links| links.add(source.clone(), target.clone())))
-            }
+            None => self.change_memory(|memory| {
+                memory.change().links_mut(id).map(|links| links.add(source.clone(), target.clone()))
+            }),
         }
     }
 
@@ -309,8 +312,8 @@ impl Transaction {
         }
         match self.mapped(set) {
             Some(work) => work.unlink(id, &pairs).await,
-            None => self.change_memory(|state| {
-                state.links_mut(id).map(|links| pairs.into_iter().for_each(|pair| links.remove(pair)))
+            None => self.change_memory(|memory| {
+                memory.change().links_mut(id).map(|links| pairs.into_iter().for_each(|pair| links.remove(pair)))
             }),
         }
     }
@@ -336,7 +339,7 @@ impl Transaction {
     pub(crate) async fn head(&self, holdings: &BTreeSet<Holding>) -> Result<Option<Head>> {
         Ok(match self.historian(holdings).map(|set| self.store_of(set)) {
             Some(Some(work)) => Some(work.head(Lock::None).await?),
-            Some(None) => Some(lock(&self.progress).memory.history.head),
+            Some(None) => Some(self.read_memory(|memory| memory.history().head)),
             None => None,
         })
     }
@@ -345,7 +348,7 @@ impl Transaction {
     pub(crate) async fn since(&self, number: i64, holdings: &BTreeSet<Holding>) -> Result<Vec<(i64, Fact)>> {
         match self.historian(holdings).and_then(|set| self.store_of(set)) {
             Some(work) => work.since(number, holdings).await,
-            None => Ok(lock(&self.progress).memory.history.since(number, holdings)),
+            None => Ok(self.read_memory(|memory| memory.history().since(number, holdings))),
         }
     }
 
@@ -366,8 +369,8 @@ impl Transaction {
             Some((_, work)) => {
                 work.record(&Vec::from_iter(journal.into_iter().map(|(earlier, _)| earlier)), *history).await
             }
-            None => self.change_memory(|state| {
-                Arc::make_mut(&mut state.history).record(model, journal, *history, *held_bytes);
+            None => self.change_memory(|memory| {
+                Arc::make_mut(&mut memory.change().history).record(model, journal, *history, *held_bytes);
                 Ok(())
             }),
         }
@@ -384,9 +387,11 @@ impl Transaction {
         {
             custom.write(old, new).instrument(span("write", &self.storage.model[set].name)).await?;
         }
-        let progress = lock(&self.progress);
-        if progress.turn.is_some() {
-            self.storage.memory.publish(progress.memory.clone());
+        let mut progress = lock(&self.progress);
+        if progress.turn.is_some()
+            && let Some(draft) = progress.memory.take()
+        {
+            draft.publish(&self.storage.model, &self.storage.memory)?;
         }
         drop(progress);
         self.close();

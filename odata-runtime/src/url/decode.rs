@@ -9,6 +9,9 @@ use crate::value::text::number_length;
 use crate::wording::excerpt;
 
 pub(super) fn decode(text: &str) -> Result<String> {
+    if !text.contains('%') {
+        return Ok(text.to_owned());
+    }
     if let Some(rest) = text.split('%').skip(1).find(|rest| !fits(rest, "xx")) {
         let found = excerpt(rest);
         return Err(
@@ -23,6 +26,9 @@ pub(super) fn decode(text: &str) -> Result<String> {
 
 /// Decodes an option's value. A `+` is a blank, except where it can only be the sign of a UTC offset or an exponent.
 pub(super) fn decode_value(text: &str) -> Result<String> {
+    if !text.contains('+') {
+        return decode(text);
+    }
     let mut decoded = String::new();
     let mut in_string = false;
     for (position, piece) in text.split('+').enumerate() {

@@ -65,8 +65,9 @@ impl Parser<'_> {
     fn operators_above(&mut self, precedence: u8) -> Result<Expr> {
         let mut left = self.operand()?;
         let mut chained = 0;
-        while let Some((_, level, operator)) =
-            OPERATORS.iter().find(|(word, level, _)| *level > precedence && self.keyword(word))
+        while self.rest.starts_with(is_blank)
+            && let Some((_, level, operator)) =
+                OPERATORS.iter().find(|(word, level, _)| *level > precedence && self.keyword(word))
         {
             self.blanks();
             if !matches!(operator, Operator::And | Operator::Or) {

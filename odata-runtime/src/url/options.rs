@@ -22,7 +22,9 @@ fn system_option(name: &str, legacy: bool) -> Option<&'static str> {
     if legacy {
         return super::legacy::OPTIONS.into_iter().find(|option| option.eq_ignore_ascii_case(name));
     }
-    let bare = |option: &str| !option.ends_with("token") && option.trim_start_matches('$').eq_ignore_ascii_case(name);
+    let bare = |option: &str| {
+        option.get(1..).is_some_and(|bare| bare.eq_ignore_ascii_case(name)) && !option.ends_with("token")
+    };
     PARSED.into_iter().chain(OPAQUE).find(|option| option.eq_ignore_ascii_case(name) || bare(option))
 }
 

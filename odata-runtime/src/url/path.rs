@@ -46,7 +46,7 @@ impl PathSegment {
 
     /// A name or a filter, and the parentheses after it.
     pub(crate) fn parse(&self, limits: &Limits) -> Result<Vec<Segment>> {
-        Parser::new(&format!("the segment {}", self.text), &self.text, self.legacy, limits).whole(|parser| {
+        Parser::new(&["the segment ", &self.text].concat(), &self.text, self.legacy, limits).whole(|parser| {
             let mut segments = vec![match parser.name()? {
                 "$filter" => Segment::Filter(parser.parenthesised(Parser::expression)?),
                 name => Segment::Name(name.to_owned()),

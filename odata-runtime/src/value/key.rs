@@ -41,32 +41,40 @@ impl Key {
         }
     }
 
+    #[inline(never)]
+    fn compare_parts(&self, other: &Self) -> Ordering {
+        self.with_parts(|left| other.with_parts(|right| Value::sort_all(left, right)))
+    }
+
     pub(crate) fn parts(&self) -> Vec<Value<'static>> {
         self.with_parts(<[_]>::to_vec)
     }
 
     /// A foreign key with a null in it refers to nothing.
     pub(crate) fn has_null(&self) -> bool {
-        self.with_parts(|parts| parts.iter().any(Value::is_null))
+        matches!(self, Self::Parts(parts) if parts.iter().any(Value::is_null))
     }
 }
 
 impl Ord for Key {
+    #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
         match (self, other) {
             (Self::Integer(left), Self::Integer(right)) => left.cmp(right),
-            _ => self.with_parts(|left| other.with_parts(|right| Value::sort_all(left, right))),
+            _ => self.compare_parts(other),
         }
     }
 }
 
 impl PartialOrd for Key {
+    #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
 impl PartialEq for Key {
+    #[inline]
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }

@@ -187,9 +187,11 @@ impl Connection for Session {
                 }
             };
             let row = |row: &tokio_postgres::Row| {
+                let mut cells = Vec::with_capacity(statement.types.len());
                 (0..statement.types.len())
-                    .map(|at| row.try_get(at).map(|values::Cell(value)| value).map_err(unfit))
-                    .collect()
+                    .try_for_each(|at| row.try_get(at).map(|values::Cell(value)| cells.push(value)))
+                    .map_err(unfit)?;
+                Ok(cells)
             };
             rows.map_err(failure)?.iter().map(row).collect()
         })

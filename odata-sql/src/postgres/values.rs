@@ -50,17 +50,18 @@ pub(super) struct Cell(pub(super) Value<'static>);
 /// Digits in base 10,000, after their count, the weight of the first, the sign and the scale. `rust_decimal`'s own
 /// reader rounds what does not fit, and this one refuses it.
 fn numeric(raw: &[u8]) -> Option<Decimal> {
-    let words: Vec<_> = raw.as_chunks().0.iter().map(|pair| i16::from_be_bytes(*pair)).collect();
-    let [_, weight, sign @ (0 | 0x4000), scale, digits @ ..] = words.as_slice() else { return None };
-    let mut units =
-        digits.iter().try_fold(0_i128, |units, digit| units.checked_mul(10_000)?.checked_add((*digit).into()))?;
-    let mut exponent = if units == 0 { 0 } else { 4 * (i32::from(*weight) + 1 - digits.len() as i32) };
+    let (head, digits) = raw.as_chunks().0.split_first_chunk()?;
+    let [_, weight, sign @ (0 | 0x4000), scale] = head.map(i16::from_be_bytes) else { return None };
+    let mut units = digits
+        .iter()
+        .try_fold(0_i128, |units, digit| units.checked_mul(10_000)?.checked_add(i16::from_be_bytes(*digit).into()))?;
+    let mut exponent = if units == 0 { 0 } else { 4 * (i32::from(weight) + 1 - digits.len() as i32) };
     while exponent < 0 && units % 10 == 0 {
         (units, exponent) = (units / 10, exponent + 1);
     }
     let units = units.checked_mul(10_i128.checked_pow(exponent.max(0).unsigned_abs())?)?;
     let mut number =
-        Decimal::try_from_i128_with_scale(if *sign == 0 { units } else { -units }, exponent.min(0).unsigned_abs())
+        Decimal::try_from_i128_with_scale(if sign == 0 { units } else { -units }, exponent.min(0).unsigned_abs())
             .ok()?;
     number.rescale(u32::from(scale.unsigned_abs()).clamp(number.scale(), Decimal::MAX_SCALE));
     Some(number)

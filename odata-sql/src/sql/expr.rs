@@ -3,7 +3,7 @@
 use odata_runtime::Value;
 use odata_runtime::store::{Aggregate, Column, Comparison, Expr, Method, Node, Row, Rows, Source, Type};
 
-use super::{Dialect, Writer, quoted};
+use super::{Dialect, Writer, push_quoted, quoted};
 use crate::catalog::Form;
 
 /// Some forms repeat an operand, so nesting could make the text grow without bound.
@@ -44,7 +44,13 @@ impl Writer<'_> {
     }
 
     pub(super) fn column(&self, row: usize, column: &Column) -> Option<String> {
-        let name = format!("t{row}.{}", quoted(column.name()));
+        let mut name = String::with_capacity(column.name().len() + 8);
+        if row == 0 {
+            name.push_str("t0.")
+        } else {
+            name += &format!("t{row}.")
+        }
+        push_quoted(&mut name, column.name());
         Some(match (self.catalog.native(column)?.form, self.dialect, column.ty()) {
             (Form::Own, ..) => name,
             (Form::Names, ..) => {
@@ -152,14 +158,16 @@ impl Writer<'_> {
             Value::Duration(span) => span.num_nanoseconds().into(),
             other => dialect.text(&other).into(),
         };
-        let rows = rows.iter().map(|row| {
-            types.iter().enumerate().map(|(part, ty)| json(cell(row, part, *ty))).collect::<serde_json::Value>()
+        let rows = rows.iter().map(|row| match types {
+            [ty] => json(cell(row, 0, *ty)),
+            _ => types.iter().enumerate().map(|(part, ty)| json(cell(row, part, *ty))).collect(),
         });
         let source = format!(
             "json_each({}) p",
             self.bind(Value::String(rows.collect::<serde_json::Value>().to_string().into()))
         );
-        Some((source, "p.key", (0..types.len()).map(|part| format!("(p.value ->> {part})")).collect()))
+        let part = |part| if types.len() == 1 { "(+p.value)".to_owned() } else { format!("(p.value ->> {part})") };
+        Some((source, "p.key", (0..types.len()).map(part).collect()))
     }
 
     /// Any number of rows of values in one parameter, or one for each part.
@@ -236,7 +244,12 @@ impl Writer<'_> {
             }
             _ => return None,
         };
-        let mut filters = rows.filters().iter().map(|filter| self.condition(filter)).collect::<Option<Vec<_>>>()?;
+        let mut terms: Vec<_> = rows.filters().iter().collect();
+        if self.dialect == Dialect::Sqlite && !terms.iter().any(|term| term.can_fail()) {
+            // SQLite tests them as they are written, and a comparison of decimals is a call.
+            terms.sort_by_key(|term| matches!(term.node(), Node::Compare(_, pair) if pair[0].ty() == Type::Decimal));
+        }
+        let mut filters = terms.into_iter().map(|filter| self.condition(filter)).collect::<Option<Vec<_>>>()?;
         if let Some(safe) = rows.filters().iter().position(Expr::can_fail) {
             let guards: String =
                 filters.iter().map(|filter| format!(" WHEN {filter} IS NOT TRUE THEN FALSE")).collect();

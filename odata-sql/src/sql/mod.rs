@@ -1,4 +1,4 @@
-//! Writes statements. Every value is a parameter. `None` means that the database cannot do it exactly.
+//! Writes statements. Every value but a limit is a parameter. `None` means that the database cannot do it exactly.
 
 mod dialect;
 mod expr;
@@ -38,7 +38,19 @@ pub(crate) struct Writer<'a> {
 }
 
 pub(crate) fn quoted(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
+    let mut text = String::with_capacity(name.len() + 2);
+    push_quoted(&mut text, name);
+    text
+}
+
+fn push_quoted(text: &mut String, name: &str) {
+    text.push('"');
+    if name.contains('"') {
+        text.push_str(&name.replace('"', "\"\""))
+    } else {
+        text.push_str(name)
+    }
+    text.push('"');
 }
 
 impl<'a> Writer<'a> {

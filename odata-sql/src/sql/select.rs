@@ -14,6 +14,11 @@ fn direction(sort: &Sort) -> &'static str {
     }
 }
 
+/// A limit is written out. As a parameter it makes both databases plan the statement anew each time.
+fn count(count: usize) -> i64 {
+    i64::try_from(count).unwrap_or(i64::MAX).min(i64::MAX / 2)
+}
+
 fn clause(keyword: &str, parts: &[String]) -> String {
     if parts.is_empty() { String::new() } else { format!(" {keyword} {}", parts.join(", ")) }
 }
@@ -70,14 +75,10 @@ impl Writer<'_> {
                 } else {
                     joined(query, &clauses, &parents, position)?
                 };
-                format!("{each} LIMIT {}", self.count(query.enough()))
+                format!("{each} LIMIT {}", count(query.enough()))
             }
         };
         Some(self.finish(text, query.types()))
-    }
-
-    fn count(&mut self, count: usize) -> String {
-        self.typed(Value::Integer(i64::try_from(count).unwrap_or(i64::MAX).min(i64::MAX / 2)), Type::Int64)
     }
 
     fn clauses(&mut self, query: &Query) -> Option<Clauses> {
@@ -104,9 +105,9 @@ impl Writer<'_> {
             outputs.push(self.aggregate(aggregate, &key.join(", "))?);
         }
         let rows = self.rows(query.rows())?;
-        let mut range = format!(" LIMIT {}", self.count(query.limit().unwrap_or(usize::MAX).min(query.enough())));
+        let mut range = format!(" LIMIT {}", count(query.limit().unwrap_or(usize::MAX).min(query.enough())));
         if query.skip() > 0 {
-            range += &format!(" OFFSET {}", self.count(query.skip()));
+            range += &format!(" OFFSET {}", self.typed(Value::Integer(count(query.skip())), Type::Int64));
         }
         Some(Clauses { outputs, rows, groups, order, key, range })
     }

@@ -8,7 +8,7 @@ use rusqlite::Connection;
 use rusqlite::functions::{Aggregate, Context, FunctionFlags};
 use rusqlite::types::{Value as Sql, ValueRef};
 
-use super::values::{decimal, read, written};
+use super::values::{compare_decimals, decimal, read, written};
 use crate::sql::{FUNCTIONS, TYPES};
 
 /// The message by which a failure of these functions is known.
@@ -21,7 +21,7 @@ pub(super) fn undecided() -> rusqlite::Error {
 pub(super) fn register(connection: &Connection) -> rusqlite::Result<()> {
     let flags = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC;
     // SQLite's own shell has a collation of this name that orders alike, so it can use these tables.
-    connection.create_collation("decimal", |left, right| decimal(left).cmp(&decimal(right)))?;
+    connection.create_collation("decimal", compare_decimals)?;
     connection
         .create_scalar_function("odata_apply", -1, flags, |context| written(&apply(context).ok_or_else(undecided)?))?;
     connection.create_scalar_function("odata_read", 2, flags, |context| {
@@ -58,6 +58,12 @@ impl Aggregate<Total, Sql> for Sum {
 
     fn step(&self, context: &mut Context<'_>, total: &mut Total) -> rusqlite::Result<()> {
         let cell = context.get_raw(0);
+        if let (Value::Decimal(sum), ValueRef::Text(text)) = (&mut total.0, cell)
+            && let Some(more) = decimal(text).and_then(|next| sum.checked_add(next))
+        {
+            *sum = more;
+            return Ok(());
+        }
         let ty = if matches!(cell, ValueRef::Real(_) | ValueRef::Text(b"NaN")) { Type::Double } else { Type::Decimal };
         total.0 = match (std::mem::take(&mut total.0), read(cell, ty).ok_or_else(undecided)?) {
             (only, Value::Null) => only,

@@ -233,7 +233,13 @@ impl Connection for Session {
                         .map(|value| value.into_owned())
                         .ok_or_else(unfit)
                 };
-                all.push(statement.types.iter().enumerate().map(cell).collect::<Result<_>>()?);
+                let mut cells = Vec::with_capacity(statement.types.len());
+                statement
+                    .types
+                    .iter()
+                    .enumerate()
+                    .try_for_each(|column| cell(column).map(|value| cells.push(value)))?;
+                all.push(cells);
             }
             Ok(all)
         }))

@@ -32,7 +32,7 @@ impl<'a> Evaluator<'a> {
             if seen > wanted.saturating_add(PATIENCE) {
                 return Ok(None);
             }
-            if test.run(self, Batch::Picked(&[row]), 1)? != 0 {
+            if test.run(self, Batch::One(row), 1)? != 0 {
                 members.push((key, row));
                 beyond += usize::from(resume.as_ref() != Some(value));
                 last = Some(value);

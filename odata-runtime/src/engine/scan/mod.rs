@@ -12,16 +12,16 @@ use super::evaluate::{Evaluator, Members, Scope};
 use super::query::Page;
 use super::view::Eval;
 use crate::plan::{Query, Step, Tie};
-use crate::storage::{Bits, Block, Column, Rows};
+use crate::storage::{Bits, Block, Column, Rows, Stretch};
 use crate::url::Comparison;
 use crate::value::{Instance, Key, Row, Value};
 
 /// Entities in key order, at most as many as a block has.
 #[derive(Clone, Copy)]
 enum Batch<'a> {
-    /// With the most fields that an entity has.
-    Block(&'a Block, usize),
-    Picked(&'a [&'a Row]),
+    /// With those of its entities that are meant, and the most fields that an entity has.
+    Block(&'a Block, Bits, usize),
+    One(&'a Row),
 }
 
 /// The lowest bits.
@@ -40,17 +40,18 @@ fn positions(bits: Bits) -> impl Iterator<Item = usize> {
 }
 
 impl<'a> Batch<'a> {
+    fn of(table: &Rows, (block, part): Stretch<'a>) -> Self {
+        Self::Block(block, first(part.end) & !first(part.start), table.fields())
+    }
+
     fn all(self) -> Bits {
-        first(match self {
-            Self::Block(block, _) => block.rows.len(),
-            Self::Picked(rows) => rows.len(),
-        })
+        if let Self::Block(_, meant, _) = self { meant } else { 1 }
     }
 
     fn row(self, position: usize) -> Option<&'a Row> {
         match self {
-            Self::Block(block, _) => block.rows.get(position),
-            Self::Picked(rows) => rows.get(position).copied(),
+            Self::Block(block, ..) => block.rows.get(position),
+            Self::One(row) => Some(row),
         }
     }
 
@@ -59,7 +60,11 @@ impl<'a> Batch<'a> {
     }
 
     fn column(self, field: usize) -> Option<&'a Column> {
-        if let Self::Block(block, fields) = self { block.column(field, fields) } else { None }
+        match self {
+            // A column is made of the whole block, which does not pay for a few of its entities.
+            Self::Block(block, meant, fields) if meant.count_ones() >= 16 => block.column(field, fields),
+            _ => None,
+        }
     }
 
     fn keep(self, among: Bits, mut passes: impl FnMut(&dyn Instance) -> bool) -> Bits {
@@ -102,8 +107,8 @@ impl<'a> Leaders<'a> {
 }
 
 impl<'a> Evaluator<'a> {
-    fn batches(self, table: &'a Rows, from: Option<&Key>) -> impl Iterator<Item = Batch<'a>> + use<'a> {
-        table.blocks(from).map(|block| Batch::Block(block, table.fields()))
+    fn batches(self, table: &'a Rows, after: Option<&Key>) -> impl Iterator<Item = Batch<'a>> + use<'a> {
+        table.blocks(after).map(|stretch| Batch::of(table, stretch))
     }
 
     /// The test of the steps and of the filter. `slot` is the number of a member's variable.
@@ -136,18 +141,24 @@ impl<'a> Evaluator<'a> {
         if steps.is_empty() && query.filter.is_none() && query.order.is_empty() {
             return Ok(None);
         }
-        let seek = query
-            .cursor
-            .as_ref()
-            .filter(|_| query.order.is_empty() && !query.count)
-            .map(|cursor| Key::new(cursor.values.clone()));
-        self.scan(self.batches(table, seek.as_ref()), Some(table), steps, query, scope)
+        let resume = query.cursor.as_ref().filter(|_| query.order.is_empty());
+        let after = resume.map(|cursor| Key::new(cursor.values.clone()));
+        let Some(mut page) = self.scan(self.batches(table, after.as_ref()), Some(table), steps, query, scope)? else {
+            return Ok(None);
+        };
+        if let Some(test) =
+            Self::compile(steps, query.filter.as_ref(), scope.next()).filter(|_| after.is_some() && query.count)
+        {
+            page.count = Some(self.in_key_order(self.batches(table, None), &test, 0, true)?.1);
+        }
+        Ok(Some(page))
     }
 
-    /// The page of some stored entities, which are in key order.
-    pub(super) fn scan_rows(
+    /// The page of the entities that have some values in an index.
+    pub(super) fn scan_indexed(
         self,
-        rows: &'a [&'a Row],
+        table: &'a Rows,
+        (index, values): (usize, &Key),
         steps: &'a [Step],
         query: &'a Query,
         scope: Scope<'a>,
@@ -155,7 +166,7 @@ impl<'a> Evaluator<'a> {
         if !query.transformations.is_empty() || query.cursor.is_some() {
             return Ok(None);
         }
-        self.scan(rows.chunks(Block::SIZE).map(Batch::Picked), None, steps, query, scope)
+        self.scan(table.indexed(index, values).map(|stretch| Batch::of(table, stretch)), None, steps, query, scope)
     }
 
     /// `whole` is the table, if the batches are all of it.
@@ -186,7 +197,7 @@ impl<'a> Evaluator<'a> {
                 Some(rows) => (rows, 0),
                 None => self.leaders(batches, &test, query, *by)?,
             },
-            None => self.in_key_order(batches, &test, query)?,
+            None => self.in_key_order(batches, &test, query.wanted(), query.count)?,
         };
         let members: Vec<_> = rows.into_iter().map(Value::stored).collect();
         let page = self.page(Members::Values(&members), query, scope)?;
@@ -197,21 +208,17 @@ impl<'a> Evaluator<'a> {
         self,
         batches: impl Iterator<Item = Batch<'a>>,
         test: &Test<'_>,
-        query: &Query,
+        wanted: usize,
+        counts: bool,
     ) -> Eval<(Vec<&'a Row>, usize)> {
-        let (after, wanted) = (query.cursor.as_ref().map(|cursor| Key::new(cursor.values.clone())), query.wanted());
         let (mut rows, mut count) = (Vec::new(), 0);
         for batch in batches {
-            if rows.len() >= wanted && !query.count {
+            if rows.len() >= wanted && !counts {
                 break;
             }
             let passed = test.run(self, batch, batch.all())?;
             count += passed.count_ones() as usize;
-            let behind = match (batch, &after) {
-                (Batch::Block(block, _), Some(after)) if rows.is_empty() => first(block.after(after)),
-                _ => 0,
-            };
-            rows.extend(batch.rows(passed & !behind).take(wanted - rows.len()));
+            rows.extend(batch.rows(passed).take(wanted - rows.len()));
         }
         Ok((rows, count))
     }

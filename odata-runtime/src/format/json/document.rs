@@ -11,7 +11,7 @@ use crate::limits::Limits;
 use crate::value::Value;
 
 fn begin<'a>(links: Links<'a>, style: &'a Style, limits: &'a Limits, context: &str) -> Writer<'a> {
-    let mut writer = Writer { out: Vec::with_capacity(1024), links, style, limits };
+    let mut writer = Writer { out: Vec::with_capacity(1000), links, style, limits };
     writer.out.push(b'{');
     if writer.has_metadata() {
         writer.control_text("", "context", context);
@@ -21,7 +21,7 @@ fn begin<'a>(links: Links<'a>, style: &'a Style, limits: &'a Limits, context: &s
 
 pub(crate) fn write(document: &Document<'_>, links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
     let mut writer = begin(links, style, limits, &document.context);
-    writer.out.reserve(document.branch.nodes.len().min(1_000) * 256);
+    writer.out.reserve(document.branch.nodes.len().min(1_000) * 320);
     match document.branch.nodes.first().filter(|_| !document.collection) {
         Some(node) if document.references => writer.reference(&node.value, &document.projection.ty),
         Some(node) => match node.value.instance().filter(|_| document.projection.ty.shape().is_some()) {

@@ -110,7 +110,7 @@ impl Content for Json {
         if let Some(entry) = self.delta_entry(context.and_then(|context| context.rsplit('/').next()).unwrap_or(""))? {
             return Ok(Object { set, ..entry });
         }
-        let mut object = Object { set, ..Object::default() };
+        let mut object = Object { set, members: Vec::with_capacity(members.len()), ..Object::default() };
         let mut notes = BTreeMap::new();
         for (whole, value) in members {
             let Some((name, term)) = whole.split_once('@') else {

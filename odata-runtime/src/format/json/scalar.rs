@@ -11,9 +11,20 @@ use crate::model::Kind;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
 
+/// Pieces of a fixed size are checked all at once. The last one overlaps the one before it.
+fn needs_escapes(bytes: &[u8]) -> bool {
+    fn any(bytes: &[u8]) -> bool {
+        bytes.iter().fold(false, |found, byte| found | (*byte < 0x20) | (*byte == b'"') | (*byte == b'\\'))
+    }
+    match (bytes.last_chunk::<16>(), bytes.first_chunk::<8>().zip(bytes.last_chunk::<8>())) {
+        (Some(last), _) => any(last) || bytes.as_chunks::<16>().0.iter().any(|piece| any(piece)),
+        (None, Some((first, last))) => any([*first, *last].as_flattened()),
+        (None, None) => any(bytes),
+    }
+}
+
 pub(super) fn write_string(out: &mut Vec<u8>, text: &str) {
-    // Without an early end, the compiler checks many bytes at a time.
-    if text.bytes().fold(false, |escapes, byte| escapes | (byte < 0x20) | (byte == b'"') | (byte == b'\\')) {
+    if needs_escapes(text.as_bytes()) {
         // Writing to a vector cannot fail.
         let _ = serde_json::to_writer(out, text);
         return;
@@ -30,12 +41,18 @@ fn write_decimal(out: &mut Vec<u8>, digits: i64, scale: usize) {
     let text = buffer.format(digits.unsigned_abs()).as_bytes();
     let (whole, fraction) = text.split_at(text.len().saturating_sub(scale));
     out.extend((digits < 0).then_some(b'-'));
-    out.extend_from_slice(if whole.is_empty() { b"0" } else { whole });
+    write_digits(out, if whole.is_empty() { b"0" } else { whole });
     if scale > 0 {
         out.push(b'.');
-        out.resize(out.len() + scale - fraction.len(), b'0');
-        out.extend_from_slice(fraction);
+        (fraction.len()..scale).for_each(|_| out.push(b'0'));
+        write_digits(out, fraction);
     }
+}
+
+/// A few bytes are written sooner one by one than by a call that copies them.
+#[inline]
+fn write_digits(out: &mut Vec<u8>, digits: &[u8]) {
+    digits.iter().for_each(|digit| out.push(*digit));
 }
 
 fn write_date(out: &mut Vec<u8>, year: u32, month: u32, day: u32) {
@@ -126,7 +143,7 @@ impl Writer<'_> {
             (Value::Integer(_), Kind::Primitive(Primitive::Int64 | Primitive::Decimal)) if self.style.ieee754 => {
                 self.plain(value, true)
             }
-            (Value::Integer(number), _) => self.out.extend_from_slice(itoa::Buffer::new().format(*number).as_bytes()),
+            (Value::Integer(number), _) => write_digits(&mut self.out, itoa::Buffer::new().format(*number).as_bytes()),
             (Value::Decimal(number), _) => {
                 match (i64::try_from(number.mantissa()), self.style.ieee754 && kind != Kind::Untyped) {
                     (Ok(digits), false) => write_decimal(&mut self.out, digits, number.scale() as usize),

@@ -1,21 +1,50 @@
 //! Writes many entities of one plain type, with their names and kinds worked out once.
 
-use std::ops::Range;
+use std::borrow::Cow;
+use std::mem::ManuallyDrop;
 
 use super::scalar::Writer;
 use crate::engine::{Fate, Node};
 use crate::model::Kind;
 use crate::plan::{Form, Projection};
+use crate::value::Value;
+
+/// The text before a value.
+struct Label {
+    /// Padded, because a copy of a length that is known beforehand takes no call.
+    text: Vec<u8>,
+    length: usize,
+}
+
+impl Label {
+    const SHORT: usize = 32;
+
+    fn new(is_first: bool, name: &str) -> Self {
+        let mut text = Vec::with_capacity(Self::SHORT);
+        [if is_first { "{\"" } else { ",\"" }, name, "\":"].iter().for_each(|part| text.extend(part.as_bytes()));
+        let length = text.len();
+        text.resize(length.max(Self::SHORT), 0);
+        Self { text, length }
+    }
+
+    #[inline]
+    fn write(&self, out: &mut Vec<u8>) {
+        let end = out.len() + self.length;
+        match <&[u8; Self::SHORT]>::try_from(self.text.as_slice()) {
+            Ok(short) => out.extend_from_slice(short),
+            Err(_) => out.extend_from_slice(&self.text),
+        }
+        out.truncate(end);
+    }
+}
 
 /// How entities are written that show only scalars and other such entities, and no control information.
 pub(super) struct Stencil<'a> {
     projection: &'a Projection,
-    /// All that comes between the values.
-    text: Vec<u8>,
-    /// Each with the text before it.
-    scalars: Vec<(Range<usize>, usize, Kind)>,
-    /// Each with the text before it, and whether it is a collection.
-    children: Vec<(Range<usize>, bool, Stencil<'a>)>,
+    /// Each with its field.
+    scalars: Vec<(Label, usize, Kind)>,
+    /// Each with whether it is a collection.
+    children: Vec<(Label, bool, Stencil<'a>)>,
 }
 
 impl<'a> Stencil<'a> {
@@ -30,25 +59,17 @@ impl<'a> Stencil<'a> {
                 && shape.extras.is_empty()
                 && projection.operations.is_empty())
             && ty.fields(&ty.key).all(|key| projection.shows(key.name()));
-        let mut text = Vec::new();
-        let mut label = |name: &str| {
-            let start = text.len();
-            [if start == 0 { "{\"" } else { ",\"" }, name, "\":"]
-                .iter()
-                .for_each(|part| text.extend_from_slice(part.as_bytes()));
-            start..text.len()
-        };
         let (mut scalars, mut children) = (Vec::new(), Vec::new());
         for column in projection.columns(id).filter(|columns| is_plain && !columns.is_empty())? {
             let property =
                 ty.properties.get(column.field).filter(|own| column.child.is_none() && own.ty.is_scalar())?;
-            scalars.push((label(property.name()), column.field, property.ty.kind));
+            scalars.push((Label::new(scalars.is_empty(), property.name()), column.field, property.ty.kind));
         }
         for child in &projection.children {
             child.link().filter(|_| child.form == Form::Content && child.only.is_none() && child.field.is_none())?;
-            children.push((label(&child.name), child.collection, Self::new(writer, &child.projection)?));
+            children.push((Label::new(false, &child.name), child.collection, Self::new(writer, &child.projection)?));
         }
-        Some(Self { projection, text, scalars, children })
+        Some(Self { projection, scalars, children })
     }
 
     pub(super) fn write_all(&self, writer: &mut Writer<'_>, nodes: &[Node]) {
@@ -71,15 +92,18 @@ impl<'a> Stencil<'a> {
         let Some(entity) = node.value.instance().filter(|entity| fits && entity.record().is_none()) else {
             return writer.node(node, self.projection, false);
         };
-        let label = |writer: &mut Writer<'_>, at: &Range<usize>| {
-            writer.out.extend_from_slice(self.text.get(at.clone()).unwrap_or_default())
-        };
-        for (at, field, kind) in &self.scalars {
-            label(writer, at);
-            writer.scalar(&entity.get(*field), *kind, None);
+        for (label, field, kind) in &self.scalars {
+            label.write(&mut writer.out);
+            // Dropping a value is a call, which those that own nothing can do without.
+            let value = ManuallyDrop::new(entity.get(*field));
+            writer.scalar(&value, *kind, None);
+            use Value::{Boolean, Date, Decimal, Integer, Null, String};
+            if !matches!(*value, Null | Boolean(_) | Integer(_) | Decimal(_) | Date(_) | String(Cow::Borrowed(_))) {
+                drop(ManuallyDrop::into_inner(value));
+            }
         }
-        for ((at, collection, stencil), branch) in self.children.iter().zip(&node.branches) {
-            label(writer, at);
+        for ((label, collection, stencil), branch) in self.children.iter().zip(&node.branches) {
+            label.write(&mut writer.out);
             match branch.nodes.first() {
                 _ if *collection => stencil.write_all(writer, &branch.nodes),
                 Some(related) => stencil.write(writer, related),

@@ -29,7 +29,7 @@ struct Members<'a>(Vec<(String, &'a RawValue)>);
 
 impl<'de> Deserialize<'de> for Members<'de> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Self(Vec::new()))
+        deserializer.deserialize_map(Self(Vec::with_capacity(8)))
     }
 }
 
@@ -61,12 +61,13 @@ fn family(media_type: &str) -> Option<mime::Name<'static>> {
 
 impl Json {
     pub(crate) fn parse(text: &str, nesting: Limit) -> Result<Self> {
-        Self::from_raw(from_text(text)?, nesting, 0)
+        // An object is checked as its members are read.
+        Self::from_raw(if text.starts_with('{') { text } else { from_text::<&RawValue>(text)?.get() }, nesting, 0)
     }
 
-    fn from_raw(raw: &RawValue, nesting: Limit, depth: usize) -> Result<Self> {
+    fn from_raw(text: &str, nesting: Limit, depth: usize) -> Result<Self> {
         nesting.check(depth, "The nesting of the body")?;
-        let (text, inner) = (raw.get(), |raw| Self::from_raw(raw, nesting, depth + 1));
+        let inner = |raw: &RawValue| Self::from_raw(raw.get(), nesting, depth + 1);
         Ok(match text.as_bytes().first() {
             Some(b'{') => {
                 let Members(members) = from_text(text)?;
@@ -76,12 +77,17 @@ impl Json {
                         Code::InvalidBody.error(format!("The body has '{}' twice in one object", excerpt(name)))
                     );
                 }
-                Self::Object(members.into_iter().map(|(name, raw)| Ok((name, inner(raw)?))).collect::<Result<_>>()?)
+                let mut all = Vec::with_capacity(members.len());
+                members.into_iter().try_for_each(|(name, raw)| inner(raw).map(|value| all.push((name, value))))?;
+                Self::Object(all)
             }
             Some(b'[') => {
                 Self::Array(from_text::<Vec<&RawValue>>(text)?.into_iter().map(inner).collect::<Result<_>>()?)
             }
-            Some(b'"') => Self::String(from_text(text)?),
+            Some(b'"') => match text.get(1..text.len() - 1).filter(|plain| !plain.contains('\\')) {
+                Some(plain) => Self::string(plain),
+                None => Self::String(from_text(text)?),
+            },
             Some(b't' | b'f') => Self::Bool(text == "true"),
             Some(b'n') => Self::Null,
             _ => Self::Number(text.to_owned()),

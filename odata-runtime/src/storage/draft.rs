@@ -1,0 +1,98 @@
+//! The memory store as one transaction sees it.
+//!
+//! Most transactions write one entity. That write waits for the commit, at which it need not copy anything.
+
+use std::sync::Arc;
+
+use super::history::Recent;
+use super::memory::{Memory, State};
+use super::{Links, Rows};
+use crate::error::Result;
+use crate::model::{LinkId, Lookup, Model, SetId};
+use crate::value::{Key, Row};
+
+#[derive(Clone)]
+pub(super) struct Draft {
+    state: Arc<State>,
+    /// The latest write, which `state` does not have yet.
+    waiting: Option<Write>,
+    /// How many changes `state` has had.
+    changes: usize,
+}
+
+#[derive(Clone)]
+struct Write {
+    set: SetId,
+    key: Key,
+    new: Option<Row>,
+}
+
+impl Write {
+    fn apply(self, model: &Model, state: &mut State) -> Result<()> {
+        let rows = state.rows_mut(self.set)?;
+        match self.new {
+            Some(new) => rows.put(model, self.set, new),
+            None => rows.remove(model, self.set, &self.key),
+        }
+        Ok(())
+    }
+}
+
+impl Draft {
+    pub(super) fn of(memory: &Memory) -> Self {
+        Self { state: memory.current(), waiting: None, changes: 0 }
+    }
+
+    /// The state, for a change to anything but entities.
+    pub(super) fn change(&mut self) -> &mut State {
+        self.changes += 1;
+        Arc::make_mut(&mut self.state)
+    }
+
+    fn settle(&mut self, model: &Model) -> Result<()> {
+        self.waiting.take().map_or(Ok(()), |write| write.apply(model, self.change()))
+    }
+
+    pub(super) fn rows(&mut self, model: &Model, set: SetId) -> Result<&Arc<Rows>> {
+        if self.waiting.as_ref().is_some_and(|write| write.set == set) {
+            self.settle(model)?;
+        }
+        self.state.rows(set)
+    }
+
+    pub(super) fn rows_mut(&mut self, model: &Model, set: SetId) -> Result<&mut Rows> {
+        self.settle(model)?;
+        self.change().rows_mut(set)
+    }
+
+    pub(super) fn links(&self, links: LinkId) -> Result<&Arc<Links>> {
+        self.state.links(links)
+    }
+
+    pub(super) fn history(&self) -> &Recent {
+        &self.state.history
+    }
+
+    pub(super) fn find(&mut self, model: &Model, set: SetId, lookup: Lookup, values: &[Key]) -> Result<Vec<Vec<Row>>> {
+        match (&self.waiting, lookup, values) {
+            (Some(write), Lookup::Key, [key]) if write.set == set && write.key == *key => {
+                Ok(vec![Vec::from_iter(write.new.clone())])
+            }
+            _ => Ok(self.rows(model, set)?.find_all(lookup, values)),
+        }
+    }
+
+    pub(super) fn write(&mut self, model: &Model, set: SetId, key: &Key, new: Option<&Row>) -> Result<()> {
+        self.settle(model)?;
+        self.waiting = Some(Write { set, key: key.clone(), new: new.cloned() });
+        Ok(())
+    }
+
+    pub(super) fn publish(mut self, model: &Model, memory: &Memory) -> Result<()> {
+        // Readers wait while what the changes have replaced is freed, so those may only be a counter and the history.
+        if let Some(write) = self.waiting.take_if(|_| self.changes <= 2) {
+            return memory.publish_with(self.state, |state| write.apply(model, state));
+        }
+        self.settle(model).map(|()| memory.publish(self.state))
+    }
+}
