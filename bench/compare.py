@@ -2,23 +2,16 @@
 """Measures the example `catalog` against the example `baseline`, and prints a table. It needs `wrk` and two cores."""
 
 import argparse
+import itertools
 import json
-import re
-import socket
-import statistics
-import subprocess
 import sys
 import tempfile
-import time
-import urllib.parse
-import urllib.request
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
-PROJECT = Path(__file__).resolve().parent.parent
+from harness import PROJECT, Server, analyze, build, generate, in_turn, serving, store_url
+
 # `create` comes last, since the two servers then no longer hold the same rows.
 WORKLOADS = {
     "key": "Products(54321)",
@@ -40,97 +33,53 @@ NEW = {
     "ReleaseDate": "2020-02-02",
     "CategoryID": 1,
 }
-LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+FIRST_KEYS = itertools.count(100_000_000, 10_000_000)
 
 
-@dataclass
-class Server:
-    process: subprocess.Popen[bytes]
-    port: int
+def content(server: Server, workload: str) -> object:
+    """A response without its annotations, but for the count. Groups come in any order."""
 
-    def url(self, workload: str) -> str:
-        return f"http://127.0.0.1:{self.port}/odata/{urllib.parse.quote(WORKLOADS[workload], safe='?&=$(),;')}"
+    def plain(members: dict[str, object]) -> dict[str, object]:
+        return {name: value for name, value in members.items() if "@" not in name or name == "@odata.count"}
 
-    def content(self, workload: str) -> object:
-        """A response without its annotations, but for the count. Groups come in any order."""
-
-        def plain(members: dict[str, object]) -> dict[str, object]:
-            return {name: value for name, value in members.items() if "@" not in name or name == "@odata.count"}
-
-        body = json.dumps(NEW).encode() if workload == "create" else None
-        request = urllib.request.Request(self.url(workload), body, {"Content-Type": "application/json"} if body else {})
-        with LOOPBACK.open(request) as response:
-            content = json.load(response, parse_float=Decimal, object_hook=plain)
-        return sorted(content["value"], key=lambda row: row["CategoryID"]) if workload == "group" else content
-
-    def throughput(self, workload: str, seconds: int, run: int) -> float:
-        command = ["taskset", "-c", "1", "wrk", "-t1", "-c16", f"-d{seconds}s", "--timeout", "30s", self.url(workload)]
-        if workload == "create":
-            command += ["-s", str(PROJECT / "bench/create.lua"), "--", str((run + 1) * 100_000_000)]
-        output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-        rate = re.search(r"Requests/sec:\s+([\d.]+)", output)
-        if rate is None or "Non-2xx" in output or "Socket errors" in output:
-            sys.exit(f"{workload} has failed:\n{output}")
-        # The requests that were under way must not take time from the other server.
-        self.content("key")
-        return float(rate[1])
-
-    def resident_mib(self) -> float:
-        status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(status.split("VmRSS:")[1].split()[0]) / 1024
+    response = server.send(WORKLOADS[workload], json.dumps(NEW).encode() if workload == "create" else None)
+    body = json.loads(response, parse_float=Decimal, object_hook=plain)
+    return sorted(body["value"], key=lambda row: row["CategoryID"]) if workload == "group" else body
 
 
-@contextmanager
-def serving(example: str, arguments: list[str]) -> Iterator[Server]:
-    with socket.socket() as free:
-        free.bind(("127.0.0.1", 0))
-        port = free.getsockname()[1]
-    program = PROJECT / "target/release/examples" / example
-    command = ["taskset", "-c", "0", str(program), "--workers", "1", "--listen", f"127.0.0.1:{port}", *arguments]
-    server = Server(subprocess.Popen(command, stdout=subprocess.DEVNULL), port)
-    try:
-        while server.process.poll() is None:
-            with socket.socket() as probe:
-                if probe.connect_ex(("127.0.0.1", port)) == 0:
-                    break
-            time.sleep(0.1)
-        else:
-            sys.exit(f"{example} has ended")
-        yield server
-    finally:
-        server.process.kill()
-        server.process.wait()
+def throughput(server: Server, workload: str, seconds: int) -> float:
+    script = ["-s", str(PROJECT / "bench/create.lua"), "--", str(next(FIRST_KEYS))] if workload == "create" else []
+    return server.throughput(WORKLOADS[workload], seconds, script)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=f"some of: {' '.join(WORKLOADS)}")
     parser.add_argument("--store", default="memory", help="memory, sqlite, or the URL of a PostgreSQL database to fill")
-    parser.add_argument("--rows", type=int, default=100_000, help="at least 54321")
     parser.add_argument("--seconds", type=int, default=3, help="of each run")
+    parser.add_argument("--runs", type=int, default=3, help="of each workload on each server")
     options = parser.parse_args()
     if unknown := set(options.workloads) - set(WORKLOADS):
         parser.error(f"there is no workload {' or '.join(unknown)}")
-    subprocess.run(["cargo", "build", "--release", "--example", "catalog", "--example", "baseline"], cwd=PROJECT, check=True)
+    build("catalog", "baseline")
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run([sys.executable, PROJECT.parent / "shared/bench/generate.py", folder, str(options.rows)], check=True)
+        generate(Path(folder), 100_000)
 
         def arguments(name: str) -> list[str]:
-            return ["--data", folder, "--store", f"sqlite:{folder}/{name}.db" if options.store == "sqlite" else options.store]
+            return ["--data", folder, "--store", store_url(options.store, Path(folder), name)]
 
         with serving("catalog", [*arguments("ours"), "--reset"]) as ours, serving("baseline", arguments("plain")) as plain:
-            if options.store.startswith("postgres"):
-                subprocess.run(["psql", "--quiet", options.store, "--command", "VACUUM ANALYZE"], check=True)
+            analyze(options.store)
             print("| Workload | Requests a second | Baseline | Ratio |\n|---|---|---|---|")
-            memory = ours.resident_mib(), plain.resident_mib()
+            memory = ours.mib(), plain.mib()
             for workload in (name for name in WORKLOADS if name in options.workloads or not options.workloads):
-                if workload == "create":
-                    memory = ours.resident_mib(), plain.resident_mib()
-                if ours.content(workload) != plain.content(workload):
+                if content(ours, workload) != content(plain, workload):
                     sys.exit(f"the two responses to {workload} differ")
-                runs = [[server.throughput(workload, options.seconds, run) for server in (ours, plain)] for run in range(3)]
-                own, other = (statistics.median(rates) for rates in zip(*runs, strict=True))
-                print(f"| {workload} | {own:,.0f} | {other:,.0f} | {own / other:.2f} |", flush=True)
+                runs = (partial(throughput, server, workload, options.seconds) for server in (ours, plain))
+                own, other, ratio = in_turn(*runs, options.runs)
+                print(f"| {workload} | {own:,.0f} | {other:,.0f} | {ratio:.2f} |", flush=True)
+                if workload != "create":
+                    memory = ours.mib(), plain.mib()
             print(f"| Resident MiB | {memory[0]:.0f} | {memory[1]:.0f} | {memory[0] / memory[1]:.2f} |")
 
 

@@ -25,6 +25,7 @@ pub(crate) use layout::{Layout, Presence, Shape, Slot, scalar_type, stored_name}
 pub(crate) use ledger::{Entry, Ledger};
 pub(crate) use mapped::{Mapped, MappedWork};
 pub(crate) use memory::{Links, Rows, Stretch};
+pub(crate) use numbers::Numbers;
 pub(crate) use overlay::{Fact, Overlay};
 pub(crate) use transaction::Transaction;
 

@@ -61,6 +61,8 @@ pub(crate) struct Numbers {
     values: Values,
     /// The entities that have a value.
     present: Bits,
+    /// Whether every entity has a number with all the digits of the scale.
+    is_even: bool,
 }
 
 impl Numbers {
@@ -77,7 +79,29 @@ impl Numbers {
             None => Some(0),
         };
         let present = measures.iter().rev().fold(0, |bits, measure| bits << 1 | Bits::from(measure.is_some()));
-        Some(Self { unit, scale, values: Values::of(measures.iter().map(scaled).collect::<Option<_>>()?), present })
+        let is_even = measures
+            .iter()
+            .all(|measure| measure.is_some_and(|(own, _, fraction)| matches!(own, Unit::Number) && fraction == scale));
+        Some(Self {
+            unit,
+            scale,
+            is_even,
+            values: Values::of(measures.iter().map(scaled).collect::<Option<_>>()?),
+            present,
+        })
+    }
+
+    /// How many digits are a fraction, if every entity has a number with just as many.
+    pub(crate) fn even_scale(&self) -> Option<u32> {
+        self.is_even.then_some(self.scale)
+    }
+
+    #[inline]
+    pub(crate) fn digits(&self, position: usize) -> Option<i64> {
+        match &self.values {
+            Values::Near(least, above) => above.get(position).map(|above| least.wrapping_add((*above).into())),
+            Values::Far(values) => values.get(position).copied(),
+        }
     }
 
     /// The entities for which a comparison with a value is true, and perhaps bits past the last.

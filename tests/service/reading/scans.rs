@@ -48,6 +48,7 @@ struct Part {
     #[odata(index)]
     size: Option<i64>,
     price: Option<Decimal>,
+    cost: Decimal,
     weight: f64,
     name: Option<String>,
     sold: Option<bool>,
@@ -73,6 +74,7 @@ fn parts(count: i32) -> Client {
                     Decimal::new((mixed(11, 400) - 200).into(), mixed(13, 3) as u32)
                 }
             }),
+            cost: Decimal::new((mixed(41, 900) - 300).into(), 2),
             weight: if mixed(17, 30) == 0 { f64::NAN } else { f64::from(mixed(19, 20)) / 4.0 },
             name: ["", "a", "ab", "ba", "aba", "bé", "b\"a"]
                 .get(mixed(23, 8) as usize)
@@ -126,7 +128,7 @@ fn a_scan_agrees_with_the_evaluator() {
     let body = |url: String| -> Vec<Vec<Json>> { client.pages(&url, 60) };
     let check = |(condition, order, more, id): (String, &str, &str, i32)| {
         // A write must not leave a column behind, and odd keys split blocks.
-        let changed = json!({"Rank": id, "Size": id % 3, "Price": 0.5, "Weight": 1, "Name": "aab", "Made": "2020-01-04", "BinId": 1});
+        let changed = json!({"Rank": id, "Size": id % 3, "Price": 0.5, "Cost": 0.125, "Weight": 1, "Name": "aab", "Made": "2020-01-04", "BinId": 1});
         assert!(
             (if id % 5 == 0 {
                 client.delete(&format!("Parts({id})"))
@@ -148,11 +150,13 @@ fn a_scan_agrees_with_the_evaluator() {
         prop_assert_eq!(&counts[0], &counts[1]);
         let nested = |more: &str| client.value(&format!("Bins?$expand=Parts({}{more})", options.replace('&', ";")));
         prop_assert_eq!(nested(""), nested(";$compute=0 as Zero"));
-        let totals =
-            "aggregate(Price with sum as A,Size with average as B,Name with min as C,Weight with max as D,$count as E)";
-        for grouped in
-            [totals.to_owned(), format!("groupby((Size),{totals})"), format!("groupby((Sold,Weight),{totals})")]
-        {
+        let totals = "aggregate(Price with sum as A,Size with average as B,Name with min as C,Weight with max as D,$count as E,Rank with sum as F,Cost with average as G)";
+        for grouped in [
+            totals.to_owned(),
+            format!("groupby((Size),{totals})"),
+            format!("groupby((BinId),{totals})"),
+            format!("groupby((Sold,Weight),{totals})"),
+        ] {
             let apply =
                 |first: &str| client.get(&format!("Parts?$apply={first}filter({condition})/{grouped}")).is(200).text();
             prop_assert_eq!(apply(""), apply("skip(0)/"));

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use rust_decimal::Decimal;
 
 use super::test::{Test, field_in};
+use super::{Batch, positions};
 use crate::engine::aggregate::add;
 use crate::engine::arithmetic::calculate;
 use crate::engine::evaluate::{Evaluator, Members, Scope};
@@ -12,7 +13,7 @@ use crate::engine::query::Page;
 use crate::engine::view::Eval;
 use crate::error::Result;
 use crate::plan::{Aggregation, Method, Query, Step, Transformation};
-use crate::storage::Rows;
+use crate::storage::{Column, Numbers, Rows};
 use crate::url::Arithmetic;
 use crate::value::{Key, Record, Value};
 
@@ -35,10 +36,34 @@ fn measure(aggregation: &Aggregation) -> Option<Measure> {
 struct Total {
     value: Value<'static>,
     count: i64,
+    /// The digits and the scale of a sum that has run ahead of `value`.
+    running: Option<(i128, u32)>,
 }
 
 impl Total {
+    /// Adds to a sum of this scale that is far from overflowing, and says whether it has.
+    #[inline]
+    fn add_digits(&mut self, digits: i64, scale: u32) -> bool {
+        if let (None, Value::Decimal(sum)) = (self.running, &self.value) {
+            self.running = Some((sum.mantissa(), sum.scale()));
+        }
+        let fits = |(sum, own): &&mut (i128, u32)| *own == scale && sum.unsigned_abs() < 1 << 95;
+        let Some((sum, _)) = self.running.as_mut().filter(fits) else { return false };
+        *sum += i128::from(digits);
+        self.count += 1;
+        true
+    }
+
+    fn catch_up(&mut self) {
+        if let Some(sum) =
+            self.running.take().and_then(|(sum, scale)| Decimal::try_from_i128_with_scale(sum, scale).ok())
+        {
+            self.value = Value::Decimal(sum);
+        }
+    }
+
     fn add(&mut self, method: Method, next: &Value<'_>) -> Result<()> {
+        self.catch_up();
         match (method, &mut self.value, next) {
             (Method::Count, ..) => {}
             (_, _, Value::Null) => return Ok(()),
@@ -62,7 +87,8 @@ impl Total {
         Ok(())
     }
 
-    fn result(self, method: Method) -> Result<Value<'static>> {
+    fn result(mut self, method: Method) -> Result<Value<'static>> {
+        self.catch_up();
         match method {
             Method::Count => Ok(Value::Decimal(self.count.into())),
             Method::Average if self.count > 0 => {
@@ -81,6 +107,7 @@ struct Groups {
 }
 
 impl Groups {
+    #[inline]
     fn number(&mut self, key: Key) -> usize {
         let next = self.numbers.len();
         let Key::Integer(whole) = key else { return *self.numbers.entry(key).or_insert(next) };
@@ -93,6 +120,12 @@ impl Groups {
             }
         }
     }
+}
+
+/// The column of a field and its scale, if all of its values are numbers of that scale.
+fn even(batch: Batch<'_>, field: usize) -> Option<(&Numbers, u32)> {
+    let Column::Numbers(numbers) = batch.column(field)? else { return None };
+    Some((numbers, numbers.even_scale()?))
 }
 
 fn is_scalar(value: &Value<'_>) -> bool {
@@ -156,8 +189,21 @@ impl<'a> Evaluator<'a> {
         for batch in self.batches(table, None) {
             let passed = test.run(self, batch, batch.all())?;
             self.spend(passed.count_ones() as usize * (fields.len() + measures.len()) * 4)?;
-            for row in batch.rows(passed) {
-                let start = if fields.is_empty() { 0 } else { groups.number(Key::of(&**row, fields)) * measures.len() };
+            let is_whole =
+                |field: &&usize| batch.row(0).is_some_and(|row| matches!(row.get(**field), Value::Integer(_)));
+            let labels =
+                fields.first().filter(|_| fields.len() == 1).filter(is_whole).and_then(|field| even(batch, *field));
+            let addends = |(method, field): &Measure| {
+                even(batch, field.filter(|_| matches!(method, Method::Sum | Method::Average))?)
+            };
+            let addends: Vec<_> = measures.iter().map(addends).collect();
+            for position in positions(passed) {
+                let Some(row) = batch.row(position) else { continue };
+                let start = match labels.and_then(|(labels, _)| labels.digits(position)) {
+                    Some(label) => groups.number(Key::Integer(label)),
+                    None if fields.is_empty() => 0,
+                    None => groups.number(Key::of(&**row, fields)),
+                } * measures.len();
                 if start == totals.len() {
                     for label in fields.iter().map(|field| row.get(*field)) {
                         if !is_scalar(&label) {
@@ -172,7 +218,13 @@ impl<'a> Evaluator<'a> {
                         .check(groups.numbers.len(), "The number of rows that $apply makes")?;
                     totals.resize(start + measures.len(), Total::default());
                 }
-                for ((method, field), total) in measures.iter().zip(totals.get_mut(start..).unwrap_or_default()) {
+                let own = totals.get_mut(start..).unwrap_or_default();
+                for (((method, field), addends), total) in measures.iter().zip(&addends).zip(own) {
+                    if addends.is_some_and(|(addends, scale)| {
+                        addends.digits(position).is_some_and(|digits| total.add_digits(digits, scale))
+                    }) {
+                        continue;
+                    }
                     let value = field.map_or(Value::Null, |field| row.get(field));
                     if !is_scalar(&value) {
                         return Ok(None);
