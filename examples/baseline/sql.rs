@@ -138,7 +138,11 @@ impl<D: Driver> Shelf for Sql<D> {
                 ))
             }
             Listing::Group => {
-                let sql = "SELECT category_id, CAST(sum(price) AS bigint) FROM plain_products GROUP BY category_id";
+                let sql = match D::IS_SQLITE {
+                    // The plus keeps it from fetching each row through the index.
+                    true => "SELECT category_id, sum(price) FROM plain_products GROUP BY +category_id",
+                    false => "SELECT category_id, CAST(sum(price) AS bigint) FROM plain_products GROUP BY category_id",
+                };
                 let totals = self.0.numbers(sql).await?.into_iter();
                 Ok(page(None, totals.map(|(category_id, total)| Total { category_id, total: Cents(total) })))
             }

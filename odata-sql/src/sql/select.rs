@@ -96,9 +96,12 @@ impl Writer<'_> {
             outputs.push(by);
         }
         order.extend(key.iter().filter(|_| query.order().is_some()).map(|part| (part.clone(), "")));
+        // SQLite would follow an index of the groups and fetch each row from there, which is far slower than to sort them.
+        let sorts_groups =
+            self.dialect == Dialect::Sqlite && query.aggregates().iter().any(|own| own.operand().is_some());
         for group in query.groups() {
             let group = self.value(group).map(|sql| self.collated(sql, group.ty()))?;
-            groups.push(group.clone());
+            groups.push(if sorts_groups { format!("+{group}") } else { group.clone() });
             outputs.push(group);
         }
         for aggregate in query.aggregates() {
