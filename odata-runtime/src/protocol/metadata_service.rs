@@ -18,7 +18,6 @@ pub(super) struct Lazy(OnceCell<Option<Arc<Endpoint>>>);
 
 /// The request as the metadata service sees it, if it is for that.
 pub(super) fn redirected(request: &Request, surroundings: Surroundings<'_>) -> Option<Request> {
-    request.url.contains("metadata").then_some(())?;
     let url = relative(&request.root, &request.url, surroundings.subjects).ok()?;
     let (first, rest) = url.split_once('/').filter(|_| request.dialect == Dialect::V4)?;
     let is = |segment: &str, name: &str| percent_decode_str(segment).eq(name.bytes());

@@ -133,6 +133,7 @@ impl<K: Position> Blocks<K> {
 
     /// Gives the entity that has had the key.
     pub(super) fn insert(&mut self, key: K, row: Row) -> Option<Row> {
+        let is_in_last = self.leaves.get_max().is_some_and(|(start, _)| *start <= key);
         let Some((_, leaf)) = self.leaves.get_prev_mut(&key) else {
             // The first block takes all lower keys from now on.
             self.leaves.insert(K::lowest(), Arc::new(Leaf::new(vec![key], vec![row])));
@@ -145,7 +146,7 @@ impl<K: Position> Blocks<K> {
         };
         self.len += 1;
         // Keys mostly grow, and blocks then stay full.
-        let rest = if position == Block::SIZE {
+        let rest = if position == Block::SIZE && is_in_last {
             Leaf::new(vec![key], vec![row])
         } else {
             let (keys, rows) = Leaf::for_writing(leaf);
@@ -184,6 +185,15 @@ mod tests {
 
     use super::*;
     use crate::value::Record;
+
+    #[test]
+    fn falling_keys_after_a_full_block_share_blocks() {
+        let mut blocks = Blocks::default();
+        for number in (1..=128).chain((1_000..2_000).rev()) {
+            blocks.insert(Key::Integer(number), Arc::new(Record::default()));
+        }
+        assert!(blocks.from(None).count() < 20);
+    }
 
     #[test]
     fn blocks_hold_what_a_set_does_and_leave_earlier_states_alone() {
