@@ -1,11 +1,11 @@
-"""Runs each client's script against a northwind example of its own.
+"""Runs each client's script against examples of its own.
 
 Usage: run.py [CLIENT...], through .ci/clients, which installs the clients.
-NORTHWIND_BINARY and NORTHWIND_DATA say where the example and its data are.
+EXAMPLES and NORTHWIND_DATA say where the built examples and Northwind's data are.
 
 To add a client, pin it in requirements.txt or package.json and write test_CLIENT.py or test_CLIENT.js. The script finds
-the server's origin in NORTHWIND_URL, and exits with 0 if all is well. Its tests share the server, so they remove the
-entities that they add.
+the servers' origins in NORTHWIND_URL, SHOP_URL and TRIPPIN_URL, and exits with 0 if all is well. Its tests share the
+servers, so they remove the entities that they add. GUARDED_URL is Northwind with sign-in and rules.
 """
 
 import os
@@ -13,14 +13,21 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 CHECKOUT = HERE.parent.parent
-BINARY = Path(os.environ.get("NORTHWIND_BINARY", CHECKOUT / "target/debug/examples/northwind"))
+EXAMPLES = Path(os.environ.get("EXAMPLES", CHECKOUT / "target/debug/examples"))
 DATA = Path(os.environ.get("NORTHWIND_DATA", CHECKOUT.parent / "shared/reference/northwind"))
 INTERPRETERS = {".py": [sys.executable], ".js": ["node", "--test-reporter=spec"]}
+# Each command lacks only its address.
+SERVERS = {
+    "NORTHWIND_URL": ["northwind", "--data", DATA, "--listen"],
+    "GUARDED_URL": ["northwind", "--data", DATA, "--auth", "--listen"],
+    "SHOP_URL": ["shop"],
+    "TRIPPIN_URL": ["trippin", "--listen"],
+}
 START_SECONDS = 60
 SCRIPT_SECONDS = 300
 
@@ -30,8 +37,8 @@ def main():
     names = sys.argv[1:] or list(scripts)
     if unknown := [name for name in names if name not in scripts]:
         sys.exit(f"there is no script for {', '.join(unknown)}; the clients are {', '.join(scripts)}")
-    if not BINARY.is_file():
-        sys.exit(f"{BINARY} is missing; run `cargo build --example northwind`, or set NORTHWIND_BINARY")
+    if missing := [name for name, *_ in SERVERS.values() if not (EXAMPLES / name).is_file()]:
+        sys.exit(f"{EXAMPLES / missing[0]} is missing; run `cargo build --examples`, or set EXAMPLES")
 
     failed = [name for name in names if not passes(scripts[name])]
     for name in failed:
@@ -42,9 +49,9 @@ def main():
 
 def passes(script):
     print(f"\n-- {script.name}", flush=True)
-    with northwind() as origin:
+    with ExitStack() as servers:
         command = [*INTERPRETERS[script.suffix], script]
-        environment = os.environ | {"NORTHWIND_URL": origin}
+        environment = os.environ | {name: servers.enter_context(serving(*own)) for name, own in SERVERS.items()}
         try:
             return subprocess.run(command, env=environment, timeout=SCRIPT_SECONDS, check=False).returncode == 0
         except subprocess.TimeoutExpired:
@@ -53,12 +60,12 @@ def passes(script):
 
 
 @contextmanager
-def northwind():
+def serving(example, *arguments):
     """Serves fresh data on a free loopback port, and yields the origin."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         host, port = probe.getsockname()
-    command = [BINARY, "--data", DATA, "--listen", f"{host}:{port}", "--store", "memory", "--reset"]
+    command = [EXAMPLES / example, *arguments, f"{host}:{port}"]
     server = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     try:
         deadline = time.monotonic() + START_SECONDS
