@@ -1,4 +1,4 @@
-//! Bytes in and out: JSON, Atom, CSDL, and the URLs that payloads carry.
+//! Bytes in and out: JSON, Atom, CSDL, OpenAPI, and the URLs that payloads carry.
 
 pub(crate) mod atom;
 pub(crate) mod csdl;
@@ -8,6 +8,7 @@ pub(crate) mod json;
 pub(crate) mod legacy;
 mod link;
 mod offer;
+pub(crate) mod openapi;
 mod outline;
 mod parsed;
 mod style;

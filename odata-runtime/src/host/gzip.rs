@@ -34,7 +34,10 @@ pub(super) async fn compressed(mut response: Response) -> Response {
         encoder.write_all(&plain).and_then(|()| encoder.finish()).ok()
     };
     let Some(packed) = (if is_small { pack() } else { web::block(pack).await.ok().flatten() }) else { return response };
-    // On one line, because the CORS middleware keeps only the first.
-    response.headers.iter_mut().filter(|(name, _)| name == "Vary").for_each(|(_, names)| *names += ", Accept-Encoding");
+    match response.headers.iter_mut().find(|(name, _)| name == "Vary") {
+        // On one line, because the CORS middleware keeps only the first.
+        Some((_, names)) => *names += ", Accept-Encoding",
+        None => response = response.with("Vary", "Accept-Encoding"),
+    }
     Response { body: Body::Bytes(packed.into()), ..response.with("Content-Encoding", "gzip") }
 }

@@ -1,5 +1,6 @@
 //! Serves a service over actix-web. This is the only module that knows actix.
 
+mod explorer;
 mod gzip;
 mod serve;
 mod settings;
@@ -154,6 +155,9 @@ async fn receive(endpoint: &Endpoint, request: &Request, payload: Payload) -> Re
 
 async fn answer(service: &Service, original: &HttpRequest, payload: Payload) -> Response {
     let (endpoint, mut request) = (&service.endpoint, incoming(service, original));
+    if let Some(file) = explorer::file(service, &request) {
+        return file;
+    }
     let admitted = async {
         service.hosting.check_site(original, &request.root)?;
         endpoint.identify(&mut request).await?;

@@ -11,23 +11,31 @@ use crate::Service;
 use crate::protocol::Dialect;
 
 impl Service {
-    /// Serves version 4 at `/odata/`, V3 at `/odata-v3/` and V2 at `/odata-v2/`. On Ctrl-C or `SIGTERM` it lets the
-    /// running requests finish, and returns. An application with routes of its own uses [`Self::mount`].
+    /// Serves version 4 at `/odata/`, V3 at `/odata-v3/` and V2 at `/odata-v2/`, and `/` leads to the explorer. On Ctrl-C or
+    /// `SIGTERM` it lets the running requests finish, and returns. An application with routes of its own uses [`Self::mount`].
     ///
     /// # Errors
     ///
     /// When the address cannot be listened on.
     pub async fn serve(&self, address: impl ToSocketAddrs) -> io::Result<()> {
+        let explores = self.hosting.explorer.unwrap_or(true);
         let roots = [(Dialect::V4, ""), (Dialect::V3, "-v3"), (Dialect::V2, "-v2")].map(|(dialect, suffix)| {
             let public = self.hosting.public_root.as_ref().map(|root| match root.trim_end_matches('/') {
                 // The last segment of a bare origin is its host.
                 bare if bare.matches('/').count() == 2 && !suffix.is_empty() => format!("{bare}/odata{suffix}/"),
                 path => format!("{path}{suffix}/"),
             });
-            (format!("/odata{suffix}"), Self { dialect, ..self.hosted(|hosting| hosting.public_root = public) })
+            (
+                format!("/odata{suffix}"),
+                Self {
+                    dialect,
+                    ..self.hosted(|hosting| (hosting.public_root, hosting.explorer) = (public, Some(explores)))
+                },
+            )
         });
         let server = HttpServer::new(move || {
-            let to_root = || async { web::Redirect::to("/odata/").temporary() };
+            let start = if explores { "/odata/$explorer" } else { "/odata/" };
+            let to_root = move || async move { web::Redirect::to(start).temporary() };
             roots
                 .iter()
                 .map(|(prefix, service)| service.mount(prefix))

@@ -19,6 +19,8 @@ pub(crate) struct Hosting {
     trusts_forwarding: bool,
     pub(super) origins: Vec<String>,
     pub(super) uncompressed: bool,
+    /// `None` leaves it to how the service is hosted.
+    pub(super) explorer: Option<bool>,
 }
 
 impl Service {

@@ -11,6 +11,7 @@ use crate::wording::{excerpt, suggestion};
 pub(crate) enum Target {
     ServiceDocument,
     Metadata,
+    OpenApi,
     Batch,
     Resource(Resource),
 }
@@ -98,6 +99,12 @@ impl Binder<'_> {
             ("$metadata", [_, ..]) => {
                 return Err(Code::NotFound.error("The metadata service has a root of its own, and only in version 4"));
             }
+            ("$openapi", []) if first.text == "$openapi" && !self.legacy => return Ok(Target::OpenApi),
+            ("$explorer", _) => {
+                return Err(
+                    Code::NotFound.error("This root has no explorer; explorer() on a service of version 4 adds it")
+                );
+            }
             ("$batch", []) if first.text == "$batch" => return Ok(Target::Batch),
             ("$all", _) if first.text == "$all" => (self.all(rest.first())?, rest),
             ("$crossjoin", _) => (self.cross_join(&first.joined_sets(self.limits)?)?, rest),
@@ -105,8 +112,9 @@ impl Binder<'_> {
                 if !crate::identifier::is_identifier(name)
                     && (!self.mask.coarse || self.overloads(None, name).is_empty()) =>
             {
-                let others =
-                    ["$all", "$batch", "$crossjoin", "$entity", "$metadata"].into_iter().filter(|known| *known != name);
+                let others = ["$all", "$batch", "$crossjoin", "$entity", "$metadata", "$openapi"]
+                    .into_iter()
+                    .filter(|known| *known != name);
                 let nearest = suggestion(name, others);
                 return Err(Code::NotFound.error(format!("The service has nothing named '{}'{nearest}", excerpt(name))));
             }

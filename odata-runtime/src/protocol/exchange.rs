@@ -93,7 +93,7 @@ pub(super) fn relative(root: &str, url: &str, subjects: Option<&Arc<BTreeMap<Str
     let id = first
         .strip_prefix('$')
         .or(first.strip_prefix("%24"))
-        .filter(|id| !["batch", "crossjoin", "all", "entity", "metadata", "async"].contains(id));
+        .filter(|id| !["batch", "crossjoin", "all", "entity", "metadata", "openapi", "async"].contains(id));
     match id.zip(subjects) {
         Some((id, subjects)) => subjects.get(id).map(|subject| format!("{subject}{rest}")).ok_or_else(|| {
             Code::UnknownReference
@@ -123,6 +123,7 @@ impl Endpoint {
             match binder.target(&exchange.url.path)? {
                 Target::ServiceDocument => exchange.service_document(),
                 Target::Metadata => exchange.metadata(),
+                Target::OpenApi => exchange.openapi(),
                 Target::Batch => Box::pin(batch::run(&exchange)).await,
                 Target::Resource(resource) => {
                     if let Some(set) = resource.last_set().filter(|_| surroundings.subjects.is_none()) {
@@ -319,6 +320,14 @@ impl<'a> Exchange<'a> {
         self.conditional(Some(etag.clone()), true, || {
             Ok(Response { body: Body::Bytes(bytes.clone()), ..Response::new(200).with("Content-Type", chosen) })
         })
+    }
+
+    fn openapi(&self) -> Result<Response> {
+        methods::require(&self.method, &["GET"], "$openapi")?;
+        self.url.options.allow(&[], "$openapi")?;
+        let challenge = self.endpoint.sign_in.as_ref().map(|sign_in| &*sign_in.challenge);
+        let document = format::openapi::write(&self.core().model, &self.permit, &self.request.root, challenge);
+        Ok(Response::new(200).content("application/json", document))
     }
 
     /// Answers a read under its preconditions. `covered` says that the ETag changes whenever the response would.
