@@ -70,11 +70,13 @@ pub(crate) fn error(
 ) -> (&'static str, Vec<u8>) {
     match syntax {
         Syntax::Json => ("application/json", json::document::error(error, content_id)),
-        Syntax::Light => ("application/json;odata=minimalmetadata;charset=utf-8", verbose::error("odata.error", error)),
-        Syntax::Verbose if version == Version::V3 => {
-            ("application/json;odata=verbose;charset=utf-8", verbose::error("error", error))
+        Syntax::Light => {
+            ("application/json;odata=minimalmetadata;charset=utf-8", verbose::error("odata.error", error, content_id))
         }
-        Syntax::Verbose => ("application/json;charset=utf-8", verbose::error("error", error)),
+        Syntax::Verbose if version == Version::V3 => {
+            ("application/json;odata=verbose;charset=utf-8", verbose::error("error", error, content_id))
+        }
+        Syntax::Verbose => ("application/json;charset=utf-8", verbose::error("error", error, content_id)),
         Syntax::Xml(_) => ("application/xml;charset=utf-8", atom::error(error, version)),
     }
 }

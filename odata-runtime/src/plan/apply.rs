@@ -89,6 +89,16 @@ fn segments(path: &[String]) -> Vec<Segment> {
     path.iter().cloned().map(Segment::Name).collect()
 }
 
+/// Whether an aggregate among these has this alias.
+fn aggregates_as(transformations: &[url::Transformation], name: &str) -> bool {
+    transformations.iter().any(|transformation| match transformation {
+        url::Transformation::Aggregate(items) => items.iter().any(|(_, alias)| alias == name),
+        url::Transformation::GroupBy(_, inner) => aggregates_as(inner, name),
+        url::Transformation::Concat(sequences) => sequences.iter().any(|inner| aggregates_as(inner, name)),
+        _ => false,
+    })
+}
+
 /// The type with no property left.
 fn emptied(input: &Ty) -> Ty {
     input.reshaped(|shape| (shape.partial, shape.extras) = (true, Vec::new()))
@@ -183,8 +193,9 @@ impl Binder<'_> {
         Ok(Transformation::Rank { until, amount, order: Order { by, descending: top } })
     }
 
-    /// Adds an alias to the output, unless the name is taken.
-    fn attach(&mut self, output: &mut Ty, extra: Extra) -> Result<Arc<str>> {
+    /// Adds an alias to the output, unless the name is taken. With `replaces`, it can take that of a declared property of
+    /// its kind, which is gone from the output. OpenUI5 does that, although the specification asks for a new name.
+    fn attach(&mut self, output: &mut Ty, extra: Extra, replaces: bool) -> Result<Arc<str>> {
         let Some(shape) = output.shape() else {
             return Err(self.mismatch("An alias", "structured values to be added to", output));
         };
@@ -194,7 +205,12 @@ impl Binder<'_> {
         let declared = shape
             .ty
             .is_some_and(|ty| self.model.family(ty).any(|ty| self.model.member_names(ty).any(|known| *known == *name)));
-        if declared || shape.extra(&name).is_some() {
+        let property = shape.ty.and_then(|ty| self.model[ty].property(&name)).filter(|_| replaces);
+        let is_number = |ty: &Ty| matches!(ty, Ty::Primitive(own) if own.is_numeric());
+        let is_free = property.map(|own| Ty::of(&own.ty)).is_some_and(|own| {
+            (is_number(&own) && is_number(&extra.ty)) || (own.is_ordered() && own.kind() == extra.ty.kind())
+        });
+        if (declared && !is_free) || shape.extra(&name).is_some() {
             return Err(Code::BadRequest.error(format!("The alias {name} is already the name of a property")));
         }
         *output = output.reshaped(|shape| shape.attach(extra));
@@ -205,7 +221,7 @@ impl Binder<'_> {
         let (mut bound, mut output) = (Vec::new(), input.clone());
         for (syntax, alias) in items {
             let (expr, ty) = self.over(input, Purpose::Read, |binder| binder.expression(syntax, None))?;
-            bound.push((self.attach(&mut output, Extra::new(alias, ty))?, expr));
+            bound.push((self.attach(&mut output, Extra::new(alias, ty), false)?, expr));
         }
         Ok((Transformation::Compute(bound), output))
     }
@@ -214,7 +230,7 @@ impl Binder<'_> {
         let (mut bound, mut output) = (Vec::new(), emptied(input));
         for (syntax, alias) in items {
             let (aggregation, ty) = self.over(input, Purpose::Read, |binder| binder.aggregation(syntax))?;
-            bound.push((self.attach(&mut output, Extra::new(alias, ty))?, aggregation));
+            bound.push((self.attach(&mut output, Extra::new(alias, ty), true)?, aggregation));
         }
         Ok((Transformation::Aggregate(bound), output))
     }
@@ -344,6 +360,11 @@ impl Binder<'_> {
         inner: &[url::Transformation],
     ) -> Result<(Transformation, Ty)> {
         let (transformations, inner_output) = self.transformations(input, inner)?;
+        if let Some(name) =
+            elements.iter().flatten().filter_map(|path| path.first()).find(|name| aggregates_as(inner, name))
+        {
+            return Err(Code::BadRequest.error(format!("The alias {name} is already the name of a grouping property")));
+        }
         let transformations: Arc<[_]> = transformations.into();
         let inner_output = if inner.is_empty() { emptied(input) } else { inner_output };
         // A rollup stands for one grouping for each of its depths, the finest first.
@@ -392,8 +413,11 @@ impl Binder<'_> {
         };
         let (inner, joined) = self.transformations(ty.member(), inner)?;
         let mut output = input.clone();
-        let alias =
-            self.attach(&mut output, Extra { shown: !shape.is_entity(self.model), ..Extra::new(alias, joined) })?;
+        let alias = self.attach(
+            &mut output,
+            Extra { shown: !shape.is_entity(self.model), ..Extra::new(alias, joined) },
+            false,
+        )?;
         Ok((Transformation::Join { outer, source, alias, inner }, output))
     }
 }

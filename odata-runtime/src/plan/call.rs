@@ -172,6 +172,14 @@ impl Binder<'_> {
             .error(format!("The parameters fit no single overload of {name}; they are ({})", all.join(") and ("))))
     }
 
+    /// Whether the caller may call an operation on this, and may read what a function gives.
+    pub(crate) fn may_call(&mut self, id: OperationId, binding: &Ty) -> bool {
+        let (model, permit) = (self.model, self.permit);
+        let set = |result: Ty| result.shape().and_then(|shape| shape.own_set(model));
+        self.callable(id, binding)
+            .is_ok_and(|result| model[id].is_action() || set(result).is_none_or(|set| permit.allows(set, Deed::Read)))
+    }
+
     /// The type of an operation's result, if the caller may call it. Where the result is in no known set, no rule can be
     /// applied to it, so the caller must be able to read all that it could come from.
     pub(super) fn callable(&mut self, id: OperationId, binding: &Ty) -> Result<Ty> {

@@ -62,7 +62,8 @@ impl Exchange<'_> {
             _ if is_upload(&core.model, resource, verb) => Value::Stream(body::stream(request, &core.limits)?),
             Ending::Raw => self.raw_value_in_body(&resource.ty)?,
             Ending::Action(id, _) if self.version.is_legacy() => match binder.arguments_in_query(id)? {
-                Some(arguments) if body::is_blank(request, &core.limits)? => arguments,
+                // Some clients send an empty object with every POST.
+                Some(arguments) if matches!(body::text(request, &core.limits)?.trim(), "" | "{}") => arguments,
                 Some(_) => {
                     return Err(Code::InvalidBody.error("The parameters go in the URL or in the body, but not in both"));
                 }
@@ -121,7 +122,9 @@ impl Exchange<'_> {
         let json =
             Some(body::json(request, limits)?).filter(|json| is_action || *json != Json::Null).ok_or_else(missing)?;
         if !self.version.is_legacy() {
-            return Ok(Payload::Json(json, is_wrapped(resource, verb)));
+            // What is no object can only be the value itself, which is how odata2ts sends it.
+            let is_bare = !matches!(json, Json::Object(_)) && !is_entity;
+            return Ok(Payload::Json(json, is_wrapped(resource, verb) && !is_bare));
         }
         let is_member = |own: &str| match &resource.ending {
             Ending::Action(id, _) => model[*id].parameters.iter().any(|parameter| parameter.name == own),

@@ -1,6 +1,6 @@
 //! Who is calling, and what the rules let that caller see and do.
 
-mod firm;
+pub mod firm;
 mod interference;
 mod mistakes;
 mod operations;

@@ -5,6 +5,7 @@ mod build_errors;
 mod evolution;
 mod metadata;
 mod metadata_service;
+mod openapi;
 mod properties;
 mod references;
 mod relationships;

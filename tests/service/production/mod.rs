@@ -3,6 +3,7 @@
 mod browsers;
 mod cost;
 mod depth;
+mod explorer;
 mod limits;
 mod logs;
 mod mounting;

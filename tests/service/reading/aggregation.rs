@@ -160,3 +160,17 @@ fn what_is_wrong_is_refused_and_hierarchies_are_not_implemented() {
         s.get(&format!("Employees?$apply={apply}")).refused(501, "not implemented");
     }
 }
+
+#[test]
+fn an_aggregate_can_keep_the_name_of_its_property() {
+    let s = crate::models::shop();
+    let query = |alias: &str| {
+        let groups = format!(
+            "groupby((CategoryId),aggregate(Stock with sum as {alias}))/filter({alias} gt 0)/orderby({alias} desc)"
+        );
+        s.column(&format!("Products?$apply=concat(aggregate(Stock with sum as {alias}),{groups})"), alias)
+    };
+    assert_eq!(query("Stock"), query("Units"));
+    assert!(query("Stock").as_array().unwrap().len() > 2);
+    s.get("Products?$apply=groupby((Stock),aggregate(Stock with sum as Stock))").refused(400, "grouping property");
+}

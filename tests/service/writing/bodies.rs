@@ -76,3 +76,16 @@ fn a_decimal_keeps_every_digit() {
         assert_eq!(client.get("Teams('HR')/Budget/$value").text(), "123456789012345.6789");
     }
 }
+
+#[test]
+fn an_integer_can_have_quotes_and_a_value_can_lack_its_wrapper() {
+    let s = crate::models::shop();
+    let write = |method, url: &str, body: Json| {
+        s.send(odata_runtime::Request::new(method, url).header("If-Match", "*").json(body))
+    };
+    assert_eq!(write("PATCH", "Products(1)", json!({"Stock": "7"})).is(200).json()["Stock"], 7);
+    write("PATCH", "Products(1)", json!({"Stock": "7.5"})).refused(400, "Stock");
+    write("PATCH", "Products(1)", json!({"Stock": "3000000000"})).refused(400, "Stock");
+    write("PUT", "Products(1)/Stock", json!(9)).is(200);
+    assert_eq!(s.value("Products(1)/Stock"), 9);
+}

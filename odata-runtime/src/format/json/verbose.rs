@@ -45,9 +45,27 @@ pub(crate) fn service(entries: &[(&str, Listing)]) -> Vec<u8> {
 }
 
 /// JSON light has the same form under another name.
-pub(crate) fn error(name: &str, error: &ODataError) -> Vec<u8> {
+/// These versions have no place for a target or details but `innererror`. Its form is the one that OpenUI5 reads.
+pub(crate) fn error(name: &str, error: &ODataError, content_id: Option<&str>) -> Vec<u8> {
+    let detail = |own: &ODataError| {
+        let members = [
+            ("code", Some(own.code())),
+            ("message", Some(own.message())),
+            ("target", own.target()),
+            ("severity", Some("error")),
+            ("ContentID", content_id),
+        ];
+        Json::object(members.into_iter().filter_map(|(name, text)| Some((name, Json::string(text?)))))
+    };
+    let own = error.details().is_empty().then_some(error).filter(|own| own.target().is_some() || content_id.is_some());
+    let details: Vec<_> = own.into_iter().chain(error.details()).map(detail).collect();
+    let inner = (!details.is_empty()).then(|| ("innererror", Json::object([("errordetails", Json::Array(details))])));
     let message = Json::object([("lang", Json::string("en")), ("value", Json::string(error.message()))]);
-    Json::object([(name, Json::object([("code", Json::string(error.code())), ("message", message)]))]).to_bytes()
+    Json::object([(
+        name,
+        Json::object([("code", Json::string(error.code())), ("message", message)].into_iter().chain(inner)),
+    )])
+    .to_bytes()
 }
 
 /// The members that advertise actions and functions.

@@ -1,30 +1,35 @@
 //! The paths of actions and functions.
 
-use super::object;
 use super::paths::{Path, Paths, Place};
 use super::requests::{Request, if_match, json, page, parameter};
 use super::schemas::{Usage, record, text};
+use super::{View, object};
 use crate::format::escape;
 use crate::format::json::Json;
+use crate::limits::Limits;
 use crate::model::{Operation, Parameter, TypeRef};
+use crate::plan::{Binder, Shape, Ty};
 use crate::registry::Switches;
 
 impl<'a> Paths<'a> {
-    fn callable(&self) -> Vec<&'a Operation> {
-        let all = self.view.model.all_operations().filter(|(id, _)| !self.view.permit.mask.operations.contains(id));
+    /// The operations that the caller may call, of those that fit.
+    fn callable(&self, binding: &Ty, fits: impl Fn(&Operation) -> bool) -> Vec<&'a Operation> {
+        let (View { model, permit }, limits) = (self.view, Limits::default());
+        let mut binder = Binder::new(model, &limits, permit, &Default::default());
+        let all = model.all_operations().filter(|(id, operation)| fits(operation) && binder.may_call(*id, binding));
         all.map(|(_, operation)| operation).collect()
     }
 
     pub(super) fn imports(&mut self) {
-        for operation in self.callable().into_iter().filter(|operation| operation.binding.is_none()) {
+        for operation in self.callable(&Ty::Null, |operation| operation.binding.is_none()) {
             let tag = operation.set.map_or("Service operations", |set| &self.view.model[set].name);
             self.call(Path::root(tag).then(&operation.name.simple), operation, false);
         }
     }
 
     pub(super) fn bound(&mut self, path: &Path<'a>, place: Place, collection: bool, with_inherited: bool) {
-        let (model, mut operations) = (self.view.model, self.callable());
-        operations.retain(|own| {
+        let (model, binding) = (self.view.model, Ty::from(Shape::of(place.ty, Some(place.set))).listed_if(collection));
+        let mut operations = self.callable(&binding, |own| {
             own.binds_to(model, place.ty, collection) && (with_inherited || own.binding_type() == Some(place.ty))
         });
         // Of overloads with one path, that of the most derived type is called.
@@ -44,7 +49,7 @@ impl<'a> Paths<'a> {
         let mut request = Request::new(if operation.is_action() { "post" } else { "get" }, summary);
         request.description = view.details(&operation.annotations).map(str::to_owned);
         request = if operation.is_action() {
-            self.with_body(request.taking(has_etag.then(|| if_match(false))), &operation.parameters)
+            self.with_body(request.taking(has_etag.then(|| if_match(true))), &operation.parameters)
         } else {
             request.taking(self.arguments(&mut path, operation))
         };

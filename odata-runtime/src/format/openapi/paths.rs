@@ -213,7 +213,8 @@ impl<'a> Paths<'a> {
             }
             let what = if segment == "$value" { "the content" } else { segment };
             let get = Request::new("get", format!("Download {what}")).giving("200", bytes()).giving_nothing();
-            let put = Request::new("put", format!("Upload {what}")).taking([if_match(false)]).sending(bytes());
+            let put =
+                Request::new("put", format!("Upload {what}")).taking([if_match(self.has_etag(place))]).sending(bytes());
             let writes = self.allows(place, Deed::Update) && !mask.denied.fixed_fields.contains(&stream.id());
             self.add(&path.then(segment), [Some(get), writes.then(|| put.giving_nothing())]);
         }
@@ -250,7 +251,7 @@ impl<'a> Paths<'a> {
         let links = !is_fixed && self.allows(if is_backward { target } else { source }, Deed::Update);
         let change = |method, summary: &str| {
             let request = Request::new(method, format!("{summary} {}", navigation.name));
-            request.taking(self.has_etag(source).then(|| if_match(false))).giving_nothing()
+            request.taking(self.has_etag(source).then(|| if_match(true))).giving_nothing()
         };
         let entity = || json("The URL of the entity", reference("schemas", "entityReference"));
         let (link, unlink) = if navigation.collection {

@@ -3,6 +3,7 @@
 use super::{View, merged, object, reference};
 use crate::format::json::Json;
 use crate::model::{EnumType, Initial, Kind, Name, NavigationId, Property, StructId, TypeRef, Via};
+use crate::plan::Deed;
 use crate::registry::Annotation;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
@@ -152,7 +153,11 @@ impl<'a> View<'a> {
     }
 
     pub(super) fn navigations(self, ty: StructId) -> Vec<NavigationId> {
-        self.model[ty].navigations.iter().copied().filter(|id| !self.permit.mask.navigations.contains(id)).collect()
+        let is_barred = |id: NavigationId| {
+            let set = self.model.route(id, None).and_then(|route| route.set());
+            self.permit.mask.navigations.contains(&id) || set.is_some_and(|set| !self.permit.allows(set, Deed::Read))
+        };
+        self.model[ty].navigations.iter().copied().filter(|id| !is_barred(*id)).collect()
     }
 
     fn structure(self, id: StructId, usage: Usage) -> Json {

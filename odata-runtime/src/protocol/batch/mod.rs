@@ -135,7 +135,7 @@ async fn run_all(exchange: &Exchange<'_>) -> Result<Response> {
         .batch_requests
         .check(groups.iter().map(|group| group.parts.len()).sum(), "The number of requests in the batch")?;
     groups.iter_mut().flat_map(|group| &mut group.parts).for_each(|part| part.inherit(request));
-    // Before version 4 an id means something only inside its change set.
+    // Before version 4 each change set can use an id anew. Until one does it stays known, which OpenUI5 relies on.
     groups.chunks(if is_legacy { 1 } else { usize::MAX }).try_for_each(check_ids)?;
     // Clients of 4.0 send an `Accept` for the parts, and know only one format for the whole.
     let in_json = match (is_json, exchange.version) {
@@ -152,8 +152,9 @@ async fn run_all(exchange: &Exchange<'_>) -> Result<Response> {
     let preference = exchange.preferences.continue_on_error.as_ref();
     let (mut outcomes, mut memory) = (Vec::new(), Memory::default());
     for group in groups {
-        if is_legacy {
-            memory = Memory { bytes: memory.bytes, ..Memory::default() };
+        for id in group.parts.iter().filter_map(|part| part.id.as_ref()).filter(|_| is_legacy) {
+            Arc::make_mut(&mut memory.subjects).remove(id);
+            memory.etags.remove(id);
         }
         let outcome = run_group(exchange, group, &mut memory).await;
         let stops =
