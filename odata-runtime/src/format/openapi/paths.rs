@@ -103,7 +103,7 @@ impl<'a> Paths<'a> {
             return;
         }
         let variables: Vec<_> = path.variables.iter().map(|(_, variable)| variable.clone()).collect();
-        let mut item = Vec::from_iter((!variables.is_empty()).then(|| ("parameters", Json::Array(variables))));
+        let mut item = Vec::from_iter((!variables.is_empty()).then_some(("parameters", Json::Array(variables))));
         for request in requests {
             let id = [&path.words[..], &[request.method]].concat().join(".");
             let earlier = *self.ids.entry(id.clone()).and_modify(|earlier| *earlier += 1).or_default();
