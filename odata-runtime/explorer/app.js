@@ -66,7 +66,12 @@ async function show() {
   if (path !== shownPath) fill(view, h("div.state", { role: "status" }, h("span.spinner"), h("p", {}, "Loading…")));
   shownPath = path;
   view.setAttribute("aria-busy", "true");
-  const content = path !== undefined ? await resourceView(address, signal) : type ? typeView(type) : diagramView();
+  const build = async () =>
+    path !== undefined ? resourceView(address, signal) : type ? typeView(type) : diagramView();
+  const content = await build().catch((error) => {
+    reportError(error);
+    return failureNotice(error);
+  });
   if (signal.aborted) return;
   const focused = view.contains(document.activeElement) ? document.activeElement : hadFocus;
   fill(view, content);
@@ -78,7 +83,7 @@ async function show() {
 /** Focuses the control that replaces the one which had the focus. @param {string} [key] */
 function restoreFocus(key) {
   const same = [...view.querySelectorAll("[data-focus]:not(:disabled, [tabindex='-1'])")].find(
-    ({ dataset }) => dataset.focus === key
+    ({ dataset }) => dataset.focus === key,
   );
   (same ?? view).focus();
 }

@@ -39,7 +39,8 @@ export function complete(before) {
   const inString = (last?.text ?? path).split("'").length % 2 === 0;
   const all = inString ? [] : last ? inOption(resolve(path), last.text, options) : inPath(path);
   const typed = word.toLowerCase();
-  const fits = ({ label }) => [label, label.replace("$", "")].some((name) => name.toLowerCase().startsWith(typed));
+  const fits = ({ label, insert = label }) =>
+    [label, insert, label.replace("$", "")].some((name) => name.toLowerCase().startsWith(typed));
   return { word, suggestions: all.filter(fits).filter(({ label, insert = label }) => insert !== word) };
 }
 

@@ -3,7 +3,7 @@
 import { button, h, icon, iconButton, state, svg } from "./dom.js";
 import { arrange } from "./layout.js";
 import { model, propertyOf, typeLabel } from "./model.js";
-import { href, typeHref } from "./navigation.js";
+import { href, refresh, typeHref } from "./navigation.js";
 
 /**
  * @typedef {import("./model.js").Type} Type
@@ -13,8 +13,8 @@ import { href, typeHref } from "./navigation.js";
  */
 
 const WIDTH = 200;
-const GUTTER = 64;
-const MARGIN = 24;
+const GUTTER = 60;
+const MARGIN = 36;
 const STUB = 12;
 /** Each starts at a card's edge and points right. */
 const MARKS = {
@@ -25,28 +25,46 @@ const MARKS = {
 };
 export const KINDS = { EntityType: "entity", ComplexType: "complex", EnumType: "enum", TypeDefinition: "definition" };
 
+/** A model with more properties than this starts with keys and relationships only, so that it can be seen whole. */
+const DETAILED_PROPERTIES = 80;
+/** @type {boolean | undefined} */
+let detailed;
+
 /** @returns {import("./dom.js").Child} */
 export function diagramView() {
-  const cards = [...model.types.values()].filter(({ kind }) => kind !== "TypeDefinition").map(card);
+  const types = [...model.types.values()].filter(({ kind }) => kind !== "TypeDefinition");
+  detailed ??= types.flatMap(({ own }) => own).length <= DETAILED_PROPERTIES;
+  const cards = types.map(card);
   const canvas = h(
     "div.canvas",
     {},
-    cards.map(({ element }) => element)
+    cards.map(({ element }) => element),
   );
   const scroller = h("div.scroller.diagram", { tabindex: 0, role: "group", "aria-label": "Diagram" }, canvas);
-  let [zoom, width] = [1, 1];
+  let [zoom, width, height] = [1, 1, 1];
   const setZoom = (next) => (canvas.style.zoom = zoom = Math.min(Math.max(next, 0.3), 1.6));
-  const fit = () => setZoom(Math.min(scroller.clientWidth / width, 1));
+  const fit = () => setZoom(Math.min(scroller.offsetWidth / width, scroller.offsetHeight / height, 1));
   // The cards can be measured only once they are in the page.
   const observer = new ResizeObserver(() => {
     observer.disconnect();
-    width = draw(canvas, cards);
-    setZoom(Math.max(fit(), 0.75));
+    [width, height] = draw(canvas, cards);
+    // Small print is worse than scrolling.
+    if (fit() < 0.9) setZoom(Math.max(Math.min(scroller.clientWidth / width, 1), 0.8));
   });
   if (cards.length) observer.observe(scroller);
 
   const text = h("div.grow", {}, h("h1", {}, model.name), model.description && h("p", {}, model.description));
+  const onchange = () => {
+    detailed = !detailed;
+    refresh();
+  };
   const zooming = [
+    h(
+      "label.check",
+      {},
+      h("input", { type: "checkbox", checked: detailed, onchange, "data-focus": "detail" }),
+      "All properties",
+    ),
     iconButton("minus", "Zoom out", () => setZoom(zoom / 1.2)),
     iconButton("plus", "Zoom in", () => setZoom(zoom * 1.2)),
     button("Fit", fit),
@@ -66,13 +84,12 @@ function card(type) {
       { title: description, class: navigation && "navigation" },
       h("span", {}, name),
       symbol,
-      h("small", {}, label)
+      h("small", {}, label),
     );
+  const shown = type.own.filter((one) => detailed || one.type || type.key.includes(one.name));
+  const more = type.own.length - shown.length;
   const rows = new Map([
-    ...type.own.map((one) => [
-      one.name,
-      row(one.name, typeLabel(one), one, type.key.includes(one.name) && icon("key")),
-    ]),
+    ...shown.map((one) => [one.name, row(one.name, typeLabel(one), one, type.key.includes(one.name) && icon("key"))]),
     ...type.members.map((member) => [member.name, row(member.name, "", member)]),
   ]);
   const operations = model.operations
@@ -88,10 +105,10 @@ function card(type) {
       "header",
       {},
       h("a", { href: typeHref(type), title: type.name }, type.name),
-      data || h("small", {}, KINDS[type.kind])
+      data || h("small", {}, KINDS[type.kind]),
     ),
     type.description && h("p", { title: type.description }, type.description),
-    h("ul", {}, [...rows.values()], operations)
+    h("ul", {}, [...rows.values()], more > 0 && h("li.more", {}, `${more} more`), operations),
   );
   element.style.width = `${WIDTH}px`;
   return { type, element, rows, height: 0 };
@@ -124,7 +141,12 @@ function relationships(cards) {
   });
 }
 
-/** Places the cards and draws the lines. @param {HTMLElement} canvas @param {Card[]} cards @returns {number} the width */
+/**
+ * Places the cards and draws the lines.
+ * @param {HTMLElement} canvas
+ * @param {Card[]} cards
+ * @returns {number[]} the size
+ */
 function draw(canvas, cards) {
   const lines = relationships(cards);
   const ends = lines.flatMap(({ from, to }) => [from, to]);
@@ -150,22 +172,33 @@ function draw(canvas, cards) {
   Object.assign(canvas.style, { width: `${width}px`, height: `${height}px` });
   canvas.prepend(svg("svg.lines", { width, height, "aria-hidden": "true" }, shapes));
   canvas.classList.add("drawn");
-  return width;
+  return [width, height];
 }
 
-/** Gives each end a `side`, 1 for right and -1 for left, and spreads those that meet at a header. @param {Line[]} lines */
+/**
+ * Gives each end a `side`, 1 for right and -1 for left, and spreads those that meet at a header.
+ * @param {Line[]} lines
+ */
 function chooseSides(lines) {
-  const last = Math.max(...lines.flatMap(({ from, to }) => [from.card.column, to.card.column]));
+  const level = ({ card, offset }) => card.top + offset;
+  // A line within a column takes the side where fewer others end between its own ends.
+  const obstacles = (line, side) => {
+    const { column } = line.from.card;
+    const isBetween = (end) => (level(end) - level(line.from)) * (level(end) - level(line.to)) <= 0;
+    const leaves = (end, other) => end.card.column === column && other.card.column === column + side && isBetween(end);
+    return lines.filter(({ from, to }) => leaves(from, to) || leaves(to, from)).length;
+  };
   const atHeaders = [];
-  for (const { from, to } of lines) {
+  for (const line of lines) {
+    const { from, to } = line;
     const direction = Math.sign(to.card.column - from.card.column);
-    from.side = direction || (from.card.column === last && last > 0 ? -1 : 1);
+    from.side = direction || Math.sign(obstacles(line, -1) - obstacles(line, 1)) || (from.card.column ? 1 : -1);
     to.side = direction ? -direction : from.side;
     for (const [end, other] of [
       [from, to],
       [to, from],
     ]) {
-      if (!end.row) atHeaders.push({ end, towards: other.card.top + other.offset });
+      if (!end.row) atHeaders.push({ end, towards: level(other) });
     }
   }
   atHeaders.sort((a, b) => a.towards - b.towards);
@@ -178,7 +211,7 @@ function chooseSides(lines) {
 /** @param {Line} line @param {(end: End) => number[]} point */
 function shape({ from, to, kind }, point) {
   const [[x1, y1], [x2, y2]] = [point(from), point(to)];
-  const bend = STUB + (from.side === to.side ? Math.min(10 + Math.abs(y2 - y1) / 12, 32) : GUTTER / 2 - STUB / 2);
+  const bend = STUB + (from.side === to.side ? Math.min(10 + Math.abs(y2 - y1) / 12, 28) : GUTTER / 2 - STUB / 2);
   const out = (x, { side }, by) => x + side * by;
   const curve = `C${out(x1, from, bend)} ${y1} ${out(x2, to, bend)} ${y2} ${out(x2, to, STUB)} ${y2}`;
   const mark = (end) => {

@@ -34,7 +34,7 @@ export function openForm({ title, description, content, verb, submit, request, c
     fields,
     outcome,
     h("footer", {}, curlButton, h("span.grow"), cancel, confirm),
-    iconButton("close", "Close the form", () => dialog.close())
+    iconButton("close", "Close the form", () => dialog.close()),
   );
   const dialog = h("dialog", { "aria-labelledby": id, class: narrow && "narrow" }, form);
   let succeeded = false;
@@ -94,7 +94,7 @@ export function openForm({ title, description, content, verb, submit, request, c
       dialog.remove();
       await running;
       resolve(succeeded);
-    })
+    }),
   );
 }
 

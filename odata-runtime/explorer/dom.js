@@ -28,7 +28,7 @@ const ICONS = {
   previous: "M10 3.5 5.5 8l4.5 4.5",
   set: "M2 3h12v10H2zM2 6.5h12M6 6.5V13",
   singleton: "M3.5 2h9v12h-9zM6 5.5h4M6 8.5h4",
-  theme: "M8 2a6 6 0 1 0 0 12A6 6 0 0 0 8 2v12M8 5h5M8 8h6M8 11h5",
+  theme: "M13.5 9.5A5.8 5.8 0 1 1 6.5 2.5a5 5 0 0 0 7 7z",
   upload: "M8 10.5v-8M4.5 5.5 8 2l3.5 3.5M3 13.5h10",
 };
 const TOAST_MS = 4000;

@@ -2,14 +2,13 @@
 
 import { option, split } from "./address.js";
 import { button, fill, h, icon } from "./dom.js";
-import { memberAddress } from "./grid.js";
 import { dataNames } from "./json.js";
 import { allows, propertyOf, resolve, typeLabel, typeOf } from "./model.js";
 import { go } from "./navigation.js";
 import { operationButtons } from "./operations.js";
 import { mediaView } from "./response.js";
 import { send } from "./service.js";
-import { cellView, chip, entityAddress, valueView } from "./values.js";
+import { cellView, chip, entityAddress, memberAddress, valueView } from "./values.js";
 import { deleteEntity, editEntity, uploadStream } from "./writes.js";
 
 /** @typedef {import("./resource.js").Query} Query */
@@ -24,16 +23,16 @@ export function entityView({ resource }, entity) {
       "th",
       { scope: "row", title: property?.description },
       name,
-      type?.key.includes(name) && icon("key")
+      type?.key.includes(name) && icon("key"),
     );
-    return h("tr", {}, title, h("td.type", {}, label), h("td", {}, content));
+    return h("tr", {}, title, h("td.type", {}, label), h("td.content", {}, content));
   };
   const value = (name) => {
     const property = propertyOf(type, name);
     return row(
       name,
       property,
-      property?.navigation ? cellView(entity, name, property) : valueView(entity[name], property)
+      property?.navigation ? cellView(entity, name, property) : valueView(entity[name], property),
     );
   };
   const absent = address && type ? type.properties.filter(({ name }) => !(name in entity)) : [];
@@ -48,7 +47,7 @@ export function entityView({ resource }, entity) {
       .map((one) => row(one.name, one, stream(at(one), one.name, one.csdl))),
     absent.filter((one) => one.navigation).map((one) => row(one.name, one, chip(one.name, at(one)))),
     entity["@odata.etag"] &&
-      h("tr", {}, h("th.muted", { scope: "row" }, "ETag"), h("td"), h("td.type", {}, entity["@odata.etag"])),
+      h("tr", {}, h("th.muted", { scope: "row" }, "ETag"), h("td"), h("td.code.muted", {}, entity["@odata.etag"])),
     !dataNames(entity).length && address && row("Entity", undefined, chip(address, address)),
   ];
   return h("div.scroller", {}, h("table.sheet", {}, h("tbody", {}, rows)));
@@ -80,7 +79,7 @@ function streamView(address, entity, prefix, csdl) {
   const show = () =>
     send({ address, headers: { Accept: "*/*" } }).then(
       ({ blob }) => fill(content, blob.size ? mediaView(blob) : h("span.nothing", {}, "empty")),
-      (error) => fill(content, h("span.problem", { role: "alert" }, error.message))
+      (error) => fill(content, h("span.problem", { role: "alert" }, error.message)),
     );
   fill(content, entity[`${prefix}@odata.mediaContentType`], button("Show", show));
   const etag = entity[`${prefix}@odata.mediaEtag`] ?? entity["@odata.etag"];

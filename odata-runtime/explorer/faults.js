@@ -52,14 +52,23 @@ export function locate(address, message) {
   return (name && findName(address, name, from)) || whole;
 }
 
-/** The first use of a name outside string literals. @param {string} address @param {string} name @param {number} from */
+/**
+ * The first use of a name outside string literals.
+ * @param {string} address
+ * @param {string} name
+ * @param {number} from
+ */
 function findName(address, name, from) {
   const tokens = [...address.matchAll(/'[^']*'|[\p{L}\p{N}_$@.]+/gu)];
   const found = tokens.find((token) => token.index >= from && token[0] === name);
   return found && { start: found.index, end: found.index + name.length };
 }
 
-/** How much of a text makes its first `count` characters once it is decoded. @param {string} text @param {number} count */
+/**
+ * How much of a text makes its first `count` characters once it is decoded.
+ * @param {string} text
+ * @param {number} count
+ */
 function escapedLength(text, count) {
   const characters = text.match(/%[c-f][\da-f](?:%[89ab][\da-f])+|%[\da-f]{2}|./gisu) ?? [];
   return characters.slice(0, count).join("").length;

@@ -1,11 +1,11 @@
 // Makes the fields of a form from the model: structures, collections, dynamic properties and references.
 
+import { encoded } from "./address.js";
 import { button, fill, h, iconButton, newId } from "./dom.js";
 import { primitiveEditor } from "./inputs.js";
 import { dataNames } from "./json.js";
 import { family, property as newProperty, propertyOf, step, typeLabel, typeOf } from "./model.js";
 import { addressOf, send } from "./service.js";
-import { encoded } from "./address.js";
 import { caption, entityAddress, valueView } from "./values.js";
 
 /**
@@ -20,7 +20,9 @@ const SUGGESTIONS = 100;
 
 /**
  * A labelled control, with room for a problem.
- * @param {string} name @param {HTMLElement} element @param {{property?: Property, path?: string, required?: boolean}} about
+ * @param {string} name
+ * @param {HTMLElement} element
+ * @param {{property?: Property, path?: string, required?: boolean}} about
  */
 export function field(name, element, { property, path, required } = {}) {
   const [id, notes] = [newId(), newId()];
@@ -34,9 +36,9 @@ export function field(name, element, { property, path, required } = {}) {
   const hint = property && [property.description, facets(property).join(", ")].filter(Boolean).join(" ");
   return h(
     "div.field",
-    { "data-path": path, class: element.matches(".group") && "wide" },
+    { "data-path": path },
     h("div.name", {}, label, type),
-    h("div", {}, element, hint && h("p.hint", {}, hint), h("p.problem", { id: notes }))
+    h("div", {}, element, hint && h("p.hint", {}, hint), h("p.problem", { id: notes })),
   );
 }
 
@@ -63,25 +65,38 @@ export function structureEditor(declared, value, context) {
   const select = h(
     "select",
     {},
-    choices.map(({ name }) => h("option", {}, name))
+    choices.map(({ name }) => h("option", {}, name)),
   );
   select.selectedIndex = Math.max(choices.indexOf(typeOf(value, declared)), 0);
   const body = h("div.fields");
+  // What an existing value lacks is hidden from the caller.
+  const isHidden = ({ name, navigation }) => !navigation && !(name in value);
+  const omit = value
+    ? typeOf(value, declared)
+        .properties.filter(isHidden)
+        .map(({ name }) => name)
+    : context.omit;
   let type, declaredPart, dynamicPart;
   const build = (start) => {
     type = choices[select.selectedIndex] ?? declared;
-    declaredPart = recordEditor(type.properties, start, { ...context, resource: { ...context.resource, type } });
+    declaredPart = recordEditor(type.properties, start, { ...context, omit, resource: { ...context.resource, type } });
     dynamicPart = type.open ? dynamicEditor(type, value ?? {}) : undefined;
     fill(body, declaredPart.element, dynamicPart?.element);
   };
   select.addEventListener("change", () => build(declaredPart.read()));
   build(value);
   const element = h("div.fields", {}, choices.length > 1 && !context.stored && field("Type", select), body);
-  const annotation = () => (type === declared ? {} : { "@odata.type": `#${type.qualified}` });
+  const annotation = () => (type === declared && choices.length === 1 ? {} : { "@odata.type": `#${type.qualified}` });
   return { element, read: () => ({ ...annotation(), ...declaredPart.read(), ...dynamicPart?.read() }) };
 }
 
-/** Properties or parameters. @param {Property[]} properties @param {any} value @param {Context} context @returns {Editor} */
+/**
+ * Properties or parameters.
+ * @param {Property[]} properties
+ * @param {any} value
+ * @param {Context} context
+ * @returns {Editor}
+ */
 export function recordEditor(properties, value, { path = "", stored, resource = {}, omit = [] }) {
   const readers = [];
   const fields = properties.map((property) => {
@@ -92,7 +107,7 @@ export function recordEditor(properties, value, { path = "", stored, resource = 
       return stored && field(name, h("div.fixed", {}, valueView(value[name], property)), { property });
     }
     const hasDefault = ["$DefaultValue", "@Core.ComputedDefaultValue", "@Core.OptionalParameter"].some(
-      (key) => key in csdl
+      (key) => key in csdl,
     );
     const isBind = property.navigation;
     if (isBind && (property.collection || csdl.$ContainsTarget || csdl.$ReferentialConstraint)) return undefined;
@@ -122,13 +137,19 @@ function valueEditor(property, value, path, required) {
   }
   if (required) {
     const { element, read } = item(value);
-    return { element: h("div.group", { role: "group" }, h("div.part", {}, element)), read };
+    return { element: h("div", { role: "group" }, h("div.part", {}, element)), read };
   }
   const list = listEditor(property.name, value ? [value] : [], item, 1);
   return { ...list, read: () => list.read()[0] ?? (value === undefined ? undefined : null) };
 }
 
-/** @param {string} name @param {any[]} values @param {(value: any) => Editor} item @param {number} most @returns {Editor} */
+/**
+ * @param {string} name
+ * @param {any[]} values
+ * @param {(value: any) => Editor} item
+ * @param {number} most
+ * @returns {Editor}
+ */
 function listEditor(name, values, item, most) {
   const editors = new Set();
   const onAdd = () => append(undefined).querySelector("input, select, textarea")?.focus();
@@ -155,7 +176,12 @@ function listEditor(name, values, item, most) {
   return { element, read: () => [...editors].map(({ read }) => read()) };
 }
 
-/** The undeclared properties of an open type. @param {import("./model.js").Type} type @param {any} value @returns {Editor} */
+/**
+ * The undeclared properties of an open type.
+ * @param {import("./model.js").Type} type
+ * @param {any} value
+ * @returns {Editor}
+ */
 function dynamicEditor(type, value) {
   const names = dataNames(value).filter((name) => !propertyOf(typeOf(value, type), name));
   const item = (known) => {
@@ -190,7 +216,12 @@ function offerForeignKeys({ element }, name, resource) {
   offer(input, step(resource, navigation.name), (entity) => entity[navigation.csdl.$ReferentialConstraint[name]]);
 }
 
-/** Suggests the first entities of a set. @param {HTMLInputElement} input @param {Resource} target @param {Function} pick */
+/**
+ * Suggests the first entities of a set.
+ * @param {HTMLInputElement} input
+ * @param {Resource} target
+ * @param {Function} pick
+ */
 function offer(input, { source, type }, pick) {
   if (source?.kind !== "set") return;
   const list = h("datalist", { id: newId() });
@@ -201,7 +232,7 @@ function offer(input, { source, type }, pick) {
     send({ address: source.name, headers: { Prefer: `odata.maxpagesize=${SUGGESTIONS}` } }).then(
       ({ json }) => fill(list, json.value.map(option)),
       // Someone who may not read the set can still type a key.
-      () => list.remove()
+      () => list.remove(),
     );
   input.addEventListener("focus", load, { once: true });
 }

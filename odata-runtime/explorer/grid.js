@@ -1,12 +1,12 @@
 // The table of a collection, with sortable headers and the controls of each row.
 
 import { option, split, withOptions } from "./address.js";
+import { columnsOf } from "./columns.js";
 import { button, h, icon, iconButton } from "./dom.js";
-import { dataNames } from "./json.js";
-import { allows, family, isComparable, isNumeric, propertyOf, resolve, typeLabel, typeOf } from "./model.js";
+import { allows, isComparable, resolve, typeLabel, typeOf } from "./model.js";
 import { go, href } from "./navigation.js";
 import { operationButtons } from "./operations.js";
-import { cellView, chip, entityAddress, linked } from "./values.js";
+import { chip, entityAddress, memberAddress } from "./values.js";
 import { createEntity, deleteEntity, editEntity, linkEntity, unlinkEntity } from "./writes.js";
 
 /** @typedef {import("./resource.js").Query} Query */
@@ -14,38 +14,32 @@ import { createEntity, deleteEntity, editEntity, linkEntity, unlinkEntity } from
 /** @param {Query} query @param {any[]} rows */
 export function gridView(query, rows) {
   const { type } = query.resource;
-  const names = [...new Set(rows.flatMap(dataNames))];
-  const anyProperty = (name) =>
-    type &&
-    family(type)
-      .map((one) => propertyOf(one, name))
-      .find(Boolean);
-  const isNumber = (name) =>
-    isNumeric(anyProperty(name)) || isNumeric({ typeName: rows[0][`${name}@odata.type`]?.replace("#", "Edm.") });
-  const align = new Map(names.map((name) => [name, isNumber(name) && name !== names[0] && "number"]));
+  const [first, ...rest] = columnsOf(rows, type);
   const isMixed = type && rows.some((row) => typeOf(row, type) !== type);
   const related = rows.map((row) => relatedLinks(row, typeOf(row, type)));
   const hasRelated = related.some((links) => links.length);
   const hasControls = rows.some(entityAddress);
 
+  // The type comes early, since the columns of derived types make a grid wide.
   const head = h(
     "tr",
     {},
-    names.map((name) => header(query, name, anyProperty(name), align.get(name))),
+    first ? header(query, first) : h("th", { scope: "col" }, "Entity"),
     isMixed && h("th", { scope: "col" }, "Type"),
+    rest.map((column) => header(query, column)),
     hasRelated && h("th", { scope: "col" }, "Related"),
-    hasControls && h("th.controls", { scope: "col", "aria-label": "Controls" })
+    hasControls && h("th.controls", { scope: "col", "aria-label": "Controls" }),
   );
   const line = (row, index) => {
-    const own = typeOf(row, type);
-    const cell = (name) => linked(row, name, own, (_, property) => cellView(row, name, property));
+    const cell = (column) => h("td", { class: column.numeric && "number" }, column.cell(row));
     return h(
       "tr",
       {},
-      names.map((name) => h("td", { class: align.get(name) }, cell(name))),
-      isMixed && h("td", {}, h("span.badge", {}, own.name)),
+      first ? cell(first) : h("td", {}, entityAddress(row)),
+      isMixed && h("td", {}, h("span.badge", {}, typeOf(row, type).name)),
+      rest.map(cell),
       hasRelated && h("td", {}, h("div.chips", {}, related[index])),
-      hasControls && h("td.controls", {}, controls(query, row))
+      hasControls && h("td.controls", {}, controls(query, row)),
     );
   };
   const table = h("table.grid", { "aria-label": query.path }, h("thead", {}, head), h("tbody", {}, rows.map(line)));
@@ -77,18 +71,16 @@ function relatedLinks(row, type) {
   return type.media ? [chip("Content", `${address}/$value`), ...links] : links;
 }
 
-/** A property of a derived type is reached through a cast. @param {string} address @param {any} type @param {string} name */
-export function memberAddress(address, type, name) {
-  return propertyOf(resolve(address).type, name) ? `${address}/${name}` : `${address}/${type.qualified}/${name}`;
-}
-
-/** @param {Query} query @param {string} name @param {import("./model.js").Property} [property] @param {any} align */
-function header({ address, resource }, name, property, align) {
-  const key = resource.type?.key.includes(name) && icon("key");
+/** @param {Query} query @param {import("./columns.js").Column} column */
+function header({ address, resource }, { path, property, declared, numeric }) {
+  const name = path.join("/");
+  const align = numeric && "number";
+  const outer = path.length > 1 && h("span.outer", {}, `${path.slice(0, -1).join("/")}/`);
+  const label = [resource.type?.key.includes(name) && icon("key"), h("span", {}, outer, path.at(-1))];
   const title = property && [typeLabel(property), property.description].filter(Boolean).join(" · ");
   const isComputed = !property && /\bas\s/.test(`${option(address, "$apply")} ${option(address, "$compute")}`);
-  const isSortable = (propertyOf(resource.type, name) && isComparable(property)) || isComputed;
-  if (!isSortable || !allows(resource, "Sort", name)) return h("th", { scope: "col", class: align, title }, key, name);
+  const isSortable = (declared && isComparable(property)) || isComputed;
+  if (!isSortable || !allows(resource, "Sort", name)) return h("th", { scope: "col", class: align, title }, label);
 
   const items = split(option(address, "$orderby") ?? "", ",").map((item) => item.trim().split(/\s+/));
   const current = items.find(([sorted]) => sorted === name);
@@ -102,10 +94,10 @@ function header({ address, resource }, name, property, align) {
           .map((item) => item.join(" "))
           .filter(Boolean)
           .join(),
-      })
+      }),
     );
   };
-  const sort = h("button", { onclick, title, "data-focus": `sort ${name}` }, key, name, direction && icon(direction));
+  const sort = h("button", { onclick, title, "data-focus": `sort ${name}` }, label, direction && icon(direction));
   return h("th", { scope: "col", class: align, "aria-sort": direction && `${direction}ending` }, sort);
 }
 
@@ -120,7 +112,11 @@ function controls({ path, resource }, row) {
     isLinked(resource) && iconButton("link", `Unlink ${address}`, () => unlinkEntity(path, row)),
     own.type && allows(own, "Update") && iconButton("edit", `Edit ${address}`, () => editEntity(address, own)),
     own.type && allows(own, "Delete") && iconButton("delete", `Delete ${address}`, () => deleteEntity(row)),
-    h("a.icon-button", { href: href(address), title: `Open ${address}`, "aria-label": `Open ${address}` }, icon("next"))
+    h(
+      "a.icon-button",
+      { href: href(address), title: `Open ${address}`, "aria-label": `Open ${address}` },
+      icon("next"),
+    ),
   );
 }
 

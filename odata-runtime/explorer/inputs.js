@@ -12,13 +12,13 @@ import { isNumeric } from "./model.js";
 const WHOLE = { pattern: "\\s*[+\\-]?\\d+\\s*", "data-expects": "a whole number" };
 const NUMBER = { pattern: "\\s*([+\\-]?\\d+(\\.\\d+)?([eE][+\\-]?\\d+)?|-?INF|NaN)\\s*", "data-expects": "a number" };
 const LONG_TEXT = 80;
-export const EXAMPLES = {
+const EXAMPLES = {
   "Edm.Date": "2030-12-31",
   "Edm.DateTimeOffset": "2030-12-31T09:30:00Z",
   "Edm.Duration": "P1DT2H30M",
   "Edm.TimeOfDay": "09:30:00",
   "Edm.Guid": "00000000-0000-0000-0000-000000000000",
-  "Edm.Binary": "base64url",
+  "Edm.Binary": "T0RhdGE (base64url)",
 };
 
 /** @param {Property} property @param {any} value @param {boolean} required @returns {Editor} */
@@ -30,7 +30,7 @@ export function primitiveEditor(property, value, required) {
       property,
       value,
       required,
-      type.members.map(({ name }) => name)
+      type.members.map(({ name }) => name),
     );
   if (typeName === "Edm.Boolean") return choice(property, value, required, [true, false]);
   if (/^Edm\.Geo.*Point$/.test(typeName) && !typeName.includes("Multi")) return point(property, value, required);
@@ -48,7 +48,8 @@ function placeholder({ csdl, nullable, typeName }, value) {
   const preset = csdl.$DefaultValue ?? csdl["@Core.OptionalParameter"]?.DefaultValue;
   if (value === undefined && preset !== undefined) return `${preset} by default`;
   if (value === undefined && csdl["@Core.ComputedDefaultValue"]) return "set by the service if empty";
-  return EXAMPLES[typeName] ?? (nullable ? "null" : "");
+  if (EXAMPLES[typeName]) return `such as ${EXAMPLES[typeName]}`;
+  return nullable ? "null" : "";
 }
 
 /** @param {Property} property @param {any} value @param {boolean} required @returns {Editor} */
@@ -105,7 +106,7 @@ function choice(property, value, required, choices) {
     "select",
     { required },
     none,
-    choices.map((one) => h("option", {}, String(one)))
+    choices.map((one) => h("option", {}, String(one))),
   );
   select.value = String(value ?? "");
   return { element: select, read: () => choices.find((one) => String(one) === select.value) ?? blank(value) };
@@ -119,7 +120,7 @@ function flags({ type, nullable }, value) {
   const element = h(
     "div.row.wrap",
     { role: "group" },
-    boxes.map((box) => h("label.check", {}, box, box.name))
+    boxes.map((box) => h("label.check", {}, box, box.name)),
   );
   return { element, read: () => chosen().join() || (nullable ? blank(value) : "0") };
 }

@@ -8,7 +8,7 @@
  */
 
 const GAP = 28;
-const COST = { height: 2.5, length: 0.35, crossing: 90, sameColumn: 70 };
+const COST = { height: 2, length: 0.35, crossing: 90, sameColumn: 110 };
 /** Bounds the work, in comparisons of two lines. */
 const EFFORT = 6e6;
 
@@ -40,7 +40,11 @@ export function arrange(cards, lines, count) {
   stack(best.columns.filter((column) => column.length));
 }
 
-/** A first arrangement: by distance from a card, folded into the columns. @param {Card[]} cards @param {Line[]} lines */
+/**
+ * A first arrangement: by distance from a card, folded into the columns.
+ * @param {Card[]} cards
+ * @param {Line[]} lines
+ */
 function layers(cards, lines, count) {
   const columns = Array.from({ length: count }, () => []);
   const placed = new Set();

@@ -26,7 +26,7 @@ export const model = {
 /** @param {any} document the metadata in CSDL JSON */
 export function readModel(document) {
   const elements = children(document).flatMap(([namespace, schema]) =>
-    children(schema).map(([name, csdl]) => ({ ...named(name, csdl), qualified: `${namespace}.${name}`, namespace }))
+    children(schema).map(([name, csdl]) => ({ ...named(name, csdl), qualified: `${namespace}.${name}`, namespace })),
   );
   const types = elements.filter(({ csdl }) => /Type/.test(csdl.$Kind));
   model.types = new Map(types.map((type) => [type.qualified, type]));
@@ -120,7 +120,7 @@ export function typeOf(value, declared) {
 /** The operations bound to a resource, without those that a derived type overrides. @param {Resource} resource */
 export function operationsOf({ type, collection = false }) {
   const bound = lineage(type).flatMap((owner) =>
-    model.operations.filter(({ binding }) => binding?.type === owner && binding.collection === collection)
+    model.operations.filter(({ binding }) => binding?.type === owner && binding.collection === collection),
   );
   return [...new Map(bound.map((one) => [[one.name, ...one.parameters.map(({ name }) => name)].join(), one])).values()];
 }

@@ -49,7 +49,7 @@ export async function callOperation(operation, path, version) {
     return h(
       "div.notice.success",
       {},
-      h("div", {}, h("h2", {}, "Result", h("span.badge", {}, typeLabel(returns))), value)
+      h("div", {}, h("h2", {}, "Result", h("span.badge", {}, typeLabel(returns))), value),
     );
   };
   if ((await openForm({ ...form, request, submit, conflict: version?.renew })) || version?.isRenewed()) refresh();

@@ -37,7 +37,7 @@ export async function resourceView(address, signal) {
   const request = tab === "Data" ? dataRequest(query) : { address, headers: { Accept: "*/*" } };
   const { reply, error } = await send(request, signal).then(
     (reply) => ({ reply }),
-    (error) => ({ error, reply: error.reply })
+    (error) => ({ error, reply: error.reply }),
   );
   if (signal.aborted) return undefined;
   const parts = error || tab !== "Data" ? {} : dataParts(query, reply);
@@ -85,7 +85,7 @@ function emptyView({ address }) {
   return state(
     "filter",
     "Nothing matches",
-    button("Clear the filter and search", () => go(unfiltered))
+    button("Clear the filter and search", () => go(unfiltered)),
   );
 }
 
@@ -101,7 +101,7 @@ function failure({ address }, error) {
     span && meant && button(`Use ${meant}`, mend),
     [401, 403].includes(error.status) &&
       button(error.status === 401 ? "Sign in" : "Sign in as someone else", askToSignIn),
-    !(error.status < 500) && button("Try again", refresh)
+    !(error.status < 500) && button("Try again", refresh),
   );
 }
 

@@ -16,7 +16,7 @@ export function responseView(reply) {
     "summary",
     {},
     `${reply.status} ${reply.statusText}`,
-    h("span.muted", {}, ` · ${headers.length} headers`)
+    h("span.muted", {}, ` · ${headers.length} headers`),
   );
   const copyBody = reply.text && button("Copy the body", () => copy(reply.text), { icon: "copy", class: "quiet" });
   return [h("div.headers", {}, h("details", {}, summary, h("dl.record", {}, headers)), copyBody), bodyView(reply)];

@@ -26,7 +26,7 @@ export function sidebar() {
       group("Singletons", "singleton"),
       group("Operations", "function", "action"),
       h("h2", {}, "Documents"),
-      ["$metadata", "$openapi"].map(documentLink)
+      ["$metadata", "$openapi"].map(documentLink),
     ),
     h("footer", {}, account(), iconButton("theme", "Switch between light and dark", switchTheme)),
   ];

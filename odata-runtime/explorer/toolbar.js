@@ -70,7 +70,7 @@ function filterMenu(address, properties) {
   const subject = h(
     "select",
     { "aria-label": "Property" },
-    [...properties.keys()].map((path) => h("option", {}, path))
+    [...properties.keys()].map((path) => h("option", {}, path)),
   );
   const operator = h("select", { "aria-label": "Comparison" });
   const operand = h("fieldset");
@@ -83,10 +83,12 @@ function filterMenu(address, properties) {
     const operators = { ...(isText && TEXT), ...EQUALITY, ...(isOrdered && ORDER), ...(property.nullable && NULL) };
     fill(
       operator,
-      Object.entries(operators).map(([value, label]) => h("option", { value }, label))
+      Object.entries(operators).map(([value, label]) => h("option", { value }, label)),
     );
     editor = primitiveEditor({ ...property, nullable: false, csdl: {} }, undefined, true);
-    fill(operand, editor.element).querySelector("input, select").ariaLabel = "Value";
+    const control = fill(operand, editor.element).querySelector("input, select");
+    control.ariaLabel = "Value";
+    if (control.placeholder === "") control.placeholder = "Value";
     chooseOperator();
   };
   subject.addEventListener("change", chooseProperty);
@@ -142,7 +144,7 @@ function menu(label, symbol, isSet, content, apply, shortcuts) {
     "button.button",
     { popovertarget: id, class: isSet && "set", "data-focus": label },
     icon(symbol),
-    label
+    label,
   );
   const onbeforetoggle = () => {
     const { bottom, right } = opener.getBoundingClientRect();

@@ -37,18 +37,18 @@ export function typeView(type) {
         {},
         "Base of ",
         derived.map((one, index) => [index > 0 && ", ", link(one)]),
-        "."
-      )
+        ".",
+      ),
   );
   const operations = [false, true].flatMap((collection) => operationsOf({ type, collection }));
   const sections = [
     table(
       ["Property", "Type", "Rules", "Description"],
-      type.properties.map((one) => propertyRow(type, one))
+      type.properties.map((one) => propertyRow(type, one)),
     ),
     table(
       ["Member", "Value", "Description"],
-      type.members.map((one) => [one.name, type.csdl[one.name], one.description])
+      type.members.map((one) => [one.name, type.csdl[one.name], one.description]),
     ),
     table(["Operation", "Parameters", "Returns", "Description"], operations.map(operationRow)),
   ];
@@ -65,7 +65,7 @@ function typeLink(property) {
   return h(
     property.type ? "a.code" : "span.code",
     { href: property.type && typeHref(property.type) },
-    typeLabel(property)
+    typeLabel(property),
   );
 }
 
@@ -88,7 +88,7 @@ function propertyRow(type, property) {
   const badges = h(
     "div.chips.wrap",
     {},
-    rules.filter(Boolean).map((rule) => h("span.badge", {}, rule))
+    rules.filter(Boolean).map((rule) => h("span.badge", {}, rule)),
   );
   return [name, typeLink(property), badges, documentation(property)];
 }
@@ -106,14 +106,14 @@ function table(titles, rows) {
   const head = h(
     "tr",
     {},
-    titles.map((title) => h("th", { scope: "col" }, title))
+    titles.map((title) => h("th", { scope: "col" }, title)),
   );
   const row = ([first, ...rest]) =>
     h(
       "tr",
       {},
       h("th", { scope: "row" }, first),
-      rest.map((cell) => h("td", {}, cell))
+      rest.map((cell) => h("td", {}, cell)),
     );
   return (
     rows.length > 0 && h("div.panel", {}, h("table.sheet", {}, h("thead", {}, head), h("tbody", {}, rows.map(row))))

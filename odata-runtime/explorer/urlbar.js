@@ -47,7 +47,7 @@ export function urlBar() {
     { onsubmit },
     h("div.address", {}, root, input, ruler, list),
     h("button.button.primary", {}, "Run"),
-    button("Copy as curl", copyCurl, { icon: "copy" })
+    button("Copy as curl", copyCurl, { icon: "copy" }),
   );
 }
 

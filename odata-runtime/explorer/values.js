@@ -2,7 +2,7 @@
 
 import { h, icon } from "./dom.js";
 import { dataNames, isRecord } from "./json.js";
-import { isNumeric, propertyOf, typeOf } from "./model.js";
+import { isNumeric, propertyOf, resolve, typeOf } from "./model.js";
 import { href } from "./navigation.js";
 import { addressOf } from "./service.js";
 
@@ -21,7 +21,7 @@ export function valueView(value, property) {
     return h(
       "ul.values",
       {},
-      value.map((item) => h("li", {}, valueView(item, property)))
+      value.map((item) => h("li", {}, valueView(item, property))),
     );
   }
   if (isGeo(value)) return geoView(value);
@@ -89,13 +89,13 @@ function recordsView(records, declared) {
     return h(
       "tr",
       {},
-      names.map((name) => h("td", align(name), cell(name)))
+      names.map((name) => h("td", align(name), cell(name))),
     );
   };
   const head = h(
     "tr",
     {},
-    names.map((name) => h("th", align(name), name))
+    names.map((name) => h("th", align(name), name)),
   );
   return h("table.nested", {}, h("thead", {}, head), h("tbody", {}, records.map(row)));
 }
@@ -116,6 +116,16 @@ export function entityAddress(entity) {
   return link ? addressOf(link) : undefined;
 }
 
+/**
+ * A property of a derived type is reached through a cast.
+ * @param {string} address
+ * @param {Type} type
+ * @param {string} name
+ */
+export function memberAddress(address, type, name) {
+  return propertyOf(resolve(address).type, name) ? `${address}/${name}` : `${address}/${type.qualified}/${name}`;
+}
+
 /** A text by which people may know an entity. @param {any} entity @param {Type} [type] */
 export function caption(entity, type) {
   const texts = (type?.properties ?? []).filter(({ name, typeName }) => typeName === "Edm.String" && entity[name]);
@@ -124,7 +134,7 @@ export function caption(entity, type) {
 }
 
 /** @param {any} value */
-function isGeo(value) {
+export function isGeo(value) {
   return isRecord(value) && typeof value.type === "string" && Array.isArray(value.coordinates);
 }
 

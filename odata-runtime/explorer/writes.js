@@ -49,12 +49,8 @@ export async function editEntity(address, resource) {
   const editor = structureEditor(resource.type, original, { resource, stored: true });
   const before = editor.read();
   const request = () => {
-    const now = editor.read();
-    const isChanged = (name) => JSON.stringify(now[name]) !== JSON.stringify(before[name]);
-    const sent = Object.entries(now).filter(
-      ([name]) => name === "@odata.type" || isChanged(name.split("@odata.type")[0])
-    );
-    return { method: "PATCH", address, headers: version.headers(), body: Object.fromEntries(sent) };
+    const body = changes(before, editor.read(), resource.type);
+    return { method: "PATCH", address, headers: version.headers(), body };
   };
   const saved = await openForm({
     title: `Edit ${address}`,
@@ -67,6 +63,25 @@ export async function editEntity(address, resource) {
   });
   if (saved) toast(`Saved ${address}`);
   if (saved || version.isRenewed()) refresh();
+}
+
+/**
+ * What a PATCH must say. It merges complex values, and replaces all else.
+ * @param {any} before
+ * @param {any} now
+ * @param {import("./model.js").Type} declared
+ */
+function changes(before, now, declared) {
+  const type = typeOf(now, declared);
+  if (!before || !now || typeOf(before, declared) !== type) return now;
+  const isChanged = (name) => JSON.stringify(now[name]) !== JSON.stringify(before[name]);
+  const sent = Object.keys(now).filter((name) => name === "@odata.type" || isChanged(name.split("@odata.type")[0]));
+  const part = (name) => {
+    const property = propertyOf(type, name);
+    const merges = property?.type?.kind === "ComplexType" && !property.collection;
+    return [name, merges ? changes(before[name], now[name], property.type) : now[name]];
+  };
+  return Object.fromEntries(sent.map(part));
 }
 
 /** @param {any} entity @param {() => void} [after] */
@@ -154,7 +169,7 @@ export function tracked(address, seen) {
       const type = typeOf(current);
       const differs = (name) => JSON.stringify(current[name]) !== JSON.stringify(seen[name]);
       const names = dataNames(current).filter(
-        (name) => name in seen && differs(name) && !propertyOf(type, name)?.computed
+        (name) => name in seen && differs(name) && !propertyOf(type, name)?.computed,
       );
       const row = (name) => {
         const cells = [seen, current].map((entity) => h("td", {}, valueView(entity[name], propertyOf(type, name))));
@@ -163,7 +178,7 @@ export function tracked(address, seen) {
       const head = h(
         "tr",
         {},
-        ["Property", "You read", "It is now"].map((title) => h("th", {}, title))
+        ["Property", "You read", "It is now"].map((title) => h("th", {}, title)),
       );
       return names.length > 0 && h("table.nested", {}, h("thead", {}, head), h("tbody", {}, names.map(row)));
     },

@@ -11,6 +11,7 @@ files! {
     "address.js",
     "app.js",
     "base.css",
+    "columns.js",
     "completion.js",
     "data.css",
     "diagram.css",
