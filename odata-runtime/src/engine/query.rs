@@ -240,6 +240,8 @@ impl<'a> Evaluator<'a> {
         let after = query.cursor.as_ref().filter(|_| in_order).map(|cursor| &cursor.values);
         let seek =
             after.filter(|_| !must_count && matches!(query.tie, Tie::Key(_))).map(|values| Key::new(values.clone()));
+        // A table starts at the cursor by itself.
+        let after = after.filter(|_| seek.is_none() || !matches!(input, Members::Table(_)));
         let (mut rows, mut count, mut held) = (Rows::default(), 0, 0);
         for (position, member) in input.iter(seek.as_ref()).enumerate() {
             let enough = wanted == 0 || (in_order && candidates.members.len() >= wanted);

@@ -40,7 +40,7 @@ impl Service {
                 .iter()
                 .map(|(prefix, service)| service.mount(prefix))
                 .fold(App::new(), App::service)
-                .route("/", web::get().to(to_root))
+                .route("/", web::to(to_root))
         });
         let addresses: Vec<_> = address
             .to_socket_addrs()

@@ -35,6 +35,12 @@ fn is_wrapped(resource: &Resource, verb: Verb) -> bool {
     }
 }
 
+/// Whether a body is blank, or an object with no members.
+fn is_empty(text: &str) -> bool {
+    let text = text.trim();
+    text.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')).unwrap_or(text).trim().is_empty()
+}
+
 impl Payload {
     /// The value, and the type that it says it has.
     pub(super) fn content(&self) -> Result<(&dyn Content, Option<&str>)> {
@@ -63,7 +69,7 @@ impl Exchange<'_> {
             Ending::Raw => self.raw_value_in_body(&resource.ty)?,
             Ending::Action(id, _) if self.version.is_legacy() => match binder.arguments_in_query(id)? {
                 // Some clients send an empty object with every POST.
-                Some(arguments) if matches!(body::text(request, &core.limits)?.trim(), "" | "{}") => arguments,
+                Some(arguments) if is_empty(&body::text(request, &core.limits)?) => arguments,
                 Some(_) => {
                     return Err(Code::InvalidBody.error("The parameters go in the URL or in the body, but not in both"));
                 }
@@ -119,8 +125,10 @@ impl Exchange<'_> {
             return atom::read(&text, self.version, &request.root, limits.nesting, entities, is_named)
                 .map(Payload::Parsed);
         }
-        let json =
-            Some(body::json(request, limits)?).filter(|json| is_action || *json != Json::Null).ok_or_else(missing)?;
+        let clears = verb != Verb::Post && resource.ty.shape().is_none() && !self.version.is_legacy();
+        let json = Some(body::json(request, limits)?)
+            .filter(|json| is_action || clears || *json != Json::Null)
+            .ok_or_else(missing)?;
         if !self.version.is_legacy() {
             // What is no object can only be the value itself, which is how odata2ts sends it.
             let is_bare = !matches!(json, Json::Object(_)) && !is_entity;

@@ -103,6 +103,8 @@ fn it_has_only_the_methods_that_are_switched_on() {
     assert_eq!(methods(&document, "/Airports"), ["get"]);
     assert_eq!(methods(&document, "/Airports('{IcaoCode}')"), ["get", "patch"]);
     assert_eq!(methods(&document, "/Me"), ["get", "patch"]);
+    let (shop, line) = (shop().read("$openapi"), "/Orders({Id})/Lines({ProductId})/Product");
+    assert_eq!([methods(&shop, line), methods(&shop, &format!("{line}/$ref"))], [vec!["get"], vec![]]);
     assert_eq!(methods(&document, "/People('{UserName}')/Trips({TripId})"), ["delete", "get", "patch"]);
 }
 

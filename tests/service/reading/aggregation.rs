@@ -171,6 +171,7 @@ fn an_aggregate_can_keep_the_name_of_its_property() {
         s.column(&format!("Products?$apply=concat(aggregate(Stock with sum as {alias}),{groups})"), alias)
     };
     assert_eq!(query("Stock"), query("Units"));
+    assert_eq!(s.value("Products?$apply=aggregate(Stock with average as Stock)")[0]["Stock@odata.type"], "#Decimal");
     assert!(query("Stock").as_array().unwrap().len() > 2);
     s.get("Products?$apply=groupby((Stock),aggregate(Stock with sum as Stock))").refused(400, "grouping property");
 }

@@ -88,4 +88,7 @@ fn an_integer_can_have_quotes_and_a_value_can_lack_its_wrapper() {
     write("PATCH", "Products(1)", json!({"Stock": "3000000000"})).refused(400, "Stock");
     write("PUT", "Products(1)/Stock", json!(9)).is(200);
     assert_eq!(s.value("Products(1)/Stock"), 9);
+    write("PUT", "Products(1)/Stock", json!(null)).refused(400, "null");
+    write("PUT", "Products(1)/CategoryId", json!(null)).is(204);
+    assert_eq!(s.read("Products(1)")["CategoryId"], json!(null));
 }

@@ -354,7 +354,9 @@ impl Writer<'_> {
                 if let Some((set, entity)) = target.filter(|_| self.has_metadata()) {
                     self.control_text(name, "navigationLink", &self.links.entity(set, entity).0);
                 }
-            } else if let Some(declared) = declared {
+            } else if let Some(declared) = declared.filter(|own| {
+                extra.is_none_or(|extra| extra.ty.primitive().is_none() || extra.ty.kind() == own.ty.kind)
+            }) {
                 self.identifier(name);
                 self.value(&value, extra.map_or(Setting::declared(declared, None), |extra| Setting::of(&extra.ty)));
             } else {

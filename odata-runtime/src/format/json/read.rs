@@ -85,11 +85,7 @@ impl Content for Json {
             ) => model.parse(ty.kind, text),
             (Self::Number(text), Kind::Primitive(primitive)) if primitive.is_numeric() => model.parse(ty.kind, text),
             // Kendo puts every number in quotes.
-            (Self::String(text), Kind::Primitive(primitive))
-                if primitive.is_integer() && text.parse::<i64>().is_ok() =>
-            {
-                model.parse(ty.kind, text)
-            }
+            (Self::String(text), Kind::Primitive(primitive)) if primitive.is_integer() => model.parse(ty.kind, text),
             (Self::String(text), Kind::Primitive(primitive)) if !primitive.is_numeric() && primitive != Boolean => {
                 model.parse(ty.kind, text)
             }

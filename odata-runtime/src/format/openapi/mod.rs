@@ -118,6 +118,8 @@ pub(crate) fn write(model: &Model, permit: &Permit, root: &str, challenge: Optio
         object! { "name" => &*set.name, "description" => description }
     });
     let scheme = challenge.and_then(|challenge| challenge.split([' ', ',']).next()).map(str::to_ascii_lowercase);
+    // Any other challenge does not say which header has the credentials.
+    let scheme = scheme.filter(|scheme| ["basic", "bearer", "digest", "negotiate"].contains(&&**scheme));
     let document = object! {
         "openapi" => "3.1.0",
         "info" => object! {

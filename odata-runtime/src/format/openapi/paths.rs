@@ -24,11 +24,13 @@ pub(super) struct Path<'a> {
     /// The names in it, for the ids of its operations.
     words: Vec<&'a str>,
     tag: &'a str,
+    /// The containments that it passes. None is passed twice.
+    containments: Vec<NavigationId>,
 }
 
 impl<'a> Path<'a> {
     pub(super) fn root(tag: &'a str) -> Self {
-        Self { text: String::new(), variables: Vec::new(), words: Vec::new(), tag }
+        Self { text: String::new(), variables: Vec::new(), words: Vec::new(), tag, containments: Vec::new() }
     }
 
     pub(super) fn then(&self, segment: &'a str) -> Self {
@@ -184,7 +186,9 @@ impl<'a> Paths<'a> {
             (self.has_etag(place).then(|| if_match(true)), || json("The entity", named(name, Usage::Read)));
         let patch = Request::new("patch", format!("Update one {}", name.simple)).taking(etag.clone());
         let patch = patch.sending(json("The values that change", named(name, Usage::Update))).giving("200", shown());
-        let upserts = can_go && self.allows(place, Deed::Insert);
+        // With `If-Match` it cannot create the entity.
+        let is_computed = model[place.ty].fields(&model[place.ty].key).any(|part| part.descriptor.computed);
+        let upserts = can_go && self.allows(place, Deed::Insert) && !is_computed && etag.is_none();
         let patch = if upserts { patch.giving("201", shown()) } else { patch }.giving_nothing();
         let delete = Request::new("delete", format!("Delete one {}", name.simple)).taking(etag).giving_nothing();
         let read = self.read(path, place);
@@ -231,9 +235,9 @@ impl<'a> Paths<'a> {
                 is_fixed: is_fixed || source.is_fixed,
                 ..source
             };
+            let path = &Path { containments: [&path.containments[..], &[id]].concat(), ..path.clone() };
             match navigation.collection {
-                _ if inside.depth > DEPTH || path.words.iter().filter(|word| **word == navigation.name).count() > 1 => {
-                }
+                _ if inside.depth > DEPTH || path.containments.iter().filter(|own| **own == id).count() > 1 => {}
                 true => {
                     self.collection(path, inside, true);
                     self.entity(&self.keyed(path, inside.ty), inside, true);
@@ -248,7 +252,14 @@ impl<'a> Paths<'a> {
         }
         // A relationship is part of the entity that declares it, whichever side it is changed from.
         let is_backward = matches!(navigation.via, Via::Backward(..));
-        let links = !is_fixed && self.allows(if is_backward { target } else { source }, Deed::Update);
+        let is_final = match navigation.via {
+            Via::Forward(own) | Via::Backward(own, _) => {
+                let mut fields = model[model[own].owner].fields(&model[own].foreign_key);
+                fields.any(|field| field.descriptor.key || field.descriptor.immutable)
+            }
+            Via::Contained(_) => false,
+        };
+        let links = !is_fixed && !is_final && self.allows(if is_backward { target } else { source }, Deed::Update);
         let change = |method, summary: &str| {
             let request = Request::new(method, format!("{summary} {}", navigation.name));
             request.taking(self.has_etag(source).then(|| if_match(true))).giving_nothing()

@@ -193,7 +193,10 @@ impl<'a> View<'a> {
                 (_, true) => or_null(member),
                 _ => member,
             };
-            if usage != Usage::Update {
+            let home = model.route(own, None).and_then(|route| route.set());
+            let inserts =
+                home.is_none_or(|set| !model[set].switches.no_insert && self.permit.allows(set, Deed::Insert));
+            if usage == Usage::Read || (usage == Usage::Create && inserts) {
                 let schema = shaped(named(&model[navigation.target].name, usage));
                 members.push((name.clone(), self.described(schema, &navigation.annotations, None)));
             }
@@ -205,7 +208,7 @@ impl<'a> View<'a> {
         }
         let derived = ty.derived.iter().map(|own| &model[*own]).filter(|own| own.published && own.base == Some(id));
         let mut derived: Vec<_> = derived.map(|own| named(&own.name, usage)).collect();
-        derived.extend((!derived.is_empty()).then(|| object! {}));
+        derived.extend((!derived.is_empty()).then(|| object! { "type" => "object" }));
         members.extend(
             (usage == Usage::Create && (ty.base.is_some() || !derived.is_empty()))
                 .then(|| ("@odata.type".to_owned(), text())),
