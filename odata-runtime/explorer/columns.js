@@ -2,7 +2,7 @@
 
 import { h } from "./dom.js";
 import { dataNames, isRecord } from "./json.js";
-import { family, isNumeric, propertyOf, typeOf } from "./model.js";
+import { family, isNumeric, navigationBy, propertyOf, typeOf } from "./model.js";
 import { href } from "./navigation.js";
 import { cellView, entityAddress, isGeo, linked, memberAddress, valueView } from "./values.js";
 
@@ -32,7 +32,8 @@ export function columnsOf(records, type) {
     });
     if (inner.length) return inner.map(nested);
     const annotated = { typeName: records[0][`${name}@odata.type`]?.replace("#", "Edm.") };
-    const numeric = isNumeric(property ?? annotated) && !type?.key.includes(name);
+    const isIdentifier = type?.key.includes(name) || navigationBy(type, name);
+    const numeric = isNumeric(property ?? annotated) && !isIdentifier;
     const cell = (record) => cellOf(record, name, typeOf(record, type));
     return { path: [name], property, declared: Boolean(own), numeric, cell };
   });
@@ -47,7 +48,7 @@ function derivedProperty(type, name) {
 /** A foreign key links to what it refers to. @param {any} record @param {string} name @param {Type} [type] */
 function cellOf(record, name, type) {
   const address = entityAddress(record);
-  const navigation = type?.properties.find(({ csdl }) => csdl.$ReferentialConstraint?.[name]);
+  const navigation = navigationBy(type, name);
   if (!address || !navigation || record[name] === null || name === dataNames(record)[0]) {
     return linked(record, name, type, (_, property) => cellView(record, name, property));
   }

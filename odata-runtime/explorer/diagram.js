@@ -211,7 +211,7 @@ function chooseSides(lines) {
 /** @param {Line} line @param {(end: End) => number[]} point */
 function shape({ from, to, kind }, point) {
   const [[x1, y1], [x2, y2]] = [point(from), point(to)];
-  const bend = STUB + (from.side === to.side ? Math.min(10 + Math.abs(y2 - y1) / 12, 28) : GUTTER / 2 - STUB / 2);
+  const bend = STUB + (from.side === to.side ? Math.min(6 + Math.abs(y2 - y1) / 30, 14) : GUTTER / 2 - STUB / 2);
   const out = (x, { side }, by) => x + side * by;
   const curve = `C${out(x1, from, bend)} ${y1} ${out(x2, to, bend)} ${y2} ${out(x2, to, STUB)} ${y2}`;
   const mark = (end) => {

@@ -4,7 +4,7 @@ import { encoded } from "./address.js";
 import { button, fill, h, iconButton, newId } from "./dom.js";
 import { primitiveEditor } from "./inputs.js";
 import { dataNames } from "./json.js";
-import { family, property as newProperty, propertyOf, step, typeLabel, typeOf } from "./model.js";
+import { family, navigationBy, property as newProperty, propertyOf, step, typeLabel, typeOf } from "./model.js";
 import { addressOf, send } from "./service.js";
 import { caption, entityAddress, valueView } from "./values.js";
 
@@ -69,9 +69,9 @@ export function structureEditor(declared, value, context) {
   );
   select.selectedIndex = Math.max(choices.indexOf(typeOf(value, declared)), 0);
   const body = h("div.fields");
-  // What an existing value lacks is hidden from the caller.
+  // What a stored entity lacks is hidden from the caller.
   const isHidden = ({ name, navigation }) => !navigation && !(name in value);
-  const omit = value
+  const omit = context.stored
     ? typeOf(value, declared)
         .properties.filter(isHidden)
         .map(({ name }) => name)
@@ -210,7 +210,7 @@ export function referenceEditor(target, required, placeholder = "") {
 
 /** @param {Editor} editor @param {string} name @param {Resource} resource */
 function offerForeignKeys({ element }, name, resource) {
-  const navigation = resource.type?.properties.find(({ csdl }) => csdl.$ReferentialConstraint?.[name]);
+  const navigation = navigationBy(resource.type, name);
   const input = element.querySelector("input");
   if (!navigation || !input) return;
   offer(input, step(resource, navigation.name), (entity) => entity[navigation.csdl.$ReferentialConstraint[name]]);

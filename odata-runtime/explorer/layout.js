@@ -8,7 +8,7 @@
  */
 
 const GAP = 28;
-const COST = { height: 2, length: 0.35, crossing: 90, sameColumn: 110 };
+const COST = { height: 2, length: 0.002, crossing: 90, sameColumn: 110 };
 /** Bounds the work, in comparisons of two lines. */
 const EFFORT = 6e6;
 
@@ -18,7 +18,7 @@ export function arrange(cards, lines, count) {
   let seed = 1;
   const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
   const below = (limit) => Math.floor(random() * limit);
-  const steps = Math.min(cards.length * 1200, EFFORT / (lines.length ** 2 / 2 + cards.length + 1));
+  const steps = Math.min(cards.length * 2000, EFFORT / (lines.length ** 2 / 2 + cards.length + 1));
 
   let columns = layers(cards, lines, count);
   let current = cost(columns, lines);
@@ -87,7 +87,8 @@ function cost(columns, lines) {
     const distance = right.card.column - left.card.column;
     if (distance > 1) return Infinity;
     const [start, end] = [left.card.top + left.offset, right.card.top + right.offset];
-    total += Math.abs(start - end) * COST.length + (distance ? 0 : COST.sameColumn);
+    // The square makes two short lines better than a long one.
+    total += (start - end) ** 2 * COST.length + (distance ? 0 : COST.sameColumn);
     if (!distance) continue;
     for (const other of spans) {
       if (other.gutter === left.card.column && (other.start - start) * (other.end - end) < 0) total += COST.crossing;

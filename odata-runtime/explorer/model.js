@@ -112,6 +112,11 @@ export function propertyOf(type, name) {
   return type?.properties.find((known) => known.name === name);
 }
 
+/** The navigation property of which a property is a foreign key. @param {Type | undefined} type @param {string} name */
+export function navigationBy(type, name) {
+  return type?.properties.find(({ csdl }) => Object.hasOwn(csdl.$ReferentialConstraint ?? {}, name));
+}
+
 /** The type that a value says it has. @param {any} value @param {Type} [declared] */
 export function typeOf(value, declared) {
   return model.types.get(value?.["@odata.type"]?.split("#").at(-1)) ?? declared;

@@ -47,8 +47,7 @@ function leaves(type, outer = []) {
 
 /** @param {string} address */
 function search(address) {
-  const given = decoded(option(address, "$search") ?? "");
-  const value = /^"([^"\\]*)"$/.exec(given)?.[1] ?? given;
+  const value = decoded(option(address, "$search") ?? "");
   const input = h("input", {
     type: "search",
     value,
@@ -58,9 +57,10 @@ function search(address) {
   });
   const onsubmit = (event) => {
     event.preventDefault();
-    const text = input.value.trim();
-    const phrase = /^[\p{L}\p{N} ]*$/u.test(text) ? text : `"${text.replace(/["\\]/g, "\\$&")}"`;
-    go(withOptions(address, { $search: escaped(phrase) }));
+    // A word with signs in it has to be a phrase, and a phrase cannot hold a quotation mark.
+    const terms = input.value.match(/"[^"]+"|[^\s"]+/g) ?? [];
+    const quoted = terms.map((term) => (/^"|^[\p{L}\p{N}]+$/u.test(term) ? term : `"${term}"`));
+    go(withOptions(address, { $search: escaped(quoted.join(" ")) }));
   };
   return h("form.search", { role: "search", onsubmit }, input);
 }

@@ -36,8 +36,8 @@ exports.scenario = (name, origin, body) =>
     try {
       await body(new Explorer(page, `${origin}/odata/`));
     } catch (error) {
-      error.message += `\n${problems.join("\n")}\nThe page shows:\n${await page.locator("body").innerText()}`;
-      throw error;
+      const shown = await page.locator("body").innerText();
+      throw new Error([error.message, ...problems, "The page shows:", shown].join("\n"), { cause: error });
     } finally {
       await context.close();
     }

@@ -159,7 +159,10 @@ scenario("the grid sorts, filters, searches, chooses columns and expands", SHOP_
   await ui.shows(".grid .nested td", ["gift", "gift", "organic", "organic"]);
   await ui.click("Category/Name");
   await ui.hasColumn("Category/Name", ["Black tea", "Green tea", "Teaware"]);
-  await ui.page.getByRole("searchbox").fill('"R&D" + 100%');
+  await ui.page.getByRole("searchbox").fill("cast-iron POT");
+  await ui.page.keyboard.press("Enter");
+  await ui.hasColumn("Name", ["Cast-iron pot"]);
+  await ui.page.getByRole("searchbox").fill(`"R&D" + it's 100%"`);
   await ui.page.keyboard.press("Enter");
   await ui.shows(".state h2", "Nothing matches");
   await ui.click("Clear the filter and search");
