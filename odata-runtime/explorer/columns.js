@@ -18,7 +18,11 @@ import { cellView, entityAddress, isGeo, linked, memberAddress, valueView } from
 
 /** @param {any[]} records @param {Type} [type] @returns {Column[]} */
 export function columnsOf(records, type) {
-  return [...new Set(records.flatMap(dataNames))].flatMap((name) => {
+  // The rows of $crossjoin have no type, and may hold nothing but links.
+  const links = (record) => Object.keys(record).flatMap((key) => /^.+(?=@odata\.navigationLink$)/.exec(key) ?? []);
+  const names = (record) =>
+    type || entityAddress(record) ? dataNames(record) : [...dataNames(record), ...links(record)];
+  return [...new Set(records.flatMap(names))].flatMap((name) => {
     const own = propertyOf(type, name);
     const property = own ?? derivedProperty(type, name);
     const values = records.map((record) => record[name]).filter((value) => value !== null && value !== undefined);

@@ -4,7 +4,8 @@ import { escaped, literal } from "./address.js";
 import { openForm } from "./dialog.js";
 import { button, h, toast } from "./dom.js";
 import { recordEditor } from "./fields.js";
-import { operationsOf, typeLabel } from "./model.js";
+import { isRecord } from "./json.js";
+import { isNumeric, operationsOf, propertyOf, typeLabel, typeOf } from "./model.js";
 import { go, refresh } from "./navigation.js";
 import { send } from "./service.js";
 import { valueView } from "./values.js";
@@ -63,8 +64,22 @@ function functionAddress({ parameters }, path, values) {
     const { name, collection, type } = parameter;
     const value = values[name] ?? null;
     if (!collection && (!type || type.kind === "EnumType")) return `${name}=${literal(value, parameter)}`;
-    aliases.push(`@${name}=${escaped(JSON.stringify(value))}`);
+    aliases.push(`@${name}=${escaped(urlJson(value, parameter))}`);
     return `${name}=@${name}`;
   });
   return `${path}(${inline.join()})${aliases.length ? `?${aliases.join("&")}` : ""}`;
+}
+
+/**
+ * JSON in a URL has no IEEE754Compatible, so its numbers have no quotes.
+ * @param {any} value
+ * @param {import("./model.js").Property} [property]
+ */
+function urlJson(value, property) {
+  if (Array.isArray(value)) return `[${value.map((item) => urlJson(item, property))}]`;
+  if (!isRecord(value))
+    return isNumeric(property) && /\d/.test(value) ? String(value).replace(/^\+/, "") : JSON.stringify(value);
+  const type = typeOf(value, property?.type);
+  const member = ([name, inner]) => `${JSON.stringify(name)}:${urlJson(inner, propertyOf(type, name))}`;
+  return `{${Object.entries(value).map(member)}}`;
 }

@@ -49,7 +49,7 @@ export function cellView(record, name, property) {
     return [shown, all && chip("More", addressOf(all))];
   }
   const link = record[`${name}@odata.navigationLink`] ?? record[`${name}@odata.mediaReadLink`];
-  if (link) return chip(name, addressOf(link));
+  if (link) return chip(property ? name : addressOf(link), addressOf(link));
   const isPlain = typeof value !== "object" || value === null || value.length === 0;
   if (isPlain && String(value).length < 40) return valueView(value, property);
   const isBinary = property?.typeName === "Edm.Binary";

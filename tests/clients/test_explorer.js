@@ -218,6 +218,7 @@ scenario("links lead through containment, casts and singletons", TRIPPIN_URL, as
     ["People('hiker')/Gender", /^Unknown$/],
     ["People('hiker')/Emails", /hiker@example\.com/],
     ["People('hiker')/Friends/$ref", /People\('sailor'\)/],
+    ["$crossjoin(People,Airports)", /People\('hiker'\)Airports\('BIKF'\)/],
     ["", /GetNearestAirport/],
   ]) {
     await ui.run(address);
