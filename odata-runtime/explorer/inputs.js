@@ -118,7 +118,7 @@ function flags({ type, nullable }, value) {
   const boxes = type.members.map(({ name }) => h("input", { type: "checkbox", name, checked: set.includes(name) }));
   const chosen = () => boxes.filter(({ checked }) => checked).map(({ name }) => name);
   const element = h(
-    "div.row.wrap",
+    "div.row.wrap.flags",
     { role: "group" },
     boxes.map((box) => h("label.check", {}, box, box.name)),
   );
