@@ -20,8 +20,10 @@ pub struct Product {
     pub id: i32,
     #[odata(max_length = 80)]
     pub name: String,
+    /// For one packet or piece, with tax.
     #[odata(precision = 8, scale = 2, minimum = 0, currency = "EUR")]
     pub price: Decimal,
+    /// How many are on the shelf.
     #[odata(minimum = 0, default = 0)]
     pub stock: i32,
     #[odata(references = Category, partner = "Products")]
