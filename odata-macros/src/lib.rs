@@ -1,6 +1,8 @@
 //! The macros of `odata-runtime`, which re-exports them. Each parses its input into a model of its own, checks that, and
 //! emits tables and thin shims. What only types can tell is checked by constant assertions in the emitted code.
 
+#![deny(missing_docs)]
+
 mod annotation;
 mod arguments;
 mod definition;

@@ -21,13 +21,14 @@
 //! [`EntityType`](macro@EntityType) lists the attributes of a struct, and [`operations`] those of a method.
 //! [`service!`] makes a [`ServiceBuilder`], and that a [`Service`].
 
-#![warn(missing_docs)]
+#![deny(missing_docs)]
 
 // The derives name this crate, and the metadata service uses them.
 extern crate self as odata_runtime;
 
 mod access;
 mod builder;
+mod callback;
 #[cfg(feature = "conformance")]
 pub mod conformance;
 mod engine;
@@ -37,6 +38,7 @@ mod features;
 mod format;
 mod host;
 mod identifier;
+mod json;
 mod limits;
 mod meta;
 mod model;
@@ -46,7 +48,6 @@ mod pattern;
 mod plan;
 mod protocol;
 mod registry;
-
 mod service;
 mod storage;
 pub mod store;

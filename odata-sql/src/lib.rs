@@ -9,7 +9,7 @@
 //! # Ok(())
 //! # }
 //! ```
-#![warn(missing_docs)]
+#![deny(missing_docs)]
 #![cfg(any(feature = "sqlite", feature = "postgres"))]
 
 mod catalog;

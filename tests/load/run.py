@@ -180,7 +180,7 @@ def main():
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     arguments = ["--data", options.data, "--listen", f"127.0.0.1:{port}", "--store", options.store, "--reset"]
-    # As docs/hosting.md advises. Otherwise glibc keeps what a costly query has freed, once for each thread.
+    # As docs/deployment.md advises. Otherwise glibc keeps what a costly query has freed, once for each thread.
     environment = {"MALLOC_TRIM_THRESHOLD_": "131072", **os.environ}
     with subprocess.Popen([options.server, *arguments], stdout=subprocess.DEVNULL, env=environment) as server:
         try:

@@ -1,6 +1,7 @@
 //! Every test of the product through its public API, in one binary so that it is linked once.
 
 mod access;
+mod api;
 mod changes;
 mod database;
 mod diagnostics;

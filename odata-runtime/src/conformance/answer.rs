@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::fmt;
 
 use crate::Service;
-use crate::format::json::Json;
+use crate::json::Json;
 use crate::limits::Limit;
 use crate::protocol::Request;
 

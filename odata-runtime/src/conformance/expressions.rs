@@ -2,7 +2,7 @@
 
 use super::generator::{Generator, is_scalar};
 use super::values::is_number;
-use crate::format::json::Json;
+use crate::json::Json;
 use crate::model::{Kind, Property, StructId};
 use crate::value::Primitive;
 

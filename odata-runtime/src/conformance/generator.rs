@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use fastrand::Rng;
 
-use crate::format::json::Json;
+use crate::json::Json;
 use crate::model::{Kind, Model, Navigation, Property, SetId, StructId};
 use crate::sync::lock;
 use crate::value::Primitive;

@@ -3,7 +3,7 @@
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use super::generator::Generator;
-use crate::format::json::Json;
+use crate::json::Json;
 use crate::model::{Kind, Property};
 use crate::value::Primitive;
 

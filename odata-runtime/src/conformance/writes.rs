@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::answer::Probe;
 use super::generator::Generator;
-use crate::format::json::Json;
+use crate::json::Json;
 use crate::model::{Initial, Kind, Property, SetId, StructId};
 use crate::registry::Role;
 use crate::value::Primitive;

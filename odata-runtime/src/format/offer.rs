@@ -1,7 +1,7 @@
 //! The operations that a payload advertises.
 
-use super::json::Json;
 use super::{Document, Links, Version, escape};
+use crate::json::Json;
 use crate::model::{Operation, OperationId, StructId};
 use crate::plan::Projection;
 use crate::value::Instance;

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::json::Json;
 use super::legacy;
 use crate::engine::{Content, Given, Member, Object};
+use crate::json::Json;
 use crate::model::{Kind, Model, TypeRef};
 use crate::value::spatial::{Earth, Figure};
 use crate::value::{Instance, Primitive, Record, Spatial, Value, ValueError, coarse, text};

@@ -54,7 +54,7 @@ impl Service {
 
     /// The same service, which does not answer in gzip.
     #[must_use]
-    pub fn uncompressed(&self) -> Self {
+    pub fn without_compression(&self) -> Self {
         self.hosted(|hosting| hosting.uncompressed = true)
     }
 }

@@ -9,7 +9,7 @@ use flate2::read::{MultiGzDecoder, ZlibDecoder};
 use super::headers::media_type;
 use super::{Body, Request};
 use crate::error::{Code, Result};
-use crate::format::json::Json;
+use crate::json::Json;
 use crate::limits::Limits;
 use crate::value::Stream;
 use crate::wording::excerpt;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use uuid::Uuid;
 
 use super::layout::stored_name;
-use crate::format::json::Json;
+use crate::json::Json;
 use crate::model::{Kind, Model, StructId, TypeRef};
 use crate::registry::FieldValues;
 use crate::value::spatial::Form;

@@ -8,7 +8,7 @@ use chrono::FixedOffset;
 use super::document::{Decoder, Encoder};
 use super::layout::{Layout, Presence, Shape, Slot, stored_name};
 use crate::error::{ODataError, Result};
-use crate::format::json::Json;
+use crate::json::Json;
 use crate::limits::Limit;
 use crate::model::Property;
 use crate::store::{self, Type};

@@ -3,8 +3,7 @@
 use chrono::Datelike;
 
 use super::{Bits, Block};
-use crate::url::Comparison;
-use crate::value::Value;
+use crate::value::{Comparison, Value};
 
 /// Values of different units cannot be compared.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Aggregate, Column, Method, Row, Rows, Type};
-use crate::value::Value;
+use crate::value::{Comparison, Value};
 
 /// A typed expression over the columns of rows.
 #[derive(Clone, Debug)]
@@ -53,23 +53,6 @@ pub enum Node {
     Only(Box<Rows>, Box<Expr>),
     /// One value from all the rows.
     Aggregate(Box<Rows>, Box<Aggregate>),
-}
-
-/// The six comparisons.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Comparison {
-    /// Equal.
-    Eq,
-    /// Not equal.
-    Ne,
-    /// Less than.
-    Lt,
-    /// Less than or equal.
-    Le,
-    /// Greater than.
-    Gt,
-    /// Greater than or equal.
-    Ge,
 }
 
 /// An operator or a function. [`Self::apply`] defines each; most are those of OData with the same name.

@@ -19,11 +19,12 @@ use std::pin::Pin;
 use std::sync::Arc;
 
 pub use collection::Collection;
-pub use expr::{Comparison, Expr, Function, Node};
+pub use expr::{Expr, Function, Node};
 pub use query::{Aggregate, Lock, Method, Part, Query, Rows, Sort, Source};
 pub use schema::{Column, ForeignKey, Index, Schema, Table, Type};
 
 use crate::error::{Code, ODataError};
+pub use crate::value::Comparison;
 use crate::value::Value;
 
 /// What a store's methods return: `Box::pin(async move { … })`.

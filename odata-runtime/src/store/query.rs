@@ -43,7 +43,10 @@ pub enum Part<'a> {
 }
 
 /// What others must not do to the rows of a query until its transaction ends.
+///
+/// A store treats a variant that it does not know as [`Self::Write`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Lock {
     /// They may do anything.
     None,

@@ -1,5 +1,6 @@
 //! What a URL says, whichever version's syntax said it.
 
+pub(crate) use crate::value::Comparison;
 use crate::value::Primitive;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -14,16 +15,6 @@ pub(crate) enum Literal {
     Coarse(Primitive, String),
     /// The type's name, and the members.
     Enum(String, String),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Comparison {
-    Eq,
-    Ne,
-    Lt,
-    Le,
-    Gt,
-    Ge,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -6,6 +6,23 @@ use rust_decimal::Decimal;
 
 use super::{Instance, Value};
 
+/// The six comparisons.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    /// Equal.
+    Eq,
+    /// Not equal.
+    Ne,
+    /// Less than.
+    Lt,
+    /// Less than or equal.
+    Le,
+    /// Greater than.
+    Gt,
+    /// Greater than or equal.
+    Ge,
+}
+
 impl Value<'_> {
     /// The order that `lt` and its kin see. NaN, null and values of unlike types have none.
     pub(crate) fn compare(&self, other: &Value<'_>) -> Option<Ordering> {

@@ -19,6 +19,7 @@ use chrono::{DateTime, FixedOffset, NaiveDate, NaiveTime, TimeDelta};
 use rust_decimal::Decimal;
 use uuid::Uuid;
 
+pub use compare::Comparison;
 pub(crate) use digest::digest;
 pub use instance::{DynamicProperties, Instance, Structured};
 pub(crate) use instance::{Record, Row};

@@ -70,7 +70,7 @@ fn a_response_is_in_gzip_if_the_client_asks_and_the_service_may() {
     let mut unpacked = String::new();
     GzDecoder::new(&*packed.body).read_to_string(&mut unpacked).unwrap();
     assert_eq!(unpacked, whole.text());
-    assert_eq!(mounted(&s.service.uncompressed(), "GET Nodes", &asking, "").body, whole.body);
+    assert_eq!(mounted(&s.service.without_compression(), "GET Nodes", &asking, "").body, whole.body);
 }
 
 #[test]

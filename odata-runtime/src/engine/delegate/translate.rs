@@ -192,16 +192,7 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn comparison(&mut self, comparison: url::Comparison, operands: &[plan::Expr; 2]) -> Option<Expr> {
-        use url::Comparison::*;
-        let comparison = match comparison {
-            Eq => Comparison::Eq,
-            Ne => Comparison::Ne,
-            Lt => Comparison::Lt,
-            Le => Comparison::Le,
-            Gt => Comparison::Gt,
-            Ge => Comparison::Ge,
-        };
+    fn comparison(&mut self, comparison: Comparison, operands: &[plan::Expr; 2]) -> Option<Expr> {
         let ([plan::Expr::Constant(Value::Null), other] | [other, plan::Expr::Constant(Value::Null)]) = operands else {
             return compared(self.value(&operands[0])?, comparison, self.value(&operands[1])?);
         };

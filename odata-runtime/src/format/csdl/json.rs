@@ -3,7 +3,7 @@
 use super::Element;
 use super::schema::schemas;
 use crate::format::Version;
-use crate::format::json::Json;
+use crate::json::Json;
 use crate::model::{Kind, Model};
 use crate::registry::{Annotation, AnnotationValue};
 use crate::value::Primitive;

@@ -1,11 +1,11 @@
 //! Writes what only a delta has: removed entities, and in 4.0 links (JSON Format 15).
 
-use super::Json;
 use super::instance::Setting;
-use super::scalar::{Writer, write_string};
+use super::scalar::Writer;
 use crate::engine::Node;
 use crate::format::delta::{Kind, Record};
 use crate::format::{Links, Style};
+use crate::json::{Json, write_string};
 use crate::limits::Limits;
 use crate::plan::Projection;
 

@@ -1,12 +1,12 @@
 //! Whole response bodies in the JSON of version 4.
 
-use super::Json;
 use super::instance::Setting;
 use super::scalar::Writer;
 use super::stencil::Stencil;
 use crate::error::ODataError;
 use crate::format::document::Listing;
 use crate::format::{Document, Links, Style, escape};
+use crate::json::Json;
 use crate::limits::Limits;
 use crate::value::Value;
 

@@ -1,9 +1,9 @@
 //! Writes entities and complex values, in the order that streaming clients need (JSON Format 4.4).
 
-use super::Json;
-use super::scalar::{Writer, write_string};
+use super::scalar::Writer;
 use crate::engine::{ALL_SET, Branch, Node};
 use crate::format::{Version, escape};
+use crate::json::{Json, write_string};
 use crate::model::{Kind, Property, SetId, StructId};
 use crate::plan::{Child, Form, Projection, Shape, Ty};
 use crate::registry::Role;

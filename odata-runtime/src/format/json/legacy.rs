@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::Json;
 use crate::error::{Code, Result};
 use crate::format::parsed::{Form, Relation, is_deferred, type_name};
 use crate::format::{Parsed, Version};
+use crate::json::Json;
 use crate::wording::excerpt;
 
 /// `is_member` says whether the resource has a property of this name, which a wrapper then cannot have.

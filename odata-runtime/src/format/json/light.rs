@@ -1,11 +1,11 @@
 //! Writes JSON light, the JSON that is new in V3.
 
-use super::Json;
-use super::scalar::{Writer, write_string};
+use super::scalar::Writer;
 use crate::format::document::Listing;
 use crate::format::offer::Offer;
 use crate::format::outline::{Datum, Media, Outline, Seen};
 use crate::format::{Document, Links, Metadata, Style, escape, legacy};
+use crate::json::{Json, write_string};
 use crate::limits::Limits;
 use crate::model::Kind;
 use crate::value::Primitive;

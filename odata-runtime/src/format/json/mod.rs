@@ -9,9 +9,7 @@ pub(super) mod light;
 mod read;
 mod scalar;
 mod stencil;
-mod tree;
 pub(super) mod verbose;
 
 pub(crate) use delta::alike;
 pub(crate) use legacy::read as read_legacy;
-pub(crate) use tree::Json;

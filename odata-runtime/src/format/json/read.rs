@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::{Json, geo};
+use super::geo;
 use crate::engine::{Content, Given, Member, Object};
+use crate::json::Json;
 use crate::model::{Kind, Model, TypeRef};
 use crate::value::text::{self, untyped_number};
 use crate::value::{Primitive, Record, Stream, Value, ValueError};

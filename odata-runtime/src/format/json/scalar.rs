@@ -6,34 +6,11 @@ use chrono::Datelike;
 
 use super::geo;
 use crate::format::{Links, Metadata, Style, Version};
+use crate::json::write_string;
 use crate::limits::Limits;
 use crate::model::Kind;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
-
-/// Pieces of a fixed size are checked all at once. The last one overlaps the one before it.
-fn needs_escapes(bytes: &[u8]) -> bool {
-    fn any(bytes: &[u8]) -> bool {
-        bytes.iter().fold(false, |found, byte| found | (*byte < 0x20) | (*byte == b'"') | (*byte == b'\\'))
-    }
-    match (bytes.last_chunk::<16>(), bytes.first_chunk::<8>().zip(bytes.last_chunk::<8>())) {
-        (Some(last), _) => any(last) || bytes.as_chunks::<16>().0.iter().any(|piece| any(piece)),
-        (None, Some((first, last))) => any([*first, *last].as_flattened()),
-        (None, None) => any(bytes),
-    }
-}
-
-pub(super) fn write_string(out: &mut Vec<u8>, text: &str) {
-    if needs_escapes(text.as_bytes()) {
-        // Writing to a vector cannot fail.
-        let _ = serde_json::to_writer(out, text);
-        return;
-    }
-    out.reserve(text.len() + 2);
-    out.push(b'"');
-    out.extend_from_slice(text.as_bytes());
-    out.push(b'"');
-}
 
 /// The same text as [`Text`] gives, without the cost of a formatter.
 fn write_decimal(out: &mut Vec<u8>, digits: i64, scale: usize) {

@@ -1,12 +1,13 @@
 //! Writes verbose JSON, the only JSON of V1 and V2.
 
-use super::scalar::{Writer, write_string};
-use super::{Json, geo};
+use super::geo;
+use super::scalar::Writer;
 use crate::error::ODataError;
 use crate::format::document::Listing;
 use crate::format::offer::Offer;
 use crate::format::outline::{Datum, Media, Outline, Seen};
 use crate::format::{Document, Links, Style, Syntax, Typed, Version, legacy};
+use crate::json::{Json, write_string};
 use crate::limits::Limits;
 use crate::model::Kind;
 use crate::value::{Primitive, Value};

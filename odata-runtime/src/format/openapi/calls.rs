@@ -5,7 +5,7 @@ use super::requests::{Request, if_match, json, page, parameter};
 use super::schemas::{Usage, record, text};
 use super::{View, object};
 use crate::format::escape;
-use crate::format::json::Json;
+use crate::json::Json;
 use crate::limits::Limits;
 use crate::model::{Operation, Parameter, TypeRef};
 use crate::plan::{Binder, Shape, Ty};

@@ -5,7 +5,7 @@ mod paths;
 mod requests;
 mod schemas;
 
-use super::json::Json;
+use crate::json::Json;
 use crate::model::Model;
 use crate::plan::{Deed, Permit};
 use crate::registry::{Annotation, AnnotationValue};

@@ -2,7 +2,7 @@
 
 use super::schemas::{list, record, text};
 use super::{View, merged, object, reference};
-use crate::format::json::Json;
+use crate::json::Json;
 use crate::model::{Property, StructId};
 use crate::registry::Switches;
 

@@ -2,7 +2,7 @@
 
 use super::{Group, Outcome, Part, malformed};
 use crate::error::{Code, Result};
-use crate::format::json::Json;
+use crate::json::Json;
 use crate::limits::Limits;
 use crate::protocol::headers::media_type;
 use crate::protocol::{Request, Response};

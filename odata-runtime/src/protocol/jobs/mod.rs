@@ -3,7 +3,6 @@
 //! A job renews its entry in the ledger while it lives, and asks the ledger before each commit. So one that is cancelled,
 //! or has been reported dead, commits nothing more, on whichever replica it runs.
 
-pub(crate) mod callback;
 mod monitor;
 
 use std::collections::BTreeMap;
@@ -21,6 +20,7 @@ use uuid::Uuid;
 use super::exchange::{Exchange, Surroundings};
 use super::headers::Preferences;
 use super::{Body, Dialect, Endpoint, Request, Response};
+use crate::callback;
 use crate::error::{Code, ODataError, Result};
 use crate::limits::Limits;
 use crate::pace::Pace;

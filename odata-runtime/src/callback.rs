@@ -35,14 +35,14 @@ impl Origins {
         ["http", "https"].into_iter().filter(|scheme| self.0.iter().any(|(own, ..)| own == scheme))
     }
 
-    pub(super) fn allows(&self, url: &str) -> bool {
+    pub(crate) fn allows(&self, url: &str) -> bool {
         origin(url).is_some_and(|origin| self.0.contains(&origin))
     }
 }
 
 /// Calls once. It follows no redirect and takes no proxy, so the request goes only to an origin that is listed.
 #[cfg(feature = "callback")]
-pub(super) async fn call(url: String) {
+pub(crate) async fn call(url: String) {
     use std::sync::Arc;
     use std::time::Duration;
 
@@ -64,7 +64,7 @@ pub(super) async fn call(url: String) {
 
 /// Without the feature no origin can be listed, so nothing is ever to be called.
 #[cfg(not(feature = "callback"))]
-pub(super) async fn call(_: String) {}
+pub(crate) async fn call(_: String) {}
 
 #[cfg(test)]
 mod tests {

@@ -8,7 +8,6 @@ use base64::engine::general_purpose::URL_SAFE;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::scalar::write_string;
 use crate::error::{Code, Result};
 use crate::limits::Limit;
 use crate::wording::excerpt;
@@ -143,7 +142,7 @@ impl Json {
         out
     }
 
-    pub(super) fn write(&self, out: &mut Vec<u8>) {
+    pub(crate) fn write(&self, out: &mut Vec<u8>) {
         match self {
             Self::Null => out.extend(b"null"),
             Self::Bool(value) => out.extend(value.to_string().bytes()),
@@ -169,4 +168,28 @@ impl Json {
             }
         }
     }
+}
+
+/// Pieces of a fixed size are checked all at once. The last one overlaps the one before it.
+fn needs_escapes(bytes: &[u8]) -> bool {
+    fn any(bytes: &[u8]) -> bool {
+        bytes.iter().fold(false, |found, byte| found | (*byte < 0x20) | (*byte == b'"') | (*byte == b'\\'))
+    }
+    match (bytes.last_chunk::<16>(), bytes.first_chunk::<8>().zip(bytes.last_chunk::<8>())) {
+        (Some(last), _) => any(last) || bytes.as_chunks::<16>().0.iter().any(|piece| any(piece)),
+        (None, Some((first, last))) => any([*first, *last].as_flattened()),
+        (None, None) => any(bytes),
+    }
+}
+
+pub(crate) fn write_string(out: &mut Vec<u8>, text: &str) {
+    if needs_escapes(text.as_bytes()) {
+        // Writing to a vector cannot fail.
+        let _ = serde_json::to_writer(out, text);
+        return;
+    }
+    out.reserve(text.len() + 2);
+    out.push(b'"');
+    out.extend_from_slice(text.as_bytes());
+    out.push(b'"');
 }
