@@ -2,7 +2,7 @@
 //!
 //! A macro takes the ones that it knows. Whatever is left is unknown, and the names that were asked for give the suggestion.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::parse::{Parse, ParseStream, Parser};
@@ -47,6 +47,14 @@ fn argument(input: ParseStream<'_>) -> syn::Result<(Ident, Form)> {
 /// An expression without the invisible parentheses that `macro_rules!` puts around its arguments.
 pub(crate) fn ungrouped(expr: &Expr) -> &Expr {
     if let Expr::Group(group) = expr { ungrouped(&group.expr) } else { expr }
+}
+
+/// The first of these words that a `#[serde(…)]` has.
+pub(crate) fn told_to_serde(attributes: &[Attribute], words: &[&str]) -> Option<TokenTree> {
+    let own = attributes.iter().filter(|attribute| attribute.path().is_ident("serde"));
+    let mut tokens =
+        own.filter_map(|attribute| attribute.meta.require_list().ok()).flat_map(|list| list.tokens.clone());
+    tokens.find(|token| matches!(token, TokenTree::Ident(given) if words.iter().any(|word| given == word)))
 }
 
 /// More names than this are no help in a message.
@@ -176,7 +184,7 @@ impl<'r> Arguments<'r> {
                 Some((_, nearest)) => format!("; did you mean `{nearest}`?"),
                 None if self.known.is_empty() => String::new(),
                 None if self.known.len() > MOST_LISTED => {
-                    "; the documentation of `#[derive(EntityType)]` lists them".to_owned()
+                    "; the documentation of the derive or the attribute lists them".to_owned()
                 }
                 None => format!(
                     "; those are {}",

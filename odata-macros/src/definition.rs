@@ -6,7 +6,7 @@ use syn::spanned::Spanned;
 use syn::{Data, DeriveInput, Member, Type};
 
 use crate::annotation::take_for_value;
-use crate::arguments::Arguments;
+use crate::arguments::{Arguments, told_to_serde};
 use crate::element::Element;
 use crate::facets::{Facets, on_type};
 use crate::implement::stub;
@@ -24,6 +24,7 @@ pub(crate) fn expand(input: &DeriveInput, report: &mut Report) -> TokenStream {
     let ident = &input.ident;
     let mut arguments = Arguments::in_attributes(&input.attrs, report);
     let transparent = arguments.flag("transparent").is_some();
+    let checked = arguments.flag("try_from");
     let mut facets = Facets::take(&mut arguments);
     let named = (!transparent).then(|| {
         let (name, mut element) = (take_type_name(input, &mut arguments), Element::take(ident.span(), &input.attrs, &mut arguments));
@@ -31,6 +32,9 @@ pub(crate) fn expand(input: &DeriveInput, report: &mut Report) -> TokenStream {
         quote!(|| &const { __odata::DefinitionDescriptor { element: #element, name: #name, ty: || <Self as __odata::PropertyType>::TYPE } })
     });
     arguments.finish(if transparent { "a transparent type" } else { "a type definition" });
+    if let Some(word) = told_to_serde(&input.attrs, &["try_from"]).filter(|_| checked.is_none() && report.is_clean()) {
+        report.add(word, "serde checks this type's values, so have the service do so too: add `#[odata(try_from)]`");
+    }
     let Some((member, ty)) = only_field(input).filter(|_| input.generics.params.is_empty()) else {
         report.add(
             ident,
@@ -56,6 +60,10 @@ pub(crate) fn expand(input: &DeriveInput, report: &mut Report) -> TokenStream {
     }
     let (codec, descriptor) = (quote_spanned!(ty.span()=> __odata::codec::<#ty>()), optional(named));
     let checks = on_type(quote!(__CODEC.ty), &facets.checks);
+    let wrap = match checked {
+        Some(word) => quote_spanned!(word.span()=> __odata::try_from::<#ty, Self>(inner)),
+        None => quote!(::core::result::Result::Ok(Self { #member: inner })),
+    };
     scoped(quote! {
         const __CODEC: __odata::Codec<#ty> = #codec;
         const _: () = #checks;
@@ -68,7 +76,7 @@ pub(crate) fn expand(input: &DeriveInput, report: &mut Report) -> TokenStream {
             }
 
             fn from_value(value: __odata::Value<'_>) -> ::core::result::Result<Self, __odata::ValueError> {
-                (__CODEC.from_value)(value).map(|inner| Self { #member: inner })
+                (__CODEC.from_value)(value).and_then(|inner| #wrap)
             }
         }
     })

@@ -41,8 +41,7 @@ pub fn entity_type(input: TokenStream) -> TokenStream {
 
 /// Makes a struct a complex type, or an enum over such structs their polymorphic type.
 ///
-/// It takes the attributes of [`EntityType`], less those that need a key: `key`, `alternate_key`, `index`, `etag`,
-/// `contained`, `media`, `slug`, `partner`, and relationships that have no foreign key.
+/// [`macro@EntityType`] lists its options.
 #[proc_macro_derive(ComplexType, attributes(odata))]
 pub fn complex_type(input: TokenStream) -> TokenStream {
     structured(input, false)
@@ -50,9 +49,7 @@ pub fn complex_type(input: TokenStream) -> TokenStream {
 
 /// Makes an enum without fields an enumeration type, or an integer newtype a flags type.
 ///
-/// The values are the discriminants, and `#[repr(u8)]` and its kin choose the underlying type. A flags type lists its
-/// members: `#[odata(flags(Read = 1, Write = 2))] struct Access(u8);`. The type takes `rename`, `rename_all`, `namespace`,
-/// `description` and `annotate`; a member takes `rename`, `description` and `annotate`.
+/// [`macro@EntityType`] lists its options.
 #[proc_macro_derive(EnumType, attributes(odata))]
 pub fn enum_type(input: TokenStream) -> TokenStream {
     let input = parse_macro_input!(input as DeriveInput);
@@ -61,8 +58,7 @@ pub fn enum_type(input: TokenStream) -> TokenStream {
 
 /// Makes a newtype a type definition: a primitive type with a name and facets of its own.
 ///
-/// It takes `rename`, `namespace`, and the facets and terms of a field of an [`EntityType`]. With `transparent` it is
-/// published as the type inside it, which can then be any property type.
+/// [`macro@EntityType`] lists its options.
 #[proc_macro_derive(TypeDefinition, attributes(odata))]
 pub fn type_definition(input: TokenStream) -> TokenStream {
     let input = parse_macro_input!(input as DeriveInput);
@@ -71,11 +67,7 @@ pub fn type_definition(input: TokenStream) -> TokenStream {
 
 /// Publishes an entity type as an entity set: `#[entity_set]`, or `#[entity_set("Name", read_only)]`. It can be repeated.
 ///
-/// The default name is the plural of the type's. These switches are enforced, and published as Capabilities:
-/// `read_only`, `no_insert`, `no_update`, `no_delete`, `no_filter`, `no_sort`, `no_expand`, `no_count`, `no_search`,
-/// `no_top` and `no_skip`. They restrict clients, and not your operations. `etag` gives each entity an ETag made from its
-/// content, which writes must then send. `track_changes` gives clients delta links. It also takes `table`, `description`
-/// and `annotate`.
+/// [`macro@EntityType`] lists its options.
 #[proc_macro_attribute]
 pub fn entity_set(arguments: TokenStream, item: TokenStream) -> TokenStream {
     Report::run(|report| set::expand(arguments.into(), item.into(), false, report))
@@ -83,7 +75,7 @@ pub fn entity_set(arguments: TokenStream, item: TokenStream) -> TokenStream {
 
 /// Publishes one entity under a name of its own: `#[singleton("Me")]`. The builder's `seed_set` gives the entity.
 ///
-/// It takes `read_only`, `no_expand`, `etag`, `track_changes`, `table`, `description` and `annotate`.
+/// [`macro@EntityType`] lists its options.
 #[proc_macro_attribute]
 pub fn singleton(arguments: TokenStream, item: TokenStream) -> TokenStream {
     Report::run(|report| set::expand(arguments.into(), item.into(), true, report))
@@ -117,11 +109,22 @@ pub fn hook(arguments: TokenStream, item: TokenStream) -> TokenStream {
 /// Runs an `async fn main` on actix-web's runtime, for a program that does not depend on actix-web itself.
 #[proc_macro_attribute]
 pub fn main(arguments: TokenStream, item: TokenStream) -> TokenStream {
+    blocking("main", arguments, item)
+}
+
+/// Makes an `async fn` a test, which runs on actix-web's runtime.
+#[proc_macro_attribute]
+pub fn test(arguments: TokenStream, item: TokenStream) -> TokenStream {
+    let function = proc_macro2::TokenStream::from(blocking("test", arguments, item));
+    quote!(#[::core::prelude::v1::test] #function).into()
+}
+
+fn blocking(name: &str, arguments: TokenStream, item: TokenStream) -> TokenStream {
     parse_macro_input!(arguments as syn::parse::Nothing);
     let mut function = parse_macro_input!(item as ItemFn);
     Report::run(|report| {
         if function.sig.asyncness.take().is_none() {
-            report.add(function.sig.fn_token, "#[odata_runtime::main] is for an `async fn`");
+            report.add(function.sig.fn_token, format!("#[odata_runtime::{name}] is for an `async fn`"));
         }
         let body = &function.block;
         function.block = syn::parse_quote!({ ::odata_runtime::__private::block_on(async move #body) });

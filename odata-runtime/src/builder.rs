@@ -156,13 +156,13 @@ impl ServiceBuilder {
     /// Keeps the set of the collection's type in the application's own storage.
     #[track_caller]
     pub fn collection<C: Collection>(self, collection: C) -> Self {
-        self.add_custom::<C::Entity>(None, Written(collection))
+        self.add_custom::<C::Entity>(None, Written(collection, 0.into()))
     }
 
     /// Like [`Self::collection`], for a singleton or for one of the several sets of a type.
     #[track_caller]
     pub fn collection_set<C: Collection>(self, name: impl Into<String>, collection: C) -> Self {
-        self.add_custom::<C::Entity>(Some(name.into()), Written(collection))
+        self.add_custom::<C::Entity>(Some(name.into()), Written(collection, 0.into()))
     }
 
     #[track_caller]

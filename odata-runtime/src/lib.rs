@@ -66,12 +66,13 @@ pub use geo_types;
 pub use limits::Limits;
 pub use odata_macros::{
     ComplexType, EntityType, EnumType, TypeDefinition, action, entity_set, function, hook, main, operations, singleton,
+    test,
 };
 pub use protocol::{Request, Response};
 pub use registry::{ComplexType, EdmType, EntityType, PropertyType};
 pub use service::Service;
 pub use value::{Spatial, Stream, Structured, Value, ValueError};
-pub use {chrono, rust_decimal, uuid};
+pub use {chrono, rust_decimal, serde_json, uuid};
 
 /// What a model's source needs: the macros, the types of operations, and the commonest property types.
 pub mod prelude {
@@ -80,8 +81,8 @@ pub mod prelude {
     pub use uuid::Uuid;
 
     pub use crate::{
-        Caller, ComplexType, Context, Entities, EntityType, EnumType, ODataError, Previous, Rule, Service, State,
-        Stream, TypeDefinition,
+        Caller, ComplexType, Context, Entities, EntityType, EnumType, ODataError, Previous, Request, Rule, Service,
+        State, Stream, TypeDefinition,
     };
     pub use crate::{action, entity_set, function, hook, operations, service, singleton};
 }

@@ -1,13 +1,13 @@
 //! A field and its attributes.
 
-use proc_macro2::{TokenStream, TokenTree};
+use proc_macro2::TokenStream;
 use syn::ext::IdentExt;
-use syn::{Attribute, Expr, Ident, LitStr, Path, Type};
+use syn::{Expr, Ident, LitStr, Path, Type};
 
 use super::Structure;
 use super::navigation::Navigation;
 use crate::annotation::{check_term, take_accepts, take_for_value};
-use crate::arguments::Arguments;
+use crate::arguments::{Arguments, told_to_serde};
 use crate::element::Element;
 use crate::facets::Facets;
 use crate::names::Case;
@@ -65,17 +65,6 @@ impl Field<'_> {
     }
 }
 
-/// The word by which serde is told not to write the field.
-fn skipped_by_serde(attributes: &[Attribute]) -> Option<TokenTree> {
-    let lists = attributes
-        .iter()
-        .filter(|attribute| attribute.path().is_ident("serde"))
-        .filter_map(|attribute| attribute.meta.require_list().ok());
-    lists
-        .flat_map(|list| list.tokens.clone())
-        .find(|token| matches!(token, TokenTree::Ident(word) if word == "skip" || word == "skip_serializing"))
-}
-
 fn take_role(arguments: &mut Arguments<'_>) -> Role {
     let simple = [
         ("hidden", Role::Hidden),
@@ -120,7 +109,7 @@ impl<'a> Structure<'a> {
             .map(|stem| LitStr::new(&case.apply(stem), ident.span()));
         self.navigations.extend(Navigation::on_field(ident, stem, &mut arguments));
         arguments.finish("a field");
-        if let Some(word) = skipped_by_serde(&field.attrs)
+        if let Some(word) = told_to_serde(&field.attrs, &["skip", "skip_serializing"])
             .filter(|_| report.is_clean() && !given.iter().any(|given| ROLES.iter().any(|role| given == role)))
         {
             report.add(word, "serde skips this field, so say what it is here: `#[odata(hidden)]`, `#[odata(skip)]` or `#[odata(visible)]`");

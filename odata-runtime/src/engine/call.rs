@@ -203,7 +203,7 @@ pub(super) enum Outcome {
 /// A type that an operation can return.
 #[diagnostic::on_unimplemented(
     message = "an operation cannot return `{Self}`",
-    label = "not a result type",
+    label = "not a result type, or its error lacks `impl From<…> for ODataError`",
     note = "return a type that a property can have, an entity, a `Vec` or `Entities` of them, or nothing",
     note = "any of these can be in a `Result` whose error converts into `ODataError`"
 )]

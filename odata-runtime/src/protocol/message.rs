@@ -204,6 +204,15 @@ impl Response {
         String::from_utf8_lossy(self.body())
     }
 
+    /// The body as JSON: a [`serde_json::Value`], or a type of your own.
+    ///
+    /// # Errors
+    ///
+    /// When the body is not JSON of this form.
+    pub fn json<T: serde::de::DeserializeOwned>(&self) -> Result<T, serde_json::Error> {
+        serde_json::from_slice(self.body())
+    }
+
     /// The body of a response that is a media stream.
     pub fn stream(&self) -> Option<&Stream> {
         if let Body::Stream(stream) = &self.body { Some(stream) } else { None }

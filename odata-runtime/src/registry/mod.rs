@@ -10,6 +10,7 @@ mod edm_type;
 mod geo;
 mod property_type;
 mod scope;
+mod standard;
 mod support;
 mod untyped;
 mod with;
@@ -21,7 +22,7 @@ pub use edm_type::{EdmType, Facets, Facts, enum_type, hierarchy_type, holds_numb
 pub use property_type::*;
 pub(crate) use scope::Scope;
 pub use support::*;
-pub use with::{With, Wraps, with};
+pub use with::{With, Wraps, try_from, with};
 
 /// One entry of the catalogue.
 #[allow(clippy::large_enum_variant, reason = "entries are constants, which are never moved and cannot be boxed")]

@@ -50,6 +50,15 @@ impl<F, T, W, E> With<F, T, W, E> {
     }
 }
 
+/// `#[odata(try_from)]`.
+///
+/// # Errors
+///
+/// With the type's own reason.
+pub fn try_from<W, T: TryFrom<W, Error: Display>>(inner: W) -> Result<T, ValueError> {
+    T::try_from(inner).map_err(ValueError::new)
+}
+
 type Write<'a, T> = &'a dyn Fn(&T) -> Value<'static>;
 type Read<'a, T> = &'a dyn Fn(Value<'_>) -> Result<T, ValueError>;
 

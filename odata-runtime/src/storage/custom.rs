@@ -1,6 +1,7 @@
 //! The user's lists and collections, without their types.
 
 use std::future::ready;
+use std::sync::atomic::{AtomicI64, Ordering};
 
 use crate::error::{ODataError, Result};
 use crate::registry::{EntityType, PropertyType};
@@ -31,8 +32,13 @@ pub(crate) trait Custom: Send + Sync {
         Box::pin(ready(Ok(None)))
     }
 
+    /// The highest integer key that this process has written or deleted.
+    fn highest(&self) -> i64 {
+        0
+    }
+
     /// Inserts, updates or deletes, by which of the two there are.
-    fn write(&self, _old: Option<Row>, _new: Option<Row>) -> Pending<'_, ()> {
+    fn write(&self, _: &Key, _old: Option<Row>, _new: Option<Row>) -> Pending<'_, ()> {
         Box::pin(ready(Err(ODataError::internal("a list cannot be written"))))
     }
 }
@@ -55,7 +61,7 @@ where
     }
 }
 
-pub(crate) struct Written<C>(pub(crate) C);
+pub(crate) struct Written<C>(pub(crate) C, pub(crate) AtomicI64);
 
 impl<C: Collection> Custom for Written<C> {
     fn list(&self) -> Pending<'_, Vec<Row>> {
@@ -92,7 +98,14 @@ impl<C: Collection> Custom for Written<C> {
         Box::pin(self.0.next_number())
     }
 
-    fn write(&self, old: Option<Row>, new: Option<Row>) -> Pending<'_, ()> {
+    fn highest(&self) -> i64 {
+        self.1.load(Ordering::Relaxed)
+    }
+
+    fn write(&self, key: &Key, old: Option<Row>, new: Option<Row>) -> Pending<'_, ()> {
+        if let Key::Integer(number) = key {
+            self.1.fetch_max(*number, Ordering::Relaxed);
+        }
         let typed = |row: Option<Row>| {
             row.map(|row| C::Entity::from_value(Value::row(row))).transpose().map_err(ODataError::internal)
         };

@@ -198,10 +198,16 @@ impl Transaction {
         {
             return Ok(found);
         }
-        if let (Some(custom), Lookup::Key, [key]) = (self.untouched(set), lookup, values)
-            && let Some(found) = custom.get(key).instrument(span("get", &self.storage.model[set].name)).await?
+        if let (Some(custom), Lookup::Key, [key], false) = (self.custom(set), lookup, values, self.access.is_snapshot())
         {
-            return Ok(vec![Vec::from_iter(found)]);
+            let deferred = lock(&self.progress).deferred.clone().filter(|own| own.set == set && own.key == *key);
+            let found = match deferred {
+                Some(deferred) => Some(deferred.new),
+                None => custom.get(key).instrument(span("get", &self.storage.model[set].name)).await?,
+            };
+            if let Some(found) = found {
+                return Ok(vec![Vec::from_iter(found)]);
+            }
         }
         Ok(Box::pin(self.stored_table(set)).await?.find_all(lookup, values))
     }
@@ -232,7 +238,10 @@ impl Transaction {
             (Some(work), _) => work.next_number(set, field).await,
             (_, Some(custom)) => match custom.next_number().await? {
                 Some(number) => Ok(number),
-                None => Rows::clone(&*self.table(set).await?).next_number(field),
+                None => {
+                    let next = Rows::clone(&*self.table(set).await?).next_number(field)?;
+                    Ok(next.max(custom.highest().saturating_add(1)))
+                }
             },
             _ => self.change_memory(|memory| memory.rows_mut(&self.storage.model, set)?.next_number(field)),
         }
@@ -382,10 +391,10 @@ impl Transaction {
             work.commit().await?;
         }
         let deferred = lock(&self.progress).deferred.take();
-        if let Some((custom, Deferred { set, old, new, .. })) =
+        if let Some((custom, Deferred { set, key, old, new })) =
             deferred.and_then(|deferred| Some((self.custom(deferred.set)?, deferred)))
         {
-            custom.write(old, new).instrument(span("write", &self.storage.model[set].name)).await?;
+            custom.write(&key, old, new).instrument(span("write", &self.storage.model[set].name)).await?;
         }
         let mut progress = lock(&self.progress);
         if progress.turn.is_some()

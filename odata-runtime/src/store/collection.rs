@@ -34,7 +34,8 @@ pub trait Collection: Send + Sync + 'static {
     fn delete(&self, old: Self::Entity) -> impl Future<Output = Result<(), ODataError>> + Send;
 
     /// The first `limit` entities in the order of their keys, after a key if one is given. Strings are ordered as Rust
-    /// orders them. It serves requests that neither filter nor sort; with `None`, the default, [`Self::list`] does.
+    /// orders them. It serves requests that neither filter nor sort; `None`, the default, leaves them to [`Self::list`].
+    /// Past the last entity a page is `Some` and empty.
     fn page(
         &self,
         after: Option<<Self::Entity as EntityType>::Key>,
@@ -49,7 +50,8 @@ pub trait Collection: Send + Sync + 'static {
         ready(Ok(None))
     }
 
-    /// The number for the `computed` key of a new entity. With `None`, the default, it follows the highest in the list.
+    /// The number for the `computed` key of a new entity. With `None`, the default, it follows the highest in the list and
+    /// the highest that this process has written, so after a restart the key of a deleted entity can come again.
     fn next_number(&self) -> impl Future<Output = Result<Option<i64>, ODataError>> + Send {
         ready(Ok(None))
     }

@@ -3,6 +3,7 @@
 mod annotations;
 mod build_errors;
 mod evolution;
+mod existing;
 mod metadata;
 mod metadata_service;
 mod openapi;

@@ -68,3 +68,13 @@ fn concurrent_actions_lose_no_update() {
     assert_eq!(statuses, [204; 20]);
     assert_eq!(s.value("Accounts(1)/Balance"), 30);
 }
+
+#[test]
+fn an_update_by_key_needs_no_list_and_a_deleted_key_does_not_come_again() {
+    let (s, ledger) = bank();
+    s.send(Request::patch("Accounts(1)").header("If-Match", "*").json(json!({"Balance": 6}))).is(200);
+    assert!(!ledger.calls().contains(&"list".to_owned()));
+    s.post("Accounts", json!({"Balance": 5, "BranchId": 3})).is(201);
+    s.delete("Accounts(4)").is(204);
+    assert_eq!(s.post("Accounts", json!({"Balance": 5, "BranchId": 3})).is(201).json()["Id"], 5);
+}
