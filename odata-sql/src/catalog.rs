@@ -31,6 +31,8 @@ pub(crate) struct Native {
     /// Whether its collation can call different strings equal.
     pub(crate) collated: bool,
     pub(crate) sequence: Option<String>,
+    /// Those of a PostgreSQL enumeration.
+    pub(crate) labels: Vec<String>,
 }
 
 /// How a column's values differ from those in a column that we create.
@@ -44,6 +46,28 @@ pub(crate) enum Form {
     Names,
     /// They are arrays, in place of JSON.
     Array,
+}
+
+/// A name without its case and punctuation, so that `InProgress` is `in-progress`.
+fn bare(name: &str) -> String {
+    name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+impl Native {
+    /// The text that stands for each member of an enumeration, with its number.
+    pub(crate) fn names<'a>(&'a self, column: &'a Column) -> impl Iterator<Item = (&'a str, i64)> {
+        column.members().iter().map(|(name, number)| {
+            let exact = self.labels.iter().find(|label| label == name);
+            let label = exact.or_else(|| self.labels.iter().find(|label| bare(label) == bare(name)));
+            (label.map_or(*name, String::as_str), *number)
+        })
+    }
+
+    /// A label that no member stands for, if the column is read as an enumeration.
+    pub(crate) fn stray_label(&self, column: &Column) -> Option<&str> {
+        let is_stray = |label: &&String| self.names(column).all(|(name, _)| name != *label);
+        self.labels.iter().filter(|_| !column.members().is_empty()).find(is_stray).map(String::as_str)
+    }
 }
 
 pub(crate) fn unfit(column: &Column, reason: &str) -> ODataError {
@@ -81,13 +105,12 @@ impl Catalog {
                 return Err(unfit(column, "the column keeps 15 digits"));
             }
             Value::Integer(number) if native.form == Form::Names => {
-                let name = column
-                    .members()
-                    .iter()
+                let name = native
+                    .names(column)
                     .find(|(_, known)| *known == number)
                     .ok_or_else(|| unfit(column, "it has no name"))?
                     .0;
-                (Value::String(name.into()), Type::String)
+                (Value::String(name.to_owned().into()), Type::String)
             }
             Value::Guid(id) if native.ty == "BLOB" => (Value::Binary(id.as_bytes().to_vec().into()), Type::Binary),
             value => (value, column.ty()),

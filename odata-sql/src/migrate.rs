@@ -14,12 +14,13 @@ use crate::transaction::Connection;
 const FORMAT: i64 = 1;
 
 const SQLITE_COLUMNS: &str = "SELECT name, upper(type), \"notnull\" OR pk > 0, dflt_value IS NOT NULL, hidden > 1, 0, NULL, NULL, \
-    (SELECT type = 'view' FROM pragma_table_list(?1)) FROM pragma_table_xinfo(?1)";
+    (SELECT type = 'view' FROM pragma_table_list(?1)), NULL FROM pragma_table_xinfo(?1)";
 const POSTGRES_COLUMNS: &str = "SELECT a.attname::text, CASE t.typtype WHEN 'e' THEN 'enum' ELSE format_type(b.oid, NULL) END, a.attnotnull, \
     a.atthasdef OR a.attidentity <> '', a.attgenerated <> '', coalesce(c.collname NOT IN ('default', 'C'), false), \
     CASE WHEN b.typname = 'int2' OR b.typname = 'int4' OR b.typname = 'int8' THEN 0 WHEN a.atttypmod < 4 THEN NULL \
     WHEN b.typname = 'numeric' THEN (a.atttypmod - 4) & 2047 WHEN b.typname IN ('varchar', 'bpchar') THEN a.atttypmod - 4 END, \
-    pg_get_serial_sequence($1::text, a.attname), r.relkind IN ('v', 'm') \
+    pg_get_serial_sequence($1::text, a.attname), r.relkind IN ('v', 'm'), \
+    (SELECT json_agg(enumlabel)::text FROM pg_enum WHERE enumtypid = b.oid) \
     FROM pg_attribute a JOIN pg_class r ON r.oid = a.attrelid JOIN pg_type t ON t.oid = a.atttypid \
     JOIN pg_type b ON b.oid = coalesce(nullif(t.typbasetype, 0), t.oid) LEFT JOIN pg_collation c ON c.oid = a.attcollation \
     WHERE a.attrelid = to_regclass($1::text) AND a.attnum > 0 AND NOT a.attisdropped";
@@ -147,7 +148,9 @@ fn check(dialect: Dialect, table: &Table, found: &Found, problems: &mut Vec<Stri
             {
                 Some("is a computed key, so it must be an identity or own a sequence".to_owned())
             }
-            _ => None,
+            (Some(native), _) => {
+                native.stray_label(column).map(|label| format!("can be '{label}', for which the enum has no variant"))
+            }
         };
         problems.extend(problem.map(|problem| format!("the column {name}.{} {problem}", column.name())));
         Native { form: form.unwrap_or(Form::Own), ..native.cloned().unwrap_or_default() }
@@ -157,7 +160,8 @@ fn check(dialect: Dialect, table: &Table, found: &Found, problems: &mut Vec<Stri
 
 impl Migration<'_> {
     async fn ask(&self, text: &str, table: Option<&str>, types: &[Type]) -> Result<Vec<Row>> {
-        let name = table.map(|name| if self.dialect == Dialect::Postgres { quoted(name) } else { name.to_owned() });
+        let name = table
+            .map(|name| if self.dialect == Dialect::Postgres { self.dialect.table(name) } else { name.to_owned() });
         let parameters = Vec::from_iter(name.map(|name| Value::String(name.into())));
         self.connection
             .run(Statement { text: text.to_owned(), parameters, types: types.to_vec(), ..Statement::default() })
@@ -173,10 +177,15 @@ impl Migration<'_> {
         use Type::{Boolean, Int32, String};
         let (query, mut found) = (self.dialect.pick(SQLITE_COLUMNS, POSTGRES_COLUMNS), Found::default());
         for row in self
-            .ask(query, Some(table), &[String, String, Boolean, Boolean, Boolean, Boolean, Int32, String, Boolean])
+            .ask(
+                query,
+                Some(table),
+                &[String, String, Boolean, Boolean, Boolean, Boolean, Int32, String, Boolean, String],
+            )
             .await?
         {
-            let [name, ty, required, has_default, computed, collated, most, sequence, view] = row.as_slice() else {
+            let [name, ty, required, has_default, computed, collated, most, sequence, view, labels] = row.as_slice()
+            else {
                 continue;
             };
             let native = Native {
@@ -188,6 +197,7 @@ impl Migration<'_> {
                 computed: flag(computed),
                 collated: flag(collated),
                 sequence: text(sequence),
+                labels: text(labels).and_then(|labels| serde_json::from_str(&labels).ok()).unwrap_or_default(),
             };
             found.columns.push((text(name).unwrap_or_default(), native));
             found.view = flag(view);
@@ -226,7 +236,7 @@ impl Migration<'_> {
             tables.extend((!found.columns.is_empty() && !found.view).then(|| table.name()));
         }
         if self.dialect == Dialect::Postgres {
-            let names: Vec<_> = tables.into_iter().map(quoted).collect();
+            let names: Vec<_> = tables.into_iter().map(|name| self.dialect.table(name)).collect();
             return if names.is_empty() {
                 Ok(())
             } else {
@@ -262,14 +272,18 @@ impl Migration<'_> {
     fn references(&self, key: &ForeignKey) -> String {
         let target = self.schema.tables().get(key.target());
         target.map_or_else(String::new, |target| {
-            format!("REFERENCES {} ({}) DEFERRABLE INITIALLY DEFERRED", quoted(target.name()), names(target.key()))
+            format!(
+                "REFERENCES {} ({}) DEFERRABLE INITIALLY DEFERRED",
+                self.dialect.table(target.name()),
+                names(target.key())
+            )
         })
     }
 
     /// Creates a table, or adds to it the columns that can be null, and then its indexes.
     async fn complete(&mut self, table: &Table) -> Result<()> {
         let (name, found, postgres) =
-            (quoted(table.name()), self.describe(table.name()).await?, self.dialect == Dialect::Postgres);
+            (self.dialect.table(table.name()), self.describe(table.name()).await?, self.dialect == Dialect::Postgres);
         let all = || table.columns().iter().map(|column| column.name()).chain([table.name()]);
         if let Some(long) = all().find(|name| postgres && name.len() > 63) {
             return Err(ODataError::conflict(format!(
@@ -302,7 +316,7 @@ impl Migration<'_> {
             for column in
                 table.key().iter().filter(|column| postgres && column.is_generated() && column.ty() == Type::Decimal)
             {
-                let sequence = quoted(&format!("{}_{}_seq", table.name(), column.name()));
+                let sequence = self.dialect.table(&format!("{}_{}_seq", table.name(), column.name()));
                 self.execute(format!("CREATE SEQUENCE {sequence} OWNED BY {name}.{}", quoted(column.name()))).await?;
             }
         } else if found.view || table.columns().iter().any(|column| is_new(column) && !column.is_nullable()) {
@@ -362,7 +376,8 @@ impl Migration<'_> {
             let columns = index.columns().iter().map(part).collect::<Vec<_>>().join(", ");
             let unique = if index.is_unique() { "UNIQUE " } else { "" };
             let name = self.dialect.pick(quoted(&format!("{unique}{} by {wanted}", table.name())), String::new());
-            self.execute(format!("CREATE {unique}INDEX {name} ON {} ({columns})", quoted(table.name()))).await?;
+            self.execute(format!("CREATE {unique}INDEX {name} ON {} ({columns})", self.dialect.table(table.name())))
+                .await?;
         }
         Ok(())
     }

@@ -52,7 +52,11 @@ impl Scratch {
     /// Runs SQL as another program would.
     pub fn execute(&self, sql: &str) {
         if !self.is_postgres() {
-            return rusqlite::Connection::open(self.folder.path().join("test.db")).unwrap().execute_batch(sql).unwrap();
+            let connection = rusqlite::Connection::open(self.folder.path().join("test.db")).unwrap();
+            // SQLite's own shell has this collation.
+            let number = |text: &str| text.parse::<rust_decimal::Decimal>().ok();
+            connection.create_collation("decimal", move |one, other| number(one).cmp(&number(other))).unwrap();
+            return connection.execute_batch(sql).unwrap();
         }
         runtime().block_on(async {
             let (client, connection) = tokio_postgres::connect(&self.url, NoTls).await.unwrap();

@@ -225,6 +225,8 @@ impl Structure<'_> {
         let is_foreign_key = self.navigations.iter().any(|navigation| navigation.foreign_key.contains(field.ident));
         let (constant, alternate_key, default) =
             (field.constant(), optional(field.alternate_key.as_ref()), optional(field.default_value(is_foreign_key)));
+        let blank =
+            field.default.is_none() && field.has("etag").is_none() && field.default_value(is_foreign_key).is_some();
         quote!(__odata::FieldDescriptor {
             column: #column,
             facets: #facets,
@@ -232,6 +234,7 @@ impl Structure<'_> {
             #(#flags: true,)*
             alternate_key: #alternate_key,
             default: #default,
+            blank: #blank,
             ..__odata::FieldDescriptor::new(#element, #name, Self::#constant.ty)
         })
     }

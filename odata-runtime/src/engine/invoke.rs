@@ -11,7 +11,7 @@ use crate::error::{Code, ODataError, Result};
 use crate::model::{Operation, OperationId};
 use crate::plan::{Invocation, Ty};
 use crate::registry::{ArgumentKind, HookDescriptor};
-use crate::value::{Key, Value};
+use crate::value::{Instance, Key, Value};
 use crate::wording::suggestion;
 
 impl Session {
@@ -151,6 +151,28 @@ impl Session {
         self.parameters(operation, &given, faults).await
     }
 
+    /// An action's own SQL may have changed its row. What the action has left alone in `self` keeps that change.
+    async fn with_own_sql(&self, before: &Spot, changed: Value<'static>) -> Result<Value<'static>> {
+        if self.store().mapped(before.place.set).is_none() {
+            return Ok(changed);
+        }
+        let (model, stored) = (self.model(), self.load(&before.place).await?.value);
+        let (Some(before), Some(stored), Some(own)) = (before.value.instance(), stored.instance(), changed.instance())
+        else {
+            return Ok(changed);
+        };
+        let is_alike = |other: &dyn Instance| other.rust_type() == before.rust_type();
+        let Some(ty) = model.type_of(before).filter(|_| is_alike(stored) && is_alike(own)) else { return Ok(changed) };
+        let mut merged = own.duplicate();
+        for field in 0..model[ty].properties.len() {
+            let [before, own, now] = [before, own, stored].map(|instance| model.content([instance.get(field)]));
+            if own == before && now != before {
+                merged.set(field, stored.get(field)).map_err(ODataError::internal)?;
+            }
+        }
+        Ok(Value::row(merged.into()))
+    }
+
     /// Runs an action and saves what it has done to `self`. Also says which entities it has inserted.
     async fn perform(
         &self,
@@ -172,6 +194,7 @@ impl Session {
         let (mut held, call) = self.run(operation, binding, parameters).await?;
         drop(hold);
         let Some(changed) = call.changed() else { return Ok((held, call.context.inserted())) };
+        let changed = self.with_own_sql(&spot, changed).await?;
         let key = |value: &Value<'_>| {
             value
                 .instance()

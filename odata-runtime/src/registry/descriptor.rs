@@ -81,6 +81,8 @@ pub struct FieldDescriptor {
     /// Fields with the same group form one alternate key.
     pub alternate_key: Option<&'static str>,
     pub default: Option<DefaultValue>,
+    /// Whether `default` is only that of its type, for a field that no client gives.
+    pub blank: bool,
 }
 
 impl FieldDescriptor {
@@ -102,6 +104,7 @@ impl FieldDescriptor {
             slug: false,
             alternate_key: None,
             default: None,
+            blank: false,
         }
     }
 }

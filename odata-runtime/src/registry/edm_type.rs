@@ -16,6 +16,8 @@ pub struct EdmType {
     pub(crate) nested: bool,
     /// An instant that keeps no offset of its own.
     pub(crate) utc: bool,
+    /// An untyped value that is only ever JSON, and so is stored as it is.
+    pub(crate) plain_json: bool,
     pub(crate) facets: Facets,
     pub(crate) definition: Option<fn() -> &'static DefinitionDescriptor>,
 }
@@ -46,6 +48,7 @@ impl EdmType {
             optional_collection: false,
             nested: false,
             utc: false,
+            plain_json: false,
             facets: Facets::NONE,
             definition: None,
         }

@@ -23,7 +23,7 @@ impl PropertyType for Value<'static> {
 
 #[diagnostic::do_not_recommend]
 impl PropertyType for Json {
-    const TYPE: EdmType = UNTYPED;
+    const TYPE: EdmType = EdmType { plain_json: true, ..UNTYPED };
 
     fn to_value(&self) -> Value<'_> {
         match self {

@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use super::layout::stored_name;
 use crate::json::Json;
-use crate::model::{Kind, Model, StructId, TypeRef};
+use crate::model::{Kind, Model, Property, StructId, TypeRef};
 use crate::registry::FieldValues;
 use crate::value::spatial::Form;
 use crate::value::text::{self, Text, untyped_number};
@@ -28,9 +28,50 @@ fn tagged(ty: &str, value: Json) -> Json {
     Json::object([("@type", Json::string(ty)), ("@value", value)])
 }
 
+/// A `serde_json::Value` as other programs expect it, with no tags.
+fn plain_json(value: &Value<'_>) -> Json {
+    match value {
+        Value::Boolean(truth) => Json::Bool(*truth),
+        Value::Integer(_) | Value::Decimal(_) => Json::Number(Text(value).to_string()),
+        // A store may write out an exponent, and keeps the point that tells this from an integer.
+        Value::Double(number) if number.fract() == 0.0 => Json::Number(format!("{number:.1}")),
+        Value::Double(number) => Json::Number(number.to_string()),
+        Value::String(text) => Json::string(&**text),
+        Value::Collection(members) => Json::Array(members.iter().map(plain_json).collect()),
+        Value::Structured(object) => {
+            Json::object(object.instance().all_named().iter().map(|(name, value)| (*name, plain_json(value))))
+        }
+        _ => Json::Null,
+    }
+}
+
+/// Numbers are read as serde_json reads them.
+fn plain_value(json: &Json) -> Value<'static> {
+    match json {
+        Json::Null => Value::Null,
+        Json::Bool(truth) => Value::Boolean(*truth),
+        Json::Number(digits) => {
+            let whole = digits
+                .parse()
+                .map(Value::Integer)
+                .or_else(|_| digits.parse::<u64>().map(|own| Value::Decimal(own.into())));
+            whole.unwrap_or_else(|_| digits.parse().map_or(Value::Null, Value::Double))
+        }
+        Json::String(text) => Value::String(text.clone().into()),
+        Json::Array(members) => Value::Collection(members.iter().map(plain_value).collect()),
+        Json::Object(members) => {
+            Record::object(members.iter().map(|(name, json)| (name.as_str().into(), plain_value(json))).collect())
+        }
+    }
+}
+
 impl<'a> Encoder<'a> {
     pub(super) fn new(model: &'a Model, own: Option<BTreeSet<Uuid>>) -> Self {
         Self { model, own, kept: Vec::new(), fresh: Vec::new() }
+    }
+
+    pub(super) fn property(&mut self, property: &Property, value: &Value<'_>) -> Json {
+        if property.descriptor.ty.plain_json { plain_json(value) } else { self.json(value, property.ty.kind) }
     }
 
     pub(super) fn json(&mut self, value: &Value<'_>, kind: Kind) -> Json {
@@ -71,7 +112,7 @@ impl<'a> Encoder<'a> {
         let mut members =
             Vec::from_iter((kind != Kind::Struct(ty)).then(|| ("@type", Json::string(stored_name(model, ty)))));
         for property in &model[ty].properties {
-            members.push((property.descriptor.column, self.json(&instance.get(property.field), property.ty.kind)));
+            members.push((property.descriptor.column, self.property(property, &instance.get(property.field))));
         }
         members.extend(model[ty].open.then(|| ("@dynamic", self.named(instance))));
         Json::object(members)
@@ -126,6 +167,10 @@ impl Decoder<'_> {
         }
     }
 
+    pub(super) fn property(self, property: &Property, json: &Json) -> Decoded {
+        if property.descriptor.ty.plain_json { Ok(plain_value(json)) } else { self.value(json, property.ty.kind) }
+    }
+
     pub(super) fn value(self, json: &Json, kind: Kind) -> Decoded {
         match (json, kind) {
             (Json::Null, _) => Ok(Value::Null),
@@ -162,7 +207,7 @@ impl Decoder<'_> {
             (None, name) => return Err(ValueError::new(format!("the model has no type {}", name.unwrap_or_default()))),
         };
         let fields = model[ty].properties.iter().map(|property| match json.get(property.descriptor.column) {
-            Some(json) => self.value(json, property.ty.kind),
+            Some(json) => self.property(property, json),
             None => Ok(property.default_value().unwrap_or_default()),
         });
         let dynamic = json.get("@dynamic").map(|dynamic| self.named(dynamic)).transpose()?;

@@ -93,7 +93,7 @@ impl Encoder<'_> {
                         put(row, *column, Value::Boolean(true));
                     }
                 }
-                (Slot::Document(column), value) => put(row, *column, as_text(&self.json(&value, property.ty.kind))),
+                (Slot::Document(column), value) => put(row, *column, as_text(&self.property(property, &value))),
             }
         }
         if let Some(column) = shape.dynamic {
@@ -194,7 +194,7 @@ impl Decoder<'_> {
             }
             Slot::Document(column) => match as_json(&take(row, *column))? {
                 Json::Null => Self::nothing(&property.ty),
-                json => self.value(&json, property.ty.kind)?,
+                json => self.property(property, &json)?,
             },
         })
     }

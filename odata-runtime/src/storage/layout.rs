@@ -108,7 +108,16 @@ impl Draft {
 
     fn plain(&self, name: &str, ty: Type, nullable: bool) -> Column {
         let (table, position) = (self.table.position, self.table.columns.len());
-        Column { table, position, name: name.to_owned(), ty, nullable, generated: false, members: Vec::new() }
+        Column {
+            table,
+            position,
+            name: name.to_owned(),
+            ty,
+            nullable,
+            generated: false,
+            members: Vec::new(),
+            placeholder: None,
+        }
     }
 
     pub(super) fn column(&mut self, name: &str, ty: Type, nullable: bool) -> usize {
@@ -177,7 +186,8 @@ impl Draft {
                 _ => Vec::new(),
             };
             let generated = property.is_generated() && scalar != Type::Guid;
-            let column = self.add(Column { generated, members, ..self.plain(name, scalar, nullable) });
+            let placeholder = property.descriptor.blank.then(|| property.default_value()).flatten();
+            let column = self.add(Column { generated, members, placeholder, ..self.plain(name, scalar, nullable) });
             let keeps_offset = ty.kind == Kind::Primitive(Primitive::DateTimeOffset) && !property.descriptor.ty.utc;
             return Slot::Scalar(
                 column,

@@ -76,6 +76,7 @@ pub struct Column {
     pub(crate) nullable: bool,
     pub(crate) generated: bool,
     pub(crate) members: Vec<(&'static str, i64)>,
+    pub(crate) placeholder: Option<Value<'static>>,
 }
 
 impl Column {
@@ -107,6 +108,12 @@ impl Column {
     /// Whether its values come from [`Transaction::next_number`](super::Transaction::next_number).
     pub fn is_generated(&self) -> bool {
         self.generated
+    }
+
+    /// What a new row has in a computed or hidden column that nothing has set. A store that has a default of its own for
+    /// the column uses that instead.
+    pub fn placeholder(&self) -> Option<&Value<'static>> {
+        self.placeholder.as_ref()
     }
 
     /// For an enumeration that is not flags, the name and the number of each member. A value is the number.

@@ -47,6 +47,8 @@ fn failure(error: tokio_postgres::Error) -> ODataError {
         (_, "40") | ("55P03", _) => {
             ODataError::conflict("The request has collided with another, and nothing of it is done; send it again")
         }
+        // A table has changed under a prepared statement, which is prepared anew for the next request.
+        ("0A000", _) if cause.routine() == Some("RevalidateCachedQuery") => ODataError::unavailable(cause.message()),
         (_, "08" | "53" | "57") => ODataError::unavailable(cause.message()),
         _ => ODataError::internal(cause.message()),
     }

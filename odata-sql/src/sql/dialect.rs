@@ -4,6 +4,7 @@ use odata_runtime::Value;
 use odata_runtime::chrono::{Datelike, NaiveTime, Timelike};
 use odata_runtime::store::{Column, Type};
 
+use super::quoted;
 use crate::catalog::{Form, Native};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,6 +16,14 @@ pub(crate) enum Dialect {
 impl Dialect {
     pub(crate) fn pick<T>(self, sqlite: T, postgres: T) -> T {
         if self == Self::Sqlite { sqlite } else { postgres }
+    }
+
+    /// In PostgreSQL, what comes before a dot is the schema.
+    pub(crate) fn table(self, name: &str) -> String {
+        match name.split_once('.').filter(|_| self == Self::Postgres) {
+            Some((schema, table)) => format!("{}.{}", quoted(schema), quoted(table)),
+            None => quoted(name),
+        }
     }
 
     /// In SQLite a name with `TEXT` in it keeps text as it is, and the rest of the name says that the text is in our form.

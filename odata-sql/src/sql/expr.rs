@@ -3,7 +3,7 @@
 use odata_runtime::Value;
 use odata_runtime::store::{Aggregate, Column, Comparison, Expr, Method, Node, Row, Rows, Source, Type};
 
-use super::{Dialect, Writer, push_quoted, quoted};
+use super::{Dialect, Writer, push_quoted};
 use crate::catalog::Form;
 
 /// Some forms repeat an operand, so nesting could make the text grow without bound.
@@ -54,9 +54,10 @@ impl Writer<'_> {
         Some(match (self.catalog.native(column)?.form, self.dialect, column.ty()) {
             (Form::Own, ..) => name,
             (Form::Names, ..) => {
-                let cases: String = column
-                    .members()
-                    .iter()
+                let cases: String = self
+                    .catalog
+                    .native(column)?
+                    .names(column)
                     .map(|(name, number)| format!(" WHEN '{}' THEN {number}", name.replace('\'', "''")))
                     .collect();
                 format!("CASE CAST({name} AS text){cases} END")
@@ -235,7 +236,7 @@ impl Writer<'_> {
     /// The `FROM` and `WHERE` of some rows.
     pub(super) fn rows(&mut self, rows: &Rows) -> Option<String> {
         let source = match rows.source() {
-            Source::Table(table) => format!("{} t{}", quoted(table.name()), rows.number()),
+            Source::Table(table) => format!("{} t{}", self.dialect.table(table.name()), rows.number()),
             Source::Members(array, _) if self.dialect == Dialect::Sqlite => {
                 format!("json_each({}) t{}", self.value(array)?, rows.number())
             }

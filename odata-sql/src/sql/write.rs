@@ -24,7 +24,15 @@ impl Writer<'_> {
     }
 
     pub(crate) fn insert(mut self, table: &Table, rows: impl Iterator<Item = Row>) -> Result<Statement> {
-        let written: Vec<_> = table.columns().iter().map(|column| self.is_written(column)).collect();
+        let rows: Vec<_> = rows.collect();
+        let takes_default = |column: &Column| {
+            let unset =
+                column.placeholder().filter(|_| self.catalog.native(column).is_some_and(|native| native.has_default));
+            let text = |value: &Value<'_>| self.dialect.text(value);
+            unset.is_some_and(|unset| rows.iter().all(|row| row.get(column.position()).map(text) == Some(text(unset))))
+        };
+        let written: Vec<_> =
+            table.columns().iter().map(|column| self.is_written(column) && !takes_default(column)).collect();
         let mut tuples = Vec::new();
         for row in rows {
             let cells = table.columns().iter().zip(row).zip(&written).filter(|(_, written)| **written);
@@ -36,13 +44,14 @@ impl Writer<'_> {
         let names: Vec<_> = table
             .columns()
             .iter()
-            .filter(|column| self.is_written(column))
-            .map(|column| quoted(column.name()))
+            .zip(&written)
+            .filter(|(_, written)| **written)
+            .map(|(column, _)| quoted(column.name()))
             .collect();
         let overriding = self.dialect.pick("", " OVERRIDING SYSTEM VALUE");
         let text = format!(
             "INSERT INTO {} ({}){overriding} VALUES {}",
-            quoted(table.name()),
+            self.dialect.table(table.name()),
             names.join(", "),
             tuples.join(", ")
         );
@@ -80,12 +89,14 @@ impl Writer<'_> {
         }
         let keyed =
             self.keyed(table.key(), &[key]).ok_or_else(|| ODataError::internal("a key cannot be written as SQL"))?;
-        let text = format!("UPDATE {} AS t0 SET {} WHERE {keyed}", quoted(table.name()), assignments.join(", "));
+        let text =
+            format!("UPDATE {} AS t0 SET {} WHERE {keyed}", self.dialect.table(table.name()), assignments.join(", "));
         Ok((!assignments.is_empty()).then(|| self.finish(text, Vec::new())))
     }
 
     pub(crate) fn delete(mut self, table: &Table, keys: &[Row]) -> Option<Statement> {
-        let text = format!("DELETE FROM {} AS t0 WHERE {}", quoted(table.name()), self.keyed(table.key(), keys)?);
+        let text =
+            format!("DELETE FROM {} AS t0 WHERE {}", self.dialect.table(table.name()), self.keyed(table.key(), keys)?);
         Some(self.finish(text, Vec::new()))
     }
 
@@ -104,7 +115,7 @@ impl Writer<'_> {
             let (value, step) = (self.collated(self.column(0, column)?, column.ty()), i32::from(used.is_none()));
             let next = format!(
                 "max(coalesce((SELECT CAST(max({value}) AS INTEGER) FROM {} t0), 0), 0) + {step}",
-                quoted(table.name())
+                self.dialect.table(table.name())
             );
             if self.catalog.counters {
                 let name = self.bind(Value::String(format!("{}.{}", table.name(), column.name()).into()));

@@ -20,6 +20,8 @@ macro_rules! on_both {
 
 mod agreement;
 mod processes;
+mod released;
 mod schema;
+mod shared_tables;
 mod statements;
 mod transactions;

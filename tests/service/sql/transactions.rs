@@ -17,6 +17,7 @@ struct Counter {
     #[odata(key)]
     id: i32,
     value: i32,
+    note: Option<String>,
 }
 
 struct Postgres(bool);
@@ -45,7 +46,8 @@ impl Counter {
 }
 
 fn client(scratch: &Scratch) -> Client {
-    let builder = service!("Sql", self).state(Postgres(scratch.is_postgres())).seed([Counter { id: 1, value: 0 }]);
+    let builder =
+        service!("Sql", self).state(Postgres(scratch.is_postgres())).seed([Counter { id: 1, value: 0, note: None }]);
     Client::as_built(builder.store(scratch.database().create_missing()))
 }
 
@@ -53,7 +55,7 @@ fn run(sql: &str, then: &str) -> Request {
     Request::post("Counters(1)/Sql.Run").json(json!({"Sql": sql, "Then": then}))
 }
 
-const INSERT: &str = "INSERT INTO counters VALUES (2, 5)";
+const INSERT: &str = "INSERT INTO counters VALUES (2, 5, NULL)";
 
 fn own_sql_is_inside_the_transaction(scratch: &Scratch) {
     let s = client(scratch);
@@ -63,6 +65,8 @@ fn own_sql_is_inside_the_transaction(scratch: &Scratch) {
     s.send(run(INSERT, "")).is(204);
     s.send(run(INSERT, "")).refused(409, "unique");
     assert_eq!(s.column("Counters", "Value"), json!([1, 5]));
+    s.send(run("UPDATE counters SET note = 'kept'", "")).is(204);
+    assert_eq!(s.read("Counters(1)"), json!({"Id": 1, "Value": 2, "Note": "kept"}));
 }
 
 fn a_cancelled_request_leaves_a_clean_connection(scratch: &Scratch) {
@@ -84,7 +88,7 @@ fn the_service_answers_503_while_postgres_is_away_and_then_recovers() {
     let role = scratch.url.rsplit('=').next().unwrap();
     scratch.execute(&format!("CREATE ROLE {role} LOGIN SUPERUSER"));
     let database = odata_sql::Database::from_url(&format!("{}&user={role}", scratch.url)).unwrap();
-    let builder = service!("Sql", self).state(Postgres(true)).seed([Counter { id: 1, value: 0 }]);
+    let builder = service!("Sql", self).state(Postgres(true)).seed([Counter { id: 1, value: 0, note: None }]);
     let s = Client::as_built(builder.store(database.create_missing()));
     scratch.execute(&format!("ALTER ROLE {role} NOLOGIN"));
     scratch.execute(&format!("SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity WHERE usename = '{role}'"));
