@@ -60,7 +60,7 @@ pub use access::{Caller, Credentials, Rule};
 pub use builder::ServiceBuilder;
 pub use engine::{Context, Entities, Previous, State};
 pub use error::{BuildError, ODataError};
-pub use evolution::{BreakingChange, InvalidCsdl};
+pub use evolution::BreakingChange;
 #[cfg(feature = "geo")]
 pub use geo_types;
 pub use limits::Limits;

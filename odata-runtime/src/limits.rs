@@ -9,7 +9,7 @@ use crate::error::{Code, ODataError};
 /// ```
 /// let limits = odata_runtime::Limits::default().page_size(200).expand_depth(3);
 /// ```
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Limits {
     pub(crate) page_size: usize,
     pub(crate) url_length: Limit,

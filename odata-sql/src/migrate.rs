@@ -284,8 +284,8 @@ impl Migration<'_> {
     async fn complete(&mut self, table: &Table) -> Result<()> {
         let (name, found, postgres) =
             (self.dialect.table(table.name()), self.describe(table.name()).await?, self.dialect == Dialect::Postgres);
-        let all = || table.columns().iter().map(|column| column.name()).chain([table.name()]);
-        if let Some(long) = all().find(|name| postgres && name.len() > 63) {
+        let mut all = table.columns().iter().map(|column| column.name()).chain(table.name().splitn(2, '.'));
+        if let Some(long) = all.find(|name| postgres && name.len() > 63) {
             return Err(ODataError::conflict(format!(
                 "PostgreSQL would cut the name {long}; give a shorter `table` or `column`"
             )));

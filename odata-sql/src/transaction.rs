@@ -93,8 +93,11 @@ impl store::Transaction for Transaction {
     fn insert<'a>(&'a self, table: &'a Table, rows: Vec<Row>) -> Pending<'a, ()> {
         Box::pin(async move {
             let mut rows = rows.into_iter().peekable();
-            while rows.peek().is_some() {
-                let statement = self.writer().insert(table, rows.by_ref().take(Self::batch(table.columns().len())))?;
+            while let Some(first) = rows.peek() {
+                let defaults = self.writer().defaults(table, first);
+                let alike = std::iter::from_fn(|| rows.next_if(|row| self.writer().defaults(table, row) == defaults));
+                let batch = alike.take(Self::batch(table.columns().len())).collect();
+                let statement = self.writer().insert(table, &defaults, batch)?;
                 self.run(statement).await?;
             }
             Ok(())

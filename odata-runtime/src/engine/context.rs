@@ -242,7 +242,14 @@ impl<T> Deref for State<T> {
 
 /// An argument of a hook: the entity as it was stored before the change, or `None` when it is being created.
 #[derive(Clone, Debug)]
-pub struct Previous<T>(pub Option<T>);
+pub struct Previous<T>(pub(super) Option<T>);
+
+impl<T> Previous<T> {
+    /// Wraps an entity, so that a test can call a hook.
+    pub fn new(entity: Option<T>) -> Self {
+        Self(entity)
+    }
+}
 
 impl<T> Deref for Previous<T> {
     type Target = Option<T>;

@@ -10,7 +10,7 @@ use super::integrity::spelled;
 use super::place::{Spot, containing_field};
 use super::{Origin, Part, Place, Session};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Kind, NavigationId, Property, SetId};
+use crate::model::{Kind, NavigationId, Property, SetId, StructId};
 use crate::plan::Deed;
 use crate::registry::{Event, HookDescriptor};
 use crate::value::{Instance, Key, Primitive, Row, Value};
@@ -66,6 +66,16 @@ impl Session {
             return Err(Box::pin(self.discreet(set, deed, row, error)).await);
         }
         self.store_mut().write(set, &key, old.as_ref(), Some(&row)).await?;
+        // A database may have filled columns that nothing has set.
+        let has_blanks = |ty: StructId| model[ty].properties.iter().any(|property| property.descriptor.blank);
+        if !effects.notices.is_empty()
+            && model.type_of(&*row).is_some_and(has_blanks)
+            && let Some(stored) = self.row(set, &key).await?
+        {
+            for notice in effects.notices.iter_mut().filter(|notice| notice.entity.place.path.is_empty()) {
+                notice.entity.value = copy(&*stored);
+            }
+        }
         self.take_effect(effects).await?;
         Ok(row)
     }

@@ -11,8 +11,8 @@ mod values;
 use std::collections::BTreeSet;
 use std::fmt::{self, Display};
 
-use crate::Service;
 use crate::format::csdl::{Csdl, Node};
+use crate::{ODataError, Service};
 
 impl Service {
     /// Compares the model with a saved `$metadata` document, in CSDL XML 4.0 or 4.01, and lists the changes that
@@ -28,10 +28,10 @@ impl Service {
     /// # Errors
     ///
     /// When `saved` is not such a document.
-    pub fn breaking_changes(&self, saved: &str) -> Result<Vec<BreakingChange>, InvalidCsdl> {
-        let old = Csdl::read(saved).map_err(|reason| InvalidCsdl { document: "saved", reason })?;
-        let new = Csdl::of(&self.endpoint.core.model, old.version)
-            .map_err(|reason| InvalidCsdl { document: "service's own", reason })?;
+    pub fn breaking_changes(&self, saved: &str) -> Result<Vec<BreakingChange>, ODataError> {
+        let old = Csdl::read(saved).map_err(|reason| unreadable("saved", &reason))?;
+        let new =
+            Csdl::of(&self.endpoint.core.model, old.version).map_err(|reason| unreadable("service's own", &reason))?;
         let mut comparison = Comparison { old: &old, new: &new, found: BTreeSet::new() };
         comparison.elements();
         Ok(comparison.found.into_iter().collect())
@@ -70,20 +70,9 @@ impl fmt::Debug for BreakingChange {
     }
 }
 
-/// Why [`Service::breaking_changes`] cannot read a document.
-#[derive(Clone, Debug)]
-pub struct InvalidCsdl {
-    document: &'static str,
-    reason: String,
+fn unreadable(document: &str, reason: &str) -> ODataError {
+    ODataError::bad_request(format!("the {document} document is not CSDL XML of version 4: {reason}"))
 }
-
-impl Display for InvalidCsdl {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "the {} document is not CSDL XML of version 4: {}", self.document, self.reason)
-    }
-}
-
-impl std::error::Error for InvalidCsdl {}
 
 struct Comparison<'a> {
     old: &'a Csdl,

@@ -35,7 +35,7 @@ pub(super) fn redirected(request: &Request, surroundings: Surroundings<'_>) -> O
 /// The caller has signed in to `outer` already, and its time limit is running.
 pub(super) async fn run(outer: &Endpoint, request: Request, surroundings: Surroundings<'_>) -> Result<Response> {
     let build = || async {
-        let inner = crate::meta::service(&outer.core.model, outer.core.limits).await?.endpoint;
+        let inner = crate::meta::service(&outer.core.model, outer.core.limits.clone()).await?.endpoint;
         inner.metadata_service.0.set(None).map_err(|_| ODataError::internal("a new metadata service is in use"))?;
         Ok::<_, ODataError>(Some(inner))
     };

@@ -103,8 +103,10 @@ impl<C: Collection> Custom for Written<C> {
     }
 
     fn write(&self, key: &Key, old: Option<Row>, new: Option<Row>) -> Pending<'_, ()> {
-        if let Key::Integer(number) = key {
-            self.1.fetch_max(*number, Ordering::Relaxed);
+        if let [part] = &key.parts()[..]
+            && let Some(number) = part.to_whole()
+        {
+            self.1.fetch_max(number, Ordering::Relaxed);
         }
         let typed = |row: Option<Row>| {
             row.map(|row| C::Entity::from_value(Value::row(row))).transpose().map_err(ODataError::internal)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::model::{Kind, LinkId, Model, Property, SetId, StructId};
 use crate::store::{Column, ForeignKey, Index, Schema, Table, Type};
-use crate::value::Primitive;
+use crate::value::{Primitive, Value};
 
 /// How the entities of one set lie in its table.
 pub(crate) struct Layout {
@@ -102,7 +102,15 @@ pub(super) struct Draft {
 
 impl Draft {
     pub(super) fn new(position: usize, name: impl Into<String>) -> Self {
-        let table = Table { position, name: name.into(), ..Table::default() };
+        let table = Table {
+            position,
+            name: name.into(),
+            columns: Vec::new(),
+            key: Vec::new(),
+            indexes: Vec::new(),
+            foreign_keys: Vec::new(),
+            read_only: false,
+        };
         Self { table, taken: BTreeSet::new(), problems: Vec::new() }
     }
 
@@ -136,8 +144,13 @@ impl Draft {
                 self.table.name, column.name
             ));
         }
-        if known.is_none() {
-            self.table.columns.push(Arc::new(column));
+        match self.table.columns.get_mut(position) {
+            None => self.table.columns.push(Arc::new(column)),
+            // For one of the types the placeholder is a value like any other.
+            Some(known) if !known.placeholder.as_ref().zip(column.placeholder).is_some_and(|(a, b)| a.equals(&b)) => {
+                Arc::make_mut(known).placeholder = None;
+            }
+            Some(_) => {}
         }
         position
     }
@@ -199,7 +212,10 @@ impl Draft {
         };
         let Some(inner) = ty.as_struct().filter(is_flat) else {
             // Null stands for an empty collection or stream, so that such a field can be added to a table that has rows.
-            return Slot::Document(self.column(name, Type::Json, nullable || ty.collection || ty.is_stream()));
+            let column = self.plain(name, Type::Json, nullable || ty.collection || ty.is_stream());
+            let unset = if ty.collection { Value::String("[]".into()) } else { Value::Null };
+            let placeholder = (property.descriptor.blank && !ty.is_stream()).then_some(unset);
+            return Slot::Document(self.add(Column { placeholder, ..column }));
         };
         let shape = self.shape(model, inner, &format!("{name}_"), &|_| nullable, &[around, &[inner]].concat());
         let required = model[inner].properties.iter().zip(&shape.slots).find_map(|(member, slot)| match slot {

@@ -61,13 +61,18 @@ pub enum Node {
 /// strings count characters from 0. The parts of an instant are those in UTC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-#[allow(missing_docs)]
 pub enum Function {
+    /// The sum.
     Add,
+    /// The difference.
     Sub,
+    /// The product.
     Mul,
+    /// The quotient, cut towards zero for integers.
     Div,
+    /// The quotient, with its fraction.
     DivBy,
+    /// The remainder, with the sign of the first operand.
     Mod,
     /// The same number in the type of the result, which is wider or a float.
     Widen,
@@ -75,28 +80,51 @@ pub enum Function {
     Has,
     /// An instant, later by a number of seconds.
     Shift,
+    /// The first string and then the second.
     Concat,
+    /// Whether the first string has the second in it.
     Contains,
+    /// Whether the first string begins with the second.
     StartsWith,
+    /// Whether the first string ends with the second.
     EndsWith,
+    /// The first position of the second string in the first, or -1.
     IndexOf,
+    /// The number of characters.
     Length,
+    /// The characters from a position on, up to a number of them if there is a third operand.
     Substring,
+    /// The string in lower case.
     ToLower,
+    /// The string in upper case.
     ToUpper,
+    /// The string without white space at its ends.
     Trim,
+    /// The year.
     Year,
+    /// The month, from 1.
     Month,
+    /// The day of the month, from 1.
     Day,
+    /// The hour, from 0.
     Hour,
+    /// The minute of the hour.
     Minute,
+    /// The whole second of the minute.
     Second,
+    /// The fraction of the second.
     FractionalSeconds,
+    /// The date of an instant.
     Date,
+    /// The time of day of an instant.
     Time,
+    /// A duration in seconds.
     TotalSeconds,
+    /// The least whole number that is not less.
     Ceiling,
+    /// The greatest whole number that is not greater.
     Floor,
+    /// The nearest whole number; a half goes away from zero.
     Round,
 }
 

@@ -18,7 +18,7 @@ impl Schema {
 }
 
 /// Rows that have the same columns.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Table {
     pub(crate) position: usize,
     pub(crate) name: String,
@@ -117,7 +117,7 @@ impl Column {
     }
 
     /// For an enumeration that is not flags, the name and the number of each member. A value is the number.
-    pub fn members(&self) -> &[(&'static str, i64)] {
+    pub fn members(&self) -> &[(&str, i64)] {
         &self.members
     }
 }

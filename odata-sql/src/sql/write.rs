@@ -23,16 +23,24 @@ impl Writer<'_> {
         })
     }
 
-    pub(crate) fn insert(mut self, table: &Table, rows: impl Iterator<Item = Row>) -> Result<Statement> {
-        let rows: Vec<_> = rows.collect();
-        let takes_default = |column: &Column| {
-            let unset =
-                column.placeholder().filter(|_| self.catalog.native(column).is_some_and(|native| native.has_default));
-            let text = |value: &Value<'_>| self.dialect.text(value);
-            unset.is_some_and(|unset| rows.iter().all(|row| row.get(column.position()).map(text) == Some(text(unset))))
+    /// For each column, whether a new row leaves it to the database's default.
+    pub(crate) fn defaults(&self, table: &Table, row: &Row) -> Vec<bool> {
+        let is_same = |one: &Value<'_>, other: &Value<'_>| match (one, other) {
+            (Value::Null, Value::Null) => true,
+            (Value::Binary(one), Value::Binary(other)) => one == other,
+            _ => self.dialect.text(one).is_some_and(|text| Some(text) == self.dialect.text(other)),
         };
+        let takes_default = |(column, value): (&Arc<Column>, &Value<'_>)| {
+            column.placeholder().is_some_and(|unset| is_same(unset, value))
+                && self.catalog.native(column).is_some_and(|native| native.has_default)
+        };
+        table.columns().iter().zip(row).map(takes_default).collect()
+    }
+
+    /// All the rows have the same [`Self::defaults`].
+    pub(crate) fn insert(mut self, table: &Table, defaults: &[bool], rows: Vec<Row>) -> Result<Statement> {
         let written: Vec<_> =
-            table.columns().iter().map(|column| self.is_written(column) && !takes_default(column)).collect();
+            table.columns().iter().zip(defaults).map(|(column, default)| self.is_written(column) && !default).collect();
         let mut tuples = Vec::new();
         for row in rows {
             let cells = table.columns().iter().zip(row).zip(&written).filter(|(_, written)| **written);

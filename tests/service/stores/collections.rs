@@ -78,3 +78,57 @@ fn an_update_by_key_needs_no_list_and_a_deleted_key_does_not_come_again() {
     s.delete("Accounts(4)").is(204);
     assert_eq!(s.post("Accounts", json!({"Balance": 5, "BranchId": 3})).is(201).json()["Id"], 5);
 }
+
+mod unsigned {
+    use std::collections::BTreeMap;
+    use std::sync::Mutex;
+
+    use odata_runtime::prelude::*;
+    use odata_runtime::store::Collection;
+
+    use crate::support::{Client, json};
+
+    #[derive(Clone, EntityType)]
+    #[entity_set]
+    struct Note {
+        #[odata(key, computed)]
+        id: u64,
+    }
+
+    #[derive(Default)]
+    struct Notes(Mutex<BTreeMap<u64, Note>>);
+
+    impl Collection for Notes {
+        type Entity = Note;
+
+        async fn list(&self) -> Result<Vec<Note>, ODataError> {
+            Ok(self.0.lock().unwrap().values().cloned().collect())
+        }
+
+        async fn get(&self, id: u64) -> Result<Option<Note>, ODataError> {
+            Ok(self.0.lock().unwrap().get(&id).cloned())
+        }
+
+        async fn insert(&self, new: Note) -> Result<(), ODataError> {
+            self.0.lock().unwrap().insert(new.id, new);
+            Ok(())
+        }
+
+        async fn update(&self, _: Note, new: Note) -> Result<(), ODataError> {
+            self.insert(new).await
+        }
+
+        async fn delete(&self, old: Note) -> Result<(), ODataError> {
+            self.0.lock().unwrap().remove(&old.id);
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn a_deleted_key_does_not_come_again() {
+        let s = Client::as_built(service!("Pad", self).collection(Notes::default()));
+        s.post("Notes", json!({})).is(201);
+        s.delete("Notes(1)").is(204);
+        assert_eq!(s.post("Notes", json!({})).is(201).json()["Id"], 2);
+    }
+}

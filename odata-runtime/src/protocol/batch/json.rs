@@ -85,7 +85,7 @@ fn part(batch: &Request, json: &Json) -> Result<Part> {
 
 pub(super) fn write(outcomes: Vec<Outcome>, limits: &Limits) -> Response {
     // A response of the service's own may be nested more deeply than a request may be.
-    let nesting = limits.nesting(limits.nesting.value.saturating_mul(4)).nesting;
+    let nesting = limits.clone().nesting(limits.nesting.value.saturating_mul(4)).nesting;
     let reply = |group: &Option<String>, (id, response): &(Option<String>, Response)| {
         let mut members = Vec::from_iter(id.as_ref().map(|id| ("id", Json::string(id))));
         members.push(("status", Json::Number(response.status.to_string())));
