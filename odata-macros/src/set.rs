@@ -10,11 +10,12 @@ use crate::names::{check_name, optional};
 use crate::report::{Report, scoped};
 
 /// `read_only` stands for three of the others, each of which is a field of the runtime's `Switches`.
-pub(crate) const SWITCHES: [&str; 13] = [
+pub(crate) const SWITCHES: [&str; 14] = [
     "read_only",
     "no_insert",
     "no_update",
     "no_delete",
+    "no_deep_update",
     "no_filter",
     "no_sort",
     "no_expand",

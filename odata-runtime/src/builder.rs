@@ -34,6 +34,17 @@ pub struct ServiceBuilder {
     callbacks: Vec<String>,
 }
 
+/// Signing in alone restricts nobody who has signed in, which is easy to overlook.
+fn warn_of_missing_rules() {
+    let warning = "the service has a sign-in but no rules, so everyone who signs in may read and write everything; \
+        if that is meant, say so with .rules([Rule::anyone().everything()])";
+    if tracing::dispatcher::has_been_set() {
+        tracing::warn!("{warning}");
+    } else {
+        eprintln!("odata: warning: {warning}");
+    }
+}
+
 /// What `service!` calls.
 #[track_caller]
 pub fn builder(
@@ -53,6 +64,7 @@ pub fn builder(
         state: Vec::new(),
         caller: None,
         lists: Vec::new(),
+        no_deep_updates: false,
     };
     let scopes = paths.iter().map(|path| Scope { caller, path }).collect();
     ServiceBuilder {
@@ -218,6 +230,15 @@ impl ServiceBuilder {
         self
     }
 
+    /// Refuses an update whose body carries related entities, as `#[entity_set(no_deep_update)]` does for one set.
+    ///
+    /// In OData 4.01 such a body replaces what is related, so a client that sends `"Lines": []` for lines that it has not
+    /// loaded deletes them. Binding entities by their ids, and deep inserts, stay possible.
+    pub fn without_deep_updates(mut self) -> Self {
+        self.blueprint.no_deep_updates = true;
+        self
+    }
+
     /// Honours `Isolation: snapshot`, across a batch and across pages.
     pub fn snapshots(mut self) -> Self {
         self.features.snapshots = true;
@@ -308,6 +329,9 @@ impl ServiceBuilder {
         features.callbacks = Origins::new(&self.callbacks).map_err(|problem| BuildError::new(vec![problem]))?;
         features.settle(&mut model, &self.placement).map_err(BuildError::new)?;
         let model = Arc::new(model);
+        if self.sign_in.is_some() && self.rules.is_none() {
+            warn_of_missing_rules();
+        }
         let policy = Policy::new(&model, self.rules, self.sign_in.as_ref().map(|sign_in| sign_in.ty))
             .map_err(BuildError::new)?;
         let storage = Storage::open(&model, self.placement, &self.limits, features.asynchronous)

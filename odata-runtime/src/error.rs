@@ -172,6 +172,17 @@ impl ODataError {
         Code::NotImplemented.error(format!("{what} is not implemented"))
     }
 
+    /// For a failure of the commit itself, whose reply may have been lost after the data was stored. A refusal with a
+    /// status below 500 is a clear answer, and stays as it is.
+    pub(crate) fn of_unknown_outcome(mut self) -> Self {
+        if self.status() >= 500 && self.has_cause() {
+            self.0.message = "The commit was not confirmed, so the outcome is unknown: either all of the changes are \
+                stored or none is; read the data before you send them again"
+                .to_owned();
+        }
+        self
+    }
+
     /// Puts where it happened in front of the message.
     pub(crate) fn within(mut self, place: impl Display) -> Self {
         self.0.message = format!("{place}: {}", self.0.message);
@@ -257,6 +268,12 @@ macro_rules! codes {
             #[cfg(test)]
             const ALL: &[Self] = &[$(Self::$name,)*];
 
+            pub(crate) fn name(self) -> &'static str {
+                match self {
+                    $(Self::$name => stringify!($name),)*
+                }
+            }
+
             pub(crate) fn error(self, message: impl Into<String>) -> ODataError {
                 match self {
                     $(Self::$name => ODataError::new($status, stringify!($name), message),)*
@@ -303,6 +320,7 @@ codes! {
     NotImplemented = 501,
     Unavailable = 503,
     TimedOut = 503,
+    OutcomeUnknown = 503,
 }
 
 /// Everything that is wrong with a model or its seed data, each with its file and line.

@@ -49,7 +49,7 @@ pub(crate) enum Form {
 }
 
 /// A name without its case and punctuation, so that `InProgress` is `in-progress`.
-fn bare(name: &str) -> String {
+pub(crate) fn bare(name: &str) -> String {
     name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 

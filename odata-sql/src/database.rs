@@ -55,7 +55,8 @@ impl Database {
         Self::new(crate::postgres::Postgres::new(pool))
     }
 
-    /// Creates the tables and indexes that are missing, and adds missing columns that can be null.
+    /// Creates the tables and indexes that are missing, and adds missing columns that can be null. It also records
+    /// the members of stored enumerations, so that a later model cannot give their numbers another meaning.
     pub fn create_missing(mut self) -> Self {
         self.create = true;
         self
@@ -109,8 +110,7 @@ impl Store for Database {
                     Dialect::Sqlite => "SELECT 1 FROM sqlite_master LIMIT 1",
                     Dialect::Postgres => "SELECT 1",
                 };
-                let read =
-                    Statement { text: text.to_owned(), parameters: Vec::new(), types: Vec::new(), can_fail: false };
+                let read = Statement { text: text.to_owned(), ..Statement::default() };
                 connection.run(read).await.inspect_err(|_| connection.end())?;
             }
             Ok(Arc::new(Transaction { catalog, connection, observer: self.observer.clone() }) as _)

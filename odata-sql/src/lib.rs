@@ -14,6 +14,7 @@
 
 mod catalog;
 mod database;
+mod enum_members;
 mod migrate;
 #[cfg(feature = "postgres")]
 pub mod postgres;

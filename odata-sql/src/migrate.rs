@@ -7,6 +7,7 @@ use odata_runtime::{ODataError, Value};
 
 use crate::Result;
 use crate::catalog::{Catalog, Form, Native};
+use crate::enum_members::{self, MemberRecord};
 use crate::sql::{Dialect, Statement, quoted};
 use crate::transaction::Connection;
 
@@ -113,7 +114,17 @@ pub(crate) async fn open(
         icu = facts.last().is_some_and(flag);
     }
     ODataError::gather(problems.into_iter().map(ODataError::conflict))?;
-    Ok(Catalog { dialect, columns, icu, counters: !migration.describe("odata_counters").await?.columns.is_empty() })
+    let counters = migration.exists("odata_counters").await?;
+    let catalog = Catalog { dialect, columns, icu, counters };
+    let record = MemberRecord { connection, dialect };
+    let stored = enum_members::stored(schema, &catalog);
+    if migration.exists(enum_members::TABLE).await? {
+        record.check_and_extend(&stored).await?;
+    } else if create && !stored.is_empty() {
+        record.create().await?;
+        record.check_and_extend(&stored).await?;
+    }
+    Ok(catalog)
 }
 
 fn check(dialect: Dialect, table: &Table, found: &Found, problems: &mut Vec<String>) -> Vec<Native> {
@@ -205,6 +216,10 @@ impl Migration<'_> {
         Ok(found)
     }
 
+    async fn exists(&self, table: &str) -> Result<bool> {
+        Ok(!self.describe(table).await?.columns.is_empty())
+    }
+
     async fn check_format(&self, create: bool) -> Result<()> {
         if self.describe("odata_format").await?.columns.is_empty() {
             if create {
@@ -234,6 +249,12 @@ impl Migration<'_> {
         for table in self.schema.tables() {
             let found = self.describe(table.name()).await?;
             tables.extend((!found.columns.is_empty() && !found.view).then(|| table.name()));
+        }
+        if self.exists(enum_members::TABLE).await? {
+            let record = MemberRecord { connection: self.connection, dialect: self.dialect };
+            for table in &tables {
+                record.forget(table).await?;
+            }
         }
         if self.dialect == Dialect::Postgres {
             let names: Vec<_> = tables.into_iter().map(|name| self.dialect.table(name)).collect();

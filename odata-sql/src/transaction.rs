@@ -25,6 +25,9 @@ pub(crate) trait Driver: Send + Sync {
 pub(crate) trait Connection: Any + Send + Sync {
     fn run(&self, statement: Statement) -> Pending<'_, Vec<Row>>;
 
+    /// Runs an `INSERT`, an `UPDATE` or a `DELETE`, and says how many rows it has affected.
+    fn write(&self, statement: Statement) -> Pending<'_, u64>;
+
     fn commit(&self) -> Pending<'_, ()>;
 
     fn end(&self);
@@ -71,6 +74,38 @@ impl Transaction {
         self.connection.run(statement)
     }
 
+    fn write(&self, statement: Statement) -> Pending<'_, u64> {
+        self.observer.iter().for_each(|observer| observer(&statement.text));
+        self.connection.write(statement)
+    }
+
+    /// How many of these keys the table has now.
+    ///
+    /// A low count of affected rows does not prove that a write is undone. A trigger may have stored the row in another
+    /// table that this one shows, and a cascade or another transaction may have deleted it first.
+    async fn count_stored(&self, table: &Table, keys: &[Row]) -> Result<usize> {
+        let statement = self.writer().count_keys(table, keys).ok_or_else(unwritable)?;
+        match self.run(statement).await?.concat().as_slice() {
+            [Value::Integer(count)] => usize::try_from(*count).map_err(ODataError::internal),
+            _ => Err(ODataError::internal("a count has no value")),
+        }
+    }
+
+    /// The error for a write that the database has skipped without an error of its own.
+    async fn suppressed(&self, table: &Table, done: &str) -> ODataError {
+        if self.catalog.dialect == Dialect::Postgres {
+            match self.run(self.writer().row_security(table)).await {
+                Ok(rows) if matches!(rows.concat().as_slice(), [Value::Boolean(true)]) => {
+                    let cause = "a row-security policy or a trigger forbids it";
+                    return ODataError::forbidden(format!("The database has not {done} the row: {cause}"));
+                }
+                Ok(_) => {}
+                Err(error) => return error,
+            }
+        }
+        ODataError::conflict(format!("The database has not {done} the row: a trigger or a rule has suppressed it"))
+    }
+
     fn writer(&self) -> Writer<'_> {
         Writer::new(&self.catalog)
     }
@@ -79,6 +114,10 @@ impl Transaction {
     fn batch(width: usize) -> usize {
         (8_000 / width.max(1)).max(1)
     }
+}
+
+fn key_of(table: &Table, row: &Row) -> Row {
+    table.key().iter().filter_map(|column| row.get(column.position()).cloned()).collect()
 }
 
 fn unwritable() -> ODataError {
@@ -96,9 +135,12 @@ impl store::Transaction for Transaction {
             while let Some(first) = rows.peek() {
                 let defaults = self.writer().defaults(table, first);
                 let alike = std::iter::from_fn(|| rows.next_if(|row| self.writer().defaults(table, row) == defaults));
-                let batch = alike.take(Self::batch(table.columns().len())).collect();
-                let statement = self.writer().insert(table, &defaults, batch)?;
-                self.run(statement).await?;
+                let batch: Vec<Row> = alike.take(Self::batch(table.columns().len())).collect();
+                let keys: Vec<Row> = batch.iter().map(|row| key_of(table, row)).collect();
+                let affected = self.write(self.writer().insert(table, &defaults, batch)?).await?;
+                if affected < keys.len() as u64 && self.count_stored(table, &keys).await? < keys.len() {
+                    return Err(self.suppressed(table, "inserted").await);
+                }
             }
             Ok(())
         })
@@ -107,12 +149,21 @@ impl store::Transaction for Transaction {
     fn update<'a>(&'a self, table: &'a Table, key: Row, changes: Vec<(usize, Value<'static>)>) -> Pending<'a, ()> {
         Box::pin(async move {
             let Some(statement) = self.writer().update(table, key, changes)? else { return Ok(()) };
-            self.run(statement).await.map(drop)
+            match self.write(statement).await? {
+                0 => Err(self.suppressed(table, "updated").await),
+                _ => Ok(()),
+            }
         })
     }
 
     fn delete<'a>(&'a self, table: &'a Table, keys: Vec<Row>) -> Pending<'a, ()> {
-        Box::pin(async move { self.run(self.writer().delete(table, &keys).ok_or_else(unwritable)?).await.map(drop) })
+        Box::pin(async move {
+            let affected = self.write(self.writer().delete(table, &keys).ok_or_else(unwritable)?).await?;
+            if affected < keys.len() as u64 && self.count_stored(table, &keys).await? > 0 {
+                return Err(self.suppressed(table, "deleted").await);
+            }
+            Ok(())
+        })
     }
 
     fn next_number<'a>(&'a self, table: &'a Table, column: &'a Column) -> Pending<'a, i64> {

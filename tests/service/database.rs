@@ -45,6 +45,16 @@ impl Scratch {
         self.schema.is_some()
     }
 
+    /// The name of its schema on PostgreSQL.
+    pub fn name(&self) -> &str {
+        self.schema.as_deref().unwrap()
+    }
+
+    /// The host and the port of the PostgreSQL server.
+    pub fn address(&self) -> String {
+        self.url.split(['@', '/']).nth(3).unwrap().to_owned()
+    }
+
     pub fn database(&self) -> Database {
         Database::from_url(&self.url).unwrap()
     }

@@ -11,6 +11,7 @@ mod modelling;
 mod models;
 mod production;
 mod reading;
+mod safety;
 mod sql;
 mod stores;
 mod support;

@@ -38,6 +38,9 @@ impl Argument {
             refuse(name, quote!(!facts.literal), "`default` is for a primitive or enumeration value")
         }));
         of_parameter.extend(self.default.iter().map(|(name, default)| default.check(name)));
+        of_parameter.extend(self.stored.iter().map(|word| {
+            refuse(word, quote!(!facts.entity), "`stored` is for an entity, or an `Option` or a `Vec` of entities")
+        }));
         of_parameter.extend(self.facets.checks.iter().cloned());
         let of_parameter = on_type(quote!(ty), &of_parameter);
         let collection = refuse(
@@ -58,7 +61,15 @@ impl Argument {
         let Self { element, facets, .. } = self;
         let name = self.name.as_ref().map(syn::LitStr::value).unwrap_or_default();
         let (codec, default) = (self.codec(), optional(self.default.as_ref().map(|(_, default)| &default.0)));
-        quote!(__odata::ArgumentDescriptor { element: #element, name: #name, kind: #codec.kind, facets: #facets, default: #default })
+        let stored = self.stored.is_some();
+        quote!(__odata::ArgumentDescriptor {
+            element: #element,
+            name: #name,
+            kind: #codec.kind,
+            facets: #facets,
+            default: #default,
+            stored: #stored,
+        })
     }
 }
 

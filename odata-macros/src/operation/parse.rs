@@ -40,6 +40,8 @@ pub(super) struct Argument {
     pub(super) ty: Type,
     pub(super) facets: Facets,
     pub(super) default: Option<(Ident, Constant)>,
+    /// The word `stored`, if the parameter must be a stored entity.
+    pub(super) stored: Option<Ident>,
 }
 
 pub(super) struct Operation {
@@ -113,8 +115,9 @@ fn argument(typed: &PatType, owner: Option<&Owner>, case: Case, report: &mut Rep
     let mut element = Element::take(typed.pat.span(), &[], &mut arguments);
     element.annotations.extend(take_for_value(&mut arguments));
     let (facets, default) = (Facets::take(&mut arguments), arguments.entry("default", "literal"));
+    let stored = arguments.flag("stored");
     arguments.finish("a parameter");
-    Argument { element, name, ty, facets, default }
+    Argument { element, name, ty, facets, default, stored }
 }
 
 impl Operation {

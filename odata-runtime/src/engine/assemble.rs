@@ -121,7 +121,7 @@ impl<'c> Assembler<'c> {
     ) -> Result<Option<Value<'static>>> {
         let value = if content.is_null() {
             Some(Value::Null)
-        } else if content.echoes(self.model, ty, &old) {
+        } else if content.echoes(self.model, self.session.mask(), ty, &old) {
             Some(old.into_owned())
         } else if ty.collection {
             let Some(members) = self.faults.note(content.members()) else { return Ok(None) };
@@ -129,7 +129,7 @@ impl<'c> Assembler<'c> {
             for (position, member) in members.into_iter().enumerate() {
                 let mark = self.faults.mark();
                 let before = if let Value::Collection(old) = &old { old.get(position) } else { None };
-                values.push(match before.filter(|before| member.echoes(self.model, ty, before)) {
+                values.push(match before.filter(|before| member.echoes(self.model, self.session.mask(), ty, before)) {
                     Some(before) => Some(before.borrowed().into_owned()),
                     None => self.single(ty, member, None).await?,
                 });
@@ -160,11 +160,23 @@ impl<'c> Assembler<'c> {
             Some(id) => self.session.referenced(id, None, declared).await?.value,
             None => Value::Null,
         };
+        if known.instance().is_some_and(|entity| self.contradicts_key(&object, entity)) {
+            return Ok(None);
+        }
         let mould = Mould { declared, holds: &ty.holds, siblings: None };
         Ok(self
             .structure(mould, &object, known.instance().or(old), Vec::new())
             .await?
             .map(|instance| Value::row(instance.into())))
+    }
+
+    /// Notes a fault if an object gives a key other than that of the entity which its id names (Protocol 11.4.3.1).
+    /// The result would have the hidden fields of one entity under the key of another.
+    pub(super) fn contradicts_key(&mut self, object: &Object<'_>, entity: &dyn Instance) -> bool {
+        let Some(ty) = self.model.type_of(entity) else { return false };
+        let key = self.model[ty].key.iter().map(|field| (*field, entity.get(*field).into_owned())).collect();
+        let contradiction = self.session.check_key_of_id(object, ty, &key);
+        contradiction.map_err(|error| self.faults.add(Code::InvalidBody, error.message())).is_err()
     }
 
     fn type_for(
@@ -228,7 +240,7 @@ impl<'c> Assembler<'c> {
                 let mark = self.faults.mark();
                 match self.meaning(&draft, member)? {
                     Meaning::Property(property) => Box::pin(self.property(&mut draft, property, member)).await?,
-                    Meaning::Navigation(id) => Box::pin(self.navigation(&mut draft, id, member)).await?,
+                    Meaning::Navigation(id) => Box::pin(self.navigation(&mut draft, id, object, member)).await?,
                     Meaning::Dynamic => Box::pin(self.dynamic(&mut draft, member)).await?,
                     Meaning::Nothing => {}
                 }
@@ -274,13 +286,18 @@ impl<'c> Assembler<'c> {
         let is_open = |property: &&Property| {
             self.is_writable(draft, property) && draft.presets.iter().all(|(field, _)| *field != property.field)
         };
+        let is_miscased = || {
+            let lowercase = member.name.to_lowercase();
+            model.member_names(draft.ty).any(|name| name.to_lowercase() == lowercase)
+        };
         Ok(match (property, navigation, member.given) {
             (Some(_), ..) => property.filter(is_open).map_or(Meaning::Nothing, Meaning::Property),
             // An annotation that the service does not know means nothing to it (Protocol 6.4).
             (_, _, Given::Annotation(_)) => Meaning::Nothing,
             (_, Some(id), _) => Meaning::Navigation(id),
             (_, _, Given::Value) if ty.open && is_identifier(member.name) => Meaning::Dynamic,
-            (_, _, Given::Value) if self.session.origin.ignores_undeclared => Meaning::Nothing,
+            // A name that differs from a property's only in case is a mistake, and to ignore it would lose the value.
+            (_, _, Given::Value) if self.session.origin.ignores_undeclared && !is_miscased() => Meaning::Nothing,
             (_, _, given) => {
                 let kind = if given == Given::Value { "property" } else { "navigation property" };
                 let derived = ty.derived.iter().filter(|ty| model.member_names(**ty).any(|name| name == member.name));
@@ -329,12 +346,21 @@ impl<'c> Assembler<'c> {
         'c: 'o,
     {
         let model = self.model;
-        if let Some(old) =
-            draft.old.and_then(|old| old.named(member.name)).filter(|old| member.content.repeats(model, old))
-        {
-            draft.dynamic.push((member.name, old.into_owned()));
+        let old = draft.old.and_then(|old| old.named(member.name));
+        if let Some(old) = old.as_ref().filter(|old| member.content.repeats(model, self.session.mask(), old)) {
+            draft.dynamic.push((member.name, old.borrowed().into_owned()));
         } else if let Some(declared) = self.faults.note(dynamic_type(model, member.type_name)) {
-            let value = self.value(&declared, member.content, Value::Null).await?;
+            // A dynamic property is replaced as a whole, unless that would lose what the caller cannot change in it.
+            let protected = old.filter(|old| self.session.is_protected(old)).unwrap_or_default();
+            let value = self.value(&declared, member.content, protected.borrowed()).await?;
+            if matches!(protected, Value::Collection(_)) {
+                // Its members have no identity, so it is read-only as a whole, and can only be repeated.
+                let sameness = |value: Value<'_>| model.sameness(self.session.mask(), [value]);
+                if value.is_some_and(|value| sameness(value) != sameness(protected.borrowed())) {
+                    return Err(fixed(member.name));
+                }
+                return Ok(());
+            }
             draft.dynamic.extend(value.map(|value| (member.name, with_enum_names(model, declared.kind, value))));
         }
         Ok(())
@@ -353,6 +379,7 @@ impl<'c> Assembler<'c> {
                 && self.is_writable(draft, property)
                 && self.session.mask().shows(property)
                 && !self.session.is_fixed(property)
+                && !old.is_some_and(|old| self.session.is_protected(&old.get(property.field)))
                 && !property.ty.is_stream()
                 && !model.is_foreign_key(draft.ty, property.field);
             let value = match old {
@@ -413,7 +440,9 @@ impl<'c> Assembler<'c> {
         if let Some(dynamic) = instance.dynamic_mut() {
             let mut kept = draft.old.and_then(|old| old.dynamic()).map(|old| old.entries()).unwrap_or_default();
             let is_converted = draft.old.is_some_and(|old| old.rust_type() != ty.rust_type);
-            let is_unseen = |value: &Value<'_>| !self.session.mask().shows_dynamic(model, draft.ty, value);
+            let is_unseen = |value: &Value<'_>| {
+                !self.session.mask().shows_dynamic(model, draft.ty, value) || self.session.is_protected(value)
+            };
             kept.retain(|(_, value)| if self.manner == Manner::Replace { is_unseen(value) } else { is_converted });
             if self.manner == Manner::Replace {
                 dynamic.clear();

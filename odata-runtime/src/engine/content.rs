@@ -1,7 +1,7 @@
 //! A request body as the engine reads it, whatever its format. A value is decoded only when its type is known, since the
 //! type of an entity that is updated is that of the stored one.
 
-use crate::model::{Kind, Model, StructId, TypeRef};
+use crate::model::{Kind, Mask, Model, Property, StructId, TypeRef};
 use crate::url::Item;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value, ValueError};
@@ -25,12 +25,14 @@ pub(crate) trait Content: Send + Sync {
     }
 
     /// Whether it is what its format shows of a value that the format cannot carry exactly. That value then stays.
-    fn echoes(&self, _model: &Model, _ty: &TypeRef, _old: &Value<'_>) -> bool {
+    ///
+    /// What the mask hides from the caller takes no part in the comparison, or the answer would confirm a guess at it.
+    fn echoes(&self, _model: &Model, _mask: &Mask, _ty: &TypeRef, _old: &Value<'_>) -> bool {
         false
     }
 
     /// The same for a dynamic property, whose type the format may not have carried either.
-    fn repeats(&self, _model: &Model, _old: &Value<'_>) -> bool {
+    fn repeats(&self, _model: &Model, _mask: &Mask, _old: &Value<'_>) -> bool {
         false
     }
 
@@ -62,6 +64,8 @@ pub(crate) struct Member<'c> {
     pub(crate) type_name: Option<&'c str>,
     /// That of a stream that is given inline.
     pub(crate) media_type: Option<&'c str>,
+    /// Whether the URL addresses this member, so that the body is only its value.
+    pub(crate) is_addressed: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -77,9 +81,22 @@ pub(crate) enum Given<'c> {
     Annotation(&'c str),
 }
 
+impl<'c> Object<'c> {
+    /// The value that the object gives a property, if it gives one.
+    pub(super) fn value_of(&self, name: &str) -> Option<&'c dyn Content> {
+        let member = self.members.iter().find(|member| member.name == name && member.given == Given::Value)?;
+        Some(member.content)
+    }
+
+    /// The same for a primitive property, if the value is valid and not null.
+    pub(super) fn scalar_of(&self, model: &Model, property: &Property) -> Option<Value<'static>> {
+        self.value_of(property.name()).filter(|value| !value.is_null())?.scalar(model, &property.ty).ok()
+    }
+}
+
 impl<'c> Member<'c> {
     pub(crate) fn new(name: &'c str, given: Given<'c>, content: &'c dyn Content) -> Self {
-        Self { name, given, content, type_name: None, media_type: None }
+        Self { name, given, content, type_name: None, media_type: None, is_addressed: false }
     }
 
     /// The entities of a navigation property.

@@ -29,6 +29,10 @@ impl Target {
     }
 }
 
+fn not_the_key_of(id: &str) -> ODataError {
+    Code::InvalidBody.error(format!("The key of the entity is not that of its id, {}", excerpt(id)))
+}
+
 impl Session {
     /// Refuses a client's write that a set has switched off. Any write inside an entity is an update of it.
     pub(super) fn permit(&self, set: SetId, what: &str, off: fn(&Switches) -> bool) -> Result<()> {
@@ -69,13 +73,7 @@ impl Session {
         let ty = &self.model()[ty];
         let part = |property: &Property| match presets.iter().find(|(field, _)| *field == property.field) {
             Some((_, value)) => Some(value.clone()),
-            None => {
-                let member = object
-                    .members
-                    .iter()
-                    .find(|member| member.name == property.name() && member.given == Given::Value)?;
-                member.content.scalar(self.model(), &property.ty).ok()
-            }
+            None => object.scalar_of(self.model(), property),
         };
         ty.fields(&ty.key).map(part).collect::<Option<_>>().map(Key::new)
     }
@@ -84,7 +82,11 @@ impl Session {
     async fn resolve(&self, id: &str, set: Option<SetId>, ty: StructId) -> Result<Found> {
         let unknown = |why: &str| Code::UnknownReference.error(format!("{} {why}", excerpt(id)));
         let failed = |error: ODataError| {
-            if error.status() < 500 { unknown(&format!("is not an entity: {}", error.message())) } else { error }
+            // A store's own failure, such as a collision with another request, says nothing about the id.
+            if error.status() >= 500 || self.has_failed() {
+                return error;
+            }
+            unknown(&format!("is not an entity: {}", error.message()))
         };
         let resource = (self.origin.resolve)(id).map_err(failed)?;
         let addressed = resource
@@ -151,10 +153,11 @@ impl Session {
             Some(spot) if !spot.place.path.is_empty() => {
                 Err(Code::UnknownReference.error(format!("{} is a contained entity", excerpt(id))))
             }
-            Some(spot) if key.is_some_and(|key| key != spot.place.key) => {
-                Err(Code::InvalidBody.error(format!("The key of the entity is not that of its id, {}", excerpt(id))))
+            Some(spot) if key.is_some_and(|key| key != spot.place.key) => Err(not_the_key_of(id)),
+            Some(spot) => {
+                let key = self.model()[target.ty].key.iter().copied().zip(spot.place.key.parts()).collect();
+                self.check_key_of_id(object, target.ty, &key).map(|()| Ok(spot))
             }
-            Some(spot) => Ok(Ok(spot)),
             // Atom demands an id, so some clients make one up for an entity that is new.
             None if self.mask().coarse && object.members.iter().any(|member| member.given == Given::Value) => {
                 Ok(Err(Vec::new()))
@@ -164,8 +167,18 @@ impl Session {
             {
                 Err(Code::UnknownReference.error(format!("{} does not exist", excerpt(id))))
             }
-            None => Ok(Err(found.key)),
+            None => self.check_key_of_id(object, target.ty, &found.key).map(|()| Err(found.key)),
         }
+    }
+
+    /// Refuses an object whose properties contradict any part of the key that its id gives.
+    pub(super) fn check_key_of_id(&self, object: &Object<'_>, ty: StructId, key: &Presets) -> Result<()> {
+        let contradicts = |(field, value): &(usize, Value<'static>)| {
+            let property = self.model()[ty].properties.get(*field);
+            let stated = property.and_then(|property| object.scalar_of(self.model(), property));
+            stated.is_some_and(|stated| !stated.equals(value))
+        };
+        if key.iter().any(contradicts) { Err(not_the_key_of(object.id.unwrap_or_default())) } else { Ok(()) }
     }
 
     pub(super) fn is_generated(&self, ty: StructId, key: &Presets) -> bool {
@@ -191,7 +204,9 @@ impl Session {
         manner: Manner,
     ) -> BoxFuture<'a, Result<Spot>> {
         Box::pin(async move {
-            let spot = match Box::pin(self.identify(target, object, manner)).await? {
+            let changes = object.members.iter().any(|member| self.is_change(target.ty, member));
+            let finder = if changes { self.clone() } else { self.referring() };
+            let spot = match Box::pin(finder.identify(target, object, manner)).await? {
                 Ok(spot) => spot,
                 Err(key) => return self.create(target, object, key, Manner::Create).await,
             };
@@ -210,7 +225,7 @@ impl Session {
             self.permit_relating(source, link)?;
             self.link(source, link, &spot).await?;
         }
-        self.load(&spot.place).await
+        if changes { self.load(&spot.place).await } else { Ok(spot) }
     }
 
     pub(super) fn create<'a>(
@@ -356,7 +371,7 @@ impl Session {
             // The members of a delta are upserts, even under an entity that is new.
             let manner = if given == Given::Delta { Manner::Merge } else { manner };
             let written = Box::pin(self.write_all(&target, &entries, whole, manner)).await;
-            if !faults.note_nested(&self.model()[navigation].name, written) {
+            if !faults.note_nested(self, &self.model()[navigation].name, written) {
                 break;
             }
         }

@@ -8,7 +8,7 @@ use super::query::{Selection, Source};
 use super::view::{Eval, each_row};
 use super::{Held, Session};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Initial, Lookup, NavigationId, Property, SetId};
+use crate::model::{Initial, Lookup, NavigationId, Property, Relationship, SetId};
 use crate::plan::{Deed, Expr, Gate, RowRule, Step, Ty};
 use crate::registry::Role;
 use crate::store::Lock;
@@ -161,10 +161,16 @@ impl Session {
         if is_unjudged { self.judge(vec![row]).await } else { Ok(()) }
     }
 
-    fn out_of_reach(&self, set: SetId, deed: Deed) -> ODataError {
+    pub(super) fn out_of_reach(&self, set: SetId, deed: Deed) -> ODataError {
         let (verb, name) = (format!("{deed:?}").to_lowercase(), &self.model()[set].name);
         Code::Forbidden
             .error(format!("The entity is not, or would not be, among those of {name} that the caller may {verb}"))
+    }
+
+    /// Whether the caller's rules keep it from inserting a row as it stands.
+    pub(super) async fn forbids_insert(&self, set: SetId, row: &Row) -> bool {
+        let Some(rule) = self.rule(set, Deed::Insert) else { return false };
+        matches!(self.settle(|evaluator| evaluator.admits(&rule, &Value::stored(row))).await, Ok(false))
     }
 
     /// A row that breaks the rules is refused for that, and not for what it has shown of other rows.
@@ -227,6 +233,39 @@ impl Session {
         !self.trusted && self.mask().denied.fixed_fields.contains(&property.id())
     }
 
+    /// Whether a value is, or has among its members, a complex value with a field that the caller cannot change. The
+    /// answer depends only on types, which the caller sees.
+    pub(super) fn is_protected(&self, value: &Value<'_>) -> bool {
+        let denied = &self.mask().denied;
+        if self.trusted || denied.fixed_fields.is_empty() {
+            return false;
+        }
+        let members = value.borrowed().into_members();
+        let types: Vec<_> = members.iter().filter_map(|member| self.model().type_of(member.instance()?)).collect();
+        denied.is_fixed_inside(self.model(), &types)
+    }
+
+    /// Whether an entity refers to one that the caller cannot see, by a foreign key that it cannot see either. The caller
+    /// reads that relationship as null, so sending null back must not remove it.
+    pub(super) async fn has_unseen_principal(
+        &self,
+        holder: Option<SetId>,
+        relationship: &Relationship,
+        dependent: Option<&dyn Instance>,
+    ) -> Result<bool> {
+        let model = self.model();
+        let dependent = dependent.filter(|own| self.is_guarded() && model.is_instance(*own, relationship.owner));
+        let Some((set, dependent)) = relationship.target_set.or(holder).zip(dependent) else { return Ok(false) };
+        let mut fields = model[relationship.owner].fields(&relationship.foreign_key);
+        if !fields.any(|property| property.role() == Role::Hidden && property.ty.nullable) {
+            return Ok(false);
+        }
+        match self.locked_row(set, &Key::of(dependent, &relationship.foreign_key), Lock::None).await? {
+            Some(principal) => Ok(!self.reaches(set, Deed::Read, &principal).await?),
+            None => Ok(false),
+        }
+    }
+
     pub(super) fn check_relating(&self, id: NavigationId) -> Result<()> {
         let is_fixed = !self.trusted && self.mask().denied.fixed_navigations.contains(&id);
         if is_fixed { Err(fixed(&self.model()[id].name)) } else { Ok(()) }
@@ -264,6 +303,23 @@ impl Session {
                 if property.role() != Role::Contained && denied.is_fixed_inside(model, &lost.collect::<Vec<_>>()) {
                     return Err(fixed(name()));
                 }
+            }
+        }
+        self.check_fixed_in_dynamic(old, new)
+    }
+
+    /// The same for complex values that are dynamic properties.
+    fn check_fixed_in_dynamic(&self, old: Option<&dyn Instance>, new: &dyn Instance) -> Result<()> {
+        let model = self.model();
+        let entries = old.and_then(|old| old.dynamic()).map(|old| old.entries()).unwrap_or_default();
+        for (name, before) in entries.into_iter().filter(|(_, value)| self.is_protected(value)) {
+            let after = new.named(name).unwrap_or_default();
+            match before.instance().zip(after.instance()) {
+                Some((before, after)) if before.rust_type() == after.rust_type() => {
+                    self.check_fixed(Some(before), after)?;
+                }
+                _ if model.content([before.borrowed()]) == model.content([after.borrowed()]) => {}
+                _ => return Err(fixed(name)),
             }
         }
         Ok(())

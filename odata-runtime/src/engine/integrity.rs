@@ -30,14 +30,13 @@ impl Faults {
         self.0.push((String::new(), Fault::Own(code, reason.to_string())));
     }
 
-    /// Notes the outcome of writing a related entity, and says whether to look for more faults. After anything but bad
-    /// input, a store may be unable to go on.
-    pub(super) fn note_nested(&mut self, path: &str, result: Result<()>) -> bool {
+    /// Notes the outcome of writing a related entity, and says whether to look for more faults.
+    pub(super) fn note_nested(&mut self, session: &Session, path: &str, result: Result<()>) -> bool {
         const ENOUGH: usize = 100;
         let Err(error) = result else { return true };
-        let is_bad_input = error.status() == 400;
+        let can_go_on = session.can_go_on_after(&error);
         self.0.push((path.to_owned(), Fault::Nested(error)));
-        is_bad_input && self.0.len() < ENOUGH
+        can_go_on && self.0.len() < ENOUGH
     }
 
     pub(super) fn note<T>(&mut self, result: Result<T, ValueError>) -> Option<T> {

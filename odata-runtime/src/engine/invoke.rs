@@ -28,6 +28,7 @@ impl Session {
             let mark = own.faults.mark();
             values.push(match (given, &parameter.default) {
                 (Some(content), _) if content.is_null() && parameter.takes_null() => Some(Value::Null),
+                (Some(content), _) if parameter.stored => Box::pin(own.stored(&parameter.ty, *content)).await?,
                 (Some(content), _) => own.value(&parameter.ty, *content, Value::Null).await?,
                 (None, Some(default)) => Some(default.clone()),
                 (None, None) => {

@@ -35,6 +35,7 @@ mod seed;
 mod session;
 mod snapshot;
 mod steps;
+mod stored_parameter;
 mod transform;
 mod view;
 mod write;

@@ -6,7 +6,7 @@ use super::assemble::{Assembler, Deferred, Draft, Manner, Mould};
 use super::entity::Target;
 use super::{Given, Member, Object, Part};
 use crate::error::{Code, Result};
-use crate::model::{NavigationId, RelationshipId, Via};
+use crate::model::{NavigationId, Property, RelationshipId, Via};
 use crate::value::{Key, Value};
 use crate::wording::excerpt;
 
@@ -15,6 +15,7 @@ impl<'c> Assembler<'c> {
         &mut self,
         draft: &mut Draft<'_>,
         id: NavigationId,
+        owner: &Object<'c>,
         member: &Member<'c>,
     ) -> Result<()> {
         let navigation = &self.model[id];
@@ -28,7 +29,14 @@ impl<'c> Assembler<'c> {
             || (member.given == Given::Value
                 && (navigation.collection
                     || entries.iter().any(|entry| entry.id.is_none() || !entry.members.is_empty())));
-        if updates && inline && draft.old.is_some() && !self.session.origin.deep_updates {
+        let is_deep_update = updates && inline && draft.old.is_some();
+        // Null in place of a contained entity deletes it.
+        let drops_contained = updates && draft.old.is_some() && matches!(navigation.via, Via::Contained(_));
+        let restricted = self.set.map(|set| &self.model[set]).filter(|set| set.switches.no_deep_update);
+        if let Some(set) = restricted.filter(|_| (is_deep_update || drops_contained) && !member.is_addressed) {
+            let advice = "leave it out, bind entities by their ids, or write them at their own URLs";
+            self.faults.add(Code::Restricted, format!("{} does not allow deep updates; {advice}", set.name));
+        } else if is_deep_update && !self.session.origin.deep_updates {
             self.faults.add(
                 Code::InvalidBody,
                 "up to OData 4.0 an update cannot carry related entities; bind them, or use version 4.01",
@@ -41,8 +49,10 @@ impl<'c> Assembler<'c> {
             match navigation.via {
                 Via::Contained(field) => self.contained(draft, id, field, member.given, entries).await?,
                 Via::Forward(relationship) if !self.model[relationship].foreign_key.is_empty() => {
-                    self.principal(draft, relationship, entries.into_iter().find(|entry| entry.removed.is_none()))
-                        .await?;
+                    match entries.into_iter().find(|entry| entry.removed.is_none()) {
+                        Some(entry) => self.principal(draft, relationship, owner, entry).await?,
+                        None => self.no_principal(draft, relationship, owner, member.given).await?,
+                    }
                 }
                 _ if self.manner == Manner::Parameter => {
                     self.faults.add(Code::InvalidBody, "a parameter cannot carry related entities")
@@ -53,36 +63,95 @@ impl<'c> Assembler<'c> {
         Ok(())
     }
 
-    /// Finds or writes the entity that a foreign key is to refer to, and sets the foreign key.
-    async fn principal(&mut self, draft: &mut Draft<'_>, id: RelationshipId, entry: Option<Object<'c>>) -> Result<()> {
+    /// Finds or writes the entity that a foreign key is to refer to, and sets the foreign key. `owner` is the object that
+    /// has the navigation property.
+    async fn principal(
+        &mut self,
+        draft: &mut Draft<'_>,
+        id: RelationshipId,
+        owner: &Object<'c>,
+        entry: Object<'c>,
+    ) -> Result<()> {
         let (model, relationship) = (self.model, &self.model[id]);
-        let fields = model[draft.ty].fields(&relationship.foreign_key);
-        let values: Vec<_> = match (entry, relationship.target_set.or(self.set)) {
-            (Some(entry), Some(set))
-                if self.manner != Manner::Parameter || (entry.id.is_some() && entry.members.is_empty()) =>
-            {
-                let target = Target { set, ty: relationship.target, origin: None };
-                match self.session.upsert(&target, &entry, self.manner).await {
-                    Ok(principal) => fields.zip(principal.place.key.parts()).collect(),
-                    Err(error) if error.status() == 400 => {
-                        self.faults.note_nested("", Err(error));
-                        fields.for_each(|property| draft.give(property.field, None));
-                        return Ok(());
-                    }
-                    Err(error) => return Err(error.inside(&model[relationship.navigation].name)),
-                }
-            }
-            (Some(_), _) => {
-                self.faults.add(Code::InvalidBody, "a parameter can only refer to a related entity");
+        let fields = || model[draft.ty].fields(&relationship.foreign_key);
+        let is_reference = entry.id.is_some() && entry.members.is_empty();
+        let set = relationship.target_set.or(self.set).filter(|_| self.manner != Manner::Parameter || is_reference);
+        let Some(set) = set else {
+            self.faults.add(Code::InvalidBody, "a parameter can only refer to a related entity");
+            return Ok(());
+        };
+        let target = Target { set, ty: relationship.target, origin: None };
+        let key = match self.session.upsert(&target, &entry, self.manner).await {
+            Ok(principal) => principal.place.key,
+            Err(error) if self.session.can_go_on_after(&error) => {
+                self.faults.note_nested(self.session, "", Err(error));
+                relationship.foreign_key.iter().for_each(|field| draft.give(*field, None));
                 return Ok(());
             }
-            (None, _) => {
-                fields.filter(|property| property.ty.nullable).map(|property| (property, Value::Null)).collect()
-            }
+            Err(error) => return Err(error.inside(&model[relationship.navigation].name)),
         };
-        if values.is_empty() {
+        let values: Vec<_> = fields().zip(key.parts()).collect();
+        // A binding overrides the foreign key (Protocol 11.4.3), but an inline entity has to agree with it.
+        if !is_reference {
+            let principal_key = model[relationship.target].fields(&model[relationship.target].key);
+            for ((foreign, actual), principal) in values.iter().zip(principal_key) {
+                self.check_agreement(owner, foreign, &entry, principal, actual);
+            }
+        }
+        self.set_foreign_key(draft, values);
+        Ok(())
+    }
+
+    /// Notes a fault if the body gives a part of a foreign key a value other than the `actual` one of the inline entity.
+    fn check_agreement(
+        &mut self,
+        owner: &Object<'_>,
+        foreign: &Property,
+        inline: &Object<'_>,
+        principal: &Property,
+        actual: &Value<'_>,
+    ) {
+        let Some(stated) = owner.scalar_of(self.model, foreign) else { return };
+        // A client cannot know a key that is yet to be generated. It sends zero, or the same stand-in in both places.
+        let is_zero = stated.to_whole() == Some(0) || matches!(stated, Value::Guid(id) if id.is_nil());
+        let is_repeated = inline.scalar_of(self.model, principal).is_some_and(|own| own.equals(&stated));
+        let is_stand_in = principal.is_generated() && (is_zero || is_repeated);
+        if !stated.equals(actual) && !is_stand_in {
+            self.faults
+                .add(Code::InvalidValue, format!("the entity does not have the key that {} gives", foreign.name()));
+        }
+    }
+
+    /// Clears a foreign key whose navigation property is null. Clients send null for what they have not loaded, so a
+    /// part of the key that the body or the URL gives stays.
+    async fn no_principal(
+        &mut self,
+        draft: &mut Draft<'_>,
+        id: RelationshipId,
+        owner: &Object<'c>,
+        given: Given<'c>,
+    ) -> Result<()> {
+        let (model, relationship) = (self.model, &self.model[id]);
+        if self.session.has_unseen_principal(self.set, relationship, draft.old).await? {
+            return Ok(());
+        }
+        // In an update, a null binding is a request to remove the relationship.
+        let is_unbinding = given != Given::Value && draft.old.is_some();
+        let is_stated = |property: &&Property| {
+            owner.value_of(property.name()).is_some_and(|value| !value.is_null())
+                || draft.presets.iter().any(|(field, _)| *field == property.field)
+        };
+        let fields = || model[draft.ty].fields(&relationship.foreign_key);
+        let unstated = fields().filter(|property| is_unbinding || !is_stated(property));
+        let nulls: Vec<_> = unstated.filter(|property| property.ty.nullable).map(|own| (own, Value::Null)).collect();
+        if nulls.is_empty() && (is_unbinding || !fields().any(|property| is_stated(&property))) {
             self.faults.add(Code::InvalidValue, "it is required, so it cannot be null");
         }
+        self.set_foreign_key(draft, nulls);
+        Ok(())
+    }
+
+    fn set_foreign_key(&mut self, draft: &mut Draft<'_>, values: Vec<(&Property, Value<'static>)>) {
         for (property, value) in values {
             let fixed = draft
                 .old
@@ -95,7 +164,6 @@ impl<'c> Assembler<'c> {
             }
             draft.give(property.field, Some(value));
         }
-        Ok(())
     }
 
     async fn contained(
@@ -150,6 +218,9 @@ impl<'c> Assembler<'c> {
             }
             let old = found.and_then(|found| members.get(found)).and_then(Value::instance);
             if let Some(old) = old {
+                if entry.id.is_some() && self.contradicts_key(entry, old) {
+                    continue;
+                }
                 self.session.check_nested_etag(None, old, entry)?;
             }
             let mould = Mould { declared: navigation.target, holds: &property.ty.holds, siblings: Some(&members) };

@@ -12,6 +12,7 @@ use crate::error::{Code, Result};
 use crate::model::{Relationship, Route, Via};
 use crate::plan::{Deed, Link};
 use crate::registry::OnDelete;
+use crate::store::Lock;
 use crate::value::{Key, Value};
 
 /// One pair of a relationship, seen from the side that declares it.
@@ -48,7 +49,7 @@ impl Session {
         };
         let (from, to) = (owner.place.identity(), &target.place.key);
         if self.is_guarded() && !relationship.descriptor.to_many {
-            let replaced = self.store().linked(links, false, std::slice::from_ref(&from), self.lock()).await?;
+            let replaced = self.store().linked(links, false, std::slice::from_ref(&from), Lock::Keep).await?;
             if replaced.iter().any(|rows| !rows.is_empty()) {
                 Box::pin(self.retract(owner.place.set, &owner.place.key)).await?;
             }
@@ -147,7 +148,7 @@ impl Session {
         if whole && manner != Manner::Create {
             let mut kept = BTreeSet::new();
             for entry in entries {
-                kept.extend(self.identify(target, entry, manner).await?.ok().map(|spot| spot.place.key));
+                kept.extend(self.referring().identify(target, entry, manner).await?.ok().map(|spot| spot.place.key));
             }
             for spot in self.current(target).await? {
                 if !kept.contains(&spot.place.key) && self.row(target.set, &spot.place.key).await?.is_some() {
@@ -159,7 +160,7 @@ impl Session {
         let several = target.origin.as_ref().is_none_or(|(_, link)| link.collection);
         for (position, entry) in entries.iter().enumerate() {
             let path = if several { position.to_string() } else { String::new() };
-            if !faults.note_nested(&path, self.write_entry(target, entry, manner).await) {
+            if !faults.note_nested(self, &path, self.write_entry(target, entry, manner).await) {
                 break;
             }
         }

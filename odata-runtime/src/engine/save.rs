@@ -50,7 +50,7 @@ impl Session {
                 model[set].name,
                 spelled(&key)
             ));
-            return Err(Box::pin(self.discreet(set, deed, new.into(), error)).await);
+            return Err(Box::pin(self.refuse_duplicate(set, key, new.into(), error)).await);
         }
         if self.is_guarded() {
             if old.as_ref().is_some_and(|old| model.content([Value::stored(old)]) != model.content([copy(&*new)])) {
@@ -78,6 +78,22 @@ impl Session {
         }
         self.take_effect(effects).await?;
         Ok(row)
+    }
+
+    /// The error for a new row whose key is taken. A row that the rules forbid is refused for that, but a hook may yet
+    /// put it inside the rules, as one that sets the tenant does.
+    async fn refuse_duplicate(&self, set: SetId, key: Key, mut row: Row, duplicate: ODataError) -> ODataError {
+        if self.forbids_insert(set, &row).await {
+            let hooked = async {
+                let _hold = self.hold(set, &key)?;
+                self.prepare(Place::root(set, key.clone()), None, row.duplicate(), &mut Effects::default()).await
+            };
+            row = match hooked.await {
+                Ok(hooked) => hooked.into(),
+                Err(refusal) => return refusal,
+            };
+        }
+        self.discreet(set, Deed::Insert, row, duplicate).await
     }
 
     pub(super) async fn take_effect(&self, effects: Effects) -> Result<()> {
@@ -169,8 +185,16 @@ impl Session {
             } else {
                 (Event::BeforeCreate, Event::AfterCreate)
             };
+            let is_guarded_insert = old.is_none() && place.path.is_empty() && self.is_guarded();
+            let as_sent: Option<Row> = is_guarded_insert.then(|| new.duplicate().into());
             let mut new = self.before(before, &place, old, new).await?;
             if Key::of(&*new, &ty.key) != key || old.is_some_and(|old| old.rust_type() != new.rust_type()) {
+                // A hook that sets the caller's tenant changes the key only if the client has named another tenant.
+                if let Some(row) = as_sent
+                    && self.forbids_insert(place.set, &row).await
+                {
+                    return Err(self.out_of_reach(place.set, Deed::Insert));
+                }
                 return Err(ODataError::internal(format!(
                     "an operation or a hook has changed the key or the type of a {}",
                     ty.name.simple

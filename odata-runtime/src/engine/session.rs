@@ -106,7 +106,11 @@ impl Work {
     }
 
     pub(crate) fn session(&self, origin: Origin) -> Session {
-        Session { core: self.core.clone(), unit: self.unit.clone(), origin: Arc::new(origin), trusted: false }
+        self.session_of(Arc::new(origin))
+    }
+
+    fn session_of(&self, origin: Arc<Origin>) -> Session {
+        Session { core: self.core.clone(), unit: self.unit.clone(), origin, trusted: false, row_lock: Lock::Write }
     }
 
     /// Commits, and then runs the hooks that wait for that.
@@ -126,8 +130,7 @@ impl Work {
 
     async fn deliver(&self, notice: Notice) -> Result<()> {
         let work = Self::begin(&self.core, Access::READ).await?;
-        let session =
-            Session { core: self.core.clone(), unit: work.unit.clone(), origin: notice.origin.clone(), trusted: true };
+        let session = work.session_of(notice.origin.clone()).trusting();
         crate::panic::caught(session.after_commit(notice)).await
     }
 }
@@ -146,6 +149,8 @@ pub(crate) struct Session {
     pub(super) origin: Arc<Origin>,
     /// Whether the caller's rules do not apply.
     pub(super) trusted: bool,
+    /// The lock on the rows that it reads, if the transaction writes.
+    row_lock: Lock,
 }
 
 /// While it lives, a row can be written only by whoever holds it.
@@ -184,9 +189,27 @@ impl Session {
         &self.unit.transaction
     }
 
-    /// What a transaction that writes has read stays as it is, so that no update is lost.
+    /// How the rows that it reads are locked. By default they stay as they are in a transaction that writes, so that no
+    /// update is lost.
     pub(super) fn lock(&self) -> Lock {
-        if self.store().writes() { Lock::Write } else { Lock::None }
+        if self.store().writes() { self.row_lock } else { Lock::None }
+    }
+
+    /// For finding entities that are only to be referred to. They are locked as a foreign key locks them: others may
+    /// change them, but not delete them.
+    pub(super) fn referring(&self) -> Self {
+        Self { row_lock: Lock::Keep, ..self.clone() }
+    }
+
+    /// Whether a request can look for more faults in its body after this one. A store that has refused a statement may
+    /// refuse all that follow.
+    pub(super) fn can_go_on_after(&self, error: &ODataError) -> bool {
+        error.status() == 400 && !self.has_failed()
+    }
+
+    /// Whether a store has failed in this transaction, which then cannot be committed.
+    pub(crate) fn has_failed(&self) -> bool {
+        self.store().has_failed()
     }
 
     /// The store, for a call that changes it.

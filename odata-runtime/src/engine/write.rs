@@ -81,8 +81,13 @@ impl Session {
     }
 
     async fn change(&self, resource: &Resource, change: &Change<'_>) -> Result<Written> {
-        let found = self.locate(resource).await?;
         let entity = resource.ty.shape().and_then(|shape| shape.ty).filter(|ty| self.model()[*ty].is_entity());
+        // The entities on the way to a set that is inserted into, or to a reference, are only referred to.
+        let inserts_into_set = change.verb == Verb::Post
+            && matches!(resource.ending, Ending::Itself)
+            && resource.ty.shape().is_some_and(|shape| shape.own_set(self.model()).is_some());
+        let only_refers = inserts_into_set || matches!(resource.ending, Ending::References);
+        let found = if only_refers { self.referring().locate(resource).await? } else { self.locate(resource).await? };
         let absent = found.missing || (entity.is_some() && !resource.ty.is_list() && found.value().is_null());
         match (&resource.ending, entity, change.verb) {
             (Ending::Itself, Some(ty), Verb::Patch | Verb::Put) if absent && self.origin.upserts => {
@@ -150,7 +155,8 @@ impl Session {
             let given = if change.verb == Verb::Put { Given::Value } else { Given::Delta };
             match target.container() {
                 Some((container, navigation)) => {
-                    let members = vec![Member::new(&model[navigation].name, given, change.content)];
+                    let member = Member::new(&model[navigation].name, given, change.content);
+                    let members = vec![Member { is_addressed: true, ..member }];
                     self.update(container, &Object { members, ..Object::default() }, Manner::Merge).await?;
                 }
                 None => {
@@ -208,7 +214,12 @@ impl Session {
         ty: StructId,
         change: &Change<'_>,
     ) -> Result<Written> {
-        let target = self.target(&found, ty)?;
+        let mut target = self.target(&found, ty)?;
+        // To add a reference without a condition takes no lock on the source, unless the write itself does.
+        let is_conditional = change.preconditions.if_match.is_some() || change.preconditions.if_none_match.is_some();
+        if let Some((source, _)) = target.origin.as_mut().filter(|_| change.verb != Verb::Post || is_conditional) {
+            *source = self.load(&source.place).await?;
+        }
         let (source, link) = target.origin.as_ref().ok_or_else(not_stored)?;
         let etag =
             source.value.instance().and_then(|entity| self.model().etag(self.mask(), Some(source.place.set), entity));
@@ -231,7 +242,7 @@ impl Session {
         };
         let mut named = Vec::new();
         for id in ids {
-            named.push(self.referenced(id, Some(target.set), ty).await?);
+            named.push(self.referring().referenced(id, Some(target.set), ty).await?);
         }
         let is_named = |spot: &Spot| named.iter().any(|named| named.place.key == spot.place.key);
         let leaving = match change.verb {
@@ -239,6 +250,8 @@ impl Session {
                 let spot = named.pop().ok_or_else(gone)?;
                 self.check_related(&target, &spot).await.map(|()| vec![spot])?
             }
+            // The path was followed before the source was locked, so what it led to may have changed since.
+            Verb::Delete if !link.collection => self.current(&target).await?,
             Verb::Delete => self.spots(&found).await?,
             Verb::Put if link.collection || !forward => {
                 self.current(&target).await?.into_iter().filter(|spot| !is_named(spot)).collect()

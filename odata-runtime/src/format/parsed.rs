@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::legacy;
 use crate::engine::{Content, Given, Member, Object};
 use crate::json::Json;
-use crate::model::{Kind, Model, TypeRef};
+use crate::model::{Kind, Mask, Model, Property, TypeRef};
 use crate::value::spatial::{Earth, Figure};
 use crate::value::{Instance, Primitive, Record, Spatial, Value, ValueError, coarse, text};
 use crate::wording::excerpt;
@@ -158,19 +158,20 @@ impl Parsed {
     }
 
     /// Whether it gives the whole of a value as the format shows it, and nothing else.
-    fn is_unchanged(&self, model: &Model, ty: &TypeRef, old: &Value<'_>) -> bool {
+    fn is_unchanged(&self, model: &Model, mask: &Mask, ty: &TypeRef, old: &Value<'_>) -> bool {
         match (&self.form, old) {
             (Form::Null, _) | (_, Value::Null) => self.is_null() && old.is_null(),
             (Form::List(items), Value::Collection(old)) => {
-                items.len() == old.len() && items.iter().zip(old).all(|(item, old)| item.is_unchanged(model, ty, old))
+                items.len() == old.len()
+                    && items.iter().zip(old).all(|(item, old)| item.is_unchanged(model, mask, ty, old))
             }
             (_, Value::Collection(old)) => old.is_empty() && self.is_blank() && (ty.collection || self.is_collection()),
-            (Form::Object, Value::Structured(old)) => self.has_only(model, old.instance()),
+            (Form::Object, Value::Structured(old)) => self.has_only(model, mask, old.instance()),
             (_, Value::Structured(old)) => {
                 self.is_blank()
                     && self.type_name.is_some()
                     && !self.is_collection()
-                    && self.has_only(model, old.instance())
+                    && self.has_only(model, mask, old.instance())
             }
             _ => {
                 let shown = |value: &Value<'_>| (value.primitive(), text::Text(value).to_string());
@@ -185,8 +186,9 @@ impl Parsed {
         self.type_name().is_some_and(|name| name.starts_with("Collection("))
     }
 
-    /// Whether its members are those of a complex or untyped value, less what the version cannot show.
-    fn has_only(&self, model: &Model, old: &dyn Instance) -> bool {
+    /// Whether its members are those of a complex or untyped value, less what the version cannot show and what the
+    /// caller may not see.
+    fn has_only(&self, model: &Model, mask: &Mask, old: &dyn Instance) -> bool {
         let (ty, untyped) = (model.type_of(old).map(|ty| &model[ty]), TypeRef::plain(Kind::Untyped));
         let values = self.members.iter().filter(|entry| entry.relation == Relation::Value);
         let mut given: BTreeMap<_, _> = values.map(|entry| (&*entry.name, &entry.content)).collect();
@@ -197,10 +199,11 @@ impl Parsed {
         }
         let hides = self.legacy && ty.is_some();
         let mut matches = |name: &str, ty: &TypeRef, old: &Value<'_>| match given.remove(name) {
-            Some(content) => content.is_unchanged(model, ty, old),
+            Some(content) => content.is_unchanged(model, mask, ty, old),
             None => hides && ty.kind == Kind::Untyped,
         };
-        let mut declared = ty.into_iter().flat_map(|ty| ty.visible());
+        let is_seen = |property: &&Property| !mask.denied.fields.contains(&property.id());
+        let mut declared = ty.into_iter().flat_map(|ty| ty.visible()).filter(is_seen);
         declared.all(|property| matches(property.name(), &property.ty, &old.get(property.field)))
             && old.all_named().into_iter().all(|(name, value)| matches(name, &untyped, &value))
             && given.is_empty()
@@ -300,17 +303,17 @@ impl Content for Parsed {
         })
     }
 
-    fn echoes(&self, model: &Model, ty: &TypeRef, old: &Value<'_>) -> bool {
+    fn echoes(&self, model: &Model, mask: &Mask, ty: &TypeRef, old: &Value<'_>) -> bool {
         match old {
-            Value::Collection(_) | Value::Structured(_) => self.is_unchanged(model, ty, old),
+            Value::Collection(_) | Value::Structured(_) => self.is_unchanged(model, mask, ty, old),
             _ => self.approximates(old),
         }
     }
 
-    fn repeats(&self, model: &Model, old: &Value<'_>) -> bool {
+    fn repeats(&self, model: &Model, mask: &Mask, old: &Value<'_>) -> bool {
         // Verbose JSON has no way to give the type of a string, and these versions have one type for several.
         let is_typed = |name: &str| !matches!(name, "Edm.DateTimeOffset" | "Edm.Duration");
-        self.echoes(model, &TypeRef::plain(Kind::Untyped), old)
+        self.echoes(model, mask, &TypeRef::plain(Kind::Untyped), old)
             || (self.legacy
                 && old.primitive().is_some()
                 && !self.type_name().is_some_and(is_typed)

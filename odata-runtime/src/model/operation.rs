@@ -23,6 +23,8 @@ pub(crate) struct Parameter {
     pub(crate) ty: TypeRef,
     /// The value that it takes when a client leaves it out, if a client may.
     pub(crate) default: Option<Value<'static>>,
+    /// Whether it must be a stored entity that the caller can read.
+    pub(crate) stored: bool,
     pub(crate) annotations: Vec<Annotation>,
 }
 

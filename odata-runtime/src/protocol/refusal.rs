@@ -16,7 +16,7 @@ pub(super) fn refusal(request: &Request, error: &ODataError, content_id: Option<
 }
 
 /// Logs the cause under an id, and gives the error that has only the id.
-fn logged(error: &ODataError) -> ODataError {
+pub(super) fn logged(error: &ODataError) -> ODataError {
     let id = error.log("a request has failed");
     ODataError::new(error.status(), error.code().to_owned(), format!("{} (log id {id})", error.message()))
 }

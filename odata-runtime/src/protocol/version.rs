@@ -93,6 +93,11 @@ pub(super) fn legacy(request: &Request) -> Result<(Version, Version)> {
     Ok((lowest, highest))
 }
 
+/// Whether the request says that it is of version 4.01, as opposed to leaving that to be assumed.
+pub(super) fn names_401(request: &Request) -> bool {
+    request.value("OData-Version").is_some() && body_is_401(request)
+}
+
 /// A body that does not give its version has the highest that both sides know (Protocol 8.1.5).
 pub(super) fn body_is_401(request: &Request) -> bool {
     match request.value("OData-Version") {

@@ -4,7 +4,7 @@ use percent_encoding::percent_decode_str;
 
 use super::exchange::Exchange;
 use super::read::is_raw;
-use super::{Response, headers};
+use super::{Response, headers, version};
 use crate::engine::{Branch, Change, Content, Session, Verb, Work, Written, inline_expansion};
 use crate::error::{Code, Result};
 use crate::format::Style;
@@ -68,7 +68,31 @@ impl Exchange<'_> {
         Ok(Some(Showing { style: if raw { Style::default() } else { self.style_for(resource, &ty)? }, ty, reading }))
     }
 
+    /// Replacing or clearing a whole collection of entities is new in 4.01. An older client that sends such a request has
+    /// left out a key or an `$id` by mistake.
+    fn check_whole_collection(&self, resource: &Resource, verb: Verb) -> Result<()> {
+        let is_entity = resource.ty.shape().is_some_and(|shape| shape.is_entity(&self.core().model));
+        if !is_entity || !resource.ty.is_list() {
+            return Ok(());
+        }
+        let is_40 = !version::body_is_401(self.request);
+        match (&resource.ending, verb) {
+            (Ending::Itself, Verb::Put) if !version::names_401(self.request) => Err(Code::BadRequest.error(
+                "PUT on a collection removes every entity that the body lacks, so it needs the header OData-Version: 4.01",
+            )),
+            (Ending::References, Verb::Delete) if is_40 && self.url.options.id.is_none() => {
+                Err(Code::InvalidQueryOption
+                    .error("In OData 4.0, $id must name the reference to remove; removing all of them needs version 4.01"))
+            }
+            (Ending::References, Verb::Put) if is_40 => {
+                Err(Code::BadRequest.error("Replacing all the references of a collection needs version 4.01"))
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub(super) async fn write(&self, mut binder: Binder<'_>, resource: &Resource, verb: Verb) -> Result<Response> {
+        self.check_whole_collection(resource, verb)?;
         let payload = self.payload(&mut binder, resource, verb)?;
         let (content, type_name) = payload.content()?;
         let showing = self.showing(&mut binder, resource, verb, content)?;
@@ -137,6 +161,7 @@ impl Exchange<'_> {
                 // The write stands although its result cannot be shown (Protocol 11.4.1.5).
                 Err(error)
                     if error.status() < 500
+                        && !session.has_failed()
                         && !matches!(resource.ending, Ending::Action(..) | Ending::EachAction(..)) =>
                 {
                     Response::new(204)

@@ -203,6 +203,7 @@ pub struct Switches {
     pub no_insert: bool,
     pub no_update: bool,
     pub no_delete: bool,
+    pub no_deep_update: bool,
     pub no_filter: bool,
     pub no_sort: bool,
     pub no_expand: bool,
@@ -219,6 +220,7 @@ impl Switches {
         no_insert: false,
         no_update: false,
         no_delete: false,
+        no_deep_update: false,
         no_filter: false,
         no_sort: false,
         no_expand: false,
@@ -259,6 +261,7 @@ pub struct ArgumentDescriptor {
     pub kind: ArgumentKind,
     pub facets: Facets,
     pub default: Option<&'static str>,
+    pub stored: bool,
 }
 
 #[derive(Clone, Copy)]

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::model::{Kind, LinkId, Model, Property, SetId, StructId};
+use super::enumerations::enumerations_in;
+use crate::model::{Kind, LinkId, Model, Property, SetId, StructId, TypeRef};
 use crate::store::{Column, ForeignKey, Index, Schema, Table, Type};
 use crate::value::{Primitive, Value};
 
@@ -124,6 +125,7 @@ impl Draft {
             nullable,
             generated: false,
             members: Vec::new(),
+            enumerations: Vec::new(),
             placeholder: None,
         }
     }
@@ -153,6 +155,19 @@ impl Draft {
             Some(_) => {}
         }
         position
+    }
+
+    /// Notes which enumerations a column holds for one field. Sibling types that share the column may each add some.
+    fn note_enumerations(&mut self, position: usize, model: &Model, ty: &TypeRef) {
+        let Some(column) = self.table.columns.get_mut(position).map(Arc::make_mut) else { return };
+        for mut found in enumerations_in(model, ty) {
+            if column.enumerations.iter().any(|known| known.path == found.path && known.name != found.name) {
+                found.path = format!("{}({})", found.path, found.name);
+            }
+            if column.enumerations.iter().all(|known| known.path != found.path) {
+                column.enumerations.push(found);
+            }
+        }
     }
 
     fn at(&self, positions: impl IntoIterator<Item = usize>) -> Vec<Arc<Column>> {
@@ -188,6 +203,9 @@ impl Draft {
         };
         let slots = model[ty].properties.iter().map(slot).collect();
         let dynamic = model[ty].open.then(|| self.column(&format!("{prefix}odata_dynamic"), Type::Json, true));
+        if let Some(column) = dynamic {
+            self.note_enumerations(column, model, &TypeRef::plain(Kind::Untyped));
+        }
         Shape { ty, slots, dynamic }
     }
 
@@ -201,6 +219,7 @@ impl Draft {
             let generated = property.is_generated() && scalar != Type::Guid;
             let placeholder = property.descriptor.blank.then(|| property.default_value()).flatten();
             let column = self.add(Column { generated, members, placeholder, ..self.plain(name, scalar, nullable) });
+            self.note_enumerations(column, model, ty);
             let keeps_offset = ty.kind == Kind::Primitive(Primitive::DateTimeOffset) && !property.descriptor.ty.utc;
             return Slot::Scalar(
                 column,
@@ -215,7 +234,11 @@ impl Draft {
             let column = self.plain(name, Type::Json, nullable || ty.collection || ty.is_stream());
             let unset = if ty.collection { Value::String("[]".into()) } else { Value::Null };
             let placeholder = (property.descriptor.blank && !ty.is_stream()).then_some(unset);
-            return Slot::Document(self.add(Column { placeholder, ..column }));
+            let column = self.add(Column { placeholder, ..column });
+            if !property.descriptor.ty.plain_json {
+                self.note_enumerations(column, model, ty);
+            }
+            return Slot::Document(column);
         };
         let shape = self.shape(model, inner, &format!("{name}_"), &|_| nullable, &[around, &[inner]].concat());
         let required = model[inner].properties.iter().zip(&shape.slots).find_map(|(member, slot)| match slot {

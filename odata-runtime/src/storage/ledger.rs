@@ -25,6 +25,15 @@ pub(crate) struct Entry {
     pub(crate) result: Bytes,
 }
 
+/// An [`Entry`] without its result, which may be large.
+pub(crate) struct EntrySummary {
+    pub(crate) id: Uuid,
+    pub(crate) owner: Uuid,
+    pub(crate) until: i64,
+    /// The size of the result, which is 0 until the job has ended.
+    pub(crate) size: usize,
+}
+
 pub(crate) enum Ledger {
     Local(Mutex<BTreeMap<Uuid, Entry>>),
     Shared(Arc<Mapped>, Arc<Table>),
@@ -98,22 +107,30 @@ impl Ledger {
         work.commit().await.map(|()| outcome)
     }
 
-    /// Removes the entries that `choose` picks from the time, the size of the result and the id of each.
-    pub(crate) async fn sweep(&self, choose: impl FnOnce(Vec<(i64, usize, Uuid)>) -> Vec<Uuid>) -> Result<()> {
+    /// Removes the entries that `choose` picks.
+    pub(crate) async fn sweep(&self, choose: impl FnOnce(Vec<EntrySummary>) -> Vec<Uuid>) -> Result<()> {
         let (mapped, table) = match self {
             Self::Shared(mapped, table) => (mapped, table),
             Self::Local(entries) => {
                 let mut entries = lock(entries);
-                for id in choose(entries.iter().map(|(id, entry)| (entry.until, entry.result.len(), *id)).collect()) {
+                let summary = |(id, entry): (&Uuid, &Entry)| EntrySummary {
+                    id: *id,
+                    owner: entry.owner,
+                    until: entry.until,
+                    size: entry.result.len(),
+                };
+                for id in choose(entries.iter().map(summary).collect()) {
                     entries.remove(&id);
                 }
                 return Ok(());
             }
         };
         let (work, mut query) = (MappedWork::new(mapped.clone(), Access::WRITE), mapped.query(table, Lock::None));
-        query.columns = mapped.store.accepts(Part::Projection).then(|| table.columns.iter().take(3).cloned().collect());
+        query.columns = mapped.store.accepts(Part::Projection).then(|| table.columns.iter().take(4).cloned().collect());
         let summary = |row: &store::Row| match row.as_slice() {
-            [Value::Guid(id), Value::Integer(until), Value::Integer(size), ..] => Some((*until, *size as usize, *id)),
+            [Value::Guid(id), Value::Integer(until), Value::Integer(size), Value::Guid(owner), ..] => {
+                Some(EntrySummary { id: *id, owner: *owner, until: *until, size: *size as usize })
+            }
             _ => None,
         };
         let mut chosen = choose(work.select(&query).await?.iter().filter_map(summary).collect());

@@ -12,7 +12,7 @@ use super::document::{Decoder, Encoder};
 use super::flatten::{as_json, as_text, in_column};
 use super::layout::{Layouts, LinkLayout};
 use super::{Layout, Links, Rows};
-use crate::error::{ODataError, Result};
+use crate::error::{Code, ODataError, Result};
 use crate::limits::Limit;
 use crate::model::{Kind, LinkId, Lookup, Model, SetId};
 use crate::store::{self, Access, Column, Expr, Lock, Part, Query, Store, Table};
@@ -33,6 +33,8 @@ pub(crate) struct MappedWork {
     access: Access,
     transaction: OnceCell<Arc<dyn store::Transaction>>,
     pub(super) ended: AtomicBool,
+    /// Whether the store has answered a call with an error, after which it may refuse every other.
+    pub(super) failed: AtomicBool,
     /// The streams to remove at the commit, with their sizes. Until then they can be copied elsewhere.
     pub(super) orphans: Mutex<Vec<(Uuid, u64)>>,
 }
@@ -118,7 +120,23 @@ impl Mapped {
 
 impl MappedWork {
     pub(super) fn new(mapped: Arc<Mapped>, access: Access) -> Self {
-        Self { mapped, access, transaction: OnceCell::new(), ended: false.into(), orphans: Mutex::default() }
+        Self {
+            mapped,
+            access,
+            transaction: OnceCell::new(),
+            ended: false.into(),
+            failed: false.into(),
+            orphans: Mutex::default(),
+        }
+    }
+
+    /// Makes one call to the store, in a span of its own, and notes whether the transaction has failed by it.
+    pub(super) async fn call<T>(&self, name: &'static str, table: &Table, call: store::Pending<'_, T>) -> Result<T> {
+        let result = call.instrument(span(name, table.name())).await;
+        if result.as_ref().is_err_and(|error| error.code() != "EvaluationFailed") {
+            self.failed.store(true, Ordering::Relaxed);
+        }
+        result
     }
 
     pub(crate) async fn transaction(&self) -> Result<&Arc<dyn store::Transaction>> {
@@ -126,15 +144,13 @@ impl MappedWork {
             return Err(ODataError::internal("the transaction has ended"));
         }
         if self.access.is_snapshot() && !self.mapped.store.offers(store::Ability::Snapshots) {
-            return Err(
-                crate::error::Code::PreconditionFailed.error("The store of this data gives no snapshot isolation")
-            );
+            return Err(Code::PreconditionFailed.error("The store of this data gives no snapshot isolation"));
         }
         self.transaction.get_or_try_init(|| self.mapped.store.begin(self.access).instrument(span("begin", ""))).await
     }
 
     pub(crate) async fn select(&self, query: &Query) -> Result<Vec<store::Row>> {
-        let rows = self.transaction().await?.select(query).instrument(span("select", query.table().name())).await?;
+        let rows = self.call("select", query.table(), self.transaction().await?.select(query)).await?;
         if rows.len() >= query.enough {
             self.mapped.held_rows.check(rows.len(), "The number of rows that the service must read from the store")?;
         }
@@ -189,11 +205,7 @@ impl MappedWork {
         let (model, layout) = (&self.mapped.model, self.mapped.layout(set)?);
         let column =
             layout.columns(model, model[set].ty, &[field]).and_then(|mut columns| columns.pop()).ok_or_else(foreign)?;
-        self.transaction()
-            .await?
-            .next_number(&layout.table, &column)
-            .instrument(span("next_number", &layout.table.name))
-            .await
+        self.call("next_number", &layout.table, self.transaction().await?.next_number(&layout.table, &column)).await
     }
 
     pub(super) async fn write(&self, set: SetId, key: &Key, old: Option<&Row>, new: Option<&Row>) -> Result<()> {
@@ -218,18 +230,11 @@ impl MappedWork {
                 if changes.is_empty() {
                     Ok(())
                 } else {
-                    transaction
-                        .update(&layout.table, key()?, changes)
-                        .instrument(span("update", &layout.table.name))
-                        .await
+                    self.call("update", &layout.table, transaction.update(&layout.table, key()?, changes)).await
                 }
             }
-            (None, Some(new)) => {
-                transaction.insert(&layout.table, vec![new]).instrument(span("insert", &layout.table.name)).await
-            }
-            (_, None) => {
-                transaction.delete(&layout.table, vec![key()?]).instrument(span("delete", &layout.table.name)).await
-            }
+            (None, Some(new)) => self.call("insert", &layout.table, transaction.insert(&layout.table, vec![new])).await,
+            (_, None) => self.call("delete", &layout.table, transaction.delete(&layout.table, vec![key()?])).await,
         }
     }
 
@@ -279,24 +284,25 @@ impl MappedWork {
 
     pub(super) async fn link(&self, id: LinkId, source: &Key, target: &Key) -> Result<()> {
         let layout = self.mapped.link_layout(id)?;
-        self.transaction()
-            .await?
-            .insert(&layout.table, vec![self.mapped.pair(layout, source, target)?])
-            .instrument(span("insert", &layout.table.name))
-            .await
+        let rows = vec![self.mapped.pair(layout, source, target)?];
+        self.call("insert", &layout.table, self.transaction().await?.insert(&layout.table, rows)).await
     }
 
     pub(super) async fn unlink(&self, id: LinkId, pairs: &[(Key, Key)]) -> Result<()> {
         let layout = self.mapped.link_layout(id)?;
         let keys =
             pairs.iter().map(|(source, target)| self.mapped.pair(layout, source, target)).collect::<Result<_>>()?;
-        self.transaction().await?.delete(&layout.table, keys).instrument(span("delete", &layout.table.name)).await
+        self.call("delete", &layout.table, self.transaction().await?.delete(&layout.table, keys)).await
     }
 
     pub(super) async fn commit(&self) -> Result<()> {
         let Some(transaction) = self.transaction.get() else { return Ok(()) };
         self.remove_orphans().await?;
-        transaction.commit().instrument(span("commit", "")).await
+        let committed = transaction.commit().instrument(span("commit", "")).await;
+        committed.map_err(|error| match error.status() {
+            503 => error.of_unknown_outcome().with_code(Code::OutcomeUnknown.name()),
+            _ => error.of_unknown_outcome(),
+        })
     }
 
     pub(super) fn end(&self) {

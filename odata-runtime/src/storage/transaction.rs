@@ -1,6 +1,7 @@
 //! One transaction over every place where sets are kept. It reads from any, and writes to one.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use tokio::sync::OwnedMutexGuard;
@@ -89,6 +90,11 @@ impl Transaction {
 
     pub(crate) fn writes(&self) -> bool {
         self.access.writes()
+    }
+
+    /// Whether any store has answered a call with an error.
+    pub(crate) fn has_failed(&self) -> bool {
+        self.mapped.iter().any(|work| work.failed.load(Ordering::Relaxed))
     }
 
     pub(crate) fn stores(&self) -> impl Iterator<Item = (Home, &Arc<MappedWork>)> {
@@ -387,23 +393,37 @@ impl Transaction {
 
     pub(crate) async fn commit(&self) -> Result<()> {
         self.record().await?;
-        for work in &self.mapped {
+        // The place that is written to decides the outcome, so it commits first. Only seeding writes to several.
+        let written = lock(&self.progress).written;
+        let (deciding, only_read): (Vec<_>, Vec<_>) =
+            self.stores().partition(|(home, _)| self.access.is_setup() || written.is_none_or(|own| own == *home));
+        for (_, work) in deciding {
             work.commit().await?;
         }
         let deferred = lock(&self.progress).deferred.take();
         if let Some((custom, Deferred { set, key, old, new })) =
             deferred.and_then(|deferred| Some((self.custom(deferred.set)?, deferred)))
         {
-            custom.write(&key, old, new).instrument(span("write", &self.storage.model[set].name)).await?;
+            let write = custom.write(&key, old, new).instrument(span("write", &self.storage.model[set].name));
+            write.await.map_err(ODataError::of_unknown_outcome)?;
         }
+        self.publish_memory()?;
+        for (_, work) in only_read {
+            if let Err(error) = work.commit().await {
+                error.log("a store that was only read has failed to end its transaction");
+            }
+        }
+        self.close();
+        Ok(())
+    }
+
+    fn publish_memory(&self) -> Result<()> {
         let mut progress = lock(&self.progress);
         if progress.turn.is_some()
             && let Some(draft) = progress.memory.take()
         {
             draft.publish(&self.storage.model, &self.storage.memory)?;
         }
-        drop(progress);
-        self.close();
         Ok(())
     }
 

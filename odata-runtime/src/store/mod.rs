@@ -21,7 +21,7 @@ use std::sync::Arc;
 pub use collection::Collection;
 pub use expr::{Expr, Function, Node};
 pub use query::{Aggregate, Lock, Method, Part, Query, Rows, Sort, Source};
-pub use schema::{Column, ForeignKey, Index, Schema, Table, Type};
+pub use schema::{Column, Enumeration, ForeignKey, Index, Schema, Table, Type};
 
 use crate::error::{Code, ODataError};
 pub use crate::value::Comparison;
@@ -121,7 +121,8 @@ fn read_only<'a, T: Send + 'a>() -> Pending<'a, T> {
 
 /// One unit of work. Its queries see its own writes. A store that is only read needs only [`Self::select`].
 ///
-/// Either writers take turns, or a query holds the [`Lock`] that it asks for until the end.
+/// Either writers take turns, or a query holds the [`Lock`] that it asks for until the end. A write that is not carried
+/// out must be an error. After any error but [`undecided`], the transaction need not stay usable.
 pub trait Transaction: Any + Send + Sync {
     /// The rows that a query asks for.
     fn select<'a>(&'a self, query: &'a Query) -> Pending<'a, Vec<Row>>;
@@ -156,7 +157,8 @@ pub trait Transaction: Any + Send + Sync {
         Box::pin(ready(Ok(())))
     }
 
-    /// Makes the writes durable. The client hears of success only after this.
+    /// Makes the writes durable. The client hears of success only after this. If it fails with a 500 or a 503, the client
+    /// is told that the outcome is unknown.
     fn commit(&self) -> Pending<'_, ()> {
         Box::pin(ready(Ok(())))
     }

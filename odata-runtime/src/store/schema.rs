@@ -76,6 +76,7 @@ pub struct Column {
     pub(crate) nullable: bool,
     pub(crate) generated: bool,
     pub(crate) members: Vec<(&'static str, i64)>,
+    pub(crate) enumerations: Vec<Enumeration>,
     pub(crate) placeholder: Option<Value<'static>>,
 }
 
@@ -119,6 +120,44 @@ impl Column {
     /// For an enumeration that is not flags, the name and the number of each member. A value is the number.
     pub fn members(&self) -> &[(&str, i64)] {
         &self.members
+    }
+
+    /// Every enumeration whose numbers the column holds: as its value, or anywhere inside its JSON.
+    pub fn enumerations(&self) -> &[Enumeration] {
+        &self.enumerations
+    }
+}
+
+/// An enumeration whose members are stored as numbers. A store that keeps its data when the model changes can remember
+/// the members, and refuse a model that gives a stored number another meaning.
+#[derive(Clone, Debug)]
+pub struct Enumeration {
+    pub(crate) name: String,
+    pub(crate) path: String,
+    pub(crate) members: Vec<(&'static str, i64)>,
+    pub(crate) flags: bool,
+}
+
+impl Enumeration {
+    /// The name of its type.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What tells it from the other enumerations of its column, such as `address/kind`. It is empty if the enumeration is
+    /// the type of the column, or of the members of its collection.
+    pub fn path(&self) -> &str {
+        &self.path
+    }
+
+    /// The name and the number of each member.
+    pub fn members(&self) -> &[(&str, i64)] {
+        &self.members
+    }
+
+    /// Whether a stored number can combine several members.
+    pub fn is_flags(&self) -> bool {
+        self.flags
     }
 }
 

@@ -108,6 +108,19 @@ impl Writer<'_> {
         Some(self.finish(text, Vec::new()))
     }
 
+    /// Counts the rows that have one of these keys.
+    pub(crate) fn count_keys(mut self, table: &Table, keys: &[Row]) -> Option<Statement> {
+        let condition = self.keyed(table.key(), keys)?;
+        let text = format!("SELECT count(*) FROM {} AS t0 WHERE {condition}", self.dialect.table(table.name()));
+        Some(self.finish(text, vec![Type::Int64]))
+    }
+
+    /// Asks PostgreSQL whether row-security policies apply to the table for the present role.
+    pub(crate) fn row_security(mut self, table: &Table) -> Statement {
+        let name = self.typed(Value::String(self.dialect.table(table.name()).into()), Type::String);
+        self.finish(format!("SELECT row_security_active({name})"), vec![Type::Boolean])
+    }
+
     /// Draws the next number of a column, or says which is the highest that has been used.
     pub(crate) fn number(mut self, table: &Table, column: &Column, used: Option<i64>) -> Option<Statement> {
         let text = if self.dialect == Dialect::Postgres {

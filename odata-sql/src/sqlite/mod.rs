@@ -212,13 +212,22 @@ impl Drop for Lease {
     }
 }
 
+/// The prepared form of a statement, with its parameters bound.
+fn prepare<'c>(
+    connection: &'c rusqlite::Connection,
+    statement: &Statement,
+) -> rusqlite::Result<rusqlite::CachedStatement<'c>> {
+    let mut prepared = connection.prepare_cached(&statement.text)?;
+    for (position, value) in statement.parameters.iter().enumerate().take(prepared.parameter_count()) {
+        prepared.raw_bind_parameter(position + 1, values::written(value)?)?;
+    }
+    Ok(prepared)
+}
+
 impl Connection for Session {
     fn run(&self, statement: Statement) -> Pending<'_, Vec<Row>> {
         Box::pin(self.with(move |connection| {
-            let mut prepared = connection.prepare_cached(&statement.text).map_err(failure)?;
-            for (position, value) in statement.parameters.iter().enumerate().take(prepared.parameter_count()) {
-                prepared.raw_bind_parameter(position + 1, values::written(value).map_err(failure)?).map_err(failure)?;
-            }
+            let mut prepared = prepare(connection, &statement).map_err(failure)?;
             let (mut rows, mut all) = (prepared.raw_query(), Vec::new());
             while let Some(row) = rows.next().map_err(failure)? {
                 let cell = |(position, ty): (usize, &_)| {
@@ -242,6 +251,13 @@ impl Connection for Session {
                 all.push(cells);
             }
             Ok(all)
+        }))
+    }
+
+    fn write(&self, statement: Statement) -> Pending<'_, u64> {
+        Box::pin(self.with(move |connection| {
+            let affected = prepare(connection, &statement).and_then(|mut prepared| prepared.raw_execute());
+            Ok(affected.map_err(failure)? as u64)
         }))
     }
 

@@ -56,7 +56,7 @@ fn a_weaker_rule_is_noticed_in_a_delta() {
     assert!(difference.contains("deltatoken=") || difference.contains("$async/"), "{difference}");
 }
 
-fn seed() -> u64 {
+pub fn seed() -> u64 {
     std::env::var("ODATA_TEST_SEED").map_or(8, |seed| seed.parse().unwrap())
 }
 

@@ -1,6 +1,7 @@
 //! Who is calling, and what the rules let that caller see and do.
 
 pub mod firm;
+mod guessing;
 mod interference;
 mod mistakes;
 mod operations;

@@ -160,3 +160,29 @@ fn a_page_of_another_origin_can_follow_a_job() {
         }
     });
 }
+
+/// Runs a job to its end as a caller, and gives the request for its monitor.
+fn finished_job(client: &Client, caller: &str, url: &str) -> Request {
+    let get = |url: &str| Request::get(url).header("Authorization", format!("Bearer {caller}"));
+    let answered = |request: Request, waiting: u16| {
+        eventually(|| Some(client.send(request.clone())).filter(|reply| reply.response.status() != waiting))
+    };
+    let monitor = get(&answered(get(url).header("Prefer", "respond-async"), 503).is(202).header("Location"));
+    answered(monitor.clone(), 202).is(200);
+    // Results are ordered by the millisecond in which they end.
+    std::thread::sleep(Duration::from_millis(2));
+    monitor
+}
+
+#[test]
+fn a_caller_cannot_evict_the_results_of_another() {
+    for limits in [Limits::default().jobs(1), Limits::default().held_bytes(4000)] {
+        let (client, _) = client(limits);
+        let of_ann = [(); 2].map(|()| finished_job(&client, "Ann", "Tags"));
+        let of_bo: Vec<_> = (0..15).map(|_| finished_job(&client, "Bo", "Tags")).collect();
+        eventually(|| (client.send(of_bo[4].clone()).response.status() == 404).then_some(()));
+        for monitor in of_ann.iter().chain(of_bo.last()) {
+            client.send(monitor.clone()).is(200);
+        }
+    }
+}

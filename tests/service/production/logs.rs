@@ -120,3 +120,19 @@ fn a_failure_goes_to_the_subscriber() {
 fn a_failure_goes_to_standard_error_without_a_subscriber() {
     a_failure_is_logged_under_the_id_that_the_client_gets(false);
 }
+
+#[test]
+fn a_sign_in_without_rules_is_a_warning_at_the_start() {
+    let Some(log) = log_of(true, || {
+        let signed_in = || yard(&Gate::default()).sign_in("Bearer", async |_| Ok(Some("anyone")));
+        Client::new(signed_in().rules([odata_runtime::Rule::anyone().everything()]));
+        Client::new(yard(&Gate::default()));
+        eprintln!("without rules:");
+        Client::new(signed_in());
+    }) else {
+        return;
+    };
+    let (before, after) = log.split_once("without rules:").unwrap();
+    assert!(!before.contains("WARN"), "{log}");
+    assert!(after.lines().any(|line| line.starts_with("WARN") && line.contains("no rules")), "{log}");
+}

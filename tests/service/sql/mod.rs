@@ -19,6 +19,11 @@ macro_rules! on_both {
 }
 
 mod agreement;
+mod collisions;
+mod enumerations;
+mod outcomes;
+#[cfg(unix)]
+mod pooler;
 mod processes;
 mod released;
 mod schema;

@@ -2,7 +2,7 @@
 
 use odata_runtime::{Limits, ODataError};
 
-use super::bank::{Branch, Ledger, builder, model};
+use super::bank::{Branch, Ledger, builder, change_set, model};
 use super::tables::{Fault, Tables};
 use crate::support::{Client, Reply, json};
 
@@ -54,4 +54,16 @@ fn more_rows_than_the_service_may_hold_are_an_error() {
         short.get(url).refused(400, "held_rows");
     }
     assert_eq!(short.value("Accounts(3)/Balance"), 30);
+}
+
+#[test]
+fn a_commit_that_is_not_confirmed_has_an_unknown_outcome() {
+    let s = Client::new(builder(&Ledger::new(None), Tables::with(Fault::LosesReplyToCommit)));
+    let responses = change_set(&s, &[("Cards(1)", json!({"AccountId": 2})), ("Cards(2)", json!({"AccountId": 2}))]);
+    let codes = responses.iter().map(|response| &response["body"]["error"]["code"]);
+    assert_eq!(Vec::from_iter(codes), ["OutcomeUnknown"; 2]);
+    assert_eq!(s.ids("Accounts(2)/Cards"), [1, 2]);
+    // A store that a request has only read does not decide its outcome.
+    s.patch("Accounts(1)?$expand=Cards", json!({"Balance": 1})).is(200);
+    assert_eq!(s.value("Accounts(1)/Balance"), 1);
 }

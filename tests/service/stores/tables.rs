@@ -21,6 +21,7 @@ pub enum Fault {
     LosesUpdates,
     IgnoresFilters,
     FailsToRead,
+    LosesReplyToCommit,
 }
 
 #[derive(Clone, Default)]
@@ -122,6 +123,9 @@ impl Transaction for Work {
     fn commit(&self) -> Pending<'_, ()> {
         if self.access.writes() {
             *self.store.data.lock().unwrap() = self.data.lock().unwrap().clone();
+        }
+        if self.store.fault == Fault::LosesReplyToCommit && !self.access.is_setup() {
+            return Box::pin(ready(Err(ODataError::unavailable("secret"))));
         }
         Box::pin(ready(Ok(())))
     }

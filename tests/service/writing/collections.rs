@@ -77,7 +77,8 @@ fn continue_on_error_is_not_claimed_where_it_is_not_applied() {
 #[test]
 fn put_makes_the_collection_what_the_body_is() {
     let client = staff();
-    client.put("Teams", json!({"value": [{"Code": "HR", "Name": "H"}, {"Code": "A", "Name": "A"}]})).is(204);
+    let teams = json!({"value": [{"Code": "HR", "Name": "H"}, {"Code": "A", "Name": "A"}]});
+    client.send(put("Teams", teams).header("OData-Version", "4.01")).is(204);
     assert_eq!(
         client.value("Teams"),
         json!([{"Code": "A", "Name": "A", "Budget": null}, {"Code": "HR", "Name": "H", "Budget": null}])

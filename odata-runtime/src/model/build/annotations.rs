@@ -176,6 +176,10 @@ fn for_set(model: &Model, id: SetId) -> Vec<Annotation> {
                 .filter(|(_, off)| *off)
                 .map(|(term, _)| Annotation::new(term, AnnotationValue::boolean(false))),
         );
+        if switches.no_deep_update {
+            let unsupported = vec![("Supported", AnnotationValue::boolean(false))];
+            annotations.push(Annotation::new("Capabilities.DeepUpdateSupport", Record(None, unsupported)));
+        }
         if model.has_etags(id) {
             annotations.push(Annotation::new("Core.OptimisticConcurrency", Collection(paths(|field| field.etag))));
         }
@@ -219,19 +223,17 @@ impl Builder<'_> {
         ]);
         batch.push(("SupportedFormats", AnnotationValue::texts("String", ["multipart/mixed", "application/json"])));
         container.push(Annotation::new("Capabilities.BatchSupport", Record(None, batch)));
-        let deep = || {
-            Record(
-                None,
-                vec![
-                    ("Supported", AnnotationValue::boolean(true)),
-                    ("ContentIDSupported", AnnotationValue::boolean(true)),
-                ],
-            )
-        };
-        container.extend(
-            ["Capabilities.DeepInsertSupport", "Capabilities.DeepUpdateSupport"]
-                .map(|term| Annotation::new(term, deep())),
-        );
+        let deep_writes = [
+            ("Capabilities.DeepInsertSupport", true),
+            ("Capabilities.DeepUpdateSupport", !self.blueprint.no_deep_updates),
+        ];
+        for (term, is_supported) in deep_writes {
+            let properties = vec![
+                ("Supported", AnnotationValue::boolean(is_supported)),
+                ("ContentIDSupported", AnnotationValue::boolean(true)),
+            ];
+            container.push(Annotation::new(term, Record(None, properties)));
+        }
         let transformations = AnnotationValue::texts("String", TRANSFORMATIONS.split(' '));
         container.push(Annotation::new(
             "Aggregation.ApplySupportedDefaults",

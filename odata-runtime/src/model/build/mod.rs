@@ -26,6 +26,8 @@ pub(crate) struct Blueprint {
     pub(crate) operations: Vec<&'static OperationDescriptor>,
     /// Types to publish although nothing refers to them.
     pub(crate) types: Vec<EdmType>,
+    /// Whether every set and singleton refuses deep updates.
+    pub(crate) no_deep_updates: bool,
     pub(crate) vocabularies: Vec<Vocabulary>,
     /// The types of the application's state.
     pub(crate) state: Vec<TypeId>,

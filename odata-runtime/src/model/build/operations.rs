@@ -53,7 +53,7 @@ impl Builder<'_> {
             let ty = self.type_ref(&ty, Facets::NONE, at);
             let name =
                 descriptor.binding.map_or_else(|| self.binding_name(descriptor, &ty, &parameters), str::to_owned);
-            Parameter { name, ty, default: None, annotations: Vec::new() }
+            Parameter { name, ty, default: None, stored: false, annotations: Vec::new() }
         });
         let returns = descriptor.returns.map(|ty| self.type_ref(&ty, descriptor.facets, at));
         let returned = returns.as_ref().and_then(TypeRef::as_struct);
@@ -150,7 +150,8 @@ impl Builder<'_> {
                     let mut annotations = for_use(&self.model, at, &ty);
                     annotations.extend(for_rules(&ty));
                     optional.push(default.is_some().then_some(argument.default));
-                    parameters.push(Parameter { name: argument.name.to_owned(), ty, default, annotations });
+                    let name = argument.name.to_owned();
+                    parameters.push(Parameter { name, ty, default, stored: argument.stored, annotations });
                 }
                 ArgumentKind::Caller(rust_type, name) if self.blueprint.caller != Some(rust_type()) => {
                     self.problem(

@@ -26,6 +26,7 @@ impl Builder<'_> {
                 indexes: Vec::new(),
                 annotations: declared(&descriptor.element),
             };
+            set.switches.no_deep_update |= self.blueprint.no_deep_updates;
             for held in set.holds.clone() {
                 let held = &self.model[held];
                 for fields in &held.alternate_keys {

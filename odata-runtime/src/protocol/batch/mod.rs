@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::exchange::{Exchange, Surroundings};
 use super::headers::media_type;
-use super::refusal::{finished, refusal};
+use super::refusal::{finished, logged, refusal};
 use super::{Body, Request, Response, body, methods};
 use crate::engine::Work;
 use crate::error::{Code, ODataError, Result};
@@ -213,9 +213,13 @@ async fn run_group(exchange: &Exchange<'_>, group: Group, memory: &mut Memory) -
     }
     let failure = replies.len().min(group.parts.len().saturating_sub(1));
     let undone = Code::FailedDependency.error("Another request of the change set has failed, so nothing of it is done");
+    // If the service has failed in the commit, the outcome may be unknown, and it is the same for every request.
+    let is_shared = replies.len() == group.parts.len() && error.has_cause();
+    let shared = is_shared.then(|| logged(&error));
     let reply = |(position, part): (usize, &Part)| {
         let id = part.id.as_deref().filter(|_| group.atomic);
-        (part.id.clone(), refusal(part.request(), if position == failure { &error } else { &undone }, id))
+        let own = if position == failure { &error } else { &undone };
+        (part.id.clone(), refusal(part.request(), shared.as_ref().unwrap_or(own), id))
     };
     Outcome {
         atomic: group.atomic,

@@ -4,6 +4,7 @@
 //! or has been reported dead, commits nothing more, on whichever replica it runs.
 
 mod monitor;
+mod retention;
 
 use std::collections::BTreeMap;
 use std::pin::pin;
@@ -25,7 +26,7 @@ use crate::error::{Code, ODataError, Result};
 use crate::limits::Limits;
 use crate::pace::Pace;
 use crate::plan::Target;
-use crate::storage::{Entry, Ledger};
+use crate::storage::{Entry, EntrySummary, Ledger};
 use crate::sync::lock;
 
 /// How many jobs of one process run at a time. Each can hold a thread and a connection for long.
@@ -89,17 +90,14 @@ impl Jobs {
         }
     }
 
-    /// Forgets the results that have expired, and the oldest of those that are too many or too large.
+    /// Forgets the results that have expired, and those that are too many or too large.
     async fn sweep(&self, limits: &Limits) -> Result<()> {
-        let choose = |mut entries: Vec<(i64, usize, Uuid)>| {
-            entries.sort_by_key(|(until, ..)| std::cmp::Reverse(*until));
-            let (mut results, mut bytes) = (0, 0_usize);
-            entries.retain(|(until, size, _)| {
-                (results, bytes) = (results + usize::from(*size > 0), bytes.saturating_add(*size));
-                let is_excess = results > limits.jobs.saturating_mul(RESULTS) || bytes > limits.held_bytes.value;
-                is_expired(*until, limits) || (*size > 0 && results > 1 && is_excess)
-            });
-            entries.into_iter().map(|(.., id)| id).collect()
+        let choose = |entries: Vec<EntrySummary>| {
+            let (expired, mut results): (Vec<_>, Vec<_>) =
+                entries.into_iter().partition(|entry| is_expired(entry.until, limits));
+            results.retain(|entry| entry.size > 0);
+            let excess = retention::excess(results, limits.jobs.saturating_mul(RESULTS), limits.held_bytes.value);
+            expired.iter().map(|entry| entry.id).chain(excess).collect()
         };
         self.ledger.sweep(choose).await
     }

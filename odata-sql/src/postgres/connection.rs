@@ -1,0 +1,254 @@
+//! One connection to PostgreSQL, from when a transaction takes it out of the pool until it goes back or is closed.
+
+use std::pin::pin;
+use std::sync::{Arc, Mutex};
+
+use deadpool_postgres::{Object, Pool};
+use futures_util::TryStreamExt;
+use odata_runtime::ODataError;
+use odata_runtime::store::{Pending, Row, undecided};
+use tokio_postgres::error::SqlState;
+use tokio_postgres::types::Type;
+
+use super::cleanup::{Unsettled, spawn};
+use super::errors::{is_data_exception, translate};
+use super::pooler::{Route, ServerTransaction, driver_statements};
+use super::values::{Cell, Parameter};
+use crate::sql::Statement;
+use crate::transaction::Connection;
+use crate::{Result, lock};
+
+type DriverResult<T> = Result<T, tokio_postgres::Error>;
+
+/// The most prepared statements that a connection keeps. Clients can make up any number of queries.
+const MAX_PREPARED: usize = 256;
+
+pub(super) struct PostgresConnection {
+    route: Route,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// `None` once the transaction has ended.
+    client: Option<Arc<Object>>,
+    /// How many calls have been sent and not answered. It stays above zero if a call is cancelled.
+    unanswered: usize,
+    in_transaction: bool,
+    /// Behind a pooler, what identifies the transaction on the server.
+    server_transaction: Option<ServerTransaction>,
+    /// Whether the server has refused a statement.
+    has_failed: bool,
+    /// The client's error for the last refused statement, if the client was at fault or can try again.
+    refusal: Option<ODataError>,
+    /// Whether the server connection has been cleared of other transactions' prepared statements.
+    is_cleared: bool,
+    /// Whether the driver may remember a prepared statement that only the present server connection has.
+    is_tied_to_server: bool,
+}
+
+/// What the server has answered to a statement.
+struct Answer {
+    rows: Vec<tokio_postgres::Row>,
+    affected: u64,
+}
+
+impl PostgresConnection {
+    pub(super) fn new(client: Object, route: Route) -> Self {
+        let state = State { client: Some(Arc::new(client)), ..State::default() };
+        Self { route, state: Mutex::new(state) }
+    }
+
+    pub(super) async fn begin(&self, statements: &str) -> Result<()> {
+        lock(&self.state).in_transaction = true;
+        if self.route == Route::Direct {
+            return self.send_script(statements).await;
+        }
+        let begun = ServerTransaction::begin(&*self.start_call()?, statements).await;
+        self.finish_call();
+        let transaction = begun.map_err(|error| self.explain(error))?;
+        lock(&self.state).server_transaction = transaction;
+        Ok(())
+    }
+
+    /// Lends the driver to the application's code, which prepares named statements.
+    ///
+    /// Behind a pooler that is safe only inside a transaction, and on a server connection where those names are free.
+    /// The driver also keeps the statements by which it looks up types, so a client that has any is not used again.
+    pub(super) async fn run_user_sql<T>(
+        &self,
+        work: impl AsyncFnOnce(&tokio_postgres::Client) -> DriverResult<T>,
+    ) -> Result<T> {
+        if self.route == Route::Pooler {
+            self.clear_server_connection().await?;
+            lock(&self.state).is_tied_to_server = true;
+        }
+        let client = self.start_call()?;
+        let result = work(&client).await;
+        let keeps_statements = match self.route {
+            Route::Direct => false,
+            Route::Pooler => !driver_statements(&client).await.is_ok_and(|names| names.is_empty()),
+        };
+        self.finish_call();
+        lock(&self.state).is_tied_to_server = keeps_statements;
+        result.map_err(|error| self.explain(error))
+    }
+
+    async fn clear_server_connection(&self) -> Result<()> {
+        if lock(&self.state).is_cleared {
+            return Ok(());
+        }
+        if !lock(&self.state).in_transaction {
+            self.begin(super::BEGIN_READ).await?;
+        }
+        let client = self.start_call()?;
+        let names = driver_statements(&client).await;
+        self.finish_call();
+        for name in names.map_err(|error| self.explain(error))? {
+            self.send_script(&format!("DEALLOCATE {name}")).await?;
+        }
+        lock(&self.state).is_cleared = true;
+        Ok(())
+    }
+
+    fn start_call(&self) -> Result<Arc<Object>> {
+        let mut state = lock(&self.state);
+        state.unanswered += 1;
+        state.client.clone().ok_or_else(|| ODataError::internal("the transaction has ended"))
+    }
+
+    fn finish_call(&self) {
+        lock(&self.state).unanswered -= 1;
+    }
+
+    /// Translates an error. Once a statement has failed, PostgreSQL refuses every later one of its transaction, and the
+    /// client is then told why the first has failed.
+    fn explain(&self, error: tokio_postgres::Error) -> ODataError {
+        let copy = |error: &ODataError| ODataError::new(error.status(), error.code().to_owned(), error.message());
+        let mut state = lock(&self.state);
+        state.has_failed = true;
+        if error.code() == Some(&SqlState::IN_FAILED_SQL_TRANSACTION) {
+            return state.refusal.as_ref().map_or_else(|| translate(error), copy);
+        }
+        let translated = translate(error);
+        state.refusal = (translated.status() < 500).then(|| copy(&translated));
+        translated
+    }
+
+    /// Sends statements that have no parameters and whose rows are not needed, in one round trip.
+    async fn send_script(&self, statements: &str) -> Result<()> {
+        let result = self.start_call()?.batch_execute(statements).await;
+        self.finish_call();
+        result.map_err(|error| self.explain(error))
+    }
+
+    async fn ask(&self, client: &Object, statement: &Statement) -> DriverResult<Answer> {
+        let parameters = statement.parameters.iter().map(Parameter);
+        let stream = match self.route {
+            Route::Direct => {
+                if client.statement_cache.size() > MAX_PREPARED {
+                    client.statement_cache.clear();
+                }
+                client.query_raw(&client.prepare_cached(&statement.text).await?, parameters).await?
+            }
+            // The statement has no name, and is parsed and run in one message. The server infers the parameters' types.
+            Route::Pooler => {
+                let untyped = parameters.map(|parameter| (parameter, Type::UNKNOWN));
+                client.query_typed_raw(&statement.text, untyped).await?
+            }
+        };
+        let mut stream = pin!(stream);
+        let mut rows = Vec::new();
+        while let Some(row) = stream.try_next().await? {
+            rows.push(row);
+        }
+        Ok(Answer { rows, affected: stream.rows_affected().unwrap_or(0) })
+    }
+
+    async fn send(&self, statement: &Statement) -> Result<Answer> {
+        let needs_savepoint = statement.can_fail && lock(&self.state).in_transaction;
+        if needs_savepoint {
+            self.send_script("SAVEPOINT odata").await?;
+        }
+        let client = self.start_call()?;
+        let answer = self.ask(&client, statement).await;
+        self.finish_call();
+        let error = match answer {
+            Ok(answer) => return Ok(answer),
+            Err(error) => error,
+        };
+        if error.code() == Some(&SqlState::FEATURE_NOT_SUPPORTED) {
+            // A table has changed under a prepared statement.
+            client.statement_cache.clear();
+        }
+        if !(statement.can_fail && is_data_exception(&error)) {
+            return Err(self.explain(error));
+        }
+        if needs_savepoint {
+            self.send_script("ROLLBACK TO odata").await?;
+        }
+        Err(undecided())
+    }
+}
+
+fn decode(statement: &Statement, row: &tokio_postgres::Row) -> Result<Row> {
+    let mut values = Vec::with_capacity(statement.types.len());
+    for position in 0..statement.types.len() {
+        match row.try_get(position) {
+            Ok(Cell(value)) => values.push(value),
+            Err(_) if statement.can_fail => return Err(undecided()),
+            Err(error) => return Err(ODataError::internal(format!("{error:?}, in: {}", statement.text))),
+        }
+    }
+    Ok(values)
+}
+
+impl Connection for PostgresConnection {
+    fn run(&self, statement: Statement) -> Pending<'_, Vec<Row>> {
+        Box::pin(async move {
+            let answer = self.send(&statement).await?;
+            answer.rows.iter().map(|row| decode(&statement, row)).collect()
+        })
+    }
+
+    fn write(&self, statement: Statement) -> Pending<'_, u64> {
+        Box::pin(async move { Ok(self.send(&statement).await?.affected) })
+    }
+
+    fn commit(&self) -> Pending<'_, ()> {
+        Box::pin(async {
+            // `COMMIT` alone would undo a transaction in which a statement has failed, and report success.
+            self.send_script("SELECT 1; COMMIT").await?;
+            lock(&self.state).in_transaction = false;
+            Ok(())
+        })
+    }
+
+    fn end(&self) {
+        let mut state = lock(&self.state);
+        let Some(client) = state.client.take() else { return };
+        if state.unanswered > 0 && self.route == Route::Direct {
+            Unsettled::new(client).close_and_cancel();
+        } else if state.unanswered > 0 {
+            let pool: Option<Pool> = Object::pool(&client);
+            drop(Unsettled::new(client));
+            if let Some((transaction, pool)) = state.server_transaction.take().zip(pool) {
+                spawn(transaction.cancel(pool));
+            }
+        } else if state.is_tied_to_server {
+            spawn(Unsettled::new(client).roll_back_and_close());
+        } else if self.route == Route::Pooler && (state.in_transaction || state.has_failed) {
+            spawn(Unsettled::new(client).roll_back_and_return());
+        } else if state.in_transaction {
+            // One poll sends the statement, and whatever the next user sends comes after it.
+            let rollback = pin!(client.batch_execute("ROLLBACK"));
+            let _ = rollback.poll(&mut std::task::Context::from_waker(std::task::Waker::noop()));
+        }
+    }
+}
+
+impl Drop for PostgresConnection {
+    fn drop(&mut self) {
+        self.end();
+    }
+}
