@@ -4,7 +4,7 @@ mod deep_updates;
 mod parameters;
 mod relationships;
 pub mod shop;
-mod tenants;
+pub mod tenants;
 
 use odata_runtime::Request;
 

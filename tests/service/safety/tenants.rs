@@ -115,8 +115,12 @@ pub fn tenanted(builder: ServiceBuilder) -> ServiceBuilder {
         ])
 }
 
+pub fn billing() -> ServiceBuilder {
+    tenanted(service!("Billing", self))
+}
+
 pub fn client() -> Client {
-    Client::new(tenanted(service!("Billing", self)))
+    Client::new(billing())
 }
 
 pub fn send_as(client: &Client, tenant: &str, request: Request) -> Reply {

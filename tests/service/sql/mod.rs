@@ -30,3 +30,4 @@ mod schema;
 mod shared_tables;
 mod statements;
 mod transactions;
+mod write_statements;
