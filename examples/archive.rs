@@ -31,7 +31,13 @@ impl Record {
     /// Changes the record, and keeps the transaction open.
     #[action]
     async fn review(&self, context: &Context, seconds: u8) -> Result<(), ODataError> {
-        context.set::<Self>().update(Self { name: "In review".into(), ..self.clone() }).await?;
+        context
+            .set::<Self>()
+            .update(Self {
+                name: "In review".into(),
+                ..self.clone()
+            })
+            .await?;
         tokio::time::sleep(Duration::from_secs(seconds.into())).await;
         Ok(())
     }
@@ -54,13 +60,25 @@ struct Options {
 #[odata_runtime::main]
 async fn main() -> Result<(), Box<dyn Error>> {
     let options = Options::parse();
-    let record =
-        |id| Record { id, name: format!("Record {id}"), price: Decimal::new(i64::from(id) * 7_919 % 999_983, 2) };
+    let record = |id| Record {
+        id,
+        name: format!("Record {id}"),
+        price: Decimal::new(i64::from(id) * 7_919 % 999_983, 2),
+    };
     let mut builder = service!("Archive").seed((1..=options.rows).map(record));
     if options.store != "memory" {
-        builder = builder.store(Database::from_url(&options.store)?.create_missing().drop_tables());
+        builder = builder.store(
+            Database::from_url(&options.store)?
+                .create_missing()
+                .drop_tables(),
+        );
     }
     let service = builder.build().await?;
-    let server = actix_web::HttpServer::new(move || actix_web::App::new().service(service.mount("/odata")));
-    Ok(server.workers(options.workers.get()).bind(&options.listen)?.run().await?)
+    let server =
+        actix_web::HttpServer::new(move || actix_web::App::new().service(service.mount("/odata")));
+    Ok(server
+        .workers(options.workers.get())
+        .bind(&options.listen)?
+        .run()
+        .await?)
 }

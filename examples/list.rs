@@ -11,10 +11,20 @@ struct File {
 }
 
 async fn files() -> Result<Vec<File>, ODataError> {
-    Ok([("notes.txt", 420), ("photo.jpg", 81_000)].map(|(name, size)| File { name: name.into(), size }).into())
+    Ok([("notes.txt", 420), ("photo.jpg", 81_000)]
+        .map(|(name, size)| File {
+            name: name.into(),
+            size,
+        })
+        .into())
 }
 
 #[odata_runtime::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    Ok(service!("Disk").list(files).build().await?.serve("127.0.0.1:8080").await?)
+    Ok(service!("Disk")
+        .list(files)
+        .build()
+        .await?
+        .serve("127.0.0.1:8080")
+        .await?)
 }

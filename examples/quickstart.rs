@@ -40,7 +40,12 @@ impl Product {
 
 #[odata_runtime::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let tea = Product { id: 1, name: "Green tea".into(), stock: 0, category_id: None };
+    let tea = Product {
+        id: 1,
+        name: "Green tea".into(),
+        stock: 0,
+        category_id: None,
+    };
     let service = service!("Shop").seed([tea]).build().await?;
     Ok(service.serve("127.0.0.1:8080").await?)
 }

@@ -27,12 +27,24 @@ impl Repository {
     }
 
     async fn scan(&self, after: Option<String>, limit: usize) -> Vec<Customer> {
-        let range = (after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded);
-        self.customers.read().await.range(range).take(limit).map(|(_, customer)| customer.clone()).collect()
+        let range = (
+            after.map_or(Bound::Unbounded, Bound::Excluded),
+            Bound::Unbounded,
+        );
+        self.customers
+            .read()
+            .await
+            .range(range)
+            .take(limit)
+            .map(|(_, customer)| customer.clone())
+            .collect()
     }
 
     async fn save(&self, customer: Customer) {
-        self.customers.write().await.insert(customer.code.clone(), customer);
+        self.customers
+            .write()
+            .await
+            .insert(customer.code.clone(), customer);
     }
 
     async fn remove(&self, code: &str) {
@@ -51,7 +63,11 @@ impl Collection for Repository {
         Ok(self.find(&code).await)
     }
 
-    async fn page(&self, after: Option<String>, limit: usize) -> Result<Option<Vec<Customer>>, ODataError> {
+    async fn page(
+        &self,
+        after: Option<String>,
+        limit: usize,
+    ) -> Result<Option<Vec<Customer>>, ODataError> {
         Ok(Some(self.scan(after, limit).await))
     }
 
@@ -74,7 +90,12 @@ impl Collection for Repository {
 #[odata_runtime::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let repository = Repository::default();
-    repository.save(Customer { code: "ADA".into(), name: "Ada's Engines".into() }).await;
+    repository
+        .save(Customer {
+            code: "ADA".into(),
+            name: "Ada's Engines".into(),
+        })
+        .await;
     let service = service!("Sales").collection(repository).build().await?;
     Ok(service.serve("127.0.0.1:8080").await?)
 }

@@ -76,21 +76,35 @@ struct Page<T> {
     value: Vec<T>,
 }
 
-pub fn page<T: Serialize>(count: Option<usize>, members: impl IntoIterator<Item = T>) -> HttpResponse {
-    HttpResponse::Ok().json(Page { count, value: members.into_iter().collect() })
+pub fn page<T: Serialize>(
+    count: Option<usize>,
+    members: impl IntoIterator<Item = T>,
+) -> HttpResponse {
+    HttpResponse::Ok().json(Page {
+        count,
+        value: members.into_iter().collect(),
+    })
 }
 
 pub fn one(product: Option<&Product>) -> HttpResponse {
-    product.map_or_else(|| HttpResponse::NotFound().finish(), |product| HttpResponse::Ok().json(product))
+    product.map_or_else(
+        || HttpResponse::NotFound().finish(),
+        |product| HttpResponse::Ok().json(product),
+    )
 }
 
 pub fn created(product: &Product) -> HttpResponse {
-    HttpResponse::Created().insert_header(("Location", format!("/odata/Products({})", product.id))).json(product)
+    HttpResponse::Created()
+        .insert_header(("Location", format!("/odata/Products({})", product.id)))
+        .json(product)
 }
 
 pub fn load(folder: &Path) -> csv::Result<(Vec<Category>, Vec<Product>)> {
     fn table<T: DeserializeOwned>(path: &Path) -> csv::Result<Vec<T>> {
         csv::Reader::from_path(path)?.into_deserialize().collect()
     }
-    Ok((table(&folder.join("Categories.csv"))?, table(&folder.join("Products.csv"))?))
+    Ok((
+        table(&folder.join("Categories.csv"))?,
+        table(&folder.join("Products.csv"))?,
+    ))
 }

@@ -57,15 +57,24 @@ async fn serve<S: Shelf>(shelf: S, options: &Options) -> std::io::Result<()> {
     let shelf = Data::new(shelf);
     let app = move || {
         let one = |shelf: Data<S>, id: web::Path<i32>| async move { shelf.product(*id).await };
-        let create = |shelf: Data<S>, body: web::Json<Product>| async move { shelf.create(body.0).await };
+        let create =
+            |shelf: Data<S>, body: web::Json<Product>| async move { shelf.create(body.0).await };
         let nested = |shelf: Data<S>| async move { shelf.list(Listing::Nested).await };
         App::new()
             .app_data(shelf.clone())
-            .service(web::resource("/odata/Products").get(products::<S>).post(create))
+            .service(
+                web::resource("/odata/Products")
+                    .get(products::<S>)
+                    .post(create),
+            )
             .route("/odata/Products({id})", web::get().to(one))
             .route("/odata/Categories", web::get().to(nested))
     };
-    HttpServer::new(app).workers(options.workers).bind(&options.listen)?.run().await
+    HttpServer::new(app)
+        .workers(options.workers)
+        .bind(&options.listen)?
+        .run()
+        .await
 }
 
 #[derive(Parser)]
@@ -86,9 +95,24 @@ struct Options {
 async fn main() -> Result<(), Box<dyn Error>> {
     let options = Options::parse();
     let (categories, products) = data::load(&options.data)?;
-    Ok(match (options.store.as_str(), options.store.strip_prefix("sqlite:")) {
+    Ok(match (
+        options.store.as_str(),
+        options.store.strip_prefix("sqlite:"),
+    ) {
         ("memory", _) => serve(memory::Memory::new(categories, products), &options).await,
-        (_, Some(path)) => serve(sql::Sql(sql::Sqlite::open(path, categories, products)?), &options).await,
-        (url, None) => serve(sql::Sql(sql::Postgres::open(url, categories, products).await?), &options).await,
+        (_, Some(path)) => {
+            serve(
+                sql::Sql(sql::Sqlite::open(path, categories, products)?),
+                &options,
+            )
+            .await
+        }
+        (url, None) => {
+            serve(
+                sql::Sql(sql::Postgres::open(url, categories, products).await?),
+                &options,
+            )
+            .await
+        }
     }?)
 }

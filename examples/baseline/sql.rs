@@ -9,7 +9,9 @@ use odata_sql::postgres::deadpool_postgres::{Manager, Pool};
 use odata_sql::postgres::tokio_postgres::{self, NoTls};
 use odata_sql::sqlite::rusqlite::{self, Connection};
 
-use crate::data::{Category, Cents, Product, Total, WithCategory, WithProducts, created, one, page};
+use crate::data::{
+    Category, Cents, Product, Total, WithCategory, WithProducts, created, one, page,
+};
 use crate::{Answer, Listing, Shelf};
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
@@ -53,7 +55,14 @@ macro_rules! product {
             release_date: NaiveDate::from_num_days_from_ce_opt($get($row, 6)?).unwrap_or_default(),
             category_id: $get($row, 7)?,
         };
-        let category = Category { id: product.category_id, name: if $named { $get($row, 8)? } else { String::new() } };
+        let category = Category {
+            id: product.category_id,
+            name: if $named {
+                $get($row, 8)?
+            } else {
+                String::new()
+            },
+        };
         Ok((product, category))
     }};
 }
@@ -61,7 +70,11 @@ macro_rules! product {
 pub trait Driver: Send + Sync + 'static {
     const IS_SQLITE: bool;
 
-    async fn products(&self, sql: &'static str, id: Option<i32>) -> Outcome<Vec<(Product, Category)>>;
+    async fn products(
+        &self,
+        sql: &'static str,
+        id: Option<i32>,
+    ) -> Outcome<Vec<(Product, Category)>>;
     async fn numbers(&self, sql: &'static str) -> Outcome<Vec<(i32, i64)>>;
     async fn insert(&self, product: Product) -> Outcome<Product>;
 }
@@ -70,15 +83,33 @@ pub struct Sql<D>(pub D);
 
 impl<D: Driver> Sql<D> {
     async fn counted(&self, rows: &'static str, count: &'static str) -> Answer {
-        let count = self.0.numbers(count).await?.first().map(|(_, count)| *count as usize);
-        Ok(page(count, self.0.products(rows, None).await?.iter().map(|(product, _)| product)))
+        let count = self
+            .0
+            .numbers(count)
+            .await?
+            .first()
+            .map(|(_, count)| *count as usize);
+        Ok(page(
+            count,
+            self.0
+                .products(rows, None)
+                .await?
+                .iter()
+                .map(|(product, _)| product),
+        ))
     }
 }
 
 macro_rules! counted {
     ($condition:literal, $order:literal) => {
         (
-            concat!("SELECT * FROM plain_products WHERE ", $condition, " ORDER BY ", $order, " LIMIT 20"),
+            concat!(
+                "SELECT * FROM plain_products WHERE ",
+                $condition,
+                " ORDER BY ",
+                $order,
+                " LIMIT 20"
+            ),
             concat!("SELECT 0, count(*) FROM plain_products WHERE ", $condition),
         )
     };
@@ -86,14 +117,20 @@ macro_rules! counted {
 
 impl<D: Driver> Shelf for Sql<D> {
     async fn product(&self, id: i32) -> Answer {
-        let rows = self.0.products("SELECT * FROM plain_products WHERE id = $1", Some(id)).await?;
+        let rows = self
+            .0
+            .products("SELECT * FROM plain_products WHERE id = $1", Some(id))
+            .await?;
         Ok(one(rows.first().map(|(product, _)| product)))
     }
 
     async fn list(&self, listing: Listing) -> Answer {
         match listing {
             Listing::Page => {
-                let rows = self.0.products("SELECT * FROM plain_products ORDER BY id LIMIT 100", None).await?;
+                let rows = self
+                    .0
+                    .products("SELECT * FROM plain_products ORDER BY id LIMIT 100", None)
+                    .await?;
                 Ok(page(None, rows.iter().map(|(product, _)| product)))
             }
             Listing::Filter | Listing::Contains => {
@@ -110,7 +147,10 @@ impl<D: Driver> Shelf for Sql<D> {
                 let rows = self.0.products(sql, None).await?;
                 Ok(page(
                     None,
-                    rows.iter().map(|(product, category)| WithCategory { product, category: Some(category) }),
+                    rows.iter().map(|(product, category)| WithCategory {
+                        product,
+                        category: Some(category),
+                    }),
                 ))
             }
             Listing::Nested => {
@@ -140,11 +180,21 @@ impl<D: Driver> Shelf for Sql<D> {
             Listing::Group => {
                 let sql = match D::IS_SQLITE {
                     // The plus keeps it from fetching each row through the index.
-                    true => "SELECT category_id, sum(price) FROM plain_products GROUP BY +category_id",
-                    false => "SELECT category_id, CAST(sum(price) AS bigint) FROM plain_products GROUP BY category_id",
+                    true => {
+                        "SELECT category_id, sum(price) FROM plain_products GROUP BY +category_id"
+                    }
+                    false => {
+                        "SELECT category_id, CAST(sum(price) AS bigint) FROM plain_products GROUP BY category_id"
+                    }
                 };
                 let totals = self.0.numbers(sql).await?.into_iter();
-                Ok(page(None, totals.map(|(category_id, total)| Total { category_id, total: Cents(total) })))
+                Ok(page(
+                    None,
+                    totals.map(|(category_id, total)| Total {
+                        category_id,
+                        total: Cents(total),
+                    }),
+                ))
             }
         }
     }
@@ -164,7 +214,9 @@ pub struct Sqlite {
 fn connect(path: &str) -> rusqlite::Result<Connection> {
     let connection = Connection::open(path)?;
     connection.busy_timeout(Duration::from_secs(5))?;
-    connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON")?;
+    connection.execute_batch(
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON",
+    )?;
     Ok(connection)
 }
 
@@ -177,10 +229,20 @@ impl Sqlite {
     pub fn open(path: &str, categories: Vec<Category>, products: Vec<Product>) -> Outcome<Self> {
         let writer = connect(path)?;
         writer.execute_batch(&format!("BEGIN; {TABLES}"))?;
-        categories.into_iter().try_for_each(|row| writer.execute(INSERT_CATEGORY, (row.id, row.name)).map(drop))?;
-        products.into_iter().try_for_each(|row| insert(&writer, &row).map(drop))?;
+        categories.into_iter().try_for_each(|row| {
+            writer
+                .execute(INSERT_CATEGORY, (row.id, row.name))
+                .map(drop)
+        })?;
+        products
+            .into_iter()
+            .try_for_each(|row| insert(&writer, &row).map(drop))?;
         writer.execute_batch("COMMIT")?;
-        Ok(Self { path: path.into(), readers: Arc::default(), writer: Arc::new(writer.into()) })
+        Ok(Self {
+            path: path.into(),
+            readers: Arc::default(),
+            writer: Arc::new(writer.into()),
+        })
     }
 
     async fn rows<T: Send + 'static>(
@@ -193,8 +255,14 @@ impl Sqlite {
         let rows = actix_web::web::block(move || {
             let idle = readers.lock().unwrap_or_else(PoisonError::into_inner).pop();
             let connection = idle.map_or_else(|| connect(&path), Ok)?;
-            let rows = connection.prepare_cached(sql)?.query_map(rusqlite::params_from_iter(id), read)?.collect();
-            readers.lock().unwrap_or_else(PoisonError::into_inner).push(connection);
+            let rows = connection
+                .prepare_cached(sql)?
+                .query_map(rusqlite::params_from_iter(id), read)?
+                .collect();
+            readers
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .push(connection);
             rows
         });
         let rows: rusqlite::Result<_> = rows.await?;
@@ -205,17 +273,31 @@ impl Sqlite {
 impl Driver for Sqlite {
     const IS_SQLITE: bool = true;
 
-    async fn products(&self, sql: &'static str, id: Option<i32>) -> Outcome<Vec<(Product, Category)>> {
-        self.rows(sql, id, |row| product!(rusqlite::Row::get, row, row.as_ref().column_count() > 8)).await
+    async fn products(
+        &self,
+        sql: &'static str,
+        id: Option<i32>,
+    ) -> Outcome<Vec<(Product, Category)>> {
+        self.rows(sql, id, |row| {
+            product!(rusqlite::Row::get, row, row.as_ref().column_count() > 8)
+        })
+        .await
     }
 
     async fn numbers(&self, sql: &'static str) -> Outcome<Vec<(i32, i64)>> {
-        self.rows(sql, None, |row| Ok((row.get(0)?, row.get(1)?))).await
+        self.rows(sql, None, |row| Ok((row.get(0)?, row.get(1)?)))
+            .await
     }
 
     async fn insert(&self, product: Product) -> Outcome<Product> {
         let writer = self.writer.clone();
-        let write = move || insert(&writer.lock().unwrap_or_else(PoisonError::into_inner), &product).map(|_| product);
+        let write = move || {
+            insert(
+                &writer.lock().unwrap_or_else(PoisonError::into_inner),
+                &product,
+            )
+            .map(|_| product)
+        };
         Ok(actix_web::web::block(write).await??)
     }
 }
@@ -223,15 +305,25 @@ impl Driver for Sqlite {
 pub struct Postgres(Pool);
 
 impl Postgres {
-    pub async fn open(url: &str, categories: Vec<Category>, products: Vec<Product>) -> Outcome<Self> {
-        let pool = Pool::builder(Manager::new(url.parse()?, NoTls)).max_size(16).build()?;
+    pub async fn open(
+        url: &str,
+        categories: Vec<Category>,
+        products: Vec<Product>,
+    ) -> Outcome<Self> {
+        let pool = Pool::builder(Manager::new(url.parse()?, NoTls))
+            .max_size(16)
+            .build()?;
         let client = pool.get().await?;
         client.batch_execute(&format!("BEGIN; {TABLES}")).await?;
         for category in categories {
-            client.execute(INSERT_CATEGORY, &[&category.id, &category.name]).await?;
+            client
+                .execute(INSERT_CATEGORY, &[&category.id, &category.name])
+                .await?;
         }
         for product in products {
-            client.execute(&client.prepare_cached(INSERT).await?, values!(product)).await?;
+            client
+                .execute(&client.prepare_cached(INSERT).await?, values!(product))
+                .await?;
         }
         client.batch_execute("COMMIT").await?;
         Ok(Self(pool))
@@ -240,24 +332,40 @@ impl Postgres {
     async fn rows(&self, sql: &str, id: Option<i32>) -> Outcome<Vec<tokio_postgres::Row>> {
         let client = self.0.get().await?;
         let parameters: Vec<_> = id.iter().map(|id| id as _).collect();
-        Ok(client.query(&client.prepare_cached(sql).await?, &parameters).await?)
+        Ok(client
+            .query(&client.prepare_cached(sql).await?, &parameters)
+            .await?)
     }
 }
 
 impl Driver for Postgres {
     const IS_SQLITE: bool = false;
 
-    async fn products(&self, sql: &'static str, id: Option<i32>) -> Outcome<Vec<(Product, Category)>> {
-        self.rows(sql, id).await?.iter().map(|row| product!(tokio_postgres::Row::try_get, row, row.len() > 8)).collect()
+    async fn products(
+        &self,
+        sql: &'static str,
+        id: Option<i32>,
+    ) -> Outcome<Vec<(Product, Category)>> {
+        self.rows(sql, id)
+            .await?
+            .iter()
+            .map(|row| product!(tokio_postgres::Row::try_get, row, row.len() > 8))
+            .collect()
     }
 
     async fn numbers(&self, sql: &'static str) -> Outcome<Vec<(i32, i64)>> {
-        self.rows(sql, None).await?.iter().map(|row| Ok((row.try_get(0)?, row.try_get(1)?))).collect()
+        self.rows(sql, None)
+            .await?
+            .iter()
+            .map(|row| Ok((row.try_get(0)?, row.try_get(1)?)))
+            .collect()
     }
 
     async fn insert(&self, product: Product) -> Outcome<Product> {
         let client = self.0.get().await?;
-        client.execute(&client.prepare_cached(INSERT).await?, values!(product)).await?;
+        client
+            .execute(&client.prepare_cached(INSERT).await?, values!(product))
+            .await?;
         Ok(product)
     }
 }

@@ -65,16 +65,20 @@ fn table<T: DeserializeOwned>(path: &Path) -> Result<Vec<T>, String> {
 #[odata_runtime::main]
 async fn main() -> Result<(), Box<dyn Error>> {
     let options = Options::parse();
-    let mut builder =
-        service!("Catalog")
-            .seed(table::<Category>(&options.data.join("Categories.csv"))?)
-            .seed(table::<Product>(&options.data.join("Products.csv"))?);
+    let mut builder = service!("Catalog")
+        .seed(table::<Category>(&options.data.join("Categories.csv"))?)
+        .seed(table::<Product>(&options.data.join("Products.csv"))?);
     if options.store != "memory" {
         let database = Database::from_url(&options.store)?.create_missing();
-        builder = builder.store(if options.reset { database.drop_tables() } else { database });
+        builder = builder.store(if options.reset {
+            database.drop_tables()
+        } else {
+            database
+        });
     }
     let service = builder.build().await?;
-    let mut server = actix_web::HttpServer::new(move || actix_web::App::new().service(service.mount("/odata")));
+    let mut server =
+        actix_web::HttpServer::new(move || actix_web::App::new().service(service.mount("/odata")));
     if let Some(workers) = options.workers {
         server = server.workers(workers.get());
     }

@@ -28,12 +28,16 @@ struct CustomerCustomerDemo {
 
 pub fn base64<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<u8>>, D::Error> {
     let text = Option::<String>::deserialize(deserializer)?;
-    text.map(|text| base64::prelude::BASE64_STANDARD.decode(text)).transpose().map_err(serde::de::Error::custom)
+    text.map(|text| base64::prelude::BASE64_STANDARD.decode(text))
+        .transpose()
+        .map_err(serde::de::Error::custom)
 }
 
 pub fn table<T: DeserializeOwned>(folder: &Path, name: &str) -> Result<Vec<T>, String> {
     let path = folder.join(name).with_extension("json");
-    let read = || -> Result<Vec<T>, Box<dyn Error>> { Ok(serde_json::from_slice(&std::fs::read(&path)?)?) };
+    let read = || -> Result<Vec<T>, Box<dyn Error>> {
+        Ok(serde_json::from_slice(&std::fs::read(&path)?)?)
+    };
     read().map_err(|error| format!("cannot load {}: {error}", path.display()))
 }
 
@@ -42,7 +46,10 @@ pub fn seeded(builder: ServiceBuilder, folder: &Path) -> Result<ServiceBuilder, 
     let demographics = table::<CustomerCustomerDemo>(folder, "CustomerCustomerDemo")?.into_iter();
     Ok(builder
         .seed(table::<Category>(folder, "Categories")?)
-        .seed(table::<CustomerDemographic>(folder, "CustomerDemographics")?)
+        .seed(table::<CustomerDemographic>(
+            folder,
+            "CustomerDemographics",
+        )?)
         .seed(table::<Customer>(folder, "Customers")?)
         .seed(table::<Employee>(folder, "Employees")?)
         .seed(table::<OrderDetail>(folder, "Order_Details")?)
@@ -52,7 +59,10 @@ pub fn seeded(builder: ServiceBuilder, folder: &Path) -> Result<ServiceBuilder, 
         .seed(table::<Shipper>(folder, "Shippers")?)
         .seed(table::<Supplier>(folder, "Suppliers")?)
         .seed(table::<Territory>(folder, "Territories")?)
-        .seed_links::<Employee, Territory>("Territories", territories.map(|link| (link.employee, link.territory)))
+        .seed_links::<Employee, Territory>(
+            "Territories",
+            territories.map(|link| (link.employee, link.territory)),
+        )
         .seed_links::<Customer, CustomerDemographic>(
             "CustomerDemographics",
             demographics.map(|link| (link.customer, link.demographic)),

@@ -35,16 +35,25 @@ struct Options {
 #[odata_runtime::main]
 async fn main() -> Result<(), Box<dyn Error>> {
     let options = Options::parse();
-    let mut builder = data::seeded(service!("NorthwindModel").container("NorthwindEntities"), &options.data)?;
+    let mut builder = data::seeded(
+        service!("NorthwindModel").container("NorthwindEntities"),
+        &options.data,
+    )?;
     if options.store != "memory" {
         let database = Database::from_url(&options.store)?.create_missing();
-        builder = builder.store(if options.reset { database.drop_tables() } else { database });
+        builder = builder.store(if options.reset {
+            database.drop_tables()
+        } else {
+            database
+        });
     }
     if options.auth {
         builder = access::guarded(builder, data::table(&options.data, "Customers")?);
     }
     let service = builder.snapshots().asynchronous().build().await?;
-    let service = options.public_root.map_or(service.clone(), |url| service.public_root(&url));
+    let service = options
+        .public_root
+        .map_or(service.clone(), |url| service.public_root(&url));
     println!("Northwind is at http://{}/odata/", options.listen);
     Ok(service.serve(&options.listen).await?)
 }

@@ -255,7 +255,9 @@ impl Product {
     fn restock(&mut self, #[odata(minimum = 1)] quantity: i16) -> Result<Self, ODataError> {
         let total = self.units_in_stock.unwrap_or(0).checked_add(quantity);
         self.units_in_stock =
-            Some(total.ok_or_else(|| ODataError::bad_request("Quantity is more than the stock can hold"))?);
+            Some(total.ok_or_else(|| {
+                ODataError::bad_request("Quantity is more than the stock can hold")
+            })?);
         Ok(self.clone())
     }
 }
@@ -265,12 +267,21 @@ impl Order {
     /// The price of all its details, before discounts.
     #[function]
     async fn total(&self, context: &Context) -> Result<Decimal, ODataError> {
-        let details = context.related::<OrderDetail>(self, "Order_Details").all().await?;
-        Ok(details.iter().map(|detail| detail.unit_price * Decimal::from(detail.quantity)).sum())
+        let details = context
+            .related::<OrderDetail>(self, "Order_Details")
+            .all()
+            .await?;
+        Ok(details
+            .iter()
+            .map(|detail| detail.unit_price * Decimal::from(detail.quantity))
+            .sum())
     }
 }
 
 #[function]
 fn products_cheaper_than(context: &Context, price: Decimal) -> Entities<Product> {
-    context.set::<Product>().filter("UnitPrice lt @price").bind("price", price)
+    context
+        .set::<Product>()
+        .filter("UnitPrice lt @price")
+        .bind("price", price)
 }

@@ -17,7 +17,13 @@ pub fn seeded(builder: ServiceBuilder) -> ServiceBuilder {
         ("Cast-iron pot", 5400, 3, 3),
         ("Bamboo whisk", 1450, 12, 3),
     ];
-    let tags = [(1, "organic"), (2, "organic"), (2, "gift"), (5, "organic"), (7, "gift")];
+    let tags = [
+        (1, "organic"),
+        (2, "organic"),
+        (2, "gift"),
+        (5, "organic"),
+        (7, "gift"),
+    ];
     let customers = [
         ("Harbour Café", "Lisbon", "Portugal"),
         ("The Reading Room", "Leeds", "United Kingdom"),
@@ -29,28 +35,55 @@ pub fn seeded(builder: ServiceBuilder) -> ServiceBuilder {
         (1, 1, Status::Open, vec![(2, 3), (8, 3)]),
     ];
     builder
-        .seed(categories.into_iter().zip(1..).map(|(name, id)| Category { id, name: name.into() }))
-        .seed(products.into_iter().zip(1..).map(|((name, cents, stock, category), id)| Product {
+        .seed(categories.into_iter().zip(1..).map(|(name, id)| Category {
             id,
             name: name.into(),
-            price: Decimal::new(cents, 2),
-            stock,
-            category_id: Some(category),
         }))
+        .seed(
+            products
+                .into_iter()
+                .zip(1..)
+                .map(|((name, cents, stock, category), id)| Product {
+                    id,
+                    name: name.into(),
+                    price: Decimal::new(cents, 2),
+                    stock,
+                    category_id: Some(category),
+                }),
+        )
         .seed(["gift", "organic"].map(|name| Tag { name: name.into() }))
         .seed_links::<Product, Tag>("Tags", tags.map(|(product, tag)| (product, tag.into())))
-        .seed(customers.into_iter().zip(1..).map(|((name, city, country), id)| Customer {
-            id,
-            name: name.into(),
-            address: Address { city: city.into(), country: country.into() },
-        }))
-        .seed(orders.into_iter().zip(1..).map(|((customer_id, days_ago, status, lines), id)| Order {
-            id,
-            customer_id,
-            placed: Utc::now() - TimeDelta::days(days_ago),
-            status,
-            lines: lines.into_iter().map(|(product_id, quantity)| Line { product_id, quantity }).collect(),
-        }))
+        .seed(
+            customers
+                .into_iter()
+                .zip(1..)
+                .map(|((name, city, country), id)| Customer {
+                    id,
+                    name: name.into(),
+                    address: Address {
+                        city: city.into(),
+                        country: country.into(),
+                    },
+                }),
+        )
+        .seed(
+            orders
+                .into_iter()
+                .zip(1..)
+                .map(|((customer_id, days_ago, status, lines), id)| Order {
+                    id,
+                    customer_id,
+                    placed: Utc::now() - TimeDelta::days(days_ago),
+                    status,
+                    lines: lines
+                        .into_iter()
+                        .map(|(product_id, quantity)| Line {
+                            product_id,
+                            quantity,
+                        })
+                        .collect(),
+                }),
+        )
 }
 
 /// Some requests to start from.

@@ -108,7 +108,10 @@ impl Order {
         for line in &self.lines {
             let mut product = line.product(context).await?;
             if product.stock < line.quantity {
-                return Err(ODataError::conflict(format!("There is not enough {} in stock", product.name)));
+                return Err(ODataError::conflict(format!(
+                    "There is not enough {} in stock",
+                    product.name
+                )));
             }
             product.stock -= line.quantity;
             context.set().update(product).await?;
@@ -130,7 +133,11 @@ impl Order {
 
 impl Line {
     async fn product(&self, context: &Context) -> Result<Product, ODataError> {
-        context.set::<Product>().get(self.product_id).await?.ok_or_else(|| ODataError::not_found("The product is gone"))
+        context
+            .set::<Product>()
+            .get(self.product_id)
+            .await?
+            .ok_or_else(|| ODataError::not_found("The product is gone"))
     }
 }
 

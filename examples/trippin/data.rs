@@ -8,14 +8,26 @@ use super::model::*;
 
 pub const NAMESPACE: &str = "Microsoft.OData.SampleService.Models.TripPin";
 
-pub const FRIENDS: [(&str, &str); 4] =
-    [("hiker", "sailor"), ("hiker", "painter"), ("sailor", "hiker"), ("painter", "sailor")];
+pub const FRIENDS: [(&str, &str); 4] = [
+    ("hiker", "sailor"),
+    ("hiker", "painter"),
+    ("sailor", "hiker"),
+    ("painter", "sailor"),
+];
 
 pub const PORTRAIT: (&str, i64) = ("hiker", 1);
 
 fn location(address: &str, city: &str, country: &str) -> Location {
-    let city = City { country_region: country.into(), name: city.into(), region: city.into() };
-    Location { address: address.into(), city, extras: Extras::new() }
+    let city = City {
+        country_region: country.into(),
+        name: city.into(),
+        region: city.into(),
+    };
+    Location {
+        address: address.into(),
+        city,
+        extras: Extras::new(),
+    }
 }
 
 fn day(day: i64) -> DateTime<Utc> {
@@ -23,8 +35,10 @@ fn day(day: i64) -> DateTime<Utc> {
 }
 
 pub fn airlines() -> [Airline; 2] {
-    [("NW", "North Wind Air"), ("SK", "Skylark")]
-        .map(|(code, name)| Airline { airline_code: code.into(), name: name.into() })
+    [("NW", "North Wind Air"), ("SK", "Skylark")].map(|(code, name)| Airline {
+        airline_code: code.into(),
+        name: name.into(),
+    })
 }
 
 pub fn airports() -> [Airport; 3] {
@@ -57,7 +71,10 @@ fn item(plan_item_id: i32, on: i64) -> PlanItem {
 
 fn flight(id: i32, on: i64, airline: &str, from: &str, to: &str) -> AnyPlanItem {
     AnyPlanItem::Flight(Flight {
-        transportation: PublicTransportation { item: item(id, on), seat_number: Some("14A".into()) },
+        transportation: PublicTransportation {
+            item: item(id, on),
+            seat_number: Some("14A".into()),
+        },
         flight_number: format!("{airline}{}", 100 + id),
         from_id: from.into(),
         to_id: to.into(),
@@ -85,13 +102,21 @@ fn glaciers() -> Trip {
         location: location("Harbour 2", "Reykjavík", "Iceland"),
         building_info: Some("Pier B".into()),
     };
-    let cruise =
-        Event { item: item(2, 3), description: Some("Whale watching".into()), occurs_at, extras: Extras::new() };
+    let cruise = Event {
+        item: item(2, 3),
+        description: Some("Whale watching".into()),
+        occurs_at,
+        extras: Extras::new(),
+    };
     trip(
         1,
         "Glaciers",
         2400.0,
-        vec![flight(1, 0, "NW", "LOWW", "BIKF"), AnyPlanItem::Event(cruise), flight(3, 7, "NW", "BIKF", "LOWW")],
+        vec![
+            flight(1, 0, "NW", "LOWW", "BIKF"),
+            AnyPlanItem::Event(cruise),
+            flight(3, 7, "NW", "BIKF", "LOWW"),
+        ],
     )
 }
 
@@ -110,9 +135,20 @@ fn person(user_name: &str, last_name: &str, city: &str, country: &str, trips: Ve
 }
 
 pub fn people() -> [Person; 3] {
-    let coast = trip(2, "Atlantic coast", 900.0, vec![flight(1, 0, "SK", "LOWW", "LPPT")]);
+    let coast = trip(
+        2,
+        "Atlantic coast",
+        900.0,
+        vec![flight(1, 0, "SK", "LOWW", "LPPT")],
+    );
     [
-        person("hiker", "Hiker", "Vienna", "Austria", vec![glaciers(), coast]),
+        person(
+            "hiker",
+            "Hiker",
+            "Vienna",
+            "Austria",
+            vec![glaciers(), coast],
+        ),
         person("sailor", "Sailor", "Lisbon", "Portugal", vec![glaciers()]),
         person("painter", "Painter", "Graz", "Austria", Vec::new()),
     ]
@@ -124,14 +160,22 @@ pub fn me() -> Person {
         "Visitor",
         "Vienna",
         "Austria",
-        vec![trip(1, "Weekend", 300.0, vec![flight(1, 0, "SK", "LOWW", "LPPT")])],
+        vec![trip(
+            1,
+            "Weekend",
+            300.0,
+            vec![flight(1, 0, "SK", "LOWW", "LPPT")],
+        )],
     )
 }
 
 pub fn seeded(builder: ServiceBuilder) -> ServiceBuilder {
     // The two markers that begin and end a JPEG file.
-    let photo =
-        Photo { id: 1, name: Some("Blank".into()), content: Stream::new("image/jpeg", [0xff, 0xd8, 0xff, 0xd9]) };
+    let photo = Photo {
+        id: 1,
+        name: Some("Blank".into()),
+        content: Stream::new("image/jpeg", [0xff, 0xd8, 0xff, 0xd9]),
+    };
     builder
         .container("DefaultContainer")
         .description("People, their trips, and the airlines and airports that they use")
@@ -140,6 +184,9 @@ pub fn seeded(builder: ServiceBuilder) -> ServiceBuilder {
         .seed(people())
         .seed([photo])
         .seed_set("Me", [me()])
-        .seed_links::<Person, Person>("Friends", FRIENDS.map(|(one, other)| (one.into(), other.into())))
+        .seed_links::<Person, Person>(
+            "Friends",
+            FRIENDS.map(|(one, other)| (one.into(), other.into())),
+        )
         .seed_links::<Person, Photo>("Photo", [(PORTRAIT.0.into(), PORTRAIT.1)])
 }

@@ -114,16 +114,34 @@ pub fn builder() -> ServiceBuilder {
         color: Some(Color(3)),
         spot: Some(Point::new(10.0, 60.0)),
         tags: vec!["a".into(), "b".into()],
-        part: Some(Part { label: Some("head".into()), parts: vec![Part { label: None, parts: Vec::new() }] }),
-        more: [("Extra".to_owned(), serde_json::json!([1, {"A": "b"}]))].into_iter().collect(),
+        part: Some(Part {
+            label: Some("head".into()),
+            parts: vec![Part {
+                label: None,
+                parts: Vec::new(),
+            }],
+        }),
+        more: [("Extra".to_owned(), serde_json::json!([1, {"A": "b"}]))]
+            .into_iter()
+            .collect(),
         ..Item::default()
     };
-    let child = |id| Item { id, parent_id: Some(id - 1), ..Item::default() };
+    let child = |id| Item {
+        id,
+        parent_id: Some(id - 1),
+        ..Item::default()
+    };
     // Far below libFuzzer's own limits, so that only a limit which fails to hold is a finding.
-    let limits = Limits::default().page_size(2).held_bytes(16 << 20).held_rows(10_000);
+    let limits = Limits::default()
+        .page_size(2)
+        .held_bytes(16 << 20)
+        .held_rows(10_000);
     service!("F", self)
         .limits(limits.time(std::time::Duration::from_millis(500)))
         .seed([full, child(2), child(3)])
-        .seed(["a", "b"].map(|code| Bin { code: code.into(), version: 1 }))
+        .seed(["a", "b"].map(|code| Bin {
+            code: code.into(),
+            version: 1,
+        }))
         .seed_links::<Item, Bin>("Bins", [1, 2].map(|id| (id, "a".to_owned())))
 }

@@ -28,8 +28,9 @@ pub(crate) struct Arguments<'r> {
 const TYPED: [&str; 2] = ["references", "base"];
 
 fn argument(input: ParseStream<'_>) -> syn::Result<(Ident, Form)> {
-    let name = Ident::parse_any(input)
-        .map_err(|error| syn::Error::new(error.span(), "expected `name`, `name = value` or `name(…)`"))?;
+    let name = Ident::parse_any(input).map_err(|error| {
+        syn::Error::new(error.span(), "expected `name`, `name = value` or `name(…)`")
+    })?;
     let form = if input.peek(token::Paren) {
         let inner;
         syn::parenthesized!(inner in input);
@@ -46,22 +47,34 @@ fn argument(input: ParseStream<'_>) -> syn::Result<(Ident, Form)> {
 
 /// An expression without the invisible parentheses that `macro_rules!` puts around its arguments.
 pub(crate) fn ungrouped(expr: &Expr) -> &Expr {
-    if let Expr::Group(group) = expr { ungrouped(&group.expr) } else { expr }
+    if let Expr::Group(group) = expr {
+        ungrouped(&group.expr)
+    } else {
+        expr
+    }
 }
 
 /// The first of these words that a `#[serde(…)]` has.
 pub(crate) fn told_to_serde(attributes: &[Attribute], words: &[&str]) -> Option<TokenTree> {
-    let own = attributes.iter().filter(|attribute| attribute.path().is_ident("serde"));
-    let mut tokens =
-        own.filter_map(|attribute| attribute.meta.require_list().ok()).flat_map(|list| list.tokens.clone());
-    tokens.find(|token| matches!(token, TokenTree::Ident(given) if words.iter().any(|word| given == word)))
+    let own = attributes
+        .iter()
+        .filter(|attribute| attribute.path().is_ident("serde"));
+    let mut tokens = own
+        .filter_map(|attribute| attribute.meta.require_list().ok())
+        .flat_map(|list| list.tokens.clone());
+    tokens.find(
+        |token| matches!(token, TokenTree::Ident(given) if words.iter().any(|word| given == word)),
+    )
 }
 
 /// More names than this are no help in a message.
 const MOST_LISTED: usize = 16;
 
 impl<'r> Arguments<'r> {
-    pub(crate) fn of(tokens: impl IntoIterator<Item = TokenStream>, report: &'r mut Report) -> Self {
+    pub(crate) fn of(
+        tokens: impl IntoIterator<Item = TokenStream>,
+        report: &'r mut Report,
+    ) -> Self {
         let (mut given, mut positional) = (Vec::new(), None);
         for tokens in tokens {
             let all = |input: ParseStream<'_>| {
@@ -73,14 +86,25 @@ impl<'r> Arguments<'r> {
             };
             given.extend(report.keep(all.parse2(tokens)).into_iter().flatten());
         }
-        Self { report, given, positional, known: Vec::new() }
+        Self {
+            report,
+            given,
+            positional,
+            known: Vec::new(),
+        }
     }
 
     /// Those of every `#[odata(…)]`.
     pub(crate) fn in_attributes(attributes: &[Attribute], report: &'r mut Report) -> Self {
-        let own = attributes.iter().filter(|attribute| attribute.path().is_ident("odata"));
+        let own = attributes
+            .iter()
+            .filter(|attribute| attribute.path().is_ident("odata"));
         let tokens: Vec<_> = own
-            .filter_map(|attribute| report.keep(attribute.meta.require_list()).map(|list| list.tokens.clone()))
+            .filter_map(|attribute| {
+                report
+                    .keep(attribute.meta.require_list())
+                    .map(|list| list.tokens.clone())
+            })
             .collect();
         Self::of(tokens, report)
     }
@@ -95,7 +119,9 @@ impl<'r> Arguments<'r> {
 
     fn take_all(&mut self, name: &'static str) -> Vec<(Ident, Form)> {
         self.known.push(name);
-        self.given.extract_if(.., |(given, _)| given == name).collect()
+        self.given
+            .extract_if(.., |(given, _)| given == name)
+            .collect()
     }
 
     fn take(&mut self, name: &'static str) -> Option<(Ident, Form)> {
@@ -116,7 +142,9 @@ impl<'r> Arguments<'r> {
     fn parsed<T: Parse>(&mut self, ident: &Ident, form: Form, example: &str) -> Option<T> {
         let message = format!("expected `{ident} = {example}`");
         match form {
-            Form::Value(tokens) => syn::parse2(tokens.clone()).map_err(|_| self.report.add(tokens, message)).ok(),
+            Form::Value(tokens) => syn::parse2(tokens.clone())
+                .map_err(|_| self.report.add(tokens, message))
+                .ok(),
             _ => {
                 self.report.add(ident, message);
                 None
@@ -125,9 +153,14 @@ impl<'r> Arguments<'r> {
     }
 
     /// `name = value`, with the name's own token.
-    pub(crate) fn entry<T: Parse>(&mut self, name: &'static str, example: &str) -> Option<(Ident, T)> {
+    pub(crate) fn entry<T: Parse>(
+        &mut self,
+        name: &'static str,
+        example: &str,
+    ) -> Option<(Ident, T)> {
         let (ident, form) = self.take(name)?;
-        self.parsed(&ident, form, example).map(|value| (ident, value))
+        self.parsed(&ident, form, example)
+            .map(|value| (ident, value))
     }
 
     pub(crate) fn value<T: Parse>(&mut self, name: &'static str, example: &str) -> Option<T> {
@@ -139,10 +172,16 @@ impl<'r> Arguments<'r> {
     }
 
     /// `name` alone, or `name = value`.
-    pub(crate) fn optional<T: Parse>(&mut self, name: &'static str, example: &str) -> Option<(Ident, Option<T>)> {
+    pub(crate) fn optional<T: Parse>(
+        &mut self,
+        name: &'static str,
+        example: &str,
+    ) -> Option<(Ident, Option<T>)> {
         match self.take(name)? {
             (ident, Form::Flag) => Some((ident, None)),
-            (ident, form) => self.parsed(&ident, form, example).map(|value| (ident, Some(value))),
+            (ident, form) => self
+                .parsed(&ident, form, example)
+                .map(|value| (ident, Some(value))),
         }
     }
 
@@ -159,14 +198,25 @@ impl<'r> Arguments<'r> {
     }
 
     /// The items of every `name(a, b)`.
-    pub(crate) fn items<T>(&mut self, name: &'static str, item: fn(ParseStream<'_>) -> syn::Result<T>) -> Vec<T> {
+    pub(crate) fn items<T>(
+        &mut self,
+        name: &'static str,
+        item: fn(ParseStream<'_>) -> syn::Result<T>,
+    ) -> Vec<T> {
         let all = |input: ParseStream<'_>| input.parse_terminated(item, Token![,]);
-        self.lists(name).into_iter().filter_map(|(_, tokens)| self.report.keep(all.parse2(tokens))).flatten().collect()
+        self.lists(name)
+            .into_iter()
+            .filter_map(|(_, tokens)| self.report.keep(all.parse2(tokens)))
+            .flatten()
+            .collect()
     }
 
     /// Reports any of these, which belong elsewhere. `advice` follows the name.
     pub(crate) fn misplaced(&mut self, names: &[&str], advice: &str) {
-        for (name, _) in self.given.extract_if(.., |(given, _)| names.iter().any(|name| given == name)) {
+        for (name, _) in self
+            .given
+            .extract_if(.., |(given, _)| names.iter().any(|name| given == name))
+        {
             self.report.add(&name, format!("`{name}` {advice}"));
         }
     }
@@ -178,9 +228,14 @@ impl<'r> Arguments<'r> {
         }
         for (name, _) in self.given {
             let written = name.to_string();
-            let distances =
-                self.known.iter().map(|known| (strsim::osa_distance(&written.to_lowercase(), known), known));
-            let advice = match distances.min().filter(|(distance, _)| *distance <= (written.len() / 3).max(1)) {
+            let distances = self
+                .known
+                .iter()
+                .map(|known| (strsim::osa_distance(&written.to_lowercase(), known), known));
+            let advice = match distances
+                .min()
+                .filter(|(distance, _)| *distance <= (written.len() / 3).max(1))
+            {
                 Some((_, nearest)) => format!("; did you mean `{nearest}`?"),
                 None if self.known.is_empty() => String::new(),
                 None if self.known.len() > MOST_LISTED => {
@@ -188,10 +243,17 @@ impl<'r> Arguments<'r> {
                 }
                 None => format!(
                     "; those are {}",
-                    self.known.iter().map(|known| format!("`{known}`")).collect::<Vec<_>>().join(", ")
+                    self.known
+                        .iter()
+                        .map(|known| format!("`{known}`"))
+                        .collect::<Vec<_>>()
+                        .join(", ")
                 ),
             };
-            self.report.add(name, format!("`{written}` is not an attribute of {place}{advice}"));
+            self.report.add(
+                name,
+                format!("`{written}` is not an attribute of {place}{advice}"),
+            );
         }
     }
 }

@@ -15,8 +15,15 @@ use crate::report::{Report, refuse, scoped};
 
 /// The one field of a struct.
 pub(crate) fn only_field(input: &DeriveInput) -> Option<(Member, &Type)> {
-    let Data::Struct(data) = &input.data else { return None };
-    let field = data.fields.members().zip(&data.fields).next().filter(|_| data.fields.len() == 1);
+    let Data::Struct(data) = &input.data else {
+        return None;
+    };
+    let field = data
+        .fields
+        .members()
+        .zip(&data.fields)
+        .next()
+        .filter(|_| data.fields.len() == 1);
     field.map(|(member, field)| (member, &field.ty))
 }
 
@@ -31,8 +38,14 @@ pub(crate) fn expand(input: &DeriveInput, report: &mut Report) -> TokenStream {
         element.annotations.extend(take_for_value(&mut arguments));
         quote!(|| &const { __odata::DefinitionDescriptor { element: #element, name: #name, ty: || <Self as __odata::PropertyType>::TYPE } })
     });
-    arguments.finish(if transparent { "a transparent type" } else { "a type definition" });
-    if let Some(word) = told_to_serde(&input.attrs, &["try_from"]).filter(|_| checked.is_none() && report.is_clean()) {
+    arguments.finish(if transparent {
+        "a transparent type"
+    } else {
+        "a type definition"
+    });
+    if let Some(word) = told_to_serde(&input.attrs, &["try_from"])
+        .filter(|_| checked.is_none() && report.is_clean())
+    {
         report.add(word, "serde checks this type's values, so have the service do so too: add `#[odata(try_from)]`");
     }
     let Some((member, ty)) = only_field(input).filter(|_| input.generics.params.is_empty()) else {
@@ -43,8 +56,11 @@ pub(crate) fn expand(input: &DeriveInput, report: &mut Report) -> TokenStream {
         return stub(input, None, report);
     };
     if let Data::Struct(data) = &input.data {
-        let misplaced =
-            data.fields.iter().flat_map(|field| &field.attrs).filter(|attribute| attribute.path().is_ident("odata"));
+        let misplaced = data
+            .fields
+            .iter()
+            .flat_map(|field| &field.attrs)
+            .filter(|attribute| attribute.path().is_ident("odata"));
         misplaced.for_each(|attribute| report.add(attribute, "put this attribute on the struct"));
     }
     if !transparent {
@@ -58,7 +74,10 @@ pub(crate) fn expand(input: &DeriveInput, report: &mut Report) -> TokenStream {
             ),
         );
     }
-    let (codec, descriptor) = (quote_spanned!(ty.span()=> __odata::codec::<#ty>()), optional(named));
+    let (codec, descriptor) = (
+        quote_spanned!(ty.span()=> __odata::codec::<#ty>()),
+        optional(named),
+    );
     let checks = on_type(quote!(__CODEC.ty), &facets.checks);
     let wrap = match checked {
         Some(word) => quote_spanned!(word.span()=> __odata::try_from::<#ty, Self>(inner)),

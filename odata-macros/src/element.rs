@@ -22,28 +22,51 @@ fn description(attributes: &[Attribute]) -> String {
         .filter_map(|attribute| attribute.meta.require_name_value().ok());
     let docs: String = values
         .filter_map(|doc| match ungrouped(&doc.value) {
-            Expr::Lit(ExprLit { lit: Lit::Str(text), .. }) => Some(text.value() + "\n"),
+            Expr::Lit(ExprLit {
+                lit: Lit::Str(text),
+                ..
+            }) => Some(text.value() + "\n"),
             _ => None,
         })
         .collect();
-    let lines = docs.lines().map(str::trim).take_while(|line| !line.starts_with("```") && !line.starts_with("# "));
+    let lines = docs
+        .lines()
+        .map(str::trim)
+        .take_while(|line| !line.starts_with("```") && !line.starts_with("# "));
     lines.collect::<Vec<_>>().join("\n").trim().to_owned()
 }
 
 impl Element {
     pub(crate) fn bare(span: Span) -> Self {
-        Self { span, description: String::new(), annotations: Vec::new() }
+        Self {
+            span,
+            description: String::new(),
+            annotations: Vec::new(),
+        }
     }
 
-    pub(crate) fn take(span: Span, attributes: &[Attribute], arguments: &mut Arguments<'_>) -> Self {
-        Self { span, description: description(attributes), annotations: take_general(arguments) }
+    pub(crate) fn take(
+        span: Span,
+        attributes: &[Attribute],
+        arguments: &mut Arguments<'_>,
+    ) -> Self {
+        Self {
+            span,
+            description: description(attributes),
+            annotations: take_general(arguments),
+        }
     }
 }
 
 impl ToTokens for Element {
     fn to_tokens(&self, tokens: &mut TokenStream) {
-        let Self { span, description, annotations } = self;
-        let place = quote_spanned!(*span=> ::core::module_path!(), ::core::file!(), ::core::line!());
+        let Self {
+            span,
+            description,
+            annotations,
+        } = self;
+        let place =
+            quote_spanned!(*span=> ::core::module_path!(), ::core::file!(), ::core::line!());
         let plain = quote!(__odata::Element::new(#place, #description));
         tokens.extend(if annotations.is_empty() {
             plain

@@ -43,7 +43,10 @@ fn flag(input: ParseStream<'_>) -> syn::Result<Member> {
 
 fn of_variants(input: &DeriveInput, data: &DataEnum, case: Case, report: &mut Report) -> Shape {
     let (ident, mut members, mut variants) = (&input.ident, Vec::new(), Vec::new());
-    let has_fields = data.variants.iter().find(|variant| !variant.fields.is_empty());
+    let has_fields = data
+        .variants
+        .iter()
+        .find(|variant| !variant.fields.is_empty());
     if let Some(variant) = has_fields {
         report.add(
             &variant.fields,
@@ -51,11 +54,20 @@ fn of_variants(input: &DeriveInput, data: &DataEnum, case: Case, report: &mut Re
         );
     }
     for variant in data.variants.iter().filter(|_| has_fields.is_none()) {
-        let (own, mut arguments) = (&variant.ident, Arguments::in_attributes(&variant.attrs, report));
-        let (name, element) =
-            (case.name(own, &mut arguments), Element::take(own.span(), &variant.attrs, &mut arguments));
+        let (own, mut arguments) = (
+            &variant.ident,
+            Arguments::in_attributes(&variant.attrs, report),
+        );
+        let (name, element) = (
+            case.name(own, &mut arguments),
+            Element::take(own.span(), &variant.attrs, &mut arguments),
+        );
         arguments.finish("a member of an enumeration");
-        members.push(Member { element, name, value: quote!(#ident::#own as ::core::primitive::i64) });
+        members.push(Member {
+            element,
+            name,
+            value: quote!(#ident::#own as ::core::primitive::i64),
+        });
         variants.push(own);
     }
     let hints = input
@@ -63,11 +75,16 @@ fn of_variants(input: &DeriveInput, data: &DataEnum, case: Case, report: &mut Re
         .iter()
         .filter(|attribute| attribute.path().is_ident("repr"))
         .filter_map(|attribute| attribute.meta.require_list().ok());
-    let repr = hints.flat_map(|list| list.tokens.clone()).find(|hint| hint.to_string().starts_with(['i', 'u']));
+    let repr = hints
+        .flat_map(|list| list.tokens.clone())
+        .find(|hint| hint.to_string().starts_with(['i', 'u']));
     let values: Vec<_> = members.iter().map(|member| &member.value).collect();
     let rest = variants.is_empty().then(|| quote!(_ => 0,));
     Shape {
-        underlying: repr.map_or_else(|| quote!(::core::primitive::i32), |repr| repr.into_token_stream()),
+        underlying: repr.map_or_else(
+            || quote!(::core::primitive::i32),
+            |repr| repr.into_token_stream(),
+        ),
         to_value: quote!(__odata::Value::Integer(match self { #(Self::#variants => #values,)* #rest })),
         from_value: quote!(match value {
             #(__odata::Value::Integer(number) if number == #values => ::core::result::Result::Ok(Self::#variants),)*
@@ -80,8 +97,10 @@ fn of_variants(input: &DeriveInput, data: &DataEnum, case: Case, report: &mut Re
 pub(crate) fn expand(input: &DeriveInput, report: &mut Report) -> TokenStream {
     let ident = &input.ident;
     let mut arguments = Arguments::in_attributes(&input.attrs, report);
-    let (name, element) =
-        (take_type_name(input, &mut arguments), Element::take(ident.span(), &input.attrs, &mut arguments));
+    let (name, element) = (
+        take_type_name(input, &mut arguments),
+        Element::take(ident.span(), &input.attrs, &mut arguments),
+    );
     let is_flags = !matches!(input.data, Data::Enum(_));
     let (case, flags) = if is_flags {
         (Case::default(), arguments.items("flags", flag))
@@ -90,7 +109,9 @@ pub(crate) fn expand(input: &DeriveInput, report: &mut Report) -> TokenStream {
     };
     arguments.finish(if is_flags { "a flags type" } else { "an enum" });
     let shape = match (&input.data, only_field(input)) {
-        (Data::Enum(data), _) if input.generics.params.is_empty() => of_variants(input, data, case, report),
+        (Data::Enum(data), _) if input.generics.params.is_empty() => {
+            of_variants(input, data, case, report)
+        }
         (_, Some((member, ty))) if input.generics.params.is_empty() => Shape {
             underlying: ty.into_token_stream(),
             members: flags,
@@ -102,7 +123,12 @@ pub(crate) fn expand(input: &DeriveInput, report: &mut Report) -> TokenStream {
             return stub(input, None, report);
         }
     };
-    let Shape { underlying, members, to_value, from_value } = shape;
+    let Shape {
+        underlying,
+        members,
+        to_value,
+        from_value,
+    } = shape;
     check_distinct(members.iter().map(|member| &member.name), "member", report);
     if members.is_empty() && report.is_clean() {
         report.add(
@@ -125,11 +151,23 @@ pub(crate) fn expand(input: &DeriveInput, report: &mut Report) -> TokenStream {
             quote!(!__odata::holds_number(__CODEC.ty, #value)),
             "this value does not fit the underlying type",
         ));
-        checks.push(refuse(name, quote!(#is_flags && (#value) < 0), "a flag cannot be negative"));
+        checks.push(refuse(
+            name,
+            quote!(#is_flags && (#value) < 0),
+            "a flag cannot be negative",
+        ));
     }
-    let (codec, checks) =
-        (quote_spanned!(underlying.span()=> __odata::codec::<#underlying>()), on_type(quote!(__CODEC.ty), &checks));
-    let members = members.iter().map(|Member { element, name, value }| quote!((#element, #name, #value)));
+    let (codec, checks) = (
+        quote_spanned!(underlying.span()=> __odata::codec::<#underlying>()),
+        on_type(quote!(__CODEC.ty), &checks),
+    );
+    let members = members.iter().map(
+        |Member {
+             element,
+             name,
+             value,
+         }| quote!((#element, #name, #value)),
+    );
     scoped(quote! {
         const __CODEC: __odata::Codec<#underlying> = #codec;
         const _: () = #checks;

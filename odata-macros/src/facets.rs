@@ -14,11 +14,25 @@ pub(crate) struct Constant(pub(crate) String);
 impl Constant {
     pub(crate) fn of(expr: &Expr) -> Option<Self> {
         Some(Self(match expr {
-            Expr::Lit(ExprLit { lit: Lit::Str(text), .. }) => text.value(),
-            Expr::Lit(ExprLit { lit: Lit::Int(number), .. }) => number.base10_digits().to_owned(),
-            Expr::Lit(ExprLit { lit: Lit::Float(number), .. }) => number.base10_digits().to_owned(),
-            Expr::Lit(ExprLit { lit: Lit::Bool(value), .. }) => value.value.to_string(),
-            Expr::Unary(unary) if matches!(unary.op, UnOp::Neg(_)) => format!("-{}", Self::of(&unary.expr)?.0),
+            Expr::Lit(ExprLit {
+                lit: Lit::Str(text),
+                ..
+            }) => text.value(),
+            Expr::Lit(ExprLit {
+                lit: Lit::Int(number),
+                ..
+            }) => number.base10_digits().to_owned(),
+            Expr::Lit(ExprLit {
+                lit: Lit::Float(number),
+                ..
+            }) => number.base10_digits().to_owned(),
+            Expr::Lit(ExprLit {
+                lit: Lit::Bool(value),
+                ..
+            }) => value.value.to_string(),
+            Expr::Unary(unary) if matches!(unary.op, UnOp::Neg(_)) => {
+                format!("-{}", Self::of(&unary.expr)?.0)
+            }
             Expr::Group(group) => return Self::of(&group.expr),
             _ => return None,
         }))
@@ -26,14 +40,20 @@ impl Constant {
 
     /// A statement that sees the `facts` of the type that this is to be a value of. The model checks the other types.
     pub(crate) fn check(&self, at: impl ToTokens) -> TokenStream {
-        let (is_whole, is_number) = (self.0.parse::<i128>().is_ok(), self.0.parse::<f64>().is_ok());
+        let (is_whole, is_number) = (
+            self.0.parse::<i128>().is_ok(),
+            self.0.parse::<f64>().is_ok(),
+        );
         let whole = refuse(
             &at,
             quote!(facts.integer && !#is_whole),
             "the type is an integer, so the value must be a whole number",
         );
-        let number =
-            refuse(&at, quote!(facts.numeric && !#is_number), "the type is numeric, so the value must be a number");
+        let number = refuse(
+            &at,
+            quote!(facts.numeric && !#is_number),
+            "the type is numeric, so the value must be a number",
+        );
         quote!(#whole #number)
     }
 }
@@ -54,7 +74,11 @@ pub(crate) struct Facets {
 
 impl Facets {
     fn add(&mut self, name: Ident, value: TokenStream, fits: TokenStream, types: &str) {
-        self.checks.push(refuse(&name, quote!(!(#fits)), format!("`{name}` is for {types}")));
+        self.checks.push(refuse(
+            &name,
+            quote!(!(#fits)),
+            format!("`{name}` is for {types}"),
+        ));
         self.values.push((name, value));
     }
 
@@ -62,33 +86,62 @@ impl Facets {
         let mut facets = Self::default();
         let some = |value: &dyn ToTokens| quote!(::core::option::Option::Some(#value));
         if let Some((name, length)) = arguments.entry::<Expr>("max_length", "80") {
-            let is_valid = Constant::of(&length).is_none_or(|Constant(text)| text.parse::<u32>().is_ok())
-                && !matches!(ungrouped(&length), Expr::Lit(ExprLit { lit: Lit::Str(_), .. }));
+            let is_valid = Constant::of(&length)
+                .is_none_or(|Constant(text)| text.parse::<u32>().is_ok())
+                && !matches!(
+                    ungrouped(&length),
+                    Expr::Lit(ExprLit {
+                        lit: Lit::Str(_),
+                        ..
+                    })
+                );
             if !is_valid {
-                arguments.report.add(&length, "expected a length, as in `max_length = 80`, or `max_length = max`");
+                arguments.report.add(
+                    &length,
+                    "expected a length, as in `max_length = 80`, or `max_length = max`",
+                );
             }
             let length = if !is_valid || length.to_token_stream().to_string() == "max" {
                 quote!(::core::primitive::u32::MAX)
             } else {
                 quote!((#length) as ::core::primitive::u32)
             };
-            facets.checks.push(refuse(&name, quote!(#length == 0), "`max_length` must be at least 1"));
-            facets.add(name, some(&length), quote!(facts.sized), "strings, binary values and streams");
+            facets.checks.push(refuse(
+                &name,
+                quote!(#length == 0),
+                "`max_length` must be at least 1",
+            ));
+            facets.add(
+                name,
+                some(&length),
+                quote!(facts.sized),
+                "strings, binary values and streams",
+            );
         }
         let mut digits = |name| {
             let (name, digits) = arguments.entry::<LitInt>(name, "2")?;
-            let value = digits.base10_parse::<u8>().ok().filter(|digits| *digits <= 38);
+            let value = digits
+                .base10_parse::<u8>()
+                .ok()
+                .filter(|digits| *digits <= 38);
             value
                 .or_else(|| {
-                    arguments.report.add(&digits, "expected a number of digits, up to 38");
+                    arguments
+                        .report
+                        .add(&digits, "expected a number of digits, up to 38");
                     None
                 })
                 .map(|value| (name, value))
         };
         let (precision, scale) = (digits("precision"), digits("scale"));
         if let Some((name, scale)) = scale {
-            if precision.as_ref().is_some_and(|(_, precision)| *precision < scale) {
-                arguments.report.add(&name, "`scale` cannot be greater than `precision`");
+            if precision
+                .as_ref()
+                .is_some_and(|(_, precision)| *precision < scale)
+            {
+                arguments
+                    .report
+                    .add(&name, "`scale` cannot be greater than `precision`");
             }
             facets.checks.push(refuse(
                 &name,
@@ -119,16 +172,33 @@ impl Facets {
             facets.add(name, quote!(true), quote!(facts.string), "strings");
         }
         if let Some((name, srid)) = arguments.entry::<LitInt>("srid", "4326") {
-            facets.add(name, some(&srid), quote!(facts.spatial), "geography and geometry types");
+            facets.add(
+                name,
+                some(&srid),
+                quote!(facts.spatial),
+                "geography and geometry types",
+            );
         }
         if let Some(name) = arguments.flag("geometry") {
-            facets.add(name, quote!(true), quote!(facts.spatial), "the types of `geo-types`");
+            facets.add(
+                name,
+                quote!(true),
+                quote!(facts.spatial),
+                "the types of `geo-types`",
+            );
         }
-        for (name, bound) in
-            ["minimum", "maximum"].map(|name| arguments.entry::<Constant>(name, "0")).into_iter().flatten()
+        for (name, bound) in ["minimum", "maximum"]
+            .map(|name| arguments.entry::<Constant>(name, "0"))
+            .into_iter()
+            .flatten()
         {
             facets.checks.push(bound.check(&name));
-            facets.add(name, some(&bound.0), quote!(facts.ordered), "numbers, dates, times and durations");
+            facets.add(
+                name,
+                some(&bound.0),
+                quote!(facts.ordered),
+                "numbers, dates, times and durations",
+            );
         }
         if let Some((name, pattern)) = arguments.entry::<LitStr>("pattern", "\"^[a-z]+$\"") {
             facets.add(name, some(&pattern), quote!(facts.string), "strings");
@@ -139,7 +209,10 @@ impl Facets {
 
 impl ToTokens for Facets {
     fn to_tokens(&self, tokens: &mut TokenStream) {
-        let values = self.values.iter().map(|(name, value)| quote!(#name: #value));
+        let values = self
+            .values
+            .iter()
+            .map(|(name, value)| quote!(#name: #value));
         tokens.extend(quote!(__odata::Facets { #(#values,)* ..__odata::Facets::NONE }));
     }
 }

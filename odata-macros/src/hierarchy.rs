@@ -10,7 +10,12 @@ use crate::implement::{header, inherited_key, stub};
 use crate::names::optional;
 use crate::report::{Report, scoped};
 
-pub(crate) fn expand(input: &DeriveInput, data: &DataEnum, entity: bool, report: &mut Report) -> TokenStream {
+pub(crate) fn expand(
+    input: &DeriveInput,
+    data: &DataEnum,
+    entity: bool,
+    report: &mut Report,
+) -> TokenStream {
     let mut arguments = Arguments::in_attributes(&input.attrs, report);
     let base: Option<Type> = arguments.value("base", "Type");
     arguments.finish("an enum over structs");
@@ -26,8 +31,17 @@ pub(crate) fn expand(input: &DeriveInput, data: &DataEnum, entity: bool, report:
                 names.push(&variant.ident);
                 types.push(&field.ty);
             }
-            _ if data.variants.iter().all(|variant| variant.fields.is_empty()) => {}
-            _ => report.add(variant, format!("each variant holds one struct, as in `{0}({0})`", variant.ident)),
+            _ if data
+                .variants
+                .iter()
+                .all(|variant| variant.fields.is_empty()) => {}
+            _ => report.add(
+                variant,
+                format!(
+                    "each variant holds one struct, as in `{0}({0})`",
+                    variant.ident
+                ),
+            ),
         }
     }
     if types.is_empty() && report.is_clean() {
@@ -36,7 +50,9 @@ pub(crate) fn expand(input: &DeriveInput, data: &DataEnum, entity: bool, report:
             "each variant must hold a struct of one hierarchy; for an enum without fields, derive `EnumType`",
         );
     }
-    let Some(first) = types.first().filter(|_| report.is_clean()) else { return stub(input, Some(entity), report) };
+    let Some(first) = types.first().filter(|_| report.is_clean()) else {
+        return stub(input, Some(entity), report);
+    };
     let codec = |ty: &Type| {
         if entity {
             quote_spanned!(ty.span()=> __odata::entity_codec::<#ty>())
@@ -44,15 +60,25 @@ pub(crate) fn expand(input: &DeriveInput, data: &DataEnum, entity: bool, report:
             quote_spanned!(ty.span()=> __odata::complex_codec::<#ty>())
         }
     };
-    let base = optional(base.as_ref().map(codec).map(|base| quote!(&const { #base.ty })));
+    let base = optional(
+        base.as_ref()
+            .map(codec)
+            .map(|base| quote!(&const { #base.ty })),
+    );
     let codecs = types.iter().map(|ty| codec(ty));
-    let constants: Vec<_> = (0..types.len()).map(|position| format_ident!("__VARIANT_{position}")).collect();
+    let constants: Vec<_> = (0..types.len())
+        .map(|position| format_ident!("__VARIANT_{position}"))
+        .collect();
     let (kind, items) = if entity {
-        (quote!(EntityType), inherited_key(first, Some(quote!(__VARIANT_0.ty))))
+        (
+            quote!(EntityType),
+            inherited_key(first, Some(quote!(__VARIANT_0.ty))),
+        )
     } else {
         (quote!(ComplexType), quote!())
     };
-    let [property_type, kind] = [quote!(PropertyType), kind].map(|name| header(name, &input.ident, &input.generics));
+    let [property_type, kind] =
+        [quote!(PropertyType), kind].map(|name| header(name, &input.ident, &input.generics));
     scoped(quote! {
         #(const #constants: __odata::Codec<#types> = #codecs;)*
 

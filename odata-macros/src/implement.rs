@@ -15,7 +15,10 @@ pub(crate) fn header(name: TokenStream, ident: &Ident, generics: &Generics) -> T
 /// The items of `EntityType` for a type with the key of another. `ty` is a constant with the other's `EdmType`, by way
 /// of which a wrong type that has been reported already is not reported again.
 pub(crate) fn inherited_key(from: &Type, ty: Option<TokenStream>) -> TokenStream {
-    let is_entity = ty.map_or_else(|| quote!(true), |ty| quote!({ __odata::Facts::of(#ty).entity }));
+    let is_entity = ty.map_or_else(
+        || quote!(true),
+        |ty| quote!({ __odata::Facts::of(#ty).entity }),
+    );
     let from = quote!(<__odata::IsEntity<#is_entity> as __odata::KeyOf<#from>>);
     quote! {
         type Key = #from::Key;
@@ -45,7 +48,9 @@ pub(crate) fn unknown_key(placeholder: &TokenStream) -> TokenStream {
 /// Stands in for a type that a derive has refused, so that its uses give no further errors. `entity` is `None` for a
 /// type that is not structured.
 pub(crate) fn stub(input: &DeriveInput, entity: Option<bool>, report: &Report) -> TokenStream {
-    let Some(placeholder) = report.placeholder() else { return TokenStream::new() };
+    let Some(placeholder) = report.placeholder() else {
+        return TokenStream::new();
+    };
     let mut generics = input.generics.clone();
     if !generics.params.is_empty() {
         let bound = syn::parse_quote!(Self: ::core::marker::Send + ::core::marker::Sync + 'static);
@@ -53,8 +58,11 @@ pub(crate) fn stub(input: &DeriveInput, entity: Option<bool>, report: &Report) -
     }
     let header = |name| header(name, &input.ident, &generics);
     let kind = entity.map(|entity| {
-        let (name, items) =
-            if entity { (quote!(EntityType), unknown_key(&placeholder)) } else { (quote!(ComplexType), quote!()) };
+        let (name, items) = if entity {
+            (quote!(EntityType), unknown_key(&placeholder))
+        } else {
+            (quote!(ComplexType), quote!())
+        };
         let header = header(name);
         quote!(#header { #items })
     });

@@ -91,13 +91,17 @@ pub fn operations(arguments: TokenStream, item: TokenStream) -> TokenStream {
 /// Publishes a function or a method as an action, which may change data. See [`macro@operations`].
 #[proc_macro_attribute]
 pub fn action(arguments: TokenStream, item: TokenStream) -> TokenStream {
-    Report::run(|report| operation::expand_alone(Kind::Action, arguments.into(), item.into(), report))
+    Report::run(|report| {
+        operation::expand_alone(Kind::Action, arguments.into(), item.into(), report)
+    })
 }
 
 /// Publishes a function or a method as an OData function, which only reads. See [`macro@operations`].
 #[proc_macro_attribute]
 pub fn function(arguments: TokenStream, item: TokenStream) -> TokenStream {
-    Report::run(|report| operation::expand_alone(Kind::Function, arguments.into(), item.into(), report))
+    Report::run(|report| {
+        operation::expand_alone(Kind::Function, arguments.into(), item.into(), report)
+    })
 }
 
 /// Runs a method whenever an entity of its type is written. See [`macro@operations`].
@@ -124,10 +128,14 @@ fn blocking(name: &str, arguments: TokenStream, item: TokenStream) -> TokenStrea
     let mut function = parse_macro_input!(item as ItemFn);
     Report::run(|report| {
         if function.sig.asyncness.take().is_none() {
-            report.add(function.sig.fn_token, format!("#[odata_runtime::{name}] is for an `async fn`"));
+            report.add(
+                function.sig.fn_token,
+                format!("#[odata_runtime::{name}] is for an `async fn`"),
+            );
         }
         let body = &function.block;
-        function.block = syn::parse_quote!({ ::odata_runtime::__private::block_on(async move #body) });
+        function.block =
+            syn::parse_quote!({ ::odata_runtime::__private::block_on(async move #body) });
         quote!(#function)
     })
 }

@@ -44,12 +44,18 @@ impl Report {
 pub(crate) fn refuse(at: impl ToTokens, wrong: TokenStream, message: impl Display) -> TokenStream {
     let (first, last) = ends(at);
     let message = message.to_string();
-    let (name, arguments) = (quote_spanned!(first=> ::core::panic!), quote_spanned!(last=> ("{}", #message)));
+    let (name, arguments) = (
+        quote_spanned!(first=> ::core::panic!),
+        quote_spanned!(last=> ("{}", #message)),
+    );
     quote!(if #wrong { #name #arguments })
 }
 
 fn ends(tokens: impl ToTokens) -> (Span, Span) {
-    let mut spans = tokens.into_token_stream().into_iter().map(|token| token.span());
+    let mut spans = tokens
+        .into_token_stream()
+        .into_iter()
+        .map(|token| token.span());
     let first = spans.next().unwrap_or_else(Span::call_site);
     (first, spans.last().unwrap_or(first))
 }

@@ -27,7 +27,12 @@ pub(crate) const SWITCHES: [&str; 14] = [
     "track_changes",
 ];
 
-pub(crate) fn expand(tokens: TokenStream, item: TokenStream, singleton: bool, report: &mut Report) -> TokenStream {
+pub(crate) fn expand(
+    tokens: TokenStream,
+    item: TokenStream,
+    singleton: bool,
+    report: &mut Report,
+) -> TokenStream {
     let Ok(input) = syn::parse2::<DeriveInput>(item.clone()) else {
         report.add(
             Ident::new("attribute", Span::call_site()),
@@ -36,7 +41,11 @@ pub(crate) fn expand(tokens: TokenStream, item: TokenStream, singleton: bool, re
         return item;
     };
     let mut arguments = Arguments::of([tokens], report);
-    let name = optional(arguments.positional().map(|name| check_name(name, arguments.report)));
+    let name = optional(
+        arguments
+            .positional()
+            .map(|name| check_name(name, arguments.report)),
+    );
     let read_only = arguments.flag("read_only").is_some();
     let [_, switches @ ..] = SWITCHES;
     let switches = switches.map(|switch| {
@@ -55,7 +64,11 @@ pub(crate) fn expand(tokens: TokenStream, item: TokenStream, singleton: bool, re
         &["name", "rename"],
         &format!("is not needed: the name comes first, as in `#[{attribute}(\"Name\")]`"),
     );
-    arguments.finish(if singleton { "a singleton" } else { "an entity set" });
+    arguments.finish(if singleton {
+        "a singleton"
+    } else {
+        "an entity set"
+    });
     if !input.generics.params.is_empty() {
         report.add(
             &input.generics,

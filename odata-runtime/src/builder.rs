@@ -14,7 +14,9 @@ use crate::features::Features;
 use crate::limits::Limits;
 use crate::model::{self, Blueprint, Vocabulary};
 use crate::protocol::{Dialect, Endpoint};
-use crate::registry::{Element, EntityType, PropertyType, Registration, Scope, SetDescriptor, Switches};
+use crate::registry::{
+    Element, EntityType, PropertyType, Registration, Scope, SetDescriptor, Switches,
+};
 use crate::storage::{Custom, Listed, Placement, Storage, Written};
 use crate::store::{Access, Collection, Store};
 use crate::value::Key;
@@ -91,7 +93,11 @@ impl ServiceBuilder {
 
     /// Like [`Self::seed`], for a singleton or for one of the several sets of a type.
     #[track_caller]
-    pub fn seed_set<T: EntityType>(self, name: impl Into<String>, entities: impl IntoIterator<Item = T>) -> Self {
+    pub fn seed_set<T: EntityType>(
+        self,
+        name: impl Into<String>,
+        entities: impl IntoIterator<Item = T>,
+    ) -> Self {
         self.add_seed(Some(name.into()), entities, None)
     }
 
@@ -103,12 +109,17 @@ impl ServiceBuilder {
         navigation: &str,
         pairs: impl IntoIterator<Item = (S::Key, T::Key)>,
     ) -> Self {
-        let pairs = pairs
-            .into_iter()
-            .map(|(source, target)| (Key::new(S::key_values(&source)), Key::new(T::key_values(&target))));
+        let pairs = pairs.into_iter().map(|(source, target)| {
+            (
+                Key::new(S::key_values(&source)),
+                Key::new(T::key_values(&target)),
+            )
+        });
         let (set, navigation) = navigation
             .split_once('/')
-            .map_or((None, navigation), |(set, navigation)| (Some(set.to_owned()), navigation));
+            .map_or((None, navigation), |(set, navigation)| {
+                (Some(set.to_owned()), navigation)
+            });
         self.add_seed::<S>(set, [], Some((navigation.to_owned(), pairs.collect())))
     }
 
@@ -119,22 +130,40 @@ impl ServiceBuilder {
         entities: impl IntoIterator<Item = T>,
         links: Option<(String, Vec<(Key, Key)>)>,
     ) -> Self {
-        let rows = entities.into_iter().filter_map(|entity| entity.to_value().into_row()).collect();
-        self.seeds.push(Seed { at: Element::here(), ty: T::TYPE, type_name: type_name::<T>(), set, rows, links });
+        let rows = entities
+            .into_iter()
+            .filter_map(|entity| entity.to_value().into_row())
+            .collect();
+        self.seeds.push(Seed {
+            at: Element::here(),
+            ty: T::TYPE,
+            type_name: type_name::<T>(),
+            set,
+            rows,
+            links,
+        });
         self
     }
 
     /// Keeps in this store, and not in memory, every set that is given no other place.
     #[track_caller]
     pub fn store(mut self, store: impl Store) -> Self {
-        self.placement.stores.retain(|(_, names, _)| names.is_some());
-        self.placement.stores.push((Element::here(), None, Arc::new(store)));
+        self.placement
+            .stores
+            .retain(|(_, names, _)| names.is_some());
+        self.placement
+            .stores
+            .push((Element::here(), None, Arc::new(store)));
         self
     }
 
     /// Keeps these sets and singletons in this store. One request can write to only one store.
     #[track_caller]
-    pub fn store_sets(mut self, names: impl IntoIterator<Item = impl Into<String>>, store: impl Store) -> Self {
+    pub fn store_sets(
+        mut self,
+        names: impl IntoIterator<Item = impl Into<String>>,
+        store: impl Store,
+    ) -> Self {
         self.placement.stores.push((
             Element::here(),
             Some(names.into_iter().map(Into::into).collect()),
@@ -178,9 +207,17 @@ impl ServiceBuilder {
     }
 
     #[track_caller]
-    fn add_custom<T: EntityType>(mut self, name: Option<String>, custom: impl Custom + 'static) -> Self {
-        self.blueprint.lists.extend((!custom.is_writable()).then(|| (T::TYPE, name.clone())));
-        self.placement.customs.push((Element::here(), T::TYPE, name, Arc::new(custom)));
+    fn add_custom<T: EntityType>(
+        mut self,
+        name: Option<String>,
+        custom: impl Custom + 'static,
+    ) -> Self {
+        self.blueprint
+            .lists
+            .extend((!custom.is_writable()).then(|| (T::TYPE, name.clone())));
+        self.placement
+            .customs
+            .push((Element::here(), T::TYPE, name, Arc::new(custom)));
         self
     }
 
@@ -326,22 +363,38 @@ impl ServiceBuilder {
         self.select()?;
         self.blueprint.state = self.state.keys().copied().collect();
         let (mut model, mut features) = (model::build(&self.blueprint)?, self.features);
-        features.callbacks = Origins::new(&self.callbacks).map_err(|problem| BuildError::new(vec![problem]))?;
-        features.settle(&mut model, &self.placement).map_err(BuildError::new)?;
+        features.callbacks =
+            Origins::new(&self.callbacks).map_err(|problem| BuildError::new(vec![problem]))?;
+        features
+            .settle(&mut model, &self.placement)
+            .map_err(BuildError::new)?;
         let model = Arc::new(model);
         if self.sign_in.is_some() && self.rules.is_none() {
             warn_of_missing_rules();
         }
-        let policy = Policy::new(&model, self.rules, self.sign_in.as_ref().map(|sign_in| sign_in.ty))
-            .map_err(BuildError::new)?;
+        let policy = Policy::new(
+            &model,
+            self.rules,
+            self.sign_in.as_ref().map(|sign_in| sign_in.ty),
+        )
+        .map_err(BuildError::new)?;
         let storage = Storage::open(&model, self.placement, &self.limits, features.asynchronous)
             .await
             .map_err(BuildError::new)?;
-        let core =
-            Arc::new(Core { storage: Arc::new(storage), model, limits: self.limits, features, state: self.state });
+        let core = Arc::new(Core {
+            storage: Arc::new(storage),
+            model,
+            limits: self.limits,
+            features,
+            state: self.state,
+        });
         let failed = |error: ODataError| BuildError::new(vec![error.to_string()]);
         let work = Work::begin(&core, Access::SETUP).await.map_err(failed)?;
-        let problems = work.session(Origin::none()).seed(&self.seeds).await.map_err(failed)?;
+        let problems = work
+            .session(Origin::none())
+            .seed(&self.seeds)
+            .await
+            .map_err(failed)?;
         if !problems.is_empty() {
             return Err(BuildError::new(problems));
         }
@@ -350,7 +403,9 @@ impl ServiceBuilder {
             dialect: Dialect::V4,
             hosting: Arc::default(),
             endpoint: Arc::new(
-                Endpoint::new(core, self.sign_in, policy).map_err(ODataError::internal).map_err(failed)?,
+                Endpoint::new(core, self.sign_in, policy)
+                    .map_err(ODataError::internal)
+                    .map_err(failed)?,
             ),
         })
     }
@@ -376,7 +431,11 @@ impl ServiceBuilder {
                 Registration::Operation(operation) => self.blueprint.operations.push(operation),
             }
         }
-        if problems.is_empty() { Ok(()) } else { Err(BuildError::new(problems)) }
+        if problems.is_empty() {
+            Ok(())
+        } else {
+            Err(BuildError::new(problems))
+        }
     }
 }
 

@@ -34,8 +34,16 @@ struct Inner {
 
 impl ODataError {
     /// An error with any status from 400 to 599. Any other status becomes 500.
-    pub fn new(status: u16, code: impl Into<Cow<'static, str>>, message: impl Into<String>) -> Self {
-        let status = if (400..600).contains(&status) { status } else { 500 };
+    pub fn new(
+        status: u16,
+        code: impl Into<Cow<'static, str>>,
+        message: impl Into<String>,
+    ) -> Self {
+        let status = if (400..600).contains(&status) {
+            status
+        } else {
+            500
+        };
         Self(Box::new(Inner {
             status,
             code: code.into(),
@@ -81,7 +89,8 @@ impl ODataError {
 
     /// 503, with the code `Unavailable`: a store cannot be reached at present. The cause is logged, and is never sent.
     pub fn unavailable(cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
-        let mut error = Code::Unavailable.error("The service cannot reach its data at present; try again");
+        let mut error =
+            Code::Unavailable.error("The service cannot reach its data at present; try again");
         error.0.cause = Some(cause.into());
         error
     }
@@ -134,7 +143,9 @@ impl ODataError {
 
     /// A 405, with the methods that the resource does allow.
     pub(crate) fn method_not_allowed(message: impl Into<String>, allow: String) -> Self {
-        Code::MethodNotAllowed.error(message).with_header("Allow", allow)
+        Code::MethodNotAllowed
+            .error(message)
+            .with_header("Allow", allow)
     }
 
     pub(crate) fn with_header(mut self, name: &'static str, value: impl Into<String>) -> Self {
@@ -146,10 +157,18 @@ impl ODataError {
     pub(crate) fn log(&self, event: &str) -> uuid::Uuid {
         let id = uuid::Uuid::new_v4();
         let causes = std::iter::successors(Some(self as &dyn Error), |error| (*error).source());
-        let causes = causes.map(ToString::to_string).collect::<Vec<_>>().join(": ");
+        let causes = causes
+            .map(ToString::to_string)
+            .collect::<Vec<_>>()
+            .join(": ");
         // A cause may quote what a client has sent, which must not pass for a line of the log.
-        let escaped =
-            |letter: char| if letter.is_control() { letter.escape_default().to_string() } else { letter.to_string() };
+        let escaped = |letter: char| {
+            if letter.is_control() {
+                letter.escape_default().to_string()
+            } else {
+                letter.to_string()
+            }
+        };
         let cause: String = causes.chars().map(escaped).collect();
         // A prototype has no subscriber, and would otherwise show nothing of the cause.
         if tracing::dispatcher::has_been_set() {
@@ -165,7 +184,10 @@ impl ODataError {
     }
 
     pub(crate) fn header(&self) -> Option<(&'static str, &str)> {
-        self.0.header.as_ref().map(|(name, value)| (*name, &**value))
+        self.0
+            .header
+            .as_ref()
+            .map(|(name, value)| (*name, &**value))
     }
 
     pub(crate) fn not_implemented(what: impl Display) -> Self {
@@ -191,17 +213,35 @@ impl ODataError {
 
     /// Says that the fault is in a part of the body, so that its targets start at the top of the body.
     pub(crate) fn inside(mut self, path: &str) -> Self {
-        let joined = |details: &[Self]| details.iter().map(Self::message).collect::<Vec<_>>().join("; ");
+        let joined = |details: &[Self]| {
+            details
+                .iter()
+                .map(Self::message)
+                .collect::<Vec<_>>()
+                .join("; ")
+        };
         let inner = &mut *self.0;
         let is_summary = inner.message == joined(&inner.details);
-        inner.details = inner.details.drain(..).map(|detail| detail.inside(path)).collect();
+        inner.details = inner
+            .details
+            .drain(..)
+            .map(|detail| detail.inside(path))
+            .collect();
         if is_summary {
             inner.message = joined(&inner.details);
             return self;
         }
-        let named = inner.target.as_ref().is_some_and(|target| inner.message.starts_with(&format!("{target}: ")));
+        let named = inner
+            .target
+            .as_ref()
+            .is_some_and(|target| inner.message.starts_with(&format!("{target}: ")));
         inner.message = format!("{path}{}{}", if named { "/" } else { ": " }, inner.message);
-        inner.target = Some(inner.target.as_ref().map_or_else(|| path.to_owned(), |target| format!("{path}/{target}")));
+        inner.target = Some(
+            inner
+                .target
+                .as_ref()
+                .map_or_else(|| path.to_owned(), |target| format!("{path}/{target}")),
+        );
         self
     }
 
@@ -215,7 +255,11 @@ impl ODataError {
         let mut faults: Vec<_> = faults.into_iter().collect();
         if faults.len() > 1 {
             let singles = |mut fault: Self| {
-                if fault.details().is_empty() { vec![fault] } else { std::mem::take(&mut fault.0.details) }
+                if fault.details().is_empty() {
+                    vec![fault]
+                } else {
+                    std::mem::take(&mut fault.0.details)
+                }
             };
             faults = faults.into_iter().flat_map(singles).collect();
         }
@@ -227,8 +271,15 @@ impl ODataError {
         }
         faults.truncate(SHOWN);
         let status = faults.iter().map(Self::status).min().unwrap_or(400);
-        let message = faults.iter().map(Self::message).collect::<Vec<_>>().join("; ");
-        let code = faults.iter().find(|fault| fault.status() == status).map(|fault| fault.0.code.clone());
+        let message = faults
+            .iter()
+            .map(Self::message)
+            .collect::<Vec<_>>()
+            .join("; ");
+        let code = faults
+            .iter()
+            .find(|fault| fault.status() == status)
+            .map(|fault| fault.0.code.clone());
         let mut error = Self::new(status, code.unwrap_or_default(), message);
         error.0.details = faults;
         Err(error)
@@ -342,7 +393,9 @@ impl BuildError {
 impl Display for BuildError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("the OData service cannot be built:")?;
-        self.problems.iter().try_for_each(|problem| write!(f, "\n  {problem}"))
+        self.problems
+            .iter()
+            .try_for_each(|problem| write!(f, "\n  {problem}"))
     }
 }
 
@@ -361,7 +414,9 @@ mod tests {
 
     #[test]
     fn every_code_is_documented_with_its_status() {
-        let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/errors.md")).unwrap();
+        let page =
+            std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/errors.md"))
+                .unwrap();
         for code in Code::ALL {
             let error = code.error("");
             let row = format!("| `{}` | {} |", error.code(), error.status());

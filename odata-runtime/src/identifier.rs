@@ -9,5 +9,7 @@ pub(crate) fn continues_identifier(letter: char) -> bool {
 }
 
 pub(crate) fn is_identifier(name: &str) -> bool {
-    name.starts_with(starts_identifier) && name.chars().all(continues_identifier) && name.chars().count() <= 128
+    name.starts_with(starts_identifier)
+        && name.chars().all(continues_identifier)
+        && name.chars().count() <= 128
 }

@@ -48,20 +48,33 @@ impl<'de> Visitor<'de> for Members<'de> {
 }
 
 fn from_text<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
-    serde_json::from_str(text).map_err(|error| Code::InvalidBody.error(format!("The body is not JSON: {error}")))
+    serde_json::from_str(text)
+        .map_err(|error| Code::InvalidBody.error(format!("The body is not JSON: {error}")))
 }
 
 /// Whether a media type is JSON, text, or neither.
 fn family(media_type: &str) -> Option<mime::Name<'static>> {
     let media_type: mime::Mime = media_type.parse().ok()?;
     let is_json = media_type.subtype() == mime::JSON || media_type.suffix() == Some(mime::JSON);
-    if is_json { Some(mime::JSON) } else { (media_type.type_() == mime::TEXT).then_some(mime::TEXT) }
+    if is_json {
+        Some(mime::JSON)
+    } else {
+        (media_type.type_() == mime::TEXT).then_some(mime::TEXT)
+    }
 }
 
 impl Json {
     pub(crate) fn parse(text: &str, nesting: Limit) -> Result<Self> {
         // An object is checked as its members are read.
-        Self::from_raw(if text.starts_with('{') { text } else { from_text::<&RawValue>(text)?.get() }, nesting, 0)
+        Self::from_raw(
+            if text.starts_with('{') {
+                text
+            } else {
+                from_text::<&RawValue>(text)?.get()
+            },
+            nesting,
+            0,
+        )
     }
 
     fn from_raw(text: &str, nesting: Limit, depth: usize) -> Result<Self> {
@@ -72,18 +85,27 @@ impl Json {
                 let Members(members) = from_text(text)?;
                 let mut names = BTreeSet::new();
                 if let Some((name, _)) = members.iter().find(|(name, _)| !names.insert(name)) {
-                    return Err(
-                        Code::InvalidBody.error(format!("The body has '{}' twice in one object", excerpt(name)))
-                    );
+                    return Err(Code::InvalidBody.error(format!(
+                        "The body has '{}' twice in one object",
+                        excerpt(name)
+                    )));
                 }
                 let mut all = Vec::with_capacity(members.len());
-                members.into_iter().try_for_each(|(name, raw)| inner(raw).map(|value| all.push((name, value))))?;
+                members
+                    .into_iter()
+                    .try_for_each(|(name, raw)| inner(raw).map(|value| all.push((name, value))))?;
                 Self::Object(all)
             }
-            Some(b'[') => {
-                Self::Array(from_text::<Vec<&RawValue>>(text)?.into_iter().map(inner).collect::<Result<_>>()?)
-            }
-            Some(b'"') => match text.get(1..text.len() - 1).filter(|plain| !plain.contains('\\')) {
+            Some(b'[') => Self::Array(
+                from_text::<Vec<&RawValue>>(text)?
+                    .into_iter()
+                    .map(inner)
+                    .collect::<Result<_>>()?,
+            ),
+            Some(b'"') => match text
+                .get(1..text.len() - 1)
+                .filter(|plain| !plain.contains('\\'))
+            {
                 Some(plain) => Self::string(plain),
                 None => Self::String(from_text(text)?),
             },
@@ -94,7 +116,12 @@ impl Json {
     }
 
     pub(crate) fn object<N: Into<String>>(members: impl IntoIterator<Item = (N, Self)>) -> Self {
-        Self::Object(members.into_iter().map(|(name, value)| (name.into(), value)).collect())
+        Self::Object(
+            members
+                .into_iter()
+                .map(|(name, value)| (name.into(), value))
+                .collect(),
+        )
     }
 
     pub(crate) fn string(text: impl Into<String>) -> Self {
@@ -102,12 +129,21 @@ impl Json {
     }
 
     pub(crate) fn get(&self, name: &str) -> Option<&Self> {
-        let Self::Object(members) = self else { return None };
-        members.iter().find(|(known, _)| known == name).map(|(_, value)| value)
+        let Self::Object(members) = self else {
+            return None;
+        };
+        members
+            .iter()
+            .find(|(known, _)| known == name)
+            .map(|(_, value)| value)
     }
 
     pub(crate) fn as_str(&self) -> Option<&str> {
-        if let Self::String(text) = self { Some(text) } else { None }
+        if let Self::String(text) = self {
+            Some(text)
+        } else {
+            None
+        }
     }
 
     /// What it is, for errors.
@@ -124,16 +160,22 @@ impl Json {
 
     /// Content of any media type inside JSON: JSON as it is, text as a string, the rest in base64url (JSON Format 9).
     pub(crate) fn embedding(media_type: &str, bytes: &[u8], nesting: Limit) -> Self {
-        let native = std::str::from_utf8(bytes).ok().and_then(|text| match family(media_type)? {
-            mime::JSON => Self::parse(text, nesting).ok(),
-            _ => Some(Self::string(text)),
-        });
+        let native = std::str::from_utf8(bytes)
+            .ok()
+            .and_then(|text| match family(media_type)? {
+                mime::JSON => Self::parse(text, nesting).ok(),
+                _ => Some(Self::string(text)),
+            });
         native.unwrap_or_else(|| Self::String(URL_SAFE.encode(bytes)))
     }
 
     /// The reverse of [`Self::embedding`], unless the content is in base64url.
     pub(crate) fn native_bytes(&self, media_type: &str) -> Option<Vec<u8>> {
-        if family(media_type)? == mime::JSON { Some(self.to_bytes()) } else { self.as_str().map(Vec::from) }
+        if family(media_type)? == mime::JSON {
+            Some(self.to_bytes())
+        } else {
+            self.as_str().map(Vec::from)
+        }
     }
 
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
@@ -173,9 +215,14 @@ impl Json {
 /// Pieces of a fixed size are checked all at once. The last one overlaps the one before it.
 fn needs_escapes(bytes: &[u8]) -> bool {
     fn any(bytes: &[u8]) -> bool {
-        bytes.iter().fold(false, |found, byte| found | (*byte < 0x20) | (*byte == b'"') | (*byte == b'\\'))
+        bytes.iter().fold(false, |found, byte| {
+            found | (*byte < 0x20) | (*byte == b'"') | (*byte == b'\\')
+        })
     }
-    match (bytes.last_chunk::<16>(), bytes.first_chunk::<8>().zip(bytes.last_chunk::<8>())) {
+    match (
+        bytes.last_chunk::<16>(),
+        bytes.first_chunk::<8>().zip(bytes.last_chunk::<8>()),
+    ) {
         (Some(last), _) => any(last) || bytes.as_chunks::<16>().0.iter().any(|piece| any(piece)),
         (None, Some((first, last))) => any([*first, *last].as_flattened()),
         (None, None) => any(bytes),

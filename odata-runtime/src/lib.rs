@@ -65,8 +65,8 @@ pub use evolution::BreakingChange;
 pub use geo_types;
 pub use limits::Limits;
 pub use odata_macros::{
-    ComplexType, EntityType, EnumType, TypeDefinition, action, entity_set, function, hook, main, operations, singleton,
-    test,
+    ComplexType, EntityType, EnumType, TypeDefinition, action, entity_set, function, hook, main,
+    operations, singleton, test,
 };
 pub use protocol::{Request, Response};
 pub use registry::{ComplexType, EdmType, EntityType, PropertyType};
@@ -81,8 +81,8 @@ pub mod prelude {
     pub use uuid::Uuid;
 
     pub use crate::{
-        Caller, ComplexType, Context, Entities, EntityType, EnumType, ODataError, Previous, Request, Rule, Service,
-        State, Stream, TypeDefinition,
+        Caller, ComplexType, Context, Entities, EntityType, EnumType, ODataError, Previous,
+        Request, Rule, Service, State, Stream, TypeDefinition,
     };
     pub use crate::{action, entity_set, function, hook, operations, service, singleton};
 }

@@ -200,12 +200,19 @@ pub(crate) struct Limit {
 
 impl Limit {
     /// For what has been stored under a limit that may have been higher than the present one.
-    pub(crate) const STORED_NESTING: Self = Self { name: "nesting", value: 512, code: Code::LimitExceeded };
+    pub(crate) const STORED_NESTING: Self = Self {
+        name: "nesting",
+        value: 512,
+        code: Code::LimitExceeded,
+    };
 
     pub(crate) fn check(self, amount: usize, what: &str) -> Result<(), ODataError> {
         if amount <= self.value {
             return Ok(());
         }
-        Err(self.code.error(format!("{what} exceeds the limit {} of {}", self.name, self.value)))
+        Err(self.code.error(format!(
+            "{what} exceeds the limit {} of {}",
+            self.name, self.value
+        )))
     }
 }

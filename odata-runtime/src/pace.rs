@@ -142,11 +142,23 @@ impl Pace {
         work: impl Future<Output = T> + Send + 'static,
     ) -> Result<T> {
         let work = Box::pin(work);
-        let Ok(runtime) = Handle::try_current() else { return Ok(work.await) };
-        let (_cancel, mut running) = (Cancel(&self), Running { pace: self.clone(), runtime, work: Some(work) });
+        let Ok(runtime) = Handle::try_current() else {
+            return Ok(work.await);
+        };
+        let (_cancel, mut running) = (
+            Cancel(&self),
+            Running {
+                pace: self.clone(),
+                runtime,
+                work: Some(work),
+            },
+        );
         loop {
             let here = poll_fn(|context| {
-                let slice_end = (self.start.elapsed() + SLICE).as_micros().try_into().unwrap_or(u64::MAX);
+                let slice_end = (self.start.elapsed() + SLICE)
+                    .as_micros()
+                    .try_into()
+                    .unwrap_or(u64::MAX);
                 match running.poll(context, slice_end) {
                     Poll::Pending if self.wants_thread.swap(false, Relaxed) => Poll::Ready(None),
                     poll => poll.map(Some),
@@ -156,14 +168,19 @@ impl Pace {
                 return Ok(done);
             }
             // Once the time is up it will only fail, which it can do here.
-            let Ok(Ok(thread)) = tokio::time::timeout(self.left(), threads.clone().acquire_owned()).await else {
+            let Ok(Ok(thread)) =
+                tokio::time::timeout(self.left(), threads.clone().acquire_owned()).await
+            else {
                 return Ok(poll_fn(|context| running.poll(context, u64::MAX)).await);
             };
             // It comes back as soon as it waits. Otherwise those that wait for a lock could take every thread from the
             // one that has the lock. The next poll on the worker gives it a real waker.
             let elsewhere = tokio::task::spawn_blocking(move || {
                 let _thread = thread;
-                (running.poll(&mut Context::from_waker(Waker::noop()), u64::MAX), running)
+                (
+                    running.poll(&mut Context::from_waker(Waker::noop()), u64::MAX),
+                    running,
+                )
             });
             match elsewhere.await.map_err(ODataError::internal)? {
                 (Poll::Ready(done), _) => return Ok(done),
@@ -184,7 +201,9 @@ impl<T: Send + 'static> Running<T> {
     fn poll(&mut self, context: &mut Context<'_>, slice_end: u64) -> Poll<T> {
         self.pace.slice_end.store(slice_end, Relaxed);
         // Work that has ended or panicked is not put back.
-        let Some(mut work) = self.work.take() else { return Poll::Pending };
+        let Some(mut work) = self.work.take() else {
+            return Poll::Pending;
+        };
         let poll = work.as_mut().poll(context);
         self.work = poll.is_pending().then_some(work);
         poll
@@ -193,7 +212,11 @@ impl<T: Send + 'static> Running<T> {
 
 impl<T: Send + 'static> Drop for Running<T> {
     fn drop(&mut self) {
-        if let Some(work) = self.work.take().filter(|_| self.pace.shielded.load(Relaxed)) {
+        if let Some(work) = self
+            .work
+            .take()
+            .filter(|_| self.pace.shielded.load(Relaxed))
+        {
             self.pace.slice_end.store(u64::MAX, Relaxed);
             self.runtime.spawn(work);
         }

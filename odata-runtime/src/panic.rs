@@ -10,9 +10,14 @@ use crate::error::{ODataError, Result};
 pub(crate) fn caught<T>(work: impl Future<Output = Result<T>>) -> impl Future<Output = Result<T>> {
     AssertUnwindSafe(work).catch_unwind().map(|outcome| {
         outcome.unwrap_or_else(|panic| {
-            let message =
-                panic.downcast_ref::<String>().map(String::as_str).or_else(|| panic.downcast_ref::<&str>().copied());
-            Err(ODataError::internal(format!("panicked: {}", message.unwrap_or("with no message"))))
+            let message = panic
+                .downcast_ref::<String>()
+                .map(String::as_str)
+                .or_else(|| panic.downcast_ref::<&str>().copied());
+            Err(ODataError::internal(format!(
+                "panicked: {}",
+                message.unwrap_or("with no message")
+            )))
         })
     })
 }

@@ -24,26 +24,55 @@ impl Pattern {
 
     pub(crate) fn new(source: &str, flags: &str) -> Result<Self, ValueError> {
         if let Some(flag) = flags.chars().find(|flag| !"dgimsuy".contains(*flag)) {
-            return Err(ValueError::new(format!("'{flag}' is not a flag of regular expressions")));
+            return Err(ValueError::new(format!(
+                "'{flag}' is not a flag of regular expressions"
+            )));
         }
-        let unusable =
-            |why: &dyn Display| ValueError::new(format!("the pattern '{}' cannot be used: {why}", excerpt(source)));
+        let unusable = |why: &dyn Display| {
+            ValueError::new(format!(
+                "the pattern '{}' cannot be used: {why}",
+                excerpt(source)
+            ))
+        };
         if source.len() > Self::LONGEST_SOURCE {
-            return Err(unusable(&format_args!("it is longer than {} bytes", Self::LONGEST_SOURCE)));
+            return Err(unusable(&format_args!(
+                "it is longer than {} bytes",
+                Self::LONGEST_SOURCE
+            )));
         }
         let translated = translate(source, flags.contains('s'));
-        let anchored = if flags.contains('y') { format!(r"\A(?:{translated})") } else { translated };
+        let anchored = if flags.contains('y') {
+            format!(r"\A(?:{translated})")
+        } else {
+            translated
+        };
         let mut builder = RegexBuilder::new(&anchored);
-        builder.case_insensitive(flags.contains('i')).multi_line(flags.contains('m')).crlf(true);
+        builder
+            .case_insensitive(flags.contains('i'))
+            .multi_line(flags.contains('m'))
+            .crlf(true);
         // The engine tells the size of a program only by refusing one.
         let sizes = [1 << 10, 1 << 13, 1 << 16];
-        let small = sizes.into_iter().find_map(|size| Some((builder.size_limit(size).build().ok()?, size)));
+        let small = sizes
+            .into_iter()
+            .find_map(|size| Some((builder.size_limit(size).build().ok()?, size)));
         match small.map_or_else(
-            || builder.size_limit(Self::LARGEST_PROGRAM).build().map(|regex| (regex, Self::LARGEST_PROGRAM)),
+            || {
+                builder
+                    .size_limit(Self::LARGEST_PROGRAM)
+                    .build()
+                    .map(|regex| (regex, Self::LARGEST_PROGRAM))
+            },
             Ok,
         ) {
-            Ok((regex, _)) if regex.captures_len() > 1 => Err(unusable(&"a group is not in the syntax of ECMAScript")),
-            Ok((regex, size)) => Ok(Self { source: source.to_owned(), regex, states: source.len().max(size / 32) }),
+            Ok((regex, _)) if regex.captures_len() > 1 => {
+                Err(unusable(&"a group is not in the syntax of ECMAScript"))
+            }
+            Ok((regex, size)) => Ok(Self {
+                source: source.to_owned(),
+                regex,
+                states: source.len().max(size / 32),
+            }),
             Err(error) => Err(unusable(&error)),
         }
     }
@@ -64,7 +93,8 @@ impl Pattern {
 
 /// Rewrites what ECMAScript and the regex engine both accept but read differently.
 fn translate(source: &str, dot_matches_all: bool) -> String {
-    const SPACE: &str = r"\s\x{a0}\x{1680}\x{2000}-\x{200a}\x{2028}\x{2029}\x{202f}\x{205f}\x{3000}\x{feff}";
+    const SPACE: &str =
+        r"\s\x{a0}\x{1680}\x{2000}-\x{200a}\x{2028}\x{2029}\x{202f}\x{205f}\x{3000}\x{feff}";
     const ANYTHING: &str = r"[\x00-\x{10ffff}]";
     let mut translated = String::new();
     let mut in_class = false;
@@ -96,7 +126,11 @@ fn translate(source: &str, dot_matches_all: bool) -> String {
                 letters = after_group_name(rest).unwrap_or(rest).chars();
             }
             ('[' | '&' | '~', true) => translated.extend(['\\', letter]),
-            ('.', false) => translated.push_str(if dot_matches_all { ANYTHING } else { r"[^\n\r\x{2028}\x{2029}]" }),
+            ('.', false) => translated.push_str(if dot_matches_all {
+                ANYTHING
+            } else {
+                r"[^\n\r\x{2028}\x{2029}]"
+            }),
             _ => {
                 in_class = (in_class || letter == '[') && letter != ']';
                 translated.push(letter);
@@ -109,6 +143,7 @@ fn translate(source: &str, dot_matches_all: bool) -> String {
 /// What follows the `?<name>` that this text starts with.
 fn after_group_name(text: &str) -> Option<&str> {
     let name = text.strip_prefix("?<")?;
-    let rest = name.trim_start_matches(|letter: char| letter.is_alphanumeric() || matches!(letter, '_' | '$'));
+    let rest = name
+        .trim_start_matches(|letter: char| letter.is_alphanumeric() || matches!(letter, '_' | '$'));
     rest.strip_prefix('>').filter(|_| rest.len() < name.len())
 }

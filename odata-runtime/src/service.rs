@@ -37,8 +37,22 @@ impl Service {
     pub async fn handle(&self, request: Request) -> Response {
         let root = self.hosting.public_root.clone().unwrap_or(request.root);
         let is_head = request.method == "HEAD";
-        let response = self.endpoint.respond(Request { dialect: self.dialect, root, ..request }).await;
-        if is_head { Response { body: Body::Bytes(bytes::Bytes::new()), ..response } } else { response }
+        let response = self
+            .endpoint
+            .respond(Request {
+                dialect: self.dialect,
+                root,
+                ..request
+            })
+            .await;
+        if is_head {
+            Response {
+                body: Body::Bytes(bytes::Bytes::new()),
+                ..response
+            }
+        } else {
+            response
+        }
     }
 
     /// The same service as OData V2, for clients of 1.0 too. Data, operations, hooks and rules are shared.
@@ -50,13 +64,19 @@ impl Service {
     /// ```
     #[must_use]
     pub fn v2(&self) -> Self {
-        Self { dialect: Dialect::V2, ..self.clone() }
+        Self {
+            dialect: Dialect::V2,
+            ..self.clone()
+        }
     }
 
     /// The same service as OData V3. A client whose highest version is 2.0 gets what [`Self::v2`] shows.
     #[must_use]
     pub fn v3(&self) -> Self {
-        Self { dialect: Dialect::V3, ..self.clone() }
+        Self {
+            dialect: Dialect::V3,
+            ..self.clone()
+        }
     }
 
     /// The parts of the model that this dialect cannot express and so leaves out, each with the reason.
@@ -70,6 +90,8 @@ impl Service {
 }
 impl fmt::Debug for Service {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Service").field("namespace", &self.endpoint.core.model.namespace).finish_non_exhaustive()
+        f.debug_struct("Service")
+            .field("namespace", &self.endpoint.core.model.namespace)
+            .finish_non_exhaustive()
     }
 }

@@ -50,7 +50,10 @@ pub(crate) enum Form {
 
 /// A name without its case and punctuation, so that `InProgress` is `in-progress`.
 pub(crate) fn bare(name: &str) -> String {
-    name.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+    name.chars()
+        .filter(|letter| letter.is_alphanumeric())
+        .flat_map(char::to_lowercase)
+        .collect()
 }
 
 impl Native {
@@ -58,7 +61,8 @@ impl Native {
     pub(crate) fn names<'a>(&'a self, column: &'a Column) -> impl Iterator<Item = (&'a str, i64)> {
         column.members().iter().map(|(name, number)| {
             let exact = self.labels.iter().find(|label| label == name);
-            let label = exact.or_else(|| self.labels.iter().find(|label| bare(label) == bare(name)));
+            let label =
+                exact.or_else(|| self.labels.iter().find(|label| bare(label) == bare(name)));
             (label.map_or(*name, String::as_str), *number)
         })
     }
@@ -66,12 +70,23 @@ impl Native {
     /// A label that no member stands for, if the column is read as an enumeration.
     pub(crate) fn stray_label(&self, column: &Column) -> Option<&str> {
         let is_stray = |label: &&String| self.names(column).all(|(name, _)| name != *label);
-        self.labels.iter().filter(|_| !column.members().is_empty()).find(is_stray).map(String::as_str)
+        self.labels
+            .iter()
+            .filter(|_| !column.members().is_empty())
+            .find(is_stray)
+            .map(String::as_str)
     }
 }
 
 pub(crate) fn unfit(column: &Column, reason: &str) -> ODataError {
-    ODataError::new(400, "InvalidValue", format!("The database cannot hold this value of {}: {reason}", column.name()))
+    ODataError::new(
+        400,
+        "InvalidValue",
+        format!(
+            "The database cannot hold this value of {}: {reason}",
+            column.name()
+        ),
+    )
 }
 
 impl Catalog {
@@ -80,8 +95,14 @@ impl Catalog {
     }
 
     /// A value as it is written to a column, and its type then. One that the column would alter is refused.
-    pub(crate) fn stored(&self, column: &Column, value: Value<'static>) -> Result<(Value<'static>, Type)> {
-        let native = self.native(column).ok_or_else(|| ODataError::internal("the column is not in the schema"))?;
+    pub(crate) fn stored(
+        &self,
+        column: &Column,
+        value: Value<'static>,
+    ) -> Result<(Value<'static>, Type)> {
+        let native = self
+            .native(column)
+            .ok_or_else(|| ODataError::internal("the column is not in the schema"))?;
         if let Some(reason) = self.dialect.flaw(&value, column.ty()) {
             return Err(unfit(column, reason));
         }
@@ -112,7 +133,9 @@ impl Catalog {
                     .0;
                 (Value::String(name.to_owned().into()), Type::String)
             }
-            Value::Guid(id) if native.ty == "BLOB" => (Value::Binary(id.as_bytes().to_vec().into()), Type::Binary),
+            Value::Guid(id) if native.ty == "BLOB" => {
+                (Value::Binary(id.as_bytes().to_vec().into()), Type::Binary)
+            }
             value => (value, column.ty()),
         })
     }

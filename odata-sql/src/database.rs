@@ -23,7 +23,13 @@ pub struct Database {
 
 impl Database {
     fn new(driver: impl Driver + 'static) -> Self {
-        Self { driver: Box::new(driver), create: false, drop: false, observer: None, catalog: OnceLock::new() }
+        Self {
+            driver: Box::new(driver),
+            create: false,
+            drop: false,
+            observer: None,
+            catalog: OnceLock::new(),
+        }
     }
 
     /// `sqlite:PATH`, or a `postgres://` URL. TLS follows `sslmode`, and trusts the system's certificates.
@@ -36,7 +42,9 @@ impl Database {
             #[cfg(feature = "sqlite")]
             Some(("sqlite", path)) => Ok(Self::sqlite(path.strip_prefix("//").unwrap_or(path))),
             #[cfg(feature = "postgres")]
-            Some(("postgres" | "postgresql", _)) => crate::postgres::Postgres::from_url(url).map(Self::new),
+            Some(("postgres" | "postgresql", _)) => {
+                crate::postgres::Postgres::from_url(url).map(Self::new)
+            }
             _ => Err(ODataError::internal(
                 "a database's URL starts with sqlite: or postgres://, and needs the feature of that name",
             )),
@@ -79,16 +87,31 @@ impl Store for Database {
     fn open<'a>(&'a self, schema: &'a Schema) -> Pending<'a, ()> {
         Box::pin(async move {
             let connection = self.driver.setup(self.create).await?;
-            let catalog = migrate::open(&*connection, self.driver.dialect(), schema, self.drop, self.create).await;
-            let committed = if catalog.is_ok() { connection.commit().await } else { Ok(()) };
+            let catalog = migrate::open(
+                &*connection,
+                self.driver.dialect(),
+                schema,
+                self.drop,
+                self.create,
+            )
+            .await;
+            let committed = if catalog.is_ok() {
+                connection.commit().await
+            } else {
+                Ok(())
+            };
             connection.end();
-            self.catalog.set(Arc::new(catalog?)).map_err(|_| ODataError::internal("the database is open already"))?;
+            self.catalog
+                .set(Arc::new(catalog?))
+                .map_err(|_| ODataError::internal("the database is open already"))?;
             committed
         })
     }
 
     fn accepts(&self, part: Part<'_>) -> bool {
-        self.catalog.get().is_some_and(|catalog| Writer::new(catalog).accepts(part))
+        self.catalog
+            .get()
+            .is_some_and(|catalog| Writer::new(catalog).accepts(part))
     }
 
     fn offers(&self, ability: Ability) -> bool {
@@ -102,7 +125,11 @@ impl Store for Database {
 
     fn begin(&self, access: Access) -> Pending<'_, Arc<dyn store::Transaction>> {
         Box::pin(async move {
-            let catalog = self.catalog.get().ok_or_else(|| ODataError::internal("the database is not open"))?.clone();
+            let catalog = self
+                .catalog
+                .get()
+                .ok_or_else(|| ODataError::internal("the database is not open"))?
+                .clone();
             let connection = self.driver.begin(access).await?;
             if access.is_snapshot() {
                 // Both databases take the snapshot at the first read.
@@ -110,10 +137,20 @@ impl Store for Database {
                     Dialect::Sqlite => "SELECT 1 FROM sqlite_master LIMIT 1",
                     Dialect::Postgres => "SELECT 1",
                 };
-                let read = Statement { text: text.to_owned(), ..Statement::default() };
-                connection.run(read).await.inspect_err(|_| connection.end())?;
+                let read = Statement {
+                    text: text.to_owned(),
+                    ..Statement::default()
+                };
+                connection
+                    .run(read)
+                    .await
+                    .inspect_err(|_| connection.end())?;
             }
-            Ok(Arc::new(Transaction { catalog, connection, observer: self.observer.clone() }) as _)
+            Ok(Arc::new(Transaction {
+                catalog,
+                connection,
+                observer: self.observer.clone(),
+            }) as _)
         })
     }
 }

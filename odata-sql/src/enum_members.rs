@@ -40,11 +40,18 @@ pub(crate) fn stored<'a>(schema: &'a Schema, catalog: &Catalog) -> Vec<StoredEnu
     let mut all = Vec::new();
     for table in schema.tables() {
         for column in table.columns() {
-            if catalog.native(column).is_some_and(|native| native.form == Form::Names) {
+            if catalog
+                .native(column)
+                .is_some_and(|native| native.form == Form::Names)
+            {
                 continue;
             }
             for enumeration in column.enumerations() {
-                all.push(StoredEnumeration { table: table.name(), column: column.name(), enumeration });
+                all.push(StoredEnumeration {
+                    table: table.name(),
+                    column: column.name(),
+                    enumeration,
+                });
             }
         }
     }
@@ -63,23 +70,35 @@ impl MemberRecord<'_> {
     pub(crate) async fn create(&self) -> Result<()> {
         let columns = "table_name text NOT NULL, column_name text NOT NULL, path text NOT NULL, \
             name text NOT NULL, number bigint NOT NULL, PRIMARY KEY (table_name, column_name, path, name)";
-        self.run(format!("CREATE TABLE {TABLE} ({columns})"), Vec::new(), &[]).await?;
+        self.run(format!("CREATE TABLE {TABLE} ({columns})"), Vec::new(), &[])
+            .await?;
         if self.dialect == Dialect::Postgres {
             // A role that was given the other tables one by one must still be able to start the service.
-            self.run(format!("GRANT SELECT ON {TABLE} TO PUBLIC"), Vec::new(), &[]).await?;
+            self.run(
+                format!("GRANT SELECT ON {TABLE} TO PUBLIC"),
+                Vec::new(),
+                &[],
+            )
+            .await?;
         }
         Ok(())
     }
 
     /// Removes the members of a table that is dropped.
     pub(crate) async fn forget(&self, table: &str) -> Result<()> {
-        let statement = format!("DELETE FROM {TABLE} WHERE table_name = {}", self.dialect.pick("?1", "$1"));
+        let statement = format!(
+            "DELETE FROM {TABLE} WHERE table_name = {}",
+            self.dialect.pick("?1", "$1")
+        );
         self.run(statement, vec![text(table)], &[]).await.map(drop)
     }
 
     /// Refuses a model that contradicts the record, and otherwise records the members that are new. A member that the
     /// model has lost stays in the record, because rows may still have its number.
-    pub(crate) async fn check_and_extend(&self, enumerations: &[StoredEnumeration<'_>]) -> Result<()> {
+    pub(crate) async fn check_and_extend(
+        &self,
+        enumerations: &[StoredEnumeration<'_>],
+    ) -> Result<()> {
         if enumerations.is_empty() {
             return Ok(());
         }
@@ -87,7 +106,10 @@ impl MemberRecord<'_> {
         let mut problems = Vec::new();
         let mut new_rows = Vec::new();
         for stored in enumerations {
-            let recorded: Vec<&RecordedMember> = all.iter().filter(|member| stored.is_place_of(member)).collect();
+            let recorded: Vec<&RecordedMember> = all
+                .iter()
+                .filter(|member| stored.is_place_of(member))
+                .collect();
             problems.extend(stored.contradiction(&recorded));
             for (name, number) in stored.basic_members() {
                 if recorded.iter().all(|member| member.number != number) {
@@ -99,16 +121,31 @@ impl MemberRecord<'_> {
         if new_rows.is_empty() || !self.is_writable().await? {
             return Ok(());
         }
-        let values = self.dialect.pick("?1, ?2, ?3, ?4, ?5", "$1, $2, $3, $4, $5");
+        let values = self
+            .dialect
+            .pick("?1, ?2, ?3, ?4, ?5", "$1, $2, $3, $4, $5");
         for row in new_rows {
-            self.run(format!("INSERT INTO {TABLE} VALUES ({values}) ON CONFLICT DO NOTHING"), row, &[]).await?;
+            self.run(
+                format!("INSERT INTO {TABLE} VALUES ({values}) ON CONFLICT DO NOTHING"),
+                row,
+                &[],
+            )
+            .await?;
         }
         Ok(())
     }
 
     async fn read(&self) -> Result<Vec<RecordedMember>> {
-        let query = format!("SELECT table_name, column_name, path, name, number FROM {TABLE} ORDER BY number");
-        let types = [Type::String, Type::String, Type::String, Type::String, Type::Int64];
+        let query = format!(
+            "SELECT table_name, column_name, path, name, number FROM {TABLE} ORDER BY number"
+        );
+        let types = [
+            Type::String,
+            Type::String,
+            Type::String,
+            Type::String,
+            Type::Int64,
+        ];
         let member = |row: Row| match row.as_slice() {
             [
                 Value::String(table),
@@ -123,9 +160,15 @@ impl MemberRecord<'_> {
                 name: name.to_string(),
                 number: *number,
             }),
-            _ => Err(ODataError::internal(format!("a row of {TABLE} lacks a value"))),
+            _ => Err(ODataError::internal(format!(
+                "a row of {TABLE} lacks a value"
+            ))),
         };
-        self.run(query, Vec::new(), &types).await?.into_iter().map(member).collect()
+        self.run(query, Vec::new(), &types)
+            .await?
+            .into_iter()
+            .map(member)
+            .collect()
     }
 
     /// A service that may only read is still checked, but records nothing.
@@ -136,32 +179,56 @@ impl MemberRecord<'_> {
         let query = format!(
             "SELECT has_table_privilege('{TABLE}', 'INSERT') AND current_setting('transaction_read_only') = 'off'"
         );
-        let answer = self.run(query, Vec::new(), &[Type::Boolean]).await?.concat();
+        let answer = self
+            .run(query, Vec::new(), &[Type::Boolean])
+            .await?
+            .concat();
         Ok(matches!(answer.as_slice(), [Value::Boolean(true)]))
     }
 
     async fn run(&self, text: String, parameters: Row, types: &[Type]) -> Result<Vec<Row>> {
-        self.connection.run(Statement { text, parameters, types: types.to_vec(), ..Statement::default() }).await
+        self.connection
+            .run(Statement {
+                text,
+                parameters,
+                types: types.to_vec(),
+                ..Statement::default()
+            })
+            .await
     }
 }
 
 impl StoredEnumeration<'_> {
     fn is_place_of(&self, member: &RecordedMember) -> bool {
-        member.table == self.table && member.column == self.column && member.path == self.enumeration.path()
+        member.table == self.table
+            && member.column == self.column
+            && member.path == self.enumeration.path()
     }
 
     fn row(&self, name: &str, number: i64) -> Row {
-        vec![text(self.table), text(self.column), text(self.enumeration.path()), text(name), Value::Integer(number)]
+        vec![
+            text(self.table),
+            text(self.column),
+            text(self.enumeration.path()),
+            text(name),
+            Value::Integer(number),
+        ]
     }
 
     /// The members that give a number its meaning. A flag such as `All` only combines others, and may grow with them.
     fn basic_members(&self) -> impl Iterator<Item = (&str, i64)> {
         let members = self.enumeration.members();
         let is_combination = move |number: i64| {
-            let parts = members.iter().map(|(_, part)| *part).filter(|part| *part != number && part & !number == 0);
+            let parts = members
+                .iter()
+                .map(|(_, part)| *part)
+                .filter(|part| *part != number && part & !number == 0);
             self.enumeration.is_flags() && parts.fold(0, |all, part| all | part) == number
         };
-        members.iter().copied().filter(move |(_, number)| !is_combination(*number))
+        members
+            .iter()
+            .copied()
+            .filter(move |(_, number)| !is_combination(*number))
     }
 
     /// Says how the model gives recorded numbers another meaning, if it does, and how to go on.
@@ -171,7 +238,10 @@ impl StoredEnumeration<'_> {
         for old in recorded {
             // `rename_all` changes only the case and the punctuation of a name.
             let has_name = |name: &str| bare(name) == bare(&old.name);
-            if members.iter().any(|(name, number)| has_name(name) && *number == old.number) {
+            if members
+                .iter()
+                .any(|(name, number)| has_name(name) && *number == old.number)
+            {
                 continue;
             }
             let successor = members.iter().find(|(_, number)| *number == old.number);
@@ -186,7 +256,11 @@ impl StoredEnumeration<'_> {
             return None;
         }
         let path = self.enumeration.path();
-        let inside = if path.is_empty() { String::new() } else { format!(" (at {path})") };
+        let inside = if path.is_empty() {
+            String::new()
+        } else {
+            format!(" (at {path})")
+        };
         Some(format!(
             "the column {}.{}{inside} stores numbers that the enum {} now gives another meaning: {}. \
             Give each variant its stored number as its discriminant, and new variants new numbers. \

@@ -28,5 +28,7 @@ pub use database::Database;
 type Result<T, E = odata_runtime::ODataError> = std::result::Result<T, E>;
 
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+    mutex
+        .lock()
+        .unwrap_or_else(std::sync::PoisonError::into_inner)
 }

@@ -52,7 +52,11 @@ struct Found {
 }
 
 fn text(value: &Value<'_>) -> Option<String> {
-    if let Value::String(text) = value { Some(text.to_string()) } else { None }
+    if let Value::String(text) = value {
+        Some(text.to_string())
+    } else {
+        None
+    }
 }
 
 fn flag(value: &Value<'_>) -> bool {
@@ -60,18 +64,31 @@ fn flag(value: &Value<'_>) -> bool {
 }
 
 fn names(columns: &[Arc<Column>]) -> String {
-    columns.iter().map(|column| quoted(column.name())).collect::<Vec<_>>().join(", ")
+    columns
+        .iter()
+        .map(|column| quoted(column.name()))
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// Columns as the queries above give them.
 fn listed(columns: &[Arc<Column>]) -> String {
-    columns.iter().map(|column| column.name()).collect::<Vec<_>>().join("/")
+    columns
+        .iter()
+        .map(|column| column.name())
+        .collect::<Vec<_>>()
+        .join("/")
 }
 
 impl Found {
     fn column(&self, dialect: Dialect, name: &str) -> Option<&Native> {
-        let same = |known: &str| known == name || (dialect == Dialect::Sqlite && known.eq_ignore_ascii_case(name));
-        self.columns.iter().find(|(known, _)| same(known)).map(|(_, native)| native)
+        let same = |known: &str| {
+            known == name || (dialect == Dialect::Sqlite && known.eq_ignore_ascii_case(name))
+        };
+        self.columns
+            .iter()
+            .find(|(known, _)| same(known))
+            .map(|(_, native)| native)
     }
 }
 
@@ -82,7 +99,12 @@ pub(crate) async fn open(
     drop: bool,
     create: bool,
 ) -> Result<Catalog> {
-    let mut migration = Migration { connection, dialect, schema, later: Vec::new() };
+    let mut migration = Migration {
+        connection,
+        dialect,
+        schema,
+        later: Vec::new(),
+    };
     migration.check_format(create).await?;
     if drop {
         migration.drop_tables().await?;
@@ -97,7 +119,10 @@ pub(crate) async fn open(
     for table in schema.tables() {
         let found = migration.describe(table.name()).await?;
         columns.push(check(dialect, table, &found, &mut problems));
-        if !found.columns.is_empty() && !found.view && !table.is_read_only() && !migration.has_unique_key(table).await?
+        if !found.columns.is_empty()
+            && !found.view
+            && !table.is_read_only()
+            && !migration.has_unique_key(table).await?
         {
             problems.push(format!(
                 "the table {} needs a primary key or a unique index on {}",
@@ -109,14 +134,28 @@ pub(crate) async fn open(
     let mut icu = false;
     if dialect == Dialect::Postgres {
         let facts = "SELECT current_setting('server_encoding') = 'UTF8', EXISTS (SELECT FROM pg_collation WHERE collname = 'und-x-icu')";
-        let facts = migration.ask(facts, None, &[Type::Boolean; 2]).await?.concat();
-        problems.extend((!facts.first().is_some_and(flag)).then(|| "the database's encoding must be UTF8".to_owned()));
+        let facts = migration
+            .ask(facts, None, &[Type::Boolean; 2])
+            .await?
+            .concat();
+        problems.extend(
+            (!facts.first().is_some_and(flag))
+                .then(|| "the database's encoding must be UTF8".to_owned()),
+        );
         icu = facts.last().is_some_and(flag);
     }
     ODataError::gather(problems.into_iter().map(ODataError::conflict))?;
     let counters = migration.exists("odata_counters").await?;
-    let catalog = Catalog { dialect, columns, icu, counters };
-    let record = MemberRecord { connection, dialect };
+    let catalog = Catalog {
+        dialect,
+        columns,
+        icu,
+        counters,
+    };
+    let record = MemberRecord {
+        connection,
+        dialect,
+    };
     let stored = enum_members::stored(schema, &catalog);
     if migration.exists(enum_members::TABLE).await? {
         record.check_and_extend(&stored).await?;
@@ -127,27 +166,52 @@ pub(crate) async fn open(
     Ok(catalog)
 }
 
-fn check(dialect: Dialect, table: &Table, found: &Found, problems: &mut Vec<String>) -> Vec<Native> {
+fn check(
+    dialect: Dialect,
+    table: &Table,
+    found: &Found,
+    problems: &mut Vec<String>,
+) -> Vec<Native> {
     let name = table.name();
     if found.columns.is_empty() {
-        problems.push(format!("the table {name} is missing; create_missing() creates it"));
+        problems.push(format!(
+            "the table {name} is missing; create_missing() creates it"
+        ));
         return Vec::new();
     }
-    let own = |known: &str| table.columns().iter().any(|column| column.name().eq_ignore_ascii_case(known));
-    for (extra, native) in found.columns.iter().filter(|(known, _)| !own(known) && !table.is_read_only()) {
+    let own = |known: &str| {
+        table
+            .columns()
+            .iter()
+            .any(|column| column.name().eq_ignore_ascii_case(known))
+    };
+    for (extra, native) in found
+        .columns
+        .iter()
+        .filter(|(known, _)| !own(known) && !table.is_read_only())
+    {
         if native.required && !native.has_default && !native.computed {
-            problems.push(format!("the column {name}.{extra} needs a value, but the model has no field for it"));
+            problems.push(format!(
+                "the column {name}.{extra} needs a value, but the model has no field for it"
+            ));
         }
     }
     let fit = |column: &Arc<Column>| {
         let native = found.column(dialect, column.name());
         let form = native.and_then(|native| dialect.form(column, native));
         let problem = match (native, form) {
-            (None, _) if column.is_nullable() => Some("is missing; create_missing() adds it".to_owned()),
-            (None, _) => Some("is missing; add it with a value for each row, or make the field an Option".to_owned()),
-            (Some(native), None) => {
-                Some(format!("has the type {}, but the model needs {}", native.ty, dialect.column_type(column.ty())))
+            (None, _) if column.is_nullable() => {
+                Some("is missing; create_missing() adds it".to_owned())
             }
+            (None, _) => Some(
+                "is missing; add it with a value for each row, or make the field an Option"
+                    .to_owned(),
+            ),
+            (Some(native), None) => Some(format!(
+                "has the type {}, but the model needs {}",
+                native.ty,
+                dialect.column_type(column.ty())
+            )),
             (Some(native), _) if !native.required && !column.is_nullable() && !found.view => {
                 Some("can be null, so its field must be an Option".to_owned())
             }
@@ -159,23 +223,38 @@ fn check(dialect: Dialect, table: &Table, found: &Found, problems: &mut Vec<Stri
             {
                 Some("is a computed key, so it must be an identity or own a sequence".to_owned())
             }
-            (Some(native), _) => {
-                native.stray_label(column).map(|label| format!("can be '{label}', for which the enum has no variant"))
-            }
+            (Some(native), _) => native
+                .stray_label(column)
+                .map(|label| format!("can be '{label}', for which the enum has no variant")),
         };
-        problems.extend(problem.map(|problem| format!("the column {name}.{} {problem}", column.name())));
-        Native { form: form.unwrap_or(Form::Own), ..native.cloned().unwrap_or_default() }
+        problems.extend(
+            problem.map(|problem| format!("the column {name}.{} {problem}", column.name())),
+        );
+        Native {
+            form: form.unwrap_or(Form::Own),
+            ..native.cloned().unwrap_or_default()
+        }
     };
     table.columns().iter().map(fit).collect()
 }
 
 impl Migration<'_> {
     async fn ask(&self, text: &str, table: Option<&str>, types: &[Type]) -> Result<Vec<Row>> {
-        let name = table
-            .map(|name| if self.dialect == Dialect::Postgres { self.dialect.table(name) } else { name.to_owned() });
+        let name = table.map(|name| {
+            if self.dialect == Dialect::Postgres {
+                self.dialect.table(name)
+            } else {
+                name.to_owned()
+            }
+        });
         let parameters = Vec::from_iter(name.map(|name| Value::String(name.into())));
         self.connection
-            .run(Statement { text: text.to_owned(), parameters, types: types.to_vec(), ..Statement::default() })
+            .run(Statement {
+                text: text.to_owned(),
+                parameters,
+                types: types.to_vec(),
+                ..Statement::default()
+            })
             .await
     }
 
@@ -186,29 +265,52 @@ impl Migration<'_> {
 
     async fn describe(&self, table: &str) -> Result<Found> {
         use Type::{Boolean, Int32, String};
-        let (query, mut found) = (self.dialect.pick(SQLITE_COLUMNS, POSTGRES_COLUMNS), Found::default());
+        let (query, mut found) = (
+            self.dialect.pick(SQLITE_COLUMNS, POSTGRES_COLUMNS),
+            Found::default(),
+        );
         for row in self
             .ask(
                 query,
                 Some(table),
-                &[String, String, Boolean, Boolean, Boolean, Boolean, Int32, String, Boolean, String],
+                &[
+                    String, String, Boolean, Boolean, Boolean, Boolean, Int32, String, Boolean,
+                    String,
+                ],
             )
             .await?
         {
-            let [name, ty, required, has_default, computed, collated, most, sequence, view, labels] = row.as_slice()
+            let [
+                name,
+                ty,
+                required,
+                has_default,
+                computed,
+                collated,
+                most,
+                sequence,
+                view,
+                labels,
+            ] = row.as_slice()
             else {
                 continue;
             };
             let native = Native {
                 ty: text(ty).unwrap_or_default(),
                 form: Form::Own,
-                most: if let Value::Integer(most) = most { u32::try_from(*most).ok() } else { None },
+                most: if let Value::Integer(most) = most {
+                    u32::try_from(*most).ok()
+                } else {
+                    None
+                },
                 required: flag(required),
                 has_default: flag(has_default),
                 computed: flag(computed),
                 collated: flag(collated),
                 sequence: text(sequence),
-                labels: text(labels).and_then(|labels| serde_json::from_str(&labels).ok()).unwrap_or_default(),
+                labels: text(labels)
+                    .and_then(|labels| serde_json::from_str(&labels).ok())
+                    .unwrap_or_default(),
             };
             found.columns.push((text(name).unwrap_or_default(), native));
             found.view = flag(view);
@@ -223,11 +325,16 @@ impl Migration<'_> {
     async fn check_format(&self, create: bool) -> Result<()> {
         if self.describe("odata_format").await?.columns.is_empty() {
             if create {
-                self.execute("CREATE TABLE odata_format (version integer NOT NULL)".to_owned()).await?;
-                self.execute(format!("INSERT INTO odata_format VALUES ({FORMAT})")).await?;
+                self.execute("CREATE TABLE odata_format (version integer NOT NULL)".to_owned())
+                    .await?;
+                self.execute(format!("INSERT INTO odata_format VALUES ({FORMAT})"))
+                    .await?;
             }
         } else if !matches!(
-            self.ask("SELECT version FROM odata_format", None, &[Type::Int32]).await?.concat().as_slice(),
+            self.ask("SELECT version FROM odata_format", None, &[Type::Int32])
+                .await?
+                .concat()
+                .as_slice(),
             [Value::Integer(FORMAT)]
         ) {
             return Err(ODataError::conflict(format!(
@@ -251,24 +358,37 @@ impl Migration<'_> {
             tables.extend((!found.columns.is_empty() && !found.view).then(|| table.name()));
         }
         if self.exists(enum_members::TABLE).await? {
-            let record = MemberRecord { connection: self.connection, dialect: self.dialect };
+            let record = MemberRecord {
+                connection: self.connection,
+                dialect: self.dialect,
+            };
             for table in &tables {
                 record.forget(table).await?;
             }
         }
         if self.dialect == Dialect::Postgres {
-            let names: Vec<_> = tables.into_iter().map(|name| self.dialect.table(name)).collect();
+            let names: Vec<_> = tables
+                .into_iter()
+                .map(|name| self.dialect.table(name))
+                .collect();
             return if names.is_empty() {
                 Ok(())
             } else {
-                self.execute(format!("DROP TABLE {}", names.join(", "))).await
+                self.execute(format!("DROP TABLE {}", names.join(", ")))
+                    .await
             };
         }
         let counters = !self.describe("odata_counters").await?.columns.is_empty();
         for table in tables {
-            self.execute(format!("DROP TABLE {}", quoted(table))).await?;
+            self.execute(format!("DROP TABLE {}", quoted(table)))
+                .await?;
             if counters {
-                self.ask("DELETE FROM odata_counters WHERE instr(name, ?1 || '.') = 1", Some(table), &[]).await?;
+                self.ask(
+                    "DELETE FROM odata_counters WHERE instr(name, ?1 || '.') = 1",
+                    Some(table),
+                    &[],
+                )
+                .await?;
             }
         }
         Ok(())
@@ -279,14 +399,20 @@ impl Migration<'_> {
         let rest = match column.ty() {
             Type::String if postgres => " COLLATE \"C\"",
             Type::Decimal if !postgres => " COLLATE decimal",
-            ty if postgres && ty.is_integer() && column.is_generated() => " GENERATED BY DEFAULT AS IDENTITY",
+            ty if postgres && ty.is_integer() && column.is_generated() => {
+                " GENERATED BY DEFAULT AS IDENTITY"
+            }
             _ => "",
         };
         format!(
             "{} {}{rest}{}",
             quoted(column.name()),
             self.dialect.column_type(column.ty()),
-            if column.is_nullable() { "" } else { " NOT NULL" }
+            if column.is_nullable() {
+                ""
+            } else {
+                " NOT NULL"
+            }
         )
     }
 
@@ -303,9 +429,16 @@ impl Migration<'_> {
 
     /// Creates a table, or adds to it the columns that can be null, and then its indexes.
     async fn complete(&mut self, table: &Table) -> Result<()> {
-        let (name, found, postgres) =
-            (self.dialect.table(table.name()), self.describe(table.name()).await?, self.dialect == Dialect::Postgres);
-        let mut all = table.columns().iter().map(|column| column.name()).chain(table.name().splitn(2, '.'));
+        let (name, found, postgres) = (
+            self.dialect.table(table.name()),
+            self.describe(table.name()).await?,
+            self.dialect == Dialect::Postgres,
+        );
+        let mut all = table
+            .columns()
+            .iter()
+            .map(|column| column.name())
+            .chain(table.name().splitn(2, '.'));
         if let Some(long) = all.find(|name| postgres && name.len() > 63) {
             return Err(ODataError::conflict(format!(
                 "PostgreSQL would cut the name {long}; give a shorter `table` or `column`"
@@ -314,46 +447,88 @@ impl Migration<'_> {
         let is_new = |column: &Arc<Column>| found.column(self.dialect, column.name()).is_none();
         let mut keys = Vec::new();
         let existing = if postgres {
-            self.ask(POSTGRES_FOREIGN_KEYS, Some(table.name()), &[Type::String]).await?.concat()
+            self.ask(POSTGRES_FOREIGN_KEYS, Some(table.name()), &[Type::String])
+                .await?
+                .concat()
         } else {
             Vec::new()
         };
         let is_missing = |key: &&ForeignKey| match postgres {
-            true => !existing.iter().filter_map(text).any(|known| known == listed(key.columns())),
+            true => !existing
+                .iter()
+                .filter_map(text)
+                .any(|known| known == listed(key.columns())),
             false => key.columns().iter().any(is_new),
         };
         for key in table.foreign_keys().iter().filter(is_missing) {
-            let target = self.schema.tables().get(key.target()).map_or("", |target| target.name());
+            let target = self
+                .schema
+                .tables()
+                .get(key.target())
+                .map_or("", |target| target.name());
             keys.extend((!self.describe(target).await?.view).then_some(key));
         }
-        let constraints: Vec<_> =
-            keys.iter().map(|key| format!("FOREIGN KEY ({}) {}", names(key.columns()), self.references(key))).collect();
+        let constraints: Vec<_> = keys
+            .iter()
+            .map(|key| {
+                format!(
+                    "FOREIGN KEY ({}) {}",
+                    names(key.columns()),
+                    self.references(key)
+                )
+            })
+            .collect();
         if found.columns.is_empty() {
             let columns = table.columns().iter().map(|column| self.definition(column));
             let parts = columns
                 .chain([format!("PRIMARY KEY ({})", names(table.key()))])
                 .chain(constraints.iter().filter(|_| !postgres).cloned());
-            self.execute(format!("CREATE TABLE {name} ({})", parts.collect::<Vec<_>>().join(", "))).await?;
-            for column in
-                table.key().iter().filter(|column| postgres && column.is_generated() && column.ty() == Type::Decimal)
+            self.execute(format!(
+                "CREATE TABLE {name} ({})",
+                parts.collect::<Vec<_>>().join(", ")
+            ))
+            .await?;
+            for column in table
+                .key()
+                .iter()
+                .filter(|column| postgres && column.is_generated() && column.ty() == Type::Decimal)
             {
-                let sequence = self.dialect.table(&format!("{}_{}_seq", table.name(), column.name()));
-                self.execute(format!("CREATE SEQUENCE {sequence} OWNED BY {name}.{}", quoted(column.name()))).await?;
+                let sequence =
+                    self.dialect
+                        .table(&format!("{}_{}_seq", table.name(), column.name()));
+                self.execute(format!(
+                    "CREATE SEQUENCE {sequence} OWNED BY {name}.{}",
+                    quoted(column.name())
+                ))
+                .await?;
             }
-        } else if found.view || table.columns().iter().any(|column| is_new(column) && !column.is_nullable()) {
+        } else if found.view
+            || table
+                .columns()
+                .iter()
+                .any(|column| is_new(column) && !column.is_nullable())
+        {
             return Ok(());
         } else {
             for column in table.columns().iter().filter(|column| is_new(column)) {
                 // SQLite can add a foreign key only as a part of one column.
-                let key = keys
-                    .iter()
-                    .find(|key| !postgres && matches!(key.columns(), [only] if only.position() == column.position()));
+                let key = keys.iter().find(|key| {
+                    !postgres
+                        && matches!(key.columns(), [only] if only.position() == column.position())
+                });
                 let references = key.map(|key| self.references(key)).unwrap_or_default();
-                self.execute(format!("ALTER TABLE {name} ADD COLUMN {} {references}", self.definition(column))).await?;
+                self.execute(format!(
+                    "ALTER TABLE {name} ADD COLUMN {} {references}",
+                    self.definition(column)
+                ))
+                .await?;
             }
         }
         self.later.extend(
-            constraints.iter().filter(|_| postgres).map(|constraint| format!("ALTER TABLE {name} ADD {constraint}")),
+            constraints
+                .iter()
+                .filter(|_| postgres)
+                .map(|constraint| format!("ALTER TABLE {name} ADD {constraint}")),
         );
         self.add_indexes(table).await
     }
@@ -369,10 +544,18 @@ impl Migration<'_> {
     }
 
     async fn has_unique_key(&self, table: &Table) -> Result<bool> {
-        let in_key = |name: &str| table.key().iter().any(|column| column.name().eq_ignore_ascii_case(name));
+        let in_key = |name: &str| {
+            table
+                .key()
+                .iter()
+                .any(|column| column.name().eq_ignore_ascii_case(name))
+        };
         let covers = |index: &Row| {
             index.last().is_some_and(flag)
-                && index.first().and_then(text).is_some_and(|columns| columns.split('/').all(in_key))
+                && index
+                    .first()
+                    .and_then(text)
+                    .is_some_and(|columns| columns.split('/').all(in_key))
         };
         Ok(self.indexes(table).await?.iter().any(covers))
     }
@@ -392,13 +575,29 @@ impl Migration<'_> {
                 continue;
             }
             let part = |column: &Arc<Column>| {
-                quoted(column.name()) + if column.is_nullable() { self.dialect.pick("", " NULLS FIRST") } else { "" }
+                quoted(column.name())
+                    + if column.is_nullable() {
+                        self.dialect.pick("", " NULLS FIRST")
+                    } else {
+                        ""
+                    }
             };
-            let columns = index.columns().iter().map(part).collect::<Vec<_>>().join(", ");
+            let columns = index
+                .columns()
+                .iter()
+                .map(part)
+                .collect::<Vec<_>>()
+                .join(", ");
             let unique = if index.is_unique() { "UNIQUE " } else { "" };
-            let name = self.dialect.pick(quoted(&format!("{unique}{} by {wanted}", table.name())), String::new());
-            self.execute(format!("CREATE {unique}INDEX {name} ON {} ({columns})", self.dialect.table(table.name())))
-                .await?;
+            let name = self.dialect.pick(
+                quoted(&format!("{unique}{} by {wanted}", table.name())),
+                String::new(),
+            );
+            self.execute(format!(
+                "CREATE {unique}INDEX {name} ON {} ({columns})",
+                self.dialect.table(table.name())
+            ))
+            .await?;
         }
         Ok(())
     }

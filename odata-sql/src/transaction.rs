@@ -41,8 +41,14 @@ pub(crate) struct Transaction {
 
 /// The connection of a request's transaction.
 pub(crate) async fn connection<C: Connection>(context: &odata_runtime::Context) -> Result<Arc<C>> {
-    let connection: Arc<dyn Any + Send + Sync> = context.transaction::<Transaction>().await?.connection.clone();
-    connection.downcast().map_err(|_| ODataError::internal("the service's database is of the other kind"))
+    let connection: Arc<dyn Any + Send + Sync> = context
+        .transaction::<Transaction>()
+        .await?
+        .connection
+        .clone();
+    connection
+        .downcast()
+        .map_err(|_| ODataError::internal("the service's database is of the other kind"))
 }
 
 /// The errors that the client can do something about. They do not repeat what the database says, which may show data.
@@ -55,10 +61,16 @@ pub(crate) enum Violation {
 impl From<Violation> for ODataError {
     fn from(violation: Violation) -> Self {
         match violation {
-            Violation::Unique => Self::new(409, "DuplicateKey", "A key or another unique value is taken"),
-            Violation::Reference => {
-                Self::new(409, "StillReferenced", "The change would leave a reference to nothing in the database")
-            }
+            Violation::Unique => Self::new(
+                409,
+                "DuplicateKey",
+                "A key or another unique value is taken",
+            ),
+            Violation::Reference => Self::new(
+                409,
+                "StillReferenced",
+                "The change would leave a reference to nothing in the database",
+            ),
             Violation::Value => Self::new(
                 400,
                 "InvalidValue",
@@ -70,12 +82,16 @@ impl From<Violation> for ODataError {
 
 impl Transaction {
     fn run(&self, statement: Statement) -> Pending<'_, Vec<Row>> {
-        self.observer.iter().for_each(|observer| observer(&statement.text));
+        self.observer
+            .iter()
+            .for_each(|observer| observer(&statement.text));
         self.connection.run(statement)
     }
 
     fn write(&self, statement: Statement) -> Pending<'_, u64> {
-        self.observer.iter().for_each(|observer| observer(&statement.text));
+        self.observer
+            .iter()
+            .for_each(|observer| observer(&statement.text));
         self.connection.write(statement)
     }
 
@@ -84,7 +100,10 @@ impl Transaction {
     /// A low count of affected rows does not prove that a write is undone. A trigger may have stored the row in another
     /// table that this one shows, and a cascade or another transaction may have deleted it first.
     async fn count_stored(&self, table: &Table, keys: &[Row]) -> Result<usize> {
-        let statement = self.writer().count_keys(table, keys).ok_or_else(unwritable)?;
+        let statement = self
+            .writer()
+            .count_keys(table, keys)
+            .ok_or_else(unwritable)?;
         match self.run(statement).await?.concat().as_slice() {
             [Value::Integer(count)] => usize::try_from(*count).map_err(ODataError::internal),
             _ => Err(ODataError::internal("a count has no value")),
@@ -97,13 +116,17 @@ impl Transaction {
             match self.run(self.writer().row_security(table)).await {
                 Ok(rows) if matches!(rows.concat().as_slice(), [Value::Boolean(true)]) => {
                     let cause = "a row-security policy or a trigger forbids it";
-                    return ODataError::forbidden(format!("The database has not {done} the row: {cause}"));
+                    return ODataError::forbidden(format!(
+                        "The database has not {done} the row: {cause}"
+                    ));
                 }
                 Ok(_) => {}
                 Err(error) => return error,
             }
         }
-        ODataError::conflict(format!("The database has not {done} the row: a trigger or a rule has suppressed it"))
+        ODataError::conflict(format!(
+            "The database has not {done} the row: a trigger or a rule has suppressed it"
+        ))
     }
 
     fn writer(&self) -> Writer<'_> {
@@ -117,7 +140,11 @@ impl Transaction {
 }
 
 fn key_of(table: &Table, row: &Row) -> Row {
-    table.key().iter().filter_map(|column| row.get(column.position()).cloned()).collect()
+    table
+        .key()
+        .iter()
+        .filter_map(|column| row.get(column.position()).cloned())
+        .collect()
 }
 
 fn unwritable() -> ODataError {
@@ -126,7 +153,10 @@ fn unwritable() -> ODataError {
 
 impl store::Transaction for Transaction {
     fn select<'a>(&'a self, query: &'a Query) -> Pending<'a, Vec<Row>> {
-        Box::pin(async move { self.run(self.writer().select(query).ok_or_else(unwritable)?).await })
+        Box::pin(async move {
+            self.run(self.writer().select(query).ok_or_else(unwritable)?)
+                .await
+        })
     }
 
     fn insert<'a>(&'a self, table: &'a Table, rows: Vec<Row>) -> Pending<'a, ()> {
@@ -134,11 +164,17 @@ impl store::Transaction for Transaction {
             let mut rows = rows.into_iter().peekable();
             while let Some(first) = rows.peek() {
                 let defaults = self.writer().defaults(table, first);
-                let alike = std::iter::from_fn(|| rows.next_if(|row| self.writer().defaults(table, row) == defaults));
+                let alike = std::iter::from_fn(|| {
+                    rows.next_if(|row| self.writer().defaults(table, row) == defaults)
+                });
                 let batch: Vec<Row> = alike.take(Self::batch(table.columns().len())).collect();
                 let keys: Vec<Row> = batch.iter().map(|row| key_of(table, row)).collect();
-                let affected = self.write(self.writer().insert(table, &defaults, batch)?).await?;
-                if affected < keys.len() as u64 && self.count_stored(table, &keys).await? < keys.len() {
+                let affected = self
+                    .write(self.writer().insert(table, &defaults, batch)?)
+                    .await?;
+                if affected < keys.len() as u64
+                    && self.count_stored(table, &keys).await? < keys.len()
+                {
                     return Err(self.suppressed(table, "inserted").await);
                 }
             }
@@ -146,9 +182,16 @@ impl store::Transaction for Transaction {
         })
     }
 
-    fn update<'a>(&'a self, table: &'a Table, key: Row, changes: Vec<(usize, Value<'static>)>) -> Pending<'a, ()> {
+    fn update<'a>(
+        &'a self,
+        table: &'a Table,
+        key: Row,
+        changes: Vec<(usize, Value<'static>)>,
+    ) -> Pending<'a, ()> {
         Box::pin(async move {
-            let Some(statement) = self.writer().update(table, key, changes)? else { return Ok(()) };
+            let Some(statement) = self.writer().update(table, key, changes)? else {
+                return Ok(());
+            };
             match self.write(statement).await? {
                 0 => Err(self.suppressed(table, "updated").await),
                 _ => Ok(()),
@@ -158,7 +201,9 @@ impl store::Transaction for Transaction {
 
     fn delete<'a>(&'a self, table: &'a Table, keys: Vec<Row>) -> Pending<'a, ()> {
         Box::pin(async move {
-            let affected = self.write(self.writer().delete(table, &keys).ok_or_else(unwritable)?).await?;
+            let affected = self
+                .write(self.writer().delete(table, &keys).ok_or_else(unwritable)?)
+                .await?;
             if affected < keys.len() as u64 && self.count_stored(table, &keys).await? > 0 {
                 return Err(self.suppressed(table, "deleted").await);
             }
@@ -170,7 +215,10 @@ impl store::Transaction for Transaction {
         Box::pin(async move {
             let statement = Statement {
                 types: vec![Type::Int64],
-                ..self.writer().number(table, column, None).ok_or_else(unwritable)?
+                ..self
+                    .writer()
+                    .number(table, column, None)
+                    .ok_or_else(unwritable)?
             };
             match self.run(statement).await?.concat().pop() {
                 Some(Value::Integer(number)) => Ok(number),
@@ -179,9 +227,20 @@ impl store::Transaction for Transaction {
         })
     }
 
-    fn use_numbers<'a>(&'a self, table: &'a Table, column: &'a Column, highest: i64) -> Pending<'a, ()> {
+    fn use_numbers<'a>(
+        &'a self,
+        table: &'a Table,
+        column: &'a Column,
+        highest: i64,
+    ) -> Pending<'a, ()> {
         Box::pin(async move {
-            self.run(self.writer().number(table, column, Some(highest)).ok_or_else(unwritable)?).await.map(drop)
+            self.run(
+                self.writer()
+                    .number(table, column, Some(highest))
+                    .ok_or_else(unwritable)?,
+            )
+            .await
+            .map(drop)
         })
     }
 

@@ -19,26 +19,40 @@ pub struct Scratch {
 impl Scratch {
     pub fn sqlite() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        Self { url: format!("sqlite:{}", folder.path().join("test.db").display()), folder, schema: None }
+        Self {
+            url: format!("sqlite:{}", folder.path().join("test.db").display()),
+            folder,
+            schema: None,
+        }
     }
 
     pub fn postgres() -> Self {
         static MADE: AtomicUsize = AtomicUsize::new(0);
         let server = std::env::var("ODATA_TEST_POSTGRES")
             .expect("ODATA_TEST_POSTGRES names no database; .ci/postgres makes one");
-        let schema = format!("test_{}_{}", std::process::id(), MADE.fetch_add(1, Ordering::Relaxed));
+        let schema = format!(
+            "test_{}_{}",
+            std::process::id(),
+            MADE.fetch_add(1, Ordering::Relaxed)
+        );
         let url = format!("{server}?options=-csearch_path%3D{schema}&application_name={schema}");
-        let scratch = Self { url, folder: tempfile::tempdir().unwrap(), schema: Some(schema.clone()) };
+        let scratch = Self {
+            url,
+            folder: tempfile::tempdir().unwrap(),
+            schema: Some(schema.clone()),
+        };
         scratch.execute(&format!("CREATE SCHEMA {schema}"));
         scratch
     }
 
     pub fn from_environment() -> Option<Self> {
-        std::env::var("ODATA_TEST_STORE").ok().map(|store| match &*store {
-            "sqlite" => Self::sqlite(),
-            "postgres" => Self::postgres(),
-            other => panic!("ODATA_TEST_STORE is {other}"),
-        })
+        std::env::var("ODATA_TEST_STORE")
+            .ok()
+            .map(|store| match &*store {
+                "sqlite" => Self::sqlite(),
+                "postgres" => Self::postgres(),
+                other => panic!("ODATA_TEST_STORE is {other}"),
+            })
     }
 
     pub fn is_postgres(&self) -> bool {
@@ -62,10 +76,13 @@ impl Scratch {
     /// Runs SQL as another program would.
     pub fn execute(&self, sql: &str) {
         if !self.is_postgres() {
-            let connection = rusqlite::Connection::open(self.folder.path().join("test.db")).unwrap();
+            let connection =
+                rusqlite::Connection::open(self.folder.path().join("test.db")).unwrap();
             // SQLite's own shell has this collation.
             let number = |text: &str| text.parse::<rust_decimal::Decimal>().ok();
-            connection.create_collation("decimal", move |one, other| number(one).cmp(&number(other))).unwrap();
+            connection
+                .create_collation("decimal", move |one, other| number(one).cmp(&number(other)))
+                .unwrap();
             return connection.execute_batch(sql).unwrap();
         }
         runtime().block_on(async {

@@ -7,7 +7,13 @@ use crate::support::json;
 #[test]
 fn the_readme_shows_the_quickstart_example() {
     let readme = include_str!("../../README.md");
-    let block = readme.split("```rust\n").nth(1).unwrap().split("```").next().unwrap();
+    let block = readme
+        .split("```rust\n")
+        .nth(1)
+        .unwrap()
+        .split("```")
+        .next()
+        .unwrap();
     assert_eq!(block, include_str!("../../examples/quickstart.rs"));
 }
 
@@ -17,10 +23,16 @@ fn every_url_that_the_shop_prints_has_something_to_show() {
     for url in TOUR.iter().filter(|url| **url != "$metadata") {
         assert!(![json!([]), json!(null)].contains(&s.value(url)), "{url}");
     }
-    assert!(s.get("$metadata").is(200).text().contains("<EntitySet Name=\"Products\""));
+    assert!(
+        s.get("$metadata")
+            .is(200)
+            .text()
+            .contains("<EntitySet Name=\"Products\"")
+    );
     let stock = || s.value("Products(2)/Stock").as_i64().unwrap();
     let before = stock();
-    s.post("Products(2)/Shop.Restock", json!({"Quantity": 5})).is(200);
+    s.post("Products(2)/Shop.Restock", json!({"Quantity": 5}))
+        .is(200);
     assert_eq!(stock(), before + 5);
 }
 
@@ -28,5 +40,12 @@ fn every_url_that_the_shop_prints_has_something_to_show() {
 #[ignore = "reads the Northwind data in ../shared/reference"]
 fn northwind_has_its_rows_and_links() {
     let s = northwind();
-    assert_eq!((s.count("Orders"), s.count("Order_Details"), s.count("Employees(2)/Territories")), (830, 2155, 7));
+    assert_eq!(
+        (
+            s.count("Orders"),
+            s.count("Order_Details"),
+            s.count("Employees(2)/Territories")
+        ),
+        (830, 2155, 7)
+    );
 }

@@ -13,24 +13,39 @@ use crate::database::Scratch;
 pub const ROOT: &str = "http://localhost/odata/";
 
 pub fn runtime() -> Runtime {
-    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap()
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .unwrap()
 }
 
 /// The same cases on every run.
 pub fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(4_01), failure_persistence: None, ..Config::default() }
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(4_01),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
 
 /// Public reference data, which is beside the checkout and not in it.
 pub fn reference(path: &str) -> PathBuf {
-    let path = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../shared/reference").join(path);
+    let path = PathBuf::from(env!("CARGO_MANIFEST_DIR"))
+        .join("../shared/reference")
+        .join(path);
     assert!(path.exists(), "{} is missing", path.display());
     path
 }
 
 /// The problems of a service that must not build.
 pub fn problems(builder: ServiceBuilder) -> Vec<String> {
-    runtime().block_on(builder.build()).unwrap_err().problems().map(str::to_owned).collect()
+    runtime()
+        .block_on(builder.build())
+        .unwrap_err()
+        .problems()
+        .map(str::to_owned)
+        .collect()
 }
 
 #[track_caller]
@@ -40,7 +55,10 @@ pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
         if let Some(done) = attempt() {
             return done;
         }
-        assert!(start.elapsed() < Duration::from_secs(60), "it never happens");
+        assert!(
+            start.elapsed() < Duration::from_secs(60),
+            "it never happens"
+        );
         std::thread::sleep(Duration::from_millis(10));
     }
 }
@@ -59,22 +77,38 @@ impl Client {
             Some(scratch) => builder.store(scratch.database().create_missing()),
             None => builder,
         };
-        Self { _scratch: scratch, ..Self::as_built(builder) }
+        Self {
+            _scratch: scratch,
+            ..Self::as_built(builder)
+        }
     }
 
     /// In the stores that the builder has. The runtime has a thread, so that connections live between requests.
     pub fn as_built(builder: ServiceBuilder) -> Self {
-        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
-        Self { service: runtime.block_on(builder.build()).unwrap(), runtime, _scratch: None }
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(1)
+            .enable_all()
+            .build()
+            .unwrap();
+        Self {
+            service: runtime.block_on(builder.build()).unwrap(),
+            runtime,
+            _scratch: None,
+        }
     }
 
     pub fn send(&self, request: Request) -> Reply {
         let asked = format!("{request:?}").chars().take(600).collect();
         let response = self.runtime.block_on(self.service.handle(request));
-        let bytes = response
-            .stream()
-            .map_or_else(|| response.body().to_vec(), |stream| self.runtime.block_on(stream.bytes()).unwrap());
-        Reply { asked, response, bytes }
+        let bytes = response.stream().map_or_else(
+            || response.body().to_vec(),
+            |stream| self.runtime.block_on(stream.bytes()).unwrap(),
+        );
+        Reply {
+            asked,
+            response,
+            bytes,
+        }
     }
 
     pub fn get(&self, url: &str) -> Reply {
@@ -127,14 +161,23 @@ impl Client {
 
     #[track_caller]
     pub fn count(&self, url: &str) -> usize {
-        self.get(&format!("{url}/$count")).is(200).text().parse().unwrap()
+        self.get(&format!("{url}/$count"))
+            .is(200)
+            .text()
+            .parse()
+            .unwrap()
     }
 
     /// The fragment of the context URL.
     #[track_caller]
     pub fn context(&self, url: &str) -> String {
         let context = self.get(url).is(200).json()["@odata.context"].take();
-        context.as_str().unwrap().strip_prefix(&format!("{ROOT}$metadata#")).unwrap().to_owned()
+        context
+            .as_str()
+            .unwrap()
+            .strip_prefix(&format!("{ROOT}$metadata#"))
+            .unwrap()
+            .to_owned()
     }
 
     /// The members of each page.
@@ -142,7 +185,10 @@ impl Client {
     pub fn pages(&self, url: &str, size: usize) -> Vec<Vec<Json>> {
         let (mut pages, mut next) = (Vec::new(), Some(url.to_owned()));
         while let Some(url) = next {
-            let page = self.get_with(&url, "Prefer", &format!("odata.maxpagesize={size}")).is(200).json();
+            let page = self
+                .get_with(&url, "Prefer", &format!("odata.maxpagesize={size}"))
+                .is(200)
+                .json();
             pages.push(page["value"].as_array().unwrap().clone());
             next = page["@odata.nextLink"].as_str().map(str::to_owned);
             assert!(pages.len() < 500, "the next links of {url} never end");
@@ -152,7 +198,11 @@ impl Client {
 }
 
 pub fn column(rows: &Json, name: &str) -> Json {
-    rows.as_array().unwrap().iter().map(|row| row[name].clone()).collect()
+    rows.as_array()
+        .unwrap()
+        .iter()
+        .map(|row| row[name].clone())
+        .collect()
 }
 
 pub struct Reply {
@@ -164,7 +214,13 @@ pub struct Reply {
 impl Reply {
     #[track_caller]
     pub fn is(self, status: u16) -> Self {
-        assert_eq!(self.response.status(), status, "{}\n{}", self.asked, self.text());
+        assert_eq!(
+            self.response.status(),
+            status,
+            "{}\n{}",
+            self.asked,
+            self.text()
+        );
         self
     }
 
@@ -173,7 +229,11 @@ impl Reply {
     pub fn refused(self, status: u16, words: &str) -> Json {
         let reply = self.is(status);
         let error = reply.json()["error"].take();
-        assert!(error["message"].as_str().unwrap().contains(words), "{}\n{error} lacks {words:?}", reply.asked);
+        assert!(
+            error["message"].as_str().unwrap().contains(words),
+            "{}\n{error} lacks {words:?}",
+            reply.asked
+        );
         assert_ne!(error["code"], "");
         error
     }
@@ -184,11 +244,15 @@ impl Reply {
 
     #[track_caller]
     pub fn json(&self) -> Json {
-        serde_json::from_slice(&self.bytes).unwrap_or_else(|error| panic!("{error}: {}", self.text()))
+        serde_json::from_slice(&self.bytes)
+            .unwrap_or_else(|error| panic!("{error}: {}", self.text()))
     }
 
     #[track_caller]
     pub fn header(&self, name: &str) -> String {
-        self.response.header(name).unwrap_or_else(|| panic!("{} has no {name}", self.asked)).to_owned()
+        self.response
+            .header(name)
+            .unwrap_or_else(|| panic!("{} has no {name}", self.asked))
+            .to_owned()
     }
 }

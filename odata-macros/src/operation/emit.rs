@@ -20,7 +20,10 @@ impl Argument {
 
     fn checks(&self, operation: &Operation, position: usize) -> TokenStream {
         let (ty, codec, is_hook) = (&self.ty, self.codec(), operation.kind == Kind::Hook);
-        let (binds, unnamed) = (position == 0 && operation.receiver.is_none(), self.name.is_none());
+        let (binds, unnamed) = (
+            position == 0 && operation.receiver.is_none(),
+            self.name.is_none(),
+        );
         let mut of_parameter = vec![
             refuse(
                 ty,
@@ -35,11 +38,23 @@ impl Argument {
             refuse(ty, quote!(facts.nested), NESTED),
         ];
         of_parameter.extend(self.default.iter().map(|(name, _)| {
-            refuse(name, quote!(!facts.literal), "`default` is for a primitive or enumeration value")
+            refuse(
+                name,
+                quote!(!facts.literal),
+                "`default` is for a primitive or enumeration value",
+            )
         }));
-        of_parameter.extend(self.default.iter().map(|(name, default)| default.check(name)));
+        of_parameter.extend(
+            self.default
+                .iter()
+                .map(|(name, default)| default.check(name)),
+        );
         of_parameter.extend(self.stored.iter().map(|word| {
-            refuse(word, quote!(!facts.entity), "`stored` is for an entity, or an `Option` or a `Vec` of entities")
+            refuse(
+                word,
+                quote!(!facts.entity),
+                "`stored` is for an entity, or an `Option` or a `Vec` of entities",
+            )
         }));
         of_parameter.extend(self.facets.checks.iter().cloned());
         let of_parameter = on_type(quote!(ty), &of_parameter);
@@ -58,9 +73,18 @@ impl Argument {
     }
 
     fn descriptor(&self) -> TokenStream {
-        let Self { element, facets, .. } = self;
-        let name = self.name.as_ref().map(syn::LitStr::value).unwrap_or_default();
-        let (codec, default) = (self.codec(), optional(self.default.as_ref().map(|(_, default)| &default.0)));
+        let Self {
+            element, facets, ..
+        } = self;
+        let name = self
+            .name
+            .as_ref()
+            .map(syn::LitStr::value)
+            .unwrap_or_default();
+        let (codec, default) = (
+            self.codec(),
+            optional(self.default.as_ref().map(|(_, default)| &default.0)),
+        );
         let stored = self.stored.is_some();
         quote!(__odata::ArgumentDescriptor {
             element: #element,
@@ -82,10 +106,21 @@ impl Operation {
     }
 
     fn result_checks(&self) -> TokenStream {
-        let at = self.returns.as_ref().map_or_else(|| self.ident.to_token_stream(), ToTokens::to_token_stream);
-        let (codec, is_hook, is_function) = (self.result_codec(), self.kind == Kind::Hook, self.kind == Kind::Function);
+        let at = self
+            .returns
+            .as_ref()
+            .map_or_else(|| self.ident.to_token_stream(), ToTokens::to_token_stream);
+        let (codec, is_hook, is_function) = (
+            self.result_codec(),
+            self.kind == Kind::Hook,
+            self.kind == Kind::Function,
+        );
         let mut checks = vec![
-            refuse(&at, quote!(#is_hook), "a hook returns nothing, or a `Result` of nothing"),
+            refuse(
+                &at,
+                quote!(#is_hook),
+                "a hook returns nothing, or a `Result` of nothing",
+            ),
             refuse(&at, quote!(facts.nested), NESTED),
         ];
         checks.extend(self.facets.checks.iter().cloned());
@@ -103,7 +138,9 @@ impl Operation {
 
     fn shim(&self) -> TokenStream {
         let (callee, result) = (&self.callee, self.result_codec());
-        let values: Vec<_> = (0..self.arguments.len()).map(|position| format_ident!("__argument_{position}")).collect();
+        let values: Vec<_> = (0..self.arguments.len())
+            .map(|position| format_ident!("__argument_{position}"))
+            .collect();
         let takes = self
             .arguments
             .iter()
@@ -112,12 +149,16 @@ impl Operation {
             .map(|(position, codec)| quote!((#codec.take)(__call, #position)?));
         let (prepare, receiver, finish) = match self.receiver.as_ref().map(|(_, form)| form) {
             None => (quote!(), quote!(), quote!()),
-            Some(Receiver::Shared) => {
-                (quote!(let __receiver = __call.shared(&__RECEIVER)?;), quote!(&__receiver,), quote!())
-            }
-            Some(Receiver::Owned) => {
-                (quote!(let __receiver = __call.owned(&__RECEIVER)?;), quote!(__receiver,), quote!())
-            }
+            Some(Receiver::Shared) => (
+                quote!(let __receiver = __call.shared(&__RECEIVER)?;),
+                quote!(&__receiver,),
+                quote!(),
+            ),
+            Some(Receiver::Owned) => (
+                quote!(let __receiver = __call.owned(&__RECEIVER)?;),
+                quote!(__receiver,),
+                quote!(),
+            ),
             Some(Receiver::Exclusive) => (
                 quote!(let mut __receiver = __call.owned(&__RECEIVER)?;),
                 quote!(&mut __receiver,),
@@ -143,14 +184,32 @@ impl Operation {
     }
 
     pub(super) fn emit(&self) -> TokenStream {
-        let Self { element, facets, settings, is_async, events, .. } = self;
-        let argument_checks =
-            self.arguments.iter().enumerate().map(|(position, argument)| argument.checks(self, position));
-        let (arguments, result, result_checks, shim) =
-            (self.arguments.iter().map(Argument::descriptor), self.result_codec(), self.result_checks(), self.shim());
+        let Self {
+            element,
+            facets,
+            settings,
+            is_async,
+            events,
+            ..
+        } = self;
+        let argument_checks = self
+            .arguments
+            .iter()
+            .enumerate()
+            .map(|(position, argument)| argument.checks(self, position));
+        let (arguments, result, result_checks, shim) = (
+            self.arguments.iter().map(Argument::descriptor),
+            self.result_codec(),
+            self.result_checks(),
+            self.shim(),
+        );
         let receiver_codec = self.receiver.as_ref().map(|(ty, _)| {
             let codec = quote_spanned!(ty.span()=> __odata::binding::<#ty>());
-            let wrong = if self.kind == Kind::Hook { quote!(!facts.entity) } else { quote!(!facts.structured) };
+            let wrong = if self.kind == Kind::Hook {
+                quote!(!facts.entity)
+            } else {
+                quote!(!facts.structured)
+            };
             let types = if self.kind == Kind::Hook {
                 "a hook is for an entity type"
             } else {

@@ -30,7 +30,9 @@ impl Kind {
 
     fn of(attribute: &Attribute) -> Option<Self> {
         let last = attribute.path().segments.last()?;
-        [Self::Action, Self::Function, Self::Hook].into_iter().find(|kind| last.ident == kind.name())
+        [Self::Action, Self::Function, Self::Hook]
+            .into_iter()
+            .find(|kind| last.ident == kind.name())
     }
 }
 
@@ -41,7 +43,9 @@ const HANDLED: &str = "__in_operations";
 fn strip_argument_attributes(signature: &mut Signature) {
     for input in &mut signature.inputs {
         if let FnArg::Typed(typed) = input {
-            typed.attrs.retain(|attribute| !attribute.path().is_ident("odata"));
+            typed
+                .attrs
+                .retain(|attribute| !attribute.path().is_ident("odata"));
         }
     }
 }
@@ -54,29 +58,59 @@ fn mentions_self(tokens: TokenStream) -> bool {
     })
 }
 
-pub(crate) fn expand_alone(kind: Kind, arguments: TokenStream, item: TokenStream, report: &mut Report) -> TokenStream {
+pub(crate) fn expand_alone(
+    kind: Kind,
+    arguments: TokenStream,
+    item: TokenStream,
+    report: &mut Report,
+) -> TokenStream {
     if arguments.to_string() == HANDLED {
         return item;
     }
     let attribute = Ident::new(kind.name(), Span::call_site());
     let Ok(mut function) = syn::parse2::<ItemFn>(item.clone()) else {
-        report.add(attribute, format!("#[{}] is for a function or a method", kind.name()));
+        report.add(
+            attribute,
+            format!("#[{}] is for a function or a method", kind.name()),
+        );
         return item;
     };
-    let is_method = function.sig.receiver().is_some() || mentions_self(function.sig.to_token_stream());
+    let is_method =
+        function.sig.receiver().is_some() || mentions_self(function.sig.to_token_stream());
     let registration = if is_method || kind == Kind::Hook {
-        let problem = if is_method { "on a method needs" } else { "is for a method that takes `self`, with" };
-        report.add(attribute, format!("#[{}] {problem} #[operations] on the `impl` block", kind.name()));
+        let problem = if is_method {
+            "on a method needs"
+        } else {
+            "is for a method that takes `self`, with"
+        };
+        report.add(
+            attribute,
+            format!(
+                "#[{}] {problem} #[operations] on the `impl` block",
+                kind.name()
+            ),
+        );
         None
     } else {
-        Operation::parse(kind, arguments, &function.attrs, &function.sig, None, report)
-            .map(|operation| operation.emit())
+        Operation::parse(
+            kind,
+            arguments,
+            &function.attrs,
+            &function.sig,
+            None,
+            report,
+        )
+        .map(|operation| operation.emit())
     };
     strip_argument_attributes(&mut function.sig);
     quote!(#function #registration)
 }
 
-pub(crate) fn expand_block(tokens: TokenStream, item: TokenStream, report: &mut Report) -> TokenStream {
+pub(crate) fn expand_block(
+    tokens: TokenStream,
+    item: TokenStream,
+    report: &mut Report,
+) -> TokenStream {
     let Ok(mut block) = syn::parse2::<ItemImpl>(item.clone()) else {
         report.add(
             Ident::new("operations", Span::call_site()),
@@ -104,17 +138,31 @@ pub(crate) fn expand_block(tokens: TokenStream, item: TokenStream, report: &mut 
     for item in &mut block.items {
         let ImplItem::Fn(method) = item else { continue };
         let written = method.attrs.clone();
-        for (attribute, kind) in
-            method.attrs.iter_mut().filter_map(|attribute| Kind::of(attribute).map(|kind| (attribute, kind)))
+        for (attribute, kind) in method
+            .attrs
+            .iter_mut()
+            .filter_map(|attribute| Kind::of(attribute).map(|kind| (attribute, kind)))
         {
-            let tokens = if let Meta::List(list) = &attribute.meta { list.tokens.clone() } else { TokenStream::new() };
+            let tokens = if let Meta::List(list) = &attribute.meta {
+                list.tokens.clone()
+            } else {
+                TokenStream::new()
+            };
             let operation =
-                Operation::parse(kind, tokens, &written, &method.sig, Some(&owner), report).filter(|_| !is_generic);
-            let conditions = written.iter().filter(|attribute| attribute.path().is_ident("cfg"));
+                Operation::parse(kind, tokens, &written, &method.sig, Some(&owner), report)
+                    .filter(|_| !is_generic);
+            let conditions = written
+                .iter()
+                .filter(|attribute| attribute.path().is_ident("cfg"));
             registrations.extend(
-                operation.map(|operation| operation.emit()).map(|registration| quote!(#(#conditions)* #registration)),
+                operation
+                    .map(|operation| operation.emit())
+                    .map(|registration| quote!(#(#conditions)* #registration)),
             );
-            let (path, handled) = (attribute.path().to_token_stream(), Ident::new(HANDLED, Span::call_site()));
+            let (path, handled) = (
+                attribute.path().to_token_stream(),
+                Ident::new(HANDLED, Span::call_site()),
+            );
             attribute.meta = syn::parse_quote!(#path(#handled));
         }
         strip_argument_attributes(&mut method.sig);

@@ -6,8 +6,8 @@ use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{
-    Attribute, FnArg, GenericParam, Ident, Lifetime, LitBool, LitStr, Pat, PatType, Path, ReceiverKind, ReturnType,
-    Signature, Type,
+    Attribute, FnArg, GenericParam, Ident, Lifetime, LitBool, LitStr, Pat, PatType, Path,
+    ReceiverKind, ReturnType, Signature, Type,
 };
 
 use super::Kind;
@@ -78,7 +78,9 @@ struct Detach<'a> {
 impl VisitMut for Detach<'_> {
     fn visit_type_mut(&mut self, ty: &mut Type) {
         match (&*ty, self.owner) {
-            (Type::Path(path), Some(owner)) if path.qself.is_none() && path.path.is_ident("Self") => {
+            (Type::Path(path), Some(owner))
+                if path.qself.is_none() && path.path.is_ident("Self") =>
+            {
                 *ty = owner.clone()
             }
             (Type::ImplTrait(_), _) => self.opaque = Some(ty.clone()),
@@ -94,18 +96,34 @@ impl VisitMut for Detach<'_> {
 }
 
 fn detached(ty: &Type, owner: Option<&Owner>, report: &mut Report) -> Type {
-    let (mut ty, mut visitor) = (ty.clone(), Detach { owner: owner.map(|owner| &owner.ty), opaque: None });
+    let (mut ty, mut visitor) = (
+        ty.clone(),
+        Detach {
+            owner: owner.map(|owner| &owner.ty),
+            opaque: None,
+        },
+    );
     visitor.visit_type_mut(&mut ty);
     if let Some(opaque) = visitor.opaque {
-        report.add(opaque, "an operation's types are published, so write a concrete type in place of `impl Trait`");
+        report.add(
+            opaque,
+            "an operation's types are published, so write a concrete type in place of `impl Trait`",
+        );
     }
     ty
 }
 
 fn argument(typed: &PatType, owner: Option<&Owner>, case: Case, report: &mut Report) -> Argument {
     let ty = detached(&typed.ty, owner, report);
-    for condition in typed.attrs.iter().filter(|attribute| attribute.path().is_ident("cfg")) {
-        report.add(condition, "an argument cannot be conditional; put `#[cfg]` on the whole operation");
+    for condition in typed
+        .attrs
+        .iter()
+        .filter(|attribute| attribute.path().is_ident("cfg"))
+    {
+        report.add(
+            condition,
+            "an argument cannot be conditional; put `#[cfg]` on the whole operation",
+        );
     }
     let mut arguments = Arguments::in_attributes(&typed.attrs, report);
     let name = match &*typed.pat {
@@ -114,10 +132,20 @@ fn argument(typed: &PatType, owner: Option<&Owner>, case: Case, report: &mut Rep
     };
     let mut element = Element::take(typed.pat.span(), &[], &mut arguments);
     element.annotations.extend(take_for_value(&mut arguments));
-    let (facets, default) = (Facets::take(&mut arguments), arguments.entry("default", "literal"));
+    let (facets, default) = (
+        Facets::take(&mut arguments),
+        arguments.entry("default", "literal"),
+    );
     let stored = arguments.flag("stored");
     arguments.finish("a parameter");
-    Argument { element, name, ty, facets, default, stored }
+    Argument {
+        element,
+        name,
+        ty,
+        facets,
+        default,
+        stored,
+    }
 }
 
 impl Operation {
@@ -133,7 +161,11 @@ impl Operation {
         let mut report = Report::default();
         let ident = &signature.ident;
         let callee = match owner {
-            Some(Owner { ty, of_trait: Some(of_trait), .. }) => quote!(<#ty as #of_trait>::#ident),
+            Some(Owner {
+                ty,
+                of_trait: Some(of_trait),
+                ..
+            }) => quote!(<#ty as #of_trait>::#ident),
             Some(Owner { ty, .. }) => quote!(<#ty>::#ident),
             None => quote!(#ident),
         };
@@ -143,14 +175,20 @@ impl Operation {
                 ReceiverKind::Reference(_, _, Some(_)) => Receiver::Exclusive,
                 ReceiverKind::Value => Receiver::Owned,
                 _ => {
-                    report.add(receiver, "an operation takes `&self`, `&mut self` or `self`");
+                    report.add(
+                        receiver,
+                        "an operation takes `&self`, `&mut self` or `self`",
+                    );
                     Receiver::Owned
                 }
             };
             (owner.ty.clone(), form)
         });
-        let returns =
-            if let ReturnType::Type(_, ty) = &signature.output { Some(detached(ty, owner, &mut report)) } else { None };
+        let returns = if let ReturnType::Type(_, ty) = &signature.output {
+            Some(detached(ty, owner, &mut report))
+        } else {
+            None
+        };
         let mut operation = Self {
             kind,
             ident: ident.clone(),
@@ -165,11 +203,16 @@ impl Operation {
             settings: TokenStream::new(),
         };
         let case = operation.take_settings(Arguments::of([tokens], &mut report), attributes, owner);
-        let typed = signature
-            .inputs
-            .iter()
-            .filter_map(|input| if let FnArg::Typed(typed) = input { Some(typed) } else { None });
-        operation.arguments = typed.map(|typed| argument(typed, owner, case, &mut report)).collect();
+        let typed = signature.inputs.iter().filter_map(|input| {
+            if let FnArg::Typed(typed) = input {
+                Some(typed)
+            } else {
+                None
+            }
+        });
+        operation.arguments = typed
+            .map(|typed| argument(typed, owner, case, &mut report))
+            .collect();
         if report.is_clean() {
             operation.check(signature, &mut report);
         }
@@ -179,7 +222,12 @@ impl Operation {
     }
 
     /// Returns the case of the parameters' names.
-    fn take_settings(&mut self, mut arguments: Arguments<'_>, attributes: &[Attribute], owner: Option<&Owner>) -> Case {
+    fn take_settings(
+        &mut self,
+        mut arguments: Arguments<'_>,
+        attributes: &[Attribute],
+        owner: Option<&Owner>,
+    ) -> Case {
         let none = optional(None::<Ident>);
         let mut case = owner.map(|owner| owner.case).unwrap_or_default();
         if self.kind == Kind::Hook {
@@ -192,68 +240,116 @@ impl Operation {
             arguments.finish("a hook");
             return case;
         }
-        let given = |arguments: &Arguments<'_>, name: &str| arguments.names().iter().any(|given| given == name);
+        let given = |arguments: &Arguments<'_>, name: &str| {
+            arguments.names().iter().any(|given| given == name)
+        };
         let name = case.name(&self.ident, &mut arguments);
         if given(&arguments, "rename_all") {
             case = Case::take(&mut arguments);
         }
-        let namespace =
-            match owner.and_then(|owner| owner.namespace.as_ref()).filter(|_| !given(&arguments, "namespace")) {
-                Some(shared) => optional(Some(shared)),
-                None => optional(take_namespace(&mut arguments)),
-            };
-        let [binding, set] = ["binding", "set"].map(|attribute| optional(take_name(&mut arguments, attribute)));
+        let namespace = match owner
+            .and_then(|owner| owner.namespace.as_ref())
+            .filter(|_| !given(&arguments, "namespace"))
+        {
+            Some(shared) => optional(Some(shared)),
+            None => optional(take_namespace(&mut arguments)),
+        };
+        let [binding, set] =
+            ["binding", "set"].map(|attribute| optional(take_name(&mut arguments, attribute)));
         let path = optional(arguments.text("entity_set_path"));
         let (composable, listed) = match self.kind {
-            Kind::Function => {
-                (optional(arguments.value::<LitBool>("composable", "false")), arguments.flag("listed").is_some())
-            }
+            Kind::Function => (
+                optional(arguments.value::<LitBool>("composable", "false")),
+                arguments.flag("listed").is_some(),
+            ),
             _ => (none, false),
         };
-        let available = arguments.entry::<Path>("available", "method").and_then(|(attribute, test)| {
-            let Some((ty, _)) = &self.receiver else {
-                arguments.report.add(attribute, "`available` asks an entity, so it is for a method that takes `self`");
-                return None;
-            };
-            let last = test.segments.last()?;
-            let is_method =
-                test.segments.len() == 1 || test.segments.first().is_some_and(|first| first.ident == "Self");
-            let test = if is_method { quote!(<#ty>::#last) } else { test.to_token_stream() };
-            Some(quote!(|value| __odata::is_available::<#ty>(value, #test)))
-        });
+        let available =
+            arguments
+                .entry::<Path>("available", "method")
+                .and_then(|(attribute, test)| {
+                    let Some((ty, _)) = &self.receiver else {
+                        arguments.report.add(
+                            attribute,
+                            "`available` asks an entity, so it is for a method that takes `self`",
+                        );
+                        return None;
+                    };
+                    let last = test.segments.last()?;
+                    let is_method = test.segments.len() == 1
+                        || test
+                            .segments
+                            .first()
+                            .is_some_and(|first| first.ident == "Self");
+                    let test = if is_method {
+                        quote!(<#ty>::#last)
+                    } else {
+                        test.to_token_stream()
+                    };
+                    Some(quote!(|value| __odata::is_available::<#ty>(value, #test)))
+                });
         let available = optional(available);
-        (self.element, self.facets) =
-            (Element::take(self.ident.span(), attributes, &mut arguments), Facets::take(&mut arguments));
+        (self.element, self.facets) = (
+            Element::take(self.ident.span(), attributes, &mut arguments),
+            Facets::take(&mut arguments),
+        );
         self.settings = quote!(name: #name, namespace: #namespace, binding: #binding, set: #set, entity_set_path: #path, composable: #composable, listed: #listed, available: #available);
-        arguments.finish(if self.kind == Kind::Action { "an action" } else { "a function" });
+        arguments.finish(if self.kind == Kind::Action {
+            "an action"
+        } else {
+            "a function"
+        });
         case
     }
 
     fn check(&self, signature: &Signature, report: &mut Report) {
-        if let Some(parameter) =
-            signature.generics.params.iter().find(|parameter| !matches!(parameter, GenericParam::Lifetime(_)))
+        if let Some(parameter) = signature
+            .generics
+            .params
+            .iter()
+            .find(|parameter| !matches!(parameter, GenericParam::Lifetime(_)))
         {
-            report.add(parameter, "an operation cannot be generic, because its types are published");
+            report.add(
+                parameter,
+                "an operation cannot be generic, because its types are published",
+            );
         }
-        check_distinct(self.arguments.iter().filter_map(|argument| argument.name.as_ref()), "parameter", report);
-        let exclusive = signature.receiver().filter(|_| matches!(self.receiver, Some((_, Receiver::Exclusive))));
-        let amends = self.events.iter().all(|event| event == "BeforeCreate" || event == "BeforeUpdate");
+        check_distinct(
+            self.arguments
+                .iter()
+                .filter_map(|argument| argument.name.as_ref()),
+            "parameter",
+            report,
+        );
+        let exclusive = signature
+            .receiver()
+            .filter(|_| matches!(self.receiver, Some((_, Receiver::Exclusive))));
+        let amends = self
+            .events
+            .iter()
+            .all(|event| event == "BeforeCreate" || event == "BeforeUpdate");
         match (self.kind, exclusive) {
-            (Kind::Function, Some(receiver)) => {
-                report.add(receiver, "a function only reads; take `&self`, or make it an #[action]")
-            }
-            (Kind::Function, None) if self.returns.is_none() => {
-                report.add(&self.ident, "a function must return a value; one that returns nothing is an #[action]")
-            }
+            (Kind::Function, Some(receiver)) => report.add(
+                receiver,
+                "a function only reads; take `&self`, or make it an #[action]",
+            ),
+            (Kind::Function, None) if self.returns.is_none() => report.add(
+                &self.ident,
+                "a function must return a value; one that returns nothing is an #[action]",
+            ),
             (Kind::Hook, _) if self.receiver.is_none() => {
                 report.add(&self.ident, "a hook takes `&self` or `&mut self`")
             }
             (Kind::Hook, _) if self.events.is_empty() => {
-                report.add(&self.ident, "say when the hook runs, as in #[hook(before_create, before_update)]");
+                report.add(
+                    &self.ident,
+                    "say when the hook runs, as in #[hook(before_create, before_update)]",
+                );
             }
-            (Kind::Hook, Some(receiver)) if !amends => {
-                report.add(receiver, "only `before_create` and `before_update` can change the entity; take `&self`")
-            }
+            (Kind::Hook, Some(receiver)) if !amends => report.add(
+                receiver,
+                "only `before_create` and `before_update` can change the entity; take `&self`",
+            ),
             _ => {}
         }
     }

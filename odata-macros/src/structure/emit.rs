@@ -32,13 +32,21 @@ impl Field<'_> {
         let (name, ty) = (self.constant(), self.ty);
         let (kind, value) = match (&self.role, &self.with) {
             (Role::Skip, _) => return None,
-            (Role::Base, _) => (quote!(Base), quote_spanned!(ty.span()=> __odata::base::<#ty>())),
-            (Role::Dynamic, _) => (quote!(Dynamic), quote_spanned!(ty.span()=> __odata::dynamic::<#ty>())),
-            (_, None) => (quote!(Codec), quote_spanned!(ty.span()=> __odata::codec::<#ty>())),
+            (Role::Base, _) => (
+                quote!(Base),
+                quote_spanned!(ty.span()=> __odata::base::<#ty>()),
+            ),
+            (Role::Dynamic, _) => (
+                quote!(Dynamic),
+                quote_spanned!(ty.span()=> __odata::dynamic::<#ty>()),
+            ),
+            (_, None) => (
+                quote!(Codec),
+                quote_spanned!(ty.span()=> __odata::codec::<#ty>()),
+            ),
             (_, Some(module)) => {
                 let field = quote_spanned!(ty.span()=> ::core::marker::PhantomData::<#ty>);
-                let with =
-                    quote_spanned!(module.span()=> __odata::with(#module::to_odata, #module::from_odata, #field));
+                let with = quote_spanned!(module.span()=> __odata::with(#module::to_odata, #module::from_odata, #field));
                 (
                     quote!(Codec),
                     quote!(__odata::Codec { ty: #with.ty, to_value: |field| #with.write(field), from_value: |value| #with.read(value) }),
@@ -58,7 +66,9 @@ impl Field<'_> {
         match self.default.as_ref().and_then(Option::as_ref) {
             // A number takes its type from the field, which a conversion would hide from it.
             Some(value) if is_number(value) => quote!(#value),
-            Some(value) => quote_spanned!(value.span()=> <_ as __odata::DefaultFor<#ty>>::convert(#value)),
+            Some(value) => {
+                quote_spanned!(value.span()=> <_ as __odata::DefaultFor<#ty>>::convert(#value))
+            }
             None => quote_spanned!(ty.span()=> <#ty as __odata::Initial>::initial()),
         }
     }
@@ -69,7 +79,9 @@ impl Field<'_> {
             || self.has("computed").or(self.has("etag")).is_some();
         let kind = match &self.default {
             Some(Some(value)) => match (Constant::of(value), ungrouped(value)) {
-                (Some(Constant(text)), _) => return Some(quote!(__odata::DefaultValue::Literal(#text))),
+                (Some(Constant(text)), _) => {
+                    return Some(quote!(__odata::DefaultValue::Literal(#text)));
+                }
                 (None, Expr::Path(_)) => quote!(Constant),
                 (None, _) => quote!(Computed),
             },
@@ -78,7 +90,9 @@ impl Field<'_> {
             None => return None,
         };
         let (constant, initial) = (self.constant(), self.initial());
-        Some(quote!(__odata::DefaultValue::#kind(|| (Self::#constant.to_value)(&#initial).into_owned())))
+        Some(
+            quote!(__odata::DefaultValue::#kind(|| (Self::#constant.to_value)(&#initial).into_owned())),
+        )
     }
 }
 
@@ -96,7 +110,9 @@ impl Structure<'_> {
     }
 
     fn keys(&self) -> Vec<&Field<'_>> {
-        self.stored().filter(|field| field.has("key").is_some()).collect()
+        self.stored()
+            .filter(|field| field.has("key").is_some())
+            .collect()
     }
 
     fn bounded_generics(&self) -> Generics {
@@ -108,7 +124,9 @@ impl Structure<'_> {
                 quote!(::core::marker::Send),
                 quote!(::core::marker::Sync),
             ];
-            parameter.bounds.extend(bounds.map(|bound| -> syn::TypeParamBound { syn::parse_quote!(#bound) }));
+            parameter
+                .bounds
+                .extend(bounds.map(|bound| -> syn::TypeParamBound { syn::parse_quote!(#bound) }));
         }
         generics
     }
@@ -121,24 +139,41 @@ impl Structure<'_> {
         let constants = self.fields.iter().filter_map(Field::declare_constant);
         // A generic struct can be checked only where it is used with arguments.
         let is_generic = !generics.params.is_empty();
-        let checks =
-            if sound { self.checks(if is_generic { quote!(Self) } else { quote!(#ident) }) } else { Vec::new() };
-        let (inner_checks, outer_checks) = if is_generic { (checks, Vec::new()) } else { (Vec::new(), checks) };
-        let (structure, instance) =
-            (self.structure(header(quote!(Struct)), &inner_checks), self.instance(header(quote!(Instance))));
+        let checks = if sound {
+            self.checks(if is_generic {
+                quote!(Self)
+            } else {
+                quote!(#ident)
+            })
+        } else {
+            Vec::new()
+        };
+        let (inner_checks, outer_checks) = if is_generic {
+            (checks, Vec::new())
+        } else {
+            (Vec::new(), checks)
+        };
+        let (structure, instance) = (
+            self.structure(header(quote!(Struct)), &inner_checks),
+            self.instance(header(quote!(Instance))),
+        );
         let property_type = header(quote!(PropertyType));
         let (kind, items) = match (entity, &placeholder, self.keys(), self.base()) {
             (false, ..) => (quote!(ComplexType), quote!()),
             (true, Some(placeholder), ..) => (quote!(EntityType), unknown_key(placeholder)),
             (true, None, keys, Some(base)) if keys.is_empty() => {
                 let constant = base.constant();
-                (quote!(EntityType), inherited_key(base.ty, (!is_generic).then(|| quote!(#ident::#constant.ty))))
+                (
+                    quote!(EntityType),
+                    inherited_key(base.ty, (!is_generic).then(|| quote!(#ident::#constant.ty))),
+                )
             }
             (true, None, keys, _) => (quote!(EntityType), own_key(&keys)),
         };
         let kind = header(kind);
-        let ty =
-            placeholder.unwrap_or_else(|| quote!(__odata::struct_type(#entity, <Self as __odata::Struct>::descriptor)));
+        let ty = placeholder.unwrap_or_else(
+            || quote!(__odata::struct_type(#entity, <Self as __odata::Struct>::descriptor)),
+        );
         scoped(quote! {
             impl #parameters #ident #arguments #bounds {
                 #(#constants)*
@@ -169,17 +204,29 @@ impl Structure<'_> {
         };
         let mut checks: Vec<_> = self
             .stored()
-            .map(|field| on_type([of(field), quote!(.ty)].into_iter().collect(), &field.type_checks()))
+            .map(|field| {
+                on_type(
+                    [of(field), quote!(.ty)].into_iter().collect(),
+                    &field.type_checks(),
+                )
+            })
             .collect();
         if let Some((base, constant)) = self.base().map(|base| (base, of(base))) {
-            let (entity, key) = (self.entity, self.keys().first().and_then(|field| field.has("key")));
+            let (entity, key) = (
+                self.entity,
+                self.keys().first().and_then(|field| field.has("key")),
+            );
             let kinds = if entity {
                 "the base of an entity type is an entity type"
             } else {
                 "the base of a complex type is a complex type"
             };
             let keyed = match key {
-                Some(key) => refuse(key, quote!(#constant.keyed), "the base type has the key already"),
+                Some(key) => refuse(
+                    key,
+                    quote!(#constant.keyed),
+                    "the base type has the key already",
+                ),
                 None if entity && !self.is_abstract => refuse(
                     &self.input.ident,
                     quote!(!#constant.keyed),
@@ -187,12 +234,28 @@ impl Structure<'_> {
                 ),
                 None => quote!(),
             };
-            checks
-                .push(on_type(quote!(#constant.ty), &[refuse(base.ty, quote!(facts.entity != #entity), kinds), keyed]));
+            checks.push(on_type(
+                quote!(#constant.ty),
+                &[
+                    refuse(base.ty, quote!(facts.entity != #entity), kinds),
+                    keyed,
+                ],
+            ));
         }
-        for navigation in self.navigations.iter().filter(|navigation| !navigation.foreign_key.is_empty()) {
-            let parts = self.stored().filter(|field| navigation.foreign_key.contains(field.ident)).map(of);
-            if let Some((rule, _)) = navigation.on_delete.as_ref().filter(|(rule, _)| rule == "set_null") {
+        for navigation in self
+            .navigations
+            .iter()
+            .filter(|navigation| !navigation.foreign_key.is_empty())
+        {
+            let parts = self
+                .stored()
+                .filter(|field| navigation.foreign_key.contains(field.ident))
+                .map(of);
+            if let Some((rule, _)) = navigation
+                .on_delete
+                .as_ref()
+                .filter(|(rule, _)| rule == "set_null")
+            {
                 let check = refuse(
                     rule,
                     quote!(!(#(__odata::Facts::of(#parts.ty).nullable)||*)),
@@ -205,28 +268,44 @@ impl Structure<'_> {
     }
 
     fn field_descriptor(&self, field: &Field<'_>) -> TokenStream {
-        let Field { element, name, column, facets, .. } = field;
+        let Field {
+            element,
+            name,
+            column,
+            facets,
+            ..
+        } = field;
         let role = match &field.role {
             Role::Hidden => quote!(Hidden),
             Role::Contained => quote!(Contained),
             Role::Media => quote!(Media),
             Role::Annotation(term, on) => {
                 let on = optional(
-                    self.fields.iter().find(|other| Some(other.ident) == on.as_ref()).map(|other| &other.name),
+                    self.fields
+                        .iter()
+                        .find(|other| Some(other.ident) == on.as_ref())
+                        .map(|other| &other.name),
                 );
                 quote!(Annotation { term: #term, on: #on })
             }
             _ => quote!(Property),
         };
-        let flags = FLAGS
-            .into_iter()
-            .filter(|flag| field.has(flag).is_some() || (*flag == "computed" && field.has("etag").is_some()));
+        let flags = FLAGS.into_iter().filter(|flag| {
+            field.has(flag).is_some() || (*flag == "computed" && field.has("etag").is_some())
+        });
         let flags = flags.map(|flag| Ident::new(flag, Span::call_site()));
-        let is_foreign_key = self.navigations.iter().any(|navigation| navigation.foreign_key.contains(field.ident));
-        let (constant, alternate_key, default) =
-            (field.constant(), optional(field.alternate_key.as_ref()), optional(field.default_value(is_foreign_key)));
-        let blank =
-            field.default.is_none() && field.has("etag").is_none() && field.default_value(is_foreign_key).is_some();
+        let is_foreign_key = self
+            .navigations
+            .iter()
+            .any(|navigation| navigation.foreign_key.contains(field.ident));
+        let (constant, alternate_key, default) = (
+            field.constant(),
+            optional(field.alternate_key.as_ref()),
+            optional(field.default_value(is_foreign_key)),
+        );
+        let blank = field.default.is_none()
+            && field.has("etag").is_none()
+            && field.default_value(is_foreign_key).is_some();
         quote!(__odata::FieldDescriptor {
             column: #column,
             facets: #facets,
@@ -240,12 +319,19 @@ impl Structure<'_> {
     }
 
     fn navigation_descriptor(&self, navigation: &Navigation) -> TokenStream {
-        let Navigation { element, target, to_many, .. } = navigation;
-        let parts = navigation
-            .foreign_key
-            .iter()
-            .filter_map(|part| self.stored().enumerate().find(|(_, field)| field.ident == part));
-        let (positions, types): (Vec<_>, Vec<_>) = parts.map(|(position, field)| (position, field.ty)).unzip();
+        let Navigation {
+            element,
+            target,
+            to_many,
+            ..
+        } = navigation;
+        let parts = navigation.foreign_key.iter().filter_map(|part| {
+            self.stored()
+                .enumerate()
+                .find(|(_, field)| field.ident == part)
+        });
+        let (positions, types): (Vec<_>, Vec<_>) =
+            parts.map(|(position, field)| (position, field.ty)).unzip();
         let target = match types.as_slice() {
             [ty] if navigation.foreign_key.len() == 1 => {
                 quote_spanned!(target.span()=> __odata::referenced_type::<#target, #ty>())
@@ -255,12 +341,21 @@ impl Structure<'_> {
             }
             _ => quote_spanned!(target.span()=> __odata::entity_type::<#target>()),
         };
-        let [name, partner, set, partner_set] =
-            [&navigation.name, &navigation.partner, &navigation.set, &navigation.partner_set]
-                .map(|name| optional(name.as_ref()));
+        let [name, partner, set, partner_set] = [
+            &navigation.name,
+            &navigation.partner,
+            &navigation.set,
+            &navigation.partner_set,
+        ]
+        .map(|name| optional(name.as_ref()));
         let (unique, on_delete) = (
             navigation.unique.is_some(),
-            optional(navigation.on_delete.as_ref().map(|(_, rule)| quote!(__odata::OnDelete::#rule))),
+            optional(
+                navigation
+                    .on_delete
+                    .as_ref()
+                    .map(|(_, rule)| quote!(__odata::OnDelete::#rule)),
+            ),
         );
         let (table, columns) = (optional(navigation.table.as_ref()), &navigation.columns);
         quote!(__odata::NavigationDescriptor {
@@ -280,19 +375,38 @@ impl Structure<'_> {
     }
 
     fn structure(&self, header: TokenStream, checks: &[TokenStream]) -> TokenStream {
-        let Self { element, name, entity, is_abstract, .. } = self;
+        let Self {
+            element,
+            name,
+            entity,
+            is_abstract,
+            ..
+        } = self;
         let base = self.base().map(Field::constant);
         let (inherited, own, keyed) = (base.iter(), self.stored().count(), !self.keys().is_empty());
-        let (base_key, base_descriptor) =
-            (base.iter(), optional(base.as_ref().map(|base| quote!(Self::#base.descriptor))));
-        let open = self.with_role(|role| matches!(role, Role::Dynamic)).is_some();
-        let parameters = self.input.generics.type_params().map(|parameter| &parameter.ident);
+        let (base_key, base_descriptor) = (
+            base.iter(),
+            optional(base.as_ref().map(|base| quote!(Self::#base.descriptor))),
+        );
+        let open = self
+            .with_role(|role| matches!(role, Role::Dynamic))
+            .is_some();
+        let parameters = self
+            .input
+            .generics
+            .type_params()
+            .map(|parameter| &parameter.ident);
         let (fields, navigations) = (
             self.stored().map(|field| self.field_descriptor(field)),
-            self.navigations.iter().map(|navigation| self.navigation_descriptor(navigation)),
+            self.navigations
+                .iter()
+                .map(|navigation| self.navigation_descriptor(navigation)),
         );
         // The base comes first, because its fields have the first numbers.
-        let (bases, others): (Vec<_>, Vec<_>) = self.fields.iter().partition(|field| matches!(field.role, Role::Base));
+        let (bases, others): (Vec<_>, Vec<_>) = self
+            .fields
+            .iter()
+            .partition(|field| matches!(field.role, Role::Base));
         let values = bases.into_iter().chain(others).map(|field| {
             let (ident, constant) = (field.ident, field.constant());
             let value = match field.role {
@@ -334,21 +448,29 @@ impl Structure<'_> {
     }
 
     fn instance(&self, header: TokenStream) -> TokenStream {
-        let (idents, constants): (Vec<_>, Vec<_>) = self.stored().map(|field| (field.ident, field.constant())).unzip();
+        let (idents, constants): (Vec<_>, Vec<_>) = self
+            .stored()
+            .map(|field| (field.ident, field.constant()))
+            .unzip();
         let numbers: Vec<_> = (0..idents.len()).collect();
-        let accessors = |field: Option<&Field<'_>>, [shared, exclusive]: [TokenStream; 2], ty: TokenStream| {
-            let (ident, constant) = field.map(|field| (field.ident, field.constant()))?;
-            Some(quote! {
-                fn #shared(&self) -> ::core::option::Option<&dyn __odata::#ty> {
-                    ::core::option::Option::Some((Self::#constant.shared)(&self.#ident))
-                }
+        let accessors =
+            |field: Option<&Field<'_>>, [shared, exclusive]: [TokenStream; 2], ty: TokenStream| {
+                let (ident, constant) = field.map(|field| (field.ident, field.constant()))?;
+                Some(quote! {
+                    fn #shared(&self) -> ::core::option::Option<&dyn __odata::#ty> {
+                        ::core::option::Option::Some((Self::#constant.shared)(&self.#ident))
+                    }
 
-                fn #exclusive(&mut self) -> ::core::option::Option<&mut dyn __odata::#ty> {
-                    ::core::option::Option::Some((Self::#constant.exclusive)(&mut self.#ident))
-                }
-            })
-        };
-        let base = accessors(self.base(), [quote!(base), quote!(base_mut)], quote!(Instance));
+                    fn #exclusive(&mut self) -> ::core::option::Option<&mut dyn __odata::#ty> {
+                        ::core::option::Option::Some((Self::#constant.exclusive)(&mut self.#ident))
+                    }
+                })
+            };
+        let base = accessors(
+            self.base(),
+            [quote!(base), quote!(base_mut)],
+            quote!(Instance),
+        );
         let dynamic = accessors(
             self.with_role(|role| matches!(role, Role::Dynamic)),
             [quote!(dynamic), quote!(dynamic_mut)],
@@ -396,12 +518,18 @@ impl Structure<'_> {
 }
 
 fn own_key(keys: &[&Field<'_>]) -> TokenStream {
-    let (types, constants) = (keys.iter().map(|field| field.ty), keys.iter().map(|field| field.constant()));
+    let (types, constants) = (
+        keys.iter().map(|field| field.ty),
+        keys.iter().map(|field| field.constant()),
+    );
     let (ty, parts) = match keys {
         [only] => (only.ty.clone(), vec![quote!(*_key)]),
         _ => (
             syn::parse_quote!((#(#types,)*)),
-            (0..keys.len()).map(Index::from).map(|index| quote!(_key.#index)).collect(),
+            (0..keys.len())
+                .map(Index::from)
+                .map(|index| quote!(_key.#index))
+                .collect(),
         ),
     };
     let again = constants.clone();

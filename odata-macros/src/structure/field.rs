@@ -44,11 +44,28 @@ pub(super) struct Field<'a> {
 }
 
 /// The attributes that are a field of the runtime's `FieldDescriptor` as they are.
-pub(super) const FLAGS: [&str; 8] = ["key", "computed", "immutable", "index", "etag", "no_filter", "no_sort", "slug"];
+pub(super) const FLAGS: [&str; 8] = [
+    "key",
+    "computed",
+    "immutable",
+    "index",
+    "etag",
+    "no_filter",
+    "no_sort",
+    "slug",
+];
 
 /// The attributes that say what a field is. A field has at most one.
-pub(super) const ROLES: [&str; 8] =
-    ["hidden", "skip", "base", "dynamic", "contained", "media", "annotation", "visible"];
+pub(super) const ROLES: [&str; 8] = [
+    "hidden",
+    "skip",
+    "base",
+    "dynamic",
+    "contained",
+    "media",
+    "annotation",
+    "visible",
+];
 
 impl Field<'_> {
     pub(super) fn has(&self, attribute: &str) -> Option<&Ident> {
@@ -77,9 +94,15 @@ fn take_role(arguments: &mut Arguments<'_>) -> Role {
     ];
     let given = simple.map(|(name, role)| arguments.flag(name).map(|_| role));
     let (term, on) = (arguments.text("annotation"), arguments.value("on", "field"));
-    let annotation =
-        term.filter(|term| arguments.report.keep(check_term(term)).is_some()).map(|term| Role::Annotation(term, on));
-    given.into_iter().flatten().chain(annotation).next().unwrap_or(Role::Property)
+    let annotation = term
+        .filter(|term| arguments.report.keep(check_term(term)).is_some())
+        .map(|term| Role::Annotation(term, on));
+    given
+        .into_iter()
+        .flatten()
+        .chain(annotation)
+        .next()
+        .unwrap_or(Role::Property)
 }
 
 impl<'a> Structure<'a> {
@@ -87,30 +110,53 @@ impl<'a> Structure<'a> {
         let Some(ident) = &field.ident else { return };
         let mut report = Report::default();
         let mut arguments = Arguments::in_attributes(&field.attrs, &mut report);
-        let (given, role, name) = (arguments.names(), take_role(&mut arguments), case.name(ident, &mut arguments));
-        FLAGS.into_iter().for_each(|flag| drop(arguments.flag(flag)));
+        let (given, role, name) = (
+            arguments.names(),
+            take_role(&mut arguments),
+            case.name(ident, &mut arguments),
+        );
+        FLAGS
+            .into_iter()
+            .for_each(|flag| drop(arguments.flag(flag)));
         let mut element = Element::take(ident.span(), &field.attrs, &mut arguments);
         element.annotations.extend(take_for_value(&mut arguments));
         // The stream of a media entity is not a property, so the type says what it accepts.
-        if matches!(role, Role::Media) { &mut self.element } else { &mut element }
-            .annotations
-            .extend(take_accepts(&mut arguments));
+        if matches!(role, Role::Media) {
+            &mut self.element
+        } else {
+            &mut element
+        }
+        .annotations
+        .extend(take_accepts(&mut arguments));
         let alternate_key = arguments
             .optional::<LitStr>("alternate_key", "\"group\"")
             .map(|(_, group)| group.unwrap_or_else(|| name.clone()));
-        let default = arguments.optional("default", "value").map(|(_, value)| value);
-        let (with, facets) = (arguments.value("with", "module"), Facets::take(&mut arguments));
-        let column = arguments.text("column").unwrap_or_else(|| LitStr::new(&ident.unraw().to_string(), ident.span()));
+        let default = arguments
+            .optional("default", "value")
+            .map(|(_, value)| value);
+        let (with, facets) = (
+            arguments.value("with", "module"),
+            Facets::take(&mut arguments),
+        );
+        let column = arguments
+            .text("column")
+            .unwrap_or_else(|| LitStr::new(&ident.unraw().to_string(), ident.span()));
         let stem = ident
             .unraw()
             .to_string()
             .strip_suffix("_id")
             .filter(|stem| !stem.is_empty())
             .map(|stem| LitStr::new(&case.apply(stem), ident.span()));
-        self.navigations.extend(Navigation::on_field(ident, stem, &mut arguments));
+        self.navigations
+            .extend(Navigation::on_field(ident, stem, &mut arguments));
         arguments.finish("a field");
-        if let Some(word) = told_to_serde(&field.attrs, &["skip", "skip_serializing"])
-            .filter(|_| report.is_clean() && !given.iter().any(|given| ROLES.iter().any(|role| given == role)))
+        if let Some(word) =
+            told_to_serde(&field.attrs, &["skip", "skip_serializing"]).filter(|_| {
+                report.is_clean()
+                    && !given
+                        .iter()
+                        .any(|given| ROLES.iter().any(|role| given == role))
+            })
         {
             report.add(word, "serde skips this field, so say what it is here: `#[odata(hidden)]`, `#[odata(skip)]` or `#[odata(visible)]`");
         }

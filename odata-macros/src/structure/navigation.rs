@@ -26,15 +26,32 @@ pub(super) struct Navigation {
 }
 
 /// The attributes of a field that mean nothing without `references`.
-pub(super) const OPTIONS: [&str; 6] = ["navigation", "partner", "set", "partner_set", "unique", "on_delete"];
+pub(super) const OPTIONS: [&str; 6] = [
+    "navigation",
+    "partner",
+    "set",
+    "partner_set",
+    "unique",
+    "on_delete",
+];
 
 fn take_on_delete(arguments: &mut Arguments<'_>) -> Option<(Ident, Ident)> {
     let rule: Ident = arguments.value("on_delete", "cascade")?;
-    let rules =
-        [("cascade", "Cascade"), ("restrict", "Restrict"), ("set_null", "SetNull"), ("set_default", "SetDefault")];
-    let variant = rules.into_iter().find(|(name, _)| rule == name).map(|(_, variant)| Ident::new(variant, rule.span()));
+    let rules = [
+        ("cascade", "Cascade"),
+        ("restrict", "Restrict"),
+        ("set_null", "SetNull"),
+        ("set_default", "SetDefault"),
+    ];
+    let variant = rules
+        .into_iter()
+        .find(|(name, _)| rule == name)
+        .map(|(_, variant)| Ident::new(variant, rule.span()));
     if variant.is_none() {
-        arguments.report.add(&rule, "expected `cascade`, `restrict`, `set_null` or `set_default`");
+        arguments.report.add(
+            &rule,
+            "expected `cascade`, `restrict`, `set_null` or `set_default`",
+        );
     }
     Some((rule, variant?))
 }
@@ -46,10 +63,13 @@ impl Navigation {
         foreign_key: Vec<Ident>,
         arguments: &mut Arguments<'_>,
     ) -> Option<Self> {
-        let [name, partner, set, partner_set] =
-            ["navigation", "partner", "set", "partner_set"].map(|attribute| take_name(arguments, attribute));
+        let [name, partner, set, partner_set] = ["navigation", "partner", "set", "partner_set"]
+            .map(|attribute| take_name(arguments, attribute));
         let (table, columns) = match foreign_key.is_empty() {
-            true => (arguments.text("table"), arguments.items("columns", |input| input.parse())),
+            true => (
+                arguments.text("table"),
+                arguments.items("columns", |input| input.parse()),
+            ),
             false => (None, Vec::new()),
         };
         let (unique, on_delete) = (arguments.flag("unique"), take_on_delete(arguments));
@@ -70,17 +90,32 @@ impl Navigation {
     }
 
     /// `stem` is the name that the field's own suggests.
-    pub(super) fn on_field(field: &Ident, stem: Option<LitStr>, arguments: &mut Arguments<'_>) -> Option<Self> {
+    pub(super) fn on_field(
+        field: &Ident,
+        stem: Option<LitStr>,
+        arguments: &mut Arguments<'_>,
+    ) -> Option<Self> {
         let target = arguments.value("references", "Type");
-        let navigation = Self::take(target, Element::bare(field.span()), vec![field.clone()], arguments)?;
-        Some(Self { name: navigation.name.clone().or(stem), ..navigation })
+        let navigation = Self::take(
+            target,
+            Element::bare(field.span()),
+            vec![field.clone()],
+            arguments,
+        )?;
+        Some(Self {
+            name: navigation.name.clone().or(stem),
+            ..navigation
+        })
     }
 
     pub(super) fn declared(kind: &Ident, tokens: TokenStream, report: &mut Report) -> Option<Self> {
         let split = |input: ParseStream<'_>| {
-            let target: Type = input
-                .parse()
-                .map_err(|_| syn::Error::new(kind.span(), format!("the type comes first, as in `{kind}(Tag)`")))?;
+            let target: Type = input.parse().map_err(|_| {
+                syn::Error::new(
+                    kind.span(),
+                    format!("the type comes first, as in `{kind}(Tag)`"),
+                )
+            })?;
             if !input.is_empty() {
                 input.parse::<Token![,]>()?;
             }
@@ -88,10 +123,17 @@ impl Navigation {
         };
         let (target, rest) = report.keep(split.parse2(tokens))?;
         let (mut arguments, to_many) = (Arguments::of([rest], report), kind == "to_many");
-        let foreign_key = if to_many { Vec::new() } else { arguments.items("foreign_key", Ident::parse) };
+        let foreign_key = if to_many {
+            Vec::new()
+        } else {
+            arguments.items("foreign_key", Ident::parse)
+        };
         let element = Element::take(kind.span(), &[], &mut arguments);
         let navigation = Self::take(Some(target), element, foreign_key, &mut arguments);
         arguments.finish(&format!("`{kind}`"));
-        Some(Self { to_many, ..navigation? })
+        Some(Self {
+            to_many,
+            ..navigation?
+        })
     }
 }

@@ -31,7 +31,9 @@ impl<T: Send + Sync + 'static> Caller<T> {
     /// The caller of the request that this task is answering, for lists, collections and stores. There is none while
     /// the service is built, or while the pieces of a stream are sent.
     pub fn current() -> Option<Self> {
-        CURRENT.try_with(|identity| identity.as_ref()?.caller()).ok()?
+        CURRENT
+            .try_with(|identity| identity.as_ref()?.caller())
+            .ok()?
     }
 }
 
@@ -64,7 +66,10 @@ impl fmt::Debug for Identity {
 
 impl Identity {
     pub(crate) fn new<T: Hash + Send + Sync + 'static>(value: T) -> Self {
-        Self { value: Arc::new(value), hash: |value, hasher| value.downcast_ref::<T>().hash(hasher) }
+        Self {
+            value: Arc::new(value),
+            hash: |value, hasher| value.downcast_ref::<T>().hash(hasher),
+        }
     }
 
     /// The same for callers that count as one, in every process of one program.
@@ -79,7 +84,10 @@ impl Identity {
     }
 
     /// Runs work in which [`Caller::current`] is this one.
-    pub(crate) fn scope<F: Future>(identity: Option<Self>, work: F) -> impl Future<Output = F::Output> {
+    pub(crate) fn scope<F: Future>(
+        identity: Option<Self>,
+        work: F,
+    ) -> impl Future<Output = F::Output> {
         CURRENT.scope(identity, work)
     }
 }
@@ -96,8 +104,14 @@ impl fmt::Debug for Credentials {
 impl Credentials {
     /// A header by its name in any case, unless it is missing or is given twice.
     pub fn header(&self, name: &str) -> Option<&str> {
-        let mut values = self.0.iter().filter(|(known, _)| known.eq_ignore_ascii_case(name));
-        values.next().filter(|_| values.next().is_none()).map(|(_, value)| value.trim())
+        let mut values = self
+            .0
+            .iter()
+            .filter(|(known, _)| known.eq_ignore_ascii_case(name));
+        values
+            .next()
+            .filter(|_| values.next().is_none())
+            .map(|(_, value)| value.trim())
     }
 
     fn authorization(&self, scheme: &str) -> Option<&str> {
@@ -107,11 +121,14 @@ impl Credentials {
 
     /// The name and the password of `Authorization: Basic`.
     pub fn basic(&self) -> Option<(String, String)> {
-        let bytes = STANDARD_PAD_INDIFFERENT.decode(self.authorization("Basic")?).ok()?;
+        let bytes = STANDARD_PAD_INDIFFERENT
+            .decode(self.authorization("Basic")?)
+            .ok()?;
         // Windows sends ISO-8859-1.
         let text = String::from_utf8(bytes)
             .unwrap_or_else(|error| encoding_rs::mem::decode_latin1(error.as_bytes()).into_owned());
-        text.split_once(':').map(|(name, password)| (name.to_owned(), password.to_owned()))
+        text.split_once(':')
+            .map(|(name, password)| (name.to_owned(), password.to_owned()))
     }
 
     /// The token of `Authorization: Bearer`.
@@ -134,7 +151,12 @@ pub(crate) struct SignIn {
 
 impl SignIn {
     pub(crate) fn new<T: 'static>(challenge: String) -> Self {
-        Self { challenge, ty: (TypeId::of::<T>(), type_name::<T>()), check: None, from_host: None }
+        Self {
+            challenge,
+            ty: (TypeId::of::<T>(), type_name::<T>()),
+            check: None,
+            from_host: None,
+        }
     }
 
     pub(crate) fn checking<T: Hash + Send + Sync + 'static, R>(
@@ -148,18 +170,29 @@ impl SignIn {
             let checked = check(credentials);
             Box::pin(async move { Ok(checked.await?.map(Identity::new)) })
         };
-        Self { check: Some(Box::new(erased)), ..Self::new::<T>(challenge) }
+        Self {
+            check: Some(Box::new(erased)),
+            ..Self::new::<T>(challenge)
+        }
     }
 
     /// `known` is the caller that the host has named, if it has.
-    pub(crate) async fn identify(&self, known: Option<&Identity>, headers: &[(String, String)]) -> Result<Identity> {
+    pub(crate) async fn identify(
+        &self,
+        known: Option<&Identity>,
+        headers: &[(String, String)],
+    ) -> Result<Identity> {
         let identity = match (known, &self.check) {
             (None, Some(check)) => check(Credentials(headers.to_vec())).await?,
             _ => known.cloned(),
         };
-        let identity = identity.ok_or_else(|| crate::ODataError::unauthorized("Sign in to use this service"))?;
+        let identity = identity
+            .ok_or_else(|| crate::ODataError::unauthorized("Sign in to use this service"))?;
         if (*identity.value).type_id() != self.ty.0 {
-            return Err(crate::ODataError::internal(format!("the caller of a request is not a {}", self.ty.1)));
+            return Err(crate::ODataError::internal(format!(
+                "the caller of a request is not a {}",
+                self.ty.1
+            )));
         }
         Ok(identity)
     }

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::{Identity, Rule};
 use crate::error::{ODataError, Result};
 use crate::limits::Limits;
-use crate::model::{Denied, Mask, Model, NavigationId, Operation, OperationId, Property, SetId, StructId, Via};
+use crate::model::{
+    Denied, Mask, Model, NavigationId, Operation, OperationId, Property, SetId, StructId, Via,
+};
 use crate::plan::{Binder, Deed, Expr, Permit, Reach, Ty};
 use crate::registry::Role;
 use crate::url::{self, Options};
@@ -39,20 +41,40 @@ impl Policy {
             checked
         };
         let rules = rules.map(|rules| rules.into_iter().map(check).collect());
-        if problems.is_empty() { Ok(Self(rules)) } else { Err(problems) }
+        if problems.is_empty() {
+            Ok(Self(rules))
+        } else {
+            Err(problems)
+        }
     }
 
     /// `mask` has what the dialect leaves out.
-    pub(crate) fn permit(&self, model: &Model, mask: &Arc<Mask>, caller: Option<&Identity>) -> Result<Permit> {
-        let Some(rules) = &self.0 else { return Ok(Permit::open(mask.clone())) };
+    pub(crate) fn permit(
+        &self,
+        model: &Model,
+        mask: &Arc<Mask>,
+        caller: Option<&Identity>,
+    ) -> Result<Permit> {
+        let Some(rules) = &self.0 else {
+            return Ok(Permit::open(mask.clone()));
+        };
         let caller: &dyn Any = caller.map_or(&(), |identity| &*identity.value);
         let mut sets = vec![[const { Reach::Nothing }; 4]; model.sets.len()];
-        let mut denied = Denied { operations: model.all_operations().map(|(id, _)| id).collect(), ..Denied::default() };
-        for checked in
-            rules.iter().filter(|checked| checked.rule.applies.as_ref().is_none_or(|applies| applies(caller)))
-        {
+        let mut denied = Denied {
+            operations: model.all_operations().map(|(id, _)| id).collect(),
+            ..Denied::default()
+        };
+        for checked in rules.iter().filter(|checked| {
+            checked
+                .rule
+                .applies
+                .as_ref()
+                .is_none_or(|applies| applies(caller))
+        }) {
             for same in checked.sets.chunk_by(|one, other| one.0 == other.0) {
-                let Some((set, _)) = same.first() else { continue };
+                let Some((set, _)) = same.first() else {
+                    continue;
+                };
                 let reach = checked
                     .reach(model, *set, caller)
                     .map_err(|error| ODataError::internal(error.message().to_owned()))?;
@@ -63,16 +85,24 @@ impl Policy {
                         .for_each(|known| known.widen(&reach));
                 }
             }
-            checked.operations.iter().for_each(|id| _ = denied.operations.remove(id));
+            checked
+                .operations
+                .iter()
+                .for_each(|id| _ = denied.operations.remove(id));
             denied.fields.extend(&checked.denied.fields);
             denied.navigations.extend(&checked.denied.navigations);
             denied.fixed_fields.extend(&checked.denied.fixed_fields);
-            denied.fixed_navigations.extend(&checked.denied.fixed_navigations);
+            denied
+                .fixed_navigations
+                .extend(&checked.denied.fixed_navigations);
         }
         let mut permit = Permit::limited(mask.clone(), sets);
         // The key of an entity that the caller cannot see could be guessed from a hash of it.
         for relationship in &model.relationships {
-            let mut targets = relationship.holders.iter().map(|holder| relationship.target_set.unwrap_or(holder.set));
+            let mut targets = relationship
+                .holders
+                .iter()
+                .map(|holder| relationship.target_set.unwrap_or(holder.set));
             if denied.navigations.contains(&relationship.navigation)
                 || targets.any(|set| permit.rule(set, Deed::Read).is_some())
             {
@@ -83,7 +113,12 @@ impl Policy {
             }
         }
         let mut mask = Mask::clone(mask);
-        mask.sets.extend(model.all_sets().map(|(id, _)| id).filter(|set| !permit.allows(*set, Deed::Read)));
+        mask.sets.extend(
+            model
+                .all_sets()
+                .map(|(id, _)| id)
+                .filter(|set| !permit.allows(*set, Deed::Read)),
+        );
         mask.fields.extend(&denied.fields);
         mask.navigations.extend(&denied.navigations);
         mask.operations.extend(&denied.operations);
@@ -93,20 +128,43 @@ impl Policy {
 }
 
 impl Checked {
-    fn new(model: &Model, rule: Rule, caller: Option<(TypeId, &str)>, problems: &mut Vec<String>) -> Self {
-        for (_, name) in rule.callers.iter().filter(|(ty, _)| caller.is_none_or(|(own, _)| own != *ty)) {
+    fn new(
+        model: &Model,
+        rule: Rule,
+        caller: Option<(TypeId, &str)>,
+        problems: &mut Vec<String>,
+    ) -> Self {
+        for (_, name) in rule
+            .callers
+            .iter()
+            .filter(|(ty, _)| caller.is_none_or(|(own, _)| own != *ty))
+        {
             problems.push(match caller {
-                Some((_, own)) => format!("the rule takes the caller for a {name}, but signing in gives a {own}"),
-                None => format!("the rule needs a caller of the type {name}; give the builder .sign_in(…)"),
+                Some((_, own)) => {
+                    format!("the rule takes the caller for a {name}, but signing in gives a {own}")
+                }
+                None => format!(
+                    "the rule needs a caller of the type {name}; give the builder .sign_in(…)"
+                ),
             });
         }
-        let mut checked =
-            Self { sets: Vec::new(), operations: Vec::new(), rows: None, denied: Denied::default(), rule };
+        let mut checked = Self {
+            sets: Vec::new(),
+            operations: Vec::new(),
+            rows: None,
+            denied: Denied::default(),
+            rule,
+        };
         checked.find_targets(model, problems);
         checked.check_rows(model, problems);
         for (ty, name, hidden) in &checked.rule.members {
-            let ty = model.declared(ty).ok_or_else(|| format!("the type that has {name} is not in this service"));
-            problems.extend(ty.and_then(|ty| deny(model, &mut checked.denied, ty, name, *hidden)).err());
+            let ty = model
+                .declared(ty)
+                .ok_or_else(|| format!("the type that has {name} is not in this service"));
+            problems.extend(
+                ty.and_then(|ty| deny(model, &mut checked.denied, ty, name, *hidden))
+                    .err(),
+            );
         }
         fix_collections(model, &mut checked.denied);
         if checked.rule.sets.is_empty()
@@ -114,14 +172,20 @@ impl Checked {
             && checked.rule.members.is_empty()
             && !checked.rule.everything
         {
-            problems.push("the rule says nothing; add .read(…), .write(…), .call(…) or .everything()".to_owned());
+            problems.push(
+                "the rule says nothing; add .read(…), .write(…), .call(…) or .everything()"
+                    .to_owned(),
+            );
         }
         checked
     }
 
     fn find_targets(&mut self, model: &Model, problems: &mut Vec<String>) {
         if self.rule.everything {
-            self.sets = model.all_sets().flat_map(|(id, _)| Deed::ALL.map(|deed| (id, deed))).collect();
+            self.sets = model
+                .all_sets()
+                .flat_map(|(id, _)| Deed::ALL.map(|deed| (id, deed)))
+                .collect();
             self.operations = model.all_operations().map(|(id, _)| id).collect();
         }
         for (name, deed) in &self.rule.sets {
@@ -135,19 +199,36 @@ impl Checked {
         }
         self.sets.sort();
         for name in &self.rule.operations {
-            let (ty, own) = name.split_once('/').map_or((None, &**name), |(ty, own)| (Some(ty), own));
-            let is_named = |known: &crate::model::Name, name: &str| known.simple == name || known.qualified == name;
+            let (ty, own) = name
+                .split_once('/')
+                .map_or((None, &**name), |(ty, own)| (Some(ty), own));
+            let is_named = |known: &crate::model::Name, name: &str| {
+                known.simple == name || known.qualified == name
+            };
             let is_meant = |operation: &Operation| {
                 is_named(&operation.name, own)
-                    && ty
-                        .is_none_or(|ty| operation.binding_type().is_some_and(|bound| is_named(&model[bound].name, ty)))
+                    && ty.is_none_or(|ty| {
+                        operation
+                            .binding_type()
+                            .is_some_and(|bound| is_named(&model[bound].name, ty))
+                    })
             };
             let before = self.operations.len();
-            self.operations
-                .extend(model.all_operations().filter(|(_, operation)| is_meant(operation)).map(|(id, _)| id));
+            self.operations.extend(
+                model
+                    .all_operations()
+                    .filter(|(_, operation)| is_meant(operation))
+                    .map(|(id, _)| id),
+            );
             if self.operations.len() == before {
-                let names = model.operations.iter().map(|operation| &*operation.name.simple);
-                problems.push(format!("there is no operation '{name}'{}", suggestion(own, names)));
+                let names = model
+                    .operations
+                    .iter()
+                    .map(|operation| &*operation.name.simple);
+                problems.push(format!(
+                    "there is no operation '{name}'{}",
+                    suggestion(own, names)
+                ));
             }
         }
     }
@@ -155,8 +236,11 @@ impl Checked {
     fn check_rows(&mut self, model: &Model, problems: &mut Vec<String>) {
         let Rule { rows, values, .. } = &self.rule;
         if rows.is_empty() {
-            return problems
-                .extend(values.first().map(|(name, ..)| format!("{name} is bound, but the rule has no .rows(…)")));
+            return problems.extend(
+                values
+                    .first()
+                    .map(|(name, ..)| format!("{name} is bound, but the rule has no .rows(…)")),
+            );
         }
         if self.sets.is_empty() || !self.operations.is_empty() || !self.rule.members.is_empty() {
             return problems.push(
@@ -164,8 +248,17 @@ impl Checked {
                     .to_owned(),
             );
         }
-        match rows.iter().map(|text| url::expression("rows", text, false, &Limits::default())).collect() {
-            Ok(terms) => self.rows = Some(Options { filter: Some(url::Expr::And(terms)), ..Options::default() }),
+        match rows
+            .iter()
+            .map(|text| url::expression("rows", text, false, &Limits::default()))
+            .collect()
+        {
+            Ok(terms) => {
+                self.rows = Some(Options {
+                    filter: Some(url::Expr::And(terms)),
+                    ..Options::default()
+                })
+            }
             Err(error) => return problems.push(error.message().to_owned()),
         }
         for (set, _) in &self.sets {
@@ -178,36 +271,54 @@ impl Checked {
     }
 
     fn reach(&self, model: &Model, set: SetId, caller: &dyn Any) -> Result<Reach> {
-        let Some(options) = &self.rows else { return Ok(Reach::All) };
+        let Some(options) = &self.rows else {
+            return Ok(Reach::All);
+        };
         let values = self.rule.values.iter().map(|(name, ty, value)| {
-            (name.clone(), value(caller), model.kind_of(ty).map_or(Ty::Untyped, Ty::of_kind).listed_if(ty.collection))
+            (
+                name.clone(),
+                value(caller),
+                model
+                    .kind_of(ty)
+                    .map_or(Ty::Untyped, Ty::of_kind)
+                    .listed_if(ty.collection),
+            )
         });
         let member = Ty::from(crate::plan::Shape::of(model[set].ty, Some(set)));
-        let query =
-            Binder::trusted(model, &Limits::default(), options, values.collect()).own_query(&member, options)?;
+        let query = Binder::trusted(model, &Limits::default(), options, values.collect())
+            .own_query(&member, options)?;
         Ok(Reach::Rows(Arc::new(query.filter.unwrap_or(Expr::FALSE))))
     }
 }
 
 /// Hides a property or fixes it, and with it whatever would show or change it by another way.
-fn deny(model: &Model, denied: &mut Denied, ty: StructId, name: &str, hidden: bool) -> Result<(), String> {
+fn deny(
+    model: &Model,
+    denied: &mut Denied,
+    ty: StructId,
+    name: &str,
+    hidden: bool,
+) -> Result<(), String> {
     let mut navigations: Vec<NavigationId> = model.navigation_named(ty, name).into_iter().collect();
     if let Some(property) = model[ty].property(name) {
         if hidden && (property.descriptor.key || property.descriptor.etag) {
-            return Err(format!("{name} is part of every id or ETag, so it cannot be hidden"));
+            return Err(format!(
+                "{name} is part of every id or ETag, so it cannot be hidden"
+            ));
         }
         denied.fixed_fields.insert(property.id());
         if hidden {
             denied.fields.insert(property.id());
             for own in model.family(property.owner).map(|ty| &model[ty]) {
-                let annotations = own
-                    .properties
-                    .iter()
-                    .filter(|own| matches!(own.role(), Role::Annotation { on: Some(on), .. } if on == name));
+                let annotations = own.properties.iter().filter(
+                    |own| matches!(own.role(), Role::Annotation { on: Some(on), .. } if on == name),
+                );
                 denied.fields.extend(annotations.map(Property::id));
                 let relationships = own.foreign_keys.iter().map(|id| &model[*id]);
                 navigations.extend(
-                    relationships.filter(|own| own.foreign_key.contains(&property.field)).map(|own| own.navigation),
+                    relationships
+                        .filter(|own| own.foreign_key.contains(&property.field))
+                        .map(|own| own.navigation),
                 );
             }
         }
@@ -224,12 +335,19 @@ fn deny(model: &Model, denied: &mut Denied, ty: StructId, name: &str, hidden: bo
         denied.navigations.extend(both().filter(|_| hidden));
         match model[id].via {
             Via::Contained(field) => {
-                let fields: Vec<_> = model[model[id].owner].fields(&[field]).map(Property::id).collect();
+                let fields: Vec<_> = model[model[id].owner]
+                    .fields(&[field])
+                    .map(Property::id)
+                    .collect();
                 denied.fields.extend(fields.iter().filter(|_| hidden));
                 denied.fixed_fields.extend(fields);
             }
             Via::Forward(own) | Via::Backward(own, _) => {
-                denied.fixed_fields.extend(model[model[own].owner].fields(&model[own].foreign_key).map(Property::id));
+                denied.fixed_fields.extend(
+                    model[model[own].owner]
+                        .fields(&model[own].foreign_key)
+                        .map(Property::id),
+                );
             }
         }
     }
@@ -238,7 +356,12 @@ fn deny(model: &Model, denied: &mut Denied, ty: StructId, name: &str, hidden: bo
 
 /// The members of a collection of complex values have no identity, so replacing it would lose what is fixed in them.
 fn fix_collections(model: &Model, denied: &mut Denied) {
-    for property in model.structs.iter().flat_map(|ty| ty.visible()).filter(|property| property.ty.collection) {
+    for property in model
+        .structs
+        .iter()
+        .flat_map(|ty| ty.visible())
+        .filter(|property| property.ty.collection)
+    {
         if denied.is_fixed_inside(model, &property.ty.holds) {
             denied.fixed_fields.insert(property.id());
         }

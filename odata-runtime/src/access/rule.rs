@@ -72,7 +72,9 @@ impl Rule {
     #[track_caller]
     pub fn when<C: 'static>(test: impl Fn(&C) -> bool + Send + Sync + 'static) -> Self {
         Self {
-            applies: Some(Box::new(move |caller| caller.downcast_ref().is_some_and(&test))),
+            applies: Some(Box::new(move |caller| {
+                caller.downcast_ref().is_some_and(&test)
+            })),
             callers: vec![(TypeId::of::<C>(), type_name::<C>())],
             ..Self::anyone()
         }
@@ -86,7 +88,8 @@ impl Rule {
 
     fn allow(mut self, sets: impl IntoIterator<Item = impl Into<String>>, deeds: &[Deed]) -> Self {
         for set in sets.into_iter().map(Into::into) {
-            self.sets.extend(deeds.iter().map(|deed| (set.clone(), *deed)));
+            self.sets
+                .extend(deeds.iter().map(|deed| (set.clone(), *deed)));
         }
         self
     }
@@ -120,7 +123,8 @@ impl Rule {
     /// Allows calling these actions and functions. `"Restock"` means every operation of that name, and
     /// `"Product/Restock"` only those that are bound to that type or to a collection of it.
     pub fn call(mut self, operations: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.operations.extend(operations.into_iter().map(Into::into));
+        self.operations
+            .extend(operations.into_iter().map(Into::into));
         self
     }
 
@@ -138,24 +142,44 @@ impl Rule {
         value: impl Fn(&C) -> V + Send + Sync + 'static,
     ) -> Self {
         let erased = move |caller: &dyn Any| {
-            caller.downcast_ref().map_or(Value::Null, |caller| value(caller).to_value().into_owned())
+            caller
+                .downcast_ref()
+                .map_or(Value::Null, |caller| value(caller).to_value().into_owned())
         };
         self.callers.push((TypeId::of::<C>(), type_name::<C>()));
-        self.values.push((format!("@{}", name.trim_start_matches('@')), V::TYPE, Box::new(erased)));
+        self.values.push((
+            format!("@{}", name.trim_start_matches('@')),
+            V::TYPE,
+            Box::new(erased),
+        ));
         self
     }
 
     /// Hides structural or navigation properties of an entity type or a complex type. An inherited property is hidden
     /// in every type that has it. A foreign key hides its navigation properties, and one of those its partner.
-    pub fn hide<T: PropertyType>(mut self, properties: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.members.extend(properties.into_iter().map(|name| (T::TYPE, name.into(), true)));
+    pub fn hide<T: PropertyType>(
+        mut self,
+        properties: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        self.members.extend(
+            properties
+                .into_iter()
+                .map(|name| (T::TYPE, name.into(), true)),
+        );
         self
     }
 
     /// Like [`Self::hide`], but the properties still show. A request may repeat their values, and a new entity has their
     /// defaults.
-    pub fn read_only<T: PropertyType>(mut self, properties: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.members.extend(properties.into_iter().map(|name| (T::TYPE, name.into(), false)));
+    pub fn read_only<T: PropertyType>(
+        mut self,
+        properties: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        self.members.extend(
+            properties
+                .into_iter()
+                .map(|name| (T::TYPE, name.into(), false)),
+        );
         self
     }
 }

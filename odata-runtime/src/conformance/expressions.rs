@@ -21,25 +21,51 @@ impl<'a> Generator<'a> {
     /// A path to one scalar, perhaps through casts, complex values and to-one navigation.
     pub(super) fn path(&self, ty: StructId, prefix: &str, depth: usize) -> Option<Term<'a>> {
         let inner = match self.below(if depth == 0 { 0 } else { 8 }) {
-            1 | 2 => self.navigation(ty, |navigation| !navigation.collection).map(|found| (&*found.name, found.target)),
+            1 | 2 => self
+                .navigation(ty, |navigation| !navigation.collection)
+                .map(|found| (&*found.name, found.target)),
             3 | 4 => self
-                .property(ty, |property| !property.ty.collection && property.ty.as_struct().is_some())
+                .property(ty, |property| {
+                    !property.ty.collection && property.ty.as_struct().is_some()
+                })
                 .and_then(|property| Some((property.name(), property.ty.as_struct()?))),
-            5 => self.subtype(ty).map(|sub| (&*self.model[sub].name.qualified, sub)),
+            5 => self
+                .subtype(ty)
+                .map(|sub| (&*self.model[sub].name.qualified, sub)),
             _ => None,
         };
-        inner.and_then(|(name, ty)| self.path(ty, &format!("{prefix}{name}/"), depth - 1)).or_else(|| {
-            let property = self.property(ty, |property| !property.ty.collection && is_scalar(property.ty.kind))?;
-            Some(Term { text: format!("{prefix}{}", property.name()), kind: property.ty.kind, like: Some(property) })
-        })
+        inner
+            .and_then(|(name, ty)| self.path(ty, &format!("{prefix}{name}/"), depth - 1))
+            .or_else(|| {
+                let property = self.property(ty, |property| {
+                    !property.ty.collection && is_scalar(property.ty.kind)
+                })?;
+                Some(Term {
+                    text: format!("{prefix}{}", property.name()),
+                    kind: property.ty.kind,
+                    like: Some(property),
+                })
+            })
     }
 
-    pub(super) fn path_where(&self, ty: StructId, prefix: &str, fits: impl Fn(Kind) -> bool) -> Option<Term<'a>> {
-        (0..6).filter_map(|_| self.path(ty, prefix, 2)).find(|term| fits(term.kind))
+    pub(super) fn path_where(
+        &self,
+        ty: StructId,
+        prefix: &str,
+        fits: impl Fn(Kind) -> bool,
+    ) -> Option<Term<'a>> {
+        (0..6)
+            .filter_map(|_| self.path(ty, prefix, 2))
+            .find(|term| fits(term.kind))
     }
 
     fn constant(&self, term: &Term<'_>) -> String {
-        self.literal(term.kind, &term.like.map_or_else(|| self.edge(term.kind), |property| self.value(property)))
+        self.literal(
+            term.kind,
+            &term
+                .like
+                .map_or_else(|| self.edge(term.kind), |property| self.value(property)),
+        )
     }
 
     fn operand(&self, term: &Term<'_>, ty: StructId, prefix: &str) -> String {
@@ -55,7 +81,10 @@ impl<'a> Generator<'a> {
     fn needle(&self, term: &Term<'_>) -> String {
         self.literal(
             STRING,
-            &term.like.map_or_else(|| self.edge(STRING), |property| Json::String(self.fragment(property))),
+            &term.like.map_or_else(
+                || self.edge(STRING),
+                |property| Json::String(self.fragment(property)),
+            ),
         )
     }
 
@@ -63,12 +92,20 @@ impl<'a> Generator<'a> {
         if self.one_in(12)
             && let Some((name, ..)) = self.collection(ty)
         {
-            return Some(Term { text: format!("{prefix}{name}/$count"), kind: INT32, like: None });
+            return Some(Term {
+                text: format!("{prefix}{name}/$count"),
+                kind: INT32,
+                like: None,
+            });
         }
         let mut term = self.path(ty, prefix, 3)?;
         for _ in 0..self.below(depth + 1) {
             let (text, kind) = self.derived(&term, ty, prefix);
-            term = Term { text, kind, like: term.like.filter(|_| kind == term.kind) };
+            term = Term {
+                text,
+                kind,
+                like: term.like.filter(|_| kind == term.kind),
+            };
         }
         Some(term)
     }
@@ -78,17 +115,37 @@ impl<'a> Generator<'a> {
         let (text, kind) = (&term.text, term.kind);
         let call = |names, kind| (format!("{}({text})", self.word(names)), kind);
         let operand = || self.operand(term, ty, prefix);
-        let Kind::Primitive(primitive) = kind else { return (text.clone(), kind) };
+        let Kind::Primitive(primitive) = kind else {
+            return (text.clone(), kind);
+        };
         match (primitive, self.below(12)) {
-            (_, 0) => (format!("case(({}):{text},true:{})", self.condition(ty, prefix, 0), self.constant(term)), kind),
+            (_, 0) => (
+                format!(
+                    "case(({}):{text},true:{})",
+                    self.condition(ty, prefix, 0),
+                    self.constant(term)
+                ),
+                kind,
+            ),
             (String, 1..=4) => call("tolower toupper trim", kind),
             (String, 5 | 6) => call("length", INT32),
             (String, 7) => (format!("indexof({text},{})", self.needle(term)), INT32),
-            (String, 8 | 9) => (format!("substring({text},{})", self.word("0 1 3 50 -1 0,1 1,2 2,0 1,50 1,-1")), kind),
+            (String, 8 | 9) => (
+                format!(
+                    "substring({text},{})",
+                    self.word("0 1 3 50 -1 0,1 1,2 2,0 1,50 1,-1")
+                ),
+                kind,
+            ),
             (String, _) => (format!("concat({text},{})", operand()), kind),
-            (Date | DateTimeOffset, 1 | 2) => {
-                (format!("({text} {} duration'{}')", self.word("add sub"), self.word("P1D P366D")), kind)
-            }
+            (Date | DateTimeOffset, 1 | 2) => (
+                format!(
+                    "({text} {} duration'{}')",
+                    self.word("add sub"),
+                    self.word("P1D P366D")
+                ),
+                kind,
+            ),
             (Date, _) | (DateTimeOffset, 3..=5) => call("year month day", INT32),
             (DateTimeOffset, 6) => call("date", Kind::Primitive(Date)),
             (DateTimeOffset, 7) => call("time", Kind::Primitive(TimeOfDay)),
@@ -98,13 +155,23 @@ impl<'a> Generator<'a> {
             (Duration, _) => call("totalseconds", Kind::Primitive(Decimal)),
             (Decimal | Single | Double, 1..=3) => call("round floor ceiling", kind),
             (_, 4) if is_number(kind) => {
-                let wider = self.pick([Int64, Decimal, Double, String]).unwrap_or(Double);
-                (format!("cast({text},{})", wider.name()), Kind::Primitive(wider))
+                let wider = self
+                    .pick([Int64, Decimal, Double, String])
+                    .unwrap_or(Double);
+                (
+                    format!("cast({text},{})", wider.name()),
+                    Kind::Primitive(wider),
+                )
             }
             (_, 5) if is_number(kind) => (format!("(-{text})"), kind),
-            _ if is_number(kind) => {
-                (format!("({text} {} {})", self.word("add sub mul div divby mod"), operand()), kind)
-            }
+            _ if is_number(kind) => (
+                format!(
+                    "({text} {} {})",
+                    self.word("add sub mul div divby mod"),
+                    operand()
+                ),
+                kind,
+            ),
             _ => (text.clone(), kind),
         }
     }
@@ -114,7 +181,11 @@ impl<'a> Generator<'a> {
         let related = self.navigation(ty, |navigation| navigation.collection);
         let related = related.map(|found| (&*found.name, Kind::Struct(found.target), None));
         let own = self.property(ty, |property| property.ty.collection);
-        self.pick(related.into_iter().chain(own.map(|property| (property.name(), property.ty.kind, Some(property)))))
+        self.pick(
+            related
+                .into_iter()
+                .chain(own.map(|property| (property.name(), property.ty.kind, Some(property)))),
+        )
     }
 
     pub(super) fn condition(&self, ty: StructId, prefix: &str, depth: usize) -> String {
@@ -125,8 +196,12 @@ impl<'a> Generator<'a> {
             5 | 6 => self.lambda(ty, prefix, depth - 1),
             7 if self.one_in(2) => self
                 .navigation(ty, |navigation| !navigation.collection)
-                .map(|navigation| format!("{prefix}{} {} null", navigation.name, self.word("eq ne"))),
-            7 if prefix.is_empty() => self.subtype(ty).map(|sub| format!("isof({})", self.model[sub].name.qualified)),
+                .map(|navigation| {
+                    format!("{prefix}{} {} null", navigation.name, self.word("eq ne"))
+                }),
+            7 if prefix.is_empty() => self
+                .subtype(ty)
+                .map(|sub| format!("isof({})", self.model[sub].name.qualified)),
             _ => None,
         }
         .or_else(|| Some(self.test(&self.term(ty, prefix, depth.min(2))?, ty, prefix)))
@@ -139,11 +214,25 @@ impl<'a> Generator<'a> {
             (_, 0) => format!("{text} {} null", self.word("eq ne eq ne lt ge")),
             (_, 1) => {
                 let null = if self.one_in(3) { ",null" } else { "" };
-                format!("{text} in ({},{}{null})", self.constant(term), self.constant(term))
+                format!(
+                    "{text} in ({},{}{null})",
+                    self.constant(term),
+                    self.constant(term)
+                )
             }
-            (STRING, 2..=5) => format!("{}({text},{})", self.word("contains startswith endswith"), self.needle(term)),
-            (Kind::Enum(id), 2..=5) if self.model[id].descriptor.flags => format!("{text} has {}", self.constant(term)),
-            _ => format!("{text} {} {}", self.word(COMPARISONS), self.operand(term, ty, prefix)),
+            (STRING, 2..=5) => format!(
+                "{}({text},{})",
+                self.word("contains startswith endswith"),
+                self.needle(term)
+            ),
+            (Kind::Enum(id), 2..=5) if self.model[id].descriptor.flags => {
+                format!("{text} has {}", self.constant(term))
+            }
+            _ => format!(
+                "{text} {} {}",
+                self.word(COMPARISONS),
+                self.operand(term, ty, prefix)
+            ),
         }
     }
 
@@ -155,9 +244,20 @@ impl<'a> Generator<'a> {
                 self.test(&self.path(member, &format!("{variable}/"), 1)?, ty, prefix)
             }
             Kind::Struct(member) => self.condition(member, &format!("{variable}/"), depth),
-            _ if is_scalar(kind) => self.test(&Term { text: variable.clone(), kind, like }, ty, prefix),
+            _ if is_scalar(kind) => self.test(
+                &Term {
+                    text: variable.clone(),
+                    kind,
+                    like,
+                },
+                ty,
+                prefix,
+            ),
             _ => return None,
         };
-        Some(format!("{prefix}{name}/{}({variable}:{body})", self.word("any all")))
+        Some(format!(
+            "{prefix}{name}/{}({variable}:{body})",
+            self.word("any all")
+        ))
     }
 }

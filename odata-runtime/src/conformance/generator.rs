@@ -20,12 +20,22 @@ pub(super) struct Generator<'a> {
 
 /// Whether values of this kind can be compared and sorted.
 pub(super) fn is_scalar(kind: Kind) -> bool {
-    !matches!(kind, Kind::Struct(_) | Kind::Untyped | Kind::Primitive(Primitive::Stream | Primitive::Spatial(..)))
+    !matches!(
+        kind,
+        Kind::Struct(_)
+            | Kind::Untyped
+            | Kind::Primitive(Primitive::Stream | Primitive::Spatial(..))
+    )
 }
 
 impl<'a> Generator<'a> {
     pub(super) fn new(model: &'a Model, seed: u64) -> Self {
-        Self { model, random: Mutex::new(Rng::with_seed(seed)), entities: BTreeMap::new(), samples: BTreeMap::new() }
+        Self {
+            model,
+            random: Mutex::new(Rng::with_seed(seed)),
+            entities: BTreeMap::new(),
+            samples: BTreeMap::new(),
+        }
     }
 
     pub(super) fn below(&self, bound: usize) -> usize {
@@ -52,13 +62,27 @@ impl<'a> Generator<'a> {
         self.pick(self.model.all_sets().map(|(id, _)| id))
     }
 
-    pub(super) fn property(&self, ty: StructId, fits: impl Fn(&Property) -> bool) -> Option<&'a Property> {
+    pub(super) fn property(
+        &self,
+        ty: StructId,
+        fits: impl Fn(&Property) -> bool,
+    ) -> Option<&'a Property> {
         self.pick(self.model[ty].visible().filter(|property| fits(property)))
     }
 
-    pub(super) fn navigation(&self, ty: StructId, fits: impl Fn(&Navigation) -> bool) -> Option<&'a Navigation> {
+    pub(super) fn navigation(
+        &self,
+        ty: StructId,
+        fits: impl Fn(&Navigation) -> bool,
+    ) -> Option<&'a Navigation> {
         let model = self.model;
-        self.pick(model[ty].navigations.iter().map(|id| &model[*id]).filter(|navigation| fits(navigation)))
+        self.pick(
+            model[ty]
+                .navigations
+                .iter()
+                .map(|id| &model[*id])
+                .filter(|navigation| fits(navigation)),
+        )
     }
 
     pub(super) fn subtype(&self, ty: StructId) -> Option<StructId> {
@@ -66,7 +90,8 @@ impl<'a> Generator<'a> {
     }
 
     pub(super) fn sample(&self, property: &Property) -> Option<Json> {
-        self.pick(self.samples.get(&(property.owner, property.field))?).cloned()
+        self.pick(self.samples.get(&(property.owner, property.field))?)
+            .cloned()
     }
 
     /// The address of an entity, which now and then does not exist.
@@ -75,13 +100,24 @@ impl<'a> Generator<'a> {
         if self.model[set].singleton {
             return name.clone();
         }
-        let entity = self.pick(self.entities.get(&set).into_iter().flatten()).filter(|_| !self.one_in(12));
+        let entity = self
+            .pick(self.entities.get(&set).into_iter().flatten())
+            .filter(|_| !self.one_in(12));
         let part = |property: &Property| {
-            let value = entity.and_then(|entity| entity.get(property.name())).cloned();
+            let value = entity
+                .and_then(|entity| entity.get(property.name()))
+                .cloned();
             let value = value.unwrap_or_else(|| self.edge(property.ty.kind));
-            format!("{}={}", property.name(), self.literal(property.ty.kind, &value))
+            format!(
+                "{}={}",
+                property.name(),
+                self.literal(property.ty.kind, &value)
+            )
         };
-        format!("{name}({})", ty.fields(&ty.key).map(part).collect::<Vec<_>>().join(","))
+        format!(
+            "{name}({})",
+            ty.fields(&ty.key).map(part).collect::<Vec<_>>().join(",")
+        )
     }
 
     pub(super) fn forget(&mut self) {
@@ -97,7 +133,9 @@ impl<'a> Generator<'a> {
     fn learn_instance(&mut self, declared: StructId, instance: &Json) {
         let model = self.model;
         let named = instance.get("@odata.type").and_then(Json::as_str);
-        let ty = named.and_then(|name| model.struct_named(name.trim_start_matches('#'))).unwrap_or(declared);
+        let ty = named
+            .and_then(|name| model.struct_named(name.trim_start_matches('#')))
+            .unwrap_or(declared);
         for property in model[ty].visible() {
             let values = match instance.get(property.name()) {
                 None | Some(Json::Null) => continue,
@@ -105,8 +143,14 @@ impl<'a> Generator<'a> {
                 Some(value) => std::slice::from_ref(value),
             };
             match property.ty.as_struct() {
-                Some(inner) => values.iter().for_each(|value| self.learn_instance(inner, value)),
-                None => self.samples.entry((property.owner, property.field)).or_default().extend_from_slice(values),
+                Some(inner) => values
+                    .iter()
+                    .for_each(|value| self.learn_instance(inner, value)),
+                None => self
+                    .samples
+                    .entry((property.owner, property.field))
+                    .or_default()
+                    .extend_from_slice(values),
             }
         }
     }

@@ -66,16 +66,25 @@ pub async fn compare(
     seed: u64,
     requests: usize,
 ) -> Result<Summary, Mismatch> {
-    let mut run = Run { reference, candidate, seed, sent: 0, last_write: None };
+    let mut run = Run {
+        reference,
+        candidate,
+        seed,
+        sent: 0,
+        last_write: None,
+    };
     let mut generator = Generator::new(&reference.endpoint.core.model, seed);
     let mut summary = Summary::default();
     run.survey(&mut generator).await?;
     while run.sent < requests {
-        let Some(set) = generator.any_set() else { break };
+        let Some(set) = generator.any_set() else {
+            break;
+        };
         run.sent += 1;
         let Some(write) = generator.one_in(5).then(|| generator.write(set)).flatten() else {
             summary.reads += 1;
-            summary.successful_reads += usize::from(run.both(&generator.read(set)).await?.is_success());
+            summary.successful_reads +=
+                usize::from(run.both(&generator.read(set)).await?.is_success());
             continue;
         };
         summary.writes += 1;
@@ -102,10 +111,18 @@ impl Run<'_> {
             return Ok(expected);
         }
         let found = probe.ask(self.candidate).await;
-        let Some(difference) = expected.difference(&found) else { return Ok(expected) };
+        let Some(difference) = expected.difference(&found) else {
+            return Ok(expected);
+        };
         let (seed, sent) = (self.seed, self.sent);
-        let write = self.last_write.as_ref().map(|write| format!("\nlast write: {write}")).unwrap_or_default();
-        Err(Mismatch { report: format!("request {sent} of seed {seed}: {probe}\n{difference}{write}") })
+        let write = self
+            .last_write
+            .as_ref()
+            .map(|write| format!("\nlast write: {write}"))
+            .unwrap_or_default();
+        Err(Mismatch {
+            report: format!("request {sent} of seed {seed}: {probe}\n{difference}{write}"),
+        })
     }
 
     /// Compares all the data, and lets the generator draw on it.
@@ -114,8 +131,12 @@ impl Run<'_> {
         let sets: Vec<SetId> = model.all_sets().map(|(id, _)| id).collect();
         generator.forget();
         for set in sets {
-            let answer = self.both(&Probe::new("GET", model[set].name.clone())).await?;
-            answer.entities().for_each(|entity| generator.learn(set, entity));
+            let answer = self
+                .both(&Probe::new("GET", model[set].name.clone()))
+                .await?;
+            answer
+                .entities()
+                .for_each(|entity| generator.learn(set, entity));
         }
         Ok(())
     }

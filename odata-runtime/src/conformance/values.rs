@@ -7,7 +7,15 @@ use crate::json::Json;
 use crate::model::{Kind, Property};
 use crate::value::Primitive;
 
-const RESERVED: &AsciiSet = &CONTROLS.add(b'%').add(b'&').add(b'+').add(b'#').add(b'/').add(b'?').add(b'"').add(b'\\');
+const RESERVED: &AsciiSet = &CONTROLS
+    .add(b'%')
+    .add(b'&')
+    .add(b'+')
+    .add(b'#')
+    .add(b'/')
+    .add(b'?')
+    .add(b'"')
+    .add(b'\\');
 
 const STRINGS: [&str; 22] = [
     "",
@@ -67,16 +75,25 @@ fn edges(primitive: Primitive) -> &'static str {
 
 pub(super) fn is_number(kind: Kind) -> bool {
     use Primitive::*;
-    matches!(kind, Kind::Primitive(Byte | SByte | Int16 | Int32 | Int64 | Decimal | Single | Double))
+    matches!(
+        kind,
+        Kind::Primitive(Byte | SByte | Int16 | Int32 | Int64 | Decimal | Single | Double)
+    )
 }
 
 impl Generator<'_> {
     pub(super) fn edge(&self, kind: Kind) -> Json {
         match kind {
-            Kind::Enum(id) => self.pick(self.model[id].members()).map_or(Json::Null, |(name, _)| Json::string(name)),
+            Kind::Enum(id) => self
+                .pick(self.model[id].members())
+                .map_or(Json::Null, |(name, _)| Json::string(name)),
             Kind::Primitive(Primitive::Boolean) => Json::Bool(self.one_in(2)),
-            Kind::Primitive(Primitive::String) => Json::string(self.pick(STRINGS).unwrap_or_default()),
-            Kind::Primitive(Primitive::Stream | Primitive::Spatial(..)) | Kind::Untyped | Kind::Struct(_) => Json::Null,
+            Kind::Primitive(Primitive::String) => {
+                Json::string(self.pick(STRINGS).unwrap_or_default())
+            }
+            Kind::Primitive(Primitive::Stream | Primitive::Spatial(..))
+            | Kind::Untyped
+            | Kind::Struct(_) => Json::Null,
             Kind::Primitive(primitive) => match self.word(edges(primitive)) {
                 text if is_number(kind) && !text.contains('N') => Json::Number(text.to_owned()),
                 text => Json::string(text),
@@ -86,7 +103,9 @@ impl Generator<'_> {
 
     /// A value that the property has somewhere, or else an edge.
     pub(super) fn value(&self, property: &Property) -> Json {
-        self.sample(property).filter(|_| !self.one_in(3)).unwrap_or_else(|| self.edge(property.ty.kind))
+        self.sample(property)
+            .filter(|_| !self.one_in(3))
+            .unwrap_or_else(|| self.edge(property.ty.kind))
     }
 
     pub(super) fn literal(&self, kind: Kind, value: &Json) -> String {
@@ -107,7 +126,17 @@ impl Generator<'_> {
     /// A few characters of a value of the property, perhaps in another case.
     pub(super) fn fragment(&self, property: &Property) -> String {
         let value = self.value(property);
-        let text: String = value.as_str().unwrap_or("a").chars().skip(self.below(3)).take(1 + self.below(4)).collect();
-        if self.one_in(4) { text.to_uppercase() } else { text }
+        let text: String = value
+            .as_str()
+            .unwrap_or("a")
+            .chars()
+            .skip(self.below(3))
+            .take(1 + self.below(4))
+            .collect();
+        if self.one_in(4) {
+            text.to_uppercase()
+        } else {
+            text
+        }
     }
 }

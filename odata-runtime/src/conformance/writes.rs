@@ -11,9 +11,13 @@ use crate::value::Primitive;
 
 /// Whether its values come from chance or from the clock, so that two services cannot agree on them.
 fn is_drawn(property: &Property) -> bool {
-    let counted = !matches!(property.ty.kind, Kind::Primitive(Primitive::Guid | Primitive::DateTimeOffset));
+    let counted = !matches!(
+        property.ty.kind,
+        Kind::Primitive(Primitive::Guid | Primitive::DateTimeOffset)
+    );
     (!counted && (property.is_generated() || property.descriptor.etag))
-        || (property.role() != Role::Hidden && matches!(property.initial, Some(Initial::Computed(_))))
+        || (property.role() != Role::Hidden
+            && matches!(property.initial, Some(Initial::Computed(_))))
 }
 
 impl Generator<'_> {
@@ -27,11 +31,18 @@ impl Generator<'_> {
             3 => (Probe::new("DELETE", self.address(set)), None),
             4 | 5 => self.reference(set)?,
             _ => {
-                let change =
-                    || self.property(declared.ty, |property| !property.descriptor.key && !property.descriptor.computed);
+                let change = || {
+                    self.property(declared.ty, |property| {
+                        !property.descriptor.key && !property.descriptor.computed
+                    })
+                };
                 let first = change()?;
-                let changed = [first].into_iter().chain(change().filter(|second| second.field != first.field));
-                let body = Json::object(changed.map(|property| (property.name(), self.content(property, 3))));
+                let changed = [first]
+                    .into_iter()
+                    .chain(change().filter(|second| second.field != first.field));
+                let body = Json::object(
+                    changed.map(|property| (property.name(), self.content(property, 3))),
+                );
                 (Probe::new("PATCH", self.address(set)), Some(body))
             }
         };
@@ -46,8 +57,12 @@ impl Generator<'_> {
             if properties.iter().any(is_drawn) {
                 return false;
             }
-            waiting
-                .extend(properties.iter().flat_map(|property| &property.ty.holds).filter(|held| seen.insert(**held)));
+            waiting.extend(
+                properties
+                    .iter()
+                    .flat_map(|property| &property.ty.holds)
+                    .filter(|held| seen.insert(**held)),
+            );
         }
         true
     }
@@ -62,12 +77,20 @@ impl Generator<'_> {
     }
 
     fn reference(&self, set: SetId) -> Option<(Probe, Option<Json>)> {
-        let navigation = self.navigation(self.model[set].ty, |navigation| self.is_repeatable(navigation.target))?;
+        let navigation = self.navigation(self.model[set].ty, |navigation| {
+            self.is_repeatable(navigation.target)
+        })?;
         let target = self.address(self.pick(self.model.sets_of(navigation.target))?);
         let url = format!("{}/{}/$ref", self.address(set), navigation.name);
         Some(match (navigation.collection, self.one_in(3)) {
             // The address is decoded twice: as an option's value, and as a URL.
-            (true, true) => (Probe::new("DELETE", format!("{url}?$id={}", target.replace('%', "%25"))), None),
+            (true, true) => (
+                Probe::new(
+                    "DELETE",
+                    format!("{url}?$id={}", target.replace('%', "%25")),
+                ),
+                None,
+            ),
             (false, true) => (Probe::new("DELETE", url), None),
             (many, false) => (
                 Probe::new(if many { "POST" } else { "PUT" }, url),
@@ -77,16 +100,24 @@ impl Generator<'_> {
     }
 
     fn instance(&self, ty: StructId, declared: StructId, depth: usize) -> Json {
-        let name =
-            (ty != declared).then(|| ("@odata.type", Json::String(format!("#{}", self.model[ty].name.qualified))));
+        let name = (ty != declared).then(|| {
+            (
+                "@odata.type",
+                Json::String(format!("#{}", self.model[ty].name.qualified)),
+            )
+        });
         let given = self.model[ty].visible().filter(|property| {
-            let optional = property.ty.nullable || property.ty.collection || property.initial.is_some();
+            let optional =
+                property.ty.nullable || property.ty.collection || property.initial.is_some();
             !(property.descriptor.computed
                 || property.descriptor.etag
                 || property.ty.is_stream()
                 || (optional && self.one_in(2)))
         });
-        Json::object(name.into_iter().chain(given.map(|property| (property.name(), self.content(property, depth)))))
+        Json::object(
+            name.into_iter()
+                .chain(given.map(|property| (property.name(), self.content(property, depth)))),
+        )
     }
 
     fn content(&self, property: &Property, depth: usize) -> Json {
@@ -96,7 +127,9 @@ impl Generator<'_> {
             _ => self.value(property),
         };
         match () {
-            () if property.ty.collection => Json::Array((0..self.below(3)).map(|_| one()).collect()),
+            () if property.ty.collection => {
+                Json::Array((0..self.below(3)).map(|_| one()).collect())
+            }
             () if self.one_in(if property.ty.nullable { 5 } else { 40 }) => Json::Null,
             () => one(),
         }

@@ -14,8 +14,15 @@ use crate::value::Value;
 /// Adds to a sum, which is a decimal until it meets a float. What is not a number adds nothing.
 pub(super) fn add(sum: Value<'static>, number: &Value<'_>) -> Result<Value<'static>> {
     match number {
-        Value::Integer(_) | Value::Decimal(_) | Value::Double(_) => calculate(Arithmetic::Add, None, &sum, number),
-        Value::Single(number) => calculate(Arithmetic::Add, None, &sum, &Value::Double((*number).into())),
+        Value::Integer(_) | Value::Decimal(_) | Value::Double(_) => {
+            calculate(Arithmetic::Add, None, &sum, number)
+        }
+        Value::Single(number) => calculate(
+            Arithmetic::Add,
+            None,
+            &sum,
+            &Value::Double((*number).into()),
+        ),
         _ => Ok(sum),
     }
 }
@@ -29,12 +36,26 @@ pub(super) fn reduce<'v>(
     Ok(match method {
         Method::Count => Value::Decimal(values.count().into()),
         Method::CountDistinct => Value::Decimal(
-            values.map(|value| session.model().sameness(session.mask(), [value])).collect::<BTreeSet<_>>().len().into(),
+            values
+                .map(|value| session.model().sameness(session.mask(), [value]))
+                .collect::<BTreeSet<_>>()
+                .len()
+                .into(),
         ),
-        Method::Min => values.min_by(|left, right| left.sort(right)).unwrap_or_default().into_owned(),
-        Method::Max => values.max_by(|left, right| left.sort(right)).unwrap_or_default().into_owned(),
+        Method::Min => values
+            .min_by(|left, right| left.sort(right))
+            .unwrap_or_default()
+            .into_owned(),
+        Method::Max => values
+            .max_by(|left, right| left.sort(right))
+            .unwrap_or_default()
+            .into_owned(),
         Method::Sum | Method::Average => {
-            let mut numbers = values.filter(|value| value.primitive().is_some_and(|primitive| primitive.is_numeric()));
+            let mut numbers = values.filter(|value| {
+                value
+                    .primitive()
+                    .is_some_and(|primitive| primitive.is_numeric())
+            });
             match numbers.try_fold((Value::Decimal(0.into()), 0), |(sum, count), number| {
                 add(sum, &number).map(|sum| (sum, count + 1))
             })? {
@@ -65,8 +86,10 @@ impl<'a> Evaluator<'a> {
     ) -> Eval<Value<'static>> {
         if let Some(((groupings, method), inner)) = from.split_last() {
             let groups = self.groups(members.to_vec(), groupings, scope)?;
-            let values =
-                each_row(groups, |(_, members)| self.aggregate_from(aggregation, inner, &members, scope).map(Some))?;
+            let values = each_row(groups, |(_, members)| {
+                self.aggregate_from(aggregation, inner, &members, scope)
+                    .map(Some)
+            })?;
             return Ok(reduce(self.session, *method, values.into_iter())?);
         }
         if let Some(expression) = &aggregation.expression {
@@ -81,14 +104,31 @@ impl<'a> Evaluator<'a> {
         for step in &aggregation.entities {
             let mut seen = BTreeSet::new();
             reached = self.spread(reached, step, scope)?;
-            reached.retain(|entity| seen.insert(self.model.sameness(self.session.mask(), [entity.borrowed()])));
+            reached.retain(|entity| {
+                seen.insert(
+                    self.model
+                        .sameness(self.session.mask(), [entity.borrowed()]),
+                )
+            });
         }
-        let values = aggregation.values.iter().try_fold(reached, |values, step| self.spread(values, step, scope))?;
-        Ok(reduce(self.session, aggregation.method, values.into_iter())?)
+        let values = aggregation
+            .values
+            .iter()
+            .try_fold(reached, |values, step| self.spread(values, step, scope))?;
+        Ok(reduce(
+            self.session,
+            aggregation.method,
+            values.into_iter(),
+        )?)
     }
 
     /// Takes a step from each value, and gathers what they lead to.
-    fn spread(self, values: Vec<Value<'a>>, step: &'a Step, scope: Scope<'a>) -> Eval<Vec<Value<'a>>> {
+    fn spread(
+        self,
+        values: Vec<Value<'a>>,
+        step: &'a Step,
+        scope: Scope<'a>,
+    ) -> Eval<Vec<Value<'a>>> {
         let mut reached = Vec::with_capacity(values.len());
         for value in values {
             match self.step(value, step, scope)? {

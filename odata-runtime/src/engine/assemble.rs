@@ -109,7 +109,10 @@ impl<'c> Assembler<'c> {
     /// The result, unless anything was wrong.
     pub(super) fn finish<T>(self, result: Option<T>) -> Result<(T, Vec<Deferred<'c>>)> {
         self.faults.into_result()?;
-        Ok((result.ok_or_else(|| Code::InvalidBody.error("The body has no value"))?, self.deferred))
+        Ok((
+            result.ok_or_else(|| Code::InvalidBody.error("The body has no value"))?,
+            self.deferred,
+        ))
     }
 
     /// `None` means that a fault has been noted.
@@ -124,18 +127,31 @@ impl<'c> Assembler<'c> {
         } else if content.echoes(self.model, self.session.mask(), ty, &old) {
             Some(old.into_owned())
         } else if ty.collection {
-            let Some(members) = self.faults.note(content.members()) else { return Ok(None) };
+            let Some(members) = self.faults.note(content.members()) else {
+                return Ok(None);
+            };
             let mut values = Vec::new();
             for (position, member) in members.into_iter().enumerate() {
                 let mark = self.faults.mark();
-                let before = if let Value::Collection(old) = &old { old.get(position) } else { None };
-                values.push(match before.filter(|before| member.echoes(self.model, self.session.mask(), ty, before)) {
-                    Some(before) => Some(before.borrowed().into_owned()),
-                    None => self.single(ty, member, None).await?,
-                });
+                let before = if let Value::Collection(old) = &old {
+                    old.get(position)
+                } else {
+                    None
+                };
+                values.push(
+                    match before
+                        .filter(|before| member.echoes(self.model, self.session.mask(), ty, before))
+                    {
+                        Some(before) => Some(before.borrowed().into_owned()),
+                        None => self.single(ty, member, None).await?,
+                    },
+                );
                 self.faults.within(mark, &position.to_string());
             }
-            values.into_iter().collect::<Option<_>>().map(Value::Collection)
+            values
+                .into_iter()
+                .collect::<Option<_>>()
+                .map(Value::Collection)
         } else {
             self.single(ty, content, old.instance()).await?
         };
@@ -151,19 +167,30 @@ impl<'c> Assembler<'c> {
         if content.is_null() {
             return Ok(Some(Value::Null));
         }
-        let Some(declared) = ty.as_struct() else { return Ok(self.faults.note(content.scalar(self.model, ty))) };
+        let Some(declared) = ty.as_struct() else {
+            return Ok(self.faults.note(content.scalar(self.model, ty)));
+        };
         if let Some(finished) = content.finished() {
             return Ok(Some(finished));
         }
-        let Some(object) = self.faults.note(content.object()) else { return Ok(None) };
+        let Some(object) = self.faults.note(content.object()) else {
+            return Ok(None);
+        };
         let known = match object.id.filter(|_| self.model[declared].is_entity()) {
             Some(id) => self.session.referenced(id, None, declared).await?.value,
             None => Value::Null,
         };
-        if known.instance().is_some_and(|entity| self.contradicts_key(&object, entity)) {
+        if known
+            .instance()
+            .is_some_and(|entity| self.contradicts_key(&object, entity))
+        {
             return Ok(None);
         }
-        let mould = Mould { declared, holds: &ty.holds, siblings: None };
+        let mould = Mould {
+            declared,
+            holds: &ty.holds,
+            siblings: None,
+        };
         Ok(self
             .structure(mould, &object, known.instance().or(old), Vec::new())
             .await?
@@ -173,10 +200,18 @@ impl<'c> Assembler<'c> {
     /// Notes a fault if an object gives a key other than that of the entity which its id names (Protocol 11.4.3.1).
     /// The result would have the hidden fields of one entity under the key of another.
     pub(super) fn contradicts_key(&mut self, object: &Object<'_>, entity: &dyn Instance) -> bool {
-        let Some(ty) = self.model.type_of(entity) else { return false };
-        let key = self.model[ty].key.iter().map(|field| (*field, entity.get(*field).into_owned())).collect();
+        let Some(ty) = self.model.type_of(entity) else {
+            return false;
+        };
+        let key = self.model[ty]
+            .key
+            .iter()
+            .map(|field| (*field, entity.get(*field).into_owned()))
+            .collect();
         let contradiction = self.session.check_key_of_id(object, ty, &key);
-        contradiction.map_err(|error| self.faults.add(Code::InvalidBody, error.message())).is_err()
+        contradiction
+            .map_err(|error| self.faults.add(Code::InvalidBody, error.message()))
+            .is_err()
     }
 
     fn type_for(
@@ -187,7 +222,9 @@ impl<'c> Assembler<'c> {
     ) -> Result<StructId, ValueError> {
         let model = self.model;
         let named = object.type_name.map(|name| {
-            let ty = model.struct_named(name).filter(|ty| model.are_kin(*ty, mould.declared));
+            let ty = model
+                .struct_named(name)
+                .filter(|ty| model.are_kin(*ty, mould.declared));
             ty.ok_or_else(|| {
                 ValueError::new(format!(
                     "'{}' is not {} or a type derived from it",
@@ -205,15 +242,29 @@ impl<'c> Assembler<'c> {
                         model[old].name.qualified
                     ))
                 };
-                return if named.is_none_or(|named| model.is_a(old, named)) { Ok(old) } else { Err(changed()) };
+                return if named.is_none_or(|named| model.is_a(old, named)) {
+                    Ok(old)
+                } else {
+                    Err(changed())
+                };
             }
-            (None, Some(old)) if self.manner != Manner::Replace || !mould.holds.contains(&mould.declared) => old,
-            _ => named.filter(|named| model.is_a(*named, mould.declared)).unwrap_or(mould.declared),
+            (None, Some(old))
+                if self.manner != Manner::Replace || !mould.holds.contains(&mould.declared) =>
+            {
+                old
+            }
+            _ => named
+                .filter(|named| model.is_a(*named, mould.declared))
+                .unwrap_or(mould.declared),
         };
         if mould.holds.contains(&ty) && !model[ty].descriptor.is_abstract {
             return Ok(ty);
         }
-        let possible: Vec<_> = mould.holds.iter().map(|held| &*model[*held].name.qualified).collect();
+        let possible: Vec<_> = mould
+            .holds
+            .iter()
+            .map(|held| &*model[*held].name.qualified)
+            .collect();
         Err(ValueError::new(format!(
             "it cannot be a {}; give its type, one of {}",
             model[ty].name.qualified,
@@ -230,17 +281,31 @@ impl<'c> Assembler<'c> {
     ) -> BoxFuture<'a, Result<Option<Box<dyn Instance>>>> {
         Box::pin(async move {
             let start = self.faults.mark();
-            let Some(ty) = self.faults.note(self.type_for(mould, object, old)) else { return Ok(None) };
+            let Some(ty) = self.faults.note(self.type_for(mould, object, old)) else {
+                return Ok(None);
+            };
             let values = vec![None; self.model[ty].properties.len()];
-            let mut draft = Draft { ty, old, values, presets, dynamic: Vec::new() };
+            let mut draft = Draft {
+                ty,
+                old,
+                values,
+                presets,
+                dynamic: Vec::new(),
+            };
             // A relationship comes last, because it overrides the foreign key.
-            let (related, own): (Vec<_>, Vec<_>) =
-                object.members.iter().partition(|member| self.model.navigation_named(ty, member.name).is_some());
+            let (related, own): (Vec<_>, Vec<_>) = object
+                .members
+                .iter()
+                .partition(|member| self.model.navigation_named(ty, member.name).is_some());
             for member in own.into_iter().chain(related) {
                 let mark = self.faults.mark();
                 match self.meaning(&draft, member)? {
-                    Meaning::Property(property) => Box::pin(self.property(&mut draft, property, member)).await?,
-                    Meaning::Navigation(id) => Box::pin(self.navigation(&mut draft, id, object, member)).await?,
+                    Meaning::Property(property) => {
+                        Box::pin(self.property(&mut draft, property, member)).await?
+                    }
+                    Meaning::Navigation(id) => {
+                        Box::pin(self.navigation(&mut draft, id, object, member)).await?
+                    }
                     Meaning::Dynamic => Box::pin(self.dynamic(&mut draft, member)).await?,
                     Meaning::Nothing => {}
                 }
@@ -250,28 +315,39 @@ impl<'c> Assembler<'c> {
                 draft.give(field, Some(value));
             }
             Box::pin(self.complete(&mut draft, mould)).await?;
-            Ok(if self.faults.mark() == start { self.construct(draft) } else { None })
+            Ok(if self.faults.mark() == start {
+                self.construct(draft)
+            } else {
+                None
+            })
         })
     }
 
     /// Whether a client's value is used. The others are ignored (Protocol 11.4.3).
     fn is_writable(&self, draft: &Draft<'_>, property: &Property) -> bool {
         let field = property.descriptor;
-        self.manner == Manner::Parameter || !(field.computed || (draft.old.is_some() && (field.key || field.immutable)))
+        self.manner == Manner::Parameter
+            || !(field.computed || (draft.old.is_some() && (field.key || field.immutable)))
     }
 
     /// A body nests these calls deeply, so what need not wait stays out of those that do, to keep their frames small.
     fn meaning(&mut self, draft: &Draft<'_>, member: &Member<'c>) -> Result<Meaning<'c>> {
         let (model, ty) = (self.model, &self.model[draft.ty]);
-        let property = ty.properties.iter().find(|property| match (property.role(), member.given) {
-            (Role::Property, Given::Value) => property.name() == member.name,
-            (Role::Media, Given::Value) => member.name == "$value",
-            (Role::Annotation { term, on }, Given::Annotation(given)) => {
-                on.unwrap_or("") == member.name && model.is_term(given, term)
-            }
-            _ => false,
-        });
-        let (mask, navigation) = (self.session.mask(), model.navigation_named(draft.ty, member.name));
+        let property =
+            ty.properties
+                .iter()
+                .find(|property| match (property.role(), member.given) {
+                    (Role::Property, Given::Value) => property.name() == member.name,
+                    (Role::Media, Given::Value) => member.name == "$value",
+                    (Role::Annotation { term, on }, Given::Annotation(given)) => {
+                        on.unwrap_or("") == member.name && model.is_term(given, term)
+                    }
+                    _ => false,
+                });
+        let (mask, navigation) = (
+            self.session.mask(),
+            model.navigation_named(draft.ty, member.name),
+        );
         if property.is_some_and(|property| mask.denied.fields.contains(&property.id()))
             || navigation.is_some_and(|id| mask.denied.navigations.contains(&id))
         {
@@ -280,45 +356,87 @@ impl<'c> Assembler<'c> {
         if property.is_some_and(|property| !mask.shows(property))
             || navigation.is_some_and(|id| mask.navigations.contains(&id))
         {
-            self.faults.add(Code::UnknownName, "it has no form in this version of OData, so $metadata leaves it out");
+            self.faults.add(
+                Code::UnknownName,
+                "it has no form in this version of OData, so $metadata leaves it out",
+            );
             return Ok(Meaning::Nothing);
         }
         let is_open = |property: &&Property| {
-            self.is_writable(draft, property) && draft.presets.iter().all(|(field, _)| *field != property.field)
+            self.is_writable(draft, property)
+                && draft
+                    .presets
+                    .iter()
+                    .all(|(field, _)| *field != property.field)
         };
         let is_miscased = || {
             let lowercase = member.name.to_lowercase();
-            model.member_names(draft.ty).any(|name| name.to_lowercase() == lowercase)
+            model
+                .member_names(draft.ty)
+                .any(|name| name.to_lowercase() == lowercase)
         };
         Ok(match (property, navigation, member.given) {
-            (Some(_), ..) => property.filter(is_open).map_or(Meaning::Nothing, Meaning::Property),
+            (Some(_), ..) => property
+                .filter(is_open)
+                .map_or(Meaning::Nothing, Meaning::Property),
             // An annotation that the service does not know means nothing to it (Protocol 6.4).
             (_, _, Given::Annotation(_)) => Meaning::Nothing,
             (_, Some(id), _) => Meaning::Navigation(id),
             (_, _, Given::Value) if ty.open && is_identifier(member.name) => Meaning::Dynamic,
             // A name that differs from a property's only in case is a mistake, and to ignore it would lose the value.
-            (_, _, Given::Value) if self.session.origin.ignores_undeclared && !is_miscased() => Meaning::Nothing,
+            (_, _, Given::Value) if self.session.origin.ignores_undeclared && !is_miscased() => {
+                Meaning::Nothing
+            }
             (_, _, given) => {
-                let kind = if given == Given::Value { "property" } else { "navigation property" };
-                let derived = ty.derived.iter().filter(|ty| model.member_names(**ty).any(|name| name == member.name));
-                let advice = match derived.min_by_key(|ty| model.ancestors(**ty).count()) {
-                    Some(derived) => format!("; {} has, so give that as the type", model[*derived].name.qualified),
-                    None => suggestion(member.name, model.member_names(draft.ty).filter(|name| *name != member.name)),
+                let kind = if given == Given::Value {
+                    "property"
+                } else {
+                    "navigation property"
                 };
-                self.faults.add(Code::UnknownName, format!("{} has no such {kind}{advice}", ty.name.simple));
+                let derived = ty
+                    .derived
+                    .iter()
+                    .filter(|ty| model.member_names(**ty).any(|name| name == member.name));
+                let advice = match derived.min_by_key(|ty| model.ancestors(**ty).count()) {
+                    Some(derived) => format!(
+                        "; {} has, so give that as the type",
+                        model[*derived].name.qualified
+                    ),
+                    None => suggestion(
+                        member.name,
+                        model
+                            .member_names(draft.ty)
+                            .filter(|name| *name != member.name),
+                    ),
+                };
+                self.faults.add(
+                    Code::UnknownName,
+                    format!("{} has no such {kind}{advice}", ty.name.simple),
+                );
                 Meaning::Nothing
             }
         })
     }
 
-    async fn property(&mut self, draft: &mut Draft<'_>, property: &Property, member: &Member<'c>) -> Result<()> {
-        let shared = draft.old.filter(|old| self.model.is_instance(*old, property.owner));
+    async fn property(
+        &mut self,
+        draft: &mut Draft<'_>,
+        property: &Property,
+        member: &Member<'c>,
+    ) -> Result<()> {
+        let shared = draft
+            .old
+            .filter(|old| self.model.is_instance(*old, property.owner));
         let mark = self.deferred.len();
         let value = match inline_stream(self.model, property, member) {
             Some(stream) => Some(stream),
             None => {
-                self.value(&property.ty, member.content, shared.map_or(Value::Null, |old| old.get(property.field)))
-                    .await?
+                self.value(
+                    &property.ty,
+                    member.content,
+                    shared.map_or(Value::Null, |old| old.get(property.field)),
+                )
+                .await?
             }
         };
         self.deferred
@@ -335,10 +453,21 @@ impl<'c> Assembler<'c> {
     }
 
     /// A read-only value may be repeated. It is compared only in what the caller sees, and what is stored stays.
-    fn check_kept(&self, property: &Property, old: Option<&dyn Instance>, given: Value<'_>) -> Result<()> {
+    fn check_kept(
+        &self,
+        property: &Property,
+        old: Option<&dyn Instance>,
+        given: Value<'_>,
+    ) -> Result<()> {
         let sameness = |value| self.model.sameness(self.session.mask(), [value]);
-        let kept = old.map(|old| old.get(property.field)).or_else(|| property.default_value());
-        if kept.is_some_and(|kept| sameness(kept) == sameness(given)) { Ok(()) } else { Err(fixed(property.name())) }
+        let kept = old
+            .map(|old| old.get(property.field))
+            .or_else(|| property.default_value());
+        if kept.is_some_and(|kept| sameness(kept) == sameness(given)) {
+            Ok(())
+        } else {
+            Err(fixed(property.name()))
+        }
     }
 
     async fn dynamic<'o>(&mut self, draft: &mut Draft<'o>, member: &Member<'c>) -> Result<()>
@@ -347,12 +476,21 @@ impl<'c> Assembler<'c> {
     {
         let model = self.model;
         let old = draft.old.and_then(|old| old.named(member.name));
-        if let Some(old) = old.as_ref().filter(|old| member.content.repeats(model, self.session.mask(), old)) {
-            draft.dynamic.push((member.name, old.borrowed().into_owned()));
+        if let Some(old) = old
+            .as_ref()
+            .filter(|old| member.content.repeats(model, self.session.mask(), old))
+        {
+            draft
+                .dynamic
+                .push((member.name, old.borrowed().into_owned()));
         } else if let Some(declared) = self.faults.note(dynamic_type(model, member.type_name)) {
             // A dynamic property is replaced as a whole, unless that would lose what the caller cannot change in it.
-            let protected = old.filter(|old| self.session.is_protected(old)).unwrap_or_default();
-            let value = self.value(&declared, member.content, protected.borrowed()).await?;
+            let protected = old
+                .filter(|old| self.session.is_protected(old))
+                .unwrap_or_default();
+            let value = self
+                .value(&declared, member.content, protected.borrowed())
+                .await?;
             if matches!(protected, Value::Collection(_)) {
                 // Its members have no identity, so it is read-only as a whole, and can only be repeated.
                 let sameness = |value: Value<'_>| model.sameness(self.session.mask(), [value]);
@@ -361,7 +499,9 @@ impl<'c> Assembler<'c> {
                 }
                 return Ok(());
             }
-            draft.dynamic.extend(value.map(|value| (member.name, with_enum_names(model, declared.kind, value))));
+            draft.dynamic.extend(
+                value.map(|value| (member.name, with_enum_names(model, declared.kind, value))),
+            );
         }
         Ok(())
     }
@@ -370,10 +510,16 @@ impl<'c> Assembler<'c> {
     async fn complete(&mut self, draft: &mut Draft<'_>, mould: Mould<'_>) -> Result<()> {
         let model = self.model;
         for property in &model[draft.ty].properties {
-            if draft.values.get(property.field).is_some_and(Option::is_some) {
+            if draft
+                .values
+                .get(property.field)
+                .is_some_and(Option::is_some)
+            {
                 continue;
             }
-            let old = draft.old.filter(|old| model.is_instance(*old, property.owner));
+            let old = draft
+                .old
+                .filter(|old| model.is_instance(*old, property.owner));
             let resets = self.manner == Manner::Replace
                 && property.role() == Role::Property
                 && self.is_writable(draft, property)
@@ -385,18 +531,28 @@ impl<'c> Assembler<'c> {
             let value = match old {
                 Some(old) if !resets && old.rust_type() == model[draft.ty].rust_type => continue,
                 Some(old) if !resets => Some(old.get(property.field).into_owned()),
-                _ if property.is_generated() => match self.set.filter(|_| self.manner != Manner::Parameter) {
-                    Some(set) => Some(self.session.fresh_key(set, property, mould.siblings).await?),
-                    None => blank(&property.ty),
-                },
+                _ if property.is_generated() => {
+                    match self.set.filter(|_| self.manner != Manner::Parameter) {
+                        Some(set) => Some(
+                            self.session
+                                .fresh_key(set, property, mould.siblings)
+                                .await?,
+                        ),
+                        None => blank(&property.ty),
+                    }
+                }
                 _ => property.default_value().or_else(|| {
-                    blank(&property.ty).filter(|_| self.manner == Manner::Upload && !property.descriptor.key)
+                    blank(&property.ty)
+                        .filter(|_| self.manner == Manner::Upload && !property.descriptor.key)
                 }),
             };
             if value.is_none() {
                 let mark = self.faults.mark();
                 self.faults.add(Code::MissingValue, "a value is required");
-                self.faults.within(mark, super::integrity::public_name(model, draft.ty, property));
+                self.faults.within(
+                    mark,
+                    super::integrity::public_name(model, draft.ty, property),
+                );
             }
             draft.give(property.field, value);
         }
@@ -413,7 +569,9 @@ impl<'c> Assembler<'c> {
             faults.within(mark, name);
         };
         let name = |field: usize| {
-            ty.properties.get(field).map_or("", |property| super::integrity::public_name(model, draft.ty, property))
+            ty.properties.get(field).map_or("", |property| {
+                super::integrity::public_name(model, draft.ty, property)
+            })
         };
         let values = draft.values.into_iter().map(Option::flatten);
         let mut instance = match draft.old.filter(|old| old.rust_type() == ty.rust_type) {
@@ -429,7 +587,10 @@ impl<'c> Assembler<'c> {
             }
             None => {
                 let mut values = FieldValues {
-                    values: values.map(Option::unwrap_or_default).collect::<Vec<_>>().into_iter(),
+                    values: values
+                        .map(Option::unwrap_or_default)
+                        .collect::<Vec<_>>()
+                        .into_iter(),
                     taken: 0,
                 };
                 (ty.descriptor.construct)(&mut values)
@@ -438,17 +599,32 @@ impl<'c> Assembler<'c> {
             }
         };
         if let Some(dynamic) = instance.dynamic_mut() {
-            let mut kept = draft.old.and_then(|old| old.dynamic()).map(|old| old.entries()).unwrap_or_default();
+            let mut kept = draft
+                .old
+                .and_then(|old| old.dynamic())
+                .map(|old| old.entries())
+                .unwrap_or_default();
             let is_converted = draft.old.is_some_and(|old| old.rust_type() != ty.rust_type);
             let is_unseen = |value: &Value<'_>| {
-                !self.session.mask().shows_dynamic(model, draft.ty, value) || self.session.is_protected(value)
+                !self.session.mask().shows_dynamic(model, draft.ty, value)
+                    || self.session.is_protected(value)
             };
-            kept.retain(|(_, value)| if self.manner == Manner::Replace { is_unseen(value) } else { is_converted });
+            kept.retain(|(_, value)| {
+                if self.manner == Manner::Replace {
+                    is_unseen(value)
+                } else {
+                    is_converted
+                }
+            });
             if self.manner == Manner::Replace {
                 dynamic.clear();
             }
             for (name, value) in kept.into_iter().chain(draft.dynamic) {
-                dynamic.set(name, value).err().into_iter().for_each(|error| refuse(name, error));
+                dynamic
+                    .set(name, value)
+                    .err()
+                    .into_iter()
+                    .for_each(|error| refuse(name, error));
             }
         }
         (self.faults.mark() == start).then_some(instance)
@@ -457,17 +633,32 @@ impl<'c> Assembler<'c> {
 
 /// The type that a dynamic property says it has.
 pub(super) fn dynamic_type(model: &Model, name: Option<&str>) -> Result<TypeRef, ValueError> {
-    let Some(name) = name else { return Ok(TypeRef::plain(Kind::Untyped)) };
-    let member = name.strip_prefix("Collection(").and_then(|name| name.strip_suffix(')'));
+    let Some(name) = name else {
+        return Ok(TypeRef::plain(Kind::Untyped));
+    };
+    let member = name
+        .strip_prefix("Collection(")
+        .and_then(|name| name.strip_suffix(')'));
     match model.type_named(member.unwrap_or(name)) {
         Some(Kind::Struct(ty)) if model[ty].is_entity() => {
             Err(ValueError::new("a dynamic property cannot be an entity"))
         }
         Some(kind) => {
-            let holds = if let Kind::Struct(ty) = kind { model.family(ty).collect() } else { Vec::new() };
-            Ok(TypeRef { collection: member.is_some(), holds, ..TypeRef::plain(kind) })
+            let holds = if let Kind::Struct(ty) = kind {
+                model.family(ty).collect()
+            } else {
+                Vec::new()
+            };
+            Ok(TypeRef {
+                collection: member.is_some(),
+                holds,
+                ..TypeRef::plain(kind)
+            })
         }
-        None => Err(ValueError::new(format!("there is no type '{}'", excerpt(name)))),
+        None => Err(ValueError::new(format!(
+            "there is no type '{}'",
+            excerpt(name)
+        ))),
     }
 }
 
@@ -475,17 +666,29 @@ pub(super) fn dynamic_type(model: &Model, name: Option<&str>) -> Result<TypeRef,
 fn with_enum_names(model: &Model, kind: Kind, value: Value<'static>) -> Value<'static> {
     match (kind, value) {
         (Kind::Enum(id), Value::Integer(number)) => Value::String(model[id].text(number)),
-        (Kind::Enum(_), Value::Collection(members)) => {
-            Value::Collection(members.into_iter().map(|member| with_enum_names(model, kind, member)).collect())
-        }
+        (Kind::Enum(_), Value::Collection(members)) => Value::Collection(
+            members
+                .into_iter()
+                .map(|member| with_enum_names(model, kind, member))
+                .collect(),
+        ),
         (_, value) => value,
     }
 }
 
 /// A stream that is given inline, if the member is one and says its media type.
-fn inline_stream(model: &Model, property: &Property, member: &Member<'_>) -> Option<Value<'static>> {
-    let media_type = member.media_type.filter(|_| property.ty.is_stream() && !member.content.is_null())?;
-    let embedded = member.content.embedded(media_type).filter(|_| property.role() != Role::Media);
+fn inline_stream(
+    model: &Model,
+    property: &Property,
+    member: &Member<'_>,
+) -> Option<Value<'static>> {
+    let media_type = member
+        .media_type
+        .filter(|_| property.ty.is_stream() && !member.content.is_null())?;
+    let embedded = member
+        .content
+        .embedded(media_type)
+        .filter(|_| property.role() != Role::Media);
     let encoded = || {
         if let Ok(Value::Stream(stream)) = member.content.scalar(model, &property.ty) {
             stream.in_memory().map(Vec::from)
@@ -493,5 +696,8 @@ fn inline_stream(model: &Model, property: &Property, member: &Member<'_>) -> Opt
             None
         }
     };
-    Some(Value::Stream(Stream::new(media_type, embedded.or_else(encoded)?)))
+    Some(Value::Stream(Stream::new(
+        media_type,
+        embedded.or_else(encoded)?,
+    )))
 }

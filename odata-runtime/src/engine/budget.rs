@@ -18,9 +18,9 @@ pub(super) fn weight(value: &Value<'_>) -> usize {
             Value::String(text) => text.len(),
             Value::Binary(bytes) => bytes.len(),
             Value::Collection(members) => members.iter().map(weight).sum(),
-            Value::Structured(value) => {
-                value.instance().record().map_or(0, |record| record.extras.iter().map(|(_, value)| weight(value)).sum())
-            }
+            Value::Structured(value) => value.instance().record().map_or(0, |record| {
+                record.extras.iter().map(|(_, value)| weight(value)).sum()
+            }),
             _ => 0,
         }
 }
@@ -29,9 +29,10 @@ pub(super) fn weight(value: &Value<'_>) -> usize {
 fn depth(value: &Value<'_>) -> usize {
     let deepest = match value {
         Value::Collection(members) => members.iter().map(depth).max(),
-        Value::Structured(value) => {
-            value.instance().record().and_then(|record| record.extras.iter().map(|(_, value)| depth(value)).max())
-        }
+        Value::Structured(value) => value
+            .instance()
+            .record()
+            .and_then(|record| record.extras.iter().map(|(_, value)| depth(value)).max()),
         _ => None,
     };
     deepest.map_or(0, |deepest| deepest + 1)
@@ -42,7 +43,9 @@ impl Evaluator<'_> {
     #[inline]
     pub(super) fn spend(self, steps: usize) -> Eval<()> {
         let spent = self.view.spent.load(Relaxed).saturating_add(steps);
-        self.view.spent.store(if spent < STRIDE { spent } else { 0 }, Relaxed);
+        self.view
+            .spent
+            .store(if spent < STRIDE { spent } else { 0 }, Relaxed);
         if spent >= STRIDE && self.session.origin.pace.must_move(steps > 256 * STRIDE)? {
             return Err(Halt::Slow);
         }
@@ -52,7 +55,9 @@ impl Evaluator<'_> {
     /// Counts the steps of a function of these arguments. One of two collections may pair all of their members.
     pub(super) fn spend_on(self, arguments: &[Value<'_>]) -> Eval<()> {
         self.spend(match arguments {
-            [Value::Collection(one), Value::Collection(other)] => one.len().saturating_mul(other.len()),
+            [Value::Collection(one), Value::Collection(other)] => {
+                one.len().saturating_mul(other.len())
+            }
             _ => arguments.iter().map(weight).sum::<usize>() / 32,
         })
     }
@@ -69,8 +74,10 @@ impl Evaluator<'_> {
         let steps = pattern.states().saturating_mul(text.len());
         let time = self.session.limits().time;
         if steps as u128 / STEPS_PER_MILLISECOND > time.as_millis() {
-            let problem =
-                format!("Matching this pattern against {} bytes could exceed the limit time of {time:?}", text.len());
+            let problem = format!(
+                "Matching this pattern against {} bytes could exceed the limit time of {time:?}",
+                text.len()
+            );
             return Err(Code::LimitExceeded.error(problem).into());
         }
         self.spend(steps).map(|()| pattern.is_match(text))
@@ -78,12 +85,19 @@ impl Evaluator<'_> {
 
     /// Each transformation can wrap the value of the one before, and so nest deeper than any one expression does.
     pub(super) fn shallow<'v>(self, value: Value<'v>) -> Result<Value<'v>> {
-        self.session.limits().nesting.check(depth(&value), "The nesting of a computed value").map(|()| value)
+        self.session
+            .limits()
+            .nesting
+            .check(depth(&value), "The nesting of a computed value")
+            .map(|()| value)
     }
 
     /// Adds a value to a total of what is held at once.
     pub(super) fn hold(self, total: &mut usize, value: &Value<'_>) -> Result<()> {
         *total = total.saturating_add(weight(value));
-        self.session.limits().held_bytes.check(*total, "The size of the values that the query makes")
+        self.session
+            .limits()
+            .held_bytes
+            .check(*total, "The size of the values that the query makes")
     }
 }

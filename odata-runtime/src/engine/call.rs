@@ -8,7 +8,9 @@ use super::entities::Untyped;
 use super::{Context, Entities, Found, Previous, State};
 use crate::access::Caller;
 use crate::error::{Code, ODataError, Result};
-use crate::registry::{ArgumentKind, EdmType, EntityType, OperationDescriptor, PropertyType, struct_to_value};
+use crate::registry::{
+    ArgumentKind, EdmType, EntityType, OperationDescriptor, PropertyType, struct_to_value,
+};
 use crate::sync::lock;
 use crate::value::{Instance, Value, ValueError};
 
@@ -26,7 +28,8 @@ pub struct Call {
 /// A `T` from a value that is one, or is of a type derived from it.
 pub(super) fn upcast<T: PropertyType>(value: &Value<'_>) -> Result<T> {
     let part = value.instance().and_then(<dyn Instance>::upcast::<T>);
-    T::from_value(part.map_or_else(|| value.borrowed(), struct_to_value)).map_err(ODataError::internal)
+    T::from_value(part.map_or_else(|| value.borrowed(), struct_to_value))
+        .map_err(ODataError::internal)
 }
 
 /// `&self`, borrowed from the stored row where it can be.
@@ -39,7 +42,10 @@ pub enum Shared<'a, T> {
 
 impl<'a, T: PropertyType> Shared<'a, T> {
     fn of(value: &'a Value<'_>) -> Result<Self> {
-        match value.instance().and_then(<dyn Instance>::upcast::<T>).and_then(|part| (part as &dyn Any).downcast_ref())
+        match value
+            .instance()
+            .and_then(<dyn Instance>::upcast::<T>)
+            .and_then(|part| (part as &dyn Any).downcast_ref())
         {
             Some(borrowed) => Ok(Self::Borrowed(borrowed)),
             None => upcast(value).map(Self::Owned),
@@ -66,7 +72,10 @@ pub fn is_available<T: PropertyType>(value: &Value<'_>, test: fn(&T) -> bool) ->
 /// A value with a `T` put in the place of its own part of that type, so that a derived type keeps its other fields.
 pub(super) fn with_part<T: PropertyType>(whole: &Value<'_>, part: T) -> Value<'static> {
     let mut copy = whole.instance().map(Instance::duplicate);
-    match copy.as_deref_mut().and_then(<dyn Instance>::upcast_mut::<T>) {
+    match copy
+        .as_deref_mut()
+        .and_then(<dyn Instance>::upcast_mut::<T>)
+    {
         Some(slot) => *slot = part,
         None => return part.to_value().into_owned(),
     }
@@ -82,7 +91,14 @@ impl Call {
         arguments: Vec<Value<'static>>,
         previous: Value<'static>,
     ) -> Self {
-        Self { context, descriptor, binding, arguments, previous, changed: Mutex::default() }
+        Self {
+            context,
+            descriptor,
+            binding,
+            arguments,
+            previous,
+            changed: Mutex::default(),
+        }
     }
 
     pub fn shared<T>(&self, receiver: &Receiver<T>) -> Result<Shared<'_, T>> {
@@ -102,8 +118,14 @@ impl Call {
     }
 
     fn refusal(&self, position: usize, error: &ValueError) -> ODataError {
-        let name = self.descriptor.arguments.get(position).map_or("", |argument| argument.name);
-        Code::InvalidValue.error(format!("{name}: {error}")).with_target(name)
+        let name = self
+            .descriptor
+            .arguments
+            .get(position)
+            .map_or("", |argument| argument.name);
+        Code::InvalidValue
+            .error(format!("{name}: {error}"))
+            .with_target(name)
     }
 }
 
@@ -126,8 +148,12 @@ impl<T: PropertyType> Argument<'_> for T {
     const KIND: ArgumentKind = ArgumentKind::Parameter(<T as PropertyType>::TYPE);
 
     fn take(call: &Call, position: usize) -> Result<Self> {
-        T::from_value(call.arguments.get(position).map_or(Value::Null, Value::borrowed))
-            .map_err(|error| call.refusal(position, &error))
+        T::from_value(
+            call.arguments
+                .get(position)
+                .map_or(Value::Null, Value::borrowed),
+        )
+        .map_err(|error| call.refusal(position, &error))
     }
 }
 
@@ -157,9 +183,9 @@ impl<T: Send + Sync + 'static> Argument<'_> for State<T> {
     const KIND: ArgumentKind = ArgumentKind::State(TypeId::of::<T>, type_name::<T>);
 
     fn take(call: &Call, _: usize) -> Result<Self> {
-        call.context
-            .state()
-            .ok_or_else(|| ODataError::internal(format!("the service has no state {}", type_name::<T>())))
+        call.context.state().ok_or_else(|| {
+            ODataError::internal(format!("the service has no state {}", type_name::<T>()))
+        })
     }
 }
 
@@ -168,9 +194,19 @@ impl<T: Send + Sync + 'static> Argument<'_> for Caller<T> {
     const KIND: ArgumentKind = ArgumentKind::Caller(TypeId::of::<T>, type_name::<T>);
 
     fn take(call: &Call, _: usize) -> Result<Self> {
-        let caller = call.context.session.origin.caller.as_ref().and_then(|identity| identity.caller());
-        caller
-            .ok_or_else(|| ODataError::internal(format!("the request has no caller of the type {}", type_name::<T>())))
+        let caller = call
+            .context
+            .session
+            .origin
+            .caller
+            .as_ref()
+            .and_then(|identity| identity.caller());
+        caller.ok_or_else(|| {
+            ODataError::internal(format!(
+                "the request has no caller of the type {}",
+                type_name::<T>()
+            ))
+        })
     }
 }
 
@@ -188,7 +224,10 @@ impl<T: EntityType> Argument<'_> for Previous<T> {
     const KIND: ArgumentKind = ArgumentKind::Previous;
 
     fn take(call: &Call, _: usize) -> Result<Self> {
-        (!call.previous.is_null()).then(|| upcast(&call.previous)).transpose().map(Self)
+        (!call.previous.is_null())
+            .then(|| upcast(&call.previous))
+            .transpose()
+            .map(Self)
     }
 }
 
@@ -272,7 +311,12 @@ pub struct Receiver<T> {
 
 /// What an operation needs of the type that it is bound to.
 pub const fn receiver<T: PropertyType>() -> Receiver<T> {
-    Receiver { ty: T::TYPE, shared: |value| Shared::of(value), owned: upcast, merged: with_part }
+    Receiver {
+        ty: T::TYPE,
+        shared: |value| Shared::of(value),
+        owned: upcast,
+        merged: with_part,
+    }
 }
 
 /// The type of an argument.
@@ -284,7 +328,10 @@ pub struct ArgumentType<'a, T> {
 
 /// What an operation needs of an argument's type.
 pub const fn argument<'a, T: Argument<'a>>() -> ArgumentType<'a, T> {
-    ArgumentType { kind: T::KIND, take: T::take }
+    ArgumentType {
+        kind: T::KIND,
+        take: T::take,
+    }
 }
 
 /// The type of a result.
@@ -296,5 +343,8 @@ pub struct ResultType<T> {
 
 /// What an operation needs of its result's type.
 pub const fn result<T: Returns>() -> ResultType<T> {
-    ResultType { ty: T::TYPE, returned: T::returned }
+    ResultType {
+        ty: T::TYPE,
+        returned: T::returned,
+    }
 }

@@ -84,26 +84,41 @@ pub(crate) enum Given<'c> {
 impl<'c> Object<'c> {
     /// The value that the object gives a property, if it gives one.
     pub(super) fn value_of(&self, name: &str) -> Option<&'c dyn Content> {
-        let member = self.members.iter().find(|member| member.name == name && member.given == Given::Value)?;
+        let member = self
+            .members
+            .iter()
+            .find(|member| member.name == name && member.given == Given::Value)?;
         Some(member.content)
     }
 
     /// The same for a primitive property, if the value is valid and not null.
     pub(super) fn scalar_of(&self, model: &Model, property: &Property) -> Option<Value<'static>> {
-        self.value_of(property.name()).filter(|value| !value.is_null())?.scalar(model, &property.ty).ok()
+        self.value_of(property.name())
+            .filter(|value| !value.is_null())?
+            .scalar(model, &property.ty)
+            .ok()
     }
 }
 
 impl<'c> Member<'c> {
     pub(crate) fn new(name: &'c str, given: Given<'c>, content: &'c dyn Content) -> Self {
-        Self { name, given, content, type_name: None, media_type: None, is_addressed: false }
+        Self {
+            name,
+            given,
+            content,
+            type_name: None,
+            media_type: None,
+            is_addressed: false,
+        }
     }
 
     /// The entities of a navigation property.
     pub(super) fn entries(&self, collection: bool) -> Result<Vec<Object<'c>>, ValueError> {
         let by_id = matches!(self.given, Given::Bind | Given::Unbind);
         let contents = match (collection, self.content) {
-            (false, _) if self.given == Given::Delta => return Err(ValueError::new("only a collection takes a delta")),
+            (false, _) if self.given == Given::Delta => {
+                return Err(ValueError::new("only a collection takes a delta"));
+            }
             (false, content) if content.is_null() => Vec::new(),
             (true, content) if !(by_id && content.text().is_some()) => content.members()?,
             (_, content) => vec![content],
@@ -112,8 +127,14 @@ impl<'c> Member<'c> {
             if !by_id {
                 return content.object();
             }
-            let id = content.text().ok_or_else(|| ValueError::new("expected the URL of an entity"))?;
-            Ok(Object { id: Some(id), removed: (self.given == Given::Unbind).then_some(false), ..Object::default() })
+            let id = content
+                .text()
+                .ok_or_else(|| ValueError::new("expected the URL of an entity"))?;
+            Ok(Object {
+                id: Some(id),
+                removed: (self.given == Given::Unbind).then_some(false),
+                ..Object::default()
+            })
         };
         contents.into_iter().map(entry).collect()
     }
@@ -126,17 +147,21 @@ impl Content for Value<'static> {
     }
 
     fn text(&self) -> Option<&str> {
-        if let Self::String(text) = self { Some(text) } else { None }
+        if let Self::String(text) = self {
+            Some(text)
+        } else {
+            None
+        }
     }
 
     fn scalar(&self, model: &Model, ty: &TypeRef) -> Result<Value<'static>, ValueError> {
         match (self, self.primitive(), ty.kind) {
             (_, _, Kind::Untyped) | (Self::Integer(_), _, Kind::Enum(_)) => Ok(self.clone()),
-            (_, Some(Primitive::Spatial(_, form)), Kind::Primitive(Primitive::Spatial(_, wanted)))
-                if wanted.admits(form) =>
-            {
-                Ok(self.clone())
-            }
+            (
+                _,
+                Some(Primitive::Spatial(_, form)),
+                Kind::Primitive(Primitive::Spatial(_, wanted)),
+            ) if wanted.admits(form) => Ok(self.clone()),
             (_, Some(own), Kind::Primitive(wanted)) if own == wanted => Ok(self.clone()),
             (_, Some(own), Kind::Primitive(wanted)) if own.is_numeric() && wanted.is_numeric() => {
                 model.parse(ty.kind, &Text(self).to_string())
@@ -160,9 +185,14 @@ impl Content for Value<'static> {
             .ok_or_else(|| ValueError::expected("an object", self))?;
         let mut object = Object::default();
         for (name, value) in &record.extras {
-            match name.split_once('@').map(|(name, term)| (name, term.trim_start_matches("odata."))) {
+            match name
+                .split_once('@')
+                .map(|(name, term)| (name, term.trim_start_matches("odata.")))
+            {
                 None => object.members.push(Member::new(name, Given::Value, value)),
-                Some(("", "type")) => object.type_name = value.text().and_then(|name| name.rsplit('#').next()),
+                Some(("", "type")) => {
+                    object.type_name = value.text().and_then(|name| name.rsplit('#').next())
+                }
                 Some(("", "id")) => object.id = value.text(),
                 Some((name, "bind")) => object.members.push(Member::new(name, Given::Bind, value)),
                 Some(_) => {}
@@ -173,37 +203,66 @@ impl Content for Value<'static> {
 
     fn finished(&self) -> Option<Value<'static>> {
         self.instance()
-            .filter(|instance| instance.record().is_none_or(|record| record.inner.is_some()))
+            .filter(|instance| {
+                instance
+                    .record()
+                    .is_none_or(|record| record.inner.is_some())
+            })
             .map(|_| self.clone())
     }
 }
 
 /// Adds to the items of `$expand` the entities that a body has inline, which its response must show (Protocol 11.4.2.2).
-pub(crate) fn inline_expansion(model: &Model, declared: StructId, content: &dyn Content, expand: &mut Vec<Item>) {
+pub(crate) fn inline_expansion(
+    model: &Model,
+    declared: StructId,
+    content: &dyn Content,
+    expand: &mut Vec<Item>,
+) {
     let Ok(object) = content.object() else { return };
     let ty = object
         .type_name
         .and_then(|name| model.struct_named(name))
         .filter(|ty| model.is_a(*ty, declared))
         .unwrap_or(declared);
-    for member in object.members.iter().filter(|member| member.given == Given::Value) {
-        let Some(navigation) = model.navigation_named(ty, member.name).map(|id| &model[id]) else { continue };
-        let entities = member.content.members().unwrap_or_else(|_| vec![member.content]);
-        if !entities
-            .iter()
-            .any(|entity| entity.object().is_ok_and(|entity| entity.id.is_none() || !entity.members.is_empty()))
-        {
+    for member in object
+        .members
+        .iter()
+        .filter(|member| member.given == Given::Value)
+    {
+        let Some(navigation) = model.navigation_named(ty, member.name).map(|id| &model[id]) else {
+            continue;
+        };
+        let entities = member
+            .content
+            .members()
+            .unwrap_or_else(|_| vec![member.content]);
+        if !entities.iter().any(|entity| {
+            entity
+                .object()
+                .is_ok_and(|entity| entity.id.is_none() || !entity.members.is_empty())
+        }) {
             continue;
         }
-        let cast = (!model.is_a(declared, navigation.owner)).then(|| model[navigation.owner].name.qualified.clone());
+        let cast = (!model.is_a(declared, navigation.owner))
+            .then(|| model[navigation.owner].name.qualified.clone());
         let path: Vec<_> = cast.into_iter().chain([navigation.name.clone()]).collect();
-        if expand.iter().all(|item| !item.path.contains(&navigation.name)) {
-            expand.push(Item { path: path.clone(), ..Item::default() });
+        if expand
+            .iter()
+            .all(|item| !item.path.contains(&navigation.name))
+        {
+            expand.push(Item {
+                path: path.clone(),
+                ..Item::default()
+            });
         }
-        if let Some(item) = expand.iter_mut().find(|item| item.path == path && item.options.levels.is_none()) {
-            entities
-                .iter()
-                .for_each(|entity| inline_expansion(model, navigation.target, *entity, &mut item.options.expand));
+        if let Some(item) = expand
+            .iter_mut()
+            .find(|item| item.path == path && item.options.levels.is_none())
+        {
+            entities.iter().for_each(|entity| {
+                inline_expansion(model, navigation.target, *entity, &mut item.options.expand)
+            });
         }
     }
 }

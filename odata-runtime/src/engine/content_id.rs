@@ -15,16 +15,21 @@ pub(crate) struct ContentIds(Mutex<BTreeMap<(SetId, Key), String>>);
 
 impl<'c> Object<'c> {
     pub(super) fn content_id(&self, model: &Model) -> Option<&'c str> {
-        self.members.iter().find_map(|member| match (member.name, member.given) {
-            ("", Given::Annotation(term)) if model.is_term(term, "Core.ContentID") => member.content.text(),
-            _ => None,
-        })
+        self.members
+            .iter()
+            .find_map(|member| match (member.name, member.given) {
+                ("", Given::Annotation(term)) if model.is_term(term, "Core.ContentID") => {
+                    member.content.text()
+                }
+                _ => None,
+            })
     }
 }
 
 impl Session {
     pub(super) fn note_content_id(&self, place: &Place, id: Option<&str>) {
-        lock(&self.origin.content_ids.0).extend(id.map(|id| ((place.set, place.identity()), id.to_owned())));
+        lock(&self.origin.content_ids.0)
+            .extend(id.map(|id| ((place.set, place.identity()), id.to_owned())));
     }
 
     pub(super) fn has_content_ids(&self) -> bool {
@@ -33,7 +38,14 @@ impl Session {
 
     pub(super) fn content_id(&self, ty: &Ty, value: &Value<'_>) -> Option<String> {
         let ids = lock(&self.origin.content_ids.0);
-        let set = ty.shape().filter(|shape| shape.is_entity(self.model()))?.set?;
-        ids.get(&(set, Place::of(self.model(), set, value.instance()?).identity())).cloned()
+        let set = ty
+            .shape()
+            .filter(|shape| shape.is_entity(self.model()))?
+            .set?;
+        ids.get(&(
+            set,
+            Place::of(self.model(), set, value.instance()?).identity(),
+        ))
+        .cloned()
     }
 }

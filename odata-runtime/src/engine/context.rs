@@ -37,7 +37,12 @@ pub struct Context {
 
 impl Context {
     pub(super) fn new(session: &Session, writable: bool, receiver: Option<Spot>) -> Self {
-        Self { session: session.trusting(), writable, receiver, inserted: Arc::default() }
+        Self {
+            session: session.trusting(),
+            writable,
+            receiver,
+            inserted: Arc::default(),
+        }
     }
 
     pub(super) fn share(&self) -> Self {
@@ -60,7 +65,11 @@ impl Context {
     }
 
     /// The entities that a navigation property of `source` leads to.
-    pub fn related<T: EntityType>(&self, source: &impl EntityType, navigation: &str) -> Entities<T> {
+    pub fn related<T: EntityType>(
+        &self,
+        source: &impl EntityType,
+        navigation: &str,
+    ) -> Entities<T> {
         Entities::related(self, self.target(source, navigation))
     }
 
@@ -75,7 +84,12 @@ impl Context {
         navigation: &str,
         target: &impl EntityType,
     ) -> Result<(), ODataError> {
-        self.relate(self.target(source, navigation), target.to_value().into_owned(), true).await
+        self.relate(
+            self.target(source, navigation),
+            target.to_value().into_owned(),
+            true,
+        )
+        .await
     }
 
     /// The reverse of [`Self::link`]. Entities that are not related stay so.
@@ -89,7 +103,12 @@ impl Context {
         navigation: &str,
         target: &impl EntityType,
     ) -> Result<(), ODataError> {
-        self.relate(self.target(source, navigation), target.to_value().into_owned(), false).await
+        self.relate(
+            self.target(source, navigation),
+            target.to_value().into_owned(),
+            false,
+        )
+        .await
     }
 
     /// The request's transaction in the first [`Store`](crate::store::Store) whose transactions have this type, for work
@@ -101,11 +120,21 @@ impl Context {
     pub async fn transaction<T: crate::store::Transaction>(&self) -> Result<Arc<T>, ODataError> {
         let store = self.session.store();
         for (home, work) in store.stores() {
-            if let Ok(found) = (work.transaction().await?.clone() as Arc<dyn std::any::Any + Send + Sync>).downcast() {
-                return if self.writable { store.claim(home).map(|()| found) } else { Ok(found) };
+            if let Ok(found) = (work.transaction().await?.clone()
+                as Arc<dyn std::any::Any + Send + Sync>)
+                .downcast()
+            {
+                return if self.writable {
+                    store.claim(home).map(|()| found)
+                } else {
+                    Ok(found)
+                };
             }
         }
-        Err(ODataError::internal(format!("the service has no store with a {}", type_name::<T>())))
+        Err(ODataError::internal(format!(
+            "the service has no store with a {}",
+            type_name::<T>()
+        )))
     }
 
     /// A header of the request. A request in a batch also has those of the batch.
@@ -120,12 +149,20 @@ impl Context {
 
     /// The language that the client likes best, from `Accept-Language`.
     pub fn language(&self) -> Option<&str> {
-        let weighted = self.header("accept-language")?.rsplit(',').map(|range| match range.split_once(';') {
-            Some((tag, weight)) => {
-                (tag.trim(), weight.trim().trim_start_matches(['q', 'Q', '=']).parse().unwrap_or(0.0))
-            }
-            None => (range.trim(), 1.0_f32),
-        });
+        let weighted =
+            self.header("accept-language")?
+                .rsplit(',')
+                .map(|range| match range.split_once(';') {
+                    Some((tag, weight)) => (
+                        tag.trim(),
+                        weight
+                            .trim()
+                            .trim_start_matches(['q', 'Q', '='])
+                            .parse()
+                            .unwrap_or(0.0),
+                    ),
+                    None => (range.trim(), 1.0_f32),
+                });
         weighted
             .filter(|(tag, weight)| *weight > 0.0 && !matches!(*tag, "" | "*"))
             .max_by(|one, other| one.1.total_cmp(&other.1))
@@ -134,11 +171,23 @@ impl Context {
 
     /// A custom query option, such as `sap-client`.
     pub fn option(&self, name: &str) -> Option<&str> {
-        self.session.origin.options.iter().find(|(known, _)| known == name).map(|(_, value)| &**value)
+        self.session
+            .origin
+            .options
+            .iter()
+            .find(|(known, _)| known == name)
+            .map(|(_, value)| &**value)
     }
 
     pub(super) fn state<T: Send + Sync + 'static>(&self) -> Option<State<T>> {
-        self.session.core.state.get(&TypeId::of::<T>())?.clone().downcast().ok().map(State)
+        self.session
+            .core
+            .state
+            .get(&TypeId::of::<T>())?
+            .clone()
+            .downcast()
+            .ok()
+            .map(State)
     }
 
     pub(super) fn inserted(&self) -> Vec<Place> {
@@ -151,13 +200,18 @@ impl Context {
 
     pub(super) async fn write<T>(&self, write: impl Future<Output = Result<T>>) -> Result<T> {
         if !self.writable {
-            return Err(ODataError::internal("a function, or a hook that runs after the commit, cannot write"));
+            return Err(ODataError::internal(
+                "a function, or a hook that runs after the commit, cannot write",
+            ));
         }
         self.session.guarded(write).await
     }
 
     pub(super) fn type_of<T: EntityType>(&self) -> Result<StructId, String> {
-        self.session.model().declared(&T::TYPE).ok_or_else(|| format!("{} is not in this service", type_name::<T>()))
+        self.session
+            .model()
+            .declared(&T::TYPE)
+            .ok_or_else(|| format!("{} is not in this service", type_name::<T>()))
     }
 
     fn set_of<T: EntityType>(&self, name: Option<&str>) -> Result<SetId, String> {
@@ -173,7 +227,8 @@ impl Context {
             .ok_or_else(|| format!("{} is not in this service", type_name::<S>()))?;
         let is_source = |spot: &&Spot| {
             spot.value.instance().is_some_and(|own| {
-                model.is_instance(own, ty) && Key::of(own, &model[ty].key) == Key::of(entity, &model[ty].key)
+                model.is_instance(own, ty)
+                    && Key::of(own, &model[ty].key) == Key::of(entity, &model[ty].key)
             })
         };
         let spot = match self.receiver.as_ref().filter(is_source) {
@@ -181,32 +236,61 @@ impl Context {
                 let address = (!own.place.path.is_empty()).then(|| own.place.identity());
                 Spot {
                     place: own.place.clone(),
-                    value: crate::value::Record { address, ..crate::value::Record::around(value) }.into_value(),
+                    value: crate::value::Record {
+                        address,
+                        ..crate::value::Record::around(value)
+                    }
+                    .into_value(),
                 }
             }
-            None => Spot { place: Place::of(model, model.set_for(ty, None)?, entity), value },
+            None => Spot {
+                place: Place::of(model, model.set_for(ty, None)?, entity),
+                value,
+            },
         };
-        let id = model
-            .navigation_named(ty, navigation)
-            .ok_or_else(|| format!("{} has no navigation property {navigation}", model[ty].name.simple))?;
-        self.session.target_of(spot, id).map_err(|error| error.message().to_owned())
+        let id = model.navigation_named(ty, navigation).ok_or_else(|| {
+            format!(
+                "{} has no navigation property {navigation}",
+                model[ty].name.simple
+            )
+        })?;
+        self.session
+            .target_of(spot, id)
+            .map_err(|error| error.message().to_owned())
     }
 
-    async fn relate(&self, target: Result<Target, String>, other: Value<'static>, linked: bool) -> Result<()> {
+    async fn relate(
+        &self,
+        target: Result<Target, String>,
+        other: Value<'static>,
+        linked: bool,
+    ) -> Result<()> {
         let (session, target) = (&self.session, target.map_err(ODataError::internal)?);
-        let entity = other
-            .instance()
-            .filter(|entity| session.model().type_of(*entity).is_some_and(|ty| session.model().are_kin(ty, target.ty)));
+        let entity = other.instance().filter(|entity| {
+            session
+                .model()
+                .type_of(*entity)
+                .is_some_and(|ty| session.model().are_kin(ty, target.ty))
+        });
         let (Some(entity), Some((source, link))) = (entity, &target.origin) else {
-            return Err(ODataError::internal("the navigation property leads to entities of another type"));
+            return Err(ODataError::internal(
+                "the navigation property leads to entities of another type",
+            ));
         };
-        let other = session.load(&Place::of(session.model(), target.set, entity)).await?;
+        let other = session
+            .load(&Place::of(session.model(), target.set, entity))
+            .await?;
         if !session.is_held(source.place.set, &source.place.key) {
             session.load(&source.place).await?;
         }
         if linked {
             self.write(session.link(source, link, &other)).await
-        } else if session.current(&target).await?.iter().any(|related| related.place.key == other.place.key) {
+        } else if session
+            .current(&target)
+            .await?
+            .iter()
+            .any(|related| related.place.key == other.place.key)
+        {
             self.write(session.unlink(source, link, &other)).await
         } else {
             Ok(())

@@ -12,11 +12,20 @@ pub(super) fn cast<'a>(model: &Model, value: Value<'a>, from: &Ty, to: &Ty) -> V
         (Value::Null, _) => None,
         (value, Ty::Untyped) => Some(value),
         (Value::Collection(members), Ty::List(to)) => {
-            let members = members.into_iter().map(|member| cast(model, member, from.member(), to));
-            Some(Value::Collection(members.filter(|member| to.shape().is_none() || !member.is_null()).collect()))
+            let members = members
+                .into_iter()
+                .map(|member| cast(model, member, from.member(), to));
+            Some(Value::Collection(
+                members
+                    .filter(|member| to.shape().is_none() || !member.is_null())
+                    .collect(),
+            ))
         }
         (value, Ty::Struct(shape)) => Some(value).filter(|value| {
-            value.instance().zip(shape.ty).is_some_and(|(instance, ty)| model.is_instance(instance, ty))
+            value
+                .instance()
+                .zip(shape.ty)
+                .is_some_and(|(instance, ty)| model.is_instance(instance, ty))
         }),
         (Value::Integer(number), Ty::Enum(id)) => {
             let foreign = matches!(from, Ty::Enum(other) if other != id);
@@ -38,7 +47,9 @@ fn primitive(value: Value<'_>, to: Primitive) -> Option<Value<'_>> {
     let own = value.primitive().filter(|own| *own != Primitive::Stream)?;
     let reparsed = |to| text::parse(to, &Text(&value).to_string()).ok();
     match (own, to) {
-        (Primitive::Spatial(_, form), Primitive::Spatial(_, wanted)) => wanted.admits(form).then_some(value),
+        (Primitive::Spatial(_, form), Primitive::Spatial(_, wanted)) => {
+            wanted.admits(form).then_some(value)
+        }
         _ if own == to => Some(value),
         (Primitive::String, _) | (_, Primitive::String) => reparsed(to),
         (Primitive::DateTimeOffset, Primitive::Date) => {
@@ -50,9 +61,16 @@ fn primitive(value: Value<'_>, to: Primitive) -> Option<Value<'_>> {
             let exact = reparsed(Primitive::Decimal)
                 .and_then(|exact| exact.to_decimal())
                 .or_else(|| value.to_double()?.try_into().ok())?;
-            let Some(range) = to.integer_range() else { return Some(Value::Decimal(exact)) };
-            let whole = i64::try_from(exact.round_dp_with_strategy(0, RoundingStrategy::MidpointAwayFromZero)).ok();
-            whole.filter(|whole| range.contains(whole)).map(Value::Integer)
+            let Some(range) = to.integer_range() else {
+                return Some(Value::Decimal(exact));
+            };
+            let whole = i64::try_from(
+                exact.round_dp_with_strategy(0, RoundingStrategy::MidpointAwayFromZero),
+            )
+            .ok();
+            whole
+                .filter(|whole| range.contains(whole))
+                .map(Value::Integer)
         }
     }
 }
@@ -66,10 +84,17 @@ pub(super) fn is_of(model: &Model, value: Value<'_>, from: &Ty, to: &Ty) -> Valu
     };
     Value::Boolean(match (value, from, to) {
         (Value::Null, ..) => return Value::Null,
-        (Value::Collection(members), _, Ty::List(to)) => {
-            members.into_iter().all(|member| !matches!(is_of(model, member, from.member(), to), Value::Boolean(false)))
+        (Value::Collection(members), _, Ty::List(to)) => members.into_iter().all(|member| {
+            !matches!(
+                is_of(model, member, from.member(), to),
+                Value::Boolean(false)
+            )
+        }),
+        (value, Ty::Untyped, Ty::Primitive(to))
+            if !value.primitive().is_some_and(|own| kindred(own, *to)) =>
+        {
+            false
         }
-        (value, Ty::Untyped, Ty::Primitive(to)) if !value.primitive().is_some_and(|own| kindred(own, *to)) => false,
         (value, ..) => !cast(model, value, from, to).is_null(),
     })
 }

@@ -16,9 +16,14 @@ use crate::value::{Instance, Key, Row, Value};
 type Doomed = BTreeMap<(SetId, Key), Row>;
 
 fn still_referenced(model: &Model, relationship: &Relationship, holder: SetId) -> ODataError {
-    let (target, name) = (&model[relationship.target].name.simple, &model[relationship.navigation].name);
-    Code::StillReferenced
-        .error(format!("The {target} cannot be deleted while it is the {name} of an entity in {}", model[holder].name))
+    let (target, name) = (
+        &model[relationship.target].name.simple,
+        &model[relationship.navigation].name,
+    );
+    Code::StillReferenced.error(format!(
+        "The {target} cannot be deleted while it is the {name} of an entity in {}",
+        model[holder].name
+    ))
 }
 
 /// A copy of a dependent that no longer refers to its principal.
@@ -35,7 +40,9 @@ fn detached(
         } else {
             property.ty.nullable.then_some(Value::Null)
         };
-        value.map_or(Ok(()), |value| copy.set(property.field, value)).map_err(ODataError::internal)?;
+        value
+            .map_or(Ok(()), |value| copy.set(property.field, value))
+            .map_err(ODataError::internal)?;
     }
     // The default may be the very entity that goes.
     if Key::of(&*copy, &relationship.foreign_key) == Key::of(dependent, &relationship.foreign_key) {
@@ -66,7 +73,9 @@ fn detached_inside(
                 continue;
             };
             let mut new = detached_inside(model, relationship, holder, key, inner)?;
-            if model.is_instance(inner, relationship.owner) && Key::of(inner, &relationship.foreign_key) == *key {
+            if model.is_instance(inner, relationship.owner)
+                && Key::of(inner, &relationship.foreign_key) == *key
+            {
                 match relationship.on_delete {
                     OnDelete::Cascade if property.ty.collection || property.ty.nullable => {
                         changed = true;
@@ -75,15 +84,25 @@ fn detached_inside(
                     OnDelete::Cascade | OnDelete::Restrict => {
                         return Err(still_referenced(model, relationship, holder));
                     }
-                    _ => new = Some(detached(model, relationship, holder, new.as_deref().unwrap_or(inner))?),
+                    _ => {
+                        new = Some(detached(
+                            model,
+                            relationship,
+                            holder,
+                            new.as_deref().unwrap_or(inner),
+                        )?)
+                    }
                 }
             }
             changed |= new.is_some();
             members.push(new.map_or(member, |new| Value::row(new.into())));
         }
         if changed {
-            let value =
-                if property.ty.collection { Value::Collection(members) } else { members.pop().unwrap_or_default() };
+            let value = if property.ty.collection {
+                Value::Collection(members)
+            } else {
+                members.pop().unwrap_or_default()
+            };
             copy.get_or_insert_with(|| instance.duplicate())
                 .set(property.field, value)
                 .map_err(ODataError::internal)?;
@@ -109,7 +128,8 @@ impl Session {
         let mut effects = Effects::default();
         for ((set, key), row) in &doomed {
             let _hold = self.hold(*set, key)?;
-            self.forget(Place::root(*set, key.clone()), &**row, &mut effects).await?;
+            self.forget(Place::root(*set, key.clone()), &**row, &mut effects)
+                .await?;
         }
         // What refers to an entity goes before it does, since a database may check each statement.
         for ((set, key), row) in &doomed {
@@ -118,7 +138,11 @@ impl Session {
             }
         }
         self.take_effect(effects).await?;
-        for ((set, key), row) in order.iter().rev().filter_map(|entity| doomed.get_key_value(entity)) {
+        for ((set, key), row) in order
+            .iter()
+            .rev()
+            .filter_map(|entity| doomed.get_key_value(entity))
+        {
             self.store_mut().write(*set, key, Some(row), None).await?;
         }
         Ok(())
@@ -131,15 +155,25 @@ impl Session {
             .relationships
             .iter()
             .filter(|relationship| self.model().is_instance(&**row, relationship.target));
-        let pairs = relationships
-            .flat_map(|relationship| relationship.holders.iter().map(move |holder| (relationship, *holder)));
-        pairs.filter(|(relationship, holder)| relationship.target_set.unwrap_or(holder.set) == set).collect()
+        let pairs = relationships.flat_map(|relationship| {
+            relationship
+                .holders
+                .iter()
+                .map(move |holder| (relationship, *holder))
+        });
+        pairs
+            .filter(|(relationship, holder)| relationship.target_set.unwrap_or(holder.set) == set)
+            .collect()
     }
 
     async fn dependents(&self, holder: Holder, key: &Key) -> Result<Vec<Row>> {
         let keys = std::slice::from_ref(key);
         let rows = match (holder.lookup, holder.links) {
-            (Some(lookup), _) => self.store().find(holder.set, lookup, keys, self.lock()).await?,
+            (Some(lookup), _) => {
+                self.store()
+                    .find(holder.set, lookup, keys, self.lock())
+                    .await?
+            }
             (_, Some(links)) => self.store().linked(links, true, keys, self.lock()).await?,
             _ => Vec::new(),
         };
@@ -150,7 +184,10 @@ impl Session {
     async fn doomed(&self, place: &Place) -> Result<(Doomed, Vec<(SetId, Key)>)> {
         let model = self.model();
         let (mut doomed, mut order, mut blockers) = (Doomed::new(), Vec::new(), Vec::new());
-        let mut waiting = vec![(place.set, self.row(place.set, &place.key).await?.ok_or_else(gone)?)];
+        let mut waiting = vec![(
+            place.set,
+            self.row(place.set, &place.key).await?.ok_or_else(gone)?,
+        )];
         while let Some((set, row)) = waiting.pop() {
             self.origin.pace.breathe().await?;
             let key = Key::of(&*row, model.key_of(set));
@@ -159,38 +196,72 @@ impl Session {
             }
             order.push((set, key.clone()));
             for (relationship, holder) in self.referrers(set, &row) {
-                if matches!(relationship.on_delete, OnDelete::SetNull | OnDelete::SetDefault) {
+                if matches!(
+                    relationship.on_delete,
+                    OnDelete::SetNull | OnDelete::SetDefault
+                ) {
                     continue;
                 }
                 for dependent in self.dependents(holder, &key).await? {
                     if relationship.on_delete == OnDelete::Cascade && !model[holder.set].singleton {
                         waiting.push((holder.set, dependent));
                     } else {
-                        blockers.push((relationship, holder.set, Key::of(&*dependent, model.key_of(holder.set))));
+                        blockers.push((
+                            relationship,
+                            holder.set,
+                            Key::of(&*dependent, model.key_of(holder.set)),
+                        ));
                     }
                 }
             }
         }
-        match blockers.into_iter().find(|(_, set, key)| !doomed.contains_key(&(*set, key.clone()))) {
+        match blockers
+            .into_iter()
+            .find(|(_, set, key)| !doomed.contains_key(&(*set, key.clone())))
+        {
             Some((relationship, set, _)) => Err(still_referenced(model, relationship, set)),
             None => Ok((doomed, order)),
         }
     }
 
     /// Clears the foreign keys that refer to a deleted entity.
-    async fn detach(&self, relationship: &Relationship, holder: Holder, key: &Key, doomed: &Doomed) -> Result<()> {
-        let stays = |row: &Row| !doomed.contains_key(&(holder.set, Key::of(&**row, self.model().key_of(holder.set))));
+    async fn detach(
+        &self,
+        relationship: &Relationship,
+        holder: Holder,
+        key: &Key,
+        doomed: &Doomed,
+    ) -> Result<()> {
+        let stays = |row: &Row| {
+            !doomed.contains_key(&(holder.set, Key::of(&**row, self.model().key_of(holder.set))))
+        };
         if holder.links.is_some() {
             return Ok(());
         }
-        for row in self.dependents(holder, key).await?.into_iter().filter(stays) {
-            self.save(holder.set, Some(row.clone()), detached(self.model(), relationship, holder.set, &*row)?).await?;
+        for row in self
+            .dependents(holder, key)
+            .await?
+            .into_iter()
+            .filter(stays)
+        {
+            self.save(
+                holder.set,
+                Some(row.clone()),
+                detached(self.model(), relationship, holder.set, &*row)?,
+            )
+            .await?;
         }
         if holder.nested {
-            for row in
-                self.members(&Selection::set(holder.set)).await?.into_iter().filter_map(Value::into_row).filter(stays)
+            for row in self
+                .members(&Selection::set(holder.set))
+                .await?
+                .into_iter()
+                .filter_map(Value::into_row)
+                .filter(stays)
             {
-                if let Some(new) = detached_inside(self.model(), relationship, holder.set, key, &*row)? {
+                if let Some(new) =
+                    detached_inside(self.model(), relationship, holder.set, key, &*row)?
+                {
                     self.save(holder.set, Some(row), new).await?;
                 }
             }

@@ -62,7 +62,9 @@ struct Base {
 
 impl Untyped {
     fn base(&self) -> Result<&Base> {
-        self.base.as_ref().map_err(|problem| ODataError::internal(problem.clone()))
+        self.base
+            .as_ref()
+            .map_err(|problem| ODataError::internal(problem.clone()))
     }
 
     /// The entities that pass the filters, and the query for the rest.
@@ -73,26 +75,53 @@ impl Untyped {
             (None, Some((source, link))) => Selection::related(link, source.value.clone()),
             (None, None) => Selection::values(Vec::new()),
         };
-        let contained = base.origin.as_ref().is_some_and(|(_, link)| link.route.set().is_none());
-        let member = Ty::from(Shape { contained, ..Shape::of(base.ty, base.set) });
+        let contained = base
+            .origin
+            .as_ref()
+            .is_some_and(|(_, link)| link.route.set().is_none());
+        let member = Ty::from(Shape {
+            contained,
+            ..Shape::of(base.ty, base.set)
+        });
         let bind = |option: &str, text: &String| {
             let options = url::options(&[(option.to_owned(), text.clone())], session.limits())?;
-            Binder::trusted(session.model(), session.limits(), &options, self.values.clone())
-                .own_query(&member, &options)
+            Binder::trusted(
+                session.model(),
+                session.limits(),
+                &options,
+                self.values.clone(),
+            )
+            .own_query(&member, &options)
         };
         let mistake = |error: ODataError| ODataError::internal(error.message().to_owned());
-        if base.set.is_none_or(|set| session.model()[set].ty != base.ty) {
+        if base
+            .set
+            .is_none_or(|set| session.model()[set].ty != base.ty)
+        {
             selection.steps.push(Step::Cast(base.ty));
         }
         for filter in &self.filters {
-            selection.steps.extend(bind("$filter", filter).map_err(mistake)?.filter.map(Arc::new).map(Step::Filter));
+            selection.steps.extend(
+                bind("$filter", filter)
+                    .map_err(mistake)?
+                    .filter
+                    .map(Arc::new)
+                    .map(Step::Filter),
+            );
         }
         let query = self
             .order
             .as_ref()
             .map_or_else(|| Ok(Query::default()), |order| bind("$orderby", order))
             .map_err(mistake)?;
-        Ok((selection, Query { skip: self.skip, top: self.top, ..query }))
+        Ok((
+            selection,
+            Query {
+                skip: self.skip,
+                top: self.top,
+                ..query
+            },
+        ))
     }
 
     pub(super) async fn into_selection(self) -> Result<Selection> {
@@ -100,32 +129,61 @@ impl Untyped {
         if query.order.is_empty() && query.skip == 0 && query.top.is_none() {
             return Ok(selection);
         }
-        Ok(Selection::values(self.context.session.select(&selection, &query).await?.members))
+        Ok(Selection::values(
+            self.context
+                .session
+                .select(&selection, &query)
+                .await?
+                .members,
+        ))
     }
 
     async fn read(&self, most: usize) -> Result<Vec<Value<'static>>> {
         let (selection, query) = self.plan().await?;
         let top = Some(query.top.unwrap_or(most).min(most));
-        Ok(self.context.session.select(&selection, &Query { top, ..query }).await?.members)
+        Ok(self
+            .context
+            .session
+            .select(&selection, &Query { top, ..query })
+            .await?
+            .members)
     }
 
     async fn count(&self) -> Result<usize> {
         let (selection, query) = self.plan().await?;
-        let page =
-            self.context.session.select(&selection, &Query { count: true, top: Some(0), ..Query::default() }).await?;
-        Ok(page.count.unwrap_or(0).saturating_sub(query.skip).min(query.top.unwrap_or(usize::MAX)))
+        let page = self
+            .context
+            .session
+            .select(
+                &selection,
+                &Query {
+                    count: true,
+                    top: Some(0),
+                    ..Query::default()
+                },
+            )
+            .await?;
+        Ok(page
+            .count
+            .unwrap_or(0)
+            .saturating_sub(query.skip)
+            .min(query.top.unwrap_or(usize::MAX)))
     }
 
     async fn get(&self, key: &Key) -> Result<Value<'static>> {
         let (session, ty) = (&self.context.session, self.base()?.ty);
-        let predicate = KeyPredicate { ty, fields: session.model()[ty].key.clone(), values: Vec::new() };
+        let predicate = KeyPredicate {
+            ty,
+            fields: session.model()[ty].key.clone(),
+            values: Vec::new(),
+        };
         session.by_key(&self.plan().await?.0, &predicate, key).await
     }
 
     fn set(&self) -> Result<SetId> {
-        self.base()?
-            .set
-            .ok_or_else(|| ODataError::internal("these entities are in no known set, so they cannot be written"))
+        self.base()?.set.ok_or_else(|| {
+            ODataError::internal("these entities are in no known set, so they cannot be written")
+        })
     }
 
     async fn spot(&self, key: &Key) -> Result<Spot> {
@@ -138,14 +196,22 @@ impl Untyped {
             ))
         };
         match value.instance() {
-            Some(entity) => session.load(&Place::of(session.model(), self.set()?, entity)).await,
+            Some(entity) => {
+                session
+                    .load(&Place::of(session.model(), self.set()?, entity))
+                    .await
+            }
             None => Err(missing()),
         }
     }
 
     async fn insert(&self, entity: Value<'static>) -> Result<Value<'static>> {
         let (session, base, set) = (&self.context.session, self.base()?, self.set()?);
-        let target = Target { set, ty: base.ty, origin: base.origin.clone() };
+        let target = Target {
+            set,
+            ty: base.ty,
+            origin: base.origin.clone(),
+        };
         let Some(mut entity) = entity
             .instance()
             .map(|entity| entity.duplicate())
@@ -157,13 +223,29 @@ impl Untyped {
         };
         let mut values = session.presets(&target);
         let is_dependent = !values.is_empty();
-        for property in session.model()[base.ty].properties.iter().filter(|property| property.is_generated()) {
-            values.push((property.field, session.fresh_key(set, property, None).await?));
+        for property in session.model()[base.ty]
+            .properties
+            .iter()
+            .filter(|property| property.is_generated())
+        {
+            values.push((
+                property.field,
+                session.fresh_key(set, property, None).await?,
+            ));
         }
-        values.into_iter().try_for_each(|(field, value)| entity.set(field, value)).map_err(ODataError::internal)?;
-        let place = Place::of(session.model(), set, &*session.save(set, None, entity).await?);
+        values
+            .into_iter()
+            .try_for_each(|(field, value)| entity.set(field, value))
+            .map_err(ODataError::internal)?;
+        let place = Place::of(
+            session.model(),
+            set,
+            &*session.save(set, None, entity).await?,
+        );
         if let Some((source, link)) = target.origin.as_ref().filter(|_| !is_dependent) {
-            session.link(source, link, &session.load(&place).await?).await?;
+            session
+                .link(source, link, &session.load(&place).await?)
+                .await?;
         }
         self.context.note_inserted(place.clone());
         Ok(session.load(&place).await?.value)
@@ -182,27 +264,46 @@ impl<T: EntityType> Entities<T> {
             top: None,
             values: Vec::new(),
         };
-        Self { untyped, entity: PhantomData }
+        Self {
+            untyped,
+            entity: PhantomData,
+        }
     }
 
     pub(super) fn in_set(context: &Context, set: Result<SetId, String>) -> Self {
         Self::new(context, |ty| {
-            set.map(|set| Base { ty, set: Some(set), origin: None, selection: Some(Selection::set(set)) })
+            set.map(|set| Base {
+                ty,
+                set: Some(set),
+                origin: None,
+                selection: Some(Selection::set(set)),
+            })
         })
     }
 
     pub(super) fn related(context: &Context, target: Result<Target, String>) -> Self {
         Self::new(context, |ty| match target? {
-            target if context.session.model().are_kin(ty, target.ty) => {
-                Ok(Base { ty, set: Some(target.set), origin: target.origin, selection: None })
-            }
-            _ => Err(format!("the navigation property does not lead to {}", std::any::type_name::<T>())),
+            target if context.session.model().are_kin(ty, target.ty) => Ok(Base {
+                ty,
+                set: Some(target.set),
+                origin: target.origin,
+                selection: None,
+            }),
+            _ => Err(format!(
+                "the navigation property does not lead to {}",
+                std::any::type_name::<T>()
+            )),
         })
     }
 
     pub(super) fn bound(context: &Context, found: &Found) -> Self {
         Self::new(context, |ty| {
-            Ok(Base { ty, set: found.set, origin: found.origin.clone(), selection: Some(found.selection()) })
+            Ok(Base {
+                ty,
+                set: found.set,
+                origin: found.origin.clone(),
+                selection: Some(found.selection()),
+            })
         })
     }
 
@@ -215,8 +316,14 @@ impl<T: EntityType> Entities<T> {
     /// Gives `@name` its value, in the filters and the order.
     pub fn bind<V: PropertyType>(mut self, name: &str, value: V) -> Self {
         let kind = self.untyped.context.session.model().kind_of(&V::TYPE);
-        let ty = kind.map_or(Ty::Untyped, Ty::of_kind).listed_if(V::TYPE.collection);
-        self.untyped.values.push((format!("@{}", name.trim_start_matches('@')), value.to_value().into_owned(), ty));
+        let ty = kind
+            .map_or(Ty::Untyped, Ty::of_kind)
+            .listed_if(V::TYPE.collection);
+        self.untyped.values.push((
+            format!("@{}", name.trim_start_matches('@')),
+            value.to_value().into_owned(),
+            ty,
+        ));
         self
     }
 
@@ -244,7 +351,12 @@ impl<T: EntityType> Entities<T> {
     ///
     /// Like every method that reads: when an expression is wrong or its evaluation fails, or the store does.
     pub async fn all(&self) -> Result<Vec<T>, ODataError> {
-        self.untyped.read(usize::MAX).await?.iter().map(upcast).collect()
+        self.untyped
+            .read(usize::MAX)
+            .await?
+            .iter()
+            .map(upcast)
+            .collect()
     }
 
     /// The first entity, if there is one.
@@ -271,7 +383,10 @@ impl<T: EntityType> Entities<T> {
     ///
     /// As for [`Self::all`].
     pub async fn get(&self, key: impl Into<T::Key>) -> Result<Option<T>, ODataError> {
-        let found = self.untyped.get(&Key::new(T::key_values(&key.into()))).await?;
+        let found = self
+            .untyped
+            .get(&Key::new(T::key_values(&key.into())))
+            .await?;
         (!found.is_null()).then(|| upcast(&found)).transpose()
     }
 
@@ -282,7 +397,13 @@ impl<T: EntityType> Entities<T> {
     /// When the key is taken, a value or a foreign key is wrong, or a hook refuses.
     pub async fn insert(&self, entity: T) -> Result<T, ODataError> {
         let entity = entity.to_value().into_owned();
-        upcast(&self.untyped.context.write(Box::pin(self.untyped.insert(entity))).await?)
+        upcast(
+            &self
+                .untyped
+                .context
+                .write(Box::pin(self.untyped.insert(entity)))
+                .await?,
+        )
     }
 
     /// Replaces the entity that has the same key, and returns it as it is stored.
@@ -294,9 +415,18 @@ impl<T: EntityType> Entities<T> {
     pub async fn update(&self, entity: T) -> Result<T, ODataError> {
         let Untyped { context, .. } = &self.untyped;
         let fields = &context.session.model()[self.untyped.base()?.ty].key;
-        let key = entity.to_value().instance().map_or_else(Key::lowest, |entity| Key::of(entity, fields));
+        let key = entity
+            .to_value()
+            .instance()
+            .map_or_else(Key::lowest, |entity| Key::of(entity, fields));
         let old = self.untyped.spot(&key).await?;
-        context.write(Box::pin(context.session.replace(&old.place, Some(with_part(&old.value, entity))))).await?;
+        context
+            .write(Box::pin(
+                context
+                    .session
+                    .replace(&old.place, Some(with_part(&old.value, entity))),
+            ))
+            .await?;
         upcast(&context.session.load(&old.place).await?.value)
     }
 
@@ -308,6 +438,8 @@ impl<T: EntityType> Entities<T> {
     pub async fn delete(&self, key: impl Into<T::Key>) -> Result<(), ODataError> {
         let key = Key::new(T::key_values(&key.into()));
         let (context, spot) = (&self.untyped.context, self.untyped.spot(&key).await?);
-        context.write(Box::pin(context.session.delete(&spot.place))).await
+        context
+            .write(Box::pin(context.session.delete(&spot.place)))
+            .await
     }
 }

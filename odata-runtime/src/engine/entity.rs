@@ -25,12 +25,18 @@ pub(super) struct Target {
 
 impl Target {
     pub(super) fn container(&self) -> Option<(&Spot, NavigationId)> {
-        self.origin.as_ref().filter(|(_, link)| link.route.set().is_none()).map(|(spot, link)| (spot, link.navigation))
+        self.origin
+            .as_ref()
+            .filter(|(_, link)| link.route.set().is_none())
+            .map(|(spot, link)| (spot, link.navigation))
     }
 }
 
 fn not_the_key_of(id: &str) -> ODataError {
-    Code::InvalidBody.error(format!("The key of the entity is not that of its id, {}", excerpt(id)))
+    Code::InvalidBody.error(format!(
+        "The key of the entity is not that of its id, {}",
+        excerpt(id)
+    ))
 }
 
 impl Session {
@@ -59,23 +65,43 @@ impl Session {
         }
         let number = match siblings {
             Some(siblings) => {
-                let numbers = siblings.iter().filter_map(|sibling| sibling.instance()?.get(property.field).to_whole());
+                let numbers = siblings
+                    .iter()
+                    .filter_map(|sibling| sibling.instance()?.get(property.field).to_whole());
                 numbers.max().unwrap_or(0).max(0).saturating_add(1)
             }
             None => self.store().next_number(set, property.field).await?,
         };
-        let used_up = |_| Code::Conflict.error(format!("{} has used up the values of its key", property.name()));
-        self.model().parse(property.ty.kind, &number.to_string()).map_err(used_up)
+        let used_up = |_| {
+            Code::Conflict.error(format!(
+                "{} has used up the values of its key",
+                property.name()
+            ))
+        };
+        self.model()
+            .parse(property.ty.kind, &number.to_string())
+            .map_err(used_up)
     }
 
     /// The key that an entity in a body has, with the parts that its place gives it.
-    pub(super) fn key_in(&self, object: &Object<'_>, ty: StructId, presets: &Presets) -> Option<Key> {
+    pub(super) fn key_in(
+        &self,
+        object: &Object<'_>,
+        ty: StructId,
+        presets: &Presets,
+    ) -> Option<Key> {
         let ty = &self.model()[ty];
-        let part = |property: &Property| match presets.iter().find(|(field, _)| *field == property.field) {
+        let part = |property: &Property| match presets
+            .iter()
+            .find(|(field, _)| *field == property.field)
+        {
             Some((_, value)) => Some(value.clone()),
             None => object.scalar_of(self.model(), property),
         };
-        ty.fields(&ty.key).map(part).collect::<Option<_>>().map(Key::new)
+        ty.fields(&ty.key)
+            .map(part)
+            .collect::<Option<_>>()
+            .map(Key::new)
     }
 
     /// What an id addresses, which may be missing. It must be an entity of this type, and of this set if one is given.
@@ -97,18 +123,28 @@ impl Session {
         let found = Box::pin(self.locate(&resource)).await.map_err(failed)?;
         let model = self.model();
         if !addressed.is_some_and(|addressed| model.are_kin(addressed, ty))
-            || found.value().instance().is_some_and(|entity| !model.is_instance(entity, ty))
+            || found
+                .value()
+                .instance()
+                .is_some_and(|entity| !model.is_instance(entity, ty))
         {
             return Err(unknown(&format!("is not a {}", model[ty].name.simple)));
         }
         match set {
-            Some(set) if found.set != Some(set) => Err(unknown(&format!("is not in {}", model[set].name))),
+            Some(set) if found.set != Some(set) => {
+                Err(unknown(&format!("is not in {}", model[set].name)))
+            }
             _ => Ok(found),
         }
     }
 
     /// The entity that an id addresses.
-    pub(super) async fn referenced(&self, id: &str, set: Option<SetId>, ty: StructId) -> Result<Spot> {
+    pub(super) async fn referenced(
+        &self,
+        id: &str,
+        set: Option<SetId>,
+        ty: StructId,
+    ) -> Result<Spot> {
         self.resolve(id, set, ty)
             .await?
             .spot()
@@ -117,10 +153,28 @@ impl Session {
 
     /// The foreign key that the target gives its entities.
     pub(super) fn presets(&self, target: &Target) -> Presets {
-        match target.origin.as_ref().map(|(source, link)| (source.value.instance(), &link.route)) {
-            Some((Some(source), Route::Matching { fields, set, lookup: Lookup::Index(index) })) => {
-                let foreign_key = self.model()[*set].indexes.get(*index).into_iter().flat_map(|index| &index.fields);
-                foreign_key.zip(fields).map(|(foreign, own)| (*foreign, source.get(*own).into_owned())).collect()
+        match target
+            .origin
+            .as_ref()
+            .map(|(source, link)| (source.value.instance(), &link.route))
+        {
+            Some((
+                Some(source),
+                Route::Matching {
+                    fields,
+                    set,
+                    lookup: Lookup::Index(index),
+                },
+            )) => {
+                let foreign_key = self.model()[*set]
+                    .indexes
+                    .get(*index)
+                    .into_iter()
+                    .flat_map(|index| &index.fields);
+                foreign_key
+                    .zip(fields)
+                    .map(|(foreign, own)| (*foreign, source.get(*own).into_owned()))
+                    .collect()
             }
             _ => Vec::new(),
         }
@@ -135,8 +189,14 @@ impl Session {
     ) -> Result<Result<Spot, Presets>> {
         let key = self.key_in(object, target.ty, &self.presets(target));
         let Some(id) = object.id else {
-            let row = match key.as_ref().filter(|_| matches!(manner, Manner::Merge | Manner::Replace)) {
-                Some(key) => self.row(target.set, key).await?.filter(|row| self.model().is_instance(&**row, target.ty)),
+            let row = match key
+                .as_ref()
+                .filter(|_| matches!(manner, Manner::Merge | Manner::Replace))
+            {
+                Some(key) => self
+                    .row(target.set, key)
+                    .await?
+                    .filter(|row| self.model().is_instance(&**row, target.ty)),
                 None => None,
             };
             let row = match row {
@@ -145,7 +205,10 @@ impl Session {
             };
             return Ok(key
                 .zip(row)
-                .map(|(key, row)| Spot { place: Place::root(target.set, key), value: Value::row(row) })
+                .map(|(key, row)| Spot {
+                    place: Place::root(target.set, key),
+                    value: Value::row(row),
+                })
                 .ok_or_else(Vec::new));
         };
         let found = self.resolve(id, Some(target.set), target.ty).await?;
@@ -155,35 +218,63 @@ impl Session {
             }
             Some(spot) if key.is_some_and(|key| key != spot.place.key) => Err(not_the_key_of(id)),
             Some(spot) => {
-                let key = self.model()[target.ty].key.iter().copied().zip(spot.place.key.parts()).collect();
-                self.check_key_of_id(object, target.ty, &key).map(|()| Ok(spot))
+                let key = self.model()[target.ty]
+                    .key
+                    .iter()
+                    .copied()
+                    .zip(spot.place.key.parts())
+                    .collect();
+                self.check_key_of_id(object, target.ty, &key)
+                    .map(|()| Ok(spot))
             }
             // Atom demands an id, so some clients make one up for an entity that is new.
-            None if self.mask().coarse && object.members.iter().any(|member| member.given == Given::Value) => {
+            None if self.mask().coarse
+                && object
+                    .members
+                    .iter()
+                    .any(|member| member.given == Given::Value) =>
+            {
                 Ok(Err(Vec::new()))
             }
-            None if object.members.iter().all(|member| member.given != Given::Value)
+            None if object
+                .members
+                .iter()
+                .all(|member| member.given != Given::Value)
                 || self.is_generated(target.ty, &found.key) =>
             {
                 Err(Code::UnknownReference.error(format!("{} does not exist", excerpt(id))))
             }
-            None => self.check_key_of_id(object, target.ty, &found.key).map(|()| Err(found.key)),
+            None => self
+                .check_key_of_id(object, target.ty, &found.key)
+                .map(|()| Err(found.key)),
         }
     }
 
     /// Refuses an object whose properties contradict any part of the key that its id gives.
-    pub(super) fn check_key_of_id(&self, object: &Object<'_>, ty: StructId, key: &Presets) -> Result<()> {
+    pub(super) fn check_key_of_id(
+        &self,
+        object: &Object<'_>,
+        ty: StructId,
+        key: &Presets,
+    ) -> Result<()> {
         let contradicts = |(field, value): &(usize, Value<'static>)| {
             let property = self.model()[ty].properties.get(*field);
             let stated = property.and_then(|property| object.scalar_of(self.model(), property));
             stated.is_some_and(|stated| !stated.equals(value))
         };
-        if key.iter().any(contradicts) { Err(not_the_key_of(object.id.unwrap_or_default())) } else { Ok(()) }
+        if key.iter().any(contradicts) {
+            Err(not_the_key_of(object.id.unwrap_or_default()))
+        } else {
+            Ok(())
+        }
     }
 
     pub(super) fn is_generated(&self, ty: StructId, key: &Presets) -> bool {
         key.iter().any(|(field, _)| {
-            self.model()[ty].properties.get(*field).is_some_and(|property| property.descriptor.computed)
+            self.model()[ty]
+                .properties
+                .get(*field)
+                .is_some_and(|property| property.descriptor.computed)
         })
     }
 
@@ -192,7 +283,9 @@ impl Session {
         let (model, ty) = (self.model(), &self.model()[ty]);
         match member.given {
             Given::Annotation(term) => !model.is_term(term, "Core.ContentID"),
-            _ => ty.fields(&ty.key).all(|property| property.name() != member.name),
+            _ => ty
+                .fields(&ty.key)
+                .all(|property| property.name() != member.name),
         }
     }
 
@@ -204,8 +297,15 @@ impl Session {
         manner: Manner,
     ) -> BoxFuture<'a, Result<Spot>> {
         Box::pin(async move {
-            let changes = object.members.iter().any(|member| self.is_change(target.ty, member));
-            let finder = if changes { self.clone() } else { self.referring() };
+            let changes = object
+                .members
+                .iter()
+                .any(|member| self.is_change(target.ty, member));
+            let finder = if changes {
+                self.clone()
+            } else {
+                self.referring()
+            };
             let spot = match Box::pin(finder.identify(target, object, manner)).await? {
                 Ok(spot) => spot,
                 Err(key) => return self.create(target, object, key, Manner::Create).await,
@@ -214,18 +314,40 @@ impl Session {
         })
     }
 
-    async fn take_over(&self, target: &Target, spot: Spot, object: &Object<'_>, manner: Manner) -> Result<Spot> {
+    async fn take_over(
+        &self,
+        target: &Target,
+        spot: Spot,
+        object: &Object<'_>,
+        manner: Manner,
+    ) -> Result<Spot> {
         self.note_content_id(&spot.place, object.content_id(self.model()));
-        let changes = object.members.iter().any(|member| self.is_change(target.ty, member));
+        let changes = object
+            .members
+            .iter()
+            .any(|member| self.is_change(target.ty, member));
         if let Some(entity) = spot.value.instance().filter(|_| changes) {
             self.check_nested_etag(Some(target.set), entity, object)?;
-            self.update(&spot, object, if manner == Manner::Replace { manner } else { Manner::Merge }).await?;
+            self.update(
+                &spot,
+                object,
+                if manner == Manner::Replace {
+                    manner
+                } else {
+                    Manner::Merge
+                },
+            )
+            .await?;
         }
         if let Some((source, link)) = &target.origin {
             self.permit_relating(source, link)?;
             self.link(source, link, &spot).await?;
         }
-        if changes { self.load(&spot.place).await } else { Ok(spot) }
+        if changes {
+            self.load(&spot.place).await
+        } else {
+            Ok(spot)
+        }
     }
 
     pub(super) fn create<'a>(
@@ -236,27 +358,40 @@ impl Session {
         manner: Manner,
     ) -> BoxFuture<'a, Result<Spot>> {
         Box::pin(async move {
-            target.origin.iter().try_for_each(|(_, link)| self.check_relating(link.navigation))?;
+            target
+                .origin
+                .iter()
+                .try_for_each(|(_, link)| self.check_relating(link.navigation))?;
             let mut presets = self.presets(target);
             let is_dependent = !presets.is_empty();
-            if key
-                .iter()
-                .any(|(field, value)| presets.iter().any(|(known, preset)| known == field && !preset.equals(value)))
-            {
-                return Err(Code::InvalidKey.error("The key contradicts the navigation property before it"));
+            if key.iter().any(|(field, value)| {
+                presets
+                    .iter()
+                    .any(|(known, preset)| known == field && !preset.equals(value))
+            }) {
+                return Err(
+                    Code::InvalidKey.error("The key contradicts the navigation property before it")
+                );
             }
             presets.extend(key);
             let mut assembler = Assembler::new(self, Some(target.set), manner);
             let (place, deferred) = match target.container() {
                 Some((container, navigation)) => {
-                    Box::pin(self.create_inside(container, navigation, target.ty, assembler, object, presets)).await?
+                    Box::pin(self.create_inside(
+                        container, navigation, target.ty, assembler, object, presets,
+                    ))
+                    .await?
                 }
                 None => {
                     self.permit(target.set, "inserts", |switches| switches.no_insert)?;
                     if !self.origin.permit.allows(target.set, Deed::Insert) {
                         return Err(Deed::Insert.refusal(self.model(), target.set));
                     }
-                    let mould = Mould { declared: target.ty, holds: &self.model()[target.set].holds, siblings: None };
+                    let mould = Mould {
+                        declared: target.ty,
+                        holds: &self.model()[target.set].holds,
+                        siblings: None,
+                    };
                     let entity = assembler.structure(mould, object, None, presets).await?;
                     let (entity, deferred) = assembler.finish(entity)?;
                     let row = Box::pin(self.save(target.set, None, entity)).await?;
@@ -275,12 +410,17 @@ impl Session {
         object: &Object<'_>,
         deferred: Vec<Deferred<'_>>,
     ) -> Result<Spot> {
-        if let Some((source, link)) = target.origin.as_ref().filter(|_| !is_dependent && target.container().is_none()) {
+        if let Some((source, link)) = target
+            .origin
+            .as_ref()
+            .filter(|_| !is_dependent && target.container().is_none())
+        {
             self.permit_relating(source, link)?;
             Box::pin(self.link(source, link, &self.load(&place).await?)).await?;
         }
         self.note_content_id(&place, object.content_id(self.model()));
-        self.write_deferred(&place, deferred, Manner::Create).await?;
+        self.write_deferred(&place, deferred, Manner::Create)
+            .await?;
         self.load(&place).await
     }
 
@@ -301,13 +441,27 @@ impl Session {
             .ok_or_else(gone)?;
         let field = container.place.and([Part::Field(owner, property.field)]);
         let mut members = self.load(&field).await?.value.into_members();
-        let mould = Mould { declared, holds: &property.ty.holds, siblings: Some(&members) };
+        let mould = Mould {
+            declared,
+            holds: &property.ty.holds,
+            siblings: Some(&members),
+        };
         let entity = assembler.structure(mould, object, None, presets).await?;
         let (entity, deferred) = assembler.finish(entity)?;
-        let place = container.place.and([Part::Contained(navigation, Key::of(&*entity, &model[declared].key))]);
+        let place = container.place.and([Part::Contained(
+            navigation,
+            Key::of(&*entity, &model[declared].key),
+        )]);
         members.push(Value::row(entity.into()));
-        self.replace(&field, if property.ty.collection { Some(Value::Collection(members)) } else { members.pop() })
-            .await?;
+        self.replace(
+            &field,
+            if property.ty.collection {
+                Some(Value::Collection(members))
+            } else {
+                members.pop()
+            },
+        )
+        .await?;
         Ok((place, deferred))
     }
 
@@ -319,7 +473,10 @@ impl Session {
     ) -> BoxFuture<'a, Result<Spot>> {
         Box::pin(async move {
             let place = &spot.place;
-            if object.members.iter().any(|member| !matches!(member.given, Given::Bind | Given::Unbind))
+            if object
+                .members
+                .iter()
+                .any(|member| !matches!(member.given, Given::Bind | Given::Unbind))
                 || manner == Manner::Replace
             {
                 self.permit_update(place.set)?;
@@ -327,10 +484,21 @@ impl Session {
             let before = self.load(place).await?.value;
             let old: &dyn Instance = before.instance().ok_or_else(gone)?;
             let declared = self.model().type_of(old).ok_or_else(gone)?;
-            let mut assembler =
-                Assembler { container: Some(place.clone()), ..Assembler::new(self, Some(place.set), manner) };
+            let mut assembler = Assembler {
+                container: Some(place.clone()),
+                ..Assembler::new(self, Some(place.set), manner)
+            };
             let entity = assembler
-                .structure(Mould { declared, holds: &[declared], siblings: None }, object, Some(old), Vec::new())
+                .structure(
+                    Mould {
+                        declared,
+                        holds: &[declared],
+                        siblings: None,
+                    },
+                    object,
+                    Some(old),
+                    Vec::new(),
+                )
                 .await?;
             let (entity, deferred) = assembler.finish(entity)?;
             let entity = Value::row(entity.into());
@@ -343,9 +511,9 @@ impl Session {
                 .map_or(Value::Null, |now| Value::row(now.duplicate().into()))])
                 != unchanged
             {
-                return Err(
-                    Code::Conflict.error("The body changes the same entity twice, once as its own related entity")
-                );
+                return Err(Code::Conflict.error(
+                    "The body changes the same entity twice, once as its own related entity",
+                ));
             }
             if deferred.is_empty() || self.model().content([entity.borrowed()]) != unchanged {
                 self.permit_update(place.set)?;
@@ -357,9 +525,20 @@ impl Session {
         })
     }
 
-    pub(super) async fn write_deferred(&self, base: &Place, deferred: Vec<Deferred<'_>>, manner: Manner) -> Result<()> {
+    pub(super) async fn write_deferred(
+        &self,
+        base: &Place,
+        deferred: Vec<Deferred<'_>>,
+        manner: Manner,
+    ) -> Result<()> {
         let mut faults = Faults::default();
-        for Deferred { path, navigation, given, entries } in deferred {
+        for Deferred {
+            path,
+            navigation,
+            given,
+            entries,
+        } in deferred
+        {
             let place = base.and(path.into_iter().rev());
             if let Given::Annotation(content_id) = given {
                 self.note_content_id(&place, Some(content_id));
@@ -367,9 +546,14 @@ impl Session {
             }
             let source = self.load(&place).await?;
             let target = self.target_of(source, navigation)?;
-            let whole = given == Given::Value || (given == Given::Bind && !self.model()[navigation].collection);
+            let whole = given == Given::Value
+                || (given == Given::Bind && !self.model()[navigation].collection);
             // The members of a delta are upserts, even under an entity that is new.
-            let manner = if given == Given::Delta { Manner::Merge } else { manner };
+            let manner = if given == Given::Delta {
+                Manner::Merge
+            } else {
+                manner
+            };
             let written = Box::pin(self.write_all(&target, &entries, whole, manner)).await;
             if !faults.note_nested(self, &self.model()[navigation].name, written) {
                 break;
@@ -380,12 +564,27 @@ impl Session {
 
     pub(super) fn target_of(&self, source: Spot, id: NavigationId) -> Result<Target> {
         let navigation = &self.model()[id];
-        let route = self.model().route(id, Some(source.place.set)).ok_or_else(|| {
-            Code::BadRequest.error(format!("{} belongs to the entities of another set", navigation.name))
-        })?;
+        let route = self
+            .model()
+            .route(id, Some(source.place.set))
+            .ok_or_else(|| {
+                Code::BadRequest.error(format!(
+                    "{} belongs to the entities of another set",
+                    navigation.name
+                ))
+            })?;
         let set = route.set().unwrap_or(source.place.set);
         let rule = route.set().and_then(|set| self.gate(set).rule);
-        let link = Arc::new(Link { navigation: id, route, rule, collection: navigation.collection });
-        Ok(Target { set, ty: navigation.target, origin: Some((source, link)) })
+        let link = Arc::new(Link {
+            navigation: id,
+            route,
+            rule,
+            collection: navigation.collection,
+        });
+        Ok(Target {
+            set,
+            ty: navigation.target,
+            origin: Some((source, link)),
+        })
     }
 }

@@ -49,7 +49,10 @@ pub(super) struct These<'a> {
 
 impl<'a> These<'a> {
     pub(super) fn new(members: Members<'a>) -> Self {
-        Self { members, once: RefCell::default() }
+        Self {
+            members,
+            once: RefCell::default(),
+        }
     }
 }
 
@@ -65,16 +68,28 @@ pub(super) struct Scope<'a> {
 
 impl<'a> Scope<'a> {
     pub(super) fn new(outer: &'a [Value<'static>]) -> Self {
-        Self { outer, inner: None, depth: outer.len(), these: None }
+        Self {
+            outer,
+            inner: None,
+            depth: outer.len(),
+            these: None,
+        }
     }
 
     pub(super) fn over(self, these: &'a These<'a>) -> Self {
-        Self { these: Some(these), ..self }
+        Self {
+            these: Some(these),
+            ..self
+        }
     }
 
     /// The scope with one more variable.
     pub(super) fn with(&'a self, value: &'a Value<'a>) -> Self {
-        Self { inner: Some((value, self)), depth: self.depth + 1, ..*self }
+        Self {
+            inner: Some((value, self)),
+            depth: self.depth + 1,
+            ..*self
+        }
     }
 
     /// The number of the variable that would be added next.
@@ -92,7 +107,11 @@ impl<'a> Scope<'a> {
 }
 
 fn truth(value: &Value<'_>) -> Option<bool> {
-    if let Value::Boolean(value) = value { Some(*value) } else { None }
+    if let Value::Boolean(value) = value {
+        Some(*value)
+    } else {
+        None
+    }
 }
 
 impl<'a> Evaluator<'a> {
@@ -102,7 +121,9 @@ impl<'a> Evaluator<'a> {
 
     pub(super) fn evaluate(self, expr: &'a Expr, scope: Scope<'a>) -> Eval<Value<'a>> {
         self.spend(1)?;
-        let both = |[left, right]: &'a [Expr; 2]| Eval::Ok((self.evaluate(left, scope)?, self.evaluate(right, scope)?));
+        let both = |[left, right]: &'a [Expr; 2]| {
+            Eval::Ok((self.evaluate(left, scope)?, self.evaluate(right, scope)?))
+        };
         Ok(match expr {
             Expr::Constant(value) => value.borrowed(),
             Expr::Path(start, steps) => self.path(start, steps, scope)?,
@@ -113,15 +134,16 @@ impl<'a> Evaluator<'a> {
             }
             Expr::And(terms) => self.connect(terms, false, scope)?,
             Expr::Or(terms) => self.connect(terms, true, scope)?,
-            Expr::Not(operand) => {
-                truth(&self.evaluate(operand, scope)?).map_or(Value::Null, |value| Value::Boolean(!value))
-            }
+            Expr::Not(operand) => truth(&self.evaluate(operand, scope)?)
+                .map_or(Value::Null, |value| Value::Boolean(!value)),
             Expr::Calculate(operator, ty, operands) => {
                 let (left, right) = both(operands)?;
                 arithmetic::calculate(*operator, *ty, &left, &right)?
             }
             Expr::Has(operands) => match both(operands)? {
-                (Value::Integer(value), Value::Integer(flags)) => Value::Boolean(value & flags == flags),
+                (Value::Integer(value), Value::Integer(flags)) => {
+                    Value::Boolean(value & flags == flags)
+                }
                 _ => Value::Null,
             },
             Expr::In(operands) => self.is_in(operands, scope)?,
@@ -136,13 +158,21 @@ impl<'a> Evaluator<'a> {
 
     fn evaluate_rare(self, expr: &'a Expr, scope: Scope<'a>) -> Eval<Value<'a>> {
         Ok(match expr {
-            Expr::Array(members) => self.shallow(Value::Collection(self.evaluate_all(members, scope)?))?,
+            Expr::Array(members) => {
+                self.shallow(Value::Collection(self.evaluate_all(members, scope)?))?
+            }
             Expr::Object(members) => {
                 let values = self
                     .evaluate_all(members.iter().map(|(_, value)| value), scope)?
                     .into_iter()
                     .map(Value::into_owned);
-                self.shallow(Record::object(members.iter().map(|(name, _)| name.clone()).zip(values).collect()))?
+                self.shallow(Record::object(
+                    members
+                        .iter()
+                        .map(|(name, _)| name.clone())
+                        .zip(values)
+                        .collect(),
+                ))?
             }
             Expr::Matches(text, pattern) => match self.evaluate(text, scope)? {
                 Value::String(text) => Value::Boolean(self.matches(pattern, &text)?),
@@ -156,12 +186,25 @@ impl<'a> Evaluator<'a> {
                 }
                 Value::Null
             }
-            Expr::Cast(parts) => convert::cast(self.model, self.evaluate(&parts.0, scope)?, &parts.1, &parts.2),
-            Expr::IsOf(parts) => convert::is_of(self.model, self.evaluate(&parts.0, scope)?, &parts.1, &parts.2),
+            Expr::Cast(parts) => convert::cast(
+                self.model,
+                self.evaluate(&parts.0, scope)?,
+                &parts.1,
+                &parts.2,
+            ),
+            Expr::IsOf(parts) => convert::is_of(
+                self.model,
+                self.evaluate(&parts.0, scope)?,
+                &parts.1,
+                &parts.2,
+            ),
             Expr::Search(slot, search) => {
                 let mut texts = Vec::new();
                 self.gather_texts(scope.variable(*slot), &mut texts);
-                self.spend(64 + terms(search).saturating_mul(1 + texts.iter().map(String::len).sum::<usize>() / 32))?;
+                self.spend(
+                    64 + terms(search)
+                        .saturating_mul(1 + texts.iter().map(String::len).sum::<usize>() / 32),
+                )?;
                 Value::Boolean(is_match(search, &texts))
             }
             Expr::Once(id, inner) => self.once(*id, inner, scope)?,
@@ -184,7 +227,9 @@ impl<'a> Evaluator<'a> {
     }
 
     fn once(self, id: usize, expr: &'a Expr, scope: Scope<'a>) -> Eval<Value<'a>> {
-        let Some(these) = scope.these else { return self.evaluate(expr, scope) };
+        let Some(these) = scope.these else {
+            return self.evaluate(expr, scope);
+        };
         if let Some((_, value)) = these.once.borrow().iter().find(|(known, _)| *known == id) {
             self.spend_on(std::slice::from_ref(value))?;
             return Ok(value.clone());
@@ -211,7 +256,9 @@ impl<'a> Evaluator<'a> {
         let value = self.evaluate(value, scope)?;
         let contains = |members: &[Value<'_>]| {
             self.spend_comparing(&value, members.len())?;
-            Ok(Value::Boolean(members.iter().any(|member| self.equal(&value, member))))
+            Ok(Value::Boolean(
+                members.iter().any(|member| self.equal(&value, member)),
+            ))
         };
         match list {
             Expr::Constant(Value::Collection(members)) => contains(members),
@@ -219,9 +266,19 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    pub(super) fn compare(self, comparison: Comparison, left: &Value<'_>, right: &Value<'_>) -> bool {
-        let order =
-            || if left.is_null() && right.is_null() { Some(std::cmp::Ordering::Equal) } else { left.compare(right) };
+    pub(super) fn compare(
+        self,
+        comparison: Comparison,
+        left: &Value<'_>,
+        right: &Value<'_>,
+    ) -> bool {
+        let order = || {
+            if left.is_null() && right.is_null() {
+                Some(std::cmp::Ordering::Equal)
+            } else {
+                left.compare(right)
+            }
+        };
         match comparison {
             Comparison::Eq => self.equal(left, right),
             Comparison::Ne => !self.equal(left, right),
@@ -235,7 +292,11 @@ impl<'a> Evaluator<'a> {
     pub(super) fn equal(self, left: &Value<'_>, right: &Value<'_>) -> bool {
         match (left, right) {
             (Value::Collection(left), Value::Collection(right)) => {
-                left.len() == right.len() && left.iter().zip(right).all(|(left, right)| self.equal(left, right))
+                left.len() == right.len()
+                    && left
+                        .iter()
+                        .zip(right)
+                        .all(|(left, right)| self.equal(left, right))
             }
             (Value::Structured(one), Value::Structured(other)) => {
                 let (one, other) = (one.instance(), other.instance());
@@ -243,12 +304,16 @@ impl<'a> Evaluator<'a> {
                     return self.model.sameness(self.session.mask(), [left.borrowed()])
                         == self.model.sameness(self.session.mask(), [right.borrowed()]);
                 }
-                let (one, other) =
-                    (self.model.shown(self.session.mask(), one), self.model.shown(self.session.mask(), other));
+                let (one, other) = (
+                    self.model.shown(self.session.mask(), one),
+                    self.model.shown(self.session.mask(), other),
+                );
                 let covers = |one: &[(&str, Value<'_>)], other: &[(&str, Value<'_>)]| {
-                    one.iter().all(|(name, value)| match other.iter().find(|(known, _)| known == name) {
-                        Some((_, known)) => self.equal(value, known),
-                        None => value.borrowed().into_members().is_empty(),
+                    one.iter().all(|(name, value)| {
+                        match other.iter().find(|(known, _)| known == name) {
+                            Some((_, known)) => self.equal(value, known),
+                            None => value.borrowed().into_members().is_empty(),
+                        }
                     })
                 };
                 covers(&one, &other) && covers(&other, &one)
@@ -261,7 +326,9 @@ impl<'a> Evaluator<'a> {
     fn gather_texts(self, value: &Value<'_>, texts: &mut Vec<String>) {
         match value {
             Value::String(text) => texts.push(text.to_lowercase()),
-            Value::Collection(members) => members.iter().for_each(|member| self.gather_texts(member, texts)),
+            Value::Collection(members) => members
+                .iter()
+                .for_each(|member| self.gather_texts(member, texts)),
             Value::Structured(value) => self
                 .model
                 .shown(self.session.mask(), value.instance())

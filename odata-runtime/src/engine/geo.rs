@@ -11,15 +11,27 @@ fn figure<T: PropertyType>(value: &Value<'_>) -> Option<T> {
     T::from_value(value.borrowed()).ok()
 }
 
-pub(super) fn calculate(function: Function, operands: &[Value<'_>], flat: bool) -> Option<Value<'static>> {
+pub(super) fn calculate(
+    function: Function,
+    operands: &[Value<'_>],
+    flat: bool,
+) -> Option<Value<'static>> {
     Some(match (function, operands) {
         (Function::GeoDistance, [one, other]) => {
             let (one, other): (Point, Point) = (figure(one)?, figure(other)?);
-            Value::Double(if flat { Euclidean.distance(one, other) } else { Geodesic.distance(one, other) })
+            Value::Double(if flat {
+                Euclidean.distance(one, other)
+            } else {
+                Geodesic.distance(one, other)
+            })
         }
         (Function::GeoLength, [line]) => {
             let line: LineString = figure(line)?;
-            Value::Double(if flat { Euclidean.length(&line) } else { Geodesic.length(&line) })
+            Value::Double(if flat {
+                Euclidean.length(&line)
+            } else {
+                Geodesic.length(&line)
+            })
         }
         (Function::GeoIntersects, [point, polygon]) => {
             Value::Boolean(figure::<Polygon>(polygon)?.intersects(&figure::<Point>(point)?))

@@ -22,13 +22,20 @@ impl Session {
         given: &[Option<&dyn Content>],
         faults: Faults,
     ) -> Result<Vec<Value<'static>>> {
-        let mut own = Assembler { faults, ..Assembler::new(self, None, Manner::Parameter) };
+        let mut own = Assembler {
+            faults,
+            ..Assembler::new(self, None, Manner::Parameter)
+        };
         let mut values = Vec::new();
         for (parameter, given) in operation.parameters.iter().zip(given) {
             let mark = own.faults.mark();
             values.push(match (given, &parameter.default) {
-                (Some(content), _) if content.is_null() && parameter.takes_null() => Some(Value::Null),
-                (Some(content), _) if parameter.stored => Box::pin(own.stored(&parameter.ty, *content)).await?,
+                (Some(content), _) if content.is_null() && parameter.takes_null() => {
+                    Some(Value::Null)
+                }
+                (Some(content), _) if parameter.stored => {
+                    Box::pin(own.stored(&parameter.ty, *content)).await?
+                }
                 (Some(content), _) => own.value(&parameter.ty, *content, Value::Null).await?,
                 (None, Some(default)) => Some(default.clone()),
                 (None, None) => {
@@ -48,16 +55,36 @@ impl Session {
         parameters: Vec<Value<'static>>,
     ) -> Result<(Held, Call)> {
         if !operation.is_available(binding.value()) {
-            return Err(Code::NotAvailable
-                .error(format!("{} is not available for this entity at present", operation.name.simple)));
+            return Err(Code::NotAvailable.error(format!(
+                "{} is not available for this entity at present",
+                operation.name.simple
+            )));
         }
         let mut parameters = parameters.into_iter();
-        let argument = |kind: ArgumentKind| kind.parameter().and_then(|_| parameters.next()).unwrap_or_default();
-        let arguments = operation.descriptor.arguments.iter().map(|argument| argument.kind).map(argument).collect();
+        let argument = |kind: ArgumentKind| {
+            kind.parameter()
+                .and_then(|_| parameters.next())
+                .unwrap_or_default()
+        };
+        let arguments = operation
+            .descriptor
+            .arguments
+            .iter()
+            .map(|argument| argument.kind)
+            .map(argument)
+            .collect();
         let context = Context::new(self, operation.is_action(), binding.spot());
-        let call = Call::new(context, operation.descriptor, binding.clone(), arguments, Value::Null);
+        let call = Call::new(
+            context,
+            operation.descriptor,
+            binding.clone(),
+            arguments,
+            Value::Null,
+        );
         let held = match (operation.descriptor.invoke)(&call).await?.0 {
-            Outcome::Value(Value::Null) if operation.returns.as_ref().is_some_and(|ty| ty.collection) => {
+            Outcome::Value(Value::Null)
+                if operation.returns.as_ref().is_some_and(|ty| ty.collection) =>
+            {
                 Held::Many(Selection::values(Vec::new()))
             }
             Outcome::Value(value) => Held::of(value),
@@ -73,9 +100,13 @@ impl Session {
         arguments: &[Option<Value<'static>>],
     ) -> Result<Held> {
         let operation = &self.model()[id];
-        let given: Vec<_> =
-            arguments.iter().map(|argument| argument.as_ref().map(|value| value as &dyn Content)).collect();
-        let parameters = self.parameters(operation, &given, Faults::default()).await?;
+        let given: Vec<_> = arguments
+            .iter()
+            .map(|argument| argument.as_ref().map(|value| value as &dyn Content))
+            .collect();
+        let parameters = self
+            .parameters(operation, &given, Faults::default())
+            .await?;
         Ok(self.run(operation, binding, parameters).await?.0)
     }
 
@@ -90,15 +121,27 @@ impl Session {
             if !self.model()[id].is_available(&binding) {
                 return Ok(Value::Null);
             }
-            let sets = self.model()[id].binding_type().map(|ty| self.model().sets_of(ty)).unwrap_or_default();
+            let sets = self.model()[id]
+                .binding_type()
+                .map(|ty| self.model().sets_of(ty))
+                .unwrap_or_default();
             let is_contained = |member: &Value<'_>| {
-                member.instance().and_then(|entity| entity.record()).is_some_and(|record| record.address.is_some())
+                member
+                    .instance()
+                    .and_then(|entity| entity.record())
+                    .is_some_and(|record| record.address.is_some())
             };
-            let set = sets
-                .first()
-                .copied()
-                .filter(|_| sets.len() == 1 && !binding.borrowed().into_members().iter().any(is_contained));
-            match self.call_function(id, &self.entered(Found::new(Held::of(binding), set)), &arguments).await? {
+            let set = sets.first().copied().filter(|_| {
+                sets.len() == 1 && !binding.borrowed().into_members().iter().any(is_contained)
+            });
+            match self
+                .call_function(
+                    id,
+                    &self.entered(Found::new(Held::of(binding), set)),
+                    &arguments,
+                )
+                .await?
+            {
                 Held::One(value) => Ok(value),
                 Held::Many(selection) => self.members(&selection).await.map(Value::Collection),
             }
@@ -106,15 +149,25 @@ impl Session {
     }
 
     /// A function on each member of a collection.
-    pub(crate) async fn call_on_each(&self, found: &Found, invocation: &Invocation) -> Result<Found> {
-        let arguments =
-            self.settle(|evaluator| evaluator.arguments(invocation, super::evaluate::Scope::new(&[]))).await?;
+    pub(crate) async fn call_on_each(
+        &self,
+        found: &Found,
+        invocation: &Invocation,
+    ) -> Result<Found> {
+        let arguments = self
+            .settle(|evaluator| evaluator.arguments(invocation, super::evaluate::Scope::new(&[])))
+            .await?;
         let mut results = Vec::new();
         for member in self.members(&found.selection()).await? {
             let member = self.entered(Found::new(Held::One(member), found.set));
             self.origin.pace.breathe().await?;
-            let held = self.call_function(invocation.operation, &member, &arguments).await?;
-            results.push(self.screened(held, &invocation.result, invocation.rule.as_ref()).await?);
+            let held = self
+                .call_function(invocation.operation, &member, &arguments)
+                .await?;
+            results.push(
+                self.screened(held, &invocation.result, invocation.rule.as_ref())
+                    .await?,
+            );
         }
         self.gathered(results, &invocation.result).await
     }
@@ -127,27 +180,55 @@ impl Session {
                 Held::Many(selection) => Value::Collection(self.members(&selection).await?),
             });
         }
-        Ok(Found::new(Held::Many(Selection::values(values)), ty.shape().and_then(|shape| shape.set)))
+        Ok(Found::new(
+            Held::Many(Selection::values(values)),
+            ty.shape().and_then(|shape| shape.set),
+        ))
     }
 
-    async fn action_parameters(&self, operation: &Operation, content: &dyn Content) -> Result<Vec<Value<'static>>> {
-        let object = if content.is_null() { Default::default() } else { content.object().map_err(malformed)? };
-        let members: Vec<_> =
-            object.members.iter().filter(|member| !matches!(member.given, Given::Annotation(_))).collect();
+    async fn action_parameters(
+        &self,
+        operation: &Operation,
+        content: &dyn Content,
+    ) -> Result<Vec<Value<'static>>> {
+        let object = if content.is_null() {
+            Default::default()
+        } else {
+            content.object().map_err(malformed)?
+        };
+        let members: Vec<_> = object
+            .members
+            .iter()
+            .filter(|member| !matches!(member.given, Given::Annotation(_)))
+            .collect();
         let mut faults = Faults::default();
-        let names = || operation.parameters.iter().map(|parameter| &*parameter.name);
-        for member in
-            members.iter().filter(|member| member.given != Given::Value || names().all(|name| name != member.name))
-        {
+        let names = || {
+            operation
+                .parameters
+                .iter()
+                .map(|parameter| &*parameter.name)
+        };
+        for member in members.iter().filter(|member| {
+            member.given != Given::Value || names().all(|name| name != member.name)
+        }) {
             let mark = faults.mark();
             faults.add(
                 Code::UnknownName,
-                format!("{} has no such parameter{}", operation.name.simple, suggestion(member.name, names())),
+                format!(
+                    "{} has no such parameter{}",
+                    operation.name.simple,
+                    suggestion(member.name, names())
+                ),
             );
             faults.within(mark, member.name);
         }
         let given: Vec<_> = names()
-            .map(|name| members.iter().find(|member| member.name == name).map(|member| member.content))
+            .map(|name| {
+                members
+                    .iter()
+                    .find(|member| member.name == name)
+                    .map(|member| member.content)
+            })
             .collect();
         self.parameters(operation, &given, faults).await
     }
@@ -158,17 +239,28 @@ impl Session {
             return Ok(changed);
         }
         let (model, stored) = (self.model(), self.load(&before.place).await?.value);
-        let (Some(before), Some(stored), Some(own)) = (before.value.instance(), stored.instance(), changed.instance())
-        else {
+        let (Some(before), Some(stored), Some(own)) = (
+            before.value.instance(),
+            stored.instance(),
+            changed.instance(),
+        ) else {
             return Ok(changed);
         };
         let is_alike = |other: &dyn Instance| other.rust_type() == before.rust_type();
-        let Some(ty) = model.type_of(before).filter(|_| is_alike(stored) && is_alike(own)) else { return Ok(changed) };
+        let Some(ty) = model
+            .type_of(before)
+            .filter(|_| is_alike(stored) && is_alike(own))
+        else {
+            return Ok(changed);
+        };
         let mut merged = own.duplicate();
         for field in 0..model[ty].properties.len() {
-            let [before, own, now] = [before, own, stored].map(|instance| model.content([instance.get(field)]));
+            let [before, own, now] =
+                [before, own, stored].map(|instance| model.content([instance.get(field)]));
             if own == before && now != before {
-                merged.set(field, stored.get(field)).map_err(ODataError::internal)?;
+                merged
+                    .set(field, stored.get(field))
+                    .map_err(ODataError::internal)?;
             }
         }
         Ok(Value::row(merged.into()))
@@ -194,7 +286,9 @@ impl Session {
         let hold = self.hold(spot.place.set, &spot.place.key)?;
         let (mut held, call) = self.run(operation, binding, parameters).await?;
         drop(hold);
-        let Some(changed) = call.changed() else { return Ok((held, call.context.inserted())) };
+        let Some(changed) = call.changed() else {
+            return Ok((held, call.context.inserted()));
+        };
         let changed = self.with_own_sql(&spot, changed).await?;
         let key = |value: &Value<'_>| {
             value
@@ -211,11 +305,14 @@ impl Session {
         self.trusting().replace(&spot.place, Some(changed)).await?;
         // What the action returns of `self` lacks what hooks and versions have added since.
         let is_self = |result: &Value<'_>| {
-            key(result).zip(key(&spot.value)).is_some_and(|((ty, key), (own, own_key))| {
-                self.model()[ty].is_entity() && self.model().is_a(own, ty) && key == own_key
-            })
+            key(result)
+                .zip(key(&spot.value))
+                .is_some_and(|((ty, key), (own, own_key))| {
+                    self.model()[ty].is_entity() && self.model().is_a(own, ty) && key == own_key
+                })
         };
-        if matches!(&held, Held::One(result) if is_self(result)) && operation.returns_from_binding() {
+        if matches!(&held, Held::One(result) if is_self(result)) && operation.returns_from_binding()
+        {
             held = Held::One(self.load(&spot.place).await?.value);
         }
         Ok((held, call.context.inserted()))
@@ -223,7 +320,10 @@ impl Session {
 
     /// What the caller may see of an action's result.
     async fn readable(&self, held: Held, ty: &Ty) -> Result<Held> {
-        let rule = ty.shape().and_then(|shape| shape.own_set(self.model())).and_then(|set| self.gate(set).rule);
+        let rule = ty
+            .shape()
+            .and_then(|shape| shape.own_set(self.model()))
+            .and_then(|set| self.gate(set).rule);
         self.screened(held, ty, rule.as_ref()).await
     }
 
@@ -243,11 +343,16 @@ impl Session {
         let (held, inserted) = self.perform(operation, &binding, parameters).await?;
         let held = self.readable(held, result).await?;
         let found = self.entered(Found::new(held, result.shape().and_then(|shape| shape.set)));
-        let created = found
-            .place
-            .as_ref()
-            .is_some_and(|place| inserted.iter().any(|new| new.set == place.set && new.key == place.key));
-        Ok(Written { found: operation.returns.as_ref().map(|_| found), created, unseen: false })
+        let created = found.place.as_ref().is_some_and(|place| {
+            inserted
+                .iter()
+                .any(|new| new.set == place.set && new.key == place.key)
+        });
+        Ok(Written {
+            found: operation.returns.as_ref().map(|_| found),
+            created,
+            unseen: false,
+        })
     }
 
     pub(super) async fn act_on_each(
@@ -261,21 +366,36 @@ impl Session {
         let parameters = self.action_parameters(operation, change.content).await?;
         let member = |spot: Spot| {
             if collection.place.is_some() {
-                Found { held: Held::One(spot.value), place: Some(spot.place), ..collection.clone() }
+                Found {
+                    held: Held::One(spot.value),
+                    place: Some(spot.place),
+                    ..collection.clone()
+                }
             } else {
                 Found::at(spot)
             }
         };
         let spots = self.spots(&collection).await?;
-        spots.iter().try_for_each(|spot| self.check_entity(&member(spot.clone()), change.preconditions))?;
+        spots
+            .iter()
+            .try_for_each(|spot| self.check_entity(&member(spot.clone()), change.preconditions))?;
         let mut results = Vec::new();
         for spot in spots {
             self.origin.pace.breathe().await?;
-            let (held, _) = self.perform(operation, &member(self.load(&spot.place).await?), parameters.clone()).await?;
+            let (held, _) = self
+                .perform(
+                    operation,
+                    &member(self.load(&spot.place).await?),
+                    parameters.clone(),
+                )
+                .await?;
             results.push(self.readable(held, result).await?);
         }
         let found = self.gathered(results, result).await?;
-        Ok(Written { found: operation.returns.as_ref().map(|_| found), ..Written::default() })
+        Ok(Written {
+            found: operation.returns.as_ref().map(|_| found),
+            ..Written::default()
+        })
     }
 
     /// Returns the entity, if the hook takes `&mut self`.
@@ -287,7 +407,13 @@ impl Session {
         writable: bool,
     ) -> Result<Option<Value<'static>>> {
         let context = Context::new(self, writable, Some(entity.clone()));
-        let call = Call::new(context, &hook.method, Found::at(entity), Vec::new(), previous);
+        let call = Call::new(
+            context,
+            &hook.method,
+            Found::at(entity),
+            Vec::new(),
+            previous,
+        );
         (hook.method.invoke)(&call).await?;
         Ok(call.changed())
     }

@@ -50,7 +50,15 @@ pub(super) struct Related {
 
 impl Found {
     pub(super) fn new(held: Held, set: Option<SetId>) -> Self {
-        Self { held, set, place: None, entity: None, origin: None, key: Vec::new(), missing: false }
+        Self {
+            held,
+            set,
+            place: None,
+            entity: None,
+            origin: None,
+            key: Vec::new(),
+            missing: false,
+        }
     }
 
     pub(super) fn at(spot: Spot) -> Self {
@@ -62,14 +70,21 @@ impl Found {
     }
 
     pub(crate) fn value(&self) -> &Value<'static> {
-        if let Held::One(value) = &self.held { value } else { const { &Value::Null } }
+        if let Held::One(value) = &self.held {
+            value
+        } else {
+            const { &Value::Null }
+        }
     }
 
     pub(super) fn spot(&self) -> Option<Spot> {
         self.place
             .clone()
             .filter(|_| self.value().instance().is_some())
-            .map(|place| Spot { place, value: self.value().clone() })
+            .map(|place| Spot {
+                place,
+                value: self.value().clone(),
+            })
     }
 
     pub(super) fn selection(&self) -> Selection {
@@ -82,7 +97,11 @@ impl Found {
 
 impl Held {
     pub(super) fn of(value: Value<'static>) -> Self {
-        if let Value::Collection(members) = value { Self::Many(Selection::values(members)) } else { Self::One(value) }
+        if let Value::Collection(members) = value {
+            Self::Many(Selection::values(members))
+        } else {
+            Self::One(value)
+        }
     }
 }
 
@@ -93,7 +112,9 @@ pub(super) fn not_found(resource: &Resource) -> crate::error::ODataError {
 impl Session {
     /// Finds what must exist.
     pub(crate) async fn find(&self, resource: &Resource) -> Result<Found> {
-        Some(self.locate(resource).await?).filter(|found| !found.missing).ok_or_else(|| not_found(resource))
+        Some(self.locate(resource).await?)
+            .filter(|found| !found.missing)
+            .ok_or_else(|| not_found(resource))
     }
 
     /// Finds what the last step may miss.
@@ -102,7 +123,8 @@ impl Session {
         for (position, step) in resource.steps.iter().enumerate() {
             let unbound = position == 0 && matches!(resource.start, Start::Nothing);
             let nothing = matches!(found.held, Held::One(Value::Null)) && !unbound;
-            let inside_null = found.entity.is_some() && matches!(step, Step::Field(_) | Step::Named(_));
+            let inside_null =
+                found.entity.is_some() && matches!(step, Step::Field(_) | Step::Named(_));
             if nothing && matches!(step, Step::Cast(_)) {
                 continue;
             }
@@ -117,22 +139,40 @@ impl Session {
     async fn start(&self, start: &Start) -> Result<Found> {
         let mut rows = Vec::new();
         match start {
-            Start::Set(gate) => return Ok(Found::new(Held::Many(Selection::through(gate)), Some(gate.set))),
+            Start::Set(gate) => {
+                return Ok(Found::new(
+                    Held::Many(Selection::through(gate)),
+                    Some(gate.set),
+                ));
+            }
             Start::Singleton(gate) => {
-                let only = self.members(&Selection::through(gate)).await?.pop().unwrap_or_default();
-                return Ok(
-                    self.entered(Found { missing: only.is_null(), ..Found::new(Held::One(only), Some(gate.set)) })
-                );
+                let only = self
+                    .members(&Selection::through(gate))
+                    .await?
+                    .pop()
+                    .unwrap_or_default();
+                return Ok(self.entered(Found {
+                    missing: only.is_null(),
+                    ..Found::new(Held::One(only), Some(gate.set))
+                }));
             }
             Start::All(sets) => {
                 for gate in sets {
-                    let tag = (Arc::from(ALL_SET), Value::Integer(gate.set.position() as i64));
-                    let members = self.members(&Selection::through(gate)).await?.into_iter();
-                    rows.extend(
-                        members
-                            .map(|member| Record { extras: vec![tag.clone()], ..Record::around(member) }.into_value()),
+                    let tag = (
+                        Arc::from(ALL_SET),
+                        Value::Integer(gate.set.position() as i64),
                     );
-                    self.limits().held_rows.check(rows.len(), "The number of rows of $all")?;
+                    let members = self.members(&Selection::through(gate)).await?.into_iter();
+                    rows.extend(members.map(|member| {
+                        Record {
+                            extras: vec![tag.clone()],
+                            ..Record::around(member)
+                        }
+                        .into_value()
+                    }));
+                    self.limits()
+                        .held_rows
+                        .check(rows.len(), "The number of rows of $all")?;
                 }
             }
             Start::CrossJoin(sets) => {
@@ -142,16 +182,23 @@ impl Session {
                         Arc::<str>::from(&*self.model()[gate.set].name),
                         self.members(&Selection::through(gate)).await?,
                     );
-                    self.limits()
-                        .held_rows
-                        .check(pairs.len().saturating_mul(members.len()), "The number of rows of $crossjoin")?;
+                    self.limits().held_rows.check(
+                        pairs.len().saturating_mul(members.len()),
+                        "The number of rows of $crossjoin",
+                    )?;
                     if pairs.len() * members.len() > 10_000 && self.origin.pace.must_move(true)? {
                         self.origin.pace.leave_worker().await;
                     }
                     let extended = |pair: &Vec<_>, member: &Value<'static>| {
-                        pair.iter().cloned().chain([(name.clone(), member.clone())]).collect()
+                        pair.iter()
+                            .cloned()
+                            .chain([(name.clone(), member.clone())])
+                            .collect()
                     };
-                    pairs = pairs.iter().flat_map(|pair| members.iter().map(|member| extended(pair, member))).collect();
+                    pairs = pairs
+                        .iter()
+                        .flat_map(|pair| members.iter().map(|member| extended(pair, member)))
+                        .collect();
                 }
                 rows = pairs.into_iter().map(Record::object).collect();
             }
@@ -163,11 +210,14 @@ impl Session {
     /// Notes where a value is, if it is an entity.
     pub(super) fn entered(&self, mut found: Found) -> Found {
         let model = self.model();
-        let entity = found
-            .value()
-            .instance()
-            .filter(|instance| model.type_of(*instance).is_some_and(|ty| model[ty].is_entity()));
-        found.place = entity.zip(found.set).map(|(entity, set)| Place::of(model, set, entity));
+        let entity = found.value().instance().filter(|instance| {
+            model
+                .type_of(*instance)
+                .is_some_and(|ty| model[ty].is_entity())
+        });
+        found.place = entity
+            .zip(found.set)
+            .map(|(entity, set)| Place::of(model, set, entity));
         found.entity = found.spot();
         found
     }
@@ -176,12 +226,18 @@ impl Session {
         let model = self.model();
         match step {
             Step::Field(_) | Step::Named(_) => {
-                let (value, ty) =
-                    (found.value(), found.value().instance().and_then(|instance| model.type_of(instance)));
+                let (value, ty) = (
+                    found.value(),
+                    found
+                        .value()
+                        .instance()
+                        .and_then(|instance| model.type_of(instance)),
+                );
                 let (value, part) = match step {
-                    Step::Field(field) => {
-                        (value.part(|instance| instance.get(*field)), ty.map(|ty| Part::Field(ty, *field)))
-                    }
+                    Step::Field(field) => (
+                        value.part(|instance| instance.get(*field)),
+                        ty.map(|ty| Part::Field(ty, *field)),
+                    ),
                     Step::Named(name) => (
                         value.part(|instance| instance.named(name).unwrap_or_default()),
                         Some(Part::Named(name.clone())),
@@ -189,7 +245,11 @@ impl Session {
                     _ => (Value::Null, None),
                 };
                 let place = found.place.zip(part).map(|(place, part)| place.and([part]));
-                Ok(Found { place, entity: found.entity, ..Found::new(Held::of(value), found.set) })
+                Ok(Found {
+                    place,
+                    entity: found.entity,
+                    ..Found::new(Held::of(value), found.set)
+                })
             }
             Step::Navigate(link) => {
                 let held = match link.collection {
@@ -205,13 +265,23 @@ impl Session {
                     ),
                 };
                 let origin = found.spot().map(|spot| (spot, link.clone()));
-                Ok(self.entered(Found { origin, ..Found::new(held, link.route.set().or(found.set)) }))
+                Ok(self.entered(Found {
+                    origin,
+                    ..Found::new(held, link.route.set().or(found.set))
+                }))
             }
             Step::Key(predicate) => {
-                let key = self.settle(|evaluator| evaluator.key(predicate, Scope::new(&[]))).await?;
+                let key = self
+                    .settle(|evaluator| evaluator.key(predicate, Scope::new(&[])))
+                    .await?;
                 let entity = self.by_key(&found.selection(), predicate, &key).await?;
                 let key = predicate.fields.iter().copied().zip(key.parts()).collect();
-                Ok(self.entered(Found { key, missing: entity.is_null(), held: Held::One(entity), ..found }))
+                Ok(self.entered(Found {
+                    key,
+                    missing: entity.is_null(),
+                    held: Held::One(entity),
+                    ..found
+                }))
             }
             Step::Ordinal(ordinal) => {
                 let selection = found.selection();
@@ -223,22 +293,40 @@ impl Session {
                     .filter(|_| selection.steps.is_empty())
                     .map(|(place, position)| place.and([Part::Index(position)]));
                 let member = position.map(|position| members.swap_remove(position));
-                Ok(Found { place, missing: member.is_none(), held: Held::One(member.unwrap_or_default()), ..found })
+                Ok(Found {
+                    place,
+                    missing: member.is_none(),
+                    held: Held::One(member.unwrap_or_default()),
+                    ..found
+                })
             }
             Step::Call(invocation) => {
-                let arguments = self.settle(|evaluator| evaluator.arguments(invocation, Scope::new(&[]))).await?;
-                let held = Box::pin(self.call_function(invocation.operation, &found, &arguments)).await?;
-                let held = self.screened(held, &invocation.result, invocation.rule.as_ref()).await?;
-                Ok(self.entered(Found::new(held, invocation.result.shape().and_then(|shape| shape.set))))
+                let arguments = self
+                    .settle(|evaluator| evaluator.arguments(invocation, Scope::new(&[])))
+                    .await?;
+                let held =
+                    Box::pin(self.call_function(invocation.operation, &found, &arguments)).await?;
+                let held = self
+                    .screened(held, &invocation.result, invocation.rule.as_ref())
+                    .await?;
+                Ok(self.entered(Found::new(
+                    held,
+                    invocation.result.shape().and_then(|shape| shape.set),
+                )))
             }
             _ => {
                 match (&mut found.held, step) {
                     (Held::Many(selection), _) => selection.steps.push(step.clone()),
                     (Held::One(value), Step::Cast(ty)) => {
-                        found.missing = !value.instance().is_some_and(|instance| model.is_instance(instance, *ty))
+                        found.missing = !value
+                            .instance()
+                            .is_some_and(|instance| model.is_instance(instance, *ty))
                     }
                     (Held::One(_), _) => {
-                        found.held = Held::Many(Selection { steps: vec![step.clone()], ..found.selection() })
+                        found.held = Held::Many(Selection {
+                            steps: vec![step.clone()],
+                            ..found.selection()
+                        })
                     }
                 }
                 Ok(found)
@@ -253,7 +341,10 @@ impl Session {
         key: &Key,
     ) -> Result<Value<'static>> {
         let (set, lookup) = match &selection.source {
-            Source::Set(set) => (Some(*set), self.model().lookup(*set, predicate.ty, &predicate.fields)),
+            Source::Set(set) => (
+                Some(*set),
+                self.model().lookup(*set, predicate.ty, &predicate.fields),
+            ),
             Source::Related(link, _) => (link.route.set(), None),
             Source::Values(_) => (None, None),
         };
@@ -262,46 +353,89 @@ impl Session {
         let members = match set.zip(lookup) {
             _ if delegates => {
                 let equal = |(field, value): (&usize, Value<'static>)| {
-                    Expr::Compare(Comparison::Eq, Box::new([Expr::field(0, *field), Expr::Constant(value)]))
+                    Expr::Compare(
+                        Comparison::Eq,
+                        Box::new([Expr::field(0, *field), Expr::Constant(value)]),
+                    )
                 };
                 let mut selection = selection.clone();
-                let keyed =
-                    Step::Filter(Arc::new(Expr::And(predicate.fields.iter().zip(key.parts()).map(equal).collect())));
-                selection.steps.splice(..0, [Step::Cast(predicate.ty), keyed]);
+                let keyed = Step::Filter(Arc::new(Expr::And(
+                    predicate
+                        .fields
+                        .iter()
+                        .zip(key.parts())
+                        .map(equal)
+                        .collect(),
+                )));
+                selection
+                    .steps
+                    .splice(..0, [Step::Cast(predicate.ty), keyed]);
                 self.members(&selection).await?
             }
             Some((set, lookup)) => {
-                let rows = self.store().find(set, lookup, std::slice::from_ref(key), self.lock()).await?;
+                let rows = self
+                    .store()
+                    .find(set, lookup, std::slice::from_ref(key), self.lock())
+                    .await?;
                 let rows: Vec<_> = rows.into_iter().flatten().map(Value::row).collect();
                 if selection.steps.is_empty() {
                     rows
                 } else {
-                    self.members(&Selection { source: Source::Values(rows), steps: selection.steps.clone() }).await?
+                    self.members(&Selection {
+                        source: Source::Values(rows),
+                        steps: selection.steps.clone(),
+                    })
+                    .await?
                 }
             }
             None => self.members(selection).await?,
         };
-        Ok(members.into_iter().find(|member| super::place::has_key(member, &predicate.fields, key)).unwrap_or_default())
+        Ok(members
+            .into_iter()
+            .find(|member| super::place::has_key(member, &predicate.fields, key))
+            .unwrap_or_default())
     }
 
     /// Follows a navigation property from many sources, with one call to the store.
-    pub(super) async fn related(&self, link: &Link, sources: &[&Value<'static>], lock: Lock) -> Result<Related> {
+    pub(super) async fn related(
+        &self,
+        link: &Link,
+        sources: &[&Value<'static>],
+        lock: Lock,
+    ) -> Result<Related> {
         let (keys, of) = Related::distinct(&link.route, sources);
         let rows = match link.route {
-            Route::Matching { set, lookup, .. } => self.store().find(set, lookup, &keys, lock).await?,
-            Route::Linked { links, backward, .. } => self.store().linked(links, backward, &keys, lock).await?,
+            Route::Matching { set, lookup, .. } => {
+                self.store().find(set, lookup, &keys, lock).await?
+            }
+            Route::Linked {
+                links, backward, ..
+            } => self.store().linked(links, backward, &keys, lock).await?,
             Route::Contained { .. } => {
-                let groups = sources
-                    .iter()
-                    .map(|source| source.instance().map(|source| contained(source, &link.route)).unwrap_or_default());
-                return Ok(Related { groups: groups.collect(), of: (0..sources.len()).collect() });
+                let groups = sources.iter().map(|source| {
+                    source
+                        .instance()
+                        .map(|source| contained(source, &link.route))
+                        .unwrap_or_default()
+                });
+                return Ok(Related {
+                    groups: groups.collect(),
+                    of: (0..sources.len()).collect(),
+                });
             }
         };
-        let mut groups: Vec<Vec<_>> = rows.into_iter().map(|rows| rows.into_iter().map(Value::row).collect()).collect();
+        let mut groups: Vec<Vec<_>> = rows
+            .into_iter()
+            .map(|rows| rows.into_iter().map(Value::row).collect())
+            .collect();
         if let Some((set, rule)) = link.route.set().zip(link.rule.as_ref()) {
             let entities: Vec<_> = groups.iter().flatten().collect();
-            let mut admitted = Box::pin(self.admitted(set, rule, &entities)).await?.into_iter();
-            groups.iter_mut().for_each(|group| group.retain(|_| admitted.next() == Some(true)));
+            let mut admitted = Box::pin(self.admitted(set, rule, &entities))
+                .await?
+                .into_iter();
+            groups
+                .iter_mut()
+                .for_each(|group| group.retain(|_| admitted.next() == Some(true)));
         }
         Ok(Related { groups, of })
     }
@@ -312,10 +446,12 @@ impl Related {
     pub(super) fn distinct(route: &Route, sources: &[&Value<'static>]) -> (Vec<Key>, Vec<usize>) {
         let (mut groups, mut distinct) = (BTreeMap::new(), Vec::new());
         let group = |source: &&Value<'_>| {
-            *groups.entry(route.key_in(source)).or_insert_with_key(|key| {
-                distinct.push(key.clone());
-                distinct.len() - 1
-            })
+            *groups
+                .entry(route.key_in(source))
+                .or_insert_with_key(|key| {
+                    distinct.push(key.clone());
+                    distinct.len() - 1
+                })
         };
         let of = sources.iter().map(group).collect();
         (distinct, of)

@@ -19,7 +19,9 @@ impl<'c> Assembler<'c> {
         member: &Member<'c>,
     ) -> Result<()> {
         let navigation = &self.model[id];
-        let Some(entries) = self.faults.note(member.entries(navigation.collection)) else { return Ok(()) };
+        let Some(entries) = self.faults.note(member.entries(navigation.collection)) else {
+            return Ok(());
+        };
         // To such a client, the links in a body are added to those that exist.
         if self.session.mask().coarse && navigation.collection && entries.is_empty() {
             return Ok(());
@@ -28,36 +30,66 @@ impl<'c> Assembler<'c> {
         let inline = member.given == Given::Delta
             || (member.given == Given::Value
                 && (navigation.collection
-                    || entries.iter().any(|entry| entry.id.is_none() || !entry.members.is_empty())));
+                    || entries
+                        .iter()
+                        .any(|entry| entry.id.is_none() || !entry.members.is_empty())));
         let is_deep_update = updates && inline && draft.old.is_some();
         // Null in place of a contained entity deletes it.
-        let drops_contained = updates && draft.old.is_some() && matches!(navigation.via, Via::Contained(_));
-        let restricted = self.set.map(|set| &self.model[set]).filter(|set| set.switches.no_deep_update);
-        if let Some(set) = restricted.filter(|_| (is_deep_update || drops_contained) && !member.is_addressed) {
-            let advice = "leave it out, bind entities by their ids, or write them at their own URLs";
-            self.faults.add(Code::Restricted, format!("{} does not allow deep updates; {advice}", set.name));
+        let drops_contained =
+            updates && draft.old.is_some() && matches!(navigation.via, Via::Contained(_));
+        let restricted = self
+            .set
+            .map(|set| &self.model[set])
+            .filter(|set| set.switches.no_deep_update);
+        if let Some(set) =
+            restricted.filter(|_| (is_deep_update || drops_contained) && !member.is_addressed)
+        {
+            let advice =
+                "leave it out, bind entities by their ids, or write them at their own URLs";
+            self.faults.add(
+                Code::Restricted,
+                format!("{} does not allow deep updates; {advice}", set.name),
+            );
         } else if is_deep_update && !self.session.origin.deep_updates {
             self.faults.add(
                 Code::InvalidBody,
                 "up to OData 4.0 an update cannot carry related entities; bind them, or use version 4.01",
             );
-        } else if member.given == Given::Value && entries.iter().any(|entry| entry.removed.is_some()) {
-            self.faults.add(Code::InvalidBody, "an entity can be removed only in a delta");
+        } else if member.given == Given::Value
+            && entries.iter().any(|entry| entry.removed.is_some())
+        {
+            self.faults.add(
+                Code::InvalidBody,
+                "an entity can be removed only in a delta",
+            );
         } else if member.given == Given::Delta && !self.session.origin.patches {
-            self.faults.add(Code::InvalidBody, "a delta needs the method PATCH");
+            self.faults
+                .add(Code::InvalidBody, "a delta needs the method PATCH");
         } else {
             match navigation.via {
-                Via::Contained(field) => self.contained(draft, id, field, member.given, entries).await?,
+                Via::Contained(field) => {
+                    self.contained(draft, id, field, member.given, entries)
+                        .await?
+                }
                 Via::Forward(relationship) if !self.model[relationship].foreign_key.is_empty() => {
                     match entries.into_iter().find(|entry| entry.removed.is_none()) {
                         Some(entry) => self.principal(draft, relationship, owner, entry).await?,
-                        None => self.no_principal(draft, relationship, owner, member.given).await?,
+                        None => {
+                            self.no_principal(draft, relationship, owner, member.given)
+                                .await?
+                        }
                     }
                 }
-                _ if self.manner == Manner::Parameter => {
-                    self.faults.add(Code::InvalidBody, "a parameter cannot carry related entities")
-                }
-                _ => self.deferred.push(Deferred { path: Vec::new(), navigation: id, given: member.given, entries }),
+                _ if self.manner == Manner::Parameter => self.faults.add(
+                    Code::InvalidBody,
+                    "a parameter cannot carry related entities",
+                ),
+                _ => self.deferred.push(Deferred {
+                    path: Vec::new(),
+                    navigation: id,
+                    given: member.given,
+                    entries,
+                }),
             }
         }
         Ok(())
@@ -75,17 +107,30 @@ impl<'c> Assembler<'c> {
         let (model, relationship) = (self.model, &self.model[id]);
         let fields = || model[draft.ty].fields(&relationship.foreign_key);
         let is_reference = entry.id.is_some() && entry.members.is_empty();
-        let set = relationship.target_set.or(self.set).filter(|_| self.manner != Manner::Parameter || is_reference);
+        let set = relationship
+            .target_set
+            .or(self.set)
+            .filter(|_| self.manner != Manner::Parameter || is_reference);
         let Some(set) = set else {
-            self.faults.add(Code::InvalidBody, "a parameter can only refer to a related entity");
+            self.faults.add(
+                Code::InvalidBody,
+                "a parameter can only refer to a related entity",
+            );
             return Ok(());
         };
-        let target = Target { set, ty: relationship.target, origin: None };
+        let target = Target {
+            set,
+            ty: relationship.target,
+            origin: None,
+        };
         let key = match self.session.upsert(&target, &entry, self.manner).await {
             Ok(principal) => principal.place.key,
             Err(error) if self.session.can_go_on_after(&error) => {
                 self.faults.note_nested(self.session, "", Err(error));
-                relationship.foreign_key.iter().for_each(|field| draft.give(*field, None));
+                relationship
+                    .foreign_key
+                    .iter()
+                    .for_each(|field| draft.give(*field, None));
                 return Ok(());
             }
             Err(error) => return Err(error.inside(&model[relationship.navigation].name)),
@@ -111,14 +156,24 @@ impl<'c> Assembler<'c> {
         principal: &Property,
         actual: &Value<'_>,
     ) {
-        let Some(stated) = owner.scalar_of(self.model, foreign) else { return };
+        let Some(stated) = owner.scalar_of(self.model, foreign) else {
+            return;
+        };
         // A client cannot know a key that is yet to be generated. It sends zero, or the same stand-in in both places.
-        let is_zero = stated.to_whole() == Some(0) || matches!(stated, Value::Guid(id) if id.is_nil());
-        let is_repeated = inline.scalar_of(self.model, principal).is_some_and(|own| own.equals(&stated));
+        let is_zero =
+            stated.to_whole() == Some(0) || matches!(stated, Value::Guid(id) if id.is_nil());
+        let is_repeated = inline
+            .scalar_of(self.model, principal)
+            .is_some_and(|own| own.equals(&stated));
         let is_stand_in = principal.is_generated() && (is_zero || is_repeated);
         if !stated.equals(actual) && !is_stand_in {
-            self.faults
-                .add(Code::InvalidValue, format!("the entity does not have the key that {} gives", foreign.name()));
+            self.faults.add(
+                Code::InvalidValue,
+                format!(
+                    "the entity does not have the key that {} gives",
+                    foreign.name()
+                ),
+            );
         }
     }
 
@@ -132,20 +187,33 @@ impl<'c> Assembler<'c> {
         given: Given<'c>,
     ) -> Result<()> {
         let (model, relationship) = (self.model, &self.model[id]);
-        if self.session.has_unseen_principal(self.set, relationship, draft.old).await? {
+        if self
+            .session
+            .has_unseen_principal(self.set, relationship, draft.old)
+            .await?
+        {
             return Ok(());
         }
         // In an update, a null binding is a request to remove the relationship.
         let is_unbinding = given != Given::Value && draft.old.is_some();
         let is_stated = |property: &&Property| {
-            owner.value_of(property.name()).is_some_and(|value| !value.is_null())
-                || draft.presets.iter().any(|(field, _)| *field == property.field)
+            owner
+                .value_of(property.name())
+                .is_some_and(|value| !value.is_null())
+                || draft
+                    .presets
+                    .iter()
+                    .any(|(field, _)| *field == property.field)
         };
         let fields = || model[draft.ty].fields(&relationship.foreign_key);
         let unstated = fields().filter(|property| is_unbinding || !is_stated(property));
-        let nulls: Vec<_> = unstated.filter(|property| property.ty.nullable).map(|own| (own, Value::Null)).collect();
+        let nulls: Vec<_> = unstated
+            .filter(|property| property.ty.nullable)
+            .map(|own| (own, Value::Null))
+            .collect();
         if nulls.is_empty() && (is_unbinding || !fields().any(|property| is_stated(&property))) {
-            self.faults.add(Code::InvalidValue, "it is required, so it cannot be null");
+            self.faults
+                .add(Code::InvalidValue, "it is required, so it cannot be null");
         }
         self.set_foreign_key(draft, nulls);
         Ok(())
@@ -157,10 +225,16 @@ impl<'c> Assembler<'c> {
                 .old
                 .filter(|_| property.descriptor.key || property.descriptor.immutable)
                 .map(|old| old.get(property.field));
-            let preset =
-                draft.presets.iter().find(|(field, _)| *field == property.field).map(|(_, value)| value.borrowed());
+            let preset = draft
+                .presets
+                .iter()
+                .find(|(field, _)| *field == property.field)
+                .map(|(_, value)| value.borrowed());
             if preset.or(fixed).is_some_and(|known| !known.equals(&value)) {
-                self.faults.add(Code::InvalidValue, "it contradicts the URL, or a property that cannot be changed");
+                self.faults.add(
+                    Code::InvalidValue,
+                    "it contradicts the URL, or a property that cannot be changed",
+                );
             }
             draft.give(property.field, Some(value));
         }
@@ -175,30 +249,51 @@ impl<'c> Assembler<'c> {
         entries: Vec<Object<'c>>,
     ) -> Result<()> {
         let (model, navigation) = (self.model, &self.model[id]);
-        let Some(property) = model[draft.ty].properties.get(field) else { return Ok(()) };
+        let Some(property) = model[draft.ty].properties.get(field) else {
+            return Ok(());
+        };
         if matches!(given, Given::Bind | Given::Unbind) {
-            self.faults.add(Code::InvalidBody, "its entities are contained, so they cannot be bound");
+            self.faults.add(
+                Code::InvalidBody,
+                "its entities are contained, so they cannot be bound",
+            );
             return Ok(());
         }
-        let key_of =
-            |member: &Value<'_>| member.instance().map(|instance| Key::of(instance, &model[navigation.target].key));
-        let mut members = draft.old.map(|old| old.get(field).into_owned().into_members()).unwrap_or_default();
+        let key_of = |member: &Value<'_>| {
+            member
+                .instance()
+                .map(|instance| Key::of(instance, &model[navigation.target].key))
+        };
+        let mut members = draft
+            .old
+            .map(|old| old.get(field).into_owned().into_members())
+            .unwrap_or_default();
         let known: BTreeMap<_, _> = members.iter().map(key_of).zip(0..).collect();
         let mut kept = vec![given == Given::Delta; members.len()];
         for (position, entry) in entries.iter().enumerate() {
             let (faults, deferred) = (self.faults.mark(), self.deferred.len());
             let key = match entry.id.filter(|_| draft.old.is_some()) {
                 Some(url) => {
-                    let mut place = self.session.referenced(url, self.set, navigation.target).await?.place;
+                    let mut place = self
+                        .session
+                        .referenced(url, self.set, navigation.target)
+                        .await?
+                        .place;
                     match place.path.pop() {
                         Some(Part::Contained(via, key))
                             if via == id
-                                && self.container.as_ref().is_none_or(|own| own.identity() == place.identity()) =>
+                                && self
+                                    .container
+                                    .as_ref()
+                                    .is_none_or(|own| own.identity() == place.identity()) =>
                         {
                             Some(key)
                         }
                         _ => {
-                            self.faults.add(Code::UnknownReference, format!("{} is not among them", excerpt(url)));
+                            self.faults.add(
+                                Code::UnknownReference,
+                                format!("{} is not among them", excerpt(url)),
+                            );
                             continue;
                         }
                     }
@@ -212,33 +307,52 @@ impl<'c> Assembler<'c> {
             if entry.removed.is_some() {
                 match found.and_then(|found| kept.get_mut(found)) {
                     Some(kept) => *kept = false,
-                    None => self.faults.add(Code::UnknownReference, "the entity to be removed is not among them"),
+                    None => self.faults.add(
+                        Code::UnknownReference,
+                        "the entity to be removed is not among them",
+                    ),
                 }
                 continue;
             }
-            let old = found.and_then(|found| members.get(found)).and_then(Value::instance);
+            let old = found
+                .and_then(|found| members.get(found))
+                .and_then(Value::instance);
             if let Some(old) = old {
                 if entry.id.is_some() && self.contradicts_key(entry, old) {
                     continue;
                 }
                 self.session.check_nested_etag(None, old, entry)?;
             }
-            let mould = Mould { declared: navigation.target, holds: &property.ty.holds, siblings: Some(&members) };
-            let inner = self
-                .container
-                .as_ref()
-                .zip(old)
-                .map(|(outer, old)| outer.and([Part::Contained(id, Key::of(old, &model[navigation.target].key))]));
+            let mould = Mould {
+                declared: navigation.target,
+                holds: &property.ty.holds,
+                siblings: Some(&members),
+            };
+            let inner = self.container.as_ref().zip(old).map(|(outer, old)| {
+                outer.and([Part::Contained(
+                    id,
+                    Key::of(old, &model[navigation.target].key),
+                )])
+            });
             let outer = std::mem::replace(&mut self.container, inner);
-            let built =
-                self.structure(mould, entry, old, Vec::new()).await?.map(|instance| Value::row(instance.into()));
+            let built = self
+                .structure(mould, entry, old, Vec::new())
+                .await?
+                .map(|instance| Value::row(instance.into()));
             self.container = outer;
             if navigation.collection {
                 self.faults.within(faults, &position.to_string());
             }
-            let Some((key, built)) = built.and_then(|built| Some((key_of(&built)?, built))) else { continue };
+            let Some((key, built)) = built.and_then(|built| Some((key_of(&built)?, built))) else {
+                continue;
+            };
             if let Some(given) = entry.content_id(model).map(Given::Annotation) {
-                self.deferred.push(Deferred { path: Vec::new(), navigation: id, given, entries: Vec::new() });
+                self.deferred.push(Deferred {
+                    path: Vec::new(),
+                    navigation: id,
+                    given,
+                    entries: Vec::new(),
+                });
             }
             self.deferred
                 .iter_mut()
@@ -252,9 +366,16 @@ impl<'c> Assembler<'c> {
                 }
             }
         }
-        let mut members: Vec<_> =
-            members.into_iter().zip(kept).filter_map(|(member, kept)| kept.then_some(member)).collect();
-        let value = if navigation.collection { Value::Collection(members) } else { members.pop().unwrap_or_default() };
+        let mut members: Vec<_> = members
+            .into_iter()
+            .zip(kept)
+            .filter_map(|(member, kept)| kept.then_some(member))
+            .collect();
+        let value = if navigation.collection {
+            Value::Collection(members)
+        } else {
+            members.pop().unwrap_or_default()
+        };
         draft.give(field, Some(value));
         Ok(())
     }

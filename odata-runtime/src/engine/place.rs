@@ -32,16 +32,33 @@ pub(crate) struct Spot {
 
 /// The entities that an entity contains, each with its address.
 pub(super) fn contained(container: &dyn Instance, route: &Route) -> Vec<Value<'static>> {
-    let Route::Contained { navigation, field, source_key, target_key } = route else { return Vec::new() };
+    let Route::Contained {
+        navigation,
+        field,
+        source_key,
+        target_key,
+    } = route
+    else {
+        return Vec::new();
+    };
     let prefix = container.identity(source_key).parts();
-    let rows = container.get(*field).into_members().into_iter().filter_map(Value::into_row);
+    let rows = container
+        .get(*field)
+        .into_members()
+        .into_iter()
+        .filter_map(Value::into_row);
     let addressed = |row: Row| {
         let address = prefix
             .iter()
             .cloned()
             .chain([Value::Integer(navigation.number())])
             .chain(Key::of(&*row, target_key).parts());
-        Record { address: Some(Key::new(address.collect())), inner: Some(row), extras: Vec::new() }.into_value()
+        Record {
+            address: Some(Key::new(address.collect())),
+            inner: Some(row),
+            extras: Vec::new(),
+        }
+        .into_value()
     };
     rows.map(addressed).collect()
 }
@@ -52,7 +69,11 @@ pub(super) fn gone() -> ODataError {
 
 impl Place {
     pub(super) fn root(set: SetId, key: Key) -> Self {
-        Self { set, key, path: Vec::new() }
+        Self {
+            set,
+            key,
+            path: Vec::new(),
+        }
     }
 
     /// The place of an entity that is in a set, or inside one of its entities.
@@ -61,19 +82,33 @@ impl Place {
             return Self::root(set, Key::of(entity, model.key_of(set)));
         };
         let mut parts = address.parts().into_iter();
-        let mut place = Self::root(set, Key::new(parts.by_ref().take(model.key_of(set).len()).collect()));
+        let mut place = Self::root(
+            set,
+            Key::new(parts.by_ref().take(model.key_of(set).len()).collect()),
+        );
         while let Some(Value::Integer(number)) = parts.next()
-            && let Some((id, navigation)) = model.all_navigations().find(|(id, _)| id.number() == number)
+            && let Some((id, navigation)) = model
+                .all_navigations()
+                .find(|(id, _)| id.number() == number)
         {
-            place
-                .path
-                .push(Part::Contained(id, Key::new(parts.by_ref().take(model[navigation.target].key.len()).collect())));
+            place.path.push(Part::Contained(
+                id,
+                Key::new(
+                    parts
+                        .by_ref()
+                        .take(model[navigation.target].key.len())
+                        .collect(),
+                ),
+            ));
         }
         place
     }
 
     pub(super) fn and(&self, parts: impl IntoIterator<Item = Part>) -> Self {
-        Self { path: self.path.iter().cloned().chain(parts).collect(), ..self.clone() }
+        Self {
+            path: self.path.iter().cloned().chain(parts).collect(),
+            ..self.clone()
+        }
     }
 
     /// What tells the entity that is here from all others under its set.
@@ -90,24 +125,36 @@ impl Place {
 }
 
 pub(super) fn has_key(member: &Value<'_>, fields: &[usize], key: &Key) -> bool {
-    member.instance().is_some_and(|instance| Key::of(instance, fields) == *key)
+    member
+        .instance()
+        .is_some_and(|instance| Key::of(instance, fields) == *key)
 }
 
 pub(super) fn containing_field(model: &Model, navigation: NavigationId) -> Option<usize> {
-    if let Via::Contained(field) = model[navigation].via { Some(field) } else { None }
+    if let Via::Contained(field) = model[navigation].via {
+        Some(field)
+    } else {
+        None
+    }
 }
 
 fn part_of<'v>(model: &Model, value: Value<'v>, part: &Part) -> Option<Value<'v>> {
     match part {
-        Part::Field(_, field) => value.instance().is_some().then(|| value.part(|instance| instance.get(*field))),
-        Part::Named(name) => {
-            value.instance().is_some().then(|| value.part(|instance| instance.named(name).unwrap_or_default()))
-        }
+        Part::Field(_, field) => value
+            .instance()
+            .is_some()
+            .then(|| value.part(|instance| instance.get(*field))),
+        Part::Named(name) => value
+            .instance()
+            .is_some()
+            .then(|| value.part(|instance| instance.named(name).unwrap_or_default())),
         Part::Index(position) => value.into_members().into_iter().nth(*position),
         Part::Contained(navigation, key) => {
             let field = containing_field(model, *navigation)?;
             let members = value.part(|instance| instance.get(field)).into_members();
-            members.into_iter().find(|member| has_key(member, &model[model[*navigation].target].key, key))
+            members
+                .into_iter()
+                .find(|member| has_key(member, &model[model[*navigation].target].key, key))
         }
     }
 }
@@ -119,15 +166,28 @@ fn replaced(
     path: &[Part],
     new: Option<Value<'static>>,
 ) -> Result<Option<Value<'static>>> {
-    let Some((part, rest)) = path.split_first() else { return Ok(new) };
-    let new = replaced(model, part_of(model, value.borrowed(), part).ok_or_else(gone)?, rest, new)?;
+    let Some((part, rest)) = path.split_first() else {
+        return Ok(new);
+    };
+    let new = replaced(
+        model,
+        part_of(model, value.borrowed(), part).ok_or_else(gone)?,
+        rest,
+        new,
+    )?;
     let spliced = |members: Value<'_>, position: usize| {
         let mut members = members.into_owned().into_members();
         members.splice(position..members.len().min(position + 1), new.clone());
         Value::Collection(members)
     };
-    let (Part::Field(..) | Part::Named(_) | Part::Contained(..), Some(instance)) = (part, value.instance()) else {
-        return Ok(if let Part::Index(position) = part { Some(spliced(value, *position)) } else { None });
+    let (Part::Field(..) | Part::Named(_) | Part::Contained(..), Some(instance)) =
+        (part, value.instance())
+    else {
+        return Ok(if let Part::Index(position) = part {
+            Some(spliced(value, *position))
+        } else {
+            None
+        });
     };
     let mut copy = instance.duplicate();
     let changed = match part {
@@ -152,7 +212,9 @@ fn replaced(
         },
         Part::Index(_) => Ok(()),
     };
-    changed.map_err(|error| Code::InvalidValue.error(format!("The value cannot be stored: {error}")))?;
+    changed.map_err(|error| {
+        Code::InvalidValue.error(format!("The value cannot be stored: {error}"))
+    })?;
     Ok(Some(Value::row(copy.into())))
 }
 
@@ -161,8 +223,19 @@ impl Session {
         self.locked_row(set, key, self.lock()).await
     }
 
-    pub(super) async fn locked_row(&self, set: SetId, key: &Key, lock: crate::store::Lock) -> Result<Option<Row>> {
-        Ok(self.store().find(set, Lookup::Key, std::slice::from_ref(key), lock).await?.into_iter().flatten().next())
+    pub(super) async fn locked_row(
+        &self,
+        set: SetId,
+        key: &Key,
+        lock: crate::store::Lock,
+    ) -> Result<Option<Row>> {
+        Ok(self
+            .store()
+            .find(set, Lookup::Key, std::slice::from_ref(key), lock)
+            .await?
+            .into_iter()
+            .flatten()
+            .next())
     }
 
     /// What is at a place now.
@@ -171,15 +244,23 @@ impl Session {
         let value = place
             .path
             .iter()
-            .try_fold(Value::stored(&row), |value, part| part_of(self.model(), value, part))
+            .try_fold(Value::stored(&row), |value, part| {
+                part_of(self.model(), value, part)
+            })
             .ok_or_else(gone)?;
         let value = match place.path.last() {
-            Some(Part::Contained(..)) => {
-                Record { inner: value.into_row(), address: Some(place.identity()), extras: Vec::new() }.into_value()
+            Some(Part::Contained(..)) => Record {
+                inner: value.into_row(),
+                address: Some(place.identity()),
+                extras: Vec::new(),
             }
+            .into_value(),
             _ => value.into_owned(),
         };
-        Ok(Spot { place: place.clone(), value })
+        Ok(Spot {
+            place: place.clone(),
+            value,
+        })
     }
 
     /// Changes what is at a place, and saves its row.
@@ -188,26 +269,42 @@ impl Session {
         let new = replaced(self.model(), Value::stored(&old), &place.path, new)?
             .and_then(Value::into_row)
             .ok_or_else(gone)?;
-        self.save(place.set, Some(old), new.duplicate()).await.map(drop)
+        self.save(place.set, Some(old), new.duplicate())
+            .await
+            .map(drop)
     }
 
     /// Assigns fields of the structured value at a place. Nothing is written if they have these values.
-    pub(super) async fn assign(&self, place: &Place, values: Vec<(usize, Value<'static>)>) -> Result<()> {
+    pub(super) async fn assign(
+        &self,
+        place: &Place,
+        values: Vec<(usize, Value<'static>)>,
+    ) -> Result<()> {
         let spot = self.load(place).await?;
         let old = spot.value.instance().ok_or_else(gone)?;
-        if values.iter().all(|(field, value)| old.get(*field).equals(value)) {
+        if values
+            .iter()
+            .all(|(field, value)| old.get(*field).equals(value))
+        {
             return Ok(());
         }
         let mut new = old.duplicate();
         for (field, value) in values {
-            let property =
-                self.model().type_of(old).and_then(|ty| self.model()[ty].properties.get(field)).ok_or_else(gone)?;
-            if (property.descriptor.key || property.descriptor.immutable) && !old.get(field).equals(&value) {
+            let property = self
+                .model()
+                .type_of(old)
+                .and_then(|ty| self.model()[ty].properties.get(field))
+                .ok_or_else(gone)?;
+            if (property.descriptor.key || property.descriptor.immutable)
+                && !old.get(field).equals(&value)
+            {
                 return Err(Code::InvalidValue
                     .error(format!("{} cannot be changed", property.name()))
                     .with_target(property.name()));
             }
-            new.set(field, value).map_err(|error| Code::InvalidValue.error(format!("{}: {error}", property.name())))?;
+            new.set(field, value).map_err(|error| {
+                Code::InvalidValue.error(format!("{}: {error}", property.name()))
+            })?;
         }
         self.replace(place, Some(Value::row(new.into()))).await
     }

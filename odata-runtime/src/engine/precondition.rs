@@ -13,7 +13,10 @@ pub(crate) struct Preconditions {
 
 /// OData compares weakly, in `If-Match` too (Protocol 8.2.4).
 fn is_match(given: &str, current: &[String]) -> bool {
-    given == "*" || current.iter().any(|tag| tag.trim_start_matches("W/") == given.trim_start_matches("W/"))
+    given == "*"
+        || current
+            .iter()
+            .any(|tag| tag.trim_start_matches("W/") == given.trim_start_matches("W/"))
 }
 
 fn changed() -> crate::error::ODataError {
@@ -24,25 +27,36 @@ impl Preconditions {
     /// `current` has the resource's ETags, if the resource exists.
     pub(crate) fn check_match(&self, current: Option<&[String]>) -> Result<()> {
         match (&self.if_match, current) {
-            (Some(_), None) => Err(Code::PreconditionFailed.error("If-Match is given, but the entity does not exist")),
-            (Some(given), Some(current)) if !given.iter().any(|given| is_match(given, current)) => Err(changed()),
+            (Some(_), None) => {
+                Err(Code::PreconditionFailed
+                    .error("If-Match is given, but the entity does not exist"))
+            }
+            (Some(given), Some(current)) if !given.iter().any(|given| is_match(given, current)) => {
+                Err(changed())
+            }
             _ => Ok(()),
         }
     }
 
     /// Whether `If-None-Match` names what exists.
     pub(crate) fn is_known(&self, current: &[String]) -> bool {
-        self.if_none_match.iter().flatten().any(|given| is_match(given, current))
+        self.if_none_match
+            .iter()
+            .flatten()
+            .any(|given| is_match(given, current))
     }
 
     pub(super) fn check_write(&self, current: &[String], required: bool) -> Result<()> {
         self.check_match(Some(current))?;
         if self.is_known(current) {
-            return Err(Code::PreconditionFailed.error("If-None-Match is given, but the entity exists"));
+            return Err(
+                Code::PreconditionFailed.error("If-None-Match is given, but the entity exists")
+            );
         }
         if required && self.if_match.is_none() {
-            return Err(Code::PreconditionRequired
-                .error("This entity has an ETag; send it in an If-Match header, or send If-Match: *"));
+            return Err(Code::PreconditionRequired.error(
+                "This entity has an ETag; send it in an If-Match header, or send If-Match: *",
+            ));
         }
         Ok(())
     }
@@ -51,8 +65,12 @@ impl Preconditions {
 impl Session {
     /// The ETag of the entity that a value is, or is a property of.
     pub(crate) fn etag(&self, found: &Found) -> Option<String> {
-        let entity = found.entity.as_ref().map_or(found.value(), |spot| &spot.value);
-        self.model().etag(self.mask(), found.set, entity.instance()?)
+        let entity = found
+            .entity
+            .as_ref()
+            .map_or(found.value(), |spot| &spot.value);
+        self.model()
+            .etag(self.mask(), found.set, entity.instance()?)
     }
 
     pub(super) fn check_entity(&self, found: &Found, preconditions: &Preconditions) -> Result<()> {
@@ -60,7 +78,11 @@ impl Session {
         preconditions.check_write(etag.as_slice(), etag.is_some())
     }
 
-    pub(super) fn check_body_etag(&self, current: Option<String>, object: &Object<'_>) -> Result<()> {
+    pub(super) fn check_body_etag(
+        &self,
+        current: Option<String>,
+        object: &Object<'_>,
+    ) -> Result<()> {
         match object.etag.filter(|_| self.origin.deep_updates) {
             Some(given) if !is_match(given, current.as_slice()) => Err(changed()),
             _ => Ok(()),

@@ -51,11 +51,25 @@ impl Node {
     /// Without the entities that it is related to.
     pub(crate) fn alone(&self, projection: &Projection) -> Self {
         let branch = |(child, branch): (&Child, &Branch)| match child.link() {
-            Some(_) => Branch { count: branch.count, is_delta: true, ..Branch::default() },
+            Some(_) => Branch {
+                count: branch.count,
+                is_delta: true,
+                ..Branch::default()
+            },
             None => branch.clone(),
         };
-        let branches = projection.children.iter().zip(&self.branches).map(branch).collect();
-        Self { value: self.value.clone(), branches, content_id: None, ..*self }
+        let branches = projection
+            .children
+            .iter()
+            .zip(&self.branches)
+            .map(branch)
+            .collect();
+        Self {
+            value: self.value.clone(),
+            branches,
+            content_id: None,
+            ..*self
+        }
     }
 }
 
@@ -72,7 +86,12 @@ pub(crate) struct Branch {
 impl Branch {
     /// Whether a next link follows it, or a collection inside it.
     pub(crate) fn continues(&self) -> bool {
-        self.next.is_some() || self.nodes.iter().flat_map(|node| &node.branches).any(Self::continues)
+        self.next.is_some()
+            || self
+                .nodes
+                .iter()
+                .flat_map(|node| &node.branches)
+                .any(Self::continues)
     }
 }
 
@@ -98,9 +117,17 @@ fn leaf(child: &Child) -> Option<&Link> {
 impl Session {
     pub(crate) async fn present(&self, found: &Found, reading: &Reading) -> Result<Branch> {
         let page = match &found.held {
-            Held::Many(selection) => self.select_for(selection, &reading.query, Some(&reading.projection)).await?,
-            Held::One(value) if reading.query.transformations.is_empty() && !reading.query.count => {
-                Page { members: value.clone().into_members(), ..Page::default() }
+            Held::Many(selection) => {
+                self.select_for(selection, &reading.query, Some(&reading.projection))
+                    .await?
+            }
+            Held::One(value)
+                if reading.query.transformations.is_empty() && !reading.query.count =>
+            {
+                Page {
+                    members: value.clone().into_members(),
+                    ..Page::default()
+                }
             }
             Held::One(_) => self.select(&found.selection(), &reading.query).await?,
         };
@@ -109,7 +136,12 @@ impl Session {
 
     pub(super) async fn present_page(&self, page: Page, projection: &Projection) -> Result<Branch> {
         let nodes = self.present_at(page.members, projection, 0).await?;
-        Ok(Branch { nodes, count: page.count, next: page.next, is_delta: false })
+        Ok(Branch {
+            nodes,
+            count: page.count,
+            next: page.next,
+            is_delta: false,
+        })
     }
 
     /// `depth` is the number of levels above the projection, whose variables it must not use.
@@ -119,9 +151,20 @@ impl Session {
         projection: &Projection,
         depth: usize,
     ) -> Result<Vec<Node>> {
-        let mut tally = Tally { entities: members.len(), stream_bytes: 0 };
+        let mut tally = Tally {
+            entities: members.len(),
+            stream_bytes: 0,
+        };
         self.check(&tally)?;
-        let nodes = self.nodes(&[vec![Value::Null; depth]], vec![members], projection, false, &mut tally).await?;
+        let nodes = self
+            .nodes(
+                &[vec![Value::Null; depth]],
+                vec![members],
+                projection,
+                false,
+                &mut tally,
+            )
+            .await?;
         // Writing so many takes long too.
         if tally.entities > 20_000 && self.origin.pace.must_move(true)? {
             self.origin.pace.leave_worker().await;
@@ -130,8 +173,13 @@ impl Session {
     }
 
     fn check(&self, tally: &Tally) -> Result<()> {
-        self.limits().body_size.check(tally.stream_bytes, "The size of the streams that are expanded")?;
-        self.limits().response_entities.check(tally.entities, "The number of entities in the response")
+        self.limits().body_size.check(
+            tally.stream_bytes,
+            "The size of the streams that are expanded",
+        )?;
+        self.limits()
+            .response_entities
+            .check(tally.entities, "The number of entities in the response")
     }
 
     /// The nodes of each parent's members.
@@ -147,7 +195,10 @@ impl Session {
             let model = self.model();
             let mut nodes: Vec<Vec<Node>> = Vec::with_capacity(members.len());
             let (mut lineages, has_content_ids) = (Vec::new(), self.has_content_ids());
-            let needs_lineages = projection.children.iter().any(|child| leaf(child).is_none());
+            let needs_lineages = projection
+                .children
+                .iter()
+                .any(|child| leaf(child).is_none());
             for (parent, members) in parents.iter().zip(members) {
                 let mut siblings = Vec::with_capacity(members.len());
                 for mut value in members {
@@ -164,25 +215,54 @@ impl Session {
                     if !is_reference && needs_lineages {
                         lineages.push(parent.iter().chain([&value]).cloned().collect());
                     }
-                    let content_id = has_content_ids.then(|| self.content_id(&projection.ty, &value)).flatten();
+                    let content_id = has_content_ids
+                        .then(|| self.content_id(&projection.ty, &value))
+                        .flatten();
                     let branches = Vec::with_capacity(projection.children.len());
-                    siblings.push(Node { value, branches, is_reference, content_id, fate: Fate::New });
+                    siblings.push(Node {
+                        value,
+                        branches,
+                        is_reference,
+                        content_id,
+                        fate: Fate::New,
+                    });
                 }
                 nodes.push(siblings);
             }
             let has_parents = nodes.iter().flatten().any(|node| !node.is_reference);
             for child in projection.children.iter().filter(|_| has_parents) {
                 if let Some(link) = leaf(child) {
-                    self.add_leaves(&mut nodes, link, &child.projection, tally).await?;
+                    self.add_leaves(&mut nodes, link, &child.projection, tally)
+                        .await?;
                     continue;
                 }
                 let mut pages = Box::pin(self.pages(&lineages, child, tally)).await?;
-                let members = pages.iter_mut().map(|page| std::mem::take(&mut page.members)).collect();
-                let below = self.nodes(&lineages, members, &child.projection, child.stops_cycles, tally).await?;
-                for ((node, page), nodes) in
-                    nodes.iter_mut().flatten().filter(|node| !node.is_reference).zip(pages).zip(below)
+                let members = pages
+                    .iter_mut()
+                    .map(|page| std::mem::take(&mut page.members))
+                    .collect();
+                let below = self
+                    .nodes(
+                        &lineages,
+                        members,
+                        &child.projection,
+                        child.stops_cycles,
+                        tally,
+                    )
+                    .await?;
+                for ((node, page), nodes) in nodes
+                    .iter_mut()
+                    .flatten()
+                    .filter(|node| !node.is_reference)
+                    .zip(pages)
+                    .zip(below)
                 {
-                    node.branches.push(Branch { nodes, count: page.count, next: page.next, is_delta: false });
+                    node.branches.push(Branch {
+                        nodes,
+                        count: page.count,
+                        next: page.next,
+                        is_delta: false,
+                    });
                 }
             }
             Ok(nodes)
@@ -197,47 +277,102 @@ impl Session {
         projection: &Projection,
         tally: &mut Tally,
     ) -> Result<()> {
-        let mut parents: Vec<_> = nodes.iter_mut().flatten().filter(|node| !node.is_reference).collect();
+        let mut parents: Vec<_> = nodes
+            .iter_mut()
+            .flatten()
+            .filter(|node| !node.is_reference)
+            .collect();
         let values: Vec<_> = match link {
-            Link { route: Route::Matching { set, lookup: Lookup::Key, .. }, rule: None, .. }
-                if self.core.storage.home(*set) == Home::Memory =>
-            {
+            Link {
+                route:
+                    Route::Matching {
+                        set,
+                        lookup: Lookup::Key,
+                        ..
+                    },
+                rule: None,
+                ..
+            } if self.core.storage.home(*set) == Home::Memory => {
                 let table = self.store().table(*set).await?;
-                parents.iter().map(|node| table.get(&link.route.key_in(&node.value)).cloned().map(Value::row)).collect()
+                parents
+                    .iter()
+                    .map(|node| {
+                        table
+                            .get(&link.route.key_in(&node.value))
+                            .cloned()
+                            .map(Value::row)
+                    })
+                    .collect()
             }
             _ => {
                 let sources: Vec<_> = parents.iter().map(|node| &node.value).collect();
-                let Related { groups, of } = Box::pin(self.related(link, &sources, Lock::None)).await?;
-                of.into_iter().map(|group| groups.get(group)?.first().cloned()).collect()
+                let Related { groups, of } =
+                    Box::pin(self.related(link, &sources, Lock::None)).await?;
+                of.into_iter()
+                    .map(|group| groups.get(group)?.first().cloned())
+                    .collect()
             }
         };
         let has_content_ids = self.has_content_ids();
         for (parent, value) in parents.iter_mut().zip(values) {
             let nodes = value.map_or(Vec::new(), |value| {
-                let content_id = has_content_ids.then(|| self.content_id(&projection.ty, &value)).flatten();
-                vec![Node { value, branches: Vec::new(), is_reference: false, content_id, fate: Fate::New }]
+                let content_id = has_content_ids
+                    .then(|| self.content_id(&projection.ty, &value))
+                    .flatten();
+                vec![Node {
+                    value,
+                    branches: Vec::new(),
+                    is_reference: false,
+                    content_id,
+                    fate: Fate::New,
+                }]
             });
             tally.entities += nodes.len();
-            parent.branches.push(Branch { nodes, ..Branch::default() });
+            parent.branches.push(Branch {
+                nodes,
+                ..Branch::default()
+            });
         }
         self.check(tally)
     }
 
     /// Runs a child's query for each parent.
-    async fn pages(&self, parents: &[Lineage], child: &Child, tally: &mut Tally) -> Result<Vec<Page>> {
+    async fn pages(
+        &self,
+        parents: &[Lineage],
+        child: &Child,
+        tally: &mut Tally,
+    ) -> Result<Vec<Page>> {
         let applies = |parent: &&Value<'_>| {
-            child
-                .only
-                .is_none_or(|only| parent.instance().is_some_and(|instance| self.model().is_instance(instance, only)))
+            child.only.is_none_or(|only| {
+                parent
+                    .instance()
+                    .is_some_and(|instance| self.model().is_instance(instance, only))
+            })
         };
-        let sources: Vec<_> =
-            parents.iter().map(|lineage| lineage.last().filter(applies).unwrap_or(const { &Value::Null })).collect();
-        let Some((first, casts)) = child.steps.split_first() else { return Ok(Vec::new()) };
-        if let Some(pages) = self.delegate_child(child, &sources, parents.first().map_or(0, Vec::len)).await? {
+        let sources: Vec<_> = parents
+            .iter()
+            .map(|lineage| {
+                lineage
+                    .last()
+                    .filter(applies)
+                    .unwrap_or(const { &Value::Null })
+            })
+            .collect();
+        let Some((first, casts)) = child.steps.split_first() else {
+            return Ok(Vec::new());
+        };
+        if let Some(pages) = self
+            .delegate_child(child, &sources, parents.first().map_or(0, Vec::len))
+            .await?
+        {
             tally.entities += pages.iter().map(|page| page.members.len()).sum::<usize>();
             return self.check(tally).map(|()| pages);
         }
-        if let Some(pages) = self.indexed_pages(parents, &sources, child, tally.entities).await? {
+        if let Some(pages) = self
+            .indexed_pages(parents, &sources, child, tally.entities)
+            .await?
+        {
             tally.entities += pages.iter().map(|page| page.members.len()).sum::<usize>();
             return Ok(pages);
         }
@@ -246,19 +381,31 @@ impl Session {
             step => {
                 let groups = self.settle(|evaluator| {
                     each_row(&sources, |source| {
-                        Ok(Some(evaluator.step(source.borrowed(), step, Scope::new(&[]))?.into_owned().into_members()))
+                        Ok(Some(
+                            evaluator
+                                .step(source.borrowed(), step, Scope::new(&[]))?
+                                .into_owned()
+                                .into_members(),
+                        ))
                     })
                 });
-                Related { groups: groups.await?, of: (0..sources.len()).collect() }
+                Related {
+                    groups: groups.await?,
+                    of: (0..sources.len()).collect(),
+                }
             }
         };
         let pages = self.settle(|evaluator| {
             let mut entities = tally.entities;
             each_row(parents.iter().zip(&related.of), |(lineage, group)| {
-                let members = Members::Values(related.groups.get(*group).map_or(&[], Vec::as_slice));
+                let members =
+                    Members::Values(related.groups.get(*group).map_or(&[], Vec::as_slice));
                 let page = evaluator.query(members, casts, &child.query, Scope::new(lineage))?;
                 entities += page.members.len();
-                self.check(&Tally { entities, stream_bytes: 0 })?;
+                self.check(&Tally {
+                    entities,
+                    stream_bytes: 0,
+                })?;
                 Ok(Some(page))
             })
         });
@@ -275,18 +422,31 @@ impl Session {
         child: &Child,
         shown: usize,
     ) -> Result<Option<Vec<Page>>> {
-        let Some(Link { route: route @ Route::Matching { set, lookup, .. }, rule, .. }) = child.link() else {
+        let Some(Link {
+            route: route @ Route::Matching { set, lookup, .. },
+            rule,
+            ..
+        }) = child.link()
+        else {
             return Ok(None);
         };
         if self.core.storage.home(*set) != Home::Memory {
             return Ok(None);
         }
         let (table, query) = (self.store().table(*set).await?, &child.query);
-        let steps: Vec<_> = rule.iter().cloned().map(Step::Within).chain(child.steps.iter().skip(1).cloned()).collect();
+        let steps: Vec<_> = rule
+            .iter()
+            .cloned()
+            .map(Step::Within)
+            .chain(child.steps.iter().skip(1).cloned())
+            .collect();
         let pages = self.settle(|evaluator| {
             let mut entities = shown;
             each_row(parents.iter().zip(sources), |(lineage, source)| {
-                let (values, scope) = (source.instance().map(|_| route.key_in(source)), Scope::new(lineage));
+                let (values, scope) = (
+                    source.instance().map(|_| route.key_in(source)),
+                    Scope::new(lineage),
+                );
                 evaluator.spend(8)?;
                 let scanned = match (lookup, &values) {
                     (Lookup::Index(index), Some(values)) => {
@@ -304,7 +464,10 @@ impl Session {
                     }
                 };
                 entities += page.members.len();
-                self.check(&Tally { entities, stream_bytes: 0 })?;
+                self.check(&Tally {
+                    entities,
+                    stream_bytes: 0,
+                })?;
                 Ok(Some(page))
             })
         });
@@ -314,13 +477,26 @@ impl Session {
     /// Brings a stream into memory: the value itself, or a media entity's, which it attaches as `$value`.
     async fn inlined(&self, value: Value<'static>, tally: &mut Tally) -> Result<Value<'static>> {
         let media = value.instance().and_then(|instance| {
-            Some(instance.get(self.model()[self.model().type_of(instance)?].media()?.field).into_owned())
+            Some(
+                instance
+                    .get(self.model()[self.model().type_of(instance)?].media()?.field)
+                    .into_owned(),
+            )
         });
-        let Value::Stream(stream) = media.as_ref().unwrap_or(&value) else { return Ok(value) };
-        let Some(content_type) = stream.content_type() else { return Ok(value) };
-        tally.stream_bytes = tally.stream_bytes.saturating_add(stream.size().try_into().unwrap_or(usize::MAX));
+        let Value::Stream(stream) = media.as_ref().unwrap_or(&value) else {
+            return Ok(value);
+        };
+        let Some(content_type) = stream.content_type() else {
+            return Ok(value);
+        };
+        tally.stream_bytes = tally
+            .stream_bytes
+            .saturating_add(stream.size().try_into().unwrap_or(usize::MAX));
         self.check(tally)?;
-        let loaded = Value::Stream(Stream::new(content_type, stream.bytes().await.map_err(ODataError::internal)?));
+        let loaded = Value::Stream(Stream::new(
+            content_type,
+            stream.bytes().await.map_err(ODataError::internal)?,
+        ));
         if media.is_none() {
             return Ok(loaded);
         }

@@ -30,19 +30,31 @@ pub(super) enum Source {
 
 impl Selection {
     pub(super) fn set(set: SetId) -> Self {
-        Self { source: Source::Set(set), steps: Vec::new() }
+        Self {
+            source: Source::Set(set),
+            steps: Vec::new(),
+        }
     }
 
     pub(super) fn through(gate: &Gate) -> Self {
-        Self { steps: gate.rule.iter().cloned().map(Step::Within).collect(), ..Self::set(gate.set) }
+        Self {
+            steps: gate.rule.iter().cloned().map(Step::Within).collect(),
+            ..Self::set(gate.set)
+        }
     }
 
     pub(super) fn related(link: &Arc<Link>, source: Value<'static>) -> Self {
-        Self { source: Source::Related(link.clone(), source), steps: Vec::new() }
+        Self {
+            source: Source::Related(link.clone(), source),
+            steps: Vec::new(),
+        }
     }
 
     pub(super) fn values(values: Vec<Value<'static>>) -> Self {
-        Self { source: Source::Values(values), steps: Vec::new() }
+        Self {
+            source: Source::Values(values),
+            steps: Vec::new(),
+        }
     }
 }
 
@@ -71,7 +83,10 @@ impl Session {
             return Ok(page);
         }
         let related = match &selection.source {
-            Source::Related(link, source) => Box::pin(self.related(link, &[source], self.lock())).await?.groups.pop(),
+            Source::Related(link, source) => Box::pin(self.related(link, &[source], self.lock()))
+                .await?
+                .groups
+                .pop(),
             _ => None,
         };
         self.settle(|evaluator| {
@@ -91,7 +106,8 @@ impl Session {
 }
 
 pub(super) fn anchor_gone() -> crate::ODataError {
-    Code::Gone.error("The member that this page follows has changed; start again from the first page")
+    Code::Gone
+        .error("The member that this page follows has changed; start again from the first page")
 }
 
 /// The members that have passed the filter, with their sort values.
@@ -107,34 +123,66 @@ struct Candidates<'a> {
 
 impl<'a> Candidates<'a> {
     fn new(query: &'a Query) -> Self {
-        let tie = if let Tie::Values(values) = &query.tie { values.as_slice() } else { &[] };
-        let columns =
-            query.order.iter().map(|order| (&order.by, order.descending)).chain(tie.iter().map(|by| (by, false)));
-        Self { query, columns: columns.collect(), values: Vec::new(), members: Vec::new() }
+        let tie = if let Tie::Values(values) = &query.tie {
+            values.as_slice()
+        } else {
+            &[]
+        };
+        let columns = query
+            .order
+            .iter()
+            .map(|order| (&order.by, order.descending))
+            .chain(tie.iter().map(|by| (by, false)));
+        Self {
+            query,
+            columns: columns.collect(),
+            values: Vec::new(),
+            members: Vec::new(),
+        }
     }
 
     fn sort_values(&self, candidate: usize) -> &[Value<'a>] {
-        self.values.get(candidate * self.columns.len()..(candidate + 1) * self.columns.len()).unwrap_or_default()
+        self.values
+            .get(candidate * self.columns.len()..(candidate + 1) * self.columns.len())
+            .unwrap_or_default()
     }
 
     fn compare(&self, left: &[Value<'_>], right: &[Value<'_>]) -> Ordering {
-        let descending = self.columns.iter().map(|(_, descending)| *descending).chain(std::iter::repeat(false));
-        let mut orders = left
+        let descending = self
+            .columns
             .iter()
-            .zip(right)
-            .zip(descending)
-            .map(|((left, right), descending)| if descending { right.sort(left) } else { left.sort(right) });
-        orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+            .map(|(_, descending)| *descending)
+            .chain(std::iter::repeat(false));
+        let mut orders =
+            left.iter()
+                .zip(right)
+                .zip(descending)
+                .map(|((left, right), descending)| {
+                    if descending {
+                        right.sort(left)
+                    } else {
+                        left.sort(right)
+                    }
+                });
+        orders
+            .find(|order| order.is_ne())
+            .unwrap_or(Ordering::Equal)
     }
 
     /// All the values that place a candidate, as a cursor has them.
     fn place(&self, candidate: usize) -> Vec<Value<'_>> {
-        let mut place: Vec<_> = self.sort_values(candidate).iter().map(Value::borrowed).collect();
+        let mut place: Vec<_> = self
+            .sort_values(candidate)
+            .iter()
+            .map(Value::borrowed)
+            .collect();
         match (&self.query.tie, self.members.get(candidate)) {
             (Tie::Position, Some((position, _))) => place.push(Value::Integer(*position as i64)),
-            (Tie::Key(fields), Some((_, member))) => {
-                place.extend(fields.iter().map(|field| member.part(|instance| instance.get(*field))))
-            }
+            (Tie::Key(fields), Some((_, member))) => place.extend(
+                fields
+                    .iter()
+                    .map(|field| member.part(|instance| instance.get(*field))),
+            ),
             _ => {}
         }
         place
@@ -142,13 +190,19 @@ impl<'a> Candidates<'a> {
 
     /// The values of a cursor, with those that it has left out read from the member that it stopped at.
     fn resume_at(&'a self, cursor: &'a Cursor) -> Result<Vec<Value<'a>>> {
-        let Some(wanted) = &cursor.digest else { return Ok(cursor.values.iter().map(Value::borrowed).collect()) };
+        let Some(wanted) = &cursor.digest else {
+            return Ok(cursor.values.iter().map(Value::borrowed).collect());
+        };
         let is_anchor = |place: &Vec<Value<'_>>| {
             place
                 .split_at_checked(self.query.order.len())
-                .is_some_and(|(order, tie)| Value::sort_all(tie, &cursor.values).is_eq() && digest(order) == *wanted)
+                .is_some_and(|(order, tie)| {
+                    Value::sort_all(tie, &cursor.values).is_eq() && digest(order) == *wanted
+                })
         };
-        let anchor = (0..self.members.len()).map(|candidate| self.place(candidate)).find(is_anchor);
+        let anchor = (0..self.members.len())
+            .map(|candidate| self.place(candidate))
+            .find(is_anchor);
         anchor.ok_or_else(anchor_gone)
     }
 
@@ -167,7 +221,8 @@ impl<'a> Candidates<'a> {
             });
         }
         let order = |left: &usize, right: &usize| {
-            self.compare(self.sort_values(*left), self.sort_values(*right)).then(left.cmp(right))
+            self.compare(self.sort_values(*left), self.sort_values(*right))
+                .then(left.cmp(right))
         };
         if wanted < chosen.len() {
             chosen.select_nth_unstable_by(wanted, order);
@@ -179,7 +234,13 @@ impl<'a> Candidates<'a> {
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn query(self, input: Members<'a>, steps: &'a [Step], query: &'a Query, scope: Scope<'a>) -> Eval<Page> {
+    pub(super) fn query(
+        self,
+        input: Members<'a>,
+        steps: &'a [Step],
+        query: &'a Query,
+        scope: Scope<'a>,
+    ) -> Eval<Page> {
         self.spend(16)?;
         if let Members::Table(table) = input
             && let Some(page) = self.scan_table(table, steps, query, scope)?
@@ -191,7 +252,9 @@ impl<'a> Evaluator<'a> {
         }
         self.spend(input.len())?;
         let all = Value::Collection(input.iter(None).collect());
-        let narrowed = steps.iter().try_fold(all, |value, step| self.step(value, step, scope))?;
+        let narrowed = steps
+            .iter()
+            .try_fold(all, |value, step| self.step(value, step, scope))?;
         let transformed = self.transform(narrowed.into_members(), &query.transformations, scope)?;
         self.page(Members::Values(&transformed), query, scope)
     }
@@ -206,21 +269,45 @@ impl<'a> Evaluator<'a> {
         {
             let mut members = Vec::with_capacity(size.min(input.len()));
             self.spend(wanted.min(input.len()))?;
-            members.extend(input.iter(None).skip(query.skip).take(size).map(Value::into_owned));
-            return Ok(Page { members, count: query.count.then(|| input.len()), next: None });
+            members.extend(
+                input
+                    .iter(None)
+                    .skip(query.skip)
+                    .take(size)
+                    .map(Value::into_owned),
+            );
+            return Ok(Page {
+                members,
+                count: query.count.then(|| input.len()),
+                next: None,
+            });
         }
         let these = These::new(input);
         let (candidates, count) = self.candidates(query, wanted, scope.over(&these), input)?;
         let chosen = candidates.first(wanted)?;
         let chosen = chosen.get(query.skip..).unwrap_or_default();
-        let last =
-            size.checked_sub(1).and_then(|last| chosen.get(last)).filter(|_| may_continue && chosen.len() > size);
+        let last = size
+            .checked_sub(1)
+            .and_then(|last| chosen.get(last))
+            .filter(|_| may_continue && chosen.len() > size);
         let next = last.map(|last| {
-            Cursor::new(candidates.place(*last).into_iter().map(Value::into_owned).collect(), query.order.len())
+            Cursor::new(
+                candidates
+                    .place(*last)
+                    .into_iter()
+                    .map(Value::into_owned)
+                    .collect(),
+                query.order.len(),
+            )
         });
-        let members = chosen.iter().take(size).filter_map(|chosen| candidates.members.get(*chosen));
+        let members = chosen
+            .iter()
+            .take(size)
+            .filter_map(|chosen| candidates.members.get(*chosen));
         Ok(Page {
-            members: members.map(|(_, member)| member.clone().into_owned()).collect(),
+            members: members
+                .map(|(_, member)| member.clone().into_owned())
+                .collect(),
             count: query.count.then_some(count),
             next,
         })
@@ -237,9 +324,14 @@ impl<'a> Evaluator<'a> {
         let mut candidates = Candidates::new(query);
         let in_order = candidates.columns.is_empty();
         let must_count = query.count && query.filter.is_some();
-        let after = query.cursor.as_ref().filter(|_| in_order).map(|cursor| &cursor.values);
-        let seek =
-            after.filter(|_| !must_count && matches!(query.tie, Tie::Key(_))).map(|values| Key::new(values.clone()));
+        let after = query
+            .cursor
+            .as_ref()
+            .filter(|_| in_order)
+            .map(|cursor| &cursor.values);
+        let seek = after
+            .filter(|_| !must_count && matches!(query.tie, Tie::Key(_)))
+            .map(|values| Key::new(values.clone()));
         // A table starts at the cursor by itself.
         let after = after.filter(|_| seek.is_none() || !matches!(input, Members::Table(_)));
         let (mut rows, mut count, mut held) = (Rows::default(), 0, 0);
@@ -259,28 +351,52 @@ impl<'a> Evaluator<'a> {
             }
             for (by, _) in &candidates.columns {
                 let value = match by {
-                    Expr::Path(crate::plan::Start::Variable(slot), steps) if scope.next() == *slot => {
+                    Expr::Path(crate::plan::Start::Variable(slot), steps)
+                        if scope.next() == *slot =>
+                    {
                         match steps.as_slice() {
-                            [Step::Field(field)] => Some(member.part(|instance| instance.get(*field))),
+                            [Step::Field(field)] => {
+                                Some(member.part(|instance| instance.get(*field)))
+                            }
                             _ => None,
                         }
                     }
                     _ => None,
                 };
-                let value = value.map_or_else(|| self.evaluate(by, scope.with(&member)).map(Value::into_owned), Ok);
+                let value = value.map_or_else(
+                    || {
+                        self.evaluate(by, scope.with(&member))
+                            .map(Value::into_owned)
+                    },
+                    Ok,
+                );
                 let value = rows.attempt(value)?.unwrap_or_default();
                 self.spend(4)?;
-                self.hold(&mut held, if let Value::String(Cow::Borrowed(_)) = value { &Value::Null } else { &value })?;
+                self.hold(
+                    &mut held,
+                    if let Value::String(Cow::Borrowed(_)) = value {
+                        &Value::Null
+                    } else {
+                        &value
+                    },
+                )?;
                 candidates.values.push(value);
             }
             candidates.members.push((position, member));
-            if after
-                .is_some_and(|after| Value::sort_all(&candidates.place(candidates.members.len() - 1), after).is_le())
-            {
+            if after.is_some_and(|after| {
+                Value::sort_all(&candidates.place(candidates.members.len() - 1), after).is_le()
+            }) {
                 candidates.members.pop();
             }
         }
         rows.finish()?;
-        Ok((candidates, if query.filter.is_some() { count } else { input.len() }))
+        Ok((
+            candidates,
+            if query.filter.is_some() {
+                count
+            } else {
+                input.len()
+            },
+        ))
     }
 }

@@ -26,30 +26,54 @@ impl Session {
     fn pair<'a>(&'a self, source: &'a Spot, link: &Link, other: &'a Spot) -> Result<Pair<'a>> {
         let navigation = &self.model()[link.navigation];
         match navigation.via {
-            Via::Forward(id) => Ok(Pair { relationship: &self.model()[id], owner: source, target: other }),
-            Via::Backward(id, _) => Ok(Pair { relationship: &self.model()[id], owner: other, target: source }),
-            Via::Contained(_) => {
-                Err(Code::BadRequest
-                    .error(format!("{} contains its entities, so they cannot be bound", navigation.name)))
-            }
+            Via::Forward(id) => Ok(Pair {
+                relationship: &self.model()[id],
+                owner: source,
+                target: other,
+            }),
+            Via::Backward(id, _) => Ok(Pair {
+                relationship: &self.model()[id],
+                owner: other,
+                target: source,
+            }),
+            Via::Contained(_) => Err(Code::BadRequest.error(format!(
+                "{} contains its entities, so they cannot be bound",
+                navigation.name
+            ))),
         }
     }
 
     /// A relationship is part of the entity that declares it, whichever side a client changes it from.
     pub(super) fn permit_relating(&self, source: &Spot, link: &Link) -> Result<()> {
         let backward = matches!(self.model()[link.navigation].via, Via::Backward(..));
-        self.permit_update(link.route.set().filter(|_| backward).unwrap_or(source.place.set))
+        self.permit_update(
+            link.route
+                .set()
+                .filter(|_| backward)
+                .unwrap_or(source.place.set),
+        )
     }
 
     pub(super) async fn link(&self, source: &Spot, link: &Link, other: &Spot) -> Result<()> {
-        let Pair { relationship, owner, target } = self.pair(source, link, other)?;
+        let Pair {
+            relationship,
+            owner,
+            target,
+        } = self.pair(source, link, other)?;
         let Route::Linked { links, .. } = link.route else {
-            let values = relationship.foreign_key.iter().copied().zip(target.place.key.parts());
+            let values = relationship
+                .foreign_key
+                .iter()
+                .copied()
+                .zip(target.place.key.parts());
             return self.assign(&owner.place, values.collect()).await;
         };
         let (from, to) = (owner.place.identity(), &target.place.key);
         if self.is_guarded() && !relationship.descriptor.to_many {
-            let replaced = self.store().linked(links, false, std::slice::from_ref(&from), Lock::Keep).await?;
+            let replaced = self
+                .store()
+                .linked(links, false, std::slice::from_ref(&from), Lock::Keep)
+                .await?;
             if replaced.iter().any(|rows| !rows.is_empty()) {
                 Box::pin(self.retract(owner.place.set, &owner.place.key)).await?;
             }
@@ -82,21 +106,36 @@ impl Session {
     }
 
     pub(super) async fn unlink(&self, source: &Spot, link: &Link, other: &Spot) -> Result<()> {
-        let Pair { relationship, owner, target } = self.pair(source, link, other)?;
+        let Pair {
+            relationship,
+            owner,
+            target,
+        } = self.pair(source, link, other)?;
         if let Route::Linked { links, .. } = link.route {
             Box::pin(self.retract(owner.place.set, &owner.place.key)).await?;
             self.authorize_link(link, owner).await?;
-            self.store_mut().unlink(links, Some(&owner.place.identity()), Some(&target.place.key)).await?;
+            self.store_mut()
+                .unlink(
+                    links,
+                    Some(&owner.place.identity()),
+                    Some(&target.place.key),
+                )
+                .await?;
             return self.touch(owner).await;
         }
         let fields = self.model()[relationship.owner].fields(&relationship.foreign_key);
-        let nulls: Vec<_> =
-            fields.filter(|property| property.ty.nullable).map(|property| (property.field, Value::Null)).collect();
+        let nulls: Vec<_> = fields
+            .filter(|property| property.ty.nullable)
+            .map(|property| (property.field, Value::Null))
+            .collect();
         if nulls.is_empty() {
-            let (owner, name) =
-                (&self.model()[relationship.owner].name.simple, &self.model()[relationship.navigation].name);
-            return Err(Code::InvalidValue
-                .error(format!("Every {owner} needs its {name}, so the relationship cannot be removed")));
+            let (owner, name) = (
+                &self.model()[relationship.owner].name.simple,
+                &self.model()[relationship.navigation].name,
+            );
+            return Err(Code::InvalidValue.error(format!(
+                "Every {owner} needs its {name}, so the relationship cannot be removed"
+            )));
         }
         self.assign(&owner.place, nulls).await
     }
@@ -108,17 +147,26 @@ impl Session {
         }
         self.check_relating(link.navigation)?;
         let Place { set, key, .. } = &owner.place;
-        Box::pin(self.authorize(*set, Deed::Update, key, Some(&self.row(*set, key).await?.ok_or_else(gone)?))).await
+        Box::pin(self.authorize(
+            *set,
+            Deed::Update,
+            key,
+            Some(&self.row(*set, key).await?.ok_or_else(gone)?),
+        ))
+        .await
     }
 
     /// Gives an entity whose links have changed a new version, if it has versions.
     async fn touch(&self, spot: &Spot) -> Result<()> {
-        let versioned =
-            spot.value.instance().is_some_and(|entity| self.model().etag(self.mask(), None, entity).is_some());
+        let versioned = spot
+            .value
+            .instance()
+            .is_some_and(|entity| self.model().etag(self.mask(), None, entity).is_some());
         if !versioned || self.is_held(spot.place.set, &spot.place.key) {
             return Ok(());
         }
-        self.replace(&spot.place, Some(self.load(&spot.place).await?.value)).await
+        self.replace(&spot.place, Some(self.load(&spot.place).await?.value))
+            .await
     }
 
     /// The entities that a target has now.
@@ -130,11 +178,21 @@ impl Session {
                 .groups
                 .pop()
                 .unwrap_or_default(),
-            None => self.members(&Selection::through(&self.gate(target.set))).await?,
+            None => {
+                self.members(&Selection::through(&self.gate(target.set)))
+                    .await?
+            }
         };
-        let spot =
-            |value: Value<'static>| Some(Spot { place: Place::of(self.model(), target.set, value.instance()?), value });
-        members.into_iter().map(|member| spot(member).ok_or_else(gone)).collect()
+        let spot = |value: Value<'static>| {
+            Some(Spot {
+                place: Place::of(self.model(), target.set, value.instance()?),
+                value,
+            })
+        };
+        members
+            .into_iter()
+            .map(|member| spot(member).ok_or_else(gone))
+            .collect()
     }
 
     /// Writes the entities of a body to a target. With `whole`, those that the body lacks are removed.
@@ -148,18 +206,34 @@ impl Session {
         if whole && manner != Manner::Create {
             let mut kept = BTreeSet::new();
             for entry in entries {
-                kept.extend(self.referring().identify(target, entry, manner).await?.ok().map(|spot| spot.place.key));
+                kept.extend(
+                    self.referring()
+                        .identify(target, entry, manner)
+                        .await?
+                        .ok()
+                        .map(|spot| spot.place.key),
+                );
             }
             for spot in self.current(target).await? {
-                if !kept.contains(&spot.place.key) && self.row(target.set, &spot.place.key).await?.is_some() {
-                    self.remove(target, &spot, &Object::default(), false).await?;
+                if !kept.contains(&spot.place.key)
+                    && self.row(target.set, &spot.place.key).await?.is_some()
+                {
+                    self.remove(target, &spot, &Object::default(), false)
+                        .await?;
                 }
             }
         }
         let mut faults = Faults::default();
-        let several = target.origin.as_ref().is_none_or(|(_, link)| link.collection);
+        let several = target
+            .origin
+            .as_ref()
+            .is_none_or(|(_, link)| link.collection);
         for (position, entry) in entries.iter().enumerate() {
-            let path = if several { position.to_string() } else { String::new() };
+            let path = if several {
+                position.to_string()
+            } else {
+                String::new()
+            };
             if !faults.note_nested(self, &path, self.write_entry(target, entry, manner).await) {
                 break;
             }
@@ -173,11 +247,21 @@ impl Session {
             .set
             .and_then(|name| self.model().set_named(name))
             .filter(|set| *set != target.set && target.origin.is_none());
-        let elsewhere = elsewhere.map(|set| Target { set, ty: self.model()[set].ty, origin: None });
+        let elsewhere = elsewhere.map(|set| Target {
+            set,
+            ty: self.model()[set].ty,
+            origin: None,
+        });
         let target = elsewhere.as_ref().unwrap_or(target);
-        let Some(deleted) = entry.removed else { return self.upsert(target, entry, manner).await.map(drop) };
-        let unknown = |_| Code::UnknownReference.error("An entity that is to be removed does not exist");
-        let spot = self.identify(target, entry, Manner::Merge).await?.map_err(unknown)?;
+        let Some(deleted) = entry.removed else {
+            return self.upsert(target, entry, manner).await.map(drop);
+        };
+        let unknown =
+            |_| Code::UnknownReference.error("An entity that is to be removed does not exist");
+        let spot = self
+            .identify(target, entry, Manner::Merge)
+            .await?
+            .map_err(unknown)?;
         if target.origin.is_some() {
             self.check_related(target, &spot).await?;
         }
@@ -185,14 +269,26 @@ impl Session {
     }
 
     pub(super) async fn check_related(&self, target: &Target, spot: &Spot) -> Result<()> {
-        match self.current(target).await?.iter().any(|related| related.place.key == spot.place.key) {
+        match self
+            .current(target)
+            .await?
+            .iter()
+            .any(|related| related.place.key == spot.place.key)
+        {
             true => Ok(()),
-            false => Err(Code::NotFound.error("The entity that is to be removed is not among the related ones")),
+            false => Err(Code::NotFound
+                .error("The entity that is to be removed is not among the related ones")),
         }
     }
 
     /// Takes an entity out of a target. One that cannot exist without its principal, and is declared to go with it, goes.
-    async fn remove(&self, target: &Target, spot: &Spot, entry: &Object<'_>, deleted: bool) -> Result<()> {
+    async fn remove(
+        &self,
+        target: &Target,
+        spot: &Spot,
+        entry: &Object<'_>,
+        deleted: bool,
+    ) -> Result<()> {
         let model = self.model();
         if let Some((source, link)) = target.origin.as_ref().filter(|_| !deleted) {
             let owned = |id: crate::model::RelationshipId| {
@@ -204,7 +300,11 @@ impl Session {
             }
         }
         self.permit(target.set, "deletes", |switches| switches.no_delete)?;
-        self.check_nested_etag(Some(target.set), spot.value.instance().ok_or_else(gone)?, entry)?;
+        self.check_nested_etag(
+            Some(target.set),
+            spot.value.instance().ok_or_else(gone)?,
+            entry,
+        )?;
         self.delete(&spot.place).await
     }
 }

@@ -8,7 +8,12 @@ use crate::plan::Projection;
 use crate::value::Key;
 
 /// An entity counts as shown only under the same item of `$expand`, since another may select less of it.
-fn visit(model: &Model, nodes: &mut [Node], projection: &Projection, shown: &mut BTreeSet<(usize, Key)>) {
+fn visit(
+    model: &Model,
+    nodes: &mut [Node],
+    projection: &Projection,
+    shown: &mut BTreeSet<(usize, Key)>,
+) {
     for node in nodes {
         for (child, branch) in projection.children.iter().zip(&mut node.branches) {
             if child.link().is_some_and(|link| link.route.set().is_some())
@@ -16,7 +21,11 @@ fn visit(model: &Model, nodes: &mut [Node], projection: &Projection, shown: &mut
                 && !child.projection.is_correlated()
             {
                 let item = std::ptr::from_ref(child).addr();
-                for member in branch.nodes.iter_mut().filter(|member| !member.is_reference) {
+                for member in branch
+                    .nodes
+                    .iter_mut()
+                    .filter(|member| !member.is_reference)
+                {
                     if !shown.insert((item, model.identity(&member.value))) {
                         (member.is_reference, member.branches) = (true, Vec::new());
                     }

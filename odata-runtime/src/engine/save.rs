@@ -40,9 +40,21 @@ fn unfit(error: impl std::fmt::Display) -> ODataError {
 }
 
 impl Session {
-    pub(super) async fn save(&self, set: SetId, old: Option<Row>, new: Box<dyn Instance>) -> Result<Row> {
+    pub(super) async fn save(
+        &self,
+        set: SetId,
+        old: Option<Row>,
+        new: Box<dyn Instance>,
+    ) -> Result<Row> {
         self.origin.pace.breathe().await?;
-        let (model, deed) = (self.model(), if old.is_some() { Deed::Update } else { Deed::Insert });
+        let (model, deed) = (
+            self.model(),
+            if old.is_some() {
+                Deed::Update
+            } else {
+                Deed::Insert
+            },
+        );
         let key = Key::of(old.as_deref().unwrap_or(&*new), model.key_of(set));
         if old.is_none() && self.row(set, &key).await?.is_some() {
             let error = Code::DuplicateKey.error(format!(
@@ -53,7 +65,9 @@ impl Session {
             return Err(Box::pin(self.refuse_duplicate(set, key, new.into(), error)).await);
         }
         if self.is_guarded() {
-            if old.as_ref().is_some_and(|old| model.content([Value::stored(old)]) != model.content([copy(&*new)])) {
+            if old.as_ref().is_some_and(|old| {
+                model.content([Value::stored(old)]) != model.content([copy(&*new)])
+            }) {
                 Box::pin(self.retract(set, &key)).await?;
             }
             Box::pin(self.authorize(set, deed, &key, old.as_ref())).await?;
@@ -61,18 +75,40 @@ impl Session {
         }
         let _hold = self.hold(set, &key)?;
         let mut effects = Effects::default();
-        let row: Row = self.prepare(Place::root(set, key.clone()), old.as_deref(), new, &mut effects).await?.into();
-        if let Err(error) = self.check_row(set, &key, old.as_deref(), &*row, &BTreeMap::new()).await {
+        let row: Row = self
+            .prepare(
+                Place::root(set, key.clone()),
+                old.as_deref(),
+                new,
+                &mut effects,
+            )
+            .await?
+            .into();
+        if let Err(error) = self
+            .check_row(set, &key, old.as_deref(), &*row, &BTreeMap::new())
+            .await
+        {
             return Err(Box::pin(self.discreet(set, deed, row, error)).await);
         }
-        self.store_mut().write(set, &key, old.as_ref(), Some(&row)).await?;
+        self.store_mut()
+            .write(set, &key, old.as_ref(), Some(&row))
+            .await?;
         // A database may have filled columns that nothing has set.
-        let has_blanks = |ty: StructId| model[ty].properties.iter().any(|property| property.descriptor.blank);
+        let has_blanks = |ty: StructId| {
+            model[ty]
+                .properties
+                .iter()
+                .any(|property| property.descriptor.blank)
+        };
         if !effects.notices.is_empty()
             && model.type_of(&*row).is_some_and(has_blanks)
             && let Some(stored) = self.row(set, &key).await?
         {
-            for notice in effects.notices.iter_mut().filter(|notice| notice.entity.place.path.is_empty()) {
+            for notice in effects
+                .notices
+                .iter_mut()
+                .filter(|notice| notice.entity.place.path.is_empty())
+            {
                 notice.entity.value = copy(&*stored);
             }
         }
@@ -82,11 +118,23 @@ impl Session {
 
     /// The error for a new row whose key is taken. A row that the rules forbid is refused for that, but a hook may yet
     /// put it inside the rules, as one that sets the tenant does.
-    async fn refuse_duplicate(&self, set: SetId, key: Key, mut row: Row, duplicate: ODataError) -> ODataError {
+    async fn refuse_duplicate(
+        &self,
+        set: SetId,
+        key: Key,
+        mut row: Row,
+        duplicate: ODataError,
+    ) -> ODataError {
         if self.forbids_insert(set, &row).await {
             let hooked = async {
                 let _hold = self.hold(set, &key)?;
-                self.prepare(Place::root(set, key.clone()), None, row.duplicate(), &mut Effects::default()).await
+                self.prepare(
+                    Place::root(set, key.clone()),
+                    None,
+                    row.duplicate(),
+                    &mut Effects::default(),
+                )
+                .await
             };
             row = match hooked.await {
                 Ok(hooked) => hooked.into(),
@@ -100,7 +148,9 @@ impl Session {
         for place in effects.removed {
             for (id, links) in self.model().all_link_tables() {
                 if links.source == place.set {
-                    self.store_mut().unlink(id, Some(&place.identity()), None).await?;
+                    self.store_mut()
+                        .unlink(id, Some(&place.identity()), None)
+                        .await?;
                 }
                 if links.target == place.set && place.path.is_empty() {
                     self.store_mut().unlink(id, None, Some(&place.key)).await?;
@@ -112,11 +162,9 @@ impl Session {
     }
 
     fn hooks(&self, event: Event, entity: &dyn Instance) -> Vec<&'static HookDescriptor> {
-        let hooks = self
-            .model()
-            .hooks
-            .iter()
-            .filter(|hook| hook.descriptor.events.contains(&event) && self.model().is_instance(entity, hook.ty));
+        let hooks = self.model().hooks.iter().filter(|hook| {
+            hook.descriptor.events.contains(&event) && self.model().is_instance(entity, hook.ty)
+        });
         hooks.map(|hook| hook.descriptor).collect()
     }
 
@@ -130,9 +178,20 @@ impl Session {
     ) -> Result<Box<dyn Instance>> {
         let mut refusals = Vec::new();
         for hook in self.hooks(event, &*entity) {
-            let spot = Spot { place: place.clone(), value: copy(&*entity) };
-            match self.call_hook(hook, spot, old.map_or(Value::Null, copy), true).await {
-                Ok(changed) => entity = changed.as_ref().and_then(Value::instance).map_or(entity, Instance::duplicate),
+            let spot = Spot {
+                place: place.clone(),
+                value: copy(&*entity),
+            };
+            match self
+                .call_hook(hook, spot, old.map_or(Value::Null, copy), true)
+                .await
+            {
+                Ok(changed) => {
+                    entity = changed
+                        .as_ref()
+                        .and_then(Value::instance)
+                        .map_or(entity, Instance::duplicate)
+                }
                 Err(error) => refusals.push(error),
             }
         }
@@ -148,7 +207,10 @@ impl Session {
         effects: &mut Effects,
     ) {
         for hook in self.hooks(event, entity) {
-            let entity = Spot { place: place.clone(), value: copy(entity) };
+            let entity = Spot {
+                place: place.clone(),
+                value: copy(entity),
+            };
             effects.notices.push(Notice {
                 origin: self.origin.clone(),
                 hook,
@@ -159,13 +221,21 @@ impl Session {
     }
 
     pub(super) async fn after_commit(&self, notice: Notice) -> Result<()> {
-        self.call_hook(notice.hook, notice.entity, notice.previous, false).await.map(drop)
+        self.call_hook(notice.hook, notice.entity, notice.previous, false)
+            .await
+            .map(drop)
     }
 
     /// The navigation properties that contain entities, each with its field.
     fn containments(&self, entity: &dyn Instance) -> Vec<(NavigationId, usize)> {
-        let navigations = self.model().type_of(entity).into_iter().flat_map(|ty| &self.model()[ty].navigations);
-        navigations.filter_map(|id| Some((*id, containing_field(self.model(), *id)?))).collect()
+        let navigations = self
+            .model()
+            .type_of(entity)
+            .into_iter()
+            .flat_map(|ty| &self.model()[ty].navigations);
+        navigations
+            .filter_map(|id| Some((*id, containing_field(self.model(), *id)?)))
+            .collect()
     }
 
     /// Runs the hooks and renews the version of an entity, and of each changed entity that it contains.
@@ -178,7 +248,9 @@ impl Session {
     ) -> BoxFuture<'a, Result<Box<dyn Instance>>> {
         Box::pin(async move {
             let model = self.model();
-            let Some(ty) = model.type_of(&*new).map(|ty| &model[ty]) else { return Ok(new) };
+            let Some(ty) = model.type_of(&*new).map(|ty| &model[ty]) else {
+                return Ok(new);
+            };
             let key = Key::of(old.unwrap_or(&*new), &ty.key);
             let (before, after) = if old.is_some() {
                 (Event::BeforeUpdate, Event::AfterUpdate)
@@ -188,7 +260,9 @@ impl Session {
             let is_guarded_insert = old.is_none() && place.path.is_empty() && self.is_guarded();
             let as_sent: Option<Row> = is_guarded_insert.then(|| new.duplicate().into());
             let mut new = self.before(before, &place, old, new).await?;
-            if Key::of(&*new, &ty.key) != key || old.is_some_and(|old| old.rust_type() != new.rust_type()) {
+            if Key::of(&*new, &ty.key) != key
+                || old.is_some_and(|old| old.rust_type() != new.rust_type())
+            {
                 // A hook that sets the caller's tenant changes the key only if the client has named another tenant.
                 if let Some(row) = as_sent
                     && self.forbids_insert(place.set, &row).await
@@ -200,20 +274,38 @@ impl Session {
                     ty.name.simple
                 )));
             }
-            for property in ty.properties.iter().filter(|property| property.descriptor.etag) {
-                new.set(property.field, self.next_version(property, old.map(|old| old.get(property.field))))
-                    .map_err(unfit)?;
+            for property in ty
+                .properties
+                .iter()
+                .filter(|property| property.descriptor.etag)
+            {
+                new.set(
+                    property.field,
+                    self.next_version(property, old.map(|old| old.get(property.field))),
+                )
+                .map_err(unfit)?;
             }
             for (navigation, field) in self.containments(&*new) {
                 let key_of = |row: &Row| Key::of(&**row, &model[model[navigation].target].key);
                 let rows = |entity: &dyn Instance| -> Vec<Row> {
-                    entity.get(field).into_members().into_iter().filter_map(Value::into_row).collect()
+                    entity
+                        .get(field)
+                        .into_members()
+                        .into_iter()
+                        .filter_map(Value::into_row)
+                        .collect()
                 };
-                let mut before: BTreeMap<_, _> =
-                    old.map(rows).unwrap_or_default().into_iter().map(|row| (key_of(&row), row)).collect();
+                let mut before: BTreeMap<_, _> = old
+                    .map(rows)
+                    .unwrap_or_default()
+                    .into_iter()
+                    .map(|row| (key_of(&row), row))
+                    .collect();
                 let mut members = Vec::new();
                 for row in rows(&*new) {
-                    let (key, content) = (key_of(&row), |row: &Row| model.content([Value::stored(row)]));
+                    let (key, content) = (key_of(&row), |row: &Row| {
+                        model.content([Value::stored(row)])
+                    });
                     members.push(Value::row(match before.remove(&key) {
                         Some(old) if content(&old) == content(&row) => row,
                         old => self
@@ -228,7 +320,12 @@ impl Session {
                     }));
                 }
                 for (key, row) in before {
-                    self.forget(place.and([Part::Contained(navigation, key)]), &*row, effects).await?;
+                    self.forget(
+                        place.and([Part::Contained(navigation, key)]),
+                        &*row,
+                        effects,
+                    )
+                    .await?;
                 }
                 let value = if model[navigation].collection {
                     Value::Collection(members)
@@ -250,11 +347,27 @@ impl Session {
         effects: &'a mut Effects,
     ) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
-            self.before(Event::BeforeDelete, &place, Some(entity), entity.duplicate()).await?;
+            self.before(
+                Event::BeforeDelete,
+                &place,
+                Some(entity),
+                entity.duplicate(),
+            )
+            .await?;
             for (navigation, field) in self.containments(entity) {
-                for inner in entity.get(field).into_members().iter().filter_map(Value::instance) {
+                for inner in entity
+                    .get(field)
+                    .into_members()
+                    .iter()
+                    .filter_map(Value::instance)
+                {
                     let key = Key::of(inner, &self.model()[self.model()[navigation].target].key);
-                    self.forget(place.and([Part::Contained(navigation, key)]), inner, effects).await?;
+                    self.forget(
+                        place.and([Part::Contained(navigation, key)]),
+                        inner,
+                        effects,
+                    )
+                    .await?;
                 }
             }
             self.announce(Event::AfterDelete, &place, Some(entity), entity, effects);
@@ -270,9 +383,16 @@ impl Session {
                 let digits = property.ty.facets.precision.unwrap_or(6).min(6);
                 let tick = TimeDelta::microseconds(10_i64.pow((6 - digits).into()));
                 let now = chrono::Utc::now().fixed_offset();
-                let least =
-                    if let Some(Value::DateTimeOffset(old)) = old { old.checked_add_signed(tick) } else { None };
-                Value::DateTimeOffset(least.map_or(now, |least| least.max(now)).trunc_subsecs(digits.into()))
+                let least = if let Some(Value::DateTimeOffset(old)) = old {
+                    old.checked_add_signed(tick)
+                } else {
+                    None
+                };
+                Value::DateTimeOffset(
+                    least
+                        .map_or(now, |least| least.max(now))
+                        .trunc_subsecs(digits.into()),
+                )
             }
             // A counter that is full starts again.
             (kind, old) => {

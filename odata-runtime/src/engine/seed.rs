@@ -30,7 +30,9 @@ impl Session {
         let mut problems = Vec::new();
         let mut placed = Vec::new();
         for seed in seeds {
-            let ty = model.declared(&seed.ty).ok_or_else(|| format!("{} is not in this service", seed.type_name));
+            let ty = model
+                .declared(&seed.ty)
+                .ok_or_else(|| format!("{} is not in this service", seed.type_name));
             match ty.and_then(|ty| model.set_for(ty, seed.set.as_deref())) {
                 Ok(set) => placed.push((seed, set)),
                 Err(problem) => problems.push(format!("{}: {problem}", seed.at)),
@@ -39,8 +41,10 @@ impl Session {
         let mut filled = BTreeMap::new();
         for (seed, set) in &placed {
             if matches!(self.core.storage.home(*set), Home::Custom(_)) {
-                problems
-                    .push(format!("{}: {} is a list or a collection, so it takes no seeds", seed.at, model[*set].name));
+                problems.push(format!(
+                    "{}: {} is a list or a collection, so it takes no seeds",
+                    seed.at, model[*set].name
+                ));
             } else if !filled.contains_key(set) && self.takes_seeds(*set).await? {
                 filled.insert(*set, Rows::of(model, *set, []));
             }
@@ -58,26 +62,37 @@ impl Session {
                         _ if checking => self.check_row(*set, &key, None, &**row, &filled).await,
                         _ => Err(Code::DuplicateKey.error("the key is seeded twice")),
                     };
-                    problems.extend(
-                        result
-                            .err()
-                            .map(|error| format!("{}: {}({}): {error}", seed.at, model[*set].name, spelled(&key))),
-                    );
+                    problems.extend(result.err().map(|error| {
+                        format!(
+                            "{}: {}({}): {error}",
+                            seed.at,
+                            model[*set].name,
+                            spelled(&key)
+                        )
+                    }));
                 }
             }
         }
         // A store may refuse what is wrong, and then say no more.
-        for (set, rows) in
-            filled.into_iter().filter(|(set, _)| problems.is_empty() || self.core.storage.mapped(*set).is_none())
+        for (set, rows) in filled
+            .into_iter()
+            .filter(|(set, _)| problems.is_empty() || self.core.storage.mapped(*set).is_none())
         {
             self.store_mut().fill(set, rows).await?;
         }
         for (seed, set) in &placed {
-            let Some((navigation, pairs)) = &seed.links else { continue };
+            let Some((navigation, pairs)) = &seed.links else {
+                continue;
+            };
             for (source, target) in pairs {
                 let result = self.plant_link(*set, navigation, source, target).await;
                 problems.extend(result.err().map(|error| {
-                    format!("{}: {navigation} of {}({}): {error}", seed.at, model[*set].name, spelled(source))
+                    format!(
+                        "{}: {navigation} of {}({}): {error}",
+                        seed.at,
+                        model[*set].name,
+                        spelled(source)
+                    )
                 }));
             }
         }
@@ -97,36 +112,72 @@ impl Session {
 
     /// Whether a set's store is empty. A singleton is seeded on its own, since it may be new to the model.
     async fn takes_seeds(&self, set: SetId) -> Result<bool> {
-        let (storage, first) = (&self.core.storage, Query { top: Some(1), ..Query::default() });
+        let (storage, first) = (
+            &self.core.storage,
+            Query {
+                top: Some(1),
+                ..Query::default()
+            },
+        );
         let alone = self.model()[set].singleton;
         for (other, _) in self.model().all_sets().filter(|(id, other)| {
-            if alone { *id == set } else { !other.singleton && storage.home(*id) == storage.home(set) }
+            if alone {
+                *id == set
+            } else {
+                !other.singleton && storage.home(*id) == storage.home(set)
+            }
         }) {
-            if !self.select(&Selection::set(other), &first).await?.members.is_empty() {
+            if !self
+                .select(&Selection::set(other), &first)
+                .await?
+                .members
+                .is_empty()
+            {
                 return Ok(false);
             }
         }
         Ok(true)
     }
 
-    async fn plant_link(&self, set: SetId, navigation: &str, source: &Key, other: &Key) -> Result<()> {
-        let missing =
-            |key: &Key| Code::UnknownReference.error(format!("there is no entity with the key {}", spelled(key)));
-        let spot = self.load(&Place::root(set, source.clone())).await.map_err(|_| missing(source))?;
-        let id = spot
-            .value
-            .instance()
-            .and_then(|entity| self.model().navigation_named(self.model().type_of(entity)?, navigation));
-        let target =
-            self.target_of(spot, id.ok_or_else(|| ODataError::bad_request("there is no such navigation property"))?)?;
-        let other = self.load(&Place::root(target.set, other.clone())).await.map_err(|_| missing(other))?;
+    async fn plant_link(
+        &self,
+        set: SetId,
+        navigation: &str,
+        source: &Key,
+        other: &Key,
+    ) -> Result<()> {
+        let missing = |key: &Key| {
+            Code::UnknownReference
+                .error(format!("there is no entity with the key {}", spelled(key)))
+        };
+        let spot = self
+            .load(&Place::root(set, source.clone()))
+            .await
+            .map_err(|_| missing(source))?;
+        let id = spot.value.instance().and_then(|entity| {
+            self.model()
+                .navigation_named(self.model().type_of(entity)?, navigation)
+        });
+        let target = self.target_of(
+            spot,
+            id.ok_or_else(|| ODataError::bad_request("there is no such navigation property"))?,
+        )?;
+        let other = self
+            .load(&Place::root(target.set, other.clone()))
+            .await
+            .map_err(|_| missing(other))?;
         match &target.origin {
             Some((source, link)) if matches!(link.route, crate::model::Route::Linked { .. }) => {
                 // Holding the entities keeps their versions as they are seeded.
-                let _holds = (self.hold(set, &source.place.key), self.hold(target.set, &other.place.key));
+                let _holds = (
+                    self.hold(set, &source.place.key),
+                    self.hold(target.set, &other.place.key),
+                );
                 self.link(source, link, &other).await
             }
-            _ => Err(ODataError::bad_request("the relationship is kept in a field, so it is seeded with the entity")),
+            _ => Err(ODataError::bad_request(
+                "the relationship is kept in a field, so it is seeded with the entity",
+            )),
         }
     }
 }

@@ -58,7 +58,9 @@ pub(crate) struct Origin {
 impl Origin {
     /// For work that no request has asked for.
     pub(crate) fn none() -> Self {
-        let resolve = Box::new(|id: &str| Err(Code::UnknownReference.error(format!("{id} cannot be resolved here"))));
+        let resolve = Box::new(|id: &str| {
+            Err(Code::UnknownReference.error(format!("{id} cannot be resolved here")))
+        });
         Self {
             headers: Vec::new(),
             options: Vec::new(),
@@ -96,13 +98,22 @@ struct Unit {
 impl Unit {
     fn new(transaction: Transaction) -> Arc<Self> {
         let (held, notices) = (Mutex::default(), Mutex::default());
-        Arc::new(Self { transaction, held, notices, writes: 0.into(), spoiled: false.into() })
+        Arc::new(Self {
+            transaction,
+            held,
+            notices,
+            writes: 0.into(),
+            spoiled: false.into(),
+        })
     }
 }
 
 impl Work {
     pub(crate) async fn begin(core: &Arc<Core>, access: Access) -> Result<Self> {
-        Ok(Self { core: core.clone(), unit: Unit::new(Transaction::begin(&core.storage, access).await) })
+        Ok(Self {
+            core: core.clone(),
+            unit: Unit::new(Transaction::begin(&core.storage, access).await),
+        })
     }
 
     pub(crate) fn session(&self, origin: Origin) -> Session {
@@ -110,13 +121,21 @@ impl Work {
     }
 
     fn session_of(&self, origin: Arc<Origin>) -> Session {
-        Session { core: self.core.clone(), unit: self.unit.clone(), origin, trusted: false, row_lock: Lock::Write }
+        Session {
+            core: self.core.clone(),
+            unit: self.unit.clone(),
+            origin,
+            trusted: false,
+            row_lock: Lock::Write,
+        }
     }
 
     /// Commits, and then runs the hooks that wait for that.
     pub(crate) async fn commit(self) -> Result<()> {
         if self.unit.spoiled.load(Ordering::Relaxed) {
-            return Err(ODataError::internal("an operation ignored the error of a write that was half done"));
+            return Err(ODataError::internal(
+                "an operation ignored the error of a write that was half done",
+            ));
         }
         self.unit.transaction.commit().await?;
         let notices = std::mem::take(&mut *lock(&self.unit.notices));
@@ -173,12 +192,18 @@ impl Session {
 
     /// For the service's own code, and for what the model says must follow from a write.
     pub(super) fn trusting(&self) -> Self {
-        Self { trusted: true, ..self.clone() }
+        Self {
+            trusted: true,
+            ..self.clone()
+        }
     }
 
     /// For reading another state of the data.
     pub(super) fn through(&self, overlay: Arc<Overlay>) -> Self {
-        Self { unit: Unit::new(self.store().through(overlay)), ..self.clone() }
+        Self {
+            unit: Unit::new(self.store().through(overlay)),
+            ..self.clone()
+        }
     }
 
     pub(super) fn limits(&self) -> &Limits {
@@ -192,13 +217,20 @@ impl Session {
     /// How the rows that it reads are locked. By default they stay as they are in a transaction that writes, so that no
     /// update is lost.
     pub(super) fn lock(&self) -> Lock {
-        if self.store().writes() { self.row_lock } else { Lock::None }
+        if self.store().writes() {
+            self.row_lock
+        } else {
+            Lock::None
+        }
     }
 
     /// For finding entities that are only to be referred to. They are locked as a foreign key locks them: others may
     /// change them, but not delete them.
     pub(super) fn referring(&self) -> Self {
-        Self { row_lock: Lock::Keep, ..self.clone() }
+        Self {
+            row_lock: Lock::Keep,
+            ..self.clone()
+        }
     }
 
     /// Whether a request can look for more faults in its body after this one. A store that has refused a statement may
@@ -229,7 +261,9 @@ impl Session {
     }
 
     pub(super) fn is_held(&self, set: SetId, key: &Key) -> bool {
-        lock(&self.unit.held).iter().any(|(known, held)| *known == set && held == key)
+        lock(&self.unit.held)
+            .iter()
+            .any(|(known, held)| *known == set && held == key)
     }
 
     pub(super) fn hold(&self, set: SetId, key: &Key) -> Result<Hold<'_>> {
@@ -240,7 +274,9 @@ impl Session {
             )));
         }
         let mut held = lock(&self.unit.held);
-        self.limits().nesting.check(held.len() + 1, "The nesting of writes from hooks")?;
+        self.limits()
+            .nesting
+            .check(held.len() + 1, "The nesting of writes from hooks")?;
         held.push((set, key.clone()));
         Ok(Hold(&self.unit, (set, key.clone())))
     }

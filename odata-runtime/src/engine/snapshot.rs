@@ -21,18 +21,29 @@ impl Snapshot {
     pub(crate) async fn take(core: &Arc<Core>) -> Result<Self> {
         let work = Work::begin(core, Access::SNAPSHOT).await?;
         work.session(Origin::none()).store().pin().await?;
-        Ok(Self { core: core.clone(), work, written: Mutex::default() })
+        Ok(Self {
+            core: core.clone(),
+            work,
+            written: Mutex::default(),
+        })
     }
 
     pub(crate) fn session(&self, origin: Origin) -> Session {
-        self.work.session(origin).through(lock(&self.written).clone())
+        self.work
+            .session(origin)
+            .through(lock(&self.written).clone())
     }
 
     /// Gives what a write that is about to commit has made. It must not have built on another's change, which the
     /// snapshot would then show.
     pub(crate) async fn admit(&self, writing: &Work) -> Result<Vec<Fact>> {
         let (session, model) = (self.session(Origin::none()), &self.core.model);
-        let (before, after): (Vec<_>, Vec<_>) = writing.session(Origin::none()).store().journal().into_iter().unzip();
+        let (before, after): (Vec<_>, Vec<_>) = writing
+            .session(Origin::none())
+            .store()
+            .journal()
+            .into_iter()
+            .unzip();
         let found = Overlay::default().with(model, before.into_iter().rev());
         let start = session.through(Arc::new(found.clone()));
         let content = |rows: &Vec<Row>| model.content(rows.iter().cloned().map(Value::row));
@@ -41,13 +52,19 @@ impl Snapshot {
             if keys.is_empty() {
                 continue;
             }
-            let expected = session.store().find(set, Lookup::Key, &keys, Lock::None).await?;
-            let actual = start.store().find(set, Lookup::Key, &keys, Lock::None).await?;
+            let expected = session
+                .store()
+                .find(set, Lookup::Key, &keys, Lock::None)
+                .await?;
+            let actual = start
+                .store()
+                .find(set, Lookup::Key, &keys, Lock::None)
+                .await?;
             if expected.iter().map(content).ne(actual.iter().map(content)) {
                 let name = &declared.name;
-                return Err(
-                    Code::Conflict.error(format!("An entity of {name} has changed since the snapshot was taken"))
-                );
+                return Err(Code::Conflict.error(format!(
+                    "An entity of {name} has changed since the snapshot was taken"
+                )));
             }
         }
         Ok(after)

@@ -13,11 +13,18 @@ use crate::value::{Instance, Key, Value};
 /// The position that an ordinal stands for; a negative one counts from the end.
 pub(super) fn position_of(ordinal: i64, length: usize) -> Option<usize> {
     let distance = usize::try_from(ordinal.unsigned_abs()).ok()?;
-    if ordinal < 0 { length.checked_sub(distance) } else { Some(distance).filter(|position| *position < length) }
+    if ordinal < 0 {
+        length.checked_sub(distance)
+    } else {
+        Some(distance).filter(|position| *position < length)
+    }
 }
 
 fn is_aggregated(value: &Value<'_>) -> bool {
-    value.instance().and_then(<dyn Instance>::record).is_some_and(|record| record.inner.is_none())
+    value
+        .instance()
+        .and_then(<dyn Instance>::record)
+        .is_some_and(|record| record.inner.is_none())
 }
 
 fn named<'a>(value: &Value<'a>, name: &str) -> Value<'a> {
@@ -25,69 +32,124 @@ fn named<'a>(value: &Value<'a>, name: &str) -> Value<'a> {
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn path(self, start: &'a Start, steps: &'a [Step], scope: Scope<'a>) -> Eval<Value<'a>> {
+    pub(super) fn path(
+        self,
+        start: &'a Start,
+        steps: &'a [Step],
+        scope: Scope<'a>,
+    ) -> Eval<Value<'a>> {
         let (value, steps) = match (start, steps) {
-            (Start::Variable(slot), [Step::Field(field), rest @ ..]) => {
-                (scope.variable(*slot).instance().map_or(Value::Null, |instance| instance.get(*field)), rest)
-            }
+            (Start::Variable(slot), [Step::Field(field), rest @ ..]) => (
+                scope
+                    .variable(*slot)
+                    .instance()
+                    .map_or(Value::Null, |instance| instance.get(*field)),
+                rest,
+            ),
             (Start::Variable(slot), _) => (scope.variable(*slot).borrowed(), steps),
             (Start::These, _) => {
                 self.spend(scope.these.map_or(0, |these| these.members.len()))?;
-                (Value::Collection(scope.these.into_iter().flat_map(|these| these.members.iter(None)).collect()), steps)
+                (
+                    Value::Collection(
+                        scope
+                            .these
+                            .into_iter()
+                            .flat_map(|these| these.members.iter(None))
+                            .collect(),
+                    ),
+                    steps,
+                )
             }
-            (Start::Set(gate), [Step::Key(key), rest @ ..]) if key.fields == self.model.key_of(gate.set) => {
-                let entity = self.view.table(gate.set)?.get(&self.key(key, scope)?).map_or(Value::Null, Value::stored);
+            (Start::Set(gate), [Step::Key(key), rest @ ..])
+                if key.fields == self.model.key_of(gate.set) =>
+            {
+                let entity = self
+                    .view
+                    .table(gate.set)?
+                    .get(&self.key(key, scope)?)
+                    .map_or(Value::Null, Value::stored);
                 (self.within(entity, gate.rule.as_ref())?, rest)
             }
             (Start::Set(gate), _) => {
                 let table = self.view.table(gate.set)?;
                 self.spend(table.len())?;
-                (self.within(Value::Collection(Members::Table(table).iter(None).collect()), gate.rule.as_ref())?, steps)
+                (
+                    self.within(
+                        Value::Collection(Members::Table(table).iter(None).collect()),
+                        gate.rule.as_ref(),
+                    )?,
+                    steps,
+                )
             }
             (Start::Singleton(gate), _) => {
-                let entity = Members::Table(self.view.table(gate.set)?).iter(None).next().unwrap_or_default();
+                let entity = Members::Table(self.view.table(gate.set)?)
+                    .iter(None)
+                    .next()
+                    .unwrap_or_default();
                 (self.within(entity, gate.rule.as_ref())?, steps)
             }
             (Start::Value(expr), _) => (self.evaluate(expr, scope)?, steps),
             (Start::Nothing | Start::All(_) | Start::CrossJoin(_), _) => (Value::Null, steps),
         };
-        steps.iter().try_fold(value, |value, step| self.step(value, step, scope))
+        steps
+            .iter()
+            .try_fold(value, |value, step| self.step(value, step, scope))
     }
 
     pub(super) fn key(self, key: &'a KeyPredicate, scope: Scope<'a>) -> Eval<Key> {
-        let values = key.values.iter().map(|value| self.evaluate(value, scope).map(Value::into_owned));
+        let values = key
+            .values
+            .iter()
+            .map(|value| self.evaluate(value, scope).map(Value::into_owned));
         Ok(Key::new(values.collect::<Eval<_>>()?))
     }
 
-    pub(super) fn step(self, value: Value<'a>, step: &'a Step, scope: Scope<'a>) -> Eval<Value<'a>> {
+    pub(super) fn step(
+        self,
+        value: Value<'a>,
+        step: &'a Step,
+        scope: Scope<'a>,
+    ) -> Eval<Value<'a>> {
         Ok(match step {
             Step::Field(field) => value.part(|instance| instance.get(*field)),
             Step::Named(name) => named(&value, name),
             Step::Either(name, _) if is_aggregated(&value) => named(&value, name),
             Step::Either(_, declared) => self.step(value, declared, scope)?,
-            Step::Defined(name, declared) => Value::Boolean(
-                value
-                    .instance()
-                    .is_some_and(|instance| (*declared && !is_aggregated(&value)) || instance.named(name).is_some()),
-            ),
-            Step::Navigate(link) => self.within(self.navigate(&value, link)?, link.rule.as_ref())?,
+            Step::Defined(name, declared) => {
+                Value::Boolean(value.instance().is_some_and(|instance| {
+                    (*declared && !is_aggregated(&value)) || instance.named(name).is_some()
+                }))
+            }
+            Step::Navigate(link) => {
+                self.within(self.navigate(&value, link)?, link.rule.as_ref())?
+            }
             Step::Within(rule) => self.within(value, Some(rule))?,
             Step::Cast(ty) => {
                 let fits = |value: &Value<'_>| {
                     is_aggregated(value)
-                        || value.instance().is_some_and(|instance| self.model.is_instance(instance, *ty))
+                        || value
+                            .instance()
+                            .is_some_and(|instance| self.model.is_instance(instance, *ty))
                 };
                 match value {
-                    Value::Collection(members) => Value::Collection(members.into_iter().filter(fits).collect()),
+                    Value::Collection(members) => {
+                        Value::Collection(members.into_iter().filter(fits).collect())
+                    }
                     single => Some(single).filter(fits).unwrap_or_default(),
                 }
             }
             Step::Key(predicate) => {
                 let key = self.key(predicate, scope)?;
                 let has_key = |member: &Value<'_>| {
-                    member.instance().is_some_and(|instance| Key::of(instance, &predicate.fields) == key)
+                    member
+                        .instance()
+                        .is_some_and(|instance| Key::of(instance, &predicate.fields) == key)
                 };
-                value.into_members().into_iter().find(has_key).unwrap_or_default()
+                value
+                    .into_members()
+                    .into_iter()
+                    .find(has_key)
+                    .unwrap_or_default()
             }
             Step::Ordinal(ordinal) => {
                 let members = value.into_members();
@@ -95,18 +157,30 @@ impl<'a> Evaluator<'a> {
                     .and_then(|position| members.into_iter().nth(position))
                     .unwrap_or_default()
             }
-            Step::Filter(condition) => Value::Collection(self.filter(value.into_members(), condition, scope)?),
+            Step::Filter(condition) => {
+                Value::Collection(self.filter(value.into_members(), condition, scope)?)
+            }
             Step::Call(invocation) => self.call(value, invocation, scope)?,
             Step::Count => Value::Integer(value.into_members().len() as i64),
             Step::Any(None) => Value::Boolean(!value.into_members().is_empty()),
-            Step::Any(Some(condition)) => Value::Boolean(self.exists(value, condition, true, scope)?),
+            Step::Any(Some(condition)) => {
+                Value::Boolean(self.exists(value, condition, true, scope)?)
+            }
             Step::All(condition) => Value::Boolean(!self.exists(value, condition, false, scope)?),
-            Step::Aggregate(aggregation) => self.aggregate(aggregation, &value.into_members(), scope)?,
+            Step::Aggregate(aggregation) => {
+                self.aggregate(aggregation, &value.into_members(), scope)?
+            }
         })
     }
 
     /// Whether there is a member for which the condition holds, or does not.
-    fn exists(self, collection: Value<'a>, condition: &'a Expr, wanted: bool, scope: Scope<'a>) -> Eval<bool> {
+    fn exists(
+        self,
+        collection: Value<'a>,
+        condition: &'a Expr,
+        wanted: bool,
+        scope: Scope<'a>,
+    ) -> Eval<bool> {
         for member in collection.into_members() {
             if self.holds(condition, scope.with(&member))? == wanted {
                 return Ok(true);
@@ -115,41 +189,98 @@ impl<'a> Evaluator<'a> {
         Ok(false)
     }
 
-    pub(super) fn filter(self, members: Vec<Value<'a>>, condition: &'a Expr, scope: Scope<'a>) -> Eval<Vec<Value<'a>>> {
+    pub(super) fn filter(
+        self,
+        members: Vec<Value<'a>>,
+        condition: &'a Expr,
+        scope: Scope<'a>,
+    ) -> Eval<Vec<Value<'a>>> {
         let these = These::new(Members::Values(&members));
         let scope = scope.over(&these);
-        let kept = each_row(&members, |member| self.holds(condition, scope.with(member)).map(Some))?;
+        let kept = each_row(&members, |member| {
+            self.holds(condition, scope.with(member)).map(Some)
+        })?;
         drop(these);
-        Ok(members.into_iter().zip(kept).filter_map(|(member, kept)| kept.then_some(member)).collect())
+        Ok(members
+            .into_iter()
+            .zip(kept)
+            .filter_map(|(member, kept)| kept.then_some(member))
+            .collect())
     }
 
     fn navigate(self, source: &Value<'_>, link: &Link) -> Eval<Value<'a>> {
-        let Some(source) = source.instance() else { return Ok(Value::Null) };
+        let Some(source) = source.instance() else {
+            return Ok(Value::Null);
+        };
         let related: Vec<_> = match &link.route {
-            Route::Matching { fields, set, lookup: Lookup::Key } if !link.collection => {
-                return Ok(self.view.table(*set)?.get(&Key::of(source, fields)).map_or(Value::Null, Value::stored));
+            Route::Matching {
+                fields,
+                set,
+                lookup: Lookup::Key,
+            } if !link.collection => {
+                return Ok(self
+                    .view
+                    .table(*set)?
+                    .get(&Key::of(source, fields))
+                    .map_or(Value::Null, Value::stored));
             }
-            Route::Matching { fields, set, lookup } => {
-                self.view.table(*set)?.find(*lookup, &Key::of(source, fields)).into_iter().map(Value::stored).collect()
-            }
-            Route::Linked { links, backward, source_key, set } => {
+            Route::Matching {
+                fields,
+                set,
+                lookup,
+            } => self
+                .view
+                .table(*set)?
+                .find(*lookup, &Key::of(source, fields))
+                .into_iter()
+                .map(Value::stored)
+                .collect(),
+            Route::Linked {
+                links,
+                backward,
+                source_key,
+                set,
+            } => {
                 let table = self.view.table(*set)?;
-                let ends = self.view.links(*links)?.ends(*backward, &source.identity(source_key));
-                ends.into_iter().filter_map(|key| table.get(key)).map(Value::stored).collect()
+                let ends = self
+                    .view
+                    .links(*links)?
+                    .ends(*backward, &source.identity(source_key));
+                ends.into_iter()
+                    .filter_map(|key| table.get(key))
+                    .map(Value::stored)
+                    .collect()
             }
             Route::Contained { .. } => contained(source, &link.route),
         };
         self.spend(related.len() + 8)?;
-        Ok(if link.collection { Value::Collection(related) } else { related.into_iter().next().unwrap_or_default() })
+        Ok(if link.collection {
+            Value::Collection(related)
+        } else {
+            related.into_iter().next().unwrap_or_default()
+        })
     }
 
-    pub(super) fn arguments(self, invocation: &'a Invocation, scope: Scope<'a>) -> Eval<Vec<Option<Value<'static>>>> {
+    pub(super) fn arguments(
+        self,
+        invocation: &'a Invocation,
+        scope: Scope<'a>,
+    ) -> Eval<Vec<Option<Value<'static>>>> {
         let evaluate = |argument: &'a Expr| self.evaluate(argument, scope).map(Value::into_owned);
-        invocation.arguments.iter().map(|argument| argument.as_ref().map(evaluate).transpose()).collect()
+        invocation
+            .arguments
+            .iter()
+            .map(|argument| argument.as_ref().map(evaluate).transpose())
+            .collect()
     }
 
     /// A user's function. Like a canonical one, it is null where it needs a value and gets null.
-    fn call(self, binding: Value<'a>, invocation: &'a Invocation, scope: Scope<'a>) -> Eval<Value<'a>> {
+    fn call(
+        self,
+        binding: Value<'a>,
+        invocation: &'a Invocation,
+        scope: Scope<'a>,
+    ) -> Eval<Value<'a>> {
         let (id, operation) = (invocation.operation, &self.model[invocation.operation]);
         let arguments = self.arguments(invocation, scope)?;
         let lacks = |(argument, parameter): (&Option<Value<'_>>, &crate::model::Parameter)| {
@@ -161,22 +292,43 @@ impl<'a> Evaluator<'a> {
         }
         let structured = |ty: &crate::model::TypeRef| ty.as_struct().is_some();
         let may_wait = operation.descriptor.is_async
-            || operation.parameters.iter().any(|parameter| structured(&parameter.ty))
-            || operation.returns.as_ref().is_some_and(|ty| ty.collection && structured(ty));
+            || operation
+                .parameters
+                .iter()
+                .any(|parameter| structured(&parameter.ty))
+            || operation
+                .returns
+                .as_ref()
+                .is_some_and(|ty| ty.collection && structured(ty));
         if may_wait {
-            let given =
-                arguments.iter().map(|argument| Value::Collection(argument.iter().map(Value::borrowed).collect()));
-            let digest = self.model.content(std::iter::once(binding.borrowed()).chain(given));
-            let result = self.view.result((id, digest), (binding.into_owned(), arguments));
-            self.session.limits().held_rows.check(self.view.calls(), "The number of calls of functions that wait")?;
+            let given = arguments
+                .iter()
+                .map(|argument| Value::Collection(argument.iter().map(Value::borrowed).collect()));
+            let digest = self
+                .model
+                .content(std::iter::once(binding.borrowed()).chain(given));
+            let result = self
+                .view
+                .result((id, digest), (binding.into_owned(), arguments));
+            self.session.limits().held_rows.check(
+                self.view.calls(),
+                "The number of calls of functions that wait",
+            )?;
             self.spend(256)?;
             return self.within(result?, invocation.rule.as_ref());
         }
-        let result = self.session.evaluate_call(id, binding.into_owned(), arguments).now_or_never();
+        let result = self
+            .session
+            .evaluate_call(id, binding.into_owned(), arguments)
+            .now_or_never();
         // The user's code may take any time, so the clock is read after each call.
         self.spend(8 << 10)?;
         self.within(
-            result.unwrap_or_else(|| Err(ODataError::internal("a function that is not async has waited")))?,
+            result.unwrap_or_else(|| {
+                Err(ODataError::internal(
+                    "a function that is not async has waited",
+                ))
+            })?,
             invocation.rule.as_ref(),
         )
     }

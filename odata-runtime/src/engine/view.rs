@@ -51,11 +51,19 @@ pub(super) struct View {
 
 impl View {
     pub(super) fn table(&self, set: SetId) -> Eval<&storage::Rows> {
-        self.tables.iter().find(|(known, _)| *known == set).map(|(_, table)| &**table).ok_or(Halt::Table(set))
+        self.tables
+            .iter()
+            .find(|(known, _)| *known == set)
+            .map(|(_, table)| &**table)
+            .ok_or(Halt::Table(set))
     }
 
     pub(super) fn links(&self, links: LinkId) -> Eval<&Links> {
-        self.links.iter().find(|(known, _)| *known == links).map(|(_, table)| &**table).ok_or(Halt::Links(links))
+        self.links
+            .iter()
+            .find(|(known, _)| *known == links)
+            .map(|(_, table)| &**table)
+            .ok_or(Halt::Links(links))
     }
 
     pub(super) fn calls(&self) -> usize {
@@ -86,7 +94,11 @@ impl Rows {
     }
 
     pub(super) fn finish(self) -> Eval<()> {
-        if self.waiting { Err(Halt::Calls) } else { Ok(()) }
+        if self.waiting {
+            Err(Halt::Calls)
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -105,14 +117,23 @@ pub(super) fn each_row<T, U>(
 impl Session {
     /// The result of a pass, if it needs nothing that it must wait for and does not fail.
     pub(super) fn at_once<T>(&self, pass: impl Fn(Evaluator<'_>) -> Eval<T>) -> Option<T> {
-        pass(Evaluator { session: self, model: self.model(), view: &View::default() }).ok()
+        pass(Evaluator {
+            session: self,
+            model: self.model(),
+            view: &View::default(),
+        })
+        .ok()
     }
 
     /// Runs a pass until it has all that it needs.
     pub(super) async fn settle<T>(&self, pass: impl Fn(Evaluator<'_>) -> Eval<T>) -> Result<T> {
         let mut view = View::default();
         loop {
-            let halt = match pass(Evaluator { session: self, model: self.model(), view: &view }) {
+            let halt = match pass(Evaluator {
+                session: self,
+                model: self.model(),
+                view: &view,
+            }) {
                 Ok(result) => return Ok(result),
                 Err(halt) => halt,
             };
@@ -120,7 +141,9 @@ impl Session {
                 Halt::Failed(error) => return Err(error),
                 Halt::Slow => self.origin.pace.leave_worker().await,
                 Halt::Table(set) => view.tables.push((set, self.store().table(set).await?)),
-                Halt::Links(links) => view.links.push((links, self.store().links(links, None).await?)),
+                Halt::Links(links) => view
+                    .links
+                    .push((links, self.store().links(links, None).await?)),
                 Halt::Calls => {
                     let wanted = std::mem::take(&mut *lock(&view.wanted));
                     for (id, (binding, arguments)) in wanted {

@@ -30,9 +30,13 @@ impl Service {
     /// When `saved` is not such a document.
     pub fn breaking_changes(&self, saved: &str) -> Result<Vec<BreakingChange>, ODataError> {
         let old = Csdl::read(saved).map_err(|reason| unreadable("saved", &reason))?;
-        let new =
-            Csdl::of(&self.endpoint.core.model, old.version).map_err(|reason| unreadable("service's own", &reason))?;
-        let mut comparison = Comparison { old: &old, new: &new, found: BTreeSet::new() };
+        let new = Csdl::of(&self.endpoint.core.model, old.version)
+            .map_err(|reason| unreadable("service's own", &reason))?;
+        let mut comparison = Comparison {
+            old: &old,
+            new: &new,
+            found: BTreeSet::new(),
+        };
         comparison.elements();
         Ok(comparison.found.into_iter().collect())
     }
@@ -71,7 +75,9 @@ impl fmt::Debug for BreakingChange {
 }
 
 fn unreadable(document: &str, reason: &str) -> ODataError {
-    ODataError::bad_request(format!("the {document} document is not CSDL XML of version 4: {reason}"))
+    ODataError::bad_request(format!(
+        "the {document} document is not CSDL XML of version 4: {reason}"
+    ))
 }
 
 struct Comparison<'a> {
@@ -87,7 +93,9 @@ impl Comparison<'_> {
                 match &*old.kind {
                     "EntityContainer" => self.container(name, old),
                     "Action" | "Function" => self.operation(name, old),
-                    "EntityType" | "ComplexType" | "EnumType" | "TypeDefinition" => self.ty(name, old),
+                    "EntityType" | "ComplexType" | "EnumType" | "TypeDefinition" => {
+                        self.ty(name, old)
+                    }
                     // An annotation that a client need not understand may come and go, and so may its term.
                     _ => {}
                 }
@@ -96,7 +104,10 @@ impl Comparison<'_> {
     }
 
     fn report(&mut self, element: &str, change: impl Display) {
-        self.found.insert(BreakingChange { element: element.to_owned(), change: change.to_string() });
+        self.found.insert(BreakingChange {
+            element: element.to_owned(),
+            change: change.to_string(),
+        });
     }
 
     /// What an element has become, if it is still there and of its kind. Otherwise that is reported.
@@ -110,7 +121,14 @@ impl Comparison<'_> {
 
     fn changed(&mut self, at: &str, what: &str, old: Option<&str>, new: Option<&str>) {
         if old != new {
-            self.report(at, format!("its {what} changes from {} to {}", old.unwrap_or("none"), new.unwrap_or("none")));
+            self.report(
+                at,
+                format!(
+                    "its {what} changes from {} to {}",
+                    old.unwrap_or("none"),
+                    new.unwrap_or("none")
+                ),
+            );
         }
     }
 
@@ -124,22 +142,30 @@ impl Comparison<'_> {
     /// Reports that an element has gained or lost a quality.
     fn turned(&mut self, at: &str, quality: &str, was: bool, is: bool) {
         if was != is {
-            self.report(at, format!("is {} {quality}", if is { "now" } else { "no longer" }));
+            self.report(
+                at,
+                format!("is {} {quality}", if is { "now" } else { "no longer" }),
+            );
         }
     }
 }
 
 /// Whether a tag of the Core vocabulary is on an element.
 fn is_tagged(node: &Node, tag: &str) -> bool {
-    node.annotation(&format!("Org.OData.Core.V1.{tag}")).is_some_and(|value| value != false)
+    node.annotation(&format!("Org.OData.Core.V1.{tag}"))
+        .is_some_and(|value| value != false)
 }
 
 /// An annotation's value, for a message.
 fn shown(value: &serde_json::Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+    value
+        .as_str()
+        .map_or_else(|| value.to_string(), str::to_owned)
 }
 
 /// The members of an annotation's value, if it is a collection.
 fn items(value: Option<&serde_json::Value>) -> &[serde_json::Value] {
-    value.and_then(serde_json::Value::as_array).map_or(&[], Vec::as_slice)
+    value
+        .and_then(serde_json::Value::as_array)
+        .map_or(&[], Vec::as_slice)
 }

@@ -24,11 +24,19 @@ struct Typed<'a> {
 
 impl<'a> Typed<'a> {
     fn new(csdl: &'a Csdl, own: &'a Node) -> Self {
-        Self { own, definition: csdl.element(own.member_type()).filter(|ty| ty.kind == "TypeDefinition") }
+        Self {
+            own,
+            definition: csdl
+                .element(own.member_type())
+                .filter(|ty| ty.kind == "TypeDefinition"),
+        }
     }
 
     fn underlying(&self) -> &str {
-        self.definition.map_or(self.own.member_type(), |definition| definition.required("UnderlyingType"))
+        self.definition
+            .map_or(self.own.member_type(), |definition| {
+                definition.required("UnderlyingType")
+            })
     }
 
     fn facet(&self, name: &str) -> Option<&str> {
@@ -36,7 +44,9 @@ impl<'a> Typed<'a> {
     }
 
     fn annotation(&self, term: &str) -> Option<Json> {
-        self.own.annotation(term).or_else(|| self.definition?.annotation(term))
+        self.own
+            .annotation(term)
+            .or_else(|| self.definition?.annotation(term))
     }
 
     /// A facet as a number, or `None` if it sets no bound. CSDL 7.2 gives the defaults.
@@ -46,21 +56,32 @@ impl<'a> Typed<'a> {
             "Scale" => self.underlying() == "Edm.Decimal",
             _ => false,
         };
-        self.facet(name).map_or(is_zero_by_default.then_some(0), |text| text.parse().ok())
+        self.facet(name)
+            .map_or(is_zero_by_default.then_some(0), |text| text.parse().ok())
     }
 
     /// With a variable scale, all of the digits can be before the point.
     fn whole_digits(&self) -> Option<u64> {
-        let precision = self.bound("Precision").filter(|_| self.underlying() == "Edm.Decimal")?;
+        let precision = self
+            .bound("Precision")
+            .filter(|_| self.underlying() == "Edm.Decimal")?;
         Some(precision.saturating_sub(self.bound("Scale").unwrap_or(0)))
     }
 
     fn srid(&self) -> &str {
-        self.facet("SRID").unwrap_or(if self.underlying().starts_with("Edm.Geography") { "4326" } else { "0" })
+        self.facet("SRID")
+            .unwrap_or(if self.underlying().starts_with("Edm.Geography") {
+                "4326"
+            } else {
+                "0"
+            })
     }
 
     fn is_unicode(&self) -> bool {
-        self.definition.into_iter().chain([self.own]).all(|node| node.flag("Unicode", true))
+        self.definition
+            .into_iter()
+            .chain([self.own])
+            .all(|node| node.flag("Unicode", true))
     }
 }
 
@@ -70,7 +91,10 @@ impl Comparison<'_> {
             return self.changed(at, "type", old.get("Type"), new.get("Type"));
         }
         let [was, is] = [old, new].map(|own| own.flag("Nullable", true));
-        let is_entity = self.new.element(new.member_type()).is_some_and(|ty| ty.kind == "EntityType");
+        let is_entity = self
+            .new
+            .element(new.member_type())
+            .is_some_and(|ty| ty.kind == "EntityType");
         // Documents differ in what they say of a collection of entities, which never has a null.
         if !(is_entity && new.is_collection()) && flow != if is { Flow::In } else { Flow::Out } {
             self.turned(at, "nullable", was, is);
@@ -99,7 +123,12 @@ impl Comparison<'_> {
             self.narrowed(at, name, old.bound(name), new.bound(name));
         }
         if old.bound("Precision") <= new.bound("Precision") && old.bound("Precision").is_some() {
-            self.narrowed(at, "number of digits before the point", old.whole_digits(), new.whole_digits());
+            self.narrowed(
+                at,
+                "number of digits before the point",
+                old.whole_digits(),
+                new.whole_digits(),
+            );
         }
         if old.is_unicode() && !new.is_unicode() {
             self.report(at, "now takes only ASCII");
@@ -115,13 +144,18 @@ impl Comparison<'_> {
     }
 
     fn rules(&mut self, at: &str, old: &Typed<'_>, new: &Typed<'_>) {
-        for (term, looser) in
-            [("Minimum", Some(Ordering::Less)), ("Maximum", Some(Ordering::Greater)), ("Pattern", None)]
-        {
+        for (term, looser) in [
+            ("Minimum", Some(Ordering::Less)),
+            ("Maximum", Some(Ordering::Greater)),
+            ("Pattern", None),
+        ] {
             let full = format!("Org.OData.Validation.V1.{term}");
             let [was, is] = [old, new].map(|own| own.annotation(&full).as_ref().map(shown));
             let Some(is) = is else { continue };
-            let order = was.as_ref().filter(|_| looser.is_some()).and_then(|was| order(new.underlying(), &is, was));
+            let order = was
+                .as_ref()
+                .filter(|_| looser.is_some())
+                .and_then(|was| order(new.underlying(), &is, was));
             if !order.is_some_and(|order| order.is_eq() || Some(order) == looser) {
                 self.changed(at, &term.to_lowercase(), was.as_deref(), Some(&is));
             }
@@ -137,15 +171,35 @@ impl Comparison<'_> {
     }
 
     pub(super) fn media_types(&mut self, at: &str, old: &Node, new: &Node) {
-        let [was, is] = [old, new].map(|own| match own.annotation("Org.OData.Core.V1.AcceptableMediaTypes") {
-            Some(types) => items(Some(&types)).iter().map(|range| shown(range).to_ascii_lowercase()).collect(),
-            None => vec!["*/*".to_owned()],
-        });
+        let [was, is] =
+            [old, new].map(
+                |own| match own.annotation("Org.OData.Core.V1.AcceptableMediaTypes") {
+                    Some(types) => items(Some(&types))
+                        .iter()
+                        .map(|range| shown(range).to_ascii_lowercase())
+                        .collect(),
+                    None => vec!["*/*".to_owned()],
+                },
+            );
         let covers = |range: &String, other: &String| {
-            range == other || range == "*/*" || range.strip_suffix('*').is_some_and(|kind| other.starts_with(kind))
+            range == other
+                || range == "*/*"
+                || range
+                    .strip_suffix('*')
+                    .is_some_and(|kind| other.starts_with(kind))
         };
-        if !was.iter().all(|other| is.iter().any(|range| covers(range, other))) {
-            self.report(at, format!("its media types narrow from {} to {}", was.join(", "), is.join(", ")));
+        if !was
+            .iter()
+            .all(|other| is.iter().any(|range| covers(range, other)))
+        {
+            self.report(
+                at,
+                format!(
+                    "its media types narrow from {} to {}",
+                    was.join(", "),
+                    is.join(", ")
+                ),
+            );
         }
     }
 }
@@ -153,5 +207,7 @@ impl Comparison<'_> {
 /// The order of two constants of a type, if both can be read.
 fn order(ty: &str, one: &str, other: &str) -> Option<Ordering> {
     let primitive = Primitive::named(ty)?;
-    text::parse(primitive, one).ok()?.compare(&text::parse(primitive, other).ok()?)
+    text::parse(primitive, one)
+        .ok()?
+        .compare(&text::parse(primitive, other).ok()?)
 }

@@ -52,7 +52,11 @@ struct Flattener<'a> {
 
 impl<'a> Links<'a> {
     pub(crate) fn flatten(self, delta: &Branch, projection: &'a Projection) -> Vec<Record<'a>> {
-        let mut flattener = Flattener { links: self, records: Vec::new(), listed: BTreeSet::new() };
+        let mut flattener = Flattener {
+            links: self,
+            records: Vec::new(),
+            listed: BTreeSet::new(),
+        };
         flattener.nodes(&delta.nodes, projection, None);
         flattener.records
     }
@@ -60,21 +64,41 @@ impl<'a> Links<'a> {
     /// The path of the set or navigation property that holds an entity. A slash in a key is escaped.
     pub(super) fn collection_of<'i>(&self, id: &'i str) -> &'i str {
         let path = id.strip_prefix(self.root).unwrap_or(id);
-        let key = path.rsplit('/').next().and_then(|last| last.get(last.find('(')?..));
+        let key = path
+            .rsplit('/')
+            .next()
+            .and_then(|last| last.get(last.find('(')?..));
         key.and_then(|key| path.strip_suffix(key)).unwrap_or(path)
     }
 }
 
 impl<'a> Flattener<'a> {
-    fn nodes(&mut self, nodes: &[Node], projection: &'a Projection, parent: Option<Parent<'a, '_>>) {
-        let (links, Some(set)) = (self.links, projection.ty.shape().and_then(|shape| shape.set)) else { return };
-        for (node, entity) in nodes.iter().filter_map(|node| Some((node, node.value.instance()?))) {
+    fn nodes(
+        &mut self,
+        nodes: &[Node],
+        projection: &'a Projection,
+        parent: Option<Parent<'a, '_>>,
+    ) {
+        let (links, Some(set)) = (
+            self.links,
+            projection.ty.shape().and_then(|shape| shape.set),
+        ) else {
+            return;
+        };
+        for (node, entity) in nodes
+            .iter()
+            .filter_map(|node| Some((node, node.value.instance()?)))
+        {
             let (id, declared) = links.entity(set, entity);
             let collection = links.collection_of(&id).to_owned();
-            let is_shown = !node.is_reference && parent.is_none_or(|parent| parent.child.form == Form::Content);
+            let is_shown = !node.is_reference
+                && parent.is_none_or(|parent| parent.child.form == Form::Content);
             let own = match node.fate {
                 Fate::Left if parent.is_some() => None,
-                Fate::Left | Fate::Deleted => node.fate.reason().map(|reason| Kind::Removed { id: id.clone(), reason }),
+                Fate::Left | Fate::Deleted => node.fate.reason().map(|reason| Kind::Removed {
+                    id: id.clone(),
+                    reason,
+                }),
                 Fate::Same => None,
                 Fate::New | Fate::Changed => is_shown.then(|| Kind::Entity {
                     node: node.alone(projection),
@@ -82,17 +106,39 @@ impl<'a> Flattener<'a> {
                     nested: parent.is_some(),
                 }),
             };
-            let (item, is_removed) = (std::ptr::from_ref(projection).addr(), node.fate.reason().is_some());
+            let (item, is_removed) = (
+                std::ptr::from_ref(projection).addr(),
+                node.fate.reason().is_some(),
+            );
             let own = own.filter(|_| self.listed.insert((item, id.clone(), is_removed)));
-            self.records.extend(own.map(|kind| Record { collection: collection.clone(), kind }));
+            self.records.extend(own.map(|kind| Record {
+                collection: collection.clone(),
+                kind,
+            }));
             if let Some(parent) = parent.filter(|_| matches!(node.fate, Fate::New | Fate::Left)) {
-                let (source, relationship, exists) =
-                    (parent.id.to_owned(), parent.relationship.to_owned(), node.fate == Fate::New);
-                let kind = Kind::Link { source, relationship, target: id.clone(), exists };
-                self.records.push(Record { collection: parent.collection.to_owned(), kind });
+                let (source, relationship, exists) = (
+                    parent.id.to_owned(),
+                    parent.relationship.to_owned(),
+                    node.fate == Fate::New,
+                );
+                let kind = Kind::Link {
+                    source,
+                    relationship,
+                    target: id.clone(),
+                    exists,
+                };
+                self.records.push(Record {
+                    collection: parent.collection.to_owned(),
+                    kind,
+                });
             }
             for (child, branch) in projection.children.iter().zip(&node.branches) {
-                let Some(link) = child.link().filter(|_| is_shown && child.form != Form::Count) else { continue };
+                let Some(link) = child
+                    .link()
+                    .filter(|_| is_shown && child.form != Form::Count)
+                else {
+                    continue;
+                };
                 let owner = links.model[link.navigation].owner;
                 let relationship = &match declared {
                     Some(ty) if !links.model.is_a(ty, owner) => {
@@ -100,7 +146,12 @@ impl<'a> Flattener<'a> {
                     }
                     _ => child.name.clone(),
                 };
-                let parent = Parent { id: &id, collection: &collection, relationship, child };
+                let parent = Parent {
+                    id: &id,
+                    collection: &collection,
+                    relationship,
+                    child,
+                };
                 self.nodes(&branch.nodes, &child.projection, Some(parent));
             }
         }

@@ -47,11 +47,28 @@ pub(crate) enum Listing {
 }
 
 pub(crate) fn service_document(links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
-    let sets = links.model.all_sets().filter(|(id, _)| !links.mask.sets.contains(id));
-    let sets = sets.map(|(_, set)| (&*set.name, if set.singleton { Listing::Singleton } else { Listing::EntitySet }));
-    let listed = links.model.operations.iter().filter(|operation| operation.is_listed() && !links.version.is_legacy());
-    let mut entries: Vec<_> =
-        sets.chain(listed.map(|operation| (&*operation.name.simple, Listing::FunctionImport))).collect();
+    let sets = links
+        .model
+        .all_sets()
+        .filter(|(id, _)| !links.mask.sets.contains(id));
+    let sets = sets.map(|(_, set)| {
+        (
+            &*set.name,
+            if set.singleton {
+                Listing::Singleton
+            } else {
+                Listing::EntitySet
+            },
+        )
+    });
+    let listed = links
+        .model
+        .operations
+        .iter()
+        .filter(|operation| operation.is_listed() && !links.version.is_legacy());
+    let mut entries: Vec<_> = sets
+        .chain(listed.map(|operation| (&*operation.name.simple, Listing::FunctionImport)))
+        .collect();
     entries.dedup();
     match style.syntax {
         Syntax::Json => json::document::service(&entries, links, style, limits),
@@ -70,13 +87,18 @@ pub(crate) fn error(
 ) -> (&'static str, Vec<u8>) {
     match syntax {
         Syntax::Json => ("application/json", json::document::error(error, content_id)),
-        Syntax::Light => {
-            ("application/json;odata=minimalmetadata;charset=utf-8", verbose::error("odata.error", error, content_id))
-        }
-        Syntax::Verbose if version == Version::V3 => {
-            ("application/json;odata=verbose;charset=utf-8", verbose::error("error", error, content_id))
-        }
-        Syntax::Verbose => ("application/json;charset=utf-8", verbose::error("error", error, content_id)),
+        Syntax::Light => (
+            "application/json;odata=minimalmetadata;charset=utf-8",
+            verbose::error("odata.error", error, content_id),
+        ),
+        Syntax::Verbose if version == Version::V3 => (
+            "application/json;odata=verbose;charset=utf-8",
+            verbose::error("error", error, content_id),
+        ),
+        Syntax::Verbose => (
+            "application/json;charset=utf-8",
+            verbose::error("error", error, content_id),
+        ),
         Syntax::Xml(_) => ("application/xml;charset=utf-8", atom::error(error, version)),
     }
 }

@@ -33,8 +33,14 @@ pub(crate) fn escape(segment: &str) -> String {
 pub(crate) fn query_link(url: &str, options: &[(String, String)]) -> String {
     let mut link = url.to_owned();
     for (position, (name, value)) in options.iter().enumerate() {
-        let (separator, name) = (if position == 0 { '?' } else { '&' }, escape(name).replace('=', "%3D"));
-        link.push_str(&format!("{separator}{name}={}", utf8_percent_encode(value, IN_QUERY)));
+        let (separator, name) = (
+            if position == 0 { '?' } else { '&' },
+            escape(name).replace('=', "%3D"),
+        );
+        link.push_str(&format!(
+            "{separator}{name}={}",
+            utf8_percent_encode(value, IN_QUERY)
+        ));
     }
     link
 }
@@ -52,13 +58,34 @@ pub(crate) struct Links<'a> {
 
 impl Links<'_> {
     /// The link to the page after a branch, if there is one.
-    pub(crate) fn next(&self, url: &str, options: &[(String, String)], branch: &Branch) -> Option<String> {
-        let token = ("$skiptoken".to_owned(), branch.next.as_ref()?.encode() + self.marks);
+    pub(crate) fn next(
+        &self,
+        url: &str,
+        options: &[(String, String)],
+        branch: &Branch,
+    ) -> Option<String> {
+        let token = (
+            "$skiptoken".to_owned(),
+            branch.next.as_ref()?.encode() + self.marks,
+        );
         let repeated = |(name, value): &(String, String)| {
-            let top = value.trim().parse::<usize>().ok().filter(|_| name == "$top");
-            (name.clone(), top.map_or_else(|| value.clone(), |top| top.saturating_sub(branch.nodes.len()).to_string()))
+            let top = value
+                .trim()
+                .parse::<usize>()
+                .ok()
+                .filter(|_| name == "$top");
+            (
+                name.clone(),
+                top.map_or_else(
+                    || value.clone(),
+                    |top| top.saturating_sub(branch.nodes.len()).to_string(),
+                ),
+            )
         };
-        let options = options.iter().filter(|(name, _)| !matches!(&**name, "$skip" | "$skiptoken")).map(repeated);
+        let options = options
+            .iter()
+            .filter(|(name, _)| !matches!(&**name, "$skip" | "$skiptoken"))
+            .map(repeated);
         Some(query_link(url, &options.chain([token]).collect::<Vec<_>>()))
     }
 
@@ -70,7 +97,11 @@ impl Links<'_> {
             }
             _ if self.version.is_legacy() => legacy::literal(value, Typed::declared(ty)),
             (Value::Integer(number), Kind::Enum(id)) => {
-                format!("{}'{}'", self.model[id].name.qualified, self.model[id].text(*number))
+                format!(
+                    "{}'{}'",
+                    self.model[id].name.qualified,
+                    self.model[id].text(*number)
+                )
             }
             (_, Kind::Primitive(Primitive::Duration)) => format!("duration'{}'", Text(value)),
             _ => Text(value).to_string(),
@@ -87,16 +118,31 @@ impl Links<'_> {
         }
         let part = |(property, value): (&crate::model::Property, Value<'_>)| {
             let literal = self.literal(&property.ty, &value);
-            if ty.key.len() == 1 { literal } else { format!("{}={literal}", property.name()) }
+            if ty.key.len() == 1 {
+                literal
+            } else {
+                format!("{}={literal}", property.name())
+            }
         };
-        escape(&format!("({})", ty.fields(&ty.key).zip(key.parts()).map(part).collect::<Vec<_>>().join(",")))
+        escape(&format!(
+            "({})",
+            ty.fields(&ty.key)
+                .zip(key.parts())
+                .map(part)
+                .collect::<Vec<_>>()
+                .join(",")
+        ))
     }
 
     /// The segments that lead from an instance of `from` to a member that `owner` declares.
     pub(crate) fn member(&self, from: Option<StructId>, owner: StructId, name: &str) -> String {
         match from {
             Some(from) if !self.model.is_a(from, owner) => {
-                format!("/{}/{}", escape(&self.model[owner].name.qualified), escape(name))
+                format!(
+                    "/{}/{}",
+                    escape(&self.model[owner].name.qualified),
+                    escape(name)
+                )
             }
             _ => format!("/{}", escape(name)),
         }
@@ -112,7 +158,9 @@ impl Links<'_> {
         for part in &place.path {
             match part {
                 Part::Field(owner, field) => {
-                    let Some(property) = model[*owner].properties.get(*field) else { continue };
+                    let Some(property) = model[*owner].properties.get(*field) else {
+                        continue;
+                    };
                     path += &self.member(ty, property.owner, property.name());
                     ty = property.ty.as_struct();
                 }
@@ -147,16 +195,29 @@ impl Links<'_> {
 
     /// The set of an entity: the one that its row names, or else the one that the plan knows.
     pub(super) fn set_of(&self, instance: &dyn Instance, shape: Option<&Shape>) -> Option<SetId> {
-        let named = instance.record().and_then(|record| record.extra(ALL_SET)).and_then(Value::to_whole);
+        let named = instance
+            .record()
+            .and_then(|record| record.extra(ALL_SET))
+            .and_then(Value::to_whole);
         let named = named.and_then(|position| self.model.all_sets().nth(position.try_into().ok()?));
-        named.map(|(id, _)| id).or(shape.and_then(|shape| shape.set))
+        named
+            .map(|(id, _)| id)
+            .or(shape.and_then(|shape| shape.set))
     }
 
     /// The next link of an expanded collection, whose navigation property is at `url`.
     pub(super) fn next_of(&self, url: &str, child: &Child, branch: &Branch) -> Option<String> {
         branch.next.as_ref()?;
-        let url = if let Some(Step::Cast(ty)) = child.steps.last() { self.cast(url, *ty) } else { url.to_owned() };
-        let ending = if child.form == Form::References { "/$ref" } else { "" };
+        let url = if let Some(Step::Cast(ty)) = child.steps.last() {
+            self.cast(url, *ty)
+        } else {
+            url.to_owned()
+        };
+        let ending = if child.form == Form::References {
+            "/$ref"
+        } else {
+            ""
+        };
         self.next(&format!("{url}{ending}"), &child.options, branch)
     }
 
@@ -170,15 +231,29 @@ impl Links<'_> {
         select: Option<&str>,
     ) -> String {
         let (model, element) = (self.model, if ty.is_list() { "" } else { "/@Element" });
-        let set = ty.shape().and_then(|shape| shape.own_set(model)).map(|set| &model[set]);
+        let set = ty
+            .shape()
+            .and_then(|shape| shape.own_set(model))
+            .map(|set| &model[set]);
         let fragment = match (found.origin.as_ref().filter(|_| references), set, ty.kind()) {
             (Some((source, link)), ..) => {
-                let (set, name) = (escape(&model[source.place.set].name), escape(&model[link.navigation].name));
-                format!("{set}/$links/{name}{}", if link.collection { element } else { "" })
+                let (set, name) = (
+                    escape(&model[source.place.set].name),
+                    escape(&model[link.navigation].name),
+                );
+                format!(
+                    "{set}/$links/{name}{}",
+                    if link.collection { element } else { "" }
+                )
             }
             (None, Some(set), Kind::Struct(own)) => {
-                let path = if own == set.ty { escape(&set.name) } else { self.cast(&escape(&set.name), own) };
-                let select = select.map(|select| format!("&$select={}", utf8_percent_encode(select, IN_QUERY)));
+                let path = if own == set.ty {
+                    escape(&set.name)
+                } else {
+                    self.cast(&escape(&set.name), own)
+                };
+                let select = select
+                    .map(|select| format!("&$select={}", utf8_percent_encode(select, IN_QUERY)));
                 format!("{path}{element}{}", select.unwrap_or_default())
             }
             _ => escape(&legacy::type_name(model, typed)),
@@ -193,8 +268,15 @@ impl Links<'_> {
     /// In 4.0 an expanded property is listed only if it has a list of its own (Protocol 10.9).
     fn list(&self, listed: &[Listed]) -> String {
         let item = |item: &Listed| {
-            let path = item.path.split('/').map(escape).collect::<Vec<_>>().join("/");
-            let Some(nested) = &item.nested else { return Some(path) };
+            let path = item
+                .path
+                .split('/')
+                .map(escape)
+                .collect::<Vec<_>>()
+                .join("/");
+            let Some(nested) = &item.nested else {
+                return Some(path);
+            };
             let list = format!("({})", self.list(nested));
             (self.version == Version::V401 || list != "()")
                 .then(|| format!("{path}{}{list}", if item.recursive { "+" } else { "" }))
@@ -210,31 +292,70 @@ impl Links<'_> {
             .map(|list| format!("({list})"))
             .unwrap_or_default();
         let cast = |declared: Option<StructId>| match ty.kind() {
-            Kind::Struct(own) if Some(own) != declared => format!("/{}", escape(&model[own].name.qualified)),
+            Kind::Struct(own) if Some(own) != declared => {
+                format!("/{}", escape(&model[own].name.qualified))
+            }
             _ => String::new(),
         };
-        let entity = |in_collection: bool| if in_collection && !ty.is_list() { "/$entity" } else { "" };
-        let container = found.origin.as_ref().filter(|(_, link)| link.route.set().is_none());
-        let is_property = |place: &&Place| place.path.iter().all(|part| !matches!(part, Part::Index(_)));
+        let entity = |in_collection: bool| {
+            if in_collection && !ty.is_list() {
+                "/$entity"
+            } else {
+                ""
+            }
+        };
+        let container = found
+            .origin
+            .as_ref()
+            .filter(|(_, link)| link.route.set().is_none());
+        let is_property = |place: &&Place| {
+            place
+                .path
+                .iter()
+                .all(|part| !matches!(part, Part::Index(_)))
+        };
         let fragment = match (ty.shape(), container, &found.place) {
             (Some(shape), ..) if shape.ty.is_none() => {
-                format!("Collection(Edm.{}Type)", if shape.extras.is_empty() { "Entity" } else { "Complex" })
+                format!(
+                    "Collection(Edm.{}Type)",
+                    if shape.extras.is_empty() {
+                        "Entity"
+                    } else {
+                        "Complex"
+                    }
+                )
             }
             (Some(shape), Some((source, link)), _) if shape.is_entity(model) => {
-                let (navigation, (path, from)) = (&model[link.navigation], self.path(&source.place));
+                let (navigation, (path, from)) =
+                    (&model[link.navigation], self.path(&source.place));
                 let member = self.member(from, navigation.owner, &navigation.name);
-                format!("{path}{member}{}{list}{}", cast(Some(navigation.target)), entity(link.collection))
+                format!(
+                    "{path}{member}{}{list}{}",
+                    cast(Some(navigation.target)),
+                    entity(link.collection)
+                )
             }
             (shape, _, place) => match (
-                shape.and_then(|shape| shape.own_set(model)).map(|set| &model[set]),
+                shape
+                    .and_then(|shape| shape.own_set(model))
+                    .map(|set| &model[set]),
                 place.as_ref().filter(is_property),
             ) {
-                (Some(set), _) => [&*escape(&set.name), &cast(Some(set.ty)), &list, entity(!set.singleton)].concat(),
+                (Some(set), _) => [
+                    &*escape(&set.name),
+                    &cast(Some(set.ty)),
+                    &list,
+                    entity(!set.singleton),
+                ]
+                .concat(),
                 (None, Some(place)) => {
                     let (path, declared) = self.path(place);
                     format!("{path}{}{list}", cast(declared))
                 }
-                (None, None) => format!("{}{list}", escape(&ty.member().clone().listed_if(ty.is_list()).name(model))),
+                (None, None) => format!(
+                    "{}{list}",
+                    escape(&ty.member().clone().listed_if(ty.is_list()).name(model))
+                ),
             },
         };
         [self.root, "$metadata#", &fragment].concat()

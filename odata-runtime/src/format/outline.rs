@@ -19,25 +19,51 @@ pub(crate) struct Typed {
 }
 
 impl Typed {
-    const UNTYPED: Self = Self { kind: Kind::Untyped, collection: false, utc: false, srid: None };
+    const UNTYPED: Self = Self {
+        kind: Kind::Untyped,
+        collection: false,
+        utc: false,
+        srid: None,
+    };
 
     pub(crate) fn declared(ty: &TypeRef) -> Self {
-        Self { kind: ty.kind, collection: ty.collection, utc: ty.utc, srid: ty.srid() }
+        Self {
+            kind: ty.kind,
+            collection: ty.collection,
+            utc: ty.utc,
+            srid: ty.srid(),
+        }
     }
 
     pub(crate) fn of(ty: &Ty) -> Self {
-        Self { kind: ty.kind(), collection: ty.is_list(), ..Self::UNTYPED }
+        Self {
+            kind: ty.kind(),
+            collection: ty.is_list(),
+            ..Self::UNTYPED
+        }
     }
 
     /// With what a declaration says beyond the type's name.
     pub(crate) fn refined(self, declared: Option<&TypeRef>) -> Self {
-        declared.map_or(self, |declared| Self { utc: declared.utc, srid: declared.srid(), ..self })
+        declared.map_or(self, |declared| Self {
+            utc: declared.utc,
+            srid: declared.srid(),
+            ..self
+        })
     }
 
     /// A spatial value on the earth that is declared for it, which its Rust type may not know.
     pub(super) fn placed(self, spatial: &Spatial) -> Spatial {
-        let earth = if let Kind::Primitive(Primitive::Spatial(earth, _)) = self.kind { earth } else { spatial.earth };
-        Spatial { earth, srid: spatial.srid, figure: spatial.figure.clone() }
+        let earth = if let Kind::Primitive(Primitive::Spatial(earth, _)) = self.kind {
+            earth
+        } else {
+            spatial.earth
+        };
+        Spatial {
+            earth,
+            srid: spatial.srid,
+            figure: spatial.figure.clone(),
+        }
     }
 
     /// The type that a value shows by itself. A collection has one if all of its members have the same.
@@ -53,11 +79,25 @@ impl Typed {
                     false => Self::UNTYPED,
                 }
             });
-            return Self { collection: true, ..common.filter(|common| !common.collection).unwrap_or(Self::UNTYPED) };
+            return Self {
+                collection: true,
+                ..common
+                    .filter(|common| !common.collection)
+                    .unwrap_or(Self::UNTYPED)
+            };
         }
-        let structure = || value.instance().and_then(|instance| model.type_of(instance)).map(Kind::Struct);
+        let structure = || {
+            value
+                .instance()
+                .and_then(|instance| model.type_of(instance))
+                .map(Kind::Struct)
+        };
         Self {
-            kind: value.primitive().map(Kind::Primitive).or_else(structure).unwrap_or(Kind::Untyped),
+            kind: value
+                .primitive()
+                .map(Kind::Primitive)
+                .or_else(structure)
+                .unwrap_or(Kind::Untyped),
             utc: matches!(value, Value::DateTimeOffset(instant) if instant.offset().local_minus_utc() == 0),
             ..Self::UNTYPED
         }
@@ -135,14 +175,24 @@ impl Related<'_> {
     /// The URL of the references to the related entities.
     pub(super) fn association(&self, version: Version) -> Option<String> {
         let (parent, own) = self.url.as_ref()?.rsplit_once('/')?;
-        Some(if version.is_legacy() { format!("{parent}/$links/{own}") } else { format!("{parent}/{own}/$ref") })
+        Some(if version.is_legacy() {
+            format!("{parent}/$links/{own}")
+        } else {
+            format!("{parent}/{own}/$ref")
+        })
     }
 }
 
 impl<'a> Datum<'a> {
     pub(super) fn of(model: &Model, document: &Document<'a>) -> Self {
-        Self::branch(model, document.branch, document.projection, document.typed, document.collection)
-            .referring(document.references)
+        Self::branch(
+            model,
+            document.branch,
+            document.projection,
+            document.typed,
+            document.collection,
+        )
+        .referring(document.references)
     }
 
     pub(super) fn node(model: &Model, node: &'a Node, projection: &'a Projection) -> Self {
@@ -154,13 +204,27 @@ impl<'a> Datum<'a> {
         )
     }
 
-    fn branch(model: &Model, branch: &'a Branch, projection: &'a Projection, typed: Typed, collection: bool) -> Self {
+    fn branch(
+        model: &Model,
+        branch: &'a Branch,
+        projection: &'a Projection,
+        typed: Typed,
+        collection: bool,
+    ) -> Self {
         let source = match branch.nodes.first() {
             _ if collection => Source::Nodes(&branch.nodes, projection),
             Some(node) => Source::Node(node, projection),
             None => Source::Value(Value::Null),
         };
-        Self::new(model, source, Typed { collection, ..typed }, projection.ty.shape().map(|shape| &**shape))
+        Self::new(
+            model,
+            source,
+            Typed {
+                collection,
+                ..typed
+            },
+            projection.ty.shape().map(|shape| &**shape),
+        )
     }
 
     fn new(model: &Model, source: Source<'a>, typed: Typed, shape: Option<&'a Shape>) -> Self {
@@ -169,7 +233,12 @@ impl<'a> Datum<'a> {
             (Source::Node(node, _), Kind::Untyped) => Typed::own(model, &node.value),
             _ => typed,
         };
-        Self { typed, shape, source, references: false }
+        Self {
+            typed,
+            shape,
+            source,
+            references: false,
+        }
     }
 
     fn value(model: &Model, value: Value<'a>, typed: Typed) -> Self {
@@ -194,11 +263,15 @@ struct Subject<'a> {
 
 impl<'a> Subject<'a> {
     fn shows(&self, name: &str) -> bool {
-        self.projection.is_none_or(|projection| projection.shows(name))
+        self.projection
+            .is_none_or(|projection| projection.shows(name))
     }
 
     fn children(&self) -> impl Iterator<Item = (&'a Child, &'a Branch)> + use<'a> {
-        self.projection.into_iter().flat_map(|projection| &projection.children).zip(self.branches)
+        self.projection
+            .into_iter()
+            .flat_map(|projection| &projection.children)
+            .zip(self.branches)
     }
 }
 
@@ -206,12 +279,25 @@ impl<'a> Links<'a> {
     /// `every_offer` is for formats that advertise all operations, and not only those that a client cannot know of.
     pub(super) fn see(&self, datum: &'a Datum<'a>, every_offer: bool) -> Seen<'a> {
         let member = |source| {
-            Datum::new(self.model, source, Typed { collection: false, ..datum.typed }, datum.shape)
-                .referring(datum.references)
+            Datum::new(
+                self.model,
+                source,
+                Typed {
+                    collection: false,
+                    ..datum.typed
+                },
+                datum.shape,
+            )
+            .referring(datum.references)
         };
         let (value, node) = match &datum.source {
             Source::Nodes(nodes, projection) => {
-                return Seen::List(nodes.iter().map(|node| member(Source::Node(node, projection))).collect());
+                return Seen::List(
+                    nodes
+                        .iter()
+                        .map(|node| member(Source::Node(node, projection)))
+                        .collect(),
+                );
             }
             Source::Node(node, projection) => (&node.value, Some((*node, *projection))),
             Source::Value(value) => (value, None),
@@ -219,38 +305,70 @@ impl<'a> Links<'a> {
         let instance = match value {
             Value::Null => return Seen::Null,
             Value::Collection(members) => {
-                return Seen::List(members.iter().map(|value| member(Source::Value(value.borrowed()))).collect());
+                return Seen::List(
+                    members
+                        .iter()
+                        .map(|value| member(Source::Value(value.borrowed())))
+                        .collect(),
+                );
             }
             Value::Structured(structured) => structured.instance(),
             scalar => return Seen::Scalar(scalar),
         };
         let set = self.set_of(instance, datum.shape);
-        if let Some(set) = set.filter(|_| datum.references || node.is_some_and(|(node, _)| node.is_reference)) {
+        if let Some(set) =
+            set.filter(|_| datum.references || node.is_some_and(|(node, _)| node.is_reference))
+        {
             return Seen::Reference(self.entity(set, instance).0);
         }
-        let (projection, branches) =
-            node.map_or((None, &[][..]), |(node, projection)| (Some(projection), &node.branches));
-        let subject = Subject { instance, shape: datum.shape, projection, branches, set, addressed: None };
-        Seen::Structure(Box::new(self.outline(subject, datum.typed.kind, every_offer)))
+        let (projection, branches) = node.map_or((None, &[][..]), |(node, projection)| {
+            (Some(projection), &node.branches)
+        });
+        let subject = Subject {
+            instance,
+            shape: datum.shape,
+            projection,
+            branches,
+            set,
+            addressed: None,
+        };
+        Seen::Structure(Box::new(self.outline(
+            subject,
+            datum.typed.kind,
+            every_offer,
+        )))
     }
 
     fn outline(&self, mut subject: Subject<'a>, kind: Kind, every_offer: bool) -> Outline<'a> {
         let (model, instance) = (self.model, subject.instance);
         let ty = model.type_of(instance);
-        let mut outline = Outline { ty, evident: ty.map(Kind::Struct) == Some(kind), ..Outline::default() };
+        let mut outline = Outline {
+            ty,
+            evident: ty.map(Kind::Struct) == Some(kind),
+            ..Outline::default()
+        };
         if let Some(ty) = ty {
             subject.set = subject.set.filter(|_| model[ty].is_entity());
             outline.etag = model.etag(self.mask, subject.set, instance);
             if let Some(set) = subject.set {
                 let (id, addressed) = self.entity(set, instance);
-                let url = if addressed == Some(ty) { id.clone() } else { self.cast(&id, ty) };
-                let offers = self.offers(ty, instance, subject.projection, every_offer).into_iter();
+                let url = if addressed == Some(ty) {
+                    id.clone()
+                } else {
+                    self.cast(&id, ty)
+                };
+                let offers = self
+                    .offers(ty, instance, subject.projection, every_offer)
+                    .into_iter();
                 outline.offers = offers
                     .map(|offer| (self.target(&url, offer.operation), offer))
                     .map(|(url, offer)| (offer, url))
                     .collect();
-                outline.editable = !(model[set].switches.no_update && model[set].switches.no_delete);
-                outline.keyless = model[ty].fields(&model[ty].key).any(|key| !subject.shows(key.name()));
+                outline.editable =
+                    !(model[set].switches.no_update && model[set].switches.no_delete);
+                outline.keyless = model[ty]
+                    .fields(&model[ty].key)
+                    .any(|key| !subject.shows(key.name()));
                 (outline.id, subject.addressed) = (Some(id), addressed);
             }
             self.declared(&mut outline, &subject, ty);
@@ -262,25 +380,54 @@ impl<'a> Links<'a> {
 
     fn declared(&self, outline: &mut Outline<'a>, subject: &Subject<'a>, ty: StructId) {
         let model = self.model;
-        let columns = subject.projection.and_then(|projection| projection.columns(ty));
-        for property in model[ty].properties.iter().filter(|property| self.mask.shows(property)) {
+        let columns = subject
+            .projection
+            .and_then(|projection| projection.columns(ty));
+        for property in model[ty]
+            .properties
+            .iter()
+            .filter(|property| self.mask.shows(property))
+        {
             let (name, typed) = (property.name(), Typed::declared(&property.ty));
             let value = || subject.instance.get(property.field);
             let media = |path: String| {
-                let stream = if let Value::Stream(stream) = value() { stream } else { Default::default() };
-                let (content_type, etag) = (stream.content_type().map(str::to_owned), stream.etag());
-                outline.id.as_ref().map(|id| Media { name, url: format!("{id}{path}"), content_type, etag })
+                let stream = if let Value::Stream(stream) = value() {
+                    stream
+                } else {
+                    Default::default()
+                };
+                let (content_type, etag) =
+                    (stream.content_type().map(str::to_owned), stream.etag());
+                outline.id.as_ref().map(|id| Media {
+                    name,
+                    url: format!("{id}{path}"),
+                    content_type,
+                    etag,
+                })
             };
-            let column = columns.map(|columns| columns.iter().find(|column| column.field == property.field));
+            let column =
+                columns.map(|columns| columns.iter().find(|column| column.field == property.field));
             match property.role() {
-                Role::Media => outline.media = media(self.member(subject.addressed, property.owner, "$value")),
-                Role::Annotation { term, on } if !self.version.is_legacy() && !value().is_null() => {
-                    let shown =
-                        Shown { name: on.unwrap_or(""), declared: true, datum: Datum::value(model, value(), typed) };
-                    outline.annotations.extend(on.is_none_or(|on| subject.shows(on)).then_some((term, shown)));
+                Role::Media => {
+                    outline.media = media(self.member(subject.addressed, property.owner, "$value"))
+                }
+                Role::Annotation { term, on }
+                    if !self.version.is_legacy() && !value().is_null() =>
+                {
+                    let shown = Shown {
+                        name: on.unwrap_or(""),
+                        declared: true,
+                        datum: Datum::value(model, value(), typed),
+                    };
+                    outline.annotations.extend(
+                        on.is_none_or(|on| subject.shows(on))
+                            .then_some((term, shown)),
+                    );
                 }
                 Role::Property if column.map_or(subject.shows(name), |column| column.is_some()) => {
-                    let child = column.flatten().and_then(|column| subject.children().nth(column.child?));
+                    let child = column
+                        .flatten()
+                        .and_then(|column| subject.children().nth(column.child?));
                     if property.ty.is_stream() {
                         let media = media(self.member(subject.addressed, property.owner, name));
                         outline.streams.extend(media);
@@ -292,7 +439,11 @@ impl<'a> Links<'a> {
                         }
                         None => Datum::value(model, value(), typed),
                     };
-                    outline.properties.push(Shown { name, declared: property.ty.kind != Kind::Untyped, datum });
+                    outline.properties.push(Shown {
+                        name,
+                        declared: property.ty.kind != Kind::Untyped,
+                        datum,
+                    });
                 }
                 _ => {}
             }
@@ -308,27 +459,48 @@ impl<'a> Links<'a> {
             let declared = nominal.and_then(|ty| model[ty].property(name));
             if (name == ALL_SET && subject.projection.is_some())
                 || !subject.shows(name)
-                || outline.ty.is_some_and(|ty| declared.is_some() || !self.mask.shows_dynamic(model, ty, &value))
+                || outline.ty.is_some_and(|ty| {
+                    declared.is_some() || !self.mask.shows_dynamic(model, ty, &value)
+                })
                 || subject.children().any(|(child, _)| child.name == name)
             {
                 continue;
             }
-            let shape = extra.and_then(|extra| extra.ty.shape()).map(|shape| &**shape);
-            let typed = extra.map(|extra| Typed::of(&extra.ty)).filter(|_| !matches!(value, Value::Double(_)));
-            let typed = typed.or(declared.map(|declared| Typed::declared(&declared.ty))).unwrap_or(Typed::UNTYPED);
+            let shape = extra
+                .and_then(|extra| extra.ty.shape())
+                .map(|shape| &**shape);
+            let typed = extra
+                .map(|extra| Typed::of(&extra.ty))
+                .filter(|_| !matches!(value, Value::Double(_)));
+            let typed = typed
+                .or(declared.map(|declared| Typed::declared(&declared.ty)))
+                .unwrap_or(Typed::UNTYPED);
             if extra.is_some_and(|extra| !extra.shown) {
                 let target = shape.and_then(|shape| shape.set).zip(value.instance());
                 let target = target.filter(|(_, entity)| model.type_of(*entity).is_some());
                 let url = target.map(|(set, entity)| self.entity(set, entity).0);
-                outline.related.extend(url.is_some().then(|| Related { name, url, ..Related::default() }));
+                outline.related.extend(url.is_some().then(|| Related {
+                    name,
+                    url,
+                    ..Related::default()
+                }));
                 continue;
             }
             let datum = Datum::new(model, Source::Value(value), typed, shape);
             if shape.is_some_and(|shape| shape.is_entity(model)) {
                 let collection = typed.collection;
-                outline.related.push(Related { name, collection, inline: Some(datum), ..Related::default() });
+                outline.related.push(Related {
+                    name,
+                    collection,
+                    inline: Some(datum),
+                    ..Related::default()
+                });
             } else {
-                outline.properties.push(Shown { name, declared: declared.is_some(), datum });
+                outline.properties.push(Shown {
+                    name,
+                    declared: declared.is_some(),
+                    datum,
+                });
             }
         }
     }
@@ -339,12 +511,23 @@ impl<'a> Links<'a> {
             Some(format!(
                 "{}{}",
                 id.as_ref()?,
-                self.member(subject.addressed, model[navigation].owner, &model[navigation].name)
+                self.member(
+                    subject.addressed,
+                    model[navigation].owner,
+                    &model[navigation].name
+                )
             ))
         };
-        let applies = |child: &Child| child.only.zip(ty).is_none_or(|(only, ty)| model.is_a(ty, only));
-        let children: Vec<_> =
-            subject.children().filter(|(child, _)| (child.field.is_none() || ty.is_none()) && applies(child)).collect();
+        let applies = |child: &Child| {
+            child
+                .only
+                .zip(ty)
+                .is_none_or(|(only, ty)| model.is_a(ty, only))
+        };
+        let children: Vec<_> = subject
+            .children()
+            .filter(|(child, _)| (child.field.is_none() || ty.is_none()) && applies(child))
+            .collect();
         for id in ty.into_iter().flat_map(|ty| &model[ty].navigations) {
             let (name, collection) = (&*model[*id].name, model[*id].collection);
             if !self.mask.navigations.contains(id)
@@ -362,16 +545,42 @@ impl<'a> Links<'a> {
         }
         for (child, branch) in children {
             let (name, collection) = (&*child.name, child.collection);
-            let datum = Datum::branch(model, branch, &child.projection, Typed::of(&child.projection.ty), collection);
-            if !child.projection.ty.shape().is_some_and(|shape| shape.is_entity(model)) {
-                outline.properties.push(Shown { name, declared: false, datum });
+            let datum = Datum::branch(
+                model,
+                branch,
+                &child.projection,
+                Typed::of(&child.projection.ty),
+                collection,
+            );
+            if !child
+                .projection
+                .ty
+                .shape()
+                .is_some_and(|shape| shape.is_entity(model))
+            {
+                outline.properties.push(Shown {
+                    name,
+                    declared: false,
+                    datum,
+                });
                 continue;
             }
-            let url = ty.and_then(|ty| model.navigation_named(ty, name)).and_then(url);
-            let next = url.as_ref().and_then(|url| self.next_of(url, child, branch));
+            let url = ty
+                .and_then(|ty| model.navigation_named(ty, name))
+                .and_then(url);
+            let next = url
+                .as_ref()
+                .and_then(|url| self.next_of(url, child, branch));
             let inline = (child.form != Form::Count && !branch.is_delta)
                 .then(|| datum.referring(child.form == Form::References));
-            outline.related.push(Related { name, collection, url, inline, count: branch.count, next });
+            outline.related.push(Related {
+                name,
+                collection,
+                url,
+                inline,
+                count: branch.count,
+                next,
+            });
         }
     }
 }

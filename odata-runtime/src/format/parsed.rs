@@ -52,36 +52,57 @@ pub(super) enum Relation {
 /// A type's name as the model has it.
 pub(super) fn type_name(written: &str) -> String {
     let name = written.rsplit('#').next().unwrap_or(written).trim();
-    let member = name.strip_prefix("Collection(").and_then(|name| name.strip_suffix(')'));
+    let member = name
+        .strip_prefix("Collection(")
+        .and_then(|name| name.strip_suffix(')'));
     let known = match member.unwrap_or(name) {
         "Edm.DateTime" => "Edm.DateTimeOffset",
         "Edm.Time" => "Edm.Duration",
         other => other,
     };
-    if member.is_some() { format!("Collection({known})") } else { known.to_owned() }
+    if member.is_some() {
+        format!("Collection({known})")
+    } else {
+        known.to_owned()
+    }
 }
 
 /// Whether a link is the own navigation property of the entity at `own`, as a response had it, and so asks for nothing.
 pub(super) fn is_deferred(own: Option<&str>, name: &str, url: &str) -> bool {
     // The last segments of a URL, from the end, without type casts.
     let segments = |url: &str| -> Vec<String> {
-        let all =
-            url.trim().rsplit('/').map(|segment| percent_encoding::percent_decode_str(segment).decode_utf8_lossy());
-        all.filter(|segment| !segment.contains('.') || segment.contains('(')).take(2).map(Into::into).collect()
+        let all = url
+            .trim()
+            .rsplit('/')
+            .map(|segment| percent_encoding::percent_decode_str(segment).decode_utf8_lossy());
+        all.filter(|segment| !segment.contains('.') || segment.contains('('))
+            .take(2)
+            .map(Into::into)
+            .collect()
     };
     match &segments(url)[..] {
-        [last, parent] => last == name && own.is_none_or(|own| segments(own).first() == Some(parent)),
+        [last, parent] => {
+            last == name && own.is_none_or(|own| segments(own).first() == Some(parent))
+        }
         _ => false,
     }
 }
 
 impl Parsed {
     pub(super) fn of(legacy: bool, form: Form) -> Self {
-        Self { legacy, form, ..Self::default() }
+        Self {
+            legacy,
+            form,
+            ..Self::default()
+        }
     }
 
     pub(super) fn add(&mut self, name: &str, relation: Relation, content: Self) {
-        self.members.push(Entry { name: name.to_owned(), relation, content });
+        self.members.push(Entry {
+            name: name.to_owned(),
+            relation,
+            content,
+        });
     }
 
     /// Adds the entities of a navigation property. If they are only ids, they join those that are related already.
@@ -108,7 +129,10 @@ impl Parsed {
     pub(crate) fn unwrapped(mut self, accepts: impl Fn(&str) -> bool) -> Result<Self, Box<Self>> {
         match (self.members.pop(), self.members.is_empty()) {
             (Some(only), true) if only.relation == Relation::Value && accepts(&only.name) => {
-                Ok(Self { type_name: only.content.type_name.clone().or(self.type_name), ..only.content })
+                Ok(Self {
+                    type_name: only.content.type_name.clone().or(self.type_name),
+                    ..only.content
+                })
             }
             (last, _) => {
                 self.members.extend(last);
@@ -120,7 +144,10 @@ impl Parsed {
     /// A link as V2 and V3 write it in JSON, as the reference that it is.
     pub(crate) fn into_reference(self) -> Self {
         match self.unwrapped(|name| matches!(name, "uri" | "url")) {
-            Ok(url) => Self { id: url.text().map(str::to_owned), ..Self::default() },
+            Ok(url) => Self {
+                id: url.text().map(str::to_owned),
+                ..Self::default()
+            },
             Err(other) => *other,
         }
     }
@@ -149,9 +176,17 @@ impl Parsed {
     fn approximates(&self, old: &Value<'_>) -> bool {
         match (&self.form, old) {
             (Form::Text(text), Value::String(old)) => super::xml::legal(old) == *text,
-            (Form::Json(Json::String(text)) | Form::Text(text), Value::DateTimeOffset(instant)) if self.legacy => {
-                let zones: &[bool] = if instant.offset().local_minus_utc() == 0 { &[true, false] } else { &[false] };
-                zones.iter().any(|utc| legacy::ticks(instant, *utc) == *text || legacy::zoned_text(old, *utc) == *text)
+            (Form::Json(Json::String(text)) | Form::Text(text), Value::DateTimeOffset(instant))
+                if self.legacy =>
+            {
+                let zones: &[bool] = if instant.offset().local_minus_utc() == 0 {
+                    &[true, false]
+                } else {
+                    &[false]
+                };
+                zones.iter().any(|utc| {
+                    legacy::ticks(instant, *utc) == *text || legacy::zoned_text(old, *utc) == *text
+                })
             }
             _ => false,
         }
@@ -163,9 +198,14 @@ impl Parsed {
             (Form::Null, _) | (_, Value::Null) => self.is_null() && old.is_null(),
             (Form::List(items), Value::Collection(old)) => {
                 items.len() == old.len()
-                    && items.iter().zip(old).all(|(item, old)| item.is_unchanged(model, mask, ty, old))
+                    && items
+                        .iter()
+                        .zip(old)
+                        .all(|(item, old)| item.is_unchanged(model, mask, ty, old))
             }
-            (_, Value::Collection(old)) => old.is_empty() && self.is_blank() && (ty.collection || self.is_collection()),
+            (_, Value::Collection(old)) => {
+                old.is_empty() && self.is_blank() && (ty.collection || self.is_collection())
+            }
             (Form::Object, Value::Structured(old)) => self.has_only(model, mask, old.instance()),
             (_, Value::Structured(old)) => {
                 self.is_blank()
@@ -175,25 +215,42 @@ impl Parsed {
             }
             _ => {
                 let shown = |value: &Value<'_>| (value.primitive(), text::Text(value).to_string());
-                let is_typed = ty.kind == Kind::Untyped && self.type_name.is_some() && matches!(old, Value::String(_));
+                let is_typed = ty.kind == Kind::Untyped
+                    && self.type_name.is_some()
+                    && matches!(old, Value::String(_));
                 (self.approximates(old) && !is_typed)
-                    || self.scalar(model, ty).is_ok_and(|new| shown(&new) == shown(old))
+                    || self
+                        .scalar(model, ty)
+                        .is_ok_and(|new| shown(&new) == shown(old))
             }
         }
     }
 
     fn is_collection(&self) -> bool {
-        self.type_name().is_some_and(|name| name.starts_with("Collection("))
+        self.type_name()
+            .is_some_and(|name| name.starts_with("Collection("))
     }
 
     /// Whether its members are those of a complex or untyped value, less what the version cannot show and what the
     /// caller may not see.
     fn has_only(&self, model: &Model, mask: &Mask, old: &dyn Instance) -> bool {
-        let (ty, untyped) = (model.type_of(old).map(|ty| &model[ty]), TypeRef::plain(Kind::Untyped));
-        let values = self.members.iter().filter(|entry| entry.relation == Relation::Value);
-        let mut given: BTreeMap<_, _> = values.map(|entry| (&*entry.name, &entry.content)).collect();
+        let (ty, untyped) = (
+            model.type_of(old).map(|ty| &model[ty]),
+            TypeRef::plain(Kind::Untyped),
+        );
+        let values = self
+            .members
+            .iter()
+            .filter(|entry| entry.relation == Relation::Value);
+        let mut given: BTreeMap<_, _> =
+            values.map(|entry| (&*entry.name, &entry.content)).collect();
         if given.len() < self.members.len()
-            || ty.is_some_and(|ty| ty.is_entity() || self.type_name().is_some_and(|name| name != ty.name.qualified))
+            || ty.is_some_and(|ty| {
+                ty.is_entity()
+                    || self
+                        .type_name()
+                        .is_some_and(|name| name != ty.name.qualified)
+            })
         {
             return false;
         }
@@ -205,34 +262,49 @@ impl Parsed {
         let is_seen = |property: &&Property| !mask.denied.fields.contains(&property.id());
         let mut declared = ty.into_iter().flat_map(|ty| ty.visible()).filter(is_seen);
         declared.all(|property| matches(property.name(), &property.ty, &old.get(property.field)))
-            && old.all_named().into_iter().all(|(name, value)| matches(name, &untyped, &value))
+            && old
+                .all_named()
+                .into_iter()
+                .all(|(name, value)| matches(name, &untyped, &value))
             && given.is_empty()
     }
 
     /// The value by the type that it gives itself, or else that its collection gives it.
-    fn untyped(&self, model: &Model, inherited: Option<&str>) -> Result<Value<'static>, ValueError> {
+    fn untyped(
+        &self,
+        model: &Model,
+        inherited: Option<&str>,
+    ) -> Result<Value<'static>, ValueError> {
         let name = self.type_name().or(inherited);
         let member = name.and_then(|name| name.strip_prefix("Collection(")?.strip_suffix(')'));
         match (&self.form, name.and_then(Primitive::named)) {
             (Form::Null, _) => Ok(Value::Null),
-            (Form::List(items), _) => {
-                items.iter().map(|item| item.untyped(model, member)).collect::<Result<_, _>>().map(Value::Collection)
-            }
+            (Form::List(items), _) => items
+                .iter()
+                .map(|item| item.untyped(model, member))
+                .collect::<Result<_, _>>()
+                .map(Value::Collection),
             (_, Some(primitive)) => self.scalar(model, &TypeRef::plain(Kind::Primitive(primitive))),
             _ if member.is_some() => self.members().map(|_| Value::Collection(Vec::new())),
             (Form::Text(text), _) if self.type_name.is_none() || !self.is_blank() => {
                 Ok(Value::String(text.clone().into()))
             }
             (Form::Json(Json::String(text)), _) if text.starts_with("/Date(") => {
-                coarse::parse(Primitive::DateTimeOffset, text).or_else(|_| Ok(Value::String(text.clone().into())))
+                coarse::parse(Primitive::DateTimeOffset, text)
+                    .or_else(|_| Ok(Value::String(text.clone().into())))
             }
             (Form::Json(json), _) if !matches!(json, Json::Object(_)) => {
                 json.scalar(model, &TypeRef::plain(Kind::Untyped))
             }
             (Form::Figure(..), _) => Err(ValueError::new("a spatial value needs its type")),
             _ => {
-                let values = self.members.iter().filter(|entry| entry.relation == Relation::Value);
-                let values = values.map(|entry| Ok((Arc::from(&*entry.name), entry.content.untyped(model, None)?)));
+                let values = self
+                    .members
+                    .iter()
+                    .filter(|entry| entry.relation == Relation::Value);
+                let values = values.map(|entry| {
+                    Ok((Arc::from(&*entry.name), entry.content.untyped(model, None)?))
+                });
                 values.collect::<Result<_, _>>().map(Record::object)
             }
         }
@@ -252,23 +324,42 @@ impl Content for Parsed {
     }
 
     fn scalar(&self, model: &Model, ty: &TypeRef) -> Result<Value<'static>, ValueError> {
-        let parse = if self.legacy { coarse::parse } else { text::parse };
+        let parse = if self.legacy {
+            coarse::parse
+        } else {
+            text::parse
+        };
         match (&self.form, self.text(), ty.kind) {
             (_, _, Kind::Untyped) => self.untyped(model, None),
-            (_, Some(text), Kind::Primitive(Primitive::String)) => Ok(Value::String(text.to_owned().into())),
-            // Base64 in XML may be broken into lines.
-            (Form::Text(text), _, Kind::Primitive(Primitive::Binary)) => {
-                parse(Primitive::Binary, &text.split_ascii_whitespace().collect::<String>())
+            (_, Some(text), Kind::Primitive(Primitive::String)) => {
+                Ok(Value::String(text.to_owned().into()))
             }
-            (Form::Text(text), _, Kind::Primitive(primitive)) => parse(primitive, text.trim_ascii()),
+            // Base64 in XML may be broken into lines.
+            (Form::Text(text), _, Kind::Primitive(Primitive::Binary)) => parse(
+                Primitive::Binary,
+                &text.split_ascii_whitespace().collect::<String>(),
+            ),
+            (Form::Text(text), _, Kind::Primitive(primitive)) => {
+                parse(primitive, text.trim_ascii())
+            }
             (Form::Text(text), _, kind) => model.parse(kind, text.trim_ascii()),
-            (_, Some(text), Kind::Primitive(primitive)) if primitive != Primitive::Boolean => parse(primitive, text),
+            (_, Some(text), Kind::Primitive(primitive)) if primitive != Primitive::Boolean => {
+                parse(primitive, text)
+            }
             (Form::Json(json), ..) => json.scalar(model, ty),
             (Form::Figure(figure, srid), _, Kind::Primitive(Primitive::Spatial(earth, form)))
                 if form.admits(figure.form()) && figure.is_sound() =>
             {
-                let figure = if earth == Earth::Round { figure.mirrored() } else { figure.clone() };
-                Ok(Value::Spatial(Arc::new(Spatial { earth, srid: *srid, figure })))
+                let figure = if earth == Earth::Round {
+                    figure.mirrored()
+                } else {
+                    figure.clone()
+                };
+                Ok(Value::Spatial(Arc::new(Spatial {
+                    earth,
+                    srid: *srid,
+                    figure,
+                })))
             }
             _ => Err(self.expected(model.kind_name(ty.kind))),
         }
@@ -292,7 +383,10 @@ impl Content for Parsed {
                 Relation::Bind => Given::Bind,
                 Relation::Annotation(term) => Given::Annotation(term),
             };
-            Member { type_name: entry.content.type_name(), ..Member::new(&entry.name, given, &entry.content) }
+            Member {
+                type_name: entry.content.type_name(),
+                ..Member::new(&entry.name, given, &entry.content)
+            }
         });
         Ok(Object {
             type_name: self.type_name(),

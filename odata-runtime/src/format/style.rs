@@ -50,11 +50,29 @@ impl Style {
         match self.syntax {
             Syntax::Json => {
                 let prefix = if version == Version::V4 { "odata." } else { "" };
-                let ieee754 = if self.ieee754 { ";IEEE754Compatible=true" } else { "" };
-                ["application/json;", prefix, "metadata=", metadata, ";", prefix, "streaming=true", ieee754].concat()
+                let ieee754 = if self.ieee754 {
+                    ";IEEE754Compatible=true"
+                } else {
+                    ""
+                };
+                [
+                    "application/json;",
+                    prefix,
+                    "metadata=",
+                    metadata,
+                    ";",
+                    prefix,
+                    "streaming=true",
+                    ieee754,
+                ]
+                .concat()
             }
-            Syntax::Light => format!("application/json;odata={metadata}metadata;streaming=true;charset=utf-8"),
-            Syntax::Verbose if version == Version::V3 => "application/json;odata=verbose;charset=utf-8".to_owned(),
+            Syntax::Light => {
+                format!("application/json;odata={metadata}metadata;streaming=true;charset=utf-8")
+            }
+            Syntax::Verbose if version == Version::V3 => {
+                "application/json;odata=verbose;charset=utf-8".to_owned()
+            }
             Syntax::Verbose => "application/json;charset=utf-8".to_owned(),
             Syntax::Xml(media_type) => format!("{media_type};charset=utf-8"),
         }
@@ -62,11 +80,17 @@ impl Style {
 
     /// The most specific pattern that matches decides (Protocol 8.2.8.4). `names` are the spellings of one term.
     pub(super) fn includes(&self, names: [&str; 2]) -> bool {
-        let Some(patterns) = &self.annotations else { return true };
+        let Some(patterns) = &self.annotations else {
+            return true;
+        };
         let specificity = |pattern: &str, name: &str| {
-            let ((pattern, wanted), (name, qualifier)) =
-                (pattern.split_once('#').unwrap_or((pattern, "")), name.split_once('#').unwrap_or((name, "")));
-            let matches = pattern.strip_suffix('*').map_or(pattern == name, |start| name.starts_with(start));
+            let ((pattern, wanted), (name, qualifier)) = (
+                pattern.split_once('#').unwrap_or((pattern, "")),
+                name.split_once('#').unwrap_or((name, "")),
+            );
+            let matches = pattern
+                .strip_suffix('*')
+                .map_or(pattern == name, |start| name.starts_with(start));
             (matches && (wanted.is_empty() || wanted == qualifier)).then_some((
                 pattern == name,
                 pattern.len(),
@@ -74,8 +98,16 @@ impl Style {
             ))
         };
         let verdicts = patterns.iter().flat_map(|pattern| {
-            names.map(|name| Some((specificity(pattern.trim_start_matches('-'), name)?, !pattern.starts_with('-'))))
+            names.map(|name| {
+                Some((
+                    specificity(pattern.trim_start_matches('-'), name)?,
+                    !pattern.starts_with('-'),
+                ))
+            })
         });
-        verdicts.flatten().max().is_some_and(|(_, included)| included)
+        verdicts
+            .flatten()
+            .max()
+            .is_some_and(|(_, included)| included)
     }
 }

@@ -17,14 +17,24 @@ fn is_illegal(letter: char) -> bool {
 
 /// Replaces the characters that no XML document may have.
 pub(super) fn legal(text: &str) -> Cow<'_, str> {
-    if text.contains(is_illegal) { text.replace(is_illegal, "\u{fffd}").into() } else { text.into() }
+    if text.contains(is_illegal) {
+        text.replace(is_illegal, "\u{fffd}").into()
+    } else {
+        text.into()
+    }
 }
 
 /// The character of an escape `_xHHHH_` at the start of a name, and what follows it.
 fn escaped(name: &str) -> Option<(Option<char>, &str)> {
     let (digits, rest) = name.strip_prefix("_x")?.split_once('_')?;
-    let code = u32::from_str_radix(digits, 16).ok().filter(|_| matches!(digits.len(), 4 | 8));
-    if digits.is_empty() { Some((None, rest)) } else { Some((Some(char::from_u32(code?)?), rest)) }
+    let code = u32::from_str_radix(digits, 16)
+        .ok()
+        .filter(|_| matches!(digits.len(), 4 | 8));
+    if digits.is_empty() {
+        Some((None, rest))
+    } else {
+        Some((Some(char::from_u32(code?)?), rest))
+    }
 }
 
 /// Any text as the name of an element. A character that a name cannot have becomes `_xHHHH_`, as in SQL/XML.
@@ -46,7 +56,9 @@ pub(super) fn name(text: &str) -> Cow<'_, str> {
     }
     let spelled = |(at, letter): (usize, char)| match u32::from(letter) {
         // With the escapes that follow it, any `_x` could pass for the start of one.
-        _ if fits((at, letter)) && !text.get(at..).is_some_and(|rest| rest.starts_with("_x")) => letter.to_string(),
+        _ if fits((at, letter)) && !text.get(at..).is_some_and(|rest| rest.starts_with("_x")) => {
+            letter.to_string()
+        }
         code @ ..0x1_0000 => format!("_x{code:04X}_"),
         code => format!("_x{code:08X}_"),
     };
@@ -58,7 +70,9 @@ pub(super) fn unescaped(mut name: &str) -> String {
     let mut text = String::new();
     loop {
         let mut letters = name.chars();
-        let Some(first) = letters.next() else { return text };
+        let Some(first) = letters.next() else {
+            return text;
+        };
         let (letter, rest) = escaped(name).unwrap_or((Some(first), letters.as_str()));
         text.extend(letter);
         name = rest;
@@ -93,14 +107,21 @@ impl Writer {
                 '"' if in_attribute => self.0.push_str("&quot;"),
                 '\n' if in_attribute => self.0.push_str("&#10;"),
                 '\t' if in_attribute => self.0.push_str("&#9;"),
-                _ => self.0.push(if is_illegal(letter) { '\u{fffd}' } else { letter }),
+                _ => self.0.push(if is_illegal(letter) {
+                    '\u{fffd}'
+                } else {
+                    letter
+                }),
             }
         }
     }
 
     fn tag(&mut self, name: &str, attributes: Attributes<'_>, end: &str) {
         self.0.extend(["<", name]);
-        for (name, value) in attributes.iter().filter_map(|(name, value)| Some((name, (*value)?))) {
+        for (name, value) in attributes
+            .iter()
+            .filter_map(|(name, value)| Some((name, (*value)?)))
+        {
             self.0.extend([" ", name, "=\""]);
             self.escape(value, true);
             self.0.push('"');
@@ -153,7 +174,9 @@ pub(super) struct Element {
 }
 
 pub(super) fn malformed(problem: impl std::fmt::Display) -> ODataError {
-    Code::InvalidBody.error(format!("The body is not the XML that is expected: {problem}"))
+    Code::InvalidBody.error(format!(
+        "The body is not the XML that is expected: {problem}"
+    ))
 }
 
 impl Element {
@@ -165,62 +188,99 @@ impl Element {
         loop {
             let event = reader.read_event();
             match event.map_err(|error| {
-                malformed(format!("{}, at byte {}", excerpt(&error.to_string()), reader.error_position()))
+                malformed(format!(
+                    "{}, at byte {}",
+                    excerpt(&error.to_string()),
+                    reader.error_position()
+                ))
             })? {
                 Event::Start(start) => {
                     nesting.check(open.len() / 4, "The nesting of the body")?;
-                    open.push(std::mem::replace(&mut current, Self::start(&reader, &start, space_of)?));
+                    open.push(std::mem::replace(
+                        &mut current,
+                        Self::start(&reader, &start, space_of)?,
+                    ));
                 }
                 Event::End(_) => {
-                    let parent = open.pop().ok_or_else(|| malformed("an end tag has no start tag"))?;
+                    let parent = open
+                        .pop()
+                        .ok_or_else(|| malformed("an end tag has no start tag"))?;
                     let child = std::mem::replace(&mut current, parent);
                     current.children.push(child);
                 }
                 Event::Text(text) => current.text.push_str(&text.xml10_content()),
                 Event::CData(text) => current.text.push_str(&text.xml10_content()),
-                Event::GeneralRef(reference) => match reference.resolve_char_ref().map_err(malformed)? {
+                Event::GeneralRef(reference) => match reference
+                    .resolve_char_ref()
+                    .map_err(malformed)?
+                {
                     Some(letter) => current.text.push(letter),
-                    None => current.text.push_str(
-                        resolve_xml_entity(&reference)
-                            .ok_or_else(|| malformed(format!("&{}; is not an entity of XML", excerpt(&reference))))?,
-                    ),
+                    None => current
+                        .text
+                        .push_str(resolve_xml_entity(&reference).ok_or_else(|| {
+                            malformed(format!("&{}; is not an entity of XML", excerpt(&reference)))
+                        })?),
                 },
                 Event::DocType(_) => {
-                    return Err(Code::InvalidBody.error("The body has a DOCTYPE, which is not allowed"));
+                    return Err(
+                        Code::InvalidBody.error("The body has a DOCTYPE, which is not allowed")
+                    );
                 }
                 Event::Eof if !open.is_empty() => {
-                    return Err(malformed(format!("it ends inside the element {}", excerpt(&current.name))));
+                    return Err(malformed(format!(
+                        "it ends inside the element {}",
+                        excerpt(&current.name)
+                    )));
                 }
                 Event::Eof => break,
                 _ => {}
             }
         }
-        let root =
-            current.children.pop().filter(|_| current.children.is_empty() && current.text.trim_ascii().is_empty());
+        let root = current
+            .children
+            .pop()
+            .filter(|_| current.children.is_empty() && current.text.trim_ascii().is_empty());
         root.ok_or_else(|| malformed("it must be one element, with no text around it"))
     }
 
-    fn start(reader: &NsReader<&[u8]>, start: &BytesStart<'_>, space_of: fn(&str) -> Space) -> Result<Self> {
+    fn start(
+        reader: &NsReader<&[u8]>,
+        start: &BytesStart<'_>,
+        space_of: fn(&str) -> Space,
+    ) -> Result<Self> {
         const MOST_ATTRIBUTES: usize = 128;
         let space = |resolved: ResolveResult<'_>| match resolved {
             ResolveResult::Unbound => Ok(Space::None),
             ResolveResult::Bound(namespace) => Ok(space_of(namespace.0.trim())),
-            ResolveResult::Unknown(prefix) => {
-                Err(malformed(format!("the prefix {} is not declared", excerpt(&prefix))))
-            }
+            ResolveResult::Unknown(prefix) => Err(malformed(format!(
+                "the prefix {} is not declared",
+                excerpt(&prefix)
+            ))),
         };
         let (resolved, name) = reader.resolver().resolve_element(start.name());
-        let mut element = Self { space: space(resolved)?, name: name.into_inner().to_owned(), ..Self::default() };
+        let mut element = Self {
+            space: space(resolved)?,
+            name: name.into_inner().to_owned(),
+            ..Self::default()
+        };
         for attribute in start.attributes() {
             let attribute = attribute.map_err(malformed)?;
             let (resolved, name) = reader.resolver().resolve_attribute(attribute.key);
             let value = attribute
                 .normalized_value(XmlVersion::Implicit1_0)
                 .map_err(|error| malformed(excerpt(&error.to_string())))?;
-            let own = if attribute.key.as_namespace_binding().is_some() { Space::Other } else { space(resolved)? };
-            element.attributes.push((own, name.into_inner().to_owned(), value.into_owned()));
+            let own = if attribute.key.as_namespace_binding().is_some() {
+                Space::Other
+            } else {
+                space(resolved)?
+            };
+            element
+                .attributes
+                .push((own, name.into_inner().to_owned(), value.into_owned()));
             if element.attributes.len() > MOST_ATTRIBUTES {
-                return Err(malformed(format!("an element has more than {MOST_ATTRIBUTES} attributes")));
+                return Err(malformed(format!(
+                    "an element has more than {MOST_ATTRIBUTES} attributes"
+                )));
             }
         }
         Ok(element)
@@ -232,12 +292,18 @@ impl Element {
     }
 
     pub(super) fn attribute(&self, space: Space, name: &str) -> Option<&str> {
-        self.attributes.iter().find(|(own, known, _)| *own == space && known == name).map(|(.., value)| &**value)
+        self.attributes
+            .iter()
+            .find(|(own, known, _)| *own == space && known == name)
+            .map(|(.., value)| &**value)
     }
 
     /// The attributes that are in no namespace.
     pub(super) fn plain_attributes(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.attributes.iter().filter(|(space, ..)| *space == Space::None).map(|(_, name, value)| (&**name, &**value))
+        self.attributes
+            .iter()
+            .filter(|(space, ..)| *space == Space::None)
+            .map(|(_, name, value)| (&**name, &**value))
     }
 
     pub(super) fn child(&self, space: Space, name: &str) -> Option<&Self> {

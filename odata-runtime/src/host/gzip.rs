@@ -27,17 +27,31 @@ pub(super) fn is_wanted(request: &HttpRequest, response: &Response) -> bool {
 }
 
 pub(super) async fn compressed(mut response: Response) -> Response {
-    let Body::Bytes(plain) = response.body.clone() else { return response };
+    let Body::Bytes(plain) = response.body.clone() else {
+        return response;
+    };
     let is_small = plain.len() <= MOST_HERE;
     let pack = move || {
         let mut encoder = GzEncoder::new(Vec::with_capacity(plain.len() / 4), Compression::fast());
-        encoder.write_all(&plain).and_then(|()| encoder.finish()).ok()
+        encoder
+            .write_all(&plain)
+            .and_then(|()| encoder.finish())
+            .ok()
     };
-    let Some(packed) = (if is_small { pack() } else { web::block(pack).await.ok().flatten() }) else { return response };
+    let Some(packed) = (if is_small {
+        pack()
+    } else {
+        web::block(pack).await.ok().flatten()
+    }) else {
+        return response;
+    };
     match response.headers.iter_mut().find(|(name, _)| name == "Vary") {
         // On one line, because the CORS middleware keeps only the first.
         Some((_, names)) => *names += ", Accept-Encoding",
         None => response = response.with("Vary", "Accept-Encoding"),
     }
-    Response { body: Body::Bytes(packed.into()), ..response.with("Content-Encoding", "gzip") }
+    Response {
+        body: Body::Bytes(packed.into()),
+        ..response.with("Content-Encoding", "gzip")
+    }
 }

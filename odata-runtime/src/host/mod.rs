@@ -58,7 +58,10 @@ impl Service {
 
     /// Every worker mounts the service, and the first says what its dialect leaves out.
     fn announce_omissions(&self) {
-        let Some(rendition) = self.endpoint.rendition(self.dialect.usual()).filter(|own| !own.omissions.is_empty())
+        let Some(rendition) = self
+            .endpoint
+            .rendition(self.dialect.usual())
+            .filter(|own| !own.omissions.is_empty())
         else {
             return;
         };
@@ -82,17 +85,30 @@ pub fn block_on<T>(main: impl Future<Output = T>) -> T {
 fn incoming(service: &Service, request: &HttpRequest) -> Request {
     let path = request.uri().path();
     let below = request.match_info().unprocessed().matches('/').count();
-    let start =
-        below.checked_sub(1).and_then(|last| path.rmatch_indices('/').nth(last)).map_or(path.len(), |(at, _)| at);
+    let start = below
+        .checked_sub(1)
+        .and_then(|last| path.rmatch_indices('/').nth(last))
+        .map_or(path.len(), |(at, _)| at);
     let prefix = path.get(..start).unwrap_or("");
     let root = service.hosting.root(request, prefix);
-    let target = request.uri().path_and_query().map_or(path, |target| target.as_str()).get(start..).unwrap_or("");
+    let target = request
+        .uri()
+        .path_and_query()
+        .map_or(path, |target| target.as_str())
+        .get(start..)
+        .unwrap_or("");
     let url = [root.trim_end_matches('/'), target].concat();
-    let from_host = service.endpoint.sign_in.as_ref().and_then(|sign_in| sign_in.from_host);
-    let headers = request
-        .headers()
-        .iter()
-        .map(|(name, value)| (name.as_str().to_owned(), String::from_utf8_lossy(value.as_bytes()).into_owned()));
+    let from_host = service
+        .endpoint
+        .sign_in
+        .as_ref()
+        .and_then(|sign_in| sign_in.from_host);
+    let headers = request.headers().iter().map(|(name, value)| {
+        (
+            name.as_str().to_owned(),
+            String::from_utf8_lossy(value.as_bytes()).into_owned(),
+        )
+    });
     Request {
         headers: headers.collect(),
         dialect: service.dialect,
@@ -114,16 +130,28 @@ impl From<io::Error> for Upload {
 }
 
 /// The chunks of a body. A transfer may take any time, but a client that stalls must not keep its connection for ever.
-fn arriving(mut payload: Payload, patience: Duration) -> impl futures_util::Stream<Item = Result<web::Bytes>> {
-    let broken = |why: &dyn Display| Code::InvalidBody.error(format!("The body has not arrived whole: {why}"));
+fn arriving(
+    mut payload: Payload,
+    patience: Duration,
+) -> impl futures_util::Stream<Item = Result<web::Bytes>> {
+    let broken = |why: &dyn Display| {
+        Code::InvalidBody.error(format!("The body has not arrived whole: {why}"))
+    };
     let mut timer = None;
     poll_fn(move |context| {
         if let Poll::Ready(chunk) = payload.poll_next_unpin(context) {
             timer = None;
             return Poll::Ready(chunk.map(|chunk| chunk.map_err(|error| broken(&error))));
         }
-        ready!(timer.get_or_insert_with(|| Box::pin(tokio::time::sleep(patience))).as_mut().poll(context));
-        Poll::Ready(Some(Err(broken(&format_args!("a pause exceeds the limit time of {patience:?}")))))
+        ready!(
+            timer
+                .get_or_insert_with(|| Box::pin(tokio::time::sleep(patience)))
+                .as_mut()
+                .poll(context)
+        );
+        Poll::Ready(Some(Err(broken(&format_args!(
+            "a pause exceeds the limit time of {patience:?}"
+        )))))
     })
 }
 
@@ -131,11 +159,22 @@ async fn receive(endpoint: &Endpoint, request: &Request, payload: Payload) -> Re
     if matches!(payload, Payload::None) && request.method == "GET" {
         return Ok(Body::Bytes(web::Bytes::new()));
     }
-    let (limits, media_type) =
-        (&endpoint.core.limits, request.value("Content-Type").filter(|_| endpoint.takes_stream(request)));
-    let limit = if media_type.is_some() { limits.stream_size } else { limits.body_size };
+    let (limits, media_type) = (
+        &endpoint.core.limits,
+        request
+            .value("Content-Type")
+            .filter(|_| endpoint.takes_stream(request)),
+    );
+    let limit = if media_type.is_some() {
+        limits.stream_size
+    } else {
+        limits.body_size
+    };
     limit.check(
-        request.value(CONTENT_LENGTH.as_str()).and_then(|length| length.parse().ok()).unwrap_or(0),
+        request
+            .value(CONTENT_LENGTH.as_str())
+            .and_then(|length| length.parse().ok())
+            .unwrap_or(0),
         "The body",
     )?;
     let mut size = 0_usize;
@@ -149,7 +188,9 @@ async fn receive(endpoint: &Endpoint, request: &Request, payload: Payload) -> Re
             .await
             .map(Body::Stream)
             .map_err(|Upload(error)| error),
-        None => Ok(Body::Bytes(chunks.map_ok(Vec::from).try_concat().await?.into())),
+        None => Ok(Body::Bytes(
+            chunks.map_ok(Vec::from).try_concat().await?.into(),
+        )),
     }
 }
 
@@ -170,8 +211,9 @@ async fn answer(service: &Service, original: &HttpRequest, payload: Payload) -> 
 }
 
 fn outgoing(response: Response) -> HttpResponse {
-    let mut builder =
-        HttpResponse::build(StatusCode::from_u16(response.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR));
+    let mut builder = HttpResponse::build(
+        StatusCode::from_u16(response.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR),
+    );
     for (name, value) in response.headers {
         if let Ok(value) = HeaderValue::try_from(value) {
             builder.append_header((&*name, value));

@@ -19,22 +19,38 @@ impl Service {
     /// When the address cannot be listened on.
     pub async fn serve(&self, address: impl ToSocketAddrs) -> io::Result<()> {
         let explores = self.hosting.explorer.unwrap_or(true);
-        let roots = [(Dialect::V4, ""), (Dialect::V3, "-v3"), (Dialect::V2, "-v2")].map(|(dialect, suffix)| {
-            let public = self.hosting.public_root.as_ref().map(|root| match root.trim_end_matches('/') {
-                // The last segment of a bare origin is its host.
-                bare if bare.matches('/').count() == 2 && !suffix.is_empty() => format!("{bare}/odata{suffix}/"),
-                path => format!("{path}{suffix}/"),
+        let roots =
+            [
+                (Dialect::V4, ""),
+                (Dialect::V3, "-v3"),
+                (Dialect::V2, "-v2"),
+            ]
+            .map(|(dialect, suffix)| {
+                let public = self.hosting.public_root.as_ref().map(|root| {
+                    match root.trim_end_matches('/') {
+                        // The last segment of a bare origin is its host.
+                        bare if bare.matches('/').count() == 2 && !suffix.is_empty() => {
+                            format!("{bare}/odata{suffix}/")
+                        }
+                        path => format!("{path}{suffix}/"),
+                    }
+                });
+                (
+                    format!("/odata{suffix}"),
+                    Self {
+                        dialect,
+                        ..self.hosted(|hosting| {
+                            (hosting.public_root, hosting.explorer) = (public, Some(explores))
+                        })
+                    },
+                )
             });
-            (
-                format!("/odata{suffix}"),
-                Self {
-                    dialect,
-                    ..self.hosted(|hosting| (hosting.public_root, hosting.explorer) = (public, Some(explores)))
-                },
-            )
-        });
         let server = HttpServer::new(move || {
-            let start = if explores { "/odata/$explorer" } else { "/odata/" };
+            let start = if explores {
+                "/odata/$explorer"
+            } else {
+                "/odata/"
+            };
             let to_root = move || async move { web::Redirect::to(start).temporary() };
             roots
                 .iter()
@@ -45,7 +61,11 @@ impl Service {
         let addresses: Vec<_> = address
             .to_socket_addrs()
             .map_err(|error| {
-                Unusable::wrap(error, "the address", "it must be a host and a port, such as 127.0.0.1:8080")
+                Unusable::wrap(
+                    error,
+                    "the address",
+                    "it must be a host and a port, such as 127.0.0.1:8080",
+                )
             })?
             .collect();
         let explained = |error: io::Error| {
@@ -53,11 +73,21 @@ impl Service {
                 ErrorKind::AddrInUse => {
                     "another program is using this port; stop it, or choose another port".to_owned()
                 }
-                ErrorKind::PermissionDenied => "this user may not use the port; choose one from 1024 up".to_owned(),
+                ErrorKind::PermissionDenied => {
+                    "this user may not use the port; choose one from 1024 up".to_owned()
+                }
                 ErrorKind::AddrNotAvailable => "this machine has no such address".to_owned(),
                 _ => error.to_string(),
             };
-            Unusable::wrap(error, &addresses.iter().map(ToString::to_string).collect::<Vec<_>>().join(" or "), &why)
+            Unusable::wrap(
+                error,
+                &addresses
+                    .iter()
+                    .map(ToString::to_string)
+                    .collect::<Vec<_>>()
+                    .join(" or "),
+                &why,
+            )
         };
         server
             // A client that hangs up cancels its request.
@@ -94,7 +124,10 @@ struct Unusable(String);
 
 impl Unusable {
     fn wrap(error: io::Error, address: &str, why: &str) -> io::Error {
-        io::Error::new(error.kind(), Self(format!("cannot listen on {address}: {why}")))
+        io::Error::new(
+            error.kind(),
+            Self(format!("cannot listen on {address}: {why}")),
+        )
     }
 }
 

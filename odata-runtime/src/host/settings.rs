@@ -48,7 +48,9 @@ impl Service {
     /// and then browsers send no cookies or stored passwords.
     #[must_use]
     pub fn allow_origins(&self, origins: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        let origins = origins.into_iter().map(|origin| origin.into().trim_end_matches('/').to_owned());
+        let origins = origins
+            .into_iter()
+            .map(|origin| origin.into().trim_end_matches('/').to_owned());
         self.hosted(|hosting| hosting.origins.extend(origins))
     }
 
@@ -62,9 +64,16 @@ impl Service {
 impl ServiceBuilder {
     /// Like [`Self::sign_in`], but the caller is the `C` that the application's middleware has put into the extensions
     /// of the request. Another host names it with [`Request::caller`](crate::Request::caller).
-    pub fn sign_in_by_middleware<C: Clone + Hash + Send + Sync + 'static>(self, challenge: impl Into<String>) -> Self {
+    pub fn sign_in_by_middleware<C: Clone + Hash + Send + Sync + 'static>(
+        self,
+        challenge: impl Into<String>,
+    ) -> Self {
         let find = |request: &dyn Any| {
-            let caller = request.downcast_ref::<HttpRequest>()?.extensions().get::<C>().cloned();
+            let caller = request
+                .downcast_ref::<HttpRequest>()?
+                .extensions()
+                .get::<C>()
+                .cloned();
             caller.map(Identity::new)
         };
         let mut sign_in = SignIn::new::<C>(challenge.into());
@@ -79,7 +88,11 @@ fn header<'r>(request: &'r HttpRequest, name: &str) -> Option<&'r str> {
 
 /// The host that the request was sent to.
 fn own_host(request: &HttpRequest) -> Option<&str> {
-    request.uri().authority().map(Authority::as_str).or_else(|| header(request, HOST.as_str()))
+    request
+        .uri()
+        .authority()
+        .map(Authority::as_str)
+        .or_else(|| header(request, HOST.as_str()))
 }
 
 impl Hosting {
@@ -88,17 +101,39 @@ impl Hosting {
         if let Some(root) = &self.public_root {
             return root.clone();
         }
-        let (config, forwarded) =
-            (request.app_config(), self.trusts_forwarding.then(|| request.connection_info().clone()));
-        let host = forwarded.as_ref().map(|info| info.host()).or_else(|| own_host(request));
-        let host =
-            host.filter(|host| !host.contains('@') && host.parse::<Authority>().is_ok()).unwrap_or(config.host());
-        let secure = forwarded.as_ref().map_or(config.secure(), |info| info.scheme().eq_ignore_ascii_case("https"));
-        let is_path =
-            |path: &&str| path.starts_with('/') && path.parse::<PathAndQuery>().is_ok_and(|own| own.path() == *path);
-        let outer =
-            header(request, "X-Forwarded-Prefix").filter(|_| self.trusts_forwarding).filter(is_path).unwrap_or("");
-        [if secure { "https://" } else { "http://" }, host, outer.trim_end_matches('/'), prefix, "/"].concat()
+        let (config, forwarded) = (
+            request.app_config(),
+            self.trusts_forwarding
+                .then(|| request.connection_info().clone()),
+        );
+        let host = forwarded
+            .as_ref()
+            .map(|info| info.host())
+            .or_else(|| own_host(request));
+        let host = host
+            .filter(|host| !host.contains('@') && host.parse::<Authority>().is_ok())
+            .unwrap_or(config.host());
+        let secure = forwarded.as_ref().map_or(config.secure(), |info| {
+            info.scheme().eq_ignore_ascii_case("https")
+        });
+        let is_path = |path: &&str| {
+            path.starts_with('/')
+                && path
+                    .parse::<PathAndQuery>()
+                    .is_ok_and(|own| own.path() == *path)
+        };
+        let outer = header(request, "X-Forwarded-Prefix")
+            .filter(|_| self.trusts_forwarding)
+            .filter(is_path)
+            .unwrap_or("");
+        [
+            if secure { "https://" } else { "http://" },
+            host,
+            outer.trim_end_matches('/'),
+            prefix,
+            "/",
+        ]
+        .concat()
     }
 
     pub(super) fn cors(&self) -> Cors {
@@ -125,9 +160,13 @@ impl Hosting {
         let origins = self.origins.clone();
         match origins.iter().any(|origin| origin == "*") {
             true => cors.allow_any_origin().send_wildcard(),
-            false => cors.supports_credentials().allowed_origin_fn(move |origin, _| {
-                origins.iter().any(|known| known.as_bytes().eq_ignore_ascii_case(origin.as_bytes()))
-            }),
+            false => cors
+                .supports_credentials()
+                .allowed_origin_fn(move |origin, _| {
+                    origins
+                        .iter()
+                        .any(|known| known.as_bytes().eq_ignore_ascii_case(origin.as_bytes()))
+                }),
         }
     }
 
@@ -146,11 +185,17 @@ impl Hosting {
         if request.method() != "POST" {
             return Ok(());
         }
-        let media_type = header(request, CONTENT_TYPE.as_str()).unwrap_or("").to_ascii_lowercase();
+        let media_type = header(request, CONTENT_TYPE.as_str())
+            .unwrap_or("")
+            .to_ascii_lowercase();
         let is_form = media_type.trim().is_empty()
-            || ["text/plain", "application/x-www-form-urlencoded", "multipart/form-data"]
-                .iter()
-                .any(|own| media_type.contains(own));
+            || [
+                "text/plain",
+                "application/x-www-form-urlencoded",
+                "multipart/form-data",
+            ]
+            .iter()
+            .any(|own| media_type.contains(own));
         let origin = header(request, ORIGIN.as_str());
         let host_of = |url: &str| url.split('/').nth(2).map(str::to_ascii_lowercase);
         let is_foreign = match header(request, "Sec-Fetch-Site") {
@@ -162,9 +207,18 @@ impl Hosting {
                 })
             }),
         };
-        let is_allowed =
-            origin.is_some_and(|origin| self.origins.iter().any(|known| known.eq_ignore_ascii_case(origin)));
-        if is_form && is_foreign && !is_allowed && ASKED_FOR.iter().all(|name| !request.headers().contains_key(*name)) {
+        let is_allowed = origin.is_some_and(|origin| {
+            self.origins
+                .iter()
+                .any(|known| known.eq_ignore_ascii_case(origin))
+        });
+        if is_form
+            && is_foreign
+            && !is_allowed
+            && ASKED_FOR
+                .iter()
+                .all(|name| !request.headers().contains_key(*name))
+        {
             return Err(Code::Forbidden
                 .error("A page of another site cannot post a form here; send JSON, or the header OData-Version"));
         }

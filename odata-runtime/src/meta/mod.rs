@@ -18,29 +18,58 @@ use crate::{EntityType, Limits, Service, ServiceBuilder};
 
 pub(crate) async fn service(model: &Model, limits: Limits) -> Result<Service> {
     let csdl = Csdl::of(model, Version::V401).map_err(ODataError::internal)?;
-    builder(Entities::of(&csdl)).limits(limits).build().await.map_err(ODataError::internal)
+    builder(Entities::of(&csdl))
+        .limits(limits)
+        .build()
+        .await
+        .map_err(ODataError::internal)
 }
 
 fn builder(all: Entities) -> ServiceBuilder {
-    let mut builder = crate::builder::builder("Meta", module_path!(), &[]).container("MetadataService");
+    let mut builder =
+        crate::builder::builder("Meta", module_path!(), &[]).container("MetadataService");
     // Only a set can be the target of a navigation property, so the container is in one as well as in its singleton.
     for (name, singleton) in [("EntityContainer", true), ("EntityContainers", false)] {
         builder = annotated(builder, name, singleton, all.containers.clone());
-        builder =
-            members(builder, name, "EntitySets", &all.entity_sets.entities, |own| (&own.container, &own.fullname));
-        builder = members(builder, name, "Singletons", &all.singletons.entities, |own| (&own.container, &own.fullname));
-        builder = members(builder, name, "ActionImports", &all.action_imports.entities, |own| {
-            (&own.container, &own.fullname)
-        });
-        builder = members(builder, name, "FunctionImports", &all.function_imports.entities, |own| {
-            (&own.container, &own.fullname)
-        });
+        builder = members(
+            builder,
+            name,
+            "EntitySets",
+            &all.entity_sets.entities,
+            |own| (&own.container, &own.fullname),
+        );
+        builder = members(
+            builder,
+            name,
+            "Singletons",
+            &all.singletons.entities,
+            |own| (&own.container, &own.fullname),
+        );
+        builder = members(
+            builder,
+            name,
+            "ActionImports",
+            &all.action_imports.entities,
+            |own| (&own.container, &own.fullname),
+        );
+        builder = members(
+            builder,
+            name,
+            "FunctionImports",
+            &all.function_imports.entities,
+            |own| (&own.container, &own.fullname),
+        );
     }
     builder = set(builder, "References", false, all.references);
     builder = annotated(builder, "Schemata", false, all.schemata);
     builder = annotated(builder, "Types", false, all.types);
     builder = annotated(builder, "Properties", false, all.properties);
-    builder = annotated(builder, "NavigationProperties", false, all.navigation_properties);
+    builder = annotated(
+        builder,
+        "NavigationProperties",
+        false,
+        all.navigation_properties,
+    );
     builder = annotated(builder, "EnumTypeMembers", false, all.members);
     builder = set(builder, "Actions", false, all.actions);
     builder = set(builder, "Functions", false, all.functions);
@@ -59,9 +88,20 @@ fn set<T: EntityType>(
     singleton: bool,
     entities: Vec<T>,
 ) -> ServiceBuilder {
-    let switches = Switches { no_insert: true, no_update: true, no_delete: true, ..Switches::NONE };
-    let set =
-        SetDescriptor { element: Element::here(), name: Some(name), ty: T::TYPE, singleton, table: None, switches };
+    let switches = Switches {
+        no_insert: true,
+        no_update: true,
+        no_delete: true,
+        ..Switches::NONE
+    };
+    let set = SetDescriptor {
+        element: Element::here(),
+        name: Some(name),
+        ty: T::TYPE,
+        singleton,
+        table: None,
+        switches,
+    };
     builder.with_sets([set]).seed_set(name, entities)
 }
 
@@ -71,7 +111,8 @@ fn annotated<T: EntityType<Key = String>>(
     singleton: bool,
     own: Annotated<T>,
 ) -> ServiceBuilder {
-    set(builder, name, singleton, own.entities).seed_links::<T, Annotation>(&format!("{name}/Annotations"), own.links)
+    set(builder, name, singleton, own.entities)
+        .seed_links::<T, Annotation>(&format!("{name}/Annotations"), own.links)
 }
 
 /// Links the container to its children of one kind. `keys` gives those of the two.
@@ -82,6 +123,9 @@ fn members<T: EntityType<Key = String>>(
     children: &[T],
     keys: fn(&T) -> (&String, &String),
 ) -> ServiceBuilder {
-    let pairs = children.iter().map(keys).map(|(container, child)| (container.clone(), child.clone()));
+    let pairs = children
+        .iter()
+        .map(keys)
+        .map(|(container, child)| (container.clone(), child.clone()));
     builder.seed_links::<EntityContainer, T>(&format!("{set}/{navigation}"), pairs)
 }

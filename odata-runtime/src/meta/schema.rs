@@ -251,7 +251,13 @@ pub(super) struct ReturnType {
 }
 
 #[derive(Clone, EntityType)]
-#[odata(to_many(EntitySet), to_many(Singleton), to_many(ActionImport), to_many(FunctionImport), to_many(Annotation))]
+#[odata(
+    to_many(EntitySet),
+    to_many(Singleton),
+    to_many(ActionImport),
+    to_many(FunctionImport),
+    to_many(Annotation)
+)]
 pub(super) struct EntityContainer {
     #[odata(key)]
     pub(super) qualified_name: String,

@@ -36,10 +36,15 @@ pub(crate) enum Lookup {
 
 impl EntitySet {
     pub(super) fn add_index(&mut self, index: SetIndex) -> Lookup {
-        Lookup::Index(self.indexes.iter().position(|known| *known == index).unwrap_or_else(|| {
-            self.indexes.push(index);
-            self.indexes.len() - 1
-        }))
+        Lookup::Index(
+            self.indexes
+                .iter()
+                .position(|known| *known == index)
+                .unwrap_or_else(|| {
+                    self.indexes.push(index);
+                    self.indexes.len() - 1
+                }),
+        )
     }
 }
 
@@ -55,9 +60,9 @@ impl Model {
     pub(crate) fn tracks(&self, holding: Holding) -> bool {
         match holding {
             Holding::Set(set) => self[set].switches.track_changes,
-            Holding::Links(links) => {
-                [self[links].source, self[links].target].iter().all(|set| self[*set].switches.track_changes)
-            }
+            Holding::Links(links) => [self[links].source, self[links].target]
+                .iter()
+                .all(|set| self[*set].switches.track_changes),
         }
     }
 }

@@ -60,7 +60,8 @@ impl Mask {
                 let fits = |member: &Value<'_>| {
                     !matches!(member, Value::Collection(_) | Value::Null)
                         && self.has_type_for(model, member)
-                        && members.first().map(std::mem::discriminant) == Some(std::mem::discriminant(member))
+                        && members.first().map(std::mem::discriminant)
+                            == Some(std::mem::discriminant(member))
                 };
                 !self.flat && members.iter().all(fits)
             }

@@ -55,7 +55,10 @@ macro_rules! all {
     ($id:ident, $field:ident, $element:ty, $all:ident) => {
         impl Model {
             pub(crate) fn $all(&self) -> impl Iterator<Item = ($id, &$element)> + Clone {
-                self.$field.iter().enumerate().map(|(position, element)| ($id(position), element))
+                self.$field
+                    .iter()
+                    .enumerate()
+                    .map(|(position, element)| ($id(position), element))
             }
         }
     };
@@ -134,7 +137,8 @@ impl Model {
     }
 
     pub(crate) fn is_instance(&self, instance: &dyn Instance, of: StructId) -> bool {
-        self.struct_of(instance.rust_type()).is_some_and(|ty| self.is_a(ty, of))
+        self.struct_of(instance.rust_type())
+            .is_some_and(|ty| self.is_a(ty, of))
     }
 
     /// Whether one of the two derives from the other.
@@ -155,29 +159,57 @@ impl Model {
 
     /// The namespace of every schema, in order.
     pub(crate) fn namespaces(&self) -> std::collections::BTreeSet<&str> {
-        let structs = self.structs.iter().filter(|ty| ty.published).map(|ty| &ty.name);
-        let enums = self.enums.iter().filter(|ty| ty.published).map(|ty| &ty.name);
-        let definitions = self.definitions.iter().filter(|ty| ty.published).map(|ty| &ty.name);
-        let names =
-            structs.chain(enums).chain(definitions).chain(self.operations.iter().map(|operation| &operation.name));
-        names.map(|name| &name.namespace).chain([&self.namespace]).map(String::as_str).collect()
+        let structs = self
+            .structs
+            .iter()
+            .filter(|ty| ty.published)
+            .map(|ty| &ty.name);
+        let enums = self
+            .enums
+            .iter()
+            .filter(|ty| ty.published)
+            .map(|ty| &ty.name);
+        let definitions = self
+            .definitions
+            .iter()
+            .filter(|ty| ty.published)
+            .map(|ty| &ty.name);
+        let names = structs
+            .chain(enums)
+            .chain(definitions)
+            .chain(self.operations.iter().map(|operation| &operation.name));
+        names
+            .map(|name| &name.namespace)
+            .chain([&self.namespace])
+            .map(String::as_str)
+            .collect()
     }
 
     pub(crate) fn set_named(&self, name: &str) -> Option<SetId> {
-        self.sets.binary_search_by(|set| set.name.as_str().cmp(name)).ok().map(SetId)
+        self.sets
+            .binary_search_by(|set| set.name.as_str().cmp(name))
+            .ok()
+            .map(SetId)
     }
 
     pub(crate) fn struct_named(&self, name: &str) -> Option<StructId> {
-        self.all_structs().find(|(_, ty)| ty.published && self.means(name, &ty.name)).map(|(id, _)| id)
+        self.all_structs()
+            .find(|(_, ty)| ty.published && self.means(name, &ty.name))
+            .map(|(id, _)| id)
     }
 
     /// Any type but a collection, by its name.
     pub(crate) fn type_named(&self, name: &str) -> Option<Kind> {
         let enumeration = || {
-            self.all_enums().find(|(_, ty)| ty.published && self.means(name, &ty.name)).map(|(id, _)| Kind::Enum(id))
+            self.all_enums()
+                .find(|(_, ty)| ty.published && self.means(name, &ty.name))
+                .map(|(id, _)| Kind::Enum(id))
         };
         let definition = || {
-            self.definitions.iter().find(|ty| ty.published && self.means(name, &ty.name)).map(|ty| ty.underlying.kind)
+            self.definitions
+                .iter()
+                .find(|ty| ty.published && self.means(name, &ty.name))
+                .map(|ty| ty.underlying.kind)
         };
         let primitive = || crate::value::Primitive::named(name).map(Kind::Primitive);
         let untyped = || matches!(name, "Edm.Untyped" | "Untyped").then_some(Kind::Untyped);
@@ -200,18 +232,27 @@ impl Model {
 
     /// The qualified name of a type, or of a collection's members.
     pub(crate) fn member_type_name(&self, ty: &TypeRef) -> &str {
-        ty.definition.map_or_else(|| self.kind_name(ty.kind), |id| &self[id].name.qualified)
+        ty.definition
+            .map_or_else(|| self.kind_name(ty.kind), |id| &self[id].name.qualified)
     }
 
     pub(crate) fn type_name(&self, ty: &TypeRef) -> String {
         let name = self.member_type_name(ty);
-        if ty.collection { format!("Collection({name})") } else { name.to_owned() }
+        if ty.collection {
+            format!("Collection({name})")
+        } else {
+            name.to_owned()
+        }
     }
 
     /// The entity sets, not singletons, that may have entities of this type.
     pub(crate) fn sets_of(&self, ty: StructId) -> Vec<SetId> {
-        let holds = |set: &EntitySet| !set.singleton && set.holds.iter().any(|held| self.is_a(*held, ty));
-        self.all_sets().filter(|(_, set)| holds(set)).map(|(id, _)| id).collect()
+        let holds =
+            |set: &EntitySet| !set.singleton && set.holds.iter().any(|held| self.is_a(*held, ty));
+        self.all_sets()
+            .filter(|(_, set)| holds(set))
+            .map(|(id, _)| id)
+            .collect()
     }
 
     /// The names of a type's structural and navigation properties.
@@ -225,10 +266,16 @@ impl Model {
     /// A term's name with its vocabulary's namespace in place of an alias.
     pub(crate) fn full_term(&self, term: &str) -> String {
         let aliased = |vocabulary: &Vocabulary| {
-            let name = term.strip_prefix(&vocabulary.alias)?.strip_prefix('.').filter(|name| !name.contains('.'))?;
+            let name = term
+                .strip_prefix(&vocabulary.alias)?
+                .strip_prefix('.')
+                .filter(|name| !name.contains('.'))?;
             Some(format!("{}.{name}", vocabulary.namespace))
         };
-        self.vocabularies.iter().find_map(aliased).unwrap_or_else(|| term.to_owned())
+        self.vocabularies
+            .iter()
+            .find_map(aliased)
+            .unwrap_or_else(|| term.to_owned())
     }
 
     pub(crate) fn is_term(&self, written: &str, term: &str) -> bool {
@@ -236,8 +283,16 @@ impl Model {
     }
 
     /// The field that holds an instance annotation of a property. `name` starts with `@`.
-    pub(crate) fn annotation_on(&self, ty: StructId, field: usize, name: &str) -> Option<&Property> {
-        let (annotated, name) = (self[ty].properties.get(field)?.name(), name.strip_prefix('@')?);
+    pub(crate) fn annotation_on(
+        &self,
+        ty: StructId,
+        field: usize,
+        name: &str,
+    ) -> Option<&Property> {
+        let (annotated, name) = (
+            self[ty].properties.get(field)?.name(),
+            name.strip_prefix('@')?,
+        );
         self[ty].properties.iter().find(|property| {
             matches!(property.role(), Role::Annotation { term, on: Some(on) } if on == annotated && self.is_term(name, term))
         })
@@ -254,25 +309,36 @@ impl Model {
                     .find(|(_, known)| (known.descriptor.name.rust_type)() == rust_type)
                     .map(|(id, _)| Kind::Enum(id))
             }
-            TypeKind::Struct { .. } | TypeKind::Hierarchy { .. } => self.declared(ty).map(Kind::Struct),
+            TypeKind::Struct { .. } | TypeKind::Hierarchy { .. } => {
+                self.declared(ty).map(Kind::Struct)
+            }
         }
     }
 
     /// The set or singleton that the user's code means by a type, and perhaps a name.
     pub(crate) fn set_for(&self, ty: StructId, name: Option<&str>) -> Result<SetId, String> {
-        let holding = self.all_sets().filter(|(_, set)| set.holds.iter().any(|held| self.is_a(*held, ty)));
+        let holding = self
+            .all_sets()
+            .filter(|(_, set)| set.holds.iter().any(|held| self.is_a(*held, ty)));
         let names: Vec<_> = holding.clone().map(|(_, set)| &*set.name).collect();
         let sets = self.sets_of(ty);
-        let mut meant =
-            holding.filter(|(id, set)| name.map_or(sets.is_empty() || sets.contains(id), |name| set.name == name));
+        let mut meant = holding.filter(|(id, set)| {
+            name.map_or(sets.is_empty() || sets.contains(id), |name| {
+                set.name == name
+            })
+        });
         let ty = &self[ty].name.simple;
         match (meant.next(), meant.next(), name) {
             (Some((id, _)), None, _) => Ok(id),
-            (None, _, Some(name)) => {
-                Err(format!("{ty} has no entity set '{name}'{}", crate::wording::suggestion(name, names)))
-            }
+            (None, _, Some(name)) => Err(format!(
+                "{ty} has no entity set '{name}'{}",
+                crate::wording::suggestion(name, names)
+            )),
             (None, ..) => Err(format!("{ty} has no entity set in this service")),
-            _ => Err(format!("{ty} has several entity sets ({}), so one must be named", names.join(", "))),
+            _ => Err(format!(
+                "{ty} has several entity sets ({}), so one must be named",
+                names.join(", ")
+            )),
         }
     }
 
@@ -288,7 +354,11 @@ impl Model {
                 return true;
             }
             waiting.extend(
-                self[ty].properties.iter().flat_map(|property| &property.ty.holds).filter(|held| seen.insert(**held)),
+                self[ty]
+                    .properties
+                    .iter()
+                    .flat_map(|property| &property.ty.holds)
+                    .filter(|held| seen.insert(**held)),
             );
         }
         false

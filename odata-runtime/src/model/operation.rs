@@ -45,12 +45,16 @@ impl Operation {
     }
 
     pub(crate) fn is_available(&self, binding: &Value<'_>) -> bool {
-        self.descriptor.available.is_none_or(|available| available(binding))
+        self.descriptor
+            .available
+            .is_none_or(|available| available(binding))
     }
 
     /// Whether it takes `&mut self`.
     pub(crate) fn changes_binding(&self) -> bool {
-        self.descriptor.receiver.is_some_and(|(_, exclusive)| exclusive)
+        self.descriptor
+            .receiver
+            .is_some_and(|(_, exclusive)| exclusive)
     }
 
     pub(crate) fn binding_type(&self) -> Option<StructId> {
@@ -59,13 +63,19 @@ impl Operation {
 
     /// Whether it can be called on an instance, or a collection, of this type.
     pub(crate) fn binds_to(&self, model: &Model, ty: StructId, collection: bool) -> bool {
-        self.binding.as_ref().is_some_and(|binding| binding.ty.collection == collection)
-            && self.binding_type().is_some_and(|bound| model.is_a(ty, bound))
+        self.binding
+            .as_ref()
+            .is_some_and(|binding| binding.ty.collection == collection)
+            && self
+                .binding_type()
+                .is_some_and(|bound| model.is_a(ty, bound))
     }
 
     /// Whether its results are in the set of what it is called on.
     pub(crate) fn returns_from_binding(&self) -> bool {
-        self.binding.as_ref().is_some_and(|binding| self.entity_set_path.as_ref() == Some(&binding.name))
+        self.binding
+            .as_ref()
+            .is_some_and(|binding| self.entity_set_path.as_ref() == Some(&binding.name))
     }
 }
 

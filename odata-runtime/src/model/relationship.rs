@@ -94,7 +94,11 @@ impl Route {
 
     /// What following it reads.
     pub(crate) fn holdings(&self) -> impl Iterator<Item = Holding> + use<> {
-        let links = if let Self::Linked { links, .. } = self { Some(Holding::Links(*links)) } else { None };
+        let links = if let Self::Linked { links, .. } = self {
+            Some(Holding::Links(*links))
+        } else {
+            None
+        };
         self.set().map(Holding::Set).into_iter().chain(links)
     }
 
@@ -109,7 +113,11 @@ impl Route {
 
 impl Model {
     pub(crate) fn navigation_named(&self, ty: StructId, name: &str) -> Option<NavigationId> {
-        self[ty].navigations.iter().copied().find(|id| self[*id].name == name)
+        self[ty]
+            .navigations
+            .iter()
+            .copied()
+            .find(|id| self[*id].name == name)
     }
 
     /// How a navigation property is followed from an instance in `source`. There is no way if that
@@ -134,20 +142,45 @@ impl Model {
                         lookup: Lookup::Key,
                     });
                 }
-                let links = relationship.holders.iter().find(|holder| Some(holder.set) == source)?.links?;
-                Some(Route::Linked { links, backward: false, source_key, set })
+                let links = relationship
+                    .holders
+                    .iter()
+                    .find(|holder| Some(holder.set) == source)?
+                    .links?;
+                Some(Route::Linked {
+                    links,
+                    backward: false,
+                    source_key,
+                    set,
+                })
             }
             Via::Backward(relationship, set) => {
                 let relationship = &self[relationship];
                 // An entity of another set with the same key is not the one referred to.
-                if relationship.target_set.zip(source).is_some_and(|(target, source)| target != source) {
+                if relationship
+                    .target_set
+                    .zip(source)
+                    .is_some_and(|(target, source)| target != source)
+                {
                     return None;
                 }
                 let set = set.or(source)?;
-                let holder = relationship.holders.iter().find(|holder| holder.set == set)?;
+                let holder = relationship
+                    .holders
+                    .iter()
+                    .find(|holder| holder.set == set)?;
                 Some(match holder.links {
-                    Some(links) => Route::Linked { links, backward: true, source_key, set },
-                    None => Route::Matching { fields: source_key, set, lookup: holder.lookup? },
+                    Some(links) => Route::Linked {
+                        links,
+                        backward: true,
+                        source_key,
+                        set,
+                    },
+                    None => Route::Matching {
+                        fields: source_key,
+                        set,
+                        lookup: holder.lookup?,
+                    },
                 })
             }
         }
@@ -155,8 +188,14 @@ impl Model {
 
     /// The type whose entities a lookup finds, and the fields that it goes by.
     pub(crate) fn lookup_fields(&self, set: SetId, lookup: Lookup) -> (StructId, &[usize]) {
-        let index = if let Lookup::Index(position) = lookup { self[set].indexes.get(position) } else { None };
-        index.map_or((self[set].ty, self.key_of(set)), |index| (index.owner, &index.fields))
+        let index = if let Lookup::Index(position) = lookup {
+            self[set].indexes.get(position)
+        } else {
+            None
+        };
+        index.map_or((self[set].ty, self.key_of(set)), |index| {
+            (index.owner, &index.fields)
+        })
     }
 
     /// The lookup that finds entities of `ty` in a set by these fields, if the set has one.

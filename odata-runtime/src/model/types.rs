@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use super::{DefinitionId, EnumId, NavigationId, RelationshipId, StructId};
 use crate::pattern::Pattern;
-use crate::registry::{Annotation, Element, EnumDescriptor, Facets, FieldDescriptor, Role, StructDescriptor};
+use crate::registry::{
+    Annotation, Element, EnumDescriptor, Facets, FieldDescriptor, Role, StructDescriptor,
+};
 use crate::value::{Primitive, Value, ValueError};
 use crate::wording::{excerpt, suggestion};
 
@@ -71,7 +73,9 @@ impl TypeRef {
         !self.collection
             && !matches!(
                 self.kind,
-                Kind::Struct(_) | Kind::Untyped | Kind::Primitive(Primitive::Stream | Primitive::Spatial(..))
+                Kind::Struct(_)
+                    | Kind::Untyped
+                    | Kind::Primitive(Primitive::Stream | Primitive::Spatial(..))
             )
     }
 
@@ -82,7 +86,9 @@ impl TypeRef {
     /// The spatial reference system of its values, if it is spatial.
     pub(crate) fn srid(&self) -> Option<u32> {
         match self.kind {
-            Kind::Primitive(Primitive::Spatial(earth, _)) => Some(self.facets.srid.unwrap_or(earth.default_srid())),
+            Kind::Primitive(Primitive::Spatial(earth, _)) => {
+                Some(self.facets.srid.unwrap_or(earth.default_srid()))
+            }
             _ => None,
         }
     }
@@ -123,7 +129,9 @@ impl StructType {
 
     /// The structural properties that clients see.
     pub(crate) fn visible(&self) -> impl Iterator<Item = &Property> {
-        self.properties.iter().filter(|property| property.role() == Role::Property)
+        self.properties
+            .iter()
+            .filter(|property| property.role() == Role::Property)
     }
 
     pub(crate) fn property(&self, name: &str) -> Option<&Property> {
@@ -131,12 +139,16 @@ impl StructType {
     }
 
     pub(crate) fn fields<'a>(&'a self, fields: &'a [usize]) -> impl Iterator<Item = &'a Property> {
-        fields.iter().filter_map(|field| self.properties.get(*field))
+        fields
+            .iter()
+            .filter_map(|field| self.properties.get(*field))
     }
 
     /// The stream of a media entity type.
     pub(crate) fn media(&self) -> Option<&Property> {
-        self.properties.iter().find(|property| property.role() == Role::Media)
+        self.properties
+            .iter()
+            .find(|property| property.role() == Role::Media)
     }
 }
 
@@ -200,7 +212,10 @@ pub(crate) struct EnumType {
 
 impl EnumType {
     pub(crate) fn members(&self) -> impl Iterator<Item = (&'static str, i64)> {
-        self.descriptor.members.iter().map(|(_, name, value)| (*name, *value))
+        self.descriptor
+            .members
+            .iter()
+            .map(|(_, name, value)| (*name, *value))
     }
 
     pub(crate) fn admits(&self, value: i64) -> bool {
@@ -214,15 +229,25 @@ impl EnumType {
     pub(crate) fn parse(&self, text: &str) -> Result<i64, ValueError> {
         let name = &self.name.qualified;
         if text.contains(',') && !self.descriptor.flags {
-            return Err(ValueError::new(format!("{name} is not a flags type, so it takes one member")));
+            return Err(ValueError::new(format!(
+                "{name} is not a flags type, so it takes one member"
+            )));
         }
         text.split(',').map(str::trim).try_fold(0, |all, part| {
-            let named = self.members().find(|(name, _)| *name == part).map(|(_, value)| value);
+            let named = self
+                .members()
+                .find(|(name, _)| *name == part)
+                .map(|(_, value)| value);
             let value = named.or_else(|| part.parse().ok().filter(|value| self.admits(*value)));
             value.map(|value| all | value).ok_or_else(|| {
                 let names = || self.members().map(|(name, _)| name);
                 let nearest = Some(suggestion(part, names())).filter(|nearest| !nearest.is_empty());
-                let all = || format!("; its members are {}", excerpt(&names().collect::<Vec<_>>().join(", ")));
+                let all = || {
+                    format!(
+                        "; its members are {}",
+                        excerpt(&names().collect::<Vec<_>>().join(", "))
+                    )
+                };
                 let nearest = nearest.unwrap_or_else(all);
                 ValueError::new(format!("{name} has no member '{}'{nearest}", excerpt(part)))
             })
@@ -242,7 +267,11 @@ impl EnumType {
                 names.push(name);
             }
         }
-        if left == 0 && !names.is_empty() { names.join(",").into() } else { value.to_string().into() }
+        if left == 0 && !names.is_empty() {
+            names.join(",").into()
+        } else {
+            value.to_string().into()
+        }
     }
 }
 

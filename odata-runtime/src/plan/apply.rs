@@ -15,12 +15,21 @@ pub(crate) enum Transformation {
     Compute(Vec<(Arc<str>, Expr)>),
     Concat(Vec<Vec<Transformation>>),
     GroupBy(Vec<Grouping>, Arc<[Transformation]>),
-    Join { outer: bool, source: Expr, alias: Arc<str>, inner: Vec<Transformation> },
+    Join {
+        outer: bool,
+        source: Expr,
+        alias: Arc<str>,
+        inner: Vec<Transformation>,
+    },
     Filter(Expr),
     OrderBy(Vec<Order>),
     Skip(usize),
     Top(usize),
-    Rank { until: Until, amount: Expr, order: Order },
+    Rank {
+        until: Until,
+        amount: Expr,
+        order: Order,
+    },
 }
 
 /// The name and the type of a property.
@@ -77,11 +86,22 @@ impl Transformation {
 impl Grouping {
     /// What tells its groups apart in the result: whether the path reaches each property, and then the value.
     fn read_back(&self) -> Vec<Expr> {
-        let start = if let Expr::Path(start, _) = &self.value { start.clone() } else { Start::Nothing };
+        let start = if let Expr::Path(start, _) = &self.value {
+            start.clone()
+        } else {
+            Start::Nothing
+        };
         let steps = |length: usize| self.names.iter().take(length).cloned().map(Step::Named);
         let reached = self.names.iter().enumerate().skip(1);
-        let reached = reached.map(|(depth, name)| steps(depth).chain([Step::Defined(name.clone(), false)]).collect());
-        reached.chain([steps(self.names.len()).collect()]).map(|steps| Expr::Path(start.clone(), steps)).collect()
+        let reached = reached.map(|(depth, name)| {
+            steps(depth)
+                .chain([Step::Defined(name.clone(), false)])
+                .collect()
+        });
+        reached
+            .chain([steps(self.names.len()).collect()])
+            .map(|steps| Expr::Path(start.clone(), steps))
+            .collect()
     }
 }
 
@@ -91,12 +111,16 @@ fn segments(path: &[String]) -> Vec<Segment> {
 
 /// Whether an aggregate among these has this alias.
 fn aggregates_as(transformations: &[url::Transformation], name: &str) -> bool {
-    transformations.iter().any(|transformation| match transformation {
-        url::Transformation::Aggregate(items) => items.iter().any(|(_, alias)| alias == name),
-        url::Transformation::GroupBy(_, inner) => aggregates_as(inner, name),
-        url::Transformation::Concat(sequences) => sequences.iter().any(|inner| aggregates_as(inner, name)),
-        _ => false,
-    })
+    transformations
+        .iter()
+        .any(|transformation| match transformation {
+            url::Transformation::Aggregate(items) => items.iter().any(|(_, alias)| alias == name),
+            url::Transformation::GroupBy(_, inner) => aggregates_as(inner, name),
+            url::Transformation::Concat(sequences) => {
+                sequences.iter().any(|inner| aggregates_as(inner, name))
+            }
+            _ => false,
+        })
 }
 
 /// The type with no property left.
@@ -106,12 +130,16 @@ fn emptied(input: &Ty) -> Ty {
 
 /// Notes in a shape that it has this path, whose steps have these types.
 fn add_path(shape: &mut Shape, path: &[(Arc<str>, Ty)]) {
-    let Some(((name, ty), rest)) = path.split_first() else { return };
+    let Some(((name, ty), rest)) = path.split_first() else {
+        return;
+    };
     let known = shape.extra(name).map(|extra| extra.ty.clone());
     let ty = if rest.is_empty() {
         ty.clone()
     } else {
-        known.unwrap_or_else(|| emptied(ty)).reshaped(|shape| add_path(shape, rest))
+        known
+            .unwrap_or_else(|| emptied(ty))
+            .reshaped(|shape| add_path(shape, rest))
     };
     shape.attach(Extra::new(name, ty));
 }
@@ -124,44 +152,80 @@ impl Binder<'_> {
         syntax: &[url::Transformation],
     ) -> Result<(Vec<Transformation>, Ty)> {
         let (mut bound, mut member) = (Vec::new(), input.clone());
-        self.limits.nesting.check(syntax.len(), "The number of transformations")?;
+        self.limits
+            .nesting
+            .check(syntax.len(), "The number of transformations")?;
         for syntax in syntax {
-            let (transformation, output) = self.deeper(|binder| binder.transformation(&member, syntax))?;
+            let (transformation, output) =
+                self.deeper(|binder| binder.transformation(&member, syntax))?;
             bound.push(transformation);
             member = output;
         }
         Ok((bound, member))
     }
 
-    fn transformation(&mut self, input: &Ty, syntax: &url::Transformation) -> Result<(Transformation, Ty)> {
+    fn transformation(
+        &mut self,
+        input: &Ty,
+        syntax: &url::Transformation,
+    ) -> Result<(Transformation, Ty)> {
         use url::Transformation as Syntax;
         let mut filter = |options: Options| {
-            let condition = self.over(input, Purpose::Filter, |binder| binder.predicate(input, &options))?;
+            let condition = self.over(input, Purpose::Filter, |binder| {
+                binder.predicate(input, &options)
+            })?;
             Ok::<_, ODataError>(Transformation::Filter(condition.unwrap_or(Expr::NULL)))
         };
         let preserving = match syntax {
-            Syntax::Filter(condition) => filter(Options { filter: Some(condition.clone()), ..Options::default() })?,
-            Syntax::Search(search) => filter(Options { search: Some(search.clone()), ..Options::default() })?,
+            Syntax::Filter(condition) => filter(Options {
+                filter: Some(condition.clone()),
+                ..Options::default()
+            })?,
+            Syntax::Search(search) => filter(Options {
+                search: Some(search.clone()),
+                ..Options::default()
+            })?,
             Syntax::OrderBy(items) => Transformation::OrderBy(self.order(input, items)?),
-            Syntax::Skip(count) => {
-                self.permit(input, "skip", |switches| switches.no_skip).map(|()| Transformation::Skip(*count))?
-            }
-            Syntax::Top(count) => {
-                self.permit(input, "top", |switches| switches.no_top).map(|()| Transformation::Top(*count))?
-            }
+            Syntax::Skip(count) => self
+                .permit(input, "skip", |switches| switches.no_skip)
+                .map(|()| Transformation::Skip(*count))?,
+            Syntax::Top(count) => self
+                .permit(input, "top", |switches| switches.no_top)
+                .map(|()| Transformation::Top(*count))?,
             Syntax::Identity => Transformation::Skip(0),
-            Syntax::Rank { top, until, amount, by } => self.rank(input, *top, *until, amount, by)?,
+            Syntax::Rank {
+                top,
+                until,
+                amount,
+                by,
+            } => self.rank(input, *top, *until, amount, by)?,
             Syntax::Aggregate(items) => return self.aggregate(input, items),
             Syntax::Compute(items) => return self.compute(input, items),
             Syntax::GroupBy(elements, inner) => return self.group_by(input, elements, inner),
-            Syntax::Join { outer, path, alias, inner } => return self.join(input, *outer, path, alias, inner),
+            Syntax::Join {
+                outer,
+                path,
+                alias,
+                inner,
+            } => return self.join(input, *outer, path, alias, inner),
             Syntax::Concat(sequences) => {
-                let bound: Vec<_> =
-                    sequences.iter().map(|sequence| self.transformations(input, sequence)).collect::<Result<_>>()?;
+                let bound: Vec<_> = sequences
+                    .iter()
+                    .map(|sequence| self.transformations(input, sequence))
+                    .collect::<Result<_>>()?;
                 let output = bound.iter().fold(Ty::Null, |all, (_, ty)| all.union(ty));
-                return Ok((Transformation::Concat(bound.into_iter().map(|(sequence, _)| sequence).collect()), output));
+                return Ok((
+                    Transformation::Concat(
+                        bound.into_iter().map(|(sequence, _)| sequence).collect(),
+                    ),
+                    output,
+                ));
             }
-            Syntax::Unsupported(name) => return Err(ODataError::not_implemented(format!("The transformation {name}"))),
+            Syntax::Unsupported(name) => {
+                return Err(ODataError::not_implemented(format!(
+                    "The transformation {name}"
+                )));
+            }
         };
         Ok((preserving, input.clone()))
     }
@@ -175,10 +239,14 @@ impl Binder<'_> {
         by: &url::Expr,
     ) -> Result<Transformation> {
         self.permit(input, "sorting", |switches| switches.no_sort)?;
-        let ((amount, amount_type), per_member) =
-            self.over(input, Purpose::Read, |binder| binder.watching(|binder| binder.expression(amount, None)))?;
-        let (by, by_type) = self.over(input, Purpose::Sort, |binder| binder.expression(by, None))?;
-        let is_number = |ty: &Ty| ty.primitive().is_some_and(Primitive::is_numeric) || matches!(ty, Ty::Untyped);
+        let ((amount, amount_type), per_member) = self.over(input, Purpose::Read, |binder| {
+            binder.watching(|binder| binder.expression(amount, None))
+        })?;
+        let (by, by_type) =
+            self.over(input, Purpose::Sort, |binder| binder.expression(by, None))?;
+        let is_number = |ty: &Ty| {
+            ty.primitive().is_some_and(Primitive::is_numeric) || matches!(ty, Ty::Untyped)
+        };
         if per_member || !is_number(&amount_type) {
             return Err(Code::TypeMismatch
                 .error("The first argument of the top and bottom transformations is one number for the whole input"));
@@ -186,11 +254,22 @@ impl Binder<'_> {
         if !by_type.is_ordered() || (until != Until::Count && !is_number(&by_type)) {
             return Err(self.mismatch(
                 "The second argument",
-                if until == Until::Count { "an ordered type" } else { "a number" },
+                if until == Until::Count {
+                    "an ordered type"
+                } else {
+                    "a number"
+                },
                 &by_type,
             ));
         }
-        Ok(Transformation::Rank { until, amount, order: Order { by, descending: top } })
+        Ok(Transformation::Rank {
+            until,
+            amount,
+            order: Order {
+                by,
+                descending: top,
+            },
+        })
     }
 
     /// Adds an alias to the output, unless the name is taken. With `replaces`, it can take that of a declared property of
@@ -202,35 +281,60 @@ impl Binder<'_> {
         // Each alias copies those before it.
         self.grow(shape.extras.len() / 64)?;
         let name = extra.name.clone();
-        let declared = shape
+        let declared = shape.ty.is_some_and(|ty| {
+            self.model
+                .family(ty)
+                .any(|ty| self.model.member_names(ty).any(|known| *known == *name))
+        });
+        let property = shape
             .ty
-            .is_some_and(|ty| self.model.family(ty).any(|ty| self.model.member_names(ty).any(|known| *known == *name)));
-        let property = shape.ty.and_then(|ty| self.model[ty].property(&name)).filter(|_| replaces);
+            .and_then(|ty| self.model[ty].property(&name))
+            .filter(|_| replaces);
         let is_number = |ty: &Ty| matches!(ty, Ty::Primitive(own) if own.is_numeric());
         let is_free = property.map(|own| Ty::of(&own.ty)).is_some_and(|own| {
-            (is_number(&own) && is_number(&extra.ty)) || (own.is_ordered() && own.kind() == extra.ty.kind())
+            (is_number(&own) && is_number(&extra.ty))
+                || (own.is_ordered() && own.kind() == extra.ty.kind())
         });
         if (declared && !is_free) || shape.extra(&name).is_some() {
-            return Err(Code::BadRequest.error(format!("The alias {name} is already the name of a property")));
+            return Err(Code::BadRequest.error(format!(
+                "The alias {name} is already the name of a property"
+            )));
         }
         *output = output.reshaped(|shape| shape.attach(extra));
         Ok(name)
     }
 
-    pub(super) fn compute(&mut self, input: &Ty, items: &[(url::Expr, String)]) -> Result<(Transformation, Ty)> {
+    pub(super) fn compute(
+        &mut self,
+        input: &Ty,
+        items: &[(url::Expr, String)],
+    ) -> Result<(Transformation, Ty)> {
         let (mut bound, mut output) = (Vec::new(), input.clone());
         for (syntax, alias) in items {
-            let (expr, ty) = self.over(input, Purpose::Read, |binder| binder.expression(syntax, None))?;
-            bound.push((self.attach(&mut output, Extra::new(alias, ty), false)?, expr));
+            let (expr, ty) = self.over(input, Purpose::Read, |binder| {
+                binder.expression(syntax, None)
+            })?;
+            bound.push((
+                self.attach(&mut output, Extra::new(alias, ty), false)?,
+                expr,
+            ));
         }
         Ok((Transformation::Compute(bound), output))
     }
 
-    fn aggregate(&mut self, input: &Ty, items: &[(url::Aggregate, String)]) -> Result<(Transformation, Ty)> {
+    fn aggregate(
+        &mut self,
+        input: &Ty,
+        items: &[(url::Aggregate, String)],
+    ) -> Result<(Transformation, Ty)> {
         let (mut bound, mut output) = (Vec::new(), emptied(input));
         for (syntax, alias) in items {
-            let (aggregation, ty) = self.over(input, Purpose::Read, |binder| binder.aggregation(syntax))?;
-            bound.push((self.attach(&mut output, Extra::new(alias, ty), true)?, aggregation));
+            let (aggregation, ty) =
+                self.over(input, Purpose::Read, |binder| binder.aggregation(syntax))?;
+            bound.push((
+                self.attach(&mut output, Extra::new(alias, ty), true)?,
+                aggregation,
+            ));
         }
         Ok((Transformation::Aggregate(bound), output))
     }
@@ -238,7 +342,9 @@ impl Binder<'_> {
     fn current(&self) -> Trail {
         Trail::new((
             Start::Variable(self.this),
-            self.variables.get(self.this).map_or(Ty::Null, |variable| variable.ty.clone()),
+            self.variables
+                .get(self.this)
+                .map_or(Ty::Null, |variable| variable.ty.clone()),
         ))
     }
 
@@ -247,15 +353,18 @@ impl Binder<'_> {
         let is_plain = |segment: &Segment| match segment {
             Segment::Name(name) => {
                 !name.starts_with(['$', '@'])
-                    && self.variables.iter().all(|variable| variable.name.as_ref() != Some(name))
+                    && self
+                        .variables
+                        .iter()
+                        .all(|variable| variable.name.as_ref() != Some(name))
             }
             _ => false,
         };
         let counts = syntax.counts() && syntax.method.is_none();
         let path = match &syntax.operand {
-            url::Expr::Path(path) => {
-                path.get(..path.len() - usize::from(counts)).filter(|path| path.iter().all(is_plain))
-            }
+            url::Expr::Path(path) => path
+                .get(..path.len() - usize::from(counts))
+                .filter(|path| path.iter().all(is_plain)),
             _ => None,
         };
         let mut aggregation = Aggregation {
@@ -272,17 +381,23 @@ impl Binder<'_> {
                     self.follow(&mut trail, std::slice::from_ref(segment))?;
                     trail.ty = trail.ty.member().clone();
                     aggregation.values.append(&mut trail.steps);
-                    if trail.ty.shape().is_some_and(|shape| shape.is_entity(self.model)) {
+                    if trail
+                        .ty
+                        .shape()
+                        .is_some_and(|shape| shape.is_entity(self.model))
+                    {
                         aggregation.entities.append(&mut aggregation.values);
                     }
                 }
             }
             None if counts => {
-                return Err(Code::BadRequest.error("Only a path of properties can be counted in an aggregate"));
+                return Err(Code::BadRequest
+                    .error("Only a path of properties can be counted in an aggregate"));
             }
             None => {
-                (aggregation.expression, trail.ty) =
-                    self.expression(&syntax.operand, None).map(|(expr, ty)| (Some(expr), ty))?
+                (aggregation.expression, trail.ty) = self
+                    .expression(&syntax.operand, None)
+                    .map(|(expr, ty)| (Some(expr), ty))?
             }
         }
         let mut ty = Ty::Primitive(Primitive::Decimal);
@@ -292,7 +407,10 @@ impl Binder<'_> {
             (aggregation.method, ty) = self.method(syntax.method.as_deref(), &trail.ty)?;
         }
         for (paths, method) in &syntax.from {
-            let groupings = paths.iter().map(|path| Ok(self.grouping(path)?.0)).collect::<Result<_>>()?;
+            let groupings = paths
+                .iter()
+                .map(|path| Ok(self.grouping(path)?.0))
+                .collect::<Result<_>>()?;
             let (method, result) = self.method(method.as_deref(), &ty)?;
             aggregation.from.push((groupings, method));
             ty = result;
@@ -303,7 +421,9 @@ impl Binder<'_> {
     fn method(&self, name: Option<&str>, operand: &Ty) -> Result<(Method, Ty)> {
         let total = match operand.primitive() {
             Some(primitive) if primitive.is_float() => Some(Ty::Primitive(Primitive::Double)),
-            Some(primitive) => primitive.is_numeric().then_some(Ty::Primitive(Primitive::Decimal)),
+            Some(primitive) => primitive
+                .is_numeric()
+                .then_some(Ty::Primitive(Primitive::Decimal)),
             None => operand.is_open().then_some(Ty::Untyped),
         };
         let extreme = operand.is_ordered().then(|| operand.clone());
@@ -312,14 +432,18 @@ impl Binder<'_> {
             Some("average") => (Method::Average, total),
             Some("min") => (Method::Min, extreme),
             Some("max") => (Method::Max, extreme),
-            Some("countdistinct") => (Method::CountDistinct, Some(Ty::Primitive(Primitive::Decimal))),
+            Some("countdistinct") => (
+                Method::CountDistinct,
+                Some(Ty::Primitive(Primitive::Decimal)),
+            ),
             Some(custom) => {
-                return Err(Code::UnknownName.error(format!("The service has no aggregation method {custom}")));
+                return Err(Code::UnknownName
+                    .error(format!("The service has no aggregation method {custom}")));
             }
             None => {
-                return Err(
-                    Code::BadRequest.error("The service has no custom aggregates; write Property with sum as Alias")
-                );
+                return Err(Code::BadRequest.error(
+                    "The service has no custom aggregates; write Property with sum as Alias",
+                ));
             }
         };
         let unfit = || {
@@ -339,7 +463,11 @@ impl Binder<'_> {
         for (name, segment) in path.iter().zip(segments(path)) {
             self.deeper(|binder| binder.follow(&mut trail, &[segment]))?;
             if trail.ty.is_list() || trail.ty.primitive() == Some(Primitive::Stream) {
-                return Err(self.mismatch(&format!("Grouping by {name}"), "a single value", &trail.ty));
+                return Err(self.mismatch(
+                    &format!("Grouping by {name}"),
+                    "a single value",
+                    &trail.ty,
+                ));
             }
             if !matches!(trail.steps.last(), Some(Step::Cast(_))) {
                 properties.push((Arc::from(name.as_str()), trail.ty.clone()));
@@ -350,7 +478,14 @@ impl Binder<'_> {
         }
         let names = properties.iter().map(|(name, _)| name.clone()).collect();
         let primitive = trail.ty.is_ordered() && !trail.ty.is_open();
-        Ok((Grouping { names, value: Expr::Path(trail.start, trail.steps), primitive }, properties))
+        Ok((
+            Grouping {
+                names,
+                value: Expr::Path(trail.start, trail.steps),
+                primitive,
+            },
+            properties,
+        ))
     }
 
     fn group_by(
@@ -360,22 +495,37 @@ impl Binder<'_> {
         inner: &[url::Transformation],
     ) -> Result<(Transformation, Ty)> {
         let (transformations, inner_output) = self.transformations(input, inner)?;
-        if let Some(name) =
-            elements.iter().flatten().filter_map(|path| path.first()).find(|name| aggregates_as(inner, name))
+        if let Some(name) = elements
+            .iter()
+            .flatten()
+            .filter_map(|path| path.first())
+            .find(|name| aggregates_as(inner, name))
         {
-            return Err(Code::BadRequest.error(format!("The alias {name} is already the name of a grouping property")));
+            return Err(Code::BadRequest.error(format!(
+                "The alias {name} is already the name of a grouping property"
+            )));
         }
         let transformations: Arc<[_]> = transformations.into();
-        let inner_output = if inner.is_empty() { emptied(input) } else { inner_output };
+        let inner_output = if inner.is_empty() {
+            emptied(input)
+        } else {
+            inner_output
+        };
         // A rollup stands for one grouping for each of its depths, the finest first.
         let mut choices: Vec<Vec<&Vec<String>>> = vec![Vec::new()];
         for levels in elements {
-            self.size = self.size.saturating_add(choices.len().saturating_mul(levels.len()));
+            self.size = self
+                .size
+                .saturating_add(choices.len().saturating_mul(levels.len()));
             self.limits.query_size.check(self.size, "The query")?;
             let depths = |chosen: Vec<_>| {
-                (1..=levels.len())
-                    .rev()
-                    .map(move |depth| chosen.iter().copied().chain(levels.iter().take(depth)).collect())
+                (1..=levels.len()).rev().map(move |depth| {
+                    chosen
+                        .iter()
+                        .copied()
+                        .chain(levels.iter().take(depth))
+                        .collect()
+                })
             };
             choices = choices.into_iter().flat_map(depths).collect();
         }
@@ -383,8 +533,12 @@ impl Binder<'_> {
         for paths in choices {
             let (mut groupings, mut grouped) = (Vec::new(), inner_output.clone());
             for path in &paths {
-                let (grouping, properties) = self.over(input, Purpose::Read, |binder| binder.grouping(path))?;
-                if !paths.iter().any(|other| other.len() < path.len() && path.starts_with(other)) {
+                let (grouping, properties) =
+                    self.over(input, Purpose::Read, |binder| binder.grouping(path))?;
+                if !paths
+                    .iter()
+                    .any(|other| other.len() < path.len() && path.starts_with(other))
+                {
                     grouped = grouped.reshaped(|shape| add_path(shape, &properties));
                     groupings.push(grouping);
                 }
@@ -394,7 +548,10 @@ impl Binder<'_> {
         }
         Ok(match <[_; 1]>::try_from(alternatives) {
             Ok([only]) => (only, output),
-            Err(several) => (Transformation::Concat(several.into_iter().map(|one| vec![one]).collect()), output),
+            Err(several) => (
+                Transformation::Concat(several.into_iter().map(|one| vec![one]).collect()),
+                output,
+            ),
         })
     }
 
@@ -406,8 +563,9 @@ impl Binder<'_> {
         alias: &str,
         inner: &[url::Transformation],
     ) -> Result<(Transformation, Ty)> {
-        let (source, ty) =
-            self.over(input, Purpose::Read, |binder| binder.expression(&url::Expr::Path(segments(path)), None))?;
+        let (source, ty) = self.over(input, Purpose::Read, |binder| {
+            binder.expression(&url::Expr::Path(segments(path)), None)
+        })?;
         let Some(shape) = ty.shape().filter(|_| ty.is_list()) else {
             return Err(self.mismatch("join", "a collection of entities or complex values", &ty));
         };
@@ -415,9 +573,20 @@ impl Binder<'_> {
         let mut output = input.clone();
         let alias = self.attach(
             &mut output,
-            Extra { shown: !shape.is_entity(self.model), ..Extra::new(alias, joined) },
+            Extra {
+                shown: !shape.is_entity(self.model),
+                ..Extra::new(alias, joined)
+            },
             false,
         )?;
-        Ok((Transformation::Join { outer, source, alias, inner }, output))
+        Ok((
+            Transformation::Join {
+                outer,
+                source,
+                alias,
+                inner,
+            },
+            output,
+        ))
     }
 }

@@ -65,8 +65,18 @@ pub(super) enum Purpose {
 
 impl<'a> Binder<'a> {
     /// For a client's request.
-    pub(crate) fn new(model: &'a Model, limits: &'a Limits, permit: &'a Permit, options: &Options) -> Self {
-        let custom = options.written.iter().filter(|(name, _)| !name.starts_with(['$', '@'])).cloned().collect();
+    pub(crate) fn new(
+        model: &'a Model,
+        limits: &'a Limits,
+        permit: &'a Permit,
+        options: &Options,
+    ) -> Self {
+        let custom = options
+            .written
+            .iter()
+            .filter(|(name, _)| !name.starts_with(['$', '@']))
+            .cloned()
+            .collect();
         let mut binder = Self {
             model,
             limits,
@@ -98,7 +108,11 @@ impl<'a> Binder<'a> {
         options: &Options,
         constants: Vec<(String, Value<'static>, Ty)>,
     ) -> Self {
-        Self { trusted: true, constants, ..Self::new(model, limits, &OPEN, options) }
+        Self {
+            trusted: true,
+            constants,
+            ..Self::new(model, limits, &OPEN, options)
+        }
     }
 
     /// Makes pages smaller than the service's own.
@@ -131,7 +145,9 @@ impl<'a> Binder<'a> {
     /// Binds one level further in. Aliases and `$levels` multiply what a URL spells out, so both depth and size count.
     pub(super) fn deeper<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.grow(1)?;
-        self.limits.nesting.check(self.depth, "The nesting of expressions and aliases")?;
+        self.limits
+            .nesting
+            .check(self.depth, "The nesting of expressions and aliases")?;
         self.depth += 1;
         let bound = bind(self);
         self.depth -= 1;
@@ -149,7 +165,10 @@ impl<'a> Binder<'a> {
         if name.is_none() {
             self.this = self.variables.len();
         }
-        self.variables.push(Variable { name: name.map(str::to_owned), ty: ty.clone() });
+        self.variables.push(Variable {
+            name: name.map(str::to_owned),
+            ty: ty.clone(),
+        });
         let bound = bind(self);
         self.variables.pop();
         self.this = this;
@@ -163,14 +182,20 @@ impl<'a> Binder<'a> {
         purpose: Purpose,
         bind: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
-        let outer = (self.these.replace(member.clone()), std::mem::replace(&mut self.purpose, purpose));
+        let outer = (
+            self.these.replace(member.clone()),
+            std::mem::replace(&mut self.purpose, purpose),
+        );
         let bound = self.with_variable(None, member, bind);
         (self.these, self.purpose) = outer;
         bound
     }
 
     /// Binds, and says whether the result uses any variable that is in scope now.
-    pub(super) fn watching<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, bool)> {
+    pub(super) fn watching<T>(
+        &mut self,
+        bind: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<(T, bool)> {
         let before = std::mem::replace(&mut self.outermost, usize::MAX);
         let bound = bind(self)?;
         let correlated = self.outermost < self.variables.len();
@@ -179,6 +204,9 @@ impl<'a> Binder<'a> {
     }
 
     pub(super) fn mismatch(&self, what: &str, wanted: &str, found: &Ty) -> ODataError {
-        Code::TypeMismatch.error(format!("{what} needs {wanted}, but has {}", found.name(self.model)))
+        Code::TypeMismatch.error(format!(
+            "{what} needs {wanted}, but has {}",
+            found.name(self.model)
+        ))
     }
 }

@@ -11,7 +11,9 @@ impl Binder<'_> {
     /// own is not.
     pub(super) fn as_seen(&self, (expr, ty): Typed, wanted: &[Primitive]) -> Typed {
         let steps: &[Primitive] = match &ty {
-            _ if !self.mask.coarse || ty.primitive().is_some_and(|own| wanted.contains(&own)) => &[],
+            _ if !self.mask.coarse || ty.primitive().is_some_and(|own| wanted.contains(&own)) => {
+                &[]
+            }
             Ty::Enum(_) if wanted.contains(&Primitive::String) => &[Primitive::String],
             Ty::Primitive(Primitive::Date) if wanted.contains(&Primitive::DateTimeOffset) => {
                 &[Primitive::String, Primitive::DateTimeOffset]
@@ -23,31 +25,62 @@ impl Binder<'_> {
                 let midnight = Expr::Constant(Value::String("T00:00:00Z".into()));
                 expr = Expr::Call(crate::url::Function::Concat, vec![expr, midnight]);
             }
-            (Expr::Cast(Box::new((expr, from, Ty::Primitive(*to)))), Ty::Primitive(*to))
+            (
+                Expr::Cast(Box::new((expr, from, Ty::Primitive(*to)))),
+                Ty::Primitive(*to),
+            )
         })
     }
 
     /// The operands of a comparison. A date against a constant time in the middle of a day becomes a comparison of
     /// dates, which a store can answer from an index.
-    pub(super) fn aligned(&self, comparison: Comparison, left: Typed, right: Typed) -> (Comparison, Typed, Typed) {
+    pub(super) fn aligned(
+        &self,
+        comparison: Comparison,
+        left: Typed,
+        right: Typed,
+    ) -> (Comparison, Typed, Typed) {
         use Comparison::*;
-        if let (true, Some(Primitive::Date), Expr::Constant(Value::DateTimeOffset(instant)), Lt | Le | Gt | Ge) =
-            (self.mask.coarse, left.1.primitive(), &right.0, comparison)
+        if let (
+            true,
+            Some(Primitive::Date),
+            Expr::Constant(Value::DateTimeOffset(instant)),
+            Lt | Le | Gt | Ge,
+        ) = (self.mask.coarse, left.1.primitive(), &right.0, comparison)
             && instant.to_utc().time() != chrono::NaiveTime::MIN
         {
-            let day = (Expr::Constant(Value::Date(instant.to_utc().date_naive())), left.1.clone());
-            return (if matches!(comparison, Lt | Le) { Le } else { Gt }, left, day);
+            let day = (
+                Expr::Constant(Value::Date(instant.to_utc().date_naive())),
+                left.1.clone(),
+            );
+            return (
+                if matches!(comparison, Lt | Le) {
+                    Le
+                } else {
+                    Gt
+                },
+                left,
+                day,
+            );
         }
         let (own, other) = (left.1.primitive(), right.1.primitive());
-        (comparison, self.as_seen(left, other.as_slice()), self.as_seen(right, own.as_slice()))
+        (
+            comparison,
+            self.as_seen(left, other.as_slice()),
+            self.as_seen(right, own.as_slice()),
+        )
     }
 
     /// The type that `cast` or `isof` means by a name that stands for several.
     pub(super) fn coarse_type(&self, name: &str, operand: &Ty) -> Option<Kind> {
         let own = operand.primitive();
         let primitive = match name.strip_prefix("Edm.").filter(|_| self.mask.coarse)? {
-            "DateTime" => own.filter(|own| *own == Primitive::Date).unwrap_or(Primitive::DateTimeOffset),
-            "Time" => own.filter(|own| *own == Primitive::TimeOfDay).unwrap_or(Primitive::Duration),
+            "DateTime" => own
+                .filter(|own| *own == Primitive::Date)
+                .unwrap_or(Primitive::DateTimeOffset),
+            "Time" => own
+                .filter(|own| *own == Primitive::TimeOfDay)
+                .unwrap_or(Primitive::Duration),
             _ => return None,
         };
         Some(Kind::Primitive(primitive))
@@ -55,7 +88,9 @@ impl Binder<'_> {
 
     /// Whether a name is the container's, where operations are its members.
     pub(super) fn is_container(&self, name: &str) -> bool {
-        let simple = name.strip_prefix(&self.model.namespace).and_then(|rest| rest.strip_prefix('.'));
+        let simple = name
+            .strip_prefix(&self.model.namespace)
+            .and_then(|rest| rest.strip_prefix('.'));
         self.mask.coarse && (name == self.model.container || simple == Some(&self.model.container))
     }
 }

@@ -33,7 +33,11 @@ const TAGS: [(char, Primitive); 12] = [
 ];
 
 fn tagged(value: &Value<'_>) -> Option<String> {
-    let primitive = if matches!(value, Value::Integer(_)) { Some(Primitive::Int64) } else { value.primitive() };
+    let primitive = if matches!(value, Value::Integer(_)) {
+        Some(Primitive::Int64)
+    } else {
+        value.primitive()
+    };
     let tag = TAGS.iter().find(|(_, known)| Some(*known) == primitive)?.0;
     Some(format!("{tag}{}", Text(value)))
 }
@@ -44,36 +48,65 @@ impl Cursor {
     /// `values` are those of the order, `ordered` of them, and then those of the tie.
     pub(crate) fn new(mut values: Vec<Value<'static>>, ordered: usize) -> Self {
         let length = |value: &Value<'_>| {
-            if value.is_null() { 0 } else { tagged(value).map_or(Self::LONGEST, |text| text.len()) }
+            if value.is_null() {
+                0
+            } else {
+                tagged(value).map_or(Self::LONGEST, |text| text.len())
+            }
         };
         if values.iter().take(ordered).map(length).sum::<usize>() < Self::LONGEST {
-            return Self { values, digest: None };
+            return Self {
+                values,
+                digest: None,
+            };
         }
         let tie = values.split_off(ordered.min(values.len()));
-        Self { values: tie, digest: Some(digest(&values)) }
+        Self {
+            values: tie,
+            digest: Some(digest(&values)),
+        }
     }
 
     pub(crate) fn encode(&self) -> String {
         let digest = self.digest.iter().map(|digest| format!("#{digest}"));
-        let parts = digest.chain(self.values.iter().map(|value| tagged(value).unwrap_or_default()));
+        let parts = digest.chain(
+            self.values
+                .iter()
+                .map(|value| tagged(value).unwrap_or_default()),
+        );
         URL_SAFE_NO_PAD.encode(parts.collect::<serde_json::Value>().to_string())
     }
 
     pub(super) fn decode(token: &str, query: &Query) -> Result<Self> {
         let value = |part: &String| match part.split_at_checked(1) {
-            Some((tag, text)) => text::parse(TAGS.iter().find(|(known, _)| tag.starts_with(*known))?.1, text).ok(),
+            Some((tag, text)) => text::parse(
+                TAGS.iter().find(|(known, _)| tag.starts_with(*known))?.1,
+                text,
+            )
+            .ok(),
             None => part.is_empty().then_some(Value::Null),
         };
         let cursor = || {
-            let parts: Vec<String> = serde_json::from_slice(&URL_SAFE_NO_PAD.decode(token).ok()?).ok()?;
+            let parts: Vec<String> =
+                serde_json::from_slice(&URL_SAFE_NO_PAD.decode(token).ok()?).ok()?;
             let digest = parts.first()?.strip_prefix('#').map(str::to_owned);
-            let values: Vec<_> = parts.iter().skip(digest.iter().len()).map(value).collect::<Option<_>>()?;
-            let width = query.tie.width() + if digest.is_some() { 0 } else { query.order.len() };
+            let values: Vec<_> = parts
+                .iter()
+                .skip(digest.iter().len())
+                .map(value)
+                .collect::<Option<_>>()?;
+            let width = query.tie.width()
+                + if digest.is_some() {
+                    0
+                } else {
+                    query.order.len()
+                };
             (values.len() == width).then_some(Self { values, digest })
         };
         cursor().ok_or_else(|| {
-            Code::InvalidQueryOption
-                .error("$skiptoken is not one that this query gave out; follow the next link as it is")
+            Code::InvalidQueryOption.error(
+                "$skiptoken is not one that this query gave out; follow the next link as it is",
+            )
         })
     }
 }

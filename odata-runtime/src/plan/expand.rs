@@ -34,7 +34,11 @@ pub(crate) struct Child {
 impl Child {
     /// The navigation property, if it is one.
     pub(crate) fn link(&self) -> Option<&super::Link> {
-        if let Some(Step::Navigate(link)) = self.steps.first() { Some(link) } else { None }
+        if let Some(Step::Navigate(link)) = self.steps.first() {
+            Some(link)
+        } else {
+            None
+        }
     }
 }
 
@@ -81,9 +85,17 @@ impl Wanted {
 
 impl Gathered {
     /// The entry of a structural property, which every item that starts with the property adds to.
-    pub(super) fn structural(&mut self, name: &str, only: Option<StructId>, member: Member) -> &mut Wanted {
-        let position =
-            self.wanted.iter().position(|known| known.name == name && known.only == only).unwrap_or_else(|| {
+    pub(super) fn structural(
+        &mut self,
+        name: &str,
+        only: Option<StructId>,
+        member: Member,
+    ) -> &mut Wanted {
+        let position = self
+            .wanted
+            .iter()
+            .position(|known| known.name == name && known.only == only)
+            .unwrap_or_else(|| {
                 self.wanted.push(Wanted::new(name, only, member));
                 self.wanted.len() - 1
             });
@@ -93,8 +105,19 @@ impl Gathered {
 
 /// How many levels of `$expand` the options ask for at least.
 fn depth_of(options: &Options) -> usize {
-    let own = |item: &Item| if let Some(Levels::Count(count)) = item.options.levels { count.min(1 << 16) } else { 1 };
-    options.expand.iter().map(|item| own(item) + depth_of(&item.options)).max().unwrap_or(0)
+    let own = |item: &Item| {
+        if let Some(Levels::Count(count)) = item.options.levels {
+            count.min(1 << 16)
+        } else {
+            1
+        }
+    };
+    options
+        .expand
+        .iter()
+        .map(|item| own(item) + depth_of(&item.options))
+        .max()
+        .unwrap_or(0)
 }
 
 /// An item as it is written, with other `$levels`.
@@ -104,22 +127,40 @@ fn with_levels(item: &Item, levels: Levels) -> (Item, String) {
     item.options.written.retain(|(name, _)| name != "$levels");
     item.options.written.push((
         "$levels".to_owned(),
-        if let Levels::Count(count) = levels { count.to_string() } else { "max".to_owned() },
+        if let Levels::Count(count) = levels {
+            count.to_string()
+        } else {
+            "max".to_owned()
+        },
     ));
-    let options: Vec<_> = item.options.written.iter().map(|(name, value)| format!("{name}={value}")).collect();
+    let options: Vec<_> = item
+        .options
+        .written
+        .iter()
+        .map(|(name, value)| format!("{name}={value}"))
+        .collect();
     let text = format!("{}({})", item.path.join("/"), options.join(";"));
     (item, text)
 }
 
 impl Binder<'_> {
-    pub(super) fn expand(&mut self, projection: &mut Projection, gathered: &mut Gathered, item: &Item) -> Result<()> {
+    pub(super) fn expand(
+        &mut self,
+        projection: &mut Projection,
+        gathered: &mut Gathered,
+        item: &Item,
+    ) -> Result<()> {
         let (model, mask) = (self.model, self.mask);
         let (ty, only, path) = self.after_cast(&projection.ty, &item.path)?;
-        let (Some(shape), [name, rest @ ..]) = (ty.shape(), path) else { return Ok(()) };
+        let (Some(shape), [name, rest @ ..]) = (ty.shape(), path) else {
+            return Ok(());
+        };
         self.permit(&ty, "$expand", |switches| switches.no_expand)?;
         if name == "$value"
             && rest.is_empty()
-            && shape.ty.is_some_and(|ty| model.family(ty).any(|ty| model[ty].media().is_some()))
+            && shape
+                .ty
+                .is_some_and(|ty| model.family(ty).any(|ty| model[ty].media().is_some()))
         {
             projection.media = true;
             return Ok(());
@@ -131,44 +172,68 @@ impl Binder<'_> {
                 .flat_map(|ty| &model[ty].navigations)
                 .filter(|id| !mask.navigations.contains(id))
                 .filter(|id| {
-                    model
-                        .route(**id, shape.set)
-                        .is_some_and(|route| route.set().is_none_or(|set| !mask.sets.contains(&set)))
+                    model.route(**id, shape.set).is_some_and(|route| {
+                        route.set().is_none_or(|set| !mask.sets.contains(&set))
+                    })
                 });
-            let attached = shape.extras.iter().filter(|extra| !extra.shown).map(|extra| &*extra.name);
+            let attached = shape
+                .extras
+                .iter()
+                .filter(|extra| !extra.shown)
+                .map(|extra| &*extra.name);
             for name in declared.map(|id| &*model[*id].name).chain(attached) {
-                if let Some(member) =
-                    self.member(shape, name)?.filter(|_| gathered.wanted.iter().all(|known| known.name != name))
+                if let Some(member) = self
+                    .member(shape, name)?
+                    .filter(|_| gathered.wanted.iter().all(|known| known.name != name))
                 {
-                    gathered
-                        .wanted
-                        .push(Wanted { implied: true, ..self.expansion(Wanted::new(name, only, member), rest, item)? });
+                    gathered.wanted.push(Wanted {
+                        implied: true,
+                        ..self.expansion(Wanted::new(name, only, member), rest, item)?
+                    });
                 }
             }
             return Ok(());
         }
-        let member = self.member(shape, name)?.ok_or_else(|| self.unknown_property(shape, name))?;
+        let member = self
+            .member(shape, name)?
+            .ok_or_else(|| self.unknown_property(shape, name))?;
         match member.ty.shape().map(|shape| shape.is_entity(model)) {
             Some(true) => {
                 let wanted = self.expansion(Wanted::new(name, only, member), rest, item)?;
-                gathered.wanted.retain(|known| !(known.implied && known.name == *name));
-                let overlaps =
-                    |known: &Wanted| known.only.zip(only).is_none_or(|(one, other)| model.are_kin(one, other));
-                match gathered.wanted.iter_mut().find(|known| known.name == *name && overlaps(known)) {
+                gathered
+                    .wanted
+                    .retain(|known| !(known.implied && known.name == *name));
+                let overlaps = |known: &Wanted| {
+                    known
+                        .only
+                        .zip(only)
+                        .is_none_or(|(one, other)| model.are_kin(one, other))
+                };
+                match gathered
+                    .wanted
+                    .iter_mut()
+                    .find(|known| known.name == *name && overlaps(known))
+                {
                     Some(known)
                         if known.form == wanted.form
                             && known.only == only
                             && known.steps.len() + wanted.steps.len() == 2
                             && item.options.written.is_empty()
                             && known.options.written.is_empty() => {}
-                    Some(_) => return Err(Code::InvalidQueryOption.error(format!("{name} is expanded more than once"))),
+                    Some(_) => {
+                        return Err(Code::InvalidQueryOption
+                            .error(format!("{name} is expanded more than once")));
+                    }
                     None => gathered.wanted.push(wanted),
                 }
             }
             Some(false) if !rest.is_empty() => {
                 let wanted = gathered.structural(name, only, member);
                 wanted.all |= projection.all;
-                wanted.options.expand.push(Item { path: rest.to_vec(), ..item.clone() });
+                wanted.options.expand.push(Item {
+                    path: rest.to_vec(),
+                    ..item.clone()
+                });
             }
             _ if member.ty.primitive() == Some(Primitive::Stream)
                 && rest.is_empty()
@@ -177,8 +242,9 @@ impl Binder<'_> {
                 gathered.structural(name, only, member);
             }
             _ => {
-                return Err(Code::InvalidQueryOption
-                    .error(format!("{name} is not a navigation property, so it cannot be expanded")));
+                return Err(Code::InvalidQueryOption.error(format!(
+                    "{name} is not a navigation property, so it cannot be expanded"
+                )));
             }
         }
         Ok(())
@@ -198,8 +264,9 @@ impl Binder<'_> {
             [last] if last == "$count" && wanted.ty.is_list() => Form::Count,
             _ => {
                 let (name, rest) = (&wanted.name, rest.join("/"));
-                return Err(Code::InvalidQueryOption
-                    .error(format!("{rest} cannot follow {name}; to go deeper, write {name}($expand=…)")));
+                return Err(Code::InvalidQueryOption.error(format!(
+                    "{rest} cannot follow {name}; to go deeper, write {name}($expand=…)"
+                )));
             }
         };
         Ok(Wanted {
@@ -214,17 +281,33 @@ impl Binder<'_> {
     fn unrolled(&mut self, wanted: &Wanted, depth: usize) -> Result<Options> {
         let mut options = wanted.options.clone();
         options.written.retain(|(name, _)| name != "$levels");
-        let (Some(levels), Some(item)) = (options.levels, &wanted.item) else { return Ok(options) };
+        let (Some(levels), Some(item)) = (options.levels, &wanted.item) else {
+            return Ok(options);
+        };
         let remaining = match levels {
-            Levels::Max if depth + depth_of(&options) < self.limits.expand_depth.value => Levels::Max,
+            Levels::Max if depth + depth_of(&options) < self.limits.expand_depth.value => {
+                Levels::Max
+            }
             Levels::Count(count @ 2..) => Levels::Count(count - 1),
             _ => return Ok(options),
         };
         let recurs = |ty: StructId| {
-            self.model
-                .navigation_named(wanted.only.filter(|only| self.model.is_a(*only, ty)).unwrap_or(ty), &wanted.name)
+            self.model.navigation_named(
+                wanted
+                    .only
+                    .filter(|only| self.model.is_a(*only, ty))
+                    .unwrap_or(ty),
+                &wanted.name,
+            )
         };
-        if !wanted.implied && wanted.ty.shape().and_then(|shape| shape.ty).and_then(recurs).is_none() {
+        if !wanted.implied
+            && wanted
+                .ty
+                .shape()
+                .and_then(|shape| shape.ty)
+                .and_then(recurs)
+                .is_none()
+        {
             return Err(Code::InvalidQueryOption.error(format!(
                 "$levels needs a navigation property that leads to its own type, which {} does not",
                 wanted.name
@@ -232,15 +315,27 @@ impl Binder<'_> {
         }
         let (item, text) = with_levels(item, remaining);
         options.expand.push(item);
-        match options.written.iter_mut().find(|(name, _)| name == "$expand") {
+        match options
+            .written
+            .iter_mut()
+            .find(|(name, _)| name == "$expand")
+        {
             Some((_, written)) => *written = format!("{written},{text}"),
             None => options.written.push(("$expand".to_owned(), text)),
         }
         Ok(options)
     }
 
-    pub(super) fn add_child(&mut self, projection: &mut Projection, wanted: &Wanted, depth: usize) -> Result<()> {
-        let prefix = wanted.only.map(|only| format!("{}/", self.model[only].name.qualified)).unwrap_or_default();
+    pub(super) fn add_child(
+        &mut self,
+        projection: &mut Projection,
+        wanted: &Wanted,
+        depth: usize,
+    ) -> Result<()> {
+        let prefix = wanted
+            .only
+            .map(|only| format!("{}/", self.model[only].name.qualified))
+            .unwrap_or_default();
         let path = format!("{prefix}{}", wanted.name);
         let (options, navigates) = (&wanted.options, wanted.item.is_some());
         let untouched = options.written.is_empty()
@@ -251,19 +346,30 @@ impl Binder<'_> {
             projection.listed.push(Listed::plain(path));
             return Ok(());
         }
-        let has_url = projection.ty.shape().is_some_and(|shape| shape.set.is_some())
+        let has_url = projection
+            .ty
+            .shape()
+            .is_some_and(|shape| shape.set.is_some())
             && matches!(wanted.steps.first(), Some(Step::Navigate(_)));
         let aliases = self.aliases.len();
         self.declare_aliases(options);
-        let child = self.deeper(|binder| binder.child(wanted, has_url, depth + usize::from(navigates)));
+        let child =
+            self.deeper(|binder| binder.child(wanted, has_url, depth + usize::from(navigates)));
         self.aliases.truncate(aliases);
         let child = child.map_err(|error| error.within(&wanted.name))?;
         let mut nested = child.projection.listed.clone();
         if navigates && child.form == Form::Content {
             let recursive = options.levels.is_some();
-            nested
-                .retain(|item| !(recursive && item.recursive && (wanted.implied || item.path.ends_with(&wanted.name))));
-            projection.listed.push(Listed { path, nested: Some(nested), recursive });
+            nested.retain(|item| {
+                !(recursive
+                    && item.recursive
+                    && (wanted.implied || item.path.ends_with(&wanted.name)))
+            });
+            projection.listed.push(Listed {
+                path,
+                nested: Some(nested),
+                recursive,
+            });
         } else if !navigates {
             let selected = projection.names.contains(&wanted.name);
             if selected && (wanted.all || nested.is_empty()) {
@@ -272,23 +378,39 @@ impl Binder<'_> {
             }
             projection
                 .listed
-                .extend(nested.into_iter().map(|item| Listed { path: format!("{path}/{}", item.path), ..item }));
+                .extend(nested.into_iter().map(|item| Listed {
+                    path: format!("{path}/{}", item.path),
+                    ..item
+                }));
         }
         projection.children.push(child);
         Ok(())
     }
 
     fn child(&mut self, wanted: &Wanted, has_url: bool, depth: usize) -> Result<Child> {
-        self.limits.expand_depth.check(depth, "The depth of $expand")?;
+        self.limits
+            .expand_depth
+            .check(depth, "The depth of $expand")?;
         let mut options = self.unrolled(wanted, depth)?;
         let (allowed, what) = options_for(&wanted.ty);
-        let allowed: Vec<_> = allowed.iter().copied().chain(wanted.item.is_some().then_some("$filter")).collect();
+        let allowed: Vec<_> = allowed
+            .iter()
+            .copied()
+            .chain(wanted.item.is_some().then_some("$filter"))
+            .collect();
         options.allow(&allowed, what)?;
         options.count |= wanted.form == Form::Count;
-        let tie = wanted.steps.first().map(|step| self.tie_after(step)).unwrap_or_default();
+        let tie = wanted
+            .steps
+            .first()
+            .map(|step| self.tie_after(step))
+            .unwrap_or_default();
         let ((mut query, projection), correlated) = self.watching(|binder| {
             let (query, member) = binder.query(wanted.ty.member(), tie, &options)?;
-            Ok((query, binder.project_level(&member, &options, wanted.all, depth)?))
+            Ok((
+                query,
+                binder.project_level(&member, &options, wanted.all, depth)?,
+            ))
         })?;
         // A next link cannot say what `$it` was.
         let collection = wanted.ty.is_list() || matches!(wanted.ty, Ty::Untyped);

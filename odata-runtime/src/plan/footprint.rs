@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::{Ending, Expr, Gate, Projection, Query, Reading, Resource, Start, Step, Transformation};
+use super::{
+    Ending, Expr, Gate, Projection, Query, Reading, Resource, Start, Step, Transformation,
+};
 use crate::model::{Holding, Model, SetId};
 use crate::url::Function;
 
@@ -22,9 +24,14 @@ impl Footprint {
             (_, Some(Step::Navigate(link))) => link.route.set(),
             _ => None,
         };
-        let set =
-            source.filter(|_| resource.ty.is_list() && matches!(resource.ending, Ending::Itself | Ending::Count))?;
-        let mut footprint = Self { set, all: BTreeSet::from([Holding::Set(set)]), consulted: BTreeSet::new() };
+        let set = source.filter(|_| {
+            resource.ty.is_list() && matches!(resource.ending, Ending::Itself | Ending::Count)
+        })?;
+        let mut footprint = Self {
+            set,
+            all: BTreeSet::from([Holding::Set(set)]),
+            consulted: BTreeSet::new(),
+        };
         match (&resource.start, resource.source()) {
             (Start::Set(gate), None) => footprint.each(gate.rule.as_deref())?,
             (start, _) => footprint.start(start)?,
@@ -33,7 +40,11 @@ impl Footprint {
         footprint.query(&reading.query)?;
         footprint.projection(&reading.projection, true)?;
         footprint.all.extend(&footprint.consulted);
-        footprint.all.iter().all(|holding| model.tracks(*holding)).then_some(footprint)
+        footprint
+            .all
+            .iter()
+            .all(|holding| model.tracks(*holding))
+            .then_some(footprint)
     }
 
     /// A delta can speak of the navigation properties of an entity, and not of those of a complex value.
@@ -57,10 +68,17 @@ impl Footprint {
 
     fn query(&mut self, query: &Query) -> Option<()> {
         for transformation in &query.transformations {
-            let Transformation::Compute(computed) = transformation else { return None };
+            let Transformation::Compute(computed) = transformation else {
+                return None;
+            };
             self.each(computed.iter().map(|(_, expr)| expr))?;
         }
-        self.each(query.filter.iter().chain(query.order.iter().map(|order| &order.by)))
+        self.each(
+            query
+                .filter
+                .iter()
+                .chain(query.order.iter().map(|order| &order.by)),
+        )
     }
 
     fn each<'a>(&mut self, exprs: impl IntoIterator<Item = &'a Expr>) -> Option<()> {
@@ -72,15 +90,23 @@ impl Footprint {
             Expr::Constant(_) | Expr::Search(..) => Some(()),
             Expr::Call(Function::Now, _) => None,
             Expr::Path(start, steps) => self.start(start).and_then(|()| self.steps(steps)),
-            Expr::Array(operands) | Expr::And(operands) | Expr::Or(operands) | Expr::Call(_, operands) => {
-                self.each(operands)
-            }
+            Expr::Array(operands)
+            | Expr::And(operands)
+            | Expr::Or(operands)
+            | Expr::Call(_, operands) => self.each(operands),
             Expr::Object(members) => self.each(members.iter().map(|(_, member)| member)),
-            Expr::Not(operand) | Expr::Matches(operand, _) | Expr::Once(_, operand) => self.expr(operand),
-            Expr::Compare(_, pair) | Expr::Calculate(_, _, pair) | Expr::Has(pair) | Expr::In(pair) => {
-                self.each(&**pair)
+            Expr::Not(operand) | Expr::Matches(operand, _) | Expr::Once(_, operand) => {
+                self.expr(operand)
             }
-            Expr::Case(cases) => self.each(cases.iter().flat_map(|(condition, value)| [condition, value])),
+            Expr::Compare(_, pair)
+            | Expr::Calculate(_, _, pair)
+            | Expr::Has(pair)
+            | Expr::In(pair) => self.each(&**pair),
+            Expr::Case(cases) => self.each(
+                cases
+                    .iter()
+                    .flat_map(|(condition, value)| [condition, value]),
+            ),
             Expr::Cast(parts) | Expr::IsOf(parts) => self.expr(&parts.0),
         }
     }
@@ -99,13 +125,17 @@ impl Footprint {
 
     fn steps(&mut self, steps: &[Step]) -> Option<()> {
         steps.iter().try_for_each(|step| match step {
-            Step::Field(_) | Step::Named(_) | Step::Cast(_) | Step::Ordinal(_) | Step::Count => Some(()),
+            Step::Field(_) | Step::Named(_) | Step::Cast(_) | Step::Ordinal(_) | Step::Count => {
+                Some(())
+            }
             Step::Navigate(link) => {
                 self.consulted.extend(link.route.holdings());
                 self.each(link.rule.as_deref())
             }
             Step::Key(key) => self.each(&key.values),
-            Step::Filter(condition) | Step::Within(condition) | Step::All(condition) => self.expr(condition),
+            Step::Filter(condition) | Step::Within(condition) | Step::All(condition) => {
+                self.expr(condition)
+            }
             Step::Any(condition) => self.each(condition.as_deref()),
             Step::Either(..) | Step::Defined(..) | Step::Call(_) | Step::Aggregate(_) => None,
         })

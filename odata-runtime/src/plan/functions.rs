@@ -14,22 +14,37 @@ use crate::value::{Primitive, Value};
 type Allowed = &'static [Primitive];
 
 const STRING: Allowed = &[Primitive::String];
-const INTEGER: Allowed = &[Primitive::Int32, Primitive::Byte, Primitive::SByte, Primitive::Int16, Primitive::Int64];
+const INTEGER: Allowed = &[
+    Primitive::Int32,
+    Primitive::Byte,
+    Primitive::SByte,
+    Primitive::Int16,
+    Primitive::Int64,
+];
 const NUMBER: Allowed = &[Primitive::Decimal, Primitive::Double, Primitive::Single];
 const INSTANT: Allowed = &[Primitive::DateTimeOffset];
 const DATED: Allowed = &[Primitive::DateTimeOffset, Primitive::Date];
 const TIMED: Allowed = &[Primitive::DateTimeOffset, Primitive::TimeOfDay];
-const POINT: Allowed = &[Primitive::Spatial(Earth::Round, Form::Point), Primitive::Spatial(Earth::Flat, Form::Point)];
-const LINE: Allowed =
-    &[Primitive::Spatial(Earth::Round, Form::LineString), Primitive::Spatial(Earth::Flat, Form::LineString)];
-const POLYGON: Allowed =
-    &[Primitive::Spatial(Earth::Round, Form::Polygon), Primitive::Spatial(Earth::Flat, Form::Polygon)];
+const POINT: Allowed = &[
+    Primitive::Spatial(Earth::Round, Form::Point),
+    Primitive::Spatial(Earth::Flat, Form::Point),
+];
+const LINE: Allowed = &[
+    Primitive::Spatial(Earth::Round, Form::LineString),
+    Primitive::Spatial(Earth::Flat, Form::LineString),
+];
+const POLYGON: Allowed = &[
+    Primitive::Spatial(Earth::Round, Form::Polygon),
+    Primitive::Spatial(Earth::Flat, Form::Polygon),
+];
 
 fn signature(function: Function) -> (&'static [Allowed], Primitive) {
     use Function::*;
     match function {
         Concat => (&[STRING, STRING], Primitive::String),
-        Contains | EndsWith | StartsWith | HasSubset | HasSubsequence => (&[STRING, STRING], Primitive::Boolean),
+        Contains | EndsWith | StartsWith | HasSubset | HasSubsequence => {
+            (&[STRING, STRING], Primitive::Boolean)
+        }
         IndexOf => (&[STRING, STRING], Primitive::Int32),
         Length => (&[STRING], Primitive::Int32),
         Substring => (&[STRING, INTEGER, INTEGER], Primitive::String),
@@ -54,10 +69,12 @@ fn signature(function: Function) -> (&'static [Allowed], Primitive) {
 
 fn fits(ty: &Ty, allowed: Allowed) -> bool {
     match ty.primitive() {
-        Some(Primitive::Spatial(earth, Form::Any)) => {
-            allowed.iter().any(|known| matches!(known, Primitive::Spatial(known, _) if *known == earth))
+        Some(Primitive::Spatial(earth, Form::Any)) => allowed
+            .iter()
+            .any(|known| matches!(known, Primitive::Spatial(known, _) if *known == earth)),
+        Some(primitive) => {
+            allowed.contains(&primitive) || (allowed == NUMBER && primitive.is_integer())
         }
-        Some(primitive) => allowed.contains(&primitive) || (allowed == NUMBER && primitive.is_integer()),
         None => ty.is_open(),
     }
 }
@@ -72,24 +89,38 @@ impl Binder<'_> {
         let (parameters, result) = signature(function);
         let arguments: Vec<Typed> = match syntax {
             [path] if function == IsDefined => return self.is_defined(path),
-            [left, right] => {
-                self.pair(left, right, |ty| ty.is_list().then(|| ty.clone())).map(|pair| <[_; 2]>::from(pair).into())?
-            }
+            [left, right] => self
+                .pair(left, right, |ty| ty.is_list().then(|| ty.clone()))
+                .map(|pair| <[_; 2]>::from(pair).into())?,
             [duration] if function == TotalSeconds => {
                 vec![self.expression(duration, Some(&Ty::Primitive(Primitive::Duration)))?]
             }
-            _ => syntax.iter().map(|argument| self.expression(argument, None)).collect::<Result<_>>()?,
+            _ => syntax
+                .iter()
+                .map(|argument| self.expression(argument, None))
+                .collect::<Result<_>>()?,
         };
-        let arguments: Vec<_> =
-            arguments.into_iter().zip(parameters).map(|(argument, allowed)| self.as_seen(argument, allowed)).collect();
-        let takes_lists = matches!(function, Concat | Contains | EndsWith | IndexOf | Length | StartsWith | Substring);
+        let arguments: Vec<_> = arguments
+            .into_iter()
+            .zip(parameters)
+            .map(|(argument, allowed)| self.as_seen(argument, allowed))
+            .collect();
+        let takes_lists = matches!(
+            function,
+            Concat | Contains | EndsWith | IndexOf | Length | StartsWith | Substring
+        );
         let first = arguments.first().map_or(Ty::Null, |(_, ty)| ty.clone());
-        let on_lists = matches!(function, HasSubset | HasSubsequence) || (takes_lists && first.is_list());
+        let on_lists =
+            matches!(function, HasSubset | HasSubsequence) || (takes_lists && first.is_list());
         for (position, ((_, ty), allowed)) in arguments.iter().zip(parameters).enumerate() {
             let what = || format!("Argument {} of {}", position + 1, function.name());
             if on_lists && *allowed == STRING {
                 if !(ty.is_list() || ty.is_open()) || !ty.is_comparable(&first, self.model) {
-                    return Err(self.mismatch(&what(), "a collection, of the same type on both sides", ty));
+                    return Err(self.mismatch(
+                        &what(),
+                        "a collection, of the same type on both sides",
+                        ty,
+                    ));
                 }
             } else if !fits(ty, allowed) {
                 let names: Vec<_> = allowed.iter().map(|primitive| primitive.name()).collect();
@@ -97,7 +128,9 @@ impl Binder<'_> {
             }
         }
         let ty = match function {
-            Concat if on_lists => arguments.iter().fold(Ty::Null, |all, (_, ty)| all.union(ty)),
+            Concat if on_lists => arguments
+                .iter()
+                .fold(Ty::Null, |all, (_, ty)| all.union(ty)),
             Substring if on_lists => first,
             Concat | Substring | Ceiling | Floor | Round if matches!(first, Ty::Untyped) => first,
             Ceiling | Floor | Round if first.primitive().is_some_and(Primitive::is_float) => {
@@ -107,23 +140,39 @@ impl Binder<'_> {
         };
         let earths: Vec<_> = arguments
             .iter()
-            .filter_map(
-                |(_, ty)| if let Some(Primitive::Spatial(earth, _)) = ty.primitive() { Some(earth) } else { None },
-            )
+            .filter_map(|(_, ty)| {
+                if let Some(Primitive::Spatial(earth, _)) = ty.primitive() {
+                    Some(earth)
+                } else {
+                    None
+                }
+            })
             .collect();
         if earths.contains(&Earth::Flat) && earths.contains(&Earth::Round) {
-            return Err(Code::TypeMismatch.error(format!("{} cannot mix geography and geometry", function.name())));
+            return Err(Code::TypeMismatch.error(format!(
+                "{} cannot mix geography and geometry",
+                function.name()
+            )));
         }
         let mut arguments: Vec<_> = arguments.into_iter().map(|(expr, _)| expr).collect();
         if is_spatial {
             // A value does not know which earth it is on, so a last argument says whether it is flat.
-            arguments.push(Expr::Constant(Value::Boolean(earths.contains(&Earth::Flat))));
+            arguments.push(Expr::Constant(Value::Boolean(
+                earths.contains(&Earth::Flat),
+            )));
         }
         let pattern = match (function, arguments.as_slice()) {
-            (MatchesPattern, [text, Expr::Constant(Value::String(source))]) => Some((text, Pattern::new(source, ""))),
-            (MatchesPattern, [text, Expr::Constant(Value::String(source)), Expr::Constant(Value::String(flags))]) => {
-                Some((text, Pattern::new(source, flags)))
+            (MatchesPattern, [text, Expr::Constant(Value::String(source))]) => {
+                Some((text, Pattern::new(source, "")))
             }
+            (
+                MatchesPattern,
+                [
+                    text,
+                    Expr::Constant(Value::String(source)),
+                    Expr::Constant(Value::String(flags)),
+                ],
+            ) => Some((text, Pattern::new(source, flags))),
             _ => None,
         };
         if let Some((text, pattern)) = pattern {

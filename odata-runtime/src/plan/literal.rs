@@ -18,7 +18,8 @@ fn invalid(error: ValueError) -> ODataError {
 fn exact_number(digits: &str) -> Result<Value<'static>, ValueError> {
     match digits.parse() {
         Ok(integer) => Ok(Value::Integer(integer)),
-        Err(_) => text::parse(Primitive::Decimal, digits).or_else(|_| text::parse(Primitive::Double, digits)),
+        Err(_) => text::parse(Primitive::Decimal, digits)
+            .or_else(|_| text::parse(Primitive::Double, digits)),
     }
 }
 
@@ -26,32 +27,45 @@ impl Binder<'_> {
     pub(super) fn literal(&self, literal: &Literal, hint: Option<&Ty>) -> Result<Typed> {
         use Primitive::*;
         let typed = |kind: Kind, text: &str| {
-            Ok((Expr::Constant(self.model.parse(kind, text).map_err(invalid)?), Ty::of_kind(kind)))
+            Ok((
+                Expr::Constant(self.model.parse(kind, text).map_err(invalid)?),
+                Ty::of_kind(kind),
+            ))
         };
         let value = match (literal, hint) {
             (Literal::Null, _) => Value::Null,
             (Literal::Boolean(value), _) => Value::Boolean(*value),
             (Literal::Coarse(written, text), _) => {
-                let narrow = hint
-                    .and_then(Ty::primitive)
-                    .filter(|hint| matches!((written, hint), (DateTimeOffset, Date) | (Duration, TimeOfDay)));
+                let narrow = hint.and_then(Ty::primitive).filter(|hint| {
+                    matches!(
+                        (written, hint),
+                        (DateTimeOffset, Date) | (Duration, TimeOfDay)
+                    )
+                });
                 // An instant with an offset is a date only if it is midnight where the date is taken to be, in UTC.
                 let wide = coarse::parse(*written, text).map_err(invalid)?;
                 let narrow = narrow.filter(
                     |_| !matches!(wide, Value::DateTimeOffset(instant) if instant.offset().local_minus_utc() != 0),
                 );
-                narrow.and_then(|narrow| coarse::parse(narrow, text).ok()).unwrap_or(wide)
+                narrow
+                    .and_then(|narrow| coarse::parse(narrow, text).ok())
+                    .unwrap_or(wide)
             }
-            (Literal::String(text), Some(Ty::Primitive(time @ (Duration | Date | DateTimeOffset | TimeOfDay))))
-                if self.mask.coarse =>
-            {
-                coarse::parse(*time, text).map_err(invalid)?
+            (
+                Literal::String(text),
+                Some(Ty::Primitive(time @ (Duration | Date | DateTimeOffset | TimeOfDay))),
+            ) if self.mask.coarse => coarse::parse(*time, text).map_err(invalid)?,
+            (Literal::Number(text) | Literal::String(text), Some(Ty::Enum(id))) => {
+                return typed(Kind::Enum(*id), text);
             }
-            (Literal::Number(text) | Literal::String(text), Some(Ty::Enum(id))) => return typed(Kind::Enum(*id), text),
             (Literal::Number(digits), Some(Ty::Primitive(float @ (Single | Double)))) => {
-                text::parse(*float, digits).or_else(|_| text::parse(Double, digits)).map_err(invalid)?
+                text::parse(*float, digits)
+                    .or_else(|_| text::parse(Double, digits))
+                    .map_err(invalid)?
             }
-            (Literal::Number(digits), Some(Ty::Primitive(Decimal))) if !digits.ends_with(['N', 'F']) => {
+            (Literal::Number(digits), Some(Ty::Primitive(Decimal)))
+                if !digits.ends_with(['N', 'F']) =>
+            {
                 return typed(Kind::Primitive(Decimal), digits);
             }
             (Literal::Number(digits), _) => exact_number(digits).map_err(invalid)?,
@@ -62,22 +76,37 @@ impl Binder<'_> {
                 return typed(Kind::Primitive(*quoted), text);
             }
             (Literal::String(text), _) => Value::String(text.clone().into()),
-            (Literal::Typed(primitive, text), _) => match (text::parse(*primitive, text).map_err(invalid)?, hint) {
-                (Value::Date(date), Some(Ty::Primitive(DateTimeOffset))) => {
-                    Value::DateTimeOffset(date.and_time(NaiveTime::MIN).and_utc().fixed_offset())
+            (Literal::Typed(primitive, text), _) => {
+                match (text::parse(*primitive, text).map_err(invalid)?, hint) {
+                    (Value::Date(date), Some(Ty::Primitive(DateTimeOffset))) => {
+                        Value::DateTimeOffset(
+                            date.and_time(NaiveTime::MIN).and_utc().fixed_offset(),
+                        )
+                    }
+                    (Value::Integer(value), _) => {
+                        return Ok((
+                            Expr::Constant(Value::Integer(value)),
+                            Ty::Primitive(*primitive),
+                        ));
+                    }
+                    (value, _) => value,
                 }
-                (Value::Integer(value), _) => {
-                    return Ok((Expr::Constant(Value::Integer(value)), Ty::Primitive(*primitive)));
-                }
-                (value, _) => value,
-            },
+            }
             (Literal::Enum(name, members), _) => {
                 return match self.model.type_named(name) {
                     Some(kind @ Kind::Enum(_)) => typed(kind, members),
                     _ => {
-                        let known = self.model.enums.iter().filter(|ty| ty.published).map(|ty| &*ty.name.qualified);
+                        let known = self
+                            .model
+                            .enums
+                            .iter()
+                            .filter(|ty| ty.published)
+                            .map(|ty| &*ty.name.qualified);
                         let nearest = suggestion(name, known);
-                        Err(Code::UnknownName.error(format!("{} is not an enumeration type{nearest}", excerpt(name))))
+                        Err(Code::UnknownName.error(format!(
+                            "{} is not an enumeration type{nearest}",
+                            excerpt(name)
+                        )))
                     }
                 };
             }
@@ -93,9 +122,10 @@ impl Binder<'_> {
             let (expr, ty) = self.expression(member, hint)?;
             // JSON may quote these numbers, to keep their digits.
             let (expr, ty) = match (&expr, hint.and_then(Ty::primitive)) {
-                (Expr::Constant(Value::String(digits)), Some(wide @ (Primitive::Int64 | Primitive::Decimal))) => {
-                    self.literal(&Literal::Typed(wide, digits.to_string()), None)?
-                }
+                (
+                    Expr::Constant(Value::String(digits)),
+                    Some(wide @ (Primitive::Int64 | Primitive::Decimal)),
+                ) => self.literal(&Literal::Typed(wide, digits.to_string()), None)?,
                 _ => (expr, ty),
             };
             if let Some(hint) = hint.filter(|hint| !hint.is_comparable(&ty, self.model)) {
@@ -104,24 +134,44 @@ impl Binder<'_> {
             member_type = member_type.union(&ty);
             bound.push(expr);
         }
-        let constant = |expr: &Expr| if let Expr::Constant(value) = expr { Some(value.clone()) } else { None };
+        let constant = |expr: &Expr| {
+            if let Expr::Constant(value) = expr {
+                Some(value.clone())
+            } else {
+                None
+            }
+        };
         let values: Option<Vec<_>> = bound.iter().map(constant).collect();
         Ok((
-            values.map_or(Expr::Array(bound), |values| Expr::Constant(Value::Collection(values))),
+            values.map_or(Expr::Array(bound), |values| {
+                Expr::Constant(Value::Collection(values))
+            }),
             member_type.listed_if(true),
         ))
     }
 
-    pub(super) fn object(&mut self, members: &[(String, url::Expr)], hint: Option<&Ty>) -> Result<Typed> {
+    pub(super) fn object(
+        &mut self,
+        members: &[(String, url::Expr)],
+        hint: Option<&Ty>,
+    ) -> Result<Typed> {
         let declared = hint.and_then(Ty::shape).and_then(|shape| shape.ty);
         let mut bound: Vec<(std::sync::Arc<str>, Expr)> = Vec::new();
         for (name, value) in members {
             if bound.iter().any(|(known, _)| **known == **name) {
-                return Err(Code::InvalidValue.error(format!("The object has '{}' more than once", excerpt(name))));
+                return Err(Code::InvalidValue
+                    .error(format!("The object has '{}' more than once", excerpt(name))));
             }
-            let property = declared.and_then(|ty| self.model.family(ty).find_map(|ty| self.model[ty].property(name)));
+            let property = declared.and_then(|ty| {
+                self.model
+                    .family(ty)
+                    .find_map(|ty| self.model[ty].property(name))
+            });
             let hint = property.map(|property| Ty::of(&property.ty));
-            bound.push((name.as_str().into(), self.expression(value, hint.as_ref())?.0));
+            bound.push((
+                name.as_str().into(),
+                self.expression(value, hint.as_ref())?.0,
+            ));
         }
         Ok((Expr::Object(bound), Ty::Untyped))
     }

@@ -19,18 +19,24 @@ pub(super) struct Member {
 
 /// The segments of the language itself that a name could have been meant for.
 pub(super) fn keywords_like<'k>(name: &str) -> impl Iterator<Item = &'k str> {
-    let keywords = ["$count", "$each", "$filter", "$it", "$ref", "$root", "$these", "$this", "$value"];
+    let keywords = [
+        "$count", "$each", "$filter", "$it", "$ref", "$root", "$these", "$this", "$value",
+    ];
     // One that is spelled right is only in the wrong place.
     let misspelt = name.starts_with('$') && !keywords.contains(&name);
     keywords.into_iter().filter(move |_| misspelt)
 }
 
 fn hidden(name: &str) -> ODataError {
-    Code::Forbidden.error(format!("The caller may not see {name}")).with_target(name)
+    Code::Forbidden
+        .error(format!("The caller may not see {name}"))
+        .with_target(name)
 }
 
 fn masked(name: &str) -> ODataError {
-    Code::UnknownName.error(format!("{name} has no form in this version of OData, so $metadata leaves it out"))
+    Code::UnknownName.error(format!(
+        "{name} has no form in this version of OData, so $metadata leaves it out"
+    ))
 }
 
 impl<'a> Binder<'a> {
@@ -41,18 +47,37 @@ impl<'a> Binder<'a> {
         if self.mask.sets.contains(&set) {
             return Err(masked(&self.model[set].name));
         }
-        Ok(Gate { set, rule: self.permit.rule(set, Deed::Read) })
+        Ok(Gate {
+            set,
+            rule: self.permit.rule(set, Deed::Read),
+        })
     }
 
     pub(super) fn enter(&self, gate: Gate) -> (Start, Ty) {
         let set = &self.model[gate.set];
         let ty = Ty::from(Shape::of(set.ty, Some(gate.set))).listed_if(!set.singleton);
-        (if set.singleton { Start::Singleton(gate) } else { Start::Set(gate) }, ty)
+        (
+            if set.singleton {
+                Start::Singleton(gate)
+            } else {
+                Start::Set(gate)
+            },
+            ty,
+        )
     }
 
     /// Refuses an option that a set has switched off.
-    pub(super) fn permit(&self, member: &Ty, option: &str, off: fn(&Switches) -> bool) -> Result<()> {
-        match member.shape().and_then(|shape| shape.own_set(self.model)).map(|set| &self.model[set]) {
+    pub(super) fn permit(
+        &self,
+        member: &Ty,
+        option: &str,
+        off: fn(&Switches) -> bool,
+    ) -> Result<()> {
+        match member
+            .shape()
+            .and_then(|shape| shape.own_set(self.model))
+            .map(|set| &self.model[set])
+        {
             Some(set) if off(&set.switches) && !self.trusted => {
                 Err(Code::Restricted.error(format!("{} does not allow {option}", set.name)))
             }
@@ -64,9 +89,9 @@ impl<'a> Binder<'a> {
         let named = |property: &&Property| match property.role() {
             Role::Property => property.name() == name,
             Role::Hidden => self.trusted && property.name() == name,
-            Role::Annotation { term, on: None } => {
-                name.strip_prefix('@').is_some_and(|name| self.model.is_term(name, term))
-            }
+            Role::Annotation { term, on: None } => name
+                .strip_prefix('@')
+                .is_some_and(|name| self.model.is_term(name, term)),
             _ => false,
         };
         self.model[ty].properties.iter().find(named)
@@ -75,7 +100,9 @@ impl<'a> Binder<'a> {
     /// A declared property, or one that the request has attached.
     pub(super) fn member(&mut self, shape: &Shape, name: &str) -> Result<Option<Member>> {
         let extra = shape.extra(name);
-        let mut member = if let Some((ty, property)) = shape.ty.and_then(|ty| Some((ty, self.property(ty, name)?))) {
+        let mut member = if let Some((ty, property)) =
+            shape.ty.and_then(|ty| Some((ty, self.property(ty, name)?)))
+        {
             if self.mask.denied.fields.contains(&property.id()) {
                 return Err(hidden(name));
             }
@@ -88,10 +115,19 @@ impl<'a> Binder<'a> {
                 _ => None,
             };
             if let Some(verb) = barred.filter(|_| !self.trusted) {
-                return Err(Code::Restricted.error(format!("It is not allowed to {verb} by {name}")).with_target(name));
+                return Err(Code::Restricted
+                    .error(format!("It is not allowed to {verb} by {name}"))
+                    .with_target(name));
             }
-            Member { step: Step::Field(property.field), ty: Ty::of(&property.ty), property: Some((ty, property.field)) }
-        } else if let Some(navigation) = shape.ty.and_then(|ty| self.model.navigation_named(ty, name)) {
+            Member {
+                step: Step::Field(property.field),
+                ty: Ty::of(&property.ty),
+                property: Some((ty, property.field)),
+            }
+        } else if let Some(navigation) = shape
+            .ty
+            .and_then(|ty| self.model.navigation_named(ty, name))
+        {
             if self.mask.denied.navigations.contains(&navigation) {
                 return Err(hidden(name));
             }
@@ -99,7 +135,11 @@ impl<'a> Binder<'a> {
                 return Err(masked(name));
             }
             let (step, ty) = self.navigate(shape, navigation)?;
-            Member { step, ty, property: None }
+            Member {
+                step,
+                ty,
+                property: None,
+            }
         } else {
             return Ok(extra.map(|extra| Member {
                 step: Step::Named(extra.name.clone()),
@@ -109,7 +149,9 @@ impl<'a> Binder<'a> {
         };
         if shape.partial {
             member.step = Step::Either(name.into(), Box::new(member.step));
-            member.ty = extra.map_or(&member.ty, |extra| &extra.ty).reshaped(|shape| shape.partial = true);
+            member.ty = extra
+                .map_or(&member.ty, |extra| &extra.ty)
+                .reshaped(|shape| shape.partial = true);
         }
         Ok(Some(member))
     }
@@ -123,18 +165,32 @@ impl<'a> Binder<'a> {
             ))
         })?;
         let gate = route.set().map(|set| self.gate(set)).transpose()?;
-        let shape =
-            Ty::from(Shape { contained: gate.is_none(), ..Shape::of(navigation.target, route.set().or(from.set)) });
+        let shape = Ty::from(Shape {
+            contained: gate.is_none(),
+            ..Shape::of(navigation.target, route.set().or(from.set))
+        });
         let rule = gate.and_then(|gate| gate.rule);
         let collection = navigation.collection;
-        Ok((Step::Navigate(Arc::new(Link { navigation: id, route, collection, rule })), shape.listed_if(collection)))
+        Ok((
+            Step::Navigate(Arc::new(Link {
+                navigation: id,
+                route,
+                collection,
+                rule,
+            })),
+            shape.listed_if(collection),
+        ))
     }
 
     /// A dynamic property, or an annotation that no instance has and that is therefore null.
     pub(super) fn undeclared(&self, shape: &Shape, name: &str) -> Result<Member> {
         let declared = shape.ty.map(|ty| &self.model[ty]);
         if name.starts_with('@') || (declared.is_some_and(|ty| ty.open) && is_identifier(name)) {
-            return Ok(Member { step: Step::Named(name.into()), ty: Ty::Untyped, property: None });
+            return Ok(Member {
+                step: Step::Named(name.into()),
+                ty: Ty::Untyped,
+                property: None,
+            });
         }
         Err(self.unknown_property(shape, name))
     }
@@ -149,38 +205,67 @@ impl<'a> Binder<'a> {
                 suggestion(name, extras)
             ));
         };
-        let has_it = |ty: &StructId| model[*ty].property(name).is_some() || model.navigation_named(*ty, name).is_some();
-        let advice =
-            match model[ty].derived.iter().copied().filter(has_it).min_by_key(|ty| model.ancestors(*ty).count()) {
-                Some(derived) => {
-                    format!("; it belongs to a derived type, so write {}/{name}", model[derived].name.qualified)
-                }
-                None => {
-                    let bound = model.operations.iter().filter(|operation| operation.binds_to(model, ty, false));
-                    let operations = bound.flat_map(|operation| [&*operation.name.simple, &*operation.name.qualified]);
-                    let types = model.family(ty).filter(|ty| model[*ty].published).map(|ty| &*model[ty].name.qualified);
-                    let names = model.member_names(ty).chain(extras).chain(operations).chain(types);
-                    suggestion(name, names.chain(keywords_like(name)))
-                }
-            };
-        Code::UnknownName.error(format!("{} has no property '{}'{advice}", model[ty].name.simple, excerpt(name)))
+        let has_it = |ty: &StructId| {
+            model[*ty].property(name).is_some() || model.navigation_named(*ty, name).is_some()
+        };
+        let advice = match model[ty]
+            .derived
+            .iter()
+            .copied()
+            .filter(has_it)
+            .min_by_key(|ty| model.ancestors(*ty).count())
+        {
+            Some(derived) => {
+                format!(
+                    "; it belongs to a derived type, so write {}/{name}",
+                    model[derived].name.qualified
+                )
+            }
+            None => {
+                let bound = model
+                    .operations
+                    .iter()
+                    .filter(|operation| operation.binds_to(model, ty, false));
+                let operations = bound
+                    .flat_map(|operation| [&*operation.name.simple, &*operation.name.qualified]);
+                let types = model
+                    .family(ty)
+                    .filter(|ty| model[*ty].published)
+                    .map(|ty| &*model[ty].name.qualified);
+                let names = model
+                    .member_names(ty)
+                    .chain(extras)
+                    .chain(operations)
+                    .chain(types);
+                suggestion(name, names.chain(keywords_like(name)))
+            }
+        };
+        Code::UnknownName.error(format!(
+            "{} has no property '{}'{advice}",
+            model[ty].name.simple,
+            excerpt(name)
+        ))
     }
 
     /// A type-cast segment, if the name is that of a structured type.
     pub(super) fn cast(&self, from: &Ty, name: &str) -> Result<Option<(StructId, Ty)>> {
-        let Some(id) = self.model.struct_named(name) else { return Ok(None) };
+        let Some(id) = self.model.struct_named(name) else {
+            return Ok(None);
+        };
         match from.shape().map(|shape| shape.ty) {
             Some(Some(ty)) if self.model.is_a(ty, id) => Ok(Some((ty, from.clone()))),
             Some(ty) if ty.is_none_or(|ty| self.model.is_a(id, ty)) => {
                 Ok(Some((id, from.reshaped(|shape| shape.ty = Some(id)))))
             }
-            None if matches!(from.member(), Ty::Untyped) => {
-                Ok(Some((id, Ty::from(Shape::of(id, None)).listed_if(from.is_list()))))
-            }
+            None if matches!(from.member(), Ty::Untyped) => Ok(Some((
+                id,
+                Ty::from(Shape::of(id, None)).listed_if(from.is_list()),
+            ))),
             _ if !name.contains('.') => Ok(None),
-            _ => {
-                Err(Code::TypeMismatch.error(format!("{name} does not derive from {}", from.member().name(self.model))))
-            }
+            _ => Err(Code::TypeMismatch.error(format!(
+                "{name} does not derive from {}",
+                from.member().name(self.model)
+            ))),
         }
     }
 }

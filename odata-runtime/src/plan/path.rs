@@ -23,7 +23,12 @@ pub(super) struct Trail {
 
 impl Trail {
     pub(super) fn new((start, ty): (Start, Ty)) -> Self {
-        Self { start, steps: Vec::new(), ty, property: None }
+        Self {
+            start,
+            steps: Vec::new(),
+            ty,
+            property: None,
+        }
     }
 
     pub(super) fn push(&mut self, step: Step, ty: Ty) {
@@ -50,21 +55,27 @@ impl Binder<'_> {
             return self.aliased(first, rest, hint);
         }
         let (trail, correlated) = self.watching(|binder| {
-            let named = binder.variables.iter().rposition(|variable| variable.name.as_deref() == Some(first));
+            let named = binder
+                .variables
+                .iter()
+                .rposition(|variable| variable.name.as_deref() == Some(first));
             let (mut trail, rest) = match (first, named) {
                 ("$root", _) => binder.root(rest)?,
                 ("$these", _) => {
-                    let these = binder
-                        .these
-                        .clone()
-                        .ok_or_else(|| Code::BadRequest.error("$these needs a current collection"))?;
+                    let these = binder.these.clone().ok_or_else(|| {
+                        Code::BadRequest.error("$these needs a current collection")
+                    })?;
                     (Trail::new((Start::These, these.listed_if(true))), rest)
                 }
                 ("$it", _) => (binder.variable(0, first)?, rest),
                 ("$this", _) => (binder.variable(binder.this, first)?, rest),
                 (_, Some(slot)) => (binder.variable(slot, first)?, rest),
-                _ if binder.is_unbound_call(first, rest) => (Trail::new((Start::Nothing, Ty::Null)), segments),
-                _ if binder.is_unknown_call(first, rest) => return Err(binder.unknown_function(first)),
+                _ if binder.is_unbound_call(first, rest) => {
+                    (Trail::new((Start::Nothing, Ty::Null)), segments)
+                }
+                _ if binder.is_unknown_call(first, rest) => {
+                    return Err(binder.unknown_function(first));
+                }
                 _ => (binder.variable(binder.this, first)?, segments),
             };
             binder.follow(&mut trail, rest)?;
@@ -72,11 +83,21 @@ impl Binder<'_> {
         })?;
         let path = Expr::Path(trail.start, trail.steps);
         self.size += 1;
-        Ok((if correlated { path } else { Expr::Once(self.size, Box::new(path)) }, trail.ty))
+        Ok((
+            if correlated {
+                path
+            } else {
+                Expr::Once(self.size, Box::new(path))
+            },
+            trail.ty,
+        ))
     }
 
     fn is_unbound_call(&self, name: &str, rest: &[Segment]) -> bool {
-        let this = self.variables.get(self.this).map_or(&Ty::Null, |variable| &variable.ty);
+        let this = self
+            .variables
+            .get(self.this)
+            .map_or(&Ty::Null, |variable| &variable.ty);
         let is_member = this
             .shape()
             .and_then(|shape| shape.ty)
@@ -89,44 +110,72 @@ impl Binder<'_> {
 
     /// Whether parentheses follow a name that is no function and that no key can follow.
     fn is_unknown_call(&self, name: &str, rest: &[Segment]) -> bool {
-        let this = self.variables.get(self.this).map_or(&Ty::Null, |variable| &variable.ty);
+        let this = self
+            .variables
+            .get(self.this)
+            .map_or(&Ty::Null, |variable| &variable.ty);
         let is_member = this.shape().is_some_and(|shape| {
             let declared = shape.ty.into_iter().flat_map(|ty| self.model.family(ty));
             shape.extra(name).is_some()
-                || declared.flat_map(|ty| self.model.member_names(ty)).any(|known| known == name)
+                || declared
+                    .flat_map(|ty| self.model.member_names(ty))
+                    .any(|known| known == name)
         });
-        matches!(rest.first(), Some(Segment::Arguments(_))) && !is_member && self.overloads(Some(this), name).is_empty()
+        matches!(rest.first(), Some(Segment::Arguments(_)))
+            && !is_member
+            && self.overloads(Some(this), name).is_empty()
     }
 
     fn unknown_function(&self, name: &str) -> crate::error::ODataError {
-        let this = self.variables.get(self.this).and_then(|variable| variable.ty.shape()?.ty);
+        let this = self
+            .variables
+            .get(self.this)
+            .and_then(|variable| variable.ty.shape()?.ty);
         let callable = self.model.operations.iter().filter(|operation| {
             !operation.is_action()
-                && (operation.binding.is_none() || this.is_some_and(|ty| operation.binds_to(self.model, ty, false)))
+                && (operation.binding.is_none()
+                    || this.is_some_and(|ty| operation.binds_to(self.model, ty, false)))
         });
         let names = callable
             .flat_map(|operation| [&*operation.name.simple, &*operation.name.qualified])
             .chain(this.into_iter().flat_map(|ty| self.model.member_names(ty)))
             .chain(url::Function::names());
-        Code::UnknownName.error(format!("There is no function '{}' here{}", excerpt(name), suggestion(name, names)))
+        Code::UnknownName.error(format!(
+            "There is no function '{}' here{}",
+            excerpt(name),
+            suggestion(name, names)
+        ))
     }
 
     fn variable(&mut self, slot: usize, name: &str) -> Result<Trail> {
         self.outermost = self.outermost.min(slot);
         let variable = self.variables.get(slot).ok_or_else(|| {
-            Code::UnknownName.error(format!("'{}' is not a value; strings need single quotes", excerpt(name)))
+            Code::UnknownName.error(format!(
+                "'{}' is not a value; strings need single quotes",
+                excerpt(name)
+            ))
         })?;
         Ok(Trail::new((Start::Variable(slot), variable.ty.clone())))
     }
 
     /// An alias that is not given is null (Protocol 11.2.6.1.3).
     fn aliased(&mut self, name: &str, rest: &[Segment], hint: Option<&Ty>) -> Result<Typed> {
-        if let Some((_, value, ty)) = self.constants.iter().rfind(|(known, ..)| known == name && rest.is_empty()) {
+        if let Some((_, value, ty)) = self
+            .constants
+            .iter()
+            .rfind(|(known, ..)| known == name && rest.is_empty())
+        {
             return Ok((Expr::Constant(value.clone()), ty.clone()));
         }
         let Some(alias) = self.alias(name).cloned() else {
-            let unbound = || Code::UnknownName.error(format!("{name} has no value; give it one with .bind(…)"));
-            return if self.trusted { Err(unbound()) } else { Ok((Expr::NULL, Ty::Null)) };
+            let unbound = || {
+                Code::UnknownName.error(format!("{name} has no value; give it one with .bind(…)"))
+            };
+            return if self.trusted {
+                Err(unbound())
+            } else {
+                Ok((Expr::NULL, Ty::Null))
+            };
         };
         // Each use is a copy.
         self.grow(alias.text.len() >> 10)?;
@@ -145,7 +194,8 @@ impl Binder<'_> {
     /// The start of a path from the service root, and the segments that are left to follow.
     pub(super) fn root<'s>(&mut self, segments: &'s [Segment]) -> Result<(Trail, &'s [Segment])> {
         let [Segment::Name(name), rest @ ..] = segments else {
-            return Err(Code::InvalidSyntax.error("The path must start with an entity set, a singleton or an import"));
+            return Err(Code::InvalidSyntax
+                .error("The path must start with an entity set, a singleton or an import"));
         };
         if let Some(set) = self.model.set_named(name) {
             return Ok((Trail::new(self.enter(self.gate(set)?)), rest));
@@ -153,9 +203,17 @@ impl Binder<'_> {
         if !self.overloads(None, name).is_empty() {
             return Ok((Trail::new((Start::Nothing, Ty::Null)), segments));
         }
-        let imports = self.model.operations.iter().filter(|operation| operation.binding.is_none());
-        let names =
-            self.model.sets.iter().map(|set| &*set.name).chain(imports.map(|operation| &*operation.name.simple));
+        let imports = self
+            .model
+            .operations
+            .iter()
+            .filter(|operation| operation.binding.is_none());
+        let names = self
+            .model
+            .sets
+            .iter()
+            .map(|set| &*set.name)
+            .chain(imports.map(|operation| &*operation.name.simple));
         Err(Code::UnknownName.error(format!(
             "The service has nothing named '{}'{}",
             excerpt(name),
@@ -184,7 +242,9 @@ impl Binder<'_> {
     /// A property comes before an operation of the same name.
     pub(super) fn is_operation(&self, trail: &Trail, name: &str) -> bool {
         let is_member = match &trail.ty {
-            Ty::Struct(shape) => shape.ty.is_some_and(|ty| self.model.member_names(ty).any(|known| known == name)),
+            Ty::Struct(shape) => shape
+                .ty
+                .is_some_and(|ty| self.model.member_names(ty).any(|known| known == name)),
             _ => false,
         };
         !is_member && !self.overloads(trail.binding(), name).is_empty()
@@ -205,18 +265,25 @@ impl Binder<'_> {
             (*field, trail.ty, trail.property) = (annotation.field, Ty::of(&annotation.ty), None);
         } else if let Some((id, ty)) = self.cast(&trail.ty, name)? {
             if matches!(trail.steps.last(), Some(Step::Cast(_))) {
-                return Err(Code::InvalidSyntax.error(format!("The type cast {name} follows another type cast")));
+                return Err(Code::InvalidSyntax
+                    .error(format!("The type cast {name} follows another type cast")));
             }
             trail.push(Step::Cast(id), ty);
         } else if self.is_operation(trail, name) {
-            return Err(Code::InvalidSyntax
-                .error(format!("{name} is an operation; in an expression a function is called as {name}(…)")));
+            return Err(Code::InvalidSyntax.error(format!(
+                "{name} is an operation; in an expression a function is called as {name}(…)"
+            )));
         } else if let Ty::Struct(shape) = &trail.ty {
             trail.enter(self.undeclared(shape, name)?);
-        } else if name.starts_with('@') || (matches!(trail.ty, Ty::Untyped) && !name.contains(['.', '$'])) {
+        } else if name.starts_with('@')
+            || (matches!(trail.ty, Ty::Untyped) && !name.contains(['.', '$']))
+        {
             trail.push(Step::Named(name.into()), Ty::Untyped);
         } else if let (Ty::List(member), Ok(ordinal)) = (trail.ty.clone(), name.parse::<i64>()) {
-            match member.shape().is_some_and(|shape| shape.is_entity(self.model)) {
+            match member
+                .shape()
+                .is_some_and(|shape| shape.is_entity(self.model))
+            {
                 true => self.key_segments(trail, &[name])?,
                 false => trail.push(Step::Ordinal(ordinal), *member),
             }
@@ -247,24 +314,39 @@ impl Binder<'_> {
         }
         let member = trail.ty.member().clone();
         let mut lambda = |variable: &str, body| {
-            self.with_variable(Some(variable), &member, |binder| binder.condition(body, "A lambda")).map(Arc::new)
+            self.with_variable(Some(variable), &member, |binder| {
+                binder.condition(body, "A lambda")
+            })
+            .map(Arc::new)
         };
         match segment {
             Segment::Any(body) => trail.push(
-                Step::Any(body.as_ref().map(|(variable, body)| lambda(variable, body)).transpose()?),
+                Step::Any(
+                    body.as_ref()
+                        .map(|(variable, body)| lambda(variable, body))
+                        .transpose()?,
+                ),
                 Ty::BOOLEAN,
             ),
-            Segment::All(variable, body) => trail.push(Step::All(lambda(variable, body)?), Ty::BOOLEAN),
-            Segment::Filter(condition) => {
-                self.narrow(trail, &Options { filter: Some(condition.clone()), ..Options::default() })?
+            Segment::All(variable, body) => {
+                trail.push(Step::All(lambda(variable, body)?), Ty::BOOLEAN)
             }
+            Segment::Filter(condition) => self.narrow(
+                trail,
+                &Options {
+                    filter: Some(condition.clone()),
+                    ..Options::default()
+                },
+            )?,
             Segment::Count(options) => {
                 self.permit(&member, "counting", |switches| switches.no_count)?;
                 self.narrow(trail, options)?;
                 trail.push(Step::Count, Ty::Primitive(Primitive::Int64));
             }
             Segment::Aggregate(aggregate) => {
-                let (aggregation, ty) = self.over(&member, self.purpose, |binder| binder.aggregation(aggregate))?;
+                let (aggregation, ty) = self.over(&member, self.purpose, |binder| {
+                    binder.aggregation(aggregate)
+                })?;
                 trail.push(Step::Aggregate(Arc::new(aggregation)), ty);
             }
             Segment::Name(_) | Segment::Arguments(_) => {}
@@ -274,7 +356,9 @@ impl Binder<'_> {
 
     fn narrow(&mut self, trail: &mut Trail, options: &Options) -> Result<()> {
         let member = trail.ty.member().clone();
-        if let Some(condition) = self.over(&member, Purpose::Filter, |binder| binder.predicate(&member, options))? {
+        if let Some(condition) = self.over(&member, Purpose::Filter, |binder| {
+            binder.predicate(&member, options)
+        })? {
             trail.push(Step::Filter(Arc::new(condition)), trail.ty.clone());
         }
         Ok(())
@@ -282,14 +366,20 @@ impl Binder<'_> {
 
     /// The entity type of a collection that a key can be applied to.
     pub(super) fn keyed_type(&self, ty: &Ty) -> Option<StructId> {
-        ty.shape().filter(|shape| ty.is_list() && shape.is_entity(self.model))?.ty
+        ty.shape()
+            .filter(|shape| ty.is_list() && shape.is_entity(self.model))?
+            .ty
     }
 
     /// The key, less the part that the navigation property before it fixes (URL Conventions 4.3.3).
     fn short_key(&self, trail: &Trail, ty: StructId) -> Vec<usize> {
         let mut key = self.model[ty].key.clone();
         if let Some(Step::Navigate(link)) = trail.steps.last()
-            && let Route::Matching { set, lookup: Lookup::Index(position), .. } = link.route
+            && let Route::Matching {
+                set,
+                lookup: Lookup::Index(position),
+                ..
+            } = link.route
             && let Some(index) = self.model[set].indexes.get(position)
         {
             key.retain(|field| !index.fields.contains(field));
@@ -326,17 +416,30 @@ impl Binder<'_> {
             })
         });
         let values = values.collect::<Result<_>>()?;
-        trail.push(Step::Key(Arc::new(KeyPredicate { ty, fields, values })), trail.ty.member().clone());
+        trail.push(
+            Step::Key(Arc::new(KeyPredicate { ty, fields, values })),
+            trail.ty.member().clone(),
+        );
         Ok(())
     }
 
     fn wrong_key(&self, ty: StructId) -> crate::error::ODataError {
         let ty = &self.model[ty];
         let spelled = |key: &Vec<usize>| {
-            ty.fields(key).map(|property| format!("{}=…", property.name())).collect::<Vec<_>>().join(",")
+            ty.fields(key)
+                .map(|property| format!("{}=…", property.name()))
+                .collect::<Vec<_>>()
+                .join(",")
         };
-        let keys: Vec<_> = std::iter::once(&ty.key).chain(&ty.alternate_keys).map(spelled).collect();
-        Code::InvalidKey.error(format!("The key of {} is ({})", ty.name.simple, keys.join(") or (")))
+        let keys: Vec<_> = std::iter::once(&ty.key)
+            .chain(&ty.alternate_keys)
+            .map(spelled)
+            .collect();
+        Code::InvalidKey.error(format!(
+            "The key of {} is ({})",
+            ty.name.simple,
+            keys.join(") or (")
+        ))
     }
 
     fn key(&mut self, trail: &mut Trail, arguments: &Arguments) -> Result<()> {
@@ -358,26 +461,44 @@ impl Binder<'_> {
             .filter(|key| key.len() == arguments.len() && !key.is_empty())
             .filter(|key| entity.fields(key).all(|property| self.mask.shows(property)));
         let fields = match unnamed {
-            true => keys.next().filter(|key| key.len() == 1 && !entity.alternate_keys.contains(key)),
-            false => keys.find(|key| entity.fields(key).all(|property| given(property.name()).is_some())),
+            true => keys
+                .next()
+                .filter(|key| key.len() == 1 && !entity.alternate_keys.contains(key)),
+            false => keys.find(|key| {
+                entity
+                    .fields(key)
+                    .all(|property| given(property.name()).is_some())
+            }),
         };
         let fields = fields.ok_or_else(|| self.wrong_key(ty))?.clone();
         let mut values = Vec::new();
         for property in entity.fields(&fields) {
             let wanted = Ty::of(&property.ty);
-            let (value, found) =
-                self.expression(given(property.name()).unwrap_or(&url::Expr::Literal(Literal::Null)), Some(&wanted))?;
+            let (value, found) = self.expression(
+                given(property.name()).unwrap_or(&url::Expr::Literal(Literal::Null)),
+                Some(&wanted),
+            )?;
             let fraction = wanted.primitive().is_some_and(Primitive::is_integer)
                 && found.primitive().is_some_and(|found| !found.is_integer());
-            if !wanted.is_comparable(&found, self.model) || fraction || matches!(value, Expr::Constant(Value::Null)) {
-                let (name, wanted, found) = (property.name(), wanted.name(self.model), found.name(self.model));
-                return Err(
-                    Code::InvalidKey.error(format!("The key property {name} is {wanted}, but its value is {found}"))
+            if !wanted.is_comparable(&found, self.model)
+                || fraction
+                || matches!(value, Expr::Constant(Value::Null))
+            {
+                let (name, wanted, found) = (
+                    property.name(),
+                    wanted.name(self.model),
+                    found.name(self.model),
                 );
+                return Err(Code::InvalidKey.error(format!(
+                    "The key property {name} is {wanted}, but its value is {found}"
+                )));
             }
             values.push(value);
         }
-        trail.push(Step::Key(Arc::new(KeyPredicate { ty, fields, values })), trail.ty.member().clone());
+        trail.push(
+            Step::Key(Arc::new(KeyPredicate { ty, fields, values })),
+            trail.ty.member().clone(),
+        );
         Ok(())
     }
 }

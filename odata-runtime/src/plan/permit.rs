@@ -44,7 +44,10 @@ impl Reach {
         match (&*self, more) {
             (Self::All, _) | (_, Self::Nothing) => {}
             (Self::Rows(own), Self::Rows(more)) => {
-                *self = Self::Rows(Arc::new(Expr::Or(vec![Expr::clone(own), Expr::clone(more)])))
+                *self = Self::Rows(Arc::new(Expr::Or(vec![
+                    Expr::clone(own),
+                    Expr::clone(more),
+                ])))
             }
             _ => *self = more.clone(),
         }
@@ -71,7 +74,10 @@ impl Permit {
     }
 
     pub(crate) fn limited(mask: Arc<Mask>, sets: Vec<[Reach; 4]>) -> Self {
-        Self { mask, sets: Some(sets.into()) }
+        Self {
+            mask,
+            sets: Some(sets.into()),
+        }
     }
 
     pub(crate) fn is_open(&self) -> bool {
@@ -79,8 +85,12 @@ impl Permit {
     }
 
     pub(crate) fn reach(&self, set: SetId, deed: Deed) -> &Reach {
-        let Some(sets) = &self.sets else { return &Reach::All };
-        sets.get(set.position()).and_then(|own| own.get(deed as usize)).unwrap_or(&Reach::Nothing)
+        let Some(sets) = &self.sets else {
+            return &Reach::All;
+        };
+        sets.get(set.position())
+            .and_then(|own| own.get(deed as usize))
+            .unwrap_or(&Reach::Nothing)
     }
 
     /// Whether it is allowed on any entity.

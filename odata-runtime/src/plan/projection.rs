@@ -42,7 +42,11 @@ pub(crate) struct Listed {
 
 impl Listed {
     pub(super) fn plain(path: impl Into<String>) -> Self {
-        Self { path: path.into(), nested: None, recursive: false }
+        Self {
+            path: path.into(),
+            nested: None,
+            recursive: false,
+        }
     }
 }
 
@@ -54,12 +58,17 @@ impl Projection {
     pub(crate) fn inlines_streams(&self) -> bool {
         self.media
             || self.ty.primitive() == Some(crate::value::Primitive::Stream)
-            || self.children.iter().any(|child| child.projection.inlines_streams())
+            || self
+                .children
+                .iter()
+                .any(|child| child.projection.inlines_streams())
     }
 
     /// Whether what is shown of an entity depends on the entities above it.
     pub(crate) fn is_correlated(&self) -> bool {
-        self.children.iter().any(|child| child.correlated || child.stops_cycles || child.projection.is_correlated())
+        self.children
+            .iter()
+            .any(|child| child.correlated || child.stops_cycles || child.projection.is_correlated())
     }
 
     /// With expanded collections whole. Their next links would lead to another state than the one that is tracked.
@@ -76,24 +85,31 @@ impl Projection {
     }
 
     pub(crate) fn columns(&self, ty: StructId) -> Option<&[Column]> {
-        self.layouts.iter().find(|(known, _)| *known == ty).map(|(_, columns)| columns.as_slice())
+        self.layouts
+            .iter()
+            .find(|(known, _)| *known == ty)
+            .map(|(_, columns)| columns.as_slice())
     }
 }
 
 /// The select list of instances that the request has given their structure (Data Aggregation 3.1.1).
 fn attached(shape: &Shape, model: &Model) -> Vec<Listed> {
     let mut listed = Vec::new();
-    for extra in shape.extras.iter().filter(|extra| extra.shown && extra.everywhere) {
+    for extra in shape
+        .extras
+        .iter()
+        .filter(|extra| extra.shown && extra.everywhere)
+    {
         match extra.ty.shape() {
-            Some(inner) if inner.is_entity(model) => {
-                listed.push(Listed { nested: Some(attached(inner, model)), ..Listed::plain(&*extra.name) })
-            }
+            Some(inner) if inner.is_entity(model) => listed.push(Listed {
+                nested: Some(attached(inner, model)),
+                ..Listed::plain(&*extra.name)
+            }),
             Some(inner) if !inner.extras.is_empty() => {
-                listed.extend(
-                    attached(inner, model)
-                        .into_iter()
-                        .map(|item| Listed { path: format!("{}/{}", extra.name, item.path), ..item }),
-                );
+                listed.extend(attached(inner, model).into_iter().map(|item| Listed {
+                    path: format!("{}/{}", extra.name, item.path),
+                    ..item
+                }));
             }
             _ => listed.push(Listed::plain(&*extra.name)),
         }
@@ -115,7 +131,15 @@ pub(super) struct Gathered {
 impl Binder<'_> {
     pub(super) fn project(&mut self, member: &Ty, options: &Options) -> Result<Projection> {
         if !options.unshown.is_empty() {
-            self.project_level(member, &Options { expand: options.unshown.clone(), ..Options::default() }, true, 0)?;
+            self.project_level(
+                member,
+                &Options {
+                    expand: options.unshown.clone(),
+                    ..Options::default()
+                },
+                true,
+                0,
+            )?;
         }
         self.project_level(member, options, options.select.is_empty(), 0)
     }
@@ -138,17 +162,27 @@ impl Binder<'_> {
             children: Vec::new(),
             listed: Vec::new(),
         };
-        let Some(shape) = member.shape() else { return Ok(projection) };
+        let Some(shape) = member.shape() else {
+            return Ok(projection);
+        };
         if all && options.select.is_empty() {
             projection.listed = attached(shape, self.model);
             if shape.partial && projection.listed.is_empty() && depth == 0 {
-                projection.listed.push(Listed::plain("@Org.OData.Core.V1.AnyStructure"));
+                projection
+                    .listed
+                    .push(Listed::plain("@Org.OData.Core.V1.AnyStructure"));
             }
         }
         let mut gathered = Gathered::default();
         self.with_variable(None, member, |binder| {
             let within = |option: &'static str| {
-                move |error: crate::error::ODataError| if depth == 0 { error.within(option) } else { error }
+                move |error: crate::error::ODataError| {
+                    if depth == 0 {
+                        error.within(option)
+                    } else {
+                        error
+                    }
+                }
             };
             options
                 .select
@@ -160,17 +194,29 @@ impl Binder<'_> {
                 .iter()
                 .try_for_each(|item| binder.expand(&mut projection, &mut gathered, item))
                 .map_err(within("$expand"))?;
-            gathered.wanted.iter().try_for_each(|wanted| binder.add_child(&mut projection, wanted, depth))
+            gathered
+                .wanted
+                .iter()
+                .try_for_each(|wanted| binder.add_child(&mut projection, wanted, depth))
         })?;
         for ty in shape.ty.into_iter().flat_map(|ty| self.model.family(ty)) {
-            let applies = |only: Option<StructId>| only.is_none_or(|only| self.model.is_a(ty, only));
-            let columns =
-                self.model[ty].visible().filter(|property| self.mask.shows(property)).filter_map(|property| {
+            let applies =
+                |only: Option<StructId>| only.is_none_or(|only| self.model.is_a(ty, only));
+            let columns = self.model[ty]
+                .visible()
+                .filter(|property| self.mask.shows(property))
+                .filter_map(|property| {
                     let field = property.field;
-                    let child =
-                        projection.children.iter().position(|child| child.field == Some(field) && applies(child.only));
-                    let selected = gathered.fields.iter().any(|(only, known)| *known == field && applies(Some(*only)));
-                    (projection.all || selected || child.is_some()).then_some(Column { field, child })
+                    let child = projection
+                        .children
+                        .iter()
+                        .position(|child| child.field == Some(field) && applies(child.only));
+                    let selected = gathered
+                        .fields
+                        .iter()
+                        .any(|(only, known)| *known == field && applies(Some(*only)));
+                    (projection.all || selected || child.is_some())
+                        .then_some(Column { field, child })
                 });
             let columns = columns.collect();
             projection.layouts.push((ty, columns));
@@ -194,12 +240,23 @@ impl Binder<'_> {
         Ok((ty.clone(), None, path))
     }
 
-    fn select(&mut self, projection: &mut Projection, gathered: &mut Gathered, item: &Item) -> Result<()> {
+    fn select(
+        &mut self,
+        projection: &mut Projection,
+        gathered: &mut Gathered,
+        item: &Item,
+    ) -> Result<()> {
         let model = self.model;
         let (ty, only, path) = self.after_cast(&projection.ty, &item.path)?;
-        let (Some(shape), [name, rest @ ..]) = (ty.shape(), path) else { return Ok(()) };
-        let prefixed =
-            |name: &str| only.map_or_else(|| name.to_owned(), |only| format!("{}/{name}", model[only].name.qualified));
+        let (Some(shape), [name, rest @ ..]) = (ty.shape(), path) else {
+            return Ok(());
+        };
+        let prefixed = |name: &str| {
+            only.map_or_else(
+                || name.to_owned(),
+                |only| format!("{}/{name}", model[only].name.qualified),
+            )
+        };
         let simple = rest.is_empty() && item.options.written.is_empty();
         let member = self.member(shape, name)?;
         let operations = self.selected_operations(&ty, name, item);
@@ -208,19 +265,30 @@ impl Binder<'_> {
         } else if member.is_none()
             && simple
             && (!operations.is_empty()
-                || name
-                    .strip_suffix(".*")
-                    .is_some_and(|name| model.namespaces().contains(name) || self.is_container(name)))
+                || name.strip_suffix(".*").is_some_and(|name| {
+                    model.namespaces().contains(name) || self.is_container(name)
+                }))
         {
-            let qualified =
-                operations.first().filter(|_| !name.ends_with('*')).map_or(name, |id| &model[*id].name.qualified);
-            let overload = item.overload.as_ref().map(|names| format!("({})", names.join(","))).unwrap_or_default();
-            projection.listed.push(Listed::plain(prefixed(&format!("{qualified}{overload}"))));
+            let qualified = operations
+                .first()
+                .filter(|_| !name.ends_with('*'))
+                .map_or(name, |id| &model[*id].name.qualified);
+            let overload = item
+                .overload
+                .as_ref()
+                .map(|names| format!("({})", names.join(",")))
+                .unwrap_or_default();
+            projection
+                .listed
+                .push(Listed::plain(prefixed(&format!("{qualified}{overload}"))));
             projection.operations.extend(operations);
             return Ok(());
         } else {
             let member = member.map_or_else(|| self.undeclared(shape, name), Ok)?;
-            let is_navigation = member.ty.shape().is_some_and(|shape| shape.is_entity(model));
+            let is_navigation = member
+                .ty
+                .shape()
+                .is_some_and(|shape| shape.is_entity(model));
             projection.names.push(name.clone());
             gathered.fields.extend(member.property);
             if item.overload.is_some()
@@ -231,7 +299,8 @@ impl Binder<'_> {
                     (true, false) => format!("; write $expand={name}($select=…)"),
                     _ => String::new(),
                 };
-                return Err(Code::InvalidQueryOption.error(format!("Nothing can follow {name} here{advice}")));
+                return Err(Code::InvalidQueryOption
+                    .error(format!("Nothing can follow {name} here{advice}")));
             }
             if !is_navigation && (!simple || member.ty.shape().is_some()) {
                 let wanted = gathered.structural(name, only, member);
@@ -250,7 +319,9 @@ impl Binder<'_> {
         let cast = match rest {
             [last]
                 if wanted.ty.shape().is_some_and(|shape| {
-                    shape.ty.is_none_or(|ty| self.model.member_names(ty).all(|known| known != last))
+                    shape
+                        .ty
+                        .is_none_or(|ty| self.model.member_names(ty).all(|known| known != last))
                 }) =>
             {
                 self.cast(&wanted.ty, last)?
@@ -258,7 +329,10 @@ impl Binder<'_> {
             _ => None,
         };
         if cast.is_none() && !rest.is_empty() {
-            wanted.options.select.push(Item { path: rest.to_vec(), ..item.clone() });
+            wanted.options.select.push(Item {
+                path: rest.to_vec(),
+                ..item.clone()
+            });
             return Ok(());
         }
         if let Some((id, ty)) = cast {
@@ -266,7 +340,8 @@ impl Binder<'_> {
             wanted.ty = ty;
         }
         if !item.options.written.is_empty() && !wanted.options.written.is_empty() {
-            return Err(Code::InvalidQueryOption.error(format!("{} is selected twice with options", wanted.name)));
+            return Err(Code::InvalidQueryOption
+                .error(format!("{} is selected twice with options", wanted.name)));
         }
         wanted.all |= item.options.select.is_empty();
         if !item.options.written.is_empty() {
@@ -278,13 +353,20 @@ impl Binder<'_> {
 
     fn selected_operations(&self, ty: &Ty, name: &str, item: &Item) -> Vec<OperationId> {
         let model = self.model;
-        let mut found = match (name.strip_suffix(".*"), ty.shape().and_then(|shape| shape.ty)) {
+        let mut found = match (
+            name.strip_suffix(".*"),
+            ty.shape().and_then(|shape| shape.ty),
+        ) {
             (Some(namespace), Some(ty)) => {
-                let bound = model
-                    .all_operations()
-                    .filter(|(_, operation)| model.family(ty).any(|ty| operation.binds_to(model, ty, false)));
+                let bound = model.all_operations().filter(|(_, operation)| {
+                    model
+                        .family(ty)
+                        .any(|ty| operation.binds_to(model, ty, false))
+                });
                 bound
-                    .filter(|(_, operation)| operation.name.namespace == namespace || self.is_container(namespace))
+                    .filter(|(_, operation)| {
+                        operation.name.namespace == namespace || self.is_container(namespace)
+                    })
                     .map(|(id, _)| id)
                     .collect()
             }
@@ -293,7 +375,10 @@ impl Binder<'_> {
         if let Some(names) = &item.overload {
             found.retain(|id| {
                 model[*id].parameters.len() == names.len()
-                    && model[*id].parameters.iter().all(|known| names.contains(&known.name))
+                    && model[*id]
+                        .parameters
+                        .iter()
+                        .all(|known| names.contains(&known.name))
             });
         }
         found

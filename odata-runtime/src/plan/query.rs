@@ -1,7 +1,9 @@
 //! Binds the options that choose, order and page the members of a collection.
 
 use super::binder::Purpose;
-use super::{Binder, Cursor, Ending, Expr, Form, Gate, Projection, Resource, Start, Step, Transformation, Ty};
+use super::{
+    Binder, Cursor, Ending, Expr, Form, Gate, Projection, Resource, Start, Step, Transformation, Ty,
+};
 use crate::error::{Code, Result};
 use crate::model::Route;
 use crate::registry::Switches;
@@ -43,7 +45,9 @@ pub(crate) enum Tie {
 impl Query {
     /// The most members that a page has.
     pub(crate) fn size(&self) -> usize {
-        self.top.unwrap_or(usize::MAX).min(self.page.unwrap_or(usize::MAX))
+        self.top
+            .unwrap_or(usize::MAX)
+            .min(self.page.unwrap_or(usize::MAX))
     }
 
     /// Whether a next link may follow the page.
@@ -53,7 +57,9 @@ impl Query {
 
     /// How many members from the cursor on make the page, and show whether there is a next one.
     pub(crate) fn wanted(&self) -> usize {
-        self.skip.saturating_add(self.size()).saturating_add(self.may_continue().into())
+        self.skip
+            .saturating_add(self.size())
+            .saturating_add(self.may_continue().into())
     }
 }
 
@@ -79,9 +85,17 @@ impl Reading {
     /// Whether one query of a store surely answers it, which then needs no transaction.
     pub(crate) fn is_single(&self, resource: &Resource) -> bool {
         let is_fixed = |step: &Step| matches!(step, Step::Key(key) if key.values.iter().all(|value| matches!(value, Expr::Constant(_))));
-        let Query { transformations, filter, count, order, .. } = &self.query;
-        matches!((&resource.start, &resource.ending), (Start::Set(Gate { rule: None, .. }), Ending::Itself))
-            && resource.steps.iter().all(is_fixed)
+        let Query {
+            transformations,
+            filter,
+            count,
+            order,
+            ..
+        } = &self.query;
+        matches!(
+            (&resource.start, &resource.ending),
+            (Start::Set(Gate { rule: None, .. }), Ending::Itself)
+        ) && resource.steps.iter().all(is_fixed)
             && (transformations.is_empty() && filter.is_none() && !count && order.is_empty())
             && (self.projection.children.is_empty() && !self.projection.media)
     }
@@ -112,8 +126,15 @@ pub(super) fn options_for(ty: &Ty) -> (&'static [&'static str], &'static str) {
 
 /// Whether references are wanted, here or further down, to entities whose set is unknown.
 fn lacks_ids(projection: &Projection, references: bool) -> bool {
-    (references && projection.ty.shape().is_some_and(|shape| shape.set.is_none()))
-        || projection.children.iter().any(|child| lacks_ids(&child.projection, child.form == Form::References))
+    (references
+        && projection
+            .ty
+            .shape()
+            .is_some_and(|shape| shape.set.is_none()))
+        || projection
+            .children
+            .iter()
+            .any(|child| lacks_ids(&child.projection, child.form == Form::References))
 }
 
 fn in_lower_case(search: &Search) -> Search {
@@ -132,19 +153,35 @@ impl Binder<'_> {
         let (allowed, what): (&[&str], _) = match (&resource.ending, ty.is_list()) {
             (Ending::Count, _) => (
                 &[
-                    "$filter", "$search", "$apply", "$compute", "$orderby", "$skip", "$top", "$count", "$expand",
-                    "$select",
+                    "$filter", "$search", "$apply", "$compute", "$orderby", "$skip", "$top",
+                    "$count", "$expand", "$select",
                 ],
                 "$count",
             ),
-            (Ending::References, true) => {
-                (&["$filter", "$search", "$orderby", "$skip", "$top", "$count", "$skiptoken"], "references")
+            (Ending::References, true) => (
+                &[
+                    "$filter",
+                    "$search",
+                    "$orderby",
+                    "$skip",
+                    "$top",
+                    "$count",
+                    "$skiptoken",
+                ],
+                "references",
+            ),
+            (Ending::References | Ending::Raw | Ending::Media(_), _) => {
+                (&[], "a reference or a raw value")
             }
-            (Ending::References | Ending::Raw | Ending::Media(_), _) => (&[], "a reference or a raw value"),
             _ => options_for(&ty),
         };
-        let tracks = ty.is_list() && ty.shape().is_some() && matches!(resource.ending, Ending::Itself | Ending::Count);
-        options.allow(&[allowed, if tracks { &["$deltatoken"] } else { &[] }].concat(), what)?;
+        let tracks = ty.is_list()
+            && ty.shape().is_some()
+            && matches!(resource.ending, Ending::Itself | Ending::Count);
+        options.allow(
+            &[allowed, if tracks { &["$deltatoken"] } else { &[] }].concat(),
+            what,
+        )?;
         if let (Some(Step::Call(call)), Ending::Itself) = (resource.steps.last(), &resource.ending)
             && !self.model[call.operation].composable
         {
@@ -163,9 +200,15 @@ impl Binder<'_> {
         };
         let (mut query, member) = self.query(ty.member(), tie, options)?;
         query.page = ty.is_list().then_some(self.page_size);
-        query.cursor = options.get("$skiptoken").map(|token| Cursor::decode(token, &query)).transpose()?;
+        query.cursor = options
+            .get("$skiptoken")
+            .map(|token| Cursor::decode(token, &query))
+            .transpose()?;
         let projection = self.project(&member, options)?;
-        if resource.steps.iter().any(|step| matches!(step, Step::Call(_)))
+        if resource
+            .steps
+            .iter()
+            .any(|step| matches!(step, Step::Call(_)))
             && lacks_ids(&projection, matches!(resource.ending, Ending::References))
         {
             return Err(Code::BadRequest
@@ -187,11 +230,18 @@ impl Binder<'_> {
     /// How the result of a write or an action is shown. It cannot be fetched again, so it is not paged.
     pub(crate) fn result_reading(&mut self, ty: &Ty, options: &Options) -> Result<Reading> {
         let (allowed, what) = options_for(ty);
-        let allowed: Vec<_> =
-            allowed.iter().copied().filter(|option| *option != "$skiptoken").chain(["$index", "$id"]).collect();
+        let allowed: Vec<_> = allowed
+            .iter()
+            .copied()
+            .filter(|option| *option != "$skiptoken")
+            .chain(["$index", "$id"])
+            .collect();
         options.allow(&allowed, what)?;
         let (query, member) = self.query(ty.member(), Tie::Position, options)?;
-        Ok(Reading { query, projection: self.project(&member, options)? })
+        Ok(Reading {
+            query,
+            projection: self.project(&member, options)?,
+        })
     }
 
     /// The query of an operation's own code, which takes every row.
@@ -204,7 +254,9 @@ impl Binder<'_> {
         match step {
             Step::Navigate(link) => match &link.route {
                 Route::Contained { target_key, .. } => self.tie_by(target_key),
-                Route::Matching { set, .. } | Route::Linked { set, .. } => Tie::Key(self.model.key_of(*set).to_vec()),
+                Route::Matching { set, .. } | Route::Linked { set, .. } => {
+                    Tie::Key(self.model.key_of(*set).to_vec())
+                }
             },
             _ => Tie::Position,
         }
@@ -212,11 +264,20 @@ impl Binder<'_> {
 
     /// The order of a key, for entities that do not come in that order.
     fn tie_by(&self, key: &[usize]) -> Tie {
-        Tie::Values(key.iter().map(|field| Expr::field(self.variables.len(), *field)).collect())
+        Tie::Values(
+            key.iter()
+                .map(|field| Expr::field(self.variables.len(), *field))
+                .collect(),
+        )
     }
 
     /// The query, and the type of the members that it yields.
-    pub(super) fn query(&mut self, member: &Ty, mut tie: Tie, options: &Options) -> Result<(Query, Ty)> {
+    pub(super) fn query(
+        &mut self,
+        member: &Ty,
+        mut tie: Tie,
+        options: &Options,
+    ) -> Result<(Query, Ty)> {
         let switched: [(&str, bool, Switch); 3] = [
             ("$top", options.top.is_some(), |switches| switches.no_top),
             ("$skip", options.skip.is_some(), |switches| switches.no_skip),
@@ -226,21 +287,47 @@ impl Binder<'_> {
             .into_iter()
             .filter(|(_, used, _)| *used)
             .try_for_each(|(option, _, off)| self.permit(member, option, off))?;
-        let (mut transformations, mut member) =
-            self.transformations(member, &options.apply).map_err(|error| error.within("$apply"))?;
-        tie = transformations.iter().fold(tie, |tie, transformation| transformation.tie(tie));
+        let (mut transformations, mut member) = self
+            .transformations(member, &options.apply)
+            .map_err(|error| error.within("$apply"))?;
+        tie = transformations
+            .iter()
+            .fold(tie, |tie, transformation| transformation.tie(tie));
         if !options.compute.is_empty() {
-            let (compute, computed) =
-                self.compute(&member, &options.compute).map_err(|error| error.within("$compute"))?;
+            let (compute, computed) = self
+                .compute(&member, &options.compute)
+                .map_err(|error| error.within("$compute"))?;
             transformations.push(compute);
             member = computed;
         }
-        let filter = self.over(&member, Purpose::Filter, |binder| binder.predicate(&member, options));
-        let filter =
-            filter.map_err(|error| error.within(if options.filter.is_some() { "$filter" } else { "$search" }))?;
-        let order = self.order(&member, &options.order).map_err(|error| error.within("$orderby"))?;
+        let filter = self.over(&member, Purpose::Filter, |binder| {
+            binder.predicate(&member, options)
+        });
+        let filter = filter.map_err(|error| {
+            error.within(if options.filter.is_some() {
+                "$filter"
+            } else {
+                "$search"
+            })
+        })?;
+        let order = self
+            .order(&member, &options.order)
+            .map_err(|error| error.within("$orderby"))?;
         let (count, skip, top) = (options.count, options.skip.unwrap_or(0), options.top);
-        Ok((Query { transformations, filter, count, order, tie, cursor: None, skip, top, page: None }, member))
+        Ok((
+            Query {
+                transformations,
+                filter,
+                count,
+                order,
+                tie,
+                cursor: None,
+                skip,
+                top,
+                page: None,
+            },
+            member,
+        ))
     }
 
     /// `$filter` and `$search` together, on the current instance.
@@ -254,18 +341,29 @@ impl Binder<'_> {
             self.permit(member, "filtering", |switches| switches.no_filter)?;
             terms.push(self.condition(filter, "A filter")?);
         }
-        Ok(if terms.len() > 1 { Some(Expr::And(terms)) } else { terms.pop() })
+        Ok(if terms.len() > 1 {
+            Some(Expr::And(terms))
+        } else {
+            terms.pop()
+        })
     }
 
     pub(super) fn order(&mut self, member: &Ty, items: &[url::OrderItem]) -> Result<Vec<Order>> {
         let mut order = Vec::new();
         for (syntax, descending) in items {
             self.permit(member, "sorting", |switches| switches.no_sort)?;
-            let (by, ty) = self.over(member, Purpose::Sort, |binder| binder.expression(syntax, None))?;
+            let (by, ty) = self.over(member, Purpose::Sort, |binder| {
+                binder.expression(syntax, None)
+            })?;
             if !ty.is_ordered() {
-                return Err(Code::TypeMismatch.error(format!("{} has no order", ty.name(self.model))));
+                return Err(
+                    Code::TypeMismatch.error(format!("{} has no order", ty.name(self.model)))
+                );
             }
-            order.push(Order { by, descending: *descending });
+            order.push(Order {
+                by,
+                descending: *descending,
+            });
         }
         Ok(order)
     }

@@ -43,13 +43,22 @@ pub(crate) struct Extra {
 
 impl Extra {
     pub(super) fn new(name: &str, ty: Ty) -> Self {
-        Self { name: name.into(), ty, shown: true, everywhere: true }
+        Self {
+            name: name.into(),
+            ty,
+            shown: true,
+            everywhere: true,
+        }
     }
 }
 
 impl Shape {
     pub(crate) fn of(ty: StructId, set: Option<SetId>) -> Self {
-        Self { ty: Some(ty), set, ..Self::default() }
+        Self {
+            ty: Some(ty),
+            set,
+            ..Self::default()
+        }
     }
 
     pub(crate) fn extra(&self, name: &str) -> Option<&Extra> {
@@ -67,7 +76,8 @@ impl Shape {
 
     /// The set whose own entities these are.
     pub(crate) fn own_set(&self, model: &Model) -> Option<SetId> {
-        self.set.filter(|_| !self.contained && self.is_entity(model))
+        self.set
+            .filter(|_| !self.contained && self.is_entity(model))
     }
 }
 
@@ -94,7 +104,11 @@ impl Ty {
     }
 
     pub(crate) fn listed_if(self, collection: bool) -> Self {
-        if collection { Self::List(Box::new(self)) } else { self }
+        if collection {
+            Self::List(Box::new(self))
+        } else {
+            self
+        }
     }
 
     pub(crate) fn is_list(&self) -> bool {
@@ -118,7 +132,9 @@ impl Ty {
     }
 
     pub(super) fn reshaped(&self, change: impl FnOnce(&mut Shape)) -> Self {
-        let Some(mut shape) = self.shape().map(|shape| Shape::clone(shape)) else { return self.clone() };
+        let Some(mut shape) = self.shape().map(|shape| Shape::clone(shape)) else {
+            return self.clone();
+        };
         change(&mut shape);
         Self::from(shape).listed_if(self.is_list())
     }
@@ -135,7 +151,10 @@ impl Ty {
         match self.member() {
             Self::Primitive(primitive) => Kind::Primitive(*primitive),
             Self::Enum(id) => Kind::Enum(*id),
-            other => other.shape().and_then(|shape| shape.ty).map_or(Kind::Untyped, Kind::Struct),
+            other => other
+                .shape()
+                .and_then(|shape| shape.ty)
+                .map_or(Kind::Untyped, Kind::Struct),
         }
     }
 
@@ -146,22 +165,31 @@ impl Ty {
 
     /// Whether its values have an order.
     pub(super) fn is_ordered(&self) -> bool {
-        !matches!(self, Self::Struct(_) | Self::List(_) | Self::Primitive(Primitive::Stream | Primitive::Spatial(..)))
+        !matches!(
+            self,
+            Self::Struct(_)
+                | Self::List(_)
+                | Self::Primitive(Primitive::Stream | Primitive::Spatial(..))
+        )
     }
 
     pub(super) fn is_comparable(&self, other: &Self, model: &Model) -> bool {
         use Primitive::Spatial;
         match (self, other) {
             (Self::Null | Self::Untyped, _) | (_, Self::Null | Self::Untyped) => true,
-            (Self::Primitive(Spatial(left, _)), Self::Primitive(Spatial(right, _))) => left == right,
+            (Self::Primitive(Spatial(left, _)), Self::Primitive(Spatial(right, _))) => {
+                left == right
+            }
             (Self::Primitive(left), Self::Primitive(right)) => {
-                (left == right && *left != Primitive::Stream) || (left.is_numeric() && right.is_numeric())
+                (left == right && *left != Primitive::Stream)
+                    || (left.is_numeric() && right.is_numeric())
             }
             (Self::Enum(left), Self::Enum(right)) => left == right,
             (Self::List(left), Self::List(right)) => left.is_comparable(right, model),
-            (Self::Struct(left), Self::Struct(right)) => {
-                left.ty.zip(right.ty).is_none_or(|(left, right)| model.are_kin(left, right))
-            }
+            (Self::Struct(left), Self::Struct(right)) => left
+                .ty
+                .zip(right.ty)
+                .is_none_or(|(left, right)| model.are_kin(left, right)),
             _ => false,
         }
     }
@@ -171,7 +199,9 @@ impl Ty {
         match (self, other) {
             (Self::Null, known) | (known, Self::Null) => known.clone(),
             (Self::Primitive(left), Self::Primitive(right)) if left == right => self.clone(),
-            (Self::Primitive(left), Self::Primitive(right)) if left.is_numeric() && right.is_numeric() => {
+            (Self::Primitive(left), Self::Primitive(right))
+                if left.is_numeric() && right.is_numeric() =>
+            {
                 Self::Primitive(left.promoted(*right))
             }
             (Self::Enum(left), Self::Enum(right)) if left == right => self.clone(),
@@ -180,7 +210,13 @@ impl Ty {
                 let mut shape = Shape::clone(left);
                 shape.set = left.set.filter(|_| left.set == right.set);
                 shape.partial |= right.partial;
-                shape.extras.extend(right.extras.iter().filter(|extra| left.extra(&extra.name).is_none()).cloned());
+                shape.extras.extend(
+                    right
+                        .extras
+                        .iter()
+                        .filter(|extra| left.extra(&extra.name).is_none())
+                        .cloned(),
+                );
                 for extra in &mut shape.extras {
                     match left.extra(&extra.name).zip(right.extra(&extra.name)) {
                         Some((one, other)) => {

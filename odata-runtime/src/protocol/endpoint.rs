@@ -39,10 +39,18 @@ pub(crate) struct Endpoint {
 }
 
 impl Endpoint {
-    pub(crate) fn new(core: Arc<Core>, sign_in: Option<SignIn>, policy: Policy) -> std::io::Result<Self> {
-        let renditions = [Version::V2, Version::V3].map(|version| Rendition::new(&core.model, version));
+    pub(crate) fn new(
+        core: Arc<Core>,
+        sign_in: Option<SignIn>,
+        policy: Policy,
+    ) -> std::io::Result<Self> {
+        let renditions =
+            [Version::V2, Version::V3].map(|version| Rendition::new(&core.model, version));
         let threads = Arc::new(Semaphore::new(pace::THREADS));
-        let jobs = core.features.asynchronous.then(|| Jobs::new(core.storage.ledger(), &core.limits));
+        let jobs = core
+            .features
+            .asynchronous
+            .then(|| Jobs::new(core.storage.ledger(), &core.limits));
         let mut endpoint = Self {
             jobs,
             snapshots: Snapshots::new(),
@@ -55,35 +63,55 @@ impl Endpoint {
             threads,
             metadata_service: Default::default(),
         };
-        for version in [Version::V1, Version::V2, Version::V3, Version::V4, Version::V401] {
+        for version in [
+            Version::V1,
+            Version::V2,
+            Version::V3,
+            Version::V4,
+            Version::V401,
+        ] {
             let model = &endpoint.core.model;
             let documents = match endpoint.rendition(version) {
                 Some(rendition) => vec![(negotiate::XML, csdl::legacy(model, rendition, version)?)],
                 None => {
-                    vec![(negotiate::XML, csdl::xml(model, version)?), ("application/json", csdl::json(model, version))]
+                    vec![
+                        (negotiate::XML, csdl::xml(model, version)?),
+                        ("application/json", csdl::json(model, version)),
+                    ]
                 }
             };
             for (media_type, bytes) in documents {
-                let etag = format!("W/\"{}\"", digest(&[Value::Binary(bytes.as_slice().into())]));
-                endpoint.metadata.push((version, media_type, bytes.into(), etag));
+                let etag = format!(
+                    "W/\"{}\"",
+                    digest(&[Value::Binary(bytes.as_slice().into())])
+                );
+                endpoint
+                    .metadata
+                    .push((version, media_type, bytes.into(), etag));
             }
         }
         Ok(endpoint)
     }
 
     pub(crate) fn rendition(&self, version: Version) -> Option<&Rendition> {
-        self.renditions.iter().find(|rendition| version <= rendition.version)
+        self.renditions
+            .iter()
+            .find(|rendition| version <= rendition.version)
     }
 
     pub(super) fn permit(&self, request: &Request, version: Version) -> Result<Permit> {
-        let mask = self.rendition(version).map_or(&self.unmasked, |rendition| &rendition.mask);
-        self.policy.permit(&self.core.model, mask, request.caller.as_ref())
+        let mask = self
+            .rendition(version)
+            .map_or(&self.unmasked, |rendition| &rendition.mask);
+        self.policy
+            .permit(&self.core.model, mask, request.caller.as_ref())
     }
 
     /// Finds out who is calling. A host does so before it receives the body.
     pub(crate) async fn identify(&self, request: &mut Request) -> Result<()> {
         if let Some(sign_in) = &self.sign_in {
-            let identity = crate::panic::caught(sign_in.identify(request.caller.as_ref(), &request.headers));
+            let identity =
+                crate::panic::caught(sign_in.identify(request.caller.as_ref(), &request.headers));
             request.caller = Some(self.pace().within(identity).await?);
         }
         Ok(())
@@ -95,7 +123,9 @@ impl Endpoint {
 
     /// For a request that the host does not hand over.
     pub(crate) fn turn_away(&self, request: &Request, error: &ODataError) -> Response {
-        span(request).record("status", error.status()).in_scope(|| self.refuse(request, error))
+        span(request)
+            .record("status", error.status())
+            .in_scope(|| self.refuse(request, error))
     }
 
     fn refuse(&self, request: &Request, error: &ODataError) -> Response {
@@ -104,7 +134,11 @@ impl Endpoint {
 
     /// Adds the headers that keep a response from those it is not meant for.
     fn guarded(&self, response: Response) -> Response {
-        let challenge = self.sign_in.as_ref().filter(|_| response.status == 401).map(|sign_in| &sign_in.challenge);
+        let challenge = self
+            .sign_in
+            .as_ref()
+            .filter(|_| response.status == 401)
+            .map(|sign_in| &sign_in.challenge);
         response
             .maybe("WWW-Authenticate", challenge)
             .maybe("Cache-Control", self.sign_in.is_some().then_some("private"))
@@ -114,21 +148,37 @@ impl Endpoint {
     pub(crate) async fn respond(self: &Arc<Self>, request: Request) -> Response {
         let span = span(&request);
         let (endpoint, pace, dialect) = (self.clone(), self.pace(), request.dialect);
-        let work = endpoint.answer(request, pace.clone()).instrument(span.clone());
+        let work = endpoint
+            .answer(request, pace.clone())
+            .instrument(span.clone());
         let response = pace.run(&self.threads, work).await;
-        let response = response.unwrap_or_else(|error| self.refuse(&Request { dialect, ..Request::get("") }, &error));
+        let response = response.unwrap_or_else(|error| {
+            self.refuse(
+                &Request {
+                    dialect,
+                    ..Request::get("")
+                },
+                &error,
+            )
+        });
         span.record("status", response.status);
         response
     }
 
     async fn answer(self: Arc<Self>, mut request: Request, pace: Arc<Pace>) -> Response {
         // Reading a body cannot be interrupted, and one that is compressed may be a thousand times as large.
-        let expansion = if request.value("Content-Encoding").is_some() { 1000 } else { 1 };
+        let expansion = if request.value("Content-Encoding").is_some() {
+            1000
+        } else {
+            1
+        };
         if request.body.bytes().len() > (128 << 10) / expansion {
             pace.leave_worker().await;
         }
-        if let Err(error) =
-            self.identify(&mut request).await.and_then(|()| body::decompress(&mut request, &self.core.limits))
+        if let Err(error) = self
+            .identify(&mut request)
+            .await
+            .and_then(|()| body::decompress(&mut request, &self.core.limits))
         {
             return self.refuse(&request, &error);
         }
@@ -147,35 +197,60 @@ impl Endpoint {
     }
 
     /// For a request that runs in a task of its own.
-    pub(super) async fn run_as_caller(&self, request: &Request, surroundings: Surroundings<'_>) -> Result<Response> {
+    pub(super) async fn run_as_caller(
+        &self,
+        request: &Request,
+        surroundings: Surroundings<'_>,
+    ) -> Result<Response> {
         Identity::scope(request.caller.clone(), self.run(request, surroundings)).await
     }
 
     /// Whether a request's body is a media stream, which a host should not read into memory.
     pub(crate) fn takes_stream(&self, request: &Request) -> bool {
         let model = &self.core.model;
-        let has_streams = || model.structs.iter().flat_map(|ty| &ty.properties).any(|property| property.ty.is_stream());
-        let is_upload = |exchange: Exchange<'_>| match exchange.binder().target(&exchange.url.path) {
+        let has_streams = || {
+            model
+                .structs
+                .iter()
+                .flat_map(|ty| &ty.properties)
+                .any(|property| property.ty.is_stream())
+        };
+        let is_upload = |exchange: Exchange<'_>| match exchange.binder().target(&exchange.url.path)
+        {
             Ok(crate::plan::Target::Resource(resource)) => {
-                let set = resource.ty.shape().and_then(|shape| shape.set).or(resource.last_set());
+                let set = resource
+                    .ty
+                    .shape()
+                    .and_then(|shape| shape.set)
+                    .or(resource.last_set());
                 set.is_some_and(|set| {
-                    [Deed::Insert, Deed::Update].into_iter().any(|deed| exchange.permit.allows(set, deed))
-                }) && exchange
-                    .verb(&resource)
-                    .is_ok_and(|verb| verb.is_some_and(|verb| super::payload::is_upload(model, &resource, verb)))
+                    [Deed::Insert, Deed::Update]
+                        .into_iter()
+                        .any(|deed| exchange.permit.allows(set, deed))
+                }) && exchange.verb(&resource).is_ok_and(|verb| {
+                    verb.is_some_and(|verb| super::payload::is_upload(model, &resource, verb))
+                })
             }
             _ => false,
         };
         matches!(&*request.method, "POST" | "PUT")
             && has_streams()
-            && Exchange::new(self, request, Surroundings::alone(&Pace::unlimited())).is_ok_and(is_upload)
+            && Exchange::new(self, request, Surroundings::alone(&Pace::unlimited()))
+                .is_ok_and(is_upload)
     }
 }
 
 fn span(request: &Request) -> tracing::Span {
     // A method that is not one of these is the client's own text.
-    let method =
-        ["GET", "HEAD", "POST", "PUT", "PATCH", "MERGE", "DELETE"].into_iter().find(|known| *known == request.method);
+    let method = ["GET", "HEAD", "POST", "PUT", "PATCH", "MERGE", "DELETE"]
+        .into_iter()
+        .find(|known| *known == request.method);
     let version = version::or_usual(request).text();
-    tracing::info_span!("odata.request", method, version, resource = Empty, status = Empty)
+    tracing::info_span!(
+        "odata.request",
+        method,
+        version,
+        resource = Empty,
+        status = Empty
+    )
 }

@@ -10,7 +10,10 @@ use futures_util::future::BoxFuture;
 use super::headers::{self, Preferences};
 use super::isolation::{Held, SNAPSHOT};
 use super::negotiate::{self, Acceptable};
-use super::{Body, Dialect, Endpoint, Request, Response, batch, body, legacy, metadata_service, methods, version};
+use super::{
+    Body, Dialect, Endpoint, Request, Response, batch, body, legacy, metadata_service, methods,
+    version,
+};
 use crate::engine::{Branch, Core, Origin, Verb, Work};
 use crate::error::{Code, ODataError, Result};
 use crate::format::{self, Links, Style, Version};
@@ -42,7 +45,13 @@ pub(super) struct Onward {
 
 impl<'a> Surroundings<'a> {
     pub(super) fn alone(pace: &'a Arc<Pace>) -> Self {
-        Self { pace, work: None, subjects: None, snapshot: None, job: None }
+        Self {
+            pace,
+            work: None,
+            subjects: None,
+            snapshot: None,
+            job: None,
+        }
     }
 }
 
@@ -63,18 +72,25 @@ pub(super) struct Exchange<'a> {
 }
 
 /// A URL from the service root on. It may be absolute, start with a slash, be relative, or start with `$` and a request's id.
-pub(super) fn relative(root: &str, url: &str, subjects: Option<&Arc<BTreeMap<String, String>>>) -> Result<String> {
+pub(super) fn relative(
+    root: &str,
+    url: &str,
+    subjects: Option<&Arc<BTreeMap<String, String>>>,
+) -> Result<String> {
     // A proxy may have changed the scheme, so that is not compared.
     fn split(url: &str) -> (Option<&str>, &str) {
-        let absolute = url
-            .split_once("://")
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https"));
+        let absolute = url.split_once("://").filter(|(scheme, _)| {
+            scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https")
+        });
         absolute.map_or((None, url), |(_, rest)| {
             rest.split_at_checked(rest.find(['/', '?']).unwrap_or(rest.len()))
                 .map_or((None, url), |(host, path)| (Some(host), path))
         })
     }
-    if let Some(rest) = url.strip_prefix(root).filter(|_| root.starts_with("http") && root.ends_with('/')) {
+    if let Some(rest) = url
+        .strip_prefix(root)
+        .filter(|_| root.starts_with("http") && root.ends_with('/'))
+    {
         return Ok(rest.to_owned());
     }
     let ((own_host, own_path), (host, path)) = (split(root), split(url));
@@ -82,23 +98,47 @@ pub(super) fn relative(root: &str, url: &str, subjects: Option<&Arc<BTreeMap<Str
         let rest = path
             .strip_prefix(own_path.trim_end_matches('/'))
             .filter(|rest| rest.is_empty() || rest.starts_with(['/', '?']));
-        let rest = rest.filter(|_| host.zip(own_host).is_none_or(|(host, own)| host.eq_ignore_ascii_case(own)));
+        let rest = rest.filter(|_| {
+            host.zip(own_host)
+                .is_none_or(|(host, own)| host.eq_ignore_ascii_case(own))
+        });
         let rest = rest.ok_or_else(|| {
-            Code::NotFound.error(format!("{} is outside this service, whose root is {root}", excerpt(url)))
+            Code::NotFound.error(format!(
+                "{} is outside this service, whose root is {root}",
+                excerpt(url)
+            ))
         })?;
         return Ok(rest.strip_prefix('/').unwrap_or(rest).to_owned());
     }
     let path = path.trim_start_matches("../").trim_start_matches("./");
-    let (first, rest) = path.split_at_checked(path.find(['/', '?', '(']).unwrap_or(path.len())).unwrap_or((path, ""));
+    let (first, rest) = path
+        .split_at_checked(path.find(['/', '?', '(']).unwrap_or(path.len()))
+        .unwrap_or((path, ""));
     let id = first
         .strip_prefix('$')
         .or(first.strip_prefix("%24"))
-        .filter(|id| !["batch", "crossjoin", "all", "entity", "metadata", "openapi", "async"].contains(id));
+        .filter(|id| {
+            ![
+                "batch",
+                "crossjoin",
+                "all",
+                "entity",
+                "metadata",
+                "openapi",
+                "async",
+            ]
+            .contains(id)
+        });
     match id.zip(subjects) {
-        Some((id, subjects)) => subjects.get(id).map(|subject| format!("{subject}{rest}")).ok_or_else(|| {
-            Code::UnknownReference
-                .error(format!("No earlier request in the batch that has succeeded has the id {}", excerpt(id)))
-        }),
+        Some((id, subjects)) => subjects
+            .get(id)
+            .map(|subject| format!("{subject}{rest}"))
+            .ok_or_else(|| {
+                Code::UnknownReference.error(format!(
+                    "No earlier request in the batch that has succeeded has the id {}",
+                    excerpt(id)
+                ))
+            }),
         None => Ok(path.to_owned()),
     }
 }
@@ -126,12 +166,25 @@ impl Endpoint {
                 Target::OpenApi => exchange.openapi(),
                 Target::Batch => Box::pin(batch::run(&exchange)).await,
                 Target::Resource(resource) => {
-                    if let Some(set) = resource.last_set().filter(|_| surroundings.subjects.is_none()) {
+                    if let Some(set) = resource
+                        .last_set()
+                        .filter(|_| surroundings.subjects.is_none())
+                    {
                         tracing::Span::current().record("resource", &self.core.model[set].name);
                     }
                     match exchange.verb(&resource)? {
-                        None => surroundings.pace.within(pin!(exchange.read(binder, &resource))).await,
-                        Some(verb) => surroundings.pace.within(Box::pin(exchange.write(binder, &resource, verb))).await,
+                        None => {
+                            surroundings
+                                .pace
+                                .within(pin!(exchange.read(binder, &resource)))
+                                .await
+                        }
+                        Some(verb) => {
+                            surroundings
+                                .pace
+                                .within(Box::pin(exchange.write(binder, &resource, verb)))
+                                .await
+                        }
                     }
                 }
             }
@@ -140,14 +193,24 @@ impl Endpoint {
 }
 
 impl<'a> Exchange<'a> {
-    pub(super) fn new(endpoint: &'a Endpoint, request: &'a Request, surroundings: Surroundings<'a>) -> Result<Self> {
+    pub(super) fn new(
+        endpoint: &'a Endpoint,
+        request: &'a Request,
+        surroundings: Surroundings<'a>,
+    ) -> Result<Self> {
         let (limits, version) = (&endpoint.core.limits, version::of(request)?);
         let rendition = endpoint.rendition(version);
-        limits
-            .url_length
-            .check(request.url.strip_prefix(&request.root).unwrap_or(&request.url).len(), "The length of the URL")?;
-        if let Some(encoding) =
-            request.value("Content-Encoding").filter(|encoding| !encoding.eq_ignore_ascii_case("identity"))
+        limits.url_length.check(
+            request
+                .url
+                .strip_prefix(&request.root)
+                .unwrap_or(&request.url)
+                .len(),
+            "The length of the URL",
+        )?;
+        if let Some(encoding) = request
+            .value("Content-Encoding")
+            .filter(|encoding| !encoding.eq_ignore_ascii_case("identity"))
         {
             return Err(Code::UnsupportedMediaType.error(format!(
                 "The Content-Encoding is {}; it can be gzip or deflate, and only for a whole request",
@@ -160,34 +223,72 @@ impl<'a> Exchange<'a> {
             .map_or_else(|| request.method.clone(), Into::into);
         let mut text = relative(&request.root, &request.url, surroundings.subjects)?;
         let (path, query) = text.split_once('?').unwrap_or((&text, ""));
-        if let Some(path) =
-            path.strip_suffix("/$query").or(path.strip_suffix("/%24query")).filter(|_| rendition.is_none())
+        if let Some(path) = path
+            .strip_suffix("/$query")
+            .or(path.strip_suffix("/%24query"))
+            .filter(|_| rendition.is_none())
         {
             methods::require(&method, &["POST"], "$query")?;
             if request.value("Content-Type").is_some_and(|content_type| {
-                !matches!(&*headers::media_type(&content_type).0, "text/plain" | "application/x-www-form-urlencoded")
+                !matches!(
+                    &*headers::media_type(&content_type).0,
+                    "text/plain" | "application/x-www-form-urlencoded"
+                )
             }) {
-                return Err(Code::UnsupportedMediaType.error("The body of $query must be text/plain"));
+                return Err(
+                    Code::UnsupportedMediaType.error("The body of $query must be text/plain")
+                );
             }
-            (method, text) = ("GET".to_owned(), format!("{path}?{query}&{}", body::text(request, limits)?.trim()));
+            (method, text) = (
+                "GET".to_owned(),
+                format!("{path}?{query}&{}", body::text(request, limits)?.trim()),
+            );
         }
         let mut url = url::parse(&text, rendition.is_some(), limits)?;
         if let Some(rendition) = rendition {
             legacy::restate(&mut url, &endpoint.core.model, rendition, version, limits)?;
         }
-        if url.path.first().is_some_and(|first| first.text == "$entity") {
+        if url
+            .path
+            .first()
+            .is_some_and(|first| first.text == "$entity")
+        {
             methods::require(&method, &["GET"], "$entity")?;
-            let id = relative(&request.root, &url.options.id.take().unwrap_or_default(), surroundings.subjects)?;
+            let id = relative(
+                &request.root,
+                &url.options.id.take().unwrap_or_default(),
+                surroundings.subjects,
+            )?;
             url.path.splice(..1, url::entity_id(&id, false, limits)?);
             url.options.written.retain(|(name, _)| name != "$id");
         }
-        if url.options.get("$schemaversion").is_some_and(|version| version != "*") {
-            return Err(Code::NotFound.error("The service has one schema version, which $schemaversion=* asks for"));
+        if url
+            .options
+            .get("$schemaversion")
+            .is_some_and(|version| version != "*")
+        {
+            return Err(Code::NotFound
+                .error("The service has one schema version, which $schemaversion=* asks for"));
         }
-        let preferences = request.value("Prefer").map(|header| Preferences::parse(&header)).unwrap_or_default();
+        let preferences = request
+            .value("Prefer")
+            .map(|header| Preferences::parse(&header))
+            .unwrap_or_default();
         let permit = endpoint.permit(request, version)?;
         let (marks, held, onward) = (url.options.take_marks(), OnceLock::new(), OnceLock::new());
-        Ok(Self { endpoint, request, method, url, version, permit, preferences, surroundings, marks, held, onward })
+        Ok(Self {
+            endpoint,
+            request,
+            method,
+            url,
+            version,
+            permit,
+            preferences,
+            surroundings,
+            marks,
+            held,
+            onward,
+        })
     }
 
     /// What the link that the client has followed carries under a mark.
@@ -206,7 +307,11 @@ impl<'a> Exchange<'a> {
 
     /// Its URL, without the query.
     pub(super) fn address(&self) -> String {
-        let segments = self.url.written_path().iter().map(|segment| format::escape(&segment.text));
+        let segments = self
+            .url
+            .written_path()
+            .iter()
+            .map(|segment| format::escape(&segment.text));
         [&*self.request.root, &segments.collect::<Vec<_>>().join("/")].concat()
     }
 
@@ -219,9 +324,17 @@ impl<'a> Exchange<'a> {
     }
 
     pub(super) fn binder(&self) -> Binder<'_> {
-        let mut binder = Binder::new(&self.core().model, &self.core().limits, &self.permit, &self.url.options);
+        let mut binder = Binder::new(
+            &self.core().model,
+            &self.core().limits,
+            &self.permit,
+            &self.url.options,
+        );
         binder.inserts = self.method == "POST";
-        self.preferences.page_size.iter().for_each(|size| binder.limit_pages(size.value));
+        self.preferences
+            .page_size
+            .iter()
+            .for_each(|size| binder.limit_pages(size.value));
         binder
     }
 
@@ -246,19 +359,34 @@ impl<'a> Exchange<'a> {
     /// `natural` is the media type that the response has as XML.
     pub(super) fn style(&self, natural: &'static str) -> Result<Style> {
         Ok(Style {
-            annotations: self.preferences.annotations.as_ref().map(|patterns| patterns.value.clone()),
+            annotations: self
+                .preferences
+                .annotations
+                .as_ref()
+                .map(|patterns| patterns.value.clone()),
             ..self.acceptable()?.style(self.version, natural)?
         })
     }
 
     pub(super) fn origin(&self) -> Origin {
-        let (core, root, subjects) =
-            (self.core().clone(), self.request.root.clone(), self.surroundings.subjects.cloned());
+        let (core, root, subjects) = (
+            self.core().clone(),
+            self.request.root.clone(),
+            self.surroundings.subjects.cloned(),
+        );
         let (permit, is_legacy) = (self.permit.clone(), self.version.is_legacy());
         let resolve = move |id: &str| {
-            core.limits.url_length.check(id.len(), "The length of the id")?;
-            let path = url::entity_id(&relative(&root, id, subjects.as_ref())?, is_legacy, &core.limits)?;
-            match Binder::new(&core.model, &core.limits, &permit, &url::Options::default()).target(&path)? {
+            core.limits
+                .url_length
+                .check(id.len(), "The length of the id")?;
+            let path = url::entity_id(
+                &relative(&root, id, subjects.as_ref())?,
+                is_legacy,
+                &core.limits,
+            )?;
+            match Binder::new(&core.model, &core.limits, &permit, &url::Options::default())
+                .target(&path)?
+            {
                 Target::Resource(resource) => Ok(resource),
                 _ => Err(Code::UnknownReference.error("it is a document of the service")),
             }
@@ -284,7 +412,10 @@ impl<'a> Exchange<'a> {
             ignores_undeclared: self.request.dialect == Dialect::V3,
             deep_updates: version::body_is_401(self.request),
             patches: self.method == "PATCH",
-            unconditional: self.request.value("If-Match").is_some_and(|tags| tags == "*"),
+            unconditional: self
+                .request
+                .value("If-Match")
+                .is_some_and(|tags| tags == "*"),
             content_ids: Default::default(),
         }
     }
@@ -307,26 +438,42 @@ impl<'a> Exchange<'a> {
         let chosen = match self.acceptable()? {
             // These versions have one format for it, and their clients send the `Accept` that they send for data.
             _ if self.version.is_legacy() => negotiate::XML,
-            acceptable => acceptable
-                .choose(&offers, &[])
-                .or_else(|_| acceptable.choose(&offers, &["ieee754compatible", "metadata", "odata.metadata"]))?,
+            acceptable => acceptable.choose(&offers, &[]).or_else(|_| {
+                acceptable.choose(
+                    &offers,
+                    &["ieee754compatible", "metadata", "odata.metadata"],
+                )
+            })?,
         };
         let document = self
             .endpoint
             .metadata
             .iter()
             .find(|(version, media_type, ..)| *version == self.version && *media_type == chosen);
-        let (_, _, bytes, etag) = document.ok_or_else(|| ODataError::internal("a metadata document is missing"))?;
+        let (_, _, bytes, etag) =
+            document.ok_or_else(|| ODataError::internal("a metadata document is missing"))?;
         self.conditional(Some(etag.clone()), true, || {
-            Ok(Response { body: Body::Bytes(bytes.clone()), ..Response::new(200).with("Content-Type", chosen) })
+            Ok(Response {
+                body: Body::Bytes(bytes.clone()),
+                ..Response::new(200).with("Content-Type", chosen)
+            })
         })
     }
 
     fn openapi(&self) -> Result<Response> {
         methods::require(&self.method, &["GET"], "$openapi")?;
         self.url.options.allow(&[], "$openapi")?;
-        let challenge = self.endpoint.sign_in.as_ref().map(|sign_in| &*sign_in.challenge);
-        let document = format::openapi::write(&self.core().model, &self.permit, &self.request.root, challenge);
+        let challenge = self
+            .endpoint
+            .sign_in
+            .as_ref()
+            .map(|sign_in| &*sign_in.challenge);
+        let document = format::openapi::write(
+            &self.core().model,
+            &self.permit,
+            &self.request.root,
+            challenge,
+        );
         Ok(Response::new(200).content("application/json", document))
     }
 
@@ -339,7 +486,11 @@ impl<'a> Exchange<'a> {
     ) -> Result<Response> {
         let preconditions = headers::preconditions(self.request);
         preconditions.check_match(Some(etag.as_slice()))?;
-        let response = if covered && preconditions.is_known(etag.as_slice()) { Response::new(304) } else { respond()? };
+        let response = if covered && preconditions.is_known(etag.as_slice()) {
+            Response::new(304)
+        } else {
+            respond()?
+        };
         Ok(response.maybe("ETag", etag))
     }
 }

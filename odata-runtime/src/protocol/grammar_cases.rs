@@ -21,51 +21,103 @@ type Exceptions = &'static [(usize, &'static str)];
 /// The parser knows no model, so where a case turns on what a name is, it is `plan` that refuses.
 const CORE: Exceptions = &[
     (208, "needs the model: the root has no bound action"),
-    (212, "needs the model: the name after the set is a function import"),
+    (
+        212,
+        "needs the model: the name after the set is a function import",
+    ),
     (240, "needs the model: $value follows a complex property"),
     (242, "needs the model: $value follows a stream property"),
     (262, "needs the model: the second cast could be an action"),
-    (569, "lenient: any custom query option is accepted, not only those that the table names"),
-    (615, "strict: URL Conventions 5.1 forbids giving a system query option twice"),
-    (617, "strict: URL Conventions 5.1 forbids giving a system query option twice"),
+    (
+        569,
+        "lenient: any custom query option is accepted, not only those that the table names",
+    ),
+    (
+        615,
+        "strict: URL Conventions 5.1 forbids giving a system query option twice",
+    ),
+    (
+        617,
+        "strict: URL Conventions 5.1 forbids giving a system query option twice",
+    ),
 ];
 
 const AGGREGATION: Exceptions = &[
     (4, "needs the model: the operands are collections"),
-    (13, "needs the model: the property could be a custom aggregate"),
-    (14, "needs the model: the property could be a custom aggregate"),
-    (35, "needs the model: the property could be a custom aggregate"),
-    (68, "needs the model: the path goes on after a primitive property"),
+    (
+        13,
+        "needs the model: the property could be a custom aggregate",
+    ),
+    (
+        14,
+        "needs the model: the property could be a custom aggregate",
+    ),
+    (
+        35,
+        "needs the model: the property could be a custom aggregate",
+    ),
+    (
+        68,
+        "needs the model: the path goes on after a primitive property",
+    ),
     (96, "needs the model: the joined property is single-valued"),
-    (154, "needs the model: the grouping path crosses a collection"),
+    (
+        154,
+        "needs the model: the grouping path crosses a collection",
+    ),
 ];
 
 #[test]
 #[ignore = "reads the OASIS cases in ../shared/reference/abnf"]
 fn the_parsers_agree_with_the_oasis_cases() {
-    let files = [("odata-abnf-testcases.yaml", 840, CORE), ("odata-aggregation-testcases.yaml", 201, AGGREGATION)];
+    let files = [
+        ("odata-abnf-testcases.yaml", 840, CORE),
+        ("odata-aggregation-testcases.yaml", 201, AGGREGATION),
+    ];
     let (mut surprises, mut tally) = (Vec::new(), (0, 0));
     for (file, total, exceptions) in files {
         let document = load(file);
         let cases = document["TestCases"].as_vec().unwrap();
-        assert_eq!(cases.len(), total, "the positions of the exceptions are those of another edition of {file}");
+        assert_eq!(
+            cases.len(),
+            total,
+            "the positions of the exceptions are those of another edition of {file}"
+        );
         let keys = document["Constraints"]["keyPathLiteral"].as_vec().unwrap();
-        let reader = Reader { keys: keys.iter().map(|key| decoded(&scalar(key))).collect(), limits: Limits::default() };
+        let reader = Reader {
+            keys: keys.iter().map(|key| decoded(&scalar(key))).collect(),
+            limits: Limits::default(),
+        };
         let (mut received, mut agreed) = (0, 0);
         for (position, case) in cases.iter().enumerate() {
-            let (name, rule, input) = (scalar(&case["Name"]), scalar(&case["Rule"]), scalar(&case["Input"]));
+            let (name, rule, input) = (
+                scalar(&case["Name"]),
+                scalar(&case["Rule"]),
+                scalar(&case["Input"]),
+            );
             let accepted = reader.accepts(&rule.to_ascii_lowercase(), &input);
-            let disagrees = accepted.is_some_and(|accepted| accepted != case["FailAt"].is_badvalue());
+            let disagrees =
+                accepted.is_some_and(|accepted| accepted != case["FailAt"].is_badvalue());
             received += usize::from(accepted.is_some());
             agreed += usize::from(accepted.is_some() && !disagrees);
-            match (disagrees, exceptions.iter().find(|(listed, _)| *listed == position)) {
+            match (
+                disagrees,
+                exceptions.iter().find(|(listed, _)| *listed == position),
+            ) {
                 (true, Some((_, reason))) => println!("  {position} {name}: {reason}"),
-                (true, None) => surprises.push(format!("{file} {position} ({rule}) disagrees: {input}")),
-                (false, Some(_)) => surprises.push(format!("{file} {position} is listed, but is no exception")),
+                (true, None) => {
+                    surprises.push(format!("{file} {position} ({rule}) disagrees: {input}"))
+                }
+                (false, Some(_)) => {
+                    surprises.push(format!("{file} {position} is listed, but is no exception"))
+                }
                 (false, None) => {}
             }
         }
-        println!("{file}: {agreed} of {received} agree; {} more are text that no parser gets", total - received);
+        println!(
+            "{file}: {agreed} of {received} agree; {} more are text that no parser gets",
+            total - received
+        );
         tally.0 += agreed;
         tally.1 += received;
     }
@@ -76,10 +128,15 @@ fn the_parsers_agree_with_the_oasis_cases() {
 }
 
 fn load(file: &str) -> Yaml {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/reference/abnf").join(file);
-    let text = std::fs::read_to_string(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+    let path = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("../../shared/reference/abnf")
+        .join(file);
+    let text = std::fs::read_to_string(&path)
+        .unwrap_or_else(|error| panic!("{}: {error}", path.display()));
     // The loader refuses a tab in a plain scalar; in a URL its escape means the same.
-    YamlLoader::load_from_str(&text.replace('\t', "%09")).unwrap().remove(0)
+    YamlLoader::load_from_str(&text.replace('\t', "%09"))
+        .unwrap()
+        .remove(0)
 }
 
 /// YAML gives a type to inputs such as `true` and `42`.
@@ -94,7 +151,9 @@ fn scalar(value: &Yaml) -> String {
 }
 
 fn decoded(text: &str) -> String {
-    percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned()
+    percent_encoding::percent_decode_str(text)
+        .decode_utf8_lossy()
+        .into_owned()
 }
 
 struct Reader {
@@ -106,7 +165,8 @@ struct Reader {
 impl Reader {
     /// Whether the product reads the input as this rule, or `None` if it has no cause to read such text.
     fn accepts(&self, rule: &str, input: &str) -> Option<bool> {
-        let expression = |text: &str| url::expression("a case", &decoded(text), false, &self.limits).is_ok();
+        let expression =
+            |text: &str| url::expression("a case", &decoded(text), false, &self.limits).is_ok();
         Some(match rule {
             // Only responses have context URLs, and the id of a batch part is opaque.
             "context" | "request-id" => return None,
@@ -114,15 +174,19 @@ impl Reader {
             "odatauri" => self.url(after_root(input)?),
             "odatarelativeuri" | "resourcepath" | "entitysetname" => self.url(input),
             "queryoptions" => self.options(input).is_some(),
-            "filter" | "orderby" | "compute" | "expand" | "select" | "search" | "skiptoken" | "deltatoken" => {
-                self.only_option(input).is_some_and(|name| name == format!("${rule}"))
-            }
-            "systemqueryoption" => self.only_option(input).is_some_and(|name| name.starts_with('$')),
-            "customqueryoption" => self.only_option(input).is_some_and(|name| !name.starts_with(['$', '@'])),
+            "filter" | "orderby" | "compute" | "expand" | "select" | "search" | "skiptoken"
+            | "deltatoken" => self
+                .only_option(input)
+                .is_some_and(|name| name == format!("${rule}")),
+            "systemqueryoption" => self
+                .only_option(input)
+                .is_some_and(|name| name.starts_with('$')),
+            "customqueryoption" => self
+                .only_option(input)
+                .is_some_and(|name| !name.starts_with(['$', '@'])),
             "searchexpr" => self.only_option(&format!("$search={input}")).is_some(),
-            "commonexpr" | "boolcommonexpr" | "firstmemberexpr" | "propertypathexpr" | "notexpr" | "isofexpr" => {
-                self.only_option(&format!("$filter={input}")).is_some()
-            }
+            "commonexpr" | "boolcommonexpr" | "firstmemberexpr" | "propertypathexpr"
+            | "notexpr" | "isofexpr" => self.only_option(&format!("$filter={input}")).is_some(),
             "anyexpr" => expression(&format!("Products/{input}")),
             "stringinurl" => expression(&format!("[{input}]")),
             "functionparameter" => self.url(&format!("Function({input})")),
@@ -131,7 +195,10 @@ impl Reader {
             _ if rule.ends_with("preference") => preferences(input)?,
             "enumvalue" => pattern().parse(input).is_ok(),
             "primitivevalue" => {
-                pattern().parse(input).is_ok() || TYPES.iter().any(|(_, primitive)| is_value(*primitive, input))
+                pattern().parse(input).is_ok()
+                    || TYPES
+                        .iter()
+                        .any(|(_, primitive)| is_value(*primitive, input))
             }
             _ if rule.ends_with("value") => is_value(type_of(rule), input),
             _ => self.literal(rule, input),
@@ -143,14 +210,18 @@ impl Reader {
         url::parse(input, false, &self.limits).is_ok_and(|url| {
             url.path.iter().all(|segment| match segment.name() {
                 "$crossjoin" => segment.joined_sets(&self.limits).is_ok(),
-                _ if self.keys.contains(&segment.text) || segment.text.parse::<i64>().is_ok() => true,
+                _ if self.keys.contains(&segment.text) || segment.text.parse::<i64>().is_ok() => {
+                    true
+                }
                 _ => segment.parse(&self.limits).is_ok(),
             })
         })
     }
 
     fn options(&self, query: &str) -> Option<Options> {
-        url::parse(&format!("Products?{query}"), false, &self.limits).ok().map(|url| url.options)
+        url::parse(&format!("Products?{query}"), false, &self.limits)
+            .ok()
+            .map(|url| url.options)
     }
 
     /// The name of the option, if the query is exactly one.
@@ -160,16 +231,24 @@ impl Reader {
     }
 
     fn literal(&self, rule: &str, input: &str) -> bool {
-        let Ok(Expr::Literal(literal)) = url::expression("a case", &decoded(input), false, &self.limits) else {
+        let Ok(Expr::Literal(literal)) =
+            url::expression("a case", &decoded(input), false, &self.limits)
+        else {
             return false;
         };
         match (rule, literal) {
-            ("primitiveliteral", _) | ("null", Literal::Null) | ("stringliteral", Literal::String(_)) => true,
-            ("enumliteral", Literal::Enum(_, members) | Literal::String(members)) => pattern().parse(&members).is_ok(),
+            ("primitiveliteral", _)
+            | ("null", Literal::Null)
+            | ("stringliteral", Literal::String(_)) => true,
+            ("enumliteral", Literal::Enum(_, members) | Literal::String(members)) => {
+                pattern().parse(&members).is_ok()
+            }
             ("null" | "stringliteral" | "enumliteral", _) => false,
             ("boolean", literal) => matches!(literal, Literal::Boolean(_)),
             ("durationliteral", Literal::String(text)) => is_value(Primitive::Duration, &text),
-            (_, Literal::Number(digits)) => type_of(rule).is_numeric() && is_value(type_of(rule), &digits),
+            (_, Literal::Number(digits)) => {
+                type_of(rule).is_numeric() && is_value(type_of(rule), &digits)
+            }
             (_, Literal::Typed(primitive, _)) => primitive == type_of(rule),
             _ => false,
         }
@@ -178,8 +257,16 @@ impl Reader {
 
 /// What follows the service root. The scheme, the authority and the root are the HTTP server's to read.
 fn after_root(url: &str) -> Option<&str> {
-    let roots = ["/service/", "/OData.svc/", "/Model.Container/", "//serviceRoot/"];
-    roots.into_iter().find_map(|root| url.split_once(root)).map(|(_, rest)| rest)
+    let roots = [
+        "/service/",
+        "/OData.svc/",
+        "/Model.Container/",
+        "//serviceRoot/",
+    ];
+    roots
+        .into_iter()
+        .find_map(|root| url.split_once(root))
+        .map(|(_, rest)| rest)
 }
 
 /// By the start of a rule's name.
@@ -204,7 +291,11 @@ const TYPES: [(&str, Primitive); 17] = [
 ];
 
 fn type_of(rule: &str) -> Primitive {
-    TYPES.iter().find(|(name, _)| rule.starts_with(name)).unwrap_or_else(|| panic!("{rule} has no parser")).1
+    TYPES
+        .iter()
+        .find(|(name, _)| rule.starts_with(name))
+        .unwrap_or_else(|| panic!("{rule} has no parser"))
+        .1
 }
 
 /// The grammar has no ranges, so a value that is well-formed and too large for its type counts as read.
@@ -217,13 +308,21 @@ fn pattern() -> EnumType {
     const HERE: Element = Element::new(module_path!(), file!(), line!(), "");
     static DESCRIPTOR: EnumDescriptor = EnumDescriptor {
         element: HERE,
-        name: TypeName { name: "Pattern", namespace: None, rust_type: TypeId::of::<i64> },
+        name: TypeName {
+            name: "Pattern",
+            namespace: None,
+            rust_type: TypeId::of::<i64>,
+        },
         underlying: EdmType::primitive(Primitive::Int64),
         flags: true,
         members: &[(HERE, "Solid", 1), (HERE, "Yellow", 2), (HERE, "All", -1)],
     };
     EnumType {
-        name: Name { namespace: "Sales".into(), simple: "Pattern".into(), qualified: "Sales.Pattern".into() },
+        name: Name {
+            namespace: "Sales".into(),
+            simple: "Pattern".into(),
+            qualified: "Sales.Pattern".into(),
+        },
         descriptor: &DESCRIPTOR,
         underlying: Primitive::Int64,
         published: true,
@@ -236,9 +335,12 @@ fn pattern() -> EnumType {
 fn header(line: &str) -> Option<bool> {
     let (name, value) = line.split_once(':').unwrap();
     match name.to_ascii_lowercase().as_str() {
-        "odata-version" | "odata-maxversion" => Some(super::version::of(&Request::get("").header(name, value)).is_ok()),
+        "odata-version" | "odata-maxversion" => {
+            Some(super::version::of(&Request::get("").header(name, value)).is_ok())
+        }
         "prefer" => preferences(value),
-        "asyncresult" | "odata-entityid" | "odata-error" | "content-id" | "odata-isolation" | "isolation" => None,
+        "asyncresult" | "odata-entityid" | "odata-error" | "content-id" | "odata-isolation"
+        | "isolation" => None,
         _ => panic!("{name} has no parser"),
     }
 }
@@ -257,5 +359,9 @@ fn preferences(list: &str) -> Option<bool> {
         ("wait", parsed.wait.is_some()),
         ("callback", parsed.callback.is_some()),
     ];
-    understood.into_iter().filter(|(name, _)| list.contains(name)).map(|(_, read)| read).reduce(|all, one| all && one)
+    understood
+        .into_iter()
+        .filter(|(name, _)| list.contains(name))
+        .map(|(_, read)| read)
+        .reduce(|all, one| all && one)
 }

@@ -41,14 +41,23 @@ fn lost() -> ODataError {
 }
 
 impl Held {
-    pub(super) async fn using<T, F: Future<Output = Result<T>>>(&self, work: impl FnOnce(&Snapshot) -> F) -> Result<T> {
+    pub(super) async fn using<T, F: Future<Output = Result<T>>>(
+        &self,
+        work: impl FnOnce(&Snapshot) -> F,
+    ) -> Result<T> {
         let mut sound = self.sound.lock().await;
         if !std::mem::replace(&mut *sound, false) {
             return Err(lost());
         }
         let result = work(&self.snapshot).await;
-        *sound = !result.as_ref().is_err_and(|error| error.code() == "Unavailable");
-        if *sound || !self.kept.load(Ordering::Relaxed) { result } else { Err(lost()) }
+        *sound = !result
+            .as_ref()
+            .is_err_and(|error| error.code() == "Unavailable");
+        if *sound || !self.kept.load(Ordering::Relaxed) {
+            result
+        } else {
+            Err(lost())
+        }
     }
 
     pub(super) fn snapshot(&self) -> &Snapshot {
@@ -58,7 +67,10 @@ impl Held {
 
 impl Snapshots {
     pub(super) fn new() -> Self {
-        Self { kept: Arc::default(), batches: Semaphore::new(4) }
+        Self {
+            kept: Arc::default(),
+            batches: Semaphore::new(4),
+        }
     }
 
     pub(super) async fn turn_of_batch(&self) -> Result<SemaphorePermit<'_>> {
@@ -73,16 +85,30 @@ impl Snapshots {
         let mut kept = lock(&self.kept);
         kept.push(held.clone());
         if kept.len() > limits.snapshots {
-            let share = |held: &Held| kept.iter().filter(|other| other.owner == held.owner).count();
-            let loser = kept.iter().enumerate().rev().max_by_key(|(_, held)| share(held)).map_or(0, |(at, _)| at);
+            let share = |held: &Held| {
+                kept.iter()
+                    .filter(|other| other.owner == held.owner)
+                    .count()
+            };
+            let loser = kept
+                .iter()
+                .enumerate()
+                .rev()
+                .max_by_key(|(_, held)| share(held))
+                .map_or(0, |(at, _)| at);
             kept.remove(loser);
         }
-        let (all, id, left) =
-            (Arc::downgrade(&self.kept), held.id, limits.snapshot_time.saturating_sub(held.taken.elapsed()));
+        let (all, id, left) = (
+            Arc::downgrade(&self.kept),
+            held.id,
+            limits.snapshot_time.saturating_sub(held.taken.elapsed()),
+        );
         if let Ok(runtime) = tokio::runtime::Handle::try_current() {
             runtime.spawn(async move {
                 tokio::time::sleep(left).await;
-                all.upgrade().iter().for_each(|all| lock(all).retain(|held| held.id != id));
+                all.upgrade()
+                    .iter()
+                    .for_each(|all| lock(all).retain(|held| held.id != id));
             });
         }
     }
@@ -90,7 +116,9 @@ impl Snapshots {
     fn resume(&self, id: &str, owner: Uuid, limits: &Limits) -> Option<Arc<Held>> {
         let (id, mut kept) = (id.parse::<Uuid>().ok()?, lock(&self.kept));
         kept.retain(|held| held.taken.elapsed() < limits.snapshot_time);
-        let position = kept.iter().position(|held| (held.id, held.owner) == (id, owner))?;
+        let position = kept
+            .iter()
+            .position(|held| (held.id, held.owner) == (id, owner))?;
         let held = kept.remove(position);
         kept.push(held.clone());
         Some(held)
@@ -100,14 +128,20 @@ impl Snapshots {
 impl Exchange<'_> {
     /// Whether the request asks for a snapshot.
     pub(super) fn isolates(&self) -> Result<bool> {
-        let Some(level) = self.request.value("OData-Isolation").or(self.request.value("Isolation")) else {
+        let Some(level) = self
+            .request
+            .value("OData-Isolation")
+            .or(self.request.value("Isolation"))
+        else {
             return Ok(false);
         };
         let problem = match () {
             () if !level.eq_ignore_ascii_case("snapshot") => {
                 format!("The isolation is {}; it can be snapshot", excerpt(&level))
             }
-            () if !self.core().features.snapshots => "This service gives no snapshot isolation".to_owned(),
+            () if !self.core().features.snapshots => {
+                "This service gives no snapshot isolation".to_owned()
+            }
             () => return Ok(true),
         };
         Err(Code::PreconditionFailed.error(problem))
@@ -117,12 +151,21 @@ impl Exchange<'_> {
     pub(super) async fn snapshot(&self) -> Result<Option<Arc<Held>>> {
         let owner = self.request.owner();
         if let Some(id) = self.carried(SNAPSHOT) {
-            return self.endpoint.snapshots.resume(id, owner, &self.core().limits).map(Some).ok_or_else(lost);
+            return self
+                .endpoint
+                .snapshots
+                .resume(id, owner, &self.core().limits)
+                .map(Some)
+                .ok_or_else(lost);
         }
         if self.surroundings.snapshot.is_some() || !self.isolates()? {
             return Ok(self.surroundings.snapshot.cloned());
         }
-        let (snapshot, wanted, kept) = (Box::pin(Snapshot::take(self.core())).await?, false.into(), false.into());
+        let (snapshot, wanted, kept) = (
+            Box::pin(Snapshot::take(self.core())).await?,
+            false.into(),
+            false.into(),
+        );
         Ok(Some(Arc::new(Held {
             id: Uuid::new_v4(),
             owner,

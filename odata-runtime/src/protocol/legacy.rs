@@ -22,42 +22,71 @@ pub(super) fn restate(
     limits: &Limits,
 ) -> Result<()> {
     if version == Version::V1 {
-        let option = ["$inlinecount", "$select", "$skiptoken"].into_iter().find(|name| url.options.get(name).is_some());
-        let newer = option.or(url.path.last().filter(|last| last.text == "$count").map(|_| "$count"));
+        let option = ["$inlinecount", "$select", "$skiptoken"]
+            .into_iter()
+            .find(|name| url.options.get(name).is_some());
+        let newer = option.or(url
+            .path
+            .last()
+            .filter(|last| last.text == "$count")
+            .map(|_| "$count"));
         newer.map_or(Ok(()), |what| Err(needs_2(what)))?;
     }
     if version == Version::V3 {
         return narrow_binding(url, model);
     }
-    match url.path.first().and_then(|first| rendition.imports.iter().find(|import| import.name == first.name())) {
+    match url.path.first().and_then(|first| {
+        rendition
+            .imports
+            .iter()
+            .find(|import| import.name == first.name())
+    }) {
         Some(import) => service_operation(url, model, import, limits),
         None => Ok(()),
     }
 }
 
 fn needs_2(what: &str) -> ODataError {
-    Code::UnsupportedVersion.error(format!("{what} needs version 2.0, but MaxDataServiceVersion is 1.0"))
+    Code::UnsupportedVersion.error(format!(
+        "{what} needs version 2.0, but MaxDataServiceVersion is 1.0"
+    ))
 }
 
 /// Version 1.0 has no next links, and a page without one would pass for the whole.
 pub(super) fn check_whole(version: Version, branch: &Branch) -> Result<()> {
     fn is_partial(branch: &Branch) -> bool {
-        branch.next.is_some() || branch.nodes.iter().flat_map(|node| &node.branches).any(is_partial)
+        branch.next.is_some()
+            || branch
+                .nodes
+                .iter()
+                .flat_map(|node| &node.branches)
+                .any(is_partial)
     }
     if version == Version::V1 && is_partial(branch) {
-        return Err(needs_2("A result that is longer than a page, unless $top and $skip shorten it,"));
+        return Err(needs_2(
+            "A result that is longer than a page, unless $top and $skip shorten it,",
+        ));
     }
     Ok(())
 }
 
 /// The text of a parameter that is a query option. It is checked, because it becomes part of a segment.
 fn literal<'u>(url: &'u Url, name: &str, limits: &Limits) -> Result<Option<&'u str>> {
-    let mut given = url.options.written.iter().filter(|(known, _)| known == name).map(|(_, text)| text.as_str());
-    let Some(text) = given.next() else { return Ok(None) };
+    let mut given = url
+        .options
+        .written
+        .iter()
+        .filter(|(known, _)| known == name)
+        .map(|(_, text)| text.as_str());
+    let Some(text) = given.next() else {
+        return Ok(None);
+    };
     match url::expression(name, text, true, limits)? {
         Expr::Literal(_) if given.next().is_none() => Ok(Some(text)),
         _ => Err(Code::InvalidValue
-            .error(format!("The parameter {name} must be given once, as a literal; strings need single quotes"))
+            .error(format!(
+                "The parameter {name} must be given once, as a literal; strings need single quotes"
+            ))
             .with_target(name)),
     }
 }
@@ -69,23 +98,57 @@ fn service_operation(url: &mut Url, model: &Model, import: &Import, limits: &Lim
     if let Some((set, ty)) = import.receiver.zip(operation.binding_type()) {
         let mut key = Vec::new();
         for (name, property) in &import.keys {
-            let missing =
-                || Code::MissingValue.error(format!("{} needs the parameter {name}", import.name)).with_target(name);
-            key.push(format!("{}={}", property.name(), literal(url, name, limits)?.ok_or_else(missing)?));
+            let missing = || {
+                Code::MissingValue
+                    .error(format!("{} needs the parameter {name}", import.name))
+                    .with_target(name)
+            };
+            key.push(format!(
+                "{}={}",
+                property.name(),
+                literal(url, name, limits)?.ok_or_else(missing)?
+            ));
         }
-        let key = if key.is_empty() { String::new() } else { format!("({})", key.join(",")) };
+        let key = if key.is_empty() {
+            String::new()
+        } else {
+            format!("({})", key.join(","))
+        };
         path.push(segment(format!("{}{key}", model[set].name)));
-        path.extend((!model.is_a(model[set].ty, ty)).then(|| segment(model[ty].name.qualified.clone())));
+        path.extend(
+            (!model.is_a(model[set].ty, ty)).then(|| segment(model[ty].name.qualified.clone())),
+        );
     }
     let mut arguments = Vec::new();
-    for parameter in operation.parameters.iter().filter(|_| !operation.is_action()) {
-        arguments.extend(literal(url, &parameter.name, limits)?.map(|text| format!("{}={text}", parameter.name)));
+    for parameter in operation
+        .parameters
+        .iter()
+        .filter(|_| !operation.is_action())
+    {
+        arguments.extend(
+            literal(url, &parameter.name, limits)?.map(|text| format!("{}={text}", parameter.name)),
+        );
     }
-    let written = url.path.first().and_then(|first| first.text.strip_prefix(&import.name)).unwrap_or_default();
-    let name = if operation.binding.is_some() { &operation.name.qualified } else { &operation.name.simple };
-    let call = if operation.is_action() { String::new() } else { format!("({})", arguments.join(",")) };
+    let written = url
+        .path
+        .first()
+        .and_then(|first| first.text.strip_prefix(&import.name))
+        .unwrap_or_default();
+    let name = if operation.binding.is_some() {
+        &operation.name.qualified
+    } else {
+        &operation.name.simple
+    };
+    let call = if operation.is_action() {
+        String::new()
+    } else {
+        format!("({})", arguments.join(","))
+    };
     // What is in parentheses after the name is a key, unless it names a parameter, as later versions do.
-    let inline = operation.parameters.iter().any(|parameter| written.starts_with(&format!("({}=", parameter.name)));
+    let inline = operation
+        .parameters
+        .iter()
+        .any(|parameter| written.starts_with(&format!("({}=", parameter.name)));
     path.push(segment(format!(
         "{name}{}{}",
         if inline { "" } else { &call },
@@ -97,22 +160,33 @@ fn service_operation(url: &mut Url, model: &Model, import: &Import, limits: &Lim
 
 /// In V3 the options of a request for an action on a collection choose what it works on (Protocol 10.4.1.2).
 fn narrow_binding(url: &mut Url, model: &Model) -> Result<()> {
-    let name = url.path.last().filter(|_| url.path.len() > 1).and_then(|last| last.name().rsplit('.').next());
+    let name = url
+        .path
+        .last()
+        .filter(|_| url.path.len() > 1)
+        .and_then(|last| last.name().rsplit('.').next());
     let on_collection = |operation: &Operation| {
         operation.is_action()
             && name == Some(&operation.name.simple)
-            && operation.binding.as_ref().is_some_and(|binding| binding.ty.collection)
+            && operation
+                .binding
+                .as_ref()
+                .is_some_and(|binding| binding.ty.collection)
     };
     if !model.operations.iter().any(on_collection) {
         return Ok(());
     }
-    if let Some(option) = ["$top", "$skip", "$search"].into_iter().find(|name| url.options.get(name).is_some()) {
-        return Err(
-            Code::InvalidQueryOption.error(format!("{option} cannot choose the entities of an action; use $filter"))
-        );
+    if let Some(option) = ["$top", "$skip", "$search"]
+        .into_iter()
+        .find(|name| url.options.get(name).is_some())
+    {
+        return Err(Code::InvalidQueryOption.error(format!(
+            "{option} cannot choose the entities of an action; use $filter"
+        )));
     }
     if let Some(filter) = url.options.get("$filter") {
-        url.path.insert(url.path.len() - 1, segment(format!("$filter({filter})")));
+        url.path
+            .insert(url.path.len() - 1, segment(format!("$filter({filter})")));
         url.options.written.retain(|(name, _)| name != "$filter");
         url.options.filter = None;
     }
@@ -120,8 +194,16 @@ fn narrow_binding(url: &mut Url, model: &Model) -> Result<()> {
 }
 
 /// Like [`methods::verb`]. These versions have `MERGE`, and write no collection of entities as a whole.
-pub(super) fn verb(model: &Model, resource: &Resource, method: &str, version: Version) -> Result<Option<Verb>> {
-    let is_entity = resource.ty.shape().is_some_and(|shape| shape.is_entity(model));
+pub(super) fn verb(
+    model: &Model,
+    resource: &Resource,
+    method: &str,
+    version: Version,
+) -> Result<Option<Verb>> {
+    let is_entity = resource
+        .ty
+        .shape()
+        .is_some_and(|shape| shape.is_entity(model));
     let mut allowed = methods::allowed(model, resource);
     allowed.retain(|method| match (*method, &resource.ending) {
         ("GET", _) | (_, Ending::Action(..)) => true,
@@ -134,5 +216,9 @@ pub(super) fn verb(model: &Model, resource: &Resource, method: &str, version: Ve
     let merges = allowed.contains(&"PATCH");
     allowed.extend(merges.then_some("MERGE"));
     methods::require(method, &allowed, &resource.text)?;
-    Ok(methods::meaning(if method == "MERGE" { "PATCH" } else { method }))
+    Ok(methods::meaning(if method == "MERGE" {
+        "PATCH"
+    } else {
+        method
+    }))
 }

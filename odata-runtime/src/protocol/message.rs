@@ -17,7 +17,11 @@ pub(crate) enum Body {
 
 impl Body {
     pub(crate) fn bytes(&self) -> &[u8] {
-        if let Self::Bytes(bytes) = self { bytes } else { &[] }
+        if let Self::Bytes(bytes) = self {
+            bytes
+        } else {
+            &[]
+        }
     }
 }
 
@@ -110,7 +114,8 @@ impl Request {
 
     /// Sets a JSON body and its `Content-Type`, from text or from a `serde_json::Value`.
     pub fn json(self, json: impl Display) -> Self {
-        self.header("Content-Type", "application/json").body(json.to_string())
+        self.header("Content-Type", "application/json")
+            .body(json.to_string())
     }
 
     /// Sets the body to a media stream, which need not be in memory.
@@ -121,7 +126,10 @@ impl Request {
 
     /// The digest of the caller. It is the same for all requests where nobody signs in.
     pub(crate) fn owner(&self) -> uuid::Uuid {
-        self.caller.as_ref().map(Identity::digest).unwrap_or_default()
+        self.caller
+            .as_ref()
+            .map(Identity::digest)
+            .unwrap_or_default()
     }
 
     /// A header, with the values of all its lines.
@@ -131,7 +139,13 @@ impl Request {
             .iter()
             .filter(|(known, _)| known.eq_ignore_ascii_case(name))
             .map(|(_, value)| Cow::Borrowed(value.trim()));
-        values.reduce(|all, value| if all == value { all } else { (all.into_owned() + "," + &value).into() })
+        values.reduce(|all, value| {
+            if all == value {
+                all
+            } else {
+                (all.into_owned() + "," + &value).into()
+            }
+        })
     }
 }
 
@@ -162,20 +176,31 @@ impl Response {
     }
 
     pub(crate) fn maybe(mut self, name: &'static str, value: Option<impl Into<String>>) -> Self {
-        self.headers.extend(value.map(|value| (name.into(), value.into())));
+        self.headers
+            .extend(value.map(|value| (name.into(), value.into())));
         self
     }
 
     pub(crate) fn content(self, media_type: impl Into<String>, bytes: impl Into<Bytes>) -> Self {
-        Self { body: Body::Bytes(bytes.into()), ..self.with("Content-Type", media_type) }
+        Self {
+            body: Body::Bytes(bytes.into()),
+            ..self.with("Content-Type", media_type)
+        }
     }
 
     /// As `application/http`.
     pub(crate) fn to_message(&self) -> Vec<u8> {
-        let reason = http::StatusCode::from_u16(self.status).ok().and_then(|status| status.canonical_reason());
+        let reason = http::StatusCode::from_u16(self.status)
+            .ok()
+            .and_then(|status| status.canonical_reason());
         let mut head = format!("HTTP/1.1 {} {}\r\n", self.status, reason.unwrap_or("Error"));
-        head.extend(self.headers().map(|(name, value)| format!("{name}: {}\r\n", value.replace(['\r', '\n'], " "))));
-        head.extend((!self.body().is_empty()).then(|| format!("Content-Length: {}\r\n", self.body().len())));
+        head.extend(
+            self.headers()
+                .map(|(name, value)| format!("{name}: {}\r\n", value.replace(['\r', '\n'], " "))),
+        );
+        head.extend(
+            (!self.body().is_empty()).then(|| format!("Content-Length: {}\r\n", self.body().len())),
+        );
         [head.as_bytes(), b"\r\n", self.body()].concat()
     }
 
@@ -186,7 +211,9 @@ impl Response {
 
     /// One header, by its name in any case.
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.headers().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+        self.headers()
+            .find(|(known, _)| known.eq_ignore_ascii_case(name))
+            .map(|(_, value)| value)
     }
 
     /// Every header.
@@ -215,6 +242,10 @@ impl Response {
 
     /// The body of a response that is a media stream.
     pub fn stream(&self) -> Option<&Stream> {
-        if let Body::Stream(stream) = &self.body { Some(stream) } else { None }
+        if let Body::Stream(stream) = &self.body {
+            Some(stream)
+        } else {
+            None
+        }
     }
 }

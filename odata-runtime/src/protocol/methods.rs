@@ -8,12 +8,19 @@ use crate::registry::Switches;
 use crate::value::Primitive;
 
 pub(super) fn require(method: &str, allowed: &[&str], what: &str) -> Result<()> {
-    let allowed: Vec<_> = allowed.iter().copied().chain(allowed.contains(&"GET").then_some("HEAD")).collect();
+    let allowed: Vec<_> = allowed
+        .iter()
+        .copied()
+        .chain(allowed.contains(&"GET").then_some("HEAD"))
+        .collect();
     if allowed.contains(&method) {
         return Ok(());
     }
     let (method, allowed) = (crate::wording::excerpt(method), allowed.join(", "));
-    Err(ODataError::method_not_allowed(format!("{method} is not allowed on {what}; it allows {allowed}"), allowed))
+    Err(ODataError::method_not_allowed(
+        format!("{method} is not allowed on {what}; it allows {allowed}"),
+        allowed,
+    ))
 }
 
 /// The kind of change that a method makes, or `None` if it only reads.
@@ -22,20 +29,35 @@ pub(super) fn verb(model: &Model, resource: &Resource, method: &str) -> Result<O
 }
 
 pub(super) fn meaning(method: &str) -> Option<Verb> {
-    [("POST", Verb::Post), ("PATCH", Verb::Patch), ("PUT", Verb::Put), ("DELETE", Verb::Delete)]
-        .into_iter()
-        .find(|(name, _)| *name == method)
-        .map(|(_, verb)| verb)
+    [
+        ("POST", Verb::Post),
+        ("PATCH", Verb::Patch),
+        ("PUT", Verb::Put),
+        ("DELETE", Verb::Delete),
+    ]
+    .into_iter()
+    .find(|(name, _)| *name == method)
+    .map(|(_, verb)| verb)
 }
 
 pub(super) fn allowed(model: &Model, resource: &Resource) -> Vec<&'static str> {
     let shape = resource.ty.shape();
     let is_entity = shape.is_some_and(|shape| shape.is_entity(model));
-    let navigated = matches!(resource.source(), Some(Step::Navigate(link)) if link.route.set().is_some());
-    let filtered = matches!(resource.steps.iter().rfind(|step| !matches!(step, Step::Cast(_))), Some(Step::Filter(_)));
+    let navigated =
+        matches!(resource.source(), Some(Step::Navigate(link)) if link.route.set().is_some());
+    let filtered = matches!(
+        resource
+            .steps
+            .iter()
+            .rfind(|step| !matches!(step, Step::Cast(_))),
+        Some(Step::Filter(_))
+    );
     let derived = matches!(resource.start, Start::All(_) | Start::CrossJoin(_))
         || matches!(resource.source(), Some(Step::Call(_)));
-    let is_singleton = matches!((&resource.start, resource.source()), (Start::Singleton(_), None));
+    let is_singleton = matches!(
+        (&resource.start, resource.source()),
+        (Start::Singleton(_), None)
+    );
     let methods: &[&str] = match (&resource.ending, &resource.ty) {
         (Ending::Action(..) | Ending::EachAction(..), _) => return vec!["POST"],
         (Ending::Each, _) => &["PATCH", "DELETE"],
@@ -43,20 +65,28 @@ pub(super) fn allowed(model: &Model, resource: &Resource) -> Vec<&'static str> {
         (Ending::References, ty) if navigated && !filtered && ty.is_list() => {
             return vec!["GET", "POST", "PUT", "DELETE"];
         }
-        (Ending::References, _) if navigated && matches!(resource.steps.last(), Some(Step::Key(_))) => {
+        (Ending::References, _)
+            if navigated && matches!(resource.steps.last(), Some(Step::Key(_))) =>
+        {
             return vec!["GET", "DELETE"];
         }
         (Ending::References, _) if navigated && !filtered => return vec!["GET", "PUT", "DELETE"],
         (Ending::References, _) => &["GET"],
         _ if derived || filtered => &["GET"],
-        (Ending::Media(_) | Ending::Raw, _) | (_, Ty::Primitive(Primitive::Stream)) => &["GET", "PUT", "DELETE"],
-        (_, Ty::List(_)) if is_entity && matches!(resource.steps.last(), Some(Step::Cast(_))) => &["GET", "POST"],
+        (Ending::Media(_) | Ending::Raw, _) | (_, Ty::Primitive(Primitive::Stream)) => {
+            &["GET", "PUT", "DELETE"]
+        }
+        (_, Ty::List(_)) if is_entity && matches!(resource.steps.last(), Some(Step::Cast(_))) => {
+            &["GET", "POST"]
+        }
         (_, Ty::List(_)) if is_entity => &["GET", "POST", "PATCH", "PUT"],
         (_, Ty::List(_)) => &["GET", "POST", "PUT", "DELETE"],
         _ => &["GET", "PATCH", "PUT", "DELETE"],
     };
     let root = resource.last_set();
-    let switches = root.filter(|_| !derived).map_or(Switches::NONE, |set| model[set].switches);
+    let switches = root
+        .filter(|_| !derived)
+        .map_or(Switches::NONE, |set| model[set].switches);
     let own = shape.and_then(|shape| shape.own_set(model)).is_some();
     let is_off = |method: &str| match method {
         "GET" => false,
@@ -64,5 +94,9 @@ pub(super) fn allowed(model: &Model, resource: &Resource) -> Vec<&'static str> {
         "DELETE" if own => switches.no_delete || is_singleton,
         _ => switches.no_update,
     };
-    methods.iter().copied().filter(|method| !is_off(method)).collect()
+    methods
+        .iter()
+        .copied()
+        .filter(|method| !is_off(method))
+        .collect()
 }

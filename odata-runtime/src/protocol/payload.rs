@@ -21,7 +21,8 @@ pub(super) enum Payload {
 
 pub(super) fn is_upload(model: &Model, resource: &Resource, verb: Verb) -> bool {
     match (&resource.ending, resource.ty.kind(), verb) {
-        (Ending::Media(_), _, Verb::Put) | (Ending::Itself, Kind::Primitive(Primitive::Stream), Verb::Put) => true,
+        (Ending::Media(_), _, Verb::Put)
+        | (Ending::Itself, Kind::Primitive(Primitive::Stream), Verb::Put) => true,
         (Ending::Itself, Kind::Struct(ty), Verb::Post) => model[ty].media().is_some(),
         _ => false,
     }
@@ -39,7 +40,11 @@ fn is_wrapped(resource: &Resource, verb: Verb) -> bool {
 /// Whether a body is blank, or an object with no members.
 fn is_empty(text: &str) -> bool {
     let text = text.trim();
-    text.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')).unwrap_or(text).trim().is_empty()
+    text.strip_prefix('{')
+        .and_then(|rest| rest.strip_suffix('}'))
+        .unwrap_or(text)
+        .trim()
+        .is_empty()
 }
 
 impl Payload {
@@ -51,10 +56,16 @@ impl Payload {
             Self::Json(json, false) => Ok((json, None)),
             Self::Json(json, true) => {
                 let object = json.object().unwrap_or_default();
-                let mut members = object.members.iter().filter(|member| !matches!(member.given, Given::Annotation(_)));
+                let mut members = object
+                    .members
+                    .iter()
+                    .filter(|member| !matches!(member.given, Given::Annotation(_)));
                 match (members.next(), members.next()) {
-                    (Some(member), None) if member.name == "value" => Ok((member.content, member.type_name)),
-                    _ => Err(Code::InvalidBody.error("The body must be an object whose one member is 'value'")),
+                    (Some(member), None) if member.name == "value" => {
+                        Ok((member.content, member.type_name))
+                    }
+                    _ => Err(Code::InvalidBody
+                        .error("The body must be an object whose one member is 'value'")),
                 }
             }
         }
@@ -62,17 +73,27 @@ impl Payload {
 }
 
 impl Exchange<'_> {
-    pub(super) fn payload(&self, binder: &mut Binder<'_>, resource: &Resource, verb: Verb) -> Result<Payload> {
+    pub(super) fn payload(
+        &self,
+        binder: &mut Binder<'_>,
+        resource: &Resource,
+        verb: Verb,
+    ) -> Result<Payload> {
         let (request, core) = (self.request, self.core());
         Ok(Payload::Value(match resource.ending {
             _ if verb == Verb::Delete => Value::Null,
-            _ if is_upload(&core.model, resource, verb) => Value::Stream(body::stream(request, &core.limits)?),
+            _ if is_upload(&core.model, resource, verb) => {
+                Value::Stream(body::stream(request, &core.limits)?)
+            }
             Ending::Raw => self.raw_value_in_body(&resource.ty)?,
-            Ending::Action(id, _) if self.version.is_legacy() => match binder.arguments_in_query(id)? {
+            Ending::Action(id, _) if self.version.is_legacy() => match binder
+                .arguments_in_query(id)?
+            {
                 // Some clients send an empty object with every POST.
                 Some(arguments) if is_empty(&body::text(request, &core.limits)?) => arguments,
                 Some(_) => {
-                    return Err(Code::InvalidBody.error("The parameters go in the URL or in the body, but not in both"));
+                    return Err(Code::InvalidBody
+                        .error("The parameters go in the URL or in the body, but not in both"));
                 }
                 None => return self.document_in_body(resource, verb),
             },
@@ -83,13 +104,20 @@ impl Exchange<'_> {
     fn raw_value_in_body(&self, ty: &Ty) -> Result<Value<'static>> {
         let text = || body::text(self.request, &self.core().limits);
         Ok(match ty {
-            Ty::Primitive(Primitive::Binary) => {
-                Value::Binary(body::bytes(self.request, &self.core().limits)?.to_vec().into())
-            }
+            Ty::Primitive(Primitive::Binary) => Value::Binary(
+                body::bytes(self.request, &self.core().limits)?
+                    .to_vec()
+                    .into(),
+            ),
             // A file's last line end is part of a string, and of no other value.
-            Ty::Primitive(Primitive::String) | Ty::Untyped => Value::String(text()?.into_owned().into()),
-            Ty::Primitive(primitive) if self.version.is_legacy() => coarse::parse(*primitive, text()?.trim())
-                .map_err(|error| Code::InvalidValue.error(format!("The value is wrong: {error}")))?,
+            Ty::Primitive(Primitive::String) | Ty::Untyped => {
+                Value::String(text()?.into_owned().into())
+            }
+            Ty::Primitive(primitive) if self.version.is_legacy() => {
+                coarse::parse(*primitive, text()?.trim()).map_err(|error| {
+                    Code::InvalidValue.error(format!("The value is wrong: {error}"))
+                })?
+            }
             _ => Value::String(text()?.trim().to_owned().into()),
         })
     }
@@ -97,9 +125,18 @@ impl Exchange<'_> {
     fn document_in_body(&self, resource: &Resource, verb: Verb) -> Result<Payload> {
         let (request, model, limits) = (self.request, &self.core().model, &self.core().limits);
         let is_action = matches!(resource.ending, Ending::Action(..) | Ending::EachAction(..));
-        let missing = || Code::InvalidBody.error(format!("{} needs a JSON object or XML as its body", self.method));
+        let missing = || {
+            Code::InvalidBody.error(format!(
+                "{} needs a JSON object or XML as its body",
+                self.method
+            ))
+        };
         if body::is_blank(request, limits)? {
-            return if is_action { Ok(Payload::Value(Value::Null)) } else { Err(missing()) };
+            return if is_action {
+                Ok(Payload::Value(Value::Null))
+            } else {
+                Err(missing())
+            };
         }
         let shape = resource.ty.shape().filter(|_| !is_action);
         let is_entity = shape.is_some_and(|shape| shape.is_entity(model));
@@ -123,10 +160,18 @@ impl Exchange<'_> {
             let entities = is_entity && !matches!(resource.ending, Ending::References);
             let is_named = |own: &str| !is_entity && !is_action && own == name;
             let text = body::xml(request, limits)?;
-            return atom::read(&text, self.version, &request.root, limits.nesting, entities, is_named)
-                .map(Payload::Parsed);
+            return atom::read(
+                &text,
+                self.version,
+                &request.root,
+                limits.nesting,
+                entities,
+                is_named,
+            )
+            .map(Payload::Parsed);
         }
-        let clears = verb != Verb::Post && resource.ty.shape().is_none() && !self.version.is_legacy();
+        let clears =
+            verb != Verb::Post && resource.ty.shape().is_none() && !self.version.is_legacy();
         let json = Some(body::json(request, limits)?)
             .filter(|json| is_action || clears || *json != Json::Null)
             .ok_or_else(missing)?;
@@ -136,20 +181,28 @@ impl Exchange<'_> {
             return Ok(Payload::Json(json, is_wrapped(resource, verb) && !is_bare));
         }
         let is_member = |own: &str| match &resource.ending {
-            Ending::Action(id, _) => model[*id].parameters.iter().any(|parameter| parameter.name == own),
-            _ => shape.and_then(|shape| shape.ty).is_some_and(|ty| model.member_names(ty).any(|known| known == own)),
+            Ending::Action(id, _) => model[*id]
+                .parameters
+                .iter()
+                .any(|parameter| parameter.name == own),
+            _ => shape
+                .and_then(|shape| shape.ty)
+                .is_some_and(|ty| model.member_names(ty).any(|known| known == own)),
         };
         let parsed = json::read_legacy(&json, request.dialect.usual(), is_member)?;
         let wrapped = is_wrapped(resource, verb);
         Ok(Payload::Parsed(match resource.ending {
             Ending::References => parsed.into_reference(),
             _ if is_entity || is_action => parsed,
-            _ => match parsed.unwrapped(|own| (own == name && !is_member(own)) || (wrapped && own == "value")) {
+            _ => match parsed
+                .unwrapped(|own| (own == name && !is_member(own)) || (wrapped && own == "value"))
+            {
                 Ok(inner) => inner,
                 Err(bare) if !wrapped || bare.object().is_err() => *bare,
                 Err(_) => {
-                    return Err(Code::InvalidBody
-                        .error(format!("The body must be an object whose one member is '{name}' or 'value'")));
+                    return Err(Code::InvalidBody.error(format!(
+                        "The body must be an object whose one member is '{name}' or 'value'"
+                    )));
                 }
             },
         }))

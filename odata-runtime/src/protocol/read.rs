@@ -14,8 +14,10 @@ use crate::value::{Primitive, Spatial, Value};
 
 /// Whether a response has a format of its own, whatever `Accept` says.
 pub(super) fn is_raw(resource: &Resource) -> bool {
-    matches!(resource.ending, Ending::Count | Ending::Raw | Ending::Media(_))
-        || resource.result().primitive() == Some(Primitive::Stream)
+    matches!(
+        resource.ending,
+        Ending::Count | Ending::Raw | Ending::Media(_)
+    ) || resource.result().primitive() == Some(Primitive::Stream)
 }
 
 /// Whether all that a projection shows is stored in the entity itself.
@@ -27,25 +29,46 @@ fn is_own(projection: &Projection) -> bool {
             && is_own(&child.projection)
     };
     !projection.media
-        && projection.ty.shape().is_none_or(|shape| shape.extras.is_empty())
+        && projection
+            .ty
+            .shape()
+            .is_none_or(|shape| shape.extras.is_empty())
         && projection.children.iter().all(own)
 }
 
 impl Exchange<'_> {
-    pub(super) async fn read(&self, mut binder: Binder<'_>, resource: &Resource) -> Result<Response> {
+    pub(super) async fn read(
+        &self,
+        mut binder: Binder<'_>,
+        resource: &Resource,
+    ) -> Result<Response> {
         let reading = binder.reading(resource, &self.url.options)?;
-        let style = if is_raw(resource) { Style::default() } else { self.style_for(resource, &resource.result())? };
+        let style = if is_raw(resource) {
+            Style::default()
+        } else {
+            self.style_for(resource, &resource.result())?
+        };
         let read = |session| self.read_in(session, resource, &reading, &style);
         if let Some(work) = self.surroundings.work {
             return read(work.session(self.origin())).await;
         }
         let Some(held) = self.snapshot().await? else {
             let is_single = reading.is_single(resource) && !self.concerns_tracking();
-            let work = Work::begin(self.core(), if is_single { Access::GLANCE } else { Access::READ }).await?;
+            let work = Work::begin(
+                self.core(),
+                if is_single {
+                    Access::GLANCE
+                } else {
+                    Access::READ
+                },
+            )
+            .await?;
             return read(work.session(self.origin())).await;
         };
         let held = self.held.get_or_init(|| held);
-        let response = held.using(|snapshot| Box::pin(read(snapshot.session(self.origin())))).await?;
+        let response = held
+            .using(|snapshot| Box::pin(read(snapshot.session(self.origin()))))
+            .await?;
         self.endpoint.snapshots.keep(held, &self.core().limits);
         Ok(response)
     }
@@ -58,11 +81,17 @@ impl Exchange<'_> {
         style: &Style,
     ) -> Result<Response> {
         let (preferences, most) = (&self.preferences, self.core().limits.page_size);
-        let pages = preferences.page_size.as_ref().map(|size| format!("{}={}", size.spelling, size.value.min(most)));
+        let pages = preferences
+            .page_size
+            .as_ref()
+            .map(|size| format!("{}={}", size.spelling, size.value.min(most)));
         if self.concerns_tracking()
             && let Some(response) = Box::pin(self.track(&session, resource, reading, style)).await?
         {
-            let tracks = preferences.track_changes.iter().map(|tracks| tracks.spelling.clone());
+            let tracks = preferences
+                .track_changes
+                .iter()
+                .map(|tracks| tracks.spelling.clone());
             return Ok(self.applied(response, pages.into_iter().chain(tracks)));
         }
         let mut found = session.find(resource).await?;
@@ -74,13 +103,18 @@ impl Exchange<'_> {
             _ if is_raw(resource) => Branch::default(),
             _ => session.present(&found, reading).await?,
         };
-        let references =
-            preferences.entity_references.as_ref().filter(|_| !self.version.is_legacy() && !is_raw(resource));
+        let references = preferences
+            .entity_references
+            .as_ref()
+            .filter(|_| !self.version.is_legacy() && !is_raw(resource));
         if references.is_some() {
             branch.refer_to_repeats(&self.core().model, &reading.projection);
         }
         self.lead_on(&branch, Onward::default());
-        let is_stored = !resource.steps.iter().any(|step| matches!(step, Step::Call(_)))
+        let is_stored = !resource
+            .steps
+            .iter()
+            .any(|step| matches!(step, Step::Call(_)))
             && !matches!(resource.ending, Ending::References);
         let covered = is_stored
             && is_own(&reading.projection)
@@ -90,19 +124,39 @@ impl Exchange<'_> {
         let response = self.conditional(etag.clone(), covered && etag.is_some(), || {
             self.shown(resource, &found, reading, &branch, style)
         })?;
-        let applied = pages.into_iter().chain(references.map(|references| references.spelling.clone()));
-        Ok(Response { subject: self.subject(&found), ..self.applied(response, applied) })
+        let applied = pages
+            .into_iter()
+            .chain(references.map(|references| references.spelling.clone()));
+        Ok(Response {
+            subject: self.subject(&found),
+            ..self.applied(response, applied)
+        })
     }
 
     /// Only a batch has a use for it.
     pub(super) fn subject(&self, found: &Found) -> Option<String> {
-        found.place.as_ref().filter(|_| self.surroundings.subjects.is_some()).map(|place| self.links().path(place).0)
+        found
+            .place
+            .as_ref()
+            .filter(|_| self.surroundings.subjects.is_some())
+            .map(|place| self.links().path(place).0)
     }
 
-    pub(super) fn applied(&self, response: Response, preferences: impl IntoIterator<Item = String>) -> Response {
-        let annotations = self.preferences.annotations.as_ref().map(|annotations| annotations.spelling.clone());
+    pub(super) fn applied(
+        &self,
+        response: Response,
+        preferences: impl IntoIterator<Item = String>,
+    ) -> Response {
+        let annotations = self
+            .preferences
+            .annotations
+            .as_ref()
+            .map(|annotations| annotations.spelling.clone());
         let applied: Vec<_> = preferences.into_iter().chain(annotations).collect();
-        response.maybe("Preference-Applied", (!applied.is_empty()).then(|| applied.join(", ")))
+        response.maybe(
+            "Preference-Applied",
+            (!applied.is_empty()).then(|| applied.join(", ")),
+        )
     }
 
     fn raw_value(resource: &Resource, found: &Found) -> Value<'static> {
@@ -113,7 +167,12 @@ impl Exchange<'_> {
     }
 
     /// That of a stream, or else that of the entity.
-    pub(super) fn etag(&self, session: &Session, resource: &Resource, found: &Found) -> Option<String> {
+    pub(super) fn etag(
+        &self,
+        session: &Session,
+        resource: &Resource,
+        found: &Found,
+    ) -> Option<String> {
         match is_raw(resource).then(|| Self::raw_value(resource, found)) {
             Some(Value::Stream(stream)) => stream.etag(),
             _ => session.etag(found),
@@ -129,7 +188,9 @@ impl Exchange<'_> {
         style: &Style,
     ) -> Result<Response> {
         match resource.ending {
-            Ending::Count => Ok(Response::new(200).content("text/plain", branch.count.unwrap_or(0).to_string())),
+            Ending::Count => {
+                Ok(Response::new(200).content("text/plain", branch.count.unwrap_or(0).to_string()))
+            }
             _ if is_raw(resource) => match Self::raw_value(resource, found) {
                 Value::Null if self.version.is_legacy() => {
                     Err(Code::NotFound.error(format!("{} is null", resource.text)))
@@ -142,20 +203,39 @@ impl Exchange<'_> {
 
     /// The format of a value of this type.
     pub(super) fn style_for(&self, resource: &Resource, ty: &Ty) -> Result<Style> {
-        let entities = ty.shape().is_some_and(|shape| shape.ty.is_none() || shape.is_entity(&self.core().model));
-        self.style(match (entities, matches!(resource.ending, Ending::References), ty.is_list()) {
-            (true, true, _) if self.version.is_legacy() => negotiate::XML,
-            (true, _, true) => negotiate::FEED,
-            (true, false, false) => negotiate::ENTRY,
-            _ => negotiate::XML,
-        })
+        let entities = ty
+            .shape()
+            .is_some_and(|shape| shape.ty.is_none() || shape.is_entity(&self.core().model));
+        self.style(
+            match (
+                entities,
+                matches!(resource.ending, Ending::References),
+                ty.is_list(),
+            ) {
+                (true, true, _) if self.version.is_legacy() => negotiate::XML,
+                (true, _, true) => negotiate::FEED,
+                (true, false, false) => negotiate::ENTRY,
+                _ => negotiate::XML,
+            },
+        )
     }
 
     /// The name of the set, property or operation that the client has asked for.
     pub(super) fn name<'n>(&'n self, resource: &Resource) -> &'n str {
-        let names = self.url.written_path().iter().rev().map(|segment| segment.name());
-        let own = names.filter(|name| !name.starts_with('$')).find_map(|name| name.rsplit('.').next());
-        resource.property(&self.core().model).map(|property| property.name()).or(own).unwrap_or_default()
+        let names = self
+            .url
+            .written_path()
+            .iter()
+            .rev()
+            .map(|segment| segment.name());
+        let own = names
+            .filter(|name| !name.starts_with('$'))
+            .find_map(|name| name.rsplit('.').next());
+        resource
+            .property(&self.core().model)
+            .map(|property| property.name())
+            .or(own)
+            .unwrap_or_default()
     }
 
     /// The type of a result, with what only its declaration says.
@@ -173,37 +253,62 @@ impl Exchange<'_> {
     fn raw(&self, resource: &Resource, value: Value<'static>) -> Response {
         let model = &self.core().model;
         let annotations = resource.property(model).into_iter().flat_map(|property| {
-            property.annotations.iter().chain(property.ty.definition.into_iter().flat_map(|id| &model[id].annotations))
+            property.annotations.iter().chain(
+                property
+                    .ty
+                    .definition
+                    .into_iter()
+                    .flat_map(|id| &model[id].annotations),
+            )
         });
-        let declared =
-            annotations.filter(|annotation| model.is_term(annotation.term, "Core.MediaType")).find_map(|annotation| {
-                match &annotation.value {
-                    AnnotationValue::Text("String", media_type) => Some(&**media_type),
-                    _ => None,
-                }
+        let declared = annotations
+            .filter(|annotation| model.is_term(annotation.term, "Core.MediaType"))
+            .find_map(|annotation| match &annotation.value {
+                AnnotationValue::Text("String", media_type) => Some(&**media_type),
+                _ => None,
             });
         // What a client has stored must not run as a page of this origin.
         let response = Response::new(200).with("Content-Security-Policy", "sandbox");
         let text = match (value, resource.ty.kind()) {
             (Value::Null, _) => return Response::new(204),
             (Value::Stream(stream), _) => {
-                let Some(media_type) = stream.content_type().map(str::to_owned) else { return Response::new(204) };
-                return Response { body: Body::Stream(stream), ..response.with("Content-Type", media_type) };
+                let Some(media_type) = stream.content_type().map(str::to_owned) else {
+                    return Response::new(204);
+                };
+                return Response {
+                    body: Body::Stream(stream),
+                    ..response.with("Content-Type", media_type)
+                };
             }
             (Value::Binary(bytes), _) => {
-                return response.content(declared.unwrap_or("application/octet-stream"), bytes.into_owned());
+                return response.content(
+                    declared.unwrap_or("application/octet-stream"),
+                    bytes.into_owned(),
+                );
             }
             (Value::Integer(number), Kind::Enum(id)) => model[id].text(number).into_owned(),
             (Value::Spatial(spatial), _) => {
-                let declared = resource.property(model).and_then(|property| property.ty.srid());
-                Spatial { srid: spatial.srid.or(declared), ..Spatial::clone(&spatial) }.to_string()
+                let declared = resource
+                    .property(model)
+                    .and_then(|property| property.ty.srid());
+                Spatial {
+                    srid: spatial.srid.or(declared),
+                    ..Spatial::clone(&spatial)
+                }
+                .to_string()
             }
-            (value, _) if self.version.is_legacy() => format::legacy::text(&value, self.typed(resource, &resource.ty)),
+            (value, _) if self.version.is_legacy() => {
+                format::legacy::text(&value, self.typed(resource, &resource.ty))
+            }
             (value, _) => Text(&value).to_string(),
         };
         response.content(
             declared.map_or("text/plain;charset=utf-8".to_owned(), |declared| {
-                if declared.contains("charset") { declared.to_owned() } else { format!("{declared};charset=utf-8") }
+                if declared.contains("charset") {
+                    declared.to_owned()
+                } else {
+                    format!("{declared};charset=utf-8")
+                }
             }),
             text,
         )
@@ -218,9 +323,14 @@ impl Exchange<'_> {
         branch: &Branch,
         style: &Style,
     ) -> Result<Response> {
-        let (links, collection) = (self.links(), matches!(found.held, Held::Many(_)) || ty.is_list());
-        let (is_legacy, is_entity) =
-            (self.version.is_legacy(), ty.shape().is_some_and(|shape| shape.is_entity(links.model)));
+        let (links, collection) = (
+            self.links(),
+            matches!(found.held, Held::Many(_)) || ty.is_list(),
+        );
+        let (is_legacy, is_entity) = (
+            self.version.is_legacy(),
+            ty.shape().is_some_and(|shape| shape.is_entity(links.model)),
+        );
         if !collection && branch.nodes.is_empty() && (is_entity || !is_legacy) {
             if is_legacy
                 && matches!(
@@ -234,23 +344,40 @@ impl Exchange<'_> {
         }
         legacy::check_whole(self.version, branch)?;
         if matches!(style.syntax, Syntax::Xml(_)) && reading.projection.inlines_streams() {
-            return Err(Code::NotAcceptable.error("Only JSON can have the content of a stream inline"));
+            return Err(
+                Code::NotAcceptable.error("Only JSON can have the content of a stream inline")
+            );
         }
-        let (references, typed) = (matches!(resource.ending, Ending::References), self.typed(resource, ty));
+        let (references, typed) = (
+            matches!(resource.ending, Ending::References),
+            self.typed(resource, ty),
+        );
         let url = self.address();
-        let is_whole =
-            collection && matches!(resource.ending, Ending::Itself) && reading.query.transformations.is_empty();
+        let is_whole = collection
+            && matches!(resource.ending, Ending::Itself)
+            && reading.query.transformations.is_empty();
         let document = Document {
             context: match (references, collection) {
-                _ if is_legacy => links.legacy_context(found, ty, typed, references, self.url.options.get("$select")),
+                _ if is_legacy => links.legacy_context(
+                    found,
+                    ty,
+                    typed,
+                    references,
+                    self.url.options.get("$select"),
+                ),
                 (true, true) => format!("{}#Collection($ref)", links.metadata()),
                 (true, false) => format!("{}#$ref", links.metadata()),
                 (false, _) => {
-                    links.context(found, ty, &reading.projection) + if branch.is_delta { "/$delta" } else { "" }
+                    links.context(found, ty, &reading.projection)
+                        + if branch.is_delta { "/$delta" } else { "" }
                 }
             },
             name: self.name(resource),
-            binding: if is_whole && !branch.is_delta { self.binding() } else { None },
+            binding: if is_whole && !branch.is_delta {
+                self.binding()
+            } else {
+                None
+            },
             typed,
             branch,
             projection: &reading.projection,
@@ -262,21 +389,36 @@ impl Exchange<'_> {
                 _ => None,
             },
             next_link: links.next(&url, &self.url.options.written, branch),
-            delta_link: self.onward.get().and_then(|onward| onward.delta_link.as_deref()),
+            delta_link: self
+                .onward
+                .get()
+                .and_then(|onward| onward.delta_link.as_deref()),
             url,
         };
         // Clients expect a lone value in its form of 1.0, which is also what services send while they may.
         let is_plain = links.mask.flat
             || matches!(ty, Ty::Enum(_))
-            || ty.primitive().is_some_and(|ty| !matches!(ty, Primitive::Spatial(..)));
+            || ty
+                .primitive()
+                .is_some_and(|ty| !matches!(ty, Primitive::Spatial(..)));
         let lowered = style.syntax == Syntax::Verbose
             && !collection
             && !is_entity
             && is_plain
             && version::legacy(self.request)?.0 == Version::V1;
-        let links = if lowered { Links { version: Version::V1, ..links } } else { links };
+        let links = if lowered {
+            Links {
+                version: Version::V1,
+                ..links
+            }
+        } else {
+            links
+        };
         let bytes = document.write(links, style, &self.core().limits);
-        self.core().limits.held_bytes.check(bytes.len(), "The size of the response")?;
+        self.core()
+            .limits
+            .held_bytes
+            .check(bytes.len(), "The size of the response")?;
         let response = Response::new(200).content(style.content_type(self.version), bytes);
         Ok(response.maybe("DataServiceVersion", lowered.then(|| Version::V1.text())))
     }
@@ -287,12 +429,17 @@ impl Exchange<'_> {
         let options = &self.url.options;
         match options.get("$filter") {
             _ if !self.version.is_legacy() => Some(String::new()),
-            _ if options.top.or(options.skip).is_some() || options.search.is_some() || !options.aliases.is_empty() => {
+            _ if options.top.or(options.skip).is_some()
+                || options.search.is_some()
+                || !options.aliases.is_empty() =>
+            {
                 None
             }
-            filter => {
-                Some(filter.map(|filter| format!("/{}", escape(&format!("$filter({filter})")))).unwrap_or_default())
-            }
+            filter => Some(
+                filter
+                    .map(|filter| format!("/{}", escape(&format!("$filter({filter})"))))
+                    .unwrap_or_default(),
+            ),
         }
     }
 }

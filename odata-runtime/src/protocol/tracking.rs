@@ -13,7 +13,14 @@ use crate::plan::{Ending, Footprint, Reading, Resource};
 use crate::storage::Head;
 
 /// The options that say which part of a result is wanted, and not what the result is.
-const OF_PAGES: [&str; 6] = ["$top", "$skip", "$count", "$orderby", "$skiptoken", "$deltatoken"];
+const OF_PAGES: [&str; 6] = [
+    "$top",
+    "$skip",
+    "$count",
+    "$orderby",
+    "$skiptoken",
+    "$deltatoken",
+];
 
 /// The mark in a `$skiptoken` of the state that all pages show.
 pub(super) const AS_OF: char = 't';
@@ -21,9 +28,17 @@ pub(super) const AS_OF: char = 't';
 impl Exchange<'_> {
     /// The URL of the query whose changes are tracked, with perhaps one more option.
     fn defining(&self, token: Option<String>) -> String {
-        let options = self.url.options.written.iter().filter(|(name, _)| !OF_PAGES.contains(&&**name)).cloned();
+        let options = self
+            .url
+            .options
+            .written
+            .iter()
+            .filter(|(name, _)| !OF_PAGES.contains(&&**name))
+            .cloned();
         let url = self.address();
-        let options: Vec<_> = options.chain(token.map(|token| ("$deltatoken".to_owned(), token))).collect();
+        let options: Vec<_> = options
+            .chain(token.map(|token| ("$deltatoken".to_owned(), token)))
+            .collect();
         query_link(url.strip_suffix("/$count").unwrap_or(&url), &options)
     }
 
@@ -36,7 +51,12 @@ impl Exchange<'_> {
         };
         let mut options: Vec<_> = self.url.options.written.iter().filter(defines).collect();
         options.sort();
-        let path = self.url.path.iter().map(|segment| &segment.text).filter(|text| *text != "$count");
+        let path = self
+            .url
+            .path
+            .iter()
+            .map(|segment| &segment.text)
+            .filter(|text| *text != "$count");
         let texts = path.chain(options.into_iter().flat_map(|(name, value)| [name, value]));
         for text in texts.chain([&number.to_string(), &self.request.owner().to_string()]) {
             signature.write(&(text.len() as u64).to_le_bytes());
@@ -46,14 +66,23 @@ impl Exchange<'_> {
     }
 
     fn state_in(&self, head: &Head, token: &str) -> Result<i64> {
-        let number = token.split_once('-').and_then(|(number, _)| number.parse().ok()).ok_or_else(|| {
-            Code::InvalidQueryOption.error("The token is not one that the service gave out; follow the link as it is")
-        })?;
+        let number = token
+            .split_once('-')
+            .and_then(|(number, _)| number.parse().ok())
+            .ok_or_else(|| {
+                Code::InvalidQueryOption.error(
+                    "The token is not one that the service gave out; follow the link as it is",
+                )
+            })?;
         if token != self.token(head, number) {
-            return Err(Code::Gone.error("The link is for another query, caller or history; start again"));
+            return Err(
+                Code::Gone.error("The link is for another query, caller or history; start again")
+            );
         }
         if !(head.forgotten..=head.newest).contains(&number) {
-            return Err(Code::Gone.error("The link is older than the limit history allows; start again"));
+            return Err(
+                Code::Gone.error("The link is older than the limit history allows; start again")
+            );
         }
         Ok(number)
     }
@@ -63,7 +92,9 @@ impl Exchange<'_> {
     }
 
     pub(super) fn concerns_tracking(&self) -> bool {
-        self.preferences.track_changes.is_some() || self.follows_delta_link() || self.carried(AS_OF).is_some()
+        self.preferences.track_changes.is_some()
+            || self.follows_delta_link()
+            || self.carried(AS_OF).is_some()
     }
 
     /// `None` if the request asks for tracking where it cannot be done.
@@ -75,30 +106,39 @@ impl Exchange<'_> {
         style: &Style,
     ) -> Result<Option<Response>> {
         let is_link = self.follows_delta_link() || self.carried(AS_OF).is_some();
-        let is_first_page = reading.query.cursor.is_none() && matches!(resource.ending, Ending::Itself);
+        let is_first_page =
+            reading.query.cursor.is_none() && matches!(resource.ending, Ending::Itself);
         if !is_link && !is_first_page {
             return Ok(None);
         }
-        let footprint = Footprint::of(&self.core().model, resource, reading).filter(|_| !self.version.is_legacy());
+        let footprint = Footprint::of(&self.core().model, resource, reading)
+            .filter(|_| !self.version.is_legacy());
         let head = match &footprint {
             Some(footprint) => session.history(footprint).await?,
             None => None,
         };
         let answer = match (footprint.zip(head), is_link) {
             (Some((footprint, head)), _) => {
-                let reading = &Reading { query: reading.query.clone(), projection: reading.projection.unpaged() };
+                let reading = &Reading {
+                    query: reading.query.clone(),
+                    projection: reading.projection.unpaged(),
+                };
                 self.tracked(
                     session,
-                    Tracked { resource, reading, footprint: &footprint, is_flat: style.flattens_deltas(self.version) },
+                    Tracked {
+                        resource,
+                        reading,
+                        footprint: &footprint,
+                        is_flat: style.flattens_deltas(self.version),
+                    },
                     &head,
                     style,
                 )
                 .await
             }
             (None, false) => return Ok(None),
-            (None, true) => {
-                Err(Code::Gone.error("The changes of this query are not tracked, or not inside a change set"))
-            }
+            (None, true) => Err(Code::Gone
+                .error("The changes of this query are not tracked, or not inside a change set")),
         };
         let restart = |error: ODataError| {
             let error = match error.status() {
@@ -111,9 +151,22 @@ impl Exchange<'_> {
         answer.map(Some).map_err(restart)
     }
 
-    async fn tracked(&self, session: &Session, tracked: Tracked<'_>, head: &Head, style: &Style) -> Result<Response> {
-        let Tracked { resource, reading, footprint, is_flat } = tracked;
-        let until = self.carried(AS_OF).map_or(Ok(head.newest), |token| self.state_in(head, token))?;
+    async fn tracked(
+        &self,
+        session: &Session,
+        tracked: Tracked<'_>,
+        head: &Head,
+        style: &Style,
+    ) -> Result<Response> {
+        let Tracked {
+            resource,
+            reading,
+            footprint,
+            is_flat,
+        } = tracked;
+        let until = self
+            .carried(AS_OF)
+            .map_or(Ok(head.newest), |token| self.state_in(head, token))?;
         let (found, token) = (session.find(resource).await?, self.token(head, until));
         let Some(from) = self.url.options.get("$deltatoken") else {
             let branch = match until == head.newest {
@@ -122,23 +175,55 @@ impl Exchange<'_> {
             };
             return self.page(tracked, &found, &branch, style, token);
         };
-        self.url.options.refuse(&["$top", "$skip", "$orderby"], "a delta link")?;
-        let interval = session.interval(footprint, self.state_in(head, from)?, until).await?;
+        self.url
+            .options
+            .refuse(&["$top", "$skip", "$orderby"], "a delta link")?;
+        let interval = session
+            .interval(footprint, self.state_in(head, from)?, until)
+            .await?;
         let (links, limits, query) = (self.links(), &self.core().limits, &reading.query);
-        let alike = |old: &_, new: &_, projection: &_| format::json::alike(links, limits, [old, new], projection);
+        let alike = |old: &_, new: &_, projection: &_| {
+            format::json::alike(links, limits, [old, new], projection)
+        };
         let mut count = None;
         if query.count {
             let whole = interval.delta(tracked, None, usize::MAX, &alike).await?;
-            count = Some(if is_flat { links.flatten(&whole, &reading.projection).len() } else { whole.nodes.len() });
+            count = Some(if is_flat {
+                links.flatten(&whole, &reading.projection).len()
+            } else {
+                whole.nodes.len()
+            });
         }
         if let (Ending::Count, Some(count)) = (&resource.ending, count) {
             return Ok(Response::new(200).content("text/plain", count.to_string()));
         }
-        let branch = Branch { count, ..interval.delta(tracked, query.cursor.as_ref(), query.size(), &alike).await? };
+        let branch = Branch {
+            count,
+            ..interval
+                .delta(tracked, query.cursor.as_ref(), query.size(), &alike)
+                .await?
+        };
         // Without control information a delta could not be read.
-        let metadata = if style.metadata == Metadata::None { Metadata::Minimal } else { style.metadata };
-        let response = self.page(tracked, &found, &branch, &Style { metadata, ids: true, ..style.clone() }, token)?;
-        Ok(Response { is_empty_delta: branch.nodes.is_empty(), ..response })
+        let metadata = if style.metadata == Metadata::None {
+            Metadata::Minimal
+        } else {
+            style.metadata
+        };
+        let response = self.page(
+            tracked,
+            &found,
+            &branch,
+            &Style {
+                metadata,
+                ids: true,
+                ..style.clone()
+            },
+            token,
+        )?;
+        Ok(Response {
+            is_empty_delta: branch.nodes.is_empty(),
+            ..response
+        })
     }
 
     fn page(
@@ -149,8 +234,17 @@ impl Exchange<'_> {
         style: &Style,
         token: String,
     ) -> Result<Response> {
-        let delta_link = branch.next.is_none().then(|| self.defining(Some(token.clone())));
-        self.lead_on(branch, Onward { marks: format!("~{AS_OF}{token}"), delta_link });
+        let delta_link = branch
+            .next
+            .is_none()
+            .then(|| self.defining(Some(token.clone())));
+        self.lead_on(
+            branch,
+            Onward {
+                marks: format!("~{AS_OF}{token}"),
+                delta_link,
+            },
+        );
         self.shown(tracked.resource, found, tracked.reading, branch, style)
     }
 }

@@ -30,17 +30,29 @@ impl Exchange<'_> {
         content: &dyn Content,
     ) -> Result<Option<Showing>> {
         let (model, options) = (&self.core().model, &self.url.options);
-        let is_entity = resource.ty.shape().is_some_and(|shape| shape.is_entity(model));
+        let is_entity = resource
+            .ty
+            .shape()
+            .is_some_and(|shape| shape.is_entity(model));
         let adds = verb == Verb::Post && matches!(resource.ending, Ending::Itself);
-        let removes_one =
-            verb == Verb::Delete && matches!(resource.ending, Ending::References) && resource.ty.is_list();
+        let removes_one = verb == Verb::Delete
+            && matches!(resource.ending, Ending::References)
+            && resource.ty.is_list();
         for (option, applies) in [("$index", adds && !is_entity), ("$id", removes_one)] {
             if !applies && options.get(option).is_some() {
-                return Err(Code::InvalidQueryOption.error(format!("{option} does not apply to this request")));
+                return Err(Code::InvalidQueryOption
+                    .error(format!("{option} does not apply to this request")));
             }
         }
-        let ty = if adds && is_entity { resource.ty.member().clone() } else { resource.result() };
-        let whole_collection = is_entity && resource.ty.is_list() && matches!(resource.ending, Ending::Itself) && !adds;
+        let ty = if adds && is_entity {
+            resource.ty.member().clone()
+        } else {
+            resource.result()
+        };
+        let whole_collection = is_entity
+            && resource.ty.is_list()
+            && matches!(resource.ending, Ending::Itself)
+            && !adds;
         if verb == Verb::Delete
             || whole_collection
             || matches!(resource.ending, Ending::References)
@@ -53,25 +65,43 @@ impl Exchange<'_> {
             inline_expansion(model, declared, content, &mut options.expand);
         }
         // The body may have more nesting than `$expand` may, or entities that the caller may not read.
-        let reading =
-            binder.result_reading(&ty, &options).or_else(|_| binder.result_reading(&ty, &self.url.options))?;
+        let reading = binder
+            .result_reading(&ty, &options)
+            .or_else(|_| binder.result_reading(&ty, &self.url.options))?;
         let quiet = matches!(resource.ending, Ending::Each | Ending::Media(_))
             || (verb == Verb::Put && ty.primitive() == Some(Primitive::Stream))
             || (self.version.is_legacy() && verb != Verb::Post);
         // `$select` and `$expand` outweigh `return=minimal` (Protocol 11.4.2).
-        let asked =
-            !self.version.is_legacy() && (!self.url.options.select.is_empty() || !self.url.options.expand.is_empty());
-        if !asked && !self.preferences.representation.as_ref().map_or(!quiet, |wanted| wanted.value) {
+        let asked = !self.version.is_legacy()
+            && (!self.url.options.select.is_empty() || !self.url.options.expand.is_empty());
+        if !asked
+            && !self
+                .preferences
+                .representation
+                .as_ref()
+                .map_or(!quiet, |wanted| wanted.value)
+        {
             return Ok(None);
         }
         let raw = is_raw(resource) && !matches!(resource.ending, Ending::Media(_));
-        Ok(Some(Showing { style: if raw { Style::default() } else { self.style_for(resource, &ty)? }, ty, reading }))
+        Ok(Some(Showing {
+            style: if raw {
+                Style::default()
+            } else {
+                self.style_for(resource, &ty)?
+            },
+            ty,
+            reading,
+        }))
     }
 
     /// Replacing or clearing a whole collection of entities is new in 4.01. An older client that sends such a request has
     /// left out a key or an `$id` by mistake.
     fn check_whole_collection(&self, resource: &Resource, verb: Verb) -> Result<()> {
-        let is_entity = resource.ty.shape().is_some_and(|shape| shape.is_entity(&self.core().model));
+        let is_entity = resource
+            .ty
+            .shape()
+            .is_some_and(|shape| shape.is_entity(&self.core().model));
         if !is_entity || !resource.ty.is_list() {
             return Ok(());
         }
@@ -91,15 +121,24 @@ impl Exchange<'_> {
         }
     }
 
-    pub(super) async fn write(&self, mut binder: Binder<'_>, resource: &Resource, verb: Verb) -> Result<Response> {
+    pub(super) async fn write(
+        &self,
+        mut binder: Binder<'_>,
+        resource: &Resource,
+        verb: Verb,
+    ) -> Result<Response> {
         self.check_whole_collection(resource, verb)?;
         let payload = self.payload(&mut binder, resource, verb)?;
         let (content, type_name) = payload.content()?;
         let showing = self.showing(&mut binder, resource, verb, content)?;
-        let slug = self
-            .request
-            .value("Slug")
-            .map(|slug| Value::String(percent_decode_str(&slug).decode_utf8_lossy().into_owned().into()));
+        let slug = self.request.value("Slug").map(|slug| {
+            Value::String(
+                percent_decode_str(&slug)
+                    .decode_utf8_lossy()
+                    .into_owned()
+                    .into(),
+            )
+        });
         let (preconditions, options) = (headers::preconditions(self.request), &self.url.options);
         let change = Change {
             verb,
@@ -113,7 +152,8 @@ impl Exchange<'_> {
         let attempt = async |work: &Work| {
             let session = work.session(self.origin());
             let written = session.write(resource, &change).await?;
-            self.answer(&session, resource, &written, showing.as_ref()).await
+            self.answer(&session, resource, &written, showing.as_ref())
+                .await
         };
         if let Some(work) = self.surroundings.work {
             return attempt(work).await;
@@ -124,8 +164,15 @@ impl Exchange<'_> {
     }
 
     pub(super) async fn begin_writing(&self) -> Result<Work> {
-        Work::begin(self.core(), if self.surroundings.snapshot.is_some() { Access::JOURNALED } else { Access::WRITE })
-            .await
+        Work::begin(
+            self.core(),
+            if self.surroundings.snapshot.is_some() {
+                Access::JOURNALED
+            } else {
+                Access::WRITE
+            },
+        )
+        .await
     }
 
     /// Commits, if the snapshot and the job that the request is part of allow it.
@@ -139,7 +186,9 @@ impl Exchange<'_> {
             pace.within(Box::pin(jobs.bind(id))).await?;
         }
         pace.shielding(work.commit()).await?;
-        written.into_iter().for_each(|(snapshot, facts)| snapshot.absorb(facts));
+        written
+            .into_iter()
+            .for_each(|(snapshot, facts)| snapshot.absorb(facts));
         Ok(())
     }
 
@@ -150,11 +199,19 @@ impl Exchange<'_> {
         written: &Written,
         showing: Option<&Showing>,
     ) -> Result<Response> {
-        let Some(found) = &written.found else { return Ok(Response::new(204)) };
+        let Some(found) = &written.found else {
+            return Ok(Response::new(204));
+        };
         let mut response = match showing.filter(|_| !written.unseen) {
             None => Response::new(204),
             Some(showing) if is_raw(resource) && !matches!(resource.ending, Ending::Media(_)) => {
-                self.shown(resource, found, &showing.reading, &Branch::default(), &showing.style)?
+                self.shown(
+                    resource,
+                    found,
+                    &showing.reading,
+                    &Branch::default(),
+                    &showing.style,
+                )?
             }
             Some(Showing { ty, reading, style }) => match session.present(found, reading).await {
                 Ok(branch) => self.document(resource, ty, found, reading, &branch, style)?,
@@ -162,7 +219,10 @@ impl Exchange<'_> {
                 Err(error)
                     if error.status() < 500
                         && !session.has_failed()
-                        && !matches!(resource.ending, Ending::Action(..) | Ending::EachAction(..)) =>
+                        && !matches!(
+                            resource.ending,
+                            Ending::Action(..) | Ending::EachAction(..)
+                        ) =>
                 {
                     Response::new(204)
                 }
@@ -180,20 +240,38 @@ impl Exchange<'_> {
             response = match response.status {
                 204 if is_legacy => response,
                 204 => response.with("OData-EntityId", &id),
-                _ => Response { status: 201, ..response },
+                _ => Response {
+                    status: 201,
+                    ..response
+                },
             }
             .with("Location", id);
         }
         if is_legacy && response.status == 204 {
-            response =
-                response.maybe("DataServiceId", found.entity.as_ref().map(|entity| self.links().url(&entity.place)));
+            response = response.maybe(
+                "DataServiceId",
+                found
+                    .entity
+                    .as_ref()
+                    .map(|entity| self.links().url(&entity.place)),
+            );
         }
-        let honoured =
-            self.preferences.representation.as_ref().filter(|wanted| wanted.value == (response.status != 204));
+        let honoured = self
+            .preferences
+            .representation
+            .as_ref()
+            .filter(|wanted| wanted.value == (response.status != 204));
         let response = self.applied(
-            response.maybe("ETag", self.etag(session, resource, found).filter(|_| !written.unseen)),
+            response.maybe(
+                "ETag",
+                self.etag(session, resource, found)
+                    .filter(|_| !written.unseen),
+            ),
             honoured.map(|wanted| wanted.spelling.clone()),
         );
-        Ok(Response { subject: self.subject(found), ..response })
+        Ok(Response {
+            subject: self.subject(found),
+            ..response
+        })
     }
 }

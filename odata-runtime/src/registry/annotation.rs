@@ -12,8 +12,16 @@ impl Annotation {
     /// `term` is `Alias.Term` or `Alias.Term#Qualifier`.
     pub fn new(term: &'static str, value: AnnotationValue) -> Self {
         match term.split_once('#') {
-            Some((term, qualifier)) => Self { term, qualifier: Some(qualifier), value },
-            None => Self { term, qualifier: None, value },
+            Some((term, qualifier)) => Self {
+                term,
+                qualifier: Some(qualifier),
+                value,
+            },
+            None => Self {
+                term,
+                qualifier: None,
+                value,
+            },
         }
     }
 
@@ -51,6 +59,11 @@ impl AnnotationValue {
     }
 
     pub(crate) fn texts<'a>(kind: &'static str, texts: impl IntoIterator<Item = &'a str>) -> Self {
-        Self::Collection(texts.into_iter().map(|text| Self::text(kind, text)).collect())
+        Self::Collection(
+            texts
+                .into_iter()
+                .map(|text| Self::text(kind, text))
+                .collect(),
+        )
     }
 }

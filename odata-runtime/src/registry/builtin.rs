@@ -43,7 +43,11 @@ plain! {
 }
 
 fn out_of_range<T>(value: &Value<'_>) -> ValueError {
-    ValueError::new(format!("{} is outside the range of {}", Text(value), type_name::<T>()))
+    ValueError::new(format!(
+        "{} is outside the range of {}",
+        Text(value),
+        type_name::<T>()
+    ))
 }
 
 fn whole(value: &Value<'_>) -> Result<i128, ValueError> {
@@ -51,7 +55,9 @@ fn whole(value: &Value<'_>) -> Result<i128, ValueError> {
         return Ok((*number).into());
     }
     let whole = value.to_decimal().filter(Decimal::is_integer);
-    whole.map(|whole| whole.normalize().mantissa()).ok_or_else(|| ValueError::expected("a whole number", value))
+    whole
+        .map(|whole| whole.normalize().mantissa())
+        .ok_or_else(|| ValueError::expected("a whole number", value))
 }
 
 fn integer<T: TryFrom<i128>>(value: &Value<'_>) -> Result<T, ValueError> {
@@ -133,7 +139,9 @@ impl PropertyType for Decimal {
     }
 
     fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
-        value.to_decimal().ok_or_else(|| ValueError::expected("Edm.Decimal", &value))
+        value
+            .to_decimal()
+            .ok_or_else(|| ValueError::expected("Edm.Decimal", &value))
     }
 }
 
@@ -147,7 +155,9 @@ impl PropertyType for f64 {
     }
 
     fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
-        value.to_double().ok_or_else(|| ValueError::expected("Edm.Double", &value))
+        value
+            .to_double()
+            .ok_or_else(|| ValueError::expected("Edm.Double", &value))
     }
 }
 
@@ -161,7 +171,9 @@ impl PropertyType for f32 {
     }
 
     fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
-        let wide = value.to_double().ok_or_else(|| ValueError::expected("Edm.Single", &value))?;
+        let wide = value
+            .to_double()
+            .ok_or_else(|| ValueError::expected("Edm.Single", &value))?;
         Some(wide as f32)
             .filter(|narrow| narrow.is_finite() == wide.is_finite())
             .ok_or_else(|| out_of_range::<f32>(&value))
@@ -187,7 +199,10 @@ impl PropertyType for String {
 
 #[diagnostic::do_not_recommend]
 impl PropertyType for DateTime<Utc> {
-    const TYPE: EdmType = EdmType { utc: true, ..EdmType::primitive(Primitive::DateTimeOffset) };
+    const TYPE: EdmType = EdmType {
+        utc: true,
+        ..EdmType::primitive(Primitive::DateTimeOffset)
+    };
 
     fn to_value(&self) -> Value<'_> {
         Value::DateTimeOffset(self.fixed_offset())
@@ -201,7 +216,10 @@ impl PropertyType for DateTime<Utc> {
 /// A time without a zone is taken to be in UTC.
 #[diagnostic::do_not_recommend]
 impl PropertyType for NaiveDateTime {
-    const TYPE: EdmType = EdmType { utc: true, ..EdmType::primitive(Primitive::DateTimeOffset) };
+    const TYPE: EdmType = EdmType {
+        utc: true,
+        ..EdmType::primitive(Primitive::DateTimeOffset)
+    };
 
     fn to_value(&self) -> Value<'_> {
         Value::DateTimeOffset(self.and_utc().fixed_offset())

@@ -16,7 +16,11 @@ impl<T: PropertyType> PropertyType for Option<T> {
     }
 
     fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
-        if value.is_null() { Ok(None) } else { T::from_value(value).map(Some) }
+        if value.is_null() {
+            Ok(None)
+        } else {
+            T::from_value(value).map(Some)
+        }
     }
 }
 

@@ -22,8 +22,19 @@ pub struct Element {
 }
 
 impl Element {
-    pub const fn new(module: &'static str, file: &'static str, line: u32, description: &'static str) -> Self {
-        Self { module, file, line, description, annotations: Vec::new }
+    pub const fn new(
+        module: &'static str,
+        file: &'static str,
+        line: u32,
+        description: &'static str,
+    ) -> Self {
+        Self {
+            module,
+            file,
+            line,
+            description,
+            annotations: Vec::new,
+        }
     }
 
     /// For what a builder's method declares.

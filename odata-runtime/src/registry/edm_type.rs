@@ -60,7 +60,11 @@ impl EdmType {
 
     pub(crate) const fn optional(self) -> Self {
         if self.collection {
-            Self { optional_collection: true, nested: self.nested || self.optional_collection, ..self }
+            Self {
+                optional_collection: true,
+                nested: self.nested || self.optional_collection,
+                ..self
+            }
         } else {
             Self {
                 nullable: true,
@@ -71,7 +75,11 @@ impl EdmType {
     }
 
     pub(crate) const fn repeated(self) -> Self {
-        Self { collection: true, nested: self.nested || self.collection, ..self }
+        Self {
+            collection: true,
+            nested: self.nested || self.collection,
+            ..self
+        }
     }
 }
 
@@ -81,8 +89,16 @@ pub const fn struct_type(entity: bool, descriptor: fn() -> &'static StructDescri
 }
 
 /// The type of an enum over structs.
-pub const fn hierarchy_type(entity: bool, base: Option<&'static EdmType>, variants: &'static [EdmType]) -> EdmType {
-    EdmType::new(TypeKind::Hierarchy { entity, base, variants })
+pub const fn hierarchy_type(
+    entity: bool,
+    base: Option<&'static EdmType>,
+    variants: &'static [EdmType],
+) -> EdmType {
+    EdmType::new(TypeKind::Hierarchy {
+        entity,
+        base,
+        variants,
+    })
 }
 
 /// The type of an enumeration.
@@ -96,8 +112,16 @@ pub const fn type_definition(
     facets: Facets,
     descriptor: Option<fn() -> &'static DefinitionDescriptor>,
 ) -> EdmType {
-    let definition = if descriptor.is_some() { descriptor } else { inner.definition };
-    EdmType { facets: facets.or(inner.facets), definition, ..inner }
+    let definition = if descriptor.is_some() {
+        descriptor
+    } else {
+        inner.definition
+    };
+    EdmType {
+        facets: facets.or(inner.facets),
+        definition,
+        ..inner
+    }
 }
 
 /// The facets and validation rules of a primitive value.
@@ -192,11 +216,16 @@ impl Facts {
             collection: ty.collection,
             optional_collection: ty.optional_collection,
             nested: ty.nested,
-            entity: matches!(ty.kind, TypeKind::Struct { entity: true, .. } | TypeKind::Hierarchy { entity: true, .. }),
+            entity: matches!(
+                ty.kind,
+                TypeKind::Struct { entity: true, .. } | TypeKind::Hierarchy { entity: true, .. }
+            ),
             primitive,
             definition: ty.definition.is_some(),
             key_type: !ty.collection
-                && (is_enum || (primitive && !matches!(kind, Single | Double | Binary | Stream | Spatial(..)))),
+                && (is_enum
+                    || (primitive
+                        && !matches!(kind, Single | Double | Binary | Stream | Spatial(..)))),
             generated: kind.is_integer()
                 || matches!(kind, Guid)
                 || (matches!(kind, Decimal) && matches!(ty.facets.scale, Some(0))),
@@ -209,9 +238,14 @@ impl Facts {
             sized: matches!(kind, String | Binary | Stream),
             spatial: matches!(kind, Spatial(..)),
             stream: matches!(kind, Stream),
-            structured: matches!(ty.kind, TypeKind::Struct { .. } | TypeKind::Hierarchy { .. }),
+            structured: matches!(
+                ty.kind,
+                TypeKind::Struct { .. } | TypeKind::Hierarchy { .. }
+            ),
             optional_members: ty.nullable && ty.collection,
-            version: !ty.collection && !ty.nullable && matches!(kind, Int32 | Int64 | Decimal | Guid | DateTimeOffset),
+            version: !ty.collection
+                && !ty.nullable
+                && matches!(kind, Int32 | Int64 | Decimal | Guid | DateTimeOffset),
             literal: !ty.collection && (is_enum || (primitive && !matches!(kind, Stream))),
         }
     }

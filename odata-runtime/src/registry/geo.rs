@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use geo_types::{
-    Coord, Geometry, GeometryCollection, LineString, MultiLineString, MultiPoint, MultiPolygon, Point, Polygon,
+    Coord, Geometry, GeometryCollection, LineString, MultiLineString, MultiPoint, MultiPolygon,
+    Point, Polygon,
 };
 
 use super::{EdmType, PropertyType};
@@ -103,29 +104,44 @@ fn rings(polygon: &Polygon) -> Vec<Vec<Position>> {
     if polygon.exterior().0.is_empty() && polygon.interiors().is_empty() {
         return Vec::new();
     }
-    std::iter::once(polygon.exterior()).chain(polygon.interiors()).map(positions).collect()
+    std::iter::once(polygon.exterior())
+        .chain(polygon.interiors())
+        .map(positions)
+        .collect()
 }
 
 fn geometry(figure: &Figure) -> Result<Geometry, ValueError> {
-    fn each<T, U>(items: &[T], convert: impl Fn(&T) -> Result<U, ValueError>) -> Result<Vec<U>, ValueError> {
+    fn each<T, U>(
+        items: &[T],
+        convert: impl Fn(&T) -> Result<U, ValueError>,
+    ) -> Result<Vec<U>, ValueError> {
         items.iter().map(convert).collect()
     }
     let coord = |position: &Position| match position.as_slice() {
         [x, y] => Ok(Coord { x: *x, y: *y }),
-        _ => Err(ValueError::new("a position here has two coordinates; a height or a measure cannot be stored")),
+        _ => Err(ValueError::new(
+            "a position here has two coordinates; a height or a measure cannot be stored",
+        )),
     };
     let line = |positions: &Vec<Position>| each(positions, coord).map(LineString);
     let polygon = |rings: &Vec<Vec<Position>>| {
         let mut rings = each(rings, line)?.into_iter();
-        Ok(Polygon::new(rings.next().unwrap_or(LineString(Vec::new())), rings.collect()))
+        Ok(Polygon::new(
+            rings.next().unwrap_or(LineString(Vec::new())),
+            rings.collect(),
+        ))
     };
     Ok(match figure {
         Figure::Point(position) => Point(coord(position)?).into(),
         Figure::LineString(positions) => line(positions)?.into(),
         Figure::Polygon(rings) => polygon(rings)?.into(),
-        Figure::MultiPoint(points) => MultiPoint(each(points, |point| coord(point).map(Point))?).into(),
+        Figure::MultiPoint(points) => {
+            MultiPoint(each(points, |point| coord(point).map(Point))?).into()
+        }
         Figure::MultiLineString(lines) => MultiLineString(each(lines, line)?).into(),
         Figure::MultiPolygon(polygons) => MultiPolygon(each(polygons, polygon)?).into(),
-        Figure::Collection(figures) => Geometry::GeometryCollection(GeometryCollection(each(figures, geometry)?)),
+        Figure::Collection(figures) => {
+            Geometry::GeometryCollection(GeometryCollection(each(figures, geometry)?))
+        }
     })
 }

@@ -18,14 +18,19 @@ mod with;
 pub use annotation::{Annotation, AnnotationValue};
 pub use descriptor::*;
 pub(crate) use edm_type::TypeKind;
-pub use edm_type::{EdmType, Facets, Facts, enum_type, hierarchy_type, holds_number, struct_type, type_definition};
+pub use edm_type::{
+    EdmType, Facets, Facts, enum_type, hierarchy_type, holds_number, struct_type, type_definition,
+};
 pub use property_type::*;
 pub(crate) use scope::Scope;
 pub use support::*;
 pub use with::{With, Wraps, try_from, with};
 
 /// One entry of the catalogue.
-#[allow(clippy::large_enum_variant, reason = "entries are constants, which are never moved and cannot be boxed")]
+#[allow(
+    clippy::large_enum_variant,
+    reason = "entries are constants, which are never moved and cannot be boxed"
+)]
 pub enum Registration {
     /// An entity set or a singleton.
     Set(SetDescriptor),

@@ -18,16 +18,24 @@ impl Scope {
                 let mut parts = registration.element().module.split("::").map(unraw);
                 module.iter().all(|part| parts.next() == Some(unraw(part)))
             };
-            let found: Vec<_> = inventory::iter::<Registration>.into_iter().filter(inside).collect();
+            let found: Vec<_> = inventory::iter::<Registration>
+                .into_iter()
+                .filter(inside)
+                .collect();
             if !found.is_empty() {
                 return Ok(found);
             }
         }
-        let modules: BTreeSet<_> =
-            inventory::iter::<Registration>.into_iter().map(|found| found.element().module).collect();
+        let modules: BTreeSet<_> = inventory::iter::<Registration>
+            .into_iter()
+            .map(|found| found.element().module)
+            .collect();
         let elsewhere = match modules.is_empty() {
             true => String::new(),
-            false => format!(" (there are some in {})", modules.into_iter().collect::<Vec<_>>().join(", ")),
+            false => format!(
+                " (there are some in {})",
+                modules.into_iter().collect::<Vec<_>>().join(", ")
+            ),
         };
         Err(format!(
             "`{}` has no entity sets or operations{elsewhere}; put #[entity_set] on a struct, or name the crate or module \

@@ -60,7 +60,9 @@ impl PropertyType for Duration {
     }
 
     fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
-        TimeDelta::from_value(value)?.to_std().map_err(|_| ValueError::new("it cannot be negative"))
+        TimeDelta::from_value(value)?
+            .to_std()
+            .map_err(|_| ValueError::new("it cannot be negative"))
     }
 }
 
@@ -78,10 +80,17 @@ impl<T: PropertyType> PropertyType for VecDeque<T> {
 }
 
 /// A set would drop the second of two equal members in silence.
-fn distinct<T: PropertyType, S: Default>(value: Value<'_>, insert: fn(&mut S, T) -> bool) -> Result<S, ValueError> {
-    members(value)?.into_iter().try_fold(S::default(), |mut set, member| {
-        insert(&mut set, T::from_value(member)?).then_some(set).ok_or_else(|| ValueError::new("it has a member twice"))
-    })
+fn distinct<T: PropertyType, S: Default>(
+    value: Value<'_>,
+    insert: fn(&mut S, T) -> bool,
+) -> Result<S, ValueError> {
+    members(value)?
+        .into_iter()
+        .try_fold(S::default(), |mut set, member| {
+            insert(&mut set, T::from_value(member)?)
+                .then_some(set)
+                .ok_or_else(|| ValueError::new("it has a member twice"))
+        })
 }
 
 #[diagnostic::do_not_recommend]
@@ -99,11 +108,18 @@ impl<T: PropertyType + Ord> PropertyType for BTreeSet<T> {
 
 /// It shows in order, since an ETag must not depend on how it is hashed.
 #[diagnostic::do_not_recommend]
-impl<T: PropertyType + Ord + Hash, S: BuildHasher + Default + 'static> PropertyType for HashSet<T, S> {
+impl<T: PropertyType + Ord + Hash, S: BuildHasher + Default + 'static> PropertyType
+    for HashSet<T, S>
+{
     const TYPE: EdmType = T::TYPE.repeated();
 
     fn to_value(&self) -> Value<'_> {
-        Value::Collection(BTreeSet::from_iter(self).into_iter().map(T::to_value).collect())
+        Value::Collection(
+            BTreeSet::from_iter(self)
+                .into_iter()
+                .map(T::to_value)
+                .collect(),
+        )
     }
 
     fn from_value(value: Value<'_>) -> Result<Self, ValueError> {

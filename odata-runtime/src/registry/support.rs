@@ -65,7 +65,11 @@ pub struct Dynamic<T> {
 
 /// What an open type needs of its map.
 pub const fn dynamic<T: DynamicProperties + 'static>() -> Dynamic<T> {
-    Dynamic { shared: |map| map, exclusive: |map| map, empty: T::empty }
+    Dynamic {
+        shared: |map| map,
+        exclusive: |map| map,
+        empty: T::empty,
+    }
 }
 
 /// `PropertyType::to_value` for any struct.
@@ -76,13 +80,20 @@ pub fn struct_to_value(instance: &dyn Instance) -> Value<'_> {
 /// `PropertyType::from_value` for any struct. An instance of a derived type is refused, because
 /// its own fields would be lost.
 pub fn struct_from_value<T: Any>(value: Value<'_>) -> Result<T, ValueError> {
-    let copy = value.instance().map(|instance| instance.duplicate() as Box<dyn Any>);
-    copy.and_then(|copy| copy.downcast().ok()).map(|copy| *copy).ok_or_else(|| not_a::<T>(&value))
+    let copy = value
+        .instance()
+        .map(|instance| instance.duplicate() as Box<dyn Any>);
+    copy.and_then(|copy| copy.downcast().ok())
+        .map(|copy| *copy)
+        .ok_or_else(|| not_a::<T>(&value))
 }
 
 /// The error for a value that is not a `T`.
 pub fn not_a<T>(value: &Value<'_>) -> ValueError {
-    ValueError::expected(type_name::<T>().rsplit("::").next().unwrap_or_default(), value)
+    ValueError::expected(
+        type_name::<T>().rsplit("::").next().unwrap_or_default(),
+        value,
+    )
 }
 
 /// Whether a structured value is exactly of a struct, or of one of a hierarchy's.
@@ -91,7 +102,9 @@ pub fn is_one_of(ty: EdmType, value: &Value<'_>) -> bool {
         (super::TypeKind::Struct { descriptor, .. }, Some(instance)) => {
             (descriptor().name.rust_type)() == instance.rust_type()
         }
-        (super::TypeKind::Hierarchy { variants, .. }, _) => variants.iter().any(|variant| is_one_of(*variant, value)),
+        (super::TypeKind::Hierarchy { variants, .. }, _) => {
+            variants.iter().any(|variant| is_one_of(*variant, value))
+        }
         _ => false,
     }
 }
@@ -107,7 +120,11 @@ pub struct Codec<T> {
 
 /// The codec of a supported type.
 pub const fn codec<T: PropertyType>() -> Codec<T> {
-    Codec { ty: T::TYPE, to_value: T::to_value, from_value: T::from_value }
+    Codec {
+        ty: T::TYPE,
+        to_value: T::to_value,
+        from_value: T::from_value,
+    }
 }
 
 /// Holds for the types that a foreign key to `K` may have.

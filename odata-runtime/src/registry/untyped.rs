@@ -23,7 +23,10 @@ impl PropertyType for Value<'static> {
 
 #[diagnostic::do_not_recommend]
 impl PropertyType for Json {
-    const TYPE: EdmType = EdmType { plain_json: true, ..UNTYPED };
+    const TYPE: EdmType = EdmType {
+        plain_json: true,
+        ..UNTYPED
+    };
 
     fn to_value(&self) -> Value<'_> {
         match self {
@@ -37,7 +40,10 @@ impl PropertyType for Json {
             Self::String(text) => Value::String(text.into()),
             Self::Array(items) => Value::Collection(items.iter().map(Self::to_value).collect()),
             Self::Object(members) => Record::object(
-                members.iter().map(|(name, value)| (name.as_str().into(), value.to_value().into_owned())).collect(),
+                members
+                    .iter()
+                    .map(|(name, value)| (name.as_str().into(), value.to_value().into_owned()))
+                    .collect(),
             ),
         }
     }
@@ -48,10 +54,20 @@ impl PropertyType for Json {
             Value::Boolean(value) => value.into(),
             Value::Integer(value) => value.into(),
             Value::Double(value) if value.is_finite() => value.into(),
-            Value::Single(_) | Value::Double(_) | Value::Decimal(_) => number(&Text(&value).to_string())?,
+            Value::Single(_) | Value::Double(_) | Value::Decimal(_) => {
+                number(&Text(&value).to_string())?
+            }
             Value::String(text) => text.into(),
-            Value::Collection(items) => items.into_iter().map(Self::from_value).collect::<Result<_, _>>()?,
-            Value::Structured(object) if object.instance().record().is_some_and(|record| record.inner.is_none()) => {
+            Value::Collection(items) => items
+                .into_iter()
+                .map(Self::from_value)
+                .collect::<Result<_, _>>()?,
+            Value::Structured(object)
+                if object
+                    .instance()
+                    .record()
+                    .is_some_and(|record| record.inner.is_none()) =>
+            {
                 let members = object.instance().all_named().into_iter();
                 Self::Object(
                     members
@@ -74,5 +90,7 @@ fn number(text: &str) -> Result<Json, ValueError> {
         Ok(Value::Double(value)) => Number::from_f64(value),
         _ => text.parse::<u64>().ok().map(Number::from),
     };
-    exact.map(Json::Number).ok_or_else(|| ValueError::new(format!("{text} cannot be stored here without changing it")))
+    exact
+        .map(Json::Number)
+        .ok_or_else(|| ValueError::new(format!("{text} cannot be stored here without changing it")))
 }

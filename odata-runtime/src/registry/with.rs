@@ -35,7 +35,11 @@ pub const fn with<F: Wraps<T>, T, W: PropertyType, E: Display>(
         to,
         from,
         write: |with, field| field.wrap(&|inner| (with.to)(inner).to_value().into_owned()),
-        read: |with, value| F::unwrap(value, &|value| (with.from)(W::from_value(value)?).map_err(ValueError::new)),
+        read: |with, value| {
+            F::unwrap(value, &|value| {
+                (with.from)(W::from_value(value)?).map_err(ValueError::new)
+            })
+        },
     }
 }
 
@@ -97,7 +101,11 @@ impl<T> Wraps<T> for Option<T> {
     }
 
     fn unwrap(value: Value<'_>, inner: Read<'_, T>) -> Result<Self, ValueError> {
-        if value.is_null() { Ok(None) } else { inner(value).map(Some) }
+        if value.is_null() {
+            Ok(None)
+        } else {
+            inner(value).map(Some)
+        }
     }
 }
 

@@ -50,7 +50,10 @@ impl Block {
     pub(crate) fn column(&self, field: usize, fields: usize) -> Option<&Column> {
         let values = || self.rows.iter().map(|row| row.get(field));
         let make = || {
-            Numbers::of(values()).map(Column::Numbers).or_else(|| Texts::of(values()).map(Column::Texts)).map(Box::new)
+            Numbers::of(values())
+                .map(Column::Numbers)
+                .or_else(|| Texts::of(values()).map(Column::Texts))
+                .map(Box::new)
         };
         self.columns
             .get_or_init(|| (0..fields).map(|_| OnceLock::new()).collect())
@@ -80,7 +83,13 @@ impl<K: Clone> Clone for Leaf<K> {
 
 impl<K: Clone> Leaf<K> {
     fn new(keys: Vec<K>, rows: Vec<Row>) -> Self {
-        Self { keys, block: Block { rows, columns: OnceLock::new() } }
+        Self {
+            keys,
+            block: Block {
+                rows,
+                columns: OnceLock::new(),
+            },
+        }
     }
 
     fn for_writing(leaf: &mut Arc<Self>) -> (&mut Vec<K>, &mut Vec<Row>) {
@@ -103,7 +112,10 @@ pub(super) struct Blocks<K> {
 
 impl<K> Default for Blocks<K> {
     fn default() -> Self {
-        Self { leaves: OrdMap::new(), len: 0 }
+        Self {
+            leaves: OrdMap::new(),
+            len: 0,
+        }
     }
 }
 
@@ -121,27 +133,43 @@ impl<K: Position> Blocks<K> {
     pub(super) fn from(&self, key: Option<&K>) -> impl Iterator<Item = &Leaf<K>> + use<'_, K> {
         let start = key
             .and_then(|key| self.leaves.get_prev(key))
-            .map_or(Bound::Unbounded, |(start, _)| Bound::Included(start.clone()));
-        self.leaves.range((start, Bound::Unbounded)).map(|(_, leaf)| &**leaf)
+            .map_or(Bound::Unbounded, |(start, _)| {
+                Bound::Included(start.clone())
+            });
+        self.leaves
+            .range((start, Bound::Unbounded))
+            .map(|(_, leaf)| &**leaf)
     }
 
     /// Backwards, from the block on in which a key would be.
     pub(super) fn down_from(&self, key: Option<&K>) -> impl Iterator<Item = &Leaf<K>> + use<'_, K> {
         let end = key.cloned().map_or(Bound::Unbounded, Bound::Included);
-        self.leaves.range((Bound::Unbounded, end)).rev().map(|(_, leaf)| &**leaf)
+        self.leaves
+            .range((Bound::Unbounded, end))
+            .rev()
+            .map(|(_, leaf)| &**leaf)
     }
 
     /// Gives the entity that has had the key.
     pub(super) fn insert(&mut self, key: K, row: Row) -> Option<Row> {
-        let is_in_last = self.leaves.get_max().is_some_and(|(start, _)| *start <= key);
+        let is_in_last = self
+            .leaves
+            .get_max()
+            .is_some_and(|(start, _)| *start <= key);
         let Some((_, leaf)) = self.leaves.get_prev_mut(&key) else {
             // The first block takes all lower keys from now on.
-            self.leaves.insert(K::lowest(), Arc::new(Leaf::new(vec![key], vec![row])));
+            self.leaves
+                .insert(K::lowest(), Arc::new(Leaf::new(vec![key], vec![row])));
             self.len += 1;
             return None;
         };
         let position = match leaf.keys.binary_search(&key) {
-            Ok(position) => return Leaf::for_writing(leaf).1.get_mut(position).map(|own| std::mem::replace(own, row)),
+            Ok(position) => {
+                return Leaf::for_writing(leaf)
+                    .1
+                    .get_mut(position)
+                    .map(|own| std::mem::replace(own, row));
+            }
             Err(position) => position,
         };
         self.len += 1;
@@ -155,12 +183,16 @@ impl<K: Position> Blocks<K> {
             if rows.len() <= Block::SIZE {
                 return None;
             }
-            let rest = Leaf::new(keys.split_off(Block::SIZE / 2 + 1), rows.split_off(Block::SIZE / 2 + 1));
+            let rest = Leaf::new(
+                keys.split_off(Block::SIZE / 2 + 1),
+                rows.split_off(Block::SIZE / 2 + 1),
+            );
             keys.shrink_to_fit();
             rows.shrink_to_fit();
             rest
         };
-        self.leaves.insert(rest.keys.first()?.clone(), Arc::new(rest));
+        self.leaves
+            .insert(rest.keys.first()?.clone(), Arc::new(rest));
         None
     }
 
@@ -197,16 +229,21 @@ mod tests {
 
     #[test]
     fn blocks_hold_what_a_set_does_and_leave_earlier_states_alone() {
-        let (mut blocks, mut expected, mut states) = (Blocks::default(), BTreeSet::new(), Vec::new());
+        let (mut blocks, mut expected, mut states) =
+            (Blocks::default(), BTreeSet::new(), Vec::new());
         let scattered = (0..6_000).map(|step: i64| (step * 7_919 % 1_500, step % 3 > 0));
         let drained = (0..900).map(|number| (number, false));
-        for (step, (number, adds)) in
-            scattered.chain(drained).chain((-300..1_900).rev().map(|number| (number, true))).enumerate()
+        for (step, (number, adds)) in scattered
+            .chain(drained)
+            .chain((-300..1_900).rev().map(|number| (number, true)))
+            .enumerate()
         {
             let key = Key::Integer(number);
             match adds {
                 true => assert_eq!(
-                    blocks.insert(key.clone(), Arc::new(Record::default())).is_none(),
+                    blocks
+                        .insert(key.clone(), Arc::new(Record::default()))
+                        .is_none(),
                     expected.insert(key.clone())
                 ),
                 false => assert_eq!(blocks.remove(&key).is_some(), expected.remove(&key)),
@@ -216,8 +253,17 @@ mod tests {
         }
         for (blocks, expected) in states {
             assert!(blocks.from(None).flat_map(|leaf| &leaf.keys).eq(&expected));
-            assert!(blocks.down_from(None).flat_map(|leaf| leaf.keys.iter().rev()).eq(expected.iter().rev()));
-            assert!(blocks.from(None).all(|leaf| (1..=Block::SIZE).contains(&leaf.block.rows.len())));
+            assert!(
+                blocks
+                    .down_from(None)
+                    .flat_map(|leaf| leaf.keys.iter().rev())
+                    .eq(expected.iter().rev())
+            );
+            assert!(
+                blocks
+                    .from(None)
+                    .all(|leaf| (1..=Block::SIZE).contains(&leaf.block.rows.len()))
+            );
             assert_eq!(blocks.len(), expected.len());
         }
     }

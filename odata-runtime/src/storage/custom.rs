@@ -44,7 +44,10 @@ pub(crate) trait Custom: Send + Sync {
 }
 
 fn rows<T: EntityType>(entities: impl IntoIterator<Item = T>) -> Vec<Row> {
-    entities.into_iter().filter_map(|entity| entity.to_value().into_row()).collect()
+    entities
+        .into_iter()
+        .filter_map(|entity| entity.to_value().into_row())
+        .collect()
 }
 
 pub(crate) struct Listed<F>(pub(crate) F);
@@ -75,7 +78,9 @@ impl<C: Collection> Custom for Written<C> {
     fn get<'a>(&'a self, key: &'a Key) -> Pending<'a, Option<Option<Row>>> {
         Box::pin(async {
             // No entity has a key that its type cannot hold.
-            let Some(key) = C::Entity::key_from(key.parts()) else { return Ok(Some(None)) };
+            let Some(key) = C::Entity::key_from(key.parts()) else {
+                return Ok(Some(None));
+            };
             Ok(Some(rows(self.0.get(key).await?).pop()))
         })
     }
@@ -109,7 +114,9 @@ impl<C: Collection> Custom for Written<C> {
             self.1.fetch_max(number, Ordering::Relaxed);
         }
         let typed = |row: Option<Row>| {
-            row.map(|row| C::Entity::from_value(Value::row(row))).transpose().map_err(ODataError::internal)
+            row.map(|row| C::Entity::from_value(Value::row(row)))
+                .transpose()
+                .map_err(ODataError::internal)
         };
         Box::pin(async move {
             match (typed(old)?, typed(new)?) {

@@ -38,9 +38,13 @@ fn plain_json(value: &Value<'_>) -> Json {
         Value::Double(number) => Json::Number(number.to_string()),
         Value::String(text) => Json::string(&**text),
         Value::Collection(members) => Json::Array(members.iter().map(plain_json).collect()),
-        Value::Structured(object) => {
-            Json::object(object.instance().all_named().iter().map(|(name, value)| (*name, plain_json(value))))
-        }
+        Value::Structured(object) => Json::object(
+            object
+                .instance()
+                .all_named()
+                .iter()
+                .map(|(name, value)| (*name, plain_json(value))),
+        ),
         _ => Json::Null,
     }
 }
@@ -59,19 +63,31 @@ fn plain_value(json: &Json) -> Value<'static> {
         }
         Json::String(text) => Value::String(text.clone().into()),
         Json::Array(members) => Value::Collection(members.iter().map(plain_value).collect()),
-        Json::Object(members) => {
-            Record::object(members.iter().map(|(name, json)| (name.as_str().into(), plain_value(json))).collect())
-        }
+        Json::Object(members) => Record::object(
+            members
+                .iter()
+                .map(|(name, json)| (name.as_str().into(), plain_value(json)))
+                .collect(),
+        ),
     }
 }
 
 impl<'a> Encoder<'a> {
     pub(super) fn new(model: &'a Model, own: Option<BTreeSet<Uuid>>) -> Self {
-        Self { model, own, kept: Vec::new(), fresh: Vec::new() }
+        Self {
+            model,
+            own,
+            kept: Vec::new(),
+            fresh: Vec::new(),
+        }
     }
 
     pub(super) fn property(&mut self, property: &Property, value: &Value<'_>) -> Json {
-        if property.descriptor.ty.plain_json { plain_json(value) } else { self.json(value, property.ty.kind) }
+        if property.descriptor.ty.plain_json {
+            plain_json(value)
+        } else {
+            self.json(value, property.ty.kind)
+        }
     }
 
     pub(super) fn json(&mut self, value: &Value<'_>, kind: Kind) -> Json {
@@ -81,14 +97,22 @@ impl<'a> Encoder<'a> {
             (Value::Boolean(value), _) => Json::Bool(*value),
             (Value::Integer(_), _) => Json::Number(text()),
             (Value::String(_), _) => Json::String(text()),
-            (Value::Collection(members), _) => {
-                Json::Array(members.iter().map(|member| self.json(member, kind)).collect())
-            }
+            (Value::Collection(members), _) => Json::Array(
+                members
+                    .iter()
+                    .map(|member| self.json(member, kind))
+                    .collect(),
+            ),
             (Value::Structured(value), _) => self.object(value.instance(), kind),
             // A store may rewrite a number that has an exponent, and a whole one would come back as an integer.
-            (Value::Double(_), Kind::Untyped) if text().contains('.') && !text().contains('e') => Json::Number(text()),
+            (Value::Double(_), Kind::Untyped) if text().contains('.') && !text().contains('e') => {
+                Json::Number(text())
+            }
             (_, Kind::Untyped) => match value.primitive() {
-                Some(primitive) => tagged(primitive.name(), self.json(value, Kind::Primitive(primitive))),
+                Some(primitive) => tagged(
+                    primitive.name(),
+                    self.json(value, Kind::Primitive(primitive)),
+                ),
                 None => Json::Null,
             },
             (Value::Stream(stream), _) => self.stream(stream),
@@ -109,22 +133,36 @@ impl<'a> Encoder<'a> {
                 object
             };
         };
-        let mut members =
-            Vec::from_iter((kind != Kind::Struct(ty)).then(|| ("@type", Json::string(stored_name(model, ty)))));
+        let mut members = Vec::from_iter(
+            (kind != Kind::Struct(ty)).then(|| ("@type", Json::string(stored_name(model, ty)))),
+        );
         for property in &model[ty].properties {
-            members.push((property.descriptor.column, self.property(property, &instance.get(property.field))));
+            members.push((
+                property.descriptor.column,
+                self.property(property, &instance.get(property.field)),
+            ));
         }
         members.extend(model[ty].open.then(|| ("@dynamic", self.named(instance))));
         Json::object(members)
     }
 
     pub(super) fn named(&mut self, instance: &dyn Instance) -> Json {
-        Json::object(instance.all_named().into_iter().map(|(name, value)| (name, self.json(&value, Kind::Untyped))))
+        Json::object(
+            instance
+                .all_named()
+                .into_iter()
+                .map(|(name, value)| (name, self.json(&value, Kind::Untyped))),
+        )
     }
 
     fn stream(&mut self, stream: &Stream) -> Json {
-        let Some(content_type) = stream.content_type() else { return Json::object::<&str>([]) };
-        let id = match stream.stored_id().filter(|id| self.own.as_ref().is_none_or(|own| own.contains(id))) {
+        let Some(content_type) = stream.content_type() else {
+            return Json::object::<&str>([]);
+        };
+        let id = match stream
+            .stored_id()
+            .filter(|id| self.own.as_ref().is_none_or(|own| own.contains(id)))
+        {
             Some(id) => {
                 self.kept.push((id, stream.size()));
                 id
@@ -154,7 +192,10 @@ pub(super) struct Decoder<'a> {
 type Decoded<T = Value<'static>> = Result<T, ValueError>;
 
 fn unexpected(json: &Json) -> ValueError {
-    ValueError::new(format!("its JSON has {} where something else belongs", json.kind()))
+    ValueError::new(format!(
+        "its JSON has {} where something else belongs",
+        json.kind()
+    ))
 }
 
 impl Decoder<'_> {
@@ -168,25 +209,33 @@ impl Decoder<'_> {
     }
 
     pub(super) fn property(self, property: &Property, json: &Json) -> Decoded {
-        if property.descriptor.ty.plain_json { Ok(plain_value(json)) } else { self.value(json, property.ty.kind) }
+        if property.descriptor.ty.plain_json {
+            Ok(plain_value(json))
+        } else {
+            self.value(json, property.ty.kind)
+        }
     }
 
     pub(super) fn value(self, json: &Json, kind: Kind) -> Decoded {
         match (json, kind) {
             (Json::Null, _) => Ok(Value::Null),
             (Json::Bool(value), _) => Ok(Value::Boolean(*value)),
-            (Json::Array(members), _) => {
-                members.iter().map(|member| self.value(member, kind)).collect::<Decoded<_>>().map(Value::Collection)
-            }
+            (Json::Array(members), _) => members
+                .iter()
+                .map(|member| self.value(member, kind))
+                .collect::<Decoded<_>>()
+                .map(Value::Collection),
             (Json::Number(digits), Kind::Untyped | Kind::Enum(_)) => untyped_number(digits),
             (Json::String(text), Kind::Untyped) => Ok(Value::String(text.clone().into())),
-            (Json::Number(text) | Json::String(text), Kind::Primitive(Primitive::Spatial(earth, _))) => {
-                text::parse(Primitive::Spatial(earth, Form::Any), text)
-            }
+            (
+                Json::Number(text) | Json::String(text),
+                Kind::Primitive(Primitive::Spatial(earth, _)),
+            ) => text::parse(Primitive::Spatial(earth, Form::Any), text),
             (Json::Number(text) | Json::String(text), _) => self.model.parse(kind, text),
-            (Json::Object(_), Kind::Primitive(Primitive::Stream)) => {
-                self.stream(json).map(Value::Stream).ok_or_else(|| unexpected(json))
-            }
+            (Json::Object(_), Kind::Primitive(Primitive::Stream)) => self
+                .stream(json)
+                .map(Value::Stream)
+                .ok_or_else(|| unexpected(json)),
             (Json::Object(_), _) => self.object(json, kind),
         }
     }
@@ -194,29 +243,57 @@ impl Decoder<'_> {
     fn object(self, json: &Json, kind: Kind) -> Decoded {
         let (model, name) = (self.model, json.get("@type").and_then(Json::as_str));
         let ty = match (name, json.get("@value"), kind) {
-            (Some("Edm.Untyped"), Some(object), _) => return Ok(Record::object(self.named(object)?)),
+            (Some("Edm.Untyped"), Some(object), _) => {
+                return Ok(Record::object(self.named(object)?));
+            }
             (Some(name), Some(value), _) => {
-                return self.value(value, Kind::Primitive(Primitive::named(name).ok_or_else(|| unexpected(json))?));
+                return self.value(
+                    value,
+                    Kind::Primitive(Primitive::named(name).ok_or_else(|| unexpected(json))?),
+                );
             }
             (None, _, Kind::Struct(ty)) => Some(ty),
-            (name, ..) => model.all_structs().map(|(id, _)| id).find(|id| Some(stored_name(model, *id)) == name),
+            (name, ..) => model
+                .all_structs()
+                .map(|(id, _)| id)
+                .find(|id| Some(stored_name(model, *id)) == name),
         };
         let ty = match (ty, name) {
             (Some(ty), _) => ty,
             (None, _) if kind == Kind::Untyped => return Ok(Record::object(self.named(json)?)),
-            (None, name) => return Err(ValueError::new(format!("the model has no type {}", name.unwrap_or_default()))),
+            (None, name) => {
+                return Err(ValueError::new(format!(
+                    "the model has no type {}",
+                    name.unwrap_or_default()
+                )));
+            }
         };
-        let fields = model[ty].properties.iter().map(|property| match json.get(property.descriptor.column) {
-            Some(json) => self.property(property, json),
-            None => Ok(property.default_value().unwrap_or_default()),
+        let fields = model[ty].properties.iter().map(|property| {
+            match json.get(property.descriptor.column) {
+                Some(json) => self.property(property, json),
+                None => Ok(property.default_value().unwrap_or_default()),
+            }
         });
-        let dynamic = json.get("@dynamic").map(|dynamic| self.named(dynamic)).transpose()?;
-        self.construct(ty, fields.collect::<Decoded<_>>()?, dynamic.unwrap_or_default()).map(Value::row)
+        let dynamic = json
+            .get("@dynamic")
+            .map(|dynamic| self.named(dynamic))
+            .transpose()?;
+        self.construct(
+            ty,
+            fields.collect::<Decoded<_>>()?,
+            dynamic.unwrap_or_default(),
+        )
+        .map(Value::row)
     }
 
     pub(super) fn named(self, json: &Json) -> Decoded<Vec<(Arc<str>, Value<'static>)>> {
-        let Json::Object(members) = json else { return Err(unexpected(json)) };
-        members.iter().map(|(name, value)| Ok((name.as_str().into(), self.value(value, Kind::Untyped)?))).collect()
+        let Json::Object(members) = json else {
+            return Err(unexpected(json));
+        };
+        members
+            .iter()
+            .map(|(name, value)| Ok((name.as_str().into(), self.value(value, Kind::Untyped)?)))
+            .collect()
     }
 
     pub(super) fn construct(
@@ -225,22 +302,42 @@ impl Decoder<'_> {
         fields: Vec<Value<'static>>,
         dynamic: Vec<(Arc<str>, Value<'static>)>,
     ) -> Decoded<Row> {
-        let (ty, mut values) = (&self.model[ty], FieldValues { values: fields.into_iter(), taken: 0 });
+        let (ty, mut values) = (
+            &self.model[ty],
+            FieldValues {
+                values: fields.into_iter(),
+                taken: 0,
+            },
+        );
         let mut instance = (ty.descriptor.construct)(&mut values).map_err(|error| {
-            let field =
-                ty.properties.get(values.taken.saturating_sub(1)).map_or("", |property| property.descriptor.column);
+            let field = ty
+                .properties
+                .get(values.taken.saturating_sub(1))
+                .map_or("", |property| property.descriptor.column);
             ValueError::new(format!("{field}: {error}"))
         })?;
         if let Some(map) = instance.dynamic_mut() {
-            dynamic.into_iter().try_for_each(|(name, value)| map.set(&name, value))?;
+            dynamic
+                .into_iter()
+                .try_for_each(|(name, value)| map.set(&name, value))?;
         }
         Ok(instance.into())
     }
 
     fn stream(self, json: &Json) -> Option<Stream> {
-        let Some(id) = json.get("id") else { return Some(Stream::default()) };
-        let Json::Number(size) = json.get("size")? else { return None };
+        let Some(id) = json.get("id") else {
+            return Some(Stream::default());
+        };
+        let Json::Number(size) = json.get("size")? else {
+            return None;
+        };
         let (content_type, tag) = (json.get("type")?.as_str()?, json.get("tag")?.as_str()?);
-        Some(Stream::stored(content_type, size.parse().ok()?, tag, id.as_str()?.parse().ok()?, self.chunks.clone()))
+        Some(Stream::stored(
+            content_type,
+            size.parse().ok()?,
+            tag,
+            id.as_str()?.parse().ok()?,
+            self.chunks.clone(),
+        ))
     }
 }

@@ -40,7 +40,11 @@ impl Write {
 
 impl Draft {
     pub(super) fn of(memory: &Memory) -> Self {
-        Self { state: memory.current(), waiting: None, changes: 0 }
+        Self {
+            state: memory.current(),
+            waiting: None,
+            changes: 0,
+        }
     }
 
     /// The state, for a change to anything but entities.
@@ -50,7 +54,9 @@ impl Draft {
     }
 
     fn settle(&mut self, model: &Model) -> Result<()> {
-        self.waiting.take().map_or(Ok(()), |write| write.apply(model, self.change()))
+        self.waiting
+            .take()
+            .map_or(Ok(()), |write| write.apply(model, self.change()))
     }
 
     pub(super) fn rows(&mut self, model: &Model, set: SetId) -> Result<&Arc<Rows>> {
@@ -73,7 +79,13 @@ impl Draft {
         &self.state.history
     }
 
-    pub(super) fn find(&mut self, model: &Model, set: SetId, lookup: Lookup, values: &[Key]) -> Result<Vec<Vec<Row>>> {
+    pub(super) fn find(
+        &mut self,
+        model: &Model,
+        set: SetId,
+        lookup: Lookup,
+        values: &[Key],
+    ) -> Result<Vec<Vec<Row>>> {
         match (&self.waiting, lookup, values) {
             (Some(write), Lookup::Key, [key]) if write.set == set && write.key == *key => {
                 Ok(vec![Vec::from_iter(write.new.clone())])
@@ -82,9 +94,19 @@ impl Draft {
         }
     }
 
-    pub(super) fn write(&mut self, model: &Model, set: SetId, key: &Key, new: Option<&Row>) -> Result<()> {
+    pub(super) fn write(
+        &mut self,
+        model: &Model,
+        set: SetId,
+        key: &Key,
+        new: Option<&Row>,
+    ) -> Result<()> {
         self.settle(model)?;
-        self.waiting = Some(Write { set, key: key.clone(), new: new.cloned() });
+        self.waiting = Some(Write {
+            set,
+            key: key.clone(),
+            new: new.cloned(),
+        });
         Ok(())
     }
 

@@ -24,14 +24,29 @@ pub(super) fn enumerations_in(model: &Model, ty: &TypeRef) -> Vec<Enumeration> {
                 flags: declared.descriptor.flags,
             });
         }
-        for held in structured_types(model, ty).into_iter().filter(|held| visited.insert(*held)) {
+        for held in structured_types(model, ty)
+            .into_iter()
+            .filter(|held| visited.insert(*held))
+        {
             // The order of the fields in Rust must not decide which path is recorded.
             let mut properties: Vec<_> = model[held].properties.iter().collect();
             properties.sort_by_key(|property| property.descriptor.column);
-            for property in properties.into_iter().filter(|property| !property.descriptor.ty.plain_json) {
-                let is_of_declared_type = ty.as_struct().is_some_and(|declared| model.is_a(declared, property.owner));
-                let cast = if is_of_declared_type { "" } else { stored_name(model, property.owner) };
-                waiting.push_back((joined([&path, cast, property.descriptor.column]), &property.ty));
+            for property in properties
+                .into_iter()
+                .filter(|property| !property.descriptor.ty.plain_json)
+            {
+                let is_of_declared_type = ty
+                    .as_struct()
+                    .is_some_and(|declared| model.is_a(declared, property.owner));
+                let cast = if is_of_declared_type {
+                    ""
+                } else {
+                    stored_name(model, property.owner)
+                };
+                waiting.push_back((
+                    joined([&path, cast, property.descriptor.column]),
+                    &property.ty,
+                ));
             }
             if model[held].open {
                 waiting.push_back((joined([&path, "@dynamic", ""]), &untyped));
@@ -47,11 +62,19 @@ pub(super) fn enumerations_in(model: &Model, ty: &TypeRef) -> Vec<Enumeration> {
 /// The structured types that a value can have. An untyped value can be of any complex type.
 fn structured_types(model: &Model, ty: &TypeRef) -> Vec<StructId> {
     match ty.kind {
-        Kind::Untyped => model.all_structs().filter(|(_, ty)| !ty.is_entity()).map(|(id, _)| id).collect(),
+        Kind::Untyped => model
+            .all_structs()
+            .filter(|(_, ty)| !ty.is_entity())
+            .map(|(id, _)| id)
+            .collect(),
         _ => ty.holds.clone(),
     }
 }
 
 fn joined(segments: [&str; 3]) -> String {
-    segments.into_iter().filter(|segment| !segment.is_empty()).collect::<Vec<_>>().join("/")
+    segments
+        .into_iter()
+        .filter(|segment| !segment.is_empty())
+        .collect::<Vec<_>>()
+        .join("/")
 }

@@ -34,12 +34,18 @@ fn take(row: &mut [Value<'static>], column: usize) -> Value<'static> {
 }
 
 pub(super) fn as_text(json: &Json) -> Value<'static> {
-    Value::String(String::from_utf8_lossy(&json.to_bytes()).into_owned().into())
+    Value::String(
+        String::from_utf8_lossy(&json.to_bytes())
+            .into_owned()
+            .into(),
+    )
 }
 
 pub(super) fn as_json(cell: &Value<'_>) -> Result<Json, ValueError> {
     match cell {
-        Value::String(text) => Json::parse(text, Limit::STORED_NESTING).map_err(|_| ValueError::new("it is not JSON")),
+        Value::String(text) => {
+            Json::parse(text, Limit::STORED_NESTING).map_err(|_| ValueError::new("it is not JSON"))
+        }
         _ => Ok(Json::Null),
     }
 }
@@ -48,12 +54,18 @@ impl Shape {
     /// Every column that a field lies in.
     pub(crate) fn columns_of(&self, field: usize, found: &mut Vec<usize>) {
         match self.slots.get(field) {
-            Some(Slot::Scalar(column, offset)) => found.extend([*column].into_iter().chain(*offset)),
+            Some(Slot::Scalar(column, offset)) => {
+                found.extend([*column].into_iter().chain(*offset))
+            }
             Some(Slot::Document(column)) => found.push(*column),
             Some(Slot::Inline(inner, presence)) => {
                 (0..inner.slots.len()).for_each(|field| inner.columns_of(field, found));
                 found.extend(inner.dynamic);
-                found.extend(if let Presence::Marker(column) = presence { Some(*column) } else { None });
+                found.extend(if let Presence::Marker(column) = presence {
+                    Some(*column)
+                } else {
+                    None
+                });
             }
             None => {}
         }
@@ -62,38 +74,68 @@ impl Shape {
 
 impl Encoder<'_> {
     pub(super) fn row(&mut self, layout: &Layout, entity: &dyn Instance) -> Result<store::Row> {
-        let shape = self.model.type_of(entity).and_then(|ty| layout.shapes.iter().find(|shape| shape.ty == ty));
-        let shape =
-            shape.ok_or_else(|| ODataError::internal(format!("{} cannot hold this type", layout.table.name)))?;
+        let shape = self
+            .model
+            .type_of(entity)
+            .and_then(|ty| layout.shapes.iter().find(|shape| shape.ty == ty));
+        let shape = shape.ok_or_else(|| {
+            ODataError::internal(format!("{} cannot hold this type", layout.table.name))
+        })?;
         let mut row = vec![Value::Null; layout.table.columns.len()];
         self.spread(layout, shape, entity, &mut row);
         if let Some(column) = layout.discriminator {
-            put(&mut row, column, Value::String(stored_name(self.model, shape.ty).to_owned().into()));
+            put(
+                &mut row,
+                column,
+                Value::String(stored_name(self.model, shape.ty).to_owned().into()),
+            );
         }
         Ok(row)
     }
 
-    fn spread(&mut self, layout: &Layout, shape: &Shape, instance: &dyn Instance, row: &mut store::Row) {
+    fn spread(
+        &mut self,
+        layout: &Layout,
+        shape: &Shape,
+        instance: &dyn Instance,
+        row: &mut store::Row,
+    ) {
         for (property, slot) in self.model[shape.ty].properties.iter().zip(&shape.slots) {
             match (slot, instance.get(property.field)) {
                 (_, Value::Null) => {}
                 (Slot::Scalar(column, offset), value) => {
                     if let (Some(column), Value::DateTimeOffset(instant)) = (offset, &value) {
-                        put(row, *column, Value::Integer(instant.offset().local_minus_utc().into()));
+                        put(
+                            row,
+                            *column,
+                            Value::Integer(instant.offset().local_minus_utc().into()),
+                        );
                     }
                     put(
                         row,
                         *column,
-                        in_column(value, layout.table.columns.get(*column).map_or(Type::Json, |column| column.ty)),
+                        in_column(
+                            value,
+                            layout
+                                .table
+                                .columns
+                                .get(*column)
+                                .map_or(Type::Json, |column| column.ty),
+                        ),
                     );
                 }
                 (Slot::Inline(inner, presence), value) => {
-                    value.instance().into_iter().for_each(|instance| self.spread(layout, inner, instance, row));
+                    value
+                        .instance()
+                        .into_iter()
+                        .for_each(|instance| self.spread(layout, inner, instance, row));
                     if let Presence::Marker(column) = presence {
                         put(row, *column, Value::Boolean(true));
                     }
                 }
-                (Slot::Document(column), value) => put(row, *column, as_text(&self.property(property, &value))),
+                (Slot::Document(column), value) => {
+                    put(row, *column, as_text(&self.property(property, &value)))
+                }
             }
         }
         if let Some(column) = shape.dynamic {
@@ -129,35 +171,59 @@ impl Instance for Excerpt {
 
 impl Decoder<'_> {
     /// Takes an entity out of a row. With `excerpt`, only some columns have been read, and no struct is made.
-    pub(super) fn entity(self, layout: &Layout, row: &mut [Value<'static>], excerpt: bool) -> Result<Row> {
+    pub(super) fn entity(
+        self,
+        layout: &Layout,
+        row: &mut [Value<'static>],
+        excerpt: bool,
+    ) -> Result<Row> {
         let unfit = |error: ValueError| {
-            ODataError::internal(format!("a row of {} does not fit the model: {error}", layout.table.name))
+            ODataError::internal(format!(
+                "a row of {} does not fit the model: {error}",
+                layout.table.name
+            ))
         };
         let shape = match layout.discriminator.map(|column| take(row, column)) {
-            Some(Value::String(name)) => layout.shapes.iter().find(|shape| stored_name(self.model, shape.ty) == name),
+            Some(Value::String(name)) => layout
+                .shapes
+                .iter()
+                .find(|shape| stored_name(self.model, shape.ty) == name),
             // Rows from before the set had several types have no name, and are of the type that the others derive from.
-            _ => {
-                layout.shapes.iter().find(|shape| layout.shapes.iter().all(|other| self.model.is_a(other.ty, shape.ty)))
-            }
+            _ => layout.shapes.iter().find(|shape| {
+                layout
+                    .shapes
+                    .iter()
+                    .all(|other| self.model.is_a(other.ty, shape.ty))
+            }),
         };
-        let shape = shape.ok_or_else(|| unfit(ValueError::new("odata_type names no type of the set")))?;
+        let shape =
+            shape.ok_or_else(|| unfit(ValueError::new("odata_type names no type of the set")))?;
         if !excerpt {
             return self.gather(shape, row).map_err(unfit);
         }
-        let fields = self.model[shape.ty].properties.iter().zip(&shape.slots).map(|(property, slot)| match slot {
-            Slot::Inline(..) if self.is_blank(shape, property.field, row) => {
-                Ok(self.field(property, slot, row).unwrap_or_default())
-            }
-            _ => self.field(property, slot, row),
-        });
+        let fields = self.model[shape.ty]
+            .properties
+            .iter()
+            .zip(&shape.slots)
+            .map(|(property, slot)| match slot {
+                Slot::Inline(..) if self.is_blank(shape, property.field, row) => {
+                    Ok(self.field(property, slot, row).unwrap_or_default())
+                }
+                _ => self.field(property, slot, row),
+            });
         let fields = fields.collect::<Result<_, _>>().map_err(unfit)?;
-        Ok(Arc::new(Excerpt { rust_type: self.model[shape.ty].rust_type, fields }))
+        Ok(Arc::new(Excerpt {
+            rust_type: self.model[shape.ty].rust_type,
+            fields,
+        }))
     }
 
     fn is_blank(self, shape: &Shape, field: usize, row: &[Value<'_>]) -> bool {
         let mut columns = Vec::new();
         shape.columns_of(field, &mut columns);
-        columns.iter().all(|column| row.get(*column).is_none_or(Value::is_null))
+        columns
+            .iter()
+            .all(|column| row.get(*column).is_none_or(Value::is_null))
     }
 
     fn gather(self, shape: &Shape, row: &mut [Value<'static>]) -> Result<Row, ValueError> {
@@ -165,17 +231,33 @@ impl Decoder<'_> {
         for (property, slot) in self.model[shape.ty].properties.iter().zip(&shape.slots) {
             fields.push(self.field(property, slot, row)?);
         }
-        let dynamic =
-            shape.dynamic.map(|column| as_json(&take(row, column))).transpose()?.filter(|json| *json != Json::Null);
-        self.construct(shape.ty, fields, dynamic.map(|json| self.named(&json)).transpose()?.unwrap_or_default())
+        let dynamic = shape
+            .dynamic
+            .map(|column| as_json(&take(row, column)))
+            .transpose()?
+            .filter(|json| *json != Json::Null);
+        self.construct(
+            shape.ty,
+            fields,
+            dynamic
+                .map(|json| self.named(&json))
+                .transpose()?
+                .unwrap_or_default(),
+        )
     }
 
-    fn field(self, property: &Property, slot: &Slot, row: &mut [Value<'static>]) -> Result<Value<'static>, ValueError> {
+    fn field(
+        self,
+        property: &Property,
+        slot: &Slot,
+        row: &mut [Value<'static>],
+    ) -> Result<Value<'static>, ValueError> {
         Ok(match slot {
             Slot::Scalar(column, None) => take(row, *column),
             Slot::Scalar(column, Some(offset)) => {
-                let offset =
-                    take(row, *offset).to_whole().and_then(|seconds| FixedOffset::east_opt(seconds.try_into().ok()?));
+                let offset = take(row, *offset)
+                    .to_whole()
+                    .and_then(|seconds| FixedOffset::east_opt(seconds.try_into().ok()?));
                 match (take(row, *column), offset) {
                     (Value::DateTimeOffset(instant), Some(offset)) => {
                         Value::DateTimeOffset(instant.with_timezone(&offset))
@@ -184,7 +266,8 @@ impl Decoder<'_> {
                 }
             }
             Slot::Inline(inner, presence) => {
-                let marked = matches!(presence, Presence::Marker(column) if !take(row, *column).is_null());
+                let marked =
+                    matches!(presence, Presence::Marker(column) if !take(row, *column).is_null());
                 let blank = || (0..inner.slots.len()).all(|field| self.is_blank(inner, field, row));
                 if !matches!(presence, Presence::Always) && !marked && blank() {
                     Value::Null

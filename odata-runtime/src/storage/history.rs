@@ -29,14 +29,22 @@ pub(crate) struct Head {
 
 impl Head {
     fn new() -> Self {
-        Self { secret: Uuid::new_v4(), forgotten: 0, newest: 0 }
+        Self {
+            secret: Uuid::new_v4(),
+            forgotten: 0,
+            newest: 0,
+        }
     }
 
     fn advanced(self, changes: usize, kept: usize) -> Self {
-        let newest = self.newest.saturating_add(changes.try_into().unwrap_or(i64::MAX));
+        let newest = self
+            .newest
+            .saturating_add(changes.try_into().unwrap_or(i64::MAX));
         Self {
             newest,
-            forgotten: self.forgotten.max(newest.saturating_sub(kept.try_into().unwrap_or(i64::MAX))),
+            forgotten: self
+                .forgotten
+                .max(newest.saturating_sub(kept.try_into().unwrap_or(i64::MAX))),
             ..self
         }
     }
@@ -53,15 +61,27 @@ pub(super) struct Recent {
 
 impl Recent {
     pub(super) fn new() -> Self {
-        Self { head: Head::new(), changes: imbl::Vector::new(), bytes: 0 }
+        Self {
+            head: Head::new(),
+            changes: imbl::Vector::new(),
+            bytes: 0,
+        }
     }
 
     /// Takes what each write has found and what it has left.
-    pub(super) fn record(&mut self, model: &Model, journal: Vec<(Fact, Fact)>, kept: usize, most_bytes: usize) {
+    pub(super) fn record(
+        &mut self,
+        model: &Model,
+        journal: Vec<(Fact, Fact)>,
+        kept: usize,
+        most_bytes: usize,
+    ) {
         self.head = self.head.advanced(journal.len(), kept);
         for (earlier, later) in journal {
             let bytes = match (&earlier, later) {
-                (Fact::Entity(.., Some(old)), Fact::Entity(.., new)) => model.bytes_apart(old.clone(), new),
+                (Fact::Entity(.., Some(old)), Fact::Entity(.., new)) => {
+                    model.bytes_apart(old.clone(), new)
+                }
                 _ => 0,
             };
             self.bytes = self.bytes.saturating_add(bytes);
@@ -76,9 +96,13 @@ impl Recent {
     }
 
     pub(super) fn since(&self, number: i64, holdings: &BTreeSet<Holding>) -> Vec<(i64, Fact)> {
-        let backwards = (number + 1..=self.head.newest).rev().zip(self.changes.iter().rev().map(|(fact, _)| fact));
+        let backwards = (number + 1..=self.head.newest)
+            .rev()
+            .zip(self.changes.iter().rev().map(|(fact, _)| fact));
         let wanted = backwards.filter(|(_, fact)| holdings.contains(&fact.holding()));
-        wanted.map(|(number, fact)| (number, fact.clone())).collect()
+        wanted
+            .map(|(number, fact)| (number, fact.clone()))
+            .collect()
     }
 }
 
@@ -96,7 +120,11 @@ impl Tables {
             ("secret", Type::Guid),
             ("tables", Type::String),
         ];
-        let changes = [("number", Type::Int64), ("table_name", Type::String), ("earlier", Type::Json)];
+        let changes = [
+            ("number", Type::Int64),
+            ("table_name", Type::String),
+            ("earlier", Type::Json),
+        ];
         Self {
             head: Draft::own(position, "odata_history", &head, 1),
             changes: Draft::own(position + 1, "odata_changes", &changes, 1),
@@ -108,13 +136,24 @@ const ONLY_ROW: Value<'static> = Value::Integer(1);
 
 impl Mapped {
     fn history(&self) -> Result<&Tables> {
-        self.layouts.history.as_ref().ok_or_else(|| ODataError::internal("the store keeps no history"))
+        self.layouts
+            .history
+            .as_ref()
+            .ok_or_else(|| ODataError::internal("the store keeps no history"))
     }
 
     fn table_name(&self, holding: Holding) -> Option<&str> {
         match holding {
-            Holding::Set(set) => self.layouts.sets.get(&set).map(|layout| layout.table.name()),
-            Holding::Links(links) => self.layouts.links.get(&links).map(|layout| layout.table.name()),
+            Holding::Set(set) => self
+                .layouts
+                .sets
+                .get(&set)
+                .map(|layout| layout.table.name()),
+            Holding::Links(links) => self
+                .layouts
+                .links
+                .get(&links)
+                .map(|layout| layout.table.name()),
         }
     }
 
@@ -124,22 +163,49 @@ impl Mapped {
         let earlier = match fact {
             Fact::Entity(set, own, row) => {
                 let row = row.clone().map_or(Value::Null, Value::row);
-                vec![key(own), encoder.json(&row, Kind::Struct(self.model[*set].ty))]
+                vec![
+                    key(own),
+                    encoder.json(&row, Kind::Struct(self.model[*set].ty)),
+                ]
             }
-            Fact::Link(_, source, target, linked) => vec![key(source), key(target), Json::Bool(*linked)],
+            Fact::Link(_, source, target, linked) => {
+                vec![key(source), key(target), Json::Bool(*linked)]
+            }
         };
-        let name = self.table_name(fact.holding()).unwrap_or_default().to_owned();
-        vec![Value::Integer(number), Value::String(name.into()), as_text(&Json::Array(earlier))]
+        let name = self
+            .table_name(fact.holding())
+            .unwrap_or_default()
+            .to_owned();
+        vec![
+            Value::Integer(number),
+            Value::String(name.into()),
+            as_text(&Json::Array(earlier)),
+        ]
     }
 }
 
 fn fact(decoder: Decoder<'_>, holding: Holding, earlier: &Value<'_>) -> Result<Fact, ValueError> {
-    let key = |json| decoder.value(json, Kind::Untyped).map(|parts| Key::new(parts.into_members()));
+    let key = |json| {
+        decoder
+            .value(json, Kind::Untyped)
+            .map(|parts| Key::new(parts.into_members()))
+    };
     let json = as_json(earlier)?;
-    match (holding, if let Json::Array(parts) = &json { parts.as_slice() } else { &[] }) {
-        (Holding::Set(set), [own, row]) => {
-            Ok(Fact::Entity(set, key(own)?, decoder.value(row, Kind::Struct(decoder.model[set].ty))?.into_row()))
-        }
+    match (
+        holding,
+        if let Json::Array(parts) = &json {
+            parts.as_slice()
+        } else {
+            &[]
+        },
+    ) {
+        (Holding::Set(set), [own, row]) => Ok(Fact::Entity(
+            set,
+            key(own)?,
+            decoder
+                .value(row, Kind::Struct(decoder.model[set].ty))?
+                .into_row(),
+        )),
         (Holding::Links(id), [source, target, Json::Bool(linked)]) => {
             Ok(Fact::Link(id, key(source)?, key(target)?, *linked))
         }
@@ -151,44 +217,98 @@ impl MappedWork {
     /// The head, and the names of the tables that are tracked, one on each line.
     async fn stored_head(&self, hold: Lock) -> Result<Option<(Head, String)>> {
         let query = Query::of(&self.mapped.history()?.head, 2, hold);
-        Ok(match self.select(&query).await?.first().map(Vec::as_slice) {
-            Some(
-                [_, Value::Integer(forgotten), Value::Integer(newest), Value::Guid(secret), Value::String(tables)],
-            ) => Some((Head { secret: *secret, forgotten: *forgotten, newest: *newest }, tables.to_string())),
-            _ => None,
-        })
+        Ok(
+            match self.select(&query).await?.first().map(Vec::as_slice) {
+                Some(
+                    [
+                        _,
+                        Value::Integer(forgotten),
+                        Value::Integer(newest),
+                        Value::Guid(secret),
+                        Value::String(tables),
+                    ],
+                ) => Some((
+                    Head {
+                        secret: *secret,
+                        forgotten: *forgotten,
+                        newest: *newest,
+                    },
+                    tables.to_string(),
+                )),
+                _ => None,
+            },
+        )
     }
 
     pub(super) async fn head(&self, hold: Lock) -> Result<Head> {
-        let missing = || ODataError::internal("odata_history has lost its row; a restart of the service restores it");
-        self.stored_head(hold).await?.map(|(head, _)| head).ok_or_else(missing)
+        let missing = || {
+            ODataError::internal(
+                "odata_history has lost its row; a restart of the service restores it",
+            )
+        };
+        self.stored_head(hold)
+            .await?
+            .map(|(head, _)| head)
+            .ok_or_else(missing)
     }
 
     /// Starts the history, or ends all earlier tokens if it has missed something or will.
     pub(super) async fn open_history(&self, seeded: bool) -> Result<()> {
-        let (mapped, Some(tables)) = (&self.mapped, &self.mapped.layouts.history) else { return Ok(()) };
-        let tracked = mapped.layouts.sets.iter().filter(|(set, _)| mapped.model.tracks(Holding::Set(**set)));
+        let (mapped, Some(tables)) = (&self.mapped, &self.mapped.layouts.history) else {
+            return Ok(());
+        };
+        let tracked = mapped
+            .layouts
+            .sets
+            .iter()
+            .filter(|(set, _)| mapped.model.tracks(Holding::Set(**set)));
         let names: BTreeSet<_> = tracked.map(|(_, layout)| layout.table.name()).collect();
         let listed = Vec::from_iter(names.iter().copied()).join("\n");
         let Some((head, before)) = self.stored_head(Lock::Write).await? else {
             let zero = || Value::Integer(0);
-            let row = vec![ONLY_ROW, zero(), zero(), Value::Guid(Head::new().secret), Value::String(listed.into())];
-            let left = self.select(&mapped.query(&tables.changes, Lock::None)).await?;
-            let left: Vec<_> = left.into_iter().map(|row| row.into_iter().take(1).collect()).collect();
+            let row = vec![
+                ONLY_ROW,
+                zero(),
+                zero(),
+                Value::Guid(Head::new().secret),
+                Value::String(listed.into()),
+            ];
+            let left = self
+                .select(&mapped.query(&tables.changes, Lock::None))
+                .await?;
+            let left: Vec<_> = left
+                .into_iter()
+                .map(|row| row.into_iter().take(1).collect())
+                .collect();
             self.remove(&tables.changes, left).await?;
-            return self.transaction().await?.insert(&tables.head, vec![row]).await;
+            return self
+                .transaction()
+                .await?
+                .insert(&tables.head, vec![row])
+                .await;
         };
         if !seeded && before == listed {
             return Ok(());
         }
         let has_gap = seeded || before.lines().any(|name| !names.contains(name));
-        let secret = if has_gap { Head::new().secret } else { head.secret };
+        let secret = if has_gap {
+            Head::new().secret
+        } else {
+            head.secret
+        };
         let changes = vec![(3, Value::Guid(secret)), (4, Value::String(listed.into()))];
-        self.transaction().await?.update(&tables.head, vec![ONLY_ROW], changes).await
+        self.transaction()
+            .await?
+            .update(&tables.head, vec![ONLY_ROW], changes)
+            .await
     }
 
     async fn remove(&self, table: &Table, keys: Vec<store::Row>) -> Result<()> {
-        if keys.is_empty() { Ok(()) } else { self.transaction().await?.delete(table, keys).await }
+        if keys.is_empty() {
+            Ok(())
+        } else {
+            self.transaction().await?.delete(table, keys).await
+        }
     }
 
     /// Comes last before the commit. The head stays locked until then, so no change can commit before one with a lower
@@ -196,41 +316,70 @@ impl MappedWork {
     pub(super) async fn record(&self, changes: &[Fact], kept: usize) -> Result<()> {
         let (tables, old) = (self.mapped.history()?, self.head(Lock::Write).await?);
         let (new, transaction) = (old.advanced(changes.len(), kept), self.transaction().await?);
-        let expired = (old.forgotten + 1..=new.forgotten.min(old.newest)).map(|number| vec![Value::Integer(number)]);
+        let expired = (old.forgotten + 1..=new.forgotten.min(old.newest))
+            .map(|number| vec![Value::Integer(number)]);
         self.remove(&tables.changes, expired.collect()).await?;
-        let numbered = (old.newest + 1..).zip(changes).filter(|(number, _)| *number > new.forgotten);
-        let rows = numbered.map(|(number, fact)| self.mapped.change_row(number, fact)).collect();
+        let numbered = (old.newest + 1..)
+            .zip(changes)
+            .filter(|(number, _)| *number > new.forgotten);
+        let rows = numbered
+            .map(|(number, fact)| self.mapped.change_row(number, fact))
+            .collect();
         transaction.insert(&tables.changes, rows).await?;
-        let extent = vec![(1, Value::Integer(new.forgotten)), (2, Value::Integer(new.newest))];
-        transaction.update(&tables.head, vec![ONLY_ROW], extent).await
+        let extent = vec![
+            (1, Value::Integer(new.forgotten)),
+            (2, Value::Integer(new.newest)),
+        ];
+        transaction
+            .update(&tables.head, vec![ONLY_ROW], extent)
+            .await
     }
 
-    pub(super) async fn since(self: &Arc<Self>, number: i64, holdings: &BTreeSet<Holding>) -> Result<Vec<(i64, Fact)>> {
+    pub(super) async fn since(
+        self: &Arc<Self>,
+        number: i64,
+        holdings: &BTreeSet<Holding>,
+    ) -> Result<Vec<(i64, Fact)>> {
         let (mapped, table) = (&self.mapped, &self.mapped.history()?.changes);
         let named = |holding: &Holding| Some((mapped.table_name(*holding)?, *holding));
         let named: Vec<_> = holdings.iter().filter_map(named).collect();
         let mut query = mapped.query(table, Lock::None);
         if let [numbers, names, _] = table.columns() {
-            let later =
-                Expr::column(0, numbers).compared(Comparison::Gt, Expr::constant(Value::Integer(number), Type::Int64));
-            let wanted = named.iter().map(|(name, _)| vec![Value::String((*name).to_owned().into())]).collect();
+            let later = Expr::column(0, numbers).compared(
+                Comparison::Gt,
+                Expr::constant(Value::Integer(number), Type::Int64),
+            );
+            let wanted = named
+                .iter()
+                .map(|(name, _)| vec![Value::String((*name).to_owned().into())])
+                .collect();
             let filters = [later, Expr::one_of(vec![Expr::column(0, names)], wanted)];
-            query.rows.filters.extend(filters.into_iter().filter(|filter| mapped.store.accepts(Part::Filter(filter))));
+            query.rows.filters.extend(
+                filters
+                    .into_iter()
+                    .filter(|filter| mapped.store.accepts(Part::Filter(filter))),
+            );
         }
         // The changes only grow, so the client must be told to start again.
         let too_many = |error: ODataError| match error.code() {
-            "LimitExceeded" => {
-                Code::Gone.error("The link has more changes than the limit held_rows allows; start again")
-            }
+            "LimitExceeded" => Code::Gone
+                .error("The link has more changes than the limit held_rows allows; start again"),
             _ => error,
         };
         let (rows, mut facts) = (self.select(&query).await.map_err(too_many)?, Vec::new());
-        let decoder = Decoder { model: &mapped.model, chunks: &(self.clone() as Arc<dyn Chunks>) };
+        let decoder = Decoder {
+            model: &mapped.model,
+            chunks: &(self.clone() as Arc<dyn Chunks>),
+        };
         for row in &rows {
             if let [Value::Integer(own), Value::String(name), earlier] = row.as_slice()
-                && let Some((_, holding)) = named.iter().find(|(known, _)| known == name).filter(|_| *own > number)
+                && let Some((_, holding)) = named
+                    .iter()
+                    .find(|(known, _)| known == name)
+                    .filter(|_| *own > number)
             {
-                let unfit = |_| Code::Gone.error("The model has changed since this link was given out");
+                let unfit =
+                    |_| Code::Gone.error("The model has changed since this link was given out");
                 facts.push((*own, fact(decoder, *holding, earlier).map_err(unfit)?));
             }
         }

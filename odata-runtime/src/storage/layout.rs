@@ -67,15 +67,23 @@ pub(crate) struct Layouts {
 /// The name of a type in the discriminator and in JSON. The service's namespace is no part of it, so that can change.
 pub(crate) fn stored_name(model: &Model, ty: StructId) -> &str {
     let name = &model[ty].name;
-    if name.namespace == model.namespace { &name.simple } else { &name.qualified }
+    if name.namespace == model.namespace {
+        &name.simple
+    } else {
+        &name.qualified
+    }
 }
 
 fn snake_case(name: &str) -> String {
     let (letters, mut snake): (Vec<_>, _) = (name.chars().collect(), String::new());
     for (at, letter) in letters.iter().enumerate() {
-        let before = at.checked_sub(1).and_then(|at| letters.get(at)).filter(|before| **before != '_');
-        let starts_word =
-            |before: &char| !before.is_uppercase() || letters.get(at + 1).is_some_and(|next| next.is_lowercase());
+        let before = at
+            .checked_sub(1)
+            .and_then(|at| letters.get(at))
+            .filter(|before| **before != '_');
+        let starts_word = |before: &char| {
+            !before.is_uppercase() || letters.get(at + 1).is_some_and(|next| next.is_lowercase())
+        };
         if letter.is_uppercase() && before.is_some_and(starts_word) {
             snake.push('_');
         }
@@ -112,7 +120,11 @@ impl Draft {
             foreign_keys: Vec::new(),
             read_only: false,
         };
-        Self { table, taken: BTreeSet::new(), problems: Vec::new() }
+        Self {
+            table,
+            taken: BTreeSet::new(),
+            problems: Vec::new(),
+        }
     }
 
     fn plain(&self, name: &str, ty: Type, nullable: bool) -> Column {
@@ -136,7 +148,11 @@ impl Draft {
 
     /// The types of a set share the columns that have the same name.
     fn add(&mut self, column: Column) -> usize {
-        let known = self.table.columns.iter().find(|known| known.name.eq_ignore_ascii_case(&column.name));
+        let known = self
+            .table
+            .columns
+            .iter()
+            .find(|known| known.name.eq_ignore_ascii_case(&column.name));
         let position = known.map_or(column.position, |known| known.position);
         if !self.taken.insert(position)
             || known.is_some_and(|known| (known.ty, &known.members) != (column.ty, &column.members))
@@ -149,7 +165,13 @@ impl Draft {
         match self.table.columns.get_mut(position) {
             None => self.table.columns.push(Arc::new(column)),
             // For one of the types the placeholder is a value like any other.
-            Some(known) if !known.placeholder.as_ref().zip(column.placeholder).is_some_and(|(a, b)| a.equals(&b)) => {
+            Some(known)
+                if !known
+                    .placeholder
+                    .as_ref()
+                    .zip(column.placeholder)
+                    .is_some_and(|(a, b)| a.equals(&b)) =>
+            {
                 Arc::make_mut(known).placeholder = None;
             }
             Some(_) => {}
@@ -159,23 +181,41 @@ impl Draft {
 
     /// Notes which enumerations a column holds for one field. Sibling types that share the column may each add some.
     fn note_enumerations(&mut self, position: usize, model: &Model, ty: &TypeRef) {
-        let Some(column) = self.table.columns.get_mut(position).map(Arc::make_mut) else { return };
+        let Some(column) = self.table.columns.get_mut(position).map(Arc::make_mut) else {
+            return;
+        };
         for mut found in enumerations_in(model, ty) {
-            if column.enumerations.iter().any(|known| known.path == found.path && known.name != found.name) {
+            if column
+                .enumerations
+                .iter()
+                .any(|known| known.path == found.path && known.name != found.name)
+            {
                 found.path = format!("{}({})", found.path, found.name);
             }
-            if column.enumerations.iter().all(|known| known.path != found.path) {
+            if column
+                .enumerations
+                .iter()
+                .all(|known| known.path != found.path)
+            {
                 column.enumerations.push(found);
             }
         }
     }
 
     fn at(&self, positions: impl IntoIterator<Item = usize>) -> Vec<Arc<Column>> {
-        positions.into_iter().filter_map(|position| self.table.columns.get(position).cloned()).collect()
+        positions
+            .into_iter()
+            .filter_map(|position| self.table.columns.get(position).cloned())
+            .collect()
     }
 
     /// A table of the service's own, whose first `width` columns are its key.
-    pub(super) fn own(position: usize, name: &str, columns: &[(&str, Type)], width: usize) -> Arc<Table> {
+    pub(super) fn own(
+        position: usize,
+        name: &str,
+        columns: &[(&str, Type)],
+        width: usize,
+    ) -> Arc<Table> {
         let mut draft = Self::new(position, name);
         for (name, ty) in columns {
             draft.column(name, *ty, false);
@@ -202,14 +242,23 @@ impl Draft {
             self.slot(model, property, &name, optional(property), around)
         };
         let slots = model[ty].properties.iter().map(slot).collect();
-        let dynamic = model[ty].open.then(|| self.column(&format!("{prefix}odata_dynamic"), Type::Json, true));
+        let dynamic = model[ty]
+            .open
+            .then(|| self.column(&format!("{prefix}odata_dynamic"), Type::Json, true));
         if let Some(column) = dynamic {
             self.note_enumerations(column, model, &TypeRef::plain(Kind::Untyped));
         }
         Shape { ty, slots, dynamic }
     }
 
-    fn slot(&mut self, model: &Model, property: &Property, name: &str, optional: bool, around: &[StructId]) -> Slot {
+    fn slot(
+        &mut self,
+        model: &Model,
+        property: &Property,
+        name: &str,
+        optional: bool,
+        around: &[StructId],
+    ) -> Slot {
         let (ty, nullable) = (&property.ty, optional || property.ty.nullable);
         if let Some(scalar) = scalar_type(model, ty.kind).filter(|_| !ty.collection) {
             let members = match ty.kind {
@@ -217,34 +266,66 @@ impl Draft {
                 _ => Vec::new(),
             };
             let generated = property.is_generated() && scalar != Type::Guid;
-            let placeholder = property.descriptor.blank.then(|| property.default_value()).flatten();
-            let column = self.add(Column { generated, members, placeholder, ..self.plain(name, scalar, nullable) });
+            let placeholder = property
+                .descriptor
+                .blank
+                .then(|| property.default_value())
+                .flatten();
+            let column = self.add(Column {
+                generated,
+                members,
+                placeholder,
+                ..self.plain(name, scalar, nullable)
+            });
             self.note_enumerations(column, model, ty);
-            let keeps_offset = ty.kind == Kind::Primitive(Primitive::DateTimeOffset) && !property.descriptor.ty.utc;
+            let keeps_offset = ty.kind == Kind::Primitive(Primitive::DateTimeOffset)
+                && !property.descriptor.ty.utc;
             return Slot::Scalar(
                 column,
                 keeps_offset.then(|| self.column(&format!("{name}_offset"), Type::Int32, true)),
             );
         }
         let is_flat = |inner: &StructId| {
-            !ty.collection && ty.holds == [*inner] && !model[*inner].is_entity() && !around.contains(inner)
+            !ty.collection
+                && ty.holds == [*inner]
+                && !model[*inner].is_entity()
+                && !around.contains(inner)
         };
         let Some(inner) = ty.as_struct().filter(is_flat) else {
             // Null stands for an empty collection or stream, so that such a field can be added to a table that has rows.
-            let column = self.plain(name, Type::Json, nullable || ty.collection || ty.is_stream());
-            let unset = if ty.collection { Value::String("[]".into()) } else { Value::Null };
+            let column = self.plain(
+                name,
+                Type::Json,
+                nullable || ty.collection || ty.is_stream(),
+            );
+            let unset = if ty.collection {
+                Value::String("[]".into())
+            } else {
+                Value::Null
+            };
             let placeholder = (property.descriptor.blank && !ty.is_stream()).then_some(unset);
-            let column = self.add(Column { placeholder, ..column });
+            let column = self.add(Column {
+                placeholder,
+                ..column
+            });
             if !property.descriptor.ty.plain_json {
                 self.note_enumerations(column, model, ty);
             }
             return Slot::Document(column);
         };
-        let shape = self.shape(model, inner, &format!("{name}_"), &|_| nullable, &[around, &[inner]].concat());
-        let required = model[inner].properties.iter().zip(&shape.slots).find_map(|(member, slot)| match slot {
-            Slot::Scalar(column, _) if !member.ty.nullable => Some(*column),
-            _ => None,
-        });
+        let shape = self.shape(
+            model,
+            inner,
+            &format!("{name}_"),
+            &|_| nullable,
+            &[around, &[inner]].concat(),
+        );
+        let required = model[inner].properties.iter().zip(&shape.slots).find_map(
+            |(member, slot)| match slot {
+                Slot::Scalar(column, _) if !member.ty.nullable => Some(*column),
+                _ => None,
+            },
+        );
         let presence = match required {
             _ if !ty.nullable => Presence::Always,
             Some(column) => Presence::Member(column),
@@ -256,8 +337,13 @@ impl Draft {
 
 impl Shape {
     fn positions(&self, fields: &[usize]) -> Option<Vec<usize>> {
-        let position =
-            |field: &usize| if let Slot::Scalar(column, _) = self.slots.get(*field)? { Some(*column) } else { None };
+        let position = |field: &usize| {
+            if let Slot::Scalar(column, _) = self.slots.get(*field)? {
+                Some(*column)
+            } else {
+                None
+            }
+        };
         fields.iter().map(position).collect()
     }
 }
@@ -265,8 +351,16 @@ impl Shape {
 impl LinkLayout {
     /// The columns of the end that links are followed from and of the other, if both are keys.
     pub(crate) fn ends(&self, backward: bool) -> Option<(Columns<'_>, Columns<'_>)> {
-        let (source, target) = self.table.columns.split_at_checked(self.source_width).filter(|_| !self.addressed)?;
-        Some(if backward { (target, source) } else { (source, target) })
+        let (source, target) = self
+            .table
+            .columns
+            .split_at_checked(self.source_width)
+            .filter(|_| !self.addressed)?;
+        Some(if backward {
+            (target, source)
+        } else {
+            (source, target)
+        })
     }
 }
 
@@ -279,8 +373,17 @@ impl Layout {
         exact.or_else(|| self.shapes.iter().find(|shape| model.is_a(shape.ty, ty)))
     }
 
-    pub(crate) fn columns(&self, model: &Model, ty: StructId, fields: &[usize]) -> Option<Vec<Arc<Column>>> {
-        self.shape(model, ty)?.positions(fields)?.into_iter().map(|at| self.table.columns.get(at).cloned()).collect()
+    pub(crate) fn columns(
+        &self,
+        model: &Model,
+        ty: StructId,
+        fields: &[usize],
+    ) -> Option<Vec<Arc<Column>>> {
+        self.shape(model, ty)?
+            .positions(fields)?
+            .into_iter()
+            .map(|at| self.table.columns.get(at).cloned())
+            .collect()
     }
 }
 
@@ -288,47 +391,86 @@ impl Layouts {
     /// # Errors
     ///
     /// With each clash of names.
-    pub(super) fn new(model: &Model, sets: &[SetId], keeps_jobs: bool) -> Result<Self, Vec<String>> {
+    pub(super) fn new(
+        model: &Model,
+        sets: &[SetId],
+        keeps_jobs: bool,
+    ) -> Result<Self, Vec<String>> {
         let (mut layouts, mut problems) = (Self::default(), Vec::new());
         for set in sets {
             let layout = lay_out_set(model, sets, *set, &mut problems);
             layouts.schema.tables.push(layout.table.clone());
             layouts.sets.insert(*set, layout);
         }
-        for (id, _) in model.all_link_tables().filter(|(_, links)| sets.contains(&links.source)) {
+        for (id, _) in model
+            .all_link_tables()
+            .filter(|(_, links)| sets.contains(&links.source))
+        {
             let layout = lay_out_links(model, sets, id, layouts.schema.tables.len(), &mut problems);
             layouts.schema.tables.push(layout.table.clone());
             layouts.links.insert(id, layout);
         }
         if sets.iter().any(|set| model.has_streams(&model[*set].holds)) {
-            let columns = [("id", Type::Guid), ("position", Type::Int32), ("bytes", Type::Binary)];
-            layouts.streams = Some(Draft::own(layouts.schema.tables.len(), "odata_streams", &columns, 2));
+            let columns = [
+                ("id", Type::Guid),
+                ("position", Type::Int32),
+                ("bytes", Type::Binary),
+            ];
+            layouts.streams = Some(Draft::own(
+                layouts.schema.tables.len(),
+                "odata_streams",
+                &columns,
+                2,
+            ));
             layouts.schema.tables.extend(layouts.streams.clone());
         }
         if sets.iter().any(|set| model[*set].switches.track_changes) {
-            let history = layouts.history.insert(super::history::Tables::new(layouts.schema.tables.len()));
-            layouts.schema.tables.extend([history.head.clone(), history.changes.clone()]);
+            let history = layouts
+                .history
+                .insert(super::history::Tables::new(layouts.schema.tables.len()));
+            layouts
+                .schema
+                .tables
+                .extend([history.head.clone(), history.changes.clone()]);
         }
         layouts.jobs = keeps_jobs.then(|| super::ledger::table(layouts.schema.tables.len()));
         layouts.schema.tables.extend(layouts.jobs.clone());
         let mut names = BTreeSet::new();
-        for table in
-            layouts.schema.tables.iter().filter(|table| !table.read_only && !names.insert(table.name.to_lowercase()))
+        for table in layouts
+            .schema
+            .tables
+            .iter()
+            .filter(|table| !table.read_only && !names.insert(table.name.to_lowercase()))
         {
-            problems.push(format!("two tables would be named {}; give one table = \"…\"", table.name));
+            problems.push(format!(
+                "two tables would be named {}; give one table = \"…\"",
+                table.name
+            ));
         }
-        if problems.is_empty() { Ok(layouts) } else { Err(problems) }
+        if problems.is_empty() {
+            Ok(layouts)
+        } else {
+            Err(problems)
+        }
     }
 }
 
 fn table_name(model: &Model, set: SetId) -> String {
-    model[set].table.map_or_else(|| snake_case(&model[set].name), str::to_owned)
+    model[set]
+        .table
+        .map_or_else(|| snake_case(&model[set].name), str::to_owned)
 }
 
 fn lay_out_set(model: &Model, sets: &[SetId], id: SetId, problems: &mut Vec<String>) -> Layout {
-    let (set, position) = (&model[id], |set: SetId| sets.iter().position(|known| *known == set));
+    let (set, position) = (&model[id], |set: SetId| {
+        sets.iter().position(|known| *known == set)
+    });
     let mut draft = Draft::new(position(id).unwrap_or(0), table_name(model, id));
-    let optional = |property: &Property| !set.holds.iter().all(|held| model.is_a(*held, property.owner));
+    let optional = |property: &Property| {
+        !set.holds
+            .iter()
+            .all(|held| model.is_a(*held, property.owner))
+    };
     let shape = |ty: &StructId| {
         draft.taken.clear();
         draft.shape(model, *ty, "", &optional, &[])
@@ -337,75 +479,182 @@ fn lay_out_set(model: &Model, sets: &[SetId], id: SetId, problems: &mut Vec<Stri
     let discriminator = (shapes.len() > 1).then(|| draft.column("odata_type", Type::String, true));
     // A column that unrelated types share has other things in it too, so it takes no constraint.
     let columns = |owner: StructId, fields: &[usize]| {
-        let positions = shapes.iter().find(|shape| model.is_a(shape.ty, owner))?.positions(fields)?;
+        let positions = shapes
+            .iter()
+            .find(|shape| model.is_a(shape.ty, owner))?
+            .positions(fields)?;
         let uses = |shape: &Shape| {
-            shape.slots.iter().any(|slot| matches!(slot, Slot::Scalar(at, _) if positions.first() == Some(at)))
+            shape
+                .slots
+                .iter()
+                .any(|slot| matches!(slot, Slot::Scalar(at, _) if positions.first() == Some(at)))
         };
-        let shared = shapes.iter().any(|shape| !model.is_a(shape.ty, owner) && uses(shape));
+        let shared = shapes
+            .iter()
+            .any(|shape| !model.is_a(shape.ty, owner) && uses(shape));
         Some((draft.at(positions), shared))
     };
     let indexes = set.indexes.iter().filter_map(|index| {
-        columns(index.owner, &index.fields).map(|(columns, shared)| Index { columns, unique: index.unique && !shared })
+        columns(index.owner, &index.fields).map(|(columns, shared)| Index {
+            columns,
+            unique: index.unique && !shared,
+        })
     });
     let own = |relationship: &&crate::model::Relationship| {
-        relationship.holders.iter().any(|holder| holder.set == id && holder.lookup.is_some())
+        relationship
+            .holders
+            .iter()
+            .any(|holder| holder.set == id && holder.lookup.is_some())
     };
-    let foreign_keys = model.relationships.iter().filter(own).filter_map(|relationship| {
-        let (columns, _) = columns(relationship.owner, &relationship.foreign_key).filter(|(_, shared)| !shared)?;
-        Some(ForeignKey { columns, target: position(relationship.target_set.unwrap_or(id))? })
-    });
+    let foreign_keys = model
+        .relationships
+        .iter()
+        .filter(own)
+        .filter_map(|relationship| {
+            let (columns, _) = columns(relationship.owner, &relationship.foreign_key)
+                .filter(|(_, shared)| !shared)?;
+            Some(ForeignKey {
+                columns,
+                target: position(relationship.target_set.unwrap_or(id))?,
+            })
+        });
     let (indexes, foreign_keys) = (indexes.collect(), foreign_keys.collect());
-    let key = columns(set.ty, model.key_of(id)).map(|(columns, _)| columns).unwrap_or_default();
-    problems.extend(draft.problems.into_iter().map(|problem| format!("{}: {problem}", set.element)));
+    let key = columns(set.ty, model.key_of(id))
+        .map(|(columns, _)| columns)
+        .unwrap_or_default();
+    problems.extend(
+        draft
+            .problems
+            .into_iter()
+            .map(|problem| format!("{}: {problem}", set.element)),
+    );
     let read_only = set.switches.no_insert && set.switches.no_update && set.switches.no_delete;
-    Layout { table: Arc::new(Table { key, indexes, foreign_keys, read_only, ..draft.table }), discriminator, shapes }
+    Layout {
+        table: Arc::new(Table {
+            key,
+            indexes,
+            foreign_keys,
+            read_only,
+            ..draft.table
+        }),
+        discriminator,
+        shapes,
+    }
 }
 
-fn lay_out_links(model: &Model, sets: &[SetId], id: LinkId, position: usize, problems: &mut Vec<String>) -> LinkLayout {
+fn lay_out_links(
+    model: &Model,
+    sets: &[SetId],
+    id: LinkId,
+    position: usize,
+    problems: &mut Vec<String>,
+) -> LinkLayout {
     let (links, relationship) = (&model[id], &model[model[id].relationship]);
     let (descriptor, navigation) = (relationship.descriptor, &model[relationship.navigation]);
-    let addressed = relationship.holders.iter().any(|holder| holder.links == Some(id) && holder.nested);
+    let addressed = relationship
+        .holders
+        .iter()
+        .any(|holder| holder.links == Some(id) && holder.nested);
     let owner = if model.is_a(model[links.source].ty, relationship.owner) {
         String::new()
     } else {
         snake_case(&model[relationship.owner].name.simple) + "_"
     };
-    let name = || format!("{}_{owner}{}", table_name(model, links.source), snake_case(&navigation.name));
+    let name = || {
+        format!(
+            "{}_{owner}{}",
+            table_name(model, links.source),
+            snake_case(&navigation.name)
+        )
+    };
     let mut draft = Draft::new(position, descriptor.table.map_or_else(name, str::to_owned));
     let ends = |set: SetId, prefix: &str| -> Vec<(String, Type)> {
         let key = model[model[set].ty].fields(model.key_of(set));
-        key.filter_map(|part| Some((format!("{prefix}_{}", part.descriptor.column), scalar_type(model, part.ty.kind)?)))
-            .collect()
+        key.filter_map(|part| {
+            Some((
+                format!("{prefix}_{}", part.descriptor.column),
+                scalar_type(model, part.ty.kind)?,
+            ))
+        })
+        .collect()
     };
-    let source = if addressed { vec![("source".to_owned(), Type::String)] } else { ends(links.source, "source") };
-    let (source_width, all) = (source.len(), [source, ends(links.target, "target")].concat());
+    let source = if addressed {
+        vec![("source".to_owned(), Type::String)]
+    } else {
+        ends(links.source, "source")
+    };
+    let (source_width, all) = (
+        source.len(),
+        [source, ends(links.target, "target")].concat(),
+    );
     if !descriptor.columns.is_empty() && descriptor.columns.len() != all.len() {
-        draft.problems.push(format!("`columns` needs {} names: the source's key, then the target's", all.len()));
+        draft.problems.push(format!(
+            "`columns` needs {} names: the source's key, then the target's",
+            all.len()
+        ));
     }
     for (at, (name, ty)) in all.iter().enumerate() {
-        draft.column(descriptor.columns.get(at).copied().unwrap_or(name), *ty, false);
+        draft.column(
+            descriptor.columns.get(at).copied().unwrap_or(name),
+            *ty,
+            false,
+        );
     }
     let (source, target) = (draft.at(0..source_width), draft.at(source_width..all.len()));
-    draft.table.indexes.push(Index { columns: target.clone(), unique: relationship.unique });
-    draft.table.indexes.extend((!descriptor.to_many).then(|| Index { columns: source.clone(), unique: true }));
-    for (columns, set) in [(source, links.source), (target, links.target)].into_iter().skip(addressed.into()) {
-        draft
-            .table
-            .foreign_keys
-            .extend(sets.iter().position(|known| *known == set).map(|target| ForeignKey { columns, target }));
+    draft.table.indexes.push(Index {
+        columns: target.clone(),
+        unique: relationship.unique,
+    });
+    draft
+        .table
+        .indexes
+        .extend((!descriptor.to_many).then(|| Index {
+            columns: source.clone(),
+            unique: true,
+        }));
+    for (columns, set) in [(source, links.source), (target, links.target)]
+        .into_iter()
+        .skip(addressed.into())
+    {
+        draft.table.foreign_keys.extend(
+            sets.iter()
+                .position(|known| *known == set)
+                .map(|target| ForeignKey { columns, target }),
+        );
     }
-    problems.extend(draft.problems.drain(..).map(|problem| format!("{}: {problem}", descriptor.element)));
-    LinkLayout { table: draft.keyed(all.len()), source_width, addressed }
+    problems.extend(
+        draft
+            .problems
+            .drain(..)
+            .map(|problem| format!("{}: {problem}", descriptor.element)),
+    );
+    LinkLayout {
+        table: draft.keyed(all.len()),
+        source_width,
+        addressed,
+    }
 }
 
 #[cfg(test)]
 mod tests {
     #[test]
     fn names_become_snake_case() {
-        let names = ["Products", "Order_Details", "CustomerID", "HTTPLogs", "Größen2Neu"];
+        let names = [
+            "Products",
+            "Order_Details",
+            "CustomerID",
+            "HTTPLogs",
+            "Größen2Neu",
+        ];
         assert_eq!(
             names.map(super::snake_case),
-            ["products", "order_details", "customer_id", "http_logs", "größen2_neu"]
+            [
+                "products",
+                "order_details",
+                "customer_id",
+                "http_logs",
+                "größen2_neu"
+            ]
         );
     }
 }

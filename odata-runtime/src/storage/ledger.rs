@@ -72,7 +72,12 @@ impl Entry {
                 Value::Guid(owner),
                 Value::Boolean(binding),
                 Value::Binary(result),
-            ] if own == id => Some(Self { owner, until, binding, result: result.into_owned().into() }),
+            ] if own == id => Some(Self {
+                owner,
+                until,
+                binding,
+                result: result.into_owned().into(),
+            }),
             _ => None,
         }
     }
@@ -80,7 +85,11 @@ impl Entry {
 
 impl Ledger {
     /// Reads an entry, and makes, changes or removes it, with nobody else in between.
-    pub(crate) async fn change<T>(&self, id: Uuid, change: impl FnOnce(&mut Option<Entry>) -> T) -> Result<T> {
+    pub(crate) async fn change<T>(
+        &self,
+        id: Uuid,
+        change: impl FnOnce(&mut Option<Entry>) -> T,
+    ) -> Result<T> {
         let (mapped, table) = match self {
             Self::Shared(mapped, table) => (mapped, table),
             Self::Local(entries) => {
@@ -91,8 +100,13 @@ impl Ledger {
                 return Ok(outcome);
             }
         };
-        let (work, key) = (MappedWork::new(mapped.clone(), Access::WRITE), vec![Value::Guid(id)]);
-        let rows = work.select(&mapped.among(table, &table.key, vec![key.clone()], Lock::Write)).await?;
+        let (work, key) = (
+            MappedWork::new(mapped.clone(), Access::WRITE),
+            vec![Value::Guid(id)],
+        );
+        let rows = work
+            .select(&mapped.among(table, &table.key, vec![key.clone()], Lock::Write))
+            .await?;
         let before = rows.into_iter().find_map(|row| Entry::of(row, id));
         let mut after = before.clone();
         let (outcome, transaction) = (change(&mut after), work.transaction().await?);
@@ -101,14 +115,23 @@ impl Ledger {
             (_, None) => transaction.delete(table, vec![key]).await?,
             (None, Some(entry)) => transaction.insert(table, vec![entry.row(id)]).await?,
             (_, Some(entry)) => {
-                transaction.update(table, key, entry.row(id).into_iter().enumerate().skip(1).collect()).await?
+                transaction
+                    .update(
+                        table,
+                        key,
+                        entry.row(id).into_iter().enumerate().skip(1).collect(),
+                    )
+                    .await?
             }
         }
         work.commit().await.map(|()| outcome)
     }
 
     /// Removes the entries that `choose` picks.
-    pub(crate) async fn sweep(&self, choose: impl FnOnce(Vec<EntrySummary>) -> Vec<Uuid>) -> Result<()> {
+    pub(crate) async fn sweep(
+        &self,
+        choose: impl FnOnce(Vec<EntrySummary>) -> Vec<Uuid>,
+    ) -> Result<()> {
         let (mapped, table) = match self {
             Self::Shared(mapped, table) => (mapped, table),
             Self::Local(entries) => {
@@ -125,21 +148,48 @@ impl Ledger {
                 return Ok(());
             }
         };
-        let (work, mut query) = (MappedWork::new(mapped.clone(), Access::WRITE), mapped.query(table, Lock::None));
-        query.columns = mapped.store.accepts(Part::Projection).then(|| table.columns.iter().take(4).cloned().collect());
+        let (work, mut query) = (
+            MappedWork::new(mapped.clone(), Access::WRITE),
+            mapped.query(table, Lock::None),
+        );
+        query.columns = mapped
+            .store
+            .accepts(Part::Projection)
+            .then(|| table.columns.iter().take(4).cloned().collect());
         let summary = |row: &store::Row| match row.as_slice() {
-            [Value::Guid(id), Value::Integer(until), Value::Integer(size), Value::Guid(owner), ..] => {
-                Some(EntrySummary { id: *id, owner: *owner, until: *until, size: *size as usize })
-            }
+            [
+                Value::Guid(id),
+                Value::Integer(until),
+                Value::Integer(size),
+                Value::Guid(owner),
+                ..,
+            ] => Some(EntrySummary {
+                id: *id,
+                owner: *owner,
+                until: *until,
+                size: *size as usize,
+            }),
             _ => None,
         };
-        let mut chosen = choose(work.select(&query).await?.iter().filter_map(summary).collect());
+        let mut chosen = choose(
+            work.select(&query)
+                .await?
+                .iter()
+                .filter_map(summary)
+                .collect(),
+        );
         if chosen.is_empty() {
             return Ok(());
         }
         // Two replicas that sweep together then lock the rows in the same order.
         chosen.sort();
-        work.transaction().await?.delete(table, chosen.into_iter().map(|id| vec![Value::Guid(id)]).collect()).await?;
+        work.transaction()
+            .await?
+            .delete(
+                table,
+                chosen.into_iter().map(|id| vec![Value::Guid(id)]).collect(),
+            )
+            .await?;
         work.commit().await
     }
 }

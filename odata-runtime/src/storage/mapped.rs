@@ -43,7 +43,11 @@ pub(crate) struct MappedWork {
 pub(super) fn in_columns(key: &Key, columns: &[Arc<Column>]) -> Option<store::Row> {
     let parts = key.parts();
     let fit = |(part, column): (Value<'static>, &Arc<Column>)| {
-        let part = if column.ty.is_integer() { Value::Integer(part.to_whole()?) } else { in_column(part, column.ty) };
+        let part = if column.ty.is_integer() {
+            Value::Integer(part.to_whole()?)
+        } else {
+            in_column(part, column.ty)
+        };
         Some(part).filter(|part| !part.is_null() && column.ty.admits(part) && part.equals(part))
     };
     (parts.len() == columns.len()).then(|| parts.into_iter().zip(columns).map(fit).collect())?
@@ -52,8 +56,18 @@ pub(super) fn in_columns(key: &Key, columns: &[Arc<Column>]) -> Option<store::Ro
 impl Layout {
     /// The condition that a row has one of these keys.
     pub(crate) fn keyed(&self, keys: &[Key]) -> Expr {
-        let values = BTreeSet::from_iter(keys).into_iter().filter_map(|key| in_columns(key, &self.table.key)).collect();
-        Expr::one_of(self.table.key.iter().map(|column| Expr::column(0, column)).collect(), values)
+        let values = BTreeSet::from_iter(keys)
+            .into_iter()
+            .filter_map(|key| in_columns(key, &self.table.key))
+            .collect();
+        Expr::one_of(
+            self.table
+                .key
+                .iter()
+                .map(|column| Expr::column(0, column))
+                .collect(),
+            values,
+        )
     }
 }
 
@@ -72,7 +86,11 @@ impl Mapped {
     }
 
     pub(crate) fn query(&self, table: &Arc<Table>, hold: Lock) -> Query {
-        Query::of(table, self.held_rows.value.saturating_add(1), if table.read_only { Lock::None } else { hold })
+        Query::of(
+            table,
+            self.held_rows.value.saturating_add(1),
+            if table.read_only { Lock::None } else { hold },
+        )
     }
 
     /// Asks for the rows that have one of these values. A store that does not accept that gives them all.
@@ -83,9 +101,18 @@ impl Mapped {
         values: Vec<store::Row>,
         hold: Lock,
     ) -> Query {
-        let filter = Expr::one_of(columns.iter().map(|column| Expr::column(0, column)).collect(), values);
+        let filter = Expr::one_of(
+            columns
+                .iter()
+                .map(|column| Expr::column(0, column))
+                .collect(),
+            values,
+        );
         let mut query = self.query(table, hold);
-        query.rows.filters.extend(self.store.accepts(Part::Filter(&filter)).then_some(filter));
+        query
+            .rows
+            .filters
+            .extend(self.store.accepts(Part::Filter(&filter)).then_some(filter));
         query
     }
 
@@ -94,8 +121,17 @@ impl Mapped {
     }
 
     /// One end of a link, as the values of its columns.
-    fn end<'a>(&self, layout: &'a LinkLayout, backward: bool, key: &Key) -> (&'a [Arc<Column>], Option<store::Row>) {
-        let (source, target) = layout.table.columns.split_at_checked(layout.source_width).unwrap_or_default();
+    fn end<'a>(
+        &self,
+        layout: &'a LinkLayout,
+        backward: bool,
+        key: &Key,
+    ) -> (&'a [Arc<Column>], Option<store::Row>) {
+        let (source, target) = layout
+            .table
+            .columns
+            .split_at_checked(layout.source_width)
+            .unwrap_or_default();
         if layout.addressed && !backward {
             let normal = |part| {
                 if let Value::Decimal(number) = part {
@@ -105,14 +141,22 @@ impl Mapped {
                 }
             };
             let address = Value::Collection(key.parts().into_iter().map(normal).collect());
-            return (source, Some(vec![as_text(&Encoder::new(&self.model, None).json(&address, Kind::Untyped))]));
+            return (
+                source,
+                Some(vec![as_text(
+                    &Encoder::new(&self.model, None).json(&address, Kind::Untyped),
+                )]),
+            );
         }
         let columns = if backward { target } else { source };
         (columns, in_columns(key, columns))
     }
 
     fn pair(&self, layout: &LinkLayout, source: &Key, target: &Key) -> Result<store::Row> {
-        let ends = self.end(layout, false, source).1.zip(self.end(layout, true, target).1);
+        let ends = self
+            .end(layout, false, source)
+            .1
+            .zip(self.end(layout, true, target).1);
         ends.map(|(source, target)| [source, target].concat())
             .ok_or_else(|| ODataError::internal("a link has a wrong key"))
     }
@@ -131,9 +175,17 @@ impl MappedWork {
     }
 
     /// Makes one call to the store, in a span of its own, and notes whether the transaction has failed by it.
-    pub(super) async fn call<T>(&self, name: &'static str, table: &Table, call: store::Pending<'_, T>) -> Result<T> {
+    pub(super) async fn call<T>(
+        &self,
+        name: &'static str,
+        table: &Table,
+        call: store::Pending<'_, T>,
+    ) -> Result<T> {
         let result = call.instrument(span(name, table.name())).await;
-        if result.as_ref().is_err_and(|error| error.code() != "EvaluationFailed") {
+        if result
+            .as_ref()
+            .is_err_and(|error| error.code() != "EvaluationFailed")
+        {
             self.failed.store(true, Ordering::Relaxed);
         }
         result
@@ -144,31 +196,62 @@ impl MappedWork {
             return Err(ODataError::internal("the transaction has ended"));
         }
         if self.access.is_snapshot() && !self.mapped.store.offers(store::Ability::Snapshots) {
-            return Err(Code::PreconditionFailed.error("The store of this data gives no snapshot isolation"));
+            return Err(Code::PreconditionFailed
+                .error("The store of this data gives no snapshot isolation"));
         }
-        self.transaction.get_or_try_init(|| self.mapped.store.begin(self.access).instrument(span("begin", ""))).await
+        self.transaction
+            .get_or_try_init(|| {
+                self.mapped
+                    .store
+                    .begin(self.access)
+                    .instrument(span("begin", ""))
+            })
+            .await
     }
 
     pub(crate) async fn select(&self, query: &Query) -> Result<Vec<store::Row>> {
-        let rows = self.call("select", query.table(), self.transaction().await?.select(query)).await?;
+        let rows = self
+            .call(
+                "select",
+                query.table(),
+                self.transaction().await?.select(query),
+            )
+            .await?;
         if rows.len() >= query.enough {
-            self.mapped.held_rows.check(rows.len(), "The number of rows that the service must read from the store")?;
+            self.mapped.held_rows.check(
+                rows.len(),
+                "The number of rows that the service must read from the store",
+            )?;
         }
         Ok(rows)
     }
 
     /// Takes an entity out of the values of its table's columns.
-    pub(crate) fn entity(self: &Arc<Self>, layout: &Layout, row: &mut [Value<'static>], excerpt: bool) -> Result<Row> {
-        Decoder { model: &self.mapped.model, chunks: &(self.clone() as Arc<dyn Chunks>) }.entity(layout, row, excerpt)
+    pub(crate) fn entity(
+        self: &Arc<Self>,
+        layout: &Layout,
+        row: &mut [Value<'static>],
+        excerpt: bool,
+    ) -> Result<Row> {
+        Decoder {
+            model: &self.mapped.model,
+            chunks: &(self.clone() as Arc<dyn Chunks>),
+        }
+        .entity(layout, row, excerpt)
     }
 
     async fn entities(self: &Arc<Self>, layout: &Layout, query: &Query) -> Result<Vec<Row>> {
-        self.select(query).await?.iter_mut().map(|row| self.entity(layout, row, false)).collect()
+        self.select(query)
+            .await?
+            .iter_mut()
+            .map(|row| self.entity(layout, row, false))
+            .collect()
     }
 
     pub(super) async fn all(self: &Arc<Self>, set: SetId) -> Result<Vec<Row>> {
         let layout = self.mapped.layout(set)?;
-        self.entities(layout, &self.mapped.query(&layout.table, Lock::None)).await
+        self.entities(layout, &self.mapped.query(&layout.table, Lock::None))
+            .await
     }
 
     /// `None` if only the whole set can tell.
@@ -181,9 +264,13 @@ impl MappedWork {
     ) -> Result<Option<Vec<Vec<Row>>>> {
         let (model, layout) = (&self.mapped.model, self.mapped.layout(set)?);
         let (owner, fields) = model.lookup_fields(set, lookup);
-        let Some(columns) = layout.columns(model, owner, fields) else { return Ok(None) };
-        let wanted: Vec<_> =
-            BTreeSet::from_iter(values).into_iter().filter_map(|key| in_columns(key, &columns)).collect();
+        let Some(columns) = layout.columns(model, owner, fields) else {
+            return Ok(None);
+        };
+        let wanted: Vec<_> = BTreeSet::from_iter(values)
+            .into_iter()
+            .filter_map(|key| in_columns(key, &columns))
+            .collect();
         let mut groups = BTreeMap::<Key, Vec<Row>>::new();
         if !wanted.is_empty() {
             let query = self.mapped.among(&layout.table, &columns, wanted, hold);
@@ -192,59 +279,128 @@ impl MappedWork {
             }
             let mut rows = self.entities(layout, &query).await?;
             rows.sort_by_cached_key(|row| Key::of(&**row, model.key_of(set)));
-            for row in rows.into_iter().filter(|row| model.is_instance(&**row, owner)) {
+            for row in rows
+                .into_iter()
+                .filter(|row| model.is_instance(&**row, owner))
+            {
                 groups.entry(Key::of(&*row, fields)).or_default().push(row);
             }
         }
         Ok(Some(
-            values.iter().map(|key| groups.get(key).filter(|_| !key.has_null()).cloned().unwrap_or_default()).collect(),
+            values
+                .iter()
+                .map(|key| {
+                    groups
+                        .get(key)
+                        .filter(|_| !key.has_null())
+                        .cloned()
+                        .unwrap_or_default()
+                })
+                .collect(),
         ))
     }
 
     pub(super) async fn next_number(&self, set: SetId, field: usize) -> Result<i64> {
         let (model, layout) = (&self.mapped.model, self.mapped.layout(set)?);
-        let column =
-            layout.columns(model, model[set].ty, &[field]).and_then(|mut columns| columns.pop()).ok_or_else(foreign)?;
-        self.call("next_number", &layout.table, self.transaction().await?.next_number(&layout.table, &column)).await
+        let column = layout
+            .columns(model, model[set].ty, &[field])
+            .and_then(|mut columns| columns.pop())
+            .ok_or_else(foreign)?;
+        self.call(
+            "next_number",
+            &layout.table,
+            self.transaction()
+                .await?
+                .next_number(&layout.table, &column),
+        )
+        .await
     }
 
-    pub(super) async fn write(&self, set: SetId, key: &Key, old: Option<&Row>, new: Option<&Row>) -> Result<()> {
-        let (model, layout, transaction) = (&self.mapped.model, self.mapped.layout(set)?, self.transaction().await?);
+    pub(super) async fn write(
+        &self,
+        set: SetId,
+        key: &Key,
+        old: Option<&Row>,
+        new: Option<&Row>,
+    ) -> Result<()> {
+        let (model, layout, transaction) = (
+            &self.mapped.model,
+            self.mapped.layout(set)?,
+            self.transaction().await?,
+        );
         let mut before = Encoder::new(model, None);
         let old = old.map(|old| before.row(layout, &**old)).transpose()?;
         let mut after = Encoder::new(model, Some(before.kept.iter().map(|(id, _)| *id).collect()));
         let new = new.map(|new| after.row(layout, &**new)).transpose()?;
         self.upload(after.fresh).await?;
-        lock(&self.orphans).extend(before.kept.into_iter().filter(|stream| !after.kept.contains(stream)));
-        let key =
-            || in_columns(key, &layout.table.key).ok_or_else(|| ODataError::internal("an entity has a wrong key"));
+        lock(&self.orphans).extend(
+            before
+                .kept
+                .into_iter()
+                .filter(|stream| !after.kept.contains(stream)),
+        );
+        let key = || {
+            in_columns(key, &layout.table.key)
+                .ok_or_else(|| ODataError::internal("an entity has a wrong key"))
+        };
         match (old, new) {
             (Some(old), Some(new)) => {
                 // Equal decimals may be spelled differently.
                 let differs = |old: &Value<'_>, new: &Value<'_>| {
                     !old.equals(new)
-                        || (matches!(new, Value::Decimal(_)) && Text(old).to_string() != Text(new).to_string())
+                        || (matches!(new, Value::Decimal(_))
+                            && Text(old).to_string() != Text(new).to_string())
                 };
-                let changes = new.into_iter().enumerate().zip(old).filter(|((_, new), old)| differs(old, new));
+                let changes = new
+                    .into_iter()
+                    .enumerate()
+                    .zip(old)
+                    .filter(|((_, new), old)| differs(old, new));
                 let changes: Vec<_> = changes.map(|(change, _)| change).collect();
                 if changes.is_empty() {
                     Ok(())
                 } else {
-                    self.call("update", &layout.table, transaction.update(&layout.table, key()?, changes)).await
+                    self.call(
+                        "update",
+                        &layout.table,
+                        transaction.update(&layout.table, key()?, changes),
+                    )
+                    .await
                 }
             }
-            (None, Some(new)) => self.call("insert", &layout.table, transaction.insert(&layout.table, vec![new])).await,
-            (_, None) => self.call("delete", &layout.table, transaction.delete(&layout.table, vec![key()?])).await,
+            (None, Some(new)) => {
+                self.call(
+                    "insert",
+                    &layout.table,
+                    transaction.insert(&layout.table, vec![new]),
+                )
+                .await
+            }
+            (_, None) => {
+                self.call(
+                    "delete",
+                    &layout.table,
+                    transaction.delete(&layout.table, vec![key()?]),
+                )
+                .await
+            }
         }
     }
 
     pub(super) async fn fill(&self, set: SetId, rows: &Rows) -> Result<()> {
         const AT_ONCE: usize = 2_000;
-        let (model, layout, transaction) = (&self.mapped.model, self.mapped.layout(set)?, self.transaction().await?);
+        let (model, layout, transaction) = (
+            &self.mapped.model,
+            self.mapped.layout(set)?,
+            self.transaction().await?,
+        );
         let entities: Vec<_> = rows.rows(None).collect();
         for entities in entities.chunks(AT_ONCE) {
             let mut encoder = Encoder::new(model, Some(BTreeSet::new()));
-            let flat = entities.iter().map(|entity| encoder.row(layout, &***entity)).collect::<Result<_>>()?;
+            let flat = entities
+                .iter()
+                .map(|entity| encoder.row(layout, &***entity))
+                .collect::<Result<_>>()?;
             self.upload(encoder.fresh).await?;
             transaction.insert(&layout.table, flat).await?;
         }
@@ -254,24 +410,42 @@ impl MappedWork {
             .zip(&layout.table.key)
             .filter(|(field, column)| column.generated && rows.highest(**field) > 0)
         {
-            transaction.use_numbers(&layout.table, column, rows.highest(*field)).await?;
+            transaction
+                .use_numbers(&layout.table, column, rows.highest(*field))
+                .await?;
         }
         Ok(())
     }
 
-    pub(super) async fn links(self: &Arc<Self>, id: LinkId, at: Option<(bool, &[Key])>) -> Result<Links> {
-        let (mapped, layout, mut links) = (&self.mapped, self.mapped.link_layout(id)?, Links::default());
+    pub(super) async fn links(
+        self: &Arc<Self>,
+        id: LinkId,
+        at: Option<(bool, &[Key])>,
+    ) -> Result<Links> {
+        let (mapped, layout, mut links) =
+            (&self.mapped, self.mapped.link_layout(id)?, Links::default());
         let query = match at {
             Some((backward, keys)) => {
-                let values = keys.iter().filter_map(|key| mapped.end(layout, backward, key).1).collect();
-                mapped.among(&layout.table, mapped.end(layout, backward, &Key::lowest()).0, values, Lock::None)
+                let values = keys
+                    .iter()
+                    .filter_map(|key| mapped.end(layout, backward, key).1)
+                    .collect();
+                mapped.among(
+                    &layout.table,
+                    mapped.end(layout, backward, &Key::lowest()).0,
+                    values,
+                    Lock::None,
+                )
             }
             None => mapped.query(&layout.table, Lock::None),
         };
         for mut source in self.select(&query).await? {
             let target = source.split_off(layout.source_width.min(source.len()));
             if let Some(address) = source.first().filter(|_| layout.addressed) {
-                let decoder = Decoder { model: &mapped.model, chunks: &(self.clone() as Arc<dyn Chunks>) };
+                let decoder = Decoder {
+                    model: &mapped.model,
+                    chunks: &(self.clone() as Arc<dyn Chunks>),
+                };
                 source = as_json(address)
                     .and_then(|json| decoder.value(&json, Kind::Untyped))
                     .map_err(ODataError::internal)?
@@ -285,29 +459,48 @@ impl MappedWork {
     pub(super) async fn link(&self, id: LinkId, source: &Key, target: &Key) -> Result<()> {
         let layout = self.mapped.link_layout(id)?;
         let rows = vec![self.mapped.pair(layout, source, target)?];
-        self.call("insert", &layout.table, self.transaction().await?.insert(&layout.table, rows)).await
+        self.call(
+            "insert",
+            &layout.table,
+            self.transaction().await?.insert(&layout.table, rows),
+        )
+        .await
     }
 
     pub(super) async fn unlink(&self, id: LinkId, pairs: &[(Key, Key)]) -> Result<()> {
         let layout = self.mapped.link_layout(id)?;
-        let keys =
-            pairs.iter().map(|(source, target)| self.mapped.pair(layout, source, target)).collect::<Result<_>>()?;
-        self.call("delete", &layout.table, self.transaction().await?.delete(&layout.table, keys)).await
+        let keys = pairs
+            .iter()
+            .map(|(source, target)| self.mapped.pair(layout, source, target))
+            .collect::<Result<_>>()?;
+        self.call(
+            "delete",
+            &layout.table,
+            self.transaction().await?.delete(&layout.table, keys),
+        )
+        .await
     }
 
     pub(super) async fn commit(&self) -> Result<()> {
-        let Some(transaction) = self.transaction.get() else { return Ok(()) };
+        let Some(transaction) = self.transaction.get() else {
+            return Ok(());
+        };
         self.remove_orphans().await?;
         let committed = transaction.commit().instrument(span("commit", "")).await;
         committed.map_err(|error| match error.status() {
-            503 => error.of_unknown_outcome().with_code(Code::OutcomeUnknown.name()),
+            503 => error
+                .of_unknown_outcome()
+                .with_code(Code::OutcomeUnknown.name()),
             _ => error.of_unknown_outcome(),
         })
     }
 
     pub(super) fn end(&self) {
         if !self.ended.swap(true, Ordering::AcqRel) {
-            self.transaction.get().into_iter().for_each(|transaction| transaction.end());
+            self.transaction
+                .get()
+                .into_iter()
+                .for_each(|transaction| transaction.end());
         }
     }
 }

@@ -53,7 +53,10 @@ pub(crate) struct Links {
 
 impl Memory {
     pub(super) fn new(model: &Model) -> Self {
-        let sets = model.all_sets().map(|(set, _)| Arc::new(Rows::of(model, set, []))).collect();
+        let sets = model
+            .all_sets()
+            .map(|(set, _)| Arc::new(Rows::of(model, set, [])))
+            .collect();
         Self(Mutex::new(Arc::new(State {
             sets,
             links: model.all_link_tables().map(|_| Arc::default()).collect(),
@@ -71,7 +74,11 @@ impl Memory {
     }
 
     /// Publishes a state that is nearly the current one, with one more change. What no reader holds is changed in place.
-    pub(super) fn publish_with(&self, state: Arc<State>, change: impl FnOnce(&mut State) -> Result<()>) -> Result<()> {
+    pub(super) fn publish_with(
+        &self,
+        state: Arc<State>,
+        change: impl FnOnce(&mut State) -> Result<()>,
+    ) -> Result<()> {
         let mut current = lock(&self.0);
         *current = state;
         change(Arc::make_mut(&mut current))
@@ -88,7 +95,10 @@ impl State {
     }
 
     pub(super) fn rows_mut(&mut self, set: SetId) -> Result<&mut Rows> {
-        self.sets.get_mut(set.position()).map(Arc::make_mut).ok_or_else(unknown)
+        self.sets
+            .get_mut(set.position())
+            .map(Arc::make_mut)
+            .ok_or_else(unknown)
     }
 
     pub(super) fn links(&self, links: LinkId) -> Result<&Arc<Links>> {
@@ -96,24 +106,42 @@ impl State {
     }
 
     pub(super) fn links_mut(&mut self, links: LinkId) -> Result<&mut Links> {
-        self.links.get_mut(links.position()).map(Arc::make_mut).ok_or_else(unknown)
+        self.links
+            .get_mut(links.position())
+            .map(Arc::make_mut)
+            .ok_or_else(unknown)
     }
 }
 
 /// The row's entry in each index, where it has one.
-fn entries(model: &Model, set: SetId, key: &Key, row: &Row) -> impl Iterator<Item = Option<(Key, Key)>> {
+fn entries(
+    model: &Model,
+    set: SetId,
+    key: &Key,
+    row: &Row,
+) -> impl Iterator<Item = Option<(Key, Key)>> {
     let ty = model.concrete(model[set].ty, &**row);
-    model[set]
-        .indexes
-        .iter()
-        .map(move |index| model.is_a(ty, index.owner).then(|| (Key::of(&**row, &index.fields), key.clone())))
+    model[set].indexes.iter().map(move |index| {
+        model
+            .is_a(ty, index.owner)
+            .then(|| (Key::of(&**row, &index.fields), key.clone()))
+    })
 }
 
 impl Rows {
     pub(crate) fn of(model: &Model, set: SetId, entities: impl IntoIterator<Item = Row>) -> Self {
-        let fields = model[set].holds.iter().map(|ty| model[*ty].properties.len()).max().unwrap_or(0);
+        let fields = model[set]
+            .holds
+            .iter()
+            .map(|ty| model[*ty].properties.len())
+            .max()
+            .unwrap_or(0);
         let only = |index: &SetIndex| {
-            index.fields.first().copied().filter(|_| index.fields.len() == 1 && model.is_a(model[set].ty, index.owner))
+            index
+                .fields
+                .first()
+                .copied()
+                .filter(|_| index.fields.len() == 1 && model.is_a(model[set].ty, index.owner))
         };
         let mut rows = Self {
             fields,
@@ -121,7 +149,9 @@ impl Rows {
             indexes: vec![Blocks::default(); model[set].indexes.len()],
             ..Self::default()
         };
-        entities.into_iter().for_each(|row| rows.put(model, set, row));
+        entities
+            .into_iter()
+            .for_each(|row| rows.put(model, set, row));
         rows
     }
 
@@ -130,26 +160,45 @@ impl Rows {
     }
 
     pub(crate) fn rows(&self, after: Option<&Key>) -> Box<dyn Iterator<Item = &Row> + '_> {
-        Box::new(self.blocks(after).flat_map(|(block, part)| block.rows.get(part).unwrap_or_default()))
+        Box::new(
+            self.blocks(after)
+                .flat_map(|(block, part)| block.rows.get(part).unwrap_or_default()),
+        )
     }
 
     /// The parts of blocks that come after a key.
-    pub(crate) fn blocks(&self, after: Option<&Key>) -> impl Iterator<Item = Stretch<'_>> + use<'_> {
+    pub(crate) fn blocks(
+        &self,
+        after: Option<&Key>,
+    ) -> impl Iterator<Item = Stretch<'_>> + use<'_> {
         let (leaves, mut after) = (self.by_key.from(after), after.cloned());
         leaves.map(move |leaf| {
-            let start = after.take().map_or(0, |after| leaf.keys.partition_point(|key| *key <= after));
+            let start = after
+                .take()
+                .map_or(0, |after| leaf.keys.partition_point(|key| *key <= after));
             (&leaf.block, start..leaf.keys.len())
         })
     }
 
     /// The parts of blocks that have these values in an index, in key order.
-    pub(crate) fn indexed<'a>(&'a self, index: usize, values: &Key) -> impl Iterator<Item = Stretch<'a>> {
+    pub(crate) fn indexed<'a>(
+        &'a self,
+        index: usize,
+        values: &Key,
+    ) -> impl Iterator<Item = Stretch<'a>> {
         let index = self.indexes.get(index).filter(|_| !values.has_null());
-        let leaves = index.into_iter().flat_map(|index| index.from(Some(&(values.clone(), Key::lowest()))));
-        leaves.take_while(move |leaf| leaf.keys.first().is_some_and(|(own, _)| own <= values)).map(move |leaf| {
-            let start = leaf.keys.partition_point(|(own, _)| own < values);
-            (&leaf.block, start..leaf.keys.partition_point(|(own, _)| own <= values))
-        })
+        let leaves = index
+            .into_iter()
+            .flat_map(|index| index.from(Some(&(values.clone(), Key::lowest()))));
+        leaves
+            .take_while(move |leaf| leaf.keys.first().is_some_and(|(own, _)| own <= values))
+            .map(move |leaf| {
+                let start = leaf.keys.partition_point(|(own, _)| own < values);
+                (
+                    &leaf.block,
+                    start..leaf.keys.partition_point(|(own, _)| own <= values),
+                )
+            })
     }
 
     /// The entries of the index of a field, from those with a value on.
@@ -159,16 +208,31 @@ impl Rows {
         descending: bool,
         from: Option<&Value<'static>>,
     ) -> Option<Box<dyn Iterator<Item = Entry<'_>> + '_>> {
-        let index = self.indexes.get(self.sorted_by.iter().position(|own| *own == Some(field))?)?;
+        let index = self
+            .indexes
+            .get(self.sorted_by.iter().position(|own| *own == Some(field))?)?;
         // With one more part, a key comes after all that have only the first, and before all greater ones.
         let more: &[_] = if descending { &[Value::Null] } else { &[] };
-        let bound = from.map(|from| (Key::new([std::slice::from_ref(from), more].concat()), Key::lowest()));
+        let bound = from.map(|from| {
+            (
+                Key::new([std::slice::from_ref(from), more].concat()),
+                Key::lowest(),
+            )
+        });
         Some(if descending {
-            let entries = index.down_from(bound.as_ref()).flat_map(|leaf| leaf.entries().rev());
-            Box::new(entries.skip_while(move |(own, _)| bound.as_ref().is_some_and(|bound| *own > bound)))
+            let entries = index
+                .down_from(bound.as_ref())
+                .flat_map(|leaf| leaf.entries().rev());
+            Box::new(
+                entries
+                    .skip_while(move |(own, _)| bound.as_ref().is_some_and(|bound| *own > bound)),
+            )
         } else {
             let entries = index.from(bound.as_ref()).flat_map(|leaf| leaf.entries());
-            Box::new(entries.skip_while(move |(own, _)| bound.as_ref().is_some_and(|bound| *own < bound)))
+            Box::new(
+                entries
+                    .skip_while(move |(own, _)| bound.as_ref().is_some_and(|bound| *own < bound)),
+            )
         })
     }
 
@@ -184,14 +248,18 @@ impl Rows {
         match lookup {
             _ if values.has_null() => Vec::new(),
             Lookup::Key => self.get(values).into_iter().collect(),
-            Lookup::Index(index) => {
-                self.indexed(index, values).flat_map(|(block, part)| block.rows.get(part).unwrap_or_default()).collect()
-            }
+            Lookup::Index(index) => self
+                .indexed(index, values)
+                .flat_map(|(block, part)| block.rows.get(part).unwrap_or_default())
+                .collect(),
         }
     }
 
     pub(super) fn find_all(&self, lookup: Lookup, values: &[Key]) -> Vec<Vec<Row>> {
-        values.iter().map(|values| self.find(lookup, values).into_iter().cloned().collect()).collect()
+        values
+            .iter()
+            .map(|values| self.find(lookup, values).into_iter().cloned().collect())
+            .collect()
     }
 
     /// Adds an entity, or replaces the one with its key.
@@ -204,7 +272,10 @@ impl Rows {
         for (index, entry) in self.indexes.iter_mut().zip(entries(model, set, &key, &row)) {
             entry.and_then(|entry| index.insert(entry, row.clone()));
         }
-        for property in ty.fields(&ty.key).filter(|property| property.is_generated()) {
+        for property in ty
+            .fields(&ty.key)
+            .filter(|property| property.is_generated())
+        {
             if let Some(number) = Value::to_whole(&row.get(property.field)) {
                 let highest = self.highest.entry(property.field).or_default();
                 *highest = number.max(*highest);
@@ -229,8 +300,10 @@ impl Rows {
     }
 
     pub(super) fn next_number(&mut self, field: usize) -> Result<i64> {
-        let next =
-            self.highest(field).checked_add(1).ok_or_else(|| Code::Conflict.error("The set has used up its keys"))?;
+        let next = self
+            .highest(field)
+            .checked_add(1)
+            .ok_or_else(|| Code::Conflict.error("The set has used up its keys"))?;
         self.highest.insert(field, next);
         Ok(next)
     }
@@ -239,8 +312,16 @@ impl Rows {
 impl Links {
     /// The keys at the other end, in order.
     pub(crate) fn ends(&self, backward: bool, key: &Key) -> Vec<&Key> {
-        let pairs = if backward { &self.backward } else { &self.forward };
-        pairs.range((key.clone(), Key::lowest())..).take_while(|(start, _)| start == key).map(|(_, end)| end).collect()
+        let pairs = if backward {
+            &self.backward
+        } else {
+            &self.forward
+        };
+        pairs
+            .range((key.clone(), Key::lowest())..)
+            .take_while(|(start, _)| start == key)
+            .map(|(_, end)| end)
+            .collect()
     }
 
     pub(super) fn add(&mut self, source: Key, target: Key) {

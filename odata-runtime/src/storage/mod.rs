@@ -71,23 +71,34 @@ pub(crate) struct Storage {
 }
 
 fn homes(model: &Model, placement: &Placement) -> Result<Vec<Home>, Vec<String>> {
-    let (mut homes, mut problems, mut rest) = (vec![None; model.sets.len()], Vec::new(), Home::Memory);
+    let (mut homes, mut problems, mut rest) =
+        (vec![None; model.sets.len()], Vec::new(), Home::Memory);
     let mut place = |at: &Element, set: Result<SetId, String>, home| match set {
-        Ok(set) if homes.get_mut(set.position()).is_some_and(|known| known.replace(home).is_none()) => {}
+        Ok(set)
+            if homes
+                .get_mut(set.position())
+                .is_some_and(|known| known.replace(home).is_none()) => {}
         Ok(set) => problems.push(format!("{at}: {} is given two stores", model[set].name)),
         Err(problem) => problems.push(format!("{at}: {problem}")),
     };
     for (position, (at, ty, name, _)) in placement.customs.iter().enumerate() {
-        let set = model.declared(ty).ok_or_else(|| "its type is not in this service".to_owned());
-        let set = set.and_then(|ty| model.set_for(ty, name.as_deref())).and_then(|set| {
-            match model.all_link_tables().find(|(_, links)| links.source == set) {
-                Some(_) => Err(format!(
-                    "{} has a relationship without a foreign key, whose links need a store",
-                    model[set].name
-                )),
-                None => Ok(set),
-            }
-        });
+        let set = model
+            .declared(ty)
+            .ok_or_else(|| "its type is not in this service".to_owned());
+        let set = set
+            .and_then(|ty| model.set_for(ty, name.as_deref()))
+            .and_then(|set| {
+                match model
+                    .all_link_tables()
+                    .find(|(_, links)| links.source == set)
+                {
+                    Some(_) => Err(format!(
+                        "{} has a relationship without a foreign key, whose links need a store",
+                        model[set].name
+                    )),
+                    None => Ok(set),
+                }
+            });
         place(at, set, Home::Custom(position));
     }
     for (position, (at, names, _)) in placement.stores.iter().enumerate() {
@@ -95,12 +106,24 @@ fn homes(model: &Model, placement: &Placement) -> Result<Vec<Home>, Vec<String>>
             rest = Home::Mapped(position);
         }
         for name in names.iter().flatten() {
-            let unknown =
-                || format!("there is no set '{name}'{}", suggestion(name, model.sets.iter().map(|set| &*set.name)));
-            place(at, model.set_named(name).ok_or_else(unknown), Home::Mapped(position));
+            let unknown = || {
+                format!(
+                    "there is no set '{name}'{}",
+                    suggestion(name, model.sets.iter().map(|set| &*set.name))
+                )
+            };
+            place(
+                at,
+                model.set_named(name).ok_or_else(unknown),
+                Home::Mapped(position),
+            );
         }
     }
-    if problems.is_empty() { Ok(homes.into_iter().map(|home| home.unwrap_or(rest)).collect()) } else { Err(problems) }
+    if problems.is_empty() {
+        Ok(homes.into_iter().map(|home| home.unwrap_or(rest)).collect())
+    } else {
+        Err(problems)
+    }
 }
 
 impl Placement {
@@ -113,7 +136,10 @@ impl Placement {
         match home {
             Home::Memory => ability != Ability::Jobs,
             Home::Custom(_) => false,
-            Home::Mapped(position) => self.stores.get(position).is_some_and(|(.., store)| store.offers(ability)),
+            Home::Mapped(position) => self
+                .stores
+                .get(position)
+                .is_some_and(|(.., store)| store.offers(ability)),
         }
     }
 }
@@ -126,28 +152,70 @@ impl Storage {
         limits: &Limits,
         has_jobs: bool,
     ) -> Result<Self, Vec<String>> {
-        let (held_rows, history, held_bytes) = (limits.held_rows, limits.history, limits.held_bytes.value);
-        let ledger = placement.stores.iter().position(|(.., store)| has_jobs && store.offers(Ability::Jobs));
+        let (held_rows, history, held_bytes) =
+            (limits.held_rows, limits.history, limits.held_bytes.value);
+        let ledger = placement
+            .stores
+            .iter()
+            .position(|(.., store)| has_jobs && store.offers(Ability::Jobs));
         let (homes, mut mapped) = (homes(model, &placement)?, Vec::new());
         for (position, (at, _, store)) in placement.stores.into_iter().enumerate() {
-            let own = model.all_sets().zip(&homes).filter(|(_, home)| **home == Home::Mapped(position));
-            let layouts =
-                layout::Layouts::new(model, &own.map(|((id, _), _)| id).collect::<Vec<_>>(), ledger == Some(position))?;
+            let own = model
+                .all_sets()
+                .zip(&homes)
+                .filter(|(_, home)| **home == Home::Mapped(position));
+            let layouts = layout::Layouts::new(
+                model,
+                &own.map(|((id, _), _)| id).collect::<Vec<_>>(),
+                ledger == Some(position),
+            )?;
             if let Err(error) = store.open(&layouts.schema).await {
-                let faults = if error.details().is_empty() { std::slice::from_ref(&error) } else { error.details() };
-                return Err(faults.iter().map(|fault| format!("{at}: {fault}")).collect());
+                let faults = if error.details().is_empty() {
+                    std::slice::from_ref(&error)
+                } else {
+                    error.details()
+                };
+                return Err(faults
+                    .iter()
+                    .map(|fault| format!("{at}: {fault}"))
+                    .collect());
             }
-            mapped.push(Arc::new(Mapped { model: model.clone(), store, layouts, held_rows }));
+            mapped.push(Arc::new(Mapped {
+                model: model.clone(),
+                store,
+                layouts,
+                held_rows,
+            }));
         }
-        let customs: Vec<_> = placement.customs.into_iter().map(|(.., custom)| custom).collect();
-        let takes_turns = homes.contains(&Home::Memory) || customs.iter().any(|custom| custom.is_writable());
+        let customs: Vec<_> = placement
+            .customs
+            .into_iter()
+            .map(|(.., custom)| custom)
+            .collect();
+        let takes_turns =
+            homes.contains(&Home::Memory) || customs.iter().any(|custom| custom.is_writable());
         let (memory, turn) = (memory::Memory::new(model), takes_turns.then(Arc::default));
-        Ok(Self { model: model.clone(), held_rows, history, held_bytes, homes, memory, customs, mapped, turn })
+        Ok(Self {
+            model: model.clone(),
+            held_rows,
+            history,
+            held_bytes,
+            homes,
+            memory,
+            customs,
+            mapped,
+            turn,
+        })
     }
 
     pub(crate) fn ledger(&self) -> Ledger {
-        let shared = |mapped: &Arc<Mapped>| Some(Ledger::Shared(mapped.clone(), mapped.layouts.jobs.clone()?));
-        self.mapped.iter().find_map(shared).unwrap_or_else(|| Ledger::Local(Default::default()))
+        let shared = |mapped: &Arc<Mapped>| {
+            Some(Ledger::Shared(mapped.clone(), mapped.layouts.jobs.clone()?))
+        };
+        self.mapped
+            .iter()
+            .find_map(shared)
+            .unwrap_or_else(|| Ledger::Local(Default::default()))
     }
 
     /// Refuses a snapshot of a set whose store gives none.
@@ -156,7 +224,10 @@ impl Storage {
         if self.home(set) == Home::Memory || self.mapped(set).is_some_and(is_able) {
             return Ok(());
         }
-        let message = format!("The store of {} gives no snapshot isolation", self.model[set].name);
+        let message = format!(
+            "The store of {} gives no snapshot isolation",
+            self.model[set].name
+        );
         Err(crate::error::Code::PreconditionFailed.error(message))
     }
 
@@ -165,11 +236,18 @@ impl Storage {
     }
 
     pub(crate) fn home(&self, set: SetId) -> Home {
-        self.homes.get(set.position()).copied().unwrap_or(Home::Memory)
+        self.homes
+            .get(set.position())
+            .copied()
+            .unwrap_or(Home::Memory)
     }
 
     /// The store of a set, if it is one that takes queries.
     pub(crate) fn mapped(&self, set: SetId) -> Option<&Arc<Mapped>> {
-        if let Home::Mapped(position) = self.home(set) { self.mapped.get(position) } else { None }
+        if let Home::Mapped(position) = self.home(set) {
+            self.mapped.get(position)
+        } else {
+            None
+        }
     }
 }

@@ -38,19 +38,33 @@ enum Values {
 impl Values {
     fn of(values: Vec<i64>) -> Self {
         let least = values.iter().copied().min().unwrap_or(0);
-        let above: Option<_> = values.iter().map(|value| u32::try_from(value.abs_diff(least)).ok()).collect();
-        above.map_or_else(|| Self::Far(values.into()), |above| Self::Near(least, above))
+        let above: Option<_> = values
+            .iter()
+            .map(|value| u32::try_from(value.abs_diff(least)).ok())
+            .collect();
+        above.map_or_else(
+            || Self::Far(values.into()),
+            |above| Self::Near(least, above),
+        )
     }
 }
 
 /// A bit for each value that passes.
 fn marked<T: Copy>(values: &[T], passes: impl Fn(T) -> bool) -> Bits {
     let mut marks = [0; Block::SIZE];
-    marks.iter_mut().zip(values).for_each(|(mark, value)| *mark = passes(*value).into());
+    marks
+        .iter_mut()
+        .zip(values)
+        .for_each(|(mark, value)| *mark = passes(*value).into());
     // The product has the lowest bits of eight bytes side by side in its highest byte.
-    let packed = |marks: &[u8; 8]| (u64::from_le_bytes(*marks).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
+    let packed = |marks: &[u8; 8]| {
+        (u64::from_le_bytes(*marks).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
+    };
     let mut bytes = [0; Block::SIZE / 8];
-    bytes.iter_mut().zip(marks.as_chunks().0).for_each(|(byte, marks)| *byte = packed(marks));
+    bytes
+        .iter_mut()
+        .zip(marks.as_chunks().0)
+        .for_each(|(byte, marks)| *byte = packed(marks));
     Bits::from_le_bytes(bytes)
 }
 
@@ -66,21 +80,32 @@ pub(crate) struct Numbers {
 
 impl Numbers {
     pub(super) fn of<'a>(values: impl Iterator<Item = Value<'a>>) -> Option<Self> {
-        let measured = |value: Value<'_>| if value.is_null() { Some(None) } else { measure(&value).map(Some) };
+        let measured = |value: Value<'_>| {
+            if value.is_null() {
+                Some(None)
+            } else {
+                measure(&value).map(Some)
+            }
+        };
         let measures: Vec<_> = values.map(measured).collect::<Option<_>>()?;
         let (unit, ..) = *measures.iter().flatten().next()?;
         let scale = measures.iter().flatten().map(|(.., scale)| *scale).max()?;
         let scaled = |measure: &Option<(Unit, i128, u32)>| match *measure {
-            Some((own, digits, fraction)) if own == unit => {
-                digits.checked_mul(10_i128.checked_pow(scale - fraction)?)?.try_into().ok()
-            }
+            Some((own, digits, fraction)) if own == unit => digits
+                .checked_mul(10_i128.checked_pow(scale - fraction)?)?
+                .try_into()
+                .ok(),
             Some(_) => None,
             None => Some(0),
         };
-        let present = measures.iter().rev().fold(0, |bits, measure| bits << 1 | Bits::from(measure.is_some()));
-        let is_even = measures
+        let present = measures
             .iter()
-            .all(|measure| measure.is_some_and(|(own, _, fraction)| matches!(own, Unit::Number) && fraction == scale));
+            .rev()
+            .fold(0, |bits, measure| bits << 1 | Bits::from(measure.is_some()));
+        let is_even = measures.iter().all(|measure| {
+            measure
+                .is_some_and(|(own, _, fraction)| matches!(own, Unit::Number) && fraction == scale)
+        });
         Some(Self {
             unit,
             scale,
@@ -98,7 +123,9 @@ impl Numbers {
     #[inline]
     pub(crate) fn digits(&self, position: usize) -> Option<i64> {
         match &self.values {
-            Values::Near(least, above) => above.get(position).map(|above| least.wrapping_add((*above).into())),
+            Values::Near(least, above) => above
+                .get(position)
+                .map(|above| least.wrapping_add((*above).into())),
             Values::Far(values) => values.get(position).copied(),
         }
     }

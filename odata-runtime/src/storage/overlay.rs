@@ -38,8 +38,10 @@ impl Overlay {
         for fact in facts {
             match fact {
                 Fact::Entity(set, key, row) => {
-                    let (keys, rows) =
-                        self.sets.entry(set).or_insert_with(|| (OrdSet::new(), Rows::of(model, set, [])));
+                    let (keys, rows) = self
+                        .sets
+                        .entry(set)
+                        .or_insert_with(|| (OrdSet::new(), Rows::of(model, set, [])));
                     match row {
                         Some(row) => rows.put(model, set, row),
                         None => rows.remove(model, set, &key),
@@ -47,7 +49,10 @@ impl Overlay {
                     keys.insert(key);
                 }
                 Fact::Link(id, source, target, linked) => {
-                    self.links.entry(id).or_default().insert((source, target), linked);
+                    self.links
+                        .entry(id)
+                        .or_default()
+                        .insert((source, target), linked);
                 }
             }
         }
@@ -77,14 +82,24 @@ impl Overlay {
         let mut table = table.clone();
         if let Some((keys, rows)) = self.sets.get(&set) {
             keys.iter().for_each(|key| table.remove(model, set, key));
-            rows.rows(None).for_each(|row| table.put(model, set, row.clone()));
+            rows.rows(None)
+                .for_each(|row| table.put(model, set, row.clone()));
         }
         table
     }
 
     /// Corrects what a lookup has found for each of some values.
-    pub(super) fn correct(&self, model: &Model, set: SetId, lookup: Lookup, values: &[Key], found: &mut [Vec<Row>]) {
-        let Some((keys, rows)) = self.sets.get(&set) else { return };
+    pub(super) fn correct(
+        &self,
+        model: &Model,
+        set: SetId,
+        lookup: Lookup,
+        values: &[Key],
+        found: &mut [Vec<Row>],
+    ) {
+        let Some((keys, rows)) = self.sets.get(&set) else {
+            return;
+        };
         let key = |row: &Row| Key::of(&**row, model.key_of(set));
         for (values, found) in values.iter().zip(found) {
             found.retain(|row| !keys.contains(&key(row)));

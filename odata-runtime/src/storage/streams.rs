@@ -23,7 +23,11 @@ fn key(id: Uuid, position: u64) -> Row {
 
 impl MappedWork {
     fn streams(&self) -> Result<&Arc<Table>> {
-        let unfit = || ODataError::bad_request("A stream can be stored only in a field that is declared as one");
+        let unfit = || {
+            ODataError::bad_request(
+                "A stream can be stored only in a field that is declared as one",
+            )
+        };
         self.mapped.layouts.streams.as_ref().ok_or_else(unfit)
     }
 
@@ -41,7 +45,10 @@ impl MappedWork {
                 }
                 let piece = Value::Binary(buffer.drain(..PIECE.min(buffer.len())).collect());
                 let row = key(id, position).into_iter().chain([piece]).collect();
-                self.transaction().await?.insert(self.streams()?, vec![row]).await?;
+                self.transaction()
+                    .await?
+                    .insert(self.streams()?, vec![row])
+                    .await?;
                 position += 1;
             }
         }
@@ -52,21 +59,38 @@ impl MappedWork {
         let orphans = std::mem::take(&mut *lock(&self.orphans));
         let keys: Vec<_> = orphans
             .into_iter()
-            .flat_map(|(id, size)| (0..size.div_ceil(PIECE as u64)).map(move |position| key(id, position)))
+            .flat_map(|(id, size)| {
+                (0..size.div_ceil(PIECE as u64)).map(move |position| key(id, position))
+            })
             .collect();
-        if keys.is_empty() { Ok(()) } else { self.transaction().await?.delete(self.streams()?, keys).await }
+        if keys.is_empty() {
+            Ok(())
+        } else {
+            self.transaction()
+                .await?
+                .delete(self.streams()?, keys)
+                .await
+        }
     }
 
     async fn piece(&self, id: Uuid, position: u64) -> Result<Bytes> {
         let (table, key) = (self.streams()?, key(id, position));
-        let rows = self.select(&self.mapped.among(table, &table.key, vec![key.clone()], Lock::None)).await?;
+        let rows = self
+            .select(
+                &self
+                    .mapped
+                    .among(table, &table.key, vec![key.clone()], Lock::None),
+            )
+            .await?;
         match rows
             .into_iter()
             .find(|row| row.iter().zip(&key).all(|(own, wanted)| own.equals(wanted)))
             .and_then(|mut row| row.pop())
         {
             Some(Value::Binary(bytes)) if !bytes.is_empty() => Ok(bytes.into_owned().into()),
-            _ => Err(ODataError::internal("the stream has been replaced while it was read")),
+            _ => Err(ODataError::internal(
+                "the stream has been replaced while it was read",
+            )),
         }
     }
 }
@@ -76,7 +100,11 @@ impl Chunks for MappedWork {
     fn read(&self, id: Uuid, position: u64) -> BoxFuture<'_, std::io::Result<Bytes>> {
         Box::pin(async move {
             let piece = match self.ended.load(Ordering::Acquire) {
-                true => Self::new(self.mapped.clone(), Access::GLANCE).piece(id, position).await,
+                true => {
+                    Self::new(self.mapped.clone(), Access::GLANCE)
+                        .piece(id, position)
+                        .await
+                }
                 false => self.piece(id, position).await,
             };
             piece.map_err(std::io::Error::other)

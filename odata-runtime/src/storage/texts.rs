@@ -30,16 +30,31 @@ impl Texts {
             }
             ends.push(bytes.len().try_into().ok()?);
         }
-        Some(Self { bytes: bytes.into(), ends: ends.into(), present })
+        Some(Self {
+            bytes: bytes.into(),
+            ends: ends.into(),
+            present,
+        })
     }
 
     pub(crate) fn containing(&self, part: &Finder<'_>) -> Bits {
         if part.needle().is_empty() {
             return self.present;
         }
-        let (mut found, mut from, mut ends) = (0, 0, self.ends.iter().map(|end| usize::from(*end)).enumerate());
-        while let Some(start) = self.bytes.get(from..).and_then(|rest| part.find(rest)).map(|offset| from + offset) {
-            let Some((position, end)) = ends.find(|(_, end)| *end > start) else { break };
+        let (mut found, mut from, mut ends) = (
+            0,
+            0,
+            self.ends.iter().map(|end| usize::from(*end)).enumerate(),
+        );
+        while let Some(start) = self
+            .bytes
+            .get(from..)
+            .and_then(|rest| part.find(rest))
+            .map(|offset| from + offset)
+        {
+            let Some((position, end)) = ends.find(|(_, end)| *end > start) else {
+                break;
+            };
             // If the first match in a string runs past its end, so does every later one.
             found |= Bits::from(start + part.needle().len() <= end) << position;
             from = end;

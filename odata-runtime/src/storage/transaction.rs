@@ -45,12 +45,22 @@ struct Progress {
 impl Progress {
     fn new(memory: Option<Draft>, turn: Option<OwnedMutexGuard<()>>) -> Self {
         let (loaded, journal) = (BTreeMap::new(), Vec::new());
-        Self { memory, turn, ended: false, written: None, loaded, deferred: None, journal, seeded: false }
+        Self {
+            memory,
+            turn,
+            ended: false,
+            written: None,
+            loaded,
+            deferred: None,
+            journal,
+            seeded: false,
+        }
     }
 
     /// A reader that has outlived the commit sees what is current.
     fn memory(&mut self, storage: &Storage) -> &mut Draft {
-        self.memory.get_or_insert_with(|| Draft::of(&storage.memory))
+        self.memory
+            .get_or_insert_with(|| Draft::of(&storage.memory))
     }
 }
 
@@ -68,21 +78,41 @@ impl Transaction {
             Some(turn) => Some(turn.clone().lock_owned().await),
             None => None,
         };
-        let mapped = storage.mapped.iter().map(|mapped| Arc::new(MappedWork::new(mapped.clone(), access))).collect();
+        let mapped = storage
+            .mapped
+            .iter()
+            .map(|mapped| Arc::new(MappedWork::new(mapped.clone(), access)))
+            .collect();
         let progress = Mutex::new(Progress::new(Some(Draft::of(&storage.memory)), turn));
-        Self { storage: storage.clone(), access, mapped, overlay: None, progress }
+        Self {
+            storage: storage.clone(),
+            access,
+            mapped,
+            overlay: None,
+            progress,
+        }
     }
 
     /// A view for reading that shows another state. It lives as long as this transaction does.
     pub(crate) fn through(&self, overlay: Arc<Overlay>) -> Self {
         let progress = Mutex::new(Progress::new(lock(&self.progress).memory.clone(), None));
         let overlay = Some(overlay).filter(|overlay| !overlay.is_empty());
-        Self { storage: self.storage.clone(), access: self.access, mapped: self.mapped.clone(), overlay, progress }
+        Self {
+            storage: self.storage.clone(),
+            access: self.access,
+            mapped: self.mapped.clone(),
+            overlay,
+            progress,
+        }
     }
 
     /// Makes every store take its snapshot now.
     pub(crate) async fn pin(&self) -> Result<()> {
-        for work in self.mapped.iter().filter(|work| work.mapped.store.offers(Ability::Snapshots)) {
+        for work in self
+            .mapped
+            .iter()
+            .filter(|work| work.mapped.store.offers(Ability::Snapshots))
+        {
             work.transaction().await?;
         }
         Ok(())
@@ -94,11 +124,16 @@ impl Transaction {
 
     /// Whether any store has answered a call with an error.
     pub(crate) fn has_failed(&self) -> bool {
-        self.mapped.iter().any(|work| work.failed.load(Ordering::Relaxed))
+        self.mapped
+            .iter()
+            .any(|work| work.failed.load(Ordering::Relaxed))
     }
 
     pub(crate) fn stores(&self) -> impl Iterator<Item = (Home, &Arc<MappedWork>)> {
-        self.mapped.iter().enumerate().map(|(position, work)| (Home::Mapped(position), work))
+        self.mapped
+            .iter()
+            .enumerate()
+            .map(|(position, work)| (Home::Mapped(position), work))
     }
 
     /// The store of a set, if it can answer a query. It knows nothing of an overlay.
@@ -107,11 +142,17 @@ impl Transaction {
     }
 
     fn store_of(&self, set: SetId) -> Option<&Arc<MappedWork>> {
-        if let Home::Mapped(position) = self.storage.home(set) { self.mapped.get(position) } else { None }
+        if let Home::Mapped(position) = self.storage.home(set) {
+            self.mapped.get(position)
+        } else {
+            None
+        }
     }
 
     fn custom(&self, set: SetId) -> Option<&dyn Custom> {
-        let Home::Custom(position) = self.storage.home(set) else { return None };
+        let Home::Custom(position) = self.storage.home(set) else {
+            return None;
+        };
         self.storage.customs.get(position).map(|custom| &**custom)
     }
 
@@ -119,7 +160,12 @@ impl Transaction {
     pub(crate) fn untouched(&self, set: SetId) -> Option<&dyn Custom> {
         self.custom(set)
             .filter(|_| !self.access.is_snapshot())
-            .filter(|_| lock(&self.progress).deferred.as_ref().is_none_or(|deferred| deferred.set != set))
+            .filter(|_| {
+                lock(&self.progress)
+                    .deferred
+                    .as_ref()
+                    .is_none_or(|deferred| deferred.set != set)
+            })
     }
 
     /// Makes a place the one that is written to.
@@ -130,11 +176,14 @@ impl Transaction {
     fn claimed(&self, home: Home) -> Result<MutexGuard<'_, Progress>> {
         let mut progress = lock(&self.progress);
         if progress.ended || !self.access.writes() {
-            return Err(ODataError::internal("the transaction is read-only, or has ended"));
+            return Err(ODataError::internal(
+                "the transaction is read-only, or has ended",
+            ));
         }
         if *progress.written.get_or_insert(home) != home && !self.access.is_setup() {
-            return Err(Code::NotAtomic
-                .error("The request changes sets in different stores, which cannot be done all or nothing"));
+            return Err(Code::NotAtomic.error(
+                "The request changes sets in different stores, which cannot be done all or nothing",
+            ));
         }
         progress.loaded.clear();
         Ok(progress)
@@ -150,10 +199,18 @@ impl Transaction {
 
     /// A whole set, for the engine to evaluate a query on.
     pub(crate) async fn table(&self, set: SetId) -> Result<Arc<Rows>> {
-        let Some(overlay) = self.overlay.as_ref().filter(|overlay| overlay.touches(Holding::Set(set))) else {
+        let Some(overlay) = self
+            .overlay
+            .as_ref()
+            .filter(|overlay| overlay.touches(Holding::Set(set)))
+        else {
             return self.stored_table(set).await;
         };
-        Ok(Arc::new(overlay.table(&self.storage.model, set, &*self.stored_table(set).await?)))
+        Ok(Arc::new(overlay.table(
+            &self.storage.model,
+            set,
+            &*self.stored_table(set).await?,
+        )))
     }
 
     async fn stored_table(&self, set: SetId) -> Result<Arc<Rows>> {
@@ -169,72 +226,144 @@ impl Transaction {
         let model = &self.storage.model;
         let entities = match (self.store_of(set), self.custom(set)) {
             (Some(work), _) => work.all(set).await?,
-            (_, Some(custom)) => custom.list().instrument(span("list", &model[set].name)).await?,
+            (_, Some(custom)) => {
+                custom
+                    .list()
+                    .instrument(span("list", &model[set].name))
+                    .await?
+            }
             _ => Vec::new(),
         };
         let listed = entities.len();
-        self.storage
-            .held_rows
-            .check(listed, &format!("The number of entities of {} that the service must read", model[set].name))?;
+        self.storage.held_rows.check(
+            listed,
+            &format!(
+                "The number of entities of {} that the service must read",
+                model[set].name
+            ),
+        )?;
         let mut rows = Rows::of(model, set, entities);
         if rows.len() != listed {
-            return Err(ODataError::internal(format!("{} has two entities with the same key", model[set].name)));
+            return Err(ODataError::internal(format!(
+                "{} has two entities with the same key",
+                model[set].name
+            )));
         }
         let mut progress = lock(&self.progress);
-        if let Some(deferred) = progress.deferred.as_ref().filter(|deferred| deferred.set == set) {
+        if let Some(deferred) = progress
+            .deferred
+            .as_ref()
+            .filter(|deferred| deferred.set == set)
+        {
             rows.remove(model, set, &deferred.key);
-            deferred.new.iter().for_each(|new| rows.put(model, set, new.clone()));
+            deferred
+                .new
+                .iter()
+                .for_each(|new| rows.put(model, set, new.clone()));
         }
         Ok(progress.loaded.entry(set).or_insert(Arc::new(rows)).clone())
     }
 
     /// The entities that have each of these values.
-    pub(crate) async fn find(&self, set: SetId, lookup: Lookup, values: &[Key], hold: Lock) -> Result<Vec<Vec<Row>>> {
+    pub(crate) async fn find(
+        &self,
+        set: SetId,
+        lookup: Lookup,
+        values: &[Key],
+        hold: Lock,
+    ) -> Result<Vec<Vec<Row>>> {
         let mut found = self.find_stored(set, lookup, values, hold).await?;
-        self.overlay.iter().for_each(|overlay| overlay.correct(&self.storage.model, set, lookup, values, &mut found));
+        self.overlay.iter().for_each(|overlay| {
+            overlay.correct(&self.storage.model, set, lookup, values, &mut found)
+        });
         Ok(found)
     }
 
-    async fn find_stored(&self, set: SetId, lookup: Lookup, values: &[Key], hold: Lock) -> Result<Vec<Vec<Row>>> {
+    async fn find_stored(
+        &self,
+        set: SetId,
+        lookup: Lookup,
+        values: &[Key],
+        hold: Lock,
+    ) -> Result<Vec<Vec<Row>>> {
         if self.storage.home(set) == Home::Memory {
-            return self.read_memory(|memory| memory.find(&self.storage.model, set, lookup, values));
+            return self
+                .read_memory(|memory| memory.find(&self.storage.model, set, lookup, values));
         }
         if let Some(work) = self.store_of(set)
             && let Some(found) = Box::pin(work.find(set, lookup, values, hold)).await?
         {
             return Ok(found);
         }
-        if let (Some(custom), Lookup::Key, [key], false) = (self.custom(set), lookup, values, self.access.is_snapshot())
+        if let (Some(custom), Lookup::Key, [key], false) =
+            (self.custom(set), lookup, values, self.access.is_snapshot())
         {
-            let deferred = lock(&self.progress).deferred.clone().filter(|own| own.set == set && own.key == *key);
+            let deferred = lock(&self.progress)
+                .deferred
+                .clone()
+                .filter(|own| own.set == set && own.key == *key);
             let found = match deferred {
                 Some(deferred) => Some(deferred.new),
-                None => custom.get(key).instrument(span("get", &self.storage.model[set].name)).await?,
+                None => {
+                    custom
+                        .get(key)
+                        .instrument(span("get", &self.storage.model[set].name))
+                        .await?
+                }
             };
             if let Some(found) = found {
                 return Ok(vec![Vec::from_iter(found)]);
             }
         }
-        Ok(Box::pin(self.stored_table(set)).await?.find_all(lookup, values))
+        Ok(Box::pin(self.stored_table(set))
+            .await?
+            .find_all(lookup, values))
     }
 
     /// The links of a relationship: all of them, or at least those that start, or with `true` end, at some keys.
-    pub(crate) async fn links(&self, links: LinkId, at: Option<(bool, &[Key])>) -> Result<Arc<Links>> {
+    pub(crate) async fn links(
+        &self,
+        links: LinkId,
+        at: Option<(bool, &[Key])>,
+    ) -> Result<Arc<Links>> {
         let stored = match self.store_of(self.storage.model[links].source) {
             Some(work) => Arc::new(Box::pin(work.links(links, at)).await?),
             None => self.read_memory(|memory| memory.links(links).cloned())?,
         };
-        Ok(self.overlay.as_ref().map(|overlay| Arc::new(overlay.links(links, &stored))).unwrap_or(stored))
+        Ok(self
+            .overlay
+            .as_ref()
+            .map(|overlay| Arc::new(overlay.links(links, &stored)))
+            .unwrap_or(stored))
     }
 
     /// The entities that each of these is linked to, or with `backward` from.
-    pub(crate) async fn linked(&self, id: LinkId, backward: bool, keys: &[Key], hold: Lock) -> Result<Vec<Vec<Row>>> {
-        let (links, sets) = (self.links(id, Some((backward, keys))).await?, &self.storage.model[id]);
+    pub(crate) async fn linked(
+        &self,
+        id: LinkId,
+        backward: bool,
+        keys: &[Key],
+        hold: Lock,
+    ) -> Result<Vec<Vec<Row>>> {
+        let (links, sets) = (
+            self.links(id, Some((backward, keys))).await?,
+            &self.storage.model[id],
+        );
         let ends: Vec<_> = keys.iter().map(|key| links.ends(backward, key)).collect();
         let all: Vec<Key> = ends.iter().flatten().copied().cloned().collect();
-        let mut found =
-            self.find(if backward { sets.source } else { sets.target }, Lookup::Key, &all, hold).await?.into_iter();
-        Ok(ends.iter().map(|ends| found.by_ref().take(ends.len()).flatten().collect()).collect())
+        let mut found = self
+            .find(
+                if backward { sets.source } else { sets.target },
+                Lookup::Key,
+                &all,
+                hold,
+            )
+            .await?
+            .into_iter();
+        Ok(ends
+            .iter()
+            .map(|ends| found.by_ref().take(ends.len()).flatten().collect())
+            .collect())
     }
 
     /// A number that no entity of the set has had in this key field.
@@ -249,15 +378,27 @@ impl Transaction {
                     Ok(next.max(custom.highest().saturating_add(1)))
                 }
             },
-            _ => self.change_memory(|memory| memory.rows_mut(&self.storage.model, set)?.next_number(field)),
+            _ => self.change_memory(|memory| {
+                memory
+                    .rows_mut(&self.storage.model, set)?
+                    .next_number(field)
+            }),
         }
     }
 
     /// Inserts, updates or deletes an entity, by which of the two there are.
-    pub(crate) async fn write(&self, set: SetId, key: &Key, old: Option<&Row>, new: Option<&Row>) -> Result<()> {
+    pub(crate) async fn write(
+        &self,
+        set: SetId,
+        key: &Key,
+        old: Option<&Row>,
+        new: Option<&Row>,
+    ) -> Result<()> {
         let (model, home) = (&self.storage.model, self.storage.home(set));
         self.claim(home)?;
-        self.note(Holding::Set(set), || [old, new].map(|row| Fact::Entity(set, key.clone(), row.cloned())));
+        self.note(Holding::Set(set), || {
+            [old, new].map(|row| Fact::Entity(set, key.clone(), row.cloned()))
+        });
         if let Some(work) = self.mapped(set) {
             return Box::pin(work.write(set, key, old, new)).await;
         }
@@ -265,12 +406,17 @@ impl Transaction {
             return self.change_memory(|memory| memory.write(model, set, key, new));
         }
         let mut progress = lock(&self.progress);
-        let deferred =
-            progress.deferred.get_or_insert_with(|| Deferred { set, key: key.clone(), old: old.cloned(), new: None });
+        let deferred = progress.deferred.get_or_insert_with(|| Deferred {
+            set,
+            key: key.clone(),
+            old: old.cloned(),
+            new: None,
+        });
         if deferred.key != *key {
             let name = &model[set].name;
-            return Err(Code::NotAtomic
-                .error(format!("{name} has no transactions, so a request can change only one of its entities")));
+            return Err(Code::NotAtomic.error(format!(
+                "{name} has no transactions, so a request can change only one of its entities"
+            )));
         }
         deferred.new = new.cloned();
         Ok(())
@@ -279,16 +425,26 @@ impl Transaction {
     /// Fills a set that is empty.
     pub(crate) async fn fill(&self, set: SetId, rows: Rows) -> Result<()> {
         self.claim(self.storage.home(set))?;
-        lock(&self.progress).seeded |= rows.len() > 0 && self.storage.model.tracks(Holding::Set(set));
+        lock(&self.progress).seeded |=
+            rows.len() > 0 && self.storage.model.tracks(Holding::Set(set));
         match self.mapped(set) {
             Some(work) => work.fill(set, &rows).await,
-            None => self.change_memory(|memory| memory.rows_mut(&self.storage.model, set).map(|own| *own = rows)),
+            None => self.change_memory(|memory| {
+                memory
+                    .rows_mut(&self.storage.model, set)
+                    .map(|own| *own = rows)
+            }),
         }
     }
 
     pub(crate) async fn link(&self, id: LinkId, source: &Key, target: &Key) -> Result<()> {
         let set = self.storage.model[id].source;
-        if self.links(id, Some((false, std::slice::from_ref(source)))).await?.ends(false, source).contains(&target) {
+        if self
+            .links(id, Some((false, std::slice::from_ref(source))))
+            .await?
+            .ends(false, source)
+            .contains(&target)
+        {
             return Ok(());
         }
         self.claim(self.storage.home(set))?;
@@ -298,23 +454,43 @@ impl Transaction {
         match self.mapped(set) {
             Some(work) => work.link(id, source, target).await,
             None => self.change_memory(|memory| {
-                memory.change().links_mut(id).map(|links| links.add(source.clone(), target.clone()))
+                memory
+                    .change()
+                    .links_mut(id)
+                    .map(|links| links.add(source.clone(), target.clone()))
             }),
         }
     }
 
     /// Removes the links that have these ends. An end that is `None` matches every link.
-    pub(crate) async fn unlink(&self, id: LinkId, source: Option<&Key>, target: Option<&Key>) -> Result<()> {
-        let (Some(known), backward, set) = (source.or(target), source.is_none(), self.storage.model[id].source) else {
+    pub(crate) async fn unlink(
+        &self,
+        id: LinkId,
+        source: Option<&Key>,
+        target: Option<&Key>,
+    ) -> Result<()> {
+        let (Some(known), backward, set) = (
+            source.or(target),
+            source.is_none(),
+            self.storage.model[id].source,
+        ) else {
             return Ok(());
         };
-        let links = self.links(id, Some((backward, std::slice::from_ref(known)))).await?;
+        let links = self
+            .links(id, Some((backward, std::slice::from_ref(known))))
+            .await?;
         let ends = links
             .ends(backward, known)
             .into_iter()
             .filter(|end| backward || target.is_none_or(|target| target == *end));
         let pairs: Vec<_> = ends
-            .map(|end| if backward { (end.clone(), known.clone()) } else { (known.clone(), end.clone()) })
+            .map(|end| {
+                if backward {
+                    (end.clone(), known.clone())
+                } else {
+                    (known.clone(), end.clone())
+                }
+            })
             .collect();
         if pairs.is_empty() {
             return Ok(());
@@ -328,7 +504,10 @@ impl Transaction {
         match self.mapped(set) {
             Some(work) => work.unlink(id, &pairs).await,
             None => self.change_memory(|memory| {
-                memory.change().links_mut(id).map(|links| pairs.into_iter().for_each(|pair| links.remove(pair)))
+                memory
+                    .change()
+                    .links_mut(id)
+                    .map(|links| pairs.into_iter().for_each(|pair| links.remove(pair)))
             }),
         }
     }
@@ -345,22 +524,36 @@ impl Transaction {
 
     /// The one place whose history has all of these, if the transaction shows a state that is in that history.
     fn historian(&self, holdings: &BTreeSet<Holding>) -> Option<SetId> {
-        let mut sets =
-            holdings.iter().filter_map(|holding| if let Holding::Set(set) = holding { Some(*set) } else { None });
-        let first = sets.next().filter(|_| !self.writes() && self.overlay.is_none())?;
-        sets.all(|set| self.storage.home(set) == self.storage.home(first)).then_some(first)
+        let mut sets = holdings.iter().filter_map(|holding| {
+            if let Holding::Set(set) = holding {
+                Some(*set)
+            } else {
+                None
+            }
+        });
+        let first = sets
+            .next()
+            .filter(|_| !self.writes() && self.overlay.is_none())?;
+        sets.all(|set| self.storage.home(set) == self.storage.home(first))
+            .then_some(first)
     }
 
     pub(crate) async fn head(&self, holdings: &BTreeSet<Holding>) -> Result<Option<Head>> {
-        Ok(match self.historian(holdings).map(|set| self.store_of(set)) {
-            Some(Some(work)) => Some(work.head(Lock::None).await?),
-            Some(None) => Some(self.read_memory(|memory| memory.history().head)),
-            None => None,
-        })
+        Ok(
+            match self.historian(holdings).map(|set| self.store_of(set)) {
+                Some(Some(work)) => Some(work.head(Lock::None).await?),
+                Some(None) => Some(self.read_memory(|memory| memory.history().head)),
+                None => None,
+            },
+        )
     }
 
     /// What was there before each change that has a higher number. The newest comes first.
-    pub(crate) async fn since(&self, number: i64, holdings: &BTreeSet<Holding>) -> Result<Vec<(i64, Fact)>> {
+    pub(crate) async fn since(
+        &self,
+        number: i64,
+        holdings: &BTreeSet<Holding>,
+    ) -> Result<Vec<(i64, Fact)>> {
         match self.historian(holdings).and_then(|set| self.store_of(set)) {
             Some(work) => work.since(number, holdings).await,
             None => Ok(self.read_memory(|memory| memory.history().since(number, holdings))),
@@ -370,22 +563,40 @@ impl Transaction {
     async fn record(&self) -> Result<()> {
         let (mut journal, written, seeded) = {
             let mut progress = lock(&self.progress);
-            (std::mem::take(&mut progress.journal), progress.written, progress.seeded)
+            (
+                std::mem::take(&mut progress.journal),
+                progress.written,
+                progress.seeded,
+            )
         };
         for work in self.mapped.iter().filter(|_| self.access.is_setup()) {
             work.open_history(seeded).await?;
         }
-        let Storage { model, history, held_bytes, .. } = &*self.storage;
+        let Storage {
+            model,
+            history,
+            held_bytes,
+            ..
+        } = &*self.storage;
         journal.retain(|(earlier, _)| model.tracks(earlier.holding()));
         if journal.is_empty() {
             return Ok(());
         }
         match self.stores().find(|(home, _)| Some(*home) == written) {
             Some((_, work)) => {
-                work.record(&Vec::from_iter(journal.into_iter().map(|(earlier, _)| earlier)), *history).await
+                work.record(
+                    &Vec::from_iter(journal.into_iter().map(|(earlier, _)| earlier)),
+                    *history,
+                )
+                .await
             }
             None => self.change_memory(|memory| {
-                Arc::make_mut(&mut memory.change().history).record(model, journal, *history, *held_bytes);
+                Arc::make_mut(&mut memory.change().history).record(
+                    model,
+                    journal,
+                    *history,
+                    *held_bytes,
+                );
                 Ok(())
             }),
         }
@@ -395,8 +606,9 @@ impl Transaction {
         self.record().await?;
         // The place that is written to decides the outcome, so it commits first. Only seeding writes to several.
         let written = lock(&self.progress).written;
-        let (deciding, only_read): (Vec<_>, Vec<_>) =
-            self.stores().partition(|(home, _)| self.access.is_setup() || written.is_none_or(|own| own == *home));
+        let (deciding, only_read): (Vec<_>, Vec<_>) = self.stores().partition(|(home, _)| {
+            self.access.is_setup() || written.is_none_or(|own| own == *home)
+        });
         for (_, work) in deciding {
             work.commit().await?;
         }
@@ -404,7 +616,9 @@ impl Transaction {
         if let Some((custom, Deferred { set, key, old, new })) =
             deferred.and_then(|deferred| Some((self.custom(deferred.set)?, deferred)))
         {
-            let write = custom.write(&key, old, new).instrument(span("write", &self.storage.model[set].name));
+            let write = custom
+                .write(&key, old, new)
+                .instrument(span("write", &self.storage.model[set].name));
             write.await.map_err(ODataError::of_unknown_outcome)?;
         }
         self.publish_memory()?;

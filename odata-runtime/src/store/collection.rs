@@ -28,7 +28,11 @@ pub trait Collection: Send + Sync + 'static {
     fn insert(&self, entity: Self::Entity) -> impl Future<Output = Result<(), ODataError>> + Send;
 
     /// Replaces an entity. If other code writes too, compare with `old` and answer [`ODataError::conflict`].
-    fn update(&self, old: Self::Entity, new: Self::Entity) -> impl Future<Output = Result<(), ODataError>> + Send;
+    fn update(
+        &self,
+        old: Self::Entity,
+        new: Self::Entity,
+    ) -> impl Future<Output = Result<(), ODataError>> + Send;
 
     /// Removes an entity.
     fn delete(&self, old: Self::Entity) -> impl Future<Output = Result<(), ODataError>> + Send;

@@ -169,10 +169,23 @@ impl Expr {
             Node::And(terms) | Node::Or(terms) => (nullable(terms), fallible(terms)),
             Node::Compare(_, operands) => (false, fallible(&**operands)),
             Node::In(operands, _) => (false, fallible(operands)),
-            Node::Among(operands, rows, _) => (false, fallible(operands) || fallible(&rows.filters)),
-            Node::Call(function, arguments) => (nullable(arguments), function.can_fail() || fallible(arguments)),
-            Node::Case(cases) => (true, cases.iter().any(|(condition, value)| condition.fallible || value.fallible)),
-            Node::Coalesce(operands) => (operands.iter().all(Self::is_nullable), fallible(&**operands)),
+            Node::Among(operands, rows, _) => {
+                (false, fallible(operands) || fallible(&rows.filters))
+            }
+            Node::Call(function, arguments) => (
+                nullable(arguments),
+                function.can_fail() || fallible(arguments),
+            ),
+            Node::Case(cases) => (
+                true,
+                cases
+                    .iter()
+                    .any(|(condition, value)| condition.fallible || value.fallible),
+            ),
+            Node::Coalesce(operands) => (
+                operands.iter().all(Self::is_nullable),
+                fallible(&**operands),
+            ),
             Node::Exists(rows) => (false, fallible(&rows.filters)),
             Node::Only(rows, value) => (true, value.fallible || fallible(&rows.filters)),
             Node::Aggregate(rows, aggregate) => (
@@ -180,7 +193,12 @@ impl Expr {
                 aggregate.can_fail() || fallible(&rows.filters),
             ),
         };
-        Self { node, ty, nullable, fallible }
+        Self {
+            node,
+            ty,
+            nullable,
+            fallible,
+        }
     }
 
     pub(crate) fn condition(node: Node) -> Self {
@@ -205,7 +223,11 @@ impl Expr {
     }
 
     pub(crate) fn as_constant(&self) -> Option<&Value<'static>> {
-        if let Node::Constant(value) = &self.node { Some(value) } else { None }
+        if let Node::Constant(value) = &self.node {
+            Some(value)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn compared(self, comparison: Comparison, other: Self) -> Self {
@@ -222,7 +244,11 @@ impl Expr {
 
     pub(crate) fn or_else(self, other: Self) -> Self {
         let ty = self.ty;
-        if self.nullable { Self::new(Node::Coalesce(Box::new([self, other])), ty) } else { self }
+        if self.nullable {
+            Self::new(Node::Coalesce(Box::new([self, other])), ty)
+        } else {
+            self
+        }
     }
 
     pub(crate) fn all(terms: Vec<Self>) -> Self {
@@ -234,7 +260,11 @@ impl Expr {
     }
 
     fn joined(mut terms: Vec<Self>, join: fn(Vec<Self>) -> Node, empty: bool) -> Self {
-        if terms.len() > 1 { Self::condition(join(terms)) } else { terms.pop().unwrap_or_else(|| Self::truth(empty)) }
+        if terms.len() > 1 {
+            Self::condition(join(terms))
+        } else {
+            terms.pop().unwrap_or_else(|| Self::truth(empty))
+        }
     }
 
     /// Whether the operands have one of these rows of values.

@@ -87,12 +87,33 @@ pub struct Access {
 }
 
 impl Access {
-    pub(crate) const READ: Self = Self { writes: false, setup: false, single: false, snapshot: false, journals: false };
-    pub(crate) const SNAPSHOT: Self = Self { snapshot: true, ..Self::READ };
-    pub(crate) const JOURNALED: Self = Self { journals: true, ..Self::WRITE };
-    pub(crate) const GLANCE: Self = Self { single: true, ..Self::READ };
-    pub(crate) const WRITE: Self = Self { writes: true, ..Self::READ };
-    pub(crate) const SETUP: Self = Self { setup: true, ..Self::WRITE };
+    pub(crate) const READ: Self = Self {
+        writes: false,
+        setup: false,
+        single: false,
+        snapshot: false,
+        journals: false,
+    };
+    pub(crate) const SNAPSHOT: Self = Self {
+        snapshot: true,
+        ..Self::READ
+    };
+    pub(crate) const JOURNALED: Self = Self {
+        journals: true,
+        ..Self::WRITE
+    };
+    pub(crate) const GLANCE: Self = Self {
+        single: true,
+        ..Self::READ
+    };
+    pub(crate) const WRITE: Self = Self {
+        writes: true,
+        ..Self::READ
+    };
+    pub(crate) const SETUP: Self = Self {
+        setup: true,
+        ..Self::WRITE
+    };
 
     /// Whether it may write. One that does not must see one state of the data throughout.
     pub fn writes(self) -> bool {
@@ -116,7 +137,9 @@ impl Access {
 }
 
 fn read_only<'a, T: Send + 'a>() -> Pending<'a, T> {
-    Box::pin(ready(Err(ODataError::not_implemented("Writing to this store"))))
+    Box::pin(ready(Err(ODataError::not_implemented(
+        "Writing to this store",
+    ))))
 }
 
 /// One unit of work. Its queries see its own writes. A store that is only read needs only [`Self::select`].
@@ -134,7 +157,12 @@ pub trait Transaction: Any + Send + Sync {
     }
 
     /// Gives the row with this key new values, each with the position of its column.
-    fn update<'a>(&'a self, table: &'a Table, key: Row, changes: Vec<(usize, Value<'static>)>) -> Pending<'a, ()> {
+    fn update<'a>(
+        &'a self,
+        table: &'a Table,
+        key: Row,
+        changes: Vec<(usize, Value<'static>)>,
+    ) -> Pending<'a, ()> {
         let _ = (table, key, changes);
         read_only()
     }
@@ -152,7 +180,12 @@ pub trait Transaction: Any + Send + Sync {
     }
 
     /// Says that seeds have used the numbers of a generated column up to this one.
-    fn use_numbers<'a>(&'a self, table: &'a Table, column: &'a Column, highest: i64) -> Pending<'a, ()> {
+    fn use_numbers<'a>(
+        &'a self,
+        table: &'a Table,
+        column: &'a Column,
+        highest: i64,
+    ) -> Pending<'a, ()> {
         let _ = (table, column, highest);
         Box::pin(ready(Ok(())))
     }

@@ -60,7 +60,11 @@ impl Query {
     pub(crate) fn of(table: &Arc<Table>, enough: usize, lock: Lock) -> Self {
         Self {
             table: table.clone(),
-            rows: Rows { source: Source::Table(table.clone()), number: 0, filters: Vec::new() },
+            rows: Rows {
+                source: Source::Table(table.clone()),
+                number: 0,
+                filters: Vec::new(),
+            },
             parents: None,
             columns: None,
             order: None,
@@ -77,7 +81,14 @@ impl Query {
     pub(crate) fn aggregated(&self, groups: Vec<Expr>, aggregates: Vec<Aggregate>) -> Self {
         let whole = Self::of(&self.table, self.enough, Lock::None);
         let (rows, parents) = (self.rows.clone(), self.parents.clone());
-        Self { rows, parents, columns: Some(Vec::new()), groups, aggregates, ..whole }
+        Self {
+            rows,
+            parents,
+            columns: Some(Vec::new()),
+            groups,
+            aggregates,
+            ..whole
+        }
     }
 
     /// The table.
@@ -93,7 +104,9 @@ impl Query {
     /// The types and the values of some parents. The query is then answered for each of them in turn, with its own
     /// order, range and aggregates, and its filters see that parent as [`Node::Parent`](super::Node::Parent).
     pub fn parents(&self) -> Option<(&[Type], &[Row])> {
-        self.parents.as_deref().map(|(types, parents)| (&**types, &**parents))
+        self.parents
+            .as_deref()
+            .map(|(types, parents)| (&**types, &**parents))
     }
 
     /// The columns that are wanted.
@@ -139,9 +152,19 @@ impl Query {
     /// The type of each value in a row of the answer.
     pub fn types(&self) -> Vec<Type> {
         let parent = self.parents.iter().map(|_| Type::Int64);
-        let values = self.order.iter().flatten().map(|sort| &sort.by).chain(&self.groups).map(Expr::ty);
+        let values = self
+            .order
+            .iter()
+            .flatten()
+            .map(|sort| &sort.by)
+            .chain(&self.groups)
+            .map(Expr::ty);
         let columns = self.columns().iter().map(|column| column.ty);
-        parent.chain(columns).chain(values).chain(self.aggregates.iter().map(Aggregate::ty)).collect()
+        parent
+            .chain(columns)
+            .chain(values)
+            .chain(self.aggregates.iter().map(Aggregate::ty))
+            .collect()
     }
 }
 
@@ -224,7 +247,10 @@ pub enum Method {
 }
 
 impl Aggregate {
-    pub(crate) const COUNT: Self = Self { method: Method::Count, operand: None };
+    pub(crate) const COUNT: Self = Self {
+        method: Method::Count,
+        operand: None,
+    };
 
     /// How the values become one.
     pub fn method(&self) -> Method {

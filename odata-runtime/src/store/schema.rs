@@ -276,10 +276,16 @@ impl Type {
     }
 
     pub(crate) fn of(primitive: Primitive) -> Option<Self> {
-        PRIMITIVES.iter().find(|(_, known)| *known == primitive).map(|(ty, _)| *ty)
+        PRIMITIVES
+            .iter()
+            .find(|(_, known)| *known == primitive)
+            .map(|(ty, _)| *ty)
     }
 
     pub(crate) fn primitive(self) -> Primitive {
-        PRIMITIVES.iter().find(|(known, _)| *known == self).map_or(Primitive::String, |(_, primitive)| *primitive)
+        PRIMITIVES
+            .iter()
+            .find(|(known, _)| *known == self)
+            .map_or(Primitive::String, |(_, primitive)| *primitive)
     }
 }

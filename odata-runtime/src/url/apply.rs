@@ -34,7 +34,9 @@ const NAMES: [&str; 23] = [
 impl Aggregate {
     /// Whether it ends in `$count`.
     pub(crate) fn counts(&self) -> bool {
-        let Expr::Path(path) = &self.operand else { return false };
+        let Expr::Path(path) = &self.operand else {
+            return false;
+        };
         matches!(path.last(), Some(Segment::Count(_)))
             || matches!(path.as_slice(), [Segment::Name(name)] if name == "$count")
     }
@@ -49,11 +51,18 @@ impl Parser<'_> {
         let start = self.rest;
         match self.qualified()? {
             "identity" => Ok(Transformation::Identity),
-            name if name.contains('.') => self.arguments().map(|_| Transformation::Unsupported(name.to_owned())),
-            name if NAMES.contains(&name) => self.parenthesised(|parser| parser.transformation_named(name)),
+            name if name.contains('.') => self
+                .arguments()
+                .map(|_| Transformation::Unsupported(name.to_owned())),
+            name if NAMES.contains(&name) => {
+                self.parenthesised(|parser| parser.transformation_named(name))
+            }
             name => {
                 self.rest = start;
-                Err(self.error(format!("{name} is not a transformation{}", suggestion(name, NAMES))))
+                Err(self.error(format!(
+                    "{name} is not a transformation{}",
+                    suggestion(name, NAMES)
+                )))
             }
         }
     }
@@ -63,14 +72,24 @@ impl Parser<'_> {
             "aggregate" => Transformation::Aggregate(self.list(",", Self::aggregate_item)?),
             "compute" => Transformation::Compute(self.list(",", Self::compute_item)?),
             "concat" => match self.list(",", Self::transformations)? {
-                sequences if sequences.len() < 2 => return Err(self.expected("',' and a second sequence")),
+                sequences if sequences.len() < 2 => {
+                    return Err(self.expected("',' and a second sequence"));
+                }
                 sequences => Transformation::Concat(sequences),
             },
             "filter" => Transformation::Filter(self.expression()?),
             "groupby" => self.group_by()?,
             "join" | "outerjoin" => {
-                let (path, alias) = (self.list("/", |parser| parser.name().map(str::to_owned))?, self.alias()?);
-                Transformation::Join { outer: name == "outerjoin", path, alias, inner: self.further_transformations()? }
+                let (path, alias) = (
+                    self.list("/", |parser| parser.name().map(str::to_owned))?,
+                    self.alias()?,
+                );
+                Transformation::Join {
+                    outer: name == "outerjoin",
+                    path,
+                    alias,
+                    inner: self.further_transformations()?,
+                }
             }
             "orderby" => Transformation::OrderBy(self.list(",", Self::order_item)?),
             "search" => Transformation::Search(self.search()?),
@@ -82,17 +101,28 @@ impl Parser<'_> {
             }
             _ => {
                 let kinds = [("count", Until::Count), ("percent", Until::Percent)];
-                let until =
-                    kinds.into_iter().find(|(ending, _)| name.ends_with(ending)).map_or(Until::Sum, |(_, until)| until);
+                let until = kinds
+                    .into_iter()
+                    .find(|(ending, _)| name.ends_with(ending))
+                    .map_or(Until::Sum, |(_, until)| until);
                 let amount = self.expression()?;
                 self.expect(",")?;
-                Transformation::Rank { top: name.starts_with("top"), until, amount, by: self.expression()? }
+                Transformation::Rank {
+                    top: name.starts_with("top"),
+                    until,
+                    amount,
+                    by: self.expression()?,
+                }
             }
         })
     }
 
     fn further_transformations(&mut self) -> Result<Vec<Transformation>> {
-        if self.separator(",") { self.transformations() } else { Ok(Vec::new()) }
+        if self.separator(",") {
+            self.transformations()
+        } else {
+            Ok(Vec::new())
+        }
     }
 
     fn grouping_path(&mut self) -> Result<Vec<String>> {
@@ -104,7 +134,9 @@ impl Parser<'_> {
     fn grouping_property(&mut self) -> Result<Vec<String>> {
         let path = self.grouping_path()?;
         if path.last().is_some_and(|last| last.contains('.')) {
-            return Err(self.expected("'/' and a property, because a grouping property cannot end in a type cast"));
+            return Err(self.expected(
+                "'/' and a property, because a grouping property cannot end in a type cast",
+            ));
         }
         Ok(path)
     }
@@ -114,11 +146,17 @@ impl Parser<'_> {
         let element = |parser: &mut Self| {
             if parser.rest.starts_with("rolluprecursive(") && parser.word("rolluprecursive") {
                 unsupported = Some("rolluprecursive");
-                parser.parenthesised(|parser| parser.hierarchy().and_then(|()| parser.further_transformations()))?;
+                parser.parenthesised(|parser| {
+                    parser
+                        .hierarchy()
+                        .and_then(|()| parser.further_transformations())
+                })?;
                 Ok(Vec::new())
             } else if parser.rest.starts_with("rollup(") && parser.word("rollup") {
-                let levels = parser.parenthesised(|parser| parser.list(",", Self::grouping_property))?;
-                unsupported = unsupported.or((levels.len() == 1).then_some("rollup of a named hierarchy"));
+                let levels =
+                    parser.parenthesised(|parser| parser.list(",", Self::grouping_property))?;
+                unsupported =
+                    unsupported.or((levels.len() == 1).then_some("rollup of a named hierarchy"));
                 Ok(levels)
             } else {
                 Ok(vec![parser.grouping_property()?])
@@ -126,8 +164,11 @@ impl Parser<'_> {
         };
         let elements = self.parenthesised(|parser| parser.list(",", element))?;
         let inner = self.further_transformations()?;
-        Ok(unsupported
-            .map_or(Transformation::GroupBy(elements, inner), |name| Transformation::Unsupported(name.to_owned())))
+        Ok(
+            unsupported.map_or(Transformation::GroupBy(elements, inner), |name| {
+                Transformation::Unsupported(name.to_owned())
+            }),
+        )
     }
 
     fn method(&mut self) -> Result<Option<String>> {
@@ -160,7 +201,11 @@ impl Parser<'_> {
     }
 
     pub(super) fn aggregate(&mut self) -> Result<Aggregate> {
-        let mut aggregate = Aggregate { operand: self.aggregated()?, method: self.method()?, from: Vec::new() };
+        let mut aggregate = Aggregate {
+            operand: self.aggregated()?,
+            method: self.method()?,
+            from: Vec::new(),
+        };
         match (&aggregate.operand, &aggregate.method) {
             (Expr::Path(path), Some(_)) if path.len() == 1 && aggregate.counts() => {
                 return Err(self.error("$count takes no method"));
@@ -211,7 +256,11 @@ impl Parser<'_> {
             self.expect(",")?;
         }
         if name.contains("nest") {
-            return self.list(",", |parser| parser.transformations().and_then(|_| parser.alias())).map(drop);
+            return self
+                .list(",", |parser| {
+                    parser.transformations().and_then(|_| parser.alias())
+                })
+                .map(drop);
         }
         self.hierarchy()?;
         self.expect(",")?;
@@ -221,7 +270,8 @@ impl Parser<'_> {
             }
             while self.separator(",") {
                 let is_transformation = |name: &&str| {
-                    *name == "identity" && self.rest.starts_with(name) || self.rest.starts_with(&format!("{name}("))
+                    *name == "identity" && self.rest.starts_with(name)
+                        || self.rest.starts_with(&format!("{name}("))
                 };
                 if NAMES.iter().any(is_transformation) {
                     self.transformations().map(drop)
@@ -232,7 +282,10 @@ impl Parser<'_> {
             return Ok(());
         }
         self.transformations()?;
-        if self.separator(",") && (self.count().is_err() || self.separator(",")) && !self.eat("keep start") {
+        if self.separator(",")
+            && (self.count().is_err() || self.separator(","))
+            && !self.eat("keep start")
+        {
             return Err(self.expected("a distance or 'keep start'"));
         }
         Ok(())

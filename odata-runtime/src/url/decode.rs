@@ -14,14 +14,14 @@ pub(super) fn decode(text: &str) -> Result<String> {
     }
     if let Some(rest) = text.split('%').skip(1).find(|rest| !fits(rest, "xx")) {
         let found = excerpt(rest);
-        return Err(
-            Code::InvalidSyntax.error(format!("'%{found}' is not a percent-encoded byte; a percent sign is %25"))
-        );
+        return Err(Code::InvalidSyntax.error(format!(
+            "'%{found}' is not a percent-encoded byte; a percent sign is %25"
+        )));
     }
     let decoded = percent_decode_str(text).decode_utf8();
-    decoded
-        .map(Into::into)
-        .map_err(|_| Code::InvalidSyntax.error(format!("'{}' does not decode to UTF-8", excerpt(text))))
+    decoded.map(Into::into).map_err(|_| {
+        Code::InvalidSyntax.error(format!("'{}' does not decode to UTF-8", excerpt(text)))
+    })
 }
 
 /// Decodes an option's value. A `+` is a blank, except where it can only be the sign of a UTC offset or an exponent.
@@ -34,7 +34,11 @@ pub(super) fn decode_value(text: &str) -> Result<String> {
     for (position, piece) in text.split('+').enumerate() {
         let piece = decode(piece)?;
         if position > 0 {
-            decoded.push(if !in_string && is_sign(&decoded, &piece) { '+' } else { ' ' });
+            decoded.push(if !in_string && is_sign(&decoded, &piece) {
+                '+'
+            } else {
+                ' '
+            });
         }
         in_string ^= piece.matches('\'').count() % 2 == 1;
         decoded.push_str(&piece);
@@ -47,16 +51,31 @@ pub(super) fn decode_search(text: &str) -> Result<String> {
     let text = text.replace('+', " ");
     let decoded = decode(&text)?;
     let is_quoted = decoded.trim_start().starts_with('\'');
-    let has_delimiter = text.replace("%22", "\"").split('"').step_by(2).any(|words| words.contains([';', '#']));
+    let has_delimiter = text
+        .replace("%22", "\"")
+        .split('"')
+        .step_by(2)
+        .any(|words| words.contains([';', '#']));
     if has_delimiter && !is_quoted {
-        return Err(Code::InvalidSyntax.error("In a word of $search a semicolon is %3B and a number sign is %23"));
+        return Err(Code::InvalidSyntax
+            .error("In a word of $search a semicolon is %3B and a number sign is %23"));
     }
     Ok(decoded)
 }
 
 fn is_sign(before: &str, after: &str) -> bool {
-    let token = before.rsplit(|letter| !continues_identifier(letter) && !".:-".contains(letter)).next().unwrap_or("");
-    let offset = fits(after, "99:99") && token.split_once(['T', 't']).is_some_and(|(_, clock)| fits(clock, "99:99"));
-    let mantissa = token.strip_suffix(['e', 'E']).and_then(|token| token.rsplit(':').next()).unwrap_or("");
-    offset || (fits(after, "9") && !mantissa.is_empty() && number_length(mantissa) == mantissa.len())
+    let token = before
+        .rsplit(|letter| !continues_identifier(letter) && !".:-".contains(letter))
+        .next()
+        .unwrap_or("");
+    let offset = fits(after, "99:99")
+        && token
+            .split_once(['T', 't'])
+            .is_some_and(|(_, clock)| fits(clock, "99:99"));
+    let mantissa = token
+        .strip_suffix(['e', 'E'])
+        .and_then(|token| token.rsplit(':').next())
+        .unwrap_or("");
+    offset
+        || (fits(after, "9") && !mantissa.is_empty() && number_length(mantissa) == mantissa.len())
 }

@@ -1,7 +1,9 @@
 //! Expressions (rule `commonExpr`), by the precedence of URL Conventions 5.1.1.17.
 
 use super::parser::{Parser, is_blank};
-use super::{Arguments, Arithmetic, Comparison, Expr, Function, Literal, Options, OrderItem, Segment};
+use super::{
+    Arguments, Arithmetic, Comparison, Expr, Function, Literal, Options, OrderItem, Segment,
+};
 use crate::error::Result;
 use crate::identifier::continues_identifier;
 use crate::wording::{excerpt, suggestion};
@@ -51,7 +53,9 @@ fn combine(operator: Operator, left: Expr, right: Expr) -> Expr {
         (Operator::Or, left) => Expr::Or(vec![left, right]),
         (Operator::And, left) => Expr::And(vec![left, right]),
         (Operator::Compare(comparison), left) => Expr::Compare(comparison, Box::new([left, right])),
-        (Operator::Calculate(arithmetic), left) => Expr::Calculate(arithmetic, Box::new([left, right])),
+        (Operator::Calculate(arithmetic), left) => {
+            Expr::Calculate(arithmetic, Box::new([left, right]))
+        }
         (Operator::Has, left) => Expr::Has(Box::new([left, right])),
         (Operator::In, left) => Expr::In(Box::new([left, right])),
     }
@@ -66,15 +70,20 @@ impl Parser<'_> {
         let mut left = self.operand()?;
         let mut chained = 0;
         while self.rest.starts_with(is_blank)
-            && let Some((_, level, operator)) =
-                OPERATORS.iter().find(|(word, level, _)| *level > precedence && self.keyword(word))
+            && let Some((_, level, operator)) = OPERATORS
+                .iter()
+                .find(|(word, level, _)| *level > precedence && self.keyword(word))
         {
             self.blanks();
             if !matches!(operator, Operator::And | Operator::Or) {
                 chained += 1;
                 self.check_depth(chained)?;
             }
-            let list = if matches!(operator, Operator::In) { self.literal_list()? } else { None };
+            let list = if matches!(operator, Operator::In) {
+                self.literal_list()?
+            } else {
+                None
+            };
             let right = match list {
                 Some(list) => list,
                 None => self.operators_above(*level)?,
@@ -114,7 +123,11 @@ impl Parser<'_> {
             return Ok(Expr::Literal(literal));
         }
         let start = self.rest;
-        if self.word("not") && self.rest.starts_with(|letter| is_blank(letter) || letter == '(') {
+        if self.word("not")
+            && self
+                .rest
+                .starts_with(|letter| is_blank(letter) || letter == '(')
+        {
             return self.unary(Expr::Not);
         }
         self.rest = start;
@@ -133,7 +146,9 @@ impl Parser<'_> {
 
     fn unary(&mut self, make: fn(Box<Expr>) -> Expr) -> Result<Expr> {
         self.blanks();
-        self.nested(|parser| parser.operators_above(UNARY)).map(Box::new).map(make)
+        self.nested(|parser| parser.operators_above(UNARY))
+            .map(Box::new)
+            .map(make)
     }
 
     fn json_value(&mut self) -> Result<Expr> {
@@ -148,27 +163,47 @@ impl Parser<'_> {
         let name = self.json_string()?;
         self.expect(":")?;
         let value = self.json_value()?;
-        Ok(if self.legacy { super::legacy::json_member(name, value) } else { (name, value) })
+        Ok(if self.legacy {
+            super::legacy::json_member(name, value)
+        } else {
+            (name, value)
+        })
     }
 
     fn call_or_path(&mut self) -> Result<Expr> {
-        let name = self.name().map_err(|_| self.expected("a value, a property or a function"))?;
+        let name = self
+            .name()
+            .map_err(|_| self.expected("a value, a property or a function"))?;
         if name.contains('.') && !name.starts_with('@') && !self.rest.starts_with(['(', '/']) {
-            return Err(self.expected(format!("'(', '/' or a quote; a function is called as {}(…)", excerpt(name))));
+            return Err(self.expected(format!(
+                "'(', '/' or a quote; a function is called as {}(…)",
+                excerpt(name)
+            )));
         }
         if !self.rest.starts_with('(') {
             return self.segments(name).map(Expr::Path);
         }
         let reversed = self.legacy && name.eq_ignore_ascii_case("substringof");
-        let known = Function::ALL.iter().filter(|function| self.legacy || **function != Function::Replace);
-        let mut known =
-            known.filter(|function| function.name().eq_ignore_ascii_case(if reversed { "contains" } else { name }));
+        let known = Function::ALL
+            .iter()
+            .filter(|function| self.legacy || **function != Function::Replace);
+        let mut known = known.filter(|function| {
+            function
+                .name()
+                .eq_ignore_ascii_case(if reversed { "contains" } else { name })
+        });
         if let Some(function) = known.next() {
             let mut arguments = self.enclosed("(", ")", Self::expression)?;
             if !function.arity().contains(&arguments.len()) {
                 let (least, most) = function.arity().into_inner();
-                let wanted = if least == most { least.to_string() } else { format!("{least} or {most}") };
-                return Err(self.error(format!("the number of arguments of {name} must be {wanted}")));
+                let wanted = if least == most {
+                    least.to_string()
+                } else {
+                    format!("{least} or {most}")
+                };
+                return Err(self.error(format!(
+                    "the number of arguments of {name} must be {wanted}"
+                )));
             }
             if reversed {
                 arguments.reverse();
@@ -176,12 +211,18 @@ impl Parser<'_> {
             return Ok(Expr::Call(*function, arguments));
         }
         match name.to_ascii_lowercase().as_str() {
-            "cast" => self.parenthesised(Self::type_operands).map(|(operand, ty)| Expr::Cast(operand, ty)),
-            "isof" => self.parenthesised(Self::type_operands).map(|(operand, ty)| Expr::IsOf(operand, ty)),
-            "case" => self.parenthesised(|parser| parser.list(",", Self::case)).map(Expr::Case),
-            "any" | "all" => {
-                Err(self.error(format!("{name} must follow a collection, as in Orders/{name}(o:o/Total gt 9)")))
-            }
+            "cast" => self
+                .parenthesised(Self::type_operands)
+                .map(|(operand, ty)| Expr::Cast(operand, ty)),
+            "isof" => self
+                .parenthesised(Self::type_operands)
+                .map(|(operand, ty)| Expr::IsOf(operand, ty)),
+            "case" => self
+                .parenthesised(|parser| parser.list(",", Self::case))
+                .map(Expr::Case),
+            "any" | "all" => Err(self.error(format!(
+                "{name} must follow a collection, as in Orders/{name}(o:o/Total gt 9)"
+            ))),
             _ => self.segments(name).map(Expr::Path),
         }
     }
@@ -218,9 +259,10 @@ impl Parser<'_> {
             return self.quoted();
         }
         match self.qualified()? {
-            "Collection" if self.rest.starts_with('(') => {
-                Ok(format!("Collection({})", self.parenthesised(Self::qualified)?))
-            }
+            "Collection" if self.rest.starts_with('(') => Ok(format!(
+                "Collection({})",
+                self.parenthesised(Self::qualified)?
+            )),
             name => Ok(name.to_owned()),
         }
     }
@@ -235,8 +277,10 @@ impl Parser<'_> {
                 segments.push(Segment::Arguments(self.arguments_after(lone)?));
             } else if self.eat("/") {
                 let segment = self.segment()?;
-                let last =
-                    matches!(segment, Segment::Count(_) | Segment::Any(_) | Segment::All(..) | Segment::Aggregate(_));
+                let last = matches!(
+                    segment,
+                    Segment::Count(_) | Segment::Any(_) | Segment::All(..) | Segment::Aggregate(_)
+                );
                 segments.push(segment);
                 if last {
                     return Ok(segments);
@@ -248,8 +292,13 @@ impl Parser<'_> {
     }
 
     fn segment(&mut self) -> Result<Segment> {
-        if self.rest.starts_with(|letter: char| letter.is_ascii_digit()) {
-            return Ok(Segment::Name(self.take_while(continues_identifier).to_owned()));
+        if self
+            .rest
+            .starts_with(|letter: char| letter.is_ascii_digit())
+        {
+            return Ok(Segment::Name(
+                self.take_while(continues_identifier).to_owned(),
+            ));
         }
         let name = self.name()?;
         let called = self.rest.starts_with('(');
@@ -257,13 +306,19 @@ impl Parser<'_> {
             "$count" if called => Segment::Count(Box::new(self.nested_options(Options::COUNT)?)),
             "$count" => Segment::Count(Box::default()),
             "$filter" => Segment::Filter(self.parenthesised(Self::expression)?),
-            "aggregate" if called => Segment::Aggregate(Box::new(self.parenthesised(Self::aggregate)?)),
-            _ if called && name.eq_ignore_ascii_case("any") => Segment::Any(
-                self.parenthesised(|parser| (!parser.rest.starts_with(')')).then(|| parser.lambda()).transpose())?,
-            ),
-            _ if called && name.eq_ignore_ascii_case("all") => {
-                self.parenthesised(Self::lambda).map(|(variable, body)| Segment::All(variable, body))?
+            "aggregate" if called => {
+                Segment::Aggregate(Box::new(self.parenthesised(Self::aggregate)?))
             }
+            _ if called && name.eq_ignore_ascii_case("any") => {
+                Segment::Any(self.parenthesised(|parser| {
+                    (!parser.rest.starts_with(')'))
+                        .then(|| parser.lambda())
+                        .transpose()
+                })?)
+            }
+            _ if called && name.eq_ignore_ascii_case("all") => self
+                .parenthesised(Self::lambda)
+                .map(|(variable, body)| Segment::All(variable, body))?,
             _ => Segment::Name(name.to_owned()),
         })
     }
@@ -283,7 +338,8 @@ impl Parser<'_> {
         self.enclosed("(", ")", |parser| {
             let start = parser.rest;
             // Most keys are numbers or strings, and an error takes long to make.
-            let may_be_named = !start.starts_with(|first: char| first.is_ascii_digit() || first == '\'');
+            let may_be_named =
+                !start.starts_with(|first: char| first.is_ascii_digit() || first == '\'');
             let name = may_be_named
                 .then(|| parser.identifier().ok())
                 .flatten()

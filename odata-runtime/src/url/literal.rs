@@ -11,11 +11,14 @@ use crate::value::text::{self, number_length};
 /// Whether the text starts in this shape, where `9` is a digit and `x` a hexadecimal digit.
 pub(super) fn fits(text: &str, shape: &str) -> bool {
     text.len() >= shape.len()
-        && text.bytes().zip(shape.bytes()).all(|(byte, wanted)| match wanted {
-            b'9' => byte.is_ascii_digit(),
-            b'x' => byte.is_ascii_hexdigit(),
-            _ => byte.eq_ignore_ascii_case(&wanted),
-        })
+        && text
+            .bytes()
+            .zip(shape.bytes())
+            .all(|(byte, wanted)| match wanted {
+                b'9' => byte.is_ascii_digit(),
+                b'x' => byte.is_ascii_hexdigit(),
+                _ => byte.eq_ignore_ascii_case(&wanted),
+            })
 }
 
 const GUID: &str = "xxxxxxxx-xxxx-xxxx-xxxx-xxxxxxxxxxxx";
@@ -64,7 +67,9 @@ impl Parser<'_> {
     /// Numbers, GUIDs, dates and times.
     fn bare_literal(&mut self) -> Option<Literal> {
         let start = self.rest;
-        let typed = |parser: &Self, primitive| Some(Literal::Typed(primitive, parser.since(start).to_owned()));
+        let typed = |parser: &Self, primitive| {
+            Some(Literal::Typed(primitive, parser.since(start).to_owned()))
+        };
         if self.eat_shape(GUID) {
             return typed(self, Primitive::Guid);
         }
@@ -77,31 +82,48 @@ impl Parser<'_> {
                 return typed(self, Primitive::Date);
             }
             if self.eat_clock() {
-                ["Z", "+99:99", "-99:99"].iter().any(|zone| self.eat_shape(zone));
+                ["Z", "+99:99", "-99:99"]
+                    .iter()
+                    .any(|zone| self.eat_shape(zone));
             }
             return typed(self, Primitive::DateTimeOffset);
         }
         self.rest = start;
-        if let Some(special) =
-            ["NaN", "INF", "-INF"].into_iter().find(|word| self.rest.starts_with(word) && self.word(word))
+        if let Some(special) = ["NaN", "INF", "-INF"]
+            .into_iter()
+            .find(|word| self.rest.starts_with(word) && self.word(word))
         {
             return Some(Literal::Number(special.to_owned()));
         }
-        let number = Some(self.take(number_length(self.rest))).filter(|number| !number.is_empty())?.to_owned();
-        let suffixes =
-            [("L", Primitive::Int64), ("M", Primitive::Decimal), ("d", Primitive::Double), ("f", Primitive::Single)];
-        Some(match suffixes.into_iter().find(|(suffix, _)| self.word(suffix)) {
-            Some((_, primitive)) => Literal::Typed(primitive, number),
-            None => Literal::Number(number),
-        })
+        let number = Some(self.take(number_length(self.rest)))
+            .filter(|number| !number.is_empty())?
+            .to_owned();
+        let suffixes = [
+            ("L", Primitive::Int64),
+            ("M", Primitive::Decimal),
+            ("d", Primitive::Double),
+            ("f", Primitive::Single),
+        ];
+        Some(
+            match suffixes.into_iter().find(|(suffix, _)| self.word(suffix)) {
+                Some((_, primitive)) => Literal::Typed(primitive, number),
+                None => Literal::Number(number),
+            },
+        )
     }
 
     /// `null`, Booleans, and the literals that have their type in front of a quote.
     fn word_literal(&mut self) -> Result<Option<Literal>> {
-        let Ok(word) = self.qualified() else { return Ok(None) };
+        let Ok(word) = self.qualified() else {
+            return Ok(None);
+        };
         if !self.rest.starts_with('\'') {
             let boolean = word.to_ascii_lowercase().parse().ok().map(Literal::Boolean);
-            return Ok(if word == "null" { Some(Literal::Null) } else { boolean });
+            return Ok(if word == "null" {
+                Some(Literal::Null)
+            } else {
+                boolean
+            });
         }
         if self.legacy
             && let Some(literal) = self.legacy_literal(word)?
@@ -120,11 +142,13 @@ impl Parser<'_> {
                     crate::wording::excerpt(word)
                 )));
             }
-            _ if word.contains('.') => return Ok(Some(Literal::Enum(word.to_owned(), self.quoted()?))),
+            _ if word.contains('.') => {
+                return Ok(Some(Literal::Enum(word.to_owned(), self.quoted()?)));
+            }
             _ => {
-                return Err(
-                    self.error(format!("{word}'…' is not a literal of OData 4; GUIDs, dates and times have no quotes"))
-                );
+                return Err(self.error(format!(
+                    "{word}'…' is not a literal of OData 4; GUIDs, dates and times have no quotes"
+                )));
             }
         };
         Ok(Some(Literal::Typed(primitive, self.quoted()?)))
@@ -152,7 +176,10 @@ impl Parser<'_> {
 
     pub(super) fn json_string(&mut self) -> Result<String> {
         let mut strings = serde_json::Deserializer::from_str(self.rest).into_iter::<String>();
-        let text = strings.next().and_then(Result::ok).ok_or_else(|| self.expected("a JSON string"))?;
+        let text = strings
+            .next()
+            .and_then(Result::ok)
+            .ok_or_else(|| self.expected("a JSON string"))?;
         self.take(strings.byte_offset());
         Ok(text)
     }

@@ -37,18 +37,29 @@ impl Url {
 /// `legacy` asks for the syntax of V2 and V3.
 pub(crate) fn parse(url: &str, legacy: bool, limits: &Limits) -> Result<Url> {
     let (path, query) = url.split_once('?').unwrap_or((url, ""));
-    let mut url =
-        Url { path: path::split(path, legacy)?, written: None, options: options::query(query, legacy, limits)? };
+    let mut url = Url {
+        path: path::split(path, legacy)?,
+        written: None,
+        options: options::query(query, legacy, limits)?,
+    };
     if legacy {
         url.written = Some(url.path.clone());
         url.path = legacy::path(url.path)?;
         legacy::nest(&mut url.options);
     }
-    if url.path.first().is_some_and(|first| first.text == "$entity") {
+    if url
+        .path
+        .first()
+        .is_some_and(|first| first.text == "$entity")
+    {
         if url.options.id.is_none() {
             return Err(Code::InvalidQueryOption.error("$entity needs the query option $id"));
         }
-        let allowed: &[&str] = if url.path.len() > 1 { &["$id", "$select", "$expand"] } else { &["$id"] };
+        let allowed: &[&str] = if url.path.len() > 1 {
+            &["$id", "$select", "$expand"]
+        } else {
+            &["$id"]
+        };
         url.options.allow(allowed, "$entity without a type cast")?;
     }
     Ok(url)
@@ -70,6 +81,8 @@ pub(crate) fn expression(name: &str, text: &str, legacy: bool, limits: &Limits) 
 /// Options that are already decoded.
 pub(crate) fn options(pairs: &[(String, String)], limits: &Limits) -> Result<Options> {
     let mut options = Options::default();
-    pairs.iter().try_for_each(|(name, value)| options.add(name, value, limits))?;
+    pairs
+        .iter()
+        .try_for_each(|(name, value)| options.add(name, value, limits))?;
     Ok(options)
 }

@@ -28,14 +28,24 @@ pub(super) fn is_blank(letter: char) -> bool {
 pub(super) fn check_length(items: usize) -> Result<()> {
     const MOST: usize = 2_000;
     if items > MOST {
-        return Err(Code::LimitExceeded.error(format!("A list of names or options exceeds the limit of {MOST} items")));
+        return Err(Code::LimitExceeded.error(format!(
+            "A list of names or options exceeds the limit of {MOST} items"
+        )));
     }
     Ok(())
 }
 
 impl<'a> Parser<'a> {
     pub(super) fn new(subject: &'a str, text: &'a str, legacy: bool, limits: &Limits) -> Self {
-        Self { subject, text, rest: text, nesting: limits.nesting, depth: 0, times: true, legacy }
+        Self {
+            subject,
+            text,
+            rest: text,
+            nesting: limits.nesting,
+            depth: 0,
+            times: true,
+            legacy,
+        }
     }
 
     /// Reads all of the text by one rule.
@@ -43,13 +53,19 @@ impl<'a> Parser<'a> {
         self.blanks();
         let parsed = rule(&mut self)?;
         self.blanks();
-        if self.rest.is_empty() { Ok(parsed) } else { Err(self.expected("an operator, a separator or the end")) }
+        if self.rest.is_empty() {
+            Ok(parsed)
+        } else {
+            Err(self.expected("an operator, a separator or the end"))
+        }
     }
 
     pub(super) fn error(&self, problem: impl Display) -> ODataError {
         let position = self.since(self.text).chars().count() + 1;
-        Code::InvalidSyntax
-            .error(format!("Syntax error in {} at position {position}: {problem}", excerpt(self.subject)))
+        Code::InvalidSyntax.error(format!(
+            "Syntax error in {} at position {position}: {problem}",
+            excerpt(self.subject)
+        ))
     }
 
     pub(super) fn expected(&self, what: impl Display) -> ODataError {
@@ -61,17 +77,26 @@ impl<'a> Parser<'a> {
 
     /// What has been read since `rest` was `start`.
     pub(super) fn since(&self, start: &'a str) -> &'a str {
-        start.get(..start.len().saturating_sub(self.rest.len())).unwrap_or_default()
+        start
+            .get(..start.len().saturating_sub(self.rest.len()))
+            .unwrap_or_default()
     }
 
     pub(super) fn take(&mut self, length: usize) -> &'a str {
-        let (taken, rest) = self.rest.split_at_checked(length).unwrap_or((self.rest, ""));
+        let (taken, rest) = self
+            .rest
+            .split_at_checked(length)
+            .unwrap_or((self.rest, ""));
         self.rest = rest;
         taken
     }
 
     pub(super) fn take_while(&mut self, keep: impl Fn(char) -> bool) -> &'a str {
-        self.take(self.rest.find(|letter| !keep(letter)).unwrap_or(self.rest.len()))
+        self.take(
+            self.rest
+                .find(|letter| !keep(letter))
+                .unwrap_or(self.rest.len()),
+        )
     }
 
     pub(super) fn blanks(&mut self) -> bool {
@@ -79,12 +104,19 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn eat(&mut self, token: &str) -> bool {
-        self.rest.strip_prefix(token).map(|rest| self.rest = rest).is_some()
+        self.rest
+            .strip_prefix(token)
+            .map(|rest| self.rest = rest)
+            .is_some()
     }
 
     /// Eats a token that may have blanks before it.
     pub(super) fn eat_spaced(&mut self, token: &str) -> bool {
-        self.rest.trim_start_matches(is_blank).strip_prefix(token).map(|rest| self.rest = rest).is_some()
+        self.rest
+            .trim_start_matches(is_blank)
+            .strip_prefix(token)
+            .map(|rest| self.rest = rest)
+            .is_some()
     }
 
     /// Eats a token, and the blanks on both sides of it.
@@ -110,8 +142,9 @@ impl<'a> Parser<'a> {
     /// Eats a whole word, in any case.
     pub(super) fn word(&mut self, word: &str) -> bool {
         let found = self.rest.split_at_checked(word.len());
-        let found =
-            found.filter(|(start, rest)| start.eq_ignore_ascii_case(word) && !rest.starts_with(continues_identifier));
+        let found = found.filter(|(start, rest)| {
+            start.eq_ignore_ascii_case(word) && !rest.starts_with(continues_identifier)
+        });
         found.map(|(_, rest)| self.rest = rest).is_some()
     }
 
@@ -136,7 +169,11 @@ impl<'a> Parser<'a> {
     pub(super) fn qualified(&mut self) -> Result<&'a str> {
         let start = self.rest;
         self.identifier()?;
-        while self.rest.strip_prefix('.').is_some_and(|rest| rest.starts_with(starts_identifier)) {
+        while self
+            .rest
+            .strip_prefix('.')
+            .is_some_and(|rest| rest.starts_with(starts_identifier))
+        {
             self.take(1);
             self.identifier()?;
         }
@@ -163,7 +200,11 @@ impl<'a> Parser<'a> {
     }
 
     /// One or more items between separators.
-    pub(super) fn list<T>(&mut self, separator: &str, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+    pub(super) fn list<T>(
+        &mut self,
+        separator: &str,
+        mut item: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
         let mut items = vec![item(self)?];
         while self.separator(separator) {
             check_length(items.len() + 1)?;
@@ -173,7 +214,10 @@ impl<'a> Parser<'a> {
     }
 
     /// The members of a JSON array, which have no names and so may be many.
-    pub(super) fn array<T>(&mut self, mut member: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+    pub(super) fn array<T>(
+        &mut self,
+        mut member: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
         let mut members = Vec::new();
         self.enclosed("[", "]", |parser| {
             members.push(member(parser)?);
@@ -193,13 +237,19 @@ impl<'a> Parser<'a> {
         item: impl FnMut(&mut Self) -> Result<T>,
     ) -> Result<Vec<T>> {
         self.expect(open)?;
-        let items =
-            if self.rest.starts_with(close) { Vec::new() } else { self.nested(|parser| parser.list(",", item))? };
+        let items = if self.rest.starts_with(close) {
+            Vec::new()
+        } else {
+            self.nested(|parser| parser.list(",", item))?
+        };
         self.expect(close)?;
         Ok(items)
     }
 
-    pub(super) fn parenthesised<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(super) fn parenthesised<T>(
+        &mut self,
+        rule: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         self.expect("(")?;
         let parsed = self.nested(rule)?;
         self.expect(")")?;
@@ -207,7 +257,8 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn check_depth(&self, more: usize) -> Result<()> {
-        self.nesting.check(self.depth + more, "The nesting in the URL")
+        self.nesting
+            .check(self.depth + more, "The nesting in the URL")
     }
 
     pub(super) fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {

@@ -24,8 +24,14 @@ pub(super) fn split(path: &str, legacy: bool) -> Result<Vec<PathSegment>> {
             Some(open) if open.text.starts_with("$filter(") && is_open(&open.text) => {
                 open.text = format!("{}/{text}", open.text)
             }
-            Some(last) if ["$count", "$ref", "$value", "$query"].contains(&last.text.as_str()) && text != "$query" => {
-                return Err(Code::InvalidSyntax.error(format!("{} must be the last segment of the path", last.text)));
+            Some(last)
+                if ["$count", "$ref", "$value", "$query"].contains(&last.text.as_str())
+                    && text != "$query" =>
+            {
+                return Err(Code::InvalidSyntax.error(format!(
+                    "{} must be the last segment of the path",
+                    last.text
+                )));
             }
             _ => segments.push(PathSegment { text, legacy }),
         }
@@ -46,17 +52,26 @@ impl PathSegment {
 
     /// A name or a filter, and the parentheses after it.
     pub(crate) fn parse(&self, limits: &Limits) -> Result<Vec<Segment>> {
-        Parser::new(&["the segment ", &self.text].concat(), &self.text, self.legacy, limits).whole(|parser| {
+        Parser::new(
+            &["the segment ", &self.text].concat(),
+            &self.text,
+            self.legacy,
+            limits,
+        )
+        .whole(|parser| {
             let mut segments = vec![match parser.name()? {
                 "$filter" => Segment::Filter(parser.parenthesised(Parser::expression)?),
                 name => Segment::Name(name.to_owned()),
             }];
             while parser.rest.starts_with('(') {
                 let arguments = parser.arguments()?;
-                let is_value =
-                    |value: &Expr| value.is_literal_or_alias() || matches!(value, Expr::Array(_) | Expr::Object(_));
+                let is_value = |value: &Expr| {
+                    value.is_literal_or_alias() || matches!(value, Expr::Array(_) | Expr::Object(_))
+                };
                 if !arguments.iter().all(|(_, value)| is_value(value)) {
-                    return Err(parser.error("a value in a path is a literal or an @alias; strings need single quotes"));
+                    return Err(parser.error(
+                        "a value in a path is a literal or an @alias; strings need single quotes",
+                    ));
                 }
                 segments.push(Segment::Arguments(arguments));
             }
@@ -68,7 +83,9 @@ impl PathSegment {
     pub(crate) fn joined_sets(&self, limits: &Limits) -> Result<Vec<String>> {
         Parser::new("$crossjoin", &self.text, self.legacy, limits).whole(|parser| {
             parser.name()?;
-            parser.parenthesised(|parser| parser.list(",", |parser| parser.identifier().map(str::to_owned)))
+            parser.parenthesised(|parser| {
+                parser.list(",", |parser| parser.identifier().map(str::to_owned))
+            })
         })
     }
 }

@@ -19,8 +19,12 @@ impl Parser<'_> {
             return self.search_any();
         }
         let typed = self.quoted()?;
-        let words = typed.split(|letter| is_blank(letter) || letter == '"').filter(|word| !word.is_empty());
-        Ok(Search::And(words.map(|word| Search::Term(word.to_owned())).collect()))
+        let words = typed
+            .split(|letter| is_blank(letter) || letter == '"')
+            .filter(|word| !word.is_empty());
+        Ok(Search::And(
+            words.map(|word| Search::Term(word.to_owned())).collect(),
+        ))
     }
 
     fn search_any(&mut self) -> Result<Search> {
@@ -40,8 +44,13 @@ impl Parser<'_> {
 
     /// An operator is one only if something follows it; otherwise it is a word to search for.
     fn search_operator(&mut self, word: &str) -> bool {
-        let after = self.rest.strip_prefix(word).filter(|rest| rest.starts_with(is_blank));
-        let operand = after.map(|rest| rest.trim_start_matches(is_blank)).filter(|rest| !self.search_ends(rest));
+        let after = self
+            .rest
+            .strip_prefix(word)
+            .filter(|rest| rest.starts_with(is_blank));
+        let operand = after
+            .map(|rest| rest.trim_start_matches(is_blank))
+            .filter(|rest| !self.search_ends(rest));
         operand.map(|rest| self.rest = rest).is_some()
     }
 
@@ -49,14 +58,18 @@ impl Parser<'_> {
     fn search_ends(&self, rest: &str) -> bool {
         let option = |rest: &str| {
             let name = rest.trim_start_matches([' ', '$', '@']);
-            name.trim_start_matches(|letter: char| letter.is_alphanumeric() || letter == '_').starts_with('=')
+            name.trim_start_matches(|letter: char| letter.is_alphanumeric() || letter == '_')
+                .starts_with('=')
         };
         rest.is_empty() || rest.starts_with(')') || rest.strip_prefix(';').is_some_and(option)
     }
 
     fn search_term(&mut self) -> Result<Search> {
         if self.search_operator("NOT") {
-            return self.nested(Self::search_term).map(Box::new).map(Search::Not);
+            return self
+                .nested(Self::search_term)
+                .map(Box::new)
+                .map(Search::Not);
         }
         if self.rest.starts_with('(') {
             return self.parenthesised(Self::search_any);
@@ -74,8 +87,16 @@ impl Parser<'_> {
                     || "(\"".contains(*letter)
                     || rest.get(*at..).is_some_and(|rest| self.search_ends(rest))
             };
-            self.take(rest.char_indices().find(ends).map_or(rest.len(), |(at, _)| at))
+            self.take(
+                rest.char_indices()
+                    .find(ends)
+                    .map_or(rest.len(), |(at, _)| at),
+            )
         };
-        if term.is_empty() { Err(self.expected("a word or a phrase")) } else { Ok(Search::Term(term.to_owned())) }
+        if term.is_empty() {
+            Err(self.expected("a word or a phrase"))
+        } else {
+            Ok(Search::Term(term.to_owned()))
+        }
     }
 }

@@ -51,10 +51,15 @@ impl Value<'_> {
     pub(crate) fn sort(&self, other: &Value<'_>) -> Ordering {
         use Value::*;
         match (self, other) {
-            (Single(_) | Double(_), _) | (_, Single(_) | Double(_)) if self.rank() == other.rank() => {
+            (Single(_) | Double(_), _) | (_, Single(_) | Double(_))
+                if self.rank() == other.rank() =>
+            {
                 // Floats precede the exact numbers that round to them, which keeps the order transitive.
                 let place = |value: &Value<'_>| {
-                    (value.to_double().unwrap_or(f64::NAN), matches!(value, Integer(_) | Decimal(_)))
+                    (
+                        value.to_double().unwrap_or(f64::NAN),
+                        matches!(value, Integer(_) | Decimal(_)),
+                    )
                 };
                 let ((left, left_exact), (right, right_exact)) = (place(self), place(other));
                 left.partial_cmp(&right)
@@ -62,16 +67,22 @@ impl Value<'_> {
                     .then(left_exact.cmp(&right_exact))
             }
             (Collection(left), Collection(right)) => Self::sort_all(left, right),
-            (Structured(left), Structured(right)) => sort_instances(left.instance(), right.instance()),
+            (Structured(left), Structured(right)) => {
+                sort_instances(left.instance(), right.instance())
+            }
             (Stream(left), Stream(right)) => left.tag().cmp(right.tag()),
             (Spatial(left), Spatial(right)) => left.to_string().cmp(&right.to_string()),
-            _ => self.compare(other).unwrap_or_else(|| self.rank().cmp(&other.rank())),
+            _ => self
+                .compare(other)
+                .unwrap_or_else(|| self.rank().cmp(&other.rank())),
         }
     }
 
     pub(crate) fn sort_all(left: &[Value<'_>], right: &[Value<'_>]) -> Ordering {
         let mut pairs = left.iter().zip(right).map(|(left, right)| left.sort(right));
-        pairs.find(|order| order.is_ne()).unwrap_or(left.len().cmp(&right.len()))
+        pairs
+            .find(|order| order.is_ne())
+            .unwrap_or(left.len().cmp(&right.len()))
     }
 
     /// What `eq` sees: null equals null, and NaN equals nothing.
@@ -81,7 +92,11 @@ impl Value<'_> {
             (String(left), String(right)) => left == right,
             (Null, Null) => true,
             (Collection(left), Collection(right)) => {
-                left.len() == right.len() && left.iter().zip(right).all(|(left, right)| left.equals(right))
+                left.len() == right.len()
+                    && left
+                        .iter()
+                        .zip(right)
+                        .all(|(left, right)| left.equals(right))
             }
             (Structured(_), Structured(_)) | (Spatial(_), Spatial(_)) => self.sort(other).is_eq(),
             _ => self.compare(other).is_some_and(Ordering::is_eq),
@@ -97,7 +112,10 @@ impl Value<'_> {
     }
 
     pub(crate) fn to_whole(&self) -> Option<i64> {
-        self.to_decimal().filter(Decimal::is_integer)?.try_into().ok()
+        self.to_decimal()
+            .filter(Decimal::is_integer)?
+            .try_into()
+            .ok()
     }
 
     pub(crate) fn to_double(&self) -> Option<f64> {
@@ -138,7 +156,10 @@ fn sort_instances(left: &dyn Instance, right: &dyn Instance) -> Ordering {
     fn flattened(instance: &dyn Instance) -> Vec<Value<'_>> {
         let mut members = instance.all_named();
         members.sort_by_key(|(name, _)| *name);
-        members.into_iter().flat_map(|(name, value)| [Value::String(name.into()), value]).collect()
+        members
+            .into_iter()
+            .flat_map(|(name, value)| [Value::String(name.into()), value])
+            .collect()
     }
     Value::sort_all(&flattened(left), &flattened(right))
 }

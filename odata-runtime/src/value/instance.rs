@@ -56,11 +56,19 @@ impl dyn Instance {
 
     /// This struct or the base inside it that has the Rust type `T`.
     pub(crate) fn upcast<T: Any>(&self) -> Option<&dyn Instance> {
-        if (self as &dyn Any).is::<T>() { Some(self) } else { self.base()?.upcast::<T>() }
+        if (self as &dyn Any).is::<T>() {
+            Some(self)
+        } else {
+            self.base()?.upcast::<T>()
+        }
     }
 
     pub(crate) fn upcast_mut<T: Any>(&mut self) -> Option<&mut T> {
-        if (self as &dyn Any).is::<T>() { (self as &mut dyn Any).downcast_mut() } else { self.base_mut()?.upcast_mut() }
+        if (self as &dyn Any).is::<T>() {
+            (self as &mut dyn Any).downcast_mut()
+        } else {
+            self.base_mut()?.upcast_mut()
+        }
     }
 
     /// A property that is found by name: a computed one, or a dynamic one.
@@ -73,10 +81,18 @@ impl dyn Instance {
 
     /// Every property that is found by name.
     pub(crate) fn all_named(&self) -> Vec<(&str, Value<'_>)> {
-        let mut all = self.dynamic().map(DynamicProperties::entries).unwrap_or_default();
+        let mut all = self
+            .dynamic()
+            .map(DynamicProperties::entries)
+            .unwrap_or_default();
         if let Some(record) = self.record() {
             all.retain(|(name, _)| record.extra(name).is_none());
-            all.extend(record.extras.iter().map(|(name, value)| (&**name, value.borrowed())));
+            all.extend(
+                record
+                    .extras
+                    .iter()
+                    .map(|(name, value)| (&**name, value.borrowed())),
+            );
         }
         all
     }
@@ -84,7 +100,9 @@ impl dyn Instance {
     /// What tells an entity from all others under the same entity set: its key, after those of its
     /// containers if it has any.
     pub(crate) fn identity(&self, key: &[usize]) -> Key {
-        self.record().and_then(|record| record.address.clone()).unwrap_or_else(|| Key::of(self, key))
+        self.record()
+            .and_then(|record| record.address.clone())
+            .unwrap_or_else(|| Key::of(self, key))
     }
 }
 
@@ -171,7 +189,9 @@ impl<'a> Structured<'a> {
 
 impl fmt::Debug for Structured<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_map().entries(self.instance().all_named()).finish_non_exhaustive()
+        f.debug_map()
+            .entries(self.instance().all_named())
+            .finish_non_exhaustive()
     }
 }
 
@@ -187,19 +207,29 @@ pub(crate) struct Record {
 
 impl Record {
     pub(crate) fn object(extras: Vec<(Arc<str>, Value<'static>)>) -> Value<'static> {
-        Self { extras, ..Self::default() }.into_value()
+        Self {
+            extras,
+            ..Self::default()
+        }
+        .into_value()
     }
 
     /// A record to attach things to a value, with what is attached to it already.
     pub(crate) fn around(value: Value<'_>) -> Self {
         match value.instance().and_then(<dyn Instance>::record) {
             Some(record) => record.clone(),
-            None => Self { inner: value.into_row(), ..Self::default() },
+            None => Self {
+                inner: value.into_row(),
+                ..Self::default()
+            },
         }
     }
 
     pub(crate) fn extra(&self, name: &str) -> Option<&Value<'static>> {
-        self.extras.iter().find(|(known, _)| **known == *name).map(|(_, value)| value)
+        self.extras
+            .iter()
+            .find(|(known, _)| **known == *name)
+            .map(|(_, value)| value)
     }
 
     pub(crate) fn into_value(self) -> Value<'static> {
@@ -209,19 +239,28 @@ impl Record {
 
 impl Instance for Record {
     fn get(&self, field: usize) -> Value<'_> {
-        self.inner.as_ref().map_or(Value::Null, |inner| inner.get(field))
+        self.inner
+            .as_ref()
+            .map_or(Value::Null, |inner| inner.get(field))
     }
 
     fn set(&mut self, _: usize, _: Value<'_>) -> Result<(), ValueError> {
-        Err(ValueError::new("an untyped object has no declared properties"))
+        Err(ValueError::new(
+            "an untyped object has no declared properties",
+        ))
     }
 
     fn duplicate(&self) -> Box<dyn Instance> {
-        self.inner.as_ref().map_or_else(|| Box::new(self.clone()) as Box<dyn Instance>, |inner| inner.duplicate())
+        self.inner.as_ref().map_or_else(
+            || Box::new(self.clone()) as Box<dyn Instance>,
+            |inner| inner.duplicate(),
+        )
     }
 
     fn rust_type(&self) -> TypeId {
-        self.inner.as_ref().map_or(TypeId::of::<Self>(), |inner| inner.rust_type())
+        self.inner
+            .as_ref()
+            .map_or(TypeId::of::<Self>(), |inner| inner.rust_type())
     }
 
     fn base(&self) -> Option<&dyn Instance> {

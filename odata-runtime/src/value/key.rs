@@ -19,7 +19,12 @@ impl Key {
         {
             return Self::Integer(value);
         }
-        Self::Parts(fields.iter().map(|field| instance.get(*field).into_owned()).collect())
+        Self::Parts(
+            fields
+                .iter()
+                .map(|field| instance.get(*field).into_owned())
+                .collect(),
+        )
     }
 
     pub(crate) fn new(parts: Vec<Value<'static>>) -> Self {

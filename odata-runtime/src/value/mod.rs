@@ -94,7 +94,9 @@ impl<'a> Value<'a> {
             Self::Spatial(value) => Value::Spatial(value),
             Self::Stream(value) => Value::Stream(value),
             Self::Structured(value) => Value::row(value.into_row()),
-            Self::Collection(items) => Value::Collection(items.into_iter().map(Self::into_owned).collect()),
+            Self::Collection(items) => {
+                Value::Collection(items.into_iter().map(Self::into_owned).collect())
+            }
         }
     }
 
@@ -104,7 +106,9 @@ impl<'a> Value<'a> {
             Self::String(value) => Value::String(Cow::Borrowed(value)),
             Self::Binary(value) => Value::Binary(Cow::Borrowed(value)),
             Self::Structured(value) => Value::Structured(value.borrowed()),
-            Self::Collection(items) => Value::Collection(items.iter().map(Self::borrowed).collect()),
+            Self::Collection(items) => {
+                Value::Collection(items.iter().map(Self::borrowed).collect())
+            }
             other => other.clone(),
         }
     }
@@ -185,12 +189,18 @@ pub struct ValueError {
 impl ValueError {
     /// An error that says what is wrong with the value, such as `"an address needs an @"`.
     pub fn new(message: impl Display) -> Self {
-        Self { message: message.to_string(), malformed: false }
+        Self {
+            message: message.to_string(),
+            malformed: false,
+        }
     }
 
     /// For text that breaks the grammar, as opposed to a well-formed value that is out of range.
     pub(crate) fn malformed(message: String) -> Self {
-        Self { message, malformed: true }
+        Self {
+            message,
+            malformed: true,
+        }
     }
 
     pub(crate) fn is_malformed(&self) -> bool {

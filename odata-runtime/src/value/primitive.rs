@@ -45,27 +45,72 @@ const NAMES: &[(Primitive, &str)] = &[
     (Primitive::String, "Edm.String"),
     (Primitive::TimeOfDay, "Edm.TimeOfDay"),
     (Primitive::Spatial(Earth::Round, Form::Any), "Edm.Geography"),
-    (Primitive::Spatial(Earth::Round, Form::Point), "Edm.GeographyPoint"),
-    (Primitive::Spatial(Earth::Round, Form::LineString), "Edm.GeographyLineString"),
-    (Primitive::Spatial(Earth::Round, Form::Polygon), "Edm.GeographyPolygon"),
-    (Primitive::Spatial(Earth::Round, Form::MultiPoint), "Edm.GeographyMultiPoint"),
-    (Primitive::Spatial(Earth::Round, Form::MultiLineString), "Edm.GeographyMultiLineString"),
-    (Primitive::Spatial(Earth::Round, Form::MultiPolygon), "Edm.GeographyMultiPolygon"),
-    (Primitive::Spatial(Earth::Round, Form::Collection), "Edm.GeographyCollection"),
+    (
+        Primitive::Spatial(Earth::Round, Form::Point),
+        "Edm.GeographyPoint",
+    ),
+    (
+        Primitive::Spatial(Earth::Round, Form::LineString),
+        "Edm.GeographyLineString",
+    ),
+    (
+        Primitive::Spatial(Earth::Round, Form::Polygon),
+        "Edm.GeographyPolygon",
+    ),
+    (
+        Primitive::Spatial(Earth::Round, Form::MultiPoint),
+        "Edm.GeographyMultiPoint",
+    ),
+    (
+        Primitive::Spatial(Earth::Round, Form::MultiLineString),
+        "Edm.GeographyMultiLineString",
+    ),
+    (
+        Primitive::Spatial(Earth::Round, Form::MultiPolygon),
+        "Edm.GeographyMultiPolygon",
+    ),
+    (
+        Primitive::Spatial(Earth::Round, Form::Collection),
+        "Edm.GeographyCollection",
+    ),
     (Primitive::Spatial(Earth::Flat, Form::Any), "Edm.Geometry"),
-    (Primitive::Spatial(Earth::Flat, Form::Point), "Edm.GeometryPoint"),
-    (Primitive::Spatial(Earth::Flat, Form::LineString), "Edm.GeometryLineString"),
-    (Primitive::Spatial(Earth::Flat, Form::Polygon), "Edm.GeometryPolygon"),
-    (Primitive::Spatial(Earth::Flat, Form::MultiPoint), "Edm.GeometryMultiPoint"),
-    (Primitive::Spatial(Earth::Flat, Form::MultiLineString), "Edm.GeometryMultiLineString"),
-    (Primitive::Spatial(Earth::Flat, Form::MultiPolygon), "Edm.GeometryMultiPolygon"),
-    (Primitive::Spatial(Earth::Flat, Form::Collection), "Edm.GeometryCollection"),
+    (
+        Primitive::Spatial(Earth::Flat, Form::Point),
+        "Edm.GeometryPoint",
+    ),
+    (
+        Primitive::Spatial(Earth::Flat, Form::LineString),
+        "Edm.GeometryLineString",
+    ),
+    (
+        Primitive::Spatial(Earth::Flat, Form::Polygon),
+        "Edm.GeometryPolygon",
+    ),
+    (
+        Primitive::Spatial(Earth::Flat, Form::MultiPoint),
+        "Edm.GeometryMultiPoint",
+    ),
+    (
+        Primitive::Spatial(Earth::Flat, Form::MultiLineString),
+        "Edm.GeometryMultiLineString",
+    ),
+    (
+        Primitive::Spatial(Earth::Flat, Form::MultiPolygon),
+        "Edm.GeometryMultiPolygon",
+    ),
+    (
+        Primitive::Spatial(Earth::Flat, Form::Collection),
+        "Edm.GeometryCollection",
+    ),
 ];
 
 impl Primitive {
     /// The qualified name, such as `Edm.Int32`.
     pub(crate) fn name(self) -> &'static str {
-        NAMES.iter().find(|(primitive, _)| *primitive == self).map_or("Edm.PrimitiveType", |(_, name)| name)
+        NAMES
+            .iter()
+            .find(|(primitive, _)| *primitive == self)
+            .map_or("Edm.PrimitiveType", |(_, name)| name)
     }
 
     pub(crate) fn short_name(self) -> &'static str {
@@ -75,7 +120,10 @@ impl Primitive {
     /// Finds a type by its name, with or without `Edm.`.
     pub(crate) fn named(name: &str) -> Option<Self> {
         let name = name.strip_prefix("Edm.").unwrap_or(name);
-        NAMES.iter().find(|(_, known)| known.strip_prefix("Edm.") == Some(name)).map(|(primitive, _)| *primitive)
+        NAMES
+            .iter()
+            .find(|(_, known)| known.strip_prefix("Edm.") == Some(name))
+            .map(|(primitive, _)| *primitive)
     }
 
     pub(crate) fn names<'a>() -> impl Iterator<Item = &'a str> {
@@ -94,7 +142,10 @@ impl Primitive {
     }
 
     pub(crate) const fn is_integer(self) -> bool {
-        matches!(self, Self::Byte | Self::SByte | Self::Int16 | Self::Int32 | Self::Int64)
+        matches!(
+            self,
+            Self::Byte | Self::SByte | Self::Int16 | Self::Int32 | Self::Int64
+        )
     }
 
     pub(crate) const fn is_float(self) -> bool {
@@ -107,7 +158,10 @@ impl Primitive {
 
     /// Whether the type has fractional seconds, which the `Precision` facet counts.
     pub(crate) const fn is_temporal(self) -> bool {
-        matches!(self, Self::DateTimeOffset | Self::Duration | Self::TimeOfDay)
+        matches!(
+            self,
+            Self::DateTimeOffset | Self::Duration | Self::TimeOfDay
+        )
     }
 
     /// The common type of two numeric operands (URL Conventions 5.1.1.18). Arithmetic on the small

@@ -106,18 +106,23 @@ impl Figure {
             Self::MultiPoint(data) => Self::MultiPoint(line(data)),
             Self::MultiLineString(data) => Self::MultiLineString(lines(data)),
             Self::MultiPolygon(data) => Self::MultiPolygon(data.iter().map(lines).collect()),
-            Self::Collection(figures) => Self::Collection(figures.iter().map(Self::mirrored).collect()),
+            Self::Collection(figures) => {
+                Self::Collection(figures.iter().map(Self::mirrored).collect())
+            }
         }
     }
 
     /// Whether positions have two to four finite coordinates, lines have two ends or none, rings
     /// are closed, and collections nest no deeper than the text that a database keeps can be read back.
     pub(crate) fn is_sound(&self) -> bool {
-        let position =
-            |position: &Position| (2..=4).contains(&position.len()) && position.iter().all(|value| value.is_finite());
+        let position = |position: &Position| {
+            (2..=4).contains(&position.len()) && position.iter().all(|value| value.is_finite())
+        };
         let line = |line: &Vec<Position>| line.len() != 1 && line.iter().all(position);
         let polygon = |rings: &Vec<Vec<Position>>| {
-            rings.iter().all(|ring| ring.first() == ring.last() && ring.iter().all(position))
+            rings
+                .iter()
+                .all(|ring| ring.first() == ring.last() && ring.iter().all(position))
         };
         match self {
             Self::Point(point) => position(point),
@@ -133,7 +138,11 @@ impl Figure {
     }
 
     fn depth(&self) -> usize {
-        if let Self::Collection(figures) = self { 1 + figures.iter().map(Self::depth).max().unwrap_or(0) } else { 0 }
+        if let Self::Collection(figures) = self {
+            1 + figures.iter().map(Self::depth).max().unwrap_or(0)
+        } else {
+            0
+        }
     }
 }
 
@@ -149,8 +158,14 @@ impl Spatial {
             let (digits, rest) = reader.0.split_once(';')?;
             (srid, reader.0) = (Some(digits.parse().ok()?), rest);
         }
-        let figure = reader.figure(0).filter(|figure| reader.0.is_empty() && figure.is_sound())?;
-        Some(Self { earth, srid, figure })
+        let figure = reader
+            .figure(0)
+            .filter(|figure| reader.0.is_empty() && figure.is_sound())?;
+        Some(Self {
+            earth,
+            srid,
+            figure,
+        })
     }
 }
 
@@ -160,8 +175,11 @@ impl Reader<'_> {
     const DEEPEST_COLLECTION: usize = 16;
 
     fn eat(&mut self, word: &str) -> bool {
-        let found =
-            self.0.trim_start().split_at_checked(word.len()).filter(|(start, _)| start.eq_ignore_ascii_case(word));
+        let found = self
+            .0
+            .trim_start()
+            .split_at_checked(word.len())
+            .filter(|(start, _)| start.eq_ignore_ascii_case(word));
         found.map(|(_, rest)| self.0 = rest).is_some()
     }
 
@@ -180,7 +198,12 @@ impl Reader<'_> {
         self.0 = rest;
         position
             .split_whitespace()
-            .map(|number| number.parse().ok().filter(|_| number_length(number) == number.len()))
+            .map(|number| {
+                number
+                    .parse()
+                    .ok()
+                    .filter(|_| number_length(number) == number.len())
+            })
             .collect()
     }
 
@@ -210,8 +233,11 @@ impl Reader<'_> {
             self.lines().map(Figure::MultiLineString)
         } else if self.eat("MultiPolygon") {
             self.list(Self::lines).map(Figure::MultiPolygon)
-        } else if depth < Self::DEEPEST_COLLECTION && (self.eat("GeometryCollection") || self.eat("Collection")) {
-            self.list(|reader| reader.figure(depth + 1)).map(Figure::Collection)
+        } else if depth < Self::DEEPEST_COLLECTION
+            && (self.eat("GeometryCollection") || self.eat("Collection"))
+        {
+            self.list(|reader| reader.figure(depth + 1))
+                .map(Figure::Collection)
         } else {
             None
         }
@@ -220,7 +246,12 @@ impl Reader<'_> {
 
 impl Display for Spatial {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "SRID={};{}", self.srid.unwrap_or(self.earth.default_srid()), well_known_text(&self.figure))
+        write!(
+            f,
+            "SRID={};{}",
+            self.srid.unwrap_or(self.earth.default_srid()),
+            well_known_text(&self.figure)
+        )
     }
 }
 
@@ -229,7 +260,11 @@ fn well_known_text(figure: &Figure) -> String {
         format!("({})", items.iter().map(item).collect::<Vec<_>>().join(","))
     }
     let position = |position: &Position| {
-        position.iter().map(|value| Text(&Value::Double(*value)).to_string()).collect::<Vec<_>>().join(" ")
+        position
+            .iter()
+            .map(|value| Text(&Value::Double(*value)).to_string())
+            .collect::<Vec<_>>()
+            .join(" ")
     };
     let point = |point: &Position| format!("({})", position(point));
     let line = |line: &Vec<Position>| list(line, position);

@@ -89,9 +89,13 @@ impl Stream {
                 None => return Ok(Self::new(content_type, start)),
             }
         }
-        let (file, path) = tempfile::Builder::new().prefix("odata-stream-").tempfile()?.into_parts();
+        let (file, path) = tempfile::Builder::new()
+            .prefix("odata-stream-")
+            .tempfile()?
+            .into_parts();
         let mut file = tokio::fs::File::from_std(file);
-        let (mut digest, mut size, mut next) = (digest_for(&content_type), 0, Some(Bytes::from(start)));
+        let (mut digest, mut size, mut next) =
+            (digest_for(&content_type), 0, Some(Bytes::from(start)));
         while let Some(chunk) = next {
             digest.add(&chunk);
             size += chunk.len() as u64;
@@ -99,7 +103,12 @@ impl Stream {
             next = chunks.try_next().await?;
         }
         file.flush().await?;
-        Ok(Self(Some(Arc::new(Content { content_type, size, tag: digest.finish(), data: Data::File(path) }))))
+        Ok(Self(Some(Arc::new(Content {
+            content_type,
+            size,
+            tag: digest.finish(),
+            data: Data::File(path),
+        }))))
     }
 
     /// The media type, unless nothing has been written.
@@ -154,7 +163,13 @@ impl Stream {
         self.chunks().map_ok(Vec::from).try_concat().await
     }
 
-    pub(crate) fn stored(content_type: &str, size: u64, tag: &str, id: Uuid, chunks: Arc<dyn Chunks>) -> Self {
+    pub(crate) fn stored(
+        content_type: &str,
+        size: u64,
+        tag: &str,
+        id: Uuid,
+        chunks: Arc<dyn Chunks>,
+    ) -> Self {
         Self(Some(Arc::new(Content {
             content_type: content_type.to_owned(),
             size,
@@ -164,7 +179,11 @@ impl Stream {
     }
 
     pub(crate) fn stored_id(&self) -> Option<Uuid> {
-        if let Data::Stored(id, _) = self.0.as_ref()?.data { Some(id) } else { None }
+        if let Data::Stored(id, _) = self.0.as_ref()?.data {
+            Some(id)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn in_memory(&self) -> Option<Bytes> {
@@ -180,7 +199,9 @@ impl Stream {
     }
 
     pub(crate) fn etag(&self) -> Option<String> {
-        self.0.as_ref().map(|content| format!("\"{}\"", content.tag))
+        self.0
+            .as_ref()
+            .map(|content| format!("\"{}\"", content.tag))
     }
 }
 

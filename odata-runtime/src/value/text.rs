@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use base64::Engine;
 use base64::display::Base64Display;
-use base64::engine::general_purpose::{STANDARD_PAD_INDIFFERENT, URL_SAFE, URL_SAFE_PAD_INDIFFERENT};
+use base64::engine::general_purpose::{
+    STANDARD_PAD_INDIFFERENT, URL_SAFE, URL_SAFE_PAD_INDIFFERENT,
+};
 use rust_decimal::Decimal;
 
 use super::{Primitive, Spatial, Value, ValueError, temporal};
@@ -23,35 +25,46 @@ pub(super) enum Flaw {
 pub(crate) fn parse(primitive: Primitive, text: &str) -> Result<Value<'static>, ValueError> {
     let parsed = match primitive {
         Primitive::String => Ok(Value::String(text.to_owned().into())),
-        Primitive::Boolean => text.parse().map(Value::Boolean).map_err(|_| Flaw::Malformed),
-        Primitive::Byte | Primitive::SByte | Primitive::Int16 | Primitive::Int32 | Primitive::Int64 => {
-            integer(primitive, text)
-        }
+        Primitive::Boolean => text
+            .parse()
+            .map(Value::Boolean)
+            .map_err(|_| Flaw::Malformed),
+        Primitive::Byte
+        | Primitive::SByte
+        | Primitive::Int16
+        | Primitive::Int32
+        | Primitive::Int64 => integer(primitive, text),
         Primitive::Single => float(text, f32::is_finite).map(Value::Single),
         Primitive::Double => float(text, f64::is_finite).map(Value::Double),
         Primitive::Decimal => decimal(text).map(Value::Decimal),
         Primitive::Binary => binary(text),
-        Primitive::Guid if text.len() == 36 => {
-            uuid::Uuid::try_parse(text).map(Value::Guid).map_err(|_| Flaw::Malformed)
-        }
+        Primitive::Guid if text.len() == 36 => uuid::Uuid::try_parse(text)
+            .map(Value::Guid)
+            .map_err(|_| Flaw::Malformed),
         Primitive::Date => temporal::date(text).map(Value::Date),
         Primitive::TimeOfDay => temporal::time(text).map(Value::TimeOfDay),
         Primitive::DateTimeOffset => temporal::date_time(text).map(Value::DateTimeOffset),
         Primitive::Duration => temporal::duration(text).map(Value::Duration),
         Primitive::Spatial(earth, form) => {
-            let spatial = Spatial::parse(earth, text).filter(|spatial| form.admits(spatial.figure.form()));
-            spatial.map(|spatial| Value::Spatial(Arc::new(spatial))).ok_or(Flaw::Malformed)
+            let spatial =
+                Spatial::parse(earth, text).filter(|spatial| form.admits(spatial.figure.form()));
+            spatial
+                .map(|spatial| Value::Spatial(Arc::new(spatial)))
+                .ok_or(Flaw::Malformed)
         }
         Primitive::Guid | Primitive::Stream => Err(Flaw::Malformed),
     };
     parsed.map_err(|flaw| {
         let (text, name) = (excerpt(text), primitive.name());
         match flaw {
-            Flaw::Malformed => {
-                ValueError::malformed(format!("'{text}' is not an {name}; the form is {}", example(primitive)))
-            }
+            Flaw::Malformed => ValueError::malformed(format!(
+                "'{text}' is not an {name}; the form is {}",
+                example(primitive)
+            )),
             Flaw::OutOfRange => ValueError::new(format!("{text} is outside the range of {name}")),
-            Flaw::TooPrecise => ValueError::new(format!("{text} has more digits than {name} can hold")),
+            Flaw::TooPrecise => {
+                ValueError::new(format!("{text} has more digits than {name} can hold"))
+            }
         }
     })
 }
@@ -64,7 +77,9 @@ pub(crate) fn example(primitive: Primitive) -> &'static str {
         Primitive::Guid => "01234567-89ab-cdef-0123-456789abcdef",
         Primitive::Date => "YYYY-MM-DD",
         Primitive::TimeOfDay => "hh:mm:ss, from 00:00:00 to 23:59:59",
-        Primitive::DateTimeOffset => "YYYY-MM-DDThh:mm:ssZ, or an offset such as +02:00 in place of Z",
+        Primitive::DateTimeOffset => {
+            "YYYY-MM-DDThh:mm:ssZ, or an offset such as +02:00 in place of Z"
+        }
         Primitive::Duration => "P1DT2H3M4.5S",
         Primitive::Spatial(..) => "well-known text, such as SRID=4326;Point(13.4 52.5)",
         _ => "1234",
@@ -76,9 +91,18 @@ pub(crate) fn number_length(text: &str) -> usize {
     let bytes = text.as_bytes();
     let signed = |at: usize| at + usize::from(matches!(bytes.get(at), Some(b'+' | b'-')));
     let digits = |at: usize| {
-        Some(at + bytes.iter().skip(at).take_while(|byte| byte.is_ascii_digit()).count()).filter(|end| *end > at)
+        Some(
+            at + bytes
+                .iter()
+                .skip(at)
+                .take_while(|byte| byte.is_ascii_digit())
+                .count(),
+        )
+        .filter(|end| *end > at)
     };
-    let Some(mut end) = digits(signed(0)) else { return 0 };
+    let Some(mut end) = digits(signed(0)) else {
+        return 0;
+    };
     if bytes.get(end) == Some(&b'.') {
         end = digits(end + 1).unwrap_or(end);
     }
@@ -104,21 +128,39 @@ fn integer(primitive: Primitive, text: &str) -> Result<Value<'static>, Flaw> {
             i64::try_from(exact).map_err(|_| Flaw::OutOfRange)?
         }
     };
-    let fits = primitive.integer_range().is_some_and(|range| range.contains(&value));
-    if fits { Ok(Value::Integer(value)) } else { Err(Flaw::OutOfRange) }
+    let fits = primitive
+        .integer_range()
+        .is_some_and(|range| range.contains(&value));
+    if fits {
+        Ok(Value::Integer(value))
+    } else {
+        Err(Flaw::OutOfRange)
+    }
 }
 
 fn float<F: FromStr + Copy>(text: &str, is_finite: fn(F) -> bool) -> Result<F, Flaw> {
     let special = matches!(text, "NaN" | "INF" | "-INF");
-    let value = text.parse().ok().filter(|_| special || is_number(text)).ok_or(Flaw::Malformed)?;
-    if special || is_finite(value) { Ok(value) } else { Err(Flaw::OutOfRange) }
+    let value = text
+        .parse()
+        .ok()
+        .filter(|_| special || is_number(text))
+        .ok_or(Flaw::Malformed)?;
+    if special || is_finite(value) {
+        Ok(value)
+    } else {
+        Err(Flaw::OutOfRange)
+    }
 }
 
 /// Reads a decimal exactly or not at all; `Decimal`'s own parsers round in places.
 fn decimal(text: &str) -> Result<Decimal, Flaw> {
     const DIGITS: i64 = 29;
     if !is_number(text) {
-        return Err(if matches!(text, "NaN" | "INF" | "-INF") { Flaw::OutOfRange } else { Flaw::Malformed });
+        return Err(if matches!(text, "NaN" | "INF" | "-INF") {
+            Flaw::OutOfRange
+        } else {
+            Flaw::Malformed
+        });
     }
     let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
     let exponent = i64::from(exponent.parse::<i32>().map_err(|_| Flaw::OutOfRange)?);
@@ -133,9 +175,18 @@ fn decimal(text: &str) -> Result<Decimal, Flaw> {
     let significant = significant.trim_start_matches('0');
     let mut value = Decimal::ZERO;
     if !significant.is_empty() {
-        let flaw = || if significant.len() as i64 - scale >= DIGITS { Flaw::OutOfRange } else { Flaw::TooPrecise };
+        let flaw = || {
+            if significant.len() as i64 - scale >= DIGITS {
+                Flaw::OutOfRange
+            } else {
+                Flaw::TooPrecise
+            }
+        };
         let shift = u32::try_from(-scale).unwrap_or(0);
-        let units = significant.parse::<i128>().ok().and_then(|units| units.checked_mul(10_i128.checked_pow(shift)?));
+        let units = significant
+            .parse::<i128>()
+            .ok()
+            .and_then(|units| units.checked_mul(10_i128.checked_pow(shift)?));
         let units = units.ok_or_else(flaw)? * if text.starts_with('-') { -1 } else { 1 };
         let scale = u32::try_from(scale.max(0)).map_err(|_| Flaw::TooPrecise)?;
         value = Decimal::try_from_i128_with_scale(units, scale).map_err(|_| flaw())?;
@@ -147,8 +198,12 @@ fn decimal(text: &str) -> Result<Decimal, Flaw> {
 
 /// The specification asks for base64url, but many clients send the standard alphabet.
 fn binary(text: &str) -> Result<Value<'static>, Flaw> {
-    let bytes = URL_SAFE_PAD_INDIFFERENT.decode(text).or_else(|_| STANDARD_PAD_INDIFFERENT.decode(text));
-    bytes.map(|bytes| Value::Binary(bytes.into())).map_err(|_| Flaw::Malformed)
+    let bytes = URL_SAFE_PAD_INDIFFERENT
+        .decode(text)
+        .or_else(|_| STANDARD_PAD_INDIFFERENT.decode(text));
+    bytes
+        .map(|bytes| Value::Binary(bytes.into()))
+        .map_err(|_| Flaw::Malformed)
 }
 
 /// Shows a primitive value in the form that [`parse`] reads.
@@ -196,7 +251,9 @@ pub(crate) fn untyped_number(text: &str) -> Result<Value<'static>, ValueError> {
     }
     let double = parse(Primitive::Double, text)?;
     Ok(match decimal(text) {
-        Ok(exact) if decimal(&Text(&double).to_string()).ok() != Some(exact) => Value::Decimal(exact),
+        Ok(exact) if decimal(&Text(&double).to_string()).ok() != Some(exact) => {
+            Value::Decimal(exact)
+        }
         _ => double,
     })
 }

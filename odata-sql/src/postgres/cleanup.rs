@@ -34,7 +34,9 @@ impl Unsettled {
     /// Closes a direct connection and stops its running statement. If the cancel request does not get through, the
     /// server stops when it finds the connection closed.
     pub(super) fn close_and_cancel(self) {
-        let Some(token) = self.0.as_ref().map(|client| client.cancel_token()) else { return };
+        let Some(token) = self.0.as_ref().map(|client| client.cancel_token()) else {
+            return;
+        };
         drop(self);
         spawn(async move {
             if let Ok(tls) = super::tls() {

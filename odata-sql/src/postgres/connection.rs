@@ -55,8 +55,14 @@ struct Answer {
 
 impl PostgresConnection {
     pub(super) fn new(client: Object, route: Route) -> Self {
-        let state = State { client: Some(Arc::new(client)), ..State::default() };
-        Self { route, state: Mutex::new(state) }
+        let state = State {
+            client: Some(Arc::new(client)),
+            ..State::default()
+        };
+        Self {
+            route,
+            state: Mutex::new(state),
+        }
     }
 
     pub(super) async fn begin(&self, statements: &str) -> Result<()> {
@@ -87,7 +93,9 @@ impl PostgresConnection {
         let result = work(&client).await;
         let keeps_statements = match self.route {
             Route::Direct => false,
-            Route::Pooler => !driver_statements(&client).await.is_ok_and(|names| names.is_empty()),
+            Route::Pooler => !driver_statements(&client)
+                .await
+                .is_ok_and(|names| names.is_empty()),
         };
         self.finish_call();
         lock(&self.state).is_tied_to_server = keeps_statements;
@@ -114,7 +122,10 @@ impl PostgresConnection {
     fn start_call(&self) -> Result<Arc<Object>> {
         let mut state = lock(&self.state);
         state.unanswered += 1;
-        state.client.clone().ok_or_else(|| ODataError::internal("the transaction has ended"))
+        state
+            .client
+            .clone()
+            .ok_or_else(|| ODataError::internal("the transaction has ended"))
     }
 
     fn finish_call(&self) {
@@ -124,11 +135,16 @@ impl PostgresConnection {
     /// Translates an error. Once a statement has failed, PostgreSQL refuses every later one of its transaction, and the
     /// client is then told why the first has failed.
     fn explain(&self, error: tokio_postgres::Error) -> ODataError {
-        let copy = |error: &ODataError| ODataError::new(error.status(), error.code().to_owned(), error.message());
+        let copy = |error: &ODataError| {
+            ODataError::new(error.status(), error.code().to_owned(), error.message())
+        };
         let mut state = lock(&self.state);
         state.has_failed = true;
         if error.code() == Some(&SqlState::IN_FAILED_SQL_TRANSACTION) {
-            return state.refusal.as_ref().map_or_else(|| translate(error), copy);
+            return state
+                .refusal
+                .as_ref()
+                .map_or_else(|| translate(error), copy);
         }
         let translated = translate(error);
         state.refusal = (translated.status() < 500).then(|| copy(&translated));
@@ -149,7 +165,9 @@ impl PostgresConnection {
                 if client.statement_cache.size() > MAX_PREPARED {
                     client.statement_cache.clear();
                 }
-                client.query_raw(&client.prepare_cached(&statement.text).await?, parameters).await?
+                client
+                    .query_raw(&client.prepare_cached(&statement.text).await?, parameters)
+                    .await?
             }
             // The statement has no name, and is parsed and run in one message. The server infers the parameters' types.
             Route::Pooler => {
@@ -162,7 +180,10 @@ impl PostgresConnection {
         while let Some(row) = stream.try_next().await? {
             rows.push(row);
         }
-        Ok(Answer { rows, affected: stream.rows_affected().unwrap_or(0) })
+        Ok(Answer {
+            rows,
+            affected: stream.rows_affected().unwrap_or(0),
+        })
     }
 
     async fn send(&self, statement: &Statement) -> Result<Answer> {
@@ -197,7 +218,12 @@ fn decode(statement: &Statement, row: &tokio_postgres::Row) -> Result<Row> {
         match row.try_get(position) {
             Ok(Cell(value)) => values.push(value),
             Err(_) if statement.can_fail => return Err(undecided()),
-            Err(error) => return Err(ODataError::internal(format!("{error:?}, in: {}", statement.text))),
+            Err(error) => {
+                return Err(ODataError::internal(format!(
+                    "{error:?}, in: {}",
+                    statement.text
+                )));
+            }
         }
     }
     Ok(values)
@@ -207,7 +233,11 @@ impl Connection for PostgresConnection {
     fn run(&self, statement: Statement) -> Pending<'_, Vec<Row>> {
         Box::pin(async move {
             let answer = self.send(&statement).await?;
-            answer.rows.iter().map(|row| decode(&statement, row)).collect()
+            answer
+                .rows
+                .iter()
+                .map(|row| decode(&statement, row))
+                .collect()
         })
     }
 
@@ -226,7 +256,9 @@ impl Connection for PostgresConnection {
 
     fn end(&self) {
         let mut state = lock(&self.state);
-        let Some(client) = state.client.take() else { return };
+        let Some(client) = state.client.take() else {
+            return;
+        };
         if state.unanswered > 0 && self.route == Route::Direct {
             Unsettled::new(client).close_and_cancel();
         } else if state.unanswered > 0 {

@@ -6,7 +6,8 @@ use crate::transaction::Violation;
 
 pub(super) fn translate(error: tokio_postgres::Error) -> ODataError {
     let Some(cause) = error.as_db_error() else {
-        let is_io = std::error::Error::source(&error).is_some_and(|source| source.is::<std::io::Error>());
+        let is_io =
+            std::error::Error::source(&error).is_some_and(|source| source.is::<std::io::Error>());
         return if error.is_closed() || is_io {
             ODataError::unavailable(error)
         } else {
@@ -19,11 +20,13 @@ pub(super) fn translate(error: tokio_postgres::Error) -> ODataError {
         ("23505" | "23P01", _) => Violation::Unique.into(),
         ("23503" | "23001", _) => Violation::Reference.into(),
         (_, "22" | "23") | ("54000", _) => Violation::Value.into(),
-        (_, "40") | ("55P03", _) => {
-            ODataError::conflict("The request has collided with another, and nothing of it is done; send it again")
-        }
+        (_, "40") | ("55P03", _) => ODataError::conflict(
+            "The request has collided with another, and nothing of it is done; send it again",
+        ),
         // A table has changed under a prepared statement, which is prepared anew for the next request.
-        ("0A000", _) if cause.routine() == Some("RevalidateCachedQuery") => ODataError::unavailable(cause.message()),
+        ("0A000", _) if cause.routine() == Some("RevalidateCachedQuery") => {
+            ODataError::unavailable(cause.message())
+        }
         (_, "08" | "53" | "57") => ODataError::unavailable(cause.message()),
         _ => ODataError::internal(cause.message()),
     }
@@ -31,5 +34,7 @@ pub(super) fn translate(error: tokio_postgres::Error) -> ODataError {
 
 /// Whether an error is a data exception, such as an overflow or a division by zero.
 pub(super) fn is_data_exception(error: &tokio_postgres::Error) -> bool {
-    error.code().is_some_and(|code| code.code().starts_with("22"))
+    error
+        .code()
+        .is_some_and(|code| code.code().starts_with("22"))
 }

@@ -50,7 +50,8 @@ const BEGIN_WRITE: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_
 
 /// Takes the advisory lock under which one process at a time changes the schema or seeds it. The number is "odata" in
 /// ASCII, and the lock ends with the transaction.
-const BEGIN_SETUP: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(478425609313)";
+const BEGIN_SETUP: &str =
+    "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(478425609313)";
 
 pub(crate) struct Postgres {
     pool: Pool,
@@ -62,33 +63,47 @@ pub(crate) struct Postgres {
 fn tls() -> Result<MakeRustlsConnect> {
     let mut roots = rustls::RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    let builder = rustls::ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
-    let builder = builder.with_safe_default_protocol_versions().map_err(ODataError::internal)?;
-    Ok(MakeRustlsConnect::new(builder.with_root_certificates(roots).with_no_client_auth()))
+    let builder = rustls::ClientConfig::builder_with_provider(Arc::new(
+        rustls::crypto::ring::default_provider(),
+    ));
+    let builder = builder
+        .with_safe_default_protocol_versions()
+        .map_err(ODataError::internal)?;
+    Ok(MakeRustlsConnect::new(
+        builder.with_root_certificates(roots).with_no_client_auth(),
+    ))
 }
 
 impl Postgres {
     pub(crate) fn new(pool: Pool) -> Self {
-        Self { pool, routes: Routes::default() }
+        Self {
+            pool,
+            routes: Routes::default(),
+        }
     }
 
     pub(crate) fn from_url(url: &str) -> Result<Self> {
         // The certificate and the host name are always checked, and the driver knows that only as `require`.
-        let url = url.replace("sslmode=verify-full", "sslmode=require").replace("sslmode=verify-ca", "sslmode=require");
-        let config: tokio_postgres::Config =
-            url.parse().map_err(|error| ODataError::internal(format!("the database's URL is wrong: {error:?}")))?;
-        let pool = Pool::builder(Manager::new(config, tls()?)).max_size(POOL_SIZE).runtime(Runtime::Tokio1);
-        let pool = pool.create_timeout(Some(Duration::from_secs(5))).wait_timeout(Some(Duration::from_secs(20)));
+        let url = url
+            .replace("sslmode=verify-full", "sslmode=require")
+            .replace("sslmode=verify-ca", "sslmode=require");
+        let config: tokio_postgres::Config = url.parse().map_err(|error| {
+            ODataError::internal(format!("the database's URL is wrong: {error:?}"))
+        })?;
+        let pool = Pool::builder(Manager::new(config, tls()?))
+            .max_size(POOL_SIZE)
+            .runtime(Runtime::Tokio1);
+        let pool = pool
+            .create_timeout(Some(Duration::from_secs(5)))
+            .wait_timeout(Some(Duration::from_secs(20)));
         pool.build().map(Self::new).map_err(ODataError::internal)
     }
 
     /// Takes a connection from the pool, and begins a transaction on it if a statement is given for that.
     async fn start(&self, begin: Option<&str>) -> Result<Arc<dyn Connection>> {
-        let client = self
-            .pool
-            .get()
-            .await
-            .map_err(|error| ODataError::unavailable(format!("cannot connect to PostgreSQL: {error:?}")))?;
+        let client = self.pool.get().await.map_err(|error| {
+            ODataError::unavailable(format!("cannot connect to PostgreSQL: {error:?}"))
+        })?;
         let route = self.routes.of(&client).await?;
         let connection = PostgresConnection::new(client, route);
         if let Some(begin) = begin {

@@ -54,27 +54,45 @@ impl Routes {
 
     fn remembered(&self, client: &Object) -> Option<Route> {
         let identity = Arc::as_ptr(&client.statement_cache);
-        lock(&self.known).iter().find(|(cache, _)| cache.as_ptr() == identity).map(|(_, route)| *route)
+        lock(&self.known)
+            .iter()
+            .find(|(cache, _)| cache.as_ptr() == identity)
+            .map(|(_, route)| *route)
     }
 }
 
 async fn detect(client: &Client) -> Result<Route> {
-    let actual = first_column(client, "SELECT pg_backend_pid()").await.map_err(translate)?;
+    let actual = first_column(client, "SELECT pg_backend_pid()")
+        .await
+        .map_err(translate)?;
     let announced = announced_process_id(&client.cancel_token()).await;
     let is_direct = announced.is_some_and(|id| actual == [id.to_string()]);
-    Ok(if is_direct { Route::Direct } else { Route::Pooler })
+    Ok(if is_direct {
+        Route::Direct
+    } else {
+        Route::Pooler
+    })
 }
 
 /// One transaction of one server process, as [`TRANSACTION_ID`] spells it.
 pub(super) struct ServerTransaction(String);
 
 /// The process and the start of the present transaction. No other transaction has both, even if the process id is reused.
-const TRANSACTION_ID: &str = "SELECT pg_backend_pid() || '@' || extract(epoch FROM transaction_timestamp())";
+const TRANSACTION_ID: &str =
+    "SELECT pg_backend_pid() || '@' || extract(epoch FROM transaction_timestamp())";
 
 impl ServerTransaction {
     /// Sends the statements that begin a transaction, and learns its identity in the same round trip.
-    pub(super) async fn begin(client: &Client, statements: &str) -> Result<Option<Self>, tokio_postgres::Error> {
-        Ok(first_column(client, &format!("{statements}; {TRANSACTION_ID}")).await?.pop().map(Self))
+    pub(super) async fn begin(
+        client: &Client,
+        statements: &str,
+    ) -> Result<Option<Self>, tokio_postgres::Error> {
+        Ok(
+            first_column(client, &format!("{statements}; {TRANSACTION_ID}"))
+                .await?
+                .pop()
+                .map(Self),
+        )
     }
 
     /// Stops the statement that the transaction is running, after its client has closed the connection.
@@ -92,8 +110,14 @@ impl ServerTransaction {
 }
 
 /// The names of the statements that a driver like ours has prepared on the present server connection.
-pub(super) async fn driver_statements(client: &Client) -> Result<Vec<String>, tokio_postgres::Error> {
-    first_column(client, "SELECT name FROM pg_prepared_statements WHERE name ~ '^s[0-9]+$'").await
+pub(super) async fn driver_statements(
+    client: &Client,
+) -> Result<Vec<String>, tokio_postgres::Error> {
+    first_column(
+        client,
+        "SELECT name FROM pg_prepared_statements WHERE name ~ '^s[0-9]+$'",
+    )
+    .await
 }
 
 /// Runs a query without preparing it, and gives the first value of each row.
@@ -112,7 +136,10 @@ async fn first_column(client: &Client, query: &str) -> Result<Vec<String>, tokio
 /// never to the server. The request ends with the id and a secret, four bytes each.
 async fn announced_process_id(token: &CancelToken) -> Option<i32> {
     let mut request = Vec::new();
-    token.cancel_query_raw(Recorder(&mut request), Unencrypted).await.ok()?;
+    token
+        .cancel_query_raw(Recorder(&mut request), Unencrypted)
+        .await
+        .ok()?;
     let (rest, _secret) = request.split_last_chunk::<4>()?;
     rest.last_chunk().copied().map(i32::from_be_bytes)
 }
@@ -121,7 +148,11 @@ async fn announced_process_id(token: &CancelToken) -> Option<i32> {
 struct Recorder<'a>(&'a mut Vec<u8>);
 
 impl AsyncRead for Recorder<'_> {
-    fn poll_read(self: Pin<&mut Self>, _: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
         if buffer.remaining() > 0 {
             buffer.put_slice(b"S");
         }
@@ -130,7 +161,11 @@ impl AsyncRead for Recorder<'_> {
 }
 
 impl AsyncWrite for Recorder<'_> {
-    fn poll_write(self: Pin<&mut Self>, _: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
         self.get_mut().0.extend_from_slice(bytes);
         Poll::Ready(Ok(bytes.len()))
     }

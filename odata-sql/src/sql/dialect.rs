@@ -15,7 +15,11 @@ pub(crate) enum Dialect {
 
 impl Dialect {
     pub(crate) fn pick<T>(self, sqlite: T, postgres: T) -> T {
-        if self == Self::Sqlite { sqlite } else { postgres }
+        if self == Self::Sqlite {
+            sqlite
+        } else {
+            postgres
+        }
     }
 
     /// In PostgreSQL, what comes before a dot is the schema.
@@ -51,7 +55,9 @@ impl Dialect {
     /// How a column that exists serves for one of the model's, if it does.
     pub(crate) fn form(self, column: &Column, native: &Native) -> Option<Form> {
         let (ty, name) = (column.ty(), native.ty.as_str());
-        let (own, has) = (name == self.column_type(ty), |parts: &[&str]| parts.iter().any(|part| name.contains(part)));
+        let (own, has) = (name == self.column_type(ty), |parts: &[&str]| {
+            parts.iter().any(|part| name.contains(part))
+        });
         let named = !column.members().is_empty();
         if self == Self::Sqlite {
             // These are SQLite's rules for a column's affinity.
@@ -59,7 +65,9 @@ impl Dialect {
             return match ty {
                 _ if own => Some(Form::Own),
                 _ if named && text => Some(Form::Names),
-                Type::String | Type::Json => (text || name.is_empty() || name == "JSON").then_some(Form::Own),
+                Type::String | Type::Json => {
+                    (text || name.is_empty() || name == "JSON").then_some(Form::Own)
+                }
                 Type::Binary => name.is_empty().then_some(Form::Own),
                 Type::Single => (!text).then_some(Form::Converted),
                 Type::Decimal => Some(Form::Converted),
@@ -69,22 +77,31 @@ impl Dialect {
                 _ => (!text).then_some(Form::Own),
             };
         }
-        let (integer, text) =
-            (matches!(name, "smallint" | "integer" | "bigint"), matches!(name, "text" | "character varying"));
+        let (integer, text) = (
+            matches!(name, "smallint" | "integer" | "bigint"),
+            matches!(name, "text" | "character varying"),
+        );
         match ty {
             _ if named && (text || name == "enum") => Some(Form::Names),
             Type::String if text && !native.collated => Some(Form::Own),
-            Type::String => (text || matches!(name, "character" | "citext" | "enum")).then_some(Form::Converted),
+            Type::String => {
+                (text || matches!(name, "character" | "citext" | "enum")).then_some(Form::Converted)
+            }
             _ if own || (ty.is_integer() && integer) => Some(Form::Own),
             Type::Json
-                if matches!(name, "text[]" | "character varying[]" | "smallint[]" | "integer[]" | "bigint[]") =>
+                if matches!(
+                    name,
+                    "text[]" | "character varying[]" | "smallint[]" | "integer[]" | "bigint[]"
+                ) =>
             {
                 Some(Form::Array)
             }
             Type::Json => (text || name == "json").then_some(Form::Converted),
             Type::Decimal => integer.then_some(Form::Converted),
             Type::Single => (name == "double precision").then_some(Form::Converted),
-            Type::DateTimeOffset => (name == "timestamp without time zone").then_some(Form::Converted),
+            Type::DateTimeOffset => {
+                (name == "timestamp without time zone").then_some(Form::Converted)
+            }
             _ => None,
         }
     }
@@ -95,13 +112,20 @@ impl Dialect {
         match value {
             Value::String(text)
                 if self == Self::Postgres
-                    && (text.contains('\0') || (ty == Type::Json && text.replace("\\\\", "").contains("\\u0000"))) =>
+                    && (text.contains('\0')
+                        || (ty == Type::Json && text.replace("\\\\", "").contains("\\u0000"))) =>
             {
                 Some("PostgreSQL has no character U+0000")
             }
             Value::Date(date) if outside(date.year()) => Some("the year must be from 1 to 9999"),
-            Value::DateTimeOffset(instant) if outside(instant.year()) => Some("the year must be from 1 to 9999"),
-            Value::Duration(span) if self.pick(span.num_nanoseconds(), span.num_microseconds()).is_none() => {
+            Value::DateTimeOffset(instant) if outside(instant.year()) => {
+                Some("the year must be from 1 to 9999")
+            }
+            Value::Duration(span)
+                if self
+                    .pick(span.num_nanoseconds(), span.num_microseconds())
+                    .is_none() =>
+            {
                 Some("it is too long")
             }
             _ => None,
@@ -122,9 +146,20 @@ impl Dialect {
     /// A value as the text that the database reads. In SQLite, times have one width, so that they sort as text.
     pub(crate) fn text(self, value: &Value<'_>) -> Option<String> {
         let clock = |time: &NaiveTime| {
-            let (seconds, nanos) = (time.num_seconds_from_midnight(), time.nanosecond().min(999_999_999));
-            let whole = format!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
-            self.pick(format!("{whole}.{nanos:09}"), format!("{whole}.{:06}", nanos / 1_000))
+            let (seconds, nanos) = (
+                time.num_seconds_from_midnight(),
+                time.nanosecond().min(999_999_999),
+            );
+            let whole = format!(
+                "{:02}:{:02}:{:02}",
+                seconds / 3600,
+                seconds / 60 % 60,
+                seconds % 60
+            );
+            self.pick(
+                format!("{whole}.{nanos:09}"),
+                format!("{whole}.{:06}", nanos / 1_000),
+            )
         };
         Some(match value {
             Value::Boolean(value) => value.to_string(),
@@ -138,7 +173,11 @@ impl Dialect {
             Value::Date(date) => date.to_string(),
             Value::TimeOfDay(time) => clock(time),
             Value::DateTimeOffset(instant) => {
-                format!("{}T{}Z", instant.naive_utc().date(), clock(&instant.naive_utc().time()))
+                format!(
+                    "{}T{}Z",
+                    instant.naive_utc().date(),
+                    clock(&instant.naive_utc().time())
+                )
             }
             Value::Duration(span) => format!("{} microseconds", span.num_microseconds()?),
             _ => return None,

@@ -70,19 +70,28 @@ fn successor(prefix: &str) -> Option<String> {
 }
 
 impl Writer<'_> {
-    pub(super) fn call(&mut self, function: Function, ty: Type, arguments: &[Expr]) -> Option<String> {
+    pub(super) fn call(
+        &mut self,
+        function: Function,
+        ty: Type,
+        arguments: &[Expr],
+    ) -> Option<String> {
         let sql = self.values(arguments)?;
         if let (StartsWith, [text, start], Some(Node::Constant(Value::String(prefix)))) =
             (function, sql.as_slice(), arguments.last().map(Expr::node))
             && let Some(end) = successor(prefix)
         {
-            let (text, end) =
-                (self.collated(text.clone(), Type::String), self.typed(Value::String(end.into()), Type::String));
+            let (text, end) = (
+                self.collated(text.clone(), Type::String),
+                self.typed(Value::String(end.into()), Type::String),
+            );
             return Some(format!("({text} >= {start} AND {text} < {end})"));
         }
         match (self.dialect, function, sql.as_slice()) {
             (_, Has, [value, flags]) => Some(format!("(({value} & {flags}) = {flags})")),
-            (Dialect::Sqlite, Contains, [text, part]) => Some(format!("(instr({text}, {part}) > 0)")),
+            (Dialect::Sqlite, Contains, [text, part]) => {
+                Some(format!("(instr({text}, {part}) > 0)"))
+            }
             (Dialect::Sqlite, ..) => {
                 // One hexadecimal digit for the type of each argument, one for that of the result, and two for the function.
                 let types = arguments
@@ -102,24 +111,41 @@ impl Writer<'_> {
     }
 
     /// Whatever PostgreSQL refuses here, the service then evaluates itself.
-    fn arithmetic(&self, function: Function, ty: Type, left: &str, right: &str, operands: &[Expr]) -> Option<String> {
-        let operator = [(Add, '+'), (Sub, '-'), (Mul, '*'), (Div, '/'), (DivBy, '/'), (Mod, '%')]
-            .into_iter()
-            .find(|(known, _)| *known == function)?
-            .1;
+    fn arithmetic(
+        &self,
+        function: Function,
+        ty: Type,
+        left: &str,
+        right: &str,
+        operands: &[Expr],
+    ) -> Option<String> {
+        let operator = [
+            (Add, '+'),
+            (Sub, '-'),
+            (Mul, '*'),
+            (Div, '/'),
+            (DivBy, '/'),
+            (Mod, '%'),
+        ]
+        .into_iter()
+        .find(|(known, _)| *known == function)?
+        .1;
         let (name, constant) = (
             self.dialect.column_type(ty),
             matches!(operands.last()?.node(), Node::Constant(Value::Duration(span)) if span.num_days().abs() < 365_000),
         );
         match (ty, function) {
-            (Type::Int32 | Type::Int64, _) | (Type::Single | Type::Double, Add | Sub | Mul | Div | DivBy) => {
+            (Type::Int32 | Type::Int64, _)
+            | (Type::Single | Type::Double, Add | Sub | Mul | Div | DivBy) => {
                 Some(format!("({left}::{name} {operator} {right}::{name})"))
             }
             // The service rounds after 28 digits, so a longer result is made to fail.
             (Type::Decimal, Add | Sub | Mul | Mod) => Some(format!(
                 "(SELECT CASE WHEN length(translate(x::text, '-.', '')) > 28 THEN x / 0 ELSE x END FROM (SELECT {left} {operator} {right}) d(x))"
             )),
-            (Type::DateTimeOffset, Add | Sub) if constant => Some(format!("({left} {operator} {right})")),
+            (Type::DateTimeOffset, Add | Sub) if constant => {
+                Some(format!("({left} {operator} {right})"))
+            }
             (Type::Duration, Sub) if operands.first()?.ty() == Type::DateTimeOffset => {
                 Some(format!("({left} - {right})"))
             }
@@ -127,11 +153,23 @@ impl Writer<'_> {
         }
     }
 
-    fn builtin(&mut self, function: Function, ty: Type, first: Type, sql: &[String]) -> Option<String> {
+    fn builtin(
+        &mut self,
+        function: Function,
+        ty: Type,
+        first: Type,
+        sql: &[String],
+    ) -> Option<String> {
         let local = |value: &str| {
-            if first == Type::DateTimeOffset { format!("({value} AT TIME ZONE 'UTC')") } else { value.to_owned() }
+            if first == Type::DateTimeOffset {
+                format!("({value} AT TIME ZONE 'UTC')")
+            } else {
+                value.to_owned()
+            }
         };
-        let part = |name: &str, value: &str| format!("floor(extract({name} FROM {}))::integer", local(value));
+        let part = |name: &str, value: &str| {
+            format!("floor(extract({name} FROM {}))::integer", local(value))
+        };
         Some(match (function, sql) {
             (Widen, [number]) if ty == Type::Decimal => format!("{number}::numeric"),
             (Widen, [number]) => format!("{number}::float8::{}", self.dialect.column_type(ty)),
@@ -139,21 +177,37 @@ impl Writer<'_> {
             (Concat, [left, right]) => format!("({left} || {right})"),
             (Contains, [text, part]) => format!("(strpos({text}, {part}) > 0)"),
             (StartsWith, [text, part]) => format!("starts_with({text} COLLATE \"C\", {part})"),
-            (EndsWith, [text, part]) => format!("starts_with(reverse({text}) COLLATE \"C\", reverse({part}))"),
+            (EndsWith, [text, part]) => {
+                format!("starts_with(reverse({text}) COLLATE \"C\", reverse({part}))")
+            }
             (IndexOf, [text, part]) => format!("(strpos({text}, {part}) - 1)"),
             (Length, [text]) => format!("length({text})"),
             (Substring, [text, start, length @ ..]) => {
-                let from = format!("CASE WHEN {start} < 0 THEN greatest(length({text}) + {start}, 0) ELSE {start} END");
+                let from = format!(
+                    "CASE WHEN {start} < 0 THEN greatest(length({text}) + {start}, 0) ELSE {start} END"
+                );
                 format!(
                     "substr({text}, ({from} + 1)::integer{})",
-                    length.iter().map(|length| format!(", {length}::integer")).collect::<String>()
+                    length
+                        .iter()
+                        .map(|length| format!(", {length}::integer"))
+                        .collect::<String>()
                 )
             }
-            (ToLower, [text]) if self.catalog.icu => format!("(lower({text} COLLATE \"und-x-icu\") COLLATE \"C\")"),
-            (ToUpper, [text]) if self.catalog.icu => format!("(upper({text} COLLATE \"und-x-icu\") COLLATE \"C\")"),
+            (ToLower, [text]) if self.catalog.icu => {
+                format!("(lower({text} COLLATE \"und-x-icu\") COLLATE \"C\")")
+            }
+            (ToUpper, [text]) if self.catalog.icu => {
+                format!("(upper({text} COLLATE \"und-x-icu\") COLLATE \"C\")")
+            }
             (Trim, [text]) => {
-                let blanks: String = ('\t'..='\u{3000}').filter(|letter| letter.is_whitespace()).collect();
-                format!("btrim({text}, {})", self.typed(Value::String(blanks.into()), Type::String))
+                let blanks: String = ('\t'..='\u{3000}')
+                    .filter(|letter| letter.is_whitespace())
+                    .collect();
+                format!(
+                    "btrim({text}, {})",
+                    self.typed(Value::String(blanks.into()), Type::String)
+                )
             }
             (Year, [value]) => part("year", value),
             (Month, [value]) => part("month", value),

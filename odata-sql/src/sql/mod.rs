@@ -23,7 +23,10 @@ pub(crate) struct Statement {
     /// Whether it is a query that may fail for some row, which the transaction must survive.
     #[cfg_attr(
         not(feature = "postgres"),
-        expect(dead_code, reason = "a failed query does not end a transaction in SQLite")
+        expect(
+            dead_code,
+            reason = "a failed query does not end a transaction in SQLite"
+        )
     )]
     pub(crate) can_fail: bool,
 }
@@ -58,17 +61,27 @@ impl<'a> Writer<'a> {
     const PARAMETERS: usize = 400;
 
     pub(crate) fn new(catalog: &'a Catalog) -> Self {
-        Self { catalog, dialect: catalog.dialect, parameters: Vec::new(), parent: Vec::new(), can_fail: false }
+        Self {
+            catalog,
+            dialect: catalog.dialect,
+            parameters: Vec::new(),
+            parent: Vec::new(),
+            can_fail: false,
+        }
     }
 
     pub(crate) fn accepts(mut self, part: Part<'_>) -> bool {
         let written = match part {
             Part::Filter(filter) => self.condition(filter).is_some(),
-            Part::Order(order) => order.len() <= 32 && order.iter().all(|sort| self.value(sort.by()).is_some()),
+            Part::Order(order) => {
+                order.len() <= 32 && order.iter().all(|sort| self.value(sort.by()).is_some())
+            }
             Part::Aggregation(groups, aggregates) => {
                 groups.len() + aggregates.len() <= 200
                     && groups.iter().all(|group| self.value(group).is_some())
-                    && aggregates.iter().all(|aggregate| self.aggregate(aggregate, "1").is_some())
+                    && aggregates
+                        .iter()
+                        .all(|aggregate| self.aggregate(aggregate, "1").is_some())
             }
             Part::Range | Part::Projection | Part::Parents => true,
             _ => false,
@@ -77,7 +90,12 @@ impl<'a> Writer<'a> {
     }
 
     fn finish(self, text: String, types: Vec<Type>) -> Statement {
-        Statement { text, parameters: self.parameters, types, can_fail: self.can_fail }
+        Statement {
+            text,
+            parameters: self.parameters,
+            types,
+            can_fail: self.can_fail,
+        }
     }
 
     fn bind(&mut self, value: Value<'static>) -> String {
@@ -86,6 +104,9 @@ impl<'a> Writer<'a> {
     }
 
     fn typed(&mut self, value: Value<'static>, ty: Type) -> String {
-        self.bind(value) + &self.dialect.pick(String::new(), format!("::{}", self.dialect.column_type(ty)))
+        self.bind(value)
+            + &self
+                .dialect
+                .pick(String::new(), format!("::{}", self.dialect.column_type(ty)))
     }
 }

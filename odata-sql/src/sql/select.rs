@@ -20,7 +20,11 @@ fn count(count: usize) -> i64 {
 }
 
 fn clause(keyword: &str, parts: &[String]) -> String {
-    if parts.is_empty() { String::new() } else { format!(" {keyword} {}", parts.join(", ")) }
+    if parts.is_empty() {
+        String::new()
+    } else {
+        format!(" {keyword} {}", parts.join(", "))
+    }
 }
 
 /// The clauses of a query, as it is for one parent.
@@ -36,7 +40,10 @@ struct Clauses {
 
 impl Clauses {
     fn order(&self) -> Vec<String> {
-        self.order.iter().map(|(by, direction)| format!("{by}{direction}")).collect()
+        self.order
+            .iter()
+            .map(|(by, direction)| format!("{by}{direction}"))
+            .collect()
     }
 
     fn text(&self, outputs: &[String]) -> String {
@@ -88,53 +95,98 @@ impl Writer<'_> {
             .iter()
             .map(|column| Some(self.collated(self.column(0, column)?, column.ty())))
             .collect::<Option<Vec<_>>>()?;
-        let mut outputs = query.columns().iter().map(|column| self.column(0, column)).collect::<Option<Vec<_>>>()?;
+        let mut outputs = query
+            .columns()
+            .iter()
+            .map(|column| self.column(0, column))
+            .collect::<Option<Vec<_>>>()?;
         let (mut order, mut groups) = (Vec::new(), Vec::new());
         for sort in query.order().unwrap_or_default() {
             let by = self.value(sort.by())?;
             order.push((self.collated(by.clone(), sort.by().ty()), direction(sort)));
             outputs.push(by);
         }
-        order.extend(key.iter().filter(|_| query.order().is_some()).map(|part| (part.clone(), "")));
+        order.extend(
+            key.iter()
+                .filter(|_| query.order().is_some())
+                .map(|part| (part.clone(), "")),
+        );
         // SQLite would follow an index of the groups and fetch each row from there, which is far slower than to sort them.
-        let sorts_groups =
-            self.dialect == Dialect::Sqlite && query.aggregates().iter().any(|own| own.operand().is_some());
+        let sorts_groups = self.dialect == Dialect::Sqlite
+            && query.aggregates().iter().any(|own| own.operand().is_some());
         for group in query.groups() {
-            let group = self.value(group).map(|sql| self.collated(sql, group.ty()))?;
-            groups.push(if sorts_groups { format!("+{group}") } else { group.clone() });
+            let group = self
+                .value(group)
+                .map(|sql| self.collated(sql, group.ty()))?;
+            groups.push(if sorts_groups {
+                format!("+{group}")
+            } else {
+                group.clone()
+            });
             outputs.push(group);
         }
         for aggregate in query.aggregates() {
             outputs.push(self.aggregate(aggregate, &key.join(", "))?);
         }
         let rows = self.rows(query.rows())?;
-        let mut range = format!(" LIMIT {}", count(query.limit().unwrap_or(usize::MAX).min(query.enough())));
+        let mut range = format!(
+            " LIMIT {}",
+            count(query.limit().unwrap_or(usize::MAX).min(query.enough()))
+        );
         if query.skip() > 0 {
-            range += &format!(" OFFSET {}", self.typed(Value::Integer(count(query.skip())), Type::Int64));
+            range += &format!(
+                " OFFSET {}",
+                self.typed(Value::Integer(count(query.skip())), Type::Int64)
+            );
         }
-        Some(Clauses { outputs, rows, groups, order, key, range })
+        Some(Clauses {
+            outputs,
+            rows,
+            groups,
+            order,
+            key,
+            range,
+        })
     }
 }
 
 fn lateral(clauses: &Clauses, parents: &str, position: &str) -> String {
     let named = |prefix: char, values: Vec<&String>| -> Vec<String> {
-        values.iter().enumerate().map(|(at, sql)| format!("{sql} AS {prefix}{at}")).collect()
+        values
+            .iter()
+            .enumerate()
+            .map(|(at, sql)| format!("{sql} AS {prefix}{at}"))
+            .collect()
     };
-    let inner =
-        [named('c', clauses.outputs.iter().collect()), named('o', clauses.order.iter().map(|(by, _)| by).collect())]
-            .concat();
-    let outputs: String = (0..clauses.outputs.len()).map(|at| format!(", x.c{at}")).collect();
-    let order: String =
-        clauses.order.iter().enumerate().map(|(at, (_, direction))| format!(", x.o{at}{direction}")).collect();
-    format!("SELECT {position}{outputs} FROM {parents}, LATERAL ({}) x ORDER BY p.n{order}", clauses.text(&inner))
+    let inner = [
+        named('c', clauses.outputs.iter().collect()),
+        named('o', clauses.order.iter().map(|(by, _)| by).collect()),
+    ]
+    .concat();
+    let outputs: String = (0..clauses.outputs.len())
+        .map(|at| format!(", x.c{at}"))
+        .collect();
+    let order: String = clauses
+        .order
+        .iter()
+        .enumerate()
+        .map(|(at, (_, direction))| format!(", x.o{at}{direction}"))
+        .collect();
+    format!(
+        "SELECT {position}{outputs} FROM {parents}, LATERAL ({}) x ORDER BY p.n{order}",
+        clauses.text(&inner)
+    )
 }
 
 /// SQLite has no lateral join, but a subquery for the keys of each parent's rows does the same.
 fn joined(query: &Query, clauses: &Clauses, parents: &str, position: &str) -> Option<String> {
     let (table, outputs) = (quoted(query.table().name()), clauses.outputs.join(", "));
     if clauses.groups.is_empty() && !query.aggregates().is_empty() {
-        let each: String =
-            clauses.outputs.iter().map(|output| format!(", (SELECT {output} {})", clauses.rows)).collect();
+        let each: String = clauses
+            .outputs
+            .iter()
+            .map(|output| format!(", (SELECT {output} {})", clauses.rows))
+            .collect();
         return Some(format!("SELECT {position}{each} FROM {parents}"));
     }
     if !clauses.groups.is_empty() {
@@ -144,7 +196,12 @@ fn joined(query: &Query, clauses: &Clauses, parents: &str, position: &str) -> Op
             clauses.groups.join(", ")
         ));
     }
-    let order = clause("ORDER BY", &[vec![position.to_owned()], clauses.order()].concat());
+    let order = clause(
+        "ORDER BY",
+        &[vec![position.to_owned()], clauses.order()].concat(),
+    );
     let (key, keys) = (clauses.key.join(", "), clauses.text(&clauses.key));
-    Some(format!("SELECT {position}, {outputs} FROM {parents} CROSS JOIN {table} t0 WHERE ({key}) IN ({keys}){order}"))
+    Some(format!(
+        "SELECT {position}, {outputs} FROM {parents} CROSS JOIN {table} t0 WHERE ({key}) IN ({keys}){order}"
+    ))
 }

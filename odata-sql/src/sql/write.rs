@@ -11,16 +11,27 @@ use crate::catalog::Form;
 
 impl Writer<'_> {
     fn is_written(&self, column: &Column) -> bool {
-        self.catalog.native(column).is_some_and(|native| !native.computed)
+        self.catalog
+            .native(column)
+            .is_some_and(|native| !native.computed)
     }
 
     /// The parameter has no type of its own, so that it takes the column's.
     fn cell(&mut self, column: &Column, value: Value<'static>) -> Result<String> {
         let parameter = self.bind(self.catalog.stored(column, value)?.0);
-        Ok(match self.catalog.native(column).filter(|native| native.form == Form::Array) {
-            Some(native) => format!("ARRAY(SELECT jsonb_array_elements_text({parameter}::jsonb))::{}", native.ty),
-            None => parameter,
-        })
+        Ok(
+            match self
+                .catalog
+                .native(column)
+                .filter(|native| native.form == Form::Array)
+            {
+                Some(native) => format!(
+                    "ARRAY(SELECT jsonb_array_elements_text({parameter}::jsonb))::{}",
+                    native.ty
+                ),
+                None => parameter,
+            },
+        )
     }
 
     /// For each column, whether a new row leaves it to the database's default.
@@ -28,25 +39,50 @@ impl Writer<'_> {
         let is_same = |one: &Value<'_>, other: &Value<'_>| match (one, other) {
             (Value::Null, Value::Null) => true,
             (Value::Binary(one), Value::Binary(other)) => one == other,
-            _ => self.dialect.text(one).is_some_and(|text| Some(text) == self.dialect.text(other)),
+            _ => self
+                .dialect
+                .text(one)
+                .is_some_and(|text| Some(text) == self.dialect.text(other)),
         };
         let takes_default = |(column, value): (&Arc<Column>, &Value<'_>)| {
-            column.placeholder().is_some_and(|unset| is_same(unset, value))
-                && self.catalog.native(column).is_some_and(|native| native.has_default)
+            column
+                .placeholder()
+                .is_some_and(|unset| is_same(unset, value))
+                && self
+                    .catalog
+                    .native(column)
+                    .is_some_and(|native| native.has_default)
         };
         table.columns().iter().zip(row).map(takes_default).collect()
     }
 
     /// All the rows have the same [`Self::defaults`].
-    pub(crate) fn insert(mut self, table: &Table, defaults: &[bool], rows: Vec<Row>) -> Result<Statement> {
-        let written: Vec<_> =
-            table.columns().iter().zip(defaults).map(|(column, default)| self.is_written(column) && !default).collect();
+    pub(crate) fn insert(
+        mut self,
+        table: &Table,
+        defaults: &[bool],
+        rows: Vec<Row>,
+    ) -> Result<Statement> {
+        let written: Vec<_> = table
+            .columns()
+            .iter()
+            .zip(defaults)
+            .map(|(column, default)| self.is_written(column) && !default)
+            .collect();
         let mut tuples = Vec::new();
         for row in rows {
-            let cells = table.columns().iter().zip(row).zip(&written).filter(|(_, written)| **written);
+            let cells = table
+                .columns()
+                .iter()
+                .zip(row)
+                .zip(&written)
+                .filter(|(_, written)| **written);
             tuples.push(format!(
                 "({})",
-                cells.map(|((column, value), _)| self.cell(column, value)).collect::<Result<Vec<_>>>()?.join(", ")
+                cells
+                    .map(|((column, value), _)| self.cell(column, value))
+                    .collect::<Result<Vec<_>>>()?
+                    .join(", ")
             ));
         }
         let names: Vec<_> = table
@@ -75,7 +111,11 @@ impl Writer<'_> {
         let values = match rows {
             [only] => format!(
                 "= ({})",
-                only.iter().zip(types).map(|(value, ty)| self.typed(value.clone(), ty)).collect::<Vec<_>>().join(", ")
+                only.iter()
+                    .zip(types)
+                    .map(|(value, ty)| self.typed(value.clone(), ty))
+                    .collect::<Vec<_>>()
+                    .join(", ")
             ),
             _ => format!("IN ({})", self.list(&types, rows)?),
         };
@@ -91,55 +131,94 @@ impl Writer<'_> {
     ) -> Result<Option<Statement>> {
         let mut assignments = Vec::new();
         for (position, value) in changes {
-            if let Some(column) = table.columns().get(position).filter(|column| self.is_written(column)) {
-                assignments.push(format!("{} = {}", quoted(column.name()), self.cell(column, value)?));
+            if let Some(column) = table
+                .columns()
+                .get(position)
+                .filter(|column| self.is_written(column))
+            {
+                assignments.push(format!(
+                    "{} = {}",
+                    quoted(column.name()),
+                    self.cell(column, value)?
+                ));
             }
         }
-        let keyed =
-            self.keyed(table.key(), &[key]).ok_or_else(|| ODataError::internal("a key cannot be written as SQL"))?;
-        let text =
-            format!("UPDATE {} AS t0 SET {} WHERE {keyed}", self.dialect.table(table.name()), assignments.join(", "));
+        let keyed = self
+            .keyed(table.key(), &[key])
+            .ok_or_else(|| ODataError::internal("a key cannot be written as SQL"))?;
+        let text = format!(
+            "UPDATE {} AS t0 SET {} WHERE {keyed}",
+            self.dialect.table(table.name()),
+            assignments.join(", ")
+        );
         Ok((!assignments.is_empty()).then(|| self.finish(text, Vec::new())))
     }
 
     pub(crate) fn delete(mut self, table: &Table, keys: &[Row]) -> Option<Statement> {
-        let text =
-            format!("DELETE FROM {} AS t0 WHERE {}", self.dialect.table(table.name()), self.keyed(table.key(), keys)?);
+        let text = format!(
+            "DELETE FROM {} AS t0 WHERE {}",
+            self.dialect.table(table.name()),
+            self.keyed(table.key(), keys)?
+        );
         Some(self.finish(text, Vec::new()))
     }
 
     /// Counts the rows that have one of these keys.
     pub(crate) fn count_keys(mut self, table: &Table, keys: &[Row]) -> Option<Statement> {
         let condition = self.keyed(table.key(), keys)?;
-        let text = format!("SELECT count(*) FROM {} AS t0 WHERE {condition}", self.dialect.table(table.name()));
+        let text = format!(
+            "SELECT count(*) FROM {} AS t0 WHERE {condition}",
+            self.dialect.table(table.name())
+        );
         Some(self.finish(text, vec![Type::Int64]))
     }
 
     /// Asks PostgreSQL whether row-security policies apply to the table for the present role.
     pub(crate) fn row_security(mut self, table: &Table) -> Statement {
-        let name = self.typed(Value::String(self.dialect.table(table.name()).into()), Type::String);
-        self.finish(format!("SELECT row_security_active({name})"), vec![Type::Boolean])
+        let name = self.typed(
+            Value::String(self.dialect.table(table.name()).into()),
+            Type::String,
+        );
+        self.finish(
+            format!("SELECT row_security_active({name})"),
+            vec![Type::Boolean],
+        )
     }
 
     /// Draws the next number of a column, or says which is the highest that has been used.
-    pub(crate) fn number(mut self, table: &Table, column: &Column, used: Option<i64>) -> Option<Statement> {
+    pub(crate) fn number(
+        mut self,
+        table: &Table,
+        column: &Column,
+        used: Option<i64>,
+    ) -> Option<Statement> {
         let text = if self.dialect == Dialect::Postgres {
-            let sequence =
-                self.typed(Value::String(self.catalog.native(column)?.sequence.clone()?.into()), Type::String);
+            let sequence = self.typed(
+                Value::String(self.catalog.native(column)?.sequence.clone()?.into()),
+                Type::String,
+            );
             match used {
                 Some(used) => {
-                    format!("SELECT setval({sequence}::regclass, {})", self.typed(Value::Integer(used), Type::Int64))
+                    format!(
+                        "SELECT setval({sequence}::regclass, {})",
+                        self.typed(Value::Integer(used), Type::Int64)
+                    )
                 }
                 None => format!("SELECT nextval({sequence}::regclass)"),
             }
         } else {
-            let (value, step) = (self.collated(self.column(0, column)?, column.ty()), i32::from(used.is_none()));
+            let (value, step) = (
+                self.collated(self.column(0, column)?, column.ty()),
+                i32::from(used.is_none()),
+            );
             let next = format!(
                 "max(coalesce((SELECT CAST(max({value}) AS INTEGER) FROM {} t0), 0), 0) + {step}",
                 self.dialect.table(table.name())
             );
             if self.catalog.counters {
-                let name = self.bind(Value::String(format!("{}.{}", table.name(), column.name()).into()));
+                let name = self.bind(Value::String(
+                    format!("{}.{}", table.name(), column.name()).into(),
+                ));
                 format!(
                     "INSERT INTO odata_counters VALUES ({name}, {next}) ON CONFLICT DO UPDATE SET highest = max(highest + {step}, excluded.highest) RETURNING highest"
                 )

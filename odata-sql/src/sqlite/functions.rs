@@ -22,14 +22,14 @@ pub(super) fn register(connection: &Connection) -> rusqlite::Result<()> {
     let flags = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC;
     // SQLite's own shell has a collation of this name that orders alike, so it can use these tables.
     connection.create_collation("decimal", compare_decimals)?;
-    connection
-        .create_scalar_function("odata_apply", -1, flags, |context| written(&apply(context).ok_or_else(undecided)?))?;
+    connection.create_scalar_function("odata_apply", -1, flags, |context| {
+        written(&apply(context).ok_or_else(undecided)?)
+    })?;
     connection.create_scalar_function("odata_read", 2, flags, |context| {
         let value = code(context).and_then(|code| read(context.get_raw(1), *TYPES.get(code)?));
-        written(
-            &value
-                .ok_or_else(|| rusqlite::Error::UserFunctionError("a column has a value of the wrong form".into()))?,
-        )
+        written(&value.ok_or_else(|| {
+            rusqlite::Error::UserFunctionError("a column has a value of the wrong form".into())
+        })?)
     })?;
     connection.create_aggregate_function("odata_sum", 1, flags, Sum)
 }
@@ -40,7 +40,11 @@ fn code(context: &Context<'_>) -> Option<usize> {
 
 fn apply(context: &Context<'_>) -> Option<Value<'static>> {
     let code = code(context)?;
-    let ty = |position: usize| TYPES.get(code.checked_shr(8 + 4 * position as u32)? & 15).copied();
+    let ty = |position: usize| {
+        TYPES
+            .get(code.checked_shr(8 + 4 * position as u32)? & 15)
+            .copied()
+    };
     let arguments = (1..context.len())
         .map(|position| read(context.get_raw(position), ty(position)?))
         .collect::<Option<Vec<_>>>()?;
@@ -64,11 +68,20 @@ impl Aggregate<Total, Sql> for Sum {
             *sum = more;
             return Ok(());
         }
-        let ty = if matches!(cell, ValueRef::Real(_) | ValueRef::Text(b"NaN")) { Type::Double } else { Type::Decimal };
-        total.0 = match (std::mem::take(&mut total.0), read(cell, ty).ok_or_else(undecided)?) {
+        let ty = if matches!(cell, ValueRef::Real(_) | ValueRef::Text(b"NaN")) {
+            Type::Double
+        } else {
+            Type::Decimal
+        };
+        total.0 = match (
+            std::mem::take(&mut total.0),
+            read(cell, ty).ok_or_else(undecided)?,
+        ) {
             (only, Value::Null) => only,
             (Value::Null, first) => first.into_owned(),
-            (sum, next) => Function::Add.apply(ty, &[sum, next]).map_err(|_| undecided())?,
+            (sum, next) => Function::Add
+                .apply(ty, &[sum, next])
+                .map_err(|_| undecided())?,
         };
         Ok(())
     }

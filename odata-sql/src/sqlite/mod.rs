@@ -26,28 +26,41 @@ pub async fn run<T: Send + 'static>(
     context: &Context,
     work: impl FnOnce(&rusqlite::Connection) -> rusqlite::Result<T> + Send + 'static,
 ) -> Result<T, ODataError> {
-    crate::transaction::connection::<Session>(context).await?.with(|connection| work(connection).map_err(failure)).await
+    crate::transaction::connection::<Session>(context)
+        .await?
+        .with(|connection| work(connection).map_err(failure))
+        .await
 }
 
 fn failure(error: rusqlite::Error) -> ODataError {
-    let Some(cause) = error.sqlite_error() else { return ODataError::internal(error) };
+    let Some(cause) = error.sqlite_error() else {
+        return ODataError::internal(error);
+    };
     match (cause.code, cause.extended_code.get()) {
-        (_, ffi::SQLITE_CONSTRAINT_UNIQUE | ffi::SQLITE_CONSTRAINT_PRIMARYKEY) => Violation::Unique.into(),
+        (_, ffi::SQLITE_CONSTRAINT_UNIQUE | ffi::SQLITE_CONSTRAINT_PRIMARYKEY) => {
+            Violation::Unique.into()
+        }
         (_, ffi::SQLITE_CONSTRAINT_FOREIGNKEY) => Violation::Reference.into(),
         (ErrorCode::ConstraintViolation | ErrorCode::TooBig, _) => Violation::Value.into(),
         (ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked | ErrorCode::DiskFull, _) => {
             ODataError::unavailable(error)
         }
         _ if error.to_string().contains(functions::UNDECIDED) => undecided(),
-        _ if error.to_string().contains("Expression tree is too large") => {
-            ODataError::new(400, "LimitExceeded", "The nesting of the query exceeds the limit of the database")
-        }
+        _ if error.to_string().contains("Expression tree is too large") => ODataError::new(
+            400,
+            "LimitExceeded",
+            "The nesting of the query exceeds the limit of the database",
+        ),
         _ => ODataError::internal(error),
     }
 }
 
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    tokio::task::spawn_blocking(work).await.map_err(ODataError::internal)?
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work)
+        .await
+        .map_err(ODataError::internal)?
 }
 
 pub(crate) struct Sqlite {
@@ -84,7 +97,11 @@ impl Pool {
         let connect = || {
             let connection = rusqlite::Connection::open_with_flags(
                 &self.path,
-                if create { flags | OpenFlags::SQLITE_OPEN_CREATE } else { flags },
+                if create {
+                    flags | OpenFlags::SQLITE_OPEN_CREATE
+                } else {
+                    flags
+                },
             )?;
             connection.busy_timeout(Duration::from_secs(20))?;
             connection.set_prepared_statement_cache_capacity(128);
@@ -94,9 +111,13 @@ impl Pool {
             } else {
                 "PRAGMA query_only = ON"
             };
-            connection.execute_batch(&format!("PRAGMA foreign_keys = ON; {own}")).map(|()| connection)
+            connection
+                .execute_batch(&format!("PRAGMA foreign_keys = ON; {own}"))
+                .map(|()| connection)
         };
-        connect().map_err(|error| ODataError::unavailable(format!("cannot open {}: {error}", self.path.display())))
+        connect().map_err(|error| {
+            ODataError::unavailable(format!("cannot open {}: {error}", self.path.display()))
+        })
     }
 }
 
@@ -112,7 +133,10 @@ impl Sqlite {
                 idle: Mutex::default(),
             })
         };
-        Self { writers: pool(true, 1), readers: pool(false, Self::READERS) }
+        Self {
+            writers: pool(true, 1),
+            readers: pool(false, Self::READERS),
+        }
     }
 }
 
@@ -123,15 +147,28 @@ impl Driver for Sqlite {
 
     fn begin(&self, access: Access) -> Pending<'_, Arc<dyn Connection>> {
         Box::pin(async move {
-            let pool = if access.writes() { &self.writers } else { &self.readers }.clone();
-            let place = pool.places.clone().acquire_owned().await.map_err(ODataError::internal)?;
+            let pool = if access.writes() {
+                &self.writers
+            } else {
+                &self.readers
+            }
+            .clone();
+            let place = pool
+                .places
+                .clone()
+                .acquire_owned()
+                .await
+                .map_err(ODataError::internal)?;
             let (idle, own) = (lock(&pool.idle).pop(), pool.clone());
             let connection = match idle {
                 Some(connection) => connection,
                 None => blocking(move || own.connect(false)).await?,
             };
-            let begin =
-                if access.writes() { Some("BEGIN IMMEDIATE") } else { (!access.is_single()).then_some("BEGIN") };
+            let begin = if access.writes() {
+                Some("BEGIN IMMEDIATE")
+            } else {
+                (!access.is_single()).then_some("BEGIN")
+            };
             Ok(Session::start(connection, Some((pool, place)), begin))
         })
     }
@@ -146,7 +183,9 @@ impl Driver for Sqlite {
             }
             let connection = pool.connect(create)?;
             // Tables that refer to each other could not be dropped otherwise.
-            connection.execute_batch("PRAGMA foreign_keys = OFF").map_err(failure)?;
+            connection
+                .execute_batch("PRAGMA foreign_keys = OFF")
+                .map_err(failure)?;
             Ok(Session::start(connection, None, Some("BEGIN IMMEDIATE")))
         }))
     }
@@ -159,8 +198,16 @@ impl Session {
         begin: Option<&'static str>,
     ) -> Arc<dyn Connection> {
         let interrupt = connection.get_interrupt_handle();
-        let lease = Lease { connection: Some(connection), home, begin, open: false };
-        Arc::new(Self { lease: Mutex::new(Some(Arc::new(Mutex::new(lease)))), interrupt })
+        let lease = Lease {
+            connection: Some(connection),
+            home,
+            begin,
+            open: false,
+        };
+        Arc::new(Self {
+            lease: Mutex::new(Some(Arc::new(Mutex::new(lease)))),
+            interrupt,
+        })
     }
 
     async fn with_lease<T: Send + 'static>(
@@ -171,7 +218,14 @@ impl Session {
         let lease = lock(&self.lease).clone().ok_or_else(ended)?;
         // An interrupt does nothing to work that has yet to start.
 
-        blocking(move || if Arc::strong_count(&lease) > 1 { work(&mut lock(&lease)) } else { Err(ended()) }).await
+        blocking(move || {
+            if Arc::strong_count(&lease) > 1 {
+                work(&mut lock(&lease))
+            } else {
+                Err(ended())
+            }
+        })
+        .await
     }
 
     async fn with<T: Send + 'static>(
@@ -191,14 +245,22 @@ impl Lease {
             connection.execute_batch(begin).map_err(failure)?;
             (self.begin, self.open) = (None, true);
         }
-        if self.open && connection.is_autocommit() { Err(lost()) } else { Ok(connection) }
+        if self.open && connection.is_autocommit() {
+            Err(lost())
+        } else {
+            Ok(connection)
+        }
     }
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let (Some(connection), home) = (self.connection.take(), self.home.take()) else { return };
-        let waits = home.as_ref().is_none_or(|(pool, _)| pool.writes && !connection.is_autocommit());
+        let (Some(connection), home) = (self.connection.take(), self.home.take()) else {
+            return;
+        };
+        let waits = home
+            .as_ref()
+            .is_none_or(|(pool, _)| pool.writes && !connection.is_autocommit());
         let give_back = move || {
             let clean = connection.is_autocommit() || connection.execute_batch("ROLLBACK").is_ok();
             if let Some((pool, _place)) = home.filter(|_| clean) {
@@ -218,7 +280,12 @@ fn prepare<'c>(
     statement: &Statement,
 ) -> rusqlite::Result<rusqlite::CachedStatement<'c>> {
     let mut prepared = connection.prepare_cached(&statement.text)?;
-    for (position, value) in statement.parameters.iter().enumerate().take(prepared.parameter_count()) {
+    for (position, value) in statement
+        .parameters
+        .iter()
+        .enumerate()
+        .take(prepared.parameter_count())
+    {
         prepared.raw_bind_parameter(position + 1, values::written(value)?)?;
     }
     Ok(prepared)
@@ -256,14 +323,19 @@ impl Connection for Session {
 
     fn write(&self, statement: Statement) -> Pending<'_, u64> {
         Box::pin(self.with(move |connection| {
-            let affected = prepare(connection, &statement).and_then(|mut prepared| prepared.raw_execute());
+            let affected =
+                prepare(connection, &statement).and_then(|mut prepared| prepared.raw_execute());
             Ok(affected.map_err(failure)? as u64)
         }))
     }
 
     fn commit(&self) -> Pending<'_, ()> {
         Box::pin(self.with_lease(|lease| {
-            if lease.open { lease.inside()?.execute_batch("COMMIT").map_err(failure) } else { Ok(()) }
+            if lease.open {
+                lease.inside()?.execute_batch("COMMIT").map_err(failure)
+            } else {
+                Ok(())
+            }
         }))
     }
 

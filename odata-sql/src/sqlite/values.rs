@@ -14,7 +14,13 @@ use crate::sql::Dialect;
 
 /// NaN is text, because SQLite would make it null. Text sorts after every number, as NaN does.
 pub(super) fn written(value: &Value<'_>) -> rusqlite::Result<Sql> {
-    let real = |number: f64| if number.is_nan() { Sql::Text("NaN".to_owned()) } else { Sql::Real(number) };
+    let real = |number: f64| {
+        if number.is_nan() {
+            Sql::Text("NaN".to_owned())
+        } else {
+            Sql::Real(number)
+        }
+    };
     Ok(match value {
         _ if Dialect::Sqlite.flaw(value, Type::String).is_some() => return Err(undecided()),
         Value::Boolean(value) => Sql::Integer((*value).into()),
@@ -39,14 +45,21 @@ fn plain(text: &[u8]) -> Option<(i64, u32)> {
             _ => return None,
         }
     }
-    Some((sign * digits, point.map_or(0, |point| (text.len() - point) as u32)))
+    Some((
+        sign * digits,
+        point.map_or(0, |point| (text.len() - point) as u32),
+    ))
 }
 
 pub(super) fn decimal(text: &[u8]) -> Option<Decimal> {
-    plain(text).map(|(digits, scale)| Decimal::new(digits, scale)).or_else(|| {
-        let text = std::str::from_utf8(text).ok()?;
-        Decimal::from_str_exact(text).or_else(|_| Decimal::from_scientific(text)).ok()
-    })
+    plain(text)
+        .map(|(digits, scale)| Decimal::new(digits, scale))
+        .or_else(|| {
+            let text = std::str::from_utf8(text).ok()?;
+            Decimal::from_str_exact(text)
+                .or_else(|_| Decimal::from_scientific(text))
+                .ok()
+        })
 }
 
 pub(super) fn compare_decimals(left: &str, right: &str) -> Ordering {
@@ -58,10 +71,19 @@ pub(super) fn compare_decimals(left: &str, right: &str) -> Ordering {
 }
 
 fn date(text: &str) -> Option<NaiveDate> {
-    let number =
-        |digits: &[u8]| digits.iter().try_fold(0, |sum, digit| Some(sum * 10 + char::from(*digit).to_digit(10)?));
-    let [a, b, c, d, b'-', e, f, b'-', g, h] = *text.as_bytes().first_chunk()? else { return None };
-    NaiveDate::from_ymd_opt(number(&[a, b, c, d])? as i32, number(&[e, f])?, number(&[g, h])?)
+    let number = |digits: &[u8]| {
+        digits.iter().try_fold(0, |sum, digit| {
+            Some(sum * 10 + char::from(*digit).to_digit(10)?)
+        })
+    };
+    let [a, b, c, d, b'-', e, f, b'-', g, h] = *text.as_bytes().first_chunk()? else {
+        return None;
+    };
+    NaiveDate::from_ymd_opt(
+        number(&[a, b, c, d])? as i32,
+        number(&[e, f])?,
+        number(&[g, h])?,
+    )
 }
 
 fn instant(text: &str) -> Option<Value<'static>> {
@@ -77,16 +99,26 @@ fn instant(text: &str) -> Option<Value<'static>> {
 }
 
 pub(super) fn read(cell: ValueRef<'_>, ty: Type) -> Option<Value<'_>> {
-    let float = |number: f64| if ty == Type::Single { Value::Single(number as f32) } else { Value::Double(number) };
+    let float = |number: f64| {
+        if ty == Type::Single {
+            Value::Single(number as f32)
+        } else {
+            Value::Double(number)
+        }
+    };
     Some(match (cell, ty) {
         (ValueRef::Null, _) => Value::Null,
         (ValueRef::Integer(number), _) if ty.is_integer() => Value::Integer(number),
         (ValueRef::Integer(number), Type::Boolean) => Value::Boolean(number != 0),
         (ValueRef::Integer(number), Type::Decimal) => Value::Decimal(number.into()),
-        (ValueRef::Integer(number), Type::Duration) => Value::Duration(TimeDelta::nanoseconds(number)),
+        (ValueRef::Integer(number), Type::Duration) => {
+            Value::Duration(TimeDelta::nanoseconds(number))
+        }
         (ValueRef::Integer(number), _) if ty.is_float() => float(number as f64),
         (ValueRef::Real(number), _) if ty.is_float() => float(number),
-        (ValueRef::Real(number), Type::Decimal) => Value::Decimal(decimal(number.to_string().as_bytes())?),
+        (ValueRef::Real(number), Type::Decimal) => {
+            Value::Decimal(decimal(number.to_string().as_bytes())?)
+        }
         (ValueRef::Blob(bytes), Type::Binary) => Value::Binary(bytes.into()),
         (ValueRef::Blob(bytes), Type::Guid) => Value::Guid(Uuid::from_slice(bytes).ok()?),
         (ValueRef::Text(bytes), Type::Decimal) => Value::Decimal(decimal(bytes)?),
@@ -109,15 +141,28 @@ mod tests {
 
     #[test]
     fn decimals_read_and_compare_as_the_full_parser_has_them() {
-        let texts =
-            "0 0.00 -0.5 .5 1 1.0 9.99 10 -10.01 007 1e3 999999999999999999 0.0000000000000001 1234567890123456789.5";
-        let full = |text| Decimal::from_str_exact(text).or_else(|_| Decimal::from_scientific(text)).unwrap();
+        let texts = "0 0.00 -0.5 .5 1 1.0 9.99 10 -10.01 007 1e3 999999999999999999 0.0000000000000001 1234567890123456789.5";
+        let full = |text| {
+            Decimal::from_str_exact(text)
+                .or_else(|_| Decimal::from_scientific(text))
+                .unwrap()
+        };
         for left in texts.split(' ') {
-            assert_eq!(decimal(left.as_bytes()).unwrap().to_string(), full(left).to_string());
+            assert_eq!(
+                decimal(left.as_bytes()).unwrap().to_string(),
+                full(left).to_string()
+            );
             for right in texts.split(' ') {
-                assert_eq!(compare_decimals(left, right), full(left).cmp(&full(right)), "{left} {right}");
+                assert_eq!(
+                    compare_decimals(left, right),
+                    full(left).cmp(&full(right)),
+                    "{left} {right}"
+                );
             }
         }
-        assert_eq!(["", "-", "1.2.3", "1x2"].map(|text| decimal(text.as_bytes())), [None; 4]);
+        assert_eq!(
+            ["", "-", "1.2.3", "1x2"].map(|text| decimal(text.as_bytes())),
+            [None; 4]
+        );
     }
 }

@@ -21,7 +21,11 @@ mod invoicing {
 
         #[hook(before_create)]
         fn not_negative(&self) -> Result<(), ODataError> {
-            if self.amount.is_sign_negative() { Err(ODataError::bad_request("Amount is negative")) } else { Ok(()) }
+            if self.amount.is_sign_negative() {
+                Err(ODataError::bad_request("Amount is negative"))
+            } else {
+                Ok(())
+            }
         }
     }
 }

@@ -127,7 +127,9 @@ impl Order {
 
     #[function]
     fn share(&self) -> Result<i32, ODataError> {
-        100_i32.checked_div(self.amount).ok_or_else(|| ODataError::bad_request(format!("Order {} is empty", self.id)))
+        100_i32
+            .checked_div(self.amount)
+            .ok_or_else(|| ODataError::bad_request(format!("Order {} is empty", self.id)))
     }
 
     #[function(entity_set_path = "order/Lines")]
@@ -137,7 +139,12 @@ impl Order {
 
     #[function]
     async fn total(orders: Entities<Self>) -> Result<i64, ODataError> {
-        Ok(orders.all().await?.iter().map(|order| i64::from(order.amount)).sum())
+        Ok(orders
+            .all()
+            .await?
+            .iter()
+            .map(|order| i64::from(order.amount))
+            .sum())
     }
 }
 
@@ -148,13 +155,20 @@ fn all_orders(context: &Context) -> Entities<Order> {
 
 #[function]
 async fn order_number(context: &Context, id: i32) -> Result<Option<Order>, ODataError> {
-    context.set().filter("Id eq @id").bind("id", id).first().await
+    context
+        .set()
+        .filter("Id eq @id")
+        .bind("id", id)
+        .first()
+        .await
 }
 
 /// A copy that is not stored.
 #[function]
 async fn draft(context: &Context, id: i32) -> Result<Option<Order>, ODataError> {
-    Ok(order_number(context, id).await?.map(|order| Order { id: 99, ..order }))
+    Ok(order_number(context, id)
+        .await?
+        .map(|order| Order { id: 99, ..order }))
 }
 
 #[function]
@@ -164,7 +178,13 @@ async fn first_orders(context: &Context) -> Result<Vec<Order>, ODataError> {
 
 #[function]
 async fn all_lines(context: &Context) -> Result<Vec<Line>, ODataError> {
-    Ok(context.set::<Order>().all().await?.into_iter().flat_map(|order| order.lines).collect())
+    Ok(context
+        .set::<Order>()
+        .all()
+        .await?
+        .into_iter()
+        .flat_map(|order| order.lines)
+        .collect())
 }
 
 #[function]
@@ -188,25 +208,52 @@ fn amount_of(order: Order) -> i32 {
 }
 
 pub fn model() -> ServiceBuilder {
-    service!("Firm", self).seed_set("TopSecret", [Secret { id: 1, customer_id: None }])
+    service!("Firm", self).seed_set(
+        "TopSecret",
+        [Secret {
+            id: 1,
+            customer_id: None,
+        }],
+    )
 }
 
 /// A token is the name of its bearer.
 pub fn signed_in(builder: ServiceBuilder) -> ServiceBuilder {
-    builder.sign_in("Bearer", |credentials| async move { Ok(credentials.bearer().map(|name| User(name.to_owned()))) })
+    builder.sign_in("Bearer", |credentials| async move {
+        Ok(credentials.bearer().map(|name| User(name.to_owned())))
+    })
 }
 
 pub fn rules() -> Vec<Rule> {
     let own = |sets: &[&str], rows: &str| {
-        Rule::anyone().read(sets.to_vec()).write(sets.to_vec()).rows(rows).bind("me", |user: &User| user.0.clone())
+        Rule::anyone()
+            .read(sets.to_vec())
+            .write(sets.to_vec())
+            .rows(rows)
+            .bind("me", |user: &User| user.0.clone())
     };
-    let calls = ["Approve", "Order/Share", "Total", "AllOrders", "OrderNumber", "AllLines", "AllSecrets", "WhoAmI"];
+    let calls = [
+        "Approve",
+        "Order/Share",
+        "Total",
+        "AllOrders",
+        "OrderNumber",
+        "AllLines",
+        "AllSecrets",
+        "WhoAmI",
+    ];
     vec![
         Rule::when(|user: &User| user.0 == "admin").everything(),
         own(&["Customers", "Photos"], "Owner eq @me"),
         own(&["Orders"], "Customer/Owner eq @me"),
         Rule::anyone().read(["Tags"]).rows("Public"),
-        Rule::anyone().insert(["Tips"]).call(calls).call(["Draft", "FirstOrders", "OwnLines", "Review", "AmountOf"]),
+        Rule::anyone().insert(["Tips"]).call(calls).call([
+            "Draft",
+            "FirstOrders",
+            "OwnLines",
+            "Review",
+            "AmountOf",
+        ]),
         Rule::when(|user: &User| user.0 != "admin")
             .hide::<Customer>(["TaxNumber"])
             .hide::<Address>(["DoorCode"])
@@ -225,13 +272,29 @@ pub fn firm() -> Client {
 /// name them, and order 2 has the amount 0.
 pub fn world(seed: u64) -> ServiceBuilder {
     let dice = Dice::new(seed);
-    let keys = || (1..=12).filter(|id| id % 2 == 1 || *id <= 4 || dice.one_in(2)).collect::<Vec<i32>>();
+    let keys = || {
+        (1..=12)
+            .filter(|id| id % 2 == 1 || *id <= 4 || dice.one_in(2))
+            .collect::<Vec<i32>>()
+    };
     let (customers, orders, tags) = (keys(), keys(), keys());
-    let word = || dice.pick(&["red", "green", "blue", "classified"]).to_owned();
-    let text = |id: i32| if id % 2 == 1 { ["red", "green", "blue"][id as usize % 3].to_owned() } else { word() };
+    let word = || {
+        dice.pick(&["red", "green", "blue", "classified"])
+            .to_owned()
+    };
+    let text = |id: i32| {
+        if id % 2 == 1 {
+            ["red", "green", "blue"][id as usize % 3].to_owned()
+        } else {
+            word()
+        }
+    };
     let number = || Some(dice.pick(&[0, 1, 7, i32::MAX]));
     let any = |keys: &[i32]| Some(dice.pick(keys)).filter(|_| !dice.one_in(4));
-    let address = |id| Address { city: text(id), door_code: Some(word()) };
+    let address = |id| Address {
+        city: text(id),
+        door_code: Some(word()),
+    };
     let customer = |&id: &i32| Customer {
         id,
         owner: if id % 2 == 1 { "ann".into() } else { word() },
@@ -244,31 +307,65 @@ pub fn world(seed: u64) -> ServiceBuilder {
         let hers = id % 2 == 1;
         Order {
             id,
-            customer_id: if hers { Some([1, 3, 5][id as usize / 5]) } else { any(&[2, 4]) },
+            customer_id: if hers {
+                Some([1, 3, 5][id as usize / 5])
+            } else {
+                any(&[2, 4])
+            },
             parent_id: (id > 2).then(|| if hers { id / 3 } else { dice.pick(&[1, 2, 3]) }),
             flag_id: any(&tags),
-            payer_id: if id == 1 { Some(3) } else { any(if hers { &[2, 4] } else { &customers }) },
-            amount: if hers { id % 4 } else { number().filter(|_| id != 2).unwrap_or(0) },
+            payer_id: if id == 1 {
+                Some(3)
+            } else {
+                any(if hers { &[2, 4] } else { &customers })
+            },
+            amount: if hers {
+                id % 4
+            } else {
+                number().filter(|_| id != 2).unwrap_or(0)
+            },
             note: Some(text(id)),
             margin: number(),
             status: if hers { "open".into() } else { word() },
             receipt: Some(Stream::new("text/plain", text(id).into_bytes())),
             contract: Some(Stream::new("text/plain", word().into_bytes())),
-            lines: (1..3).map(|line| Line { id: line, quantity: line, cost: number() }).collect(),
+            lines: (1..3)
+                .map(|line| Line {
+                    id: line,
+                    quantity: line,
+                    cost: number(),
+                })
+                .collect(),
         }
     };
-    let pairs = customers.iter().flat_map(|customer| tags.iter().map(move |tag| (*customer, *tag)));
+    let pairs = customers
+        .iter()
+        .flat_map(|customer| tags.iter().map(move |tag| (*customer, *tag)));
     let linked = |(customer, tag): &(i32, i32)| match (customer * tag % 2, customer + tag) {
         (_, 3) => true,
         (1, sum) => sum <= 6,
         _ => dice.one_in(2),
     };
-    let photo = |id, owner| Photo { id, owner, image: Stream::new("image/png", text(id).into_bytes()) };
+    let photo = |id, owner| Photo {
+        id,
+        owner,
+        image: Stream::new("image/png", text(id).into_bytes()),
+    };
     signed_in(model())
         .seed(customers.iter().map(customer))
         .seed(orders.iter().map(order))
-        .seed(tags.iter().map(|&id| Tag { id, name: text(id), public: id % 2 == 1 }))
+        .seed(tags.iter().map(|&id| Tag {
+            id,
+            name: text(id),
+            public: id % 2 == 1,
+        }))
         .seed_links::<Customer, Tag>("Tags", pairs.filter(linked))
-        .seed_set("Secrets", keys().into_iter().map(|id| Secret { id, customer_id: any(&customers) }))
+        .seed_set(
+            "Secrets",
+            keys().into_iter().map(|id| Secret {
+                id,
+                customer_id: any(&customers),
+            }),
+        )
         .seed([photo(1, "ann".into()), photo(2, word())])
 }

@@ -45,20 +45,31 @@ fn a_weaker_rule_is_noticed() {
 }
 
 fn holds(scratch: fn() -> Option<Scratch>) {
-    let fixed_payer = || rules().into_iter().chain([Rule::anyone().read_only::<Order>(["Payer"])]).collect();
+    let fixed_payer = || {
+        rules()
+            .into_iter()
+            .chain([Rule::anyone().read_only::<Order>(["Payer"])])
+            .collect()
+    };
     for writer in [rules, fixed_payer] {
-        let accepted = compare(&Worlds::new(writer, scratch), 400).unwrap_or_else(|difference| panic!("{difference}"));
+        let accepted = compare(&Worlds::new(writer, scratch), 400)
+            .unwrap_or_else(|difference| panic!("{difference}"));
         assert!(accepted > 80, "only {accepted} writes were accepted");
     }
     let accepted = compare(&Worlds::new(only_reading, scratch), 400);
-    assert_eq!(accepted.unwrap_or_else(|difference| panic!("{difference}")), 0);
+    assert_eq!(
+        accepted.unwrap_or_else(|difference| panic!("{difference}")),
+        0
+    );
 }
 
 /// The rules of the firm, but Ann may not write her customers and orders.
 fn only_reading() -> Vec<Rule> {
     let mut all = rules();
     let own_customers = Rule::anyone().read(["Customers"]).rows("Owner eq 'ann'");
-    let own_orders = Rule::anyone().read(["Orders"]).rows("Customer/Owner eq 'ann'");
+    let own_orders = Rule::anyone()
+        .read(["Orders"])
+        .rows("Customer/Owner eq 'ann'");
     all.splice(1..3, [own_customers, own_orders]);
     all
 }
@@ -70,9 +81,15 @@ fn compare(worlds: &Worlds, writes: usize) -> Result<usize, String> {
     for _ in 0..writes {
         let (version, media_type) = dice.pick(&FORMATS);
         let (url, value) = guess(worlds, &dice)?;
-        let body = if media_type.contains("xml") { xml(version, &url, &value) } else { value.to_string() };
+        let body = if media_type.contains("xml") {
+            xml(version, &url, &value)
+        } else {
+            value.to_string()
+        };
         let method = dice.pick(&["PUT", if version == 4 { "PATCH" } else { "MERGE" }]);
-        let request = Request::new(method, &url).header("If-Match", "*").header("Content-Type", media_type);
+        let request = Request::new(method, &url)
+            .header("If-Match", "*")
+            .header("Content-Type", media_type);
         let reply = worlds.ask(version, &request.body(body))?;
         assert!(reply.response.status() < 500, "{url}: {}", reply.text());
         accepted += usize::from(reply.response.status() < 300);
@@ -94,16 +111,36 @@ fn guess(worlds: &Worlds, dice: &Dice) -> Result<(String, Json), String> {
         }
         address
     };
-    let former: Vec<_> = seen["Former"].as_array().unwrap().iter().map(with_guess).collect();
+    let former: Vec<_> = seen["Former"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(with_guess)
+        .collect();
     let number = dice.pick(&[0, 1, 7, i32::MAX]);
     Ok(match dice.below(9) {
-        0 | 1 => (customer, json!({"Owner": "ann", "Address": with_guess(&seen["Address"])})),
+        0 | 1 => (
+            customer,
+            json!({"Owner": "ann", "Address": with_guess(&seen["Address"])}),
+        ),
         2 => (format!("{customer}/Address"), with_guess(&seen["Address"])),
         3 => (customer, json!({"Owner": "ann", "Former": former})),
-        4 => (customer, json!({"Owner": "ann", "Name": dice.word(SECRETS)})),
-        5 => (customer, json!({"Owner": "ann", "TaxNumber": format!("{}{id}", dice.word(SECRETS))})),
-        6 => (format!("Orders({id})"), json!({dice.word("Margin FlagId Amount"): number})),
-        7 => (format!("Orders({id})/Lines(1)"), json!({"Quantity": 1, dice.word("Cost Id"): number})),
+        4 => (
+            customer,
+            json!({"Owner": "ann", "Name": dice.word(SECRETS)}),
+        ),
+        5 => (
+            customer,
+            json!({"Owner": "ann", "TaxNumber": format!("{}{id}", dice.word(SECRETS))}),
+        ),
+        6 => (
+            format!("Orders({id})"),
+            json!({dice.word("Margin FlagId Amount"): number}),
+        ),
+        7 => (
+            format!("Orders({id})/Lines(1)"),
+            json!({"Quantity": 1, dice.word("Cost Id"): number}),
+        ),
         _ => (format!("Orders({})", id + 2), json!({"Payer": null})),
     })
 }
@@ -123,7 +160,9 @@ fn xml(version: u8, url: &str, body: &Json) -> String {
         let name = if version == 4 { "m:value" } else { "d:Address" };
         return format!("<{name} {namespaces}>{content}</{name}>");
     }
-    let content = format!(r#"<content type="application/xml"><m:properties>{content}</m:properties></content>"#);
+    let content = format!(
+        r#"<content type="application/xml"><m:properties>{content}</m:properties></content>"#
+    );
     format!(r#"<entry xmlns="http://www.w3.org/2005/Atom" {namespaces}>{content}</entry>"#)
 }
 
@@ -132,9 +171,16 @@ fn xml_content(version: u8, value: &Json) -> String {
         Json::Null => format!(r#"<{name} m:null="true"/>"#),
         _ => format!("<{name}>{}</{name}>", xml_content(version, value)),
     };
-    let item = if version == 4 { "m:element" } else { "d:element" };
+    let item = if version == 4 {
+        "m:element"
+    } else {
+        "d:element"
+    };
     match value {
-        Json::Object(members) => members.iter().map(|(name, value)| element(&format!("d:{name}"), value)).collect(),
+        Json::Object(members) => members
+            .iter()
+            .map(|(name, value)| element(&format!("d:{name}"), value))
+            .collect(),
         Json::Array(items) => items.iter().map(|value| element(item, value)).collect(),
         Json::String(text) => text.clone(),
         other => other.to_string(),

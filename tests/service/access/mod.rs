@@ -42,9 +42,16 @@ impl As<'_> {
     fn write(self, line: &str, body: Json) -> Reply {
         let (method, url) = line.split_once(' ').unwrap();
         let request = Request::new(method, url).header("OData-Version", "4.01");
-        let request =
-            if method == "POST" && !url.contains(['$', '.']) { request } else { request.header("If-Match", "*") };
-        self.send(if body.is_null() { request } else { request.json(body) })
+        let request = if method == "POST" && !url.contains(['$', '.']) {
+            request
+        } else {
+            request.header("If-Match", "*")
+        };
+        self.send(if body.is_null() {
+            request
+        } else {
+            request.json(body)
+        })
     }
 
     #[track_caller]
@@ -66,6 +73,11 @@ impl As<'_> {
 /// Runs every row of a table, and then reports all that went wrong.
 #[track_caller]
 fn each<T>(rows: impl IntoIterator<Item = T>, check: impl Fn(T)) {
-    let fails = |row| std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| check(row))).is_err();
-    assert_eq!(rows.into_iter().map(fails).filter(|failed| *failed).count(), 0, "rows of the table have failed");
+    let fails =
+        |row| std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| check(row))).is_err();
+    assert_eq!(
+        rows.into_iter().map(fails).filter(|failed| *failed).count(),
+        0,
+        "rows of the table have failed"
+    );
 }

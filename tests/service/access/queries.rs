@@ -11,7 +11,12 @@ impl Dice {
     }
 
     pub fn below(&self, bound: usize) -> usize {
-        self.0.set(self.0.get().wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1));
+        self.0.set(
+            self.0
+                .get()
+                .wrapping_mul(6_364_136_223_846_793_005)
+                .wrapping_add(1),
+        );
         (self.0.get() >> 33) as usize % bound
     }
 
@@ -56,7 +61,12 @@ const KINDS: [Kind; 3] = [
         texts: "Note Status",
         others: "Lines Receipt",
         hidden: "Margin FlagId Flag/Id Contract",
-        navigations: &[("Customer", 0, false), ("Payer", 0, false), ("Parent", 1, false), ("Parts", 1, true)],
+        navigations: &[
+            ("Customer", 0, false),
+            ("Payer", 0, false),
+            ("Parent", 1, false),
+            ("Parts", 1, true),
+        ],
     },
     Kind {
         set: "Tags",
@@ -111,7 +121,11 @@ pub fn read(dice: &Dice, plain: bool) -> String {
         return dice.pick(&SPECIAL).replace('#', &writer.key().to_string());
     }
     let mut kind = dice.pick(&KINDS.each_ref());
-    let root = if kind.set == "Orders" && !plain && dice.one_in(6) { "AllOrders()" } else { kind.set };
+    let root = if kind.set == "Orders" && !plain && dice.one_in(6) {
+        "AllOrders()"
+    } else {
+        kind.set
+    };
     let (mut path, mut many) = (root.to_owned(), true);
     while dice.one_in(3) {
         if many {
@@ -121,7 +135,12 @@ pub fn read(dice: &Dice, plain: bool) -> String {
         let (name, target, collection) = dice.pick(kind.navigations);
         match dice.below(8) {
             0 => break,
-            1 => return format!("{path}/{}", dice.word(dice.pick(&[kind.texts, kind.others, kind.hidden]))),
+            1 => {
+                return format!(
+                    "{path}/{}",
+                    dice.word(dice.pick(&[kind.texts, kind.others, kind.hidden]))
+                );
+            }
             2 if plain => return format!("{path}/$links/{name}"),
             2 => return format!("{path}/{name}/$ref"),
             _ => (path, kind, many) = (format!("{path}/{name}"), &KINDS[target], collection),
@@ -150,11 +169,20 @@ impl Writer<'_> {
             0 => format!("{at}{}", dice.word(kind.hidden)),
             1..=12 if !many => self.value(&KINDS[target], &format!("{at}{name}/"), text),
             1..=8 if !text && !self.plain => format!("{at}{name}/$count"),
-            13..=15 if !self.plain => {
-                self.value(&KINDS[target], &format!("$root/{}({})/", KINDS[target].set, self.key()), text)
-            }
-            16..=22 if !text => format!("(12 {} {})", dice.word("div mod mul add"), self.value(kind, at, false)),
-            _ => format!("{at}{}", dice.word(if text { kind.texts } else { kind.numbers })),
+            13..=15 if !self.plain => self.value(
+                &KINDS[target],
+                &format!("$root/{}({})/", KINDS[target].set, self.key()),
+                text,
+            ),
+            16..=22 if !text => format!(
+                "(12 {} {})",
+                dice.word("div mod mul add"),
+                self.value(kind, at, false)
+            ),
+            _ => format!(
+                "{at}{}",
+                dice.word(if text { kind.texts } else { kind.numbers })
+            ),
         }
     }
 
@@ -171,9 +199,19 @@ impl Writer<'_> {
             3..=5 if depth > 0 && many => lambda(format!("{at}{name}")),
             6 if depth > 0 && !self.plain => lambda(format!("$root/{}", KINDS[target].set)),
             3 | 4 if !many => format!("{at}{name} eq null"),
-            7 => format!("{} {} '{}'", self.value(kind, at, true), dice.word("eq ne lt"), dice.word("red green")),
+            7 => format!(
+                "{} {} '{}'",
+                self.value(kind, at, true),
+                dice.word("eq ne lt"),
+                dice.word("red green")
+            ),
             8 if !self.plain => format!("matchesPattern({},'^[rc]')", self.value(kind, at, true)),
-            _ => format!("{} {} {}", self.value(kind, at, false), dice.word("eq ne gt le"), dice.below(7)),
+            _ => format!(
+                "{} {} {}",
+                self.value(kind, at, false),
+                dice.word("eq ne gt le"),
+                dice.below(7)
+            ),
         }
     }
 
@@ -182,12 +220,33 @@ impl Writer<'_> {
         let mut maybe = |chances: usize, fits: bool, option: &dyn Fn() -> String| {
             options.extend((fits && dice.one_in(chances)).then(option));
         };
-        maybe(2, many, &|| format!("$filter={}", self.condition(kind, "", 2)));
-        maybe(3, many, &|| format!("$orderby={} {}", self.value(kind, "", dice.one_in(2)), dice.word("asc desc")));
-        maybe(5, many, &|| format!("{}={}", dice.word("$top $skip"), dice.below(4)));
-        maybe(3, many, &|| if self.plain { "$inlinecount=allpages" } else { "$count=true" }.to_owned());
-        maybe(5, many && !self.plain, &|| format!("$search={}", dice.word("red blue classified")));
-        maybe(6, !self.plain, &|| format!("$compute={} as Extra", self.value(kind, "", false)));
+        maybe(2, many, &|| {
+            format!("$filter={}", self.condition(kind, "", 2))
+        });
+        maybe(3, many, &|| {
+            format!(
+                "$orderby={} {}",
+                self.value(kind, "", dice.one_in(2)),
+                dice.word("asc desc")
+            )
+        });
+        maybe(5, many, &|| {
+            format!("{}={}", dice.word("$top $skip"), dice.below(4))
+        });
+        maybe(3, many, &|| {
+            if self.plain {
+                "$inlinecount=allpages"
+            } else {
+                "$count=true"
+            }
+            .to_owned()
+        });
+        maybe(5, many && !self.plain, &|| {
+            format!("$search={}", dice.word("red blue classified"))
+        });
+        maybe(6, !self.plain, &|| {
+            format!("$compute={} as Extra", self.value(kind, "", false))
+        });
         maybe(6, true, &|| format!("$select={}", dice.word("* Id")));
         maybe(2, depth > 0, &|| {
             let (name, target, many) = dice.pick(kind.navigations);
@@ -195,7 +254,11 @@ impl Writer<'_> {
                 return format!("$expand={name}/{}", dice.pick(KINDS[target].navigations).0);
             }
             let inner = self.options(&KINDS[target], many, depth - 1).join(";");
-            if inner.is_empty() { format!("$expand={name}") } else { format!("$expand={name}({inner})") }
+            if inner.is_empty() {
+                format!("$expand={name}")
+            } else {
+                format!("$expand={name}({inner})")
+            }
         });
         options
     }
@@ -203,16 +266,25 @@ impl Writer<'_> {
     fn apply(&self, kind: &Kind) -> String {
         let (dice, (name, target, many)) = (self.dice, self.dice.pick(kind.navigations));
         let method = dice.word("sum max countdistinct");
-        let total = format!("aggregate({} with {method} as T,$count as N)", self.value(kind, "", false));
+        let total = format!(
+            "aggregate({} with {method} as T,$count as N)",
+            self.value(kind, "", false)
+        );
         match dice.below(7) {
             0 => total,
             1 => format!("filter({})/{total}", self.condition(kind, "", 1)),
             2 => format!("groupby(({}),{total})", dice.word(kind.texts)),
             3 => format!("aggregate({name}/Id with {method} as T)"),
             4 => format!("topcount(2,{})", self.value(kind, "", false)),
-            _ if many => format!("{}({name} as J)/groupby((J/Id))", dice.word("join outerjoin")),
+            _ if many => format!(
+                "{}({name} as J)/groupby((J/Id))",
+                dice.word("join outerjoin")
+            ),
             5 => format!("groupby(({name}))"),
-            _ => format!("groupby(({name}/{}),{total})", dice.word(KINDS[target].texts)),
+            _ => format!(
+                "groupby(({name}/{}),{total})",
+                dice.word(KINDS[target].texts)
+            ),
         }
     }
 }

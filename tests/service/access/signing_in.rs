@@ -15,51 +15,82 @@ use crate::database::Scratch;
 #[test]
 fn a_stranger_gets_the_challenge() {
     let s = firm();
-    for request in [Request::get(""), Request::get("$metadata"), Request::get("Nothing"), Request::post("$batch")] {
+    for request in [
+        Request::get(""),
+        Request::get("$metadata"),
+        Request::get("Nothing"),
+        Request::post("$batch"),
+    ] {
         assert_eq!(s.send(request).is(401).header("WWW-Authenticate"), "Bearer");
     }
-    s.get_with("Orders", "Authorization", "Basic YW5uOng=").is(401);
-    s.send(Request::get("Orders").header("Authorization", "Bearer ann").header("Authorization", "Bearer admin"))
+    s.get_with("Orders", "Authorization", "Basic YW5uOng=")
         .is(401);
-    let reply = s.get_with("WhoAmI()", "authorization", "bearer ann").is(200);
-    assert_eq!((reply.json()["value"].take(), reply.header("Cache-Control")), (json!("ann"), "private".to_owned()));
-    s.send(Request::get("Orders").caller("of another type")).is(500);
+    s.send(
+        Request::get("Orders")
+            .header("Authorization", "Bearer ann")
+            .header("Authorization", "Bearer admin"),
+    )
+    .is(401);
+    let reply = s
+        .get_with("WhoAmI()", "authorization", "bearer ann")
+        .is(200);
+    assert_eq!(
+        (reply.json()["value"].take(), reply.header("Cache-Control")),
+        (json!("ann"), "private".to_owned())
+    );
+    s.send(Request::get("Orders").caller("of another type"))
+        .is(500);
 }
 
 #[test]
 fn basic_gives_a_name_and_a_password() {
-    let s = Client::new(model().sign_in(r#"Basic realm="Firm""#, |credentials| async move {
-        match credentials.basic() {
-            Some((name, _)) if name == "x" => Err(ODataError::bad_request("Locked out")),
-            other => Ok(other.filter(|(_, password)| password == "a:b").map(|(name, _)| User(name))),
-        }
-    }));
+    let s = Client::new(
+        model().sign_in(r#"Basic realm="Firm""#, |credentials| async move {
+            match credentials.basic() {
+                Some((name, _)) if name == "x" => Err(ODataError::bad_request("Locked out")),
+                other => Ok(other
+                    .filter(|(_, password)| password == "a:b")
+                    .map(|(name, _)| User(name))),
+            }
+        }),
+    );
     let ask = |header: &str| s.get_with("WhoAmI()", "Authorization", header);
     // é:a:b in UTF-8, and in ISO-8859-1.
     for header in ["Basic w6k6YTpi", "Basic 6TphOmI="] {
         assert_eq!(ask(header).is(200).json()["value"], "é");
     }
     for header in ["Basic YW5uOng=", "Basic !", "Basic", "Bearer w6k6YTpi"] {
-        assert_eq!(ask(header).is(401).header("WWW-Authenticate"), r#"Basic realm="Firm""#);
+        assert_eq!(
+            ask(header).is(401).header("WWW-Authenticate"),
+            r#"Basic realm="Firm""#
+        );
     }
     ask("Basic eDp4").refused(400, "Locked out");
 }
 
 #[test]
 fn middleware_can_name_the_caller() {
-    let s = Client::new(model().sign_in_by_middleware::<User>("Bearer").rules(rules()));
+    let s = Client::new(
+        model()
+            .sign_in_by_middleware::<User>("Bearer")
+            .rules(rules()),
+    );
     actix_web::rt::System::new().block_on(async {
-        let app = App::new().service(s.service.mount("/odata")).wrap_fn(|request, next| {
-            if request.headers().contains_key("X-Pass") {
-                request.extensions_mut().insert(User("ann".into()));
-            }
-            next.call(request)
-        });
+        let app = App::new()
+            .service(s.service.mount("/odata"))
+            .wrap_fn(|request, next| {
+                if request.headers().contains_key("X-Pass") {
+                    request.extensions_mut().insert(User("ann".into()));
+                }
+                next.call(request)
+            });
         let app = init_service(app).await;
         let get = || TestRequest::get().uri("/odata/WhoAmI()");
         assert_eq!(call_service(&app, get().to_request()).await.status(), 401);
-        let body: Json =
-            read_body_json(call_service(&app, get().insert_header(("X-Pass", "1")).to_request()).await).await;
+        let body: Json = read_body_json(
+            call_service(&app, get().insert_header(("X-Pass", "1")).to_request()).await,
+        )
+        .await;
         assert_eq!(body["value"], "ann");
     });
 }
@@ -69,7 +100,10 @@ struct Visitors(Arc<Mutex<Vec<String>>>);
 
 impl Visitors {
     fn note(&self) {
-        self.0.lock().unwrap().extend(Caller::<User>::current().map(|caller| caller.0.clone()));
+        self.0
+            .lock()
+            .unwrap()
+            .extend(Caller::<User>::current().map(|caller| caller.0.clone()));
     }
 }
 
@@ -93,7 +127,10 @@ impl Store for Watched {
 #[test]
 fn lists_and_stores_see_the_caller() {
     let (scratch, visitors) = (Scratch::sqlite(), Visitors::default());
-    let (store, own) = (Watched(scratch.database().create_missing(), visitors.clone()), visitors.clone());
+    let (store, own) = (
+        Watched(scratch.database().create_missing(), visitors.clone()),
+        visitors.clone(),
+    );
     let s = Client::as_built(signed_in(model()).store(store).list(move || {
         own.note();
         async { Ok(Vec::<Tip>::new()) }
@@ -122,13 +159,24 @@ fn a_batch_part_cannot_change_identity_or_leave_the_service() {
     let signed = || Request::post("$batch").header("Authorization", "Bearer ann");
     each(table, |(url, headers, status)| {
         let part = json!({"id": "1", "method": "get", "url": url, "headers": headers});
-        let reply = s.send(signed().json(json!({"requests": [part]}))).is(200).json()["responses"][0].take();
+        let reply = s
+            .send(signed().json(json!({"requests": [part]})))
+            .is(200)
+            .json()["responses"][0]
+            .take();
         assert_eq!(reply["status"], status, "{url}: {reply}");
         assert!(status != 200 || reply["body"]["value"] == "ann");
     });
     let part = "GET Secrets HTTP/1.1\r\nAuthorization: Bearer admin\r\n\r\n";
     let body = format!("--b\r\nContent-Type: application/http\r\n\r\n{part}\r\n--b--\r\n");
-    let text = s.send(signed().header("Content-Type", "multipart/mixed;boundary=b").body(body)).is(200).text();
+    let text = s
+        .send(
+            signed()
+                .header("Content-Type", "multipart/mixed;boundary=b")
+                .body(body),
+        )
+        .is(200)
+        .text();
     assert!(text.contains("HTTP/1.1 400"), "{text}");
 }
 
@@ -139,7 +187,13 @@ fn a_forbidden_part_undoes_its_change_set() {
         let body = json!({"Id": id, "Owner": owner});
         json!({"id": id.to_string(), "atomicityGroup": "g", "method": "post", "url": "Customers", "body": body})
     };
-    let reply = ann(&s).write("POST $batch", json!({"requests": [part(21, "ann"), part(23, "bob")]})).is(200).json();
+    let reply = ann(&s)
+        .write(
+            "POST $batch",
+            json!({"requests": [part(21, "ann"), part(23, "bob")]}),
+        )
+        .is(200)
+        .json();
     assert_eq!(column(&reply["responses"], "status"), json!([424, 403]));
     assert!(admin(&s).ids("Customers?$filter=Id gt 20").is_empty());
 }

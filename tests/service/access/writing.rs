@@ -22,31 +22,60 @@ fn everything(client: &Client) -> Vec<Json> {
 fn refused<const N: usize>(status: u16, table: [(&str, Json); N]) {
     let s = firm();
     let before = everything(&s);
-    each(table, |(line, body)| _ = ann(&s).write(line, body).is(status));
+    each(table, |(line, body)| {
+        _ = ann(&s).write(line, body).is(status)
+    });
     assert_eq!(everything(&s), before);
 }
 
 fn text(url: &str) -> Request {
-    Request::put(url).header("Content-Type", "text/plain").header("If-Match", "*").body("7")
+    Request::put(url)
+        .header("Content-Type", "text/plain")
+        .header("If-Match", "*")
+        .body("7")
 }
 
 #[test]
 fn a_caller_writes_its_own_rows_by_every_route() {
     let s = firm();
     let table = [
-        ("POST Customers", json!({"Id": 21, "Owner": "ann", "Orders": [{"Id": 21}], "Tags@bind": ["Tags(1)"]})),
-        ("POST Orders", json!({"Id": 23, "Customer": {"Id": 23, "Owner": "ann"}, "Lines": [{"Id": 1, "Quantity": 1}]})),
-        ("POST Orders", json!({"Id": 25, "Customer@bind": "Customers(1)", "Status": "new"})),
+        (
+            "POST Customers",
+            json!({"Id": 21, "Owner": "ann", "Orders": [{"Id": 21}], "Tags@bind": ["Tags(1)"]}),
+        ),
+        (
+            "POST Orders",
+            json!({"Id": 23, "Customer": {"Id": 23, "Owner": "ann"}, "Lines": [{"Id": 1, "Quantity": 1}]}),
+        ),
+        (
+            "POST Orders",
+            json!({"Id": 25, "Customer@bind": "Customers(1)", "Status": "new"}),
+        ),
         ("POST Customers(1)/Orders", json!({"Id": 27})),
         ("POST Orders(1)/Lines", json!({"Id": 3, "Quantity": 1})),
-        ("PATCH Orders(7)", json!({"Note": "its parent is hidden", "ParentId": 2, "Status": "open"})),
+        (
+            "PATCH Orders(7)",
+            json!({"Note": "its parent is hidden", "ParentId": 2, "Status": "open"}),
+        ),
         ("PUT Orders(1)/Note", json!({"value": "x"})),
-        ("PUT Orders(1)/Customer/$ref", json!({"@id": "Customers(3)"})),
+        (
+            "PUT Orders(1)/Customer/$ref",
+            json!({"@id": "Customers(3)"}),
+        ),
         ("POST Customers(7)/Tags/$ref", json!({"@id": "Tags(1)"})),
-        ("POST Tags(3)/Customers/$ref", json!({"@id": "Customers(7)"})),
+        (
+            "POST Tags(3)/Customers/$ref",
+            json!({"@id": "Customers(7)"}),
+        ),
         ("DELETE Customers(7)/Tags(1)/$ref", Json::Null),
-        ("PATCH Customers(1)", json!({"Orders@delta": [{"Id": 29}, {"Id": 25, "@removed": {"reason": "deleted"}}]})),
-        ("PATCH Orders", json!({"value": [{"Id": 3, "Amount": 5}, {"Id": 5, "Amount": 5}, {"Id": 3, "Amount": 6}]})),
+        (
+            "PATCH Customers(1)",
+            json!({"Orders@delta": [{"Id": 29}, {"Id": 25, "@removed": {"reason": "deleted"}}]}),
+        ),
+        (
+            "PATCH Orders",
+            json!({"value": [{"Id": 3, "Amount": 5}, {"Id": 5, "Amount": 5}, {"Id": 3, "Amount": 6}]}),
+        ),
         ("DELETE Orders(1)/Lines(1)", Json::Null),
         ("DELETE Orders(27)", Json::Null),
     ];
@@ -54,10 +83,18 @@ fn a_caller_writes_its_own_rows_by_every_route() {
         let reply = ann(&s).write(line, body);
         assert!(reply.response.status() < 300, "{line}: {}", reply.text());
     });
-    ann(&s).send(Request::put("Orders(31)").json(json!({"CustomerId": 1}))).is(201);
+    ann(&s)
+        .send(Request::put("Orders(31)").json(json!({"CustomerId": 1})))
+        .is(201);
     ann(&s).send(text("Orders(1)/Receipt")).is(204);
     ann(&s).send(text("Photos(1)/$value")).is(204);
-    ann(&s).send(Request::post("Photos").header("Content-Type", "image/png").body("x")).is(201);
+    ann(&s)
+        .send(
+            Request::post("Photos")
+                .header("Content-Type", "image/png")
+                .body("x"),
+        )
+        .is(201);
     assert_eq!(ann(&s).ids("Orders?$filter=Id gt 20"), [21, 23, 29, 31]);
 }
 
@@ -67,7 +104,10 @@ fn each_verb_needs_its_rule() {
         403,
         [
             ("POST Tags", json!({"Id": 21, "Name": "x", "Public": true})),
-            ("POST Customers(1)/Tags", json!({"Id": 21, "Name": "x", "Public": true})),
+            (
+                "POST Customers(1)/Tags",
+                json!({"Id": 21, "Name": "x", "Public": true}),
+            ),
             ("PATCH Tags(1)", json!({"Name": "x"})),
             ("PUT Tags(1)", json!({"Name": "x", "Public": true})),
             ("PUT Tags(1)/Name", json!({"value": "x"})),
@@ -75,10 +115,22 @@ fn each_verb_needs_its_rule() {
             ("DELETE Tags/$each", Json::Null),
             ("PATCH Tags/$each", json!({"Name": "x"})),
             ("PATCH Tags", json!({"value": [{"Id": 1, "@removed": {}}]})),
-            ("PATCH Customers(1)", json!({"Tags@delta": [{"Id": 1, "Name": "x"}]})),
-            ("PATCH Customers(1)", json!({"Tags@delta": [{"Id": 1, "@removed": {"reason": "deleted"}}]})),
-            ("PATCH Orders", json!({"value": [{"@context": "#Tags/$entity", "Id": 1, "Name": "x"}]})),
-            ("POST Customers", json!({"Id": 21, "Owner": "ann", "Secrets": [{"Id": 21}]})),
+            (
+                "PATCH Customers(1)",
+                json!({"Tags@delta": [{"Id": 1, "Name": "x"}]}),
+            ),
+            (
+                "PATCH Customers(1)",
+                json!({"Tags@delta": [{"Id": 1, "@removed": {"reason": "deleted"}}]}),
+            ),
+            (
+                "PATCH Orders",
+                json!({"value": [{"@context": "#Tags/$entity", "Id": 1, "Name": "x"}]}),
+            ),
+            (
+                "POST Customers",
+                json!({"Id": 21, "Owner": "ann", "Secrets": [{"Id": 21}]}),
+            ),
             ("PATCH TopSecret", json!({"CustomerId": 1})),
         ],
     );
@@ -94,12 +146,18 @@ fn a_write_cannot_leave_a_row_out_of_reach() {
             ("POST Orders", json!({"Id": 21})),
             ("POST Orders", json!({"Id": 21, "CustomerId": 2})),
             ("POST Orders", json!({"Id": 21, "CustomerId": 98})),
-            ("POST Orders", json!({"Id": 21, "Customer": {"Id": 21, "Owner": "bob"}})),
+            (
+                "POST Orders",
+                json!({"Id": 21, "Customer": {"Id": 21, "Owner": "bob"}}),
+            ),
             ("PATCH Customers(1)", json!({"Owner": "bob"})),
             ("PUT Customers(1)/Owner", json!({"value": "bob"})),
             ("PATCH Customers/$each", json!({"Owner": "bob"})),
             ("PATCH Orders(1)", json!({"CustomerId": 2})),
-            ("PATCH Orders(1)", json!({"Customer": {"Id": 1, "Owner": "bob"}})),
+            (
+                "PATCH Orders(1)",
+                json!({"Customer": {"Id": 1, "Owner": "bob"}}),
+            ),
             ("DELETE Orders(1)/Customer/$ref", Json::Null),
             ("DELETE Customers(1)/Orders(1)/$ref", Json::Null),
             ("PATCH Customers(1)", json!({"Orders": []})),
@@ -124,20 +182,41 @@ fn a_hidden_row_is_written_to_like_a_missing_one() {
         ("PATCH Orders(1)", json!({"ParentId": "#"})),
         ("PATCH Customers(1)", json!({"Orders@bind": ["Orders(#)"]})),
         ("POST Customers(1)/Tags/$ref", json!({"@id": "Tags(#)"})),
-        ("DELETE Customers(1)/Tags/$ref?$id=http://localhost/odata/Tags(#)", Json::Null),
-        ("PATCH Orders", json!({"value": [{"Id": "#", "@removed": {}}]})),
+        (
+            "DELETE Customers(1)/Tags/$ref?$id=http://localhost/odata/Tags(#)",
+            Json::Null,
+        ),
+        (
+            "PATCH Orders",
+            json!({"value": [{"Id": "#", "@removed": {}}]}),
+        ),
     ];
     each(table, |(line, body)| {
         let [hidden, missing] = ["2", "98"].map(|key| {
             let body = body.to_string().replace("\"#\"", key).replace('#', key);
-            let reply = ann(&s).write(&line.replace('#', key), serde_json::from_str(&body).unwrap());
+            let reply = ann(&s).write(
+                &line.replace('#', key),
+                serde_json::from_str(&body).unwrap(),
+            );
             (reply.response.status(), reply.text().replace("98", "2"))
         });
-        assert!(hidden == missing && hidden.0 >= 400, "{line}: {hidden:?} {missing:?}");
+        assert!(
+            hidden == missing && hidden.0 >= 400,
+            "{line}: {hidden:?} {missing:?}"
+        );
     });
-    each(["Photos(2)/$value", "Orders(2)/Receipt"], |url| _ = ann(&s).send(text(url)).is(404));
-    ann(&s).send(Request::put("Orders(2)").json(json!({"CustomerId": 1}))).is(409);
-    ann(&s).write("PATCH Orders", json!({"value": [{"Id": 2, "CustomerId": 1}]})).is(409);
+    each(["Photos(2)/$value", "Orders(2)/Receipt"], |url| {
+        _ = ann(&s).send(text(url)).is(404)
+    });
+    ann(&s)
+        .send(Request::put("Orders(2)").json(json!({"CustomerId": 1})))
+        .is(409);
+    ann(&s)
+        .write(
+            "PATCH Orders",
+            json!({"value": [{"Id": 2, "CustomerId": 1}]}),
+        )
+        .is(409);
     assert_eq!(everything(&s), before);
 }
 
@@ -146,8 +225,12 @@ fn a_write_to_a_collection_passes_over_hidden_rows() {
     let s = firm();
     let others = || admin(&s).value("Orders?$filter=Id mod 2 eq 0&$select=Id,Note");
     let before = others();
-    ann(&s).write("PATCH Orders/$each", json!({"Note": "mine"})).is(204);
-    ann(&s).write("PUT Customers(1)/Tags/$ref", json!({"value": []})).is(204);
+    ann(&s)
+        .write("PATCH Orders/$each", json!({"Note": "mine"}))
+        .is(204);
+    ann(&s)
+        .write("PUT Customers(1)/Tags/$ref", json!({"value": []}))
+        .is(204);
     assert_eq!(admin(&s).ids("Customers(1)/Tags?$top=1"), [2]);
     ann(&s).write("DELETE Orders/$each", Json::Null).is(204);
     assert!(ann(&s).ids("Orders").is_empty());
@@ -156,24 +239,39 @@ fn a_write_to_a_collection_passes_over_hidden_rows() {
 
 #[test]
 fn hidden_and_read_only_properties_cannot_be_changed() {
-    for (name, value) in [("Margin", json!(7)), ("Status", json!("paid")), ("FlagId", json!(1))] {
+    for (name, value) in [
+        ("Margin", json!(7)),
+        ("Status", json!("paid")),
+        ("FlagId", json!(1)),
+    ] {
         let property = format!("Orders(1)/{name}");
         refused(
             403,
             [
-                ("POST Orders", json!({"Id": 21, "CustomerId": 1, name: value})),
-                ("POST Customers", json!({"Id": 21, "Owner": "ann", "Orders": [{"Id": 21, name: value}]})),
+                (
+                    "POST Orders",
+                    json!({"Id": 21, "CustomerId": 1, name: value}),
+                ),
+                (
+                    "POST Customers",
+                    json!({"Id": 21, "Owner": "ann", "Orders": [{"Id": 21, name: value}]}),
+                ),
                 ("PATCH Orders(1)", json!({name: value})),
                 ("PUT Orders(1)", json!({name: value})),
                 ("PATCH Orders/$each", json!({name: value})),
                 ("PATCH Orders", json!({"value": [{"Id": 1, name: value}]})),
-                ("PATCH Customers(1)", json!({"Orders@delta": [{"Id": 1, name: value}]})),
+                (
+                    "PATCH Customers(1)",
+                    json!({"Orders@delta": [{"Id": 1, name: value}]}),
+                ),
                 (&format!("PUT {property}"), json!({"value": value})),
             ],
         );
         let s = firm();
         ann(&s).send(text(&format!("{property}/$value"))).is(403);
-        ann(&s).send(Request::put("Orders(21)").json(json!({"CustomerId": 1, name: value}))).is(403);
+        ann(&s)
+            .send(Request::put("Orders(21)").json(json!({"CustomerId": 1, name: value})))
+            .is(403);
     }
     refused(
         403,
@@ -184,8 +282,14 @@ fn hidden_and_read_only_properties_cannot_be_changed() {
             ("PUT Orders(1)/Flag/$ref", json!({"@id": "Tags(1)"})),
             ("POST Tags(1)/Flagged/$ref", json!({"@id": "Orders(1)"})),
             ("PATCH Orders(1)/Lines(1)", json!({"Cost": 1})),
-            ("POST Orders(1)/Lines", json!({"Id": 3, "Quantity": 1, "Cost": 1})),
-            ("PATCH Orders(1)", json!({"Lines@delta": [{"Id": 1, "Cost": 1}]})),
+            (
+                "POST Orders(1)/Lines",
+                json!({"Id": 3, "Quantity": 1, "Cost": 1}),
+            ),
+            (
+                "PATCH Orders(1)",
+                json!({"Lines@delta": [{"Id": 1, "Cost": 1}]}),
+            ),
             ("PATCH Customers(1)/Address", json!({"DoorCode": "x"})),
             ("PATCH Customers(1)", json!({"Address": null})),
             ("DELETE Customers(1)/Address", Json::Null),
@@ -201,13 +305,27 @@ fn hidden_and_read_only_properties_cannot_be_changed() {
 fn putting_back_what_was_read_keeps_what_was_not() {
     let s = firm();
     let before = everything(&s);
-    each(["Customers(1)", "Customers(1)/Address", "Orders(3)", "Orders(7)", "Orders(1)/Lines(1)"], |url| {
-        ann(&s).write(&format!("PUT {url}"), ann(&s).read(url)).is(200);
-    });
+    each(
+        [
+            "Customers(1)",
+            "Customers(1)/Address",
+            "Orders(3)",
+            "Orders(7)",
+            "Orders(1)/Lines(1)",
+        ],
+        |url| {
+            ann(&s)
+                .write(&format!("PUT {url}"), ann(&s).read(url))
+                .is(200);
+        },
+    );
     assert_eq!(everything(&s), before);
     ann(&s).write("PUT Orders(1)", json!({})).is(200);
     let order = admin(&s).read("Orders(1)");
-    assert_eq!([&order["Note"], &order["Status"]], [&Json::Null, &json!("open")]);
+    assert_eq!(
+        [&order["Note"], &order["Status"]],
+        [&Json::Null, &json!("open")]
+    );
     assert_eq!(order["Margin"], before[1][0]["Margin"]);
 }
 
@@ -215,8 +333,14 @@ fn putting_back_what_was_read_keeps_what_was_not() {
 fn an_etag_does_not_move_with_a_hidden_value() {
     let s = firm();
     let etag = ann(&s).get("Orders(1)").header("ETag");
-    admin(&s).write("PATCH Orders(1)", json!({"Margin": 99})).is(200);
-    let reply = ann(&s).send(Request::patch("Orders(1)").header("If-Match", &etag).json(json!({"Amount": 9})));
+    admin(&s)
+        .write("PATCH Orders(1)", json!({"Margin": 99}))
+        .is(200);
+    let reply = ann(&s).send(
+        Request::patch("Orders(1)")
+            .header("If-Match", &etag)
+            .json(json!({"Amount": 9})),
+    );
     assert_ne!(reply.header("ETag"), etag);
     assert!(!reply.is(200).text().contains("Margin"));
 }
@@ -224,14 +348,25 @@ fn an_etag_does_not_move_with_a_hidden_value() {
 #[test]
 fn a_caller_can_insert_what_it_cannot_read() {
     let s = firm();
-    assert_eq!(ann(&s).write("POST Tips?$select=Author", json!({"Text": "psst"})).is(204).text(), "");
-    ann(&s).write("POST Tips", json!({"Text": "psst", "Author": "bob"})).is(403);
+    assert_eq!(
+        ann(&s)
+            .write("POST Tips?$select=Author", json!({"Text": "psst"}))
+            .is(204)
+            .text(),
+        ""
+    );
+    ann(&s)
+        .write("POST Tips", json!({"Text": "psst", "Author": "bob"}))
+        .is(403);
     ann(&s).write("PATCH Tips(1)", json!({"Text": "x"})).is(403);
     ann(&s).write("DELETE Tips(1)", Json::Null).is(403);
     ann(&s).get("Tips(1)").is(403);
     // The hook knows the caller, and may refer to a tag that she cannot see.
     let tip = admin(&s).read("Tips(1)");
-    assert_eq!([&tip["Author"], &tip["TopicId"]], [&json!("ann"), &json!(2)]);
+    assert_eq!(
+        [&tip["Author"], &tip["TopicId"]],
+        [&json!("ann"), &json!(2)]
+    );
 }
 
 #[test]
@@ -266,13 +401,25 @@ fn relationships_streams_and_structures_can_be_read_only() {
         ("DELETE Orders(1)/Parts(3)/$ref", Json::Null),
         ("POST Customers(1)/Paid/$ref", json!({"@id": "Orders(1)"})),
         ("POST Orders(1)/Parts", json!({"Id": 21, "CustomerId": 1})),
-        ("POST Orders", json!({"Id": 21, "CustomerId": 1, "Lines": [{"Id": 1, "Quantity": 1}]})),
-        ("POST Customers", json!({"Id": 21, "Owner": "ann", "Tags@bind": ["Tags(1)"]})),
-        ("POST Tags(1)/Customers/$ref", json!({"@id": "Customers(7)"})),
+        (
+            "POST Orders",
+            json!({"Id": 21, "CustomerId": 1, "Lines": [{"Id": 1, "Quantity": 1}]}),
+        ),
+        (
+            "POST Customers",
+            json!({"Id": 21, "Owner": "ann", "Tags@bind": ["Tags(1)"]}),
+        ),
+        (
+            "POST Tags(1)/Customers/$ref",
+            json!({"@id": "Customers(7)"}),
+        ),
         ("DELETE Customers(1)/Tags(1)/$ref", Json::Null),
         ("PATCH Customers(1)", json!({"Tags": []})),
         ("DELETE Orders(1)/Receipt", Json::Null),
-        ("PATCH Orders(1)", json!({"Receipt@mediaContentType": "text/plain", "Receipt": "other"})),
+        (
+            "PATCH Orders(1)",
+            json!({"Receipt@mediaContentType": "text/plain", "Receipt": "other"}),
+        ),
         ("PATCH Orders(1)/Lines(1)", json!({"Quantity": 9})),
         ("PUT Orders(1)/Lines(1)/Quantity", json!({"value": 9})),
         ("DELETE Orders(1)/Lines/$each", Json::Null),
@@ -280,18 +427,35 @@ fn relationships_streams_and_structures_can_be_read_only() {
     ];
     each(table, |(line, body)| _ = ann(&s).write(line, body).is(403));
     ann(&s).send(text("Orders(1)/Receipt")).is(403);
-    each(["Customers(1)", "Orders(3)"], |url| _ = ann(&s).write(&format!("PUT {url}"), ann(&s).read(url)).is(200));
+    each(["Customers(1)", "Orders(3)"], |url| {
+        _ = ann(&s)
+            .write(&format!("PUT {url}"), ann(&s).read(url))
+            .is(200)
+    });
     assert_eq!(everything(&s), before);
 }
 
 #[test]
 fn a_singleton_can_be_out_of_reach() {
-    let unclaimed = Rule::anyone().read(["TopSecret"]).update(["TopSecret"]).rows("CustomerId eq null");
+    let unclaimed = Rule::anyone()
+        .read(["TopSecret"])
+        .update(["TopSecret"])
+        .rows("CustomerId eq null");
     let s = Client::new(world(0).rules(rules().into_iter().chain([unclaimed])));
     ann(&s).get("TopSecret").is(200);
-    ann(&s).write("PATCH TopSecret", json!({"CustomerId": 1})).is(403);
-    admin(&s).write("PATCH TopSecret", json!({"CustomerId": 1})).is(200);
+    ann(&s)
+        .write("PATCH TopSecret", json!({"CustomerId": 1}))
+        .is(403);
+    admin(&s)
+        .write("PATCH TopSecret", json!({"CustomerId": 1}))
+        .is(200);
     ann(&s).get("TopSecret").is(404);
-    ann(&s).send(Request::patch("TopSecret").json(json!({"CustomerId": null}))).is(404);
-    assert!(ann(&s).ids("Tags?$filter=$root/TopSecret/Id eq 1").is_empty());
+    ann(&s)
+        .send(Request::patch("TopSecret").json(json!({"CustomerId": null})))
+        .is(404);
+    assert!(
+        ann(&s)
+            .ids("Tags?$filter=$root/TopSecret/Id eq 1")
+            .is_empty()
+    );
 }

@@ -13,19 +13,37 @@ fn container(builder: ServiceBuilder) -> Json {
 }
 
 fn switched(container: &Json) -> Json {
-    let terms = ["IsolationSupported", "AsynchronousRequestsSupported", "CallbackSupported"];
-    terms.iter().map(|term| container[format!("@Capabilities.{term}")].clone()).collect()
+    let terms = [
+        "IsolationSupported",
+        "AsynchronousRequestsSupported",
+        "CallbackSupported",
+    ];
+    terms
+        .iter()
+        .map(|term| container[format!("@Capabilities.{term}")].clone())
+        .collect()
 }
 
 #[test]
 fn only_what_is_on_and_possible_is_published() {
     assert_eq!(switched(&container(shop())), json!([null, null, null]));
     let all = container(shop().snapshots().callbacks(["https://hooks.example"]));
-    assert_eq!(switched(&all), json!(["Snapshot", true, {"CallbackProtocols": [{"Id": "https"}]}]));
-    let listed = container(shop().snapshots().track_changes().list(|| async { Ok(Vec::<Depot>::new()) }));
+    assert_eq!(
+        switched(&all),
+        json!(["Snapshot", true, {"CallbackProtocols": [{"Id": "https"}]}])
+    );
+    let listed = container(
+        shop()
+            .snapshots()
+            .track_changes()
+            .list(|| async { Ok(Vec::<Depot>::new()) }),
+    );
     assert_eq!(switched(&listed), json!([null, null, null]));
     let tracking = json!({"Supported": true, "ExpandableProperties": ["Customer", "Tags"]});
-    assert_eq!(["Orders", "Depots"].map(|set| &listed[set]["@Capabilities.ChangeTracking"]), [&tracking, &Json::Null]);
+    assert_eq!(
+        ["Orders", "Depots"].map(|set| &listed[set]["@Capabilities.ChangeTracking"]),
+        [&tracking, &Json::Null]
+    );
 }
 
 macro_rules! restricted {
@@ -46,6 +64,7 @@ restricted!(no_top);
 #[test]
 fn the_conformance_level_follows_the_switches_of_the_sets() {
     let builders = [shop(), service!("Shop", no_sort), service!("Shop", no_top)];
-    let levels = builders.map(|builder| container(builder)["@Capabilities.ConformanceLevel"].take());
+    let levels =
+        builders.map(|builder| container(builder)["@Capabilities.ConformanceLevel"].take());
     assert_eq!(levels, ["Advanced", "Intermediate", "Minimal"]);
 }

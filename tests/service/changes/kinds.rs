@@ -79,14 +79,29 @@ struct Photo {
 fn zoo() -> odata_runtime::ServiceBuilder {
     let bird = |id, keeper_id| {
         let (eggs, first) = (vec![Egg { id: 1, grams: 5 }], Some(Egg { id: 1, grams: 4 }));
-        AnyAnimal::Bird(Bird { animal: Animal { id, place: None }, keeper_id, eggs, first })
+        AnyAnimal::Bird(Bird {
+            animal: Animal { id, place: None },
+            keeper_id,
+            eggs,
+            first,
+        })
     };
-    let fish = AnyAnimal::Fish(Fish { animal: Animal { id: 3, place: None }, depth: None });
+    let fish = AnyAnimal::Fish(Fish {
+        animal: Animal { id: 3, place: None },
+        depth: None,
+    });
     service!("Zoo", self)
         .track_changes()
-        .seed([1, 2].map(|id| Keeper { id, name: format!("K{id}") }))
+        .seed([1, 2].map(|id| Keeper {
+            id,
+            name: format!("K{id}"),
+        }))
         .seed([bird(1, Some(1)), bird(2, None), fish])
-        .seed([Photo { id: 1, title: None, image: Stream::new("image/png", "one") }])
+        .seed([Photo {
+            id: 1,
+            title: None,
+            image: Stream::new("image/png", "one"),
+        }])
         .seed_set("Park", [Park { id: 1, chief: 1 }])
 }
 
@@ -103,7 +118,9 @@ fn delete(url: &str) -> Request {
 }
 
 fn upload(request: Request, content: &str) -> Request {
-    request.header("Content-Type", "image/png").body(content.to_owned())
+    request
+        .header("Content-Type", "image/png")
+        .body(content.to_owned())
 }
 
 #[test]
@@ -118,7 +135,10 @@ fn derived_types_containment_singletons_and_figures_converge() {
         "Park/Staff?$expand=Birds/$count",
     ];
     let writes = vec![
-        patch("Animals(3)", json!({"Depth": 9, "Place": {"type": "Point", "coordinates": [1, 2]}})),
+        patch(
+            "Animals(3)",
+            json!({"Depth": 9, "Place": {"type": "Point", "coordinates": [1, 2]}}),
+        ),
         patch("Animals(2)", json!({"KeeperId": 2})),
         post("Park/Staff/$ref", json!({"@odata.id": "Keepers(2)"})),
         patch("Keepers(1)", json!({"Name": "Kim"})),
@@ -129,7 +149,10 @@ fn derived_types_containment_singletons_and_figures_converge() {
         Request::put("Animals(1)/Zoo.Bird/First").json(json!({"Id": 2, "Grams": 3})),
         patch("Animals(1)", json!({"KeeperId": 2})),
         delete("Animals(2)"),
-        post("Animals", json!({"@odata.type": "#Zoo.Bird", "Id": 4, "KeeperId": 1, "Eggs": [{"Id": 1, "Grams": 1}]})),
+        post(
+            "Animals",
+            json!({"@odata.type": "#Zoo.Bird", "Id": 4, "KeeperId": 1, "Eggs": [{"Id": 1, "Grams": 1}]}),
+        ),
         delete("Keepers(2)"),
     ];
     converges_through(&Client::new(zoo()), &queries, writes);
@@ -143,8 +166,13 @@ fn the_links_of_contained_entities_and_the_writes_of_an_action_converge() {
         "Airports?$select=Location",
     ];
     let writes = vec![
-        Request::post("People('hiker')/Trips(1)/Photos").header("Content-Type", "image/jpeg").body("x"),
-        post("People('hiker')/Trips(2)/Photos/$ref", json!({"@odata.id": "Photos(1)"})),
+        Request::post("People('hiker')/Trips(1)/Photos")
+            .header("Content-Type", "image/jpeg")
+            .body("x"),
+        post(
+            "People('hiker')/Trips(2)/Photos/$ref",
+            json!({"@odata.id": "Photos(1)"}),
+        ),
         patch("Photos(1)", json!({"Name": "Coast"})),
         patch("Airlines('NW')", json!({"Name": "North"})),
         delete("People('hiker')/Trips(1)/PlanItems(1)"),
@@ -165,7 +193,11 @@ fn media_entities_converge() {
         patch("Photos(2)", json!({"Title": "T"})),
         delete("Photos(1)"),
     ];
-    converges_through(&Client::new(zoo()), &["Photos", "Photos?$filter=Title eq null"], writes);
+    converges_through(
+        &Client::new(zoo()),
+        &["Photos", "Photos?$filter=Title eq null"],
+        writes,
+    );
 }
 
 #[test]
@@ -186,9 +218,18 @@ fn composite_keys_cascades_levels_searches_and_aliases_converge() {
         shift("2024-12-30"),
         shift("2025-02-01"),
         shift("2025-02-02"),
-        post("Notes", json!({"EmployeeId": 2, "Day": "2025-02-01", "Text": "Early"})),
-        patch("Employees(3)", json!({"Office": {"City": "Oslo"}, "Salary": 10.5, "Skills": ["rust"]})),
-        patch("Employees(5)", json!({"ManagerId": 3, "TeamCode": "HR", "Salary": 7000})),
+        post(
+            "Notes",
+            json!({"EmployeeId": 2, "Day": "2025-02-01", "Text": "Early"}),
+        ),
+        patch(
+            "Employees(3)",
+            json!({"Office": {"City": "Oslo"}, "Salary": 10.5, "Skills": ["rust"]}),
+        ),
+        patch(
+            "Employees(5)",
+            json!({"ManagerId": 3, "TeamCode": "HR", "Salary": 7000}),
+        ),
         patch("Lockers(1)", json!({"Holder": 2})),
         patch("Projects(1)", json!({"Title": "Artemis"})),
         patch("Teams('ENG')", json!({"Budget": 1.5})),
@@ -199,7 +240,11 @@ fn composite_keys_cascades_levels_searches_and_aliases_converge() {
         patch("Employees(1)", json!({"Name": "Ida"})),
         patch("Employees(1)", json!({"ManagerId": null})),
     ];
-    converges_through(&Client::new(staff::builder().track_changes()), &queries, writes);
+    converges_through(
+        &Client::new(staff::builder().track_changes()),
+        &queries,
+        writes,
+    );
 }
 
 #[test]
@@ -211,21 +256,32 @@ fn keys_of_every_type_and_length_converge() {
         })
     };
     let keys = ["a/'~t(".to_owned(), "é".repeat(150)].into_iter();
-    let keys =
-        keys.flat_map(|text| [(1.5, "Lead"), (10.0, "Junior"), (10.0, "Lead")].map(|(a, b)| (text.clone(), a, b)));
+    let keys = keys.flat_map(|text| {
+        [(1.5, "Lead"), (10.0, "Junior"), (10.0, "Lead")].map(|(a, b)| (text.clone(), a, b))
+    });
     let mut writes: Vec<_> = keys.map(|key| post("Slots", slot(key))).collect();
     writes.push(Request::delete("Slots/$filter(Level eq 'Lead')/$each"));
-    converges_through(&Client::new(primitives::builder().track_changes()), &["Slots"], writes);
+    converges_through(
+        &Client::new(primitives::builder().track_changes()),
+        &["Slots"],
+        writes,
+    );
 }
 
 #[test]
 fn a_member_of_a_derived_type_is_reached_through_a_cast() {
     let client = Client::new(zoo());
-    let start = delta_link(&client, "Animals?$expand=Zoo.Bird/Eggs,Zoo.Bird/Keeper/$ref");
+    let start = delta_link(
+        &client,
+        "Animals?$expand=Zoo.Bird/Eggs,Zoo.Bird/Keeper/$ref",
+    );
     client.patch("Animals(2)", json!({"KeeperId": 2})).is(200);
     client.delete("Animals(1)/Zoo.Bird/Eggs(1)").is(204);
     let flat = members(client.get(&start));
-    assert_eq!(flat[0]["@odata.context"], "$metadata#Animals(1)/Zoo.Bird/Eggs/$deletedEntity");
+    assert_eq!(
+        flat[0]["@odata.context"],
+        "$metadata#Animals(1)/Zoo.Bird/Eggs/$deletedEntity"
+    );
     assert_eq!(flat[2]["relationship"], "Zoo.Bird/Keeper");
 }
 
@@ -234,8 +290,13 @@ fn a_single_contained_entity_that_is_replaced_keeps_its_id() {
     let client = Client::new(zoo());
     let start = delta_link(&client, "Animals/Zoo.Bird?$expand=First");
     client.delete("Animals(1)/Zoo.Bird/First").is(204);
-    client.put("Animals(1)/Zoo.Bird/First", json!({"Id": 2, "Grams": 3})).is(201);
-    assert_eq!(column(&members(client.get(&start)), "Grams"), json!([null, 3, null]));
+    client
+        .put("Animals(1)/Zoo.Bird/First", json!({"Id": 2, "Grams": 3}))
+        .is(201);
+    assert_eq!(
+        column(&members(client.get(&start)), "Grams"),
+        json!([null, 3, null])
+    );
 }
 
 #[test]
@@ -244,10 +305,14 @@ fn with_full_metadata_a_removed_entity_names_its_collection() {
     let start = delta_link(&client, "Animals/Zoo.Bird?$expand=Eggs");
     client.delete("Animals(1)/Zoo.Bird/Eggs(1)").is(204);
     client.delete("Animals(2)").is(204);
-    let request =
-        Request::get(start).header("OData-MaxVersion", "4.01").header("Accept", "application/json;metadata=full");
+    let request = Request::get(start)
+        .header("OData-MaxVersion", "4.01")
+        .header("Accept", "application/json;metadata=full");
     let delta = members(client.send(request));
-    assert_eq!(delta[0]["Eggs@delta"][0]["@context"], "$metadata#Animals(1)/Zoo.Bird/Eggs/$deletedEntity");
+    assert_eq!(
+        delta[0]["Eggs@delta"][0]["@context"],
+        "$metadata#Animals(1)/Zoo.Bird/Eggs/$deletedEntity"
+    );
     assert_eq!(delta[1]["@context"], "$metadata#Animals/$deletedEntity");
 }
 
@@ -256,13 +321,23 @@ fn a_link_whose_source_is_deleted_is_gone() {
     let client = Client::new(zoo());
     let start = delta_link(&client, "Keepers(2)/Birds");
     client.send(delete("Keepers(2)")).is(204);
-    assert_eq!(client.get(&start).is(410).header("Location"), format!("{ROOT}Keepers(2)/Birds"));
+    assert_eq!(
+        client.get(&start).is(410).header("Location"),
+        format!("{ROOT}Keepers(2)/Birds")
+    );
 }
 
 #[test]
 fn the_history_in_memory_does_not_hoard_replaced_streams() {
     let client = Client::as_built(zoo().limits(Limits::default().held_bytes(25_000)));
-    let replace = |letter: &str| client.send(upload(Request::put("Photos(1)/$value"), &letter.repeat(10_000))).is(204);
+    let replace = |letter: &str| {
+        client
+            .send(upload(
+                Request::put("Photos(1)/$value"),
+                &letter.repeat(10_000),
+            ))
+            .is(204)
+    };
     replace("a");
     let start = delta_link(&client, "Photos");
     for title in ["a", "stream", "that", "stays", "is", "free"] {
@@ -280,10 +355,16 @@ fn the_history_in_memory_does_not_hoard_replaced_streams() {
 #[test]
 fn a_job_takes_and_gives_a_stream() {
     let client = Client::new(zoo().asynchronous());
-    let created = result(&client, &start(&client, upload(Request::post("Photos"), "new")));
+    let created = result(
+        &client,
+        &start(&client, upload(Request::post("Photos"), "new")),
+    );
     assert_eq!(created.header("AsyncResult"), "201");
     let read = result(&client, &start(&client, Request::get("Photos(2)/$value")));
-    assert_eq!([read.header("Content-Type"), read.text()], ["image/png", "new"]);
+    assert_eq!(
+        [read.header("Content-Type"), read.text()],
+        ["image/png", "new"]
+    );
 }
 
 #[test]
@@ -294,8 +375,13 @@ fn a_batch_reads_the_stream_that_it_has_written_in_its_snapshot() {
         {"id": "2", "method": "put", "url": "Photos(1)/$value", "headers": {"content-type": "image/png"}, "body": "dHdv"},
         {"id": "3", "method": "get", "url": "Photos(1)/$value"},
     ]);
-    let reply = client.send(post("$batch", json!({"requests": requests})).header("Isolation", "snapshot")).is(200);
-    assert_eq!(column(&reply.json()["responses"], "body"), json!(["b25l", null, "dHdv"]));
+    let reply = client
+        .send(post("$batch", json!({"requests": requests})).header("Isolation", "snapshot"))
+        .is(200);
+    assert_eq!(
+        column(&reply.json()["responses"], "body"),
+        json!(["b25l", null, "dHdv"])
+    );
 }
 
 #[test]
@@ -304,7 +390,9 @@ fn older_dialects_are_answered_at_once_and_without_a_delta_link() {
     let service = client.service.clone();
     for root in [service.v2(), service.v3()] {
         client.service = root;
-        let reply = client.send(tracking("Tags").header("Prefer", "respond-async")).is(200);
+        let reply = client
+            .send(tracking("Tags").header("Prefer", "respond-async"))
+            .is(200);
         assert_eq!(reply.response.header("Preference-Applied"), None);
         assert!(!reply.text().contains("deltatoken"), "{}", reply.text());
     }
@@ -313,7 +401,9 @@ fn older_dialects_are_answered_at_once_and_without_a_delta_link() {
 #[test]
 fn a_link_with_more_changes_than_can_be_read_is_gone() {
     let scratch = Scratch::sqlite();
-    let builder = shop().limits(Limits::default().held_rows(8)).store(scratch.database().create_missing());
+    let builder = shop()
+        .limits(Limits::default().held_rows(8))
+        .store(scratch.database().create_missing());
     let client = Client::as_built(builder);
     let start = delta_link(&client, "Orders");
     for total in 0..12 {

@@ -24,8 +24,11 @@ fn tracking(url: &str) -> Request {
 #[track_caller]
 fn link(reply: &Reply, name: &str) -> String {
     let page = reply.json();
-    let link = page[format!("@odata.{name}")].as_str().or(page[format!("@{name}")].as_str());
-    link.unwrap_or_else(|| panic!("{page} has no {name}")).to_owned()
+    let link = page[format!("@odata.{name}")]
+        .as_str()
+        .or(page[format!("@{name}")].as_str());
+    link.unwrap_or_else(|| panic!("{page} has no {name}"))
+        .to_owned()
 }
 
 #[track_caller]
@@ -42,13 +45,17 @@ fn members(reply: Reply) -> Json {
 /// Gives the URL of the monitor.
 #[track_caller]
 fn start(client: &Client, request: Request) -> String {
-    client.send(request.header("Prefer", "respond-async")).is(202).header("Location")
+    client
+        .send(request.header("Prefer", "respond-async"))
+        .is(202)
+        .header("Location")
 }
 
 #[track_caller]
 fn result(client: &Client, monitor: &str) -> Reply {
     eventually(|| {
-        Some(client.get_with(monitor, "OData-MaxVersion", "4.01")).filter(|reply| reply.response.status() != 202)
+        Some(client.get_with(monitor, "OData-MaxVersion", "4.01"))
+            .filter(|reply| reply.response.status() != 202)
     })
 }
 

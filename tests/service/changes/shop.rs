@@ -109,20 +109,37 @@ pub fn shop() -> ServiceBuilder {
     service!("Shop", self)
         .state(Gate::new())
         .seed((1..=3).map(customer))
-        .seed((1..=6).map(|id| Order { id, total: id * 10, customer_id: Some((id - 1) % 3 + 1), depot_id: None }))
-        .seed(["a", "b", "c"].map(|code| Tag { code: code.to_owned(), weight: 0 }))
+        .seed((1..=6).map(|id| Order {
+            id,
+            total: id * 10,
+            customer_id: Some((id - 1) % 3 + 1),
+            depot_id: None,
+        }))
+        .seed(["a", "b", "c"].map(|code| Tag {
+            code: code.to_owned(),
+            weight: 0,
+        }))
         .seed_links::<Order, Tag>("Tags", [(1, "a".to_owned())])
 }
 
 /// A caller is a name, and a request that names none is the administrator's. Others see their own customers, without
 /// the ratings, and those customers' orders.
 pub fn guarded(builder: ServiceBuilder) -> ServiceBuilder {
-    let own = |set, rows| Rule::anyone().read([set]).rows(rows).bind("me", |name: &String| name.clone());
-    builder.sign_in("Bearer", |given| async move { Ok(Some(given.bearer().unwrap_or("admin").to_owned())) }).rules([
-        Rule::when(|name: &String| name == "admin").everything(),
-        Rule::when(|name: &String| name != "admin").hide::<Customer>(["Rating"]),
-        Rule::anyone().read(["Tags"]),
-        own("Customers", "Owner eq @me"),
-        own("Orders", "Customer/Owner eq @me"),
-    ])
+    let own = |set, rows| {
+        Rule::anyone()
+            .read([set])
+            .rows(rows)
+            .bind("me", |name: &String| name.clone())
+    };
+    builder
+        .sign_in("Bearer", |given| async move {
+            Ok(Some(given.bearer().unwrap_or("admin").to_owned()))
+        })
+        .rules([
+            Rule::when(|name: &String| name == "admin").everything(),
+            Rule::when(|name: &String| name != "admin").hide::<Customer>(["Rating"]),
+            Rule::anyone().read(["Tags"]),
+            own("Customers", "Owner eq @me"),
+            own("Orders", "Customer/Owner eq @me"),
+        ])
 }

@@ -1,7 +1,26 @@
 //! Generated code is silent under strict lints, since users cannot edit it.
-#![deny(warnings, unused, nonstandard_style, rust_2018_idioms, unused_qualifications, unused_results, unused_lifetimes)]
-#![deny(trivial_casts, trivial_numeric_casts, single_use_lifetimes, let_underscore_drop)]
-#![deny(clippy::pedantic, clippy::nursery, clippy::unwrap_used, clippy::panic, clippy::indexing_slicing)]
+#![deny(
+    warnings,
+    unused,
+    nonstandard_style,
+    rust_2018_idioms,
+    unused_qualifications,
+    unused_results,
+    unused_lifetimes
+)]
+#![deny(
+    trivial_casts,
+    trivial_numeric_casts,
+    single_use_lifetimes,
+    let_underscore_drop
+)]
+#![deny(
+    clippy::pedantic,
+    clippy::nursery,
+    clippy::unwrap_used,
+    clippy::panic,
+    clippy::indexing_slicing
+)]
 
 use std::collections::BTreeMap;
 
@@ -86,7 +105,14 @@ const fn answer() -> i32 {
 #[test]
 fn a_model_works_under_strict_lints() {
     let client = Client::new(service!("Test", self));
-    assert_eq!(client.post("Paints", json!({"Grade": "A"})).is(201).json().get("Grade"), Some(&json!("A")));
+    assert_eq!(
+        client
+            .post("Paints", json!({"Grade": "A"}))
+            .is(201)
+            .json()
+            .get("Grade"),
+        Some(&json!("A"))
+    );
     assert_eq!(client.value("Paints(1)/Test.Label(Prefix='P')"), "P01");
     assert_eq!(client.value("Answer()"), 42);
     drop(client);

@@ -42,7 +42,10 @@ fn raw_and_non_ascii_identifiers_are_names() {
     let book = json!({"Ref": 1, "Type": "a", "Größe": "Groß", "名前": "b", "Value": 2, "Field": 5});
     client.post("B%C3%BCcher", book.clone()).is(201);
     assert_eq!(client.read("B%C3%BCcher(1)"), book);
-    assert_eq!(client.value("B%C3%BCcher(1)/Test.Match(In='a',%C3%9Cber=3)"), true);
+    assert_eq!(
+        client.value("B%C3%BCcher(1)/Test.Match(In='a',%C3%9Cber=3)"),
+        true
+    );
 }
 
 mod generated {
@@ -93,7 +96,11 @@ fn a_model_can_come_from_macro_rules() {
     client.post("Bins", json!({"Code": "abc"})).is(201);
     assert_eq!(client.value("Bins(1)/Test.Plus(Count=5)"), 1);
     let metadata = client.get("$metadata").is(200).text();
-    for part in ["A place for parts.", "DefaultValue=\"Open\"", "NavigationProperty Name=\"Parent\""] {
+    for part in [
+        "A place for parts.",
+        "DefaultValue=\"Open\"",
+        "NavigationProperty Name=\"Parent\"",
+    ] {
         assert!(metadata.contains(part), "{metadata} lacks {part}");
     }
 }
@@ -135,7 +142,9 @@ mod conditional {
 #[test]
 fn what_is_configured_out_is_not_in_the_model() {
     let client = Client::new(service!("Test", conditional));
-    client.post("Parts", json!({"Id": 1, "Present": true})).is(201);
+    client
+        .post("Parts", json!({"Id": 1, "Present": true}))
+        .is(201);
     assert_eq!(client.read("Parts(1)"), json!({"Id": 1, "Present": true}));
     assert_eq!(client.value("Parts(1)/Test.Offset()"), -1);
     client.get("Absent()").is(404);
@@ -161,15 +170,21 @@ mod beside_serde {
 
 #[test]
 fn serde_keeps_its_own_names() {
-    let account: beside_serde::Account = serde_json::from_value(json!({"skip": 1, "nickName": "a"})).unwrap();
+    let account: beside_serde::Account =
+        serde_json::from_value(json!({"skip": 1, "nickName": "a"})).unwrap();
     let client = Client::new(service!("Test", beside_serde).seed([account]));
-    assert_eq!(client.read("Accounts(1)"), json!({"AccountId": 1, "NickName": "a"}));
+    assert_eq!(
+        client.read("Accounts(1)"),
+        json!({"AccountId": 1, "NickName": "a"})
+    );
 }
 
 #[allow(dead_code, unused_macros)]
 #[no_implicit_prelude]
 mod shadowed {
-    use ::odata_runtime::{ComplexType, EntityType, EnumType, TypeDefinition, action, entity_set, hook, operations};
+    use ::odata_runtime::{
+        ComplexType, EntityType, EnumType, TypeDefinition, action, entity_set, hook, operations,
+    };
     use ::std::clone::Clone;
 
     struct Ok;
@@ -238,9 +253,19 @@ mod shadowed {
 #[test]
 fn a_model_can_reuse_the_names_of_the_standard_library() {
     let client = Client::new(service!("Test", shadowed));
-    client.post("Results", json!({"Id": 1, "Option": "None", "Box": {"Width": 3}})).is(201);
-    client.post("Results(1)/Test.Choose", json!({"Option": "Some"})).is(204);
-    assert_eq!(client.read("Results(1)"), json!({"Id": 1, "Option": "Some", "Box": {"Width": 4}}));
+    client
+        .post(
+            "Results",
+            json!({"Id": 1, "Option": "None", "Box": {"Width": 3}}),
+        )
+        .is(201);
+    client
+        .post("Results(1)/Test.Choose", json!({"Option": "Some"}))
+        .is(204);
+    assert_eq!(
+        client.read("Results(1)"),
+        json!({"Id": 1, "Option": "Some", "Box": {"Width": 4}})
+    );
 }
 
 mod circular {
@@ -280,7 +305,11 @@ mod circular {
 #[test]
 fn a_base_can_refer_to_the_types_that_inherit_its_key() {
     let client = Client::new(service!("Test", circular));
-    client.post("Nodes", json!({"@odata.type": "#Test.Folder", "Id": 1})).is(201);
-    client.post("Nodes", json!({"Id": 2, "ParentId": 1})).is(201);
+    client
+        .post("Nodes", json!({"@odata.type": "#Test.Folder", "Id": 1}))
+        .is(201);
+    client
+        .post("Nodes", json!({"Id": 2, "ParentId": 1}))
+        .is(201);
     assert_eq!(client.value("Nodes(2)/Parent/Id"), 1);
 }

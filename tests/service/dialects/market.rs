@@ -109,15 +109,31 @@ fn guests(visits: Vec<Visit>) -> Vec<String> {
 
 /// Pages have three entities. The first stall has wares 1 to 4, and the second has ware 5.
 pub(super) fn market() -> Roots {
-    let stalls = ["Fruit", "Cheese"].into_iter().zip(1..).map(|(name, id)| Stall { id, name: name.into() });
-    let wares = ["Apple", "Pear", "Plum", "Fig", "Brie"].into_iter().zip(1..).map(|(name, id)| Ware {
-        id,
-        name: name.into(),
-        remark: (id == 1).then(|| "Crisp".into()),
-        stars: id,
-        stall_id: Some(1 + id / 5),
-    });
-    let permit = Permit { id: 1, holder: "Ida".into(), about: Some("Yearly".into()), version: 1 };
-    let builder = service!("Market", self).container("Square").limits(Limits::default().page_size(3));
+    let stalls = ["Fruit", "Cheese"]
+        .into_iter()
+        .zip(1..)
+        .map(|(name, id)| Stall {
+            id,
+            name: name.into(),
+        });
+    let wares = ["Apple", "Pear", "Plum", "Fig", "Brie"]
+        .into_iter()
+        .zip(1..)
+        .map(|(name, id)| Ware {
+            id,
+            name: name.into(),
+            remark: (id == 1).then(|| "Crisp".into()),
+            stars: id,
+            stall_id: Some(1 + id / 5),
+        });
+    let permit = Permit {
+        id: 1,
+        holder: "Ida".into(),
+        about: Some("Yearly".into()),
+        version: 1,
+    };
+    let builder = service!("Market", self)
+        .container("Square")
+        .limits(Limits::default().page_size(3));
     Roots::of(Client::new(builder.seed(stalls).seed(wares).seed([permit])))
 }

@@ -38,7 +38,9 @@ enum Wire {
     Atom4,
 }
 
-const WIRES: [Wire; 10] = [Verbose1, Verbose2, Atom2, Verbose3, Light, LightFull, LightBare, Atom3, Json4, Atom4];
+const WIRES: [Wire; 10] = [
+    Verbose1, Verbose2, Atom2, Verbose3, Light, LightFull, LightBare, Atom3, Json4, Atom4,
+];
 
 impl Wire {
     fn version(self) -> u8 {
@@ -69,12 +71,17 @@ impl Wire {
     }
 
     fn entry(self, head: &str, properties: &str) -> String {
-        let content = format!(r#"<content type="application/xml"><m:properties>{properties}</m:properties></content>"#);
+        let content = format!(
+            r#"<content type="application/xml"><m:properties>{properties}</m:properties></content>"#
+        );
         format!("<entry {}>{head}{content}</entry>", self.namespaces())
     }
 
     fn rel(self, name: &str) -> String {
-        format!("{}/related/{name}", if self.version() == 4 { OASIS } else { LEGACY })
+        format!(
+            "{}/related/{name}",
+            if self.version() == 4 { OASIS } else { LEGACY }
+        )
     }
 
     fn link(self, name: &str, href: &str) -> String {
@@ -82,7 +89,10 @@ impl Wire {
     }
 
     fn inline(self, name: &str, content: &str) -> String {
-        format!(r#"<link rel="{}"><m:inline>{content}</m:inline></link>"#, self.rel(name))
+        format!(
+            r#"<link rel="{}"><m:inline>{content}</m:inline></link>"#,
+            self.rel(name)
+        )
     }
 }
 
@@ -94,8 +104,15 @@ struct Roots {
 
 impl Roots {
     fn of(client: Client) -> Self {
-        let services = [client.service.v2(), client.service.v3(), client.service.clone()];
-        Self { client: RefCell::new(client), services }
+        let services = [
+            client.service.v2(),
+            client.service.v3(),
+            client.service.clone(),
+        ];
+        Self {
+            client: RefCell::new(client),
+            services,
+        }
     }
 
     /// Sends a request as it is.
@@ -106,7 +123,11 @@ impl Roots {
     }
 
     fn send(&self, wire: Wire, request: Request) -> Reply {
-        let request = if wire == Verbose1 { request.header("MaxDataServiceVersion", "1.0") } else { request };
+        let request = if wire == Verbose1 {
+            request.header("MaxDataServiceVersion", "1.0")
+        } else {
+            request
+        };
         self.at(wire.version(), request.header("Accept", wire.media_type()))
     }
 
@@ -115,7 +136,12 @@ impl Roots {
     }
 
     fn write(&self, wire: Wire, method: &str, url: &str, body: impl ToString) -> Reply {
-        self.send(wire, Request::new(method, url).header("Content-Type", wire.media_type()).body(body.to_string()))
+        self.send(
+            wire,
+            Request::new(method, url)
+                .header("Content-Type", wire.media_type())
+                .body(body.to_string()),
+        )
     }
 
     /// A JSON body, without the `d` around verbose JSON.
@@ -134,14 +160,19 @@ impl Roots {
     #[track_caller]
     fn stored(&self, url: &str) -> Json {
         let mut json = self.json(Json4, url);
-        json.as_object_mut().unwrap().retain(|name, _| name != "@odata.context" && !name.starts_with('#'));
+        json.as_object_mut()
+            .unwrap()
+            .retain(|name, _| name != "@odata.context" && !name.starts_with('#'));
         json.get("value").unwrap_or(&json).clone()
     }
 
     #[track_caller]
     fn ids(&self, wire: Wire, url: &str) -> Json {
         let json = self.json(wire, url);
-        column(json.get("results").or(json.get("value")).unwrap_or(&json), "Id")
+        column(
+            json.get("results").or(json.get("value")).unwrap_or(&json),
+            "Id",
+        )
     }
 }
 
@@ -152,7 +183,11 @@ fn url(path: &str) -> String {
 #[track_caller]
 fn each<T>(xml: &str, name: &str, read: impl Fn(Node<'_, '_>) -> Option<T>) -> Vec<T> {
     let document = Document::parse(xml).unwrap_or_else(|error| panic!("{error}: {xml}"));
-    document.descendants().filter(|node| node.tag_name().name() == name).filter_map(read).collect()
+    document
+        .descendants()
+        .filter(|node| node.tag_name().name() == name)
+        .filter_map(read)
+        .collect()
 }
 
 /// The text of each element with this local name.
@@ -163,12 +198,23 @@ fn texts(xml: &str, name: &str) -> Vec<String> {
 
 #[track_caller]
 fn attributes(xml: &str, name: &str, attribute: &str) -> Vec<String> {
-    each(xml, name, |node| Some(node.attributes().find(|own| own.name() == attribute)?.value().to_owned()))
+    each(xml, name, |node| {
+        Some(
+            node.attributes()
+                .find(|own| own.name() == attribute)?
+                .value()
+                .to_owned(),
+        )
+    })
 }
 
 #[track_caller]
 fn hrefs(xml: &str, rel: &str) -> Vec<String> {
-    each(xml, "link", |node| node.attribute("href").filter(|_| node.attribute("rel") == Some(rel)).map(str::to_owned))
+    each(xml, "link", |node| {
+        node.attribute("href")
+            .filter(|_| node.attribute("rel") == Some(rel))
+            .map(str::to_owned)
+    })
 }
 
 /// An error, in any format, whose message has these words.
@@ -178,7 +224,12 @@ fn refused(reply: Reply, status: u16, words: &str) {
     let message = match serde_json::from_str::<Json>(&text) {
         Ok(json) => {
             let message = &json.get("odata.error").unwrap_or(&json["error"])["message"];
-            message.get("value").unwrap_or(message).as_str().unwrap().to_owned()
+            message
+                .get("value")
+                .unwrap_or(message)
+                .as_str()
+                .unwrap()
+                .to_owned()
         }
         Err(_) => texts(&text, "message").join("\n"),
     };

@@ -43,7 +43,11 @@ fn text(fine: bool) -> impl Strategy<Value = String> {
 
 /// A value of each type that a key can have.
 fn key(fine: bool) -> impl Strategy<Value = Json> {
-    let time = (-60_000_000_000..250_000_000_000_i64, 0..1_000_000_000_u32, -840..=840);
+    let time = (
+        -60_000_000_000..250_000_000_000_i64,
+        0..1_000_000_000_u32,
+        -840..=840,
+    );
     (text(fine), any::<(bool, i64, i64, u128, i32)>(), time).prop_map(
         move |(text, (boolean, number, digits, guid, span), (seconds, nanos, minutes))| {
             let nanos = if fine { nanos } else { nanos - nanos % 1_000_000 };
@@ -87,13 +91,21 @@ fn sample(fine: bool) -> impl Strategy<Value = Json> {
 }
 
 fn create(roots: &Roots, set: &str, entity: &Json) -> String {
-    let request = Request::post(set).header("Content-Type", "application/json;IEEE754Compatible=true");
-    roots.at(4, request.body(entity.to_string())).is(201).header("Location")
+    let request =
+        Request::post(set).header("Content-Type", "application/json;IEEE754Compatible=true");
+    roots
+        .at(4, request.body(entity.to_string()))
+        .is(201)
+        .header("Location")
 }
 
 /// The id of a set's first entity.
 fn address(roots: &Roots, wire: Wire, set: &str) -> String {
-    texts(&roots.text(if wire.version() == 4 { Atom4 } else { Atom2 }, set), "id").remove(1)
+    texts(
+        &roots.text(if wire.version() == 4 { Atom4 } else { Atom2 }, set),
+        "id",
+    )
+    .remove(1)
 }
 
 /// Each view of a resource, without the time of the response.
@@ -110,7 +122,9 @@ fn echo(roots: &Roots, wires: &[Wire], url: &str) {
     let before = roots.text(Json4, url);
     for wire in wires {
         let shown = roots.text(*wire, url);
-        roots.write(*wire, "PUT", url, &shown).is(if wire.version() == 4 { 200 } else { 204 });
+        roots
+            .write(*wire, "PUT", url, &shown)
+            .is(if wire.version() == 4 { 200 } else { 204 });
         assert_eq!(roots.text(Json4, url), before, "{wire:?}: {shown}");
     }
 }
@@ -163,14 +177,26 @@ fn nothing_is_lost_from_collections_complex_values_and_dynamic_properties() {
         "Halves": [0.5, 1.5], "Words": ["\u{3}"], "Mixed": [1, "a"], "Tree": {"a": {"b": 1.5, "c": "\u{4}"}}, "None": [],
     });
     echo(&roots, &WIRES, &create(&roots, "Diaries", &diary));
-    let added = roots.text(Atom3, "Diaries(1)").replace("</d:Lines>", "<d:element>new</d:element></d:Lines>");
+    let added = roots
+        .text(Atom3, "Diaries(1)")
+        .replace("</d:Lines>", "<d:element>new</d:element></d:Lines>");
     roots.write(Atom3, "PUT", "Diaries(1)", added).is(204);
-    assert_eq!(roots.stored("Diaries(1)")["Lines"], json!(["bell\u{7}", "", " ", "new"]));
-    let changed = roots.text(Atom3, "Diaries(1)").replace("a\u{fffd}", "b").replace(">1.5<", ">2.5<");
+    assert_eq!(
+        roots.stored("Diaries(1)")["Lines"],
+        json!(["bell\u{7}", "", " ", "new"])
+    );
+    let changed = roots
+        .text(Atom3, "Diaries(1)")
+        .replace("a\u{fffd}", "b")
+        .replace(">1.5<", ">2.5<");
     roots.write(Atom3, "PUT", "Diaries(1)", changed).is(204);
     let diary = roots.stored("Diaries(1)");
     assert_eq!(
-        [&diary["First"]["By"], &diary["Visits"][0]["By"], &diary["Halves"][1]],
+        [
+            &diary["First"]["By"],
+            &diary["Visits"][0]["By"],
+            &diary["Halves"][1]
+        ],
         [&json!("b"), &json!("b"), &json!(2.5)]
     );
 }
@@ -186,12 +212,20 @@ fn employees_keep_what_a_dialect_cannot_see() {
 fn open_complex_values_keep_what_a_dialect_cannot_see() {
     let (roots, url) = (Roots::of(crate::models::trippin()), "People('hiker')");
     let change = |wire: Wire, method, body: String| {
-        let request = Request::new(method, url).header("If-Match", "*").header("Content-Type", wire.media_type());
-        roots.send(wire, request.body(body)).is(if wire.version() == 4 { 200 } else { 204 });
+        let request = Request::new(method, url)
+            .header("If-Match", "*")
+            .header("Content-Type", wire.media_type());
+        roots
+            .send(wire, request.body(body))
+            .is(if wire.version() == 4 { 200 } else { 204 });
     };
     let mut addresses = roots.stored(url)["AddressInfo"].take();
     addresses[0]["Floor"] = json!(3);
-    change(Json4, "PATCH", json!({"AddressInfo": addresses}).to_string());
+    change(
+        Json4,
+        "PATCH",
+        json!({"AddressInfo": addresses}).to_string(),
+    );
     for wire in WIRES {
         change(wire, "PUT", roots.text(wire, url));
         assert_eq!(roots.stored(url)["AddressInfo"], addresses, "{wire:?}");
@@ -202,12 +236,32 @@ fn open_complex_values_keep_what_a_dialect_cannot_see() {
 fn values_have_the_forms_of_their_format() {
     let roots = Roots::of(primitives());
     let forms = [
-        ("Int64", json!(9_007_199_254_740_993_i64), "9007199254740993", "9007199254740993"),
+        (
+            "Int64",
+            json!(9_007_199_254_740_993_i64),
+            "9007199254740993",
+            "9007199254740993",
+        ),
         ("Decimal", json!("0.1"), "0.1", "0.1"),
         ("Binary", json!("-_8="), "+/8=", "+/8="),
-        ("Day", json!("1969-12-31"), "/Date(-86400000)/", "1969-12-31T00:00:00"),
-        ("Utc", json!("1969-12-31T23:59:59.9985Z"), "/Date(-2)/", "1969-12-31T23:59:59.9985"),
-        ("Instant", json!("1970-01-01T00:00:01-05:30"), "/Date(1000-0330)/", "1970-01-01T00:00:01-05:30"),
+        (
+            "Day",
+            json!("1969-12-31"),
+            "/Date(-86400000)/",
+            "1969-12-31T00:00:00",
+        ),
+        (
+            "Utc",
+            json!("1969-12-31T23:59:59.9985Z"),
+            "/Date(-2)/",
+            "1969-12-31T23:59:59.9985",
+        ),
+        (
+            "Instant",
+            json!("1970-01-01T00:00:01-05:30"),
+            "/Date(1000-0330)/",
+            "1970-01-01T00:00:01-05:30",
+        ),
         ("Clock", json!("13:20:05"), "PT13H20M05S", "PT13H20M05S"),
     ];
     let mut sample: Json = forms.iter().map(|form| (form.0, form.1.clone())).collect();
@@ -215,12 +269,22 @@ fn values_have_the_forms_of_their_format() {
     let id = create(&roots, "Samples", &sample);
     let (verbose, atom) = (roots.json(Verbose2, &id), roots.text(Atom2, &id));
     for (name, _, in_json, in_xml) in forms {
-        assert_eq!((&verbose[name], &*texts(&atom, name)[0]), (&json!(in_json), in_xml));
+        assert_eq!(
+            (&verbose[name], &*texts(&atom, name)[0]),
+            (&json!(in_json), in_xml)
+        );
     }
     assert!(roots.text(Verbose2, &id).contains(r#""\/Date(-2)\/""#));
-    for (name, wrong) in
-        [("Day", "/Date(1)/"), ("Utc", "/Date(99999999999999999)/"), ("Utc", "/Date(1+9999)/"), ("Clock", "P1D")]
-    {
-        refused(roots.write(Verbose2, "MERGE", &id, json!({name: wrong})), 400, name);
+    for (name, wrong) in [
+        ("Day", "/Date(1)/"),
+        ("Utc", "/Date(99999999999999999)/"),
+        ("Utc", "/Date(1+9999)/"),
+        ("Clock", "P1D"),
+    ] {
+        refused(
+            roots.write(Verbose2, "MERGE", &id, json!({name: wrong})),
+            400,
+            name,
+        );
     }
 }

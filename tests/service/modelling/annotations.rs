@@ -39,7 +39,15 @@ fn heavy(weight: Kilograms) -> bool {
 
 pub fn client() -> Client {
     let (summary, unit) = ("Books".into(), "kg".into());
-    let parcel = Parcel { id: 1, weight: Kilograms(2.5), load: None, postage: None, label: None, summary, unit };
+    let parcel = Parcel {
+        id: 1,
+        weight: Kilograms(2.5),
+        load: None,
+        postage: None,
+        label: None,
+        summary,
+        unit,
+    };
     Client::new(service!("Post", self).seed([parcel]))
 }
 
@@ -48,19 +56,34 @@ fn doc_comments_and_attributes_become_terms() {
     let ty = csdl(&client())["Post"]["Parcel"].take();
     assert_eq!(ty["@Core.Description"], "Something sent by post.");
     assert_eq!(ty["@Core.LongDescription"], "Letters & <cards> too.");
-    assert_eq!(ty["Id"], json!({"$Type": "Edm.Int32", "@Core.Description#short": "No.", "@Core.Permissions": "Read"}));
-    assert_eq!(ty["Postage"]["@Validation.AllowedValues"], json!([{"Value": 1.5}]));
-    assert_eq!(ty["Label"], json!({"$Nullable": true, "@Core.IsURL": true, "@Core.MediaType": "image/png"}));
+    assert_eq!(
+        ty["Id"],
+        json!({"$Type": "Edm.Int32", "@Core.Description#short": "No.", "@Core.Permissions": "Read"})
+    );
+    assert_eq!(
+        ty["Postage"]["@Validation.AllowedValues"],
+        json!([{"Value": 1.5}])
+    );
+    assert_eq!(
+        ty["Label"],
+        json!({"$Nullable": true, "@Core.IsURL": true, "@Core.MediaType": "image/png"})
+    );
 }
 
 #[test]
 fn the_unit_of_a_type_definition_is_published_where_the_type_is_used() {
     let schema = csdl(&client())["Post"].take();
-    let definition =
-        json!({"$Kind": "TypeDefinition", "$UnderlyingType": "Edm.Double", "@Core.Description": "A mass."});
+    let definition = json!({"$Kind": "TypeDefinition", "$UnderlyingType": "Edm.Double", "@Core.Description": "A mass."});
     assert_eq!(schema["Kilograms"], definition);
-    let uses = [&schema["Parcel"]["Weight"], &schema["Parcel"]["Load"], &schema["Heavy"][0]["$Parameter"][0]];
-    assert_eq!(uses.map(|found| &found["@Measures.Unit"]), ["kg", "t", "kg"]);
+    let uses = [
+        &schema["Parcel"]["Weight"],
+        &schema["Parcel"]["Load"],
+        &schema["Heavy"][0]["$Parameter"][0],
+    ];
+    assert_eq!(
+        uses.map(|found| &found["@Measures.Unit"]),
+        ["kg", "t", "kg"]
+    );
 }
 
 #[test]
@@ -71,7 +94,11 @@ fn a_term_of_another_vocabulary_brings_its_reference() {
         id: i32,
     }
     let builder = service!("S", test_domain).entity_set::<Tile>("Tiles");
-    let document = csdl(&Client::new(builder.vocabulary("UI", "Example.UI", "urn:example:ui")));
+    let document = csdl(&Client::new(builder.vocabulary(
+        "UI",
+        "Example.UI",
+        "urn:example:ui",
+    )));
     assert_eq!(
         document["$Reference"]["urn:example:ui"],
         json!({"$Include": [{"$Namespace": "Example.UI", "$Alias": "UI"}]})
@@ -89,13 +116,22 @@ fn instance_annotations_follow_the_preference() {
         ("*,-Org.OData.Core.V1.Description", [false, true]),
         ("-*,Org.OData.Measures.V1.Unit", [false, true]),
     ] {
-        let reply =
-            client.get_with("Parcels(1)", "Prefer", &format!("odata.include-annotations=\"{patterns}\"")).is(200);
+        let reply = client
+            .get_with(
+                "Parcels(1)",
+                "Prefer",
+                &format!("odata.include-annotations=\"{patterns}\""),
+            )
+            .is(200);
         assert_eq!(
             [".Description\":\"Books\"", ".Unit\":\"kg\""].map(|text| reply.text().contains(text)),
             expected,
             "{patterns}"
         );
-        assert!(reply.header("Preference-Applied").contains("include-annotations"));
+        assert!(
+            reply
+                .header("Preference-Applied")
+                .contains("include-annotations")
+        );
     }
 }

@@ -48,12 +48,18 @@ mod broken {
 #[test]
 fn every_problem_is_reported_at_once_on_its_own_line() {
     let source = include_str!("build_errors.rs").lines().zip(1..);
-    let expected: Vec<_> =
-        source.filter_map(|(line, number)| Some((number, line.split_once(concat!("// ", "problem: "))?.1))).collect();
+    let expected: Vec<_> = source
+        .filter_map(|(line, number)| {
+            Some((number, line.split_once(concat!("// ", "problem: "))?.1))
+        })
+        .collect();
     let found = problems(service!("S", broken));
     assert_eq!(found.len(), expected.len(), "{found:#?}");
     for (problem, (line, words)) in found.iter().zip(expected) {
-        assert!(problem.starts_with(&format!("{}:{line}: ", file!())) && problem.contains(words), "{line}: {problem}");
+        assert!(
+            problem.starts_with(&format!("{}:{line}: ", file!())) && problem.contains(words),
+            "{line}: {problem}"
+        );
     }
 }
 
@@ -63,12 +69,19 @@ mod empty {}
 fn an_empty_model_says_how_to_name_a_crate() {
     let (found, line) = (problems(service!("S", empty)), line!());
     assert_eq!(found.len(), 1);
-    assert!(found[0].starts_with(&format!("{}:{line}: ", file!())) && found[0].contains("my_domain"), "{found:?}");
+    assert!(
+        found[0].starts_with(&format!("{}:{line}: ", file!())) && found[0].contains("my_domain"),
+        "{found:?}"
+    );
 }
 
 #[test]
 fn a_namespace_must_be_usable() {
-    for (namespace, words) in [("Edm", "reserved"), ("My Shop", "not a namespace"), ("Core", "alias of a vocabulary")] {
+    for (namespace, words) in [
+        ("Edm", "reserved"),
+        ("My Shop", "not a namespace"),
+        ("Core", "alias of a vocabulary"),
+    ] {
         let found = problems(service!(namespace, test_domain));
         assert!(found.len() == 1 && found[0].contains(words), "{found:?}");
     }

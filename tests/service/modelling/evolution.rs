@@ -7,7 +7,13 @@ use crate::support::*;
 
 #[track_caller]
 fn changes(client: &Client, saved: &str) -> Vec<String> {
-    client.service.breaking_changes(saved).unwrap().iter().map(ToString::to_string).collect()
+    client
+        .service
+        .breaking_changes(saved)
+        .unwrap()
+        .iter()
+        .map(ToString::to_string)
+        .collect()
 }
 
 mod released {
@@ -104,23 +110,44 @@ mod broken {
 }
 
 fn released() -> String {
-    Client::as_built(service!("S", released)).get("$metadata").text()
+    Client::as_built(service!("S", released))
+        .get("$metadata")
+        .text()
 }
 
 #[test]
 fn a_model_does_not_break_its_own_document() {
-    let others =
-        [super::annotations::client, super::properties::client, super::structure::client, super::switches::client];
-    for client in [staff, shop, trippin, library, primitives].into_iter().chain(others).map(|client| client()) {
+    let others = [
+        super::annotations::client,
+        super::properties::client,
+        super::structure::client,
+        super::switches::client,
+    ];
+    for client in [staff, shop, trippin, library, primitives]
+        .into_iter()
+        .chain(others)
+        .map(|client| client())
+    {
         for version in ["4.0", "4.01"] {
-            assert_eq!(changes(&client, &client.get_with("$metadata", "OData-MaxVersion", version).text()), [""; 0]);
+            assert_eq!(
+                changes(
+                    &client,
+                    &client
+                        .get_with("$metadata", "OData-MaxVersion", version)
+                        .text()
+                ),
+                [""; 0]
+            );
         }
     }
 }
 
 #[test]
 fn safe_additions_are_not_reported() {
-    assert_eq!(changes(&Client::as_built(service!("S", extended)), &released()), [""; 0]);
+    assert_eq!(
+        changes(&Client::as_built(service!("S", extended)), &released()),
+        [""; 0]
+    );
 }
 
 #[test]
@@ -143,8 +170,16 @@ fn each_change_names_its_element() {
         "S.Item/Weight: is new, and is neither nullable nor has a default",
     ];
     assert_eq!(changes(&client, &released()), expected);
-    let last = client.service.breaking_changes(&released()).unwrap().pop().unwrap();
-    assert_eq!((last.element(), &last.change()[..6]), ("S.Item/Weight", "is new"));
+    let last = client
+        .service
+        .breaking_changes(&released())
+        .unwrap()
+        .pop()
+        .unwrap();
+    assert_eq!(
+        (last.element(), &last.change()[..6]),
+        ("S.Item/Weight", "is new")
+    );
 }
 
 /// Each line has a text of the present document, what the saved one has in its place, and the changes, between bars.
@@ -154,10 +189,19 @@ fn check(client: &Client, table: &str) {
     let mut faults = Vec::new();
     for line in table.trim().lines() {
         let cells: Vec<_> = line.split('|').map(str::trim).collect();
-        assert!(document.contains(cells[0]), "{} is not in\n{document}", cells[0]);
-        let found = changes(client, &document.replacen(cells[0], cells[1], 1).replace('\'', "\""));
-        let found: Vec<_> =
-            found.iter().map(|own| own.replace(&format!("{}.", trippin::data::NAMESPACE), "")).collect();
+        assert!(
+            document.contains(cells[0]),
+            "{} is not in\n{document}",
+            cells[0]
+        );
+        let found = changes(
+            client,
+            &document.replacen(cells[0], cells[1], 1).replace('\'', "\""),
+        );
+        let found: Vec<_> = found
+            .iter()
+            .map(|own| own.replace(&format!("{}.", trippin::data::NAMESPACE), ""))
+            .collect();
         faults.extend((found != cells[2..]).then(|| format!("{line}\n    gives {found:?}")));
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));
@@ -287,34 +331,71 @@ fn aliases_prefixes_and_external_annotations_make_no_difference() {
     let client = Client::as_built(service!("S", released));
     assert_eq!(changes(&client, &format!("\u{feff}{saved}")), [""; 0]);
     let qualified = saved.replace("<m:Annotations ", "<m:Annotations Qualifier='Phone' ");
-    assert_eq!(changes(&client, &qualified), ["S.Item/Size: its minimum changes from none to 1"]);
+    assert_eq!(
+        changes(&client, &qualified),
+        ["S.Item/Size: its minimum changes from none to 1"]
+    );
 }
 
 #[test]
 #[ignore = "needs ../shared"]
 fn the_document_of_another_server_can_be_compared() {
-    let found = changes(&trippin(), &std::fs::read_to_string(reference("metadata/trippin-v4.xml")).unwrap());
-    assert!(found.iter().any(|change| change.ends_with("Person/Emails: is no longer nullable")), "{found:#?}");
-    assert!(!found.iter().any(|change| change.contains(": is removed") || change.contains("its type")), "{found:#?}");
+    let found = changes(
+        &trippin(),
+        &std::fs::read_to_string(reference("metadata/trippin-v4.xml")).unwrap(),
+    );
+    assert!(
+        found
+            .iter()
+            .any(|change| change.ends_with("Person/Emails: is no longer nullable")),
+        "{found:#?}"
+    );
+    assert!(
+        !found
+            .iter()
+            .any(|change| change.contains(": is removed") || change.contains("its type")),
+        "{found:#?}"
+    );
 }
 
 #[test]
 fn what_is_not_csdl_of_version_4_is_an_error() {
     let (client, good) = (Client::as_built(service!("S", released)), released());
-    let legacy = runtime().block_on(client.service.v2().handle(odata_runtime::Request::get("$metadata")));
+    let legacy = runtime().block_on(
+        client
+            .service
+            .v2()
+            .handle(odata_runtime::Request::get("$metadata")),
+    );
     for (saved, reason) in [
         ("", "it must be one element"),
-        (&*client.get("$metadata?$format=json").text(), "it must be one element"),
+        (
+            &*client.get("$metadata?$format=json").text(),
+            "it must be one element",
+        ),
         ("<html/>", "its root element is html, not Edmx"),
         ("<Edmx Version='4.0'/>", "Edmx is not in the namespace"),
         (&legacy.text(), "its Version is 1.0, not 4.0 or 4.01"),
-        (good.trim_end_matches("</edmx:Edmx>"), "it ends inside the element Edmx"),
+        (
+            good.trim_end_matches("</edmx:Edmx>"),
+            "it ends inside the element Edmx",
+        ),
         (&good.replace("ns/edm\"", "ns/other\""), "it has no Schema"),
-        (&good.replace(" Type=\"Edm.String\"", ""), "an element Property named Name has no Type"),
+        (
+            &good.replace(" Type=\"Edm.String\"", ""),
+            "an element Property named Name has no Type",
+        ),
         (&"<a>".repeat(10_000), "nesting"),
     ] {
-        let message = client.service.breaking_changes(saved).unwrap_err().to_string();
-        assert!(message.starts_with("the saved document is not CSDL XML of version 4: "), "{message}");
+        let message = client
+            .service
+            .breaking_changes(saved)
+            .unwrap_err()
+            .to_string();
+        assert!(
+            message.starts_with("the saved document is not CSDL XML of version 4: "),
+            "{message}"
+        );
         assert!(message.contains(reason), "{message} lacks {reason}");
     }
 }

@@ -18,7 +18,11 @@ impl TryFrom<String> for Email {
     type Error = &'static str;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
-        if text.contains('@') { Ok(Self(text)) } else { Err("an address needs an @") }
+        if text.contains('@') {
+            Ok(Self(text))
+        } else {
+            Err("an address needs an @")
+        }
     }
 }
 
@@ -56,5 +60,12 @@ fn each_type_comes_back_and_refuses_what_it_cannot_hold() {
 #[odata_runtime::test]
 async fn a_test_needs_no_runtime_of_its_own() {
     let service = service!("Fleet", self).build().await.unwrap();
-    assert_eq!(service.handle(Request::get("Devices")).await.json::<Json>().unwrap()["value"], json!([]));
+    assert_eq!(
+        service
+            .handle(Request::get("Devices"))
+            .await
+            .json::<Json>()
+            .unwrap()["value"],
+        json!([])
+    );
 }

@@ -32,7 +32,10 @@ impl PropertyType for Even {
     }
 
     fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
-        Some(i32::from_value(value)?).filter(|number| number % 2 == 0).map(Self).ok_or(ValueError::new("it is odd"))
+        Some(i32::from_value(value)?)
+            .filter(|number| number % 2 == 0)
+            .map(Self)
+            .ok_or(ValueError::new("it is odd"))
     }
 }
 
@@ -71,13 +74,21 @@ pub fn client() -> Client {
 fn values_come_back_under_their_names_with_defaults_filled_in() {
     let client = client();
     let given = json!({"Id": 77, "Type": "ABC", "SN": "x", "Address": "10.0.0.1", "Peers": ["10.0.0.2"], "Ports": 4});
-    assert_eq!(client.post("Geräte", given).is(201).header("Location"), format!("{ROOT}Ger%C3%A4te(1)"));
+    assert_eq!(
+        client.post("Geräte", given).is(201).header("Location"),
+        format!("{ROOT}Ger%C3%A4te(1)")
+    );
     let expected = json!({
         "Id": 1, "Type": "ABC", "Größe": 5, "SN": "x", "Price": null, "Seen": null,
         "Address": "10.0.0.1", "Peers": ["10.0.0.2"], "Ports": 4, "Banner": "a\n\t\"b\" <&>\r",
     });
     assert_eq!(client.read("Geräte(1)"), expected);
-    assert_eq!(client.ids("Geräte?$filter=Größe eq 5 and Type eq 'ABC' and Address eq '10.0.0.1' and Ports gt 2"), [1]);
+    assert_eq!(
+        client.ids(
+            "Geräte?$filter=Größe eq 5 and Type eq 'ABC' and Address eq '10.0.0.1' and Ports gt 2"
+        ),
+        [1]
+    );
 }
 
 #[test]
@@ -105,19 +116,31 @@ fn facets_rules_and_conversions_are_enforced() {
 #[test]
 fn facets_and_defaults_are_published() {
     let schema = csdl(&client())["P"].take();
-    assert_eq!(schema["Code"], json!({"$Kind": "TypeDefinition", "$UnderlyingType": "Edm.String", "$MaxLength": 3}));
+    assert_eq!(
+        schema["Code"],
+        json!({"$Kind": "TypeDefinition", "$UnderlyingType": "Edm.String", "$MaxLength": 3})
+    );
     let ty = &schema["Gerät"];
-    assert_eq!(ty["Type"], json!({"$Type": "P.Code", "$Nullable": true, "@Validation.Pattern": "^[A-Z]+$"}));
+    assert_eq!(
+        ty["Type"],
+        json!({"$Type": "P.Code", "$Nullable": true, "@Validation.Pattern": "^[A-Z]+$"})
+    );
     let size = json!({"$Type": "Edm.Int32", "$DefaultValue": 5, "@Validation.Minimum": 1, "@Validation.Maximum": 9});
     assert_eq!(ty["Größe"], size);
-    assert_eq!(ty["SN"], json!({"$Nullable": true, "$Unicode": false, "@Core.Immutable": true}));
+    assert_eq!(
+        ty["SN"],
+        json!({"$Nullable": true, "$Unicode": false, "@Core.Immutable": true})
+    );
 }
 
 #[test]
 fn a_default_keeps_its_white_space_in_xml() {
     let xml = client().get("$metadata").text();
     let document = roxmltree::Document::parse(&xml).unwrap();
-    let banner = document.descendants().find(|node| node.attribute("Name") == Some("Banner")).unwrap();
+    let banner = document
+        .descendants()
+        .find(|node| node.attribute("Name") == Some("Banner"))
+        .unwrap();
     assert_eq!(banner.attribute("DefaultValue"), Some("a\n\t\"b\" <&>\r"));
 }
 
@@ -125,9 +148,21 @@ fn a_default_keeps_its_white_space_in_xml() {
 fn an_update_leaves_an_immutable_property_alone() {
     let client = client();
     client.post("Geräte", json!({"SN": "first"})).is(201);
-    assert!(client.put("Geräte(1)", json!({"Größe": 2})).response.status() < 300);
+    assert!(
+        client
+            .put("Geräte(1)", json!({"Größe": 2}))
+            .response
+            .status()
+            < 300
+    );
     client.patch("Geräte(1)", json!({"SN": "second"}));
-    assert_eq!([client.value("Geräte(1)/SN"), client.value("Geräte(1)/Größe")], [json!("first"), json!(2)]);
+    assert_eq!(
+        [
+            client.value("Geräte(1)/SN"),
+            client.value("Geräte(1)/Größe")
+        ],
+        [json!("first"), json!(2)]
+    );
 }
 
 #[test]
@@ -135,11 +170,20 @@ fn hidden_and_skipped_fields_are_kept_and_never_shown() {
     // Only the memory store keeps a skipped field.
     let client = Client::as_built(crate::models::staff::builder());
     for name in ["Pin", "Logins"] {
-        assert!(!client.get("$metadata").text().contains(name) && client.read("Employees(1)").get(name).is_none());
+        assert!(
+            !client.get("$metadata").text().contains(name)
+                && client.read("Employees(1)").get(name).is_none()
+        );
         client.get(&format!("Employees?$orderby={name}")).is(400);
         client.patch("Employees(1)", json!({name: "x"})).is(400);
     }
-    assert!(client.put("Employees(1)", json!({"Name": "New"})).response.status() < 300);
+    assert!(
+        client
+            .put("Employees(1)", json!({"Name": "New"}))
+            .response
+            .status()
+            < 300
+    );
     assert_eq!(client.value("Employees(1)/Staff.Secrets()"), "pin1/7");
 }
 
@@ -148,10 +192,18 @@ fn flags_combine() {
     let client = staff();
     assert_eq!(csdl(&client)["Staff"]["Access"]["$IsFlags"], true);
     assert_eq!(
-        client.post("Employees", json!({"Name": "N", "Access": "Approve,Read"})).is(201).json()["Access"],
+        client
+            .post("Employees", json!({"Name": "N", "Access": "Approve,Read"}))
+            .is(201)
+            .json()["Access"],
         "Read,Approve"
     );
-    assert_eq!(client.ids("Employees?$filter=Access has Staff.Access'Approve'"), [1, 6]);
+    assert_eq!(
+        client.ids("Employees?$filter=Access has Staff.Access'Approve'"),
+        [1, 6]
+    );
     client.patch("Employees(1)", json!({"Access": "8"})).is(400);
-    client.patch("Employees(1)", json!({"Level": "Junior,Lead"})).is(400);
+    client
+        .patch("Employees(1)", json!({"Level": "Junior,Lead"}))
+        .is(400);
 }

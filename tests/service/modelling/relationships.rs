@@ -28,9 +28,17 @@ struct Comment {
 }
 
 pub fn client() -> Client {
-    let post = |id, slug: &str| Post { id, year: 2020, slug: slug.into() };
+    let post = |id, slug: &str| Post {
+        id,
+        year: 2020,
+        slug: slug.into(),
+    };
     let builder = service!("Blog", self).seed_set("Posts", [post(1, "a"), post(2, "b")]);
-    Client::new(builder.seed_set("Drafts", [post(2, "a"), post(3, "c")]).seed([Comment { id: 1, post_id: 2 }]))
+    Client::new(
+        builder
+            .seed_set("Drafts", [post(2, "a"), post(3, "c")])
+            .seed([Comment { id: 1, post_id: 2 }]),
+    )
 }
 
 #[test]
@@ -39,8 +47,12 @@ fn an_alternate_key_addresses_and_is_unique_within_its_set() {
     assert_eq!(client.value("Posts(Slug='a',Year=2020)/Id"), 1);
     assert_eq!(client.value("Drafts(Year=2020,Slug='a')/Id"), 2);
     client.get("Posts(Slug='a')").is(400);
-    client.post("Posts", json!({"Id": 5, "Year": 2020, "Slug": "a"})).is(409);
-    client.post("Posts", json!({"Id": 5, "Year": 2021, "Slug": "a"})).is(201);
+    client
+        .post("Posts", json!({"Id": 5, "Year": 2020, "Slug": "a"}))
+        .is(409);
+    client
+        .post("Posts", json!({"Id": 5, "Year": 2021, "Slug": "a"}))
+        .is(201);
 }
 
 #[test]
@@ -49,7 +61,9 @@ fn a_reference_leads_only_to_the_set_that_it_names() {
     assert_eq!(client.value("Comments(1)/Post/Slug"), "b");
     assert_eq!(client.ids("Posts(2)/Comments"), [1]);
     client.get("Drafts(2)/Comments").refused(400, "another set");
-    client.post("Comments", json!({"Id": 2, "PostId": 3})).is(400);
+    client
+        .post("Comments", json!({"Id": 2, "PostId": 3}))
+        .is(400);
     client.delete("Drafts(2)").is(204);
     assert_eq!(client.value("Comments(1)/PostId"), 2);
     client.delete("Posts(2)").is(204);
@@ -60,9 +74,17 @@ fn a_reference_leads_only_to_the_set_that_it_names() {
 fn a_composite_constraint_is_published_followed_and_checked() {
     let client = staff();
     let constraint = json!({"EmployeeId": "EmployeeId", "Day": "Day"});
-    assert_eq!(csdl(&client)["Staff"]["Note"]["Shift"]["$ReferentialConstraint"], constraint);
+    assert_eq!(
+        csdl(&client)["Staff"]["Note"]["Shift"]["$ReferentialConstraint"],
+        constraint
+    );
     assert_eq!(client.value("Notes?$expand=Shift")[0]["Shift"]["Hours"], 10);
-    client.post("Notes", json!({"EmployeeId": 4, "Day": "2025-01-01", "Text": ""})).is(400);
+    client
+        .post(
+            "Notes",
+            json!({"EmployeeId": 4, "Day": "2025-01-01", "Text": ""}),
+        )
+        .is(400);
 }
 
 #[test]

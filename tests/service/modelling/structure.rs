@@ -61,11 +61,20 @@ pub fn client() -> Client {
 #[test]
 fn a_polymorphic_set_is_cast_in_paths_and_options() {
     let client = client();
-    assert_eq!(client.column("Animals", "@odata.type"), json!(["#Zoo.Bird", "#Zoo.Fish", "#Zoo.Fish"]));
+    assert_eq!(
+        client.column("Animals", "@odata.type"),
+        json!(["#Zoo.Bird", "#Zoo.Fish", "#Zoo.Fish"])
+    );
     assert_eq!(client.ids("Animals/Zoo.Fish"), [2, 3]);
-    assert_eq!(client.ids("Animals?$filter=Zoo.Bird/Span gt 1 or Zoo.Fish/Depth eq 20"), [1, 3]);
+    assert_eq!(
+        client.ids("Animals?$filter=Zoo.Bird/Span gt 1 or Zoo.Fish/Depth eq 20"),
+        [1, 3]
+    );
     assert_eq!(client.ids("Animals?$filter=isof(Zoo.Bird)"), [1]);
-    assert_eq!(client.value("Animals?$expand=Zoo.Bird/Eggs")[0]["Eggs"], json!([{"Id": 1, "Grams": 5}]));
+    assert_eq!(
+        client.value("Animals?$expand=Zoo.Bird/Eggs")[0]["Eggs"],
+        json!([{"Id": 1, "Grams": 5}])
+    );
     client.get("Animals(2)/Zoo.Bird").is(404);
     client.get("Animals?$filter=Span gt 1").is(400);
 }
@@ -74,20 +83,35 @@ fn a_polymorphic_set_is_cast_in_paths_and_options() {
 fn an_entity_needs_a_concrete_type_and_keeps_it() {
     let client = client();
     client.post("Animals", json!({"Id": 9})).is(400);
-    client.patch("Animals(2)", json!({"@odata.type": "#Zoo.Bird", "Span": 1})).is(400);
-    client.post("Animals/Zoo.Bird", json!({"Id": 9, "Span": 1})).is(201);
+    client
+        .patch("Animals(2)", json!({"@odata.type": "#Zoo.Bird", "Span": 1}))
+        .is(400);
+    client
+        .post("Animals/Zoo.Bird", json!({"Id": 9, "Span": 1}))
+        .is(201);
     assert_eq!(csdl(&client)["Zoo"]["Animal"]["$Abstract"], true);
 }
 
 #[test]
 fn a_complex_property_can_hold_a_derived_type() {
-    let (client, ty) = (trippin(), format!("{}.EventLocation", trippin::data::NAMESPACE));
+    let (client, ty) = (
+        trippin(),
+        format!("{}.EventLocation", trippin::data::NAMESPACE),
+    );
     let city = json!({"Name": "N", "Region": "R", "CountryRegion": "C"});
     let hall = json!({"@odata.type": format!("#{ty}"), "Address": "B", "City": city, "BuildingInfo": "Hall"});
     let places = json!([{"Address": "A", "City": city}, hall]);
-    client.post("People", json!({"UserName": "u", "FirstName": "F", "LastName": "L", "AddressInfo": places})).is(201);
+    client
+        .post(
+            "People",
+            json!({"UserName": "u", "FirstName": "F", "LastName": "L", "AddressInfo": places}),
+        )
+        .is(201);
     assert_eq!(client.value("People('u')/AddressInfo"), places);
-    assert_eq!(client.column(&format!("People('u')/AddressInfo/{ty}"), "BuildingInfo"), json!(["Hall"]));
+    assert_eq!(
+        client.column(&format!("People('u')/AddressInfo/{ty}"), "BuildingInfo"),
+        json!(["Hall"])
+    );
 }
 
 #[test]
@@ -97,13 +121,21 @@ fn dynamic_properties_are_read_written_filtered_and_sorted() {
     client.patch("Animals(3)", json!({"Depth": 500}));
     assert_eq!(client.ids("Animals/Zoo.Fish?$filter=Depth gt 100"), [3]);
     assert_eq!(client.value("Animals(3)/Zoo.Fish/Tags"), json!(["a"]));
-    client.patch("Animals(1)", json!({"Depth": 1})).refused(400, "Depth");
+    client
+        .patch("Animals(1)", json!({"Depth": 1}))
+        .refused(400, "Depth");
 }
 
 #[test]
 fn contained_entities_live_under_their_container() {
     let (client, eggs) = (client(), "Animals(1)/Zoo.Bird/Eggs");
-    assert_eq!(client.post(eggs, json!({"Grams": 7})).is(201).header("Location"), format!("{ROOT}{eggs}(2)"));
+    assert_eq!(
+        client
+            .post(eggs, json!({"Grams": 7}))
+            .is(201)
+            .header("Location"),
+        format!("{ROOT}{eggs}(2)")
+    );
     client.delete(&format!("{eggs}(1)")).is(204);
     assert_eq!(client.value(eggs), json!([{"Id": 2, "Grams": 7}]));
     assert_eq!(client.value("Animals(1)/Zoo.Bird/First/Grams"), 4);
@@ -114,6 +146,12 @@ fn contained_entities_live_under_their_container() {
 fn a_singleton_is_updated_apart_from_the_set_of_its_type() {
     let client = library();
     client.patch("MainBranch", json!({"Name": "Central"}));
-    assert_eq!([client.value("MainBranch/Name"), client.value("Branches(1)/Name")], ["Central", "Main"]);
+    assert_eq!(
+        [
+            client.value("MainBranch/Name"),
+            client.value("Branches(1)/Name")
+        ],
+        ["Central", "Main"]
+    );
     client.delete("MainBranch").is(405);
 }

@@ -13,7 +13,9 @@ struct Detail {
 
 #[derive(Clone, EntityType)]
 #[entity_set("Free")]
-#[entity_set("Locked", read_only, no_filter, no_sort, no_expand, no_count, no_search, no_top, no_skip)]
+#[entity_set(
+    "Locked", read_only, no_filter, no_sort, no_expand, no_count, no_search, no_top, no_skip
+)]
 #[odata(to_many(Row, navigation = "Others"))]
 struct Row {
     #[odata(key)]
@@ -24,8 +26,16 @@ struct Row {
 }
 
 pub fn client() -> Client {
-    let rows = [Row { id: 1, text: None, detail: None }];
-    Client::new(service!("S", self).seed_set("Free", rows.clone()).seed_set("Locked", rows))
+    let rows = [Row {
+        id: 1,
+        text: None,
+        detail: None,
+    }];
+    Client::new(
+        service!("S", self)
+            .seed_set("Free", rows.clone())
+            .seed_set("Locked", rows),
+    )
 }
 
 #[test]
@@ -54,7 +64,9 @@ fn a_read_only_set_refuses_every_write() {
     client.post("Locked", json!({"Id": 2})).is(405);
     client.patch("Locked(1)", json!({"Text": "x"})).is(405);
     client.put("Locked(1)/Text", json!({"value": "x"})).is(405);
-    client.post("Locked(1)/Others/$ref", json!({"@odata.id": "Locked(1)"})).refused(400, "does not allow updates");
+    client
+        .post("Locked(1)/Others/$ref", json!({"@odata.id": "Locked(1)"}))
+        .refused(400, "does not allow updates");
     client.delete("Locked(1)").is(405);
 }
 
@@ -65,9 +77,18 @@ fn restricted_properties_are_refused_and_listed_at_any_depth() {
         client.get(&format!("Free?$filter={path} eq 'a'")).is(400);
         client.get(&format!("Free?$orderby={path}")).is(400);
     }
-    let (set, paths) = (csdl(&client)["S"]["Container"]["Free"].take(), json!(["Text", "Detail/Remark"]));
-    assert_eq!(set["@Capabilities.FilterRestrictions"], json!({"Filterable": true, "NonFilterableProperties": paths}));
-    assert_eq!(set["@Capabilities.SortRestrictions"], json!({"Sortable": true, "NonSortableProperties": paths}));
+    let (set, paths) = (
+        csdl(&client)["S"]["Container"]["Free"].take(),
+        json!(["Text", "Detail/Remark"]),
+    );
+    assert_eq!(
+        set["@Capabilities.FilterRestrictions"],
+        json!({"Filterable": true, "NonFilterableProperties": paths})
+    );
+    assert_eq!(
+        set["@Capabilities.SortRestrictions"],
+        json!({"Sortable": true, "NonSortableProperties": paths})
+    );
 }
 
 #[test]
@@ -85,6 +106,10 @@ fn every_switch_is_published() {
         "TopSupported",
         "SkipSupported",
     ] {
-        assert_eq!(set.pointer(&format!("/@Capabilities.{pointer}")), Some(&json!(false)), "{pointer}");
+        assert_eq!(
+            set.pointer(&format!("/@Capabilities.{pointer}")),
+            Some(&json!(false)),
+            "{pointer}"
+        );
     }
 }

@@ -5,7 +5,11 @@ use odata_runtime::service;
 use crate::support::Client;
 
 pub fn library() -> Client {
-    let main = circulation::Branch { id: 1, name: "Main".into(), ..Default::default() };
+    let main = circulation::Branch {
+        id: 1,
+        name: "Main".into(),
+        ..Default::default()
+    };
     Client::new(
         service!("Library.Service", self)
             .container("LibraryService")
@@ -26,7 +30,14 @@ mod catalog {
 
     #[derive(Clone, EnumType)]
     #[odata(namespace = "Library.Catalog")]
-    #[odata(flags(WheelchairAccessible = 1, Parking = 2, Café = 4, KidsArea = 8, StudyRoom = 16, FullService = 31))]
+    #[odata(flags(
+        WheelchairAccessible = 1,
+        Parking = 2,
+        Café = 4,
+        KidsArea = 8,
+        StudyRoom = 16,
+        FullService = 31
+    ))]
     pub struct Amenities(i32);
 
     #[derive(Clone, Copy, PartialEq, EnumType)]
@@ -172,7 +183,10 @@ mod catalog {
     }
 
     #[derive(Clone, Default, EntityType)]
-    #[odata(namespace = "Library.Catalog", to_one(Branch, navigation = "StorageLocation"))]
+    #[odata(
+        namespace = "Library.Catalog",
+        to_one(Branch, navigation = "StorageLocation")
+    )]
     pub struct CollectorsItem {
         #[odata(base)]
         pub medium: Medium,

@@ -32,9 +32,18 @@ pub fn shop() -> Client {
 }
 
 pub fn trippin() -> Client {
-    Client::new(trippin::data::seeded(service!(trippin::data::NAMESPACE, trippin)))
+    Client::new(trippin::data::seeded(service!(
+        trippin::data::NAMESPACE,
+        trippin
+    )))
 }
 
 pub fn northwind() -> Client {
-    Client::new(northwind::data::seeded(service!("NorthwindModel", northwind), &reference("northwind")).unwrap())
+    Client::new(
+        northwind::data::seeded(
+            service!("NorthwindModel", northwind),
+            &reference("northwind"),
+        )
+        .unwrap(),
+    )
 }

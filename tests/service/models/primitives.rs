@@ -1,7 +1,9 @@
 //! One property of every primitive type.
 
 use odata_runtime::chrono::{FixedOffset, NaiveDateTime};
-use odata_runtime::geo_types::{Geometry, LineString, MultiLineString, MultiPoint, MultiPolygon, Point, Polygon};
+use odata_runtime::geo_types::{
+    Geometry, LineString, MultiLineString, MultiPoint, MultiPolygon, Point, Polygon,
+};
 use odata_runtime::prelude::*;
 
 use crate::support::Client;

@@ -120,7 +120,11 @@ impl Employee {
     fn raise(&mut self, amount: Decimal) -> Result<Decimal, ODataError> {
         let salary = self.salary.unwrap_or_default() + amount;
         self.salary = Some(salary);
-        if amount.is_zero() { Err(ODataError::bad_request("Amount must not be zero")) } else { Ok(salary) }
+        if amount.is_zero() {
+            Err(ODataError::bad_request("Amount must not be zero"))
+        } else {
+            Ok(salary)
+        }
     }
 
     #[function]
@@ -131,7 +135,13 @@ impl Employee {
     #[function]
     async fn hours(&self, context: &Context) -> Result<i32, ODataError> {
         tokio::task::yield_now().await;
-        Ok(context.related::<Shift>(self, "Shifts").all().await?.iter().map(|shift| i32::from(shift.hours)).sum())
+        Ok(context
+            .related::<Shift>(self, "Shifts")
+            .all()
+            .await?
+            .iter()
+            .map(|shift| i32::from(shift.hours))
+            .sum())
     }
 
     #[function]
@@ -151,7 +161,12 @@ impl Employee {
 
     #[function]
     async fn payroll(employees: Entities<Self>) -> Result<Decimal, ODataError> {
-        Ok(employees.all().await?.iter().filter_map(|employee| employee.salary).sum())
+        Ok(employees
+            .all()
+            .await?
+            .iter()
+            .filter_map(|employee| employee.salary)
+            .sum())
     }
 }
 
@@ -163,7 +178,11 @@ fn at_level(context: &Context, level: Level) -> Entities<Employee> {
 #[function]
 fn in_cities(context: &Context, offices: Vec<Office>) -> Entities<Employee> {
     let cities: Vec<_> = offices.into_iter().map(|office| office.city).collect();
-    context.set().filter("Office/City in @cities").bind("cities", cities).order_by("Name desc")
+    context
+        .set()
+        .filter("Office/City in @cities")
+        .bind("cities", cities)
+        .order_by("Name desc")
 }
 
 #[function(composable = false)]
@@ -176,7 +195,10 @@ pub fn date(text: &str) -> NaiveDate {
 }
 
 fn office(city: &str, floor: Option<i32>) -> Office {
-    Office { city: city.into(), position: floor.map(|floor| Position { floor, seat: None }) }
+    Office {
+        city: city.into(),
+        position: floor.map(|floor| Position { floor, seat: None }),
+    }
 }
 
 pub fn builder() -> ServiceBuilder {
@@ -206,8 +228,30 @@ pub fn builder() -> ServiceBuilder {
             Some("ENG"),
             Some(1),
         ),
-        ("Çağla", Some(5000), None, None, Senior, 1, "sql go css", Some(("İzmir", Some(1))), Some("ENG"), Some(1)),
-        ("D'Arcy", None, Some(3.0), Some("2024-02-29"), Junior, 0, "", None, Some("OPS"), Some(2)),
+        (
+            "Çağla",
+            Some(5000),
+            None,
+            None,
+            Senior,
+            1,
+            "sql go css",
+            Some(("İzmir", Some(1))),
+            Some("ENG"),
+            Some(1),
+        ),
+        (
+            "D'Arcy",
+            None,
+            Some(3.0),
+            Some("2024-02-29"),
+            Junior,
+            0,
+            "",
+            None,
+            Some("OPS"),
+            Some(2),
+        ),
         (
             "Eve & Co+",
             Some(3500),
@@ -222,25 +266,35 @@ pub fn builder() -> ServiceBuilder {
         ),
     ];
     let employees = employees.into_iter().zip(1..).map(
-        |((name, salary, rating, hired, level, access, skills, place, team, manager_id), id)| Employee {
-            id,
-            name: name.into(),
-            badge: (id < 3).then(|| format!("B{id}")),
-            salary: salary.map(Decimal::from),
-            rating,
-            hired: hired.map(date),
-            level,
-            access: Access(access),
-            skills: skills.split_whitespace().map(String::from).collect(),
-            office: place.map(|(city, floor)| office(city, floor)),
-            former_offices: if id == 1 { vec![office("Bergen", Some(2)), office("Aarhus", None)] } else { Vec::new() },
-            team_code: team.map(String::from),
-            manager_id,
-            pin: format!("pin{id}"),
-            logins: 7.into(),
+        |((name, salary, rating, hired, level, access, skills, place, team, manager_id), id)| {
+            Employee {
+                id,
+                name: name.into(),
+                badge: (id < 3).then(|| format!("B{id}")),
+                salary: salary.map(Decimal::from),
+                rating,
+                hired: hired.map(date),
+                level,
+                access: Access(access),
+                skills: skills.split_whitespace().map(String::from).collect(),
+                office: place.map(|(city, floor)| office(city, floor)),
+                former_offices: if id == 1 {
+                    vec![office("Bergen", Some(2)), office("Aarhus", None)]
+                } else {
+                    Vec::new()
+                },
+                team_code: team.map(String::from),
+                manager_id,
+                pin: format!("pin{id}"),
+                logins: 7.into(),
+            }
         },
     );
-    let teams = [("ENG", "Engineering", Some(100_000)), ("OPS", "Operations", None), ("HR", "People", Some(500))];
+    let teams = [
+        ("ENG", "Engineering", Some(100_000)),
+        ("OPS", "Operations", None),
+        ("HR", "People", Some(500)),
+    ];
     let shifts = [
         (1, "2025-01-01", 8),
         (1, "2025-01-02", 6),
@@ -256,15 +310,38 @@ pub fn builder() -> ServiceBuilder {
             budget: budget.map(Decimal::from),
         }))
         .seed(employees)
-        .seed(["Apollo", "Borealis"].into_iter().zip(1..).map(|(title, id)| Project {
-            id,
-            title: title.into(),
-            version: 1,
-        }))
+        .seed(
+            ["Apollo", "Borealis"]
+                .into_iter()
+                .zip(1..)
+                .map(|(title, id)| Project {
+                    id,
+                    title: title.into(),
+                    version: 1,
+                }),
+        )
         .seed_links::<Employee, Project>("Projects", [(1, 1), (1, 2), (2, 1)])
-        .seed(shifts.map(|(employee_id, day, hours)| Shift { employee_id, day: date(day), hours }))
-        .seed([Note { id: Uuid::from_u128(1), employee_id: 4, day: date("2025-01-02"), text: "Late".into() }])
-        .seed([Locker { id: 1, holder: Some(1) }, Locker { id: 2, holder: None }])
+        .seed(shifts.map(|(employee_id, day, hours)| Shift {
+            employee_id,
+            day: date(day),
+            hours,
+        }))
+        .seed([Note {
+            id: Uuid::from_u128(1),
+            employee_id: 4,
+            day: date("2025-01-02"),
+            text: "Late".into(),
+        }])
+        .seed([
+            Locker {
+                id: 1,
+                holder: Some(1),
+            },
+            Locker {
+                id: 2,
+                holder: None,
+            },
+        ])
 }
 
 pub fn staff() -> Client {
@@ -273,6 +350,13 @@ pub fn staff() -> Client {
 
 /// Everything that a client can see of the data.
 pub fn dump(client: &Client) -> Vec<String> {
-    let urls = ["Teams", "Employees?$expand=Projects/$ref", "Projects", "Shifts", "Notes", "Lockers"];
+    let urls = [
+        "Teams",
+        "Employees?$expand=Projects/$ref",
+        "Projects",
+        "Shifts",
+        "Notes",
+        "Lockers",
+    ];
     urls.map(|url| client.get(url).is(200).text()).into()
 }

@@ -14,7 +14,9 @@ struct Printer(AtomicU64);
 
 fn print(name: &str, record: impl FnOnce(&mut dyn tracing::field::Visit)) {
     let mut line = name.to_owned();
-    record(&mut |field: &Field, value: &dyn std::fmt::Debug| line += &format!(" {field}={value:?}"));
+    record(&mut |field: &Field, value: &dyn std::fmt::Debug| {
+        line += &format!(" {field}={value:?}")
+    });
     eprintln!("{line}");
 }
 
@@ -33,7 +35,9 @@ impl Subscriber for Printer {
     }
 
     fn event(&self, event: &Event<'_>) {
-        print(event.metadata().level().as_str(), |visitor| event.record(visitor));
+        print(event.metadata().level().as_str(), |visitor| {
+            event.record(visitor)
+        });
     }
 
     fn record_follows_from(&self, _: &Id, _: &Id) {}
@@ -67,9 +71,9 @@ fn spans_have_names_and_no_values_or_credentials() {
     let Some(log) = log_of(true, || {
         let scratch = Scratch::sqlite();
         let builder = yard(&Gate::default()).store(scratch.database().create_missing());
-        let s = Client::as_built(
-            builder.sign_in("Bearer", async |credentials| Ok(credentials.bearer().map(str::to_owned))),
-        );
+        let s = Client::as_built(builder.sign_in("Bearer", async |credentials| {
+            Ok(credentials.bearer().map(str::to_owned))
+        }));
         for (request, status) in [
             (Request::post("Tags").json(json!({"Text": "secret"})), 201),
             (Request::post("Tags").json(json!({"Text": "secret"})), 409),
@@ -78,16 +82,24 @@ fn spans_have_names_and_no_values_or_credentials() {
             (Request::get("secret"), 404),
             (Request::new("secret", "Tags"), 405),
         ] {
-            s.send(request.header("Authorization", "Bearer secret")).is(status);
+            s.send(request.header("Authorization", "Bearer secret"))
+                .is(status);
         }
-        assert_eq!(mounted(&s.service, "GET Tags", &[("Cookie", "secret")], "").status, 401);
+        assert_eq!(
+            mounted(&s.service, "GET Tags", &[("Cookie", "secret")], "").status,
+            401
+        );
     }) else {
         return;
     };
     assert_eq!(log.matches("odata.request").count(), 7, "{log}");
-    for expected in
-        [r#"odata.request method="POST""#, "status=409", "status=401", "odata.store call=", r#"table="tags""#]
-    {
+    for expected in [
+        r#"odata.request method="POST""#,
+        "status=409",
+        "status=401",
+        "odata.store call=",
+        r#"table="tags""#,
+    ] {
         assert!(log.contains(expected), "{expected} is not in {log}");
     }
     assert!(!log.contains("secret"), "{log}");
@@ -97,17 +109,38 @@ fn a_failure_is_logged_under_the_id_that_the_client_gets(subscribes: bool) {
     let Some(log) = log_of(subscribes, || {
         let s = plain();
         for cause in ["the disk\nERROR forged", "a panic"] {
-            let error = s.post("Fail", json!({"Cause": cause})).refused(500, "log id");
-            assert!(!error.to_string().contains("disk") && !error.to_string().contains("panic"), "{error}");
-            eprintln!("told {}", error["message"].as_str().unwrap().rsplit(' ').next().unwrap().trim_end_matches(')'));
+            let error = s
+                .post("Fail", json!({"Cause": cause}))
+                .refused(500, "log id");
+            assert!(
+                !error.to_string().contains("disk") && !error.to_string().contains("panic"),
+                "{error}"
+            );
+            eprintln!(
+                "told {}",
+                error["message"]
+                    .as_str()
+                    .unwrap()
+                    .rsplit(' ')
+                    .next()
+                    .unwrap()
+                    .trim_end_matches(')')
+            );
         }
     }) else {
         return;
     };
-    let ids: Vec<_> = log.lines().filter_map(|line| line.strip_prefix("told ")).collect();
+    let ids: Vec<_> = log
+        .lines()
+        .filter_map(|line| line.strip_prefix("told "))
+        .collect();
     assert_eq!(ids.len(), 2);
     for (id, cause) in ids.into_iter().zip([r"the disk\nERROR forged", "a panic"]) {
-        assert!(log.lines().any(|line| line.contains(id) && line.contains(cause)), "{log}");
+        assert!(
+            log.lines()
+                .any(|line| line.contains(id) && line.contains(cause)),
+            "{log}"
+        );
     }
 }
 
@@ -134,5 +167,10 @@ fn a_sign_in_without_rules_is_a_warning_at_the_start() {
     };
     let (before, after) = log.split_once("without rules:").unwrap();
     assert!(!before.contains("WARN"), "{log}");
-    assert!(after.lines().any(|line| line.starts_with("WARN") && line.contains("no rules")), "{log}");
+    assert!(
+        after
+            .lines()
+            .any(|line| line.starts_with("WARN") && line.contains("no rules")),
+        "{log}"
+    );
 }

@@ -59,7 +59,10 @@ struct Answer {
 impl Answer {
     /// All the lines of a header, in lower case.
     fn header(&self, name: &str) -> String {
-        let lines = self.headers.get_all(name).map(|line| String::from_utf8_lossy(line.as_bytes()).to_lowercase());
+        let lines = self
+            .headers
+            .get_all(name)
+            .map(|line| String::from_utf8_lossy(line.as_bytes()).to_lowercase());
         lines.collect::<Vec<_>>().join(", ")
     }
 
@@ -69,16 +72,31 @@ impl Answer {
 }
 
 /// Sends a request to a service that is mounted at `http://example.org/odata/`.
-fn mounted(service: &Service, line: &str, headers: &[(&str, &str)], body: impl Into<Vec<u8>>) -> Answer {
+fn mounted(
+    service: &Service,
+    line: &str,
+    headers: &[(&str, &str)],
+    body: impl Into<Vec<u8>>,
+) -> Answer {
     let ((method, url), body) = (line.split_once(' ').unwrap(), body.into());
-    let mut request = TestRequest::default().method(method.parse().unwrap()).uri(&format!("/odata/{url}"));
-    request = request.insert_header(("Host", "example.org")).set_payload(body);
-    let request = headers.iter().fold(request, |request, header| request.insert_header(*header));
+    let mut request = TestRequest::default()
+        .method(method.parse().unwrap())
+        .uri(&format!("/odata/{url}"));
+    request = request
+        .insert_header(("Host", "example.org"))
+        .set_payload(body);
+    let request = headers
+        .iter()
+        .fold(request, |request, header| request.insert_header(*header));
     actix_web::rt::System::new().block_on(async {
         let app = init_service(App::new().service(service.mount("/odata"))).await;
         let response = call_service(&app, request.to_request()).await;
         let (status, headers) = (response.status().as_u16(), response.headers().clone());
-        Answer { status, headers, body: read_body(response).await }
+        Answer {
+            status,
+            headers,
+            body: read_body(response).await,
+        }
     })
 }
 
@@ -88,6 +106,12 @@ const CHILD: &str = "ODATA_TEST_CHILD";
 /// The running test again, as a process of its own that finds this value in [`CHILD`].
 fn again(value: &str) -> Command {
     let mut command = Command::new(std::env::current_exe().unwrap());
-    command.args([std::thread::current().name().unwrap(), "--exact", "--nocapture"]).env(CHILD, value);
+    command
+        .args([
+            std::thread::current().name().unwrap(),
+            "--exact",
+            "--nocapture",
+        ])
+        .env(CHILD, value);
     command
 }

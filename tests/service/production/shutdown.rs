@@ -22,7 +22,9 @@ fn serve(address: &str, limits: Limits) {
         std::io::stdin().read_to_end(&mut Vec::new()).unwrap();
         gate.open();
     });
-    actix_web::rt::System::new().block_on(s.service.serve(address)).unwrap();
+    actix_web::rt::System::new()
+        .block_on(s.service.serve(address))
+        .unwrap();
     println!("ended with {} tags", s.count("Tags"));
 }
 
@@ -30,13 +32,27 @@ impl Server {
     /// In the server's own process it is `None`, once that has served.
     fn start(seconds: u64) -> Option<Self> {
         if let Ok(address) = std::env::var(CHILD) {
-            serve(&address, Limits::default().time(Duration::from_secs(seconds)));
+            serve(
+                &address,
+                Limits::default().time(Duration::from_secs(seconds)),
+            );
             return None;
         }
-        let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
-        let mut process = again(&address.to_string()).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let address = TcpListener::bind("127.0.0.1:0")
+            .unwrap()
+            .local_addr()
+            .unwrap();
+        let mut process = again(&address.to_string())
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         let output = BufReader::new(process.stdout.take().unwrap()).lines();
-        let server = Self { process, output, address };
+        let server = Self {
+            process,
+            output,
+            address,
+        };
         server.wait_until_listening(true);
         Some(server)
     }
@@ -50,22 +66,36 @@ impl Server {
     }
 
     fn wait_for(&mut self, words: &str) {
-        assert!(self.output.any(|line| line.unwrap().contains(words)), "the server never said {words:?}");
+        assert!(
+            self.output.any(|line| line.unwrap().contains(words)),
+            "the server never said {words:?}"
+        );
     }
 
     /// Announces a body of this length.
     fn post(&self, url: &str, length: usize, body: &str) -> TcpStream {
         let mut socket = TcpStream::connect(self.address).unwrap();
-        let head =
-            format!("Host: a\r\nConnection: close\r\nContent-Type: application/json\r\nContent-Length: {length}");
-        socket.write_all(format!("POST /odata/{url} HTTP/1.1\r\n{head}\r\n\r\n{body}").as_bytes()).unwrap();
-        socket.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        let head = format!(
+            "Host: a\r\nConnection: close\r\nContent-Type: application/json\r\nContent-Length: {length}"
+        );
+        socket
+            .write_all(format!("POST /odata/{url} HTTP/1.1\r\n{head}\r\n\r\n{body}").as_bytes())
+            .unwrap();
+        socket
+            .set_read_timeout(Some(Duration::from_secs(60)))
+            .unwrap();
         socket
     }
 
     fn signal(&self, name: &str) {
         let kill = format!("kill -s {name} {}", self.process.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &kill])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 }
 
@@ -85,7 +115,9 @@ fn response(mut socket: TcpStream) -> String {
 #[test]
 fn a_signal_closes_the_port_and_lets_a_running_write_finish() {
     for signal in ["INT", "TERM"] {
-        let Some(mut server) = Server::start(3600) else { return };
+        let Some(mut server) = Server::start(3600) else {
+            return;
+        };
         let writing = server.post("TagAndWait", 0, "");
         server.wait_for("arrived");
         server.signal(signal);
@@ -99,7 +131,9 @@ fn a_signal_closes_the_port_and_lets_a_running_write_finish() {
 
 #[test]
 fn a_client_that_hangs_up_has_its_write_undone_and_frees_the_store() {
-    let Some(mut server) = Server::start(3600) else { return };
+    let Some(mut server) = Server::start(3600) else {
+        return;
+    };
     let writing = server.post("TagAndWait", 0, "");
     server.wait_for("arrived");
     drop((writing, server.post("Tags", 99, r#"{"Text":"half"}"#)));
@@ -110,7 +144,12 @@ fn a_client_that_hangs_up_has_its_write_undone_and_frees_the_store() {
 
 #[test]
 fn a_client_that_stalls_in_its_body_is_refused() {
-    let Some(server) = Server::start(1) else { return };
+    let Some(server) = Server::start(1) else {
+        return;
+    };
     let refused = response(server.post("Tags", 99, "{"));
-    assert!(refused.starts_with("HTTP/1.1 400") && refused.contains("a pause exceeds the limit time"), "{refused}");
+    assert!(
+        refused.starts_with("HTTP/1.1 400") && refused.contains("a pause exceeds the limit time"),
+        "{refused}"
+    );
 }

@@ -88,7 +88,12 @@ impl Tag {
 
 #[action]
 async fn tag_and_wait(context: &Context, gate: State<Gate>) -> Result<(), ODataError> {
-    context.set().insert(Tag { text: "waited".into() }).await?;
+    context
+        .set()
+        .insert(Tag {
+            text: "waited".into(),
+        })
+        .await?;
     gate.pass().await;
     Ok(())
 }
@@ -114,7 +119,15 @@ fn fail(cause: String) -> Result<(), ODataError> {
 
 /// Node 1 is the parent of all the others. There are three tags.
 pub fn yard(gate: &Gate) -> ServiceBuilder {
-    let node = |id| Node { id, name: Some("ab".into()), parent_id: (id > 1).then_some(1), ..Node::default() };
+    let node = |id| Node {
+        id,
+        name: Some("ab".into()),
+        parent_id: (id > 1).then_some(1),
+        ..Node::default()
+    };
     let tags = ["a", "b", "c"].map(|text| Tag { text: text.into() });
-    service!("Yard", self).state(gate.clone()).seed((1..=NODES as i32).map(node)).seed(tags)
+    service!("Yard", self)
+        .state(gate.clone())
+        .seed((1..=NODES as i32).map(node))
+        .seed(tags)
 }

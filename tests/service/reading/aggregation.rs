@@ -3,7 +3,11 @@ use crate::support::*;
 
 #[track_caller]
 fn applied(url: &str) -> Json {
-    staff().get_with(url, "Accept", "application/json;odata.metadata=none").is(200).json()["value"].take()
+    staff()
+        .get_with(url, "Accept", "application/json;odata.metadata=none")
+        .is(200)
+        .json()["value"]
+        .take()
 }
 
 #[test]
@@ -46,7 +50,13 @@ fn groups_have_their_paths_and_null_is_a_group() {
         applied("Employees?$apply=groupby((Team),aggregate($count as N))&$filter=Team/Budget gt 0"),
         json!([{"Team": {"Code": "ENG", "Name": "Engineering", "Budget": 100_000}, "N": 3}])
     );
-    assert_eq!(column(&applied("Employees?$apply=groupby((TeamCode),topcount(1,Salary))"), "Id"), json!([5, 1, 4]));
+    assert_eq!(
+        column(
+            &applied("Employees?$apply=groupby((TeamCode),topcount(1,Salary))"),
+            "Id"
+        ),
+        json!([5, 1, 4])
+    );
     assert_eq!(
         applied(
             "Shifts?$apply=groupby((Employee/Team/Code,Employee/Name))/groupby((Employee/Team/Code),aggregate($count as N))&$orderby=N desc&$top=1&$select=N"
@@ -62,13 +72,20 @@ fn a_null_on_a_grouping_path_is_another_group_than_a_null_at_its_end() {
         applied(url),
         json!([{"Office": null, "N": 1}, {"Office": {"Position": null}, "N": 1}, {"Office": {"Position": {"Seat": null}}, "N": 3}])
     );
-    assert_eq!(column(&staff().pages(url, 1).concat().into(), "N"), json!([1, 1, 3]));
     assert_eq!(
-        applied("Employees?$apply=filter(Id gt 3)/groupby((Team/Name,Team/Budget))/groupby((Team/Budget))"),
+        column(&staff().pages(url, 1).concat().into(), "N"),
+        json!([1, 1, 3])
+    );
+    assert_eq!(
+        applied(
+            "Employees?$apply=filter(Id gt 3)/groupby((Team/Name,Team/Budget))/groupby((Team/Budget))"
+        ),
         json!([{"Team": null}, {"Team": {"Budget": null}}])
     );
     assert_eq!(
-        applied("Teams?$apply=filter(Code eq 'HR')/outerjoin(Employees as E)/groupby((Code,E/Office/City))"),
+        applied(
+            "Teams?$apply=filter(Code eq 'HR')/outerjoin(Employees as E)/groupby((Code,E/Office/City))"
+        ),
         json!([{"Code": "HR", "E": null}])
     );
 }
@@ -80,7 +97,13 @@ fn rollup_adds_subtotals_that_lack_the_finer_levels() {
         applied(url),
         json!([{"TeamCode": "ENG", "Level": "Senior", "N": 2}, {"TeamCode": "ENG", "Level": "Lead", "N": 1}, {"TeamCode": "ENG", "N": 3}])
     );
-    assert_eq!(column(&applied(&format!("{url}&$filter=not isdefined(Level)")), "N"), json!([3]));
+    assert_eq!(
+        column(
+            &applied(&format!("{url}&$filter=not isdefined(Level)")),
+            "N"
+        ),
+        json!([3])
+    );
     assert_eq!(staff().context(url), "Employees(N,TeamCode)");
 }
 
@@ -101,26 +124,39 @@ fn preserving_transformations_keep_entities() {
     for (apply, ids) in cases {
         assert_eq!(s.ids(&format!("Employees?$apply={apply}")), ids, "{apply}");
     }
-    assert_eq!(s.value("Employees?$apply=top(1)/compute(Id add 1 as Next)&$expand=Team")[0]["Team"]["Code"], "ENG");
-    assert_eq!(s.get("Employees/$count?$apply=groupby((TeamCode))").text(), "3");
+    assert_eq!(
+        s.value("Employees?$apply=top(1)/compute(Id add 1 as Next)&$expand=Team")[0]["Team"]["Code"],
+        "ENG"
+    );
+    assert_eq!(
+        s.get("Employees/$count?$apply=groupby((TeamCode))").text(),
+        "3"
+    );
 }
 
 #[test]
 fn concat_keeps_each_structure() {
     let s = staff();
     let url = "Lockers?$apply=concat(aggregate($count as N),top(1))";
-    assert_eq!(s.value(url), json!([{"@odata.id": null, "N@odata.type": "#Decimal", "N": 2}, {"Id": 1, "Holder": 1}]));
+    assert_eq!(
+        s.value(url),
+        json!([{"@odata.id": null, "N@odata.type": "#Decimal", "N": 2}, {"Id": 1, "Holder": 1}])
+    );
     assert_eq!(s.context(url), "Lockers(@Org.OData.Core.V1.AnyStructure)");
 }
 
 #[test]
 fn joins_pair_each_member_with_its_related_ones() {
     assert_eq!(
-        applied("Teams?$apply=outerjoin(Employees as E,filter(Id gt 2))&$select=Code&$expand=E($select=Id)"),
+        applied(
+            "Teams?$apply=outerjoin(Employees as E,filter(Id gt 2))&$select=Code&$expand=E($select=Id)"
+        ),
         json!([{"Code": "ENG", "E": {"Id": 3}}, {"Code": "HR", "E": null}, {"Code": "OPS", "E": {"Id": 4}}])
     );
     assert_eq!(
-        applied("Employees?$apply=join(Shifts as S)/groupby((S/Day),aggregate(S/Hours with sum as H))&$top=1"),
+        applied(
+            "Employees?$apply=join(Shifts as S)/groupby((S/Day),aggregate(S/Hours with sum as H))&$top=1"
+        ),
         json!([{"S": {"Day": "2025-01-01"}, "H": 12}])
     );
     assert_eq!(
@@ -128,7 +164,9 @@ fn joins_pair_each_member_with_its_related_ones() {
         json!([{"O": {"City": "Aarhus", "Position": null}}])
     );
     assert_eq!(
-        applied("Teams?$top=1&$select=Code&$expand=Employees($apply=aggregate(Salary with max as M))"),
+        applied(
+            "Teams?$top=1&$select=Code&$expand=Employees($apply=aggregate(Salary with max as M))"
+        ),
         json!([{"Code": "ENG", "Employees": [{"M": 9000}]}])
     );
 }
@@ -137,10 +175,16 @@ fn joins_pair_each_member_with_its_related_ones() {
 fn what_is_wrong_is_refused_and_hierarchies_are_not_implemented() {
     let s = staff();
     let cases = [
-        ("aggregate(Name with sum as S)", "sum is not defined for Edm.String"),
+        (
+            "aggregate(Name with sum as S)",
+            "sum is not defined for Edm.String",
+        ),
         ("aggregate(Salary with sum as Name)", "already the name"),
         ("aggregate(Salary)", "no custom aggregates"),
-        ("aggregate(Salary with total as S)", "not one of the methods"),
+        (
+            "aggregate(Salary with total as S)",
+            "not one of the methods",
+        ),
         ("aggregate(Pin with max as P)", "no property 'Pin'"),
         ("groupby((Shifts/Hours))", "a single value"),
         ("gropuby((Name))", "did you mean 'groupby'"),
@@ -149,7 +193,8 @@ fn what_is_wrong_is_refused_and_hierarchies_are_not_implemented() {
         ("join(Team as T)", "collection"),
     ];
     for (apply, words) in cases {
-        s.get(&format!("Employees?$apply={apply}")).refused(400, words);
+        s.get(&format!("Employees?$apply={apply}"))
+            .refused(400, words);
     }
     for apply in [
         "ancestors($root/Employees,H,Id,filter(Id eq 1),keep start)",
@@ -157,7 +202,8 @@ fn what_is_wrong_is_refused_and_hierarchies_are_not_implemented() {
         "traverse($root/Employees,H,Id,preorder)",
         "groupby((rolluprecursive($root/Employees,H,Id)))",
     ] {
-        s.get(&format!("Employees?$apply={apply}")).refused(501, "not implemented");
+        s.get(&format!("Employees?$apply={apply}"))
+            .refused(501, "not implemented");
     }
 }
 
@@ -168,10 +214,17 @@ fn an_aggregate_can_keep_the_name_of_its_property() {
         let groups = format!(
             "groupby((CategoryId),aggregate(Stock with sum as {alias}))/filter({alias} gt 0)/orderby({alias} desc)"
         );
-        s.column(&format!("Products?$apply=concat(aggregate(Stock with sum as {alias}),{groups})"), alias)
+        s.column(
+            &format!("Products?$apply=concat(aggregate(Stock with sum as {alias}),{groups})"),
+            alias,
+        )
     };
     assert_eq!(query("Stock"), query("Units"));
-    assert_eq!(s.value("Products?$apply=aggregate(Stock with average as Stock)")[0]["Stock@odata.type"], "#Decimal");
+    assert_eq!(
+        s.value("Products?$apply=aggregate(Stock with average as Stock)")[0]["Stock@odata.type"],
+        "#Decimal"
+    );
     assert!(query("Stock").as_array().unwrap().len() > 2);
-    s.get("Products?$apply=groupby((Stock),aggregate(Stock with sum as Stock))").refused(400, "grouping property");
+    s.get("Products?$apply=groupby((Stock),aggregate(Stock with sum as Stock))")
+        .refused(400, "grouping property");
 }

@@ -11,7 +11,9 @@ fn every_test_that_the_page_names_exists() {
     let exists = |name: &str| {
         let (module, test) = name.rsplit_once("::").unwrap();
         ["tests/service", "odata-runtime/src"].iter().any(|root| {
-            let file = Path::new(env!("CARGO_MANIFEST_DIR")).join(root).join(module.replace("::", "/") + ".rs");
+            let file = Path::new(env!("CARGO_MANIFEST_DIR"))
+                .join(root)
+                .join(module.replace("::", "/") + ".rs");
             let source = std::fs::read_to_string(file).unwrap_or_default();
             source
                 .split("#[test]")
@@ -20,9 +22,17 @@ fn every_test_that_the_page_names_exists() {
                 .any(|(own, _)| own == test)
         })
     };
-    let names: Vec<_> = page.split('`').skip(1).step_by(2).filter(|code| code.contains("::")).collect();
+    let names: Vec<_> = page
+        .split('`')
+        .skip(1)
+        .step_by(2)
+        .filter(|code| code.contains("::"))
+        .collect();
     assert!(names.len() > 70);
-    assert_eq!(Vec::from_iter(names.into_iter().filter(|name| !exists(name))), [""; 0]);
+    assert_eq!(
+        Vec::from_iter(names.into_iter().filter(|name| !exists(name))),
+        [""; 0]
+    );
 }
 
 #[test]
@@ -41,14 +51,21 @@ fn any_and_all_range_over_navigation_properties_and_collections() {
         ("Skills/all(s:s eq 'css')", &[4, 5]),
     ];
     for (filter, ids) in cases {
-        assert_eq!(s.ids(&format!("Employees?$filter={filter}")), ids, "{filter}");
+        assert_eq!(
+            s.ids(&format!("Employees?$filter={filter}")),
+            ids,
+            "{filter}"
+        );
     }
 }
 
 #[test]
 fn navigation_properties_and_collections_have_a_count() {
     let s = staff();
-    assert_eq!(["Shifts", "Skills"].map(|name| s.count(&format!("Employees(2)/{name}"))), [3, 1]);
+    assert_eq!(
+        ["Shifts", "Skills"].map(|name| s.count(&format!("Employees(2)/{name}"))),
+        [3, 1]
+    );
 }
 
 #[test]
@@ -56,8 +73,17 @@ fn a_property_sorts_in_both_directions_at_any_level() {
     let s = staff();
     for (direction, hours) in [("asc", [1, 4, 8]), ("desc", [8, 4, 1])] {
         let order = format!("$orderby=Hours {direction}");
-        assert_eq!(s.column(&format!("Employees(2)/Shifts?{order}"), "Hours"), json!(hours));
-        assert_eq!(column(&s.read(&format!("Employees(2)?$expand=Shifts({order})"))["Shifts"], "Hours"), json!(hours));
+        assert_eq!(
+            s.column(&format!("Employees(2)/Shifts?{order}"), "Hours"),
+            json!(hours)
+        );
+        assert_eq!(
+            column(
+                &s.read(&format!("Employees(2)?$expand=Shifts({order})"))["Shifts"],
+                "Hours"
+            ),
+            json!(hours)
+        );
     }
 }
 

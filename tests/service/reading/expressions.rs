@@ -6,7 +6,11 @@ use crate::support::*;
 fn check_filters(cases: &[(&str, &[i64])]) {
     let s = staff();
     for (filter, ids) in cases {
-        assert_eq!(s.ids(&format!("Employees?$filter={filter}")), *ids, "{filter}");
+        assert_eq!(
+            s.ids(&format!("Employees?$filter={filter}")),
+            *ids,
+            "{filter}"
+        );
     }
 }
 
@@ -94,7 +98,10 @@ fn lambdas_counts_and_variables() {
         ("Skills/any(s:startswith(s,'s'))", &[1, 3]),
         ("Skills/all(s:length(s) eq 4)", &[2, 4]),
         ("Reports/any()", &[1, 2, 4]),
-        ("Reports/any(r:r/Reports/any(q:q/Rating eq r/Rating and $it/Id eq 1))", &[1]),
+        (
+            "Reports/any(r:r/Reports/any(q:q/Rating eq r/Rating and $it/Id eq 1))",
+            &[1],
+        ),
         ("Reports/any(r:r/Salary lt Salary)", &[1]),
         ("Projects/$count eq 2", &[1]),
         ("Shifts/$count($filter=Hours ge 8) eq 1", &[1, 2, 4]),
@@ -118,7 +125,10 @@ fn the_users_functions_filter_and_sort() {
         ("Id eq Staff.Answer() sub 40", &[2]),
         ("$root/AtLevel(Level=Level)/$count eq 1", &[1]),
     ]);
-    assert_eq!(staff().ids("Employees?$orderby=Hours() desc,Id desc"), [1, 2, 4, 5, 3]);
+    assert_eq!(
+        staff().ids("Employees?$orderby=Hours() desc,Id desc"),
+        [1, 2, 4, 5, 3]
+    );
 }
 
 #[test]
@@ -137,7 +147,10 @@ fn arithmetic_is_exact_and_promotes() {
         ("Salary add null", "null"),
         ("Hired add duration'P1DT1H'", "\"2015-03-02\""),
         ("2024-03-01 sub 2024-02-28", "\"P2D\""),
-        ("2024-01-01T00:30:00+02:00 sub 'PT1H'", "\"2023-12-31T23:30:00+02:00\""),
+        (
+            "2024-01-01T00:30:00+02:00 sub 'PT1H'",
+            "\"2023-12-31T23:30:00+02:00\"",
+        ),
         ("duration'PT1H' mul 1.5", "\"PT1H30M\""),
         ("-duration'PT1S' div 4", "\"-PT0.25S\""),
     ]);
@@ -159,7 +172,8 @@ fn overflow_and_division_by_zero_are_errors() {
         ("substring(Name,0,-1)", "length"),
     ];
     for (expression, words) in cases {
-        s.get(&format!("Employees?$filter={expression} eq null")).refused(400, words);
+        s.get(&format!("Employees?$filter={expression} eq null"))
+            .refused(400, words);
     }
 }
 
@@ -183,7 +197,10 @@ fn string_and_collection_functions() {
         ("length(Skills)", "2"),
         ("indexof([1,2,3,2,4],[2,4])", "3"),
         ("substring([1,2,3],1,1)", "[2]"),
-        ("contains(Skills,['sql']) and startswith(Skills,['rust']) and endswith(Skills,['sql'])", "true"),
+        (
+            "contains(Skills,['sql']) and startswith(Skills,['rust']) and endswith(Skills,['sql'])",
+            "true",
+        ),
         ("hassubset([4,1,3],[3,4])", "true"),
         ("hassubset([1,2],[1,1])", "false"),
         ("hassubsequence([4,1,3],[4,3])", "true"),
@@ -194,7 +211,10 @@ fn string_and_collection_functions() {
 #[test]
 fn date_number_and_type_functions() {
     check_values(&[
-        ("year(Hired) mul 100 add month(Hired) add day(Hired)", "201504"),
+        (
+            "year(Hired) mul 100 add month(Hired) add day(Hired)",
+            "201504",
+        ),
         ("date(2024-01-01T23:30:00-05:00)", "\"2024-01-01\""),
         ("time(2024-01-01T23:30:00-05:00)", "\"23:30:00\""),
         (
@@ -203,8 +223,14 @@ fn date_number_and_type_functions() {
         ),
         ("totaloffsetminutes(2024-01-01T00:00+05:30)", "330"),
         ("totalseconds(duration'PT1M0.5S')", "60.5"),
-        ("mindatetime() lt now() and now() lt maxdatetime() and now() eq now()", "true"),
-        ("round(2.5) add round(-2.5) add floor(-0.5) add ceiling(Rating)", "4"),
+        (
+            "mindatetime() lt now() and now() lt maxdatetime() and now() eq now()",
+            "true",
+        ),
+        (
+            "round(2.5) add round(-2.5) add floor(-0.5) add ceiling(Rating)",
+            "4",
+        ),
         ("case(Id eq 2:'two',Id eq 1:'one')", "\"one\""),
         ("case(Salary gt 10:20,true:0)", "20"),
         ("case(false:1)", "null"),
@@ -214,7 +240,10 @@ fn date_number_and_type_functions() {
         ("cast(Rating,Edm.Int32)", "5"),
         ("cast(Salary,Edm.Byte)", "null"),
         ("cast('12',Int32)", "12"),
-        ("isof(Salary,Edm.Int32) and isof(Staff.Employee) and not isof(Name,Edm.Guid)", "true"),
+        (
+            "isof(Salary,Edm.Int32) and isof(Staff.Employee) and not isof(Name,Edm.Guid)",
+            "true",
+        ),
     ]);
 }
 
@@ -223,20 +252,37 @@ fn geo_functions_measure_and_intersect() {
     let s = primitives();
     let point = |x: f64, y: f64| json!({"type": "Point", "coordinates": [x, y]});
     s.post("Samples", json!({"Id": 1, "Point": point(0.0, 0.0), "Flat": point(3.0, 4.0), "Line": {"type": "LineString", "coordinates": [[0, 0], [0, 1]]}})).is(201);
-    let value = |expression: &str| s.read(&format!("Samples(1)?$compute={expression} as X"))["X"].take();
-    assert_eq!(value("round(geo.distance(Point,geography'SRID=4326;Point(1 0)'))"), 111_319);
+    let value =
+        |expression: &str| s.read(&format!("Samples(1)?$compute={expression} as X"))["X"].take();
+    assert_eq!(
+        value("round(geo.distance(Point,geography'SRID=4326;Point(1 0)'))"),
+        111_319
+    );
     assert_eq!(value("round(geo.length(Line))"), 110_574);
-    assert_eq!(value("geo.distance(Flat,geometry'SRID=3857;Point(0 0)')"), 5);
-    assert_eq!(value("geo.intersects(Point,geography'Polygon((-1 -1,1 -1,0 1,-1 -1))')"), true);
-    assert_eq!(value("geo.intersects(Point,geography'Polygon((1 1,2 1,2 2,1 1))')"), false);
-    s.get("Samples?$filter=geo.distance(Point,Flat) gt 1").refused(400, "cannot mix");
+    assert_eq!(
+        value("geo.distance(Flat,geometry'SRID=3857;Point(0 0)')"),
+        5
+    );
+    assert_eq!(
+        value("geo.intersects(Point,geography'Polygon((-1 -1,1 -1,0 1,-1 -1))')"),
+        true
+    );
+    assert_eq!(
+        value("geo.intersects(Point,geography'Polygon((1 1,2 1,2 2,1 1))')"),
+        false
+    );
+    s.get("Samples?$filter=geo.distance(Point,Flat) gt 1")
+        .refused(400, "cannot mix");
 }
 
 #[test]
 fn mistakes_say_where_they_are_and_what_would_be_right() {
     let s = staff();
     let cases = [
-        ("Salry gt 1", "Employee has no property 'Salry'; did you mean 'Salary'?"),
+        (
+            "Salry gt 1",
+            "Employee has no property 'Salry'; did you mean 'Salary'?",
+        ),
         ("Name gt 1", "gt cannot compare Edm.String with Edm.Int32"),
         ("Id eq", "position 6: expected a value"),
         ("(Id eq 1", "position 9: expected ')'"),
@@ -248,7 +294,10 @@ fn mistakes_say_where_they_are_and_what_would_be_right() {
         ("Id", "needs a Boolean"),
         ("Reports/Name eq 'Bo'", "use any, all or $count"),
         ("Name/any()", "collection"),
-        ("contains(Id,'1')", "Argument 1 of contains needs Edm.String"),
+        (
+            "contains(Id,'1')",
+            "Argument 1 of contains needs Edm.String",
+        ),
         ("length(Name,1) eq 1", "must be 1"),
         ("lenght(Name) eq 1", "no canonical function"),
         ("Id in ('a')", "needs Edm.Int32"),
@@ -261,6 +310,7 @@ fn mistakes_say_where_they_are_and_what_would_be_right() {
         ("Staff.Hours eq 1", "is called as"),
     ];
     for (filter, words) in cases {
-        s.get(&format!("Employees?$filter={filter}")).refused(400, words);
+        s.get(&format!("Employees?$filter={filter}"))
+            .refused(400, words);
     }
 }

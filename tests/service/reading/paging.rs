@@ -33,7 +33,16 @@ fn pages_joined_equal_the_unpaged_result() {
         "Employees?$apply=concat(identity,orderby(Name)/top(9))&",
     ]);
     let column = (
-        select(vec!["Salary", "Name", "Team/Name", "Rating", "Level", "Hired", "length(Name)", "Salary eq null"]),
+        select(vec![
+            "Salary",
+            "Name",
+            "Team/Name",
+            "Rating",
+            "Level",
+            "Hired",
+            "length(Name)",
+            "Salary eq null",
+        ]),
         select(vec!["", " desc"]),
     );
     let cases = (
@@ -63,7 +72,10 @@ fn writes_between_pages_neither_repeat_nor_skip_an_untouched_row() {
         assert_eq!(first.header("Preference-Applied"), "odata.maxpagesize=3");
         s.delete(&format!("Employees({})", whole[0])).is(204);
         s.delete(&format!("Employees({})", whole[2])).is(204);
-        assert_eq!(s.ids(first.json()["@odata.nextLink"].as_str().unwrap()), whole[3..]);
+        assert_eq!(
+            s.ids(first.json()["@odata.nextLink"].as_str().unwrap()),
+            whole[3..]
+        );
     }
 }
 
@@ -72,19 +84,28 @@ fn next_links_keep_custom_options_and_refuse_foreign_tokens() {
     let s = Client::new(builder().limits(Limits::default().page_size(2)));
     let link = s.read("Employees?sap-client=1%2600&$top=4&$skip=1")["@odata.nextLink"].take();
     assert!(
-        link.as_str().unwrap().starts_with(&format!("{ROOT}Employees?sap-client=1%2600&$top=2&$skiptoken=")),
+        link.as_str().unwrap().starts_with(&format!(
+            "{ROOT}Employees?sap-client=1%2600&$top=2&$skiptoken="
+        )),
         "{link}"
     );
-    assert_eq!(s.get_with("Employees", "Prefer", "maxpagesize=50").header("Preference-Applied"), "maxpagesize=2");
-    s.get(&format!("{}&$orderby=Name", link.as_str().unwrap())).refused(400, "$skiptoken");
-    s.get("Employees?$skiptoken=nonsense").refused(400, "$skiptoken");
+    assert_eq!(
+        s.get_with("Employees", "Prefer", "maxpagesize=50")
+            .header("Preference-Applied"),
+        "maxpagesize=2"
+    );
+    s.get(&format!("{}&$orderby=Name", link.as_str().unwrap()))
+        .refused(400, "$skiptoken");
+    s.get("Employees?$skiptoken=nonsense")
+        .refused(400, "$skiptoken");
 }
 
 #[test]
 fn a_sort_value_too_long_for_a_url_is_read_from_its_row() {
     let s = staff();
     for code in ["a", "b", "c"] {
-        s.post("Teams", json!({"Code": code, "Name": code.repeat(40_000)})).is(201);
+        s.post("Teams", json!({"Code": code, "Name": code.repeat(40_000)}))
+            .is(201);
     }
     let url = "Teams?$orderby=Name desc&$select=Code";
     assert_eq!(Json::from(s.pages(url, 1).concat()), s.value(url));
@@ -96,8 +117,15 @@ fn a_sort_value_too_long_for_a_url_is_read_from_its_row() {
 /// Replaces each partial collection by the whole of it.
 fn completed(s: &Client, mut json: Json) -> Json {
     if let Some(object) = json.as_object_mut() {
-        for name in object.keys().filter(|name| name.ends_with("@odata.nextLink")).cloned().collect::<Vec<_>>() {
-            let rest = s.pages(object.remove(&name).unwrap().as_str().unwrap(), 2).concat();
+        for name in object
+            .keys()
+            .filter(|name| name.ends_with("@odata.nextLink"))
+            .cloned()
+            .collect::<Vec<_>>()
+        {
+            let rest = s
+                .pages(object.remove(&name).unwrap().as_str().unwrap(), 2)
+                .concat();
             let property = Some(name.trim_end_matches("@odata.nextLink"))
                 .filter(|property| !property.is_empty())
                 .unwrap_or("value");
@@ -105,7 +133,10 @@ fn completed(s: &Client, mut json: Json) -> Json {
         }
     }
     match json {
-        Json::Object(members) => members.into_iter().map(|(name, value)| (name, completed(s, value))).collect(),
+        Json::Object(members) => members
+            .into_iter()
+            .map(|(name, value)| (name, completed(s, value)))
+            .collect(),
         Json::Array(items) => items.into_iter().map(|item| completed(s, item)).collect(),
         other => other,
     }
@@ -119,14 +150,30 @@ fn expanded_collections_are_paged_with_their_own_options() {
             &staff,
             "Teams?$expand=Employees($orderby=Salary desc;$top=7;$skip=1;$select=Name;$filter=Name ne @n;$expand=Reports/$ref)&@n='n1'",
         ),
-        (&staff, "Employees(1)?$expand=Reports($levels=3;$select=Id;$orderby=Id desc)"),
-        (&staff, "Employees(1)?$expand=Reports($filter=Salary ne $it/Salary)"),
-        (&staff, "Teams('ENG')?$expand=Employees($apply=groupby((Name),aggregate($count as N)))"),
-        (&trippin, "People?$expand=Trips($expand=PlanItems($orderby=StartsAt desc))"),
+        (
+            &staff,
+            "Employees(1)?$expand=Reports($levels=3;$select=Id;$orderby=Id desc)",
+        ),
+        (
+            &staff,
+            "Employees(1)?$expand=Reports($filter=Salary ne $it/Salary)",
+        ),
+        (
+            &staff,
+            "Teams('ENG')?$expand=Employees($apply=groupby((Name),aggregate($count as N)))",
+        ),
+        (
+            &trippin,
+            "People?$expand=Trips($expand=PlanItems($orderby=StartsAt desc))",
+        ),
     ];
     for (s, url) in cases {
         let paged = s.get_with(url, "Prefer", "odata.maxpagesize=2").is(200);
-        assert_eq!(paged.text().contains("@odata.nextLink"), !url.contains("$it"), "{url}");
+        assert_eq!(
+            paged.text().contains("@odata.nextLink"),
+            !url.contains("$it"),
+            "{url}"
+        );
         assert_eq!(completed(s, paged.json()), s.get(url).json(), "{url}");
     }
 }
@@ -134,11 +181,15 @@ fn expanded_collections_are_paged_with_their_own_options() {
 fn links(name: &str, json: &Json, found: &mut Vec<String>) {
     match json {
         Json::String(url)
-            if name.ends_with("Link") || name.ends_with("@odata.id") || (name == "target" && url.ends_with("()")) =>
+            if name.ends_with("Link")
+                || name.ends_with("@odata.id")
+                || (name == "target" && url.ends_with("()")) =>
         {
             found.push(url.clone())
         }
-        Json::Object(members) => members.iter().for_each(|(name, value)| links(name, value, found)),
+        Json::Object(members) => members
+            .iter()
+            .for_each(|(name, value)| links(name, value, found)),
         Json::Array(items) => items.iter().for_each(|item| links("", item, found)),
         _ => {}
     }
@@ -189,7 +240,10 @@ fn a_sorted_function_result_is_paged_by_key_whatever_is_deleted() {
     assert_eq!(s.ids(cities), [3, 5, 2, 1]);
     let url = format!("{cities}&$orderby=Salary eq null");
     assert_eq!(s.ids(&url), [1, 2, 3, 5]);
-    let first = s.get_with(&url, "Prefer", "odata.maxpagesize=3").is(200).json();
+    let first = s
+        .get_with(&url, "Prefer", "odata.maxpagesize=3")
+        .is(200)
+        .json();
     s.delete("Employees(3)").is(204);
     assert_eq!(s.ids(first["@odata.nextLink"].as_str().unwrap()), [5]);
 }

@@ -75,7 +75,11 @@ fn parts(count: i32) -> Client {
                 }
             }),
             cost: Decimal::new((mixed(41, 900) - 300).into(), 2),
-            weight: if mixed(17, 30) == 0 { f64::NAN } else { f64::from(mixed(19, 20)) / 4.0 },
+            weight: if mixed(17, 30) == 0 {
+                f64::NAN
+            } else {
+                f64::from(mixed(19, 20)) / 4.0
+            },
             name: ["", "a", "ab", "ba", "aba", "bé", "b\"a"]
                 .get(mixed(23, 8) as usize)
                 .map(|name| name.repeat(if id == 200 { 9_000 } else { 1 })),
@@ -84,7 +88,11 @@ fn parts(count: i32) -> Client {
             bin_id: 1 + mixed(37, 2),
         }
     };
-    Client::as_built(service!("Store", self).seed([Bin { id: 1 }, Bin { id: 2 }]).seed((1..=count).map(part)))
+    Client::as_built(
+        service!("Store", self)
+            .seed([Bin { id: 1 }, Bin { id: 2 }])
+            .seed((1..=count).map(part)),
+    )
 }
 
 fn condition() -> impl Strategy<Value = String> {
@@ -106,11 +114,16 @@ fn condition() -> impl Strategy<Value = String> {
         ("Rank", "5000"),
         ("-2", "Size"),
     ];
-    let compared = (select(operands), select(vec!["eq", "ne", "lt", "le", "gt", "ge"]))
+    let compared = (
+        select(operands),
+        select(vec!["eq", "ne", "lt", "le", "gt", "ge"]),
+    )
         .prop_map(|((left, right), by)| format!("{left} {by} {right}"));
-    let searched =
-        (select(vec!["contains", "contains", "startswith", "endswith"]), select(vec!["", "a", "ab", "aa", "é"]))
-            .prop_map(|(function, part)| format!("{function}(Name,'{part}')"));
+    let searched = (
+        select(vec!["contains", "contains", "startswith", "endswith"]),
+        select(vec!["", "a", "ab", "aa", "é"]),
+    )
+        .prop_map(|(function, part)| format!("{function}(Name,'{part}')"));
     let other = select(vec!["Sold", "Size in (1,null,-3)"]).prop_map(str::to_owned);
     prop_oneof![4 => compared, 2 => searched, 1 => other].prop_recursive(2, 4, 2, |inner| {
         let joined = (inner.clone(), select(vec!["and", "or"]), inner.clone())
@@ -122,9 +135,23 @@ fn condition() -> impl Strategy<Value = String> {
 #[test]
 fn a_scan_agrees_with_the_evaluator() {
     let client = parts(450);
-    let orders =
-        vec!["Id", "Rank desc", "Size", "Size desc,Name", "Price desc", "Weight", "Weight desc", "Sold,Made desc", ""];
-    let cases = (condition(), select(orders), select(vec!["$count=true", "$skip=3", "$top=130"]), 0..1_000);
+    let orders = vec![
+        "Id",
+        "Rank desc",
+        "Size",
+        "Size desc,Name",
+        "Price desc",
+        "Weight",
+        "Weight desc",
+        "Sold,Made desc",
+        "",
+    ];
+    let cases = (
+        condition(),
+        select(orders),
+        select(vec!["$count=true", "$skip=3", "$top=130"]),
+        0..1_000,
+    );
     let body = |url: String| -> Vec<Vec<Json>> { client.pages(&url, 60) };
     let check = |(condition, order, more, id): (String, &str, &str, i32)| {
         // A write must not leave a column behind, and odd keys split blocks.
@@ -141,14 +168,30 @@ fn a_scan_agrees_with_the_evaluator() {
         );
         let options = format!(
             "$filter={condition}&{more}&$select=Id{}",
-            if order.is_empty() { String::new() } else { format!("&$orderby={order}") }
+            if order.is_empty() {
+                String::new()
+            } else {
+                format!("&$orderby={order}")
+            }
         );
         // No scan is made of a query that computes.
-        prop_assert_eq!(body(format!("Parts?{options}")), body(format!("Parts?{options}&$compute=0 as Zero")));
-        let counts = ["", "&$compute=0 as Zero"]
-            .map(|more| client.get(&format!("Parts/$count?$filter={condition}{more}")).is(200).text());
+        prop_assert_eq!(
+            body(format!("Parts?{options}")),
+            body(format!("Parts?{options}&$compute=0 as Zero"))
+        );
+        let counts = ["", "&$compute=0 as Zero"].map(|more| {
+            client
+                .get(&format!("Parts/$count?$filter={condition}{more}"))
+                .is(200)
+                .text()
+        });
         prop_assert_eq!(&counts[0], &counts[1]);
-        let nested = |more: &str| client.value(&format!("Bins?$expand=Parts({}{more})", options.replace('&', ";")));
+        let nested = |more: &str| {
+            client.value(&format!(
+                "Bins?$expand=Parts({}{more})",
+                options.replace('&', ";")
+            ))
+        };
         prop_assert_eq!(nested(""), nested(";$compute=0 as Zero"));
         let totals = "aggregate(Price with sum as A,Size with average as B,Name with min as C,Weight with max as D,$count as E,Rank with sum as F,Cost with average as G)";
         for grouped in [
@@ -157,8 +200,14 @@ fn a_scan_agrees_with_the_evaluator() {
             format!("groupby((BinId),{totals})"),
             format!("groupby((Sold,Weight),{totals})"),
         ] {
-            let apply =
-                |first: &str| client.get(&format!("Parts?$apply={first}filter({condition})/{grouped}")).is(200).text();
+            let apply = |first: &str| {
+                client
+                    .get(&format!(
+                        "Parts?$apply={first}filter({condition})/{grouped}"
+                    ))
+                    .is(200)
+                    .text()
+            };
             prop_assert_eq!(apply(""), apply("skip(0)/"));
         }
         Ok(())
@@ -170,7 +219,14 @@ fn a_scan_agrees_with_the_evaluator() {
 fn the_first_page_by_an_indexed_field_reads_no_other_entities() {
     let client = parts(5_000);
     READS.set(0);
-    assert_eq!(client.column("Parts?$orderby=Rank desc&$top=20&$select=Id", "Id").as_array().unwrap().len(), 20);
+    assert_eq!(
+        client
+            .column("Parts?$orderby=Rank desc&$top=20&$select=Id", "Id")
+            .as_array()
+            .unwrap()
+            .len(),
+        20
+    );
     assert!((1..100).contains(&READS.get()), "{} reads", READS.get());
 }
 
@@ -178,6 +234,9 @@ fn the_first_page_by_an_indexed_field_reads_no_other_entities() {
 fn a_page_shows_each_entity_as_it_is_shown_alone() {
     let client = parts(40);
     for part in client.value("Parts?$expand=Bin").as_array().unwrap() {
-        assert_eq!(*part, client.read(&format!("Parts({})?$expand=Bin", part["Id"])));
+        assert_eq!(
+            *part,
+            client.read(&format!("Parts({})?$expand=Bin", part["Id"]))
+        );
     }
 }

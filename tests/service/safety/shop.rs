@@ -63,10 +63,31 @@ pub struct Year {
 pub fn shop() -> ServiceBuilder {
     let remark = |id| Remark { id, text: None };
     service!("Shop", self)
-        .seed([Category { id: 1, name: "Tea".into() }, Category { id: 2, name: "Jam".into() }])
-        .seed((1..=10).map(|id| Product { id, name: None, category_id: (id <= 2).then_some(1) }))
-        .seed([Order { id: 1, remarks: vec![remark(1), remark(2)], summary: Some(remark(1)) }])
-        .seed([1, 2].map(|product_id| Line { order_id: 1, product_id, quantity: 1 }))
+        .seed([
+            Category {
+                id: 1,
+                name: "Tea".into(),
+            },
+            Category {
+                id: 2,
+                name: "Jam".into(),
+            },
+        ])
+        .seed((1..=10).map(|id| Product {
+            id,
+            name: None,
+            category_id: (id <= 2).then_some(1),
+        }))
+        .seed([Order {
+            id: 1,
+            remarks: vec![remark(1), remark(2)],
+            summary: Some(remark(1)),
+        }])
+        .seed([1, 2].map(|product_id| Line {
+            order_id: 1,
+            product_id,
+            quantity: 1,
+        }))
         .seed_set("Years", [Year { id: 1 }])
         .seed_set("ClosedYears", [Year { id: 1 }])
         .seed_set("FixedYears", [Year { id: 1 }])

@@ -70,7 +70,11 @@ impl Account {
 
 /// Deletes an invoice, after a check that trusts the parameter.
 #[action]
-async fn void(context: &Context, caller: Caller<Tenant>, invoice: Invoice) -> Result<(), ODataError> {
+async fn void(
+    context: &Context,
+    caller: Caller<Tenant>,
+    invoice: Invoice,
+) -> Result<(), ODataError> {
     if invoice.tenant != caller.0 {
         return Err(ODataError::forbidden("It is another tenant's"));
     }
@@ -84,14 +88,26 @@ fn tenant_of(invoice: Invoice) -> String {
 
 /// A copy of any invoice, which passes for the caller's own and is not stored.
 #[function]
-async fn copy_of(context: &Context, caller: Caller<Tenant>, id: i32, key: i32) -> Result<Option<Invoice>, ODataError> {
+async fn copy_of(
+    context: &Context,
+    caller: Caller<Tenant>,
+    id: i32,
+    key: i32,
+) -> Result<Option<Invoice>, ODataError> {
     let found = context.set::<Invoice>().get(id).await?;
-    Ok(found.map(|invoice| Invoice { id: key, tenant: caller.0.clone(), ..invoice }))
+    Ok(found.map(|invoice| Invoice {
+        id: key,
+        tenant: caller.0.clone(),
+        ..invoice
+    }))
 }
 
 /// Ann has invoice 3 and account 1. Bob has invoice 102, which is the original of hers, and account 2.
 pub fn tenanted(builder: ServiceBuilder) -> ServiceBuilder {
-    let address = || Address { city: "Oslo".into(), door_code: Some("1234".into()) };
+    let address = || Address {
+        city: "Oslo".into(),
+        door_code: Some("1234".into()),
+    };
     let invoice = |id, tenant: &str| Invoice {
         id,
         tenant: tenant.into(),
@@ -105,12 +121,27 @@ pub fn tenanted(builder: ServiceBuilder) -> ServiceBuilder {
     let sets = ["Invoices", "Accounts"];
     builder
         .seed([invoice(3, "ann"), invoice(102, "bob")])
-        .seed([Account { tenant: "ann".into(), number: 1 }, Account { tenant: "bob".into(), number: 2 }])
-        .sign_in("Bearer", |credentials| async move { Ok(credentials.bearer().map(|name| Tenant(name.to_owned()))) })
+        .seed([
+            Account {
+                tenant: "ann".into(),
+                number: 1,
+            },
+            Account {
+                tenant: "bob".into(),
+                number: 2,
+            },
+        ])
+        .sign_in("Bearer", |credentials| async move {
+            Ok(credentials.bearer().map(|name| Tenant(name.to_owned())))
+        })
         .rules([
             Rule::when(|tenant: &Tenant| tenant.0 == "admin").everything(),
             Rule::when(|tenant: &Tenant| tenant.0 != "admin").hide::<Address>(["DoorCode"]),
-            Rule::anyone().read(sets).write(sets).rows("Tenant eq @me").bind("me", |tenant: &Tenant| tenant.0.clone()),
+            Rule::anyone()
+                .read(sets)
+                .write(sets)
+                .rows("Tenant eq @me")
+                .bind("me", |tenant: &Tenant| tenant.0.clone()),
             Rule::anyone().call(["Void", "TenantOf", "CopyOf"]),
         ])
 }
@@ -131,7 +162,8 @@ pub fn send_as(client: &Client, tenant: &str, request: Request) -> Reply {
 fn a_duplicate_key_is_a_conflict_although_a_hook_sets_the_tenant() {
     let s = client();
     for id in [3, 102] {
-        send_as(&s, "ann", Request::post("Invoices").json(json!({"Id": id}))).refused(409, "already has");
+        send_as(&s, "ann", Request::post("Invoices").json(json!({"Id": id})))
+            .refused(409, "already has");
     }
     send_as(&s, "ann", Request::post("Invoices").json(json!({"Id": 4}))).is(201);
 }
@@ -140,10 +172,22 @@ fn a_duplicate_key_is_a_conflict_although_a_hook_sets_the_tenant() {
 fn a_key_that_names_another_tenant_is_forbidden_whether_or_not_it_is_taken() {
     let s = client();
     let create = |tenant: &str, number: i32| {
-        send_as(&s, "ann", Request::post("Accounts").json(json!({"Tenant": tenant, "Number": number})))
+        send_as(
+            &s,
+            "ann",
+            Request::post("Accounts").json(json!({"Tenant": tenant, "Number": number})),
+        )
     };
-    assert_eq!(create("bob", 2).is(403).text(), create("bob", 9).is(403).text());
-    send_as(&s, "ann", Request::put("Accounts(Tenant='bob',Number=9)").json(json!({}))).is(403);
+    assert_eq!(
+        create("bob", 2).is(403).text(),
+        create("bob", 9).is(403).text()
+    );
+    send_as(
+        &s,
+        "ann",
+        Request::put("Accounts(Tenant='bob',Number=9)").json(json!({})),
+    )
+    .is(403);
     create("ann", 1).is(409);
     create("ann", 9).is(201);
 }
@@ -153,22 +197,39 @@ fn put_keeps_an_omitted_complex_value_that_has_a_protected_member() {
     let s = client();
     let spare = json!({"Spare": {"City": "Rome", "DoorCode": "5678"}, "Spare@odata.type": "#Billing.Address"});
     send_as(&s, "admin", Request::patch("Invoices(3)").json(spare)).is(200);
-    send_as(&s, "ann", Request::put("Invoices(3)").json(json!({"Amount": 7}))).is(200);
+    send_as(
+        &s,
+        "ann",
+        Request::put("Invoices(3)").json(json!({"Amount": 7})),
+    )
+    .is(200);
     let moved = json!({"Spare": {"City": "Bern"}, "Spare@odata.type": "#Billing.Address"});
     send_as(&s, "ann", Request::patch("Invoices(3)").json(moved)).is(200);
     for name in ["Address", "Spare"] {
-        send_as(&s, "ann", Request::patch("Invoices(3)").json(json!({name: null}))).refused(403, name);
+        send_as(
+            &s,
+            "ann",
+            Request::patch("Invoices(3)").json(json!({name: null})),
+        )
+        .refused(403, name);
     }
     let stored = send_as(&s, "admin", Request::get("Invoices(3)")).json();
     let codes = ["Address", "Depot", "Spare"].map(|name| stored[name]["DoorCode"].clone());
     assert_eq!(json!(codes), json!(["1234", "1234", "5678"]));
-    assert_eq!(json!([stored["Amount"], stored["Spare"]["City"]]), json!([7, "Bern"]));
+    assert_eq!(
+        json!([stored["Amount"], stored["Spare"]["City"]]),
+        json!([7, "Bern"])
+    );
 }
 
 #[test]
 fn null_for_an_entity_that_the_caller_cannot_see_keeps_the_relationship() {
     let s = client();
-    let read = |tenant| send_as(&s, tenant, Request::get("Invoices(3)?$expand=Original")).is(200).json();
+    let read = |tenant| {
+        send_as(&s, tenant, Request::get("Invoices(3)?$expand=Original"))
+            .is(200)
+            .json()
+    };
     assert_eq!(read("ann")["Original"], Json::Null);
     let cleared = || Request::patch("Invoices(3)").json(json!({"Original": null}));
     send_as(&s, "ann", cleared()).is(200);

@@ -6,13 +6,27 @@ use crate::database::Scratch;
 use crate::models::{staff, trippin};
 use crate::support::{Client, json, runtime};
 
-on_both!(on_relationships, on_inheritance_and_containment, on_awkward_values, what_cannot_be_held_is_refused);
+on_both!(
+    on_relationships,
+    on_inheritance_and_containment,
+    on_awkward_values,
+    what_cannot_be_held_is_refused
+);
 
 fn agree(scratch: &Scratch, builder: impl Fn() -> ServiceBuilder, fill: impl Fn(&Client)) {
-    let clients = [builder(), builder().store(scratch.database().create_missing())].map(Client::as_built);
+    let clients = [
+        builder(),
+        builder().store(scratch.database().create_missing()),
+    ]
+    .map(Client::as_built);
     clients.iter().for_each(fill);
     let seed = std::env::var("ODATA_TEST_SEED").map_or(6, |seed| seed.parse().unwrap());
-    let compared = runtime().block_on(conformance::compare(&clients[0].service, &clients[1].service, seed, 1_500));
+    let compared = runtime().block_on(conformance::compare(
+        &clients[0].service,
+        &clients[1].service,
+        seed,
+        1_500,
+    ));
     let summary = compared.unwrap_or_else(|mismatch| panic!("{mismatch}"));
     assert!(summary.successful_reads > 500 && summary.successful_writes > 10);
 }
@@ -22,7 +36,11 @@ fn on_relationships(scratch: &Scratch) {
 }
 
 fn on_inheritance_and_containment(scratch: &Scratch) {
-    agree(scratch, || trippin::data::seeded(service!(trippin::data::NAMESPACE, crate::models::trippin)), |_| {});
+    agree(
+        scratch,
+        || trippin::data::seeded(service!(trippin::data::NAMESPACE, crate::models::trippin)),
+        |_| {},
+    );
 }
 
 fn on_awkward_values(scratch: &Scratch) {
@@ -61,15 +79,33 @@ fn on_awkward_values(scratch: &Scratch) {
 }
 
 fn what_cannot_be_held_is_refused(scratch: &Scratch) {
-    let s = Client::as_built(service!("Types", crate::models::primitives).store(scratch.database().create_missing()));
-    s.post("Samples", json!({"Id": 1, "Day": "10000-01-01"})).refused(400, "day: the year must be");
-    s.post("Samples", json!({"Id": 1, "Span": "P200000000D"})).refused(400, "span: it is too long");
-    let clock = s.post("Samples", json!({"Id": 1, "Clock": "12:00:00.123456789"})).is(201).json()["Clock"].take();
-    assert_eq!(clock, if scratch.is_postgres() { "12:00:00.123456" } else { "12:00:00.123456789" });
+    let s = Client::as_built(
+        service!("Types", crate::models::primitives).store(scratch.database().create_missing()),
+    );
+    s.post("Samples", json!({"Id": 1, "Day": "10000-01-01"}))
+        .refused(400, "day: the year must be");
+    s.post("Samples", json!({"Id": 1, "Span": "P200000000D"}))
+        .refused(400, "span: it is too long");
+    let clock = s
+        .post("Samples", json!({"Id": 1, "Clock": "12:00:00.123456789"}))
+        .is(201)
+        .json()["Clock"]
+        .take();
+    assert_eq!(
+        clock,
+        if scratch.is_postgres() {
+            "12:00:00.123456"
+        } else {
+            "12:00:00.123456789"
+        }
+    );
     let with_nul = s.post("Samples", json!({"Id": 2, "String": "a\0b"}));
     if scratch.is_postgres() {
         with_nul.refused(400, "U+0000");
     } else {
-        assert_eq!(s.ids("Samples?$filter=String in ('a%00b','c') and length(String) eq 3"), [2]);
+        assert_eq!(
+            s.ids("Samples?$filter=String in ('a%00b','c') and length(String) eq 3"),
+            [2]
+        );
     }
 }

@@ -82,20 +82,38 @@ fn fill(scratch: &Scratch) {
 fn a_number_cannot_get_another_meaning(scratch: &Scratch) {
     fill(scratch);
     let problem = refusal(scratch, inserted::model());
-    for words in ["bills.status", "Sent = 1", "Paid = 2", "Approved", "DELETE FROM odata_enum_members"] {
+    for words in [
+        "bills.status",
+        "Sent = 1",
+        "Paid = 2",
+        "Approved",
+        "DELETE FROM odata_enum_members",
+    ] {
         assert!(problem.contains(words), "{problem} lacks {words}");
     }
     assert!(refusal(scratch, swapped_in_json::model()).contains("bills.events"));
     assert!(refusal(scratch, swapped_flags::model()).contains("Late = 1"));
-    assert_eq!(problems(inserted::model().store(scratch.database().create_missing())).len(), 1);
-    assert_eq!(open(scratch, first::model()).value("Bills(1)/Status"), "Sent");
+    assert_eq!(
+        problems(inserted::model().store(scratch.database().create_missing())).len(),
+        1
+    );
+    assert_eq!(
+        open(scratch, first::model()).value("Bills(1)/Status"),
+        "Sent"
+    );
 }
 
 fn members_can_be_added_and_removed(scratch: &Scratch) {
     fill(scratch);
     // The new member is recorded without `create_missing()`, and stays recorded once it is removed.
-    assert_eq!(Client::as_built(grown::model().store(scratch.database())).value("Bills(1)/Status"), "Sent");
-    assert_eq!(open(scratch, shrunk::model()).value("Bills(1)/Status"), "Sent");
+    assert_eq!(
+        Client::as_built(grown::model().store(scratch.database())).value("Bills(1)/Status"),
+        "Sent"
+    );
+    assert_eq!(
+        open(scratch, shrunk::model()).value("Bills(1)/Status"),
+        "Sent"
+    );
     assert!(refusal(scratch, reused::model()).contains("Approved = 3"));
 }
 
@@ -103,7 +121,10 @@ fn a_rename_goes_on_once_the_record_is_deleted(scratch: &Scratch) {
     fill(scratch);
     let problem = refusal(scratch, renamed::model());
     scratch.execute(&problem[problem.find("DELETE FROM").unwrap()..]);
-    assert_eq!(open(scratch, renamed::model()).value("Bills(1)/Status"), "Mailed");
+    assert_eq!(
+        open(scratch, renamed::model()).value("Bills(1)/Status"),
+        "Mailed"
+    );
     assert!(refusal(scratch, first::model()).contains("Mailed = 1"));
 }
 

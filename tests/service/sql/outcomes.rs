@@ -23,7 +23,8 @@ fn client(scratch: &Scratch) -> Client {
 
 /// Makes the database skip every write of this kind to a table, without an error.
 fn suppress(scratch: &Scratch, event: &str, table: &str) {
-    let trigger = format!("CREATE TRIGGER no_{event}_{table} BEFORE {event} ON {table} FOR EACH ROW");
+    let trigger =
+        format!("CREATE TRIGGER no_{event}_{table} BEFORE {event} ON {table} FOR EACH ROW");
     scratch.execute(&if scratch.is_postgres() {
         let skip = "CREATE OR REPLACE FUNCTION skip() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NULL; END'";
         format!("{skip}; {trigger} EXECUTE FUNCTION skip()")
@@ -34,32 +35,50 @@ fn suppress(scratch: &Scratch, event: &str, table: &str) {
 
 fn a_write_that_a_trigger_suppresses_is_refused(scratch: &Scratch) {
     let s = client(scratch);
-    s.post("Orders(1)/Gifts/$ref", json!({"@odata.id": "Products(5)"})).is(204);
+    s.post("Orders(1)/Gifts/$ref", json!({"@odata.id": "Products(5)"}))
+        .is(204);
     for event in ["INSERT", "UPDATE", "DELETE"] {
         suppress(scratch, event, "categories");
         suppress(scratch, event, "orders_gifts");
     }
     s.delete("Categories(1)").refused(409, "trigger");
-    s.patch("Categories(1)", json!({"Name": "Coffee"})).refused(409, "trigger");
-    s.post("Categories", json!({"Name": "Coffee"})).refused(409, "trigger");
-    s.post("Orders(1)/Gifts/$ref", json!({"@odata.id": "Products(6)"})).refused(409, "trigger");
+    s.patch("Categories(1)", json!({"Name": "Coffee"}))
+        .refused(409, "trigger");
+    s.post("Categories", json!({"Name": "Coffee"}))
+        .refused(409, "trigger");
+    s.post("Orders(1)/Gifts/$ref", json!({"@odata.id": "Products(6)"}))
+        .refused(409, "trigger");
     s.delete("Orders(1)/Gifts(5)/$ref").refused(409, "trigger");
-    assert_eq!(s.ids("Categories(1)/Products"), [1, 2], "the cleared foreign keys are back");
+    assert_eq!(
+        s.ids("Categories(1)/Products"),
+        [1, 2],
+        "the cleared foreign keys are back"
+    );
 }
 
 /// The database reports no row for these writes, although they are done.
 fn a_view_is_written_through_its_triggers(scratch: &Scratch) {
     drop(client(scratch));
-    scratch.execute("ALTER TABLE closed_years RENAME TO kept; CREATE VIEW closed_years AS SELECT id FROM kept");
-    scratch.execute("ALTER TABLE years RENAME TO all_years; CREATE VIEW years AS SELECT id FROM all_years");
+    scratch.execute(
+        "ALTER TABLE closed_years RENAME TO kept; CREATE VIEW closed_years AS SELECT id FROM kept",
+    );
+    scratch.execute(
+        "ALTER TABLE years RENAME TO all_years; CREATE VIEW years AS SELECT id FROM all_years",
+    );
     let triggers = [
-        ("closed_years", "DELETE", "DELETE FROM kept WHERE id = OLD.id"),
+        (
+            "closed_years",
+            "DELETE",
+            "DELETE FROM kept WHERE id = OLD.id",
+        ),
         ("years", "INSERT", "INSERT INTO all_years VALUES (NEW.id)"),
     ];
     for (view, event, sql) in triggers {
         let trigger = format!("CREATE TRIGGER on_{view} INSTEAD OF {event} ON {view} FOR EACH ROW");
         scratch.execute(&if scratch.is_postgres() {
-            let function = format!("on_{view}() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN {sql}; RETURN NULL; END'");
+            let function = format!(
+                "on_{view}() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN {sql}; RETURN NULL; END'"
+            );
             format!("CREATE FUNCTION {function}; {trigger} EXECUTE FUNCTION on_{view}()")
         } else {
             format!("{trigger} BEGIN {sql}; END")
@@ -84,7 +103,9 @@ fn a_refused_line_ends_a_deep_insert(scratch: &Scratch) {
          CREATE TRIGGER named BEFORE INSERT ON categories WHEN NEW.name = '' BEGIN SELECT RAISE(ABORT, 'no'); END"
     });
     let lines = json!([{"ProductId": 1}, {"ProductId": 2, "Quantity": 0}, {"ProductId": 3}]);
-    let error = s.post("Orders", json!({"Lines": lines, "Gifts": [{}]})).refused(400, "Lines/1");
+    let error = s
+        .post("Orders", json!({"Lines": lines, "Gifts": [{}]}))
+        .refused(400, "Lines/1");
     assert!(error["details"].is_null(), "{error}");
     let principals = json!({"Product": {"Category": {"Name": ""}}, "Order": {}});
     s.post("Lines", principals).refused(400, "Category");
@@ -103,7 +124,9 @@ fn a_delete_that_row_security_suppresses_is_forbidden() {
          CREATE POLICY reading ON categories FOR SELECT USING (true);
          CREATE POLICY updating ON categories FOR UPDATE USING (true)"
     ));
-    let s = Client::as_built(shop().store(Database::from_url(&format!("{}&user={role}", scratch.url)).unwrap()));
+    let s = Client::as_built(
+        shop().store(Database::from_url(&format!("{}&user={role}", scratch.url)).unwrap()),
+    );
     s.delete("Categories(1)").refused(403, "row-security");
     assert_eq!(s.ids("Categories(1)/Products"), [1, 2]);
 }
@@ -128,7 +151,11 @@ fn relay(server: String, cutting: Arc<AtomicBool>) -> String {
         for client in listener.incoming().map(Result::unwrap) {
             let server = TcpStream::connect(&server).unwrap();
             let cutting = cutting.clone();
-            pump(client.try_clone().unwrap(), server.try_clone().unwrap(), |_| false);
+            pump(
+                client.try_clone().unwrap(),
+                server.try_clone().unwrap(),
+                |_| false,
+            );
             pump(server, client, move |reply| {
                 cutting.load(Ordering::SeqCst) && reply.windows(7).any(|tag| tag == b"COMMIT\0")
             });
@@ -142,16 +169,27 @@ fn relay(server: String, cutting: Arc<AtomicBool>) -> String {
 fn a_commit_whose_reply_is_lost_has_an_unknown_outcome() {
     let scratch = Scratch::postgres();
     let cutting = Arc::new(AtomicBool::new(false));
-    let url = scratch.url.replace(&scratch.address(), &relay(scratch.address(), cutting.clone()));
+    let url = scratch.url.replace(
+        &scratch.address(),
+        &relay(scratch.address(), cutting.clone()),
+    );
     let s = Client::as_built(shop().store(Database::from_url(&url).unwrap().create_missing()));
     cutting.store(true, Ordering::SeqCst);
-    assert_eq!(s.post("Years", json!({"Id": 2})).refused(503, "unknown")["code"], "OutcomeUnknown");
+    assert_eq!(
+        s.post("Years", json!({"Id": 2})).refused(503, "unknown")["code"],
+        "OutcomeUnknown"
+    );
     let part = |id: i32| json!({"id": id.to_string(), "atomicityGroup": "g", "method": "POST", "url": "Years", "body": {"Id": id}});
-    let batch = s.post("$batch", json!({"requests": [part(3), part(4)]})).is(200);
+    let batch = s
+        .post("$batch", json!({"requests": [part(3), part(4)]}))
+        .is(200);
     assert!(!batch.text().contains("nothing of it"), "{}", batch.text());
     for position in 0..2 {
         let response = &batch.json()["responses"][position];
-        assert_eq!((&response["status"], &response["body"]["error"]["code"]), (&json!(503), &json!("OutcomeUnknown")));
+        assert_eq!(
+            (&response["status"], &response["body"]["error"]["code"]),
+            (&json!(503), &json!("OutcomeUnknown"))
+        );
     }
     assert_eq!(s.ids("Years"), [1, 2, 3, 4]);
 }

@@ -27,7 +27,10 @@ struct Parcel {
 /// Runs a query that gives one number, as a prepared statement.
 #[action]
 async fn ask(context: &Context, sql: String) -> Result<i64, ODataError> {
-    postgres::run(context, async |client| client.query_one(&sql, &[]).await?.try_get(0)).await
+    postgres::run(context, async |client| {
+        client.query_one(&sql, &[]).await?.try_get(0)
+    })
+    .await
 }
 
 #[function]
@@ -37,8 +40,18 @@ async fn look(context: &Context, sql: String) -> Result<i64, ODataError> {
 
 fn client(database: Database) -> Client {
     let owner = |id| if id <= 2 { "ann" } else { "bob" }.to_owned();
-    let parcels = (1..=9).map(|id| Parcel { id, owner: owner(id), label: None, sent: None });
-    Client::as_built(service!("Post", self).seed(parcels).snapshots().store(database.create_missing()))
+    let parcels = (1..=9).map(|id| Parcel {
+        id,
+        owner: owner(id),
+        label: None,
+        sent: None,
+    });
+    Client::as_built(
+        service!("Post", self)
+            .seed(parcels)
+            .snapshots()
+            .store(database.create_missing()),
+    )
 }
 
 /// A PgBouncer that takes turns among its server connections. It ends when this is dropped.
@@ -54,7 +67,11 @@ impl Pooler {
         let address = scratch.address();
         let (host, server_port) = address.rsplit_once(':').unwrap();
         let user = server.get_user().unwrap();
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        let port = TcpListener::bind("127.0.0.1:0")
+            .unwrap()
+            .local_addr()
+            .unwrap()
+            .port();
         let folder = tempfile::tempdir().unwrap();
         std::fs::set_permissions(&folder, std::fs::Permissions::from_mode(0o755)).unwrap();
         let settings = format!(
@@ -73,8 +90,16 @@ impl Pooler {
         if std::fs::metadata(&file).unwrap().uid() == 0 {
             command.args(["--user", "nobody"]);
         }
-        let process = command.arg(file).stderr(Stdio::null()).spawn().expect("pgbouncer is not on the PATH");
-        let pooler = Self { process, url: format!("postgres://{user}@127.0.0.1:{port}/test"), _folder: folder };
+        let process = command
+            .arg(file)
+            .stderr(Stdio::null())
+            .spawn()
+            .expect("pgbouncer is not on the PATH");
+        let pooler = Self {
+            process,
+            url: format!("postgres://{user}@127.0.0.1:{port}/test"),
+            _folder: folder,
+        };
         eventually(|| TcpStream::connect(("127.0.0.1", port)).ok());
         pooler.open_server_connections(connections);
         pooler
@@ -108,7 +133,9 @@ impl Drop for Pooler {
 }
 
 fn ask_number(client: &Client, sql: &str) -> i64 {
-    client.post("Ask", json!({"Sql": sql})).is(200).json()["value"].as_i64().unwrap()
+    client.post("Ask", json!({"Sql": sql})).is(200).json()["value"]
+        .as_i64()
+        .unwrap()
 }
 
 #[test]
@@ -116,29 +143,48 @@ fn ask_number(client: &Client, sql: &str) -> i64 {
 fn replicas_on_one_pooler_get_their_own_answers() {
     let scratch = Scratch::postgres();
     let pooler = Pooler::start(&scratch, 3);
-    let own_pool = Pool::builder(Manager::new(pooler.url.parse().unwrap(), NoTls)).build().unwrap();
-    let replicas = [client(pooler.database()), client(Database::postgres(own_pool))];
+    let own_pool = Pool::builder(Manager::new(pooler.url.parse().unwrap(), NoTls))
+        .build()
+        .unwrap();
+    let replicas = [
+        client(pooler.database()),
+        client(Database::postgres(own_pool)),
+    ];
     std::thread::scope(|scope| {
-        for (replica, owner, count) in [(0, "ann", 2), (1, "bob", 7), (0, "bob", 7), (1, "ann", 2)] {
+        for (replica, owner, count) in [(0, "ann", 2), (1, "bob", 7), (0, "bob", 7), (1, "ann", 2)]
+        {
             let s = &replicas[replica];
             scope.spawn(move || {
                 for _ in 0..30 {
                     let owned = format!("Parcels?$filter=Owner eq '{owner}' and Id div 1 gt 0");
                     assert_eq!(s.column(&owned, "Owner"), json!(vec![owner; count]));
-                    assert_eq!(s.read(&format!("{owned}&$count=true"))["@odata.count"], count);
-                    let parcel = json!({"Owner": "cy", "Label": "AAH_", "Sent": "2020-01-02T03:04:05Z"});
+                    assert_eq!(
+                        s.read(&format!("{owned}&$count=true"))["@odata.count"],
+                        count
+                    );
+                    let parcel =
+                        json!({"Owner": "cy", "Label": "AAH_", "Sent": "2020-01-02T03:04:05Z"});
                     let location = s.post("Parcels", parcel).is(201).header("Location");
-                    assert_eq!(s.patch(&location, json!({"Owner": "di"})).is(200).json()["Label"], "AAH_");
+                    assert_eq!(
+                        s.patch(&location, json!({"Owner": "di"})).is(200).json()["Label"],
+                        "AAH_"
+                    );
                     s.delete(&location).is(204);
                     s.delete(&location).is(404);
                 }
             });
         }
     });
-    let first =
-        replicas[0].send(Request::get("Parcels").header("Isolation", "snapshot").header("Prefer", "maxpagesize=8"));
+    let first = replicas[0].send(
+        Request::get("Parcels")
+            .header("Isolation", "snapshot")
+            .header("Prefer", "maxpagesize=8"),
+    );
     replicas[1].delete("Parcels(9)").is(204);
-    assert_eq!(replicas[0].ids(first.json()["@odata.nextLink"].as_str().unwrap()), [9]);
+    assert_eq!(
+        replicas[0].ids(first.json()["@odata.nextLink"].as_str().unwrap()),
+        [9]
+    );
 }
 
 #[test]
@@ -163,11 +209,17 @@ fn an_operations_own_sql_meets_no_statement_of_another_transaction() {
     for round in 0..6 {
         // The driver prepares a statement to learn a type, and keeps it for the next type.
         scratch.execute(&format!("CREATE TYPE mood{round} AS ENUM ('calm')"));
-        assert_eq!(ask_number(&s, &format!("SELECT 7::bigint, 'calm'::mood{round}")), 7);
+        assert_eq!(
+            ask_number(&s, &format!("SELECT 7::bigint, 'calm'::mood{round}")),
+            7
+        );
         assert_eq!(s.value("Look(Sql='SELECT 8::bigint')"), 8);
     }
     // The only statement with one of the driver's names is the one that counts them.
-    assert_eq!(ask_number(&s, "SELECT count(*) FROM pg_prepared_statements"), 1);
+    assert_eq!(
+        ask_number(&s, "SELECT count(*) FROM pg_prepared_statements"),
+        1
+    );
 }
 
 #[test]
@@ -177,8 +229,14 @@ fn a_cancelled_request_stops_its_statement_and_frees_its_locks() {
     let pooler = Pooler::start(&scratch, 2);
     let s = client(pooler.database());
     let endless = "SELECT pg_sleep(600) FROM (SELECT FROM parcels WHERE id = 1 FOR UPDATE) locked";
-    let request = s.service.handle(Request::post("Ask").json(json!({"Sql": endless})));
+    let request = s
+        .service
+        .handle(Request::post("Ask").json(json!({"Sql": endless})));
     let runtime = tokio::runtime::Runtime::new().unwrap();
-    assert!(runtime.block_on(async { tokio::time::timeout(Duration::from_secs(1), request).await }).is_err());
+    assert!(
+        runtime
+            .block_on(async { tokio::time::timeout(Duration::from_secs(1), request).await })
+            .is_err()
+    );
     s.patch("Parcels(1)", json!({"Owner": "cy"})).is(200);
 }

@@ -10,7 +10,10 @@ use odata_sql::Database;
 use crate::database::Scratch;
 use crate::support::{Client, json};
 
-on_both!(a_kill_loses_no_acknowledged_write_and_keeps_no_half, processes_share_links_and_etags_and_lose_no_update);
+on_both!(
+    a_kill_loses_no_acknowledged_write_and_keeps_no_half,
+    processes_share_links_and_etags_and_lose_no_update
+);
 
 #[derive(Clone, EntityType)]
 #[entity_set(etag)]
@@ -39,15 +42,25 @@ fn client(url: &str) -> Client {
 fn worker(scratch: &Scratch, transfers: usize) -> (Child, impl Iterator<Item = i64> + use<>) {
     let test = std::thread::current().name().unwrap().to_owned();
     let mut command = Command::new(std::env::current_exe().unwrap());
-    command.args([&test, "--exact", "--include-ignored", "--nocapture"]).stdout(Stdio::piped());
-    let mut child = command.env("ODATA_TEST_WORKER", format!("{transfers} {}", scratch.url)).spawn().unwrap();
+    command
+        .args([&test, "--exact", "--include-ignored", "--nocapture"])
+        .stdout(Stdio::piped());
+    let mut child = command
+        .env("ODATA_TEST_WORKER", format!("{transfers} {}", scratch.url))
+        .spawn()
+        .unwrap();
     let lines = BufReader::new(child.stdout.take().unwrap()).lines();
-    (child, lines.filter_map(|line| line.unwrap().split_once("acknowledged ")?.1.parse().ok()))
+    (
+        child,
+        lines.filter_map(|line| line.unwrap().split_once("acknowledged ")?.1.parse().ok()),
+    )
 }
 
 /// In a worker, does the work and says so.
 fn has_worked() -> bool {
-    let Ok(task) = std::env::var("ODATA_TEST_WORKER") else { return false };
+    let Ok(task) = std::env::var("ODATA_TEST_WORKER") else {
+        return false;
+    };
     let (transfers, url) = task.split_once(' ').unwrap();
     let add = |id: i32, amount: i32| {
         let (url, headers) = (format!("Accounts({id})/Bank.Add"), json!({"If-Match": "*"}));
@@ -55,10 +68,14 @@ fn has_worked() -> bool {
     };
     let s = client(url);
     for _ in 0..transfers.parse().unwrap() {
-        let reply = s.post("$batch", json!({"requests": [add(1, 1), add(2, -1)]})).json();
+        let reply = s
+            .post("$batch", json!({"requests": [add(1, 1), add(2, -1)]}))
+            .json();
         println!(
             "acknowledged {}",
-            reply["responses"][0]["body"]["value"].as_i64().unwrap_or_else(|| panic!("{reply}"))
+            reply["responses"][0]["body"]["value"]
+                .as_i64()
+                .unwrap_or_else(|| panic!("{reply}"))
         );
     }
     true
@@ -74,9 +91,14 @@ fn a_kill_loses_no_acknowledged_write_and_keeps_no_half(scratch: &Scratch) {
         std::thread::sleep(std::time::Duration::from_micros(round as u64 * 700));
         child.kill().unwrap();
         child.wait().unwrap();
-        let (last, balances) =
-            (acknowledged.last().unwrap_or(early), client(&scratch.url).column("Accounts", "Balance"));
-        assert!([json!([last, -last, 0]), json!([last + 1, -last - 1, 0])].contains(&balances), "{last}: {balances}");
+        let (last, balances) = (
+            acknowledged.last().unwrap_or(early),
+            client(&scratch.url).column("Accounts", "Balance"),
+        );
+        assert!(
+            [json!([last, -last, 0]), json!([last + 1, -last - 1, 0])].contains(&balances),
+            "{last}: {balances}"
+        );
     }
 }
 
@@ -85,10 +107,16 @@ fn processes_share_links_and_etags_and_lose_no_update(scratch: &Scratch) {
         return;
     }
     let (one, other) = (client(&scratch.url), client(&scratch.url));
-    let page = one.get_with("Accounts?$orderby=Id desc", "Prefer", "odata.maxpagesize=1").json();
+    let page = one
+        .get_with("Accounts?$orderby=Id desc", "Prefer", "odata.maxpagesize=1")
+        .json();
     assert_eq!(other.ids(page["@odata.nextLink"].as_str().unwrap()), [2, 1]);
     let etag = one.get("Accounts(3)").header("ETag");
-    let change = || Request::patch("Accounts(3)").header("If-Match", &etag).json(json!({"Balance": 9}));
+    let change = || {
+        Request::patch("Accounts(3)")
+            .header("If-Match", &etag)
+            .json(json!({"Balance": 9}))
+    };
     other.send(change()).is(200);
     one.send(change()).is(412);
 

@@ -97,7 +97,15 @@ struct Keeper {
 }
 
 fn builder() -> ServiceBuilder {
-    service!("Museum", self).seed_set("Director", [Keeper { name: "first".into() }]).track_changes().asynchronous()
+    service!("Museum", self)
+        .seed_set(
+            "Director",
+            [Keeper {
+                name: "first".into(),
+            }],
+        )
+        .track_changes()
+        .asynchronous()
 }
 
 fn piece(name: &str) -> Json {
@@ -112,7 +120,10 @@ fn piece(name: &str) -> Json {
 }
 
 fn write(s: &Client, method: &str, url: &str, media_type: &str, body: String) {
-    let request = Request::new(method, url).header("If-Match", "*").header("Content-Type", media_type).body(body);
+    let request = Request::new(method, url)
+        .header("If-Match", "*")
+        .header("Content-Type", media_type)
+        .body(body);
     assert!(s.send(request).response.status() < 300, "{method} {url}");
 }
 
@@ -122,21 +133,36 @@ fn fill(s: &Client) -> String {
         s.post("Keepers", json!({"Name": name})).is(201);
     }
     let mut plain = piece("b");
-    plain.as_object_mut().unwrap().retain(|name, _| !["@odata.type", "Painter", "Place", "Found"].contains(&&**name));
+    plain
+        .as_object_mut()
+        .unwrap()
+        .retain(|name, _| !["@odata.type", "Painter", "Place", "Found"].contains(&&**name));
     for body in [piece("a"), plain, piece("c")] {
         s.post("Pieces", body).is(201);
     }
-    let link =
-        s.get_with("Pieces?$expand=Keepers", "Prefer", "odata.track-changes").is(200).json()["@odata.deltaLink"].take();
+    let link = s
+        .get_with("Pieces?$expand=Keepers", "Prefer", "odata.track-changes")
+        .is(200)
+        .json()["@odata.deltaLink"]
+        .take();
     write(s, "PUT", "Pieces(1)/Scan", "text/plain", "a scan".into());
-    write(s, "PATCH", "Pieces(2)", "application/json", json!({"Name": "renamed"}).to_string());
+    write(
+        s,
+        "PATCH",
+        "Pieces(2)",
+        "application/json",
+        json!({"Name": "renamed"}).to_string(),
+    );
     write(s, "DELETE", "Pieces(3)", "application/json", String::new());
     link.as_str().unwrap().to_owned()
 }
 
 /// The database must show what memory does after the same requests, and go on from there.
 fn check(database: Database, delta_link: &str) {
-    let (kept, memory) = (Client::as_built(builder().store(database)), Client::as_built(builder()));
+    let (kept, memory) = (
+        Client::as_built(builder().store(database)),
+        Client::as_built(builder()),
+    );
     assert_eq!(memory.value(&fill(&memory)), kept.value(delta_link));
     assert_eq!(kept.value(delta_link).as_array().unwrap().len(), 3);
     for url in [
@@ -157,13 +183,22 @@ fn the_first_release_opens(scratch: &Scratch) {
         false => include_str!("../../releases/0.1.0/sqlite.sql"),
     };
     scratch.execute(dump);
-    check(scratch.database(), dump.lines().find_map(|line| line.strip_prefix("-- A delta link: ")).unwrap());
+    check(
+        scratch.database(),
+        dump.lines()
+            .find_map(|line| line.strip_prefix("-- A delta link: "))
+            .unwrap(),
+    );
 }
 
 fn the_present_release_opens(scratch: &Scratch) {
     let url = std::env::var("ODATA_TEST_KEEP").unwrap_or(scratch.url.clone());
     let database = || Database::from_url(&url).unwrap();
-    let filled = || fill(&Client::as_built(builder().store(database().drop_tables().create_missing())));
+    let filled = || {
+        fill(&Client::as_built(
+            builder().store(database().drop_tables().create_missing()),
+        ))
+    };
     check(database(), &filled());
     println!("-- A delta link: {}", filled());
 }

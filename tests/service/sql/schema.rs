@@ -22,7 +22,12 @@ mod existing {
 
     #[derive(Clone, EntityType)]
     #[entity_set(table = "tbl_item")]
-    #[odata(to_many(Item, navigation = "Parts", table = "tbl_part", columns("whole", "part")))]
+    #[odata(to_many(
+        Item,
+        navigation = "Parts",
+        table = "tbl_part",
+        columns("whole", "part")
+    ))]
     pub struct Item {
         #[odata(key, computed, column = "item_no")]
         id: i32,
@@ -41,7 +46,11 @@ mod existing {
 }
 
 fn existing_tables_and_views_are_mapped(scratch: &Scratch) {
-    let (key, collation) = if scratch.is_postgres() { ("serial", "") } else { ("INTEGER", "COLLATE NOCASE") };
+    let (key, collation) = if scratch.is_postgres() {
+        ("serial", "")
+    } else {
+        ("INTEGER", "COLLATE NOCASE")
+    };
     scratch.execute(&format!(
         "CREATE TABLE tbl_item (item_no {key} PRIMARY KEY, name varchar(9) {collation} NOT NULL, size text NOT NULL,
              price numeric(9, 2) NOT NULL CHECK (price >= 0) UNIQUE, added timestamp, other integer NOT NULL DEFAULT 1);
@@ -61,11 +70,16 @@ fn existing_tables_and_views_are_mapped(scratch: &Scratch) {
         s.ids("Items?$filter=Name eq 'c' or Price gt 9.5 and Size gt 'Small' and Added eq 2024-01-02T04:04:05%2B01:00"),
         [1]
     );
-    assert_eq!((s.ids("Items(1)/Parts"), s.column("DearItems", "Name")), (vec![2], json!(["b"])));
+    assert_eq!(
+        (s.ids("Items(1)/Parts"), s.column("DearItems", "Name")),
+        (vec![2], json!(["b"]))
+    );
     let item = |price: &str| json!({"Name": "d", "Price": price, "Size": "Small"});
-    s.post("Items", item("-1")).refused(400, "against a constraint");
+    s.post("Items", item("-1"))
+        .refused(400, "against a constraint");
     s.post("Items", item("9")).refused(409, "unique");
-    s.post("Items", item("1.0000000000000001")).refused(400, "price");
+    s.post("Items", item("1.0000000000000001"))
+        .refused(400, "price");
     assert_eq!(s.post("Items", item("1.5")).is(201).json()["Size"], "Small");
     s.delete("Items(2)").is(204);
     assert_eq!(s.count("Items(1)/Parts"), 0);
@@ -84,8 +98,13 @@ fn a_schema_that_does_not_fit_is_refused(scratch: &Scratch) {
     ] {
         assert!(found.contains(words), "{found}");
     }
-    scratch.execute("CREATE TABLE odata_format (version integer); INSERT INTO odata_format VALUES (2)");
-    assert!(problems(service!("Old", existing).store(scratch.database().create_missing()))[0].contains("odata_format"));
+    scratch.execute(
+        "CREATE TABLE odata_format (version integer); INSERT INTO odata_format VALUES (2)",
+    );
+    assert!(
+        problems(service!("Old", existing).store(scratch.database().create_missing()))[0]
+            .contains("odata_format")
+    );
 }
 
 mod first {
@@ -116,17 +135,30 @@ mod second {
 
 fn a_model_grows_and_nothing_is_lost(scratch: &Scratch) {
     let first = |database| {
-        Client::as_built(
-            service!("Notes", first).store(database).seed([first::Note { id: 7, old: Some("kept".into()) }]),
-        )
+        Client::as_built(service!("Notes", first).store(database).seed([first::Note {
+            id: 7,
+            old: Some("kept".into()),
+        }]))
     };
-    first(scratch.database().create_missing()).post("Notes", json!({})).is(201);
+    first(scratch.database().create_missing())
+        .post("Notes", json!({}))
+        .is(201);
     let s = Client::as_built(service!("Notes", second).store(scratch.database().create_missing()));
-    assert_eq!(s.read("Notes(7)"), json!({"Id": 7, "Tags": [], "ParentId": null}));
-    s.patch("Notes(7)", json!({"Tags": ["new"], "ParentId": 8})).is(200);
+    assert_eq!(
+        s.read("Notes(7)"),
+        json!({"Id": 7, "Tags": [], "ParentId": null})
+    );
+    s.patch("Notes(7)", json!({"Tags": ["new"], "ParentId": 8}))
+        .is(200);
     drop(s);
-    assert_eq!(first(scratch.database()).column("Notes", "Old"), json!(["kept", null]));
-    assert_eq!(first(scratch.database().drop_tables().create_missing()).ids("Notes"), [7]);
+    assert_eq!(
+        first(scratch.database()).column("Notes", "Old"),
+        json!(["kept", null])
+    );
+    assert_eq!(
+        first(scratch.database().drop_tables().create_missing()).ids("Notes"),
+        [7]
+    );
 }
 
 #[test]
@@ -137,5 +169,7 @@ fn postgres_gets_a_missing_foreign_key_once() {
     for _ in 0..2 {
         Client::as_built(service!("Notes", second).store(scratch.database().create_missing()));
     }
-    scratch.execute("ALTER TABLE notes DROP CONSTRAINT notes_parent_id_fkey; INSERT INTO notes VALUES (1, 99)");
+    scratch.execute(
+        "ALTER TABLE notes DROP CONSTRAINT notes_parent_id_fkey; INSERT INTO notes VALUES (1, 99)",
+    );
 }

@@ -88,18 +88,33 @@ mod vault {
 }
 
 fn each_row_takes_defaults_for_itself_and_hooks_see_them(scratch: &Scratch) {
-    let (json, bytes) =
-        if scratch.is_postgres() { ("jsonb", "bytea DEFAULT ''") } else { ("TEXT", "BLOB DEFAULT x''") };
+    let (json, bytes) = if scratch.is_postgres() {
+        ("jsonb", "bytea DEFAULT ''")
+    } else {
+        ("TEXT", "BLOB DEFAULT x''")
+    };
     scratch.execute(&format!(
         r#"CREATE TABLE logins (id integer PRIMARY KEY, hash {bytes} NOT NULL, tries integer NOT NULL DEFAULT 3,
            roles {json} NOT NULL DEFAULT '["guest"]', meta {json} NOT NULL DEFAULT '{{}}')"#
     ));
     let (seen, seeds) = (vault::Seen::default(), [(1, 0), (2, 9), (3, 0)]);
-    let seeds = seeds.map(|(id, tries)| vault::Login { id, tries, ..Default::default() });
-    let s = Client::as_built(service!("Vault", vault).state(seen.clone()).seed(seeds).store(scratch.database()));
+    let seeds = seeds.map(|(id, tries)| vault::Login {
+        id,
+        tries,
+        ..Default::default()
+    });
+    let s = Client::as_built(
+        service!("Vault", vault)
+            .state(seen.clone())
+            .seed(seeds)
+            .store(scratch.database()),
+    );
     assert_eq!(s.column("Logins", "Tries"), json!([3, 9, 3]));
     let created = s.post("Logins", json!({"Id": 4})).is(201).json();
-    assert_eq!((&created["Roles"], &created["Meta"]), (&json!(["guest"]), &json!({})));
+    assert_eq!(
+        (&created["Roles"], &created["Meta"]),
+        (&json!(["guest"]), &json!({}))
+    );
     assert_eq!(*seen.lock().unwrap(), [(vec![1, 2], 3)]);
 }
 
@@ -116,7 +131,9 @@ mod long {
     use super::*;
 
     #[derive(Clone, EntityType)]
-    #[entity_set(table = "the_schema_of_the_accounts_department.letters_that_were_sent_to_customers")]
+    #[entity_set(
+        table = "the_schema_of_the_accounts_department.letters_that_were_sent_to_customers"
+    )]
     struct Letter {
         #[odata(key)]
         id: i32,
@@ -124,7 +141,11 @@ mod long {
 }
 
 fn tickets(scratch: &Scratch) -> Client {
-    let json = if scratch.is_postgres() { "jsonb" } else { "TEXT" };
+    let json = if scratch.is_postgres() {
+        "jsonb"
+    } else {
+        "TEXT"
+    };
     scratch.execute(&format!(
         "CREATE TABLE tickets (id integer PRIMARY KEY, queue integer NOT NULL DEFAULT 7, meta {json})"
     ));
@@ -133,14 +154,25 @@ fn tickets(scratch: &Scratch) -> Client {
 
 fn a_default_fills_what_nothing_has_set(scratch: &Scratch) {
     let s = tickets(scratch);
-    assert_eq!([1, 2].map(|id| s.post("Tickets", json!({"Id": id})).is(201).json()["Queue"].take()), [7, 5]);
+    assert_eq!(
+        [1, 2].map(|id| s.post("Tickets", json!({"Id": id})).is(201).json()["Queue"].take()),
+        [7, 5]
+    );
 }
 
 fn json_is_stored_as_it_is(scratch: &Scratch) {
-    let (s, meta) = (tickets(scratch), json!({"@type": "Edm.Date", "@value": "zz", "big": 1e300, "most": u64::MAX}));
+    let (s, meta) = (
+        tickets(scratch),
+        json!({"@type": "Edm.Date", "@value": "zz", "big": 1e300, "most": u64::MAX}),
+    );
     scratch.execute(&format!("INSERT INTO tickets VALUES (1, 0, '{meta}')"));
     assert_eq!(s.read("Tickets(1)")["Meta"], meta);
-    assert_eq!(s.post("Tickets", json!({"Id": 3, "Meta": meta})).is(201).json()["Meta"], meta);
+    assert_eq!(
+        s.post("Tickets", json!({"Id": 3, "Meta": meta}))
+            .is(201)
+            .json()["Meta"],
+        meta
+    );
     scratch.execute("DELETE FROM tickets WHERE meta ->> '@value' = 'zz'");
     assert_eq!(s.count("Tickets"), 0);
 }
@@ -156,8 +188,15 @@ fn a_table_can_be_in_another_schema_and_labels_in_another_case() {
     );
     let builder = || service!("Billing", billing).store(scratch.database().create_missing());
     let s = Client::as_built(builder());
-    s.post("Invoices", json!({"State": "Open", "Corrects@odata.bind": ["Invoices(1)"]})).is(201);
-    assert_eq!(s.column("Invoices(2)/Corrects?$filter=State gt 'Open'", "State"), json!(["InProgress"]));
+    s.post(
+        "Invoices",
+        json!({"State": "Open", "Corrects@odata.bind": ["Invoices(1)"]}),
+    )
+    .is(201);
+    assert_eq!(
+        s.column("Invoices(2)/Corrects?$filter=State gt 'Open'", "State"),
+        json!(["InProgress"])
+    );
     scratch.execute("SELECT FROM billing.invoices_corrects; ALTER TYPE state ADD VALUE 'void'");
     assert!(problems(builder())[0].contains("billing.invoices.state can be 'void'"));
 }

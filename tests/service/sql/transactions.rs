@@ -9,7 +9,10 @@ use odata_sql::{postgres, sqlite};
 use crate::database::Scratch;
 use crate::support::{Client, json, runtime};
 
-on_both!(own_sql_is_inside_the_transaction, a_cancelled_request_leaves_a_clean_connection);
+on_both!(
+    own_sql_is_inside_the_transaction,
+    a_cancelled_request_leaves_a_clean_connection
+);
 
 #[derive(Clone, EntityType)]
 #[entity_set]
@@ -46,8 +49,13 @@ impl Counter {
 }
 
 fn client(scratch: &Scratch) -> Client {
-    let builder =
-        service!("Sql", self).state(Postgres(scratch.is_postgres())).seed([Counter { id: 1, value: 0, note: None }]);
+    let builder = service!("Sql", self)
+        .state(Postgres(scratch.is_postgres()))
+        .seed([Counter {
+            id: 1,
+            value: 0,
+            note: None,
+        }]);
     Client::as_built(builder.store(scratch.database().create_missing()))
 }
 
@@ -60,21 +68,39 @@ const INSERT: &str = "INSERT INTO counters VALUES (2, 5, NULL)";
 fn own_sql_is_inside_the_transaction(scratch: &Scratch) {
     let s = client(scratch);
     s.send(run(INSERT, "fail")).is(409);
-    assert!(!s.send(run("SELECT * FROM nowhere", "")).is(500).text().contains("nowhere"));
+    assert!(
+        !s.send(run("SELECT * FROM nowhere", ""))
+            .is(500)
+            .text()
+            .contains("nowhere")
+    );
     assert_eq!(s.column("Counters", "Value"), json!([0]));
     s.send(run(INSERT, "")).is(204);
     s.send(run(INSERT, "")).refused(409, "unique");
     assert_eq!(s.column("Counters", "Value"), json!([1, 5]));
     s.send(run("UPDATE counters SET note = 'kept'", "")).is(204);
-    assert_eq!(s.read("Counters(1)"), json!({"Id": 1, "Value": 2, "Note": "kept"}));
+    assert_eq!(
+        s.read("Counters(1)"),
+        json!({"Id": 1, "Value": 2, "Note": "kept"})
+    );
 }
 
 fn a_cancelled_request_leaves_a_clean_connection(scratch: &Scratch) {
     let (s, runtime) = (client(scratch), tokio::runtime::Runtime::new().unwrap());
-    let endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT count(*) FROM n";
-    let endless = format!("{INSERT}; {}", if scratch.is_postgres() { "SELECT pg_sleep(600)" } else { endless });
+    let endless =
+        "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT count(*) FROM n";
+    let endless = format!(
+        "{INSERT}; {}",
+        if scratch.is_postgres() {
+            "SELECT pg_sleep(600)"
+        } else {
+            endless
+        }
+    );
     for (request, value) in [(run(INSERT, "hang"), 1), (run(&endless, ""), 2)] {
-        let cancelled = async { tokio::time::timeout(Duration::from_millis(500), s.service.handle(request)).await };
+        let cancelled = async {
+            tokio::time::timeout(Duration::from_millis(500), s.service.handle(request)).await
+        };
         assert!(runtime.block_on(cancelled).is_err());
         s.send(run("", "")).is(204);
         assert_eq!(s.column("Counters", "Value"), json!([value]));
@@ -88,14 +114,23 @@ fn the_service_answers_503_while_postgres_is_away_and_then_recovers() {
     let role = scratch.url.rsplit('=').next().unwrap();
     scratch.execute(&format!("CREATE ROLE {role} LOGIN SUPERUSER"));
     let database = odata_sql::Database::from_url(&format!("{}&user={role}", scratch.url)).unwrap();
-    let builder = service!("Sql", self).state(Postgres(true)).seed([Counter { id: 1, value: 0, note: None }]);
+    let builder = service!("Sql", self).state(Postgres(true)).seed([Counter {
+        id: 1,
+        value: 0,
+        note: None,
+    }]);
     let s = Client::as_built(builder.store(database.create_missing()));
     scratch.execute(&format!("ALTER ROLE {role} NOLOGIN"));
-    scratch.execute(&format!("SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity WHERE usename = '{role}'"));
+    scratch.execute(&format!(
+        "SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity WHERE usename = '{role}'"
+    ));
     assert!(!s.get("Counters").is(503).text().contains(role));
     s.send(run("", "")).is(503);
     scratch.execute(&format!("ALTER ROLE {role} LOGIN"));
-    assert_eq!(runtime().block_on(s.service.handle(run("", ""))).status(), 204);
+    assert_eq!(
+        runtime().block_on(s.service.handle(run("", ""))).status(),
+        204
+    );
 }
 
 #[test]
@@ -105,9 +140,14 @@ fn a_writer_does_not_wait_for_a_row_for_ever() {
     let s = client(&scratch);
     let status = runtime().block_on(async {
         let (other, connection) =
-            postgres::tokio_postgres::connect(&scratch.url, postgres::tokio_postgres::NoTls).await.unwrap();
+            postgres::tokio_postgres::connect(&scratch.url, postgres::tokio_postgres::NoTls)
+                .await
+                .unwrap();
         tokio::spawn(connection);
-        other.batch_execute("BEGIN; SELECT * FROM counters FOR UPDATE").await.unwrap();
+        other
+            .batch_execute("BEGIN; SELECT * FROM counters FOR UPDATE")
+            .await
+            .unwrap();
         s.service.handle(run("", "")).await.status()
     });
     assert_eq!((status, s.column("Counters", "Value")), (409, json!([0])));

@@ -9,7 +9,10 @@ use crate::safety::shop::shop;
 use crate::safety::tenants::{Tenant, billing};
 use crate::support::{Client, json};
 
-on_both!(writes_send_these_statements, writes_under_a_row_rule_send_these_statements);
+on_both!(
+    writes_send_these_statements,
+    writes_under_a_row_rule_send_these_statements
+);
 
 /// A client whose statements are recorded.
 struct Observed {
@@ -22,42 +25,65 @@ impl Observed {
         let statements = Arc::new(Mutex::new(Vec::new()));
         let recorded = statements.clone();
         let database = scratch.database().create_missing();
-        let database = database.on_statement(move |text| recorded.lock().unwrap().push(text.to_owned()));
-        Self { client: Client::as_built(builder.store(database)), statements }
+        let database =
+            database.on_statement(move |text| recorded.lock().unwrap().push(text.to_owned()));
+        Self {
+            client: Client::as_built(builder.store(database)),
+            statements,
+        }
     }
 
     /// The verb and the table of each statement that a request sends. Drawing a generated key is `NEXT`.
     fn summary(&self, request: Request) -> String {
         self.statements.lock().unwrap().clear();
         let reply = self.client.send(request);
-        assert!(reply.response.status() < 300 && !reply.text().contains("error"), "{}", reply.text());
+        assert!(
+            reply.response.status() < 300 && !reply.text().contains("error"),
+            "{}",
+            reply.text()
+        );
         let summarize = |text: &String| {
             if text.contains("nextval") || text.contains("odata_counters") {
                 return "NEXT".to_owned();
             }
             let after_keyword = text.split_once("FROM ").map_or(&**text, |(_, rest)| rest);
-            format!("{} {}", text.split(' ').next().unwrap(), after_keyword.split('"').nth(1).unwrap())
+            format!(
+                "{} {}",
+                text.split(' ').next().unwrap(),
+                after_keyword.split('"').nth(1).unwrap()
+            )
         };
-        self.statements.lock().unwrap().iter().map(summarize).collect::<Vec<_>>().join(", ")
+        self.statements
+            .lock()
+            .unwrap()
+            .iter()
+            .map(summarize)
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 }
 
 #[track_caller]
 fn assert_statements<const N: usize>(observed: &Observed, table: [(Request, &str); N]) {
     let (requests, expected): (Vec<_>, Vec<_>) = table.into_iter().unzip();
-    let actual: Vec<_> = requests.into_iter().map(|request| observed.summary(request)).collect();
+    let actual: Vec<_> = requests
+        .into_iter()
+        .map(|request| observed.summary(request))
+        .collect();
     assert!(actual == expected, "{actual:#?}");
 }
 
 fn writes_send_these_statements(scratch: &Scratch) {
     let rename = |id: &str, url: &str| json!({"id": id, "atomicityGroup": "g", "method": "PATCH", "url": url, "body": {"Name": id}});
-    let change_set =
-        json!({"requests": [rename("a", "Products(1)"), rename("b", "Products(1)"), rename("c", "Products(2)")]});
+    let change_set = json!({"requests": [rename("a", "Products(1)"), rename("b", "Products(1)"), rename("c", "Products(2)")]});
     let lines = json!([{"ProductId": 1}, {"Product@odata.bind": "Products(2)"}]);
     assert_statements(
         &Observed::new(scratch, shop()),
         [
-            (Request::post("Years").json(json!({"Id": 2})), "SELECT years, INSERT years, SELECT years"),
+            (
+                Request::post("Years").json(json!({"Id": 2})),
+                "SELECT years, INSERT years, SELECT years",
+            ),
             (
                 Request::post("Products").json(json!({"CategoryId": 1})),
                 "NEXT, SELECT products, SELECT categories, INSERT products, SELECT products",
@@ -77,7 +103,10 @@ fn writes_send_these_statements(scratch: &Scratch) {
                 "SELECT products, SELECT products, SELECT products, SELECT products, \
                  SELECT categories, UPDATE products, SELECT products",
             ),
-            (Request::delete("Lines(OrderId=1,ProductId=1)"), "SELECT lines, SELECT lines, DELETE lines"),
+            (
+                Request::delete("Lines(OrderId=1,ProductId=1)"),
+                "SELECT lines, SELECT lines, DELETE lines",
+            ),
             (
                 Request::delete("Orders(1)"),
                 "SELECT orders, SELECT orders, SELECT lines, SELECT lines, \

@@ -48,7 +48,12 @@ impl Account {
 }
 
 pub async fn branches() -> Result<Vec<Branch>, ODataError> {
-    Ok([(3, "Rome"), (1, "Oslo"), (2, "Bern")].map(|(id, city)| Branch { id, city: city.into() }).into())
+    Ok([(3, "Rome"), (1, "Oslo"), (2, "Bern")]
+        .map(|(id, city)| Branch {
+            id,
+            city: city.into(),
+        })
+        .into())
 }
 
 /// A collection that records its calls.
@@ -62,8 +67,21 @@ pub struct Ledger {
 impl Ledger {
     pub fn new(failing: Option<&'static str>) -> Self {
         let accounts = [(1, 10, 1), (2, 20, 1), (3, 30, 2)];
-        let accounts = accounts.map(|(id, balance, branch_id)| (id, Account { id, balance, branch_id }));
-        Self { accounts: Arc::new(Mutex::new(accounts.into())), failing, ..Self::default() }
+        let accounts = accounts.map(|(id, balance, branch_id)| {
+            (
+                id,
+                Account {
+                    id,
+                    balance,
+                    branch_id,
+                },
+            )
+        });
+        Self {
+            accounts: Arc::new(Mutex::new(accounts.into())),
+            failing,
+            ..Self::default()
+        }
     }
 
     /// The calls since the last look.
@@ -72,10 +90,17 @@ impl Ledger {
     }
 
     pub fn writes(&self) -> Vec<String> {
-        self.calls().into_iter().filter(|call| call.contains(' ')).collect()
+        self.calls()
+            .into_iter()
+            .filter(|call| call.contains(' '))
+            .collect()
     }
 
-    async fn call<T>(&self, call: &str, work: impl FnOnce(&mut BTreeMap<i32, Account>) -> T) -> Result<T, ODataError> {
+    async fn call<T>(
+        &self,
+        call: &str,
+        work: impl FnOnce(&mut BTreeMap<i32, Account>) -> T,
+    ) -> Result<T, ODataError> {
         tokio::task::yield_now().await;
         if self.failing.is_some_and(|name| call.starts_with(name)) {
             return Err(ODataError::unavailable("secret"));
@@ -89,16 +114,29 @@ impl Collection for Ledger {
     type Entity = Account;
 
     async fn list(&self) -> Result<Vec<Account>, ODataError> {
-        self.call("list", |all| all.values().cloned().collect()).await
+        self.call("list", |all| all.values().cloned().collect())
+            .await
     }
 
     async fn get(&self, id: i32) -> Result<Option<Account>, ODataError> {
         self.call("get", |all| all.get(&id).cloned()).await
     }
 
-    async fn page(&self, after: Option<i32>, limit: usize) -> Result<Option<Vec<Account>>, ODataError> {
-        self.call("page", |all| Some(all.values().filter(|one| Some(one.id) > after).take(limit).cloned().collect()))
-            .await
+    async fn page(
+        &self,
+        after: Option<i32>,
+        limit: usize,
+    ) -> Result<Option<Vec<Account>>, ODataError> {
+        self.call("page", |all| {
+            Some(
+                all.values()
+                    .filter(|one| Some(one.id) > after)
+                    .take(limit)
+                    .cloned()
+                    .collect(),
+            )
+        })
+        .await
     }
 
     async fn count(&self) -> Result<Option<usize>, ODataError> {
@@ -106,15 +144,24 @@ impl Collection for Ledger {
     }
 
     async fn insert(&self, new: Account) -> Result<(), ODataError> {
-        self.call(&format!("insert {}", new.id), |all| all.insert(new.id, new)).await.map(drop)
+        self.call(&format!("insert {}", new.id), |all| all.insert(new.id, new))
+            .await
+            .map(drop)
     }
 
     async fn update(&self, old: Account, new: Account) -> Result<(), ODataError> {
-        self.call(&format!("update {} to {}", old.balance, new.balance), |all| all.insert(new.id, new)).await.map(drop)
+        self.call(
+            &format!("update {} to {}", old.balance, new.balance),
+            |all| all.insert(new.id, new),
+        )
+        .await
+        .map(drop)
     }
 
     async fn delete(&self, old: Account) -> Result<(), ODataError> {
-        self.call(&format!("delete {}", old.id), |all| all.remove(&old.id)).await.map(drop)
+        self.call(&format!("delete {}", old.id), |all| all.remove(&old.id))
+            .await
+            .map(drop)
     }
 }
 
@@ -124,7 +171,11 @@ pub fn model() -> ServiceBuilder {
 
 pub fn builder(ledger: &Ledger, tables: Tables) -> ServiceBuilder {
     let cards = [(1, 1), (2, 1), (3, 3)].map(|(id, account_id)| Card { id, account_id });
-    model().list(branches).collection(ledger.clone()).store_sets(["Cards"], tables).seed(cards)
+    model()
+        .list(branches)
+        .collection(ledger.clone())
+        .store_sets(["Cards"], tables)
+        .seed(cards)
 }
 
 pub fn bank() -> (Client, Ledger) {
@@ -138,5 +189,11 @@ pub fn bank() -> (Client, Ledger) {
 pub fn change_set(client: &Client, changes: &[(&str, Json)]) -> Vec<Json> {
     let request = |(id, (url, body)): (usize, &(&str, _))| json!({"id": id.to_string(), "atomicityGroup": "g", "method": "patch", "url": url, "body": body});
     let requests: Vec<_> = changes.iter().enumerate().map(request).collect();
-    client.post("$batch", json!({"requests": requests})).is(200).json()["responses"].as_array().unwrap().clone()
+    client
+        .post("$batch", json!({"requests": requests}))
+        .is(200)
+        .json()["responses"]
+        .as_array()
+        .unwrap()
+        .clone()
 }

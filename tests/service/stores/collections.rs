@@ -8,7 +8,8 @@ use crate::support::{json, runtime};
 #[test]
 fn each_request_makes_one_write() {
     let (s, ledger) = bank();
-    s.post("Accounts", json!({"Balance": 5, "BranchId": 3})).is(201);
+    s.post("Accounts", json!({"Balance": 5, "BranchId": 3}))
+        .is(201);
     s.patch("Accounts(4)", json!({"Balance": 6}));
     s.delete("Accounts(4)").is(204);
     assert_eq!(ledger.writes(), ["insert 4", "update 5 to 6", "delete 4"]);
@@ -18,7 +19,12 @@ fn each_request_makes_one_write() {
 fn an_invalid_write_never_arrives() {
     let (s, ledger) = bank();
     s.patch("Accounts(1)", json!({"Balance": -1})).is(400);
-    s.send(Request::patch("Accounts(1)").header("If-Match", "W/\"stale\"").json(json!({"Balance": 1}))).is(412);
+    s.send(
+        Request::patch("Accounts(1)")
+            .header("If-Match", "W/\"stale\"")
+            .json(json!({"Balance": 1})),
+    )
+    .is(412);
     assert!(ledger.writes().is_empty());
 }
 
@@ -26,15 +32,29 @@ fn an_invalid_write_never_arrives() {
 fn a_change_set_of_one_write_works() {
     let (s, ledger) = bank();
     let responses = change_set(&s, &[("Accounts(1)", json!({"Balance": 11}))]);
-    assert!(responses[0]["status"].as_u64().unwrap() < 300, "{responses:?}");
+    assert!(
+        responses[0]["status"].as_u64().unwrap() < 300,
+        "{responses:?}"
+    );
     assert_eq!(ledger.writes(), ["update 10 to 11"]);
 }
 
 #[test]
 fn two_writes_are_refused_before_either_is_made() {
     let (s, ledger) = bank();
-    let responses = change_set(&s, &[("Accounts(1)", json!({"Balance": 0})), ("Accounts(2)", json!({"Balance": 30}))]);
-    assert!(responses.iter().any(|response| response["body"]["error"]["code"] == "NotAtomic"), "{responses:?}");
+    let responses = change_set(
+        &s,
+        &[
+            ("Accounts(1)", json!({"Balance": 0})),
+            ("Accounts(2)", json!({"Balance": 30})),
+        ],
+    );
+    assert!(
+        responses
+            .iter()
+            .any(|response| response["body"]["error"]["code"] == "NotAtomic"),
+        "{responses:?}"
+    );
     assert!(ledger.writes().is_empty());
 }
 
@@ -43,7 +63,13 @@ fn keys_plain_pages_and_counts_need_no_list() {
     let (s, ledger) = bank();
     assert_eq!(s.read("Accounts(2)")["Balance"], 20);
     assert_eq!(ledger.calls(), ["get"]);
-    assert_eq!(s.pages("Accounts", 2).iter().map(Vec::len).collect::<Vec<_>>(), [2, 1]);
+    assert_eq!(
+        s.pages("Accounts", 2)
+            .iter()
+            .map(Vec::len)
+            .collect::<Vec<_>>(),
+        [2, 1]
+    );
     assert_eq!(ledger.calls(), ["page", "page"]);
     assert_eq!(s.ids("Accounts?$skip=1&$top=1"), [2]);
     assert_eq!(ledger.calls(), ["page"]);
@@ -59,9 +85,12 @@ fn concurrent_actions_lose_no_update() {
     let statuses = runtime().block_on(async {
         let mut tasks = tokio::task::JoinSet::new();
         for service in vec![s.service.clone(); 20] {
-            tasks.spawn(
-                async move { service.handle(Request::post("Accounts(1)/Bank.Deposit").json("{}")).await.status() },
-            );
+            tasks.spawn(async move {
+                service
+                    .handle(Request::post("Accounts(1)/Bank.Deposit").json("{}"))
+                    .await
+                    .status()
+            });
         }
         tasks.join_all().await
     });
@@ -72,11 +101,22 @@ fn concurrent_actions_lose_no_update() {
 #[test]
 fn an_update_by_key_needs_no_list_and_a_deleted_key_does_not_come_again() {
     let (s, ledger) = bank();
-    s.send(Request::patch("Accounts(1)").header("If-Match", "*").json(json!({"Balance": 6}))).is(200);
+    s.send(
+        Request::patch("Accounts(1)")
+            .header("If-Match", "*")
+            .json(json!({"Balance": 6})),
+    )
+    .is(200);
     assert!(!ledger.calls().contains(&"list".to_owned()));
-    s.post("Accounts", json!({"Balance": 5, "BranchId": 3})).is(201);
+    s.post("Accounts", json!({"Balance": 5, "BranchId": 3}))
+        .is(201);
     s.delete("Accounts(4)").is(204);
-    assert_eq!(s.post("Accounts", json!({"Balance": 5, "BranchId": 3})).is(201).json()["Id"], 5);
+    assert_eq!(
+        s.post("Accounts", json!({"Balance": 5, "BranchId": 3}))
+            .is(201)
+            .json()["Id"],
+        5
+    );
 }
 
 mod unsigned {

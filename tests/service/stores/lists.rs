@@ -9,9 +9,18 @@ use crate::support::{Client, json};
 fn a_list_is_queried_like_any_set() {
     let (s, _) = bank();
     assert_eq!(s.ids("Branches"), [1, 2, 3]);
-    assert_eq!(s.ids("Branches?$filter=contains(City,'o')&$orderby=City desc"), [3, 1]);
+    assert_eq!(
+        s.ids("Branches?$filter=contains(City,'o')&$orderby=City desc"),
+        [3, 1]
+    );
     assert_eq!(s.value("Branches(2)/City"), "Bern");
-    assert_eq!(s.pages("Branches", 2).iter().map(Vec::len).collect::<Vec<_>>(), [2, 1]);
+    assert_eq!(
+        s.pages("Branches", 2)
+            .iter()
+            .map(Vec::len)
+            .collect::<Vec<_>>(),
+        [2, 1]
+    );
     s.get("Branches(4)").is(404);
 }
 
@@ -28,7 +37,12 @@ fn each_request_reads_the_list_once() {
     let calls = AtomicI32::new(0);
     let s = Client::new(model().list(move || {
         let id = calls.fetch_add(1, Ordering::Relaxed);
-        async move { Ok(vec![Branch { id, city: String::new() }]) }
+        async move {
+            Ok(vec![Branch {
+                id,
+                city: String::new(),
+            }])
+        }
     }));
     let first = s.ids("Branches?$count=true")[0];
     assert_eq!(s.ids("Branches"), [first + 1]);

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::future::ready;
 use std::sync::{Arc, Mutex};
 
-use odata_runtime::store::{Ability, Access, Column, Part, Pending, Query, Row, Store, Table, Transaction};
+use odata_runtime::store::{
+    Ability, Access, Column, Part, Pending, Query, Row, Store, Table, Transaction,
+};
 use odata_runtime::{ODataError, Value};
 use tokio::sync::OwnedMutexGuard;
 
@@ -35,11 +37,17 @@ pub struct Tables {
 impl Tables {
     /// One that opts in to history and snapshots.
     pub fn able() -> Self {
-        Self { able: true, ..Self::default() }
+        Self {
+            able: true,
+            ..Self::default()
+        }
     }
 
     pub fn with(fault: Fault) -> Self {
-        Self { fault, ..Self::default() }
+        Self {
+            fault,
+            ..Self::default()
+        }
     }
 }
 
@@ -61,20 +69,44 @@ impl Store for Tables {
 
     fn begin(&self, access: Access) -> Pending<'_, Arc<dyn Transaction>> {
         Box::pin(async move {
-            let turn = if access.writes() { Some(self.turn.clone().lock_owned().await) } else { None };
+            let turn = if access.writes() {
+                Some(self.turn.clone().lock_owned().await)
+            } else {
+                None
+            };
             let data = Mutex::new(self.data.lock().unwrap().clone());
-            Ok(Arc::new(Work { store: self.clone(), access, data, turn: Mutex::new(turn) }) as _)
+            Ok(Arc::new(Work {
+                store: self.clone(),
+                access,
+                data,
+                turn: Mutex::new(turn),
+            }) as _)
         })
     }
 }
 
 fn has_key(table: &Table, row: &Row, key: &Row) -> bool {
-    table.key().iter().zip(key).all(|(column, part)| format!("{:?}", row[column.position()]) == format!("{part:?}"))
+    table
+        .key()
+        .iter()
+        .zip(key)
+        .all(|(column, part)| format!("{:?}", row[column.position()]) == format!("{part:?}"))
 }
 
 impl Work {
-    fn rows<T: Send + 'static>(&self, table: &Table, work: impl FnOnce(&mut Vec<Row>) -> T) -> Pending<'_, T> {
-        Box::pin(ready(Ok(work(self.data.lock().unwrap().rows.entry(table.position()).or_default()))))
+    fn rows<T: Send + 'static>(
+        &self,
+        table: &Table,
+        work: impl FnOnce(&mut Vec<Row>) -> T,
+    ) -> Pending<'_, T> {
+        Box::pin(ready(Ok(work(
+            self.data
+                .lock()
+                .unwrap()
+                .rows
+                .entry(table.position())
+                .or_default(),
+        ))))
     }
 
     fn number(&self, table: &Table, next: impl FnOnce(i64) -> i64) -> i64 {
@@ -98,17 +130,29 @@ impl Transaction for Work {
         self.rows(table, |rows| rows.extend(new))
     }
 
-    fn update<'a>(&'a self, table: &'a Table, key: Row, changes: Vec<(usize, Value<'static>)>) -> Pending<'a, ()> {
+    fn update<'a>(
+        &'a self,
+        table: &'a Table,
+        key: Row,
+        changes: Vec<(usize, Value<'static>)>,
+    ) -> Pending<'a, ()> {
         self.rows(table, |rows| {
-            let row = rows.iter_mut().find(|row| has_key(table, row, &key)).unwrap();
+            let row = rows
+                .iter_mut()
+                .find(|row| has_key(table, row, &key))
+                .unwrap();
             if self.store.fault != Fault::LosesUpdates {
-                changes.into_iter().for_each(|(column, value)| row[column] = value);
+                changes
+                    .into_iter()
+                    .for_each(|(column, value)| row[column] = value);
             }
         })
     }
 
     fn delete<'a>(&'a self, table: &'a Table, keys: Vec<Row>) -> Pending<'a, ()> {
-        self.rows(table, |rows| rows.retain(|row| !keys.iter().any(|key| has_key(table, row, key))))
+        self.rows(table, |rows| {
+            rows.retain(|row| !keys.iter().any(|key| has_key(table, row, key)))
+        })
     }
 
     fn next_number<'a>(&'a self, table: &'a Table, _: &'a Column) -> Pending<'a, i64> {

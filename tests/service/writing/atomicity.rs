@@ -11,25 +11,49 @@ type Step = (&'static str, &'static str, &'static str);
 
 /// These succeed in any order and selection.
 const GOOD: &[Step] = &[
-    ("POST", "Teams", r#"{"Code":"A","Name":"A","Employees":[{"Name":"Fay","Projects":[{"Title":"C"}]}]}"#),
+    (
+        "POST",
+        "Teams",
+        r#"{"Code":"A","Name":"A","Employees":[{"Name":"Fay","Projects":[{"Title":"C"}]}]}"#,
+    ),
     ("PUT", "Teams('B')", r#"{"Name":"B"}"#),
-    ("PATCH", "Employees(3)", r#"{"Office":{"Position":{"Seat":"S"}}}"#),
+    (
+        "PATCH",
+        "Employees(3)",
+        r#"{"Office":{"Position":{"Seat":"S"}}}"#,
+    ),
     ("PUT", "Employees(5)/Name", r#"{"value":"Eve"}"#),
     ("POST", "Employees(3)/Skills", r#"{"value":"c"}"#),
-    ("POST", "Employees(3)/Projects/$ref", r#"{"@odata.id":"Projects(1)"}"#),
+    (
+        "POST",
+        "Employees(3)/Projects/$ref",
+        r#"{"@odata.id":"Projects(1)"}"#,
+    ),
     ("DELETE", "Employees(2)/Projects/$ref", "null"),
-    ("PUT", "Lockers(2)/Owner/$ref", r#"{"@odata.id":"Employees(5)"}"#),
+    (
+        "PUT",
+        "Lockers(2)/Owner/$ref",
+        r#"{"@odata.id":"Employees(5)"}"#,
+    ),
     ("DELETE", "Employees(1)", "null"),
     ("DELETE", "Teams('ENG')", "null"),
     ("POST", "Employees(2)/Staff.Raise", r#"{"Amount":5}"#),
     ("PATCH", "Shifts/$each", r#"{"Hours":2}"#),
-    ("PATCH", "Teams", r#"{"value":[{"Code":"C","Name":"C"},{"Code":"OPS","Name":"O"}]}"#),
+    (
+        "PATCH",
+        "Teams",
+        r#"{"value":[{"Code":"C","Name":"C"},{"Code":"OPS","Name":"O"}]}"#,
+    ),
 ];
 
 /// These fail whatever came before, several of them after they have written.
 const BAD: &[Step] = &[
     ("POST", "Teams", r#"{"Code":"HR","Name":"Again"}"#),
-    ("POST", "Teams", r#"{"Code":"Z","Name":"Z","Employees":[{"Name":"Gus"},{}]}"#),
+    (
+        "POST",
+        "Teams",
+        r#"{"Code":"Z","Name":"Z","Employees":[{"Name":"Gus"},{}]}"#,
+    ),
     ("PATCH", "Employees/$each", r#"{"Badge":"Same"}"#),
     ("PATCH", "Projects(1)", r#"{"Title":"No ETag"}"#),
     ("POST", "Employees(4)/Staff.Raise", r#"{"Amount":0}"#),
@@ -39,7 +63,13 @@ const BAD: &[Step] = &[
 
 /// The status of each response to the steps as one change set, and whether the data has changed.
 fn run(steps: &[Step], as_json: bool) -> (Vec<u16>, bool) {
-    let (client, steps) = (staff(), steps.iter().enumerate().map(|(id, step)| (id.to_string(), step)));
+    let (client, steps) = (
+        staff(),
+        steps
+            .iter()
+            .enumerate()
+            .map(|(id, step)| (id.to_string(), step)),
+    );
     // These go through the indexes of foreign keys and links, which a rollback must restore too.
     let state = || {
         (
@@ -53,11 +83,18 @@ fn run(steps: &[Step], as_json: bool) -> (Vec<u16>, bool) {
         let requests = steps.map(|(id, (method, url, body))| {
             json!({"id": id, "atomicityGroup": "g", "method": method, "url": url, "body": body.parse::<Json>().unwrap()})
         });
-        let reply = client.send(post("$batch", json!({"requests": requests.collect::<Json>()}))).is(200).json();
+        let reply = client
+            .send(post(
+                "$batch",
+                json!({"requests": requests.collect::<Json>()}),
+            ))
+            .is(200)
+            .json();
         serde_json::from_value(super::column(&reply["responses"], "status")).unwrap()
     } else {
-        let parts: Vec<_> =
-            steps.map(|(id, (method, url, body))| part(&id, &format!("{method} {url}"), body)).collect();
+        let parts: Vec<_> = steps
+            .map(|(id, (method, url, body))| part(&id, &format!("{method} {url}"), body))
+            .collect();
         statuses(client.send(batch(&[change_set(&parts)])))
     };
     (statuses, state() != before)

@@ -25,7 +25,10 @@ fn a_request_builds_on_those_that_it_depends_on() {
             {"id": "r", "dependsOn": ["p", "q"], "method": "get", "url": "$p/Title/$value"},
         ]),
     );
-    assert_eq!((column(&all, "id"), column(&all, "status")), (json!(["p", "q", "r"]), json!([201, 200, 200])));
+    assert_eq!(
+        (column(&all, "id"), column(&all, "status")),
+        (json!(["p", "q", "r"]), json!([201, 200, 200]))
+    );
     assert_eq!(all[0]["headers"]["location"], format!("{ROOT}Projects(3)"));
     assert_eq!([&all[1]["body"]["Title"], &all[2]["body"]], ["B", "B"]);
 }
@@ -33,36 +36,60 @@ fn a_request_builds_on_those_that_it_depends_on() {
 #[test]
 fn a_failed_group_fails_its_members_and_dependents_only() {
     let client = staff();
-    let dependent = json!({"id": "d", "dependsOn": ["g"], "method": "delete", "url": "Teams('HR')"});
+    let dependent =
+        json!({"id": "d", "dependsOn": ["g"], "method": "delete", "url": "Teams('HR')"});
     let all = responses(
         &client,
-        json!([new_team("A", Some("g")), new_team("HR", Some("g")), dependent, new_team("B", None)]),
+        json!([
+            new_team("A", Some("g")),
+            new_team("HR", Some("g")),
+            dependent,
+            new_team("B", None)
+        ]),
     );
     assert_eq!(column(&all, "status"), json!([424, 409, 424, 201]));
-    assert_eq!(column(&all, "atomicityGroup"), json!(["g", "g", null, null]));
-    assert_eq!(client.column("Teams", "Code"), json!(["B", "ENG", "HR", "OPS"]));
+    assert_eq!(
+        column(&all, "atomicityGroup"),
+        json!(["g", "g", null, null])
+    );
+    assert_eq!(
+        client.column("Teams", "Code"),
+        json!(["B", "ENG", "HR", "OPS"])
+    );
 }
 
 #[test]
 fn a_client_can_ask_to_stop_at_an_error() {
-    let request = batch(json!([new_team("HR", None), new_team("A", None)])).header("Prefer", "continue-on-error=false");
+    let request = batch(json!([new_team("HR", None), new_team("A", None)]))
+        .header("Prefer", "continue-on-error=false");
     let client = staff();
-    assert_eq!(column(&client.send(request).is(200).json()["responses"], "status"), json!([409]));
+    assert_eq!(
+        column(&client.send(request).is(200).json()["responses"], "status"),
+        json!([409])
+    );
     assert_eq!(client.count("Teams"), 3);
 }
 
 #[test]
 fn a_read_in_a_group_sees_its_writes() {
     let read = json!({"id": "r", "atomicityGroup": "g", "method": "get", "url": "Teams('A')"});
-    assert_eq!(responses(&staff(), json!([new_team("A", Some("g")), read]))[1]["body"]["Name"], "New");
+    assert_eq!(
+        responses(&staff(), json!([new_team("A", Some("g")), read]))[1]["body"]["Name"],
+        "New"
+    );
 }
 
 #[test]
 fn binary_bodies_are_base64url() {
     let (client, url) = (crate::models::trippin(), "Photos(1)/$value");
-    let upload =
-        json!({"id": "1", "method": "put", "url": url, "headers": {"content-type": "image/jpeg"}, "body": "_9j-"});
-    assert_eq!(responses(&client, json!([upload, {"id": "2", "method": "get", "url": url}]))[1]["body"], "_9j-");
+    let upload = json!({"id": "1", "method": "put", "url": url, "headers": {"content-type": "image/jpeg"}, "body": "_9j-"});
+    assert_eq!(
+        responses(
+            &client,
+            json!([upload, {"id": "2", "method": "get", "url": url}])
+        )[1]["body"],
+        "_9j-"
+    );
     assert_eq!(client.get(url).bytes, [0xff, 0xd8, 0xfe]);
 }
 
@@ -76,6 +103,16 @@ fn a_malformed_batch_runs_nothing() {
         json!([{"id": "1", "dependsOn": ["B"], "method": "get", "url": "Teams"}, new_team("B", None)]),
         json!([new_team("B", None), new_team("C", Some("g"))]),
     ] {
-        refusal(batch([&first].into_iter().chain(rest.as_array().unwrap()).cloned().collect()), 400, "malformed");
+        refusal(
+            batch(
+                [&first]
+                    .into_iter()
+                    .chain(rest.as_array().unwrap())
+                    .cloned()
+                    .collect(),
+            ),
+            400,
+            "malformed",
+        );
     }
 }

@@ -54,8 +54,13 @@ fn refusal(request: Request, status: u16, words: &str) -> Json {
 /// The targets of an error's details, in order of name.
 #[track_caller]
 fn targets(error: &Json) -> Vec<String> {
-    let details = error["details"].as_array().unwrap_or_else(|| panic!("{error} has no details"));
-    let mut targets: Vec<_> = details.iter().map(|detail| detail["target"].as_str().unwrap().to_owned()).collect();
+    let details = error["details"]
+        .as_array()
+        .unwrap_or_else(|| panic!("{error} has no details"));
+    let mut targets: Vec<_> = details
+        .iter()
+        .map(|detail| detail["target"].as_str().unwrap().to_owned())
+        .collect();
     targets.sort();
     targets
 }

@@ -19,9 +19,20 @@ type Members = Vec<Value<'static>>;
 impl Narrowed<'_> {
     /// The output of the first transformation that is left, for each parent, and what is then left.
     pub(super) async fn transformed(&self) -> Result<Option<(Vec<Members>, (Vec<Step>, Query))>> {
-        let Some(members) = self.first_transformed().await? else { return Ok(None) };
+        let Some(members) = self.first_transformed().await? else {
+            return Ok(None);
+        };
         let transformations = self.further.get(1..).unwrap_or_default().to_vec();
-        Ok(Some((members, (Vec::new(), Query { transformations, ..self.task.query.clone() }))))
+        Ok(Some((
+            members,
+            (
+                Vec::new(),
+                Query {
+                    transformations,
+                    ..self.task.query.clone()
+                },
+            ),
+        )))
     }
 
     async fn first_transformed(&self) -> Result<Option<Vec<Members>>> {
@@ -37,9 +48,13 @@ impl Narrowed<'_> {
                 for sequence in sequences {
                     let mut branch = self.clone();
                     branch.transform(sequence);
-                    let Some(mut members) = Box::pin(branch.first_transformed()).await? else { return Ok(None) };
-                    let (members, rest) =
-                        (members.pop().unwrap_or_default(), branch.further.get(1..).unwrap_or_default());
+                    let Some(mut members) = Box::pin(branch.first_transformed()).await? else {
+                        return Ok(None);
+                    };
+                    let (members, rest) = (
+                        members.pop().unwrap_or_default(),
+                        branch.further.get(1..).unwrap_or_default(),
+                    );
                     let members = self.session.settle(|evaluator| {
                         Ok(evaluator
                             .transform(members.clone(), rest, Scope::new(&outer))?
@@ -48,7 +63,10 @@ impl Narrowed<'_> {
                             .collect::<Vec<_>>())
                     });
                     all.extend(members.await?);
-                    self.session.limits().held_rows.check(all.len(), "The number of rows that $apply makes")?;
+                    self.session
+                        .limits()
+                        .held_rows
+                        .check(all.len(), "The number of rows that $apply makes")?;
                 }
                 Ok(Some(vec![all]))
             }
@@ -58,11 +76,20 @@ impl Narrowed<'_> {
 
     /// For each property of a grouping path but the last, whether it is null; then the value.
     fn grouping(&mut self, grouping: &Grouping) -> Option<Vec<Expr>> {
-        let plan::Expr::Path(start, steps) = &grouping.value else { return None };
-        let properties = steps.iter().enumerate().filter(|(_, step)| !matches!(step, Step::Cast(_)));
+        let plan::Expr::Path(start, steps) = &grouping.value else {
+            return None;
+        };
+        let properties = steps
+            .iter()
+            .enumerate()
+            .filter(|(_, step)| !matches!(step, Step::Cast(_)));
         let reached = properties
             .take(grouping.names.len().saturating_sub(1))
-            .map(|(last, _)| self.translator.path(start, steps.get(..=last)?, End::Presence).map(Expr::null));
+            .map(|(last, _)| {
+                self.translator
+                    .path(start, steps.get(..=last)?, End::Presence)
+                    .map(Expr::null)
+            });
         let mut groups = reached.collect::<Option<Vec<_>>>()?;
         groups.push(self.translator.shown(&grouping.value)?);
         Some(groups)
@@ -73,7 +100,9 @@ impl Narrowed<'_> {
         (aggregation.entities.is_empty() && aggregation.from.is_empty()).then_some(())?;
         let path = plan::Expr::Path(Start::Variable(self.task.slot), aggregation.values.clone());
         let methods: &[Method] = match aggregation.method {
-            plan::Method::Count if aggregation.values.is_empty() && aggregation.expression.is_none() => {
+            plan::Method::Count
+                if aggregation.values.is_empty() && aggregation.expression.is_none() =>
+            {
                 return Some(vec![Aggregate::COUNT]);
             }
             plan::Method::Count => &[Method::Count],
@@ -83,18 +112,37 @@ impl Narrowed<'_> {
             plan::Method::Min => &[Method::Min],
             plan::Method::Max => &[Method::Max],
         };
-        let operand = self.translator.shown(aggregation.expression.as_ref().unwrap_or(&path))?;
-        Some(methods.iter().map(|method| Aggregate { method: *method, operand: Some(operand.clone()) }).collect())
+        let operand = self
+            .translator
+            .shown(aggregation.expression.as_ref().unwrap_or(&path))?;
+        Some(
+            methods
+                .iter()
+                .map(|method| Aggregate {
+                    method: *method,
+                    operand: Some(operand.clone()),
+                })
+                .collect(),
+        )
     }
 
-    async fn grouped(&self, groupings: &[Grouping], items: &[(Arc<str>, Aggregation)]) -> Result<Option<Vec<Members>>> {
+    async fn grouped(
+        &self,
+        groupings: &[Grouping],
+        items: &[(Arc<str>, Aggregation)],
+    ) -> Result<Option<Vec<Members>>> {
         let mut own = self.clone();
-        let groups = groupings.iter().map(|grouping| own.grouping(grouping)).collect::<Option<Vec<_>>>();
-        let aggregates = items.iter().map(|(_, aggregation)| own.aggregates(aggregation)).collect::<Option<Vec<_>>>();
-        let Some(query) = groups
-            .zip(aggregates)
-            .map(|(groups, aggregates)| self.query.aggregated(groups.concat(), aggregates.concat()))
-        else {
+        let groups = groupings
+            .iter()
+            .map(|grouping| own.grouping(grouping))
+            .collect::<Option<Vec<_>>>();
+        let aggregates = items
+            .iter()
+            .map(|(_, aggregation)| own.aggregates(aggregation))
+            .collect::<Option<Vec<_>>>();
+        let Some(query) = groups.zip(aggregates).map(|(groups, aggregates)| {
+            self.query.aggregated(groups.concat(), aggregates.concat())
+        }) else {
             return Ok(None);
         };
         if !self.accepts(Part::Aggregation(&query.groups, &query.aggregates)) {
@@ -102,11 +150,18 @@ impl Narrowed<'_> {
         }
         self.probe().await?;
         let members = |rows: Vec<store::Row>| {
-            let groups =
-                rows.into_iter().map(|row| self.group(groupings, items, row)).collect::<Result<BTreeMap<_, _>>>()?;
+            let groups = rows
+                .into_iter()
+                .map(|row| self.group(groupings, items, row))
+                .collect::<Result<BTreeMap<_, _>>>()?;
             Ok(groups.into_values().collect())
         };
-        self.ask(&query).await?.into_iter().map(members).collect::<Result<_>>().map(Some)
+        self.ask(&query)
+            .await?
+            .into_iter()
+            .map(members)
+            .collect::<Result<_>>()
+            .map(Some)
     }
 
     /// One group as the evaluator makes it, after what orders it.
@@ -118,7 +173,10 @@ impl Narrowed<'_> {
     ) -> Result<(crate::value::Key, Value<'static>)> {
         let (mut cells, mut labels, mut record) = (row.into_iter(), Vec::new(), Record::default());
         for grouping in groupings {
-            let nulls: Vec<_> = cells.by_ref().take(grouping.names.len().saturating_sub(1)).collect();
+            let nulls: Vec<_> = cells
+                .by_ref()
+                .take(grouping.names.len().saturating_sub(1))
+                .collect();
             let length = nulls
                 .iter()
                 .position(|null| matches!(null, Value::Boolean(true)))
@@ -130,17 +188,29 @@ impl Narrowed<'_> {
                 (plan::Method::Count | plan::Method::CountDistinct, count) => {
                     count.to_decimal().map_or(Value::Null, Value::Decimal)
                 }
-                (plan::Method::Average, sum) => {
-                    calculate(Arithmetic::DivBy, None, &sum, &cells.next().unwrap_or_default())?
-                }
+                (plan::Method::Average, sum) => calculate(
+                    Arithmetic::DivBy,
+                    None,
+                    &sum,
+                    &cells.next().unwrap_or_default(),
+                )?,
                 (_, value) => value,
             };
             record.extras.push((name.clone(), value));
         }
         for (grouping, (length, value)) in groupings.iter().zip(&labels).rev() {
-            put(&mut record, grouping.names.get(..*length).unwrap_or_default(), value.clone());
+            put(
+                &mut record,
+                grouping.names.get(..*length).unwrap_or_default(),
+                value.clone(),
+            );
         }
-        let order = labels.into_iter().flat_map(|(length, value)| [Value::Integer(length as i64), value]);
-        Ok((self.session.model().sameness(self.session.mask(), order), record.into_value()))
+        let order = labels
+            .into_iter()
+            .flat_map(|(length, value)| [Value::Integer(length as i64), value]);
+        Ok((
+            self.session.model().sameness(self.session.mask(), order),
+            record.into_value(),
+        ))
     }
 }

@@ -61,10 +61,24 @@ impl Session {
             Source::Values(_) => (None, None),
         };
         let Some(set) = set else { return Ok(None) };
-        let lock = if projection.is_some() { Lock::None } else { self.lock() };
-        let task = Task { set, from, slot: 0, steps: &selection.steps, query, projection, lock };
+        let lock = if projection.is_some() {
+            Lock::None
+        } else {
+            self.lock()
+        };
+        let task = Task {
+            set,
+            from,
+            slot: 0,
+            steps: &selection.steps,
+            query,
+            projection,
+            lock,
+        };
         if self.store().mapped(set).is_some() {
-            return Ok(Box::pin(self.delegate_task(task)).await?.and_then(|mut pages| pages.pop()));
+            return Ok(Box::pin(self.delegate_task(task))
+                .await?
+                .and_then(|mut pages| pages.pop()));
         }
         self.collection_page(task).await
     }
@@ -76,19 +90,47 @@ impl Session {
         sources: &[&Value<'static>],
         slot: usize,
     ) -> Result<Option<Vec<Page>>> {
-        let Some((Step::Navigate(link), steps)) =
-            child.steps.split_first().filter(|_| child.collection && !child.correlated)
+        let Some((Step::Navigate(link), steps)) = child
+            .steps
+            .split_first()
+            .filter(|_| child.collection && !child.correlated)
         else {
             return Ok(None);
         };
-        let Some(set) = link.route.set().filter(|set| self.store().mapped(*set).is_some()) else { return Ok(None) };
+        let Some(set) = link
+            .route
+            .set()
+            .filter(|set| self.store().mapped(*set).is_some())
+        else {
+            return Ok(None);
+        };
         let (keys, of) = Related::distinct(&link.route, sources);
         let (query, projection) = (&child.query, Some(&child.projection));
-        let task = Task { set, from: Some((link, &keys)), slot, steps, query, projection, lock: Lock::None };
-        let Some(pages) = Box::pin(self.delegate_task(task)).await? else { return Ok(None) };
-        let shown = of.iter().filter_map(|group| pages.get(*group)).map(|page| page.members.len()).sum();
-        self.limits().response_entities.check(shown, "The number of entities in the response")?;
-        Ok(Some(of.iter().map(|group| pages.get(*group).cloned().unwrap_or_default()).collect()))
+        let task = Task {
+            set,
+            from: Some((link, &keys)),
+            slot,
+            steps,
+            query,
+            projection,
+            lock: Lock::None,
+        };
+        let Some(pages) = Box::pin(self.delegate_task(task)).await? else {
+            return Ok(None);
+        };
+        let shown = of
+            .iter()
+            .filter_map(|group| pages.get(*group))
+            .map(|page| page.members.len())
+            .sum();
+        self.limits()
+            .response_entities
+            .check(shown, "The number of entities in the response")?;
+        Ok(Some(
+            of.iter()
+                .map(|group| pages.get(*group).cloned().unwrap_or_default())
+                .collect(),
+        ))
     }
 
     /// Which of these keys belong to entities that a rule admits, unless the store cannot tell.
@@ -99,9 +141,22 @@ impl Session {
         keys: &[Key],
     ) -> Result<Option<BTreeSet<Key>>> {
         let (steps, query) = ([Step::Within(rule.clone())], Query::default());
-        let task = Task { set, from: None, slot: 0, steps: &steps, query: &query, projection: None, lock: Lock::None };
-        let narrowed = self.store().mapped(set).and_then(|work| Narrowed::new(self, work, task, false));
-        let Some(mut narrowed) = narrowed.filter(|narrowed| narrowed.exact) else { return Ok(None) };
+        let task = Task {
+            set,
+            from: None,
+            slot: 0,
+            steps: &steps,
+            query: &query,
+            projection: None,
+            lock: Lock::None,
+        };
+        let narrowed = self
+            .store()
+            .mapped(set)
+            .and_then(|work| Narrowed::new(self, work, task, false));
+        let Some(mut narrowed) = narrowed.filter(|narrowed| narrowed.exact) else {
+            return Ok(None);
+        };
         let keyed = narrowed.layout.keyed(keys);
         if !narrowed.accepts(store::Part::Filter(&keyed)) {
             return Ok(None);
@@ -121,17 +176,25 @@ impl Session {
     async fn delegate_task(&self, task: Task<'_>) -> Result<Option<Vec<Page>>> {
         match self.attempt(task, true).await {
             // The evaluator says whether it really fails, and where. If that takes too many rows, the store is believed.
-            Err(error) if error.code() == store::undecided().code() => self
-                .attempt(task, false)
-                .await
-                .map_err(|second| if second.code() == "LimitExceeded" { error } else { second }),
+            Err(error) if error.code() == store::undecided().code() => {
+                self.attempt(task, false).await.map_err(|second| {
+                    if second.code() == "LimitExceeded" {
+                        error
+                    } else {
+                        second
+                    }
+                })
+            }
             result => result,
         }
     }
 
     /// With `bold`, the store also gets what can fail.
     async fn attempt(&self, task: Task<'_>, bold: bool) -> Result<Option<Vec<Page>>> {
-        let Some(mut narrowed) = self.store().mapped(task.set).and_then(|work| Narrowed::new(self, work, task, bold))
+        let Some(mut narrowed) = self
+            .store()
+            .mapped(task.set)
+            .and_then(|work| Narrowed::new(self, work, task, bold))
         else {
             return Ok(None);
         };
@@ -145,7 +208,14 @@ impl Session {
         let outer = vec![Value::Null; task.slot];
         let pages = self.settle(|evaluator| {
             let page = |members: &Vec<_>| {
-                evaluator.query(Members::Values(members), &rest.0, &rest.1, Scope::new(&outer)).map(Some)
+                evaluator
+                    .query(
+                        Members::Values(members),
+                        &rest.0,
+                        &rest.1,
+                        Scope::new(&outer),
+                    )
+                    .map(Some)
             };
             super::view::each_row(&members, page)
         });
@@ -153,23 +223,54 @@ impl Session {
     }
 
     /// A page in key order, from a collection that gives those itself.
-    async fn collection_page(&self, Task { set, from, steps, query, .. }: Task<'_>) -> Result<Option<Page>> {
+    async fn collection_page(
+        &self,
+        Task {
+            set,
+            from,
+            steps,
+            query,
+            ..
+        }: Task<'_>,
+    ) -> Result<Option<Page>> {
         let plain = from.is_none()
             && steps.is_empty()
             && query.transformations.is_empty()
             && query.filter.is_none()
             && query.order.is_empty();
         let keyed = matches!(query.tie, Tie::Key(_)) || query.cursor.is_none();
-        let Some(custom) = self.store().untouched(set).filter(|_| plain && keyed) else { return Ok(None) };
-        let count = if query.count { custom.count().await? } else { None };
-        let (after, wanted) = (query.cursor.as_ref().map(|cursor| Key::new(cursor.values.clone())), query.wanted());
+        let Some(custom) = self.store().untouched(set).filter(|_| plain && keyed) else {
+            return Ok(None);
+        };
+        let count = if query.count {
+            custom.count().await?
+        } else {
+            None
+        };
+        let (after, wanted) = (
+            query
+                .cursor
+                .as_ref()
+                .map(|cursor| Key::new(cursor.values.clone())),
+            query.wanted(),
+        );
         if count.is_some() != query.count || wanted > self.limits().held_rows.value {
             return Ok(None);
         }
-        let rows = if wanted == 0 { Some(Vec::new()) } else { custom.page(after.as_ref(), wanted).await? };
-        let Some(rows) = rows.map(|rows| rows.into_iter().map(Value::row).collect::<Vec<_>>()) else { return Ok(None) };
-        let page =
-            self.settle(|evaluator| evaluator.query(Members::Values(&rows), &[], query, Scope::new(&[]))).await?;
+        let rows = if wanted == 0 {
+            Some(Vec::new())
+        } else {
+            custom.page(after.as_ref(), wanted).await?
+        };
+        let Some(rows) = rows.map(|rows| rows.into_iter().map(Value::row).collect::<Vec<_>>())
+        else {
+            return Ok(None);
+        };
+        let page = self
+            .settle(|evaluator| {
+                evaluator.query(Members::Values(&rows), &[], query, Scope::new(&[]))
+            })
+            .await?;
         Ok(Some(Page { count, ..page }))
     }
 }

@@ -43,19 +43,27 @@ fn has(expr: &plan::Expr, so: fn(&plan::Expr) -> bool) -> bool {
     let in_step = |step: &Step| match step {
         Step::Filter(inner) | Step::Any(Some(inner)) | Step::All(inner) => has(inner, so),
         Step::Key(key) => any(&key.values),
-        Step::Call(call) => call.arguments.iter().flatten().any(|argument| has(argument, so)),
+        Step::Call(call) => call
+            .arguments
+            .iter()
+            .flatten()
+            .any(|argument| has(argument, so)),
         Step::Aggregate(_) => true,
         _ => false,
     };
     so(expr)
         || match expr {
             Constant(_) | Search(..) => false,
-            Path(start, steps) => matches!(start, Start::Value(inner) if has(inner, so)) || steps.iter().any(in_step),
+            Path(start, steps) => {
+                matches!(start, Start::Value(inner) if has(inner, so)) || steps.iter().any(in_step)
+            }
             Array(all) | And(all) | Or(all) | Call(_, all) => any(all),
             Compare(_, pair) | Calculate(_, _, pair) | Has(pair) | In(pair) => any(&**pair),
             Not(inner) | Matches(inner, _) | Once(_, inner) => has(inner, so),
             Object(members) => members.iter().any(|(_, value)| has(value, so)),
-            Case(cases) => cases.iter().any(|(condition, value)| has(condition, so) || has(value, so)),
+            Case(cases) => cases
+                .iter()
+                .any(|(condition, value)| has(condition, so) || has(value, so)),
             Cast(parts) | IsOf(parts) => has(&parts.0, so),
         }
 }
@@ -68,37 +76,73 @@ fn uses_these(expr: &plan::Expr) -> bool {
 fn needs_every_row(expr: &plan::Expr) -> bool {
     use crate::url::Function::{MatchesPattern, Replace, Substring};
     uses_these(expr)
-        || matches!(expr, plan::Expr::Calculate(..) | plan::Expr::Call(Substring | MatchesPattern | Replace, _))
+        || matches!(
+            expr,
+            plan::Expr::Calculate(..) | plan::Expr::Call(Substring | MatchesPattern | Replace, _)
+        )
 }
 
 impl<'a> Narrowed<'a> {
-    pub(super) fn new(session: &'a Session, work: &'a Arc<MappedWork>, task: Task<'a>, bold: bool) -> Option<Self> {
+    pub(super) fn new(
+        session: &'a Session,
+        work: &'a Arc<MappedWork>,
+        task: Task<'a>,
+        bold: bool,
+    ) -> Option<Self> {
         let (mapped, model) = (&*work.mapped, session.model());
         let layout = mapped.layout(task.set).ok()?;
-        let ty = task.from.map_or(model[task.set].ty, |(link, _)| model[link.navigation].target);
-        let mut translator =
-            Translator::new(session, mapped, task.slot, Variable::Row { number: 0, set: task.set, ty });
+        let ty = task.from.map_or(model[task.set].ty, |(link, _)| {
+            model[link.navigation].target
+        });
+        let mut translator = Translator::new(
+            session,
+            mapped,
+            task.slot,
+            Variable::Row {
+                number: 0,
+                set: task.set,
+                ty,
+            },
+        );
         let mut query = mapped.query(&layout.table, task.lock);
         if let Some((link, keys)) = task.from {
             let types = translator.source_types(&link.route)?;
             let fits = |key: &Key| {
                 Some(key.parts()).filter(|parts| {
                     parts.len() == types.len()
-                        && parts.iter().zip(&types).all(|(part, ty)| ty.admits(part) && !part.is_null())
+                        && parts
+                            .iter()
+                            .zip(&types)
+                            .all(|(part, ty)| ty.admits(part) && !part.is_null())
                 })
             };
             let sources = match keys {
-                [only] => fits(only)?.into_iter().zip(&types).map(|(part, ty)| Expr::constant(part, *ty)).collect(),
+                [only] => fits(only)?
+                    .into_iter()
+                    .zip(&types)
+                    .map(|(part, ty)| Expr::constant(part, *ty))
+                    .collect(),
                 _ if mapped.store.accepts(Part::Parents) => {
-                    let parents =
-                        keys.iter().map(|key| fits(key).unwrap_or_else(|| vec![Value::Null; types.len()])).collect();
+                    let parents = keys
+                        .iter()
+                        .map(|key| fits(key).unwrap_or_else(|| vec![Value::Null; types.len()]))
+                        .collect();
                     query.parents = Some(Arc::new((types.clone(), parents)));
-                    types.iter().enumerate().map(|(part, ty)| Expr::new(Node::Parent(part), *ty)).collect()
+                    types
+                        .iter()
+                        .enumerate()
+                        .map(|(part, ty)| Expr::new(Node::Parent(part), *ty))
+                        .collect()
                 }
                 _ => return None,
             };
             query.rows.filters = translator.related(&link.route, sources, 0)?;
-            query.rows.filters.iter().all(|filter| mapped.store.accepts(Part::Filter(filter))).then_some(())?;
+            query
+                .rows
+                .filters
+                .iter()
+                .all(|filter| mapped.store.accepts(Part::Filter(filter)))
+                .then_some(())?;
         }
         let mut narrowed = Self {
             session,
@@ -116,7 +160,10 @@ impl<'a> Narrowed<'a> {
             exact: true,
             blocked: false,
         };
-        task.from.and_then(|(link, _)| link.rule.as_ref()).into_iter().for_each(|rule| narrowed.rule(rule));
+        task.from
+            .and_then(|(link, _)| link.rule.as_ref())
+            .into_iter()
+            .for_each(|rule| narrowed.rule(rule));
         task.steps.iter().for_each(|step| narrowed.step(step));
         narrowed.transform(&task.query.transformations);
         let filter = task.query.filter.as_ref();
@@ -143,9 +190,14 @@ impl<'a> Narrowed<'a> {
     /// Gives the store a condition, if it takes it and that changes nothing for what is left.
     fn push(&mut self, condition: Option<Expr>) -> bool {
         let fits = |condition: &Expr| {
-            !self.blocked && (self.exact || !condition.can_fail()) && self.accepts(Part::Filter(condition))
+            !self.blocked
+                && (self.exact || !condition.can_fail())
+                && self.accepts(Part::Filter(condition))
         };
-        condition.filter(fits).map(|condition| self.query.rows.filters.push(condition)).is_some()
+        condition
+            .filter(fits)
+            .map(|condition| self.query.rows.filters.push(condition))
+            .is_some()
     }
 
     /// While a rule is left to the engine the rows are not exact, so nothing that can fail sees a hidden one.
@@ -167,9 +219,10 @@ impl<'a> Narrowed<'a> {
             }
             Step::Cast(ty) => {
                 let condition = self.translator.cast_member(*ty);
-                let pushed =
-                    condition.as_ref().is_some_and(|known| matches!(known.as_constant(), Some(Value::Boolean(true))))
-                        || self.push(condition);
+                let pushed = condition
+                    .as_ref()
+                    .is_some_and(|known| matches!(known.as_constant(), Some(Value::Boolean(true))))
+                    || self.push(condition);
                 (self.exact, self.blocked) = (self.exact && pushed, self.blocked || !pushed);
             }
             _ => (self.exact, self.blocked) = (false, true),
@@ -183,10 +236,13 @@ impl<'a> Narrowed<'a> {
             match first {
                 Transformation::Filter(condition) => {
                     let left = self.narrow(condition);
-                    self.transformations.extend(left.map(Transformation::Filter));
+                    self.transformations
+                        .extend(left.map(Transformation::Filter));
                 }
                 Transformation::Compute(items) => {
-                    items.iter().for_each(|(name, expr)| self.compute(name, expr));
+                    items
+                        .iter()
+                        .for_each(|(name, expr)| self.compute(name, expr));
                     self.transformations.push(first.clone());
                 }
                 Transformation::Skip(0) => {}
@@ -201,10 +257,12 @@ impl<'a> Narrowed<'a> {
         let before = self.translator.parts + self.translator.copied;
         let value = self.translator.value(expr);
         let parts = self.translator.parts + self.translator.copied - before;
-        let probe = value
-            .clone()
-            .filter(Expr::can_fail)
-            .map(|operand| vec![Aggregate { method: Method::Count, operand: Some(operand) }]);
+        let probe = value.clone().filter(Expr::can_fail).map(|operand| {
+            vec![Aggregate {
+                method: Method::Count,
+                operand: Some(operand),
+            }]
+        });
         match probe {
             Some(count) if self.exact && self.accepts(Part::Aggregation(&[], &count)) => {
                 self.probes.push(self.query.aggregated(Vec::new(), count))
@@ -228,9 +286,15 @@ impl<'a> Narrowed<'a> {
         let (mut all, mut left) = (Vec::new(), Vec::new());
         terms(condition, &mut all);
         self.blocked |= has(condition, uses_these);
-        let translated: Vec<_> = all.iter().map(|term| self.translator.condition(term)).collect();
+        let translated: Vec<_> = all
+            .iter()
+            .map(|term| self.translator.condition(term))
+            .collect();
         // `and` goes on after a null, and a later term may then fail, so such terms stay together.
-        if has(condition, needs_every_row) && all.len() > 1 && translated.iter().flatten().any(Expr::is_nullable) {
+        if has(condition, needs_every_row)
+            && all.len() > 1
+            && translated.iter().flatten().any(Expr::is_nullable)
+        {
             let pushed = self.push(translated.into_iter().collect::<Option<_>>().map(Expr::all));
             (self.exact, self.blocked) = (self.exact && pushed, self.blocked || !pushed);
             return (!pushed).then(|| condition.clone());
@@ -247,7 +311,14 @@ impl<'a> Narrowed<'a> {
     /// What the evaluator must still do with the candidates.
     pub(super) fn rest(&self) -> (Vec<Step>, Query) {
         let transformations = [&self.transformations, self.further].concat();
-        (self.steps.clone(), Query { transformations, filter: self.filter.clone(), ..self.task.query.clone() })
+        (
+            self.steps.clone(),
+            Query {
+                transformations,
+                filter: self.filter.clone(),
+                ..self.task.query.clone()
+            },
+        )
     }
 
     /// The rows of the answer to a query, for each parent.
@@ -258,10 +329,19 @@ impl<'a> Narrowed<'a> {
         }
         let mut groups = vec![Vec::new(); self.task.width()];
         for mut row in rows {
-            let parent =
-                row.drain(..row.len().min(1)).next().and_then(|parent| usize::try_from(parent.to_whole()?).ok());
-            let unknown = || crate::ODataError::internal("the store has answered for a parent that it was not given");
-            parent.and_then(|parent| groups.get_mut(parent)).ok_or_else(unknown)?.push(row);
+            let parent = row
+                .drain(..row.len().min(1))
+                .next()
+                .and_then(|parent| usize::try_from(parent.to_whole()?).ok());
+            let unknown = || {
+                crate::ODataError::internal(
+                    "the store has answered for a parent that it was not given",
+                )
+            };
+            parent
+                .and_then(|parent| groups.get_mut(parent))
+                .ok_or_else(unknown)?
+                .push(row);
         }
         Ok(groups)
     }
@@ -278,11 +358,17 @@ impl<'a> Narrowed<'a> {
         self.probe().await?;
         let key = self.session.model().key_of(self.task.set);
         let members = |mut rows: Vec<store::Row>| {
-            let mut entities =
-                rows.iter_mut().map(|row| self.work.entity(self.layout, row, false)).collect::<Result<Vec<_>>>()?;
+            let mut entities = rows
+                .iter_mut()
+                .map(|row| self.work.entity(self.layout, row, false))
+                .collect::<Result<Vec<_>>>()?;
             entities.sort_by_cached_key(|entity| Key::of(&**entity, key));
             Ok(entities.into_iter().map(Value::row).collect())
         };
-        self.ask(&self.query).await?.into_iter().map(members).collect()
+        self.ask(&self.query)
+            .await?
+            .into_iter()
+            .map(members)
+            .collect()
     }
 }

@@ -37,13 +37,19 @@ fn or_empty(value: Expr, steps: &[Step]) -> Expr {
 }
 
 fn count(rows: Rows) -> Expr {
-    Expr::new(Node::Aggregate(Box::new(rows), Box::new(Aggregate::COUNT)), Type::Int64)
+    Expr::new(
+        Node::Aggregate(Box::new(rows), Box::new(Aggregate::COUNT)),
+        Type::Int64,
+    )
 }
 
 fn exists(rows: Rows) -> Expr {
     // A store that stops at the first match might miss a row on which the evaluator fails.
     if rows.filters.iter().any(Expr::can_fail) {
-        return count(rows).compared(Comparison::Gt, Expr::constant(Value::Integer(0), Type::Int64));
+        return count(rows).compared(
+            Comparison::Gt,
+            Expr::constant(Value::Integer(0), Type::Int64),
+        );
     }
     Expr::condition(Node::Exists(Box::new(rows)))
 }
@@ -51,7 +57,11 @@ fn exists(rows: Rows) -> Expr {
 impl<'a> Translator<'a> {
     fn rows(&mut self, source: Source) -> Rows {
         self.numbered += 1;
-        Rows { source, number: self.numbered, filters: Vec::new() }
+        Rows {
+            source,
+            number: self.numbered,
+            filters: Vec::new(),
+        }
     }
 
     fn rows_of(&mut self, set: SetId, ty: StructId) -> Option<(Rows, Variable)> {
@@ -68,40 +78,75 @@ impl<'a> Translator<'a> {
     }
 
     fn column(&self, at: At<'_>, column: usize) -> Option<Expr> {
-        self.mapped.layout(at.set).ok()?.table.columns.get(column).map(|column| Expr::column(at.number, column))
+        self.mapped
+            .layout(at.set)
+            .ok()?
+            .table
+            .columns
+            .get(column)
+            .map(|column| Expr::column(at.number, column))
     }
 
     fn fields(&self, at: At<'_>, fields: &[usize]) -> Option<Vec<Expr>> {
         let column = |field: &usize| {
-            if let Slot::Scalar(column, _) = at.shape.slots.get(*field)? { self.column(at, *column) } else { None }
+            if let Slot::Scalar(column, _) = at.shape.slots.get(*field)? {
+                self.column(at, *column)
+            } else {
+                None
+            }
         };
         fields.iter().map(column).collect()
     }
 
     fn at(&self, number: usize, set: SetId, ty: StructId) -> Option<At<'a>> {
         let (layout, own) = (self.mapped.layout(set).ok()?, self.model[set].ty);
-        Some(At { number, set, shape: layout.shape(self.model, if self.model.is_a(own, ty) { own } else { ty })? })
+        Some(At {
+            number,
+            set,
+            shape: layout.shape(self.model, if self.model.is_a(own, ty) { own } else { ty })?,
+        })
     }
 
     /// Whether the entity in a row has a type.
     fn is_of(&self, number: usize, set: SetId, wanted: impl Fn(StructId) -> bool) -> Option<Expr> {
         let layout = self.mapped.layout(set).ok()?;
-        let types: Vec<_> = layout.shapes.iter().map(|shape| shape.ty).filter(|ty| wanted(*ty)).collect();
+        let types: Vec<_> = layout
+            .shapes
+            .iter()
+            .map(|shape| shape.ty)
+            .filter(|ty| wanted(*ty))
+            .collect();
         if types.is_empty() || types.len() == layout.shapes.len() {
             return Some(Expr::truth(!types.is_empty()));
         }
         let column = Expr::column(number, layout.table.columns.get(layout.discriminator?)?);
-        let unnamed = types.iter().any(|ty| layout.shapes.iter().all(|shape| self.model.is_a(shape.ty, *ty)));
-        let names =
-            types.iter().map(|ty| vec![Value::String(stored_name(self.model, *ty).to_owned().into())]).collect();
+        let unnamed = types.iter().any(|ty| {
+            layout
+                .shapes
+                .iter()
+                .all(|shape| self.model.is_a(shape.ty, *ty))
+        });
+        let names = types
+            .iter()
+            .map(|ty| {
+                vec![Value::String(
+                    stored_name(self.model, *ty).to_owned().into(),
+                )]
+            })
+            .collect();
         Some(Expr::any(
-            [Expr::one_of(vec![column.clone()], names)].into_iter().chain(unnamed.then(|| column.null())).collect(),
+            [Expr::one_of(vec![column.clone()], names)]
+                .into_iter()
+                .chain(unnamed.then(|| column.null()))
+                .collect(),
         ))
     }
 
     /// Narrows the type of a variable, and gives the condition for that.
     fn cast(&self, variable: &mut Variable, to: StructId) -> Option<Expr> {
-        let Variable::Row { number, set, ty } = variable else { return None };
+        let Variable::Row { number, set, ty } = variable else {
+            return None;
+        };
         if self.model.is_a(to, *ty) {
             *ty = to;
         }
@@ -120,19 +165,39 @@ impl<'a> Translator<'a> {
         let columns = match route {
             Route::Matching { set, lookup, .. } => {
                 let (owner, fields) = self.model.lookup_fields(*set, *lookup);
-                self.mapped.layout(*set).ok()?.columns(self.model, owner, fields)?
+                self.mapped
+                    .layout(*set)
+                    .ok()?
+                    .columns(self.model, owner, fields)?
             }
-            Route::Linked { links, backward, .. } => self.mapped.layouts.links.get(links)?.ends(*backward)?.0.to_vec(),
+            Route::Linked {
+                links, backward, ..
+            } => self
+                .mapped
+                .layouts
+                .links
+                .get(links)?
+                .ends(*backward)?
+                .0
+                .to_vec(),
             Route::Contained { .. } => return None,
         };
         Some(columns.iter().map(|column| column.ty).collect())
     }
 
     /// The conditions on the row with this number, for it to be related to a source that has these values.
-    pub(super) fn related(&mut self, route: &Route, source: Vec<Expr>, number: usize) -> Option<Vec<Expr>> {
+    pub(super) fn related(
+        &mut self,
+        route: &Route,
+        source: Vec<Expr>,
+        number: usize,
+    ) -> Option<Vec<Expr>> {
         let equal = |(own, source): (Expr, Expr)| {
-            let present = (own.is_nullable() && source.is_nullable()).then(|| source.clone().null().negated());
-            present.into_iter().chain([own.compared(Comparison::Eq, source)])
+            let present = (own.is_nullable() && source.is_nullable())
+                .then(|| source.clone().null().negated());
+            present
+                .into_iter()
+                .chain([own.compared(Comparison::Eq, source)])
         };
         match route {
             Route::Matching { set, lookup, .. } => {
@@ -149,15 +214,37 @@ impl<'a> Translator<'a> {
                         .collect(),
                 )
             }
-            Route::Linked { links, backward, set, .. } => {
-                let (layout, key) = (self.mapped.layouts.links.get(links)?, &self.mapped.layout(*set).ok()?.table.key);
-                let ((near, far), mut rows) = (layout.ends(*backward)?, self.rows(Source::Table(layout.table.clone())));
+            Route::Linked {
+                links,
+                backward,
+                set,
+                ..
+            } => {
+                let (layout, key) = (
+                    self.mapped.layouts.links.get(links)?,
+                    &self.mapped.layout(*set).ok()?.table.key,
+                );
+                let ((near, far), mut rows) = (
+                    layout.ends(*backward)?,
+                    self.rows(Source::Table(layout.table.clone())),
+                );
                 let columns = |number: usize, columns: &[_]| {
-                    columns.iter().map(|column| Expr::column(number, column)).collect::<Vec<_>>()
+                    columns
+                        .iter()
+                        .map(|column| Expr::column(number, column))
+                        .collect::<Vec<_>>()
                 };
-                rows.filters = columns(rows.number, near).into_iter().zip(source).flat_map(equal).collect();
+                rows.filters = columns(rows.number, near)
+                    .into_iter()
+                    .zip(source)
+                    .flat_map(equal)
+                    .collect();
                 let far = columns(rows.number, far);
-                Some(vec![Expr::condition(Node::Among(columns(number, key), Box::new(rows), far))])
+                Some(vec![Expr::condition(Node::Among(
+                    columns(number, key),
+                    Box::new(rows),
+                    far,
+                ))])
             }
             Route::Contained { .. } => None,
         }
@@ -165,16 +252,20 @@ impl<'a> Translator<'a> {
 
     pub(super) fn path(&mut self, start: &Start, steps: &[Step], end: End) -> Option<Expr> {
         match (start, steps) {
-            (Start::Variable(slot), [Step::Named(name)]) if *slot == self.base && end != End::Offset => {
+            (Start::Variable(slot), [Step::Named(name)])
+                if *slot == self.base && end != End::Offset =>
+            {
                 // Each use is a copy, so a chain of computed values can double at every step.
                 const MOST_COPIED: usize = 1_000;
                 let (_, value, parts) = self.computed.iter().rfind(|(known, ..)| known == name)?;
                 self.copied = Some(self.copied + parts).filter(|copied| *copied <= MOST_COPIED)?;
                 value.clone()
             }
-            (Start::Variable(slot), _) => {
-                self.from(self.variables.get(slot.checked_sub(self.base)?)?.clone(), steps, end)
-            }
+            (Start::Variable(slot), _) => self.from(
+                self.variables.get(slot.checked_sub(self.base)?)?.clone(),
+                steps,
+                end,
+            ),
             (Start::Set(gate) | Start::Singleton(gate), _) => {
                 let (mut rows, member) = self.rows_of(gate.set, self.model[gate.set].ty)?;
                 self.guard(&mut rows, gate.set, gate.rule.as_deref())?;
@@ -193,11 +284,19 @@ impl<'a> Translator<'a> {
             (Variable::Member(member), []) => Some(member.clone()),
             (Variable::Row { .. }, []) => (end == End::Presence).then(|| Expr::truth(true)),
             (Variable::Row { .. }, [Step::Cast(ty), rest @ ..]) => {
-                let (condition, value) = (self.cast(&mut variable, *ty)?, self.from(variable, rest, end)?);
+                let (condition, value) = (
+                    self.cast(&mut variable, *ty)?,
+                    self.from(variable, rest, end)?,
+                );
                 let ty = value.ty();
-                Some(or_empty(Expr::new(Node::Case(vec![(condition, value)]), ty), rest))
+                Some(or_empty(
+                    Expr::new(Node::Case(vec![(condition, value)]), ty),
+                    rest,
+                ))
             }
-            (Variable::Row { number, set, ty }, _) => self.inside(self.at(*number, *set, *ty)?, steps, end),
+            (Variable::Row { number, set, ty }, _) => {
+                self.inside(self.at(*number, *set, *ty)?, steps, end)
+            }
             (Variable::Member(_), _) => None,
         }
     }
@@ -206,7 +305,12 @@ impl<'a> Translator<'a> {
         let (field, rest) = match steps {
             [Step::Field(field), rest @ ..] => (*field, rest),
             [Step::Navigate(link), rest @ ..] => {
-                let (Route::Matching { fields, set, .. } | Route::Linked { source_key: fields, set, .. }) = &link.route
+                let (Route::Matching { fields, set, .. }
+                | Route::Linked {
+                    source_key: fields,
+                    set,
+                    ..
+                }) = &link.route
                 else {
                     return None;
                 };
@@ -225,12 +329,16 @@ impl<'a> Translator<'a> {
         match (at.shape.slots.get(field)?, rest, end) {
             (Slot::Scalar(_, offset), [], End::Offset) => {
                 let zero = Expr::constant(Value::Integer(0), Type::Int32);
-                offset.map_or(Some(zero.clone()), |offset| Some(self.column(at, offset)?.or_else(zero)))
+                offset.map_or(Some(zero.clone()), |offset| {
+                    Some(self.column(at, offset)?.or_else(zero))
+                })
             }
             (Slot::Scalar(column, _), [], _)
-            | (Slot::Inline(_, Presence::Member(column) | Presence::Marker(column)), [], End::Presence) => {
-                self.column(at, *column)
-            }
+            | (
+                Slot::Inline(_, Presence::Member(column) | Presence::Marker(column)),
+                [],
+                End::Presence,
+            ) => self.column(at, *column),
             (Slot::Inline(shape, _), ..) => self.inside(At { shape, ..at }, rest, end),
             (Slot::Document(column), ..) => self
                 .members(at, *column, property)
@@ -241,8 +349,11 @@ impl<'a> Translator<'a> {
 
     /// The members of a collection of strings or integers, and the current one.
     fn members(&mut self, at: At<'_>, column: usize, property: &Property) -> Option<(Rows, Expr)> {
-        let ty = scalar_type(self.model, property.ty.kind)
-            .filter(|ty| property.ty.collection && !property.ty.nullable && (*ty == Type::String || ty.is_integer()))?;
+        let ty = scalar_type(self.model, property.ty.kind).filter(|ty| {
+            property.ty.collection
+                && !property.ty.nullable
+                && (*ty == Type::String || ty.is_integer())
+        })?;
         let rows = self.rows(Source::Members(self.column(at, column)?, ty));
         let member = Expr::new(Node::Member(rows.number), ty);
         Some((rows, member))
@@ -254,7 +365,10 @@ impl<'a> Translator<'a> {
             return Some(value);
         }
         let ty = value.ty();
-        Some(or_empty(Expr::new(Node::Only(Box::new(rows), Box::new(value)), ty), steps))
+        Some(or_empty(
+            Expr::new(Node::Only(Box::new(rows), Box::new(value)), ty),
+            steps,
+        ))
     }
 
     fn for_member(&mut self, member: &Variable, condition: &plan::Expr) -> Option<Expr> {
@@ -264,7 +378,13 @@ impl<'a> Translator<'a> {
         condition
     }
 
-    fn many(&mut self, mut rows: Rows, mut member: Variable, steps: &[Step], end: End) -> Option<Expr> {
+    fn many(
+        &mut self,
+        mut rows: Rows,
+        mut member: Variable,
+        steps: &[Step],
+        end: End,
+    ) -> Option<Expr> {
         let (step, rest) = steps.split_first()?;
         match (step, rest) {
             (Step::Cast(ty), _) => rows.filters.push(self.cast(&mut member, *ty)?),
@@ -282,13 +402,18 @@ impl<'a> Translator<'a> {
             }
             (Step::Count, []) => return Some(count(rows)),
             (Step::Any(condition), []) => {
-                rows.filters.extend(
-                    condition.as_ref().map_or(Some(None), |condition| self.for_member(&member, condition).map(Some))?,
-                );
+                rows.filters
+                    .extend(condition.as_ref().map_or(Some(None), |condition| {
+                        self.for_member(&member, condition).map(Some)
+                    })?);
                 return Some(exists(rows));
             }
             (Step::All(condition), []) => {
-                rows.filters.push(self.for_member(&member, condition)?.or_else(Expr::truth(false)).negated());
+                rows.filters.push(
+                    self.for_member(&member, condition)?
+                        .or_else(Expr::truth(false))
+                        .negated(),
+                );
                 return Some(exists(rows).negated());
             }
             _ => return None,
@@ -298,8 +423,10 @@ impl<'a> Translator<'a> {
 
     /// Whether any string that a variable shows has a term, which is in lower case.
     pub(super) fn has_text(&mut self, slot: usize, term: &str) -> Option<Expr> {
-        let Variable::Row { number, set, .. } =
-            *self.variables.get(slot.checked_sub(self.base)?).filter(|_| self.computed.is_empty())?
+        let Variable::Row { number, set, .. } = *self
+            .variables
+            .get(slot.checked_sub(self.base)?)
+            .filter(|_| self.computed.is_empty())?
         else {
             return None;
         };
@@ -307,9 +434,16 @@ impl<'a> Translator<'a> {
         let of_shape = |shape: &'a Shape| {
             let mut terms = Vec::new();
             self.texts(At { number, set, shape }, term, &mut terms)?;
-            Some(Expr::all(vec![self.is_of(number, set, |ty| ty == shape.ty)?, Expr::any(terms)]))
+            Some(Expr::all(vec![
+                self.is_of(number, set, |ty| ty == shape.ty)?,
+                Expr::any(terms),
+            ]))
         };
-        shapes.iter().map(of_shape).collect::<Option<_>>().map(Expr::any)
+        shapes
+            .iter()
+            .map(of_shape)
+            .collect::<Option<_>>()
+            .map(Expr::any)
     }
 
     fn texts(&mut self, at: At<'a>, term: &str, terms: &mut Vec<Expr>) -> Option<()> {
@@ -326,7 +460,9 @@ impl<'a> Translator<'a> {
             .properties
             .iter()
             .zip(&at.shape.slots)
-            .filter(|(property, _)| property.role() == Role::Property && !denied.contains(&property.id()))
+            .filter(|(property, _)| {
+                property.role() == Role::Property && !denied.contains(&property.id())
+            })
         {
             match (slot, property.ty.kind) {
                 (Slot::Inline(shape, _), _) => self.texts(At { shape, ..at }, term, terms)?,
@@ -335,7 +471,10 @@ impl<'a> Translator<'a> {
                 (Slot::Scalar(column, _), _) => terms.push(has(self.column(at, *column)?)?),
                 (Slot::Document(column), _) => {
                     let (rows, member) = self.members(at, *column, property)?;
-                    terms.push(exists(Rows { filters: vec![has(member)?], ..rows }));
+                    terms.push(exists(Rows {
+                        filters: vec![has(member)?],
+                        ..rows
+                    }));
                 }
             }
         }

@@ -26,13 +26,20 @@ impl Function {
     ///
     /// [`undecided`], if it fails or the result is not of the type.
     pub fn apply(self, ty: Type, arguments: &[Value<'_>]) -> Result<Value<'static>, ODataError> {
-        let operator = OPERATORS.iter().find(|(function, _)| *function == self).map(|(_, operator)| *operator);
+        let operator = OPERATORS
+            .iter()
+            .find(|(function, _)| *function == self)
+            .map(|(_, operator)| *operator);
         let result = match (self, operator, arguments) {
             _ if arguments.iter().any(Value::is_null) => Some(Value::Null),
-            (_, Some(operator), [left, right]) => calculate(operator, Some(ty.primitive()), left, right).ok(),
+            (_, Some(operator), [left, right]) => {
+                calculate(operator, Some(ty.primitive()), left, right).ok()
+            }
             (Self::Widen, _, [number]) => match ty {
                 Type::Decimal => number.to_decimal().map(Value::Decimal),
-                Type::Single => number.to_double().map(|number| Value::Single(number as f32)),
+                Type::Single => number
+                    .to_double()
+                    .map(|number| Value::Single(number as f32)),
                 _ => number.to_double().map(Value::Double),
             },
             (Self::Has, _, [Value::Integer(value), Value::Integer(flags)]) => {
@@ -48,6 +55,8 @@ impl Function {
                 .find(|(function, _)| *function == self)
                 .and_then(|(_, canonical)| of_scalars(*canonical, arguments).ok()?),
         };
-        result.filter(|result| ty.admits(result)).ok_or_else(undecided)
+        result
+            .filter(|result| ty.admits(result))
+            .ok_or_else(undecided)
     }
 }

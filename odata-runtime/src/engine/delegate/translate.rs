@@ -14,7 +14,11 @@ use crate::value::Value;
 
 #[derive(Clone)]
 pub(super) enum Variable {
-    Row { number: usize, set: SetId, ty: StructId },
+    Row {
+        number: usize,
+        set: SetId,
+        ty: StructId,
+    },
     Member(Expr),
 }
 
@@ -37,8 +41,15 @@ pub(super) struct Translator<'a> {
 
 /// A call, or its result if that is known already.
 pub(super) fn call(function: Function, ty: Type, arguments: Vec<Expr>) -> Option<Expr> {
-    match arguments.iter().map(|argument| argument.as_constant().cloned()).collect::<Option<Vec<_>>>() {
-        Some(constants) => function.apply(ty, &constants).ok().map(|value| Expr::constant(value, ty)),
+    match arguments
+        .iter()
+        .map(|argument| argument.as_constant().cloned())
+        .collect::<Option<Vec<_>>>()
+    {
+        Some(constants) => function
+            .apply(ty, &constants)
+            .ok()
+            .map(|value| Expr::constant(value, ty)),
         None => Some(Expr::new(Node::Call(function, arguments), ty)),
     }
 }
@@ -75,7 +86,8 @@ pub(super) fn compared(left: Expr, comparison: Comparison, right: Expr) -> Optio
         && comparison != Comparison::Ne
     {
         let mut rows = rows.clone();
-        rows.filters.push(compared(Expr::clone(value), comparison, right)?);
+        rows.filters
+            .push(compared(Expr::clone(value), comparison, right)?);
         return Some(Expr::condition(Node::Exists(rows)));
     }
     let ty = common(left.ty(), right.ty())?;
@@ -87,7 +99,12 @@ fn constant(value: &Value<'static>) -> Option<Expr> {
 }
 
 impl<'a> Translator<'a> {
-    pub(super) fn new(session: &'a Session, mapped: &'a Mapped, base: usize, member: Variable) -> Self {
+    pub(super) fn new(
+        session: &'a Session,
+        mapped: &'a Mapped,
+        base: usize,
+        member: Variable,
+    ) -> Self {
         Self {
             session,
             model: session.model(),
@@ -110,8 +127,15 @@ impl<'a> Translator<'a> {
 
     /// A rule, for the row of a set that has this number.
     pub(super) fn rule(&mut self, rule: &plan::Expr, number: usize, set: SetId) -> Option<Expr> {
-        let row = Variable::Row { number, set, ty: self.model[set].ty };
-        let mut own = Self { numbered: self.numbered, ..Self::new(self.session, self.mapped, 0, row) };
+        let row = Variable::Row {
+            number,
+            set,
+            ty: self.model[set].ty,
+        };
+        let mut own = Self {
+            numbered: self.numbered,
+            ..Self::new(self.session, self.mapped, 0, row)
+        };
         let condition = own.condition(rule);
         self.numbered = own.numbered;
         condition
@@ -120,14 +144,19 @@ impl<'a> Translator<'a> {
     /// A value that a response shows. A store's instants are in UTC, so one that has an offset will not do.
     pub(super) fn shown(&mut self, expr: &plan::Expr) -> Option<Expr> {
         let value = self.value(expr)?;
-        (value.ty() != Type::DateTimeOffset || self.offset(expr)?.as_constant()?.to_whole() == Some(0)).then_some(value)
+        (value.ty() != Type::DateTimeOffset
+            || self.offset(expr)?.as_constant()?.to_whole() == Some(0))
+        .then_some(value)
     }
 
     /// The offset of an instant, in seconds.
     fn offset(&mut self, expr: &plan::Expr) -> Option<Expr> {
-        let fixed = |seconds: i32| Some(Expr::constant(Value::Integer(seconds.into()), Type::Int32));
+        let fixed =
+            |seconds: i32| Some(Expr::constant(Value::Integer(seconds.into()), Type::Int32));
         match expr {
-            plan::Expr::Constant(Value::DateTimeOffset(instant)) => fixed(instant.offset().local_minus_utc()),
+            plan::Expr::Constant(Value::DateTimeOffset(instant)) => {
+                fixed(instant.offset().local_minus_utc())
+            }
             plan::Expr::Call(url::Function::Now, _) => fixed(0),
             plan::Expr::Path(start, steps) => self.path(start, steps, End::Offset),
             plan::Expr::Calculate(_, _, operands) => self.offset(&operands[0]),
@@ -143,35 +172,64 @@ impl<'a> Translator<'a> {
             Path(start, steps) => self.path(start, steps, End::Value),
             Once(_, inner) => self.value(inner),
             Not(operand) => self.condition(operand).map(Expr::negated),
-            And(terms) => terms.iter().map(|term| self.condition(term)).collect::<Option<_>>().map(Expr::all),
-            Or(terms) => terms.iter().map(|term| self.condition(term)).collect::<Option<_>>().map(Expr::any),
+            And(terms) => terms
+                .iter()
+                .map(|term| self.condition(term))
+                .collect::<Option<_>>()
+                .map(Expr::all),
+            Or(terms) => terms
+                .iter()
+                .map(|term| self.condition(term))
+                .collect::<Option<_>>()
+                .map(Expr::any),
             Compare(comparison, operands) => self.comparison(*comparison, operands),
             Calculate(operator, ty, operands) => {
-                let (ty, operands) = (Type::of((*ty)?)?, operands.iter().map(|operand| self.value(operand)));
+                let (ty, operands) = (
+                    Type::of((*ty)?)?,
+                    operands.iter().map(|operand| self.value(operand)),
+                );
                 let operands = operands
-                    .map(|operand| if is_number(ty) { widened(operand?, ty) } else { operand })
+                    .map(|operand| {
+                        if is_number(ty) {
+                            widened(operand?, ty)
+                        } else {
+                            operand
+                        }
+                    })
                     .collect::<Option<_>>()?;
-                call(OPERATORS.iter().find(|(_, known)| known == operator)?.0, ty, operands)
+                call(
+                    OPERATORS.iter().find(|(_, known)| known == operator)?.0,
+                    ty,
+                    operands,
+                )
             }
-            Has(operands) => {
-                call(Function::Has, Type::Boolean, vec![self.value(&operands[0])?, self.value(&operands[1])?])
-            }
+            Has(operands) => call(
+                Function::Has,
+                Type::Boolean,
+                vec![self.value(&operands[0])?, self.value(&operands[1])?],
+            ),
             In(operands) => self.membership(operands),
             Call(function, arguments) => self.canonical(*function, arguments),
             Case(cases) => self.case(cases, None),
             Cast(parts) => match (&parts.0, &parts.1, Type::of(parts.2.primitive()?)?) {
                 (Case(cases), Ty::Untyped, ty @ Type::Decimal) => self.case(cases, Some(ty)),
                 (operand, Ty::Primitive(from), ty)
-                    if *from == parts.2.primitive()? || (from.is_integer() && ty == Type::Decimal) =>
+                    if *from == parts.2.primitive()?
+                        || (from.is_integer() && ty == Type::Decimal) =>
                 {
                     widened(self.value(operand)?, ty)
                 }
                 _ => None,
             },
-            IsOf(parts) => match (&parts.0, parts.2.shape().filter(|_| !parts.2.is_list())?.ty?) {
-                (Path(start @ Start::Variable(_), steps), ty) if steps.is_empty() => {
-                    Some(self.path(start, &[Step::Cast(ty)], End::Presence)?.null().negated())
-                }
+            IsOf(parts) => match (
+                &parts.0,
+                parts.2.shape().filter(|_| !parts.2.is_list())?.ty?,
+            ) {
+                (Path(start @ Start::Variable(_), steps), ty) if steps.is_empty() => Some(
+                    self.path(start, &[Step::Cast(ty)], End::Presence)?
+                        .null()
+                        .negated(),
+                ),
                 _ => None,
             },
             Search(slot, search) => self.search(*slot, search),
@@ -183,18 +241,28 @@ impl<'a> Translator<'a> {
         match search {
             url::Search::Term(term) => self.has_text(slot, term),
             url::Search::Not(operand) => self.search(slot, operand).map(Expr::negated),
-            url::Search::And(terms) => {
-                terms.iter().map(|term| self.search(slot, term)).collect::<Option<_>>().map(Expr::all)
-            }
-            url::Search::Or(terms) => {
-                terms.iter().map(|term| self.search(slot, term)).collect::<Option<_>>().map(Expr::any)
-            }
+            url::Search::And(terms) => terms
+                .iter()
+                .map(|term| self.search(slot, term))
+                .collect::<Option<_>>()
+                .map(Expr::all),
+            url::Search::Or(terms) => terms
+                .iter()
+                .map(|term| self.search(slot, term))
+                .collect::<Option<_>>()
+                .map(Expr::any),
         }
     }
 
     fn comparison(&mut self, comparison: Comparison, operands: &[plan::Expr; 2]) -> Option<Expr> {
-        let ([plan::Expr::Constant(Value::Null), other] | [other, plan::Expr::Constant(Value::Null)]) = operands else {
-            return compared(self.value(&operands[0])?, comparison, self.value(&operands[1])?);
+        let ([plan::Expr::Constant(Value::Null), other]
+        | [other, plan::Expr::Constant(Value::Null)]) = operands
+        else {
+            return compared(
+                self.value(&operands[0])?,
+                comparison,
+                self.value(&operands[1])?,
+            );
         };
         let other = if let plan::Expr::Path(start, steps) = other {
             self.path(start, steps, End::Presence)
@@ -210,7 +278,9 @@ impl<'a> Translator<'a> {
 
     fn membership(&mut self, [value, list]: &[plan::Expr; 2]) -> Option<Expr> {
         let value = self.value(value).filter(|value| !value.can_fail())?;
-        let plan::Expr::Constant(Value::Collection(members)) = list else { return None };
+        let plan::Expr::Constant(Value::Collection(members)) = list else {
+            return None;
+        };
         let (mut rows, mut terms) = (Vec::new(), Vec::new());
         for member in members {
             let Some(member) = constant(member) else {
@@ -231,31 +301,55 @@ impl<'a> Translator<'a> {
 
     fn case(&mut self, cases: &[(plan::Expr, plan::Expr)], wanted: Option<Type>) -> Option<Expr> {
         let value = |own: &mut Self, value: &plan::Expr| {
-            if let plan::Expr::Constant(Value::Null) = value { Some(None) } else { own.value(value).map(Some) }
+            if let plan::Expr::Constant(Value::Null) = value {
+                Some(None)
+            } else {
+                own.value(value).map(Some)
+            }
         };
         let cases = cases
             .iter()
             .map(|(condition, then)| Some((self.condition(condition)?, value(self, then)?)))
             .collect::<Option<Vec<_>>>()?;
-        let types: Vec<_> = cases.iter().filter_map(|(_, value)| value.as_ref().map(Expr::ty)).collect();
-        let ty = wanted.or(types.first().map(|ty| if ty.is_integer() { Type::Int64 } else { *ty }))?;
+        let types: Vec<_> = cases
+            .iter()
+            .filter_map(|(_, value)| value.as_ref().map(Expr::ty))
+            .collect();
+        let ty = wanted.or(types
+            .first()
+            .map(|ty| if ty.is_integer() { Type::Int64 } else { *ty }))?;
         types
             .iter()
-            .all(|own| *own == ty || (own.is_integer() && matches!(ty, Type::Int64 | Type::Decimal)))
+            .all(|own| {
+                *own == ty || (own.is_integer() && matches!(ty, Type::Int64 | Type::Decimal))
+            })
             .then_some(())?;
         let typed = |(condition, value): (Expr, Option<Expr>)| {
-            Some((condition, value.map_or(Some(Expr::constant(Value::Null, ty)), |value| widened(value, ty))?))
+            Some((
+                condition,
+                value.map_or(Some(Expr::constant(Value::Null, ty)), |value| {
+                    widened(value, ty)
+                })?,
+            ))
         };
-        Some(Expr::new(Node::Case(cases.into_iter().map(typed).collect::<Option<_>>()?), ty))
+        Some(Expr::new(
+            Node::Case(cases.into_iter().map(typed).collect::<Option<_>>()?),
+            ty,
+        ))
     }
 
     fn canonical(&mut self, function: url::Function, syntax: &[plan::Expr]) -> Option<Expr> {
         use Function::*;
         if function == url::Function::Now {
-            return constant(&Value::DateTimeOffset(self.session.origin.now.fixed_offset()));
+            return constant(&Value::DateTimeOffset(
+                self.session.origin.now.fixed_offset(),
+            ));
         }
         let function = CANONICAL.iter().find(|(_, known)| *known == function)?.0;
-        let mut arguments = syntax.iter().map(|argument| self.value(argument)).collect::<Option<Vec<_>>>()?;
+        let mut arguments = syntax
+            .iter()
+            .map(|argument| self.value(argument))
+            .collect::<Option<Vec<_>>>()?;
         let first = arguments.first_mut()?;
         let ty = match function {
             Contains | StartsWith | EndsWith => Type::Boolean,

@@ -21,51 +21,102 @@ pub(super) fn members(
     references: bool,
     alike: Alike<'_>,
 ) -> Vec<Node> {
-    let mut old: BTreeMap<_, _> = old.into_iter().map(|node| (model.identity(&node.value), node)).collect();
+    let mut old: BTreeMap<_, _> = old
+        .into_iter()
+        .map(|node| (model.identity(&node.value), node))
+        .collect();
     let compared = |new: Node| match old.remove(&model.identity(&new.value)) {
         Some(old) if references || (old.is_reference && new.is_reference) => None,
-        Some(old) if old.is_reference == new.is_reference => member(model, old, new, projection, alike),
+        Some(old) if old.is_reference == new.is_reference => {
+            member(model, old, new, projection, alike)
+        }
         _ => Some(new),
     };
     let changed: Vec<_> = new.into_iter().filter_map(compared).collect();
-    let removed = old.into_values().map(|node| Node { branches: Vec::new(), fate: Fate::Left, ..node });
+    let removed = old.into_values().map(|node| Node {
+        branches: Vec::new(),
+        fate: Fate::Left,
+        ..node
+    });
     removed.chain(changed).collect()
 }
 
-fn member(model: &Model, old: Node, mut new: Node, projection: &Projection, alike: Alike<'_>) -> Option<Node> {
+fn member(
+    model: &Model,
+    old: Node,
+    mut new: Node,
+    projection: &Projection,
+    alike: Alike<'_>,
+) -> Option<Node> {
     let (is_same, mut is_same_below) = (alike(&old, &new, projection), true);
-    for ((child, before), after) in projection.children.iter().zip(old.branches).zip(&mut new.branches) {
+    for ((child, before), after) in projection
+        .children
+        .iter()
+        .zip(old.branches)
+        .zip(&mut new.branches)
+    {
         if child.link().is_none() {
             continue;
         }
         let references = child.form != Form::Content;
-        after.nodes =
-            members(model, before.nodes, std::mem::take(&mut after.nodes), &child.projection, references, alike);
+        after.nodes = members(
+            model,
+            before.nodes,
+            std::mem::take(&mut after.nodes),
+            &child.projection,
+            references,
+            alike,
+        );
         after.is_delta = true;
         is_same_below &= after.nodes.is_empty();
-        for node in after.nodes.iter_mut().filter(|node| node.fate == Fate::Left) {
+        for node in after
+            .nodes
+            .iter_mut()
+            .filter(|node| node.fate == Fate::Left)
+        {
             *node = node.clone().removed_from(child);
         }
     }
     if is_same {
-        return (!is_same_below).then_some(Node { fate: Fate::Same, ..new });
+        return (!is_same_below).then_some(Node {
+            fate: Fate::Same,
+            ..new
+        });
     }
-    Some(Node { value: with_nulls(&old.value, new.value), fate: Fate::Changed, ..new })
+    Some(Node {
+        value: with_nulls(&old.value, new.value),
+        fate: Fate::Changed,
+        ..new
+    })
 }
 
 impl Node {
     /// A contained entity can leave a whole collection only by being deleted.
     pub(super) fn removed_from(self, child: &Child) -> Self {
-        let is_whole = child.query.filter.is_none() && child.query.top.is_none() && child.query.skip == 0;
+        let is_whole =
+            child.query.filter.is_none() && child.query.top.is_none() && child.query.skip == 0;
         let is_contained = child.link().is_some_and(|link| link.route.set().is_none());
-        Self { branches: Vec::new(), fate: if is_whole && is_contained { Fate::Deleted } else { Fate::Left }, ..self }
+        Self {
+            branches: Vec::new(),
+            fate: if is_whole && is_contained {
+                Fate::Deleted
+            } else {
+                Fate::Left
+            },
+            ..self
+        }
     }
 }
 
 /// A client merges a delta into what it has, so a dynamic property that is gone must be named.
 fn with_nulls(old: &Value<'_>, new: Value<'static>) -> Value<'static> {
-    let (Some(before), Some(after)) = (old.instance(), new.instance()) else { return new };
-    let gone = before.all_named().into_iter().filter(|(name, _)| !name.contains('@') && after.named(name).is_none());
+    let (Some(before), Some(after)) = (old.instance(), new.instance()) else {
+        return new;
+    };
+    let gone = before
+        .all_named()
+        .into_iter()
+        .filter(|(name, _)| !name.contains('@') && after.named(name).is_none());
     let nulls: Vec<_> = gone.map(|(name, _)| (name.into(), Value::Null)).collect();
     if nulls.is_empty() {
         return new;
@@ -88,7 +139,12 @@ fn leavers<'a>(
             continue;
         }
         for (child, Branch { nodes, .. }) in projection.children.iter().zip(&mut node.branches) {
-            leavers(nodes, child.link().and_then(|link| link.route.set()), &child.projection, found);
+            leavers(
+                nodes,
+                child.link().and_then(|link| link.route.set()),
+                &child.projection,
+                found,
+            );
         }
     }
 }
@@ -96,15 +152,29 @@ fn leavers<'a>(
 impl Session {
     /// Tells the entities that are deleted from those that have only left. One that the caller can no longer see must
     /// look deleted.
-    pub(super) async fn explain_removals(&self, nodes: &mut [Node], set: SetId, projection: &Projection) -> Result<()> {
+    pub(super) async fn explain_removals(
+        &self,
+        nodes: &mut [Node],
+        set: SetId,
+        projection: &Projection,
+    ) -> Result<()> {
         let mut found = BTreeMap::new();
         leavers(nodes, Some(set), projection, &mut found);
         for (set, nodes) in found {
             let model = self.model();
-            let keys: BTreeSet<_> = nodes.iter().map(|node| model.identity(&node.value)).collect();
+            let keys: BTreeSet<_> = nodes
+                .iter()
+                .map(|node| model.identity(&node.value))
+                .collect();
             let visible = self.visible(set, &Vec::from_iter(keys)).await?;
-            let visible: BTreeSet<_> = visible.iter().map(|entity| model.identity(entity)).collect();
-            for node in nodes.into_iter().filter(|node| !visible.contains(&model.identity(&node.value))) {
+            let visible: BTreeSet<_> = visible
+                .iter()
+                .map(|entity| model.identity(entity))
+                .collect();
+            for node in nodes
+                .into_iter()
+                .filter(|node| !visible.contains(&model.identity(&node.value)))
+            {
                 node.fate = Fate::Deleted;
             }
         }
@@ -113,6 +183,11 @@ impl Session {
 
     /// The entities with these keys that the caller may see.
     pub(super) async fn visible(&self, set: SetId, keys: &[Key]) -> Result<Vec<Value<'static>>> {
-        self.members(&self.among(&Selection::through(&self.gate(set)), keys).await?).await
+        self.members(
+            &self
+                .among(&Selection::through(&self.gate(set)), keys)
+                .await?,
+        )
+        .await
     }
 }

@@ -46,11 +46,19 @@ impl Session {
 
     /// Undoes the changes that have these numbers. The newest comes first.
     fn undoing(&self, changes: &[(i64, Fact)], numbers: impl Fn(i64) -> bool) -> Overlay {
-        let facts = changes.iter().filter(|(number, _)| numbers(*number)).map(|(_, fact)| fact.clone());
+        let facts = changes
+            .iter()
+            .filter(|(number, _)| numbers(*number))
+            .map(|(_, fact)| fact.clone());
         Overlay::default().with(self.model(), facts)
     }
 
-    pub(crate) async fn interval(&self, footprint: &Footprint, from: i64, until: i64) -> Result<Interval> {
+    pub(crate) async fn interval(
+        &self,
+        footprint: &Footprint,
+        from: i64,
+        until: i64,
+    ) -> Result<Interval> {
         let changes = self.store().since(from, &footprint.all).await?;
         Ok(Interval {
             before: self.through(Arc::new(self.undoing(&changes, |_| true))),
@@ -62,49 +70,114 @@ impl Session {
     /// A page as it was after a change. All pages must show the state that the delta link starts from: a client would
     /// otherwise keep an entity that has come and gone in between.
     pub(crate) async fn present_as_of(&self, tracked: Tracked<'_>, number: i64) -> Result<Branch> {
-        let Tracked { resource, reading, footprint, .. } = tracked;
-        let undone = Arc::new(self.undoing(&self.store().since(number, &footprint.all).await?, |_| true));
+        let Tracked {
+            resource,
+            reading,
+            footprint,
+            ..
+        } = tracked;
+        let undone =
+            Arc::new(self.undoing(&self.store().since(number, &footprint.all).await?, |_| true));
         let (past, query) = (self.through(undone.clone()), &reading.query);
         let found = past.find(resource).await?;
         let selection = found.selection();
         if undone.is_empty()
             || !matches!(selection.source, Source::Set(_))
-            || footprint.consulted.iter().any(|holding| undone.touches(*holding))
-            || query.cursor.as_ref().is_some_and(|cursor| cursor.digest.is_some())
+            || footprint
+                .consulted
+                .iter()
+                .any(|holding| undone.touches(*holding))
+            || query
+                .cursor
+                .as_ref()
+                .is_some_and(|cursor| cursor.digest.is_some())
         {
             return past.present(&found, reading).await;
         }
         // The store can page only the present. The page is among what has changed and as many more members as that.
         let mut keys: BTreeSet<_> = undone.keys(footprint.set).cloned().collect();
         let top = Some(query.wanted().saturating_add(keys.len()));
-        let now = self.select(&selection, &Query { skip: 0, top, page: None, ..query.clone() }).await?;
-        keys.extend(now.members.iter().map(|member| self.model().identity(member)));
-        let then = past.select(&past.among(&selection, &Vec::from_iter(keys)).await?, query).await?;
-        past.present_page(Page { count: now.count, ..then }, &reading.projection).await
+        let now = self
+            .select(
+                &selection,
+                &Query {
+                    skip: 0,
+                    top,
+                    page: None,
+                    ..query.clone()
+                },
+            )
+            .await?;
+        keys.extend(
+            now.members
+                .iter()
+                .map(|member| self.model().identity(member)),
+        );
+        let then = past
+            .select(&past.among(&selection, &Vec::from_iter(keys)).await?, query)
+            .await?;
+        past.present_page(
+            Page {
+                count: now.count,
+                ..then
+            },
+            &reading.projection,
+        )
+        .await
     }
 
     /// Narrows a selection from a set to some keys, which are in order.
     async fn among(&self, selection: &Selection, keys: &[Key]) -> Result<Selection> {
-        let Source::Set(set) = selection.source else { return Ok(selection.clone()) };
-        let rows = self.store().find(set, Lookup::Key, keys, Lock::None).await?;
+        let Source::Set(set) = selection.source else {
+            return Ok(selection.clone());
+        };
+        let rows = self
+            .store()
+            .find(set, Lookup::Key, keys, Lock::None)
+            .await?;
         let source = Source::Values(rows.into_iter().flatten().map(Value::row).collect());
-        Ok(Selection { source, steps: selection.steps.clone() })
+        Ok(Selection {
+            source,
+            steps: selection.steps.clone(),
+        })
     }
 
     /// The members of the result that have these keys, or all.
     async fn members_by_key(&self, tracked: Tracked<'_>, keys: Option<&[Key]>) -> Result<Members> {
-        let (mut selection, query) = (self.find(tracked.resource).await?.selection(), &tracked.reading.query);
+        let (mut selection, query) = (
+            self.find(tracked.resource).await?.selection(),
+            &tracked.reading.query,
+        );
         if let Some(keys) = keys {
             selection = self.among(&selection, keys).await?;
         }
         let (transformations, filter) = (query.transformations.clone(), query.filter.clone());
-        let members = self.select(&selection, &Query { transformations, filter, ..Query::default() }).await?.members;
-        Ok(members.into_iter().map(|member| (self.model().identity(&member), member)).collect())
+        let members = self
+            .select(
+                &selection,
+                &Query {
+                    transformations,
+                    filter,
+                    ..Query::default()
+                },
+            )
+            .await?
+            .members;
+        Ok(members
+            .into_iter()
+            .map(|member| (self.model().identity(&member), member))
+            .collect())
     }
 
-    async fn nodes_of(&self, tracked: Tracked<'_>, members: &mut Members, keys: &[Key]) -> Result<Vec<Node>> {
+    async fn nodes_of(
+        &self,
+        tracked: Tracked<'_>,
+        members: &mut Members,
+        keys: &[Key],
+    ) -> Result<Vec<Node>> {
         let members = keys.iter().filter_map(|key| members.remove(key)).collect();
-        self.present_at(members, &tracked.reading.projection, 0).await
+        self.present_at(members, &tracked.reading.projection, 0)
+            .await
     }
 }
 
@@ -119,36 +192,73 @@ impl Interval {
         size: usize,
         alike: Alike<'_>,
     ) -> Result<Branch> {
-        let (Self { before, after, .. }, Tracked { footprint, reading, .. }) = (self, tracked);
+        let (
+            Self { before, after, .. },
+            Tracked {
+                footprint, reading, ..
+            },
+        ) = (self, tracked);
         let start = cursor.map(|cursor| Key::new(cursor.values.clone()));
         let is_ahead = |key: &Key| start.as_ref().is_none_or(|start| key > start);
         let (affected, mut nodes) = (self.affected(tracked).await?, Vec::new());
         let affected = affected.map(|keys| keys.into_iter().filter(is_ahead).collect::<Vec<_>>());
         let at_once = size.saturating_add(1).clamp(64, 1_024);
-        let lots: Vec<_> = affected.as_ref().map_or(vec![None], |keys| keys.chunks(at_once).map(Some).collect());
+        let lots: Vec<_> = affected
+            .as_ref()
+            .map_or(vec![None], |keys| keys.chunks(at_once).map(Some).collect());
         'lots: for lot in lots {
-            let (mut old, mut new) =
-                (before.members_by_key(tracked, lot).await?, after.members_by_key(tracked, lot).await?);
-            let keys: BTreeSet<_> = old.keys().chain(new.keys()).filter(|key| is_ahead(key)).cloned().collect();
+            let (mut old, mut new) = (
+                before.members_by_key(tracked, lot).await?,
+                after.members_by_key(tracked, lot).await?,
+            );
+            let keys: BTreeSet<_> = old
+                .keys()
+                .chain(new.keys())
+                .filter(|key| is_ahead(key))
+                .cloned()
+                .collect();
             for keys in Vec::from_iter(keys).chunks(at_once) {
                 after.origin.pace.breathe().await?;
-                let (old, new) =
-                    (before.nodes_of(tracked, &mut old, keys).await?, after.nodes_of(tracked, &mut new, keys).await?);
-                nodes.extend(compare::members(after.model(), old, new, &reading.projection, false, alike));
-                after.limits().held_rows.check(nodes.len(), "The number of changes")?;
+                let (old, new) = (
+                    before.nodes_of(tracked, &mut old, keys).await?,
+                    after.nodes_of(tracked, &mut new, keys).await?,
+                );
+                nodes.extend(compare::members(
+                    after.model(),
+                    old,
+                    new,
+                    &reading.projection,
+                    false,
+                    alike,
+                ));
+                after
+                    .limits()
+                    .held_rows
+                    .check(nodes.len(), "The number of changes")?;
                 if nodes.len() > size {
                     break 'lots;
                 }
             }
         }
         nodes.sort_by_cached_key(|node| after.model().identity(&node.value));
-        let last = size.checked_sub(1).and_then(|last| nodes.get(last)).filter(|_| nodes.len() > size);
+        let last = size
+            .checked_sub(1)
+            .and_then(|last| nodes.get(last))
+            .filter(|_| nodes.len() > size);
         let next = last.map(|last| Cursor::new(after.model().identity(&last.value).parts(), 0));
         nodes.truncate(size);
         if tracked.is_flat {
-            self.add_lost_links(nodes.iter_mut().collect(), &reading.projection, 0).await?;
+            self.add_lost_links(nodes.iter_mut().collect(), &reading.projection, 0)
+                .await?;
         }
-        after.explain_removals(&mut nodes, footprint.set, &reading.projection).await?;
-        Ok(Branch { nodes, next, count: None, is_delta: true })
+        after
+            .explain_removals(&mut nodes, footprint.set, &reading.projection)
+            .await?;
+        Ok(Branch {
+            nodes,
+            next,
+            count: None,
+            is_delta: true,
+        })
     }
 }

@@ -24,13 +24,19 @@ impl Interval {
         Box::pin(async move {
             for (position, child) in projection.children.iter().enumerate() {
                 let below = &child.projection;
-                let Some(link) = child.link().filter(|_| below.children.iter().any(|own| own.link().is_some())) else {
+                let Some(link) = child
+                    .link()
+                    .filter(|_| below.children.iter().any(|own| own.link().is_some()))
+                else {
                     continue;
                 };
-                let branches = nodes.iter_mut().filter_map(|node| node.branches.get_mut(position));
+                let branches = nodes
+                    .iter_mut()
+                    .filter_map(|node| node.branches.get_mut(position));
                 let mut members: Vec<_> = branches.flat_map(|branch| &mut branch.nodes).collect();
                 if let Some(set) = link.route.set().filter(|_| !below.is_correlated()) {
-                    self.compare_with_past(&mut members, set, below, depth + 1).await?;
+                    self.compare_with_past(&mut members, set, below, depth + 1)
+                        .await?;
                 }
                 self.add_lost_links(members, below, depth + 1).await?;
             }
@@ -46,18 +52,38 @@ impl Interval {
         depth: usize,
     ) -> Result<()> {
         let (before, model) = (&self.before, self.before.model());
-        let keys: BTreeSet<_> =
-            nodes.iter().filter(|node| node.fate == Fate::New).map(|node| model.identity(&node.value)).collect();
+        let keys: BTreeSet<_> = nodes
+            .iter()
+            .filter(|node| node.fate == Fate::New)
+            .map(|node| model.identity(&node.value))
+            .collect();
         let entities = before.visible(set, &Vec::from_iter(keys)).await?;
         let past = before.present_at(entities, projection, depth).await?;
-        let past: BTreeMap<_, _> = past.iter().map(|node| (model.identity(&node.value), node)).collect();
+        let past: BTreeMap<_, _> = past
+            .iter()
+            .map(|node| (model.identity(&node.value), node))
+            .collect();
         for node in nodes.iter_mut().filter(|node| node.fate == Fate::New) {
-            let Some(old) = past.get(&model.identity(&node.value)) else { continue };
-            let branches = projection.children.iter().zip(&old.branches).zip(&mut node.branches);
+            let Some(old) = past.get(&model.identity(&node.value)) else {
+                continue;
+            };
+            let branches = projection
+                .children
+                .iter()
+                .zip(&old.branches)
+                .zip(&mut node.branches);
             for ((child, old), new) in branches.filter(|((child, _), _)| child.link().is_some()) {
-                let kept: BTreeSet<_> = new.nodes.iter().map(|member| model.identity(&member.value)).collect();
-                let lost = old.nodes.iter().filter(|member| !kept.contains(&model.identity(&member.value)));
-                new.nodes.splice(..0, lost.map(|member| member.clone().removed_from(child)));
+                let kept: BTreeSet<_> = new
+                    .nodes
+                    .iter()
+                    .map(|member| model.identity(&member.value))
+                    .collect();
+                let lost = old
+                    .nodes
+                    .iter()
+                    .filter(|member| !kept.contains(&model.identity(&member.value)));
+                new.nodes
+                    .splice(..0, lost.map(|member| member.clone().removed_from(child)));
             }
         }
         Ok(())

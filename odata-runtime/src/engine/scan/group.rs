@@ -21,13 +21,16 @@ use crate::value::{Key, Record, Value};
 type Measure = (Method, Option<usize>);
 
 fn measure(aggregation: &Aggregation) -> Option<Measure> {
-    let is_plain = aggregation.entities.is_empty() && aggregation.expression.is_none() && aggregation.from.is_empty();
+    let is_plain = aggregation.entities.is_empty()
+        && aggregation.expression.is_none()
+        && aggregation.from.is_empty();
     match (aggregation.method, aggregation.values.as_slice()) {
         _ if !is_plain => None,
         (Method::Count, []) => Some((Method::Count, None)),
-        (method @ (Method::Sum | Method::Average | Method::Min | Method::Max), [Step::Field(field)]) => {
-            Some((method, Some(*field)))
-        }
+        (
+            method @ (Method::Sum | Method::Average | Method::Min | Method::Max),
+            [Step::Field(field)],
+        ) => Some((method, Some(*field))),
         _ => None,
     }
 }
@@ -48,15 +51,19 @@ impl Total {
             self.running = Some((sum.mantissa(), sum.scale()));
         }
         let fits = |(sum, own): &&mut (i128, u32)| *own == scale && sum.unsigned_abs() < 1 << 95;
-        let Some((sum, _)) = self.running.as_mut().filter(fits) else { return false };
+        let Some((sum, _)) = self.running.as_mut().filter(fits) else {
+            return false;
+        };
         *sum += i128::from(digits);
         self.count += 1;
         true
     }
 
     fn catch_up(&mut self) {
-        if let Some(sum) =
-            self.running.take().and_then(|(sum, scale)| Decimal::try_from_i128_with_scale(sum, scale).ok())
+        if let Some(sum) = self
+            .running
+            .take()
+            .and_then(|(sum, scale)| Decimal::try_from_i128_with_scale(sum, scale).ok())
         {
             self.value = Value::Decimal(sum);
         }
@@ -73,12 +80,25 @@ impl Total {
                     None => self.value = add(Value::Decimal(*sum), next)?,
                 }
             }
-            (Method::Sum | Method::Average, ..) if !next.primitive().is_some_and(|ty| ty.is_numeric()) => return Ok(()),
+            (Method::Sum | Method::Average, ..)
+                if !next.primitive().is_some_and(|ty| ty.is_numeric()) =>
+            {
+                return Ok(());
+            }
             (Method::Sum | Method::Average, sum, _) => {
-                *sum = add(if sum.is_null() { Value::Decimal(Decimal::ZERO) } else { std::mem::take(sum) }, next)?;
+                *sum = add(
+                    if sum.is_null() {
+                        Value::Decimal(Decimal::ZERO)
+                    } else {
+                        std::mem::take(sum)
+                    },
+                    next,
+                )?;
             }
             // Of equal values, the least is the first and the greatest the last.
-            (_, best, _) if best.is_null() || next.sort(best).is_lt() == (method == Method::Min) => {
+            (_, best, _)
+                if best.is_null() || next.sort(best).is_lt() == (method == Method::Min) =>
+            {
                 *best = next.borrowed().into_owned()
             }
             _ => {}
@@ -91,9 +111,12 @@ impl Total {
         self.catch_up();
         match method {
             Method::Count => Ok(Value::Decimal(self.count.into())),
-            Method::Average if self.count > 0 => {
-                calculate(Arithmetic::DivBy, None, &self.value, &Value::Integer(self.count))
-            }
+            Method::Average if self.count > 0 => calculate(
+                Arithmetic::DivBy,
+                None,
+                &self.value,
+                &Value::Integer(self.count),
+            ),
             _ => Ok(self.value),
         }
     }
@@ -110,12 +133,15 @@ impl Groups {
     #[inline]
     fn number(&mut self, key: Key) -> usize {
         let next = self.numbers.len();
-        let Key::Integer(whole) = key else { return *self.numbers.entry(key).or_insert(next) };
+        let Key::Integer(whole) = key else {
+            return *self.numbers.entry(key).or_insert(next);
+        };
         match self.recent.get_mut(usize::from(whole as u8)) {
             Some(Some((known, number))) if *known == whole => *number,
             slot => {
                 let number = *self.numbers.entry(key).or_insert(next);
-                slot.into_iter().for_each(|slot| *slot = Some((whole, number)));
+                slot.into_iter()
+                    .for_each(|slot| *slot = Some((whole, number)));
                 number
             }
         }
@@ -124,7 +150,9 @@ impl Groups {
 
 /// The column of a field and its scale, if all of its values are numbers of that scale.
 fn even(batch: Batch<'_>, field: usize) -> Option<(&Numbers, u32)> {
-    let Column::Numbers(numbers) = batch.column(field)? else { return None };
+    let Column::Numbers(numbers) = batch.column(field)? else {
+        return None;
+    };
     Some((numbers, numbers.even_scale()?))
 }
 
@@ -148,26 +176,41 @@ impl<'a> Evaluator<'a> {
         };
         let (groupings, items, rest) = match all {
             [Transformation::Aggregate(items), rest @ ..] => (&[][..], items, rest),
-            [Transformation::GroupBy(groupings, inner), rest @ ..] if !groupings.is_empty() => match &**inner {
-                [Transformation::Aggregate(items)] => (groupings.as_slice(), items, rest),
-                _ => return Ok(None),
-            },
+            [Transformation::GroupBy(groupings, inner), rest @ ..] if !groupings.is_empty() => {
+                match &**inner {
+                    [Transformation::Aggregate(items)] => (groupings.as_slice(), items, rest),
+                    _ => return Ok(None),
+                }
+            }
             _ => return Ok(None),
         };
-        let field =
-            |grouping: &crate::plan::Grouping| field_in(&grouping.value, slot).filter(|_| grouping.names.len() == 1);
+        let field = |grouping: &crate::plan::Grouping| {
+            field_in(&grouping.value, slot).filter(|_| grouping.names.len() == 1)
+        };
         let fields: Option<Vec<_>> = groupings.iter().map(field).collect();
-        let measures: Option<Vec<_>> = items.iter().map(|(_, aggregation)| measure(aggregation)).collect();
-        let (Some(fields), Some(measures), Some(test)) = (fields, measures, Self::compile(steps, filter, slot)) else {
+        let measures: Option<Vec<_>> = items
+            .iter()
+            .map(|(_, aggregation)| measure(aggregation))
+            .collect();
+        let (Some(fields), Some(measures), Some(test)) =
+            (fields, measures, Self::compile(steps, filter, slot))
+        else {
             return Ok(None);
         };
-        let Some((groups, totals)) = self.totals(table, &test, &fields, &measures)? else { return Ok(None) };
+        let Some((groups, totals)) = self.totals(table, &test, &fields, &measures)? else {
+            return Ok(None);
+        };
         let mut members = Vec::with_capacity(groups.len());
         for (key, number) in groups {
             let mut record = Record::default();
-            let own = items.iter().zip(&measures).zip(totals.iter().skip(number * measures.len()));
+            let own = items
+                .iter()
+                .zip(&measures)
+                .zip(totals.iter().skip(number * measures.len()));
             for (((name, _), (method, _)), total) in own {
-                record.extras.push((name.clone(), total.clone().result(*method)?));
+                record
+                    .extras
+                    .push((name.clone(), total.clone().result(*method)?));
             }
             for (grouping, value) in groupings.iter().zip(key.parts()).rev() {
                 crate::engine::transform::put(&mut record, &grouping.names, value);
@@ -179,9 +222,21 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The number of each group, and a run of totals for each number. `None` if a field is not a plain value.
-    fn totals(self, table: &'a Rows, test: &Test<'_>, fields: &[usize], measures: &[Measure]) -> Eval<Option<Totals>> {
-        let (mut groups, mut totals, mut held) =
-            (Groups { numbers: BTreeMap::new(), recent: vec![None; 256] }, Vec::new(), 0);
+    fn totals(
+        self,
+        table: &'a Rows,
+        test: &Test<'_>,
+        fields: &[usize],
+        measures: &[Measure],
+    ) -> Eval<Option<Totals>> {
+        let (mut groups, mut totals, mut held) = (
+            Groups {
+                numbers: BTreeMap::new(),
+                recent: vec![None; 256],
+            },
+            Vec::new(),
+            0,
+        );
         if fields.is_empty() {
             groups.number(Key::lowest());
             totals.resize(measures.len(), Total::default());
@@ -189,16 +244,27 @@ impl<'a> Evaluator<'a> {
         for batch in self.batches(table, None) {
             let passed = test.run(self, batch, batch.all())?;
             self.spend(passed.count_ones() as usize * (fields.len() + measures.len()) * 4)?;
-            let is_whole =
-                |field: &&usize| batch.row(0).is_some_and(|row| matches!(row.get(**field), Value::Integer(_)));
-            let labels =
-                fields.first().filter(|_| fields.len() == 1).filter(is_whole).and_then(|field| even(batch, *field));
+            let is_whole = |field: &&usize| {
+                batch
+                    .row(0)
+                    .is_some_and(|row| matches!(row.get(**field), Value::Integer(_)))
+            };
+            let labels = fields
+                .first()
+                .filter(|_| fields.len() == 1)
+                .filter(is_whole)
+                .and_then(|field| even(batch, *field));
             let addends = |(method, field): &Measure| {
-                even(batch, field.filter(|_| matches!(method, Method::Sum | Method::Average))?)
+                even(
+                    batch,
+                    field.filter(|_| matches!(method, Method::Sum | Method::Average))?,
+                )
             };
             let addends: Vec<_> = measures.iter().map(addends).collect();
             for position in positions(passed) {
-                let Some(row) = batch.row(position) else { continue };
+                let Some(row) = batch.row(position) else {
+                    continue;
+                };
                 let start = match labels.and_then(|(labels, _)| labels.digits(position)) {
                     Some(label) => groups.number(Key::Integer(label)),
                     None if fields.is_empty() => 0,
@@ -211,7 +277,9 @@ impl<'a> Evaluator<'a> {
                         }
                         self.hold(&mut held, &label)?;
                     }
-                    measures.iter().try_for_each(|_| self.hold(&mut held, &Value::Null))?;
+                    measures
+                        .iter()
+                        .try_for_each(|_| self.hold(&mut held, &Value::Null))?;
                     self.session
                         .limits()
                         .held_rows
@@ -221,7 +289,9 @@ impl<'a> Evaluator<'a> {
                 let own = totals.get_mut(start..).unwrap_or_default();
                 for (((method, field), addends), total) in measures.iter().zip(&addends).zip(own) {
                     if addends.is_some_and(|(addends, scale)| {
-                        addends.digits(position).is_some_and(|digits| total.add_digits(digits, scale))
+                        addends
+                            .digits(position)
+                            .is_some_and(|digits| total.add_digits(digits, scale))
                     }) {
                         continue;
                     }

@@ -20,9 +20,17 @@ impl<'a> Evaluator<'a> {
         query: &Query,
         (field, descending): (usize, bool),
     ) -> Eval<Option<Vec<&'a Row>>> {
-        let resume = query.cursor.as_ref().and_then(|cursor| cursor.values.first());
-        let Some(entries) = table.sorted(field, descending, resume) else { return Ok(None) };
-        let (resume, wanted) = (resume.map(|value| Key::new(vec![value.clone()])), query.wanted());
+        let resume = query
+            .cursor
+            .as_ref()
+            .and_then(|cursor| cursor.values.first());
+        let Some(entries) = table.sorted(field, descending, resume) else {
+            return Ok(None);
+        };
+        let (resume, wanted) = (
+            resume.map(|value| Key::new(vec![value.clone()])),
+            query.wanted(),
+        );
         let (mut members, mut beyond, mut last) = (Vec::new(), 0, None);
         for (seen, ((value, key), row)) in entries.enumerate() {
             // All that share the last value are needed, since later levels of the order choose among them.

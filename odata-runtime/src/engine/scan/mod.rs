@@ -26,7 +26,9 @@ enum Batch<'a> {
 
 /// The lowest bits.
 fn first(count: usize) -> Bits {
-    Bits::MAX.checked_shr((Block::SIZE - count.min(Block::SIZE)) as u32).unwrap_or(0)
+    Bits::MAX
+        .checked_shr((Block::SIZE - count.min(Block::SIZE)) as u32)
+        .unwrap_or(0)
 }
 
 fn positions(bits: Bits) -> impl Iterator<Item = usize> {
@@ -45,7 +47,11 @@ impl<'a> Batch<'a> {
     }
 
     fn all(self) -> Bits {
-        if let Self::Block(_, meant, _) = self { meant } else { 1 }
+        if let Self::Block(_, meant, _) = self {
+            meant
+        } else {
+            1
+        }
     }
 
     fn row(self, position: usize) -> Option<&'a Row> {
@@ -62,7 +68,9 @@ impl<'a> Batch<'a> {
     fn column(self, field: usize) -> Option<&'a Column> {
         match self {
             // A column is made of the whole block, which does not pay for a few of its entities.
-            Self::Block(block, meant, fields) if meant.count_ones() >= 16 => block.column(field, fields),
+            Self::Block(block, meant, fields) if meant.count_ones() >= 16 => {
+                block.column(field, fields)
+            }
             _ => None,
         }
     }
@@ -90,15 +98,31 @@ struct Leaders<'a> {
 impl<'a> Leaders<'a> {
     /// What is true of a value that comes later than another.
     fn later(&self) -> Comparison {
-        if self.descending { Comparison::Lt } else { Comparison::Gt }
+        if self.descending {
+            Comparison::Lt
+        } else {
+            Comparison::Gt
+        }
     }
 
     fn sort_out(&mut self) {
-        let order =
-            |one: &Value<'_>, other: &Value<'_>| if self.descending { other.sort(one) } else { one.sort(other) };
+        let order = |one: &Value<'_>, other: &Value<'_>| {
+            if self.descending {
+                other.sort(one)
+            } else {
+                one.sort(other)
+            }
+        };
         let mut values: Vec<_> = self.members.iter().map(|(value, _)| value).collect();
-        if let Some(last) = self.wanted.checked_sub(1).filter(|last| *last < values.len()) {
-            let bar = (*values.select_nth_unstable_by(last, |one, other| order(one, other)).1).clone();
+        if let Some(last) = self
+            .wanted
+            .checked_sub(1)
+            .filter(|last| *last < values.len())
+        {
+            let bar = (*values
+                .select_nth_unstable_by(last, |one, other| order(one, other))
+                .1)
+                .clone();
             self.members.retain(|(value, _)| order(value, &bar).is_le());
             self.bar = Some(bar);
         }
@@ -107,12 +131,20 @@ impl<'a> Leaders<'a> {
 }
 
 impl<'a> Evaluator<'a> {
-    fn batches(self, table: &'a Rows, after: Option<&Key>) -> impl Iterator<Item = Batch<'a>> + use<'a> {
+    fn batches(
+        self,
+        table: &'a Rows,
+        after: Option<&Key>,
+    ) -> impl Iterator<Item = Batch<'a>> + use<'a> {
         table.blocks(after).map(|stretch| Batch::of(table, stretch))
     }
 
     /// The test of the steps and of the filter. `slot` is the number of a member's variable.
-    fn compile(steps: &'a [Step], filter: Option<&'a crate::plan::Expr>, slot: usize) -> Option<Test<'a>> {
+    fn compile(
+        steps: &'a [Step],
+        filter: Option<&'a crate::plan::Expr>,
+        slot: usize,
+    ) -> Option<Test<'a>> {
         let step = |step: &'a Step| match step {
             Step::Within(rule) => Test::of(rule, 0, true),
             Step::Filter(condition) => Test::of(condition, slot, true),
@@ -143,13 +175,23 @@ impl<'a> Evaluator<'a> {
         }
         let resume = query.cursor.as_ref().filter(|_| query.order.is_empty());
         let after = resume.map(|cursor| Key::new(cursor.values.clone()));
-        let Some(mut page) = self.scan(self.batches(table, after.as_ref()), Some(table), steps, query, scope)? else {
+        let Some(mut page) = self.scan(
+            self.batches(table, after.as_ref()),
+            Some(table),
+            steps,
+            query,
+            scope,
+        )?
+        else {
             return Ok(None);
         };
-        if let Some(test) =
-            Self::compile(steps, query.filter.as_ref(), scope.next()).filter(|_| after.is_some() && query.count)
+        if let Some(test) = Self::compile(steps, query.filter.as_ref(), scope.next())
+            .filter(|_| after.is_some() && query.count)
         {
-            page.count = Some(self.in_key_order(self.batches(table, None), &test, 0, true)?.1);
+            page.count = Some(
+                self.in_key_order(self.batches(table, None), &test, 0, true)?
+                    .1,
+            );
         }
         Ok(Some(page))
     }
@@ -166,7 +208,15 @@ impl<'a> Evaluator<'a> {
         if !query.transformations.is_empty() || query.cursor.is_some() {
             return Ok(None);
         }
-        self.scan(table.indexed(index, values).map(|stretch| Batch::of(table, stretch)), None, steps, query, scope)
+        self.scan(
+            table
+                .indexed(index, values)
+                .map(|stretch| Batch::of(table, stretch)),
+            None,
+            steps,
+            query,
+            scope,
+        )
     }
 
     /// `whole` is the table, if the batches are all of it.
@@ -178,13 +228,21 @@ impl<'a> Evaluator<'a> {
         query: &'a Query,
         scope: Scope<'a>,
     ) -> Eval<Option<Page>> {
-        let order: Option<Vec<_>> =
-            query.order.iter().map(|order| Some((field_in(&order.by, scope.next())?, order.descending))).collect();
-        let is_placed =
-            matches!(query.tie, Tie::Key(_)) && query.cursor.as_ref().is_none_or(|cursor| cursor.digest.is_none());
-        let (Some(order), Some(test), true) =
-            (order, Self::compile(steps, query.filter.as_ref(), scope.next()), is_placed)
-        else {
+        let order: Option<Vec<_>> = query
+            .order
+            .iter()
+            .map(|order| Some((field_in(&order.by, scope.next())?, order.descending)))
+            .collect();
+        let is_placed = matches!(query.tie, Tie::Key(_))
+            && query
+                .cursor
+                .as_ref()
+                .is_none_or(|cursor| cursor.digest.is_none());
+        let (Some(order), Some(test), true) = (
+            order,
+            Self::compile(steps, query.filter.as_ref(), scope.next()),
+            is_placed,
+        ) else {
             return Ok(None);
         };
         let (rows, count) = match order.first() {
@@ -201,7 +259,10 @@ impl<'a> Evaluator<'a> {
         };
         let members: Vec<_> = rows.into_iter().map(Value::stored).collect();
         let page = self.page(Members::Values(&members), query, scope)?;
-        Ok(Some(Page { count: query.count.then_some(count), ..page }))
+        Ok(Some(Page {
+            count: query.count.then_some(count),
+            ..page
+        }))
     }
 
     fn in_key_order(
@@ -231,23 +292,45 @@ impl<'a> Evaluator<'a> {
         (field, descending): (usize, bool),
     ) -> Eval<(Vec<&'a Row>, usize)> {
         let wanted = query.wanted();
-        let mut leaders = Leaders { field, descending, wanted, members: Vec::new(), room: wanted, bar: None };
-        let resume = query.cursor.as_ref().and_then(|cursor| cursor.values.first());
+        let mut leaders = Leaders {
+            field,
+            descending,
+            wanted,
+            members: Vec::new(),
+            room: wanted,
+            bar: None,
+        };
+        let resume = query
+            .cursor
+            .as_ref()
+            .and_then(|cursor| cursor.values.first());
         // Those that have the cursor's value may be on either side of it, so they cannot set the bar.
         let (mut level, mut count) = (Vec::new(), 0);
         for batch in batches {
             let mut open = test.run(self, batch, batch.all())?;
             count += open.count_ones() as usize;
-            let earlier = if descending { Comparison::Gt } else { Comparison::Lt };
-            for (comparison, value) in [(leaders.later(), leaders.bar.as_ref()), (earlier, resume)] {
+            let earlier = if descending {
+                Comparison::Gt
+            } else {
+                Comparison::Lt
+            };
+            for (comparison, value) in [(leaders.later(), leaders.bar.as_ref()), (earlier, resume)]
+            {
                 if let Some(value) = value {
-                    open &= !Test::Compare(leaders.field, comparison, value).run(self, batch, open)?;
+                    open &=
+                        !Test::Compare(leaders.field, comparison, value).run(self, batch, open)?;
                 }
             }
             for row in batch.rows(open).filter(|_| wanted > 0) {
                 let value = row.get(field);
                 self.spend(8 + super::budget::weight(&value) / 32)?;
-                match resume.map(|resume| if descending { resume.sort(&value) } else { value.sort(resume) }) {
+                match resume.map(|resume| {
+                    if descending {
+                        resume.sort(&value)
+                    } else {
+                        value.sort(resume)
+                    }
+                }) {
                     Some(std::cmp::Ordering::Less) => {}
                     Some(std::cmp::Ordering::Equal) => level.push(row),
                     _ => leaders.members.push((value, row)),

@@ -50,41 +50,80 @@ fn mirrored(comparison: Comparison) -> Comparison {
 impl<'a> Test<'a> {
     /// Passes the entities for which a condition is `wanted`. Where it is null, it is neither true nor false.
     pub(super) fn of(condition: &'a Expr, slot: usize, wanted: bool) -> Option<Self> {
-        let oriented = |test| if wanted { test } else { Self::Others(Box::new(test)) };
-        let each = |terms: &'a [Expr]| terms.iter().map(|term| Self::of(term, slot, wanted)).collect::<Option<_>>();
+        let oriented = |test| {
+            if wanted {
+                test
+            } else {
+                Self::Others(Box::new(test))
+            }
+        };
+        let each = |terms: &'a [Expr]| {
+            terms
+                .iter()
+                .map(|term| Self::of(term, slot, wanted))
+                .collect::<Option<_>>()
+        };
         match condition {
             Expr::Not(operand) => Self::of(operand, slot, !wanted),
             Expr::And(terms) => each(terms).map(if wanted { Self::All } else { Self::Any }),
             Expr::Or(terms) => each(terms).map(if wanted { Self::Any } else { Self::All }),
             Expr::Compare(comparison, operands) => match &**operands {
-                [field, Expr::Constant(value)] => {
-                    Some(oriented(Self::Compare(field_in(field, slot)?, *comparison, value)))
-                }
-                [Expr::Constant(value), field] => {
-                    Some(oriented(Self::Compare(field_in(field, slot)?, mirrored(*comparison), value)))
-                }
+                [field, Expr::Constant(value)] => Some(oriented(Self::Compare(
+                    field_in(field, slot)?,
+                    *comparison,
+                    value,
+                ))),
+                [Expr::Constant(value), field] => Some(oriented(Self::Compare(
+                    field_in(field, slot)?,
+                    mirrored(*comparison),
+                    value,
+                ))),
                 _ => None,
             },
             Expr::In(operands) => {
-                let [field, Expr::Constant(Value::Collection(values))] = &**operands else { return None };
+                let [field, Expr::Constant(Value::Collection(values))] = &**operands else {
+                    return None;
+                };
                 let field = field_in(field, slot)?;
                 Some(oriented(Self::Any(
-                    values.iter().map(|value| Self::Compare(field, Comparison::Eq, value)).collect(),
+                    values
+                        .iter()
+                        .map(|value| Self::Compare(field, Comparison::Eq, value))
+                        .collect(),
                 )))
             }
-            Expr::Call(function @ (Function::Contains | Function::StartsWith | Function::EndsWith), arguments) => {
-                let [field, Expr::Constant(Value::String(part))] = arguments.as_slice() else { return None };
-                Some(Self::Text(field_in(field, slot)?, *function, Box::new(Finder::new(part.as_bytes())), wanted))
+            Expr::Call(
+                function @ (Function::Contains | Function::StartsWith | Function::EndsWith),
+                arguments,
+            ) => {
+                let [field, Expr::Constant(Value::String(part))] = arguments.as_slice() else {
+                    return None;
+                };
+                Some(Self::Text(
+                    field_in(field, slot)?,
+                    *function,
+                    Box::new(Finder::new(part.as_bytes())),
+                    wanted,
+                ))
             }
             field => {
-                let truth = if wanted { const { &Value::Boolean(true) } } else { const { &Value::Boolean(false) } };
+                let truth = if wanted {
+                    const { &Value::Boolean(true) }
+                } else {
+                    const { &Value::Boolean(false) }
+                };
                 Some(Self::Compare(field_in(field, slot)?, Comparison::Eq, truth))
             }
         }
     }
 
     /// Those of some entities that pass.
-    pub(super) fn run(&self, evaluator: Evaluator<'_>, batch: Batch<'_>, among: Bits) -> Eval<Bits> {
+    pub(super) fn run(
+        &self,
+        evaluator: Evaluator<'_>,
+        batch: Batch<'_>,
+        among: Bits,
+    ) -> Eval<Bits> {
         if among == 0 {
             return Ok(0);
         }
@@ -93,26 +132,40 @@ impl<'a> Test<'a> {
         let passed = match self {
             Self::Compare(field, comparison, value) => {
                 // A column of strings would be made for nothing.
-                let column = value.primitive().filter(|ty| *ty != Primitive::String).and_then(|_| batch.column(*field));
+                let column = value
+                    .primitive()
+                    .filter(|ty| *ty != Primitive::String)
+                    .and_then(|_| batch.column(*field));
                 match column.and_then(|column| {
-                    if let Column::Numbers(own) = column { own.compare(*comparison, value) } else { None }
+                    if let Column::Numbers(own) = column {
+                        own.compare(*comparison, value)
+                    } else {
+                        None
+                    }
                 }) {
                     Some(passed) => passed & among,
                     None => {
                         weight = crate::engine::budget::weight(value) * among.count_ones() as usize;
-                        batch.keep(among, |entity| evaluator.compare(*comparison, &entity.get(*field), value))
+                        batch.keep(among, |entity| {
+                            evaluator.compare(*comparison, &entity.get(*field), value)
+                        })
                     }
                 }
             }
             Self::Text(field, function, part, wanted) => {
-                match (*function == Function::Contains).then(|| batch.column(*field)).flatten() {
+                match (*function == Function::Contains)
+                    .then(|| batch.column(*field))
+                    .flatten()
+                {
                     Some(Column::Texts(texts)) => {
                         weight = 32 * among.count_ones() as usize;
                         among & (texts.containing(part) ^ if *wanted { 0 } else { texts.present })
                     }
                     _ => batch.keep(among, |entity| {
                         let value = entity.get(*field);
-                        let Value::String(text) = &value else { return false };
+                        let Value::String(text) = &value else {
+                            return false;
+                        };
                         weight += 32 + text.len();
                         *wanted
                             == match function {
@@ -125,10 +178,14 @@ impl<'a> Test<'a> {
             }
             Self::Is(ty) => batch.keep(among, |entity| evaluator.model.is_instance(entity, *ty)),
             Self::Others(test) => among & !test.run(evaluator, batch, among)?,
-            Self::All(tests) => tests.iter().try_fold(among, |left, test| test.run(evaluator, batch, left))?,
+            Self::All(tests) => tests
+                .iter()
+                .try_fold(among, |left, test| test.run(evaluator, batch, left))?,
             Self::Any(tests) => {
                 among
-                    & !tests.iter().try_fold(among, |left, test| Eval::Ok(left & !test.run(evaluator, batch, left)?))?
+                    & !tests.iter().try_fold(among, |left, test| {
+                        Eval::Ok(left & !test.run(evaluator, batch, left)?)
+                    })?
             }
         };
         evaluator.spend(weight / 32).map(|()| passed)

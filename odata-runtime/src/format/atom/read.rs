@@ -21,35 +21,63 @@ pub(crate) fn read(
     is_named: impl Fn(&str) -> bool,
 ) -> Result<Parsed> {
     let element = Element::parse(text, nesting, space_of)?;
-    let reader = Reader { legacy: version.is_legacy(), root, base: "", nesting, depth: 0 };
+    let reader = Reader {
+        legacy: version.is_legacy(),
+        root,
+        base: "",
+        nesting,
+        depth: 0,
+    };
     if element.is(Space::Data, "uri") && !is_named("uri") {
-        return Ok(Parsed { id: Some(element.text.trim().to_owned()), ..Parsed::default() });
+        return Ok(Parsed {
+            id: Some(element.text.trim().to_owned()),
+            ..Parsed::default()
+        });
     }
     if is_entities(&element) {
         return reader.entities(&element);
     }
-    let is_value = element.is(Space::Metadata, "value") || element.is(Space::Metadata, "parameters");
-    if !entities && (is_value || (element.space == Space::Data && is_named(&unescaped(&element.name)))) {
+    let is_value =
+        element.is(Space::Metadata, "value") || element.is(Space::Metadata, "parameters");
+    if !entities
+        && (is_value || (element.space == Space::Data && is_named(&unescaped(&element.name))))
+    {
         return reader.value(&element);
     }
-    let wanted =
-        if entities { "an entry in the namespace of Atom" } else { "that of this resource, in OData's namespace" };
-    Err(malformed(format!("the element {} is not {wanted}", excerpt(&element.name))))
+    let wanted = if entities {
+        "an entry in the namespace of Atom"
+    } else {
+        "that of this resource, in OData's namespace"
+    };
+    Err(malformed(format!(
+        "the element {} is not {wanted}",
+        excerpt(&element.name)
+    )))
 }
 
 /// Such an element would otherwise be read as an empty string.
 fn is_misplaced_null(element: &Element) -> bool {
     let is_true = |(space, name)| matches!(element.attribute(space, name), Some("true" | "1"));
-    [(Space::SchemaInstance, "nil"), (Space::Data, "null"), (Space::Other, "null")].into_iter().any(is_true)
+    [
+        (Space::SchemaInstance, "nil"),
+        (Space::Data, "null"),
+        (Space::Other, "null"),
+    ]
+    .into_iter()
+    .any(is_true)
 }
 
 fn is_entities(element: &Element) -> bool {
-    element.is(Space::Atom, "entry") || element.is(Space::Atom, "feed") || element.is(Space::Metadata, "ref")
+    element.is(Space::Atom, "entry")
+        || element.is(Space::Atom, "feed")
+        || element.is(Space::Metadata, "ref")
 }
 
 /// What follows the part of a URI that is OData's.
 fn relation(uri: &str) -> Option<&str> {
-    NAMES.iter().find_map(|names| uri.trim().strip_prefix(names.base))
+    NAMES
+        .iter()
+        .find_map(|names| uri.trim().strip_prefix(names.base))
 }
 
 #[derive(Clone, Copy)]
@@ -65,14 +93,23 @@ struct Reader<'a> {
 impl<'a> Reader<'a> {
     fn inside(self, element: &'a Element) -> Result<Self> {
         self.nesting.check(self.depth, "The nesting of the body")?;
-        Ok(Self { base: element.attribute(Space::Xml, "base").unwrap_or(self.base), depth: self.depth + 1, ..self })
+        Ok(Self {
+            base: element.attribute(Space::Xml, "base").unwrap_or(self.base),
+            depth: self.depth + 1,
+            ..self
+        })
     }
 
     fn absolute(self, url: &str) -> String {
         let is_root = self.base.trim_end_matches('/') == self.root.trim_end_matches('/');
-        let folder =
-            self.base.rsplit_once('/').filter(|_| !is_root && !url.contains("://") && !url.starts_with(['/', '$']));
-        folder.map_or_else(|| url.trim().to_owned(), |(folder, _)| format!("{folder}/{}", url.trim()))
+        let folder = self
+            .base
+            .rsplit_once('/')
+            .filter(|_| !is_root && !url.contains("://") && !url.starts_with(['/', '$']));
+        folder.map_or_else(
+            || url.trim().to_owned(),
+            |(folder, _)| format!("{folder}/{}", url.trim()),
+        )
     }
 
     fn entities(self, element: &'a Element) -> Result<Parsed> {
@@ -81,8 +118,13 @@ impl<'a> Reader<'a> {
             return inner.entry(element);
         }
         if element.is(Space::Metadata, "ref") {
-            let id = element.attribute(Space::None, "id").ok_or_else(|| malformed("a ref needs an id"))?;
-            return Ok(Parsed { id: Some(inner.absolute(id)), ..Parsed::default() });
+            let id = element
+                .attribute(Space::None, "id")
+                .ok_or_else(|| malformed("a ref needs an id"))?;
+            return Ok(Parsed {
+                id: Some(inner.absolute(id)),
+                ..Parsed::default()
+            });
         }
         let is_change = |child: &&Element| {
             child.name.starts_with("deleted-")
@@ -95,23 +137,52 @@ impl<'a> Reader<'a> {
                 excerpt(&child.name)
             )));
         }
-        let items = element.children.iter().filter(|child| is_entities(child)).map(|child| inner.entities(child));
-        Ok(Parsed::of(self.legacy, Form::List(items.collect::<Result<_>>()?)))
+        let items = element
+            .children
+            .iter()
+            .filter(|child| is_entities(child))
+            .map(|child| inner.entities(child));
+        Ok(Parsed::of(
+            self.legacy,
+            Form::List(items.collect::<Result<_>>()?),
+        ))
     }
 
     fn entry(self, element: &'a Element) -> Result<Parsed> {
         let mut entry = Parsed::of(self.legacy, Form::Object);
         // Atom demands an id, so a client makes one up for an entity that is new.
         let id = element.child(Space::Atom, "id").map(|id| id.text.trim());
-        let is_address =
-            |id: &&str| !id.is_empty() && !["urn:", "odata:", "uuid:"].iter().any(|scheme| id.starts_with(scheme));
+        let is_address = |id: &&str| {
+            !id.is_empty()
+                && !["urn:", "odata:", "uuid:"]
+                    .iter()
+                    .any(|scheme| id.starts_with(scheme))
+        };
         entry.id = id.filter(is_address).map(|id| self.absolute(id));
-        entry.etag = element.attribute(Space::Metadata, "etag").map(str::to_owned);
-        let contents = || element.children.iter().filter(|child| child.is(Space::Atom, "content"));
-        let is_xml = |content: &&Element| content.attribute(Space::None, "type") == Some("application/xml");
-        contents().filter(is_xml).chain([element]).try_for_each(only_elements)?;
-        let in_content = contents().flat_map(|content| &content.children).map(|child| (child, true));
-        for (child, in_content) in element.children.iter().map(|child| (child, false)).chain(in_content) {
+        entry.etag = element
+            .attribute(Space::Metadata, "etag")
+            .map(str::to_owned);
+        let contents = || {
+            element
+                .children
+                .iter()
+                .filter(|child| child.is(Space::Atom, "content"))
+        };
+        let is_xml =
+            |content: &&Element| content.attribute(Space::None, "type") == Some("application/xml");
+        contents()
+            .filter(is_xml)
+            .chain([element])
+            .try_for_each(only_elements)?;
+        let in_content = contents()
+            .flat_map(|content| &content.children)
+            .map(|child| (child, true));
+        for (child, in_content) in element
+            .children
+            .iter()
+            .map(|child| (child, false))
+            .chain(in_content)
+        {
             if child.is(Space::Metadata, "properties") {
                 self.properties(child, &mut entry)?;
             } else if child.is(Space::Atom, "category")
@@ -120,8 +191,13 @@ impl<'a> Reader<'a> {
                 entry.type_name = child.attribute(Space::None, "term").map(type_name);
             } else if child.is(Space::Metadata, "annotation") {
                 self.annotation(child, &mut entry)?;
-            } else if child.space == Space::None && ["category", "id", "link"].contains(&&*child.name) {
-                return Err(malformed(format!("{} is not in the namespace of Atom", child.name)));
+            } else if child.space == Space::None
+                && ["category", "id", "link"].contains(&&*child.name)
+            {
+                return Err(malformed(format!(
+                    "{} is not in the namespace of Atom",
+                    child.name
+                )));
             } else if in_content
                 || child.space == Space::Data
                 || child.is(Space::Metadata, "inline")
@@ -140,29 +216,60 @@ impl<'a> Reader<'a> {
 
     fn links(self, element: &'a Element, parent: &mut Parsed) -> Result<()> {
         let mut bound: BTreeMap<String, Vec<String>> = BTreeMap::new();
-        let is_own = |link: &&Element| matches!(link.attribute(Space::None, "rel"), Some("edit" | "self"));
-        let edit = element.children.iter().find(is_own).and_then(|link| link.attribute(Space::None, "href"));
+        let is_own =
+            |link: &&Element| matches!(link.attribute(Space::None, "rel"), Some("edit" | "self"));
+        let edit = element
+            .children
+            .iter()
+            .find(is_own)
+            .and_then(|link| link.attribute(Space::None, "href"));
         let own = parent.id.clone().or(edit.map(str::to_owned));
-        for link in element.children.iter().filter(|child| child.is(Space::Atom, "link")) {
-            let name =
-                link.attribute(Space::None, "rel").and_then(relation).and_then(|rel| rel.strip_prefix("related/"));
-            let Some(name) = name.map(|name| percent_encoding::percent_decode_str(name).decode_utf8_lossy()) else {
+        for link in element
+            .children
+            .iter()
+            .filter(|child| child.is(Space::Atom, "link"))
+        {
+            let name = link
+                .attribute(Space::None, "rel")
+                .and_then(relation)
+                .and_then(|rel| rel.strip_prefix("related/"));
+            let Some(name) =
+                name.map(|name| percent_encoding::percent_decode_str(name).decode_utf8_lossy())
+            else {
                 continue;
             };
-            let inner = Self { depth: self.depth, ..self.inside(link)? };
+            let inner = Self {
+                depth: self.depth,
+                ..self.inside(link)?
+            };
             let inline = link.child(Space::Metadata, "inline");
             inline.map(only_elements).transpose()?;
-            let is_feed = link.attribute(Space::None, "type").is_some_and(|ty| ty.contains("feed"));
-            match (inline.map(|inline| &inline.children[..]), link.attribute(Space::None, "href")) {
+            let is_feed = link
+                .attribute(Space::None, "type")
+                .is_some_and(|ty| ty.contains("feed"));
+            match (
+                inline.map(|inline| &inline.children[..]),
+                link.attribute(Space::None, "href"),
+            ) {
                 (Some([]), _) if is_feed => {}
-                (Some([]), _) => parent.add(&name, Relation::Value, Parsed::of(self.legacy, Form::Null)),
-                (Some([only]), _) if is_entities(only) => parent.add_inline(&name, inner.entities(only)?),
+                (Some([]), _) => {
+                    parent.add(&name, Relation::Value, Parsed::of(self.legacy, Form::Null))
+                }
+                (Some([only]), _) if is_entities(only) => {
+                    parent.add_inline(&name, inner.entities(only)?)
+                }
                 (None, Some(url))
-                    if link.children.iter().all(|child| child.name != "inline" && !is_entities(child)) =>
+                    if link
+                        .children
+                        .iter()
+                        .all(|child| child.name != "inline" && !is_entities(child)) =>
                 {
                     // An entry with no address has no links of its own, so `Products(1)/Category` names an entity.
                     if !(is_deferred(own.as_deref(), &name, url) && (own.is_some() || is_feed)) {
-                        bound.entry(name.into_owned()).or_default().push(inner.absolute(url));
+                        bound
+                            .entry(name.into_owned())
+                            .or_default()
+                            .push(inner.absolute(url));
                     }
                 }
                 _ => {
@@ -173,14 +280,22 @@ impl<'a> Reader<'a> {
                 }
             }
         }
-        bound.into_iter().for_each(|(name, ids)| parent.add_ids(&name, ids));
+        bound
+            .into_iter()
+            .for_each(|(name, ids)| parent.add_ids(&name, ids));
         Ok(())
     }
 
     fn annotation(self, element: &'a Element, parent: &mut Parsed) -> Result<()> {
-        let term = element.attribute(Space::None, "term").ok_or_else(|| malformed("an annotation needs a term"))?;
+        let term = element
+            .attribute(Space::None, "term")
+            .ok_or_else(|| malformed("an annotation needs a term"))?;
         let on = element.attribute(Space::None, "target").unwrap_or("");
-        parent.add(on, Relation::Annotation(term.to_owned()), self.value(element)?);
+        parent.add(
+            on,
+            Relation::Annotation(term.to_owned()),
+            self.value(element)?,
+        );
         Ok(())
     }
 
@@ -189,7 +304,9 @@ impl<'a> Reader<'a> {
         only_elements(element)?;
         for child in &element.children {
             match child.space {
-                Space::Data => parent.add(&unescaped(&child.name), Relation::Value, self.value(child)?),
+                Space::Data => {
+                    parent.add(&unescaped(&child.name), Relation::Value, self.value(child)?)
+                }
                 Space::Metadata if child.name == "annotation" => self.annotation(child, parent)?,
                 Space::Atom if child.name == "link" && element.name != "properties" => {}
                 Space::Other if child.attribute(Space::Metadata, "target").is_some() => {}
@@ -207,10 +324,14 @@ impl<'a> Reader<'a> {
     fn value(self, element: &'a Element) -> Result<Parsed> {
         let inner = self.inside(element)?;
         let declared = element.attribute(Space::Metadata, "type").map(type_name);
-        let is_member =
-            |child: &Element| child.name == "element" && matches!(child.space, Space::Data | Space::Metadata);
+        let is_member = |child: &Element| {
+            child.name == "element" && matches!(child.space, Space::Data | Space::Metadata)
+        };
         let is_bare = element.text.trim_ascii().is_empty();
-        let form = match (element.attribute(Space::Metadata, "null").map(str::trim), &element.children[..]) {
+        let form = match (
+            element.attribute(Space::Metadata, "null").map(str::trim),
+            &element.children[..],
+        ) {
             (Some("true" | "1"), []) if is_bare => Form::Null,
             (Some(null), _) if !matches!(null, "false" | "0") => {
                 return Err(malformed(format!(
@@ -228,20 +349,34 @@ impl<'a> Reader<'a> {
             (_, [only]) if is_bare && is_entities(only) => return inner.entities(only),
             (_, [only]) if is_bare && only.space == Space::Gml => {
                 let wrong = || {
-                    malformed(format!("{} is not a point, line, polygon or collection of GML", excerpt(&element.name)))
+                    malformed(format!(
+                        "{} is not a point, line, polygon or collection of GML",
+                        excerpt(&element.name)
+                    ))
                 };
-                gml::read(only).map(|(figure, srid)| Form::Figure(figure, srid)).ok_or_else(wrong)?
+                gml::read(only)
+                    .map(|(figure, srid)| Form::Figure(figure, srid))
+                    .ok_or_else(wrong)?
             }
             (_, all)
                 if is_bare
                     && all.iter().all(is_member)
-                    && declared.as_ref().is_none_or(|name| name.starts_with("Collection(")) =>
+                    && declared
+                        .as_ref()
+                        .is_none_or(|name| name.starts_with("Collection(")) =>
             {
-                Form::List(all.iter().map(|member| inner.value(member)).collect::<Result<_>>()?)
+                Form::List(
+                    all.iter()
+                        .map(|member| inner.value(member))
+                        .collect::<Result<_>>()?,
+                )
             }
             _ => Form::Object,
         };
-        let mut value = Parsed { type_name: declared, ..Parsed::of(self.legacy, form) };
+        let mut value = Parsed {
+            type_name: declared,
+            ..Parsed::of(self.legacy, form)
+        };
         if matches!(value.form, Form::Object) {
             inner.properties(element, &mut value)?;
             inner.links(element, &mut value)?;
@@ -254,15 +389,23 @@ fn only_elements(element: &Element) -> Result<()> {
     if element.text.trim_ascii().is_empty() {
         return Ok(());
     }
-    Err(malformed(format!("{} has text where only elements can be", excerpt(&element.name))))
+    Err(malformed(format!(
+        "{} has text where only elements can be",
+        excerpt(&element.name)
+    )))
 }
 
 fn checked(parsed: Parsed) -> Result<Parsed> {
     let mut names = BTreeSet::new();
-    match parsed.members.iter().find(|member| member.relation == Relation::Value && !names.insert(&member.name)) {
-        Some(member) => {
-            Err(Code::InvalidBody.error(format!("The body has '{}' twice in one element", excerpt(&member.name))))
-        }
+    match parsed
+        .members
+        .iter()
+        .find(|member| member.relation == Relation::Value && !names.insert(&member.name))
+    {
+        Some(member) => Err(Code::InvalidBody.error(format!(
+            "The body has '{}' twice in one element",
+            excerpt(&member.name)
+        ))),
         None => Ok(parsed),
     }
 }

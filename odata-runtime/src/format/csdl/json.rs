@@ -18,22 +18,31 @@ pub(crate) fn write(model: &Model, version: Version) -> Vec<u8> {
             ("$Namespace", Json::string(&vocabulary.namespace)),
             ("$Alias", Json::string(&vocabulary.alias)),
         ]);
-        let in_json = vocabulary.uri.strip_suffix(".xml").filter(|_| vocabulary.namespace.starts_with("Org.OData."));
+        let in_json = vocabulary
+            .uri
+            .strip_suffix(".xml")
+            .filter(|_| vocabulary.namespace.starts_with("Org.OData."));
         let uri = in_json.map_or_else(|| vocabulary.uri.clone(), |stem| format!("{stem}.json"));
         append(&mut references, &uri, include);
     }
-    let references = references.into_iter().map(|(uri, includes)| (uri, Json::object([("$Include", includes)])));
+    let references = references
+        .into_iter()
+        .map(|(uri, includes)| (uri, Json::object([("$Include", includes)])));
     let mut document = vec![
         ("$Version".to_owned(), Json::string(version.text())),
-        ("$EntityContainer".to_owned(), Json::String(format!("{}.{}", model.namespace, model.container))),
+        (
+            "$EntityContainer".to_owned(),
+            Json::String(format!("{}.{}", model.namespace, model.container)),
+        ),
         ("$Reference".to_owned(), Json::object(references)),
     ];
     let converter = Converter { model, version };
-    document.extend(
-        schemas(model, version)
-            .iter()
-            .map(|schema| (schema.get("Namespace").unwrap_or("").to_owned(), converter.element(schema))),
-    );
+    document.extend(schemas(model, version).iter().map(|schema| {
+        (
+            schema.get("Namespace").unwrap_or("").to_owned(),
+            converter.element(schema),
+        )
+    }));
     Json::Object(document).to_bytes()
 }
 
@@ -47,7 +56,10 @@ fn append(members: &mut Members, name: &str, item: Json) {
 
 /// Adds to the object of this name.
 fn insert(members: &mut Members, name: &str, key: Option<&str>, value: Option<&str>) {
-    let member = (key.unwrap_or("").to_owned(), Json::string(value.unwrap_or("")));
+    let member = (
+        key.unwrap_or("").to_owned(),
+        Json::string(value.unwrap_or("")),
+    );
     match members.iter_mut().find(|(known, _)| known == name) {
         Some((_, Json::Object(inner))) => inner.push(member),
         _ => members.push((name.to_owned(), Json::Object(vec![member]))),
@@ -74,10 +86,13 @@ impl Converter<'_> {
         for child in &element.children {
             let name = child.get("Name").unwrap_or("");
             match child.name {
-                "Key" => child
-                    .children
-                    .iter()
-                    .for_each(|part| append(&mut members, "$Key", Json::string(part.get("Name").unwrap_or("")))),
+                "Key" => child.children.iter().for_each(|part| {
+                    append(
+                        &mut members,
+                        "$Key",
+                        Json::string(part.get("Name").unwrap_or("")),
+                    )
+                }),
                 "Member" => {
                     members.push((name.to_owned(), number(child.get("Value").unwrap_or(""))));
                     self.annotations(&mut members, name, &child.annotations);
@@ -88,10 +103,16 @@ impl Converter<'_> {
                     child.get("Property"),
                     child.get("ReferencedProperty"),
                 ),
-                "NavigationPropertyBinding" => {
-                    insert(&mut members, "$NavigationPropertyBinding", child.get("Path"), child.get("Target"))
-                }
-                "OnDelete" => members.push(("$OnDelete".to_owned(), Json::string(child.get("Action").unwrap_or("")))),
+                "NavigationPropertyBinding" => insert(
+                    &mut members,
+                    "$NavigationPropertyBinding",
+                    child.get("Path"),
+                    child.get("Target"),
+                ),
+                "OnDelete" => members.push((
+                    "$OnDelete".to_owned(),
+                    Json::string(child.get("Action").unwrap_or("")),
+                )),
                 "Parameter" => append(&mut members, "$Parameter", self.element(child)),
                 "ReturnType" => members.push(("$ReturnType".to_owned(), self.element(child))),
                 "Action" | "Function" => append(&mut members, name, self.element(child)),
@@ -115,31 +136,53 @@ impl Converter<'_> {
         for (name, text) in &element.attributes {
             match (*name, &**text) {
                 ("Name", _) if element.name == "Parameter" => put(name, Json::string(text)),
-                ("Name" | "Namespace" | "Nullable", _) | ("MaxLength", "max") | ("Scale", "variable") => {}
+                ("Name" | "Namespace" | "Nullable", _)
+                | ("MaxLength", "max")
+                | ("Scale", "variable") => {}
                 ("Type" | "EntityType", _) => {
-                    let member = text.strip_prefix("Collection(").and_then(|name| name.strip_suffix(')'));
+                    let member = text
+                        .strip_prefix("Collection(")
+                        .and_then(|name| name.strip_suffix(')'));
                     if member.is_some() || *name == "EntityType" {
                         put("Collection", Json::Bool(true));
                     }
                     if member.unwrap_or(text) != "Edm.String" {
                         put("Type", Json::string(member.unwrap_or(text)));
                     }
-                    let by_default = member.is_none() && !matches!(element.name, "EntitySet" | "Singleton");
-                    if element.get("Nullable").map_or(by_default, |nullable| nullable == "true") {
+                    let by_default =
+                        member.is_none() && !matches!(element.name, "EntitySet" | "Singleton");
+                    if element
+                        .get("Nullable")
+                        .map_or(by_default, |nullable| nullable == "true")
+                    {
                         put("Nullable", Json::Bool(true));
                     }
                 }
                 ("MaxLength" | "Precision" | "Scale", _) => put(name, number(text)),
-                ("DefaultValue", _) => match element.get("Type").and_then(|name| self.model.type_named(name)) {
-                    Some(Kind::Primitive(Primitive::Boolean)) => put(name, Json::Bool(text == "true")),
-                    Some(Kind::Primitive(primitive)) if primitive.is_numeric() => put(name, number(text)),
+                ("DefaultValue", _) => match element
+                    .get("Type")
+                    .and_then(|name| self.model.type_named(name))
+                {
+                    Some(Kind::Primitive(Primitive::Boolean)) => {
+                        put(name, Json::Bool(text == "true"))
+                    }
+                    Some(Kind::Primitive(primitive)) if primitive.is_numeric() => {
+                        put(name, number(text))
+                    }
                     _ => put(name, Json::string(text)),
                 },
                 (
-                    "Unicode" | "Abstract" | "OpenType" | "HasStream" | "ContainsTarget" | "IncludeInServiceDocument",
+                    "Unicode"
+                    | "Abstract"
+                    | "OpenType"
+                    | "HasStream"
+                    | "ContainsTarget"
+                    | "IncludeInServiceDocument",
                     _,
                 )
-                | ("IsFlags" | "IsBound" | "IsComposable", _) => put(name, Json::Bool(text == "true")),
+                | ("IsFlags" | "IsBound" | "IsComposable", _) => {
+                    put(name, Json::Bool(text == "true"))
+                }
                 _ => put(name, Json::string(text)),
             }
         }
@@ -148,8 +191,14 @@ impl Converter<'_> {
 
     fn annotations(&self, members: &mut Members, target: &str, annotations: &[Annotation]) {
         for annotation in annotations {
-            let qualifier = annotation.qualifier.map(|qualifier| format!("#{qualifier}")).unwrap_or_default();
-            members.push((format!("{target}@{}{qualifier}", annotation.term), self.value(&annotation.value)));
+            let qualifier = annotation
+                .qualifier
+                .map(|qualifier| format!("#{qualifier}"))
+                .unwrap_or_default();
+            members.push((
+                format!("{target}@{}{qualifier}", annotation.term),
+                self.value(&annotation.value),
+            ));
         }
     }
 
@@ -159,20 +208,44 @@ impl Converter<'_> {
             AnnotationValue::Text("Bool", text) => Json::Bool(text == "true"),
             AnnotationValue::Text("Int" | "Decimal" | "Float", text) => number(text),
             AnnotationValue::Text("EnumMember", text) => Json::String(
-                text.split(' ').filter_map(|member| member.rsplit('/').next()).collect::<Vec<_>>().join(","),
+                text.split(' ')
+                    .filter_map(|member| member.rsplit('/').next())
+                    .collect::<Vec<_>>()
+                    .join(","),
             ),
             AnnotationValue::Text("Path", path) => Json::object([("$Path", Json::string(path))]),
             AnnotationValue::Text(_, text) => Json::string(text),
-            AnnotationValue::Collection(items) => Json::Array(items.iter().map(|item| self.value(item)).collect()),
+            AnnotationValue::Collection(items) => {
+                Json::Array(items.iter().map(|item| self.value(item)).collect())
+            }
             AnnotationValue::Record(ty, properties) => {
-                let control = if self.version == Version::V4 { "@odata.type" } else { "@type" };
+                let control = if self.version == Version::V4 {
+                    "@odata.type"
+                } else {
+                    "@type"
+                };
                 let ty = ty.map(|ty| {
                     let prefix = ty.rsplit_once('.').map_or("", |(prefix, _)| prefix);
-                    let vocabulary =
-                        self.model.vocabularies.iter().find(|known| known.alias == prefix || known.namespace == prefix);
-                    (control, Json::String(format!("{}#{ty}", vocabulary.map_or("", |vocabulary| &vocabulary.uri))))
+                    let vocabulary = self
+                        .model
+                        .vocabularies
+                        .iter()
+                        .find(|known| known.alias == prefix || known.namespace == prefix);
+                    (
+                        control,
+                        Json::String(format!(
+                            "{}#{ty}",
+                            vocabulary.map_or("", |vocabulary| &vocabulary.uri)
+                        )),
+                    )
                 });
-                Json::object(ty.into_iter().chain(properties.iter().map(|(name, value)| (*name, self.value(value)))))
+                Json::object(
+                    ty.into_iter().chain(
+                        properties
+                            .iter()
+                            .map(|(name, value)| (*name, self.value(value))),
+                    ),
+                )
             }
         }
     }

@@ -26,7 +26,13 @@ struct Element {
 
 impl Element {
     fn new(name: &'static str) -> Self {
-        Self { name, attributes: Vec::new(), children: Vec::new(), annotations: Vec::new(), text: String::new() }
+        Self {
+            name,
+            attributes: Vec::new(),
+            children: Vec::new(),
+            annotations: Vec::new(),
+            text: String::new(),
+        }
     }
 
     fn named(name: &'static str, own: &str) -> Self {
@@ -38,7 +44,8 @@ impl Element {
     }
 
     fn maybe(mut self, name: &'static str, value: Option<impl ToString>) -> Self {
-        self.attributes.extend(value.map(|value| (name, value.to_string())));
+        self.attributes
+            .extend(value.map(|value| (name, value.to_string())));
         self
     }
 
@@ -58,6 +65,9 @@ impl Element {
     }
 
     fn get(&self, name: &str) -> Option<&str> {
-        self.attributes.iter().find(|(known, _)| *known == name).map(|(_, value)| &**value)
+        self.attributes
+            .iter()
+            .find(|(known, _)| *known == name)
+            .map(|(_, value)| &**value)
     }
 }

@@ -17,9 +17,12 @@ type Out = Writer<Vec<u8>>;
 
 pub(crate) fn write(model: &Model, version: Version) -> io::Result<Vec<u8>> {
     let references = model.vocabularies.iter().map(|vocabulary| {
-        let include =
-            Element::new("edmx:Include").with("Namespace", &vocabulary.namespace).with("Alias", &vocabulary.alias);
-        Element::new("edmx:Reference").with("Uri", &vocabulary.uri).holding([include])
+        let include = Element::new("edmx:Include")
+            .with("Namespace", &vocabulary.namespace)
+            .with("Alias", &vocabulary.alias);
+        Element::new("edmx:Reference")
+            .with("Uri", &vocabulary.uri)
+            .holding([include])
     });
     let schemas = schemas(model, version)
         .into_iter()
@@ -32,7 +35,11 @@ pub(crate) fn write(model: &Model, version: Version) -> io::Result<Vec<u8>> {
     document(&root)
 }
 
-pub(crate) fn write_legacy(model: &Model, rendition: &Rendition, version: Version) -> io::Result<Vec<u8>> {
+pub(crate) fn write_legacy(
+    model: &Model,
+    rendition: &Rendition,
+    version: Version,
+) -> io::Result<Vec<u8>> {
     document(&super::legacy::root(model, rendition, version))
 }
 
@@ -43,9 +50,19 @@ fn document(root: &Element) -> io::Result<Vec<u8>> {
     Ok(out.into_inner())
 }
 
-fn tag(out: &mut Out, name: &str, attributes: &[(&str, String)], content: Option<Content<'_>>) -> io::Result<()> {
-    let values: Vec<_> = attributes.iter().map(|(name, value)| (*name, legal(value))).collect();
-    let tag = out.create_element(name).with_attributes(values.iter().map(|(name, value)| (*name, &**value)));
+fn tag(
+    out: &mut Out,
+    name: &str,
+    attributes: &[(&str, String)],
+    content: Option<Content<'_>>,
+) -> io::Result<()> {
+    let values: Vec<_> = attributes
+        .iter()
+        .map(|(name, value)| (*name, legal(value)))
+        .collect();
+    let tag = out
+        .create_element(name)
+        .with_attributes(values.iter().map(|(name, value)| (*name, &**value)));
     match content {
         Some(content) => tag.write_inner_content(content),
         None => tag.write_empty(),
@@ -55,16 +72,26 @@ fn tag(out: &mut Out, name: &str, attributes: &[(&str, String)], content: Option
 
 fn element(out: &mut Out, own: &Element) -> io::Result<()> {
     if !own.text.is_empty() {
-        return out.create_element(own.name).write_text_content(BytesText::new(&legal(&own.text))).map(drop);
+        return out
+            .create_element(own.name)
+            .write_text_content(BytesText::new(&legal(&own.text)))
+            .map(drop);
     }
     let content = |out: &mut Out| {
-        own.children.iter().try_for_each(|child| element(out, child))?;
+        own.children
+            .iter()
+            .try_for_each(|child| element(out, child))?;
         own.annotations.iter().try_for_each(|annotation| {
-            let qualifier = annotation.qualifier.map(|qualifier| ("Qualifier", qualifier.to_owned()));
+            let qualifier = annotation
+                .qualifier
+                .map(|qualifier| ("Qualifier", qualifier.to_owned()));
             valued(
                 out,
                 "Annotation",
-                [("Term", annotation.term.to_owned())].into_iter().chain(qualifier).collect(),
+                [("Term", annotation.term.to_owned())]
+                    .into_iter()
+                    .chain(qualifier)
+                    .collect(),
                 &annotation.value,
             )
         })
@@ -78,7 +105,12 @@ fn element(out: &mut Out, own: &Element) -> io::Result<()> {
 }
 
 /// An element that has a value. An attribute cannot keep a line end, so text that has one is an element.
-fn valued(out: &mut Out, name: &str, mut attributes: Vec<(&str, String)>, own: &AnnotationValue) -> io::Result<()> {
+fn valued(
+    out: &mut Out,
+    name: &str,
+    mut attributes: Vec<(&str, String)>,
+    own: &AnnotationValue,
+) -> io::Result<()> {
     match own {
         AnnotationValue::Text(kind, text) if !text.contains(['\n', '\t']) => {
             attributes.push((kind, text.clone()));
@@ -91,17 +123,28 @@ fn valued(out: &mut Out, name: &str, mut attributes: Vec<(&str, String)>, own: &
 fn value(out: &mut Out, own: &AnnotationValue) -> io::Result<()> {
     match own {
         AnnotationValue::Null => tag(out, "Null", &[], None),
-        AnnotationValue::Text(kind, text) => {
-            out.create_element(*kind).write_text_content(BytesText::new(&legal(text))).map(drop)
-        }
+        AnnotationValue::Text(kind, text) => out
+            .create_element(*kind)
+            .write_text_content(BytesText::new(&legal(text)))
+            .map(drop),
         AnnotationValue::Collection(items) => {
             let content = |out: &mut Out| items.iter().try_for_each(|item| value(out, item));
-            tag(out, "Collection", &[], Some(&content as _).filter(|_| !items.is_empty()))
+            tag(
+                out,
+                "Collection",
+                &[],
+                Some(&content as _).filter(|_| !items.is_empty()),
+            )
         }
         AnnotationValue::Record(ty, properties) => {
             let content = |out: &mut Out| {
                 properties.iter().try_for_each(|(name, own)| {
-                    valued(out, "PropertyValue", vec![("Property", (*name).to_owned())], own)
+                    valued(
+                        out,
+                        "PropertyValue",
+                        vec![("Property", (*name).to_owned())],
+                        own,
+                    )
                 })
             };
             tag(

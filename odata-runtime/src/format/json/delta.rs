@@ -10,10 +10,20 @@ use crate::limits::Limits;
 use crate::plan::Projection;
 
 /// Whether a client sees the same of two entities, apart from what they are related to.
-pub(crate) fn alike(links: Links<'_>, limits: &Limits, [old, new]: [&Node; 2], projection: &Projection) -> bool {
+pub(crate) fn alike(
+    links: Links<'_>,
+    limits: &Limits,
+    [old, new]: [&Node; 2],
+    projection: &Projection,
+) -> bool {
     let style = Style::default();
     let written = |node: &Node| {
-        let mut writer = Writer { out: Vec::new(), links, style: &style, limits };
+        let mut writer = Writer {
+            out: Vec::new(),
+            links,
+            style: &style,
+            limits,
+        };
         writer.node(&node.alone(projection), projection, false);
         writer.out
     };
@@ -23,13 +33,21 @@ pub(crate) fn alike(links: Links<'_>, limits: &Limits, [old, new]: [&Node; 2], p
 impl Writer<'_> {
     /// The members of a removed entity in 4.01.
     pub(super) fn removed(&mut self, node: &Node, projection: &Projection, reason: &str) {
-        let set = projection.ty.shape().and_then(|shape| shape.set).filter(|_| self.is_full());
+        let set = projection
+            .ty
+            .shape()
+            .and_then(|shape| shape.set)
+            .filter(|_| self.is_full());
         if let Some((set, entity)) = set.zip(node.value.instance()) {
             let (links, id) = (self.links, self.links.entity(set, entity).0);
             self.control_text(
                 "",
                 "context",
-                &format!("{}#{}/$deletedEntity", links.metadata(), links.collection_of(&id)),
+                &format!(
+                    "{}#{}/$deletedEntity",
+                    links.metadata(),
+                    links.collection_of(&id)
+                ),
             );
         }
         self.control("", "removed");
@@ -46,25 +64,38 @@ impl Writer<'_> {
             self.next();
             self.out.push(b'{');
             let metadata = self.links.metadata();
-            let mut context =
-                |suffix: &str| self.control_text("", "context", &format!("{metadata}#{collection}/{suffix}"));
+            let mut context = |suffix: &str| {
+                self.control_text("", "context", &format!("{metadata}#{collection}/{suffix}"))
+            };
             match kind {
-                Kind::Entity { node, projection, nested } => {
+                Kind::Entity {
+                    node,
+                    projection,
+                    nested,
+                } => {
                     if *nested {
                         context("$entity");
                     }
-                    node.value
-                        .instance()
-                        .into_iter()
-                        .for_each(|entity| self.members(entity, Setting::of_node(node, projection)));
+                    node.value.instance().into_iter().for_each(|entity| {
+                        self.members(entity, Setting::of_node(node, projection))
+                    });
                 }
                 Kind::Removed { id, reason } => {
                     context("$deletedEntity");
                     self.texts(&[("id", id), ("reason", reason)]);
                 }
-                Kind::Link { source, relationship, target, exists } => {
+                Kind::Link {
+                    source,
+                    relationship,
+                    target,
+                    exists,
+                } => {
                     context(if *exists { "$link" } else { "$deletedLink" });
-                    self.texts(&[("source", source), ("relationship", relationship), ("target", target)]);
+                    self.texts(&[
+                        ("source", source),
+                        ("relationship", relationship),
+                        ("target", target),
+                    ]);
                 }
             }
             self.out.push(b'}');

@@ -11,7 +11,12 @@ use crate::limits::Limits;
 use crate::value::Value;
 
 fn begin<'a>(links: Links<'a>, style: &'a Style, limits: &'a Limits, context: &str) -> Writer<'a> {
-    let mut writer = Writer { out: Vec::with_capacity(1000), links, style, limits };
+    let mut writer = Writer {
+        out: Vec::with_capacity(1000),
+        links,
+        style,
+        limits,
+    };
     writer.out.push(b'{');
     if writer.has_metadata() {
         writer.control_text("", "context", context);
@@ -19,12 +24,28 @@ fn begin<'a>(links: Links<'a>, style: &'a Style, limits: &'a Limits, context: &s
     writer
 }
 
-pub(crate) fn write(document: &Document<'_>, links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
+pub(crate) fn write(
+    document: &Document<'_>,
+    links: Links<'_>,
+    style: &Style,
+    limits: &Limits,
+) -> Vec<u8> {
     let mut writer = begin(links, style, limits, &document.context);
-    writer.out.reserve(document.branch.nodes.len().min(1_000) * 320);
-    match document.branch.nodes.first().filter(|_| !document.collection) {
+    writer
+        .out
+        .reserve(document.branch.nodes.len().min(1_000) * 320);
+    match document
+        .branch
+        .nodes
+        .first()
+        .filter(|_| !document.collection)
+    {
         Some(node) if document.references => writer.reference(&node.value, &document.projection.ty),
-        Some(node) => match node.value.instance().filter(|_| document.projection.ty.shape().is_some()) {
+        Some(node) => match node
+            .value
+            .instance()
+            .filter(|_| document.projection.ty.shape().is_some())
+        {
             Some(instance) => writer.members(instance, Setting::of_node(node, document.projection)),
             None => {
                 writer.identifier("value");
@@ -55,7 +76,9 @@ fn write_page(document: &Document<'_>, writer: &mut Writer<'_>) {
                 writer.out.push(b'{');
                 writer.identifier("value");
                 match &node.value {
-                    Value::Collection(_) => writer.value(&node.value, Setting::of_node(node, document.projection)),
+                    Value::Collection(_) => {
+                        writer.value(&node.value, Setting::of_node(node, document.projection))
+                    }
                     _ => writer.node(node, document.projection, false),
                 }
                 writer.out.push(b'}');
@@ -70,7 +93,11 @@ fn write_page(document: &Document<'_>, writer: &mut Writer<'_>) {
             .flatten()
         {
             Some(stencil) => stencil.write_all(writer, &document.branch.nodes),
-            None => writer.nodes(&document.branch.nodes, document.projection, document.references),
+            None => writer.nodes(
+                &document.branch.nodes,
+                document.projection,
+                document.references,
+            ),
         },
     }
     if let Some(link) = &document.next_link {
@@ -81,7 +108,12 @@ fn write_page(document: &Document<'_>, writer: &mut Writer<'_>) {
     }
 }
 
-pub(crate) fn service(entries: &[(&str, Listing)], links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
+pub(crate) fn service(
+    entries: &[(&str, Listing)],
+    links: Links<'_>,
+    style: &Style,
+    limits: &Limits,
+) -> Vec<u8> {
     let entry = |(name, kind): &(&str, Listing)| {
         Json::object([
             ("name", Json::string(*name)),
@@ -99,12 +131,32 @@ pub(crate) fn service(entries: &[(&str, Listing)], links: Links<'_>, style: &Sty
 /// `content_id` is that of the request in a change set that has failed.
 pub(crate) fn error(error: &ODataError, content_id: Option<&str>) -> Vec<u8> {
     fn members(error: &ODataError) -> Vec<(&'static str, Json)> {
-        let required = [("code", Json::string(error.code())), ("message", Json::string(error.message()))];
-        required.into_iter().chain(error.target().map(|target| ("target", Json::string(target)))).collect()
+        let required = [
+            ("code", Json::string(error.code())),
+            ("message", Json::string(error.message())),
+        ];
+        required
+            .into_iter()
+            .chain(
+                error
+                    .target()
+                    .map(|target| ("target", Json::string(target))),
+            )
+            .collect()
     }
     let mut body = members(error);
     if !error.details().is_empty() {
-        body.push(("details", Json::Array(error.details().iter().map(members).map(Json::object).collect())));
+        body.push((
+            "details",
+            Json::Array(
+                error
+                    .details()
+                    .iter()
+                    .map(members)
+                    .map(Json::object)
+                    .collect(),
+            ),
+        ));
     }
     body.extend(content_id.map(|id| ("@Org.OData.Core.V1.ContentID", Json::string(id))));
     Json::object([("error", Json::object(body))]).to_bytes()

@@ -57,11 +57,15 @@ impl<'a> Setting<'a> {
     }
 
     fn shows(&self, name: &str) -> bool {
-        self.projection.is_none_or(|projection| projection.shows(name))
+        self.projection
+            .is_none_or(|projection| projection.shows(name))
     }
 
     fn children(&self) -> impl Iterator<Item = (&'a Child, &'a Branch)> {
-        self.projection.into_iter().flat_map(|projection| &projection.children).zip(self.branches)
+        self.projection
+            .into_iter()
+            .flat_map(|projection| &projection.children)
+            .zip(self.branches)
     }
 }
 
@@ -79,10 +83,19 @@ struct Subject<'a> {
 fn own_kind(value: &Value<'_>) -> Kind {
     match value {
         Value::Collection(members) => {
-            let mut kinds = members.iter().filter(|member| !member.is_null()).map(Value::primitive);
-            let first = kinds.next().flatten().filter(|first| kinds.all(|kind| kind == Some(*first)));
+            let mut kinds = members
+                .iter()
+                .filter(|member| !member.is_null())
+                .map(Value::primitive);
+            let first = kinds
+                .next()
+                .flatten()
+                .filter(|first| kinds.all(|kind| kind == Some(*first)));
             first.filter(|first| {
-                !matches!(first, Primitive::Boolean | Primitive::String | Primitive::Int32 | Primitive::Double)
+                !matches!(
+                    first,
+                    Primitive::Boolean | Primitive::String | Primitive::Int32 | Primitive::Double
+                )
             })
         }
         single => single.primitive(),
@@ -103,7 +116,13 @@ impl Writer<'_> {
                 for (position, member) in members.iter().enumerate() {
                     self.next();
                     let url = setting.url.map(|url| format!("{url}/{position}"));
-                    self.value(member, Setting { url: url.as_deref(), ..setting });
+                    self.value(
+                        member,
+                        Setting {
+                            url: url.as_deref(),
+                            ..setting
+                        },
+                    );
                 }
                 self.out.push(b']');
             }
@@ -114,10 +133,13 @@ impl Writer<'_> {
     /// The members of an entity reference.
     pub(super) fn reference(&mut self, value: &Value<'_>, ty: &Ty) {
         self.control("", "id");
-        match value
-            .instance()
-            .and_then(|entity| Some((self.links.set_of(entity, ty.shape().map(|shape| &**shape))?, entity)))
-        {
+        match value.instance().and_then(|entity| {
+            Some((
+                self.links
+                    .set_of(entity, ty.shape().map(|shape| &**shape))?,
+                entity,
+            ))
+        }) {
             Some((set, entity)) => write_string(&mut self.out, &self.links.entity(set, entity).0),
             None => self.out.extend(b"null"),
         }
@@ -153,42 +175,74 @@ impl Writer<'_> {
         let model = self.links.model;
         let mask = self.links.mask;
         let ty = match setting.kind {
-            _ if instance.record().is_some_and(|record| record.inner.is_none()) => None,
+            _ if instance
+                .record()
+                .is_some_and(|record| record.inner.is_none()) =>
+            {
+                None
+            }
             Kind::Struct(declared) => Some(model.concrete(declared, instance)),
             _ => model.type_of(instance),
         };
         let Some(ty) = ty else {
-            let transient = matches!(setting.kind, Kind::Struct(declared) if model[declared].is_entity());
-            if transient && self.has_metadata() && (self.is_full() || self.links.version == Version::V4) {
+            let transient =
+                matches!(setting.kind, Kind::Struct(declared) if model[declared].is_entity());
+            if transient
+                && self.has_metadata()
+                && (self.is_full() || self.links.version == Version::V4)
+            {
                 self.control("", "id");
                 self.out.extend(b"null");
             }
             self.named(instance, None, setting);
-            return setting.children().for_each(|(child, branch)| self.child(child, branch, None));
+            return setting
+                .children()
+                .for_each(|(child, branch)| self.child(child, branch, None));
         };
-        let set = self.links.set_of(instance, setting.shape).filter(|_| model[ty].is_entity());
-        let mut subject = Subject { instance, ty, setting, set, url: setting.url.map(str::to_owned) };
+        let set = self
+            .links
+            .set_of(instance, setting.shape)
+            .filter(|_| model[ty].is_entity());
+        let mut subject = Subject {
+            instance,
+            ty,
+            setting,
+            set,
+            url: setting.url.map(str::to_owned),
+        };
         if self.has_metadata() {
             self.heading(&mut subject);
         }
         const CONTENT_ID: [&str; 2] = ["Core.ContentID", "Org.OData.Core.V1.ContentID"];
-        if let Some(id) = setting.content_id.filter(|_| self.style.includes(CONTENT_ID)) {
+        if let Some(id) = setting
+            .content_id
+            .filter(|_| self.style.includes(CONTENT_ID))
+        {
             self.name("@Org.OData.Core.V1.ContentID");
             write_string(&mut self.out, id);
         }
         self.annotations(&subject, None);
         // A scalar is then only a name and a value.
         let is_bare = !self.is_full() && !model[ty].annotated;
-        match setting.projection.and_then(|projection| projection.columns(ty)) {
+        match setting
+            .projection
+            .and_then(|projection| projection.columns(ty))
+        {
             Some(columns) => {
                 for column in columns {
-                    let Some(property) = model[ty].properties.get(column.field) else { continue };
+                    let Some(property) = model[ty].properties.get(column.field) else {
+                        continue;
+                    };
                     if is_bare && column.child.is_none() && property.ty.is_scalar() {
                         self.identifier(property.name());
                         self.scalar(&instance.get(column.field), property.ty.kind, None);
                         continue;
                     }
-                    self.property(&subject, property, column.child.and_then(|child| setting.children().nth(child)));
+                    self.property(
+                        &subject,
+                        property,
+                        column.child.and_then(|child| setting.children().nth(child)),
+                    );
                 }
             }
             None => model[ty]
@@ -200,10 +254,9 @@ impl Writer<'_> {
             self.named(instance, Some(ty), setting);
         }
         self.navigation_links(&subject);
-        for (child, branch) in setting
-            .children()
-            .filter(|(child, _)| child.field.is_none() && child.only.is_none_or(|only| model.is_a(ty, only)))
-        {
+        for (child, branch) in setting.children().filter(|(child, _)| {
+            child.field.is_none() && child.only.is_none_or(|only| model.is_a(ty, only))
+        }) {
             self.child(child, branch, Some(&subject));
         }
         if self.has_metadata() {
@@ -213,22 +266,40 @@ impl Writer<'_> {
 
     /// The control information that comes before the properties.
     fn heading(&mut self, subject: &mut Subject<'_>) {
-        let (model, Subject { instance, ty, setting, set, .. }) = (self.links.model, &*subject);
+        let (
+            model,
+            Subject {
+                instance,
+                ty,
+                setting,
+                set,
+                ..
+            },
+        ) = (self.links.model, &*subject);
         let (declared, full) = (&model[*ty], self.is_full());
         if full || setting.kind != Kind::Struct(*ty) {
             self.control_text("", "type", &format!("#{}", declared.name.qualified));
         }
         let keyless = setting.projection.is_some_and(|projection| {
-            !projection.all && declared.fields(&declared.key).any(|key| !projection.shows(key.name()))
+            !projection.all
+                && declared
+                    .fields(&declared.key)
+                    .any(|key| !projection.shows(key.name()))
         });
         let mut url = None;
         if let Some(set) = set.filter(|set| {
-            full || keyless || self.style.ids || setting.shape.is_none_or(|shape| shape.set != Some(*set))
+            full || keyless
+                || self.style.ids
+                || setting.shape.is_none_or(|shape| shape.set != Some(*set))
         }) {
             let (id, by_id) = self.links.entity(set, *instance);
             self.control_text("", "id", &id);
-            url = Some(if by_id == Some(*ty) { id } else { format!("{id}/{}", escape(&declared.name.qualified)) })
-                .filter(|_| full);
+            url = Some(if by_id == Some(*ty) {
+                id
+            } else {
+                format!("{id}/{}", escape(&declared.name.qualified))
+            })
+            .filter(|_| full);
         }
         if declared.versioned || set.is_some_and(|set| model[set].switches.etag) {
             model
@@ -239,18 +310,28 @@ impl Writer<'_> {
         if let Some((url, set)) = url.as_ref().zip(*set) {
             self.control_text(
                 "",
-                if model[set].switches.no_update && model[set].switches.no_delete { "readLink" } else { "editLink" },
+                if model[set].switches.no_update && model[set].switches.no_delete {
+                    "readLink"
+                } else {
+                    "editLink"
+                },
                 url,
             );
         }
         if let Some(media) = declared.media() {
-            self.stream_links("", &instance.get(media.field), url.as_ref().map(|url| format!("{url}/$value")));
+            self.stream_links(
+                "",
+                &instance.get(media.field),
+                url.as_ref().map(|url| format!("{url}/$value")),
+            );
         }
         subject.url = url.or(subject.url.take());
     }
 
     fn stream_links(&mut self, property: &str, value: &Value<'_>, url: Option<String>) {
-        for (name, url) in ["mediaReadLink", "mediaEditLink"].into_iter().filter_map(|name| Some((name, url.as_ref()?)))
+        for (name, url) in ["mediaReadLink", "mediaEditLink"]
+            .into_iter()
+            .filter_map(|name| Some((name, url.as_ref()?)))
         {
             self.control_text(property, name, url);
         }
@@ -264,22 +345,45 @@ impl Writer<'_> {
 
     fn annotations(&mut self, subject: &Subject<'_>, property: Option<&str>) {
         let model = self.links.model;
-        for holder in model[subject.ty].properties.iter().filter(|_| model[subject.ty].annotated) {
-            let Role::Annotation { term, on } = holder.role() else { continue };
+        for holder in model[subject.ty]
+            .properties
+            .iter()
+            .filter(|_| model[subject.ty].annotated)
+        {
+            let Role::Annotation { term, on } = holder.role() else {
+                continue;
+            };
             let (full, value) = (model.full_term(term), subject.instance.get(holder.field));
-            let names = subject.setting.projection.into_iter().flat_map(|projection| &projection.names);
-            let selected =
-                on.is_none() && names.filter_map(|name| name.strip_prefix('@')).any(|name| model.is_term(name, term));
-            if on == property && !value.is_null() && (selected || self.style.includes([term, &full])) {
+            let names = subject
+                .setting
+                .projection
+                .into_iter()
+                .flat_map(|projection| &projection.names);
+            let selected = on.is_none()
+                && names
+                    .filter_map(|name| name.strip_prefix('@'))
+                    .any(|name| model.is_term(name, term));
+            if on == property
+                && !value.is_null()
+                && (selected || self.style.includes([term, &full]))
+            {
                 self.name(&format!("{}@{full}", on.unwrap_or("")));
                 self.value(&value, Setting::declared(holder, None));
             }
         }
     }
 
-    fn property(&mut self, subject: &Subject<'_>, property: &Property, child: Option<(&Child, &Branch)>) {
+    fn property(
+        &mut self,
+        subject: &Subject<'_>,
+        property: &Property,
+        child: Option<(&Child, &Branch)>,
+    ) {
         let (name, value) = (property.name(), subject.instance.get(property.field));
-        let url = subject.url.as_ref().map(|url| format!("{url}/{}", escape(name)));
+        let url = subject
+            .url
+            .as_ref()
+            .map(|url| format!("{url}/{}", escape(name)));
         self.annotations(subject, Some(name));
         if property.ty.is_stream() {
             if self.has_metadata() {
@@ -311,7 +415,11 @@ impl Writer<'_> {
                 self.limits.nesting,
             ))
         };
-        let json = if let Some(Value::Stream(stream)) = value { content(stream) } else { None };
+        let json = if let Some(Value::Stream(stream)) = value {
+            content(stream)
+        } else {
+            None
+        };
         json.unwrap_or_default().write(&mut self.out);
     }
 
@@ -331,7 +439,9 @@ impl Writer<'_> {
         let is_raw = setting.kind == Kind::Untyped && setting.shape.is_none() && stored.is_none();
         for (name, value) in instance.all_named() {
             let extra = setting.shape.and_then(|shape| shape.extra(name));
-            let declared = stored.or(setting.shape.and_then(|shape| shape.ty)).and_then(|ty| model[ty].property(name));
+            let declared = stored
+                .or(setting.shape.and_then(|shape| shape.ty))
+                .and_then(|ty| model[ty].property(name));
             if is_raw {
                 self.name(name);
                 self.value(&value, setting);
@@ -355,10 +465,17 @@ impl Writer<'_> {
                     self.control_text(name, "navigationLink", &self.links.entity(set, entity).0);
                 }
             } else if let Some(declared) = declared.filter(|own| {
-                extra.is_none_or(|extra| extra.ty.primitive().is_none() || extra.ty.kind() == own.ty.kind)
+                extra.is_none_or(|extra| {
+                    extra.ty.primitive().is_none() || extra.ty.kind() == own.ty.kind
+                })
             }) {
                 self.identifier(name);
-                self.value(&value, extra.map_or(Setting::declared(declared, None), |extra| Setting::of(&extra.ty)));
+                self.value(
+                    &value,
+                    extra.map_or(Setting::declared(declared, None), |extra| {
+                        Setting::of(&extra.ty)
+                    }),
+                );
             } else {
                 self.undeclared(name, &value, extra.map(|extra| &extra.ty));
             }
@@ -366,28 +483,44 @@ impl Writer<'_> {
     }
 
     fn navigation_links(&mut self, subject: &Subject<'_>) {
-        let (model, mask, Some(url)) = (self.links.model, self.links.mask, &subject.url) else { return };
+        let (model, mask, Some(url)) = (self.links.model, self.links.mask, &subject.url) else {
+            return;
+        };
         for id in model[subject.ty]
             .navigations
             .iter()
             .filter(|id| !mask.navigations.contains(id) && model.route(**id, subject.set).is_some())
         {
             let name = &model[*id].name;
-            if subject.setting.shows(name) && subject.setting.children().all(|(child, _)| child.name != *name) {
+            if subject.setting.shows(name)
+                && subject
+                    .setting
+                    .children()
+                    .all(|(child, _)| child.name != *name)
+            {
                 self.navigation_link(name, url);
             }
         }
     }
 
     fn navigation_link(&mut self, name: &str, url: &str) {
-        self.control_text(name, "associationLink", &format!("{url}/{}/$ref", escape(name)));
+        self.control_text(
+            name,
+            "associationLink",
+            &format!("{url}/{}/$ref", escape(name)),
+        );
         self.control_text(name, "navigationLink", &format!("{url}/{}", escape(name)));
     }
 
     fn child(&mut self, child: &Child, branch: &Branch, parent: Option<&Subject<'_>>) {
         let (model, name) = (self.links.model, &*child.name);
-        let navigation = parent.and_then(|parent| model.navigation_named(parent.ty, name)).map(|id| &model[id]);
-        if let Some(url) = parent.and_then(|parent| parent.url.as_ref()).filter(|_| navigation.is_some()) {
+        let navigation = parent
+            .and_then(|parent| model.navigation_named(parent.ty, name))
+            .map(|id| &model[id]);
+        if let Some(url) = parent
+            .and_then(|parent| parent.url.as_ref())
+            .filter(|_| navigation.is_some())
+        {
             self.navigation_link(name, url);
         }
         self.count(name, branch.count);
@@ -399,13 +532,28 @@ impl Writer<'_> {
         } else {
             self.name(name)
         }
-        match branch.nodes.iter().find(|node| node.fate.reason().is_none()) {
-            _ if child.collection => self.nodes(&branch.nodes, &child.projection, child.form == Form::References),
+        match branch
+            .nodes
+            .iter()
+            .find(|node| node.fate.reason().is_none())
+        {
+            _ if child.collection => self.nodes(
+                &branch.nodes,
+                &child.projection,
+                child.form == Form::References,
+            ),
             Some(node) => self.node(node, &child.projection, child.form == Form::References),
             None => self.out.extend(b"null"),
         }
-        if let (Some(_), Some(navigation), Some(Subject { instance, set: Some(set), .. })) =
-            (&branch.next, navigation, parent)
+        if let (
+            Some(_),
+            Some(navigation),
+            Some(Subject {
+                instance,
+                set: Some(set),
+                ..
+            }),
+        ) = (&branch.next, navigation, parent)
         {
             let (id, from) = self.links.entity(*set, *instance);
             let url = id + &self.links.member(from, navigation.owner, name);
@@ -417,8 +565,16 @@ impl Writer<'_> {
     }
 
     fn operations(&mut self, subject: &Subject<'_>) {
-        for offer in self.links.offers(subject.ty, subject.instance, subject.setting.projection, self.is_full()) {
-            let target = subject.url.as_ref().map(|url| self.links.target(url, offer.operation));
+        for offer in self.links.offers(
+            subject.ty,
+            subject.instance,
+            subject.setting.projection,
+            self.is_full(),
+        ) {
+            let target = subject
+                .url
+                .as_ref()
+                .map(|url| self.links.target(url, offer.operation));
             self.name(&offer.name);
             offer.json(target.as_deref()).write(&mut self.out);
         }

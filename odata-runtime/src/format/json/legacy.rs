@@ -9,20 +9,34 @@ use crate::json::Json;
 use crate::wording::excerpt;
 
 /// `is_member` says whether the resource has a property of this name, which a wrapper then cannot have.
-pub(crate) fn read(json: &Json, version: Version, is_member: impl Fn(&str) -> bool) -> Result<Parsed> {
+pub(crate) fn read(
+    json: &Json,
+    version: Version,
+    is_member: impl Fn(&str) -> bool,
+) -> Result<Parsed> {
     let inside = |json: &'_ Json, name: &str| {
         matches!(json, Json::Object(members) if members.len() == 1 && !is_member(name))
             && matches!(json.get(name), Some(Json::Object(_)))
     };
     let wrappers = ["d", "results"];
-    let inner =
-        wrappers.into_iter().fold(json, |json, name| json.get(name).filter(|_| inside(json, name)).unwrap_or(json));
+    let inner = wrappers.into_iter().fold(json, |json, name| {
+        json.get(name)
+            .filter(|_| inside(json, name))
+            .unwrap_or(json)
+    });
     value(inner, version)
 }
 
 fn string<'a>(name: &str, json: Option<&'a Json>) -> Result<Option<&'a str>> {
-    let wrong = || Code::InvalidBody.error(format!("The body is wrong: {} must be a string", excerpt(name)));
-    json.filter(|json| **json != Json::Null).map(|json| json.as_str().ok_or_else(wrong)).transpose()
+    let wrong = || {
+        Code::InvalidBody.error(format!(
+            "The body is wrong: {} must be a string",
+            excerpt(name)
+        ))
+    };
+    json.filter(|json| **json != Json::Null)
+        .map(|json| json.as_str().ok_or_else(wrong))
+        .transpose()
 }
 
 /// Before V3 there are no annotations, so a name such as `Address.City` is a mistake that must be reported.
@@ -38,10 +52,17 @@ fn value(json: &Json, version: Version) -> Result<Parsed> {
     let members = match json {
         Json::Object(members) if json.get("odata.null") != Some(&Json::Bool(true)) => members,
         Json::Null | Json::Object(_) => return Ok(Parsed::of(true, Form::Null)),
-        Json::Array(items) => return Ok(Parsed::of(true, Form::List(items.iter().map(value).collect::<Result<_>>()?))),
+        Json::Array(items) => {
+            return Ok(Parsed::of(
+                true,
+                Form::List(items.iter().map(value).collect::<Result<_>>()?),
+            ));
+        }
         scalar => return Ok(Parsed::of(true, Form::Json(scalar.clone()))),
     };
-    let metadata = json.get("__metadata").filter(|metadata| **metadata != Json::Null);
+    let metadata = json
+        .get("__metadata")
+        .filter(|metadata| **metadata != Json::Null);
     if metadata.is_some_and(|metadata| !matches!(metadata, Json::Object(_))) {
         return Err(Code::InvalidBody.error("The body is wrong: __metadata must be an object"));
     }
@@ -51,28 +72,50 @@ fn value(json: &Json, version: Version) -> Result<Parsed> {
     };
     let declared = control("type", "odata.type")?.map(type_name);
     if let Some(results @ Json::Array(_)) = json.get("results")
-        && members.iter().all(|(name, _)| name == "results" || name.starts_with("__"))
+        && members
+            .iter()
+            .all(|(name, _)| name == "results" || name.starts_with("__"))
     {
-        return Ok(Parsed { type_name: declared, ..value(results)? });
+        return Ok(Parsed {
+            type_name: declared,
+            ..value(results)?
+        });
     }
-    let is_spatial = json.get("type").is_some() && json.get("coordinates").or(json.get("geometries")).is_some();
+    let is_spatial =
+        json.get("type").is_some() && json.get("coordinates").or(json.get("geometries")).is_some();
     let mut object = Parsed {
         type_name: declared,
-        id: control("uri", "odata.id")?.filter(|id| !id.is_empty()).map(str::to_owned),
+        id: control("uri", "odata.id")?
+            .filter(|id| !id.is_empty())
+            .map(str::to_owned),
         etag: control("etag", "odata.etag")?.map(str::to_owned),
-        ..Parsed::of(true, if is_spatial { Form::Json(json.clone()) } else { Form::Object })
+        ..Parsed::of(
+            true,
+            if is_spatial {
+                Form::Json(json.clone())
+            } else {
+                Form::Object
+            },
+        )
     };
-    let types: BTreeMap<_, _> =
-        members.iter().filter_map(|(name, ty)| Some((name.strip_suffix("@odata.type")?, ty.as_str()?))).collect();
+    let types: BTreeMap<_, _> = members
+        .iter()
+        .filter_map(|(name, ty)| Some((name.strip_suffix("@odata.type")?, ty.as_str()?)))
+        .collect();
     for (name, json) in members {
         if let Some(name) = name.strip_suffix("@odata.bind") {
             object.add(name, Relation::Bind, value(json)?);
         } else if let Some(deferred) = json.get("__deferred") {
-            let url = string("uri", deferred.get("uri"))?.filter(|url| !is_deferred(object.id.as_deref(), name, url));
-            url.into_iter().for_each(|url| object.add_ids(name, vec![url.to_owned()]));
+            let url = string("uri", deferred.get("uri"))?
+                .filter(|url| !is_deferred(object.id.as_deref(), name, url));
+            url.into_iter()
+                .for_each(|url| object.add_ids(name, vec![url.to_owned()]));
         } else if !is_control(name, version) && json.get("__mediaresource").is_none() {
             let mut content = value(json)?;
-            content.type_name = types.get(&**name).map(|ty| type_name(ty)).or(content.type_name);
+            content.type_name = types
+                .get(&**name)
+                .map(|ty| type_name(ty))
+                .or(content.type_name);
             object.add_inline(name, content);
         }
     }

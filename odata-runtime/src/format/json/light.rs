@@ -10,13 +10,27 @@ use crate::limits::Limits;
 use crate::model::Kind;
 use crate::value::Primitive;
 
-pub(crate) fn document(document: &Document<'_>, links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
-    let mut writer = Writer { out: vec![b'{'], links, style, limits };
+pub(crate) fn document(
+    document: &Document<'_>,
+    links: Links<'_>,
+    style: &Style,
+    limits: &Limits,
+) -> Vec<u8> {
+    let mut writer = Writer {
+        out: vec![b'{'],
+        links,
+        style,
+        limits,
+    };
     let datum = Datum::of(links.model, document);
     let seen = links.see(&datum, writer.is_full());
     if writer.has_metadata() {
         let null = matches!(seen, Seen::Null).then(|| format!("{}#Edm.Null", links.metadata()));
-        writer.note("", "metadata", Some(null.as_ref().unwrap_or(&document.context)));
+        writer.note(
+            "",
+            "metadata",
+            Some(null.as_ref().unwrap_or(&document.context)),
+        );
     }
     match seen {
         Seen::Null => {
@@ -29,7 +43,15 @@ pub(crate) fn document(document: &Document<'_>, links: Links<'_>, style: &Style,
             if writer.is_full() {
                 writer.light_offers(&links.collection_offers(document));
             }
-            writer.note("", "count", document.branch.count.map(|count| count.to_string()).as_deref());
+            writer.note(
+                "",
+                "count",
+                document
+                    .branch
+                    .count
+                    .map(|count| count.to_string())
+                    .as_deref(),
+            );
             writer.identifier("value");
             writer.light(&datum);
             writer.note("", "nextLink", document.next_link.as_deref());
@@ -41,17 +63,37 @@ pub(crate) fn document(document: &Document<'_>, links: Links<'_>, style: &Style,
 
 pub(crate) fn service(entries: &[(&str, Listing)], links: Links<'_>, style: &Style) -> Vec<u8> {
     let entry = |(name, _): &(&str, Listing)| {
-        Json::object([("name", Json::string(*name)), ("url", Json::String(escape(name)))])
+        Json::object([
+            ("name", Json::string(*name)),
+            ("url", Json::String(escape(name))),
+        ])
     };
-    let context = (style.metadata != Metadata::None).then(|| ("odata.metadata", Json::String(links.metadata())));
-    Json::object(context.into_iter().chain([("value", Json::Array(entries.iter().map(entry).collect()))])).to_bytes()
+    let context = (style.metadata != Metadata::None)
+        .then(|| ("odata.metadata", Json::String(links.metadata())));
+    Json::object(
+        context
+            .into_iter()
+            .chain([("value", Json::Array(entries.iter().map(entry).collect()))]),
+    )
+    .to_bytes()
 }
 
 impl Writer<'_> {
     /// Control information of a property, or with an empty name that of the object.
     fn note(&mut self, property: &str, name: &str, text: Option<&str>) {
         if let Some(text) = text {
-            self.name(&[property, if property.is_empty() { "odata." } else { "@odata." }, name].concat());
+            self.name(
+                &[
+                    property,
+                    if property.is_empty() {
+                        "odata."
+                    } else {
+                        "@odata."
+                    },
+                    name,
+                ]
+                .concat(),
+            );
             write_string(&mut self.out, text);
         }
     }
@@ -105,12 +147,33 @@ impl Writer<'_> {
         let (model, full) = (self.links.model, self.is_full());
         if self.has_metadata() {
             let id = outline.id.as_deref();
-            self.note("", "type", outline.ty.filter(|_| full || !outline.evident).map(|ty| &*model[ty].name.qualified));
+            self.note(
+                "",
+                "type",
+                outline
+                    .ty
+                    .filter(|_| full || !outline.evident)
+                    .map(|ty| &*model[ty].name.qualified),
+            );
             self.note("", "id", id.filter(|_| full || outline.keyless));
             self.note("", "etag", outline.etag.as_deref());
-            self.note("", if outline.editable { "editLink" } else { "readLink" }, id.filter(|_| full));
-            outline.media.iter().for_each(|media| self.light_media("", media));
-            outline.streams.iter().for_each(|stream| self.light_media(stream.name, stream));
+            self.note(
+                "",
+                if outline.editable {
+                    "editLink"
+                } else {
+                    "readLink"
+                },
+                id.filter(|_| full),
+            );
+            outline
+                .media
+                .iter()
+                .for_each(|media| self.light_media("", media));
+            outline
+                .streams
+                .iter()
+                .for_each(|stream| self.light_media(stream.name, stream));
             self.light_offers(&outline.offers);
         }
         for shown in &outline.properties {
@@ -118,7 +181,10 @@ impl Writer<'_> {
             let evident = match typed.kind {
                 _ if typed.collection => false,
                 Kind::Primitive(primitive) => {
-                    matches!(primitive, Primitive::Boolean | Primitive::Int32 | Primitive::String)
+                    matches!(
+                        primitive,
+                        Primitive::Boolean | Primitive::Int32 | Primitive::String
+                    )
                 }
                 _ => true,
             };
@@ -140,7 +206,11 @@ impl Writer<'_> {
         for related in &outline.related {
             if full {
                 self.note(related.name, "navigationLinkUrl", related.url.as_deref());
-                self.note(related.name, "associationLinkUrl", related.association(self.links.version).as_deref());
+                self.note(
+                    related.name,
+                    "associationLinkUrl",
+                    related.association(self.links.version).as_deref(),
+                );
             }
             if let Some(datum) = &related.inline {
                 self.identifier(related.name);

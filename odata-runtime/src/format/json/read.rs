@@ -12,7 +12,8 @@ use crate::wording::excerpt;
 
 /// The name of control information, with or without its prefix. Any other name with a dot in it is an annotation.
 fn control(term: &str) -> Option<&str> {
-    term.strip_prefix("odata.").or((!term.contains('.')).then_some(term))
+    term.strip_prefix("odata.")
+        .or((!term.contains('.')).then_some(term))
 }
 
 fn expected(what: &str, found: &Json) -> ValueError {
@@ -20,7 +21,9 @@ fn expected(what: &str, found: &Json) -> ValueError {
 }
 
 fn string<'a>(name: &str, value: &'a Json) -> Result<&'a str, ValueError> {
-    value.as_str().ok_or_else(|| ValueError::new(format!("{} must be a string", excerpt(name))))
+    value
+        .as_str()
+        .ok_or_else(|| ValueError::new(format!("{} must be a string", excerpt(name))))
 }
 
 fn fragment(url: &str) -> &str {
@@ -34,7 +37,9 @@ impl Json {
             Self::Bool(value) => Value::Boolean(*value),
             Self::Number(digits) => untyped_number(digits)?,
             Self::String(text) => Value::String(text.clone().into()),
-            Self::Array(items) => Value::Collection(items.iter().map(Self::untyped).collect::<Result<_, _>>()?),
+            Self::Array(items) => {
+                Value::Collection(items.iter().map(Self::untyped).collect::<Result<_, _>>()?)
+            }
             Self::Object(members) => Record::object(
                 members
                     .iter()
@@ -46,19 +51,52 @@ impl Json {
 
     /// The forms that only a delta has: a link, a deleted link, and a deleted entity of 4.0 (JSON Format 15).
     fn delta_entry(&self, kind: &str) -> Result<Option<Object<'_>>, ValueError> {
-        let member = |name: &str| self.get(name).ok_or_else(|| ValueError::new(format!("{kind} needs '{name}'")));
+        let member = |name: &str| {
+            self.get(name)
+                .ok_or_else(|| ValueError::new(format!("{kind} needs '{name}'")))
+        };
         let (id, members, removed) = match (kind, self.get("target")) {
-            ("$deletedEntity", _) if self.get("@removed").or(self.get("@odata.removed")).is_none() => {
-                ("id", Vec::new(), Some(self.get("reason").and_then(Self::as_str) == Some("deleted")))
+            ("$deletedEntity", _)
+                if self
+                    .get("@removed")
+                    .or(self.get("@odata.removed"))
+                    .is_none() =>
+            {
+                (
+                    "id",
+                    Vec::new(),
+                    Some(self.get("reason").and_then(Self::as_str) == Some("deleted")),
+                )
             }
             ("$link" | "$deletedLink", target) => {
-                let given = if kind == "$link" || target.is_none() { Given::Bind } else { Given::Unbind };
-                let target = if kind == "$link" { member("target")? } else { target.unwrap_or(const { &Self::Null }) };
-                ("source", vec![Member::new(string("relationship", member("relationship")?)?, given, target)], None)
+                let given = if kind == "$link" || target.is_none() {
+                    Given::Bind
+                } else {
+                    Given::Unbind
+                };
+                let target = if kind == "$link" {
+                    member("target")?
+                } else {
+                    target.unwrap_or(const { &Self::Null })
+                };
+                (
+                    "source",
+                    vec![Member::new(
+                        string("relationship", member("relationship")?)?,
+                        given,
+                        target,
+                    )],
+                    None,
+                )
             }
             _ => return Ok(None),
         };
-        Ok(Some(Object { id: Some(string(id, member(id)?)?), members, removed, ..Object::default() }))
+        Ok(Some(Object {
+            id: Some(string(id, member(id)?)?),
+            members,
+            removed,
+            ..Object::default()
+        }))
     }
 }
 
@@ -75,59 +113,103 @@ impl Content for Json {
         use Primitive::{Binary, Boolean, Decimal, Double, Int64, Single, Spatial};
         match (self, ty.kind) {
             (_, Kind::Untyped) | (Self::Bool(_), Kind::Primitive(Boolean)) => self.untyped(),
-            (Self::Object(_), Kind::Primitive(Spatial(earth, form))) => geo::read(self, earth, form),
-            (Self::String(text), Kind::Primitive(Primitive::Stream)) => match text::parse(Binary, text)? {
-                Value::Binary(bytes) => Ok(Value::Stream(Stream::new(mime::APPLICATION_OCTET_STREAM.as_ref(), bytes))),
-                _ => Err(expected("base64url", self)),
-            },
+            (Self::Object(_), Kind::Primitive(Spatial(earth, form))) => {
+                geo::read(self, earth, form)
+            }
+            (Self::String(text), Kind::Primitive(Primitive::Stream)) => {
+                match text::parse(Binary, text)? {
+                    Value::Binary(bytes) => Ok(Value::Stream(Stream::new(
+                        mime::APPLICATION_OCTET_STREAM.as_ref(),
+                        bytes,
+                    ))),
+                    _ => Err(expected("base64url", self)),
+                }
+            }
             (
                 Self::String(text) | Self::Number(text),
                 Kind::Enum(_) | Kind::Primitive(Int64 | Decimal | Double | Single),
             ) => model.parse(ty.kind, text),
-            (Self::Number(text), Kind::Primitive(primitive)) if primitive.is_numeric() => model.parse(ty.kind, text),
+            (Self::Number(text), Kind::Primitive(primitive)) if primitive.is_numeric() => {
+                model.parse(ty.kind, text)
+            }
             // Kendo puts every number in quotes.
-            (Self::String(text), Kind::Primitive(primitive)) if primitive.is_integer() => model.parse(ty.kind, text),
-            (Self::String(text), Kind::Primitive(primitive)) if !primitive.is_numeric() && primitive != Boolean => {
+            (Self::String(text), Kind::Primitive(primitive)) if primitive.is_integer() => {
+                model.parse(ty.kind, text)
+            }
+            (Self::String(text), Kind::Primitive(primitive))
+                if !primitive.is_numeric() && primitive != Boolean =>
+            {
                 model.parse(ty.kind, text)
             }
             (_, Kind::Primitive(primitive))
-                if !matches!(primitive, Primitive::String | Primitive::Stream | Spatial(..)) =>
+                if !matches!(
+                    primitive,
+                    Primitive::String | Primitive::Stream | Spatial(..)
+                ) =>
             {
-                let quotes = if primitive.is_numeric() || primitive == Boolean { "without" } else { "in" };
+                let quotes = if primitive.is_numeric() || primitive == Boolean {
+                    "without"
+                } else {
+                    "in"
+                };
                 let mismatch = expected(model.kind_name(ty.kind), self);
-                Err(ValueError::new(format!("{mismatch}; the form is {}, {quotes} quotes", text::example(primitive))))
+                Err(ValueError::new(format!(
+                    "{mismatch}; the form is {}, {quotes} quotes",
+                    text::example(primitive)
+                )))
             }
             _ => Err(expected(model.kind_name(ty.kind), self)),
         }
     }
 
     fn members(&self) -> Result<Vec<&dyn Content>, ValueError> {
-        let Self::Array(items) = self else { return Err(expected("an array", self)) };
+        let Self::Array(items) = self else {
+            return Err(expected("an array", self));
+        };
         Ok(items.iter().map(|item| item as _).collect())
     }
 
     fn object(&self) -> Result<Object<'_>, ValueError> {
-        let Self::Object(members) = self else { return Err(expected("an object", self)) };
-        let context = self.get("@odata.context").or(self.get("@context")).and_then(Self::as_str).map(fragment);
+        let Self::Object(members) = self else {
+            return Err(expected("an object", self));
+        };
+        let context = self
+            .get("@odata.context")
+            .or(self.get("@context"))
+            .and_then(Self::as_str)
+            .map(fragment);
         let set = context.and_then(|context| context.split(['/', '(']).next());
-        if let Some(entry) = self.delta_entry(context.and_then(|context| context.rsplit('/').next()).unwrap_or(""))? {
+        if let Some(entry) = self.delta_entry(
+            context
+                .and_then(|context| context.rsplit('/').next())
+                .unwrap_or(""),
+        )? {
             return Ok(Object { set, ..entry });
         }
-        let mut object = Object { set, members: Vec::with_capacity(members.len()), ..Object::default() };
+        let mut object = Object {
+            set,
+            members: Vec::with_capacity(members.len()),
+            ..Object::default()
+        };
         let mut notes = BTreeMap::new();
         for (whole, value) in members {
             let Some((name, term)) = whole.split_once('@') else {
                 // An advertised operation, from a response that is sent back.
-                object.members.extend((!whole.contains('#')).then(|| Member::new(whole, Given::Value, value)));
+                object.members.extend(
+                    (!whole.contains('#')).then(|| Member::new(whole, Given::Value, value)),
+                );
                 continue;
             };
             match (name, control(term)) {
-                (_, None) => object.members.push(Member::new(name, Given::Annotation(term), value)),
+                (_, None) => object
+                    .members
+                    .push(Member::new(name, Given::Annotation(term), value)),
                 ("", Some("type")) => object.type_name = Some(fragment(string(whole, value)?)),
                 ("", Some("id")) if !value.is_null() => object.id = Some(string(whole, value)?),
                 ("", Some("etag")) => object.etag = Some(string(whole, value)?),
                 ("", Some("removed")) => {
-                    object.removed = Some(value.get("reason").and_then(Self::as_str) == Some("deleted"))
+                    object.removed =
+                        Some(value.get("reason").and_then(Self::as_str) == Some("deleted"))
                 }
                 (_, Some("bind")) => object.members.push(Member::new(name, Given::Bind, value)),
                 (_, Some("delta")) => object.members.push(Member::new(name, Given::Delta, value)),
@@ -139,8 +221,16 @@ impl Content for Json {
         }
         for member in object.members.iter_mut().filter(|_| !notes.is_empty()) {
             member.type_name = notes.get(&(member.name, "type")).map(|name| fragment(name));
-            member.media_type =
-                notes.get(&(if member.name == "$value" { "" } else { member.name }, "mediaContentType")).copied();
+            member.media_type = notes
+                .get(&(
+                    if member.name == "$value" {
+                        ""
+                    } else {
+                        member.name
+                    },
+                    "mediaContentType",
+                ))
+                .copied();
         }
         Ok(object)
     }

@@ -34,8 +34,10 @@ fn write_digits(out: &mut Vec<u8>, digits: &[u8]) {
 
 fn write_date(out: &mut Vec<u8>, year: u32, month: u32, day: u32) {
     let digit = |number: u32| b'0' + (number % 10) as u8;
-    let ([a, b, c, d], [e, f, g, h]) =
-        ([year / 1000, year / 100, year / 10, year].map(digit), [month / 10, month, day / 10, day].map(digit));
+    let ([a, b, c, d], [e, f, g, h]) = (
+        [year / 1000, year / 100, year / 10, year].map(digit),
+        [month / 10, month, day / 10, day].map(digit),
+    );
     out.extend_from_slice(&[b'"', a, b, c, d, b'-', e, f, b'-', g, h, b'"']);
 }
 
@@ -70,7 +72,11 @@ impl Writer<'_> {
 
     /// Starts the control information of a property, or with an empty name that of the object.
     pub(super) fn control(&mut self, property: &str, name: &str) {
-        let prefix = if self.links.version == Version::V4 { "@odata." } else { "@" };
+        let prefix = if self.links.version == Version::V4 {
+            "@odata."
+        } else {
+            "@"
+        };
         if !property.is_empty() {
             return self.name(&[property, prefix, name].concat());
         }
@@ -88,7 +94,11 @@ impl Writer<'_> {
     pub(super) fn count(&mut self, property: &str, count: Option<usize>) {
         if let Some(count) = count {
             self.control(property, "count");
-            self.scalar(&Value::Integer(count as i64), Kind::Primitive(Primitive::Int64), None);
+            self.scalar(
+                &Value::Integer(count as i64),
+                Kind::Primitive(Primitive::Int64),
+                None,
+            );
         }
     }
 
@@ -117,13 +127,23 @@ impl Writer<'_> {
             (Value::Integer(number), Kind::Enum(id)) => {
                 write_string(&mut self.out, &self.links.model[id].text(*number))
             }
-            (Value::Integer(_), Kind::Primitive(Primitive::Int64 | Primitive::Decimal)) if self.style.ieee754 => {
+            (Value::Integer(_), Kind::Primitive(Primitive::Int64 | Primitive::Decimal))
+                if self.style.ieee754 =>
+            {
                 self.plain(value, true)
             }
-            (Value::Integer(number), _) => write_digits(&mut self.out, itoa::Buffer::new().format(*number).as_bytes()),
+            (Value::Integer(number), _) => write_digits(
+                &mut self.out,
+                itoa::Buffer::new().format(*number).as_bytes(),
+            ),
             (Value::Decimal(number), _) => {
-                match (i64::try_from(number.mantissa()), self.style.ieee754 && kind != Kind::Untyped) {
-                    (Ok(digits), false) => write_decimal(&mut self.out, digits, number.scale() as usize),
+                match (
+                    i64::try_from(number.mantissa()),
+                    self.style.ieee754 && kind != Kind::Untyped,
+                ) {
+                    (Ok(digits), false) => {
+                        write_decimal(&mut self.out, digits, number.scale() as usize)
+                    }
                     (_, quoted) => self.plain(value, quoted),
                 }
             }
@@ -158,11 +178,20 @@ impl Writer<'_> {
             } else {
                 self.links.model.kind_name(kind)
             };
-            let hash = if matches!(kind, Kind::Primitive(_)) && self.links.version == Version::V401 { "" } else { "#" };
+            let hash = if matches!(kind, Kind::Primitive(_)) && self.links.version == Version::V401
+            {
+                ""
+            } else {
+                "#"
+            };
             self.control_text(
                 property,
                 "type",
-                &if collection { format!("{hash}Collection({name})") } else { format!("{hash}{name}") },
+                &if collection {
+                    format!("{hash}Collection({name})")
+                } else {
+                    format!("{hash}{name}")
+                },
             );
         }
     }

@@ -21,7 +21,9 @@ impl Label {
 
     fn new(is_first: bool, name: &str) -> Self {
         let mut text = Vec::with_capacity(Self::SHORT);
-        [if is_first { "{\"" } else { ",\"" }, name, "\":"].iter().for_each(|part| text.extend(part.as_bytes()));
+        [if is_first { "{\"" } else { ",\"" }, name, "\":"]
+            .iter()
+            .for_each(|part| text.extend(part.as_bytes()));
         let length = text.len();
         text.resize(length.max(Self::SHORT), 0);
         Self { text, length }
@@ -53,23 +55,46 @@ impl<'a> Stencil<'a> {
         let (id, set) = shape.ty.zip(shape.set)?;
         let ty = &model[id];
         let is_plain = !(writer.is_full() || writer.style.ids || shape.partial || projection.media)
-            && !(ty.open || ty.annotated || ty.conditional || ty.versioned || model[set].switches.etag)
+            && !(ty.open
+                || ty.annotated
+                || ty.conditional
+                || ty.versioned
+                || model[set].switches.etag)
             && (ty.derived.is_empty()
                 && ty.media().is_none()
                 && shape.extras.is_empty()
                 && projection.operations.is_empty())
             && ty.fields(&ty.key).all(|key| projection.shows(key.name()));
         let (mut scalars, mut children) = (Vec::new(), Vec::new());
-        for column in projection.columns(id).filter(|columns| is_plain && !columns.is_empty())? {
-            let property =
-                ty.properties.get(column.field).filter(|own| column.child.is_none() && own.ty.is_scalar())?;
-            scalars.push((Label::new(scalars.is_empty(), property.name()), column.field, property.ty.kind));
+        for column in projection
+            .columns(id)
+            .filter(|columns| is_plain && !columns.is_empty())?
+        {
+            let property = ty
+                .properties
+                .get(column.field)
+                .filter(|own| column.child.is_none() && own.ty.is_scalar())?;
+            scalars.push((
+                Label::new(scalars.is_empty(), property.name()),
+                column.field,
+                property.ty.kind,
+            ));
         }
         for child in &projection.children {
-            child.link().filter(|_| child.form == Form::Content && child.only.is_none() && child.field.is_none())?;
-            children.push((Label::new(false, &child.name), child.collection, Self::new(writer, &child.projection)?));
+            child.link().filter(|_| {
+                child.form == Form::Content && child.only.is_none() && child.field.is_none()
+            })?;
+            children.push((
+                Label::new(false, &child.name),
+                child.collection,
+                Self::new(writer, &child.projection)?,
+            ));
         }
-        Some(Self { projection, scalars, children })
+        Some(Self {
+            projection,
+            scalars,
+            children,
+        })
     }
 
     pub(super) fn write_all(&self, writer: &mut Writer<'_>, nodes: &[Node]) {
@@ -88,8 +113,15 @@ impl<'a> Stencil<'a> {
         let fits = node.fate == Fate::New
             && !node.is_reference
             && node.content_id.is_none()
-            && node.branches.iter().all(|branch| branch.count.is_none() && branch.next.is_none() && !branch.is_delta);
-        let Some(entity) = node.value.instance().filter(|entity| fits && entity.record().is_none()) else {
+            && node
+                .branches
+                .iter()
+                .all(|branch| branch.count.is_none() && branch.next.is_none() && !branch.is_delta);
+        let Some(entity) = node
+            .value
+            .instance()
+            .filter(|entity| fits && entity.record().is_none())
+        else {
             return writer.node(node, self.projection, false);
         };
         for (label, field, kind) in &self.scalars {
@@ -98,7 +130,10 @@ impl<'a> Stencil<'a> {
             let value = ManuallyDrop::new(entity.get(*field));
             writer.scalar(&value, *kind, None);
             use Value::{Boolean, Date, Decimal, Integer, Null, String};
-            if !matches!(*value, Null | Boolean(_) | Integer(_) | Decimal(_) | Date(_) | String(Cow::Borrowed(_))) {
+            if !matches!(
+                *value,
+                Null | Boolean(_) | Integer(_) | Decimal(_) | Date(_) | String(Cow::Borrowed(_))
+            ) {
                 drop(ManuallyDrop::into_inner(value));
             }
         }

@@ -12,10 +12,24 @@ use crate::limits::Limits;
 use crate::model::Kind;
 use crate::value::{Primitive, Value};
 
-pub(crate) fn document(document: &Document<'_>, links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
-    let mut writer = Writer { out: b"{\"d\":".to_vec(), links, style, limits };
+pub(crate) fn document(
+    document: &Document<'_>,
+    links: Links<'_>,
+    style: &Style,
+    limits: &Limits,
+) -> Vec<u8> {
+    let mut writer = Writer {
+        out: b"{\"d\":".to_vec(),
+        links,
+        style,
+        limits,
+    };
     let datum = Datum::of(links.model, document);
-    let is_entity = document.projection.ty.shape().is_some_and(|shape| shape.is_entity(links.model));
+    let is_entity = document
+        .projection
+        .ty
+        .shape()
+        .is_some_and(|shape| shape.is_entity(links.model));
     if document.collection {
         writer.results(
             &datum,
@@ -28,7 +42,10 @@ pub(crate) fn document(document: &Document<'_>, links: Links<'_>, style: &Style,
     } else {
         // V2 puts the properties of a complex value straight into `results` (JSON Format 13).
         let is_named = links.version != Version::V2 || !matches!(datum.typed.kind, Kind::Struct(_));
-        let names = [(links.version > Version::V1).then_some("results"), is_named.then_some(document.name)];
+        let names = [
+            (links.version > Version::V1).then_some("results"),
+            is_named.then_some(document.name),
+        ];
         for name in names.iter().flatten() {
             writer.out.push(b'{');
             writer.name(name);
@@ -41,7 +58,12 @@ pub(crate) fn document(document: &Document<'_>, links: Links<'_>, style: &Style,
 }
 
 pub(crate) fn service(entries: &[(&str, Listing)]) -> Vec<u8> {
-    let sets = Json::Array(entries.iter().map(|(name, _)| Json::string(*name)).collect());
+    let sets = Json::Array(
+        entries
+            .iter()
+            .map(|(name, _)| Json::string(*name))
+            .collect(),
+    );
     Json::object([("d", Json::object([("EntitySets", sets)]))]).to_bytes()
 }
 
@@ -56,15 +78,35 @@ pub(crate) fn error(name: &str, error: &ODataError, content_id: Option<&str>) ->
             ("severity", Some("error")),
             ("ContentID", content_id),
         ];
-        Json::object(members.into_iter().filter_map(|(name, text)| Some((name, Json::string(text?)))))
+        Json::object(
+            members
+                .into_iter()
+                .filter_map(|(name, text)| Some((name, Json::string(text?)))),
+        )
     };
-    let own = error.details().is_empty().then_some(error).filter(|own| own.target().is_some() || content_id.is_some());
+    let own = error
+        .details()
+        .is_empty()
+        .then_some(error)
+        .filter(|own| own.target().is_some() || content_id.is_some());
     let details: Vec<_> = own.into_iter().chain(error.details()).map(detail).collect();
-    let inner = (!details.is_empty()).then(|| ("innererror", Json::object([("errordetails", Json::Array(details))])));
-    let message = Json::object([("lang", Json::string("en")), ("value", Json::string(error.message()))]);
+    let inner = (!details.is_empty()).then(|| {
+        (
+            "innererror",
+            Json::object([("errordetails", Json::Array(details))]),
+        )
+    });
+    let message = Json::object([
+        ("lang", Json::string("en")),
+        ("value", Json::string(error.message())),
+    ]);
     Json::object([(
         name,
-        Json::object([("code", Json::string(error.code())), ("message", message)].into_iter().chain(inner)),
+        Json::object(
+            [("code", Json::string(error.code())), ("message", message)]
+                .into_iter()
+                .chain(inner),
+        ),
     )])
     .to_bytes()
 }
@@ -72,12 +114,23 @@ pub(crate) fn error(name: &str, error: &ODataError, content_id: Option<&str>) ->
 /// The members that advertise actions and functions.
 fn advertised(offers: &[(Offer<'_>, String)]) -> impl Iterator<Item = (&'static str, Json)> {
     let group = |(name, actions): (&'static str, bool)| {
-        let own = offers.iter().filter(|(offer, _)| offer.operation.is_action() == actions);
-        let own: Vec<_> =
-            own.map(|(offer, target)| (offer.name.clone(), Json::Array(vec![offer.json(Some(target))]))).collect();
+        let own = offers
+            .iter()
+            .filter(|(offer, _)| offer.operation.is_action() == actions);
+        let own: Vec<_> = own
+            .map(|(offer, target)| {
+                (
+                    offer.name.clone(),
+                    Json::Array(vec![offer.json(Some(target))]),
+                )
+            })
+            .collect();
         (!own.is_empty()).then_some((name, Json::Object(own)))
     };
-    [("actions", true), ("functions", false)].map(group).into_iter().flatten()
+    [("actions", true), ("functions", false)]
+        .map(group)
+        .into_iter()
+        .flatten()
 }
 
 fn media(media: &Media<'_>) -> impl Iterator<Item = (&'static str, Json)> {
@@ -88,7 +141,8 @@ fn media(media: &Media<'_>) -> impl Iterator<Item = (&'static str, Json)> {
         ("content_type", content_type),
         ("media_etag", media.etag.as_deref()),
     ];
-    all.into_iter().filter_map(|(name, text)| Some((name, Json::string(text?))))
+    all.into_iter()
+        .filter_map(|(name, text)| Some((name, Json::string(text?))))
 }
 
 impl Writer<'_> {
@@ -102,13 +156,19 @@ impl Writer<'_> {
             _ => None,
         };
         let is_quoted = match typed.kind {
-            Kind::Primitive(Primitive::Byte | Primitive::SByte | Primitive::Single | Primitive::Double) => is_verbose,
-            Kind::Primitive(Primitive::Boolean | Primitive::Int16 | Primitive::Int32 | Primitive::String) => false,
+            Kind::Primitive(
+                Primitive::Byte | Primitive::SByte | Primitive::Single | Primitive::Double,
+            ) => is_verbose,
+            Kind::Primitive(
+                Primitive::Boolean | Primitive::Int16 | Primitive::Int32 | Primitive::String,
+            ) => false,
             kind => matches!(kind, Kind::Primitive(_)),
         };
         match (ticks, value) {
             // The escaped slashes are what tells a time from a string.
-            (Some(ticks), _) => self.out.extend(format!("\"{}\"", ticks.replace('/', "\\/")).bytes()),
+            (Some(ticks), _) => self
+                .out
+                .extend(format!("\"{}\"", ticks.replace('/', "\\/")).bytes()),
             (None, Value::Spatial(spatial)) => {
                 geo::write_with_system(&typed.placed(spatial), typed.srid).write(&mut self.out)
             }
@@ -122,19 +182,34 @@ impl Writer<'_> {
         json.write(&mut self.out);
     }
 
-    fn results(&mut self, datum: &Datum<'_>, count: Option<usize>, next: Option<&str>, offers: &[(Offer<'_>, String)]) {
+    fn results(
+        &mut self,
+        datum: &Datum<'_>,
+        count: Option<usize>,
+        next: Option<&str>,
+        offers: &[(Offer<'_>, String)],
+    ) {
         let links = self.links;
-        let Seen::List(members) = links.see(datum, false) else { return self.verbose(datum) };
+        let Seen::List(members) = links.see(datum, false) else {
+            return self.verbose(datum);
+        };
         if links.version > Version::V1 {
             self.out.push(b'{');
             let has_type = links.version == Version::V3
                 && !matches!(datum.typed.kind, Kind::Struct(ty) if links.model[ty].is_entity());
-            let ty = has_type.then(|| ("type", Json::String(legacy::type_name(links.model, datum.typed))));
+            let ty = has_type.then(|| {
+                (
+                    "type",
+                    Json::String(legacy::type_name(links.model, datum.typed)),
+                )
+            });
             let metadata: Vec<_> = ty.into_iter().chain(advertised(offers)).collect();
             if !metadata.is_empty() {
                 self.member("__metadata", &Json::object(metadata));
             }
-            count.into_iter().for_each(|count| self.member("__count", &Json::String(count.to_string())));
+            count
+                .into_iter()
+                .for_each(|count| self.member("__count", &Json::String(count.to_string())));
             self.identifier("results");
         }
         self.out.push(b'[');
@@ -147,7 +222,8 @@ impl Writer<'_> {
         }
         self.out.push(b']');
         if links.version > Version::V1 {
-            next.into_iter().for_each(|next| self.member("__next", &Json::string(next)));
+            next.into_iter()
+                .for_each(|next| self.member("__next", &Json::string(next)));
             self.out.push(b'}');
         }
     }
@@ -165,19 +241,36 @@ impl Writer<'_> {
 
     fn verbose_structure(&mut self, outline: &Outline<'_>) {
         let (model, version) = (self.links.model, self.links.version);
-        let (id, ty) = (outline.id.as_deref(), outline.ty.map(|ty| &*model[ty].name.qualified));
+        let (id, ty) = (
+            outline.id.as_deref(),
+            outline.ty.map(|ty| &*model[ty].name.qualified),
+        );
         let texts = [
             ("id", id.filter(|_| version > Version::V1)),
             ("uri", id),
             ("type", ty),
             ("etag", outline.etag.as_deref()),
         ];
-        let mut metadata: Vec<_> =
-            texts.into_iter().filter_map(|(name, text)| Some((name, Json::string(text?)))).collect();
-        metadata.extend(outline.media.iter().flat_map(media).chain(advertised(&outline.offers)));
+        let mut metadata: Vec<_> = texts
+            .into_iter()
+            .filter_map(|(name, text)| Some((name, Json::string(text?))))
+            .collect();
+        metadata.extend(
+            outline
+                .media
+                .iter()
+                .flat_map(media)
+                .chain(advertised(&outline.offers)),
+        );
         if version == Version::V3 && !outline.related.is_empty() {
             let associations = outline.related.iter().filter_map(|related| {
-                Some((related.name, Json::object([("associationuri", Json::String(related.association(version)?))])))
+                Some((
+                    related.name,
+                    Json::object([(
+                        "associationuri",
+                        Json::String(related.association(version)?),
+                    )]),
+                ))
             });
             metadata.push(("properties", Json::object(associations)));
         }
@@ -188,14 +281,18 @@ impl Writer<'_> {
             self.verbose(&shown.datum);
         }
         for stream in &outline.streams {
-            self.member(stream.name, &Json::object([("__mediaresource", Json::object(media(stream)))]));
+            self.member(
+                stream.name,
+                &Json::object([("__mediaresource", Json::object(media(stream)))]),
+            );
         }
         for related in &outline.related {
             self.identifier(related.name);
             match &related.inline {
                 Some(datum) => self.results(datum, related.count, related.next.as_deref(), &[]),
                 None => {
-                    let link = Json::object(related.url.iter().map(|url| ("uri", Json::string(url))));
+                    let link =
+                        Json::object(related.url.iter().map(|url| ("uri", Json::string(url))));
                     Json::object([("__deferred", link)]).write(&mut self.out);
                 }
             }

@@ -22,7 +22,11 @@ pub(super) fn type_name(model: &Model, typed: Typed) -> String {
         Kind::Primitive(Primitive::TimeOfDay | Primitive::Duration) => "Edm.Time",
         kind => model.kind_name(kind),
     };
-    if typed.collection { format!("Collection({name})") } else { name.to_owned() }
+    if typed.collection {
+        format!("Collection({name})")
+    } else {
+        name.to_owned()
+    }
 }
 
 /// A primitive value as XML and `$value` have it.
@@ -33,7 +37,9 @@ pub(crate) fn text(value: &Value<'_>, typed: Typed) -> String {
 /// `utc` says that an instant is an `Edm.DateTime`, which has no zone. These versions have seven decimal places.
 pub(super) fn zoned_text(value: &Value<'_>, utc: bool) -> String {
     match value {
-        Value::DateTimeOffset(instant) => exact_text(&Value::DateTimeOffset(instant.trunc_subsecs(7)), utc),
+        Value::DateTimeOffset(instant) => {
+            exact_text(&Value::DateTimeOffset(instant.trunc_subsecs(7)), utc)
+        }
         other => exact_text(other, utc),
     }
 }
@@ -45,7 +51,12 @@ fn exact_text(value: &Value<'_>, utc: bool) -> String {
         Value::Date(_) => format!("{}T00:00:00", plain()),
         Value::DateTimeOffset(_) if utc => plain().trim_end_matches('Z').to_owned(),
         Value::TimeOfDay(time) => {
-            format!("PT{:02}H{:02}M{}S", time.hour(), time.minute(), plain().rsplit(':').next().unwrap_or_default())
+            format!(
+                "PT{:02}H{:02}M{}S",
+                time.hour(),
+                time.minute(),
+                plain().rsplit(':').next().unwrap_or_default()
+            )
         }
         _ => plain(),
     }
@@ -53,13 +64,24 @@ fn exact_text(value: &Value<'_>, utc: bool) -> String {
 
 /// An instant as verbose JSON has it: whole milliseconds on its own clock, and that clock's offset in minutes.
 pub(super) fn ticks(instant: &DateTime<FixedOffset>, utc: bool) -> String {
-    let minutes = if utc { 0 } else { instant.offset().local_minus_utc() / 60 };
+    let minutes = if utc {
+        0
+    } else {
+        instant.offset().local_minus_utc() / 60
+    };
     let milliseconds = instant.timestamp_millis() + i64::from(minutes) * 60_000;
-    if utc { format!("/Date({milliseconds})/") } else { format!("/Date({milliseconds}{minutes:+05})/") }
+    if utc {
+        format!("/Date({milliseconds})/")
+    } else {
+        format!("/Date({milliseconds}{minutes:+05})/")
+    }
 }
 
 pub(super) fn midnight_ticks(date: NaiveDate) -> String {
-    ticks(&date.and_time(NaiveTime::MIN).and_utc().fixed_offset(), true)
+    ticks(
+        &date.and_time(NaiveTime::MIN).and_utc().fixed_offset(),
+        true,
+    )
 }
 
 /// A value in a URL. Strings and enumerations are left to the caller.
@@ -69,7 +91,9 @@ pub(super) fn literal(value: &Value<'_>, typed: Typed) -> String {
         Kind::Primitive(Primitive::Int64) => format!("{text}L"),
         Kind::Primitive(Primitive::Decimal) => format!("{text}M"),
         Kind::Primitive(Primitive::Guid) => format!("guid'{text}'"),
-        Kind::Primitive(Primitive::DateTimeOffset) if !typed.utc => format!("datetimeoffset'{text}'"),
+        Kind::Primitive(Primitive::DateTimeOffset) if !typed.utc => {
+            format!("datetimeoffset'{text}'")
+        }
         Kind::Primitive(Primitive::Date | Primitive::DateTimeOffset) => format!("datetime'{text}'"),
         Kind::Primitive(Primitive::TimeOfDay | Primitive::Duration) => format!("time'{text}'"),
         _ => text,

@@ -66,7 +66,11 @@ macro_rules! object {
 use object;
 
 fn present(members: Vec<(&str, Option<Json>)>) -> Json {
-    Json::object(members.into_iter().filter_map(|(name, value)| Some((name, value?))))
+    Json::object(
+        members
+            .into_iter()
+            .filter_map(|(name, value)| Some((name, value?))),
+    )
 }
 
 /// The members of two objects.
@@ -89,14 +93,17 @@ struct View<'a> {
 
 impl View<'_> {
     fn text<'t>(self, annotations: &'t [Annotation], term: &str) -> Option<&'t str> {
-        annotations.iter().find_map(|annotation| match &annotation.value {
-            AnnotationValue::Text(_, text)
-                if annotation.qualifier.is_none() && self.model.is_term(annotation.term, term) =>
-            {
-                Some(&**text)
-            }
-            _ => None,
-        })
+        annotations
+            .iter()
+            .find_map(|annotation| match &annotation.value {
+                AnnotationValue::Text(_, text)
+                    if annotation.qualifier.is_none()
+                        && self.model.is_term(annotation.term, term) =>
+                {
+                    Some(&**text)
+                }
+                _ => None,
+            })
     }
 
     fn summary(self, annotations: &[Annotation]) -> Option<&str> {
@@ -109,17 +116,30 @@ impl View<'_> {
 }
 
 /// `challenge` is that of a service at which callers sign in.
-pub(crate) fn write(model: &Model, permit: &Permit, root: &str, challenge: Option<&str>) -> Vec<u8> {
+pub(crate) fn write(
+    model: &Model,
+    permit: &Permit,
+    root: &str,
+    challenge: Option<&str>,
+) -> Vec<u8> {
     let view = View { model, permit };
-    let usable =
-        model.all_sets().filter(|(id, _)| [Deed::Read, Deed::Insert].iter().any(|deed| permit.allows(*id, *deed)));
+    let usable = model.all_sets().filter(|(id, _)| {
+        [Deed::Read, Deed::Insert]
+            .iter()
+            .any(|deed| permit.allows(*id, *deed))
+    });
     let tags = usable.map(|(_, set)| {
-        let description = view.summary(&set.annotations).or(view.summary(&model[set.ty].annotations));
+        let description = view
+            .summary(&set.annotations)
+            .or(view.summary(&model[set.ty].annotations));
         object! { "name" => &*set.name, "description" => description }
     });
-    let scheme = challenge.and_then(|challenge| challenge.split([' ', ',']).next()).map(str::to_ascii_lowercase);
+    let scheme = challenge
+        .and_then(|challenge| challenge.split([' ', ',']).next())
+        .map(str::to_ascii_lowercase);
     // Any other challenge does not say which header has the credentials.
-    let scheme = scheme.filter(|scheme| ["basic", "bearer", "digest", "negotiate"].contains(&&**scheme));
+    let scheme =
+        scheme.filter(|scheme| ["basic", "bearer", "digest", "negotiate"].contains(&&**scheme));
     let document = object! {
         "openapi" => "3.1.0",
         "info" => object! {

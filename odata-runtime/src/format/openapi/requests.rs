@@ -18,7 +18,14 @@ pub(super) struct Request {
 
 impl Request {
     pub(super) fn new(method: &'static str, summary: String) -> Self {
-        Self { method, summary, description: None, parameters: Vec::new(), body: None, responses: Vec::new() }
+        Self {
+            method,
+            summary,
+            description: None,
+            parameters: Vec::new(),
+            body: None,
+            responses: Vec::new(),
+        }
     }
 
     pub(super) fn taking(mut self, parameters: impl IntoIterator<Item = Json>) -> Self {
@@ -27,7 +34,10 @@ impl Request {
     }
 
     pub(super) fn sending(self, content: Json) -> Self {
-        Self { body: Some(merged(content, object! { "required" => true })), ..self }
+        Self {
+            body: Some(merged(content, object! { "required" => true })),
+            ..self
+        }
     }
 
     pub(super) fn giving(mut self, status: &'static str, response: Json) -> Self {
@@ -62,7 +72,11 @@ pub(super) fn json(description: &str, schema: Json) -> Json {
 }
 
 pub(super) fn bytes() -> Json {
-    content("The content", "*/*", object! { "type" => "string", "format" => "binary" })
+    content(
+        "The content",
+        "*/*",
+        object! { "type" => "string", "format" => "binary" },
+    )
 }
 
 pub(super) fn page(member: Json) -> Json {
@@ -71,19 +85,35 @@ pub(super) fn page(member: Json) -> Json {
         "@odata.nextLink" => text(),
         "value" => list(member),
     };
-    json("One page of the collection", record(properties, vec!["value"]))
+    json(
+        "One page of the collection",
+        record(properties, vec!["value"]),
+    )
 }
 
-pub(super) fn parameter(place: &str, name: &str, description: Option<&str>, required: bool, schema: Json) -> Json {
+pub(super) fn parameter(
+    place: &str,
+    name: &str,
+    description: Option<&str>,
+    required: bool,
+    schema: Json,
+) -> Json {
     object! { "name" => name, "in" => place, "description" => description, "required" => required.then_some(true), "schema" => schema }
 }
 
 pub(super) fn if_match(required: bool) -> Json {
-    parameter("header", "If-Match", Some("The ETag that was read, or *"), required, text())
+    parameter(
+        "header",
+        "If-Match",
+        Some("The ETag that was read, or *"),
+        required,
+        text(),
+    )
 }
 
 pub(super) fn shared_parameters() -> Json {
-    let option = |name, description, schema| parameter("query", name, Some(description), false, schema);
+    let option =
+        |name, description, schema| parameter("query", name, Some(description), false, schema);
     let whole = || object! { "type" => "integer", "minimum" => 0 };
     object! {
         "filter" => option("$filter", "A condition on the members, such as Name eq 'Tea'", text()),
@@ -96,14 +126,22 @@ pub(super) fn shared_parameters() -> Json {
 
 /// An option whose value is some of these names, with commas between them.
 fn choice(name: &str, description: &str, names: Vec<String>) -> Option<Json> {
-    let schema =
-        |names| merged(list(object! { "type" => "string", "enum" => names }), object! { "uniqueItems" => true });
+    let schema = |names| {
+        merged(
+            list(object! { "type" => "string", "enum" => names }),
+            object! { "uniqueItems" => true },
+        )
+    };
     let option = |names| parameter("query", name, Some(description), false, schema(names));
     (!names.is_empty()).then(|| merged(option(names), object! { "explode" => false }))
 }
 
 fn unless_off(options: &[(&str, bool)]) -> Vec<Json> {
-    options.iter().filter(|(_, off)| !off).map(|(name, _)| reference("parameters", name)).collect()
+    options
+        .iter()
+        .filter(|(_, off)| !off)
+        .map(|(name, _)| reference("parameters", name))
+        .collect()
 }
 
 pub(super) fn narrowing(off: Switches) -> Vec<Json> {
@@ -113,12 +151,22 @@ pub(super) fn narrowing(off: Switches) -> Vec<Json> {
 impl View<'_> {
     /// `$select` and `$expand`.
     pub(super) fn showing(self, ty: StructId, off: Switches) -> Vec<Json> {
-        let selected = self.properties(ty).into_iter().map(|own| own.name().to_owned());
-        let expanded =
-            self.navigations(ty).into_iter().filter(|_| !off.no_expand).map(|id| self.model[id].name.clone());
+        let selected = self
+            .properties(ty)
+            .into_iter()
+            .map(|own| own.name().to_owned());
+        let expanded = self
+            .navigations(ty)
+            .into_iter()
+            .filter(|_| !off.no_expand)
+            .map(|id| self.model[id].name.clone());
         let options = [
             choice("$select", "The properties to give", selected.collect()),
-            choice("$expand", "The related entities to give with it", expanded.collect()),
+            choice(
+                "$expand",
+                "The related entities to give with it",
+                expanded.collect(),
+            ),
         ];
         options.into_iter().flatten().collect()
     }
@@ -129,9 +177,23 @@ impl View<'_> {
         let order = choice(
             "$orderby",
             "The order of the members",
-            self.properties(ty).into_iter().filter(sorts).flat_map(both).collect(),
+            self.properties(ty)
+                .into_iter()
+                .filter(sorts)
+                .flat_map(both)
+                .collect(),
         );
-        let range = unless_off(&[("top", off.no_top), ("skip", off.no_skip), ("count", off.no_count)]);
-        [narrowing(off), Vec::from_iter(order), range, self.showing(ty, off)].concat()
+        let range = unless_off(&[
+            ("top", off.no_top),
+            ("skip", off.no_skip),
+            ("count", off.no_count),
+        ]);
+        [
+            narrowing(off),
+            Vec::from_iter(order),
+            range,
+            self.showing(ty, off),
+        ]
+        .concat()
     }
 }

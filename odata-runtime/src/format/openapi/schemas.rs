@@ -17,7 +17,13 @@ pub(super) enum Usage {
 
 /// OpenAPI allows only ASCII in the name of a schema. No identifier has a hyphen, so the names stay distinct.
 fn key(name: &Name, usage: Usage) -> String {
-    let letter = |own: char| if own.is_ascii() { own.to_string() } else { format!("-{:x}-", u32::from(own)) };
+    let letter = |own: char| {
+        if own.is_ascii() {
+            own.to_string()
+        } else {
+            format!("-{:x}-", u32::from(own))
+        }
+    };
     let suffix = match usage {
         Usage::Read => "",
         Usage::Create => "-create",
@@ -43,17 +49,24 @@ pub(super) fn record(properties: Json, required: Vec<&str>) -> Json {
 }
 
 fn or_null(schema: Json) -> Json {
-    let Json::Object(mut members) = schema else { return schema };
+    let Json::Object(mut members) = schema else {
+        return schema;
+    };
     match members.iter_mut().find(|(name, _)| name == "type") {
         Some((_, Json::Array(types))) => types.push(Json::string("null")),
         Some((_, only)) => *only = Json::Array(vec![only.clone(), Json::string("null")]),
-        None => return object! { "anyOf" => vec![Json::Object(members), object! { "type" => "null" }] },
+        None => {
+            return object! { "anyOf" => vec![Json::Object(members), object! { "type" => "null" }] };
+        }
     }
     Json::Object(members)
 }
 
 fn number(value: &Value<'_>) -> Option<Json> {
-    value.to_double().filter(|number| number.is_finite()).map(|_| Json::Number(Text(value).to_string()))
+    value
+        .to_double()
+        .filter(|number| number.is_finite())
+        .map(|_| Json::Number(Text(value).to_string()))
 }
 
 /// A number is a string under `IEEE754Compatible`, and where it is not finite.
@@ -87,7 +100,11 @@ fn primitive(primitive: Primitive) -> Json {
 }
 
 fn constraints(ty: &TypeRef) -> Json {
-    let length = ty.facets.max_length.filter(|most| *most != u32::MAX).map(i64::from);
+    let length = ty
+        .facets
+        .max_length
+        .filter(|most| *most != u32::MAX)
+        .map(i64::from);
     object! {
         "maxLength" => match ty.kind {
             Kind::Primitive(Primitive::String) => length,
@@ -122,9 +139,24 @@ impl<'a> View<'a> {
 
     pub(super) fn schema(self, ty: &TypeRef, usage: Usage, annotations: &[Annotation]) -> Json {
         // A collection is always replaced as a whole.
-        let member = self.member(ty, if ty.collection && usage == Usage::Update { Usage::Create } else { usage });
-        let member = if ty.nullable && ty.kind != Kind::Untyped { or_null(member) } else { member };
-        self.described(if ty.collection { list(member) } else { member }, annotations, None)
+        let member = self.member(
+            ty,
+            if ty.collection && usage == Usage::Update {
+                Usage::Create
+            } else {
+                usage
+            },
+        );
+        let member = if ty.nullable && ty.kind != Kind::Untyped {
+            or_null(member)
+        } else {
+            member
+        };
+        self.described(
+            if ty.collection { list(member) } else { member },
+            annotations,
+            None,
+        )
     }
 
     fn enumeration(self, ty: &EnumType) -> Json {
@@ -138,9 +170,13 @@ impl<'a> View<'a> {
     }
 
     fn default(self, property: &Property) -> Option<Json> {
-        let Some(Initial::Constant(value)) = &property.initial else { return None };
+        let Some(Initial::Constant(value)) = &property.initial else {
+            return None;
+        };
         match (value, property.ty.kind) {
-            (Value::Integer(number), Kind::Enum(id)) => Some(Json::string(self.model[id].text(*number))),
+            (Value::Integer(number), Kind::Enum(id)) => {
+                Some(Json::string(self.model[id].text(*number)))
+            }
             (Value::Boolean(truth), _) => Some(Json::Bool(*truth)),
             _ if !property.ty.is_scalar() || value.is_null() => None,
             _ => number(value).or_else(|| Some(Json::String(Text(value).to_string()))),
@@ -149,15 +185,24 @@ impl<'a> View<'a> {
 
     /// The structural properties that the caller sees, streams aside.
     pub(super) fn properties(self, ty: StructId) -> Vec<&'a Property> {
-        self.model[ty].visible().filter(|own| self.permit.mask.shows(own) && !own.ty.is_stream()).collect()
+        self.model[ty]
+            .visible()
+            .filter(|own| self.permit.mask.shows(own) && !own.ty.is_stream())
+            .collect()
     }
 
     pub(super) fn navigations(self, ty: StructId) -> Vec<NavigationId> {
         let is_barred = |id: NavigationId| {
             let set = self.model.route(id, None).and_then(|route| route.set());
-            self.permit.mask.navigations.contains(&id) || set.is_some_and(|set| !self.permit.allows(set, Deed::Read))
+            self.permit.mask.navigations.contains(&id)
+                || set.is_some_and(|set| !self.permit.allows(set, Deed::Read))
         };
-        self.model[ty].navigations.iter().copied().filter(|id| !is_barred(*id)).collect()
+        self.model[ty]
+            .navigations
+            .iter()
+            .copied()
+            .filter(|id| !is_barred(*id))
+            .collect()
     }
 
     fn structure(self, id: StructId, usage: Usage) -> Json {
@@ -166,12 +211,16 @@ impl<'a> View<'a> {
         for property in self.properties(id) {
             let field = property.descriptor;
             let is_fixed = field.computed || denied.fixed_fields.contains(&property.id());
-            if (usage != Usage::Read && is_fixed) || (usage == Usage::Update && (field.key || field.immutable)) {
+            if (usage != Usage::Read && is_fixed)
+                || (usage == Usage::Update && (field.key || field.immutable))
+            {
                 continue;
             }
             let default = self.default(property).filter(|_| usage == Usage::Create);
-            let schema =
-                merged(self.schema(&property.ty, usage, &property.annotations), object! { "default" => default });
+            let schema = merged(
+                self.schema(&property.ty, usage, &property.annotations),
+                object! { "default" => default },
+            );
             members.push((property.name().to_owned(), schema));
             // A foreign key can also come from a binding, or from the URL.
             let is_optional = property.initial.is_some()
@@ -194,11 +243,15 @@ impl<'a> View<'a> {
                 _ => member,
             };
             let home = model.route(own, None).and_then(|route| route.set());
-            let inserts =
-                home.is_none_or(|set| !model[set].switches.no_insert && self.permit.allows(set, Deed::Insert));
+            let inserts = home.is_none_or(|set| {
+                !model[set].switches.no_insert && self.permit.allows(set, Deed::Insert)
+            });
             if usage == Usage::Read || (usage == Usage::Create && inserts) {
                 let schema = shaped(named(&model[navigation.target].name, usage));
-                members.push((name.clone(), self.described(schema, &navigation.annotations, None)));
+                members.push((
+                    name.clone(),
+                    self.described(schema, &navigation.annotations, None),
+                ));
             }
             if usage == Usage::Read && many {
                 members.push((format!("{name}@odata.count"), reference("schemas", "count")));
@@ -206,16 +259,27 @@ impl<'a> View<'a> {
                 members.push((format!("{name}@odata.bind"), shaped(text())));
             }
         }
-        let derived = ty.derived.iter().map(|own| &model[*own]).filter(|own| own.published && own.base == Some(id));
+        let derived = ty
+            .derived
+            .iter()
+            .map(|own| &model[*own])
+            .filter(|own| own.published && own.base == Some(id));
         let mut derived: Vec<_> = derived.map(|own| named(&own.name, usage)).collect();
         derived.extend((!derived.is_empty()).then(|| object! { "type" => "object" }));
         members.extend(
             (usage == Usage::Create && (ty.base.is_some() || !derived.is_empty()))
                 .then(|| ("@odata.type".to_owned(), text())),
         );
-        members.extend((usage == Usage::Read && ty.is_entity()).then(|| ("@odata.etag".to_owned(), text())));
-        let rest = object! { "additionalProperties" => ty.open.then_some(true), "anyOf" => derived };
-        self.described(merged(record(Json::Object(members), required), rest), &ty.annotations, Some(&ty.name.simple))
+        members.extend(
+            (usage == Usage::Read && ty.is_entity()).then(|| ("@odata.etag".to_owned(), text())),
+        );
+        let rest =
+            object! { "additionalProperties" => ty.open.then_some(true), "anyOf" => derived };
+        self.described(
+            merged(record(Json::Object(members), required), rest),
+            &ty.annotations,
+            Some(&ty.name.simple),
+        )
     }
 }
 
@@ -235,14 +299,24 @@ pub(super) fn all(view: View<'_>) -> Json {
     let (model, mut schemas) = (view.model, Vec::new());
     for (id, ty) in model.all_structs().filter(|(_, ty)| ty.published) {
         schemas.extend(
-            [Usage::Read, Usage::Create, Usage::Update].map(|usage| (key(&ty.name, usage), view.structure(id, usage))),
+            [Usage::Read, Usage::Create, Usage::Update]
+                .map(|usage| (key(&ty.name, usage), view.structure(id, usage))),
         );
     }
     let enums = model.enums.iter().filter(|ty| ty.published);
     schemas.extend(enums.map(|ty| (key(&ty.name, Usage::Read), view.enumeration(ty))));
     for ty in model.definitions.iter().filter(|ty| ty.published) {
-        let underlying = view.member(&TypeRef { definition: None, ..ty.underlying.clone() }, Usage::Read);
-        schemas.push((key(&ty.name, Usage::Read), view.described(underlying, &ty.annotations, Some(&ty.name.simple))));
+        let underlying = view.member(
+            &TypeRef {
+                definition: None,
+                ..ty.underlying.clone()
+            },
+            Usage::Read,
+        );
+        schemas.push((
+            key(&ty.name, Usage::Read),
+            view.described(underlying, &ty.annotations, Some(&ty.name.simple)),
+        ));
     }
     merged(Json::Object(schemas), shared())
 }

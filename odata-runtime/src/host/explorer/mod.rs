@@ -27,22 +27,39 @@ impl Service {
 /// The response, if the request is for a file of the explorer.
 pub(super) fn file(service: &Service, request: &Request) -> Option<Response> {
     let is_on = service.hosting.explorer == Some(true) && service.dialect == Dialect::V4;
-    let url =
-        request.url.strip_prefix(&request.root).filter(|_| is_on && matches!(&*request.method, "GET" | "HEAD"))?;
-    let path = percent_decode_str(url.split('?').next()?).decode_utf8().ok()?;
+    let url = request
+        .url
+        .strip_prefix(&request.root)
+        .filter(|_| is_on && matches!(&*request.method, "GET" | "HEAD"))?;
+    let path = percent_decode_str(url.split('?').next()?)
+        .decode_utf8()
+        .ok()?;
     let name = match path.strip_prefix("$explorer")? {
         "" => "index.html",
         // The page's links are relative to the service root.
         "/" | "/index.html" => return Some(Response::new(307).with("Location", "../$explorer")),
         rest => rest.strip_prefix('/')?,
     };
-    let response = match (files::ALL.iter().find(|(known, _)| *known == name), name.rsplit('.').next()) {
-        (Some((_, text)), Some("html")) => Response::new(200).content("text/html;charset=utf-8", *text),
-        (Some((_, text)), Some("css")) => Response::new(200).content("text/css;charset=utf-8", *text),
+    let response = match (
+        files::ALL.iter().find(|(known, _)| *known == name),
+        name.rsplit('.').next(),
+    ) {
+        (Some((_, text)), Some("html")) => {
+            Response::new(200).content("text/html;charset=utf-8", *text)
+        }
+        (Some((_, text)), Some("css")) => {
+            Response::new(200).content("text/css;charset=utf-8", *text)
+        }
         (Some((_, text)), Some("svg")) => Response::new(200).content("image/svg+xml", *text),
         (Some((_, text)), _) => Response::new(200).content("text/javascript;charset=utf-8", *text),
         (None, _) => Response::new(404).content("text/plain", "The explorer has no such file"),
     };
-    let response = response.with("Content-Security-Policy", POLICY).with("X-Content-Type-Options", "nosniff");
-    Some(response.with("Cache-Control", "no-cache").with("Referrer-Policy", "no-referrer"))
+    let response = response
+        .with("Content-Security-Policy", POLICY)
+        .with("X-Content-Type-Options", "nosniff");
+    Some(
+        response
+            .with("Cache-Control", "no-cache")
+            .with("Referrer-Policy", "no-referrer"),
+    )
 }

@@ -5,7 +5,8 @@ use std::collections::HashSet;
 
 use super::Blueprint;
 use crate::registry::{
-    ArgumentKind, DefinitionDescriptor, EdmType, EnumDescriptor, OperationDescriptor, Role, StructDescriptor, TypeKind,
+    ArgumentKind, DefinitionDescriptor, EdmType, EnumDescriptor, OperationDescriptor, Role,
+    StructDescriptor, TypeKind,
 };
 
 #[derive(Default)]
@@ -21,15 +22,27 @@ pub(super) struct Found {
 
 pub(super) fn discover(blueprint: &Blueprint) -> Found {
     let mut found = Found::default();
-    blueprint.sets.iter().map(|set| &set.ty).chain(&blueprint.types).for_each(|ty| found.add(ty, true));
+    blueprint
+        .sets
+        .iter()
+        .map(|set| &set.ty)
+        .chain(&blueprint.types)
+        .for_each(|ty| found.add(ty, true));
     // An operation is published with the type that it is bound to, which another may bring in.
     let mut waiting = blueprint.operations.clone();
-    while let Some(position) =
-        waiting.iter().position(|operation| binding_of(operation).is_none_or(|ty| found.has(&ty)))
+    while let Some(position) = waiting
+        .iter()
+        .position(|operation| binding_of(operation).is_none_or(|ty| found.has(&ty)))
     {
         let operation = waiting.remove(position);
-        let parameters = operation.arguments.iter().filter_map(|argument| argument.kind.parameter());
-        parameters.chain(operation.returns).chain(binding_of(operation)).for_each(|ty| found.add(&ty, true));
+        let parameters = operation
+            .arguments
+            .iter()
+            .filter_map(|argument| argument.kind.parameter());
+        parameters
+            .chain(operation.returns)
+            .chain(binding_of(operation))
+            .for_each(|ty| found.add(&ty, true));
         found.operations.push(operation);
     }
     found
@@ -37,7 +50,10 @@ pub(super) fn discover(blueprint: &Blueprint) -> Found {
 
 /// The type that an operation is bound to.
 pub(super) fn binding_of(operation: &OperationDescriptor) -> Option<EdmType> {
-    match (operation.receiver, operation.arguments.first().map(|argument| argument.kind)) {
+    match (
+        operation.receiver,
+        operation.arguments.first().map(|argument| argument.kind),
+    ) {
         (Some((ty, _)), _) => Some(ty),
         (None, Some(ArgumentKind::Entities(ty))) => Some(ty.repeated()),
         _ => None,
@@ -47,8 +63,12 @@ pub(super) fn binding_of(operation: &OperationDescriptor) -> Option<EdmType> {
 impl Found {
     fn has(&self, ty: &EdmType) -> bool {
         match ty.kind {
-            TypeKind::Struct { descriptor, .. } => self.published.contains(&(descriptor().name.rust_type)()),
-            TypeKind::Hierarchy { variants, .. } => variants.iter().any(|variant| self.has(variant)),
+            TypeKind::Struct { descriptor, .. } => {
+                self.published.contains(&(descriptor().name.rust_type)())
+            }
+            TypeKind::Hierarchy { variants, .. } => {
+                variants.iter().any(|variant| self.has(variant))
+            }
             _ => false,
         }
     }
@@ -73,9 +93,10 @@ impl Found {
                 }
             }
             TypeKind::Struct { descriptor, .. } => self.add_struct(descriptor(), published),
-            TypeKind::Hierarchy { base, variants, .. } => {
-                variants.iter().chain(base).for_each(|ty| self.add(ty, published))
-            }
+            TypeKind::Hierarchy { base, variants, .. } => variants
+                .iter()
+                .chain(base)
+                .for_each(|ty| self.add(ty, published)),
         }
     }
 
@@ -85,9 +106,18 @@ impl Found {
             self.structs.push(descriptor);
         }
         if look {
-            descriptor.base.into_iter().for_each(|base| self.add_struct(base(), published));
-            descriptor.fields.iter().for_each(|field| self.add(&field.ty, published && field.role != Role::Hidden));
-            descriptor.navigations.iter().for_each(|navigation| self.add(&navigation.target, published));
+            descriptor
+                .base
+                .into_iter()
+                .for_each(|base| self.add_struct(base(), published));
+            descriptor
+                .fields
+                .iter()
+                .for_each(|field| self.add(&field.ty, published && field.role != Role::Hidden));
+            descriptor
+                .navigations
+                .iter()
+                .for_each(|navigation| self.add(&navigation.target, published));
         }
     }
 }

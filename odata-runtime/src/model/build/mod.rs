@@ -38,10 +38,18 @@ pub(crate) struct Blueprint {
 }
 
 pub(crate) fn build(blueprint: &Blueprint) -> Result<Model, BuildError> {
-    let model =
-        Model { namespace: blueprint.namespace.clone(), container: blueprint.container.clone(), ..Model::default() };
-    let mut builder =
-        Builder { model, blueprint, enum_ids: HashMap::new(), definition_ids: HashMap::new(), problems: Vec::new() };
+    let model = Model {
+        namespace: blueprint.namespace.clone(),
+        container: blueprint.container.clone(),
+        ..Model::default()
+    };
+    let mut builder = Builder {
+        model,
+        blueprint,
+        enum_ids: HashMap::new(),
+        definition_ids: HashMap::new(),
+        problems: Vec::new(),
+    };
     let found = discover::discover(blueprint);
     builder.add_types(&found);
     builder.add_sets();
@@ -56,7 +64,11 @@ pub(crate) fn build(blueprint: &Blueprint) -> Result<Model, BuildError> {
     builder.problems.sort();
     builder.problems.dedup();
     Err(BuildError::new(
-        builder.problems.into_iter().map(|(file, line, problem)| format!("{file}:{line}: {problem}")).collect(),
+        builder
+            .problems
+            .into_iter()
+            .map(|(file, line, problem)| format!("{file}:{line}: {problem}"))
+            .collect(),
     ))
 }
 

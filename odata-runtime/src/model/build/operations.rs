@@ -6,21 +6,38 @@ use super::Builder;
 use super::annotations::{declared, for_rules, for_use};
 use super::discover::binding_of;
 use crate::model::{Hook, Model, Operation, Parameter, StructId, TypeRef};
-use crate::registry::{Annotation, AnnotationValue, ArgumentKind, Facets, HookDescriptor, OperationDescriptor};
+use crate::registry::{
+    Annotation, AnnotationValue, ArgumentKind, Facets, HookDescriptor, OperationDescriptor,
+};
 use crate::value::Value;
 
 impl Builder<'_> {
     pub(super) fn add_operations(&mut self, descriptors: &[&'static OperationDescriptor]) {
-        let mut operations: Vec<_> = descriptors.iter().map(|descriptor| self.operation(descriptor)).collect();
+        let mut operations: Vec<_> = descriptors
+            .iter()
+            .map(|descriptor| self.operation(descriptor))
+            .collect();
         operations.sort_by_cached_key(|operation| {
             let element = operation.descriptor.element;
-            (operation.name.clone(), signature(&self.model, operation), element.file, element.line)
+            (
+                operation.name.clone(),
+                signature(&self.model, operation),
+                element.file,
+                element.line,
+            )
         });
         for (position, operation) in operations.iter().enumerate() {
-            for earlier in operations.iter().take(position).filter(|earlier| earlier.name == operation.name) {
+            for earlier in operations
+                .iter()
+                .take(position)
+                .filter(|earlier| earlier.name == operation.name)
+            {
                 if let Some(rule) = clash(&self.model, earlier, operation) {
                     let (name, other) = (&operation.name.qualified, earlier.descriptor.element);
-                    self.problem(&operation.descriptor.element, format!("{name} is also declared at {other}; {rule}"));
+                    self.problem(
+                        &operation.descriptor.element,
+                        format!("{name} is also declared at {other}; {rule}"),
+                    );
                 }
             }
         }
@@ -29,7 +46,11 @@ impl Builder<'_> {
             .filter(|operation| operation.descriptor.available.is_some())
             .filter_map(Operation::binding_type)
         {
-            self.model.family(ty).collect::<Vec<_>>().into_iter().for_each(|ty| self.model[ty].conditional = true);
+            self.model
+                .family(ty)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .for_each(|ty| self.model[ty].conditional = true);
         }
         self.model.operations = operations;
     }
@@ -39,7 +60,11 @@ impl Builder<'_> {
         let mut descriptors: Vec<_> = inventory::iter::<HookDescriptor>.into_iter().collect();
         descriptors.sort_by_key(|hook| (hook.method.element.file, hook.method.element.line));
         for descriptor in descriptors {
-            if let Some(ty) = descriptor.method.receiver.and_then(|(ty, _)| self.model.declared(&ty)) {
+            if let Some(ty) = descriptor
+                .method
+                .receiver
+                .and_then(|(ty, _)| self.model.declared(&ty))
+            {
                 self.parameters(&descriptor.method);
                 self.model.hooks.push(Hook { ty, descriptor });
             }
@@ -51,11 +76,21 @@ impl Builder<'_> {
         let parameters = self.parameters(descriptor);
         let binding = binding_of(descriptor).map(|ty| {
             let ty = self.type_ref(&ty, Facets::NONE, at);
-            let name =
-                descriptor.binding.map_or_else(|| self.binding_name(descriptor, &ty, &parameters), str::to_owned);
-            Parameter { name, ty, default: None, stored: false, annotations: Vec::new() }
+            let name = descriptor.binding.map_or_else(
+                || self.binding_name(descriptor, &ty, &parameters),
+                str::to_owned,
+            );
+            Parameter {
+                name,
+                ty,
+                default: None,
+                stored: false,
+                annotations: Vec::new(),
+            }
         });
-        let returns = descriptor.returns.map(|ty| self.type_ref(&ty, descriptor.facets, at));
+        let returns = descriptor
+            .returns
+            .map(|ty| self.type_ref(&ty, descriptor.facets, at));
         let returned = returns.as_ref().and_then(TypeRef::as_struct);
         let composable = !descriptor.action && descriptor.composable.unwrap_or(true);
         let mut operation = Operation {
@@ -70,12 +105,18 @@ impl Builder<'_> {
             descriptor,
         };
         if descriptor.available.is_some() {
-            operation.annotations.push(Annotation::new("Core.OperationAvailable", AnnotationValue::Null));
+            operation.annotations.push(Annotation::new(
+                "Core.OperationAvailable",
+                AnnotationValue::Null,
+            ));
         }
         match returned.filter(|ty| self.model[*ty].is_entity()) {
             Some(returned) => self.place_results(&mut operation, returned),
             None if descriptor.set.or(descriptor.entity_set_path).is_some() => {
-                self.problem(at, "set and entity_set_path are for operations that return entities");
+                self.problem(
+                    at,
+                    "set and entity_set_path are for operations that return entities",
+                );
             }
             None => {}
         }
@@ -86,25 +127,34 @@ impl Builder<'_> {
     fn place_results(&mut self, operation: &mut Operation, returned: StructId) {
         let descriptor = operation.descriptor;
         if descriptor.set.is_some() || self.model.sets_of(returned).len() == 1 {
-            operation.set =
-                self.choose_set(returned, descriptor.set, "set", false, &descriptor.element).unwrap_or(None);
+            operation.set = self
+                .choose_set(returned, descriptor.set, "set", false, &descriptor.element)
+                .unwrap_or(None);
         }
-        match (&operation.binding, operation.binding_type(), descriptor.entity_set_path) {
+        match (
+            &operation.binding,
+            operation.binding_type(),
+            descriptor.entity_set_path,
+        ) {
             (Some(binding), Some(bound), Some(path)) => {
                 let end = self.path_end(path, &binding.name, bound);
                 if !end.is_some_and(|end| self.model.are_kin(end, returned)) {
                     let (name, returned) = (&binding.name, &self.model[returned].name.simple);
-                    let problem =
-                        format!("entity_set_path must lead from the binding parameter '{name}' to {returned}");
+                    let problem = format!(
+                        "entity_set_path must lead from the binding parameter '{name}' to {returned}"
+                    );
                     self.problem(&descriptor.element, problem);
                 }
             }
-            (Some(binding), Some(bound), None) if descriptor.set.is_none() && self.model.are_kin(bound, returned) => {
+            (Some(binding), Some(bound), None)
+                if descriptor.set.is_none() && self.model.are_kin(bound, returned) =>
+            {
                 operation.entity_set_path = Some(binding.name.clone());
             }
-            (None, _, Some(_)) => {
-                self.problem(&descriptor.element, "an unbound operation takes set, not entity_set_path")
-            }
+            (None, _, Some(_)) => self.problem(
+                &descriptor.element,
+                "an unbound operation takes set, not entity_set_path",
+            ),
             _ => {}
         }
     }
@@ -112,21 +162,45 @@ impl Builder<'_> {
     fn path_end(&self, path: &str, binding: &str, bound: StructId) -> Option<StructId> {
         let mut segments = path.split('/');
         segments.next().filter(|first| *first == binding)?;
-        segments.try_fold(bound, |ty, segment| match self.model.navigation_named(ty, segment) {
-            Some(navigation) => Some(self.model[navigation].target),
-            None => self.model.struct_named(segment).filter(|cast| self.model.is_a(*cast, ty)),
+        segments.try_fold(bound, |ty, segment| {
+            match self.model.navigation_named(ty, segment) {
+                Some(navigation) => Some(self.model[navigation].target),
+                None => self
+                    .model
+                    .struct_named(segment)
+                    .filter(|cast| self.model.is_a(*cast, ty)),
+            }
         })
     }
 
     /// The collection's argument name, or the type's name with a small initial.
-    fn binding_name(&self, descriptor: &OperationDescriptor, ty: &TypeRef, parameters: &[Parameter]) -> String {
+    fn binding_name(
+        &self,
+        descriptor: &OperationDescriptor,
+        ty: &TypeRef,
+        parameters: &[Parameter],
+    ) -> String {
         let named = match (descriptor.receiver, descriptor.arguments.first()) {
             (None, Some(collection)) => collection.name,
-            _ => self.model.member_type_name(ty).rsplit('.').next().unwrap_or_default(),
+            _ => self
+                .model
+                .member_type_name(ty)
+                .rsplit('.')
+                .next()
+                .unwrap_or_default(),
         };
         let mut letters = named.chars();
-        let name: String = letters.next().into_iter().flat_map(char::to_lowercase).chain(letters).collect();
-        if parameters.iter().any(|parameter| parameter.name == name) { "bindingParameter".to_owned() } else { name }
+        let name: String = letters
+            .next()
+            .into_iter()
+            .flat_map(char::to_lowercase)
+            .chain(letters)
+            .collect();
+        if parameters.iter().any(|parameter| parameter.name == name) {
+            "bindingParameter".to_owned()
+        } else {
+            name
+        }
     }
 
     fn parameters(&mut self, descriptor: &OperationDescriptor) -> Vec<Parameter> {
@@ -137,7 +211,8 @@ impl Builder<'_> {
             match argument.kind {
                 ArgumentKind::Parameter(declared_type) => {
                     let ty = self.type_ref(&declared_type, argument.facets, at);
-                    let absent = declared_type.optional_collection || (ty.nullable && !ty.collection);
+                    let absent =
+                        declared_type.optional_collection || (ty.nullable && !ty.collection);
                     let default = match argument.default {
                         Some(text) => self.constant(&ty, text, "default", at),
                         None => absent.then_some(Value::Null),
@@ -145,15 +220,26 @@ impl Builder<'_> {
                     if let (Some(_), Some(value)) = (argument.default, &default)
                         && let Err(error) = self.model.check(&ty, value)
                     {
-                        self.problem(at, format!("the default of {} is not allowed: {error}", argument.name));
+                        self.problem(
+                            at,
+                            format!("the default of {} is not allowed: {error}", argument.name),
+                        );
                     }
                     let mut annotations = for_use(&self.model, at, &ty);
                     annotations.extend(for_rules(&ty));
                     optional.push(default.is_some().then_some(argument.default));
                     let name = argument.name.to_owned();
-                    parameters.push(Parameter { name, ty, default, stored: argument.stored, annotations });
+                    parameters.push(Parameter {
+                        name,
+                        ty,
+                        default,
+                        stored: argument.stored,
+                        annotations,
+                    });
                 }
-                ArgumentKind::Caller(rust_type, name) if self.blueprint.caller != Some(rust_type()) => {
+                ArgumentKind::Caller(rust_type, name)
+                    if self.blueprint.caller != Some(rust_type()) =>
+                {
                     self.problem(
                         at,
                         format!(
@@ -163,7 +249,9 @@ impl Builder<'_> {
                         ),
                     );
                 }
-                ArgumentKind::State(rust_type, name) if !self.blueprint.state.contains(&rust_type()) => {
+                ArgumentKind::State(rust_type, name)
+                    if !self.blueprint.state.contains(&rust_type()) =>
+                {
                     self.problem(
                         at,
                         format!(
@@ -177,10 +265,14 @@ impl Builder<'_> {
             }
         }
         // The Core vocabulary lets only the last parameters be marked optional.
-        for (parameter, default) in
-            parameters.iter_mut().zip(optional).rev().map_while(|(parameter, optional)| Some((parameter, optional?)))
+        for (parameter, default) in parameters
+            .iter_mut()
+            .zip(optional)
+            .rev()
+            .map_while(|(parameter, optional)| Some((parameter, optional?)))
         {
-            let default = default.map(|text| ("DefaultValue", AnnotationValue::text("String", text)));
+            let default =
+                default.map(|text| ("DefaultValue", AnnotationValue::text("String", text)));
             parameter.annotations.push(Annotation::new(
                 "Core.OptionalParameter",
                 AnnotationValue::Record(None, default.into_iter().collect()),
@@ -192,16 +284,31 @@ impl Builder<'_> {
 
 /// The binding type, and the names of the other parameters.
 fn signature(model: &Model, operation: &Operation) -> (Option<String>, BTreeSet<String>) {
-    let binding = operation.binding.as_ref().map(|binding| model.type_name(&binding.ty));
-    (binding, operation.parameters.iter().map(|parameter| parameter.name.clone()).collect())
+    let binding = operation
+        .binding
+        .as_ref()
+        .map(|binding| model.type_name(&binding.ty));
+    (
+        binding,
+        operation
+            .parameters
+            .iter()
+            .map(|parameter| parameter.name.clone())
+            .collect(),
+    )
 }
 
 /// The rule that two operations of the same name break, if any.
 fn clash(model: &Model, one: &Operation, other: &Operation) -> Option<&'static str> {
-    let ((binding, names), (other_binding, other_names)) = (signature(model, one), signature(model, other));
+    let ((binding, names), (other_binding, other_names)) =
+        (signature(model, one), signature(model, other));
     let returns = |operation: &Operation| operation.returns.as_ref().map(|ty| model.type_name(ty));
     let types = |operation: &Operation| {
-        operation.parameters.iter().map(|parameter| model.type_name(&parameter.ty)).collect::<Vec<_>>()
+        operation
+            .parameters
+            .iter()
+            .map(|parameter| model.type_name(&parameter.ty))
+            .collect::<Vec<_>>()
     };
     if one.is_action() != other.is_action() {
         Some("an action and a function cannot share a name")
@@ -210,7 +317,9 @@ fn clash(model: &Model, one: &Operation, other: &Operation) -> Option<&'static s
     } else if one.is_action() {
         Some("overloads of an action must be bound to different types")
     } else if names == other_names || types(one) == types(other) {
-        Some("overloads of a function must differ in both the names and the types of their parameters")
+        Some(
+            "overloads of a function must differ in both the names and the types of their parameters",
+        )
     } else if returns(one) != returns(other) {
         Some("overloads of a function with the same binding must return the same type")
     } else {

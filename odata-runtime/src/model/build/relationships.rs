@@ -6,14 +6,20 @@ use super::Builder;
 use super::annotations::declared;
 use super::names::plural;
 use crate::model::{
-    Holder, LinkId, LinkTable, Navigation, NavigationId, Relationship, RelationshipId, SetId, SetIndex, StructId, Via,
+    Holder, LinkId, LinkTable, Navigation, NavigationId, Relationship, RelationshipId, SetId,
+    SetIndex, StructId, Via,
 };
 use crate::registry::{Element, NavigationDescriptor, OnDelete, Role};
 use crate::wording::suggestion;
 
 impl Builder<'_> {
     pub(super) fn add_relationships(&mut self) {
-        let inside: Vec<_> = self.model.sets.iter().map(|set| self.types_inside(&set.holds)).collect();
+        let inside: Vec<_> = self
+            .model
+            .sets
+            .iter()
+            .map(|set| self.types_inside(&set.holds))
+            .collect();
         let ids = self.bases_first();
         for id in &ids {
             self.add_containment(*id);
@@ -23,8 +29,11 @@ impl Builder<'_> {
         }
         for id in ids {
             let model = &self.model;
-            let mut navigations: Vec<_> =
-                model.all_navigations().filter(|(_, found)| model.is_a(id, found.owner)).map(|(id, _)| id).collect();
+            let mut navigations: Vec<_> = model
+                .all_navigations()
+                .filter(|(_, found)| model.is_a(id, found.owner))
+                .map(|(id, _)| id)
+                .collect();
             navigations.sort_by_key(|found| model.ancestors(model[*found].owner).count());
             let foreign_keys = model
                 .all_relationships()
@@ -39,7 +48,10 @@ impl Builder<'_> {
         let mut inside = BTreeSet::new();
         let mut waiting = types.to_vec();
         while let Some(ty) = waiting.pop() {
-            let held = self.model[ty].properties.iter().flat_map(|property| &property.ty.holds);
+            let held = self.model[ty]
+                .properties
+                .iter()
+                .flat_map(|property| &property.ty.holds);
             waiting.extend(held.filter(|held| inside.insert(**held)));
         }
         inside
@@ -52,11 +64,16 @@ impl Builder<'_> {
 
     fn add_containment(&mut self, owner: StructId) {
         for property in self.model[owner].properties.clone() {
-            if let (Role::Contained, true, Some(target)) =
-                (property.role(), property.owner == owner, property.ty.as_struct())
-            {
+            if let (Role::Contained, true, Some(target)) = (
+                property.role(),
+                property.owner == owner,
+                property.ty.as_struct(),
+            ) {
                 if self.model[target].key.is_empty() || self.model[owner].key.is_empty() {
-                    self.problem(&property.descriptor.element, "both the container and the contained type need a key");
+                    self.problem(
+                        &property.descriptor.element,
+                        "both the container and the contained type need a key",
+                    );
                 }
                 self.add_navigation(Navigation {
                     name: property.name().to_owned(),
@@ -80,7 +97,9 @@ impl Builder<'_> {
         inside: &[BTreeSet<StructId>],
     ) {
         let element = descriptor.element;
-        let Some(target) = self.declared_struct(&descriptor.target, &element) else { return };
+        let Some(target) = self.declared_struct(&descriptor.target, &element) else {
+            return;
+        };
         let target_name = &self.model[target].name.simple;
         let name = match descriptor.name {
             Some(name) => name.to_owned(),
@@ -88,15 +107,31 @@ impl Builder<'_> {
             None => target_name.clone(),
         };
         let recursive = self.model.are_kin(owner, target);
-        let Ok(target_set) = self.choose_set(target, descriptor.set, "set", recursive, &element) else { return };
-        let inherited = self.model[owner].properties.len() - self.model[owner].descriptor.fields.len();
-        let foreign_key: Vec<_> = descriptor.foreign_key.iter().map(|position| inherited + position).collect();
-        let nullable =
-            foreign_key.is_empty() || self.model[owner].fields(&foreign_key).any(|property| property.ty.nullable);
-        let on_delete = descriptor.on_delete.unwrap_or(if nullable { OnDelete::SetNull } else { OnDelete::Restrict });
+        let Ok(target_set) = self.choose_set(target, descriptor.set, "set", recursive, &element)
+        else {
+            return;
+        };
+        let inherited =
+            self.model[owner].properties.len() - self.model[owner].descriptor.fields.len();
+        let foreign_key: Vec<_> = descriptor
+            .foreign_key
+            .iter()
+            .map(|position| inherited + position)
+            .collect();
+        let nullable = foreign_key.is_empty()
+            || self.model[owner]
+                .fields(&foreign_key)
+                .any(|property| property.ty.nullable);
+        let on_delete = descriptor.on_delete.unwrap_or(if nullable {
+            OnDelete::SetNull
+        } else {
+            OnDelete::Restrict
+        });
         let fields: Vec<_> = self.model[owner].fields(&foreign_key).collect();
         if on_delete == OnDelete::SetDefault
-            && fields.iter().any(|field| field.descriptor.key || field.default_value().is_none())
+            && fields
+                .iter()
+                .any(|field| field.descriptor.key || field.default_value().is_none())
         {
             self.problem(
                 &element,
@@ -116,7 +151,8 @@ impl Builder<'_> {
             via: Via::Forward(id),
             annotations: declared(&element),
         });
-        let unique = descriptor.unique || (!foreign_key.is_empty() && foreign_key == self.model[owner].key);
+        let unique =
+            descriptor.unique || (!foreign_key.is_empty() && foreign_key == self.model[owner].key);
         let relationship = Relationship {
             owner,
             target,
@@ -136,11 +172,19 @@ impl Builder<'_> {
     }
 
     fn add_holders(&mut self, id: RelationshipId, inside: &[BTreeSet<StructId>]) {
-        let Relationship { owner, target_set, descriptor, .. } = self.model[id];
+        let Relationship {
+            owner,
+            target_set,
+            descriptor,
+            ..
+        } = self.model[id];
         let fields = self.model[id].foreign_key.clone();
         for (position, inside) in inside.iter().enumerate() {
             let set = SetId(position);
-            let direct = self.model[set].holds.iter().any(|held| self.model.is_a(*held, owner));
+            let direct = self.model[set]
+                .holds
+                .iter()
+                .any(|held| self.model.is_a(*held, owner));
             let nested = inside.iter().any(|held| self.model.is_a(*held, owner));
             if !direct && !nested {
                 continue;
@@ -153,9 +197,17 @@ impl Builder<'_> {
                 );
             }
             if nested && descriptor.unique {
-                self.problem(&descriptor.element, "a relationship of a complex or contained type cannot be unique");
+                self.problem(
+                    &descriptor.element,
+                    "a relationship of a complex or contained type cannot be unique",
+                );
             }
-            let mut holder = Holder { set, lookup: None, nested, links: None };
+            let mut holder = Holder {
+                set,
+                lookup: None,
+                nested,
+                links: None,
+            };
             if fields.is_empty() {
                 holder.links = Some(LinkId(self.model.link_tables.len()));
                 self.model.link_tables.push(LinkTable {
@@ -175,7 +227,15 @@ impl Builder<'_> {
     }
 
     fn add_partner(&mut self, id: RelationshipId, name: &str) {
-        let Relationship { owner, target, target_set, navigation, descriptor, unique, .. } = self.model[id];
+        let Relationship {
+            owner,
+            target,
+            target_set,
+            navigation,
+            descriptor,
+            unique,
+            ..
+        } = self.model[id];
         let element = descriptor.element;
         if self.model.sets_of(owner).is_empty() {
             let owner = self.model[owner].name.simple.clone();
@@ -184,8 +244,13 @@ impl Builder<'_> {
                 format!("the partner {name} would lead to {owner}, which has no entity set in this service"),
             );
         }
-        let Ok(set) = self.choose_set(owner, descriptor.partner_set, "partner_set", target_set.is_none(), &element)
-        else {
+        let Ok(set) = self.choose_set(
+            owner,
+            descriptor.partner_set,
+            "partner_set",
+            target_set.is_none(),
+            &element,
+        ) else {
             return;
         };
         let partner = self.add_navigation(Navigation {
@@ -212,12 +277,18 @@ impl Builder<'_> {
         at: &Element,
     ) -> Result<Option<SetId>, ()> {
         let sets = self.model.sets_of(ty);
-        let names: Vec<_> = sets.iter().map(|set| self.model[*set].name.as_str()).collect();
+        let names: Vec<_> = sets
+            .iter()
+            .map(|set| self.model[*set].name.as_str())
+            .collect();
         let ty = &self.model[ty].name.simple;
         let problem = match (named, sets.as_slice()) {
             (Some(named), _) => match sets.iter().find(|set| self.model[**set].name == named) {
                 Some(set) => return Ok(Some(*set)),
-                None => format!("{ty} has no entity set '{named}'{}", suggestion(named, names)),
+                None => format!(
+                    "{ty} has no entity set '{named}'{}",
+                    suggestion(named, names)
+                ),
             },
             (None, [set]) => return Ok(Some(*set)),
             (None, []) => format!(
@@ -225,7 +296,10 @@ impl Builder<'_> {
             ),
             (None, _) if own_set => return Ok(None),
             (None, _) => {
-                format!("{ty} has several entity sets ({}); name one with {attribute} = \"…\"", names.join(", "))
+                format!(
+                    "{ty} has several entity sets ({}); name one with {attribute} = \"…\"",
+                    names.join(", ")
+                )
             }
         };
         self.problem(at, problem);

@@ -46,22 +46,44 @@ fn malformed(problem: impl std::fmt::Display) -> ODataError {
 }
 
 /// The headers that a request in a batch must not have (Protocol 11.7.7.1), and so always has from the batch.
-const FORBIDDEN: [&str; 8] =
-    ["authorization", "proxy-authorization", "cookie", "expect", "from", "max-forwards", "range", "te"];
+const FORBIDDEN: [&str; 8] = [
+    "authorization",
+    "proxy-authorization",
+    "cookie",
+    "expect",
+    "from",
+    "max-forwards",
+    "range",
+    "te",
+];
 
 impl Part {
-    fn new(batch: &Request, id: Option<String>, depends_on: Vec<String>, mut request: Request) -> Self {
-        let differs = |name: &&&str| request.value(name).is_some_and(|own| batch.value(name) != Some(own));
-        let forbidden = FORBIDDEN
-            .iter()
-            .find(differs)
-            .map(|name| Code::InvalidHeader.error(format!("A request in a batch cannot have the header {name}")));
+    fn new(
+        batch: &Request,
+        id: Option<String>,
+        depends_on: Vec<String>,
+        mut request: Request,
+    ) -> Self {
+        let differs = |name: &&&str| {
+            request
+                .value(name)
+                .is_some_and(|own| batch.value(name) != Some(own))
+        };
+        let forbidden = FORBIDDEN.iter().find(differs).map(|name| {
+            Code::InvalidHeader.error(format!(
+                "A request in a batch cannot have the header {name}"
+            ))
+        });
         request.root.clone_from(&batch.root);
         (request.dialect, request.caller) = (batch.dialect, batch.caller.clone());
         Self {
             id,
             depends_on,
-            request: if let Some(error) = forbidden { Err((Box::new(request), error)) } else { Ok(request) },
+            request: if let Some(error) = forbidden {
+                Err((Box::new(request), error))
+            } else {
+                Ok(request)
+            },
         }
     }
 
@@ -74,12 +96,14 @@ impl Part {
         let is_own = |name: &str| {
             name.starts_with("content-")
                 || name.starts_with("if-")
-                || matches!(name, "accept" | "prefer" | "slug" | "x-http-method" | "transfer-encoding")
+                || matches!(
+                    name,
+                    "accept" | "prefer" | "slug" | "x-http-method" | "transfer-encoding"
+                )
         };
-        let inherited = batch
-            .headers
-            .iter()
-            .filter(|(name, _)| !is_own(&name.to_ascii_lowercase()) && request.value(name).is_none());
+        let inherited = batch.headers.iter().filter(|(name, _)| {
+            !is_own(&name.to_ascii_lowercase()) && request.value(name).is_none()
+        });
         let inherited: Vec<_> = inherited.cloned().collect();
         request.headers.extend(inherited);
     }
@@ -107,11 +131,23 @@ pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
         return run_all(exchange).await;
     }
     let (core, pace) = (exchange.core(), exchange.surroundings.pace);
-    core.model.all_sets().try_for_each(|(set, _)| core.storage.check_snapshots(set))?;
-    let _turn = pace.within(exchange.endpoint.snapshots.turn_of_batch()).await?;
+    core.model
+        .all_sets()
+        .try_for_each(|(set, _)| core.storage.check_snapshots(set))?;
+    let _turn = pace
+        .within(exchange.endpoint.snapshots.turn_of_batch())
+        .await?;
     let held = pace.within(exchange.snapshot()).await?;
-    let surroundings = Surroundings { snapshot: held.as_ref(), ..exchange.surroundings };
-    Box::pin(run_all(&Exchange::new(exchange.endpoint, exchange.request, surroundings)?)).await
+    let surroundings = Surroundings {
+        snapshot: held.as_ref(),
+        ..exchange.surroundings
+    };
+    Box::pin(run_all(&Exchange::new(
+        exchange.endpoint,
+        exchange.request,
+        surroundings,
+    )?))
+    .await
 }
 
 async fn run_all(exchange: &Exchange<'_>) -> Result<Response> {
@@ -122,21 +158,32 @@ async fn run_all(exchange: &Exchange<'_>) -> Result<Response> {
         return Err(Code::BadRequest.error("A batch cannot be inside a batch"));
     }
     let content_type = request.value("Content-Type").unwrap_or_default();
-    let (is_json, is_legacy) = (media_type(&content_type).0 == "application/json", exchange.version.is_legacy());
+    let (is_json, is_legacy) = (
+        media_type(&content_type).0 == "application/json",
+        exchange.version.is_legacy(),
+    );
     if is_json && is_legacy {
-        return Err(Code::UnsupportedMediaType.error("Before version 4 a batch must be multipart/mixed"));
+        return Err(
+            Code::UnsupportedMediaType.error("Before version 4 a batch must be multipart/mixed")
+        );
     }
     let mut groups = if is_json {
         json::read(request, &body::json(request, limits)?)?
     } else {
         multipart::read(request, &content_type, &body::multipart(request, limits)?)?
     };
-    limits
-        .batch_requests
-        .check(groups.iter().map(|group| group.parts.len()).sum(), "The number of requests in the batch")?;
-    groups.iter_mut().flat_map(|group| &mut group.parts).for_each(|part| part.inherit(request));
+    limits.batch_requests.check(
+        groups.iter().map(|group| group.parts.len()).sum(),
+        "The number of requests in the batch",
+    )?;
+    groups
+        .iter_mut()
+        .flat_map(|group| &mut group.parts)
+        .for_each(|part| part.inherit(request));
     // Before version 4 each change set can use an id anew. Until one does it stays known, which OpenUI5 relies on.
-    groups.chunks(if is_legacy { 1 } else { usize::MAX }).try_for_each(check_ids)?;
+    groups
+        .chunks(if is_legacy { 1 } else { usize::MAX })
+        .try_for_each(check_ids)?;
     // Clients of 4.0 send an `Accept` for the parts, and know only one format for the whole.
     let in_json = match (is_json, exchange.version) {
         (false, version) if version <= Version::V4 => false,
@@ -152,21 +199,36 @@ async fn run_all(exchange: &Exchange<'_>) -> Result<Response> {
     let preference = exchange.preferences.continue_on_error.as_ref();
     let (mut outcomes, mut memory) = (Vec::new(), Memory::default());
     for group in groups {
-        for id in group.parts.iter().filter_map(|part| part.id.as_ref()).filter(|_| is_legacy) {
+        for id in group
+            .parts
+            .iter()
+            .filter_map(|part| part.id.as_ref())
+            .filter(|_| is_legacy)
+        {
             Arc::make_mut(&mut memory.subjects).remove(id);
             memory.etags.remove(id);
         }
         let outcome = run_group(exchange, group, &mut memory).await;
-        let stops =
-            outcome.failure.is_some() && !preference.map_or(is_json || is_legacy, |preference| preference.value);
+        let stops = outcome.failure.is_some()
+            && !preference.map_or(is_json || is_legacy, |preference| preference.value);
         outcomes.push(outcome);
         if stops {
             break;
         }
     }
-    let response = if in_json { json::write(outcomes, limits) } else { multipart::write(outcomes) };
-    let response = Response { status: if is_legacy { 202 } else { 200 }, ..response };
-    Ok(response.maybe("Preference-Applied", preference.map(|preference| &preference.spelling)))
+    let response = if in_json {
+        json::write(outcomes, limits)
+    } else {
+        multipart::write(outcomes)
+    };
+    let response = Response {
+        status: if is_legacy { 202 } else { 200 },
+        ..response
+    };
+    Ok(response.maybe(
+        "Preference-Applied",
+        preference.map(|preference| &preference.spelling),
+    ))
 }
 
 fn check_ids(groups: &[Group]) -> Result<()> {
@@ -188,7 +250,11 @@ fn check_ids(groups: &[Group]) -> Result<()> {
         Ok(())
     };
     for group in groups {
-        group.parts.iter().try_for_each(|part| part.id.iter().try_for_each(|id| declare(id, &part.depends_on)))?;
+        group.parts.iter().try_for_each(|part| {
+            part.id
+                .iter()
+                .try_for_each(|id| declare(id, &part.depends_on))
+        })?;
         group.name.iter().try_for_each(|name| declare(name, &[]))?;
     }
     Ok(())
@@ -198,28 +264,48 @@ async fn run_group(exchange: &Exchange<'_>, group: Group, memory: &mut Memory) -
     let (before, mut replies) = (group.atomic.then(|| memory.clone()), Vec::new());
     let pace = exchange.surroundings.pace;
     let attempt = async {
-        let work = if group.atomic { Some(pace.within(exchange.begin_writing()).await?) } else { None };
+        let work = if group.atomic {
+            Some(pace.within(exchange.begin_writing()).await?)
+        } else {
+            None
+        };
         for part in &group.parts {
-            replies.push((part.id.clone(), run_part(exchange, part, work.as_ref(), memory).await?));
+            replies.push((
+                part.id.clone(),
+                run_part(exchange, part, work.as_ref(), memory).await?,
+            ));
         }
-        if let Some(work) = work { exchange.commit(work).await } else { Ok(()) }
+        if let Some(work) = work {
+            exchange.commit(work).await
+        } else {
+            Ok(())
+        }
     };
     let Err(error) = attempt.await else {
         memory.succeeded.extend(group.name.clone());
-        return Outcome { atomic: group.atomic, name: group.name, replies, failure: None };
+        return Outcome {
+            atomic: group.atomic,
+            name: group.name,
+            replies,
+            failure: None,
+        };
     };
     if let Some(before) = before {
         *memory = before;
     }
     let failure = replies.len().min(group.parts.len().saturating_sub(1));
-    let undone = Code::FailedDependency.error("Another request of the change set has failed, so nothing of it is done");
+    let undone = Code::FailedDependency
+        .error("Another request of the change set has failed, so nothing of it is done");
     // If the service has failed in the commit, the outcome may be unknown, and it is the same for every request.
     let is_shared = replies.len() == group.parts.len() && error.has_cause();
     let shared = is_shared.then(|| logged(&error));
     let reply = |(position, part): (usize, &Part)| {
         let id = part.id.as_deref().filter(|_| group.atomic);
         let own = if position == failure { &error } else { &undone };
-        (part.id.clone(), refusal(part.request(), shared.as_ref().unwrap_or(own), id))
+        (
+            part.id.clone(),
+            refusal(part.request(), shared.as_ref().unwrap_or(own), id),
+        )
     };
     Outcome {
         atomic: group.atomic,
@@ -229,27 +315,43 @@ async fn run_group(exchange: &Exchange<'_>, group: Group, memory: &mut Memory) -
     }
 }
 
-async fn run_part(exchange: &Exchange<'_>, part: &Part, work: Option<&Work>, memory: &mut Memory) -> Result<Response> {
-    if let Some(failed) = part.depends_on.iter().find(|id| !memory.succeeded.contains(*id)) {
-        return Err(
-            Code::FailedDependency.error(format!("The request depends on {}, which has failed", excerpt(failed)))
-        );
+async fn run_part(
+    exchange: &Exchange<'_>,
+    part: &Part,
+    work: Option<&Work>,
+    memory: &mut Memory,
+) -> Result<Response> {
+    if let Some(failed) = part
+        .depends_on
+        .iter()
+        .find(|id| !memory.succeeded.contains(*id))
+    {
+        return Err(Code::FailedDependency.error(format!(
+            "The request depends on {}, which has failed",
+            excerpt(failed)
+        )));
     }
-    exchange.core().limits.held_bytes.check(memory.bytes, "The size of the batch's responses")?;
+    exchange
+        .core()
+        .limits
+        .held_bytes
+        .check(memory.bytes, "The size of the batch's responses")?;
     let mut request = part
         .request
         .as_ref()
-        .map_err(|(_, error)| ODataError::new(error.status(), error.code().to_owned(), error.message()))?
+        .map_err(|(_, error)| {
+            ODataError::new(error.status(), error.code().to_owned(), error.message())
+        })?
         .clone();
-    for (_, value) in request
-        .headers
-        .iter_mut()
-        .filter(|(name, _)| name.eq_ignore_ascii_case("if-match") || name.eq_ignore_ascii_case("if-none-match"))
-    {
+    for (_, value) in request.headers.iter_mut().filter(|(name, _)| {
+        name.eq_ignore_ascii_case("if-match") || name.eq_ignore_ascii_case("if-none-match")
+    }) {
         if let Some(id) = value.strip_prefix('$') {
             let unknown = || {
-                Code::UnknownReference
-                    .error(format!("No earlier response in the batch has an ETag and the id {}", excerpt(id)))
+                Code::UnknownReference.error(format!(
+                    "No earlier response in the batch has an ETag and the id {}",
+                    excerpt(id)
+                ))
             };
             *value = memory.etags.get(id).ok_or_else(unknown)?.clone();
         }
@@ -262,28 +364,47 @@ async fn run_part(exchange: &Exchange<'_>, part: &Part, work: Option<&Work>, mem
     request.headers.extend(annotations);
     let mut response = exchange
         .endpoint
-        .run(&request, Surroundings { work, subjects: Some(&memory.subjects), ..exchange.surroundings })
+        .run(
+            &request,
+            Surroundings {
+                work,
+                subjects: Some(&memory.subjects),
+                ..exchange.surroundings
+            },
+        )
         .await?;
     if let Body::Stream(stream) = &response.body {
-        exchange
-            .core()
-            .limits
-            .body_size
-            .check(stream.size().try_into().unwrap_or(usize::MAX), "A stream in a batch")?;
+        exchange.core().limits.body_size.check(
+            stream.size().try_into().unwrap_or(usize::MAX),
+            "A stream in a batch",
+        )?;
         response.body = Body::Bytes(stream.bytes().await.map_err(ODataError::internal)?.into());
     }
     memory.bytes = memory.bytes.saturating_add(response.body().len());
     // A write that is committed already must be answered.
     if work.is_some() || matches!(&*request.method, "GET" | "HEAD") {
-        exchange.core().limits.held_bytes.check(memory.bytes, "The size of the batch's responses")?;
+        exchange
+            .core()
+            .limits
+            .held_bytes
+            .check(memory.bytes, "The size of the batch's responses")?;
     }
     if request.method == "HEAD" {
         response.body = Body::Bytes(bytes::Bytes::new());
     }
     if let Some(id) = &part.id {
         memory.succeeded.insert(id.clone());
-        memory.etags.extend(response.header("ETag").map(|etag| (id.clone(), etag.to_owned())));
-        Arc::make_mut(&mut memory.subjects).extend(response.subject.clone().map(|subject| (id.clone(), subject)));
+        memory.etags.extend(
+            response
+                .header("ETag")
+                .map(|etag| (id.clone(), etag.to_owned())),
+        );
+        Arc::make_mut(&mut memory.subjects).extend(
+            response
+                .subject
+                .clone()
+                .map(|subject| (id.clone(), subject)),
+        );
     }
     Ok(finished(&request, response))
 }

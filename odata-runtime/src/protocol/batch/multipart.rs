@@ -12,8 +12,13 @@ type Headers = Vec<(String, String)>;
 
 /// A line without its end, and what follows it.
 fn line(bytes: &[u8]) -> (&[u8], &[u8]) {
-    let (line, rest) = bytes.split_at_checked(memchr(b'\n', bytes).unwrap_or(bytes.len())).unwrap_or((bytes, &[]));
-    (line.strip_suffix(b"\r").unwrap_or(line), rest.get(1..).unwrap_or_default())
+    let (line, rest) = bytes
+        .split_at_checked(memchr(b'\n', bytes).unwrap_or(bytes.len()))
+        .unwrap_or((bytes, &[]));
+    (
+        line.strip_suffix(b"\r").unwrap_or(line),
+        rest.get(1..).unwrap_or_default(),
+    )
 }
 
 fn text(line: &[u8]) -> Result<&str> {
@@ -44,7 +49,10 @@ fn headers(mut bytes: &[u8]) -> Result<(Headers, &[u8])> {
 }
 
 fn header<'a>(headers: &'a Headers, name: &str) -> Option<&'a str> {
-    headers.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, value)| &**value)
+    headers
+        .iter()
+        .find(|(known, _)| known.eq_ignore_ascii_case(name))
+        .map(|(_, value)| &**value)
 }
 
 /// The parts between the delimiters.
@@ -54,13 +62,15 @@ fn parts<'a>(content_type: &str, body: &'a [u8]) -> Result<Vec<&'a [u8]>> {
         .iter()
         .find(|(name, value)| name == "boundary" && !value.is_empty())
         .map(|(_, value)| format!("--{value}"));
-    let delimiter =
-        boundary.ok_or_else(|| Code::InvalidHeader.error("The Content-Type multipart/mixed needs a boundary"))?;
+    let delimiter = boundary.ok_or_else(|| {
+        Code::InvalidHeader.error("The Content-Type multipart/mixed needs a boundary")
+    })?;
     let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
     let (mut parts, mut start, mut line_end) = (Vec::new(), None, &b"\n"[..]);
     for at in memmem::find_iter(body, &delimiter) {
-        let Some((before, from)) =
-            body.split_at_checked(at).filter(|(before, _)| before.last().is_none_or(|byte| *byte == b'\n'))
+        let Some((before, from)) = body
+            .split_at_checked(at)
+            .filter(|(before, _)| before.last().is_none_or(|byte| *byte == b'\n'))
         else {
             continue;
         };
@@ -71,14 +81,25 @@ fn parts<'a>(content_type: &str, body: &'a [u8]) -> Result<Vec<&'a [u8]>> {
         }
         // The line end before a delimiter belongs to it. Taking the kind that the last one had keeps a body's final CR.
         let part = start.and_then(|start| before.get(start..));
-        parts.extend(part.map(|part| part.strip_suffix(line_end).or(part.strip_suffix(b"\n")).unwrap_or(part)));
+        parts.extend(part.map(|part| {
+            part.strip_suffix(line_end)
+                .or(part.strip_suffix(b"\n"))
+                .unwrap_or(part)
+        }));
         if tail == b"--" {
             return Ok(parts);
         }
-        line_end = if from.get(own.len()) == Some(&b'\r') { b"\r\n" } else { b"\n" };
+        line_end = if from.get(own.len()) == Some(&b'\r') {
+            b"\r\n"
+        } else {
+            b"\n"
+        };
         start = Some(body.len() - rest.len());
     }
-    Err(malformed(format!("it does not end with the line {}--", excerpt(&delimiter))))
+    Err(malformed(format!(
+        "it does not end with the line {}--",
+        excerpt(&delimiter)
+    )))
 }
 
 fn is_multipart(content_type: &str) -> bool {
@@ -87,58 +108,95 @@ fn is_multipart(content_type: &str) -> bool {
 
 pub(super) fn read(batch: &Request, content_type: &str, body: &[u8]) -> Result<Vec<Group>> {
     if !is_multipart(content_type) {
-        return Err(Code::UnsupportedMediaType.error("A batch must be multipart/mixed or application/json"));
+        return Err(
+            Code::UnsupportedMediaType.error("A batch must be multipart/mixed or application/json")
+        );
     }
     let group = |part| {
         let (own, content) = headers(part)?;
-        let Some(content_type) = header(&own, "Content-Type").filter(|content_type| is_multipart(content_type)) else {
-            return Ok(Group { atomic: false, name: None, parts: vec![request(batch, &own, content, false)?] });
+        let Some(content_type) =
+            header(&own, "Content-Type").filter(|content_type| is_multipart(content_type))
+        else {
+            return Ok(Group {
+                atomic: false,
+                name: None,
+                parts: vec![request(batch, &own, content, false)?],
+            });
         };
-        let change = |part| headers(part).and_then(|(own, content)| request(batch, &own, content, true));
+        let change =
+            |part| headers(part).and_then(|(own, content)| request(batch, &own, content, true));
         Ok(Group {
             atomic: true,
             name: None,
-            parts: parts(content_type, content)?.into_iter().map(change).collect::<Result<_>>()?,
+            parts: parts(content_type, content)?
+                .into_iter()
+                .map(change)
+                .collect::<Result<_>>()?,
         })
     };
     parts(content_type, body)?.into_iter().map(group).collect()
 }
 
 fn request(batch: &Request, outer: &Headers, content: &[u8], in_change_set: bool) -> Result<Part> {
-    if header(outer, "Content-Type").is_none_or(|content_type| media_type(content_type).0 != "application/http") {
-        return Err(malformed("each request must be a part with the Content-Type application/http"));
+    if header(outer, "Content-Type")
+        .is_none_or(|content_type| media_type(content_type).0 != "application/http")
+    {
+        return Err(malformed(
+            "each request must be a part with the Content-Type application/http",
+        ));
     }
     let (first, rest) = line(content.trim_ascii_start());
     let first = text(first)?.trim();
-    let (method, target) =
-        first.split_once(' ').ok_or_else(|| malformed(format!("'{}' is not a request line", excerpt(first))))?;
-    let url =
-        target.rsplit_once(' ').filter(|(_, version)| version.starts_with("HTTP/")).map_or(target, |(url, _)| url);
+    let (method, target) = first
+        .split_once(' ')
+        .ok_or_else(|| malformed(format!("'{}' is not a request line", excerpt(first))))?;
+    let url = target
+        .rsplit_once(' ')
+        .filter(|(_, version)| version.starts_with("HTTP/"))
+        .map_or(target, |(url, _)| url);
     let (headers, mut body) = headers(rest)?;
     if in_change_set && matches!(method, "GET" | "HEAD") {
-        return Err(malformed("a change set cannot hold a request that only reads"));
+        return Err(malformed(
+            "a change set cannot hold a request that only reads",
+        ));
     }
-    let declared = header(&headers, "Content-Length").and_then(|length| body.split_at_checked(length.parse().ok()?));
+    let declared = header(&headers, "Content-Length")
+        .and_then(|length| body.split_at_checked(length.parse().ok()?));
     if let Some((declared, _)) = declared.filter(|(_, padding)| padding.trim_ascii().is_empty()) {
         body = declared;
     }
-    let id =
-        header(outer, "Content-ID").or(header(&headers, "Content-ID")).map(|id| id.trim_matches(['<', '>']).to_owned());
-    Ok(Part::new(batch, id, Vec::new(), Request { headers, ..Request::new(method, url.trim()).body(body) }))
+    let id = header(outer, "Content-ID")
+        .or(header(&headers, "Content-ID"))
+        .map(|id| id.trim_matches(['<', '>']).to_owned());
+    Ok(Part::new(
+        batch,
+        id,
+        Vec::new(),
+        Request {
+            headers,
+            ..Request::new(method, url.trim()).body(body)
+        },
+    ))
 }
 
 fn joined(prefix: &str, parts: impl Iterator<Item = Vec<u8>>) -> (String, Vec<u8>) {
     let boundary = format!("{prefix}_{}", uuid::Uuid::new_v4());
     let mut out = Vec::new();
     for part in parts {
-        out.extend(format!("--{boundary}\r\n").bytes().chain(part).chain(*b"\r\n"));
+        out.extend(
+            format!("--{boundary}\r\n")
+                .bytes()
+                .chain(part)
+                .chain(*b"\r\n"),
+        );
     }
     out.extend(format!("--{boundary}--\r\n").bytes());
     (format!("multipart/mixed; boundary={boundary}"), out)
 }
 
 fn reply((id, response): &(Option<String>, Response)) -> Vec<u8> {
-    let mut head = "Content-Type: application/http\r\nContent-Transfer-Encoding: binary\r\n".to_owned();
+    let mut head =
+        "Content-Type: application/http\r\nContent-Transfer-Encoding: binary\r\n".to_owned();
     head.extend(id.iter().map(|id| format!("Content-ID: {id}\r\n")));
     [head.as_bytes(), b"\r\n", &response.to_message()].concat()
 }
@@ -151,8 +209,13 @@ pub(super) fn write(outcomes: Vec<Outcome>) -> Response {
     {
         Some(only) => reply(only),
         None => {
-            let (content_type, body) = joined("changesetresponse", outcome.replies.iter().map(reply));
-            [format!("Content-Type: {content_type}\r\n\r\n").into_bytes(), body].concat()
+            let (content_type, body) =
+                joined("changesetresponse", outcome.replies.iter().map(reply));
+            [
+                format!("Content-Type: {content_type}\r\n\r\n").into_bytes(),
+                body,
+            ]
+            .concat()
         }
     };
     let (content_type, body) = joined("batchresponse", outcomes.into_iter().map(part));

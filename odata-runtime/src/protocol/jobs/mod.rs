@@ -46,11 +46,14 @@ pub(super) struct Jobs {
 }
 
 fn now_plus(span: Duration) -> i64 {
-    chrono::Utc::now().timestamp_millis().saturating_add(span.as_millis().try_into().unwrap_or(i64::MAX))
+    chrono::Utc::now()
+        .timestamp_millis()
+        .saturating_add(span.as_millis().try_into().unwrap_or(i64::MAX))
 }
 
 fn is_expired(until: i64, limits: &Limits) -> bool {
-    u128::try_from(now_plus(Duration::ZERO).saturating_sub(until)).is_ok_and(|age| age > limits.result_time.as_millis())
+    u128::try_from(now_plus(Duration::ZERO).saturating_sub(until))
+        .is_ok_and(|age| age > limits.result_time.as_millis())
 }
 
 fn running(entry: &mut Option<Entry>) -> Option<&mut Entry> {
@@ -60,19 +63,32 @@ fn running(entry: &mut Option<Entry>) -> Option<&mut Entry> {
 impl Jobs {
     pub(super) fn new(ledger: Ledger, limits: &Limits) -> Self {
         let places = Arc::new(Semaphore::new(limits.jobs.min(Semaphore::MAX_PERMITS)));
-        Self { ledger, places, threads: Arc::new(Semaphore::new(RUNNING)), alarms: Mutex::default() }
+        Self {
+            ledger,
+            places,
+            threads: Arc::new(Semaphore::new(RUNNING)),
+            alarms: Mutex::default(),
+        }
     }
 
     fn place(&self, limits: &Limits) -> Result<OwnedSemaphorePermit> {
         self.places.clone().try_acquire_owned().map_err(|_| {
-            let message = format!("The queue of asynchronous requests has reached the limit jobs of {}", limits.jobs);
-            Code::Unavailable.error(message).with_header("Retry-After", "5")
+            let message = format!(
+                "The queue of asynchronous requests has reached the limit jobs of {}",
+                limits.jobs
+            );
+            Code::Unavailable
+                .error(message)
+                .with_header("Retry-After", "5")
         })
     }
 
     /// Comes before each commit of a job. From then on it cannot be cancelled.
     pub(super) async fn bind(&self, id: Uuid) -> Result<()> {
-        let bound = self.ledger.change(id, |entry| running(entry).map(|entry| entry.binding = true)).await?;
+        let bound = self
+            .ledger
+            .change(id, |entry| running(entry).map(|entry| entry.binding = true))
+            .await?;
         bound.ok_or_else(|| Code::Unavailable.error("The request is cancelled"))
     }
 
@@ -80,7 +96,13 @@ impl Jobs {
     async fn beat(&self, id: Uuid, alarm: &Notify) {
         loop {
             let _ = tokio::time::timeout(BEAT, alarm.notified()).await;
-            match self.ledger.change(id, |entry| running(entry).map(|entry| entry.until = now_plus(SILENCE))).await {
+            match self
+                .ledger
+                .change(id, |entry| {
+                    running(entry).map(|entry| entry.until = now_plus(SILENCE))
+                })
+                .await
+            {
                 Ok(Some(())) => {}
                 Ok(None) => return,
                 Err(error) => {
@@ -93,20 +115,31 @@ impl Jobs {
     /// Forgets the results that have expired, and those that are too many or too large.
     async fn sweep(&self, limits: &Limits) -> Result<()> {
         let choose = |entries: Vec<EntrySummary>| {
-            let (expired, mut results): (Vec<_>, Vec<_>) =
-                entries.into_iter().partition(|entry| is_expired(entry.until, limits));
+            let (expired, mut results): (Vec<_>, Vec<_>) = entries
+                .into_iter()
+                .partition(|entry| is_expired(entry.until, limits));
             results.retain(|entry| entry.size > 0);
-            let excess = retention::excess(results, limits.jobs.saturating_mul(RESULTS), limits.held_bytes.value);
+            let excess = retention::excess(
+                results,
+                limits.jobs.saturating_mul(RESULTS),
+                limits.held_bytes.value,
+            );
             expired.iter().map(|entry| entry.id).chain(excess).collect()
         };
         self.ledger.sweep(choose).await
     }
 
     async fn finish(&self, id: Uuid, result: Bytes, limits: &Limits) {
-        let end = |entry: &mut Entry| (entry.result, entry.until) = (result.clone(), now_plus(Duration::ZERO));
+        let end = |entry: &mut Entry| {
+            (entry.result, entry.until) = (result.clone(), now_plus(Duration::ZERO))
+        };
         // A store that is restarting should not cost a result.
         for _ in 0..SILENCE.as_secs() / BEAT.as_secs() {
-            match self.ledger.change(id, |entry| running(entry).map(end)).await {
+            match self
+                .ledger
+                .change(id, |entry| running(entry).map(end))
+                .await
+            {
                 Ok(_) => break,
                 Err(error) => {
                     error.log("the result of a job could not be stored");
@@ -134,11 +167,23 @@ impl Drop for Leash {
 
 impl Endpoint {
     /// Answers a request that may be asynchronous. `None` if it is to be answered as usual.
-    pub(super) async fn defer(self: &Arc<Self>, request: &Request, pace: &Arc<Pace>) -> Result<Option<Response>> {
-        let wanted = self.jobs.as_ref().filter(|_| request.dialect == Dialect::V4).zip(request.value("Prefer"));
-        let (Some((jobs, header)), Ok(runtime)) = (wanted, Handle::try_current()) else { return Ok(None) };
+    pub(super) async fn defer(
+        self: &Arc<Self>,
+        request: &Request,
+        pace: &Arc<Pace>,
+    ) -> Result<Option<Response>> {
+        let wanted = self
+            .jobs
+            .as_ref()
+            .filter(|_| request.dialect == Dialect::V4)
+            .zip(request.value("Prefer"));
+        let (Some((jobs, header)), Ok(runtime)) = (wanted, Handle::try_current()) else {
+            return Ok(None);
+        };
         let (preferences, limits) = (Preferences::parse(&header), &self.core.limits);
-        let callback = preferences.callback.filter(|callback| self.core.features.callbacks.allows(&callback.value));
+        let callback = preferences
+            .callback
+            .filter(|callback| self.core.features.callbacks.allows(&callback.value));
         if (preferences.respond_async.is_none() && callback.is_none()) || request.method == "HEAD" {
             return Ok(None);
         }
@@ -146,38 +191,73 @@ impl Endpoint {
         let exchange = Exchange::new(self, request, Surroundings::alone(pace))?;
         exchange.isolates()?;
         if monitor::id_in(&exchange).is_some()
-            || !matches!(exchange.binder().target(&exchange.url.path), Ok(Target::Resource(_) | Target::Batch))
+            || !matches!(
+                exchange.binder().target(&exchange.url.path),
+                Ok(Target::Resource(_) | Target::Batch)
+            )
         {
             return Ok(None);
         }
         let applied = |response: Response, also: Option<String>| {
-            let all: Vec<_> =
-                also.into_iter().chain(callback.as_ref().map(|callback| callback.spelling.clone())).collect();
+            let all: Vec<_> = also
+                .into_iter()
+                .chain(callback.as_ref().map(|callback| callback.spelling.clone()))
+                .collect();
             response.with("Preference-Applied", all.join(", "))
         };
         let url = callback.as_ref().map(|callback| callback.value.clone());
         let Some(asked) = preferences.respond_async else {
-            let Some(url) = url.filter(|_| exchange.follows_delta_link()) else { return Ok(None) };
+            let Some(url) = url.filter(|_| exchange.follows_delta_link()) else {
+                return Ok(None);
+            };
             let response = self.run(request, Surroundings::alone(pace)).await?;
             if !response.is_empty_delta {
                 return Ok(Some(response));
             }
-            runtime.spawn(self.clone().watch(request.clone(), url, jobs.place(limits)?).in_current_span());
-            let link = crate::format::query_link(&exchange.address(), &exchange.url.options.written);
-            return Ok(Some(applied(Response::new(202).with("Location", link), None)));
+            runtime.spawn(
+                self.clone()
+                    .watch(request.clone(), url, jobs.place(limits)?)
+                    .in_current_span(),
+            );
+            let link =
+                crate::format::query_link(&exchange.address(), &exchange.url.options.written);
+            return Ok(Some(applied(
+                Response::new(202).with("Location", link),
+                None,
+            )));
         };
-        let (place, id, (sender, mut receiver)) = (jobs.place(limits)?, Uuid::new_v4(), oneshot::channel());
-        let entry = Entry { owner: request.owner(), until: now_plus(SILENCE), binding: false, result: Bytes::new() };
-        pace.within(jobs.ledger.change(id, |slot| *slot = Some(entry))).await?;
-        let wait = preferences.wait.map_or(Duration::ZERO, |wait| Duration::from_secs(wait.value).min(limits.time));
+        let (place, id, (sender, mut receiver)) =
+            (jobs.place(limits)?, Uuid::new_v4(), oneshot::channel());
+        let entry = Entry {
+            owner: request.owner(),
+            until: now_plus(SILENCE),
+            binding: false,
+            result: Bytes::new(),
+        };
+        pace.within(jobs.ledger.change(id, |slot| *slot = Some(entry)))
+            .await?;
+        let wait = preferences.wait.map_or(Duration::ZERO, |wait| {
+            Duration::from_secs(wait.value).min(limits.time)
+        });
         if wait.is_zero() {
             receiver.close();
         }
-        runtime.spawn(self.clone().supervise(id, request.clone(), (sender, url), place).in_current_span());
-        let answered = tokio::time::timeout(wait, &mut receiver).await.ok().and_then(Result::ok);
+        runtime.spawn(
+            self.clone()
+                .supervise(id, request.clone(), (sender, url), place)
+                .in_current_span(),
+        );
+        let answered = tokio::time::timeout(wait, &mut receiver)
+            .await
+            .ok()
+            .and_then(Result::ok);
         receiver.close();
         let accepted = || applied(monitor::pending(request, id), Some(asked.spelling));
-        Ok(Some(answered.or_else(|| receiver.try_recv().ok()).unwrap_or_else(accepted)))
+        Ok(Some(
+            answered
+                .or_else(|| receiver.try_recv().ok())
+                .unwrap_or_else(accepted),
+        ))
     }
 
     /// Sees a job through, and gives its response to the client that still waits, or else to the ledger.
@@ -188,18 +268,27 @@ impl Endpoint {
         (waiting, callback): (oneshot::Sender<Response>, Option<String>),
         place: OwnedSemaphorePermit,
     ) {
-        let (Some(jobs), alarm) = (&self.jobs, Arc::new(Notify::new())) else { return };
+        let (Some(jobs), alarm) = (&self.jobs, Arc::new(Notify::new())) else {
+            return;
+        };
         lock(&jobs.alarms).insert(id, alarm.clone());
-        let response = match select(pin!(self.clone().perform(id, request.clone())), pin!(jobs.beat(id, &alarm))).await
+        let response = match select(
+            pin!(self.clone().perform(id, request.clone())),
+            pin!(jobs.beat(id, &alarm)),
+        )
+        .await
         {
-            Either::Left((response, _)) => {
-                Some(response.unwrap_or_else(|error| super::refusal::refusal(&request, &error, None)))
-            }
+            Either::Left((response, _)) => Some(
+                response.unwrap_or_else(|error| super::refusal::refusal(&request, &error, None)),
+            ),
             Either::Right(_) => None,
         };
         lock(&jobs.alarms).remove(&id);
         match response.map(|response| waiting.send(response)) {
-            Some(Err(response)) => jobs.finish(id, monitor::message(&response), &self.core.limits).await,
+            Some(Err(response)) => {
+                jobs.finish(id, monitor::message(&response), &self.core.limits)
+                    .await
+            }
             // An entry that stays is swept when it has expired.
             Some(Ok(())) => return drop(jobs.ledger.change(id, Option::take).await),
             None => return,
@@ -212,28 +301,50 @@ impl Endpoint {
 
     /// The user's code may block for long, so a job has a thread throughout.
     async fn perform(self: Arc<Self>, id: Uuid, request: Request) -> Result<Response> {
-        let (pace, (held, dropped)) = (Pace::new(self.core.limits.job_time, "job_time"), oneshot::channel());
-        let threads =
-            self.jobs.as_ref().map(|jobs| jobs.threads.clone()).ok_or_else(|| ODataError::internal("no jobs"))?;
-        let thread = pace.within(async { threads.acquire_owned().await.map_err(ODataError::internal) }).await?;
-        let (_leash, runtime) = (Leash { pace: pace.clone(), _held: held }, Handle::current());
+        let (pace, (held, dropped)) = (
+            Pace::new(self.core.limits.job_time, "job_time"),
+            oneshot::channel(),
+        );
+        let threads = self
+            .jobs
+            .as_ref()
+            .map(|jobs| jobs.threads.clone())
+            .ok_or_else(|| ODataError::internal("no jobs"))?;
+        let thread = pace
+            .within(async { threads.acquire_owned().await.map_err(ODataError::internal) })
+            .await?;
+        let (_leash, runtime) = (
+            Leash {
+                pace: pace.clone(),
+                _held: held,
+            },
+            Handle::current(),
+        );
         let work = async move {
-            let surroundings = Surroundings { job: Some(id), ..Surroundings::alone(&pace) };
+            let surroundings = Surroundings {
+                job: Some(id),
+                ..Surroundings::alone(&pace)
+            };
             let mut response = self.run_as_caller(&request, surroundings).await?;
             if let Body::Stream(stream) = &response.body {
                 let size = stream.size().try_into().unwrap_or(usize::MAX);
-                self.core.limits.held_bytes.check(size, "A stream in an asynchronous response")?;
-                response.body = Body::Bytes(stream.bytes().await.map_err(ODataError::internal)?.into());
+                self.core
+                    .limits
+                    .held_bytes
+                    .check(size, "A stream in an asynchronous response")?;
+                response.body =
+                    Body::Bytes(stream.bytes().await.map_err(ODataError::internal)?.into());
             }
             Ok(super::refusal::finished(&request, response))
         };
         let work = work.in_current_span();
         // The end of the leash is looked at first: a runtime that shuts down drops it, and its timers then panic.
-        let done =
-            tokio::task::spawn_blocking(move || match (runtime.block_on(select(dropped, pin!(work))), thread).0 {
+        let done = tokio::task::spawn_blocking(move || {
+            match (runtime.block_on(select(dropped, pin!(work))), thread).0 {
                 Either::Left(_) => Err(Code::Unavailable.error("The request is cancelled")),
                 Either::Right((response, _)) => response,
-            });
+            }
+        });
         done.await.map_err(ODataError::internal)?
     }
 
@@ -244,8 +355,13 @@ impl Endpoint {
                 tokio::time::sleep(BEAT).await;
                 let (endpoint, request, pace) = (self.clone(), request.clone(), self.pace());
                 let own = pace.clone();
-                let look = async move { endpoint.run_as_caller(&request, Surroundings::alone(&own)).await };
-                if !matches!(pace.run(&self.threads, look).await, Ok(Ok(response)) if response.is_empty_delta) {
+                let look = async move {
+                    endpoint
+                        .run_as_caller(&request, Surroundings::alone(&own))
+                        .await
+                };
+                if !matches!(pace.run(&self.threads, look).await, Ok(Ok(response)) if response.is_empty_delta)
+                {
                     return;
                 }
             }

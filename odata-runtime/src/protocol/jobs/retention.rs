@@ -10,7 +10,11 @@ use crate::storage::EntrySummary;
 ///
 /// The caller who has the most loses its oldest first, and no caller loses a result while it has no more than an equal
 /// share. So one caller cannot push out the results of the others. The newest result always stays.
-pub(super) fn excess(mut results: Vec<EntrySummary>, max_count: usize, max_bytes: usize) -> Vec<Uuid> {
+pub(super) fn excess(
+    mut results: Vec<EntrySummary>,
+    max_count: usize,
+    max_bytes: usize,
+) -> Vec<Uuid> {
     results.sort_by_key(|result| result.until);
     let mut forgotten = trim(&mut results, max_count, |_| 1);
     forgotten.extend(trim(&mut results, max_bytes, |result| result.size));
@@ -18,7 +22,11 @@ pub(super) fn excess(mut results: Vec<EntrySummary>, max_count: usize, max_bytes
 }
 
 /// Removes results, which come oldest first, until their weights are within a limit or nobody is above a fair share.
-fn trim(results: &mut Vec<EntrySummary>, limit: usize, weight: impl Fn(&EntrySummary) -> usize) -> Vec<Uuid> {
+fn trim(
+    results: &mut Vec<EntrySummary>,
+    limit: usize,
+    weight: impl Fn(&EntrySummary) -> usize,
+) -> Vec<Uuid> {
     let mut by_owner = BTreeMap::<Uuid, usize>::new();
     for result in results.iter() {
         *by_owner.entry(result.owner).or_default() += weight(result);
@@ -27,7 +35,8 @@ fn trim(results: &mut Vec<EntrySummary>, limit: usize, weight: impl Fn(&EntrySum
     let mut total: usize = by_owner.values().sum();
     let mut removed = Vec::new();
     while total > limit {
-        let held_by_owner = |result: &EntrySummary| by_owner.get(&result.owner).copied().unwrap_or(0);
+        let held_by_owner =
+            |result: &EntrySummary| by_owner.get(&result.owner).copied().unwrap_or(0);
         let all_but_newest = results.iter().enumerate().rev().skip(1);
         // Of equal candidates `max_by_key` gives the last, which here is the oldest.
         let loser = all_but_newest
@@ -36,7 +45,9 @@ fn trim(results: &mut Vec<EntrySummary>, limit: usize, weight: impl Fn(&EntrySum
         let Some((position, _)) = loser else { break };
         let result = results.remove(position);
         total -= weight(&result);
-        by_owner.entry(result.owner).and_modify(|held| *held -= weight(&result));
+        by_owner
+            .entry(result.owner)
+            .and_modify(|held| *held -= weight(&result));
         removed.push(result.id);
     }
     removed
@@ -48,19 +59,31 @@ mod tests {
 
     /// The positions of the forgotten results, given the owner and the size of each from the oldest on.
     fn forgotten(results: &[(u128, usize)], max_count: usize, max_bytes: usize) -> Vec<u128> {
-        let summaries = results.iter().zip(0..).map(|((owner, size), position)| EntrySummary {
-            id: Uuid::from_u128(position),
-            owner: Uuid::from_u128(*owner),
-            until: position as i64,
-            size: *size,
-        });
-        excess(summaries.collect(), max_count, max_bytes).iter().map(Uuid::as_u128).collect()
+        let summaries = results
+            .iter()
+            .zip(0..)
+            .map(|((owner, size), position)| EntrySummary {
+                id: Uuid::from_u128(position),
+                owner: Uuid::from_u128(*owner),
+                until: position as i64,
+                size: *size,
+            });
+        excess(summaries.collect(), max_count, max_bytes)
+            .iter()
+            .map(Uuid::as_u128)
+            .collect()
     }
 
     #[test]
     fn the_caller_with_the_most_loses_its_oldest() {
-        assert_eq!(forgotten(&[(1, 1), (2, 1), (2, 1), (2, 1), (2, 1)], 3, 100), [1, 2]);
-        assert_eq!(forgotten(&[(1, 10), (1, 10), (1, 10), (2, 50), (2, 50)], 100, 100), [3]);
+        assert_eq!(
+            forgotten(&[(1, 1), (2, 1), (2, 1), (2, 1), (2, 1)], 3, 100),
+            [1, 2]
+        );
+        assert_eq!(
+            forgotten(&[(1, 10), (1, 10), (1, 10), (2, 50), (2, 50)], 100, 100),
+            [3]
+        );
     }
 
     #[test]

@@ -51,7 +51,11 @@ struct DateRange {
 
 #[derive(Clone, EntityType)]
 #[entity_set]
-#[odata(namespace = "Library.Circulation", to_many(Reservation), to_one(IdDocument))]
+#[odata(
+    namespace = "Library.Circulation",
+    to_many(Reservation),
+    to_one(IdDocument)
+)]
 struct Member {
     #[odata(key, computed)]
     id: i32,
@@ -68,7 +72,11 @@ struct Member {
 
 #[derive(Clone, EntityType)]
 #[entity_set("Copies", etag)]
-#[odata(namespace = "Library.Circulation", rename = "Copy", to_one(Branch, navigation = "Location"))]
+#[odata(
+    namespace = "Library.Circulation",
+    rename = "Copy",
+    to_one(Branch, navigation = "Location")
+)]
 struct Item {
     #[odata(key, references = Medium, partner = "Copies")]
     medium_id: Uuid,
@@ -86,7 +94,10 @@ struct Item {
 
 #[derive(Clone, Default, EntityType)]
 #[entity_set]
-#[odata(namespace = "Library.Circulation", to_one(Item, foreign_key(medium, number)))]
+#[odata(
+    namespace = "Library.Circulation",
+    to_one(Item, foreign_key(medium, number))
+)]
 struct Loan {
     #[odata(key, computed)]
     id: Uuid,
@@ -171,7 +182,13 @@ async fn notices(loans: Entities<Loan>) -> Outcome<Vec<OverdueNotice>> {
         amount: loan.late_fee,
         created_at: None,
     };
-    Ok(loans.filter("LateFee gt 0").all().await?.into_iter().map(notice).collect())
+    Ok(loans
+        .filter("LateFee gt 0")
+        .all()
+        .await?
+        .into_iter()
+        .map(notice)
+        .collect())
 }
 
 async fn renewed(loans: Entities<Loan>) -> Outcome<Vec<Loan>> {
@@ -197,20 +214,32 @@ impl Desk {
     }
 
     #[function(composable = false)]
-    async fn loan_statistics(context: &Context, period: Option<DateRange>) -> Outcome<Option<LoanStats>> {
+    async fn loan_statistics(
+        context: &Context,
+        period: Option<DateRange>,
+    ) -> Outcome<Option<LoanStats>> {
         let loans = context
             .set::<Loan>()
             .filter("@from eq null or DueDate ge @from")
             .bind("from", period.and_then(|period| period.from));
-        Ok(Some(LoanStats { total_loans: total(loans).await?, average_loan_duration: None }))
+        Ok(Some(LoanStats {
+            total_loans: total(loans).await?,
+            average_loan_duration: None,
+        }))
     }
 
     #[function(composable = false)]
     async fn stats_per_branch(context: &Context) -> Outcome<Vec<BranchStats>> {
         let mut stats = Vec::new();
         for branch in context.set::<Branch>().all().await? {
-            let loans = context.set::<Loan>().filter("Copy/Location/Id eq @id").bind("id", branch.id);
-            stats.push(BranchStats { branch_id: Some(branch.id), loan_count: total(loans).await? });
+            let loans = context
+                .set::<Loan>()
+                .filter("Copy/Location/Id eq @id")
+                .bind("id", branch.id);
+            stats.push(BranchStats {
+                branch_id: Some(branch.id),
+                loan_count: total(loans).await?,
+            });
         }
         Ok(stats)
     }
@@ -227,7 +256,10 @@ impl Desk {
 
     #[function(composable = false)]
     fn search(context: &Context, term: String) -> Entities<AnyMedium> {
-        context.set().filter("contains(Title,@term)").bind("term", term)
+        context
+            .set()
+            .filter("contains(Title,@term)")
+            .bind("term", term)
     }
 
     #[function(composable = false, rename = "Search")]
@@ -237,7 +269,9 @@ impl Desk {
 
     #[action]
     async fn closure_day(context: &Context, date: NaiveDate) -> Outcome<()> {
-        renewed(context.set().filter("DueDate eq @day").bind("day", date)).await.map(drop)
+        renewed(context.set().filter("DueDate eq @day").bind("day", date))
+            .await
+            .map(drop)
     }
 
     #[action]
@@ -254,7 +288,9 @@ impl Desk {
     async fn clean_up_keywords(context: &Context, obsolete: Vec<String>) -> Outcome<Vec<String>> {
         let (media, mut left) = (context.set::<Medium>(), BTreeSet::new());
         for mut medium in media.all().await? {
-            medium.keywords.retain(|keyword| !obsolete.contains(keyword));
+            medium
+                .keywords
+                .retain(|keyword| !obsolete.contains(keyword));
             left.extend(media.update(medium).await?.keywords);
         }
         Ok(left.into_iter().collect())
@@ -262,8 +298,15 @@ impl Desk {
 
     #[action]
     async fn year_end_closing(context: &Context, year: i32) -> Outcome<Option<AnnualReport>> {
-        let loans = context.set::<Loan>().filter("year(DueDate) eq @year").bind("year", year);
-        Ok(Some(AnnualReport { year: Some(year), total_loans: total(loans).await?, total_late_fees: None }))
+        let loans = context
+            .set::<Loan>()
+            .filter("year(DueDate) eq @year")
+            .bind("year", year);
+        Ok(Some(AnnualReport {
+            year: Some(year),
+            total_loans: total(loans).await?,
+            total_late_fees: None,
+        }))
     }
 
     #[action]
@@ -277,10 +320,18 @@ impl Desk {
         title: String,
         description: Option<String>,
     ) -> Outcome<Option<CollectorsItem>> {
-        let medium = Medium { id: Uuid::new_v4(), title, ..Medium::default() };
+        let medium = Medium {
+            id: Uuid::new_v4(),
+            title,
+            ..Medium::default()
+        };
         context
             .set()
-            .insert(CollectorsItem { medium, extra_data: description.into(), ..CollectorsItem::default() })
+            .insert(CollectorsItem {
+                medium,
+                extra_data: description.into(),
+                ..CollectorsItem::default()
+            })
             .await
             .map(Some)
     }
@@ -313,15 +364,27 @@ impl Member {
 impl Medium {
     #[function(composable = false)]
     async fn available_languages(media: Entities<Self>) -> Outcome<Vec<String>> {
-        Ok(BTreeSet::from_iter(media.all().await?.into_iter().filter_map(|medium| medium.language))
-            .into_iter()
-            .collect())
+        Ok(BTreeSet::from_iter(
+            media
+                .all()
+                .await?
+                .into_iter()
+                .filter_map(|medium| medium.language),
+        )
+        .into_iter()
+        .collect())
     }
 
     #[function(composable = false)]
     async fn loan_metrics(&self, context: &Context) -> Outcome<Option<MediumStats>> {
-        let loans = context.set::<Loan>().filter("Medium eq @id").bind("id", self.id);
-        Ok(Some(MediumStats { total_loan_count: total(loans).await?, average_loan_duration: None }))
+        let loans = context
+            .set::<Loan>()
+            .filter("Medium eq @id")
+            .bind("id", self.id);
+        Ok(Some(MediumStats {
+            total_loan_count: total(loans).await?,
+            average_loan_duration: None,
+        }))
     }
 
     #[function(composable = false, entity_set_path = "medium/Copies")]
@@ -331,18 +394,28 @@ impl Medium {
 
     #[function(entity_set_path = "medium/Copies")]
     fn available_copies(&self, context: &Context) -> Entities<Item> {
-        context.related(self, "Copies").filter("Status eq 'Available'")
+        context
+            .related(self, "Copies")
+            .filter("Status eq 'Available'")
     }
 
     #[function(rename = "AvailableCopies", entity_set_path = "media/Copies")]
-    async fn available_copies_of_all(media: Entities<Self>, context: &Context) -> Outcome<Entities<Item>> {
+    async fn available_copies_of_all(
+        media: Entities<Self>,
+        context: &Context,
+    ) -> Outcome<Entities<Item>> {
         let ids: Vec<_> = media.all().await?.iter().map(|medium| medium.id).collect();
-        Ok(context.set().filter("MediumId in @ids and Status eq 'Available'").bind("ids", ids))
+        Ok(context
+            .set()
+            .filter("MediumId in @ids and Status eq 'Available'")
+            .bind("ids", ids))
     }
 
     #[action]
     async fn reserve(&self, context: &Context, member_id: i32) -> Outcome<Option<i32>> {
-        let Some(member) = context.set::<Member>().get(member_id).await? else { return Ok(None) };
+        let Some(member) = context.set::<Member>().get(member_id).await? else {
+            return Ok(None);
+        };
         let reservations = context.related::<Reservation>(&member, "Reservations");
         reservations.insert(Reservation::default()).await?;
         Ok(reservations.count().await?.try_into().ok())
@@ -356,13 +429,22 @@ impl Item {
         self.status = Some(AvailabilityStatus::OnLoan);
         context
             .set()
-            .insert(Loan { member_id, medium: self.medium_id, number: self.inventory_number, ..Loan::default() })
+            .insert(Loan {
+                member_id,
+                medium: self.medium_id,
+                number: self.inventory_number,
+                ..Loan::default()
+            })
             .await
             .map(drop)
     }
 
     #[action]
-    fn assess_condition(&mut self, new_condition: u8, remark: Option<String>) -> Option<ConditionReport> {
+    fn assess_condition(
+        &mut self,
+        new_condition: u8,
+        remark: Option<String>,
+    ) -> Option<ConditionReport> {
         Some(ConditionReport {
             condition_before: self.condition.replace(new_condition),
             condition_after: self.condition,
@@ -390,6 +472,10 @@ impl Loan {
 
     #[action]
     async fn bulk_renew(loans: Entities<Self>) -> Outcome<Vec<String>> {
-        Ok(renewed(loans).await?.iter().map(|loan| loan.due_date.to_string()).collect())
+        Ok(renewed(loans)
+            .await?
+            .iter()
+            .map(|loan| loan.due_date.to_string())
+            .collect())
     }
 }
