@@ -27,43 +27,30 @@
 extern crate self as odata_runtime;
 
 mod access;
-mod builder;
-mod callback;
+mod backend;
 #[cfg(feature = "conformance")]
 pub mod conformance;
 mod engine;
 mod error;
-mod evolution;
-mod features;
 mod format;
 mod host;
-mod identifier;
-mod json;
-mod limits;
-mod meta;
+mod metadata;
 mod model;
-mod pace;
-mod panic;
-mod pattern;
 mod plan;
 mod protocol;
 mod registry;
 mod service;
-mod storage;
 pub mod store;
-mod sync;
+mod support;
 mod url;
 mod value;
-mod wording;
 
 pub use access::{Caller, Credentials, Rule};
-pub use builder::ServiceBuilder;
 pub use engine::{Context, Entities, Previous, State};
 pub use error::{BuildError, ODataError};
-pub use evolution::BreakingChange;
 #[cfg(feature = "geo")]
 pub use geo_types;
-pub use limits::Limits;
+pub use metadata::evolution::BreakingChange;
 pub use odata_macros::{
     ComplexType, EntityType, EnumType, TypeDefinition, action, entity_set, function, hook, main,
     operations, singleton, test,
@@ -71,6 +58,8 @@ pub use odata_macros::{
 pub use protocol::{Request, Response};
 pub use registry::{ComplexType, EdmType, EntityType, PropertyType};
 pub use service::Service;
+pub use service::builder::ServiceBuilder;
+pub use support::limits::Limits;
 pub use value::{Spatial, Stream, Structured, Value, ValueError};
 pub use {chrono, rust_decimal, serde_json, uuid};
 
@@ -92,9 +81,9 @@ pub mod prelude {
 pub mod __private {
     pub use inventory;
 
-    pub use crate::builder::builder;
     pub use crate::engine::{Call, Receiver, argument, is_available, receiver, result};
     pub use crate::host::block_on;
     pub use crate::registry::*;
+    pub use crate::service::builder::builder;
     pub use crate::value::{DynamicProperties, Instance, Value, ValueError};
 }

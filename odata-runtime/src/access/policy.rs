@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use super::{Identity, Rule};
 use crate::error::{ODataError, Result};
-use crate::limits::Limits;
 use crate::model::{
     Denied, Mask, Model, NavigationId, Operation, OperationId, Property, SetId, StructId, Via,
 };
 use crate::plan::{Binder, Deed, Expr, Permit, Reach, Ty};
 use crate::registry::Role;
+use crate::support::limits::Limits;
+use crate::support::wording::suggestion;
 use crate::url::{self, Options};
-use crate::wording::suggestion;
 
 /// Without a list of rules, everything is allowed.
 pub(crate) struct Policy(Option<Vec<Checked>>);

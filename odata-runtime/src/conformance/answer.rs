@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 use std::fmt;
 
 use crate::Service;
-use crate::json::Json;
-use crate::limits::Limit;
 use crate::protocol::Request;
+use crate::support::json::Json;
+use crate::support::limits::Limit;
 
 /// Next links that never end must not hang the run.
 const MOST_PAGES: usize = 200;

@@ -2,8 +2,8 @@
 
 use super::generator::{Generator, is_scalar};
 use super::values::is_number;
-use crate::json::Json;
 use crate::model::{Kind, Property, StructId};
+use crate::support::json::Json;
 use crate::value::Primitive;
 
 const STRING: Kind = Kind::Primitive(Primitive::String);

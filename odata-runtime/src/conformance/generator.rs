@@ -5,9 +5,9 @@ use std::sync::Mutex;
 
 use fastrand::Rng;
 
-use crate::json::Json;
 use crate::model::{Kind, Model, Navigation, Property, SetId, StructId};
-use crate::sync::lock;
+use crate::support::json::Json;
+use crate::support::sync::lock;
 use crate::value::Primitive;
 
 pub(super) struct Generator<'a> {

@@ -3,8 +3,8 @@
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use super::generator::Generator;
-use crate::json::Json;
 use crate::model::{Kind, Property};
+use crate::support::json::Json;
 use crate::value::Primitive;
 
 const RESERVED: &AsciiSet = &CONTROLS

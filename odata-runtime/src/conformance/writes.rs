@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use super::answer::Probe;
 use super::generator::Generator;
-use crate::json::Json;
 use crate::model::{Initial, Kind, Property, SetId, StructId};
 use crate::registry::Role;
+use crate::support::json::Json;
 use crate::value::Primitive;
 
 /// Whether its values come from chance or from the clock, so that two services cannot agree on them.

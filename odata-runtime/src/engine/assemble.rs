@@ -6,11 +6,11 @@ use super::guard::fixed;
 use super::integrity::Faults;
 use super::{Content, Given, Member, Object, Part, Place, Session};
 use crate::error::{Code, Result};
-use crate::identifier::is_identifier;
 use crate::model::{Kind, Model, NavigationId, Property, SetId, StructId, TypeRef};
 use crate::registry::{FieldValues, Role};
+use crate::support::identifier::is_identifier;
+use crate::support::wording::{excerpt, suggestion};
 use crate::value::{Instance, Primitive, Stream, Value, ValueError};
-use crate::wording::{excerpt, suggestion};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Manner {

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::evaluate::Evaluator;
 use super::view::{Eval, Halt};
 use crate::error::{Code, Result};
-use crate::pattern::Pattern;
+use crate::support::pattern::Pattern;
 use crate::value::Value;
 
 /// How many steps pass between two looks at the clock. A step takes some nanoseconds.

@@ -11,7 +11,7 @@ use crate::error::{Code, ODataError, Result};
 use crate::registry::{
     ArgumentKind, EdmType, EntityType, OperationDescriptor, PropertyType, struct_to_value,
 };
-use crate::sync::lock;
+use crate::support::sync::lock;
 use crate::value::{Instance, Value, ValueError};
 
 /// One call of an operation or a hook.

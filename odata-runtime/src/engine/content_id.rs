@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use super::{Given, Object, Place, Session};
 use crate::model::{Model, SetId};
 use crate::plan::Ty;
-use crate::sync::lock;
+use crate::support::sync::lock;
 use crate::value::{Key, Value};
 
 /// Those of one request, by the set and the identity of their entities.

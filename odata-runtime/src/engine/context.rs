@@ -10,7 +10,7 @@ use super::{Entities, Place, Session};
 use crate::error::{ODataError, Result};
 use crate::model::{SetId, StructId};
 use crate::registry::EntityType;
-use crate::sync::lock;
+use crate::support::sync::lock;
 use crate::value::{Key, Value};
 
 /// The request that an operation runs in, and its way to other entities. Take it as `&Context`.

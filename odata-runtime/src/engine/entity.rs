@@ -12,8 +12,8 @@ use crate::error::{Code, ODataError, Result};
 use crate::model::{Kind, Lookup, NavigationId, Property, Route, SetId, StructId};
 use crate::plan::{Deed, Ending, Link};
 use crate::registry::Switches;
+use crate::support::wording::excerpt;
 use crate::value::{Instance, Key, Primitive, Value};
-use crate::wording::excerpt;
 
 /// Where entities are written to.
 pub(super) struct Target {

@@ -4,9 +4,9 @@ use std::cell::RefCell;
 
 use super::view::{Eval, View};
 use super::{Session, arithmetic, convert};
+use crate::backend::Rows;
 use crate::model::Model;
 use crate::plan::Expr;
-use crate::storage::Rows;
 use crate::url::{Comparison, Search};
 use crate::value::{Key, Record, Value};
 

@@ -9,7 +9,7 @@ use super::arithmetic::total_seconds;
 use super::evaluate::Evaluator;
 use super::view::Eval;
 use crate::error::{Code, Result};
-use crate::pattern::Pattern;
+use crate::support::pattern::Pattern;
 use crate::url::Function::{self, *};
 use crate::value::Value;
 

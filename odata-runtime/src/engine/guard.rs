@@ -12,7 +12,7 @@ use crate::model::{Initial, Lookup, NavigationId, Property, Relationship, SetId}
 use crate::plan::{Deed, Expr, Gate, RowRule, Step, Ty};
 use crate::registry::Role;
 use crate::store::Lock;
-use crate::sync::lock;
+use crate::support::sync::lock;
 use crate::value::{Instance, Key, Row, Value};
 
 /// The rows that a request has inserted or updated.

@@ -4,16 +4,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 
 use super::Session;
+use crate::backend::Rows;
 use crate::error::{Code, ODataError, Result};
-use crate::identifier::is_identifier;
 use crate::model::{Lookup, Model, Property, RelationshipId, SetId, StructId};
 use crate::plan::Deed;
 use crate::registry::{AnnotationValue, Role};
-use crate::storage::Rows;
 use crate::store::Lock;
+use crate::support::identifier::is_identifier;
+use crate::support::wording::excerpt;
 use crate::value::text::Text;
 use crate::value::{Instance, Key, Value, ValueError};
-use crate::wording::excerpt;
 
 /// What is wrong with a value, each fault with the path to the property that has it.
 #[derive(Default)]

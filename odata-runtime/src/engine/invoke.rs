@@ -11,8 +11,8 @@ use crate::error::{Code, ODataError, Result};
 use crate::model::{Operation, OperationId};
 use crate::plan::{Invocation, Ty};
 use crate::registry::{ArgumentKind, HookDescriptor};
+use crate::support::wording::suggestion;
 use crate::value::{Instance, Key, Value};
-use crate::wording::suggestion;
 
 impl Session {
     /// The values of an operation's parameters. `given` has what the client sent for each.

@@ -7,8 +7,8 @@ use super::entity::Target;
 use super::{Given, Member, Object, Part};
 use crate::error::{Code, Result};
 use crate::model::{NavigationId, Property, RelationshipId, Via};
+use crate::support::wording::excerpt;
 use crate::value::{Key, Value};
-use crate::wording::excerpt;
 
 impl<'c> Assembler<'c> {
     pub(super) async fn navigation(

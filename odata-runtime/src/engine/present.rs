@@ -7,10 +7,10 @@ use super::locate::Related;
 use super::query::Page;
 use super::view::each_row;
 use super::{Found, Held, Session};
+use crate::backend::Home;
 use crate::error::{ODataError, Result};
 use crate::model::{Lookup, Route};
 use crate::plan::{Child, Cursor, Link, Projection, Reading, Step};
-use crate::storage::Home;
 use crate::store::Lock;
 use crate::value::{Record, Stream, Value};
 

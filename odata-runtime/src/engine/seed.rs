@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use super::integrity::spelled;
 use super::query::Selection;
 use super::{Place, Session};
+use crate::backend::{Home, Rows};
 use crate::error::{Code, ODataError, Result};
 use crate::model::SetId;
 use crate::plan::Query;
 use crate::registry::{EdmType, Element};
-use crate::storage::{Home, Rows};
 use crate::value::{Key, Row};
 
 pub(crate) struct Seed {

@@ -11,21 +11,21 @@ use super::content_id::ContentIds;
 use super::guard::Touched;
 use super::save::Notice;
 use crate::access::Identity;
+use crate::backend::{Overlay, Storage, Transaction};
 use crate::error::{Code, ODataError, Result};
-use crate::limits::Limits;
 use crate::model::{Mask, Model, SetId};
-use crate::pace::Pace;
 use crate::plan::{Permit, Resource};
-use crate::storage::{Overlay, Storage, Transaction};
 use crate::store::{Access, Lock};
-use crate::sync::lock;
+use crate::support::deadline::Pace;
+use crate::support::limits::Limits;
+use crate::support::sync::lock;
 use crate::value::Key;
 
 pub(crate) struct Core {
     pub(crate) model: Arc<Model>,
     pub(crate) storage: Arc<Storage>,
     pub(crate) limits: Limits,
-    pub(crate) features: crate::features::Features,
+    pub(crate) features: crate::service::features::Features,
     pub(crate) state: HashMap<TypeId, Arc<dyn Any + Send + Sync>>,
 }
 
@@ -150,7 +150,7 @@ impl Work {
     async fn deliver(&self, notice: Notice) -> Result<()> {
         let work = Self::begin(&self.core, Access::READ).await?;
         let session = work.session_of(notice.origin.clone()).trusting();
-        crate::panic::caught(session.after_commit(notice)).await
+        crate::support::panic::caught(session.after_commit(notice)).await
     }
 }
 

@@ -3,11 +3,11 @@
 use std::sync::{Arc, Mutex};
 
 use super::{Core, Origin, Session, Work};
+use crate::backend::{Fact, Overlay};
 use crate::error::{Code, Result};
 use crate::model::Lookup;
-use crate::storage::{Fact, Overlay};
 use crate::store::{Access, Lock};
-use crate::sync::lock;
+use crate::support::sync::lock;
 use crate::value::{Row, Value};
 
 pub(crate) struct Snapshot {

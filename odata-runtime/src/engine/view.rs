@@ -9,10 +9,10 @@ use std::sync::{Arc, Mutex};
 
 use super::Session;
 use super::evaluate::Evaluator;
+use crate::backend::{self, Links};
 use crate::error::{ODataError, Result};
 use crate::model::{LinkId, OperationId, SetId};
-use crate::storage::{self, Links};
-use crate::sync::lock;
+use crate::support::sync::lock;
 use crate::value::Value;
 
 pub(super) enum Halt {
@@ -41,7 +41,7 @@ type Operands = (Value<'static>, Vec<Option<Value<'static>>>);
 
 #[derive(Default)]
 pub(super) struct View {
-    tables: Vec<(SetId, Arc<storage::Rows>)>,
+    tables: Vec<(SetId, Arc<backend::Rows>)>,
     links: Vec<(LinkId, Arc<Links>)>,
     results: BTreeMap<CallId, Value<'static>>,
     wanted: Mutex<BTreeMap<CallId, Operands>>,
@@ -50,7 +50,7 @@ pub(super) struct View {
 }
 
 impl View {
-    pub(super) fn table(&self, set: SetId) -> Eval<&storage::Rows> {
+    pub(super) fn table(&self, set: SetId) -> Eval<&backend::Rows> {
         self.tables
             .iter()
             .find(|(known, _)| *known == set)

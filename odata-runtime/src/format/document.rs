@@ -4,8 +4,8 @@ use super::json::{self, light, verbose};
 use super::{Links, Style, Syntax, Typed, Version, atom};
 use crate::engine::Branch;
 use crate::error::ODataError;
-use crate::limits::Limits;
 use crate::plan::{Projection, Ty};
+use crate::support::limits::Limits;
 
 /// A value or a page of a collection, ready to be written.
 pub(crate) struct Document<'a> {

@@ -1,9 +1,9 @@
 //! The operations that a payload advertises.
 
 use super::{Document, Links, Version, escape};
-use crate::json::Json;
 use crate::model::{Operation, OperationId, StructId};
 use crate::plan::Projection;
+use crate::support::json::Json;
 use crate::value::Instance;
 
 pub(super) struct Offer<'a> {

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use super::legacy;
 use crate::engine::{Content, Given, Member, Object};
-use crate::json::Json;
 use crate::model::{Kind, Mask, Model, Property, TypeRef};
+use crate::support::json::Json;
+use crate::support::wording::excerpt;
 use crate::value::spatial::{Earth, Figure};
-use crate::value::{Instance, Primitive, Record, Spatial, Value, ValueError, coarse, text};
-use crate::wording::excerpt;
+use crate::value::{Instance, Primitive, Record, Spatial, Value, ValueError, text};
 
 #[derive(Default)]
 pub(crate) struct Parsed {
@@ -290,7 +290,7 @@ impl Parsed {
                 Ok(Value::String(text.clone().into()))
             }
             (Form::Json(Json::String(text)), _) if text.starts_with("/Date(") => {
-                coarse::parse(Primitive::DateTimeOffset, text)
+                crate::value::legacy::parse(Primitive::DateTimeOffset, text)
                     .or_else(|_| Ok(Value::String(text.clone().into())))
             }
             (Form::Json(json), _) if !matches!(json, Json::Object(_)) => {
@@ -325,7 +325,7 @@ impl Content for Parsed {
 
     fn scalar(&self, model: &Model, ty: &TypeRef) -> Result<Value<'static>, ValueError> {
         let parse = if self.legacy {
-            coarse::parse
+            crate::value::legacy::parse
         } else {
             text::parse
         };

@@ -8,8 +8,8 @@ use quick_xml::name::ResolveResult;
 use quick_xml::{NsReader, XmlVersion};
 
 use crate::error::{Code, ODataError, Result};
-use crate::limits::Limit;
-use crate::wording::excerpt;
+use crate::support::limits::Limit;
+use crate::support::wording::excerpt;
 
 fn is_illegal(letter: char) -> bool {
     matches!(letter, '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}')

@@ -19,32 +19,31 @@ impl Service {
     /// When the address cannot be listened on.
     pub async fn serve(&self, address: impl ToSocketAddrs) -> io::Result<()> {
         let explores = self.hosting.explorer.unwrap_or(true);
-        let roots =
-            [
-                (Dialect::V4, ""),
-                (Dialect::V3, "-v3"),
-                (Dialect::V2, "-v2"),
-            ]
-            .map(|(dialect, suffix)| {
-                let public = self.hosting.public_root.as_ref().map(|root| {
-                    match root.trim_end_matches('/') {
-                        // The last segment of a bare origin is its host.
-                        bare if bare.matches('/').count() == 2 && !suffix.is_empty() => {
-                            format!("{bare}/odata{suffix}/")
-                        }
-                        path => format!("{path}{suffix}/"),
+        let roots = [
+            (Dialect::V4, ""),
+            (Dialect::V3, "-v3"),
+            (Dialect::V2, "-v2"),
+        ]
+        .map(|(dialect, suffix)| {
+            let public = self.hosting.public_root.as_ref().map(|root| {
+                match root.trim_end_matches('/') {
+                    // The last segment of a bare origin is its host.
+                    bare if bare.matches('/').count() == 2 && !suffix.is_empty() => {
+                        format!("{bare}/odata{suffix}/")
                     }
-                });
-                (
-                    format!("/odata{suffix}"),
-                    Self {
-                        dialect,
-                        ..self.hosted(|hosting| {
-                            (hosting.public_root, hosting.explorer) = (public, Some(explores))
-                        })
-                    },
-                )
+                    path => format!("{path}{suffix}/"),
+                }
             });
+            (
+                format!("/odata{suffix}"),
+                Self {
+                    dialect,
+                    ..self.hosted(|hosting| {
+                        (hosting.public_root, hosting.explorer) = (public, Some(explores))
+                    })
+                },
+            )
+        });
         let server = HttpServer::new(move || {
             let start = if explores {
                 "/odata/$explorer"

@@ -332,7 +332,7 @@ impl Model {
             (Some((id, _)), None, _) => Ok(id),
             (None, _, Some(name)) => Err(format!(
                 "{ty} has no entity set '{name}'{}",
-                crate::wording::suggestion(name, names)
+                crate::support::wording::suggestion(name, names)
             )),
             (None, ..) => Err(format!("{ty} has no entity set in this service")),
             _ => Err(format!(

@@ -4,12 +4,12 @@ use std::any::TypeId;
 use std::sync::Arc;
 
 use super::{DefinitionId, EnumId, NavigationId, RelationshipId, StructId};
-use crate::pattern::Pattern;
 use crate::registry::{
     Annotation, Element, EnumDescriptor, Facets, FieldDescriptor, Role, StructDescriptor,
 };
+use crate::support::pattern::Pattern;
+use crate::support::wording::{excerpt, suggestion};
 use crate::value::{Primitive, Value, ValueError};
-use crate::wording::{excerpt, suggestion};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Name {

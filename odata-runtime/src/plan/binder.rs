@@ -4,8 +4,8 @@ use std::sync::{Arc, LazyLock};
 
 use super::{Permit, Ty};
 use crate::error::{Code, ODataError, Result};
-use crate::limits::Limits;
 use crate::model::{Mask, Model};
+use crate::support::limits::Limits;
 use crate::url::{self, Options};
 use crate::value::Value;
 

@@ -6,9 +6,9 @@ use super::path::Trail;
 use super::{Binder, Deed, Expr, Invocation, Shape, Start, Step, Ty};
 use crate::error::{Code, Result};
 use crate::model::{Operation, OperationId, Property, StructId, Via};
+use crate::support::wording::{excerpt, suggestion};
 use crate::url::{self, Arguments};
 use crate::value::{Record, Value};
-use crate::wording::{excerpt, suggestion};
 
 impl Trail {
     /// The type that an operation would be bound to, unless it would be unbound.

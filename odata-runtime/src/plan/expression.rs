@@ -3,9 +3,9 @@
 use super::{Binder, Expr, Ty};
 use crate::error::{Code, Result};
 use crate::model::Kind;
+use crate::support::wording::{excerpt, suggestion};
 use crate::url::{self, Arithmetic, Comparison, Literal};
 use crate::value::{Primitive, Value};
-use crate::wording::{excerpt, suggestion};
 
 pub(super) type Typed = (Expr, Ty);
 

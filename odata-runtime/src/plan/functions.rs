@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::expression::Typed;
 use super::{Binder, Expr, Step, Ty};
 use crate::error::{Code, ODataError, Result};
-use crate::pattern::Pattern;
+use crate::support::pattern::Pattern;
 use crate::url::{self, Function};
 use crate::value::spatial::{Earth, Form};
 use crate::value::{Primitive, Value};

@@ -6,9 +6,9 @@ use super::expression::Typed;
 use super::{Binder, Expr, Ty};
 use crate::error::{Code, ODataError, Result};
 use crate::model::Kind;
+use crate::support::wording::{excerpt, suggestion};
 use crate::url::{self, Literal};
-use crate::value::{Primitive, Value, ValueError, coarse, text};
-use crate::wording::{excerpt, suggestion};
+use crate::value::{Primitive, Value, ValueError, legacy, text};
 
 fn invalid(error: ValueError) -> ODataError {
     Code::InvalidValue.error(error.to_string())
@@ -43,18 +43,18 @@ impl Binder<'_> {
                     )
                 });
                 // An instant with an offset is a date only if it is midnight where the date is taken to be, in UTC.
-                let wide = coarse::parse(*written, text).map_err(invalid)?;
+                let wide = legacy::parse(*written, text).map_err(invalid)?;
                 let narrow = narrow.filter(
                     |_| !matches!(wide, Value::DateTimeOffset(instant) if instant.offset().local_minus_utc() != 0),
                 );
                 narrow
-                    .and_then(|narrow| coarse::parse(narrow, text).ok())
+                    .and_then(|narrow| legacy::parse(narrow, text).ok())
                     .unwrap_or(wide)
             }
             (
                 Literal::String(text),
                 Some(Ty::Primitive(time @ (Duration | Date | DateTimeOffset | TimeOfDay))),
-            ) if self.mask.coarse => coarse::parse(*time, text).map_err(invalid)?,
+            ) if self.mask.coarse => legacy::parse(*time, text).map_err(invalid)?,
             (Literal::Number(text) | Literal::String(text), Some(Ty::Enum(id))) => {
                 return typed(Kind::Enum(*id), text);
             }

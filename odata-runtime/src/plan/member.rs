@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::binder::Purpose;
 use super::{Binder, Deed, Gate, Link, Shape, Start, Step, Ty};
 use crate::error::{Code, ODataError, Result};
-use crate::identifier::is_identifier;
 use crate::model::{NavigationId, Property, SetId, StructId};
 use crate::registry::{Role, Switches};
-use crate::wording::{excerpt, suggestion};
+use crate::support::identifier::is_identifier;
+use crate::support::wording::{excerpt, suggestion};
 
 pub(super) struct Member {
     pub(super) step: Step,

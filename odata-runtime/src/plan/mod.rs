@@ -6,12 +6,12 @@
 mod apply;
 mod binder;
 mod call;
-mod coarse;
 mod cursor;
 mod expand;
 mod expression;
 mod footprint;
 mod functions;
+mod legacy;
 mod literal;
 mod member;
 mod path;

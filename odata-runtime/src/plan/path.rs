@@ -8,9 +8,9 @@ use super::member::{Member, keywords_like};
 use super::{Binder, Expr, KeyPredicate, Start, Step, Ty};
 use crate::error::{Code, Result};
 use crate::model::{Lookup, Route, StructId};
+use crate::support::wording::{excerpt, suggestion};
 use crate::url::{self, Arguments, Literal, Options, Segment};
 use crate::value::{Primitive, Value};
-use crate::wording::{excerpt, suggestion};
 
 /// A path, as far as it has been followed.
 pub(super) struct Trail {

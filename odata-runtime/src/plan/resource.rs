@@ -4,9 +4,9 @@ use super::path::Trail;
 use super::{Binder, Deed, Extra, Gate, Shape, Start, Step, Ty};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Model, OperationId, Property, SetId, StructId};
+use crate::support::wording::{excerpt, suggestion};
 use crate::url::{PathSegment, Segment};
 use crate::value::Primitive;
-use crate::wording::{excerpt, suggestion};
 
 pub(crate) enum Target {
     ServiceDocument,
@@ -137,7 +137,7 @@ impl Binder<'_> {
             ("$all", _) if first.text == "$all" => (self.all(rest.first())?, rest),
             ("$crossjoin", _) => (self.cross_join(&first.joined_sets(self.limits)?)?, rest),
             (name, _)
-                if !crate::identifier::is_identifier(name)
+                if !crate::support::identifier::is_identifier(name)
                     && (!self.mask.coarse || self.overloads(None, name).is_empty()) =>
             {
                 let others = [

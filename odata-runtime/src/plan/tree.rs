@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::{Aggregation, Gate, RowRule, Ty};
 use crate::model::{NavigationId, OperationId, Route, StructId};
-use crate::pattern::Pattern;
+use crate::support::pattern::Pattern;
 use crate::url::{Arithmetic, Comparison, Function, Search};
 use crate::value::{Primitive, Value};
 

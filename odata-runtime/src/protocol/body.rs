@@ -9,10 +9,10 @@ use flate2::read::{MultiGzDecoder, ZlibDecoder};
 use super::headers::media_type;
 use super::{Body, Request};
 use crate::error::{Code, Result};
-use crate::json::Json;
-use crate::limits::Limits;
+use crate::support::json::Json;
+use crate::support::limits::Limits;
+use crate::support::wording::excerpt;
 use crate::value::Stream;
-use crate::wording::excerpt;
 
 pub(super) fn bytes<'a>(request: &'a Request, limits: &Limits) -> Result<&'a [u8]> {
     let Body::Bytes(bytes) = &request.body else {

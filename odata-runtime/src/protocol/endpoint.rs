@@ -18,8 +18,8 @@ use crate::error::{ODataError, Result};
 use crate::format::legacy::Rendition;
 use crate::format::{Version, csdl};
 use crate::model::Mask;
-use crate::pace::{self, Pace};
 use crate::plan::{Deed, Permit};
+use crate::support::deadline::{self, Pace};
 use crate::value::{Value, digest};
 
 pub(crate) struct Endpoint {
@@ -46,7 +46,7 @@ impl Endpoint {
     ) -> std::io::Result<Self> {
         let renditions =
             [Version::V2, Version::V3].map(|version| Rendition::new(&core.model, version));
-        let threads = Arc::new(Semaphore::new(pace::THREADS));
+        let threads = Arc::new(Semaphore::new(deadline::THREADS));
         let jobs = core
             .features
             .asynchronous
@@ -110,8 +110,9 @@ impl Endpoint {
     /// Finds out who is calling. A host does so before it receives the body.
     pub(crate) async fn identify(&self, request: &mut Request) -> Result<()> {
         if let Some(sign_in) = &self.sign_in {
-            let identity =
-                crate::panic::caught(sign_in.identify(request.caller.as_ref(), &request.headers));
+            let identity = crate::support::panic::caught(
+                sign_in.identify(request.caller.as_ref(), &request.headers),
+            );
             request.caller = Some(self.pace().within(identity).await?);
         }
         Ok(())

@@ -17,10 +17,10 @@ use super::{
 use crate::engine::{Branch, Core, Origin, Verb, Work};
 use crate::error::{Code, ODataError, Result};
 use crate::format::{self, Links, Style, Version};
-use crate::pace::Pace;
 use crate::plan::{Binder, Permit, Resource, Target};
+use crate::support::deadline::Pace;
+use crate::support::wording::excerpt;
 use crate::url::{self, Url};
-use crate::wording::excerpt;
 
 /// What the requests before one in a batch have left for it.
 #[derive(Clone, Copy)]
@@ -149,7 +149,7 @@ impl Endpoint {
         request: &'a Request,
         surroundings: Surroundings<'a>,
     ) -> BoxFuture<'a, Result<Response>> {
-        Box::pin(crate::panic::caught(async move {
+        Box::pin(crate::support::panic::caught(async move {
             surroundings.pace.breathe().await?;
             if let Some(inner) = metadata_service::redirected(request, surroundings) {
                 return Box::pin(metadata_service::run(self, inner, surroundings)).await;

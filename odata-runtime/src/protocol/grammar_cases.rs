@@ -7,10 +7,10 @@ use yaml_rust2::{Yaml, YamlLoader};
 
 use super::Request;
 use super::headers::Preferences;
-use crate::identifier::is_identifier;
-use crate::limits::Limits;
 use crate::model::{EnumType, Name};
 use crate::registry::{EdmType, Element, EnumDescriptor, TypeName};
+use crate::support::identifier::is_identifier;
+use crate::support::limits::Limits;
 use crate::url::{self, Expr, Literal, Options};
 use crate::value::spatial::{Earth, Form};
 use crate::value::{Primitive, text};

@@ -79,7 +79,7 @@ fn annotation_patterns(list: &str) -> Option<Vec<String>> {
                     .strip_suffix(".*")
                     .unwrap_or(term)
                     .split('.')
-                    .all(crate::identifier::is_identifier))
+                    .all(crate::support::identifier::is_identifier))
     };
     list.split(',')
         .map(str::trim)

@@ -10,9 +10,9 @@ use uuid::Uuid;
 use super::exchange::Exchange;
 use crate::engine::Snapshot;
 use crate::error::{Code, ODataError, Result};
-use crate::limits::Limits;
-use crate::sync::lock;
-use crate::wording::excerpt;
+use crate::support::limits::Limits;
+use crate::support::sync::lock;
+use crate::support::wording::excerpt;
 
 /// The mark in a `$skiptoken` of the snapshot that all pages show.
 pub(super) const SNAPSHOT: char = 's';

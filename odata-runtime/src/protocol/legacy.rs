@@ -5,9 +5,9 @@ use crate::engine::{Branch, Verb};
 use crate::error::{Code, ODataError, Result};
 use crate::format::Version;
 use crate::format::legacy::{Import, Rendition};
-use crate::limits::Limits;
 use crate::model::{Model, Operation};
 use crate::plan::{Ending, Resource};
+use crate::support::limits::Limits;
 use crate::url::{self, Expr, PathSegment, Url};
 
 fn segment(text: String) -> PathSegment {

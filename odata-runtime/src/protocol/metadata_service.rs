@@ -52,7 +52,7 @@ pub(super) async fn run(
     surroundings: Surroundings<'_>,
 ) -> Result<Response> {
     let build = || async {
-        let inner = crate::meta::service(&outer.core.model, outer.core.limits.clone())
+        let inner = crate::metadata::service::service(&outer.core.model, outer.core.limits.clone())
             .await?
             .endpoint;
         inner

@@ -16,7 +16,7 @@ pub(super) fn require(method: &str, allowed: &[&str], what: &str) -> Result<()> 
     if allowed.contains(&method) {
         return Ok(());
     }
-    let (method, allowed) = (crate::wording::excerpt(method), allowed.join(", "));
+    let (method, allowed) = (crate::support::wording::excerpt(method), allowed.join(", "));
     Err(ODataError::method_not_allowed(
         format!("{method} is not allowed on {what}; it allows {allowed}"),
         allowed,

@@ -22,6 +22,7 @@ mod version;
 mod write;
 
 pub(crate) use endpoint::Endpoint;
+pub(crate) use jobs::callback::Origins;
 pub(crate) use message::Body;
 pub use message::{Request, Response};
 pub(crate) use version::Dialect;

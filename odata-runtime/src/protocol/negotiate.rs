@@ -4,7 +4,7 @@ use super::Request;
 use super::headers::{media_type, split};
 use crate::error::{Code, ODataError, Result};
 use crate::format::{Metadata, Style, Syntax, Version};
-use crate::wording::excerpt;
+use crate::support::wording::excerpt;
 
 pub(super) const XML: &str = "application/xml";
 pub(super) const FEED: &str = "application/atom+xml;type=feed";

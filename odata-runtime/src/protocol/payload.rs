@@ -6,11 +6,11 @@ use crate::engine::{Content, Given, Verb};
 use crate::error::{Code, Result};
 use crate::format::json;
 use crate::format::{Parsed, atom};
-use crate::json::Json;
 use crate::model::{Kind, Model};
 use crate::plan::{Binder, Ending, Resource, Ty};
-use crate::value::{Primitive, Value, coarse};
-use crate::wording::excerpt;
+use crate::support::json::Json;
+use crate::support::wording::excerpt;
+use crate::value::{Primitive, Value, legacy};
 
 pub(super) enum Payload {
     /// The JSON of version 4, and whether the value is its member `value`.
@@ -114,7 +114,7 @@ impl Exchange<'_> {
                 Value::String(text()?.into_owned().into())
             }
             Ty::Primitive(primitive) if self.version.is_legacy() => {
-                coarse::parse(*primitive, text()?.trim()).map_err(|error| {
+                legacy::parse(*primitive, text()?.trim()).map_err(|error| {
                     Code::InvalidValue.error(format!("The value is wrong: {error}"))
                 })?
             }

@@ -6,11 +6,11 @@ use siphasher::sip128::{Hasher128, SipHasher24};
 
 use super::Response;
 use super::exchange::{Exchange, Onward};
+use crate::backend::Head;
 use crate::engine::{Branch, Found, Session, Tracked};
 use crate::error::{Code, ODataError, Result};
 use crate::format::{self, Metadata, Style, query_link};
 use crate::plan::{Ending, Footprint, Reading, Resource};
-use crate::storage::Head;
 
 /// The options that say which part of a result is wanted, and not what the result is.
 const OF_PAGES: [&str; 6] = [

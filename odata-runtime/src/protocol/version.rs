@@ -3,7 +3,7 @@
 use super::Request;
 use crate::error::{Code, Result};
 use crate::format::Version;
-use crate::wording::excerpt;
+use crate::support::wording::excerpt;
 
 /// The family of versions that one service root speaks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 use super::parser::{Parser, is_blank};
 use super::{Aggregate, Expr, Segment, Transformation, Until};
 use crate::error::Result;
-use crate::wording::suggestion;
+use crate::support::wording::suggestion;
 
 const NAMES: [&str; 23] = [
     "aggregate",

@@ -4,9 +4,9 @@ use percent_encoding::percent_decode_str;
 
 use super::literal::fits;
 use crate::error::{Code, Result};
-use crate::identifier::continues_identifier;
+use crate::support::identifier::continues_identifier;
+use crate::support::wording::excerpt;
 use crate::value::text::number_length;
-use crate::wording::excerpt;
 
 pub(super) fn decode(text: &str) -> Result<String> {
     if !text.contains('%') {

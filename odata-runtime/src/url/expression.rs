@@ -5,8 +5,8 @@ use super::{
     Arguments, Arithmetic, Comparison, Expr, Function, Literal, Options, OrderItem, Segment,
 };
 use crate::error::Result;
-use crate::identifier::continues_identifier;
-use crate::wording::{excerpt, suggestion};
+use crate::support::identifier::continues_identifier;
+use crate::support::wording::{excerpt, suggestion};
 
 #[derive(Clone, Copy)]
 enum Operator {

@@ -6,8 +6,8 @@ use base64::engine::general_purpose::URL_SAFE;
 use super::parser::Parser;
 use super::{Expr, Item, Literal, Options, PathSegment};
 use crate::error::{Code, Result};
-use crate::value::{Primitive, coarse};
-use crate::wording::{excerpt, suggestion};
+use crate::support::wording::{excerpt, suggestion};
+use crate::value::{Primitive, legacy};
 
 /// `$search` is of version 4, but Salesforce sends it with every version.
 pub(super) const OPTIONS: [&str; 10] = [
@@ -53,7 +53,7 @@ impl Parser<'_> {
             _ => return Ok(None),
         };
         let text = self.quoted()?;
-        match coarse::parse(primitive, &text) {
+        match legacy::parse(primitive, &text) {
             Err(error) if error.is_malformed() => {
                 self.rest = start;
                 Err(self.error(error))

@@ -3,7 +3,7 @@
 use super::Literal;
 use super::parser::Parser;
 use crate::error::Result;
-use crate::identifier::continues_identifier;
+use crate::support::identifier::continues_identifier;
 use crate::value::Primitive;
 use crate::value::spatial::{Earth, Form};
 use crate::value::text::{self, number_length};
@@ -139,7 +139,7 @@ impl Parser<'_> {
                 let types = "binary, datetime, datetimeoffset, geography, geometry, guid and time";
                 return Err(self.error(format!(
                     "{}'…' is not a literal; the types before a quote are {types}",
-                    crate::wording::excerpt(word)
+                    crate::support::wording::excerpt(word)
                 )));
             }
             _ if word.contains('.') => {

@@ -17,7 +17,7 @@ pub(crate) use path::PathSegment;
 pub(crate) use syntax::*;
 
 use crate::error::{Code, Result};
-use crate::limits::Limits;
+use crate::support::limits::Limits;
 use parser::Parser;
 
 /// A URL, from the service root on.

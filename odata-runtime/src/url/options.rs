@@ -4,9 +4,9 @@ use super::decode::{decode, decode_search, decode_value};
 use super::parser::{Parser, check_length, is_blank};
 use super::{Item, Levels, Options};
 use crate::error::{Code, Result};
-use crate::identifier::is_identifier;
-use crate::limits::Limits;
-use crate::wording::{excerpt, suggestion};
+use crate::support::identifier::is_identifier;
+use crate::support::limits::Limits;
+use crate::support::wording::{excerpt, suggestion};
 
 /// The options whose value is plain text.
 const OPAQUE: [&str; 5] = [

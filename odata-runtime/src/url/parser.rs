@@ -3,9 +3,9 @@
 use std::fmt::Display;
 
 use crate::error::{Code, ODataError, Result};
-use crate::identifier::{continues_identifier, starts_identifier};
-use crate::limits::{Limit, Limits};
-use crate::wording::excerpt;
+use crate::support::identifier::{continues_identifier, starts_identifier};
+use crate::support::limits::{Limit, Limits};
+use crate::support::wording::excerpt;
 
 pub(super) struct Parser<'a> {
     /// What the text is, for errors: `$filter`, or `the path`.

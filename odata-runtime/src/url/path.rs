@@ -4,7 +4,7 @@ use super::decode::decode;
 use super::parser::Parser;
 use super::{Expr, Segment};
 use crate::error::{Code, Result};
-use crate::limits::Limits;
+use crate::support::limits::Limits;
 
 /// The decoded text between two slashes. It is parsed on demand, because a key as a segment can be any text.
 #[derive(Clone)]

@@ -1,10 +1,10 @@
 //! Values: primitives, their text forms and order, and type-erased access to users' structs.
 
-pub(crate) mod coarse;
 mod compare;
 mod digest;
 mod instance;
 mod key;
+pub(crate) mod legacy;
 mod primitive;
 pub(crate) mod spatial;
 mod stream;

@@ -13,7 +13,7 @@ use base64::engine::general_purpose::{
 use rust_decimal::Decimal;
 
 use super::{Primitive, Spatial, Value, ValueError, temporal};
-use crate::wording::excerpt;
+use crate::support::wording::excerpt;
 
 /// Why text is not a value.
 pub(super) enum Flaw {

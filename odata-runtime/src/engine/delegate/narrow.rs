@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::Task;
 use super::translate::{Translator, Variable};
+use crate::backend::{Layout, MappedWork};
 use crate::engine::Session;
 use crate::error::Result;
 use crate::plan::{self, Query, RowRule, Start, Step, Transformation};
-use crate::storage::{Layout, MappedWork};
 use crate::store::{self, Aggregate, Expr, Method, Node, Part};
 use crate::value::{Key, Value};
 

@@ -73,7 +73,7 @@ impl Narrowed<'_> {
             self.task.projection.filter(|projection| !projection.all)?,
         );
         let needs_struct =
-            |shape: &crate::storage::Shape| model[shape.ty].conditional || model[shape.ty].open;
+            |shape: &crate::backend::Shape| model[shape.ty].conditional || model[shape.ty].open;
         let whole = model[self.task.set].switches.etag
             || !projection.operations.is_empty()
             || !self.transformations.is_empty()

@@ -1,10 +1,10 @@
 //! Turns the paths of expressions into columns and subqueries.
 
 use super::translate::{Translator, Variable, call, compared};
+use crate::backend::{Presence, Shape, Slot, scalar_type, stored_name};
 use crate::model::{Kind, Property, Route, SetId, StructId};
 use crate::plan::{self, Start, Step};
 use crate::registry::Role;
-use crate::storage::{Presence, Shape, Slot, scalar_type, stored_name};
 use crate::store::{Aggregate, Comparison, Expr, Function, Node, Rows, Source, Type};
 use crate::value::Value;
 

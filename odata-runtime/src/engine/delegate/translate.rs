@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::path::End;
 use super::scalar::{CANONICAL, OPERATORS};
+use crate::backend::Mapped;
 use crate::engine::Session;
 use crate::model::{Model, SetId, StructId};
 use crate::plan::{self, Start, Step, Ty};
-use crate::storage::Mapped;
 use crate::store::{Comparison, Expr, Function, Node, Type};
 use crate::url;
 use crate::value::Value;

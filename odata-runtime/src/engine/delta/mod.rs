@@ -14,10 +14,10 @@ use compare::Alike;
 
 use super::query::{Page, Selection, Source};
 use super::{Branch, Node, Session};
+use crate::backend::{Fact, Head, Overlay};
 use crate::error::Result;
 use crate::model::Lookup;
 use crate::plan::{Cursor, Footprint, Query, Reading, Resource};
-use crate::storage::{Fact, Head, Overlay};
 use crate::store::Lock;
 use crate::value::{Key, Value};
 

@@ -6,6 +6,7 @@ use rust_decimal::Decimal;
 
 use super::test::{Test, field_in};
 use super::{Batch, positions};
+use crate::backend::{Column, Numbers, Rows};
 use crate::engine::aggregate::add;
 use crate::engine::arithmetic::calculate;
 use crate::engine::evaluate::{Evaluator, Members, Scope};
@@ -13,7 +14,6 @@ use crate::engine::query::Page;
 use crate::engine::view::Eval;
 use crate::error::Result;
 use crate::plan::{Aggregation, Method, Query, Step, Transformation};
-use crate::storage::{Column, Numbers, Rows};
 use crate::url::Arithmetic;
 use crate::value::{Key, Record, Value};
 

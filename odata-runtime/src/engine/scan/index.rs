@@ -2,10 +2,10 @@
 
 use super::Batch;
 use super::test::Test;
+use crate::backend::Rows;
 use crate::engine::evaluate::Evaluator;
 use crate::engine::view::Eval;
 use crate::plan::Query;
-use crate::storage::Rows;
 use crate::value::{Key, Row};
 
 /// Past this many entities beyond the page, a scan of the blocks is likely to be faster.

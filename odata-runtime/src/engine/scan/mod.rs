@@ -11,8 +11,8 @@ use test::{Test, field_in};
 use super::evaluate::{Evaluator, Members, Scope};
 use super::query::Page;
 use super::view::Eval;
+use crate::backend::{Bits, Block, Column, Rows, Stretch};
 use crate::plan::{Query, Step, Tie};
-use crate::storage::{Bits, Block, Column, Rows, Stretch};
 use crate::url::Comparison;
 use crate::value::{Instance, Key, Row, Value};
 

@@ -3,11 +3,11 @@
 use memchr::memmem::Finder;
 
 use super::Batch;
+use crate::backend::{Bits, Column};
 use crate::engine::evaluate::Evaluator;
 use crate::engine::view::Eval;
 use crate::model::StructId;
 use crate::plan::{Expr, Start, Step};
-use crate::storage::{Bits, Column};
 use crate::url::{Comparison, Function};
 use crate::value::{Primitive, Value};
 

@@ -7,8 +7,8 @@ use crate::error::{Code, Result};
 use crate::format::parsed::{Form, Relation, is_deferred, type_name};
 use crate::format::xml::{Element, Space, malformed, unescaped};
 use crate::format::{Parsed, Version};
-use crate::limits::Limit;
-use crate::wording::excerpt;
+use crate::support::limits::Limit;
+use crate::support::wording::excerpt;
 
 /// `entities` says that an entry or a feed is expected. Any other element must be a link, or have a name that
 /// `is_named` accepts.

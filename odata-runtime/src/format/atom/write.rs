@@ -7,8 +7,8 @@ use crate::format::offer::Offer;
 use crate::format::outline::{Datum, Media, Outline, Related, Seen};
 use crate::format::xml::{self, Attributes};
 use crate::format::{Document, Links, Style, Typed, Version, delta, escape, legacy};
-use crate::limits::Limits;
 use crate::model::Kind;
+use crate::support::limits::Limits;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
 

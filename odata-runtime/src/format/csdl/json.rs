@@ -3,9 +3,9 @@
 use super::Element;
 use super::schema::schemas;
 use crate::format::Version;
-use crate::json::Json;
 use crate::model::{Kind, Model};
 use crate::registry::{Annotation, AnnotationValue};
+use crate::support::json::Json;
 use crate::value::Primitive;
 use crate::value::text::number_length;
 

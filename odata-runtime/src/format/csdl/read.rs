@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use super::Node;
 use crate::format::Version;
 use crate::format::xml::{self, Space};
-use crate::limits::Limits;
 use crate::model::Model;
-use crate::wording::excerpt;
+use crate::support::limits::Limits;
+use crate::support::wording::excerpt;
 
 /// A metadata document. The annotations of `Annotations` elements are on their targets.
 pub(crate) struct Csdl {

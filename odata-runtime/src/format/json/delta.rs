@@ -5,9 +5,9 @@ use super::scalar::Writer;
 use crate::engine::Node;
 use crate::format::delta::{Kind, Record};
 use crate::format::{Links, Style};
-use crate::json::{Json, write_string};
-use crate::limits::Limits;
 use crate::plan::Projection;
+use crate::support::json::{Json, write_string};
+use crate::support::limits::Limits;
 
 /// Whether a client sees the same of two entities, apart from what they are related to.
 pub(crate) fn alike(

@@ -6,8 +6,8 @@ use super::stencil::Stencil;
 use crate::error::ODataError;
 use crate::format::document::Listing;
 use crate::format::{Document, Links, Style, escape};
-use crate::json::Json;
-use crate::limits::Limits;
+use crate::support::json::Json;
+use crate::support::limits::Limits;
 use crate::value::Value;
 
 fn begin<'a>(links: Links<'a>, style: &'a Style, limits: &'a Limits, context: &str) -> Writer<'a> {

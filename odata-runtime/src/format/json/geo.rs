@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::json::Json;
+use crate::support::json::Json;
 use crate::value::spatial::{Earth, Figure, Form, Position};
 use crate::value::text::Text;
 use crate::value::{Spatial, Value, ValueError};

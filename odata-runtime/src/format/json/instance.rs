@@ -3,10 +3,10 @@
 use super::scalar::Writer;
 use crate::engine::{ALL_SET, Branch, Node};
 use crate::format::{Version, escape};
-use crate::json::{Json, write_string};
 use crate::model::{Kind, Property, SetId, StructId};
 use crate::plan::{Child, Form, Projection, Shape, Ty};
 use crate::registry::Role;
+use crate::support::json::{Json, write_string};
 use crate::value::{Instance, Primitive, Stream, Value};
 
 /// What is known of a value from where it stands.

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use crate::error::{Code, Result};
 use crate::format::parsed::{Form, Relation, is_deferred, type_name};
 use crate::format::{Parsed, Version};
-use crate::json::Json;
-use crate::wording::excerpt;
+use crate::support::json::Json;
+use crate::support::wording::excerpt;
 
 /// `is_member` says whether the resource has a property of this name, which a wrapper then cannot have.
 pub(crate) fn read(

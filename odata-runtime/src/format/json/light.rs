@@ -5,9 +5,9 @@ use crate::format::document::Listing;
 use crate::format::offer::Offer;
 use crate::format::outline::{Datum, Media, Outline, Seen};
 use crate::format::{Document, Links, Metadata, Style, escape, legacy};
-use crate::json::{Json, write_string};
-use crate::limits::Limits;
 use crate::model::Kind;
+use crate::support::json::{Json, write_string};
+use crate::support::limits::Limits;
 use crate::value::Primitive;
 
 pub(crate) fn document(

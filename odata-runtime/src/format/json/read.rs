@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use super::geo;
 use crate::engine::{Content, Given, Member, Object};
-use crate::json::Json;
 use crate::model::{Kind, Model, TypeRef};
+use crate::support::json::Json;
+use crate::support::wording::excerpt;
 use crate::value::text::{self, untyped_number};
 use crate::value::{Primitive, Record, Stream, Value, ValueError};
-use crate::wording::excerpt;
 
 /// The name of control information, with or without its prefix. Any other name with a dot in it is an annotation.
 fn control(term: &str) -> Option<&str> {

@@ -6,9 +6,9 @@ use chrono::Datelike;
 
 use super::geo;
 use crate::format::{Links, Metadata, Style, Version};
-use crate::json::write_string;
-use crate::limits::Limits;
 use crate::model::Kind;
+use crate::support::json::write_string;
+use crate::support::limits::Limits;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
 

@@ -7,9 +7,9 @@ use crate::format::document::Listing;
 use crate::format::offer::Offer;
 use crate::format::outline::{Datum, Media, Outline, Seen};
 use crate::format::{Document, Links, Style, Syntax, Typed, Version, legacy};
-use crate::json::{Json, write_string};
-use crate::limits::Limits;
 use crate::model::Kind;
+use crate::support::json::{Json, write_string};
+use crate::support::limits::Limits;
 use crate::value::{Primitive, Value};
 
 pub(crate) fn document(

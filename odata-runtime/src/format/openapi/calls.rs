@@ -5,11 +5,11 @@ use super::requests::{Request, if_match, json, page, parameter};
 use super::schemas::{Usage, record, text};
 use super::{View, object};
 use crate::format::escape;
-use crate::json::Json;
-use crate::limits::Limits;
 use crate::model::{Operation, Parameter, TypeRef};
 use crate::plan::{Binder, Shape, Ty};
 use crate::registry::Switches;
+use crate::support::json::Json;
+use crate::support::limits::Limits;
 
 impl<'a> Paths<'a> {
     /// The operations that the caller may call, of those that fit.

@@ -5,10 +5,10 @@ mod paths;
 mod requests;
 mod schemas;
 
-use crate::json::Json;
 use crate::model::Model;
 use crate::plan::{Deed, Permit};
 use crate::registry::{Annotation, AnnotationValue};
+use crate::support::json::Json;
 
 /// What can stand in `object!`.
 trait Member {

@@ -6,10 +6,10 @@ use super::requests::{Request, bytes, content, if_match, json, narrowing, page, 
 use super::schemas::{Usage, list, named, record, text};
 use super::{View, object, reference};
 use crate::format::escape;
-use crate::json::Json;
 use crate::model::{Kind, NavigationId, SetId, StructId, TypeRef, Via};
 use crate::plan::Deed;
 use crate::registry::{Annotation, Switches};
+use crate::support::json::Json;
 use crate::value::Primitive;
 
 /// How many containments deep the paths go.

@@ -2,9 +2,9 @@
 
 use super::schemas::{list, record, text};
 use super::{View, merged, object, reference};
-use crate::json::Json;
 use crate::model::{Property, StructId};
 use crate::registry::Switches;
+use crate::support::json::Json;
 
 /// One method on one path.
 pub(super) struct Request {

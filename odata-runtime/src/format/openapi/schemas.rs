@@ -1,10 +1,10 @@
 //! The JSON Schema of each type: as it is read, as it is created, and as it is updated.
 
 use super::{View, merged, object, reference};
-use crate::json::Json;
 use crate::model::{EnumType, Initial, Kind, Name, NavigationId, Property, StructId, TypeRef, Via};
 use crate::plan::Deed;
 use crate::registry::Annotation;
+use crate::support::json::Json;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
 

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::Builder;
-use crate::identifier::is_identifier;
 use crate::model::Name;
 use crate::registry::{Element, Role};
+use crate::support::identifier::is_identifier;
 
 /// The English plural of a name, by the regular rules.
 pub(super) fn plural(name: &str) -> String {

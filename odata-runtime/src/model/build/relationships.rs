@@ -10,7 +10,7 @@ use crate::model::{
     SetIndex, StructId, Via,
 };
 use crate::registry::{Element, NavigationDescriptor, OnDelete, Role};
-use crate::wording::suggestion;
+use crate::support::wording::suggestion;
 
 impl Builder<'_> {
     pub(super) fn add_relationships(&mut self) {

@@ -10,11 +10,11 @@ use crate::model::{
     Definition, DefinitionId, EnumId, EnumType, Initial, Kind, Model, Name, Property, StructId,
     StructType, TypeRef,
 };
-use crate::pattern::Pattern;
 use crate::registry::{
     DefaultValue, EdmType, Element, Facets, FieldDescriptor, Role, StructDescriptor, TypeKind,
     TypeName,
 };
+use crate::support::pattern::Pattern;
 use crate::value::spatial::Earth;
 use crate::value::{Primitive, Value, ValueError, text};
 

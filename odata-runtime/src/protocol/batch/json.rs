@@ -2,10 +2,10 @@
 
 use super::{Group, Outcome, Part, malformed};
 use crate::error::{Code, Result};
-use crate::json::Json;
-use crate::limits::Limits;
 use crate::protocol::headers::media_type;
 use crate::protocol::{Request, Response};
+use crate::support::json::Json;
+use crate::support::limits::Limits;
 use crate::value::{Primitive, Value, text};
 
 pub(super) fn read(batch: &Request, json: &Json) -> Result<Vec<Group>> {

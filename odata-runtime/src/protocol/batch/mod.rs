@@ -14,7 +14,7 @@ use crate::engine::Work;
 use crate::error::{Code, ODataError, Result};
 use crate::format::Version;
 
-use crate::wording::excerpt;
+use crate::support::wording::excerpt;
 
 /// One request of a batch.
 struct Part {

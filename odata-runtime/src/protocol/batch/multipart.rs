@@ -6,7 +6,7 @@ use super::{Group, Outcome, Part, malformed};
 use crate::error::{Code, Result};
 use crate::protocol::headers::media_type;
 use crate::protocol::{Request, Response};
-use crate::wording::excerpt;
+use crate::support::wording::excerpt;
 
 type Headers = Vec<(String, String)>;
 

@@ -3,6 +3,7 @@
 //! A job renews its entry in the ledger while it lives, and asks the ledger before each commit. So one that is cancelled,
 //! or has been reported dead, commits nothing more, on whichever replica it runs.
 
+pub(super) mod callback;
 mod monitor;
 mod retention;
 
@@ -21,13 +22,13 @@ use uuid::Uuid;
 use super::exchange::{Exchange, Surroundings};
 use super::headers::Preferences;
 use super::{Body, Dialect, Endpoint, Request, Response};
-use crate::callback;
+
+use crate::backend::{Entry, EntrySummary, Ledger};
 use crate::error::{Code, ODataError, Result};
-use crate::limits::Limits;
-use crate::pace::Pace;
 use crate::plan::Target;
-use crate::storage::{Entry, EntrySummary, Ledger};
-use crate::sync::lock;
+use crate::support::deadline::Pace;
+use crate::support::limits::Limits;
+use crate::support::sync::lock;
 
 /// How many jobs of one process run at a time. Each can hold a thread and a connection for long.
 const RUNNING: usize = 4;

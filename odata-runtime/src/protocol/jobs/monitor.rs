@@ -6,13 +6,13 @@ use bytes::Bytes;
 use uuid::Uuid;
 
 use super::{is_expired, now_plus, running};
+use crate::backend::Entry;
 use crate::error::{Code, ODataError, Result};
 use crate::format::Version;
 use crate::protocol::exchange::Exchange;
 use crate::protocol::refusal::refusal;
 use crate::protocol::{Body, Request, Response, headers, methods};
-use crate::storage::Entry;
-use crate::sync::lock;
+use crate::support::sync::lock;
 
 const SEGMENT: &str = "$async";
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use uuid::Uuid;
 
-use crate::storage::EntrySummary;
+use crate::backend::EntrySummary;
 
 /// The results to forget, so that the others stay within a number and a total size.
 ///

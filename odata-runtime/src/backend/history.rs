@@ -12,9 +12,9 @@ use super::flatten::{as_json, as_text};
 use super::layout::Draft;
 use super::{Fact, Mapped, MappedWork};
 use crate::error::{Code, ODataError, Result};
-use crate::json::Json;
 use crate::model::{Holding, Kind, Model};
 use crate::store::{self, Comparison, Expr, Lock, Part, Query, Table, Type};
+use crate::support::json::Json;
 use crate::value::{Chunks, Key, Value, ValueError};
 
 /// The extent of a history.

@@ -1,10 +1,10 @@
 //! The parts of the protocol that an application switches on, and what the metadata says of them.
 
-use crate::callback::Origins;
+use crate::backend::Placement;
 use crate::model::{Holding, Model, SetId};
+use crate::protocol::Origins;
 use crate::registry::Annotation;
 use crate::registry::AnnotationValue::{self, Collection, Record};
-use crate::storage::Placement;
 use crate::store::Ability;
 
 #[derive(Default)]

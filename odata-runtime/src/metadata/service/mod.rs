@@ -27,7 +27,7 @@ pub(crate) async fn service(model: &Model, limits: Limits) -> Result<Service> {
 
 fn builder(all: Entities) -> ServiceBuilder {
     let mut builder =
-        crate::builder::builder("Meta", module_path!(), &[]).container("MetadataService");
+        crate::service::builder::builder("Meta", module_path!(), &[]).container("MetadataService");
     // Only a set can be the target of a navigation property, so the container is in one as well as in its singleton.
     for (name, singleton) in [("EntityContainer", true), ("EntityContainers", false)] {
         builder = annotated(builder, name, singleton, all.containers.clone());

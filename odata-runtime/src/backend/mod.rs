@@ -30,11 +30,11 @@ pub(crate) use numbers::Numbers;
 pub(crate) use overlay::{Fact, Overlay};
 pub(crate) use transaction::Transaction;
 
-use crate::limits::{Limit, Limits};
 use crate::model::{Model, SetId};
 use crate::registry::{EdmType, Element};
 use crate::store::{Ability, Store};
-use crate::wording::suggestion;
+use crate::support::limits::{Limit, Limits};
+use crate::support::wording::suggestion;
 
 /// What the builder was told about where sets are kept.
 #[derive(Default)]

@@ -8,10 +8,10 @@ use chrono::FixedOffset;
 use super::document::{Decoder, Encoder};
 use super::layout::{Layout, Presence, Shape, Slot, stored_name};
 use crate::error::{ODataError, Result};
-use crate::json::Json;
-use crate::limits::Limit;
 use crate::model::Property;
 use crate::store::{self, Type};
+use crate::support::json::Json;
+use crate::support::limits::Limit;
 use crate::value::{Instance, Row, Value, ValueError};
 
 /// A value in the form that a column of this type has.

@@ -10,7 +10,7 @@ use super::layout::Draft;
 use super::{Mapped, MappedWork};
 use crate::error::Result;
 use crate::store::{self, Access, Lock, Part, Table, Type};
-use crate::sync::lock;
+use crate::support::sync::lock;
 use crate::value::Value;
 
 #[derive(Clone, PartialEq)]

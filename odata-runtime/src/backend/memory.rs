@@ -12,7 +12,7 @@ use super::blocks::{Block, Blocks};
 use super::history::Recent;
 use crate::error::{Code, ODataError, Result};
 use crate::model::{LinkId, Lookup, Model, SetId, SetIndex};
-use crate::sync::lock;
+use crate::support::sync::lock;
 use crate::value::{Key, Row, Value};
 
 pub(super) struct Memory(Mutex<Arc<State>>);

@@ -13,10 +13,10 @@ use super::flatten::{as_json, as_text, in_column};
 use super::layout::{Layouts, LinkLayout};
 use super::{Layout, Links, Rows};
 use crate::error::{Code, ODataError, Result};
-use crate::limits::Limit;
 use crate::model::{Kind, LinkId, Lookup, Model, SetId};
 use crate::store::{self, Access, Column, Expr, Lock, Part, Query, Store, Table};
-use crate::sync::lock;
+use crate::support::limits::Limit;
+use crate::support::sync::lock;
 use crate::value::text::Text;
 use crate::value::{Chunks, Key, Row, Value};
 

@@ -13,7 +13,7 @@ use super::{Custom, Fact, Head, Home, Links, MappedWork, Overlay, Rows, Storage}
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Holding, LinkId, Lookup, SetId};
 use crate::store::{Ability, Access, Lock};
-use crate::sync::lock;
+use crate::support::sync::lock;
 use crate::value::{Key, Row};
 
 /// Reads see its own writes. Entities come in key order.

@@ -9,8 +9,8 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use crate::error::{Code, Result};
-use crate::limits::Limit;
-use crate::wording::excerpt;
+use crate::support::limits::Limit;
+use crate::support::wording::excerpt;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) enum Json {

@@ -7,8 +7,8 @@ use std::fmt::Display;
 
 use regex_lite::{Regex, RegexBuilder};
 
+use crate::support::wording::excerpt;
 use crate::value::ValueError;
-use crate::wording::excerpt;
 
 #[derive(Debug)]
 pub(crate) struct Pattern {

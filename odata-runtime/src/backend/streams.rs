@@ -11,7 +11,7 @@ use uuid::Uuid;
 use super::MappedWork;
 use crate::error::{ODataError, Result};
 use crate::store::{Access, Lock, Row, Table};
-use crate::sync::lock;
+use crate::support::sync::lock;
 use crate::value::{Chunks, Stream, Value};
 
 /// The size of every piece but the last. It is part of the storage format.

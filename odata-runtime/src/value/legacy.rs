@@ -4,7 +4,7 @@
 use chrono::{DateTime, FixedOffset, NaiveTime, TimeDelta};
 
 use super::{Primitive, Value, ValueError, text};
-use crate::wording::excerpt;
+use crate::support::wording::excerpt;
 
 /// Reads these forms, and all that [`text::parse`] does.
 pub(crate) fn parse(primitive: Primitive, text: &str) -> Result<Value<'static>, ValueError> {

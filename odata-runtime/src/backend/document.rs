@@ -6,9 +6,9 @@ use std::sync::Arc;
 use uuid::Uuid;
 
 use super::layout::stored_name;
-use crate::json::Json;
 use crate::model::{Kind, Model, Property, StructId, TypeRef};
 use crate::registry::FieldValues;
+use crate::support::json::Json;
 use crate::value::spatial::Form;
 use crate::value::text::{self, Text, untyped_number};
 use crate::value::{Chunks, Instance, Primitive, Record, Row, Stream, Value, ValueError};

@@ -7,18 +7,18 @@ use std::sync::Arc;
 
 use crate::Service;
 use crate::access::{Credentials, Policy, Rule, SignIn};
-use crate::callback::Origins;
+use crate::backend::{Custom, Listed, Placement, Storage, Written};
 use crate::engine::{Core, Origin, Seed, Work};
 use crate::error::{BuildError, ODataError};
-use crate::features::Features;
-use crate::limits::Limits;
 use crate::model::{self, Blueprint, Vocabulary};
+use crate::protocol::Origins;
 use crate::protocol::{Dialect, Endpoint};
 use crate::registry::{
     Element, EntityType, PropertyType, Registration, Scope, SetDescriptor, Switches,
 };
-use crate::storage::{Custom, Listed, Placement, Storage, Written};
+use crate::service::features::Features;
 use crate::store::{Access, Collection, Store};
+use crate::support::limits::Limits;
 use crate::value::Key;
 
 /// Gathers what a service is made of. [`service!`](crate::service!) makes one.

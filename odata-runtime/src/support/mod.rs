@@ -1,0 +1,10 @@
+//! Small tools that every layer uses, and that know nothing of the model or the protocol.
+
+pub(crate) mod deadline;
+pub(crate) mod identifier;
+pub(crate) mod json;
+pub(crate) mod limits;
+pub(crate) mod panic;
+pub(crate) mod pattern;
+pub(crate) mod sync;
+pub(crate) mod wording;
