@@ -67,7 +67,24 @@ fn literal(text: &str) -> String {
 }
 
 impl MemberRecord<'_> {
-    pub(crate) async fn create(&self) -> Result<()> {
+    /// Creates the table, and says whether the role may. A role that may not could start the service before the table
+    /// was introduced, so it still can.
+    pub(crate) async fn create(&self) -> Result<bool> {
+        if !self
+            .is_allowed("has_schema_privilege(current_schema(), 'CREATE')")
+            .await?
+        {
+            let warning = format!(
+                "the role may not create the table {TABLE}, so a change to an enumeration's numbers goes unnoticed; \
+                start once with create_missing() as a role that may"
+            );
+            if tracing::dispatcher::has_been_set() {
+                tracing::warn!("{warning}");
+            } else {
+                eprintln!("odata: warning: {warning}");
+            }
+            return Ok(false);
+        }
         let columns = "table_name text NOT NULL, column_name text NOT NULL, path text NOT NULL, \
             name text NOT NULL, number bigint NOT NULL, PRIMARY KEY (table_name, column_name, path, name)";
         self.run(format!("CREATE TABLE {TABLE} ({columns})"), Vec::new(), &[])
@@ -81,7 +98,7 @@ impl MemberRecord<'_> {
             )
             .await?;
         }
-        Ok(())
+        Ok(true)
     }
 
     /// Removes the members of a table that is dropped.
@@ -118,7 +135,9 @@ impl MemberRecord<'_> {
             }
         }
         ODataError::gather(problems.into_iter().map(ODataError::conflict))?;
-        if new_rows.is_empty() || !self.is_writable().await? {
+        // A service that may only read is still checked, but records nothing.
+        let may_insert = format!("has_table_privilege('{TABLE}', 'INSERT')");
+        if new_rows.is_empty() || !self.is_allowed(&may_insert).await? {
             return Ok(());
         }
         let values = self
@@ -171,14 +190,13 @@ impl MemberRecord<'_> {
             .collect()
     }
 
-    /// A service that may only read is still checked, but records nothing.
-    async fn is_writable(&self) -> Result<bool> {
+    /// Whether the transaction can write, and a test of a PostgreSQL privilege is true.
+    async fn is_allowed(&self, privilege: &str) -> Result<bool> {
         if self.dialect == Dialect::Sqlite {
             return Ok(true);
         }
-        let query = format!(
-            "SELECT has_table_privilege('{TABLE}', 'INSERT') AND current_setting('transaction_read_only') = 'off'"
-        );
+        let query =
+            format!("SELECT {privilege} AND current_setting('transaction_read_only') = 'off'");
         let answer = self
             .run(query, Vec::new(), &[Type::Boolean])
             .await?

@@ -159,8 +159,7 @@ pub(crate) async fn open(
     let stored = enum_members::stored(schema, &catalog);
     if migration.exists(enum_members::TABLE).await? {
         record.check_and_extend(&stored).await?;
-    } else if create && !stored.is_empty() {
-        record.create().await?;
+    } else if create && !stored.is_empty() && record.create().await? {
         record.check_and_extend(&stored).await?;
     }
     Ok(catalog)

@@ -186,7 +186,10 @@ impl Session {
         let (mut doomed, mut order, mut blockers) = (Doomed::new(), Vec::new(), Vec::new());
         let mut waiting = vec![(
             place.set,
-            self.row(place.set, &place.key).await?.ok_or_else(gone)?,
+            self.deleting()
+                .row(place.set, &place.key)
+                .await?
+                .ok_or_else(gone)?,
         )];
         while let Some((set, row)) = waiting.pop() {
             self.origin.pace.breathe().await?;
@@ -202,7 +205,7 @@ impl Session {
                 ) {
                     continue;
                 }
-                for dependent in self.dependents(holder, &key).await? {
+                for dependent in self.deleting().dependents(holder, &key).await? {
                     if relationship.on_delete == OnDelete::Cascade && !model[holder.set].singleton {
                         waiting.push((holder.set, dependent));
                     } else {

@@ -34,9 +34,14 @@ impl<'c> Assembler<'c> {
                         .iter()
                         .any(|entry| entry.id.is_none() || !entry.members.is_empty())));
         let is_deep_update = updates && inline && draft.old.is_some();
-        // Null in place of a contained entity deletes it.
+        // Null in place of a contained entity deletes it, and so it does one that cannot exist without this entity.
+        let owns_target = match navigation.via {
+            Via::Contained(_) => true,
+            Via::Backward(id, _) => self.model.is_owned_dependent(id) && entries.is_empty(),
+            Via::Forward(_) => false,
+        };
         let drops_contained =
-            updates && draft.old.is_some() && matches!(navigation.via, Via::Contained(_));
+            updates && draft.old.is_some() && owns_target && member.given == Given::Value;
         let restricted = self
             .set
             .map(|set| &self.model[set])

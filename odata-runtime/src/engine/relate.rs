@@ -11,7 +11,6 @@ use super::{Object, Place, Session};
 use crate::error::{Code, Result};
 use crate::model::{Relationship, Route, Via};
 use crate::plan::{Deed, Link};
-use crate::registry::OnDelete;
 use crate::store::Lock;
 use crate::value::{Key, Value};
 
@@ -291,10 +290,8 @@ impl Session {
     ) -> Result<()> {
         let model = self.model();
         if let Some((source, link)) = target.origin.as_ref().filter(|_| !deleted) {
-            let owned = |id: crate::model::RelationshipId| {
-                model[id].on_delete == OnDelete::Cascade && !model[model[id].navigation].nullable
-            };
-            if !matches!(model[link.navigation].via, Via::Backward(id, _) if owned(id)) {
+            if !matches!(model[link.navigation].via, Via::Backward(id, _) if model.is_owned_dependent(id))
+            {
                 self.permit_relating(source, link)?;
                 return self.unlink(source, link, spot).await;
             }

@@ -233,6 +233,14 @@ impl Session {
         }
     }
 
+    /// For finding entities that are to be deleted. Nobody can add a reference to them from then on.
+    pub(super) fn deleting(&self) -> Self {
+        Self {
+            row_lock: Lock::Delete,
+            ..self.clone()
+        }
+    }
+
     /// Whether a request can look for more faults in its body after this one. A store that has refused a statement may
     /// refuse all that follow.
     pub(super) fn can_go_on_after(&self, error: &ODataError) -> bool {

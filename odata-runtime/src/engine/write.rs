@@ -107,7 +107,8 @@ impl Session {
                 .ty
                 .shape()
                 .is_some_and(|shape| shape.own_set(self.model()).is_some());
-        let only_refers = inserts_into_set || matches!(resource.ending, Ending::References);
+        let only_refers = inserts_into_set
+            || (matches!(resource.ending, Ending::References) && change.verb != Verb::Delete);
         let found = if only_refers {
             self.referring().locate(resource).await?
         } else {
@@ -151,7 +152,7 @@ impl Session {
                 Box::pin(self.write_entity(&found, change)).await
             }
             _ => {
-                self.check_property(&found, change)?;
+                self.check_property(&found, change).await?;
                 Box::pin(self.write_property(resource, found, change, resource.ty.is_list())).await
             }
         }
@@ -341,13 +342,17 @@ impl Session {
         change: &Change<'_>,
     ) -> Result<Written> {
         let mut target = self.target(&found, ty)?;
-        // To add a reference without a condition takes no lock on the source, unless the write itself does.
+        // The source is locked, so that its ETag holds and writers of the same link take turns. To give it one more
+        // dependent without a condition needs no more than that dependent's foreign key does.
         let is_conditional =
             change.preconditions.if_match.is_some() || change.preconditions.if_none_match.is_some();
+        let adds_dependent = |link: &crate::plan::Link| {
+            change.verb == Verb::Post && matches!(link.route, crate::model::Route::Matching { .. })
+        };
         if let Some((source, _)) = target
             .origin
             .as_mut()
-            .filter(|_| change.verb != Verb::Post || is_conditional)
+            .filter(|(_, link)| is_conditional || !adds_dependent(link))
         {
             *source = self.load(&source.place).await?;
         }
@@ -401,8 +406,6 @@ impl Session {
                     .await
                     .map(|()| vec![spot])?
             }
-            // The path was followed before the source was locked, so what it led to may have changed since.
-            Verb::Delete if !link.collection => self.current(&target).await?,
             Verb::Delete => self.spots(&found).await?,
             Verb::Put if link.collection || !forward => self
                 .current(&target)
@@ -477,7 +480,7 @@ impl Session {
     ) -> Result<Written> {
         let mut spots = self.spots(&found).await?;
         if found.place.is_some() {
-            self.check_property(&found, change)?;
+            self.check_property(&found, change).await?;
             // Positions change as members go, so the last goes first.
             while let Some(spot) = spots.pop() {
                 let member = Found {
@@ -514,9 +517,29 @@ impl Session {
         })
     }
 
-    fn check_property(&self, found: &Found, change: &Change<'_>) -> Result<()> {
+    async fn check_property(&self, found: &Found, change: &Change<'_>) -> Result<()> {
         let place = found.place.as_ref().ok_or_else(gone)?;
         self.permit_update(place.set)?;
+        // The members of a dynamic collection have no identity, so one with a protected field is read-only as a whole.
+        let dynamic_at = place
+            .path
+            .iter()
+            .position(|part| matches!(part, Part::Named(_)));
+        if let Some((at, Part::Named(name))) =
+            dynamic_at.and_then(|at| Some((at, place.path.get(at)?)))
+        {
+            let path = place.path.iter().take(at + 1).cloned().collect();
+            let value = self
+                .load(&Place {
+                    path,
+                    ..place.clone()
+                })
+                .await?
+                .value;
+            if matches!(value, Value::Collection(_)) && self.is_protected(&value) {
+                return Err(super::guard::fixed(name));
+            }
+        }
         for part in &place.path {
             let Part::Field(ty, field) = part else {
                 continue;

@@ -112,6 +112,11 @@ impl Route {
 }
 
 impl Model {
+    /// Whether the dependents of a relationship cannot exist without their principal, and are deleted with it.
+    pub(crate) fn is_owned_dependent(&self, id: RelationshipId) -> bool {
+        self[id].on_delete == OnDelete::Cascade && !self[self[id].navigation].nullable
+    }
+
     pub(crate) fn navigation_named(&self, ty: StructId, name: &str) -> Option<NavigationId> {
         self[ty]
             .navigations

@@ -34,6 +34,8 @@ pub(super) struct Surroundings<'a> {
     pub(super) snapshot: Option<&'a Arc<Held>>,
     /// The id of the asynchronous request that it is, or is part of.
     pub(super) job: Option<uuid::Uuid>,
+    /// Whether the request is in a batch, and has no `OData-Version` header but that of the batch.
+    pub(super) inherits_version: bool,
 }
 
 /// What the links of a response carry on to the next request.
@@ -51,6 +53,7 @@ impl<'a> Surroundings<'a> {
             subjects: None,
             snapshot: None,
             job: None,
+            inherits_version: false,
         }
     }
 }

@@ -106,9 +106,10 @@ impl Exchange<'_> {
             return Ok(());
         }
         let is_40 = !version::body_is_401(self.request);
+        let names_401 = version::names_401(self.request) && !self.surroundings.inherits_version;
         match (&resource.ending, verb) {
-            (Ending::Itself, Verb::Put) if !version::names_401(self.request) => Err(Code::BadRequest.error(
-                "PUT on a collection removes every entity that the body lacks, so it needs the header OData-Version: 4.01",
+            (Ending::Itself, Verb::Put) if !names_401 => Err(Code::BadRequest.error(
+                "PUT on a collection removes every entity that the body lacks, so it needs its own header OData-Version: 4.01",
             )),
             (Ending::References, Verb::Delete) if is_40 && self.url.options.id.is_none() => {
                 Err(Code::InvalidQueryOption

@@ -54,6 +54,9 @@ pub enum Lock {
     Keep,
     /// They must not change or delete them.
     Write,
+    /// They must not change or delete them, and must not take a [`Self::Keep`] lock to refer to them, because this
+    /// transaction is about to delete them.
+    Delete,
 }
 
 impl Query {

@@ -23,6 +23,9 @@ pub(super) fn translate(error: tokio_postgres::Error) -> ODataError {
         (_, "40") | ("55P03", _) => ODataError::conflict(
             "The request has collided with another, and nothing of it is done; send it again",
         ),
+        ("42501", _) if cause.routine() == Some("ExecWithCheckOptions") => {
+            ODataError::forbidden("The database refuses the row: a row-security policy forbids it")
+        }
         // A table has changed under a prepared statement, which is prepared anew for the next request.
         ("0A000", _) if cause.routine() == Some("RevalidateCachedQuery") => {
             ODataError::unavailable(cause.message())

@@ -72,6 +72,7 @@ impl Writer<'_> {
         let lock = match (self.dialect, query.lock()) {
             (Dialect::Sqlite, _) | (_, Lock::None) => "",
             (_, Lock::Keep) => " FOR KEY SHARE OF t0",
+            (_, Lock::Delete) => " FOR UPDATE OF t0",
             _ => " FOR NO KEY UPDATE OF t0",
         };
         let text = match parents {

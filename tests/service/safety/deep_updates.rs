@@ -29,6 +29,13 @@ struct Book {
     shelf_id: i32,
 }
 
+#[derive(Clone, EntityType)]
+#[entity_set]
+struct Label {
+    #[odata(key, references = Shelf, partner = "Label", unique, on_delete = cascade)]
+    shelf_id: i32,
+}
+
 fn container(client: &Client) -> Json {
     let document = client
         .get_with("$metadata", "Accept", "application/json")
@@ -45,9 +52,11 @@ fn a_set_refuses_deep_updates_on_every_route() {
         json!({"Id": 1, "Shelves": [{"Id": 1, "Books": [{"Id": 1}]}]}),
     )
     .is(201);
+    s.post("Labels", json!({"ShelfId": 1})).is(201);
     let emptied = || json!({"Id": 1, "Books": []});
     let requests = [
         Request::patch("Shelves(1)").json(emptied()),
+        Request::patch("Shelves(1)").json(json!({"Label": null})),
         Request::put("Shelves(1)").json(emptied()),
         Request::patch("Shelves/$each").json(emptied()),
         Request::patch("Shelves").json(json!({"value": [emptied()]})),

@@ -54,7 +54,8 @@ fn replacing_a_collection_needs_a_request_that_names_4_01() {
         let batch =
             json!({"requests": [{"id": "1", "method": "PUT", "url": url, "body": {"value": []}}]});
         assert_eq!(
-            s.post("$batch", batch).json()["responses"][0]["status"],
+            s.send(in_version("4.01", Request::post("$batch").json(batch)))
+                .json()["responses"][0]["status"],
             400
         );
         assert!(before > 0 && s.count(url) == before, "{url}");

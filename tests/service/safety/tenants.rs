@@ -237,3 +237,36 @@ fn null_for_an_entity_that_the_caller_cannot_see_keeps_the_relationship() {
     send_as(&s, "admin", cleared()).is(200);
     assert_eq!(read("admin")["Original"], Json::Null);
 }
+
+#[test]
+fn a_dynamic_collection_with_a_hidden_member_is_read_only_whatever_that_holds() {
+    let s = client();
+    for door_code in [Json::Null, json!("5678")] {
+        let body = |name: &str, members| json!({name: members, format!("{name}@odata.type"): "#Collection(Billing.Address)"});
+        let stored = body("Stops", json!([{"City": "Rome", "DoorCode": door_code}]));
+        send_as(&s, "admin", Request::patch("Invoices(3)").json(stored)).is(200);
+        let seen = || json!([{"City": "Rome"}]);
+        send_as(
+            &s,
+            "ann",
+            Request::patch("Invoices(3)").json(body("Stops", seen())),
+        )
+        .is(200);
+        send_as(
+            &s,
+            "ann",
+            Request::patch("Invoices(3)").json(body("Stops", json!([]))),
+        )
+        .is(403);
+        send_as(
+            &s,
+            "ann",
+            Request::put("Invoices(3)/Stops").json(body("value", seen())),
+        )
+        .is(403);
+        assert_eq!(
+            send_as(&s, "admin", Request::get("Invoices(3)")).json()["Stops"][0]["DoorCode"],
+            door_code
+        );
+    }
+}

@@ -75,3 +75,60 @@ fn a_collision_while_the_result_is_read_is_a_conflict() {
         [409]
     );
 }
+
+/// The statuses of requests that begin while another transaction has made these changes, and commits them once every
+/// request waits for a lock.
+fn statuses_after_waiting_for(
+    scratch: &Scratch,
+    s: &Client,
+    changes: &str,
+    requests: Vec<Request>,
+) -> Vec<u16> {
+    runtime().block_on(async {
+        let (other, connection) = tokio_postgres::connect(&scratch.url, NoTls).await.unwrap();
+        tokio::spawn(connection);
+        other.batch_execute(&format!("BEGIN; {changes}")).await.unwrap();
+        let expected = requests.len() as i64;
+        let commit = async {
+            let waiting = "SELECT count(*) FROM pg_stat_activity WHERE application_name = $1 AND wait_event_type = 'Lock'";
+            while other.query_one(waiting, &[&scratch.name()]).await.unwrap().get::<_, i64>(0) < expected {
+                other.batch_execute("SELECT pg_stat_clear_snapshot(), pg_sleep(0.01)").await.unwrap();
+            }
+            other.batch_execute("COMMIT").await.unwrap();
+        };
+        let commit = tokio::time::timeout(std::time::Duration::from_secs(30), commit);
+        let responses = futures_util::future::join_all(requests.into_iter().map(|request| s.service.handle(request)));
+        let (committed, responses) = tokio::join!(commit, responses);
+        committed.expect("a request has not waited");
+        responses.iter().map(|response| response.status()).collect()
+    })
+}
+
+#[test]
+#[ignore = "needs the PostgreSQL server that ODATA_TEST_POSTGRES names"]
+fn a_write_that_has_waited_sees_what_the_other_has_done() {
+    let scratch = Scratch::postgres();
+    let s = Client::as_built(shop().store(scratch.database().create_missing()));
+    let race = |changes, requests| statuses_after_waiting_for(&scratch, &s, changes, requests);
+
+    let moved = "UPDATE products SET category_id = 2 WHERE id = 1";
+    assert_eq!(
+        race(
+            moved,
+            vec![Request::delete("Categories(1)/Products(1)/$ref")]
+        ),
+        [404]
+    );
+    assert_eq!(s.value("Products(1)/CategoryId"), 2);
+
+    let link = Request::post("Orders(1)/Gifts/$ref").json(json!({"@odata.id": "Products(5)"}));
+    assert_eq!(
+        race("LOCK TABLE orders_gifts IN SHARE MODE", vec![link; 3]),
+        [204; 3]
+    );
+
+    let new_line =
+        "SELECT FROM orders WHERE id = 1 FOR KEY SHARE; INSERT INTO lines VALUES (1, 7, 1)";
+    assert_eq!(race(new_line, vec![Request::delete("Orders(1)")]), [204]);
+    assert_eq!(s.count("Lines"), 0);
+}

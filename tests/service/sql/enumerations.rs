@@ -142,3 +142,30 @@ fn dropped_tables_take_their_members_along(scratch: &Scratch) {
     Client::as_built(inserted::model().store(scratch.database().drop_tables().create_missing()));
     assert!(refusal(scratch, first::model()).contains("Approved = 1"));
 }
+
+#[test]
+#[ignore = "needs the PostgreSQL server that ODATA_TEST_POSTGRES names"]
+fn a_role_that_may_not_create_the_record_or_add_to_it_still_starts() {
+    let scratch = Scratch::postgres();
+    fill(&scratch);
+    let role = scratch.name();
+    scratch.execute(&format!(
+        "DROP TABLE odata_enum_members; CREATE ROLE {role} LOGIN; GRANT USAGE ON SCHEMA {role} TO {role};
+         GRANT ALL ON ALL TABLES IN SCHEMA {role} TO {role}"
+    ));
+    let restricted = || {
+        odata_sql::Database::from_url(&format!("{}&user={role}", scratch.url))
+            .unwrap()
+            .create_missing()
+    };
+    assert_eq!(
+        Client::as_built(first::model().store(restricted())).count("Bills"),
+        1
+    );
+    open(&scratch, first::model());
+    assert_eq!(
+        Client::as_built(grown::model().store(restricted())).count("Bills"),
+        1
+    );
+    assert!(problems(inserted::model().store(restricted()))[0].contains("Sent = 1"));
+}

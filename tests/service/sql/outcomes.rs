@@ -122,12 +122,14 @@ fn a_delete_that_row_security_suppresses_is_forbidden() {
         "CREATE ROLE {role} LOGIN; GRANT USAGE ON SCHEMA {role} TO {role};
          GRANT ALL ON ALL TABLES IN SCHEMA {role} TO {role}; ALTER TABLE categories ENABLE ROW LEVEL SECURITY;
          CREATE POLICY reading ON categories FOR SELECT USING (true);
-         CREATE POLICY updating ON categories FOR UPDATE USING (true)"
+         CREATE POLICY updating ON categories FOR UPDATE USING (true) WITH CHECK (name <> '')"
     ));
     let s = Client::as_built(
         shop().store(Database::from_url(&format!("{}&user={role}", scratch.url)).unwrap()),
     );
     s.delete("Categories(1)").refused(403, "row-security");
+    s.patch("Categories(1)", json!({"Name": ""}))
+        .refused(403, "row-security");
     assert_eq!(s.ids("Categories(1)/Products"), [1, 2]);
 }
 

@@ -1,4 +1,4 @@
-//! The statements that each kind of write sends.
+//! The statements that each kind of write sends. A unit of work reads a row again only after something has been written.
 
 use std::sync::{Arc, Mutex};
 

@@ -21,6 +21,8 @@ struct Part {
     id: Option<String>,
     /// The ids of requests and groups that must have succeeded.
     depends_on: Vec<String>,
+    /// Whether it has no `OData-Version` header of its own.
+    inherits_version: bool,
     /// What is wrong with it, if that is to be its response.
     request: Result<Request, (Box<Request>, ODataError)>,
 }
@@ -79,6 +81,7 @@ impl Part {
         Self {
             id,
             depends_on,
+            inherits_version: request.value("OData-Version").is_none(),
             request: if let Some(error) = forbidden {
                 Err((Box::new(request), error))
             } else {
@@ -369,6 +372,7 @@ async fn run_part(
             Surroundings {
                 work,
                 subjects: Some(&memory.subjects),
+                inherits_version: part.inherits_version,
                 ..exchange.surroundings
             },
         )
