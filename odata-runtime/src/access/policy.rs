@@ -8,7 +8,7 @@ use crate::error::{ODataError, Result};
 use crate::model::{
     Denied, Mask, Model, NavigationId, Operation, OperationId, Property, SetId, StructId, Via,
 };
-use crate::plan::{Binder, Deed, Expr, Permit, Reach, Ty};
+use crate::plan::{Binder, BoundExpr, ExprType, Grants, Permission, RowAccess};
 use crate::registry::Role;
 use crate::support::limits::Limits;
 use crate::support::wording::suggestion;
@@ -19,7 +19,7 @@ pub(crate) struct Policy(Option<Vec<Checked>>);
 
 struct Checked {
     rule: Rule,
-    sets: Vec<(SetId, Deed)>,
+    sets: Vec<(SetId, Permission)>,
     operations: Vec<OperationId>,
     rows: Option<Options>,
     denied: Denied,
@@ -54,12 +54,12 @@ impl Policy {
         model: &Model,
         mask: &Arc<Mask>,
         caller: Option<&Identity>,
-    ) -> Result<Permit> {
+    ) -> Result<Grants> {
         let Some(rules) = &self.0 else {
-            return Ok(Permit::open(mask.clone()));
+            return Ok(Grants::open(mask.clone()));
         };
         let caller: &dyn Any = caller.map_or(&(), |identity| &*identity.value);
-        let mut sets = vec![[const { Reach::Nothing }; 4]; model.sets.len()];
+        let mut sets = vec![[const { RowAccess::Nothing }; 4]; model.sets.len()];
         let mut denied = Denied {
             operations: model.all_operations().map(|(id, _)| id).collect(),
             ..Denied::default()
@@ -91,20 +91,22 @@ impl Policy {
                 .for_each(|id| _ = denied.operations.remove(id));
             denied.fields.extend(&checked.denied.fields);
             denied.navigations.extend(&checked.denied.navigations);
-            denied.fixed_fields.extend(&checked.denied.fixed_fields);
             denied
-                .fixed_navigations
-                .extend(&checked.denied.fixed_navigations);
+                .read_only_fields
+                .extend(&checked.denied.read_only_fields);
+            denied
+                .read_only_navigations
+                .extend(&checked.denied.read_only_navigations);
         }
-        let mut permit = Permit::limited(mask.clone(), sets);
+        let mut permit = Grants::limited(mask.clone(), sets);
         // The key of an entity that the caller cannot see could be guessed from a hash of it.
         for relationship in &model.relationships {
             let mut targets = relationship
-                .holders
+                .dependent_sets
                 .iter()
                 .map(|holder| relationship.target_set.unwrap_or(holder.set));
             if denied.navigations.contains(&relationship.navigation)
-                || targets.any(|set| permit.rule(set, Deed::Read).is_some())
+                || targets.any(|set| permit.rule(set, Permission::Read).is_some())
             {
                 let unseen = model[relationship.owner]
                     .fields(&relationship.foreign_key)
@@ -117,7 +119,7 @@ impl Policy {
             model
                 .all_sets()
                 .map(|(id, _)| id)
-                .filter(|set| !permit.allows(*set, Deed::Read)),
+                .filter(|set| !permit.allows(*set, Permission::Read)),
         );
         mask.fields.extend(&denied.fields);
         mask.navigations.extend(&denied.navigations);
@@ -184,7 +186,7 @@ impl Checked {
         if self.rule.everything {
             self.sets = model
                 .all_sets()
-                .flat_map(|(id, _)| Deed::ALL.map(|deed| (id, deed)))
+                .flat_map(|(id, _)| Permission::ALL.map(|deed| (id, deed)))
                 .collect();
             self.operations = model.all_operations().map(|(id, _)| id).collect();
         }
@@ -255,7 +257,7 @@ impl Checked {
         {
             Ok(terms) => {
                 self.rows = Some(Options {
-                    filter: Some(url::Expr::And(terms)),
+                    filter: Some(url::ParsedExpr::And(terms)),
                     ..Options::default()
                 })
             }
@@ -270,9 +272,9 @@ impl Checked {
         }
     }
 
-    fn reach(&self, model: &Model, set: SetId, caller: &dyn Any) -> Result<Reach> {
+    fn reach(&self, model: &Model, set: SetId, caller: &dyn Any) -> Result<RowAccess> {
         let Some(options) = &self.rows else {
-            return Ok(Reach::All);
+            return Ok(RowAccess::All);
         };
         let values = self.rule.values.iter().map(|(name, ty, value)| {
             (
@@ -280,14 +282,16 @@ impl Checked {
                 value(caller),
                 model
                     .kind_of(ty)
-                    .map_or(Ty::Untyped, Ty::of_kind)
+                    .map_or(ExprType::Untyped, ExprType::of_kind)
                     .listed_if(ty.collection),
             )
         });
-        let member = Ty::from(crate::plan::Shape::of(model[set].ty, Some(set)));
+        let member = ExprType::from(crate::plan::StructuredType::of(model[set].ty, Some(set)));
         let query = Binder::trusted(model, &Limits::default(), options, values.collect())
             .own_query(&member, options)?;
-        Ok(Reach::Rows(Arc::new(query.filter.unwrap_or(Expr::FALSE))))
+        Ok(RowAccess::Rows(Arc::new(
+            query.filter.unwrap_or(BoundExpr::FALSE),
+        )))
     }
 }
 
@@ -306,7 +310,7 @@ fn deny(
                 "{name} is part of every id or ETag, so it cannot be hidden"
             ));
         }
-        denied.fixed_fields.insert(property.id());
+        denied.read_only_fields.insert(property.id());
         if hidden {
             denied.fields.insert(property.id());
             for own in model.family(property.owner).map(|ty| &model[ty]) {
@@ -331,7 +335,7 @@ fn deny(
     }
     for id in navigations {
         let both = || std::iter::once(id).chain(model[id].partner);
-        denied.fixed_navigations.extend(both());
+        denied.read_only_navigations.extend(both());
         denied.navigations.extend(both().filter(|_| hidden));
         match model[id].via {
             Via::Contained(field) => {
@@ -340,10 +344,10 @@ fn deny(
                     .map(Property::id)
                     .collect();
                 denied.fields.extend(fields.iter().filter(|_| hidden));
-                denied.fixed_fields.extend(fields);
+                denied.read_only_fields.extend(fields);
             }
             Via::Forward(own) | Via::Backward(own, _) => {
-                denied.fixed_fields.extend(
+                denied.read_only_fields.extend(
                     model[model[own].owner]
                         .fields(&model[own].foreign_key)
                         .map(Property::id),
@@ -362,8 +366,8 @@ fn fix_collections(model: &Model, denied: &mut Denied) {
         .flat_map(|ty| ty.visible())
         .filter(|property| property.ty.collection)
     {
-        if denied.is_fixed_inside(model, &property.ty.holds) {
-            denied.fixed_fields.insert(property.id());
+        if denied.has_read_only_field(model, &property.ty.concrete_types) {
+            denied.read_only_fields.insert(property.id());
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::any::{Any, TypeId, type_name};
 
-use crate::plan::Deed;
+use crate::plan::Permission;
 use crate::registry::{EdmType, Element, PropertyType};
 use crate::value::Value;
 
@@ -37,7 +37,7 @@ pub struct Rule {
     /// The types that its closures take the caller for.
     pub(super) callers: Vec<(TypeId, &'static str)>,
     pub(super) everything: bool,
-    pub(super) sets: Vec<(String, Deed)>,
+    pub(super) sets: Vec<(String, Permission)>,
     pub(super) operations: Vec<String>,
     pub(super) rows: Vec<String>,
     pub(super) values: Vec<(String, EdmType, OfCaller<Value<'static>>)>,
@@ -86,7 +86,11 @@ impl Rule {
         self
     }
 
-    fn allow(mut self, sets: impl IntoIterator<Item = impl Into<String>>, deeds: &[Deed]) -> Self {
+    fn allow(
+        mut self,
+        sets: impl IntoIterator<Item = impl Into<String>>,
+        deeds: &[Permission],
+    ) -> Self {
         for set in sets.into_iter().map(Into::into) {
             self.sets
                 .extend(deeds.iter().map(|deed| (set.clone(), *deed)));
@@ -96,28 +100,31 @@ impl Rule {
 
     /// Allows reading these sets and singletons.
     pub fn read(self, sets: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.allow(sets, &[Deed::Read])
+        self.allow(sets, &[Permission::Read])
     }
 
     /// Allows creating entities in these sets, which the caller need not be able to read.
     pub fn insert(self, sets: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.allow(sets, &[Deed::Insert])
+        self.allow(sets, &[Permission::Insert])
     }
 
     /// Allows changing the entities that the caller can read in these sets, with all that they contain and the
     /// relationships that they declare.
     pub fn update(self, sets: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.allow(sets, &[Deed::Update])
+        self.allow(sets, &[Permission::Update])
     }
 
     /// Allows deleting the entities that the caller can read in these sets.
     pub fn delete(self, sets: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.allow(sets, &[Deed::Delete])
+        self.allow(sets, &[Permission::Delete])
     }
 
     /// [`Self::insert`], [`Self::update`] and [`Self::delete`].
     pub fn write(self, sets: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.allow(sets, &[Deed::Insert, Deed::Update, Deed::Delete])
+        self.allow(
+            sets,
+            &[Permission::Insert, Permission::Update, Permission::Delete],
+        )
     }
 
     /// Allows calling these actions and functions. `"Restock"` means every operation of that name, and

@@ -5,12 +5,12 @@ use std::sync::{Arc, OnceLock};
 
 use imbl::OrdMap;
 
-use super::numbers::Numbers;
-use super::texts::Texts;
-use crate::value::{Key, Row};
+use super::numbers::NumberColumn;
+use super::texts::TextColumn;
+use crate::value::{Key, SharedInstance};
 
 /// A bit for each entity of a block.
-pub(crate) type Bits = u128;
+pub(crate) type Bitmap = u128;
 
 /// What orders the entities of a set, or of one of its indexes.
 pub(super) trait Position: Ord + Clone {
@@ -30,29 +30,29 @@ impl Position for (Key, Key) {
 }
 
 pub(crate) struct Block {
-    pub(crate) rows: Vec<Row>,
+    pub(crate) rows: Vec<SharedInstance>,
     /// By field, once a scan has asked for it.
     columns: OnceLock<Box<[Slot]>>,
 }
 
-type Slot = OnceLock<Option<Box<Column>>>;
+type Slot = OnceLock<Option<Box<BlockColumn>>>;
 
 /// One field of all the entities of a block.
-pub(crate) enum Column {
-    Numbers(Numbers),
-    Texts(Texts),
+pub(crate) enum BlockColumn {
+    Numbers(NumberColumn),
+    Texts(TextColumn),
 }
 
 impl Block {
-    pub(crate) const SIZE: usize = Bits::BITS as usize;
+    pub(crate) const SIZE: usize = Bitmap::BITS as usize;
 
     /// `fields` is the most fields that an entity has.
-    pub(crate) fn column(&self, field: usize, fields: usize) -> Option<&Column> {
+    pub(crate) fn column(&self, field: usize, fields: usize) -> Option<&BlockColumn> {
         let values = || self.rows.iter().map(|row| row.get(field));
         let make = || {
-            Numbers::of(values())
-                .map(Column::Numbers)
-                .or_else(|| Texts::of(values()).map(Column::Texts))
+            NumberColumn::of(values())
+                .map(BlockColumn::Numbers)
+                .or_else(|| TextColumn::of(values()).map(BlockColumn::Texts))
                 .map(Box::new)
         };
         self.columns
@@ -82,7 +82,7 @@ impl<K: Clone> Clone for Leaf<K> {
 }
 
 impl<K: Clone> Leaf<K> {
-    fn new(keys: Vec<K>, rows: Vec<Row>) -> Self {
+    fn new(keys: Vec<K>, rows: Vec<SharedInstance>) -> Self {
         Self {
             keys,
             block: Block {
@@ -92,13 +92,13 @@ impl<K: Clone> Leaf<K> {
         }
     }
 
-    fn for_writing(leaf: &mut Arc<Self>) -> (&mut Vec<K>, &mut Vec<Row>) {
+    fn for_writing(leaf: &mut Arc<Self>) -> (&mut Vec<K>, &mut Vec<SharedInstance>) {
         let leaf = Arc::make_mut(leaf);
         leaf.block.columns.take();
         (&mut leaf.keys, &mut leaf.block.rows)
     }
 
-    pub(super) fn entries(&self) -> impl DoubleEndedIterator<Item = (&K, &Row)> {
+    pub(super) fn entries(&self) -> impl DoubleEndedIterator<Item = (&K, &SharedInstance)> {
         self.keys.iter().zip(&self.block.rows)
     }
 }
@@ -124,7 +124,7 @@ impl<K: Position> Blocks<K> {
         self.len
     }
 
-    pub(super) fn get(&self, key: &K) -> Option<&Row> {
+    pub(super) fn get(&self, key: &K) -> Option<&SharedInstance> {
         let (_, leaf) = self.leaves.get_prev(key)?;
         leaf.block.rows.get(leaf.keys.binary_search(key).ok()?)
     }
@@ -151,7 +151,7 @@ impl<K: Position> Blocks<K> {
     }
 
     /// Gives the entity that has had the key.
-    pub(super) fn insert(&mut self, key: K, row: Row) -> Option<Row> {
+    pub(super) fn insert(&mut self, key: K, row: SharedInstance) -> Option<SharedInstance> {
         let is_in_last = self
             .leaves
             .get_max()
@@ -196,7 +196,7 @@ impl<K: Position> Blocks<K> {
         None
     }
 
-    pub(super) fn remove(&mut self, key: &K) -> Option<Row> {
+    pub(super) fn remove(&mut self, key: &K) -> Option<SharedInstance> {
         let position = self.leaves.get_prev(key)?.1.keys.binary_search(key).ok()?;
         let (start, leaf) = self.leaves.get_prev_mut(key)?;
         let (keys, rows) = Leaf::for_writing(leaf);

@@ -6,21 +6,25 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use crate::error::{ODataError, Result};
 use crate::registry::{EntityType, PropertyType};
 use crate::store::{Collection, Pending};
-use crate::value::{Key, Row, Value};
+use crate::value::{Key, SharedInstance, Value};
 
 /// What is `None` is not offered, and is worked out from the list.
-pub(crate) trait Custom: Send + Sync {
-    fn list(&self) -> Pending<'_, Vec<Row>>;
+pub(crate) trait ErasedCollection: Send + Sync {
+    fn list(&self) -> Pending<'_, Vec<SharedInstance>>;
 
     fn is_writable(&self) -> bool {
         false
     }
 
-    fn get<'a>(&'a self, _: &'a Key) -> Pending<'a, Option<Option<Row>>> {
+    fn get<'a>(&'a self, _: &'a Key) -> Pending<'a, Option<Option<SharedInstance>>> {
         Box::pin(ready(Ok(None)))
     }
 
-    fn page<'a>(&'a self, _: Option<&'a Key>, _: usize) -> Pending<'a, Option<Vec<Row>>> {
+    fn page<'a>(
+        &'a self,
+        _: Option<&'a Key>,
+        _: usize,
+    ) -> Pending<'a, Option<Vec<SharedInstance>>> {
         Box::pin(ready(Ok(None)))
     }
 
@@ -38,36 +42,41 @@ pub(crate) trait Custom: Send + Sync {
     }
 
     /// Inserts, updates or deletes, by which of the two there are.
-    fn write(&self, _: &Key, _old: Option<Row>, _new: Option<Row>) -> Pending<'_, ()> {
+    fn write(
+        &self,
+        _: &Key,
+        _old: Option<SharedInstance>,
+        _new: Option<SharedInstance>,
+    ) -> Pending<'_, ()> {
         Box::pin(ready(Err(ODataError::internal("a list cannot be written"))))
     }
 }
 
-fn rows<T: EntityType>(entities: impl IntoIterator<Item = T>) -> Vec<Row> {
+fn rows<T: EntityType>(entities: impl IntoIterator<Item = T>) -> Vec<SharedInstance> {
     entities
         .into_iter()
         .filter_map(|entity| entity.to_value().into_row())
         .collect()
 }
 
-pub(crate) struct Listed<F>(pub(crate) F);
+pub(crate) struct ListAdapter<F>(pub(crate) F);
 
-impl<T, F, R> Custom for Listed<F>
+impl<T, F, R> ErasedCollection for ListAdapter<F>
 where
     T: EntityType,
     F: Fn() -> R + Send + Sync,
     R: Future<Output = Result<Vec<T>>> + Send + 'static,
 {
-    fn list(&self) -> Pending<'_, Vec<Row>> {
+    fn list(&self) -> Pending<'_, Vec<SharedInstance>> {
         let entities = self.0();
         Box::pin(async { entities.await.map(rows) })
     }
 }
 
-pub(crate) struct Written<C>(pub(crate) C, pub(crate) AtomicI64);
+pub(crate) struct CollectionAdapter<C>(pub(crate) C, pub(crate) AtomicI64);
 
-impl<C: Collection> Custom for Written<C> {
-    fn list(&self) -> Pending<'_, Vec<Row>> {
+impl<C: Collection> ErasedCollection for CollectionAdapter<C> {
+    fn list(&self) -> Pending<'_, Vec<SharedInstance>> {
         Box::pin(async { self.0.list().await.map(rows) })
     }
 
@@ -75,7 +84,7 @@ impl<C: Collection> Custom for Written<C> {
         true
     }
 
-    fn get<'a>(&'a self, key: &'a Key) -> Pending<'a, Option<Option<Row>>> {
+    fn get<'a>(&'a self, key: &'a Key) -> Pending<'a, Option<Option<SharedInstance>>> {
         Box::pin(async {
             // No entity has a key that its type cannot hold.
             let Some(key) = C::Entity::key_from(key.parts()) else {
@@ -85,7 +94,11 @@ impl<C: Collection> Custom for Written<C> {
         })
     }
 
-    fn page<'a>(&'a self, after: Option<&'a Key>, limit: usize) -> Pending<'a, Option<Vec<Row>>> {
+    fn page<'a>(
+        &'a self,
+        after: Option<&'a Key>,
+        limit: usize,
+    ) -> Pending<'a, Option<Vec<SharedInstance>>> {
         Box::pin(async move {
             let typed = after.and_then(|key| C::Entity::key_from(key.parts()));
             if typed.is_some() != after.is_some() {
@@ -107,13 +120,18 @@ impl<C: Collection> Custom for Written<C> {
         self.1.load(Ordering::Relaxed)
     }
 
-    fn write(&self, key: &Key, old: Option<Row>, new: Option<Row>) -> Pending<'_, ()> {
+    fn write(
+        &self,
+        key: &Key,
+        old: Option<SharedInstance>,
+        new: Option<SharedInstance>,
+    ) -> Pending<'_, ()> {
         if let [part] = &key.parts()[..]
             && let Some(number) = part.to_whole()
         {
             self.1.fetch_max(number, Ordering::Relaxed);
         }
-        let typed = |row: Option<Row>| {
+        let typed = |row: Option<SharedInstance>| {
             row.map(|row| C::Entity::from_value(Value::row(row)))
                 .transpose()
                 .map_err(ODataError::internal)

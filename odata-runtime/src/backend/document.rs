@@ -6,12 +6,14 @@ use std::sync::Arc;
 use uuid::Uuid;
 
 use super::layout::stored_name;
-use crate::model::{Kind, Model, Property, StructId, TypeRef};
+use crate::model::{Model, Property, StructId, TypeRef, ValueKind};
 use crate::registry::FieldValues;
 use crate::support::json::Json;
 use crate::value::spatial::Form;
 use crate::value::text::{self, Text, untyped_number};
-use crate::value::{Chunks, Instance, Primitive, Record, Row, Stream, Value, ValueError};
+use crate::value::{
+    Chunks, Instance, Primitive, Record, SharedInstance, Stream, Value, ValueError,
+};
 
 /// Turns values into columns, and notes the streams that it meets.
 pub(super) struct Encoder<'a> {
@@ -90,7 +92,7 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    pub(super) fn json(&mut self, value: &Value<'_>, kind: Kind) -> Json {
+    pub(super) fn json(&mut self, value: &Value<'_>, kind: ValueKind) -> Json {
         let text = || Text(value).to_string();
         match (value, kind) {
             (Value::Null, _) => Json::Null,
@@ -105,13 +107,15 @@ impl<'a> Encoder<'a> {
             ),
             (Value::Structured(value), _) => self.object(value.instance(), kind),
             // A store may rewrite a number that has an exponent, and a whole one would come back as an integer.
-            (Value::Double(_), Kind::Untyped) if text().contains('.') && !text().contains('e') => {
+            (Value::Double(_), ValueKind::Untyped)
+                if text().contains('.') && !text().contains('e') =>
+            {
                 Json::Number(text())
             }
-            (_, Kind::Untyped) => match value.primitive() {
+            (_, ValueKind::Untyped) => match value.primitive() {
                 Some(primitive) => tagged(
                     primitive.name(),
-                    self.json(value, Kind::Primitive(primitive)),
+                    self.json(value, ValueKind::Primitive(primitive)),
                 ),
                 None => Json::Null,
             },
@@ -123,7 +127,7 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    fn object(&mut self, instance: &dyn Instance, kind: Kind) -> Json {
+    fn object(&mut self, instance: &dyn Instance, kind: ValueKind) -> Json {
         let model = self.model;
         let Some(ty) = model.type_of(instance) else {
             let (members, object) = (instance.all_named(), self.named(instance));
@@ -134,7 +138,8 @@ impl<'a> Encoder<'a> {
             };
         };
         let mut members = Vec::from_iter(
-            (kind != Kind::Struct(ty)).then(|| ("@type", Json::string(stored_name(model, ty)))),
+            (kind != ValueKind::Struct(ty))
+                .then(|| ("@type", Json::string(stored_name(model, ty)))),
         );
         for property in &model[ty].properties {
             members.push((
@@ -151,7 +156,7 @@ impl<'a> Encoder<'a> {
             instance
                 .all_named()
                 .into_iter()
-                .map(|(name, value)| (name, self.json(&value, Kind::Untyped))),
+                .map(|(name, value)| (name, self.json(&value, ValueKind::Untyped))),
         )
     }
 
@@ -216,7 +221,7 @@ impl Decoder<'_> {
         }
     }
 
-    pub(super) fn value(self, json: &Json, kind: Kind) -> Decoded {
+    pub(super) fn value(self, json: &Json, kind: ValueKind) -> Decoded {
         match (json, kind) {
             (Json::Null, _) => Ok(Value::Null),
             (Json::Bool(value), _) => Ok(Value::Boolean(*value)),
@@ -225,14 +230,16 @@ impl Decoder<'_> {
                 .map(|member| self.value(member, kind))
                 .collect::<Decoded<_>>()
                 .map(Value::Collection),
-            (Json::Number(digits), Kind::Untyped | Kind::Enum(_)) => untyped_number(digits),
-            (Json::String(text), Kind::Untyped) => Ok(Value::String(text.clone().into())),
+            (Json::Number(digits), ValueKind::Untyped | ValueKind::Enum(_)) => {
+                untyped_number(digits)
+            }
+            (Json::String(text), ValueKind::Untyped) => Ok(Value::String(text.clone().into())),
             (
                 Json::Number(text) | Json::String(text),
-                Kind::Primitive(Primitive::Spatial(earth, _)),
+                ValueKind::Primitive(Primitive::Spatial(earth, _)),
             ) => text::parse(Primitive::Spatial(earth, Form::Any), text),
             (Json::Number(text) | Json::String(text), _) => self.model.parse(kind, text),
-            (Json::Object(_), Kind::Primitive(Primitive::Stream)) => self
+            (Json::Object(_), ValueKind::Primitive(Primitive::Stream)) => self
                 .stream(json)
                 .map(Value::Stream)
                 .ok_or_else(|| unexpected(json)),
@@ -240,7 +247,7 @@ impl Decoder<'_> {
         }
     }
 
-    fn object(self, json: &Json, kind: Kind) -> Decoded {
+    fn object(self, json: &Json, kind: ValueKind) -> Decoded {
         let (model, name) = (self.model, json.get("@type").and_then(Json::as_str));
         let ty = match (name, json.get("@value"), kind) {
             (Some("Edm.Untyped"), Some(object), _) => {
@@ -249,10 +256,10 @@ impl Decoder<'_> {
             (Some(name), Some(value), _) => {
                 return self.value(
                     value,
-                    Kind::Primitive(Primitive::named(name).ok_or_else(|| unexpected(json))?),
+                    ValueKind::Primitive(Primitive::named(name).ok_or_else(|| unexpected(json))?),
                 );
             }
-            (None, _, Kind::Struct(ty)) => Some(ty),
+            (None, _, ValueKind::Struct(ty)) => Some(ty),
             (name, ..) => model
                 .all_structs()
                 .map(|(id, _)| id)
@@ -260,7 +267,9 @@ impl Decoder<'_> {
         };
         let ty = match (ty, name) {
             (Some(ty), _) => ty,
-            (None, _) if kind == Kind::Untyped => return Ok(Record::object(self.named(json)?)),
+            (None, _) if kind == ValueKind::Untyped => {
+                return Ok(Record::object(self.named(json)?));
+            }
             (None, name) => {
                 return Err(ValueError::new(format!(
                     "the model has no type {}",
@@ -292,7 +301,7 @@ impl Decoder<'_> {
         };
         members
             .iter()
-            .map(|(name, value)| Ok((name.as_str().into(), self.value(value, Kind::Untyped)?)))
+            .map(|(name, value)| Ok((name.as_str().into(), self.value(value, ValueKind::Untyped)?)))
             .collect()
     }
 
@@ -301,7 +310,7 @@ impl Decoder<'_> {
         ty: StructId,
         fields: Vec<Value<'static>>,
         dynamic: Vec<(Arc<str>, Value<'static>)>,
-    ) -> Decoded<Row> {
+    ) -> Decoded<SharedInstance> {
         let (ty, mut values) = (
             &self.model[ty],
             FieldValues {

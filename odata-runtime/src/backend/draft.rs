@@ -5,15 +5,15 @@
 use std::sync::Arc;
 
 use super::history::Recent;
-use super::memory::{Memory, State};
-use super::{Links, Rows};
+use super::memory::{Memory, MemoryState};
+use super::{EntityTable, LinkPairs};
 use crate::error::Result;
 use crate::model::{LinkId, Lookup, Model, SetId};
-use crate::value::{Key, Row};
+use crate::value::{Key, SharedInstance};
 
 #[derive(Clone)]
 pub(super) struct Draft {
-    state: Arc<State>,
+    state: Arc<MemoryState>,
     /// The latest write, which `state` does not have yet.
     waiting: Option<Write>,
     /// How many changes `state` has had.
@@ -24,11 +24,11 @@ pub(super) struct Draft {
 struct Write {
     set: SetId,
     key: Key,
-    new: Option<Row>,
+    new: Option<SharedInstance>,
 }
 
 impl Write {
-    fn apply(self, model: &Model, state: &mut State) -> Result<()> {
+    fn apply(self, model: &Model, state: &mut MemoryState) -> Result<()> {
         let rows = state.rows_mut(self.set)?;
         match self.new {
             Some(new) => rows.put(model, self.set, new),
@@ -48,7 +48,7 @@ impl Draft {
     }
 
     /// The state, for a change to anything but entities.
-    pub(super) fn change(&mut self) -> &mut State {
+    pub(super) fn change(&mut self) -> &mut MemoryState {
         self.changes += 1;
         Arc::make_mut(&mut self.state)
     }
@@ -59,19 +59,19 @@ impl Draft {
             .map_or(Ok(()), |write| write.apply(model, self.change()))
     }
 
-    pub(super) fn rows(&mut self, model: &Model, set: SetId) -> Result<&Arc<Rows>> {
+    pub(super) fn rows(&mut self, model: &Model, set: SetId) -> Result<&Arc<EntityTable>> {
         if self.waiting.as_ref().is_some_and(|write| write.set == set) {
             self.settle(model)?;
         }
         self.state.rows(set)
     }
 
-    pub(super) fn rows_mut(&mut self, model: &Model, set: SetId) -> Result<&mut Rows> {
+    pub(super) fn rows_mut(&mut self, model: &Model, set: SetId) -> Result<&mut EntityTable> {
         self.settle(model)?;
         self.change().rows_mut(set)
     }
 
-    pub(super) fn links(&self, links: LinkId) -> Result<&Arc<Links>> {
+    pub(super) fn links(&self, links: LinkId) -> Result<&Arc<LinkPairs>> {
         self.state.links(links)
     }
 
@@ -85,7 +85,7 @@ impl Draft {
         set: SetId,
         lookup: Lookup,
         values: &[Key],
-    ) -> Result<Vec<Vec<Row>>> {
+    ) -> Result<Vec<Vec<SharedInstance>>> {
         match (&self.waiting, lookup, values) {
             (Some(write), Lookup::Key, [key]) if write.set == set && write.key == *key => {
                 Ok(vec![Vec::from_iter(write.new.clone())])
@@ -99,7 +99,7 @@ impl Draft {
         model: &Model,
         set: SetId,
         key: &Key,
-        new: Option<&Row>,
+        new: Option<&SharedInstance>,
     ) -> Result<()> {
         self.settle(model)?;
         self.waiting = Some(Write {

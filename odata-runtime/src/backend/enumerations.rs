@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use super::stored_name;
-use crate::model::{Kind, Model, StructId, TypeRef};
+use crate::model::{Model, StructId, TypeRef, ValueKind};
 use crate::store::Enumeration;
 
 /// The enumerations in a column of this type: the value itself, or those at any depth inside its JSON.
@@ -12,10 +12,10 @@ use crate::store::Enumeration;
 pub(super) fn enumerations_in(model: &Model, ty: &TypeRef) -> Vec<Enumeration> {
     let mut found = Vec::new();
     let mut visited = BTreeSet::new();
-    let untyped = TypeRef::plain(Kind::Untyped);
+    let untyped = TypeRef::plain(ValueKind::Untyped);
     let mut waiting = VecDeque::from([(String::new(), ty)]);
     while let Some((path, ty)) = waiting.pop_front() {
-        if let Kind::Enum(id) = ty.kind {
+        if let ValueKind::Enum(id) = ty.kind {
             let declared = &model[id];
             found.push(Enumeration {
                 name: declared.name.simple.clone(),
@@ -62,12 +62,12 @@ pub(super) fn enumerations_in(model: &Model, ty: &TypeRef) -> Vec<Enumeration> {
 /// The structured types that a value can have. An untyped value can be of any complex type.
 fn structured_types(model: &Model, ty: &TypeRef) -> Vec<StructId> {
     match ty.kind {
-        Kind::Untyped => model
+        ValueKind::Untyped => model
             .all_structs()
             .filter(|(_, ty)| !ty.is_entity())
             .map(|(id, _)| id)
             .collect(),
-        _ => ty.holds.clone(),
+        _ => ty.concrete_types.clone(),
     }
 }
 

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use chrono::FixedOffset;
 
 use super::document::{Decoder, Encoder};
-use super::layout::{Layout, Presence, Shape, Slot, stored_name};
+use super::layout::{FieldLayout, Presence, SetLayout, TypeLayout, stored_name};
 use crate::error::{ODataError, Result};
 use crate::model::Property;
 use crate::store::{self, Type};
 use crate::support::json::Json;
 use crate::support::limits::Limit;
-use crate::value::{Instance, Row, Value, ValueError};
+use crate::value::{Instance, SharedInstance, Value, ValueError};
 
 /// A value in the form that a column of this type has.
 pub(super) fn in_column(value: Value<'_>, ty: Type) -> Value<'static> {
@@ -50,15 +50,15 @@ pub(super) fn as_json(cell: &Value<'_>) -> Result<Json, ValueError> {
     }
 }
 
-impl Shape {
+impl TypeLayout {
     /// Every column that a field lies in.
     pub(crate) fn columns_of(&self, field: usize, found: &mut Vec<usize>) {
         match self.slots.get(field) {
-            Some(Slot::Scalar(column, offset)) => {
+            Some(FieldLayout::Scalar(column, offset)) => {
                 found.extend([*column].into_iter().chain(*offset))
             }
-            Some(Slot::Document(column)) => found.push(*column),
-            Some(Slot::Inline(inner, presence)) => {
+            Some(FieldLayout::Document(column)) => found.push(*column),
+            Some(FieldLayout::Inline(inner, presence)) => {
                 (0..inner.slots.len()).for_each(|field| inner.columns_of(field, found));
                 found.extend(inner.dynamic);
                 found.extend(if let Presence::Marker(column) = presence {
@@ -73,7 +73,7 @@ impl Shape {
 }
 
 impl Encoder<'_> {
-    pub(super) fn row(&mut self, layout: &Layout, entity: &dyn Instance) -> Result<store::Row> {
+    pub(super) fn row(&mut self, layout: &SetLayout, entity: &dyn Instance) -> Result<store::Row> {
         let shape = self
             .model
             .type_of(entity)
@@ -95,15 +95,15 @@ impl Encoder<'_> {
 
     fn spread(
         &mut self,
-        layout: &Layout,
-        shape: &Shape,
+        layout: &SetLayout,
+        shape: &TypeLayout,
         instance: &dyn Instance,
         row: &mut store::Row,
     ) {
         for (property, slot) in self.model[shape.ty].properties.iter().zip(&shape.slots) {
             match (slot, instance.get(property.field)) {
                 (_, Value::Null) => {}
-                (Slot::Scalar(column, offset), value) => {
+                (FieldLayout::Scalar(column, offset), value) => {
                     if let (Some(column), Value::DateTimeOffset(instant)) = (offset, &value) {
                         put(
                             row,
@@ -124,7 +124,7 @@ impl Encoder<'_> {
                         ),
                     );
                 }
-                (Slot::Inline(inner, presence), value) => {
+                (FieldLayout::Inline(inner, presence), value) => {
                     value
                         .instance()
                         .into_iter()
@@ -133,7 +133,7 @@ impl Encoder<'_> {
                         put(row, *column, Value::Boolean(true));
                     }
                 }
-                (Slot::Document(column), value) => {
+                (FieldLayout::Document(column), value) => {
                     put(row, *column, as_text(&self.property(property, &value)))
                 }
             }
@@ -173,10 +173,10 @@ impl Decoder<'_> {
     /// Takes an entity out of a row. With `excerpt`, only some columns have been read, and no struct is made.
     pub(super) fn entity(
         self,
-        layout: &Layout,
+        layout: &SetLayout,
         row: &mut [Value<'static>],
         excerpt: bool,
-    ) -> Result<Row> {
+    ) -> Result<SharedInstance> {
         let unfit = |error: ValueError| {
             ODataError::internal(format!(
                 "a row of {} does not fit the model: {error}",
@@ -206,7 +206,7 @@ impl Decoder<'_> {
             .iter()
             .zip(&shape.slots)
             .map(|(property, slot)| match slot {
-                Slot::Inline(..) if self.is_blank(shape, property.field, row) => {
+                FieldLayout::Inline(..) if self.is_blank(shape, property.field, row) => {
                     Ok(self.field(property, slot, row).unwrap_or_default())
                 }
                 _ => self.field(property, slot, row),
@@ -218,7 +218,7 @@ impl Decoder<'_> {
         }))
     }
 
-    fn is_blank(self, shape: &Shape, field: usize, row: &[Value<'_>]) -> bool {
+    fn is_blank(self, shape: &TypeLayout, field: usize, row: &[Value<'_>]) -> bool {
         let mut columns = Vec::new();
         shape.columns_of(field, &mut columns);
         columns
@@ -226,7 +226,11 @@ impl Decoder<'_> {
             .all(|column| row.get(*column).is_none_or(Value::is_null))
     }
 
-    fn gather(self, shape: &Shape, row: &mut [Value<'static>]) -> Result<Row, ValueError> {
+    fn gather(
+        self,
+        shape: &TypeLayout,
+        row: &mut [Value<'static>],
+    ) -> Result<SharedInstance, ValueError> {
         let mut fields = Vec::with_capacity(shape.slots.len());
         for (property, slot) in self.model[shape.ty].properties.iter().zip(&shape.slots) {
             fields.push(self.field(property, slot, row)?);
@@ -249,12 +253,12 @@ impl Decoder<'_> {
     fn field(
         self,
         property: &Property,
-        slot: &Slot,
+        slot: &FieldLayout,
         row: &mut [Value<'static>],
     ) -> Result<Value<'static>, ValueError> {
         Ok(match slot {
-            Slot::Scalar(column, None) => take(row, *column),
-            Slot::Scalar(column, Some(offset)) => {
+            FieldLayout::Scalar(column, None) => take(row, *column),
+            FieldLayout::Scalar(column, Some(offset)) => {
                 let offset = take(row, *offset)
                     .to_whole()
                     .and_then(|seconds| FixedOffset::east_opt(seconds.try_into().ok()?));
@@ -265,7 +269,7 @@ impl Decoder<'_> {
                     (other, _) => other,
                 }
             }
-            Slot::Inline(inner, presence) => {
+            FieldLayout::Inline(inner, presence) => {
                 let marked =
                     matches!(presence, Presence::Marker(column) if !take(row, *column).is_null());
                 let blank = || (0..inner.slots.len()).all(|field| self.is_blank(inner, field, row));
@@ -275,7 +279,7 @@ impl Decoder<'_> {
                     Value::row(self.gather(inner, row)?)
                 }
             }
-            Slot::Document(column) => match as_json(&take(row, *column))? {
+            FieldLayout::Document(column) => match as_json(&take(row, *column))? {
                 Json::Null => Self::nothing(&property.ty),
                 json => self.property(property, &json)?,
             },

@@ -9,17 +9,17 @@ use uuid::Uuid;
 
 use super::document::{Decoder, Encoder};
 use super::flatten::{as_json, as_text};
-use super::layout::Draft;
-use super::{Fact, Mapped, MappedWork};
+use super::layout::TableBuilder;
+use super::{RowImage, TableBackend, TableTransaction};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Holding, Kind, Model};
+use crate::model::{DataSet, Model, ValueKind};
 use crate::store::{self, Comparison, Expr, Lock, Part, Query, Table, Type};
 use crate::support::json::Json;
 use crate::value::{Chunks, Key, Value, ValueError};
 
 /// The extent of a history.
 #[derive(Clone, Copy)]
-pub(crate) struct Head {
+pub(crate) struct HistoryHead {
     /// It signs tokens. A history that has a gap gets a new one.
     pub(crate) secret: Uuid,
     /// The number of the last change that is forgotten.
@@ -27,7 +27,7 @@ pub(crate) struct Head {
     pub(crate) newest: i64,
 }
 
-impl Head {
+impl HistoryHead {
     fn new() -> Self {
         Self {
             secret: Uuid::new_v4(),
@@ -53,16 +53,16 @@ impl Head {
 /// The history of the sets in memory.
 #[derive(Clone)]
 pub(super) struct Recent {
-    pub(super) head: Head,
+    pub(super) head: HistoryHead,
     /// Each with the bytes that nothing else holds.
-    changes: imbl::Vector<(Fact, usize)>,
+    changes: imbl::Vector<(RowImage, usize)>,
     bytes: usize,
 }
 
 impl Recent {
     pub(super) fn new() -> Self {
         Self {
-            head: Head::new(),
+            head: HistoryHead::new(),
             changes: imbl::Vector::new(),
             bytes: 0,
         }
@@ -72,14 +72,14 @@ impl Recent {
     pub(super) fn record(
         &mut self,
         model: &Model,
-        journal: Vec<(Fact, Fact)>,
+        journal: Vec<(RowImage, RowImage)>,
         kept: usize,
         most_bytes: usize,
     ) {
         self.head = self.head.advanced(journal.len(), kept);
         for (earlier, later) in journal {
             let bytes = match (&earlier, later) {
-                (Fact::Entity(.., Some(old)), Fact::Entity(.., new)) => {
+                (RowImage::Entity(.., Some(old)), RowImage::Entity(.., new)) => {
                     model.bytes_apart(old.clone(), new)
                 }
                 _ => 0,
@@ -95,11 +95,11 @@ impl Recent {
         self.head = self.head.advanced(0, self.changes.len());
     }
 
-    pub(super) fn since(&self, number: i64, holdings: &BTreeSet<Holding>) -> Vec<(i64, Fact)> {
+    pub(super) fn since(&self, number: i64, holdings: &BTreeSet<DataSet>) -> Vec<(i64, RowImage)> {
         let backwards = (number + 1..=self.head.newest)
             .rev()
             .zip(self.changes.iter().rev().map(|(fact, _)| fact));
-        let wanted = backwards.filter(|(_, fact)| holdings.contains(&fact.holding()));
+        let wanted = backwards.filter(|(_, fact)| holdings.contains(&fact.data_set()));
         wanted
             .map(|(number, fact)| (number, fact.clone()))
             .collect()
@@ -126,15 +126,15 @@ impl Tables {
             ("earlier", Type::Json),
         ];
         Self {
-            head: Draft::own(position, "odata_history", &head, 1),
-            changes: Draft::own(position + 1, "odata_changes", &changes, 1),
+            head: TableBuilder::own(position, "odata_history", &head, 1),
+            changes: TableBuilder::own(position + 1, "odata_changes", &changes, 1),
         }
     }
 }
 
 const ONLY_ROW: Value<'static> = Value::Integer(1);
 
-impl Mapped {
+impl TableBackend {
     fn history(&self) -> Result<&Tables> {
         self.layouts
             .history
@@ -142,14 +142,14 @@ impl Mapped {
             .ok_or_else(|| ODataError::internal("the store keeps no history"))
     }
 
-    fn table_name(&self, holding: Holding) -> Option<&str> {
+    fn table_name(&self, holding: DataSet) -> Option<&str> {
         match holding {
-            Holding::Set(set) => self
+            DataSet::Set(set) => self
                 .layouts
                 .sets
                 .get(&set)
                 .map(|layout| layout.table.name()),
-            Holding::Links(links) => self
+            DataSet::Links(links) => self
                 .layouts
                 .links
                 .get(&links)
@@ -157,23 +157,23 @@ impl Mapped {
         }
     }
 
-    fn change_row(&self, number: i64, fact: &Fact) -> store::Row {
+    fn change_row(&self, number: i64, fact: &RowImage) -> store::Row {
         let mut encoder = Encoder::new(&self.model, None);
-        let mut key = |key: &Key| encoder.json(&Value::Collection(key.parts()), Kind::Untyped);
+        let mut key = |key: &Key| encoder.json(&Value::Collection(key.parts()), ValueKind::Untyped);
         let earlier = match fact {
-            Fact::Entity(set, own, row) => {
+            RowImage::Entity(set, own, row) => {
                 let row = row.clone().map_or(Value::Null, Value::row);
                 vec![
                     key(own),
-                    encoder.json(&row, Kind::Struct(self.model[*set].ty)),
+                    encoder.json(&row, ValueKind::Struct(self.model[*set].ty)),
                 ]
             }
-            Fact::Link(_, source, target, linked) => {
+            RowImage::Link(_, source, target, linked) => {
                 vec![key(source), key(target), Json::Bool(*linked)]
             }
         };
         let name = self
-            .table_name(fact.holding())
+            .table_name(fact.data_set())
             .unwrap_or_default()
             .to_owned();
         vec![
@@ -184,10 +184,14 @@ impl Mapped {
     }
 }
 
-fn fact(decoder: Decoder<'_>, holding: Holding, earlier: &Value<'_>) -> Result<Fact, ValueError> {
+fn fact(
+    decoder: Decoder<'_>,
+    holding: DataSet,
+    earlier: &Value<'_>,
+) -> Result<RowImage, ValueError> {
     let key = |json| {
         decoder
-            .value(json, Kind::Untyped)
+            .value(json, ValueKind::Untyped)
             .map(|parts| Key::new(parts.into_members()))
     };
     let json = as_json(earlier)?;
@@ -199,24 +203,24 @@ fn fact(decoder: Decoder<'_>, holding: Holding, earlier: &Value<'_>) -> Result<F
             &[]
         },
     ) {
-        (Holding::Set(set), [own, row]) => Ok(Fact::Entity(
+        (DataSet::Set(set), [own, row]) => Ok(RowImage::Entity(
             set,
             key(own)?,
             decoder
-                .value(row, Kind::Struct(decoder.model[set].ty))?
+                .value(row, ValueKind::Struct(decoder.model[set].ty))?
                 .into_row(),
         )),
-        (Holding::Links(id), [source, target, Json::Bool(linked)]) => {
-            Ok(Fact::Link(id, key(source)?, key(target)?, *linked))
+        (DataSet::Links(id), [source, target, Json::Bool(linked)]) => {
+            Ok(RowImage::Link(id, key(source)?, key(target)?, *linked))
         }
         _ => Err(ValueError::new("it has the wrong parts")),
     }
 }
 
-impl MappedWork {
+impl TableTransaction {
     /// The head, and the names of the tables that are tracked, one on each line.
-    async fn stored_head(&self, hold: Lock) -> Result<Option<(Head, String)>> {
-        let query = Query::of(&self.mapped.history()?.head, 2, hold);
+    async fn stored_head(&self, hold: Lock) -> Result<Option<(HistoryHead, String)>> {
+        let query = Query::of(&self.backend.history()?.head, 2, hold);
         Ok(
             match self.select(&query).await?.first().map(Vec::as_slice) {
                 Some(
@@ -228,7 +232,7 @@ impl MappedWork {
                         Value::String(tables),
                     ],
                 ) => Some((
-                    Head {
+                    HistoryHead {
                         secret: *secret,
                         forgotten: *forgotten,
                         newest: *newest,
@@ -240,7 +244,7 @@ impl MappedWork {
         )
     }
 
-    pub(super) async fn head(&self, hold: Lock) -> Result<Head> {
+    pub(super) async fn head(&self, hold: Lock) -> Result<HistoryHead> {
         let missing = || {
             ODataError::internal(
                 "odata_history has lost its row; a restart of the service restores it",
@@ -254,14 +258,14 @@ impl MappedWork {
 
     /// Starts the history, or ends all earlier tokens if it has missed something or will.
     pub(super) async fn open_history(&self, seeded: bool) -> Result<()> {
-        let (mapped, Some(tables)) = (&self.mapped, &self.mapped.layouts.history) else {
+        let (mapped, Some(tables)) = (&self.backend, &self.backend.layouts.history) else {
             return Ok(());
         };
         let tracked = mapped
             .layouts
             .sets
             .iter()
-            .filter(|(set, _)| mapped.model.tracks(Holding::Set(**set)));
+            .filter(|(set, _)| mapped.model.tracks(DataSet::Set(**set)));
         let names: BTreeSet<_> = tracked.map(|(_, layout)| layout.table.name()).collect();
         let listed = Vec::from_iter(names.iter().copied()).join("\n");
         let Some((head, before)) = self.stored_head(Lock::Write).await? else {
@@ -270,7 +274,7 @@ impl MappedWork {
                 ONLY_ROW,
                 zero(),
                 zero(),
-                Value::Guid(Head::new().secret),
+                Value::Guid(HistoryHead::new().secret),
                 Value::String(listed.into()),
             ];
             let left = self
@@ -292,7 +296,7 @@ impl MappedWork {
         }
         let has_gap = seeded || before.lines().any(|name| !names.contains(name));
         let secret = if has_gap {
-            Head::new().secret
+            HistoryHead::new().secret
         } else {
             head.secret
         };
@@ -313,8 +317,8 @@ impl MappedWork {
 
     /// Comes last before the commit. The head stays locked until then, so no change can commit before one with a lower
     /// number, and a reader that sees a number sees all the changes up to it.
-    pub(super) async fn record(&self, changes: &[Fact], kept: usize) -> Result<()> {
-        let (tables, old) = (self.mapped.history()?, self.head(Lock::Write).await?);
+    pub(super) async fn record(&self, changes: &[RowImage], kept: usize) -> Result<()> {
+        let (tables, old) = (self.backend.history()?, self.head(Lock::Write).await?);
         let (new, transaction) = (old.advanced(changes.len(), kept), self.transaction().await?);
         let expired = (old.forgotten + 1..=new.forgotten.min(old.newest))
             .map(|number| vec![Value::Integer(number)]);
@@ -323,7 +327,7 @@ impl MappedWork {
             .zip(changes)
             .filter(|(number, _)| *number > new.forgotten);
         let rows = numbered
-            .map(|(number, fact)| self.mapped.change_row(number, fact))
+            .map(|(number, fact)| self.backend.change_row(number, fact))
             .collect();
         transaction.insert(&tables.changes, rows).await?;
         let extent = vec![
@@ -338,10 +342,10 @@ impl MappedWork {
     pub(super) async fn since(
         self: &Arc<Self>,
         number: i64,
-        holdings: &BTreeSet<Holding>,
-    ) -> Result<Vec<(i64, Fact)>> {
-        let (mapped, table) = (&self.mapped, &self.mapped.history()?.changes);
-        let named = |holding: &Holding| Some((mapped.table_name(*holding)?, *holding));
+        holdings: &BTreeSet<DataSet>,
+    ) -> Result<Vec<(i64, RowImage)>> {
+        let (mapped, table) = (&self.backend, &self.backend.history()?.changes);
+        let named = |holding: &DataSet| Some((mapped.table_name(*holding)?, *holding));
         let named: Vec<_> = holdings.iter().filter_map(named).collect();
         let mut query = mapped.query(table, Lock::None);
         if let [numbers, names, _] = table.columns() {

@@ -4,33 +4,33 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::enumerations::enumerations_in;
-use crate::model::{Kind, LinkId, Model, Property, SetId, StructId, TypeRef};
+use crate::model::{LinkId, Model, Property, SetId, StructId, TypeRef, ValueKind};
 use crate::store::{Column, ForeignKey, Index, Schema, Table, Type};
 use crate::value::{Primitive, Value};
 
 /// How the entities of one set lie in its table.
-pub(crate) struct Layout {
+pub(crate) struct SetLayout {
     pub(crate) table: Arc<Table>,
     /// The column that names each entity's type, if the set can have several.
     pub(crate) discriminator: Option<usize>,
-    pub(crate) shapes: Vec<Shape>,
+    pub(crate) shapes: Vec<TypeLayout>,
 }
 
 /// How the fields of one type lie in columns.
 #[derive(Clone)]
-pub(crate) struct Shape {
+pub(crate) struct TypeLayout {
     pub(crate) ty: StructId,
     /// By field.
-    pub(crate) slots: Vec<Slot>,
+    pub(crate) slots: Vec<FieldLayout>,
     pub(crate) dynamic: Option<usize>,
 }
 
 #[derive(Clone)]
-pub(crate) enum Slot {
+pub(crate) enum FieldLayout {
     /// A column, and the one that has the offset of an instant that keeps its own.
     Scalar(usize, Option<usize>),
     /// A complex value in columns of its own.
-    Inline(Shape, Presence),
+    Inline(TypeLayout, Presence),
     /// A column of JSON.
     Document(usize),
 }
@@ -56,7 +56,7 @@ pub(crate) struct LinkLayout {
 /// All the tables of one store.
 #[derive(Default)]
 pub(crate) struct Layouts {
-    pub(crate) sets: BTreeMap<SetId, Layout>,
+    pub(crate) sets: BTreeMap<SetId, SetLayout>,
     pub(crate) links: BTreeMap<LinkId, LinkLayout>,
     pub(crate) streams: Option<Arc<Table>>,
     pub(super) history: Option<super::history::Tables>,
@@ -93,23 +93,23 @@ fn snake_case(name: &str) -> String {
 }
 
 /// The type of a column that holds one value of this kind.
-pub(crate) fn scalar_type(model: &Model, kind: Kind) -> Option<Type> {
+pub(crate) fn scalar_type(model: &Model, kind: ValueKind) -> Option<Type> {
     match kind {
-        Kind::Primitive(primitive) => Type::of(primitive),
-        Kind::Enum(id) => Type::of(model[id].underlying),
+        ValueKind::Primitive(primitive) => Type::of(primitive),
+        ValueKind::Enum(id) => Type::of(model[id].underlying),
         _ => None,
     }
 }
 
 /// One table in the making.
-pub(super) struct Draft {
+pub(super) struct TableBuilder {
     table: Table,
     /// The columns that the type being laid out has taken.
     taken: BTreeSet<usize>,
     problems: Vec<String>,
 }
 
-impl Draft {
+impl TableBuilder {
     pub(super) fn new(position: usize, name: impl Into<String>) -> Self {
         let table = Table {
             position,
@@ -236,7 +236,7 @@ impl Draft {
         prefix: &str,
         optional: &dyn Fn(&Property) -> bool,
         around: &[StructId],
-    ) -> Shape {
+    ) -> TypeLayout {
         let slot = |property: &Property| {
             let name = format!("{prefix}{}", property.descriptor.column);
             self.slot(model, property, &name, optional(property), around)
@@ -246,9 +246,9 @@ impl Draft {
             .open
             .then(|| self.column(&format!("{prefix}odata_dynamic"), Type::Json, true));
         if let Some(column) = dynamic {
-            self.note_enumerations(column, model, &TypeRef::plain(Kind::Untyped));
+            self.note_enumerations(column, model, &TypeRef::plain(ValueKind::Untyped));
         }
-        Shape { ty, slots, dynamic }
+        TypeLayout { ty, slots, dynamic }
     }
 
     fn slot(
@@ -258,11 +258,11 @@ impl Draft {
         name: &str,
         optional: bool,
         around: &[StructId],
-    ) -> Slot {
+    ) -> FieldLayout {
         let (ty, nullable) = (&property.ty, optional || property.ty.nullable);
         if let Some(scalar) = scalar_type(model, ty.kind).filter(|_| !ty.collection) {
             let members = match ty.kind {
-                Kind::Enum(id) if !model[id].descriptor.flags => model[id].members().collect(),
+                ValueKind::Enum(id) if !model[id].descriptor.flags => model[id].members().collect(),
                 _ => Vec::new(),
             };
             let generated = property.is_generated() && scalar != Type::Guid;
@@ -278,16 +278,16 @@ impl Draft {
                 ..self.plain(name, scalar, nullable)
             });
             self.note_enumerations(column, model, ty);
-            let keeps_offset = ty.kind == Kind::Primitive(Primitive::DateTimeOffset)
+            let keeps_offset = ty.kind == ValueKind::Primitive(Primitive::DateTimeOffset)
                 && !property.descriptor.ty.utc;
-            return Slot::Scalar(
+            return FieldLayout::Scalar(
                 column,
                 keeps_offset.then(|| self.column(&format!("{name}_offset"), Type::Int32, true)),
             );
         }
         let is_flat = |inner: &StructId| {
             !ty.collection
-                && ty.holds == [*inner]
+                && ty.concrete_types == [*inner]
                 && !model[*inner].is_entity()
                 && !around.contains(inner)
         };
@@ -311,7 +311,7 @@ impl Draft {
             if !property.descriptor.ty.plain_json {
                 self.note_enumerations(column, model, ty);
             }
-            return Slot::Document(column);
+            return FieldLayout::Document(column);
         };
         let shape = self.shape(
             model,
@@ -322,7 +322,7 @@ impl Draft {
         );
         let required = model[inner].properties.iter().zip(&shape.slots).find_map(
             |(member, slot)| match slot {
-                Slot::Scalar(column, _) if !member.ty.nullable => Some(*column),
+                FieldLayout::Scalar(column, _) if !member.ty.nullable => Some(*column),
                 _ => None,
             },
         );
@@ -331,14 +331,14 @@ impl Draft {
             Some(column) => Presence::Member(column),
             None => Presence::Marker(self.column(name, Type::Boolean, true)),
         };
-        Slot::Inline(shape, presence)
+        FieldLayout::Inline(shape, presence)
     }
 }
 
-impl Shape {
+impl TypeLayout {
     fn positions(&self, fields: &[usize]) -> Option<Vec<usize>> {
         let position = |field: &usize| {
-            if let Slot::Scalar(column, _) = self.slots.get(*field)? {
+            if let FieldLayout::Scalar(column, _) = self.slots.get(*field)? {
                 Some(*column)
             } else {
                 None
@@ -366,9 +366,9 @@ impl LinkLayout {
 
 type Columns<'a> = &'a [Arc<Column>];
 
-impl Layout {
+impl SetLayout {
     /// The shape of a type, or of one that is derived from it and so has the same fields.
-    pub(crate) fn shape(&self, model: &Model, ty: StructId) -> Option<&Shape> {
+    pub(crate) fn shape(&self, model: &Model, ty: StructId) -> Option<&TypeLayout> {
         let exact = self.shapes.iter().find(|shape| shape.ty == ty);
         exact.or_else(|| self.shapes.iter().find(|shape| model.is_a(shape.ty, ty)))
     }
@@ -410,13 +410,16 @@ impl Layouts {
             layouts.schema.tables.push(layout.table.clone());
             layouts.links.insert(id, layout);
         }
-        if sets.iter().any(|set| model.has_streams(&model[*set].holds)) {
+        if sets
+            .iter()
+            .any(|set| model.has_streams(&model[*set].concrete_types))
+        {
             let columns = [
                 ("id", Type::Guid),
                 ("position", Type::Int32),
                 ("bytes", Type::Binary),
             ];
-            layouts.streams = Some(Draft::own(
+            layouts.streams = Some(TableBuilder::own(
                 layouts.schema.tables.len(),
                 "odata_streams",
                 &columns,
@@ -461,13 +464,13 @@ fn table_name(model: &Model, set: SetId) -> String {
         .map_or_else(|| snake_case(&model[set].name), str::to_owned)
 }
 
-fn lay_out_set(model: &Model, sets: &[SetId], id: SetId, problems: &mut Vec<String>) -> Layout {
+fn lay_out_set(model: &Model, sets: &[SetId], id: SetId, problems: &mut Vec<String>) -> SetLayout {
     let (set, position) = (&model[id], |set: SetId| {
         sets.iter().position(|known| *known == set)
     });
-    let mut draft = Draft::new(position(id).unwrap_or(0), table_name(model, id));
+    let mut draft = TableBuilder::new(position(id).unwrap_or(0), table_name(model, id));
     let optional = |property: &Property| {
-        !set.holds
+        !set.concrete_types
             .iter()
             .all(|held| model.is_a(*held, property.owner))
     };
@@ -475,7 +478,7 @@ fn lay_out_set(model: &Model, sets: &[SetId], id: SetId, problems: &mut Vec<Stri
         draft.taken.clear();
         draft.shape(model, *ty, "", &optional, &[])
     };
-    let shapes: Vec<_> = set.holds.iter().map(shape).collect();
+    let shapes: Vec<_> = set.concrete_types.iter().map(shape).collect();
     let discriminator = (shapes.len() > 1).then(|| draft.column("odata_type", Type::String, true));
     // A column that unrelated types share has other things in it too, so it takes no constraint.
     let columns = |owner: StructId, fields: &[usize]| {
@@ -483,11 +486,10 @@ fn lay_out_set(model: &Model, sets: &[SetId], id: SetId, problems: &mut Vec<Stri
             .iter()
             .find(|shape| model.is_a(shape.ty, owner))?
             .positions(fields)?;
-        let uses = |shape: &Shape| {
-            shape
-                .slots
-                .iter()
-                .any(|slot| matches!(slot, Slot::Scalar(at, _) if positions.first() == Some(at)))
+        let uses = |shape: &TypeLayout| {
+            shape.slots.iter().any(
+                |slot| matches!(slot, FieldLayout::Scalar(at, _) if positions.first() == Some(at)),
+            )
         };
         let shared = shapes
             .iter()
@@ -502,7 +504,7 @@ fn lay_out_set(model: &Model, sets: &[SetId], id: SetId, problems: &mut Vec<Stri
     });
     let own = |relationship: &&crate::model::Relationship| {
         relationship
-            .holders
+            .dependent_sets
             .iter()
             .any(|holder| holder.set == id && holder.lookup.is_some())
     };
@@ -529,7 +531,7 @@ fn lay_out_set(model: &Model, sets: &[SetId], id: SetId, problems: &mut Vec<Stri
             .map(|problem| format!("{}: {problem}", set.element)),
     );
     let read_only = set.switches.no_insert && set.switches.no_update && set.switches.no_delete;
-    Layout {
+    SetLayout {
         table: Arc::new(Table {
             key,
             indexes,
@@ -552,7 +554,7 @@ fn lay_out_links(
     let (links, relationship) = (&model[id], &model[model[id].relationship]);
     let (descriptor, navigation) = (relationship.descriptor, &model[relationship.navigation]);
     let addressed = relationship
-        .holders
+        .dependent_sets
         .iter()
         .any(|holder| holder.links == Some(id) && holder.nested);
     let owner = if model.is_a(model[links.source].ty, relationship.owner) {
@@ -567,7 +569,7 @@ fn lay_out_links(
             snake_case(&navigation.name)
         )
     };
-    let mut draft = Draft::new(position, descriptor.table.map_or_else(name, str::to_owned));
+    let mut draft = TableBuilder::new(position, descriptor.table.map_or_else(name, str::to_owned));
     let ends = |set: SetId, prefix: &str| -> Vec<(String, Type)> {
         let key = model[model[set].ty].fields(model.key_of(set));
         key.filter_map(|part| {

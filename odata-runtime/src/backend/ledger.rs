@@ -6,15 +6,15 @@ use std::sync::{Arc, Mutex};
 use bytes::Bytes;
 use uuid::Uuid;
 
-use super::layout::Draft;
-use super::{Mapped, MappedWork};
+use super::layout::TableBuilder;
+use super::{TableBackend, TableTransaction};
 use crate::error::Result;
 use crate::store::{self, Access, Lock, Part, Table, Type};
 use crate::support::sync::lock;
 use crate::value::Value;
 
 #[derive(Clone, PartialEq)]
-pub(crate) struct Entry {
+pub(crate) struct JobRecord {
     /// The digest of its caller.
     pub(crate) owner: Uuid,
     /// In milliseconds since 1970: when it has ended, or else when it counts as dead.
@@ -26,7 +26,7 @@ pub(crate) struct Entry {
 }
 
 /// An [`Entry`] without its result, which may be large.
-pub(crate) struct EntrySummary {
+pub(crate) struct JobSummary {
     pub(crate) id: Uuid,
     pub(crate) owner: Uuid,
     pub(crate) until: i64,
@@ -34,9 +34,9 @@ pub(crate) struct EntrySummary {
     pub(crate) size: usize,
 }
 
-pub(crate) enum Ledger {
-    Local(Mutex<BTreeMap<Uuid, Entry>>),
-    Shared(Arc<Mapped>, Arc<Table>),
+pub(crate) enum JobTable {
+    Local(Mutex<BTreeMap<Uuid, JobRecord>>),
+    Shared(Arc<TableBackend>, Arc<Table>),
 }
 
 pub(super) fn table(position: usize) -> Arc<Table> {
@@ -48,10 +48,10 @@ pub(super) fn table(position: usize) -> Arc<Table> {
         ("binding", Type::Boolean),
         ("result", Type::Binary),
     ];
-    Draft::own(position, "odata_jobs", &columns, 1)
+    TableBuilder::own(position, "odata_jobs", &columns, 1)
 }
 
-impl Entry {
+impl JobRecord {
     fn row(&self, id: Uuid) -> store::Row {
         vec![
             Value::Guid(id),
@@ -83,12 +83,12 @@ impl Entry {
     }
 }
 
-impl Ledger {
+impl JobTable {
     /// Reads an entry, and makes, changes or removes it, with nobody else in between.
     pub(crate) async fn change<T>(
         &self,
         id: Uuid,
-        change: impl FnOnce(&mut Option<Entry>) -> T,
+        change: impl FnOnce(&mut Option<JobRecord>) -> T,
     ) -> Result<T> {
         let (mapped, table) = match self {
             Self::Shared(mapped, table) => (mapped, table),
@@ -101,13 +101,13 @@ impl Ledger {
             }
         };
         let (work, key) = (
-            MappedWork::new(mapped.clone(), Access::WRITE),
+            TableTransaction::new(mapped.clone(), Access::WRITE),
             vec![Value::Guid(id)],
         );
         let rows = work
             .select(&mapped.among(table, &table.key, vec![key.clone()], Lock::Write))
             .await?;
-        let before = rows.into_iter().find_map(|row| Entry::of(row, id));
+        let before = rows.into_iter().find_map(|row| JobRecord::of(row, id));
         let mut after = before.clone();
         let (outcome, transaction) = (change(&mut after), work.transaction().await?);
         match (before, after) {
@@ -130,13 +130,13 @@ impl Ledger {
     /// Removes the entries that `choose` picks.
     pub(crate) async fn sweep(
         &self,
-        choose: impl FnOnce(Vec<EntrySummary>) -> Vec<Uuid>,
+        choose: impl FnOnce(Vec<JobSummary>) -> Vec<Uuid>,
     ) -> Result<()> {
         let (mapped, table) = match self {
             Self::Shared(mapped, table) => (mapped, table),
             Self::Local(entries) => {
                 let mut entries = lock(entries);
-                let summary = |(id, entry): (&Uuid, &Entry)| EntrySummary {
+                let summary = |(id, entry): (&Uuid, &JobRecord)| JobSummary {
                     id: *id,
                     owner: entry.owner,
                     until: entry.until,
@@ -149,7 +149,7 @@ impl Ledger {
             }
         };
         let (work, mut query) = (
-            MappedWork::new(mapped.clone(), Access::WRITE),
+            TableTransaction::new(mapped.clone(), Access::WRITE),
             mapped.query(table, Lock::None),
         );
         query.columns = mapped
@@ -163,7 +163,7 @@ impl Ledger {
                 Value::Integer(size),
                 Value::Guid(owner),
                 ..,
-            ] => Some(EntrySummary {
+            ] => Some(JobSummary {
                 id: *id,
                 owner: *owner,
                 until: *until,

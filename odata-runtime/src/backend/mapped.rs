@@ -11,16 +11,16 @@ use uuid::Uuid;
 use super::document::{Decoder, Encoder};
 use super::flatten::{as_json, as_text, in_column};
 use super::layout::{Layouts, LinkLayout};
-use super::{Layout, Links, Rows};
+use super::{EntityTable, LinkPairs, SetLayout};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Kind, LinkId, Lookup, Model, SetId};
+use crate::model::{LinkId, Lookup, Model, SetId, ValueKind};
 use crate::store::{self, Access, Column, Expr, Lock, Part, Query, Store, Table};
 use crate::support::limits::Limit;
 use crate::support::sync::lock;
 use crate::value::text::Text;
-use crate::value::{Chunks, Key, Row, Value};
+use crate::value::{Chunks, Key, SharedInstance, Value};
 
-pub(crate) struct Mapped {
+pub(crate) struct TableBackend {
     pub(super) model: Arc<Model>,
     pub(crate) store: Arc<dyn Store>,
     pub(crate) layouts: Layouts,
@@ -28,8 +28,8 @@ pub(crate) struct Mapped {
 }
 
 /// A store's part in a transaction. It begins when it is first needed.
-pub(crate) struct MappedWork {
-    pub(crate) mapped: Arc<Mapped>,
+pub(crate) struct TableTransaction {
+    pub(crate) backend: Arc<TableBackend>,
     access: Access,
     transaction: OnceCell<Arc<dyn store::Transaction>>,
     pub(super) ended: AtomicBool,
@@ -53,7 +53,7 @@ pub(super) fn in_columns(key: &Key, columns: &[Arc<Column>]) -> Option<store::Ro
     (parts.len() == columns.len()).then(|| parts.into_iter().zip(columns).map(fit).collect())?
 }
 
-impl Layout {
+impl SetLayout {
     /// The condition that a row has one of these keys.
     pub(crate) fn keyed(&self, keys: &[Key]) -> Expr {
         let values = BTreeSet::from_iter(keys)
@@ -80,8 +80,8 @@ fn foreign() -> ODataError {
     ODataError::internal("the set or relationship is in another store")
 }
 
-impl Mapped {
-    pub(crate) fn layout(&self, set: SetId) -> Result<&Layout> {
+impl TableBackend {
+    pub(crate) fn layout(&self, set: SetId) -> Result<&SetLayout> {
         self.layouts.sets.get(&set).ok_or_else(foreign)
     }
 
@@ -144,7 +144,7 @@ impl Mapped {
             return (
                 source,
                 Some(vec![as_text(
-                    &Encoder::new(&self.model, None).json(&address, Kind::Untyped),
+                    &Encoder::new(&self.model, None).json(&address, ValueKind::Untyped),
                 )]),
             );
         }
@@ -162,10 +162,10 @@ impl Mapped {
     }
 }
 
-impl MappedWork {
-    pub(super) fn new(mapped: Arc<Mapped>, access: Access) -> Self {
+impl TableTransaction {
+    pub(super) fn new(mapped: Arc<TableBackend>, access: Access) -> Self {
         Self {
-            mapped,
+            backend: mapped,
             access,
             transaction: OnceCell::new(),
             ended: false.into(),
@@ -195,13 +195,13 @@ impl MappedWork {
         if self.ended.load(Ordering::Acquire) {
             return Err(ODataError::internal("the transaction has ended"));
         }
-        if self.access.is_snapshot() && !self.mapped.store.offers(store::Ability::Snapshots) {
+        if self.access.is_snapshot() && !self.backend.store.offers(store::Ability::Snapshots) {
             return Err(Code::PreconditionFailed
                 .error("The store of this data gives no snapshot isolation"));
         }
         self.transaction
             .get_or_try_init(|| {
-                self.mapped
+                self.backend
                     .store
                     .begin(self.access)
                     .instrument(span("begin", ""))
@@ -218,7 +218,7 @@ impl MappedWork {
             )
             .await?;
         if rows.len() >= query.enough {
-            self.mapped.held_rows.check(
+            self.backend.held_rows.check(
                 rows.len(),
                 "The number of rows that the service must read from the store",
             )?;
@@ -229,18 +229,22 @@ impl MappedWork {
     /// Takes an entity out of the values of its table's columns.
     pub(crate) fn entity(
         self: &Arc<Self>,
-        layout: &Layout,
+        layout: &SetLayout,
         row: &mut [Value<'static>],
         excerpt: bool,
-    ) -> Result<Row> {
+    ) -> Result<SharedInstance> {
         Decoder {
-            model: &self.mapped.model,
+            model: &self.backend.model,
             chunks: &(self.clone() as Arc<dyn Chunks>),
         }
         .entity(layout, row, excerpt)
     }
 
-    async fn entities(self: &Arc<Self>, layout: &Layout, query: &Query) -> Result<Vec<Row>> {
+    async fn entities(
+        self: &Arc<Self>,
+        layout: &SetLayout,
+        query: &Query,
+    ) -> Result<Vec<SharedInstance>> {
         self.select(query)
             .await?
             .iter_mut()
@@ -248,9 +252,9 @@ impl MappedWork {
             .collect()
     }
 
-    pub(super) async fn all(self: &Arc<Self>, set: SetId) -> Result<Vec<Row>> {
-        let layout = self.mapped.layout(set)?;
-        self.entities(layout, &self.mapped.query(&layout.table, Lock::None))
+    pub(super) async fn all(self: &Arc<Self>, set: SetId) -> Result<Vec<SharedInstance>> {
+        let layout = self.backend.layout(set)?;
+        self.entities(layout, &self.backend.query(&layout.table, Lock::None))
             .await
     }
 
@@ -261,8 +265,8 @@ impl MappedWork {
         lookup: Lookup,
         values: &[Key],
         hold: Lock,
-    ) -> Result<Option<Vec<Vec<Row>>>> {
-        let (model, layout) = (&self.mapped.model, self.mapped.layout(set)?);
+    ) -> Result<Option<Vec<Vec<SharedInstance>>>> {
+        let (model, layout) = (&self.backend.model, self.backend.layout(set)?);
         let (owner, fields) = model.lookup_fields(set, lookup);
         let Some(columns) = layout.columns(model, owner, fields) else {
             return Ok(None);
@@ -271,9 +275,9 @@ impl MappedWork {
             .into_iter()
             .filter_map(|key| in_columns(key, &columns))
             .collect();
-        let mut groups = BTreeMap::<Key, Vec<Row>>::new();
+        let mut groups = BTreeMap::<Key, Vec<SharedInstance>>::new();
         if !wanted.is_empty() {
-            let query = self.mapped.among(&layout.table, &columns, wanted, hold);
+            let query = self.backend.among(&layout.table, &columns, wanted, hold);
             if query.rows.filters.is_empty() && hold == Lock::None {
                 return Ok(None);
             }
@@ -301,7 +305,7 @@ impl MappedWork {
     }
 
     pub(super) async fn next_number(&self, set: SetId, field: usize) -> Result<i64> {
-        let (model, layout) = (&self.mapped.model, self.mapped.layout(set)?);
+        let (model, layout) = (&self.backend.model, self.backend.layout(set)?);
         let column = layout
             .columns(model, model[set].ty, &[field])
             .and_then(|mut columns| columns.pop())
@@ -320,12 +324,12 @@ impl MappedWork {
         &self,
         set: SetId,
         key: &Key,
-        old: Option<&Row>,
-        new: Option<&Row>,
+        old: Option<&SharedInstance>,
+        new: Option<&SharedInstance>,
     ) -> Result<()> {
         let (model, layout, transaction) = (
-            &self.mapped.model,
-            self.mapped.layout(set)?,
+            &self.backend.model,
+            self.backend.layout(set)?,
             self.transaction().await?,
         );
         let mut before = Encoder::new(model, None);
@@ -387,11 +391,11 @@ impl MappedWork {
         }
     }
 
-    pub(super) async fn fill(&self, set: SetId, rows: &Rows) -> Result<()> {
+    pub(super) async fn fill(&self, set: SetId, rows: &EntityTable) -> Result<()> {
         const AT_ONCE: usize = 2_000;
         let (model, layout, transaction) = (
-            &self.mapped.model,
-            self.mapped.layout(set)?,
+            &self.backend.model,
+            self.backend.layout(set)?,
             self.transaction().await?,
         );
         let entities: Vec<_> = rows.rows(None).collect();
@@ -421,9 +425,12 @@ impl MappedWork {
         self: &Arc<Self>,
         id: LinkId,
         at: Option<(bool, &[Key])>,
-    ) -> Result<Links> {
-        let (mapped, layout, mut links) =
-            (&self.mapped, self.mapped.link_layout(id)?, Links::default());
+    ) -> Result<LinkPairs> {
+        let (mapped, layout, mut links) = (
+            &self.backend,
+            self.backend.link_layout(id)?,
+            LinkPairs::default(),
+        );
         let query = match at {
             Some((backward, keys)) => {
                 let values = keys
@@ -447,7 +454,7 @@ impl MappedWork {
                     chunks: &(self.clone() as Arc<dyn Chunks>),
                 };
                 source = as_json(address)
-                    .and_then(|json| decoder.value(&json, Kind::Untyped))
+                    .and_then(|json| decoder.value(&json, ValueKind::Untyped))
                     .map_err(ODataError::internal)?
                     .into_members();
             }
@@ -457,8 +464,8 @@ impl MappedWork {
     }
 
     pub(super) async fn link(&self, id: LinkId, source: &Key, target: &Key) -> Result<()> {
-        let layout = self.mapped.link_layout(id)?;
-        let rows = vec![self.mapped.pair(layout, source, target)?];
+        let layout = self.backend.link_layout(id)?;
+        let rows = vec![self.backend.pair(layout, source, target)?];
         self.call(
             "insert",
             &layout.table,
@@ -468,10 +475,10 @@ impl MappedWork {
     }
 
     pub(super) async fn unlink(&self, id: LinkId, pairs: &[(Key, Key)]) -> Result<()> {
-        let layout = self.mapped.link_layout(id)?;
+        let layout = self.backend.link_layout(id)?;
         let keys = pairs
             .iter()
-            .map(|(source, target)| self.mapped.pair(layout, source, target))
+            .map(|(source, target)| self.backend.pair(layout, source, target))
             .collect::<Result<_>>()?;
         self.call(
             "delete",
@@ -505,7 +512,7 @@ impl MappedWork {
     }
 }
 
-impl Drop for MappedWork {
+impl Drop for TableTransaction {
     fn drop(&mut self) {
         self.end();
     }

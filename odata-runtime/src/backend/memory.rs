@@ -13,20 +13,20 @@ use super::history::Recent;
 use crate::error::{Code, ODataError, Result};
 use crate::model::{LinkId, Lookup, Model, SetId, SetIndex};
 use crate::support::sync::lock;
-use crate::value::{Key, Row, Value};
+use crate::value::{Key, SharedInstance, Value};
 
-pub(super) struct Memory(Mutex<Arc<State>>);
+pub(super) struct Memory(Mutex<Arc<MemoryState>>);
 
 #[derive(Clone)]
-pub(super) struct State {
-    sets: Vec<Arc<Rows>>,
-    links: Vec<Arc<Links>>,
+pub(super) struct MemoryState {
+    sets: Vec<Arc<EntityTable>>,
+    links: Vec<Arc<LinkPairs>>,
     pub(super) history: Arc<Recent>,
 }
 
 /// The entities of a set, in key order.
 #[derive(Clone, Default)]
-pub(crate) struct Rows {
+pub(crate) struct EntityTable {
     by_key: Blocks<Key>,
     /// The most fields that an entity has.
     fields: usize,
@@ -39,14 +39,14 @@ pub(crate) struct Rows {
 }
 
 /// The indexed values and the key, and the entity.
-type Entry<'a> = (&'a (Key, Key), &'a Row);
+type Entry<'a> = (&'a (Key, Key), &'a SharedInstance);
 
 /// A block, and the positions in it that are meant.
-pub(crate) type Stretch<'a> = (&'a Block, Range<usize>);
+pub(crate) type BlockRange<'a> = (&'a Block, Range<usize>);
 
 /// The links of a relationship.
 #[derive(Clone, Default)]
-pub(crate) struct Links {
+pub(crate) struct LinkPairs {
     forward: OrdSet<(Key, Key)>,
     backward: OrdSet<(Key, Key)>,
 }
@@ -55,20 +55,20 @@ impl Memory {
     pub(super) fn new(model: &Model) -> Self {
         let sets = model
             .all_sets()
-            .map(|(set, _)| Arc::new(Rows::of(model, set, [])))
+            .map(|(set, _)| Arc::new(EntityTable::of(model, set, [])))
             .collect();
-        Self(Mutex::new(Arc::new(State {
+        Self(Mutex::new(Arc::new(MemoryState {
             sets,
             links: model.all_link_tables().map(|_| Arc::default()).collect(),
             history: Arc::new(Recent::new()),
         })))
     }
 
-    pub(super) fn current(&self) -> Arc<State> {
+    pub(super) fn current(&self) -> Arc<MemoryState> {
         lock(&self.0).clone()
     }
 
-    pub(super) fn publish(&self, state: Arc<State>) {
+    pub(super) fn publish(&self, state: Arc<MemoryState>) {
         // The old state may be large, so it goes after the lock does.
         let _old = std::mem::replace(&mut *lock(&self.0), state);
     }
@@ -76,8 +76,8 @@ impl Memory {
     /// Publishes a state that is nearly the current one, with one more change. What no reader holds is changed in place.
     pub(super) fn publish_with(
         &self,
-        state: Arc<State>,
-        change: impl FnOnce(&mut State) -> Result<()>,
+        state: Arc<MemoryState>,
+        change: impl FnOnce(&mut MemoryState) -> Result<()>,
     ) -> Result<()> {
         let mut current = lock(&self.0);
         *current = state;
@@ -89,23 +89,23 @@ fn unknown() -> ODataError {
     ODataError::internal("the set or relationship belongs to another model")
 }
 
-impl State {
-    pub(super) fn rows(&self, set: SetId) -> Result<&Arc<Rows>> {
+impl MemoryState {
+    pub(super) fn rows(&self, set: SetId) -> Result<&Arc<EntityTable>> {
         self.sets.get(set.position()).ok_or_else(unknown)
     }
 
-    pub(super) fn rows_mut(&mut self, set: SetId) -> Result<&mut Rows> {
+    pub(super) fn rows_mut(&mut self, set: SetId) -> Result<&mut EntityTable> {
         self.sets
             .get_mut(set.position())
             .map(Arc::make_mut)
             .ok_or_else(unknown)
     }
 
-    pub(super) fn links(&self, links: LinkId) -> Result<&Arc<Links>> {
+    pub(super) fn links(&self, links: LinkId) -> Result<&Arc<LinkPairs>> {
         self.links.get(links.position()).ok_or_else(unknown)
     }
 
-    pub(super) fn links_mut(&mut self, links: LinkId) -> Result<&mut Links> {
+    pub(super) fn links_mut(&mut self, links: LinkId) -> Result<&mut LinkPairs> {
         self.links
             .get_mut(links.position())
             .map(Arc::make_mut)
@@ -118,7 +118,7 @@ fn entries(
     model: &Model,
     set: SetId,
     key: &Key,
-    row: &Row,
+    row: &SharedInstance,
 ) -> impl Iterator<Item = Option<(Key, Key)>> {
     let ty = model.concrete(model[set].ty, &**row);
     model[set].indexes.iter().map(move |index| {
@@ -128,10 +128,14 @@ fn entries(
     })
 }
 
-impl Rows {
-    pub(crate) fn of(model: &Model, set: SetId, entities: impl IntoIterator<Item = Row>) -> Self {
+impl EntityTable {
+    pub(crate) fn of(
+        model: &Model,
+        set: SetId,
+        entities: impl IntoIterator<Item = SharedInstance>,
+    ) -> Self {
         let fields = model[set]
-            .holds
+            .concrete_types
             .iter()
             .map(|ty| model[*ty].properties.len())
             .max()
@@ -159,7 +163,10 @@ impl Rows {
         self.by_key.len()
     }
 
-    pub(crate) fn rows(&self, after: Option<&Key>) -> Box<dyn Iterator<Item = &Row> + '_> {
+    pub(crate) fn rows(
+        &self,
+        after: Option<&Key>,
+    ) -> Box<dyn Iterator<Item = &SharedInstance> + '_> {
         Box::new(
             self.blocks(after)
                 .flat_map(|(block, part)| block.rows.get(part).unwrap_or_default()),
@@ -170,7 +177,7 @@ impl Rows {
     pub(crate) fn blocks(
         &self,
         after: Option<&Key>,
-    ) -> impl Iterator<Item = Stretch<'_>> + use<'_> {
+    ) -> impl Iterator<Item = BlockRange<'_>> + use<'_> {
         let (leaves, mut after) = (self.by_key.from(after), after.cloned());
         leaves.map(move |leaf| {
             let start = after
@@ -185,7 +192,7 @@ impl Rows {
         &'a self,
         index: usize,
         values: &Key,
-    ) -> impl Iterator<Item = Stretch<'a>> {
+    ) -> impl Iterator<Item = BlockRange<'a>> {
         let index = self.indexes.get(index).filter(|_| !values.has_null());
         let leaves = index
             .into_iter()
@@ -240,11 +247,11 @@ impl Rows {
         self.fields
     }
 
-    pub(crate) fn get(&self, key: &Key) -> Option<&Row> {
+    pub(crate) fn get(&self, key: &Key) -> Option<&SharedInstance> {
         self.by_key.get(key)
     }
 
-    pub(crate) fn find(&self, lookup: Lookup, values: &Key) -> Vec<&Row> {
+    pub(crate) fn find(&self, lookup: Lookup, values: &Key) -> Vec<&SharedInstance> {
         match lookup {
             _ if values.has_null() => Vec::new(),
             Lookup::Key => self.get(values).into_iter().collect(),
@@ -255,7 +262,7 @@ impl Rows {
         }
     }
 
-    pub(super) fn find_all(&self, lookup: Lookup, values: &[Key]) -> Vec<Vec<Row>> {
+    pub(super) fn find_all(&self, lookup: Lookup, values: &[Key]) -> Vec<Vec<SharedInstance>> {
         values
             .iter()
             .map(|values| self.find(lookup, values).into_iter().cloned().collect())
@@ -263,7 +270,7 @@ impl Rows {
     }
 
     /// Adds an entity, or replaces the one with its key.
-    pub(crate) fn put(&mut self, model: &Model, set: SetId, row: Row) {
+    pub(crate) fn put(&mut self, model: &Model, set: SetId, row: SharedInstance) {
         let ty = &model[model[set].ty];
         let key = Key::of(&*row, &ty.key);
         if let Some(old) = self.by_key.insert(key.clone(), row.clone()) {
@@ -289,7 +296,7 @@ impl Rows {
         }
     }
 
-    fn unindex(&mut self, model: &Model, set: SetId, key: &Key, old: &Row) {
+    fn unindex(&mut self, model: &Model, set: SetId, key: &Key, old: &SharedInstance) {
         for (index, entry) in self.indexes.iter_mut().zip(entries(model, set, key, old)) {
             entry.and_then(|entry| index.remove(&entry));
         }
@@ -309,7 +316,7 @@ impl Rows {
     }
 }
 
-impl Links {
+impl LinkPairs {
     /// The keys at the other end, in order.
     pub(crate) fn ends(&self, backward: bool, key: &Key) -> Vec<&Key> {
         let pairs = if backward {

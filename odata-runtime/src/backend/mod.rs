@@ -19,16 +19,16 @@ mod transaction;
 
 use std::sync::Arc;
 
-pub(crate) use blocks::{Bits, Block, Column};
-pub(crate) use custom::{Custom, Listed, Written};
-pub(crate) use history::Head;
-pub(crate) use layout::{Layout, Presence, Shape, Slot, scalar_type, stored_name};
-pub(crate) use ledger::{Entry, EntrySummary, Ledger};
-pub(crate) use mapped::{Mapped, MappedWork};
-pub(crate) use memory::{Links, Rows, Stretch};
-pub(crate) use numbers::Numbers;
-pub(crate) use overlay::{Fact, Overlay};
-pub(crate) use transaction::Transaction;
+pub(crate) use blocks::{Bitmap, Block, BlockColumn};
+pub(crate) use custom::{CollectionAdapter, ErasedCollection, ListAdapter};
+pub(crate) use history::HistoryHead;
+pub(crate) use layout::{FieldLayout, Presence, SetLayout, TypeLayout, scalar_type, stored_name};
+pub(crate) use ledger::{JobRecord, JobSummary, JobTable};
+pub(crate) use mapped::{TableBackend, TableTransaction};
+pub(crate) use memory::{BlockRange, EntityTable, LinkPairs};
+pub(crate) use numbers::NumberColumn;
+pub(crate) use overlay::{Overlay, RowImage};
+pub(crate) use transaction::StorageTransaction;
 
 use crate::model::{Model, SetId};
 use crate::registry::{EdmType, Element};
@@ -45,7 +45,7 @@ pub(crate) struct Placement {
 }
 
 type PlacedStore = (Element, Option<Vec<String>>, Arc<dyn Store>);
-type PlacedCustom = (Element, EdmType, Option<String>, Arc<dyn Custom>);
+type PlacedCustom = (Element, EdmType, Option<String>, Arc<dyn ErasedCollection>);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Home {
@@ -64,8 +64,8 @@ pub(crate) struct Storage {
     /// By set.
     homes: Vec<Home>,
     memory: memory::Memory,
-    customs: Vec<Arc<dyn Custom>>,
-    mapped: Vec<Arc<Mapped>>,
+    customs: Vec<Arc<dyn ErasedCollection>>,
+    mapped: Vec<Arc<TableBackend>>,
     /// Writers take turns if any set has no transactions of its own. They do so first, so that none waits in a circle.
     turn: Option<Arc<tokio::sync::Mutex<()>>>,
 }
@@ -180,7 +180,7 @@ impl Storage {
                     .map(|fault| format!("{at}: {fault}"))
                     .collect());
             }
-            mapped.push(Arc::new(Mapped {
+            mapped.push(Arc::new(TableBackend {
                 model: model.clone(),
                 store,
                 layouts,
@@ -208,19 +208,22 @@ impl Storage {
         })
     }
 
-    pub(crate) fn ledger(&self) -> Ledger {
-        let shared = |mapped: &Arc<Mapped>| {
-            Some(Ledger::Shared(mapped.clone(), mapped.layouts.jobs.clone()?))
+    pub(crate) fn ledger(&self) -> JobTable {
+        let shared = |mapped: &Arc<TableBackend>| {
+            Some(JobTable::Shared(
+                mapped.clone(),
+                mapped.layouts.jobs.clone()?,
+            ))
         };
         self.mapped
             .iter()
             .find_map(shared)
-            .unwrap_or_else(|| Ledger::Local(Default::default()))
+            .unwrap_or_else(|| JobTable::Local(Default::default()))
     }
 
     /// Refuses a snapshot of a set whose store gives none.
     pub(crate) fn check_snapshots(&self, set: SetId) -> crate::error::Result<()> {
-        let is_able = |mapped: &Arc<Mapped>| mapped.store.offers(Ability::Snapshots);
+        let is_able = |mapped: &Arc<TableBackend>| mapped.store.offers(Ability::Snapshots);
         if self.home(set) == Home::Memory || self.mapped(set).is_some_and(is_able) {
             return Ok(());
         }
@@ -243,7 +246,7 @@ impl Storage {
     }
 
     /// The store of a set, if it is one that takes queries.
-    pub(crate) fn mapped(&self, set: SetId) -> Option<&Arc<Mapped>> {
+    pub(crate) fn mapped(&self, set: SetId) -> Option<&Arc<TableBackend>> {
         if let Home::Mapped(position) = self.home(set) {
             self.mapped.get(position)
         } else {

@@ -2,7 +2,7 @@
 
 use chrono::Datelike;
 
-use super::{Bits, Block};
+use super::{Bitmap, Block};
 use crate::value::{Comparison, Value};
 
 /// Values of different units cannot be compared.
@@ -50,7 +50,7 @@ impl Values {
 }
 
 /// A bit for each value that passes.
-fn marked<T: Copy>(values: &[T], passes: impl Fn(T) -> bool) -> Bits {
+fn marked<T: Copy>(values: &[T], passes: impl Fn(T) -> bool) -> Bitmap {
     let mut marks = [0; Block::SIZE];
     marks
         .iter_mut()
@@ -65,20 +65,20 @@ fn marked<T: Copy>(values: &[T], passes: impl Fn(T) -> bool) -> Bits {
         .iter_mut()
         .zip(marks.as_chunks().0)
         .for_each(|(byte, marks)| *byte = packed(marks));
-    Bits::from_le_bytes(bytes)
+    Bitmap::from_le_bytes(bytes)
 }
 
-pub(crate) struct Numbers {
+pub(crate) struct NumberColumn {
     unit: Unit,
     scale: u32,
     values: Values,
     /// The entities that have a value.
-    present: Bits,
+    present: Bitmap,
     /// Whether every entity has a number with all the digits of the scale.
     is_even: bool,
 }
 
-impl Numbers {
+impl NumberColumn {
     pub(super) fn of<'a>(values: impl Iterator<Item = Value<'a>>) -> Option<Self> {
         let measured = |value: Value<'_>| {
             if value.is_null() {
@@ -98,10 +98,9 @@ impl Numbers {
             Some(_) => None,
             None => Some(0),
         };
-        let present = measures
-            .iter()
-            .rev()
-            .fold(0, |bits, measure| bits << 1 | Bits::from(measure.is_some()));
+        let present = measures.iter().rev().fold(0, |bits, measure| {
+            bits << 1 | Bitmap::from(measure.is_some())
+        });
         let is_even = measures.iter().all(|measure| {
             measure
                 .is_some_and(|(own, _, fraction)| matches!(own, Unit::Number) && fraction == scale)
@@ -131,7 +130,7 @@ impl Numbers {
     }
 
     /// The entities for which a comparison with a value is true, and perhaps bits past the last.
-    pub(crate) fn compare(&self, comparison: Comparison, value: &Value<'_>) -> Option<Bits> {
+    pub(crate) fn compare(&self, comparison: Comparison, value: &Value<'_>) -> Option<Bitmap> {
         let (_, digits, fraction) = measure(value).filter(|(unit, ..)| *unit == self.unit)?;
         let factor = 10_i128.checked_pow(self.scale.abs_diff(fraction))?;
         let (floor, ceiling) = match fraction <= self.scale {
@@ -148,7 +147,7 @@ impl Numbers {
         })
     }
 
-    fn between(&self, low: i128, high: i128) -> Bits {
+    fn between(&self, low: i128, high: i128) -> Bitmap {
         let (least, most) = match self.values {
             Values::Near(least, _) => (least.into(), i128::from(least) + i128::from(u32::MAX)),
             Values::Far(_) => (i64::MIN.into(), i64::MAX.into()),

@@ -4,23 +4,23 @@ use std::collections::BTreeMap;
 
 use imbl::{OrdMap, OrdSet};
 
-use super::{Links, Rows};
-use crate::model::{Holding, LinkId, Lookup, Model, SetId};
-use crate::value::{Key, Row};
+use super::{EntityTable, LinkPairs};
+use crate::model::{DataSet, LinkId, Lookup, Model, SetId};
+use crate::value::{Key, SharedInstance};
 
 /// How one entity or link is at some time.
 #[derive(Clone)]
-pub(crate) enum Fact {
-    Entity(SetId, Key, Option<Row>),
+pub(crate) enum RowImage {
+    Entity(SetId, Key, Option<SharedInstance>),
     /// The source, the target, and whether they are linked.
     Link(LinkId, Key, Key, bool),
 }
 
-impl Fact {
-    pub(crate) fn holding(&self) -> Holding {
+impl RowImage {
+    pub(crate) fn data_set(&self) -> DataSet {
         match self {
-            Self::Entity(set, ..) => Holding::Set(*set),
-            Self::Link(links, ..) => Holding::Links(*links),
+            Self::Entity(set, ..) => DataSet::Set(*set),
+            Self::Link(links, ..) => DataSet::Links(*links),
         }
     }
 }
@@ -28,27 +28,27 @@ impl Fact {
 #[derive(Clone, Default)]
 pub(crate) struct Overlay {
     /// The keys that it knows of, and those of their entities that exist.
-    sets: BTreeMap<SetId, (OrdSet<Key>, Rows)>,
+    sets: BTreeMap<SetId, (OrdSet<Key>, EntityTable)>,
     links: BTreeMap<LinkId, OrdMap<(Key, Key), bool>>,
 }
 
 impl Overlay {
     /// Of two facts about one thing, the later counts.
-    pub(crate) fn with(mut self, model: &Model, facts: impl IntoIterator<Item = Fact>) -> Self {
+    pub(crate) fn with(mut self, model: &Model, facts: impl IntoIterator<Item = RowImage>) -> Self {
         for fact in facts {
             match fact {
-                Fact::Entity(set, key, row) => {
+                RowImage::Entity(set, key, row) => {
                     let (keys, rows) = self
                         .sets
                         .entry(set)
-                        .or_insert_with(|| (OrdSet::new(), Rows::of(model, set, [])));
+                        .or_insert_with(|| (OrdSet::new(), EntityTable::of(model, set, [])));
                     match row {
                         Some(row) => rows.put(model, set, row),
                         None => rows.remove(model, set, &key),
                     }
                     keys.insert(key);
                 }
-                Fact::Link(id, source, target, linked) => {
+                RowImage::Link(id, source, target, linked) => {
                     self.links
                         .entry(id)
                         .or_default()
@@ -63,10 +63,10 @@ impl Overlay {
         self.sets.is_empty() && self.links.is_empty()
     }
 
-    pub(crate) fn touches(&self, holding: Holding) -> bool {
+    pub(crate) fn touches(&self, holding: DataSet) -> bool {
         match holding {
-            Holding::Set(set) => self.sets.contains_key(&set),
-            Holding::Links(links) => self.links.contains_key(&links),
+            DataSet::Set(set) => self.sets.contains_key(&set),
+            DataSet::Links(links) => self.links.contains_key(&links),
         }
     }
 
@@ -78,7 +78,7 @@ impl Overlay {
         self.links.get(&id).into_iter().flat_map(OrdMap::keys)
     }
 
-    pub(super) fn table(&self, model: &Model, set: SetId, table: &Rows) -> Rows {
+    pub(super) fn table(&self, model: &Model, set: SetId, table: &EntityTable) -> EntityTable {
         let mut table = table.clone();
         if let Some((keys, rows)) = self.sets.get(&set) {
             keys.iter().for_each(|key| table.remove(model, set, key));
@@ -95,12 +95,12 @@ impl Overlay {
         set: SetId,
         lookup: Lookup,
         values: &[Key],
-        found: &mut [Vec<Row>],
+        found: &mut [Vec<SharedInstance>],
     ) {
         let Some((keys, rows)) = self.sets.get(&set) else {
             return;
         };
-        let key = |row: &Row| Key::of(&**row, model.key_of(set));
+        let key = |row: &SharedInstance| Key::of(&**row, model.key_of(set));
         for (values, found) in values.iter().zip(found) {
             found.retain(|row| !keys.contains(&key(row)));
             found.extend(rows.find(lookup, values).into_iter().cloned());
@@ -108,7 +108,7 @@ impl Overlay {
         }
     }
 
-    pub(super) fn links(&self, id: LinkId, links: &Links) -> Links {
+    pub(super) fn links(&self, id: LinkId, links: &LinkPairs) -> LinkPairs {
         let mut links = links.clone();
         for ((source, target), linked) in self.links.get(&id).into_iter().flatten() {
             match linked {

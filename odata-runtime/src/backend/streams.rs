@@ -8,7 +8,7 @@ use futures_util::TryStreamExt;
 use futures_util::future::BoxFuture;
 use uuid::Uuid;
 
-use super::MappedWork;
+use super::TableTransaction;
 use crate::error::{ODataError, Result};
 use crate::store::{Access, Lock, Row, Table};
 use crate::support::sync::lock;
@@ -21,14 +21,14 @@ fn key(id: Uuid, position: u64) -> Row {
     vec![Value::Guid(id), Value::Integer(position as i64)]
 }
 
-impl MappedWork {
+impl TableTransaction {
     fn streams(&self) -> Result<&Arc<Table>> {
         let unfit = || {
             ODataError::bad_request(
                 "A stream can be stored only in a field that is declared as one",
             )
         };
-        self.mapped.layouts.streams.as_ref().ok_or_else(unfit)
+        self.backend.layouts.streams.as_ref().ok_or_else(unfit)
     }
 
     pub(super) async fn upload(&self, streams: Vec<(Uuid, Stream)>) -> Result<()> {
@@ -78,7 +78,7 @@ impl MappedWork {
         let rows = self
             .select(
                 &self
-                    .mapped
+                    .backend
                     .among(table, &table.key, vec![key.clone()], Lock::None),
             )
             .await?;
@@ -95,13 +95,13 @@ impl MappedWork {
     }
 }
 
-impl Chunks for MappedWork {
+impl Chunks for TableTransaction {
     /// A response is sent after its transaction, so each piece then has one of its own, and a slow client holds none.
     fn read(&self, id: Uuid, position: u64) -> BoxFuture<'_, std::io::Result<Bytes>> {
         Box::pin(async move {
             let piece = match self.ended.load(Ordering::Acquire) {
                 true => {
-                    Self::new(self.mapped.clone(), Access::GLANCE)
+                    Self::new(self.backend.clone(), Access::SINGLE_READ)
                         .piece(id, position)
                         .await
                 }

@@ -2,18 +2,18 @@
 
 use memchr::memmem::Finder;
 
-use super::{Bits, Block};
+use super::{Bitmap, Block};
 use crate::value::Value;
 
-pub(crate) struct Texts {
+pub(crate) struct TextColumn {
     bytes: Box<[u8]>,
     /// Where the string of each entity ends.
     ends: Box<[u16]>,
     /// The entities that have a string.
-    pub(crate) present: Bits,
+    pub(crate) present: Bitmap,
 }
 
-impl Texts {
+impl TextColumn {
     /// A copy of long strings would take much memory, and gain little.
     const MOST: usize = 48 * Block::SIZE;
 
@@ -37,7 +37,7 @@ impl Texts {
         })
     }
 
-    pub(crate) fn containing(&self, part: &Finder<'_>) -> Bits {
+    pub(crate) fn containing(&self, part: &Finder<'_>) -> Bitmap {
         if part.needle().is_empty() {
             return self.present;
         }
@@ -56,7 +56,7 @@ impl Texts {
                 break;
             };
             // If the first match in a string runs past its end, so does every later one.
-            found |= Bits::from(start + part.needle().len() <= end) << position;
+            found |= Bitmap::from(start + part.needle().len() <= end) << position;
             from = end;
         }
         found

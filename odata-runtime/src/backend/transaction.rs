@@ -9,18 +9,21 @@ use tracing::Instrument;
 
 use super::draft::Draft;
 use super::mapped::span;
-use super::{Custom, Fact, Head, Home, Links, MappedWork, Overlay, Rows, Storage};
+use super::{
+    EntityTable, ErasedCollection, HistoryHead, Home, LinkPairs, Overlay, RowImage, Storage,
+    TableTransaction,
+};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Holding, LinkId, Lookup, SetId};
+use crate::model::{DataSet, LinkId, Lookup, SetId};
 use crate::store::{Ability, Access, Lock};
 use crate::support::sync::lock;
-use crate::value::{Key, Row};
+use crate::value::{Key, SharedInstance};
 
 /// Reads see its own writes. Entities come in key order.
-pub(crate) struct Transaction {
+pub(crate) struct StorageTransaction {
     storage: Arc<Storage>,
     access: Access,
-    mapped: Vec<Arc<MappedWork>>,
+    mapped: Vec<Arc<TableTransaction>>,
     /// What it shows in place of what is stored.
     overlay: Option<Arc<Overlay>>,
     progress: Mutex<Progress>,
@@ -33,11 +36,11 @@ struct Progress {
     ended: bool,
     written: Option<Home>,
     /// The whole sets that have been read from elsewhere than memory.
-    loaded: BTreeMap<SetId, Arc<Rows>>,
+    loaded: BTreeMap<SetId, Arc<EntityTable>>,
     /// The one write to a collection, which waits for the commit.
     deferred: Option<Deferred>,
     /// What each write has found and what it has left, where the history or a snapshot needs that.
-    journal: Vec<(Fact, Fact)>,
+    journal: Vec<(RowImage, RowImage)>,
     /// Whether seeds have filled a tracked set.
     seeded: bool,
 }
@@ -68,11 +71,11 @@ impl Progress {
 struct Deferred {
     set: SetId,
     key: Key,
-    old: Option<Row>,
-    new: Option<Row>,
+    old: Option<SharedInstance>,
+    new: Option<SharedInstance>,
 }
 
-impl Transaction {
+impl StorageTransaction {
     pub(crate) async fn begin(storage: &Arc<Storage>, access: Access) -> Self {
         let turn = match storage.turn.as_ref().filter(|_| access.writes()) {
             Some(turn) => Some(turn.clone().lock_owned().await),
@@ -81,7 +84,7 @@ impl Transaction {
         let mapped = storage
             .mapped
             .iter()
-            .map(|mapped| Arc::new(MappedWork::new(mapped.clone(), access)))
+            .map(|mapped| Arc::new(TableTransaction::new(mapped.clone(), access)))
             .collect();
         let progress = Mutex::new(Progress::new(Some(Draft::of(&storage.memory)), turn));
         Self {
@@ -111,7 +114,7 @@ impl Transaction {
         for work in self
             .mapped
             .iter()
-            .filter(|work| work.mapped.store.offers(Ability::Snapshots))
+            .filter(|work| work.backend.store.offers(Ability::Snapshots))
         {
             work.transaction().await?;
         }
@@ -129,7 +132,7 @@ impl Transaction {
             .any(|work| work.failed.load(Ordering::Relaxed))
     }
 
-    pub(crate) fn stores(&self) -> impl Iterator<Item = (Home, &Arc<MappedWork>)> {
+    pub(crate) fn stores(&self) -> impl Iterator<Item = (Home, &Arc<TableTransaction>)> {
         self.mapped
             .iter()
             .enumerate()
@@ -137,11 +140,11 @@ impl Transaction {
     }
 
     /// The store of a set, if it can answer a query. It knows nothing of an overlay.
-    pub(crate) fn mapped(&self, set: SetId) -> Option<&Arc<MappedWork>> {
+    pub(crate) fn mapped(&self, set: SetId) -> Option<&Arc<TableTransaction>> {
         self.store_of(set).filter(|_| self.overlay.is_none())
     }
 
-    fn store_of(&self, set: SetId) -> Option<&Arc<MappedWork>> {
+    fn store_of(&self, set: SetId) -> Option<&Arc<TableTransaction>> {
         if let Home::Mapped(position) = self.storage.home(set) {
             self.mapped.get(position)
         } else {
@@ -149,7 +152,7 @@ impl Transaction {
         }
     }
 
-    fn custom(&self, set: SetId) -> Option<&dyn Custom> {
+    fn custom(&self, set: SetId) -> Option<&dyn ErasedCollection> {
         let Home::Custom(position) = self.storage.home(set) else {
             return None;
         };
@@ -157,7 +160,7 @@ impl Transaction {
     }
 
     /// A collection that can be asked directly, because no write to it is waiting.
-    pub(crate) fn untouched(&self, set: SetId) -> Option<&dyn Custom> {
+    pub(crate) fn untouched(&self, set: SetId) -> Option<&dyn ErasedCollection> {
         self.custom(set)
             .filter(|_| !self.access.is_snapshot())
             .filter(|_| {
@@ -198,11 +201,11 @@ impl Transaction {
     }
 
     /// A whole set, for the engine to evaluate a query on.
-    pub(crate) async fn table(&self, set: SetId) -> Result<Arc<Rows>> {
+    pub(crate) async fn table(&self, set: SetId) -> Result<Arc<EntityTable>> {
         let Some(overlay) = self
             .overlay
             .as_ref()
-            .filter(|overlay| overlay.touches(Holding::Set(set)))
+            .filter(|overlay| overlay.touches(DataSet::Set(set)))
         else {
             return self.stored_table(set).await;
         };
@@ -213,7 +216,7 @@ impl Transaction {
         )))
     }
 
-    async fn stored_table(&self, set: SetId) -> Result<Arc<Rows>> {
+    async fn stored_table(&self, set: SetId) -> Result<Arc<EntityTable>> {
         if self.storage.home(set) == Home::Memory {
             return self.read_memory(|memory| memory.rows(&self.storage.model, set).cloned());
         }
@@ -242,7 +245,7 @@ impl Transaction {
                 model[set].name
             ),
         )?;
-        let mut rows = Rows::of(model, set, entities);
+        let mut rows = EntityTable::of(model, set, entities);
         if rows.len() != listed {
             return Err(ODataError::internal(format!(
                 "{} has two entities with the same key",
@@ -271,7 +274,7 @@ impl Transaction {
         lookup: Lookup,
         values: &[Key],
         hold: Lock,
-    ) -> Result<Vec<Vec<Row>>> {
+    ) -> Result<Vec<Vec<SharedInstance>>> {
         let mut found = self.find_stored(set, lookup, values, hold).await?;
         self.overlay.iter().for_each(|overlay| {
             overlay.correct(&self.storage.model, set, lookup, values, &mut found)
@@ -285,7 +288,7 @@ impl Transaction {
         lookup: Lookup,
         values: &[Key],
         hold: Lock,
-    ) -> Result<Vec<Vec<Row>>> {
+    ) -> Result<Vec<Vec<SharedInstance>>> {
         if self.storage.home(set) == Home::Memory {
             return self
                 .read_memory(|memory| memory.find(&self.storage.model, set, lookup, values));
@@ -325,7 +328,7 @@ impl Transaction {
         &self,
         links: LinkId,
         at: Option<(bool, &[Key])>,
-    ) -> Result<Arc<Links>> {
+    ) -> Result<Arc<LinkPairs>> {
         let stored = match self.store_of(self.storage.model[links].source) {
             Some(work) => Arc::new(Box::pin(work.links(links, at)).await?),
             None => self.read_memory(|memory| memory.links(links).cloned())?,
@@ -344,7 +347,7 @@ impl Transaction {
         backward: bool,
         keys: &[Key],
         hold: Lock,
-    ) -> Result<Vec<Vec<Row>>> {
+    ) -> Result<Vec<Vec<SharedInstance>>> {
         let (links, sets) = (
             self.links(id, Some((backward, keys))).await?,
             &self.storage.model[id],
@@ -374,7 +377,7 @@ impl Transaction {
             (_, Some(custom)) => match custom.next_number().await? {
                 Some(number) => Ok(number),
                 None => {
-                    let next = Rows::clone(&*self.table(set).await?).next_number(field)?;
+                    let next = EntityTable::clone(&*self.table(set).await?).next_number(field)?;
                     Ok(next.max(custom.highest().saturating_add(1)))
                 }
             },
@@ -391,13 +394,13 @@ impl Transaction {
         &self,
         set: SetId,
         key: &Key,
-        old: Option<&Row>,
-        new: Option<&Row>,
+        old: Option<&SharedInstance>,
+        new: Option<&SharedInstance>,
     ) -> Result<()> {
         let (model, home) = (&self.storage.model, self.storage.home(set));
         self.claim(home)?;
-        self.note(Holding::Set(set), || {
-            [old, new].map(|row| Fact::Entity(set, key.clone(), row.cloned()))
+        self.note(DataSet::Set(set), || {
+            [old, new].map(|row| RowImage::Entity(set, key.clone(), row.cloned()))
         });
         if let Some(work) = self.mapped(set) {
             return Box::pin(work.write(set, key, old, new)).await;
@@ -423,10 +426,10 @@ impl Transaction {
     }
 
     /// Fills a set that is empty.
-    pub(crate) async fn fill(&self, set: SetId, rows: Rows) -> Result<()> {
+    pub(crate) async fn fill(&self, set: SetId, rows: EntityTable) -> Result<()> {
         self.claim(self.storage.home(set))?;
         lock(&self.progress).seeded |=
-            rows.len() > 0 && self.storage.model.tracks(Holding::Set(set));
+            rows.len() > 0 && self.storage.model.tracks(DataSet::Set(set));
         match self.mapped(set) {
             Some(work) => work.fill(set, &rows).await,
             None => self.change_memory(|memory| {
@@ -448,8 +451,8 @@ impl Transaction {
             return Ok(());
         }
         self.claim(self.storage.home(set))?;
-        self.note(Holding::Links(id), || {
-            [false, true].map(|linked| Fact::Link(id, source.clone(), target.clone(), linked))
+        self.note(DataSet::Links(id), || {
+            [false, true].map(|linked| RowImage::Link(id, source.clone(), target.clone(), linked))
         });
         match self.mapped(set) {
             Some(work) => work.link(id, source, target).await,
@@ -497,8 +500,9 @@ impl Transaction {
         }
         self.claim(self.storage.home(set))?;
         for (source, target) in &pairs {
-            self.note(Holding::Links(id), || {
-                [true, false].map(|linked| Fact::Link(id, source.clone(), target.clone(), linked))
+            self.note(DataSet::Links(id), || {
+                [true, false]
+                    .map(|linked| RowImage::Link(id, source.clone(), target.clone(), linked))
             });
         }
         match self.mapped(set) {
@@ -512,20 +516,20 @@ impl Transaction {
         }
     }
 
-    fn note(&self, holding: Holding, facts: impl FnOnce() -> [Fact; 2]) {
+    fn note(&self, holding: DataSet, facts: impl FnOnce() -> [RowImage; 2]) {
         if self.access.journals || (self.storage.model.tracks(holding) && !self.access.is_setup()) {
             lock(&self.progress).journal.push(facts().into());
         }
     }
 
-    pub(crate) fn journal(&self) -> Vec<(Fact, Fact)> {
+    pub(crate) fn journal(&self) -> Vec<(RowImage, RowImage)> {
         lock(&self.progress).journal.clone()
     }
 
     /// The one place whose history has all of these, if the transaction shows a state that is in that history.
-    fn historian(&self, holdings: &BTreeSet<Holding>) -> Option<SetId> {
+    fn historian(&self, holdings: &BTreeSet<DataSet>) -> Option<SetId> {
         let mut sets = holdings.iter().filter_map(|holding| {
-            if let Holding::Set(set) = holding {
+            if let DataSet::Set(set) = holding {
                 Some(*set)
             } else {
                 None
@@ -538,7 +542,7 @@ impl Transaction {
             .then_some(first)
     }
 
-    pub(crate) async fn head(&self, holdings: &BTreeSet<Holding>) -> Result<Option<Head>> {
+    pub(crate) async fn head(&self, holdings: &BTreeSet<DataSet>) -> Result<Option<HistoryHead>> {
         Ok(
             match self.historian(holdings).map(|set| self.store_of(set)) {
                 Some(Some(work)) => Some(work.head(Lock::None).await?),
@@ -552,8 +556,8 @@ impl Transaction {
     pub(crate) async fn since(
         &self,
         number: i64,
-        holdings: &BTreeSet<Holding>,
-    ) -> Result<Vec<(i64, Fact)>> {
+        holdings: &BTreeSet<DataSet>,
+    ) -> Result<Vec<(i64, RowImage)>> {
         match self.historian(holdings).and_then(|set| self.store_of(set)) {
             Some(work) => work.since(number, holdings).await,
             None => Ok(self.read_memory(|memory| memory.history().since(number, holdings))),
@@ -578,7 +582,7 @@ impl Transaction {
             held_bytes,
             ..
         } = &*self.storage;
-        journal.retain(|(earlier, _)| model.tracks(earlier.holding()));
+        journal.retain(|(earlier, _)| model.tracks(earlier.data_set()));
         if journal.is_empty() {
             return Ok(());
         }

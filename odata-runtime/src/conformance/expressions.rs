@@ -2,17 +2,17 @@
 
 use super::generator::{Generator, is_scalar};
 use super::values::is_number;
-use crate::model::{Kind, Property, StructId};
+use crate::model::{Property, StructId, ValueKind};
 use crate::support::json::Json;
 use crate::value::Primitive;
 
-const STRING: Kind = Kind::Primitive(Primitive::String);
-const INT32: Kind = Kind::Primitive(Primitive::Int32);
+const STRING: ValueKind = ValueKind::Primitive(Primitive::String);
+const INT32: ValueKind = ValueKind::Primitive(Primitive::Int32);
 const COMPARISONS: &str = "eq eq ne lt le gt ge";
 
 pub(super) struct Term<'a> {
     pub(super) text: String,
-    pub(super) kind: Kind,
+    pub(super) kind: ValueKind,
     /// The property whose values are like those of the term.
     like: Option<&'a Property>,
 }
@@ -52,7 +52,7 @@ impl<'a> Generator<'a> {
         &self,
         ty: StructId,
         prefix: &str,
-        fits: impl Fn(Kind) -> bool,
+        fits: impl Fn(ValueKind) -> bool,
     ) -> Option<Term<'a>> {
         (0..6)
             .filter_map(|_| self.path(ty, prefix, 2))
@@ -110,12 +110,12 @@ impl<'a> Generator<'a> {
         Some(term)
     }
 
-    fn derived(&self, term: &Term<'_>, ty: StructId, prefix: &str) -> (String, Kind) {
+    fn derived(&self, term: &Term<'_>, ty: StructId, prefix: &str) -> (String, ValueKind) {
         use Primitive::*;
         let (text, kind) = (&term.text, term.kind);
         let call = |names, kind| (format!("{}({text})", self.word(names)), kind);
         let operand = || self.operand(term, ty, prefix);
-        let Kind::Primitive(primitive) = kind else {
+        let ValueKind::Primitive(primitive) = kind else {
             return (text.clone(), kind);
         };
         match (primitive, self.below(12)) {
@@ -147,12 +147,14 @@ impl<'a> Generator<'a> {
                 kind,
             ),
             (Date, _) | (DateTimeOffset, 3..=5) => call("year month day", INT32),
-            (DateTimeOffset, 6) => call("date", Kind::Primitive(Date)),
-            (DateTimeOffset, 7) => call("time", Kind::Primitive(TimeOfDay)),
+            (DateTimeOffset, 6) => call("date", ValueKind::Primitive(Date)),
+            (DateTimeOffset, 7) => call("time", ValueKind::Primitive(TimeOfDay)),
             (DateTimeOffset, 8) => call("totaloffsetminutes", INT32),
-            (DateTimeOffset | TimeOfDay, 9) => call("fractionalseconds", Kind::Primitive(Decimal)),
+            (DateTimeOffset | TimeOfDay, 9) => {
+                call("fractionalseconds", ValueKind::Primitive(Decimal))
+            }
             (DateTimeOffset | TimeOfDay, _) => call("hour minute second", INT32),
-            (Duration, _) => call("totalseconds", Kind::Primitive(Decimal)),
+            (Duration, _) => call("totalseconds", ValueKind::Primitive(Decimal)),
             (Decimal | Single | Double, 1..=3) => call("round floor ceiling", kind),
             (_, 4) if is_number(kind) => {
                 let wider = self
@@ -160,7 +162,7 @@ impl<'a> Generator<'a> {
                     .unwrap_or(Double);
                 (
                     format!("cast({text},{})", wider.name()),
-                    Kind::Primitive(wider),
+                    ValueKind::Primitive(wider),
                 )
             }
             (_, 5) if is_number(kind) => (format!("(-{text})"), kind),
@@ -177,9 +179,9 @@ impl<'a> Generator<'a> {
     }
 
     /// The name of a collection, the kind of its members, and its property unless it is navigation.
-    fn collection(&self, ty: StructId) -> Option<(&'a str, Kind, Option<&'a Property>)> {
+    fn collection(&self, ty: StructId) -> Option<(&'a str, ValueKind, Option<&'a Property>)> {
         let related = self.navigation(ty, |navigation| navigation.collection);
-        let related = related.map(|found| (&*found.name, Kind::Struct(found.target), None));
+        let related = related.map(|found| (&*found.name, ValueKind::Struct(found.target), None));
         let own = self.property(ty, |property| property.ty.collection);
         self.pick(
             related
@@ -225,7 +227,7 @@ impl<'a> Generator<'a> {
                 self.word("contains startswith endswith"),
                 self.needle(term)
             ),
-            (Kind::Enum(id), 2..=5) if self.model[id].descriptor.flags => {
+            (ValueKind::Enum(id), 2..=5) if self.model[id].descriptor.flags => {
                 format!("{text} has {}", self.constant(term))
             }
             _ => format!(
@@ -240,10 +242,10 @@ impl<'a> Generator<'a> {
         let ((name, kind, like), variable) = (self.collection(ty)?, format!("v{depth}"));
         let body = match kind {
             _ if self.one_in(6) => return Some(format!("{prefix}{name}/any()")),
-            Kind::Struct(member) if self.one_in(4) => {
+            ValueKind::Struct(member) if self.one_in(4) => {
                 self.test(&self.path(member, &format!("{variable}/"), 1)?, ty, prefix)
             }
-            Kind::Struct(member) => self.condition(member, &format!("{variable}/"), depth),
+            ValueKind::Struct(member) => self.condition(member, &format!("{variable}/"), depth),
             _ if is_scalar(kind) => self.test(
                 &Term {
                     text: variable.clone(),

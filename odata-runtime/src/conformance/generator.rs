@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use fastrand::Rng;
 
-use crate::model::{Kind, Model, Navigation, Property, SetId, StructId};
+use crate::model::{Model, Navigation, Property, SetId, StructId, ValueKind};
 use crate::support::json::Json;
 use crate::support::sync::lock;
 use crate::value::Primitive;
@@ -19,12 +19,12 @@ pub(super) struct Generator<'a> {
 }
 
 /// Whether values of this kind can be compared and sorted.
-pub(super) fn is_scalar(kind: Kind) -> bool {
+pub(super) fn is_scalar(kind: ValueKind) -> bool {
     !matches!(
         kind,
-        Kind::Struct(_)
-            | Kind::Untyped
-            | Kind::Primitive(Primitive::Stream | Primitive::Spatial(..))
+        ValueKind::Struct(_)
+            | ValueKind::Untyped
+            | ValueKind::Primitive(Primitive::Stream | Primitive::Spatial(..))
     )
 }
 

@@ -73,7 +73,7 @@ pub async fn compare(
         sent: 0,
         last_write: None,
     };
-    let mut generator = Generator::new(&reference.endpoint.core.model, seed);
+    let mut generator = Generator::new(&reference.endpoint.engine.model, seed);
     let mut summary = Summary::default();
     run.survey(&mut generator).await?;
     while run.sent < requests {

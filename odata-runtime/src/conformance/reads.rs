@@ -3,7 +3,7 @@
 use super::answer::Probe;
 use super::generator::Generator;
 use super::values::{encoded, is_number};
-use crate::model::{Kind, SetId, StructId};
+use crate::model::{SetId, StructId, ValueKind};
 use crate::value::Primitive;
 
 impl Generator<'_> {
@@ -124,7 +124,7 @@ impl Generator<'_> {
     fn search(&self, ty: StructId) -> Option<String> {
         let phrase = || {
             let property = self.property(ty, |property| {
-                property.ty.kind == Kind::Primitive(Primitive::String)
+                property.ty.kind == ValueKind::Primitive(Primitive::String)
             })?;
             let text = self.fragment(property).replace(['"', '\\'], "");
             (!text.is_empty()).then(|| format!("\"{}\"", encoded(&text)))

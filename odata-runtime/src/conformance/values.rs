@@ -3,7 +3,7 @@
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use super::generator::Generator;
-use crate::model::{Kind, Property};
+use crate::model::{Property, ValueKind};
 use crate::support::json::Json;
 use crate::value::Primitive;
 
@@ -73,28 +73,28 @@ fn edges(primitive: Primitive) -> &'static str {
     }
 }
 
-pub(super) fn is_number(kind: Kind) -> bool {
+pub(super) fn is_number(kind: ValueKind) -> bool {
     use Primitive::*;
     matches!(
         kind,
-        Kind::Primitive(Byte | SByte | Int16 | Int32 | Int64 | Decimal | Single | Double)
+        ValueKind::Primitive(Byte | SByte | Int16 | Int32 | Int64 | Decimal | Single | Double)
     )
 }
 
 impl Generator<'_> {
-    pub(super) fn edge(&self, kind: Kind) -> Json {
+    pub(super) fn edge(&self, kind: ValueKind) -> Json {
         match kind {
-            Kind::Enum(id) => self
+            ValueKind::Enum(id) => self
                 .pick(self.model[id].members())
                 .map_or(Json::Null, |(name, _)| Json::string(name)),
-            Kind::Primitive(Primitive::Boolean) => Json::Bool(self.one_in(2)),
-            Kind::Primitive(Primitive::String) => {
+            ValueKind::Primitive(Primitive::Boolean) => Json::Bool(self.one_in(2)),
+            ValueKind::Primitive(Primitive::String) => {
                 Json::string(self.pick(STRINGS).unwrap_or_default())
             }
-            Kind::Primitive(Primitive::Stream | Primitive::Spatial(..))
-            | Kind::Untyped
-            | Kind::Struct(_) => Json::Null,
-            Kind::Primitive(primitive) => match self.word(edges(primitive)) {
+            ValueKind::Primitive(Primitive::Stream | Primitive::Spatial(..))
+            | ValueKind::Untyped
+            | ValueKind::Struct(_) => Json::Null,
+            ValueKind::Primitive(primitive) => match self.word(edges(primitive)) {
                 text if is_number(kind) && !text.contains('N') => Json::Number(text.to_owned()),
                 text => Json::string(text),
             },
@@ -108,17 +108,17 @@ impl Generator<'_> {
             .unwrap_or_else(|| self.edge(property.ty.kind))
     }
 
-    pub(super) fn literal(&self, kind: Kind, value: &Json) -> String {
+    pub(super) fn literal(&self, kind: ValueKind, value: &Json) -> String {
         let text = match value {
             Json::Bool(value) => return value.to_string(),
             Json::Number(text) | Json::String(text) => encoded(&text.replace('\'', "''")),
             _ => return "null".to_owned(),
         };
         match kind {
-            Kind::Enum(id) => format!("{}'{text}'", self.model[id].name.qualified),
-            Kind::Primitive(Primitive::String) => format!("'{text}'"),
-            Kind::Primitive(Primitive::Duration) => format!("duration'{text}'"),
-            Kind::Primitive(Primitive::Binary) => format!("binary'{text}'"),
+            ValueKind::Enum(id) => format!("{}'{text}'", self.model[id].name.qualified),
+            ValueKind::Primitive(Primitive::String) => format!("'{text}'"),
+            ValueKind::Primitive(Primitive::Duration) => format!("duration'{text}'"),
+            ValueKind::Primitive(Primitive::Binary) => format!("binary'{text}'"),
             _ => text,
         }
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::answer::Probe;
 use super::generator::Generator;
-use crate::model::{Initial, Kind, Property, SetId, StructId};
+use crate::model::{InitialValue, Property, SetId, StructId, ValueKind};
 use crate::registry::Role;
 use crate::support::json::Json;
 use crate::value::Primitive;
@@ -13,11 +13,11 @@ use crate::value::Primitive;
 fn is_drawn(property: &Property) -> bool {
     let counted = !matches!(
         property.ty.kind,
-        Kind::Primitive(Primitive::Guid | Primitive::DateTimeOffset)
+        ValueKind::Primitive(Primitive::Guid | Primitive::DateTimeOffset)
     );
     (!counted && (property.is_generated() || property.descriptor.etag))
         || (property.role() != Role::Hidden
-            && matches!(property.initial, Some(Initial::Computed(_))))
+            && matches!(property.initial, Some(InitialValue::Computed(_))))
 }
 
 impl Generator<'_> {
@@ -60,7 +60,7 @@ impl Generator<'_> {
             waiting.extend(
                 properties
                     .iter()
-                    .flat_map(|property| &property.ty.holds)
+                    .flat_map(|property| &property.ty.concrete_types)
                     .filter(|held| seen.insert(**held)),
             );
         }
@@ -69,7 +69,7 @@ impl Generator<'_> {
 
     fn create(&self, set: SetId) -> Option<Probe> {
         let declared = &self.model[set];
-        let ty = self.pick(declared.holds.iter().copied())?;
+        let ty = self.pick(declared.concrete_types.iter().copied())?;
         let mut probe = Probe::new("POST", declared.name.clone());
         probe.body = Some(self.instance(ty, declared.ty, 3));
         probe.draws_number = self.model[ty].properties.iter().any(Property::is_generated);
@@ -121,7 +121,10 @@ impl Generator<'_> {
     }
 
     fn content(&self, property: &Property, depth: usize) -> Json {
-        let one = || match (property.ty.as_struct(), self.pick(&property.ty.holds)) {
+        let one = || match (
+            property.ty.as_struct(),
+            self.pick(&property.ty.concrete_types),
+        ) {
             (Some(declared), Some(ty)) if depth > 0 => self.instance(*ty, declared, depth - 1),
             (None, _) if property.descriptor.key && self.one_in(2) => self.edge(property.ty.kind),
             _ => self.value(property),

@@ -7,7 +7,7 @@ use super::arithmetic::calculate;
 use super::evaluate::{Evaluator, Scope};
 use super::view::{Eval, each_row};
 use crate::error::Result;
-use crate::plan::{Aggregation, Grouping, Method, Step};
+use crate::plan::{Aggregation, AggregationMethod, Grouping, PathStep};
 use crate::url::Arithmetic;
 use crate::value::Value;
 
@@ -29,28 +29,28 @@ pub(super) fn add(sum: Value<'static>, number: &Value<'_>) -> Result<Value<'stat
 
 pub(super) fn reduce<'v>(
     session: &Session,
-    method: Method,
+    method: AggregationMethod,
     values: impl Iterator<Item = Value<'v>>,
 ) -> Result<Value<'static>> {
     let values = values.filter(|value| !value.is_null());
     Ok(match method {
-        Method::Count => Value::Decimal(values.count().into()),
-        Method::CountDistinct => Value::Decimal(
+        AggregationMethod::Count => Value::Decimal(values.count().into()),
+        AggregationMethod::CountDistinct => Value::Decimal(
             values
-                .map(|value| session.model().sameness(session.mask(), [value]))
+                .map(|value| session.model().comparison_key(session.mask(), [value]))
                 .collect::<BTreeSet<_>>()
                 .len()
                 .into(),
         ),
-        Method::Min => values
+        AggregationMethod::Min => values
             .min_by(|left, right| left.sort(right))
             .unwrap_or_default()
             .into_owned(),
-        Method::Max => values
+        AggregationMethod::Max => values
             .max_by(|left, right| left.sort(right))
             .unwrap_or_default()
             .into_owned(),
-        Method::Sum | Method::Average => {
+        AggregationMethod::Sum | AggregationMethod::Average => {
             let mut numbers = values.filter(|value| {
                 value
                     .primitive()
@@ -60,7 +60,7 @@ pub(super) fn reduce<'v>(
                 add(sum, &number).map(|sum| (sum, count + 1))
             })? {
                 (_, 0) => Value::Null,
-                (sum, _) if method == Method::Sum => sum,
+                (sum, _) if method == AggregationMethod::Sum => sum,
                 (sum, count) => calculate(Arithmetic::DivBy, None, &sum, &Value::Integer(count))?,
             }
         }
@@ -80,7 +80,7 @@ impl<'a> Evaluator<'a> {
     fn aggregate_from(
         self,
         aggregation: &'a Aggregation,
-        from: &'a [(Vec<Grouping>, Method)],
+        from: &'a [(Vec<Grouping>, AggregationMethod)],
         members: &[Value<'a>],
         scope: Scope<'a>,
     ) -> Eval<Value<'static>> {
@@ -107,7 +107,7 @@ impl<'a> Evaluator<'a> {
             reached.retain(|entity| {
                 seen.insert(
                     self.model
-                        .sameness(self.session.mask(), [entity.borrowed()]),
+                        .comparison_key(self.session.mask(), [entity.borrowed()]),
                 )
             });
         }
@@ -126,7 +126,7 @@ impl<'a> Evaluator<'a> {
     fn spread(
         self,
         values: Vec<Value<'a>>,
-        step: &'a Step,
+        step: &'a PathStep,
         scope: Scope<'a>,
     ) -> Eval<Vec<Value<'a>>> {
         let mut reached = Vec::with_capacity(values.len());

@@ -4,16 +4,16 @@ use futures_util::future::BoxFuture;
 
 use super::guard::fixed;
 use super::integrity::Faults;
-use super::{Content, Given, Member, Object, Part, Place, Session};
+use super::{BodyMember, BodyObject, BodyValue, Location, LocationStep, MemberKind, Session};
 use crate::error::{Code, Result};
-use crate::model::{Kind, Model, NavigationId, Property, SetId, StructId, TypeRef};
+use crate::model::{Model, NavigationId, Property, SetId, StructId, TypeRef, ValueKind};
 use crate::registry::{FieldValues, Role};
 use crate::support::identifier::is_identifier;
 use crate::support::wording::{excerpt, suggestion};
 use crate::value::{Instance, Primitive, Stream, Value, ValueError};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Manner {
+pub(super) enum WriteMode {
     Create,
     /// The creation of a media entity, whose body has no room for properties.
     Upload,
@@ -29,11 +29,11 @@ pub(super) type Presets = Vec<(usize, Value<'static>)>;
 /// Related entities that can be written only once their source is stored.
 pub(super) struct Deferred<'c> {
     /// From what is being assembled to the source, innermost part first.
-    pub(super) path: Vec<Part>,
+    pub(super) path: Vec<LocationStep>,
     pub(super) navigation: NavigationId,
     /// An annotation stands for the source's own `Core.ContentID`, which also has to wait for its place.
-    pub(super) given: Given<'c>,
-    pub(super) entries: Vec<Object<'c>>,
+    pub(super) given: MemberKind<'c>,
+    pub(super) entries: Vec<BodyObject<'c>>,
 }
 
 pub(super) struct Assembler<'c> {
@@ -41,8 +41,8 @@ pub(super) struct Assembler<'c> {
     pub(super) model: &'c Model,
     pub(super) set: Option<SetId>,
     /// The stored entity that is being changed, which is the only one whose contained entities the body may name.
-    pub(super) container: Option<Place>,
-    pub(super) manner: Manner,
+    pub(super) container: Option<Location>,
+    pub(super) manner: WriteMode,
     pub(super) faults: Faults,
     pub(super) deferred: Vec<Deferred<'c>>,
 }
@@ -75,7 +75,7 @@ enum Meaning<'m> {
 
 /// What a structured value may be.
 #[derive(Clone, Copy)]
-pub(super) struct Mould<'a> {
+pub(super) struct ExpectedType<'a> {
     pub(super) declared: StructId,
     pub(super) holds: &'a [StructId],
     /// The entities beside a contained one, after which its key is numbered.
@@ -85,16 +85,16 @@ pub(super) struct Mould<'a> {
 /// The value of a required property that nothing could have given.
 fn blank(ty: &TypeRef) -> Option<Value<'static>> {
     match ty.kind {
-        Kind::Primitive(Primitive::String) => Some(Value::String("".into())),
-        Kind::Primitive(Primitive::Boolean) => Some(Value::Boolean(false)),
-        Kind::Primitive(Primitive::Guid) => Some(Value::Guid(uuid::Uuid::nil())),
-        Kind::Primitive(primitive) if primitive.is_numeric() => Some(Value::Integer(0)),
+        ValueKind::Primitive(Primitive::String) => Some(Value::String("".into())),
+        ValueKind::Primitive(Primitive::Boolean) => Some(Value::Boolean(false)),
+        ValueKind::Primitive(Primitive::Guid) => Some(Value::Guid(uuid::Uuid::nil())),
+        ValueKind::Primitive(primitive) if primitive.is_numeric() => Some(Value::Integer(0)),
         _ => None,
     }
 }
 
 impl<'c> Assembler<'c> {
-    pub(super) fn new(session: &'c Session, set: Option<SetId>, manner: Manner) -> Self {
+    pub(super) fn new(session: &'c Session, set: Option<SetId>, manner: WriteMode) -> Self {
         Self {
             session,
             model: session.model(),
@@ -119,7 +119,7 @@ impl<'c> Assembler<'c> {
     pub(super) async fn value(
         &mut self,
         ty: &TypeRef,
-        content: &'c dyn Content,
+        content: &'c dyn BodyValue,
         old: Value<'_>,
     ) -> Result<Option<Value<'static>>> {
         let value = if content.is_null() {
@@ -161,7 +161,7 @@ impl<'c> Assembler<'c> {
     async fn single(
         &mut self,
         ty: &TypeRef,
-        content: &'c dyn Content,
+        content: &'c dyn BodyValue,
         old: Option<&dyn Instance>,
     ) -> Result<Option<Value<'static>>> {
         if content.is_null() {
@@ -186,9 +186,9 @@ impl<'c> Assembler<'c> {
         {
             return Ok(None);
         }
-        let mould = Mould {
+        let mould = ExpectedType {
             declared,
-            holds: &ty.holds,
+            holds: &ty.concrete_types,
             siblings: None,
         };
         Ok(self
@@ -199,7 +199,11 @@ impl<'c> Assembler<'c> {
 
     /// Notes a fault if an object gives a key other than that of the entity which its id names (Protocol 11.4.3.1).
     /// The result would have the hidden fields of one entity under the key of another.
-    pub(super) fn contradicts_key(&mut self, object: &Object<'_>, entity: &dyn Instance) -> bool {
+    pub(super) fn contradicts_key(
+        &mut self,
+        object: &BodyObject<'_>,
+        entity: &dyn Instance,
+    ) -> bool {
         let Some(ty) = self.model.type_of(entity) else {
             return false;
         };
@@ -216,8 +220,8 @@ impl<'c> Assembler<'c> {
 
     fn type_for(
         &self,
-        mould: Mould<'_>,
-        object: &Object<'_>,
+        mould: ExpectedType<'_>,
+        object: &BodyObject<'_>,
         old: Option<&dyn Instance>,
     ) -> Result<StructId, ValueError> {
         let model = self.model;
@@ -249,7 +253,7 @@ impl<'c> Assembler<'c> {
                 };
             }
             (None, Some(old))
-                if self.manner != Manner::Replace || !mould.holds.contains(&mould.declared) =>
+                if self.manner != WriteMode::Replace || !mould.holds.contains(&mould.declared) =>
             {
                 old
             }
@@ -274,8 +278,8 @@ impl<'c> Assembler<'c> {
 
     pub(super) fn structure<'a>(
         &'a mut self,
-        mould: Mould<'a>,
-        object: &'a Object<'c>,
+        mould: ExpectedType<'a>,
+        object: &'a BodyObject<'c>,
         old: Option<&'a dyn Instance>,
         presets: Presets,
     ) -> BoxFuture<'a, Result<Option<Box<dyn Instance>>>> {
@@ -326,24 +330,24 @@ impl<'c> Assembler<'c> {
     /// Whether a client's value is used. The others are ignored (Protocol 11.4.3).
     fn is_writable(&self, draft: &Draft<'_>, property: &Property) -> bool {
         let field = property.descriptor;
-        self.manner == Manner::Parameter
+        self.manner == WriteMode::Parameter
             || !(field.computed || (draft.old.is_some() && (field.key || field.immutable)))
     }
 
     /// A body nests these calls deeply, so what need not wait stays out of those that do, to keep their frames small.
-    fn meaning(&mut self, draft: &Draft<'_>, member: &Member<'c>) -> Result<Meaning<'c>> {
+    fn meaning(&mut self, draft: &Draft<'_>, member: &BodyMember<'c>) -> Result<Meaning<'c>> {
         let (model, ty) = (self.model, &self.model[draft.ty]);
-        let property =
-            ty.properties
-                .iter()
-                .find(|property| match (property.role(), member.given) {
-                    (Role::Property, Given::Value) => property.name() == member.name,
-                    (Role::Media, Given::Value) => member.name == "$value",
-                    (Role::Annotation { term, on }, Given::Annotation(given)) => {
-                        on.unwrap_or("") == member.name && model.is_term(given, term)
-                    }
-                    _ => false,
-                });
+        let property = ty
+            .properties
+            .iter()
+            .find(|property| match (property.role(), member.kind) {
+                (Role::Property, MemberKind::Value) => property.name() == member.name,
+                (Role::Media, MemberKind::Value) => member.name == "$value",
+                (Role::Annotation { term, on }, MemberKind::Annotation(given)) => {
+                    on.unwrap_or("") == member.name && model.is_term(given, term)
+                }
+                _ => false,
+            });
         let (mask, navigation) = (
             self.session.mask(),
             model.navigation_named(draft.ty, member.name),
@@ -375,20 +379,22 @@ impl<'c> Assembler<'c> {
                 .member_names(draft.ty)
                 .any(|name| name.to_lowercase() == lowercase)
         };
-        Ok(match (property, navigation, member.given) {
+        Ok(match (property, navigation, member.kind) {
             (Some(_), ..) => property
                 .filter(is_open)
                 .map_or(Meaning::Nothing, Meaning::Property),
             // An annotation that the service does not know means nothing to it (Protocol 6.4).
-            (_, _, Given::Annotation(_)) => Meaning::Nothing,
+            (_, _, MemberKind::Annotation(_)) => Meaning::Nothing,
             (_, Some(id), _) => Meaning::Navigation(id),
-            (_, _, Given::Value) if ty.open && is_identifier(member.name) => Meaning::Dynamic,
+            (_, _, MemberKind::Value) if ty.open && is_identifier(member.name) => Meaning::Dynamic,
             // A name that differs from a property's only in case is a mistake, and to ignore it would lose the value.
-            (_, _, Given::Value) if self.session.origin.ignores_undeclared && !is_miscased() => {
+            (_, _, MemberKind::Value)
+                if self.session.origin.ignores_undeclared && !is_miscased() =>
+            {
                 Meaning::Nothing
             }
             (_, _, given) => {
-                let kind = if given == Given::Value {
+                let kind = if given == MemberKind::Value {
                     "property"
                 } else {
                     "navigation property"
@@ -422,7 +428,7 @@ impl<'c> Assembler<'c> {
         &mut self,
         draft: &mut Draft<'_>,
         property: &Property,
-        member: &Member<'c>,
+        member: &BodyMember<'c>,
     ) -> Result<()> {
         let shared = draft
             .old
@@ -433,18 +439,21 @@ impl<'c> Assembler<'c> {
             None => {
                 self.value(
                     &property.ty,
-                    member.content,
+                    member.value,
                     shared.map_or(Value::Null, |old| old.get(property.field)),
                 )
                 .await?
             }
         };
-        self.deferred
-            .iter_mut()
-            .skip(mark)
-            .for_each(|deferred| deferred.path.push(Part::Field(draft.ty, property.field)));
+        self.deferred.iter_mut().skip(mark).for_each(|deferred| {
+            deferred
+                .path
+                .push(LocationStep::Field(draft.ty, property.field))
+        });
         match value {
-            Some(given) if self.manner != Manner::Parameter && self.session.is_fixed(property) => {
+            Some(given)
+                if self.manner != WriteMode::Parameter && self.session.is_fixed(property) =>
+            {
                 self.check_kept(property, shared, given)?
             }
             value => draft.give(property.field, value),
@@ -459,7 +468,7 @@ impl<'c> Assembler<'c> {
         old: Option<&dyn Instance>,
         given: Value<'_>,
     ) -> Result<()> {
-        let sameness = |value| self.model.sameness(self.session.mask(), [value]);
+        let sameness = |value| self.model.comparison_key(self.session.mask(), [value]);
         let kept = old
             .map(|old| old.get(property.field))
             .or_else(|| property.default_value());
@@ -470,7 +479,7 @@ impl<'c> Assembler<'c> {
         }
     }
 
-    async fn dynamic<'o>(&mut self, draft: &mut Draft<'o>, member: &Member<'c>) -> Result<()>
+    async fn dynamic<'o>(&mut self, draft: &mut Draft<'o>, member: &BodyMember<'c>) -> Result<()>
     where
         'c: 'o,
     {
@@ -478,7 +487,7 @@ impl<'c> Assembler<'c> {
         let old = draft.old.and_then(|old| old.named(member.name));
         if let Some(old) = old
             .as_ref()
-            .filter(|old| member.content.repeats(model, self.session.mask(), old))
+            .filter(|old| member.value.repeats(model, self.session.mask(), old))
         {
             draft
                 .dynamic
@@ -489,11 +498,12 @@ impl<'c> Assembler<'c> {
                 .filter(|old| self.session.is_protected(old))
                 .unwrap_or_default();
             let value = self
-                .value(&declared, member.content, protected.borrowed())
+                .value(&declared, member.value, protected.borrowed())
                 .await?;
             if matches!(protected, Value::Collection(_)) {
                 // Its members have no identity, so it is read-only as a whole, and can only be repeated.
-                let sameness = |value: Value<'_>| model.sameness(self.session.mask(), [value]);
+                let sameness =
+                    |value: Value<'_>| model.comparison_key(self.session.mask(), [value]);
                 if value.is_some_and(|value| sameness(value) != sameness(protected.borrowed())) {
                     return Err(fixed(member.name));
                 }
@@ -507,7 +517,7 @@ impl<'c> Assembler<'c> {
     }
 
     /// Finds a value for each field that the body leaves out and that does not keep its old one.
-    async fn complete(&mut self, draft: &mut Draft<'_>, mould: Mould<'_>) -> Result<()> {
+    async fn complete(&mut self, draft: &mut Draft<'_>, mould: ExpectedType<'_>) -> Result<()> {
         let model = self.model;
         for property in &model[draft.ty].properties {
             if draft
@@ -520,7 +530,7 @@ impl<'c> Assembler<'c> {
             let old = draft
                 .old
                 .filter(|old| model.is_instance(*old, property.owner));
-            let resets = self.manner == Manner::Replace
+            let resets = self.manner == WriteMode::Replace
                 && property.role() == Role::Property
                 && self.is_writable(draft, property)
                 && self.session.mask().shows(property)
@@ -532,7 +542,7 @@ impl<'c> Assembler<'c> {
                 Some(old) if !resets && old.rust_type() == model[draft.ty].rust_type => continue,
                 Some(old) if !resets => Some(old.get(property.field).into_owned()),
                 _ if property.is_generated() => {
-                    match self.set.filter(|_| self.manner != Manner::Parameter) {
+                    match self.set.filter(|_| self.manner != WriteMode::Parameter) {
                         Some(set) => Some(
                             self.session
                                 .fresh_key(set, property, mould.siblings)
@@ -543,7 +553,7 @@ impl<'c> Assembler<'c> {
                 }
                 _ => property.default_value().or_else(|| {
                     blank(&property.ty)
-                        .filter(|_| self.manner == Manner::Upload && !property.descriptor.key)
+                        .filter(|_| self.manner == WriteMode::Upload && !property.descriptor.key)
                 }),
             };
             if value.is_none() {
@@ -610,13 +620,13 @@ impl<'c> Assembler<'c> {
                     || self.session.is_protected(value)
             };
             kept.retain(|(_, value)| {
-                if self.manner == Manner::Replace {
+                if self.manner == WriteMode::Replace {
                     is_unseen(value)
                 } else {
                     is_converted
                 }
             });
-            if self.manner == Manner::Replace {
+            if self.manner == WriteMode::Replace {
                 dynamic.clear();
             }
             for (name, value) in kept.into_iter().chain(draft.dynamic) {
@@ -634,24 +644,24 @@ impl<'c> Assembler<'c> {
 /// The type that a dynamic property says it has.
 pub(super) fn dynamic_type(model: &Model, name: Option<&str>) -> Result<TypeRef, ValueError> {
     let Some(name) = name else {
-        return Ok(TypeRef::plain(Kind::Untyped));
+        return Ok(TypeRef::plain(ValueKind::Untyped));
     };
     let member = name
         .strip_prefix("Collection(")
         .and_then(|name| name.strip_suffix(')'));
     match model.type_named(member.unwrap_or(name)) {
-        Some(Kind::Struct(ty)) if model[ty].is_entity() => {
+        Some(ValueKind::Struct(ty)) if model[ty].is_entity() => {
             Err(ValueError::new("a dynamic property cannot be an entity"))
         }
         Some(kind) => {
-            let holds = if let Kind::Struct(ty) = kind {
+            let holds = if let ValueKind::Struct(ty) = kind {
                 model.family(ty).collect()
             } else {
                 Vec::new()
             };
             Ok(TypeRef {
                 collection: member.is_some(),
-                holds,
+                concrete_types: holds,
                 ..TypeRef::plain(kind)
             })
         }
@@ -663,10 +673,10 @@ pub(super) fn dynamic_type(model: &Model, name: Option<&str>) -> Result<TypeRef,
 }
 
 /// A dynamic property does not remember its type, so it keeps an enumeration's member by name.
-fn with_enum_names(model: &Model, kind: Kind, value: Value<'static>) -> Value<'static> {
+fn with_enum_names(model: &Model, kind: ValueKind, value: Value<'static>) -> Value<'static> {
     match (kind, value) {
-        (Kind::Enum(id), Value::Integer(number)) => Value::String(model[id].text(number)),
-        (Kind::Enum(_), Value::Collection(members)) => Value::Collection(
+        (ValueKind::Enum(id), Value::Integer(number)) => Value::String(model[id].text(number)),
+        (ValueKind::Enum(_), Value::Collection(members)) => Value::Collection(
             members
                 .into_iter()
                 .map(|member| with_enum_names(model, kind, member))
@@ -680,17 +690,17 @@ fn with_enum_names(model: &Model, kind: Kind, value: Value<'static>) -> Value<'s
 fn inline_stream(
     model: &Model,
     property: &Property,
-    member: &Member<'_>,
+    member: &BodyMember<'_>,
 ) -> Option<Value<'static>> {
     let media_type = member
         .media_type
-        .filter(|_| property.ty.is_stream() && !member.content.is_null())?;
+        .filter(|_| property.ty.is_stream() && !member.value.is_null())?;
     let embedded = member
-        .content
+        .value
         .embedded(media_type)
         .filter(|_| property.role() != Role::Media);
     let encoded = || {
-        if let Ok(Value::Stream(stream)) = member.content.scalar(model, &property.ty) {
+        if let Ok(Value::Stream(stream)) = member.value.scalar(model, &property.ty) {
             stream.in_memory().map(Vec::from)
         } else {
             None

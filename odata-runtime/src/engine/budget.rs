@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::evaluate::Evaluator;
-use super::view::{Eval, Halt};
+use super::view::{Eval, Interruption};
 use crate::error::{Code, Result};
 use crate::support::pattern::Pattern;
 use crate::value::Value;
@@ -46,8 +46,14 @@ impl Evaluator<'_> {
         self.view
             .spent
             .store(if spent < STRIDE { spent } else { 0 }, Relaxed);
-        if spent >= STRIDE && self.session.origin.pace.must_move(steps > 256 * STRIDE)? {
-            return Err(Halt::Slow);
+        if spent >= STRIDE
+            && self
+                .session
+                .origin
+                .deadline
+                .must_move(steps > 256 * STRIDE)?
+        {
+            return Err(Interruption::Slow);
         }
         Ok(())
     }

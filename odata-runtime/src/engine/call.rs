@@ -5,7 +5,7 @@ use std::ops::Deref;
 use std::sync::Mutex;
 
 use super::entities::Untyped;
-use super::{Context, Entities, Found, Previous, State};
+use super::{Context, Entities, Previous, ResolvedPath, State};
 use crate::access::Caller;
 use crate::error::{Code, ODataError, Result};
 use crate::registry::{
@@ -18,7 +18,7 @@ use crate::value::{Instance, Value, ValueError};
 pub struct Call {
     pub(super) context: Context,
     descriptor: &'static OperationDescriptor,
-    binding: Found,
+    binding: ResolvedPath,
     /// By position among the function's arguments.
     arguments: Vec<Value<'static>>,
     previous: Value<'static>,
@@ -87,7 +87,7 @@ impl Call {
     pub(super) fn new(
         context: Context,
         descriptor: &'static OperationDescriptor,
-        binding: Found,
+        binding: ResolvedPath,
         arguments: Vec<Value<'static>>,
         previous: Value<'static>,
     ) -> Self {

@@ -1,12 +1,12 @@
 //! A request body as the engine reads it, whatever its format. A value is decoded only when its type is known, since the
 //! type of an entity that is updated is that of the stored one.
 
-use crate::model::{Kind, Mask, Model, Property, StructId, TypeRef};
+use crate::model::{Mask, Model, Property, StructId, TypeRef, ValueKind};
 use crate::url::Item;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value, ValueError};
 
-pub(crate) trait Content: Send + Sync {
+pub(crate) trait BodyValue: Send + Sync {
     fn is_null(&self) -> bool;
 
     /// The text, if it is a string.
@@ -15,9 +15,9 @@ pub(crate) trait Content: Send + Sync {
     /// A primitive, enumeration or untyped value. Of a collection's type, only the members' matters.
     fn scalar(&self, model: &Model, ty: &TypeRef) -> Result<Value<'static>, ValueError>;
 
-    fn members(&self) -> Result<Vec<&dyn Content>, ValueError>;
+    fn members(&self) -> Result<Vec<&dyn BodyValue>, ValueError>;
 
-    fn object(&self) -> Result<Object<'_>, ValueError>;
+    fn object(&self) -> Result<BodyObject<'_>, ValueError>;
 
     /// The bytes of a stream that is given inline, where the format has a form of its own for this media type.
     fn embedded(&self, _media_type: &str) -> Option<Vec<u8>> {
@@ -44,7 +44,7 @@ pub(crate) trait Content: Send + Sync {
 
 /// An entity, a complex value, or the parameters of an action.
 #[derive(Clone, Default)]
-pub(crate) struct Object<'c> {
+pub(crate) struct BodyObject<'c> {
     pub(crate) type_name: Option<&'c str>,
     pub(crate) id: Option<&'c str>,
     pub(crate) etag: Option<&'c str>,
@@ -52,15 +52,15 @@ pub(crate) struct Object<'c> {
     pub(crate) set: Option<&'c str>,
     /// In a delta: that it is removed, and whether it is also deleted.
     pub(crate) removed: Option<bool>,
-    pub(crate) members: Vec<Member<'c>>,
+    pub(crate) members: Vec<BodyMember<'c>>,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Member<'c> {
+pub(crate) struct BodyMember<'c> {
     /// Empty for an annotation of the object itself.
     pub(crate) name: &'c str,
-    pub(crate) given: Given<'c>,
-    pub(crate) content: &'c dyn Content,
+    pub(crate) kind: MemberKind<'c>,
+    pub(crate) value: &'c dyn BodyValue,
     pub(crate) type_name: Option<&'c str>,
     /// That of a stream that is given inline.
     pub(crate) media_type: Option<&'c str>,
@@ -69,7 +69,7 @@ pub(crate) struct Member<'c> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Given<'c> {
+pub(crate) enum MemberKind<'c> {
     /// The whole value.
     Value,
     /// The ids of entities to relate.
@@ -81,14 +81,14 @@ pub(crate) enum Given<'c> {
     Annotation(&'c str),
 }
 
-impl<'c> Object<'c> {
+impl<'c> BodyObject<'c> {
     /// The value that the object gives a property, if it gives one.
-    pub(super) fn value_of(&self, name: &str) -> Option<&'c dyn Content> {
+    pub(super) fn value_of(&self, name: &str) -> Option<&'c dyn BodyValue> {
         let member = self
             .members
             .iter()
-            .find(|member| member.name == name && member.given == Given::Value)?;
-        Some(member.content)
+            .find(|member| member.name == name && member.kind == MemberKind::Value)?;
+        Some(member.value)
     }
 
     /// The same for a primitive property, if the value is valid and not null.
@@ -100,12 +100,12 @@ impl<'c> Object<'c> {
     }
 }
 
-impl<'c> Member<'c> {
-    pub(crate) fn new(name: &'c str, given: Given<'c>, content: &'c dyn Content) -> Self {
+impl<'c> BodyMember<'c> {
+    pub(crate) fn new(name: &'c str, given: MemberKind<'c>, content: &'c dyn BodyValue) -> Self {
         Self {
             name,
-            given,
-            content,
+            kind: given,
+            value: content,
             type_name: None,
             media_type: None,
             is_addressed: false,
@@ -113,27 +113,27 @@ impl<'c> Member<'c> {
     }
 
     /// The entities of a navigation property.
-    pub(super) fn entries(&self, collection: bool) -> Result<Vec<Object<'c>>, ValueError> {
-        let by_id = matches!(self.given, Given::Bind | Given::Unbind);
-        let contents = match (collection, self.content) {
-            (false, _) if self.given == Given::Delta => {
+    pub(super) fn entries(&self, collection: bool) -> Result<Vec<BodyObject<'c>>, ValueError> {
+        let by_id = matches!(self.kind, MemberKind::Bind | MemberKind::Unbind);
+        let contents = match (collection, self.value) {
+            (false, _) if self.kind == MemberKind::Delta => {
                 return Err(ValueError::new("only a collection takes a delta"));
             }
             (false, content) if content.is_null() => Vec::new(),
             (true, content) if !(by_id && content.text().is_some()) => content.members()?,
             (_, content) => vec![content],
         };
-        let entry = |content: &'c dyn Content| {
+        let entry = |content: &'c dyn BodyValue| {
             if !by_id {
                 return content.object();
             }
             let id = content
                 .text()
                 .ok_or_else(|| ValueError::new("expected the URL of an entity"))?;
-            Ok(Object {
+            Ok(BodyObject {
                 id: Some(id),
-                removed: (self.given == Given::Unbind).then_some(false),
-                ..Object::default()
+                removed: (self.kind == MemberKind::Unbind).then_some(false),
+                ..BodyObject::default()
             })
         };
         contents.into_iter().map(entry).collect()
@@ -141,7 +141,7 @@ impl<'c> Member<'c> {
 }
 
 /// Values from a URL, raw values and streams.
-impl Content for Value<'static> {
+impl BodyValue for Value<'static> {
     fn is_null(&self) -> bool {
         Value::is_null(self)
     }
@@ -156,14 +156,18 @@ impl Content for Value<'static> {
 
     fn scalar(&self, model: &Model, ty: &TypeRef) -> Result<Value<'static>, ValueError> {
         match (self, self.primitive(), ty.kind) {
-            (_, _, Kind::Untyped) | (Self::Integer(_), _, Kind::Enum(_)) => Ok(self.clone()),
+            (_, _, ValueKind::Untyped) | (Self::Integer(_), _, ValueKind::Enum(_)) => {
+                Ok(self.clone())
+            }
             (
                 _,
                 Some(Primitive::Spatial(_, form)),
-                Kind::Primitive(Primitive::Spatial(_, wanted)),
+                ValueKind::Primitive(Primitive::Spatial(_, wanted)),
             ) if wanted.admits(form) => Ok(self.clone()),
-            (_, Some(own), Kind::Primitive(wanted)) if own == wanted => Ok(self.clone()),
-            (_, Some(own), Kind::Primitive(wanted)) if own.is_numeric() && wanted.is_numeric() => {
+            (_, Some(own), ValueKind::Primitive(wanted)) if own == wanted => Ok(self.clone()),
+            (_, Some(own), ValueKind::Primitive(wanted))
+                if own.is_numeric() && wanted.is_numeric() =>
+            {
                 model.parse(ty.kind, &Text(self).to_string())
             }
             (Self::String(text), _, kind) => model.parse(kind, text),
@@ -171,30 +175,36 @@ impl Content for Value<'static> {
         }
     }
 
-    fn members(&self) -> Result<Vec<&dyn Content>, ValueError> {
+    fn members(&self) -> Result<Vec<&dyn BodyValue>, ValueError> {
         match self {
             Self::Collection(members) => Ok(members.iter().map(|member| member as _).collect()),
             other => Err(ValueError::expected("a collection", other)),
         }
     }
 
-    fn object(&self) -> Result<Object<'_>, ValueError> {
+    fn object(&self) -> Result<BodyObject<'_>, ValueError> {
         let record = self
             .instance()
             .and_then(|instance| instance.record())
             .ok_or_else(|| ValueError::expected("an object", self))?;
-        let mut object = Object::default();
+        let mut object = BodyObject::default();
         for (name, value) in &record.extras {
             match name
                 .split_once('@')
                 .map(|(name, term)| (name, term.trim_start_matches("odata.")))
             {
-                None => object.members.push(Member::new(name, Given::Value, value)),
+                None => object
+                    .members
+                    .push(BodyMember::new(name, MemberKind::Value, value)),
                 Some(("", "type")) => {
                     object.type_name = value.text().and_then(|name| name.rsplit('#').next())
                 }
                 Some(("", "id")) => object.id = value.text(),
-                Some((name, "bind")) => object.members.push(Member::new(name, Given::Bind, value)),
+                Some((name, "bind")) => {
+                    object
+                        .members
+                        .push(BodyMember::new(name, MemberKind::Bind, value))
+                }
                 Some(_) => {}
             }
         }
@@ -216,7 +226,7 @@ impl Content for Value<'static> {
 pub(crate) fn inline_expansion(
     model: &Model,
     declared: StructId,
-    content: &dyn Content,
+    content: &dyn BodyValue,
     expand: &mut Vec<Item>,
 ) {
     let Ok(object) = content.object() else { return };
@@ -228,15 +238,15 @@ pub(crate) fn inline_expansion(
     for member in object
         .members
         .iter()
-        .filter(|member| member.given == Given::Value)
+        .filter(|member| member.kind == MemberKind::Value)
     {
         let Some(navigation) = model.navigation_named(ty, member.name).map(|id| &model[id]) else {
             continue;
         };
         let entities = member
-            .content
+            .value
             .members()
-            .unwrap_or_else(|_| vec![member.content]);
+            .unwrap_or_else(|_| vec![member.value]);
         if !entities.iter().any(|entity| {
             entity
                 .object()

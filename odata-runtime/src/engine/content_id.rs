@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 
-use super::{Given, Object, Place, Session};
+use super::{BodyObject, Location, MemberKind, Session};
 use crate::model::{Model, SetId};
-use crate::plan::Ty;
+use crate::plan::ExprType;
 use crate::support::sync::lock;
 use crate::value::{Key, Value};
 
@@ -13,13 +13,13 @@ use crate::value::{Key, Value};
 #[derive(Default)]
 pub(crate) struct ContentIds(Mutex<BTreeMap<(SetId, Key), String>>);
 
-impl<'c> Object<'c> {
+impl<'c> BodyObject<'c> {
     pub(super) fn content_id(&self, model: &Model) -> Option<&'c str> {
         self.members
             .iter()
-            .find_map(|member| match (member.name, member.given) {
-                ("", Given::Annotation(term)) if model.is_term(term, "Core.ContentID") => {
-                    member.content.text()
+            .find_map(|member| match (member.name, member.kind) {
+                ("", MemberKind::Annotation(term)) if model.is_term(term, "Core.ContentID") => {
+                    member.value.text()
                 }
                 _ => None,
             })
@@ -27,7 +27,7 @@ impl<'c> Object<'c> {
 }
 
 impl Session {
-    pub(super) fn note_content_id(&self, place: &Place, id: Option<&str>) {
+    pub(super) fn note_content_id(&self, place: &Location, id: Option<&str>) {
         lock(&self.origin.content_ids.0)
             .extend(id.map(|id| ((place.set, place.identity()), id.to_owned())));
     }
@@ -36,15 +36,15 @@ impl Session {
         !lock(&self.origin.content_ids.0).is_empty()
     }
 
-    pub(super) fn content_id(&self, ty: &Ty, value: &Value<'_>) -> Option<String> {
+    pub(super) fn content_id(&self, ty: &ExprType, value: &Value<'_>) -> Option<String> {
         let ids = lock(&self.origin.content_ids.0);
         let set = ty
-            .shape()
+            .structured()
             .filter(|shape| shape.is_entity(self.model()))?
             .set?;
         ids.get(&(
             set,
-            Place::of(self.model(), set, value.instance()?).identity(),
+            Location::of(self.model(), set, value.instance()?).identity(),
         ))
         .cloned()
     }

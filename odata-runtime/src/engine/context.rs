@@ -4,9 +4,9 @@ use std::any::{TypeId, type_name};
 use std::ops::Deref;
 use std::sync::{Arc, Mutex};
 
-use super::entity::Target;
-use super::place::Spot;
-use super::{Entities, Place, Session};
+use super::entity::WriteTarget;
+use super::place::LocatedValue;
+use super::{Entities, Location, Session};
 use crate::error::{ODataError, Result};
 use crate::model::{SetId, StructId};
 use crate::registry::EntityType;
@@ -31,12 +31,12 @@ pub struct Context {
     pub(super) session: Session,
     writable: bool,
     /// What the operation is called on.
-    receiver: Option<Spot>,
-    inserted: Arc<Mutex<Vec<Place>>>,
+    receiver: Option<LocatedValue>,
+    inserted: Arc<Mutex<Vec<Location>>>,
 }
 
 impl Context {
-    pub(super) fn new(session: &Session, writable: bool, receiver: Option<Spot>) -> Self {
+    pub(super) fn new(session: &Session, writable: bool, receiver: Option<LocatedValue>) -> Self {
         Self {
             session: session.trusting(),
             writable,
@@ -190,11 +190,11 @@ impl Context {
             .map(State)
     }
 
-    pub(super) fn inserted(&self) -> Vec<Place> {
+    pub(super) fn inserted(&self) -> Vec<Location> {
         lock(&self.inserted).clone()
     }
 
-    pub(super) fn note_inserted(&self, place: Place) {
+    pub(super) fn note_inserted(&self, place: Location) {
         lock(&self.inserted).push(place);
     }
 
@@ -218,14 +218,14 @@ impl Context {
         self.session.model().set_for(self.type_of::<T>()?, name)
     }
 
-    fn target<S: EntityType>(&self, source: &S, navigation: &str) -> Result<Target, String> {
+    fn target<S: EntityType>(&self, source: &S, navigation: &str) -> Result<WriteTarget, String> {
         let model = self.session.model();
         let value = source.to_value().into_owned();
         let (entity, ty) = value
             .instance()
             .and_then(|entity| Some((entity, model.type_of(entity)?)))
             .ok_or_else(|| format!("{} is not in this service", type_name::<S>()))?;
-        let is_source = |spot: &&Spot| {
+        let is_source = |spot: &&LocatedValue| {
             spot.value.instance().is_some_and(|own| {
                 model.is_instance(own, ty)
                     && Key::of(own, &model[ty].key) == Key::of(entity, &model[ty].key)
@@ -233,9 +233,9 @@ impl Context {
         };
         let spot = match self.receiver.as_ref().filter(is_source) {
             Some(own) => {
-                let address = (!own.place.path.is_empty()).then(|| own.place.identity());
-                Spot {
-                    place: own.place.clone(),
+                let address = (!own.location.path.is_empty()).then(|| own.location.identity());
+                LocatedValue {
+                    location: own.location.clone(),
                     value: crate::value::Record {
                         address,
                         ..crate::value::Record::around(value)
@@ -243,8 +243,8 @@ impl Context {
                     .into_value(),
                 }
             }
-            None => Spot {
-                place: Place::of(model, model.set_for(ty, None)?, entity),
+            None => LocatedValue {
+                location: Location::of(model, model.set_for(ty, None)?, entity),
                 value,
             },
         };
@@ -261,7 +261,7 @@ impl Context {
 
     async fn relate(
         &self,
-        target: Result<Target, String>,
+        target: Result<WriteTarget, String>,
         other: Value<'static>,
         linked: bool,
     ) -> Result<()> {
@@ -278,10 +278,10 @@ impl Context {
             ));
         };
         let other = session
-            .load(&Place::of(session.model(), target.set, entity))
+            .load(&Location::of(session.model(), target.set, entity))
             .await?;
-        if !session.is_held(source.place.set, &source.place.key) {
-            session.load(&source.place).await?;
+        if !session.is_held(source.location.set, &source.location.key) {
+            session.load(&source.location).await?;
         }
         if linked {
             self.write(session.link(source, link, &other)).await
@@ -289,7 +289,7 @@ impl Context {
             .current(&target)
             .await?
             .iter()
-            .any(|related| related.place.key == other.place.key)
+            .any(|related| related.location.key == other.location.key)
         {
             self.write(session.unlink(source, link, &other)).await
         } else {

@@ -3,37 +3,44 @@
 use rust_decimal::RoundingStrategy;
 
 use crate::model::Model;
-use crate::plan::Ty;
+use crate::plan::ExprType;
 use crate::value::text::{self, Text};
 use crate::value::{Primitive, Value};
 
-pub(super) fn cast<'a>(model: &Model, value: Value<'a>, from: &Ty, to: &Ty) -> Value<'a> {
+pub(super) fn cast<'a>(
+    model: &Model,
+    value: Value<'a>,
+    from: &ExprType,
+    to: &ExprType,
+) -> Value<'a> {
     let cast = match (value, to) {
         (Value::Null, _) => None,
-        (value, Ty::Untyped) => Some(value),
-        (Value::Collection(members), Ty::List(to)) => {
+        (value, ExprType::Untyped) => Some(value),
+        (Value::Collection(members), ExprType::List(to)) => {
             let members = members
                 .into_iter()
                 .map(|member| cast(model, member, from.member(), to));
             Some(Value::Collection(
                 members
-                    .filter(|member| to.shape().is_none() || !member.is_null())
+                    .filter(|member| to.structured().is_none() || !member.is_null())
                     .collect(),
             ))
         }
-        (value, Ty::Struct(shape)) => Some(value).filter(|value| {
+        (value, ExprType::Struct(shape)) => Some(value).filter(|value| {
             value
                 .instance()
                 .zip(shape.ty)
                 .is_some_and(|(instance, ty)| model.is_instance(instance, ty))
         }),
-        (Value::Integer(number), Ty::Enum(id)) => {
-            let foreign = matches!(from, Ty::Enum(other) if other != id);
+        (Value::Integer(number), ExprType::Enum(id)) => {
+            let foreign = matches!(from, ExprType::Enum(other) if other != id);
             (model[*id].admits(number) && !foreign).then_some(Value::Integer(number))
         }
-        (Value::String(text), Ty::Enum(id)) => model[*id].parse(&text).ok().map(Value::Integer),
-        (value, Ty::Primitive(to)) => match (&value, from) {
-            (Value::Integer(number), Ty::Enum(id)) if *to == Primitive::String => {
+        (Value::String(text), ExprType::Enum(id)) => {
+            model[*id].parse(&text).ok().map(Value::Integer)
+        }
+        (value, ExprType::Primitive(to)) => match (&value, from) {
+            (Value::Integer(number), ExprType::Enum(id)) if *to == Primitive::String => {
                 Some(Value::String(model[*id].text(*number)))
             }
             _ => primitive(value, *to),
@@ -76,7 +83,12 @@ fn primitive(value: Value<'_>, to: Primitive) -> Option<Value<'_>> {
 }
 
 /// A value that has no declared type is only of the type that it shows.
-pub(super) fn is_of(model: &Model, value: Value<'_>, from: &Ty, to: &Ty) -> Value<'static> {
+pub(super) fn is_of(
+    model: &Model,
+    value: Value<'_>,
+    from: &ExprType,
+    to: &ExprType,
+) -> Value<'static> {
     let kindred = |own: Primitive, to: Primitive| {
         own == to
             || (own.is_numeric() && to.is_numeric() && (own.is_integer() || !to.is_integer()))
@@ -84,13 +96,13 @@ pub(super) fn is_of(model: &Model, value: Value<'_>, from: &Ty, to: &Ty) -> Valu
     };
     Value::Boolean(match (value, from, to) {
         (Value::Null, ..) => return Value::Null,
-        (Value::Collection(members), _, Ty::List(to)) => members.into_iter().all(|member| {
+        (Value::Collection(members), _, ExprType::List(to)) => members.into_iter().all(|member| {
             !matches!(
                 is_of(model, member, from.member(), to),
                 Value::Boolean(false)
             )
         }),
-        (value, Ty::Untyped, Ty::Primitive(to))
+        (value, ExprType::Untyped, ExprType::Primitive(to))
             if !value.primitive().is_some_and(|own| kindred(own, *to)) =>
         {
             false

@@ -5,15 +5,15 @@ use std::collections::BTreeMap;
 use super::place::gone;
 use super::query::Selection;
 use super::save::Effects;
-use super::{Place, Session};
+use super::{Location, Session};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Holder, Model, Relationship, SetId};
-use crate::plan::Deed;
+use crate::model::{DependentSet, Model, Relationship, SetId};
+use crate::plan::Permission;
 use crate::registry::OnDelete;
-use crate::value::{Instance, Key, Row, Value};
+use crate::value::{Instance, Key, SharedInstance, Value};
 
 /// The entities that go.
-type Doomed = BTreeMap<(SetId, Key), Row>;
+type Doomed = BTreeMap<(SetId, Key), SharedInstance>;
 
 fn still_referenced(model: &Model, relationship: &Relationship, holder: SetId) -> ODataError {
     let (target, name) = (
@@ -112,23 +112,23 @@ fn detached_inside(
 }
 
 impl Session {
-    pub(super) async fn delete(&self, place: &Place) -> Result<()> {
+    pub(super) async fn delete(&self, place: &Location) -> Result<()> {
         if !place.path.is_empty() {
             return self.replace(place, None).await;
         }
         if self.is_guarded() {
             let row = self.row(place.set, &place.key).await?.ok_or_else(gone)?;
-            Box::pin(self.authorize(place.set, Deed::Delete, &place.key, Some(&row))).await?;
+            Box::pin(self.authorize(place.set, Permission::Delete, &place.key, Some(&row))).await?;
         }
         Box::pin(self.trusting().delete_row(place)).await
     }
 
-    async fn delete_row(&self, place: &Place) -> Result<()> {
+    async fn delete_row(&self, place: &Location) -> Result<()> {
         let (doomed, order) = self.doomed(place).await?;
         let mut effects = Effects::default();
         for ((set, key), row) in &doomed {
             let _hold = self.hold(*set, key)?;
-            self.forget(Place::root(*set, key.clone()), &**row, &mut effects)
+            self.forget(Location::root(*set, key.clone()), &**row, &mut effects)
                 .await?;
         }
         // What refers to an entity goes before it does, since a database may check each statement.
@@ -149,7 +149,7 @@ impl Session {
     }
 
     /// The relationships that can refer to an entity, each with a set that has their dependents.
-    fn referrers(&self, set: SetId, row: &Row) -> Vec<(&Relationship, Holder)> {
+    fn referrers(&self, set: SetId, row: &SharedInstance) -> Vec<(&Relationship, DependentSet)> {
         let relationships = self
             .model()
             .relationships
@@ -157,7 +157,7 @@ impl Session {
             .filter(|relationship| self.model().is_instance(&**row, relationship.target));
         let pairs = relationships.flat_map(|relationship| {
             relationship
-                .holders
+                .dependent_sets
                 .iter()
                 .map(move |holder| (relationship, *holder))
         });
@@ -166,7 +166,7 @@ impl Session {
             .collect()
     }
 
-    async fn dependents(&self, holder: Holder, key: &Key) -> Result<Vec<Row>> {
+    async fn dependents(&self, holder: DependentSet, key: &Key) -> Result<Vec<SharedInstance>> {
         let keys = std::slice::from_ref(key);
         let rows = match (holder.lookup, holder.links) {
             (Some(lookup), _) => {
@@ -181,7 +181,7 @@ impl Session {
     }
 
     /// An entity and all that it takes with it, also in the order found, unless a dependent that stays forbids that.
-    async fn doomed(&self, place: &Place) -> Result<(Doomed, Vec<(SetId, Key)>)> {
+    async fn doomed(&self, place: &Location) -> Result<(Doomed, Vec<(SetId, Key)>)> {
         let model = self.model();
         let (mut doomed, mut order, mut blockers) = (Doomed::new(), Vec::new(), Vec::new());
         let mut waiting = vec![(
@@ -192,7 +192,7 @@ impl Session {
                 .ok_or_else(gone)?,
         )];
         while let Some((set, row)) = waiting.pop() {
-            self.origin.pace.breathe().await?;
+            self.origin.deadline.checkpoint().await?;
             let key = Key::of(&*row, model.key_of(set));
             if doomed.insert((set, key.clone()), row.clone()).is_some() {
                 continue;
@@ -231,11 +231,11 @@ impl Session {
     async fn detach(
         &self,
         relationship: &Relationship,
-        holder: Holder,
+        holder: DependentSet,
         key: &Key,
         doomed: &Doomed,
     ) -> Result<()> {
-        let stays = |row: &Row| {
+        let stays = |row: &SharedInstance| {
             !doomed.contains_key(&(holder.set, Key::of(&**row, self.model().key_of(holder.set))))
         };
         if holder.links.is_some() {

@@ -4,14 +4,14 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::call::{upcast, with_part};
-use super::entity::Target;
+use super::entity::WriteTarget;
 use super::integrity::spelled;
-use super::place::Spot;
+use super::place::LocatedValue;
 use super::query::Selection;
-use super::{Context, Found, Place};
+use super::{Context, Location, ResolvedPath};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{SetId, StructId};
-use crate::plan::{Binder, KeyPredicate, Query, Shape, Step, Ty};
+use crate::plan::{Binder, ExprType, KeyPredicate, PathStep, QueryPlan, StructuredType};
 use crate::registry::{EntityType, PropertyType};
 use crate::url;
 use crate::value::{Key, Value};
@@ -48,14 +48,14 @@ pub(super) struct Untyped {
     order: Option<String>,
     skip: usize,
     top: Option<usize>,
-    values: Vec<(String, Value<'static>, Ty)>,
+    values: Vec<(String, Value<'static>, ExprType)>,
 }
 
 #[derive(Clone)]
 struct Base {
     ty: StructId,
     set: Option<SetId>,
-    origin: Option<(Spot, Arc<crate::plan::Link>)>,
+    origin: Option<(LocatedValue, Arc<crate::plan::BoundNavigation>)>,
     /// `None` where the origin has yet to be followed.
     selection: Option<Selection>,
 }
@@ -68,7 +68,7 @@ impl Untyped {
     }
 
     /// The entities that pass the filters, and the query for the rest.
-    async fn plan(&self) -> Result<(Selection, Query)> {
+    async fn plan(&self) -> Result<(Selection, QueryPlan)> {
         let (session, base) = (&self.context.session, self.base()?);
         let mut selection = match (&base.selection, &base.origin) {
             (Some(selection), _) => selection.clone(),
@@ -79,9 +79,9 @@ impl Untyped {
             .origin
             .as_ref()
             .is_some_and(|(_, link)| link.route.set().is_none());
-        let member = Ty::from(Shape {
+        let member = ExprType::from(StructuredType {
             contained,
-            ..Shape::of(base.ty, base.set)
+            ..StructuredType::of(base.ty, base.set)
         });
         let bind = |option: &str, text: &String| {
             let options = url::options(&[(option.to_owned(), text.clone())], session.limits())?;
@@ -98,7 +98,7 @@ impl Untyped {
             .set
             .is_none_or(|set| session.model()[set].ty != base.ty)
         {
-            selection.steps.push(Step::Cast(base.ty));
+            selection.steps.push(PathStep::Cast(base.ty));
         }
         for filter in &self.filters {
             selection.steps.extend(
@@ -106,17 +106,17 @@ impl Untyped {
                     .map_err(mistake)?
                     .filter
                     .map(Arc::new)
-                    .map(Step::Filter),
+                    .map(PathStep::Filter),
             );
         }
         let query = self
             .order
             .as_ref()
-            .map_or_else(|| Ok(Query::default()), |order| bind("$orderby", order))
+            .map_or_else(|| Ok(QueryPlan::default()), |order| bind("$orderby", order))
             .map_err(mistake)?;
         Ok((
             selection,
-            Query {
+            QueryPlan {
                 skip: self.skip,
                 top: self.top,
                 ..query
@@ -144,7 +144,7 @@ impl Untyped {
         Ok(self
             .context
             .session
-            .select(&selection, &Query { top, ..query })
+            .select(&selection, &QueryPlan { top, ..query })
             .await?
             .members)
     }
@@ -156,10 +156,10 @@ impl Untyped {
             .session
             .select(
                 &selection,
-                &Query {
+                &QueryPlan {
                     count: true,
                     top: Some(0),
-                    ..Query::default()
+                    ..QueryPlan::default()
                 },
             )
             .await?;
@@ -186,7 +186,7 @@ impl Untyped {
         })
     }
 
-    async fn spot(&self, key: &Key) -> Result<Spot> {
+    async fn spot(&self, key: &Key) -> Result<LocatedValue> {
         let (session, ty, value) = (&self.context.session, self.base()?.ty, self.get(key).await?);
         let missing = || {
             Code::NotFound.error(format!(
@@ -198,7 +198,7 @@ impl Untyped {
         match value.instance() {
             Some(entity) => {
                 session
-                    .load(&Place::of(session.model(), self.set()?, entity))
+                    .load(&Location::of(session.model(), self.set()?, entity))
                     .await
             }
             None => Err(missing()),
@@ -207,7 +207,7 @@ impl Untyped {
 
     async fn insert(&self, entity: Value<'static>) -> Result<Value<'static>> {
         let (session, base, set) = (&self.context.session, self.base()?, self.set()?);
-        let target = Target {
+        let target = WriteTarget {
             set,
             ty: base.ty,
             origin: base.origin.clone(),
@@ -237,7 +237,7 @@ impl Untyped {
             .into_iter()
             .try_for_each(|(field, value)| entity.set(field, value))
             .map_err(ODataError::internal)?;
-        let place = Place::of(
+        let place = Location::of(
             session.model(),
             set,
             &*session.save(set, None, entity).await?,
@@ -281,7 +281,7 @@ impl<T: EntityType> Entities<T> {
         })
     }
 
-    pub(super) fn related(context: &Context, target: Result<Target, String>) -> Self {
+    pub(super) fn related(context: &Context, target: Result<WriteTarget, String>) -> Self {
         Self::new(context, |ty| match target? {
             target if context.session.model().are_kin(ty, target.ty) => Ok(Base {
                 ty,
@@ -296,7 +296,7 @@ impl<T: EntityType> Entities<T> {
         })
     }
 
-    pub(super) fn bound(context: &Context, found: &Found) -> Self {
+    pub(super) fn bound(context: &Context, found: &ResolvedPath) -> Self {
         Self::new(context, |ty| {
             Ok(Base {
                 ty,
@@ -317,7 +317,7 @@ impl<T: EntityType> Entities<T> {
     pub fn bind<V: PropertyType>(mut self, name: &str, value: V) -> Self {
         let kind = self.untyped.context.session.model().kind_of(&V::TYPE);
         let ty = kind
-            .map_or(Ty::Untyped, Ty::of_kind)
+            .map_or(ExprType::Untyped, ExprType::of_kind)
             .listed_if(V::TYPE.collection);
         self.untyped.values.push((
             format!("@{}", name.trim_start_matches('@')),
@@ -424,10 +424,10 @@ impl<T: EntityType> Entities<T> {
             .write(Box::pin(
                 context
                     .session
-                    .replace(&old.place, Some(with_part(&old.value, entity))),
+                    .replace(&old.location, Some(with_part(&old.value, entity))),
             ))
             .await?;
-        upcast(&context.session.load(&old.place).await?.value)
+        upcast(&context.session.load(&old.location).await?.value)
     }
 
     /// Deletes the entity with this key, and does to its dependents what their relationships declare.
@@ -439,7 +439,7 @@ impl<T: EntityType> Entities<T> {
         let key = Key::new(T::key_values(&key.into()));
         let (context, spot) = (&self.untyped.context, self.untyped.spot(&key).await?);
         context
-            .write(Box::pin(context.session.delete(&spot.place)))
+            .write(Box::pin(context.session.delete(&spot.location)))
             .await
     }
 }

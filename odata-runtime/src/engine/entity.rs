@@ -4,27 +4,27 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::assemble::{Assembler, Deferred, Manner, Mould, Presets};
+use super::assemble::{Assembler, Deferred, ExpectedType, Presets, WriteMode};
 use super::integrity::Faults;
-use super::place::{Spot, containing_field, gone};
-use super::{Found, Given, Member, Object, Part, Place, Session};
+use super::place::{LocatedValue, containing_field, gone};
+use super::{BodyMember, BodyObject, Location, LocationStep, MemberKind, ResolvedPath, Session};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Kind, Lookup, NavigationId, Property, Route, SetId, StructId};
-use crate::plan::{Deed, Ending, Link};
+use crate::model::{Lookup, NavigationId, Property, Route, SetId, StructId, ValueKind};
+use crate::plan::{BoundNavigation, PathSuffix, Permission};
 use crate::registry::Switches;
 use crate::support::wording::excerpt;
 use crate::value::{Instance, Key, Primitive, Value};
 
 /// Where entities are written to.
-pub(super) struct Target {
+pub(super) struct WriteTarget {
     pub(super) set: SetId,
     pub(super) ty: StructId,
     /// What they are to be related to, or contained in.
-    pub(super) origin: Option<(Spot, Arc<Link>)>,
+    pub(super) origin: Option<(LocatedValue, Arc<BoundNavigation>)>,
 }
 
-impl Target {
-    pub(super) fn container(&self) -> Option<(&Spot, NavigationId)> {
+impl WriteTarget {
+    pub(super) fn container(&self) -> Option<(&LocatedValue, NavigationId)> {
         self.origin
             .as_ref()
             .filter(|(_, link)| link.route.set().is_none())
@@ -60,7 +60,7 @@ impl Session {
         property: &Property,
         siblings: Option<&[Value<'static>]>,
     ) -> Result<Value<'static>> {
-        if property.ty.kind == Kind::Primitive(Primitive::Guid) {
+        if property.ty.kind == ValueKind::Primitive(Primitive::Guid) {
             return Ok(Value::Guid(uuid::Uuid::new_v4()));
         }
         let number = match siblings {
@@ -86,7 +86,7 @@ impl Session {
     /// The key that an entity in a body has, with the parts that its place gives it.
     pub(super) fn key_in(
         &self,
-        object: &Object<'_>,
+        object: &BodyObject<'_>,
         ty: StructId,
         presets: &Presets,
     ) -> Option<Key> {
@@ -105,7 +105,7 @@ impl Session {
     }
 
     /// What an id addresses, which may be missing. It must be an entity of this type, and of this set if one is given.
-    async fn resolve(&self, id: &str, set: Option<SetId>, ty: StructId) -> Result<Found> {
+    async fn resolve(&self, id: &str, set: Option<SetId>, ty: StructId) -> Result<ResolvedPath> {
         let unknown = |why: &str| Code::UnknownReference.error(format!("{} {why}", excerpt(id)));
         let failed = |error: ODataError| {
             // A store's own failure, such as a collision with another request, says nothing about the id.
@@ -117,9 +117,9 @@ impl Session {
         let resource = (self.origin.resolve)(id).map_err(failed)?;
         let addressed = resource
             .ty
-            .shape()
+            .structured()
             .and_then(|shape| shape.ty)
-            .filter(|_| !resource.ty.is_list() && matches!(resource.ending, Ending::Itself));
+            .filter(|_| !resource.ty.is_list() && matches!(resource.suffix, PathSuffix::Itself));
         let found = Box::pin(self.locate(&resource)).await.map_err(failed)?;
         let model = self.model();
         if !addressed.is_some_and(|addressed| model.are_kin(addressed, ty))
@@ -144,7 +144,7 @@ impl Session {
         id: &str,
         set: Option<SetId>,
         ty: StructId,
-    ) -> Result<Spot> {
+    ) -> Result<LocatedValue> {
         self.resolve(id, set, ty)
             .await?
             .spot()
@@ -152,7 +152,7 @@ impl Session {
     }
 
     /// The foreign key that the target gives its entities.
-    pub(super) fn presets(&self, target: &Target) -> Presets {
+    pub(super) fn presets(&self, target: &WriteTarget) -> Presets {
         match target
             .origin
             .as_ref()
@@ -183,15 +183,15 @@ impl Session {
     /// The stored entity that one in a body stands for, or else the key that its id gives a new one.
     pub(super) async fn identify(
         &self,
-        target: &Target,
-        object: &Object<'_>,
-        manner: Manner,
-    ) -> Result<Result<Spot, Presets>> {
+        target: &WriteTarget,
+        object: &BodyObject<'_>,
+        manner: WriteMode,
+    ) -> Result<Result<LocatedValue, Presets>> {
         let key = self.key_in(object, target.ty, &self.presets(target));
         let Some(id) = object.id else {
             let row = match key
                 .as_ref()
-                .filter(|_| matches!(manner, Manner::Merge | Manner::Replace))
+                .filter(|_| matches!(manner, WriteMode::Merge | WriteMode::Replace))
             {
                 Some(key) => self
                     .row(target.set, key)
@@ -200,46 +200,48 @@ impl Session {
                 None => None,
             };
             let row = match row {
-                Some(row) if self.reaches(target.set, Deed::Read, &row).await? => Some(row),
+                Some(row) if self.reaches(target.set, Permission::Read, &row).await? => Some(row),
                 _ => None,
             };
             return Ok(key
                 .zip(row)
-                .map(|(key, row)| Spot {
-                    place: Place::root(target.set, key),
+                .map(|(key, row)| LocatedValue {
+                    location: Location::root(target.set, key),
                     value: Value::row(row),
                 })
                 .ok_or_else(Vec::new));
         };
         let found = self.resolve(id, Some(target.set), target.ty).await?;
         match found.spot() {
-            Some(spot) if !spot.place.path.is_empty() => {
+            Some(spot) if !spot.location.path.is_empty() => {
                 Err(Code::UnknownReference.error(format!("{} is a contained entity", excerpt(id))))
             }
-            Some(spot) if key.is_some_and(|key| key != spot.place.key) => Err(not_the_key_of(id)),
+            Some(spot) if key.is_some_and(|key| key != spot.location.key) => {
+                Err(not_the_key_of(id))
+            }
             Some(spot) => {
                 let key = self.model()[target.ty]
                     .key
                     .iter()
                     .copied()
-                    .zip(spot.place.key.parts())
+                    .zip(spot.location.key.parts())
                     .collect();
                 self.check_key_of_id(object, target.ty, &key)
                     .map(|()| Ok(spot))
             }
             // Atom demands an id, so some clients make one up for an entity that is new.
-            None if self.mask().coarse
+            None if self.mask().has_legacy_types
                 && object
                     .members
                     .iter()
-                    .any(|member| member.given == Given::Value) =>
+                    .any(|member| member.kind == MemberKind::Value) =>
             {
                 Ok(Err(Vec::new()))
             }
             None if object
                 .members
                 .iter()
-                .all(|member| member.given != Given::Value)
+                .all(|member| member.kind != MemberKind::Value)
                 || self.is_generated(target.ty, &found.key) =>
             {
                 Err(Code::UnknownReference.error(format!("{} does not exist", excerpt(id))))
@@ -253,7 +255,7 @@ impl Session {
     /// Refuses an object whose properties contradict any part of the key that its id gives.
     pub(super) fn check_key_of_id(
         &self,
-        object: &Object<'_>,
+        object: &BodyObject<'_>,
         ty: StructId,
         key: &Presets,
     ) -> Result<()> {
@@ -279,10 +281,10 @@ impl Session {
     }
 
     /// Whether a member does more than identify its entity, or give it a content id.
-    fn is_change(&self, ty: StructId, member: &Member<'_>) -> bool {
+    fn is_change(&self, ty: StructId, member: &BodyMember<'_>) -> bool {
         let (model, ty) = (self.model(), &self.model()[ty]);
-        match member.given {
-            Given::Annotation(term) => !model.is_term(term, "Core.ContentID"),
+        match member.kind {
+            MemberKind::Annotation(term) => !model.is_term(term, "Core.ContentID"),
             _ => ty
                 .fields(&ty.key)
                 .all(|property| property.name() != member.name),
@@ -292,10 +294,10 @@ impl Session {
     /// Updates the entity that a nested one stands for, or creates it, and relates it to the target's origin.
     pub(super) fn upsert<'a>(
         &'a self,
-        target: &'a Target,
-        object: &'a Object<'a>,
-        manner: Manner,
-    ) -> BoxFuture<'a, Result<Spot>> {
+        target: &'a WriteTarget,
+        object: &'a BodyObject<'a>,
+        manner: WriteMode,
+    ) -> BoxFuture<'a, Result<LocatedValue>> {
         Box::pin(async move {
             let changes = object
                 .members
@@ -308,7 +310,7 @@ impl Session {
             };
             let spot = match Box::pin(finder.identify(target, object, manner)).await? {
                 Ok(spot) => spot,
-                Err(key) => return self.create(target, object, key, Manner::Create).await,
+                Err(key) => return self.create(target, object, key, WriteMode::Create).await,
             };
             Box::pin(self.take_over(target, spot, object, manner)).await
         })
@@ -316,12 +318,12 @@ impl Session {
 
     async fn take_over(
         &self,
-        target: &Target,
-        spot: Spot,
-        object: &Object<'_>,
-        manner: Manner,
-    ) -> Result<Spot> {
-        self.note_content_id(&spot.place, object.content_id(self.model()));
+        target: &WriteTarget,
+        spot: LocatedValue,
+        object: &BodyObject<'_>,
+        manner: WriteMode,
+    ) -> Result<LocatedValue> {
+        self.note_content_id(&spot.location, object.content_id(self.model()));
         let changes = object
             .members
             .iter()
@@ -331,10 +333,10 @@ impl Session {
             self.update(
                 &spot,
                 object,
-                if manner == Manner::Replace {
+                if manner == WriteMode::Replace {
                     manner
                 } else {
-                    Manner::Merge
+                    WriteMode::Merge
                 },
             )
             .await?;
@@ -344,7 +346,7 @@ impl Session {
             self.link(source, link, &spot).await?;
         }
         if changes {
-            self.load(&spot.place).await
+            self.load(&spot.location).await
         } else {
             Ok(spot)
         }
@@ -352,11 +354,11 @@ impl Session {
 
     pub(super) fn create<'a>(
         &'a self,
-        target: &'a Target,
-        object: &'a Object<'a>,
+        target: &'a WriteTarget,
+        object: &'a BodyObject<'a>,
         key: Presets,
-        manner: Manner,
-    ) -> BoxFuture<'a, Result<Spot>> {
+        manner: WriteMode,
+    ) -> BoxFuture<'a, Result<LocatedValue>> {
         Box::pin(async move {
             target
                 .origin
@@ -384,18 +386,18 @@ impl Session {
                 }
                 None => {
                     self.permit(target.set, "inserts", |switches| switches.no_insert)?;
-                    if !self.origin.permit.allows(target.set, Deed::Insert) {
-                        return Err(Deed::Insert.refusal(self.model(), target.set));
+                    if !self.origin.grants.allows(target.set, Permission::Insert) {
+                        return Err(Permission::Insert.refusal(self.model(), target.set));
                     }
-                    let mould = Mould {
+                    let mould = ExpectedType {
                         declared: target.ty,
-                        holds: &self.model()[target.set].holds,
+                        holds: &self.model()[target.set].concrete_types,
                         siblings: None,
                     };
                     let entity = assembler.structure(mould, object, None, presets).await?;
                     let (entity, deferred) = assembler.finish(entity)?;
                     let row = Box::pin(self.save(target.set, None, entity)).await?;
-                    (Place::of(self.model(), target.set, &*row), deferred)
+                    (Location::of(self.model(), target.set, &*row), deferred)
                 }
             };
             Box::pin(self.relate_new(target, is_dependent, place, object, deferred)).await
@@ -404,12 +406,12 @@ impl Session {
 
     async fn relate_new(
         &self,
-        target: &Target,
+        target: &WriteTarget,
         is_dependent: bool,
-        place: Place,
-        object: &Object<'_>,
+        place: Location,
+        object: &BodyObject<'_>,
         deferred: Vec<Deferred<'_>>,
-    ) -> Result<Spot> {
+    ) -> Result<LocatedValue> {
         if let Some((source, link)) = target
             .origin
             .as_ref()
@@ -419,36 +421,38 @@ impl Session {
             Box::pin(self.link(source, link, &self.load(&place).await?)).await?;
         }
         self.note_content_id(&place, object.content_id(self.model()));
-        self.write_deferred(&place, deferred, Manner::Create)
+        self.write_deferred(&place, deferred, WriteMode::Create)
             .await?;
         self.load(&place).await
     }
 
     async fn create_inside<'c>(
         &self,
-        container: &Spot,
+        container: &LocatedValue,
         navigation: NavigationId,
         declared: StructId,
         mut assembler: Assembler<'c>,
-        object: &Object<'c>,
+        object: &BodyObject<'c>,
         presets: Presets,
-    ) -> Result<(Place, Vec<Deferred<'c>>)> {
+    ) -> Result<(Location, Vec<Deferred<'c>>)> {
         let model = self.model();
-        self.permit_update(container.place.set)?;
+        self.permit_update(container.location.set)?;
         let owner = model[navigation].owner;
         let property = containing_field(model, navigation)
             .and_then(|field| model[owner].properties.get(field))
             .ok_or_else(gone)?;
-        let field = container.place.and([Part::Field(owner, property.field)]);
+        let field = container
+            .location
+            .and([LocationStep::Field(owner, property.field)]);
         let mut members = self.load(&field).await?.value.into_members();
-        let mould = Mould {
+        let mould = ExpectedType {
             declared,
-            holds: &property.ty.holds,
+            holds: &property.ty.concrete_types,
             siblings: Some(&members),
         };
         let entity = assembler.structure(mould, object, None, presets).await?;
         let (entity, deferred) = assembler.finish(entity)?;
-        let place = container.place.and([Part::Contained(
+        let place = container.location.and([LocationStep::Contained(
             navigation,
             Key::of(&*entity, &model[declared].key),
         )]);
@@ -467,17 +471,17 @@ impl Session {
 
     pub(super) fn update<'a>(
         &'a self,
-        spot: &'a Spot,
-        object: &'a Object<'a>,
-        manner: Manner,
-    ) -> BoxFuture<'a, Result<Spot>> {
+        spot: &'a LocatedValue,
+        object: &'a BodyObject<'a>,
+        manner: WriteMode,
+    ) -> BoxFuture<'a, Result<LocatedValue>> {
         Box::pin(async move {
-            let place = &spot.place;
+            let place = &spot.location;
             if object
                 .members
                 .iter()
-                .any(|member| !matches!(member.given, Given::Bind | Given::Unbind))
-                || manner == Manner::Replace
+                .any(|member| !matches!(member.kind, MemberKind::Bind | MemberKind::Unbind))
+                || manner == WriteMode::Replace
             {
                 self.permit_update(place.set)?;
             }
@@ -490,7 +494,7 @@ impl Session {
             };
             let entity = assembler
                 .structure(
-                    Mould {
+                    ExpectedType {
                         declared,
                         holds: &[declared],
                         siblings: None,
@@ -502,8 +506,10 @@ impl Session {
                 .await?;
             let (entity, deferred) = assembler.finish(entity)?;
             let entity = Value::row(entity.into());
-            let unchanged = self.model().content([Value::row(old.duplicate().into())]);
-            if self.model().content([self
+            let unchanged = self
+                .model()
+                .content_digest([Value::row(old.duplicate().into())]);
+            if self.model().content_digest([self
                 .load(place)
                 .await?
                 .value
@@ -515,7 +521,8 @@ impl Session {
                     "The body changes the same entity twice, once as its own related entity",
                 ));
             }
-            if deferred.is_empty() || self.model().content([entity.borrowed()]) != unchanged {
+            if deferred.is_empty() || self.model().content_digest([entity.borrowed()]) != unchanged
+            {
                 self.permit_update(place.set)?;
                 Box::pin(self.replace(place, Some(entity))).await?;
             }
@@ -527,9 +534,9 @@ impl Session {
 
     pub(super) async fn write_deferred(
         &self,
-        base: &Place,
+        base: &Location,
         deferred: Vec<Deferred<'_>>,
-        manner: Manner,
+        manner: WriteMode,
     ) -> Result<()> {
         let mut faults = Faults::default();
         for Deferred {
@@ -540,17 +547,17 @@ impl Session {
         } in deferred
         {
             let place = base.and(path.into_iter().rev());
-            if let Given::Annotation(content_id) = given {
+            if let MemberKind::Annotation(content_id) = given {
                 self.note_content_id(&place, Some(content_id));
                 continue;
             }
             let source = self.load(&place).await?;
             let target = self.target_of(source, navigation)?;
-            let whole = given == Given::Value
-                || (given == Given::Bind && !self.model()[navigation].collection);
+            let whole = given == MemberKind::Value
+                || (given == MemberKind::Bind && !self.model()[navigation].collection);
             // The members of a delta are upserts, even under an entity that is new.
-            let manner = if given == Given::Delta {
-                Manner::Merge
+            let manner = if given == MemberKind::Delta {
+                WriteMode::Merge
             } else {
                 manner
             };
@@ -562,26 +569,26 @@ impl Session {
         faults.into_result()
     }
 
-    pub(super) fn target_of(&self, source: Spot, id: NavigationId) -> Result<Target> {
+    pub(super) fn target_of(&self, source: LocatedValue, id: NavigationId) -> Result<WriteTarget> {
         let navigation = &self.model()[id];
         let route = self
             .model()
-            .route(id, Some(source.place.set))
+            .route(id, Some(source.location.set))
             .ok_or_else(|| {
                 Code::BadRequest.error(format!(
                     "{} belongs to the entities of another set",
                     navigation.name
                 ))
             })?;
-        let set = route.set().unwrap_or(source.place.set);
+        let set = route.set().unwrap_or(source.location.set);
         let rule = route.set().and_then(|set| self.gate(set).rule);
-        let link = Arc::new(Link {
+        let link = Arc::new(BoundNavigation {
             navigation: id,
             route,
             rule,
             collection: navigation.collection,
         });
-        Ok(Target {
+        Ok(WriteTarget {
             set,
             ty: navigation.target,
             origin: Some((source, link)),

@@ -2,11 +2,11 @@
 
 use std::cell::RefCell;
 
-use super::view::{Eval, View};
+use super::view::{Eval, LoadedData};
 use super::{Session, arithmetic, convert};
-use crate::backend::Rows;
+use crate::backend::EntityTable;
 use crate::model::Model;
-use crate::plan::Expr;
+use crate::plan::BoundExpr;
 use crate::url::{Comparison, Search};
 use crate::value::{Key, Record, Value};
 
@@ -14,17 +14,17 @@ use crate::value::{Key, Record, Value};
 pub(super) struct Evaluator<'a> {
     pub(super) session: &'a Session,
     pub(super) model: &'a Model,
-    pub(super) view: &'a View,
+    pub(super) view: &'a LoadedData,
 }
 
 /// A collection, without a copy of it.
 #[derive(Clone, Copy)]
-pub(super) enum Members<'a> {
-    Table(&'a Rows),
+pub(super) enum MemberSource<'a> {
+    Table(&'a EntityTable),
     Values(&'a [Value<'a>]),
 }
 
-impl<'a> Members<'a> {
+impl<'a> MemberSource<'a> {
     /// A table can start after a key. Other members start at the first.
     pub(super) fn iter(self, after: Option<&Key>) -> Box<dyn Iterator<Item = Value<'a>> + 'a> {
         match self {
@@ -42,13 +42,13 @@ impl<'a> Members<'a> {
 }
 
 /// The current collection, and the values that are the same for all of its members.
-pub(super) struct These<'a> {
-    pub(super) members: Members<'a>,
+pub(super) struct CurrentCollection<'a> {
+    pub(super) members: MemberSource<'a>,
     once: RefCell<Vec<(usize, Value<'static>)>>,
 }
 
-impl<'a> These<'a> {
-    pub(super) fn new(members: Members<'a>) -> Self {
+impl<'a> CurrentCollection<'a> {
+    pub(super) fn new(members: MemberSource<'a>) -> Self {
         Self {
             members,
             once: RefCell::default(),
@@ -63,7 +63,7 @@ pub(super) struct Scope<'a> {
     outer: &'a [Value<'static>],
     inner: Option<(&'a Value<'a>, &'a Scope<'a>)>,
     depth: usize,
-    pub(super) these: Option<&'a These<'a>>,
+    pub(super) these: Option<&'a CurrentCollection<'a>>,
 }
 
 impl<'a> Scope<'a> {
@@ -76,7 +76,7 @@ impl<'a> Scope<'a> {
         }
     }
 
-    pub(super) fn over(self, these: &'a These<'a>) -> Self {
+    pub(super) fn over(self, these: &'a CurrentCollection<'a>) -> Self {
         Self {
             these: Some(these),
             ..self
@@ -115,39 +115,39 @@ fn truth(value: &Value<'_>) -> Option<bool> {
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn holds(self, condition: &'a Expr, scope: Scope<'a>) -> Eval<bool> {
+    pub(super) fn holds(self, condition: &'a BoundExpr, scope: Scope<'a>) -> Eval<bool> {
         Ok(truth(&self.evaluate(condition, scope)?) == Some(true))
     }
 
-    pub(super) fn evaluate(self, expr: &'a Expr, scope: Scope<'a>) -> Eval<Value<'a>> {
+    pub(super) fn evaluate(self, expr: &'a BoundExpr, scope: Scope<'a>) -> Eval<Value<'a>> {
         self.spend(1)?;
-        let both = |[left, right]: &'a [Expr; 2]| {
+        let both = |[left, right]: &'a [BoundExpr; 2]| {
             Eval::Ok((self.evaluate(left, scope)?, self.evaluate(right, scope)?))
         };
         Ok(match expr {
-            Expr::Constant(value) => value.borrowed(),
-            Expr::Path(start, steps) => self.path(start, steps, scope)?,
-            Expr::Compare(comparison, operands) => {
+            BoundExpr::Constant(value) => value.borrowed(),
+            BoundExpr::Path(start, steps) => self.path(start, steps, scope)?,
+            BoundExpr::Compare(comparison, operands) => {
                 let (left, right) = both(operands)?;
                 self.spend_comparing(&left, 1)?;
                 Value::Boolean(self.compare(*comparison, &left, &right))
             }
-            Expr::And(terms) => self.connect(terms, false, scope)?,
-            Expr::Or(terms) => self.connect(terms, true, scope)?,
-            Expr::Not(operand) => truth(&self.evaluate(operand, scope)?)
+            BoundExpr::And(terms) => self.connect(terms, false, scope)?,
+            BoundExpr::Or(terms) => self.connect(terms, true, scope)?,
+            BoundExpr::Not(operand) => truth(&self.evaluate(operand, scope)?)
                 .map_or(Value::Null, |value| Value::Boolean(!value)),
-            Expr::Calculate(operator, ty, operands) => {
+            BoundExpr::Calculate(operator, ty, operands) => {
                 let (left, right) = both(operands)?;
                 arithmetic::calculate(*operator, *ty, &left, &right)?
             }
-            Expr::Has(operands) => match both(operands)? {
+            BoundExpr::Has(operands) => match both(operands)? {
                 (Value::Integer(value), Value::Integer(flags)) => {
                     Value::Boolean(value & flags == flags)
                 }
                 _ => Value::Null,
             },
-            Expr::In(operands) => self.is_in(operands, scope)?,
-            Expr::Call(function, arguments) => {
+            BoundExpr::In(operands) => self.is_in(operands, scope)?,
+            BoundExpr::Call(function, arguments) => {
                 let arguments = self.evaluate_all(arguments, scope)?;
                 self.spend_on(&arguments)?;
                 self.canonical(*function, arguments)?
@@ -156,12 +156,12 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    fn evaluate_rare(self, expr: &'a Expr, scope: Scope<'a>) -> Eval<Value<'a>> {
+    fn evaluate_rare(self, expr: &'a BoundExpr, scope: Scope<'a>) -> Eval<Value<'a>> {
         Ok(match expr {
-            Expr::Array(members) => {
+            BoundExpr::Array(members) => {
                 self.shallow(Value::Collection(self.evaluate_all(members, scope)?))?
             }
-            Expr::Object(members) => {
+            BoundExpr::Object(members) => {
                 let values = self
                     .evaluate_all(members.iter().map(|(_, value)| value), scope)?
                     .into_iter()
@@ -174,11 +174,11 @@ impl<'a> Evaluator<'a> {
                         .collect(),
                 ))?
             }
-            Expr::Matches(text, pattern) => match self.evaluate(text, scope)? {
+            BoundExpr::Matches(text, pattern) => match self.evaluate(text, scope)? {
                 Value::String(text) => Value::Boolean(self.matches(pattern, &text)?),
                 _ => Value::Null,
             },
-            Expr::Case(cases) => {
+            BoundExpr::Case(cases) => {
                 for (condition, value) in cases {
                     if self.holds(condition, scope)? {
                         return self.evaluate(value, scope);
@@ -186,19 +186,19 @@ impl<'a> Evaluator<'a> {
                 }
                 Value::Null
             }
-            Expr::Cast(parts) => convert::cast(
+            BoundExpr::Cast(parts) => convert::cast(
                 self.model,
                 self.evaluate(&parts.0, scope)?,
                 &parts.1,
                 &parts.2,
             ),
-            Expr::IsOf(parts) => convert::is_of(
+            BoundExpr::IsOf(parts) => convert::is_of(
                 self.model,
                 self.evaluate(&parts.0, scope)?,
                 &parts.1,
                 &parts.2,
             ),
-            Expr::Search(slot, search) => {
+            BoundExpr::Search(slot, search) => {
                 let mut texts = Vec::new();
                 self.gather_texts(scope.variable(*slot), &mut texts);
                 self.spend(
@@ -207,14 +207,14 @@ impl<'a> Evaluator<'a> {
                 )?;
                 Value::Boolean(is_match(search, &texts))
             }
-            Expr::Once(id, inner) => self.once(*id, inner, scope)?,
+            BoundExpr::Once(id, inner) => self.once(*id, inner, scope)?,
             common => self.evaluate(common, scope)?,
         })
     }
 
     pub(super) fn evaluate_all<'e: 'a>(
         self,
-        exprs: impl IntoIterator<Item = &'e Expr>,
+        exprs: impl IntoIterator<Item = &'e BoundExpr>,
         scope: Scope<'a>,
     ) -> Eval<Vec<Value<'a>>> {
         let mut held = 0;
@@ -226,7 +226,7 @@ impl<'a> Evaluator<'a> {
         exprs.into_iter().map(evaluate).collect()
     }
 
-    fn once(self, id: usize, expr: &'a Expr, scope: Scope<'a>) -> Eval<Value<'a>> {
+    fn once(self, id: usize, expr: &'a BoundExpr, scope: Scope<'a>) -> Eval<Value<'a>> {
         let Some(these) = scope.these else {
             return self.evaluate(expr, scope);
         };
@@ -240,7 +240,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// `and` and `or`, of which the first term that is `decisive` gives the result.
-    fn connect(self, terms: &'a [Expr], decisive: bool, scope: Scope<'a>) -> Eval<Value<'a>> {
+    fn connect(self, terms: &'a [BoundExpr], decisive: bool, scope: Scope<'a>) -> Eval<Value<'a>> {
         let mut result = Value::Boolean(!decisive);
         for term in terms {
             match truth(&self.evaluate(term, scope)?) {
@@ -252,7 +252,7 @@ impl<'a> Evaluator<'a> {
         Ok(result)
     }
 
-    fn is_in(self, [value, list]: &'a [Expr; 2], scope: Scope<'a>) -> Eval<Value<'a>> {
+    fn is_in(self, [value, list]: &'a [BoundExpr; 2], scope: Scope<'a>) -> Eval<Value<'a>> {
         let value = self.evaluate(value, scope)?;
         let contains = |members: &[Value<'_>]| {
             self.spend_comparing(&value, members.len())?;
@@ -261,7 +261,7 @@ impl<'a> Evaluator<'a> {
             ))
         };
         match list {
-            Expr::Constant(Value::Collection(members)) => contains(members),
+            BoundExpr::Constant(Value::Collection(members)) => contains(members),
             list => contains(&self.evaluate(list, scope)?.into_members()),
         }
     }
@@ -301,12 +301,16 @@ impl<'a> Evaluator<'a> {
             (Value::Structured(one), Value::Structured(other)) => {
                 let (one, other) = (one.instance(), other.instance());
                 if self.model.type_of(one).is_some() && self.model.type_of(other).is_some() {
-                    return self.model.sameness(self.session.mask(), [left.borrowed()])
-                        == self.model.sameness(self.session.mask(), [right.borrowed()]);
+                    return self
+                        .model
+                        .comparison_key(self.session.mask(), [left.borrowed()])
+                        == self
+                            .model
+                            .comparison_key(self.session.mask(), [right.borrowed()]);
                 }
                 let (one, other) = (
-                    self.model.shown(self.session.mask(), one),
-                    self.model.shown(self.session.mask(), other),
+                    self.model.visible_properties(self.session.mask(), one),
+                    self.model.visible_properties(self.session.mask(), other),
                 );
                 let covers = |one: &[(&str, Value<'_>)], other: &[(&str, Value<'_>)]| {
                     one.iter().all(|(name, value)| {
@@ -331,7 +335,7 @@ impl<'a> Evaluator<'a> {
                 .for_each(|member| self.gather_texts(member, texts)),
             Value::Structured(value) => self
                 .model
-                .shown(self.session.mask(), value.instance())
+                .visible_properties(self.session.mask(), value.instance())
                 .iter()
                 .for_each(|(_, value)| self.gather_texts(value, texts)),
             _ => {}

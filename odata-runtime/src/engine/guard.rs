@@ -4,16 +4,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 
 use super::evaluate::{Evaluator, Scope};
-use super::query::{Selection, Source};
+use super::query::{Selection, SelectionSource};
 use super::view::{Eval, each_row};
-use super::{Held, Session};
+use super::{Contents, Session};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Initial, Lookup, NavigationId, Property, Relationship, SetId};
-use crate::plan::{Deed, Expr, Gate, RowRule, Step, Ty};
+use crate::model::{InitialValue, Lookup, NavigationId, Property, Relationship, SetId};
+use crate::plan::{BoundExpr, ExprType, GuardedSet, PathStep, Permission, RowRule};
 use crate::registry::Role;
 use crate::store::Lock;
 use crate::support::sync::lock;
-use crate::value::{Instance, Key, Row, Value};
+use crate::value::{Instance, Key, SharedInstance, Value};
 
 /// The rows that a request has inserted or updated.
 #[derive(Default)]
@@ -22,7 +22,7 @@ pub(crate) struct Touched(Mutex<Ledger>);
 #[derive(Default)]
 struct Ledger {
     /// Each with the deed that it was allowed under.
-    rows: BTreeMap<(SetId, Key), Deed>,
+    rows: BTreeMap<(SetId, Key), Permission>,
     /// Those that no rule has seen since they were last written.
     unjudged: BTreeSet<(SetId, Key)>,
 }
@@ -34,7 +34,7 @@ pub(super) fn fixed(name: &str) -> ODataError {
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn admits(self, rule: &Expr, entity: &Value<'_>) -> Eval<bool> {
+    pub(super) fn admits(self, rule: &BoundExpr, entity: &Value<'_>) -> Eval<bool> {
         Ok(!entity.is_null() && self.holds(rule, Scope::new(&[]).with(entity))?)
     }
 
@@ -50,14 +50,14 @@ impl<'a> Evaluator<'a> {
 }
 
 impl Session {
-    fn rule(&self, set: SetId, deed: Deed) -> Option<RowRule> {
-        self.origin.permit.rule(set, deed).filter(|_| !self.trusted)
+    fn rule(&self, set: SetId, deed: Permission) -> Option<RowRule> {
+        self.origin.grants.rule(set, deed).filter(|_| !self.trusted)
     }
 
-    pub(super) fn gate(&self, set: SetId) -> Gate {
-        Gate {
+    pub(super) fn gate(&self, set: SetId) -> GuardedSet {
+        GuardedSet {
             set,
-            rule: self.rule(set, Deed::Read),
+            rule: self.rule(set, Permission::Read),
         }
     }
 
@@ -88,7 +88,12 @@ impl Session {
     }
 
     /// Whether the caller may do this to a row that is stored.
-    pub(super) async fn reaches(&self, set: SetId, deed: Deed, row: &Row) -> Result<bool> {
+    pub(super) async fn reaches(
+        &self,
+        set: SetId,
+        deed: Permission,
+        row: &SharedInstance,
+    ) -> Result<bool> {
         let Some(rule) = self.rule(set, deed) else {
             return Ok(true);
         };
@@ -102,35 +107,37 @@ impl Session {
     /// What an operation has returned, without the entities that a rule keeps out.
     pub(super) async fn screened(
         &self,
-        held: Held,
-        ty: &Ty,
+        held: Contents,
+        ty: &ExprType,
         rule: Option<&RowRule>,
-    ) -> Result<Held> {
-        let set = ty.shape().and_then(|shape| shape.own_set(self.model()));
+    ) -> Result<Contents> {
+        let set = ty
+            .structured()
+            .and_then(|shape| shape.own_set(self.model()));
         let Some((set, rule)) = set.zip(rule) else {
             return Ok(held);
         };
         Ok(match held {
-            Held::One(value) => Held::One(
+            Contents::One(value) => Contents::One(
                 Box::pin(self.sifted(set, rule, value.into_members()))
                     .await?
                     .pop()
                     .unwrap_or_default(),
             ),
-            Held::Many(
+            Contents::Many(
                 selection @ Selection {
-                    source: Source::Values(_),
+                    source: SelectionSource::Values(_),
                     ..
                 },
             ) => {
                 let members = self.members(&selection).await?;
-                Held::Many(Selection::values(
+                Contents::Many(Selection::values(
                     Box::pin(self.sifted(set, rule, members)).await?,
                 ))
             }
-            Held::Many(mut selection) => {
-                selection.steps.push(Step::Within(rule.clone()));
-                Held::Many(selection)
+            Contents::Many(mut selection) => {
+                selection.steps.push(PathStep::RowRule(rule.clone()));
+                Contents::Many(selection)
             }
         })
     }
@@ -177,7 +184,7 @@ impl Session {
     }
 
     pub(super) fn is_guarded(&self) -> bool {
-        !self.trusted && !self.origin.permit.is_open()
+        !self.trusted && !self.origin.grants.is_unrestricted()
     }
 
     pub(super) fn is_touched(&self, set: SetId, key: &Key) -> bool {
@@ -191,28 +198,29 @@ impl Session {
     pub(super) async fn authorize(
         &self,
         set: SetId,
-        deed: Deed,
+        deed: Permission,
         key: &Key,
-        stored: Option<&Row>,
+        stored: Option<&SharedInstance>,
     ) -> Result<()> {
         if !self.is_guarded() {
             return Ok(());
         }
-        if deed == Deed::Update && self.is_touched(set, key) {
+        if deed == Permission::Update && self.is_touched(set, key) {
             lock(&self.origin.touched.0)
                 .unjudged
                 .insert((set, key.clone()));
             return Ok(());
         }
-        if !self.origin.permit.allows(set, deed) {
+        if !self.origin.grants.allows(set, deed) {
             return Err(deed.refusal(self.model(), set));
         }
         if let Some(row) = stored
-            && !(self.reaches(set, deed, row).await? && self.reaches(set, Deed::Read, row).await?)
+            && !(self.reaches(set, deed, row).await?
+                && self.reaches(set, Permission::Read, row).await?)
         {
             return Err(self.out_of_reach(set, deed));
         }
-        if deed == Deed::Delete {
+        if deed == Permission::Delete {
             // The delete may take with it the very row that has let the caller in.
             let unjudged = std::mem::take(&mut lock(&self.origin.touched.0).unjudged);
             self.judge(unjudged.into_iter().collect()).await?;
@@ -239,7 +247,7 @@ impl Session {
         }
     }
 
-    pub(super) fn out_of_reach(&self, set: SetId, deed: Deed) -> ODataError {
+    pub(super) fn out_of_reach(&self, set: SetId, deed: Permission) -> ODataError {
         let (verb, name) = (format!("{deed:?}").to_lowercase(), &self.model()[set].name);
         Code::Forbidden.error(format!(
             "The entity is not, or would not be, among those of {name} that the caller may {verb}"
@@ -247,8 +255,8 @@ impl Session {
     }
 
     /// Whether the caller's rules keep it from inserting a row as it stands.
-    pub(super) async fn forbids_insert(&self, set: SetId, row: &Row) -> bool {
-        let Some(rule) = self.rule(set, Deed::Insert) else {
+    pub(super) async fn forbids_insert(&self, set: SetId, row: &SharedInstance) -> bool {
+        let Some(rule) = self.rule(set, Permission::Insert) else {
             return false;
         };
         matches!(
@@ -262,8 +270,8 @@ impl Session {
     pub(super) async fn discreet(
         &self,
         set: SetId,
-        deed: Deed,
-        row: Row,
+        deed: Permission,
+        row: SharedInstance,
         error: ODataError,
     ) -> ODataError {
         let tells =
@@ -281,7 +289,7 @@ impl Session {
             Ok(true) => error,
             Ok(false) => self.out_of_reach(set, deed),
             // The sets that the rule looks at are too large. What is under a hidden principal still must not show.
-            Err(_) if deed == Deed::Insert => {
+            Err(_) if deed == Permission::Insert => {
                 let key = Key::of(&*row, self.model().key_of(set));
                 self.check_row(set, &key, None, &*row, &BTreeMap::new())
                     .await
@@ -319,9 +327,9 @@ impl Session {
         }
         for (set, keys) in touched {
             for (done, deed) in [
-                (Deed::Insert, Deed::Insert),
-                (Deed::Update, Deed::Update),
-                (Deed::Update, Deed::Read),
+                (Permission::Insert, Permission::Insert),
+                (Permission::Update, Permission::Update),
+                (Permission::Update, Permission::Read),
             ] {
                 let keys: Vec<_> = keys
                     .iter()
@@ -351,14 +359,14 @@ impl Session {
     }
 
     pub(super) fn is_fixed(&self, property: &Property) -> bool {
-        !self.trusted && self.mask().denied.fixed_fields.contains(&property.id())
+        !self.trusted && self.mask().denied.read_only_fields.contains(&property.id())
     }
 
     /// Whether a value is, or has among its members, a complex value with a field that the caller cannot change. The
     /// answer depends only on types, which the caller sees.
     pub(super) fn is_protected(&self, value: &Value<'_>) -> bool {
         let denied = &self.mask().denied;
-        if self.trusted || denied.fixed_fields.is_empty() {
+        if self.trusted || denied.read_only_fields.is_empty() {
             return false;
         }
         let members = value.borrowed().into_members();
@@ -366,7 +374,7 @@ impl Session {
             .iter()
             .filter_map(|member| self.model().type_of(member.instance()?))
             .collect();
-        denied.is_fixed_inside(self.model(), &types)
+        denied.has_read_only_field(self.model(), &types)
     }
 
     /// Whether an entity refers to one that the caller cannot see, by a foreign key that it cannot see either. The caller
@@ -395,13 +403,13 @@ impl Session {
             )
             .await?
         {
-            Some(principal) => Ok(!self.reaches(set, Deed::Read, &principal).await?),
+            Some(principal) => Ok(!self.reaches(set, Permission::Read, &principal).await?),
             None => Ok(false),
         }
     }
 
     pub(super) fn check_relating(&self, id: NavigationId) -> Result<()> {
-        let is_fixed = !self.trusted && self.mask().denied.fixed_navigations.contains(&id);
+        let is_fixed = !self.trusted && self.mask().denied.read_only_navigations.contains(&id);
         if is_fixed {
             Err(fixed(&self.model()[id].name))
         } else {
@@ -414,7 +422,7 @@ impl Session {
         let (model, denied) = (self.model(), &self.mask().denied);
         let Some(ty) = model
             .type_of(new)
-            .filter(|_| !self.trusted && !denied.fixed_fields.is_empty())
+            .filter(|_| !self.trusted && !denied.read_only_fields.is_empty())
         else {
             return Ok(());
         };
@@ -427,10 +435,10 @@ impl Session {
             if self.is_fixed(property) {
                 // The service draws these values itself, and the assembler takes none from the client.
                 let is_drawn = property.is_generated()
-                    || matches!(property.initial, Some(Initial::Computed(_)));
+                    || matches!(property.initial, Some(InitialValue::Computed(_)));
                 let kept = before.or_else(|| property.default_value().filter(|_| !is_drawn));
                 if kept.map_or(!is_drawn, |kept| {
-                    model.content([kept]) != model.content([after])
+                    model.content_digest([kept]) != model.content_digest([after])
                 }) {
                     return Err(fixed(name()));
                 }
@@ -456,7 +464,7 @@ impl Session {
                     .filter_map(|own| model.type_of(*own))
                     .filter(|own| !types.contains(own));
                 if property.role() != Role::Contained
-                    && denied.is_fixed_inside(model, &lost.collect::<Vec<_>>())
+                    && denied.has_read_only_field(model, &lost.collect::<Vec<_>>())
                 {
                     return Err(fixed(name()));
                 }
@@ -481,7 +489,8 @@ impl Session {
                 Some((before, after)) if before.rust_type() == after.rust_type() => {
                     self.check_fixed(Some(before), after)?;
                 }
-                _ if model.content([before.borrowed()]) == model.content([after.borrowed()]) => {}
+                _ if model.content_digest([before.borrowed()])
+                    == model.content_digest([after.borrowed()]) => {}
                 _ => return Err(fixed(name)),
             }
         }

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 
 use super::Session;
-use crate::backend::Rows;
+use crate::backend::EntityTable;
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Lookup, Model, Property, RelationshipId, SetId, StructId};
-use crate::plan::Deed;
+use crate::plan::Permission;
 use crate::registry::{AnnotationValue, Role};
 use crate::store::Lock;
 use crate::support::identifier::is_identifier;
@@ -256,13 +256,13 @@ impl Session {
         key: &Key,
         old: Option<&dyn Instance>,
         new: &dyn Instance,
-        seeds: &BTreeMap<SetId, Rows>,
+        seeds: &BTreeMap<SetId, EntityTable>,
     ) -> Result<()> {
         let model = self.model();
         let mut faults = Faults::default();
         let ty = model
             .type_of(new)
-            .filter(|ty| model[set].holds.contains(ty));
+            .filter(|ty| model[set].concrete_types.contains(ty));
         let ty = ty.ok_or_else(|| {
             ODataError::internal(format!(
                 "{} cannot hold an entity of this type",
@@ -287,11 +287,13 @@ impl Session {
                 .fields(&relationship.foreign_key)
                 .all(|own| self.is_fixed(own));
             let is_hidden = match principal.as_ref().filter(|_| {
-                is_chosen && self.is_guarded() && self.origin.permit.allows(target, Deed::Read)
+                is_chosen
+                    && self.is_guarded()
+                    && self.origin.grants.allows(target, Permission::Read)
             }) {
                 Some(row) => {
                     !self.is_touched(target, foreign_key)
-                        && !Box::pin(self.reaches(target, Deed::Read, row)).await?
+                        && !Box::pin(self.reaches(target, Permission::Read, row)).await?
                 }
                 None => false,
             };

@@ -1,15 +1,17 @@
 //! Calls the user's actions, functions and hooks (Protocol 11.5).
 
-use super::assemble::{Assembler, Manner};
+use super::assemble::{Assembler, WriteMode};
 use super::call::Outcome;
 use super::integrity::Faults;
-use super::place::Spot;
+use super::place::LocatedValue;
 use super::query::Selection;
-use super::write::{Written, malformed};
-use super::{Call, Change, Content, Context, Found, Given, Held, Place, Session};
+use super::write::{WriteOutcome, malformed};
+use super::{
+    BodyValue, Call, Contents, Context, Location, MemberKind, ResolvedPath, Session, WriteRequest,
+};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Operation, OperationId};
-use crate::plan::{Invocation, Ty};
+use crate::plan::{ExprType, Invocation};
 use crate::registry::{ArgumentKind, HookDescriptor};
 use crate::support::wording::suggestion;
 use crate::value::{Instance, Key, Value};
@@ -19,12 +21,12 @@ impl Session {
     async fn parameters(
         &self,
         operation: &Operation,
-        given: &[Option<&dyn Content>],
+        given: &[Option<&dyn BodyValue>],
         faults: Faults,
     ) -> Result<Vec<Value<'static>>> {
         let mut own = Assembler {
             faults,
-            ..Assembler::new(self, None, Manner::Parameter)
+            ..Assembler::new(self, None, WriteMode::Parameter)
         };
         let mut values = Vec::new();
         for (parameter, given) in operation.parameters.iter().zip(given) {
@@ -51,9 +53,9 @@ impl Session {
     async fn run(
         &self,
         operation: &Operation,
-        binding: &Found,
+        binding: &ResolvedPath,
         parameters: Vec<Value<'static>>,
-    ) -> Result<(Held, Call)> {
+    ) -> Result<(Contents, Call)> {
         if !operation.is_available(binding.value()) {
             return Err(Code::NotAvailable.error(format!(
                 "{} is not available for this entity at present",
@@ -85,10 +87,10 @@ impl Session {
             Outcome::Value(Value::Null)
                 if operation.returns.as_ref().is_some_and(|ty| ty.collection) =>
             {
-                Held::Many(Selection::values(Vec::new()))
+                Contents::Many(Selection::values(Vec::new()))
             }
-            Outcome::Value(value) => Held::of(value),
-            Outcome::Entities(entities) => Held::Many(entities.into_selection().await?),
+            Outcome::Value(value) => Contents::of(value),
+            Outcome::Entities(entities) => Contents::Many(entities.into_selection().await?),
         };
         Ok((held, call))
     }
@@ -96,13 +98,13 @@ impl Session {
     pub(super) async fn call_function(
         &self,
         id: OperationId,
-        binding: &Found,
+        binding: &ResolvedPath,
         arguments: &[Option<Value<'static>>],
-    ) -> Result<Held> {
+    ) -> Result<Contents> {
         let operation = &self.model()[id];
         let given: Vec<_> = arguments
             .iter()
-            .map(|argument| argument.as_ref().map(|value| value as &dyn Content))
+            .map(|argument| argument.as_ref().map(|value| value as &dyn BodyValue))
             .collect();
         let parameters = self
             .parameters(operation, &given, Faults::default())
@@ -137,13 +139,13 @@ impl Session {
             match self
                 .call_function(
                     id,
-                    &self.entered(Found::new(Held::of(binding), set)),
+                    &self.entered(ResolvedPath::new(Contents::of(binding), set)),
                     &arguments,
                 )
                 .await?
             {
-                Held::One(value) => Ok(value),
-                Held::Many(selection) => self.members(&selection).await.map(Value::Collection),
+                Contents::One(value) => Ok(value),
+                Contents::Many(selection) => self.members(&selection).await.map(Value::Collection),
             }
         })
     }
@@ -151,16 +153,16 @@ impl Session {
     /// A function on each member of a collection.
     pub(crate) async fn call_on_each(
         &self,
-        found: &Found,
+        found: &ResolvedPath,
         invocation: &Invocation,
-    ) -> Result<Found> {
+    ) -> Result<ResolvedPath> {
         let arguments = self
             .settle(|evaluator| evaluator.arguments(invocation, super::evaluate::Scope::new(&[])))
             .await?;
         let mut results = Vec::new();
         for member in self.members(&found.selection()).await? {
-            let member = self.entered(Found::new(Held::One(member), found.set));
-            self.origin.pace.breathe().await?;
+            let member = self.entered(ResolvedPath::new(Contents::One(member), found.set));
+            self.origin.deadline.checkpoint().await?;
             let held = self
                 .call_function(invocation.operation, &member, &arguments)
                 .await?;
@@ -172,24 +174,24 @@ impl Session {
         self.gathered(results, &invocation.result).await
     }
 
-    async fn gathered(&self, results: Vec<Held>, ty: &Ty) -> Result<Found> {
+    async fn gathered(&self, results: Vec<Contents>, ty: &ExprType) -> Result<ResolvedPath> {
         let mut values = Vec::new();
         for result in results {
             values.push(match result {
-                Held::One(value) => value,
-                Held::Many(selection) => Value::Collection(self.members(&selection).await?),
+                Contents::One(value) => value,
+                Contents::Many(selection) => Value::Collection(self.members(&selection).await?),
             });
         }
-        Ok(Found::new(
-            Held::Many(Selection::values(values)),
-            ty.shape().and_then(|shape| shape.set),
+        Ok(ResolvedPath::new(
+            Contents::Many(Selection::values(values)),
+            ty.structured().and_then(|shape| shape.set),
         ))
     }
 
     async fn action_parameters(
         &self,
         operation: &Operation,
-        content: &dyn Content,
+        content: &dyn BodyValue,
     ) -> Result<Vec<Value<'static>>> {
         let object = if content.is_null() {
             Default::default()
@@ -199,7 +201,7 @@ impl Session {
         let members: Vec<_> = object
             .members
             .iter()
-            .filter(|member| !matches!(member.given, Given::Annotation(_)))
+            .filter(|member| !matches!(member.kind, MemberKind::Annotation(_)))
             .collect();
         let mut faults = Faults::default();
         let names = || {
@@ -209,7 +211,7 @@ impl Session {
                 .map(|parameter| &*parameter.name)
         };
         for member in members.iter().filter(|member| {
-            member.given != Given::Value || names().all(|name| name != member.name)
+            member.kind != MemberKind::Value || names().all(|name| name != member.name)
         }) {
             let mark = faults.mark();
             faults.add(
@@ -227,18 +229,22 @@ impl Session {
                 members
                     .iter()
                     .find(|member| member.name == name)
-                    .map(|member| member.content)
+                    .map(|member| member.value)
             })
             .collect();
         self.parameters(operation, &given, faults).await
     }
 
     /// An action's own SQL may have changed its row. What the action has left alone in `self` keeps that change.
-    async fn with_own_sql(&self, before: &Spot, changed: Value<'static>) -> Result<Value<'static>> {
-        if self.store().mapped(before.place.set).is_none() {
+    async fn with_own_sql(
+        &self,
+        before: &LocatedValue,
+        changed: Value<'static>,
+    ) -> Result<Value<'static>> {
+        if self.store().mapped(before.location.set).is_none() {
             return Ok(changed);
         }
-        let (model, stored) = (self.model(), self.load(&before.place).await?.value);
+        let (model, stored) = (self.model(), self.load(&before.location).await?.value);
         let (Some(before), Some(stored), Some(own)) = (
             before.value.instance(),
             stored.instance(),
@@ -256,7 +262,7 @@ impl Session {
         let mut merged = own.duplicate();
         for field in 0..model[ty].properties.len() {
             let [before, own, now] =
-                [before, own, stored].map(|instance| model.content([instance.get(field)]));
+                [before, own, stored].map(|instance| model.content_digest([instance.get(field)]));
             if own == before && now != before {
                 merged
                     .set(field, stored.get(field))
@@ -270,9 +276,9 @@ impl Session {
     async fn perform(
         &self,
         operation: &Operation,
-        binding: &Found,
+        binding: &ResolvedPath,
         parameters: Vec<Value<'static>>,
-    ) -> Result<(Held, Vec<Place>)> {
+    ) -> Result<(Contents, Vec<Location>)> {
         let Some(spot) = binding.spot().filter(|_| operation.changes_binding()) else {
             if operation.changes_binding() {
                 return Err(Code::BadRequest.error(format!(
@@ -283,7 +289,7 @@ impl Session {
             let (held, call) = self.run(operation, binding, parameters).await?;
             return Ok((held, call.context.inserted()));
         };
-        let hold = self.hold(spot.place.set, &spot.place.key)?;
+        let hold = self.hold(spot.location.set, &spot.location.key)?;
         let (mut held, call) = self.run(operation, binding, parameters).await?;
         drop(hold);
         let Some(changed) = call.changed() else {
@@ -302,7 +308,9 @@ impl Session {
                 operation.name.simple
             )));
         }
-        self.trusting().replace(&spot.place, Some(changed)).await?;
+        self.trusting()
+            .replace(&spot.location, Some(changed))
+            .await?;
         // What the action returns of `self` lacks what hooks and versions have added since.
         let is_self = |result: &Value<'_>| {
             key(result)
@@ -311,17 +319,18 @@ impl Session {
                     self.model()[ty].is_entity() && self.model().is_a(own, ty) && key == own_key
                 })
         };
-        if matches!(&held, Held::One(result) if is_self(result)) && operation.returns_from_binding()
+        if matches!(&held, Contents::One(result) if is_self(result))
+            && operation.returns_from_binding()
         {
-            held = Held::One(self.load(&spot.place).await?.value);
+            held = Contents::One(self.load(&spot.location).await?.value);
         }
         Ok((held, call.context.inserted()))
     }
 
     /// What the caller may see of an action's result.
-    async fn readable(&self, held: Held, ty: &Ty) -> Result<Held> {
+    async fn readable(&self, held: Contents, ty: &ExprType) -> Result<Contents> {
         let rule = ty
-            .shape()
+            .structured()
             .and_then(|shape| shape.own_set(self.model()))
             .and_then(|set| self.gate(set).rule);
         self.screened(held, ty, rule.as_ref()).await
@@ -330,25 +339,28 @@ impl Session {
     pub(super) async fn act(
         &self,
         id: OperationId,
-        result: &Ty,
-        binding: Found,
-        change: &Change<'_>,
-    ) -> Result<Written> {
+        result: &ExprType,
+        binding: ResolvedPath,
+        change: &WriteRequest<'_>,
+    ) -> Result<WriteOutcome> {
         let operation = &self.model()[id];
-        if operation.binding.is_some() && matches!(binding.held, Held::One(Value::Null)) {
+        if operation.binding.is_some() && matches!(binding.contents, Contents::One(Value::Null)) {
             return Err(super::place::gone());
         }
         self.check_entity(&binding, change.preconditions)?;
-        let parameters = self.action_parameters(operation, change.content).await?;
+        let parameters = self.action_parameters(operation, change.body).await?;
         let (held, inserted) = self.perform(operation, &binding, parameters).await?;
         let held = self.readable(held, result).await?;
-        let found = self.entered(Found::new(held, result.shape().and_then(|shape| shape.set)));
-        let created = found.place.as_ref().is_some_and(|place| {
+        let found = self.entered(ResolvedPath::new(
+            held,
+            result.structured().and_then(|shape| shape.set),
+        ));
+        let created = found.location.as_ref().is_some_and(|place| {
             inserted
                 .iter()
                 .any(|new| new.set == place.set && new.key == place.key)
         });
-        Ok(Written {
+        Ok(WriteOutcome {
             found: operation.returns.as_ref().map(|_| found),
             created,
             unseen: false,
@@ -358,21 +370,21 @@ impl Session {
     pub(super) async fn act_on_each(
         &self,
         id: OperationId,
-        result: &Ty,
-        collection: Found,
-        change: &Change<'_>,
-    ) -> Result<Written> {
+        result: &ExprType,
+        collection: ResolvedPath,
+        change: &WriteRequest<'_>,
+    ) -> Result<WriteOutcome> {
         let operation = &self.model()[id];
-        let parameters = self.action_parameters(operation, change.content).await?;
-        let member = |spot: Spot| {
-            if collection.place.is_some() {
-                Found {
-                    held: Held::One(spot.value),
-                    place: Some(spot.place),
+        let parameters = self.action_parameters(operation, change.body).await?;
+        let member = |spot: LocatedValue| {
+            if collection.location.is_some() {
+                ResolvedPath {
+                    contents: Contents::One(spot.value),
+                    location: Some(spot.location),
                     ..collection.clone()
                 }
             } else {
-                Found::at(spot)
+                ResolvedPath::at(spot)
             }
         };
         let spots = self.spots(&collection).await?;
@@ -381,20 +393,20 @@ impl Session {
             .try_for_each(|spot| self.check_entity(&member(spot.clone()), change.preconditions))?;
         let mut results = Vec::new();
         for spot in spots {
-            self.origin.pace.breathe().await?;
+            self.origin.deadline.checkpoint().await?;
             let (held, _) = self
                 .perform(
                     operation,
-                    &member(self.load(&spot.place).await?),
+                    &member(self.load(&spot.location).await?),
                     parameters.clone(),
                 )
                 .await?;
             results.push(self.readable(held, result).await?);
         }
         let found = self.gathered(results, result).await?;
-        Ok(Written {
+        Ok(WriteOutcome {
             found: operation.returns.as_ref().map(|_| found),
-            ..Written::default()
+            ..WriteOutcome::default()
         })
     }
 
@@ -402,7 +414,7 @@ impl Session {
     pub(super) async fn call_hook(
         &self,
         hook: &'static HookDescriptor,
-        entity: Spot,
+        entity: LocatedValue,
         previous: Value<'static>,
         writable: bool,
     ) -> Result<Option<Value<'static>>> {
@@ -410,7 +422,7 @@ impl Session {
         let call = Call::new(
             context,
             &hook.method,
-            Found::at(entity),
+            ResolvedPath::at(entity),
             Vec::new(),
             previous,
         );

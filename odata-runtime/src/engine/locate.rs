@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::evaluate::Scope;
-use super::place::{Spot, contained};
-use super::query::{Selection, Source};
+use super::place::{LocatedValue, contained};
+use super::query::{Selection, SelectionSource};
 use super::steps::position_of;
-use super::{Part, Place, Session};
+use super::{Location, LocationStep, Session};
 use crate::error::{Code, Result};
 use crate::model::{Route, SetId};
-use crate::plan::{Expr, KeyPredicate, Link, Resource, Start, Step};
+use crate::plan::{BoundExpr, BoundNavigation, KeyPredicate, PathStart, PathStep, Resource};
 use crate::store::Lock;
 use crate::url::Comparison;
 use crate::value::{Key, Record, Value};
@@ -19,22 +19,22 @@ use crate::value::{Key, Record, Value};
 pub(crate) const ALL_SET: &str = "@set";
 
 #[derive(Clone)]
-pub(crate) enum Held {
+pub(crate) enum Contents {
     One(Value<'static>),
     Many(Selection),
 }
 
 #[derive(Clone)]
-pub(crate) struct Found {
-    pub(crate) held: Held,
+pub(crate) struct ResolvedPath {
+    pub(crate) contents: Contents,
     /// The set that the value is in, at whatever depth.
     pub(crate) set: Option<SetId>,
     /// Where the value is stored, if it is stored as one.
-    pub(crate) place: Option<Place>,
+    pub(crate) location: Option<Location>,
     /// The entity that the value is, or is a property of.
-    pub(crate) entity: Option<Spot>,
+    pub(crate) entity: Option<LocatedValue>,
     /// The navigation property that led here, and where it started.
-    pub(crate) origin: Option<(Spot, Arc<Link>)>,
+    pub(crate) origin: Option<(LocatedValue, Arc<BoundNavigation>)>,
     /// The key that the path ends in.
     pub(super) key: Vec<(usize, Value<'static>)>,
     /// Whether the path ends in a key, an ordinal or a cast that matches nothing.
@@ -42,18 +42,18 @@ pub(crate) struct Found {
 }
 
 /// What some sources are related to. Sources that refer to the same entities share a group.
-pub(super) struct Related {
+pub(super) struct RelatedGroups {
     pub(super) groups: Vec<Vec<Value<'static>>>,
     /// The group of each source.
     pub(super) of: Vec<usize>,
 }
 
-impl Found {
-    pub(super) fn new(held: Held, set: Option<SetId>) -> Self {
+impl ResolvedPath {
+    pub(super) fn new(held: Contents, set: Option<SetId>) -> Self {
         Self {
-            held,
+            contents: held,
             set,
-            place: None,
+            location: None,
             entity: None,
             origin: None,
             key: Vec::new(),
@@ -61,41 +61,41 @@ impl Found {
         }
     }
 
-    pub(super) fn at(spot: Spot) -> Self {
+    pub(super) fn at(spot: LocatedValue) -> Self {
         Self {
-            place: Some(spot.place.clone()),
+            location: Some(spot.location.clone()),
             entity: Some(spot.clone()),
-            ..Self::new(Held::One(spot.value), Some(spot.place.set))
+            ..Self::new(Contents::One(spot.value), Some(spot.location.set))
         }
     }
 
     pub(crate) fn value(&self) -> &Value<'static> {
-        if let Held::One(value) = &self.held {
+        if let Contents::One(value) = &self.contents {
             value
         } else {
             const { &Value::Null }
         }
     }
 
-    pub(super) fn spot(&self) -> Option<Spot> {
-        self.place
+    pub(super) fn spot(&self) -> Option<LocatedValue> {
+        self.location
             .clone()
             .filter(|_| self.value().instance().is_some())
-            .map(|place| Spot {
-                place,
+            .map(|place| LocatedValue {
+                location: place,
                 value: self.value().clone(),
             })
     }
 
     pub(super) fn selection(&self) -> Selection {
-        match &self.held {
-            Held::Many(selection) => selection.clone(),
-            Held::One(value) => Selection::values(value.clone().into_members()),
+        match &self.contents {
+            Contents::Many(selection) => selection.clone(),
+            Contents::One(value) => Selection::values(value.clone().into_members()),
         }
     }
 }
 
-impl Held {
+impl Contents {
     pub(super) fn of(value: Value<'static>) -> Self {
         if let Value::Collection(members) = value {
             Self::Many(Selection::values(members))
@@ -111,21 +111,21 @@ pub(super) fn not_found(resource: &Resource) -> crate::error::ODataError {
 
 impl Session {
     /// Finds what must exist.
-    pub(crate) async fn find(&self, resource: &Resource) -> Result<Found> {
+    pub(crate) async fn find(&self, resource: &Resource) -> Result<ResolvedPath> {
         Some(self.locate(resource).await?)
             .filter(|found| !found.missing)
             .ok_or_else(|| not_found(resource))
     }
 
     /// Finds what the last step may miss.
-    pub(super) async fn locate(&self, resource: &Resource) -> Result<Found> {
+    pub(super) async fn locate(&self, resource: &Resource) -> Result<ResolvedPath> {
         let mut found = self.start(&resource.start).await?;
         for (position, step) in resource.steps.iter().enumerate() {
-            let unbound = position == 0 && matches!(resource.start, Start::Nothing);
-            let nothing = matches!(found.held, Held::One(Value::Null)) && !unbound;
+            let unbound = position == 0 && matches!(resource.start, PathStart::Nothing);
+            let nothing = matches!(found.contents, Contents::One(Value::Null)) && !unbound;
             let inside_null =
-                found.entity.is_some() && matches!(step, Step::Field(_) | Step::Named(_));
-            if nothing && matches!(step, Step::Cast(_)) {
+                found.entity.is_some() && matches!(step, PathStep::Field(_) | PathStep::Named(_));
+            if nothing && matches!(step, PathStep::Cast(_)) {
                 continue;
             }
             if found.missing || (nothing && !inside_null) {
@@ -136,27 +136,27 @@ impl Session {
         Ok(found)
     }
 
-    async fn start(&self, start: &Start) -> Result<Found> {
+    async fn start(&self, start: &PathStart) -> Result<ResolvedPath> {
         let mut rows = Vec::new();
         match start {
-            Start::Set(gate) => {
-                return Ok(Found::new(
-                    Held::Many(Selection::through(gate)),
+            PathStart::Set(gate) => {
+                return Ok(ResolvedPath::new(
+                    Contents::Many(Selection::through(gate)),
                     Some(gate.set),
                 ));
             }
-            Start::Singleton(gate) => {
+            PathStart::Singleton(gate) => {
                 let only = self
                     .members(&Selection::through(gate))
                     .await?
                     .pop()
                     .unwrap_or_default();
-                return Ok(self.entered(Found {
+                return Ok(self.entered(ResolvedPath {
                     missing: only.is_null(),
-                    ..Found::new(Held::One(only), Some(gate.set))
+                    ..ResolvedPath::new(Contents::One(only), Some(gate.set))
                 }));
             }
-            Start::All(sets) => {
+            PathStart::All(sets) => {
                 for gate in sets {
                     let tag = (
                         Arc::from(ALL_SET),
@@ -175,7 +175,7 @@ impl Session {
                         .check(rows.len(), "The number of rows of $all")?;
                 }
             }
-            Start::CrossJoin(sets) => {
+            PathStart::CrossJoin(sets) => {
                 let mut pairs = vec![Vec::new()];
                 for gate in sets {
                     let (name, members) = (
@@ -186,8 +186,10 @@ impl Session {
                         pairs.len().saturating_mul(members.len()),
                         "The number of rows of $crossjoin",
                     )?;
-                    if pairs.len() * members.len() > 10_000 && self.origin.pace.must_move(true)? {
-                        self.origin.pace.leave_worker().await;
+                    if pairs.len() * members.len() > 10_000
+                        && self.origin.deadline.must_move(true)?
+                    {
+                        self.origin.deadline.leave_worker().await;
                     }
                     let extended = |pair: &Vec<_>, member: &Value<'static>| {
                         pair.iter()
@@ -202,30 +204,33 @@ impl Session {
                 }
                 rows = pairs.into_iter().map(Record::object).collect();
             }
-            _ => return Ok(Found::new(Held::One(Value::Null), None)),
+            _ => return Ok(ResolvedPath::new(Contents::One(Value::Null), None)),
         }
-        Ok(Found::new(Held::Many(Selection::values(rows)), None))
+        Ok(ResolvedPath::new(
+            Contents::Many(Selection::values(rows)),
+            None,
+        ))
     }
 
     /// Notes where a value is, if it is an entity.
-    pub(super) fn entered(&self, mut found: Found) -> Found {
+    pub(super) fn entered(&self, mut found: ResolvedPath) -> ResolvedPath {
         let model = self.model();
         let entity = found.value().instance().filter(|instance| {
             model
                 .type_of(*instance)
                 .is_some_and(|ty| model[ty].is_entity())
         });
-        found.place = entity
+        found.location = entity
             .zip(found.set)
-            .map(|(entity, set)| Place::of(model, set, entity));
+            .map(|(entity, set)| Location::of(model, set, entity));
         found.entity = found.spot();
         found
     }
 
-    async fn advance(&self, mut found: Found, step: &Step) -> Result<Found> {
+    async fn advance(&self, mut found: ResolvedPath, step: &PathStep) -> Result<ResolvedPath> {
         let model = self.model();
         match step {
-            Step::Field(_) | Step::Named(_) => {
+            PathStep::Field(_) | PathStep::Named(_) => {
                 let (value, ty) = (
                     found.value(),
                     found
@@ -234,27 +239,30 @@ impl Session {
                         .and_then(|instance| model.type_of(instance)),
                 );
                 let (value, part) = match step {
-                    Step::Field(field) => (
+                    PathStep::Field(field) => (
                         value.part(|instance| instance.get(*field)),
-                        ty.map(|ty| Part::Field(ty, *field)),
+                        ty.map(|ty| LocationStep::Field(ty, *field)),
                     ),
-                    Step::Named(name) => (
+                    PathStep::Named(name) => (
                         value.part(|instance| instance.named(name).unwrap_or_default()),
-                        Some(Part::Named(name.clone())),
+                        Some(LocationStep::Named(name.clone())),
                     ),
                     _ => (Value::Null, None),
                 };
-                let place = found.place.zip(part).map(|(place, part)| place.and([part]));
-                Ok(Found {
-                    place,
+                let place = found
+                    .location
+                    .zip(part)
+                    .map(|(place, part)| place.and([part]));
+                Ok(ResolvedPath {
+                    location: place,
                     entity: found.entity,
-                    ..Found::new(Held::of(value), found.set)
+                    ..ResolvedPath::new(Contents::of(value), found.set)
                 })
             }
-            Step::Navigate(link) => {
+            PathStep::Navigate(link) => {
                 let held = match link.collection {
-                    true => Held::Many(Selection::related(link, found.value().clone())),
-                    false => Held::One(
+                    true => Contents::Many(Selection::related(link, found.value().clone())),
+                    false => Contents::One(
                         self.related(link, &[found.value()], self.lock())
                             .await?
                             .groups
@@ -265,42 +273,42 @@ impl Session {
                     ),
                 };
                 let origin = found.spot().map(|spot| (spot, link.clone()));
-                Ok(self.entered(Found {
+                Ok(self.entered(ResolvedPath {
                     origin,
-                    ..Found::new(held, link.route.set().or(found.set))
+                    ..ResolvedPath::new(held, link.route.set().or(found.set))
                 }))
             }
-            Step::Key(predicate) => {
+            PathStep::Key(predicate) => {
                 let key = self
                     .settle(|evaluator| evaluator.key(predicate, Scope::new(&[])))
                     .await?;
                 let entity = self.by_key(&found.selection(), predicate, &key).await?;
                 let key = predicate.fields.iter().copied().zip(key.parts()).collect();
-                Ok(self.entered(Found {
+                Ok(self.entered(ResolvedPath {
                     key,
                     missing: entity.is_null(),
-                    held: Held::One(entity),
+                    contents: Contents::One(entity),
                     ..found
                 }))
             }
-            Step::Ordinal(ordinal) => {
+            PathStep::Ordinal(ordinal) => {
                 let selection = found.selection();
                 let mut members = self.members(&selection).await?;
                 let position = position_of(*ordinal, members.len());
                 let place = found
-                    .place
+                    .location
                     .zip(position)
                     .filter(|_| selection.steps.is_empty())
-                    .map(|(place, position)| place.and([Part::Index(position)]));
+                    .map(|(place, position)| place.and([LocationStep::Index(position)]));
                 let member = position.map(|position| members.swap_remove(position));
-                Ok(Found {
-                    place,
+                Ok(ResolvedPath {
+                    location: place,
                     missing: member.is_none(),
-                    held: Held::One(member.unwrap_or_default()),
+                    contents: Contents::One(member.unwrap_or_default()),
                     ..found
                 })
             }
-            Step::Call(invocation) => {
+            PathStep::Call(invocation) => {
                 let arguments = self
                     .settle(|evaluator| evaluator.arguments(invocation, Scope::new(&[])))
                     .await?;
@@ -309,21 +317,21 @@ impl Session {
                 let held = self
                     .screened(held, &invocation.result, invocation.rule.as_ref())
                     .await?;
-                Ok(self.entered(Found::new(
+                Ok(self.entered(ResolvedPath::new(
                     held,
-                    invocation.result.shape().and_then(|shape| shape.set),
+                    invocation.result.structured().and_then(|shape| shape.set),
                 )))
             }
             _ => {
-                match (&mut found.held, step) {
-                    (Held::Many(selection), _) => selection.steps.push(step.clone()),
-                    (Held::One(value), Step::Cast(ty)) => {
+                match (&mut found.contents, step) {
+                    (Contents::Many(selection), _) => selection.steps.push(step.clone()),
+                    (Contents::One(value), PathStep::Cast(ty)) => {
                         found.missing = !value
                             .instance()
                             .is_some_and(|instance| model.is_instance(instance, *ty))
                     }
-                    (Held::One(_), _) => {
-                        found.held = Held::Many(Selection {
+                    (Contents::One(_), _) => {
+                        found.contents = Contents::Many(Selection {
                             steps: vec![step.clone()],
                             ..found.selection()
                         })
@@ -341,25 +349,25 @@ impl Session {
         key: &Key,
     ) -> Result<Value<'static>> {
         let (set, lookup) = match &selection.source {
-            Source::Set(set) => (
+            SelectionSource::Set(set) => (
                 Some(*set),
                 self.model().lookup(*set, predicate.ty, &predicate.fields),
             ),
-            Source::Related(link, _) => (link.route.set(), None),
-            Source::Values(_) => (None, None),
+            SelectionSource::Related(link, _) => (link.route.set(), None),
+            SelectionSource::Values(_) => (None, None),
         };
         let delegates = set.is_some_and(|set| self.store().mapped(set).is_some())
             && (lookup.is_none() || !selection.steps.is_empty());
         let members = match set.zip(lookup) {
             _ if delegates => {
                 let equal = |(field, value): (&usize, Value<'static>)| {
-                    Expr::Compare(
+                    BoundExpr::Compare(
                         Comparison::Eq,
-                        Box::new([Expr::field(0, *field), Expr::Constant(value)]),
+                        Box::new([BoundExpr::field(0, *field), BoundExpr::Constant(value)]),
                     )
                 };
                 let mut selection = selection.clone();
-                let keyed = Step::Filter(Arc::new(Expr::And(
+                let keyed = PathStep::Filter(Arc::new(BoundExpr::And(
                     predicate
                         .fields
                         .iter()
@@ -369,7 +377,7 @@ impl Session {
                 )));
                 selection
                     .steps
-                    .splice(..0, [Step::Cast(predicate.ty), keyed]);
+                    .splice(..0, [PathStep::Cast(predicate.ty), keyed]);
                 self.members(&selection).await?
             }
             Some((set, lookup)) => {
@@ -382,7 +390,7 @@ impl Session {
                     rows
                 } else {
                     self.members(&Selection {
-                        source: Source::Values(rows),
+                        source: SelectionSource::Values(rows),
                         steps: selection.steps.clone(),
                     })
                     .await?
@@ -399,11 +407,11 @@ impl Session {
     /// Follows a navigation property from many sources, with one call to the store.
     pub(super) async fn related(
         &self,
-        link: &Link,
+        link: &BoundNavigation,
         sources: &[&Value<'static>],
         lock: Lock,
-    ) -> Result<Related> {
-        let (keys, of) = Related::distinct(&link.route, sources);
+    ) -> Result<RelatedGroups> {
+        let (keys, of) = RelatedGroups::distinct(&link.route, sources);
         let rows = match link.route {
             Route::Matching { set, lookup, .. } => {
                 self.store().find(set, lookup, &keys, lock).await?
@@ -418,7 +426,7 @@ impl Session {
                         .map(|source| contained(source, &link.route))
                         .unwrap_or_default()
                 });
-                return Ok(Related {
+                return Ok(RelatedGroups {
                     groups: groups.collect(),
                     of: (0..sources.len()).collect(),
                 });
@@ -437,11 +445,11 @@ impl Session {
                 .iter_mut()
                 .for_each(|group| group.retain(|_| admitted.next() == Some(true)));
         }
-        Ok(Related { groups, of })
+        Ok(RelatedGroups { groups, of })
     }
 }
 
-impl Related {
+impl RelatedGroups {
     /// The different values that a route is followed from, and which of them each source has.
     pub(super) fn distinct(route: &Route, sources: &[&Value<'static>]) -> (Vec<Key>, Vec<usize>) {
         let (mut groups, mut distinct) = (BTreeMap::new(), Vec::new());

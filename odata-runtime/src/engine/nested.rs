@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::assemble::{Assembler, Deferred, Draft, Manner, Mould};
-use super::entity::Target;
-use super::{Given, Member, Object, Part};
+use super::assemble::{Assembler, Deferred, Draft, ExpectedType, WriteMode};
+use super::entity::WriteTarget;
+use super::{BodyMember, BodyObject, LocationStep, MemberKind};
 use crate::error::{Code, Result};
 use crate::model::{NavigationId, Property, RelationshipId, Via};
 use crate::support::wording::excerpt;
@@ -15,20 +15,20 @@ impl<'c> Assembler<'c> {
         &mut self,
         draft: &mut Draft<'_>,
         id: NavigationId,
-        owner: &Object<'c>,
-        member: &Member<'c>,
+        owner: &BodyObject<'c>,
+        member: &BodyMember<'c>,
     ) -> Result<()> {
         let navigation = &self.model[id];
         let Some(entries) = self.faults.note(member.entries(navigation.collection)) else {
             return Ok(());
         };
         // To such a client, the links in a body are added to those that exist.
-        if self.session.mask().coarse && navigation.collection && entries.is_empty() {
+        if self.session.mask().has_legacy_types && navigation.collection && entries.is_empty() {
             return Ok(());
         }
-        let updates = matches!(self.manner, Manner::Merge | Manner::Replace);
-        let inline = member.given == Given::Delta
-            || (member.given == Given::Value
+        let updates = matches!(self.manner, WriteMode::Merge | WriteMode::Replace);
+        let inline = member.kind == MemberKind::Delta
+            || (member.kind == MemberKind::Value
                 && (navigation.collection
                     || entries
                         .iter()
@@ -41,7 +41,7 @@ impl<'c> Assembler<'c> {
             Via::Forward(_) => false,
         };
         let drops_contained =
-            updates && draft.old.is_some() && owns_target && member.given == Given::Value;
+            updates && draft.old.is_some() && owns_target && member.kind == MemberKind::Value;
         let restricted = self
             .set
             .map(|set| &self.model[set])
@@ -60,39 +60,39 @@ impl<'c> Assembler<'c> {
                 Code::InvalidBody,
                 "up to OData 4.0 an update cannot carry related entities; bind them, or use version 4.01",
             );
-        } else if member.given == Given::Value
+        } else if member.kind == MemberKind::Value
             && entries.iter().any(|entry| entry.removed.is_some())
         {
             self.faults.add(
                 Code::InvalidBody,
                 "an entity can be removed only in a delta",
             );
-        } else if member.given == Given::Delta && !self.session.origin.patches {
+        } else if member.kind == MemberKind::Delta && !self.session.origin.patches {
             self.faults
                 .add(Code::InvalidBody, "a delta needs the method PATCH");
         } else {
             match navigation.via {
                 Via::Contained(field) => {
-                    self.contained(draft, id, field, member.given, entries)
+                    self.contained(draft, id, field, member.kind, entries)
                         .await?
                 }
                 Via::Forward(relationship) if !self.model[relationship].foreign_key.is_empty() => {
                     match entries.into_iter().find(|entry| entry.removed.is_none()) {
                         Some(entry) => self.principal(draft, relationship, owner, entry).await?,
                         None => {
-                            self.no_principal(draft, relationship, owner, member.given)
+                            self.no_principal(draft, relationship, owner, member.kind)
                                 .await?
                         }
                     }
                 }
-                _ if self.manner == Manner::Parameter => self.faults.add(
+                _ if self.manner == WriteMode::Parameter => self.faults.add(
                     Code::InvalidBody,
                     "a parameter cannot carry related entities",
                 ),
                 _ => self.deferred.push(Deferred {
                     path: Vec::new(),
                     navigation: id,
-                    given: member.given,
+                    given: member.kind,
                     entries,
                 }),
             }
@@ -106,8 +106,8 @@ impl<'c> Assembler<'c> {
         &mut self,
         draft: &mut Draft<'_>,
         id: RelationshipId,
-        owner: &Object<'c>,
-        entry: Object<'c>,
+        owner: &BodyObject<'c>,
+        entry: BodyObject<'c>,
     ) -> Result<()> {
         let (model, relationship) = (self.model, &self.model[id]);
         let fields = || model[draft.ty].fields(&relationship.foreign_key);
@@ -115,7 +115,7 @@ impl<'c> Assembler<'c> {
         let set = relationship
             .target_set
             .or(self.set)
-            .filter(|_| self.manner != Manner::Parameter || is_reference);
+            .filter(|_| self.manner != WriteMode::Parameter || is_reference);
         let Some(set) = set else {
             self.faults.add(
                 Code::InvalidBody,
@@ -123,13 +123,13 @@ impl<'c> Assembler<'c> {
             );
             return Ok(());
         };
-        let target = Target {
+        let target = WriteTarget {
             set,
             ty: relationship.target,
             origin: None,
         };
         let key = match self.session.upsert(&target, &entry, self.manner).await {
-            Ok(principal) => principal.place.key,
+            Ok(principal) => principal.location.key,
             Err(error) if self.session.can_go_on_after(&error) => {
                 self.faults.note_nested(self.session, "", Err(error));
                 relationship
@@ -155,9 +155,9 @@ impl<'c> Assembler<'c> {
     /// Notes a fault if the body gives a part of a foreign key a value other than the `actual` one of the inline entity.
     fn check_agreement(
         &mut self,
-        owner: &Object<'_>,
+        owner: &BodyObject<'_>,
         foreign: &Property,
-        inline: &Object<'_>,
+        inline: &BodyObject<'_>,
         principal: &Property,
         actual: &Value<'_>,
     ) {
@@ -188,8 +188,8 @@ impl<'c> Assembler<'c> {
         &mut self,
         draft: &mut Draft<'_>,
         id: RelationshipId,
-        owner: &Object<'c>,
-        given: Given<'c>,
+        owner: &BodyObject<'c>,
+        given: MemberKind<'c>,
     ) -> Result<()> {
         let (model, relationship) = (self.model, &self.model[id]);
         if self
@@ -200,7 +200,7 @@ impl<'c> Assembler<'c> {
             return Ok(());
         }
         // In an update, a null binding is a request to remove the relationship.
-        let is_unbinding = given != Given::Value && draft.old.is_some();
+        let is_unbinding = given != MemberKind::Value && draft.old.is_some();
         let is_stated = |property: &&Property| {
             owner
                 .value_of(property.name())
@@ -250,14 +250,14 @@ impl<'c> Assembler<'c> {
         draft: &mut Draft<'_>,
         id: NavigationId,
         field: usize,
-        given: Given<'c>,
-        entries: Vec<Object<'c>>,
+        given: MemberKind<'c>,
+        entries: Vec<BodyObject<'c>>,
     ) -> Result<()> {
         let (model, navigation) = (self.model, &self.model[id]);
         let Some(property) = model[draft.ty].properties.get(field) else {
             return Ok(());
         };
-        if matches!(given, Given::Bind | Given::Unbind) {
+        if matches!(given, MemberKind::Bind | MemberKind::Unbind) {
             self.faults.add(
                 Code::InvalidBody,
                 "its entities are contained, so they cannot be bound",
@@ -274,7 +274,7 @@ impl<'c> Assembler<'c> {
             .map(|old| old.get(field).into_owned().into_members())
             .unwrap_or_default();
         let known: BTreeMap<_, _> = members.iter().map(key_of).zip(0..).collect();
-        let mut kept = vec![given == Given::Delta; members.len()];
+        let mut kept = vec![given == MemberKind::Delta; members.len()];
         for (position, entry) in entries.iter().enumerate() {
             let (faults, deferred) = (self.faults.mark(), self.deferred.len());
             let key = match entry.id.filter(|_| draft.old.is_some()) {
@@ -283,9 +283,9 @@ impl<'c> Assembler<'c> {
                         .session
                         .referenced(url, self.set, navigation.target)
                         .await?
-                        .place;
+                        .location;
                     match place.path.pop() {
-                        Some(Part::Contained(via, key))
+                        Some(LocationStep::Contained(via, key))
                             if via == id
                                 && self
                                     .container
@@ -328,13 +328,13 @@ impl<'c> Assembler<'c> {
                 }
                 self.session.check_nested_etag(None, old, entry)?;
             }
-            let mould = Mould {
+            let mould = ExpectedType {
                 declared: navigation.target,
-                holds: &property.ty.holds,
+                holds: &property.ty.concrete_types,
                 siblings: Some(&members),
             };
             let inner = self.container.as_ref().zip(old).map(|(outer, old)| {
-                outer.and([Part::Contained(
+                outer.and([LocationStep::Contained(
                     id,
                     Key::of(old, &model[navigation.target].key),
                 )])
@@ -351,7 +351,7 @@ impl<'c> Assembler<'c> {
             let Some((key, built)) = built.and_then(|built| Some((key_of(&built)?, built))) else {
                 continue;
             };
-            if let Some(given) = entry.content_id(model).map(Given::Annotation) {
+            if let Some(given) = entry.content_id(model).map(MemberKind::Annotation) {
                 self.deferred.push(Deferred {
                     path: Vec::new(),
                     navigation: id,
@@ -362,7 +362,7 @@ impl<'c> Assembler<'c> {
             self.deferred
                 .iter_mut()
                 .skip(deferred)
-                .for_each(|deferred| deferred.path.push(Part::Contained(id, key.clone())));
+                .for_each(|deferred| deferred.path.push(LocationStep::Contained(id, key.clone())));
             match found.and_then(|found| members.get_mut(found).zip(kept.get_mut(found))) {
                 Some((member, kept)) => (*member, *kept) = (built, true),
                 None => {

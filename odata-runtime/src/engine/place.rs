@@ -5,17 +5,17 @@ use std::sync::Arc;
 use super::Session;
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Lookup, Model, NavigationId, Route, SetId, StructId, Via};
-use crate::value::{Instance, Key, Record, Row, Value, ValueError};
+use crate::value::{Instance, Key, Record, SharedInstance, Value, ValueError};
 
 #[derive(Clone)]
-pub(crate) struct Place {
+pub(crate) struct Location {
     pub(crate) set: SetId,
     pub(crate) key: Key,
-    pub(crate) path: Vec<Part>,
+    pub(crate) path: Vec<LocationStep>,
 }
 
 #[derive(Clone)]
-pub(crate) enum Part {
+pub(crate) enum LocationStep {
     /// A field, and a type that has it.
     Field(StructId, usize),
     Named(Arc<str>),
@@ -25,8 +25,8 @@ pub(crate) enum Part {
 
 /// A structured value, and where it is.
 #[derive(Clone)]
-pub(crate) struct Spot {
-    pub(crate) place: Place,
+pub(crate) struct LocatedValue {
+    pub(crate) location: Location,
     pub(crate) value: Value<'static>,
 }
 
@@ -47,7 +47,7 @@ pub(super) fn contained(container: &dyn Instance, route: &Route) -> Vec<Value<'s
         .into_members()
         .into_iter()
         .filter_map(Value::into_row);
-    let addressed = |row: Row| {
+    let addressed = |row: SharedInstance| {
         let address = prefix
             .iter()
             .cloned()
@@ -67,7 +67,7 @@ pub(super) fn gone() -> ODataError {
     Code::NotFound.error("The entity or value to be changed does not exist")
 }
 
-impl Place {
+impl Location {
     pub(super) fn root(set: SetId, key: Key) -> Self {
         Self {
             set,
@@ -91,7 +91,7 @@ impl Place {
                 .all_navigations()
                 .find(|(id, _)| id.number() == number)
         {
-            place.path.push(Part::Contained(
+            place.path.push(LocationStep::Contained(
                 id,
                 Key::new(
                     parts
@@ -104,7 +104,7 @@ impl Place {
         place
     }
 
-    pub(super) fn and(&self, parts: impl IntoIterator<Item = Part>) -> Self {
+    pub(super) fn and(&self, parts: impl IntoIterator<Item = LocationStep>) -> Self {
         Self {
             path: self.path.iter().cloned().chain(parts).collect(),
             ..self.clone()
@@ -115,7 +115,7 @@ impl Place {
     pub(super) fn identity(&self) -> Key {
         let mut parts = self.key.parts();
         for part in &self.path {
-            if let Part::Contained(navigation, key) = part {
+            if let LocationStep::Contained(navigation, key) = part {
                 parts.push(Value::Integer(navigation.number()));
                 parts.extend(key.parts());
             }
@@ -138,18 +138,18 @@ pub(super) fn containing_field(model: &Model, navigation: NavigationId) -> Optio
     }
 }
 
-fn part_of<'v>(model: &Model, value: Value<'v>, part: &Part) -> Option<Value<'v>> {
+fn part_of<'v>(model: &Model, value: Value<'v>, part: &LocationStep) -> Option<Value<'v>> {
     match part {
-        Part::Field(_, field) => value
+        LocationStep::Field(_, field) => value
             .instance()
             .is_some()
             .then(|| value.part(|instance| instance.get(*field))),
-        Part::Named(name) => value
+        LocationStep::Named(name) => value
             .instance()
             .is_some()
             .then(|| value.part(|instance| instance.named(name).unwrap_or_default())),
-        Part::Index(position) => value.into_members().into_iter().nth(*position),
-        Part::Contained(navigation, key) => {
+        LocationStep::Index(position) => value.into_members().into_iter().nth(*position),
+        LocationStep::Contained(navigation, key) => {
             let field = containing_field(model, *navigation)?;
             let members = value.part(|instance| instance.get(field)).into_members();
             members
@@ -163,7 +163,7 @@ fn part_of<'v>(model: &Model, value: Value<'v>, part: &Part) -> Option<Value<'v>
 fn replaced(
     model: &Model,
     value: Value<'_>,
-    path: &[Part],
+    path: &[LocationStep],
     new: Option<Value<'static>>,
 ) -> Result<Option<Value<'static>>> {
     let Some((part, rest)) = path.split_first() else {
@@ -180,10 +180,12 @@ fn replaced(
         members.splice(position..members.len().min(position + 1), new.clone());
         Value::Collection(members)
     };
-    let (Part::Field(..) | Part::Named(_) | Part::Contained(..), Some(instance)) =
-        (part, value.instance())
+    let (
+        LocationStep::Field(..) | LocationStep::Named(_) | LocationStep::Contained(..),
+        Some(instance),
+    ) = (part, value.instance())
     else {
-        return Ok(if let Part::Index(position) = part {
+        return Ok(if let LocationStep::Index(position) = part {
             Some(spliced(value, *position))
         } else {
             None
@@ -191,7 +193,7 @@ fn replaced(
     };
     let mut copy = instance.duplicate();
     let changed = match part {
-        Part::Contained(navigation, key) => {
+        LocationStep::Contained(navigation, key) => {
             let field = containing_field(model, *navigation).ok_or_else(gone)?;
             let position = instance
                 .get(field)
@@ -205,12 +207,12 @@ fn replaced(
             };
             copy.set(field, whole)
         }
-        Part::Field(_, field) => copy.set(*field, new.unwrap_or_default()),
-        Part::Named(name) => match copy.dynamic_mut() {
+        LocationStep::Field(_, field) => copy.set(*field, new.unwrap_or_default()),
+        LocationStep::Named(name) => match copy.dynamic_mut() {
             Some(dynamic) => dynamic.set(name, new.unwrap_or_default()),
             None => Err(ValueError::new("only a whole untyped value can be written")),
         },
-        Part::Index(_) => Ok(()),
+        LocationStep::Index(_) => Ok(()),
     };
     changed.map_err(|error| {
         Code::InvalidValue.error(format!("The value cannot be stored: {error}"))
@@ -219,7 +221,7 @@ fn replaced(
 }
 
 impl Session {
-    pub(super) async fn row(&self, set: SetId, key: &Key) -> Result<Option<Row>> {
+    pub(super) async fn row(&self, set: SetId, key: &Key) -> Result<Option<SharedInstance>> {
         self.locked_row(set, key, self.lock()).await
     }
 
@@ -228,7 +230,7 @@ impl Session {
         set: SetId,
         key: &Key,
         lock: crate::store::Lock,
-    ) -> Result<Option<Row>> {
+    ) -> Result<Option<SharedInstance>> {
         Ok(self
             .store()
             .find(set, Lookup::Key, std::slice::from_ref(key), lock)
@@ -239,7 +241,7 @@ impl Session {
     }
 
     /// What is at a place now.
-    pub(super) async fn load(&self, place: &Place) -> Result<Spot> {
+    pub(super) async fn load(&self, place: &Location) -> Result<LocatedValue> {
         let row = self.row(place.set, &place.key).await?.ok_or_else(gone)?;
         let value = place
             .path
@@ -249,7 +251,7 @@ impl Session {
             })
             .ok_or_else(gone)?;
         let value = match place.path.last() {
-            Some(Part::Contained(..)) => Record {
+            Some(LocationStep::Contained(..)) => Record {
                 inner: value.into_row(),
                 address: Some(place.identity()),
                 extras: Vec::new(),
@@ -257,14 +259,18 @@ impl Session {
             .into_value(),
             _ => value.into_owned(),
         };
-        Ok(Spot {
-            place: place.clone(),
+        Ok(LocatedValue {
+            location: place.clone(),
             value,
         })
     }
 
     /// Changes what is at a place, and saves its row.
-    pub(super) async fn replace(&self, place: &Place, new: Option<Value<'static>>) -> Result<()> {
+    pub(super) async fn replace(
+        &self,
+        place: &Location,
+        new: Option<Value<'static>>,
+    ) -> Result<()> {
         let old = self.row(place.set, &place.key).await?.ok_or_else(gone)?;
         let new = replaced(self.model(), Value::stored(&old), &place.path, new)?
             .and_then(Value::into_row)
@@ -277,7 +283,7 @@ impl Session {
     /// Assigns fields of the structured value at a place. Nothing is written if they have these values.
     pub(super) async fn assign(
         &self,
-        place: &Place,
+        place: &Location,
         values: Vec<(usize, Value<'static>)>,
     ) -> Result<()> {
         let spot = self.load(place).await?;

@@ -1,6 +1,6 @@
 //! `If-Match` and `If-None-Match` (Protocol 11.4.1.1). They are checked inside the transaction.
 
-use super::{Found, Object, Session};
+use super::{BodyObject, ResolvedPath, Session};
 use crate::error::{Code, Result};
 use crate::model::SetId;
 use crate::value::Instance;
@@ -64,7 +64,7 @@ impl Preconditions {
 
 impl Session {
     /// The ETag of the entity that a value is, or is a property of.
-    pub(crate) fn etag(&self, found: &Found) -> Option<String> {
+    pub(crate) fn etag(&self, found: &ResolvedPath) -> Option<String> {
         let entity = found
             .entity
             .as_ref()
@@ -73,7 +73,11 @@ impl Session {
             .etag(self.mask(), found.set, entity.instance()?)
     }
 
-    pub(super) fn check_entity(&self, found: &Found, preconditions: &Preconditions) -> Result<()> {
+    pub(super) fn check_entity(
+        &self,
+        found: &ResolvedPath,
+        preconditions: &Preconditions,
+    ) -> Result<()> {
         let etag = self.etag(found);
         preconditions.check_write(etag.as_slice(), etag.is_some())
     }
@@ -81,7 +85,7 @@ impl Session {
     pub(super) fn check_body_etag(
         &self,
         current: Option<String>,
-        object: &Object<'_>,
+        object: &BodyObject<'_>,
     ) -> Result<()> {
         match object.etag.filter(|_| self.origin.deep_updates) {
             Some(given) if !is_match(given, current.as_slice()) => Err(changed()),
@@ -94,7 +98,7 @@ impl Session {
         &self,
         set: Option<SetId>,
         entity: &dyn Instance,
-        object: &Object<'_>,
+        object: &BodyObject<'_>,
     ) -> Result<()> {
         let current = self.model().etag(self.mask(), set, entity);
         if current.is_some() && object.etag.is_none() && !self.origin.unconditional {

@@ -2,71 +2,71 @@
 
 use futures_util::future::BoxFuture;
 
-use super::evaluate::{Members, Scope};
-use super::locate::Related;
+use super::evaluate::{MemberSource, Scope};
+use super::locate::RelatedGroups;
 use super::query::Page;
 use super::view::each_row;
-use super::{Found, Held, Session};
+use super::{Contents, ResolvedPath, Session};
 use crate::backend::Home;
 use crate::error::{ODataError, Result};
 use crate::model::{Lookup, Route};
-use crate::plan::{Child, Cursor, Link, Projection, Reading, Step};
+use crate::plan::{BoundNavigation, Cursor, NestedProjection, PathStep, Projection, ReadPlan};
 use crate::store::Lock;
 use crate::value::{Record, Stream, Value};
 
 /// A value, with a branch for each child of its projection. A reference to an entity has none.
 #[derive(Clone)]
-pub(crate) struct Node {
+pub(crate) struct ResultNode {
     pub(crate) value: Value<'static>,
-    pub(crate) branches: Vec<Branch>,
+    pub(crate) children: Vec<ResultSet>,
     pub(crate) is_reference: bool,
     pub(crate) content_id: Option<String>,
-    pub(crate) fate: Fate,
+    pub(crate) delta_state: DeltaState,
 }
 
 /// What a delta says of a member of a collection. Outside one, every member is new.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Fate {
+pub(crate) enum DeltaState {
     New,
     Changed,
     /// Only what it is related to has changed.
-    Same,
+    Unchanged,
     /// It exists, but is no longer a member.
-    Left,
+    Removed,
     Deleted,
 }
 
-impl Fate {
+impl DeltaState {
     /// Why it is no longer a member, in the words of a payload.
     pub(crate) fn reason(self) -> Option<&'static str> {
         match self {
-            Self::Left => Some("changed"),
+            Self::Removed => Some("changed"),
             Self::Deleted => Some("deleted"),
             _ => None,
         }
     }
 }
 
-impl Node {
+impl ResultNode {
     /// Without the entities that it is related to.
     pub(crate) fn alone(&self, projection: &Projection) -> Self {
-        let branch = |(child, branch): (&Child, &Branch)| match child.link() {
-            Some(_) => Branch {
+        let branch = |(child, branch): (&NestedProjection, &ResultSet)| match child.link() {
+            Some(_) => ResultSet {
                 count: branch.count,
                 is_delta: true,
-                ..Branch::default()
+                ..ResultSet::default()
             },
             None => branch.clone(),
         };
         let branches = projection
             .children
             .iter()
-            .zip(&self.branches)
+            .zip(&self.children)
             .map(branch)
             .collect();
         Self {
             value: self.value.clone(),
-            branches,
+            children: branches,
             content_id: None,
             ..*self
         }
@@ -75,22 +75,22 @@ impl Node {
 
 /// One page of a collection, or one value, or no node for null.
 #[derive(Clone, Default)]
-pub(crate) struct Branch {
-    pub(crate) nodes: Vec<Node>,
+pub(crate) struct ResultSet {
+    pub(crate) nodes: Vec<ResultNode>,
     pub(crate) count: Option<usize>,
     pub(crate) next: Option<Cursor>,
     /// Whether it has only the members that have changed.
     pub(crate) is_delta: bool,
 }
 
-impl Branch {
+impl ResultSet {
     /// Whether a next link follows it, or a collection inside it.
     pub(crate) fn continues(&self) -> bool {
         self.next.is_some()
             || self
                 .nodes
                 .iter()
-                .flat_map(|node| &node.branches)
+                .flat_map(|node| &node.children)
                 .any(Self::continues)
     }
 }
@@ -106,7 +106,7 @@ struct Tally {
 }
 
 /// The link of a child that is one entity, of which nothing is asked but its own properties.
-fn leaf(child: &Child) -> Option<&Link> {
+fn leaf(child: &NestedProjection) -> Option<&BoundNavigation> {
     let (query, shown) = (&child.query, &child.projection);
     let is_plain = !(child.collection || child.stops_cycles || query.count || shown.media)
         && (child.steps.len() == 1 && child.only.is_none() && shown.children.is_empty())
@@ -115,13 +115,17 @@ fn leaf(child: &Child) -> Option<&Link> {
 }
 
 impl Session {
-    pub(crate) async fn present(&self, found: &Found, reading: &Reading) -> Result<Branch> {
-        let page = match &found.held {
-            Held::Many(selection) => {
+    pub(crate) async fn present(
+        &self,
+        found: &ResolvedPath,
+        reading: &ReadPlan,
+    ) -> Result<ResultSet> {
+        let page = match &found.contents {
+            Contents::Many(selection) => {
                 self.select_for(selection, &reading.query, Some(&reading.projection))
                     .await?
             }
-            Held::One(value)
+            Contents::One(value)
                 if reading.query.transformations.is_empty() && !reading.query.count =>
             {
                 Page {
@@ -129,14 +133,18 @@ impl Session {
                     ..Page::default()
                 }
             }
-            Held::One(_) => self.select(&found.selection(), &reading.query).await?,
+            Contents::One(_) => self.select(&found.selection(), &reading.query).await?,
         };
         self.present_page(page, &reading.projection).await
     }
 
-    pub(super) async fn present_page(&self, page: Page, projection: &Projection) -> Result<Branch> {
+    pub(super) async fn present_page(
+        &self,
+        page: Page,
+        projection: &Projection,
+    ) -> Result<ResultSet> {
         let nodes = self.present_at(page.members, projection, 0).await?;
-        Ok(Branch {
+        Ok(ResultSet {
             nodes,
             count: page.count,
             next: page.next,
@@ -150,7 +158,7 @@ impl Session {
         members: Vec<Value<'static>>,
         projection: &Projection,
         depth: usize,
-    ) -> Result<Vec<Node>> {
+    ) -> Result<Vec<ResultNode>> {
         let mut tally = Tally {
             entities: members.len(),
             stream_bytes: 0,
@@ -166,8 +174,8 @@ impl Session {
             )
             .await?;
         // Writing so many takes long too.
-        if tally.entities > 20_000 && self.origin.pace.must_move(true)? {
-            self.origin.pace.leave_worker().await;
+        if tally.entities > 20_000 && self.origin.deadline.must_move(true)? {
+            self.origin.deadline.leave_worker().await;
         }
         Ok(nodes.into_iter().next().unwrap_or_default())
     }
@@ -190,10 +198,10 @@ impl Session {
         projection: &'a Projection,
         stops_cycles: bool,
         tally: &'a mut Tally,
-    ) -> BoxFuture<'a, Result<Vec<Vec<Node>>>> {
+    ) -> BoxFuture<'a, Result<Vec<Vec<ResultNode>>>> {
         Box::pin(async move {
             let model = self.model();
-            let mut nodes: Vec<Vec<Node>> = Vec::with_capacity(members.len());
+            let mut nodes: Vec<Vec<ResultNode>> = Vec::with_capacity(members.len());
             let (mut lineages, has_content_ids) = (Vec::new(), self.has_content_ids());
             let needs_lineages = projection
                 .children
@@ -205,8 +213,8 @@ impl Session {
                     let is_same = |ancestor: &Value<'_>| {
                         ancestor.instance().map(|one| one.rust_type())
                             == value.instance().map(|other| other.rust_type())
-                            && model.sameness(self.mask(), [ancestor.borrowed()])
-                                == model.sameness(self.mask(), [value.borrowed()])
+                            && model.comparison_key(self.mask(), [ancestor.borrowed()])
+                                == model.comparison_key(self.mask(), [value.borrowed()])
                     };
                     let is_reference = stops_cycles && parent.iter().any(is_same);
                     if projection.media || matches!(value, Value::Stream(_)) {
@@ -219,12 +227,12 @@ impl Session {
                         .then(|| self.content_id(&projection.ty, &value))
                         .flatten();
                     let branches = Vec::with_capacity(projection.children.len());
-                    siblings.push(Node {
+                    siblings.push(ResultNode {
                         value,
-                        branches,
+                        children: branches,
                         is_reference,
                         content_id,
-                        fate: Fate::New,
+                        delta_state: DeltaState::New,
                     });
                 }
                 nodes.push(siblings);
@@ -257,7 +265,7 @@ impl Session {
                     .zip(pages)
                     .zip(below)
                 {
-                    node.branches.push(Branch {
+                    node.children.push(ResultSet {
                         nodes,
                         count: page.count,
                         next: page.next,
@@ -272,8 +280,8 @@ impl Session {
     /// Gives each parent the one entity that a link leads to.
     async fn add_leaves(
         &self,
-        nodes: &mut [Vec<Node>],
-        link: &Link,
+        nodes: &mut [Vec<ResultNode>],
+        link: &BoundNavigation,
         projection: &Projection,
         tally: &mut Tally,
     ) -> Result<()> {
@@ -283,7 +291,7 @@ impl Session {
             .filter(|node| !node.is_reference)
             .collect();
         let values: Vec<_> = match link {
-            Link {
+            BoundNavigation {
                 route:
                     Route::Matching {
                         set,
@@ -306,7 +314,7 @@ impl Session {
             }
             _ => {
                 let sources: Vec<_> = parents.iter().map(|node| &node.value).collect();
-                let Related { groups, of } =
+                let RelatedGroups { groups, of } =
                     Box::pin(self.related(link, &sources, Lock::None)).await?;
                 of.into_iter()
                     .map(|group| groups.get(group)?.first().cloned())
@@ -319,18 +327,18 @@ impl Session {
                 let content_id = has_content_ids
                     .then(|| self.content_id(&projection.ty, &value))
                     .flatten();
-                vec![Node {
+                vec![ResultNode {
                     value,
-                    branches: Vec::new(),
+                    children: Vec::new(),
                     is_reference: false,
                     content_id,
-                    fate: Fate::New,
+                    delta_state: DeltaState::New,
                 }]
             });
             tally.entities += nodes.len();
-            parent.branches.push(Branch {
+            parent.children.push(ResultSet {
                 nodes,
-                ..Branch::default()
+                ..ResultSet::default()
             });
         }
         self.check(tally)
@@ -340,7 +348,7 @@ impl Session {
     async fn pages(
         &self,
         parents: &[Lineage],
-        child: &Child,
+        child: &NestedProjection,
         tally: &mut Tally,
     ) -> Result<Vec<Page>> {
         let applies = |parent: &&Value<'_>| {
@@ -377,7 +385,7 @@ impl Session {
             return Ok(pages);
         }
         let related = match first {
-            Step::Navigate(link) => self.related(link, &sources, Lock::None).await?,
+            PathStep::Navigate(link) => self.related(link, &sources, Lock::None).await?,
             step => {
                 let groups = self.settle(|evaluator| {
                     each_row(&sources, |source| {
@@ -389,7 +397,7 @@ impl Session {
                         ))
                     })
                 });
-                Related {
+                RelatedGroups {
                     groups: groups.await?,
                     of: (0..sources.len()).collect(),
                 }
@@ -399,7 +407,7 @@ impl Session {
             let mut entities = tally.entities;
             each_row(parents.iter().zip(&related.of), |(lineage, group)| {
                 let members =
-                    Members::Values(related.groups.get(*group).map_or(&[], Vec::as_slice));
+                    MemberSource::Values(related.groups.get(*group).map_or(&[], Vec::as_slice));
                 let page = evaluator.query(members, casts, &child.query, Scope::new(lineage))?;
                 entities += page.members.len();
                 self.check(&Tally {
@@ -419,10 +427,10 @@ impl Session {
         &self,
         parents: &[Lineage],
         sources: &[&Value<'static>],
-        child: &Child,
+        child: &NestedProjection,
         shown: usize,
     ) -> Result<Option<Vec<Page>>> {
-        let Some(Link {
+        let Some(BoundNavigation {
             route: route @ Route::Matching { set, lookup, .. },
             rule,
             ..
@@ -437,7 +445,7 @@ impl Session {
         let steps: Vec<_> = rule
             .iter()
             .cloned()
-            .map(Step::Within)
+            .map(PathStep::RowRule)
             .chain(child.steps.iter().skip(1).cloned())
             .collect();
         let pages = self.settle(|evaluator| {
@@ -460,7 +468,7 @@ impl Session {
                         let rows = values.iter().flat_map(|values| table.find(*lookup, values));
                         let members: Vec<_> = rows.map(Value::stored).collect();
                         evaluator.spend(members.len())?;
-                        evaluator.query(Members::Values(&members), &steps, query, scope)?
+                        evaluator.query(MemberSource::Values(&members), &steps, query, scope)?
                     }
                 };
                 entities += page.members.len();

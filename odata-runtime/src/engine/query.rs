@@ -5,54 +5,56 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::Session;
-use super::evaluate::{Evaluator, Members, Scope, These};
-use super::view::{Eval, Rows};
+use super::evaluate::{CurrentCollection, Evaluator, MemberSource, Scope};
+use super::view::{Eval, RowLoop};
 use crate::error::{Code, Result};
 use crate::model::SetId;
-use crate::plan::{Cursor, Expr, Gate, Link, Projection, Query, Step, Tie};
+use crate::plan::{
+    BoundExpr, BoundNavigation, Cursor, GuardedSet, PathStep, Projection, QueryPlan, TieBreak,
+};
 use crate::value::{Key, Value, digest};
 
 /// A collection that has not been read yet.
 #[derive(Clone)]
 pub(crate) struct Selection {
-    pub(super) source: Source,
+    pub(super) source: SelectionSource,
     /// Casts and filters.
-    pub(super) steps: Vec<Step>,
+    pub(super) steps: Vec<PathStep>,
 }
 
 #[derive(Clone)]
-pub(super) enum Source {
+pub(super) enum SelectionSource {
     Set(SetId),
     /// What a navigation property leads to from a value.
-    Related(Arc<Link>, Value<'static>),
+    Related(Arc<BoundNavigation>, Value<'static>),
     Values(Vec<Value<'static>>),
 }
 
 impl Selection {
     pub(super) fn set(set: SetId) -> Self {
         Self {
-            source: Source::Set(set),
+            source: SelectionSource::Set(set),
             steps: Vec::new(),
         }
     }
 
-    pub(super) fn through(gate: &Gate) -> Self {
+    pub(super) fn through(gate: &GuardedSet) -> Self {
         Self {
-            steps: gate.rule.iter().cloned().map(Step::Within).collect(),
+            steps: gate.rule.iter().cloned().map(PathStep::RowRule).collect(),
             ..Self::set(gate.set)
         }
     }
 
-    pub(super) fn related(link: &Arc<Link>, source: Value<'static>) -> Self {
+    pub(super) fn related(link: &Arc<BoundNavigation>, source: Value<'static>) -> Self {
         Self {
-            source: Source::Related(link.clone(), source),
+            source: SelectionSource::Related(link.clone(), source),
             steps: Vec::new(),
         }
     }
 
     pub(super) fn values(values: Vec<Value<'static>>) -> Self {
         Self {
-            source: Source::Values(values),
+            source: SelectionSource::Values(values),
             steps: Vec::new(),
         }
     }
@@ -66,7 +68,7 @@ pub(super) struct Page {
 }
 
 impl Session {
-    pub(super) async fn select(&self, selection: &Selection, query: &Query) -> Result<Page> {
+    pub(super) async fn select(&self, selection: &Selection, query: &QueryPlan) -> Result<Page> {
         self.select_for(selection, query, None).await
     }
 
@@ -74,7 +76,7 @@ impl Session {
     pub(super) async fn select_for(
         &self,
         selection: &Selection,
-        query: &Query,
+        query: &QueryPlan,
         projection: Option<&Projection>,
     ) -> Result<Page> {
         if !self.core.storage.is_all_in_memory()
@@ -83,17 +85,21 @@ impl Session {
             return Ok(page);
         }
         let related = match &selection.source {
-            Source::Related(link, source) => Box::pin(self.related(link, &[source], self.lock()))
-                .await?
-                .groups
-                .pop(),
+            SelectionSource::Related(link, source) => {
+                Box::pin(self.related(link, &[source], self.lock()))
+                    .await?
+                    .groups
+                    .pop()
+            }
             _ => None,
         };
         self.settle(|evaluator| {
             let members = match &selection.source {
-                Source::Set(set) => Members::Table(evaluator.view.table(*set)?),
-                Source::Related(..) => Members::Values(related.as_deref().unwrap_or_default()),
-                Source::Values(values) => Members::Values(values),
+                SelectionSource::Set(set) => MemberSource::Table(evaluator.view.table(*set)?),
+                SelectionSource::Related(..) => {
+                    MemberSource::Values(related.as_deref().unwrap_or_default())
+                }
+                SelectionSource::Values(values) => MemberSource::Values(values),
             };
             evaluator.query(members, &selection.steps, query, Scope::new(&[]))
         })
@@ -101,7 +107,7 @@ impl Session {
     }
 
     pub(super) async fn members(&self, selection: &Selection) -> Result<Vec<Value<'static>>> {
-        Ok(self.select(selection, &Query::default()).await?.members)
+        Ok(self.select(selection, &QueryPlan::default()).await?.members)
     }
 }
 
@@ -112,9 +118,9 @@ pub(super) fn anchor_gone() -> crate::ODataError {
 
 /// The members that have passed the filter, with their sort values.
 struct Candidates<'a> {
-    query: &'a Query,
+    query: &'a QueryPlan,
     /// The expressions of the order and of the tie, and whether each is descending.
-    columns: Vec<(&'a Expr, bool)>,
+    columns: Vec<(&'a BoundExpr, bool)>,
     /// One run of `columns.len()` for each member.
     values: Vec<Value<'a>>,
     /// Each with its position in the input.
@@ -122,8 +128,8 @@ struct Candidates<'a> {
 }
 
 impl<'a> Candidates<'a> {
-    fn new(query: &'a Query) -> Self {
-        let tie = if let Tie::Values(values) = &query.tie {
+    fn new(query: &'a QueryPlan) -> Self {
+        let tie = if let TieBreak::Values(values) = &query.tie {
             values.as_slice()
         } else {
             &[]
@@ -177,8 +183,10 @@ impl<'a> Candidates<'a> {
             .map(Value::borrowed)
             .collect();
         match (&self.query.tie, self.members.get(candidate)) {
-            (Tie::Position, Some((position, _))) => place.push(Value::Integer(*position as i64)),
-            (Tie::Key(fields), Some((_, member))) => place.extend(
+            (TieBreak::Position, Some((position, _))) => {
+                place.push(Value::Integer(*position as i64))
+            }
+            (TieBreak::Key(fields), Some((_, member))) => place.extend(
                 fields
                     .iter()
                     .map(|field| member.part(|instance| instance.get(*field))),
@@ -236,13 +244,13 @@ impl<'a> Candidates<'a> {
 impl<'a> Evaluator<'a> {
     pub(super) fn query(
         self,
-        input: Members<'a>,
-        steps: &'a [Step],
-        query: &'a Query,
+        input: MemberSource<'a>,
+        steps: &'a [PathStep],
+        query: &'a QueryPlan,
         scope: Scope<'a>,
     ) -> Eval<Page> {
         self.spend(16)?;
-        if let Members::Table(table) = input
+        if let MemberSource::Table(table) = input
             && let Some(page) = self.scan_table(table, steps, query, scope)?
         {
             return Ok(page);
@@ -256,16 +264,21 @@ impl<'a> Evaluator<'a> {
             .iter()
             .try_fold(all, |value, step| self.step(value, step, scope))?;
         let transformed = self.transform(narrowed.into_members(), &query.transformations, scope)?;
-        self.page(Members::Values(&transformed), query, scope)
+        self.page(MemberSource::Values(&transformed), query, scope)
     }
 
-    pub(super) fn page(self, input: Members<'a>, query: &'a Query, scope: Scope<'a>) -> Eval<Page> {
+    pub(super) fn page(
+        self,
+        input: MemberSource<'a>,
+        query: &'a QueryPlan,
+        scope: Scope<'a>,
+    ) -> Eval<Page> {
         let (size, may_continue, wanted) = (query.size(), query.may_continue(), query.wanted());
         if query.filter.is_none()
             && query.order.is_empty()
             && query.cursor.is_none()
             && !may_continue
-            && !matches!(query.tie, Tie::Values(_))
+            && !matches!(query.tie, TieBreak::Values(_))
         {
             let mut members = Vec::with_capacity(size.min(input.len()));
             self.spend(wanted.min(input.len()))?;
@@ -282,7 +295,7 @@ impl<'a> Evaluator<'a> {
                 next: None,
             });
         }
-        let these = These::new(input);
+        let these = CurrentCollection::new(input);
         let (candidates, count) = self.candidates(query, wanted, scope.over(&these), input)?;
         let chosen = candidates.first(wanted)?;
         let chosen = chosen.get(query.skip..).unwrap_or_default();
@@ -316,10 +329,10 @@ impl<'a> Evaluator<'a> {
     /// Filters and counts. Where the input is in order already, it keeps `wanted` members from the cursor on.
     fn candidates(
         self,
-        query: &'a Query,
+        query: &'a QueryPlan,
         wanted: usize,
         scope: Scope<'a>,
-        input: Members<'a>,
+        input: MemberSource<'a>,
     ) -> Eval<(Candidates<'a>, usize)> {
         let mut candidates = Candidates::new(query);
         let in_order = candidates.columns.is_empty();
@@ -330,11 +343,11 @@ impl<'a> Evaluator<'a> {
             .filter(|_| in_order)
             .map(|cursor| &cursor.values);
         let seek = after
-            .filter(|_| !must_count && matches!(query.tie, Tie::Key(_)))
+            .filter(|_| !must_count && matches!(query.tie, TieBreak::Key(_)))
             .map(|values| Key::new(values.clone()));
         // A table starts at the cursor by itself.
-        let after = after.filter(|_| seek.is_none() || !matches!(input, Members::Table(_)));
-        let (mut rows, mut count, mut held) = (Rows::default(), 0, 0);
+        let after = after.filter(|_| seek.is_none() || !matches!(input, MemberSource::Table(_)));
+        let (mut rows, mut count, mut held) = (RowLoop::default(), 0, 0);
         for (position, member) in input.iter(seek.as_ref()).enumerate() {
             let enough = wanted == 0 || (in_order && candidates.members.len() >= wanted);
             if enough && !must_count {
@@ -351,11 +364,11 @@ impl<'a> Evaluator<'a> {
             }
             for (by, _) in &candidates.columns {
                 let value = match by {
-                    Expr::Path(crate::plan::Start::Variable(slot), steps)
+                    BoundExpr::Path(crate::plan::PathStart::Variable(slot), steps)
                         if scope.next() == *slot =>
                     {
                         match steps.as_slice() {
-                            [Step::Field(field)] => {
+                            [PathStep::Field(field)] => {
                                 Some(member.part(|instance| instance.get(*field)))
                             }
                             _ => None,

@@ -2,27 +2,32 @@
 
 use std::collections::BTreeSet;
 
-use super::assemble::Manner;
-use super::entity::Target;
+use super::assemble::WriteMode;
+use super::entity::WriteTarget;
 use super::integrity::Faults;
-use super::place::{Spot, gone};
+use super::place::{LocatedValue, gone};
 use super::query::Selection;
-use super::{Object, Place, Session};
+use super::{BodyObject, Location, Session};
 use crate::error::{Code, Result};
 use crate::model::{Relationship, Route, Via};
-use crate::plan::{Deed, Link};
+use crate::plan::{BoundNavigation, Permission};
 use crate::store::Lock;
 use crate::value::{Key, Value};
 
 /// One pair of a relationship, seen from the side that declares it.
 struct Pair<'a> {
     relationship: &'a Relationship,
-    owner: &'a Spot,
-    target: &'a Spot,
+    owner: &'a LocatedValue,
+    target: &'a LocatedValue,
 }
 
 impl Session {
-    fn pair<'a>(&'a self, source: &'a Spot, link: &Link, other: &'a Spot) -> Result<Pair<'a>> {
+    fn pair<'a>(
+        &'a self,
+        source: &'a LocatedValue,
+        link: &BoundNavigation,
+        other: &'a LocatedValue,
+    ) -> Result<Pair<'a>> {
         let navigation = &self.model()[link.navigation];
         match navigation.via {
             Via::Forward(id) => Ok(Pair {
@@ -43,17 +48,26 @@ impl Session {
     }
 
     /// A relationship is part of the entity that declares it, whichever side a client changes it from.
-    pub(super) fn permit_relating(&self, source: &Spot, link: &Link) -> Result<()> {
+    pub(super) fn permit_relating(
+        &self,
+        source: &LocatedValue,
+        link: &BoundNavigation,
+    ) -> Result<()> {
         let backward = matches!(self.model()[link.navigation].via, Via::Backward(..));
         self.permit_update(
             link.route
                 .set()
                 .filter(|_| backward)
-                .unwrap_or(source.place.set),
+                .unwrap_or(source.location.set),
         )
     }
 
-    pub(super) async fn link(&self, source: &Spot, link: &Link, other: &Spot) -> Result<()> {
+    pub(super) async fn link(
+        &self,
+        source: &LocatedValue,
+        link: &BoundNavigation,
+        other: &LocatedValue,
+    ) -> Result<()> {
         let Pair {
             relationship,
             owner,
@@ -64,17 +78,17 @@ impl Session {
                 .foreign_key
                 .iter()
                 .copied()
-                .zip(target.place.key.parts());
-            return self.assign(&owner.place, values.collect()).await;
+                .zip(target.location.key.parts());
+            return self.assign(&owner.location, values.collect()).await;
         };
-        let (from, to) = (owner.place.identity(), &target.place.key);
+        let (from, to) = (owner.location.identity(), &target.location.key);
         if self.is_guarded() && !relationship.descriptor.to_many {
             let replaced = self
                 .store()
                 .linked(links, false, std::slice::from_ref(&from), Lock::Keep)
                 .await?;
             if replaced.iter().any(|rows| !rows.is_empty()) {
-                Box::pin(self.retract(owner.place.set, &owner.place.key)).await?;
+                Box::pin(self.retract(owner.location.set, &owner.location.key)).await?;
             }
         }
         self.authorize_link(link, owner).await?;
@@ -93,10 +107,11 @@ impl Session {
                 .filter(|_| self.is_guarded())
             {
                 let key = Key::of(&**row, self.model().key_of(set));
-                if key != owner.place.key {
+                if key != owner.location.key {
                     self.retract(set, &key).await?;
                 }
-                self.authorize(set, Deed::Update, &key, Some(row)).await?;
+                self.authorize(set, Permission::Update, &key, Some(row))
+                    .await?;
             }
             self.store_mut().unlink(links, None, Some(to)).await?;
         }
@@ -104,20 +119,25 @@ impl Session {
         self.touch(owner).await
     }
 
-    pub(super) async fn unlink(&self, source: &Spot, link: &Link, other: &Spot) -> Result<()> {
+    pub(super) async fn unlink(
+        &self,
+        source: &LocatedValue,
+        link: &BoundNavigation,
+        other: &LocatedValue,
+    ) -> Result<()> {
         let Pair {
             relationship,
             owner,
             target,
         } = self.pair(source, link, other)?;
         if let Route::Linked { links, .. } = link.route {
-            Box::pin(self.retract(owner.place.set, &owner.place.key)).await?;
+            Box::pin(self.retract(owner.location.set, &owner.location.key)).await?;
             self.authorize_link(link, owner).await?;
             self.store_mut()
                 .unlink(
                     links,
-                    Some(&owner.place.identity()),
-                    Some(&target.place.key),
+                    Some(&owner.location.identity()),
+                    Some(&target.location.key),
                 )
                 .await?;
             return self.touch(owner).await;
@@ -136,19 +156,19 @@ impl Session {
                 "Every {owner} needs its {name}, so the relationship cannot be removed"
             )));
         }
-        self.assign(&owner.place, nulls).await
+        self.assign(&owner.location, nulls).await
     }
 
     /// A change of links is an update of the entity that declares them.
-    async fn authorize_link(&self, link: &Link, owner: &Spot) -> Result<()> {
+    async fn authorize_link(&self, link: &BoundNavigation, owner: &LocatedValue) -> Result<()> {
         if !self.is_guarded() {
             return Ok(());
         }
         self.check_relating(link.navigation)?;
-        let Place { set, key, .. } = &owner.place;
+        let Location { set, key, .. } = &owner.location;
         Box::pin(self.authorize(
             *set,
-            Deed::Update,
+            Permission::Update,
             key,
             Some(&self.row(*set, key).await?.ok_or_else(gone)?),
         ))
@@ -156,23 +176,27 @@ impl Session {
     }
 
     /// Gives an entity whose links have changed a new version, if it has versions.
-    async fn touch(&self, spot: &Spot) -> Result<()> {
+    async fn touch(&self, spot: &LocatedValue) -> Result<()> {
         let versioned = spot
             .value
             .instance()
             .is_some_and(|entity| self.model().etag(self.mask(), None, entity).is_some());
-        if !versioned || self.is_held(spot.place.set, &spot.place.key) {
+        if !versioned || self.is_held(spot.location.set, &spot.location.key) {
             return Ok(());
         }
-        self.replace(&spot.place, Some(self.load(&spot.place).await?.value))
+        self.replace(&spot.location, Some(self.load(&spot.location).await?.value))
             .await
     }
 
     /// The entities that a target has now.
-    pub(super) async fn current(&self, target: &Target) -> Result<Vec<Spot>> {
+    pub(super) async fn current(&self, target: &WriteTarget) -> Result<Vec<LocatedValue>> {
         let members = match &target.origin {
             Some((source, link)) => self
-                .related(link, &[&self.load(&source.place).await?.value], self.lock())
+                .related(
+                    link,
+                    &[&self.load(&source.location).await?.value],
+                    self.lock(),
+                )
                 .await?
                 .groups
                 .pop()
@@ -183,8 +207,8 @@ impl Session {
             }
         };
         let spot = |value: Value<'static>| {
-            Some(Spot {
-                place: Place::of(self.model(), target.set, value.instance()?),
+            Some(LocatedValue {
+                location: Location::of(self.model(), target.set, value.instance()?),
                 value,
             })
         };
@@ -197,12 +221,12 @@ impl Session {
     /// Writes the entities of a body to a target. With `whole`, those that the body lacks are removed.
     pub(super) async fn write_all(
         &self,
-        target: &Target,
-        entries: &[Object<'_>],
+        target: &WriteTarget,
+        entries: &[BodyObject<'_>],
         whole: bool,
-        manner: Manner,
+        manner: WriteMode,
     ) -> Result<()> {
-        if whole && manner != Manner::Create {
+        if whole && manner != WriteMode::Create {
             let mut kept = BTreeSet::new();
             for entry in entries {
                 kept.extend(
@@ -210,14 +234,14 @@ impl Session {
                         .identify(target, entry, manner)
                         .await?
                         .ok()
-                        .map(|spot| spot.place.key),
+                        .map(|spot| spot.location.key),
                 );
             }
             for spot in self.current(target).await? {
-                if !kept.contains(&spot.place.key)
-                    && self.row(target.set, &spot.place.key).await?.is_some()
+                if !kept.contains(&spot.location.key)
+                    && self.row(target.set, &spot.location.key).await?.is_some()
                 {
-                    self.remove(target, &spot, &Object::default(), false)
+                    self.remove(target, &spot, &BodyObject::default(), false)
                         .await?;
                 }
             }
@@ -240,13 +264,18 @@ impl Session {
         faults.into_result()
     }
 
-    async fn write_entry(&self, target: &Target, entry: &Object<'_>, manner: Manner) -> Result<()> {
-        self.origin.pace.breathe().await?;
+    async fn write_entry(
+        &self,
+        target: &WriteTarget,
+        entry: &BodyObject<'_>,
+        manner: WriteMode,
+    ) -> Result<()> {
+        self.origin.deadline.checkpoint().await?;
         let elsewhere = entry
             .set
             .and_then(|name| self.model().set_named(name))
             .filter(|set| *set != target.set && target.origin.is_none());
-        let elsewhere = elsewhere.map(|set| Target {
+        let elsewhere = elsewhere.map(|set| WriteTarget {
             set,
             ty: self.model()[set].ty,
             origin: None,
@@ -258,7 +287,7 @@ impl Session {
         let unknown =
             |_| Code::UnknownReference.error("An entity that is to be removed does not exist");
         let spot = self
-            .identify(target, entry, Manner::Merge)
+            .identify(target, entry, WriteMode::Merge)
             .await?
             .map_err(unknown)?;
         if target.origin.is_some() {
@@ -267,12 +296,16 @@ impl Session {
         self.remove(target, &spot, entry, deleted).await
     }
 
-    pub(super) async fn check_related(&self, target: &Target, spot: &Spot) -> Result<()> {
+    pub(super) async fn check_related(
+        &self,
+        target: &WriteTarget,
+        spot: &LocatedValue,
+    ) -> Result<()> {
         match self
             .current(target)
             .await?
             .iter()
-            .any(|related| related.place.key == spot.place.key)
+            .any(|related| related.location.key == spot.location.key)
         {
             true => Ok(()),
             false => Err(Code::NotFound
@@ -283,9 +316,9 @@ impl Session {
     /// Takes an entity out of a target. One that cannot exist without its principal, and is declared to go with it, goes.
     async fn remove(
         &self,
-        target: &Target,
-        spot: &Spot,
-        entry: &Object<'_>,
+        target: &WriteTarget,
+        spot: &LocatedValue,
+        entry: &BodyObject<'_>,
         deleted: bool,
     ) -> Result<()> {
         let model = self.model();
@@ -302,6 +335,6 @@ impl Session {
             spot.value.instance().ok_or_else(gone)?,
             entry,
         )?;
-        self.delete(&spot.place).await
+        self.delete(&spot.location).await
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Branch, Node};
+use super::{ResultNode, ResultSet};
 use crate::model::Model;
 use crate::plan::Projection;
 use crate::value::Key;
@@ -10,12 +10,12 @@ use crate::value::Key;
 /// An entity counts as shown only under the same item of `$expand`, since another may select less of it.
 fn visit(
     model: &Model,
-    nodes: &mut [Node],
+    nodes: &mut [ResultNode],
     projection: &Projection,
     shown: &mut BTreeSet<(usize, Key)>,
 ) {
     for node in nodes {
-        for (child, branch) in projection.children.iter().zip(&mut node.branches) {
+        for (child, branch) in projection.children.iter().zip(&mut node.children) {
             if child.link().is_some_and(|link| link.route.set().is_some())
                 && child.query.transformations.is_empty()
                 && !child.projection.is_correlated()
@@ -27,7 +27,7 @@ fn visit(
                     .filter(|member| !member.is_reference)
                 {
                     if !shown.insert((item, model.identity(&member.value))) {
-                        (member.is_reference, member.branches) = (true, Vec::new());
+                        (member.is_reference, member.children) = (true, Vec::new());
                     }
                 }
             }
@@ -36,7 +36,7 @@ fn visit(
     }
 }
 
-impl Branch {
+impl ResultSet {
     pub(crate) fn refer_to_repeats(&mut self, model: &Model, projection: &Projection) {
         visit(model, &mut self.nodes, projection, &mut BTreeSet::new());
     }

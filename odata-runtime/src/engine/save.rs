@@ -7,19 +7,19 @@ use chrono::{SubsecRound, TimeDelta};
 use futures_util::future::BoxFuture;
 
 use super::integrity::spelled;
-use super::place::{Spot, containing_field};
-use super::{Origin, Part, Place, Session};
+use super::place::{LocatedValue, containing_field};
+use super::{Location, LocationStep, RequestContext, Session};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Kind, NavigationId, Property, SetId, StructId};
-use crate::plan::Deed;
+use crate::model::{NavigationId, Property, SetId, StructId, ValueKind};
+use crate::plan::Permission;
 use crate::registry::{Event, HookDescriptor};
-use crate::value::{Instance, Key, Primitive, Row, Value};
+use crate::value::{Instance, Key, Primitive, SharedInstance, Value};
 
 /// A hook that is to run once the transaction has committed.
 pub(super) struct Notice {
-    pub(super) origin: Arc<Origin>,
+    pub(super) origin: Arc<RequestContext>,
     hook: &'static HookDescriptor,
-    entity: Spot,
+    entity: LocatedValue,
     previous: Value<'static>,
 }
 
@@ -28,7 +28,7 @@ pub(super) struct Notice {
 pub(super) struct Effects {
     notices: Vec<Notice>,
     /// The entities that go, and whose links must go with them.
-    removed: Vec<Place>,
+    removed: Vec<Location>,
 }
 
 fn copy(instance: &dyn Instance) -> Value<'static> {
@@ -43,16 +43,16 @@ impl Session {
     pub(super) async fn save(
         &self,
         set: SetId,
-        old: Option<Row>,
+        old: Option<SharedInstance>,
         new: Box<dyn Instance>,
-    ) -> Result<Row> {
-        self.origin.pace.breathe().await?;
+    ) -> Result<SharedInstance> {
+        self.origin.deadline.checkpoint().await?;
         let (model, deed) = (
             self.model(),
             if old.is_some() {
-                Deed::Update
+                Permission::Update
             } else {
-                Deed::Insert
+                Permission::Insert
             },
         );
         let key = Key::of(old.as_deref().unwrap_or(&*new), model.key_of(set));
@@ -66,7 +66,7 @@ impl Session {
         }
         if self.is_guarded() {
             if old.as_ref().is_some_and(|old| {
-                model.content([Value::stored(old)]) != model.content([copy(&*new)])
+                model.content_digest([Value::stored(old)]) != model.content_digest([copy(&*new)])
             }) {
                 Box::pin(self.retract(set, &key)).await?;
             }
@@ -75,9 +75,9 @@ impl Session {
         }
         let _hold = self.hold(set, &key)?;
         let mut effects = Effects::default();
-        let row: Row = self
+        let row: SharedInstance = self
             .prepare(
-                Place::root(set, key.clone()),
+                Location::root(set, key.clone()),
                 old.as_deref(),
                 new,
                 &mut effects,
@@ -107,7 +107,7 @@ impl Session {
             for notice in effects
                 .notices
                 .iter_mut()
-                .filter(|notice| notice.entity.place.path.is_empty())
+                .filter(|notice| notice.entity.location.path.is_empty())
             {
                 notice.entity.value = copy(&*stored);
             }
@@ -122,14 +122,14 @@ impl Session {
         &self,
         set: SetId,
         key: Key,
-        mut row: Row,
+        mut row: SharedInstance,
         duplicate: ODataError,
     ) -> ODataError {
         if self.forbids_insert(set, &row).await {
             let hooked = async {
                 let _hold = self.hold(set, &key)?;
                 self.prepare(
-                    Place::root(set, key.clone()),
+                    Location::root(set, key.clone()),
                     None,
                     row.duplicate(),
                     &mut Effects::default(),
@@ -141,7 +141,7 @@ impl Session {
                 Err(refusal) => return refusal,
             };
         }
-        self.discreet(set, Deed::Insert, row, duplicate).await
+        self.discreet(set, Permission::Insert, row, duplicate).await
     }
 
     pub(super) async fn take_effect(&self, effects: Effects) -> Result<()> {
@@ -172,14 +172,14 @@ impl Session {
     async fn before(
         &self,
         event: Event,
-        place: &Place,
+        place: &Location,
         old: Option<&dyn Instance>,
         mut entity: Box<dyn Instance>,
     ) -> Result<Box<dyn Instance>> {
         let mut refusals = Vec::new();
         for hook in self.hooks(event, &*entity) {
-            let spot = Spot {
-                place: place.clone(),
+            let spot = LocatedValue {
+                location: place.clone(),
                 value: copy(&*entity),
             };
             match self
@@ -201,14 +201,14 @@ impl Session {
     fn announce(
         &self,
         event: Event,
-        place: &Place,
+        place: &Location,
         old: Option<&dyn Instance>,
         entity: &dyn Instance,
         effects: &mut Effects,
     ) {
         for hook in self.hooks(event, entity) {
-            let entity = Spot {
-                place: place.clone(),
+            let entity = LocatedValue {
+                location: place.clone(),
                 value: copy(entity),
             };
             effects.notices.push(Notice {
@@ -241,7 +241,7 @@ impl Session {
     /// Runs the hooks and renews the version of an entity, and of each changed entity that it contains.
     fn prepare<'a>(
         &'a self,
-        place: Place,
+        place: Location,
         old: Option<&'a dyn Instance>,
         new: Box<dyn Instance>,
         effects: &'a mut Effects,
@@ -258,7 +258,7 @@ impl Session {
                 (Event::BeforeCreate, Event::AfterCreate)
             };
             let is_guarded_insert = old.is_none() && place.path.is_empty() && self.is_guarded();
-            let as_sent: Option<Row> = is_guarded_insert.then(|| new.duplicate().into());
+            let as_sent: Option<SharedInstance> = is_guarded_insert.then(|| new.duplicate().into());
             let mut new = self.before(before, &place, old, new).await?;
             if Key::of(&*new, &ty.key) != key
                 || old.is_some_and(|old| old.rust_type() != new.rust_type())
@@ -267,7 +267,7 @@ impl Session {
                 if let Some(row) = as_sent
                     && self.forbids_insert(place.set, &row).await
                 {
-                    return Err(self.out_of_reach(place.set, Deed::Insert));
+                    return Err(self.out_of_reach(place.set, Permission::Insert));
                 }
                 return Err(ODataError::internal(format!(
                     "an operation or a hook has changed the key or the type of a {}",
@@ -286,8 +286,9 @@ impl Session {
                 .map_err(unfit)?;
             }
             for (navigation, field) in self.containments(&*new) {
-                let key_of = |row: &Row| Key::of(&**row, &model[model[navigation].target].key);
-                let rows = |entity: &dyn Instance| -> Vec<Row> {
+                let key_of =
+                    |row: &SharedInstance| Key::of(&**row, &model[model[navigation].target].key);
+                let rows = |entity: &dyn Instance| -> Vec<SharedInstance> {
                     entity
                         .get(field)
                         .into_members()
@@ -303,14 +304,14 @@ impl Session {
                     .collect();
                 let mut members = Vec::new();
                 for row in rows(&*new) {
-                    let (key, content) = (key_of(&row), |row: &Row| {
-                        model.content([Value::stored(row)])
+                    let (key, content) = (key_of(&row), |row: &SharedInstance| {
+                        model.content_digest([Value::stored(row)])
                     });
                     members.push(Value::row(match before.remove(&key) {
                         Some(old) if content(&old) == content(&row) => row,
                         old => self
                             .prepare(
-                                place.and([Part::Contained(navigation, key)]),
+                                place.and([LocationStep::Contained(navigation, key)]),
                                 old.as_deref(),
                                 row.duplicate(),
                                 effects,
@@ -321,7 +322,7 @@ impl Session {
                 }
                 for (key, row) in before {
                     self.forget(
-                        place.and([Part::Contained(navigation, key)]),
+                        place.and([LocationStep::Contained(navigation, key)]),
                         &*row,
                         effects,
                     )
@@ -342,7 +343,7 @@ impl Session {
     /// Runs the hooks of an entity that is deleted, and of those that it contains.
     pub(super) fn forget<'a>(
         &'a self,
-        place: Place,
+        place: Location,
         entity: &'a dyn Instance,
         effects: &'a mut Effects,
     ) -> BoxFuture<'a, Result<()>> {
@@ -363,7 +364,7 @@ impl Session {
                 {
                     let key = Key::of(inner, &self.model()[self.model()[navigation].target].key);
                     self.forget(
-                        place.and([Part::Contained(navigation, key)]),
+                        place.and([LocationStep::Contained(navigation, key)]),
                         inner,
                         effects,
                     )
@@ -378,8 +379,8 @@ impl Session {
 
     fn next_version(&self, property: &Property, old: Option<Value<'_>>) -> Value<'static> {
         match (property.ty.kind, old) {
-            (Kind::Primitive(Primitive::Guid), _) => Value::Guid(uuid::Uuid::new_v4()),
-            (Kind::Primitive(Primitive::DateTimeOffset), old) => {
+            (ValueKind::Primitive(Primitive::Guid), _) => Value::Guid(uuid::Uuid::new_v4()),
+            (ValueKind::Primitive(Primitive::DateTimeOffset), old) => {
                 let digits = property.ty.facets.precision.unwrap_or(6).min(6);
                 let tick = TimeDelta::microseconds(10_i64.pow((6 - digits).into()));
                 let now = chrono::Utc::now().fixed_offset();

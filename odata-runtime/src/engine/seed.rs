@@ -4,20 +4,20 @@ use std::collections::BTreeMap;
 
 use super::integrity::spelled;
 use super::query::Selection;
-use super::{Place, Session};
-use crate::backend::{Home, Rows};
+use super::{Location, Session};
+use crate::backend::{EntityTable, Home};
 use crate::error::{Code, ODataError, Result};
 use crate::model::SetId;
-use crate::plan::Query;
+use crate::plan::QueryPlan;
 use crate::registry::{EdmType, Element};
-use crate::value::{Key, Row};
+use crate::value::{Key, SharedInstance};
 
 pub(crate) struct Seed {
     pub(crate) at: Element,
     pub(crate) ty: EdmType,
     pub(crate) type_name: &'static str,
     pub(crate) set: Option<String>,
-    pub(crate) rows: Vec<Row>,
+    pub(crate) rows: Vec<SharedInstance>,
     /// A navigation property, and the keys of the pairs that it relates.
     pub(crate) links: Option<(String, Vec<(Key, Key)>)>,
 }
@@ -46,7 +46,7 @@ impl Session {
                     seed.at, model[*set].name
                 ));
             } else if !filled.contains_key(set) && self.takes_seeds(*set).await? {
-                filled.insert(*set, Rows::of(model, *set, []));
+                filled.insert(*set, EntityTable::of(model, *set, []));
             }
         }
         placed.retain(|(_, set)| filled.contains_key(set));
@@ -114,9 +114,9 @@ impl Session {
     async fn takes_seeds(&self, set: SetId) -> Result<bool> {
         let (storage, first) = (
             &self.core.storage,
-            Query {
+            QueryPlan {
                 top: Some(1),
-                ..Query::default()
+                ..QueryPlan::default()
             },
         );
         let alone = self.model()[set].singleton;
@@ -151,7 +151,7 @@ impl Session {
                 .error(format!("there is no entity with the key {}", spelled(key)))
         };
         let spot = self
-            .load(&Place::root(set, source.clone()))
+            .load(&Location::root(set, source.clone()))
             .await
             .map_err(|_| missing(source))?;
         let id = spot.value.instance().and_then(|entity| {
@@ -163,15 +163,15 @@ impl Session {
             id.ok_or_else(|| ODataError::bad_request("there is no such navigation property"))?,
         )?;
         let other = self
-            .load(&Place::root(target.set, other.clone()))
+            .load(&Location::root(target.set, other.clone()))
             .await
             .map_err(|_| missing(other))?;
         match &target.origin {
             Some((source, link)) if matches!(link.route, crate::model::Route::Linked { .. }) => {
                 // Holding the entities keeps their versions as they are seeded.
                 let _holds = (
-                    self.hold(set, &source.place.key),
-                    self.hold(target.set, &other.place.key),
+                    self.hold(set, &source.location.key),
+                    self.hold(target.set, &other.location.key),
                 );
                 self.link(source, link, &other).await
             }

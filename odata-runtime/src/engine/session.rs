@@ -11,17 +11,17 @@ use super::content_id::ContentIds;
 use super::guard::Touched;
 use super::save::Notice;
 use crate::access::Identity;
-use crate::backend::{Overlay, Storage, Transaction};
+use crate::backend::{Overlay, Storage, StorageTransaction};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Mask, Model, SetId};
-use crate::plan::{Permit, Resource};
+use crate::plan::{Grants, Resource};
 use crate::store::{Access, Lock};
-use crate::support::deadline::Pace;
+use crate::support::deadline::Deadline;
 use crate::support::limits::Limits;
 use crate::support::sync::lock;
 use crate::value::Key;
 
-pub(crate) struct Core {
+pub(crate) struct Engine {
     pub(crate) model: Arc<Model>,
     pub(crate) storage: Arc<Storage>,
     pub(crate) limits: Limits,
@@ -33,14 +33,14 @@ pub(crate) struct Core {
 type Resolver = Box<dyn Fn(&str) -> Result<Resource> + Send + Sync>;
 
 /// What the engine and the user's code may know of the request.
-pub(crate) struct Origin {
+pub(crate) struct RequestContext {
     pub(crate) headers: Vec<(String, String)>,
     pub(crate) options: Vec<(String, String)>,
     pub(crate) now: DateTime<Utc>,
     pub(crate) resolve: Resolver,
     pub(crate) caller: Option<Identity>,
-    pub(crate) permit: Permit,
-    pub(crate) pace: Arc<Pace>,
+    pub(crate) grants: Grants,
+    pub(crate) deadline: Arc<Deadline>,
     pub(crate) touched: Touched,
     /// Whether an update of an entity that does not exist creates it.
     pub(crate) upserts: bool,
@@ -55,7 +55,7 @@ pub(crate) struct Origin {
     pub(crate) content_ids: ContentIds,
 }
 
-impl Origin {
+impl RequestContext {
     /// For work that no request has asked for.
     pub(crate) fn none() -> Self {
         let resolve = Box::new(|id: &str| {
@@ -67,8 +67,8 @@ impl Origin {
             now: Utc::now(),
             resolve,
             caller: None,
-            permit: Permit::default(),
-            pace: Pace::unlimited(),
+            grants: Grants::default(),
+            deadline: Deadline::unlimited(),
             touched: Touched::default(),
             upserts: true,
             ignores_undeclared: false,
@@ -81,13 +81,13 @@ impl Origin {
 }
 
 /// One transaction: that of a request, or of a change set. Dropping it before the commit undoes it.
-pub(crate) struct Work {
-    core: Arc<Core>,
+pub(crate) struct UnitOfWork {
+    core: Arc<Engine>,
     unit: Arc<Unit>,
 }
 
 struct Unit {
-    transaction: Transaction,
+    transaction: StorageTransaction,
     /// The rows that a running action or hook holds.
     held: Mutex<Vec<(SetId, Key)>>,
     notices: Mutex<Vec<Notice>>,
@@ -96,7 +96,7 @@ struct Unit {
 }
 
 impl Unit {
-    fn new(transaction: Transaction) -> Arc<Self> {
+    fn new(transaction: StorageTransaction) -> Arc<Self> {
         let (held, notices) = (Mutex::default(), Mutex::default());
         Arc::new(Self {
             transaction,
@@ -108,19 +108,19 @@ impl Unit {
     }
 }
 
-impl Work {
-    pub(crate) async fn begin(core: &Arc<Core>, access: Access) -> Result<Self> {
+impl UnitOfWork {
+    pub(crate) async fn begin(core: &Arc<Engine>, access: Access) -> Result<Self> {
         Ok(Self {
             core: core.clone(),
-            unit: Unit::new(Transaction::begin(&core.storage, access).await),
+            unit: Unit::new(StorageTransaction::begin(&core.storage, access).await),
         })
     }
 
-    pub(crate) fn session(&self, origin: Origin) -> Session {
+    pub(crate) fn session(&self, origin: RequestContext) -> Session {
         self.session_of(Arc::new(origin))
     }
 
-    fn session_of(&self, origin: Arc<Origin>) -> Session {
+    fn session_of(&self, origin: Arc<RequestContext>) -> Session {
         Session {
             core: self.core.clone(),
             unit: self.unit.clone(),
@@ -154,7 +154,7 @@ impl Work {
     }
 }
 
-impl Drop for Work {
+impl Drop for UnitOfWork {
     fn drop(&mut self) {
         // The user's code may have kept a session, so the last reference cannot be waited for.
         self.unit.transaction.close();
@@ -163,9 +163,9 @@ impl Drop for Work {
 
 #[derive(Clone)]
 pub(crate) struct Session {
-    pub(super) core: Arc<Core>,
+    pub(super) core: Arc<Engine>,
     unit: Arc<Unit>,
-    pub(super) origin: Arc<Origin>,
+    pub(super) origin: Arc<RequestContext>,
     /// Whether the caller's rules do not apply.
     pub(super) trusted: bool,
     /// The lock on the rows that it reads, if the transaction writes.
@@ -187,7 +187,7 @@ impl Session {
     }
 
     pub(super) fn mask(&self) -> &Mask {
-        &self.origin.permit.mask
+        &self.origin.grants.mask
     }
 
     /// For the service's own code, and for what the model says must follow from a write.
@@ -210,7 +210,7 @@ impl Session {
         &self.core.limits
     }
 
-    pub(super) fn store(&self) -> &Transaction {
+    pub(super) fn store(&self) -> &StorageTransaction {
         &self.unit.transaction
     }
 
@@ -253,7 +253,7 @@ impl Session {
     }
 
     /// The store, for a call that changes it.
-    pub(super) fn store_mut(&self) -> &Transaction {
+    pub(super) fn store_mut(&self) -> &StorageTransaction {
         self.unit.writes.fetch_add(1, Ordering::Relaxed);
         self.store()
     }

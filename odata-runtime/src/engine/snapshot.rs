@@ -2,25 +2,25 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::{Core, Origin, Session, Work};
-use crate::backend::{Fact, Overlay};
+use super::{Engine, RequestContext, Session, UnitOfWork};
+use crate::backend::{Overlay, RowImage};
 use crate::error::{Code, Result};
 use crate::model::Lookup;
 use crate::store::{Access, Lock};
 use crate::support::sync::lock;
-use crate::value::{Row, Value};
+use crate::value::{SharedInstance, Value};
 
 pub(crate) struct Snapshot {
-    core: Arc<Core>,
-    work: Work,
+    core: Arc<Engine>,
+    work: UnitOfWork,
     /// What its own requests have committed, each in a transaction of its own.
     written: Mutex<Arc<Overlay>>,
 }
 
 impl Snapshot {
-    pub(crate) async fn take(core: &Arc<Core>) -> Result<Self> {
-        let work = Work::begin(core, Access::SNAPSHOT).await?;
-        work.session(Origin::none()).store().pin().await?;
+    pub(crate) async fn take(core: &Arc<Engine>) -> Result<Self> {
+        let work = UnitOfWork::begin(core, Access::SNAPSHOT).await?;
+        work.session(RequestContext::none()).store().pin().await?;
         Ok(Self {
             core: core.clone(),
             work,
@@ -28,7 +28,7 @@ impl Snapshot {
         })
     }
 
-    pub(crate) fn session(&self, origin: Origin) -> Session {
+    pub(crate) fn session(&self, origin: RequestContext) -> Session {
         self.work
             .session(origin)
             .through(lock(&self.written).clone())
@@ -36,17 +36,18 @@ impl Snapshot {
 
     /// Gives what a write that is about to commit has made. It must not have built on another's change, which the
     /// snapshot would then show.
-    pub(crate) async fn admit(&self, writing: &Work) -> Result<Vec<Fact>> {
-        let (session, model) = (self.session(Origin::none()), &self.core.model);
+    pub(crate) async fn admit(&self, writing: &UnitOfWork) -> Result<Vec<RowImage>> {
+        let (session, model) = (self.session(RequestContext::none()), &self.core.model);
         let (before, after): (Vec<_>, Vec<_>) = writing
-            .session(Origin::none())
+            .session(RequestContext::none())
             .store()
             .journal()
             .into_iter()
             .unzip();
         let found = Overlay::default().with(model, before.into_iter().rev());
         let start = session.through(Arc::new(found.clone()));
-        let content = |rows: &Vec<Row>| model.content(rows.iter().cloned().map(Value::row));
+        let content =
+            |rows: &Vec<SharedInstance>| model.content_digest(rows.iter().cloned().map(Value::row));
         for (set, declared) in model.all_sets() {
             let keys: Vec<_> = found.keys(set).cloned().collect();
             if keys.is_empty() {
@@ -70,7 +71,7 @@ impl Snapshot {
         Ok(after)
     }
 
-    pub(crate) fn absorb(&self, committed: Vec<Fact>) {
+    pub(crate) fn absorb(&self, committed: Vec<RowImage>) {
         let mut written = lock(&self.written);
         *written = Arc::new(Overlay::clone(&written).with(&self.core.model, committed));
     }

@@ -2,12 +2,12 @@
 
 use futures_util::FutureExt;
 
-use super::evaluate::{Evaluator, Members, Scope, These};
+use super::evaluate::{CurrentCollection, Evaluator, MemberSource, Scope};
 use super::place::contained;
 use super::view::{Eval, each_row};
 use crate::error::ODataError;
 use crate::model::{Lookup, Route};
-use crate::plan::{Expr, Invocation, KeyPredicate, Link, Start, Step};
+use crate::plan::{BoundExpr, BoundNavigation, Invocation, KeyPredicate, PathStart, PathStep};
 use crate::value::{Instance, Key, Value};
 
 /// The position that an ordinal stands for; a negative one counts from the end.
@@ -34,20 +34,20 @@ fn named<'a>(value: &Value<'a>, name: &str) -> Value<'a> {
 impl<'a> Evaluator<'a> {
     pub(super) fn path(
         self,
-        start: &'a Start,
-        steps: &'a [Step],
+        start: &'a PathStart,
+        steps: &'a [PathStep],
         scope: Scope<'a>,
     ) -> Eval<Value<'a>> {
         let (value, steps) = match (start, steps) {
-            (Start::Variable(slot), [Step::Field(field), rest @ ..]) => (
+            (PathStart::Variable(slot), [PathStep::Field(field), rest @ ..]) => (
                 scope
                     .variable(*slot)
                     .instance()
                     .map_or(Value::Null, |instance| instance.get(*field)),
                 rest,
             ),
-            (Start::Variable(slot), _) => (scope.variable(*slot).borrowed(), steps),
-            (Start::These, _) => {
+            (PathStart::Variable(slot), _) => (scope.variable(*slot).borrowed(), steps),
+            (PathStart::These, _) => {
                 self.spend(scope.these.map_or(0, |these| these.members.len()))?;
                 (
                     Value::Collection(
@@ -60,7 +60,7 @@ impl<'a> Evaluator<'a> {
                     steps,
                 )
             }
-            (Start::Set(gate), [Step::Key(key), rest @ ..])
+            (PathStart::Set(gate), [PathStep::Key(key), rest @ ..])
                 if key.fields == self.model.key_of(gate.set) =>
             {
                 let entity = self
@@ -70,26 +70,28 @@ impl<'a> Evaluator<'a> {
                     .map_or(Value::Null, Value::stored);
                 (self.within(entity, gate.rule.as_ref())?, rest)
             }
-            (Start::Set(gate), _) => {
+            (PathStart::Set(gate), _) => {
                 let table = self.view.table(gate.set)?;
                 self.spend(table.len())?;
                 (
                     self.within(
-                        Value::Collection(Members::Table(table).iter(None).collect()),
+                        Value::Collection(MemberSource::Table(table).iter(None).collect()),
                         gate.rule.as_ref(),
                     )?,
                     steps,
                 )
             }
-            (Start::Singleton(gate), _) => {
-                let entity = Members::Table(self.view.table(gate.set)?)
+            (PathStart::Singleton(gate), _) => {
+                let entity = MemberSource::Table(self.view.table(gate.set)?)
                     .iter(None)
                     .next()
                     .unwrap_or_default();
                 (self.within(entity, gate.rule.as_ref())?, steps)
             }
-            (Start::Value(expr), _) => (self.evaluate(expr, scope)?, steps),
-            (Start::Nothing | Start::All(_) | Start::CrossJoin(_), _) => (Value::Null, steps),
+            (PathStart::Value(expr), _) => (self.evaluate(expr, scope)?, steps),
+            (PathStart::Nothing | PathStart::All(_) | PathStart::CrossJoin(_), _) => {
+                (Value::Null, steps)
+            }
         };
         steps
             .iter()
@@ -107,24 +109,24 @@ impl<'a> Evaluator<'a> {
     pub(super) fn step(
         self,
         value: Value<'a>,
-        step: &'a Step,
+        step: &'a PathStep,
         scope: Scope<'a>,
     ) -> Eval<Value<'a>> {
         Ok(match step {
-            Step::Field(field) => value.part(|instance| instance.get(*field)),
-            Step::Named(name) => named(&value, name),
-            Step::Either(name, _) if is_aggregated(&value) => named(&value, name),
-            Step::Either(_, declared) => self.step(value, declared, scope)?,
-            Step::Defined(name, declared) => {
+            PathStep::Field(field) => value.part(|instance| instance.get(*field)),
+            PathStep::Named(name) => named(&value, name),
+            PathStep::Either(name, _) if is_aggregated(&value) => named(&value, name),
+            PathStep::Either(_, declared) => self.step(value, declared, scope)?,
+            PathStep::Defined(name, declared) => {
                 Value::Boolean(value.instance().is_some_and(|instance| {
                     (*declared && !is_aggregated(&value)) || instance.named(name).is_some()
                 }))
             }
-            Step::Navigate(link) => {
+            PathStep::Navigate(link) => {
                 self.within(self.navigate(&value, link)?, link.rule.as_ref())?
             }
-            Step::Within(rule) => self.within(value, Some(rule))?,
-            Step::Cast(ty) => {
+            PathStep::RowRule(rule) => self.within(value, Some(rule))?,
+            PathStep::Cast(ty) => {
                 let fits = |value: &Value<'_>| {
                     is_aggregated(value)
                         || value
@@ -138,7 +140,7 @@ impl<'a> Evaluator<'a> {
                     single => Some(single).filter(fits).unwrap_or_default(),
                 }
             }
-            Step::Key(predicate) => {
+            PathStep::Key(predicate) => {
                 let key = self.key(predicate, scope)?;
                 let has_key = |member: &Value<'_>| {
                     member
@@ -151,23 +153,25 @@ impl<'a> Evaluator<'a> {
                     .find(has_key)
                     .unwrap_or_default()
             }
-            Step::Ordinal(ordinal) => {
+            PathStep::Ordinal(ordinal) => {
                 let members = value.into_members();
                 position_of(*ordinal, members.len())
                     .and_then(|position| members.into_iter().nth(position))
                     .unwrap_or_default()
             }
-            Step::Filter(condition) => {
+            PathStep::Filter(condition) => {
                 Value::Collection(self.filter(value.into_members(), condition, scope)?)
             }
-            Step::Call(invocation) => self.call(value, invocation, scope)?,
-            Step::Count => Value::Integer(value.into_members().len() as i64),
-            Step::Any(None) => Value::Boolean(!value.into_members().is_empty()),
-            Step::Any(Some(condition)) => {
+            PathStep::Call(invocation) => self.call(value, invocation, scope)?,
+            PathStep::Count => Value::Integer(value.into_members().len() as i64),
+            PathStep::Any(None) => Value::Boolean(!value.into_members().is_empty()),
+            PathStep::Any(Some(condition)) => {
                 Value::Boolean(self.exists(value, condition, true, scope)?)
             }
-            Step::All(condition) => Value::Boolean(!self.exists(value, condition, false, scope)?),
-            Step::Aggregate(aggregation) => {
+            PathStep::All(condition) => {
+                Value::Boolean(!self.exists(value, condition, false, scope)?)
+            }
+            PathStep::Aggregate(aggregation) => {
                 self.aggregate(aggregation, &value.into_members(), scope)?
             }
         })
@@ -177,7 +181,7 @@ impl<'a> Evaluator<'a> {
     fn exists(
         self,
         collection: Value<'a>,
-        condition: &'a Expr,
+        condition: &'a BoundExpr,
         wanted: bool,
         scope: Scope<'a>,
     ) -> Eval<bool> {
@@ -192,10 +196,10 @@ impl<'a> Evaluator<'a> {
     pub(super) fn filter(
         self,
         members: Vec<Value<'a>>,
-        condition: &'a Expr,
+        condition: &'a BoundExpr,
         scope: Scope<'a>,
     ) -> Eval<Vec<Value<'a>>> {
-        let these = These::new(Members::Values(&members));
+        let these = CurrentCollection::new(MemberSource::Values(&members));
         let scope = scope.over(&these);
         let kept = each_row(&members, |member| {
             self.holds(condition, scope.with(member)).map(Some)
@@ -208,7 +212,7 @@ impl<'a> Evaluator<'a> {
             .collect())
     }
 
-    fn navigate(self, source: &Value<'_>, link: &Link) -> Eval<Value<'a>> {
+    fn navigate(self, source: &Value<'_>, link: &BoundNavigation) -> Eval<Value<'a>> {
         let Some(source) = source.instance() else {
             return Ok(Value::Null);
         };
@@ -266,7 +270,8 @@ impl<'a> Evaluator<'a> {
         invocation: &'a Invocation,
         scope: Scope<'a>,
     ) -> Eval<Vec<Option<Value<'static>>>> {
-        let evaluate = |argument: &'a Expr| self.evaluate(argument, scope).map(Value::into_owned);
+        let evaluate =
+            |argument: &'a BoundExpr| self.evaluate(argument, scope).map(Value::into_owned);
         invocation
             .arguments
             .iter()
@@ -306,7 +311,7 @@ impl<'a> Evaluator<'a> {
                 .map(|argument| Value::Collection(argument.iter().map(Value::borrowed).collect()));
             let digest = self
                 .model
-                .content(std::iter::once(binding.borrowed()).chain(given));
+                .content_digest(std::iter::once(binding.borrowed()).chain(given));
             let result = self
                 .view
                 .result((id, digest), (binding.into_owned(), arguments));

@@ -1,11 +1,11 @@
 //! Parameters that are declared `#[odata(stored)]`: the client names an entity, and the operation gets the stored one.
 
-use super::assemble::{Assembler, Mould};
+use super::assemble::{Assembler, ExpectedType};
 use super::integrity::spelled;
-use super::{Content, Given, Object, Place};
+use super::{BodyObject, BodyValue, Location, MemberKind};
 use crate::error::{Code, Result};
 use crate::model::{StructId, TypeRef};
-use crate::plan::Deed;
+use crate::plan::Permission;
 use crate::value::{Key, Value};
 
 impl<'c> Assembler<'c> {
@@ -13,7 +13,7 @@ impl<'c> Assembler<'c> {
     pub(super) async fn stored(
         &mut self,
         ty: &TypeRef,
-        content: &'c dyn Content,
+        content: &'c dyn BodyValue,
     ) -> Result<Option<Value<'static>>> {
         let Some(declared) = ty.as_struct() else {
             return Ok(None);
@@ -40,7 +40,7 @@ impl<'c> Assembler<'c> {
         &mut self,
         ty: &TypeRef,
         declared: StructId,
-        content: &'c dyn Content,
+        content: &'c dyn BodyValue,
     ) -> Result<Option<Value<'static>>> {
         // An expression can give an entity that another function has made up, so only its key is trusted.
         if let Some(entity) = content.finished() {
@@ -54,7 +54,7 @@ impl<'c> Assembler<'c> {
             return Ok(None);
         };
         let place = match object.id {
-            Some(id) => Some(self.session.referenced(id, None, declared).await?.place),
+            Some(id) => Some(self.session.referenced(id, None, declared).await?.location),
             None => self.place_of_key(
                 declared,
                 self.session.key_in(&object, declared, &Vec::new()),
@@ -64,9 +64,9 @@ impl<'c> Assembler<'c> {
         let Some(entity) = self.readable_entity(&place, declared).await? else {
             return Ok(None);
         };
-        let mould = Mould {
+        let mould = ExpectedType {
             declared,
-            holds: &ty.holds,
+            holds: &ty.concrete_types,
             siblings: None,
         };
         Ok(self
@@ -76,9 +76,9 @@ impl<'c> Assembler<'c> {
     }
 
     /// Where the entity with a key is, if its type is in only one set.
-    fn place_of_key(&mut self, declared: StructId, key: Option<Key>) -> Option<Place> {
+    fn place_of_key(&mut self, declared: StructId, key: Option<Key>) -> Option<Location> {
         match (self.model.sets_of(declared).as_slice(), key) {
-            ([set], Some(key)) => return Some(Place::root(*set, key)),
+            ([set], Some(key)) => return Some(Location::root(*set, key)),
             ([_], None) => self.faults.add(
                 Code::MissingValue,
                 "give the @odata.id or the key of a stored entity",
@@ -93,11 +93,14 @@ impl<'c> Assembler<'c> {
     /// The entity at a place. One that the caller may not read looks like a missing one.
     async fn readable_entity(
         &mut self,
-        place: &Place,
+        place: &Location,
         declared: StructId,
     ) -> Result<Option<Value<'static>>> {
         if let Some(row) = self.session.row(place.set, &place.key).await?
-            && self.session.reaches(place.set, Deed::Read, &row).await?
+            && self
+                .session
+                .reaches(place.set, Permission::Read, &row)
+                .await?
         {
             let entity = self.session.load(place).await?.value;
             if entity
@@ -120,8 +123,8 @@ impl<'c> Assembler<'c> {
     /// a value that differs would otherwise be dropped in silence.
     async fn repeats_stored(
         &mut self,
-        mould: Mould<'_>,
-        object: &Object<'c>,
+        mould: ExpectedType<'_>,
+        object: &BodyObject<'c>,
         stored: &Value<'_>,
     ) -> Result<bool> {
         let model = self.model;
@@ -132,7 +135,7 @@ impl<'c> Assembler<'c> {
         let properties = object
             .members
             .iter()
-            .filter(|member| !matches!(member.given, Given::Annotation(_)));
+            .filter(|member| !matches!(member.kind, MemberKind::Annotation(_)));
         if properties
             .clone()
             .any(|member| model.navigation_named(ty, member.name).is_some())
@@ -150,14 +153,14 @@ impl<'c> Assembler<'c> {
             return Ok(false);
         };
         let mask = self.session.mask();
-        let before = model.shown(mask, stored);
+        let before = model.visible_properties(mask, stored);
         let start = self.faults.mark();
-        for (name, value) in model.shown(mask, &*given) {
+        for (name, value) in model.visible_properties(mask, &*given) {
             let old = before
                 .iter()
                 .find(|(known, _)| *known == name)
                 .map_or(Value::Null, |(_, old)| old.borrowed());
-            if model.sameness(mask, [old]) != model.sameness(mask, [value]) {
+            if model.comparison_key(mask, [old]) != model.comparison_key(mask, [value]) {
                 let mark = self.faults.mark();
                 self.faults.add(
                     Code::InvalidValue,

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::aggregate::{add, reduce};
 use super::arithmetic::calculate;
-use super::evaluate::{Evaluator, Members, Scope, These};
+use super::evaluate::{CurrentCollection, Evaluator, MemberSource, Scope};
 use super::view::{Eval, each_row};
 use crate::error::Code;
-use crate::plan::{Expr, Grouping, Method, Order, Step, Transformation};
+use crate::plan::{AggregationMethod, BoundExpr, Grouping, PathStep, SortKey, Transformation};
 use crate::url::{Arithmetic, Until};
 use crate::value::text::Text;
 use crate::value::{Record, Value};
@@ -187,10 +187,10 @@ impl<'a> Evaluator<'a> {
     pub(super) fn columns(
         self,
         members: &[Value<'a>],
-        exprs: impl Iterator<Item = &'a Expr> + Clone,
+        exprs: impl Iterator<Item = &'a BoundExpr> + Clone,
         scope: Scope<'a>,
     ) -> Eval<Vec<Vec<Value<'static>>>> {
-        let these = These::new(Members::Values(members));
+        let these = CurrentCollection::new(MemberSource::Values(members));
         let scope = scope.over(&these);
         let mut held = 0;
         each_row(members, |member| {
@@ -230,7 +230,7 @@ impl<'a> Evaluator<'a> {
                 .iter()
                 .flat_map(|(length, value)| [Value::Integer(*length as i64), value.borrowed()]);
             groups
-                .entry(self.model.sameness(self.session.mask(), parts))
+                .entry(self.model.comparison_key(self.session.mask(), parts))
                 .or_insert((labels, Vec::new()))
                 .1
                 .push(member);
@@ -241,11 +241,11 @@ impl<'a> Evaluator<'a> {
     /// A null on the way is another group than a null at the end (Data Aggregation 3.2.3.1).
     fn label(self, grouping: &'a Grouping, scope: Scope<'a>) -> Eval<Label> {
         let value = self.evaluate(&grouping.value, scope)?.into_owned();
-        if let (Value::Null, Expr::Path(start, steps)) = (&value, &grouping.value) {
+        if let (Value::Null, BoundExpr::Path(start, steps)) = (&value, &grouping.value) {
             let properties = steps
                 .iter()
                 .enumerate()
-                .filter(|(_, step)| !matches!(step, Step::Cast(_)));
+                .filter(|(_, step)| !matches!(step, PathStep::Cast(_)));
             for (length, (last, _)) in (1..grouping.names.len()).zip(properties) {
                 if self
                     .path(start, steps.get(..=last).unwrap_or_default(), scope)?
@@ -262,7 +262,7 @@ impl<'a> Evaluator<'a> {
     fn sorted(
         self,
         members: Vec<Value<'a>>,
-        order: &'a [Order],
+        order: &'a [SortKey],
         scope: Scope<'a>,
     ) -> Eval<Vec<(Vec<Value<'static>>, Value<'a>)>> {
         let columns = self.columns(&members, order.iter().map(|order| &order.by), scope)?;
@@ -290,14 +290,14 @@ impl<'a> Evaluator<'a> {
         self,
         members: Vec<Value<'a>>,
         until: Until,
-        amount: &'a Expr,
-        order: &'a Order,
+        amount: &'a BoundExpr,
+        order: &'a SortKey,
         scope: Scope<'a>,
     ) -> Eval<Vec<Value<'a>>> {
         if members.is_empty() {
             return Ok(members);
         }
-        let these = These::new(Members::Values(&members));
+        let these = CurrentCollection::new(MemberSource::Values(&members));
         let amount = self
             .evaluate(amount, scope.over(&these).with(&Value::Null))?
             .into_owned();
@@ -316,7 +316,7 @@ impl<'a> Evaluator<'a> {
                 let total = calculate(
                     Arithmetic::Mul,
                     None,
-                    &reduce(self.session, Method::Sum, numbers())?,
+                    &reduce(self.session, AggregationMethod::Sum, numbers())?,
                     &amount,
                 )?;
                 calculate(Arithmetic::DivBy, None, &total, &Value::Integer(100))?

@@ -9,13 +9,13 @@ use std::sync::{Arc, Mutex};
 
 use super::Session;
 use super::evaluate::Evaluator;
-use crate::backend::{self, Links};
+use crate::backend::{self, LinkPairs};
 use crate::error::{ODataError, Result};
 use crate::model::{LinkId, OperationId, SetId};
 use crate::support::sync::lock;
 use crate::value::Value;
 
-pub(super) enum Halt {
+pub(super) enum Interruption {
     Failed(ODataError),
     Table(SetId),
     Links(LinkId),
@@ -25,13 +25,13 @@ pub(super) enum Halt {
     Slow,
 }
 
-impl From<ODataError> for Halt {
+impl From<ODataError> for Interruption {
     fn from(error: ODataError) -> Self {
         Self::Failed(error)
     }
 }
 
-pub(super) type Eval<T> = Result<T, Halt>;
+pub(super) type Eval<T> = Result<T, Interruption>;
 
 /// An operation, and the digest of what it is called with.
 type CallId = (OperationId, String);
@@ -40,30 +40,30 @@ type CallId = (OperationId, String);
 type Operands = (Value<'static>, Vec<Option<Value<'static>>>);
 
 #[derive(Default)]
-pub(super) struct View {
-    tables: Vec<(SetId, Arc<backend::Rows>)>,
-    links: Vec<(LinkId, Arc<Links>)>,
+pub(super) struct LoadedData {
+    tables: Vec<(SetId, Arc<backend::EntityTable>)>,
+    links: Vec<(LinkId, Arc<LinkPairs>)>,
     results: BTreeMap<CallId, Value<'static>>,
     wanted: Mutex<BTreeMap<CallId, Operands>>,
     /// The steps since the last look at the clock.
     pub(super) spent: AtomicUsize,
 }
 
-impl View {
-    pub(super) fn table(&self, set: SetId) -> Eval<&backend::Rows> {
+impl LoadedData {
+    pub(super) fn table(&self, set: SetId) -> Eval<&backend::EntityTable> {
         self.tables
             .iter()
             .find(|(known, _)| *known == set)
             .map(|(_, table)| &**table)
-            .ok_or(Halt::Table(set))
+            .ok_or(Interruption::Table(set))
     }
 
-    pub(super) fn links(&self, links: LinkId) -> Eval<&Links> {
+    pub(super) fn links(&self, links: LinkId) -> Eval<&LinkPairs> {
         self.links
             .iter()
             .find(|(known, _)| *known == links)
             .map(|(_, table)| &**table)
-            .ok_or(Halt::Links(links))
+            .ok_or(Interruption::Links(links))
     }
 
     pub(super) fn calls(&self) -> usize {
@@ -73,20 +73,20 @@ impl View {
     pub(super) fn result(&self, id: CallId, operands: Operands) -> Eval<Value<'static>> {
         self.results.get(&id).cloned().ok_or_else(|| {
             lock(&self.wanted).insert(id, operands);
-            Halt::Calls
+            Interruption::Calls
         })
     }
 }
 
 /// Notes whether any row of a loop has halted for a call.
 #[derive(Default)]
-pub(super) struct Rows {
+pub(super) struct RowLoop {
     waiting: bool,
 }
 
-impl Rows {
+impl RowLoop {
     pub(super) fn attempt<T>(&mut self, result: Eval<T>) -> Eval<Option<T>> {
-        if matches!(result, Err(Halt::Calls)) {
+        if matches!(result, Err(Interruption::Calls)) {
             self.waiting = true;
             return Ok(None);
         }
@@ -95,7 +95,7 @@ impl Rows {
 
     pub(super) fn finish(self) -> Eval<()> {
         if self.waiting {
-            Err(Halt::Calls)
+            Err(Interruption::Calls)
         } else {
             Ok(())
         }
@@ -107,7 +107,7 @@ pub(super) fn each_row<T, U>(
     items: impl IntoIterator<Item = T>,
     mut map: impl FnMut(T) -> Eval<Option<U>>,
 ) -> Eval<Vec<U>> {
-    let (mut rows, mut results) = (Rows::default(), Vec::new());
+    let (mut rows, mut results) = (RowLoop::default(), Vec::new());
     for item in items {
         results.extend(rows.attempt(map(item))?.flatten());
     }
@@ -120,14 +120,14 @@ impl Session {
         pass(Evaluator {
             session: self,
             model: self.model(),
-            view: &View::default(),
+            view: &LoadedData::default(),
         })
         .ok()
     }
 
     /// Runs a pass until it has all that it needs.
     pub(super) async fn settle<T>(&self, pass: impl Fn(Evaluator<'_>) -> Eval<T>) -> Result<T> {
-        let mut view = View::default();
+        let mut view = LoadedData::default();
         loop {
             let halt = match pass(Evaluator {
                 session: self,
@@ -138,16 +138,16 @@ impl Session {
                 Err(halt) => halt,
             };
             match halt {
-                Halt::Failed(error) => return Err(error),
-                Halt::Slow => self.origin.pace.leave_worker().await,
-                Halt::Table(set) => view.tables.push((set, self.store().table(set).await?)),
-                Halt::Links(links) => view
+                Interruption::Failed(error) => return Err(error),
+                Interruption::Slow => self.origin.deadline.leave_worker().await,
+                Interruption::Table(set) => view.tables.push((set, self.store().table(set).await?)),
+                Interruption::Links(links) => view
                     .links
                     .push((links, self.store().links(links, None).await?)),
-                Halt::Calls => {
+                Interruption::Calls => {
                     let wanted = std::mem::take(&mut *lock(&view.wanted));
                     for (id, (binding, arguments)) in wanted {
-                        self.origin.pace.breathe().await?;
+                        self.origin.deadline.checkpoint().await?;
                         let result = Box::pin(self.evaluate_call(id.0, binding, arguments)).await?;
                         view.results.insert(id, result);
                     }

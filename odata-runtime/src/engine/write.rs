@@ -1,29 +1,32 @@
 //! Carries out a request that changes data, by what its URL addresses (Protocol 11.4).
 
-use super::assemble::{Assembler, Manner, dynamic_type};
-use super::entity::Target;
+use super::assemble::{Assembler, WriteMode, dynamic_type};
+use super::entity::WriteTarget;
 use super::integrity::check_media_type;
 use super::locate::not_found;
-use super::place::{Spot, gone};
+use super::place::{LocatedValue, gone};
 use super::query::Selection;
-use super::{Content, Found, Given, Held, Member, Object, Part, Place, Preconditions, Session};
+use super::{
+    BodyMember, BodyObject, BodyValue, Contents, Location, LocationStep, MemberKind, Preconditions,
+    ResolvedPath, Session,
+};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Kind, StructId, TypeRef};
-use crate::plan::{Deed, Ending, Resource, Step};
+use crate::model::{StructId, TypeRef, ValueKind};
+use crate::plan::{PathStep, PathSuffix, Permission, Resource};
 use crate::value::{Value, ValueError};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Verb {
+pub(crate) enum WriteMethod {
     Post,
     Patch,
     Put,
     Delete,
 }
 
-pub(crate) struct Change<'a> {
-    pub(crate) verb: Verb,
+pub(crate) struct WriteRequest<'a> {
+    pub(crate) method: WriteMethod,
     /// The entity, the value, the stream or the parameters; null if there is no body.
-    pub(crate) content: &'a dyn Content,
+    pub(crate) body: &'a dyn BodyValue,
     /// The type that a dynamic property's value says it has.
     pub(crate) type_name: Option<&'a str>,
     /// What a client proposes to call a new media entity.
@@ -34,18 +37,18 @@ pub(crate) struct Change<'a> {
 }
 
 #[derive(Default)]
-pub(crate) struct Written {
+pub(crate) struct WriteOutcome {
     /// What there is to show.
-    pub(crate) found: Option<Found>,
+    pub(crate) found: Option<ResolvedPath>,
     pub(crate) created: bool,
     /// Whether the caller has inserted what it may not read.
     pub(crate) unseen: bool,
 }
 
-impl Written {
-    fn entity(spot: Spot, created: bool) -> Self {
+impl WriteOutcome {
+    fn entity(spot: LocatedValue, created: bool) -> Self {
         Self {
-            found: Some(Found::at(spot)),
+            found: Some(ResolvedPath::at(spot)),
             created,
             unseen: false,
         }
@@ -61,22 +64,26 @@ fn not_stored() -> ODataError {
         .error("This value is not stored in a set under this path, so it cannot be changed here")
 }
 
-impl Change<'_> {
-    fn manner(&self) -> Manner {
-        if self.verb == Verb::Put {
-            Manner::Replace
+impl WriteRequest<'_> {
+    fn manner(&self) -> WriteMode {
+        if self.method == WriteMethod::Put {
+            WriteMode::Replace
         } else {
-            Manner::Merge
+            WriteMode::Merge
         }
     }
 
-    fn object(&self) -> Result<Object<'_>> {
-        self.content.object().map_err(malformed)
+    fn object(&self) -> Result<BodyObject<'_>> {
+        self.body.object().map_err(malformed)
     }
 }
 
 impl Session {
-    pub(crate) async fn write(&self, resource: &Resource, change: &Change<'_>) -> Result<Written> {
+    pub(crate) async fn write(
+        &self,
+        resource: &Resource,
+        change: &WriteRequest<'_>,
+    ) -> Result<WriteOutcome> {
         let outcome = self.change(resource, change).await;
         if !self.is_guarded() {
             return outcome;
@@ -85,30 +92,31 @@ impl Session {
         if let Some(place) = written
             .found
             .as_ref()
-            .and_then(|found| found.place.as_ref())
+            .and_then(|found| found.location.as_ref())
             .filter(|_| written.created)
         {
             let row = self.row(place.set, &place.key).await?.ok_or_else(gone)?;
-            written.unseen = !self.reaches(place.set, Deed::Read, &row).await?;
+            written.unseen = !self.reaches(place.set, Permission::Read, &row).await?;
         }
         Ok(written)
     }
 
-    async fn change(&self, resource: &Resource, change: &Change<'_>) -> Result<Written> {
+    async fn change(&self, resource: &Resource, change: &WriteRequest<'_>) -> Result<WriteOutcome> {
         let entity = resource
             .ty
-            .shape()
+            .structured()
             .and_then(|shape| shape.ty)
             .filter(|ty| self.model()[*ty].is_entity());
         // The entities on the way to a set that is inserted into, or to a reference, are only referred to.
-        let inserts_into_set = change.verb == Verb::Post
-            && matches!(resource.ending, Ending::Itself)
+        let inserts_into_set = change.method == WriteMethod::Post
+            && matches!(resource.suffix, PathSuffix::Itself)
             && resource
                 .ty
-                .shape()
+                .structured()
                 .is_some_and(|shape| shape.own_set(self.model()).is_some());
         let only_refers = inserts_into_set
-            || (matches!(resource.ending, Ending::References) && change.verb != Verb::Delete);
+            || (matches!(resource.suffix, PathSuffix::References)
+                && change.method != WriteMethod::Delete);
         let found = if only_refers {
             self.referring().locate(resource).await?
         } else {
@@ -116,27 +124,27 @@ impl Session {
         };
         let absent = found.missing
             || (entity.is_some() && !resource.ty.is_list() && found.value().is_null());
-        match (&resource.ending, entity, change.verb) {
-            (Ending::Itself, Some(ty), Verb::Patch | Verb::Put)
+        match (&resource.suffix, entity, change.method) {
+            (PathSuffix::Itself, Some(ty), WriteMethod::Patch | WriteMethod::Put)
                 if absent && self.origin.upserts =>
             {
                 Box::pin(self.upsert_at(resource, found, ty, change)).await
             }
-            (Ending::References, Some(ty), _) if !found.missing => {
+            (PathSuffix::References, Some(ty), _) if !found.missing => {
                 Box::pin(self.write_references(resource, found, ty, change)).await
             }
             _ if absent => Err(not_found(resource)),
-            (Ending::Action(id, result), ..) => {
+            (PathSuffix::Action(id, result), ..) => {
                 Box::pin(self.act(*id, result, found, change)).await
             }
-            (Ending::EachAction(id, result), ..) => {
+            (PathSuffix::EachAction(id, result), ..) => {
                 Box::pin(self.act_on_each(*id, result, found, change)).await
             }
-            (Ending::Each, ..) => Box::pin(self.write_each(resource, found, change)).await,
-            (Ending::Media(field), Some(ty), Verb::Put) => {
+            (PathSuffix::Each, ..) => Box::pin(self.write_each(resource, found, change)).await,
+            (PathSuffix::Media(field), Some(ty), WriteMethod::Put) => {
                 Box::pin(self.write_media(found, ty, *field, change)).await
             }
-            (Ending::Media(field), Some(_), _) => {
+            (PathSuffix::Media(field), Some(_), _) => {
                 self.check_stream(
                     &found,
                     &found.value().part(|entity| entity.get(*field)),
@@ -158,26 +166,33 @@ impl Session {
         }
     }
 
-    fn target(&self, found: &Found, ty: StructId) -> Result<Target> {
-        Ok(Target {
+    fn target(&self, found: &ResolvedPath, ty: StructId) -> Result<WriteTarget> {
+        Ok(WriteTarget {
             set: found.set.ok_or_else(not_stored)?,
             ty,
             origin: found.origin.clone(),
         })
     }
 
-    async fn write_entity(&self, found: &Found, change: &Change<'_>) -> Result<Written> {
+    async fn write_entity(
+        &self,
+        found: &ResolvedPath,
+        change: &WriteRequest<'_>,
+    ) -> Result<WriteOutcome> {
         let spot = found.spot().ok_or_else(not_stored)?;
-        if change.verb == Verb::Delete {
-            match spot.place.path.is_empty() {
-                true => self.permit(spot.place.set, "deletes", |switches| switches.no_delete)?,
-                false => self.permit_update(spot.place.set)?,
+        if change.method == WriteMethod::Delete {
+            match spot.location.path.is_empty() {
+                true => self.permit(spot.location.set, "deletes", |switches| switches.no_delete)?,
+                false => self.permit_update(spot.location.set)?,
             }
-            return self.delete(&spot.place).await.map(|()| Written::default());
+            return self
+                .delete(&spot.location)
+                .await
+                .map(|()| WriteOutcome::default());
         }
         let object = change.object()?;
         self.check_body_etag(self.etag(found), &object)?;
-        Ok(Written::entity(
+        Ok(WriteOutcome::entity(
             self.update(&spot, &object, change.manner()).await?,
             false,
         ))
@@ -187,10 +202,10 @@ impl Session {
     async fn upsert_at(
         &self,
         resource: &Resource,
-        found: Found,
+        found: ResolvedPath,
         ty: StructId,
-        change: &Change<'_>,
-    ) -> Result<Written> {
+        change: &WriteRequest<'_>,
+    ) -> Result<WriteOutcome> {
         change.preconditions.check_match(None)?;
         let target = self.target(&found, ty)?;
         let by_key =
@@ -199,12 +214,12 @@ impl Session {
         let filtered = resource
             .steps
             .iter()
-            .any(|step| matches!(step, Step::Filter(_) | Step::Call(_)));
+            .any(|step| matches!(step, PathStep::Filter(_) | PathStep::Call(_)));
         if !(by_key || contained) || filtered || self.model()[ty].media().is_some() {
             return Err(not_found(resource));
         }
-        Ok(Written::entity(
-            self.create(&target, &change.object()?, found.key, Manner::Create)
+        Ok(WriteOutcome::entity(
+            self.create(&target, &change.object()?, found.key, WriteMode::Create)
                 .await?,
             true,
         ))
@@ -212,48 +227,53 @@ impl Session {
 
     async fn write_collection(
         &self,
-        found: Found,
+        found: ResolvedPath,
         ty: StructId,
-        change: &Change<'_>,
-    ) -> Result<Written> {
+        change: &WriteRequest<'_>,
+    ) -> Result<WriteOutcome> {
         change.preconditions.check_match(Some(&[]))?;
         let (model, target) = (self.model(), self.target(&found, ty)?);
-        if change.verb != Verb::Post {
-            let given = if change.verb == Verb::Put {
-                Given::Value
+        if change.method != WriteMethod::Post {
+            let given = if change.method == WriteMethod::Put {
+                MemberKind::Value
             } else {
-                Given::Delta
+                MemberKind::Delta
             };
             match target.container() {
                 Some((container, navigation)) => {
-                    let member = Member::new(&model[navigation].name, given, change.content);
-                    let members = vec![Member {
+                    let member = BodyMember::new(&model[navigation].name, given, change.body);
+                    let members = vec![BodyMember {
                         is_addressed: true,
                         ..member
                     }];
                     self.update(
                         container,
-                        &Object {
+                        &BodyObject {
                             members,
-                            ..Object::default()
+                            ..BodyObject::default()
                         },
-                        Manner::Merge,
+                        WriteMode::Merge,
                     )
                     .await?;
                 }
                 None => {
-                    let entries = Member::new("", given, change.content)
+                    let entries = BodyMember::new("", given, change.body)
                         .entries(true)
                         .map_err(malformed)?;
-                    self.write_all(&target, &entries, given == Given::Value, change.manner())
-                        .await?;
+                    self.write_all(
+                        &target,
+                        &entries,
+                        given == MemberKind::Value,
+                        change.manner(),
+                    )
+                    .await?;
                 }
             }
-            return Ok(Written::default());
+            return Ok(WriteOutcome::default());
         }
         let Some(media) = model[ty].media() else {
-            return Ok(Written::entity(
-                self.create(&target, &change.object()?, Vec::new(), Manner::Create)
+            return Ok(WriteOutcome::entity(
+                self.create(&target, &change.object()?, Vec::new(), WriteMode::Create)
                     .await?,
                 true,
             ));
@@ -263,16 +283,17 @@ impl Session {
             .visible()
             .find(|property| property.descriptor.slug)
             .zip(change.slug.as_ref());
-        let members = slug.map(|(property, slug)| Member::new(property.name(), Given::Value, slug));
-        let object = Object {
+        let members =
+            slug.map(|(property, slug)| BodyMember::new(property.name(), MemberKind::Value, slug));
+        let object = BodyObject {
             members: members
                 .into_iter()
-                .chain([Member::new("$value", Given::Value, change.content)])
+                .chain([BodyMember::new("$value", MemberKind::Value, change.body)])
                 .collect(),
-            ..Object::default()
+            ..BodyObject::default()
         };
-        Ok(Written::entity(
-            self.create(&target, &object, Vec::new(), Manner::Upload)
+        Ok(WriteOutcome::entity(
+            self.create(&target, &object, Vec::new(), WriteMode::Upload)
                 .await?,
             true,
         ))
@@ -283,11 +304,11 @@ impl Session {
         &self,
         ty: StructId,
         field: usize,
-        change: &Change<'_>,
+        change: &WriteRequest<'_>,
     ) -> Result<Value<'static>> {
         let property = self.model()[ty].properties.get(field).ok_or_else(gone)?;
         let stream = change
-            .content
+            .body
             .scalar(self.model(), &property.ty)
             .map_err(malformed)?;
         let refused =
@@ -298,7 +319,12 @@ impl Session {
     }
 
     /// A stream is guarded by its own ETag or by its entity's.
-    fn check_stream(&self, found: &Found, stream: &Value<'_>, change: &Change<'_>) -> Result<()> {
+    fn check_stream(
+        &self,
+        found: &ResolvedPath,
+        stream: &Value<'_>,
+        change: &WriteRequest<'_>,
+    ) -> Result<()> {
         let own = if let Value::Stream(stream) = stream {
             stream.etag()
         } else {
@@ -313,53 +339,57 @@ impl Session {
 
     async fn write_media(
         &self,
-        found: Found,
+        found: ResolvedPath,
         ty: StructId,
         field: usize,
-        change: &Change<'_>,
-    ) -> Result<Written> {
+        change: &WriteRequest<'_>,
+    ) -> Result<WriteOutcome> {
         let spot = found.spot().ok_or_else(not_stored)?;
         self.check_stream(&found, &spot.value.part(|entity| entity.get(field)), change)?;
-        self.permit_update(spot.place.set)?;
+        self.permit_update(spot.location.set)?;
         let ty = spot
             .value
             .instance()
             .and_then(|entity| self.model().type_of(entity))
             .unwrap_or(ty);
         self.assign(
-            &spot.place,
+            &spot.location,
             vec![(field, self.check_upload(ty, field, change)?)],
         )
         .await?;
-        Ok(Written::entity(self.load(&spot.place).await?, false))
+        Ok(WriteOutcome::entity(
+            self.load(&spot.location).await?,
+            false,
+        ))
     }
 
     async fn write_references(
         &self,
         resource: &Resource,
-        found: Found,
+        found: ResolvedPath,
         ty: StructId,
-        change: &Change<'_>,
-    ) -> Result<Written> {
+        change: &WriteRequest<'_>,
+    ) -> Result<WriteOutcome> {
         let mut target = self.target(&found, ty)?;
         // The source is locked, so that its ETag holds and writers of the same link take turns. To give it one more
         // dependent without a condition needs no more than that dependent's foreign key does.
         let is_conditional =
             change.preconditions.if_match.is_some() || change.preconditions.if_none_match.is_some();
-        let adds_dependent = |link: &crate::plan::Link| {
-            change.verb == Verb::Post && matches!(link.route, crate::model::Route::Matching { .. })
+        let adds_dependent = |link: &crate::plan::BoundNavigation| {
+            change.method == WriteMethod::Post
+                && matches!(link.route, crate::model::Route::Matching { .. })
         };
         if let Some((source, _)) = target
             .origin
             .as_mut()
             .filter(|(_, link)| is_conditional || !adds_dependent(link))
         {
-            *source = self.load(&source.place).await?;
+            *source = self.load(&source.location).await?;
         }
         let (source, link) = target.origin.as_ref().ok_or_else(not_stored)?;
         let etag = source.value.instance().and_then(|entity| {
             self.model()
-                .etag(self.mask(), Some(source.place.set), entity)
+                .etag(self.mask(), Some(source.location.set), entity)
         });
         // The source's ETag is required only where the relationship is stored in the source.
         let forward = matches!(
@@ -370,17 +400,17 @@ impl Session {
             .preconditions
             .check_write(etag.as_slice(), etag.is_some() && forward)?;
         self.permit_relating(source, link)?;
-        let ids = match (change.verb, change.id) {
-            (Verb::Delete, id) => Vec::from_iter(id),
+        let ids = match (change.method, change.id) {
+            (WriteMethod::Delete, id) => Vec::from_iter(id),
             _ => {
-                let several = change.verb == Verb::Put && resource.ty.is_list();
+                let several = change.method == WriteMethod::Put && resource.ty.is_list();
                 let references = if several {
-                    change.content.members().map_err(malformed)?
+                    change.body.members().map_err(malformed)?
                 } else {
-                    vec![change.content]
+                    vec![change.body]
                 };
                 let id = |reference| {
-                    Content::object(reference)
+                    BodyValue::object(reference)
                         .ok()
                         .and_then(|reference| reference.id)
                 };
@@ -398,16 +428,20 @@ impl Session {
                     .await?,
             );
         }
-        let is_named = |spot: &Spot| named.iter().any(|named| named.place.key == spot.place.key);
-        let leaving = match change.verb {
-            Verb::Delete if change.id.is_some() => {
+        let is_named = |spot: &LocatedValue| {
+            named
+                .iter()
+                .any(|named| named.location.key == spot.location.key)
+        };
+        let leaving = match change.method {
+            WriteMethod::Delete if change.id.is_some() => {
                 let spot = named.pop().ok_or_else(gone)?;
                 self.check_related(&target, &spot)
                     .await
                     .map(|()| vec![spot])?
             }
-            Verb::Delete => self.spots(&found).await?,
-            Verb::Put if link.collection || !forward => self
+            WriteMethod::Delete => self.spots(&found).await?,
+            WriteMethod::Put if link.collection || !forward => self
                 .current(&target)
                 .await?
                 .into_iter()
@@ -421,20 +455,20 @@ impl Session {
         for spot in named {
             self.link(source, link, &spot).await?;
         }
-        Ok(Written::default())
+        Ok(WriteOutcome::default())
     }
 
     /// Each value that is found, with its place.
-    pub(super) async fn spots(&self, found: &Found) -> Result<Vec<Spot>> {
+    pub(super) async fn spots(&self, found: &ResolvedPath) -> Result<Vec<LocatedValue>> {
         let selection = found.selection();
-        let (Some(place), Held::Many(_)) = (&found.place, &found.held) else {
+        let (Some(place), Contents::Many(_)) = (&found.location, &found.contents) else {
             let spot = |value: Value<'static>| {
                 let place = found
                     .set
                     .zip(value.instance())
-                    .map(|(set, entity)| Place::of(self.model(), set, entity));
-                Ok(Spot {
-                    place: place.ok_or_else(not_stored)?,
+                    .map(|(set, entity)| Location::of(self.model(), set, entity));
+                Ok(LocatedValue {
+                    location: place.ok_or_else(not_stored)?,
                     value,
                 })
             };
@@ -462,8 +496,8 @@ impl Session {
                 .await?
                 .is_empty()
             {
-                spots.push(Spot {
-                    place: place.and([Part::Index(position)]),
+                spots.push(LocatedValue {
+                    location: place.and([LocationStep::Index(position)]),
                     value,
                 });
             }
@@ -475,62 +509,66 @@ impl Session {
     async fn write_each(
         &self,
         resource: &Resource,
-        found: Found,
-        change: &Change<'_>,
-    ) -> Result<Written> {
+        found: ResolvedPath,
+        change: &WriteRequest<'_>,
+    ) -> Result<WriteOutcome> {
         let mut spots = self.spots(&found).await?;
-        if found.place.is_some() {
+        if found.location.is_some() {
             self.check_property(&found, change).await?;
             // Positions change as members go, so the last goes first.
             while let Some(spot) = spots.pop() {
-                let member = Found {
-                    held: Held::One(spot.value),
-                    place: Some(spot.place),
+                let member = ResolvedPath {
+                    contents: Contents::One(spot.value),
+                    location: Some(spot.location),
                     ..found.clone()
                 };
                 self.write_property(resource, member, change, false).await?;
             }
-            return Ok(Written::default());
+            return Ok(WriteOutcome::default());
         }
         spots.iter().try_for_each(|spot| {
-            self.check_entity(&Found::at(spot.clone()), change.preconditions)
+            self.check_entity(&ResolvedPath::at(spot.clone()), change.preconditions)
         })?;
         let mut written = Vec::new();
         for spot in spots {
             // An earlier member may have taken this one with it.
-            if self.row(spot.place.set, &spot.place.key).await?.is_some() {
+            if self
+                .row(spot.location.set, &spot.location.key)
+                .await?
+                .is_some()
+            {
                 written.extend(
-                    self.write_entity(&Found::at(spot), change)
+                    self.write_entity(&ResolvedPath::at(spot), change)
                         .await?
                         .found
                         .map(|found| found.value().clone()),
                 );
             }
         }
-        let found = (change.verb != Verb::Delete).then(|| Found {
-            held: Held::Many(Selection::values(written)),
+        let found = (change.method != WriteMethod::Delete).then(|| ResolvedPath {
+            contents: Contents::Many(Selection::values(written)),
             ..found
         });
-        Ok(Written {
+        Ok(WriteOutcome {
             found,
-            ..Written::default()
+            ..WriteOutcome::default()
         })
     }
 
-    async fn check_property(&self, found: &Found, change: &Change<'_>) -> Result<()> {
-        let place = found.place.as_ref().ok_or_else(gone)?;
+    async fn check_property(&self, found: &ResolvedPath, change: &WriteRequest<'_>) -> Result<()> {
+        let place = found.location.as_ref().ok_or_else(gone)?;
         self.permit_update(place.set)?;
         // The members of a dynamic collection have no identity, so one with a protected field is read-only as a whole.
         let dynamic_at = place
             .path
             .iter()
-            .position(|part| matches!(part, Part::Named(_)));
-        if let Some((at, Part::Named(name))) =
+            .position(|part| matches!(part, LocationStep::Named(_)));
+        if let Some((at, LocationStep::Named(name))) =
             dynamic_at.and_then(|at| Some((at, place.path.get(at)?)))
         {
             let path = place.path.iter().take(at + 1).cloned().collect();
             let value = self
-                .load(&Place {
+                .load(&Location {
                     path,
                     ..place.clone()
                 })
@@ -541,7 +579,7 @@ impl Session {
             }
         }
         for part in &place.path {
-            let Part::Field(ty, field) = part else {
+            let LocationStep::Field(ty, field) = part else {
                 continue;
             };
             if let Some(property) = self.model()[*ty]
@@ -569,11 +607,11 @@ impl Session {
     async fn write_property(
         &self,
         resource: &Resource,
-        found: Found,
-        change: &Change<'_>,
+        found: ResolvedPath,
+        change: &WriteRequest<'_>,
         whole: bool,
-    ) -> Result<Written> {
-        let (model, place) = (self.model(), found.place.clone().ok_or_else(gone)?);
+    ) -> Result<WriteOutcome> {
+        let (model, place) = (self.model(), found.location.clone().ok_or_else(gone)?);
         let property = resource.property(model);
         let mut ty = property
             .map_or_else(
@@ -581,49 +619,49 @@ impl Session {
                 |property| Ok(property.ty.clone()),
             )
             .map_err(malformed)?;
-        if let Kind::Struct(cast) = resource.ty.kind() {
-            ty.kind = Kind::Struct(cast);
+        if let ValueKind::Struct(cast) = resource.ty.kind() {
+            ty.kind = ValueKind::Struct(cast);
         }
         let ty = TypeRef {
-            collection: (whole && change.verb != Verb::Post)
+            collection: (whole && change.method != WriteMethod::Post)
                 || (property.is_none() && ty.collection),
             ..ty
         };
         let old = self.load(&place).await?.value;
         let mut assembler = Assembler::new(self, Some(place.set), change.manner());
-        let new = match (change.verb, place.path.last()) {
-            (Verb::Delete, Some(Part::Index(_))) => Some(None),
-            (Verb::Delete, _) if whole => Some(Some(Value::Collection(Vec::new()))),
-            (Verb::Put, Some(Part::Field(owner, field))) if ty.is_stream() => {
+        let new = match (change.method, place.path.last()) {
+            (WriteMethod::Delete, Some(LocationStep::Index(_))) => Some(None),
+            (WriteMethod::Delete, _) if whole => Some(Some(Value::Collection(Vec::new()))),
+            (WriteMethod::Put, Some(LocationStep::Field(owner, field))) if ty.is_stream() => {
                 Some(Some(self.check_upload(*owner, *field, change)?))
             }
-            (Verb::Post, _) => assembler
-                .value(&ty, change.content, Value::Null)
+            (WriteMethod::Post, _) => assembler
+                .value(&ty, change.body, Value::Null)
                 .await?
                 .map(|member| inserted(old, member, change.index))
                 .transpose()?
                 .map(Some),
-            _ => assembler.value(&ty, change.content, old).await?.map(Some),
+            _ => assembler.value(&ty, change.body, old).await?.map(Some),
         };
         assembler
             .faults
             .within(0, property.map_or("", |property| property.name()));
         let (new, _) = assembler.finish(new)?;
         self.replace(&place, new).await?;
-        if change.verb == Verb::Delete {
-            return Ok(Written::default());
+        if change.method == WriteMethod::Delete {
+            return Ok(WriteOutcome::default());
         }
         let entity = match &found.entity {
-            Some(entity) => Some(self.load(&entity.place).await?),
+            Some(entity) => Some(self.load(&entity.location).await?),
             None => None,
         };
-        Ok(Written {
-            found: Some(Found {
-                held: Held::of(self.load(&place).await?.value),
+        Ok(WriteOutcome {
+            found: Some(ResolvedPath {
+                contents: Contents::of(self.load(&place).await?.value),
                 entity,
                 ..found
             }),
-            ..Written::default()
+            ..WriteOutcome::default()
         })
     }
 }

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::Links;
-use crate::engine::{Branch, Fate, Node};
-use crate::plan::{Child, Form, Projection};
+use super::LinkBuilder;
+use crate::engine::{DeltaState, ResultNode, ResultSet};
+use crate::plan::{ExpandForm, NestedProjection, Projection};
 
 /// One member of the list.
 pub(crate) struct Record<'a> {
@@ -16,7 +16,7 @@ pub(crate) struct Record<'a> {
 pub(super) enum Kind<'a> {
     /// `nested` says that it is there because of `$expand`.
     Entity {
-        node: Node,
+        node: ResultNode,
         projection: &'a Projection,
         nested: bool,
     },
@@ -39,19 +39,19 @@ struct Parent<'a, 'p> {
     collection: &'p str,
     /// The path from its id to the navigation property, with a cast if a derived type declares that.
     relationship: &'p str,
-    child: &'a Child,
+    child: &'a NestedProjection,
 }
 
 struct Flattener<'a> {
-    links: Links<'a>,
+    links: LinkBuilder<'a>,
     records: Vec<Record<'a>>,
     /// An entity that many are related to comes once for each item of `$expand`. One that is removed can pass its id on to
     /// another, where a single-valued navigation property contains both.
     listed: BTreeSet<(usize, String, bool)>,
 }
 
-impl<'a> Links<'a> {
-    pub(crate) fn flatten(self, delta: &Branch, projection: &'a Projection) -> Vec<Record<'a>> {
+impl<'a> LinkBuilder<'a> {
+    pub(crate) fn flatten(self, delta: &ResultSet, projection: &'a Projection) -> Vec<Record<'a>> {
         let mut flattener = Flattener {
             links: self,
             records: Vec::new(),
@@ -75,13 +75,13 @@ impl<'a> Links<'a> {
 impl<'a> Flattener<'a> {
     fn nodes(
         &mut self,
-        nodes: &[Node],
+        nodes: &[ResultNode],
         projection: &'a Projection,
         parent: Option<Parent<'a, '_>>,
     ) {
         let (links, Some(set)) = (
             self.links,
-            projection.ty.shape().and_then(|shape| shape.set),
+            projection.ty.structured().and_then(|shape| shape.set),
         ) else {
             return;
         };
@@ -92,15 +92,17 @@ impl<'a> Flattener<'a> {
             let (id, declared) = links.entity(set, entity);
             let collection = links.collection_of(&id).to_owned();
             let is_shown = !node.is_reference
-                && parent.is_none_or(|parent| parent.child.form == Form::Content);
-            let own = match node.fate {
-                Fate::Left if parent.is_some() => None,
-                Fate::Left | Fate::Deleted => node.fate.reason().map(|reason| Kind::Removed {
-                    id: id.clone(),
-                    reason,
-                }),
-                Fate::Same => None,
-                Fate::New | Fate::Changed => is_shown.then(|| Kind::Entity {
+                && parent.is_none_or(|parent| parent.child.form == ExpandForm::Content);
+            let own = match node.delta_state {
+                DeltaState::Removed if parent.is_some() => None,
+                DeltaState::Removed | DeltaState::Deleted => {
+                    node.delta_state.reason().map(|reason| Kind::Removed {
+                        id: id.clone(),
+                        reason,
+                    })
+                }
+                DeltaState::Unchanged => None,
+                DeltaState::New | DeltaState::Changed => is_shown.then(|| Kind::Entity {
                     node: node.alone(projection),
                     projection,
                     nested: parent.is_some(),
@@ -108,18 +110,20 @@ impl<'a> Flattener<'a> {
             };
             let (item, is_removed) = (
                 std::ptr::from_ref(projection).addr(),
-                node.fate.reason().is_some(),
+                node.delta_state.reason().is_some(),
             );
             let own = own.filter(|_| self.listed.insert((item, id.clone(), is_removed)));
             self.records.extend(own.map(|kind| Record {
                 collection: collection.clone(),
                 kind,
             }));
-            if let Some(parent) = parent.filter(|_| matches!(node.fate, Fate::New | Fate::Left)) {
+            if let Some(parent) =
+                parent.filter(|_| matches!(node.delta_state, DeltaState::New | DeltaState::Removed))
+            {
                 let (source, relationship, exists) = (
                     parent.id.to_owned(),
                     parent.relationship.to_owned(),
-                    node.fate == Fate::New,
+                    node.delta_state == DeltaState::New,
                 );
                 let kind = Kind::Link {
                     source,
@@ -132,10 +136,10 @@ impl<'a> Flattener<'a> {
                     kind,
                 });
             }
-            for (child, branch) in projection.children.iter().zip(&node.branches) {
+            for (child, branch) in projection.children.iter().zip(&node.children) {
                 let Some(link) = child
                     .link()
-                    .filter(|_| is_shown && child.form != Form::Count)
+                    .filter(|_| is_shown && child.form != ExpandForm::Count)
                 else {
                     continue;
                 };

@@ -1,10 +1,10 @@
 //! Whole response bodies, in whichever format is asked for.
 
 use super::json::{self, light, verbose};
-use super::{Links, Style, Syntax, Typed, Version, atom};
-use crate::engine::Branch;
+use super::{LinkBuilder, Style, Syntax, Typed, Version, atom};
+use crate::engine::ResultSet;
 use crate::error::ODataError;
-use crate::plan::{Projection, Ty};
+use crate::plan::{ExprType, Projection};
 use crate::support::limits::Limits;
 
 /// A value or a page of a collection, ready to be written.
@@ -17,18 +17,18 @@ pub(crate) struct Document<'a> {
     /// Whether operations can be called on that URL to work on this collection, and what must come between.
     pub(crate) binding: Option<String>,
     pub(crate) typed: Typed,
-    pub(crate) branch: &'a Branch,
+    pub(crate) branch: &'a ResultSet,
     pub(crate) projection: &'a Projection,
     pub(crate) collection: bool,
     pub(crate) references: bool,
     /// For the results of an operation on each member of a collection: the type of one result.
-    pub(crate) each: Option<&'a Ty>,
+    pub(crate) each: Option<&'a ExprType>,
     pub(crate) next_link: Option<String>,
     pub(crate) delta_link: Option<&'a str>,
 }
 
 impl Document<'_> {
-    pub(crate) fn write(&self, links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
+    pub(crate) fn write(&self, links: LinkBuilder<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
         match style.syntax {
             Syntax::Json => json::document::write(self, links, style, limits),
             Syntax::Light => light::document(self, links, style, limits),
@@ -46,7 +46,7 @@ pub(crate) enum Listing {
     FunctionImport,
 }
 
-pub(crate) fn service_document(links: Links<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
+pub(crate) fn service_document(links: LinkBuilder<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
     let sets = links
         .model
         .all_sets()

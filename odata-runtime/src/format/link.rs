@@ -3,9 +3,11 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::{Typed, Version, legacy};
-use crate::engine::{ALL_SET, Branch, Found, Part, Place};
-use crate::model::{Kind, Mask, Model, SetId, StructId, TypeRef};
-use crate::plan::{Child, Form, Listed, Projection, Shape, Step, Ty};
+use crate::engine::{ALL_SET, Location, LocationStep, ResolvedPath, ResultSet};
+use crate::model::{Mask, Model, SetId, StructId, TypeRef, ValueKind};
+use crate::plan::{
+    ExpandForm, ExprType, Listed, NestedProjection, PathStep, Projection, StructuredType,
+};
 use crate::value::text::Text;
 use crate::value::{Instance, Key, Primitive, Value};
 
@@ -46,7 +48,7 @@ pub(crate) fn query_link(url: &str, options: &[(String, String)]) -> String {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Links<'a> {
+pub(crate) struct LinkBuilder<'a> {
     pub(crate) model: &'a Model,
     pub(crate) mask: &'a Mask,
     /// The service root, with its final slash.
@@ -56,13 +58,13 @@ pub(crate) struct Links<'a> {
     pub(crate) marks: &'a str,
 }
 
-impl Links<'_> {
+impl LinkBuilder<'_> {
     /// The link to the page after a branch, if there is one.
     pub(crate) fn next(
         &self,
         url: &str,
         options: &[(String, String)],
-        branch: &Branch,
+        branch: &ResultSet,
     ) -> Option<String> {
         let token = (
             "$skiptoken".to_owned(),
@@ -92,18 +94,18 @@ impl Links<'_> {
     fn literal(&self, ty: &TypeRef, value: &Value<'_>) -> String {
         match (value, ty.kind) {
             (Value::String(text), _) => format!("'{}'", text.replace('\'', "''")),
-            (Value::Integer(number), Kind::Enum(id)) if self.version.is_legacy() => {
+            (Value::Integer(number), ValueKind::Enum(id)) if self.version.is_legacy() => {
                 format!("'{}'", self.model[id].text(*number))
             }
             _ if self.version.is_legacy() => legacy::literal(value, Typed::declared(ty)),
-            (Value::Integer(number), Kind::Enum(id)) => {
+            (Value::Integer(number), ValueKind::Enum(id)) => {
                 format!(
                     "{}'{}'",
                     self.model[id].name.qualified,
                     self.model[id].text(*number)
                 )
             }
-            (_, Kind::Primitive(Primitive::Duration)) => format!("duration'{}'", Text(value)),
+            (_, ValueKind::Primitive(Primitive::Duration)) => format!("duration'{}'", Text(value)),
             _ => Text(value).to_string(),
         }
     }
@@ -112,7 +114,7 @@ impl Links<'_> {
         let ty = &self.model[ty];
         if let (Key::Integer(number), Some(only)) = (key, ty.fields(&ty.key).next())
             && !self.version.is_legacy()
-            && matches!(only.ty.kind, Kind::Primitive(primitive) if primitive.is_numeric())
+            && matches!(only.ty.kind, ValueKind::Primitive(primitive) if primitive.is_numeric())
         {
             return ["(", itoa::Buffer::new().format(*number), ")"].concat();
         }
@@ -149,7 +151,7 @@ impl Links<'_> {
     }
 
     /// The canonical path of a place, and the type that the model declares there.
-    pub(crate) fn path(&self, place: &Place) -> (String, Option<StructId>) {
+    pub(crate) fn path(&self, place: &Location) -> (String, Option<StructId>) {
         let (model, set) = (self.model, &self.model[place.set]);
         let (mut path, mut ty) = (escape(&set.name), Some(set.ty));
         if !set.singleton {
@@ -157,16 +159,16 @@ impl Links<'_> {
         }
         for part in &place.path {
             match part {
-                Part::Field(owner, field) => {
+                LocationStep::Field(owner, field) => {
                     let Some(property) = model[*owner].properties.get(*field) else {
                         continue;
                     };
                     path += &self.member(ty, property.owner, property.name());
                     ty = property.ty.as_struct();
                 }
-                Part::Named(name) => path += &format!("/{}", escape(name)),
-                Part::Index(position) => path += &format!("/{position}"),
-                Part::Contained(id, key) => {
+                LocationStep::Named(name) => path += &format!("/{}", escape(name)),
+                LocationStep::Index(position) => path += &format!("/{position}"),
+                LocationStep::Contained(id, key) => {
                     let navigation = &model[*id];
                     path += &self.member(ty, navigation.owner, &navigation.name);
                     if navigation.collection {
@@ -179,13 +181,13 @@ impl Links<'_> {
         (path, ty)
     }
 
-    pub(crate) fn url(&self, place: &Place) -> String {
+    pub(crate) fn url(&self, place: &Location) -> String {
         [self.root, &self.path(place).0].concat()
     }
 
     /// An entity's id, and the type that it has by that URL.
     pub(crate) fn entity(&self, set: SetId, entity: &dyn Instance) -> (String, Option<StructId>) {
-        let (path, ty) = self.path(&Place::of(self.model, set, entity));
+        let (path, ty) = self.path(&Location::of(self.model, set, entity));
         (format!("{}{path}", self.root), ty)
     }
 
@@ -194,7 +196,11 @@ impl Links<'_> {
     }
 
     /// The set of an entity: the one that its row names, or else the one that the plan knows.
-    pub(super) fn set_of(&self, instance: &dyn Instance, shape: Option<&Shape>) -> Option<SetId> {
+    pub(super) fn set_of(
+        &self,
+        instance: &dyn Instance,
+        shape: Option<&StructuredType>,
+    ) -> Option<SetId> {
         let named = instance
             .record()
             .and_then(|record| record.extra(ALL_SET))
@@ -206,14 +212,19 @@ impl Links<'_> {
     }
 
     /// The next link of an expanded collection, whose navigation property is at `url`.
-    pub(super) fn next_of(&self, url: &str, child: &Child, branch: &Branch) -> Option<String> {
+    pub(super) fn next_of(
+        &self,
+        url: &str,
+        child: &NestedProjection,
+        branch: &ResultSet,
+    ) -> Option<String> {
         branch.next.as_ref()?;
-        let url = if let Some(Step::Cast(ty)) = child.steps.last() {
+        let url = if let Some(PathStep::Cast(ty)) = child.steps.last() {
             self.cast(url, *ty)
         } else {
             url.to_owned()
         };
-        let ending = if child.form == Form::References {
+        let ending = if child.form == ExpandForm::References {
             "/$ref"
         } else {
             ""
@@ -224,21 +235,21 @@ impl Links<'_> {
     /// What V3 has in place of a context URL.
     pub(crate) fn legacy_context(
         &self,
-        found: &Found,
-        ty: &Ty,
+        found: &ResolvedPath,
+        ty: &ExprType,
         typed: Typed,
         references: bool,
         select: Option<&str>,
     ) -> String {
         let (model, element) = (self.model, if ty.is_list() { "" } else { "/@Element" });
         let set = ty
-            .shape()
+            .structured()
             .and_then(|shape| shape.own_set(model))
             .map(|set| &model[set]);
         let fragment = match (found.origin.as_ref().filter(|_| references), set, ty.kind()) {
             (Some((source, link)), ..) => {
                 let (set, name) = (
-                    escape(&model[source.place.set].name),
+                    escape(&model[source.location.set].name),
                     escape(&model[link.navigation].name),
                 );
                 format!(
@@ -246,7 +257,7 @@ impl Links<'_> {
                     if link.collection { element } else { "" }
                 )
             }
-            (None, Some(set), Kind::Struct(own)) => {
+            (None, Some(set), ValueKind::Struct(own)) => {
                 let path = if own == set.ty {
                     escape(&set.name)
                 } else {
@@ -285,14 +296,19 @@ impl Links<'_> {
     }
 
     /// The context URL of a value that has the type `ty` (Protocol 10).
-    pub(crate) fn context(&self, found: &Found, ty: &Ty, projection: &Projection) -> String {
+    pub(crate) fn context(
+        &self,
+        found: &ResolvedPath,
+        ty: &ExprType,
+        projection: &Projection,
+    ) -> String {
         let model = self.model;
         let list = Some(self.list(&projection.listed))
             .filter(|list| !list.is_empty())
             .map(|list| format!("({list})"))
             .unwrap_or_default();
         let cast = |declared: Option<StructId>| match ty.kind() {
-            Kind::Struct(own) if Some(own) != declared => {
+            ValueKind::Struct(own) if Some(own) != declared => {
                 format!("/{}", escape(&model[own].name.qualified))
             }
             _ => String::new(),
@@ -308,13 +324,13 @@ impl Links<'_> {
             .origin
             .as_ref()
             .filter(|(_, link)| link.route.set().is_none());
-        let is_property = |place: &&Place| {
+        let is_property = |place: &&Location| {
             place
                 .path
                 .iter()
-                .all(|part| !matches!(part, Part::Index(_)))
+                .all(|part| !matches!(part, LocationStep::Index(_)))
         };
-        let fragment = match (ty.shape(), container, &found.place) {
+        let fragment = match (ty.structured(), container, &found.location) {
             (Some(shape), ..) if shape.ty.is_none() => {
                 format!(
                     "Collection(Edm.{}Type)",
@@ -327,7 +343,7 @@ impl Links<'_> {
             }
             (Some(shape), Some((source, link)), _) if shape.is_entity(model) => {
                 let (navigation, (path, from)) =
-                    (&model[link.navigation], self.path(&source.place));
+                    (&model[link.navigation], self.path(&source.location));
                 let member = self.member(from, navigation.owner, &navigation.name);
                 format!(
                     "{path}{member}{}{list}{}",

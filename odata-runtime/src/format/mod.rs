@@ -15,9 +15,9 @@ mod style;
 mod xml;
 
 pub(crate) use document::{Document, error, service_document};
-pub(crate) use link::{Links, escape, query_link};
+pub(crate) use link::{LinkBuilder, escape, query_link};
 pub(crate) use outline::Typed;
-pub(crate) use parsed::Parsed;
+pub(crate) use parsed::ParsedBody;
 pub(crate) use style::{Metadata, Style, Syntax};
 
 /// The version of the protocol that a response follows.

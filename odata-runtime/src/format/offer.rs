@@ -1,6 +1,6 @@
 //! The operations that a payload advertises.
 
-use super::{Document, Links, Version, escape};
+use super::{Document, LinkBuilder, Version, escape};
 use crate::model::{Operation, OperationId, StructId};
 use crate::plan::Projection;
 use crate::support::json::Json;
@@ -29,7 +29,7 @@ impl Offer<'_> {
     }
 }
 
-impl<'a> Links<'a> {
+impl<'a> LinkBuilder<'a> {
     /// The operations that are bound to a type, those of the most derived type first, each name once.
     fn bound(&self, ty: StructId, collection: bool) -> Vec<(OperationId, Offer<'a>)> {
         let model = self.model;
@@ -115,7 +115,11 @@ impl<'a> Links<'a> {
 
     /// Those of a collection, each with its target.
     pub(super) fn collection_offers(&self, document: &Document<'_>) -> Vec<(Offer<'a>, String)> {
-        let ty = document.projection.ty.shape().and_then(|shape| shape.ty);
+        let ty = document
+            .projection
+            .ty
+            .structured()
+            .and_then(|shape| shape.ty);
         let Some((between, ty)) = document.binding.as_ref().zip(ty) else {
             return Vec::new();
         };

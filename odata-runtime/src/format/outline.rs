@@ -1,17 +1,17 @@
 //! What a response shows of one value, one level at a time. Atom and the JSON formats of V2 and V3 are written from this.
 
 use super::offer::Offer;
-use super::{Document, Links, Version};
-use crate::engine::{ALL_SET, Branch, Node};
-use crate::model::{Kind, Model, NavigationId, SetId, StructId, TypeRef};
-use crate::plan::{Child, Form, Projection, Shape, Ty};
+use super::{Document, LinkBuilder, Version};
+use crate::engine::{ALL_SET, ResultNode, ResultSet};
+use crate::model::{Model, NavigationId, SetId, StructId, TypeRef, ValueKind};
+use crate::plan::{ExpandForm, ExprType, NestedProjection, Projection, StructuredType};
 use crate::registry::Role;
 use crate::value::{Instance, Primitive, Spatial, Value};
 
 /// As much of a type as a payload needs.
 #[derive(Clone, Copy)]
 pub(crate) struct Typed {
-    pub(super) kind: Kind,
+    pub(super) kind: ValueKind,
     pub(super) collection: bool,
     /// Whether it is an instant that keeps no offset.
     pub(super) utc: bool,
@@ -20,7 +20,7 @@ pub(crate) struct Typed {
 
 impl Typed {
     const UNTYPED: Self = Self {
-        kind: Kind::Untyped,
+        kind: ValueKind::Untyped,
         collection: false,
         utc: false,
         srid: None,
@@ -35,7 +35,7 @@ impl Typed {
         }
     }
 
-    pub(crate) fn of(ty: &Ty) -> Self {
+    pub(crate) fn of(ty: &ExprType) -> Self {
         Self {
             kind: ty.kind(),
             collection: ty.is_list(),
@@ -54,7 +54,7 @@ impl Typed {
 
     /// A spatial value on the earth that is declared for it, which its Rust type may not know.
     pub(super) fn placed(self, spatial: &Spatial) -> Spatial {
-        let earth = if let Kind::Primitive(Primitive::Spatial(earth, _)) = self.kind {
+        let earth = if let ValueKind::Primitive(Primitive::Spatial(earth, _)) = self.kind {
             earth
         } else {
             spatial.earth
@@ -70,11 +70,11 @@ impl Typed {
     fn own(model: &Model, value: &Value<'_>) -> Self {
         if let Value::Collection(members) = value {
             let common = members.iter().map(|member| Self::own(model, member)).reduce(|all, own| {
-                let is_whole = |typed: &Self| matches!(typed.kind, Kind::Primitive(own) if own.is_integer());
+                let is_whole = |typed: &Self| matches!(typed.kind, ValueKind::Primitive(own) if own.is_integer());
                 match all.kind == own.kind && !all.collection && !own.collection {
                     true => Self { utc: all.utc && own.utc, ..all },
                     false if is_whole(&all) && is_whole(&own) && !all.collection && !own.collection => {
-                        Self { kind: Kind::Primitive(Primitive::Int64), ..all }
+                        Self { kind: ValueKind::Primitive(Primitive::Int64), ..all }
                     }
                     false => Self::UNTYPED,
                 }
@@ -90,14 +90,14 @@ impl Typed {
             value
                 .instance()
                 .and_then(|instance| model.type_of(instance))
-                .map(Kind::Struct)
+                .map(ValueKind::Struct)
         };
         Self {
             kind: value
                 .primitive()
-                .map(Kind::Primitive)
+                .map(ValueKind::Primitive)
                 .or_else(structure)
-                .unwrap_or(Kind::Untyped),
+                .unwrap_or(ValueKind::Untyped),
             utc: matches!(value, Value::DateTimeOffset(instant) if instant.offset().local_minus_utc() == 0),
             ..Self::UNTYPED
         }
@@ -107,15 +107,15 @@ impl Typed {
 /// A value that has not been looked into yet.
 pub(super) struct Datum<'a> {
     pub(super) typed: Typed,
-    shape: Option<&'a Shape>,
+    shape: Option<&'a StructuredType>,
     source: Source<'a>,
     references: bool,
 }
 
 enum Source<'a> {
     Value(Value<'a>),
-    Node(&'a Node, &'a Projection),
-    Nodes(&'a [Node], &'a Projection),
+    Node(&'a ResultNode, &'a Projection),
+    Nodes(&'a [ResultNode], &'a Projection),
 }
 
 pub(super) enum Seen<'a> {
@@ -195,18 +195,18 @@ impl<'a> Datum<'a> {
         .referring(document.references)
     }
 
-    pub(super) fn node(model: &Model, node: &'a Node, projection: &'a Projection) -> Self {
+    pub(super) fn node(model: &Model, node: &'a ResultNode, projection: &'a Projection) -> Self {
         Self::new(
             model,
             Source::Node(node, projection),
             Typed::of(&projection.ty),
-            projection.ty.shape().map(|shape| &**shape),
+            projection.ty.structured().map(|shape| &**shape),
         )
     }
 
     fn branch(
         model: &Model,
-        branch: &'a Branch,
+        branch: &'a ResultSet,
         projection: &'a Projection,
         typed: Typed,
         collection: bool,
@@ -223,14 +223,19 @@ impl<'a> Datum<'a> {
                 collection,
                 ..typed
             },
-            projection.ty.shape().map(|shape| &**shape),
+            projection.ty.structured().map(|shape| &**shape),
         )
     }
 
-    fn new(model: &Model, source: Source<'a>, typed: Typed, shape: Option<&'a Shape>) -> Self {
+    fn new(
+        model: &Model,
+        source: Source<'a>,
+        typed: Typed,
+        shape: Option<&'a StructuredType>,
+    ) -> Self {
         let typed = match (&source, typed.kind) {
-            (Source::Value(value), Kind::Untyped) => Typed::own(model, value),
-            (Source::Node(node, _), Kind::Untyped) => Typed::own(model, &node.value),
+            (Source::Value(value), ValueKind::Untyped) => Typed::own(model, value),
+            (Source::Node(node, _), ValueKind::Untyped) => Typed::own(model, &node.value),
             _ => typed,
         };
         Self {
@@ -253,9 +258,9 @@ impl<'a> Datum<'a> {
 /// An instance whose outline is being drawn.
 struct Subject<'a> {
     instance: &'a dyn Instance,
-    shape: Option<&'a Shape>,
+    shape: Option<&'a StructuredType>,
     projection: Option<&'a Projection>,
-    branches: &'a [Branch],
+    branches: &'a [ResultSet],
     set: Option<SetId>,
     /// The type that it has by its id.
     addressed: Option<StructId>,
@@ -267,7 +272,7 @@ impl<'a> Subject<'a> {
             .is_none_or(|projection| projection.shows(name))
     }
 
-    fn children(&self) -> impl Iterator<Item = (&'a Child, &'a Branch)> + use<'a> {
+    fn children(&self) -> impl Iterator<Item = (&'a NestedProjection, &'a ResultSet)> + use<'a> {
         self.projection
             .into_iter()
             .flat_map(|projection| &projection.children)
@@ -275,7 +280,7 @@ impl<'a> Subject<'a> {
     }
 }
 
-impl<'a> Links<'a> {
+impl<'a> LinkBuilder<'a> {
     /// `every_offer` is for formats that advertise all operations, and not only those that a client cannot know of.
     pub(super) fn see(&self, datum: &'a Datum<'a>, every_offer: bool) -> Seen<'a> {
         let member = |source| {
@@ -322,7 +327,7 @@ impl<'a> Links<'a> {
             return Seen::Reference(self.entity(set, instance).0);
         }
         let (projection, branches) = node.map_or((None, &[][..]), |(node, projection)| {
-            (Some(projection), &node.branches)
+            (Some(projection), &node.children)
         });
         let subject = Subject {
             instance,
@@ -339,12 +344,12 @@ impl<'a> Links<'a> {
         )))
     }
 
-    fn outline(&self, mut subject: Subject<'a>, kind: Kind, every_offer: bool) -> Outline<'a> {
+    fn outline(&self, mut subject: Subject<'a>, kind: ValueKind, every_offer: bool) -> Outline<'a> {
         let (model, instance) = (self.model, subject.instance);
         let ty = model.type_of(instance);
         let mut outline = Outline {
             ty,
-            evident: ty.map(Kind::Struct) == Some(kind),
+            evident: ty.map(ValueKind::Struct) == Some(kind),
             ..Outline::default()
         };
         if let Some(ty) = ty {
@@ -441,7 +446,7 @@ impl<'a> Links<'a> {
                     };
                     outline.properties.push(Shown {
                         name,
-                        declared: property.ty.kind != Kind::Untyped,
+                        declared: property.ty.kind != ValueKind::Untyped,
                         datum,
                     });
                 }
@@ -467,7 +472,7 @@ impl<'a> Links<'a> {
                 continue;
             }
             let shape = extra
-                .and_then(|extra| extra.ty.shape())
+                .and_then(|extra| extra.ty.structured())
                 .map(|shape| &**shape);
             let typed = extra
                 .map(|extra| Typed::of(&extra.ty))
@@ -518,7 +523,7 @@ impl<'a> Links<'a> {
                 )
             ))
         };
-        let applies = |child: &Child| {
+        let applies = |child: &NestedProjection| {
             child
                 .only
                 .zip(ty)
@@ -555,7 +560,7 @@ impl<'a> Links<'a> {
             if !child
                 .projection
                 .ty
-                .shape()
+                .structured()
                 .is_some_and(|shape| shape.is_entity(model))
             {
                 outline.properties.push(Shown {
@@ -571,8 +576,8 @@ impl<'a> Links<'a> {
             let next = url
                 .as_ref()
                 .and_then(|url| self.next_of(url, child, branch));
-            let inline = (child.form != Form::Count && !branch.is_delta)
-                .then(|| datum.referring(child.form == Form::References));
+            let inline = (child.form != ExpandForm::Count && !branch.is_delta)
+                .then(|| datum.referring(child.form == ExpandForm::References));
             outline.related.push(Related {
                 name,
                 collection,

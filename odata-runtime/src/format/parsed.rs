@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::legacy;
-use crate::engine::{Content, Given, Member, Object};
-use crate::model::{Kind, Mask, Model, Property, TypeRef};
+use crate::engine::{BodyMember, BodyObject, BodyValue, MemberKind};
+use crate::model::{Mask, Model, Property, TypeRef, ValueKind};
 use crate::support::json::Json;
 use crate::support::wording::excerpt;
 use crate::value::spatial::{Earth, Figure};
 use crate::value::{Instance, Primitive, Record, Spatial, Value, ValueError, text};
 
 #[derive(Default)]
-pub(crate) struct Parsed {
+pub(crate) struct ParsedBody {
     /// Whether its values have the forms of V2 and V3.
     pub(super) legacy: bool,
     pub(super) form: Form,
@@ -33,13 +33,13 @@ pub(super) enum Form {
     Text(String),
     /// GML, with the coordinates in the order that they are written in, and the reference system.
     Figure(Figure, Option<u32>),
-    List(Vec<Parsed>),
+    List(Vec<ParsedBody>),
 }
 
 pub(super) struct Entry {
     pub(super) name: String,
     pub(super) relation: Relation,
-    pub(super) content: Parsed,
+    pub(super) content: ParsedBody,
 }
 
 #[derive(PartialEq, Eq)]
@@ -88,7 +88,7 @@ pub(super) fn is_deferred(own: Option<&str>, name: &str, url: &str) -> bool {
     }
 }
 
-impl Parsed {
+impl ParsedBody {
     pub(super) fn of(legacy: bool, form: Form) -> Self {
         Self {
             legacy,
@@ -215,7 +215,7 @@ impl Parsed {
             }
             _ => {
                 let shown = |value: &Value<'_>| (value.primitive(), text::Text(value).to_string());
-                let is_typed = ty.kind == Kind::Untyped
+                let is_typed = ty.kind == ValueKind::Untyped
                     && self.type_name.is_some()
                     && matches!(old, Value::String(_));
                 (self.approximates(old) && !is_typed)
@@ -236,7 +236,7 @@ impl Parsed {
     fn has_only(&self, model: &Model, mask: &Mask, old: &dyn Instance) -> bool {
         let (ty, untyped) = (
             model.type_of(old).map(|ty| &model[ty]),
-            TypeRef::plain(Kind::Untyped),
+            TypeRef::plain(ValueKind::Untyped),
         );
         let values = self
             .members
@@ -257,7 +257,7 @@ impl Parsed {
         let hides = self.legacy && ty.is_some();
         let mut matches = |name: &str, ty: &TypeRef, old: &Value<'_>| match given.remove(name) {
             Some(content) => content.is_unchanged(model, mask, ty, old),
-            None => hides && ty.kind == Kind::Untyped,
+            None => hides && ty.kind == ValueKind::Untyped,
         };
         let is_seen = |property: &&Property| !mask.denied.fields.contains(&property.id());
         let mut declared = ty.into_iter().flat_map(|ty| ty.visible()).filter(is_seen);
@@ -284,7 +284,9 @@ impl Parsed {
                 .map(|item| item.untyped(model, member))
                 .collect::<Result<_, _>>()
                 .map(Value::Collection),
-            (_, Some(primitive)) => self.scalar(model, &TypeRef::plain(Kind::Primitive(primitive))),
+            (_, Some(primitive)) => {
+                self.scalar(model, &TypeRef::plain(ValueKind::Primitive(primitive)))
+            }
             _ if member.is_some() => self.members().map(|_| Value::Collection(Vec::new())),
             (Form::Text(text), _) if self.type_name.is_none() || !self.is_blank() => {
                 Ok(Value::String(text.clone().into()))
@@ -294,7 +296,7 @@ impl Parsed {
                     .or_else(|_| Ok(Value::String(text.clone().into())))
             }
             (Form::Json(json), _) if !matches!(json, Json::Object(_)) => {
-                json.scalar(model, &TypeRef::plain(Kind::Untyped))
+                json.scalar(model, &TypeRef::plain(ValueKind::Untyped))
             }
             (Form::Figure(..), _) => Err(ValueError::new("a spatial value needs its type")),
             _ => {
@@ -311,7 +313,7 @@ impl Parsed {
     }
 }
 
-impl Content for Parsed {
+impl BodyValue for ParsedBody {
     fn is_null(&self) -> bool {
         matches!(self.form, Form::Null)
     }
@@ -330,26 +332,28 @@ impl Content for Parsed {
             text::parse
         };
         match (&self.form, self.text(), ty.kind) {
-            (_, _, Kind::Untyped) => self.untyped(model, None),
-            (_, Some(text), Kind::Primitive(Primitive::String)) => {
+            (_, _, ValueKind::Untyped) => self.untyped(model, None),
+            (_, Some(text), ValueKind::Primitive(Primitive::String)) => {
                 Ok(Value::String(text.to_owned().into()))
             }
             // Base64 in XML may be broken into lines.
-            (Form::Text(text), _, Kind::Primitive(Primitive::Binary)) => parse(
+            (Form::Text(text), _, ValueKind::Primitive(Primitive::Binary)) => parse(
                 Primitive::Binary,
                 &text.split_ascii_whitespace().collect::<String>(),
             ),
-            (Form::Text(text), _, Kind::Primitive(primitive)) => {
+            (Form::Text(text), _, ValueKind::Primitive(primitive)) => {
                 parse(primitive, text.trim_ascii())
             }
             (Form::Text(text), _, kind) => model.parse(kind, text.trim_ascii()),
-            (_, Some(text), Kind::Primitive(primitive)) if primitive != Primitive::Boolean => {
+            (_, Some(text), ValueKind::Primitive(primitive)) if primitive != Primitive::Boolean => {
                 parse(primitive, text)
             }
             (Form::Json(json), ..) => json.scalar(model, ty),
-            (Form::Figure(figure, srid), _, Kind::Primitive(Primitive::Spatial(earth, form)))
-                if form.admits(figure.form()) && figure.is_sound() =>
-            {
+            (
+                Form::Figure(figure, srid),
+                _,
+                ValueKind::Primitive(Primitive::Spatial(earth, form)),
+            ) if form.admits(figure.form()) && figure.is_sound() => {
                 let figure = if earth == Earth::Round {
                     figure.mirrored()
                 } else {
@@ -365,7 +369,7 @@ impl Content for Parsed {
         }
     }
 
-    fn members(&self) -> Result<Vec<&dyn Content>, ValueError> {
+    fn members(&self) -> Result<Vec<&dyn BodyValue>, ValueError> {
         match &self.form {
             Form::List(items) => Ok(items.iter().map(|item| item as _).collect()),
             _ if self.is_blank() => Ok(Vec::new()),
@@ -373,27 +377,27 @@ impl Content for Parsed {
         }
     }
 
-    fn object(&self) -> Result<Object<'_>, ValueError> {
+    fn object(&self) -> Result<BodyObject<'_>, ValueError> {
         if !matches!(self.form, Form::Object | Form::Json(Json::Object(_))) && !self.is_blank() {
             return Err(self.expected("an entity or a complex value"));
         }
         let members = self.members.iter().map(|entry| {
             let given = match &entry.relation {
-                Relation::Value => Given::Value,
-                Relation::Bind => Given::Bind,
-                Relation::Annotation(term) => Given::Annotation(term),
+                Relation::Value => MemberKind::Value,
+                Relation::Bind => MemberKind::Bind,
+                Relation::Annotation(term) => MemberKind::Annotation(term),
             };
-            Member {
+            BodyMember {
                 type_name: entry.content.type_name(),
-                ..Member::new(&entry.name, given, &entry.content)
+                ..BodyMember::new(&entry.name, given, &entry.content)
             }
         });
-        Ok(Object {
+        Ok(BodyObject {
             type_name: self.type_name(),
             id: self.id.as_deref(),
             etag: self.etag.as_deref(),
             members: members.collect(),
-            ..Object::default()
+            ..BodyObject::default()
         })
     }
 
@@ -407,7 +411,7 @@ impl Content for Parsed {
     fn repeats(&self, model: &Model, mask: &Mask, old: &Value<'_>) -> bool {
         // Verbose JSON has no way to give the type of a string, and these versions have one type for several.
         let is_typed = |name: &str| !matches!(name, "Edm.DateTimeOffset" | "Edm.Duration");
-        self.echoes(model, mask, &TypeRef::plain(Kind::Untyped), old)
+        self.echoes(model, mask, &TypeRef::plain(ValueKind::Untyped), old)
             || (self.legacy
                 && old.primitive().is_some()
                 && !self.type_name().is_some_and(is_typed)

@@ -160,7 +160,7 @@ async fn receive(endpoint: &Endpoint, request: &Request, payload: Payload) -> Re
         return Ok(Body::Bytes(web::Bytes::new()));
     }
     let (limits, media_type) = (
-        &endpoint.core.limits,
+        &endpoint.engine.limits,
         request
             .value("Content-Type")
             .filter(|_| endpoint.takes_stream(request)),

@@ -92,7 +92,7 @@ impl Service {
             // A client that hangs up cancels its request.
             .h1_allow_half_closed(false)
             .shutdown_signal(told_to_stop())
-            .shutdown_timeout(self.endpoint.core.limits.time.as_secs().saturating_add(5))
+            .shutdown_timeout(self.endpoint.engine.limits.time.as_secs().saturating_add(5))
             .bind(addresses.as_slice())
             .map_err(explained)?
             .run()

@@ -9,7 +9,7 @@ pub(crate) struct EntitySet {
     pub(crate) element: Element,
     pub(crate) ty: StructId,
     /// The types that its entities can have.
-    pub(crate) holds: Vec<StructId>,
+    pub(crate) concrete_types: Vec<StructId>,
     pub(crate) singleton: bool,
     pub(crate) table: Option<&'static str>,
     pub(crate) switches: Switches,
@@ -50,17 +50,17 @@ impl EntitySet {
 
 /// The entities of a set, or the links of a relationship.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Holding {
+pub(crate) enum DataSet {
     Set(SetId),
     Links(LinkId),
 }
 
 impl Model {
     /// Whether its changes go into the history.
-    pub(crate) fn tracks(&self, holding: Holding) -> bool {
+    pub(crate) fn tracks(&self, holding: DataSet) -> bool {
         match holding {
-            Holding::Set(set) => self[set].switches.track_changes,
-            Holding::Links(links) => [self[links].source, self[links].target]
+            DataSet::Set(set) => self[set].switches.track_changes,
+            DataSet::Links(links) => [self[links].source, self[links].target]
                 .iter()
                 .all(|set| self[*set].switches.track_changes),
         }

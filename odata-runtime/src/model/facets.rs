@@ -3,7 +3,7 @@
 use chrono::Timelike;
 use rust_decimal::Decimal;
 
-use super::{Kind, Model, TypeRef};
+use super::{Model, TypeRef, ValueKind};
 use crate::registry::Facets;
 use crate::value::text::Text;
 use crate::value::{Value, ValueError};
@@ -25,7 +25,7 @@ impl Model {
     fn check_one(&self, ty: &TypeRef, value: &Value<'_>) -> Result<(), ValueError> {
         let refuse = |reason: String| Err(ValueError::new(reason));
         match (value, ty.kind) {
-            (_, Kind::Untyped) => return Ok(()),
+            (_, ValueKind::Untyped) => return Ok(()),
             (Value::Null, _) => {
                 return if ty.nullable {
                     Ok(())
@@ -54,13 +54,13 @@ impl Model {
             (Value::Duration(duration), _) => {
                 check_fraction(ty.facets, duration.subsec_nanos().unsigned_abs())?
             }
-            (Value::Integer(number), Kind::Enum(id)) if !self[id].admits(*number) => {
+            (Value::Integer(number), ValueKind::Enum(id)) if !self[id].admits(*number) => {
                 return refuse(format!(
                     "{} has no member with the value {number}",
                     self[id].name.qualified
                 ));
             }
-            (Value::Integer(number), Kind::Primitive(primitive))
+            (Value::Integer(number), ValueKind::Primitive(primitive))
                 if primitive
                     .integer_range()
                     .is_some_and(|range| !range.contains(number)) =>

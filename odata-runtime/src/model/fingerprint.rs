@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::{Mask, Model, Property, SetId, StructId};
 use crate::registry::Role;
-use crate::value::{Instance, Key, Row, Value, digest};
+use crate::value::{Instance, Key, SharedInstance, Value, digest};
 
 impl Model {
     pub(crate) fn type_of(&self, instance: &dyn Instance) -> Option<StructId> {
@@ -12,7 +12,7 @@ impl Model {
     }
 
     /// The properties that clients see, declared or not.
-    pub(crate) fn shown<'v>(
+    pub(crate) fn visible_properties<'v>(
         &self,
         mask: &Mask,
         instance: &'v dyn Instance,
@@ -81,7 +81,7 @@ impl Model {
     }
 
     /// Equal for values that a client cannot tell apart.
-    pub(crate) fn sameness<'v>(
+    pub(crate) fn comparison_key<'v>(
         &self,
         mask: &Mask,
         values: impl IntoIterator<Item = Value<'v>>,
@@ -113,12 +113,12 @@ impl Model {
     }
 
     /// Equal for values that are stored alike.
-    pub(crate) fn content<'v>(&self, values: impl IntoIterator<Item = Value<'v>>) -> String {
+    pub(crate) fn content_digest<'v>(&self, values: impl IntoIterator<Item = Value<'v>>) -> String {
         digest(&self.flattened(values, &|_, _| true))
     }
 
     /// About how much memory and disk an entity takes beside the one that has replaced it. They share a stream that stays.
-    pub(crate) fn bytes_apart(&self, old: Row, new: Option<Row>) -> usize {
+    pub(crate) fn bytes_apart(&self, old: SharedInstance, new: Option<SharedInstance>) -> usize {
         let [old, new] =
             [Some(old), new].map(|row| self.flattened(row.map(Value::row), &|_, _| true));
         let streams = new.iter().filter_map(|value| {

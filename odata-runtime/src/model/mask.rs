@@ -16,9 +16,9 @@ pub(crate) struct Mask {
     pub(crate) operations: BTreeSet<OperationId>,
     /// Whether the client sees enumerations as strings, dates as instants, times of day as durations, and operations
     /// as members of the container; and sees dynamic properties only in entities, and only those that have a type.
-    pub(crate) coarse: bool,
+    pub(crate) has_legacy_types: bool,
     /// Whether it sees no dynamic property that is a collection or is spatial either.
-    pub(crate) flat: bool,
+    pub(crate) has_v2_types: bool,
     pub(crate) denied: Denied,
 }
 
@@ -29,16 +29,18 @@ pub(crate) struct Denied {
     pub(crate) navigations: BTreeSet<NavigationId>,
     pub(crate) operations: BTreeSet<OperationId>,
     /// What it cannot change, seen or not.
-    pub(crate) fixed_fields: BTreeSet<(StructId, usize)>,
-    pub(crate) fixed_navigations: BTreeSet<NavigationId>,
+    pub(crate) read_only_fields: BTreeSet<(StructId, usize)>,
+    pub(crate) read_only_navigations: BTreeSet<NavigationId>,
     /// The foreign keys that are no part of its ETags.
     pub(crate) unhashed: BTreeSet<(StructId, usize)>,
 }
 
 impl Denied {
     /// Whether a value of one of these types has a fixed field, at any depth.
-    pub(crate) fn is_fixed_inside(&self, model: &Model, types: &[StructId]) -> bool {
-        model.has_field(types, |property| self.fixed_fields.contains(&property.id()))
+    pub(crate) fn has_read_only_field(&self, model: &Model, types: &[StructId]) -> bool {
+        model.has_field(types, |property| {
+            self.read_only_fields.contains(&property.id())
+        })
     }
 }
 
@@ -49,12 +51,12 @@ impl Mask {
 
     /// Whether a dynamic property of a `holder` shows while it has this value.
     pub(crate) fn shows_dynamic(&self, model: &Model, holder: StructId, value: &Value<'_>) -> bool {
-        !self.coarse || (model[holder].is_entity() && self.has_type_for(model, value))
+        !self.has_legacy_types || (model[holder].is_entity() && self.has_type_for(model, value))
     }
 
     fn has_type_for(&self, model: &Model, value: &Value<'_>) -> bool {
         match value {
-            Value::Spatial(_) => !self.flat,
+            Value::Spatial(_) => !self.has_v2_types,
             Value::Structured(value) => model.type_of(value.instance()).is_some(),
             Value::Collection(members) => {
                 let fits = |member: &Value<'_>| {
@@ -63,7 +65,7 @@ impl Mask {
                         && members.first().map(std::mem::discriminant)
                             == Some(std::mem::discriminant(member))
                 };
-                !self.flat && members.iter().all(fits)
+                !self.has_v2_types && members.iter().all(fits)
             }
             _ => true,
         }

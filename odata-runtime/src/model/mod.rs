@@ -14,11 +14,13 @@ use std::collections::HashMap;
 use std::ops::{Index, IndexMut};
 
 pub(crate) use build::{Blueprint, build};
-pub(crate) use container::{EntitySet, Holding, Lookup, SetIndex};
+pub(crate) use container::{DataSet, EntitySet, Lookup, SetIndex};
 pub(crate) use mask::{Denied, Mask};
 pub(crate) use operation::{Hook, Operation, Parameter};
-pub(crate) use relationship::{Holder, LinkTable, Navigation, Relationship, Route, Via};
-pub(crate) use types::{Definition, EnumType, Initial, Kind, Name, Property, StructType, TypeRef};
+pub(crate) use relationship::{DependentSet, LinkTable, Navigation, Relationship, Route, Via};
+pub(crate) use types::{
+    Definition, EnumType, InitialValue, Name, Property, StructType, TypeRef, ValueKind,
+};
 
 use crate::registry::{Annotation, EdmType, Role, TypeKind};
 use crate::value::Instance;
@@ -199,11 +201,11 @@ impl Model {
     }
 
     /// Any type but a collection, by its name.
-    pub(crate) fn type_named(&self, name: &str) -> Option<Kind> {
+    pub(crate) fn type_named(&self, name: &str) -> Option<ValueKind> {
         let enumeration = || {
             self.all_enums()
                 .find(|(_, ty)| ty.published && self.means(name, &ty.name))
-                .map(|(id, _)| Kind::Enum(id))
+                .map(|(id, _)| ValueKind::Enum(id))
         };
         let definition = || {
             self.definitions
@@ -211,22 +213,22 @@ impl Model {
                 .find(|ty| ty.published && self.means(name, &ty.name))
                 .map(|ty| ty.underlying.kind)
         };
-        let primitive = || crate::value::Primitive::named(name).map(Kind::Primitive);
-        let untyped = || matches!(name, "Edm.Untyped" | "Untyped").then_some(Kind::Untyped);
+        let primitive = || crate::value::Primitive::named(name).map(ValueKind::Primitive);
+        let untyped = || matches!(name, "Edm.Untyped" | "Untyped").then_some(ValueKind::Untyped);
         self.struct_named(name)
-            .map(Kind::Struct)
+            .map(ValueKind::Struct)
             .or_else(enumeration)
             .or_else(definition)
             .or_else(primitive)
             .or_else(untyped)
     }
 
-    pub(crate) fn kind_name(&self, kind: Kind) -> &str {
+    pub(crate) fn kind_name(&self, kind: ValueKind) -> &str {
         match kind {
-            Kind::Primitive(primitive) => primitive.name(),
-            Kind::Untyped => "Edm.Untyped",
-            Kind::Enum(id) => &self[id].name.qualified,
-            Kind::Struct(id) => &self[id].name.qualified,
+            ValueKind::Primitive(primitive) => primitive.name(),
+            ValueKind::Untyped => "Edm.Untyped",
+            ValueKind::Enum(id) => &self[id].name.qualified,
+            ValueKind::Struct(id) => &self[id].name.qualified,
         }
     }
 
@@ -247,8 +249,9 @@ impl Model {
 
     /// The entity sets, not singletons, that may have entities of this type.
     pub(crate) fn sets_of(&self, ty: StructId) -> Vec<SetId> {
-        let holds =
-            |set: &EntitySet| !set.singleton && set.holds.iter().any(|held| self.is_a(*held, ty));
+        let holds = |set: &EntitySet| {
+            !set.singleton && set.concrete_types.iter().any(|held| self.is_a(*held, ty))
+        };
         self.all_sets()
             .filter(|(_, set)| holds(set))
             .map(|(id, _)| id)
@@ -299,18 +302,18 @@ impl Model {
     }
 
     /// The type that a Rust type has here, if the model knows it.
-    pub(crate) fn kind_of(&self, ty: &EdmType) -> Option<Kind> {
+    pub(crate) fn kind_of(&self, ty: &EdmType) -> Option<ValueKind> {
         match ty.kind {
-            TypeKind::Primitive(primitive) => Some(Kind::Primitive(primitive)),
-            TypeKind::Untyped => Some(Kind::Untyped),
+            TypeKind::Primitive(primitive) => Some(ValueKind::Primitive(primitive)),
+            TypeKind::Untyped => Some(ValueKind::Untyped),
             TypeKind::Enum(descriptor) => {
                 let rust_type = (descriptor().name.rust_type)();
                 self.all_enums()
                     .find(|(_, known)| (known.descriptor.name.rust_type)() == rust_type)
-                    .map(|(id, _)| Kind::Enum(id))
+                    .map(|(id, _)| ValueKind::Enum(id))
             }
             TypeKind::Struct { .. } | TypeKind::Hierarchy { .. } => {
-                self.declared(ty).map(Kind::Struct)
+                self.declared(ty).map(ValueKind::Struct)
             }
         }
     }
@@ -319,7 +322,7 @@ impl Model {
     pub(crate) fn set_for(&self, ty: StructId, name: Option<&str>) -> Result<SetId, String> {
         let holding = self
             .all_sets()
-            .filter(|(_, set)| set.holds.iter().any(|held| self.is_a(*held, ty)));
+            .filter(|(_, set)| set.concrete_types.iter().any(|held| self.is_a(*held, ty)));
         let names: Vec<_> = holding.clone().map(|(_, set)| &*set.name).collect();
         let sets = self.sets_of(ty);
         let mut meant = holding.filter(|(id, set)| {
@@ -357,7 +360,7 @@ impl Model {
                 self[ty]
                     .properties
                     .iter()
-                    .flat_map(|property| &property.ty.holds)
+                    .flat_map(|property| &property.ty.concrete_types)
                     .filter(|held| seen.insert(**held)),
             );
         }

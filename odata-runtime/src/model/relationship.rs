@@ -1,6 +1,6 @@
 //! Relationships, the navigation properties that show them, and how each is followed.
 
-use super::{Holding, LinkId, Lookup, Model, NavigationId, RelationshipId, SetId, StructId};
+use super::{DataSet, LinkId, Lookup, Model, NavigationId, RelationshipId, SetId, StructId};
 use crate::registry::{Annotation, Element, NavigationDescriptor, OnDelete};
 use crate::value::{Key, Value};
 
@@ -16,13 +16,13 @@ pub(crate) struct Relationship {
     pub(crate) unique: bool,
     pub(crate) on_delete: OnDelete,
     pub(crate) navigation: NavigationId,
-    pub(crate) holders: Vec<Holder>,
+    pub(crate) dependent_sets: Vec<DependentSet>,
     pub(crate) descriptor: &'static NavigationDescriptor,
 }
 
 /// A set that has instances of a relationship's owner.
 #[derive(Clone, Copy)]
-pub(crate) struct Holder {
+pub(crate) struct DependentSet {
     pub(crate) set: SetId,
     /// The index of the foreign key, if the set's own entities have it.
     pub(crate) lookup: Option<Lookup>,
@@ -93,13 +93,13 @@ impl Route {
     }
 
     /// What following it reads.
-    pub(crate) fn holdings(&self) -> impl Iterator<Item = Holding> + use<> {
+    pub(crate) fn data_sets(&self) -> impl Iterator<Item = DataSet> + use<> {
         let links = if let Self::Linked { links, .. } = self {
-            Some(Holding::Links(*links))
+            Some(DataSet::Links(*links))
         } else {
             None
         };
-        self.set().map(Holding::Set).into_iter().chain(links)
+        self.set().map(DataSet::Set).into_iter().chain(links)
     }
 
     /// The set that it leads into, unless it stays inside the source.
@@ -148,7 +148,7 @@ impl Model {
                     });
                 }
                 let links = relationship
-                    .holders
+                    .dependent_sets
                     .iter()
                     .find(|holder| Some(holder.set) == source)?
                     .links?;
@@ -171,7 +171,7 @@ impl Model {
                 }
                 let set = set.or(source)?;
                 let holder = relationship
-                    .holders
+                    .dependent_sets
                     .iter()
                     .find(|holder| holder.set == set)?;
                 Some(match holder.links {

@@ -19,7 +19,7 @@ pub(crate) struct Name {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum ValueKind {
     Primitive(Primitive),
     Untyped,
     Enum(EnumId),
@@ -29,7 +29,7 @@ pub(crate) enum Kind {
 /// The type of a property, a parameter or a result, with all that constrains its values.
 #[derive(Clone)]
 pub(crate) struct TypeRef {
-    pub(crate) kind: Kind,
+    pub(crate) kind: ValueKind,
     pub(crate) collection: bool,
     /// For a collection, whether its members are.
     pub(crate) nullable: bool,
@@ -42,11 +42,11 @@ pub(crate) struct TypeRef {
     pub(crate) maximum: Option<Value<'static>>,
     pub(crate) pattern: Option<Arc<Pattern>>,
     /// For a structured type, the types that its Rust type can hold.
-    pub(crate) holds: Vec<StructId>,
+    pub(crate) concrete_types: Vec<StructId>,
 }
 
 impl TypeRef {
-    pub(crate) fn plain(kind: Kind) -> Self {
+    pub(crate) fn plain(kind: ValueKind) -> Self {
         Self {
             kind,
             collection: false,
@@ -57,13 +57,13 @@ impl TypeRef {
             minimum: None,
             maximum: None,
             pattern: None,
-            holds: Vec::new(),
+            concrete_types: Vec::new(),
         }
     }
 
     pub(crate) fn as_struct(&self) -> Option<StructId> {
         match self.kind {
-            Kind::Struct(id) => Some(id),
+            ValueKind::Struct(id) => Some(id),
             _ => None,
         }
     }
@@ -73,20 +73,20 @@ impl TypeRef {
         !self.collection
             && !matches!(
                 self.kind,
-                Kind::Struct(_)
-                    | Kind::Untyped
-                    | Kind::Primitive(Primitive::Stream | Primitive::Spatial(..))
+                ValueKind::Struct(_)
+                    | ValueKind::Untyped
+                    | ValueKind::Primitive(Primitive::Stream | Primitive::Spatial(..))
             )
     }
 
     pub(crate) fn is_stream(&self) -> bool {
-        self.kind == Kind::Primitive(Primitive::Stream)
+        self.kind == ValueKind::Primitive(Primitive::Stream)
     }
 
     /// The spatial reference system of its values, if it is spatial.
     pub(crate) fn srid(&self) -> Option<u32> {
         match self.kind {
-            Kind::Primitive(Primitive::Spatial(earth, _)) => {
+            ValueKind::Primitive(Primitive::Spatial(earth, _)) => {
                 Some(self.facets.srid.unwrap_or(earth.default_srid()))
             }
             _ => None,
@@ -158,7 +158,7 @@ pub(crate) struct Property {
     pub(crate) field: usize,
     pub(crate) owner: StructId,
     pub(crate) ty: TypeRef,
-    pub(crate) initial: Option<Initial>,
+    pub(crate) initial: Option<InitialValue>,
     pub(crate) annotations: Vec<Annotation>,
     pub(crate) descriptor: &'static FieldDescriptor,
 }
@@ -185,8 +185,8 @@ impl Property {
     /// The value that it takes when a client gives none, if there is such a value.
     pub(crate) fn default_value(&self) -> Option<Value<'static>> {
         match &self.initial {
-            Some(Initial::Constant(value)) => Some(value.clone()),
-            Some(Initial::Computed(compute)) => Some(compute()),
+            Some(InitialValue::Constant(value)) => Some(value.clone()),
+            Some(InitialValue::Computed(compute)) => Some(compute()),
             None if self.ty.collection => Some(Value::Collection(Vec::new())),
             None if self.ty.nullable => Some(Value::Null),
             None if self.ty.is_stream() => Some(Value::Stream(Default::default())),
@@ -196,7 +196,7 @@ impl Property {
 }
 
 #[derive(Clone)]
-pub(crate) enum Initial {
+pub(crate) enum InitialValue {
     Constant(Value<'static>),
     Computed(fn() -> Value<'static>),
 }

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::binder::Purpose;
 use super::path::Trail;
-use super::{Binder, Expr, Extra, Order, Shape, Start, Step, Tie, Ty};
+use super::{
+    Binder, BoundExpr, ExprType, Extra, PathStart, PathStep, SortKey, StructuredType, TieBreak,
+};
 use crate::error::{Code, ODataError, Result};
 use crate::url::{self, Options, Segment, Until};
 use crate::value::Primitive;
@@ -12,53 +14,53 @@ use crate::value::Primitive;
 #[derive(Clone)]
 pub(crate) enum Transformation {
     Aggregate(Vec<(Arc<str>, Aggregation)>),
-    Compute(Vec<(Arc<str>, Expr)>),
+    Compute(Vec<(Arc<str>, BoundExpr)>),
     Concat(Vec<Vec<Transformation>>),
     GroupBy(Vec<Grouping>, Arc<[Transformation]>),
     Join {
         outer: bool,
-        source: Expr,
+        source: BoundExpr,
         alias: Arc<str>,
         inner: Vec<Transformation>,
     },
-    Filter(Expr),
-    OrderBy(Vec<Order>),
+    Filter(BoundExpr),
+    OrderBy(Vec<SortKey>),
     Skip(usize),
     Top(usize),
     Rank {
         until: Until,
-        amount: Expr,
-        order: Order,
+        amount: BoundExpr,
+        order: SortKey,
     },
 }
 
 /// The name and the type of a property.
-type Named = (Arc<str>, Ty);
+type Named = (Arc<str>, ExprType);
 
 /// A grouping property.
 #[derive(Clone)]
 pub(crate) struct Grouping {
     /// Where its value goes in the result.
     pub(crate) names: Vec<Arc<str>>,
-    pub(crate) value: Expr,
+    pub(crate) value: BoundExpr,
     primitive: bool,
 }
 
 #[derive(Clone)]
 pub(crate) struct Aggregation {
     /// The path to the entities that each count once, however often they are reached.
-    pub(crate) entities: Vec<Step>,
+    pub(crate) entities: Vec<PathStep>,
     /// The path from there to the values.
-    pub(crate) values: Vec<Step>,
+    pub(crate) values: Vec<PathStep>,
     /// In place of paths: an expression, for each member.
-    pub(crate) expression: Option<Expr>,
-    pub(crate) method: Method,
+    pub(crate) expression: Option<BoundExpr>,
+    pub(crate) method: AggregationMethod,
     /// The `from` clauses, innermost first.
-    pub(crate) from: Vec<(Vec<Grouping>, Method)>,
+    pub(crate) from: Vec<(Vec<Grouping>, AggregationMethod)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Method {
+pub(crate) enum AggregationMethod {
     Sum,
     Min,
     Max,
@@ -69,38 +71,38 @@ pub(crate) enum Method {
 
 impl Transformation {
     /// What tells the members of its output apart, given what does so for its input.
-    pub(super) fn tie(&self, input: Tie) -> Tie {
+    pub(super) fn tie(&self, input: TieBreak) -> TieBreak {
         match self {
             Self::Compute(_) | Self::Filter(_) | Self::Skip(_) | Self::Top(_) => input,
             Self::GroupBy(groupings, inner)
                 if matches!(**inner, [] | [Self::Aggregate(_)])
                     && groupings.iter().all(|grouping| grouping.primitive) =>
             {
-                Tie::Values(groupings.iter().flat_map(Grouping::read_back).collect())
+                TieBreak::Values(groupings.iter().flat_map(Grouping::read_back).collect())
             }
-            _ => Tie::Position,
+            _ => TieBreak::Position,
         }
     }
 }
 
 impl Grouping {
     /// What tells its groups apart in the result: whether the path reaches each property, and then the value.
-    fn read_back(&self) -> Vec<Expr> {
-        let start = if let Expr::Path(start, _) = &self.value {
+    fn read_back(&self) -> Vec<BoundExpr> {
+        let start = if let BoundExpr::Path(start, _) = &self.value {
             start.clone()
         } else {
-            Start::Nothing
+            PathStart::Nothing
         };
-        let steps = |length: usize| self.names.iter().take(length).cloned().map(Step::Named);
+        let steps = |length: usize| self.names.iter().take(length).cloned().map(PathStep::Named);
         let reached = self.names.iter().enumerate().skip(1);
         let reached = reached.map(|(depth, name)| {
             steps(depth)
-                .chain([Step::Defined(name.clone(), false)])
+                .chain([PathStep::Defined(name.clone(), false)])
                 .collect()
         });
         reached
             .chain([steps(self.names.len()).collect()])
-            .map(|steps| Expr::Path(start.clone(), steps))
+            .map(|steps| BoundExpr::Path(start.clone(), steps))
             .collect()
     }
 }
@@ -110,13 +112,15 @@ fn segments(path: &[String]) -> Vec<Segment> {
 }
 
 /// Whether an aggregate among these has this alias.
-fn aggregates_as(transformations: &[url::Transformation], name: &str) -> bool {
+fn aggregates_as(transformations: &[url::ParsedTransformation], name: &str) -> bool {
     transformations
         .iter()
         .any(|transformation| match transformation {
-            url::Transformation::Aggregate(items) => items.iter().any(|(_, alias)| alias == name),
-            url::Transformation::GroupBy(_, inner) => aggregates_as(inner, name),
-            url::Transformation::Concat(sequences) => {
+            url::ParsedTransformation::Aggregate(items) => {
+                items.iter().any(|(_, alias)| alias == name)
+            }
+            url::ParsedTransformation::GroupBy(_, inner) => aggregates_as(inner, name),
+            url::ParsedTransformation::Concat(sequences) => {
                 sequences.iter().any(|inner| aggregates_as(inner, name))
             }
             _ => false,
@@ -124,12 +128,12 @@ fn aggregates_as(transformations: &[url::Transformation], name: &str) -> bool {
 }
 
 /// The type with no property left.
-fn emptied(input: &Ty) -> Ty {
+fn emptied(input: &ExprType) -> ExprType {
     input.reshaped(|shape| (shape.partial, shape.extras) = (true, Vec::new()))
 }
 
 /// Notes in a shape that it has this path, whose steps have these types.
-fn add_path(shape: &mut Shape, path: &[(Arc<str>, Ty)]) {
+fn add_path(shape: &mut StructuredType, path: &[(Arc<str>, ExprType)]) {
     let Some(((name, ty), rest)) = path.split_first() else {
         return;
     };
@@ -148,9 +152,9 @@ impl Binder<'_> {
     /// The transformations, and the type of the members that they yield.
     pub(super) fn transformations(
         &mut self,
-        input: &Ty,
-        syntax: &[url::Transformation],
-    ) -> Result<(Vec<Transformation>, Ty)> {
+        input: &ExprType,
+        syntax: &[url::ParsedTransformation],
+    ) -> Result<(Vec<Transformation>, ExprType)> {
         let (mut bound, mut member) = (Vec::new(), input.clone());
         self.limits
             .nesting
@@ -166,15 +170,15 @@ impl Binder<'_> {
 
     fn transformation(
         &mut self,
-        input: &Ty,
-        syntax: &url::Transformation,
-    ) -> Result<(Transformation, Ty)> {
-        use url::Transformation as Syntax;
+        input: &ExprType,
+        syntax: &url::ParsedTransformation,
+    ) -> Result<(Transformation, ExprType)> {
+        use url::ParsedTransformation as Syntax;
         let mut filter = |options: Options| {
             let condition = self.over(input, Purpose::Filter, |binder| {
                 binder.predicate(input, &options)
             })?;
-            Ok::<_, ODataError>(Transformation::Filter(condition.unwrap_or(Expr::NULL)))
+            Ok::<_, ODataError>(Transformation::Filter(condition.unwrap_or(BoundExpr::NULL)))
         };
         let preserving = match syntax {
             Syntax::Filter(condition) => filter(Options {
@@ -213,7 +217,9 @@ impl Binder<'_> {
                     .iter()
                     .map(|sequence| self.transformations(input, sequence))
                     .collect::<Result<_>>()?;
-                let output = bound.iter().fold(Ty::Null, |all, (_, ty)| all.union(ty));
+                let output = bound
+                    .iter()
+                    .fold(ExprType::Null, |all, (_, ty)| all.union(ty));
                 return Ok((
                     Transformation::Concat(
                         bound.into_iter().map(|(sequence, _)| sequence).collect(),
@@ -232,11 +238,11 @@ impl Binder<'_> {
 
     fn rank(
         &mut self,
-        input: &Ty,
+        input: &ExprType,
         top: bool,
         until: Until,
-        amount: &url::Expr,
-        by: &url::Expr,
+        amount: &url::ParsedExpr,
+        by: &url::ParsedExpr,
     ) -> Result<Transformation> {
         self.permit(input, "sorting", |switches| switches.no_sort)?;
         let ((amount, amount_type), per_member) = self.over(input, Purpose::Read, |binder| {
@@ -244,8 +250,8 @@ impl Binder<'_> {
         })?;
         let (by, by_type) =
             self.over(input, Purpose::Sort, |binder| binder.expression(by, None))?;
-        let is_number = |ty: &Ty| {
-            ty.primitive().is_some_and(Primitive::is_numeric) || matches!(ty, Ty::Untyped)
+        let is_number = |ty: &ExprType| {
+            ty.primitive().is_some_and(Primitive::is_numeric) || matches!(ty, ExprType::Untyped)
         };
         if per_member || !is_number(&amount_type) {
             return Err(Code::TypeMismatch
@@ -265,7 +271,7 @@ impl Binder<'_> {
         Ok(Transformation::Rank {
             until,
             amount,
-            order: Order {
+            order: SortKey {
                 by,
                 descending: top,
             },
@@ -274,8 +280,8 @@ impl Binder<'_> {
 
     /// Adds an alias to the output, unless the name is taken. With `replaces`, it can take that of a declared property of
     /// its kind, which is gone from the output. OpenUI5 does that, although the specification asks for a new name.
-    fn attach(&mut self, output: &mut Ty, extra: Extra, replaces: bool) -> Result<Arc<str>> {
-        let Some(shape) = output.shape() else {
+    fn attach(&mut self, output: &mut ExprType, extra: Extra, replaces: bool) -> Result<Arc<str>> {
+        let Some(shape) = output.structured() else {
             return Err(self.mismatch("An alias", "structured values to be added to", output));
         };
         // Each alias copies those before it.
@@ -290,11 +296,13 @@ impl Binder<'_> {
             .ty
             .and_then(|ty| self.model[ty].property(&name))
             .filter(|_| replaces);
-        let is_number = |ty: &Ty| matches!(ty, Ty::Primitive(own) if own.is_numeric());
-        let is_free = property.map(|own| Ty::of(&own.ty)).is_some_and(|own| {
-            (is_number(&own) && is_number(&extra.ty))
-                || (own.is_ordered() && own.kind() == extra.ty.kind())
-        });
+        let is_number = |ty: &ExprType| matches!(ty, ExprType::Primitive(own) if own.is_numeric());
+        let is_free = property
+            .map(|own| ExprType::of(&own.ty))
+            .is_some_and(|own| {
+                (is_number(&own) && is_number(&extra.ty))
+                    || (own.is_ordered() && own.kind() == extra.ty.kind())
+            });
         if (declared && !is_free) || shape.extra(&name).is_some() {
             return Err(Code::BadRequest.error(format!(
                 "The alias {name} is already the name of a property"
@@ -306,9 +314,9 @@ impl Binder<'_> {
 
     pub(super) fn compute(
         &mut self,
-        input: &Ty,
-        items: &[(url::Expr, String)],
-    ) -> Result<(Transformation, Ty)> {
+        input: &ExprType,
+        items: &[(url::ParsedExpr, String)],
+    ) -> Result<(Transformation, ExprType)> {
         let (mut bound, mut output) = (Vec::new(), input.clone());
         for (syntax, alias) in items {
             let (expr, ty) = self.over(input, Purpose::Read, |binder| {
@@ -324,9 +332,9 @@ impl Binder<'_> {
 
     fn aggregate(
         &mut self,
-        input: &Ty,
-        items: &[(url::Aggregate, String)],
-    ) -> Result<(Transformation, Ty)> {
+        input: &ExprType,
+        items: &[(url::ParsedAggregate, String)],
+    ) -> Result<(Transformation, ExprType)> {
         let (mut bound, mut output) = (Vec::new(), emptied(input));
         for (syntax, alias) in items {
             let (aggregation, ty) =
@@ -341,15 +349,18 @@ impl Binder<'_> {
 
     fn current(&self) -> Trail {
         Trail::new((
-            Start::Variable(self.this),
+            PathStart::Variable(self.this),
             self.variables
                 .get(self.this)
-                .map_or(Ty::Null, |variable| variable.ty.clone()),
+                .map_or(ExprType::Null, |variable| variable.ty.clone()),
         ))
     }
 
     /// An aggregate over the current collection.
-    pub(super) fn aggregation(&mut self, syntax: &url::Aggregate) -> Result<(Aggregation, Ty)> {
+    pub(super) fn aggregation(
+        &mut self,
+        syntax: &url::ParsedAggregate,
+    ) -> Result<(Aggregation, ExprType)> {
         let is_plain = |segment: &Segment| match segment {
             Segment::Name(name) => {
                 !name.starts_with(['$', '@'])
@@ -362,7 +373,7 @@ impl Binder<'_> {
         };
         let counts = syntax.counts() && syntax.method.is_none();
         let path = match &syntax.operand {
-            url::Expr::Path(path) => path
+            url::ParsedExpr::Path(path) => path
                 .get(..path.len() - usize::from(counts))
                 .filter(|path| path.iter().all(is_plain)),
             _ => None,
@@ -371,7 +382,7 @@ impl Binder<'_> {
             entities: Vec::new(),
             values: Vec::new(),
             expression: None,
-            method: Method::Count,
+            method: AggregationMethod::Count,
             from: Vec::new(),
         };
         let mut trail = self.current();
@@ -383,7 +394,7 @@ impl Binder<'_> {
                     aggregation.values.append(&mut trail.steps);
                     if trail
                         .ty
-                        .shape()
+                        .structured()
                         .is_some_and(|shape| shape.is_entity(self.model))
                     {
                         aggregation.entities.append(&mut aggregation.values);
@@ -400,7 +411,7 @@ impl Binder<'_> {
                     .map(|(expr, ty)| (Some(expr), ty))?
             }
         }
-        let mut ty = Ty::Primitive(Primitive::Decimal);
+        let mut ty = ExprType::Primitive(Primitive::Decimal);
         if counts {
             self.permit(&trail.ty, "counting", |switches| switches.no_count)?;
         } else {
@@ -418,23 +429,27 @@ impl Binder<'_> {
         Ok((aggregation, ty))
     }
 
-    fn method(&self, name: Option<&str>, operand: &Ty) -> Result<(Method, Ty)> {
+    fn method(
+        &self,
+        name: Option<&str>,
+        operand: &ExprType,
+    ) -> Result<(AggregationMethod, ExprType)> {
         let total = match operand.primitive() {
-            Some(primitive) if primitive.is_float() => Some(Ty::Primitive(Primitive::Double)),
+            Some(primitive) if primitive.is_float() => Some(ExprType::Primitive(Primitive::Double)),
             Some(primitive) => primitive
                 .is_numeric()
-                .then_some(Ty::Primitive(Primitive::Decimal)),
-            None => operand.is_open().then_some(Ty::Untyped),
+                .then_some(ExprType::Primitive(Primitive::Decimal)),
+            None => operand.is_open().then_some(ExprType::Untyped),
         };
         let extreme = operand.is_ordered().then(|| operand.clone());
         let (method, result) = match name {
-            Some("sum") => (Method::Sum, total),
-            Some("average") => (Method::Average, total),
-            Some("min") => (Method::Min, extreme),
-            Some("max") => (Method::Max, extreme),
+            Some("sum") => (AggregationMethod::Sum, total),
+            Some("average") => (AggregationMethod::Average, total),
+            Some("min") => (AggregationMethod::Min, extreme),
+            Some("max") => (AggregationMethod::Max, extreme),
             Some("countdistinct") => (
-                Method::CountDistinct,
-                Some(Ty::Primitive(Primitive::Decimal)),
+                AggregationMethod::CountDistinct,
+                Some(ExprType::Primitive(Primitive::Decimal)),
             ),
             Some(custom) => {
                 return Err(Code::UnknownName
@@ -459,7 +474,7 @@ impl Binder<'_> {
     /// A grouping property of the current instance, and the name and type of each property on its path.
     fn grouping(&mut self, path: &[String]) -> Result<(Grouping, Vec<Named>)> {
         let mut trail = self.current();
-        let mut properties: Vec<(Arc<str>, Ty)> = Vec::new();
+        let mut properties: Vec<(Arc<str>, ExprType)> = Vec::new();
         for (name, segment) in path.iter().zip(segments(path)) {
             self.deeper(|binder| binder.follow(&mut trail, &[segment]))?;
             if trail.ty.is_list() || trail.ty.primitive() == Some(Primitive::Stream) {
@@ -469,11 +484,11 @@ impl Binder<'_> {
                     &trail.ty,
                 ));
             }
-            if !matches!(trail.steps.last(), Some(Step::Cast(_))) {
+            if !matches!(trail.steps.last(), Some(PathStep::Cast(_))) {
                 properties.push((Arc::from(name.as_str()), trail.ty.clone()));
             }
         }
-        if matches!(trail.steps.last(), Some(Step::Cast(_))) {
+        if matches!(trail.steps.last(), Some(PathStep::Cast(_))) {
             return Err(Code::BadRequest.error("A grouping property cannot end in a type cast"));
         }
         let names = properties.iter().map(|(name, _)| name.clone()).collect();
@@ -481,7 +496,7 @@ impl Binder<'_> {
         Ok((
             Grouping {
                 names,
-                value: Expr::Path(trail.start, trail.steps),
+                value: BoundExpr::Path(trail.start, trail.steps),
                 primitive,
             },
             properties,
@@ -490,10 +505,10 @@ impl Binder<'_> {
 
     fn group_by(
         &mut self,
-        input: &Ty,
+        input: &ExprType,
         elements: &[Vec<Vec<String>>],
-        inner: &[url::Transformation],
-    ) -> Result<(Transformation, Ty)> {
+        inner: &[url::ParsedTransformation],
+    ) -> Result<(Transformation, ExprType)> {
         let (transformations, inner_output) = self.transformations(input, inner)?;
         if let Some(name) = elements
             .iter()
@@ -529,7 +544,7 @@ impl Binder<'_> {
             };
             choices = choices.into_iter().flat_map(depths).collect();
         }
-        let (mut alternatives, mut output) = (Vec::new(), Ty::Null);
+        let (mut alternatives, mut output) = (Vec::new(), ExprType::Null);
         for paths in choices {
             let (mut groupings, mut grouped) = (Vec::new(), inner_output.clone());
             for path in &paths {
@@ -557,16 +572,16 @@ impl Binder<'_> {
 
     fn join(
         &mut self,
-        input: &Ty,
+        input: &ExprType,
         outer: bool,
         path: &[String],
         alias: &str,
-        inner: &[url::Transformation],
-    ) -> Result<(Transformation, Ty)> {
+        inner: &[url::ParsedTransformation],
+    ) -> Result<(Transformation, ExprType)> {
         let (source, ty) = self.over(input, Purpose::Read, |binder| {
-            binder.expression(&url::Expr::Path(segments(path)), None)
+            binder.expression(&url::ParsedExpr::Path(segments(path)), None)
         })?;
-        let Some(shape) = ty.shape().filter(|_| ty.is_list()) else {
+        let Some(shape) = ty.structured().filter(|_| ty.is_list()) else {
             return Err(self.mismatch("join", "a collection of entities or complex values", &ty));
         };
         let (inner, joined) = self.transformations(ty.member(), inner)?;

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use super::{Permit, Ty};
+use super::{ExprType, Grants};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Mask, Model};
 use crate::support::limits::Limits;
@@ -10,13 +10,13 @@ use crate::url::{self, Options};
 use crate::value::Value;
 
 /// That of the service's own code.
-static OPEN: LazyLock<Permit> = LazyLock::new(Permit::default);
+static OPEN: LazyLock<Grants> = LazyLock::new(Grants::default);
 
 pub(crate) struct Binder<'a> {
     pub(super) model: &'a Model,
     pub(super) limits: &'a Limits,
     pub(super) mask: &'a Mask,
-    pub(super) permit: &'a Permit,
+    pub(super) permit: &'a Grants,
     /// Whether a path that is only a set is there to insert into, for which the caller need not read it.
     pub(crate) inserts: bool,
     /// Whether the values of custom options are in the older syntax.
@@ -30,10 +30,10 @@ pub(crate) struct Binder<'a> {
     /// The outermost variable that has been used.
     pub(super) outermost: usize,
     /// The type of the current collection's members.
-    pub(super) these: Option<Ty>,
+    pub(super) these: Option<ExprType>,
     pub(super) aliases: Vec<Alias>,
     /// Aliases to which the service's own code has given values.
-    pub(super) constants: Vec<(String, Value<'static>, Ty)>,
+    pub(super) constants: Vec<(String, Value<'static>, ExprType)>,
     /// The application's own query options.
     pub(super) custom: Vec<(String, String)>,
     pub(super) purpose: Purpose,
@@ -43,14 +43,14 @@ pub(crate) struct Binder<'a> {
 
 pub(super) struct Variable {
     pub(super) name: Option<String>,
-    pub(super) ty: Ty,
+    pub(super) ty: ExprType,
 }
 
 #[derive(Clone)]
 pub(super) struct Alias {
     pub(super) name: String,
     pub(super) text: String,
-    pub(super) value: Arc<url::Expr>,
+    pub(super) value: Arc<url::ParsedExpr>,
     /// The variable that its paths start from.
     pub(super) this: usize,
 }
@@ -68,7 +68,7 @@ impl<'a> Binder<'a> {
     pub(crate) fn new(
         model: &'a Model,
         limits: &'a Limits,
-        permit: &'a Permit,
+        permit: &'a Grants,
         options: &Options,
     ) -> Self {
         let custom = options
@@ -106,7 +106,7 @@ impl<'a> Binder<'a> {
         model: &'a Model,
         limits: &'a Limits,
         options: &Options,
-        constants: Vec<(String, Value<'static>, Ty)>,
+        constants: Vec<(String, Value<'static>, ExprType)>,
     ) -> Self {
         Self {
             trusted: true,
@@ -158,7 +158,7 @@ impl<'a> Binder<'a> {
     pub(super) fn with_variable<T>(
         &mut self,
         name: Option<&str>,
-        ty: &Ty,
+        ty: &ExprType,
         bind: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         let this = self.this;
@@ -178,7 +178,7 @@ impl<'a> Binder<'a> {
     /// Binds for each member of a collection, which becomes the current collection.
     pub(super) fn over<T>(
         &mut self,
-        member: &Ty,
+        member: &ExprType,
         purpose: Purpose,
         bind: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
@@ -203,7 +203,7 @@ impl<'a> Binder<'a> {
         Ok((bound, correlated))
     }
 
-    pub(super) fn mismatch(&self, what: &str, wanted: &str, found: &Ty) -> ODataError {
+    pub(super) fn mismatch(&self, what: &str, wanted: &str, found: &ExprType) -> ODataError {
         Code::TypeMismatch.error(format!(
             "{what} needs {wanted}, but has {}",
             found.name(self.model)

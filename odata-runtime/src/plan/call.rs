@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::path::Trail;
-use super::{Binder, Deed, Expr, Invocation, Shape, Start, Step, Ty};
+use super::{
+    Binder, BoundExpr, ExprType, Invocation, PathStart, PathStep, Permission, StructuredType,
+};
 use crate::error::{Code, Result};
 use crate::model::{Operation, OperationId, Property, StructId, Via};
 use crate::support::wording::{excerpt, suggestion};
@@ -12,28 +14,29 @@ use crate::value::{Record, Value};
 
 impl Trail {
     /// The type that an operation would be bound to, unless it would be unbound.
-    pub(super) fn binding(&self) -> Option<&Ty> {
-        (!matches!(self.start, Start::Nothing) || !self.steps.is_empty()).then_some(&self.ty)
+    pub(super) fn binding(&self) -> Option<&ExprType> {
+        (!matches!(self.start, PathStart::Nothing) || !self.steps.is_empty()).then_some(&self.ty)
     }
 }
 
 impl Binder<'_> {
     /// The operations of this name that can be called on a type, those bound to the most derived type first.
-    pub(super) fn overloads(&self, binding: Option<&Ty>, name: &str) -> Vec<OperationId> {
+    pub(super) fn overloads(&self, binding: Option<&ExprType>, name: &str) -> Vec<OperationId> {
         let model = self.model;
         let unqualified = name
             .rsplit_once('.')
             .filter(|(prefix, _)| self.is_container(prefix))
             .map_or(name, |(_, name)| name);
-        let is_member =
-            |operation: &Operation| self.mask.coarse && operation.name.simple == unqualified;
+        let is_member = |operation: &Operation| {
+            self.mask.has_legacy_types && operation.name.simple == unqualified
+        };
         let fits = |operation: &Operation| match binding {
             None => {
                 operation.binding.is_none()
                     && (operation.name.simple == unqualified || operation.name.qualified == name)
             }
             Some(binding) => {
-                let ty = binding.shape().and_then(|shape| shape.ty);
+                let ty = binding.structured().and_then(|shape| shape.ty);
                 (model.means(name, &operation.name) || is_member(operation))
                     && ty.is_some_and(|ty| operation.binds_to(model, ty, binding.is_list()))
             }
@@ -72,7 +75,7 @@ impl Binder<'_> {
                 continue;
             }
             if let Some(alias) = self.alias(&format!("@{name}")) {
-                arguments.push((Some(name.clone()), url::Expr::clone(&alias.value)));
+                arguments.push((Some(name.clone()), url::ParsedExpr::clone(&alias.value)));
             } else if let Some((_, text)) = self.custom.iter().find(|(known, _)| known == name) {
                 arguments.push((
                     Some(name.clone()),
@@ -96,14 +99,14 @@ impl Binder<'_> {
             };
             let syntax = Some(url::expression(name, text, self.legacy, self.limits)?)
                 .filter(|_| given.next().is_none());
-            let Some(url::Expr::Literal(literal)) = syntax else {
+            let Some(url::ParsedExpr::Literal(literal)) = syntax else {
                 let problem = format!(
                     "The parameter {name} must be given once, as a literal; strings need single quotes"
                 );
                 return Err(Code::InvalidValue.error(problem).with_target(name));
             };
-            if let (Expr::Constant(value), _) = self
-                .literal(&literal, Some(&Ty::of(&parameter.ty)))
+            if let (BoundExpr::Constant(value), _) = self
+                .literal(&literal, Some(&ExprType::of(&parameter.ty)))
                 .map_err(|error| error.within(name))?
             {
                 values.push((name.as_str().into(), value));
@@ -144,7 +147,7 @@ impl Binder<'_> {
         }
         let mut bound = Vec::new();
         for parameter in &operation.parameters {
-            let wanted = Ty::of(&parameter.ty);
+            let wanted = ExprType::of(&parameter.ty);
             let given = arguments
                 .iter()
                 .find(|(name, _)| name.as_ref() == Some(&parameter.name));
@@ -165,13 +168,13 @@ impl Binder<'_> {
         }
         let result = self.callable(id, &trail.ty)?;
         let rule = result
-            .shape()
+            .structured()
             .and_then(|shape| shape.own_set(self.model))
             .map(|set| self.gate(set))
             .transpose()?
             .and_then(|gate| gate.rule);
         trail.push(
-            Step::Call(Arc::new(Invocation {
+            PathStep::Call(Arc::new(Invocation {
                 operation: id,
                 arguments: bound,
                 result: result.clone(),
@@ -254,24 +257,25 @@ impl Binder<'_> {
     }
 
     /// Whether the caller may call an operation on this, and may read what a function gives.
-    pub(crate) fn may_call(&mut self, id: OperationId, binding: &Ty) -> bool {
+    pub(crate) fn may_call(&mut self, id: OperationId, binding: &ExprType) -> bool {
         let (model, permit) = (self.model, self.permit);
-        let set = |result: Ty| result.shape().and_then(|shape| shape.own_set(model));
+        let set = |result: ExprType| result.structured().and_then(|shape| shape.own_set(model));
         self.callable(id, binding).is_ok_and(|result| {
-            model[id].is_action() || set(result).is_none_or(|set| permit.allows(set, Deed::Read))
+            model[id].is_action()
+                || set(result).is_none_or(|set| permit.allows(set, Permission::Read))
         })
     }
 
     /// The type of an operation's result, if the caller may call it. Where the result is in no known set, no rule can be
     /// applied to it, so the caller must be able to read all that it could come from.
-    pub(super) fn callable(&mut self, id: OperationId, binding: &Ty) -> Result<Ty> {
+    pub(super) fn callable(&mut self, id: OperationId, binding: &ExprType) -> Result<ExprType> {
         let (model, name) = (self.model, &self.model[id].name.simple);
         if self.mask.denied.operations.contains(&id) {
             return Err(Code::Forbidden.error(format!("The caller may not call {name}")));
         }
         let result = self.result_type(&model[id], binding);
         let homeless = result
-            .shape()
+            .structured()
             .filter(|shape| shape.set.is_none())
             .and_then(|shape| shape.ty);
         // What is inside the binding is as visible as the binding.
@@ -298,7 +302,7 @@ impl Binder<'_> {
         let mut sets = model
             .all_sets()
             .filter(|(_, set)| homeless.is_some_and(|ty| has(set.ty, ty)));
-        match sets.find(|(set, _)| self.permit.rule(*set, Deed::Read).is_some()) {
+        match sets.find(|(set, _)| self.permit.rule(*set, Permission::Read).is_some()) {
             Some((_, set)) => Err(Code::Forbidden.error(format!(
                 "{name} does not say which set its result is in, and the caller may not read all of {}",
                 set.name
@@ -308,33 +312,32 @@ impl Binder<'_> {
     }
 
     /// The type of an operation's result, with the set that its entities are in where that is known.
-    fn result_type(&self, operation: &Operation, binding: &Ty) -> Ty {
+    fn result_type(&self, operation: &Operation, binding: &ExprType) -> ExprType {
         let Some(returns) = &operation.returns else {
-            return Ty::Null;
+            return ExprType::Null;
         };
-        let by_path =
-            operation.entity_set_path.as_ref().and_then(|path| {
-                path.split('/').skip(1).try_fold(
-                    Shape::clone(binding.shape()?),
-                    |shape, segment| match self.model.navigation_named(shape.ty?, segment) {
-                        Some(id) => {
-                            let set = self.model.route(id, shape.set)?.set();
-                            Some(Shape {
-                                contained: set.is_none(),
-                                ..Shape::of(self.model[id].target, set.or(shape.set))
-                            })
-                        }
-                        None => Some(Shape {
-                            ty: self.model.struct_named(segment),
-                            ..shape
-                        }),
-                    },
-                )
-            });
+        let by_path = operation.entity_set_path.as_ref().and_then(|path| {
+            path.split('/').skip(1).try_fold(
+                StructuredType::clone(binding.structured()?),
+                |shape, segment| match self.model.navigation_named(shape.ty?, segment) {
+                    Some(id) => {
+                        let set = self.model.route(id, shape.set)?.set();
+                        Some(StructuredType {
+                            contained: set.is_none(),
+                            ..StructuredType::of(self.model[id].target, set.or(shape.set))
+                        })
+                    }
+                    None => Some(StructuredType {
+                        ty: self.model.struct_named(segment),
+                        ..shape
+                    }),
+                },
+            )
+        });
         let set = by_path
             .and_then(|shape| shape.own_set(self.model))
             .filter(|set| !self.model[*set].singleton)
             .or(operation.set);
-        Ty::of(returns).reshaped(|shape| shape.set = set)
+        ExprType::of(returns).reshaped(|shape| shape.set = set)
     }
 }

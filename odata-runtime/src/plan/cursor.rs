@@ -3,7 +3,7 @@
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
-use super::Query;
+use super::QueryPlan;
 use crate::error::{Code, Result};
 use crate::value::text::{self, Text};
 use crate::value::{Primitive, Value, digest};
@@ -77,7 +77,7 @@ impl Cursor {
         URL_SAFE_NO_PAD.encode(parts.collect::<serde_json::Value>().to_string())
     }
 
-    pub(super) fn decode(token: &str, query: &Query) -> Result<Self> {
+    pub(super) fn decode(token: &str, query: &QueryPlan) -> Result<Self> {
         let value = |part: &String| match part.split_at_checked(1) {
             Some((tag, text)) => text::parse(
                 TAGS.iter().find(|(known, _)| tag.starts_with(*known))?.1,

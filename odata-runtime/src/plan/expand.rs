@@ -3,7 +3,7 @@
 use super::member::Member;
 use super::projection::Gathered;
 use super::query::options_for;
-use super::{Binder, Listed, Projection, Query, Step, Ty};
+use super::{Binder, ExprType, Listed, PathStep, Projection, QueryPlan};
 use crate::error::{Code, Result};
 use crate::model::StructId;
 use crate::url::{Item, Levels, Options};
@@ -11,30 +11,30 @@ use crate::value::Primitive;
 
 /// A property that is shown with options of its own.
 #[derive(Clone)]
-pub(crate) struct Child {
+pub(crate) struct NestedProjection {
     pub(crate) name: String,
     /// The type that the parent must have, unless every parent has the property.
     pub(crate) only: Option<StructId>,
     /// Its number, if it is a declared structural property.
     pub(crate) field: Option<usize>,
     /// The property, and then perhaps a type cast.
-    pub(crate) steps: Vec<Step>,
+    pub(crate) steps: Vec<PathStep>,
     pub(crate) collection: bool,
-    pub(crate) form: Form,
+    pub(crate) form: ExpandForm,
     /// Whether an entity that is its own ancestor becomes a reference, as `$levels=max` demands.
     pub(crate) stops_cycles: bool,
     /// Whether its options use a variable of a level above.
     pub(crate) correlated: bool,
-    pub(crate) query: Query,
+    pub(crate) query: QueryPlan,
     pub(crate) projection: Projection,
     /// The options that a next link repeats.
     pub(crate) options: Vec<(String, String)>,
 }
 
-impl Child {
+impl NestedProjection {
     /// The navigation property, if it is one.
-    pub(crate) fn link(&self) -> Option<&super::Link> {
-        if let Some(Step::Navigate(link)) = self.steps.first() {
+    pub(crate) fn link(&self) -> Option<&super::BoundNavigation> {
+        if let Some(PathStep::Navigate(link)) = self.steps.first() {
             Some(link)
         } else {
             None
@@ -43,7 +43,7 @@ impl Child {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Form {
+pub(crate) enum ExpandForm {
     Content,
     References,
     Count,
@@ -54,9 +54,9 @@ pub(super) struct Wanted {
     pub(super) name: String,
     only: Option<StructId>,
     field: Option<usize>,
-    pub(super) steps: Vec<Step>,
-    pub(super) ty: Ty,
-    form: Form,
+    pub(super) steps: Vec<PathStep>,
+    pub(super) ty: ExprType,
+    form: ExpandForm,
     pub(super) options: Options,
     /// Whether all of its structural properties are selected.
     pub(super) all: bool,
@@ -74,7 +74,7 @@ impl Wanted {
             field: member.property.map(|(_, field)| field),
             steps: vec![member.step],
             ty: member.ty,
-            form: Form::Content,
+            form: ExpandForm::Content,
             options: Options::default(),
             all: false,
             item: None,
@@ -152,7 +152,7 @@ impl Binder<'_> {
     ) -> Result<()> {
         let (model, mask) = (self.model, self.mask);
         let (ty, only, path) = self.after_cast(&projection.ty, &item.path)?;
-        let (Some(shape), [name, rest @ ..]) = (ty.shape(), path) else {
+        let (Some(shape), [name, rest @ ..]) = (ty.structured(), path) else {
             return Ok(());
         };
         self.permit(&ty, "$expand", |switches| switches.no_expand)?;
@@ -197,7 +197,7 @@ impl Binder<'_> {
         let member = self
             .member(shape, name)?
             .ok_or_else(|| self.unknown_property(shape, name))?;
-        match member.ty.shape().map(|shape| shape.is_entity(model)) {
+        match member.ty.structured().map(|shape| shape.is_entity(model)) {
             Some(true) => {
                 let wanted = self.expansion(Wanted::new(name, only, member), rest, item)?;
                 gathered
@@ -255,13 +255,13 @@ impl Binder<'_> {
         if let [first, after @ ..] = rest
             && let Some((id, ty)) = self.cast(&wanted.ty, first)?
         {
-            wanted.steps.push(Step::Cast(id));
+            wanted.steps.push(PathStep::Cast(id));
             (wanted.ty, rest) = (ty, after);
         }
         wanted.form = match rest {
-            [] => Form::Content,
-            [last] if last == "$ref" => Form::References,
-            [last] if last == "$count" && wanted.ty.is_list() => Form::Count,
+            [] => ExpandForm::Content,
+            [last] if last == "$ref" => ExpandForm::References,
+            [last] if last == "$count" && wanted.ty.is_list() => ExpandForm::Count,
             _ => {
                 let (name, rest) = (&wanted.name, rest.join("/"));
                 return Err(Code::InvalidQueryOption.error(format!(
@@ -303,7 +303,7 @@ impl Binder<'_> {
         if !wanted.implied
             && wanted
                 .ty
-                .shape()
+                .structured()
                 .and_then(|shape| shape.ty)
                 .and_then(recurs)
                 .is_none()
@@ -342,15 +342,15 @@ impl Binder<'_> {
             && options.select.is_empty()
             && options.expand.is_empty()
             && wanted.steps.len() == 1;
-        if !navigates && wanted.ty.shape().is_some() && untouched {
+        if !navigates && wanted.ty.structured().is_some() && untouched {
             projection.listed.push(Listed::plain(path));
             return Ok(());
         }
         let has_url = projection
             .ty
-            .shape()
+            .structured()
             .is_some_and(|shape| shape.set.is_some())
-            && matches!(wanted.steps.first(), Some(Step::Navigate(_)));
+            && matches!(wanted.steps.first(), Some(PathStep::Navigate(_)));
         let aliases = self.aliases.len();
         self.declare_aliases(options);
         let child =
@@ -358,7 +358,7 @@ impl Binder<'_> {
         self.aliases.truncate(aliases);
         let child = child.map_err(|error| error.within(&wanted.name))?;
         let mut nested = child.projection.listed.clone();
-        if navigates && child.form == Form::Content {
+        if navigates && child.form == ExpandForm::Content {
             let recursive = options.levels.is_some();
             nested.retain(|item| {
                 !(recursive
@@ -387,7 +387,7 @@ impl Binder<'_> {
         Ok(())
     }
 
-    fn child(&mut self, wanted: &Wanted, has_url: bool, depth: usize) -> Result<Child> {
+    fn child(&mut self, wanted: &Wanted, has_url: bool, depth: usize) -> Result<NestedProjection> {
         self.limits
             .expand_depth
             .check(depth, "The depth of $expand")?;
@@ -399,7 +399,7 @@ impl Binder<'_> {
             .chain(wanted.item.is_some().then_some("$filter"))
             .collect();
         options.allow(&allowed, what)?;
-        options.count |= wanted.form == Form::Count;
+        options.count |= wanted.form == ExpandForm::Count;
         let tie = wanted
             .steps
             .first()
@@ -413,9 +413,9 @@ impl Binder<'_> {
             ))
         })?;
         // A next link cannot say what `$it` was.
-        let collection = wanted.ty.is_list() || matches!(wanted.ty, Ty::Untyped);
+        let collection = wanted.ty.is_list() || matches!(wanted.ty, ExprType::Untyped);
         query.page = (collection && has_url && !correlated).then_some(self.page_size);
-        if wanted.form == Form::Count {
+        if wanted.form == ExpandForm::Count {
             query.top = Some(0);
         }
         let mut repeated = std::mem::take(&mut options.written);
@@ -425,7 +425,7 @@ impl Binder<'_> {
             }
         }
         repeated.extend(self.custom.iter().cloned());
-        Ok(Child {
+        Ok(NestedProjection {
             name: wanted.name.clone(),
             only: wanted.only,
             field: wanted.field,

@@ -1,48 +1,69 @@
 //! Binds and types operators (URL Conventions 5.1.1).
 
-use super::{Binder, Expr, Ty};
+use super::{Binder, BoundExpr, ExprType};
 use crate::error::{Code, Result};
-use crate::model::Kind;
+use crate::model::ValueKind;
 use crate::support::wording::{excerpt, suggestion};
 use crate::url::{self, Arithmetic, Comparison, Literal};
 use crate::value::{Primitive, Value};
 
-pub(super) type Typed = (Expr, Ty);
+pub(super) type Typed = (BoundExpr, ExprType);
 
 impl Binder<'_> {
     /// `hint` is the type that a literal should take if it can.
-    pub(super) fn expression(&mut self, syntax: &url::Expr, hint: Option<&Ty>) -> Result<Typed> {
+    pub(super) fn expression(
+        &mut self,
+        syntax: &url::ParsedExpr,
+        hint: Option<&ExprType>,
+    ) -> Result<Typed> {
         self.deeper(|binder| match syntax {
-            url::Expr::Literal(literal) => binder.literal(literal, hint),
-            url::Expr::Array(members) => binder.array(members, hint),
-            url::Expr::Object(members) => binder.object(members, hint),
-            url::Expr::Path(segments) => binder.path(segments, hint),
-            url::Expr::Not(operand) => Ok((
-                Expr::Not(Box::new(binder.condition(operand, "not")?)),
-                Ty::BOOLEAN,
+            url::ParsedExpr::Literal(literal) => binder.literal(literal, hint),
+            url::ParsedExpr::Array(members) => binder.array(members, hint),
+            url::ParsedExpr::Object(members) => binder.object(members, hint),
+            url::ParsedExpr::Path(segments) => binder.path(segments, hint),
+            url::ParsedExpr::Not(operand) => Ok((
+                BoundExpr::Not(Box::new(binder.condition(operand, "not")?)),
+                ExprType::BOOLEAN,
             )),
-            url::Expr::And(terms) => Ok((Expr::And(binder.conditions(terms, "and")?), Ty::BOOLEAN)),
-            url::Expr::Or(terms) => Ok((Expr::Or(binder.conditions(terms, "or")?), Ty::BOOLEAN)),
-            url::Expr::Negate(operand) => binder.negation(operand, hint),
-            url::Expr::Compare(comparison, operands) => binder.comparison(*comparison, operands),
-            url::Expr::Calculate(arithmetic, operands) => binder.calculation(*arithmetic, operands),
-            url::Expr::Has(operands) => binder.has(operands),
-            url::Expr::In(operands) => binder.membership(operands),
-            url::Expr::Call(function, arguments) => binder.canonical(*function, arguments),
-            url::Expr::Case(cases) => binder.case(cases, hint),
-            url::Expr::Cast(operand, name) => binder.conversion(operand.as_deref(), name, false),
-            url::Expr::IsOf(operand, name) => binder.conversion(operand.as_deref(), name, true),
+            url::ParsedExpr::And(terms) => Ok((
+                BoundExpr::And(binder.conditions(terms, "and")?),
+                ExprType::BOOLEAN,
+            )),
+            url::ParsedExpr::Or(terms) => Ok((
+                BoundExpr::Or(binder.conditions(terms, "or")?),
+                ExprType::BOOLEAN,
+            )),
+            url::ParsedExpr::Negate(operand) => binder.negation(operand, hint),
+            url::ParsedExpr::Compare(comparison, operands) => {
+                binder.comparison(*comparison, operands)
+            }
+            url::ParsedExpr::Calculate(arithmetic, operands) => {
+                binder.calculation(*arithmetic, operands)
+            }
+            url::ParsedExpr::Has(operands) => binder.has(operands),
+            url::ParsedExpr::In(operands) => binder.membership(operands),
+            url::ParsedExpr::Call(function, arguments) => binder.canonical(*function, arguments),
+            url::ParsedExpr::Case(cases) => binder.case(cases, hint),
+            url::ParsedExpr::Cast(operand, name) => {
+                binder.conversion(operand.as_deref(), name, false)
+            }
+            url::ParsedExpr::IsOf(operand, name) => {
+                binder.conversion(operand.as_deref(), name, true)
+            }
         })
     }
 
-    pub(super) fn condition(&mut self, syntax: &url::Expr, what: &str) -> Result<Expr> {
+    pub(super) fn condition(&mut self, syntax: &url::ParsedExpr, what: &str) -> Result<BoundExpr> {
         match self.expression(syntax, None)? {
-            (expr, Ty::Primitive(Primitive::Boolean) | Ty::Null | Ty::Untyped) => Ok(expr),
+            (
+                expr,
+                ExprType::Primitive(Primitive::Boolean) | ExprType::Null | ExprType::Untyped,
+            ) => Ok(expr),
             (_, ty) => Err(self.mismatch(what, "a Boolean", &ty)),
         }
     }
 
-    fn conditions(&mut self, terms: &[url::Expr], what: &str) -> Result<Vec<Expr>> {
+    fn conditions(&mut self, terms: &[url::ParsedExpr], what: &str) -> Result<Vec<BoundExpr>> {
         terms
             .iter()
             .map(|term| self.condition(term, what))
@@ -50,27 +71,27 @@ impl Binder<'_> {
     }
 
     /// Whether an operand takes its type from the other.
-    fn adapts(&self, syntax: &url::Expr) -> bool {
+    fn adapts(&self, syntax: &url::ParsedExpr) -> bool {
         let value = syntax
             .as_alias()
             .and_then(|name| self.alias(name))
             .map_or(syntax, |alias| &alias.value);
         matches!(
             value,
-            url::Expr::Literal(_) | url::Expr::Array(_) | url::Expr::Object(_)
+            url::ParsedExpr::Literal(_) | url::ParsedExpr::Array(_) | url::ParsedExpr::Object(_)
         )
     }
 
     /// Binds two operands. `hint` makes the type that one should take from the type of the other.
     pub(super) fn pair(
         &mut self,
-        left: &url::Expr,
-        right: &url::Expr,
-        hint: fn(&Ty) -> Option<Ty>,
+        left: &url::ParsedExpr,
+        right: &url::ParsedExpr,
+        hint: fn(&ExprType) -> Option<ExprType>,
     ) -> Result<(Typed, Typed)> {
         let right_leads = matches!(
             right,
-            url::Expr::Literal(Literal::Enum(..) | Literal::Typed(..))
+            url::ParsedExpr::Literal(Literal::Enum(..) | Literal::Typed(..))
         ) || !self.adapts(right);
         let swapped = self.adapts(left) && right_leads;
         let (first, second) = if swapped {
@@ -90,7 +111,7 @@ impl Binder<'_> {
     fn comparison(
         &mut self,
         comparison: Comparison,
-        [left, right]: &[url::Expr; 2],
+        [left, right]: &[url::ParsedExpr; 2],
     ) -> Result<Typed> {
         let (left, right) = self.pair(left, right, |ty| Some(ty.clone()))?;
         let (comparison, (left, left_type), (right, right_type)) =
@@ -106,19 +127,19 @@ impl Binder<'_> {
             );
         }
         Ok((
-            Expr::Compare(comparison, Box::new([left, right])),
-            Ty::BOOLEAN,
+            BoundExpr::Compare(comparison, Box::new([left, right])),
+            ExprType::BOOLEAN,
         ))
     }
 
     fn calculation(
         &mut self,
         arithmetic: Arithmetic,
-        [left, right]: &[url::Expr; 2],
+        [left, right]: &[url::ParsedExpr; 2],
     ) -> Result<Typed> {
-        let hint: fn(&Ty) -> Option<Ty> = |ty| match ty.primitive()? {
+        let hint: fn(&ExprType) -> Option<ExprType> = |ty| match ty.primitive()? {
             Primitive::Date | Primitive::DateTimeOffset | Primitive::Duration => {
-                Some(Ty::Primitive(Primitive::Duration))
+                Some(ExprType::Primitive(Primitive::Duration))
             }
             _ => Some(ty.clone()),
         };
@@ -134,7 +155,7 @@ impl Binder<'_> {
     ) -> Result<Typed> {
         use Arithmetic::*;
         use Primitive::*;
-        let calculable = |ty: &Ty| {
+        let calculable = |ty: &ExprType| {
             ty.is_open()
                 || ty.primitive().is_some_and(|ty| {
                     ty.is_numeric() || matches!(ty, Date | DateTimeOffset | Duration)
@@ -168,12 +189,12 @@ impl Binder<'_> {
             }
         };
         Ok((
-            Expr::Calculate(arithmetic, result, Box::new([left, right])),
-            result.map_or(Ty::Untyped, Ty::Primitive),
+            BoundExpr::Calculate(arithmetic, result, Box::new([left, right])),
+            result.map_or(ExprType::Untyped, ExprType::Primitive),
         ))
     }
 
-    fn negation(&mut self, operand: &url::Expr, hint: Option<&Ty>) -> Result<Typed> {
+    fn negation(&mut self, operand: &url::ParsedExpr, hint: Option<&ExprType>) -> Result<Typed> {
         let operand = self.expression(operand, hint)?;
         if !operand.1.is_open()
             && !operand
@@ -187,26 +208,30 @@ impl Binder<'_> {
             Arithmetic::Mul,
             operand,
             (
-                Expr::Constant(Value::Integer(-1)),
-                Ty::Primitive(Primitive::Int32),
+                BoundExpr::Constant(Value::Integer(-1)),
+                ExprType::Primitive(Primitive::Int32),
             ),
         )
     }
 
-    fn has(&mut self, [left, right]: &[url::Expr; 2]) -> Result<Typed> {
+    fn has(&mut self, [left, right]: &[url::ParsedExpr; 2]) -> Result<Typed> {
         let ((left, left_type), (right, right_type)) =
             self.pair(left, right, |ty| Some(ty.clone()))?;
         match (&left_type, &right_type) {
-            (Ty::Enum(_) | Ty::Null, _) if left_type.is_comparable(&right_type, self.model) => {
-                Ok((Expr::Has(Box::new([left, right])), Ty::BOOLEAN))
+            (ExprType::Enum(_) | ExprType::Null, _)
+                if left_type.is_comparable(&right_type, self.model) =>
+            {
+                Ok((BoundExpr::Has(Box::new([left, right])), ExprType::BOOLEAN))
             }
-            (Ty::Enum(_), _) => Err(self.mismatch("has", &left_type.name(self.model), &right_type)),
+            (ExprType::Enum(_), _) => {
+                Err(self.mismatch("has", &left_type.name(self.model), &right_type))
+            }
             _ => Err(self.mismatch("has", "an enumeration value", &left_type)),
         }
     }
 
-    fn membership(&mut self, [left, right]: &[url::Expr; 2]) -> Result<Typed> {
-        let hint: fn(&Ty) -> Option<Ty> = |ty| {
+    fn membership(&mut self, [left, right]: &[url::ParsedExpr; 2]) -> Result<Typed> {
+        let hint: fn(&ExprType) -> Option<ExprType> = |ty| {
             Some(if ty.is_list() {
                 ty.member().clone()
             } else {
@@ -218,25 +243,29 @@ impl Binder<'_> {
         if !wanted.is_comparable(&right_type, self.model) {
             return Err(self.mismatch("in", &wanted.name(self.model), &right_type));
         }
-        Ok((Expr::In(Box::new([left, right])), Ty::BOOLEAN))
+        Ok((BoundExpr::In(Box::new([left, right])), ExprType::BOOLEAN))
     }
 
-    fn case(&mut self, cases: &[(url::Expr, url::Expr)], hint: Option<&Ty>) -> Result<Typed> {
-        let (mut bound, mut result) = (Vec::new(), Ty::Null);
+    fn case(
+        &mut self,
+        cases: &[(url::ParsedExpr, url::ParsedExpr)],
+        hint: Option<&ExprType>,
+    ) -> Result<Typed> {
+        let (mut bound, mut result) = (Vec::new(), ExprType::Null);
         for (condition, value) in cases {
             let condition = self.condition(condition, "A condition of case")?;
             let (value, ty) = self.expression(value, hint.or(Some(&result)))?;
             result = result.union(&ty);
             bound.push((condition, value));
         }
-        let case = Expr::Case(bound);
+        let case = BoundExpr::Case(bound);
         // Whichever branch is taken, its number has the type of the whole.
         let promoted = result
             .primitive()
             .is_some_and(|ty| ty.is_numeric() && !ty.is_integer());
         Ok((
             if promoted {
-                Expr::Cast(Box::new((case, Ty::Untyped, result.clone())))
+                BoundExpr::Cast(Box::new((case, ExprType::Untyped, result.clone())))
             } else {
                 case
             },
@@ -246,14 +275,14 @@ impl Binder<'_> {
 
     fn conversion(
         &mut self,
-        operand: Option<&url::Expr>,
+        operand: Option<&url::ParsedExpr>,
         name: &str,
         tests: bool,
     ) -> Result<Typed> {
         let member = name
             .strip_prefix("Collection(")
             .and_then(|name| name.strip_suffix(')'));
-        let this = url::Expr::Path(vec![url::Segment::Name("$this".to_owned())]);
+        let this = url::ParsedExpr::Path(vec![url::Segment::Name("$this".to_owned())]);
         let (operand, from) = self.expression(operand.unwrap_or(&this), None)?;
         let kind = self
             .coarse_type(name, &from)
@@ -270,16 +299,16 @@ impl Binder<'_> {
             })?;
 
         let to = match kind {
-            Kind::Struct(id) if from.shape().is_some() => {
+            ValueKind::Struct(id) if from.structured().is_some() => {
                 from.reshaped(|shape| shape.ty = Some(id))
             }
-            _ => Ty::of_kind(kind).listed_if(member.is_some() || from.is_list()),
+            _ => ExprType::of_kind(kind).listed_if(member.is_some() || from.is_list()),
         };
         let parts = Box::new((operand, from, to.clone()));
         Ok(if tests {
-            (Expr::IsOf(parts), Ty::BOOLEAN)
+            (BoundExpr::IsOf(parts), ExprType::BOOLEAN)
         } else {
-            (Expr::Cast(parts), to)
+            (BoundExpr::Cast(parts), to)
         })
     }
 }

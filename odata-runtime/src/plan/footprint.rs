@@ -3,37 +3,39 @@
 use std::collections::BTreeSet;
 
 use super::{
-    Ending, Expr, Gate, Projection, Query, Reading, Resource, Start, Step, Transformation,
+    BoundExpr, GuardedSet, PathStart, PathStep, PathSuffix, Projection, QueryPlan, ReadPlan,
+    Resource, Transformation,
 };
-use crate::model::{Holding, Model, SetId};
+use crate::model::{DataSet, Model, SetId};
 use crate::url::Function;
 
-pub(crate) struct Footprint {
+pub(crate) struct QueryDependencies {
     /// The set of the members.
     pub(crate) set: SetId,
-    pub(crate) all: BTreeSet<Holding>,
+    pub(crate) all: BTreeSet<DataSet>,
     /// What paths, filters and rules look at. A change there can affect any member.
-    pub(crate) consulted: BTreeSet<Holding>,
+    pub(crate) consulted: BTreeSet<DataSet>,
 }
 
 /// Each method gives `None` for what can change without a write, or has no place in a delta.
-impl Footprint {
-    pub(crate) fn of(model: &Model, resource: &Resource, reading: &Reading) -> Option<Self> {
+impl QueryDependencies {
+    pub(crate) fn of(model: &Model, resource: &Resource, reading: &ReadPlan) -> Option<Self> {
         let source = match (&resource.start, resource.source()) {
-            (Start::Set(gate), None) => Some(gate.set),
-            (_, Some(Step::Navigate(link))) => link.route.set(),
+            (PathStart::Set(gate), None) => Some(gate.set),
+            (_, Some(PathStep::Navigate(link))) => link.route.set(),
             _ => None,
         };
         let set = source.filter(|_| {
-            resource.ty.is_list() && matches!(resource.ending, Ending::Itself | Ending::Count)
+            resource.ty.is_list()
+                && matches!(resource.suffix, PathSuffix::Itself | PathSuffix::Count)
         })?;
         let mut footprint = Self {
             set,
-            all: BTreeSet::from([Holding::Set(set)]),
+            all: BTreeSet::from([DataSet::Set(set)]),
             consulted: BTreeSet::new(),
         };
         match (&resource.start, resource.source()) {
-            (Start::Set(gate), None) => footprint.each(gate.rule.as_deref())?,
+            (PathStart::Set(gate), None) => footprint.each(gate.rule.as_deref())?,
             (start, _) => footprint.start(start)?,
         }
         footprint.steps(&resource.steps)?;
@@ -52,12 +54,12 @@ impl Footprint {
         (!projection.inlines_streams()).then_some(())?;
         for child in &projection.children {
             match child.steps.split_first()? {
-                (Step::Navigate(link), rest) if is_entity => {
-                    self.all.extend(link.route.holdings());
+                (PathStep::Navigate(link), rest) if is_entity => {
+                    self.all.extend(link.route.data_sets());
                     self.each(link.rule.as_deref())?;
                     self.steps(rest)?;
                 }
-                (Step::Navigate(_), _) => return None,
+                (PathStep::Navigate(_), _) => return None,
                 _ => self.steps(&child.steps)?,
             }
             self.query(&child.query)?;
@@ -66,7 +68,7 @@ impl Footprint {
         Some(())
     }
 
-    fn query(&mut self, query: &Query) -> Option<()> {
+    fn query(&mut self, query: &QueryPlan) -> Option<()> {
         for transformation in &query.transformations {
             let Transformation::Compute(computed) = transformation else {
                 return None;
@@ -81,63 +83,71 @@ impl Footprint {
         )
     }
 
-    fn each<'a>(&mut self, exprs: impl IntoIterator<Item = &'a Expr>) -> Option<()> {
+    fn each<'a>(&mut self, exprs: impl IntoIterator<Item = &'a BoundExpr>) -> Option<()> {
         exprs.into_iter().try_for_each(|expr| self.expr(expr))
     }
 
-    fn expr(&mut self, expr: &Expr) -> Option<()> {
+    fn expr(&mut self, expr: &BoundExpr) -> Option<()> {
         match expr {
-            Expr::Constant(_) | Expr::Search(..) => Some(()),
-            Expr::Call(Function::Now, _) => None,
-            Expr::Path(start, steps) => self.start(start).and_then(|()| self.steps(steps)),
-            Expr::Array(operands)
-            | Expr::And(operands)
-            | Expr::Or(operands)
-            | Expr::Call(_, operands) => self.each(operands),
-            Expr::Object(members) => self.each(members.iter().map(|(_, member)| member)),
-            Expr::Not(operand) | Expr::Matches(operand, _) | Expr::Once(_, operand) => {
-                self.expr(operand)
-            }
-            Expr::Compare(_, pair)
-            | Expr::Calculate(_, _, pair)
-            | Expr::Has(pair)
-            | Expr::In(pair) => self.each(&**pair),
-            Expr::Case(cases) => self.each(
+            BoundExpr::Constant(_) | BoundExpr::Search(..) => Some(()),
+            BoundExpr::Call(Function::Now, _) => None,
+            BoundExpr::Path(start, steps) => self.start(start).and_then(|()| self.steps(steps)),
+            BoundExpr::Array(operands)
+            | BoundExpr::And(operands)
+            | BoundExpr::Or(operands)
+            | BoundExpr::Call(_, operands) => self.each(operands),
+            BoundExpr::Object(members) => self.each(members.iter().map(|(_, member)| member)),
+            BoundExpr::Not(operand)
+            | BoundExpr::Matches(operand, _)
+            | BoundExpr::Once(_, operand) => self.expr(operand),
+            BoundExpr::Compare(_, pair)
+            | BoundExpr::Calculate(_, _, pair)
+            | BoundExpr::Has(pair)
+            | BoundExpr::In(pair) => self.each(&**pair),
+            BoundExpr::Case(cases) => self.each(
                 cases
                     .iter()
                     .flat_map(|(condition, value)| [condition, value]),
             ),
-            Expr::Cast(parts) | Expr::IsOf(parts) => self.expr(&parts.0),
+            BoundExpr::Cast(parts) | BoundExpr::IsOf(parts) => self.expr(&parts.0),
         }
     }
 
-    fn start(&mut self, start: &Start) -> Option<()> {
+    fn start(&mut self, start: &PathStart) -> Option<()> {
         match start {
-            Start::Variable(_) => Some(()),
-            Start::Set(Gate { set, rule }) | Start::Singleton(Gate { set, rule }) => {
-                self.consulted.insert(Holding::Set(*set));
+            PathStart::Variable(_) => Some(()),
+            PathStart::Set(GuardedSet { set, rule })
+            | PathStart::Singleton(GuardedSet { set, rule }) => {
+                self.consulted.insert(DataSet::Set(*set));
                 self.each(rule.as_deref())
             }
-            Start::Value(expr) => self.expr(expr),
-            Start::These | Start::All(_) | Start::CrossJoin(_) | Start::Nothing => None,
+            PathStart::Value(expr) => self.expr(expr),
+            PathStart::These | PathStart::All(_) | PathStart::CrossJoin(_) | PathStart::Nothing => {
+                None
+            }
         }
     }
 
-    fn steps(&mut self, steps: &[Step]) -> Option<()> {
+    fn steps(&mut self, steps: &[PathStep]) -> Option<()> {
         steps.iter().try_for_each(|step| match step {
-            Step::Field(_) | Step::Named(_) | Step::Cast(_) | Step::Ordinal(_) | Step::Count => {
-                Some(())
-            }
-            Step::Navigate(link) => {
-                self.consulted.extend(link.route.holdings());
+            PathStep::Field(_)
+            | PathStep::Named(_)
+            | PathStep::Cast(_)
+            | PathStep::Ordinal(_)
+            | PathStep::Count => Some(()),
+            PathStep::Navigate(link) => {
+                self.consulted.extend(link.route.data_sets());
                 self.each(link.rule.as_deref())
             }
-            Step::Key(key) => self.each(&key.values),
-            Step::Filter(condition) | Step::Within(condition) | Step::All(condition) => {
-                self.expr(condition)
-            }
-            Step::Any(condition) => self.each(condition.as_deref()),
-            Step::Either(..) | Step::Defined(..) | Step::Call(_) | Step::Aggregate(_) => None,
+            PathStep::Key(key) => self.each(&key.values),
+            PathStep::Filter(condition)
+            | PathStep::RowRule(condition)
+            | PathStep::All(condition) => self.expr(condition),
+            PathStep::Any(condition) => self.each(condition.as_deref()),
+            PathStep::Either(..)
+            | PathStep::Defined(..)
+            | PathStep::Call(_)
+            | PathStep::Aggregate(_) => None,
         })
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::expression::Typed;
-use super::{Binder, Expr, Step, Ty};
+use super::{Binder, BoundExpr, ExprType, PathStep};
 use crate::error::{Code, ODataError, Result};
 use crate::support::pattern::Pattern;
 use crate::url::{self, Function};
@@ -67,7 +67,7 @@ fn signature(function: Function) -> (&'static [Allowed], Primitive) {
     }
 }
 
-fn fits(ty: &Ty, allowed: Allowed) -> bool {
+fn fits(ty: &ExprType, allowed: Allowed) -> bool {
     match ty.primitive() {
         Some(Primitive::Spatial(earth, Form::Any)) => allowed
             .iter()
@@ -80,7 +80,11 @@ fn fits(ty: &Ty, allowed: Allowed) -> bool {
 }
 
 impl Binder<'_> {
-    pub(super) fn canonical(&mut self, function: Function, syntax: &[url::Expr]) -> Result<Typed> {
+    pub(super) fn canonical(
+        &mut self,
+        function: Function,
+        syntax: &[url::ParsedExpr],
+    ) -> Result<Typed> {
         use Function::*;
         let is_spatial = matches!(function, GeoDistance | GeoIntersects | GeoLength);
         if is_spatial && !cfg!(feature = "geo") {
@@ -93,7 +97,7 @@ impl Binder<'_> {
                 .pair(left, right, |ty| ty.is_list().then(|| ty.clone()))
                 .map(|pair| <[_; 2]>::from(pair).into())?,
             [duration] if function == TotalSeconds => {
-                vec![self.expression(duration, Some(&Ty::Primitive(Primitive::Duration)))?]
+                vec![self.expression(duration, Some(&ExprType::Primitive(Primitive::Duration)))?]
             }
             _ => syntax
                 .iter()
@@ -109,7 +113,9 @@ impl Binder<'_> {
             function,
             Concat | Contains | EndsWith | IndexOf | Length | StartsWith | Substring
         );
-        let first = arguments.first().map_or(Ty::Null, |(_, ty)| ty.clone());
+        let first = arguments
+            .first()
+            .map_or(ExprType::Null, |(_, ty)| ty.clone());
         let on_lists =
             matches!(function, HasSubset | HasSubsequence) || (takes_lists && first.is_list());
         for (position, ((_, ty), allowed)) in arguments.iter().zip(parameters).enumerate() {
@@ -130,13 +136,15 @@ impl Binder<'_> {
         let ty = match function {
             Concat if on_lists => arguments
                 .iter()
-                .fold(Ty::Null, |all, (_, ty)| all.union(ty)),
+                .fold(ExprType::Null, |all, (_, ty)| all.union(ty)),
             Substring if on_lists => first,
-            Concat | Substring | Ceiling | Floor | Round if matches!(first, Ty::Untyped) => first,
-            Ceiling | Floor | Round if first.primitive().is_some_and(Primitive::is_float) => {
-                Ty::Primitive(Primitive::Double)
+            Concat | Substring | Ceiling | Floor | Round if matches!(first, ExprType::Untyped) => {
+                first
             }
-            _ => Ty::Primitive(result),
+            Ceiling | Floor | Round if first.primitive().is_some_and(Primitive::is_float) => {
+                ExprType::Primitive(Primitive::Double)
+            }
+            _ => ExprType::Primitive(result),
         };
         let earths: Vec<_> = arguments
             .iter()
@@ -157,20 +165,20 @@ impl Binder<'_> {
         let mut arguments: Vec<_> = arguments.into_iter().map(|(expr, _)| expr).collect();
         if is_spatial {
             // A value does not know which earth it is on, so a last argument says whether it is flat.
-            arguments.push(Expr::Constant(Value::Boolean(
+            arguments.push(BoundExpr::Constant(Value::Boolean(
                 earths.contains(&Earth::Flat),
             )));
         }
         let pattern = match (function, arguments.as_slice()) {
-            (MatchesPattern, [text, Expr::Constant(Value::String(source))]) => {
+            (MatchesPattern, [text, BoundExpr::Constant(Value::String(source))]) => {
                 Some((text, Pattern::new(source, "")))
             }
             (
                 MatchesPattern,
                 [
                     text,
-                    Expr::Constant(Value::String(source)),
-                    Expr::Constant(Value::String(flags)),
+                    BoundExpr::Constant(Value::String(source)),
+                    BoundExpr::Constant(Value::String(flags)),
                 ],
             ) => Some((text, Pattern::new(source, flags))),
             _ => None,
@@ -178,20 +186,23 @@ impl Binder<'_> {
         if let Some((text, pattern)) = pattern {
             let pattern = pattern.map_err(|error| Code::InvalidValue.error(error.to_string()))?;
             self.grow(pattern.states())?;
-            return Ok((Expr::Matches(Box::new(text.clone()), Arc::new(pattern)), ty));
+            return Ok((
+                BoundExpr::Matches(Box::new(text.clone()), Arc::new(pattern)),
+                ty,
+            ));
         }
-        Ok((Expr::Call(function, arguments), ty))
+        Ok((BoundExpr::Call(function, arguments), ty))
     }
 
-    fn is_defined(&mut self, path: &url::Expr) -> Result<Typed> {
-        let (Expr::Path(start, mut steps), _) = self.expression(path, None)? else {
+    fn is_defined(&mut self, path: &url::ParsedExpr) -> Result<Typed> {
+        let (BoundExpr::Path(start, mut steps), _) = self.expression(path, None)? else {
             return Err(Code::TypeMismatch.error("isdefined needs a property"));
         };
         match steps.pop() {
-            Some(Step::Either(name, _)) => steps.push(Step::Defined(name, true)),
-            Some(Step::Named(name)) => steps.push(Step::Defined(name, false)),
-            _ => return Ok((Expr::Constant(Value::Boolean(true)), Ty::BOOLEAN)),
+            Some(PathStep::Either(name, _)) => steps.push(PathStep::Defined(name, true)),
+            Some(PathStep::Named(name)) => steps.push(PathStep::Defined(name, false)),
+            _ => return Ok((BoundExpr::Constant(Value::Boolean(true)), ExprType::BOOLEAN)),
         }
-        Ok((Expr::Path(start, steps), Ty::BOOLEAN))
+        Ok((BoundExpr::Path(start, steps), ExprType::BOOLEAN))
     }
 }

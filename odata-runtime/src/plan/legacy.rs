@@ -1,8 +1,8 @@
 //! Fits the operands of a client that sees enumerations as strings, dates as instants, and times of day as durations.
 
 use super::expression::Typed;
-use super::{Binder, Expr, Ty};
-use crate::model::Kind;
+use super::{Binder, BoundExpr, ExprType};
+use crate::model::ValueKind;
 use crate::url::Comparison;
 use crate::value::{Primitive, Value};
 
@@ -11,23 +11,25 @@ impl Binder<'_> {
     /// own is not.
     pub(super) fn as_seen(&self, (expr, ty): Typed, wanted: &[Primitive]) -> Typed {
         let steps: &[Primitive] = match &ty {
-            _ if !self.mask.coarse || ty.primitive().is_some_and(|own| wanted.contains(&own)) => {
+            _ if !self.mask.has_legacy_types
+                || ty.primitive().is_some_and(|own| wanted.contains(&own)) =>
+            {
                 &[]
             }
-            Ty::Enum(_) if wanted.contains(&Primitive::String) => &[Primitive::String],
-            Ty::Primitive(Primitive::Date) if wanted.contains(&Primitive::DateTimeOffset) => {
+            ExprType::Enum(_) if wanted.contains(&Primitive::String) => &[Primitive::String],
+            ExprType::Primitive(Primitive::Date) if wanted.contains(&Primitive::DateTimeOffset) => {
                 &[Primitive::String, Primitive::DateTimeOffset]
             }
             _ => &[],
         };
         steps.iter().fold((expr, ty), |(mut expr, from), to| {
             if *to == Primitive::DateTimeOffset {
-                let midnight = Expr::Constant(Value::String("T00:00:00Z".into()));
-                expr = Expr::Call(crate::url::Function::Concat, vec![expr, midnight]);
+                let midnight = BoundExpr::Constant(Value::String("T00:00:00Z".into()));
+                expr = BoundExpr::Call(crate::url::Function::Concat, vec![expr, midnight]);
             }
             (
-                Expr::Cast(Box::new((expr, from, Ty::Primitive(*to)))),
-                Ty::Primitive(*to),
+                BoundExpr::Cast(Box::new((expr, from, ExprType::Primitive(*to)))),
+                ExprType::Primitive(*to),
             )
         })
     }
@@ -44,13 +46,17 @@ impl Binder<'_> {
         if let (
             true,
             Some(Primitive::Date),
-            Expr::Constant(Value::DateTimeOffset(instant)),
+            BoundExpr::Constant(Value::DateTimeOffset(instant)),
             Lt | Le | Gt | Ge,
-        ) = (self.mask.coarse, left.1.primitive(), &right.0, comparison)
-            && instant.to_utc().time() != chrono::NaiveTime::MIN
+        ) = (
+            self.mask.has_legacy_types,
+            left.1.primitive(),
+            &right.0,
+            comparison,
+        ) && instant.to_utc().time() != chrono::NaiveTime::MIN
         {
             let day = (
-                Expr::Constant(Value::Date(instant.to_utc().date_naive())),
+                BoundExpr::Constant(Value::Date(instant.to_utc().date_naive())),
                 left.1.clone(),
             );
             return (
@@ -72,9 +78,12 @@ impl Binder<'_> {
     }
 
     /// The type that `cast` or `isof` means by a name that stands for several.
-    pub(super) fn coarse_type(&self, name: &str, operand: &Ty) -> Option<Kind> {
+    pub(super) fn coarse_type(&self, name: &str, operand: &ExprType) -> Option<ValueKind> {
         let own = operand.primitive();
-        let primitive = match name.strip_prefix("Edm.").filter(|_| self.mask.coarse)? {
+        let primitive = match name
+            .strip_prefix("Edm.")
+            .filter(|_| self.mask.has_legacy_types)?
+        {
             "DateTime" => own
                 .filter(|own| *own == Primitive::Date)
                 .unwrap_or(Primitive::DateTimeOffset),
@@ -83,7 +92,7 @@ impl Binder<'_> {
                 .unwrap_or(Primitive::Duration),
             _ => return None,
         };
-        Some(Kind::Primitive(primitive))
+        Some(ValueKind::Primitive(primitive))
     }
 
     /// Whether a name is the container's, where operations are its members.
@@ -91,6 +100,7 @@ impl Binder<'_> {
         let simple = name
             .strip_prefix(&self.model.namespace)
             .and_then(|rest| rest.strip_prefix('.'));
-        self.mask.coarse && (name == self.model.container || simple == Some(&self.model.container))
+        self.mask.has_legacy_types
+            && (name == self.model.container || simple == Some(&self.model.container))
     }
 }

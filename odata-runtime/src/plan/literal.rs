@@ -3,9 +3,9 @@
 use chrono::NaiveTime;
 
 use super::expression::Typed;
-use super::{Binder, Expr, Ty};
+use super::{Binder, BoundExpr, ExprType};
 use crate::error::{Code, ODataError, Result};
-use crate::model::Kind;
+use crate::model::ValueKind;
 use crate::support::wording::{excerpt, suggestion};
 use crate::url::{self, Literal};
 use crate::value::{Primitive, Value, ValueError, legacy, text};
@@ -24,19 +24,19 @@ fn exact_number(digits: &str) -> Result<Value<'static>, ValueError> {
 }
 
 impl Binder<'_> {
-    pub(super) fn literal(&self, literal: &Literal, hint: Option<&Ty>) -> Result<Typed> {
+    pub(super) fn literal(&self, literal: &Literal, hint: Option<&ExprType>) -> Result<Typed> {
         use Primitive::*;
-        let typed = |kind: Kind, text: &str| {
+        let typed = |kind: ValueKind, text: &str| {
             Ok((
-                Expr::Constant(self.model.parse(kind, text).map_err(invalid)?),
-                Ty::of_kind(kind),
+                BoundExpr::Constant(self.model.parse(kind, text).map_err(invalid)?),
+                ExprType::of_kind(kind),
             ))
         };
         let value = match (literal, hint) {
             (Literal::Null, _) => Value::Null,
             (Literal::Boolean(value), _) => Value::Boolean(*value),
             (Literal::Coarse(written, text), _) => {
-                let narrow = hint.and_then(Ty::primitive).filter(|hint| {
+                let narrow = hint.and_then(ExprType::primitive).filter(|hint| {
                     matches!(
                         (written, hint),
                         (DateTimeOffset, Date) | (Duration, TimeOfDay)
@@ -53,40 +53,42 @@ impl Binder<'_> {
             }
             (
                 Literal::String(text),
-                Some(Ty::Primitive(time @ (Duration | Date | DateTimeOffset | TimeOfDay))),
-            ) if self.mask.coarse => legacy::parse(*time, text).map_err(invalid)?,
-            (Literal::Number(text) | Literal::String(text), Some(Ty::Enum(id))) => {
-                return typed(Kind::Enum(*id), text);
+                Some(ExprType::Primitive(time @ (Duration | Date | DateTimeOffset | TimeOfDay))),
+            ) if self.mask.has_legacy_types => legacy::parse(*time, text).map_err(invalid)?,
+            (Literal::Number(text) | Literal::String(text), Some(ExprType::Enum(id))) => {
+                return typed(ValueKind::Enum(*id), text);
             }
-            (Literal::Number(digits), Some(Ty::Primitive(float @ (Single | Double)))) => {
+            (Literal::Number(digits), Some(ExprType::Primitive(float @ (Single | Double)))) => {
                 text::parse(*float, digits)
                     .or_else(|_| text::parse(Double, digits))
                     .map_err(invalid)?
             }
-            (Literal::Number(digits), Some(Ty::Primitive(Decimal)))
+            (Literal::Number(digits), Some(ExprType::Primitive(Decimal)))
                 if !digits.ends_with(['N', 'F']) =>
             {
-                return typed(Kind::Primitive(Decimal), digits);
+                return typed(ValueKind::Primitive(Decimal), digits);
             }
             (Literal::Number(digits), _) => exact_number(digits).map_err(invalid)?,
             (
                 Literal::String(text),
-                Some(Ty::Primitive(quoted @ (Duration | Date | DateTimeOffset | TimeOfDay | Guid))),
+                Some(ExprType::Primitive(
+                    quoted @ (Duration | Date | DateTimeOffset | TimeOfDay | Guid),
+                )),
             ) => {
-                return typed(Kind::Primitive(*quoted), text);
+                return typed(ValueKind::Primitive(*quoted), text);
             }
             (Literal::String(text), _) => Value::String(text.clone().into()),
             (Literal::Typed(primitive, text), _) => {
                 match (text::parse(*primitive, text).map_err(invalid)?, hint) {
-                    (Value::Date(date), Some(Ty::Primitive(DateTimeOffset))) => {
+                    (Value::Date(date), Some(ExprType::Primitive(DateTimeOffset))) => {
                         Value::DateTimeOffset(
                             date.and_time(NaiveTime::MIN).and_utc().fixed_offset(),
                         )
                     }
                     (Value::Integer(value), _) => {
                         return Ok((
-                            Expr::Constant(Value::Integer(value)),
-                            Ty::Primitive(*primitive),
+                            BoundExpr::Constant(Value::Integer(value)),
+                            ExprType::Primitive(*primitive),
                         ));
                     }
                     (value, _) => value,
@@ -94,7 +96,7 @@ impl Binder<'_> {
             }
             (Literal::Enum(name, members), _) => {
                 return match self.model.type_named(name) {
-                    Some(kind @ Kind::Enum(_)) => typed(kind, members),
+                    Some(kind @ ValueKind::Enum(_)) => typed(kind, members),
                     _ => {
                         let known = self
                             .model
@@ -111,19 +113,25 @@ impl Binder<'_> {
                 };
             }
         };
-        let ty = value.primitive().map_or(Ty::Null, Ty::Primitive);
-        Ok((Expr::Constant(value), ty))
+        let ty = value
+            .primitive()
+            .map_or(ExprType::Null, ExprType::Primitive);
+        Ok((BoundExpr::Constant(value), ty))
     }
 
-    pub(super) fn array(&mut self, members: &[url::Expr], hint: Option<&Ty>) -> Result<Typed> {
-        let hint = hint.filter(|hint| hint.is_list()).map(Ty::member);
-        let (mut bound, mut member_type) = (Vec::new(), Ty::Null);
+    pub(super) fn array(
+        &mut self,
+        members: &[url::ParsedExpr],
+        hint: Option<&ExprType>,
+    ) -> Result<Typed> {
+        let hint = hint.filter(|hint| hint.is_list()).map(ExprType::member);
+        let (mut bound, mut member_type) = (Vec::new(), ExprType::Null);
         for member in members {
             let (expr, ty) = self.expression(member, hint)?;
             // JSON may quote these numbers, to keep their digits.
-            let (expr, ty) = match (&expr, hint.and_then(Ty::primitive)) {
+            let (expr, ty) = match (&expr, hint.and_then(ExprType::primitive)) {
                 (
-                    Expr::Constant(Value::String(digits)),
+                    BoundExpr::Constant(Value::String(digits)),
                     Some(wide @ (Primitive::Int64 | Primitive::Decimal)),
                 ) => self.literal(&Literal::Typed(wide, digits.to_string()), None)?,
                 _ => (expr, ty),
@@ -134,8 +142,8 @@ impl Binder<'_> {
             member_type = member_type.union(&ty);
             bound.push(expr);
         }
-        let constant = |expr: &Expr| {
-            if let Expr::Constant(value) = expr {
+        let constant = |expr: &BoundExpr| {
+            if let BoundExpr::Constant(value) = expr {
                 Some(value.clone())
             } else {
                 None
@@ -143,8 +151,8 @@ impl Binder<'_> {
         };
         let values: Option<Vec<_>> = bound.iter().map(constant).collect();
         Ok((
-            values.map_or(Expr::Array(bound), |values| {
-                Expr::Constant(Value::Collection(values))
+            values.map_or(BoundExpr::Array(bound), |values| {
+                BoundExpr::Constant(Value::Collection(values))
             }),
             member_type.listed_if(true),
         ))
@@ -152,11 +160,13 @@ impl Binder<'_> {
 
     pub(super) fn object(
         &mut self,
-        members: &[(String, url::Expr)],
-        hint: Option<&Ty>,
+        members: &[(String, url::ParsedExpr)],
+        hint: Option<&ExprType>,
     ) -> Result<Typed> {
-        let declared = hint.and_then(Ty::shape).and_then(|shape| shape.ty);
-        let mut bound: Vec<(std::sync::Arc<str>, Expr)> = Vec::new();
+        let declared = hint
+            .and_then(ExprType::structured)
+            .and_then(|shape| shape.ty);
+        let mut bound: Vec<(std::sync::Arc<str>, BoundExpr)> = Vec::new();
         for (name, value) in members {
             if bound.iter().any(|(known, _)| **known == **name) {
                 return Err(Code::InvalidValue
@@ -167,12 +177,12 @@ impl Binder<'_> {
                     .family(ty)
                     .find_map(|ty| self.model[ty].property(name))
             });
-            let hint = property.map(|property| Ty::of(&property.ty));
+            let hint = property.map(|property| ExprType::of(&property.ty));
             bound.push((
                 name.as_str().into(),
                 self.expression(value, hint.as_ref())?.0,
             ));
         }
-        Ok((Expr::Object(bound), Ty::Untyped))
+        Ok((BoundExpr::Object(bound), ExprType::Untyped))
     }
 }

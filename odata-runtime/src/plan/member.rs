@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::binder::Purpose;
-use super::{Binder, Deed, Gate, Link, Shape, Start, Step, Ty};
+use super::{
+    Binder, BoundNavigation, ExprType, GuardedSet, PathStart, PathStep, Permission, StructuredType,
+};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{NavigationId, Property, SetId, StructId};
 use crate::registry::{Role, Switches};
@@ -11,8 +13,8 @@ use crate::support::identifier::is_identifier;
 use crate::support::wording::{excerpt, suggestion};
 
 pub(super) struct Member {
-    pub(super) step: Step,
-    pub(super) ty: Ty,
+    pub(super) step: PathStep,
+    pub(super) ty: ExprType,
     /// The type that has it and its number there, if it is a declared structural property.
     pub(super) property: Option<(StructId, usize)>,
 }
@@ -40,27 +42,28 @@ fn masked(name: &str) -> ODataError {
 }
 
 impl<'a> Binder<'a> {
-    pub(super) fn gate(&self, set: SetId) -> Result<Gate> {
-        if !self.permit.allows(set, Deed::Read) {
-            return Err(Deed::Read.refusal(self.model, set));
+    pub(super) fn gate(&self, set: SetId) -> Result<GuardedSet> {
+        if !self.permit.allows(set, Permission::Read) {
+            return Err(Permission::Read.refusal(self.model, set));
         }
         if self.mask.sets.contains(&set) {
             return Err(masked(&self.model[set].name));
         }
-        Ok(Gate {
+        Ok(GuardedSet {
             set,
-            rule: self.permit.rule(set, Deed::Read),
+            rule: self.permit.rule(set, Permission::Read),
         })
     }
 
-    pub(super) fn enter(&self, gate: Gate) -> (Start, Ty) {
+    pub(super) fn enter(&self, gate: GuardedSet) -> (PathStart, ExprType) {
         let set = &self.model[gate.set];
-        let ty = Ty::from(Shape::of(set.ty, Some(gate.set))).listed_if(!set.singleton);
+        let ty =
+            ExprType::from(StructuredType::of(set.ty, Some(gate.set))).listed_if(!set.singleton);
         (
             if set.singleton {
-                Start::Singleton(gate)
+                PathStart::Singleton(gate)
             } else {
-                Start::Set(gate)
+                PathStart::Set(gate)
             },
             ty,
         )
@@ -69,12 +72,12 @@ impl<'a> Binder<'a> {
     /// Refuses an option that a set has switched off.
     pub(super) fn permit(
         &self,
-        member: &Ty,
+        member: &ExprType,
         option: &str,
         off: fn(&Switches) -> bool,
     ) -> Result<()> {
         match member
-            .shape()
+            .structured()
             .and_then(|shape| shape.own_set(self.model))
             .map(|set| &self.model[set])
         {
@@ -98,7 +101,7 @@ impl<'a> Binder<'a> {
     }
 
     /// A declared property, or one that the request has attached.
-    pub(super) fn member(&mut self, shape: &Shape, name: &str) -> Result<Option<Member>> {
+    pub(super) fn member(&mut self, shape: &StructuredType, name: &str) -> Result<Option<Member>> {
         let extra = shape.extra(name);
         let mut member = if let Some((ty, property)) =
             shape.ty.and_then(|ty| Some((ty, self.property(ty, name)?)))
@@ -120,8 +123,8 @@ impl<'a> Binder<'a> {
                     .with_target(name));
             }
             Member {
-                step: Step::Field(property.field),
-                ty: Ty::of(&property.ty),
+                step: PathStep::Field(property.field),
+                ty: ExprType::of(&property.ty),
                 property: Some((ty, property.field)),
             }
         } else if let Some(navigation) = shape
@@ -142,13 +145,13 @@ impl<'a> Binder<'a> {
             }
         } else {
             return Ok(extra.map(|extra| Member {
-                step: Step::Named(extra.name.clone()),
+                step: PathStep::Named(extra.name.clone()),
                 ty: extra.ty.clone(),
                 property: None,
             }));
         };
         if shape.partial {
-            member.step = Step::Either(name.into(), Box::new(member.step));
+            member.step = PathStep::Either(name.into(), Box::new(member.step));
             member.ty = extra
                 .map_or(&member.ty, |extra| &extra.ty)
                 .reshaped(|shape| shape.partial = true);
@@ -156,7 +159,11 @@ impl<'a> Binder<'a> {
         Ok(Some(member))
     }
 
-    pub(crate) fn navigate(&mut self, from: &Shape, id: NavigationId) -> Result<(Step, Ty)> {
+    pub(crate) fn navigate(
+        &mut self,
+        from: &StructuredType,
+        id: NavigationId,
+    ) -> Result<(PathStep, ExprType)> {
         let navigation = &self.model[id];
         let route = self.model.route(id, from.set).ok_or_else(|| {
             Code::BadRequest.error(format!(
@@ -165,14 +172,14 @@ impl<'a> Binder<'a> {
             ))
         })?;
         let gate = route.set().map(|set| self.gate(set)).transpose()?;
-        let shape = Ty::from(Shape {
+        let shape = ExprType::from(StructuredType {
             contained: gate.is_none(),
-            ..Shape::of(navigation.target, route.set().or(from.set))
+            ..StructuredType::of(navigation.target, route.set().or(from.set))
         });
         let rule = gate.and_then(|gate| gate.rule);
         let collection = navigation.collection;
         Ok((
-            Step::Navigate(Arc::new(Link {
+            PathStep::Navigate(Arc::new(BoundNavigation {
                 navigation: id,
                 route,
                 collection,
@@ -183,19 +190,19 @@ impl<'a> Binder<'a> {
     }
 
     /// A dynamic property, or an annotation that no instance has and that is therefore null.
-    pub(super) fn undeclared(&self, shape: &Shape, name: &str) -> Result<Member> {
+    pub(super) fn undeclared(&self, shape: &StructuredType, name: &str) -> Result<Member> {
         let declared = shape.ty.map(|ty| &self.model[ty]);
         if name.starts_with('@') || (declared.is_some_and(|ty| ty.open) && is_identifier(name)) {
             return Ok(Member {
-                step: Step::Named(name.into()),
-                ty: Ty::Untyped,
+                step: PathStep::Named(name.into()),
+                ty: ExprType::Untyped,
                 property: None,
             });
         }
         Err(self.unknown_property(shape, name))
     }
 
-    pub(super) fn unknown_property(&self, shape: &Shape, name: &str) -> ODataError {
+    pub(super) fn unknown_property(&self, shape: &StructuredType, name: &str) -> ODataError {
         let model = self.model;
         let extras = shape.extras.iter().map(|extra| &*extra.name);
         let Some(ty) = shape.ty else {
@@ -248,18 +255,18 @@ impl<'a> Binder<'a> {
     }
 
     /// A type-cast segment, if the name is that of a structured type.
-    pub(super) fn cast(&self, from: &Ty, name: &str) -> Result<Option<(StructId, Ty)>> {
+    pub(super) fn cast(&self, from: &ExprType, name: &str) -> Result<Option<(StructId, ExprType)>> {
         let Some(id) = self.model.struct_named(name) else {
             return Ok(None);
         };
-        match from.shape().map(|shape| shape.ty) {
+        match from.structured().map(|shape| shape.ty) {
             Some(Some(ty)) if self.model.is_a(ty, id) => Ok(Some((ty, from.clone()))),
             Some(ty) if ty.is_none_or(|ty| self.model.is_a(id, ty)) => {
                 Ok(Some((id, from.reshaped(|shape| shape.ty = Some(id)))))
             }
-            None if matches!(from.member(), Ty::Untyped) => Ok(Some((
+            None if matches!(from.member(), ExprType::Untyped) => Ok(Some((
                 id,
-                Ty::from(Shape::of(id, None)).listed_if(from.is_list()),
+                ExprType::from(StructuredType::of(id, None)).listed_if(from.is_list()),
             ))),
             _ if !name.contains('.') => Ok(None),
             _ => Err(Code::TypeMismatch.error(format!(

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::binder::Purpose;
 use super::expression::Typed;
 use super::member::{Member, keywords_like};
-use super::{Binder, Expr, KeyPredicate, Start, Step, Ty};
+use super::{Binder, BoundExpr, ExprType, KeyPredicate, PathStart, PathStep};
 use crate::error::{Code, Result};
 use crate::model::{Lookup, Route, StructId};
 use crate::support::wording::{excerpt, suggestion};
@@ -14,15 +14,15 @@ use crate::value::{Primitive, Value};
 
 /// A path, as far as it has been followed.
 pub(super) struct Trail {
-    pub(super) start: Start,
-    pub(super) steps: Vec<Step>,
-    pub(super) ty: Ty,
+    pub(super) start: PathStart,
+    pub(super) steps: Vec<PathStep>,
+    pub(super) ty: ExprType,
     /// The declared structural property that it ends in.
     pub(super) property: Option<(StructId, usize)>,
 }
 
 impl Trail {
-    pub(super) fn new((start, ty): (Start, Ty)) -> Self {
+    pub(super) fn new((start, ty): (PathStart, ExprType)) -> Self {
         Self {
             start,
             steps: Vec::new(),
@@ -31,8 +31,11 @@ impl Trail {
         }
     }
 
-    pub(super) fn push(&mut self, step: Step, ty: Ty) {
-        if !matches!(step, Step::Cast(_) | Step::Filter(_) | Step::Ordinal(_)) {
+    pub(super) fn push(&mut self, step: PathStep, ty: ExprType) {
+        if !matches!(
+            step,
+            PathStep::Cast(_) | PathStep::Filter(_) | PathStep::Ordinal(_)
+        ) {
             self.property = None;
         }
         self.steps.push(step);
@@ -46,7 +49,7 @@ impl Trail {
 }
 
 impl Binder<'_> {
-    pub(super) fn path(&mut self, segments: &[Segment], hint: Option<&Ty>) -> Result<Typed> {
+    pub(super) fn path(&mut self, segments: &[Segment], hint: Option<&ExprType>) -> Result<Typed> {
         let (first, rest) = match segments {
             [Segment::Name(first), rest @ ..] => (first.as_str(), rest),
             _ => ("", segments),
@@ -65,13 +68,13 @@ impl Binder<'_> {
                     let these = binder.these.clone().ok_or_else(|| {
                         Code::BadRequest.error("$these needs a current collection")
                     })?;
-                    (Trail::new((Start::These, these.listed_if(true))), rest)
+                    (Trail::new((PathStart::These, these.listed_if(true))), rest)
                 }
                 ("$it", _) => (binder.variable(0, first)?, rest),
                 ("$this", _) => (binder.variable(binder.this, first)?, rest),
                 (_, Some(slot)) => (binder.variable(slot, first)?, rest),
                 _ if binder.is_unbound_call(first, rest) => {
-                    (Trail::new((Start::Nothing, Ty::Null)), segments)
+                    (Trail::new((PathStart::Nothing, ExprType::Null)), segments)
                 }
                 _ if binder.is_unknown_call(first, rest) => {
                     return Err(binder.unknown_function(first));
@@ -81,13 +84,13 @@ impl Binder<'_> {
             binder.follow(&mut trail, rest)?;
             Ok(trail)
         })?;
-        let path = Expr::Path(trail.start, trail.steps);
+        let path = BoundExpr::Path(trail.start, trail.steps);
         self.size += 1;
         Ok((
             if correlated {
                 path
             } else {
-                Expr::Once(self.size, Box::new(path))
+                BoundExpr::Once(self.size, Box::new(path))
             },
             trail.ty,
         ))
@@ -97,9 +100,9 @@ impl Binder<'_> {
         let this = self
             .variables
             .get(self.this)
-            .map_or(&Ty::Null, |variable| &variable.ty);
+            .map_or(&ExprType::Null, |variable| &variable.ty);
         let is_member = this
-            .shape()
+            .structured()
             .and_then(|shape| shape.ty)
             .is_some_and(|ty| self.model.member_names(ty).any(|known| known == name));
         matches!(rest.first(), Some(Segment::Arguments(_)))
@@ -113,8 +116,8 @@ impl Binder<'_> {
         let this = self
             .variables
             .get(self.this)
-            .map_or(&Ty::Null, |variable| &variable.ty);
-        let is_member = this.shape().is_some_and(|shape| {
+            .map_or(&ExprType::Null, |variable| &variable.ty);
+        let is_member = this.structured().is_some_and(|shape| {
             let declared = shape.ty.into_iter().flat_map(|ty| self.model.family(ty));
             shape.extra(name).is_some()
                 || declared
@@ -130,7 +133,7 @@ impl Binder<'_> {
         let this = self
             .variables
             .get(self.this)
-            .and_then(|variable| variable.ty.shape()?.ty);
+            .and_then(|variable| variable.ty.structured()?.ty);
         let callable = self.model.operations.iter().filter(|operation| {
             !operation.is_action()
                 && (operation.binding.is_none()
@@ -155,17 +158,17 @@ impl Binder<'_> {
                 excerpt(name)
             ))
         })?;
-        Ok(Trail::new((Start::Variable(slot), variable.ty.clone())))
+        Ok(Trail::new((PathStart::Variable(slot), variable.ty.clone())))
     }
 
     /// An alias that is not given is null (Protocol 11.2.6.1.3).
-    fn aliased(&mut self, name: &str, rest: &[Segment], hint: Option<&Ty>) -> Result<Typed> {
+    fn aliased(&mut self, name: &str, rest: &[Segment], hint: Option<&ExprType>) -> Result<Typed> {
         if let Some((_, value, ty)) = self
             .constants
             .iter()
             .rfind(|(known, ..)| known == name && rest.is_empty())
         {
-            return Ok((Expr::Constant(value.clone()), ty.clone()));
+            return Ok((BoundExpr::Constant(value.clone()), ty.clone()));
         }
         let Some(alias) = self.alias(name).cloned() else {
             let unbound = || {
@@ -174,7 +177,7 @@ impl Binder<'_> {
             return if self.trusted {
                 Err(unbound())
             } else {
-                Ok((Expr::NULL, Ty::Null))
+                Ok((BoundExpr::NULL, ExprType::Null))
             };
         };
         // Each use is a copy.
@@ -186,9 +189,9 @@ impl Binder<'_> {
         if rest.is_empty() {
             return Ok((expr, ty));
         }
-        let mut trail = Trail::new((Start::Value(Box::new(expr)), ty));
+        let mut trail = Trail::new((PathStart::Value(Box::new(expr)), ty));
         self.follow(&mut trail, rest)?;
-        Ok((Expr::Path(trail.start, trail.steps), trail.ty))
+        Ok((BoundExpr::Path(trail.start, trail.steps), trail.ty))
     }
 
     /// The start of a path from the service root, and the segments that are left to follow.
@@ -201,7 +204,7 @@ impl Binder<'_> {
             return Ok((Trail::new(self.enter(self.gate(set)?)), rest));
         }
         if !self.overloads(None, name).is_empty() {
-            return Ok((Trail::new((Start::Nothing, Ty::Null)), segments));
+            return Ok((Trail::new((PathStart::Nothing, ExprType::Null)), segments));
         }
         let imports = self
             .model
@@ -242,7 +245,7 @@ impl Binder<'_> {
     /// A property comes before an operation of the same name.
     pub(super) fn is_operation(&self, trail: &Trail, name: &str) -> bool {
         let is_member = match &trail.ty {
-            Ty::Struct(shape) => shape
+            ExprType::Struct(shape) => shape
                 .ty
                 .is_some_and(|ty| self.model.member_names(ty).any(|known| known == name)),
             _ => false,
@@ -251,7 +254,7 @@ impl Binder<'_> {
     }
 
     fn named(&mut self, trail: &mut Trail, name: &str) -> Result<()> {
-        if let Ty::Struct(shape) = &trail.ty
+        if let ExprType::Struct(shape) = &trail.ty
             && let Some(member) = self.member(shape, name)?
         {
             trail.enter(member);
@@ -261,31 +264,36 @@ impl Binder<'_> {
             .property
             .filter(|_| name.starts_with('@'))
             .and_then(|(ty, field)| self.model.annotation_on(ty, field, name));
-        if let (Some(annotation), Some(Step::Field(field))) = (annotation, trail.steps.last_mut()) {
-            (*field, trail.ty, trail.property) = (annotation.field, Ty::of(&annotation.ty), None);
+        if let (Some(annotation), Some(PathStep::Field(field))) =
+            (annotation, trail.steps.last_mut())
+        {
+            (*field, trail.ty, trail.property) =
+                (annotation.field, ExprType::of(&annotation.ty), None);
         } else if let Some((id, ty)) = self.cast(&trail.ty, name)? {
-            if matches!(trail.steps.last(), Some(Step::Cast(_))) {
+            if matches!(trail.steps.last(), Some(PathStep::Cast(_))) {
                 return Err(Code::InvalidSyntax
                     .error(format!("The type cast {name} follows another type cast")));
             }
-            trail.push(Step::Cast(id), ty);
+            trail.push(PathStep::Cast(id), ty);
         } else if self.is_operation(trail, name) {
             return Err(Code::InvalidSyntax.error(format!(
                 "{name} is an operation; in an expression a function is called as {name}(…)"
             )));
-        } else if let Ty::Struct(shape) = &trail.ty {
+        } else if let ExprType::Struct(shape) = &trail.ty {
             trail.enter(self.undeclared(shape, name)?);
         } else if name.starts_with('@')
-            || (matches!(trail.ty, Ty::Untyped) && !name.contains(['.', '$']))
+            || (matches!(trail.ty, ExprType::Untyped) && !name.contains(['.', '$']))
         {
-            trail.push(Step::Named(name.into()), Ty::Untyped);
-        } else if let (Ty::List(member), Ok(ordinal)) = (trail.ty.clone(), name.parse::<i64>()) {
+            trail.push(PathStep::Named(name.into()), ExprType::Untyped);
+        } else if let (ExprType::List(member), Ok(ordinal)) =
+            (trail.ty.clone(), name.parse::<i64>())
+        {
             match member
-                .shape()
+                .structured()
                 .is_some_and(|shape| shape.is_entity(self.model))
             {
                 true => self.key_segments(trail, &[name])?,
-                false => trail.push(Step::Ordinal(ordinal), *member),
+                false => trail.push(PathStep::Ordinal(ordinal), *member),
             }
         } else {
             let advice = match suggestion(name, keywords_like(name)) {
@@ -321,15 +329,15 @@ impl Binder<'_> {
         };
         match segment {
             Segment::Any(body) => trail.push(
-                Step::Any(
+                PathStep::Any(
                     body.as_ref()
                         .map(|(variable, body)| lambda(variable, body))
                         .transpose()?,
                 ),
-                Ty::BOOLEAN,
+                ExprType::BOOLEAN,
             ),
             Segment::All(variable, body) => {
-                trail.push(Step::All(lambda(variable, body)?), Ty::BOOLEAN)
+                trail.push(PathStep::All(lambda(variable, body)?), ExprType::BOOLEAN)
             }
             Segment::Filter(condition) => self.narrow(
                 trail,
@@ -341,13 +349,13 @@ impl Binder<'_> {
             Segment::Count(options) => {
                 self.permit(&member, "counting", |switches| switches.no_count)?;
                 self.narrow(trail, options)?;
-                trail.push(Step::Count, Ty::Primitive(Primitive::Int64));
+                trail.push(PathStep::Count, ExprType::Primitive(Primitive::Int64));
             }
             Segment::Aggregate(aggregate) => {
                 let (aggregation, ty) = self.over(&member, self.purpose, |binder| {
                     binder.aggregation(aggregate)
                 })?;
-                trail.push(Step::Aggregate(Arc::new(aggregation)), ty);
+                trail.push(PathStep::Aggregate(Arc::new(aggregation)), ty);
             }
             Segment::Name(_) | Segment::Arguments(_) => {}
         }
@@ -359,14 +367,14 @@ impl Binder<'_> {
         if let Some(condition) = self.over(&member, Purpose::Filter, |binder| {
             binder.predicate(&member, options)
         })? {
-            trail.push(Step::Filter(Arc::new(condition)), trail.ty.clone());
+            trail.push(PathStep::Filter(Arc::new(condition)), trail.ty.clone());
         }
         Ok(())
     }
 
     /// The entity type of a collection that a key can be applied to.
-    pub(super) fn keyed_type(&self, ty: &Ty) -> Option<StructId> {
-        ty.shape()
+    pub(super) fn keyed_type(&self, ty: &ExprType) -> Option<StructId> {
+        ty.structured()
             .filter(|shape| ty.is_list() && shape.is_entity(self.model))?
             .ty
     }
@@ -374,7 +382,7 @@ impl Binder<'_> {
     /// The key, less the part that the navigation property before it fixes (URL Conventions 4.3.3).
     fn short_key(&self, trail: &Trail, ty: StructId) -> Vec<usize> {
         let mut key = self.model[ty].key.clone();
-        if let Some(Step::Navigate(link)) = trail.steps.last()
+        if let Some(PathStep::Navigate(link)) = trail.steps.last()
             && let Route::Matching {
                 set,
                 lookup: Lookup::Index(position),
@@ -401,7 +409,7 @@ impl Binder<'_> {
             return Err(self.wrong_key(ty));
         }
         let values = self.model[ty].fields(&fields).zip(texts).map(|(property, text)| {
-            self.model.parse(property.ty.kind, text).map(Expr::Constant).map_err(|error| {
+            self.model.parse(property.ty.kind, text).map(BoundExpr::Constant).map_err(|error| {
                 let bound = self.model.operations.iter().filter(|operation| operation.binds_to(self.model, ty, true));
                 let types =
                     self.model.family(ty).map(|ty| &self.model[ty]).filter(|ty| ty.published).map(|ty| &ty.name);
@@ -417,7 +425,7 @@ impl Binder<'_> {
         });
         let values = values.collect::<Result<_>>()?;
         trail.push(
-            Step::Key(Arc::new(KeyPredicate { ty, fields, values })),
+            PathStep::Key(Arc::new(KeyPredicate { ty, fields, values })),
             trail.ty.member().clone(),
         );
         Ok(())
@@ -473,16 +481,16 @@ impl Binder<'_> {
         let fields = fields.ok_or_else(|| self.wrong_key(ty))?.clone();
         let mut values = Vec::new();
         for property in entity.fields(&fields) {
-            let wanted = Ty::of(&property.ty);
+            let wanted = ExprType::of(&property.ty);
             let (value, found) = self.expression(
-                given(property.name()).unwrap_or(&url::Expr::Literal(Literal::Null)),
+                given(property.name()).unwrap_or(&url::ParsedExpr::Literal(Literal::Null)),
                 Some(&wanted),
             )?;
             let fraction = wanted.primitive().is_some_and(Primitive::is_integer)
                 && found.primitive().is_some_and(|found| !found.is_integer());
             if !wanted.is_comparable(&found, self.model)
                 || fraction
-                || matches!(value, Expr::Constant(Value::Null))
+                || matches!(value, BoundExpr::Constant(Value::Null))
             {
                 let (name, wanted, found) = (
                     property.name(),
@@ -496,7 +504,7 @@ impl Binder<'_> {
             values.push(value);
         }
         trail.push(
-            Step::Key(Arc::new(KeyPredicate { ty, fields, values })),
+            PathStep::Key(Arc::new(KeyPredicate { ty, fields, values })),
             trail.ty.member().clone(),
         );
         Ok(())

@@ -1,7 +1,7 @@
 //! Binds `$select`: which properties of each instance a response shows.
 
 use super::expand::Wanted;
-use super::{Binder, Child, Shape, Step, Ty};
+use super::{Binder, ExprType, NestedProjection, PathStep, StructuredType};
 use crate::error::{Code, Result};
 use crate::model::{Model, OperationId, StructId};
 use crate::url::{Item, Options};
@@ -9,23 +9,23 @@ use crate::url::{Item, Options};
 #[derive(Clone)]
 pub(crate) struct Projection {
     /// The type of the members that it shows.
-    pub(crate) ty: Ty,
+    pub(crate) ty: ExprType,
     /// Whether every structural property is shown, dynamic ones included.
     pub(crate) all: bool,
     /// The declared properties that are shown, for each type that an instance can have.
-    pub(crate) layouts: Vec<(StructId, Vec<Column>)>,
+    pub(crate) layouts: Vec<(StructId, Vec<SelectedProperty>)>,
     /// Every name that is selected, navigation properties and annotations included.
     pub(crate) names: Vec<String>,
     pub(crate) operations: Vec<OperationId>,
     /// Whether the stream of a media entity is shown inline.
     pub(crate) media: bool,
-    pub(crate) children: Vec<Child>,
+    pub(crate) children: Vec<NestedProjection>,
     /// What the context URL says of it.
     pub(crate) listed: Vec<Listed>,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Column {
+pub(crate) struct SelectedProperty {
     pub(crate) field: usize,
     /// The child that stands for the property, if options apply to it.
     pub(crate) child: Option<usize>,
@@ -84,7 +84,7 @@ impl Projection {
         unpaged
     }
 
-    pub(crate) fn columns(&self, ty: StructId) -> Option<&[Column]> {
+    pub(crate) fn columns(&self, ty: StructId) -> Option<&[SelectedProperty]> {
         self.layouts
             .iter()
             .find(|(known, _)| *known == ty)
@@ -93,14 +93,14 @@ impl Projection {
 }
 
 /// The select list of instances that the request has given their structure (Data Aggregation 3.1.1).
-fn attached(shape: &Shape, model: &Model) -> Vec<Listed> {
+fn attached(shape: &StructuredType, model: &Model) -> Vec<Listed> {
     let mut listed = Vec::new();
     for extra in shape
         .extras
         .iter()
         .filter(|extra| extra.shown && extra.everywhere)
     {
-        match extra.ty.shape() {
+        match extra.ty.structured() {
             Some(inner) if inner.is_entity(model) => listed.push(Listed {
                 nested: Some(attached(inner, model)),
                 ..Listed::plain(&*extra.name)
@@ -129,7 +129,7 @@ pub(super) struct Gathered {
 }
 
 impl Binder<'_> {
-    pub(super) fn project(&mut self, member: &Ty, options: &Options) -> Result<Projection> {
+    pub(super) fn project(&mut self, member: &ExprType, options: &Options) -> Result<Projection> {
         if !options.unshown.is_empty() {
             self.project_level(
                 member,
@@ -147,7 +147,7 @@ impl Binder<'_> {
     /// `depth` counts the levels of `$expand` above this one.
     pub(super) fn project_level(
         &mut self,
-        member: &Ty,
+        member: &ExprType,
         options: &Options,
         all: bool,
         depth: usize,
@@ -162,7 +162,7 @@ impl Binder<'_> {
             children: Vec::new(),
             listed: Vec::new(),
         };
-        let Some(shape) = member.shape() else {
+        let Some(shape) = member.structured() else {
             return Ok(projection);
         };
         if all && options.select.is_empty() {
@@ -216,7 +216,7 @@ impl Binder<'_> {
                         .iter()
                         .any(|(only, known)| *known == field && applies(Some(*only)));
                     (projection.all || selected || child.is_some())
-                        .then_some(Column { field, child })
+                        .then_some(SelectedProperty { field, child })
                 });
             let columns = columns.collect();
             projection.layouts.push((ty, columns));
@@ -227,10 +227,10 @@ impl Binder<'_> {
     /// Splits a leading type cast off a path: the type that the rest applies to, the cast as written, and the rest.
     pub(super) fn after_cast<'p>(
         &mut self,
-        ty: &Ty,
+        ty: &ExprType,
         path: &'p [String],
-    ) -> Result<(Ty, Option<StructId>, &'p [String])> {
-        if let ([first, rest @ ..], Some(shape)) = (path, ty.shape())
+    ) -> Result<(ExprType, Option<StructId>, &'p [String])> {
+        if let ([first, rest @ ..], Some(shape)) = (path, ty.structured())
             && !rest.is_empty()
             && self.member(shape, first)?.is_none()
             && let Some((id, cast)) = self.cast(ty, first)?
@@ -248,7 +248,7 @@ impl Binder<'_> {
     ) -> Result<()> {
         let model = self.model;
         let (ty, only, path) = self.after_cast(&projection.ty, &item.path)?;
-        let (Some(shape), [name, rest @ ..]) = (ty.shape(), path) else {
+        let (Some(shape), [name, rest @ ..]) = (ty.structured(), path) else {
             return Ok(());
         };
         let prefixed = |name: &str| {
@@ -287,12 +287,13 @@ impl Binder<'_> {
             let member = member.map_or_else(|| self.undeclared(shape, name), Ok)?;
             let is_navigation = member
                 .ty
-                .shape()
+                .structured()
                 .is_some_and(|shape| shape.is_entity(model));
             projection.names.push(name.clone());
             gathered.fields.extend(member.property);
             if item.overload.is_some()
-                || (!simple && (is_navigation || (!rest.is_empty() && member.ty.shape().is_none())))
+                || (!simple
+                    && (is_navigation || (!rest.is_empty() && member.ty.structured().is_none())))
             {
                 let advice = match (is_navigation, self.legacy) {
                     (true, true) => format!(" unless $expand has {name}"),
@@ -302,7 +303,7 @@ impl Binder<'_> {
                 return Err(Code::InvalidQueryOption
                     .error(format!("Nothing can follow {name} here{advice}")));
             }
-            if !is_navigation && (!simple || member.ty.shape().is_some()) {
+            if !is_navigation && (!simple || member.ty.structured().is_some()) {
                 let wanted = gathered.structural(name, only, member);
                 return self.select_inside(wanted, rest, item);
             }
@@ -318,7 +319,7 @@ impl Binder<'_> {
     fn select_inside(&mut self, wanted: &mut Wanted, rest: &[String], item: &Item) -> Result<()> {
         let cast = match rest {
             [last]
-                if wanted.ty.shape().is_some_and(|shape| {
+                if wanted.ty.structured().is_some_and(|shape| {
                     shape
                         .ty
                         .is_none_or(|ty| self.model.member_names(ty).all(|known| known != last))
@@ -336,7 +337,7 @@ impl Binder<'_> {
             return Ok(());
         }
         if let Some((id, ty)) = cast {
-            wanted.steps.push(Step::Cast(id));
+            wanted.steps.push(PathStep::Cast(id));
             wanted.ty = ty;
         }
         if !item.options.written.is_empty() && !wanted.options.written.is_empty() {
@@ -351,11 +352,11 @@ impl Binder<'_> {
         Ok(())
     }
 
-    fn selected_operations(&self, ty: &Ty, name: &str, item: &Item) -> Vec<OperationId> {
+    fn selected_operations(&self, ty: &ExprType, name: &str, item: &Item) -> Vec<OperationId> {
         let model = self.model;
         let mut found = match (
             name.strip_suffix(".*"),
-            ty.shape().and_then(|shape| shape.ty),
+            ty.structured().and_then(|shape| shape.ty),
         ) {
             (Some(namespace), Some(ty)) => {
                 let bound = model.all_operations().filter(|(_, operation)| {

@@ -2,7 +2,8 @@
 
 use super::binder::Purpose;
 use super::{
-    Binder, Cursor, Ending, Expr, Form, Gate, Projection, Resource, Start, Step, Transformation, Ty,
+    Binder, BoundExpr, Cursor, ExpandForm, ExprType, GuardedSet, PathStart, PathStep, PathSuffix,
+    Projection, Resource, Transformation,
 };
 use crate::error::{Code, Result};
 use crate::model::Route;
@@ -11,12 +12,12 @@ use crate::url::{self, Options, Search};
 
 /// What to do with a collection, in the order of the fields (Protocol 11.2.1).
 #[derive(Clone, Default)]
-pub(crate) struct Query {
+pub(crate) struct QueryPlan {
     pub(crate) transformations: Vec<Transformation>,
-    pub(crate) filter: Option<Expr>,
+    pub(crate) filter: Option<BoundExpr>,
     pub(crate) count: bool,
-    pub(crate) order: Vec<Order>,
-    pub(crate) tie: Tie,
+    pub(crate) order: Vec<SortKey>,
+    pub(crate) tie: TieBreak,
     pub(crate) cursor: Option<Cursor>,
     pub(crate) skip: usize,
     pub(crate) top: Option<usize>,
@@ -25,24 +26,24 @@ pub(crate) struct Query {
 }
 
 #[derive(Clone)]
-pub(crate) struct Order {
-    pub(crate) by: Expr,
+pub(crate) struct SortKey {
+    pub(crate) by: BoundExpr,
     pub(crate) descending: bool,
 }
 
 /// What orders the members that `$orderby` leaves equal.
 #[derive(Clone, Default)]
-pub(crate) enum Tie {
+pub(crate) enum TieBreak {
     /// The order in which they come.
     #[default]
     Position,
     /// These key fields, by which a store has ordered them already.
     Key(Vec<usize>),
     /// Values that no two members share.
-    Values(Vec<Expr>),
+    Values(Vec<BoundExpr>),
 }
 
-impl Query {
+impl QueryPlan {
     /// The most members that a page has.
     pub(crate) fn size(&self) -> usize {
         self.top
@@ -63,7 +64,7 @@ impl Query {
     }
 }
 
-impl Tie {
+impl TieBreak {
     pub(crate) fn width(&self) -> usize {
         match self {
             Self::Position => 1,
@@ -76,16 +77,16 @@ impl Tie {
 type Switch = fn(&Switches) -> bool;
 
 /// How a resource is read.
-pub(crate) struct Reading {
-    pub(crate) query: Query,
+pub(crate) struct ReadPlan {
+    pub(crate) query: QueryPlan,
     pub(crate) projection: Projection,
 }
 
-impl Reading {
+impl ReadPlan {
     /// Whether one query of a store surely answers it, which then needs no transaction.
     pub(crate) fn is_single(&self, resource: &Resource) -> bool {
-        let is_fixed = |step: &Step| matches!(step, Step::Key(key) if key.values.iter().all(|value| matches!(value, Expr::Constant(_))));
-        let Query {
+        let is_fixed = |step: &PathStep| matches!(step, PathStep::Key(key) if key.values.iter().all(|value| matches!(value, BoundExpr::Constant(_))));
+        let QueryPlan {
             transformations,
             filter,
             count,
@@ -93,8 +94,11 @@ impl Reading {
             ..
         } = &self.query;
         matches!(
-            (&resource.start, &resource.ending),
-            (Start::Set(Gate { rule: None, .. }), Ending::Itself)
+            (&resource.start, &resource.suffix),
+            (
+                PathStart::Set(GuardedSet { rule: None, .. }),
+                PathSuffix::Itself
+            )
         ) && resource.steps.iter().all(is_fixed)
             && (transformations.is_empty() && filter.is_none() && !count && order.is_empty())
             && (self.projection.children.is_empty() && !self.projection.media)
@@ -102,7 +106,7 @@ impl Reading {
 }
 
 /// The options that apply to a value of this type.
-pub(super) fn options_for(ty: &Ty) -> (&'static [&'static str], &'static str) {
+pub(super) fn options_for(ty: &ExprType) -> (&'static [&'static str], &'static str) {
     const ALL: &[&str] = &[
         "$select",
         "$expand",
@@ -116,7 +120,10 @@ pub(super) fn options_for(ty: &Ty) -> (&'static [&'static str], &'static str) {
         "$top",
         "$count",
     ];
-    match (ty.is_list() || matches!(ty, Ty::Untyped), ty.shape()) {
+    match (
+        ty.is_list() || matches!(ty, ExprType::Untyped),
+        ty.structured(),
+    ) {
         (true, Some(_)) => (ALL, "a collection"),
         (true, None) => (ALL.split_at(4).1, "a collection of primitive values"),
         (false, Some(_)) => (ALL.split_at(3).0, "a single instance"),
@@ -129,12 +136,12 @@ fn lacks_ids(projection: &Projection, references: bool) -> bool {
     (references
         && projection
             .ty
-            .shape()
+            .structured()
             .is_some_and(|shape| shape.set.is_none()))
         || projection
             .children
             .iter()
-            .any(|child| lacks_ids(&child.projection, child.form == Form::References))
+            .any(|child| lacks_ids(&child.projection, child.form == ExpandForm::References))
 }
 
 fn in_lower_case(search: &Search) -> Search {
@@ -148,17 +155,17 @@ fn in_lower_case(search: &Search) -> Search {
 
 impl Binder<'_> {
     /// How a GET reads a resource.
-    pub(crate) fn reading(&mut self, resource: &Resource, options: &Options) -> Result<Reading> {
+    pub(crate) fn reading(&mut self, resource: &Resource, options: &Options) -> Result<ReadPlan> {
         let ty = resource.result();
-        let (allowed, what): (&[&str], _) = match (&resource.ending, ty.is_list()) {
-            (Ending::Count, _) => (
+        let (allowed, what): (&[&str], _) = match (&resource.suffix, ty.is_list()) {
+            (PathSuffix::Count, _) => (
                 &[
                     "$filter", "$search", "$apply", "$compute", "$orderby", "$skip", "$top",
                     "$count", "$expand", "$select",
                 ],
                 "$count",
             ),
-            (Ending::References, true) => (
+            (PathSuffix::References, true) => (
                 &[
                     "$filter",
                     "$search",
@@ -170,33 +177,36 @@ impl Binder<'_> {
                 ],
                 "references",
             ),
-            (Ending::References | Ending::Raw | Ending::Media(_), _) => {
+            (PathSuffix::References | PathSuffix::Raw | PathSuffix::Media(_), _) => {
                 (&[], "a reference or a raw value")
             }
             _ => options_for(&ty),
         };
         let tracks = ty.is_list()
-            && ty.shape().is_some()
-            && matches!(resource.ending, Ending::Itself | Ending::Count);
+            && ty.structured().is_some()
+            && matches!(resource.suffix, PathSuffix::Itself | PathSuffix::Count);
         options.allow(
             &[allowed, if tracks { &["$deltatoken"] } else { &[] }].concat(),
             what,
         )?;
-        if let (Some(Step::Call(call)), Ending::Itself) = (resource.steps.last(), &resource.ending)
+        if let (Some(PathStep::Call(call)), PathSuffix::Itself) =
+            (resource.steps.last(), &resource.suffix)
             && !self.model[call.operation].composable
         {
             options.allow(&["$skiptoken"], "a function that is not composable")?;
         }
-        let tie = match (&resource.start, resource.source(), &resource.ending) {
-            (_, _, Ending::EachFunction(_)) => Tie::Position,
-            (Start::Set(gate), None, _) => Tie::Key(self.model.key_of(gate.set).to_vec()),
+        let tie = match (&resource.start, resource.source(), &resource.suffix) {
+            (_, _, PathSuffix::EachFunction(_)) => TieBreak::Position,
+            (PathStart::Set(gate), None, _) => TieBreak::Key(self.model.key_of(gate.set).to_vec()),
             // Without `$orderby` the order is the function's own, and only a position can resume it.
-            (_, Some(Step::Call(_)), _) if !options.order.is_empty() => {
-                let set = ty.shape().and_then(|shape| shape.own_set(self.model));
-                set.map_or(Tie::Position, |set| self.tie_by(self.model.key_of(set)))
+            (_, Some(PathStep::Call(_)), _) if !options.order.is_empty() => {
+                let set = ty.structured().and_then(|shape| shape.own_set(self.model));
+                set.map_or(TieBreak::Position, |set| {
+                    self.tie_by(self.model.key_of(set))
+                })
             }
             (_, Some(step), _) => self.tie_after(step),
-            _ => Tie::Position,
+            _ => TieBreak::Position,
         };
         let (mut query, member) = self.query(ty.member(), tie, options)?;
         query.page = ty.is_list().then_some(self.page_size);
@@ -208,27 +218,30 @@ impl Binder<'_> {
         if resource
             .steps
             .iter()
-            .any(|step| matches!(step, Step::Call(_)))
-            && lacks_ids(&projection, matches!(resource.ending, Ending::References))
+            .any(|step| matches!(step, PathStep::Call(_)))
+            && lacks_ids(
+                &projection,
+                matches!(resource.suffix, PathSuffix::References),
+            )
         {
             return Err(Code::BadRequest
                 .error("$ref needs ids, and the entities that this function returns are in no known entity set"));
         }
-        if matches!(resource.ending, Ending::Count) {
+        if matches!(resource.suffix, PathSuffix::Count) {
             // The count is that of the whole result, whatever would be shown of it (Protocol 11.2.10).
-            query = Query {
+            query = QueryPlan {
                 transformations: query.transformations,
                 filter: query.filter,
                 count: true,
                 top: Some(0),
-                ..Query::default()
+                ..QueryPlan::default()
             };
         }
-        Ok(Reading { query, projection })
+        Ok(ReadPlan { query, projection })
     }
 
     /// How the result of a write or an action is shown. It cannot be fetched again, so it is not paged.
-    pub(crate) fn result_reading(&mut self, ty: &Ty, options: &Options) -> Result<Reading> {
+    pub(crate) fn result_reading(&mut self, ty: &ExprType, options: &Options) -> Result<ReadPlan> {
         let (allowed, what) = options_for(ty);
         let allowed: Vec<_> = allowed
             .iter()
@@ -237,36 +250,36 @@ impl Binder<'_> {
             .chain(["$index", "$id"])
             .collect();
         options.allow(&allowed, what)?;
-        let (query, member) = self.query(ty.member(), Tie::Position, options)?;
-        Ok(Reading {
+        let (query, member) = self.query(ty.member(), TieBreak::Position, options)?;
+        Ok(ReadPlan {
             query,
             projection: self.project(&member, options)?,
         })
     }
 
     /// The query of an operation's own code, which takes every row.
-    pub(crate) fn own_query(&mut self, member: &Ty, options: &Options) -> Result<Query> {
-        Ok(self.query(member, Tie::Position, options)?.0)
+    pub(crate) fn own_query(&mut self, member: &ExprType, options: &Options) -> Result<QueryPlan> {
+        Ok(self.query(member, TieBreak::Position, options)?.0)
     }
 
     /// The order in which a step yields entities.
-    pub(super) fn tie_after(&self, step: &Step) -> Tie {
+    pub(super) fn tie_after(&self, step: &PathStep) -> TieBreak {
         match step {
-            Step::Navigate(link) => match &link.route {
+            PathStep::Navigate(link) => match &link.route {
                 Route::Contained { target_key, .. } => self.tie_by(target_key),
                 Route::Matching { set, .. } | Route::Linked { set, .. } => {
-                    Tie::Key(self.model.key_of(*set).to_vec())
+                    TieBreak::Key(self.model.key_of(*set).to_vec())
                 }
             },
-            _ => Tie::Position,
+            _ => TieBreak::Position,
         }
     }
 
     /// The order of a key, for entities that do not come in that order.
-    fn tie_by(&self, key: &[usize]) -> Tie {
-        Tie::Values(
+    fn tie_by(&self, key: &[usize]) -> TieBreak {
+        TieBreak::Values(
             key.iter()
-                .map(|field| Expr::field(self.variables.len(), *field))
+                .map(|field| BoundExpr::field(self.variables.len(), *field))
                 .collect(),
         )
     }
@@ -274,10 +287,10 @@ impl Binder<'_> {
     /// The query, and the type of the members that it yields.
     pub(super) fn query(
         &mut self,
-        member: &Ty,
-        mut tie: Tie,
+        member: &ExprType,
+        mut tie: TieBreak,
         options: &Options,
-    ) -> Result<(Query, Ty)> {
+    ) -> Result<(QueryPlan, ExprType)> {
         let switched: [(&str, bool, Switch); 3] = [
             ("$top", options.top.is_some(), |switches| switches.no_top),
             ("$skip", options.skip.is_some(), |switches| switches.no_skip),
@@ -315,7 +328,7 @@ impl Binder<'_> {
             .map_err(|error| error.within("$orderby"))?;
         let (count, skip, top) = (options.count, options.skip.unwrap_or(0), options.top);
         Ok((
-            Query {
+            QueryPlan {
                 transformations,
                 filter,
                 count,
@@ -331,24 +344,32 @@ impl Binder<'_> {
     }
 
     /// `$filter` and `$search` together, on the current instance.
-    pub(super) fn predicate(&mut self, member: &Ty, options: &Options) -> Result<Option<Expr>> {
+    pub(super) fn predicate(
+        &mut self,
+        member: &ExprType,
+        options: &Options,
+    ) -> Result<Option<BoundExpr>> {
         let mut terms = Vec::new();
         if let Some(search) = &options.search {
             self.permit(member, "searching", |switches| switches.no_search)?;
-            terms.push(Expr::Search(self.this, in_lower_case(search)));
+            terms.push(BoundExpr::Search(self.this, in_lower_case(search)));
         }
         if let Some(filter) = &options.filter {
             self.permit(member, "filtering", |switches| switches.no_filter)?;
             terms.push(self.condition(filter, "A filter")?);
         }
         Ok(if terms.len() > 1 {
-            Some(Expr::And(terms))
+            Some(BoundExpr::And(terms))
         } else {
             terms.pop()
         })
     }
 
-    pub(super) fn order(&mut self, member: &Ty, items: &[url::OrderItem]) -> Result<Vec<Order>> {
+    pub(super) fn order(
+        &mut self,
+        member: &ExprType,
+        items: &[url::OrderItem],
+    ) -> Result<Vec<SortKey>> {
         let mut order = Vec::new();
         for (syntax, descending) in items {
             self.permit(member, "sorting", |switches| switches.no_sort)?;
@@ -360,7 +381,7 @@ impl Binder<'_> {
                     Code::TypeMismatch.error(format!("{} has no order", ty.name(self.model)))
                 );
             }
-            order.push(Order {
+            order.push(SortKey {
                 by,
                 descending: *descending,
             });

@@ -1,14 +1,14 @@
 //! Finds what a resource path addresses (URL Conventions 4).
 
 use super::path::Trail;
-use super::{Binder, Deed, Extra, Gate, Shape, Start, Step, Ty};
+use super::{Binder, ExprType, Extra, GuardedSet, PathStart, PathStep, Permission, StructuredType};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Model, OperationId, Property, SetId, StructId};
 use crate::support::wording::{excerpt, suggestion};
 use crate::url::{PathSegment, Segment};
 use crate::value::Primitive;
 
-pub(crate) enum Target {
+pub(crate) enum RequestTarget {
     ServiceDocument,
     Metadata,
     OpenApi,
@@ -18,18 +18,18 @@ pub(crate) enum Target {
 
 #[derive(Clone)]
 pub(crate) struct Resource {
-    pub(crate) start: Start,
-    pub(crate) steps: Vec<Step>,
-    pub(crate) ty: Ty,
+    pub(crate) start: PathStart,
+    pub(crate) steps: Vec<PathStep>,
+    pub(crate) ty: ExprType,
     property: Option<(StructId, usize)>,
-    pub(crate) ending: Ending,
+    pub(crate) suffix: PathSuffix,
     /// The path as the client wrote it, for errors.
     pub(crate) text: String,
 }
 
 /// What is wanted of the value that the steps lead to.
 #[derive(Clone)]
-pub(crate) enum Ending {
+pub(crate) enum PathSuffix {
     Itself,
     Count,
     References,
@@ -40,21 +40,21 @@ pub(crate) enum Ending {
     /// Each member, for a write.
     Each,
     /// An action, and the type of its result.
-    Action(OperationId, Ty),
+    Action(OperationId, ExprType),
     /// An action on each member.
-    EachAction(OperationId, Ty),
+    EachAction(OperationId, ExprType),
     /// A function on each member.
     EachFunction(std::sync::Arc<super::Invocation>),
 }
 
 impl Resource {
-    fn new(trail: Trail, ending: Ending, text: String) -> Self {
+    fn new(trail: Trail, ending: PathSuffix, text: String) -> Self {
         Self {
             start: trail.start,
             steps: trail.steps,
             ty: trail.ty,
             property: trail.property,
-            ending,
+            suffix: ending,
             text,
         }
     }
@@ -66,11 +66,11 @@ impl Resource {
     }
 
     /// The last step that yields new values, as opposed to picking among them.
-    pub(crate) fn source(&self) -> Option<&Step> {
+    pub(crate) fn source(&self) -> Option<&PathStep> {
         self.steps.iter().rfind(|step| {
             !matches!(
                 step,
-                Step::Cast(_) | Step::Filter(_) | Step::Key(_) | Step::Ordinal(_)
+                PathStep::Cast(_) | PathStep::Filter(_) | PathStep::Key(_) | PathStep::Ordinal(_)
             )
         })
     }
@@ -78,14 +78,14 @@ impl Resource {
     /// The set that the path last enters.
     pub(crate) fn last_set(&self) -> Option<SetId> {
         let navigated = self.steps.iter().rev().find_map(|step| {
-            if let Step::Navigate(link) = step {
+            if let PathStep::Navigate(link) = step {
                 link.route.set()
             } else {
                 None
             }
         });
         navigated.or(
-            if let Start::Set(gate) | Start::Singleton(gate) = &self.start {
+            if let PathStart::Set(gate) | PathStart::Singleton(gate) = &self.start {
                 Some(gate.set)
             } else {
                 None
@@ -94,12 +94,12 @@ impl Resource {
     }
 
     /// The type of what a response carries.
-    pub(crate) fn result(&self) -> Ty {
-        match &self.ending {
-            Ending::Action(_, result) => result.clone(),
-            Ending::EachAction(_, Ty::Null) => Ty::Null,
-            Ending::EachAction(_, result) => result.clone().listed_if(true),
-            Ending::EachFunction(call) => call.result.clone().listed_if(true),
+    pub(crate) fn result(&self) -> ExprType {
+        match &self.suffix {
+            PathSuffix::Action(_, result) => result.clone(),
+            PathSuffix::EachAction(_, ExprType::Null) => ExprType::Null,
+            PathSuffix::EachAction(_, result) => result.clone().listed_if(true),
+            PathSuffix::EachFunction(call) => call.result.clone().listed_if(true),
             _ => self.ty.clone(),
         }
     }
@@ -115,30 +115,30 @@ fn not_found(error: ODataError) -> ODataError {
 }
 
 impl Binder<'_> {
-    pub(crate) fn target(&mut self, path: &[PathSegment]) -> Result<Target> {
+    pub(crate) fn target(&mut self, path: &[PathSegment]) -> Result<RequestTarget> {
         let Some((first, rest)) = path.split_first() else {
-            return Ok(Target::ServiceDocument);
+            return Ok(RequestTarget::ServiceDocument);
         };
         let (mut trail, mut rest) = match (first.name(), rest) {
-            ("$metadata", []) if first.text == "$metadata" => return Ok(Target::Metadata),
+            ("$metadata", []) if first.text == "$metadata" => return Ok(RequestTarget::Metadata),
             ("$metadata", [_, ..]) => {
                 return Err(Code::NotFound
                     .error("The metadata service has a root of its own, and only in version 4"));
             }
             ("$openapi", []) if first.text == "$openapi" && !self.legacy => {
-                return Ok(Target::OpenApi);
+                return Ok(RequestTarget::OpenApi);
             }
             ("$explorer", _) => {
                 return Err(Code::NotFound.error(
                     "This root has no explorer; explorer() on a service of version 4 adds it",
                 ));
             }
-            ("$batch", []) if first.text == "$batch" => return Ok(Target::Batch),
+            ("$batch", []) if first.text == "$batch" => return Ok(RequestTarget::Batch),
             ("$all", _) if first.text == "$all" => (self.all(rest.first())?, rest),
             ("$crossjoin", _) => (self.cross_join(&first.joined_sets(self.limits)?)?, rest),
             (name, _)
                 if !crate::support::identifier::is_identifier(name)
-                    && (!self.mask.coarse || self.overloads(None, name).is_empty()) =>
+                    && (!self.mask.has_legacy_types || self.overloads(None, name).is_empty()) =>
             {
                 let others = [
                     "$all",
@@ -160,8 +160,8 @@ impl Binder<'_> {
                 if self.inserts
                     && name == first.text
                     && self.model.set_named(name).is_some_and(|set| {
-                        !self.permit.allows(set, Deed::Read)
-                            && self.permit.allows(set, Deed::Insert)
+                        !self.permit.allows(set, Permission::Read)
+                            && self.permit.allows(set, Permission::Insert)
                     }) =>
             {
                 let set = self
@@ -169,9 +169,9 @@ impl Binder<'_> {
                     .set_named(name)
                     .ok_or_else(|| ODataError::internal("a set is missing"))?;
                 (
-                    Trail::new(self.enter(Gate {
+                    Trail::new(self.enter(GuardedSet {
                         set,
-                        rule: self.permit.rule(set, Deed::Read),
+                        rule: self.permit.rule(set, Permission::Read),
                     })),
                     rest,
                 )
@@ -194,9 +194,9 @@ impl Binder<'_> {
         self.limits
             .nesting
             .check(path.len(), "The number of segments in the path")?;
-        let mut ending = Ending::Itself;
+        let mut ending = PathSuffix::Itself;
         while let Some(segment) = rest.first() {
-            if !matches!(ending, Ending::Itself | Ending::Each) {
+            if !matches!(ending, PathSuffix::Itself | PathSuffix::Each) {
                 return Err(Code::BadRequest.error(format!(
                     "'{}' cannot follow the segment before it",
                     excerpt(&segment.text)
@@ -205,7 +205,7 @@ impl Binder<'_> {
             (ending, rest) = self.segment(&mut trail, &ending, segment, rest)?;
         }
         let text: Vec<_> = path.iter().map(|segment| &*segment.text).collect();
-        Ok(Target::Resource(Resource::new(
+        Ok(RequestTarget::Resource(Resource::new(
             trail,
             ending,
             excerpt(&text.join("/")).into_owned(),
@@ -216,12 +216,12 @@ impl Binder<'_> {
     fn segment<'p>(
         &mut self,
         trail: &mut Trail,
-        ending: &Ending,
+        ending: &PathSuffix,
         segment: &PathSegment,
         from: &'p [PathSegment],
-    ) -> Result<(Ending, &'p [PathSegment])> {
+    ) -> Result<(PathSuffix, &'p [PathSegment])> {
         let (name, rest) = (segment.name(), from.get(1..).unwrap_or_default());
-        if let Some(Step::Call(call)) = trail
+        if let Some(PathStep::Call(call)) = trail
             .steps
             .last()
             .filter(|_| segment.text != "$count" && segment.text != "$value")
@@ -232,14 +232,16 @@ impl Binder<'_> {
                 "{function} is not composable, so no segment can follow it"
             )));
         }
-        if matches!(ending, Ending::Each) {
-            let mut member = Trail::new((Start::Variable(0), trail.ty.member().clone()));
+        if matches!(ending, PathSuffix::Each) {
+            let mut member = Trail::new((PathStart::Variable(0), trail.ty.member().clone()));
             return match (
                 self.operation(&mut member, segment)?,
                 member.steps.as_slice(),
             ) {
-                (Ending::Action(id, result), _) => Ok((Ending::EachAction(id, result), rest)),
-                (_, [Step::Call(call)]) => Ok((Ending::EachFunction(call.clone()), rest)),
+                (PathSuffix::Action(id, result), _) => {
+                    Ok((PathSuffix::EachAction(id, result), rest))
+                }
+                (_, [PathStep::Call(call)]) => Ok((PathSuffix::EachFunction(call.clone()), rest)),
                 _ => Err(Code::BadRequest.error("Only an operation can follow $each")),
             };
         }
@@ -255,10 +257,12 @@ impl Binder<'_> {
             let (key, rest) = from.split_at(self.key_length(trail, ty).min(from.len()));
             let texts: Vec<_> = key.iter().map(|segment| &*segment.text).collect();
             self.key_segments(trail, &texts).map_err(not_found)?;
-            return Ok((Ending::Itself, rest));
+            return Ok((PathSuffix::Itself, rest));
         }
         let segments = match segment.text.parse::<i64>() {
-            Ok(_) if matches!(trail.ty, Ty::List(_)) => vec![Segment::Name(segment.text.clone())],
+            Ok(_) if matches!(trail.ty, ExprType::List(_)) => {
+                vec![Segment::Name(segment.text.clone())]
+            }
             _ if segment.text.is_empty() || name.starts_with('@') => {
                 return Err(Code::NotFound.error(format!(
                     "'{}' is not a segment of a resource path",
@@ -274,40 +278,40 @@ impl Binder<'_> {
                 not_found(error)
             }
         })?;
-        Ok((Ending::Itself, rest))
+        Ok((PathSuffix::Itself, rest))
     }
 
-    fn keyword(&self, trail: &Trail, text: &str) -> Result<Option<Ending>> {
+    fn keyword(&self, trail: &Trail, text: &str) -> Result<Option<PathSuffix>> {
         let entity = trail
             .ty
-            .shape()
+            .structured()
             .and_then(|shape| shape.ty)
             .map(|ty| &self.model[ty])
             .filter(|ty| ty.is_entity());
         let media = entity.and_then(|ty| ty.media());
         let (ending, wanted) = match (text, &trail.ty) {
-            ("$count", Ty::List(member)) => {
+            ("$count", ExprType::List(member)) => {
                 self.permit(member, "counting", |switches| switches.no_count)?;
-                (Some(Ending::Count), "")
+                (Some(PathSuffix::Count), "")
             }
             ("$count", ty) => (
-                matches!(ty, Ty::Untyped).then_some(Ending::Count),
+                matches!(ty, ExprType::Untyped).then_some(PathSuffix::Count),
                 "a collection",
             ),
-            ("$each", ty) => (ty.is_list().then_some(Ending::Each), "a collection"),
+            ("$each", ty) => (ty.is_list().then_some(PathSuffix::Each), "a collection"),
             ("$ref", _) => (
-                entity.map(|_| Ending::References),
+                entity.map(|_| PathSuffix::References),
                 "an entity or a collection of them",
             ),
-            ("$value", Ty::Struct(_)) => (
-                media.map(|media| Ending::Media(media.field)),
+            ("$value", ExprType::Struct(_)) => (
+                media.map(|media| PathSuffix::Media(media.field)),
                 "a media entity or a primitive value",
             ),
-            ("$value", Ty::List(_) | Ty::Primitive(Primitive::Stream)) => (
+            ("$value", ExprType::List(_) | ExprType::Primitive(Primitive::Stream)) => (
                 None,
                 "a media entity or a primitive value other than a stream",
             ),
-            ("$value", _) => (Some(Ending::Raw), ""),
+            ("$value", _) => (Some(PathSuffix::Raw), ""),
             _ => return Ok(None),
         };
         ending
@@ -315,7 +319,7 @@ impl Binder<'_> {
             .ok_or_else(|| self.mismatch(text, &format!("to follow {wanted}"), &trail.ty))
     }
 
-    fn operation(&mut self, trail: &mut Trail, segment: &PathSegment) -> Result<Ending> {
+    fn operation(&mut self, trail: &mut Trail, segment: &PathSegment) -> Result<PathSuffix> {
         let name = segment.name();
         let overloads = self.overloads(trail.binding(), name);
         let Some(id) = overloads.first().copied() else {
@@ -334,9 +338,9 @@ impl Binder<'_> {
                     "{name} is an action, so its parameters go in the body"
                 )))
             }
-            (true, _) => Ok(Ending::Action(id, self.callable(id, &trail.ty)?)),
-            (false, [_]) => self.call(trail, name, None).map(|()| Ending::Itself),
-            (false, _) => self.follow(trail, &segments).map(|()| Ending::Itself),
+            (true, _) => Ok(PathSuffix::Action(id, self.callable(id, &trail.ty)?)),
+            (false, [_]) => self.call(trail, name, None).map(|()| PathSuffix::Itself),
+            (false, _) => self.follow(trail, &segments).map(|()| PathSuffix::Itself),
         }
     }
 
@@ -357,14 +361,14 @@ impl Binder<'_> {
         Ok(Trail::new(match gates.as_slice() {
             [only] => self.enter(only.clone()),
             _ => (
-                Start::All(gates),
-                Ty::from(Shape::default()).listed_if(true),
+                PathStart::All(gates),
+                ExprType::from(StructuredType::default()).listed_if(true),
             ),
         }))
     }
 
     fn cross_join(&mut self, names: &[String]) -> Result<Trail> {
-        let (mut sets, mut shape) = (Vec::new(), Shape::default());
+        let (mut sets, mut shape) = (Vec::new(), StructuredType::default());
         for name in names {
             match self
                 .root(&[Segment::Name(name.clone())])
@@ -372,7 +376,7 @@ impl Binder<'_> {
                 .0
             {
                 Trail {
-                    start: Start::Set(gate),
+                    start: PathStart::Set(gate),
                     ty,
                     ..
                 } if shape.extra(name).is_none() => {
@@ -390,8 +394,8 @@ impl Binder<'_> {
             }
         }
         Ok(Trail::new((
-            Start::CrossJoin(sets),
-            Ty::from(shape).listed_if(true),
+            PathStart::CrossJoin(sets),
+            ExprType::from(shape).listed_if(true),
         )))
     }
 }

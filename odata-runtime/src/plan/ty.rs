@@ -2,24 +2,24 @@
 
 use std::sync::Arc;
 
-use crate::model::{EnumId, Kind, Model, SetId, StructId, TypeRef};
+use crate::model::{EnumId, Model, SetId, StructId, TypeRef, ValueKind};
 use crate::value::Primitive;
 
 #[derive(Clone)]
-pub(crate) enum Ty {
+pub(crate) enum ExprType {
     /// The literal `null`, which fits every type.
     Null,
     Primitive(Primitive),
     Enum(EnumId),
     /// Known only once there is a value.
     Untyped,
-    Struct(Arc<Shape>),
-    List(Box<Ty>),
+    Struct(Arc<StructuredType>),
+    List(Box<ExprType>),
 }
 
 /// What is known about a structured value.
 #[derive(Clone, Default)]
-pub(crate) struct Shape {
+pub(crate) struct StructuredType {
     /// `None` for the rows of `$crossjoin` and `$all`.
     pub(crate) ty: Option<StructId>,
     /// The set that it is in, or that its outermost container is in.
@@ -34,7 +34,7 @@ pub(crate) struct Shape {
 #[derive(Clone)]
 pub(crate) struct Extra {
     pub(crate) name: Arc<str>,
-    pub(crate) ty: Ty,
+    pub(crate) ty: ExprType,
     /// False for an entity that shows only if it is expanded.
     pub(crate) shown: bool,
     /// False if `concat` has mixed in instances that lack it.
@@ -42,7 +42,7 @@ pub(crate) struct Extra {
 }
 
 impl Extra {
-    pub(super) fn new(name: &str, ty: Ty) -> Self {
+    pub(super) fn new(name: &str, ty: ExprType) -> Self {
         Self {
             name: name.into(),
             ty,
@@ -52,7 +52,7 @@ impl Extra {
     }
 }
 
-impl Shape {
+impl StructuredType {
     pub(crate) fn of(ty: StructId, set: Option<SetId>) -> Self {
         Self {
             ty: Some(ty),
@@ -81,21 +81,21 @@ impl Shape {
     }
 }
 
-impl From<Shape> for Ty {
-    fn from(shape: Shape) -> Self {
+impl From<StructuredType> for ExprType {
+    fn from(shape: StructuredType) -> Self {
         Self::Struct(Arc::new(shape))
     }
 }
 
-impl Ty {
+impl ExprType {
     pub(super) const BOOLEAN: Self = Self::Primitive(Primitive::Boolean);
 
-    pub(crate) fn of_kind(kind: Kind) -> Self {
+    pub(crate) fn of_kind(kind: ValueKind) -> Self {
         match kind {
-            Kind::Primitive(primitive) => Self::Primitive(primitive),
-            Kind::Untyped => Self::Untyped,
-            Kind::Enum(id) => Self::Enum(id),
-            Kind::Struct(id) => Shape::of(id, None).into(),
+            ValueKind::Primitive(primitive) => Self::Primitive(primitive),
+            ValueKind::Untyped => Self::Untyped,
+            ValueKind::Enum(id) => Self::Enum(id),
+            ValueKind::Struct(id) => StructuredType::of(id, None).into(),
         }
     }
 
@@ -124,15 +124,15 @@ impl Ty {
     }
 
     /// The shape of a structured value, or of a collection's members.
-    pub(crate) fn shape(&self) -> Option<&Arc<Shape>> {
+    pub(crate) fn structured(&self) -> Option<&Arc<StructuredType>> {
         match self.member() {
             Self::Struct(shape) => Some(shape),
             _ => None,
         }
     }
 
-    pub(super) fn reshaped(&self, change: impl FnOnce(&mut Shape)) -> Self {
-        let Some(mut shape) = self.shape().map(|shape| Shape::clone(shape)) else {
+    pub(super) fn reshaped(&self, change: impl FnOnce(&mut StructuredType)) -> Self {
+        let Some(mut shape) = self.structured().map(|shape| StructuredType::clone(shape)) else {
             return self.clone();
         };
         change(&mut shape);
@@ -147,14 +147,14 @@ impl Ty {
     }
 
     /// The model's own word for the type of a value, or of a collection's members.
-    pub(crate) fn kind(&self) -> Kind {
+    pub(crate) fn kind(&self) -> ValueKind {
         match self.member() {
-            Self::Primitive(primitive) => Kind::Primitive(*primitive),
-            Self::Enum(id) => Kind::Enum(*id),
+            Self::Primitive(primitive) => ValueKind::Primitive(*primitive),
+            Self::Enum(id) => ValueKind::Enum(*id),
             other => other
-                .shape()
+                .structured()
                 .and_then(|shape| shape.ty)
-                .map_or(Kind::Untyped, Kind::Struct),
+                .map_or(ValueKind::Untyped, ValueKind::Struct),
         }
     }
 
@@ -207,7 +207,7 @@ impl Ty {
             (Self::Enum(left), Self::Enum(right)) if left == right => self.clone(),
             (Self::List(left), Self::List(right)) => left.union(right).listed_if(true),
             (Self::Struct(left), Self::Struct(right)) if left.ty == right.ty => {
-                let mut shape = Shape::clone(left);
+                let mut shape = StructuredType::clone(left);
                 shape.set = left.set.filter(|_| left.set == right.set);
                 shape.partial |= right.partial;
                 shape.extras.extend(

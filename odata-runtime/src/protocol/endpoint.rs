@@ -7,29 +7,29 @@ use tokio::sync::Semaphore;
 use tracing::Instrument;
 use tracing::field::Empty;
 
-use super::exchange::{Exchange, Surroundings};
+use super::exchange::{BatchContext, Exchange};
 use super::isolation::Snapshots;
 use super::jobs::Jobs;
 use super::refusal::{finished, refusal};
 use super::{Request, Response, body, negotiate, version};
 use crate::access::{Identity, Policy, SignIn};
-use crate::engine::Core;
+use crate::engine::Engine;
 use crate::error::{ODataError, Result};
-use crate::format::legacy::Rendition;
+use crate::format::legacy::LegacyModel;
 use crate::format::{Version, csdl};
 use crate::model::Mask;
-use crate::plan::{Deed, Permit};
-use crate::support::deadline::{self, Pace};
+use crate::plan::{Grants, Permission};
+use crate::support::deadline::{self, Deadline};
 use crate::value::{Value, digest};
 
 pub(crate) struct Endpoint {
-    pub(crate) core: Arc<Core>,
+    pub(crate) engine: Arc<Engine>,
     pub(crate) sign_in: Option<SignIn>,
     policy: Policy,
     /// The metadata document in each version and media type, with its ETag.
     pub(super) metadata: Vec<(Version, &'static str, Bytes, String)>,
     /// What V2 and V3 see of the model.
-    renditions: [Rendition; 2],
+    renditions: [LegacyModel; 2],
     unmasked: Arc<Mask>,
     pub(super) threads: Arc<Semaphore>,
     pub(super) snapshots: Snapshots,
@@ -40,12 +40,12 @@ pub(crate) struct Endpoint {
 
 impl Endpoint {
     pub(crate) fn new(
-        core: Arc<Core>,
+        core: Arc<Engine>,
         sign_in: Option<SignIn>,
         policy: Policy,
     ) -> std::io::Result<Self> {
         let renditions =
-            [Version::V2, Version::V3].map(|version| Rendition::new(&core.model, version));
+            [Version::V2, Version::V3].map(|version| LegacyModel::new(&core.model, version));
         let threads = Arc::new(Semaphore::new(deadline::THREADS));
         let jobs = core
             .features
@@ -54,7 +54,7 @@ impl Endpoint {
         let mut endpoint = Self {
             jobs,
             snapshots: Snapshots::new(),
-            core,
+            engine: core,
             sign_in,
             policy,
             metadata: Vec::new(),
@@ -70,7 +70,7 @@ impl Endpoint {
             Version::V4,
             Version::V401,
         ] {
-            let model = &endpoint.core.model;
+            let model = &endpoint.engine.model;
             let documents = match endpoint.rendition(version) {
                 Some(rendition) => vec![(negotiate::XML, csdl::legacy(model, rendition, version)?)],
                 None => {
@@ -93,18 +93,18 @@ impl Endpoint {
         Ok(endpoint)
     }
 
-    pub(crate) fn rendition(&self, version: Version) -> Option<&Rendition> {
+    pub(crate) fn rendition(&self, version: Version) -> Option<&LegacyModel> {
         self.renditions
             .iter()
             .find(|rendition| version <= rendition.version)
     }
 
-    pub(super) fn permit(&self, request: &Request, version: Version) -> Result<Permit> {
+    pub(super) fn permit(&self, request: &Request, version: Version) -> Result<Grants> {
         let mask = self
             .rendition(version)
             .map_or(&self.unmasked, |rendition| &rendition.mask);
         self.policy
-            .permit(&self.core.model, mask, request.caller.as_ref())
+            .permit(&self.engine.model, mask, request.caller.as_ref())
     }
 
     /// Finds out who is calling. A host does so before it receives the body.
@@ -118,8 +118,8 @@ impl Endpoint {
         Ok(())
     }
 
-    pub(super) fn pace(&self) -> Arc<Pace> {
-        Pace::new(self.core.limits.time, "time")
+    pub(super) fn pace(&self) -> Arc<Deadline> {
+        Deadline::new(self.engine.limits.time, "time")
     }
 
     /// For a request that the host does not hand over.
@@ -166,7 +166,7 @@ impl Endpoint {
         response
     }
 
-    async fn answer(self: Arc<Self>, mut request: Request, pace: Arc<Pace>) -> Response {
+    async fn answer(self: Arc<Self>, mut request: Request, pace: Arc<Deadline>) -> Response {
         // Reading a body cannot be interrupted, and one that is compressed may be a thousand times as large.
         let expansion = if request.value("Content-Encoding").is_some() {
             1000
@@ -179,7 +179,7 @@ impl Endpoint {
         if let Err(error) = self
             .identify(&mut request)
             .await
-            .and_then(|()| body::decompress(&mut request, &self.core.limits))
+            .and_then(|()| body::decompress(&mut request, &self.engine.limits))
         {
             return self.refuse(&request, &error);
         }
@@ -189,7 +189,7 @@ impl Endpoint {
             {
                 return Ok(response);
             }
-            self.run(&request, Surroundings::alone(&pace)).await
+            self.run(&request, BatchContext::alone(&pace)).await
         };
         match Identity::scope(request.caller.clone(), work).await {
             Ok(response) => self.guarded(finished(&request, response)),
@@ -201,14 +201,14 @@ impl Endpoint {
     pub(super) async fn run_as_caller(
         &self,
         request: &Request,
-        surroundings: Surroundings<'_>,
+        surroundings: BatchContext<'_>,
     ) -> Result<Response> {
         Identity::scope(request.caller.clone(), self.run(request, surroundings)).await
     }
 
     /// Whether a request's body is a media stream, which a host should not read into memory.
     pub(crate) fn takes_stream(&self, request: &Request) -> bool {
-        let model = &self.core.model;
+        let model = &self.engine.model;
         let has_streams = || {
             model
                 .structs
@@ -218,16 +218,16 @@ impl Endpoint {
         };
         let is_upload = |exchange: Exchange<'_>| match exchange.binder().target(&exchange.url.path)
         {
-            Ok(crate::plan::Target::Resource(resource)) => {
+            Ok(crate::plan::RequestTarget::Resource(resource)) => {
                 let set = resource
                     .ty
-                    .shape()
+                    .structured()
                     .and_then(|shape| shape.set)
                     .or(resource.last_set());
                 set.is_some_and(|set| {
-                    [Deed::Insert, Deed::Update]
+                    [Permission::Insert, Permission::Update]
                         .into_iter()
-                        .any(|deed| exchange.permit.allows(set, deed))
+                        .any(|deed| exchange.grants.allows(set, deed))
                 }) && exchange.verb(&resource).is_ok_and(|verb| {
                     verb.is_some_and(|verb| super::payload::is_upload(model, &resource, verb))
                 })
@@ -236,7 +236,7 @@ impl Endpoint {
         };
         matches!(&*request.method, "POST" | "PUT")
             && has_streams()
-            && Exchange::new(self, request, Surroundings::alone(&Pace::unlimited()))
+            && Exchange::new(self, request, BatchContext::alone(&Deadline::unlimited()))
                 .is_ok_and(is_upload)
     }
 }

@@ -8,30 +8,30 @@ use std::sync::{Arc, OnceLock};
 use futures_util::future::BoxFuture;
 
 use super::headers::{self, Preferences};
-use super::isolation::{Held, SNAPSHOT};
+use super::isolation::{HeldSnapshot, SNAPSHOT};
 use super::negotiate::{self, Acceptable};
 use super::{
     Body, Dialect, Endpoint, Request, Response, batch, body, legacy, metadata_service, methods,
     version,
 };
-use crate::engine::{Branch, Core, Origin, Verb, Work};
+use crate::engine::{Engine, RequestContext, ResultSet, UnitOfWork, WriteMethod};
 use crate::error::{Code, ODataError, Result};
-use crate::format::{self, Links, Style, Version};
-use crate::plan::{Binder, Permit, Resource, Target};
-use crate::support::deadline::Pace;
+use crate::format::{self, LinkBuilder, Style, Version};
+use crate::plan::{Binder, Grants, RequestTarget, Resource};
+use crate::support::deadline::Deadline;
 use crate::support::wording::excerpt;
 use crate::url::{self, Url};
 
 /// What the requests before one in a batch have left for it.
 #[derive(Clone, Copy)]
-pub(super) struct Surroundings<'a> {
-    pub(super) pace: &'a Arc<Pace>,
+pub(super) struct BatchContext<'a> {
+    pub(super) deadline: &'a Arc<Deadline>,
     /// The transaction of its change set.
-    pub(super) work: Option<&'a Work>,
+    pub(super) work: Option<&'a UnitOfWork>,
     /// The path of what each earlier request addressed or created, by that request's id. `None` outside a batch.
     pub(super) subjects: Option<&'a Arc<BTreeMap<String, String>>>,
     /// That of its batch.
-    pub(super) snapshot: Option<&'a Arc<Held>>,
+    pub(super) snapshot: Option<&'a Arc<HeldSnapshot>>,
     /// The id of the asynchronous request that it is, or is part of.
     pub(super) job: Option<uuid::Uuid>,
     /// Whether the request is in a batch, and has no `OData-Version` header but that of the batch.
@@ -40,15 +40,15 @@ pub(super) struct Surroundings<'a> {
 
 /// What the links of a response carry on to the next request.
 #[derive(Default)]
-pub(super) struct Onward {
+pub(super) struct LinkState {
     pub(super) marks: String,
     pub(super) delta_link: Option<String>,
 }
 
-impl<'a> Surroundings<'a> {
-    pub(super) fn alone(pace: &'a Arc<Pace>) -> Self {
+impl<'a> BatchContext<'a> {
+    pub(super) fn alone(pace: &'a Arc<Deadline>) -> Self {
         Self {
-            pace,
+            deadline: pace,
             work: None,
             subjects: None,
             snapshot: None,
@@ -64,14 +64,14 @@ pub(super) struct Exchange<'a> {
     pub(super) method: String,
     pub(super) url: Url,
     pub(super) version: Version,
-    pub(super) permit: Permit,
+    pub(super) grants: Grants,
     pub(super) preferences: Preferences,
-    pub(super) surroundings: Surroundings<'a>,
+    pub(super) batch: BatchContext<'a>,
     /// What its `$skiptoken` carries beside the cursor.
     marks: Vec<String>,
     /// The snapshot that it reads.
-    pub(super) held: OnceLock<Arc<Held>>,
-    pub(super) onward: OnceLock<Onward>,
+    pub(super) held: OnceLock<Arc<HeldSnapshot>>,
+    pub(super) onward: OnceLock<LinkState>,
 }
 
 /// A URL from the service root on. It may be absolute, start with a slash, be relative, or start with `$` and a request's id.
@@ -150,10 +150,10 @@ impl Endpoint {
     pub(super) fn run<'a>(
         &'a self,
         request: &'a Request,
-        surroundings: Surroundings<'a>,
+        surroundings: BatchContext<'a>,
     ) -> BoxFuture<'a, Result<Response>> {
         Box::pin(crate::support::panic::caught(async move {
-            surroundings.pace.breathe().await?;
+            surroundings.deadline.checkpoint().await?;
             if let Some(inner) = metadata_service::redirected(request, surroundings) {
                 return Box::pin(metadata_service::run(self, inner, surroundings)).await;
             }
@@ -164,27 +164,27 @@ impl Endpoint {
             }
             let mut binder = exchange.binder();
             match binder.target(&exchange.url.path)? {
-                Target::ServiceDocument => exchange.service_document(),
-                Target::Metadata => exchange.metadata(),
-                Target::OpenApi => exchange.openapi(),
-                Target::Batch => Box::pin(batch::run(&exchange)).await,
-                Target::Resource(resource) => {
+                RequestTarget::ServiceDocument => exchange.service_document(),
+                RequestTarget::Metadata => exchange.metadata(),
+                RequestTarget::OpenApi => exchange.openapi(),
+                RequestTarget::Batch => Box::pin(batch::run(&exchange)).await,
+                RequestTarget::Resource(resource) => {
                     if let Some(set) = resource
                         .last_set()
                         .filter(|_| surroundings.subjects.is_none())
                     {
-                        tracing::Span::current().record("resource", &self.core.model[set].name);
+                        tracing::Span::current().record("resource", &self.engine.model[set].name);
                     }
                     match exchange.verb(&resource)? {
                         None => {
                             surroundings
-                                .pace
+                                .deadline
                                 .within(pin!(exchange.read(binder, &resource)))
                                 .await
                         }
                         Some(verb) => {
                             surroundings
-                                .pace
+                                .deadline
                                 .within(Box::pin(exchange.write(binder, &resource, verb)))
                                 .await
                         }
@@ -199,9 +199,9 @@ impl<'a> Exchange<'a> {
     pub(super) fn new(
         endpoint: &'a Endpoint,
         request: &'a Request,
-        surroundings: Surroundings<'a>,
+        surroundings: BatchContext<'a>,
     ) -> Result<Self> {
-        let (limits, version) = (&endpoint.core.limits, version::of(request)?);
+        let (limits, version) = (&endpoint.engine.limits, version::of(request)?);
         let rendition = endpoint.rendition(version);
         limits.url_length.check(
             request
@@ -249,7 +249,7 @@ impl<'a> Exchange<'a> {
         }
         let mut url = url::parse(&text, rendition.is_some(), limits)?;
         if let Some(rendition) = rendition {
-            legacy::restate(&mut url, &endpoint.core.model, rendition, version, limits)?;
+            legacy::restate(&mut url, &endpoint.engine.model, rendition, version, limits)?;
         }
         if url
             .path
@@ -285,9 +285,9 @@ impl<'a> Exchange<'a> {
             method,
             url,
             version,
-            permit,
+            grants: permit,
             preferences,
-            surroundings,
+            batch: surroundings,
             marks,
             held,
             onward,
@@ -300,7 +300,7 @@ impl<'a> Exchange<'a> {
     }
 
     /// Decides what the links of the response carry, which includes the snapshot.
-    pub(super) fn lead_on(&self, branch: &Branch, mut onward: Onward) {
+    pub(super) fn lead_on(&self, branch: &ResultSet, mut onward: LinkState) {
         if let Some(held) = self.held.get().filter(|_| branch.continues()) {
             held.wanted.store(true, Ordering::Relaxed);
             onward.marks += &format!("~{SNAPSHOT}{}", held.id.simple());
@@ -319,18 +319,18 @@ impl<'a> Exchange<'a> {
     }
 
     /// The kind of change that the method makes, or `None` if it only reads.
-    pub(super) fn verb(&self, resource: &Resource) -> Result<Option<Verb>> {
+    pub(super) fn verb(&self, resource: &Resource) -> Result<Option<WriteMethod>> {
         match self.version.is_legacy() {
-            true => legacy::verb(&self.core().model, resource, &self.method, self.version),
-            false => methods::verb(&self.core().model, resource, &self.method),
+            true => legacy::verb(&self.engine().model, resource, &self.method, self.version),
+            false => methods::verb(&self.engine().model, resource, &self.method),
         }
     }
 
     pub(super) fn binder(&self) -> Binder<'_> {
         let mut binder = Binder::new(
-            &self.core().model,
-            &self.core().limits,
-            &self.permit,
+            &self.engine().model,
+            &self.engine().limits,
+            &self.grants,
             &self.url.options,
         );
         binder.inserts = self.method == "POST";
@@ -341,14 +341,14 @@ impl<'a> Exchange<'a> {
         binder
     }
 
-    pub(super) fn core(&self) -> &'a Arc<Core> {
-        &self.endpoint.core
+    pub(super) fn engine(&self) -> &'a Arc<Engine> {
+        &self.endpoint.engine
     }
 
-    pub(super) fn links(&self) -> Links<'_> {
-        Links {
-            model: &self.endpoint.core.model,
-            mask: &self.permit.mask,
+    pub(super) fn links(&self) -> LinkBuilder<'_> {
+        LinkBuilder {
+            model: &self.endpoint.engine.model,
+            mask: &self.grants.mask,
             root: &self.request.root,
             version: self.version,
             marks: self.onward.get().map_or("", |onward| &onward.marks),
@@ -371,13 +371,13 @@ impl<'a> Exchange<'a> {
         })
     }
 
-    pub(super) fn origin(&self) -> Origin {
+    pub(super) fn origin(&self) -> RequestContext {
         let (core, root, subjects) = (
-            self.core().clone(),
+            self.engine().clone(),
             self.request.root.clone(),
-            self.surroundings.subjects.cloned(),
+            self.batch.subjects.cloned(),
         );
-        let (permit, is_legacy) = (self.permit.clone(), self.version.is_legacy());
+        let (permit, is_legacy) = (self.grants.clone(), self.version.is_legacy());
         let resolve = move |id: &str| {
             core.limits
                 .url_length
@@ -390,11 +390,11 @@ impl<'a> Exchange<'a> {
             match Binder::new(&core.model, &core.limits, &permit, &url::Options::default())
                 .target(&path)?
             {
-                Target::Resource(resource) => Ok(resource),
+                RequestTarget::Resource(resource) => Ok(resource),
                 _ => Err(Code::UnknownReference.error("it is a document of the service")),
             }
         };
-        Origin {
+        RequestContext {
             headers: self.request.headers.clone(),
             options: self
                 .url
@@ -408,8 +408,8 @@ impl<'a> Exchange<'a> {
             now: chrono::SubsecRound::trunc_subsecs(chrono::Utc::now(), 6),
             resolve: Box::new(resolve),
             caller: self.request.caller.clone(),
-            permit: self.permit.clone(),
-            pace: self.surroundings.pace.clone(),
+            grants: self.grants.clone(),
+            deadline: self.batch.deadline.clone(),
             touched: Default::default(),
             upserts: !is_legacy,
             ignores_undeclared: self.request.dialect == Dialect::V3,
@@ -429,7 +429,7 @@ impl<'a> Exchange<'a> {
         let style = self.style(negotiate::SERVICE)?;
         Ok(Response::new(200).content(
             style.content_type(self.version),
-            format::service_document(self.links(), &style, &self.core().limits),
+            format::service_document(self.links(), &style, &self.engine().limits),
         ))
     }
 
@@ -472,8 +472,8 @@ impl<'a> Exchange<'a> {
             .as_ref()
             .map(|sign_in| &*sign_in.challenge);
         let document = format::openapi::write(
-            &self.core().model,
-            &self.permit,
+            &self.engine().model,
+            &self.grants,
             &self.request.root,
             challenge,
         );

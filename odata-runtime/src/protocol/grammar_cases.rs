@@ -11,7 +11,7 @@ use crate::model::{EnumType, Name};
 use crate::registry::{EdmType, Element, EnumDescriptor, TypeName};
 use crate::support::identifier::is_identifier;
 use crate::support::limits::Limits;
-use crate::url::{self, Expr, Literal, Options};
+use crate::url::{self, Literal, Options, ParsedExpr};
 use crate::value::spatial::{Earth, Form};
 use crate::value::{Primitive, text};
 
@@ -231,7 +231,7 @@ impl Reader {
     }
 
     fn literal(&self, rule: &str, input: &str) -> bool {
-        let Ok(Expr::Literal(literal)) =
+        let Ok(ParsedExpr::Literal(literal)) =
             url::expression("a case", &decoded(input), false, &self.limits)
         else {
             return false;

@@ -17,7 +17,7 @@ use crate::support::wording::excerpt;
 /// The mark in a `$skiptoken` of the snapshot that all pages show.
 pub(super) const SNAPSHOT: char = 's';
 
-pub(super) struct Held {
+pub(super) struct HeldSnapshot {
     pub(super) id: Uuid,
     owner: Uuid,
     taken: Instant,
@@ -31,7 +31,7 @@ pub(super) struct Held {
 
 pub(super) struct Snapshots {
     /// The one that has not been used for longest comes first.
-    kept: Arc<Mutex<Vec<Arc<Held>>>>,
+    kept: Arc<Mutex<Vec<Arc<HeldSnapshot>>>>,
     /// A batch that writes needs a second connection, so such batches must not have all of the first.
     batches: Semaphore,
 }
@@ -40,7 +40,7 @@ fn lost() -> ODataError {
     Code::Gone.error("The snapshot has expired or is lost; start again from the first page")
 }
 
-impl Held {
+impl HeldSnapshot {
     pub(super) async fn using<T, F: Future<Output = Result<T>>>(
         &self,
         work: impl FnOnce(&Snapshot) -> F,
@@ -78,14 +78,14 @@ impl Snapshots {
     }
 
     /// Keeps a snapshot if a link refers to it. Where there are too many, the caller who has the most loses one.
-    pub(super) fn keep(&self, held: &Arc<Held>, limits: &Limits) {
+    pub(super) fn keep(&self, held: &Arc<HeldSnapshot>, limits: &Limits) {
         if !held.wanted.load(Ordering::Relaxed) || held.kept.swap(true, Ordering::Relaxed) {
             return;
         }
         let mut kept = lock(&self.kept);
         kept.push(held.clone());
         if kept.len() > limits.snapshots {
-            let share = |held: &Held| {
+            let share = |held: &HeldSnapshot| {
                 kept.iter()
                     .filter(|other| other.owner == held.owner)
                     .count()
@@ -113,7 +113,7 @@ impl Snapshots {
         }
     }
 
-    fn resume(&self, id: &str, owner: Uuid, limits: &Limits) -> Option<Arc<Held>> {
+    fn resume(&self, id: &str, owner: Uuid, limits: &Limits) -> Option<Arc<HeldSnapshot>> {
         let (id, mut kept) = (id.parse::<Uuid>().ok()?, lock(&self.kept));
         kept.retain(|held| held.taken.elapsed() < limits.snapshot_time);
         let position = kept
@@ -139,7 +139,7 @@ impl Exchange<'_> {
             () if !level.eq_ignore_ascii_case("snapshot") => {
                 format!("The isolation is {}; it can be snapshot", excerpt(&level))
             }
-            () if !self.core().features.snapshots => {
+            () if !self.engine().features.snapshots => {
                 "This service gives no snapshot isolation".to_owned()
             }
             () => return Ok(true),
@@ -148,25 +148,25 @@ impl Exchange<'_> {
     }
 
     /// The snapshot of the request's link, or that of its batch, or a new one if it asks for that.
-    pub(super) async fn snapshot(&self) -> Result<Option<Arc<Held>>> {
+    pub(super) async fn snapshot(&self) -> Result<Option<Arc<HeldSnapshot>>> {
         let owner = self.request.owner();
         if let Some(id) = self.carried(SNAPSHOT) {
             return self
                 .endpoint
                 .snapshots
-                .resume(id, owner, &self.core().limits)
+                .resume(id, owner, &self.engine().limits)
                 .map(Some)
                 .ok_or_else(lost);
         }
-        if self.surroundings.snapshot.is_some() || !self.isolates()? {
-            return Ok(self.surroundings.snapshot.cloned());
+        if self.batch.snapshot.is_some() || !self.isolates()? {
+            return Ok(self.batch.snapshot.cloned());
         }
         let (snapshot, wanted, kept) = (
-            Box::pin(Snapshot::take(self.core())).await?,
+            Box::pin(Snapshot::take(self.engine())).await?,
             false.into(),
             false.into(),
         );
-        Ok(Some(Arc::new(Held {
+        Ok(Some(Arc::new(HeldSnapshot {
             id: Uuid::new_v4(),
             owner,
             taken: Instant::now(),

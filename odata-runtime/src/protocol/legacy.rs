@@ -1,14 +1,14 @@
 //! Restates a request of V2 or V3 as the one of version 4 that means the same.
 
 use super::methods;
-use crate::engine::{Branch, Verb};
+use crate::engine::{ResultSet, WriteMethod};
 use crate::error::{Code, ODataError, Result};
 use crate::format::Version;
-use crate::format::legacy::{Import, Rendition};
+use crate::format::legacy::{Import, LegacyModel};
 use crate::model::{Model, Operation};
-use crate::plan::{Ending, Resource};
+use crate::plan::{PathSuffix, Resource};
 use crate::support::limits::Limits;
-use crate::url::{self, Expr, PathSegment, Url};
+use crate::url::{self, ParsedExpr, PathSegment, Url};
 
 fn segment(text: String) -> PathSegment {
     PathSegment { text, legacy: true }
@@ -17,7 +17,7 @@ fn segment(text: String) -> PathSegment {
 pub(super) fn restate(
     url: &mut Url,
     model: &Model,
-    rendition: &Rendition,
+    rendition: &LegacyModel,
     version: Version,
     limits: &Limits,
 ) -> Result<()> {
@@ -53,13 +53,13 @@ fn needs_2(what: &str) -> ODataError {
 }
 
 /// Version 1.0 has no next links, and a page without one would pass for the whole.
-pub(super) fn check_whole(version: Version, branch: &Branch) -> Result<()> {
-    fn is_partial(branch: &Branch) -> bool {
+pub(super) fn check_whole(version: Version, branch: &ResultSet) -> Result<()> {
+    fn is_partial(branch: &ResultSet) -> bool {
         branch.next.is_some()
             || branch
                 .nodes
                 .iter()
-                .flat_map(|node| &node.branches)
+                .flat_map(|node| &node.children)
                 .any(is_partial)
     }
     if version == Version::V1 && is_partial(branch) {
@@ -82,7 +82,7 @@ fn literal<'u>(url: &'u Url, name: &str, limits: &Limits) -> Result<Option<&'u s
         return Ok(None);
     };
     match url::expression(name, text, true, limits)? {
-        Expr::Literal(_) if given.next().is_none() => Ok(Some(text)),
+        ParsedExpr::Literal(_) if given.next().is_none() => Ok(Some(text)),
         _ => Err(Code::InvalidValue
             .error(format!(
                 "The parameter {name} must be given once, as a literal; strings need single quotes"
@@ -199,14 +199,14 @@ pub(super) fn verb(
     resource: &Resource,
     method: &str,
     version: Version,
-) -> Result<Option<Verb>> {
+) -> Result<Option<WriteMethod>> {
     let is_entity = resource
         .ty
-        .shape()
+        .structured()
         .is_some_and(|shape| shape.is_entity(model));
     let mut allowed = methods::allowed(model, resource);
-    allowed.retain(|method| match (*method, &resource.ending) {
-        ("GET", _) | (_, Ending::Action(..)) => true,
+    allowed.retain(|method| match (*method, &resource.suffix) {
+        ("GET", _) | (_, PathSuffix::Action(..)) => true,
         (_, _) if resource.ty.is_list() && is_entity => *method == "POST",
         ("POST", _) => false,
         // V2 Operations 2.7.

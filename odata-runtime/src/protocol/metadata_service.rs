@@ -5,7 +5,7 @@ use std::sync::Arc;
 use percent_encoding::percent_decode_str;
 use tokio::sync::OnceCell;
 
-use super::exchange::{Surroundings, relative};
+use super::exchange::{BatchContext, relative};
 use super::{Dialect, Endpoint, Request, Response};
 use crate::error::{Code, ODataError, Result};
 
@@ -17,7 +17,7 @@ const ROOT: &str = "$metadata/";
 pub(super) struct Lazy(OnceCell<Option<Arc<Endpoint>>>);
 
 /// The request as the metadata service sees it, if it is for that.
-pub(super) fn redirected(request: &Request, surroundings: Surroundings<'_>) -> Option<Request> {
+pub(super) fn redirected(request: &Request, surroundings: BatchContext<'_>) -> Option<Request> {
     let url = relative(&request.root, &request.url, surroundings.subjects).ok()?;
     let (first, rest) = url
         .split_once('/')
@@ -49,12 +49,13 @@ pub(super) fn redirected(request: &Request, surroundings: Surroundings<'_>) -> O
 pub(super) async fn run(
     outer: &Endpoint,
     request: Request,
-    surroundings: Surroundings<'_>,
+    surroundings: BatchContext<'_>,
 ) -> Result<Response> {
     let build = || async {
-        let inner = crate::metadata::service::service(&outer.core.model, outer.core.limits.clone())
-            .await?
-            .endpoint;
+        let inner =
+            crate::metadata::service::service(&outer.engine.model, outer.engine.limits.clone())
+                .await?
+                .endpoint;
         inner
             .metadata_service
             .0
@@ -63,7 +64,7 @@ pub(super) async fn run(
         Ok::<_, ODataError>(Some(inner))
     };
     let Some(inner) = surroundings
-        .pace
+        .deadline
         .within(outer.metadata_service.0.get_or_try_init(build))
         .await?
     else {
@@ -72,9 +73,9 @@ pub(super) async fn run(
     };
     // The transaction and the ids of a batch belong to the outer service. It remains that this is inside a batch.
     let no_ids = Arc::default();
-    let own = Surroundings {
+    let own = BatchContext {
         subjects: surroundings.subjects.and(Some(&no_ids)),
-        ..Surroundings::alone(surroundings.pace)
+        ..BatchContext::alone(surroundings.deadline)
     };
     let response = inner.run(&request, own).await?;
     Ok(Response {

@@ -1,9 +1,9 @@
 //! The methods that a resource allows.
 
-use crate::engine::Verb;
+use crate::engine::WriteMethod;
 use crate::error::{ODataError, Result};
 use crate::model::Model;
-use crate::plan::{Ending, Resource, Start, Step, Ty};
+use crate::plan::{ExprType, PathStart, PathStep, PathSuffix, Resource};
 use crate::registry::Switches;
 use crate::value::Primitive;
 
@@ -24,16 +24,20 @@ pub(super) fn require(method: &str, allowed: &[&str], what: &str) -> Result<()> 
 }
 
 /// The kind of change that a method makes, or `None` if it only reads.
-pub(super) fn verb(model: &Model, resource: &Resource, method: &str) -> Result<Option<Verb>> {
+pub(super) fn verb(
+    model: &Model,
+    resource: &Resource,
+    method: &str,
+) -> Result<Option<WriteMethod>> {
     require(method, &allowed(model, resource), &resource.text).map(|()| meaning(method))
 }
 
-pub(super) fn meaning(method: &str) -> Option<Verb> {
+pub(super) fn meaning(method: &str) -> Option<WriteMethod> {
     [
-        ("POST", Verb::Post),
-        ("PATCH", Verb::Patch),
-        ("PUT", Verb::Put),
-        ("DELETE", Verb::Delete),
+        ("POST", WriteMethod::Post),
+        ("PATCH", WriteMethod::Patch),
+        ("PUT", WriteMethod::Put),
+        ("DELETE", WriteMethod::Delete),
     ]
     .into_iter()
     .find(|(name, _)| *name == method)
@@ -41,46 +45,49 @@ pub(super) fn meaning(method: &str) -> Option<Verb> {
 }
 
 pub(super) fn allowed(model: &Model, resource: &Resource) -> Vec<&'static str> {
-    let shape = resource.ty.shape();
+    let shape = resource.ty.structured();
     let is_entity = shape.is_some_and(|shape| shape.is_entity(model));
     let navigated =
-        matches!(resource.source(), Some(Step::Navigate(link)) if link.route.set().is_some());
+        matches!(resource.source(), Some(PathStep::Navigate(link)) if link.route.set().is_some());
     let filtered = matches!(
         resource
             .steps
             .iter()
-            .rfind(|step| !matches!(step, Step::Cast(_))),
-        Some(Step::Filter(_))
+            .rfind(|step| !matches!(step, PathStep::Cast(_))),
+        Some(PathStep::Filter(_))
     );
-    let derived = matches!(resource.start, Start::All(_) | Start::CrossJoin(_))
-        || matches!(resource.source(), Some(Step::Call(_)));
+    let derived = matches!(resource.start, PathStart::All(_) | PathStart::CrossJoin(_))
+        || matches!(resource.source(), Some(PathStep::Call(_)));
     let is_singleton = matches!(
         (&resource.start, resource.source()),
-        (Start::Singleton(_), None)
+        (PathStart::Singleton(_), None)
     );
-    let methods: &[&str] = match (&resource.ending, &resource.ty) {
-        (Ending::Action(..) | Ending::EachAction(..), _) => return vec!["POST"],
-        (Ending::Each, _) => &["PATCH", "DELETE"],
-        (Ending::Count | Ending::EachFunction(_), _) => &["GET"],
-        (Ending::References, ty) if navigated && !filtered && ty.is_list() => {
+    let methods: &[&str] = match (&resource.suffix, &resource.ty) {
+        (PathSuffix::Action(..) | PathSuffix::EachAction(..), _) => return vec!["POST"],
+        (PathSuffix::Each, _) => &["PATCH", "DELETE"],
+        (PathSuffix::Count | PathSuffix::EachFunction(_), _) => &["GET"],
+        (PathSuffix::References, ty) if navigated && !filtered && ty.is_list() => {
             return vec!["GET", "POST", "PUT", "DELETE"];
         }
-        (Ending::References, _)
-            if navigated && matches!(resource.steps.last(), Some(Step::Key(_))) =>
+        (PathSuffix::References, _)
+            if navigated && matches!(resource.steps.last(), Some(PathStep::Key(_))) =>
         {
             return vec!["GET", "DELETE"];
         }
-        (Ending::References, _) if navigated && !filtered => return vec!["GET", "PUT", "DELETE"],
-        (Ending::References, _) => &["GET"],
-        _ if derived || filtered => &["GET"],
-        (Ending::Media(_) | Ending::Raw, _) | (_, Ty::Primitive(Primitive::Stream)) => {
-            &["GET", "PUT", "DELETE"]
+        (PathSuffix::References, _) if navigated && !filtered => {
+            return vec!["GET", "PUT", "DELETE"];
         }
-        (_, Ty::List(_)) if is_entity && matches!(resource.steps.last(), Some(Step::Cast(_))) => {
+        (PathSuffix::References, _) => &["GET"],
+        _ if derived || filtered => &["GET"],
+        (PathSuffix::Media(_) | PathSuffix::Raw, _)
+        | (_, ExprType::Primitive(Primitive::Stream)) => &["GET", "PUT", "DELETE"],
+        (_, ExprType::List(_))
+            if is_entity && matches!(resource.steps.last(), Some(PathStep::Cast(_))) =>
+        {
             &["GET", "POST"]
         }
-        (_, Ty::List(_)) if is_entity => &["GET", "POST", "PATCH", "PUT"],
-        (_, Ty::List(_)) => &["GET", "POST", "PUT", "DELETE"],
+        (_, ExprType::List(_)) if is_entity => &["GET", "POST", "PATCH", "PUT"],
+        (_, ExprType::List(_)) => &["GET", "POST", "PUT", "DELETE"],
         _ => &["GET", "PATCH", "PUT", "DELETE"],
     };
     let root = resource.last_set();

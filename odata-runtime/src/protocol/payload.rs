@@ -2,12 +2,12 @@
 
 use super::exchange::Exchange;
 use super::{body, headers};
-use crate::engine::{Content, Given, Verb};
+use crate::engine::{BodyValue, MemberKind, WriteMethod};
 use crate::error::{Code, Result};
 use crate::format::json;
-use crate::format::{Parsed, atom};
-use crate::model::{Kind, Model};
-use crate::plan::{Binder, Ending, Resource, Ty};
+use crate::format::{ParsedBody, atom};
+use crate::model::{Model, ValueKind};
+use crate::plan::{Binder, ExprType, PathSuffix, Resource};
 use crate::support::json::Json;
 use crate::support::wording::excerpt;
 use crate::value::{Primitive, Value, legacy};
@@ -15,25 +15,27 @@ use crate::value::{Primitive, Value, legacy};
 pub(super) enum Payload {
     /// The JSON of version 4, and whether the value is its member `value`.
     Json(Json, bool),
-    Parsed(Parsed),
+    Parsed(ParsedBody),
     Value(Value<'static>),
 }
 
-pub(super) fn is_upload(model: &Model, resource: &Resource, verb: Verb) -> bool {
-    match (&resource.ending, resource.ty.kind(), verb) {
-        (Ending::Media(_), _, Verb::Put)
-        | (Ending::Itself, Kind::Primitive(Primitive::Stream), Verb::Put) => true,
-        (Ending::Itself, Kind::Struct(ty), Verb::Post) => model[ty].media().is_some(),
+pub(super) fn is_upload(model: &Model, resource: &Resource, verb: WriteMethod) -> bool {
+    match (&resource.suffix, resource.ty.kind(), verb) {
+        (PathSuffix::Media(_), _, WriteMethod::Put)
+        | (PathSuffix::Itself, ValueKind::Primitive(Primitive::Stream), WriteMethod::Put) => true,
+        (PathSuffix::Itself, ValueKind::Struct(ty), WriteMethod::Post) => {
+            model[ty].media().is_some()
+        }
         _ => false,
     }
 }
 
 /// Whether JSON has the value as a member of the body, and not as the body itself.
-fn is_wrapped(resource: &Resource, verb: Verb) -> bool {
-    let one_member = verb == Verb::Post || matches!(resource.ending, Ending::Each);
-    match resource.ending {
-        Ending::Action(..) | Ending::EachAction(..) => false,
-        _ => resource.ty.shape().is_none() || (resource.ty.is_list() && !one_member),
+fn is_wrapped(resource: &Resource, verb: WriteMethod) -> bool {
+    let one_member = verb == WriteMethod::Post || matches!(resource.suffix, PathSuffix::Each);
+    match resource.suffix {
+        PathSuffix::Action(..) | PathSuffix::EachAction(..) => false,
+        _ => resource.ty.structured().is_none() || (resource.ty.is_list() && !one_member),
     }
 }
 
@@ -49,7 +51,7 @@ fn is_empty(text: &str) -> bool {
 
 impl Payload {
     /// The value, and the type that it says it has.
-    pub(super) fn content(&self) -> Result<(&dyn Content, Option<&str>)> {
+    pub(super) fn content(&self) -> Result<(&dyn BodyValue, Option<&str>)> {
         match self {
             Self::Value(value) => Ok((value, None)),
             Self::Parsed(parsed) => Ok((parsed, parsed.type_name())),
@@ -59,10 +61,10 @@ impl Payload {
                 let mut members = object
                     .members
                     .iter()
-                    .filter(|member| !matches!(member.given, Given::Annotation(_)));
+                    .filter(|member| !matches!(member.kind, MemberKind::Annotation(_)));
                 match (members.next(), members.next()) {
                     (Some(member), None) if member.name == "value" => {
-                        Ok((member.content, member.type_name))
+                        Ok((member.value, member.type_name))
                     }
                     _ => Err(Code::InvalidBody
                         .error("The body must be an object whose one member is 'value'")),
@@ -77,16 +79,16 @@ impl Exchange<'_> {
         &self,
         binder: &mut Binder<'_>,
         resource: &Resource,
-        verb: Verb,
+        verb: WriteMethod,
     ) -> Result<Payload> {
-        let (request, core) = (self.request, self.core());
-        Ok(Payload::Value(match resource.ending {
-            _ if verb == Verb::Delete => Value::Null,
+        let (request, core) = (self.request, self.engine());
+        Ok(Payload::Value(match resource.suffix {
+            _ if verb == WriteMethod::Delete => Value::Null,
             _ if is_upload(&core.model, resource, verb) => {
                 Value::Stream(body::stream(request, &core.limits)?)
             }
-            Ending::Raw => self.raw_value_in_body(&resource.ty)?,
-            Ending::Action(id, _) if self.version.is_legacy() => match binder
+            PathSuffix::Raw => self.raw_value_in_body(&resource.ty)?,
+            PathSuffix::Action(id, _) if self.version.is_legacy() => match binder
                 .arguments_in_query(id)?
             {
                 // Some clients send an empty object with every POST.
@@ -101,19 +103,19 @@ impl Exchange<'_> {
         }))
     }
 
-    fn raw_value_in_body(&self, ty: &Ty) -> Result<Value<'static>> {
-        let text = || body::text(self.request, &self.core().limits);
+    fn raw_value_in_body(&self, ty: &ExprType) -> Result<Value<'static>> {
+        let text = || body::text(self.request, &self.engine().limits);
         Ok(match ty {
-            Ty::Primitive(Primitive::Binary) => Value::Binary(
-                body::bytes(self.request, &self.core().limits)?
+            ExprType::Primitive(Primitive::Binary) => Value::Binary(
+                body::bytes(self.request, &self.engine().limits)?
                     .to_vec()
                     .into(),
             ),
             // A file's last line end is part of a string, and of no other value.
-            Ty::Primitive(Primitive::String) | Ty::Untyped => {
+            ExprType::Primitive(Primitive::String) | ExprType::Untyped => {
                 Value::String(text()?.into_owned().into())
             }
-            Ty::Primitive(primitive) if self.version.is_legacy() => {
+            ExprType::Primitive(primitive) if self.version.is_legacy() => {
                 legacy::parse(*primitive, text()?.trim()).map_err(|error| {
                     Code::InvalidValue.error(format!("The value is wrong: {error}"))
                 })?
@@ -122,9 +124,12 @@ impl Exchange<'_> {
         })
     }
 
-    fn document_in_body(&self, resource: &Resource, verb: Verb) -> Result<Payload> {
-        let (request, model, limits) = (self.request, &self.core().model, &self.core().limits);
-        let is_action = matches!(resource.ending, Ending::Action(..) | Ending::EachAction(..));
+    fn document_in_body(&self, resource: &Resource, verb: WriteMethod) -> Result<Payload> {
+        let (request, model, limits) = (self.request, &self.engine().model, &self.engine().limits);
+        let is_action = matches!(
+            resource.suffix,
+            PathSuffix::Action(..) | PathSuffix::EachAction(..)
+        );
         let missing = || {
             Code::InvalidBody.error(format!(
                 "{} needs a JSON object or XML as its body",
@@ -138,7 +143,7 @@ impl Exchange<'_> {
                 Err(missing())
             };
         }
-        let shape = resource.ty.shape().filter(|_| !is_action);
+        let shape = resource.ty.structured().filter(|_| !is_action);
         let is_entity = shape.is_some_and(|shape| shape.is_entity(model));
         let name = self.name(resource);
         let is_xml = match request
@@ -157,7 +162,7 @@ impl Exchange<'_> {
             }
         };
         if is_xml {
-            let entities = is_entity && !matches!(resource.ending, Ending::References);
+            let entities = is_entity && !matches!(resource.suffix, PathSuffix::References);
             let is_named = |own: &str| !is_entity && !is_action && own == name;
             let text = body::xml(request, limits)?;
             return atom::read(
@@ -170,8 +175,9 @@ impl Exchange<'_> {
             )
             .map(Payload::Parsed);
         }
-        let clears =
-            verb != Verb::Post && resource.ty.shape().is_none() && !self.version.is_legacy();
+        let clears = verb != WriteMethod::Post
+            && resource.ty.structured().is_none()
+            && !self.version.is_legacy();
         let json = Some(body::json(request, limits)?)
             .filter(|json| is_action || clears || *json != Json::Null)
             .ok_or_else(missing)?;
@@ -180,8 +186,8 @@ impl Exchange<'_> {
             let is_bare = !matches!(json, Json::Object(_)) && !is_entity;
             return Ok(Payload::Json(json, is_wrapped(resource, verb) && !is_bare));
         }
-        let is_member = |own: &str| match &resource.ending {
-            Ending::Action(id, _) => model[*id]
+        let is_member = |own: &str| match &resource.suffix {
+            PathSuffix::Action(id, _) => model[*id]
                 .parameters
                 .iter()
                 .any(|parameter| parameter.name == own),
@@ -191,8 +197,8 @@ impl Exchange<'_> {
         };
         let parsed = json::read_legacy(&json, request.dialect.usual(), is_member)?;
         let wrapped = is_wrapped(resource, verb);
-        Ok(Payload::Parsed(match resource.ending {
-            Ending::References => parsed.into_reference(),
+        Ok(Payload::Parsed(match resource.suffix {
+            PathSuffix::References => parsed.into_reference(),
             _ if is_entity || is_action => parsed,
             _ => match parsed
                 .unwrapped(|own| (own == name && !is_member(own)) || (wrapped && own == "value"))

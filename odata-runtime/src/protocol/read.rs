@@ -1,12 +1,12 @@
 //! Answers a request that reads, and shows the results of those that write.
 
-use super::exchange::{Exchange, Onward};
+use super::exchange::{Exchange, LinkState};
 use super::{Body, Response, legacy, negotiate, version};
-use crate::engine::{Branch, Found, Held, Session, Work};
+use crate::engine::{Contents, ResolvedPath, ResultSet, Session, UnitOfWork};
 use crate::error::{Code, Result};
-use crate::format::{self, Document, Links, Style, Syntax, Typed, Version, escape};
-use crate::model::Kind;
-use crate::plan::{Binder, Ending, Projection, Reading, Resource, Step, Ty};
+use crate::format::{self, Document, LinkBuilder, Style, Syntax, Typed, Version, escape};
+use crate::model::ValueKind;
+use crate::plan::{Binder, ExprType, PathStep, PathSuffix, Projection, ReadPlan, Resource};
 use crate::registry::AnnotationValue;
 use crate::store::Access;
 use crate::value::text::Text;
@@ -15,14 +15,14 @@ use crate::value::{Primitive, Spatial, Value};
 /// Whether a response has a format of its own, whatever `Accept` says.
 pub(super) fn is_raw(resource: &Resource) -> bool {
     matches!(
-        resource.ending,
-        Ending::Count | Ending::Raw | Ending::Media(_)
+        resource.suffix,
+        PathSuffix::Count | PathSuffix::Raw | PathSuffix::Media(_)
     ) || resource.result().primitive() == Some(Primitive::Stream)
 }
 
 /// Whether all that a projection shows is stored in the entity itself.
 fn is_own(projection: &Projection) -> bool {
-    let own = |child: &crate::plan::Child| {
+    let own = |child: &crate::plan::NestedProjection| {
         child.field.is_some()
             && child.query.filter.is_none()
             && child.query.order.is_empty()
@@ -31,7 +31,7 @@ fn is_own(projection: &Projection) -> bool {
     !projection.media
         && projection
             .ty
-            .shape()
+            .structured()
             .is_none_or(|shape| shape.extras.is_empty())
         && projection.children.iter().all(own)
 }
@@ -49,15 +49,15 @@ impl Exchange<'_> {
             self.style_for(resource, &resource.result())?
         };
         let read = |session| self.read_in(session, resource, &reading, &style);
-        if let Some(work) = self.surroundings.work {
+        if let Some(work) = self.batch.work {
             return read(work.session(self.origin())).await;
         }
         let Some(held) = self.snapshot().await? else {
             let is_single = reading.is_single(resource) && !self.concerns_tracking();
-            let work = Work::begin(
-                self.core(),
+            let work = UnitOfWork::begin(
+                self.engine(),
                 if is_single {
-                    Access::GLANCE
+                    Access::SINGLE_READ
                 } else {
                     Access::READ
                 },
@@ -69,7 +69,7 @@ impl Exchange<'_> {
         let response = held
             .using(|snapshot| Box::pin(read(snapshot.session(self.origin()))))
             .await?;
-        self.endpoint.snapshots.keep(held, &self.core().limits);
+        self.endpoint.snapshots.keep(held, &self.engine().limits);
         Ok(response)
     }
 
@@ -77,10 +77,10 @@ impl Exchange<'_> {
         &self,
         session: Session,
         resource: &Resource,
-        reading: &Reading,
+        reading: &ReadPlan,
         style: &Style,
     ) -> Result<Response> {
-        let (preferences, most) = (&self.preferences, self.core().limits.page_size);
+        let (preferences, most) = (&self.preferences, self.engine().limits.page_size);
         let pages = preferences
             .page_size
             .as_ref()
@@ -95,12 +95,12 @@ impl Exchange<'_> {
             return Ok(self.applied(response, pages.into_iter().chain(tracks)));
         }
         let mut found = session.find(resource).await?;
-        if let Ending::EachFunction(invocation) = &resource.ending {
+        if let PathSuffix::EachFunction(invocation) = &resource.suffix {
             found = Box::pin(session.call_on_each(&found, invocation)).await?;
         }
-        let mut branch = match resource.ending {
-            Ending::Count => session.present(&found, reading).await?,
-            _ if is_raw(resource) => Branch::default(),
+        let mut branch = match resource.suffix {
+            PathSuffix::Count => session.present(&found, reading).await?,
+            _ if is_raw(resource) => ResultSet::default(),
             _ => session.present(&found, reading).await?,
         };
         let references = preferences
@@ -108,14 +108,14 @@ impl Exchange<'_> {
             .as_ref()
             .filter(|_| !self.version.is_legacy() && !is_raw(resource));
         if references.is_some() {
-            branch.refer_to_repeats(&self.core().model, &reading.projection);
+            branch.refer_to_repeats(&self.engine().model, &reading.projection);
         }
-        self.lead_on(&branch, Onward::default());
+        self.lead_on(&branch, LinkState::default());
         let is_stored = !resource
             .steps
             .iter()
-            .any(|step| matches!(step, Step::Call(_)))
-            && !matches!(resource.ending, Ending::References);
+            .any(|step| matches!(step, PathStep::Call(_)))
+            && !matches!(resource.suffix, PathSuffix::References);
         let covered = is_stored
             && is_own(&reading.projection)
             && reading.query.filter.is_none()
@@ -134,11 +134,11 @@ impl Exchange<'_> {
     }
 
     /// Only a batch has a use for it.
-    pub(super) fn subject(&self, found: &Found) -> Option<String> {
+    pub(super) fn subject(&self, found: &ResolvedPath) -> Option<String> {
         found
-            .place
+            .location
             .as_ref()
-            .filter(|_| self.surroundings.subjects.is_some())
+            .filter(|_| self.batch.subjects.is_some())
             .map(|place| self.links().path(place).0)
     }
 
@@ -159,9 +159,9 @@ impl Exchange<'_> {
         )
     }
 
-    fn raw_value(resource: &Resource, found: &Found) -> Value<'static> {
-        match resource.ending {
-            Ending::Media(field) => found.value().part(|entity| entity.get(field)),
+    fn raw_value(resource: &Resource, found: &ResolvedPath) -> Value<'static> {
+        match resource.suffix {
+            PathSuffix::Media(field) => found.value().part(|entity| entity.get(field)),
             _ => found.value().clone(),
         }
     }
@@ -171,7 +171,7 @@ impl Exchange<'_> {
         &self,
         session: &Session,
         resource: &Resource,
-        found: &Found,
+        found: &ResolvedPath,
     ) -> Option<String> {
         match is_raw(resource).then(|| Self::raw_value(resource, found)) {
             Some(Value::Stream(stream)) => stream.etag(),
@@ -182,13 +182,13 @@ impl Exchange<'_> {
     pub(super) fn shown(
         &self,
         resource: &Resource,
-        found: &Found,
-        reading: &Reading,
-        branch: &Branch,
+        found: &ResolvedPath,
+        reading: &ReadPlan,
+        branch: &ResultSet,
         style: &Style,
     ) -> Result<Response> {
-        match resource.ending {
-            Ending::Count => {
+        match resource.suffix {
+            PathSuffix::Count => {
                 Ok(Response::new(200).content("text/plain", branch.count.unwrap_or(0).to_string()))
             }
             _ if is_raw(resource) => match Self::raw_value(resource, found) {
@@ -202,14 +202,14 @@ impl Exchange<'_> {
     }
 
     /// The format of a value of this type.
-    pub(super) fn style_for(&self, resource: &Resource, ty: &Ty) -> Result<Style> {
+    pub(super) fn style_for(&self, resource: &Resource, ty: &ExprType) -> Result<Style> {
         let entities = ty
-            .shape()
-            .is_some_and(|shape| shape.ty.is_none() || shape.is_entity(&self.core().model));
+            .structured()
+            .is_some_and(|shape| shape.ty.is_none() || shape.is_entity(&self.engine().model));
         self.style(
             match (
                 entities,
-                matches!(resource.ending, Ending::References),
+                matches!(resource.suffix, PathSuffix::References),
                 ty.is_list(),
             ) {
                 (true, true, _) if self.version.is_legacy() => negotiate::XML,
@@ -232,18 +232,18 @@ impl Exchange<'_> {
             .filter(|name| !name.starts_with('$'))
             .find_map(|name| name.rsplit('.').next());
         resource
-            .property(&self.core().model)
+            .property(&self.engine().model)
             .map(|property| property.name())
             .or(own)
             .unwrap_or_default()
     }
 
     /// The type of a result, with what only its declaration says.
-    fn typed(&self, resource: &Resource, ty: &Ty) -> Typed {
-        let model = &self.core().model;
-        let operation = match (&resource.ending, resource.source()) {
-            (Ending::Action(id, _), _) => Some(*id),
-            (_, Some(Step::Call(call))) => Some(call.operation),
+    fn typed(&self, resource: &Resource, ty: &ExprType) -> Typed {
+        let model = &self.engine().model;
+        let operation = match (&resource.suffix, resource.source()) {
+            (PathSuffix::Action(id, _), _) => Some(*id),
+            (_, Some(PathStep::Call(call))) => Some(call.operation),
             _ => None,
         };
         let returned = operation.and_then(|id| model[id].returns.as_ref());
@@ -251,7 +251,7 @@ impl Exchange<'_> {
     }
 
     fn raw(&self, resource: &Resource, value: Value<'static>) -> Response {
-        let model = &self.core().model;
+        let model = &self.engine().model;
         let annotations = resource.property(model).into_iter().flat_map(|property| {
             property.annotations.iter().chain(
                 property
@@ -286,7 +286,7 @@ impl Exchange<'_> {
                     bytes.into_owned(),
                 );
             }
-            (Value::Integer(number), Kind::Enum(id)) => model[id].text(number).into_owned(),
+            (Value::Integer(number), ValueKind::Enum(id)) => model[id].text(number).into_owned(),
             (Value::Spatial(spatial), _) => {
                 let declared = resource
                     .property(model)
@@ -317,25 +317,29 @@ impl Exchange<'_> {
     pub(super) fn document(
         &self,
         resource: &Resource,
-        ty: &Ty,
-        found: &Found,
-        reading: &Reading,
-        branch: &Branch,
+        ty: &ExprType,
+        found: &ResolvedPath,
+        reading: &ReadPlan,
+        branch: &ResultSet,
         style: &Style,
     ) -> Result<Response> {
         let (links, collection) = (
             self.links(),
-            matches!(found.held, Held::Many(_)) || ty.is_list(),
+            matches!(found.contents, Contents::Many(_)) || ty.is_list(),
         );
         let (is_legacy, is_entity) = (
             self.version.is_legacy(),
-            ty.shape().is_some_and(|shape| shape.is_entity(links.model)),
+            ty.structured()
+                .is_some_and(|shape| shape.is_entity(links.model)),
         );
         if !collection && branch.nodes.is_empty() && (is_entity || !is_legacy) {
             if is_legacy
                 && matches!(
-                    (resource.source(), &resource.ending),
-                    (Some(Step::Navigate(_)), Ending::Itself | Ending::References)
+                    (resource.source(), &resource.suffix),
+                    (
+                        Some(PathStep::Navigate(_)),
+                        PathSuffix::Itself | PathSuffix::References
+                    )
                 )
             {
                 return Err(Code::NotFound.error(format!("{} does not exist", resource.text)));
@@ -349,12 +353,12 @@ impl Exchange<'_> {
             );
         }
         let (references, typed) = (
-            matches!(resource.ending, Ending::References),
+            matches!(resource.suffix, PathSuffix::References),
             self.typed(resource, ty),
         );
         let url = self.address();
         let is_whole = collection
-            && matches!(resource.ending, Ending::Itself)
+            && matches!(resource.suffix, PathSuffix::Itself)
             && reading.query.transformations.is_empty();
         let document = Document {
             context: match (references, collection) {
@@ -383,9 +387,9 @@ impl Exchange<'_> {
             projection: &reading.projection,
             collection,
             references,
-            each: match &resource.ending {
-                Ending::EachAction(_, result) => Some(result),
-                Ending::EachFunction(invocation) => Some(&invocation.result),
+            each: match &resource.suffix {
+                PathSuffix::EachAction(_, result) => Some(result),
+                PathSuffix::EachFunction(invocation) => Some(&invocation.result),
                 _ => None,
             },
             next_link: links.next(&url, &self.url.options.written, branch),
@@ -396,8 +400,8 @@ impl Exchange<'_> {
             url,
         };
         // Clients expect a lone value in its form of 1.0, which is also what services send while they may.
-        let is_plain = links.mask.flat
-            || matches!(ty, Ty::Enum(_))
+        let is_plain = links.mask.has_v2_types
+            || matches!(ty, ExprType::Enum(_))
             || ty
                 .primitive()
                 .is_some_and(|ty| !matches!(ty, Primitive::Spatial(..)));
@@ -407,15 +411,15 @@ impl Exchange<'_> {
             && is_plain
             && version::legacy(self.request)?.0 == Version::V1;
         let links = if lowered {
-            Links {
+            LinkBuilder {
                 version: Version::V1,
                 ..links
             }
         } else {
             links
         };
-        let bytes = document.write(links, style, &self.core().limits);
-        self.core()
+        let bytes = document.write(links, style, &self.engine().limits);
+        self.engine()
             .limits
             .held_bytes
             .check(bytes.len(), "The size of the response")?;

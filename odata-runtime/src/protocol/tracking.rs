@@ -5,12 +5,12 @@ use std::hash::Hasher;
 use siphasher::sip128::{Hasher128, SipHasher24};
 
 use super::Response;
-use super::exchange::{Exchange, Onward};
-use crate::backend::Head;
-use crate::engine::{Branch, Found, Session, Tracked};
+use super::exchange::{Exchange, LinkState};
+use crate::backend::HistoryHead;
+use crate::engine::{ResolvedPath, ResultSet, Session, TrackedQuery};
 use crate::error::{Code, ODataError, Result};
 use crate::format::{self, Metadata, Style, query_link};
-use crate::plan::{Ending, Footprint, Reading, Resource};
+use crate::plan::{PathSuffix, QueryDependencies, ReadPlan, Resource};
 
 /// The options that say which part of a result is wanted, and not what the result is.
 const OF_PAGES: [&str; 6] = [
@@ -44,7 +44,7 @@ impl Exchange<'_> {
 
     /// A state, signed for this query and this caller. Nobody can so look further back than they have read, and a
     /// caller whose rights have changed starts again.
-    fn token(&self, head: &Head, number: i64) -> String {
+    fn token(&self, head: &HistoryHead, number: i64) -> String {
         let mut signature = SipHasher24::new_with_key(head.secret.as_bytes());
         let defines = |(name, _): &&(String, String)| {
             name.starts_with(['$', '@']) && name != "$format" && !OF_PAGES.contains(&&**name)
@@ -65,7 +65,7 @@ impl Exchange<'_> {
         format!("{number}-{:032x}", signature.finish128().as_u128())
     }
 
-    fn state_in(&self, head: &Head, token: &str) -> Result<i64> {
+    fn state_in(&self, head: &HistoryHead, token: &str) -> Result<i64> {
         let number = token
             .split_once('-')
             .and_then(|(number, _)| number.parse().ok())
@@ -102,16 +102,16 @@ impl Exchange<'_> {
         &self,
         session: &Session,
         resource: &Resource,
-        reading: &Reading,
+        reading: &ReadPlan,
         style: &Style,
     ) -> Result<Option<Response>> {
         let is_link = self.follows_delta_link() || self.carried(AS_OF).is_some();
         let is_first_page =
-            reading.query.cursor.is_none() && matches!(resource.ending, Ending::Itself);
+            reading.query.cursor.is_none() && matches!(resource.suffix, PathSuffix::Itself);
         if !is_link && !is_first_page {
             return Ok(None);
         }
-        let footprint = Footprint::of(&self.core().model, resource, reading)
+        let footprint = QueryDependencies::of(&self.engine().model, resource, reading)
             .filter(|_| !self.version.is_legacy());
         let head = match &footprint {
             Some(footprint) => session.history(footprint).await?,
@@ -119,13 +119,13 @@ impl Exchange<'_> {
         };
         let answer = match (footprint.zip(head), is_link) {
             (Some((footprint, head)), _) => {
-                let reading = &Reading {
+                let reading = &ReadPlan {
                     query: reading.query.clone(),
                     projection: reading.projection.unpaged(),
                 };
                 self.tracked(
                     session,
-                    Tracked {
+                    TrackedQuery {
                         resource,
                         reading,
                         footprint: &footprint,
@@ -154,11 +154,11 @@ impl Exchange<'_> {
     async fn tracked(
         &self,
         session: &Session,
-        tracked: Tracked<'_>,
-        head: &Head,
+        tracked: TrackedQuery<'_>,
+        head: &HistoryHead,
         style: &Style,
     ) -> Result<Response> {
-        let Tracked {
+        let TrackedQuery {
             resource,
             reading,
             footprint,
@@ -181,7 +181,7 @@ impl Exchange<'_> {
         let interval = session
             .interval(footprint, self.state_in(head, from)?, until)
             .await?;
-        let (links, limits, query) = (self.links(), &self.core().limits, &reading.query);
+        let (links, limits, query) = (self.links(), &self.engine().limits, &reading.query);
         let alike = |old: &_, new: &_, projection: &_| {
             format::json::alike(links, limits, [old, new], projection)
         };
@@ -194,10 +194,10 @@ impl Exchange<'_> {
                 whole.nodes.len()
             });
         }
-        if let (Ending::Count, Some(count)) = (&resource.ending, count) {
+        if let (PathSuffix::Count, Some(count)) = (&resource.suffix, count) {
             return Ok(Response::new(200).content("text/plain", count.to_string()));
         }
-        let branch = Branch {
+        let branch = ResultSet {
             count,
             ..interval
                 .delta(tracked, query.cursor.as_ref(), query.size(), &alike)
@@ -228,9 +228,9 @@ impl Exchange<'_> {
 
     fn page(
         &self,
-        tracked: Tracked<'_>,
-        found: &Found,
-        branch: &Branch,
+        tracked: TrackedQuery<'_>,
+        found: &ResolvedPath,
+        branch: &ResultSet,
         style: &Style,
         token: String,
     ) -> Result<Response> {
@@ -240,7 +240,7 @@ impl Exchange<'_> {
             .then(|| self.defining(Some(token.clone())));
         self.lead_on(
             branch,
-            Onward {
+            LinkState {
                 marks: format!("~{AS_OF}{token}"),
                 delta_link,
             },

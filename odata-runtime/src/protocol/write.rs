@@ -5,18 +5,21 @@ use percent_encoding::percent_decode_str;
 use super::exchange::Exchange;
 use super::read::is_raw;
 use super::{Response, headers, version};
-use crate::engine::{Branch, Change, Content, Session, Verb, Work, Written, inline_expansion};
+use crate::engine::{
+    BodyValue, ResultSet, Session, UnitOfWork, WriteMethod, WriteOutcome, WriteRequest,
+    inline_expansion,
+};
 use crate::error::{Code, Result};
 use crate::format::Style;
-use crate::model::Kind;
-use crate::plan::{Binder, Ending, Reading, Resource, Ty};
+use crate::model::ValueKind;
+use crate::plan::{Binder, ExprType, PathSuffix, ReadPlan, Resource};
 use crate::store::Access;
 use crate::value::{Primitive, Value};
 
 /// How the result of a write is to be shown.
 struct Showing {
-    ty: Ty,
-    reading: Reading,
+    ty: ExprType,
+    reading: ReadPlan,
     style: Style,
 }
 
@@ -26,17 +29,17 @@ impl Exchange<'_> {
         &self,
         binder: &mut Binder<'_>,
         resource: &Resource,
-        verb: Verb,
-        content: &dyn Content,
+        verb: WriteMethod,
+        content: &dyn BodyValue,
     ) -> Result<Option<Showing>> {
-        let (model, options) = (&self.core().model, &self.url.options);
+        let (model, options) = (&self.engine().model, &self.url.options);
         let is_entity = resource
             .ty
-            .shape()
+            .structured()
             .is_some_and(|shape| shape.is_entity(model));
-        let adds = verb == Verb::Post && matches!(resource.ending, Ending::Itself);
-        let removes_one = verb == Verb::Delete
-            && matches!(resource.ending, Ending::References)
+        let adds = verb == WriteMethod::Post && matches!(resource.suffix, PathSuffix::Itself);
+        let removes_one = verb == WriteMethod::Delete
+            && matches!(resource.suffix, PathSuffix::References)
             && resource.ty.is_list();
         for (option, applies) in [("$index", adds && !is_entity), ("$id", removes_one)] {
             if !applies && options.get(option).is_some() {
@@ -51,26 +54,26 @@ impl Exchange<'_> {
         };
         let whole_collection = is_entity
             && resource.ty.is_list()
-            && matches!(resource.ending, Ending::Itself)
+            && matches!(resource.suffix, PathSuffix::Itself)
             && !adds;
-        if verb == Verb::Delete
+        if verb == WriteMethod::Delete
             || whole_collection
-            || matches!(resource.ending, Ending::References)
-            || matches!(ty, Ty::Null)
+            || matches!(resource.suffix, PathSuffix::References)
+            || matches!(ty, ExprType::Null)
         {
             return options.allow(&["$id"], "this request").map(|()| None);
         }
         let mut options = options.clone();
-        if let (true, Kind::Struct(declared)) = (adds, ty.kind()) {
+        if let (true, ValueKind::Struct(declared)) = (adds, ty.kind()) {
             inline_expansion(model, declared, content, &mut options.expand);
         }
         // The body may have more nesting than `$expand` may, or entities that the caller may not read.
         let reading = binder
             .result_reading(&ty, &options)
             .or_else(|_| binder.result_reading(&ty, &self.url.options))?;
-        let quiet = matches!(resource.ending, Ending::Each | Ending::Media(_))
-            || (verb == Verb::Put && ty.primitive() == Some(Primitive::Stream))
-            || (self.version.is_legacy() && verb != Verb::Post);
+        let quiet = matches!(resource.suffix, PathSuffix::Each | PathSuffix::Media(_))
+            || (verb == WriteMethod::Put && ty.primitive() == Some(Primitive::Stream))
+            || (self.version.is_legacy() && verb != WriteMethod::Post);
         // `$select` and `$expand` outweigh `return=minimal` (Protocol 11.4.2).
         let asked = !self.version.is_legacy()
             && (!self.url.options.select.is_empty() || !self.url.options.expand.is_empty());
@@ -83,7 +86,7 @@ impl Exchange<'_> {
         {
             return Ok(None);
         }
-        let raw = is_raw(resource) && !matches!(resource.ending, Ending::Media(_));
+        let raw = is_raw(resource) && !matches!(resource.suffix, PathSuffix::Media(_));
         Ok(Some(Showing {
             style: if raw {
                 Style::default()
@@ -97,25 +100,25 @@ impl Exchange<'_> {
 
     /// Replacing or clearing a whole collection of entities is new in 4.01. An older client that sends such a request has
     /// left out a key or an `$id` by mistake.
-    fn check_whole_collection(&self, resource: &Resource, verb: Verb) -> Result<()> {
+    fn check_whole_collection(&self, resource: &Resource, verb: WriteMethod) -> Result<()> {
         let is_entity = resource
             .ty
-            .shape()
-            .is_some_and(|shape| shape.is_entity(&self.core().model));
+            .structured()
+            .is_some_and(|shape| shape.is_entity(&self.engine().model));
         if !is_entity || !resource.ty.is_list() {
             return Ok(());
         }
         let is_40 = !version::body_is_401(self.request);
-        let names_401 = version::names_401(self.request) && !self.surroundings.inherits_version;
-        match (&resource.ending, verb) {
-            (Ending::Itself, Verb::Put) if !names_401 => Err(Code::BadRequest.error(
+        let names_401 = version::names_401(self.request) && !self.batch.inherits_version;
+        match (&resource.suffix, verb) {
+            (PathSuffix::Itself, WriteMethod::Put) if !names_401 => Err(Code::BadRequest.error(
                 "PUT on a collection removes every entity that the body lacks, so it needs its own header OData-Version: 4.01",
             )),
-            (Ending::References, Verb::Delete) if is_40 && self.url.options.id.is_none() => {
+            (PathSuffix::References, WriteMethod::Delete) if is_40 && self.url.options.id.is_none() => {
                 Err(Code::InvalidQueryOption
                     .error("In OData 4.0, $id must name the reference to remove; removing all of them needs version 4.01"))
             }
-            (Ending::References, Verb::Put) if is_40 => {
+            (PathSuffix::References, WriteMethod::Put) if is_40 => {
                 Err(Code::BadRequest.error("Replacing all the references of a collection needs version 4.01"))
             }
             _ => Ok(()),
@@ -126,7 +129,7 @@ impl Exchange<'_> {
         &self,
         mut binder: Binder<'_>,
         resource: &Resource,
-        verb: Verb,
+        verb: WriteMethod,
     ) -> Result<Response> {
         self.check_whole_collection(resource, verb)?;
         let payload = self.payload(&mut binder, resource, verb)?;
@@ -141,22 +144,22 @@ impl Exchange<'_> {
             )
         });
         let (preconditions, options) = (headers::preconditions(self.request), &self.url.options);
-        let change = Change {
-            verb,
-            content,
+        let change = WriteRequest {
+            method: verb,
+            body: content,
             type_name,
             slug,
             preconditions: &preconditions,
             index: options.index,
             id: options.id.as_deref(),
         };
-        let attempt = async |work: &Work| {
+        let attempt = async |work: &UnitOfWork| {
             let session = work.session(self.origin());
             let written = session.write(resource, &change).await?;
             self.answer(&session, resource, &written, showing.as_ref())
                 .await
         };
-        if let Some(work) = self.surroundings.work {
+        if let Some(work) = self.batch.work {
             return attempt(work).await;
         }
         let work = self.begin_writing().await?;
@@ -164,10 +167,10 @@ impl Exchange<'_> {
         self.commit(work).await.map(|()| response)
     }
 
-    pub(super) async fn begin_writing(&self) -> Result<Work> {
-        Work::begin(
-            self.core(),
-            if self.surroundings.snapshot.is_some() {
+    pub(super) async fn begin_writing(&self) -> Result<UnitOfWork> {
+        UnitOfWork::begin(
+            self.engine(),
+            if self.batch.snapshot.is_some() {
                 Access::JOURNALED
             } else {
                 Access::WRITE
@@ -177,13 +180,13 @@ impl Exchange<'_> {
     }
 
     /// Commits, if the snapshot and the job that the request is part of allow it.
-    pub(super) async fn commit(&self, work: Work) -> Result<()> {
-        let (pace, mut written) = (self.surroundings.pace, None);
-        if let Some(held) = self.surroundings.snapshot {
+    pub(super) async fn commit(&self, work: UnitOfWork) -> Result<()> {
+        let (pace, mut written) = (self.batch.deadline, None);
+        if let Some(held) = self.batch.snapshot {
             let admitted = held.using(|_| Box::pin(held.snapshot().admit(&work)));
             written = Some((held.snapshot(), pace.within(admitted).await?));
         }
-        if let Some((jobs, id)) = self.endpoint.jobs.as_ref().zip(self.surroundings.job) {
+        if let Some((jobs, id)) = self.endpoint.jobs.as_ref().zip(self.batch.job) {
             pace.within(Box::pin(jobs.bind(id))).await?;
         }
         pace.shielding(work.commit()).await?;
@@ -197,7 +200,7 @@ impl Exchange<'_> {
         &self,
         session: &Session,
         resource: &Resource,
-        written: &Written,
+        written: &WriteOutcome,
         showing: Option<&Showing>,
     ) -> Result<Response> {
         let Some(found) = &written.found else {
@@ -205,12 +208,14 @@ impl Exchange<'_> {
         };
         let mut response = match showing.filter(|_| !written.unseen) {
             None => Response::new(204),
-            Some(showing) if is_raw(resource) && !matches!(resource.ending, Ending::Media(_)) => {
+            Some(showing)
+                if is_raw(resource) && !matches!(resource.suffix, PathSuffix::Media(_)) =>
+            {
                 self.shown(
                     resource,
                     found,
                     &showing.reading,
-                    &Branch::default(),
+                    &ResultSet::default(),
                     &showing.style,
                 )?
             }
@@ -221,8 +226,8 @@ impl Exchange<'_> {
                     if error.status() < 500
                         && !session.has_failed()
                         && !matches!(
-                            resource.ending,
-                            Ending::Action(..) | Ending::EachAction(..)
+                            resource.suffix,
+                            PathSuffix::Action(..) | PathSuffix::EachAction(..)
                         ) =>
                 {
                     Response::new(204)
@@ -231,9 +236,9 @@ impl Exchange<'_> {
             },
         };
         let is_legacy = self.version.is_legacy();
-        let is_action = matches!(resource.ending, Ending::Action(..));
+        let is_action = matches!(resource.suffix, PathSuffix::Action(..));
         if let Some(id) = found
-            .place
+            .location
             .as_ref()
             .filter(|_| written.created && !(is_legacy && is_action))
             .map(|place| self.links().url(place))
@@ -254,7 +259,7 @@ impl Exchange<'_> {
                 found
                     .entity
                     .as_ref()
-                    .map(|entity| self.links().url(&entity.place)),
+                    .map(|entity| self.links().url(&entity.location)),
             );
         }
         let honoured = self

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use crate::Service;
 use crate::access::{Credentials, Policy, Rule, SignIn};
-use crate::backend::{Custom, Listed, Placement, Storage, Written};
-use crate::engine::{Core, Origin, Seed, Work};
+use crate::backend::{CollectionAdapter, ErasedCollection, ListAdapter, Placement, Storage};
+use crate::engine::{Engine, RequestContext, Seed, UnitOfWork};
 use crate::error::{BuildError, ODataError};
 use crate::model::{self, Blueprint, Vocabulary};
 use crate::protocol::Origins;
@@ -178,7 +178,7 @@ impl ServiceBuilder {
     where
         R: Future<Output = Result<Vec<T>, ODataError>> + Send + 'static,
     {
-        self.add_custom::<T>(None, Listed(entities))
+        self.add_custom::<T>(None, ListAdapter(entities))
     }
 
     /// Like [`Self::list`], for a singleton or for one of the several sets of a type.
@@ -191,26 +191,26 @@ impl ServiceBuilder {
     where
         R: Future<Output = Result<Vec<T>, ODataError>> + Send + 'static,
     {
-        self.add_custom::<T>(Some(name.into()), Listed(entities))
+        self.add_custom::<T>(Some(name.into()), ListAdapter(entities))
     }
 
     /// Keeps the set of the collection's type in the application's own storage.
     #[track_caller]
     pub fn collection<C: Collection>(self, collection: C) -> Self {
-        self.add_custom::<C::Entity>(None, Written(collection, 0.into()))
+        self.add_custom::<C::Entity>(None, CollectionAdapter(collection, 0.into()))
     }
 
     /// Like [`Self::collection`], for a singleton or for one of the several sets of a type.
     #[track_caller]
     pub fn collection_set<C: Collection>(self, name: impl Into<String>, collection: C) -> Self {
-        self.add_custom::<C::Entity>(Some(name.into()), Written(collection, 0.into()))
+        self.add_custom::<C::Entity>(Some(name.into()), CollectionAdapter(collection, 0.into()))
     }
 
     #[track_caller]
     fn add_custom<T: EntityType>(
         mut self,
         name: Option<String>,
-        custom: impl Custom + 'static,
+        custom: impl ErasedCollection + 'static,
     ) -> Self {
         self.blueprint
             .lists
@@ -381,7 +381,7 @@ impl ServiceBuilder {
         let storage = Storage::open(&model, self.placement, &self.limits, features.asynchronous)
             .await
             .map_err(BuildError::new)?;
-        let core = Arc::new(Core {
+        let core = Arc::new(Engine {
             storage: Arc::new(storage),
             model,
             limits: self.limits,
@@ -389,9 +389,11 @@ impl ServiceBuilder {
             state: self.state,
         });
         let failed = |error: ODataError| BuildError::new(vec![error.to_string()]);
-        let work = Work::begin(&core, Access::SETUP).await.map_err(failed)?;
+        let work = UnitOfWork::begin(&core, Access::SETUP)
+            .await
+            .map_err(failed)?;
         let problems = work
-            .session(Origin::none())
+            .session(RequestContext::none())
             .seed(&self.seeds)
             .await
             .map_err(failed)?;

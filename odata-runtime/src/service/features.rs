@@ -1,7 +1,7 @@
 //! The parts of the protocol that an application switches on, and what the metadata says of them.
 
 use crate::backend::Placement;
-use crate::model::{Holding, Model, SetId};
+use crate::model::{DataSet, Model, SetId};
 use crate::protocol::Origins;
 use crate::registry::Annotation;
 use crate::registry::AnnotationValue::{self, Collection, Record};
@@ -73,12 +73,12 @@ impl Features {
         }
         let tracked = model
             .all_sets()
-            .filter(|(id, set)| model.tracks(Holding::Set(*id)) && !set.singleton);
+            .filter(|(id, set)| model.tracks(DataSet::Set(*id)) && !set.singleton);
         for id in tracked.map(|(id, _)| id).collect::<Vec<_>>() {
             let is_beside = |other: SetId| homes.get(other.position()) == homes.get(id.position());
             let follows = |navigation: &&_| {
                 model.route(**navigation, Some(id)).is_some_and(|route| {
-                    route.holdings().all(|holding| model.tracks(holding))
+                    route.data_sets().all(|holding| model.tracks(holding))
                         && route.set().is_none_or(is_beside)
                 })
             };

@@ -94,7 +94,7 @@ impl Service {
 impl fmt::Debug for Service {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Service")
-            .field("namespace", &self.endpoint.core.model.namespace)
+            .field("namespace", &self.endpoint.engine.model.namespace)
             .finish_non_exhaustive()
     }
 }

@@ -102,7 +102,7 @@ impl Access {
         journals: true,
         ..Self::WRITE
     };
-    pub(crate) const GLANCE: Self = Self {
+    pub(crate) const SINGLE_READ: Self = Self {
         single: true,
         ..Self::READ
     };

@@ -22,7 +22,7 @@ const SLICE: Duration = Duration::from_millis(20);
 /// How many requests of one service can have a thread at a time.
 pub(crate) const THREADS: usize = 16;
 
-pub(crate) struct Pace {
+pub(crate) struct Deadline {
     start: Instant,
     limit: Duration,
     /// The name of the limit's setting.
@@ -35,7 +35,7 @@ pub(crate) struct Pace {
 }
 
 /// Stops the computing of a request that nobody waits for.
-struct Cancel<'a>(&'a Pace);
+struct Cancel<'a>(&'a Deadline);
 
 impl Drop for Cancel<'_> {
     fn drop(&mut self) {
@@ -43,7 +43,7 @@ impl Drop for Cancel<'_> {
     }
 }
 
-impl Pace {
+impl Deadline {
     pub(crate) fn new(limit: Duration, setting: &'static str) -> Arc<Self> {
         let (wants_thread, cancelled, shielded) = (false.into(), false.into(), false.into());
         Arc::new(Self {
@@ -102,7 +102,7 @@ impl Pace {
     }
 
     /// For loops that may never have to wait.
-    pub(crate) async fn breathe(&self) -> Result<()> {
+    pub(crate) async fn checkpoint(&self) -> Result<()> {
         if self.must_move(false)? {
             self.leave_worker().await;
         }
@@ -192,7 +192,7 @@ impl Pace {
 
 /// A request that is under way. Dropping it undoes it, unless its commit has begun: that ends, with its hooks.
 struct Running<T: Send + 'static> {
-    pace: Arc<Pace>,
+    pace: Arc<Deadline>,
     runtime: Handle,
     work: Option<BoxFuture<'static, T>>,
 }

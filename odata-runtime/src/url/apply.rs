@@ -1,7 +1,7 @@
 //! The transformations of `$apply` (rule `applyExpr` of the aggregation grammar).
 
 use super::parser::{Parser, is_blank};
-use super::{Aggregate, Expr, Segment, Transformation, Until};
+use super::{ParsedAggregate, ParsedExpr, ParsedTransformation, Segment, Until};
 use crate::error::Result;
 use crate::support::wording::suggestion;
 
@@ -31,10 +31,10 @@ const NAMES: [&str; 23] = [
     "traverse",
 ];
 
-impl Aggregate {
+impl ParsedAggregate {
     /// Whether it ends in `$count`.
     pub(crate) fn counts(&self) -> bool {
-        let Expr::Path(path) = &self.operand else {
+        let ParsedExpr::Path(path) = &self.operand else {
             return false;
         };
         matches!(path.last(), Some(Segment::Count(_)))
@@ -43,17 +43,17 @@ impl Aggregate {
 }
 
 impl Parser<'_> {
-    pub(super) fn transformations(&mut self) -> Result<Vec<Transformation>> {
+    pub(super) fn transformations(&mut self) -> Result<Vec<ParsedTransformation>> {
         self.list("/", Self::transformation)
     }
 
-    fn transformation(&mut self) -> Result<Transformation> {
+    fn transformation(&mut self) -> Result<ParsedTransformation> {
         let start = self.rest;
         match self.qualified()? {
-            "identity" => Ok(Transformation::Identity),
+            "identity" => Ok(ParsedTransformation::Identity),
             name if name.contains('.') => self
                 .arguments()
-                .map(|_| Transformation::Unsupported(name.to_owned())),
+                .map(|_| ParsedTransformation::Unsupported(name.to_owned())),
             name if NAMES.contains(&name) => {
                 self.parenthesised(|parser| parser.transformation_named(name))
             }
@@ -67,37 +67,37 @@ impl Parser<'_> {
         }
     }
 
-    fn transformation_named(&mut self, name: &str) -> Result<Transformation> {
+    fn transformation_named(&mut self, name: &str) -> Result<ParsedTransformation> {
         Ok(match name {
-            "aggregate" => Transformation::Aggregate(self.list(",", Self::aggregate_item)?),
-            "compute" => Transformation::Compute(self.list(",", Self::compute_item)?),
+            "aggregate" => ParsedTransformation::Aggregate(self.list(",", Self::aggregate_item)?),
+            "compute" => ParsedTransformation::Compute(self.list(",", Self::compute_item)?),
             "concat" => match self.list(",", Self::transformations)? {
                 sequences if sequences.len() < 2 => {
                     return Err(self.expected("',' and a second sequence"));
                 }
-                sequences => Transformation::Concat(sequences),
+                sequences => ParsedTransformation::Concat(sequences),
             },
-            "filter" => Transformation::Filter(self.expression()?),
+            "filter" => ParsedTransformation::Filter(self.expression()?),
             "groupby" => self.group_by()?,
             "join" | "outerjoin" => {
                 let (path, alias) = (
                     self.list("/", |parser| parser.name().map(str::to_owned))?,
                     self.alias()?,
                 );
-                Transformation::Join {
+                ParsedTransformation::Join {
                     outer: name == "outerjoin",
                     path,
                     alias,
                     inner: self.further_transformations()?,
                 }
             }
-            "orderby" => Transformation::OrderBy(self.list(",", Self::order_item)?),
-            "search" => Transformation::Search(self.search()?),
-            "skip" => Transformation::Skip(self.count()?),
-            "top" => Transformation::Top(self.count()?),
+            "orderby" => ParsedTransformation::OrderBy(self.list(",", Self::order_item)?),
+            "search" => ParsedTransformation::Search(self.search()?),
+            "skip" => ParsedTransformation::Skip(self.count()?),
+            "top" => ParsedTransformation::Top(self.count()?),
             "nest" | "addnested" | "ancestors" | "descendants" | "traverse" => {
                 self.unsupported_operands(name)?;
-                Transformation::Unsupported(name.to_owned())
+                ParsedTransformation::Unsupported(name.to_owned())
             }
             _ => {
                 let kinds = [("count", Until::Count), ("percent", Until::Percent)];
@@ -107,7 +107,7 @@ impl Parser<'_> {
                     .map_or(Until::Sum, |(_, until)| until);
                 let amount = self.expression()?;
                 self.expect(",")?;
-                Transformation::Rank {
+                ParsedTransformation::Rank {
                     top: name.starts_with("top"),
                     until,
                     amount,
@@ -117,7 +117,7 @@ impl Parser<'_> {
         })
     }
 
-    fn further_transformations(&mut self) -> Result<Vec<Transformation>> {
+    fn further_transformations(&mut self) -> Result<Vec<ParsedTransformation>> {
         if self.separator(",") {
             self.transformations()
         } else {
@@ -141,7 +141,7 @@ impl Parser<'_> {
         Ok(path)
     }
 
-    fn group_by(&mut self) -> Result<Transformation> {
+    fn group_by(&mut self) -> Result<ParsedTransformation> {
         let mut unsupported = None;
         let element = |parser: &mut Self| {
             if parser.rest.starts_with("rolluprecursive(") && parser.word("rolluprecursive") {
@@ -165,8 +165,8 @@ impl Parser<'_> {
         let elements = self.parenthesised(|parser| parser.list(",", element))?;
         let inner = self.further_transformations()?;
         Ok(
-            unsupported.map_or(Transformation::GroupBy(elements, inner), |name| {
-                Transformation::Unsupported(name.to_owned())
+            unsupported.map_or(ParsedTransformation::GroupBy(elements, inner), |name| {
+                ParsedTransformation::Unsupported(name.to_owned())
             }),
         )
     }
@@ -188,29 +188,29 @@ impl Parser<'_> {
     }
 
     /// An expression, or a type cast alone, which is a path only here.
-    fn aggregated(&mut self) -> Result<Expr> {
+    fn aggregated(&mut self) -> Result<ParsedExpr> {
         let start = self.rest;
         if let Ok(name) = self.qualified()
             && name.contains('.')
             && self.rest.starts_with(is_blank)
         {
-            return Ok(Expr::Path(vec![Segment::Name(name.to_owned())]));
+            return Ok(ParsedExpr::Path(vec![Segment::Name(name.to_owned())]));
         }
         self.rest = start;
         self.expression()
     }
 
-    pub(super) fn aggregate(&mut self) -> Result<Aggregate> {
-        let mut aggregate = Aggregate {
+    pub(super) fn aggregate(&mut self) -> Result<ParsedAggregate> {
+        let mut aggregate = ParsedAggregate {
             operand: self.aggregated()?,
             method: self.method()?,
             from: Vec::new(),
         };
         match (&aggregate.operand, &aggregate.method) {
-            (Expr::Path(path), Some(_)) if path.len() == 1 && aggregate.counts() => {
+            (ParsedExpr::Path(path), Some(_)) if path.len() == 1 && aggregate.counts() => {
                 return Err(self.error("$count takes no method"));
             }
-            (Expr::Path(_), None) | (_, Some(_)) => {}
+            (ParsedExpr::Path(_), None) | (_, Some(_)) => {}
             (_, None) => return Err(self.expected("'with' and a method")),
         }
         while self.keyword("from") {
@@ -226,7 +226,7 @@ impl Parser<'_> {
     }
 
     /// A custom aggregate needs no alias, and then its own name serves.
-    fn aggregate_item(&mut self) -> Result<(Aggregate, String)> {
+    fn aggregate_item(&mut self) -> Result<(ParsedAggregate, String)> {
         let start = self.rest;
         let aggregate = self.aggregate()?;
         let plain = aggregate.method.is_none() && aggregate.from.is_empty() && !aggregate.counts();

@@ -2,7 +2,7 @@
 
 use super::parser::{Parser, is_blank};
 use super::{
-    Arguments, Arithmetic, Comparison, Expr, Function, Literal, Options, OrderItem, Segment,
+    Arguments, Arithmetic, Comparison, Function, Literal, Options, OrderItem, ParsedExpr, Segment,
 };
 use crate::error::Result;
 use crate::support::identifier::continues_identifier;
@@ -40,33 +40,35 @@ const OPERATORS: [(&str, u8, Operator); 16] = [
     ("in", 8, Operator::In),
 ];
 
-fn combine(operator: Operator, left: Expr, right: Expr) -> Expr {
+fn combine(operator: Operator, left: ParsedExpr, right: ParsedExpr) -> ParsedExpr {
     match (operator, left) {
-        (Operator::Or, Expr::Or(mut terms)) => {
+        (Operator::Or, ParsedExpr::Or(mut terms)) => {
             terms.push(right);
-            Expr::Or(terms)
+            ParsedExpr::Or(terms)
         }
-        (Operator::And, Expr::And(mut terms)) => {
+        (Operator::And, ParsedExpr::And(mut terms)) => {
             terms.push(right);
-            Expr::And(terms)
+            ParsedExpr::And(terms)
         }
-        (Operator::Or, left) => Expr::Or(vec![left, right]),
-        (Operator::And, left) => Expr::And(vec![left, right]),
-        (Operator::Compare(comparison), left) => Expr::Compare(comparison, Box::new([left, right])),
+        (Operator::Or, left) => ParsedExpr::Or(vec![left, right]),
+        (Operator::And, left) => ParsedExpr::And(vec![left, right]),
+        (Operator::Compare(comparison), left) => {
+            ParsedExpr::Compare(comparison, Box::new([left, right]))
+        }
         (Operator::Calculate(arithmetic), left) => {
-            Expr::Calculate(arithmetic, Box::new([left, right]))
+            ParsedExpr::Calculate(arithmetic, Box::new([left, right]))
         }
-        (Operator::Has, left) => Expr::Has(Box::new([left, right])),
-        (Operator::In, left) => Expr::In(Box::new([left, right])),
+        (Operator::Has, left) => ParsedExpr::Has(Box::new([left, right])),
+        (Operator::In, left) => ParsedExpr::In(Box::new([left, right])),
     }
 }
 
 impl Parser<'_> {
-    pub(super) fn expression(&mut self) -> Result<Expr> {
+    pub(super) fn expression(&mut self) -> Result<ParsedExpr> {
         self.operators_above(0)
     }
 
-    fn operators_above(&mut self, precedence: u8) -> Result<Expr> {
+    fn operators_above(&mut self, precedence: u8) -> Result<ParsedExpr> {
         let mut left = self.operand()?;
         let mut chained = 0;
         while self.rest.starts_with(is_blank)
@@ -94,12 +96,12 @@ impl Parser<'_> {
     }
 
     /// The list after `in`, unless the parentheses hold an expression.
-    fn literal_list(&mut self) -> Result<Option<Expr>> {
+    fn literal_list(&mut self) -> Result<Option<ParsedExpr>> {
         let start = self.rest;
         let mut members = Vec::new();
         if self.separator("(") {
             while let Some(literal) = self.literal()? {
-                members.push(Expr::Literal(literal));
+                members.push(ParsedExpr::Literal(literal));
                 if !self.separator(",") {
                     break;
                 }
@@ -108,7 +110,7 @@ impl Parser<'_> {
                 }
             }
             if self.eat_spaced(")") {
-                return Ok(Some(Expr::Array(members)));
+                return Ok(Some(ParsedExpr::Array(members)));
             }
             if members.len() > 1 {
                 return Err(self.expected("a literal, ',' or ')'"));
@@ -118,9 +120,9 @@ impl Parser<'_> {
         Ok(None)
     }
 
-    fn operand(&mut self) -> Result<Expr> {
+    fn operand(&mut self) -> Result<ParsedExpr> {
         if let Some(literal) = self.literal()? {
-            return Ok(Expr::Literal(literal));
+            return Ok(ParsedExpr::Literal(literal));
         }
         let start = self.rest;
         if self.word("not")
@@ -128,38 +130,42 @@ impl Parser<'_> {
                 .rest
                 .starts_with(|letter| is_blank(letter) || letter == '(')
         {
-            return self.unary(Expr::Not);
+            return self.unary(ParsedExpr::Not);
         }
         self.rest = start;
         match self.rest.chars().next() {
             Some('-') => {
                 self.take(1);
-                self.unary(Expr::Negate)
+                self.unary(ParsedExpr::Negate)
             }
             Some('(') => self.parenthesised(Self::expression),
-            Some('[') => self.array(Self::json_value).map(Expr::Array),
-            Some('{') => self.enclosed("{", "}", Self::json_member).map(Expr::Object),
+            Some('[') => self.array(Self::json_value).map(ParsedExpr::Array),
+            Some('{') => self
+                .enclosed("{", "}", Self::json_member)
+                .map(ParsedExpr::Object),
             Some('"') => Err(self.error("a string is written in single quotes")),
             _ => self.call_or_path(),
         }
     }
 
-    fn unary(&mut self, make: fn(Box<Expr>) -> Expr) -> Result<Expr> {
+    fn unary(&mut self, make: fn(Box<ParsedExpr>) -> ParsedExpr) -> Result<ParsedExpr> {
         self.blanks();
         self.nested(|parser| parser.operators_above(UNARY))
             .map(Box::new)
             .map(make)
     }
 
-    fn json_value(&mut self) -> Result<Expr> {
+    fn json_value(&mut self) -> Result<ParsedExpr> {
         if self.rest.starts_with('"') {
-            self.json_string().map(Literal::String).map(Expr::Literal)
+            self.json_string()
+                .map(Literal::String)
+                .map(ParsedExpr::Literal)
         } else {
             self.expression()
         }
     }
 
-    fn json_member(&mut self) -> Result<(String, Expr)> {
+    fn json_member(&mut self) -> Result<(String, ParsedExpr)> {
         let name = self.json_string()?;
         self.expect(":")?;
         let value = self.json_value()?;
@@ -170,7 +176,7 @@ impl Parser<'_> {
         })
     }
 
-    fn call_or_path(&mut self) -> Result<Expr> {
+    fn call_or_path(&mut self) -> Result<ParsedExpr> {
         let name = self
             .name()
             .map_err(|_| self.expected("a value, a property or a function"))?;
@@ -181,7 +187,7 @@ impl Parser<'_> {
             )));
         }
         if !self.rest.starts_with('(') {
-            return self.segments(name).map(Expr::Path);
+            return self.segments(name).map(ParsedExpr::Path);
         }
         let reversed = self.legacy && name.eq_ignore_ascii_case("substringof");
         let known = Function::ALL
@@ -208,26 +214,26 @@ impl Parser<'_> {
             if reversed {
                 arguments.reverse();
             }
-            return Ok(Expr::Call(*function, arguments));
+            return Ok(ParsedExpr::Call(*function, arguments));
         }
         match name.to_ascii_lowercase().as_str() {
             "cast" => self
                 .parenthesised(Self::type_operands)
-                .map(|(operand, ty)| Expr::Cast(operand, ty)),
+                .map(|(operand, ty)| ParsedExpr::Cast(operand, ty)),
             "isof" => self
                 .parenthesised(Self::type_operands)
-                .map(|(operand, ty)| Expr::IsOf(operand, ty)),
+                .map(|(operand, ty)| ParsedExpr::IsOf(operand, ty)),
             "case" => self
                 .parenthesised(|parser| parser.list(",", Self::case))
-                .map(Expr::Case),
+                .map(ParsedExpr::Case),
             "any" | "all" => Err(self.error(format!(
                 "{name} must follow a collection, as in Orders/{name}(o:o/Total gt 9)"
             ))),
-            _ => self.segments(name).map(Expr::Path),
+            _ => self.segments(name).map(ParsedExpr::Path),
         }
     }
 
-    fn case(&mut self) -> Result<(Expr, Expr)> {
+    fn case(&mut self) -> Result<(ParsedExpr, ParsedExpr)> {
         let start = self.rest;
         let mut condition = self.expression();
         if self.times && !(condition.is_ok() && self.rest.trim_start().starts_with(':')) {
@@ -240,7 +246,7 @@ impl Parser<'_> {
         Ok((condition, self.expression()?))
     }
 
-    fn type_operands(&mut self) -> Result<(Option<Box<Expr>>, String)> {
+    fn type_operands(&mut self) -> Result<(Option<Box<ParsedExpr>>, String)> {
         let start = self.rest;
         if let Ok(name) = self.type_name()
             && self.rest.trim_start().starts_with(')')
@@ -323,7 +329,7 @@ impl Parser<'_> {
         })
     }
 
-    fn lambda(&mut self) -> Result<(String, Expr)> {
+    fn lambda(&mut self) -> Result<(String, ParsedExpr)> {
         let variable = self.identifier()?.to_owned();
         self.expect(":")?;
         Ok((variable, self.expression()?))
@@ -378,12 +384,12 @@ impl Parser<'_> {
         self.identifier().map(str::to_owned)
     }
 
-    pub(super) fn compute_item(&mut self) -> Result<(Expr, String)> {
+    pub(super) fn compute_item(&mut self) -> Result<(ParsedExpr, String)> {
         Ok((self.expression()?, self.alias()?))
     }
 }
 
-impl Expr {
+impl ParsedExpr {
     /// The name of the alias, if that is all this is.
     pub(crate) fn as_alias(&self) -> Option<&str> {
         match self {

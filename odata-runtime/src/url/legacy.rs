@@ -4,7 +4,7 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE;
 
 use super::parser::Parser;
-use super::{Expr, Item, Literal, Options, PathSegment};
+use super::{Item, Literal, Options, ParsedExpr, PathSegment};
 use crate::error::{Code, Result};
 use crate::support::wording::{excerpt, suggestion};
 use crate::value::{Primitive, legacy};
@@ -95,13 +95,13 @@ impl Parser<'_> {
 }
 
 /// A member of a JSON object in a URL, with the type under the name that it has in version 4.
-pub(super) fn json_member(name: String, value: Expr) -> (String, Expr) {
+pub(super) fn json_member(name: String, value: ParsedExpr) -> (String, ParsedExpr) {
     match (name.as_str(), value) {
         ("odata.type", value) => ("@type".to_owned(), value),
-        ("__metadata", Expr::Object(members)) => {
+        ("__metadata", ParsedExpr::Object(members)) => {
             match members.into_iter().find(|(name, _)| name == "type") {
                 Some((_, value)) => ("@type".to_owned(), value),
-                None => ("@metadata".to_owned(), Expr::Literal(Literal::Null)),
+                None => ("@metadata".to_owned(), ParsedExpr::Literal(Literal::Null)),
             }
         }
         (_, value) => (name, value),

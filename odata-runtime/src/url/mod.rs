@@ -74,7 +74,12 @@ pub(crate) fn entity_id(id: &str, legacy: bool, limits: &Limits) -> Result<Vec<P
 }
 
 /// One expression, such as the value of a parameter.
-pub(crate) fn expression(name: &str, text: &str, legacy: bool, limits: &Limits) -> Result<Expr> {
+pub(crate) fn expression(
+    name: &str,
+    text: &str,
+    legacy: bool,
+    limits: &Limits,
+) -> Result<ParsedExpr> {
     Parser::new(name, text, legacy, limits).whole(Parser::expression)
 }
 

@@ -207,7 +207,7 @@ impl Parser<'_> {
                     .transpose()?;
                 let value = text.map_or_else(
                     || self.expression(),
-                    |text| Ok(super::Expr::Literal(super::Literal::String(text))),
+                    |text| Ok(super::ParsedExpr::Literal(super::Literal::String(text))),
                 )?;
                 options.aliases.push((alias.to_owned(), value));
             }

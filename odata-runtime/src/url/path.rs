@@ -2,7 +2,7 @@
 
 use super::decode::decode;
 use super::parser::Parser;
-use super::{Expr, Segment};
+use super::{ParsedExpr, Segment};
 use crate::error::{Code, Result};
 use crate::support::limits::Limits;
 
@@ -65,8 +65,9 @@ impl PathSegment {
             }];
             while parser.rest.starts_with('(') {
                 let arguments = parser.arguments()?;
-                let is_value = |value: &Expr| {
-                    value.is_literal_or_alias() || matches!(value, Expr::Array(_) | Expr::Object(_))
+                let is_value = |value: &ParsedExpr| {
+                    value.is_literal_or_alias()
+                        || matches!(value, ParsedExpr::Array(_) | ParsedExpr::Object(_))
                 };
                 if !arguments.iter().all(|(_, value)| is_value(value)) {
                     return Err(parser.error(

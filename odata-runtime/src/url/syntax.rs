@@ -28,24 +28,24 @@ pub(crate) enum Arithmetic {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Expr {
+pub(crate) enum ParsedExpr {
     Literal(Literal),
-    Array(Vec<Expr>),
-    Object(Vec<(String, Expr)>),
+    Array(Vec<ParsedExpr>),
+    Object(Vec<(String, ParsedExpr)>),
     Path(Vec<Segment>),
-    Not(Box<Expr>),
-    Negate(Box<Expr>),
-    And(Vec<Expr>),
-    Or(Vec<Expr>),
-    Compare(Comparison, Box<[Expr; 2]>),
-    Calculate(Arithmetic, Box<[Expr; 2]>),
-    Has(Box<[Expr; 2]>),
-    In(Box<[Expr; 2]>),
-    Call(Function, Vec<Expr>),
-    Case(Vec<(Expr, Expr)>),
+    Not(Box<ParsedExpr>),
+    Negate(Box<ParsedExpr>),
+    And(Vec<ParsedExpr>),
+    Or(Vec<ParsedExpr>),
+    Compare(Comparison, Box<[ParsedExpr; 2]>),
+    Calculate(Arithmetic, Box<[ParsedExpr; 2]>),
+    Has(Box<[ParsedExpr; 2]>),
+    In(Box<[ParsedExpr; 2]>),
+    Call(Function, Vec<ParsedExpr>),
+    Case(Vec<(ParsedExpr, ParsedExpr)>),
     /// The operand, unless it is the current instance, and the type's name.
-    Cast(Option<Box<Expr>>, String),
-    IsOf(Option<Box<Expr>>, String),
+    Cast(Option<Box<ParsedExpr>>, String),
+    IsOf(Option<Box<ParsedExpr>>, String),
 }
 
 macro_rules! functions {
@@ -118,18 +118,18 @@ functions! {
 }
 
 /// The values in a key predicate or a function call, with their names where those are given.
-pub(crate) type Arguments = Vec<(Option<String>, Expr)>;
+pub(crate) type Arguments = Vec<(Option<String>, ParsedExpr)>;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Segment {
     /// A property, type, operation, variable, `@alias` or `@annotation`.
     Name(String),
     Arguments(Arguments),
-    Filter(Expr),
+    Filter(ParsedExpr),
     Count(Box<Options>),
-    Any(Option<(String, Expr)>),
-    All(String, Expr),
-    Aggregate(Box<Aggregate>),
+    Any(Option<(String, ParsedExpr)>),
+    All(String, ParsedExpr),
+    Aggregate(Box<ParsedAggregate>),
 }
 
 #[derive(Clone, Debug)]
@@ -147,13 +147,13 @@ pub(crate) enum Levels {
 }
 
 /// An expression to sort by, and whether the order is descending.
-pub(crate) type OrderItem = (Expr, bool);
+pub(crate) type OrderItem = (ParsedExpr, bool);
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Options {
-    pub(crate) apply: Vec<Transformation>,
-    pub(crate) compute: Vec<(Expr, String)>,
-    pub(crate) filter: Option<Expr>,
+    pub(crate) apply: Vec<ParsedTransformation>,
+    pub(crate) compute: Vec<(ParsedExpr, String)>,
+    pub(crate) filter: Option<ParsedExpr>,
     pub(crate) search: Option<Search>,
     pub(crate) order: Vec<OrderItem>,
     pub(crate) skip: Option<usize>,
@@ -167,7 +167,7 @@ pub(crate) struct Options {
     pub(crate) index: Option<i64>,
     pub(crate) id: Option<String>,
     /// By their names, `@` included.
-    pub(crate) aliases: Vec<(String, Expr)>,
+    pub(crate) aliases: Vec<(String, ParsedExpr)>,
     /// Every option as it was given, with system options under their plain names, such as `$top`.
     pub(crate) written: Vec<(String, String)>,
     /// Whether they are in the syntax of V2 and V3.
@@ -184,19 +184,19 @@ pub(crate) struct Item {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Transformation {
-    Aggregate(Vec<(Aggregate, String)>),
-    Compute(Vec<(Expr, String)>),
-    Concat(Vec<Vec<Transformation>>),
+pub(crate) enum ParsedTransformation {
+    Aggregate(Vec<(ParsedAggregate, String)>),
+    Compute(Vec<(ParsedExpr, String)>),
+    Concat(Vec<Vec<ParsedTransformation>>),
     /// Each element is one path, or the levels of a `rollup`.
-    GroupBy(Vec<Vec<Vec<String>>>, Vec<Transformation>),
+    GroupBy(Vec<Vec<Vec<String>>>, Vec<ParsedTransformation>),
     Join {
         outer: bool,
         path: Vec<String>,
         alias: String,
-        inner: Vec<Transformation>,
+        inner: Vec<ParsedTransformation>,
     },
-    Filter(Expr),
+    Filter(ParsedExpr),
     Search(Search),
     OrderBy(Vec<OrderItem>),
     Skip(usize),
@@ -205,8 +205,8 @@ pub(crate) enum Transformation {
     Rank {
         top: bool,
         until: Until,
-        amount: Expr,
-        by: Expr,
+        amount: ParsedExpr,
+        by: ParsedExpr,
     },
     /// One that is well-formed and that the service does not offer, by its name.
     Unsupported(String),
@@ -221,8 +221,8 @@ pub(crate) enum Until {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Aggregate {
-    pub(crate) operand: Expr,
+pub(crate) struct ParsedAggregate {
+    pub(crate) operand: ParsedExpr,
     /// `None` for `$count` and for custom aggregates.
     pub(crate) method: Option<String>,
     /// Each `from` clause: its grouping paths and its method.

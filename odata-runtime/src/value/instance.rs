@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{Key, Value, ValueError};
 
 /// An entity or complex value that is shared between a store and the requests reading it.
-pub(crate) type Row = Arc<dyn Instance>;
+pub(crate) type SharedInstance = Arc<dyn Instance>;
 
 /// The shim that the derives generate.
 ///
@@ -138,8 +138,8 @@ pub struct Structured<'a>(Holder<'a>);
 #[derive(Clone)]
 enum Holder<'a> {
     Field(&'a dyn Instance),
-    Stored(&'a Row),
-    Owned(Row),
+    Stored(&'a SharedInstance),
+    Owned(SharedInstance),
 }
 
 impl<'a> Structured<'a> {
@@ -147,11 +147,11 @@ impl<'a> Structured<'a> {
         Self(Holder::Field(instance))
     }
 
-    pub(super) fn stored(row: &'a Row) -> Self {
+    pub(super) fn stored(row: &'a SharedInstance) -> Self {
         Self(Holder::Stored(row))
     }
 
-    pub(super) fn owned(row: Row) -> Self {
+    pub(super) fn owned(row: SharedInstance) -> Self {
         Self(Holder::Owned(row))
     }
 
@@ -170,7 +170,7 @@ impl<'a> Structured<'a> {
         }
     }
 
-    pub(crate) fn into_row(self) -> Row {
+    pub(crate) fn into_row(self) -> SharedInstance {
         match self.0 {
             Holder::Field(instance) => instance.duplicate().into(),
             Holder::Stored(row) => row.clone(),
@@ -199,7 +199,7 @@ impl fmt::Debug for Structured<'_> {
 /// no struct behind it.
 #[derive(Clone, Default)]
 pub(crate) struct Record {
-    pub(crate) inner: Option<Row>,
+    pub(crate) inner: Option<SharedInstance>,
     /// For a contained entity: the root's key, then the navigation property and key of each level.
     pub(crate) address: Option<Key>,
     pub(crate) extras: Vec<(Arc<str>, Value<'static>)>,

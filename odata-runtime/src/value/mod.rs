@@ -22,7 +22,7 @@ use uuid::Uuid;
 pub use compare::Comparison;
 pub(crate) use digest::digest;
 pub use instance::{DynamicProperties, Instance, Structured};
-pub(crate) use instance::{Record, Row};
+pub(crate) use instance::{Record, SharedInstance};
 pub(crate) use key::Key;
 pub(crate) use primitive::Primitive;
 pub use spatial::Spatial;
@@ -113,11 +113,11 @@ impl<'a> Value<'a> {
         }
     }
 
-    pub(crate) fn row(row: Row) -> Self {
+    pub(crate) fn row(row: SharedInstance) -> Self {
         Self::Structured(Structured::owned(row))
     }
 
-    pub(crate) fn stored(row: &'a Row) -> Self {
+    pub(crate) fn stored(row: &'a SharedInstance) -> Self {
         Self::Structured(Structured::stored(row))
     }
 
@@ -132,7 +132,7 @@ impl<'a> Value<'a> {
         }
     }
 
-    pub(crate) fn into_row(self) -> Option<Row> {
+    pub(crate) fn into_row(self) -> Option<SharedInstance> {
         match self {
             Self::Structured(value) => Some(value.into_row()),
             _ => None,

@@ -9,7 +9,7 @@ use crate::engine::arithmetic::calculate;
 use crate::engine::evaluate::Scope;
 use crate::engine::transform::put;
 use crate::error::Result;
-use crate::plan::{self, Aggregation, Grouping, Query, Start, Step, Transformation};
+use crate::plan::{self, Aggregation, Grouping, PathStart, PathStep, QueryPlan, Transformation};
 use crate::store::{self, Aggregate, Expr, Method, Part};
 use crate::url::Arithmetic;
 use crate::value::{Record, Value};
@@ -18,7 +18,9 @@ type Members = Vec<Value<'static>>;
 
 impl Narrowed<'_> {
     /// The output of the first transformation that is left, for each parent, and what is then left.
-    pub(super) async fn transformed(&self) -> Result<Option<(Vec<Members>, (Vec<Step>, Query))>> {
+    pub(super) async fn transformed(
+        &self,
+    ) -> Result<Option<(Vec<Members>, (Vec<PathStep>, QueryPlan))>> {
         let Some(members) = self.first_transformed().await? else {
             return Ok(None);
         };
@@ -27,7 +29,7 @@ impl Narrowed<'_> {
             members,
             (
                 Vec::new(),
-                Query {
+                QueryPlan {
                     transformations,
                     ..self.task.query.clone()
                 },
@@ -76,13 +78,13 @@ impl Narrowed<'_> {
 
     /// For each property of a grouping path but the last, whether it is null; then the value.
     fn grouping(&mut self, grouping: &Grouping) -> Option<Vec<Expr>> {
-        let plan::Expr::Path(start, steps) = &grouping.value else {
+        let plan::BoundExpr::Path(start, steps) = &grouping.value else {
             return None;
         };
         let properties = steps
             .iter()
             .enumerate()
-            .filter(|(_, step)| !matches!(step, Step::Cast(_)));
+            .filter(|(_, step)| !matches!(step, PathStep::Cast(_)));
         let reached = properties
             .take(grouping.names.len().saturating_sub(1))
             .map(|(last, _)| {
@@ -98,19 +100,22 @@ impl Narrowed<'_> {
     /// An average is a sum and a count.
     fn aggregates(&mut self, aggregation: &Aggregation) -> Option<Vec<Aggregate>> {
         (aggregation.entities.is_empty() && aggregation.from.is_empty()).then_some(())?;
-        let path = plan::Expr::Path(Start::Variable(self.task.slot), aggregation.values.clone());
+        let path = plan::BoundExpr::Path(
+            PathStart::Variable(self.task.slot),
+            aggregation.values.clone(),
+        );
         let methods: &[Method] = match aggregation.method {
-            plan::Method::Count
+            plan::AggregationMethod::Count
                 if aggregation.values.is_empty() && aggregation.expression.is_none() =>
             {
                 return Some(vec![Aggregate::COUNT]);
             }
-            plan::Method::Count => &[Method::Count],
-            plan::Method::CountDistinct => &[Method::CountDistinct],
-            plan::Method::Sum => &[Method::Sum],
-            plan::Method::Average => &[Method::Sum, Method::Count],
-            plan::Method::Min => &[Method::Min],
-            plan::Method::Max => &[Method::Max],
+            plan::AggregationMethod::Count => &[Method::Count],
+            plan::AggregationMethod::CountDistinct => &[Method::CountDistinct],
+            plan::AggregationMethod::Sum => &[Method::Sum],
+            plan::AggregationMethod::Average => &[Method::Sum, Method::Count],
+            plan::AggregationMethod::Min => &[Method::Min],
+            plan::AggregationMethod::Max => &[Method::Max],
         };
         let operand = self
             .translator
@@ -185,10 +190,11 @@ impl Narrowed<'_> {
         }
         for (name, aggregation) in items {
             let value = match (aggregation.method, cells.next().unwrap_or_default()) {
-                (plan::Method::Count | plan::Method::CountDistinct, count) => {
-                    count.to_decimal().map_or(Value::Null, Value::Decimal)
-                }
-                (plan::Method::Average, sum) => calculate(
+                (
+                    plan::AggregationMethod::Count | plan::AggregationMethod::CountDistinct,
+                    count,
+                ) => count.to_decimal().map_or(Value::Null, Value::Decimal),
+                (plan::AggregationMethod::Average, sum) => calculate(
                     Arithmetic::DivBy,
                     None,
                     &sum,
@@ -209,7 +215,9 @@ impl Narrowed<'_> {
             .into_iter()
             .flat_map(|(length, value)| [Value::Integer(length as i64), value]);
         Ok((
-            self.session.model().sameness(self.session.mask(), order),
+            self.session
+                .model()
+                .comparison_key(self.session.mask(), order),
             record.into_value(),
         ))
     }

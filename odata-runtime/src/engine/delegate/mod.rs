@@ -12,12 +12,14 @@ use std::collections::BTreeSet;
 use narrow::Narrowed;
 
 use super::Session;
-use super::evaluate::{Members, Scope};
-use super::locate::Related;
-use super::query::{Page, Selection, Source};
+use super::evaluate::{MemberSource, Scope};
+use super::locate::RelatedGroups;
+use super::query::{Page, Selection, SelectionSource};
 use crate::error::Result;
 use crate::model::SetId;
-use crate::plan::{Child, Link, Projection, Query, RowRule, Step, Tie};
+use crate::plan::{
+    BoundNavigation, NestedProjection, PathStep, Projection, QueryPlan, RowRule, TieBreak,
+};
 use crate::store::{self, Lock};
 use crate::value::{Key, Value};
 
@@ -26,11 +28,11 @@ use crate::value::{Key, Value};
 struct Task<'a> {
     set: SetId,
     /// The navigation property that leads to the set, and the values that it is followed from.
-    from: Option<(&'a Link, &'a [Key])>,
+    from: Option<(&'a BoundNavigation, &'a [Key])>,
     /// The number of the variable that stands for a member.
     slot: usize,
-    steps: &'a [Step],
-    query: &'a Query,
+    steps: &'a [PathStep],
+    query: &'a QueryPlan,
     /// How the result is shown, if nothing else is done with it.
     projection: Option<&'a Projection>,
     lock: Lock,
@@ -48,17 +50,17 @@ impl Session {
     pub(super) async fn delegate(
         &self,
         selection: &Selection,
-        query: &Query,
+        query: &QueryPlan,
         projection: Option<&Projection>,
     ) -> Result<Option<Page>> {
         let keys;
         let (set, from) = match &selection.source {
-            Source::Set(set) => (Some(*set), None),
-            Source::Related(link, source) => {
+            SelectionSource::Set(set) => (Some(*set), None),
+            SelectionSource::Related(link, source) => {
                 keys = [link.route.key_in(source)];
                 (link.route.set(), Some((&**link, &keys[..])))
             }
-            Source::Values(_) => (None, None),
+            SelectionSource::Values(_) => (None, None),
         };
         let Some(set) = set else { return Ok(None) };
         let lock = if projection.is_some() {
@@ -86,11 +88,11 @@ impl Session {
     /// The page of each parent, with a number of statements that does not depend on theirs.
     pub(super) async fn delegate_child(
         &self,
-        child: &Child,
+        child: &NestedProjection,
         sources: &[&Value<'static>],
         slot: usize,
     ) -> Result<Option<Vec<Page>>> {
-        let Some((Step::Navigate(link), steps)) = child
+        let Some((PathStep::Navigate(link), steps)) = child
             .steps
             .split_first()
             .filter(|_| child.collection && !child.correlated)
@@ -104,7 +106,7 @@ impl Session {
         else {
             return Ok(None);
         };
-        let (keys, of) = Related::distinct(&link.route, sources);
+        let (keys, of) = RelatedGroups::distinct(&link.route, sources);
         let (query, projection) = (&child.query, Some(&child.projection));
         let task = Task {
             set,
@@ -140,7 +142,7 @@ impl Session {
         rule: &RowRule,
         keys: &[Key],
     ) -> Result<Option<BTreeSet<Key>>> {
-        let (steps, query) = ([Step::Within(rule.clone())], Query::default());
+        let (steps, query) = ([PathStep::RowRule(rule.clone())], QueryPlan::default());
         let task = Task {
             set,
             from: None,
@@ -210,7 +212,7 @@ impl Session {
             let page = |members: &Vec<_>| {
                 evaluator
                     .query(
-                        Members::Values(members),
+                        MemberSource::Values(members),
                         &rest.0,
                         &rest.1,
                         Scope::new(&outer),
@@ -238,7 +240,7 @@ impl Session {
             && query.transformations.is_empty()
             && query.filter.is_none()
             && query.order.is_empty();
-        let keyed = matches!(query.tie, Tie::Key(_)) || query.cursor.is_none();
+        let keyed = matches!(query.tie, TieBreak::Key(_)) || query.cursor.is_none();
         let Some(custom) = self.store().untouched(set).filter(|_| plain && keyed) else {
             return Ok(None);
         };
@@ -268,7 +270,7 @@ impl Session {
         };
         let page = self
             .settle(|evaluator| {
-                evaluator.query(Members::Values(&rows), &[], query, Scope::new(&[]))
+                evaluator.query(MemberSource::Values(&rows), &[], query, Scope::new(&[]))
             })
             .await?;
         Ok(Some(Page { count, ..page }))

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::Task;
 use super::translate::{Translator, Variable};
-use crate::backend::{Layout, MappedWork};
+use crate::backend::{SetLayout, TableTransaction};
 use crate::engine::Session;
 use crate::error::Result;
-use crate::plan::{self, Query, RowRule, Start, Step, Transformation};
+use crate::plan::{self, PathStart, PathStep, QueryPlan, RowRule, Transformation};
 use crate::store::{self, Aggregate, Expr, Method, Node, Part};
 use crate::value::{Key, Value};
 
@@ -15,8 +15,8 @@ use crate::value::{Key, Value};
 #[derive(Clone)]
 pub(super) struct Narrowed<'a> {
     pub(super) session: &'a Session,
-    pub(super) work: &'a Arc<MappedWork>,
-    pub(super) layout: &'a Layout,
+    pub(super) work: &'a Arc<TableTransaction>,
+    pub(super) layout: &'a SetLayout,
     pub(super) task: Task<'a>,
     pub(super) translator: Translator<'a>,
     pub(super) query: store::Query,
@@ -24,12 +24,12 @@ pub(super) struct Narrowed<'a> {
     /// Queries that only show whether a computed value fails for some row.
     pub(super) probes: Vec<store::Query>,
     /// The casts and the filters that are left.
-    steps: Vec<Step>,
+    steps: Vec<PathStep>,
     /// The computations and the filters that are left, up to `further`.
     pub(super) transformations: Vec<Transformation>,
     /// The transformations from the first that is neither.
     pub(super) further: &'a [Transformation],
-    filter: Option<plan::Expr>,
+    filter: Option<plan::BoundExpr>,
     /// Whether the store's rows are just the members so far.
     pub(super) exact: bool,
     /// Whether something that is left must see every row, so that nothing more can go down.
@@ -37,25 +37,28 @@ pub(super) struct Narrowed<'a> {
 }
 
 /// Whether any part of an expression is so.
-fn has(expr: &plan::Expr, so: fn(&plan::Expr) -> bool) -> bool {
-    use plan::Expr::*;
-    let any = |exprs: &[plan::Expr]| exprs.iter().any(|expr| has(expr, so));
-    let in_step = |step: &Step| match step {
-        Step::Filter(inner) | Step::Any(Some(inner)) | Step::All(inner) => has(inner, so),
-        Step::Key(key) => any(&key.values),
-        Step::Call(call) => call
+fn has(expr: &plan::BoundExpr, so: fn(&plan::BoundExpr) -> bool) -> bool {
+    use plan::BoundExpr::*;
+    let any = |exprs: &[plan::BoundExpr]| exprs.iter().any(|expr| has(expr, so));
+    let in_step = |step: &PathStep| match step {
+        PathStep::Filter(inner) | PathStep::Any(Some(inner)) | PathStep::All(inner) => {
+            has(inner, so)
+        }
+        PathStep::Key(key) => any(&key.values),
+        PathStep::Call(call) => call
             .arguments
             .iter()
             .flatten()
             .any(|argument| has(argument, so)),
-        Step::Aggregate(_) => true,
+        PathStep::Aggregate(_) => true,
         _ => false,
     };
     so(expr)
         || match expr {
             Constant(_) | Search(..) => false,
             Path(start, steps) => {
-                matches!(start, Start::Value(inner) if has(inner, so)) || steps.iter().any(in_step)
+                matches!(start, PathStart::Value(inner) if has(inner, so))
+                    || steps.iter().any(in_step)
             }
             Array(all) | And(all) | Or(all) | Call(_, all) => any(all),
             Compare(_, pair) | Calculate(_, _, pair) | Has(pair) | In(pair) => any(&**pair),
@@ -68,28 +71,29 @@ fn has(expr: &plan::Expr, so: fn(&plan::Expr) -> bool) -> bool {
         }
 }
 
-fn uses_these(expr: &plan::Expr) -> bool {
-    matches!(expr, plan::Expr::Path(Start::These, _))
+fn uses_these(expr: &plan::BoundExpr) -> bool {
+    matches!(expr, plan::BoundExpr::Path(PathStart::These, _))
 }
 
 /// Whether the outcome changes if it sees fewer rows. A user's function is taken not to fail.
-fn needs_every_row(expr: &plan::Expr) -> bool {
+fn needs_every_row(expr: &plan::BoundExpr) -> bool {
     use crate::url::Function::{MatchesPattern, Replace, Substring};
     uses_these(expr)
         || matches!(
             expr,
-            plan::Expr::Calculate(..) | plan::Expr::Call(Substring | MatchesPattern | Replace, _)
+            plan::BoundExpr::Calculate(..)
+                | plan::BoundExpr::Call(Substring | MatchesPattern | Replace, _)
         )
 }
 
 impl<'a> Narrowed<'a> {
     pub(super) fn new(
         session: &'a Session,
-        work: &'a Arc<MappedWork>,
+        work: &'a Arc<TableTransaction>,
         task: Task<'a>,
         bold: bool,
     ) -> Option<Self> {
-        let (mapped, model) = (&*work.mapped, session.model());
+        let (mapped, model) = (&*work.backend, session.model());
         let layout = mapped.layout(task.set).ok()?;
         let ty = task.from.map_or(model[task.set].ty, |(link, _)| {
             model[link.navigation].target
@@ -184,7 +188,7 @@ impl<'a> Narrowed<'a> {
             }
             _ => false,
         };
-        (self.bold || !can_fail) && self.work.mapped.store.accepts(part)
+        (self.bold || !can_fail) && self.work.backend.store.accepts(part)
     }
 
     /// Gives the store a condition, if it takes it and that changes nothing for what is left.
@@ -205,19 +209,19 @@ impl<'a> Narrowed<'a> {
         let condition = self.translator.rule(rule, 0, self.task.set);
         if !self.push(condition) {
             self.exact = false;
-            self.steps.push(Step::Within(rule.clone()));
+            self.steps.push(PathStep::RowRule(rule.clone()));
         }
     }
 
-    fn step(&mut self, step: &'a Step) {
+    fn step(&mut self, step: &'a PathStep) {
         match step {
-            Step::Within(rule) => return self.rule(rule),
-            Step::Filter(condition) => {
+            PathStep::RowRule(rule) => return self.rule(rule),
+            PathStep::Filter(condition) => {
                 let left = self.narrow(condition);
-                self.steps.extend(left.map(Arc::new).map(Step::Filter));
+                self.steps.extend(left.map(Arc::new).map(PathStep::Filter));
                 return;
             }
-            Step::Cast(ty) => {
+            PathStep::Cast(ty) => {
                 let condition = self.translator.cast_member(*ty);
                 let pushed = condition
                     .as_ref()
@@ -253,7 +257,7 @@ impl<'a> Narrowed<'a> {
         self.further = transformations;
     }
 
-    fn compute(&mut self, name: &Arc<str>, expr: &plan::Expr) {
+    fn compute(&mut self, name: &Arc<str>, expr: &plan::BoundExpr) {
         let before = self.translator.parts + self.translator.copied;
         let value = self.translator.value(expr);
         let parts = self.translator.parts + self.translator.copied - before;
@@ -276,10 +280,10 @@ impl<'a> Narrowed<'a> {
     }
 
     /// Returns what is left of a condition.
-    fn narrow(&mut self, condition: &plan::Expr) -> Option<plan::Expr> {
-        fn terms<'e>(condition: &'e plan::Expr, found: &mut Vec<&'e plan::Expr>) {
+    fn narrow(&mut self, condition: &plan::BoundExpr) -> Option<plan::BoundExpr> {
+        fn terms<'e>(condition: &'e plan::BoundExpr, found: &mut Vec<&'e plan::BoundExpr>) {
             match condition {
-                plan::Expr::And(inner) => inner.iter().for_each(|term| terms(term, found)),
+                plan::BoundExpr::And(inner) => inner.iter().for_each(|term| terms(term, found)),
                 term => found.push(term),
             }
         }
@@ -305,15 +309,15 @@ impl<'a> Narrowed<'a> {
                 left.push(term.clone());
             }
         }
-        (!left.is_empty()).then_some(plan::Expr::And(left))
+        (!left.is_empty()).then_some(plan::BoundExpr::And(left))
     }
 
     /// What the evaluator must still do with the candidates.
-    pub(super) fn rest(&self) -> (Vec<Step>, Query) {
+    pub(super) fn rest(&self) -> (Vec<PathStep>, QueryPlan) {
         let transformations = [&self.transformations, self.further].concat();
         (
             self.steps.clone(),
-            Query {
+            QueryPlan {
                 transformations,
                 filter: self.filter.clone(),
                 ..self.task.query.clone()

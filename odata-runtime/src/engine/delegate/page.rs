@@ -8,7 +8,7 @@ use crate::engine::query::{Page, anchor_gone};
 use crate::engine::view::each_row;
 use crate::error::Result;
 use crate::model::Via;
-use crate::plan::{Cursor, Step, Tie};
+use crate::plan::{Cursor, PathStep, TieBreak};
 use crate::registry::Role;
 use crate::store::{self, Aggregate, Column, Comparison, Expr, Part, Sort};
 use crate::value::{Value, digest};
@@ -72,8 +72,9 @@ impl Narrowed<'_> {
             self.session.model(),
             self.task.projection.filter(|projection| !projection.all)?,
         );
-        let needs_struct =
-            |shape: &crate::backend::Shape| model[shape.ty].conditional || model[shape.ty].open;
+        let needs_struct = |shape: &crate::backend::TypeLayout| {
+            model[shape.ty].conditional || model[shape.ty].open
+        };
         let whole = model[self.task.set].switches.etag
             || !projection.operations.is_empty()
             || !self.transformations.is_empty()
@@ -89,7 +90,7 @@ impl Narrowed<'_> {
                     || matches!(property.role(), Role::Media | Role::Annotation { .. })
             });
             let links = projection.children.iter().filter_map(|child| {
-                if let Some(Step::Navigate(link)) = child.steps.first() {
+                if let Some(PathStep::Navigate(link)) = child.steps.first() {
                     Some(&model[link.navigation])
                 } else {
                     None
@@ -170,7 +171,7 @@ impl Narrowed<'_> {
     /// The page of each parent, unless the store does not take it all.
     pub(super) async fn pages(&mut self) -> Result<Option<Vec<Page>>> {
         let (asked, count) = (self.task.query, vec![Aggregate::COUNT]);
-        let sort = |order: &crate::plan::Order| {
+        let sort = |order: &crate::plan::SortKey| {
             Some(Sort {
                 by: self.translator.value(&order.by)?,
                 descending: order.descending,
@@ -184,7 +185,8 @@ impl Narrowed<'_> {
             || (!order.is_empty() && self.query.rows.filters.iter().any(Expr::can_fail));
         let (wanted, by_key) = (
             asked.wanted(),
-            matches!(asked.tie, Tie::Key(_)) || (asked.page.is_none() && asked.cursor.is_none()),
+            matches!(asked.tie, TieBreak::Key(_))
+                || (asked.page.is_none() && asked.cursor.is_none()),
         );
         let sorts = wanted == 0
             || (by_key && self.accepts(Part::Order(&order)) && self.accepts(Part::Range));

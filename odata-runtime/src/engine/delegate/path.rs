@@ -1,9 +1,9 @@
 //! Turns the paths of expressions into columns and subqueries.
 
 use super::translate::{Translator, Variable, call, compared};
-use crate::backend::{Presence, Shape, Slot, scalar_type, stored_name};
-use crate::model::{Kind, Property, Route, SetId, StructId};
-use crate::plan::{self, Start, Step};
+use crate::backend::{FieldLayout, Presence, TypeLayout, scalar_type, stored_name};
+use crate::model::{Property, Route, SetId, StructId, ValueKind};
+use crate::plan::{self, PathStart, PathStep};
 use crate::registry::Role;
 use crate::store::{Aggregate, Comparison, Expr, Function, Node, Rows, Source, Type};
 use crate::value::Value;
@@ -23,15 +23,15 @@ pub(super) enum End {
 struct At<'a> {
     number: usize,
     set: SetId,
-    shape: &'a Shape,
+    shape: &'a TypeLayout,
 }
 
 /// A collection counts as empty where the way to it ends in null.
-fn or_empty(value: Expr, steps: &[Step]) -> Expr {
+fn or_empty(value: Expr, steps: &[PathStep]) -> Expr {
     match steps.last() {
-        Some(Step::Count) => value.or_else(Expr::constant(Value::Integer(0), Type::Int64)),
-        Some(Step::Any(_)) => value.or_else(Expr::truth(false)),
-        Some(Step::All(_)) => value.or_else(Expr::truth(true)),
+        Some(PathStep::Count) => value.or_else(Expr::constant(Value::Integer(0), Type::Int64)),
+        Some(PathStep::Any(_)) => value.or_else(Expr::truth(false)),
+        Some(PathStep::All(_)) => value.or_else(Expr::truth(true)),
         _ => value,
     }
 }
@@ -70,7 +70,7 @@ impl<'a> Translator<'a> {
         Some((rows, Variable::Row { number, set, ty }))
     }
 
-    fn guard(&mut self, rows: &mut Rows, set: SetId, rule: Option<&plan::Expr>) -> Option<()> {
+    fn guard(&mut self, rows: &mut Rows, set: SetId, rule: Option<&plan::BoundExpr>) -> Option<()> {
         if let Some(rule) = rule {
             rows.filters.push(self.rule(rule, rows.number, set)?);
         }
@@ -89,7 +89,7 @@ impl<'a> Translator<'a> {
 
     fn fields(&self, at: At<'_>, fields: &[usize]) -> Option<Vec<Expr>> {
         let column = |field: &usize| {
-            if let Slot::Scalar(column, _) = at.shape.slots.get(*field)? {
+            if let FieldLayout::Scalar(column, _) = at.shape.slots.get(*field)? {
                 self.column(at, *column)
             } else {
                 None
@@ -250,9 +250,9 @@ impl<'a> Translator<'a> {
         }
     }
 
-    pub(super) fn path(&mut self, start: &Start, steps: &[Step], end: End) -> Option<Expr> {
+    pub(super) fn path(&mut self, start: &PathStart, steps: &[PathStep], end: End) -> Option<Expr> {
         match (start, steps) {
-            (Start::Variable(slot), [Step::Named(name)])
+            (PathStart::Variable(slot), [PathStep::Named(name)])
                 if *slot == self.base && end != End::Offset =>
             {
                 // Each use is a copy, so a chain of computed values can double at every step.
@@ -261,15 +261,15 @@ impl<'a> Translator<'a> {
                 self.copied = Some(self.copied + parts).filter(|copied| *copied <= MOST_COPIED)?;
                 value.clone()
             }
-            (Start::Variable(slot), _) => self.from(
+            (PathStart::Variable(slot), _) => self.from(
                 self.variables.get(slot.checked_sub(self.base)?)?.clone(),
                 steps,
                 end,
             ),
-            (Start::Set(gate) | Start::Singleton(gate), _) => {
+            (PathStart::Set(gate) | PathStart::Singleton(gate), _) => {
                 let (mut rows, member) = self.rows_of(gate.set, self.model[gate.set].ty)?;
                 self.guard(&mut rows, gate.set, gate.rule.as_deref())?;
-                if matches!(start, Start::Set(_)) {
+                if matches!(start, PathStart::Set(_)) {
                     self.many(rows, member, steps, end)
                 } else {
                     self.only(rows, member, steps, end)
@@ -279,11 +279,11 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn from(&mut self, mut variable: Variable, steps: &[Step], end: End) -> Option<Expr> {
+    fn from(&mut self, mut variable: Variable, steps: &[PathStep], end: End) -> Option<Expr> {
         match (&variable, steps) {
             (Variable::Member(member), []) => Some(member.clone()),
             (Variable::Row { .. }, []) => (end == End::Presence).then(|| Expr::truth(true)),
-            (Variable::Row { .. }, [Step::Cast(ty), rest @ ..]) => {
+            (Variable::Row { .. }, [PathStep::Cast(ty), rest @ ..]) => {
                 let (condition, value) = (
                     self.cast(&mut variable, *ty)?,
                     self.from(variable, rest, end)?,
@@ -301,10 +301,10 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn inside(&mut self, at: At<'a>, steps: &[Step], end: End) -> Option<Expr> {
+    fn inside(&mut self, at: At<'a>, steps: &[PathStep], end: End) -> Option<Expr> {
         let (field, rest) = match steps {
-            [Step::Field(field), rest @ ..] => (*field, rest),
-            [Step::Navigate(link), rest @ ..] => {
+            [PathStep::Field(field), rest @ ..] => (*field, rest),
+            [PathStep::Navigate(link), rest @ ..] => {
                 let (Route::Matching { fields, set, .. }
                 | Route::Linked {
                     source_key: fields,
@@ -327,23 +327,23 @@ impl<'a> Translator<'a> {
         };
         let property = self.model[at.shape.ty].properties.get(field)?;
         match (at.shape.slots.get(field)?, rest, end) {
-            (Slot::Scalar(_, offset), [], End::Offset) => {
+            (FieldLayout::Scalar(_, offset), [], End::Offset) => {
                 let zero = Expr::constant(Value::Integer(0), Type::Int32);
                 offset.map_or(Some(zero.clone()), |offset| {
                     Some(self.column(at, offset)?.or_else(zero))
                 })
             }
-            (Slot::Scalar(column, _), [], _)
+            (FieldLayout::Scalar(column, _), [], _)
             | (
-                Slot::Inline(_, Presence::Member(column) | Presence::Marker(column)),
+                FieldLayout::Inline(_, Presence::Member(column) | Presence::Marker(column)),
                 [],
                 End::Presence,
             ) => self.column(at, *column),
-            (Slot::Inline(shape, _), ..) => self.inside(At { shape, ..at }, rest, end),
-            (Slot::Document(column), ..) => self
+            (FieldLayout::Inline(shape, _), ..) => self.inside(At { shape, ..at }, rest, end),
+            (FieldLayout::Document(column), ..) => self
                 .members(at, *column, property)
                 .and_then(|(rows, member)| self.many(rows, Variable::Member(member), rest, end)),
-            (Slot::Scalar(..), ..) => None,
+            (FieldLayout::Scalar(..), ..) => None,
         }
     }
 
@@ -359,7 +359,7 @@ impl<'a> Translator<'a> {
         Some((rows, member))
     }
 
-    fn only(&mut self, rows: Rows, member: Variable, steps: &[Step], end: End) -> Option<Expr> {
+    fn only(&mut self, rows: Rows, member: Variable, steps: &[PathStep], end: End) -> Option<Expr> {
         let value = self.from(member, steps, end)?;
         if end == End::Offset && value.as_constant().is_some() {
             return Some(value);
@@ -371,7 +371,7 @@ impl<'a> Translator<'a> {
         ))
     }
 
-    fn for_member(&mut self, member: &Variable, condition: &plan::Expr) -> Option<Expr> {
+    fn for_member(&mut self, member: &Variable, condition: &plan::BoundExpr) -> Option<Expr> {
         self.variables.push(member.clone());
         let condition = self.condition(condition);
         self.variables.pop();
@@ -382,16 +382,18 @@ impl<'a> Translator<'a> {
         &mut self,
         mut rows: Rows,
         mut member: Variable,
-        steps: &[Step],
+        steps: &[PathStep],
         end: End,
     ) -> Option<Expr> {
         let (step, rest) = steps.split_first()?;
         match (step, rest) {
-            (Step::Cast(ty), _) => rows.filters.push(self.cast(&mut member, *ty)?),
-            (Step::Filter(condition), _) => rows.filters.push(self.for_member(&member, condition)?),
-            (Step::Key(key), _) => {
+            (PathStep::Cast(ty), _) => rows.filters.push(self.cast(&mut member, *ty)?),
+            (PathStep::Filter(condition), _) => {
+                rows.filters.push(self.for_member(&member, condition)?)
+            }
+            (PathStep::Key(key), _) => {
                 for (field, value) in key.fields.iter().zip(&key.values) {
-                    let own = self.from(member.clone(), &[Step::Field(*field)], End::Value)?;
+                    let own = self.from(member.clone(), &[PathStep::Field(*field)], End::Value)?;
                     rows.filters.push(compared(
                         own,
                         Comparison::Eq,
@@ -400,15 +402,15 @@ impl<'a> Translator<'a> {
                 }
                 return self.only(rows, member, rest, end);
             }
-            (Step::Count, []) => return Some(count(rows)),
-            (Step::Any(condition), []) => {
+            (PathStep::Count, []) => return Some(count(rows)),
+            (PathStep::Any(condition), []) => {
                 rows.filters
                     .extend(condition.as_ref().map_or(Some(None), |condition| {
                         self.for_member(&member, condition).map(Some)
                     })?);
                 return Some(exists(rows));
             }
-            (Step::All(condition), []) => {
+            (PathStep::All(condition), []) => {
                 rows.filters.push(
                     self.for_member(&member, condition)?
                         .or_else(Expr::truth(false))
@@ -431,7 +433,7 @@ impl<'a> Translator<'a> {
             return None;
         };
         let shapes = &self.mapped.layout(set).ok()?.shapes;
-        let of_shape = |shape: &'a Shape| {
+        let of_shape = |shape: &'a TypeLayout| {
             let mut terms = Vec::new();
             self.texts(At { number, set, shape }, term, &mut terms)?;
             Some(Expr::all(vec![
@@ -465,11 +467,13 @@ impl<'a> Translator<'a> {
             })
         {
             match (slot, property.ty.kind) {
-                (Slot::Inline(shape, _), _) => self.texts(At { shape, ..at }, term, terms)?,
-                (_, Kind::Struct(_) | Kind::Untyped) => return None,
+                (FieldLayout::Inline(shape, _), _) => {
+                    self.texts(At { shape, ..at }, term, terms)?
+                }
+                (_, ValueKind::Struct(_) | ValueKind::Untyped) => return None,
                 (_, kind) if scalar_type(self.model, kind) != Some(Type::String) => {}
-                (Slot::Scalar(column, _), _) => terms.push(has(self.column(at, *column)?)?),
-                (Slot::Document(column), _) => {
+                (FieldLayout::Scalar(column, _), _) => terms.push(has(self.column(at, *column)?)?),
+                (FieldLayout::Document(column), _) => {
                     let (rows, member) = self.members(at, *column, property)?;
                     terms.push(exists(Rows {
                         filters: vec![has(member)?],

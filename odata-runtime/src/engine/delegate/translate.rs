@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::path::End;
 use super::scalar::{CANONICAL, OPERATORS};
-use crate::backend::Mapped;
+use crate::backend::TableBackend;
 use crate::engine::Session;
 use crate::model::{Model, SetId, StructId};
-use crate::plan::{self, Start, Step, Ty};
+use crate::plan::{self, ExprType, PathStart, PathStep};
 use crate::store::{Comparison, Expr, Function, Node, Type};
 use crate::url;
 use crate::value::Value;
@@ -26,7 +26,7 @@ pub(super) enum Variable {
 pub(super) struct Translator<'a> {
     pub(super) session: &'a Session,
     pub(super) model: &'a Model,
-    pub(super) mapped: &'a Mapped,
+    pub(super) mapped: &'a TableBackend,
     /// The number of the first variable. Those before it belong to the levels of `$expand` above.
     pub(super) base: usize,
     pub(super) variables: Vec<Variable>,
@@ -101,7 +101,7 @@ fn constant(value: &Value<'static>) -> Option<Expr> {
 impl<'a> Translator<'a> {
     pub(super) fn new(
         session: &'a Session,
-        mapped: &'a Mapped,
+        mapped: &'a TableBackend,
         base: usize,
         member: Variable,
     ) -> Self {
@@ -118,15 +118,22 @@ impl<'a> Translator<'a> {
         }
     }
 
-    pub(super) fn condition(&mut self, expr: &plan::Expr) -> Option<Expr> {
+    pub(super) fn condition(&mut self, expr: &plan::BoundExpr) -> Option<Expr> {
         match expr {
-            plan::Expr::Constant(Value::Null) => Some(Expr::constant(Value::Null, Type::Boolean)),
+            plan::BoundExpr::Constant(Value::Null) => {
+                Some(Expr::constant(Value::Null, Type::Boolean))
+            }
             _ => self.value(expr).filter(|expr| expr.ty() == Type::Boolean),
         }
     }
 
     /// A rule, for the row of a set that has this number.
-    pub(super) fn rule(&mut self, rule: &plan::Expr, number: usize, set: SetId) -> Option<Expr> {
+    pub(super) fn rule(
+        &mut self,
+        rule: &plan::BoundExpr,
+        number: usize,
+        set: SetId,
+    ) -> Option<Expr> {
         let row = Variable::Row {
             number,
             set,
@@ -142,7 +149,7 @@ impl<'a> Translator<'a> {
     }
 
     /// A value that a response shows. A store's instants are in UTC, so one that has an offset will not do.
-    pub(super) fn shown(&mut self, expr: &plan::Expr) -> Option<Expr> {
+    pub(super) fn shown(&mut self, expr: &plan::BoundExpr) -> Option<Expr> {
         let value = self.value(expr)?;
         (value.ty() != Type::DateTimeOffset
             || self.offset(expr)?.as_constant()?.to_whole() == Some(0))
@@ -150,22 +157,22 @@ impl<'a> Translator<'a> {
     }
 
     /// The offset of an instant, in seconds.
-    fn offset(&mut self, expr: &plan::Expr) -> Option<Expr> {
+    fn offset(&mut self, expr: &plan::BoundExpr) -> Option<Expr> {
         let fixed =
             |seconds: i32| Some(Expr::constant(Value::Integer(seconds.into()), Type::Int32));
         match expr {
-            plan::Expr::Constant(Value::DateTimeOffset(instant)) => {
+            plan::BoundExpr::Constant(Value::DateTimeOffset(instant)) => {
                 fixed(instant.offset().local_minus_utc())
             }
-            plan::Expr::Call(url::Function::Now, _) => fixed(0),
-            plan::Expr::Path(start, steps) => self.path(start, steps, End::Offset),
-            plan::Expr::Calculate(_, _, operands) => self.offset(&operands[0]),
+            plan::BoundExpr::Call(url::Function::Now, _) => fixed(0),
+            plan::BoundExpr::Path(start, steps) => self.path(start, steps, End::Offset),
+            plan::BoundExpr::Calculate(_, _, operands) => self.offset(&operands[0]),
             _ => None,
         }
     }
 
-    pub(super) fn value(&mut self, expr: &plan::Expr) -> Option<Expr> {
-        use plan::Expr::*;
+    pub(super) fn value(&mut self, expr: &plan::BoundExpr) -> Option<Expr> {
+        use plan::BoundExpr::*;
         self.parts += 1;
         match expr {
             Constant(value) => constant(value),
@@ -212,8 +219,8 @@ impl<'a> Translator<'a> {
             Call(function, arguments) => self.canonical(*function, arguments),
             Case(cases) => self.case(cases, None),
             Cast(parts) => match (&parts.0, &parts.1, Type::of(parts.2.primitive()?)?) {
-                (Case(cases), Ty::Untyped, ty @ Type::Decimal) => self.case(cases, Some(ty)),
-                (operand, Ty::Primitive(from), ty)
+                (Case(cases), ExprType::Untyped, ty @ Type::Decimal) => self.case(cases, Some(ty)),
+                (operand, ExprType::Primitive(from), ty)
                     if *from == parts.2.primitive()?
                         || (from.is_integer() && ty == Type::Decimal) =>
                 {
@@ -223,10 +230,10 @@ impl<'a> Translator<'a> {
             },
             IsOf(parts) => match (
                 &parts.0,
-                parts.2.shape().filter(|_| !parts.2.is_list())?.ty?,
+                parts.2.structured().filter(|_| !parts.2.is_list())?.ty?,
             ) {
-                (Path(start @ Start::Variable(_), steps), ty) if steps.is_empty() => Some(
-                    self.path(start, &[Step::Cast(ty)], End::Presence)?
+                (Path(start @ PathStart::Variable(_), steps), ty) if steps.is_empty() => Some(
+                    self.path(start, &[PathStep::Cast(ty)], End::Presence)?
                         .null()
                         .negated(),
                 ),
@@ -254,9 +261,13 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn comparison(&mut self, comparison: Comparison, operands: &[plan::Expr; 2]) -> Option<Expr> {
-        let ([plan::Expr::Constant(Value::Null), other]
-        | [other, plan::Expr::Constant(Value::Null)]) = operands
+    fn comparison(
+        &mut self,
+        comparison: Comparison,
+        operands: &[plan::BoundExpr; 2],
+    ) -> Option<Expr> {
+        let ([plan::BoundExpr::Constant(Value::Null), other]
+        | [other, plan::BoundExpr::Constant(Value::Null)]) = operands
         else {
             return compared(
                 self.value(&operands[0])?,
@@ -264,7 +275,7 @@ impl<'a> Translator<'a> {
                 self.value(&operands[1])?,
             );
         };
-        let other = if let plan::Expr::Path(start, steps) = other {
+        let other = if let plan::BoundExpr::Path(start, steps) = other {
             self.path(start, steps, End::Presence)
         } else {
             self.value(other)
@@ -276,9 +287,9 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn membership(&mut self, [value, list]: &[plan::Expr; 2]) -> Option<Expr> {
+    fn membership(&mut self, [value, list]: &[plan::BoundExpr; 2]) -> Option<Expr> {
         let value = self.value(value).filter(|value| !value.can_fail())?;
-        let plan::Expr::Constant(Value::Collection(members)) = list else {
+        let plan::BoundExpr::Constant(Value::Collection(members)) = list else {
             return None;
         };
         let (mut rows, mut terms) = (Vec::new(), Vec::new());
@@ -299,9 +310,13 @@ impl<'a> Translator<'a> {
         Some(Expr::any(terms))
     }
 
-    fn case(&mut self, cases: &[(plan::Expr, plan::Expr)], wanted: Option<Type>) -> Option<Expr> {
-        let value = |own: &mut Self, value: &plan::Expr| {
-            if let plan::Expr::Constant(Value::Null) = value {
+    fn case(
+        &mut self,
+        cases: &[(plan::BoundExpr, plan::BoundExpr)],
+        wanted: Option<Type>,
+    ) -> Option<Expr> {
+        let value = |own: &mut Self, value: &plan::BoundExpr| {
+            if let plan::BoundExpr::Constant(Value::Null) = value {
                 Some(None)
             } else {
                 own.value(value).map(Some)
@@ -338,7 +353,7 @@ impl<'a> Translator<'a> {
         ))
     }
 
-    fn canonical(&mut self, function: url::Function, syntax: &[plan::Expr]) -> Option<Expr> {
+    fn canonical(&mut self, function: url::Function, syntax: &[plan::BoundExpr]) -> Option<Expr> {
         use Function::*;
         if function == url::Function::Now {
             return constant(&Value::DateTimeOffset(

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use futures_util::future::BoxFuture;
 
-use super::{Interval, Tracked};
+use super::{Interval, TrackedQuery};
 use crate::error::Result;
-use crate::model::{Holding, Lookup, Route, SetId};
-use crate::plan::{Link, Projection};
+use crate::model::{DataSet, Lookup, Route, SetId};
+use crate::plan::{BoundNavigation, Projection};
 use crate::store::Lock;
 use crate::value::Key;
 
@@ -17,14 +17,14 @@ type Affected = Option<BTreeSet<Key>>;
 impl Interval {
     pub(super) async fn affected(
         &self,
-        Tracked {
+        TrackedQuery {
             footprint,
             reading,
             resource,
             ..
-        }: Tracked<'_>,
+        }: TrackedQuery<'_>,
     ) -> Result<Affected> {
-        let is_written = |holdings: &BTreeSet<Holding>| {
+        let is_written = |holdings: &BTreeSet<DataSet>| {
             holdings
                 .iter()
                 .any(|holding| self.written.touches(*holding))
@@ -69,9 +69,9 @@ impl Interval {
 
     fn reaches_written(&self, projection: &Projection) -> bool {
         projection.children.iter().any(|child| {
-            let is_written = |link: &Link| {
+            let is_written = |link: &BoundNavigation| {
                 link.route
-                    .holdings()
+                    .data_sets()
                     .any(|holding| self.written.touches(holding))
             };
             child.link().is_some_and(is_written) || self.reaches_written(&child.projection)
@@ -79,7 +79,12 @@ impl Interval {
     }
 
     /// The entities of a set from which a link leads, or has led, to one of the targets, and those whose links changed.
-    async fn parents(&self, set: SetId, link: &Link, targets: &[Key]) -> Result<Affected> {
+    async fn parents(
+        &self,
+        set: SetId,
+        link: &BoundNavigation,
+        targets: &[Key],
+    ) -> Result<Affected> {
         let (model, store) = (self.after.model(), self.after.store());
         match &link.route {
             Route::Linked {

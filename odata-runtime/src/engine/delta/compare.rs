@@ -3,29 +3,29 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::engine::query::Selection;
-use crate::engine::{Branch, Fate, Node, Session};
+use crate::engine::{DeltaState, ResultNode, ResultSet, Session};
 use crate::error::Result;
 use crate::model::{Model, SetId};
-use crate::plan::{Child, Form, Projection};
+use crate::plan::{ExpandForm, NestedProjection, Projection};
 
 use crate::value::{Key, Record, Value};
 
 /// Whether a client sees the same of two entities, apart from what they are related to.
-pub(crate) type Alike<'a> = &'a (dyn Fn(&Node, &Node, &Projection) -> bool + Sync);
+pub(crate) type Alike<'a> = &'a (dyn Fn(&ResultNode, &ResultNode, &Projection) -> bool + Sync);
 
 pub(super) fn members(
     model: &Model,
-    old: Vec<Node>,
-    new: Vec<Node>,
+    old: Vec<ResultNode>,
+    new: Vec<ResultNode>,
     projection: &Projection,
     references: bool,
     alike: Alike<'_>,
-) -> Vec<Node> {
+) -> Vec<ResultNode> {
     let mut old: BTreeMap<_, _> = old
         .into_iter()
         .map(|node| (model.identity(&node.value), node))
         .collect();
-    let compared = |new: Node| match old.remove(&model.identity(&new.value)) {
+    let compared = |new: ResultNode| match old.remove(&model.identity(&new.value)) {
         Some(old) if references || (old.is_reference && new.is_reference) => None,
         Some(old) if old.is_reference == new.is_reference => {
             member(model, old, new, projection, alike)
@@ -33,9 +33,9 @@ pub(super) fn members(
         _ => Some(new),
     };
     let changed: Vec<_> = new.into_iter().filter_map(compared).collect();
-    let removed = old.into_values().map(|node| Node {
-        branches: Vec::new(),
-        fate: Fate::Left,
+    let removed = old.into_values().map(|node| ResultNode {
+        children: Vec::new(),
+        delta_state: DeltaState::Removed,
         ..node
     });
     removed.chain(changed).collect()
@@ -43,22 +43,22 @@ pub(super) fn members(
 
 fn member(
     model: &Model,
-    old: Node,
-    mut new: Node,
+    old: ResultNode,
+    mut new: ResultNode,
     projection: &Projection,
     alike: Alike<'_>,
-) -> Option<Node> {
+) -> Option<ResultNode> {
     let (is_same, mut is_same_below) = (alike(&old, &new, projection), true);
     for ((child, before), after) in projection
         .children
         .iter()
-        .zip(old.branches)
-        .zip(&mut new.branches)
+        .zip(old.children)
+        .zip(&mut new.children)
     {
         if child.link().is_none() {
             continue;
         }
-        let references = child.form != Form::Content;
+        let references = child.form != ExpandForm::Content;
         after.nodes = members(
             model,
             before.nodes,
@@ -72,36 +72,36 @@ fn member(
         for node in after
             .nodes
             .iter_mut()
-            .filter(|node| node.fate == Fate::Left)
+            .filter(|node| node.delta_state == DeltaState::Removed)
         {
             *node = node.clone().removed_from(child);
         }
     }
     if is_same {
-        return (!is_same_below).then_some(Node {
-            fate: Fate::Same,
+        return (!is_same_below).then_some(ResultNode {
+            delta_state: DeltaState::Unchanged,
             ..new
         });
     }
-    Some(Node {
+    Some(ResultNode {
         value: with_nulls(&old.value, new.value),
-        fate: Fate::Changed,
+        delta_state: DeltaState::Changed,
         ..new
     })
 }
 
-impl Node {
+impl ResultNode {
     /// A contained entity can leave a whole collection only by being deleted.
-    pub(super) fn removed_from(self, child: &Child) -> Self {
+    pub(super) fn removed_from(self, child: &NestedProjection) -> Self {
         let is_whole =
             child.query.filter.is_none() && child.query.top.is_none() && child.query.skip == 0;
         let is_contained = child.link().is_some_and(|link| link.route.set().is_none());
         Self {
-            branches: Vec::new(),
-            fate: if is_whole && is_contained {
-                Fate::Deleted
+            children: Vec::new(),
+            delta_state: if is_whole && is_contained {
+                DeltaState::Deleted
             } else {
-                Fate::Left
+                DeltaState::Removed
             },
             ..self
         }
@@ -128,17 +128,17 @@ fn with_nulls(old: &Value<'_>, new: Value<'static>) -> Value<'static> {
 
 /// Gathers, by set, the entities that are no longer in a result.
 fn leavers<'a>(
-    nodes: &'a mut [Node],
+    nodes: &'a mut [ResultNode],
     set: Option<SetId>,
     projection: &Projection,
-    found: &mut BTreeMap<SetId, Vec<&'a mut Node>>,
+    found: &mut BTreeMap<SetId, Vec<&'a mut ResultNode>>,
 ) {
     for node in nodes {
-        if let Some(set) = set.filter(|_| node.fate == Fate::Left) {
+        if let Some(set) = set.filter(|_| node.delta_state == DeltaState::Removed) {
             found.entry(set).or_default().push(node);
             continue;
         }
-        for (child, Branch { nodes, .. }) in projection.children.iter().zip(&mut node.branches) {
+        for (child, ResultSet { nodes, .. }) in projection.children.iter().zip(&mut node.children) {
             leavers(
                 nodes,
                 child.link().and_then(|link| link.route.set()),
@@ -154,7 +154,7 @@ impl Session {
     /// look deleted.
     pub(super) async fn explain_removals(
         &self,
-        nodes: &mut [Node],
+        nodes: &mut [ResultNode],
         set: SetId,
         projection: &Projection,
     ) -> Result<()> {
@@ -175,7 +175,7 @@ impl Session {
                 .into_iter()
                 .filter(|node| !visible.contains(&model.identity(&node.value)))
             {
-                node.fate = Fate::Deleted;
+                node.delta_state = DeltaState::Deleted;
             }
         }
         Ok(())

@@ -12,21 +12,21 @@ use std::sync::Arc;
 
 use compare::Alike;
 
-use super::query::{Page, Selection, Source};
-use super::{Branch, Node, Session};
-use crate::backend::{Fact, Head, Overlay};
+use super::query::{Page, Selection, SelectionSource};
+use super::{ResultNode, ResultSet, Session};
+use crate::backend::{HistoryHead, Overlay, RowImage};
 use crate::error::Result;
 use crate::model::Lookup;
-use crate::plan::{Cursor, Footprint, Query, Reading, Resource};
+use crate::plan::{Cursor, QueryDependencies, QueryPlan, ReadPlan, Resource};
 use crate::store::Lock;
 use crate::value::{Key, Value};
 
 /// A query whose changes are tracked.
 #[derive(Clone, Copy)]
-pub(crate) struct Tracked<'a> {
+pub(crate) struct TrackedQuery<'a> {
     pub(crate) resource: &'a Resource,
-    pub(crate) reading: &'a Reading,
-    pub(crate) footprint: &'a Footprint,
+    pub(crate) reading: &'a ReadPlan,
+    pub(crate) footprint: &'a QueryDependencies,
     /// Whether a delta is written as a list of entities and links.
     pub(crate) is_flat: bool,
 }
@@ -40,12 +40,15 @@ pub(crate) struct Interval {
 
 impl Session {
     /// The history that a query needs, unless that is in several stores, or the session reads its own writes.
-    pub(crate) async fn history(&self, footprint: &Footprint) -> Result<Option<Head>> {
+    pub(crate) async fn history(
+        &self,
+        footprint: &QueryDependencies,
+    ) -> Result<Option<HistoryHead>> {
         self.store().head(&footprint.all).await
     }
 
     /// Undoes the changes that have these numbers. The newest comes first.
-    fn undoing(&self, changes: &[(i64, Fact)], numbers: impl Fn(i64) -> bool) -> Overlay {
+    fn undoing(&self, changes: &[(i64, RowImage)], numbers: impl Fn(i64) -> bool) -> Overlay {
         let facts = changes
             .iter()
             .filter(|(number, _)| numbers(*number))
@@ -55,7 +58,7 @@ impl Session {
 
     pub(crate) async fn interval(
         &self,
-        footprint: &Footprint,
+        footprint: &QueryDependencies,
         from: i64,
         until: i64,
     ) -> Result<Interval> {
@@ -69,8 +72,12 @@ impl Session {
 
     /// A page as it was after a change. All pages must show the state that the delta link starts from: a client would
     /// otherwise keep an entity that has come and gone in between.
-    pub(crate) async fn present_as_of(&self, tracked: Tracked<'_>, number: i64) -> Result<Branch> {
-        let Tracked {
+    pub(crate) async fn present_as_of(
+        &self,
+        tracked: TrackedQuery<'_>,
+        number: i64,
+    ) -> Result<ResultSet> {
+        let TrackedQuery {
             resource,
             reading,
             footprint,
@@ -82,7 +89,7 @@ impl Session {
         let found = past.find(resource).await?;
         let selection = found.selection();
         if undone.is_empty()
-            || !matches!(selection.source, Source::Set(_))
+            || !matches!(selection.source, SelectionSource::Set(_))
             || footprint
                 .consulted
                 .iter()
@@ -100,7 +107,7 @@ impl Session {
         let now = self
             .select(
                 &selection,
-                &Query {
+                &QueryPlan {
                     skip: 0,
                     top,
                     page: None,
@@ -128,14 +135,14 @@ impl Session {
 
     /// Narrows a selection from a set to some keys, which are in order.
     async fn among(&self, selection: &Selection, keys: &[Key]) -> Result<Selection> {
-        let Source::Set(set) = selection.source else {
+        let SelectionSource::Set(set) = selection.source else {
             return Ok(selection.clone());
         };
         let rows = self
             .store()
             .find(set, Lookup::Key, keys, Lock::None)
             .await?;
-        let source = Source::Values(rows.into_iter().flatten().map(Value::row).collect());
+        let source = SelectionSource::Values(rows.into_iter().flatten().map(Value::row).collect());
         Ok(Selection {
             source,
             steps: selection.steps.clone(),
@@ -143,7 +150,11 @@ impl Session {
     }
 
     /// The members of the result that have these keys, or all.
-    async fn members_by_key(&self, tracked: Tracked<'_>, keys: Option<&[Key]>) -> Result<Members> {
+    async fn members_by_key(
+        &self,
+        tracked: TrackedQuery<'_>,
+        keys: Option<&[Key]>,
+    ) -> Result<Members> {
         let (mut selection, query) = (
             self.find(tracked.resource).await?.selection(),
             &tracked.reading.query,
@@ -155,10 +166,10 @@ impl Session {
         let members = self
             .select(
                 &selection,
-                &Query {
+                &QueryPlan {
                     transformations,
                     filter,
-                    ..Query::default()
+                    ..QueryPlan::default()
                 },
             )
             .await?
@@ -171,10 +182,10 @@ impl Session {
 
     async fn nodes_of(
         &self,
-        tracked: Tracked<'_>,
+        tracked: TrackedQuery<'_>,
         members: &mut Members,
         keys: &[Key],
-    ) -> Result<Vec<Node>> {
+    ) -> Result<Vec<ResultNode>> {
         let members = keys.iter().filter_map(|key| members.remove(key)).collect();
         self.present_at(members, &tracked.reading.projection, 0)
             .await
@@ -187,14 +198,14 @@ impl Interval {
     /// The first `size` members after the cursor that differ, in key order.
     pub(crate) async fn delta(
         &self,
-        tracked: Tracked<'_>,
+        tracked: TrackedQuery<'_>,
         cursor: Option<&Cursor>,
         size: usize,
         alike: Alike<'_>,
-    ) -> Result<Branch> {
+    ) -> Result<ResultSet> {
         let (
             Self { before, after, .. },
-            Tracked {
+            TrackedQuery {
                 footprint, reading, ..
             },
         ) = (self, tracked);
@@ -218,7 +229,7 @@ impl Interval {
                 .cloned()
                 .collect();
             for keys in Vec::from_iter(keys).chunks(at_once) {
-                after.origin.pace.breathe().await?;
+                after.origin.deadline.checkpoint().await?;
                 let (old, new) = (
                     before.nodes_of(tracked, &mut old, keys).await?,
                     after.nodes_of(tracked, &mut new, keys).await?,
@@ -254,7 +265,7 @@ impl Interval {
         after
             .explain_removals(&mut nodes, footprint.set, &reading.projection)
             .await?;
-        Ok(Branch {
+        Ok(ResultSet {
             nodes,
             next,
             count: None,

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use futures_util::future::BoxFuture;
 
 use super::Interval;
-use crate::engine::{Fate, Node};
+use crate::engine::{DeltaState, ResultNode};
 use crate::error::Result;
 use crate::model::SetId;
 use crate::plan::Projection;
@@ -17,7 +17,7 @@ impl Interval {
     /// `depth` is the number of levels above the nodes.
     pub(super) fn add_lost_links<'a>(
         &'a self,
-        mut nodes: Vec<&'a mut Node>,
+        mut nodes: Vec<&'a mut ResultNode>,
         projection: &'a Projection,
         depth: usize,
     ) -> BoxFuture<'a, Result<()>> {
@@ -32,7 +32,7 @@ impl Interval {
                 };
                 let branches = nodes
                     .iter_mut()
-                    .filter_map(|node| node.branches.get_mut(position));
+                    .filter_map(|node| node.children.get_mut(position));
                 let mut members: Vec<_> = branches.flat_map(|branch| &mut branch.nodes).collect();
                 if let Some(set) = link.route.set().filter(|_| !below.is_correlated()) {
                     self.compare_with_past(&mut members, set, below, depth + 1)
@@ -46,7 +46,7 @@ impl Interval {
 
     async fn compare_with_past(
         &self,
-        nodes: &mut [&mut Node],
+        nodes: &mut [&mut ResultNode],
         set: SetId,
         projection: &Projection,
         depth: usize,
@@ -54,7 +54,7 @@ impl Interval {
         let (before, model) = (&self.before, self.before.model());
         let keys: BTreeSet<_> = nodes
             .iter()
-            .filter(|node| node.fate == Fate::New)
+            .filter(|node| node.delta_state == DeltaState::New)
             .map(|node| model.identity(&node.value))
             .collect();
         let entities = before.visible(set, &Vec::from_iter(keys)).await?;
@@ -63,15 +63,18 @@ impl Interval {
             .iter()
             .map(|node| (model.identity(&node.value), node))
             .collect();
-        for node in nodes.iter_mut().filter(|node| node.fate == Fate::New) {
+        for node in nodes
+            .iter_mut()
+            .filter(|node| node.delta_state == DeltaState::New)
+        {
             let Some(old) = past.get(&model.identity(&node.value)) else {
                 continue;
             };
             let branches = projection
                 .children
                 .iter()
-                .zip(&old.branches)
-                .zip(&mut node.branches);
+                .zip(&old.children)
+                .zip(&mut node.children);
             for ((child, old), new) in branches.filter(|((child, _), _)| child.link().is_some()) {
                 let kept: BTreeSet<_> = new
                     .nodes

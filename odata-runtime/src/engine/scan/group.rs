@@ -6,19 +6,19 @@ use rust_decimal::Decimal;
 
 use super::test::{Test, field_in};
 use super::{Batch, positions};
-use crate::backend::{Column, Numbers, Rows};
+use crate::backend::{BlockColumn, EntityTable, NumberColumn};
 use crate::engine::aggregate::add;
 use crate::engine::arithmetic::calculate;
-use crate::engine::evaluate::{Evaluator, Members, Scope};
+use crate::engine::evaluate::{Evaluator, MemberSource, Scope};
 use crate::engine::query::Page;
 use crate::engine::view::Eval;
 use crate::error::Result;
-use crate::plan::{Aggregation, Method, Query, Step, Transformation};
+use crate::plan::{Aggregation, AggregationMethod, PathStep, QueryPlan, Transformation};
 use crate::url::Arithmetic;
 use crate::value::{Key, Record, Value};
 
 /// The method, and the field unless it counts the members.
-type Measure = (Method, Option<usize>);
+type Measure = (AggregationMethod, Option<usize>);
 
 fn measure(aggregation: &Aggregation) -> Option<Measure> {
     let is_plain = aggregation.entities.is_empty()
@@ -26,10 +26,13 @@ fn measure(aggregation: &Aggregation) -> Option<Measure> {
         && aggregation.from.is_empty();
     match (aggregation.method, aggregation.values.as_slice()) {
         _ if !is_plain => None,
-        (Method::Count, []) => Some((Method::Count, None)),
+        (AggregationMethod::Count, []) => Some((AggregationMethod::Count, None)),
         (
-            method @ (Method::Sum | Method::Average | Method::Min | Method::Max),
-            [Step::Field(field)],
+            method @ (AggregationMethod::Sum
+            | AggregationMethod::Average
+            | AggregationMethod::Min
+            | AggregationMethod::Max),
+            [PathStep::Field(field)],
         ) => Some((method, Some(*field))),
         _ => None,
     }
@@ -69,23 +72,25 @@ impl Total {
         }
     }
 
-    fn add(&mut self, method: Method, next: &Value<'_>) -> Result<()> {
+    fn add(&mut self, method: AggregationMethod, next: &Value<'_>) -> Result<()> {
         self.catch_up();
         match (method, &mut self.value, next) {
-            (Method::Count, ..) => {}
+            (AggregationMethod::Count, ..) => {}
             (_, _, Value::Null) => return Ok(()),
-            (Method::Sum | Method::Average, Value::Decimal(sum), Value::Decimal(more)) => {
-                match sum.checked_add(*more) {
-                    Some(total) => *sum = total,
-                    None => self.value = add(Value::Decimal(*sum), next)?,
-                }
-            }
-            (Method::Sum | Method::Average, ..)
+            (
+                AggregationMethod::Sum | AggregationMethod::Average,
+                Value::Decimal(sum),
+                Value::Decimal(more),
+            ) => match sum.checked_add(*more) {
+                Some(total) => *sum = total,
+                None => self.value = add(Value::Decimal(*sum), next)?,
+            },
+            (AggregationMethod::Sum | AggregationMethod::Average, ..)
                 if !next.primitive().is_some_and(|ty| ty.is_numeric()) =>
             {
                 return Ok(());
             }
-            (Method::Sum | Method::Average, sum, _) => {
+            (AggregationMethod::Sum | AggregationMethod::Average, sum, _) => {
                 *sum = add(
                     if sum.is_null() {
                         Value::Decimal(Decimal::ZERO)
@@ -97,7 +102,8 @@ impl Total {
             }
             // Of equal values, the least is the first and the greatest the last.
             (_, best, _)
-                if best.is_null() || next.sort(best).is_lt() == (method == Method::Min) =>
+                if best.is_null()
+                    || next.sort(best).is_lt() == (method == AggregationMethod::Min) =>
             {
                 *best = next.borrowed().into_owned()
             }
@@ -107,11 +113,11 @@ impl Total {
         Ok(())
     }
 
-    fn result(mut self, method: Method) -> Result<Value<'static>> {
+    fn result(mut self, method: AggregationMethod) -> Result<Value<'static>> {
         self.catch_up();
         match method {
-            Method::Count => Ok(Value::Decimal(self.count.into())),
-            Method::Average if self.count > 0 => calculate(
+            AggregationMethod::Count => Ok(Value::Decimal(self.count.into())),
+            AggregationMethod::Average if self.count > 0 => calculate(
                 Arithmetic::DivBy,
                 None,
                 &self.value,
@@ -149,8 +155,8 @@ impl Groups {
 }
 
 /// The column of a field and its scale, if all of its values are numbers of that scale.
-fn even(batch: Batch<'_>, field: usize) -> Option<(&Numbers, u32)> {
-    let Column::Numbers(numbers) = batch.column(field)? else {
+fn even(batch: Batch<'_>, field: usize) -> Option<(&NumberColumn, u32)> {
+    let BlockColumn::Numbers(numbers) = batch.column(field)? else {
         return None;
     };
     Some((numbers, numbers.even_scale()?))
@@ -164,9 +170,9 @@ impl<'a> Evaluator<'a> {
     /// The page of a query that perhaps filters, and then groups or aggregates.
     pub(super) fn scan_groups(
         self,
-        table: &'a Rows,
-        steps: &'a [Step],
-        query: &'a Query,
+        table: &'a EntityTable,
+        steps: &'a [PathStep],
+        query: &'a QueryPlan,
         scope: Scope<'a>,
     ) -> Eval<Option<Page>> {
         let (slot, all) = (scope.next(), query.transformations.as_slice());
@@ -218,13 +224,14 @@ impl<'a> Evaluator<'a> {
             members.push(record.into_value());
         }
         let members = self.transform(members, rest, scope)?;
-        self.page(Members::Values(&members), query, scope).map(Some)
+        self.page(MemberSource::Values(&members), query, scope)
+            .map(Some)
     }
 
     /// The number of each group, and a run of totals for each number. `None` if a field is not a plain value.
     fn totals(
         self,
-        table: &'a Rows,
+        table: &'a EntityTable,
         test: &Test<'_>,
         fields: &[usize],
         measures: &[Measure],
@@ -257,7 +264,9 @@ impl<'a> Evaluator<'a> {
             let addends = |(method, field): &Measure| {
                 even(
                     batch,
-                    field.filter(|_| matches!(method, Method::Sum | Method::Average))?,
+                    field.filter(|_| {
+                        matches!(method, AggregationMethod::Sum | AggregationMethod::Average)
+                    })?,
                 )
             };
             let addends: Vec<_> = measures.iter().map(addends).collect();

@@ -2,11 +2,11 @@
 
 use super::Batch;
 use super::test::Test;
-use crate::backend::Rows;
+use crate::backend::EntityTable;
 use crate::engine::evaluate::Evaluator;
 use crate::engine::view::Eval;
-use crate::plan::Query;
-use crate::value::{Key, Row};
+use crate::plan::QueryPlan;
+use crate::value::{Key, SharedInstance};
 
 /// Past this many entities beyond the page, a scan of the blocks is likely to be faster.
 const PATIENCE: usize = 4_096;
@@ -15,11 +15,11 @@ impl<'a> Evaluator<'a> {
     /// The members that may be on the page, in key order. `None` if there is no index, or too few pass the test.
     pub(super) fn by_index(
         self,
-        table: &'a Rows,
+        table: &'a EntityTable,
         test: &Test<'_>,
-        query: &Query,
+        query: &QueryPlan,
         (field, descending): (usize, bool),
-    ) -> Eval<Option<Vec<&'a Row>>> {
+    ) -> Eval<Option<Vec<&'a SharedInstance>>> {
         let resume = query
             .cursor
             .as_ref()

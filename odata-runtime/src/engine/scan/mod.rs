@@ -8,30 +8,30 @@ mod test;
 
 use test::{Test, field_in};
 
-use super::evaluate::{Evaluator, Members, Scope};
+use super::evaluate::{Evaluator, MemberSource, Scope};
 use super::query::Page;
 use super::view::Eval;
-use crate::backend::{Bits, Block, Column, Rows, Stretch};
-use crate::plan::{Query, Step, Tie};
+use crate::backend::{Bitmap, Block, BlockColumn, BlockRange, EntityTable};
+use crate::plan::{PathStep, QueryPlan, TieBreak};
 use crate::url::Comparison;
-use crate::value::{Instance, Key, Row, Value};
+use crate::value::{Instance, Key, SharedInstance, Value};
 
 /// Entities in key order, at most as many as a block has.
 #[derive(Clone, Copy)]
 enum Batch<'a> {
     /// With those of its entities that are meant, and the most fields that an entity has.
-    Block(&'a Block, Bits, usize),
-    One(&'a Row),
+    Block(&'a Block, Bitmap, usize),
+    One(&'a SharedInstance),
 }
 
 /// The lowest bits.
-fn first(count: usize) -> Bits {
-    Bits::MAX
+fn first(count: usize) -> Bitmap {
+    Bitmap::MAX
         .checked_shr((Block::SIZE - count.min(Block::SIZE)) as u32)
         .unwrap_or(0)
 }
 
-fn positions(bits: Bits) -> impl Iterator<Item = usize> {
+fn positions(bits: Bitmap) -> impl Iterator<Item = usize> {
     let half = |bits: u64, offset: usize| {
         let rest = std::iter::successors(Some(bits).filter(|bits| *bits != 0), |bits| {
             Some(bits & (bits - 1)).filter(|bits| *bits != 0)
@@ -42,11 +42,11 @@ fn positions(bits: Bits) -> impl Iterator<Item = usize> {
 }
 
 impl<'a> Batch<'a> {
-    fn of(table: &Rows, (block, part): Stretch<'a>) -> Self {
+    fn of(table: &EntityTable, (block, part): BlockRange<'a>) -> Self {
         Self::Block(block, first(part.end) & !first(part.start), table.fields())
     }
 
-    fn all(self) -> Bits {
+    fn all(self) -> Bitmap {
         if let Self::Block(_, meant, _) = self {
             meant
         } else {
@@ -54,18 +54,18 @@ impl<'a> Batch<'a> {
         }
     }
 
-    fn row(self, position: usize) -> Option<&'a Row> {
+    fn row(self, position: usize) -> Option<&'a SharedInstance> {
         match self {
             Self::Block(block, ..) => block.rows.get(position),
             Self::One(row) => Some(row),
         }
     }
 
-    fn rows(self, among: Bits) -> impl Iterator<Item = &'a Row> {
+    fn rows(self, among: Bitmap) -> impl Iterator<Item = &'a SharedInstance> {
         positions(among).filter_map(move |position| self.row(position))
     }
 
-    fn column(self, field: usize) -> Option<&'a Column> {
+    fn column(self, field: usize) -> Option<&'a BlockColumn> {
         match self {
             // A column is made of the whole block, which does not pay for a few of its entities.
             Self::Block(block, meant, fields) if meant.count_ones() >= 16 => {
@@ -75,9 +75,9 @@ impl<'a> Batch<'a> {
         }
     }
 
-    fn keep(self, among: Bits, mut passes: impl FnMut(&dyn Instance) -> bool) -> Bits {
+    fn keep(self, among: Bitmap, mut passes: impl FnMut(&dyn Instance) -> bool) -> Bitmap {
         positions(among).fold(0, |bits, position| {
-            bits | Bits::from(self.row(position).is_some_and(|row| passes(&**row))) << position
+            bits | Bitmap::from(self.row(position).is_some_and(|row| passes(&**row))) << position
         })
     }
 }
@@ -88,7 +88,7 @@ struct Leaders<'a> {
     descending: bool,
     wanted: usize,
     /// Each with its value, in key order.
-    members: Vec<(Value<'a>, &'a Row)>,
+    members: Vec<(Value<'a>, &'a SharedInstance)>,
     /// How many there may be before they are sorted out again.
     room: usize,
     /// A value that enough members are as good as.
@@ -133,7 +133,7 @@ impl<'a> Leaders<'a> {
 impl<'a> Evaluator<'a> {
     fn batches(
         self,
-        table: &'a Rows,
+        table: &'a EntityTable,
         after: Option<&Key>,
     ) -> impl Iterator<Item = Batch<'a>> + use<'a> {
         table.blocks(after).map(|stretch| Batch::of(table, stretch))
@@ -141,14 +141,14 @@ impl<'a> Evaluator<'a> {
 
     /// The test of the steps and of the filter. `slot` is the number of a member's variable.
     fn compile(
-        steps: &'a [Step],
-        filter: Option<&'a crate::plan::Expr>,
+        steps: &'a [PathStep],
+        filter: Option<&'a crate::plan::BoundExpr>,
         slot: usize,
     ) -> Option<Test<'a>> {
-        let step = |step: &'a Step| match step {
-            Step::Within(rule) => Test::of(rule, 0, true),
-            Step::Filter(condition) => Test::of(condition, slot, true),
-            Step::Cast(ty) => Some(Test::Is(*ty)),
+        let step = |step: &'a PathStep| match step {
+            PathStep::RowRule(rule) => Test::of(rule, 0, true),
+            PathStep::Filter(condition) => Test::of(condition, slot, true),
+            PathStep::Cast(ty) => Some(Test::Is(*ty)),
             _ => None,
         };
         steps
@@ -162,9 +162,9 @@ impl<'a> Evaluator<'a> {
     /// The page of a whole table, unless the query is of another kind.
     pub(super) fn scan_table(
         self,
-        table: &'a Rows,
-        steps: &'a [Step],
-        query: &'a Query,
+        table: &'a EntityTable,
+        steps: &'a [PathStep],
+        query: &'a QueryPlan,
         scope: Scope<'a>,
     ) -> Eval<Option<Page>> {
         if !query.transformations.is_empty() {
@@ -199,10 +199,10 @@ impl<'a> Evaluator<'a> {
     /// The page of the entities that have some values in an index.
     pub(super) fn scan_indexed(
         self,
-        table: &'a Rows,
+        table: &'a EntityTable,
         (index, values): (usize, &Key),
-        steps: &'a [Step],
-        query: &'a Query,
+        steps: &'a [PathStep],
+        query: &'a QueryPlan,
         scope: Scope<'a>,
     ) -> Eval<Option<Page>> {
         if !query.transformations.is_empty() || query.cursor.is_some() {
@@ -223,9 +223,9 @@ impl<'a> Evaluator<'a> {
     fn scan(
         self,
         batches: impl Iterator<Item = Batch<'a>>,
-        whole: Option<&'a Rows>,
-        steps: &'a [Step],
-        query: &'a Query,
+        whole: Option<&'a EntityTable>,
+        steps: &'a [PathStep],
+        query: &'a QueryPlan,
         scope: Scope<'a>,
     ) -> Eval<Option<Page>> {
         let order: Option<Vec<_>> = query
@@ -233,7 +233,7 @@ impl<'a> Evaluator<'a> {
             .iter()
             .map(|order| Some((field_in(&order.by, scope.next())?, order.descending)))
             .collect();
-        let is_placed = matches!(query.tie, Tie::Key(_))
+        let is_placed = matches!(query.tie, TieBreak::Key(_))
             && query
                 .cursor
                 .as_ref()
@@ -258,7 +258,7 @@ impl<'a> Evaluator<'a> {
             None => self.in_key_order(batches, &test, query.wanted(), query.count)?,
         };
         let members: Vec<_> = rows.into_iter().map(Value::stored).collect();
-        let page = self.page(Members::Values(&members), query, scope)?;
+        let page = self.page(MemberSource::Values(&members), query, scope)?;
         Ok(Some(Page {
             count: query.count.then_some(count),
             ..page
@@ -271,7 +271,7 @@ impl<'a> Evaluator<'a> {
         test: &Test<'_>,
         wanted: usize,
         counts: bool,
-    ) -> Eval<(Vec<&'a Row>, usize)> {
+    ) -> Eval<(Vec<&'a SharedInstance>, usize)> {
         let (mut rows, mut count) = (Vec::new(), 0);
         for batch in batches {
             if rows.len() >= wanted && !counts {
@@ -288,9 +288,9 @@ impl<'a> Evaluator<'a> {
         self,
         batches: impl Iterator<Item = Batch<'a>>,
         test: &Test<'_>,
-        query: &'a Query,
+        query: &'a QueryPlan,
         (field, descending): (usize, bool),
-    ) -> Eval<(Vec<&'a Row>, usize)> {
+    ) -> Eval<(Vec<&'a SharedInstance>, usize)> {
         let wanted = query.wanted();
         let mut leaders = Leaders {
             field,

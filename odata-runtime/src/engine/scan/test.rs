@@ -3,11 +3,11 @@
 use memchr::memmem::Finder;
 
 use super::Batch;
-use crate::backend::{Bits, Column};
+use crate::backend::{Bitmap, BlockColumn};
 use crate::engine::evaluate::Evaluator;
 use crate::engine::view::Eval;
 use crate::model::StructId;
-use crate::plan::{Expr, Start, Step};
+use crate::plan::{BoundExpr, PathStart, PathStep};
 use crate::url::{Comparison, Function};
 use crate::value::{Primitive, Value};
 
@@ -24,10 +24,10 @@ pub(super) enum Test<'a> {
 }
 
 /// The field that an expression reads of the variable with this number, if that is all that it does.
-pub(super) fn field_in(expr: &Expr, slot: usize) -> Option<usize> {
+pub(super) fn field_in(expr: &BoundExpr, slot: usize) -> Option<usize> {
     match expr {
-        Expr::Path(Start::Variable(own), steps) if *own == slot => {
-            if let [Step::Field(field)] = steps.as_slice() {
+        BoundExpr::Path(PathStart::Variable(own), steps) if *own == slot => {
+            if let [PathStep::Field(field)] = steps.as_slice() {
                 Some(*field)
             } else {
                 None
@@ -49,7 +49,7 @@ fn mirrored(comparison: Comparison) -> Comparison {
 
 impl<'a> Test<'a> {
     /// Passes the entities for which a condition is `wanted`. Where it is null, it is neither true nor false.
-    pub(super) fn of(condition: &'a Expr, slot: usize, wanted: bool) -> Option<Self> {
+    pub(super) fn of(condition: &'a BoundExpr, slot: usize, wanted: bool) -> Option<Self> {
         let oriented = |test| {
             if wanted {
                 test
@@ -57,31 +57,31 @@ impl<'a> Test<'a> {
                 Self::Others(Box::new(test))
             }
         };
-        let each = |terms: &'a [Expr]| {
+        let each = |terms: &'a [BoundExpr]| {
             terms
                 .iter()
                 .map(|term| Self::of(term, slot, wanted))
                 .collect::<Option<_>>()
         };
         match condition {
-            Expr::Not(operand) => Self::of(operand, slot, !wanted),
-            Expr::And(terms) => each(terms).map(if wanted { Self::All } else { Self::Any }),
-            Expr::Or(terms) => each(terms).map(if wanted { Self::Any } else { Self::All }),
-            Expr::Compare(comparison, operands) => match &**operands {
-                [field, Expr::Constant(value)] => Some(oriented(Self::Compare(
+            BoundExpr::Not(operand) => Self::of(operand, slot, !wanted),
+            BoundExpr::And(terms) => each(terms).map(if wanted { Self::All } else { Self::Any }),
+            BoundExpr::Or(terms) => each(terms).map(if wanted { Self::Any } else { Self::All }),
+            BoundExpr::Compare(comparison, operands) => match &**operands {
+                [field, BoundExpr::Constant(value)] => Some(oriented(Self::Compare(
                     field_in(field, slot)?,
                     *comparison,
                     value,
                 ))),
-                [Expr::Constant(value), field] => Some(oriented(Self::Compare(
+                [BoundExpr::Constant(value), field] => Some(oriented(Self::Compare(
                     field_in(field, slot)?,
                     mirrored(*comparison),
                     value,
                 ))),
                 _ => None,
             },
-            Expr::In(operands) => {
-                let [field, Expr::Constant(Value::Collection(values))] = &**operands else {
+            BoundExpr::In(operands) => {
+                let [field, BoundExpr::Constant(Value::Collection(values))] = &**operands else {
                     return None;
                 };
                 let field = field_in(field, slot)?;
@@ -92,11 +92,11 @@ impl<'a> Test<'a> {
                         .collect(),
                 )))
             }
-            Expr::Call(
+            BoundExpr::Call(
                 function @ (Function::Contains | Function::StartsWith | Function::EndsWith),
                 arguments,
             ) => {
-                let [field, Expr::Constant(Value::String(part))] = arguments.as_slice() else {
+                let [field, BoundExpr::Constant(Value::String(part))] = arguments.as_slice() else {
                     return None;
                 };
                 Some(Self::Text(
@@ -122,8 +122,8 @@ impl<'a> Test<'a> {
         &self,
         evaluator: Evaluator<'_>,
         batch: Batch<'_>,
-        among: Bits,
-    ) -> Eval<Bits> {
+        among: Bitmap,
+    ) -> Eval<Bitmap> {
         if among == 0 {
             return Ok(0);
         }
@@ -137,7 +137,7 @@ impl<'a> Test<'a> {
                     .filter(|ty| *ty != Primitive::String)
                     .and_then(|_| batch.column(*field));
                 match column.and_then(|column| {
-                    if let Column::Numbers(own) = column {
+                    if let BlockColumn::Numbers(own) = column {
                         own.compare(*comparison, value)
                     } else {
                         None
@@ -157,7 +157,7 @@ impl<'a> Test<'a> {
                     .then(|| batch.column(*field))
                     .flatten()
                 {
-                    Some(Column::Texts(texts)) => {
+                    Some(BlockColumn::Texts(texts)) => {
                         weight = 32 * among.count_ones() as usize;
                         among & (texts.containing(part) ^ if *wanted { 0 } else { texts.present })
                     }

@@ -6,7 +6,7 @@ use super::{NAMES, gml, space_of};
 use crate::error::{Code, Result};
 use crate::format::parsed::{Form, Relation, is_deferred, type_name};
 use crate::format::xml::{Element, Space, malformed, unescaped};
-use crate::format::{Parsed, Version};
+use crate::format::{ParsedBody, Version};
 use crate::support::limits::Limit;
 use crate::support::wording::excerpt;
 
@@ -19,7 +19,7 @@ pub(crate) fn read(
     nesting: Limit,
     entities: bool,
     is_named: impl Fn(&str) -> bool,
-) -> Result<Parsed> {
+) -> Result<ParsedBody> {
     let element = Element::parse(text, nesting, space_of)?;
     let reader = Reader {
         legacy: version.is_legacy(),
@@ -29,9 +29,9 @@ pub(crate) fn read(
         depth: 0,
     };
     if element.is(Space::Data, "uri") && !is_named("uri") {
-        return Ok(Parsed {
+        return Ok(ParsedBody {
             id: Some(element.text.trim().to_owned()),
-            ..Parsed::default()
+            ..ParsedBody::default()
         });
     }
     if is_entities(&element) {
@@ -112,7 +112,7 @@ impl<'a> Reader<'a> {
         )
     }
 
-    fn entities(self, element: &'a Element) -> Result<Parsed> {
+    fn entities(self, element: &'a Element) -> Result<ParsedBody> {
         let inner = self.inside(element)?;
         if element.is(Space::Atom, "entry") {
             return inner.entry(element);
@@ -121,9 +121,9 @@ impl<'a> Reader<'a> {
             let id = element
                 .attribute(Space::None, "id")
                 .ok_or_else(|| malformed("a ref needs an id"))?;
-            return Ok(Parsed {
+            return Ok(ParsedBody {
                 id: Some(inner.absolute(id)),
-                ..Parsed::default()
+                ..ParsedBody::default()
             });
         }
         let is_change = |child: &&Element| {
@@ -142,14 +142,14 @@ impl<'a> Reader<'a> {
             .iter()
             .filter(|child| is_entities(child))
             .map(|child| inner.entities(child));
-        Ok(Parsed::of(
+        Ok(ParsedBody::of(
             self.legacy,
             Form::List(items.collect::<Result<_>>()?),
         ))
     }
 
-    fn entry(self, element: &'a Element) -> Result<Parsed> {
-        let mut entry = Parsed::of(self.legacy, Form::Object);
+    fn entry(self, element: &'a Element) -> Result<ParsedBody> {
+        let mut entry = ParsedBody::of(self.legacy, Form::Object);
         // Atom demands an id, so a client makes one up for an entity that is new.
         let id = element.child(Space::Atom, "id").map(|id| id.text.trim());
         let is_address = |id: &&str| {
@@ -214,7 +214,7 @@ impl<'a> Reader<'a> {
         checked(entry)
     }
 
-    fn links(self, element: &'a Element, parent: &mut Parsed) -> Result<()> {
+    fn links(self, element: &'a Element, parent: &mut ParsedBody) -> Result<()> {
         let mut bound: BTreeMap<String, Vec<String>> = BTreeMap::new();
         let is_own =
             |link: &&Element| matches!(link.attribute(Space::None, "rel"), Some("edit" | "self"));
@@ -252,9 +252,11 @@ impl<'a> Reader<'a> {
                 link.attribute(Space::None, "href"),
             ) {
                 (Some([]), _) if is_feed => {}
-                (Some([]), _) => {
-                    parent.add(&name, Relation::Value, Parsed::of(self.legacy, Form::Null))
-                }
+                (Some([]), _) => parent.add(
+                    &name,
+                    Relation::Value,
+                    ParsedBody::of(self.legacy, Form::Null),
+                ),
                 (Some([only]), _) if is_entities(only) => {
                     parent.add_inline(&name, inner.entities(only)?)
                 }
@@ -286,7 +288,7 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn annotation(self, element: &'a Element, parent: &mut Parsed) -> Result<()> {
+    fn annotation(self, element: &'a Element, parent: &mut ParsedBody) -> Result<()> {
         let term = element
             .attribute(Space::None, "term")
             .ok_or_else(|| malformed("an annotation needs a term"))?;
@@ -300,7 +302,7 @@ impl<'a> Reader<'a> {
     }
 
     /// An element of another namespace is an extension if it names a target; otherwise it is taken for a mistake.
-    fn properties(self, element: &'a Element, parent: &mut Parsed) -> Result<()> {
+    fn properties(self, element: &'a Element, parent: &mut ParsedBody) -> Result<()> {
         only_elements(element)?;
         for child in &element.children {
             match child.space {
@@ -321,7 +323,7 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn value(self, element: &'a Element) -> Result<Parsed> {
+    fn value(self, element: &'a Element) -> Result<ParsedBody> {
         let inner = self.inside(element)?;
         let declared = element.attribute(Space::Metadata, "type").map(type_name);
         let is_member = |child: &Element| {
@@ -373,9 +375,9 @@ impl<'a> Reader<'a> {
             }
             _ => Form::Object,
         };
-        let mut value = Parsed {
+        let mut value = ParsedBody {
             type_name: declared,
-            ..Parsed::of(self.legacy, form)
+            ..ParsedBody::of(self.legacy, form)
         };
         if matches!(value.form, Form::Object) {
             inner.properties(element, &mut value)?;
@@ -395,7 +397,7 @@ fn only_elements(element: &Element) -> Result<()> {
     )))
 }
 
-fn checked(parsed: Parsed) -> Result<Parsed> {
+fn checked(parsed: ParsedBody) -> Result<ParsedBody> {
     let mut names = BTreeSet::new();
     match parsed
         .members

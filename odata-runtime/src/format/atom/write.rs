@@ -6,8 +6,8 @@ use crate::format::document::Listing;
 use crate::format::offer::Offer;
 use crate::format::outline::{Datum, Media, Outline, Related, Seen};
 use crate::format::xml::{self, Attributes};
-use crate::format::{Document, Links, Style, Typed, Version, delta, escape, legacy};
-use crate::model::Kind;
+use crate::format::{Document, LinkBuilder, Style, Typed, Version, delta, escape, legacy};
+use crate::model::ValueKind;
 use crate::support::limits::Limits;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
@@ -16,7 +16,7 @@ const TOMBSTONES: &str = "http://purl.org/atompub/tombstones/1.0";
 
 struct Writer<'a> {
     out: xml::Writer,
-    links: Links<'a>,
+    links: LinkBuilder<'a>,
     style: &'a Style,
     names: &'static Names,
     /// Atom demands a time of change, which the model does not have.
@@ -38,7 +38,7 @@ struct Heading<'a> {
 
 pub(crate) fn document(
     document: &Document<'_>,
-    links: Links<'_>,
+    links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
 ) -> Vec<u8> {
@@ -53,7 +53,7 @@ pub(crate) fn document(
         most: limits.held_bytes.value,
     };
     let datum = Datum::of(links.model, document);
-    let shape = document.projection.ty.shape();
+    let shape = document.projection.ty.structured();
     let entities = shape.is_some_and(|shape| shape.ty.is_none() || shape.is_entity(links.model));
     let root = [
         ("xml:base", Some(links.root).filter(|_| entities)),
@@ -284,12 +284,12 @@ impl Writer<'_> {
             &[root, &[("m:etag", outline.etag.as_deref())]].concat(),
         );
         self.identity(outline.id.as_deref(), "");
-        let ty = outline.ty.or(if let Kind::Struct(ty) = typed.kind {
+        let ty = outline.ty.or(if let ValueKind::Struct(ty) = typed.kind {
             Some(ty)
         } else {
             None
         });
-        if let Some(kind) = ty.map(Kind::Struct) {
+        if let Some(kind) = ty.map(ValueKind::Struct) {
             let term = self.type_name(Typed {
                 kind,
                 collection: false,
@@ -480,20 +480,20 @@ impl Writer<'_> {
         name: &str,
         datum: &Datum<'_>,
         attributes: Attributes<'_>,
-        within: Option<Kind>,
+        within: Option<ValueKind>,
         paged: Option<&Document<'_>>,
     ) {
         let (links, is_legacy) = (self.links, self.links.version.is_legacy());
         let seen = links.see(datum, false);
         let mut typed = datum.typed;
         if let Seen::Structure(outline) = &seen {
-            typed.kind = outline.ty.map_or(typed.kind, Kind::Struct);
+            typed.kind = outline.ty.map_or(typed.kind, ValueKind::Struct);
         }
         let is_text = !typed.collection
-            && (typed.kind == Kind::Primitive(Primitive::String)
-                || (is_legacy && matches!(typed.kind, Kind::Enum(_))));
+            && (typed.kind == ValueKind::Primitive(Primitive::String)
+                || (is_legacy && matches!(typed.kind, ValueKind::Enum(_))));
         let evident = match (&seen, typed.kind) {
-            (Seen::Null, Kind::Untyped) => true,
+            (Seen::Null, ValueKind::Untyped) => true,
             (Seen::Scalar(_), kind) => is_text || within == Some(kind),
             _ => is_text,
         };
@@ -513,7 +513,7 @@ impl Writer<'_> {
             Seen::Scalar(value) => {
                 let text = match (value, typed.kind) {
                     (Value::String(text), _) => return self.out.leaf(name, attributes, text),
-                    (Value::Integer(number), Kind::Enum(id)) => links.model[id].text(*number),
+                    (Value::Integer(number), ValueKind::Enum(id)) => links.model[id].text(*number),
                     _ if is_legacy => legacy::text(value, typed).into(),
                     _ => Text(value).to_string().into(),
                 };
@@ -546,7 +546,7 @@ impl Writer<'_> {
     }
 }
 
-pub(crate) fn service(entries: &[(&str, Listing)], links: Links<'_>) -> Vec<u8> {
+pub(crate) fn service(entries: &[(&str, Listing)], links: LinkBuilder<'_>) -> Vec<u8> {
     let (mut out, context) = (
         xml::Writer::new(),
         Some(links.metadata()).filter(|_| !links.version.is_legacy()),

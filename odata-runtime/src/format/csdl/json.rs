@@ -3,7 +3,7 @@
 use super::Element;
 use super::schema::schemas;
 use crate::format::Version;
-use crate::model::{Kind, Model};
+use crate::model::{Model, ValueKind};
 use crate::registry::{Annotation, AnnotationValue};
 use crate::support::json::Json;
 use crate::value::Primitive;
@@ -163,10 +163,10 @@ impl Converter<'_> {
                     .get("Type")
                     .and_then(|name| self.model.type_named(name))
                 {
-                    Some(Kind::Primitive(Primitive::Boolean)) => {
+                    Some(ValueKind::Primitive(Primitive::Boolean)) => {
                         put(name, Json::Bool(text == "true"))
                     }
-                    Some(Kind::Primitive(primitive)) if primitive.is_numeric() => {
+                    Some(ValueKind::Primitive(primitive)) if primitive.is_numeric() => {
                         put(name, number(text))
                     }
                     _ => put(name, Json::string(text)),

@@ -3,22 +3,23 @@
 use std::collections::BTreeMap;
 
 use super::Element;
-use crate::format::legacy::{Import, METADATA, Rendition, text, type_name};
+use crate::format::legacy::{Import, LegacyModel, METADATA, text, type_name};
 use crate::format::{Typed, Version};
 use crate::model::{
-    Initial, Kind, Model, NavigationId, Property, RelationshipId, SetId, StructId, TypeRef, Via,
+    InitialValue, Model, NavigationId, Property, RelationshipId, SetId, StructId, TypeRef,
+    ValueKind, Via,
 };
 use crate::registry::{Annotation, AnnotationValue, OnDelete, Role};
 use crate::value::{Primitive, Value};
 
 struct Builder<'a> {
     model: &'a Model,
-    rendition: &'a Rendition,
+    rendition: &'a LegacyModel,
     /// The name of each relationship that shows. Its namespace is that of the container.
     associations: BTreeMap<RelationshipId, String>,
 }
 
-pub(super) fn root(model: &Model, rendition: &Rendition, version: Version) -> Element {
+pub(super) fn root(model: &Model, rendition: &LegacyModel, version: Version) -> Element {
     let mut builder = Builder {
         model,
         rendition,
@@ -159,7 +160,7 @@ impl Builder<'_> {
                 most.to_string()
             }
         });
-        let is_decimal = ty.kind == Kind::Primitive(Primitive::Decimal);
+        let is_decimal = ty.kind == ValueKind::Primitive(Primitive::Decimal);
         element
             .with("Type", type_name(self.model, Typed::declared(ty)))
             .maybe("MaxLength", length.filter(|_| !ty.is_stream()))
@@ -176,10 +177,10 @@ impl Builder<'_> {
     fn property(&self, property: &Property) -> Element {
         let (ty, field) = (&property.ty, property.descriptor);
         let default = match (&property.initial, ty.kind) {
-            (Some(Initial::Constant(Value::Integer(number))), Kind::Enum(id)) => {
+            (Some(InitialValue::Constant(Value::Integer(number))), ValueKind::Enum(id)) => {
                 Some(self.model[id].text(*number).into_owned())
             }
-            (Some(Initial::Constant(value)), Kind::Primitive(kind))
+            (Some(InitialValue::Constant(value)), ValueKind::Primitive(kind))
                 if value.primitive().is_some() && kind != Primitive::Binary =>
             {
                 Some(text(value, Typed::declared(ty)))
@@ -345,7 +346,7 @@ impl Builder<'_> {
                 !model[*set].singleton && model.are_kin(model[*set].ty, relationship.owner)
             };
             let holders: Vec<_> = relationship
-                .holders
+                .dependent_sets
                 .iter()
                 .map(|holder| holder.set)
                 .filter(own)

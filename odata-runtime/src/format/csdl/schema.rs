@@ -4,7 +4,8 @@ use super::Element;
 use super::container::container;
 use crate::format::Version;
 use crate::model::{
-    Initial, Kind, Model, NavigationId, Operation, Parameter, Property, StructId, TypeRef, Via,
+    InitialValue, Model, NavigationId, Operation, Parameter, Property, StructId, TypeRef,
+    ValueKind, Via,
 };
 use crate::registry::{Annotation, Facets, OnDelete, Role};
 use crate::value::text::Text;
@@ -80,7 +81,7 @@ impl Builder<'_> {
             ty.facets,
             defined.map_or(Facets::NONE, |defined| defined.facets),
         );
-        let primitive = if let (Kind::Primitive(primitive), None) = (ty.kind, defined) {
+        let primitive = if let (ValueKind::Primitive(primitive), None) = (ty.kind, defined) {
             Some(primitive)
         } else {
             None
@@ -92,8 +93,7 @@ impl Builder<'_> {
                 u32::MAX => (self.version == Version::V4).then(|| "max".to_owned()),
                 length => Some(length.to_string()),
             });
-        let temporal =
-            |ty: &TypeRef| matches!(ty.kind, Kind::Primitive(primitive) if primitive.is_temporal());
+        let temporal = |ty: &TypeRef| matches!(ty.kind, ValueKind::Primitive(primitive) if primitive.is_temporal());
         let precision = own
             .precision
             .or(temporal(ty).then_some(9))
@@ -126,10 +126,12 @@ impl Builder<'_> {
 
     fn property(&self, property: &Property) -> Element {
         let default = match (&property.initial, property.ty.kind) {
-            (Some(Initial::Constant(Value::Integer(number))), Kind::Enum(id)) => {
+            (Some(InitialValue::Constant(Value::Integer(number))), ValueKind::Enum(id)) => {
                 Some(self.model[id].text(*number).into_owned())
             }
-            (Some(Initial::Constant(value)), Kind::Primitive(_)) if value.primitive().is_some() => {
+            (Some(InitialValue::Constant(value)), ValueKind::Primitive(_))
+                if value.primitive().is_some() =>
+            {
                 Some(Text(value).to_string())
             }
             _ => None,

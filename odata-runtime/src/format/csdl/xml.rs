@@ -8,7 +8,7 @@ use quick_xml::events::{BytesDecl, BytesText, Event};
 use super::Element;
 use super::schema::schemas;
 use crate::format::Version;
-use crate::format::legacy::Rendition;
+use crate::format::legacy::LegacyModel;
 use crate::format::xml::legal;
 use crate::model::Model;
 use crate::registry::AnnotationValue;
@@ -37,7 +37,7 @@ pub(crate) fn write(model: &Model, version: Version) -> io::Result<Vec<u8>> {
 
 pub(crate) fn write_legacy(
     model: &Model,
-    rendition: &Rendition,
+    rendition: &LegacyModel,
     version: Version,
 ) -> io::Result<Vec<u8>> {
     document(&super::legacy::root(model, rendition, version))

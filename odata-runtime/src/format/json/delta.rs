@@ -2,22 +2,22 @@
 
 use super::instance::Setting;
 use super::scalar::Writer;
-use crate::engine::Node;
+use crate::engine::ResultNode;
 use crate::format::delta::{Kind, Record};
-use crate::format::{Links, Style};
+use crate::format::{LinkBuilder, Style};
 use crate::plan::Projection;
 use crate::support::json::{Json, write_string};
 use crate::support::limits::Limits;
 
 /// Whether a client sees the same of two entities, apart from what they are related to.
 pub(crate) fn alike(
-    links: Links<'_>,
+    links: LinkBuilder<'_>,
     limits: &Limits,
-    [old, new]: [&Node; 2],
+    [old, new]: [&ResultNode; 2],
     projection: &Projection,
 ) -> bool {
     let style = Style::default();
-    let written = |node: &Node| {
+    let written = |node: &ResultNode| {
         let mut writer = Writer {
             out: Vec::new(),
             links,
@@ -32,10 +32,10 @@ pub(crate) fn alike(
 
 impl Writer<'_> {
     /// The members of a removed entity in 4.01.
-    pub(super) fn removed(&mut self, node: &Node, projection: &Projection, reason: &str) {
+    pub(super) fn removed(&mut self, node: &ResultNode, projection: &Projection, reason: &str) {
         let set = projection
             .ty
-            .shape()
+            .structured()
             .and_then(|shape| shape.set)
             .filter(|_| self.is_full());
         if let Some((set, entity)) = set.zip(node.value.instance()) {

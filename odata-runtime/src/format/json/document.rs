@@ -5,12 +5,17 @@ use super::scalar::Writer;
 use super::stencil::Stencil;
 use crate::error::ODataError;
 use crate::format::document::Listing;
-use crate::format::{Document, Links, Style, escape};
+use crate::format::{Document, LinkBuilder, Style, escape};
 use crate::support::json::Json;
 use crate::support::limits::Limits;
 use crate::value::Value;
 
-fn begin<'a>(links: Links<'a>, style: &'a Style, limits: &'a Limits, context: &str) -> Writer<'a> {
+fn begin<'a>(
+    links: LinkBuilder<'a>,
+    style: &'a Style,
+    limits: &'a Limits,
+    context: &str,
+) -> Writer<'a> {
     let mut writer = Writer {
         out: Vec::with_capacity(1000),
         links,
@@ -26,7 +31,7 @@ fn begin<'a>(links: Links<'a>, style: &'a Style, limits: &'a Limits, context: &s
 
 pub(crate) fn write(
     document: &Document<'_>,
-    links: Links<'_>,
+    links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
 ) -> Vec<u8> {
@@ -44,7 +49,7 @@ pub(crate) fn write(
         Some(node) => match node
             .value
             .instance()
-            .filter(|_| document.projection.ty.shape().is_some())
+            .filter(|_| document.projection.ty.structured().is_some())
         {
             Some(instance) => writer.members(instance, Setting::of_node(node, document.projection)),
             None => {
@@ -69,7 +74,7 @@ fn write_page(document: &Document<'_>, writer: &mut Writer<'_>) {
     writer.identifier("value");
     match document.each {
         // Each result is a response of its own (JSON Format 12).
-        Some(result) if result.is_list() || result.shape().is_none() => {
+        Some(result) if result.is_list() || result.structured().is_none() => {
             writer.out.push(b'[');
             for node in &document.branch.nodes {
                 writer.next();
@@ -110,7 +115,7 @@ fn write_page(document: &Document<'_>, writer: &mut Writer<'_>) {
 
 pub(crate) fn service(
     entries: &[(&str, Listing)],
-    links: Links<'_>,
+    links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
 ) -> Vec<u8> {

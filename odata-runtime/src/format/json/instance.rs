@@ -1,10 +1,10 @@
 //! Writes entities and complex values, in the order that streaming clients need (JSON Format 4.4).
 
 use super::scalar::Writer;
-use crate::engine::{ALL_SET, Branch, Node};
+use crate::engine::{ALL_SET, ResultNode, ResultSet};
 use crate::format::{Version, escape};
-use crate::model::{Kind, Property, SetId, StructId};
-use crate::plan::{Child, Form, Projection, Shape, Ty};
+use crate::model::{Property, SetId, StructId, ValueKind};
+use crate::plan::{ExpandForm, ExprType, NestedProjection, Projection, StructuredType};
 use crate::registry::Role;
 use crate::support::json::{Json, write_string};
 use crate::value::{Instance, Primitive, Stream, Value};
@@ -12,22 +12,22 @@ use crate::value::{Instance, Primitive, Stream, Value};
 /// What is known of a value from where it stands.
 #[derive(Clone, Copy)]
 pub(super) struct Setting<'a> {
-    kind: Kind,
+    kind: ValueKind,
     srid: Option<u32>,
-    shape: Option<&'a Shape>,
+    shape: Option<&'a StructuredType>,
     projection: Option<&'a Projection>,
-    branches: &'a [Branch],
+    branches: &'a [ResultSet],
     /// The URL of a complex value, where links from it are wanted.
     url: Option<&'a str>,
     content_id: Option<&'a str>,
 }
 
 impl<'a> Setting<'a> {
-    fn of(ty: &'a Ty) -> Self {
+    fn of(ty: &'a ExprType) -> Self {
         Self {
             kind: ty.kind(),
             srid: None,
-            shape: ty.shape().map(|shape| &**shape),
+            shape: ty.structured().map(|shape| &**shape),
             projection: None,
             branches: &[],
             url: None,
@@ -35,10 +35,10 @@ impl<'a> Setting<'a> {
         }
     }
 
-    pub(super) fn of_node(node: &'a Node, projection: &'a Projection) -> Self {
+    pub(super) fn of_node(node: &'a ResultNode, projection: &'a Projection) -> Self {
         Self {
             projection: Some(projection),
-            branches: &node.branches,
+            branches: &node.children,
             content_id: node.content_id.as_deref(),
             ..Self::of(&projection.ty)
         }
@@ -61,7 +61,7 @@ impl<'a> Setting<'a> {
             .is_none_or(|projection| projection.shows(name))
     }
 
-    fn children(&self) -> impl Iterator<Item = (&'a Child, &'a Branch)> {
+    fn children(&self) -> impl Iterator<Item = (&'a NestedProjection, &'a ResultSet)> {
         self.projection
             .into_iter()
             .flat_map(|projection| &projection.children)
@@ -80,7 +80,7 @@ struct Subject<'a> {
 }
 
 /// The type that an untyped value shows.
-fn own_kind(value: &Value<'_>) -> Kind {
+fn own_kind(value: &Value<'_>) -> ValueKind {
     match value {
         Value::Collection(members) => {
             let mut kinds = members
@@ -100,7 +100,7 @@ fn own_kind(value: &Value<'_>) -> Kind {
         }
         single => single.primitive(),
     }
-    .map_or(Kind::Untyped, Kind::Primitive)
+    .map_or(ValueKind::Untyped, ValueKind::Primitive)
 }
 
 impl Writer<'_> {
@@ -131,12 +131,12 @@ impl Writer<'_> {
     }
 
     /// The members of an entity reference.
-    pub(super) fn reference(&mut self, value: &Value<'_>, ty: &Ty) {
+    pub(super) fn reference(&mut self, value: &Value<'_>, ty: &ExprType) {
         self.control("", "id");
         match value.instance().and_then(|entity| {
             Some((
                 self.links
-                    .set_of(entity, ty.shape().map(|shape| &**shape))?,
+                    .set_of(entity, ty.structured().map(|shape| &**shape))?,
                 entity,
             ))
         }) {
@@ -145,8 +145,8 @@ impl Writer<'_> {
         }
     }
 
-    pub(super) fn node(&mut self, node: &Node, projection: &Projection, as_reference: bool) {
-        if let Some(reason) = node.fate.reason() {
+    pub(super) fn node(&mut self, node: &ResultNode, projection: &Projection, as_reference: bool) {
+        if let Some(reason) = node.delta_state.reason() {
             self.out.push(b'{');
             self.removed(node, projection, reason);
             self.out.push(b'}');
@@ -159,7 +159,12 @@ impl Writer<'_> {
         }
     }
 
-    pub(super) fn nodes(&mut self, nodes: &[Node], projection: &Projection, as_references: bool) {
+    pub(super) fn nodes(
+        &mut self,
+        nodes: &[ResultNode],
+        projection: &Projection,
+        as_references: bool,
+    ) {
         self.out.push(b'[');
         for node in nodes {
             if self.is_overfull() {
@@ -181,12 +186,12 @@ impl Writer<'_> {
             {
                 None
             }
-            Kind::Struct(declared) => Some(model.concrete(declared, instance)),
+            ValueKind::Struct(declared) => Some(model.concrete(declared, instance)),
             _ => model.type_of(instance),
         };
         let Some(ty) = ty else {
             let transient =
-                matches!(setting.kind, Kind::Struct(declared) if model[declared].is_entity());
+                matches!(setting.kind, ValueKind::Struct(declared) if model[declared].is_entity());
             if transient
                 && self.has_metadata()
                 && (self.is_full() || self.links.version == Version::V4)
@@ -277,7 +282,7 @@ impl Writer<'_> {
             },
         ) = (self.links.model, &*subject);
         let (declared, full) = (&model[*ty], self.is_full());
-        if full || setting.kind != Kind::Struct(*ty) {
+        if full || setting.kind != ValueKind::Struct(*ty) {
             self.control_text("", "type", &format!("#{}", declared.name.qualified));
         }
         let keyless = setting.projection.is_some_and(|projection| {
@@ -377,7 +382,7 @@ impl Writer<'_> {
         &mut self,
         subject: &Subject<'_>,
         property: &Property,
-        child: Option<(&Child, &Branch)>,
+        child: Option<(&NestedProjection, &ResultSet)>,
     ) {
         let (name, value) = (property.name(), subject.instance.get(property.field));
         let url = subject
@@ -395,7 +400,7 @@ impl Writer<'_> {
             }
         } else if let Some((child, branch)) = child {
             self.child(child, branch, Some(subject));
-        } else if property.ty.kind == Kind::Untyped {
+        } else if property.ty.kind == ValueKind::Untyped {
             self.undeclared(name, &value, None);
         } else {
             if self.is_full() {
@@ -423,9 +428,9 @@ impl Writer<'_> {
         json.unwrap_or_default().write(&mut self.out);
     }
 
-    fn undeclared(&mut self, name: &str, value: &Value<'_>, ty: Option<&Ty>) {
-        let mut setting = Setting::of(ty.unwrap_or(&Ty::Untyped));
-        if setting.kind == Kind::Untyped || matches!(value, Value::Double(_)) {
+    fn undeclared(&mut self, name: &str, value: &Value<'_>, ty: Option<&ExprType>) {
+        let mut setting = Setting::of(ty.unwrap_or(&ExprType::Untyped));
+        if setting.kind == ValueKind::Untyped || matches!(value, Value::Double(_)) {
             setting.kind = own_kind(value);
         }
         self.type_of(name, value, setting.kind);
@@ -436,7 +441,8 @@ impl Writer<'_> {
     /// Dynamic properties, and those that the request has attached.
     fn named(&mut self, instance: &dyn Instance, stored: Option<StructId>, setting: Setting<'_>) {
         let model = self.links.model;
-        let is_raw = setting.kind == Kind::Untyped && setting.shape.is_none() && stored.is_none();
+        let is_raw =
+            setting.kind == ValueKind::Untyped && setting.shape.is_none() && stored.is_none();
         for (name, value) in instance.all_named() {
             let extra = setting.shape.and_then(|shape| shape.extra(name));
             let declared = stored
@@ -457,7 +463,7 @@ impl Writer<'_> {
             } else if let Some(hidden) = extra.filter(|extra| !extra.shown) {
                 let target = hidden
                     .ty
-                    .shape()
+                    .structured()
                     .and_then(|shape| shape.set)
                     .zip(value.instance())
                     .filter(|(_, entity)| model.type_of(*entity).is_some());
@@ -512,7 +518,12 @@ impl Writer<'_> {
         self.control_text(name, "navigationLink", &format!("{url}/{}", escape(name)));
     }
 
-    fn child(&mut self, child: &Child, branch: &Branch, parent: Option<&Subject<'_>>) {
+    fn child(
+        &mut self,
+        child: &NestedProjection,
+        branch: &ResultSet,
+        parent: Option<&Subject<'_>>,
+    ) {
         let (model, name) = (self.links.model, &*child.name);
         let navigation = parent
             .and_then(|parent| model.navigation_named(parent.ty, name))
@@ -524,7 +535,7 @@ impl Writer<'_> {
             self.navigation_link(name, url);
         }
         self.count(name, branch.count);
-        if child.form == Form::Count || (branch.is_delta && branch.nodes.is_empty()) {
+        if child.form == ExpandForm::Count || (branch.is_delta && branch.nodes.is_empty()) {
             return;
         }
         if branch.is_delta && child.collection {
@@ -535,14 +546,18 @@ impl Writer<'_> {
         match branch
             .nodes
             .iter()
-            .find(|node| node.fate.reason().is_none())
+            .find(|node| node.delta_state.reason().is_none())
         {
             _ if child.collection => self.nodes(
                 &branch.nodes,
                 &child.projection,
-                child.form == Form::References,
+                child.form == ExpandForm::References,
             ),
-            Some(node) => self.node(node, &child.projection, child.form == Form::References),
+            Some(node) => self.node(
+                node,
+                &child.projection,
+                child.form == ExpandForm::References,
+            ),
             None => self.out.extend(b"null"),
         }
         if let (

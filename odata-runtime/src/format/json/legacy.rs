@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::error::{Code, Result};
 use crate::format::parsed::{Form, Relation, is_deferred, type_name};
-use crate::format::{Parsed, Version};
+use crate::format::{ParsedBody, Version};
 use crate::support::json::Json;
 use crate::support::wording::excerpt;
 
@@ -13,7 +13,7 @@ pub(crate) fn read(
     json: &Json,
     version: Version,
     is_member: impl Fn(&str) -> bool,
-) -> Result<Parsed> {
+) -> Result<ParsedBody> {
     let inside = |json: &'_ Json, name: &str| {
         matches!(json, Json::Object(members) if members.len() == 1 && !is_member(name))
             && matches!(json.get(name), Some(Json::Object(_)))
@@ -47,18 +47,18 @@ fn is_control(name: &str, version: Version) -> bool {
         || (version == Version::V3 && name.contains(['.', '@']))
 }
 
-fn value(json: &Json, version: Version) -> Result<Parsed> {
+fn value(json: &Json, version: Version) -> Result<ParsedBody> {
     let value = |json| value(json, version);
     let members = match json {
         Json::Object(members) if json.get("odata.null") != Some(&Json::Bool(true)) => members,
-        Json::Null | Json::Object(_) => return Ok(Parsed::of(true, Form::Null)),
+        Json::Null | Json::Object(_) => return Ok(ParsedBody::of(true, Form::Null)),
         Json::Array(items) => {
-            return Ok(Parsed::of(
+            return Ok(ParsedBody::of(
                 true,
                 Form::List(items.iter().map(value).collect::<Result<_>>()?),
             ));
         }
-        scalar => return Ok(Parsed::of(true, Form::Json(scalar.clone()))),
+        scalar => return Ok(ParsedBody::of(true, Form::Json(scalar.clone()))),
     };
     let metadata = json
         .get("__metadata")
@@ -76,20 +76,20 @@ fn value(json: &Json, version: Version) -> Result<Parsed> {
             .iter()
             .all(|(name, _)| name == "results" || name.starts_with("__"))
     {
-        return Ok(Parsed {
+        return Ok(ParsedBody {
             type_name: declared,
             ..value(results)?
         });
     }
     let is_spatial =
         json.get("type").is_some() && json.get("coordinates").or(json.get("geometries")).is_some();
-    let mut object = Parsed {
+    let mut object = ParsedBody {
         type_name: declared,
         id: control("uri", "odata.id")?
             .filter(|id| !id.is_empty())
             .map(str::to_owned),
         etag: control("etag", "odata.etag")?.map(str::to_owned),
-        ..Parsed::of(
+        ..ParsedBody::of(
             true,
             if is_spatial {
                 Form::Json(json.clone())

@@ -4,15 +4,15 @@ use super::scalar::Writer;
 use crate::format::document::Listing;
 use crate::format::offer::Offer;
 use crate::format::outline::{Datum, Media, Outline, Seen};
-use crate::format::{Document, Links, Metadata, Style, escape, legacy};
-use crate::model::Kind;
+use crate::format::{Document, LinkBuilder, Metadata, Style, escape, legacy};
+use crate::model::ValueKind;
 use crate::support::json::{Json, write_string};
 use crate::support::limits::Limits;
 use crate::value::Primitive;
 
 pub(crate) fn document(
     document: &Document<'_>,
-    links: Links<'_>,
+    links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
 ) -> Vec<u8> {
@@ -61,7 +61,11 @@ pub(crate) fn document(
     writer.out
 }
 
-pub(crate) fn service(entries: &[(&str, Listing)], links: Links<'_>, style: &Style) -> Vec<u8> {
+pub(crate) fn service(
+    entries: &[(&str, Listing)],
+    links: LinkBuilder<'_>,
+    style: &Style,
+) -> Vec<u8> {
     let entry = |(name, _): &(&str, Listing)| {
         Json::object([
             ("name", Json::string(*name)),
@@ -180,7 +184,7 @@ impl Writer<'_> {
             let typed = shown.datum.typed;
             let evident = match typed.kind {
                 _ if typed.collection => false,
-                Kind::Primitive(primitive) => {
+                ValueKind::Primitive(primitive) => {
                     matches!(
                         primitive,
                         Primitive::Boolean | Primitive::Int32 | Primitive::String

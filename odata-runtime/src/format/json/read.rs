@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::geo;
-use crate::engine::{Content, Given, Member, Object};
-use crate::model::{Kind, Model, TypeRef};
+use crate::engine::{BodyMember, BodyObject, BodyValue, MemberKind};
+use crate::model::{Model, TypeRef, ValueKind};
 use crate::support::json::Json;
 use crate::support::wording::excerpt;
 use crate::value::text::{self, untyped_number};
@@ -50,7 +50,7 @@ impl Json {
     }
 
     /// The forms that only a delta has: a link, a deleted link, and a deleted entity of 4.0 (JSON Format 15).
-    fn delta_entry(&self, kind: &str) -> Result<Option<Object<'_>>, ValueError> {
+    fn delta_entry(&self, kind: &str) -> Result<Option<BodyObject<'_>>, ValueError> {
         let member = |name: &str| {
             self.get(name)
                 .ok_or_else(|| ValueError::new(format!("{kind} needs '{name}'")))
@@ -70,9 +70,9 @@ impl Json {
             }
             ("$link" | "$deletedLink", target) => {
                 let given = if kind == "$link" || target.is_none() {
-                    Given::Bind
+                    MemberKind::Bind
                 } else {
-                    Given::Unbind
+                    MemberKind::Unbind
                 };
                 let target = if kind == "$link" {
                     member("target")?
@@ -81,7 +81,7 @@ impl Json {
                 };
                 (
                     "source",
-                    vec![Member::new(
+                    vec![BodyMember::new(
                         string("relationship", member("relationship")?)?,
                         given,
                         target,
@@ -91,16 +91,16 @@ impl Json {
             }
             _ => return Ok(None),
         };
-        Ok(Some(Object {
+        Ok(Some(BodyObject {
             id: Some(string(id, member(id)?)?),
             members,
             removed,
-            ..Object::default()
+            ..BodyObject::default()
         }))
     }
 }
 
-impl Content for Json {
+impl BodyValue for Json {
     fn is_null(&self) -> bool {
         matches!(self, Self::Null)
     }
@@ -112,11 +112,13 @@ impl Content for Json {
     fn scalar(&self, model: &Model, ty: &TypeRef) -> Result<Value<'static>, ValueError> {
         use Primitive::{Binary, Boolean, Decimal, Double, Int64, Single, Spatial};
         match (self, ty.kind) {
-            (_, Kind::Untyped) | (Self::Bool(_), Kind::Primitive(Boolean)) => self.untyped(),
-            (Self::Object(_), Kind::Primitive(Spatial(earth, form))) => {
+            (_, ValueKind::Untyped) | (Self::Bool(_), ValueKind::Primitive(Boolean)) => {
+                self.untyped()
+            }
+            (Self::Object(_), ValueKind::Primitive(Spatial(earth, form))) => {
                 geo::read(self, earth, form)
             }
-            (Self::String(text), Kind::Primitive(Primitive::Stream)) => {
+            (Self::String(text), ValueKind::Primitive(Primitive::Stream)) => {
                 match text::parse(Binary, text)? {
                     Value::Binary(bytes) => Ok(Value::Stream(Stream::new(
                         mime::APPLICATION_OCTET_STREAM.as_ref(),
@@ -127,21 +129,21 @@ impl Content for Json {
             }
             (
                 Self::String(text) | Self::Number(text),
-                Kind::Enum(_) | Kind::Primitive(Int64 | Decimal | Double | Single),
+                ValueKind::Enum(_) | ValueKind::Primitive(Int64 | Decimal | Double | Single),
             ) => model.parse(ty.kind, text),
-            (Self::Number(text), Kind::Primitive(primitive)) if primitive.is_numeric() => {
+            (Self::Number(text), ValueKind::Primitive(primitive)) if primitive.is_numeric() => {
                 model.parse(ty.kind, text)
             }
             // Kendo puts every number in quotes.
-            (Self::String(text), Kind::Primitive(primitive)) if primitive.is_integer() => {
+            (Self::String(text), ValueKind::Primitive(primitive)) if primitive.is_integer() => {
                 model.parse(ty.kind, text)
             }
-            (Self::String(text), Kind::Primitive(primitive))
+            (Self::String(text), ValueKind::Primitive(primitive))
                 if !primitive.is_numeric() && primitive != Boolean =>
             {
                 model.parse(ty.kind, text)
             }
-            (_, Kind::Primitive(primitive))
+            (_, ValueKind::Primitive(primitive))
                 if !matches!(
                     primitive,
                     Primitive::String | Primitive::Stream | Spatial(..)
@@ -162,14 +164,14 @@ impl Content for Json {
         }
     }
 
-    fn members(&self) -> Result<Vec<&dyn Content>, ValueError> {
+    fn members(&self) -> Result<Vec<&dyn BodyValue>, ValueError> {
         let Self::Array(items) = self else {
             return Err(expected("an array", self));
         };
         Ok(items.iter().map(|item| item as _).collect())
     }
 
-    fn object(&self) -> Result<Object<'_>, ValueError> {
+    fn object(&self) -> Result<BodyObject<'_>, ValueError> {
         let Self::Object(members) = self else {
             return Err(expected("an object", self));
         };
@@ -184,26 +186,29 @@ impl Content for Json {
                 .and_then(|context| context.rsplit('/').next())
                 .unwrap_or(""),
         )? {
-            return Ok(Object { set, ..entry });
+            return Ok(BodyObject { set, ..entry });
         }
-        let mut object = Object {
+        let mut object = BodyObject {
             set,
             members: Vec::with_capacity(members.len()),
-            ..Object::default()
+            ..BodyObject::default()
         };
         let mut notes = BTreeMap::new();
         for (whole, value) in members {
             let Some((name, term)) = whole.split_once('@') else {
                 // An advertised operation, from a response that is sent back.
                 object.members.extend(
-                    (!whole.contains('#')).then(|| Member::new(whole, Given::Value, value)),
+                    (!whole.contains('#'))
+                        .then(|| BodyMember::new(whole, MemberKind::Value, value)),
                 );
                 continue;
             };
             match (name, control(term)) {
-                (_, None) => object
-                    .members
-                    .push(Member::new(name, Given::Annotation(term), value)),
+                (_, None) => {
+                    object
+                        .members
+                        .push(BodyMember::new(name, MemberKind::Annotation(term), value))
+                }
                 ("", Some("type")) => object.type_name = Some(fragment(string(whole, value)?)),
                 ("", Some("id")) if !value.is_null() => object.id = Some(string(whole, value)?),
                 ("", Some("etag")) => object.etag = Some(string(whole, value)?),
@@ -211,8 +216,16 @@ impl Content for Json {
                     object.removed =
                         Some(value.get("reason").and_then(Self::as_str) == Some("deleted"))
                 }
-                (_, Some("bind")) => object.members.push(Member::new(name, Given::Bind, value)),
-                (_, Some("delta")) => object.members.push(Member::new(name, Given::Delta, value)),
+                (_, Some("bind")) => {
+                    object
+                        .members
+                        .push(BodyMember::new(name, MemberKind::Bind, value))
+                }
+                (_, Some("delta")) => {
+                    object
+                        .members
+                        .push(BodyMember::new(name, MemberKind::Delta, value))
+                }
                 (_, Some(note @ ("type" | "mediaContentType"))) => {
                     notes.insert((name, note), string(whole, value)?);
                 }

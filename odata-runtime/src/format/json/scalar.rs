@@ -5,8 +5,8 @@ use std::io::Write;
 use chrono::Datelike;
 
 use super::geo;
-use crate::format::{Links, Metadata, Style, Version};
-use crate::model::Kind;
+use crate::format::{LinkBuilder, Metadata, Style, Version};
+use crate::model::ValueKind;
 use crate::support::json::write_string;
 use crate::support::limits::Limits;
 use crate::value::text::Text;
@@ -43,7 +43,7 @@ fn write_date(out: &mut Vec<u8>, year: u32, month: u32, day: u32) {
 
 pub(super) struct Writer<'a> {
     pub(super) out: Vec<u8>,
-    pub(super) links: Links<'a>,
+    pub(super) links: LinkBuilder<'a>,
     pub(super) style: &'a Style,
     pub(super) limits: &'a Limits,
 }
@@ -96,7 +96,7 @@ impl Writer<'_> {
             self.control(property, "count");
             self.scalar(
                 &Value::Integer(count as i64),
-                Kind::Primitive(Primitive::Int64),
+                ValueKind::Primitive(Primitive::Int64),
                 None,
             );
         }
@@ -121,13 +121,13 @@ impl Writer<'_> {
     }
 
     #[inline]
-    pub(super) fn scalar(&mut self, value: &Value<'_>, kind: Kind, srid: Option<u32>) {
+    pub(super) fn scalar(&mut self, value: &Value<'_>, kind: ValueKind, srid: Option<u32>) {
         match (value, kind) {
             (Value::String(text), _) => write_string(&mut self.out, text),
-            (Value::Integer(number), Kind::Enum(id)) => {
+            (Value::Integer(number), ValueKind::Enum(id)) => {
                 write_string(&mut self.out, &self.links.model[id].text(*number))
             }
-            (Value::Integer(_), Kind::Primitive(Primitive::Int64 | Primitive::Decimal))
+            (Value::Integer(_), ValueKind::Primitive(Primitive::Int64 | Primitive::Decimal))
                 if self.style.ieee754 =>
             {
                 self.plain(value, true)
@@ -139,7 +139,7 @@ impl Writer<'_> {
             (Value::Decimal(number), _) => {
                 match (
                     i64::try_from(number.mantissa()),
-                    self.style.ieee754 && kind != Kind::Untyped,
+                    self.style.ieee754 && kind != ValueKind::Untyped,
                 ) {
                     (Ok(digits), false) => {
                         write_decimal(&mut self.out, digits, number.scale() as usize)
@@ -163,27 +163,27 @@ impl Writer<'_> {
     }
 
     /// Gives a property's type, unless its JSON shows it (JSON Format 4.5.3).
-    pub(super) fn type_of(&mut self, property: &str, value: &Value<'_>, kind: Kind) {
+    pub(super) fn type_of(&mut self, property: &str, value: &Value<'_>, kind: ValueKind) {
         use Primitive::{Boolean, Double, Int32, String};
         let collection = matches!(value, Value::Collection(_));
         let evident = match (kind, value) {
-            (Kind::Untyped, _) | (_, Value::Null | Value::Structured(_)) => true,
-            (Kind::Primitive(Double), Value::Double(number)) => number.is_finite(),
-            (Kind::Primitive(Boolean | String | Int32), _) => !collection,
+            (ValueKind::Untyped, _) | (_, Value::Null | Value::Structured(_)) => true,
+            (ValueKind::Primitive(Double), Value::Double(number)) => number.is_finite(),
+            (ValueKind::Primitive(Boolean | String | Int32), _) => !collection,
             _ => false,
         };
         if !evident && self.has_metadata() {
-            let name = if let Kind::Primitive(primitive) = kind {
+            let name = if let ValueKind::Primitive(primitive) = kind {
                 primitive.short_name()
             } else {
                 self.links.model.kind_name(kind)
             };
-            let hash = if matches!(kind, Kind::Primitive(_)) && self.links.version == Version::V401
-            {
-                ""
-            } else {
-                "#"
-            };
+            let hash =
+                if matches!(kind, ValueKind::Primitive(_)) && self.links.version == Version::V401 {
+                    ""
+                } else {
+                    "#"
+                };
             self.control_text(
                 property,
                 "type",

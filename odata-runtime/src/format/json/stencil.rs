@@ -4,9 +4,9 @@ use std::borrow::Cow;
 use std::mem::ManuallyDrop;
 
 use super::scalar::Writer;
-use crate::engine::{Fate, Node};
-use crate::model::Kind;
-use crate::plan::{Form, Projection};
+use crate::engine::{DeltaState, ResultNode};
+use crate::model::ValueKind;
+use crate::plan::{ExpandForm, Projection};
 use crate::value::Value;
 
 /// The text before a value.
@@ -44,14 +44,14 @@ impl Label {
 pub(super) struct Stencil<'a> {
     projection: &'a Projection,
     /// Each with its field.
-    scalars: Vec<(Label, usize, Kind)>,
+    scalars: Vec<(Label, usize, ValueKind)>,
     /// Each with whether it is a collection.
     children: Vec<(Label, bool, Stencil<'a>)>,
 }
 
 impl<'a> Stencil<'a> {
     pub(super) fn new(writer: &Writer<'_>, projection: &'a Projection) -> Option<Self> {
-        let (model, shape) = (writer.links.model, projection.ty.shape()?);
+        let (model, shape) = (writer.links.model, projection.ty.structured()?);
         let (id, set) = shape.ty.zip(shape.set)?;
         let ty = &model[id];
         let is_plain = !(writer.is_full() || writer.style.ids || shape.partial || projection.media)
@@ -82,7 +82,7 @@ impl<'a> Stencil<'a> {
         }
         for child in &projection.children {
             child.link().filter(|_| {
-                child.form == Form::Content && child.only.is_none() && child.field.is_none()
+                child.form == ExpandForm::Content && child.only.is_none() && child.field.is_none()
             })?;
             children.push((
                 Label::new(false, &child.name),
@@ -97,7 +97,7 @@ impl<'a> Stencil<'a> {
         })
     }
 
-    pub(super) fn write_all(&self, writer: &mut Writer<'_>, nodes: &[Node]) {
+    pub(super) fn write_all(&self, writer: &mut Writer<'_>, nodes: &[ResultNode]) {
         writer.out.push(b'[');
         for (position, node) in nodes.iter().enumerate() {
             if writer.is_overfull() {
@@ -109,12 +109,12 @@ impl<'a> Stencil<'a> {
         writer.out.push(b']');
     }
 
-    fn write(&self, writer: &mut Writer<'_>, node: &Node) {
-        let fits = node.fate == Fate::New
+    fn write(&self, writer: &mut Writer<'_>, node: &ResultNode) {
+        let fits = node.delta_state == DeltaState::New
             && !node.is_reference
             && node.content_id.is_none()
             && node
-                .branches
+                .children
                 .iter()
                 .all(|branch| branch.count.is_none() && branch.next.is_none() && !branch.is_delta);
         let Some(entity) = node
@@ -137,7 +137,7 @@ impl<'a> Stencil<'a> {
                 drop(ManuallyDrop::into_inner(value));
             }
         }
-        for ((label, collection, stencil), branch) in self.children.iter().zip(&node.branches) {
+        for ((label, collection, stencil), branch) in self.children.iter().zip(&node.children) {
             label.write(&mut writer.out);
             match branch.nodes.first() {
                 _ if *collection => stencil.write_all(writer, &branch.nodes),

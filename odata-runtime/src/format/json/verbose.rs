@@ -6,15 +6,15 @@ use crate::error::ODataError;
 use crate::format::document::Listing;
 use crate::format::offer::Offer;
 use crate::format::outline::{Datum, Media, Outline, Seen};
-use crate::format::{Document, Links, Style, Syntax, Typed, Version, legacy};
-use crate::model::Kind;
+use crate::format::{Document, LinkBuilder, Style, Syntax, Typed, Version, legacy};
+use crate::model::ValueKind;
 use crate::support::json::{Json, write_string};
 use crate::support::limits::Limits;
 use crate::value::{Primitive, Value};
 
 pub(crate) fn document(
     document: &Document<'_>,
-    links: Links<'_>,
+    links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
 ) -> Vec<u8> {
@@ -28,7 +28,7 @@ pub(crate) fn document(
     let is_entity = document
         .projection
         .ty
-        .shape()
+        .structured()
         .is_some_and(|shape| shape.is_entity(links.model));
     if document.collection {
         writer.results(
@@ -41,7 +41,8 @@ pub(crate) fn document(
         writer.verbose(&datum);
     } else {
         // V2 puts the properties of a complex value straight into `results` (JSON Format 13).
-        let is_named = links.version != Version::V2 || !matches!(datum.typed.kind, Kind::Struct(_));
+        let is_named =
+            links.version != Version::V2 || !matches!(datum.typed.kind, ValueKind::Struct(_));
         let names = [
             (links.version > Version::V1).then_some("results"),
             is_named.then_some(document.name),
@@ -156,13 +157,13 @@ impl Writer<'_> {
             _ => None,
         };
         let is_quoted = match typed.kind {
-            Kind::Primitive(
+            ValueKind::Primitive(
                 Primitive::Byte | Primitive::SByte | Primitive::Single | Primitive::Double,
             ) => is_verbose,
-            Kind::Primitive(
+            ValueKind::Primitive(
                 Primitive::Boolean | Primitive::Int16 | Primitive::Int32 | Primitive::String,
             ) => false,
-            kind => matches!(kind, Kind::Primitive(_)),
+            kind => matches!(kind, ValueKind::Primitive(_)),
         };
         match (ticks, value) {
             // The escaped slashes are what tells a time from a string.
@@ -196,7 +197,7 @@ impl Writer<'_> {
         if links.version > Version::V1 {
             self.out.push(b'{');
             let has_type = links.version == Version::V3
-                && !matches!(datum.typed.kind, Kind::Struct(ty) if links.model[ty].is_entity());
+                && !matches!(datum.typed.kind, ValueKind::Struct(ty) if links.model[ty].is_entity());
             let ty = has_type.then(|| {
                 (
                     "type",

@@ -5,10 +5,10 @@ mod rendition;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use chrono::{DateTime, FixedOffset, NaiveDate, NaiveTime, SubsecRound, Timelike};
-pub(crate) use rendition::{Import, Rendition};
+pub(crate) use rendition::{Import, LegacyModel};
 
 use super::Typed;
-use crate::model::{Kind, Model};
+use crate::model::{Model, ValueKind};
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
 
@@ -16,10 +16,10 @@ pub(super) const METADATA: &str = "http://schemas.microsoft.com/ado/2007/08/data
 
 pub(super) fn type_name(model: &Model, typed: Typed) -> String {
     let name = match typed.kind {
-        Kind::Enum(_) | Kind::Untyped => "Edm.String",
-        Kind::Primitive(Primitive::Date) => "Edm.DateTime",
-        Kind::Primitive(Primitive::DateTimeOffset) if typed.utc => "Edm.DateTime",
-        Kind::Primitive(Primitive::TimeOfDay | Primitive::Duration) => "Edm.Time",
+        ValueKind::Enum(_) | ValueKind::Untyped => "Edm.String",
+        ValueKind::Primitive(Primitive::Date) => "Edm.DateTime",
+        ValueKind::Primitive(Primitive::DateTimeOffset) if typed.utc => "Edm.DateTime",
+        ValueKind::Primitive(Primitive::TimeOfDay | Primitive::Duration) => "Edm.Time",
         kind => model.kind_name(kind),
     };
     if typed.collection {
@@ -88,14 +88,16 @@ pub(super) fn midnight_ticks(date: NaiveDate) -> String {
 pub(super) fn literal(value: &Value<'_>, typed: Typed) -> String {
     let text = exact_text(value, typed.utc);
     match typed.kind {
-        Kind::Primitive(Primitive::Int64) => format!("{text}L"),
-        Kind::Primitive(Primitive::Decimal) => format!("{text}M"),
-        Kind::Primitive(Primitive::Guid) => format!("guid'{text}'"),
-        Kind::Primitive(Primitive::DateTimeOffset) if !typed.utc => {
+        ValueKind::Primitive(Primitive::Int64) => format!("{text}L"),
+        ValueKind::Primitive(Primitive::Decimal) => format!("{text}M"),
+        ValueKind::Primitive(Primitive::Guid) => format!("guid'{text}'"),
+        ValueKind::Primitive(Primitive::DateTimeOffset) if !typed.utc => {
             format!("datetimeoffset'{text}'")
         }
-        Kind::Primitive(Primitive::Date | Primitive::DateTimeOffset) => format!("datetime'{text}'"),
-        Kind::Primitive(Primitive::TimeOfDay | Primitive::Duration) => format!("time'{text}'"),
+        ValueKind::Primitive(Primitive::Date | Primitive::DateTimeOffset) => {
+            format!("datetime'{text}'")
+        }
+        ValueKind::Primitive(Primitive::TimeOfDay | Primitive::Duration) => format!("time'{text}'"),
         _ => text,
     }
 }

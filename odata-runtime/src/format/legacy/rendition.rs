@@ -4,11 +4,11 @@ use std::sync::{Arc, Once};
 
 use crate::format::Version;
 use crate::model::{
-    Kind, Mask, Model, NavigationId, Operation, OperationId, Property, SetId, TypeRef, Via,
+    Mask, Model, NavigationId, Operation, OperationId, Property, SetId, TypeRef, ValueKind, Via,
 };
 use crate::value::Primitive;
 
-pub(crate) struct Rendition {
+pub(crate) struct LegacyModel {
     pub(crate) version: Version,
     pub(crate) mask: Arc<Mask>,
     pub(crate) imports: Vec<Import>,
@@ -36,11 +36,11 @@ struct Builder<'a> {
     omissions: Vec<String>,
 }
 
-impl Rendition {
+impl LegacyModel {
     pub(crate) fn new(model: &Model, version: Version) -> Self {
         let mask = Mask {
-            coarse: true,
-            flat: version < Version::V3,
+            has_legacy_types: true,
+            has_v2_types: version < Version::V3,
             ..Mask::default()
         };
         let mut builder = Builder {
@@ -95,11 +95,13 @@ impl Builder<'_> {
     /// Why a type cannot be that of a property.
     fn lack(&self, ty: &TypeRef) -> Option<&'static str> {
         match ty.kind {
-            Kind::Untyped => Some("it is untyped"),
-            Kind::Struct(id) if self.mask.types.contains(&id) => Some("its type has no entity set"),
+            ValueKind::Untyped => Some("it is untyped"),
+            ValueKind::Struct(id) if self.mask.types.contains(&id) => {
+                Some("its type has no entity set")
+            }
             _ if self.version == Version::V3 => None,
-            Kind::Primitive(Primitive::Spatial(..)) => Some("it is spatial"),
-            Kind::Primitive(Primitive::Stream) => Some("it is a named stream"),
+            ValueKind::Primitive(Primitive::Spatial(..)) => Some("it is spatial"),
+            ValueKind::Primitive(Primitive::Stream) => Some("it is a named stream"),
             _ => ty.collection.then_some("it is a collection"),
         }
     }

@@ -6,14 +6,18 @@ use super::schemas::{Usage, record, text};
 use super::{View, object};
 use crate::format::escape;
 use crate::model::{Operation, Parameter, TypeRef};
-use crate::plan::{Binder, Shape, Ty};
+use crate::plan::{Binder, ExprType, StructuredType};
 use crate::registry::Switches;
 use crate::support::json::Json;
 use crate::support::limits::Limits;
 
 impl<'a> Paths<'a> {
     /// The operations that the caller may call, of those that fit.
-    fn callable(&self, binding: &Ty, fits: impl Fn(&Operation) -> bool) -> Vec<&'a Operation> {
+    fn callable(
+        &self,
+        binding: &ExprType,
+        fits: impl Fn(&Operation) -> bool,
+    ) -> Vec<&'a Operation> {
         let (View { model, permit }, limits) = (self.view, Limits::default());
         let mut binder = Binder::new(model, &limits, permit, &Default::default());
         let all = model
@@ -23,7 +27,7 @@ impl<'a> Paths<'a> {
     }
 
     pub(super) fn imports(&mut self) {
-        for operation in self.callable(&Ty::Null, |operation| operation.binding.is_none()) {
+        for operation in self.callable(&ExprType::Null, |operation| operation.binding.is_none()) {
             let tag = operation
                 .set
                 .map_or("Service operations", |set| &self.view.model[set].name);
@@ -44,7 +48,7 @@ impl<'a> Paths<'a> {
     ) {
         let (model, binding) = (
             self.view.model,
-            Ty::from(Shape::of(place.ty, Some(place.set))).listed_if(collection),
+            ExprType::from(StructuredType::of(place.ty, Some(place.set))).listed_if(collection),
         );
         let mut operations = self.callable(&binding, |own| {
             own.binds_to(model, place.ty, collection)

@@ -6,7 +6,7 @@ mod requests;
 mod schemas;
 
 use crate::model::Model;
-use crate::plan::{Deed, Permit};
+use crate::plan::{Grants, Permission};
 use crate::registry::{Annotation, AnnotationValue};
 use crate::support::json::Json;
 
@@ -88,7 +88,7 @@ fn reference(kind: &str, name: &str) -> Json {
 #[derive(Clone, Copy)]
 struct View<'a> {
     model: &'a Model,
-    permit: &'a Permit,
+    permit: &'a Grants,
 }
 
 impl View<'_> {
@@ -118,13 +118,13 @@ impl View<'_> {
 /// `challenge` is that of a service at which callers sign in.
 pub(crate) fn write(
     model: &Model,
-    permit: &Permit,
+    permit: &Grants,
     root: &str,
     challenge: Option<&str>,
 ) -> Vec<u8> {
     let view = View { model, permit };
     let usable = model.all_sets().filter(|(id, _)| {
-        [Deed::Read, Deed::Insert]
+        [Permission::Read, Permission::Insert]
             .iter()
             .any(|deed| permit.allows(*id, *deed))
     });

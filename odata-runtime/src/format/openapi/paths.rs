@@ -6,8 +6,8 @@ use super::requests::{Request, bytes, content, if_match, json, narrowing, page, 
 use super::schemas::{Usage, list, named, record, text};
 use super::{View, object, reference};
 use crate::format::escape;
-use crate::model::{Kind, NavigationId, SetId, StructId, TypeRef, Via};
-use crate::plan::Deed;
+use crate::model::{NavigationId, SetId, StructId, TypeRef, ValueKind, Via};
+use crate::plan::Permission;
 use crate::registry::{Annotation, Switches};
 use crate::support::json::Json;
 use crate::value::Primitive;
@@ -70,9 +70,9 @@ impl<'a> Path<'a> {
             parameter("path", &name, view.summary(annotations), true, schema),
         ));
         match ty.kind {
-            Kind::Primitive(Primitive::String) | Kind::Enum(_) => format!("'{{{name}}}'"),
-            Kind::Primitive(Primitive::Duration) => format!("duration'{{{name}}}'"),
-            Kind::Primitive(Primitive::Binary) => format!("binary'{{{name}}}'"),
+            ValueKind::Primitive(Primitive::String) | ValueKind::Enum(_) => format!("'{{{name}}}'"),
+            ValueKind::Primitive(Primitive::Duration) => format!("duration'{{{name}}}'"),
+            ValueKind::Primitive(Primitive::Binary) => format!("binary'{{{name}}}'"),
             _ => format!("{{{name}}}"),
         }
     }
@@ -109,7 +109,7 @@ pub(super) fn all(view: View<'_>) -> Json {
         if !set.singleton {
             paths.collection(&path, place, true);
         }
-        if view.permit.allows(id, Deed::Read) {
+        if view.permit.allows(id, Permission::Read) {
             paths.entity(
                 &if set.singleton {
                     path
@@ -183,13 +183,13 @@ impl<'a> Paths<'a> {
     }
 
     /// Any write inside an entity is an update of it.
-    fn allows(&self, place: Place, deed: Deed) -> bool {
+    fn allows(&self, place: Place, deed: Permission) -> bool {
         let off = self.view.model[place.set].switches;
         let (deed, is_off) = match deed {
-            Deed::Read => (deed, false),
-            Deed::Insert if place.depth == 0 => (deed, off.no_insert),
-            Deed::Delete if place.depth == 0 => (deed, off.no_delete),
-            _ => (Deed::Update, off.no_update || place.is_fixed),
+            Permission::Read => (deed, false),
+            Permission::Insert if place.depth == 0 => (deed, off.no_insert),
+            Permission::Delete if place.depth == 0 => (deed, off.no_delete),
+            _ => (Permission::Update, off.no_update || place.is_fixed),
         };
         !is_off && self.view.permit.allows(place.set, deed)
     }
@@ -218,7 +218,7 @@ impl<'a> Paths<'a> {
         let (view, ty, off) = (self.view, &self.view.model[place.ty], self.off(place));
         let (name, reads) = (
             path.words.last().copied().unwrap_or_default(),
-            self.allows(place, Deed::Read),
+            self.allows(place, Permission::Read),
         );
         let get = Request::new("get", format!("Query {name}")).taking(view.querying(place.ty, off));
         let body = if ty.media().is_some() {
@@ -230,7 +230,7 @@ impl<'a> Paths<'a> {
         let post = post
             .giving("201", json("The entity", named(&ty.name, Usage::Read)))
             .giving_nothing();
-        let inserts = takes_new && self.allows(place, Deed::Insert);
+        let inserts = takes_new && self.allows(place, Permission::Insert);
         self.add(
             path,
             [
@@ -279,7 +279,8 @@ impl<'a> Paths<'a> {
         let is_computed = model[place.ty]
             .fields(&model[place.ty].key)
             .any(|part| part.descriptor.computed);
-        let upserts = can_go && self.allows(place, Deed::Insert) && !is_computed && etag.is_none();
+        let upserts =
+            can_go && self.allows(place, Permission::Insert) && !is_computed && etag.is_none();
         let patch = if upserts {
             patch.giving("201", shown())
         } else {
@@ -295,19 +296,19 @@ impl<'a> Paths<'a> {
         } else {
             read
         };
-        let deletes = can_go && self.allows(place, Deed::Delete);
+        let deletes = can_go && self.allows(place, Permission::Delete);
         self.add(
             path,
             [
                 Some(read),
-                self.allows(place, Deed::Update).then_some(patch),
+                self.allows(place, Permission::Update).then_some(patch),
                 deletes.then_some(delete),
             ],
         );
         let holds = |ty: &StructId| {
             place.depth > 0
                 || model[place.set]
-                    .holds
+                    .concrete_types
                     .iter()
                     .any(|held| model.is_a(*held, *ty))
         };
@@ -362,8 +363,8 @@ impl<'a> Paths<'a> {
             let put = Request::new("put", format!("Upload {what}"))
                 .taking([if_match(self.has_etag(place))])
                 .sending(bytes());
-            let writes = self.allows(place, Deed::Update)
-                && !mask.denied.fixed_fields.contains(&stream.id());
+            let writes = self.allows(place, Permission::Update)
+                && !mask.denied.read_only_fields.contains(&stream.id());
             self.add(
                 &path.then(segment),
                 [Some(get), writes.then(|| put.giving_nothing())],
@@ -373,7 +374,13 @@ impl<'a> Paths<'a> {
 
     fn navigation(&mut self, path: &Path<'a>, source: Place, id: NavigationId) {
         let (model, navigation) = (self.view.model, &self.view.model[id]);
-        let is_fixed = self.view.permit.mask.denied.fixed_navigations.contains(&id);
+        let is_fixed = self
+            .view
+            .permit
+            .mask
+            .denied
+            .read_only_navigations
+            .contains(&id);
         let Some(route) = model.route(id, Some(source.set)) else {
             return;
         };
@@ -400,7 +407,7 @@ impl<'a> Paths<'a> {
             return;
         };
         let target = Place::of(set, navigation.target);
-        if !self.allows(target, Deed::Read) {
+        if !self.allows(target, Permission::Read) {
             return;
         }
         // A relationship is part of the entity that declares it, whichever side it is changed from.
@@ -414,7 +421,10 @@ impl<'a> Paths<'a> {
         };
         let links = !is_fixed
             && !is_final
-            && self.allows(if is_backward { target } else { source }, Deed::Update);
+            && self.allows(
+                if is_backward { target } else { source },
+                Permission::Update,
+            );
         let change = |method, summary: &str| {
             let request = Request::new(method, format!("{summary} {}", navigation.name));
             request

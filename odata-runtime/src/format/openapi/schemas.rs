@@ -1,8 +1,10 @@
 //! The JSON Schema of each type: as it is read, as it is created, and as it is updated.
 
 use super::{View, merged, object, reference};
-use crate::model::{EnumType, Initial, Kind, Name, NavigationId, Property, StructId, TypeRef, Via};
-use crate::plan::Deed;
+use crate::model::{
+    EnumType, InitialValue, Name, NavigationId, Property, StructId, TypeRef, ValueKind, Via,
+};
+use crate::plan::Permission;
 use crate::registry::Annotation;
 use crate::support::json::Json;
 use crate::value::text::Text;
@@ -107,8 +109,8 @@ fn constraints(ty: &TypeRef) -> Json {
         .map(i64::from);
     object! {
         "maxLength" => match ty.kind {
-            Kind::Primitive(Primitive::String) => length,
-            Kind::Primitive(Primitive::Binary) => length.map(|bytes| (bytes + 2) / 3 * 4),
+            ValueKind::Primitive(Primitive::String) => length,
+            ValueKind::Primitive(Primitive::Binary) => length.map(|bytes| (bytes + 2) / 3 * 4),
             _ => None,
         },
         "pattern" => ty.facets.pattern,
@@ -130,10 +132,10 @@ impl<'a> View<'a> {
         let model = self.model;
         match (ty.definition, ty.kind) {
             (Some(id), _) => merged(named(&model[id].name, Usage::Read), constraints(ty)),
-            (_, Kind::Primitive(own)) => merged(primitive(own), constraints(ty)),
-            (_, Kind::Enum(id)) => named(&model[id].name, Usage::Read),
-            (_, Kind::Struct(id)) => named(&model[id].name, usage),
-            (_, Kind::Untyped) => object! {},
+            (_, ValueKind::Primitive(own)) => merged(primitive(own), constraints(ty)),
+            (_, ValueKind::Enum(id)) => named(&model[id].name, Usage::Read),
+            (_, ValueKind::Struct(id)) => named(&model[id].name, usage),
+            (_, ValueKind::Untyped) => object! {},
         }
     }
 
@@ -147,7 +149,7 @@ impl<'a> View<'a> {
                 usage
             },
         );
-        let member = if ty.nullable && ty.kind != Kind::Untyped {
+        let member = if ty.nullable && ty.kind != ValueKind::Untyped {
             or_null(member)
         } else {
             member
@@ -170,11 +172,11 @@ impl<'a> View<'a> {
     }
 
     fn default(self, property: &Property) -> Option<Json> {
-        let Some(Initial::Constant(value)) = &property.initial else {
+        let Some(InitialValue::Constant(value)) = &property.initial else {
             return None;
         };
         match (value, property.ty.kind) {
-            (Value::Integer(number), Kind::Enum(id)) => {
+            (Value::Integer(number), ValueKind::Enum(id)) => {
                 Some(Json::string(self.model[id].text(*number)))
             }
             (Value::Boolean(truth), _) => Some(Json::Bool(*truth)),
@@ -195,7 +197,7 @@ impl<'a> View<'a> {
         let is_barred = |id: NavigationId| {
             let set = self.model.route(id, None).and_then(|route| route.set());
             self.permit.mask.navigations.contains(&id)
-                || set.is_some_and(|set| !self.permit.allows(set, Deed::Read))
+                || set.is_some_and(|set| !self.permit.allows(set, Permission::Read))
         };
         self.model[ty]
             .navigations
@@ -210,7 +212,7 @@ impl<'a> View<'a> {
         let (mut members, mut required) = (Vec::new(), Vec::new());
         for property in self.properties(id) {
             let field = property.descriptor;
-            let is_fixed = field.computed || denied.fixed_fields.contains(&property.id());
+            let is_fixed = field.computed || denied.read_only_fields.contains(&property.id());
             if (usage != Usage::Read && is_fixed)
                 || (usage == Usage::Update && (field.key || field.immutable))
             {
@@ -232,7 +234,7 @@ impl<'a> View<'a> {
         for own in self
             .navigations(id)
             .into_iter()
-            .filter(|own| usage == Usage::Read || !denied.fixed_navigations.contains(own))
+            .filter(|own| usage == Usage::Read || !denied.read_only_navigations.contains(own))
         {
             let navigation = &model[own];
             let (name, many) = (&navigation.name, navigation.collection);
@@ -244,7 +246,7 @@ impl<'a> View<'a> {
             };
             let home = model.route(own, None).and_then(|route| route.set());
             let inserts = home.is_none_or(|set| {
-                !model[set].switches.no_insert && self.permit.allows(set, Deed::Insert)
+                !model[set].switches.no_insert && self.permit.allows(set, Permission::Insert)
             });
             if usage == Usage::Read || (usage == Usage::Create && inserts) {
                 let schema = shaped(named(&model[navigation.target].name, usage));

@@ -30,7 +30,7 @@ impl Service {
     /// When `saved` is not such a document.
     pub fn breaking_changes(&self, saved: &str) -> Result<Vec<BreakingChange>, ODataError> {
         let old = Csdl::read(saved).map_err(|reason| unreadable("saved", &reason))?;
-        let new = Csdl::of(&self.endpoint.core.model, old.version)
+        let new = Csdl::of(&self.endpoint.engine.model, old.version)
             .map_err(|reason| unreadable("service's own", &reason))?;
         let mut comparison = Comparison {
             old: &old,

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Builder;
-use crate::model::{Kind, Model, SetId, StructId, TypeRef, Vocabulary};
+use crate::model::{Model, SetId, StructId, TypeRef, ValueKind, Vocabulary};
 use crate::registry::AnnotationValue::{self, Collection, Record};
 use crate::registry::{Annotation, DefaultValue, Element, FieldDescriptor, Role};
 use crate::value::text::{self, Text};
@@ -99,9 +99,9 @@ pub(super) fn for_property(
 
 pub(super) fn for_rules(ty: &TypeRef) -> Vec<Annotation> {
     let kind = match ty.kind {
-        Kind::Primitive(primitive) if primitive.is_integer() => "Int",
-        Kind::Primitive(primitive) if primitive.is_float() => "Float",
-        Kind::Primitive(primitive) => primitive.short_name(),
+        ValueKind::Primitive(primitive) if primitive.is_integer() => "Int",
+        ValueKind::Primitive(primitive) if primitive.is_float() => "Float",
+        ValueKind::Primitive(primitive) => primitive.short_name(),
         _ => Primitive::String.short_name(),
     };
     let bound = |term, value: &Option<Value<'_>>| {

@@ -6,7 +6,7 @@ use super::Builder;
 use super::annotations::declared;
 use super::names::plural;
 use crate::model::{
-    Holder, LinkId, LinkTable, Navigation, NavigationId, Relationship, RelationshipId, SetId,
+    DependentSet, LinkId, LinkTable, Navigation, NavigationId, Relationship, RelationshipId, SetId,
     SetIndex, StructId, Via,
 };
 use crate::registry::{Element, NavigationDescriptor, OnDelete, Role};
@@ -18,7 +18,7 @@ impl Builder<'_> {
             .model
             .sets
             .iter()
-            .map(|set| self.types_inside(&set.holds))
+            .map(|set| self.types_inside(&set.concrete_types))
             .collect();
         let ids = self.bases_first();
         for id in &ids {
@@ -51,7 +51,7 @@ impl Builder<'_> {
             let held = self.model[ty]
                 .properties
                 .iter()
-                .flat_map(|property| &property.ty.holds);
+                .flat_map(|property| &property.ty.concrete_types);
             waiting.extend(held.filter(|held| inside.insert(**held)));
         }
         inside
@@ -161,7 +161,7 @@ impl Builder<'_> {
             unique,
             on_delete,
             navigation,
-            holders: Vec::new(),
+            dependent_sets: Vec::new(),
             descriptor,
         };
         self.model.relationships.push(relationship);
@@ -182,7 +182,7 @@ impl Builder<'_> {
         for (position, inside) in inside.iter().enumerate() {
             let set = SetId(position);
             let direct = self.model[set]
-                .holds
+                .concrete_types
                 .iter()
                 .any(|held| self.model.is_a(*held, owner));
             let nested = inside.iter().any(|held| self.model.is_a(*held, owner));
@@ -202,7 +202,7 @@ impl Builder<'_> {
                     "a relationship of a complex or contained type cannot be unique",
                 );
             }
-            let mut holder = Holder {
+            let mut holder = DependentSet {
                 set,
                 lookup: None,
                 nested,
@@ -222,7 +222,7 @@ impl Builder<'_> {
                     unique: descriptor.unique,
                 }));
             }
-            self.model[id].holders.push(holder);
+            self.model[id].dependent_sets.push(holder);
         }
     }
 

@@ -21,7 +21,7 @@ impl Builder<'_> {
                 name,
                 element: descriptor.element,
                 ty,
-                holds: self.model.variants(&descriptor.ty),
+                concrete_types: self.model.variants(&descriptor.ty),
                 singleton: descriptor.singleton,
                 table: descriptor.table,
                 switches: descriptor.switches,
@@ -29,7 +29,7 @@ impl Builder<'_> {
                 annotations: declared(&descriptor.element),
             };
             set.switches.no_deep_update |= self.blueprint.no_deep_updates;
-            for held in set.holds.clone() {
+            for held in set.concrete_types.clone() {
                 let held = &self.model[held];
                 for fields in &held.alternate_keys {
                     let owner = held
@@ -55,7 +55,7 @@ impl Builder<'_> {
                 }
             }
             if let Some(held) = set
-                .holds
+                .concrete_types
                 .iter()
                 .find(|held| self.model[**held].descriptor.is_abstract)
             {

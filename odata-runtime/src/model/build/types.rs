@@ -7,8 +7,8 @@ use super::Builder;
 use super::annotations::{declared, for_definition, for_property};
 use super::discover::Found;
 use crate::model::{
-    Definition, DefinitionId, EnumId, EnumType, Initial, Kind, Model, Name, Property, StructId,
-    StructType, TypeRef,
+    Definition, DefinitionId, EnumId, EnumType, InitialValue, Model, Name, Property, StructId,
+    StructType, TypeRef, ValueKind,
 };
 use crate::registry::{
     DefaultValue, EdmType, Element, Facets, FieldDescriptor, Role, StructDescriptor, TypeKind,
@@ -217,12 +217,12 @@ impl Builder<'_> {
         let initial = match descriptor.default {
             Some(DefaultValue::Literal(text)) => self
                 .constant(&ty, text, "default", &descriptor.element)
-                .map(Initial::Constant),
-            Some(DefaultValue::Constant(value)) => Some(Initial::Constant(value())),
-            Some(DefaultValue::Computed(compute)) => Some(Initial::Computed(compute)),
+                .map(InitialValue::Constant),
+            Some(DefaultValue::Constant(value)) => Some(InitialValue::Constant(value())),
+            Some(DefaultValue::Computed(compute)) => Some(InitialValue::Computed(compute)),
             None => None,
         };
-        if let Some(Initial::Constant(value)) = &initial
+        if let Some(InitialValue::Constant(value)) = &initial
             && let Err(error) = self.model.check(&ty, value)
         {
             self.problem(
@@ -259,17 +259,17 @@ impl Builder<'_> {
         let holds = self.model.variants(ty);
         let kind = match ty.kind {
             TypeKind::Primitive(Primitive::Spatial(_, form)) if facets.geometry => {
-                Some(Kind::Primitive(Primitive::Spatial(Earth::Flat, form)))
+                Some(ValueKind::Primitive(Primitive::Spatial(Earth::Flat, form)))
             }
-            TypeKind::Primitive(primitive) => Some(Kind::Primitive(primitive)),
-            TypeKind::Untyped => Some(Kind::Untyped),
+            TypeKind::Primitive(primitive) => Some(ValueKind::Primitive(primitive)),
+            TypeKind::Untyped => Some(ValueKind::Untyped),
             TypeKind::Enum(descriptor) => self
                 .enum_ids
                 .get(&(descriptor().name.rust_type)())
                 .copied()
-                .map(Kind::Enum),
+                .map(ValueKind::Enum),
             TypeKind::Struct { .. } | TypeKind::Hierarchy { .. } => {
-                self.declared_struct(ty, at).map(Kind::Struct)
+                self.declared_struct(ty, at).map(ValueKind::Struct)
             }
         };
         let definition = ty.definition.and_then(|descriptor| {
@@ -277,14 +277,14 @@ impl Builder<'_> {
                 .get(&(descriptor().name.rust_type)())
                 .copied()
         });
-        let plain = TypeRef::plain(kind.unwrap_or(Kind::Untyped));
+        let plain = TypeRef::plain(kind.unwrap_or(ValueKind::Untyped));
         let mut built = TypeRef {
             collection: ty.collection,
             nullable: ty.nullable,
             utc: ty.utc,
             definition,
             facets,
-            holds,
+            concrete_types: holds,
             ..plain
         };
         built.minimum = facets
@@ -395,11 +395,11 @@ impl Model {
     }
 
     /// Reads a primitive or enumeration value from its text.
-    pub(crate) fn parse(&self, kind: Kind, text: &str) -> Result<Value<'static>, ValueError> {
+    pub(crate) fn parse(&self, kind: ValueKind, text: &str) -> Result<Value<'static>, ValueError> {
         match kind {
-            Kind::Primitive(primitive) => text::parse(primitive, text),
-            Kind::Enum(id) => self[id].parse(text).map(Value::Integer),
-            Kind::Untyped | Kind::Struct(_) => Err(ValueError::new(format!(
+            ValueKind::Primitive(primitive) => text::parse(primitive, text),
+            ValueKind::Enum(id) => self[id].parse(text).map(Value::Integer),
+            ValueKind::Untyped | ValueKind::Struct(_) => Err(ValueError::new(format!(
                 "{} has no text form",
                 self.kind_name(kind)
             ))),

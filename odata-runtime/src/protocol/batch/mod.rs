@@ -6,11 +6,11 @@ mod multipart;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::exchange::{Exchange, Surroundings};
+use super::exchange::{BatchContext, Exchange};
 use super::headers::media_type;
 use super::refusal::{finished, logged, refusal};
 use super::{Body, Request, Response, body, methods};
-use crate::engine::Work;
+use crate::engine::UnitOfWork;
 use crate::error::{Code, ODataError, Result};
 use crate::format::Version;
 
@@ -130,10 +130,10 @@ struct Memory {
 }
 
 pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
-    if exchange.surroundings.subjects.is_some() || !exchange.isolates()? {
+    if exchange.batch.subjects.is_some() || !exchange.isolates()? {
         return run_all(exchange).await;
     }
-    let (core, pace) = (exchange.core(), exchange.surroundings.pace);
+    let (core, pace) = (exchange.engine(), exchange.batch.deadline);
     core.model
         .all_sets()
         .try_for_each(|(set, _)| core.storage.check_snapshots(set))?;
@@ -141,9 +141,9 @@ pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
         .within(exchange.endpoint.snapshots.turn_of_batch())
         .await?;
     let held = pace.within(exchange.snapshot()).await?;
-    let surroundings = Surroundings {
+    let surroundings = BatchContext {
         snapshot: held.as_ref(),
-        ..exchange.surroundings
+        ..exchange.batch
     };
     Box::pin(run_all(&Exchange::new(
         exchange.endpoint,
@@ -154,10 +154,10 @@ pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
 }
 
 async fn run_all(exchange: &Exchange<'_>) -> Result<Response> {
-    let (request, limits) = (exchange.request, &exchange.core().limits);
+    let (request, limits) = (exchange.request, &exchange.engine().limits);
     methods::require(&exchange.method, &["POST"], "$batch")?;
     exchange.url.options.allow(&[], "$batch")?;
-    if exchange.surroundings.subjects.is_some() {
+    if exchange.batch.subjects.is_some() {
         return Err(Code::BadRequest.error("A batch cannot be inside a batch"));
     }
     let content_type = request.value("Content-Type").unwrap_or_default();
@@ -265,7 +265,7 @@ fn check_ids(groups: &[Group]) -> Result<()> {
 
 async fn run_group(exchange: &Exchange<'_>, group: Group, memory: &mut Memory) -> Outcome {
     let (before, mut replies) = (group.atomic.then(|| memory.clone()), Vec::new());
-    let pace = exchange.surroundings.pace;
+    let pace = exchange.batch.deadline;
     let attempt = async {
         let work = if group.atomic {
             Some(pace.within(exchange.begin_writing()).await?)
@@ -321,7 +321,7 @@ async fn run_group(exchange: &Exchange<'_>, group: Group, memory: &mut Memory) -
 async fn run_part(
     exchange: &Exchange<'_>,
     part: &Part,
-    work: Option<&Work>,
+    work: Option<&UnitOfWork>,
     memory: &mut Memory,
 ) -> Result<Response> {
     if let Some(failed) = part
@@ -335,7 +335,7 @@ async fn run_part(
         )));
     }
     exchange
-        .core()
+        .engine()
         .limits
         .held_bytes
         .check(memory.bytes, "The size of the batch's responses")?;
@@ -369,16 +369,16 @@ async fn run_part(
         .endpoint
         .run(
             &request,
-            Surroundings {
+            BatchContext {
                 work,
                 subjects: Some(&memory.subjects),
                 inherits_version: part.inherits_version,
-                ..exchange.surroundings
+                ..exchange.batch
             },
         )
         .await?;
     if let Body::Stream(stream) = &response.body {
-        exchange.core().limits.body_size.check(
+        exchange.engine().limits.body_size.check(
             stream.size().try_into().unwrap_or(usize::MAX),
             "A stream in a batch",
         )?;
@@ -388,7 +388,7 @@ async fn run_part(
     // A write that is committed already must be answered.
     if work.is_some() || matches!(&*request.method, "GET" | "HEAD") {
         exchange
-            .core()
+            .engine()
             .limits
             .held_bytes
             .check(memory.bytes, "The size of the batch's responses")?;

@@ -19,14 +19,14 @@ use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, oneshot};
 use tracing::Instrument;
 use uuid::Uuid;
 
-use super::exchange::{Exchange, Surroundings};
+use super::exchange::{BatchContext, Exchange};
 use super::headers::Preferences;
 use super::{Body, Dialect, Endpoint, Request, Response};
 
-use crate::backend::{Entry, EntrySummary, Ledger};
+use crate::backend::{JobRecord, JobSummary, JobTable};
 use crate::error::{Code, ODataError, Result};
-use crate::plan::Target;
-use crate::support::deadline::Pace;
+use crate::plan::RequestTarget;
+use crate::support::deadline::Deadline;
 use crate::support::limits::Limits;
 use crate::support::sync::lock;
 
@@ -39,7 +39,7 @@ const SILENCE: Duration = Duration::from_secs(30);
 const RESULTS: usize = 10;
 
 pub(super) struct Jobs {
-    ledger: Ledger,
+    ledger: JobTable,
     places: Arc<Semaphore>,
     threads: Arc<Semaphore>,
     /// Tells a job of this process at once that its entry is gone.
@@ -57,12 +57,12 @@ fn is_expired(until: i64, limits: &Limits) -> bool {
         .is_ok_and(|age| age > limits.result_time.as_millis())
 }
 
-fn running(entry: &mut Option<Entry>) -> Option<&mut Entry> {
+fn running(entry: &mut Option<JobRecord>) -> Option<&mut JobRecord> {
     entry.as_mut().filter(|entry| entry.result.is_empty())
 }
 
 impl Jobs {
-    pub(super) fn new(ledger: Ledger, limits: &Limits) -> Self {
+    pub(super) fn new(ledger: JobTable, limits: &Limits) -> Self {
         let places = Arc::new(Semaphore::new(limits.jobs.min(Semaphore::MAX_PERMITS)));
         Self {
             ledger,
@@ -115,7 +115,7 @@ impl Jobs {
 
     /// Forgets the results that have expired, and those that are too many or too large.
     async fn sweep(&self, limits: &Limits) -> Result<()> {
-        let choose = |entries: Vec<EntrySummary>| {
+        let choose = |entries: Vec<JobSummary>| {
             let (expired, mut results): (Vec<_>, Vec<_>) = entries
                 .into_iter()
                 .partition(|entry| is_expired(entry.until, limits));
@@ -131,7 +131,7 @@ impl Jobs {
     }
 
     async fn finish(&self, id: Uuid, result: Bytes, limits: &Limits) {
-        let end = |entry: &mut Entry| {
+        let end = |entry: &mut JobRecord| {
             (entry.result, entry.until) = (result.clone(), now_plus(Duration::ZERO))
         };
         // A store that is restarting should not cost a result.
@@ -156,7 +156,7 @@ impl Jobs {
 
 /// Stops a job when nothing waits for it any more.
 struct Leash {
-    pace: Arc<Pace>,
+    pace: Arc<Deadline>,
     _held: oneshot::Sender<()>,
 }
 
@@ -171,7 +171,7 @@ impl Endpoint {
     pub(super) async fn defer(
         self: &Arc<Self>,
         request: &Request,
-        pace: &Arc<Pace>,
+        pace: &Arc<Deadline>,
     ) -> Result<Option<Response>> {
         let wanted = self
             .jobs
@@ -181,20 +181,20 @@ impl Endpoint {
         let (Some((jobs, header)), Ok(runtime)) = (wanted, Handle::try_current()) else {
             return Ok(None);
         };
-        let (preferences, limits) = (Preferences::parse(&header), &self.core.limits);
+        let (preferences, limits) = (Preferences::parse(&header), &self.engine.limits);
         let callback = preferences
             .callback
-            .filter(|callback| self.core.features.callbacks.allows(&callback.value));
+            .filter(|callback| self.engine.features.callbacks.allows(&callback.value));
         if (preferences.respond_async.is_none() && callback.is_none()) || request.method == "HEAD" {
             return Ok(None);
         }
         // What is wrong on its face takes no place in the queue, and the client hears of it at once.
-        let exchange = Exchange::new(self, request, Surroundings::alone(pace))?;
+        let exchange = Exchange::new(self, request, BatchContext::alone(pace))?;
         exchange.isolates()?;
         if monitor::id_in(&exchange).is_some()
             || !matches!(
                 exchange.binder().target(&exchange.url.path),
-                Ok(Target::Resource(_) | Target::Batch)
+                Ok(RequestTarget::Resource(_) | RequestTarget::Batch)
             )
         {
             return Ok(None);
@@ -211,7 +211,7 @@ impl Endpoint {
             let Some(url) = url.filter(|_| exchange.follows_delta_link()) else {
                 return Ok(None);
             };
-            let response = self.run(request, Surroundings::alone(pace)).await?;
+            let response = self.run(request, BatchContext::alone(pace)).await?;
             if !response.is_empty_delta {
                 return Ok(Some(response));
             }
@@ -229,7 +229,7 @@ impl Endpoint {
         };
         let (place, id, (sender, mut receiver)) =
             (jobs.place(limits)?, Uuid::new_v4(), oneshot::channel());
-        let entry = Entry {
+        let entry = JobRecord {
             owner: request.owner(),
             until: now_plus(SILENCE),
             binding: false,
@@ -287,7 +287,7 @@ impl Endpoint {
         lock(&jobs.alarms).remove(&id);
         match response.map(|response| waiting.send(response)) {
             Some(Err(response)) => {
-                jobs.finish(id, monitor::message(&response), &self.core.limits)
+                jobs.finish(id, monitor::message(&response), &self.engine.limits)
                     .await
             }
             // An entry that stays is swept when it has expired.
@@ -303,7 +303,7 @@ impl Endpoint {
     /// The user's code may block for long, so a job has a thread throughout.
     async fn perform(self: Arc<Self>, id: Uuid, request: Request) -> Result<Response> {
         let (pace, (held, dropped)) = (
-            Pace::new(self.core.limits.job_time, "job_time"),
+            Deadline::new(self.engine.limits.job_time, "job_time"),
             oneshot::channel(),
         );
         let threads = self
@@ -322,14 +322,14 @@ impl Endpoint {
             Handle::current(),
         );
         let work = async move {
-            let surroundings = Surroundings {
+            let surroundings = BatchContext {
                 job: Some(id),
-                ..Surroundings::alone(&pace)
+                ..BatchContext::alone(&pace)
             };
             let mut response = self.run_as_caller(&request, surroundings).await?;
             if let Body::Stream(stream) = &response.body {
                 let size = stream.size().try_into().unwrap_or(usize::MAX);
-                self.core
+                self.engine
                     .limits
                     .held_bytes
                     .check(size, "A stream in an asynchronous response")?;
@@ -358,7 +358,7 @@ impl Endpoint {
                 let own = pace.clone();
                 let look = async move {
                     endpoint
-                        .run_as_caller(&request, Surroundings::alone(&own))
+                        .run_as_caller(&request, BatchContext::alone(&own))
                         .await
                 };
                 if !matches!(pace.run(&self.threads, look).await, Ok(Ok(response)) if response.is_empty_delta)
@@ -367,7 +367,7 @@ impl Endpoint {
                 }
             }
         };
-        let _ = tokio::time::timeout(self.core.limits.job_time, quiet).await;
+        let _ = tokio::time::timeout(self.engine.limits.job_time, quiet).await;
         drop(place);
         callback::call(url).await;
     }

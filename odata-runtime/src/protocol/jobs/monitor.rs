@@ -6,7 +6,7 @@ use bytes::Bytes;
 use uuid::Uuid;
 
 use super::{is_expired, now_plus, running};
-use crate::backend::Entry;
+use crate::backend::JobRecord;
 use crate::error::{Code, ODataError, Result};
 use crate::format::Version;
 use crate::protocol::exchange::Exchange;
@@ -50,7 +50,7 @@ fn unwrapped(message: &Bytes) -> Option<Response> {
     })
 }
 
-fn death(request: &Request, entry: &Entry) -> Bytes {
+fn death(request: &Request, entry: &JobRecord) -> Bytes {
     let outcome = if entry.binding {
         "some or all of it may be done"
     } else {
@@ -72,8 +72,8 @@ impl Exchange<'_> {
         let unknown =
             || Code::NotFound.error("The status monitor is unknown, cancelled or expired");
         let (id, cancels) = (id.parse().map_err(|_| unknown())?, self.method == "DELETE");
-        let visit = |slot: &mut Option<Entry>| {
-            slot.take_if(|entry| is_expired(entry.until, &self.core().limits));
+        let visit = |slot: &mut Option<JobRecord>| {
+            slot.take_if(|entry| is_expired(entry.until, &self.engine().limits));
             slot.as_ref()
                 .filter(|entry| entry.owner == self.request.owner())?;
             if let Some(entry) =
@@ -85,8 +85,8 @@ impl Exchange<'_> {
                 .or_else(|| slot.clone())
         };
         let entry = self
-            .surroundings
-            .pace
+            .batch
+            .deadline
             .within(Box::pin(jobs.ledger.change(id, visit)))
             .await?
             .ok_or_else(unknown)?;

@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 
 use uuid::Uuid;
 
-use crate::backend::EntrySummary;
+use crate::backend::JobSummary;
 
 /// The results to forget, so that the others stay within a number and a total size.
 ///
 /// The caller who has the most loses its oldest first, and no caller loses a result while it has no more than an equal
 /// share. So one caller cannot push out the results of the others. The newest result always stays.
 pub(super) fn excess(
-    mut results: Vec<EntrySummary>,
+    mut results: Vec<JobSummary>,
     max_count: usize,
     max_bytes: usize,
 ) -> Vec<Uuid> {
@@ -23,9 +23,9 @@ pub(super) fn excess(
 
 /// Removes results, which come oldest first, until their weights are within a limit or nobody is above a fair share.
 fn trim(
-    results: &mut Vec<EntrySummary>,
+    results: &mut Vec<JobSummary>,
     limit: usize,
-    weight: impl Fn(&EntrySummary) -> usize,
+    weight: impl Fn(&JobSummary) -> usize,
 ) -> Vec<Uuid> {
     let mut by_owner = BTreeMap::<Uuid, usize>::new();
     for result in results.iter() {
@@ -35,8 +35,7 @@ fn trim(
     let mut total: usize = by_owner.values().sum();
     let mut removed = Vec::new();
     while total > limit {
-        let held_by_owner =
-            |result: &EntrySummary| by_owner.get(&result.owner).copied().unwrap_or(0);
+        let held_by_owner = |result: &JobSummary| by_owner.get(&result.owner).copied().unwrap_or(0);
         let all_but_newest = results.iter().enumerate().rev().skip(1);
         // Of equal candidates `max_by_key` gives the last, which here is the oldest.
         let loser = all_but_newest
@@ -62,7 +61,7 @@ mod tests {
         let summaries = results
             .iter()
             .zip(0..)
-            .map(|((owner, size), position)| EntrySummary {
+            .map(|((owner, size), position)| JobSummary {
                 id: Uuid::from_u128(position),
                 owner: Uuid::from_u128(*owner),
                 until: position as i64,
