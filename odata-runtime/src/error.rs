@@ -8,18 +8,21 @@ pub(crate) type Result<T, E = ODataError> = std::result::Result<T, E>;
 
 /// Why a request failed: an HTTP status, a stable code and a message for the client.
 ///
-/// An operation that returns one leaves nothing changed. Implement `From<YourError>` for it to use
-/// `?` on your own errors.
+/// An operation that returns this error leaves nothing changed. Implement `From<YourError>` for
+/// `ODataError` to use `?` on your own errors.
 ///
 /// ```
 /// use odata_runtime::ODataError;
 ///
-/// let error = ODataError::conflict("The order has shipped").with_code("Shipped").with_target("Status");
+/// let error = ODataError::conflict("The order has shipped")
+///     .with_code("Shipped")
+///     .with_target("Status");
 /// assert_eq!((error.status(), error.code()), (409, "Shipped"));
 /// ```
 #[derive(Debug)]
 pub struct ODataError(Box<Inner>);
 
+/// The contents of an [`ODataError`], which are boxed to keep every `Result` small.
 #[derive(Debug)]
 struct Inner {
     status: u16,
@@ -27,8 +30,9 @@ struct Inner {
     message: String,
     target: Option<String>,
     details: Vec<ODataError>,
-    /// A header that its response must have.
+    /// The name and the value of a header that the error response must have.
     header: Option<(&'static str, String)>,
+    /// The underlying failure, which is logged and never sent to the client.
     cause: Option<Box<dyn Error + Send + Sync>>,
 }
 
@@ -60,7 +64,8 @@ impl ODataError {
         Code::BadRequest.error(message)
     }
 
-    /// 401, with the code `Unauthorized`. The response has the challenge of [`sign_in`](crate::ServiceBuilder::sign_in).
+    /// 401, with the code `Unauthorized`. The response carries the challenge that was given to
+    /// [`sign_in`](crate::ServiceBuilder::sign_in).
     pub fn unauthorized(message: impl Into<String>) -> Self {
         Code::Unauthorized.error(message)
     }
@@ -87,7 +92,8 @@ impl ODataError {
         error
     }
 
-    /// 503, with the code `Unavailable`: a store cannot be reached at present. The cause is logged, and is never sent.
+    /// 503, with the code `Unavailable`: a store cannot be reached at present. The cause is logged,
+    /// and is never sent.
     pub fn unavailable(cause: impl Into<Box<dyn Error + Send + Sync>>) -> Self {
         let mut error =
             Code::Unavailable.error("The service cannot reach its data at present; try again");
@@ -136,41 +142,32 @@ impl ODataError {
         self.0.target.as_deref()
     }
 
-    /// The single faults, where there are several.
+    /// The individual faults, if this error combines several.
     pub fn details(&self) -> &[Self] {
         &self.0.details
     }
 
-    /// A 405, with the methods that the resource does allow.
+    /// A 405. `allow` lists the methods that the resource does allow, for the `Allow` header.
     pub(crate) fn method_not_allowed(message: impl Into<String>, allow: String) -> Self {
         Code::MethodNotAllowed
             .error(message)
             .with_header("Allow", allow)
     }
 
+    /// Sets the one extra header that the error response carries.
     pub(crate) fn with_header(mut self, name: &'static str, value: impl Into<String>) -> Self {
         self.0.header = Some((name, value.into()));
         self
     }
 
-    /// Logs the error and its causes under a new id.
+    /// Logs the error and its causes under a new id, and returns that id.
     pub(crate) fn log(&self, event: &str) -> uuid::Uuid {
         let id = uuid::Uuid::new_v4();
-        let causes = std::iter::successors(Some(self as &dyn Error), |error| (*error).source());
-        let causes = causes
-            .map(ToString::to_string)
-            .collect::<Vec<_>>()
-            .join(": ");
-        // A cause may quote what a client has sent, which must not pass for a line of the log.
-        let escaped = |letter: char| {
-            if letter.is_control() {
-                letter.escape_default().to_string()
-            } else {
-                letter.to_string()
-            }
-        };
-        let cause: String = causes.chars().map(escaped).collect();
-        // A prototype has no subscriber, and would otherwise show nothing of the cause.
+        let chain = std::iter::successors(Some(self as &dyn Error), |error| (*error).source());
+        let messages: Vec<_> = chain.map(ToString::to_string).collect();
+        // A cause may quote a client's text, which must not be able to forge a line of the log.
+        let cause = escape_control_characters(&messages.join(": "));
+        // A program that has set no `tracing` subscriber would otherwise show nothing of the cause.
         if tracing::dispatcher::has_been_set() {
             tracing::error!(%id, %cause, "{event}");
         } else {
@@ -190,78 +187,73 @@ impl ODataError {
             .map(|(name, value)| (*name, &**value))
     }
 
+    /// A 501 that says that `what` is not implemented.
     pub(crate) fn not_implemented(what: impl Display) -> Self {
         Code::NotImplemented.error(format!("{what} is not implemented"))
     }
 
-    /// For a failure of the commit itself, whose reply may have been lost after the data was stored. A refusal with a
-    /// status below 500 is a clear answer, and stays as it is.
+    /// Rewords a failure of the commit itself, because the store's reply may have been lost after
+    /// the data was stored. A refusal with a status below 500 is a clear answer, and stays as it
+    /// is.
     pub(crate) fn of_unknown_outcome(mut self) -> Self {
         if self.status() >= 500 && self.has_cause() {
-            self.0.message = "The commit was not confirmed, so the outcome is unknown: either all of the changes are \
-                stored or none is; read the data before you send them again"
+            self.0.message = "The commit was not confirmed, so the outcome is unknown: either all \
+                of the changes are stored or none is; read the data before you send them again"
                 .to_owned();
         }
         self
     }
 
-    /// Puts where it happened in front of the message.
+    /// Puts the place of the fault, such as `$filter`, in front of the message.
     pub(crate) fn within(mut self, place: impl Display) -> Self {
         self.0.message = format!("{place}: {}", self.0.message);
         self
     }
 
-    /// Says that the fault is in a part of the body, so that its targets start at the top of the body.
+    /// Puts `path` in front of the targets and messages of an error that arose in a nested part of
+    /// the body, so that they start at the top of the body.
     pub(crate) fn inside(mut self, path: &str) -> Self {
-        let joined = |details: &[Self]| {
-            details
-                .iter()
-                .map(Self::message)
-                .collect::<Vec<_>>()
-                .join("; ")
-        };
-        let inner = &mut *self.0;
-        let is_summary = inner.message == joined(&inner.details);
-        inner.details = inner
-            .details
-            .drain(..)
-            .map(|detail| detail.inside(path))
-            .collect();
+        let error = &mut *self.0;
+        // An error from `gather` only repeats the messages of its details.
+        let is_summary = error.message == join_messages(&error.details);
+        let details = error.details.drain(..);
+        error.details = details.map(|detail| detail.inside(path)).collect();
         if is_summary {
-            inner.message = joined(&inner.details);
+            error.message = join_messages(&error.details);
             return self;
         }
-        let named = inner
+        let starts_with_target = error
             .target
             .as_ref()
-            .is_some_and(|target| inner.message.starts_with(&format!("{target}: ")));
-        inner.message = format!("{path}{}{}", if named { "/" } else { ": " }, inner.message);
-        inner.target = Some(
-            inner
-                .target
-                .as_ref()
-                .map_or_else(|| path.to_owned(), |target| format!("{path}/{target}")),
-        );
+            .is_some_and(|target| error.message.starts_with(&format!("{target}: ")));
+        let separator = if starts_with_target { "/" } else { ": " };
+        error.message = format!("{path}{separator}{}", error.message);
+        error.target = Some(match &error.target {
+            Some(target) => format!("{path}/{target}"),
+            None => path.to_owned(),
+        });
         self
     }
 
-    /// One error that has all the faults in its `details`, or `Ok` if there is none.
+    /// Combines faults into one error that lists the first 100 of them in its `details`.
+    ///
+    /// A single fault is returned as it is, and so is the first fault with a status of 500 or more.
     ///
     /// # Errors
     ///
-    /// When there is a fault.
+    /// When there is at least one fault.
     pub fn gather(faults: impl IntoIterator<Item = Self>) -> Result<(), Self> {
-        const SHOWN: usize = 100;
+        const MAX_DETAILS: usize = 100;
         let mut faults: Vec<_> = faults.into_iter().collect();
         if faults.len() > 1 {
-            let singles = |mut fault: Self| {
+            let individual_faults = |mut fault: Self| {
                 if fault.details().is_empty() {
                     vec![fault]
                 } else {
                     std::mem::take(&mut fault.0.details)
                 }
             };
-            faults = faults.into_iter().flat_map(singles).collect();
+            faults = faults.into_iter().flat_map(individual_faults).collect();
         }
         if let Some(position) = faults.iter().position(|fault| fault.status() >= 500) {
             return Err(faults.swap_remove(position));
@@ -269,13 +261,9 @@ impl ODataError {
         if faults.len() < 2 {
             return faults.pop().map_or(Ok(()), Err);
         }
-        faults.truncate(SHOWN);
+        faults.truncate(MAX_DETAILS);
         let status = faults.iter().map(Self::status).min().unwrap_or(400);
-        let message = faults
-            .iter()
-            .map(Self::message)
-            .collect::<Vec<_>>()
-            .join("; ");
+        let message = join_messages(&faults);
         let code = faults
             .iter()
             .find(|fault| fault.status() == status)
@@ -284,6 +272,23 @@ impl ODataError {
         error.0.details = faults;
         Err(error)
     }
+}
+
+fn join_messages(errors: &[ODataError]) -> String {
+    let messages: Vec<_> = errors.iter().map(ODataError::message).collect();
+    messages.join("; ")
+}
+
+fn escape_control_characters(text: &str) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for character in text.chars() {
+        if character.is_control() {
+            escaped.extend(character.escape_default());
+        } else {
+            escaped.push(character);
+        }
+    }
+    escaped
 }
 
 impl Display for ODataError {
@@ -307,9 +312,11 @@ impl From<std::convert::Infallible> for ODataError {
     }
 }
 
+/// Defines [`Code`] from a list of codes and their HTTP statuses.
 macro_rules! codes {
     ($($name:ident = $status:literal,)*) => {
-        /// The codes of the service's own errors. Clients rely on them; `docs/errors.md` lists them.
+        /// The codes of the errors that the service itself raises. Clients rely on them, and
+        /// `docs/errors.md` lists them.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub(crate) enum Code {
             $($name,)*
@@ -325,6 +332,7 @@ macro_rules! codes {
                 }
             }
 
+            /// An error with this code and the code's HTTP status.
             pub(crate) fn error(self, message: impl Into<String>) -> ODataError {
                 match self {
                     $(Self::$name => ODataError::new($status, stringify!($name), message),)*
@@ -374,7 +382,7 @@ codes! {
     OutcomeUnknown = 503,
 }
 
-/// Everything that is wrong with a model or its seed data, each with its file and line.
+/// All the problems of a model or of its seed data, each with its file and line.
 pub struct BuildError {
     problems: Vec<String>,
 }
@@ -393,13 +401,14 @@ impl BuildError {
 impl Display for BuildError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("the OData service cannot be built:")?;
-        self.problems
-            .iter()
-            .try_for_each(|problem| write!(f, "\n  {problem}"))
+        for problem in &self.problems {
+            write!(f, "\n  {problem}")?;
+        }
+        Ok(())
     }
 }
 
-// `main` and `unwrap` print an error with `Debug`, and that is where people read this one.
+// People see this error when `main` or `unwrap` prints it, and both of those use `Debug`.
 impl fmt::Debug for BuildError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         Display::fmt(self, f)

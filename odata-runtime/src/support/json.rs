@@ -12,27 +12,29 @@ use crate::error::{Code, Result};
 use crate::support::limits::Limit;
 use crate::support::wording::excerpt;
 
+/// A JSON value.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) enum Json {
     #[default]
     Null,
     Bool(bool),
+    /// A number, exactly as it was written.
     Number(String),
     String(String),
     Array(Vec<Json>),
     Object(Vec<(String, Json)>),
 }
 
-/// An object's members, with their values still as text.
-struct Members<'a>(Vec<(String, &'a RawValue)>);
+/// The members of an object, with their values still as text. The type is its own serde visitor.
+struct RawMembers<'a>(Vec<(String, &'a RawValue)>);
 
-impl<'de> Deserialize<'de> for Members<'de> {
+impl<'de> Deserialize<'de> for RawMembers<'de> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_map(Self(Vec::with_capacity(8)))
     }
 }
 
-impl<'de> Visitor<'de> for Members<'de> {
+impl<'de> Visitor<'de> for RawMembers<'de> {
     type Value = Self;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -47,67 +49,73 @@ impl<'de> Visitor<'de> for Members<'de> {
     }
 }
 
+/// Deserializes text, and reports a syntax error as a fault of the request's body.
 fn from_text<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
     serde_json::from_str(text)
         .map_err(|error| Code::InvalidBody.error(format!("The body is not JSON: {error}")))
 }
 
-/// Whether a media type is JSON, text, or neither.
-fn family(media_type: &str) -> Option<mime::Name<'static>> {
-    let media_type: mime::Mime = media_type.parse().ok()?;
-    let is_json = media_type.subtype() == mime::JSON || media_type.suffix() == Some(mime::JSON);
-    if is_json {
-        Some(mime::JSON)
-    } else {
-        (media_type.type_() == mime::TEXT).then_some(mime::TEXT)
+/// The kinds of media type whose content JSON can hold without base64url.
+#[derive(Clone, Copy)]
+enum MediaFamily {
+    Json,
+    Text,
+}
+
+impl MediaFamily {
+    /// The family of a media type, or `None` if the type is malformed or neither JSON nor text.
+    fn of(media_type: &str) -> Option<Self> {
+        let media_type: mime::Mime = media_type.parse().ok()?;
+        if media_type.subtype() == mime::JSON || media_type.suffix() == Some(mime::JSON) {
+            Some(Self::Json)
+        } else if media_type.type_() == mime::TEXT {
+            Some(Self::Text)
+        } else {
+            None
+        }
     }
 }
 
 impl Json {
+    /// Parses a body. An object that has a name twice is refused, as is nesting beyond the limit.
     pub(crate) fn parse(text: &str, nesting: Limit) -> Result<Self> {
-        // An object is checked as its members are read.
-        Self::from_raw(
-            if text.starts_with('{') {
-                text
-            } else {
-                from_text::<&RawValue>(text)?.get()
-            },
-            nesting,
-            0,
-        )
+        // The syntax of an object is checked as its members are read. Any other value is checked
+        // and trimmed here.
+        let raw = if text.starts_with('{') {
+            text
+        } else {
+            from_text::<&RawValue>(text)?.get()
+        };
+        Self::from_raw(raw, nesting, 0)
     }
 
+    /// Converts the text of one value. Unless the value is an object, its syntax has been checked.
     fn from_raw(text: &str, nesting: Limit, depth: usize) -> Result<Self> {
         nesting.check(depth, "The nesting of the body")?;
-        let inner = |raw: &RawValue| Self::from_raw(raw.get(), nesting, depth + 1);
+        let parse_child = |raw: &RawValue| Self::from_raw(raw.get(), nesting, depth + 1);
         Ok(match text.as_bytes().first() {
             Some(b'{') => {
-                let Members(members) = from_text(text)?;
+                let RawMembers(raw_members) = from_text(text)?;
                 let mut names = BTreeSet::new();
-                if let Some((name, _)) = members.iter().find(|(name, _)| !names.insert(name)) {
+                if let Some((name, _)) = raw_members.iter().find(|(name, _)| !names.insert(name)) {
                     return Err(Code::InvalidBody.error(format!(
                         "The body has '{}' twice in one object",
                         excerpt(name)
                     )));
                 }
-                let mut all = Vec::with_capacity(members.len());
-                members
-                    .into_iter()
-                    .try_for_each(|(name, raw)| inner(raw).map(|value| all.push((name, value))))?;
-                Self::Object(all)
+                let mut members = Vec::with_capacity(raw_members.len());
+                for (name, raw) in raw_members {
+                    members.push((name, parse_child(raw)?));
+                }
+                Self::Object(members)
             }
-            Some(b'[') => Self::Array(
-                from_text::<Vec<&RawValue>>(text)?
-                    .into_iter()
-                    .map(inner)
-                    .collect::<Result<_>>()?,
-            ),
-            Some(b'"') => match text
-                .get(1..text.len() - 1)
-                .filter(|plain| !plain.contains('\\'))
-            {
-                Some(plain) => Self::string(plain),
-                None => Self::String(from_text(text)?),
+            Some(b'[') => {
+                let items: Vec<&RawValue> = from_text(text)?;
+                Self::Array(items.into_iter().map(parse_child).collect::<Result<_>>()?)
+            }
+            Some(b'"') => match text.get(1..text.len() - 1) {
+                Some(unquoted) if !unquoted.contains('\\') => Self::string(unquoted),
+                _ => Self::String(from_text(text)?),
             },
             Some(b't' | b'f') => Self::Bool(text == "true"),
             Some(b'n') => Self::Null,
@@ -128,13 +136,14 @@ impl Json {
         Self::String(text.into())
     }
 
+    /// The member with this name, or `None` if there is none or the value is not an object.
     pub(crate) fn get(&self, name: &str) -> Option<&Self> {
         let Self::Object(members) = self else {
             return None;
         };
         members
             .iter()
-            .find(|(known, _)| known == name)
+            .find(|(member_name, _)| member_name == name)
             .map(|(_, value)| value)
     }
 
@@ -146,7 +155,7 @@ impl Json {
         }
     }
 
-    /// What it is, for errors.
+    /// The kind of the value, such as "a number", for error messages.
     pub(crate) fn kind(&self) -> &'static str {
         match self {
             Self::Null => "null",
@@ -158,23 +167,25 @@ impl Json {
         }
     }
 
-    /// Content of any media type inside JSON: JSON as it is, text as a string, the rest in base64url (JSON Format 9).
+    /// Embeds content of any media type in JSON: JSON as it is, text as a string, and anything else
+    /// in base64url (JSON Format 9).
     pub(crate) fn embedding(media_type: &str, bytes: &[u8], nesting: Limit) -> Self {
-        let native = std::str::from_utf8(bytes)
-            .ok()
-            .and_then(|text| match family(media_type)? {
-                mime::JSON => Self::parse(text, nesting).ok(),
-                _ => Some(Self::string(text)),
-            });
+        let native =
+            std::str::from_utf8(bytes)
+                .ok()
+                .and_then(|text| match MediaFamily::of(media_type)? {
+                    MediaFamily::Json => Self::parse(text, nesting).ok(),
+                    MediaFamily::Text => Some(Self::string(text)),
+                });
         native.unwrap_or_else(|| Self::String(URL_SAFE.encode(bytes)))
     }
 
-    /// The reverse of [`Self::embedding`], unless the content is in base64url.
+    /// The content that [`Self::embed`] has embedded as JSON or as text. Returns `None` if the
+    /// media type calls for base64url, or if text is not a string.
     pub(crate) fn native_bytes(&self, media_type: &str) -> Option<Vec<u8>> {
-        if family(media_type)? == mime::JSON {
-            Some(self.to_bytes())
-        } else {
-            self.as_str().map(Vec::from)
+        match MediaFamily::of(media_type)? {
+            MediaFamily::Json => Some(self.to_bytes()),
+            MediaFamily::Text => self.as_str().map(Vec::from),
         }
     }
 
@@ -184,6 +195,7 @@ impl Json {
         out
     }
 
+    /// Appends the value to `out`, with no white space.
     pub(crate) fn write(&self, out: &mut Vec<u8>) {
         match self {
             Self::Null => out.extend(b"null"),
@@ -193,7 +205,9 @@ impl Json {
             Self::Array(items) => {
                 out.push(b'[');
                 for (position, item) in items.iter().enumerate() {
-                    out.extend((position > 0).then_some(b','));
+                    if position > 0 {
+                        out.push(b',');
+                    }
                     item.write(out);
                 }
                 out.push(b']');
@@ -201,7 +215,9 @@ impl Json {
             Self::Object(members) => {
                 out.push(b'{');
                 for (position, (name, value)) in members.iter().enumerate() {
-                    out.extend((position > 0).then_some(b','));
+                    if position > 0 {
+                        out.push(b',');
+                    }
                     write_string(out, name);
                     out.push(b':');
                     value.write(out);
@@ -212,23 +228,27 @@ impl Json {
     }
 }
 
-/// Pieces of a fixed size are checked all at once. The last one overlaps the one before it.
+/// Whether a string has a byte that JSON must escape.
+///
+/// Chunks of a fixed size are checked without branches, so that the compiler can check all their
+/// bytes at once. The last chunk may overlap the one before it.
 fn needs_escapes(bytes: &[u8]) -> bool {
-    fn any(bytes: &[u8]) -> bool {
+    fn has_special(bytes: &[u8]) -> bool {
         bytes.iter().fold(false, |found, byte| {
             found | (*byte < 0x20) | (*byte == b'"') | (*byte == b'\\')
         })
     }
-    match (
-        bytes.last_chunk::<16>(),
-        bytes.first_chunk::<8>().zip(bytes.last_chunk::<8>()),
-    ) {
-        (Some(last), _) => any(last) || bytes.as_chunks::<16>().0.iter().any(|piece| any(piece)),
-        (None, Some((first, last))) => any([*first, *last].as_flattened()),
-        (None, None) => any(bytes),
+    if let Some(last) = bytes.last_chunk::<16>() {
+        let (chunks, _) = bytes.as_chunks::<16>();
+        return has_special(last) || chunks.iter().any(|chunk| has_special(chunk));
     }
+    if let (Some(first), Some(last)) = (bytes.first_chunk::<8>(), bytes.last_chunk::<8>()) {
+        return has_special([*first, *last].as_flattened());
+    }
+    has_special(bytes)
 }
 
+/// Appends `text` to `out` as a JSON string, with its quotes.
 pub(crate) fn write_string(out: &mut Vec<u8>, text: &str) {
     if needs_escapes(text.as_bytes()) {
         // Writing to a vector cannot fail.

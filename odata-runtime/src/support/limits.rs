@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::error::{Code, ODataError};
 
-/// Bounds on what one request may cost. All are on by default.
+/// Bounds on what one request may cost. Every bound is on by default.
 ///
 /// ```
 /// let limits = odata_runtime::Limits::default().page_size(200).expand_depth(3);
@@ -58,131 +58,136 @@ impl Default for Limits {
 }
 
 impl Limits {
-    /// The most members in one page, at every level of `$expand`; at least 1. The default is 1,000.
+    /// Sets the most members in one page, at every level of `$expand`. The least is 1, and the
+    /// default is 1,000.
     #[must_use]
     pub fn page_size(mut self, members: usize) -> Self {
         self.page_size = members.max(1);
         self
     }
 
-    /// The longest path and query, from the service root on. The default is 32 KiB.
+    /// Sets the greatest length of a URL's path and query, counted from the service root. The
+    /// default is 32 KiB.
     #[must_use]
     pub fn url_length(mut self, bytes: usize) -> Self {
         self.url_length.value = bytes;
         self
     }
 
-    /// The largest request body, once it is decompressed. The default is 16 MiB.
+    /// Sets the greatest size of a request body, after decompression. The default is 16 MiB.
     #[must_use]
     pub fn body_size(mut self, bytes: usize) -> Self {
         self.body_size.value = bytes;
         self
     }
 
-    /// The deepest nesting of expressions, aliases and bodies. The default is 64; each level takes
-    /// stack space on the worker's thread.
+    /// Sets the deepest nesting of expressions, aliases and bodies. Each level takes stack space on
+    /// the worker's thread. The default is 64.
     #[must_use]
     pub fn nesting(mut self, levels: usize) -> Self {
         self.nesting.value = levels;
         self
     }
 
-    /// The deepest `$expand`. The default is 8.
+    /// Sets the deepest nesting of `$expand`. The default is 8.
     #[must_use]
     pub fn expand_depth(mut self, levels: usize) -> Self {
         self.expand_depth.value = levels;
         self
     }
 
-    /// The most entities in one response, expanded ones included. The default is 100,000.
+    /// Sets the most entities in one response, expanded entities included. The default is 100,000.
     #[must_use]
     pub fn response_entities(mut self, entities: usize) -> Self {
         self.response_entities.value = entities;
         self
     }
 
-    /// The most parts that a query may have once its aliases, `$levels` and rollups are spelled out. The default is
-    /// 50,000.
+    /// Sets the most parts that a query may have once its aliases, `$levels` and rollups are
+    /// written out in full. The default is 50,000.
     #[must_use]
     pub fn query_size(mut self, parts: usize) -> Self {
         self.query_size.value = parts;
         self
     }
 
-    /// The most rows that the service reads from a store to evaluate a query itself, and that `$crossjoin`, `$all`,
-    /// `join` or `concat` may make. The default is 1,000,000.
+    /// Sets the most rows that the service reads from a store to evaluate a query itself, and the
+    /// most that `$crossjoin`, `$all`, `join` or `concat` may produce. The default is 1,000,000.
     #[must_use]
     pub fn held_rows(mut self, rows: usize) -> Self {
         self.held_rows.value = rows;
         self
     }
 
-    /// The largest media stream that a client may upload. The default is 1 GiB.
+    /// Sets the greatest size of a media stream that a client uploads. The default is 1 GiB.
     #[must_use]
     pub fn stream_size(mut self, bytes: usize) -> Self {
         self.stream_size.value = bytes;
         self
     }
 
-    /// The largest response other than a media stream, and the most that the values which a query computes may take.
-    /// It also bounds the history of the sets in memory, and the results of jobs. The default is 256 MiB.
+    /// Sets the greatest size of a response other than a media stream, and the most memory that the
+    /// values computed by a query may take. The same limit bounds the history of the sets in
+    /// memory, and the results of jobs. The default is 256 MiB.
     #[must_use]
     pub fn held_bytes(mut self, bytes: usize) -> Self {
         self.held_bytes.value = bytes;
         self
     }
 
-    /// The longest that a request or a whole batch may take, from when its body has arrived. The default is 30 seconds.
+    /// Sets how long a request or a whole batch may take, from when its body has arrived. The
+    /// default is 30 seconds.
     #[must_use]
     pub fn time(mut self, time: Duration) -> Self {
         self.time = time;
         self
     }
 
-    /// The most requests in one batch. The default is 1,000.
+    /// Sets the most requests in one batch. The default is 1,000.
     #[must_use]
     pub fn batch_requests(mut self, requests: usize) -> Self {
         self.batch_requests.value = requests;
         self
     }
 
-    /// How many changes of entities and links each store remembers for delta links; at least 1. The default is 100,000.
+    /// Sets how many changes of entities and links each store remembers for delta links. The least
+    /// is 1, and the default is 100,000.
     #[must_use]
     pub fn history(mut self, changes: usize) -> Self {
         self.history = changes.max(1);
         self
     }
 
-    /// The most snapshots that one process keeps for next links; at least 1. Each holds a connection to its database. The
-    /// default is 8.
+    /// Sets the most snapshots that one process keeps for next links. Each snapshot holds a
+    /// connection to its database. The least is 1, and the default is 8.
     #[must_use]
     pub fn snapshots(mut self, snapshots: usize) -> Self {
         self.snapshots = snapshots.max(1);
         self
     }
 
-    /// How long a snapshot is kept, from when it was taken. The default is 5 minutes.
+    /// Sets how long a snapshot is kept, from when it was taken. The default is 5 minutes.
     #[must_use]
     pub fn snapshot_time(mut self, time: Duration) -> Self {
         self.snapshot_time = time;
         self
     }
 
-    /// The most asynchronous requests that wait or run in one process. The default is 100.
+    /// Sets the most asynchronous requests that wait or run in one process. The default is 100.
     #[must_use]
     pub fn jobs(mut self, requests: usize) -> Self {
         self.jobs = requests;
         self
     }
 
-    /// The longest that an asynchronous request may wait and run. The default is 1 hour.
+    /// Sets how long an asynchronous request may take, waiting included. The default is 1 hour.
     #[must_use]
     pub fn job_time(mut self, time: Duration) -> Self {
         self.job_time = time;
         self
     }
 
-    /// How long the result of an asynchronous request is kept. The default is 1 hour.
+    /// Sets how long the result of an asynchronous request is kept. The default is 1 hour.
     #[must_use]
     pub fn result_time(mut self, time: Duration) -> Self {
         self.result_time = time;
@@ -190,22 +195,25 @@ impl Limits {
     }
 }
 
-/// One bound, which knows how to refuse.
+/// One numeric limit, with what is needed to report that a request exceeds it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Limit {
+    /// The name of the method of [`Limits`] that sets the limit.
     name: &'static str,
     pub(crate) value: usize,
     code: Code,
 }
 
 impl Limit {
-    /// For what has been stored under a limit that may have been higher than the present one.
+    /// The nesting limit for stored JSON, which may have been accepted under a higher limit than
+    /// the present one.
     pub(crate) const STORED_NESTING: Self = Self {
         name: "nesting",
         value: 512,
         code: Code::LimitExceeded,
     };
 
+    /// Fails if `amount` is over the limit. `what` is the subject of the error message.
     pub(crate) fn check(self, amount: usize, what: &str) -> Result<(), ODataError> {
         if amount <= self.value {
             return Ok(());

@@ -1,4 +1,5 @@
-//! Regular expressions in ECMAScript syntax, for `matchesPattern` and `Validation.Pattern`.
+//! Compiles regular expressions in ECMAScript syntax, for `matchesPattern` and
+//! `Validation.Pattern`.
 //!
 //! Matching takes time linear in the text, so a client cannot send a pattern that never ends. The
 //! price is that look-around and back-references are refused.
@@ -10,6 +11,7 @@ use regex_lite::{Regex, RegexBuilder};
 use crate::support::wording::excerpt;
 use crate::value::ValueError;
 
+/// A compiled regular expression.
 #[derive(Debug)]
 pub(crate) struct Pattern {
     source: String,
@@ -18,10 +20,13 @@ pub(crate) struct Pattern {
 }
 
 impl Pattern {
-    const LARGEST_PROGRAM: usize = 1 << 20;
-    /// Parsing takes memory before the size of the program is known.
-    const LONGEST_SOURCE: usize = 32 << 10;
+    /// The most bytes that a compiled pattern may take.
+    const MAX_PROGRAM_SIZE: usize = 1 << 20;
+    /// The most bytes of source. The source has a limit too, because parsing takes memory before
+    /// the size of the program is known.
+    const MAX_SOURCE_LENGTH: usize = 32 << 10;
 
+    /// Compiles a pattern. `flags` has the letters of ECMAScript's flags, such as `i`.
     pub(crate) fn new(source: &str, flags: &str) -> Result<Self, ValueError> {
         if let Some(flag) = flags.chars().find(|flag| !"dgimsuy".contains(*flag)) {
             return Err(ValueError::new(format!(
@@ -34,10 +39,10 @@ impl Pattern {
                 excerpt(source)
             ))
         };
-        if source.len() > Self::LONGEST_SOURCE {
+        if source.len() > Self::MAX_SOURCE_LENGTH {
             return Err(unusable(&format_args!(
                 "it is longer than {} bytes",
-                Self::LONGEST_SOURCE
+                Self::MAX_SOURCE_LENGTH
             )));
         }
         let translated = translate(source, flags.contains('s'));
@@ -51,37 +56,37 @@ impl Pattern {
             .case_insensitive(flags.contains('i'))
             .multi_line(flags.contains('m'))
             .crlf(true);
-        // The engine tells the size of a program only by refusing one.
-        let sizes = [1 << 10, 1 << 13, 1 << 16];
-        let small = sizes
-            .into_iter()
-            .find_map(|size| Some((builder.size_limit(size).build().ok()?, size)));
-        match small.map_or_else(
-            || {
-                builder
-                    .size_limit(Self::LARGEST_PROGRAM)
-                    .build()
-                    .map(|regex| (regex, Self::LARGEST_PROGRAM))
-            },
-            Ok,
-        ) {
-            Ok((regex, _)) if regex.captures_len() > 1 => {
-                Err(unusable(&"a group is not in the syntax of ECMAScript"))
-            }
-            Ok((regex, size)) => Ok(Self {
-                source: source.to_owned(),
-                regex,
-                states: source.len().max(size / 32),
-            }),
-            Err(error) => Err(unusable(&error)),
+        let (regex, program_size) = Self::compile(builder).map_err(|error| unusable(&error))?;
+        // `translate` has made every group of ECMAScript non-capturing.
+        if regex.captures_len() > 1 {
+            return Err(unusable(&"a group is not in the syntax of ECMAScript"));
         }
+        Ok(Self {
+            source: source.to_owned(),
+            regex,
+            states: source.len().max(program_size / 32),
+        })
+    }
+
+    /// Builds the regex, and returns it with an upper bound on the size of its program.
+    ///
+    /// The engine reveals that size only by refusing a program, so growing limits are tried.
+    fn compile(mut builder: RegexBuilder) -> Result<(Regex, usize), regex_lite::Error> {
+        for size in [1 << 10, 1 << 13, 1 << 16] {
+            if let Ok(regex) = builder.size_limit(size).build() {
+                return Ok((regex, size));
+            }
+        }
+        let regex = builder.size_limit(Self::MAX_PROGRAM_SIZE).build()?;
+        Ok((regex, Self::MAX_PROGRAM_SIZE))
     }
 
     pub(crate) fn is_match(&self, text: &str) -> bool {
         self.regex.is_match(text)
     }
 
-    /// At least as many as it has. A match takes up to that many steps for each byte.
+    /// An upper bound on the number of states of the compiled pattern. A match takes up to that
+    /// many steps for each byte of text.
     pub(crate) fn states(&self) -> usize {
         self.states
     }
@@ -91,59 +96,69 @@ impl Pattern {
     }
 }
 
-/// Rewrites what ECMAScript and the regex engine both accept but read differently.
+/// Rewrites the syntax that ECMAScript and the regex engine both accept but read differently.
 fn translate(source: &str, dot_matches_all: bool) -> String {
     const SPACE: &str =
         r"\s\x{a0}\x{1680}\x{2000}-\x{200a}\x{2028}\x{2029}\x{202f}\x{205f}\x{3000}\x{feff}";
     const ANYTHING: &str = r"[\x00-\x{10ffff}]";
     let mut translated = String::new();
     let mut in_class = false;
-    let mut letters = source.chars();
-    while let Some(letter) = letters.next() {
-        let rest = letters.as_str();
-        match (letter, in_class) {
-            ('\\', _) => match (letters.next(), in_class) {
+    let mut characters = source.chars();
+    while let Some(character) = characters.next() {
+        let rest = characters.as_str();
+        match (character, in_class) {
+            ('\\', _) => match (characters.next(), in_class) {
                 (Some('s'), true) => translated.push_str(SPACE),
                 (Some('s'), false) => translated.push_str(&format!("[{SPACE}]")),
                 (Some('S'), false) => translated.push_str(&format!("[^{SPACE}]")),
                 (Some('b'), true) => translated.push_str(r"\x08"),
                 (Some('0'), _) => translated.push_str(r"\x00"),
                 (Some(plain @ ('<' | '>' | 'A' | 'z' | 'a')), _) => translated.push(plain),
-                (escaped, _) => translated.extend(Some('\\').into_iter().chain(escaped)),
+                (Some(escaped), _) => translated.extend(['\\', escaped]),
+                (None, _) => translated.push('\\'),
             },
+            // In ECMAScript, `[^]` matches any character and `[]` matches nothing.
             ('[', false) if rest.starts_with("^]") => {
                 translated.push_str(ANYTHING);
-                letters.nth(1);
+                characters.nth(1);
             }
             ('[', false) if rest.starts_with(']') => {
                 translated.push_str(r"(?:\b\B)");
-                letters.next();
+                characters.next();
             }
-            // The engine would keep the bounds of every group for every state, which can take gigabytes.
+            // Groups become non-capturing. The engine would otherwise keep the bounds of every
+            // group for every state, which can take gigabytes.
             ('(', false) if !rest.starts_with('?') => translated.push_str("(?:"),
             ('(', false) if after_group_name(rest).is_some() => {
                 translated.push_str("(?:");
-                letters = after_group_name(rest).unwrap_or(rest).chars();
+                characters = after_group_name(rest).unwrap_or(rest).chars();
             }
-            ('[' | '&' | '~', true) => translated.extend(['\\', letter]),
+            // The engine would read these as nested classes and as set operations.
+            ('[' | '&' | '~', true) => translated.extend(['\\', character]),
             ('.', false) => translated.push_str(if dot_matches_all {
                 ANYTHING
             } else {
                 r"[^\n\r\x{2028}\x{2029}]"
             }),
             _ => {
-                in_class = (in_class || letter == '[') && letter != ']';
-                translated.push(letter);
+                in_class = (in_class || character == '[') && character != ']';
+                translated.push(character);
             }
         }
     }
     translated
 }
 
-/// What follows the `?<name>` that this text starts with.
+/// The text after a leading `?<name>`, or `None` if the text does not start with one.
 fn after_group_name(text: &str) -> Option<&str> {
     let name = text.strip_prefix("?<")?;
-    let rest = name
-        .trim_start_matches(|letter: char| letter.is_alphanumeric() || matches!(letter, '_' | '$'));
-    rest.strip_prefix('>').filter(|_| rest.len() < name.len())
+    let rest = name.trim_start_matches(|character: char| {
+        character.is_alphanumeric() || matches!(character, '_' | '$')
+    });
+    let has_name = rest.len() < name.len();
+    if has_name {
+        rest.strip_prefix('>')
+    } else {
+        None
+    }
 }
