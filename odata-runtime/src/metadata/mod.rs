@@ -1,4 +1,5 @@
-//! What is made from a metadata document: the metadata service, and the comparison of two versions of a model.
+//! Builds two features on the metadata document: the metadata service, and the search for breaking
+//! changes between two versions of a model.
 
 pub(crate) mod evolution;
 pub(crate) mod service;

@@ -4,54 +4,49 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value as Json;
 
-use super::{Comparison, items, shown};
+use super::{ModelDiff, items, message_text};
 use crate::format::csdl::Node;
 
-impl Comparison<'_> {
-    pub(super) fn capabilities(&mut self, at: &str, old: &Node, new: &Node) {
-        let (before, after) = (settings(old), settings(new));
-        for path in before.keys().chain(after.keys()).collect::<BTreeSet<_>>() {
-            let (was, is) = (before.get(path), after.get(path));
-            let (name, what) = (
-                path.rsplit('/').next().unwrap_or(path),
-                format!("Capabilities.{path}"),
-            );
-            match is.or(was) {
+impl ModelDiff<'_> {
+    pub(super) fn compare_capabilities(&mut self, element: &str, old: &Node, new: &Node) {
+        let old_settings = settings(old);
+        let new_settings = settings(new);
+        let paths: BTreeSet<_> = old_settings.keys().chain(new_settings.keys()).collect();
+        for path in paths {
+            let before = old_settings.get(path);
+            let after = new_settings.get(path);
+            let name = path.rsplit('/').next().unwrap_or(path);
+            let what = format!("Capabilities.{path}");
+            let lists_support = name.starts_with("Supported") || name == "FilterFunctions";
+            match after.or(before) {
                 Some(Json::Bool(_)) => {
-                    let [was, is] = [was, is]
-                        .map(|own| own.and_then(Json::as_bool).unwrap_or(is_assumed(path)));
-                    if was != is && is == name.starts_with("Requires") {
-                        self.report(at, format!("{what} is now {is}"));
+                    let default = is_on_by_default(path);
+                    let was_on = before.and_then(Json::as_bool).unwrap_or(default);
+                    let is_on = after.and_then(Json::as_bool).unwrap_or(default);
+                    // A requirement restricts clients when it is on, and any other switch when it
+                    // is off.
+                    let is_restrictive = is_on == name.starts_with("Requires");
+                    if was_on != is_on && is_restrictive {
+                        self.report(element, format!("{what} is now {is_on}"));
                     }
                 }
                 Some(Json::Number(_)) if name == "MaxLevels" => {
-                    self.narrowed(
-                        at,
-                        &what,
-                        was.and_then(Json::as_u64),
-                        is.and_then(Json::as_u64),
-                    );
+                    let old_levels = before.and_then(Json::as_u64);
+                    let new_levels = after.and_then(Json::as_u64);
+                    self.report_if_narrowed(element, &what, old_levels, new_levels);
                 }
                 Some(Json::Array(_)) if name.ends_with("Properties") => {
-                    for added in items(is)
-                        .iter()
-                        .filter(|item| !items(was).contains(item))
-                        .map(shown)
-                    {
-                        // No client has used a property that is itself new.
-                        if name.starts_with("Required")
-                            || self.old.resolve(old.member_type(), &added).is_some()
-                        {
-                            self.report(at, format!("{what} now has {added}"));
+                    for added in items_missing_from(after, before).map(message_text) {
+                        // A restriction on a new property breaks no client, but a requirement does.
+                        let is_old_property = self.old.resolve(old.member_type(), &added).is_some();
+                        if name.starts_with("Required") || is_old_property {
+                            self.report(element, format!("{what} now has {added}"));
                         }
                     }
                 }
-                Some(Json::Array(_))
-                    if is.is_some()
-                        && (name.starts_with("Supported") || name == "FilterFunctions") =>
-                {
-                    for lost in items(was).iter().filter(|item| !items(is).contains(item)) {
-                        self.report(at, format!("{what} no longer has {}", shown(lost)));
+                Some(Json::Array(_)) if after.is_some() && lists_support => {
+                    for lost in items_missing_from(before, after).map(message_text) {
+                        self.report(element, format!("{what} no longer has {lost}"));
                     }
                 }
                 _ => {}
@@ -60,31 +55,40 @@ impl Comparison<'_> {
     }
 }
 
+/// The items of `list` that `other_list` does not have.
+fn items_missing_from<'a>(
+    list: Option<&'a Json>,
+    other_list: Option<&'a Json>,
+) -> impl Iterator<Item = &'a Json> {
+    let other_items = items(other_list);
+    items(list)
+        .iter()
+        .filter(|item| !other_items.contains(item))
+}
+
 /// The values of an element's capabilities, by paths such as `InsertRestrictions/Insertable`.
 fn settings(node: &Node) -> BTreeMap<String, Json> {
-    let mut waiting: Vec<_> = node
+    let mut unvisited: Vec<_> = node
         .annotations()
         .filter_map(|(term, value)| {
-            Some((
-                term.strip_prefix("Org.OData.Capabilities.V1.")?.to_owned(),
-                value,
-            ))
+            let name = term.strip_prefix("Org.OData.Capabilities.V1.")?;
+            Some((name.to_owned(), value))
         })
         .collect();
     let mut settings = BTreeMap::new();
-    while let Some((path, value)) = waiting.pop() {
+    while let Some((path, value)) = unvisited.pop() {
         let Json::Object(mut record) = value else {
             settings.insert(path, value);
             continue;
         };
-        // To apply one of these terms is to say that it is supported, unless the record says otherwise.
+        // The presence of one of these terms means support, unless its record says otherwise.
         if matches!(
             &*path,
             "ChangeTracking" | "DeepInsertSupport" | "DeepUpdateSupport"
         ) {
             record.entry("Supported").or_insert(true.into());
         }
-        waiting.extend(
+        unvisited.extend(
             record
                 .into_iter()
                 .map(|(name, value)| (format!("{path}/{name}"), value)),
@@ -94,7 +98,7 @@ fn settings(node: &Node) -> BTreeMap<String, Json> {
 }
 
 /// Whether a client takes a switch to be on if the document does not mention it.
-fn is_assumed(path: &str) -> bool {
+fn is_on_by_default(path: &str) -> bool {
     match path.split_once('/') {
         Some(("BatchSupport", name)) => name == "Supported",
         Some((term, name)) => {

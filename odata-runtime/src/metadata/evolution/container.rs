@@ -1,57 +1,61 @@
 //! Compares entity sets, singletons, their bindings, and imports.
 
-use super::{Comparison, is_tagged};
+use super::{ModelDiff, is_tagged};
 use crate::format::csdl::Node;
 
-impl Comparison<'_> {
-    pub(super) fn container(&mut self, name: &str, old: &Node) {
-        let Some((present, new)) = self.new.container() else {
+impl ModelDiff<'_> {
+    pub(super) fn compare_container(&mut self, name: &str, old: &Node) {
+        let Some((new_name, new)) = self.new.container() else {
             return self.report(name, "is removed");
         };
-        self.changed(name, "name", Some(name), Some(present));
-        self.capabilities(name, old, new);
-        for old in old
-            .children
-            .iter()
-            .filter(|child| child.kind != "Annotation")
-        {
-            let at = format!("{name}/{}", old.name());
-            let Some(new) = self.kept(&at, old, new.named(old.name())) else {
+        self.report_if_changed(name, "name", Some(name), Some(new_name));
+        self.compare_capabilities(name, old, new);
+        for child in &old.children {
+            if child.kind == "Annotation" {
                 continue;
-            };
-            for (attribute, what) in [
-                ("EntityType", "type"),
-                ("Type", "type"),
-                ("Action", "action"),
-                ("Function", "function"),
-            ] {
-                self.changed(&at, what, old.get(attribute), new.get(attribute));
             }
-            self.withdrawn(
-                &at,
-                "entity set",
-                old.get("EntitySet").map(|set| local(name, set)),
-                new.get("EntitySet"),
-            );
-            self.turned(
-                &at,
-                "nullable",
-                old.flag("Nullable", false),
-                new.flag("Nullable", false),
-            );
-            let [was, is] =
-                [old, new].map(|own| own.flag("IncludeInServiceDocument", own.kind == "EntitySet"));
-            self.turned(&at, "in the service document", was, was && is);
-            if !is_tagged(old, "OptimisticConcurrency") && is_tagged(new, "OptimisticConcurrency") {
-                self.report(&at, "now requires ETags for changes");
+            let element = format!("{name}/{}", child.name());
+            if let Some(new_child) = self.counterpart(&element, child, new.named(child.name())) {
+                self.compare_container_child(&element, name, child, new_child);
             }
-            self.bindings(&at, name, old, new);
-            self.capabilities(&at, old, new);
         }
     }
 
-    fn bindings(&mut self, at: &str, container: &str, old: &Node, new: &Node) {
-        let target = |path: &str| {
+    /// Compares an entity set, a singleton, an action import or a function import.
+    fn compare_container_child(&mut self, element: &str, container: &str, old: &Node, new: &Node) {
+        for (attribute, what) in [
+            ("EntityType", "type"),
+            ("Type", "type"),
+            ("Action", "action"),
+            ("Function", "function"),
+        ] {
+            self.report_if_changed(element, what, old.get(attribute), new.get(attribute));
+        }
+        self.report_if_withdrawn(
+            element,
+            "entity set",
+            old.get("EntitySet")
+                .map(|set| strip_container(container, set)),
+            new.get("EntitySet"),
+        );
+        self.report_if_toggled(
+            element,
+            "nullable",
+            old.flag("Nullable", false),
+            new.flag("Nullable", false),
+        );
+        let [before, after] =
+            [old, new].map(|node| node.flag("IncludeInServiceDocument", node.kind == "EntitySet"));
+        self.report_if_lost(element, "in the service document", before, after);
+        if !is_tagged(old, "OptimisticConcurrency") && is_tagged(new, "OptimisticConcurrency") {
+            self.report(element, "now requires ETags for changes");
+        }
+        self.compare_bindings(element, container, old, new);
+        self.compare_capabilities(element, old, new);
+    }
+
+    fn compare_bindings(&mut self, element: &str, container: &str, old: &Node, new: &Node) {
+        let new_target = |path: &str| {
             new.all("NavigationPropertyBinding")
                 .find(|binding| binding.required("Path") == path)?
                 .get("Target")
@@ -59,22 +63,27 @@ impl Comparison<'_> {
         for binding in old.all("NavigationPropertyBinding") {
             let path = binding.required("Path");
             // A property that has moved to a base type needs no cast any more.
-            let uncast = path
+            let path_without_casts = path
                 .split('/')
                 .filter(|segment| !segment.contains('.'))
                 .collect::<Vec<_>>()
                 .join("/");
-            let was = local(container, binding.required("Target"));
-            match target(path).or_else(|| target(&uncast)) {
-                None => self.report(at, format!("its binding of {path} is removed")),
-                is => self.changed(at, &format!("binding of {path}"), Some(was), is),
+            let before = strip_container(container, binding.required("Target"));
+            match new_target(path).or_else(|| new_target(&path_without_casts)) {
+                None => self.report(element, format!("its binding of {path} is removed")),
+                after => self.report_if_changed(
+                    element,
+                    &format!("binding of {path}"),
+                    Some(before),
+                    after,
+                ),
             }
         }
     }
 }
 
-/// A path to a set may start with the name of its own container.
-fn local<'a>(container: &str, target: &'a str) -> &'a str {
+/// Removes the name of the container from the start of a path to a set, where it is optional.
+fn strip_container<'a>(container: &str, target: &'a str) -> &'a str {
     target
         .strip_prefix(container)
         .and_then(|rest| rest.strip_prefix('/'))

@@ -15,8 +15,8 @@ use crate::format::csdl::{Csdl, Node};
 use crate::{ODataError, Service};
 
 impl Service {
-    /// Compares the model with a saved `$metadata` document, in CSDL XML 4.0 or 4.01, and lists the changes that
-    /// would break a client of that document, in the order of their elements' names.
+    /// Compares the model with a saved `$metadata` document, in CSDL XML 4.0 or 4.01, and lists the
+    /// changes that would break a client of that document, in the order of their elements' names.
     ///
     /// ```no_run
     /// # fn test(service: odata_runtime::Service) {
@@ -27,22 +27,23 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// When `saved` is not such a document.
+    /// When `saved` is not a metadata document in CSDL XML 4.0 or 4.01.
     pub fn breaking_changes(&self, saved: &str) -> Result<Vec<BreakingChange>, ODataError> {
         let old = Csdl::read(saved).map_err(|reason| unreadable("saved", &reason))?;
         let new = Csdl::of(&self.endpoint.engine.model, old.version)
             .map_err(|reason| unreadable("service's own", &reason))?;
-        let mut comparison = Comparison {
+        let mut diff = ModelDiff {
             old: &old,
             new: &new,
-            found: BTreeSet::new(),
+            changes: BTreeSet::new(),
         };
-        comparison.elements();
-        Ok(comparison.found.into_iter().collect())
+        diff.compare_elements();
+        Ok(diff.changes.into_iter().collect())
     }
 }
 
-/// One result of [`Service::breaking_changes`]. It is shown as `Shop.Product/Name: is no longer nullable`.
+/// A change that [`Service::breaking_changes`] has found. It displays as, for example,
+/// `Shop.Product/Name: is no longer nullable`.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct BreakingChange {
     element: String,
@@ -55,7 +56,7 @@ impl BreakingChange {
         &self.element
     }
 
-    /// What has happened to it, such as `is removed`.
+    /// What has happened to the element, such as `is removed`.
     pub fn change(&self) -> &str {
         &self.change
     }
@@ -67,7 +68,7 @@ impl Display for BreakingChange {
     }
 }
 
-// A failed assertion prints with `Debug`, and that is where people read these.
+// People see a breaking change in a failed assertion, which prints with `Debug`.
 impl fmt::Debug for BreakingChange {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         Display::fmt(self, f)
@@ -80,23 +81,28 @@ fn unreadable(document: &str, reason: &str) -> ODataError {
     ))
 }
 
-struct Comparison<'a> {
+/// The comparison of two metadata documents, which collects the breaking changes between them.
+///
+/// In its methods, `element` is the path under which a change is reported, and `old` and `new` are
+/// the two versions of that element.
+struct ModelDiff<'a> {
     old: &'a Csdl,
     new: &'a Csdl,
-    found: BTreeSet<BreakingChange>,
+    changes: BTreeSet<BreakingChange>,
 }
 
-impl Comparison<'_> {
-    fn elements(&mut self) {
+impl ModelDiff<'_> {
+    fn compare_elements(&mut self) {
         for (name, nodes) in &self.old.elements {
             for old in nodes {
                 match &*old.kind {
-                    "EntityContainer" => self.container(name, old),
-                    "Action" | "Function" => self.operation(name, old),
+                    "EntityContainer" => self.compare_container(name, old),
+                    "Action" | "Function" => self.compare_operation(name, old),
                     "EntityType" | "ComplexType" | "EnumType" | "TypeDefinition" => {
-                        self.ty(name, old)
+                        self.compare_type(name, old)
                     }
-                    // An annotation that a client need not understand may come and go, and so may its term.
+                    // Terms may come and go, as may the annotations that clients need not
+                    // understand.
                     _ => {}
                 }
             }
@@ -104,48 +110,73 @@ impl Comparison<'_> {
     }
 
     fn report(&mut self, element: &str, change: impl Display) {
-        self.found.insert(BreakingChange {
+        self.changes.insert(BreakingChange {
             element: element.to_owned(),
             change: change.to_string(),
         });
     }
 
-    /// What an element has become, if it is still there and of its kind. Otherwise that is reported.
-    fn kept<'n>(&mut self, at: &str, old: &Node, new: Option<&'n Node>) -> Option<&'n Node> {
+    /// The new version of an element. If the element is removed or has become another kind of
+    /// element, this reports that and returns `None`.
+    fn counterpart<'n>(
+        &mut self,
+        element: &str,
+        old: &Node,
+        new: Option<&'n Node>,
+    ) -> Option<&'n Node> {
         match new {
-            None => self.report(at, "is removed"),
-            Some(new) => self.changed(at, "kind", Some(&old.kind), Some(&new.kind)),
+            None => self.report(element, "is removed"),
+            Some(new) => self.report_if_changed(element, "kind", Some(&old.kind), Some(&new.kind)),
         }
         new.filter(|new| new.kind == old.kind)
     }
 
-    fn changed(&mut self, at: &str, what: &str, old: Option<&str>, new: Option<&str>) {
+    /// Reports any change of the aspect that `what` names. `None` means that the aspect is absent.
+    fn report_if_changed(
+        &mut self,
+        element: &str,
+        what: &str,
+        old: Option<&str>,
+        new: Option<&str>,
+    ) {
         if old != new {
-            self.report(
-                at,
-                format!(
-                    "its {what} changes from {} to {}",
-                    old.unwrap_or("none"),
-                    new.unwrap_or("none")
-                ),
-            );
+            let old = old.unwrap_or("none");
+            let new = new.unwrap_or("none");
+            self.report(element, format!("its {what} changes from {old} to {new}"));
         }
     }
 
-    /// For what clients can rely on once it is there, and is safe to add.
-    fn withdrawn(&mut self, at: &str, what: &str, old: Option<&str>, new: Option<&str>) {
+    /// Reports the change or removal of an aspect that is safe to add, but that clients may rely on
+    /// once it is there.
+    fn report_if_withdrawn(
+        &mut self,
+        element: &str,
+        what: &str,
+        old: Option<&str>,
+        new: Option<&str>,
+    ) {
         if old.is_some() {
-            self.changed(at, what, old, new);
+            self.report_if_changed(element, what, old, new);
         }
     }
 
-    /// Reports that an element has gained or lost a quality.
-    fn turned(&mut self, at: &str, quality: &str, was: bool, is: bool) {
-        if was != is {
-            self.report(
-                at,
-                format!("is {} {quality}", if is { "now" } else { "no longer" }),
-            );
+    /// Reports that an element has gained or lost a quality, such as being nullable.
+    fn report_if_toggled(&mut self, element: &str, quality: &str, old: bool, new: bool) {
+        self.report_if_gained(element, quality, old, new);
+        self.report_if_lost(element, quality, old, new);
+    }
+
+    /// Reports that an element has gained a quality that it would be safe to lose.
+    fn report_if_gained(&mut self, element: &str, quality: &str, old: bool, new: bool) {
+        if !old && new {
+            self.report(element, format!("is now {quality}"));
+        }
+    }
+
+    /// Reports that an element has lost a quality that it would be safe to gain.
+    fn report_if_lost(&mut self, element: &str, quality: &str, old: bool, new: bool) {
+        if old && !new {
+            self.report(element, format!("is no longer {quality}"));
         }
     }
 }
@@ -156,14 +187,14 @@ fn is_tagged(node: &Node, tag: &str) -> bool {
         .is_some_and(|value| value != false)
 }
 
-/// An annotation's value, for a message.
-fn shown(value: &serde_json::Value) -> String {
+/// An annotation's value as a message quotes it. A string has no quotes.
+fn message_text(value: &serde_json::Value) -> String {
     value
         .as_str()
         .map_or_else(|| value.to_string(), str::to_owned)
 }
 
-/// The members of an annotation's value, if it is a collection.
+/// The items of an annotation's value, or none if the value is absent or not a collection.
 fn items(value: Option<&serde_json::Value>) -> &[serde_json::Value] {
     value
         .and_then(serde_json::Value::as_array)

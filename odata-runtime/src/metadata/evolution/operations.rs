@@ -1,152 +1,167 @@
 //! Compares actions and functions, overload by overload.
 
-use super::values::Flow;
-use super::{Comparison, is_tagged, shown};
+use super::values::Direction;
+use super::{ModelDiff, is_tagged, message_text};
 use crate::format::csdl::Node;
 
-impl<'a> Comparison<'a> {
-    pub(super) fn operation(&mut self, name: &str, old: &Node) {
-        let at = self.label(name, old);
-        let Some(new) = self.kept(&at, old, self.successor(name, old)) else {
+impl<'a> ModelDiff<'a> {
+    pub(super) fn compare_operation(&mut self, name: &str, old: &Node) {
+        let element = self.overload_path(name, old);
+        let Some(new) = self.counterpart(&element, old, self.matching_overload(name, old)) else {
             return;
         };
         for parameter in parameters(old) {
-            let at = format!("{at}/{}", parameter.name());
-            let Some(now) = self.kept(&at, parameter, find(new, parameter.name())) else {
+            let element = format!("{element}/{}", parameter.name());
+            let Some(current) =
+                self.counterpart(&element, parameter, find_parameter(new, parameter.name()))
+            else {
                 continue;
             };
-            self.value(&at, parameter, now, Flow::In);
-            if is_tagged(parameter, "OptionalParameter") && !is_optional(now) {
-                self.report(&at, "is no longer optional");
+            self.compare_values(&element, parameter, current, Direction::ToService);
+            if is_tagged(parameter, "OptionalParameter") && !is_optional(current) {
+                self.report(&element, "is no longer optional");
             } else {
-                self.default(&at, default(parameter).as_deref(), default(now).as_deref());
+                self.compare_defaults(
+                    &element,
+                    default_value(parameter).as_deref(),
+                    default_value(current).as_deref(),
+                );
             }
         }
         for added in required_additions(old, new) {
             self.report(
-                &format!("{at}/{}", added.name()),
+                &format!("{element}/{}", added.name()),
                 "is a new parameter that is required",
             );
         }
-        match [old, new].map(|own| own.child("ReturnType")) {
-            [Some(was), Some(is)] => self.value(&format!("{at}/$ReturnType"), was, is, Flow::Out),
-            [was, is] => {
-                let [was, is] = [was, is].map(|own| own?.get("Type"));
-                self.changed(&at, "return type", was, is);
+        match [old, new].map(|node| node.child("ReturnType")) {
+            [Some(before), Some(after)] => self.compare_values(
+                &format!("{element}/$ReturnType"),
+                before,
+                after,
+                Direction::ToClient,
+            ),
+            [before, after] => {
+                let [before, after] = [before, after].map(|node| node?.get("Type"));
+                self.report_if_changed(&element, "return type", before, after);
             }
         }
         let was_composable = old.flag("IsComposable", false);
-        self.turned(
-            &at,
-            "composable",
-            was_composable,
-            was_composable && new.flag("IsComposable", false),
-        );
-        self.withdrawn(
-            &at,
+        let is_composable = new.flag("IsComposable", false);
+        self.report_if_lost(&element, "composable", was_composable, is_composable);
+        self.report_if_withdrawn(
+            &element,
             "entity set path",
-            set_path(old).as_deref(),
-            set_path(new).as_deref(),
+            entity_set_path(old).as_deref(),
+            entity_set_path(new).as_deref(),
         );
     }
 
-    /// Its name, with the types that tell it from other overloads if it has any (CSDL 14.2.2).
-    fn label(&self, name: &str, old: &Node) -> String {
-        if self
-            .old
-            .elements
-            .get(name)
-            .is_none_or(|overloads| overloads.len() == 1)
-        {
+    /// The name of an operation, followed by the parameter types that identify this overload if
+    /// there are several (CSDL 14.2.2).
+    fn overload_path(&self, name: &str, old: &Node) -> String {
+        let overloads = self.old.elements.get(name);
+        if overloads.is_none_or(|overloads| overloads.len() == 1) {
             return name.to_owned();
         }
-        let telling = binding(old)
-            .into_iter()
-            .chain(parameters(old).filter(|_| old.kind == "Function"));
-        format!(
-            "{name}({})",
-            telling
-                .map(|parameter| parameter.required("Type"))
-                .collect::<Vec<_>>()
-                .join(",")
-        )
+        // The overloads of an action differ only in their binding parameter.
+        let mut signature = Vec::from_iter(binding_parameter(old));
+        if old.kind == "Function" {
+            signature.extend(parameters(old));
+        }
+        let types: Vec<_> = signature
+            .iter()
+            .map(|parameter| parameter.required("Type"))
+            .collect();
+        format!("{name}({})", types.join(","))
     }
 
-    /// The overload that now answers the calls of `old`, or else comes nearest to that.
-    fn successor(&self, name: &str, old: &Node) -> Option<&'a Node> {
+    /// The new overload that answers the calls of `old`, or else the one that comes nearest to it.
+    fn matching_overload(&self, name: &str, old: &Node) -> Option<&'a Node> {
         // An operation that has moved to a base type can still be called on the derived one.
-        let distance = |new: &Node| match (binding(old), binding(new)) {
+        let distance = |new: &Node| match (binding_parameter(old), binding_parameter(new)) {
             (None, None) => Some(0),
-            (Some(was), Some(is)) if was.get("Type") == is.get("Type") => Some(0),
-            (Some(was), Some(is)) if was.is_collection() == is.is_collection() => self
+            (Some(before), Some(after)) if before.get("Type") == after.get("Type") => Some(0),
+            (Some(before), Some(after)) if before.is_collection() == after.is_collection() => self
                 .new
-                .lineage(was.member_type())
-                .position(|(ty, _)| ty == is.member_type()),
+                .lineage(before.member_type())
+                .position(|(ty, _)| ty == after.member_type()),
             _ => None,
         };
         let rank = |new: &Node| {
             let lost = parameters(old)
-                .filter(|parameter| find(new, parameter.name()).is_none())
+                .filter(|parameter| find_parameter(new, parameter.name()).is_none())
                 .count();
-            Some((
-                new.kind != old.kind,
-                lost + required_additions(old, new).count(),
-                distance(new)?,
-                parameters(new).count(),
-            ))
+            Some(OverloadRank {
+                is_other_kind: new.kind != old.kind,
+                broken_parameters: lost + required_additions(old, new).count(),
+                binding_distance: distance(new)?,
+                parameters: parameters(new).count(),
+            })
         };
-        let ranked = self
-            .new
-            .elements
-            .get(name)?
-            .iter()
-            .filter_map(|new| Some((rank(new)?, new)));
+        let overloads = self.new.elements.get(name)?;
+        let ranked = overloads.iter().filter_map(|new| Some((rank(new)?, new)));
         ranked.min_by_key(|(rank, _)| *rank).map(|(_, new)| new)
     }
 }
 
-fn binding(operation: &Node) -> Option<&Node> {
-    operation
-        .child("Parameter")
-        .filter(|_| operation.flag("IsBound", false))
+/// How well a new overload matches an old one. Less is better, and earlier fields count first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct OverloadRank {
+    /// Whether one is an action and the other a function.
+    is_other_kind: bool,
+    /// How many parameters are removed, or are new and required.
+    broken_parameters: usize,
+    /// How many steps up the inheritance chain the type of the binding parameter has moved.
+    binding_distance: usize,
+    parameters: usize,
 }
 
-/// Those that a client names, which the binding parameter is not.
+/// The binding parameter, or `None` for an unbound operation.
+fn binding_parameter(operation: &Node) -> Option<&Node> {
+    if operation.flag("IsBound", false) {
+        operation.child("Parameter")
+    } else {
+        None
+    }
+}
+
+/// The parameters that a client gives by name, which are all but the binding parameter.
 fn parameters(operation: &Node) -> impl Iterator<Item = &Node> {
     operation
         .all("Parameter")
-        .skip(binding(operation).is_some().into())
+        .skip(binding_parameter(operation).is_some().into())
 }
 
-fn find<'a>(operation: &'a Node, name: &str) -> Option<&'a Node> {
+fn find_parameter<'a>(operation: &'a Node, name: &str) -> Option<&'a Node> {
     parameters(operation).find(|parameter| parameter.name() == name)
 }
 
+/// The parameters that are new and that a client must give.
 fn required_additions<'a>(old: &'a Node, new: &'a Node) -> impl Iterator<Item = &'a Node> {
-    parameters(new)
-        .filter(|parameter| find(old, parameter.name()).is_none() && !is_optional(parameter))
+    parameters(new).filter(|parameter| {
+        find_parameter(old, parameter.name()).is_none() && !is_optional(parameter)
+    })
 }
 
-/// Here a nullable parameter can be left out of a function too, and not only of an action.
+/// Whether a client can leave a parameter out. This service allows that for a nullable parameter of
+/// a function too, and not only of an action.
 fn is_optional(parameter: &Node) -> bool {
     is_tagged(parameter, "OptionalParameter")
         || (parameter.flag("Nullable", true) && !parameter.is_collection())
 }
 
-fn default(parameter: &Node) -> Option<String> {
+fn default_value(parameter: &Node) -> Option<String> {
     parameter
         .annotation("Org.OData.Core.V1.OptionalParameter")?
         .get("DefaultValue")
-        .map(shown)
+        .map(message_text)
 }
 
-/// The path starts with the name of the binding parameter, which no client sends.
-fn set_path(operation: &Node) -> Option<String> {
+/// The entity set path, with `$it` for its first segment. That segment is the name of the binding
+/// parameter, which no client sends and which may therefore change.
+fn entity_set_path(operation: &Node) -> Option<String> {
     let rest = operation.get("EntitySetPath")?.split('/').skip(1);
-    Some(
-        std::iter::once("$it")
-            .chain(rest)
-            .collect::<Vec<_>>()
-            .join("/"),
-    )
+    let segments: Vec<_> = std::iter::once("$it").chain(rest).collect();
+    Some(segments.join("/"))
 }

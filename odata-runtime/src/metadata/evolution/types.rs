@@ -2,81 +2,78 @@
 
 use std::collections::BTreeSet;
 
-use super::values::Flow;
-use super::{Comparison, is_tagged, items, shown};
+use super::values::Direction;
+use super::{ModelDiff, is_tagged, items, message_text};
 use crate::format::csdl::{Csdl, Node};
 
-impl Comparison<'_> {
-    pub(super) fn ty(&mut self, name: &str, old: &Node) {
-        let Some(new) = self.kept(name, old, self.new.element(name)) else {
+impl ModelDiff<'_> {
+    pub(super) fn compare_type(&mut self, name: &str, old: &Node) {
+        let Some(new) = self.counterpart(name, old, self.new.element(name)) else {
             return;
         };
-        let [was, is] = [old, new].map(|ty| ty.get("UnderlyingType").unwrap_or("Edm.Int32"));
-        self.changed(name, "underlying type", Some(was), Some(is));
+        let [before, after] = [old, new].map(|ty| ty.get("UnderlyingType").unwrap_or("Edm.Int32"));
+        self.report_if_changed(name, "underlying type", Some(before), Some(after));
         match &*old.kind {
-            "EnumType" => self.enumeration(name, old, new),
-            // Its facets are compared where it is used, since only there is it known who sends the values.
+            "EnumType" => self.compare_enumeration(name, old, new),
+            // The facets of a type definition are compared where it is used, because only there is
+            // it known who sends the values.
             "TypeDefinition" => {}
-            _ => self.structure(name, old, new),
+            _ => self.compare_structured_type(name, old, new),
         }
     }
 
-    fn enumeration(&mut self, name: &str, old: &Node, new: &Node) {
-        self.turned(
+    fn compare_enumeration(&mut self, name: &str, old: &Node, new: &Node) {
+        self.report_if_toggled(
             name,
             "a set of flags",
             old.flag("IsFlags", false),
             new.flag("IsFlags", false),
         );
         for (position, member) in old.all("Member").enumerate() {
-            let at = format!("{name}/{}", member.name());
-            if let Some(now) = self.kept(&at, member, new.named(member.name())) {
-                let was = member
+            let element = format!("{name}/{}", member.name());
+            if let Some(current) = self.counterpart(&element, member, new.named(member.name())) {
+                let before = member
                     .get("Value")
                     .map_or_else(|| position.to_string(), str::to_owned);
-                self.changed(&at, "value", Some(&was), now.get("Value"));
+                self.report_if_changed(&element, "value", Some(&before), current.get("Value"));
             }
         }
         // Protocol 5.2 does not list a new member as safe: a generated client cannot read it.
-        for member in new
-            .all("Member")
-            .filter(|member| old.named(member.name()).is_none())
-        {
-            self.report(
-                &format!("{name}/{}", member.name()),
-                "is a new member, which clients cannot read",
-            );
+        for member in new.all("Member") {
+            if old.named(member.name()).is_none() {
+                self.report(
+                    &format!("{name}/{}", member.name()),
+                    "is a new member, which clients cannot read",
+                );
+            }
         }
     }
 
-    fn structure(&mut self, name: &str, old: &Node, new: &Node) {
-        // A type may get a new base between itself and the one it had.
-        if old
-            .get("BaseType")
-            .is_some_and(|base| self.new.lineage(name).all(|(own, _)| own != base))
+    fn compare_structured_type(&mut self, name: &str, old: &Node, new: &Node) {
+        // A new base type may be inserted between a type and its old base type.
+        if let Some(old_base) = old.get("BaseType")
+            && self
+                .new
+                .lineage(name)
+                .all(|(ancestor, _)| ancestor != old_base)
         {
-            self.changed(name, "base type", old.get("BaseType"), new.get("BaseType"));
+            self.report_if_changed(name, "base type", Some(old_base), new.get("BaseType"));
         }
-        let sides = [self.old, self.new];
-        let inherited =
-            |flag| sides.map(|csdl| csdl.lineage(name).any(|(_, ty)| ty.flag(flag, false)));
-        let ([was_open, is_open], [had_stream, has_stream]) =
-            (inherited("OpenType"), inherited("HasStream"));
-        self.turned(name, "open", was_open, was_open && is_open);
-        self.turned(name, "a media entity type", had_stream, has_stream);
+        let was_open = has_inherited_flag(self.old, name, "OpenType");
+        let is_open = has_inherited_flag(self.new, name, "OpenType");
+        self.report_if_lost(name, "open", was_open, is_open);
+        let had_stream = has_inherited_flag(self.old, name, "HasStream");
+        let has_stream = has_inherited_flag(self.new, name, "HasStream");
+        self.report_if_toggled(name, "a media entity type", had_stream, has_stream);
         let was_abstract = old.flag("Abstract", false);
-        self.turned(
-            name,
-            "abstract",
-            was_abstract,
-            was_abstract || new.flag("Abstract", false),
-        );
+        let is_abstract = new.flag("Abstract", false);
+        self.report_if_gained(name, "abstract", was_abstract, is_abstract);
         if old.child("Key").is_some() {
-            self.changed(
+            self.report_if_changed(
                 name,
                 "key",
-                key(self.old, name).as_deref(),
-                key(self.new, name).as_deref(),
+                key_text(self.old, name).as_deref(),
+                key_text(self.new, name).as_deref(),
             );
         }
         let remaining: BTreeSet<_> = self
@@ -87,33 +84,35 @@ impl Comparison<'_> {
         for lost in alternate_keys(old).difference(&remaining) {
             self.report(name, format!("its alternate key {lost} is removed"));
         }
-        self.media_types(name, old, new);
+        self.compare_media_types(name, old, new);
         for property in properties(old) {
-            let at = format!("{name}/{}", property.name());
-            match self.kept(
-                &at,
-                property,
-                self.new.resolve(name, property.name()).map(|(_, now)| now),
-            ) {
-                Some(now) if now.kind == "Property" => self.property(&at, property, now),
-                Some(now) => self.navigation(&at, property, now),
+            let element = format!("{name}/{}", property.name());
+            let resolved = self.new.resolve(name, property.name());
+            match self.counterpart(&element, property, resolved.map(|(_, node)| node)) {
+                Some(current) if current.kind == "Property" => {
+                    self.compare_property(&element, property, current)
+                }
+                Some(current) => self.compare_navigation(&element, property, current),
                 None => {}
             }
         }
-        self.additions(name);
+        self.check_added_properties(name);
     }
 
-    /// What a type has gained. That which comes from a base it had before is reported for the base.
-    fn additions(&mut self, name: &str) {
-        let (old, new) = (self.old, self.new);
-        let own = new
-            .lineage(name)
-            .filter(|(ty, _)| old.lineage(name).skip(1).all(|(base, _)| base != *ty));
-        for added in own
+    /// Reports the new properties of a type that clients would have to send. A property that comes
+    /// from one of the type's old base types is reported for that base type instead.
+    fn check_added_properties(&mut self, name: &str) {
+        let old = self.old;
+        let is_old_base = |ty: &str| old.lineage(name).skip(1).any(|(base, _)| base == ty);
+        let declaring_types = self.new.lineage(name).filter(|(ty, _)| !is_old_base(ty));
+        let added_properties = declaring_types
             .flat_map(|(_, ty)| properties(ty))
-            .filter(|added| old.resolve(name, added.name()).is_none())
-        {
-            if !added.flag("Nullable", true) && !added.is_collection() && !has_own_value(added) {
+            .filter(|property| old.resolve(name, property.name()).is_none());
+        for added in added_properties {
+            let can_be_omitted = added.flag("Nullable", true)
+                || added.is_collection()
+                || gets_value_from_service(added);
+            if !can_be_omitted {
                 self.report(
                     &format!("{name}/{}", added.name()),
                     "is new, and is neither nullable nor has a default",
@@ -122,61 +121,62 @@ impl Comparison<'_> {
         }
     }
 
-    fn property(&mut self, at: &str, old: &Node, new: &Node) {
+    fn compare_property(&mut self, element: &str, old: &Node, new: &Node) {
         let was_computed = is_tagged(old, "Computed");
-        self.value(
-            at,
-            old,
-            new,
-            if was_computed && is_tagged(new, "Computed") {
-                Flow::Out
-            } else {
-                Flow::Both
-            },
-        );
-        if !was_computed && !is_read_only(old) {
+        let is_computed = is_tagged(new, "Computed");
+        let direction = if was_computed && is_computed {
+            Direction::ToClient
+        } else {
+            Direction::Both
+        };
+        self.compare_values(element, old, new, direction);
+        let was_read_only = is_read_only(old);
+        if !was_computed && !was_read_only {
             let was_immutable = is_tagged(old, "Immutable");
-            self.turned(
-                at,
-                "immutable",
-                was_immutable,
-                was_immutable || is_tagged(new, "Immutable"),
-            );
-            self.turned(at, "computed", false, is_tagged(new, "Computed"));
-            self.turned(at, "read-only", false, is_read_only(new));
+            let is_immutable = is_tagged(new, "Immutable");
+            self.report_if_gained(element, "immutable", was_immutable, is_immutable);
+            self.report_if_gained(element, "computed", was_computed, is_computed);
+            self.report_if_gained(element, "read-only", was_read_only, is_read_only(new));
         }
         if old.get("DefaultValue").is_some() {
-            self.default(at, old.get("DefaultValue"), new.get("DefaultValue"));
-        } else if has_own_value(old) && !has_own_value(new) {
-            self.report(at, "no longer gets a value from the service");
+            self.compare_defaults(element, old.get("DefaultValue"), new.get("DefaultValue"));
+        } else if gets_value_from_service(old) && !gets_value_from_service(new) {
+            self.report(element, "no longer gets a value from the service");
         }
     }
 
-    fn navigation(&mut self, at: &str, old: &Node, new: &Node) {
-        self.value(at, old, new, Flow::Both);
-        self.turned(
-            at,
+    fn compare_navigation(&mut self, element: &str, old: &Node, new: &Node) {
+        self.compare_values(element, old, new, Direction::Both);
+        self.report_if_toggled(
+            element,
             "a containment",
             old.flag("ContainsTarget", false),
             new.flag("ContainsTarget", false),
         );
-        self.withdrawn(at, "partner", old.get("Partner"), new.get("Partner"));
-        self.withdrawn(
-            at,
+        self.report_if_withdrawn(element, "partner", old.get("Partner"), new.get("Partner"));
+        self.report_if_withdrawn(
+            element,
             "referential constraint",
-            constraint(old).as_deref(),
-            constraint(new).as_deref(),
+            constraint_text(old).as_deref(),
+            constraint_text(new).as_deref(),
         );
-        let [was, is] =
-            [old, new].map(|own| own.child("OnDelete").map(|rule| rule.required("Action")));
-        // Where nothing was promised, only a delete that reaches further than before is a danger.
-        if was.is_some() || is == Some("Cascade") {
-            self.changed(at, "OnDelete", was, is);
+        let [before, after] =
+            [old, new].map(|node| node.child("OnDelete").map(|rule| rule.required("Action")));
+        // If the old model had no `OnDelete`, only a cascade can harm a client, by deleting more.
+        if before.is_some() || after == Some("Cascade") {
+            self.report_if_changed(element, "OnDelete", before, after);
         }
-        self.capabilities(at, old, new);
+        self.compare_capabilities(element, old, new);
     }
 }
 
+/// Whether a type or one of its base types has a Boolean attribute set.
+fn has_inherited_flag(csdl: &Csdl, ty: &str, attribute: &str) -> bool {
+    csdl.lineage(ty)
+        .any(|(_, node)| node.flag(attribute, false))
+}
+
+/// The structural and navigation properties that a type declares itself.
 fn properties(ty: &Node) -> impl Iterator<Item = &Node> {
     ty.all("Property").chain(ty.all("NavigationProperty"))
 }
@@ -188,45 +188,42 @@ fn is_read_only(property: &Node) -> bool {
 }
 
 /// Whether the service gives a property a value when a client gives none.
-fn has_own_value(property: &Node) -> bool {
+fn gets_value_from_service(property: &Node) -> bool {
     property.get("DefaultValue").is_some()
         || is_tagged(property, "Computed")
         || is_tagged(property, "ComputedDefaultValue")
 }
 
-/// The order matters, since a key can be written as segments.
-fn key(csdl: &Csdl, ty: &str) -> Option<String> {
+/// The key of a type, as `(A, B)`. The order matters, because a key can be written as segments.
+fn key_text(csdl: &Csdl, ty: &str) -> Option<String> {
     let key = csdl.lineage(ty).find_map(|(_, ty)| ty.child("Key"))?;
-    Some(format!(
-        "({})",
-        key.all("PropertyRef")
-            .map(Node::name)
-            .collect::<Vec<_>>()
-            .join(", ")
-    ))
+    let names: Vec<_> = key.all("PropertyRef").map(Node::name).collect();
+    Some(format!("({})", names.join(", ")))
 }
 
+/// The alternate keys that a type declares, each as `(A, B)` with its properties sorted.
 fn alternate_keys(ty: &Node) -> BTreeSet<String> {
-    let key = |key: &serde_json::Value| {
+    let key_text = |key: &serde_json::Value| {
         let names: BTreeSet<_> = items(key.get("Key"))
             .iter()
             .filter_map(|part| part.get("Name"))
-            .map(shown)
+            .map(message_text)
             .collect();
         format!("({})", Vec::from_iter(names).join(", "))
     };
     items(ty.annotation("Org.OData.Core.V1.AlternateKeys").as_ref())
         .iter()
-        .map(key)
+        .map(key_text)
         .collect()
 }
 
-fn constraint(navigation: &Node) -> Option<String> {
-    let pair = |own: &Node| {
+/// The referential constraints of a navigation property, as `(A = B, C = D)`, if it has any.
+fn constraint_text(navigation: &Node) -> Option<String> {
+    let pair = |node: &Node| {
         format!(
             "{} = {}",
-            own.required("Property"),
-            own.required("ReferencedProperty")
+            node.required("Property"),
+            node.required("ReferencedProperty")
         )
     };
     let pairs: BTreeSet<_> = navigation.all("ReferentialConstraint").map(pair).collect();

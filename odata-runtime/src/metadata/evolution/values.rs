@@ -4,47 +4,50 @@ use std::cmp::Ordering;
 
 use serde_json::Value as Json;
 
-use super::{Comparison, items, shown};
+use super::{ModelDiff, items, message_text};
 use crate::format::csdl::{Csdl, Node};
 use crate::value::{Primitive, text};
 
-/// Which way values travel. Fewer values break those who send them, and a new null those who receive it.
+/// Which way the values of an element travel. Allowing fewer values breaks the clients that send
+/// them, and allowing null breaks the clients that receive them.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Flow {
-    In,
-    Out,
+pub(super) enum Direction {
+    ToService,
+    ToClient,
     Both,
 }
 
-/// An element that has a type, with what its type definition adds.
-struct Typed<'a> {
-    own: &'a Node,
+/// A property, a parameter or a return type, with the type definition that it uses, if any. The
+/// facets and annotations of the element take precedence over those of the definition.
+struct TypedElement<'a> {
+    node: &'a Node,
     definition: Option<&'a Node>,
 }
 
-impl<'a> Typed<'a> {
-    fn new(csdl: &'a Csdl, own: &'a Node) -> Self {
+impl<'a> TypedElement<'a> {
+    fn new(csdl: &'a Csdl, node: &'a Node) -> Self {
         Self {
-            own,
+            node,
             definition: csdl
-                .element(own.member_type())
+                .element(node.member_type())
                 .filter(|ty| ty.kind == "TypeDefinition"),
         }
     }
 
+    /// The name of the element's type, or of the underlying type of its type definition.
     fn underlying(&self) -> &str {
         self.definition
-            .map_or(self.own.member_type(), |definition| {
+            .map_or(self.node.member_type(), |definition| {
                 definition.required("UnderlyingType")
             })
     }
 
     fn facet(&self, name: &str) -> Option<&str> {
-        self.own.get(name).or_else(|| self.definition?.get(name))
+        self.node.get(name).or_else(|| self.definition?.get(name))
     }
 
     fn annotation(&self, term: &str) -> Option<Json> {
-        self.own
+        self.node
             .annotation(term)
             .or_else(|| self.definition?.annotation(term))
     }
@@ -56,158 +59,200 @@ impl<'a> Typed<'a> {
             "Scale" => self.underlying() == "Edm.Decimal",
             _ => false,
         };
-        self.facet(name)
-            .map_or(is_zero_by_default.then_some(0), |text| text.parse().ok())
+        match self.facet(name) {
+            Some(text) => text.parse().ok(),
+            None if is_zero_by_default => Some(0),
+            None => None,
+        }
     }
 
-    /// With a variable scale, all of the digits can be before the point.
+    /// How many digits a decimal can have before the point, or `None` if there is no bound. With a
+    /// variable scale, all of the digits can be before the point.
     fn whole_digits(&self) -> Option<u64> {
-        let precision = self
-            .bound("Precision")
-            .filter(|_| self.underlying() == "Edm.Decimal")?;
+        if self.underlying() != "Edm.Decimal" {
+            return None;
+        }
+        let precision = self.bound("Precision")?;
         Some(precision.saturating_sub(self.bound("Scale").unwrap_or(0)))
     }
 
     fn srid(&self) -> &str {
-        self.facet("SRID")
-            .unwrap_or(if self.underlying().starts_with("Edm.Geography") {
-                "4326"
-            } else {
-                "0"
-            })
+        let is_geography = self.underlying().starts_with("Edm.Geography");
+        let default = if is_geography { "4326" } else { "0" };
+        self.facet("SRID").unwrap_or(default)
     }
 
     fn is_unicode(&self) -> bool {
-        self.definition
-            .into_iter()
-            .chain([self.own])
-            .all(|node| node.flag("Unicode", true))
+        let allows_unicode = |node: &Node| node.flag("Unicode", true);
+        allows_unicode(self.node) && self.definition.is_none_or(allows_unicode)
     }
 }
 
-impl Comparison<'_> {
-    pub(super) fn value(&mut self, at: &str, old: &Node, new: &Node, flow: Flow) {
+impl ModelDiff<'_> {
+    /// Compares the type, the nullability and the constraints of an element.
+    pub(super) fn compare_values(
+        &mut self,
+        element: &str,
+        old: &Node,
+        new: &Node,
+        direction: Direction,
+    ) {
         if old.get("Type") != new.get("Type") {
-            return self.changed(at, "type", old.get("Type"), new.get("Type"));
+            return self.report_if_changed(element, "type", old.get("Type"), new.get("Type"));
         }
-        let [was, is] = [old, new].map(|own| own.flag("Nullable", true));
+        let was_nullable = old.flag("Nullable", true);
+        let is_nullable = new.flag("Nullable", true);
         let is_entity = self
             .new
             .element(new.member_type())
             .is_some_and(|ty| ty.kind == "EntityType");
-        // Documents differ in what they say of a collection of entities, which never has a null.
-        if !(is_entity && new.is_collection()) && flow != if is { Flow::In } else { Flow::Out } {
-            self.turned(at, "nullable", was, is);
+        // A collection of entities never has a null, though documents differ in what they say of
+        // it.
+        if !(is_entity && new.is_collection()) {
+            if direction != Direction::ToService {
+                self.report_if_gained(element, "nullable", was_nullable, is_nullable);
+            }
+            if direction != Direction::ToClient {
+                self.report_if_lost(element, "nullable", was_nullable, is_nullable);
+            }
         }
-        let (old, new) = (Typed::new(self.old, old), Typed::new(self.new, new));
+        let old = TypedElement::new(self.old, old);
+        let new = TypedElement::new(self.new, new);
         if old.underlying() != new.underlying() {
             return;
         }
-        self.changed(at, "SRID", Some(old.srid()), Some(new.srid()));
+        self.report_if_changed(element, "SRID", Some(old.srid()), Some(new.srid()));
         for (term, what) in [("Unit", "unit"), ("ISOCurrency", "currency")] {
             let term = format!("Org.OData.Measures.V1.{term}");
-            let [was, is] = [&old, &new].map(|own| own.annotation(&term).as_ref().map(shown));
-            if was.is_some() && is.is_some() {
-                self.changed(at, what, was.as_deref(), is.as_deref());
+            let [before, after] =
+                [&old, &new].map(|node| node.annotation(&term).as_ref().map(message_text));
+            if before.is_some() && after.is_some() {
+                self.report_if_changed(element, what, before.as_deref(), after.as_deref());
             }
         }
-        if flow != Flow::Out {
-            self.facets(at, &old, &new);
-            self.rules(at, &old, &new);
-            self.media_types(at, old.own, new.own);
+        if direction != Direction::ToClient {
+            self.compare_facets(element, &old, &new);
+            self.compare_validation_rules(element, &old, &new);
+            self.compare_media_types(element, old.node, new.node);
         }
     }
 
-    fn facets(&mut self, at: &str, old: &Typed<'_>, new: &Typed<'_>) {
+    fn compare_facets(&mut self, element: &str, old: &TypedElement<'_>, new: &TypedElement<'_>) {
         for name in ["MaxLength", "Precision", "Scale"] {
-            self.narrowed(at, name, old.bound(name), new.bound(name));
+            self.report_if_narrowed(element, name, old.bound(name), new.bound(name));
         }
-        if old.bound("Precision") <= new.bound("Precision") && old.bound("Precision").is_some() {
-            self.narrowed(
-                at,
+        // A precision that has not narrowed can still leave fewer whole digits, if the scale grows.
+        let old_precision = old.bound("Precision");
+        if old_precision.is_some() && old_precision <= new.bound("Precision") {
+            self.report_if_narrowed(
+                element,
                 "number of digits before the point",
                 old.whole_digits(),
                 new.whole_digits(),
             );
         }
         if old.is_unicode() && !new.is_unicode() {
-            self.report(at, "now takes only ASCII");
+            self.report(element, "now takes only ASCII");
         }
     }
 
-    /// `None` is no bound.
-    pub(super) fn narrowed(&mut self, at: &str, what: &str, old: Option<u64>, new: Option<u64>) {
-        if let Some(new) = new.filter(|new| old.is_none_or(|old| *new < old)) {
+    /// Reports an upper bound that is new or has become lower. `None` means that there is no bound.
+    pub(super) fn report_if_narrowed(
+        &mut self,
+        element: &str,
+        what: &str,
+        old: Option<u64>,
+        new: Option<u64>,
+    ) {
+        if let Some(new) = new
+            && old.is_none_or(|old| new < old)
+        {
             let old = old.map_or("unlimited".to_owned(), |old| old.to_string());
-            self.report(at, format!("its {what} narrows from {old} to {new}"));
+            self.report(element, format!("its {what} narrows from {old} to {new}"));
         }
     }
 
-    fn rules(&mut self, at: &str, old: &Typed<'_>, new: &Typed<'_>) {
+    fn compare_validation_rules(
+        &mut self,
+        element: &str,
+        old: &TypedElement<'_>,
+        new: &TypedElement<'_>,
+    ) {
+        // Each term comes with how a looser value compares to a stricter one, if values are
+        // ordered.
         for (term, looser) in [
             ("Minimum", Some(Ordering::Less)),
             ("Maximum", Some(Ordering::Greater)),
             ("Pattern", None),
         ] {
-            let full = format!("Org.OData.Validation.V1.{term}");
-            let [was, is] = [old, new].map(|own| own.annotation(&full).as_ref().map(shown));
-            let Some(is) = is else { continue };
-            let order = was
-                .as_ref()
-                .filter(|_| looser.is_some())
-                .and_then(|was| order(new.underlying(), &is, was));
-            if !order.is_some_and(|order| order.is_eq() || Some(order) == looser) {
-                self.changed(at, &term.to_lowercase(), was.as_deref(), Some(&is));
+            let qualified_term = format!("Org.OData.Validation.V1.{term}");
+            let [before, after] =
+                [old, new].map(|node| node.annotation(&qualified_term).as_ref().map(message_text));
+            let Some(after) = after else { continue };
+            let order = match (&before, looser) {
+                (Some(before), Some(_)) => compare_constants(new.underlying(), &after, before),
+                _ => None,
+            };
+            let is_no_stricter = order.is_some_and(|order| order.is_eq() || Some(order) == looser);
+            if !is_no_stricter {
+                self.report_if_changed(
+                    element,
+                    &term.to_lowercase(),
+                    before.as_deref(),
+                    Some(&after),
+                );
             }
         }
     }
 
-    /// A number can be written in several ways.
-    pub(super) fn default(&mut self, at: &str, old: Option<&str>, new: Option<&str>) {
+    /// Reports a default that has changed or is removed. Numbers are compared by value, because a
+    /// number can be written in several ways.
+    pub(super) fn compare_defaults(&mut self, element: &str, old: Option<&str>, new: Option<&str>) {
         let number = |text: Option<&str>| text?.parse::<rust_decimal::Decimal>().ok();
         if number(old).is_none() || number(old) != number(new) {
-            self.withdrawn(at, "default", old, new);
+            self.report_if_withdrawn(element, "default", old, new);
         }
     }
 
-    pub(super) fn media_types(&mut self, at: &str, old: &Node, new: &Node) {
-        let [was, is] =
-            [old, new].map(
-                |own| match own.annotation("Org.OData.Core.V1.AcceptableMediaTypes") {
-                    Some(types) => items(Some(&types))
-                        .iter()
-                        .map(|range| shown(range).to_ascii_lowercase())
-                        .collect(),
-                    None => vec!["*/*".to_owned()],
-                },
-            );
-        let covers = |range: &String, other: &String| {
-            range == other
-                || range == "*/*"
-                || range
-                    .strip_suffix('*')
-                    .is_some_and(|kind| other.starts_with(kind))
-        };
-        if !was
-            .iter()
-            .all(|other| is.iter().any(|range| covers(range, other)))
-        {
+    pub(super) fn compare_media_types(&mut self, element: &str, old: &Node, new: &Node) {
+        let old_ranges = acceptable_media_types(old);
+        let new_ranges = acceptable_media_types(new);
+        let is_still_accepted = |old: &String| new_ranges.iter().any(|new| covers(new, old));
+        if !old_ranges.iter().all(is_still_accepted) {
+            let before = old_ranges.join(", ");
+            let after = new_ranges.join(", ");
             self.report(
-                at,
-                format!(
-                    "its media types narrow from {} to {}",
-                    was.join(", "),
-                    is.join(", ")
-                ),
+                element,
+                format!("its media types narrow from {before} to {after}"),
             );
         }
     }
 }
 
-/// The order of two constants of a type, if both can be read.
-fn order(ty: &str, one: &str, other: &str) -> Option<Ordering> {
+/// The media ranges that an element accepts, in lower case.
+fn acceptable_media_types(node: &Node) -> Vec<String> {
+    let Some(ranges) = node.annotation("Org.OData.Core.V1.AcceptableMediaTypes") else {
+        return vec!["*/*".to_owned()];
+    };
+    items(Some(&ranges))
+        .iter()
+        .map(|range| message_text(range).to_ascii_lowercase())
+        .collect()
+}
+
+/// Whether the media range `outer`, such as `image/*`, includes all of `inner`.
+fn covers(outer: &str, inner: &str) -> bool {
+    outer == inner
+        || outer == "*/*"
+        || outer
+            .strip_suffix('*')
+            .is_some_and(|prefix| inner.starts_with(prefix))
+}
+
+/// The order of two constants of a type, or `None` if either cannot be parsed.
+fn compare_constants(ty: &str, left: &str, right: &str) -> Option<Ordering> {
     let primitive = Primitive::named(ty)?;
-    text::parse(primitive, one)
-        .ok()?
-        .compare(&text::parse(primitive, other).ok()?)
+    let left = text::parse(primitive, left).ok()?;
+    let right = text::parse(primitive, right).ok()?;
+    left.compare(&right)
 }

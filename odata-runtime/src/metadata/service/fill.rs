@@ -5,102 +5,106 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::schema::*;
 use crate::format::csdl::{Csdl, Node};
 
+/// The contents of each set of the metadata service.
 #[derive(Default)]
-pub(super) struct Entities {
-    pub(super) references: Vec<Reference>,
-    pub(super) schemata: Annotated<Schema>,
-    pub(super) types: Annotated<AnyType>,
-    pub(super) properties: Annotated<Property>,
-    pub(super) navigation_properties: Annotated<NavigationProperty>,
-    pub(super) members: Annotated<EnumTypeMember>,
-    pub(super) actions: Vec<Action>,
-    pub(super) functions: Vec<Function>,
-    pub(super) containers: Annotated<EntityContainer>,
-    pub(super) entity_sets: Annotated<EntitySet>,
-    pub(super) singletons: Annotated<Singleton>,
-    pub(super) bindings: Vec<NavigationPropertyBinding>,
-    pub(super) action_imports: Annotated<ActionImport>,
-    pub(super) function_imports: Annotated<FunctionImport>,
-    pub(super) terms: BTreeMap<String, Term>,
-    pub(super) annotations: Vec<Annotation>,
-    /// The types of `Edm` that something has.
-    primitives: BTreeSet<String>,
+pub(super) struct MetaEntities {
+    pub(super) references: Vec<MetaReference>,
+    pub(super) schemata: AnnotatedSet<MetaSchema>,
+    pub(super) types: AnnotatedSet<MetaAnyType>,
+    pub(super) properties: AnnotatedSet<MetaProperty>,
+    pub(super) navigations: AnnotatedSet<MetaNavigationProperty>,
+    pub(super) enum_members: AnnotatedSet<MetaEnumTypeMember>,
+    pub(super) actions: Vec<MetaAction>,
+    pub(super) functions: Vec<MetaFunction>,
+    pub(super) containers: AnnotatedSet<MetaEntityContainer>,
+    pub(super) entity_sets: AnnotatedSet<MetaEntitySet>,
+    pub(super) singletons: AnnotatedSet<MetaSingleton>,
+    pub(super) bindings: Vec<MetaNavigationPropertyBinding>,
+    pub(super) action_imports: AnnotatedSet<MetaActionImport>,
+    pub(super) function_imports: AnnotatedSet<MetaFunctionImport>,
+    /// The terms that some annotation applies, by qualified name.
+    pub(super) terms: BTreeMap<String, MetaTerm>,
+    pub(super) annotations: Vec<MetaAnnotation>,
+    /// The qualified names of the `Edm` types that the model uses. Only these are listed as types.
+    used_primitives: BTreeSet<String>,
 }
 
+/// The entities of a set whose type has the navigation property `Annotations`.
 #[derive(Clone)]
-pub(super) struct Annotated<T> {
+pub(super) struct AnnotatedSet<T> {
     pub(super) entities: Vec<T>,
-    /// The keys of an entity and of one of its annotations.
-    pub(super) links: Vec<(String, String)>,
+    /// Pairs of the key of an entity and the key of one of its annotations.
+    pub(super) annotation_links: Vec<(String, String)>,
 }
 
-impl<T> Default for Annotated<T> {
+impl<T> Default for AnnotatedSet<T> {
     fn default() -> Self {
         Self {
             entities: Vec::new(),
-            links: Vec::new(),
+            annotation_links: Vec::new(),
         }
     }
 }
 
-impl Entities {
-    pub(super) fn of(csdl: &Csdl) -> Self {
-        let mut all = Self::default();
-        csdl.references
-            .iter()
-            .for_each(|reference| all.reference(reference));
+impl MetaEntities {
+    pub(super) fn from_document(csdl: &Csdl) -> Self {
+        let mut entities = Self::default();
+        for reference in &csdl.references {
+            entities.add_reference(reference);
+        }
         for node in &csdl.schemas {
             let namespace = node.required("Namespace");
-            all.schema(namespace);
-            let links = all.annotate(namespace, node);
-            all.schemata.links.extend(links);
+            entities.add_schema(namespace);
+            let links = entities.add_annotations(namespace, node);
+            entities.schemata.annotation_links.extend(links);
         }
         for (name, nodes) in &csdl.elements {
             let Some(node) = nodes.first() else { continue };
             match &*node.kind {
-                "EntityType" | "ComplexType" => all.structure(csdl, name, node),
-                "EnumType" | "TypeDefinition" => all.scalar(name, node),
-                "EntityContainer" => all.container(csdl, name, node),
-                _ => all.operation(name, nodes),
+                "EntityType" | "ComplexType" => entities.add_structured_type(csdl, name, node),
+                "EnumType" | "TypeDefinition" => entities.add_scalar_type(name, node),
+                "EntityContainer" => entities.add_container(csdl, name, node),
+                _ => entities.add_operation(name, nodes),
             }
         }
-        all.schema("Edm");
-        let primitives = all
-            .primitives
-            .iter()
-            .map(|name| AnyType::Primitive(PrimitiveType { base: named(name) }));
-        all.types.entities.extend(primitives);
-        all
+        entities.add_schema("Edm");
+        for name in &entities.used_primitives {
+            let base = type_named(name);
+            let primitive = MetaAnyType::Primitive(MetaPrimitiveType { base });
+            entities.types.entities.push(primitive);
+        }
+        entities
     }
 
-    /// Adds an entity, and the annotations of the element that it stands for.
+    /// Adds an entity to a set, with the annotations of `node`, the element that it describes.
     fn add<T>(
         &mut self,
-        set: fn(&mut Self) -> &mut Annotated<T>,
+        set: fn(&mut Self) -> &mut AnnotatedSet<T>,
         key: &str,
         node: &Node,
         entity: T,
     ) {
-        let links = self.annotate(key, node);
-        set(self).links.extend(links);
+        let annotation_links = self.add_annotations(key, node);
+        set(self).annotation_links.extend(annotation_links);
         set(self).entities.push(entity);
     }
 
-    fn annotate(&mut self, target: &str, node: &Node) -> Vec<(String, String)> {
-        let mut links = Vec::new();
-        for InlineAnnotation {
-            qualifier,
-            value,
-            term_id,
-        } in self.inline(node)
-        {
+    /// Adds the annotations of `node` as entities, and returns the links from `target` to them.
+    fn add_annotations(&mut self, target: &str, node: &Node) -> Vec<(String, String)> {
+        let mut annotation_links = Vec::new();
+        for annotation in self.inline_annotations(node) {
+            let MetaInlineAnnotation {
+                qualifier,
+                value,
+                term_id,
+            } = annotation;
             let suffix = qualifier
                 .as_ref()
                 .map(|qualifier| format!("#{qualifier}"))
                 .unwrap_or_default();
             let fullname = format!("{target}/@{term_id}{suffix}");
-            links.push((target.to_owned(), fullname.clone()));
-            self.annotations.push(Annotation {
+            annotation_links.push((target.to_owned(), fullname.clone()));
+            self.annotations.push(MetaAnnotation {
                 fullname,
                 target: target.to_owned(),
                 qualifier,
@@ -108,41 +112,41 @@ impl Entities {
                 term_id,
             });
         }
-        links
+        annotation_links
     }
 
-    fn inline(&mut self, node: &Node) -> Vec<InlineAnnotation> {
-        let annotation = |node: &Node| {
-            let Type {
-                qualified_name,
-                name,
-                schema_id,
-            } = named(node.required("Term"));
-            let term_id = qualified_name.clone();
-            self.terms.insert(
-                term_id.clone(),
-                Term {
-                    qualified_name,
-                    name,
-                    schema_id,
-                },
-            );
-            InlineAnnotation {
-                qualifier: text(node, "Qualifier"),
-                value: node.value(),
-                term_id,
-            }
-        };
-        node.all("Annotation").map(annotation).collect()
+    /// The annotations of `node` as complex values. Their terms are added as entities.
+    fn inline_annotations(&mut self, node: &Node) -> Vec<MetaInlineAnnotation> {
+        let mut annotations = Vec::new();
+        for annotation in node.all("Annotation") {
+            let term_id = annotation.required("Term");
+            let (namespace, name) = split_qualified(term_id);
+            let term = MetaTerm {
+                qualified_name: term_id.to_owned(),
+                name: name.to_owned(),
+                schema_id: namespace.to_owned(),
+            };
+            self.terms.insert(term_id.to_owned(), term);
+            annotations.push(MetaInlineAnnotation {
+                qualifier: attribute(annotation, "Qualifier"),
+                value: annotation.value(),
+                term_id: term_id.to_owned(),
+            });
+        }
+        annotations
     }
 
-    /// A namespace can be both included and defined, or be included under two aliases. It is one schema.
-    fn schema(&mut self, namespace: &str) -> Option<&mut Schema> {
+    /// Adds a schema, or returns `None` if the namespace has one already. That happens when a
+    /// namespace is both included and defined, or is included under two aliases.
+    fn add_schema(&mut self, namespace: &str) -> Option<&mut MetaSchema> {
         let schemata = &mut self.schemata.entities;
-        if schemata.iter().any(|known| known.namespace == namespace) {
+        if schemata
+            .iter()
+            .any(|existing| existing.namespace == namespace)
+        {
             return None;
         }
-        schemata.push(Schema {
+        schemata.push(MetaSchema {
             namespace: namespace.to_owned(),
             alias: None,
             reference_id: None,
@@ -150,175 +154,178 @@ impl Entities {
         schemata.last_mut()
     }
 
-    fn reference(&mut self, node: &Node) {
+    fn add_reference(&mut self, node: &Node) {
         let uri = node.required("Uri");
         let mut include = Vec::new();
         for node in node.all("Include") {
-            let (namespace, alias) = (node.required("Namespace"), text(node, "Alias"));
-            if let Some(schema) = self.schema(namespace) {
-                (schema.alias, schema.reference_id) = (alias.clone(), Some(uri.to_owned()));
+            let namespace = node.required("Namespace");
+            let alias = attribute(node, "Alias");
+            if let Some(schema) = self.add_schema(namespace) {
+                schema.alias = alias.clone();
+                schema.reference_id = Some(uri.to_owned());
             }
-            include.push(Include {
+            include.push(MetaInclude {
                 alias,
                 schema_id: namespace.to_owned(),
             });
         }
-        match self.references.iter_mut().find(|known| known.uri == uri) {
-            Some(known) => known.include.extend(include),
-            None => self.references.push(Reference {
+        match self
+            .references
+            .iter_mut()
+            .find(|existing| existing.uri == uri)
+        {
+            Some(existing) => existing.include.extend(include),
+            None => self.references.push(MetaReference {
                 uri: uri.to_owned(),
                 include,
             }),
         }
     }
 
-    /// The key of a type that something has.
-    fn used(&mut self, ty: &str) -> String {
-        self.primitives
-            .extend((named(ty).schema_id == "Edm").then(|| ty.to_owned()));
+    /// Notes that an element has this type, and returns the key of the type.
+    fn use_type(&mut self, ty: &str) -> String {
+        let (namespace, _) = split_qualified(ty);
+        if namespace == "Edm" {
+            self.used_primitives.insert(ty.to_owned());
+        }
         ty.to_owned()
     }
 
-    fn scalar(&mut self, name: &str, node: &Node) {
-        let base = PrimitiveType { base: named(name) };
-        let underlying = self.used(node.get("UnderlyingType").unwrap_or("Edm.Int32"));
+    /// Adds an enumeration type with its members, or a type definition.
+    fn add_scalar_type(&mut self, name: &str, node: &Node) {
+        let base = MetaPrimitiveType {
+            base: type_named(name),
+        };
+        let underlying = self.use_type(node.get("UnderlyingType").unwrap_or("Edm.Int32"));
         let ty = match &*node.kind {
-            "EnumType" => AnyType::Enum(EnumType {
+            "EnumType" => MetaAnyType::Enum(MetaEnumType {
                 base,
                 is_flags: node.flag("IsFlags", false),
                 underlying,
             }),
-            _ => AnyType::Definition(TypeDefinition {
+            _ => MetaAnyType::Definition(MetaTypeDefinition {
                 base,
                 facets: facets(node),
                 underlying,
             }),
         };
-        self.add(|all| &mut all.types, name, node, ty);
+        self.add(|entities| &mut entities.types, name, node, ty);
         for node in node.all("Member") {
             let key = format!("{name}/{}", node.name());
-            let member = EnumTypeMember {
+            let member = MetaEnumTypeMember {
                 fullname: key.clone(),
                 name: node.name().to_owned(),
                 value: node.required("Value").parse().unwrap_or_default(),
                 enum_type_id: name.to_owned(),
             };
-            self.add(|all| &mut all.members, &key, node, member);
+            self.add(|entities| &mut entities.enum_members, &key, node, member);
         }
     }
 
-    fn structure(&mut self, csdl: &Csdl, name: &str, node: &Node) {
-        let base = StructuredType {
-            base: named(name),
+    /// Adds an entity type or a complex type, with its properties.
+    fn add_structured_type(&mut self, csdl: &Csdl, name: &str, node: &Node) {
+        let base = MetaStructuredType {
+            base: type_named(name),
             is_abstract: node.flag("Abstract", false),
             open_type: node.flag("OpenType", false),
         };
         let key = node
             .all("Key")
             .flat_map(|key| &key.children)
-            .map(|part| KeyProperty {
+            .map(|part| MetaKeyProperty {
                 property_path: part.name().to_owned(),
-                alias: text(part, "Alias"),
-                declared: fullname(csdl, name, part.name()).unwrap_or_default(),
+                alias: attribute(part, "Alias"),
+                property_id: property_key(csdl, name, part.name()).unwrap_or_default(),
             });
-        let (base_type_id, has_stream) = (text(node, "BaseType"), node.flag("HasStream", false));
+        let base_type_id = attribute(node, "BaseType");
         let ty = match &*node.kind {
-            "EntityType" => AnyType::Entity(EntityType {
+            "EntityType" => MetaAnyType::Entity(MetaEntityType {
                 base,
                 key: key.collect(),
-                has_stream,
+                has_stream: node.flag("HasStream", false),
                 base_type_id,
             }),
-            _ => AnyType::Complex(ComplexType { base, base_type_id }),
+            _ => MetaAnyType::Complex(MetaComplexType { base, base_type_id }),
         };
-        self.add(|all| &mut all.types, name, node, ty);
-        node.all("Property")
-            .for_each(|property| self.property(name, property));
-        node.all("NavigationProperty")
-            .for_each(|navigation| self.navigation(csdl, name, navigation));
+        self.add(|entities| &mut entities.types, name, node, ty);
+        for property in node.all("Property") {
+            self.add_property(name, property);
+        }
+        for navigation in node.all("NavigationProperty") {
+            self.add_navigation(csdl, name, navigation);
+        }
     }
 
-    fn property(&mut self, owner: &str, node: &Node) {
+    fn add_property(&mut self, owner: &str, node: &Node) {
         let key = format!("{owner}/{}", node.name());
-        let property = Property {
+        let property = MetaProperty {
             fullname: key.clone(),
             name: node.name().to_owned(),
             nullable: is_nullable(node),
-            default_value: text(node, "DefaultValue"),
+            default_value: attribute(node, "DefaultValue"),
             facets: facets(node),
             is_collection: node.is_collection(),
-            ty: self.used(node.member_type()),
+            ty: self.use_type(node.member_type()),
             owner: owner.to_owned(),
         };
-        self.add(|all| &mut all.properties, &key, node, property);
+        self.add(|entities| &mut entities.properties, &key, node, property);
     }
 
-    fn navigation(&mut self, csdl: &Csdl, owner: &str, node: &Node) {
+    fn add_navigation(&mut self, csdl: &Csdl, owner: &str, node: &Node) {
         let key = format!("{owner}/{}", node.name());
         let on_delete = node
             .child("OnDelete")
             .map(|rule| match rule.required("Action") {
-                "Cascade" => OnDeleteAction::Cascade,
-                "SetDefault" => OnDeleteAction::SetDefault,
-                "SetNull" => OnDeleteAction::SetNull,
-                _ => OnDeleteAction::None,
+                "Cascade" => MetaOnDeleteAction::Cascade,
+                "SetDefault" => MetaOnDeleteAction::SetDefault,
+                "SetNull" => MetaOnDeleteAction::SetNull,
+                _ => MetaOnDeleteAction::None,
             });
         let constraints =
             node.all("ReferentialConstraint")
-                .map(|constraint| ReferentialConstraint {
+                .map(|constraint| MetaReferentialConstraint {
                     property: constraint.required("Property").to_owned(),
                     referenced_property: constraint.required("ReferencedProperty").to_owned(),
                 });
-        let navigation = NavigationProperty {
+        let navigation = MetaNavigationProperty {
             fullname: key.clone(),
             name: node.name().to_owned(),
             nullable: is_nullable(node),
             contains_target: node.flag("ContainsTarget", false),
-            on_delete: on_delete.map(|action| OnDelete { action }),
+            on_delete: on_delete.map(|action| MetaOnDelete { action }),
             referential_constraints: constraints.collect(),
             is_collection: node.is_collection(),
             ty: node.member_type().to_owned(),
-            opposite: node
+            partner_id: node
                 .get("Partner")
-                .and_then(|partner| fullname(csdl, node.member_type(), partner)),
+                .and_then(|partner| property_key(csdl, node.member_type(), partner)),
             owner: owner.to_owned(),
         };
-        self.add(|all| &mut all.navigation_properties, &key, node, navigation);
+        self.add(|entities| &mut entities.navigations, &key, node, navigation);
     }
 
-    fn operation(&mut self, name: &str, overloads: &[Node]) {
-        let (mut actions, mut functions) = (Vec::new(), Vec::new());
+    /// Adds an action, a function, or both if the overloads of a name are of both kinds.
+    fn add_operation(&mut self, qualified_name: &str, overloads: &[Node]) {
+        let mut actions = Vec::new();
+        let mut functions = Vec::new();
         for node in overloads {
-            let (is_bound, entity_set_path) =
-                (node.flag("IsBound", false), text(node, "EntitySetPath"));
-            let parameter = |(position, node): (usize, &Node)| Parameter {
-                name: node.name().to_owned(),
-                is_binding: is_bound && position == 0,
-                nullable: is_nullable(node),
-                facets: facets(node),
-                is_collection: node.is_collection(),
-                annotations: self.inline(node),
-                ty: self.used(node.member_type()),
-            };
-            let parameters = node.all("Parameter").enumerate().map(parameter).collect();
-            let return_type = node.child("ReturnType").map(|node| ReturnType {
-                nullable: is_nullable(node),
-                facets: facets(node),
-                is_collection: node.is_collection(),
-                ty: self.used(node.member_type()),
-            });
-            let (annotations, is_composable) =
-                (self.inline(node), node.flag("IsComposable", false));
+            let is_bound = node.flag("IsBound", false);
+            let entity_set_path = attribute(node, "EntitySetPath");
+            let parameters = self.parameters(node);
+            let return_type = node.child("ReturnType").map(|node| self.return_type(node));
+            let annotations = self.inline_annotations(node);
             match return_type {
-                Some(return_type) if node.kind == "Function" => functions.push(FunctionOverload {
-                    is_bound,
-                    is_composable,
-                    return_type,
-                    entity_set_path,
-                    parameters,
-                    annotations,
-                }),
-                _ => actions.push(ActionOverload {
+                Some(return_type) if node.kind == "Function" => {
+                    functions.push(MetaFunctionOverload {
+                        is_bound,
+                        is_composable: node.flag("IsComposable", false),
+                        return_type,
+                        entity_set_path,
+                        parameters,
+                        annotations,
+                    })
+                }
+                _ => actions.push(MetaActionOverload {
                     is_bound,
                     return_type,
                     entity_set_path,
@@ -327,169 +334,186 @@ impl Entities {
                 }),
             }
         }
+        let (namespace, name) = split_qualified(qualified_name);
         if !actions.is_empty() {
-            let Type {
-                qualified_name,
-                name,
-                schema_id,
-            } = named(name);
-            self.actions.push(Action {
-                qualified_name,
-                name,
+            self.actions.push(MetaAction {
+                qualified_name: qualified_name.to_owned(),
+                name: name.to_owned(),
                 overloads: actions,
-                schema_id,
+                schema_id: namespace.to_owned(),
             });
         }
         if !functions.is_empty() {
-            let Type {
-                qualified_name,
-                name,
-                schema_id,
-            } = named(name);
-            self.functions.push(Function {
-                qualified_name,
-                name,
+            self.functions.push(MetaFunction {
+                qualified_name: qualified_name.to_owned(),
+                name: name.to_owned(),
                 overloads: functions,
-                schema_id,
+                schema_id: namespace.to_owned(),
             });
         }
     }
 
-    fn container(&mut self, csdl: &Csdl, own: &str, node: &Node) {
-        let Type {
-            qualified_name,
-            name,
-            schema_id,
-        } = named(own);
-        self.add(
-            |all| &mut all.containers,
-            own,
-            node,
-            EntityContainer {
-                qualified_name,
-                name,
-                schema_id,
-            },
-        );
-        for node in node
-            .children
-            .iter()
-            .filter(|child| child.kind != "Annotation")
-        {
-            let key = format!("{own}/{}", node.name());
-            let (fullname, name, container) = (key.clone(), node.name().to_owned(), own.to_owned());
-            let (ty, set) = (
-                node.member_type().to_owned(),
-                node.get("EntitySet").map(|set| format!("{own}/{set}")),
-            );
-            let include_in_service_document =
-                node.flag("IncludeInServiceDocument", node.kind == "EntitySet");
-            let operation = text(node, "Action")
-                .or(text(node, "Function"))
-                .unwrap_or_default();
-            match &*node.kind {
-                "EntitySet" => {
-                    let set = EntitySet {
-                        fullname,
-                        name,
-                        include_in_service_document,
-                        ty,
-                        container,
-                    };
-                    self.add(|all| &mut all.entity_sets, &key, node, set);
-                }
-                "Singleton" => self.add(
-                    |all| &mut all.singletons,
-                    &key,
-                    node,
-                    Singleton {
-                        fullname,
-                        name,
-                        ty,
-                        container,
-                    },
-                ),
-                "ActionImport" => {
-                    let import = ActionImport {
-                        fullname,
-                        name,
-                        operation,
-                        set,
-                        container,
-                    };
-                    self.add(|all| &mut all.action_imports, &key, node, import);
-                }
-                _ => {
-                    let import = FunctionImport {
-                        fullname,
-                        name,
-                        include_in_service_document,
-                        operation,
-                        set,
-                        container,
-                    };
-                    self.add(|all| &mut all.function_imports, &key, node, import);
-                }
-            }
-            self.bindings(csdl, own, &key, node);
+    fn parameters(&mut self, overload: &Node) -> Vec<MetaParameter> {
+        let is_bound = overload.flag("IsBound", false);
+        let parameter = |(position, node): (usize, &Node)| MetaParameter {
+            name: node.name().to_owned(),
+            is_binding: is_bound && position == 0,
+            nullable: is_nullable(node),
+            facets: facets(node),
+            is_collection: node.is_collection(),
+            annotations: self.inline_annotations(node),
+            ty: self.use_type(node.member_type()),
+        };
+        overload
+            .all("Parameter")
+            .enumerate()
+            .map(parameter)
+            .collect()
+    }
+
+    fn return_type(&mut self, node: &Node) -> MetaReturnType {
+        MetaReturnType {
+            nullable: is_nullable(node),
+            facets: facets(node),
+            is_collection: node.is_collection(),
+            ty: self.use_type(node.member_type()),
         }
     }
 
-    fn bindings(&mut self, csdl: &Csdl, container: &str, key: &str, source: &Node) {
-        self.bindings
-            .extend(source.all("NavigationPropertyBinding").map(|node| {
-                NavigationPropertyBinding {
-                    fullname: format!("{key}/{}", node.required("Path")),
-                    path: node.required("Path").to_owned(),
-                    source_set: (source.kind == "EntitySet").then(|| key.to_owned()),
-                    singleton: (source.kind == "Singleton").then(|| key.to_owned()),
-                    target_set: format!("{container}/{}", node.required("Target")),
-                    bound: fullname(csdl, source.member_type(), node.required("Path"))
-                        .unwrap_or_default(),
-                }
-            }));
+    fn add_container(&mut self, csdl: &Csdl, qualified_name: &str, node: &Node) {
+        let (namespace, name) = split_qualified(qualified_name);
+        let container = MetaEntityContainer {
+            qualified_name: qualified_name.to_owned(),
+            name: name.to_owned(),
+            schema_id: namespace.to_owned(),
+        };
+        self.add(
+            |entities| &mut entities.containers,
+            qualified_name,
+            node,
+            container,
+        );
+        for child in &node.children {
+            if child.kind != "Annotation" {
+                let key = format!("{qualified_name}/{}", child.name());
+                self.add_container_child(qualified_name, &key, child);
+                self.add_bindings(csdl, qualified_name, &key, child);
+            }
+        }
+    }
+
+    /// Adds an entity set, a singleton, an action import or a function import.
+    fn add_container_child(&mut self, container: &str, key: &str, node: &Node) {
+        let fullname = key.to_owned();
+        let name = node.name().to_owned();
+        let container = container.to_owned();
+        let result_set = node
+            .get("EntitySet")
+            .map(|set| format!("{container}/{set}"));
+        match &*node.kind {
+            "EntitySet" => {
+                let set = MetaEntitySet {
+                    fullname,
+                    name,
+                    include_in_service_document: node.flag("IncludeInServiceDocument", true),
+                    ty: node.member_type().to_owned(),
+                    container,
+                };
+                self.add(|entities| &mut entities.entity_sets, key, node, set);
+            }
+            "Singleton" => {
+                let singleton = MetaSingleton {
+                    fullname,
+                    name,
+                    ty: node.member_type().to_owned(),
+                    container,
+                };
+                self.add(|entities| &mut entities.singletons, key, node, singleton);
+            }
+            "ActionImport" => {
+                let import = MetaActionImport {
+                    fullname,
+                    name,
+                    operation: attribute(node, "Action").unwrap_or_default(),
+                    set: result_set,
+                    container,
+                };
+                self.add(|entities| &mut entities.action_imports, key, node, import);
+            }
+            _ => {
+                let import = MetaFunctionImport {
+                    fullname,
+                    name,
+                    include_in_service_document: node.flag("IncludeInServiceDocument", false),
+                    operation: attribute(node, "Function").unwrap_or_default(),
+                    set: result_set,
+                    container,
+                };
+                self.add(|entities| &mut entities.function_imports, key, node, import);
+            }
+        }
+    }
+
+    /// Adds the navigation property bindings of `source`, the entity set or singleton with `key`.
+    fn add_bindings(&mut self, csdl: &Csdl, container: &str, key: &str, source: &Node) {
+        for binding in source.all("NavigationPropertyBinding") {
+            let path = binding.required("Path");
+            self.bindings.push(MetaNavigationPropertyBinding {
+                fullname: format!("{key}/{path}"),
+                path: path.to_owned(),
+                source_set: (source.kind == "EntitySet").then(|| key.to_owned()),
+                singleton: (source.kind == "Singleton").then(|| key.to_owned()),
+                target_set: format!("{container}/{}", binding.required("Target")),
+                navigation_id: property_key(csdl, source.member_type(), path).unwrap_or_default(),
+            });
+        }
     }
 }
 
-/// The parts of a qualified name.
-fn named(qualified: &str) -> Type {
-    let (namespace, name) = qualified.rsplit_once('.').unwrap_or_default();
-    Type {
-        qualified_name: qualified.to_owned(),
+/// Splits a qualified name into its namespace and its simple name.
+fn split_qualified(qualified_name: &str) -> (&str, &str) {
+    qualified_name.rsplit_once('.').unwrap_or_default()
+}
+
+/// The properties that every type has, all of which follow from its qualified name.
+fn type_named(qualified_name: &str) -> MetaType {
+    let (namespace, name) = split_qualified(qualified_name);
+    MetaType {
+        qualified_name: qualified_name.to_owned(),
         name: name.to_owned(),
         schema_id: namespace.to_owned(),
     }
 }
 
-/// The key of the property that a path from a type ends in.
-fn fullname(csdl: &Csdl, ty: &str, path: &str) -> Option<String> {
+/// The key of the property at the end of a path that starts at the type `ty`.
+fn property_key(csdl: &Csdl, ty: &str, path: &str) -> Option<String> {
     csdl.resolve(ty, path)
         .map(|(owner, property)| format!("{owner}/{}", property.name()))
 }
 
-fn text(node: &Node, attribute: &str) -> Option<String> {
-    node.get(attribute).map(str::to_owned)
+fn attribute(node: &Node, name: &str) -> Option<String> {
+    node.get(name).map(str::to_owned)
 }
 
-/// The document is silent about a collection only if it is of entities, which are never null.
+/// Whether an element can be null. The document omits `Nullable` for a collection only if it holds
+/// entities, which are never null.
 fn is_nullable(node: &Node) -> bool {
     node.flag("Nullable", !node.is_collection())
 }
 
-fn facets(node: &Node) -> Vec<Facet> {
-    let all = [
-        ("MaxLength", FacetName::MaxLength),
-        ("Precision", FacetName::Precision),
-        ("Scale", FacetName::Scale),
-        ("SRID", FacetName::Srid),
-        ("Unicode", FacetName::Unicode),
+fn facets(node: &Node) -> Vec<MetaFacet> {
+    let attributes = [
+        ("MaxLength", MetaFacetName::MaxLength),
+        ("Precision", MetaFacetName::Precision),
+        ("Scale", MetaFacetName::Scale),
+        ("SRID", MetaFacetName::Srid),
+        ("Unicode", MetaFacetName::Unicode),
     ];
-    all.into_iter()
-        .filter_map(|(attribute, name)| {
-            Some(Facet {
-                name,
-                value: text(node, attribute)?,
-            })
-        })
-        .collect()
+    let mut facets = Vec::new();
+    for (attribute_name, name) in attributes {
+        if let Some(value) = attribute(node, attribute_name) {
+            facets.push(MetaFacet { name, value });
+        }
+    }
+    facets
 }

@@ -1,13 +1,14 @@
-//! The metadata service: a model as the data of a read-only service of its own (Protocol 11.1.3).
+//! The metadata service, a read-only service whose data describes a model (Protocol 11.1.3).
 //!
-//! Its entities are read from the metadata document, so the two cannot disagree. Its sets are given to the builder and
-//! not declared by attributes, so the registry never has them.
+//! Its entities are read from the metadata document, so the two cannot disagree. Its sets are given
+//! to the builder rather than declared by attributes, which keeps them out of the registry and so
+//! out of users' services.
 
 mod fill;
 mod schema;
 
-use fill::{Annotated, Entities};
-use schema::{Annotation, EntityContainer};
+use fill::{AnnotatedSet, MetaEntities};
+use schema::{MetaAnnotation, MetaEntityContainer};
 
 use crate::error::{ODataError, Result};
 use crate::format::Version;
@@ -16,76 +17,80 @@ use crate::model::Model;
 use crate::registry::{Element, SetDescriptor, Switches};
 use crate::{EntityType, Limits, Service, ServiceBuilder};
 
+/// The name of the only singleton of the metadata service.
+const CONTAINER_SINGLETON: &str = "EntityContainer";
+
+/// Builds the metadata service of a model.
 pub(crate) async fn service(model: &Model, limits: Limits) -> Result<Service> {
     let csdl = Csdl::of(model, Version::V401).map_err(ODataError::internal)?;
-    builder(Entities::of(&csdl))
+    seeded_builder(MetaEntities::from_document(&csdl))
         .limits(limits)
         .build()
         .await
         .map_err(ODataError::internal)
 }
 
-fn builder(all: Entities) -> ServiceBuilder {
+fn seeded_builder(entities: MetaEntities) -> ServiceBuilder {
     let mut builder =
         crate::service::builder::builder("Meta", module_path!(), &[]).container("MetadataService");
-    // Only a set can be the target of a navigation property, so the container is in one as well as in its singleton.
-    for (name, singleton) in [("EntityContainer", true), ("EntityContainers", false)] {
-        builder = annotated(builder, name, singleton, all.containers.clone());
-        builder = members(
-            builder,
-            name,
-            "EntitySets",
-            &all.entity_sets.entities,
-            |own| (&own.container, &own.fullname),
-        );
-        builder = members(
-            builder,
-            name,
-            "Singletons",
-            &all.singletons.entities,
-            |own| (&own.container, &own.fullname),
-        );
-        builder = members(
-            builder,
-            name,
-            "ActionImports",
-            &all.action_imports.entities,
-            |own| (&own.container, &own.fullname),
-        );
-        builder = members(
-            builder,
-            name,
-            "FunctionImports",
-            &all.function_imports.entities,
-            |own| (&own.container, &own.fullname),
-        );
-    }
-    builder = set(builder, "References", false, all.references);
-    builder = annotated(builder, "Schemata", false, all.schemata);
-    builder = annotated(builder, "Types", false, all.types);
-    builder = annotated(builder, "Properties", false, all.properties);
-    builder = annotated(
-        builder,
-        "NavigationProperties",
-        false,
-        all.navigation_properties,
-    );
-    builder = annotated(builder, "EnumTypeMembers", false, all.members);
-    builder = set(builder, "Actions", false, all.actions);
-    builder = set(builder, "Functions", false, all.functions);
-    builder = annotated(builder, "EntitySets", false, all.entity_sets);
-    builder = annotated(builder, "Singletons", false, all.singletons);
-    builder = set(builder, "NavigationPropertyBindings", false, all.bindings);
-    builder = annotated(builder, "ActionImports", false, all.action_imports);
-    builder = annotated(builder, "FunctionImports", false, all.function_imports);
-    builder = set(builder, "Terms", false, all.terms.into_values().collect());
-    set(builder, "Annotations", false, all.annotations)
+    // Only an entity set can be the target of a navigation property, so the container is in a set
+    // as well as in its singleton.
+    builder = with_container(builder, CONTAINER_SINGLETON, &entities);
+    builder = with_container(builder, "EntityContainers", &entities);
+    builder = with_set(builder, "References", entities.references);
+    builder = with_annotated_set(builder, "Schemata", entities.schemata);
+    builder = with_annotated_set(builder, "Types", entities.types);
+    builder = with_annotated_set(builder, "Properties", entities.properties);
+    builder = with_annotated_set(builder, "NavigationProperties", entities.navigations);
+    builder = with_annotated_set(builder, "EnumTypeMembers", entities.enum_members);
+    builder = with_set(builder, "Actions", entities.actions);
+    builder = with_set(builder, "Functions", entities.functions);
+    builder = with_annotated_set(builder, "EntitySets", entities.entity_sets);
+    builder = with_annotated_set(builder, "Singletons", entities.singletons);
+    builder = with_set(builder, "NavigationPropertyBindings", entities.bindings);
+    builder = with_annotated_set(builder, "ActionImports", entities.action_imports);
+    builder = with_annotated_set(builder, "FunctionImports", entities.function_imports);
+    builder = with_set(builder, "Terms", entities.terms.into_values().collect());
+    with_set(builder, "Annotations", entities.annotations)
 }
 
-fn set<T: EntityType>(
+/// Adds a set or singleton that holds the entity container, with links to the container's children.
+fn with_container(
+    mut builder: ServiceBuilder,
+    name: &'static str,
+    entities: &MetaEntities,
+) -> ServiceBuilder {
+    builder = with_annotated_set(builder, name, entities.containers.clone());
+    builder = with_child_links(
+        builder,
+        &format!("{name}/EntitySets"),
+        &entities.entity_sets,
+        |set| (&set.container, &set.fullname),
+    );
+    builder = with_child_links(
+        builder,
+        &format!("{name}/Singletons"),
+        &entities.singletons,
+        |singleton| (&singleton.container, &singleton.fullname),
+    );
+    builder = with_child_links(
+        builder,
+        &format!("{name}/ActionImports"),
+        &entities.action_imports,
+        |import| (&import.container, &import.fullname),
+    );
+    with_child_links(
+        builder,
+        &format!("{name}/FunctionImports"),
+        &entities.function_imports,
+        |import| (&import.container, &import.fullname),
+    )
+}
+
+/// Adds a read-only entity set, or the singleton if `name` is [`CONTAINER_SINGLETON`].
+fn with_set<T: EntityType>(
     builder: ServiceBuilder,
     name: &'static str,
-    singleton: bool,
     entities: Vec<T>,
 ) -> ServiceBuilder {
     let switches = Switches {
@@ -98,34 +103,35 @@ fn set<T: EntityType>(
         element: Element::here(),
         name: Some(name),
         ty: T::TYPE,
-        singleton,
+        singleton: name == CONTAINER_SINGLETON,
         table: None,
         switches,
     };
     builder.with_sets([set]).seed_set(name, entities)
 }
 
-fn annotated<T: EntityType<Key = String>>(
+/// Adds a set as [`with_set`] does, and links its entities to their annotations.
+fn with_annotated_set<T: EntityType<Key = String>>(
     builder: ServiceBuilder,
     name: &'static str,
-    singleton: bool,
-    own: Annotated<T>,
+    set: AnnotatedSet<T>,
 ) -> ServiceBuilder {
-    set(builder, name, singleton, own.entities)
-        .seed_links::<T, Annotation>(&format!("{name}/Annotations"), own.links)
+    with_set(builder, name, set.entities)
+        .seed_links::<T, MetaAnnotation>(&format!("{name}/Annotations"), set.annotation_links)
 }
 
-/// Links the container to its children of one kind. `keys` gives those of the two.
-fn members<T: EntityType<Key = String>>(
+/// Links the container to its children of one kind, through the navigation property at `path`.
+/// `keys` gives the key of a child's container and the key of the child.
+fn with_child_links<T: EntityType<Key = String>>(
     builder: ServiceBuilder,
-    set: &str,
-    navigation: &str,
-    children: &[T],
+    path: &str,
+    children: &AnnotatedSet<T>,
     keys: fn(&T) -> (&String, &String),
 ) -> ServiceBuilder {
-    let pairs = children
+    let links = children
+        .entities
         .iter()
         .map(keys)
         .map(|(container, child)| (container.clone(), child.clone()));
-    builder.seed_links::<EntityContainer, T>(&format!("{set}/{navigation}"), pairs)
+    builder.seed_links::<MetaEntityContainer, T>(path, links)
 }
