@@ -1,4 +1,8 @@
-//! Typed expressions. A `prefix` is empty, or a lambda variable and a slash.
+//! Generates well-typed expressions for `$filter`, `$orderby`, `$compute` and `$apply`.
+//!
+//! In every method, `ty` is the type of the instance that paths start at, and `prefix` is the text
+//! that goes before such a path: nothing, or a lambda variable and a slash. `depth` bounds the
+//! nesting of the result.
 
 use super::generator::{Generator, is_scalar};
 use super::values::is_number;
@@ -10,142 +14,166 @@ const STRING: ValueKind = ValueKind::Primitive(Primitive::String);
 const INT32: ValueKind = ValueKind::Primitive(Primitive::Int32);
 const COMPARISONS: &str = "eq eq ne lt le gt ge";
 
-pub(super) struct Term<'a> {
+/// The text of an expression, and the kind of its value.
+pub(super) struct GeneratedExpr<'a> {
     pub(super) text: String,
     pub(super) kind: ValueKind,
-    /// The property whose values are like those of the term.
-    like: Option<&'a Property>,
+    /// The property whose values are like those of the expression, and from which literals to
+    /// compare it with are drawn. With `None`, such literals are edge cases.
+    source: Option<&'a Property>,
+}
+
+/// A collection-valued property or navigation property.
+struct CollectionPath<'a> {
+    name: &'a str,
+    member_kind: ValueKind,
+    /// `None` for a navigation property.
+    property: Option<&'a Property>,
 }
 
 impl<'a> Generator<'a> {
     /// A path to one scalar, perhaps through casts, complex values and to-one navigation.
-    pub(super) fn path(&self, ty: StructId, prefix: &str, depth: usize) -> Option<Term<'a>> {
-        let inner = match self.below(if depth == 0 { 0 } else { 8 }) {
+    pub(super) fn scalar_path(
+        &self,
+        ty: StructId,
+        prefix: &str,
+        depth: usize,
+    ) -> Option<GeneratedExpr<'a>> {
+        let first_segment = match self.below(if depth == 0 { 0 } else { 8 }) {
             1 | 2 => self
-                .navigation(ty, |navigation| !navigation.collection)
-                .map(|found| (&*found.name, found.target)),
+                .pick_navigation(ty, |navigation| !navigation.collection)
+                .map(|navigation| (&*navigation.name, navigation.target)),
             3 | 4 => self
-                .property(ty, |property| {
+                .pick_property(ty, |property| {
                     !property.ty.collection && property.ty.as_struct().is_some()
                 })
                 .and_then(|property| Some((property.name(), property.ty.as_struct()?))),
             5 => self
-                .subtype(ty)
-                .map(|sub| (&*self.model[sub].name.qualified, sub)),
+                .pick_subtype(ty)
+                .map(|subtype| (&*self.model[subtype].name.qualified, subtype)),
             _ => None,
         };
-        inner
-            .and_then(|(name, ty)| self.path(ty, &format!("{prefix}{name}/"), depth - 1))
-            .or_else(|| {
-                let property = self.property(ty, |property| {
-                    !property.ty.collection && is_scalar(property.ty.kind)
-                })?;
-                Some(Term {
-                    text: format!("{prefix}{}", property.name()),
-                    kind: property.ty.kind,
-                    like: Some(property),
-                })
-            })
+        if let Some((name, target)) = first_segment
+            && let Some(path) = self.scalar_path(target, &format!("{prefix}{name}/"), depth - 1)
+        {
+            return Some(path);
+        }
+        let property = self.pick_property(ty, |property| {
+            !property.ty.collection && is_scalar(property.ty.kind)
+        })?;
+        Some(GeneratedExpr {
+            text: format!("{prefix}{}", property.name()),
+            kind: property.ty.kind,
+            source: Some(property),
+        })
     }
 
-    pub(super) fn path_where(
+    /// A path to a scalar whose kind `accept` is true for, or `None` if six tries find none.
+    pub(super) fn scalar_path_where(
         &self,
         ty: StructId,
         prefix: &str,
-        fits: impl Fn(ValueKind) -> bool,
-    ) -> Option<Term<'a>> {
+        accept: impl Fn(ValueKind) -> bool,
+    ) -> Option<GeneratedExpr<'a>> {
         (0..6)
-            .filter_map(|_| self.path(ty, prefix, 2))
-            .find(|term| fits(term.kind))
+            .filter_map(|_| self.scalar_path(ty, prefix, 2))
+            .find(|expr| accept(expr.kind))
     }
 
-    fn constant(&self, term: &Term<'_>) -> String {
-        self.literal(
-            term.kind,
-            &term
-                .like
-                .map_or_else(|| self.edge(term.kind), |property| self.value(property)),
-        )
+    /// A literal of the same kind as an expression.
+    fn literal_for(&self, expr: &GeneratedExpr<'_>) -> String {
+        let value = match expr.source {
+            Some(property) => self.property_value(property),
+            None => self.edge_value(expr.kind),
+        };
+        self.literal(expr.kind, &value)
     }
 
-    fn operand(&self, term: &Term<'_>, ty: StructId, prefix: &str) -> String {
-        let fits = |kind| kind == term.kind || (is_number(kind) && is_number(term.kind));
-        match self.below(10) {
-            0 | 1 => self.path_where(ty, prefix, fits).map(|other| other.text),
-            2 if is_number(term.kind) => Some(self.word("0 2 -3 0.5 2.5e0").to_owned()),
+    /// A second operand to go with an expression: a path or a literal of a compatible kind.
+    fn operand(&self, expr: &GeneratedExpr<'_>, ty: StructId, prefix: &str) -> String {
+        let accept = |kind| kind == expr.kind || (is_number(kind) && is_number(expr.kind));
+        let operand = match self.below(10) {
+            0 | 1 => self
+                .scalar_path_where(ty, prefix, accept)
+                .map(|path| path.text),
+            2 if is_number(expr.kind) => Some(self.pick_word("0 2 -3 0.5 2.5e0").to_owned()),
             _ => None,
-        }
-        .unwrap_or_else(|| self.constant(term))
+        };
+        operand.unwrap_or_else(|| self.literal_for(expr))
     }
 
-    fn needle(&self, term: &Term<'_>) -> String {
-        self.literal(
-            STRING,
-            &term.like.map_or_else(
-                || self.edge(STRING),
-                |property| Json::String(self.fragment(property)),
-            ),
-        )
+    /// A string literal that is likely to occur in the values of a string expression.
+    fn substring_literal(&self, expr: &GeneratedExpr<'_>) -> String {
+        let value = match expr.source {
+            Some(property) => Json::String(self.substring(property)),
+            None => self.edge_value(STRING),
+        };
+        self.literal(STRING, &value)
     }
 
-    pub(super) fn term(&self, ty: StructId, prefix: &str, depth: usize) -> Option<Term<'a>> {
+    /// A scalar expression: the count of a collection, or a path inside up to `depth` operations.
+    pub(super) fn expression(
+        &self,
+        ty: StructId,
+        prefix: &str,
+        depth: usize,
+    ) -> Option<GeneratedExpr<'a>> {
         if self.one_in(12)
-            && let Some((name, ..)) = self.collection(ty)
+            && let Some(CollectionPath { name, .. }) = self.pick_collection(ty)
         {
-            return Some(Term {
+            return Some(GeneratedExpr {
                 text: format!("{prefix}{name}/$count"),
                 kind: INT32,
-                like: None,
+                source: None,
             });
         }
-        let mut term = self.path(ty, prefix, 3)?;
+        let mut expr = self.scalar_path(ty, prefix, 3)?;
         for _ in 0..self.below(depth + 1) {
-            let (text, kind) = self.derived(&term, ty, prefix);
-            term = Term {
-                text,
-                kind,
-                like: term.like.filter(|_| kind == term.kind),
-            };
+            let (text, kind) = self.wrap_in_operation(&expr, ty, prefix);
+            let source = if kind == expr.kind { expr.source } else { None };
+            expr = GeneratedExpr { text, kind, source };
         }
-        Some(term)
+        Some(expr)
     }
 
-    fn derived(&self, term: &Term<'_>, ty: StructId, prefix: &str) -> (String, ValueKind) {
+    /// Applies a random function or operator that suits the kind of an expression, if any does.
+    /// Returns the text and the kind of the result.
+    fn wrap_in_operation(
+        &self,
+        expr: &GeneratedExpr<'_>,
+        ty: StructId,
+        prefix: &str,
+    ) -> (String, ValueKind) {
         use Primitive::*;
-        let (text, kind) = (&term.text, term.kind);
-        let call = |names, kind| (format!("{}({text})", self.word(names)), kind);
-        let operand = || self.operand(term, ty, prefix);
+        let text = &expr.text;
+        let kind = expr.kind;
+        let call = |names, kind| (format!("{}({text})", self.pick_word(names)), kind);
+        let operand = || self.operand(expr, ty, prefix);
         let ValueKind::Primitive(primitive) = kind else {
             return (text.clone(), kind);
         };
         match (primitive, self.below(12)) {
-            (_, 0) => (
-                format!(
-                    "case(({}):{text},true:{})",
-                    self.condition(ty, prefix, 0),
-                    self.constant(term)
-                ),
-                kind,
-            ),
+            (_, 0) => {
+                let condition = self.condition(ty, prefix, 0);
+                let fallback = self.literal_for(expr);
+                (format!("case(({condition}):{text},true:{fallback})"), kind)
+            }
             (String, 1..=4) => call("tolower toupper trim", kind),
             (String, 5 | 6) => call("length", INT32),
-            (String, 7) => (format!("indexof({text},{})", self.needle(term)), INT32),
-            (String, 8 | 9) => (
-                format!(
-                    "substring({text},{})",
-                    self.word("0 1 3 50 -1 0,1 1,2 2,0 1,50 1,-1")
-                ),
-                kind,
+            (String, 7) => (
+                format!("indexof({text},{})", self.substring_literal(expr)),
+                INT32,
             ),
+            (String, 8 | 9) => {
+                let range = self.pick_word("0 1 3 50 -1 0,1 1,2 2,0 1,50 1,-1");
+                (format!("substring({text},{range})"), kind)
+            }
             (String, _) => (format!("concat({text},{})", operand()), kind),
-            (Date | DateTimeOffset, 1 | 2) => (
-                format!(
-                    "({text} {} duration'{}')",
-                    self.word("add sub"),
-                    self.word("P1D P366D")
-                ),
-                kind,
-            ),
+            (Date | DateTimeOffset, 1 | 2) => {
+                let operator = self.pick_word("add sub");
+                let duration = self.pick_word("P1D P366D");
+                (format!("({text} {operator} duration'{duration}')"), kind)
+            }
             (Date, _) | (DateTimeOffset, 3..=5) => call("year month day", INT32),
             (DateTimeOffset, 6) => call("date", ValueKind::Primitive(Date)),
             (DateTimeOffset, 7) => call("time", ValueKind::Primitive(TimeOfDay)),
@@ -166,100 +194,128 @@ impl<'a> Generator<'a> {
                 )
             }
             (_, 5) if is_number(kind) => (format!("(-{text})"), kind),
-            _ if is_number(kind) => (
-                format!(
-                    "({text} {} {})",
-                    self.word("add sub mul div divby mod"),
-                    operand()
-                ),
-                kind,
-            ),
+            _ if is_number(kind) => {
+                let operator = self.pick_word("add sub mul div divby mod");
+                (format!("({text} {operator} {})", operand()), kind)
+            }
             _ => (text.clone(), kind),
         }
     }
 
-    /// The name of a collection, the kind of its members, and its property unless it is navigation.
-    fn collection(&self, ty: StructId) -> Option<(&'a str, ValueKind, Option<&'a Property>)> {
-        let related = self.navigation(ty, |navigation| navigation.collection);
-        let related = related.map(|found| (&*found.name, ValueKind::Struct(found.target), None));
-        let own = self.property(ty, |property| property.ty.collection);
-        self.pick(
-            related
-                .into_iter()
-                .chain(own.map(|property| (property.name(), property.ty.kind, Some(property)))),
-        )
+    /// A random collection-valued property or navigation property of a type.
+    fn pick_collection(&self, ty: StructId) -> Option<CollectionPath<'a>> {
+        let mut candidates = Vec::new();
+        if let Some(navigation) = self.pick_navigation(ty, |navigation| navigation.collection) {
+            candidates.push(CollectionPath {
+                name: &navigation.name,
+                member_kind: ValueKind::Struct(navigation.target),
+                property: None,
+            });
+        }
+        if let Some(property) = self.pick_property(ty, |property| property.ty.collection) {
+            candidates.push(CollectionPath {
+                name: property.name(),
+                member_kind: property.ty.kind,
+                property: Some(property),
+            });
+        }
+        self.pick(candidates)
     }
 
+    /// A Boolean expression.
     pub(super) fn condition(&self, ty: StructId, prefix: &str, depth: usize) -> String {
         let inner = || self.condition(ty, prefix, depth - 1);
-        match self.below(if depth == 0 { 0 } else { 12 }) {
-            1..=3 => Some(format!("({} {} {})", inner(), self.word("and or"), inner())),
+        let condition = match self.below(if depth == 0 { 0 } else { 12 }) {
+            1..=3 => Some(format!(
+                "({} {} {})",
+                inner(),
+                self.pick_word("and or"),
+                inner()
+            )),
             4 => Some(format!("not ({})", inner())),
             5 | 6 => self.lambda(ty, prefix, depth - 1),
             7 if self.one_in(2) => self
-                .navigation(ty, |navigation| !navigation.collection)
+                .pick_navigation(ty, |navigation| !navigation.collection)
                 .map(|navigation| {
-                    format!("{prefix}{} {} null", navigation.name, self.word("eq ne"))
+                    format!(
+                        "{prefix}{} {} null",
+                        navigation.name,
+                        self.pick_word("eq ne")
+                    )
                 }),
             7 if prefix.is_empty() => self
-                .subtype(ty)
-                .map(|sub| format!("isof({})", self.model[sub].name.qualified)),
+                .pick_subtype(ty)
+                .map(|subtype| format!("isof({})", self.model[subtype].name.qualified)),
             _ => None,
+        };
+        if let Some(condition) = condition {
+            return condition;
         }
-        .or_else(|| Some(self.test(&self.term(ty, prefix, depth.min(2))?, ty, prefix)))
-        .unwrap_or_else(|| "true".to_owned())
+        match self.expression(ty, prefix, depth.min(2)) {
+            Some(expr) => self.predicate(&expr, ty, prefix),
+            None => "true".to_owned(),
+        }
     }
 
-    fn test(&self, term: &Term<'_>, ty: StructId, prefix: &str) -> String {
-        let text = &term.text;
-        match (term.kind, self.below(10)) {
-            (_, 0) => format!("{text} {} null", self.word("eq ne eq ne lt ge")),
+    /// A Boolean expression that tests `expr`, with a comparison, `in`, `has` or a string function.
+    fn predicate(&self, expr: &GeneratedExpr<'_>, ty: StructId, prefix: &str) -> String {
+        let text = &expr.text;
+        match (expr.kind, self.below(10)) {
+            (_, 0) => format!("{text} {} null", self.pick_word("eq ne eq ne lt ge")),
             (_, 1) => {
                 let null = if self.one_in(3) { ",null" } else { "" };
                 format!(
                     "{text} in ({},{}{null})",
-                    self.constant(term),
-                    self.constant(term)
+                    self.literal_for(expr),
+                    self.literal_for(expr)
                 )
             }
             (STRING, 2..=5) => format!(
                 "{}({text},{})",
-                self.word("contains startswith endswith"),
-                self.needle(term)
+                self.pick_word("contains startswith endswith"),
+                self.substring_literal(expr)
             ),
             (ValueKind::Enum(id), 2..=5) if self.model[id].descriptor.flags => {
-                format!("{text} has {}", self.constant(term))
+                format!("{text} has {}", self.literal_for(expr))
             }
             _ => format!(
                 "{text} {} {}",
-                self.word(COMPARISONS),
-                self.operand(term, ty, prefix)
+                self.pick_word(COMPARISONS),
+                self.operand(expr, ty, prefix)
             ),
         }
     }
 
+    /// An `any` or an `all` over a collection, or `None` if no suitable collection is drawn.
     fn lambda(&self, ty: StructId, prefix: &str, depth: usize) -> Option<String> {
-        let ((name, kind, like), variable) = (self.collection(ty)?, format!("v{depth}"));
-        let body = match kind {
-            _ if self.one_in(6) => return Some(format!("{prefix}{name}/any()")),
+        let CollectionPath {
+            name,
+            member_kind,
+            property,
+        } = self.pick_collection(ty)?;
+        if self.one_in(6) {
+            return Some(format!("{prefix}{name}/any()"));
+        }
+        let variable = format!("v{depth}");
+        let member_prefix = format!("{variable}/");
+        let body = match member_kind {
+            // The other operand of this predicate starts at the instance outside the lambda.
             ValueKind::Struct(member) if self.one_in(4) => {
-                self.test(&self.path(member, &format!("{variable}/"), 1)?, ty, prefix)
+                let path = self.scalar_path(member, &member_prefix, 1)?;
+                self.predicate(&path, ty, prefix)
             }
-            ValueKind::Struct(member) => self.condition(member, &format!("{variable}/"), depth),
-            _ if is_scalar(kind) => self.test(
-                &Term {
+            ValueKind::Struct(member) => self.condition(member, &member_prefix, depth),
+            kind if is_scalar(kind) => {
+                let member = GeneratedExpr {
                     text: variable.clone(),
                     kind,
-                    like,
-                },
-                ty,
-                prefix,
-            ),
+                    source: property,
+                };
+                self.predicate(&member, ty, prefix)
+            }
             _ => return None,
         };
-        Some(format!(
-            "{prefix}{name}/{}({variable}:{body})",
-            self.word("any all")
-        ))
+        let operator = self.pick_word("any all");
+        Some(format!("{prefix}{name}/{operator}({variable}:{body})"))
     }
 }

@@ -1,4 +1,7 @@
-//! The source of choices, and what it knows of the model and the data.
+//! Makes the random choices from which requests are built, among the model's elements and the data.
+//!
+//! The other modules add methods to [`Generator`] that build requests. A seed must always give the
+//! same requests, so the number and the order of the random draws matter everywhere.
 
 use std::collections::BTreeMap;
 use std::sync::Mutex;
@@ -10,11 +13,14 @@ use crate::support::json::Json;
 use crate::support::sync::lock;
 use crate::value::Primitive;
 
+/// Generates requests for a model, from a seed and from the data that the service has.
 pub(super) struct Generator<'a> {
     pub(super) model: &'a Model,
     random: Mutex<Rng>,
+    /// The entities of each set, as they were last read.
     entities: BTreeMap<SetId, Vec<Json>>,
-    /// The values that each property has, by its owner and field.
+    /// The values that each property has in the data, by its declaring type and its field's
+    /// position.
     samples: BTreeMap<(StructId, usize), Vec<Json>>,
 }
 
@@ -38,102 +44,118 @@ impl<'a> Generator<'a> {
         }
     }
 
+    /// A random number less than `bound`, or 0 if `bound` is 0.
     pub(super) fn below(&self, bound: usize) -> usize {
         // Drawing a `usize` would give other requests on a 32-bit machine.
         lock(&self.random).u32(..(bound as u32).max(1)) as usize
     }
 
+    /// Returns true once in `chances` times.
     pub(super) fn one_in(&self, chances: usize) -> bool {
         self.below(chances) == 0
     }
 
+    /// Keeps a choice once in `chances` times. Nothing is drawn if there is no choice.
+    pub(super) fn keep_one_in<T>(&self, chances: usize, choice: Option<T>) -> Option<T> {
+        let choice = choice?;
+        if self.one_in(chances) {
+            Some(choice)
+        } else {
+            None
+        }
+    }
+
+    /// Drops a choice once in `chances` times. Nothing is drawn if there is no choice.
+    pub(super) fn drop_one_in<T>(&self, chances: usize, choice: Option<T>) -> Option<T> {
+        let choice = choice?;
+        if self.one_in(chances) {
+            None
+        } else {
+            Some(choice)
+        }
+    }
+
+    /// A random one of the choices, or `None` if there is none. It draws once in either case.
     pub(super) fn pick<T>(&self, choices: impl IntoIterator<Item = T>) -> Option<T> {
         let choices: Vec<T> = choices.into_iter().collect();
         let position = self.below(choices.len());
         choices.into_iter().nth(position)
     }
 
-    /// One of the words that spaces separate.
-    pub(super) fn word(&self, words: &'static str) -> &'static str {
+    /// A random one of the words, which are separated by spaces. A repeated word is likelier.
+    pub(super) fn pick_word(&self, words: &'static str) -> &'static str {
         self.pick(words.split(' ')).unwrap_or_default()
     }
 
-    pub(super) fn any_set(&self) -> Option<SetId> {
+    pub(super) fn pick_set(&self) -> Option<SetId> {
         self.pick(self.model.all_sets().map(|(id, _)| id))
     }
 
-    pub(super) fn property(
+    /// A random visible property of a type, among those that `accept` is true for.
+    pub(super) fn pick_property(
         &self,
         ty: StructId,
-        fits: impl Fn(&Property) -> bool,
+        accept: impl Fn(&Property) -> bool,
     ) -> Option<&'a Property> {
-        self.pick(self.model[ty].visible().filter(|property| fits(property)))
+        self.pick(self.model[ty].visible().filter(|property| accept(property)))
     }
 
-    pub(super) fn navigation(
+    /// A random navigation property of a type, among those that `accept` is true for.
+    pub(super) fn pick_navigation(
         &self,
         ty: StructId,
-        fits: impl Fn(&Navigation) -> bool,
+        accept: impl Fn(&Navigation) -> bool,
     ) -> Option<&'a Navigation> {
         let model = self.model;
-        self.pick(
-            model[ty]
-                .navigations
-                .iter()
-                .map(|id| &model[*id])
-                .filter(|navigation| fits(navigation)),
-        )
+        let navigations = model[ty].navigations.iter().map(|id| &model[*id]);
+        self.pick(navigations.filter(|navigation| accept(navigation)))
     }
 
-    pub(super) fn subtype(&self, ty: StructId) -> Option<StructId> {
+    pub(super) fn pick_subtype(&self, ty: StructId) -> Option<StructId> {
         self.pick(self.model[ty].derived.iter().copied())
     }
 
-    pub(super) fn sample(&self, property: &Property) -> Option<Json> {
+    /// A random one of the values that a property has in the data.
+    pub(super) fn pick_sample(&self, property: &Property) -> Option<Json> {
         self.pick(self.samples.get(&(property.owner, property.field))?)
             .cloned()
     }
 
-    /// The address of an entity, which now and then does not exist.
-    pub(super) fn address(&self, set: SetId) -> String {
-        let (name, ty) = (&self.model[set].name, &self.model[self.model[set].ty]);
-        if self.model[set].singleton {
-            return name.clone();
+    /// The URL of a singleton, or of a random entity of a set. Now and then the key is made up, so
+    /// that the entity may not exist.
+    pub(super) fn entity_url(&self, set: SetId) -> String {
+        let entity_set = &self.model[set];
+        if entity_set.singleton {
+            return entity_set.name.clone();
         }
-        let entity = self
-            .pick(self.entities.get(&set).into_iter().flatten())
-            .filter(|_| !self.one_in(12));
-        let part = |property: &Property| {
-            let value = entity
-                .and_then(|entity| entity.get(property.name()))
-                .cloned();
-            let value = value.unwrap_or_else(|| self.edge(property.ty.kind));
-            format!(
-                "{}={}",
-                property.name(),
-                self.literal(property.ty.kind, &value)
-            )
+        let entity = self.pick(self.entities.get(&set).into_iter().flatten());
+        let entity = self.drop_one_in(12, entity);
+        let key_part = |property: &Property| {
+            let kind = property.ty.kind;
+            let stored = entity.and_then(|entity| entity.get(property.name()));
+            let value = stored.cloned().unwrap_or_else(|| self.edge_value(kind));
+            format!("{}={}", property.name(), self.literal(kind, &value))
         };
-        format!(
-            "{name}({})",
-            ty.fields(&ty.key).map(part).collect::<Vec<_>>().join(",")
-        )
+        let ty = &self.model[entity_set.ty];
+        let key: Vec<_> = ty.fields(&ty.key).map(key_part).collect();
+        format!("{}({})", entity_set.name, key.join(","))
     }
 
-    pub(super) fn forget(&mut self) {
+    pub(super) fn clear_samples(&mut self) {
         self.entities.clear();
         self.samples.clear();
     }
 
-    pub(super) fn learn(&mut self, set: SetId, entity: &Json) {
+    /// Remembers an entity of a set, and the values of its properties.
+    pub(super) fn add_entity(&mut self, set: SetId, entity: &Json) {
         self.entities.entry(set).or_default().push(entity.clone());
-        self.learn_instance(self.model[set].ty, entity);
+        self.add_samples(self.model[set].ty, entity);
     }
 
-    fn learn_instance(&mut self, declared: StructId, instance: &Json) {
+    fn add_samples(&mut self, declared: StructId, instance: &Json) {
         let model = self.model;
-        let named = instance.get("@odata.type").and_then(Json::as_str);
-        let ty = named
+        let type_annotation = instance.get("@odata.type").and_then(Json::as_str);
+        let ty = type_annotation
             .and_then(|name| model.struct_named(name.trim_start_matches('#')))
             .unwrap_or(declared);
         for property in model[ty].visible() {
@@ -143,9 +165,11 @@ impl<'a> Generator<'a> {
                 Some(value) => std::slice::from_ref(value),
             };
             match property.ty.as_struct() {
-                Some(inner) => values
-                    .iter()
-                    .for_each(|value| self.learn_instance(inner, value)),
+                Some(complex_type) => {
+                    for value in values {
+                        self.add_samples(complex_type, value);
+                    }
+                }
                 None => self
                     .samples
                     .entry((property.owner, property.field))

@@ -1,18 +1,21 @@
 //! Checks a store against the memory store, with requests that are generated from the model.
 //!
-//! Build one service twice with the same seeds, once in memory and once over the store, and [`compare`] the two.
+//! Build one service twice with the same seeds, once in memory and once over the store, and
+//! [`compare`] the two.
+//!
+//! The same seed and data always give the same requests.
 
-mod answer;
 mod expressions;
 mod generator;
 mod reads;
+mod request;
 mod values;
 mod writes;
 
 use std::fmt;
 
-use answer::{Answer, Probe};
 use generator::Generator;
+use request::{GeneratedRequest, PagedResponse};
 
 use crate::Service;
 use crate::model::SetId;
@@ -21,13 +24,13 @@ use crate::model::SetId;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Summary {
-    /// The requests that read.
+    /// The number of requests that read.
     pub reads: usize,
-    /// The reads that were not refused.
+    /// The number of reads that were not refused.
     pub successful_reads: usize,
-    /// The requests that write.
+    /// The number of requests that write.
     pub writes: usize,
-    /// The writes that were not refused.
+    /// The number of writes that were not refused.
     pub successful_writes: usize,
 }
 
@@ -43,7 +46,7 @@ impl fmt::Display for Mismatch {
     }
 }
 
-// `unwrap` prints this form, and escaped JSON is hard to read.
+// `unwrap` prints with `Debug`, and the derived form would escape the JSON, which is hard to read.
 impl fmt::Debug for Mismatch {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
@@ -52,21 +55,23 @@ impl fmt::Debug for Mismatch {
 
 impl std::error::Error for Mismatch {}
 
-/// Sends the same generated requests to two services that have the same model and data. **It changes the data of both.**
+/// Sends the same generated requests to two services that have the same model and data. **It
+/// changes the data of both.**
 ///
-/// Statuses and bodies must be equal: numbers by value, errors by status only, and next links by what they lead to.
-/// Every set is compared at the start and after each write. The same seed and data give the same requests.
+/// The statuses and the bodies of the responses must be equal. Numbers are compared by value,
+/// errors by status only, and next links by the pages that they lead to. Every set is compared at
+/// the start and after each write. The same seed and data give the same requests.
 ///
 /// # Errors
 ///
-/// With the first request whose answers differ.
+/// Returns the first request to which the two services respond differently.
 pub async fn compare(
     reference: &Service,
     candidate: &Service,
     seed: u64,
     requests: usize,
 ) -> Result<Summary, Mismatch> {
-    let mut run = Run {
+    let mut run = ConformanceRun {
         reference,
         candidate,
         seed,
@@ -75,68 +80,77 @@ pub async fn compare(
     };
     let mut generator = Generator::new(&reference.endpoint.engine.model, seed);
     let mut summary = Summary::default();
-    run.survey(&mut generator).await?;
+    run.compare_all_sets(&mut generator).await?;
     while run.sent < requests {
-        let Some(set) = generator.any_set() else {
+        let Some(set) = generator.pick_set() else {
             break;
         };
         run.sent += 1;
-        let Some(write) = generator.one_in(5).then(|| generator.write(set)).flatten() else {
-            summary.reads += 1;
-            summary.successful_reads +=
-                usize::from(run.both(&generator.read(set)).await?.is_success());
-            continue;
+        let write = if generator.one_in(5) {
+            generator.write_request(set)
+        } else {
+            None
         };
-        summary.writes += 1;
-        summary.successful_writes += usize::from(run.both(&write).await?.is_success());
-        run.last_write = Some(write);
-        run.survey(&mut generator).await?;
+        if let Some(write) = write {
+            let response = run.send_to_both(&write).await?;
+            summary.writes += 1;
+            summary.successful_writes += usize::from(response.is_success());
+            run.last_write = Some(write);
+            run.compare_all_sets(&mut generator).await?;
+        } else {
+            let response = run.send_to_both(&generator.read_request(set)).await?;
+            summary.reads += 1;
+            summary.successful_reads += usize::from(response.is_success());
+        }
     }
     Ok(summary)
 }
 
-struct Run<'a> {
+/// The two services of one call of [`compare`], and what a [`Mismatch`] reports of its progress.
+struct ConformanceRun<'a> {
     reference: &'a Service,
     candidate: &'a Service,
     seed: u64,
+    /// How many requests have been generated. The reads of whole sets do not count.
     sent: usize,
-    last_write: Option<Probe>,
+    last_write: Option<GeneratedRequest>,
 }
 
-impl Run<'_> {
-    async fn both(&self, probe: &Probe) -> Result<Answer, Mismatch> {
-        let expected = probe.ask(self.reference).await;
-        // A database does not take a number back, so every later key would differ.
-        if probe.draws_number && !expected.is_success() {
+impl ConformanceRun<'_> {
+    /// Sends a request to both services, and returns the reference's response if they agree.
+    async fn send_to_both(&self, request: &GeneratedRequest) -> Result<PagedResponse, Mismatch> {
+        let expected = request.send(self.reference).await;
+        // A create that will fail is not sent to the candidate. A database does not take back the
+        // number that it has generated, so every later key would differ.
+        if request.generates_number && !expected.is_success() {
             return Ok(expected);
         }
-        let found = probe.ask(self.candidate).await;
+        let found = request.send(self.candidate).await;
         let Some(difference) = expected.difference(&found) else {
             return Ok(expected);
         };
-        let (seed, sent) = (self.seed, self.sent);
+        let Self { seed, sent, .. } = self;
         let write = self
             .last_write
             .as_ref()
             .map(|write| format!("\nlast write: {write}"))
             .unwrap_or_default();
         Err(Mismatch {
-            report: format!("request {sent} of seed {seed}: {probe}\n{difference}{write}"),
+            report: format!("request {sent} of seed {seed}: {request}\n{difference}{write}"),
         })
     }
 
-    /// Compares all the data, and lets the generator draw on it.
-    async fn survey(&self, generator: &mut Generator<'_>) -> Result<(), Mismatch> {
+    /// Compares all the data of the two services, and gives the generator that data to draw on.
+    async fn compare_all_sets(&self, generator: &mut Generator<'_>) -> Result<(), Mismatch> {
         let model = generator.model;
         let sets: Vec<SetId> = model.all_sets().map(|(id, _)| id).collect();
-        generator.forget();
+        generator.clear_samples();
         for set in sets {
-            let answer = self
-                .both(&Probe::new("GET", model[set].name.clone()))
-                .await?;
-            answer
-                .entities()
-                .for_each(|entity| generator.learn(set, entity));
+            let request = GeneratedRequest::new("GET", model[set].name.clone());
+            let response = self.send_to_both(&request).await?;
+            for entity in response.entities() {
+                generator.add_entity(set, entity);
+            }
         }
         Ok(())
     }

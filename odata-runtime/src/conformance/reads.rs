@@ -1,15 +1,33 @@
-//! Requests that read: resource paths and query options.
+//! Generates requests that read, with their resource paths and query options.
 
-use super::answer::Probe;
 use super::generator::Generator;
-use super::values::{encoded, is_number};
-use crate::model::{SetId, StructId, ValueKind};
+use super::request::GeneratedRequest;
+use super::values::{is_number, percent_encode};
+use crate::model::{Navigation, SetId, StructId, ValueKind};
 use crate::value::Primitive;
 
+/// A type whose instances a request reads, either as a collection or singly.
+#[derive(Clone, Copy)]
+struct ReadShape {
+    ty: StructId,
+    is_collection: bool,
+}
+
+impl ReadShape {
+    fn of_navigation(navigation: &Navigation) -> Self {
+        Self {
+            ty: navigation.target,
+            is_collection: navigation.collection,
+        }
+    }
+}
+
 impl Generator<'_> {
-    pub(super) fn read(&self, set: SetId) -> Probe {
-        let (mut path, ty, collection) = self.resource(set);
-        let options = match (collection, self.below(12)) {
+    /// A GET request whose path starts at `set`.
+    pub(super) fn read_request(&self, set: SetId) -> GeneratedRequest {
+        let (mut path, shape) = self.resource_path(set);
+        let ty = shape.ty;
+        let options = match (shape.is_collection, self.below(12)) {
             (true, 0) => {
                 path.push_str("/$count");
                 vec![format!("$filter={}", self.condition(ty, "", 2))]
@@ -17,186 +35,191 @@ impl Generator<'_> {
             (true, 1 | 2) => vec![format!("$apply={}", self.apply(ty))],
             (true, 3..=5) => vec![format!("$filter={}", self.condition(ty, "", 3))],
             (false, 0 | 1) => {
-                path.extend(
-                    self.property(ty, |_| true)
-                        .map(|property| format!("/{}", property.name())),
-                );
+                if let Some(property) = self.pick_property(ty, |_| true) {
+                    path = format!("{path}/{}", property.name());
+                }
                 Vec::new()
             }
-            _ => self.options(ty, collection, 2),
+            _ => self.options(shape, 2),
         };
         let url = if options.is_empty() {
             path
         } else {
             format!("{path}?{}", options.join("&"))
         };
-        let mut probe = Probe::new("GET", url);
-        probe.page_size = self.one_in(3).then(|| 1 + self.below(4));
-        probe
+        let mut request = GeneratedRequest::new("GET", url);
+        if self.one_in(3) {
+            request.page_size = Some(1 + self.below(4));
+        }
+        request
     }
 
-    /// A path, the type that it leads to, and whether that is a collection.
-    fn resource(&self, set: SetId) -> (String, StructId, bool) {
-        let declared = &self.model[set];
-        if !declared.singleton && !self.one_in(4) {
-            return match self.subtype(declared.ty).filter(|_| self.one_in(4)) {
-                Some(sub) => (
-                    format!("{}/{}", declared.name, self.model[sub].name.qualified),
-                    sub,
-                    true,
-                ),
-                None => (declared.name.clone(), declared.ty, true),
+    /// A path, and what it leads to: the set, perhaps with a type cast, or else one of its entities
+    /// followed by any number of navigation properties.
+    fn resource_path(&self, set: SetId) -> (String, ReadShape) {
+        let entity_set = &self.model[set];
+        if !entity_set.singleton && !self.one_in(4) {
+            let cast = self.keep_one_in(4, self.pick_subtype(entity_set.ty));
+            let path = match cast {
+                Some(subtype) => {
+                    format!("{}/{}", entity_set.name, self.model[subtype].name.qualified)
+                }
+                None => entity_set.name.clone(),
             };
+            let shape = ReadShape {
+                ty: cast.unwrap_or(entity_set.ty),
+                is_collection: true,
+            };
+            return (path, shape);
         }
-        let (mut path, mut ty, mut collection) = (self.address(set), declared.ty, false);
-        while !collection
+        let mut path = self.entity_url(set);
+        let mut shape = ReadShape {
+            ty: entity_set.ty,
+            is_collection: false,
+        };
+        while !shape.is_collection
             && !self.one_in(3)
-            && let Some(navigation) = self.navigation(ty, |_| true)
+            && let Some(navigation) = self.pick_navigation(shape.ty, |_| true)
         {
-            (path, ty, collection) = (
-                format!("{path}/{}", navigation.name),
-                navigation.target,
-                navigation.collection,
-            );
+            path = format!("{path}/{}", navigation.name);
+            shape = ReadShape::of_navigation(navigation);
         }
-        (path, ty, collection)
+        (path, shape)
     }
 
-    fn options(&self, ty: StructId, collection: bool, depth: usize) -> Vec<String> {
+    /// Some query options, each as `$name=value`. `depth` is how deep `$expand` may be nested.
+    fn options(&self, shape: ReadShape, depth: usize) -> Vec<String> {
+        let ty = shape.ty;
         let mut options = Vec::new();
-        let mut maybe = |chances, name: &str, value: &dyn Fn() -> Option<String>| {
-            let value = self.one_in(chances).then(value).flatten();
-            options.extend(value.iter().map(|value| format!("${name}={value}")));
-            value.is_some()
+        // This adds an option once in `chances` times, if a value can be generated for it, and
+        // returns whether it has done so.
+        let mut maybe_add = |chances, name: &str, generate: &dyn Fn() -> Option<String>| {
+            if self.one_in(chances)
+                && let Some(value) = generate()
+            {
+                options.push(format!("${name}={value}"));
+                return true;
+            }
+            false
         };
-        let computed = maybe(8, "compute", &|| {
-            Some(format!("{} as Computed", self.term(ty, "", 2)?.text))
+        let has_computed = maybe_add(8, "compute", &|| {
+            Some(format!("{} as Computed", self.expression(ty, "", 2)?.text))
         });
-        if collection {
-            maybe(2, "filter", &|| Some(self.condition(ty, "", 2)));
-            maybe(8, "search", &|| self.search(ty));
-            maybe(2, "orderby", &|| {
-                if computed {
+        if shape.is_collection {
+            maybe_add(2, "filter", &|| Some(self.condition(ty, "", 2)));
+            maybe_add(8, "search", &|| self.search(ty));
+            maybe_add(2, "orderby", &|| {
+                if has_computed {
                     Some("Computed desc".to_owned())
                 } else {
-                    self.order(ty)
+                    self.orderby(ty)
                 }
             });
-            maybe(4, "top", &|| Some(self.below(5).to_string()));
-            maybe(5, "skip", &|| Some(self.below(4).to_string()));
-            maybe(4, "count", &|| Some("true".to_owned()));
+            maybe_add(4, "top", &|| Some(self.below(5).to_string()));
+            maybe_add(5, "skip", &|| Some(self.below(4).to_string()));
+            maybe_add(4, "count", &|| Some("true".to_owned()));
         }
-        maybe(3, "select", &|| {
-            let names = self.several(|| Some(self.property(ty, |_| true)?.name().to_owned()))?;
-            Some(if computed {
+        maybe_add(3, "select", &|| {
+            let names =
+                self.one_or_two(|| Some(self.pick_property(ty, |_| true)?.name().to_owned()))?;
+            Some(if has_computed {
                 format!("{names},Computed")
             } else {
                 names
             })
         });
         if depth > 0 {
-            maybe(3, "expand", &|| self.expand(ty, depth - 1));
+            maybe_add(3, "expand", &|| self.expand(ty, depth - 1));
         }
         options
     }
 
-    /// One or two different items, with a comma between.
-    fn several(&self, item: impl Fn() -> Option<String>) -> Option<String> {
+    /// One item, or two different items with a comma between them.
+    fn one_or_two(&self, item: impl Fn() -> Option<String>) -> Option<String> {
         let first = item()?;
-        Some(
-            match item().filter(|second| *second != first && self.one_in(2)) {
-                Some(second) => format!("{first},{second}"),
-                None => first,
-            },
-        )
+        match item() {
+            Some(second) if second != first && self.one_in(2) => Some(format!("{first},{second}")),
+            _ => Some(first),
+        }
     }
 
-    fn order(&self, ty: StructId) -> Option<String> {
-        self.several(|| {
-            Some(format!(
-                "{} {}",
-                self.term(ty, "", self.below(2))?.text,
-                self.word("asc desc")
-            ))
+    fn orderby(&self, ty: StructId) -> Option<String> {
+        self.one_or_two(|| {
+            let expr = self.expression(ty, "", self.below(2))?;
+            Some(format!("{} {}", expr.text, self.pick_word("asc desc")))
         })
     }
 
     fn search(&self, ty: StructId) -> Option<String> {
         let phrase = || {
-            let property = self.property(ty, |property| {
+            let property = self.pick_property(ty, |property| {
                 property.ty.kind == ValueKind::Primitive(Primitive::String)
             })?;
-            let text = self.fragment(property).replace(['"', '\\'], "");
-            (!text.is_empty()).then(|| format!("\"{}\"", encoded(&text)))
+            let text = self.substring(property).replace(['"', '\\'], "");
+            (!text.is_empty()).then(|| format!("\"{}\"", percent_encode(&text)))
         };
         Some(match self.below(4) {
-            0 => format!("{} {} {}", phrase()?, self.word("AND OR"), phrase()?),
+            0 => format!("{} {} {}", phrase()?, self.pick_word("AND OR"), phrase()?),
             1 => format!("NOT {}", phrase()?),
             _ => phrase()?,
         })
     }
 
     fn expand(&self, ty: StructId, depth: usize) -> Option<String> {
-        let navigation = self.navigation(ty, |_| true)?;
-        let (name, options) = (
-            &navigation.name,
-            self.options(navigation.target, navigation.collection, depth),
-        );
-        let first = match () {
-            () if self.one_in(10) => format!("{name}/$ref"),
-            () if options.is_empty() => name.clone(),
-            () => format!("{name}({})", options.join(";")),
+        let navigation = self.pick_navigation(ty, |_| true)?;
+        let name = &navigation.name;
+        let options = self.options(ReadShape::of_navigation(navigation), depth);
+        let first = if self.one_in(10) {
+            format!("{name}/$ref")
+        } else if options.is_empty() {
+            name.clone()
+        } else {
+            format!("{name}({})", options.join(";"))
         };
-        Some(
-            match self
-                .navigation(ty, |other| other.name != *name)
-                .filter(|_| self.one_in(3))
-            {
-                Some(other) => format!("{first},{}", other.name),
-                None => first,
-            },
-        )
+        let second = self.pick_navigation(ty, |second| second.name != *name);
+        match self.keep_one_in(3, second) {
+            Some(second) => Some(format!("{first},{}", second.name)),
+            None => Some(first),
+        }
     }
 
+    /// The value of `$apply`: perhaps a filter, and then one aggregation or a `concat` of two.
     fn apply(&self, ty: StructId) -> String {
         let filter = if self.one_in(3) {
             format!("filter({})/", self.condition(ty, "", 1))
         } else {
             String::new()
         };
-        let reduction = || {
+        let aggregation = || {
             let aggregate = format!("aggregate({})", self.aggregates(ty));
-            match (
-                self.several(|| Some(self.path(ty, "", 2)?.text)),
-                self.below(4),
-            ) {
+            let groups = self.one_or_two(|| Some(self.scalar_path(ty, "", 2)?.text));
+            match (groups, self.below(4)) {
                 (Some(groups), 0) => format!("groupby(({groups}))"),
                 (Some(groups), 1 | 2) => format!("groupby(({groups}),{aggregate})"),
                 _ => aggregate,
             }
         };
         if self.one_in(6) {
-            format!("{filter}concat({},{})", reduction(), reduction())
+            format!("{filter}concat({},{})", aggregation(), aggregation())
         } else {
-            filter + &reduction()
+            filter + &aggregation()
         }
     }
 
+    /// The arguments of `aggregate`: one or two aggregate expressions, each with its alias.
     fn aggregates(&self, ty: StructId) -> String {
         let aggregate = |position| {
-            let (term, methods) = match self.below(5) {
+            let (expr, methods) = match self.below(5) {
                 0 => (None, ""),
-                1 | 2 => (self.path_where(ty, "", is_number), "sum sum average"),
-                _ => (self.path(ty, "", 1), "min max countdistinct"),
+                1 | 2 => (self.scalar_path_where(ty, "", is_number), "sum sum average"),
+                _ => (self.scalar_path(ty, "", 1), "min max countdistinct"),
             };
-            let value = term.map_or("$count".to_owned(), |term| {
-                format!("{} with {}", term.text, self.word(methods))
+            let value = expr.map_or("$count".to_owned(), |expr| {
+                format!("{} with {}", expr.text, self.pick_word(methods))
             });
             format!("{value} as Result{position}")
         };
-        (0..=self.below(2))
-            .map(aggregate)
-            .collect::<Vec<_>>()
-            .join(",")
+        let aggregates: Vec<_> = (0..=self.below(2)).map(aggregate).collect();
+        aggregates.join(",")
     }
 }
