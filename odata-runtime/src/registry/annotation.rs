@@ -9,7 +9,7 @@ pub struct Annotation {
 }
 
 impl Annotation {
-    /// `term` is `Alias.Term` or `Alias.Term#Qualifier`.
+    /// Applies a term, which is written as `Alias.Term` or `Alias.Term#Qualifier`.
     pub fn new(term: &'static str, value: AnnotationValue) -> Self {
         match term.split_once('#') {
             Some((term, qualifier)) => Self {
@@ -25,6 +25,7 @@ impl Annotation {
         }
     }
 
+    /// Applies a Boolean term with the value true.
     pub(crate) fn tag(term: &'static str) -> Self {
         Self::new(term, AnnotationValue::boolean(true))
     }
@@ -44,12 +45,12 @@ pub enum AnnotationValue {
     Text(&'static str, String),
     /// A collection.
     Collection(Vec<AnnotationValue>),
-    /// A record: its type, if the term's does not say it, and its properties.
+    /// A record: the name of its type, unless the term implies it, and its properties.
     Record(Option<&'static str>, Vec<(&'static str, AnnotationValue)>),
 }
 
 impl AnnotationValue {
-    /// A constant or a path.
+    /// A constant or a path. `kind` is the name of its CSDL XML element.
     pub fn text(kind: &'static str, text: &str) -> Self {
         Self::Text(kind, text.to_owned())
     }
@@ -58,6 +59,7 @@ impl AnnotationValue {
         Self::Text("Bool", value.to_string())
     }
 
+    /// A collection of constants or paths that are all of one kind.
     pub(crate) fn texts<'a>(kind: &'static str, texts: impl IntoIterator<Item = &'a str>) -> Self {
         Self::Collection(
             texts

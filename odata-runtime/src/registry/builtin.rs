@@ -10,8 +10,8 @@ use super::{EdmType, Facets, PropertyType};
 use crate::value::text::Text;
 use crate::value::{Primitive, Stream, Value, ValueError};
 
-/// Types that are a variant of `Value` as they are.
-macro_rules! plain {
+/// Implements `PropertyType` for types that a variant of `Value` holds without conversion.
+macro_rules! value_variants {
     ($($rust:ty => $variant:ident,)*) => {$(
         #[diagnostic::do_not_recommend]
         impl PropertyType for $rust {
@@ -32,7 +32,7 @@ macro_rules! plain {
     )*};
 }
 
-plain! {
+value_variants! {
     bool => Boolean,
     Uuid => Guid,
     NaiveDate => Date,
@@ -50,21 +50,23 @@ fn out_of_range<T>(value: &Value<'_>) -> ValueError {
     ))
 }
 
-fn whole(value: &Value<'_>) -> Result<i128, ValueError> {
+fn whole_number(value: &Value<'_>) -> Result<i128, ValueError> {
     if let Value::Integer(number) = value {
         return Ok((*number).into());
     }
-    let whole = value.to_decimal().filter(Decimal::is_integer);
-    whole
-        .map(|whole| whole.normalize().mantissa())
+    value
+        .to_decimal()
+        .filter(Decimal::is_integer)
+        .map(|decimal| decimal.normalize().mantissa())
         .ok_or_else(|| ValueError::expected("a whole number", value))
 }
 
-fn integer<T: TryFrom<i128>>(value: &Value<'_>) -> Result<T, ValueError> {
-    T::try_from(whole(value)?).map_err(|_| out_of_range::<T>(value))
+fn integer_from_value<T: TryFrom<i128>>(value: &Value<'_>) -> Result<T, ValueError> {
+    T::try_from(whole_number(value)?).map_err(|_| out_of_range::<T>(value))
 }
 
-/// An unsigned type is published as the smallest signed type that holds all of it.
+/// Implements `PropertyType` for integers. An unsigned type that OData lacks is published as the
+/// smallest signed type that holds all of its values.
 macro_rules! integers {
     ($($rust:ty => $primitive:ident { $($extra:tt)* })*) => {$(
         #[diagnostic::do_not_recommend]
@@ -77,7 +79,7 @@ macro_rules! integers {
             }
 
             fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
-                integer(&value)
+                integer_from_value(&value)
             }
 
             $($extra)*
@@ -109,19 +111,22 @@ integers! {
     }
 }
 
-/// No integer type of OData holds all of these.
+/// Implements `PropertyType` for integers that are too wide for `Edm.Int64`, as decimals.
 macro_rules! wide_integers {
     ($($rust:ty),*) => {$(
         #[diagnostic::do_not_recommend]
         impl PropertyType for $rust {
-            const TYPE: EdmType = EdmType { facets: Facets { precision: Some(20), scale: Some(0), ..Facets::NONE }, ..Decimal::TYPE };
+            const TYPE: EdmType = EdmType {
+                facets: Facets { precision: Some(20), scale: Some(0), ..Facets::NONE },
+                ..Decimal::TYPE
+            };
 
             fn to_value(&self) -> Value<'_> {
                 Value::Decimal((*self).into())
             }
 
             fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
-                integer(&value)
+                integer_from_value(&value)
             }
         }
     )*};
@@ -174,9 +179,12 @@ impl PropertyType for f32 {
         let wide = value
             .to_double()
             .ok_or_else(|| ValueError::expected("Edm.Single", &value))?;
-        Some(wide as f32)
-            .filter(|narrow| narrow.is_finite() == wide.is_finite())
-            .ok_or_else(|| out_of_range::<f32>(&value))
+        let narrow = wide as f32;
+        // The cast turns a number that is too large into an infinity.
+        if narrow.is_finite() != wide.is_finite() {
+            return Err(out_of_range::<f32>(&value));
+        }
+        Ok(narrow)
     }
 }
 

@@ -50,6 +50,7 @@ impl<T: PropertyType> PropertyType for Vec<T> {
     }
 }
 
+/// Implements `DynamicProperties` for maps, each preceded by its generic parameters in brackets.
 macro_rules! dynamic_properties {
     ($([$($parameters:tt)*] $map:ty,)*) => {$(
         #[diagnostic::do_not_recommend]
@@ -59,7 +60,10 @@ macro_rules! dynamic_properties {
             }
 
             fn entries(&self) -> Vec<(&str, Value<'_>)> {
-                let mut entries: Vec<_> = self.iter().map(|(name, value)| (name.as_str(), value.to_value())).collect();
+                let mut entries: Vec<_> = self
+                    .iter()
+                    .map(|(name, value)| (name.as_str(), value.to_value()))
+                    .collect();
                 entries.sort_by_key(|(name, _)| *name);
                 entries
             }
@@ -68,7 +72,8 @@ macro_rules! dynamic_properties {
                 let is_null = value.is_null();
                 match PropertyType::from_value(value) {
                     Ok(value) => drop(self.insert(name.to_owned(), value)),
-                    // A map that cannot hold null shows it by absence, which reads as null.
+                    // A map that cannot hold null drops the entry, since an absent one reads as
+                    // null.
                     Err(_) if is_null => drop(self.remove(name)),
                     Err(error) => return Err(error),
                 }

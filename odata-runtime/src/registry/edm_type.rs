@@ -3,25 +3,27 @@
 use super::{DefinitionDescriptor, EnumDescriptor, StructDescriptor};
 use crate::value::Primitive;
 
-/// The OData type that a Rust type has. Take it from another type: `String::TYPE`.
+/// The OData type of a Rust type. Take one from a type that is supported, as in `String::TYPE`.
 #[derive(Clone, Copy)]
 pub struct EdmType {
     pub(crate) kind: TypeKind,
-    /// For a collection, whether its members are.
+    /// Whether the value can be null. For a collection, this says whether its members can.
     pub(crate) nullable: bool,
     pub(crate) collection: bool,
-    /// `Option<Vec<T>>`, which a parameter can be and a property cannot.
+    /// Whether the Rust type is `Option<Vec<T>>`, which a parameter can be and a property cannot.
     pub(crate) optional_collection: bool,
-    /// `Option<Option<T>>` or `Vec<Vec<T>>`, for which OData has no type.
+    /// Whether the Rust type is `Option<Option<T>>` or `Vec<Vec<T>>`, for which OData has no type.
     pub(crate) nested: bool,
-    /// An instant that keeps no offset of its own.
+    /// Whether the value is an instant that does not keep its offset.
     pub(crate) utc: bool,
-    /// An untyped value that is only ever JSON, and so is stored as it is.
+    /// Whether the value is untyped and only ever JSON, and can therefore be stored as it is.
     pub(crate) plain_json: bool,
     pub(crate) facets: Facets,
+    /// The type definition under which the type is published, if there is one.
     pub(crate) definition: Option<fn() -> &'static DefinitionDescriptor>,
 }
 
+/// What a single value of a type is, leaving aside null and collections.
 #[derive(Clone, Copy)]
 pub(crate) enum TypeKind {
     Primitive(Primitive),
@@ -58,6 +60,7 @@ impl EdmType {
         Self::new(TypeKind::Primitive(primitive))
     }
 
+    /// The type of `Option<T>`, where this is the type of `T`.
     pub(crate) const fn optional(self) -> Self {
         if self.collection {
             Self {
@@ -74,6 +77,7 @@ impl EdmType {
         }
     }
 
+    /// The type of a collection of `T`, where this is the type of `T`.
     pub(crate) const fn repeated(self) -> Self {
         Self {
             collection: true,
@@ -106,7 +110,7 @@ pub const fn enum_type(descriptor: fn() -> &'static EnumDescriptor) -> EdmType {
     EdmType::new(TypeKind::Enum(descriptor))
 }
 
-/// The type of a newtype. Without a descriptor it is published as the type inside it.
+/// The type of a newtype. Without a descriptor, the newtype is published as the type inside it.
 pub const fn type_definition(
     inner: EdmType,
     facets: Facets,
@@ -128,7 +132,7 @@ pub const fn type_definition(
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
 pub struct Facets {
-    /// `u32::MAX` stands for `max`.
+    /// The greatest length, where `u32::MAX` stands for `max`.
     pub max_length: Option<u32>,
     pub precision: Option<u8>,
     pub scale: Option<u8>,
@@ -141,7 +145,7 @@ pub struct Facets {
 }
 
 impl Facets {
-    /// No constraint.
+    /// Facets that constrain nothing.
     pub const NONE: Self = Self {
         max_length: None,
         precision: None,
@@ -154,10 +158,14 @@ impl Facets {
         pattern: None,
     };
 
-    /// These facets, with the others where these say nothing.
+    /// These facets, with each one that is not set taken from `other`.
     pub(crate) const fn or(self, other: Self) -> Self {
-        const fn first<T: Copy>(own: Option<T>, other: Option<T>) -> Option<T> {
-            if own.is_some() { own } else { other }
+        const fn first<T: Copy>(preferred: Option<T>, fallback: Option<T>) -> Option<T> {
+            if preferred.is_some() {
+                preferred
+            } else {
+                fallback
+            }
         }
         Self {
             max_length: first(self.max_length, other.max_length),
@@ -173,31 +181,42 @@ impl Facets {
     }
 }
 
-/// What generated code asserts about a type, so that a wrong model does not compile.
+/// The facts about a type that generated code asserts, so that a wrong model does not compile.
 #[derive(Clone, Copy)]
 #[allow(missing_docs)]
 pub struct Facts {
+    /// Whether the type is a single value that can be null.
     pub nullable: bool,
     pub collection: bool,
+    /// Whether the Rust type is `Option<Vec<T>>`.
     pub optional_collection: bool,
+    /// Whether the Rust type nests options or collections in a way that OData has no type for.
     pub nested: bool,
     pub entity: bool,
     pub primitive: bool,
+    /// Whether the type is published as a type definition.
     pub definition: bool,
+    /// Whether a key property can have the type.
     pub key_type: bool,
+    /// Whether the service can generate keys of the type.
     pub generated: bool,
     pub integer: bool,
     pub numeric: bool,
     pub decimal: bool,
     pub temporal: bool,
+    /// Whether the type can have a minimum and a maximum.
     pub ordered: bool,
     pub string: bool,
+    /// Whether the type can have a maximum length.
     pub sized: bool,
     pub spatial: bool,
     pub stream: bool,
+    /// Whether a value of the type can be written as a literal.
     pub literal: bool,
+    /// Whether a field of the type can be the version from which an ETag is made.
     pub version: bool,
     pub structured: bool,
+    /// Whether the type is a collection whose members can be null.
     pub optional_members: bool,
 }
 
@@ -206,7 +225,8 @@ impl Facts {
     pub const fn of(ty: EdmType) -> Self {
         use Primitive::*;
         let is_enum = matches!(ty.kind, TypeKind::Enum(_));
-        // A type that is not primitive has none of the traits below; neither has Boolean.
+        // Boolean stands in for a type that is not primitive, because no test of `kind` below
+        // singles it out.
         let (primitive, kind) = match ty.kind {
             TypeKind::Primitive(kind) => (true, kind),
             _ => (false, Boolean),
@@ -251,7 +271,7 @@ impl Facts {
     }
 }
 
-/// Whether an integer type holds a number.
+/// Whether a number is within the range of an integer type.
 pub const fn holds_number(ty: EdmType, number: i64) -> bool {
     match ty.kind {
         TypeKind::Primitive(Primitive::Byte) => number as u8 as i64 == number,

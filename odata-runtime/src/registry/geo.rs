@@ -11,6 +11,7 @@ use super::{EdmType, PropertyType};
 use crate::value::spatial::{Earth, Figure, Form, Position};
 use crate::value::{Primitive, Spatial, Value, ValueError};
 
+/// Implements `PropertyType` for geometries, each with the spatial type that it is published as.
 macro_rules! geometries {
     ($($rust:ident => $form:ident,)*) => {$(
         #[diagnostic::do_not_recommend]
@@ -18,13 +19,14 @@ macro_rules! geometries {
             const TYPE: EdmType = EdmType::primitive(Primitive::Spatial(Earth::Round, Form::$form));
 
             fn to_value(&self) -> Value<'_> {
-                Value::Spatial(Arc::new(Spatial { earth: Earth::Round, srid: None, figure: self.figure() }))
+                let figure = self.figure();
+                Value::Spatial(Arc::new(Spatial { earth: Earth::Round, srid: None, figure }))
             }
 
             fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
-                let unfit = || ValueError::expected(concat!("a ", stringify!($rust)), &value);
-                let Value::Spatial(spatial) = &value else { return Err(unfit()) };
-                Self::from_geometry(geometry(&spatial.figure)?).ok_or_else(unfit)
+                let mismatch = || ValueError::expected(concat!("a ", stringify!($rust)), &value);
+                let Value::Spatial(spatial) = &value else { return Err(mismatch()) };
+                Self::from_geometry(to_geometry(&spatial.figure)?).ok_or_else(mismatch)
             }
         }
     )*};
@@ -41,14 +43,17 @@ geometries! {
     Geometry => Any,
 }
 
-trait Convert: Sized {
+/// Converts between a type of `geo-types` and the crate's spatial values.
+trait GeoConversion: Sized {
     fn figure(&self) -> Figure;
+    /// The geometry as this type, or `None` if it is another kind of geometry.
     fn from_geometry(geometry: Geometry) -> Option<Self>;
 }
 
+/// Implements [`GeoConversion`] for types that are a variant of `Geometry`.
 macro_rules! conversions {
     ($($rust:ident: |$this:ident| $figure:expr,)*) => {$(
-        impl Convert for $rust {
+        impl GeoConversion for $rust {
             fn figure(&self) -> Figure {
                 let $this = self;
                 $figure
@@ -65,13 +70,17 @@ conversions! {
     Point: |point| Figure::Point(position(&point.0)),
     LineString: |line| Figure::LineString(positions(line)),
     Polygon: |polygon| Figure::Polygon(rings(polygon)),
-    MultiPoint: |points| Figure::MultiPoint(points.iter().map(|point| position(&point.0)).collect()),
+    MultiPoint: |points| {
+        Figure::MultiPoint(points.iter().map(|point| position(&point.0)).collect())
+    },
     MultiLineString: |lines| Figure::MultiLineString(lines.iter().map(positions).collect()),
     MultiPolygon: |polygons| Figure::MultiPolygon(polygons.iter().map(rings).collect()),
-    GeometryCollection: |all| Figure::Collection(all.iter().map(Convert::figure).collect()),
+    GeometryCollection: |members| {
+        Figure::Collection(members.iter().map(GeoConversion::figure).collect())
+    },
 }
 
-impl Convert for Geometry {
+impl GeoConversion for Geometry {
     fn figure(&self) -> Figure {
         match self {
             Self::Point(value) => value.figure(),
@@ -100,6 +109,7 @@ fn positions(line: &LineString) -> Vec<Position> {
     line.coords().map(position).collect()
 }
 
+/// The rings of a polygon, the exterior first. An empty polygon has none.
 fn rings(polygon: &Polygon) -> Vec<Vec<Position>> {
     if polygon.exterior().0.is_empty() && polygon.interiors().is_empty() {
         return Vec::new();
@@ -110,8 +120,10 @@ fn rings(polygon: &Polygon) -> Vec<Vec<Position>> {
         .collect()
 }
 
-fn geometry(figure: &Figure) -> Result<Geometry, ValueError> {
-    fn each<T, U>(
+/// Converts a spatial value to `geo-types`, which fails if a position has more than two
+/// coordinates.
+fn to_geometry(figure: &Figure) -> Result<Geometry, ValueError> {
+    fn convert_all<T, U>(
         items: &[T],
         convert: impl Fn(&T) -> Result<U, ValueError>,
     ) -> Result<Vec<U>, ValueError> {
@@ -123,9 +135,9 @@ fn geometry(figure: &Figure) -> Result<Geometry, ValueError> {
             "a position here has two coordinates; a height or a measure cannot be stored",
         )),
     };
-    let line = |positions: &Vec<Position>| each(positions, coord).map(LineString);
+    let line = |positions: &Vec<Position>| convert_all(positions, coord).map(LineString);
     let polygon = |rings: &Vec<Vec<Position>>| {
-        let mut rings = each(rings, line)?.into_iter();
+        let mut rings = convert_all(rings, line)?.into_iter();
         Ok(Polygon::new(
             rings.next().unwrap_or(LineString(Vec::new())),
             rings.collect(),
@@ -136,12 +148,12 @@ fn geometry(figure: &Figure) -> Result<Geometry, ValueError> {
         Figure::LineString(positions) => line(positions)?.into(),
         Figure::Polygon(rings) => polygon(rings)?.into(),
         Figure::MultiPoint(points) => {
-            MultiPoint(each(points, |point| coord(point).map(Point))?).into()
+            MultiPoint(convert_all(points, |point| coord(point).map(Point))?).into()
         }
-        Figure::MultiLineString(lines) => MultiLineString(each(lines, line)?).into(),
-        Figure::MultiPolygon(polygons) => MultiPolygon(each(polygons, polygon)?).into(),
+        Figure::MultiLineString(lines) => MultiLineString(convert_all(lines, line)?).into(),
+        Figure::MultiPolygon(polygons) => MultiPolygon(convert_all(polygons, polygon)?).into(),
         Figure::Collection(figures) => {
-            Geometry::GeometryCollection(GeometryCollection(each(figures, geometry)?))
+            Geometry::GeometryCollection(GeometryCollection(convert_all(figures, to_geometry)?))
         }
     })
 }

@@ -1,5 +1,8 @@
-//! The catalogue that the macros fill at compile time, and the traits that give Rust types their
-//! OData types. Everything in it is constant; `model` turns a selection of it into a service's own.
+//! The catalogue of declarations that the macros fill at compile time, and the traits that give
+//! Rust types their OData types.
+//!
+//! Everything in the catalogue is constant. The module `model` builds the model of one service from
+//! a selection of it.
 
 mod annotation;
 mod builtin;
@@ -41,6 +44,7 @@ pub enum Registration {
 inventory::collect!(Registration);
 
 impl Registration {
+    /// The place in the source, the description and the annotations of the declaration.
     pub(crate) fn element(&self) -> &Element {
         match self {
             Self::Set(set) => &set.element,

@@ -5,7 +5,8 @@ use crate::value::{Value, ValueError};
 
 /// A Rust type that can be a property, a parameter or a result.
 ///
-/// Some types have no exact counterpart. A value outside the Rust type's range is refused with a 400.
+/// Some types have no exact counterpart. A value outside the Rust type's range is refused with a
+/// 400.
 ///
 /// | Rust | OData |
 /// |---|---|
@@ -13,10 +14,11 @@ use crate::value::{Value, ValueError};
 /// | `u32`, `isize` | `Edm.Int64` |
 /// | `u64`, `usize` | `Edm.Decimal`, with 20 digits and no fraction |
 /// | `NaiveDate`, `NaiveTime` | `Edm.Date`, `Edm.TimeOfDay` |
-/// | `NaiveDateTime`, `DateTime<Utc>` | `Edm.DateTimeOffset`, converted to UTC; `DateTime<FixedOffset>` keeps the offset |
+/// | `NaiveDateTime`, `DateTime<Utc>` | `Edm.DateTimeOffset`, converted to UTC |
+/// | `DateTime<FixedOffset>` | `Edm.DateTimeOffset`, which keeps its offset |
 ///
-/// The derives implement it. Implement it yourself to map a type of your own onto one that is
-/// supported:
+/// The derives implement this trait. Implement it by hand to map one of your types onto a type that
+/// is supported:
 ///
 /// ```
 /// use odata_runtime::{EdmType, PropertyType, Value, ValueError};
@@ -33,15 +35,20 @@ use crate::value::{Value, ValueError};
 ///
 ///     fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
 ///         let text = String::from_value(value)?;
-///         if text.contains('@') { Ok(Self(text)) } else { Err(ValueError::new("an address needs an @")) }
+///         if !text.contains('@') {
+///             return Err(ValueError::new("an address needs an @"));
+///         }
+///         Ok(Self(text))
 ///     }
 /// }
 /// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no OData type",
     label = "not a property type",
-    note = "derive `ComplexType`, `EnumType` or `TypeDefinition` for a type of your own, or implement `PropertyType`",
-    note = "map another crate's type with `#[odata(with = module)]`, or leave the field out with `#[odata(skip)]`"
+    note = "derive `ComplexType`, `EnumType` or `TypeDefinition` for a type of your own, or \
+            implement `PropertyType`",
+    note = "map another crate's type with `#[odata(with = module)]`, or leave the field out \
+            with `#[odata(skip)]`"
 )]
 pub trait PropertyType: Sized + 'static {
     /// The OData type.
@@ -57,7 +64,7 @@ pub trait PropertyType: Sized + 'static {
     /// When the value is not a `Self`. The client gets the message in a 400.
     fn from_value(value: Value<'_>) -> Result<Self, ValueError>;
 
-    // These three let `Vec<u8>` be Edm.Binary while every other `Vec<T>` is a collection.
+    // The next three items let `Vec<u8>` be Edm.Binary while every other `Vec<T>` is a collection.
     #[doc(hidden)]
     const VEC_TYPE: EdmType = Self::TYPE.repeated();
 
@@ -72,6 +79,7 @@ pub trait PropertyType: Sized + 'static {
     }
 }
 
+/// The members of a collection, or an error if the value is not a collection.
 pub(super) fn members(value: Value<'_>) -> Result<Vec<Value<'_>>, ValueError> {
     match value {
         Value::Collection(members) => Ok(members),
@@ -79,7 +87,7 @@ pub(super) fn members(value: Value<'_>) -> Result<Vec<Value<'_>>, ValueError> {
     }
 }
 
-/// A struct with a key, or an enum over such structs. Derive it.
+/// A struct with a key, or an enum over such structs. Derive this trait.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an entity type",
     label = "not an entity type",
@@ -98,7 +106,8 @@ pub trait EntityType: PropertyType + Send + Sync {
     }
 }
 
-/// A struct without a key that is part of an entity, or an enum over such structs. Derive it.
+/// A struct without a key that is part of an entity, or an enum over such structs. Derive this
+/// trait.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a complex type",
     label = "not a complex type",

@@ -6,40 +6,39 @@ use super::Registration;
 
 /// A module path as it was written in `service!`, and the module that it was written in.
 pub(crate) struct Scope {
+    /// The path of the module that calls `service!`.
     pub(crate) caller: &'static str,
+    /// The segments of the path that the call names, which may be relative.
     pub(crate) path: &'static [&'static str],
 }
 
 impl Scope {
-    /// Everything registered in the module or below it. If that is nothing, says where to look.
+    /// Everything that is registered in the module or below it. If nothing is, the error is a
+    /// message that lists the modules that do have registrations.
     pub(crate) fn registrations(&self) -> Result<Vec<&'static Registration>, String> {
+        let registry = || inventory::iter::<Registration>.into_iter();
         for module in self.candidates() {
-            let inside = |registration: &&Registration| {
-                let mut parts = registration.element().module.split("::").map(unraw);
-                module.iter().all(|part| parts.next() == Some(unraw(part)))
-            };
-            let found: Vec<_> = inventory::iter::<Registration>
-                .into_iter()
-                .filter(inside)
+            let found: Vec<_> = registry()
+                .filter(|registration| is_inside(registration.element().module, &module))
                 .collect();
             if !found.is_empty() {
                 return Ok(found);
             }
         }
-        let modules: BTreeSet<_> = inventory::iter::<Registration>
-            .into_iter()
-            .map(|found| found.element().module)
+        let modules: BTreeSet<_> = registry()
+            .map(|registration| registration.element().module)
             .collect();
-        let elsewhere = match modules.is_empty() {
-            true => String::new(),
-            false => format!(
+        let elsewhere = if modules.is_empty() {
+            String::new()
+        } else {
+            format!(
                 " (there are some in {})",
-                modules.into_iter().collect::<Vec<_>>().join(", ")
-            ),
+                Vec::from_iter(modules).join(", ")
+            )
         };
         Err(format!(
-            "`{}` has no entity sets or operations{elsewhere}; put #[entity_set] on a struct, or name the crate or module \
-             that has them: service!(\"Namespace\", my_domain)",
+            "`{}` has no entity sets or operations{elsewhere}; put #[entity_set] on a struct, or \
+             name the crate or module that has them: service!(\"Namespace\", my_domain)",
             self.path.join("::"),
         ))
     }
@@ -48,7 +47,7 @@ impl Scope {
     fn candidates(&self) -> Vec<Vec<&'static str>> {
         let caller: Vec<_> = self.caller.split("::").collect();
         let root: Vec<_> = caller.iter().copied().take(1).collect();
-        let resolved = |mut module: Vec<&'static str>| {
+        let resolve_from = |mut module: Vec<&'static str>| {
             for part in self.path {
                 match *part {
                     "crate" => module.truncate(1),
@@ -60,12 +59,26 @@ impl Scope {
             module
         };
         match self.path.first() {
-            Some(&("crate" | "self" | "super")) => vec![resolved(caller)],
-            _ => vec![resolved(caller), resolved(Vec::new()), resolved(root)],
+            Some(&("crate" | "self" | "super")) => vec![resolve_from(caller)],
+            // The path may start in the calling module, at the name of a crate, or at the crate
+            // root.
+            _ => vec![
+                resolve_from(caller),
+                resolve_from(Vec::new()),
+                resolve_from(root),
+            ],
         }
     }
 }
 
-fn unraw(name: &str) -> &str {
+/// Whether a module is `ancestor` or is nested in it.
+fn is_inside(module: &str, ancestor: &[&str]) -> bool {
+    let mut segments = module.split("::").map(strip_raw_prefix);
+    ancestor
+        .iter()
+        .all(|segment| segments.next() == Some(strip_raw_prefix(segment)))
+}
+
+fn strip_raw_prefix(name: &str) -> &str {
     name.strip_prefix("r#").unwrap_or(name)
 }

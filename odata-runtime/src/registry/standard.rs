@@ -12,6 +12,7 @@ use super::property_type::members;
 use super::{EdmType, PropertyType};
 use crate::value::{Value, ValueError};
 
+/// Implements `PropertyType` for types that hold a `str`.
 macro_rules! strings {
     ($($rust:ty),*) => {$(
         #[diagnostic::do_not_recommend]
@@ -31,6 +32,7 @@ macro_rules! strings {
 
 strings!(Arc<str>, Box<str>);
 
+/// Implements `PropertyType` for types that are published as strings, with `Display` and `FromStr`.
 macro_rules! as_text {
     ($($rust:ty),*) => {$(
         #[diagnostic::do_not_recommend]
@@ -50,7 +52,7 @@ macro_rules! as_text {
 
 as_text!(IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr);
 
-/// One of more than 292 million years shows as that long.
+/// A duration of more than 292 million years is published as 292 million years.
 #[diagnostic::do_not_recommend]
 impl PropertyType for Duration {
     const TYPE: EdmType = TimeDelta::TYPE;
@@ -79,18 +81,20 @@ impl<T: PropertyType> PropertyType for VecDeque<T> {
     }
 }
 
-/// A set would drop the second of two equal members in silence.
-fn distinct<T: PropertyType, S: Default>(
+/// Collects the members of a collection into a set. A member that occurs twice is an error, because
+/// the set would silently drop it.
+fn set_from_value<T: PropertyType, S: Default>(
     value: Value<'_>,
     insert: fn(&mut S, T) -> bool,
 ) -> Result<S, ValueError> {
-    members(value)?
-        .into_iter()
-        .try_fold(S::default(), |mut set, member| {
-            insert(&mut set, T::from_value(member)?)
-                .then_some(set)
-                .ok_or_else(|| ValueError::new("it has a member twice"))
-        })
+    let mut set = S::default();
+    for member in members(value)? {
+        let is_new = insert(&mut set, T::from_value(member)?);
+        if !is_new {
+            return Err(ValueError::new("it has a member twice"));
+        }
+    }
+    Ok(set)
 }
 
 #[diagnostic::do_not_recommend]
@@ -102,11 +106,11 @@ impl<T: PropertyType + Ord> PropertyType for BTreeSet<T> {
     }
 
     fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
-        distinct(value, Self::insert)
+        set_from_value(value, Self::insert)
     }
 }
 
-/// It shows in order, since an ETag must not depend on how it is hashed.
+/// The members are published in sorted order, because an ETag must not depend on their hashes.
 #[diagnostic::do_not_recommend]
 impl<T: PropertyType + Ord + Hash, S: BuildHasher + Default + 'static> PropertyType
     for HashSet<T, S>
@@ -114,15 +118,11 @@ impl<T: PropertyType + Ord + Hash, S: BuildHasher + Default + 'static> PropertyT
     const TYPE: EdmType = T::TYPE.repeated();
 
     fn to_value(&self) -> Value<'_> {
-        Value::Collection(
-            BTreeSet::from_iter(self)
-                .into_iter()
-                .map(T::to_value)
-                .collect(),
-        )
+        let sorted = BTreeSet::from_iter(self);
+        Value::Collection(sorted.into_iter().map(T::to_value).collect())
     }
 
     fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
-        distinct(value, Self::insert)
+        set_from_value(value, Self::insert)
     }
 }

@@ -1,4 +1,5 @@
-//! What the derived implementations call, and the traits that only make their errors readable.
+//! The helpers that derived implementations call, and traits whose only job is to give the compiler
+//! readable error messages.
 
 use std::any::{Any, type_name};
 
@@ -12,16 +13,16 @@ use crate::value::{DynamicProperties, Instance, Structured, Value, ValueError};
     label = "expected a struct that derives `EntityType` or `ComplexType`"
 )]
 pub trait Struct: Instance + PropertyType {
-    /// How many fields it has, those of its base included.
+    /// How many fields the struct has, those of its base included.
     const FIELDS: usize;
 
-    /// Whether it or its base has a key.
+    /// Whether the struct or its base has a key.
     const KEYED: bool;
 
-    /// Its table.
+    /// The description of the struct.
     fn descriptor() -> &'static StructDescriptor;
 
-    /// A new instance.
+    /// Makes an instance from the values of its fields.
     fn construct(values: &mut FieldValues) -> Result<Self, ValueError>;
 }
 
@@ -30,7 +31,10 @@ pub fn construct<T: Struct>(values: &mut FieldValues) -> Result<Box<dyn Instance
     Ok(Box::new(T::construct(values)?))
 }
 
-/// A base type. Generated code names that type once, to make this, so one that cannot be a base gives one error.
+/// What a derived type needs of its base type.
+///
+/// Generated code names the base type only once, to make this value, so a type that cannot be a
+/// base gives only one error.
 #[allow(missing_docs)]
 pub struct Base<T> {
     pub fields: usize,
@@ -42,7 +46,7 @@ pub struct Base<T> {
     pub exclusive: fn(&mut T) -> &mut dyn Instance,
 }
 
-/// What a derived type needs of its base.
+/// Describes `T` as a base type.
 pub const fn base<T: Struct>() -> Base<T> {
     Base {
         fields: T::FIELDS,
@@ -63,7 +67,7 @@ pub struct Dynamic<T> {
     pub empty: fn() -> T,
 }
 
-/// What an open type needs of its map.
+/// Describes `T` as the map that holds the dynamic properties of an open type.
 pub const fn dynamic<T: DynamicProperties + 'static>() -> Dynamic<T> {
     Dynamic {
         shared: |map| map,
@@ -77,8 +81,8 @@ pub fn struct_to_value(instance: &dyn Instance) -> Value<'_> {
     Value::Structured(Structured::field(instance))
 }
 
-/// `PropertyType::from_value` for any struct. An instance of a derived type is refused, because
-/// its own fields would be lost.
+/// `PropertyType::from_value` for any struct. An instance of a derived type is refused, because the
+/// fields that the derived type adds would be lost.
 pub fn struct_from_value<T: Any>(value: Value<'_>) -> Result<T, ValueError> {
     let copy = value
         .instance()
@@ -96,7 +100,8 @@ pub fn not_a<T>(value: &Value<'_>) -> ValueError {
     )
 }
 
-/// Whether a structured value is exactly of a struct, or of one of a hierarchy's.
+/// Whether a value is an instance of exactly the struct `ty`, or, if `ty` is an enum over structs,
+/// of one of its variants.
 pub fn is_one_of(ty: EdmType, value: &Value<'_>) -> bool {
     match (ty.kind, value.instance()) {
         (super::TypeKind::Struct { descriptor, .. }, Some(instance)) => {
@@ -109,8 +114,10 @@ pub fn is_one_of(ty: EdmType, value: &Value<'_>) -> bool {
     }
 }
 
-/// A field's type and conversions. Generated code names a field's type once, to make this, so a
-/// type that is not supported gives one error.
+/// A field's type and conversions.
+///
+/// Generated code names a field's type only once, to make this value, so a type that is not
+/// supported gives only one error.
 #[allow(missing_docs)]
 pub struct Codec<T> {
     pub ty: EdmType,
@@ -150,7 +157,8 @@ pub trait CompositeForeignKey<K> {}
 macro_rules! composite_foreign_keys {
     ($(($($field:ident $key:ident),+))*) => {$(
         #[diagnostic::do_not_recommend]
-        impl<$($key, $field: ForeignKey<$key>),+> CompositeForeignKey<($($key,)+)> for ($($field,)+) {}
+        impl<$($key, $field: ForeignKey<$key>),+> CompositeForeignKey<($($key,)+)>
+            for ($($field,)+) {}
     )*};
 }
 
@@ -179,8 +187,10 @@ pub const fn complex_codec<T: ComplexType>() -> Codec<T> {
     codec()
 }
 
-/// Says whether the type whose key another inherits is an entity type. Its argument comes from a constant, and the
-/// compiler is silent about a type that depends on a constant that it has refused.
+/// Says whether the type from which another type inherits its key is an entity type.
+///
+/// The argument comes from a constant. The compiler is silent about a type that depends on a
+/// constant that it has refused, so a wrong base gives no second error here.
 pub struct IsEntity<const IS: bool>;
 
 /// The key of `T`, if it has one.
@@ -188,9 +198,10 @@ pub struct IsEntity<const IS: bool>;
 pub trait KeyOf<T> {
     type Key: Send;
 
+    /// The values of the key's properties, in order.
     fn key_values(key: &Self::Key) -> Vec<Value<'static>>;
 
-    /// The reverse.
+    /// The reverse of [`Self::key_values`], or `None` if the values are not such a key.
     fn key_from(_values: Vec<Value<'static>>) -> Option<Self::Key> {
         None
     }
@@ -220,7 +231,8 @@ impl<T> KeyOf<T> for IsEntity<false> {
 #[diagnostic::on_unimplemented(
     message = "an operation or a hook cannot be bound to `{Self}`",
     label = "expected a type that derives `EntityType` or `ComplexType`",
-    note = "an operation that is bound to nothing is a free function, or a method without `self`"
+    note = "an operation that is bound to nothing is a free function, or a method without \
+            `self`"
 )]
 pub trait Binding: PropertyType {}
 
@@ -242,15 +254,18 @@ pub const fn referenced_type_of_parts<T: EntityType, F: CompositeForeignKey<T::K
     T::TYPE
 }
 
-/// `Clone::clone`, with an error that says why it is needed. `T` is `Self`: without it a reference would do, and the
-/// compiler would suggest one.
+/// `Clone::clone`, with an error that says why `Clone` is needed.
+///
+/// `T` is always `Self`. Without that parameter a reference would satisfy the bound, and the
+/// compiler would suggest adding one.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` must be `Clone`",
     label = "add `Clone` to its derives",
-    note = "a write changes a copy, so that readers never wait and a failed request leaves nothing behind"
+    note = "a write changes a copy, so that readers never wait and a failed request leaves \
+            nothing behind"
 )]
 pub trait Duplicate<T>: Sized {
-    /// A copy.
+    /// Clones the value.
     fn duplicate(&self) -> Self;
 }
 
@@ -267,7 +282,7 @@ impl<T: Clone> Duplicate<T> for T {
     label = "expected `{T}`, or a type that converts into it"
 )]
 pub trait DefaultFor<T> {
-    /// The field's value.
+    /// Converts the default to the field's type.
     fn convert(self) -> T;
 }
 

@@ -39,12 +39,12 @@ impl PropertyType for Json {
             },
             Self::String(text) => Value::String(text.into()),
             Self::Array(items) => Value::Collection(items.iter().map(Self::to_value).collect()),
-            Self::Object(members) => Record::object(
-                members
+            Self::Object(members) => {
+                let members = members
                     .iter()
-                    .map(|(name, value)| (name.as_str().into(), value.to_value().into_owned()))
-                    .collect(),
-            ),
+                    .map(|(name, value)| (name.as_str().into(), value.to_value().into_owned()));
+                Record::object(members.collect())
+            }
         }
     }
 
@@ -55,13 +55,14 @@ impl PropertyType for Json {
             Value::Integer(value) => value.into(),
             Value::Double(value) if value.is_finite() => value.into(),
             Value::Single(_) | Value::Double(_) | Value::Decimal(_) => {
-                number(&Text(&value).to_string())?
+                exact_number(&Text(&value).to_string())?
             }
             Value::String(text) => text.into(),
             Value::Collection(items) => items
                 .into_iter()
                 .map(Self::from_value)
                 .collect::<Result<_, _>>()?,
+            // Only an object that has no struct behind it is plain JSON.
             Value::Structured(object)
                 if object
                     .instance()
@@ -83,8 +84,9 @@ impl PropertyType for Json {
     }
 }
 
-/// serde_json holds a fraction as a double, so one that a double would change is refused.
-fn number(text: &str) -> Result<Json, ValueError> {
+/// Converts the text of a number to JSON. `serde_json` holds a fraction as a double, so a number
+/// that a double would change is refused.
+fn exact_number(text: &str) -> Result<Json, ValueError> {
     let exact = match untyped_number(text) {
         Ok(Value::Integer(value)) => Some(value.into()),
         Ok(Value::Double(value)) => Number::from_f64(value),

@@ -18,47 +18,55 @@ pub struct Expr {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Node {
-    /// A value. It may come from the client, so it must never become part of a statement's text.
+    /// A constant. Its value may come from the client, so it must never become part of the text of
+    /// a statement.
     Constant(Value<'static>),
     /// A column of the current row of the [`Rows`] that have this number.
     Column(usize, Arc<Column>),
     /// The current member of the [`Source::Members`](super::Source::Members) that have this number.
     Member(usize),
-    /// This part of the current [parent](super::Query::parents).
+    /// The value at this position in the current [parent](super::Query::parents).
     Parent(usize),
     /// Whether the operand is null.
     IsNull(Box<Expr>),
-    /// Null if the operand is.
+    /// The negation of the operand, or null if the operand is null.
     Not(Box<Expr>),
-    /// False at the first term that is false; else null if one is null; else true.
+    /// The conjunction of the terms: false at the first term that is false, else null if any term
+    /// is null, else true.
     And(Vec<Expr>),
-    /// True at the first term that is true; else null if one is null; else false.
+    /// The disjunction of the terms: true at the first term that is true, else null if any term is
+    /// null, else false.
     Or(Vec<Expr>),
-    /// Never null. Null equals null and is not ordered against a value; NaN equals nothing and is not ordered. The
-    /// operands have the same type, or are both integers.
+    /// A comparison, whose result is never null. Null equals null and is not ordered against a
+    /// value. NaN equals nothing and is not ordered. The operands have the same type, or are both
+    /// integers.
     Compare(Comparison, Box<[Expr; 2]>),
-    /// Whether the operands equal one of these rows, which have no null and no NaN. Never null.
+    /// Whether the operands equal one of these rows of values, which have no null and no NaN. The
+    /// result is never null.
     In(Vec<Expr>, Vec<Row>),
-    /// Whether the operands equal the last expressions for one of the rows, with no null among them. Never null.
+    /// Whether, for one of the [`Rows`], the operands in the first list equal the expressions in
+    /// the second, with no null among them. The result is never null.
     Among(Vec<Expr>, Box<Rows>, Vec<Expr>),
-    /// Null if an argument is.
+    /// The result of a function, or null if any argument is null.
     Call(Function, Vec<Expr>),
-    /// The value of the first pair whose condition is true, or null.
+    /// The value of the first pair of condition and value whose condition is true, or else null.
     Case(Vec<(Expr, Expr)>),
-    /// The first operand, or the second if that is null.
+    /// The first operand, or the second if the first is null.
     Coalesce(Box<[Expr; 2]>),
-    /// Whether there is a row.
+    /// Whether there is at least one row.
     Exists(Box<Rows>),
-    /// The expression for the only row, or null if there is none.
+    /// The value of the expression for the only row, or null if there is no row.
     Only(Box<Rows>, Box<Expr>),
-    /// One value from all the rows.
+    /// An aggregate over all the rows.
     Aggregate(Box<Rows>, Box<Aggregate>),
 }
 
-/// An operator or a function. [`Self::apply`] defines each; most are those of OData with the same name.
+/// An operator or a function. [`Self::apply`] defines the result of each, and most are the same as
+/// the OData function or operator of that name.
 ///
-/// The operands of arithmetic on numbers have the type of the result, or are integers if that is one. Positions in
-/// strings count characters from 0. The parts of an instant are those in UTC.
+/// The operands of arithmetic on numbers have the type of the result, or are any integers if the
+/// result is an integer. Positions in strings count characters from 0. The parts of an instant are
+/// taken in UTC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Function {
@@ -68,7 +76,7 @@ pub enum Function {
     Sub,
     /// The product.
     Mul,
-    /// The quotient, cut towards zero for integers.
+    /// The quotient, truncated towards zero for integers.
     Div,
     /// The quotient, with its fraction.
     DivBy,
@@ -92,7 +100,7 @@ pub enum Function {
     IndexOf,
     /// The number of characters.
     Length,
-    /// The characters from a position on, up to a number of them if there is a third operand.
+    /// The characters from a position on. A third operand, if there is one, limits their number.
     Substring,
     /// The string in lower case.
     ToLower,
@@ -120,12 +128,57 @@ pub enum Function {
     Time,
     /// A duration in seconds.
     TotalSeconds,
-    /// The least whole number that is not less.
+    /// The least whole number that is not less than the operand.
     Ceiling,
-    /// The greatest whole number that is not greater.
+    /// The greatest whole number that is not greater than the operand.
     Floor,
-    /// The nearest whole number; a half goes away from zero.
+    /// The nearest whole number. A half is rounded away from zero.
     Round,
+}
+
+impl Node {
+    fn is_nullable(&self) -> bool {
+        match self {
+            Self::Constant(value) => value.is_null(),
+            Self::Column(_, column) => column.nullable,
+            Self::Not(operand) => operand.nullable,
+            Self::And(operands) | Self::Or(operands) | Self::Call(_, operands) => {
+                operands.iter().any(Expr::is_nullable)
+            }
+            Self::Coalesce(operands) => operands.iter().all(Expr::is_nullable),
+            Self::Aggregate(_, aggregate) => {
+                !matches!(aggregate.method, Method::Count | Method::CountDistinct)
+            }
+            Self::Case(_) | Self::Only(..) => true,
+            Self::Member(_)
+            | Self::Parent(_)
+            | Self::IsNull(_)
+            | Self::Compare(..)
+            | Self::In(..)
+            | Self::Among(..)
+            | Self::Exists(_) => false,
+        }
+    }
+
+    fn can_fail(&self) -> bool {
+        let any_can_fail = |operands: &[Expr]| operands.iter().any(Expr::can_fail);
+        match self {
+            Self::Constant(_) | Self::Column(..) | Self::Member(_) | Self::Parent(_) => false,
+            Self::IsNull(operand) | Self::Not(operand) => operand.fallible,
+            Self::And(operands) | Self::Or(operands) | Self::In(operands, _) => {
+                any_can_fail(operands)
+            }
+            Self::Compare(_, operands) | Self::Coalesce(operands) => any_can_fail(&**operands),
+            Self::Among(operands, rows, _) => any_can_fail(operands) || any_can_fail(&rows.filters),
+            Self::Call(function, arguments) => function.can_fail() || any_can_fail(arguments),
+            Self::Case(cases) => cases
+                .iter()
+                .any(|(condition, value)| condition.fallible || value.fallible),
+            Self::Exists(rows) => any_can_fail(&rows.filters),
+            Self::Only(rows, value) => value.fallible || any_can_fail(&rows.filters),
+            Self::Aggregate(rows, aggregate) => aggregate.can_fail() || any_can_fail(&rows.filters),
+        }
+    }
 }
 
 impl Function {
@@ -136,75 +189,43 @@ impl Function {
 }
 
 impl Expr {
-    /// What it computes.
+    /// What the expression computes.
     pub fn node(&self) -> &Node {
         &self.node
     }
 
-    /// The type of its value.
+    /// The type of the expression's value.
     pub fn ty(&self) -> Type {
         self.ty
     }
 
-    /// Whether its value can be null.
+    /// Whether the expression's value can be null.
     pub fn is_nullable(&self) -> bool {
         self.nullable
     }
 
-    /// Whether evaluating it can fail. A store must then evaluate it wherever the order of terms and filters reaches it,
-    /// and answer [`undecided`](super::undecided) if it fails.
+    /// Whether evaluating the expression can fail. If so, a store must evaluate it wherever the
+    /// order of terms and filters reaches it, and must return [`undecided`](super::undecided) if it
+    /// fails.
     pub fn can_fail(&self) -> bool {
         self.fallible
     }
 
     pub(crate) fn new(node: Node, ty: Type) -> Self {
-        let nullable = |operands: &[Self]| operands.iter().any(Self::is_nullable);
-        let fallible = |operands: &[Self]| operands.iter().any(Self::can_fail);
-        let (nullable, fallible) = match &node {
-            Node::Constant(value) => (value.is_null(), false),
-            Node::Column(_, column) => (column.nullable, false),
-            Node::Member(_) | Node::Parent(_) => (false, false),
-            Node::IsNull(operand) => (false, operand.fallible),
-            Node::Not(operand) => (operand.nullable, operand.fallible),
-            Node::And(terms) | Node::Or(terms) => (nullable(terms), fallible(terms)),
-            Node::Compare(_, operands) => (false, fallible(&**operands)),
-            Node::In(operands, _) => (false, fallible(operands)),
-            Node::Among(operands, rows, _) => {
-                (false, fallible(operands) || fallible(&rows.filters))
-            }
-            Node::Call(function, arguments) => (
-                nullable(arguments),
-                function.can_fail() || fallible(arguments),
-            ),
-            Node::Case(cases) => (
-                true,
-                cases
-                    .iter()
-                    .any(|(condition, value)| condition.fallible || value.fallible),
-            ),
-            Node::Coalesce(operands) => (
-                operands.iter().all(Self::is_nullable),
-                fallible(&**operands),
-            ),
-            Node::Exists(rows) => (false, fallible(&rows.filters)),
-            Node::Only(rows, value) => (true, value.fallible || fallible(&rows.filters)),
-            Node::Aggregate(rows, aggregate) => (
-                !matches!(aggregate.method, Method::Count | Method::CountDistinct),
-                aggregate.can_fail() || fallible(&rows.filters),
-            ),
-        };
         Self {
+            nullable: node.is_nullable(),
+            fallible: node.can_fail(),
             node,
             ty,
-            nullable,
-            fallible,
         }
     }
 
+    /// A Boolean expression.
     pub(crate) fn condition(node: Node) -> Self {
         Self::new(node, Type::Boolean)
     }
 
+    /// A constant. An instant is converted to UTC, as [`Type::DateTimeOffset`] requires.
     pub(crate) fn constant(value: Value<'static>, ty: Type) -> Self {
         let value = if let Value::DateTimeOffset(instant) = value {
             Value::DateTimeOffset(instant.to_utc().fixed_offset())
@@ -214,12 +235,14 @@ impl Expr {
         Self::new(Node::Constant(value), ty)
     }
 
+    /// The constant `true` or `false`.
     pub(crate) fn truth(value: bool) -> Self {
         Self::constant(Value::Boolean(value), Type::Boolean)
     }
 
-    pub(crate) fn column(row: usize, column: &Arc<Column>) -> Self {
-        Self::new(Node::Column(row, column.clone()), column.ty)
+    /// A column of the current row of the [`Rows`] that have this number.
+    pub(crate) fn column(rows_number: usize, column: &Arc<Column>) -> Self {
+        Self::new(Node::Column(rows_number, column.clone()), column.ty)
     }
 
     pub(crate) fn as_constant(&self) -> Option<&Value<'static>> {
@@ -234,6 +257,7 @@ impl Expr {
         Self::condition(Node::Compare(comparison, Box::new([self, other])))
     }
 
+    /// The condition that this expression is null.
     pub(crate) fn null(self) -> Self {
         Self::condition(Node::IsNull(Box::new(self)))
     }
@@ -242,6 +266,7 @@ impl Expr {
         Self::condition(Node::Not(Box::new(self)))
     }
 
+    /// This expression, or `other` where this one is null.
     pub(crate) fn or_else(self, other: Self) -> Self {
         let ty = self.ty;
         if self.nullable {
@@ -251,23 +276,26 @@ impl Expr {
         }
     }
 
+    /// The conjunction of the terms, which is true if there is none.
     pub(crate) fn all(terms: Vec<Self>) -> Self {
-        Self::joined(terms, Node::And, true)
+        Self::join(terms, Node::And).unwrap_or_else(|| Self::truth(true))
     }
 
+    /// The disjunction of the terms, which is false if there is none.
     pub(crate) fn any(terms: Vec<Self>) -> Self {
-        Self::joined(terms, Node::Or, false)
+        Self::join(terms, Node::Or).unwrap_or_else(|| Self::truth(false))
     }
 
-    fn joined(mut terms: Vec<Self>, join: fn(Vec<Self>) -> Node, empty: bool) -> Self {
+    /// Joins terms with a logical operator. A single term stays as it is, and no term gives `None`.
+    fn join(mut terms: Vec<Self>, operator: fn(Vec<Self>) -> Node) -> Option<Self> {
         if terms.len() > 1 {
-            Self::condition(join(terms))
+            Some(Self::condition(operator(terms)))
         } else {
-            terms.pop().unwrap_or_else(|| Self::truth(empty))
+            terms.pop()
         }
     }
 
-    /// Whether the operands have one of these rows of values.
+    /// The condition that the operands equal one of these rows of values.
     pub(crate) fn one_of(operands: Vec<Self>, rows: Vec<Row>) -> Self {
         match <[Row; 1]>::try_from(rows) {
             Ok([only]) => {

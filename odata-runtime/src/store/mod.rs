@@ -1,12 +1,17 @@
-//! Where entities are kept, other than in memory.
+//! Lets a service keep its entities somewhere other than in memory.
+//!
+//! There are three ways to do that, from the least work to the most control:
 //!
 //! | Level | You write | The service does |
 //! |---|---|---|
-//! | [`list`](crate::ServiceBuilder::list) | One `async fn` that yields structs | Every query option; the set is read-only |
-//! | [`Collection`] | Also get, insert, update and delete, on structs | Validation, ETags, relationships |
-//! | [`Store`] | Tables of flat rows, transactions, and what you can of a [`Query`] | Whatever is left |
+//! | [`list`] | An `async fn` that yields the structs of a read-only set | Every query option |
+//! | [`Collection`] | Also get, insert, update and delete | Validation, ETags, relationships |
+//! | [`Store`] | Tables of flat rows, transactions, and any parts of a [`Query`] | The rest |
 //!
-//! The crate `odata-sql` is a [`Store`] for SQLite and PostgreSQL, and uses nothing but this module.
+//! The crate `odata-sql` is a [`Store`] for SQLite and PostgreSQL, and uses nothing but this
+//! module.
+//!
+//! [`list`]: crate::ServiceBuilder::list
 
 mod collection;
 mod expr;
@@ -27,30 +32,36 @@ use crate::error::{Code, ODataError};
 pub use crate::value::Comparison;
 use crate::value::Value;
 
-/// What a store's methods return: `Box::pin(async move { … })`.
+/// The future that the methods of a store return. Make one with `Box::pin(async move { … })`.
 pub type Pending<'a, T> = Pin<Box<dyn Future<Output = Result<T, ODataError>> + Send + 'a>>;
 
-/// The values of a table's columns, of its key, or of what a query asks for.
+/// A list of values: those of a table's columns, of a table's key, or of what a query asks for.
 pub type Row = Vec<Value<'static>>;
 
-/// Keeps tables of flat rows. The service turns structs, relationships and streams into such rows.
+/// A database that keeps tables of flat rows. The service turns structs, relationships and streams
+/// into such rows.
 ///
-/// Give a failure as [`ODataError::internal`] or [`ODataError::unavailable`]: its cause is logged, and never sent.
+/// Report a failure as [`ODataError::internal`] or [`ODataError::unavailable`], whose cause is
+/// logged and never sent to the client.
 pub trait Store: Send + Sync + 'static {
-    /// Learns its tables, once, when the service is built. An error stops the build; each of its details is one problem.
+    /// Tells the store its tables, once, when the service is built. An error stops the build, and
+    /// each of the error's details is reported as one problem.
     fn open<'a>(&'a self, schema: &'a Schema) -> Pending<'a, ()> {
         let _ = schema;
         Box::pin(ready(Ok(())))
     }
 
-    /// Whether it does this part of a query exactly as documented. It must do no I/O, and must refuse any variant that it
-    /// does not know. A query has only parts that are accepted, so by default it asks for a whole table.
+    /// Whether the store carries out this part of a query exactly as documented.
+    ///
+    /// This method must do no I/O, and must refuse any variant that it does not know. A query has
+    /// only the parts that the store accepts, so by default every query asks for a whole table.
     fn accepts(&self, part: Part<'_>) -> bool {
         let _ = part;
         false
     }
 
-    /// Whether it meets the demands of a feature. It is asked before [`Self::open`], and must do no I/O.
+    /// Whether the store meets the demands of a feature. This method is called before
+    /// [`Self::open`], and must do no I/O.
     fn offers(&self, ability: Ability) -> bool {
         let _ = ability;
         false
@@ -64,29 +75,31 @@ pub trait Store: Send + Sync + 'static {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Ability {
-    /// Change tracking. The store keeps the tables `odata_history` and `odata_changes` like any other, and commits them
-    /// together with the data.
+    /// Change tracking. The store keeps the tables `odata_history` and `odata_changes` like any
+    /// other table, and commits them together with the data.
     History,
-    /// Snapshot isolation. A transaction that [is a snapshot](Access::is_snapshot) sees the state at its start, and can
-    /// stay open for minutes without holding up writers.
+    /// Snapshot isolation. A transaction that [is a snapshot](Access::is_snapshot) sees the state
+    /// at its start, and can stay open for minutes without holding up writers.
     Snapshots,
-    /// Status monitors that every replica can answer. The store keeps the table `odata_jobs`, and can write to it while
-    /// another transaction that writes is open.
+    /// Status monitors that every replica can answer. The store keeps the table `odata_jobs`, and
+    /// can write to that table while another writing transaction is open.
     Jobs,
 }
 
-/// What a transaction is for.
+/// What a transaction is for, which tells a store how to isolate it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Access {
     writes: bool,
     setup: bool,
     single: bool,
     snapshot: bool,
-    /// Whether all of its writes are noted, and not only those that are tracked.
+    /// Whether the service records every write of the transaction, and not only the writes to sets
+    /// that track changes.
     pub(crate) journals: bool,
 }
 
 impl Access {
+    /// For reads that must all see one state of the data.
     pub(crate) const READ: Self = Self {
         writes: false,
         setup: false,
@@ -94,69 +107,80 @@ impl Access {
         snapshot: false,
         journals: false,
     };
+    /// For reads that must see the state at the start of the transaction.
     pub(crate) const SNAPSHOT: Self = Self {
         snapshot: true,
         ..Self::READ
     };
+    /// For writes that must all be recorded, as in a batch that reads a snapshot.
     pub(crate) const JOURNALED: Self = Self {
         journals: true,
         ..Self::WRITE
     };
+    /// For reads that need not see one state of the data.
     pub(crate) const SINGLE_READ: Self = Self {
         single: true,
         ..Self::READ
     };
+    /// For the writes of a request or of a change set.
     pub(crate) const WRITE: Self = Self {
         writes: true,
         ..Self::READ
     };
+    /// For seeding the store.
     pub(crate) const SETUP: Self = Self {
         setup: true,
         ..Self::WRITE
     };
 
-    /// Whether it may write. One that does not must see one state of the data throughout.
+    /// Whether the transaction may write. A transaction that may not must see one state of the data
+    /// throughout.
     pub fn writes(self) -> bool {
         self.writes
     }
 
-    /// Whether it seeds the store. Two processes that start together must take turns at that.
+    /// Whether the transaction seeds the store. Two processes that start together must take turns
+    /// at seeding.
     pub fn is_setup(self) -> bool {
         self.setup
     }
 
-    /// Whether it must see the state at its start, and not only that at its first query.
+    /// Whether the transaction must see the state at its start, rather than that at its first
+    /// query.
     pub fn is_snapshot(self) -> bool {
         self.snapshot
     }
 
-    /// Whether its queries need not see the same state, as when there is only one.
+    /// Whether the transaction's queries need not see the same state, as when there is only one.
     pub fn is_single(self) -> bool {
         self.single
     }
 }
 
+/// The result of a write to a store that has not implemented writing.
 fn read_only<'a, T: Send + 'a>() -> Pending<'a, T> {
     Box::pin(ready(Err(ODataError::not_implemented(
         "Writing to this store",
     ))))
 }
 
-/// One unit of work. Its queries see its own writes. A store that is only read needs only [`Self::select`].
+/// A transaction of a [`Store`], whose queries see its writes. A store that is only read needs to
+/// implement only [`Self::select`].
 ///
-/// Either writers take turns, or a query holds the [`Lock`] that it asks for until the end. A write that is not carried
-/// out must be an error. After any error but [`undecided`], the transaction need not stay usable.
+/// Either writing transactions take turns, or each query holds the [`Lock`] that it asks for until
+/// the transaction ends. A write that is not carried out must be an error. After any error other
+/// than [`undecided`], the transaction need not stay usable.
 pub trait Transaction: Any + Send + Sync {
     /// The rows that a query asks for.
     fn select<'a>(&'a self, query: &'a Query) -> Pending<'a, Vec<Row>>;
 
-    /// Adds rows. A value that the store cannot hold is a 400, and must never be altered.
+    /// Adds rows. A value that the store cannot hold must be refused with a 400, and never altered.
     fn insert<'a>(&'a self, table: &'a Table, rows: Vec<Row>) -> Pending<'a, ()> {
         let _ = (table, rows);
         read_only()
     }
 
-    /// Gives the row with this key new values, each with the position of its column.
+    /// Changes the row with this key. Each change is the position of a column and its new value.
     fn update<'a>(
         &'a self,
         table: &'a Table,
@@ -179,7 +203,7 @@ pub trait Transaction: Any + Send + Sync {
         read_only()
     }
 
-    /// Says that seeds have used the numbers of a generated column up to this one.
+    /// Tells the store that seeds have used the numbers of a generated column up to `highest`.
     fn use_numbers<'a>(
         &'a self,
         table: &'a Table,
@@ -190,19 +214,21 @@ pub trait Transaction: Any + Send + Sync {
         Box::pin(ready(Ok(())))
     }
 
-    /// Makes the writes durable. The client hears of success only after this. If it fails with a 500 or a 503, the client
-    /// is told that the outcome is unknown.
+    /// Makes the writes durable. The client hears of success only after this method has succeeded.
+    /// If it fails with a 500 or a 503, the client is told that the outcome is unknown.
     fn commit(&self) -> Pending<'_, ()> {
         Box::pin(ready(Ok(())))
     }
 
-    /// Ends the transaction without waiting, and undoes what is not committed. It is always called, also when the request
-    /// is cancelled in the middle of another method.
+    /// Ends the transaction without waiting, and undoes what is not committed. This method is
+    /// always called, even when the request is cancelled in the middle of another method.
     fn end(&self) {}
 }
 
-/// The error of a query whose expression has overflowed, divided by zero, or met a value that the store cannot compute
-/// exactly. The transaction must stay usable, because the service then evaluates that expression itself.
+/// The error for a query in which an expression has overflowed, divided by zero, or met a value
+/// that the store cannot compute exactly.
+///
+/// The transaction must stay usable, because the service then evaluates that expression itself.
 pub fn undecided() -> ODataError {
     Code::EvaluationFailed.error("An expression overflows or divides by zero for some entity")
 }

@@ -1,19 +1,26 @@
-//! What a store is asked for.
+//! The queries that the service sends to a store.
 
 use std::sync::Arc;
 
 use super::{Column, Expr, Row, Table, Type};
 
-/// A question about one table. It has only the [`Part`]s that the store has accepted.
+/// A query of one table, which has only the [`Part`]s that the store has accepted.
 ///
-/// Each row of the answer has, in this order: the position of its parent, if there are [`parents`](Self::parents); the
-/// [`columns`](Self::columns); the value of each [`order`](Self::order); the [`groups`](Self::groups); the
-/// [`aggregates`](Self::aggregates). A query with no part asks for every row of the table, whole, in any order.
+/// Each row of the result has, in this order:
+///
+/// - the position of its parent, if there are [`parents`](Self::parents);
+/// - the [`columns`](Self::columns);
+/// - the value of each [`order`](Self::order);
+/// - the [`groups`](Self::groups);
+/// - the [`aggregates`](Self::aggregates).
+///
+/// A query with no part asks for every column of every row of the table, in any order.
 #[derive(Clone, Debug)]
 pub struct Query {
     pub(crate) table: Arc<Table>,
     pub(crate) rows: Rows,
     pub(crate) parents: Option<Arc<(Vec<Type>, Vec<Row>)>>,
+    /// `None` asks for all the columns of the table.
     pub(crate) columns: Option<Vec<Arc<Column>>>,
     pub(crate) order: Option<Vec<Sort>>,
     pub(crate) skip: usize,
@@ -24,7 +31,7 @@ pub struct Query {
     pub(crate) lock: Lock,
 }
 
-/// One thing that a store may take on.
+/// A part of a query that a store may [accept](super::Store::accepts).
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Part<'a> {
@@ -32,9 +39,10 @@ pub enum Part<'a> {
     Filter(&'a Expr),
     /// This [`Query::order`].
     Order(&'a [Sort]),
-    /// [`Query::skip`] and [`Query::limit`]. They come only with an order, and only if every filter is accepted.
+    /// [`Query::skip`] and [`Query::limit`]. A query has these only together with an order, and
+    /// only if every filter is accepted.
     Range,
-    /// Only some [`Query::columns`].
+    /// [`Query::columns`] that are only some of the table's.
     Projection,
     /// These [`Query::groups`] and [`Query::aggregates`]. A count is one aggregate and no group.
     Aggregation(&'a [Expr], &'a [Aggregate]),
@@ -42,24 +50,25 @@ pub enum Part<'a> {
     Parents,
 }
 
-/// What others must not do to the rows of a query until its transaction ends.
+/// What other transactions must not do to the rows of a query until its transaction ends.
 ///
 /// A store treats a variant that it does not know as [`Self::Write`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Lock {
-    /// They may do anything.
+    /// Other transactions may do anything to the rows.
     None,
-    /// They must not delete them.
+    /// Other transactions must not delete the rows.
     Keep,
-    /// They must not change or delete them.
+    /// Other transactions must not change or delete the rows.
     Write,
-    /// They must not change or delete them, and must not take a [`Self::Keep`] lock to refer to them, because this
-    /// transaction is about to delete them.
+    /// Other transactions must not change or delete the rows, nor take a [`Self::Keep`] lock to
+    /// refer to them, because this transaction is about to delete them.
     Delete,
 }
 
 impl Query {
+    /// A query for every column of every row of a table.
     pub(crate) fn of(table: &Arc<Table>, enough: usize, lock: Lock) -> Self {
         Self {
             table: table.clone(),
@@ -80,44 +89,44 @@ impl Query {
         }
     }
 
-    /// The same rows, reduced.
+    /// A query that groups and aggregates the rows of this one, with no order, range or lock.
     pub(crate) fn aggregated(&self, groups: Vec<Expr>, aggregates: Vec<Aggregate>) -> Self {
-        let whole = Self::of(&self.table, self.enough, Lock::None);
-        let (rows, parents) = (self.rows.clone(), self.parents.clone());
         Self {
-            rows,
-            parents,
+            rows: self.rows.clone(),
+            parents: self.parents.clone(),
             columns: Some(Vec::new()),
             groups,
             aggregates,
-            ..whole
+            ..Self::of(&self.table, self.enough, Lock::None)
         }
     }
 
-    /// The table.
+    /// The table that is queried.
     pub fn table(&self) -> &Table {
         &self.table
     }
 
-    /// The rows of the table that count. Their number is 0.
+    /// The rows of the table that the query is about. Their [number](Rows::number) is 0.
     pub fn rows(&self) -> &Rows {
         &self.rows
     }
 
-    /// The types and the values of some parents. The query is then answered for each of them in turn, with its own
-    /// order, range and aggregates, and its filters see that parent as [`Node::Parent`](super::Node::Parent).
+    /// The types and the values of the parents, if the query has any. The store then answers the
+    /// query for each parent in turn, and applies the order, the range and the aggregates to each
+    /// parent separately. The filters see the current parent as
+    /// [`Node::Parent`](super::Node::Parent).
     pub fn parents(&self) -> Option<(&[Type], &[Row])> {
         self.parents
             .as_deref()
             .map(|(types, parents)| (&**types, &**parents))
     }
 
-    /// The columns that are wanted.
+    /// The columns to return.
     pub fn columns(&self) -> &[Arc<Column>] {
         self.columns.as_deref().unwrap_or(&self.table.columns)
     }
 
-    /// What to sort by, and after that by the table's key. With `None`, any order will do.
+    /// What to sort by. Ties are sorted by the table's key. With `None`, any order will do.
     pub fn order(&self) -> Option<&[Sort]> {
         self.order.as_deref()
     }
@@ -127,46 +136,46 @@ impl Query {
         self.skip
     }
 
-    /// The most rows to give after those.
+    /// The most rows to return after the skipped ones, or `None` for all.
     pub fn limit(&self) -> Option<usize> {
         self.limit
     }
 
-    /// The answer has one row for each distinct combination of these, in any order.
+    /// The expressions to group by. The result has one row for each distinct combination of their
+    /// values, in any order.
     pub fn groups(&self) -> &[Expr] {
         &self.groups
     }
 
-    /// What to compute for each group. Without groups the answer is one row, even if there is nothing to aggregate.
+    /// What to compute for each group. Without groups the result is one row, even if there is
+    /// nothing to aggregate.
     pub fn aggregates(&self) -> &[Aggregate] {
         &self.aggregates
     }
 
-    /// An answer of this many rows is past the service's limit and will be refused, so a store may stop there.
+    /// The number of rows at which a store may stop, because a result of that size is over the
+    /// service's limit and will be refused.
     pub fn enough(&self) -> usize {
         self.enough
     }
 
-    /// How the rows of the answer are to be locked.
+    /// How the rows of the result are to be locked.
     pub fn lock(&self) -> Lock {
         self.lock
     }
 
-    /// The type of each value in a row of the answer.
+    /// The type of each value in a row of the result.
     pub fn types(&self) -> Vec<Type> {
         let parent = self.parents.iter().map(|_| Type::Int64);
-        let values = self
-            .order
-            .iter()
-            .flatten()
-            .map(|sort| &sort.by)
-            .chain(&self.groups)
-            .map(Expr::ty);
         let columns = self.columns().iter().map(|column| column.ty);
+        let sort_values = self.order.iter().flatten().map(|sort| sort.by.ty());
+        let groups = self.groups.iter().map(Expr::ty);
+        let aggregates = self.aggregates.iter().map(Aggregate::ty);
         parent
             .chain(columns)
-            .chain(values)
-            .chain(self.aggregates.iter().map(Aggregate::ty))
+            .chain(sort_values)
+            .chain(groups)
+            .chain(aggregates)
             .collect()
     }
 }
@@ -185,29 +194,30 @@ pub struct Rows {
 pub enum Source {
     /// A table of the same store.
     Table(Arc<Table>),
-    /// The members of a JSON array of strings or of integers, and their type. Null has none.
+    /// The members of a JSON array of strings or of integers, and their type. Null has no members.
     Members(Expr, Type),
 }
 
 impl Rows {
-    /// Where they come from.
+    /// Where the rows come from.
     pub fn source(&self) -> &Source {
         &self.source
     }
 
-    /// The number by which expressions refer to the current one. No other rows of the query have it.
+    /// The number by which expressions refer to the current row. It is unique within the query.
     pub fn number(&self) -> usize {
         self.number
     }
 
-    /// Conditions that must all be true. One that [can fail](Expr::can_fail) must see only rows that have passed those
-    /// before it, because an earlier one may be an access rule.
+    /// Conditions that must all be true. A filter that [can fail](Expr::can_fail) must see only
+    /// rows that have passed the filters before it, because an earlier filter may be an access
+    /// rule.
     pub fn filters(&self) -> &[Expr] {
         &self.filters
     }
 }
 
-/// One level of an order. Null is less than every value.
+/// One level of a sort order. Null is less than every value.
 #[derive(Clone, Debug)]
 pub struct Sort {
     pub(crate) by: Expr,
@@ -220,47 +230,49 @@ impl Sort {
         &self.by
     }
 
-    /// Whether the greatest comes first.
+    /// Whether the greatest value comes first.
     pub fn is_descending(&self) -> bool {
         self.descending
     }
 }
 
-/// One value from many rows. Rows for which the operand is null do not count.
+/// A value that is computed from many rows. Rows for which the operand is null do not count.
 #[derive(Clone, Debug)]
 pub struct Aggregate {
     pub(crate) method: Method,
     pub(crate) operand: Option<Expr>,
 }
 
-/// How values become one.
+/// How an [`Aggregate`] combines values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
-    /// How many there are.
+    /// The number of values.
     Count,
-    /// How many different ones there are.
+    /// The number of different values.
     CountDistinct,
-    /// Their exact sum, or null if there is none. Floats are added as doubles, in the order of the rows' keys.
+    /// The exact sum, or null if there is no value. Floats are added as doubles, in the order of
+    /// the rows' keys.
     Sum,
-    /// The first in order, or null.
+    /// The least value, or null if there is none.
     Min,
-    /// The last in order, or null.
+    /// The greatest value, or null if there is none.
     Max,
 }
 
 impl Aggregate {
+    /// The number of rows.
     pub(crate) const COUNT: Self = Self {
         method: Method::Count,
         operand: None,
     };
 
-    /// How the values become one.
+    /// How the values are combined.
     pub fn method(&self) -> Method {
         self.method
     }
 
-    /// The value of each row. A count of the rows themselves has none.
+    /// The value that each row contributes, or `None` for a count of the rows themselves.
     pub fn operand(&self) -> Option<&Expr> {
         self.operand.as_ref()
     }
@@ -275,7 +287,7 @@ impl Aggregate {
         }
     }
 
-    /// Whether computing it can fail.
+    /// Whether computing the aggregate can fail.
     pub fn can_fail(&self) -> bool {
         self.method == Method::Sum || self.operand.as_ref().is_some_and(Expr::can_fail)
     }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use crate::value::{Primitive, Value};
 
-/// The tables of one store: one for each of its sets and link relationships, and the service's own, named `odata_…`.
+/// The tables of one store: one for each of its sets and link relationships, and those that the
+/// service needs for itself, whose names start with `odata_`.
 #[derive(Clone, Debug, Default)]
 pub struct Schema {
     pub(crate) tables: Vec<Arc<Table>>,
@@ -17,7 +18,7 @@ impl Schema {
     }
 }
 
-/// Rows that have the same columns.
+/// The definition of a table: its name, columns, key, indexes and foreign keys.
 #[derive(Debug)]
 pub struct Table {
     pub(crate) position: usize,
@@ -30,12 +31,12 @@ pub struct Table {
 }
 
 impl Table {
-    /// Its position in the [`Schema`].
+    /// The position of the table in the [`Schema`].
     pub fn position(&self) -> usize {
         self.position
     }
 
-    /// The `table` attribute, or else the set's name in snake case.
+    /// The name of the table: the `table` attribute, or else the set's name in snake case.
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -45,28 +46,29 @@ impl Table {
         &self.columns
     }
 
-    /// The columns that tell rows apart.
+    /// The columns of the primary key.
     pub fn key(&self) -> &[Arc<Column>] {
         &self.key
     }
 
-    /// The columns, other than the key, by which rows are looked up.
+    /// The indexes, other than that of the key, by which rows are looked up.
     pub fn indexes(&self) -> &[Index] {
         &self.indexes
     }
 
-    /// Its references to tables of the same store. They hold at the commit; the service sees to that itself.
+    /// The table's references to tables of the same store. The service itself makes sure that they
+    /// are valid at the commit.
     pub fn foreign_keys(&self) -> &[ForeignKey] {
         &self.foreign_keys
     }
 
-    /// Whether clients cannot write its set, so that it may be a view.
+    /// Whether clients cannot write to the table's set, in which case the table may be a view.
     pub fn is_read_only(&self) -> bool {
         self.read_only
     }
 }
 
-/// One value of each row.
+/// The definition of a column of a [`Table`].
 #[derive(Clone, Debug)]
 pub struct Column {
     pub(crate) table: usize,
@@ -81,22 +83,22 @@ pub struct Column {
 }
 
 impl Column {
-    /// The position of its table in the [`Schema`].
+    /// The position of the column's table in the [`Schema`].
     pub fn table(&self) -> usize {
         self.table
     }
 
-    /// Its position in a row.
+    /// The position of the column's value in a row.
     pub fn position(&self) -> usize {
         self.position
     }
 
-    /// The `column` attribute, or else the field's name in Rust.
+    /// The name of the column: the `column` attribute, or else the field's name in Rust.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// The type of its values.
+    /// The type of the column's values.
     pub fn ty(&self) -> Type {
         self.ty
     }
@@ -106,18 +108,20 @@ impl Column {
         self.nullable
     }
 
-    /// Whether its values come from [`Transaction::next_number`](super::Transaction::next_number).
+    /// Whether the column's values come from
+    /// [`Transaction::next_number`](super::Transaction::next_number).
     pub fn is_generated(&self) -> bool {
         self.generated
     }
 
-    /// What a new row has in a computed or hidden column that nothing has set. A store that has a default of its own for
-    /// the column uses that instead.
+    /// The value that a new row has in a computed or hidden column that nothing has set. A store
+    /// that has a default for the column uses that default instead.
     pub fn placeholder(&self) -> Option<&Value<'static>> {
         self.placeholder.as_ref()
     }
 
-    /// For an enumeration that is not flags, the name and the number of each member. A value is the number.
+    /// The name and the number of each member, if the column holds an enumeration that is not
+    /// flags. The column's values are the numbers.
     pub fn members(&self) -> &[(&str, i64)] {
         &self.members
     }
@@ -128,8 +132,8 @@ impl Column {
     }
 }
 
-/// An enumeration whose members are stored as numbers. A store that keeps its data when the model changes can remember
-/// the members, and refuse a model that gives a stored number another meaning.
+/// An enumeration whose members are stored as numbers. A store that keeps its data when the model
+/// changes can remember the members, and refuse a model that gives a stored number another meaning.
 #[derive(Clone, Debug)]
 pub struct Enumeration {
     pub(crate) name: String,
@@ -139,13 +143,13 @@ pub struct Enumeration {
 }
 
 impl Enumeration {
-    /// The name of its type.
+    /// The name of the enumeration type.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// What tells it from the other enumerations of its column, such as `address/kind`. It is empty if the enumeration is
-    /// the type of the column, or of the members of its collection.
+    /// Where the enumeration occurs within its column, such as `address/kind`. The path is empty if
+    /// the enumeration is the type of the column, or of the members of the column's collection.
     pub fn path(&self) -> &str {
         &self.path
     }
@@ -174,7 +178,7 @@ impl Index {
         &self.columns
     }
 
-    /// Whether no two rows may have the same values, unless one of those is null.
+    /// Whether two rows must differ in these columns, unless one of the values is null.
     pub fn is_unique(&self) -> bool {
         self.unique
     }
@@ -188,53 +192,56 @@ pub struct ForeignKey {
 }
 
 impl ForeignKey {
-    /// One column for each of the target's key.
+    /// One column for each column of the target table's key.
     pub fn columns(&self) -> &[Arc<Column>] {
         &self.columns
     }
 
-    /// The position of the target in the [`Schema`].
+    /// The position of the target table in the [`Schema`].
     pub fn target(&self) -> usize {
         self.target
     }
 }
 
-/// The type of a column or an expression. A value is null, or the variant of [`Value`] with the same name.
+/// The type of a column or an expression. A value is null, or the variant of [`Value`] with the
+/// same name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Type {
-    /// False is less than true.
+    /// A Boolean. False is less than true.
     Boolean,
-    /// A [`Value::Integer`].
+    /// A 16-bit integer, as a [`Value::Integer`].
     Int16,
-    /// A [`Value::Integer`].
+    /// A 32-bit integer, as a [`Value::Integer`].
     Int32,
-    /// A [`Value::Integer`].
+    /// A 64-bit integer, as a [`Value::Integer`].
     Int64,
-    /// NaN sorts after every number.
+    /// A 32-bit float. NaN sorts after every number.
     Single,
-    /// NaN sorts after every number.
+    /// A 64-bit float. NaN sorts after every number.
     Double,
-    /// Exact, with up to 28 digits.
+    /// An exact number with up to 28 digits.
     Decimal,
-    /// Ordered by code point.
+    /// A string, ordered by code point.
     String,
-    /// Ordered by byte.
+    /// Binary data, ordered by byte.
     Binary,
-    /// Ordered by byte.
+    /// A GUID, ordered by byte.
     Guid,
     /// A day.
     Date,
     /// A time on the clock.
     TimeOfDay,
-    /// An instant, always in UTC. An offset that is to be kept has a column of its own.
+    /// An instant, always in UTC. An offset that is to be kept has a separate column.
     DateTimeOffset,
     /// A span of time.
     Duration,
-    /// A [`Value::String`] of JSON, for what is not flat. The order of an object's members need not be kept.
+    /// A [`Value::String`] of JSON, for a value that is not flat. The order of an object's members
+    /// need not be kept.
     Json,
 }
 
+/// The type that stores each primitive type. A type's first row has the primitive that it reads as.
 const PRIMITIVES: [(Type, Primitive); 16] = [
     (Type::Boolean, Primitive::Boolean),
     (Type::Int16, Primitive::Int16),
@@ -255,12 +262,12 @@ const PRIMITIVES: [(Type, Primitive); 16] = [
 ];
 
 impl Type {
-    /// Whether its values are [`Value::Integer`].
+    /// Whether the values of this type are [`Value::Integer`].
     pub fn is_integer(self) -> bool {
         matches!(self, Self::Int16 | Self::Int32 | Self::Int64)
     }
 
-    /// Whether it has NaN.
+    /// Whether this is a floating-point type, and therefore has NaN.
     pub fn is_float(self) -> bool {
         matches!(self, Self::Single | Self::Double)
     }
@@ -271,21 +278,23 @@ impl Type {
             (Value::Null, _) => true,
             (Value::Integer(_), _) => self.is_integer(),
             (Value::String(_), _) => matches!(self, Self::String | Self::Json),
-            (_, own) => own == Some(self),
+            (_, value_type) => value_type == Some(self),
         }
     }
 
+    /// The type that stores a primitive type, or `None` for streams and spatial values.
     pub(crate) fn of(primitive: Primitive) -> Option<Self> {
         PRIMITIVES
             .iter()
-            .find(|(_, known)| *known == primitive)
+            .find(|(_, candidate)| *candidate == primitive)
             .map(|(ty, _)| *ty)
     }
 
+    /// The primitive type of this type's values. JSON is a string.
     pub(crate) fn primitive(self) -> Primitive {
         PRIMITIVES
             .iter()
-            .find(|(known, _)| *known == self)
+            .find(|(candidate, _)| *candidate == self)
             .map_or(Primitive::String, |(_, primitive)| *primitive)
     }
 }
