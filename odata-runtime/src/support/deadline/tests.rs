@@ -216,11 +216,13 @@ fn a_dropped_request_stops_waiting() {
 #[test]
 fn a_dropped_request_stops_computing_on_its_thread() {
     on_worker(async {
+        let worker = this_thread();
         let deadline = Deadline::unlimited();
         let (started, has_started) = oneshot::channel();
         let (stopped, has_stopped) = oneshot::channel();
         drop_at_signal(deadline.clone(), has_started, async move {
             deadline.leave_worker().await;
+            assert_ne!(this_thread(), worker);
             started.send(()).unwrap();
             stopped.send(compute_forever(&deadline).await).unwrap();
         })
@@ -253,12 +255,14 @@ fn a_commit_finishes_although_its_request_is_dropped_on_the_worker() {
 #[test]
 fn a_commit_finishes_although_its_request_is_dropped_on_another_thread() {
     on_worker(async {
+        let worker = this_thread();
         let deadline = Deadline::unlimited();
         let (begun, has_begun) = oneshot::channel();
         let (resume, may_resume) = mpsc::channel();
         let (finished, has_finished) = oneshot::channel();
         drop_at_signal(deadline.clone(), has_begun, async move {
             deadline.leave_worker().await;
+            assert_ne!(this_thread(), worker);
             let deadline = &deadline;
             let commit = async move {
                 begun.send(()).unwrap();
