@@ -1,4 +1,4 @@
-//! Equality and order of values, as operators see them and as sorting does.
+//! Equality and order of values, both for the comparison operators and for sorting.
 
 use std::cmp::Ordering;
 
@@ -6,7 +6,7 @@ use rust_decimal::Decimal;
 
 use super::{Instance, Value};
 
-/// The six comparisons.
+/// A comparison operator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Comparison {
     /// Equal.
@@ -24,7 +24,8 @@ pub enum Comparison {
 }
 
 impl Value<'_> {
-    /// The order that `lt` and its kin see. NaN, null and values of unlike types have none.
+    /// Compares two values as the operators `lt`, `le`, `gt` and `ge` do. Returns `None` for NaN,
+    /// for null, and for values of types that cannot be compared.
     pub(crate) fn compare(&self, other: &Value<'_>) -> Option<Ordering> {
         use Value::*;
         match (self, other) {
@@ -47,45 +48,37 @@ impl Value<'_> {
         }
     }
 
-    /// The total order of `$orderby`, keys and groups: null first, NaN after every number.
+    /// Compares two values in the total order of `$orderby`, keys and groups, in which null comes
+    /// first and NaN comes after every number.
     pub(crate) fn sort(&self, other: &Value<'_>) -> Ordering {
         use Value::*;
         match (self, other) {
             (Single(_) | Double(_), _) | (_, Single(_) | Double(_))
-                if self.rank() == other.rank() =>
+                if self.type_rank() == other.type_rank() =>
             {
-                // Floats precede the exact numbers that round to them, which keeps the order transitive.
-                let place = |value: &Value<'_>| {
-                    (
-                        value.to_double().unwrap_or(f64::NAN),
-                        matches!(value, Integer(_) | Decimal(_)),
-                    )
-                };
-                let ((left, left_exact), (right, right_exact)) = (place(self), place(other));
-                left.partial_cmp(&right)
-                    .unwrap_or(left.is_nan().cmp(&right.is_nan()))
-                    .then(left_exact.cmp(&right_exact))
+                total_cmp_with_float(self, other)
             }
             (Collection(left), Collection(right)) => Self::sort_all(left, right),
             (Structured(left), Structured(right)) => {
-                sort_instances(left.instance(), right.instance())
+                total_cmp_instances(left.instance(), right.instance())
             }
             (Stream(left), Stream(right)) => left.tag().cmp(right.tag()),
             (Spatial(left), Spatial(right)) => left.to_string().cmp(&right.to_string()),
             _ => self
                 .compare(other)
-                .unwrap_or_else(|| self.rank().cmp(&other.rank())),
+                .unwrap_or_else(|| self.type_rank().cmp(&other.type_rank())),
         }
     }
 
+    /// Compares two lists lexicographically, in the order of [`Self::total_cmp`].
     pub(crate) fn sort_all(left: &[Value<'_>], right: &[Value<'_>]) -> Ordering {
-        let mut pairs = left.iter().zip(right).map(|(left, right)| left.sort(right));
-        pairs
+        let mut orders = left.iter().zip(right).map(|(left, right)| left.sort(right));
+        orders
             .find(|order| order.is_ne())
             .unwrap_or(left.len().cmp(&right.len()))
     }
 
-    /// What `eq` sees: null equals null, and NaN equals nothing.
+    /// Compares two values as the operator `eq` does: null equals null, and NaN equals nothing.
     pub(crate) fn equals(&self, other: &Value<'_>) -> bool {
         use Value::*;
         match (self, other) {
@@ -103,6 +96,7 @@ impl Value<'_> {
         }
     }
 
+    /// Converts an integer or a decimal. Returns `None` for any other value, including a float.
     pub(crate) fn to_decimal(&self) -> Option<Decimal> {
         match self {
             Self::Integer(value) => Some((*value).into()),
@@ -111,6 +105,7 @@ impl Value<'_> {
         }
     }
 
+    /// Converts an integer, or a decimal that has no fraction and is in the range of `i64`.
     pub(crate) fn to_whole(&self) -> Option<i64> {
         self.to_decimal()
             .filter(Decimal::is_integer)?
@@ -118,19 +113,20 @@ impl Value<'_> {
             .ok()
     }
 
+    /// Converts any number to the nearest `f64`. Returns `None` for a value that is not a number.
     pub(crate) fn to_double(&self) -> Option<f64> {
         match self {
             Self::Integer(value) => Some(*value as f64),
             Self::Single(value) => Some((*value).into()),
             Self::Double(value) => Some(*value),
-            // Through text, because that rounds correctly and `Decimal::to_f64` does not promise to.
+            // Parsing the text rounds correctly, which `Decimal::to_f64` does not promise.
             Self::Decimal(value) => value.to_string().parse().ok(),
             _ => None,
         }
     }
 
-    /// Orders values of unlike types, which meet only in untyped properties.
-    fn rank(&self) -> u8 {
+    /// Gives the order of values of different types, which meet only in untyped properties.
+    fn type_rank(&self) -> u8 {
         match self {
             Self::Null => 0,
             Self::Boolean(_) => 1,
@@ -150,16 +146,28 @@ impl Value<'_> {
     }
 }
 
-/// Orders objects by the properties that they carry by name. Declared properties are the plan's to
-/// compare, since only it knows which of them a caller may see.
-fn sort_instances(left: &dyn Instance, right: &dyn Instance) -> Ordering {
-    fn flattened(instance: &dyn Instance) -> Vec<Value<'_>> {
-        let mut members = instance.all_named();
-        members.sort_by_key(|(name, _)| *name);
-        members
+/// Orders two numbers of which at least one is a float. A float precedes the exact numbers that
+/// round to it, which keeps the order transitive.
+fn total_cmp_with_float(left: &Value<'_>, right: &Value<'_>) -> Ordering {
+    let is_exact = |value: &Value<'_>| matches!(value, Value::Integer(_) | Value::Decimal(_));
+    let left_double = left.to_double().unwrap_or(f64::NAN);
+    let right_double = right.to_double().unwrap_or(f64::NAN);
+    left_double
+        .partial_cmp(&right_double)
+        .unwrap_or(left_double.is_nan().cmp(&right_double.is_nan()))
+        .then(is_exact(left).cmp(&is_exact(right)))
+}
+
+/// Orders instances by their dynamic and computed properties. Comparing declared properties is left
+/// to the query plan, because only the plan knows which of them a caller may see.
+fn total_cmp_instances(left: &dyn Instance, right: &dyn Instance) -> Ordering {
+    fn names_and_values(instance: &dyn Instance) -> Vec<Value<'_>> {
+        let mut properties = instance.all_named();
+        properties.sort_by_key(|(name, _)| *name);
+        properties
             .into_iter()
             .flat_map(|(name, value)| [Value::String(name.into()), value])
             .collect()
     }
-    Value::sort_all(&flattened(left), &flattened(right))
+    Value::sort_all(&names_and_values(left), &names_and_values(right))
 }

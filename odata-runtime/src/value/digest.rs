@@ -1,4 +1,4 @@
-//! A short name for content, which is the same in every process and every release.
+//! Hashes content to a short text that is the same in every process and every release.
 
 use std::hash::Hasher;
 
@@ -9,6 +9,7 @@ use siphasher::sip128::{Hasher128, SipHasher13};
 use super::Value;
 use super::text::Text;
 
+/// A 128-bit hash that is being computed.
 #[derive(Default)]
 pub(super) struct Digest(SipHasher13);
 
@@ -17,17 +18,18 @@ impl Digest {
         self.0.write(bytes);
     }
 
+    /// Returns the hash in base64url.
     pub(super) fn finish(self) -> String {
         URL_SAFE_NO_PAD.encode(self.0.finish128().as_u128().to_le_bytes())
     }
 }
 
-/// The digest of primitive values.
+/// Hashes a list of primitive values.
 pub(crate) fn digest(values: &[Value<'_>]) -> String {
     let mut digest = Digest::default();
     for value in values {
         let text;
-        let (kind, bytes) = match value {
+        let (variant_tag, bytes) = match value {
             Value::Null => (0, &[][..]),
             Value::String(text) => (1, text.as_bytes()),
             Value::Binary(bytes) => (2, &**bytes),
@@ -37,7 +39,8 @@ pub(crate) fn digest(values: &[Value<'_>]) -> String {
                 (4, text.as_bytes())
             }
         };
-        digest.add(&[kind]);
+        // The tag and the length keep different lists of values from giving the same bytes.
+        digest.add(&[variant_tag]);
         digest.add(&(bytes.len() as u64).to_le_bytes());
         digest.add(bytes);
     }

@@ -1,4 +1,4 @@
-//! Access to a user's struct without knowing its type.
+//! Reads and writes the application's structs without knowing their Rust types.
 
 use std::any::{Any, TypeId};
 use std::fmt;
@@ -6,55 +6,57 @@ use std::sync::Arc;
 
 use super::{Key, Value, ValueError};
 
-/// An entity or complex value that is shared between a store and the requests reading it.
+/// An entity or a complex value that is shared between a store and the requests that read it.
 pub(crate) type SharedInstance = Arc<dyn Instance>;
 
-/// The shim that the derives generate.
+/// Gives access to the fields of an entity or a complex value by number. The derive macros
+/// implement this trait.
 ///
-/// Fields are numbered with the base type's first, so a number that is right for a type is right for
-/// every type derived from it.
+/// The fields of a base type are numbered first, so a field has the same number in every derived
+/// type.
 pub trait Instance: Any + Send + Sync {
-    /// The value of a field, or null if there is no such field.
+    /// Returns the value of a field, or null if there is no such field.
     fn get(&self, field: usize) -> Value<'_>;
 
     /// Assigns a field.
     fn set(&mut self, field: usize, value: Value<'_>) -> Result<(), ValueError>;
 
-    /// A copy of the user's struct.
+    /// Makes a copy of the application's struct.
     fn duplicate(&self) -> Box<dyn Instance>;
 
-    /// The Rust type of the user's struct.
+    /// Returns the Rust type of the application's struct.
     fn rust_type(&self) -> TypeId {
         TypeId::of::<Self>()
     }
 
-    /// The part that is an instance of the base type.
+    /// Returns the embedded instance of the base type, or `None` if the type has no base type.
     fn base(&self) -> Option<&dyn Instance> {
         None
     }
 
-    /// See [`Instance::base`].
+    /// Returns the same instance as [`Instance::base`], for writing.
     fn base_mut(&mut self) -> Option<&mut dyn Instance> {
         None
     }
 
-    /// The undeclared properties of an open type.
+    /// Returns the dynamic properties, or `None` if the type is not open.
     fn dynamic(&self) -> Option<&dyn DynamicProperties> {
         self.base()?.dynamic()
     }
 
-    /// See [`Instance::dynamic`].
+    /// Returns the same properties as [`Instance::dynamic`], for writing.
     fn dynamic_mut(&mut self) -> Option<&mut dyn DynamicProperties> {
         self.base_mut()?.dynamic_mut()
     }
 }
 
 impl dyn Instance {
+    /// Returns this instance as a [`Record`], or `None` if it is one of the application's structs.
     pub(crate) fn record(&self) -> Option<&Record> {
         (self as &dyn Any).downcast_ref()
     }
 
-    /// This struct or the base inside it that has the Rust type `T`.
+    /// Finds the struct of Rust type `T` among this instance and its embedded base instances.
     pub(crate) fn upcast<T: Any>(&self) -> Option<&dyn Instance> {
         if (self as &dyn Any).is::<T>() {
             Some(self)
@@ -63,6 +65,7 @@ impl dyn Instance {
         }
     }
 
+    /// Finds the same struct as `upcast`, for writing.
     pub(crate) fn upcast_mut<T: Any>(&mut self) -> Option<&mut T> {
         if (self as &dyn Any).is::<T>() {
             (self as &mut dyn Any).downcast_mut()
@@ -71,7 +74,7 @@ impl dyn Instance {
         }
     }
 
-    /// A property that is found by name: a computed one, or a dynamic one.
+    /// Reads a property that has no field number: a computed property, or else a dynamic one.
     pub(crate) fn named(&self, name: &str) -> Option<Value<'_>> {
         match self.record().and_then(|record| record.extra(name)) {
             Some(value) => Some(value.borrowed()),
@@ -79,26 +82,27 @@ impl dyn Instance {
         }
     }
 
-    /// Every property that is found by name.
+    /// Lists the dynamic and computed properties. A computed property replaces a dynamic property
+    /// of the same name.
     pub(crate) fn all_named(&self) -> Vec<(&str, Value<'_>)> {
-        let mut all = self
+        let mut properties = self
             .dynamic()
             .map(DynamicProperties::entries)
             .unwrap_or_default();
         if let Some(record) = self.record() {
-            all.retain(|(name, _)| record.extra(name).is_none());
-            all.extend(
+            properties.retain(|(name, _)| record.extra(name).is_none());
+            properties.extend(
                 record
                     .extras
                     .iter()
                     .map(|(name, value)| (&**name, value.borrowed())),
             );
         }
-        all
+        properties
     }
 
-    /// What tells an entity from all others under the same entity set: its key, after those of its
-    /// containers if it has any.
+    /// Returns the key that tells an entity from all others under the same entity set. That is the
+    /// value of the `key` fields or, for a contained entity, its [`Record::address`].
     pub(crate) fn identity(&self, key: &[usize]) -> Key {
         self.record()
             .and_then(|record| record.address.clone())
@@ -110,19 +114,20 @@ impl dyn Instance {
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot hold dynamic properties",
     label = "expected a map from `String`",
-    note = "use `BTreeMap<String, T>`, `HashMap<String, T>` or `serde_json::Map<String, serde_json::Value>`"
+    note = "use `BTreeMap<String, T>`, `HashMap<String, T>` or \
+            `serde_json::Map<String, serde_json::Value>`"
 )]
 pub trait DynamicProperties {
-    /// One property.
+    /// Returns the value of a property, or `None` if the map has no such property.
     fn get(&self, name: &str) -> Option<Value<'_>>;
 
-    /// All properties, ordered by name.
+    /// Lists all properties in order of their names.
     fn entries(&self) -> Vec<(&str, Value<'_>)>;
 
     /// Adds or replaces a property.
     fn set(&mut self, name: &str, value: Value<'_>) -> Result<(), ValueError>;
 
-    /// A map with no property.
+    /// Makes a map that has no properties.
     fn empty() -> Self
     where
         Self: Sized;
@@ -133,56 +138,62 @@ pub trait DynamicProperties {
 
 /// An entity or a complex value inside a [`Value`].
 #[derive(Clone)]
-pub struct Structured<'a>(Holder<'a>);
+pub struct Structured<'a>(InstanceRef<'a>);
 
+/// How a [`Structured`] refers to its instance, which decides what taking ownership costs.
 #[derive(Clone)]
-enum Holder<'a> {
-    Field(&'a dyn Instance),
-    Stored(&'a SharedInstance),
+enum InstanceRef<'a> {
+    /// A plain reference, such as to a field of another struct. Taking ownership copies the struct.
+    Borrowed(&'a dyn Instance),
+    /// A reference to a shared instance. Taking ownership only increments its reference count.
+    Shared(&'a SharedInstance),
     Owned(SharedInstance),
 }
 
 impl<'a> Structured<'a> {
+    /// Makes a structured value that borrows a struct.
     pub(crate) fn field(instance: &'a dyn Instance) -> Self {
-        Self(Holder::Field(instance))
+        Self(InstanceRef::Borrowed(instance))
     }
 
-    pub(super) fn stored(row: &'a SharedInstance) -> Self {
-        Self(Holder::Stored(row))
+    pub(super) fn shared(instance: &'a SharedInstance) -> Self {
+        Self(InstanceRef::Shared(instance))
     }
 
-    pub(super) fn owned(row: SharedInstance) -> Self {
-        Self(Holder::Owned(row))
+    pub(super) fn owned(instance: SharedInstance) -> Self {
+        Self(InstanceRef::Owned(instance))
     }
 
     pub(crate) fn instance(&self) -> &dyn Instance {
         match &self.0 {
-            Holder::Field(instance) => *instance,
-            Holder::Stored(row) => &***row,
-            Holder::Owned(row) => &**row,
+            InstanceRef::Borrowed(instance) => *instance,
+            InstanceRef::Shared(instance) => &***instance,
+            InstanceRef::Owned(instance) => &**instance,
         }
     }
 
     pub(super) fn borrowed(&self) -> Structured<'_> {
         match &self.0 {
-            Holder::Owned(row) => Structured::stored(row),
+            InstanceRef::Owned(instance) => Structured::shared(instance),
             other => Structured(other.clone()),
         }
     }
 
+    /// Takes ownership of the instance, which is copied unless it is already shared.
     pub(crate) fn into_row(self) -> SharedInstance {
         match self.0 {
-            Holder::Field(instance) => instance.duplicate().into(),
-            Holder::Stored(row) => row.clone(),
-            Holder::Owned(row) => row,
+            InstanceRef::Borrowed(instance) => instance.duplicate().into(),
+            InstanceRef::Shared(instance) => instance.clone(),
+            InstanceRef::Owned(instance) => instance,
         }
     }
 
+    /// Reads a property with `read`. The result is copied only if this value owns its instance.
     pub(super) fn part(&self, read: impl FnOnce(&dyn Instance) -> Value<'_>) -> Value<'a> {
         match &self.0 {
-            Holder::Field(instance) => read(*instance),
-            Holder::Stored(row) => read(&***row),
-            Holder::Owned(row) => read(&**row).into_owned(),
+            InstanceRef::Borrowed(instance) => read(*instance),
+            InstanceRef::Shared(instance) => read(&***instance),
+            InstanceRef::Owned(instance) => read(&**instance).into_owned(),
         }
     }
 }
@@ -195,17 +206,21 @@ impl fmt::Debug for Structured<'_> {
     }
 }
 
-/// A structured value made by the engine: a user's struct with more attached, or an object that has
-/// no struct behind it.
+/// A structured value that the engine makes: either one of the application's structs with more data
+/// attached, or an object that has no struct behind it.
 #[derive(Clone, Default)]
 pub(crate) struct Record {
+    /// The application's struct, if there is one.
     pub(crate) inner: Option<SharedInstance>,
-    /// For a contained entity: the root's key, then the navigation property and key of each level.
+    /// The address of a contained entity: the key of the root entity, followed by the navigation
+    /// property and the key of each level of containment.
     pub(crate) address: Option<Key>,
+    /// The attached properties, such as computed and aggregated values, by name.
     pub(crate) extras: Vec<(Arc<str>, Value<'static>)>,
 }
 
 impl Record {
+    /// Makes an object that has only the given properties.
     pub(crate) fn object(extras: Vec<(Arc<str>, Value<'static>)>) -> Value<'static> {
         Self {
             extras,
@@ -214,7 +229,8 @@ impl Record {
         .into_value()
     }
 
-    /// A record to attach things to a value, with what is attached to it already.
+    /// Wraps a structured value so that data can be attached to it. Data that is already attached
+    /// to the value is kept.
     pub(crate) fn around(value: Value<'_>) -> Self {
         match value.instance().and_then(<dyn Instance>::record) {
             Some(record) => record.clone(),
@@ -225,10 +241,11 @@ impl Record {
         }
     }
 
+    /// Finds an attached property by its name.
     pub(crate) fn extra(&self, name: &str) -> Option<&Value<'static>> {
         self.extras
             .iter()
-            .find(|(known, _)| **known == *name)
+            .find(|(extra_name, _)| **extra_name == *name)
             .map(|(_, value)| value)
     }
 
@@ -251,10 +268,10 @@ impl Instance for Record {
     }
 
     fn duplicate(&self) -> Box<dyn Instance> {
-        self.inner.as_ref().map_or_else(
-            || Box::new(self.clone()) as Box<dyn Instance>,
-            |inner| inner.duplicate(),
-        )
+        match &self.inner {
+            Some(inner) => inner.duplicate(),
+            None => Box::new(self.clone()),
+        }
     }
 
     fn rust_type(&self) -> TypeId {

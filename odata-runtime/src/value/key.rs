@@ -1,18 +1,21 @@
-//! The values of a key, a foreign key or an index entry, as one ordered unit.
+//! The values of a key, a foreign key or an index entry, which are compared as one.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::{Instance, Value};
 
+/// A list of values with a total order, by which entities are identified, indexed and grouped.
 #[derive(Clone, Debug)]
 pub(crate) enum Key {
-    /// The commonest key, which needs no allocation.
+    /// A single integer, which is the commonest key and needs no allocation.
     Integer(i64),
+    /// Any other list of values.
     Parts(Arc<[Value<'static>]>),
 }
 
 impl Key {
+    /// Reads a key from the given fields of an instance.
     pub(crate) fn of(instance: &dyn Instance, fields: &[usize]) -> Self {
         if let [field] = fields
             && let Value::Integer(value) = instance.get(*field)
@@ -34,11 +37,12 @@ impl Key {
         }
     }
 
-    /// The key that sorts before every other.
+    /// Returns the empty key, which sorts before every other.
     pub(crate) fn lowest() -> Self {
         Self::Parts(Arc::default())
     }
 
+    /// Calls `read` with the key's values, without allocating.
     fn with_parts<R>(&self, read: impl FnOnce(&[Value<'static>]) -> R) -> R {
         match self {
             Self::Integer(value) => read(&[Value::Integer(*value)]),
@@ -46,16 +50,18 @@ impl Key {
         }
     }
 
+    /// Compares keys of any kind. It is not inlined, so that comparing two integers stays cheap.
     #[inline(never)]
     fn compare_parts(&self, other: &Self) -> Ordering {
         self.with_parts(|left| other.with_parts(|right| Value::sort_all(left, right)))
     }
 
+    /// Copies the key's values into a list.
     pub(crate) fn parts(&self) -> Vec<Value<'static>> {
         self.with_parts(<[_]>::to_vec)
     }
 
-    /// A foreign key with a null in it refers to nothing.
+    /// Whether any of the values is null. A foreign key that has a null refers to no entity.
     pub(crate) fn has_null(&self) -> bool {
         matches!(self, Self::Parts(parts) if parts.iter().any(Value::is_null))
     }

@@ -1,26 +1,19 @@
-//! Values from clients that have fewer types than the model: to them a date is an instant at midnight, a time of day is
-//! a duration, and an instant may have no zone.
+//! Reads values from OData 2.0 and 3.0 clients, which have fewer types than the model.
+//!
+//! To such a client, a date is an instant at midnight, a time of day is a duration, and an instant
+//! may have no offset.
 
 use chrono::{DateTime, FixedOffset, NaiveTime, TimeDelta};
 
 use super::{Primitive, Value, ValueError, text};
 use crate::support::wording::excerpt;
 
-/// Reads these forms, and all that [`text::parse`] does.
+/// Reads a value in the forms of OData 2.0 and 3.0, in addition to those that [`text::parse`]
+/// reads.
 pub(crate) fn parse(primitive: Primitive, text: &str) -> Result<Value<'static>, ValueError> {
-    let bare = |prefix: &str| {
-        text.strip_prefix(prefix)
-            .and_then(|text| text.strip_suffix('\''))
-            .unwrap_or(text)
-    };
-    let without = |suffix: [char; 2]| {
-        text.strip_suffix(suffix)
-            .filter(|_| !text.ends_with("INF"))
-            .unwrap_or(text)
-    };
     match primitive {
-        Primitive::DateTimeOffset => instant(bare("datetimeoffset'")),
-        Primitive::Date => match instant(text)? {
+        Primitive::DateTimeOffset => parse_instant(unquote(text, "datetimeoffset'")),
+        Primitive::Date => match parse_instant(text)? {
             Value::DateTimeOffset(instant) if instant.time() == NaiveTime::MIN => {
                 Ok(Value::Date(instant.date_naive()))
             }
@@ -29,68 +22,95 @@ pub(crate) fn parse(primitive: Primitive, text: &str) -> Result<Value<'static>, 
                 excerpt(text)
             ))),
         },
-        Primitive::TimeOfDay => match span(bare("time'"))? {
-            Value::Duration(span) if (TimeDelta::zero()..TimeDelta::days(1)).contains(&span) => {
-                Ok(Value::TimeOfDay(NaiveTime::MIN + span))
+        Primitive::TimeOfDay => match parse_duration(unquote(text, "time'"))? {
+            Value::Duration(duration)
+                if (TimeDelta::zero()..TimeDelta::days(1)).contains(&duration) =>
+            {
+                Ok(Value::TimeOfDay(NaiveTime::MIN + duration))
             }
             _ => Err(ValueError::new(format!(
                 "it is a time of day, which {} is not",
                 excerpt(text)
             ))),
         },
-        Primitive::Duration => span(bare("time'")),
-        Primitive::Guid => text::parse(primitive, bare("guid'")),
+        Primitive::Duration => parse_duration(unquote(text, "time'")),
+        Primitive::Guid => text::parse(primitive, unquote(text, "guid'")),
         Primitive::Boolean if matches!(text, "0" | "1") => Ok(Value::Boolean(text == "1")),
-        Primitive::Int64 => text::parse(primitive, without(['L', 'l'])),
-        Primitive::Decimal => text::parse(primitive, without(['M', 'm'])),
-        Primitive::Double => text::parse(primitive, without(['D', 'd'])),
-        Primitive::Single => text::parse(primitive, without(['F', 'f'])),
+        Primitive::Int64 => text::parse(primitive, strip_type_suffix(text, ['L', 'l'])),
+        Primitive::Decimal => text::parse(primitive, strip_type_suffix(text, ['M', 'm'])),
+        Primitive::Double => text::parse(primitive, strip_type_suffix(text, ['D', 'd'])),
+        Primitive::Single => text::parse(primitive, strip_type_suffix(text, ['F', 'f'])),
         _ => text::parse(primitive, text),
     }
 }
 
-fn span(text: &str) -> Result<Value<'static>, ValueError> {
+/// Returns the text between `prefix` and a closing quote, or all of `text` if it lacks either.
+fn unquote<'a>(text: &'a str, prefix: &str) -> &'a str {
+    text.strip_prefix(prefix)
+        .and_then(|rest| rest.strip_suffix('\''))
+        .unwrap_or(text)
+}
+
+/// Removes the letter that gives the type of a number, as in `1.5f`. The `F` of `INF` stays.
+fn strip_type_suffix(text: &str, suffix: [char; 2]) -> &str {
+    if text.ends_with("INF") {
+        return text;
+    }
+    text.strip_suffix(suffix).unwrap_or(text)
+}
+
+/// Reads a duration, which may also be written as a time of day.
+fn parse_duration(text: &str) -> Result<Value<'static>, ValueError> {
     match text::parse(Primitive::TimeOfDay, text) {
         Ok(Value::TimeOfDay(time)) => Ok(Value::Duration(time - NaiveTime::MIN)),
         _ => text::parse(Primitive::Duration, text),
     }
 }
 
-fn instant(text: &str) -> Result<Value<'static>, ValueError> {
+/// Reads an instant that is written as `/Date(…)/`, as a date, or as a date and a time. An instant
+/// without an offset is in UTC.
+fn parse_instant(text: &str) -> Result<Value<'static>, ValueError> {
     if let Some(inner) = text
         .strip_prefix("/Date(")
         .and_then(|text| text.strip_suffix(")/"))
     {
-        let wrong = || {
+        let invalid = || {
             ValueError::new(format!(
                 "'{}' is not /Date(milliseconds)/ of a time in range",
                 excerpt(text)
             ))
         };
-        return ticks(inner).map(Value::DateTimeOffset).ok_or_else(wrong);
+        return parse_epoch_milliseconds(inner)
+            .map(Value::DateTimeOffset)
+            .ok_or_else(invalid);
     }
-    // In a query string, the plus of an offset that was not escaped has become a blank.
-    let zoned = match text.split_once(['T', 't']) {
-        Some((_, clock)) if clock.contains(['Z', 'z', '+', '-', ' ']) => text.replace(' ', "+"),
+    // If a query string did not escape the `+` of an offset, that `+` has been decoded as a space.
+    let with_offset = match text.split_once(['T', 't']) {
+        Some((_, time)) if time.contains(['Z', 'z', '+', '-', ' ']) => text.replace(' ', "+"),
         Some(_) => format!("{text}Z"),
         None => format!("{text}T00:00Z"),
     };
-    text::parse(Primitive::DateTimeOffset, &zoned).map_err(|error| match error.is_malformed() {
-        true => ValueError::malformed(format!(
+    text::parse(Primitive::DateTimeOffset, &with_offset).map_err(|error| {
+        if !error.is_malformed() {
+            return error;
+        }
+        ValueError::malformed(format!(
             "'{}' is not a time; the form is YYYY-MM-DDThh:mm:ss",
             excerpt(text)
-        )),
-        false => error,
+        ))
     })
 }
 
-/// Milliseconds since 1970 on the local clock, and perhaps that clock's offset in minutes.
-fn ticks(text: &str) -> Option<DateTime<FixedOffset>> {
-    let sign = text.rfind(['+', '-']).filter(|at| *at > 0);
-    let (milliseconds, minutes) = sign.map_or(Some((text, "0")), |at| text.split_at_checked(at))?;
-    let offset = FixedOffset::east_opt(minutes.parse::<i32>().ok()?.checked_mul(60)?)?;
-    DateTime::from_timestamp_millis(milliseconds.parse().ok()?)?
-        .naive_utc()
-        .and_local_timezone(offset)
-        .single()
+/// Reads the inside of `/Date(…)/`: the milliseconds since 1970 in local time, optionally followed
+/// by the offset from UTC in minutes.
+fn parse_epoch_milliseconds(text: &str) -> Option<DateTime<FixedOffset>> {
+    // A sign at the very start belongs to the milliseconds.
+    let (milliseconds, minutes) = match text.rfind(['+', '-']) {
+        Some(offset_start) if offset_start > 0 => text.split_at_checked(offset_start)?,
+        _ => (text, "0"),
+    };
+    let offset_seconds = minutes.parse::<i32>().ok()?.checked_mul(60)?;
+    let offset = FixedOffset::east_opt(offset_seconds)?;
+    let local = DateTime::from_timestamp_millis(milliseconds.parse().ok()?)?.naive_utc();
+    local.and_local_timezone(offset).single()
 }

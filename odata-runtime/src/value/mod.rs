@@ -1,4 +1,5 @@
-//! Values: primitives, their text forms and order, and type-erased access to users' structs.
+//! Values of every OData type: their text forms, their order, and type-erased access to the
+//! application's structs.
 
 mod compare;
 mod digest;
@@ -10,6 +11,7 @@ pub(crate) mod spatial;
 mod stream;
 mod temporal;
 pub(crate) mod text;
+mod well_known_text;
 
 use std::borrow::Cow;
 use std::fmt::{self, Display};
@@ -29,11 +31,11 @@ pub use spatial::Spatial;
 pub(crate) use stream::Chunks;
 pub use stream::Stream;
 
-/// A value of any OData type, borrowed from its struct where it can be.
+/// A value of any OData type, which borrows from the struct that it was read from where it can.
 ///
-/// You meet it when you implement [`PropertyType`](crate::PropertyType). `Value<'static>` is itself
-/// a property type, `Edm.Untyped`, and as the value of a `dynamic` map it remembers each property's
-/// type.
+/// You meet `Value` when you implement [`PropertyType`](crate::PropertyType). `Value<'static>` is
+/// itself a property type, `Edm.Untyped`. As the value type of a `dynamic` map, it preserves the
+/// type of each dynamic property.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub enum Value<'a> {
@@ -42,7 +44,7 @@ pub enum Value<'a> {
     Null,
     /// `Edm.Boolean`.
     Boolean(bool),
-    /// Every integer type, and the members of enumeration types.
+    /// A value of any integer type, or of an enumeration type.
     Integer(i64),
     /// `Edm.Single`.
     Single(f32),
@@ -64,7 +66,7 @@ pub enum Value<'a> {
     DateTimeOffset(DateTime<FixedOffset>),
     /// `Edm.Duration`.
     Duration(TimeDelta),
-    /// The Geography and Geometry types.
+    /// A value of any Geography or Geometry type.
     Spatial(Arc<Spatial>),
     /// `Edm.Stream`.
     Stream(Stream),
@@ -75,7 +77,7 @@ pub enum Value<'a> {
 }
 
 impl<'a> Value<'a> {
-    /// Copies whatever is borrowed.
+    /// Makes a value that borrows nothing, by copying any borrowed data.
     pub fn into_owned(self) -> Value<'static> {
         match self {
             Self::Null => Value::Null,
@@ -100,7 +102,7 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// The same value, borrowing from this one.
+    /// Returns an equal value that borrows its strings, bytes and instances from this one.
     pub(crate) fn borrowed(&self) -> Value<'_> {
         match self {
             Self::String(value) => Value::String(Cow::Borrowed(value)),
@@ -113,18 +115,22 @@ impl<'a> Value<'a> {
         }
     }
 
-    pub(crate) fn row(row: SharedInstance) -> Self {
-        Self::Structured(Structured::owned(row))
+    /// Makes a structured value that shares the ownership of an instance.
+    pub(crate) fn row(instance: SharedInstance) -> Self {
+        Self::Structured(Structured::owned(instance))
     }
 
-    pub(crate) fn stored(row: &'a SharedInstance) -> Self {
-        Self::Structured(Structured::stored(row))
+    /// Makes a structured value that borrows a shared instance. Taking ownership of the value later
+    /// does not copy the instance.
+    pub(crate) fn stored(instance: &'a SharedInstance) -> Self {
+        Self::Structured(Structured::shared(instance))
     }
 
     pub(crate) fn is_null(&self) -> bool {
         matches!(self, Self::Null)
     }
 
+    /// Returns the instance of a structured value, or `None` for any other value.
     pub(crate) fn instance(&self) -> Option<&dyn Instance> {
         match self {
             Self::Structured(value) => Some(value.instance()),
@@ -132,6 +138,8 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// Returns the instance of a structured value, or `None` for any other value. The instance is
+    /// copied unless it is already shared.
     pub(crate) fn into_row(self) -> Option<SharedInstance> {
         match self {
             Self::Structured(value) => Some(value.into_row()),
@@ -139,7 +147,8 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// Reads a part of a structured value. Every part of null is null.
+    /// Reads a property of a structured value with `read`. The result is null if this value is null
+    /// or is not structured.
     pub(crate) fn part(&self, read: impl FnOnce(&dyn Instance) -> Value<'_>) -> Self {
         match self {
             Self::Structured(value) => value.part(read),
@@ -147,7 +156,8 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// The members of a collection. Null has none, and any other value is its own only member.
+    /// Returns the members of a collection. Null gives no members, and any other value gives
+    /// itself.
     pub(crate) fn into_members(self) -> Vec<Self> {
         match self {
             Self::Collection(members) => members,
@@ -156,7 +166,8 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// The type that the value shows by itself, for places where none is declared.
+    /// Infers the primitive type from the value alone, for places where no type is declared.
+    /// Returns `None` for null, a structured value and a collection.
     pub(crate) fn primitive(&self) -> Option<Primitive> {
         Some(match self {
             Self::Boolean(_) => Primitive::Boolean,
@@ -179,15 +190,17 @@ impl<'a> Value<'a> {
     }
 }
 
-/// Why a value does not fit a Rust type. The client gets it as a 400 that names the property.
+/// The reason why a value does not fit a Rust type. The client receives it in a 400 response that
+/// names the property.
 #[derive(Clone, Debug)]
 pub struct ValueError {
     message: String,
+    /// Whether text broke the grammar of its type.
     malformed: bool,
 }
 
 impl ValueError {
-    /// An error that says what is wrong with the value, such as `"an address needs an @"`.
+    /// Makes an error that says what is wrong with the value, such as `"an address needs an @"`.
     pub fn new(message: impl Display) -> Self {
         Self {
             message: message.to_string(),
@@ -195,7 +208,8 @@ impl ValueError {
         }
     }
 
-    /// For text that breaks the grammar, as opposed to a well-formed value that is out of range.
+    /// Makes an error for text that breaks the grammar, as opposed to a well-formed value that is
+    /// out of range.
     pub(crate) fn malformed(message: String) -> Self {
         Self {
             message,
@@ -207,13 +221,14 @@ impl ValueError {
         self.malformed
     }
 
-    pub(crate) fn expected(what: &str, found: &Value<'_>) -> Self {
+    /// Makes an error for a value of the wrong type.
+    pub(crate) fn expected(expected: &str, found: &Value<'_>) -> Self {
         let found = match found {
             Value::Null => "null",
             Value::Collection(_) => "a collection",
             other => other.primitive().map_or("an object", Primitive::name),
         };
-        Self::new(format!("expected {what}, found {found}"))
+        Self::new(format!("expected {expected}, found {found}"))
     }
 }
 

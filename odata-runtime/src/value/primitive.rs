@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::spatial::{Earth, Form};
 
+/// A primitive type, such as `Edm.Int32`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Primitive {
     Binary,
@@ -23,9 +24,11 @@ pub(crate) enum Primitive {
     Stream,
     String,
     TimeOfDay,
+    /// One of the Geography and Geometry types.
     Spatial(Earth, Form),
 }
 
+/// The qualified name of every primitive type.
 const NAMES: &[(Primitive, &str)] = &[
     (Primitive::Binary, "Edm.Binary"),
     (Primitive::Boolean, "Edm.Boolean"),
@@ -105,7 +108,7 @@ const NAMES: &[(Primitive, &str)] = &[
 ];
 
 impl Primitive {
-    /// The qualified name, such as `Edm.Int32`.
+    /// Returns the qualified name, such as `Edm.Int32`.
     pub(crate) fn name(self) -> &'static str {
         NAMES
             .iter()
@@ -113,6 +116,7 @@ impl Primitive {
             .map_or("Edm.PrimitiveType", |(_, name)| name)
     }
 
+    /// Returns the name without its namespace, such as `Int32`.
     pub(crate) fn short_name(self) -> &'static str {
         self.name().trim_start_matches("Edm.")
     }
@@ -122,14 +126,16 @@ impl Primitive {
         let name = name.strip_prefix("Edm.").unwrap_or(name);
         NAMES
             .iter()
-            .find(|(_, known)| known.strip_prefix("Edm.") == Some(name))
+            .find(|(_, qualified)| qualified.strip_prefix("Edm.") == Some(name))
             .map(|(primitive, _)| *primitive)
     }
 
+    /// Lists the qualified names of all primitive types.
     pub(crate) fn names<'a>() -> impl Iterator<Item = &'a str> {
         NAMES.iter().map(|(_, name)| *name)
     }
 
+    /// Returns the range of an integer type, or `None` for any other type.
     pub(crate) fn integer_range(self) -> Option<RangeInclusive<i64>> {
         Some(match self {
             Self::Byte => 0..=255,
@@ -164,12 +170,12 @@ impl Primitive {
         )
     }
 
-    /// The common type of two numeric operands (URL Conventions 5.1.1.18). Arithmetic on the small
-    /// integers is done in `Int32`.
+    /// Returns the type to which two numeric operands are promoted (URL Conventions 5.1.1.18).
+    /// Arithmetic on the integer types that are smaller than `Int32` is done in `Int32`.
     pub(crate) fn promoted(self, other: Self) -> Self {
         [Self::Double, Self::Single, Self::Decimal, Self::Int64]
             .into_iter()
-            .find(|wide| self == *wide || other == *wide)
+            .find(|candidate| self == *candidate || other == *candidate)
             .unwrap_or(Self::Int32)
     }
 }
