@@ -1,4 +1,4 @@
-//! The caller of a request, and how the application tells who that is.
+//! The caller of a request, and how the application identifies that caller.
 
 use std::any::{Any, TypeId, type_name};
 use std::fmt;
@@ -11,27 +11,32 @@ use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
 use futures_util::future::BoxFuture;
 use siphasher::sip128::{Hasher128, SipHasher13};
 
-use crate::error::Result;
+use crate::error::{ODataError, Result};
 
-/// Who is calling, as an argument of an operation or a hook. `T` is the type that
-/// [`sign_in`](crate::ServiceBuilder::sign_in) gives; a service whose code asks for another does not build.
+/// The caller of a request, as an argument of an operation or a hook.
+///
+/// `T` is the type that the function given to [`sign_in`](crate::ServiceBuilder::sign_in) returns.
+/// A service whose code asks for a caller of another type fails to build.
 #[derive(Debug)]
 pub struct Caller<T>(Arc<T>);
 
 tokio::task_local! {
-    static CURRENT: Option<Identity>;
+    static CURRENT_CALLER: Option<Identity>;
 }
 
 impl<T: Send + Sync + 'static> Caller<T> {
-    /// Wraps a value, to call an operation from a test.
+    /// Wraps a value, so that a test can call an operation directly.
     pub fn new(value: T) -> Self {
         Self(Arc::new(value))
     }
 
-    /// The caller of the request that this task is answering, for lists, collections and stores. There is none while
-    /// the service is built, or while the pieces of a stream are sent.
+    /// Returns the caller of the request that the current task is answering, for use in the code of
+    /// lists, collections and stores.
+    ///
+    /// There is no caller while the service is being built, or while the chunks of a stream are
+    /// being sent.
     pub fn current() -> Option<Self> {
-        CURRENT
+        CURRENT_CALLER
             .try_with(|identity| identity.as_ref()?.caller())
             .ok()?
     }
@@ -51,10 +56,11 @@ impl<T> Deref for Caller<T> {
     }
 }
 
-/// A caller, without its type.
+/// A caller whose Rust type has been erased.
 #[derive(Clone)]
 pub(crate) struct Identity {
     pub(super) value: Arc<dyn Any + Send + Sync>,
+    /// Hashes `value` with the `Hash` implementation of its original type.
     hash: fn(&dyn Any, &mut SipHasher13),
 }
 
@@ -72,27 +78,30 @@ impl Identity {
         }
     }
 
-    /// The same for callers that count as one, in every process of one program.
+    /// Returns a digest that is the same for callers that hash alike, in every process of one
+    /// program.
     pub(crate) fn digest(&self) -> uuid::Uuid {
         let mut hasher = SipHasher13::new();
         (self.hash)(&*self.value, &mut hasher);
         uuid::Uuid::from_u128(hasher.finish128().as_u128())
     }
 
+    /// Returns the caller as a `T`, or `None` if the caller has another type.
     pub(crate) fn caller<T: Send + Sync + 'static>(&self) -> Option<Caller<T>> {
         self.value.clone().downcast().ok().map(Caller)
     }
 
-    /// Runs work in which [`Caller::current`] is this one.
+    /// Runs `future` so that [`Caller::current`] returns `identity` inside it.
     pub(crate) fn scope<F: Future>(
         identity: Option<Self>,
-        work: F,
+        future: F,
     ) -> impl Future<Output = F::Output> {
-        CURRENT.scope(identity, work)
+        CURRENT_CALLER.scope(identity, future)
     }
 }
 
-/// The headers of a request, from which [`sign_in`](crate::ServiceBuilder::sign_in) tells who is calling.
+/// The headers of a request, from which the function given to
+/// [`sign_in`](crate::ServiceBuilder::sign_in) identifies the caller.
 pub struct Credentials(Vec<(String, String)>);
 
 impl fmt::Debug for Credentials {
@@ -102,54 +111,66 @@ impl fmt::Debug for Credentials {
 }
 
 impl Credentials {
-    /// A header by its name in any case, unless it is missing or is given twice.
+    /// Returns the value of a header, whose name is matched without regard to case. Returns `None`
+    /// if the header is missing or is given more than once.
     pub fn header(&self, name: &str) -> Option<&str> {
-        let mut values = self
+        let mut matches = self
             .0
             .iter()
-            .filter(|(known, _)| known.eq_ignore_ascii_case(name));
-        values
-            .next()
-            .filter(|_| values.next().is_none())
-            .map(|(_, value)| value.trim())
+            .filter(|(header, _)| header.eq_ignore_ascii_case(name));
+        let (_, value) = matches.next()?;
+        if matches.next().is_some() {
+            return None;
+        }
+        Some(value.trim())
     }
 
+    /// Returns the credentials in the `Authorization` header, if the header uses `scheme`.
     fn authorization(&self, scheme: &str) -> Option<&str> {
-        let (own, rest) = self.header("Authorization")?.split_once(' ')?;
-        own.eq_ignore_ascii_case(scheme).then(|| rest.trim())
+        let (given_scheme, credentials) = self.header("Authorization")?.split_once(' ')?;
+        given_scheme
+            .eq_ignore_ascii_case(scheme)
+            .then(|| credentials.trim())
     }
 
-    /// The name and the password of `Authorization: Basic`.
+    /// Returns the user name and the password of an `Authorization: Basic` header.
     pub fn basic(&self) -> Option<(String, String)> {
         let bytes = STANDARD_PAD_INDIFFERENT
             .decode(self.authorization("Basic")?)
             .ok()?;
-        // Windows sends ISO-8859-1.
+        // Windows clients send ISO-8859-1 instead of UTF-8.
         let text = String::from_utf8(bytes)
             .unwrap_or_else(|error| encoding_rs::mem::decode_latin1(error.as_bytes()).into_owned());
         text.split_once(':')
             .map(|(name, password)| (name.to_owned(), password.to_owned()))
     }
 
-    /// The token of `Authorization: Bearer`.
+    /// Returns the token of an `Authorization: Bearer` header.
     pub fn bearer(&self) -> Option<&str> {
         self.authorization("Bearer")
     }
 }
 
-type Check = dyn Fn(Credentials) -> BoxFuture<'static, Result<Option<Identity>>> + Send + Sync;
+/// The application's sign-in function, with its types erased. It gives `None` if the credentials
+/// identify nobody.
+type CredentialsCheck =
+    dyn Fn(Credentials) -> BoxFuture<'static, Result<Option<Identity>>> + Send + Sync;
 
-/// How a service finds its callers.
+/// How a service identifies its callers.
 pub(crate) struct SignIn {
-    /// The value of `WWW-Authenticate`.
+    /// The value of the `WWW-Authenticate` header.
     pub(crate) challenge: String,
+    /// The id and the name of the Rust type of callers.
     pub(crate) ty: (TypeId, &'static str),
-    check: Option<Box<Check>>,
-    /// Finds the caller in what the host knows of a request.
+    /// Identifies the caller from a request's headers. It is `None` if only the host identifies
+    /// callers.
+    check: Option<Box<CredentialsCheck>>,
+    /// Identifies the caller from the host's own representation of a request.
     pub(crate) from_host: Option<fn(&dyn Any) -> Option<Identity>>,
 }
 
 impl SignIn {
+    /// Makes a sign-in that leaves it to the host to identify callers of type `T`.
     pub(crate) fn new<T: 'static>(challenge: String) -> Self {
         Self {
             challenge,
@@ -159,6 +180,7 @@ impl SignIn {
         }
     }
 
+    /// Makes a sign-in that identifies callers by passing their credentials to `check`.
     pub(crate) fn checking<T: Hash + Send + Sync + 'static, R>(
         challenge: String,
         check: impl Fn(Credentials) -> R + Send + Sync + 'static,
@@ -167,8 +189,8 @@ impl SignIn {
         R: Future<Output = Result<Option<T>>> + Send + 'static,
     {
         let erased = move |credentials| -> BoxFuture<'static, _> {
-            let checked = check(credentials);
-            Box::pin(async move { Ok(checked.await?.map(Identity::new)) })
+            let caller = check(credentials);
+            Box::pin(async move { Ok(caller.await?.map(Identity::new)) })
         };
         Self {
             check: Some(Box::new(erased)),
@@ -176,22 +198,24 @@ impl SignIn {
         }
     }
 
-    /// `known` is the caller that the host has named, if it has.
+    /// Identifies the caller of a request, or fails with 401 if there is none. If the host has
+    /// already identified the caller, as `from_host`, the headers are not checked.
     pub(crate) async fn identify(
         &self,
-        known: Option<&Identity>,
+        from_host: Option<&Identity>,
         headers: &[(String, String)],
     ) -> Result<Identity> {
-        let identity = match (known, &self.check) {
+        let identity = match (from_host, &self.check) {
             (None, Some(check)) => check(Credentials(headers.to_vec())).await?,
-            _ => known.cloned(),
+            _ => from_host.cloned(),
         };
-        let identity = identity
-            .ok_or_else(|| crate::ODataError::unauthorized("Sign in to use this service"))?;
-        if (*identity.value).type_id() != self.ty.0 {
-            return Err(crate::ODataError::internal(format!(
-                "the caller of a request is not a {}",
-                self.ty.1
+        let Some(identity) = identity else {
+            return Err(ODataError::unauthorized("Sign in to use this service"));
+        };
+        let (expected_type, type_name) = self.ty;
+        if (*identity.value).type_id() != expected_type {
+            return Err(ODataError::internal(format!(
+                "the caller of a request is not a {type_name}"
             )));
         }
         Ok(identity)

@@ -1,17 +1,18 @@
-//! The content of a structured value as a flat list, by which values are compared, grouped and given ETags.
+//! Reduces structured values to flat lists of primitive values, by which they are compared, grouped
+//! and given ETags.
 
 use std::collections::BTreeSet;
 
 use super::{Mask, Model, Property, SetId, StructId};
-use crate::registry::Role;
+use crate::registry::{Role, struct_to_value};
 use crate::value::{Instance, Key, SharedInstance, Value, digest};
 
-impl Model {
-    pub(crate) fn type_of(&self, instance: &dyn Instance) -> Option<StructId> {
-        self.struct_of(instance.rust_type())
-    }
+/// Decides whether a field of an instance of the given type goes into a flat list.
+type FieldFilter<'a> = &'a dyn Fn(StructId, &Property) -> bool;
 
-    /// The properties that clients see, declared or not.
+impl Model {
+    /// Lists the name and the value of each property that the caller may see: first the declared
+    /// properties, then the dynamic and computed ones in order of their names.
     pub(crate) fn visible_properties<'v>(
         &self,
         mask: &Mask,
@@ -22,126 +23,129 @@ impl Model {
             .into_iter()
             .flat_map(|ty| self[ty].visible())
             .filter(|property| !mask.denied.fields.contains(&property.id()));
-        let mut named = instance.all_named();
-        named.retain(|(name, _)| !name.contains('@'));
-        named.sort_by_key(|(name, _)| *name);
+        let mut undeclared = instance.all_named();
+        // A name with an `@` belongs to an instance annotation.
+        undeclared.retain(|(name, _)| !name.contains('@'));
+        undeclared.sort_by_key(|(name, _)| *name);
         declared
             .map(|property| -> (&str, _) { (property.name(), instance.get(property.field)) })
-            .chain(named)
+            .chain(undeclared)
             .collect()
     }
 
-    fn flatten(
+    /// Appends the primitive values inside `value` to `flat`. Type names and lengths are appended
+    /// too, so that values of different structure give different lists.
+    fn flatten_into(
         &self,
         value: Value<'_>,
-        counts: &dyn Fn(StructId, &Property) -> bool,
+        includes: FieldFilter<'_>,
         flat: &mut Vec<Value<'static>>,
     ) {
         match value {
             Value::Collection(members) => {
                 flat.push(Value::Integer(members.len() as i64));
-                members
-                    .into_iter()
-                    .for_each(|member| self.flatten(member, counts, flat));
+                for member in members {
+                    self.flatten_into(member, includes, flat);
+                }
             }
             Value::Structured(structured) => {
                 let instance = structured.instance();
                 if let Some(ty) = self.type_of(instance) {
                     flat.push(Value::String(self[ty].descriptor.name.name.into()));
-                    let properties = self[ty]
-                        .properties
-                        .iter()
-                        .filter(|property| counts(ty, property));
-                    properties.for_each(|property| {
-                        self.flatten(instance.get(property.field), counts, flat)
-                    });
+                    for property in &self[ty].properties {
+                        if includes(ty, property) {
+                            self.flatten_into(instance.get(property.field), includes, flat);
+                        }
+                    }
                 }
-                let mut named = instance.all_named();
-                named.sort_by_key(|(name, _)| *name);
-                flat.push(Value::Integer(named.len() as i64));
-                for (name, value) in named {
+                let mut undeclared = instance.all_named();
+                undeclared.sort_by_key(|(name, _)| *name);
+                flat.push(Value::Integer(undeclared.len() as i64));
+                for (name, value) in undeclared {
                     flat.push(Value::String(name.to_owned().into()));
-                    self.flatten(value, counts, flat);
+                    self.flatten_into(value, includes, flat);
                 }
             }
             primitive => flat.push(primitive.into_owned()),
         }
     }
 
-    fn flattened<'v>(
+    fn flatten<'v>(
         &self,
         values: impl IntoIterator<Item = Value<'v>>,
-        counts: &dyn Fn(StructId, &Property) -> bool,
+        includes: FieldFilter<'_>,
     ) -> Vec<Value<'static>> {
         let mut flat = Vec::new();
-        values
-            .into_iter()
-            .for_each(|value| self.flatten(value, counts, &mut flat));
+        for value in values {
+            self.flatten_into(value, includes, &mut flat);
+        }
         flat
     }
 
-    /// Equal for values that a client cannot tell apart.
+    /// Makes a key that is equal for two lists of values if the caller cannot tell them apart.
+    /// An entity is compared by its identity, and a complex value by its visible properties.
     pub(crate) fn comparison_key<'v>(
         &self,
         mask: &Mask,
         values: impl IntoIterator<Item = Value<'v>>,
     ) -> Key {
-        let identified = |value: Value<'v>| {
-            let entity = value
-                .instance()
-                .and_then(|instance| Some((instance, &self[self.type_of(instance)?])))
-                .filter(|(_, ty)| ty.is_entity());
-            entity
-                .map(|(instance, ty)| Value::Collection(instance.identity(&ty.key).parts()))
-                .unwrap_or(value)
-        };
-        Key::new(
-            self.flattened(values.into_iter().map(identified), &|_, property| {
-                property.role() == Role::Property && !mask.denied.fields.contains(&property.id())
-            }),
-        )
-    }
-
-    /// What tells an entity from the others of its set.
-    pub(crate) fn identity(&self, entity: &Value<'_>) -> Key {
-        let typed = entity
-            .instance()
-            .and_then(|instance| Some((instance, self.type_of(instance)?)));
-        typed.map_or_else(Key::lowest, |(instance, ty)| {
-            instance.identity(&self[ty].key)
-        })
-    }
-
-    /// Equal for values that are stored alike.
-    pub(crate) fn content_digest<'v>(&self, values: impl IntoIterator<Item = Value<'v>>) -> String {
-        digest(&self.flattened(values, &|_, _| true))
-    }
-
-    /// About how much memory and disk an entity takes beside the one that has replaced it. They share a stream that stays.
-    pub(crate) fn bytes_apart(&self, old: SharedInstance, new: Option<SharedInstance>) -> usize {
-        let [old, new] =
-            [Some(old), new].map(|row| self.flattened(row.map(Value::row), &|_, _| true));
-        let streams = new.iter().filter_map(|value| {
-            if let Value::Stream(own) = value {
-                Some(own.tag())
-            } else {
-                None
+        let values = values.into_iter().map(|value| {
+            if let Some(instance) = value.instance()
+                && let Some(ty) = self.type_of(instance)
+                && self[ty].is_entity()
+            {
+                return Value::Collection(instance.identity(&self[ty].key).parts());
             }
+            value
         });
-        let staying: BTreeSet<_> = streams.collect();
-        let bytes = |value: &Value<'_>| match value {
+        let is_visible = |_, property: &Property| {
+            property.role() == Role::Property && !mask.denied.fields.contains(&property.id())
+        };
+        Key::new(self.flatten(values, &is_visible))
+    }
+
+    /// Returns the key that tells an entity from all others under its entity set, or an empty key
+    /// if the value is not an instance of one of the model's types.
+    pub(crate) fn identity(&self, entity: &Value<'_>) -> Key {
+        if let Some(instance) = entity.instance()
+            && let Some(ty) = self.type_of(instance)
+        {
+            instance.identity(&self[ty].key)
+        } else {
+            Key::lowest()
+        }
+    }
+
+    /// Makes a digest of every stored field of the values, hidden fields included.
+    pub(crate) fn content_digest<'v>(&self, values: impl IntoIterator<Item = Value<'v>>) -> String {
+        digest(&self.flatten(values, &|_, _| true))
+    }
+
+    /// Estimates how many bytes of memory and disk it takes to keep `old` in addition to `new`, the
+    /// entity that has replaced it. A stream that both entities have is shared, and is not counted.
+    pub(crate) fn bytes_apart(&self, old: SharedInstance, new: Option<SharedInstance>) -> usize {
+        let old_values = self.flatten([Value::row(old)], &|_, _| true);
+        let new_values = self.flatten(new.map(Value::row), &|_, _| true);
+        let shared_streams: BTreeSet<_> = new_values
+            .iter()
+            .filter_map(|value| match value {
+                Value::Stream(stream) => Some(stream.tag()),
+                _ => None,
+            })
+            .collect();
+        let size = |value: &Value<'_>| match value {
             Value::String(text) => text.len(),
             Value::Binary(bytes) => bytes.len(),
-            Value::Stream(stream) if !staying.contains(stream.tag()) => {
+            Value::Stream(stream) if !shared_streams.contains(stream.tag()) => {
                 stream.size().try_into().unwrap_or(usize::MAX)
             }
             _ => size_of::<u64>(),
         };
-        old.iter().map(bytes).fold(0, usize::saturating_add)
+        old_values.iter().map(size).fold(0, usize::saturating_add)
     }
 
-    /// An entity's ETag: from its version field, or from its content if its set asks for that. A hidden value never
-    /// counts, unless it is a foreign key, which shows as a navigation property.
+    /// Makes the ETag of an entity from its version fields or, if it has none and its set asks for
+    /// ETags, from its content. Returns `None` if the entity has no ETag.
     pub(crate) fn etag(
         &self,
         mask: &Mask,
@@ -156,34 +160,45 @@ impl Model {
             .map(|property| instance.get(property.field))
             .collect();
         if !versions.is_empty() {
-            return Some(format!("W/\"{}\"", digest(&versions)));
+            return Some(weak_etag(&versions));
         }
         let record = instance.record();
-        set.filter(|set| {
-            self[*set].switches.etag && record.is_none_or(|record| record.address.is_none())
-        })?;
+        let is_contained = record.is_some_and(|record| record.address.is_some());
+        if !self[set?].switches.etag || is_contained {
+            return None;
+        }
+        // What a query has attached to the entity must not change its ETag.
         let stored = record
             .and_then(|record| record.inner.as_deref())
             .unwrap_or(instance);
-        let counts = |ty: StructId, property: &Property| match property.role() {
-            _ if mask.denied.fields.contains(&property.id())
-                || mask.denied.unhashed.contains(&property.id()) =>
-            {
-                false
-            }
-            Role::Property => !property.ty.is_stream(),
-            _ => self.is_foreign_key(ty, property.field),
-        };
-        Some(format!(
-            "W/\"{}\"",
-            digest(&self.flattened([crate::registry::struct_to_value(stored)], &counts))
-        ))
+        let includes = |ty, property: &Property| self.is_part_of_etag(mask, ty, property);
+        let content = self.flatten([struct_to_value(stored)], &includes);
+        Some(weak_etag(&content))
     }
 
+    /// Whether a field goes into an ETag that is made from an entity's content. A hidden field does
+    /// only if it is a foreign key, whose value clients see through a navigation property.
+    fn is_part_of_etag(&self, mask: &Mask, ty: StructId, property: &Property) -> bool {
+        let denied = &mask.denied;
+        let id = property.id();
+        if denied.fields.contains(&id) || denied.fields_omitted_from_etags.contains(&id) {
+            return false;
+        }
+        match property.role() {
+            Role::Property => !property.ty.is_stream(),
+            _ => self.is_foreign_key(ty, property.field),
+        }
+    }
+
+    /// Whether a field of `ty` is part of any foreign key.
     pub(crate) fn is_foreign_key(&self, ty: StructId, field: usize) -> bool {
         self[ty]
             .foreign_keys
             .iter()
             .any(|id| self[*id].foreign_key.contains(&field))
     }
+}
+
+fn weak_etag(values: &[Value<'_>]) -> String {
+    format!("W/\"{}\"", digest(values))
 }

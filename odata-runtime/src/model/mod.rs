@@ -1,16 +1,22 @@
-//! The entity data model of one service: owned, checked, and the same for every protocol version.
+//! The entity data model of one service: its types, entity sets, relationships and operations.
+//!
+//! [`build`] makes a [`Model`] from the descriptors that the macros generate, and checks it. The
+//! model never changes afterwards, and is the same for every protocol version. What one request may
+//! not see of the model is described by a [`Mask`].
 
 mod build;
 mod container;
 mod facets;
 mod fingerprint;
+mod inheritance;
 mod mask;
 mod operation;
 mod relationship;
+mod resolve;
 mod types;
 
 use std::any::TypeId;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::{Index, IndexMut};
 
 pub(crate) use build::{Blueprint, build};
@@ -22,29 +28,39 @@ pub(crate) use types::{
     Definition, EnumType, InitialValue, Name, Property, StructType, TypeRef, ValueKind,
 };
 
-use crate::registry::{Annotation, EdmType, Role, TypeKind};
-use crate::value::Instance;
+use crate::registry::Annotation;
+use crate::value::{Value, ValueError, text};
 
+/// Every element of a service's entity data model.
+///
+/// Elements refer to each other by id, and the model is indexed by those ids: `model[set_id]` is an
+/// [`EntitySet`], and `model[model[set_id].ty]` is that set's [`StructType`].
 #[derive(Default)]
 pub(crate) struct Model {
-    /// The namespace of the container, and of everything that names no other.
+    /// The namespace of the entity container, and of every element that does not declare another.
     pub(crate) namespace: String,
+    /// The name of the entity container.
     pub(crate) container: String,
+    /// The annotations of the entity container.
     pub(crate) annotations: Vec<Annotation>,
-    /// The vocabularies that annotations use.
+    /// The vocabularies that the model's annotations use.
     pub(crate) vocabularies: Vec<Vocabulary>,
+    /// The entity types and complex types.
     pub(crate) structs: Vec<StructType>,
     pub(crate) enums: Vec<EnumType>,
     pub(crate) definitions: Vec<Definition>,
+    /// The entity sets and singletons, sorted by name.
     pub(crate) sets: Vec<EntitySet>,
     pub(crate) relationships: Vec<Relationship>,
     pub(crate) navigations: Vec<Navigation>,
     pub(crate) link_tables: Vec<LinkTable>,
     pub(crate) operations: Vec<Operation>,
     pub(crate) hooks: Vec<Hook>,
+    /// The entity type or complex type of each Rust struct.
     struct_ids: HashMap<TypeId, StructId>,
 }
 
+/// A vocabulary of annotation terms, to which the metadata document refers.
 #[derive(Clone)]
 pub(crate) struct Vocabulary {
     pub(crate) alias: String,
@@ -52,7 +68,8 @@ pub(crate) struct Vocabulary {
     pub(crate) uri: String,
 }
 
-macro_rules! all {
+/// Defines `Model::$all`, which lists the elements of one kind with their ids, if `$all` is given.
+macro_rules! define_iterator {
     ($id:ident, $field:ident, $element:ty) => {};
     ($id:ident, $field:ident, $element:ty, $all:ident) => {
         impl Model {
@@ -66,8 +83,11 @@ macro_rules! all {
     };
 }
 
-/// Only the model's builder makes these ids, so indexing with one cannot fail.
-macro_rules! ids {
+/// Defines an id type for each kind of element, with which a [`Model`] can be indexed.
+///
+/// An id is a position in one of the model's lists. Only the model's builder makes ids, so indexing
+/// with one cannot fail.
+macro_rules! define_ids {
     ($($id:ident => $field:ident: $element:ty $(, $all:ident)?;)*) => {$(
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub(crate) struct $id(usize);
@@ -86,11 +106,11 @@ macro_rules! ids {
             }
         }
 
-        all!($id, $field, $element $(, $all)?);
+        define_iterator!($id, $field, $element $(, $all)?);
     )*};
 }
 
-ids! {
+define_ids! {
     StructId => structs: StructType, all_structs;
     EnumId => enums: EnumType, all_enums;
     DefinitionId => definitions: Definition;
@@ -102,127 +122,45 @@ ids! {
 }
 
 impl SetId {
+    /// Returns the position of the set in [`Model::sets`].
     pub(crate) fn position(self) -> usize {
         self.0
     }
 }
 
 impl LinkId {
+    /// Returns the position of the link table in [`Model::link_tables`].
     pub(crate) fn position(self) -> usize {
         self.0
     }
 }
 
 impl NavigationId {
-    /// The number that stands for a containment in a contained entity's address.
+    /// Returns the number that stands for this containment navigation property in the address of a
+    /// contained entity.
     pub(crate) fn number(self) -> i64 {
         self.0 as i64
     }
 }
 
 impl Model {
-    pub(crate) fn struct_of(&self, rust_type: TypeId) -> Option<StructId> {
-        self.struct_ids.get(&rust_type).copied()
-    }
-
-    /// The type of an instance that is declared as `declared`.
-    pub(crate) fn concrete(&self, declared: StructId, instance: &dyn Instance) -> StructId {
-        if self[declared].derived.is_empty() {
-            return declared;
-        }
-        self.struct_of(instance.rust_type()).unwrap_or(declared)
-    }
-
-    /// Whether `ty` is `ancestor` or derives from it.
-    pub(crate) fn is_a(&self, ty: StructId, ancestor: StructId) -> bool {
-        ty == ancestor || self[ancestor].derived.contains(&ty)
-    }
-
-    pub(crate) fn is_instance(&self, instance: &dyn Instance, of: StructId) -> bool {
-        self.struct_of(instance.rust_type())
-            .is_some_and(|ty| self.is_a(ty, of))
-    }
-
-    /// Whether one of the two derives from the other.
-    pub(crate) fn are_kin(&self, one: StructId, other: StructId) -> bool {
-        self.is_a(one, other) || self.is_a(other, one)
-    }
-
-    /// A type and every type derived from it.
-    pub(crate) fn family(&self, ty: StructId) -> impl Iterator<Item = StructId> + '_ {
-        std::iter::once(ty).chain(self[ty].derived.iter().copied())
-    }
-
-    /// Whether a name from a request means this element. Those of the service's own namespace may be
-    /// unqualified.
-    pub(crate) fn means(&self, written: &str, name: &Name) -> bool {
-        written == name.qualified || (written == name.simple && name.namespace == self.namespace)
-    }
-
-    /// The namespace of every schema, in order.
-    pub(crate) fn namespaces(&self) -> std::collections::BTreeSet<&str> {
-        let structs = self
-            .structs
-            .iter()
-            .filter(|ty| ty.published)
-            .map(|ty| &ty.name);
-        let enums = self
-            .enums
-            .iter()
-            .filter(|ty| ty.published)
-            .map(|ty| &ty.name);
-        let definitions = self
-            .definitions
-            .iter()
-            .filter(|ty| ty.published)
-            .map(|ty| &ty.name);
+    /// Lists the namespace of every schema, in alphabetical order.
+    pub(crate) fn namespaces(&self) -> BTreeSet<&str> {
+        let structs = self.structs.iter().filter(|ty| ty.published);
+        let enums = self.enums.iter().filter(|ty| ty.published);
+        let definitions = self.definitions.iter().filter(|ty| ty.published);
         let names = structs
-            .chain(enums)
-            .chain(definitions)
+            .map(|ty| &ty.name)
+            .chain(enums.map(|ty| &ty.name))
+            .chain(definitions.map(|ty| &ty.name))
             .chain(self.operations.iter().map(|operation| &operation.name));
         names
-            .map(|name| &name.namespace)
-            .chain([&self.namespace])
-            .map(String::as_str)
+            .map(|name| name.namespace.as_str())
+            .chain([self.namespace.as_str()])
             .collect()
     }
 
-    pub(crate) fn set_named(&self, name: &str) -> Option<SetId> {
-        self.sets
-            .binary_search_by(|set| set.name.as_str().cmp(name))
-            .ok()
-            .map(SetId)
-    }
-
-    pub(crate) fn struct_named(&self, name: &str) -> Option<StructId> {
-        self.all_structs()
-            .find(|(_, ty)| ty.published && self.means(name, &ty.name))
-            .map(|(id, _)| id)
-    }
-
-    /// Any type but a collection, by its name.
-    pub(crate) fn type_named(&self, name: &str) -> Option<ValueKind> {
-        let enumeration = || {
-            self.all_enums()
-                .find(|(_, ty)| ty.published && self.means(name, &ty.name))
-                .map(|(id, _)| ValueKind::Enum(id))
-        };
-        let definition = || {
-            self.definitions
-                .iter()
-                .find(|ty| ty.published && self.means(name, &ty.name))
-                .map(|ty| ty.underlying.kind)
-        };
-        let primitive = || crate::value::Primitive::named(name).map(ValueKind::Primitive);
-        let untyped = || matches!(name, "Edm.Untyped" | "Untyped").then_some(ValueKind::Untyped);
-        self.struct_named(name)
-            .map(ValueKind::Struct)
-            .or_else(enumeration)
-            .or_else(definition)
-            .or_else(primitive)
-            .or_else(untyped)
-    }
-
+    /// Returns the qualified name of a type, such as `Edm.Int32` or `Shop.Product`.
     pub(crate) fn kind_name(&self, kind: ValueKind) -> &str {
         match kind {
             ValueKind::Primitive(primitive) => primitive.name(),
@@ -232,12 +170,15 @@ impl Model {
         }
     }
 
-    /// The qualified name of a type, or of a collection's members.
+    /// Returns the qualified name of a type or, for a collection, of the type of its members.
     pub(crate) fn member_type_name(&self, ty: &TypeRef) -> &str {
-        ty.definition
-            .map_or_else(|| self.kind_name(ty.kind), |id| &self[id].name.qualified)
+        match ty.definition {
+            Some(definition) => &self[definition].name.qualified,
+            None => self.kind_name(ty.kind),
+        }
     }
 
+    /// Returns the name of a type as CSDL writes it, such as `Collection(Edm.Int32)`.
     pub(crate) fn type_name(&self, ty: &TypeRef) -> String {
         let name = self.member_type_name(ty);
         if ty.collection {
@@ -247,127 +188,54 @@ impl Model {
         }
     }
 
-    /// The entity sets, not singletons, that may have entities of this type.
-    pub(crate) fn sets_of(&self, ty: StructId) -> Vec<SetId> {
-        let holds = |set: &EntitySet| {
-            !set.singleton && set.concrete_types.iter().any(|held| self.is_a(*held, ty))
-        };
-        self.all_sets()
-            .filter(|(_, set)| holds(set))
-            .map(|(id, _)| id)
-            .collect()
-    }
-
-    /// The names of a type's structural and navigation properties.
+    /// Lists the names of a type's structural and navigation properties.
     pub(crate) fn member_names(&self, ty: StructId) -> impl Iterator<Item = &str> {
-        self[ty]
+        let structural = self[ty]
             .visible()
-            .map(|property| -> &str { property.name() })
-            .chain(self[ty].navigations.iter().map(|id| &*self[*id].name))
+            .map(|property| -> &str { property.name() });
+        let navigations = self[ty].navigations.iter().map(|id| &*self[*id].name);
+        structural.chain(navigations)
     }
 
-    /// A term's name with its vocabulary's namespace in place of an alias.
-    pub(crate) fn full_term(&self, term: &str) -> String {
-        let aliased = |vocabulary: &Vocabulary| {
-            let name = term
-                .strip_prefix(&vocabulary.alias)?
-                .strip_prefix('.')
-                .filter(|name| !name.contains('.'))?;
-            Some(format!("{}.{name}", vocabulary.namespace))
-        };
-        self.vocabularies
-            .iter()
-            .find_map(aliased)
-            .unwrap_or_else(|| term.to_owned())
-    }
-
-    pub(crate) fn is_term(&self, written: &str, term: &str) -> bool {
-        self.full_term(written) == self.full_term(term)
-    }
-
-    /// The field that holds an instance annotation of a property. `name` starts with `@`.
-    pub(crate) fn annotation_on(
-        &self,
-        ty: StructId,
-        field: usize,
-        name: &str,
-    ) -> Option<&Property> {
-        let (annotated, name) = (
-            self[ty].properties.get(field)?.name(),
-            name.strip_prefix('@')?,
-        );
-        self[ty].properties.iter().find(|property| {
-            matches!(property.role(), Role::Annotation { term, on: Some(on) } if on == annotated && self.is_term(name, term))
-        })
-    }
-
-    /// The type that a Rust type has here, if the model knows it.
-    pub(crate) fn kind_of(&self, ty: &EdmType) -> Option<ValueKind> {
-        match ty.kind {
-            TypeKind::Primitive(primitive) => Some(ValueKind::Primitive(primitive)),
-            TypeKind::Untyped => Some(ValueKind::Untyped),
-            TypeKind::Enum(descriptor) => {
-                let rust_type = (descriptor().name.rust_type)();
-                self.all_enums()
-                    .find(|(_, known)| (known.descriptor.name.rust_type)() == rust_type)
-                    .map(|(id, _)| ValueKind::Enum(id))
-            }
-            TypeKind::Struct { .. } | TypeKind::Hierarchy { .. } => {
-                self.declared(ty).map(ValueKind::Struct)
-            }
-        }
-    }
-
-    /// The set or singleton that the user's code means by a type, and perhaps a name.
-    pub(crate) fn set_for(&self, ty: StructId, name: Option<&str>) -> Result<SetId, String> {
-        let holding = self
-            .all_sets()
-            .filter(|(_, set)| set.concrete_types.iter().any(|held| self.is_a(*held, ty)));
-        let names: Vec<_> = holding.clone().map(|(_, set)| &*set.name).collect();
-        let sets = self.sets_of(ty);
-        let mut meant = holding.filter(|(id, set)| {
-            name.map_or(sets.is_empty() || sets.contains(id), |name| {
-                set.name == name
-            })
-        });
-        let ty = &self[ty].name.simple;
-        match (meant.next(), meant.next(), name) {
-            (Some((id, _)), None, _) => Ok(id),
-            (None, _, Some(name)) => Err(format!(
-                "{ty} has no entity set '{name}'{}",
-                crate::support::wording::suggestion(name, names)
-            )),
-            (None, ..) => Err(format!("{ty} has no entity set in this service")),
-            _ => Err(format!(
-                "{ty} has several entity sets ({}), so one must be named",
-                names.join(", ")
-            )),
-        }
-    }
-
-    /// Whether these types have a stream at any depth.
+    /// Whether any of `types` has a stream, directly or in a nested value.
     pub(crate) fn has_streams(&self, types: &[StructId]) -> bool {
         self.has_field(types, |property| property.ty.is_stream())
     }
 
-    pub(crate) fn has_field(&self, types: &[StructId], so: impl Fn(&Property) -> bool) -> bool {
-        let (mut seen, mut waiting) = (std::collections::BTreeSet::new(), types.to_vec());
-        while let Some(ty) = waiting.pop() {
-            if self[ty].properties.iter().any(&so) {
+    /// Whether `predicate` is true for a field of any of `types`, or of the complex values and
+    /// contained entities nested in them.
+    pub(crate) fn has_field(
+        &self,
+        types: &[StructId],
+        predicate: impl Fn(&Property) -> bool,
+    ) -> bool {
+        let mut visited = BTreeSet::new();
+        let mut to_visit = types.to_vec();
+        while let Some(ty) = to_visit.pop() {
+            let properties = &self[ty].properties;
+            if properties.iter().any(&predicate) {
                 return true;
             }
-            waiting.extend(
-                self[ty]
-                    .properties
-                    .iter()
-                    .flat_map(|property| &property.ty.concrete_types)
-                    .filter(|held| seen.insert(**held)),
-            );
+            for property in properties {
+                for &nested in &property.ty.concrete_types {
+                    if visited.insert(nested) {
+                        to_visit.push(nested);
+                    }
+                }
+            }
         }
         false
     }
 
-    pub(crate) fn key_of(&self, set: SetId) -> &[usize] {
-        &self[self[set].ty].key
+    /// Reads a primitive or enumeration value from its text form.
+    pub(crate) fn parse(&self, kind: ValueKind, text: &str) -> Result<Value<'static>, ValueError> {
+        match kind {
+            ValueKind::Primitive(primitive) => text::parse(primitive, text),
+            ValueKind::Enum(id) => self[id].parse(text).map(Value::Integer),
+            ValueKind::Untyped | ValueKind::Struct(_) => Err(ValueError::new(format!(
+                "{} has no text form",
+                self.kind_name(kind)
+            ))),
+        }
     }
 }

@@ -1,29 +1,34 @@
-//! Actions and functions.
+//! The actions, functions and hooks of the model.
 
 use super::{Model, Name, SetId, StructId, TypeRef};
 use crate::registry::{Annotation, HookDescriptor, OperationDescriptor};
 use crate::value::Value;
 
-/// One overload of an action or function. An unbound one is also its own import.
+/// One overload of an action or a function. An unbound operation also serves as its import.
 pub(crate) struct Operation {
     pub(crate) name: Name,
+    /// The binding parameter, or `None` if the operation is unbound.
     pub(crate) binding: Option<Parameter>,
+    /// The parameters other than the binding parameter.
     pub(crate) parameters: Vec<Parameter>,
     pub(crate) returns: Option<TypeRef>,
-    /// The set of the entities that it returns, where that is always the same.
+    /// The entity set of the returned entities, if that set is the same for every call.
     pub(crate) set: Option<SetId>,
+    /// The path from the binding parameter to the entity set of the returned entities.
     pub(crate) entity_set_path: Option<String>,
+    /// Whether further path segments and query options may follow a call.
     pub(crate) composable: bool,
     pub(crate) annotations: Vec<Annotation>,
     pub(crate) descriptor: &'static OperationDescriptor,
 }
 
+/// A parameter of an action or a function.
 pub(crate) struct Parameter {
     pub(crate) name: String,
     pub(crate) ty: TypeRef,
-    /// The value that it takes when a client leaves it out, if a client may.
+    /// The value that the parameter takes when a client omits it, or `None` if it has no default.
     pub(crate) default: Option<Value<'static>>,
-    /// Whether it must be a stored entity that the caller can read.
+    /// Whether the argument must be a stored entity that the caller can read.
     pub(crate) stored: bool,
     pub(crate) annotations: Vec<Annotation>,
 }
@@ -39,39 +44,41 @@ impl Operation {
         self.descriptor.action
     }
 
-    /// Whether the service document has it.
+    /// Whether the service document lists the operation as a function import.
     pub(crate) fn is_listed(&self) -> bool {
         self.descriptor.listed && self.binding.is_none() && !self.is_action()
     }
 
+    /// Whether the operation can be called on this value of its binding parameter.
     pub(crate) fn is_available(&self, binding: &Value<'_>) -> bool {
         self.descriptor
             .available
             .is_none_or(|available| available(binding))
     }
 
-    /// Whether it takes `&mut self`.
+    /// Whether the Rust method takes `&mut self`, and can thus change the value that it is bound
+    /// to.
     pub(crate) fn changes_binding(&self) -> bool {
         self.descriptor
             .receiver
             .is_some_and(|(_, exclusive)| exclusive)
     }
 
+    /// Returns the structured type that the operation is bound to, singly or as a collection.
     pub(crate) fn binding_type(&self) -> Option<StructId> {
         self.binding.as_ref()?.ty.as_struct()
     }
 
-    /// Whether it can be called on an instance, or a collection, of this type.
+    /// Whether the operation can be called on an instance of `ty` or, if `collection` is true, on a
+    /// collection of such instances.
     pub(crate) fn binds_to(&self, model: &Model, ty: StructId, collection: bool) -> bool {
-        self.binding
-            .as_ref()
-            .is_some_and(|binding| binding.ty.collection == collection)
-            && self
-                .binding_type()
-                .is_some_and(|bound| model.is_a(ty, bound))
+        let (Some(binding), Some(binding_type)) = (&self.binding, self.binding_type()) else {
+            return false;
+        };
+        binding.ty.collection == collection && model.is_a(ty, binding_type)
     }
 
-    /// Whether its results are in the set of what it is called on.
+    /// Whether the returned entities are in the same entity set as the binding parameter.
     pub(crate) fn returns_from_binding(&self) -> bool {
         self.binding
             .as_ref()

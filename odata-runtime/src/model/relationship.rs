@@ -1,81 +1,103 @@
-//! Relationships, the navigation properties that show them, and how each is followed.
+//! Relationships, the navigation properties that expose them, and how each is followed.
 
 use super::{DataSet, LinkId, Lookup, Model, NavigationId, RelationshipId, SetId, StructId};
 use crate::registry::{Annotation, Element, NavigationDescriptor, OnDelete};
 use crate::value::{Key, Value};
 
-/// One declared relationship, from the type that declares it to its target.
+/// A relationship from the type that declares it, the owner, to a target entity type.
+///
+/// Instances of the owner are the dependents, and the entities that they refer to are the
+/// principals. A relationship is stored either as a foreign key in the owner or in link tables.
 pub(crate) struct Relationship {
     pub(crate) owner: StructId,
     pub(crate) target: StructId,
-    /// `None` where entities refer to others of their own set.
+    /// The set of the principals, or `None` if each dependent refers to entities of its own set.
     pub(crate) target_set: Option<SetId>,
-    /// Fields of the owner. Without any, the store keeps the relationship as links.
+    /// The field numbers of the foreign key in the owner. If the list is empty, the relationship is
+    /// stored in link tables.
     pub(crate) foreign_key: Vec<usize>,
-    /// Whether at most one owner can refer to each target.
+    /// Whether at most one dependent can refer to each principal.
     pub(crate) unique: bool,
+    /// What happens to the dependents when their principal is deleted.
     pub(crate) on_delete: OnDelete,
+    /// The navigation property from the owner to the target.
     pub(crate) navigation: NavigationId,
+    /// Every set that can have dependents.
     pub(crate) dependent_sets: Vec<DependentSet>,
     pub(crate) descriptor: &'static NavigationDescriptor,
 }
 
-/// A set that has instances of a relationship's owner.
+/// An entity set or singleton that can have the dependents of one relationship.
 #[derive(Clone, Copy)]
 pub(crate) struct DependentSet {
     pub(crate) set: SetId,
-    /// The index of the foreign key, if the set's own entities have it.
+    /// The index on the foreign key, if there is a foreign key and the set's entities are
+    /// themselves dependents.
     pub(crate) lookup: Option<Lookup>,
-    /// Whether values inside the set's entities are owners.
+    /// Whether complex values or contained entities inside the set's entities are dependents.
     pub(crate) nested: bool,
+    /// The link table for this set, if the relationship has no foreign key.
     pub(crate) links: Option<LinkId>,
 }
 
-/// The links of one relationship that start in one set.
+/// The stored links of a relationship that has no foreign key, from the entities of one set.
 pub(crate) struct LinkTable {
     pub(crate) relationship: RelationshipId,
     pub(crate) source: SetId,
     pub(crate) target: SetId,
 }
 
+/// A navigation property.
 pub(crate) struct Navigation {
     pub(crate) name: String,
+    /// Where the application's source declares the navigation property or its relationship.
     pub(crate) element: Element,
+    /// The type that has the navigation property.
     pub(crate) owner: StructId,
+    /// The entity type that the navigation property leads to.
     pub(crate) target: StructId,
     pub(crate) collection: bool,
     pub(crate) nullable: bool,
+    /// The navigation property that leads in the opposite direction, if there is one.
     pub(crate) partner: Option<NavigationId>,
     pub(crate) via: Via,
     pub(crate) annotations: Vec<Annotation>,
 }
 
+/// What a navigation property stands for: a containment, or one direction of a relationship.
 #[derive(Clone, Copy)]
 pub(crate) enum Via {
-    /// The entities are in this field.
+    /// The related entities are contained in the field with this number.
     Contained(usize),
+    /// The navigation property leads from a relationship's owner to its target.
     Forward(RelationshipId),
-    /// The partner. It leads to the given set, or else to the set that it starts in.
+    /// The navigation property is the partner, and leads from a relationship's target to its owner.
+    /// It leads into the given set or, without one, into the set that it starts from.
     Backward(RelationshipId, Option<SetId>),
 }
 
-/// How to get from an instance to the entities that it is related to.
+/// How to get from an instance, the source, to the entities that a navigation property relates it
+/// to. `source_key` and `target_key` are the field numbers of the keys at the two ends.
 #[derive(Clone, Debug)]
 pub(crate) enum Route {
+    /// The related entities are in the field `field` of the source.
     Contained {
         navigation: NavigationId,
         field: usize,
         source_key: Vec<usize>,
         target_key: Vec<usize>,
     },
-    /// The target's key or index has the values of these fields of the source.
+    /// The related entities are those of `set` whose key or index, as `lookup` says, has the values
+    /// of the source's `fields`.
     Matching {
         fields: Vec<usize>,
         set: SetId,
         lookup: Lookup,
     },
+    /// The related entities are those of `set` that the link table `links` pairs with the source.
     Linked {
         links: LinkId,
+        /// Whether the links are followed from their target to their source.
         backward: bool,
         source_key: Vec<usize>,
         set: SetId,
@@ -83,7 +105,8 @@ pub(crate) enum Route {
 }
 
 impl Route {
-    /// The values of a source by which it is followed.
+    /// Returns the values of `source` by which the related entities are looked up. The key is empty
+    /// for a containment, or if `source` is not a structured value.
     pub(crate) fn key_in(&self, source: &Value<'_>) -> Key {
         match (self, source.instance()) {
             (Self::Matching { fields, .. }, Some(source)) => Key::of(source, fields),
@@ -92,17 +115,17 @@ impl Route {
         }
     }
 
-    /// What following it reads.
+    /// Lists the stored data that is read to follow the route.
     pub(crate) fn data_sets(&self) -> impl Iterator<Item = DataSet> + use<> {
-        let links = if let Self::Linked { links, .. } = self {
-            Some(DataSet::Links(*links))
-        } else {
-            None
+        let entities = self.set().map(DataSet::Set);
+        let links = match self {
+            Self::Linked { links, .. } => Some(DataSet::Links(*links)),
+            Self::Contained { .. } | Self::Matching { .. } => None,
         };
-        self.set().map(DataSet::Set).into_iter().chain(links)
+        entities.into_iter().chain(links)
     }
 
-    /// The set that it leads into, unless it stays inside the source.
+    /// Returns the set that the route leads into, or `None` for a containment.
     pub(crate) fn set(&self) -> Option<SetId> {
         match self {
             Self::Contained { .. } => None,
@@ -112,21 +135,16 @@ impl Route {
 }
 
 impl Model {
-    /// Whether the dependents of a relationship cannot exist without their principal, and are deleted with it.
+    /// Whether the dependents of a relationship cannot exist without their principal, and are
+    /// deleted with it.
     pub(crate) fn is_owned_dependent(&self, id: RelationshipId) -> bool {
         self[id].on_delete == OnDelete::Cascade && !self[self[id].navigation].nullable
     }
 
-    pub(crate) fn navigation_named(&self, ty: StructId, name: &str) -> Option<NavigationId> {
-        self[ty]
-            .navigations
-            .iter()
-            .copied()
-            .find(|id| self[*id].name == name)
-    }
-
-    /// How a navigation property is followed from an instance in `source`. There is no way if that
-    /// depends on a set that is not known.
+    /// Works out how to follow a navigation property from an instance in the set `source`.
+    ///
+    /// Returns `None` if the route depends on the source set and that set is unknown, or if the
+    /// relationship does not connect that set.
     pub(crate) fn route(&self, id: NavigationId, source: Option<SetId>) -> Option<Route> {
         let navigation = &self[id];
         let source_key = self[navigation.owner].key.clone();
@@ -137,81 +155,66 @@ impl Model {
                 source_key,
                 target_key: self[navigation.target].key.clone(),
             }),
-            Via::Forward(relationship) => {
-                let relationship = &self[relationship];
-                let set = relationship.target_set.or(source)?;
-                if !relationship.foreign_key.is_empty() {
-                    return Some(Route::Matching {
-                        fields: relationship.foreign_key.clone(),
-                        set,
-                        lookup: Lookup::Key,
-                    });
-                }
-                let links = relationship
-                    .dependent_sets
-                    .iter()
-                    .find(|holder| Some(holder.set) == source)?
-                    .links?;
-                Some(Route::Linked {
-                    links,
-                    backward: false,
-                    source_key,
-                    set,
-                })
-            }
-            Via::Backward(relationship, set) => {
-                let relationship = &self[relationship];
-                // An entity of another set with the same key is not the one referred to.
-                if relationship
-                    .target_set
-                    .zip(source)
-                    .is_some_and(|(target, source)| target != source)
-                {
-                    return None;
-                }
-                let set = set.or(source)?;
-                let holder = relationship
-                    .dependent_sets
-                    .iter()
-                    .find(|holder| holder.set == set)?;
-                Some(match holder.links {
-                    Some(links) => Route::Linked {
-                        links,
-                        backward: true,
-                        source_key,
-                        set,
-                    },
-                    None => Route::Matching {
-                        fields: source_key,
-                        set,
-                        lookup: holder.lookup?,
-                    },
-                })
+            Via::Forward(relationship) => self[relationship].forward_route(source, source_key),
+            Via::Backward(relationship, dependent_set) => {
+                self[relationship].backward_route(source, source_key, dependent_set)
             }
         }
     }
+}
 
-    /// The type whose entities a lookup finds, and the fields that it goes by.
-    pub(crate) fn lookup_fields(&self, set: SetId, lookup: Lookup) -> (StructId, &[usize]) {
-        let index = if let Lookup::Index(position) = lookup {
-            self[set].indexes.get(position)
-        } else {
-            None
-        };
-        index.map_or((self[set].ty, self.key_of(set)), |index| {
-            (index.owner, &index.fields)
+impl Relationship {
+    /// Returns the route from an instance of the owner to the entities that it refers to.
+    fn forward_route(&self, source: Option<SetId>, source_key: Vec<usize>) -> Option<Route> {
+        let set = self.target_set.or(source)?;
+        if !self.foreign_key.is_empty() {
+            return Some(Route::Matching {
+                fields: self.foreign_key.clone(),
+                set,
+                lookup: Lookup::Key,
+            });
+        }
+        Some(Route::Linked {
+            links: self.dependent_set(source?)?.links?,
+            backward: false,
+            source_key,
+            set,
         })
     }
 
-    /// The lookup that finds entities of `ty` in a set by these fields, if the set has one.
-    pub(crate) fn lookup(&self, set: SetId, ty: StructId, fields: &[usize]) -> Option<Lookup> {
-        if self.key_of(set) == fields {
-            return Some(Lookup::Key);
+    /// Returns the route from a target to the entities of `dependent_set` that refer to it.
+    fn backward_route(
+        &self,
+        source: Option<SetId>,
+        source_key: Vec<usize>,
+        dependent_set: Option<SetId>,
+    ) -> Option<Route> {
+        // Nothing refers to an entity outside the target set, even if it has the key of a target.
+        if let (Some(target_set), Some(source)) = (self.target_set, source)
+            && target_set != source
+        {
+            return None;
         }
-        self[set]
-            .indexes
+        let set = dependent_set.or(source)?;
+        let dependent = self.dependent_set(set)?;
+        Some(match dependent.links {
+            Some(links) => Route::Linked {
+                links,
+                backward: true,
+                source_key,
+                set,
+            },
+            None => Route::Matching {
+                fields: source_key,
+                set,
+                lookup: dependent.lookup?,
+            },
+        })
+    }
+
+    fn dependent_set(&self, set: SetId) -> Option<&DependentSet> {
+        self.dependent_sets
             .iter()
-            .position(|index| index.fields == fields && self.is_a(ty, index.owner))
-            .map(Lookup::Index)
+            .find(|dependent| dependent.set == set)
     }
 }

@@ -1,6 +1,7 @@
-//! Types and their properties.
+//! The types of the model and their properties.
 
 use std::any::TypeId;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::{DefinitionId, EnumId, NavigationId, RelationshipId, StructId};
@@ -11,41 +12,56 @@ use crate::support::pattern::Pattern;
 use crate::support::wording::{excerpt, suggestion};
 use crate::value::{Primitive, Value, ValueError};
 
+/// The name of a type or an operation.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Name {
     pub(crate) namespace: String,
+    /// The name without its namespace, such as `Product`.
     pub(crate) simple: String,
+    /// The name with its namespace, such as `Shop.Product`.
     pub(crate) qualified: String,
 }
 
+/// The type of a single value, without facets or nullability. A type definition is represented by
+/// its underlying type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ValueKind {
     Primitive(Primitive),
+    /// `Edm.Untyped`, which allows any value.
     Untyped,
     Enum(EnumId),
+    /// An entity type or a complex type.
     Struct(StructId),
 }
 
-/// The type of a property, a parameter or a result, with all that constrains its values.
+/// The type of a property, a parameter or a return value, with every constraint on its values.
 #[derive(Clone)]
 pub(crate) struct TypeRef {
+    /// The type of the value or, for a collection, of each member.
     pub(crate) kind: ValueKind,
     pub(crate) collection: bool,
-    /// For a collection, whether its members are.
+    /// Whether the value may be null or, for a collection, whether its members may be.
     pub(crate) nullable: bool,
-    /// Whether it is an instant that keeps no offset of its own.
+    /// Whether the value is an `Edm.DateTimeOffset` whose Rust type keeps no offset and is always
+    /// UTC.
     pub(crate) utc: bool,
+    /// The type definition by which the type was declared, if any.
     pub(crate) definition: Option<DefinitionId>,
-    /// Those of the type definition included.
+    /// The facets, including those that come from the type definition.
     pub(crate) facets: Facets,
+    /// The least value allowed, parsed from the facets.
     pub(crate) minimum: Option<Value<'static>>,
+    /// The greatest value allowed, parsed from the facets.
     pub(crate) maximum: Option<Value<'static>>,
+    /// The pattern that strings must match, compiled from the facets.
     pub(crate) pattern: Option<Arc<Pattern>>,
-    /// For a structured type, the types that its Rust type can hold.
+    /// For a structured type, the types that a value can have: one for a Rust struct, and one for
+    /// each variant of a Rust enum over structs.
     pub(crate) concrete_types: Vec<StructId>,
 }
 
 impl TypeRef {
+    /// Makes the type of a single, nullable value that has no facets.
     pub(crate) fn plain(kind: ValueKind) -> Self {
         Self {
             kind,
@@ -61,6 +77,7 @@ impl TypeRef {
         }
     }
 
+    /// Returns the entity type or complex type of the value, or of a collection's members.
     pub(crate) fn as_struct(&self) -> Option<StructId> {
         match self.kind {
             ValueKind::Struct(id) => Some(id),
@@ -68,7 +85,8 @@ impl TypeRef {
         }
     }
 
-    /// Whether a value is one string, number or Boolean in JSON, and shows its type by its declaration alone.
+    /// Whether JSON writes a value as one string, number or Boolean, whose type follows from the
+    /// declaration alone.
     pub(crate) fn is_scalar(&self) -> bool {
         !self.collection
             && !matches!(
@@ -83,11 +101,11 @@ impl TypeRef {
         self.kind == ValueKind::Primitive(Primitive::Stream)
     }
 
-    /// The spatial reference system of its values, if it is spatial.
+    /// Returns the spatial reference system of the values, or `None` if the type is not spatial.
     pub(crate) fn srid(&self) -> Option<u32> {
         match self.kind {
-            ValueKind::Primitive(Primitive::Spatial(earth, _)) => {
-                Some(self.facets.srid.unwrap_or(earth.default_srid()))
+            ValueKind::Primitive(Primitive::Spatial(family, _)) => {
+                Some(self.facets.srid.unwrap_or(family.default_srid()))
             }
             _ => None,
         }
@@ -99,25 +117,28 @@ pub(crate) struct StructType {
     pub(crate) name: Name,
     pub(crate) descriptor: &'static StructDescriptor,
     pub(crate) rust_type: TypeId,
-    /// False if only hidden fields have this type.
+    /// Whether clients can see the type. A type that only hidden fields use is not published.
     pub(crate) published: bool,
     pub(crate) base: Option<StructId>,
-    /// Every type below this one.
+    /// Every type that derives from this one, directly or indirectly.
     pub(crate) derived: Vec<StructId>,
+    /// Whether instances can have dynamic properties.
     pub(crate) open: bool,
-    /// Whether it has a version field.
+    /// Whether the type has a version field, from which ETags are made.
     pub(crate) versioned: bool,
-    /// Whether it has a field that is an instance annotation.
+    /// Whether the type has a field that stores an instance annotation.
     pub(crate) annotated: bool,
-    /// Whether an operation on it is available only at times.
+    /// Whether an operation that is bound to the type is available for only some instances.
     pub(crate) conditional: bool,
-    /// Every stored field, inherited ones first. A position here is the field's number.
+    /// Every stored field, inherited ones first. The position in this list is the field's number.
     pub(crate) properties: Vec<Property>,
-    /// Inherited ones first.
+    /// The navigation properties, inherited ones first.
     pub(crate) navigations: Vec<NavigationId>,
-    /// The relationships whose foreign key it has.
+    /// The relationships whose foreign key is among this type's fields.
     pub(crate) foreign_keys: Vec<RelationshipId>,
+    /// The field numbers of the key. The list is empty if the type has no key.
     pub(crate) key: Vec<usize>,
+    /// The field numbers of each alternate key, inherited ones first.
     pub(crate) alternate_keys: Vec<Vec<usize>>,
     pub(crate) annotations: Vec<Annotation>,
 }
@@ -127,24 +148,27 @@ impl StructType {
         self.descriptor.entity
     }
 
-    /// The structural properties that clients see.
+    /// Lists the structural properties. Hidden fields, contained entities, the media stream and
+    /// instance annotations are left out.
     pub(crate) fn visible(&self) -> impl Iterator<Item = &Property> {
         self.properties
             .iter()
             .filter(|property| property.role() == Role::Property)
     }
 
+    /// Finds a structural property by its name.
     pub(crate) fn property(&self, name: &str) -> Option<&Property> {
         self.visible().find(|property| property.name() == name)
     }
 
+    /// Lists the properties that have the given field numbers.
     pub(crate) fn fields<'a>(&'a self, fields: &'a [usize]) -> impl Iterator<Item = &'a Property> {
         fields
             .iter()
             .filter_map(|field| self.properties.get(*field))
     }
 
-    /// The stream of a media entity type.
+    /// Returns the field that stores the stream of a media entity type.
     pub(crate) fn media(&self) -> Option<&Property> {
         self.properties
             .iter()
@@ -152,19 +176,26 @@ impl StructType {
     }
 }
 
-/// A stored field.
+/// A stored field of an entity type or a complex type.
+///
+/// Most fields are structural properties. [`Property::role`] tells them from hidden fields,
+/// contained entities, media streams and instance annotations.
 #[derive(Clone)]
 pub(crate) struct Property {
+    /// The field's number, by which an [`Instance`](crate::value::Instance) gets and sets it.
     pub(crate) field: usize,
+    /// The type that declares the field.
     pub(crate) owner: StructId,
     pub(crate) ty: TypeRef,
+    /// The default value that the application declared, if any.
     pub(crate) initial: Option<InitialValue>,
     pub(crate) annotations: Vec<Annotation>,
     pub(crate) descriptor: &'static FieldDescriptor,
 }
 
 impl Property {
-    /// The same in every type that inherits it.
+    /// Identifies the property by its declaring type and field number. The id is the same in every
+    /// type that inherits the property.
     pub(crate) fn id(&self) -> (StructId, usize) {
         (self.owner, self.field)
     }
@@ -177,12 +208,14 @@ impl Property {
         self.descriptor.role
     }
 
-    /// Whether the service numbers or draws its values.
+    /// Whether the property is part of a key whose values the service generates, from a sequence or
+    /// at random.
     pub(crate) fn is_generated(&self) -> bool {
         self.descriptor.key && self.descriptor.computed && self.initial.is_none()
     }
 
-    /// The value that it takes when a client gives none, if there is such a value.
+    /// Returns the value that the property takes when a client gives none, or `None` if the
+    /// property has no such value.
     pub(crate) fn default_value(&self) -> Option<Value<'static>> {
         match &self.initial {
             Some(InitialValue::Constant(value)) => Some(value.clone()),
@@ -195,22 +228,29 @@ impl Property {
     }
 }
 
+/// The declared default value of a property.
 #[derive(Clone)]
 pub(crate) enum InitialValue {
     Constant(Value<'static>),
+    /// A function that is called for each new instance.
     Computed(fn() -> Value<'static>),
 }
 
+/// An enumeration type.
 pub(crate) struct EnumType {
     pub(crate) name: Name,
     pub(crate) descriptor: &'static EnumDescriptor,
+    /// The integer type of the members' values.
     pub(crate) underlying: Primitive,
+    /// Whether clients can see the type. A type that only hidden fields use is not published.
     pub(crate) published: bool,
     pub(crate) annotations: Vec<Annotation>,
+    /// The annotations of each member, in the order of [`Self::members`].
     pub(crate) member_annotations: Vec<Vec<Annotation>>,
 }
 
 impl EnumType {
+    /// Lists the name and the value of each member.
     pub(crate) fn members(&self) -> impl Iterator<Item = (&'static str, i64)> {
         self.descriptor
             .members
@@ -218,56 +258,74 @@ impl EnumType {
             .map(|(_, name, value)| (*name, *value))
     }
 
+    /// Whether `value` is the value of a member or, for a flags type, a combination of members.
     pub(crate) fn admits(&self, value: i64) -> bool {
-        match self.descriptor.flags {
-            true => value & !self.members().fold(0, |all, (_, bits)| all | bits) == 0,
-            false => self.members().any(|(_, known)| known == value),
+        if self.descriptor.flags {
+            let all_flags = self.members().fold(0, |all, (_, bits)| all | bits);
+            value & !all_flags == 0
+        } else {
+            self.members()
+                .any(|(_, member_value)| member_value == value)
         }
     }
 
-    /// Reads rule `enumValue`: names or numbers, several only for flags.
+    /// Reads the ABNF rule `enumValue`: a member's name or a number or, for a flags type, several
+    /// of either with commas between them.
     pub(crate) fn parse(&self, text: &str) -> Result<i64, ValueError> {
-        let name = &self.name.qualified;
         if text.contains(',') && !self.descriptor.flags {
             return Err(ValueError::new(format!(
-                "{name} is not a flags type, so it takes one member"
+                "{} is not a flags type, so it takes one member",
+                self.name.qualified
             )));
         }
-        text.split(',').map(str::trim).try_fold(0, |all, part| {
-            let named = self
-                .members()
-                .find(|(name, _)| *name == part)
-                .map(|(_, value)| value);
-            let value = named.or_else(|| part.parse().ok().filter(|value| self.admits(*value)));
-            value.map(|value| all | value).ok_or_else(|| {
-                let names = || self.members().map(|(name, _)| name);
-                let nearest = Some(suggestion(part, names())).filter(|nearest| !nearest.is_empty());
-                let all = || {
-                    format!(
-                        "; its members are {}",
-                        excerpt(&names().collect::<Vec<_>>().join(", "))
-                    )
-                };
-                let nearest = nearest.unwrap_or_else(all);
-                ValueError::new(format!("{name} has no member '{}'{nearest}", excerpt(part)))
-            })
-        })
+        let mut value = 0;
+        for member in text.split(',') {
+            value |= self.parse_member(member.trim())?;
+        }
+        Ok(value)
     }
 
-    /// The member's name, the names of the flags, or else the number.
-    pub(crate) fn text(&self, value: i64) -> std::borrow::Cow<'static, str> {
-        if let Some((name, _)) = self.members().find(|(_, known)| *known == value) {
+    fn parse_member(&self, text: &str) -> Result<i64, ValueError> {
+        if let Some((_, value)) = self.members().find(|(name, _)| *name == text) {
+            return Ok(value);
+        }
+        if let Ok(value) = text.parse()
+            && self.admits(value)
+        {
+            return Ok(value);
+        }
+        let names = || self.members().map(|(name, _)| name);
+        let mut hint = suggestion(text, names());
+        if hint.is_empty() {
+            let all_names = names().collect::<Vec<_>>().join(", ");
+            hint = format!("; its members are {}", excerpt(&all_names));
+        }
+        Err(ValueError::new(format!(
+            "{} has no member '{}'{hint}",
+            self.name.qualified,
+            excerpt(text)
+        )))
+    }
+
+    /// Writes a value as the name of its member, as the names of its flags, or else as a number.
+    pub(crate) fn text(&self, value: i64) -> Cow<'static, str> {
+        if let Some((name, _)) = self
+            .members()
+            .find(|(_, member_value)| *member_value == value)
+        {
             return name.into();
         }
-        let mut left = value;
+        let mut unnamed_bits = value;
         let mut names = Vec::new();
-        for (name, bits) in self.members().filter(|_| self.descriptor.flags) {
-            if bits & value == bits && bits & left != 0 {
-                left &= !bits;
-                names.push(name);
+        if self.descriptor.flags {
+            for (name, bits) in self.members() {
+                if bits & value == bits && bits & unnamed_bits != 0 {
+                    unnamed_bits &= !bits;
+                    names.push(name);
+                }
             }
         }
-        if left == 0 && !names.is_empty() {
+        if unnamed_bits == 0 && !names.is_empty() {
             names.join(",").into()
         } else {
             value.to_string().into()
@@ -275,11 +333,13 @@ impl EnumType {
     }
 }
 
-/// A type definition: a named primitive type with facets.
+/// A type definition, which is a named primitive type with facets.
 pub(crate) struct Definition {
     pub(crate) name: Name,
+    /// Where the application's source declares the type definition.
     pub(crate) element: Element,
     pub(crate) underlying: TypeRef,
+    /// Whether clients can see the type. A type that only hidden fields use is not published.
     pub(crate) published: bool,
     pub(crate) annotations: Vec<Annotation>,
 }

@@ -1,4 +1,5 @@
-//! Finds the types that a service's sets and operations reach. Nothing else is published.
+//! Finds the types that can be reached from a service's sets and operations. No other type is
+//! published.
 
 use std::any::TypeId;
 use std::collections::HashSet;
@@ -9,115 +10,150 @@ use crate::registry::{
     StructDescriptor, TypeKind,
 };
 
+/// The types and operations that belong in a service's model.
 #[derive(Default)]
-pub(super) struct Found {
+pub(super) struct DiscoveredElements {
     pub(super) structs: Vec<&'static StructDescriptor>,
     pub(super) enums: Vec<&'static EnumDescriptor>,
     pub(super) definitions: Vec<&'static DefinitionDescriptor>,
     pub(super) operations: Vec<&'static OperationDescriptor>,
-    /// The types that clients can see; the rest are only stored.
+    /// The types that clients can see. The other types are only stored.
     pub(super) published: HashSet<TypeId>,
-    seen: HashSet<TypeId>,
+    visited: HashSet<TypeId>,
 }
 
-pub(super) fn discover(blueprint: &Blueprint) -> Found {
-    let mut found = Found::default();
-    blueprint
-        .sets
-        .iter()
-        .map(|set| &set.ty)
-        .chain(&blueprint.types)
-        .for_each(|ty| found.add(ty, true));
-    // An operation is published with the type that it is bound to, which another may bring in.
-    let mut waiting = blueprint.operations.clone();
-    while let Some(position) = waiting
-        .iter()
-        .position(|operation| binding_of(operation).is_none_or(|ty| found.has(&ty)))
-    {
-        let operation = waiting.remove(position);
-        let parameters = operation
-            .arguments
-            .iter()
-            .filter_map(|argument| argument.kind.parameter());
-        parameters
-            .chain(operation.returns)
-            .chain(binding_of(operation))
-            .for_each(|ty| found.add(&ty, true));
-        found.operations.push(operation);
+/// Whether clients can see the path by which a type was reached.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum TypeVisibility {
+    Published,
+    /// The path goes through a hidden field.
+    Hidden,
+}
+
+/// What was learned about a type by reaching it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum TypeVisit {
+    /// The type had not been reached before.
+    First,
+    /// The type had been reached only through hidden fields, and is published by this visit.
+    NewlyPublished,
+    /// The visit changes nothing.
+    Repeated,
+}
+
+pub(super) fn discover(blueprint: &Blueprint) -> DiscoveredElements {
+    let mut discovered = DiscoveredElements::default();
+    let set_types = blueprint.sets.iter().map(|set| &set.ty);
+    for ty in set_types.chain(&blueprint.types) {
+        discovered.add_type(ty, TypeVisibility::Published);
     }
-    found
+    // A bound operation is published only if its binding type is. Another operation's parameter or
+    // result may publish that type, so the search starts again after each operation that is added.
+    let mut remaining = blueprint.operations.clone();
+    while let Some(position) = remaining
+        .iter()
+        .position(|operation| binding_type(operation).is_none_or(|ty| discovered.publishes(&ty)))
+    {
+        discovered.add_operation(remaining.remove(position));
+    }
+    discovered
 }
 
-/// The type that an operation is bound to.
-pub(super) fn binding_of(operation: &OperationDescriptor) -> Option<EdmType> {
-    match (
-        operation.receiver,
-        operation.arguments.first().map(|argument| argument.kind),
-    ) {
-        (Some((ty, _)), _) => Some(ty),
-        (None, Some(ArgumentKind::Entities(ty))) => Some(ty.repeated()),
+/// Returns the type that an operation is bound to, or `None` if the operation is unbound.
+pub(super) fn binding_type(operation: &OperationDescriptor) -> Option<EdmType> {
+    if let Some((receiver_type, _)) = operation.receiver {
+        return Some(receiver_type);
+    }
+    match operation.arguments.first()?.kind {
+        ArgumentKind::Entities(entity_type) => Some(entity_type.repeated()),
         _ => None,
     }
 }
 
-impl Found {
-    fn has(&self, ty: &EdmType) -> bool {
+impl DiscoveredElements {
+    /// Whether `ty` is a published struct, or an enum over at least one published struct.
+    fn publishes(&self, ty: &EdmType) -> bool {
         match ty.kind {
             TypeKind::Struct { descriptor, .. } => {
                 self.published.contains(&(descriptor().name.rust_type)())
             }
             TypeKind::Hierarchy { variants, .. } => {
-                variants.iter().any(|variant| self.has(variant))
+                variants.iter().any(|variant| self.publishes(variant))
             }
             _ => false,
         }
     }
 
-    /// Notes a type. Says whether it is new, and whether its parts need another look.
-    fn note(&mut self, rust_type: TypeId, published: bool) -> (bool, bool) {
-        let new = self.seen.insert(rust_type);
-        (new, (published && self.published.insert(rust_type)) || new)
+    /// Records that a type has been reached.
+    fn visit(&mut self, rust_type: TypeId, visibility: TypeVisibility) -> TypeVisit {
+        let is_first = self.visited.insert(rust_type);
+        let is_newly_published =
+            visibility == TypeVisibility::Published && self.published.insert(rust_type);
+        if is_first {
+            TypeVisit::First
+        } else if is_newly_published {
+            TypeVisit::NewlyPublished
+        } else {
+            TypeVisit::Repeated
+        }
     }
 
-    fn add(&mut self, ty: &EdmType, published: bool) {
+    fn add_operation(&mut self, operation: &'static OperationDescriptor) {
+        let parameter_types = operation
+            .arguments
+            .iter()
+            .filter_map(|argument| argument.kind.parameter());
+        let types = parameter_types
+            .chain(operation.returns)
+            .chain(binding_type(operation));
+        for ty in types {
+            self.add_type(&ty, TypeVisibility::Published);
+        }
+        self.operations.push(operation);
+    }
+
+    /// Adds a type and every type that can be reached from it.
+    fn add_type(&mut self, ty: &EdmType, visibility: TypeVisibility) {
         if let Some(definition) = ty.definition.map(|descriptor| descriptor())
-            && self.note((definition.name.rust_type)(), published).0
+            && self.visit((definition.name.rust_type)(), visibility) == TypeVisit::First
         {
             self.definitions.push(definition);
         }
         match ty.kind {
             TypeKind::Primitive(_) | TypeKind::Untyped => {}
             TypeKind::Enum(descriptor) => {
-                if self.note((descriptor().name.rust_type)(), published).0 {
+                if self.visit((descriptor().name.rust_type)(), visibility) == TypeVisit::First {
                     self.enums.push(descriptor());
                 }
             }
-            TypeKind::Struct { descriptor, .. } => self.add_struct(descriptor(), published),
-            TypeKind::Hierarchy { base, variants, .. } => variants
-                .iter()
-                .chain(base)
-                .for_each(|ty| self.add(ty, published)),
+            TypeKind::Struct { descriptor, .. } => self.add_struct(descriptor(), visibility),
+            TypeKind::Hierarchy { base, variants, .. } => {
+                for ty in variants.iter().chain(base) {
+                    self.add_type(ty, visibility);
+                }
+            }
         }
     }
 
-    fn add_struct(&mut self, descriptor: &'static StructDescriptor, published: bool) {
-        let (new, look) = self.note((descriptor.name.rust_type)(), published);
-        if new {
-            self.structs.push(descriptor);
+    fn add_struct(&mut self, descriptor: &'static StructDescriptor, visibility: TypeVisibility) {
+        match self.visit((descriptor.name.rust_type)(), visibility) {
+            TypeVisit::First => self.structs.push(descriptor),
+            // The types that the struct refers to must be published with it.
+            TypeVisit::NewlyPublished => {}
+            TypeVisit::Repeated => return,
         }
-        if look {
-            descriptor
-                .base
-                .into_iter()
-                .for_each(|base| self.add_struct(base(), published));
-            descriptor
-                .fields
-                .iter()
-                .for_each(|field| self.add(&field.ty, published && field.role != Role::Hidden));
-            descriptor
-                .navigations
-                .iter()
-                .for_each(|navigation| self.add(&navigation.target, published));
+        if let Some(base) = descriptor.base {
+            self.add_struct(base(), visibility);
+        }
+        for field in descriptor.fields {
+            let field_visibility = match field.role {
+                Role::Hidden => TypeVisibility::Hidden,
+                _ => visibility,
+            };
+            self.add_type(&field.ty, field_visibility);
+        }
+        for navigation in descriptor.navigations {
+            self.add_type(&navigation.target, visibility);
         }
     }
 }

@@ -1,201 +1,220 @@
-//! Builds actions and functions, and checks their overloads (CSDL 12).
+//! Builds actions, functions and hooks, and checks the overloads of operations (CSDL 12).
 
 use std::collections::BTreeSet;
 
-use super::Builder;
-use super::annotations::{declared, for_rules, for_use};
-use super::discover::binding_of;
+use super::relationships::AmbiguousSet;
+use super::{ModelBuilder, annotations, discover};
 use crate::model::{Hook, Model, Operation, Parameter, StructId, TypeRef};
 use crate::registry::{
-    Annotation, AnnotationValue, ArgumentKind, Facets, HookDescriptor, OperationDescriptor,
+    Annotation, AnnotationValue, ArgumentDescriptor, ArgumentKind, EdmType, Facets, HookDescriptor,
+    OperationDescriptor,
 };
 use crate::value::Value;
 
-impl Builder<'_> {
+impl ModelBuilder<'_> {
     pub(super) fn add_operations(&mut self, descriptors: &[&'static OperationDescriptor]) {
         let mut operations: Vec<_> = descriptors
             .iter()
-            .map(|descriptor| self.operation(descriptor))
+            .map(|descriptor| self.build_operation(descriptor))
             .collect();
         operations.sort_by_cached_key(|operation| {
             let element = operation.descriptor.element;
+            let signature = OverloadSignature::new(&self.model, operation);
             (
                 operation.name.clone(),
-                signature(&self.model, operation),
+                signature,
                 element.file,
                 element.line,
             )
         });
-        for (position, operation) in operations.iter().enumerate() {
-            for earlier in operations
-                .iter()
-                .take(position)
-                .filter(|earlier| earlier.name == operation.name)
-            {
-                if let Some(rule) = clash(&self.model, earlier, operation) {
-                    let (name, other) = (&operation.name.qualified, earlier.descriptor.element);
-                    self.problem(
-                        &operation.descriptor.element,
-                        format!("{name} is also declared at {other}; {rule}"),
-                    );
-                }
-            }
-        }
-        for ty in operations
-            .iter()
-            .filter(|operation| operation.descriptor.available.is_some())
-            .filter_map(Operation::binding_type)
-        {
-            self.model
-                .family(ty)
-                .collect::<Vec<_>>()
-                .into_iter()
-                .for_each(|ty| self.model[ty].conditional = true);
-        }
+        self.check_overloads(&operations);
+        self.mark_types_with_conditional_operations(&operations);
         self.model.operations = operations;
     }
 
-    /// A type's hooks hold wherever they are declared: one that a service left out would be a rule that it skips.
+    fn check_overloads(&mut self, operations: &[Operation]) {
+        for (position, operation) in operations.iter().enumerate() {
+            for earlier in operations.iter().take(position) {
+                if earlier.name == operation.name
+                    && let Some(rule) = broken_overload_rule(&self.model, earlier, operation)
+                {
+                    let message = format!(
+                        "{} is also declared at {}; {rule}",
+                        operation.name.qualified, earlier.descriptor.element
+                    );
+                    self.report(&operation.descriptor.element, message);
+                }
+            }
+        }
+    }
+
+    fn mark_types_with_conditional_operations(&mut self, operations: &[Operation]) {
+        for operation in operations {
+            if operation.descriptor.available.is_some()
+                && let Some(binding_type) = operation.binding_type()
+            {
+                let types: Vec<_> = self.model.family(binding_type).collect();
+                for ty in types {
+                    self.model[ty].conditional = true;
+                }
+            }
+        }
+    }
+
+    /// Adds the hooks of every type in the model, whichever module declares them. A hook enforces a
+    /// rule of its type, so a service must not be able to leave one out.
     pub(super) fn add_hooks(&mut self) {
         let mut descriptors: Vec<_> = inventory::iter::<HookDescriptor>.into_iter().collect();
         descriptors.sort_by_key(|hook| (hook.method.element.file, hook.method.element.line));
         for descriptor in descriptors {
-            if let Some(ty) = descriptor
-                .method
-                .receiver
-                .and_then(|(ty, _)| self.model.declared(&ty))
+            if let Some((receiver_type, _)) = descriptor.method.receiver
+                && let Some(ty) = self.model.declared(&receiver_type)
             {
-                self.parameters(&descriptor.method);
+                // The parameters are built only to check the hook's arguments.
+                self.build_parameters(&descriptor.method);
                 self.model.hooks.push(Hook { ty, descriptor });
             }
         }
     }
 
-    fn operation(&mut self, descriptor: &'static OperationDescriptor) -> Operation {
-        let at = &descriptor.element;
-        let parameters = self.parameters(descriptor);
-        let binding = binding_of(descriptor).map(|ty| {
-            let ty = self.type_ref(&ty, Facets::NONE, at);
-            let name = descriptor.binding.map_or_else(
-                || self.binding_name(descriptor, &ty, &parameters),
-                str::to_owned,
-            );
-            Parameter {
-                name,
-                ty,
-                default: None,
-                stored: false,
-                annotations: Vec::new(),
-            }
-        });
+    fn build_operation(&mut self, descriptor: &'static OperationDescriptor) -> Operation {
+        let element = &descriptor.element;
+        let parameters = self.build_parameters(descriptor);
+        let binding = self.build_binding_parameter(descriptor, &parameters);
         let returns = descriptor
             .returns
-            .map(|ty| self.type_ref(&ty, descriptor.facets, at));
-        let returned = returns.as_ref().and_then(TypeRef::as_struct);
-        let composable = !descriptor.action && descriptor.composable.unwrap_or(true);
+            .map(|ty| self.build_type_ref(&ty, descriptor.facets, element));
+        let returned_entity_type = returns
+            .as_ref()
+            .and_then(TypeRef::as_struct)
+            .filter(|ty| self.model[*ty].is_entity());
         let mut operation = Operation {
-            name: self.name(descriptor.namespace, descriptor.name.to_owned()),
+            name: self.qualify(descriptor.namespace, descriptor.name.to_owned()),
             binding,
             parameters,
             returns,
             set: None,
             entity_set_path: descriptor.entity_set_path.map(str::to_owned),
-            composable,
-            annotations: declared(at),
+            composable: !descriptor.action && descriptor.composable.unwrap_or(true),
+            annotations: annotations::declared_on(element),
             descriptor,
         };
         if descriptor.available.is_some() {
-            operation.annotations.push(Annotation::new(
-                "Core.OperationAvailable",
-                AnnotationValue::Null,
-            ));
+            let annotation = Annotation::new("Core.OperationAvailable", AnnotationValue::Null);
+            operation.annotations.push(annotation);
         }
-        match returned.filter(|ty| self.model[*ty].is_entity()) {
-            Some(returned) => self.place_results(&mut operation, returned),
-            None if descriptor.set.or(descriptor.entity_set_path).is_some() => {
-                self.problem(
-                    at,
-                    "set and entity_set_path are for operations that return entities",
-                );
-            }
-            None => {}
+        if let Some(entity_type) = returned_entity_type {
+            self.resolve_result_set(&mut operation, entity_type);
+        } else if descriptor.set.is_some() || descriptor.entity_set_path.is_some() {
+            self.report(
+                element,
+                "set and entity_set_path are for operations that return entities",
+            );
         }
         operation
     }
 
-    /// Works out which set the returned entities are in.
-    fn place_results(&mut self, operation: &mut Operation, returned: StructId) {
+    /// Works out which entity set the entities that an operation returns are in.
+    fn resolve_result_set(&mut self, operation: &mut Operation, returned: StructId) {
         let descriptor = operation.descriptor;
+        let element = &descriptor.element;
         if descriptor.set.is_some() || self.model.sets_of(returned).len() == 1 {
             operation.set = self
-                .choose_set(returned, descriptor.set, "set", false, &descriptor.element)
+                .choose_set(
+                    returned,
+                    descriptor.set,
+                    "set",
+                    AmbiguousSet::IsError,
+                    element,
+                )
                 .unwrap_or(None);
         }
-        match (
-            &operation.binding,
-            operation.binding_type(),
-            descriptor.entity_set_path,
-        ) {
-            (Some(binding), Some(bound), Some(path)) => {
-                let end = self.path_end(path, &binding.name, bound);
-                if !end.is_some_and(|end| self.model.are_kin(end, returned)) {
-                    let (name, returned) = (&binding.name, &self.model[returned].name.simple);
-                    let problem = format!(
-                        "entity_set_path must lead from the binding parameter '{name}' to {returned}"
-                    );
-                    self.problem(&descriptor.element, problem);
-                }
+        let Some(binding) = &operation.binding else {
+            if descriptor.entity_set_path.is_some() {
+                self.report(
+                    element,
+                    "an unbound operation takes set, not entity_set_path",
+                );
             }
-            (Some(binding), Some(bound), None)
-                if descriptor.set.is_none() && self.model.are_kin(bound, returned) =>
-            {
-                operation.entity_set_path = Some(binding.name.clone());
+            return;
+        };
+        let Some(binding_type) = binding.ty.as_struct() else {
+            return;
+        };
+        if let Some(path) = descriptor.entity_set_path {
+            let target = self.entity_set_path_target(path, &binding.name, binding_type);
+            if !target.is_some_and(|target| self.model.are_kin(target, returned)) {
+                let message = format!(
+                    "entity_set_path must lead from the binding parameter '{}' to {}",
+                    binding.name, self.model[returned].name.simple
+                );
+                self.report(element, message);
             }
-            (None, _, Some(_)) => self.problem(
-                &descriptor.element,
-                "an unbound operation takes set, not entity_set_path",
-            ),
-            _ => {}
+        } else if descriptor.set.is_none() && self.model.are_kin(binding_type, returned) {
+            operation.entity_set_path = Some(binding.name.clone());
         }
     }
 
-    fn path_end(&self, path: &str, binding: &str, bound: StructId) -> Option<StructId> {
+    /// Returns the type that an entity set path leads to. Returns `None` unless the path is the
+    /// name of the binding parameter, followed only by navigation properties and type casts.
+    fn entity_set_path_target(
+        &self,
+        path: &str,
+        binding_name: &str,
+        binding_type: StructId,
+    ) -> Option<StructId> {
         let mut segments = path.split('/');
-        segments.next().filter(|first| *first == binding)?;
-        segments.try_fold(bound, |ty, segment| {
-            match self.model.navigation_named(ty, segment) {
-                Some(navigation) => Some(self.model[navigation].target),
-                None => self
-                    .model
-                    .struct_named(segment)
-                    .filter(|cast| self.model.is_a(*cast, ty)),
+        if segments.next() != Some(binding_name) {
+            return None;
+        }
+        segments.try_fold(binding_type, |ty, segment| {
+            if let Some(navigation) = self.model.navigation_named(ty, segment) {
+                return Some(self.model[navigation].target);
             }
+            let cast = self.model.struct_named(segment)?;
+            self.model.is_a(cast, ty).then_some(cast)
         })
     }
 
-    /// The collection's argument name, or the type's name with a small initial.
-    fn binding_name(
+    /// Builds the binding parameter, or returns `None` if the operation is unbound.
+    fn build_binding_parameter(
+        &mut self,
+        descriptor: &OperationDescriptor,
+        parameters: &[Parameter],
+    ) -> Option<Parameter> {
+        let ty = discover::binding_type(descriptor)?;
+        let ty = self.build_type_ref(&ty, Facets::NONE, &descriptor.element);
+        let name = match descriptor.binding {
+            Some(name) => name.to_owned(),
+            None => self.default_binding_name(descriptor, &ty, parameters),
+        };
+        Some(Parameter {
+            name,
+            ty,
+            default: None,
+            stored: false,
+            annotations: Vec::new(),
+        })
+    }
+
+    /// Names a binding parameter after the Rust argument if it is a collection, and otherwise after
+    /// its type, with a lowercase initial. If that name is taken, the name is `bindingParameter`.
+    fn default_binding_name(
         &self,
         descriptor: &OperationDescriptor,
         ty: &TypeRef,
         parameters: &[Parameter],
     ) -> String {
-        let named = match (descriptor.receiver, descriptor.arguments.first()) {
+        let source_name = match (descriptor.receiver, descriptor.arguments.first()) {
             (None, Some(collection)) => collection.name,
-            _ => self
-                .model
-                .member_type_name(ty)
-                .rsplit('.')
-                .next()
-                .unwrap_or_default(),
+            _ => {
+                let qualified = self.model.member_type_name(ty);
+                qualified.rsplit('.').next().unwrap_or_default()
+            }
         };
-        let mut letters = named.chars();
-        let name: String = letters
-            .next()
-            .into_iter()
-            .flat_map(char::to_lowercase)
-            .chain(letters)
-            .collect();
+        let mut letters = source_name.chars();
+        let initial = letters.next().into_iter().flat_map(char::to_lowercase);
+        let name: String = initial.chain(letters).collect();
         if parameters.iter().any(|parameter| parameter.name == name) {
             "bindingParameter".to_owned()
         } else {
@@ -203,124 +222,128 @@ impl Builder<'_> {
         }
     }
 
-    fn parameters(&mut self, descriptor: &OperationDescriptor) -> Vec<Parameter> {
+    /// Builds the parameters that clients pass, and checks that the service can supply the other
+    /// arguments of the Rust function.
+    fn build_parameters(&mut self, descriptor: &OperationDescriptor) -> Vec<Parameter> {
         let mut parameters = Vec::new();
-        let mut optional = Vec::new();
+        let mut default_texts = Vec::new();
         for argument in descriptor.arguments {
-            let at = &argument.element;
-            match argument.kind {
-                ArgumentKind::Parameter(declared_type) => {
-                    let ty = self.type_ref(&declared_type, argument.facets, at);
-                    let absent =
-                        declared_type.optional_collection || (ty.nullable && !ty.collection);
-                    let default = match argument.default {
-                        Some(text) => self.constant(&ty, text, "default", at),
-                        None => absent.then_some(Value::Null),
-                    };
-                    if let (Some(_), Some(value)) = (argument.default, &default)
-                        && let Err(error) = self.model.check(&ty, value)
-                    {
-                        self.problem(
-                            at,
-                            format!("the default of {} is not allowed: {error}", argument.name),
-                        );
-                    }
-                    let mut annotations = for_use(&self.model, at, &ty);
-                    annotations.extend(for_rules(&ty));
-                    optional.push(default.is_some().then_some(argument.default));
-                    let name = argument.name.to_owned();
-                    parameters.push(Parameter {
-                        name,
-                        ty,
-                        default,
-                        stored: argument.stored,
-                        annotations,
-                    });
-                }
-                ArgumentKind::Caller(rust_type, name)
-                    if self.blueprint.caller != Some(rust_type()) =>
-                {
-                    self.problem(
-                        at,
-                        format!(
-                            "{} needs a caller of the type {}; give the builder a .sign_in(…) that gives one",
-                            descriptor.name,
-                            name()
-                        ),
-                    );
-                }
-                ArgumentKind::State(rust_type, name)
-                    if !self.blueprint.state.contains(&rust_type()) =>
-                {
-                    self.problem(
-                        at,
-                        format!(
-                            "{} needs the state {}; give it to the builder with .state(…)",
-                            descriptor.name,
-                            name()
-                        ),
-                    );
-                }
-                _ => {}
+            if let ArgumentKind::Parameter(ty) = argument.kind {
+                parameters.push(self.build_parameter(argument, &ty));
+                default_texts.push(argument.default);
+            } else {
+                self.check_injected_argument(descriptor.name, argument);
             }
         }
         // The Core vocabulary lets only the last parameters be marked optional.
-        for (parameter, default) in parameters
-            .iter_mut()
-            .zip(optional)
-            .rev()
-            .map_while(|(parameter, optional)| Some((parameter, optional?)))
-        {
-            let default =
-                default.map(|text| ("DefaultValue", AnnotationValue::text("String", text)));
-            parameter.annotations.push(Annotation::new(
-                "Core.OptionalParameter",
-                AnnotationValue::Record(None, default.into_iter().collect()),
-            ));
+        for (parameter, default_text) in parameters.iter_mut().zip(default_texts).rev() {
+            if parameter.default.is_none() {
+                break;
+            }
+            parameter
+                .annotations
+                .push(annotations::optional_parameter(default_text));
         }
         parameters
     }
+
+    fn build_parameter(&mut self, argument: &ArgumentDescriptor, rust_type: &EdmType) -> Parameter {
+        let element = &argument.element;
+        let ty = self.build_type_ref(rust_type, argument.facets, element);
+        let default = if let Some(text) = argument.default {
+            let default = self.parse_constant(&ty, text, "default", element);
+            if let Some(value) = &default {
+                self.check_default(argument.name, &ty, value, element);
+            }
+            default
+        } else if rust_type.optional_collection || (ty.nullable && !ty.collection) {
+            Some(Value::Null)
+        } else {
+            None
+        };
+        let annotations = annotations::for_parameter(&self.model, element, &ty);
+        Parameter {
+            name: argument.name.to_owned(),
+            ty,
+            default,
+            stored: argument.stored,
+            annotations,
+        }
+    }
+
+    /// Checks that the service has the caller or the state that an argument asks for.
+    fn check_injected_argument(&mut self, operation_name: &str, argument: &ArgumentDescriptor) {
+        let blueprint = self.blueprint;
+        let message = match argument.kind {
+            ArgumentKind::Caller(type_id, type_name) if blueprint.caller != Some(type_id()) => {
+                format!(
+                    "{operation_name} needs a caller of the type {}; \
+                     give the builder a .sign_in(…) that gives one",
+                    type_name()
+                )
+            }
+            ArgumentKind::State(type_id, type_name) if !blueprint.state.contains(&type_id()) => {
+                format!(
+                    "{operation_name} needs the state {}; give it to the builder with .state(…)",
+                    type_name()
+                )
+            }
+            _ => return,
+        };
+        self.report(&argument.element, message);
+    }
 }
 
-/// The binding type, and the names of the other parameters.
-fn signature(model: &Model, operation: &Operation) -> (Option<String>, BTreeSet<String>) {
-    let binding = operation
-        .binding
-        .as_ref()
-        .map(|binding| model.type_name(&binding.ty));
-    (
-        binding,
-        operation
-            .parameters
-            .iter()
-            .map(|parameter| parameter.name.clone())
-            .collect(),
-    )
+/// What tells the overloads of an operation apart.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct OverloadSignature {
+    /// The name of the binding parameter's type, or `None` if the operation is unbound.
+    binding_type: Option<String>,
+    /// The names of the parameters other than the binding parameter.
+    parameter_names: BTreeSet<String>,
 }
 
-/// The rule that two operations of the same name break, if any.
-fn clash(model: &Model, one: &Operation, other: &Operation) -> Option<&'static str> {
-    let ((binding, names), (other_binding, other_names)) =
-        (signature(model, one), signature(model, other));
-    let returns = |operation: &Operation| operation.returns.as_ref().map(|ty| model.type_name(ty));
-    let types = |operation: &Operation| {
-        operation
-            .parameters
-            .iter()
+impl OverloadSignature {
+    fn new(model: &Model, operation: &Operation) -> Self {
+        let binding = operation.binding.as_ref();
+        let parameters = operation.parameters.iter();
+        Self {
+            binding_type: binding.map(|binding| model.type_name(&binding.ty)),
+            parameter_names: parameters.map(|parameter| parameter.name.clone()).collect(),
+        }
+    }
+}
+
+/// Returns the rule that two operations of the same name break, or `None` if they may coexist.
+fn broken_overload_rule(
+    model: &Model,
+    first: &Operation,
+    second: &Operation,
+) -> Option<&'static str> {
+    let first_signature = OverloadSignature::new(model, first);
+    let second_signature = OverloadSignature::new(model, second);
+    let return_type =
+        |operation: &Operation| operation.returns.as_ref().map(|ty| model.type_name(ty));
+    let parameter_types = |operation: &Operation| -> Vec<_> {
+        let parameters = operation.parameters.iter();
+        parameters
             .map(|parameter| model.type_name(&parameter.ty))
-            .collect::<Vec<_>>()
+            .collect()
     };
-    if one.is_action() != other.is_action() {
+    if first.is_action() != second.is_action() {
         Some("an action and a function cannot share a name")
-    } else if binding != other_binding {
+    } else if first_signature.binding_type != second_signature.binding_type {
         None
-    } else if one.is_action() {
+    } else if first.is_action() {
         Some("overloads of an action must be bound to different types")
-    } else if names == other_names || types(one) == types(other) {
+    } else if first_signature.parameter_names == second_signature.parameter_names
+        || parameter_types(first) == parameter_types(second)
+    {
         Some(
-            "overloads of a function must differ in both the names and the types of their parameters",
+            "overloads of a function must differ in both the names and the types \
+             of their parameters",
         )
-    } else if returns(one) != returns(other) {
+    } else if return_type(first) != return_type(second) {
         Some("overloads of a function with the same binding must return the same type")
     } else {
         None
