@@ -1,163 +1,195 @@
-//! A delta as a flat list of entities and links, which is its form in 4.0 and in Atom (JSON Format 15).
+//! Flattens a delta into a list of entities and links, which is the form that deltas have in
+//! 4.0 and in Atom (JSON Format 15).
 
 use std::collections::BTreeSet;
 
 use super::LinkBuilder;
+use super::link::EntityId;
 use crate::engine::{DeltaState, ResultNode, ResultSet};
 use crate::plan::{ExpandForm, NestedProjection, Projection};
 
-/// One member of the list.
+/// One item of a flattened delta.
 pub(crate) struct Record<'a> {
     /// The path of the collection that the entity, or the link's source, belongs to.
     pub(super) collection: String,
     pub(super) kind: Kind<'a>,
 }
 
+/// The change that one item of a flattened delta reports.
 pub(super) enum Kind<'a> {
-    /// `nested` says that it is there because of `$expand`.
+    /// An entity was added or changed.
     Entity {
         node: ResultNode,
         projection: &'a Projection,
+        /// Whether the entity is in the delta because of `$expand`.
         nested: bool,
     },
-    Removed {
-        id: String,
-        reason: &'static str,
-    },
+    /// An entity was deleted, or has stopped being a member of the collection.
+    Removed { id: String, reason: &'static str },
+    /// A link between two entities was added or deleted.
     Link {
         source: String,
         relationship: String,
         target: String,
+        /// True for an added link, and false for a deleted link.
         exists: bool,
     },
 }
 
-/// Where some nodes hang.
-#[derive(Clone, Copy)]
-struct Parent<'a, 'p> {
-    id: &'p str,
-    collection: &'p str,
-    /// The path from its id to the navigation property, with a cast if a derived type declares that.
-    relationship: &'p str,
-    child: &'a NestedProjection,
-}
-
-struct Flattener<'a> {
-    links: LinkBuilder<'a>,
-    records: Vec<Record<'a>>,
-    /// An entity that many are related to comes once for each item of `$expand`. One that is removed can pass its id on to
-    /// another, where a single-valued navigation property contains both.
-    listed: BTreeSet<(usize, String, bool)>,
-}
-
 impl<'a> LinkBuilder<'a> {
+    /// Lists the changes of a delta, including the changes to expanded entities.
     pub(crate) fn flatten(self, delta: &ResultSet, projection: &'a Projection) -> Vec<Record<'a>> {
-        let mut flattener = Flattener {
+        let mut flattener = DeltaFlattener {
             links: self,
             records: Vec::new(),
-            listed: BTreeSet::new(),
+            reported: BTreeSet::new(),
         };
-        flattener.nodes(&delta.nodes, projection, None);
+        flattener.add_nodes(&delta.nodes, projection, None);
         flattener.records
     }
 
-    /// The path of the set or navigation property that holds an entity. A slash in a key is escaped.
-    pub(super) fn collection_of<'i>(&self, id: &'i str) -> &'i str {
+    /// The path of the entity set or navigation property that contains the entity with this id.
+    /// The last segment has the whole key, because a slash in a key is escaped.
+    pub(super) fn collection_path<'i>(&self, id: &'i str) -> &'i str {
         let path = id.strip_prefix(self.root).unwrap_or(id);
-        let key = path
-            .rsplit('/')
-            .next()
-            .and_then(|last| last.get(last.find('(')?..));
+        let last_segment = path.rsplit('/').next();
+        let key = last_segment.and_then(|segment| segment.get(segment.find('(')?..));
         key.and_then(|key| path.strip_suffix(key)).unwrap_or(path)
     }
 }
 
-impl<'a> Flattener<'a> {
-    fn nodes(
+/// The entity and the navigation property through which expanded entities were reached.
+#[derive(Clone, Copy)]
+struct LinkSource<'a> {
+    id: &'a str,
+    /// The path of the collection that the source entity belongs to.
+    collection: &'a str,
+    /// The path from the id to the navigation property. The path starts with a type cast if a
+    /// derived type declares the property.
+    relationship: &'a str,
+    expansion: &'a NestedProjection,
+}
+
+/// Identifies the record of an entity, so that an entity to which many others are related is
+/// reported only once for each item of `$expand`.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct ReportedEntity {
+    /// The address of the projection, which stands for the item of `$expand`.
+    projection_address: usize,
+    id: String,
+    /// A removed entity and its replacement have the same id if a single-valued navigation
+    /// property contains both, and both must be reported.
+    is_removed: bool,
+}
+
+/// Walks the tree of a delta and collects the records.
+struct DeltaFlattener<'a> {
+    links: LinkBuilder<'a>,
+    records: Vec<Record<'a>>,
+    reported: BTreeSet<ReportedEntity>,
+}
+
+impl<'a> DeltaFlattener<'a> {
+    /// Adds the records of `nodes` and of their expansions. `source` is `None` at the top level.
+    fn add_nodes(
         &mut self,
         nodes: &[ResultNode],
         projection: &'a Projection,
-        parent: Option<Parent<'a, '_>>,
+        source: Option<LinkSource<'_>>,
     ) {
-        let (links, Some(set)) = (
-            self.links,
-            projection.ty.structured().and_then(|shape| shape.set),
-        ) else {
+        let Some(set) = projection.ty.structured().and_then(|ty| ty.set) else {
             return;
         };
-        for (node, entity) in nodes
-            .iter()
-            .filter_map(|node| Some((node, node.value.instance()?)))
-        {
-            let (id, declared) = links.entity(set, entity);
-            let collection = links.collection_of(&id).to_owned();
-            let is_shown = !node.is_reference
-                && parent.is_none_or(|parent| parent.child.form == ExpandForm::Content);
-            let own = match node.delta_state {
-                DeltaState::Removed if parent.is_some() => None,
+        for node in nodes {
+            let Some(entity) = node.value.instance() else {
+                continue;
+            };
+            let id = self.links.entity_id(set, entity);
+            let collection = self.links.collection_path(&id.url).to_owned();
+            let has_content = !node.is_reference
+                && source.is_none_or(|source| source.expansion.form == ExpandForm::Content);
+            let change = match node.delta_state {
+                // An entity that has only left a relationship is reported by its deleted link.
+                DeltaState::Removed if source.is_some() => None,
                 DeltaState::Removed | DeltaState::Deleted => {
                     node.delta_state.reason().map(|reason| Kind::Removed {
-                        id: id.clone(),
+                        id: id.url.clone(),
                         reason,
                     })
                 }
                 DeltaState::Unchanged => None,
-                DeltaState::New | DeltaState::Changed => is_shown.then(|| Kind::Entity {
+                DeltaState::New | DeltaState::Changed => has_content.then(|| Kind::Entity {
                     node: node.alone(projection),
                     projection,
-                    nested: parent.is_some(),
+                    nested: source.is_some(),
                 }),
             };
-            let (item, is_removed) = (
-                std::ptr::from_ref(projection).addr(),
-                node.delta_state.reason().is_some(),
-            );
-            let own = own.filter(|_| self.listed.insert((item, id.clone(), is_removed)));
-            self.records.extend(own.map(|kind| Record {
-                collection: collection.clone(),
-                kind,
-            }));
-            if let Some(parent) =
-                parent.filter(|_| matches!(node.delta_state, DeltaState::New | DeltaState::Removed))
-            {
-                let (source, relationship, exists) = (
-                    parent.id.to_owned(),
-                    parent.relationship.to_owned(),
-                    node.delta_state == DeltaState::New,
-                );
-                let kind = Kind::Link {
-                    source,
-                    relationship,
-                    target: id.clone(),
-                    exists,
-                };
-                self.records.push(Record {
-                    collection: parent.collection.to_owned(),
-                    kind,
+            if let Some(kind) = change {
+                let is_first_report = self.reported.insert(ReportedEntity {
+                    projection_address: std::ptr::from_ref(projection).addr(),
+                    id: id.url.clone(),
+                    is_removed: node.delta_state.reason().is_some(),
                 });
+                if is_first_report {
+                    let collection = collection.clone();
+                    self.records.push(Record { collection, kind });
+                }
             }
-            for (child, branch) in projection.children.iter().zip(&node.children) {
-                let Some(link) = child
-                    .link()
-                    .filter(|_| is_shown && child.form != ExpandForm::Count)
-                else {
-                    continue;
-                };
-                let owner = links.model[link.navigation].owner;
-                let relationship = &match declared {
-                    Some(ty) if !links.model.is_a(ty, owner) => {
-                        format!("{}/{}", links.model[owner].name.qualified, child.name)
-                    }
-                    _ => child.name.clone(),
-                };
-                let parent = Parent {
-                    id: &id,
-                    collection: &collection,
-                    relationship,
-                    child,
-                };
-                self.nodes(&branch.nodes, &child.projection, Some(parent));
+            if let Some(source) = source {
+                self.add_link(source, &id.url, node.delta_state);
             }
+            if has_content {
+                self.add_expansions(node, projection, &id, &collection);
+            }
+        }
+    }
+
+    /// Adds a link or a deleted link, if the target has joined or left the relationship.
+    fn add_link(&mut self, source: LinkSource<'_>, target_id: &str, state: DeltaState) {
+        if !matches!(state, DeltaState::New | DeltaState::Removed) {
+            return;
+        }
+        self.records.push(Record {
+            collection: source.collection.to_owned(),
+            kind: Kind::Link {
+                source: source.id.to_owned(),
+                relationship: source.relationship.to_owned(),
+                target: target_id.to_owned(),
+                exists: state == DeltaState::New,
+            },
+        });
+    }
+
+    /// Adds the records of the expanded navigation properties of one entity.
+    fn add_expansions(
+        &mut self,
+        node: &ResultNode,
+        projection: &'a Projection,
+        id: &EntityId,
+        collection: &str,
+    ) {
+        let model = self.links.model;
+        for (expansion, related) in projection.children.iter().zip(&node.children) {
+            let Some(link) = expansion.link() else {
+                continue;
+            };
+            if expansion.form == ExpandForm::Count {
+                continue;
+            }
+            let owner = model[link.navigation].owner;
+            let relationship = match id.declared_type {
+                Some(ty) if !model.is_a(ty, owner) => {
+                    format!("{}/{}", model[owner].name.qualified, expansion.name)
+                }
+                _ => expansion.name.clone(),
+            };
+            let source = LinkSource {
+                id: &id.url,
+                collection,
+                relationship: &relationship,
+                expansion,
+            };
+            self.add_nodes(&related.nodes, &expansion.projection, Some(source));
         }
     }
 }

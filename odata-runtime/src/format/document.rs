@@ -1,4 +1,4 @@
-//! Whole response bodies, in whichever format is asked for.
+//! Writes whole response bodies by calling the writer of the format that the client asked for.
 
 use super::json::{self, light, verbose};
 use super::{LinkBuilder, Style, Syntax, Typed, Version, atom};
@@ -7,38 +7,45 @@ use crate::error::ODataError;
 use crate::plan::{ExprType, Projection};
 use crate::support::limits::Limits;
 
-/// A value or a page of a collection, ready to be written.
+/// A single value or one page of a collection, ready to be written as a response body.
 pub(crate) struct Document<'a> {
+    /// The context URL (Protocol 10).
     pub(crate) context: String,
-    /// The name of the set, property or operation that it is the value of.
+    /// The name of the entity set, property or operation that the result comes from.
     pub(crate) name: &'a str,
-    /// Its URL, without a query.
+    /// The URL of the resource, without a query.
     pub(crate) url: String,
-    /// Whether operations can be called on that URL to work on this collection, and what must come between.
+    /// The path, often empty, that goes between `url` and the name of an operation that is bound to
+    /// the collection. `None` means that no URL can bind an operation to exactly this collection.
     pub(crate) binding: Option<String>,
     pub(crate) typed: Typed,
     pub(crate) branch: &'a ResultSet,
     pub(crate) projection: &'a Projection,
+    /// Whether the result is a collection, as opposed to a single value.
     pub(crate) collection: bool,
+    /// Whether entities are written as entity references, as `$ref` asks.
     pub(crate) references: bool,
-    /// For the results of an operation on each member of a collection: the type of one result.
+    /// The type of one result, if an operation was applied to each member of a collection.
     pub(crate) each: Option<&'a ExprType>,
     pub(crate) next_link: Option<String>,
     pub(crate) delta_link: Option<&'a str>,
 }
 
 impl Document<'_> {
+    /// Writes the response body. A writer stops early once the body is larger than the limit, so
+    /// the caller must check the length of the result.
     pub(crate) fn write(&self, links: LinkBuilder<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
         match style.syntax {
-            Syntax::Json => json::document::write(self, links, style, limits),
-            Syntax::Light => light::document(self, links, style, limits),
-            Syntax::Verbose => verbose::document(self, links, style, limits),
+            Syntax::Json => json::document::write_document(self, links, style, limits),
+            Syntax::Light => light::write_document(self, links, style, limits),
+            Syntax::Verbose => verbose::write_document(self, links, style, limits),
             Syntax::Xml(_) => atom::document(self, links, style, limits),
         }
     }
 }
 
-/// What the service document lists.
+/// The kind of a resource that the service document lists. The JSON format writes the name of the
+/// variant as the resource's `kind`.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub(crate) enum Listing {
     EntitySet,
@@ -46,39 +53,39 @@ pub(crate) enum Listing {
     FunctionImport,
 }
 
+/// Writes the service document, which lists entity sets, singletons and function imports.
 pub(crate) fn service_document(links: LinkBuilder<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
-    let sets = links
-        .model
-        .all_sets()
-        .filter(|(id, _)| !links.mask.sets.contains(id));
-    let sets = sets.map(|(_, set)| {
-        (
-            &*set.name,
-            if set.singleton {
-                Listing::Singleton
-            } else {
-                Listing::EntitySet
-            },
-        )
-    });
-    let listed = links
-        .model
-        .operations
-        .iter()
-        .filter(|operation| operation.is_listed() && !links.version.is_legacy());
-    let mut entries: Vec<_> = sets
-        .chain(listed.map(|operation| (&*operation.name.simple, Listing::FunctionImport)))
-        .collect();
-    entries.dedup();
+    let mut resources = Vec::new();
+    for (id, set) in links.model.all_sets() {
+        if links.mask.sets.contains(&id) {
+            continue;
+        }
+        let kind = if set.singleton {
+            Listing::Singleton
+        } else {
+            Listing::EntitySet
+        };
+        resources.push((&*set.name, kind));
+    }
+    if !links.version.is_legacy() {
+        for operation in &links.model.operations {
+            if operation.is_listed() {
+                resources.push((&*operation.name.simple, Listing::FunctionImport));
+            }
+        }
+    }
+    // The overloads of a function share one function import.
+    resources.dedup();
     match style.syntax {
-        Syntax::Json => json::document::service(&entries, links, style, limits),
-        Syntax::Light => light::service(&entries, links, style),
-        Syntax::Verbose => verbose::service(&entries),
-        Syntax::Xml(_) => atom::service(&entries, links),
+        Syntax::Json => json::document::write_service_document(&resources, links, style, limits),
+        Syntax::Light => light::write_service_document(&resources, links, style),
+        Syntax::Verbose => verbose::write_service_document(&resources),
+        Syntax::Xml(_) => atom::service(&resources, links),
     }
 }
 
-/// The media type and the body. `content_id` is that of the request in a change set that has failed.
+/// Returns the media type and the body of an error response. `content_id` identifies the request
+/// that failed, if the request is part of a change set.
 pub(crate) fn error(
     error: &ODataError,
     content_id: Option<&str>,
@@ -86,18 +93,21 @@ pub(crate) fn error(
     version: Version,
 ) -> (&'static str, Vec<u8>) {
     match syntax {
-        Syntax::Json => ("application/json", json::document::error(error, content_id)),
+        Syntax::Json => (
+            "application/json",
+            json::document::write_error(error, content_id),
+        ),
         Syntax::Light => (
             "application/json;odata=minimalmetadata;charset=utf-8",
-            verbose::error("odata.error", error, content_id),
+            verbose::write_error("odata.error", error, content_id),
         ),
         Syntax::Verbose if version == Version::V3 => (
             "application/json;odata=verbose;charset=utf-8",
-            verbose::error("error", error, content_id),
+            verbose::write_error("error", error, content_id),
         ),
         Syntax::Verbose => (
             "application/json;charset=utf-8",
-            verbose::error("error", error, content_id),
+            verbose::write_error("error", error, content_id),
         ),
         Syntax::Xml(_) => ("application/xml;charset=utf-8", atom::error(error, version)),
     }

@@ -1,6 +1,7 @@
-//! Bytes in and out: JSON, Atom, CSDL, OpenAPI, and the URLs that payloads carry.
+//! Reads and writes the wire formats: JSON, Atom, CSDL, OpenAPI, and the URLs that payloads carry.
 
 pub(crate) mod atom;
+mod context_url;
 pub(crate) mod csdl;
 mod delta;
 mod document;
@@ -11,13 +12,14 @@ mod offer;
 pub(crate) mod openapi;
 mod outline;
 mod parsed;
+mod payload_type;
 mod style;
 mod xml;
 
 pub(crate) use document::{Document, error, service_document};
 pub(crate) use link::{LinkBuilder, escape, query_link};
-pub(crate) use outline::Typed;
 pub(crate) use parsed::ParsedBody;
+pub(crate) use payload_type::Typed;
 pub(crate) use style::{Metadata, Style, Syntax};
 
 /// The version of the protocol that a response follows.
@@ -31,6 +33,7 @@ pub(crate) enum Version {
 }
 
 impl Version {
+    /// The version number as headers and metadata documents write it.
     pub(crate) fn text(self) -> &'static str {
         match self {
             Self::V1 => "1.0",
@@ -41,7 +44,7 @@ impl Version {
         }
     }
 
-    /// Whether it is one of those before 4.0.
+    /// Whether this version is older than 4.0.
     pub(crate) fn is_legacy(self) -> bool {
         self < Self::V4
     }

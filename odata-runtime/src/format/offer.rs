@@ -1,154 +1,182 @@
-//! The operations that a payload advertises.
+//! Decides which bound actions and functions a payload advertises, and builds their target URLs.
+
+use std::cmp::Reverse;
 
 use super::{Document, LinkBuilder, Version, escape};
 use crate::model::{Operation, OperationId, StructId};
 use crate::plan::Projection;
+use crate::registry::struct_to_value;
 use crate::support::json::Json;
 use crate::value::Instance;
 
+/// A bound action or function that a payload advertises.
 pub(super) struct Offer<'a> {
-    /// With its `#`, and with what tells it from its overloads.
+    id: OperationId,
+    /// The name in the payload. It starts with `#`, and ends with the names of the parameters if
+    /// the operation is an overloaded function.
     pub(super) name: String,
     pub(super) operation: &'a Operation,
+    /// Whether the operation can be invoked on the instance that advertises it.
     pub(super) available: bool,
 }
 
 impl Offer<'_> {
-    pub(super) fn json(&self, target: Option<&str>) -> Json {
-        let members = target.map(|target| {
-            [
+    /// The JSON value of the advertisement. The value is null if the operation is not available,
+    /// and an empty object if there is no `target` URL to give.
+    pub(super) fn to_json(&self, target: Option<&str>) -> Json {
+        if !self.available {
+            return Json::Null;
+        }
+        match target {
+            Some(target) => Json::object([
                 ("title", Json::string(&self.operation.name.simple)),
                 ("target", Json::string(target)),
-            ]
-        });
-        if self.available {
-            Json::object(members.into_iter().flatten())
-        } else {
-            Json::Null
+            ]),
+            None => Json::Object(Vec::new()),
         }
     }
 }
 
-impl<'a> LinkBuilder<'a> {
-    /// The operations that are bound to a type, those of the most derived type first, each name once.
-    fn bound(&self, ty: StructId, collection: bool) -> Vec<(OperationId, Offer<'a>)> {
-        let model = self.model;
-        let mut bound: Vec<_> = model
-            .all_operations()
-            .filter(|(id, operation)| {
-                operation.binds_to(model, ty, collection) && !self.mask.operations.contains(id)
-            })
-            .collect();
-        bound.sort_by_key(|(_, operation)| {
-            std::cmp::Reverse(
-                operation
-                    .binding_type()
-                    .map(|ty| model.ancestors(ty).count()),
-            )
-        });
-        let mut offers: Vec<(OperationId, Offer<'a>)> = Vec::new();
-        for (id, operation) in bound
-            .iter()
-            .copied()
-            .filter(|_| self.version >= Version::V3)
-        {
-            let overloaded = !operation.is_action()
-                && bound
-                    .iter()
-                    .any(|(other, known)| *other != id && known.name == operation.name);
-            let name = match (self.version, overloaded) {
-                (Version::V3, _) => format!("#{}.{}", model.container, operation.name.simple),
-                (_, false) => format!("#{}", operation.name.qualified),
-                (_, true) => {
-                    let parameters: Vec<_> = operation
-                        .parameters
-                        .iter()
-                        .map(|parameter| &*parameter.name)
-                        .collect();
-                    format!("#{}({})", operation.name.qualified, parameters.join(","))
-                }
-            };
-            if offers.iter().all(|(_, known)| known.name != name) {
-                offers.push((
-                    id,
-                    Offer {
-                        name,
-                        operation,
-                        available: true,
-                    },
-                ));
-            }
-        }
-        offers
-    }
+/// Which of the operations that are bound to an instance are advertised.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Advertise {
+    /// Every operation that `$select` does not exclude is advertised.
+    All,
+    /// An operation is advertised only if `$select` names it, or if its availability depends on
+    /// the instance, which a client cannot learn from the metadata document.
+    Minimal,
+}
 
-    /// Unless `every` one is wanted: those that are selected, and those whose availability a client cannot know.
-    pub(super) fn offers(
+/// Whether an operation is bound to one instance of a type or to a collection of the type.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum BoundTo {
+    Instance,
+    Collection,
+}
+
+impl<'a> LinkBuilder<'a> {
+    /// The operations that an instance of type `ty` advertises.
+    pub(super) fn instance_operations(
         &self,
         ty: StructId,
         instance: &dyn Instance,
         projection: Option<&Projection>,
-        every: bool,
+        advertise: Advertise,
     ) -> Vec<Offer<'a>> {
-        let (all, selected) = projection.map_or((true, &[][..]), |projection| {
-            (projection.all, &projection.operations)
-        });
-        if !every && !self.model[ty].conditional && selected.is_empty() {
+        let selects_all = projection.is_none_or(|projection| projection.all);
+        let selected = projection.map_or(&[][..], |projection| &projection.operations);
+        if advertise == Advertise::Minimal && !self.model[ty].conditional && selected.is_empty() {
             return Vec::new();
         }
-        let shown = |(id, offer): &(OperationId, Offer<'_>)| {
-            selected.contains(id)
-                || (all && (every || offer.operation.descriptor.available.is_some()))
-        };
-        let asked = |(_, offer): (_, Offer<'a>)| Offer {
-            available: offer
-                .operation
-                .is_available(&crate::registry::struct_to_value(instance)),
-            ..offer
-        };
-        // Only 4.01 can say that an operation is not available.
-        let offers = self.bound(ty, false).into_iter().filter(shown).map(asked);
-        offers
-            .filter(|offer| offer.available || self.version == Version::V401)
-            .collect()
+        let mut operations = self.bound_operations(ty, BoundTo::Instance);
+        operations.retain_mut(|advertised| {
+            let operation = advertised.operation;
+            let is_conditional = operation.descriptor.available.is_some();
+            let is_wanted = selected.contains(&advertised.id)
+                || (selects_all && (advertise == Advertise::All || is_conditional));
+            if !is_wanted {
+                return false;
+            }
+            advertised.available = operation.is_available(&struct_to_value(instance));
+            // Only 4.01 can say that an operation is not available.
+            advertised.available || self.version == Version::V401
+        });
+        operations
     }
 
-    /// Those of a collection, each with its target.
+    /// The operations that the collection in `document` advertises, each with its target URL.
     pub(super) fn collection_offers(&self, document: &Document<'_>) -> Vec<(Offer<'a>, String)> {
-        let ty = document
-            .projection
-            .ty
-            .structured()
-            .and_then(|shape| shape.ty);
-        let Some((between, ty)) = document.binding.as_ref().zip(ty) else {
+        let member_type = document.projection.ty.structured().and_then(|ty| ty.ty);
+        let (Some(binding_path), Some(member_type)) = (&document.binding, member_type) else {
             return Vec::new();
         };
-        let url = format!("{}{between}", document.url);
-        let targeted = |(_, offer): (_, Offer<'a>)| {
-            let target = self.target(&url, offer.operation);
-            (offer, target)
-        };
-        self.bound(ty, true).into_iter().map(targeted).collect()
+        let url = format!("{}{binding_path}", document.url);
+        let operations = self.bound_operations(member_type, BoundTo::Collection);
+        self.with_targets(&url, operations)
     }
 
-    /// The URL that calls an operation on what is at `url`. A V3 client adds the parameters as query options.
-    pub(super) fn target(&self, url: &str, operation: &Operation) -> String {
+    /// Pairs each operation with the URL that invokes it on the resource at `url`.
+    pub(super) fn with_targets(
+        &self,
+        url: &str,
+        operations: Vec<Offer<'a>>,
+    ) -> Vec<(Offer<'a>, String)> {
+        let with_target = |advertised: Offer<'a>| {
+            let target = self.operation_target(url, advertised.operation);
+            (advertised, target)
+        };
+        operations.into_iter().map(with_target).collect()
+    }
+
+    /// The URL that invokes an operation on the resource at `url`. In V3 the URL has no parameters,
+    /// because the client adds them as query options.
+    pub(super) fn operation_target(&self, url: &str, operation: &Operation) -> String {
         if self.version.is_legacy() {
             return format!("{url}/{}", escape(&operation.name.simple));
+        }
+        let name = &operation.name.qualified;
+        if operation.is_action() {
+            return format!("{url}/{}", escape(name));
         }
         let parameters: Vec<_> = operation
             .parameters
             .iter()
             .map(|parameter| format!("{0}=@{0}", parameter.name))
             .collect();
-        let call = if operation.is_action() {
-            String::new()
-        } else {
-            format!("({})", parameters.join(","))
-        };
-        format!(
-            "{url}/{}",
-            escape(&format!("{}{call}", operation.name.qualified))
-        )
+        let call = format!("{name}({})", parameters.join(","));
+        format!("{url}/{}", escape(&call))
     }
+
+    /// The operations that are bound to a type or to its base types. The operations of the most
+    /// derived type come first, and hide any later operation that has the same name.
+    fn bound_operations(&self, ty: StructId, bound_to: BoundTo) -> Vec<Offer<'a>> {
+        if self.version < Version::V3 {
+            return Vec::new();
+        }
+        let model = self.model;
+        let is_collection = bound_to == BoundTo::Collection;
+        let mut candidates: Vec<_> = model
+            .all_operations()
+            .filter(|(id, operation)| {
+                operation.binds_to(model, ty, is_collection) && !self.mask.operations.contains(id)
+            })
+            .collect();
+        let inheritance_depth = |ty| model.ancestors(ty).count();
+        candidates
+            .sort_by_key(|(_, operation)| Reverse(operation.binding_type().map(inheritance_depth)));
+
+        let mut operations: Vec<Offer<'a>> = Vec::new();
+        for &(id, operation) in &candidates {
+            let is_overloaded_function = !operation.is_action()
+                && candidates
+                    .iter()
+                    .any(|(other_id, other)| *other_id != id && other.name == operation.name);
+            let name = if self.version == Version::V3 {
+                format!("#{}.{}", model.container, operation.name.simple)
+            } else if is_overloaded_function {
+                overload_name(operation)
+            } else {
+                format!("#{}", operation.name.qualified)
+            };
+            if operations.iter().all(|earlier| earlier.name != name) {
+                operations.push(Offer {
+                    id,
+                    name,
+                    operation,
+                    available: true,
+                });
+            }
+        }
+        operations
+    }
+}
+
+/// The name that tells a function from its overloads, such as `#Shop.Price(currency,date)`.
+fn overload_name(function: &Operation) -> String {
+    let parameters: Vec<_> = function
+        .parameters
+        .iter()
+        .map(|parameter| &*parameter.name)
+        .collect();
+    format!("#{}({})", function.name.qualified, parameters.join(","))
 }

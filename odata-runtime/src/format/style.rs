@@ -1,7 +1,8 @@
-//! What a client has asked of the format.
+//! Describes the response format that a client has asked for.
 
 use super::Version;
 
+/// How much control information a JSON response carries (JSON Format 3.1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Metadata {
     None,
@@ -10,36 +11,42 @@ pub(crate) enum Metadata {
     Full,
 }
 
+/// The wire format of a response.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Syntax {
-    /// The JSON of version 4.
+    /// The JSON format of version 4.
     #[default]
     Json,
-    /// The JSON that is new in V3.
+    /// JSON light, the JSON format that V3 introduced.
     Light,
+    /// Verbose JSON, the only JSON format of V1 and V2. V3 has it as well.
     Verbose,
-    /// Atom, or plain XML for what Atom has no form for, under this media type.
+    /// Atom, or plain XML for values that Atom cannot represent. The field is the media type.
     Xml(&'static str),
 }
 
+/// The format of a response, with the options that change how the body is written.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Style {
     pub(crate) syntax: Syntax,
     pub(crate) metadata: Metadata,
-    /// Whether 64-bit integers and decimals are strings.
+    /// Whether 64-bit integers and decimals are written as strings (`IEEE754Compatible=true`).
     pub(crate) ieee754: bool,
-    /// Whether every entity has its id, also where its key is shown.
+    /// Whether every entity carries its id, even if the client could compute the id from the key.
     pub(crate) ids: bool,
-    /// The patterns of `include-annotations`. Without the preference every annotation is included.
+    /// The patterns of the `include-annotations` preference. `None` means that the client has
+    /// stated no preference, and includes every annotation.
     pub(crate) annotations: Option<Vec<String>>,
 }
 
 impl Style {
-    /// Only the JSON of 4.01 can nest a delta as `$expand` does.
+    /// Whether a delta must be written as a flat list of entities and links. Only the JSON of 4.01
+    /// can nest a delta as `$expand` does.
     pub(crate) fn flattens_deltas(&self, version: Version) -> bool {
         self.syntax != Syntax::Json || version < Version::V401
     }
 
+    /// The value of the response's `Content-Type` header.
     pub(crate) fn content_type(&self, version: Version) -> String {
         let metadata = match self.metadata {
             Metadata::None if self.syntax == Syntax::Light => "no",
@@ -78,36 +85,50 @@ impl Style {
         }
     }
 
-    /// The most specific pattern that matches decides (Protocol 8.2.8.4). `names` are the spellings of one term.
-    pub(super) fn includes(&self, names: [&str; 2]) -> bool {
+    /// Whether the client wants the annotations of a term. `term_names` has the term's name
+    /// with an alias and with its namespace. The most specific pattern that matches either name
+    /// decides (Protocol 8.2.8.4).
+    pub(super) fn includes(&self, term_names: [&str; 2]) -> bool {
         let Some(patterns) = &self.annotations else {
             return true;
         };
-        let specificity = |pattern: &str, name: &str| {
-            let ((pattern, wanted), (name, qualifier)) = (
-                pattern.split_once('#').unwrap_or((pattern, "")),
-                name.split_once('#').unwrap_or((name, "")),
-            );
-            let matches = pattern
-                .strip_suffix('*')
-                .map_or(pattern == name, |start| name.starts_with(start));
-            (matches && (wanted.is_empty() || wanted == qualifier)).then_some((
-                pattern == name,
-                pattern.len(),
-                wanted.len(),
-            ))
-        };
-        let verdicts = patterns.iter().flat_map(|pattern| {
-            names.map(|name| {
-                Some((
-                    specificity(pattern.trim_start_matches('-'), name)?,
-                    !pattern.starts_with('-'),
-                ))
-            })
-        });
-        verdicts
-            .flatten()
-            .max()
-            .is_some_and(|(_, included)| included)
+        let mut best_match = None;
+        for pattern in patterns {
+            let is_inclusion = !pattern.starts_with('-');
+            let pattern = pattern.trim_start_matches('-');
+            for name in term_names {
+                if let Some(specificity) = match_pattern(pattern, name) {
+                    // An inclusion wins over an exclusion that is equally specific.
+                    best_match = best_match.max(Some((specificity, is_inclusion)));
+                }
+            }
+        }
+        best_match.is_some_and(|(_, is_inclusion)| is_inclusion)
     }
+}
+
+/// How specific a pattern of `include-annotations` is. The fields are compared in their order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Specificity {
+    is_exact: bool,
+    term_length: usize,
+    qualifier_length: usize,
+}
+
+/// Matches a pattern against an annotation's name, either of which may end in `#qualifier`.
+/// Returns `None` if the pattern does not match.
+fn match_pattern(pattern: &str, name: &str) -> Option<Specificity> {
+    let (term_pattern, wanted_qualifier) = pattern.split_once('#').unwrap_or((pattern, ""));
+    let (term, qualifier) = name.split_once('#').unwrap_or((name, ""));
+    let is_exact = term_pattern == term;
+    let term_matches = match term_pattern.strip_suffix('*') {
+        Some(prefix) => term.starts_with(prefix),
+        None => is_exact,
+    };
+    let qualifier_matches = wanted_qualifier.is_empty() || wanted_qualifier == qualifier;
+    (term_matches && qualifier_matches).then_some(Specificity {
+        is_exact,
+        term_length: term_pattern.len(),
+        qualifier_length: wanted_qualifier.len(),
+    })
 }

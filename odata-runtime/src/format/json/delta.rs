@@ -1,15 +1,17 @@
-//! Writes what only a delta has: removed entities, and in 4.0 links (JSON Format 15).
+//! Writes the objects that only a delta has: removed entities, and the added and deleted links of
+//! 4.0 (JSON Format 15).
 
-use super::instance::Setting;
-use super::scalar::Writer;
+use super::instance::{NodeForm, ValueContext};
+use super::writer::{JsonWriter, OBJECT};
 use crate::engine::ResultNode;
 use crate::format::delta::{Kind, Record};
 use crate::format::{LinkBuilder, Style};
 use crate::plan::Projection;
-use crate::support::json::{Json, write_string};
+use crate::support::json::Json;
 use crate::support::limits::Limits;
 
-/// Whether a client sees the same of two entities, apart from what they are related to.
+/// Whether two states of an entity have the same JSON, apart from their related entities. A client
+/// cannot tell such states apart.
 pub(crate) fn alike(
     links: LinkBuilder<'_>,
     limits: &Limits,
@@ -17,96 +19,93 @@ pub(crate) fn alike(
     projection: &Projection,
 ) -> bool {
     let style = Style::default();
-    let written = |node: &ResultNode| {
-        let mut writer = Writer {
+    let to_bytes = |node: &ResultNode| {
+        let mut writer = JsonWriter {
             out: Vec::new(),
             links,
             style: &style,
             limits,
         };
-        writer.node(&node.alone(projection), projection, false);
+        writer.write_node(&node.alone(projection), projection, NodeForm::Content);
         writer.out
     };
-    written(old) == written(new)
+    to_bytes(old) == to_bytes(new)
 }
 
-impl Writer<'_> {
-    /// The members of a removed entity in 4.01.
-    pub(super) fn removed(&mut self, node: &ResultNode, projection: &Projection, reason: &str) {
-        let set = projection
-            .ty
-            .structured()
-            .and_then(|shape| shape.set)
-            .filter(|_| self.is_full());
-        if let Some((set, entity)) = set.zip(node.value.instance()) {
-            let (links, id) = (self.links, self.links.entity(set, entity).0);
-            self.control_text(
-                "",
-                "context",
-                &format!(
-                    "{}#{}/$deletedEntity",
-                    links.metadata(),
-                    links.collection_of(&id)
-                ),
-            );
+impl JsonWriter<'_> {
+    /// Writes the members of a removed entity in the form of 4.01.
+    pub(super) fn write_removed_members(
+        &mut self,
+        node: &ResultNode,
+        projection: &Projection,
+        reason: &str,
+    ) {
+        if self.has_full_metadata()
+            && let Some(set) = projection.ty.structured().and_then(|ty| ty.set)
+            && let Some(entity) = node.value.instance()
+        {
+            let id = self.links.entity_id(set, entity);
+            let collection = self.links.collection_path(&id.url);
+            self.write_delta_context(collection, "$deletedEntity");
         }
-        self.control("", "removed");
+        self.start_control(OBJECT, "removed");
         Json::object([("reason", Json::string(reason))]).write(&mut self.out);
-        self.reference(&node.value, &projection.ty);
+        self.write_reference_id(&node.value, &projection.ty);
     }
 
-    pub(super) fn records(&mut self, records: &[Record<'_>]) {
+    /// Writes a flattened delta as an array, which is the form of 4.0.
+    pub(super) fn write_flat_delta(&mut self, records: &[Record<'_>]) {
         self.out.push(b'[');
-        for Record { collection, kind } in records {
-            if self.is_overfull() {
+        for record in records {
+            if self.exceeds_size_limit() {
                 break;
             }
-            self.next();
+            self.write_separator();
             self.out.push(b'{');
-            let metadata = self.links.metadata();
-            let mut context = |suffix: &str| {
-                self.control_text("", "context", &format!("{metadata}#{collection}/{suffix}"))
-            };
-            match kind {
-                Kind::Entity {
-                    node,
-                    projection,
-                    nested,
-                } => {
-                    if *nested {
-                        context("$entity");
-                    }
-                    node.value.instance().into_iter().for_each(|entity| {
-                        self.members(entity, Setting::of_node(node, projection))
-                    });
-                }
-                Kind::Removed { id, reason } => {
-                    context("$deletedEntity");
-                    self.texts(&[("id", id), ("reason", reason)]);
-                }
-                Kind::Link {
-                    source,
-                    relationship,
-                    target,
-                    exists,
-                } => {
-                    context(if *exists { "$link" } else { "$deletedLink" });
-                    self.texts(&[
-                        ("source", source),
-                        ("relationship", relationship),
-                        ("target", target),
-                    ]);
-                }
-            }
+            self.write_record_members(record);
             self.out.push(b'}');
         }
         self.out.push(b']');
     }
 
-    fn texts(&mut self, members: &[(&str, &str)]) {
-        for (name, text) in members {
-            self.identifier(name);
-            write_string(&mut self.out, text);
+    fn write_record_members(&mut self, record: &Record<'_>) {
+        let collection = &record.collection;
+        match &record.kind {
+            Kind::Entity {
+                node,
+                projection,
+                nested,
+            } => {
+                if *nested {
+                    self.write_delta_context(collection, "$entity");
+                }
+                if let Some(entity) = node.value.instance() {
+                    self.write_members(entity, ValueContext::of_node(node, projection));
+                }
+            }
+            Kind::Removed { id, reason } => {
+                self.write_delta_context(collection, "$deletedEntity");
+                self.write_string_member("id", id);
+                self.write_string_member("reason", reason);
+            }
+            Kind::Link {
+                source,
+                relationship,
+                target,
+                exists,
+            } => {
+                let suffix = if *exists { "$link" } else { "$deletedLink" };
+                self.write_delta_context(collection, suffix);
+                self.write_string_member("source", source);
+                self.write_string_member("relationship", relationship);
+                self.write_string_member("target", target);
+            }
         }
+    }
+
+    /// Writes the context URL of one object in a delta. `suffix` says what kind of object it is.
+    fn write_delta_context(&mut self, collection: &str, suffix: &str) {
+        let context_url = format!("{}#{collection}/{suffix}", self.links.metadata());
+        self.write_control(OBJECT, "context", &context_url);
     }
 }

@@ -1,168 +1,180 @@
-//! Whole response bodies in the JSON of version 4.
+//! Writes whole response bodies in the JSON of version 4.
 
-use super::instance::Setting;
-use super::scalar::Writer;
-use super::stencil::Stencil;
+use super::instance::{NodeForm, ValueContext};
+use super::template::EntityTemplate;
+use super::writer::{JsonWriter, OBJECT};
+use crate::engine::ResultNode;
 use crate::error::ODataError;
 use crate::format::document::Listing;
 use crate::format::{Document, LinkBuilder, Style, escape};
+use crate::plan::Projection;
 use crate::support::json::Json;
 use crate::support::limits::Limits;
 use crate::value::Value;
 
-fn begin<'a>(
+/// The number of bytes that the output buffer starts with.
+const INITIAL_CAPACITY: usize = 1_000;
+/// The number of bytes that are reserved in advance for each node of a result.
+const RESERVED_BYTES_PER_NODE: usize = 320;
+/// The largest number of nodes for which bytes are reserved in advance.
+const MAX_RESERVED_NODES: usize = 1_000;
+/// The smallest number of nodes for which preparing an [`EntityTemplate`] is worth its cost.
+const MIN_NODES_FOR_TEMPLATE: usize = 4;
+
+pub(crate) fn write_document(
+    document: &Document<'_>,
+    links: LinkBuilder<'_>,
+    style: &Style,
+    limits: &Limits,
+) -> Vec<u8> {
+    let nodes = &document.branch.nodes;
+    let mut writer = start_response(links, style, limits, &document.context);
+    let reserved_bytes = nodes.len().min(MAX_RESERVED_NODES) * RESERVED_BYTES_PER_NODE;
+    writer.out.reserve(reserved_bytes);
+    match nodes.first() {
+        Some(node) if !document.collection => write_single_value(&mut writer, document, node),
+        _ => write_page(&mut writer, document),
+    }
+    writer.out.push(b'}');
+    writer.out
+}
+
+/// Creates a writer, opens the response's object and writes the context URL.
+fn start_response<'a>(
     links: LinkBuilder<'a>,
     style: &'a Style,
     limits: &'a Limits,
-    context: &str,
-) -> Writer<'a> {
-    let mut writer = Writer {
-        out: Vec::with_capacity(1000),
+    context_url: &str,
+) -> JsonWriter<'a> {
+    let mut writer = JsonWriter {
+        out: Vec::with_capacity(INITIAL_CAPACITY),
         links,
         style,
         limits,
     };
     writer.out.push(b'{');
     if writer.has_metadata() {
-        writer.control_text("", "context", context);
+        writer.write_control(OBJECT, "context", context_url);
     }
     writer
 }
 
-pub(crate) fn write(
-    document: &Document<'_>,
-    links: LinkBuilder<'_>,
-    style: &Style,
-    limits: &Limits,
-) -> Vec<u8> {
-    let mut writer = begin(links, style, limits, &document.context);
-    writer
-        .out
-        .reserve(document.branch.nodes.len().min(1_000) * 320);
-    match document
-        .branch
-        .nodes
-        .first()
-        .filter(|_| !document.collection)
+/// Writes the members of a response that has one value. An entity, a complex value or an entity
+/// reference is the response's object itself, and any other value goes into the member `value`.
+fn write_single_value(writer: &mut JsonWriter<'_>, document: &Document<'_>, node: &ResultNode) {
+    let projection = document.projection;
+    if document.references {
+        writer.write_reference_id(&node.value, &projection.ty);
+    } else if projection.ty.structured().is_some()
+        && let Some(instance) = node.value.instance()
     {
-        Some(node) if document.references => writer.reference(&node.value, &document.projection.ty),
-        Some(node) => match node
-            .value
-            .instance()
-            .filter(|_| document.projection.ty.structured().is_some())
-        {
-            Some(instance) => writer.members(instance, Setting::of_node(node, document.projection)),
-            None => {
-                writer.identifier("value");
-                writer.node(node, document.projection, false);
-            }
-        },
-        None => write_page(document, &mut writer),
+        writer.write_members(instance, ValueContext::of_node(node, projection));
+    } else {
+        writer.start_identifier("value");
+        writer.write_node(node, projection, NodeForm::Content);
     }
-    writer.out.push(b'}');
-    writer.out
 }
 
-fn write_page(document: &Document<'_>, writer: &mut Writer<'_>) {
-    writer.count("", document.branch.count);
-    if writer.is_full() {
-        for (offer, target) in writer.links.collection_offers(document) {
-            writer.name(&offer.name);
-            offer.json(Some(&target)).write(&mut writer.out);
-        }
+/// Writes the members of a response that has one page of a collection.
+fn write_page(writer: &mut JsonWriter<'_>, document: &Document<'_>) {
+    let links = writer.links;
+    let page = document.branch;
+    let projection = document.projection;
+    writer.write_count(OBJECT, page.count);
+    if writer.has_full_metadata() {
+        writer.write_operations(&links.collection_offers(document));
     }
-    writer.identifier("value");
-    match document.each {
-        // Each result is a response of its own (JSON Format 12).
-        Some(result) if result.is_list() || result.structured().is_none() => {
-            writer.out.push(b'[');
-            for node in &document.branch.nodes {
-                writer.next();
-                writer.out.push(b'{');
-                writer.identifier("value");
-                match &node.value {
-                    Value::Collection(_) => {
-                        writer.value(&node.value, Setting::of_node(node, document.projection))
-                    }
-                    _ => writer.node(node, document.projection, false),
-                }
-                writer.out.push(b'}');
-            }
-            writer.out.push(b']');
-        }
-        _ if document.branch.is_delta && writer.style.flattens_deltas(writer.links.version) => {
-            writer.records(&writer.links.flatten(document.branch, document.projection));
-        }
-        _ => match (document.branch.nodes.len() > 3 && !document.references)
-            .then(|| Stencil::new(writer, document.projection))
-            .flatten()
-        {
-            Some(stencil) => stencil.write_all(writer, &document.branch.nodes),
-            None => writer.nodes(
-                &document.branch.nodes,
-                document.projection,
-                document.references,
-            ),
-        },
+
+    writer.start_identifier("value");
+    let wraps_each_result = document
+        .each
+        .is_some_and(|result_type| result_type.is_list() || result_type.structured().is_none());
+    if wraps_each_result {
+        write_wrapped_results(writer, &page.nodes, projection);
+    } else if page.is_delta && writer.style.flattens_deltas(links.version) {
+        writer.write_flat_delta(&links.flatten(page, projection));
+    } else if document.references {
+        writer.write_nodes(&page.nodes, projection, NodeForm::Reference);
+    } else if page.nodes.len() >= MIN_NODES_FOR_TEMPLATE
+        && let Some(template) = EntityTemplate::new(writer, projection)
+    {
+        template.write_array(writer, &page.nodes);
+    } else {
+        writer.write_nodes(&page.nodes, projection, NodeForm::Content);
     }
+
     if let Some(link) = &document.next_link {
-        writer.control_text("", "nextLink", link);
+        writer.write_control(OBJECT, "nextLink", link);
     }
     if let Some(link) = document.delta_link {
-        writer.control_text("", "deltaLink", link);
+        writer.write_control(OBJECT, "deltaLink", link);
     }
 }
 
-pub(crate) fn service(
-    entries: &[(&str, Listing)],
+/// Writes the results of an operation that was applied to each member of a collection. Each result
+/// is wrapped in an object, as if it were a whole response (JSON Format 12).
+fn write_wrapped_results(
+    writer: &mut JsonWriter<'_>,
+    nodes: &[ResultNode],
+    projection: &Projection,
+) {
+    writer.out.push(b'[');
+    for node in nodes {
+        writer.write_separator();
+        writer.out.push(b'{');
+        writer.start_identifier("value");
+        if matches!(node.value, Value::Collection(_)) {
+            writer.write_value(&node.value, ValueContext::of_node(node, projection));
+        } else {
+            writer.write_node(node, projection, NodeForm::Content);
+        }
+        writer.out.push(b'}');
+    }
+    writer.out.push(b']');
+}
+
+pub(crate) fn write_service_document(
+    resources: &[(&str, Listing)],
     links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
 ) -> Vec<u8> {
-    let entry = |(name, kind): &(&str, Listing)| {
+    let resource_json = |(name, kind): &(&str, Listing)| {
         Json::object([
             ("name", Json::string(*name)),
             ("kind", Json::String(format!("{kind:?}"))),
             ("url", Json::String(escape(name))),
         ])
     };
-    let mut writer = begin(links, style, limits, &links.metadata());
-    writer.identifier("value");
-    Json::Array(entries.iter().map(entry).collect()).write(&mut writer.out);
+    let mut writer = start_response(links, style, limits, &links.metadata());
+    writer.start_identifier("value");
+    Json::Array(resources.iter().map(resource_json).collect()).write(&mut writer.out);
     writer.out.push(b'}');
     writer.out
 }
 
-/// `content_id` is that of the request in a change set that has failed.
-pub(crate) fn error(error: &ODataError, content_id: Option<&str>) -> Vec<u8> {
-    fn members(error: &ODataError) -> Vec<(&'static str, Json)> {
-        let required = [
-            ("code", Json::string(error.code())),
-            ("message", Json::string(error.message())),
-        ];
-        required
-            .into_iter()
-            .chain(
-                error
-                    .target()
-                    .map(|target| ("target", Json::string(target))),
-            )
-            .collect()
-    }
-    let mut body = members(error);
+/// Writes an error response. `content_id` identifies the request that failed, if the request is
+/// part of a change set.
+pub(crate) fn write_error(error: &ODataError, content_id: Option<&str>) -> Vec<u8> {
+    let mut members = error_members(error);
     if !error.details().is_empty() {
-        body.push((
-            "details",
-            Json::Array(
-                error
-                    .details()
-                    .iter()
-                    .map(members)
-                    .map(Json::object)
-                    .collect(),
-            ),
-        ));
+        let details = error.details().iter().map(error_members).map(Json::object);
+        members.push(("details", Json::Array(details.collect())));
     }
-    body.extend(content_id.map(|id| ("@Org.OData.Core.V1.ContentID", Json::string(id))));
-    Json::object([("error", Json::object(body))]).to_bytes()
+    if let Some(id) = content_id {
+        members.push(("@Org.OData.Core.V1.ContentID", Json::string(id)));
+    }
+    Json::object([("error", Json::object(members))]).to_bytes()
+}
+
+/// The members that an error and each of its details have in common.
+fn error_members(error: &ODataError) -> Vec<(&'static str, Json)> {
+    let mut members = vec![
+        ("code", Json::string(error.code())),
+        ("message", Json::string(error.message())),
+    ];
+    if let Some(target) = error.target() {
+        members.push(("target", Json::string(target)));
+    }
+    members
 }

@@ -1,4 +1,4 @@
-//! Geography and geometry values as GeoJSON (JSON Format 7.1).
+//! Converts geography and geometry values to and from GeoJSON (JSON Format 7.1).
 
 use std::sync::Arc;
 
@@ -7,63 +7,20 @@ use crate::value::spatial::{Earth, Figure, Form, Position};
 use crate::value::text::Text;
 use crate::value::{Spatial, Value, ValueError};
 
-fn each<T>(json: &Json, read: impl Fn(&Json) -> Option<T>) -> Option<Vec<T>> {
-    if let Json::Array(items) = json {
-        items.iter().map(read).collect()
-    } else {
-        None
-    }
-}
-
-fn figure(json: &Json) -> Option<Figure> {
-    let position = |json: &Json| {
-        each(json, |number| {
-            if let Json::Number(digits) = number {
-                digits.parse().ok()
-            } else {
-                None
-            }
-        })
-    };
-    let line = |json: &Json| each(json, position);
-    let lines = |json: &Json| each(json, line);
-    Some(
-        match (json.get("type")?.as_str()?, json.get("coordinates")) {
-            ("GeometryCollection", _) => Figure::Collection(each(json.get("geometries")?, figure)?),
-            ("Point", Some(data)) => Figure::Point(position(data)?),
-            ("LineString", Some(data)) => Figure::LineString(line(data)?),
-            ("Polygon", Some(data)) => Figure::Polygon(lines(data)?),
-            ("MultiPoint", Some(data)) => Figure::MultiPoint(line(data)?),
-            ("MultiLineString", Some(data)) => Figure::MultiLineString(lines(data)?),
-            ("MultiPolygon", Some(data)) => Figure::MultiPolygon(each(data, lines)?),
-            _ => return None,
-        },
-    )
-}
-
+/// Reads a GeoJSON object as a value of the spatial type that `earth` and `form` describe.
 pub(super) fn read(json: &Json, earth: Earth, form: Form) -> Result<Value<'static>, ValueError> {
-    let figure = figure(json).filter(|figure| figure.is_sound() && form.admits(figure.form()));
-    let figure = figure.ok_or_else(|| {
-        ValueError::new(format!(
+    let figure = read_figure(json).filter(|figure| figure.is_sound() && form.admits(figure.form()));
+    let Some(figure) = figure else {
+        return Err(ValueError::new(format!(
             "expected a GeoJSON {}, with its type and coordinates",
             form.name()
-        ))
-    })?;
-    let srid = |crs: &Json| {
-        crs.get("properties")?
-            .get("name")?
-            .as_str()?
-            .rsplit(':')
-            .next()?
-            .parse()
-            .ok()
+        )));
     };
-    let unnamed = || ValueError::new("the crs must have a name such as EPSG:4326");
-    let srid = json
-        .get("crs")
-        .filter(|crs| **crs != Json::Null)
-        .map(|crs| srid(crs).ok_or_else(unnamed))
-        .transpose()?;
+    let unnamed_crs = || ValueError::new("the crs must have a name such as EPSG:4326");
+    let srid = match json.get("crs") {
+        None | Some(Json::Null) => None,
+        Some(crs) => Some(read_srid(crs).ok_or_else(unnamed_crs)?),
+    };
     Ok(Value::Spatial(Arc::new(Spatial {
         earth,
         srid,
@@ -71,70 +28,97 @@ pub(super) fn read(json: &Json, earth: Earth, form: Form) -> Result<Value<'stati
     })))
 }
 
-fn members(figure: &Figure) -> Vec<(&'static str, Json)> {
-    fn array<T>(items: &[T], item: impl Fn(&T) -> Json) -> Json {
-        Json::Array(items.iter().map(item).collect())
+/// Reads the SRID from a coordinate reference system with a name such as `EPSG:4326`.
+fn read_srid(crs: &Json) -> Option<u32> {
+    let name = crs.get("properties")?.get("name")?.as_str()?;
+    name.rsplit(':').next()?.parse().ok()
+}
+
+/// Reads the type and the coordinates of a GeoJSON object. Returns `None` if either is malformed.
+fn read_figure(json: &Json) -> Option<Figure> {
+    let read_number = |json: &Json| match json {
+        Json::Number(digits) => digits.parse().ok(),
+        _ => None,
+    };
+    let read_position = |json: &Json| read_array(json, read_number);
+    let read_line = |json: &Json| read_array(json, read_position);
+    let read_lines = |json: &Json| read_array(json, read_line);
+    let coordinates = json.get("coordinates");
+    let figure = match json.get("type")?.as_str()? {
+        "GeometryCollection" => {
+            Figure::Collection(read_array(json.get("geometries")?, read_figure)?)
+        }
+        "Point" => Figure::Point(read_position(coordinates?)?),
+        "LineString" => Figure::LineString(read_line(coordinates?)?),
+        "Polygon" => Figure::Polygon(read_lines(coordinates?)?),
+        "MultiPoint" => Figure::MultiPoint(read_line(coordinates?)?),
+        "MultiLineString" => Figure::MultiLineString(read_lines(coordinates?)?),
+        "MultiPolygon" => Figure::MultiPolygon(read_array(coordinates?, read_lines)?),
+        _ => return None,
+    };
+    Some(figure)
+}
+
+/// Reads every item of an array. Returns `None` if `json` is no array or an item cannot be read.
+fn read_array<T>(json: &Json, read_item: impl Fn(&Json) -> Option<T>) -> Option<Vec<T>> {
+    match json {
+        Json::Array(items) => items.iter().map(read_item).collect(),
+        _ => None,
     }
-    let number = |number: &f64| {
+}
+
+/// Converts a value to GeoJSON that names the coordinate reference system only if it differs from
+/// the one that the value's type implies.
+pub(super) fn to_json(spatial: &Spatial, declared_srid: Option<u32>) -> Json {
+    let implied_srid = declared_srid.unwrap_or(spatial.earth.default_srid());
+    let srid = spatial.srid.filter(|srid| *srid != implied_srid);
+    figure_to_json(&spatial.figure, srid)
+}
+
+/// Converts a value to GeoJSON that always names the coordinate reference system.
+pub(super) fn to_json_with_crs(spatial: &Spatial, declared_srid: Option<u32>) -> Json {
+    let implied_srid = declared_srid.unwrap_or(spatial.earth.default_srid());
+    let srid = spatial.srid.unwrap_or(implied_srid);
+    figure_to_json(&spatial.figure, Some(srid))
+}
+
+/// Converts a figure to a GeoJSON object, which has the member `crs` if `srid` is given.
+fn figure_to_json(figure: &Figure, srid: Option<u32>) -> Json {
+    let number_json = |number: &f64| {
         if number.is_finite() {
             Json::Number(Text(&Value::Double(*number)).to_string())
         } else {
             Json::Null
         }
     };
-    let position = |position: &Position| array(position, number);
-    let line = |line: &Vec<Position>| array(line, position);
-    let lines = |lines: &Vec<Vec<Position>>| array(lines, line);
-    let data = match figure {
-        Figure::Point(data) => position(data),
-        Figure::LineString(data) | Figure::MultiPoint(data) => line(data),
-        Figure::Polygon(data) | Figure::MultiLineString(data) => lines(data),
-        Figure::MultiPolygon(data) => array(data, lines),
-        Figure::Collection(figures) => array(figures, |figure| Json::object(members(figure))),
+    let position_json = |position: &Position| to_array(position, number_json);
+    let line_json = |line: &Vec<Position>| to_array(line, position_json);
+    let lines_json = |lines: &Vec<Vec<Position>>| to_array(lines, line_json);
+    let content = match figure {
+        Figure::Point(position) => position_json(position),
+        Figure::LineString(line) | Figure::MultiPoint(line) => line_json(line),
+        Figure::Polygon(lines) | Figure::MultiLineString(lines) => lines_json(lines),
+        Figure::MultiPolygon(polygons) => to_array(polygons, lines_json),
+        Figure::Collection(figures) => to_array(figures, |figure| figure_to_json(figure, None)),
     };
-    let name = if figure.form() == Form::Collection {
+    let content_name = if figure.form() == Form::Collection {
         "geometries"
     } else {
         "coordinates"
     };
-    vec![("type", Json::string(figure.form().name())), (name, data)]
+    let members = [
+        ("type", Json::string(figure.form().name())),
+        (content_name, content),
+    ];
+    let crs = srid.map(|srid| ("crs", crs_to_json(srid)));
+    Json::object(members.into_iter().chain(crs))
 }
 
-/// The reference system is given only where it is not the one that the type has anyway.
-pub(super) fn write(spatial: &Spatial, declared: Option<u32>) -> Json {
-    in_system(
-        spatial,
-        spatial
-            .srid
-            .filter(|srid| *srid != declared.unwrap_or(spatial.earth.default_srid())),
-    )
+fn crs_to_json(srid: u32) -> Json {
+    let properties = Json::object([("name", Json::String(format!("EPSG:{srid}")))]);
+    Json::object([("type", Json::string("name")), ("properties", properties)])
 }
 
-pub(super) fn write_with_system(spatial: &Spatial, declared: Option<u32>) -> Json {
-    in_system(
-        spatial,
-        Some(
-            spatial
-                .srid
-                .or(declared)
-                .unwrap_or(spatial.earth.default_srid()),
-        ),
-    )
-}
-
-fn in_system(spatial: &Spatial, srid: Option<u32>) -> Json {
-    let crs = |srid| {
-        Json::object([
-            ("type", Json::string("name")),
-            (
-                "properties",
-                Json::object([("name", Json::String(format!("EPSG:{srid}")))]),
-            ),
-        ])
-    };
-    Json::object(
-        members(&spatial.figure)
-            .into_iter()
-            .chain(srid.map(|srid| ("crs", crs(srid)))),
-    )
+fn to_array<T>(items: &[T], item_json: impl Fn(&T) -> Json) -> Json {
+    Json::Array(items.iter().map(item_json).collect())
 }

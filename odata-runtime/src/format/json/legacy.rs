@@ -1,4 +1,5 @@
-//! Reads the JSON of V2 and V3. The verbose and the light form share no name, so one reader takes both.
+//! Reads request bodies in the JSON of V2 and V3. Verbose JSON and JSON light use different names
+//! for all of their control information, so one reader accepts both.
 
 use std::collections::BTreeMap;
 
@@ -8,116 +9,138 @@ use crate::format::{ParsedBody, Version};
 use crate::support::json::Json;
 use crate::support::wording::excerpt;
 
-/// `is_member` says whether the resource has a property of this name, which a wrapper then cannot have.
+/// Reads a request body, and removes the `d` and `results` objects that may wrap it. `is_property`
+/// says whether the resource has a property with a given name, which is then not a wrapper.
 pub(crate) fn read(
     json: &Json,
     version: Version,
-    is_member: impl Fn(&str) -> bool,
+    is_property: impl Fn(&str) -> bool,
 ) -> Result<ParsedBody> {
-    let inside = |json: &'_ Json, name: &str| {
-        matches!(json, Json::Object(members) if members.len() == 1 && !is_member(name))
-            && matches!(json.get(name), Some(Json::Object(_)))
-    };
-    let wrappers = ["d", "results"];
-    let inner = wrappers.into_iter().fold(json, |json, name| {
-        json.get(name)
-            .filter(|_| inside(json, name))
-            .unwrap_or(json)
-    });
-    value(inner, version)
+    let mut body = json;
+    for wrapper in ["d", "results"] {
+        if matches!(body, Json::Object(members) if members.len() == 1)
+            && !is_property(wrapper)
+            && let Some(inner @ Json::Object(_)) = body.get(wrapper)
+        {
+            body = inner;
+        }
+    }
+    read_value(body, version)
 }
 
-fn string<'a>(name: &str, json: Option<&'a Json>) -> Result<Option<&'a str>> {
-    let wrong = || {
-        Code::InvalidBody.error(format!(
-            "The body is wrong: {} must be a string",
-            excerpt(name)
-        ))
+fn read_value(json: &Json, version: Version) -> Result<ParsedBody> {
+    let form = match json {
+        Json::Object(members) if json.get("odata.null") != Some(&Json::Bool(true)) => {
+            return read_object(json, members, version);
+        }
+        Json::Null | Json::Object(_) => Form::Null,
+        Json::Array(items) => {
+            let items = items.iter().map(|item| read_value(item, version));
+            Form::List(items.collect::<Result<_>>()?)
+        }
+        scalar => Form::Json(scalar.clone()),
     };
-    json.filter(|json| **json != Json::Null)
-        .map(|json| json.as_str().ok_or_else(wrong))
-        .transpose()
+    Ok(ParsedBody::of(true, form))
 }
 
-/// Before V3 there are no annotations, so a name such as `Address.City` is a mistake that must be reported.
-fn is_control(name: &str, version: Version) -> bool {
+/// Reads the object `json`, which has these `members`. The object is an entity, a complex value, a
+/// spatial value, or the wrapper that verbose JSON puts around a collection.
+fn read_object(json: &Json, members: &[(String, Json)], version: Version) -> Result<ParsedBody> {
+    let metadata = match json.get("__metadata") {
+        None | Some(Json::Null) => None,
+        Some(metadata @ Json::Object(_)) => Some(metadata),
+        Some(_) => {
+            return Err(Code::InvalidBody.error("The body is wrong: __metadata must be an object"));
+        }
+    };
+    let read_control = |verbose_name: &str, light_name: &str| match json.get(light_name) {
+        Some(value) => optional_string(light_name, Some(value)),
+        None => {
+            let value = metadata.and_then(|metadata| metadata.get(verbose_name));
+            optional_string(verbose_name, value)
+        }
+    };
+    let named_type = read_control("type", "odata.type")?.map(type_name);
+
+    let belongs_to_wrapper = |name: &str| name == "results" || name.starts_with("__");
+    if let Some(results @ Json::Array(_)) = json.get("results")
+        && members.iter().all(|(name, _)| belongs_to_wrapper(name))
+    {
+        return Ok(ParsedBody {
+            type_name: named_type,
+            ..read_value(results, version)?
+        });
+    }
+
+    let id = read_control("uri", "odata.id")?.filter(|id| !id.is_empty());
+    let etag = read_control("etag", "odata.etag")?;
+    // Only the declared type tells GeoJSON from a complex value, so both readings are kept.
+    let may_be_spatial =
+        json.get("type").is_some() && json.get("coordinates").or(json.get("geometries")).is_some();
+    let form = if may_be_spatial {
+        Form::Json(json.clone())
+    } else {
+        Form::Object
+    };
+    let mut object = ParsedBody {
+        type_name: named_type,
+        id: id.map(str::to_owned),
+        etag: etag.map(str::to_owned),
+        ..ParsedBody::of(true, form)
+    };
+    read_members(&mut object, members, version)?;
+    Ok(object)
+}
+
+/// Adds the properties and bindings among `members` to `object`.
+fn read_members(
+    object: &mut ParsedBody,
+    members: &[(String, Json)],
+    version: Version,
+) -> Result<()> {
+    let property_types: BTreeMap<_, _> = members
+        .iter()
+        .filter_map(|(name, ty)| Some((name.strip_suffix("@odata.type")?, ty.as_str()?)))
+        .collect();
+    for (name, value) in members {
+        if let Some(name) = name.strip_suffix("@odata.bind") {
+            object.add(name, Relation::Bind, read_value(value, version)?);
+        } else if let Some(deferred) = value.get("__deferred") {
+            if let Some(url) = optional_string("uri", deferred.get("uri"))?
+                && !is_deferred(object.id.as_deref(), name, url)
+            {
+                object.add_ids(name, vec![url.to_owned()]);
+            }
+        } else if !is_control_or_annotation(name, version) && value.get("__mediaresource").is_none()
+        {
+            let mut content = read_value(value, version)?;
+            if let Some(ty) = property_types.get(&**name) {
+                content.type_name = Some(type_name(ty));
+            }
+            object.add_inline(name, content);
+        }
+    }
+    Ok(())
+}
+
+/// The text of the member `name`, or `None` if the member is absent or null. A value of any other
+/// JSON type is an error.
+fn optional_string<'a>(name: &str, value: Option<&'a Json>) -> Result<Option<&'a str>> {
+    let not_a_string = || {
+        let message = format!("The body is wrong: {} must be a string", excerpt(name));
+        Code::InvalidBody.error(message)
+    };
+    match value {
+        None | Some(Json::Null) => Ok(None),
+        Some(value) => value.as_str().map(Some).ok_or_else(not_a_string),
+    }
+}
+
+/// Whether a member is something other than a property. Versions before V3 have no annotations, so
+/// in them a name such as `Address.City` counts as a property and is reported as a mistake.
+fn is_control_or_annotation(name: &str, version: Version) -> bool {
     name == "__metadata"
         || name.starts_with('#')
         || name.contains("odata.")
         || (version == Version::V3 && name.contains(['.', '@']))
-}
-
-fn value(json: &Json, version: Version) -> Result<ParsedBody> {
-    let value = |json| value(json, version);
-    let members = match json {
-        Json::Object(members) if json.get("odata.null") != Some(&Json::Bool(true)) => members,
-        Json::Null | Json::Object(_) => return Ok(ParsedBody::of(true, Form::Null)),
-        Json::Array(items) => {
-            return Ok(ParsedBody::of(
-                true,
-                Form::List(items.iter().map(value).collect::<Result<_>>()?),
-            ));
-        }
-        scalar => return Ok(ParsedBody::of(true, Form::Json(scalar.clone()))),
-    };
-    let metadata = json
-        .get("__metadata")
-        .filter(|metadata| **metadata != Json::Null);
-    if metadata.is_some_and(|metadata| !matches!(metadata, Json::Object(_))) {
-        return Err(Code::InvalidBody.error("The body is wrong: __metadata must be an object"));
-    }
-    let control = |verbose: &str, light: &str| match json.get(light) {
-        Some(given) => string(light, Some(given)),
-        None => string(verbose, metadata.and_then(|metadata| metadata.get(verbose))),
-    };
-    let declared = control("type", "odata.type")?.map(type_name);
-    if let Some(results @ Json::Array(_)) = json.get("results")
-        && members
-            .iter()
-            .all(|(name, _)| name == "results" || name.starts_with("__"))
-    {
-        return Ok(ParsedBody {
-            type_name: declared,
-            ..value(results)?
-        });
-    }
-    let is_spatial =
-        json.get("type").is_some() && json.get("coordinates").or(json.get("geometries")).is_some();
-    let mut object = ParsedBody {
-        type_name: declared,
-        id: control("uri", "odata.id")?
-            .filter(|id| !id.is_empty())
-            .map(str::to_owned),
-        etag: control("etag", "odata.etag")?.map(str::to_owned),
-        ..ParsedBody::of(
-            true,
-            if is_spatial {
-                Form::Json(json.clone())
-            } else {
-                Form::Object
-            },
-        )
-    };
-    let types: BTreeMap<_, _> = members
-        .iter()
-        .filter_map(|(name, ty)| Some((name.strip_suffix("@odata.type")?, ty.as_str()?)))
-        .collect();
-    for (name, json) in members {
-        if let Some(name) = name.strip_suffix("@odata.bind") {
-            object.add(name, Relation::Bind, value(json)?);
-        } else if let Some(deferred) = json.get("__deferred") {
-            let url = string("uri", deferred.get("uri"))?
-                .filter(|url| !is_deferred(object.id.as_deref(), name, url));
-            url.into_iter()
-                .for_each(|url| object.add_ids(name, vec![url.to_owned()]));
-        } else if !is_control(name, version) && json.get("__mediaresource").is_none() {
-            let mut content = value(json)?;
-            content.type_name = types
-                .get(&**name)
-                .map(|ty| type_name(ty))
-                .or(content.type_name);
-            object.add_inline(name, content);
-        }
-    }
-    Ok(object)
 }

@@ -1,226 +1,214 @@
-//! Writes JSON light, the JSON that is new in V3.
+//! Writes JSON light, the JSON format that V3 introduced.
 
-use super::scalar::Writer;
+use super::writer::{JsonWriter, OBJECT};
 use crate::format::document::Listing;
-use crate::format::offer::Offer;
-use crate::format::outline::{Datum, Media, Outline, Seen};
+use crate::format::outline::{Datum, Media, Outline, Related, Seen, Shown};
 use crate::format::{Document, LinkBuilder, Metadata, Style, escape, legacy};
 use crate::model::ValueKind;
 use crate::support::json::{Json, write_string};
 use crate::support::limits::Limits;
 use crate::value::Primitive;
 
-pub(crate) fn document(
+pub(crate) fn write_document(
     document: &Document<'_>,
     links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
 ) -> Vec<u8> {
-    let mut writer = Writer {
+    let mut writer = JsonWriter {
         out: vec![b'{'],
         links,
         style,
         limits,
     };
-    let datum = Datum::of(links.model, document);
-    let seen = links.see(&datum, writer.is_full());
+    let value = Datum::of(links.model, document);
+    let view = links.see(&value, writer.has_full_metadata());
     if writer.has_metadata() {
-        let null = matches!(seen, Seen::Null).then(|| format!("{}#Edm.Null", links.metadata()));
-        writer.note(
-            "",
-            "metadata",
-            Some(null.as_ref().unwrap_or(&document.context)),
-        );
+        if matches!(view, Seen::Null) {
+            let null_context = format!("{}#Edm.Null", links.metadata());
+            writer.write_light_control(OBJECT, "metadata", Some(&null_context));
+        } else {
+            writer.write_light_control(OBJECT, "metadata", Some(&document.context));
+        }
     }
-    match seen {
+    match view {
         Seen::Null => {
-            writer.identifier("odata.null");
+            writer.start_identifier("odata.null");
             writer.out.extend(b"true");
         }
-        Seen::Structure(outline) => writer.light_members(&outline),
-        Seen::Reference(id) => writer.url(&id),
+        Seen::Structure(instance) => writer.write_light_members(&instance),
+        Seen::Reference(id) => writer.write_string_member("url", &id),
         Seen::Scalar(_) | Seen::List(_) => {
-            if writer.is_full() {
-                writer.light_offers(&links.collection_offers(document));
+            if writer.has_full_metadata() {
+                writer.write_operations(&links.collection_offers(document));
             }
-            writer.note(
-                "",
-                "count",
-                document
-                    .branch
-                    .count
-                    .map(|count| count.to_string())
-                    .as_deref(),
-            );
-            writer.identifier("value");
-            writer.light(&datum);
-            writer.note("", "nextLink", document.next_link.as_deref());
+            let count = document.branch.count.map(|count| count.to_string());
+            writer.write_light_control(OBJECT, "count", count.as_deref());
+            writer.start_identifier("value");
+            writer.write_light_value(&value);
+            writer.write_light_control(OBJECT, "nextLink", document.next_link.as_deref());
         }
     }
     writer.out.push(b'}');
     writer.out
 }
 
-pub(crate) fn service(
-    entries: &[(&str, Listing)],
+pub(crate) fn write_service_document(
+    resources: &[(&str, Listing)],
     links: LinkBuilder<'_>,
     style: &Style,
 ) -> Vec<u8> {
-    let entry = |(name, _): &(&str, Listing)| {
+    let resource_json = |(name, _): &(&str, Listing)| {
         Json::object([
             ("name", Json::string(*name)),
             ("url", Json::String(escape(name))),
         ])
     };
-    let context = (style.metadata != Metadata::None)
-        .then(|| ("odata.metadata", Json::String(links.metadata())));
-    Json::object(
-        context
-            .into_iter()
-            .chain([("value", Json::Array(entries.iter().map(entry).collect()))]),
-    )
-    .to_bytes()
+    let mut members = Vec::new();
+    if style.metadata != Metadata::None {
+        members.push(("odata.metadata", Json::String(links.metadata())));
+    }
+    let resources = Json::Array(resources.iter().map(resource_json).collect());
+    members.push(("value", resources));
+    Json::object(members).to_bytes()
 }
 
-impl Writer<'_> {
-    /// Control information of a property, or with an empty name that of the object.
-    fn note(&mut self, property: &str, name: &str, text: Option<&str>) {
-        if let Some(text) = text {
-            self.name(
-                &[
-                    property,
-                    if property.is_empty() {
-                        "odata."
-                    } else {
-                        "@odata."
-                    },
-                    name,
-                ]
-                .concat(),
-            );
-            write_string(&mut self.out, text);
-        }
+impl JsonWriter<'_> {
+    /// Writes the control information `name` of a property or of the [`OBJECT`]. Nothing is written
+    /// if there is no `text`.
+    fn write_light_control(&mut self, property: &str, name: &str, text: Option<&str>) {
+        let Some(text) = text else {
+            return;
+        };
+        let prefix = if property == OBJECT {
+            "odata."
+        } else {
+            "@odata."
+        };
+        self.start_member(&[property, prefix, name].concat());
+        write_string(&mut self.out, text);
     }
 
-    fn url(&mut self, id: &str) {
-        self.identifier("url");
-        write_string(&mut self.out, id);
-    }
-
-    fn light(&mut self, datum: &Datum<'_>) {
+    fn write_light_value(&mut self, value: &Datum<'_>) {
         let links = self.links;
-        match links.see(datum, self.is_full()) {
+        match links.see(value, self.has_full_metadata()) {
             Seen::Null => Json::Null.write(&mut self.out),
-            Seen::Scalar(value) => self.legacy_scalar(value, datum.typed),
+            Seen::Scalar(scalar) => self.write_legacy_scalar(scalar, value.typed),
             Seen::List(members) => {
                 self.out.push(b'[');
                 for member in &members {
-                    if self.is_overfull() {
+                    if self.exceeds_size_limit() {
                         break;
                     }
-                    self.next();
-                    self.light(member);
+                    self.write_separator();
+                    self.write_light_value(member);
                 }
                 self.out.push(b']');
             }
             Seen::Reference(id) => Json::object([("url", Json::String(id))]).write(&mut self.out),
-            Seen::Structure(outline) => {
-                self.out.push(b'{');
-                self.light_members(&outline);
-                self.out.push(b'}');
-            }
+            Seen::Structure(instance) => self.write_light_instance(&instance),
         }
     }
 
-    fn light_offers(&mut self, offers: &[(Offer<'_>, String)]) {
-        for (offer, target) in offers {
-            self.name(&offer.name);
-            offer.json(Some(target)).write(&mut self.out);
-        }
+    fn write_light_instance(&mut self, instance: &Outline<'_>) {
+        self.out.push(b'{');
+        self.write_light_members(instance);
+        self.out.push(b'}');
     }
 
-    fn light_media(&mut self, property: &str, media: &Media<'_>) {
-        let url = Some(&*media.url).filter(|_| self.is_full());
-        self.note(property, "mediaEditLink", url);
-        self.note(property, "mediaReadLink", url);
-        self.note(property, "mediaContentType", media.content_type.as_deref());
-        self.note(property, "mediaETag", media.etag.as_deref());
-    }
-
-    fn light_members(&mut self, outline: &Outline<'_>) {
-        let (model, full) = (self.links.model, self.is_full());
+    /// Writes the members of an entity or a complex value, without the enclosing braces.
+    fn write_light_members(&mut self, instance: &Outline<'_>) {
         if self.has_metadata() {
-            let id = outline.id.as_deref();
-            self.note(
-                "",
-                "type",
-                outline
-                    .ty
-                    .filter(|_| full || !outline.evident)
-                    .map(|ty| &*model[ty].name.qualified),
-            );
-            self.note("", "id", id.filter(|_| full || outline.keyless));
-            self.note("", "etag", outline.etag.as_deref());
-            self.note(
-                "",
-                if outline.editable {
-                    "editLink"
-                } else {
-                    "readLink"
-                },
-                id.filter(|_| full),
-            );
-            outline
-                .media
-                .iter()
-                .for_each(|media| self.light_media("", media));
-            outline
-                .streams
-                .iter()
-                .for_each(|stream| self.light_media(stream.name, stream));
-            self.light_offers(&outline.offers);
+            self.write_light_instance_controls(instance);
         }
-        for shown in &outline.properties {
-            let typed = shown.datum.typed;
-            let evident = match typed.kind {
-                _ if typed.collection => false,
-                ValueKind::Primitive(primitive) => {
-                    matches!(
-                        primitive,
-                        Primitive::Boolean | Primitive::Int32 | Primitive::String
-                    )
-                }
-                _ => true,
+        for property in &instance.properties {
+            self.write_light_property(property);
+        }
+        for navigation in &instance.related {
+            self.write_light_navigation(navigation);
+        }
+    }
+
+    /// Writes the control information and the advertised operations of an instance.
+    fn write_light_instance_controls(&mut self, instance: &Outline<'_>) {
+        let model = self.links.model;
+        let has_full_metadata = self.has_full_metadata();
+        let id = instance.id.as_deref();
+        if has_full_metadata || !instance.has_declared_type {
+            let type_name = instance.ty.map(|ty| &*model[ty].name.qualified);
+            self.write_light_control(OBJECT, "type", type_name);
+        }
+        if has_full_metadata || instance.omits_key {
+            self.write_light_control(OBJECT, "id", id);
+        }
+        self.write_light_control(OBJECT, "etag", instance.etag.as_deref());
+        if has_full_metadata {
+            let link_name = if instance.editable {
+                "editLink"
+            } else {
+                "readLink"
             };
-            if !evident && self.has_metadata() && (full || !shown.declared) {
-                self.note(shown.name, "type", Some(&legacy::type_name(model, typed)));
-            }
-            self.name(shown.name);
-            // A value with no declared type says which it has.
-            match self.links.see(&shown.datum, false) {
-                Seen::Structure(mut inner) if !shown.declared => {
-                    inner.evident = false;
-                    self.out.push(b'{');
-                    self.light_members(&inner);
-                    self.out.push(b'}');
-                }
-                _ => self.light(&shown.datum),
-            }
+            self.write_light_control(OBJECT, link_name, id);
         }
-        for related in &outline.related {
-            if full {
-                self.note(related.name, "navigationLinkUrl", related.url.as_deref());
-                self.note(
-                    related.name,
-                    "associationLinkUrl",
-                    related.association(self.links.version).as_deref(),
-                );
+        if let Some(stream) = &instance.media {
+            self.write_light_stream(OBJECT, stream);
+        }
+        for stream in &instance.streams {
+            self.write_light_stream(stream.name, stream);
+        }
+        self.write_operations(&instance.offers);
+    }
+
+    /// Writes the control information of a stream property, or of a media entity if `property` is
+    /// [`OBJECT`].
+    fn write_light_stream(&mut self, property: &str, stream: &Media<'_>) {
+        if self.has_full_metadata() {
+            self.write_light_control(property, "mediaEditLink", Some(&stream.url));
+            self.write_light_control(property, "mediaReadLink", Some(&stream.url));
+        }
+        self.write_light_control(property, "mediaContentType", stream.content_type.as_deref());
+        self.write_light_control(property, "mediaETag", stream.etag.as_deref());
+    }
+
+    /// Writes a structural property, preceded by its type if the client needs that.
+    fn write_light_property(&mut self, property: &Shown<'_>) {
+        let ty = property.datum.typed;
+        let is_type_implied = match ty.kind {
+            _ if ty.collection => false,
+            ValueKind::Primitive(Primitive::Boolean | Primitive::Int32 | Primitive::String) => true,
+            ValueKind::Primitive(_) => false,
+            _ => true,
+        };
+        if !is_type_implied
+            && self.has_metadata()
+            && (self.has_full_metadata() || !property.is_declared)
+        {
+            let type_name = legacy::type_name(self.links.model, ty);
+            self.write_light_control(property.name, "type", Some(&type_name));
+        }
+        self.start_member(property.name);
+        match self.links.see(&property.datum, false) {
+            // A structured value always names its type if the property has no declared type.
+            Seen::Structure(mut instance) if !property.is_declared => {
+                instance.has_declared_type = false;
+                self.write_light_instance(&instance);
             }
-            if let Some(datum) = &related.inline {
-                self.identifier(related.name);
-                self.light(datum);
-                self.note(related.name, "nextLink", related.next.as_deref());
-            }
+            _ => self.write_light_value(&property.datum),
+        }
+    }
+
+    /// Writes the links of a navigation property, and the related entities if it is expanded.
+    fn write_light_navigation(&mut self, navigation: &Related<'_>) {
+        let name = navigation.name;
+        if self.has_full_metadata() {
+            let association_link = navigation.association(self.links.version);
+            self.write_light_control(name, "navigationLinkUrl", navigation.url.as_deref());
+            self.write_light_control(name, "associationLinkUrl", association_link.as_deref());
+        }
+        if let Some(related) = &navigation.inline {
+            self.start_identifier(name);
+            self.write_light_value(related);
+            self.write_light_control(name, "nextLink", navigation.next.as_deref());
         }
     }
 }

@@ -1,15 +1,22 @@
-//! The JSON formats: that of version 4, and the verbose and light ones of V2 and V3.
+//! Reads and writes the JSON formats: the JSON of version 4, and the verbose JSON and JSON light
+//! of the earlier versions.
+//!
+//! Every writer appends to a `JsonWriter`. A response of version 4 starts in `document`, and goes
+//! through `template` if its entities are simple enough, or else through `instance`.
 
+mod control;
 mod delta;
 pub(super) mod document;
 mod geo;
 mod instance;
 mod legacy;
 pub(super) mod light;
+mod property;
 mod read;
 mod scalar;
-mod stencil;
+mod template;
 pub(super) mod verbose;
+mod writer;
 
 pub(crate) use delta::alike;
 pub(crate) use legacy::read as read_legacy;

@@ -1,4 +1,5 @@
-//! Reads request bodies: takes control information out of objects, and decodes values once their type is known.
+//! Reads request bodies in the JSON of version 4. Control information is separated from the
+//! properties of an object, and a value is decoded once the engine knows its type.
 
 use std::collections::BTreeMap;
 
@@ -9,96 +10,6 @@ use crate::support::json::Json;
 use crate::support::wording::excerpt;
 use crate::value::text::{self, untyped_number};
 use crate::value::{Primitive, Record, Stream, Value, ValueError};
-
-/// The name of control information, with or without its prefix. Any other name with a dot in it is an annotation.
-fn control(term: &str) -> Option<&str> {
-    term.strip_prefix("odata.")
-        .or((!term.contains('.')).then_some(term))
-}
-
-fn expected(what: &str, found: &Json) -> ValueError {
-    ValueError::new(format!("expected {what}, found {}", found.kind()))
-}
-
-fn string<'a>(name: &str, value: &'a Json) -> Result<&'a str, ValueError> {
-    value
-        .as_str()
-        .ok_or_else(|| ValueError::new(format!("{} must be a string", excerpt(name))))
-}
-
-fn fragment(url: &str) -> &str {
-    url.rsplit('#').next().unwrap_or(url)
-}
-
-impl Json {
-    fn untyped(&self) -> Result<Value<'static>, ValueError> {
-        Ok(match self {
-            Self::Null => Value::Null,
-            Self::Bool(value) => Value::Boolean(*value),
-            Self::Number(digits) => untyped_number(digits)?,
-            Self::String(text) => Value::String(text.clone().into()),
-            Self::Array(items) => {
-                Value::Collection(items.iter().map(Self::untyped).collect::<Result<_, _>>()?)
-            }
-            Self::Object(members) => Record::object(
-                members
-                    .iter()
-                    .map(|(name, value)| Ok((name.as_str().into(), value.untyped()?)))
-                    .collect::<Result<_, _>>()?,
-            ),
-        })
-    }
-
-    /// The forms that only a delta has: a link, a deleted link, and a deleted entity of 4.0 (JSON Format 15).
-    fn delta_entry(&self, kind: &str) -> Result<Option<BodyObject<'_>>, ValueError> {
-        let member = |name: &str| {
-            self.get(name)
-                .ok_or_else(|| ValueError::new(format!("{kind} needs '{name}'")))
-        };
-        let (id, members, removed) = match (kind, self.get("target")) {
-            ("$deletedEntity", _)
-                if self
-                    .get("@removed")
-                    .or(self.get("@odata.removed"))
-                    .is_none() =>
-            {
-                (
-                    "id",
-                    Vec::new(),
-                    Some(self.get("reason").and_then(Self::as_str) == Some("deleted")),
-                )
-            }
-            ("$link" | "$deletedLink", target) => {
-                let given = if kind == "$link" || target.is_none() {
-                    MemberKind::Bind
-                } else {
-                    MemberKind::Unbind
-                };
-                let target = if kind == "$link" {
-                    member("target")?
-                } else {
-                    target.unwrap_or(const { &Self::Null })
-                };
-                (
-                    "source",
-                    vec![BodyMember::new(
-                        string("relationship", member("relationship")?)?,
-                        given,
-                        target,
-                    )],
-                    None,
-                )
-            }
-            _ => return Ok(None),
-        };
-        Ok(Some(BodyObject {
-            id: Some(string(id, member(id)?)?),
-            members,
-            removed,
-            ..BodyObject::default()
-        }))
-    }
-}
 
 impl BodyValue for Json {
     fn is_null(&self) -> bool {
@@ -113,19 +24,17 @@ impl BodyValue for Json {
         use Primitive::{Binary, Boolean, Decimal, Double, Int64, Single, Spatial};
         match (self, ty.kind) {
             (_, ValueKind::Untyped) | (Self::Bool(_), ValueKind::Primitive(Boolean)) => {
-                self.untyped()
+                decode_untyped(self)
             }
             (Self::Object(_), ValueKind::Primitive(Spatial(earth, form))) => {
                 geo::read(self, earth, form)
             }
             (Self::String(text), ValueKind::Primitive(Primitive::Stream)) => {
-                match text::parse(Binary, text)? {
-                    Value::Binary(bytes) => Ok(Value::Stream(Stream::new(
-                        mime::APPLICATION_OCTET_STREAM.as_ref(),
-                        bytes,
-                    ))),
-                    _ => Err(expected("base64url", self)),
-                }
+                let Value::Binary(bytes) = text::parse(Binary, text)? else {
+                    return Err(mismatch_error("base64url", self));
+                };
+                let stream = Stream::new(mime::APPLICATION_OCTET_STREAM.as_ref(), bytes);
+                Ok(Value::Stream(stream))
             }
             (
                 Self::String(text) | Self::Number(text),
@@ -134,7 +43,7 @@ impl BodyValue for Json {
             (Self::Number(text), ValueKind::Primitive(primitive)) if primitive.is_numeric() => {
                 model.parse(ty.kind, text)
             }
-            // Kendo puts every number in quotes.
+            // The Kendo UI client puts every number in quotes.
             (Self::String(text), ValueKind::Primitive(primitive)) if primitive.is_integer() => {
                 model.parse(ty.kind, text)
             }
@@ -143,112 +52,205 @@ impl BodyValue for Json {
             {
                 model.parse(ty.kind, text)
             }
-            (_, ValueKind::Primitive(primitive))
-                if !matches!(
-                    primitive,
-                    Primitive::String | Primitive::Stream | Spatial(..)
-                ) =>
-            {
-                let quotes = if primitive.is_numeric() || primitive == Boolean {
-                    "without"
-                } else {
-                    "in"
-                };
-                let mismatch = expected(model.kind_name(ty.kind), self);
-                Err(ValueError::new(format!(
-                    "{mismatch}; the form is {}, {quotes} quotes",
-                    text::example(primitive)
-                )))
-            }
-            _ => Err(expected(model.kind_name(ty.kind), self)),
+            _ => Err(scalar_mismatch_error(model, ty.kind, self)),
         }
     }
 
     fn members(&self) -> Result<Vec<&dyn BodyValue>, ValueError> {
         let Self::Array(items) = self else {
-            return Err(expected("an array", self));
+            return Err(mismatch_error("an array", self));
         };
         Ok(items.iter().map(|item| item as _).collect())
     }
 
     fn object(&self) -> Result<BodyObject<'_>, ValueError> {
         let Self::Object(members) = self else {
-            return Err(expected("an object", self));
+            return Err(mismatch_error("an object", self));
         };
-        let context = self
-            .get("@odata.context")
-            .or(self.get("@context"))
-            .and_then(Self::as_str)
-            .map(fragment);
+        let context_url = self.get("@odata.context").or(self.get("@context"));
+        let context = context_url.and_then(Self::as_str).map(url_fragment);
         let set = context.and_then(|context| context.split(['/', '(']).next());
-        if let Some(entry) = self.delta_entry(
-            context
-                .and_then(|context| context.rsplit('/').next())
-                .unwrap_or(""),
-        )? {
-            return Ok(BodyObject { set, ..entry });
-        }
-        let mut object = BodyObject {
-            set,
-            members: Vec::with_capacity(members.len()),
-            ..BodyObject::default()
+        let context_suffix = context.and_then(|context| context.rsplit('/').next());
+        let has_removed_annotation = || {
+            self.get("@removed")
+                .or(self.get("@odata.removed"))
+                .is_some()
         };
-        let mut notes = BTreeMap::new();
-        for (whole, value) in members {
-            let Some((name, term)) = whole.split_once('@') else {
-                // An advertised operation, from a response that is sent back.
-                object.members.extend(
-                    (!whole.contains('#'))
-                        .then(|| BodyMember::new(whole, MemberKind::Value, value)),
-                );
-                continue;
-            };
-            match (name, control(term)) {
-                (_, None) => {
-                    object
-                        .members
-                        .push(BodyMember::new(name, MemberKind::Annotation(term), value))
-                }
-                ("", Some("type")) => object.type_name = Some(fragment(string(whole, value)?)),
-                ("", Some("id")) if !value.is_null() => object.id = Some(string(whole, value)?),
-                ("", Some("etag")) => object.etag = Some(string(whole, value)?),
-                ("", Some("removed")) => {
-                    object.removed =
-                        Some(value.get("reason").and_then(Self::as_str) == Some("deleted"))
-                }
-                (_, Some("bind")) => {
-                    object
-                        .members
-                        .push(BodyMember::new(name, MemberKind::Bind, value))
-                }
-                (_, Some("delta")) => {
-                    object
-                        .members
-                        .push(BodyMember::new(name, MemberKind::Delta, value))
-                }
-                (_, Some(note @ ("type" | "mediaContentType"))) => {
-                    notes.insert((name, note), string(whole, value)?);
-                }
-                _ => {}
+        // The suffix marks the objects that only a delta has (JSON Format 15).
+        let object = match context_suffix {
+            Some(suffix @ "$deletedEntity") if !has_removed_annotation() => {
+                read_deleted_entity(self, suffix)?
             }
-        }
-        for member in object.members.iter_mut().filter(|_| !notes.is_empty()) {
-            member.type_name = notes.get(&(member.name, "type")).map(|name| fragment(name));
-            member.media_type = notes
-                .get(&(
-                    if member.name == "$value" {
-                        ""
-                    } else {
-                        member.name
-                    },
-                    "mediaContentType",
-                ))
-                .copied();
-        }
-        Ok(object)
+            Some(suffix @ ("$link" | "$deletedLink")) => read_link(self, suffix)?,
+            _ => read_instance(members)?,
+        };
+        Ok(BodyObject { set, ..object })
     }
 
     fn embedded(&self, media_type: &str) -> Option<Vec<u8>> {
         self.native_bytes(media_type)
     }
+}
+
+/// Sorts the members of an entity or a complex value into control information, properties,
+/// bindings and annotations.
+fn read_instance(members: &[(String, Json)]) -> Result<BodyObject<'_>, ValueError> {
+    let mut object = BodyObject {
+        members: Vec::with_capacity(members.len()),
+        ..BodyObject::default()
+    };
+    // A property's control information may come before or after the property, so it is collected
+    // under the names of the property and the control information, and applied at the end.
+    let mut property_controls = BTreeMap::new();
+    for (full_name, value) in members {
+        let mut add_member = |name, kind| object.members.push(BodyMember::new(name, kind, value));
+        let Some((property, term)) = full_name.split_once('@') else {
+            // A name with `#` is an advertised operation in a response that the client sent back.
+            if !full_name.contains('#') {
+                add_member(full_name, MemberKind::Value);
+            }
+            continue;
+        };
+        let Some(control) = control_name(term) else {
+            add_member(property, MemberKind::Annotation(term));
+            continue;
+        };
+        let text = || expect_string(full_name, value);
+        match (property, control) {
+            ("", "type") => object.type_name = Some(url_fragment(text()?)),
+            ("", "id") if !value.is_null() => object.id = Some(text()?),
+            ("", "etag") => object.etag = Some(text()?),
+            ("", "removed") => object.removed = Some(has_reason_deleted(value)),
+            (_, "bind") => add_member(property, MemberKind::Bind),
+            (_, "delta") => add_member(property, MemberKind::Delta),
+            (_, "type" | "mediaContentType") => {
+                property_controls.insert((property, control), text()?);
+            }
+            _ => {}
+        }
+    }
+    if !property_controls.is_empty() {
+        for member in &mut object.members {
+            let type_name = property_controls.get(&(member.name, "type"));
+            member.type_name = type_name.map(|name| url_fragment(name));
+            // The content type of a media entity's `$value` is given on the entity itself.
+            let described = if member.name == "$value" {
+                ""
+            } else {
+                member.name
+            };
+            member.media_type = property_controls
+                .get(&(described, "mediaContentType"))
+                .copied();
+        }
+    }
+    Ok(object)
+}
+
+/// Reads a deleted entity in the form of 4.0.
+fn read_deleted_entity<'a>(json: &'a Json, suffix: &str) -> Result<BodyObject<'a>, ValueError> {
+    Ok(BodyObject {
+        id: Some(required_string(json, suffix, "id")?),
+        removed: Some(has_reason_deleted(json)),
+        ..BodyObject::default()
+    })
+}
+
+/// Reads an added or a deleted link as a change to the link's source entity.
+fn read_link<'a>(json: &'a Json, suffix: &str) -> Result<BodyObject<'a>, ValueError> {
+    let (kind, target) = if suffix == "$link" {
+        (MemberKind::Bind, required_member(json, suffix, "target")?)
+    } else if let Some(target) = json.get("target") {
+        (MemberKind::Unbind, target)
+    } else {
+        // A deleted link without a target clears a single-valued navigation property.
+        (MemberKind::Bind, const { &Json::Null })
+    };
+    let relationship = required_string(json, suffix, "relationship")?;
+    Ok(BodyObject {
+        id: Some(required_string(json, suffix, "source")?),
+        members: vec![BodyMember::new(relationship, kind, target)],
+        ..BodyObject::default()
+    })
+}
+
+/// The member `name` of an object in a delta. `suffix` names the kind of object in the error.
+fn required_member<'a>(json: &'a Json, suffix: &str, name: &str) -> Result<&'a Json, ValueError> {
+    json.get(name)
+        .ok_or_else(|| ValueError::new(format!("{suffix} needs '{name}'")))
+}
+
+fn required_string<'a>(json: &'a Json, suffix: &str, name: &str) -> Result<&'a str, ValueError> {
+    expect_string(name, required_member(json, suffix, name)?)
+}
+
+/// Whether a removal says that the entity is deleted, and has not just left the collection.
+fn has_reason_deleted(removal: &Json) -> bool {
+    removal.get("reason").and_then(Json::as_str) == Some("deleted")
+}
+
+/// Decodes a value that has no declared type by its JSON type alone.
+fn decode_untyped(json: &Json) -> Result<Value<'static>, ValueError> {
+    Ok(match json {
+        Json::Null => Value::Null,
+        Json::Bool(value) => Value::Boolean(*value),
+        Json::Number(digits) => untyped_number(digits)?,
+        Json::String(text) => Value::String(text.clone().into()),
+        Json::Array(items) => {
+            Value::Collection(items.iter().map(decode_untyped).collect::<Result<_, _>>()?)
+        }
+        Json::Object(members) => {
+            let properties = members
+                .iter()
+                .map(|(name, value)| Ok((name.as_str().into(), decode_untyped(value)?)));
+            Record::object(properties.collect::<Result<_, _>>()?)
+        }
+    })
+}
+
+/// The name of control information without the optional prefix `odata.`. Returns `None` for any
+/// other name that contains a dot, because such a name is the term of an annotation.
+fn control_name(term: &str) -> Option<&str> {
+    match term.strip_prefix("odata.") {
+        Some(name) => Some(name),
+        None if term.contains('.') => None,
+        None => Some(term),
+    }
+}
+
+/// The part of a URL after the last `#`, or the whole text if it has no `#`.
+fn url_fragment(url: &str) -> &str {
+    url.rsplit('#').next().unwrap_or(url)
+}
+
+/// The text of the member `name`, or an error if the member's value is not a string.
+fn expect_string<'a>(name: &str, value: &'a Json) -> Result<&'a str, ValueError> {
+    value
+        .as_str()
+        .ok_or_else(|| ValueError::new(format!("{} must be a string", excerpt(name))))
+}
+
+fn mismatch_error(expected: &str, found: &Json) -> ValueError {
+    ValueError::new(format!("expected {expected}, found {}", found.kind()))
+}
+
+/// The error for a value of the wrong JSON type, with an example for most primitive types.
+fn scalar_mismatch_error(model: &Model, expected: ValueKind, found: &Json) -> ValueError {
+    let mismatch = mismatch_error(model.kind_name(expected), found);
+    let primitive = match expected {
+        ValueKind::Primitive(Primitive::String | Primitive::Stream | Primitive::Spatial(..)) => {
+            return mismatch;
+        }
+        ValueKind::Primitive(primitive) => primitive,
+        _ => return mismatch,
+    };
+    let example = text::example(primitive);
+    let quoting = if primitive.is_numeric() || primitive == Primitive::Boolean {
+        "without"
+    } else {
+        "in"
+    };
+    ValueError::new(format!(
+        "{mismatch}; the form is {example}, {quoting} quotes"
+    ))
 }

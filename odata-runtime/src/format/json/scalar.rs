@@ -1,127 +1,22 @@
-//! Writes names and primitive values straight to bytes.
+//! Writes primitive and enumeration values as JSON.
 
 use std::io::Write;
 
 use chrono::Datelike;
 
 use super::geo;
-use crate::format::{LinkBuilder, Metadata, Style, Version};
+use super::writer::JsonWriter;
+use crate::format::{Syntax, Typed, Version, legacy};
 use crate::model::ValueKind;
 use crate::support::json::write_string;
-use crate::support::limits::Limits;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
 
-/// The same text as [`Text`] gives, without the cost of a formatter.
-fn write_decimal(out: &mut Vec<u8>, digits: i64, scale: usize) {
-    let mut buffer = itoa::Buffer::new();
-    let text = buffer.format(digits.unsigned_abs()).as_bytes();
-    let (whole, fraction) = text.split_at(text.len().saturating_sub(scale));
-    out.extend((digits < 0).then_some(b'-'));
-    write_digits(out, if whole.is_empty() { b"0" } else { whole });
-    if scale > 0 {
-        out.push(b'.');
-        (fraction.len()..scale).for_each(|_| out.push(b'0'));
-        write_digits(out, fraction);
-    }
-}
-
-/// A few bytes are written sooner one by one than by a call that copies them.
-#[inline]
-fn write_digits(out: &mut Vec<u8>, digits: &[u8]) {
-    digits.iter().for_each(|digit| out.push(*digit));
-}
-
-fn write_date(out: &mut Vec<u8>, year: u32, month: u32, day: u32) {
-    let digit = |number: u32| b'0' + (number % 10) as u8;
-    let ([a, b, c, d], [e, f, g, h]) = (
-        [year / 1000, year / 100, year / 10, year].map(digit),
-        [month / 10, month, day / 10, day].map(digit),
-    );
-    out.extend_from_slice(&[b'"', a, b, c, d, b'-', e, f, b'-', g, h, b'"']);
-}
-
-pub(super) struct Writer<'a> {
-    pub(super) out: Vec<u8>,
-    pub(super) links: LinkBuilder<'a>,
-    pub(super) style: &'a Style,
-    pub(super) limits: &'a Limits,
-}
-
-impl Writer<'_> {
-    /// Starts a member of an object or an array.
-    pub(super) fn next(&mut self) {
-        if !matches!(self.out.last(), Some(b'{' | b'[')) {
-            self.out.push(b',');
-        }
-    }
-
-    /// Starts a member whose name is an identifier, which has nothing to escape.
-    pub(super) fn identifier(&mut self, name: &str) {
-        self.next();
-        self.out.push(b'"');
-        self.out.extend_from_slice(name.as_bytes());
-        self.out.extend_from_slice(b"\":");
-    }
-
-    pub(super) fn name(&mut self, name: &str) {
-        self.next();
-        write_string(&mut self.out, name);
-        self.out.push(b':');
-    }
-
-    /// Starts the control information of a property, or with an empty name that of the object.
-    pub(super) fn control(&mut self, property: &str, name: &str) {
-        let prefix = if self.links.version == Version::V4 {
-            "@odata."
-        } else {
-            "@"
-        };
-        if !property.is_empty() {
-            return self.name(&[property, prefix, name].concat());
-        }
-        self.next();
-        for part in ["\"", prefix, name, "\":"] {
-            self.out.extend_from_slice(part.as_bytes());
-        }
-    }
-
-    pub(super) fn control_text(&mut self, property: &str, name: &str, text: &str) {
-        self.control(property, name);
-        write_string(&mut self.out, text);
-    }
-
-    pub(super) fn count(&mut self, property: &str, count: Option<usize>) {
-        if let Some(count) = count {
-            self.control(property, "count");
-            self.scalar(
-                &Value::Integer(count as i64),
-                ValueKind::Primitive(Primitive::Int64),
-                None,
-            );
-        }
-    }
-
-    /// Such a response is refused, so there is no use in going on.
-    pub(super) fn is_overfull(&self) -> bool {
-        self.out.len() > self.limits.held_bytes.value
-    }
-
-    pub(super) fn is_full(&self) -> bool {
-        self.style.metadata == Metadata::Full
-    }
-
-    pub(super) fn has_metadata(&self) -> bool {
-        self.style.metadata != Metadata::None
-    }
-
-    fn plain(&mut self, value: &Value<'_>, quoted: bool) {
-        let quote = if quoted { "\"" } else { "" };
-        let _ = write!(self.out, "{quote}{}{quote}", Text(value));
-    }
-
+impl JsonWriter<'_> {
+    /// Writes a value of type `kind` in the JSON of version 4. `srid` is the reference system that
+    /// the model declares for a spatial value.
     #[inline]
-    pub(super) fn scalar(&mut self, value: &Value<'_>, kind: ValueKind, srid: Option<u32>) {
+    pub(super) fn write_scalar(&mut self, value: &Value<'_>, kind: ValueKind, srid: Option<u32>) {
         match (value, kind) {
             (Value::String(text), _) => write_string(&mut self.out, text),
             (Value::Integer(number), ValueKind::Enum(id)) => {
@@ -130,69 +25,118 @@ impl Writer<'_> {
             (Value::Integer(_), ValueKind::Primitive(Primitive::Int64 | Primitive::Decimal))
                 if self.style.ieee754 =>
             {
-                self.plain(value, true)
+                self.write_quoted(value)
             }
-            (Value::Integer(number), _) => write_digits(
-                &mut self.out,
-                itoa::Buffer::new().format(*number).as_bytes(),
-            ),
-            (Value::Decimal(number), _) => {
-                match (
-                    i64::try_from(number.mantissa()),
-                    self.style.ieee754 && kind != ValueKind::Untyped,
-                ) {
-                    (Ok(digits), false) => {
-                        write_decimal(&mut self.out, digits, number.scale() as usize)
-                    }
-                    (_, quoted) => self.plain(value, quoted),
-                }
+            (Value::Integer(number), _) => {
+                let mut buffer = itoa::Buffer::new();
+                write_digits(&mut self.out, buffer.format(*number).as_bytes())
             }
+            (Value::Decimal(_), _) if self.style.ieee754 && kind != ValueKind::Untyped => {
+                self.write_quoted(value)
+            }
+            (Value::Decimal(number), _) => match i64::try_from(number.mantissa()) {
+                Ok(mantissa) => write_decimal(&mut self.out, mantissa, number.scale() as usize),
+                Err(_) => self.write_unquoted(value),
+            },
             (Value::Date(date), _) if (0..10_000).contains(&date.year()) => {
                 write_date(&mut self.out, date.year() as u32, date.month(), date.day())
             }
             (Value::Single(_) | Value::Double(_), _) => {
-                self.plain(value, !value.to_double().is_some_and(f64::is_finite))
+                // JSON has no numbers for `NaN` and the infinities.
+                if value.to_double().is_some_and(f64::is_finite) {
+                    self.write_unquoted(value)
+                } else {
+                    self.write_quoted(value)
+                }
             }
             (Value::Boolean(true), _) => self.out.extend_from_slice(b"true"),
             (Value::Boolean(false), _) => self.out.extend_from_slice(b"false"),
             (Value::Null | Value::Stream(_), _) => self.out.extend_from_slice(b"null"),
-            (Value::Spatial(spatial), _) => geo::write(spatial, srid).write(&mut self.out),
-
-            _ => self.plain(value, true),
+            (Value::Spatial(spatial), _) => geo::to_json(spatial, srid).write(&mut self.out),
+            _ => self.write_quoted(value),
         }
     }
 
-    /// Gives a property's type, unless its JSON shows it (JSON Format 4.5.3).
-    pub(super) fn type_of(&mut self, property: &str, value: &Value<'_>, kind: ValueKind) {
-        use Primitive::{Boolean, Double, Int32, String};
-        let collection = matches!(value, Value::Collection(_));
-        let evident = match (kind, value) {
-            (ValueKind::Untyped, _) | (_, Value::Null | Value::Structured(_)) => true,
-            (ValueKind::Primitive(Double), Value::Double(number)) => number.is_finite(),
-            (ValueKind::Primitive(Boolean | String | Int32), _) => !collection,
-            _ => false,
+    /// Writes a value in verbose JSON or JSON light.
+    pub(super) fn write_legacy_scalar(&mut self, value: &Value<'_>, ty: Typed) {
+        // Clients parse times according to the version, and in 3.0 they expect ISO 8601.
+        let uses_ticks = self.links.version < Version::V3;
+        let is_quoted = match ty.kind {
+            ValueKind::Primitive(
+                Primitive::Byte | Primitive::SByte | Primitive::Single | Primitive::Double,
+            ) => self.style.syntax == Syntax::Verbose,
+            ValueKind::Primitive(
+                Primitive::Boolean | Primitive::Int16 | Primitive::Int32 | Primitive::String,
+            ) => false,
+            kind => matches!(kind, ValueKind::Primitive(_)),
         };
-        if !evident && self.has_metadata() {
-            let name = if let ValueKind::Primitive(primitive) = kind {
-                primitive.short_name()
-            } else {
-                self.links.model.kind_name(kind)
-            };
-            let hash =
-                if matches!(kind, ValueKind::Primitive(_)) && self.links.version == Version::V401 {
-                    ""
-                } else {
-                    "#"
-                };
-            self.control_text(
-                property,
-                "type",
-                &if collection {
-                    format!("{hash}Collection({name})")
-                } else {
-                    format!("{hash}{name}")
-                },
-            );
+        match value {
+            Value::Date(date) if uses_ticks => self.write_ticks(&legacy::midnight_ticks(*date)),
+            Value::DateTimeOffset(instant) if uses_ticks => {
+                self.write_ticks(&legacy::ticks(instant, ty.utc))
+            }
+            Value::Spatial(spatial) => {
+                geo::to_json_with_crs(&ty.placed(spatial), ty.srid).write(&mut self.out)
+            }
+            _ if is_quoted => write_string(&mut self.out, &legacy::text(value, ty)),
+            _ => self.write_scalar(value, ty.kind, None),
         }
     }
+
+    /// Writes a time of the form `/Date(…)/`. The slashes are escaped, because clients tell a time
+    /// from a string by the escapes.
+    fn write_ticks(&mut self, ticks: &str) {
+        self.out.push(b'"');
+        self.out
+            .extend_from_slice(ticks.replace('/', "\\/").as_bytes());
+        self.out.push(b'"');
+    }
+
+    /// Writes the text of a value as a JSON string. The text must have nothing to escape.
+    fn write_quoted(&mut self, value: &Value<'_>) {
+        self.out.push(b'"');
+        self.write_unquoted(value);
+        self.out.push(b'"');
+    }
+
+    fn write_unquoted(&mut self, value: &Value<'_>) {
+        // Writing to a `Vec` cannot fail.
+        let _ = write!(self.out, "{}", Text(value));
+    }
+}
+
+/// Writes a decimal with `scale` digits after the point. The text is the same as [`Text`] gives,
+/// without the cost of a formatter.
+fn write_decimal(out: &mut Vec<u8>, mantissa: i64, scale: usize) {
+    let mut buffer = itoa::Buffer::new();
+    let digits = buffer.format(mantissa.unsigned_abs()).as_bytes();
+    let (whole, fraction) = digits.split_at(digits.len().saturating_sub(scale));
+    if mantissa < 0 {
+        out.push(b'-');
+    }
+    write_digits(out, if whole.is_empty() { b"0" } else { whole });
+    if scale > 0 {
+        out.push(b'.');
+        for _ in fraction.len()..scale {
+            out.push(b'0');
+        }
+        write_digits(out, fraction);
+    }
+}
+
+/// Appends the bytes one at a time, which for so few bytes is faster than a call to `memcpy`.
+#[inline]
+fn write_digits(out: &mut Vec<u8>, digits: &[u8]) {
+    for digit in digits {
+        out.push(*digit);
+    }
+}
+
+/// Writes `"YYYY-MM-DD"`. The year must have at most four digits.
+fn write_date(out: &mut Vec<u8>, year: u32, month: u32, day: u32) {
+    let last_digit = |number: u32| b'0' + (number % 10) as u8;
+    let [y1, y2, y3, y4] = [year / 1000, year / 100, year / 10, year].map(last_digit);
+    let [m1, m2] = [month / 10, month].map(last_digit);
+    let [d1, d2] = [day / 10, day].map(last_digit);
+    out.extend_from_slice(&[b'"', y1, y2, y3, y4, b'-', m1, m2, b'-', d1, d2, b'"']);
 }

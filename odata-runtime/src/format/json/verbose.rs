@@ -1,303 +1,273 @@
-//! Writes verbose JSON, the only JSON of V1 and V2.
+//! Writes verbose JSON, which is the only JSON format of V1 and V2, and one of two in V3.
 
-use super::geo;
-use super::scalar::Writer;
+use super::writer::JsonWriter;
 use crate::error::ODataError;
 use crate::format::document::Listing;
 use crate::format::offer::Offer;
 use crate::format::outline::{Datum, Media, Outline, Seen};
-use crate::format::{Document, LinkBuilder, Style, Syntax, Typed, Version, legacy};
+use crate::format::{Document, LinkBuilder, Style, Version, legacy};
 use crate::model::ValueKind;
-use crate::support::json::{Json, write_string};
+use crate::support::json::Json;
 use crate::support::limits::Limits;
-use crate::value::{Primitive, Value};
 
-pub(crate) fn document(
+/// The members of a JSON object that is being assembled, as names and values.
+type JsonMembers = Vec<(&'static str, Json)>;
+
+/// The control information that accompanies the members of a collection.
+#[derive(Clone, Copy, Default)]
+struct CollectionControls<'a> {
+    count: Option<usize>,
+    next_link: Option<&'a str>,
+    /// The advertised operations, each with its target URL.
+    operations: &'a [(Offer<'a>, String)],
+}
+
+pub(crate) fn write_document(
     document: &Document<'_>,
     links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
 ) -> Vec<u8> {
-    let mut writer = Writer {
+    let mut writer = JsonWriter {
         out: b"{\"d\":".to_vec(),
         links,
         style,
         limits,
     };
-    let datum = Datum::of(links.model, document);
-    let is_entity = document
-        .projection
-        .ty
-        .structured()
-        .is_some_and(|shape| shape.is_entity(links.model));
+    let value = Datum::of(links.model, document);
+    let planned_type = document.projection.ty.structured();
     if document.collection {
-        writer.results(
-            &datum,
-            document.branch.count,
-            document.next_link.as_deref(),
-            &links.collection_offers(document),
-        );
-    } else if is_entity {
-        writer.verbose(&datum);
+        let controls = CollectionControls {
+            count: document.branch.count,
+            next_link: document.next_link.as_deref(),
+            operations: &links.collection_offers(document),
+        };
+        writer.write_verbose_results(&value, controls);
+    } else if planned_type.is_some_and(|ty| ty.is_entity(links.model)) {
+        writer.write_verbose_value(&value);
     } else {
-        // V2 puts the properties of a complex value straight into `results` (JSON Format 13).
-        let is_named =
-            links.version != Version::V2 || !matches!(datum.typed.kind, ValueKind::Struct(_));
-        let names = [
-            (links.version > Version::V1).then_some("results"),
-            is_named.then_some(document.name),
-        ];
-        for name in names.iter().flatten() {
-            writer.out.push(b'{');
-            writer.name(name);
-        }
-        writer.verbose(&datum);
-        writer.out.extend(names.iter().flatten().map(|_| b'}'));
+        writer.write_verbose_property_response(document.name, &value);
     }
     writer.out.push(b'}');
     writer.out
 }
 
-pub(crate) fn service(entries: &[(&str, Listing)]) -> Vec<u8> {
-    let sets = Json::Array(
-        entries
-            .iter()
-            .map(|(name, _)| Json::string(*name))
-            .collect(),
-    );
-    Json::object([("d", Json::object([("EntitySets", sets)]))]).to_bytes()
+pub(crate) fn write_service_document(resources: &[(&str, Listing)]) -> Vec<u8> {
+    let names = resources.iter().map(|(name, _)| Json::string(*name));
+    let content = Json::object([("EntitySets", Json::Array(names.collect()))]);
+    Json::object([("d", content)]).to_bytes()
 }
 
-/// JSON light has the same form under another name.
-/// These versions have no place for a target or details but `innererror`. Its form is the one that OpenUI5 reads.
-pub(crate) fn error(name: &str, error: &ODataError, content_id: Option<&str>) -> Vec<u8> {
-    let detail = |own: &ODataError| {
-        let members = [
-            ("code", Some(own.code())),
-            ("message", Some(own.message())),
-            ("target", own.target()),
+/// Writes an error response under the member `root_name`, which is all that differs between verbose
+/// JSON and JSON light.
+///
+/// These formats have no place for a target or for details except `innererror`, which is written
+/// in the form that OpenUI5 reads.
+pub(crate) fn write_error(
+    root_name: &str,
+    error: &ODataError,
+    content_id: Option<&str>,
+) -> Vec<u8> {
+    let detail_json = |detail: &ODataError| {
+        Json::object(string_members([
+            ("code", Some(detail.code())),
+            ("message", Some(detail.message())),
+            ("target", detail.target()),
             ("severity", Some("error")),
             ("ContentID", content_id),
-        ];
-        Json::object(
-            members
-                .into_iter()
-                .filter_map(|(name, text)| Some((name, Json::string(text?)))),
-        )
+        ]))
     };
-    let own = error
-        .details()
-        .is_empty()
-        .then_some(error)
-        .filter(|own| own.target().is_some() || content_id.is_some());
-    let details: Vec<_> = own.into_iter().chain(error.details()).map(detail).collect();
-    let inner = (!details.is_empty()).then(|| {
-        (
-            "innererror",
-            Json::object([("errordetails", Json::Array(details))]),
-        )
-    });
+    let mut details: Vec<_> = error.details().iter().map(detail_json).collect();
+    if details.is_empty() && (error.target().is_some() || content_id.is_some()) {
+        details.push(detail_json(error));
+    }
     let message = Json::object([
         ("lang", Json::string("en")),
         ("value", Json::string(error.message())),
     ]);
-    Json::object([(
-        name,
-        Json::object(
-            [("code", Json::string(error.code())), ("message", message)]
-                .into_iter()
-                .chain(inner),
-        ),
-    )])
-    .to_bytes()
-}
-
-/// The members that advertise actions and functions.
-fn advertised(offers: &[(Offer<'_>, String)]) -> impl Iterator<Item = (&'static str, Json)> {
-    let group = |(name, actions): (&'static str, bool)| {
-        let own = offers
-            .iter()
-            .filter(|(offer, _)| offer.operation.is_action() == actions);
-        let own: Vec<_> = own
-            .map(|(offer, target)| {
-                (
-                    offer.name.clone(),
-                    Json::Array(vec![offer.json(Some(target))]),
-                )
-            })
-            .collect();
-        (!own.is_empty()).then_some((name, Json::Object(own)))
-    };
-    [("actions", true), ("functions", false)]
-        .map(group)
-        .into_iter()
-        .flatten()
-}
-
-fn media(media: &Media<'_>) -> impl Iterator<Item = (&'static str, Json)> {
-    let content_type = media.content_type.as_deref().or(Some("*/*"));
-    let all = [
-        ("media_src", Some(&*media.url)),
-        ("edit_media", Some(&media.url)),
-        ("content_type", content_type),
-        ("media_etag", media.etag.as_deref()),
-    ];
-    all.into_iter()
-        .filter_map(|(name, text)| Some((name, Json::string(text?))))
-}
-
-impl Writer<'_> {
-    pub(super) fn legacy_scalar(&mut self, value: &Value<'_>, typed: Typed) {
-        let is_verbose = self.style.syntax == Syntax::Verbose;
-        // Clients pick their reader of times by the version, and that of 3.0 takes ISO 8601.
-        let has_ticks = self.links.version < Version::V3;
-        let ticks = match value {
-            Value::Date(date) if has_ticks => Some(legacy::midnight_ticks(*date)),
-            Value::DateTimeOffset(instant) if has_ticks => Some(legacy::ticks(instant, typed.utc)),
-            _ => None,
-        };
-        let is_quoted = match typed.kind {
-            ValueKind::Primitive(
-                Primitive::Byte | Primitive::SByte | Primitive::Single | Primitive::Double,
-            ) => is_verbose,
-            ValueKind::Primitive(
-                Primitive::Boolean | Primitive::Int16 | Primitive::Int32 | Primitive::String,
-            ) => false,
-            kind => matches!(kind, ValueKind::Primitive(_)),
-        };
-        match (ticks, value) {
-            // The escaped slashes are what tells a time from a string.
-            (Some(ticks), _) => self
-                .out
-                .extend(format!("\"{}\"", ticks.replace('/', "\\/")).bytes()),
-            (None, Value::Spatial(spatial)) => {
-                geo::write_with_system(&typed.placed(spatial), typed.srid).write(&mut self.out)
-            }
-            (None, _) if is_quoted => write_string(&mut self.out, &legacy::text(value, typed)),
-            (None, _) => self.scalar(value, typed.kind, None),
-        }
+    let mut members = vec![("code", Json::string(error.code())), ("message", message)];
+    if !details.is_empty() {
+        let inner_error = Json::object([("errordetails", Json::Array(details))]);
+        members.push(("innererror", inner_error));
     }
+    Json::object([(root_name, Json::object(members))]).to_bytes()
+}
 
-    fn member(&mut self, name: &str, json: &Json) {
-        self.name(name);
-        json.write(&mut self.out);
-    }
-
-    fn results(
-        &mut self,
-        datum: &Datum<'_>,
-        count: Option<usize>,
-        next: Option<&str>,
-        offers: &[(Offer<'_>, String)],
-    ) {
-        let links = self.links;
-        let Seen::List(members) = links.see(datum, false) else {
-            return self.verbose(datum);
-        };
-        if links.version > Version::V1 {
+impl JsonWriter<'_> {
+    /// Writes a primitive or complex value inside the objects that wrap it in a response.
+    fn write_verbose_property_response(&mut self, name: &str, value: &Datum<'_>) {
+        let version = self.links.version;
+        let has_results_wrapper = version > Version::V1;
+        // V2 puts the properties of a complex value straight into `results` (JSON Format 13).
+        let has_name_wrapper =
+            version != Version::V2 || !matches!(value.typed.kind, ValueKind::Struct(_));
+        if has_results_wrapper {
             self.out.push(b'{');
-            let has_type = links.version == Version::V3
-                && !matches!(datum.typed.kind, ValueKind::Struct(ty) if links.model[ty].is_entity());
-            let ty = has_type.then(|| {
-                (
-                    "type",
-                    Json::String(legacy::type_name(links.model, datum.typed)),
-                )
-            });
-            let metadata: Vec<_> = ty.into_iter().chain(advertised(offers)).collect();
-            if !metadata.is_empty() {
-                self.member("__metadata", &Json::object(metadata));
-            }
-            count
-                .into_iter()
-                .for_each(|count| self.member("__count", &Json::String(count.to_string())));
-            self.identifier("results");
+            self.start_member("results");
         }
-        self.out.push(b'[');
-        for member in &members {
-            if self.is_overfull() {
-                break;
-            }
-            self.next();
-            self.verbose(member);
+        if has_name_wrapper {
+            self.out.push(b'{');
+            self.start_member(name);
         }
-        self.out.push(b']');
-        if links.version > Version::V1 {
-            next.into_iter()
-                .for_each(|next| self.member("__next", &Json::string(next)));
+        self.write_verbose_value(value);
+        if has_name_wrapper {
+            self.out.push(b'}');
+        }
+        if has_results_wrapper {
             self.out.push(b'}');
         }
     }
 
-    fn verbose(&mut self, datum: &Datum<'_>) {
+    fn write_verbose_value(&mut self, value: &Datum<'_>) {
         let links = self.links;
-        match links.see(datum, true) {
+        match links.see(value, true) {
             Seen::Null => Json::Null.write(&mut self.out),
-            Seen::Scalar(value) => self.legacy_scalar(value, datum.typed),
-            Seen::List(_) => self.results(datum, None, None, &[]),
+            Seen::Scalar(scalar) => self.write_legacy_scalar(scalar, value.typed),
+            Seen::List(_) => self.write_verbose_results(value, CollectionControls::default()),
             Seen::Reference(id) => Json::object([("uri", Json::String(id))]).write(&mut self.out),
-            Seen::Structure(outline) => self.verbose_structure(&outline),
+            Seen::Structure(instance) => self.write_verbose_instance(&instance),
         }
     }
 
-    fn verbose_structure(&mut self, outline: &Outline<'_>) {
-        let (model, version) = (self.links.model, self.links.version);
-        let (id, ty) = (
-            outline.id.as_deref(),
-            outline.ty.map(|ty| &*model[ty].name.qualified),
-        );
-        let texts = [
-            ("id", id.filter(|_| version > Version::V1)),
-            ("uri", id),
-            ("type", ty),
-            ("etag", outline.etag.as_deref()),
-        ];
-        let mut metadata: Vec<_> = texts
-            .into_iter()
-            .filter_map(|(name, text)| Some((name, Json::string(text?))))
-            .collect();
-        metadata.extend(
-            outline
-                .media
-                .iter()
-                .flat_map(media)
-                .chain(advertised(&outline.offers)),
-        );
-        if version == Version::V3 && !outline.related.is_empty() {
-            let associations = outline.related.iter().filter_map(|related| {
-                Some((
-                    related.name,
-                    Json::object([(
-                        "associationuri",
-                        Json::String(related.association(version)?),
-                    )]),
-                ))
-            });
-            metadata.push(("properties", Json::object(associations)));
+    /// Writes a collection, which is a bare array in V1 and an object with `results` in later
+    /// versions. A value that is not a collection is written without `controls`.
+    fn write_verbose_results(&mut self, value: &Datum<'_>, controls: CollectionControls<'_>) {
+        let links = self.links;
+        let Seen::List(members) = links.see(value, false) else {
+            return self.write_verbose_value(value);
+        };
+        if links.version == Version::V1 {
+            return self.write_verbose_array(&members);
         }
+
+        let mut metadata = JsonMembers::new();
+        let has_entities =
+            matches!(value.typed.kind, ValueKind::Struct(ty) if links.model[ty].is_entity());
+        if links.version == Version::V3 && !has_entities {
+            let type_name = legacy::type_name(links.model, value.typed);
+            metadata.push(("type", Json::String(type_name)));
+        }
+        add_operations(&mut metadata, controls.operations);
+
         self.out.push(b'{');
-        self.member("__metadata", &Json::object(metadata));
-        for shown in &outline.properties {
-            self.name(shown.name);
-            self.verbose(&shown.datum);
+        if !metadata.is_empty() {
+            self.write_member("__metadata", &Json::object(metadata));
         }
-        for stream in &outline.streams {
-            self.member(
-                stream.name,
-                &Json::object([("__mediaresource", Json::object(media(stream)))]),
-            );
+        if let Some(count) = controls.count {
+            self.write_member("__count", &Json::String(count.to_string()));
         }
-        for related in &outline.related {
-            self.identifier(related.name);
-            match &related.inline {
-                Some(datum) => self.results(datum, related.count, related.next.as_deref(), &[]),
-                None => {
-                    let link =
-                        Json::object(related.url.iter().map(|url| ("uri", Json::string(url))));
-                    Json::object([("__deferred", link)]).write(&mut self.out);
-                }
+        self.start_identifier("results");
+        self.write_verbose_array(&members);
+        if let Some(next_link) = controls.next_link {
+            self.write_member("__next", &Json::string(next_link));
+        }
+        self.out.push(b'}');
+    }
+
+    fn write_verbose_array(&mut self, members: &[Datum<'_>]) {
+        self.out.push(b'[');
+        for member in members {
+            if self.exceeds_size_limit() {
+                break;
+            }
+            self.write_separator();
+            self.write_verbose_value(member);
+        }
+        self.out.push(b']');
+    }
+
+    fn write_verbose_instance(&mut self, instance: &Outline<'_>) {
+        self.out.push(b'{');
+        self.write_member("__metadata", &instance_metadata(self.links, instance));
+        for property in &instance.properties {
+            self.start_member(property.name);
+            self.write_verbose_value(&property.datum);
+        }
+        for stream in &instance.streams {
+            let resource = Json::object(stream_members(stream));
+            self.write_member(stream.name, &Json::object([("__mediaresource", resource)]));
+        }
+        for navigation in &instance.related {
+            self.start_identifier(navigation.name);
+            if let Some(related) = &navigation.inline {
+                let controls = CollectionControls {
+                    count: navigation.count,
+                    next_link: navigation.next.as_deref(),
+                    operations: &[],
+                };
+                self.write_verbose_results(related, controls);
+            } else {
+                let link = Json::object(string_members([("uri", navigation.url.as_deref())]));
+                Json::object([("__deferred", link)]).write(&mut self.out);
             }
         }
         self.out.push(b'}');
     }
+}
+
+/// The `__metadata` object, which has all the control information of an instance.
+fn instance_metadata(links: LinkBuilder<'_>, instance: &Outline<'_>) -> Json {
+    let version = links.version;
+    let id = instance.id.as_deref();
+    let type_name = instance.ty.map(|ty| &*links.model[ty].name.qualified);
+    let mut metadata: JsonMembers = string_members([
+        ("id", if version > Version::V1 { id } else { None }),
+        ("uri", id),
+        ("type", type_name),
+        ("etag", instance.etag.as_deref()),
+    ])
+    .collect();
+    if let Some(stream) = &instance.media {
+        metadata.extend(stream_members(stream));
+    }
+    add_operations(&mut metadata, &instance.offers);
+    if version == Version::V3 && !instance.related.is_empty() {
+        let associations = instance.related.iter().filter_map(|navigation| {
+            let url = Json::String(navigation.association(version)?);
+            Some((navigation.name, Json::object([("associationuri", url)])))
+        });
+        metadata.push(("properties", Json::object(associations)));
+    }
+    Json::object(metadata)
+}
+
+/// Adds the members `actions` and `functions` to a `__metadata` object, unless they would be empty.
+fn add_operations(metadata: &mut JsonMembers, operations: &[(Offer<'_>, String)]) {
+    let mut actions = Vec::new();
+    let mut functions = Vec::new();
+    for (advertised, target) in operations {
+        let overloads = Json::Array(vec![advertised.to_json(Some(target))]);
+        let member = (advertised.name.clone(), overloads);
+        if advertised.operation.is_action() {
+            actions.push(member);
+        } else {
+            functions.push(member);
+        }
+    }
+    if !actions.is_empty() {
+        metadata.push(("actions", Json::Object(actions)));
+    }
+    if !functions.is_empty() {
+        metadata.push(("functions", Json::Object(functions)));
+    }
+}
+
+/// The members that describe a stream property or the stream of a media entity.
+fn stream_members(stream: &Media<'_>) -> impl Iterator<Item = (&'static str, Json)> {
+    let content_type = stream.content_type.as_deref().unwrap_or("*/*");
+    string_members([
+        ("media_src", Some(&*stream.url)),
+        ("edit_media", Some(&*stream.url)),
+        ("content_type", Some(content_type)),
+        ("media_etag", stream.etag.as_deref()),
+    ])
+}
+
+/// Converts names and texts to the members of an object, and skips each name that has no text.
+fn string_members<const N: usize>(
+    members: [(&'static str, Option<&str>); N],
+) -> impl Iterator<Item = (&'static str, Json)> {
+    members
+        .into_iter()
+        .filter_map(|(name, text)| Some((name, Json::string(text?))))
 }

@@ -1,0 +1,250 @@
+//! Presents a result to the writers of Atom, verbose JSON and JSON light as views that do not
+//! depend on the format.
+//!
+//! A writer starts with the `PayloadValue` of a document, and calls `LinkBuilder::view` to look
+//! into one level of the value at a time. The writer of version 4 JSON does without views, because
+//! they allocate for every instance.
+
+mod builder;
+
+use self::builder::InstanceViewBuilder;
+use super::offer::{Advertise, Offer};
+use super::{Document, LinkBuilder, Typed, Version};
+use crate::engine::{ResultNode, ResultSet};
+use crate::model::{Model, StructId, ValueKind};
+use crate::plan::{NestedProjection, Projection, StructuredType};
+use crate::value::Value;
+
+/// A value that is to be written, with its type. `LinkBuilder::view` gives its contents.
+pub(super) struct Datum<'a> {
+    pub(super) typed: Typed,
+    /// The structured type that the query plan has for the value, or for each of its members.
+    planned_type: Option<&'a StructuredType>,
+    source: PayloadSource<'a>,
+    /// Whether the entities in the value are written as entity references.
+    as_references: bool,
+}
+
+/// Where the contents of a `PayloadValue` come from.
+enum PayloadSource<'a> {
+    /// A value to which no query options apply.
+    Value(Value<'a>),
+    /// A single value of a query's result.
+    Node(&'a ResultNode, &'a Projection),
+    /// A collection of a query's result.
+    Nodes(&'a [ResultNode], &'a Projection),
+}
+
+/// The outermost level of a value.
+pub(super) enum Seen<'a> {
+    Null,
+    /// A primitive or enumeration value.
+    Scalar(&'a Value<'a>),
+    /// The members of a collection.
+    List(Vec<Datum<'a>>),
+    /// An entity or a complex value.
+    Structure(Box<Outline<'a>>),
+    /// An entity reference, given by the entity's id.
+    Reference(String),
+}
+
+/// Everything that a response says about one entity or complex value.
+#[derive(Default)]
+pub(super) struct Outline<'a> {
+    /// The instance's type, or `None` if the instance has no type in the model.
+    pub(super) ty: Option<StructId>,
+    /// Whether the instance has exactly the declared type, which a payload then need not name.
+    pub(super) has_declared_type: bool,
+    /// The entity's id, or `None` for a complex value or a transient entity.
+    pub(super) id: Option<String>,
+    /// Whether a key property is not selected, so that a client could not compute the id.
+    pub(super) omits_key: bool,
+    /// Whether the entity set allows updates or deletions.
+    pub(super) editable: bool,
+    pub(super) etag: Option<String>,
+    /// The stream of a media entity.
+    pub(super) media: Option<Media<'a>>,
+    /// The stream properties.
+    pub(super) streams: Vec<Media<'a>>,
+    /// The structural properties other than streams.
+    pub(super) properties: Vec<Shown<'a>>,
+    pub(super) related: Vec<Related<'a>>,
+    /// The advertised operations, each with its target URL.
+    pub(super) offers: Vec<(Offer<'a>, String)>,
+    /// The instance annotations, each with its term. The name in the view is the name of the
+    /// annotated property, and is empty for an annotation of the whole instance.
+    pub(super) annotations: Vec<(&'a str, Shown<'a>)>,
+}
+
+/// A structural property and its value.
+pub(super) struct Shown<'a> {
+    pub(super) name: &'a str,
+    /// Whether a client can learn the property's type from the metadata document.
+    pub(super) is_declared: bool,
+    pub(super) datum: Datum<'a>,
+}
+
+/// A stream property, or the stream of a media entity.
+pub(super) struct Media<'a> {
+    pub(super) name: &'a str,
+    pub(super) url: String,
+    pub(super) content_type: Option<String>,
+    pub(super) etag: Option<String>,
+}
+
+/// A navigation property, which may be expanded.
+#[derive(Default)]
+pub(super) struct Related<'a> {
+    pub(super) name: &'a str,
+    pub(super) collection: bool,
+    /// The navigation link, or `None` if no URL addresses the property.
+    pub(super) url: Option<String>,
+    /// The related entities, if the property is expanded.
+    pub(super) inline: Option<Datum<'a>>,
+    /// The number of related entities, if the request asks for it.
+    pub(super) count: Option<usize>,
+    /// The link to the next page of the related entities.
+    pub(super) next: Option<String>,
+}
+
+impl Related<'_> {
+    /// The association link, which addresses the references to the related entities.
+    pub(super) fn association(&self, version: Version) -> Option<String> {
+        let (parent, name) = self.url.as_ref()?.rsplit_once('/')?;
+        Some(if version.is_legacy() {
+            format!("{parent}/$links/{name}")
+        } else {
+            format!("{parent}/{name}/$ref")
+        })
+    }
+}
+
+impl<'a> Datum<'a> {
+    /// The value of a whole response.
+    pub(super) fn of(model: &Model, document: &Document<'a>) -> Self {
+        let ty = Typed {
+            collection: document.collection,
+            ..document.typed
+        };
+        Self {
+            as_references: document.references,
+            ..Self::from_results(model, document.branch, document.projection, ty)
+        }
+    }
+
+    /// The value of a single node of a result.
+    pub(super) fn node(model: &Model, node: &'a ResultNode, projection: &'a Projection) -> Self {
+        let source = PayloadSource::Node(node, projection);
+        let planned_type = projection.ty.structured().map(|ty| &**ty);
+        Self::new(model, source, Typed::of(&projection.ty), planned_type)
+    }
+
+    /// The value of a property that is expanded or has nested query options.
+    fn from_nested(
+        model: &Model,
+        nested: &'a NestedProjection,
+        results: &'a ResultSet,
+        ty: Typed,
+    ) -> Self {
+        let ty = Typed {
+            collection: nested.collection,
+            ..ty
+        };
+        Self::from_results(model, results, &nested.projection, ty)
+    }
+
+    /// All the nodes of `results` if `ty` is a collection, and otherwise the first node or null.
+    fn from_results(
+        model: &Model,
+        results: &'a ResultSet,
+        projection: &'a Projection,
+        ty: Typed,
+    ) -> Self {
+        let source = if ty.collection {
+            PayloadSource::Nodes(&results.nodes, projection)
+        } else if let Some(node) = results.nodes.first() {
+            PayloadSource::Node(node, projection)
+        } else {
+            PayloadSource::Value(Value::Null)
+        };
+        let planned_type = projection.ty.structured().map(|ty| &**ty);
+        Self::new(model, source, ty, planned_type)
+    }
+
+    fn from_value(model: &Model, value: Value<'a>, ty: Typed) -> Self {
+        Self::new(model, PayloadSource::Value(value), ty, None)
+    }
+
+    /// Creates a payload value. If `ty` is untyped, the type is inferred from the value.
+    fn new(
+        model: &Model,
+        source: PayloadSource<'a>,
+        ty: Typed,
+        planned_type: Option<&'a StructuredType>,
+    ) -> Self {
+        let ty = match (&source, ty.kind) {
+            (PayloadSource::Value(value), ValueKind::Untyped) => Typed::infer(model, value),
+            (PayloadSource::Node(node, _), ValueKind::Untyped) => Typed::infer(model, &node.value),
+            _ => ty,
+        };
+        Self {
+            typed: ty,
+            planned_type,
+            source,
+            as_references: false,
+        }
+    }
+
+    /// One member of this value, which must be a collection.
+    fn member(&self, model: &Model, source: PayloadSource<'a>) -> Self {
+        let member_type = Typed {
+            collection: false,
+            ..self.typed
+        };
+        Self {
+            as_references: self.as_references,
+            ..Self::new(model, source, member_type, self.planned_type)
+        }
+    }
+}
+
+impl<'a> LinkBuilder<'a> {
+    /// Looks into the outermost level of a value. With `advertises_all`, an entity advertises all
+    /// of its operations, and not only the ones that a client cannot learn from the metadata.
+    pub(super) fn see(&self, payload: &'a Datum<'a>, advertises_all: bool) -> Seen<'a> {
+        let member = |source| payload.member(self.model, source);
+        let (value, node) = match &payload.source {
+            PayloadSource::Nodes(nodes, projection) => {
+                let sources = nodes
+                    .iter()
+                    .map(|node| PayloadSource::Node(node, projection));
+                return Seen::List(sources.map(member).collect());
+            }
+            PayloadSource::Node(node, _) => (&node.value, Some(*node)),
+            PayloadSource::Value(value) => (value, None),
+        };
+        let instance = match value {
+            Value::Null => return Seen::Null,
+            Value::Collection(members) => {
+                let sources = members
+                    .iter()
+                    .map(|value| PayloadSource::Value(value.borrowed()));
+                return Seen::List(sources.map(member).collect());
+            }
+            Value::Structured(structured) => structured.instance(),
+            scalar => return Seen::Scalar(scalar),
+        };
+        let set = self.entity_set_of(instance, payload.planned_type);
+        let is_reference = payload.as_references || node.is_some_and(|node| node.is_reference);
+        if is_reference && let Some(set) = set {
+            return Seen::Reference(self.entity_id(set, instance).url);
+        }
+        let advertise = if advertises_all {
+            Advertise::All
+        } else {
+            Advertise::Minimal
+        };
+        let builder = InstanceViewBuilder::new(*self, payload, instance, set);
+        Seen::Structure(Box::new(builder.build(advertise)))
+    }
+}
