@@ -1,23 +1,25 @@
-//! The store that the application configures.
+//! Defines [`Database`], the store that the application configures.
 
 use std::sync::{Arc, OnceLock};
 
 use odata_runtime::ODataError;
 use odata_runtime::store::{self, Ability, Access, Part, Pending, Schema, Store};
 
+use crate::Result;
 use crate::catalog::Catalog;
-use crate::sql::{Dialect, Statement, Writer};
-use crate::transaction::{Driver, Observer, Transaction};
-use crate::{Result, migrate};
+use crate::driver::{Connection, Driver, OpenMode};
+use crate::migrate::{self, MigrationOptions};
+use crate::sql::{Dialect, Statement, StatementBuilder};
+use crate::transaction::{Observer, Transaction};
 
-/// A SQLite file or a PostgreSQL database, as the store of a service. It connects when the service is built, and then
-/// refuses tables that do not fit the model.
+/// A SQLite file or a PostgreSQL database, as the store of a service. It connects when the service
+/// is built, and then refuses tables that do not fit the model.
 #[must_use]
 pub struct Database {
     driver: Box<dyn Driver>,
-    create: bool,
-    drop: bool,
+    options: MigrationOptions,
     observer: Option<Observer>,
+    /// The description of the database, which is set when the service opens the store.
     catalog: OnceLock<Arc<Catalog>>,
 }
 
@@ -25,14 +27,17 @@ impl Database {
     fn new(driver: impl Driver + 'static) -> Self {
         Self {
             driver: Box::new(driver),
-            create: false,
-            drop: false,
+            options: MigrationOptions {
+                mode: OpenMode::Existing,
+                drops_tables: false,
+            },
             observer: None,
             catalog: OnceLock::new(),
         }
     }
 
-    /// `sqlite:PATH`, or a `postgres://` URL. TLS follows `sslmode`, and trusts the system's certificates.
+    /// Uses the database at a URL, which is `sqlite:PATH` or starts with `postgres://`. TLS follows
+    /// `sslmode`, and trusts the system's certificates.
     ///
     /// # Errors
     ///
@@ -46,37 +51,41 @@ impl Database {
                 crate::postgres::Postgres::from_url(url).map(Self::new)
             }
             _ => Err(ODataError::internal(
-                "a database's URL starts with sqlite: or postgres://, and needs the feature of that name",
+                "a database's URL starts with sqlite: or postgres://, \
+                and needs the feature of that name",
             )),
         }
     }
 
-    /// A SQLite file.
+    /// Uses the SQLite file at a path.
     #[cfg(feature = "sqlite")]
     pub fn sqlite(path: impl Into<std::path::PathBuf>) -> Self {
         Self::new(crate::sqlite::Sqlite::new(path.into()))
     }
 
-    /// PostgreSQL, through the application's own pool.
+    /// Uses PostgreSQL through a pool that the application has configured.
     #[cfg(feature = "postgres")]
     pub fn postgres(pool: deadpool_postgres::Pool) -> Self {
         Self::new(crate::postgres::Postgres::new(pool))
     }
 
-    /// Creates the tables and indexes that are missing, and adds missing columns that can be null. It also records
-    /// the members of stored enumerations, so that a later model cannot give their numbers another meaning.
+    /// Creates the tables and indexes that are missing, and adds missing columns that can be null.
+    /// It also records the members of stored enumerations, so that a later model cannot give their
+    /// numbers another meaning.
     pub fn create_missing(mut self) -> Self {
-        self.create = true;
+        self.options.mode = OpenMode::CreateMissing;
         self
     }
 
-    /// Drops the service's tables, with all their rows, when the service is built. Other tables stay.
+    /// Drops the service's tables, with all their rows, when the service is built. Other tables
+    /// stay.
     pub fn drop_tables(mut self) -> Self {
-        self.drop = true;
+        self.options.drops_tables = true;
         self
     }
 
-    /// Calls a function with the text of each statement that reads or writes rows. The text has no values in it but limits.
+    /// Calls a function with the text of each statement that reads or writes rows. The text
+    /// contains no values other than limits.
     pub fn on_statement(mut self, observer: impl Fn(&str) + Send + Sync + 'static) -> Self {
         self.observer = Some(Arc::new(observer));
         self
@@ -86,15 +95,9 @@ impl Database {
 impl Store for Database {
     fn open<'a>(&'a self, schema: &'a Schema) -> Pending<'a, ()> {
         Box::pin(async move {
-            let connection = self.driver.setup(self.create).await?;
-            let catalog = migrate::open(
-                &*connection,
-                self.driver.dialect(),
-                schema,
-                self.drop,
-                self.create,
-            )
-            .await;
+            let connection = self.driver.begin_migration(self.options.mode).await?;
+            let dialect = self.driver.dialect();
+            let catalog = migrate::open(&*connection, dialect, schema, self.options).await;
             let committed = if catalog.is_ok() {
                 connection.commit().await
             } else {
@@ -111,13 +114,14 @@ impl Store for Database {
     fn accepts(&self, part: Part<'_>) -> bool {
         self.catalog
             .get()
-            .is_some_and(|catalog| Writer::new(catalog).accepts(part))
+            .is_some_and(|catalog| StatementBuilder::new(catalog).accepts(part))
     }
 
     fn offers(&self, ability: Ability) -> bool {
         match ability {
             Ability::History | Ability::Snapshots => true,
-            // SQLite has one writer, so a job that writes could not say that it lives.
+            // SQLite has one writer at a time, so a job that writes could not also record that it
+            // is still running.
             Ability::Jobs => !matches!(self.driver.dialect(), Dialect::Sqlite),
             _ => false,
         }
@@ -132,17 +136,7 @@ impl Store for Database {
                 .clone();
             let connection = self.driver.begin(access).await?;
             if access.is_snapshot() {
-                // Both databases take the snapshot at the first read.
-                let text = match self.driver.dialect() {
-                    Dialect::Sqlite => "SELECT 1 FROM sqlite_master LIMIT 1",
-                    Dialect::Postgres => "SELECT 1",
-                };
-                let read = Statement {
-                    text: text.to_owned(),
-                    ..Statement::default()
-                };
-                connection
-                    .run(read)
+                take_snapshot(&*connection, self.driver.dialect())
                     .await
                     .inspect_err(|_| connection.end())?;
             }
@@ -153,4 +147,18 @@ impl Store for Database {
             }) as _)
         })
     }
+}
+
+/// Fixes the snapshot of a transaction, which both databases take at the first read.
+async fn take_snapshot(connection: &dyn Connection, dialect: Dialect) -> Result<()> {
+    let text = match dialect {
+        Dialect::Sqlite => "SELECT 1 FROM sqlite_master LIMIT 1",
+        Dialect::Postgres => "SELECT 1",
+    };
+    let statement = Statement {
+        text: text.to_owned(),
+        ..Statement::default()
+    };
+    connection.query(statement).await?;
+    Ok(())
 }

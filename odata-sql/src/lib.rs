@@ -5,7 +5,8 @@
 //! # async fn run() -> Result<(), Box<dyn std::error::Error>> {
 //! use odata_sql::Database;
 //!
-//! let service = service!("Shop").store(Database::from_url("sqlite:shop.db")?.create_missing()).build().await?;
+//! let database = Database::from_url("sqlite:shop.db")?.create_missing();
+//! let service = service!("Shop").store(database).build().await?;
 //! # Ok(())
 //! # }
 //! ```
@@ -14,7 +15,7 @@
 
 mod catalog;
 mod database;
-mod enum_members;
+mod driver;
 mod migrate;
 #[cfg(feature = "postgres")]
 pub mod postgres;
@@ -27,6 +28,7 @@ pub use database::Database;
 
 type Result<T, E = odata_runtime::ODataError> = std::result::Result<T, E>;
 
+/// Locks a mutex, even if a thread has panicked while holding it.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex
         .lock()

@@ -1,46 +1,31 @@
-//! A store's transaction, over a connection to either database.
+//! Implements a store's transaction over a connection to either database.
 
 use std::any::Any;
 use std::sync::Arc;
 
-use odata_runtime::store::{self, Access, Column, Pending, Query, Row, Table, Type};
-use odata_runtime::{ODataError, Value};
+use odata_runtime::store::{self, Column, Pending, Query, Row, Table};
+use odata_runtime::{Context, ODataError, Value};
 
 use crate::Result;
 use crate::catalog::Catalog;
-use crate::sql::{Dialect, Statement, Writer};
+use crate::driver::Connection;
+use crate::sql::{Dialect, Statement, StatementBuilder};
 
+/// The application's function that is called with the text of each statement.
 pub(crate) type Observer = Arc<dyn Fn(&str) + Send + Sync>;
 
-pub(crate) trait Driver: Send + Sync {
-    fn dialect(&self) -> Dialect;
+/// The most parameters that one `INSERT` is given, unless a single row needs more.
+const MAX_INSERT_PARAMETERS: usize = 8_000;
 
-    fn begin(&self, access: Access) -> Pending<'_, Arc<dyn Connection>>;
-
-    /// A transaction in which the schema can be changed, and no other process does so.
-    fn setup(&self, create: bool) -> Pending<'_, Arc<dyn Connection>>;
-}
-
-/// A connection that is inside a transaction.
-pub(crate) trait Connection: Any + Send + Sync {
-    fn run(&self, statement: Statement) -> Pending<'_, Vec<Row>>;
-
-    /// Runs an `INSERT`, an `UPDATE` or a `DELETE`, and says how many rows it has affected.
-    fn write(&self, statement: Statement) -> Pending<'_, u64>;
-
-    fn commit(&self) -> Pending<'_, ()>;
-
-    fn end(&self);
-}
-
+/// Turns the reads and writes of the service into statements, and sends them on one connection.
 pub(crate) struct Transaction {
     pub(crate) catalog: Arc<Catalog>,
     pub(crate) connection: Arc<dyn Connection>,
     pub(crate) observer: Option<Observer>,
 }
 
-/// The connection of a request's transaction.
-pub(crate) async fn connection<C: Connection>(context: &odata_runtime::Context) -> Result<Arc<C>> {
+/// The connection of a request's transaction, which must belong to the driver of `C`.
+pub(crate) async fn request_connection<C: Connection>(context: &Context) -> Result<Arc<C>> {
     let connection: Arc<dyn Any + Send + Sync> = context
         .transaction::<Transaction>()
         .await?
@@ -51,73 +36,52 @@ pub(crate) async fn connection<C: Connection>(context: &odata_runtime::Context) 
         .map_err(|_| ODataError::internal("the service's database is of the other kind"))
 }
 
-/// The errors that the client can do something about. They do not repeat what the database says, which may show data.
-pub(crate) enum Violation {
-    Unique,
-    Reference,
-    Value,
-}
+impl Transaction {
+    fn builder(&self) -> StatementBuilder<'_> {
+        StatementBuilder::new(&self.catalog)
+    }
 
-impl From<Violation> for ODataError {
-    fn from(violation: Violation) -> Self {
-        match violation {
-            Violation::Unique => Self::new(
-                409,
-                "DuplicateKey",
-                "A key or another unique value is taken",
-            ),
-            Violation::Reference => Self::new(
-                409,
-                "StillReferenced",
-                "The change would leave a reference to nothing in the database",
-            ),
-            Violation::Value => Self::new(
-                400,
-                "InvalidValue",
-                "The database refuses a value: it is null, out of range, or against a constraint",
-            ),
+    fn notify_observer(&self, statement: &Statement) {
+        if let Some(observer) = &self.observer {
+            observer(&statement.text);
         }
     }
-}
 
-impl Transaction {
-    fn run(&self, statement: Statement) -> Pending<'_, Vec<Row>> {
-        self.observer
-            .iter()
-            .for_each(|observer| observer(&statement.text));
-        self.connection.run(statement)
+    fn query(&self, statement: Statement) -> Pending<'_, Vec<Row>> {
+        self.notify_observer(&statement);
+        self.connection.query(statement)
     }
 
     fn write(&self, statement: Statement) -> Pending<'_, u64> {
-        self.observer
-            .iter()
-            .for_each(|observer| observer(&statement.text));
+        self.notify_observer(&statement);
         self.connection.write(statement)
     }
 
-    /// How many of these keys the table has now.
+    /// Counts how many of these keys the table has.
     ///
-    /// A low count of affected rows does not prove that a write is undone. A trigger may have stored the row in another
-    /// table that this one shows, and a cascade or another transaction may have deleted it first.
+    /// A low count of affected rows does not prove that a write was skipped. A trigger may have
+    /// stored the row in another table whose rows this table shows, and a cascade or another
+    /// transaction may have deleted the row first.
     async fn count_stored(&self, table: &Table, keys: &[Row]) -> Result<usize> {
         let statement = self
-            .writer()
+            .builder()
             .count_keys(table, keys)
-            .ok_or_else(unwritable)?;
-        match self.run(statement).await?.concat().as_slice() {
+            .ok_or_else(untranslatable)?;
+        match self.query(statement).await?.concat().as_slice() {
             [Value::Integer(count)] => usize::try_from(*count).map_err(ODataError::internal),
             _ => Err(ODataError::internal("a count has no value")),
         }
     }
 
-    /// The error for a write that the database has skipped without an error of its own.
-    async fn suppressed(&self, table: &Table, done: &str) -> ODataError {
+    /// The error for a write that the database has skipped without reporting a failure. `verb` is
+    /// "inserted", "updated" or "deleted".
+    async fn skipped_write_error(&self, table: &Table, verb: &str) -> ODataError {
         if self.catalog.dialect == Dialect::Postgres {
-            match self.run(self.writer().row_security(table)).await {
+            match self.query(self.builder().query_row_security(table)).await {
                 Ok(rows) if matches!(rows.concat().as_slice(), [Value::Boolean(true)]) => {
                     let cause = "a row-security policy or a trigger forbids it";
                     return ODataError::forbidden(format!(
-                        "The database has not {done} the row: {cause}"
+                        "The database has not {verb} the row: {cause}"
                     ));
                 }
                 Ok(_) => {}
@@ -125,18 +89,13 @@ impl Transaction {
             }
         }
         ODataError::conflict(format!(
-            "The database has not {done} the row: a trigger or a rule has suppressed it"
+            "The database has not {verb} the row: a trigger or a rule has suppressed it"
         ))
     }
+}
 
-    fn writer(&self) -> Writer<'_> {
-        Writer::new(&self.catalog)
-    }
-
-    /// As many rows as one statement has parameters for.
-    fn batch(width: usize) -> usize {
-        (8_000 / width.max(1)).max(1)
-    }
+fn max_rows_per_insert(table: &Table) -> usize {
+    (MAX_INSERT_PARAMETERS / table.columns().len().max(1)).max(1)
 }
 
 fn key_of(table: &Table, row: &Row) -> Row {
@@ -147,15 +106,15 @@ fn key_of(table: &Table, row: &Row) -> Row {
         .collect()
 }
 
-fn unwritable() -> ODataError {
+fn untranslatable() -> ODataError {
     ODataError::internal("an accepted query cannot be written as SQL")
 }
 
 impl store::Transaction for Transaction {
     fn select<'a>(&'a self, query: &'a Query) -> Pending<'a, Vec<Row>> {
         Box::pin(async move {
-            self.run(self.writer().select(query).ok_or_else(unwritable)?)
-                .await
+            let statement = self.builder().select(query).ok_or_else(untranslatable)?;
+            self.query(statement).await
         })
     }
 
@@ -163,19 +122,20 @@ impl store::Transaction for Transaction {
         Box::pin(async move {
             let mut rows = rows.into_iter().peekable();
             while let Some(first) = rows.peek() {
-                let defaults = self.writer().defaults(table, first);
-                let alike = std::iter::from_fn(|| {
-                    rows.next_if(|row| self.writer().defaults(table, row) == defaults)
+                // One statement inserts consecutive rows that leave the same columns to their
+                // defaults.
+                let defaulted = self.builder().defaulted_columns(table, first);
+                let similar_rows = std::iter::from_fn(|| {
+                    rows.next_if(|row| self.builder().defaulted_columns(table, row) == defaulted)
                 });
-                let batch: Vec<Row> = alike.take(Self::batch(table.columns().len())).collect();
+                let batch: Vec<Row> = similar_rows.take(max_rows_per_insert(table)).collect();
                 let keys: Vec<Row> = batch.iter().map(|row| key_of(table, row)).collect();
-                let affected = self
-                    .write(self.writer().insert(table, &defaults, batch)?)
-                    .await?;
+                let statement = self.builder().insert(table, &defaulted, batch)?;
+                let affected = self.write(statement).await?;
                 if affected < keys.len() as u64
                     && self.count_stored(table, &keys).await? < keys.len()
                 {
-                    return Err(self.suppressed(table, "inserted").await);
+                    return Err(self.skipped_write_error(table, "inserted").await);
                 }
             }
             Ok(())
@@ -189,11 +149,11 @@ impl store::Transaction for Transaction {
         changes: Vec<(usize, Value<'static>)>,
     ) -> Pending<'a, ()> {
         Box::pin(async move {
-            let Some(statement) = self.writer().update(table, key, changes)? else {
+            let Some(statement) = self.builder().update(table, key, changes)? else {
                 return Ok(());
             };
             match self.write(statement).await? {
-                0 => Err(self.suppressed(table, "updated").await),
+                0 => Err(self.skipped_write_error(table, "updated").await),
                 _ => Ok(()),
             }
         })
@@ -201,11 +161,13 @@ impl store::Transaction for Transaction {
 
     fn delete<'a>(&'a self, table: &'a Table, keys: Vec<Row>) -> Pending<'a, ()> {
         Box::pin(async move {
-            let affected = self
-                .write(self.writer().delete(table, &keys).ok_or_else(unwritable)?)
-                .await?;
+            let statement = self
+                .builder()
+                .delete(table, &keys)
+                .ok_or_else(untranslatable)?;
+            let affected = self.write(statement).await?;
             if affected < keys.len() as u64 && self.count_stored(table, &keys).await? > 0 {
-                return Err(self.suppressed(table, "deleted").await);
+                return Err(self.skipped_write_error(table, "deleted").await);
             }
             Ok(())
         })
@@ -213,14 +175,11 @@ impl store::Transaction for Transaction {
 
     fn next_number<'a>(&'a self, table: &'a Table, column: &'a Column) -> Pending<'a, i64> {
         Box::pin(async move {
-            let statement = Statement {
-                types: vec![Type::Int64],
-                ..self
-                    .writer()
-                    .number(table, column, None)
-                    .ok_or_else(unwritable)?
-            };
-            match self.run(statement).await?.concat().pop() {
+            let statement = self
+                .builder()
+                .next_number(table, column)
+                .ok_or_else(untranslatable)?;
+            match self.query(statement).await?.concat().pop() {
                 Some(Value::Integer(number)) => Ok(number),
                 _ => Err(ODataError::conflict("The set has used up its keys")),
             }
@@ -234,13 +193,12 @@ impl store::Transaction for Transaction {
         highest: i64,
     ) -> Pending<'a, ()> {
         Box::pin(async move {
-            self.run(
-                self.writer()
-                    .number(table, column, Some(highest))
-                    .ok_or_else(unwritable)?,
-            )
-            .await
-            .map(drop)
+            let statement = self
+                .builder()
+                .use_numbers(table, column, highest)
+                .ok_or_else(untranslatable)?;
+            self.query(statement).await?;
+            Ok(())
         })
     }
 

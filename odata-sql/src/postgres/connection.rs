@@ -1,4 +1,5 @@
-//! One connection to PostgreSQL, from when a transaction takes it out of the pool until it goes back or is closed.
+//! Manages one connection to PostgreSQL, from when a transaction takes it out of the pool until it
+//! goes back or is closed.
 
 use std::pin::pin;
 use std::sync::{Arc, Mutex};
@@ -10,54 +11,58 @@ use odata_runtime::store::{Pending, Row, undecided};
 use tokio_postgres::error::SqlState;
 use tokio_postgres::types::Type;
 
-use super::cleanup::{Unsettled, spawn};
+use super::cleanup::{DirtyConnection, spawn};
 use super::errors::{is_data_exception, translate};
 use super::pooler::{Route, ServerTransaction, driver_statements};
-use super::values::{Cell, Parameter};
+use super::values::{Parameter, ResultValue};
+use crate::driver::Connection;
 use crate::sql::Statement;
-use crate::transaction::Connection;
 use crate::{Result, lock};
 
 type DriverResult<T> = Result<T, tokio_postgres::Error>;
 
 /// The most prepared statements that a connection keeps. Clients can make up any number of queries.
-const MAX_PREPARED: usize = 256;
+const MAX_PREPARED_STATEMENTS: usize = 256;
 
+/// A pooled connection, for the duration of one transaction.
 pub(super) struct PostgresConnection {
     route: Route,
-    state: Mutex<State>,
+    state: Mutex<ConnectionState>,
 }
 
+/// What decides how a connection must be cleaned up when its transaction ends.
 #[derive(Default)]
-struct State {
-    /// `None` once the transaction has ended.
+struct ConnectionState {
+    /// The pooled client, or `None` once the transaction has ended.
     client: Option<Arc<Object>>,
     /// How many calls have been sent and not answered. It stays above zero if a call is cancelled.
-    unanswered: usize,
+    pending_calls: usize,
     in_transaction: bool,
-    /// Behind a pooler, what identifies the transaction on the server.
+    /// The identity of the transaction on the server, which is needed only behind a pooler.
     server_transaction: Option<ServerTransaction>,
     /// Whether the server has refused a statement.
     has_failed: bool,
-    /// The client's error for the last refused statement, if the client was at fault or can try again.
+    /// The client's error for the last refused statement, if the client was at fault or can try
+    /// again.
     refusal: Option<ODataError>,
     /// Whether the server connection has been cleared of other transactions' prepared statements.
     is_cleared: bool,
-    /// Whether the driver may remember a prepared statement that only the present server connection has.
+    /// Whether the driver may remember a prepared statement that only the present server connection
+    /// has.
     is_tied_to_server: bool,
 }
 
 /// What the server has answered to a statement.
-struct Answer {
+struct StatementResult {
     rows: Vec<tokio_postgres::Row>,
     affected: u64,
 }
 
 impl PostgresConnection {
     pub(super) fn new(client: Object, route: Route) -> Self {
-        let state = State {
+        let state = ConnectionState {
             client: Some(Arc::new(client)),
-            ..State::default()
+            ..ConnectionState::default()
         };
         Self {
             route,
@@ -65,6 +70,7 @@ impl PostgresConnection {
         }
     }
 
+    /// Begins the transaction by sending the given statements.
     pub(super) async fn begin(&self, statements: &str) -> Result<()> {
         lock(&self.state).in_transaction = true;
         if self.route == Route::Direct {
@@ -72,15 +78,16 @@ impl PostgresConnection {
         }
         let begun = ServerTransaction::begin(&*self.start_call()?, statements).await;
         self.finish_call();
-        let transaction = begun.map_err(|error| self.explain(error))?;
+        let transaction = begun.map_err(|error| self.record_failure(error))?;
         lock(&self.state).server_transaction = transaction;
         Ok(())
     }
 
     /// Lends the driver to the application's code, which prepares named statements.
     ///
-    /// Behind a pooler that is safe only inside a transaction, and on a server connection where those names are free.
-    /// The driver also keeps the statements by which it looks up types, so a client that has any is not used again.
+    /// Behind a pooler, named statements are safe only inside a transaction, and on a server
+    /// connection where those names are free. The driver also keeps the statements by which it
+    /// looks up types, so a client that has any is not used again.
     pub(super) async fn run_user_sql<T>(
         &self,
         work: impl AsyncFnOnce(&tokio_postgres::Client) -> DriverResult<T>,
@@ -99,9 +106,11 @@ impl PostgresConnection {
         };
         self.finish_call();
         lock(&self.state).is_tied_to_server = keeps_statements;
-        result.map_err(|error| self.explain(error))
+        result.map_err(|error| self.record_failure(error))
     }
 
+    /// Deallocates the prepared statements that other transactions have left on the server
+    /// connection, after beginning a transaction if there is none.
     async fn clear_server_connection(&self) -> Result<()> {
         if lock(&self.state).is_cleared {
             return Ok(());
@@ -112,16 +121,17 @@ impl PostgresConnection {
         let client = self.start_call()?;
         let names = driver_statements(&client).await;
         self.finish_call();
-        for name in names.map_err(|error| self.explain(error))? {
+        for name in names.map_err(|error| self.record_failure(error))? {
             self.send_script(&format!("DEALLOCATE {name}")).await?;
         }
         lock(&self.state).is_cleared = true;
         Ok(())
     }
 
+    /// Returns the client for one call, which counts as pending until [`Self::finish_call`].
     fn start_call(&self) -> Result<Arc<Object>> {
         let mut state = lock(&self.state);
-        state.unanswered += 1;
+        state.pending_calls += 1;
         state
             .client
             .clone()
@@ -129,12 +139,12 @@ impl PostgresConnection {
     }
 
     fn finish_call(&self) {
-        lock(&self.state).unanswered -= 1;
+        lock(&self.state).pending_calls -= 1;
     }
 
-    /// Translates an error. Once a statement has failed, PostgreSQL refuses every later one of its transaction, and the
-    /// client is then told why the first has failed.
-    fn explain(&self, error: tokio_postgres::Error) -> ODataError {
+    /// Records and translates an error. Once a statement has failed, PostgreSQL refuses every later
+    /// one of its transaction, and the client is then told why the first has failed.
+    fn record_failure(&self, error: tokio_postgres::Error) -> ODataError {
         let copy = |error: &ODataError| {
             ODataError::new(error.status(), error.code().to_owned(), error.message())
         };
@@ -155,21 +165,26 @@ impl PostgresConnection {
     async fn send_script(&self, statements: &str) -> Result<()> {
         let result = self.start_call()?.batch_execute(statements).await;
         self.finish_call();
-        result.map_err(|error| self.explain(error))
+        result.map_err(|error| self.record_failure(error))
     }
 
-    async fn ask(&self, client: &Object, statement: &Statement) -> DriverResult<Answer> {
+    /// Sends a statement in the way that the route allows, and collects the result.
+    async fn execute(
+        &self,
+        client: &Object,
+        statement: &Statement,
+    ) -> DriverResult<StatementResult> {
         let parameters = statement.parameters.iter().map(Parameter);
         let stream = match self.route {
             Route::Direct => {
-                if client.statement_cache.size() > MAX_PREPARED {
+                if client.statement_cache.size() > MAX_PREPARED_STATEMENTS {
                     client.statement_cache.clear();
                 }
-                client
-                    .query_raw(&client.prepare_cached(&statement.text).await?, parameters)
-                    .await?
+                let prepared = client.prepare_cached(&statement.text).await?;
+                client.query_raw(&prepared, parameters).await?
             }
-            // The statement has no name, and is parsed and run in one message. The server infers the parameters' types.
+            // The statement has no name, and is parsed and run in one message. The server infers
+            // the parameters' types.
             Route::Pooler => {
                 let untyped = parameters.map(|parameter| (parameter, Type::UNKNOWN));
                 client.query_typed_raw(&statement.text, untyped).await?
@@ -180,19 +195,21 @@ impl PostgresConnection {
         while let Some(row) = stream.try_next().await? {
             rows.push(row);
         }
-        Ok(Answer {
+        Ok(StatementResult {
             rows,
             affected: stream.rows_affected().unwrap_or(0),
         })
     }
 
-    async fn send(&self, statement: &Statement) -> Result<Answer> {
+    /// Runs a statement. If a query that [can fail](Statement::can_fail) meets a data exception,
+    /// the transaction survives and the error is [`undecided`].
+    async fn send(&self, statement: &Statement) -> Result<StatementResult> {
         let needs_savepoint = statement.can_fail && lock(&self.state).in_transaction;
         if needs_savepoint {
             self.send_script("SAVEPOINT odata").await?;
         }
         let client = self.start_call()?;
-        let answer = self.ask(&client, statement).await;
+        let answer = self.execute(&client, statement).await;
         self.finish_call();
         let error = match answer {
             Ok(answer) => return Ok(answer),
@@ -203,7 +220,7 @@ impl PostgresConnection {
             client.statement_cache.clear();
         }
         if !(statement.can_fail && is_data_exception(&error)) {
-            return Err(self.explain(error));
+            return Err(self.record_failure(error));
         }
         if needs_savepoint {
             self.send_script("ROLLBACK TO odata").await?;
@@ -212,11 +229,11 @@ impl PostgresConnection {
     }
 }
 
-fn decode(statement: &Statement, row: &tokio_postgres::Row) -> Result<Row> {
-    let mut values = Vec::with_capacity(statement.types.len());
-    for position in 0..statement.types.len() {
+fn decode_row(statement: &Statement, row: &tokio_postgres::Row) -> Result<Row> {
+    let mut values = Vec::with_capacity(statement.result_types.len());
+    for position in 0..statement.result_types.len() {
         match row.try_get(position) {
-            Ok(Cell(value)) => values.push(value),
+            Ok(ResultValue(value)) => values.push(value),
             Err(_) if statement.can_fail => return Err(undecided()),
             Err(error) => {
                 return Err(ODataError::internal(format!(
@@ -230,13 +247,13 @@ fn decode(statement: &Statement, row: &tokio_postgres::Row) -> Result<Row> {
 }
 
 impl Connection for PostgresConnection {
-    fn run(&self, statement: Statement) -> Pending<'_, Vec<Row>> {
+    fn query(&self, statement: Statement) -> Pending<'_, Vec<Row>> {
         Box::pin(async move {
             let answer = self.send(&statement).await?;
             answer
                 .rows
                 .iter()
-                .map(|row| decode(&statement, row))
+                .map(|row| decode_row(&statement, row))
                 .collect()
         })
     }
@@ -247,7 +264,8 @@ impl Connection for PostgresConnection {
 
     fn commit(&self) -> Pending<'_, ()> {
         Box::pin(async {
-            // `COMMIT` alone would undo a transaction in which a statement has failed, and report success.
+            // `COMMIT` alone would undo a transaction in which a statement has failed, and report
+            // success.
             self.send_script("SELECT 1; COMMIT").await?;
             lock(&self.state).in_transaction = false;
             Ok(())
@@ -259,18 +277,18 @@ impl Connection for PostgresConnection {
         let Some(client) = state.client.take() else {
             return;
         };
-        if state.unanswered > 0 && self.route == Route::Direct {
-            Unsettled::new(client).close_and_cancel();
-        } else if state.unanswered > 0 {
+        if state.pending_calls > 0 && self.route == Route::Direct {
+            DirtyConnection::new(client).close_and_cancel();
+        } else if state.pending_calls > 0 {
             let pool: Option<Pool> = Object::pool(&client);
-            drop(Unsettled::new(client));
+            drop(DirtyConnection::new(client));
             if let Some((transaction, pool)) = state.server_transaction.take().zip(pool) {
                 spawn(transaction.cancel(pool));
             }
         } else if state.is_tied_to_server {
-            spawn(Unsettled::new(client).roll_back_and_close());
+            spawn(DirtyConnection::new(client).roll_back_and_close());
         } else if self.route == Route::Pooler && (state.in_transaction || state.has_failed) {
-            spawn(Unsettled::new(client).roll_back_and_return());
+            spawn(DirtyConnection::new(client).roll_back_and_return());
         } else if state.in_transaction {
             // One poll sends the statement, and whatever the next user sends comes after it.
             let rollback = pin!(client.batch_execute("ROLLBACK"));

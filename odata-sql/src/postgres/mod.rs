@@ -1,4 +1,6 @@
-//! PostgreSQL: a pooled connection for each transaction. Readers have a snapshot; writers lock the rows that they read.
+//! The PostgreSQL driver, which takes a pooled connection for each transaction.
+//!
+//! A transaction that only reads has a snapshot. One that writes locks the rows that it reads.
 
 mod cleanup;
 mod connection;
@@ -19,13 +21,14 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 use self::connection::PostgresConnection;
 use self::pooler::Routes;
 use crate::Result;
+use crate::driver::{Connection, Driver, OpenMode};
 use crate::sql::Dialect;
-use crate::transaction::{Connection, Driver};
 
-/// Runs an operation's own SQL inside the request's transaction. After a statement has failed, the request fails too.
+/// Runs an operation's own SQL inside the request's transaction. After a statement has failed, the
+/// request fails too.
 ///
-/// The next transaction may run on another connection, so use only what ends with this one: `SET LOCAL` in place of
-/// `SET`, and `pg_advisory_xact_lock` in place of `pg_advisory_lock`.
+/// The next transaction may run on another connection, so use only what ends with this one:
+/// `SET LOCAL` in place of `SET`, and `pg_advisory_xact_lock` in place of `pg_advisory_lock`.
 ///
 /// # Errors
 ///
@@ -34,7 +37,7 @@ pub async fn run<T>(
     context: &Context,
     work: impl AsyncFnOnce(&tokio_postgres::Client) -> Result<T, tokio_postgres::Error>,
 ) -> Result<T, ODataError> {
-    let connection = crate::transaction::connection::<PostgresConnection>(context).await?;
+    let connection = crate::transaction::request_connection::<PostgresConnection>(context).await?;
     connection.run_user_sql(work).await
 }
 
@@ -43,30 +46,32 @@ const POOL_SIZE: usize = 16;
 
 const BEGIN_READ: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
 
-/// Writers that wait for one row must not hold the whole pool for long, and a commit must be durable. Both settings end
-/// with the transaction.
-const BEGIN_WRITE: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '5s'; \
-    SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'";
+/// Begins a transaction that writes. Writers that wait for one row must not hold the whole pool for
+/// long, and a commit must be durable. Both settings end with the transaction.
+const BEGIN_WRITE: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
+    SET LOCAL lock_timeout = '5s'; \
+    SELECT set_config('synchronous_commit', 'on', true) \
+    WHERE current_setting('synchronous_commit') = 'off'";
 
-/// Takes the advisory lock under which one process at a time changes the schema or seeds it. The number is "odata" in
-/// ASCII, and the lock ends with the transaction.
+/// Takes the advisory lock under which one process at a time changes the schema or seeds it. The
+/// number is "odata" in ASCII, and the lock ends with the transaction.
 const BEGIN_SETUP: &str =
     "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(478425609313)";
 
+/// The driver for one PostgreSQL database.
 pub(crate) struct Postgres {
     pool: Pool,
     routes: Routes,
 }
 
-// rustls deprecates ring for its lack of post-quantum key exchange. An application that needs that gives its own pool.
+// rustls deprecates ring for its lack of post-quantum key exchange. An application that needs such
+// key exchange supplies its own pool.
 #[allow(deprecated)]
-fn tls() -> Result<MakeRustlsConnect> {
+fn tls_connector() -> Result<MakeRustlsConnect> {
     let mut roots = rustls::RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    let builder = rustls::ClientConfig::builder_with_provider(Arc::new(
-        rustls::crypto::ring::default_provider(),
-    ));
-    let builder = builder
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let builder = rustls::ClientConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
         .map_err(ODataError::internal)?;
     Ok(MakeRustlsConnect::new(
@@ -83,14 +88,15 @@ impl Postgres {
     }
 
     pub(crate) fn from_url(url: &str) -> Result<Self> {
-        // The certificate and the host name are always checked, and the driver knows that only as `require`.
+        // The certificate and the host name are always checked, and tokio-postgres accepts only
+        // `require` as the name of that mode.
         let url = url
             .replace("sslmode=verify-full", "sslmode=require")
             .replace("sslmode=verify-ca", "sslmode=require");
         let config: tokio_postgres::Config = url.parse().map_err(|error| {
             ODataError::internal(format!("the database's URL is wrong: {error:?}"))
         })?;
-        let pool = Pool::builder(Manager::new(config, tls()?))
+        let pool = Pool::builder(Manager::new(config, tls_connector()?))
             .max_size(POOL_SIZE)
             .runtime(Runtime::Tokio1);
         let pool = pool
@@ -99,12 +105,13 @@ impl Postgres {
         pool.build().map(Self::new).map_err(ODataError::internal)
     }
 
-    /// Takes a connection from the pool, and begins a transaction on it if a statement is given for that.
+    /// Takes a connection from the pool, and begins a transaction on it if `begin` gives the SQL to
+    /// do so.
     async fn start(&self, begin: Option<&str>) -> Result<Arc<dyn Connection>> {
         let client = self.pool.get().await.map_err(|error| {
             ODataError::unavailable(format!("cannot connect to PostgreSQL: {error:?}"))
         })?;
-        let route = self.routes.of(&client).await?;
+        let route = self.routes.route_of(&client).await?;
         let connection = PostgresConnection::new(client, route);
         if let Some(begin) = begin {
             connection.begin(begin).await?;
@@ -131,7 +138,7 @@ impl Driver for Postgres {
         Box::pin(self.start(begin))
     }
 
-    fn setup(&self, _: bool) -> Pending<'_, Arc<dyn Connection>> {
+    fn begin_migration(&self, _: OpenMode) -> Pending<'_, Arc<dyn Connection>> {
         Box::pin(self.start(Some(BEGIN_SETUP)))
     }
 }

@@ -1,4 +1,4 @@
-//! Values to and from PostgreSQL. Parameters go as text, which a column of any type reads.
+//! Converts values to and from PostgreSQL's wire formats.
 
 use std::error::Error;
 
@@ -12,33 +12,29 @@ use tokio_postgres::types::{Format, FromSql, IsNull, ToSql, Type, to_sql_checked
 
 use crate::sql::Dialect;
 
-type Converted<T> = Result<T, Box<dyn Error + Send + Sync>>;
+type ConversionResult<T> = Result<T, Box<dyn Error + Send + Sync>>;
 
+/// A value that is sent to PostgreSQL. Unless it is binary it goes as text, which a column of any
+/// type reads.
 #[derive(Debug)]
 pub(super) struct Parameter<'a>(pub(super) &'a Value<'static>);
 
 impl ToSql for Parameter<'_> {
-    fn to_sql(&self, _: &Type, out: &mut BytesMut) -> Converted<IsNull> {
-        let member = |member: &Value<'_>| match Dialect::Postgres.text(member) {
-            Some(text) => format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"")),
-            None => "NULL".to_owned(),
-        };
+    fn to_sql(&self, _: &Type, out: &mut BytesMut) -> ConversionResult<IsNull> {
         match self.0 {
             Value::Null => return Ok(IsNull::Yes),
             Value::Binary(bytes) => out.extend_from_slice(bytes),
-            Value::Collection(members) => out.extend_from_slice(
-                format!(
-                    "{{{}}}",
-                    members.iter().map(member).collect::<Vec<_>>().join(",")
-                )
-                .as_bytes(),
-            ),
-            other => out.extend_from_slice(
-                Dialect::Postgres
-                    .text(other)
-                    .ok_or("the value has no text")?
-                    .as_bytes(),
-            ),
+            Value::Collection(members) => {
+                let elements: Vec<_> = members.iter().map(array_element).collect();
+                let array = format!("{{{}}}", elements.join(","));
+                out.extend_from_slice(array.as_bytes());
+            }
+            other => {
+                let text = Dialect::Postgres
+                    .value_text(other)
+                    .ok_or("the value has no text")?;
+                out.extend_from_slice(text.as_bytes());
+            }
         }
         Ok(IsNull::No)
     }
@@ -58,47 +54,62 @@ impl ToSql for Parameter<'_> {
     to_sql_checked!();
 }
 
-pub(super) struct Cell(pub(super) Value<'static>);
+/// Formats a value as an element of an array literal.
+fn array_element(value: &Value<'_>) -> String {
+    match Dialect::Postgres.value_text(value) {
+        Some(text) => format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"")),
+        None => "NULL".to_owned(),
+    }
+}
 
-/// Digits in base 10,000, after their count, the weight of the first, the sign and the scale. `rust_decimal`'s own
-/// reader rounds what does not fit, and this one refuses it.
-fn numeric(raw: &[u8]) -> Option<Decimal> {
-    let (head, digits) = raw.as_chunks().0.split_first_chunk()?;
-    let [_, weight, sign @ (0 | 0x4000), scale] = head.map(i16::from_be_bytes) else {
+/// A value that is read from PostgreSQL's binary format.
+pub(super) struct ResultValue(pub(super) Value<'static>);
+
+/// Decodes a `numeric`. Its header has the count of digits, the weight of the first digit, the sign
+/// and the scale, and the digits follow in base 10,000.
+///
+/// The decoder in `rust_decimal` rounds a number that does not fit, whereas this one refuses it.
+fn decode_numeric(raw: &[u8]) -> Option<Decimal> {
+    const POSITIVE: i16 = 0;
+    const NEGATIVE: i16 = 0x4000;
+    let (header, digits) = raw.as_chunks().0.split_first_chunk()?;
+    let [_, weight, sign @ (POSITIVE | NEGATIVE), scale] = header.map(i16::from_be_bytes) else {
         return None;
     };
-    let mut units = digits.iter().try_fold(0_i128, |units, digit| {
-        units
-            .checked_mul(10_000)?
-            .checked_add(i16::from_be_bytes(*digit).into())
-    })?;
-    let mut exponent = if units == 0 {
+    let mut mantissa = 0_i128;
+    for digit in digits {
+        let digit = i16::from_be_bytes(*digit);
+        mantissa = mantissa.checked_mul(10_000)?.checked_add(digit.into())?;
+    }
+    let mut exponent = if mantissa == 0 {
         0
     } else {
         4 * (i32::from(weight) + 1 - digits.len() as i32)
     };
-    while exponent < 0 && units % 10 == 0 {
-        (units, exponent) = (units / 10, exponent + 1);
+    while exponent < 0 && mantissa % 10 == 0 {
+        mantissa /= 10;
+        exponent += 1;
     }
-    let units = units.checked_mul(10_i128.checked_pow(exponent.max(0).unsigned_abs())?)?;
-    let mut number = Decimal::try_from_i128_with_scale(
-        if sign == 0 { units } else { -units },
-        exponent.min(0).unsigned_abs(),
-    )
-    .ok()?;
+    mantissa = mantissa.checked_mul(10_i128.checked_pow(exponent.max(0).unsigned_abs())?)?;
+    if sign == NEGATIVE {
+        mantissa = -mantissa;
+    }
+    let decimal_places = exponent.min(0).unsigned_abs();
+    let mut number = Decimal::try_from_i128_with_scale(mantissa, decimal_places).ok()?;
     number.rescale(u32::from(scale.unsigned_abs()).clamp(number.scale(), Decimal::MAX_SCALE));
     Some(number)
 }
 
-/// PostgreSQL counts from the year 2000.
-fn after_2000(span: Option<TimeDelta>) -> Option<NaiveDateTime> {
+/// Adds a span to the start of the year 2000, from which PostgreSQL counts dates and timestamps.
+fn after_postgres_epoch(span: TimeDelta) -> Option<NaiveDateTime> {
     DateTime::from_timestamp(946_684_800, 0)?
         .naive_utc()
-        .checked_add_signed(span?)
+        .checked_add_signed(span)
 }
 
-/// Microseconds, days and months. A month counts as 30 days, as it does when PostgreSQL compares.
-fn interval(raw: &[u8]) -> Option<TimeDelta> {
+/// Decodes an `interval`, which has microseconds, days and months. A month counts as 30 days, as it
+/// does when PostgreSQL compares intervals.
+fn decode_interval(raw: &[u8]) -> Option<TimeDelta> {
     let (micros, rest) = raw.split_first_chunk()?;
     let [days, months] = rest.as_chunks().0 else {
         return None;
@@ -107,8 +118,8 @@ fn interval(raw: &[u8]) -> Option<TimeDelta> {
     TimeDelta::microseconds(i64::from_be_bytes(*micros)).checked_add(&TimeDelta::try_days(days)?)
 }
 
-impl FromSql<'_> for Cell {
-    fn from_sql(ty: &Type, raw: &[u8]) -> Converted<Self> {
+impl FromSql<'_> for ResultValue {
+    fn from_sql(ty: &Type, raw: &[u8]) -> ConversionResult<Self> {
         let text =
             |raw| types::text_from_sql(raw).map(|text| Some(Value::String(text.to_owned().into())));
         let value = match *ty {
@@ -118,23 +129,27 @@ impl FromSql<'_> for Cell {
             Type::INT8 => Some(Value::Integer(types::int8_from_sql(raw)?)),
             Type::FLOAT4 => Some(Value::Single(types::float4_from_sql(raw)?)),
             Type::FLOAT8 => Some(Value::Double(types::float8_from_sql(raw)?)),
-            Type::NUMERIC => numeric(raw).map(Value::Decimal),
+            Type::NUMERIC => decode_numeric(raw).map(Value::Decimal),
             Type::TEXT | Type::VARCHAR => text(raw)?,
+            // The first byte is the version of the format.
             Type::JSONB => text(raw.get(1..).unwrap_or_default())?,
             Type::BYTEA => Some(Value::Binary(raw.to_vec().into())),
             Type::UUID => Some(Value::Guid(
                 Uuid::from_slice(raw).map_err(|error| error.to_string())?,
             )),
-            Type::DATE => after_2000(TimeDelta::try_days(types::date_from_sql(raw)?.into()))
-                .map(|day| Value::Date(day.date())),
-            Type::TIME => Some(Value::TimeOfDay(
-                NaiveTime::MIN + TimeDelta::microseconds(types::time_from_sql(raw)?),
-            )),
-            Type::TIMESTAMPTZ => after_2000(Some(TimeDelta::microseconds(
-                types::timestamp_from_sql(raw)?,
-            )))
-            .map(|utc| Value::DateTimeOffset(utc.and_utc().fixed_offset())),
-            Type::INTERVAL => interval(raw).map(Value::Duration),
+            Type::DATE => TimeDelta::try_days(types::date_from_sql(raw)?.into())
+                .and_then(after_postgres_epoch)
+                .map(|midnight| Value::Date(midnight.date())),
+            Type::TIME => {
+                let since_midnight = TimeDelta::microseconds(types::time_from_sql(raw)?);
+                Some(Value::TimeOfDay(NaiveTime::MIN + since_midnight))
+            }
+            Type::TIMESTAMPTZ => {
+                let span = TimeDelta::microseconds(types::timestamp_from_sql(raw)?);
+                after_postgres_epoch(span)
+                    .map(|utc| Value::DateTimeOffset(utc.and_utc().fixed_offset()))
+            }
+            Type::INTERVAL => decode_interval(raw).map(Value::Duration),
             _ => None,
         };
         value
@@ -142,7 +157,7 @@ impl FromSql<'_> for Cell {
             .ok_or_else(|| format!("a value of the type {ty} does not fit the model").into())
     }
 
-    fn from_sql_null(_: &Type) -> Converted<Self> {
+    fn from_sql_null(_: &Type) -> ConversionResult<Self> {
         Ok(Self(Value::Null))
     }
 

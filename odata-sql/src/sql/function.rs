@@ -1,12 +1,15 @@
-//! Functions and arithmetic. SQLite calls the service's own code for them; PostgreSQL gets those that it does alike.
+//! Translates function calls and arithmetic.
+//!
+//! SQLite calls back into the service's code to evaluate them. PostgreSQL gets only those that it
+//! evaluates exactly as the service does.
 
 use odata_runtime::Value;
 use odata_runtime::store::Function::{self, *};
 use odata_runtime::store::{Expr, Node, Type};
 
-use super::{Dialect, Writer};
+use super::{Dialect, StatementBuilder};
 
-/// The functions and the types that SQLite's `odata_apply` knows, by their positions here.
+/// The functions that SQLite's `odata_apply` evaluates. A function's code is its position here.
 pub(crate) const FUNCTIONS: [Function; 32] = [
     Add,
     Sub,
@@ -41,6 +44,9 @@ pub(crate) const FUNCTIONS: [Function; 32] = [
     Floor,
     Round,
 ];
+
+/// The types that SQLite's `odata_apply` and `odata_read` convert. A type's code is its position
+/// here.
 pub(crate) const TYPES: [Type; 14] = [
     Type::Boolean,
     Type::Int16,
@@ -58,18 +64,37 @@ pub(crate) const TYPES: [Type; 14] = [
     Type::Duration,
 ];
 
-pub(super) fn code(ty: Type) -> Option<usize> {
-    TYPES.iter().position(|known| *known == ty)
+/// The length in days from which PostgreSQL is not given a duration to add to an instant.
+const MAX_DURATION_DAYS: i64 = 365_000;
+
+pub(super) fn type_code(ty: Type) -> Option<usize> {
+    TYPES.iter().position(|candidate| *candidate == ty)
 }
 
-/// The least string that is greater than all that start with this one.
-fn successor(prefix: &str) -> Option<String> {
+/// Encodes a call as the first argument of SQLite's `odata_apply`. From the lowest, the code has
+/// two hexadecimal digits for the function, one for the type of the result, and one for the type of
+/// each argument.
+fn call_code(function: Function, result_type: Type, arguments: &[Expr]) -> Option<usize> {
+    let mut code = 0;
+    for argument in arguments.iter().rev() {
+        code = code << 4 | type_code(argument.ty())?;
+    }
+    code = code << 4 | type_code(result_type)?;
+    let function_code = FUNCTIONS
+        .iter()
+        .position(|candidate| *candidate == function)?;
+    Some(code << 8 | function_code)
+}
+
+/// The least string that is greater than every string with this prefix.
+fn prefix_upper_bound(prefix: &str) -> Option<String> {
     let mut letters = prefix.chars();
     let next = char::from_u32(u32::from(letters.next_back()?) + 1)?;
     Some(letters.chain([next]).collect())
 }
 
-impl Writer<'_> {
+impl StatementBuilder<'_> {
+    /// Translates a call whose result has the type `ty`.
     pub(super) fn call(
         &mut self,
         function: Function,
@@ -77,14 +102,14 @@ impl Writer<'_> {
         arguments: &[Expr],
     ) -> Option<String> {
         let sql = self.values(arguments)?;
-        if let (StartsWith, [text, start], Some(Node::Constant(Value::String(prefix)))) =
-            (function, sql.as_slice(), arguments.last().map(Expr::node))
-            && let Some(end) = successor(prefix)
+        // A constant prefix becomes a range, for which the database can use an index.
+        if function == StartsWith
+            && let [text, start] = sql.as_slice()
+            && let Some(Node::Constant(Value::String(prefix))) = arguments.last().map(Expr::node)
+            && let Some(end) = prefix_upper_bound(prefix)
         {
-            let (text, end) = (
-                self.collated(text.clone(), Type::String),
-                self.typed(Value::String(end.into()), Type::String),
-            );
+            let text = self.collate_for_order(text.clone(), Type::String);
+            let end = self.bind_as(Value::String(end.into()), Type::String);
             return Some(format!("({text} >= {start} AND {text} < {end})"));
         }
         match (self.dialect, function, sql.as_slice()) {
@@ -93,25 +118,21 @@ impl Writer<'_> {
                 Some(format!("(instr({text}, {part}) > 0)"))
             }
             (Dialect::Sqlite, ..) => {
-                // One hexadecimal digit for the type of each argument, one for that of the result, and two for the function.
-                let types = arguments
-                    .iter()
-                    .rev()
-                    .map(Expr::ty)
-                    .chain([ty])
-                    .try_fold(0, |all, ty| Some(all << 4 | code(ty)?))?;
-                let call = types << 8 | FUNCTIONS.iter().position(|known| *known == function)?;
-                Some(format!("odata_apply({call}, {})", sql.join(", ")))
+                let code = call_code(function, ty, arguments)?;
+                Some(format!("odata_apply({code}, {})", sql.join(", ")))
             }
             (Dialect::Postgres, Add | Sub | Mul | Div | DivBy | Mod, [left, right]) => {
-                self.arithmetic(function, ty, left, right, arguments)
+                self.postgres_arithmetic(function, ty, left, right, arguments)
             }
-            (Dialect::Postgres, ..) => self.builtin(function, ty, arguments.first()?.ty(), &sql),
+            (Dialect::Postgres, ..) => {
+                self.postgres_function(function, ty, arguments.first()?.ty(), &sql)
+            }
         }
     }
 
-    /// Whatever PostgreSQL refuses here, the service then evaluates itself.
-    fn arithmetic(
+    /// Translates an arithmetic operator, given the SQL of its operands. If PostgreSQL fails to
+    /// compute a result, the service evaluates the expression itself.
+    fn postgres_arithmetic(
         &self,
         function: Function,
         ty: Type,
@@ -119,31 +140,30 @@ impl Writer<'_> {
         right: &str,
         operands: &[Expr],
     ) -> Option<String> {
-        let operator = [
-            (Add, '+'),
-            (Sub, '-'),
-            (Mul, '*'),
-            (Div, '/'),
-            (DivBy, '/'),
-            (Mod, '%'),
-        ]
-        .into_iter()
-        .find(|(known, _)| *known == function)?
-        .1;
-        let (name, constant) = (
-            self.dialect.column_type(ty),
-            matches!(operands.last()?.node(), Node::Constant(Value::Duration(span)) if span.num_days().abs() < 365_000),
-        );
+        let operator = match function {
+            Add => '+',
+            Sub => '-',
+            Mul => '*',
+            Div | DivBy => '/',
+            Mod => '%',
+            _ => return None,
+        };
+        let type_name = self.dialect.column_type(ty);
+        let right_is_bounded_duration = match operands.last()?.node() {
+            Node::Constant(Value::Duration(span)) => span.num_days().abs() < MAX_DURATION_DAYS,
+            _ => false,
+        };
         match (ty, function) {
             (Type::Int32 | Type::Int64, _)
-            | (Type::Single | Type::Double, Add | Sub | Mul | Div | DivBy) => {
-                Some(format!("({left}::{name} {operator} {right}::{name})"))
-            }
+            | (Type::Single | Type::Double, Add | Sub | Mul | Div | DivBy) => Some(format!(
+                "({left}::{type_name} {operator} {right}::{type_name})"
+            )),
             // The service rounds after 28 digits, so a longer result is made to fail.
             (Type::Decimal, Add | Sub | Mul | Mod) => Some(format!(
-                "(SELECT CASE WHEN length(translate(x::text, '-.', '')) > 28 THEN x / 0 ELSE x END FROM (SELECT {left} {operator} {right}) d(x))"
+                "(SELECT CASE WHEN length(translate(x::text, '-.', '')) > 28 THEN x / 0 ELSE x END \
+                FROM (SELECT {left} {operator} {right}) d(x))"
             )),
-            (Type::DateTimeOffset, Add | Sub) if constant => {
+            (Type::DateTimeOffset, Add | Sub) if right_is_bounded_duration => {
                 Some(format!("({left} {operator} {right})"))
             }
             (Type::Duration, Sub) if operands.first()?.ty() == Type::DateTimeOffset => {
@@ -153,24 +173,25 @@ impl Writer<'_> {
         }
     }
 
-    fn builtin(
+    /// Translates a function other than arithmetic, given the SQL of its arguments.
+    fn postgres_function(
         &mut self,
         function: Function,
         ty: Type,
-        first: Type,
-        sql: &[String],
+        first_argument_type: Type,
+        arguments: &[String],
     ) -> Option<String> {
-        let local = |value: &str| {
-            if first == Type::DateTimeOffset {
+        let in_utc = |value: &str| {
+            if first_argument_type == Type::DateTimeOffset {
                 format!("({value} AT TIME ZONE 'UTC')")
             } else {
                 value.to_owned()
             }
         };
-        let part = |name: &str, value: &str| {
-            format!("floor(extract({name} FROM {}))::integer", local(value))
+        let extract = |field: &str, value: &str| {
+            format!("floor(extract({field} FROM {}))::integer", in_utc(value))
         };
-        Some(match (function, sql) {
+        Some(match (function, arguments) {
             (Widen, [number]) if ty == Type::Decimal => format!("{number}::numeric"),
             (Widen, [number]) => format!("{number}::float8::{}", self.dialect.column_type(ty)),
             (Shift, [instant, seconds]) => format!("({instant} + {seconds} * interval '1 second')"),
@@ -182,45 +203,45 @@ impl Writer<'_> {
             }
             (IndexOf, [text, part]) => format!("(strpos({text}, {part}) - 1)"),
             (Length, [text]) => format!("length({text})"),
-            (Substring, [text, start, length @ ..]) => {
-                let from = format!(
-                    "CASE WHEN {start} < 0 THEN greatest(length({text}) + {start}, 0) ELSE {start} END"
-                );
-                format!(
-                    "substr({text}, ({from} + 1)::integer{})",
-                    length
-                        .iter()
-                        .map(|length| format!(", {length}::integer"))
-                        .collect::<String>()
-                )
-            }
-            (ToLower, [text]) if self.catalog.icu => {
+            (Substring, [text, start, length @ ..]) => postgres_substring(text, start, length),
+            (ToLower, [text]) if self.catalog.has_icu => {
                 format!("(lower({text} COLLATE \"und-x-icu\") COLLATE \"C\")")
             }
-            (ToUpper, [text]) if self.catalog.icu => {
+            (ToUpper, [text]) if self.catalog.has_icu => {
                 format!("(upper({text} COLLATE \"und-x-icu\") COLLATE \"C\")")
             }
             (Trim, [text]) => {
-                let blanks: String = ('\t'..='\u{3000}')
+                let whitespace: String = ('\t'..='\u{3000}')
                     .filter(|letter| letter.is_whitespace())
                     .collect();
-                format!(
-                    "btrim({text}, {})",
-                    self.typed(Value::String(blanks.into()), Type::String)
-                )
+                let whitespace = self.bind_as(Value::String(whitespace.into()), Type::String);
+                format!("btrim({text}, {whitespace})")
             }
-            (Year, [value]) => part("year", value),
-            (Month, [value]) => part("month", value),
-            (Day, [value]) => part("day", value),
-            (Hour, [value]) => part("hour", value),
-            (Minute, [value]) => part("minute", value),
-            (Second, [value]) => part("second", value),
-            (Date, [value]) => format!("{}::date", local(value)),
-            (Time, [value]) => format!("{}::time", local(value)),
+            (Year, [value]) => extract("year", value),
+            (Month, [value]) => extract("month", value),
+            (Day, [value]) => extract("day", value),
+            (Hour, [value]) => extract("hour", value),
+            (Minute, [value]) => extract("minute", value),
+            (Second, [value]) => extract("second", value),
+            (Date, [value]) => format!("{}::date", in_utc(value)),
+            (Time, [value]) => format!("{}::time", in_utc(value)),
             (Ceiling, [number]) => format!("ceil({number})"),
             (Floor, [number]) => format!("floor({number})"),
             (Round, [number]) if ty == Type::Decimal => format!("round({number})"),
             _ => return None,
         })
     }
+}
+
+/// Translates `substring`, whose start counts from 0, or from the end if it is negative. `length`
+/// is empty if the call has no third argument.
+fn postgres_substring(text: &str, start: &str, length: &[String]) -> String {
+    let offset = format!(
+        "CASE WHEN {start} < 0 THEN greatest(length({text}) + {start}, 0) ELSE {start} END"
+    );
+    let length: String = length
+        .iter()
+        .map(|length| format!(", {length}::integer"))
+        .collect();
+    format!("substr({text}, ({offset} + 1)::integer{length})")
 }

@@ -1,9 +1,16 @@
-//! Writes statements. Every value but a limit is a parameter. `None` means that the database cannot do it exactly.
+//! Translates the service's queries and writes into SQL statements.
+//!
+//! Every value but a limit is sent as a parameter. Throughout this module, a function returns
+//! `None` when the database cannot compute something exactly as the service would.
+//!
+//! The table that a statement is about has the alias `t0`, and the sources of its subqueries have
+//! `t1`, `t2` and so on. A list of values that is passed in parameters has the alias `p`.
 
 mod dialect;
 mod expr;
 mod function;
 mod select;
+mod value_list;
 mod write;
 
 pub(crate) use dialect::Dialect;
@@ -14,13 +21,15 @@ use odata_runtime::store::{Part, Type};
 
 use crate::catalog::Catalog;
 
+/// The text of one SQL statement, with what a driver needs to run it.
 #[derive(Default)]
 pub(crate) struct Statement {
     pub(crate) text: String,
     pub(crate) parameters: Vec<Value<'static>>,
-    /// Those of the values of each row that it gives.
-    pub(crate) types: Vec<Type>,
-    /// Whether it is a query that may fail for some row, which the transaction must survive.
+    /// The type of each value in a row of the result.
+    pub(crate) result_types: Vec<Type>,
+    /// Whether the statement is a query that may fail for some row. The transaction must survive
+    /// such a failure.
     #[cfg_attr(
         not(feature = "postgres"),
         expect(
@@ -31,22 +40,27 @@ pub(crate) struct Statement {
     pub(crate) can_fail: bool,
 }
 
-pub(crate) struct Writer<'a> {
+/// Builds one [`Statement`]. Its methods return pieces of SQL, and collect the parameters that the
+/// pieces refer to, numbered in the order of the calls.
+pub(crate) struct StatementBuilder<'a> {
     catalog: &'a Catalog,
     dialect: Dialect,
     parameters: Vec<Value<'static>>,
-    /// The SQL for each part of the current parent.
-    parent: Vec<String>,
+    /// The SQL for each value of the current parent, in a query that is answered for several
+    /// parents.
+    parent_columns: Vec<String>,
+    /// Whether any expression so far can fail for some row.
     can_fail: bool,
 }
 
-pub(crate) fn quoted(name: &str) -> String {
+pub(crate) fn quote_identifier(name: &str) -> String {
     let mut text = String::with_capacity(name.len() + 2);
-    push_quoted(&mut text, name);
+    push_identifier(&mut text, name);
     text
 }
 
-fn push_quoted(text: &mut String, name: &str) {
+/// Appends a quoted identifier to some SQL.
+fn push_identifier(text: &mut String, name: &str) {
     text.push('"');
     if name.contains('"') {
         text.push_str(&name.replace('"', "\"\""))
@@ -56,28 +70,38 @@ fn push_quoted(text: &mut String, name: &str) {
     text.push('"');
 }
 
-impl<'a> Writer<'a> {
-    /// The most parameters of one part of a query, so that all its parts stay under both databases' limits.
-    const PARAMETERS: usize = 400;
+/// The type in which a constant is sent: every integer has 64 bits.
+fn widen_integer(ty: Type) -> Type {
+    if ty.is_integer() { Type::Int64 } else { ty }
+}
+
+impl<'a> StatementBuilder<'a> {
+    /// The most parameters that one part of a query may have, so that the whole query stays under
+    /// the limits of both databases.
+    const MAX_PARAMETERS_PER_PART: usize = 400;
+    const MAX_SORT_KEYS: usize = 32;
+    const MAX_GROUPS_AND_AGGREGATES: usize = 200;
 
     pub(crate) fn new(catalog: &'a Catalog) -> Self {
         Self {
             catalog,
             dialect: catalog.dialect,
             parameters: Vec::new(),
-            parent: Vec::new(),
+            parent_columns: Vec::new(),
             can_fail: false,
         }
     }
 
+    /// Whether the database can evaluate a part of a query. The test is to translate the part.
     pub(crate) fn accepts(mut self, part: Part<'_>) -> bool {
-        let written = match part {
+        let is_translated = match part {
             Part::Filter(filter) => self.condition(filter).is_some(),
             Part::Order(order) => {
-                order.len() <= 32 && order.iter().all(|sort| self.value(sort.by()).is_some())
+                order.len() <= Self::MAX_SORT_KEYS
+                    && order.iter().all(|sort| self.value(sort.by()).is_some())
             }
             Part::Aggregation(groups, aggregates) => {
-                groups.len() + aggregates.len() <= 200
+                groups.len() + aggregates.len() <= Self::MAX_GROUPS_AND_AGGREGATES
                     && groups.iter().all(|group| self.value(group).is_some())
                     && aggregates
                         .iter()
@@ -86,27 +110,31 @@ impl<'a> Writer<'a> {
             Part::Range | Part::Projection | Part::Parents => true,
             _ => false,
         };
-        written && self.parameters.len() <= Self::PARAMETERS
+        is_translated && self.parameters.len() <= Self::MAX_PARAMETERS_PER_PART
     }
 
-    fn finish(self, text: String, types: Vec<Type>) -> Statement {
+    fn finish(self, text: String, result_types: Vec<Type>) -> Statement {
         Statement {
             text,
             parameters: self.parameters,
-            types,
+            result_types,
             can_fail: self.can_fail,
         }
     }
 
+    /// Adds a parameter, and returns its placeholder.
     fn bind(&mut self, value: Value<'static>) -> String {
         self.parameters.push(value);
         format!("{}{}", self.dialect.pick('?', '$'), self.parameters.len())
     }
 
-    fn typed(&mut self, value: Value<'static>, ty: Type) -> String {
-        self.bind(value)
-            + &self
-                .dialect
-                .pick(String::new(), format!("::{}", self.dialect.column_type(ty)))
+    /// Adds a parameter, and returns its placeholder, which in PostgreSQL is cast to the type.
+    fn bind_as(&mut self, value: Value<'static>, ty: Type) -> String {
+        let mut placeholder = self.bind(value);
+        if self.dialect == Dialect::Postgres {
+            placeholder.push_str("::");
+            placeholder.push_str(self.dialect.column_type(ty));
+        }
+        placeholder
     }
 }

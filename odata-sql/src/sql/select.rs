@@ -1,10 +1,161 @@
-//! A query as one statement, however many parents it has.
+//! Translates a query into one `SELECT`, however many parents the query is answered for.
 
 use odata_runtime::Value;
 use odata_runtime::store::{Lock, Query, Sort, Type};
 
-use super::{Dialect, Statement, Writer, quoted};
+use super::value_list::ValueTable;
+use super::{Dialect, Statement, StatementBuilder, quote_identifier};
 
+/// The clauses of a query, as they are for a single parent or for none.
+struct Clauses {
+    /// The expressions that follow `SELECT`.
+    outputs: Vec<String>,
+    /// The `FROM` and `WHERE` clauses, with their keywords.
+    from_where: String,
+    group_by: Vec<String>,
+    order_by: Vec<SortKey>,
+    /// The columns of the table's key.
+    key_columns: Vec<String>,
+    /// The `LIMIT` and `OFFSET` clauses, with their keywords and a leading space.
+    limit_offset: String,
+}
+
+/// One term of an `ORDER BY` clause.
+struct SortKey {
+    expression: String,
+    /// The keywords that follow the expression, with a leading space if there are any.
+    direction: &'static str,
+}
+
+impl StatementBuilder<'_> {
+    pub(crate) fn select(mut self, query: &Query) -> Option<Statement> {
+        let mut parents = None;
+        if let Some((types, rows)) = query.parents() {
+            let mut table = self.value_table(types, rows);
+            self.parent_columns = std::mem::take(&mut table.columns);
+            parents = Some(table);
+        }
+        let clauses = self.clauses(query)?;
+        let text = match parents {
+            None => clauses.select(&clauses.outputs) + self.lock_clause(query.lock()),
+            Some(parents) => {
+                let select = match self.dialect {
+                    Dialect::Postgres => postgres_select_per_parent(&clauses, &parents),
+                    Dialect::Sqlite => sqlite_select_per_parent(query, &clauses, &parents)?,
+                };
+                format!("{select} LIMIT {}", clamp_row_count(query.enough()))
+            }
+        };
+        Some(self.finish(text, query.types()))
+    }
+
+    fn lock_clause(&self, lock: Lock) -> &'static str {
+        match (self.dialect, lock) {
+            (Dialect::Sqlite, _) | (_, Lock::None) => "",
+            (_, Lock::Keep) => " FOR KEY SHARE OF t0",
+            (_, Lock::Delete) => " FOR UPDATE OF t0",
+            _ => " FOR NO KEY UPDATE OF t0",
+        }
+    }
+
+    fn clauses(&mut self, query: &Query) -> Option<Clauses> {
+        let key_columns = query
+            .table()
+            .key()
+            .iter()
+            .map(|column| Some(self.collate_for_order(self.column(0, column)?, column.ty())))
+            .collect::<Option<Vec<_>>>()?;
+        let mut outputs = query
+            .columns()
+            .iter()
+            .map(|column| self.column(0, column))
+            .collect::<Option<Vec<_>>>()?;
+
+        let mut order_by = Vec::new();
+        if let Some(order) = query.order() {
+            for sort in order {
+                let value = self.value(sort.by())?;
+                order_by.push(SortKey {
+                    expression: self.collate_for_order(value.clone(), sort.by().ty()),
+                    direction: direction(sort),
+                });
+                outputs.push(value);
+            }
+            order_by.extend(key_columns.iter().map(|column| SortKey {
+                expression: column.clone(),
+                direction: "",
+            }));
+        }
+
+        // SQLite would follow an index on the grouping columns and fetch each row from there, which
+        // is far slower than sorting the rows. A unary plus keeps it from using the index.
+        let avoids_index = self.dialect == Dialect::Sqlite
+            && query
+                .aggregates()
+                .iter()
+                .any(|aggregate| aggregate.operand().is_some());
+        let mut group_by = Vec::new();
+        for group in query.groups() {
+            let value = self.value(group)?;
+            let value = self.collate_for_order(value, group.ty());
+            group_by.push(if avoids_index {
+                format!("+{value}")
+            } else {
+                value.clone()
+            });
+            outputs.push(value);
+        }
+        for aggregate in query.aggregates() {
+            outputs.push(self.aggregate(aggregate, &key_columns.join(", "))?);
+        }
+
+        let from_where = self.source_and_filters(query.rows())?;
+        let limit_offset = self.limit_offset(query);
+        Some(Clauses {
+            outputs,
+            from_where,
+            group_by,
+            order_by,
+            key_columns,
+            limit_offset,
+        })
+    }
+
+    /// Writes the `LIMIT` and `OFFSET` clauses. The limit is part of the text, because as a
+    /// parameter it makes both databases plan the statement anew each time.
+    fn limit_offset(&mut self, query: &Query) -> String {
+        let limit = query.limit().unwrap_or(usize::MAX).min(query.enough());
+        let mut sql = format!(" LIMIT {}", clamp_row_count(limit));
+        if query.skip() > 0 {
+            let offset = self.bind_as(Value::Integer(clamp_row_count(query.skip())), Type::Int64);
+            sql += &format!(" OFFSET {offset}");
+        }
+        sql
+    }
+}
+
+impl Clauses {
+    fn order_terms(&self) -> Vec<String> {
+        self.order_by
+            .iter()
+            .map(|key| format!("{}{}", key.expression, key.direction))
+            .collect()
+    }
+
+    /// The whole `SELECT`, with the given outputs.
+    fn select(&self, outputs: &[String]) -> String {
+        format!(
+            "SELECT {} {}{}{}{}",
+            outputs.join(", "),
+            self.from_where,
+            list_clause("GROUP BY", &self.group_by),
+            list_clause("ORDER BY", &self.order_terms()),
+            self.limit_offset
+        )
+    }
+}
+
+/// The keywords for the direction of a sort. In OData, null is less than every value.
 fn direction(sort: &Sort) -> &'static str {
     match (sort.is_descending(), sort.by().is_nullable()) {
         (false, false) => "",
@@ -14,195 +165,76 @@ fn direction(sort: &Sort) -> &'static str {
     }
 }
 
-/// A limit is written out. As a parameter it makes both databases plan the statement anew each time.
-fn count(count: usize) -> i64 {
+/// Caps a limit or an offset, so that the sum of the two fits in 64 bits.
+fn clamp_row_count(count: usize) -> i64 {
     i64::try_from(count).unwrap_or(i64::MAX).min(i64::MAX / 2)
 }
 
-fn clause(keyword: &str, parts: &[String]) -> String {
-    if parts.is_empty() {
+/// A keyword and its comma-separated terms, or nothing if there are no terms.
+fn list_clause(keyword: &str, terms: &[String]) -> String {
+    if terms.is_empty() {
         String::new()
     } else {
-        format!(" {keyword} {}", parts.join(", "))
+        format!(" {keyword} {}", terms.join(", "))
     }
 }
 
-/// The clauses of a query, as it is for one parent.
-struct Clauses {
-    outputs: Vec<String>,
-    rows: String,
-    groups: Vec<String>,
-    /// Each with its direction.
-    order: Vec<(String, &'static str)>,
-    key: Vec<String>,
-    range: String,
+/// Runs a query once for each parent by a lateral join. The subquery names its outputs `c0`, `c1`
+/// and so on, and its sort keys `o0`, `o1` and so on.
+fn postgres_select_per_parent(clauses: &Clauses, parents: &ValueTable) -> String {
+    let ValueTable {
+        source, position, ..
+    } = parents;
+    let mut inner_outputs = Vec::new();
+    let mut outputs = String::new();
+    let mut order = String::new();
+    for (index, output) in clauses.outputs.iter().enumerate() {
+        inner_outputs.push(format!("{output} AS c{index}"));
+        outputs += &format!(", x.c{index}");
+    }
+    for (index, key) in clauses.order_by.iter().enumerate() {
+        inner_outputs.push(format!("{} AS o{index}", key.expression));
+        order += &format!(", x.o{index}{}", key.direction);
+    }
+    let subquery = clauses.select(&inner_outputs);
+    format!("SELECT {position}{outputs} FROM {source}, LATERAL ({subquery}) x ORDER BY p.n{order}")
 }
 
-impl Clauses {
-    fn order(&self) -> Vec<String> {
-        self.order
-            .iter()
-            .map(|(by, direction)| format!("{by}{direction}"))
-            .collect()
-    }
-
-    fn text(&self, outputs: &[String]) -> String {
-        format!(
-            "SELECT {} {}{}{}{}",
-            outputs.join(", "),
-            self.rows,
-            clause("GROUP BY", &self.groups),
-            clause("ORDER BY", &self.order()),
-            self.range
-        )
-    }
-}
-
-impl Writer<'_> {
-    pub(crate) fn select(mut self, query: &Query) -> Option<Statement> {
-        let parents = match query.parents() {
-            Some((types, parents)) => {
-                let (source, position, parts) = self.table_of(types, parents)?;
-                self.parent = parts;
-                Some((source, position))
-            }
-            None => None,
-        };
-        let clauses = self.clauses(query)?;
-        let lock = match (self.dialect, query.lock()) {
-            (Dialect::Sqlite, _) | (_, Lock::None) => "",
-            (_, Lock::Keep) => " FOR KEY SHARE OF t0",
-            (_, Lock::Delete) => " FOR UPDATE OF t0",
-            _ => " FOR NO KEY UPDATE OF t0",
-        };
-        let text = match parents {
-            None => clauses.text(&clauses.outputs) + lock,
-            Some((parents, position)) => {
-                let each = if self.dialect == Dialect::Postgres {
-                    lateral(&clauses, &parents, position)
-                } else {
-                    joined(query, &clauses, &parents, position)?
-                };
-                format!("{each} LIMIT {}", count(query.enough()))
-            }
-        };
-        Some(self.finish(text, query.types()))
-    }
-
-    fn clauses(&mut self, query: &Query) -> Option<Clauses> {
-        let key = query
-            .table()
-            .key()
-            .iter()
-            .map(|column| Some(self.collated(self.column(0, column)?, column.ty())))
-            .collect::<Option<Vec<_>>>()?;
-        let mut outputs = query
-            .columns()
-            .iter()
-            .map(|column| self.column(0, column))
-            .collect::<Option<Vec<_>>>()?;
-        let (mut order, mut groups) = (Vec::new(), Vec::new());
-        for sort in query.order().unwrap_or_default() {
-            let by = self.value(sort.by())?;
-            order.push((self.collated(by.clone(), sort.by().ty()), direction(sort)));
-            outputs.push(by);
-        }
-        order.extend(
-            key.iter()
-                .filter(|_| query.order().is_some())
-                .map(|part| (part.clone(), "")),
-        );
-        // SQLite would follow an index of the groups and fetch each row from there, which is far slower than to sort them.
-        let sorts_groups = self.dialect == Dialect::Sqlite
-            && query.aggregates().iter().any(|own| own.operand().is_some());
-        for group in query.groups() {
-            let group = self
-                .value(group)
-                .map(|sql| self.collated(sql, group.ty()))?;
-            groups.push(if sorts_groups {
-                format!("+{group}")
-            } else {
-                group.clone()
-            });
-            outputs.push(group);
-        }
-        for aggregate in query.aggregates() {
-            outputs.push(self.aggregate(aggregate, &key.join(", "))?);
-        }
-        let rows = self.rows(query.rows())?;
-        let mut range = format!(
-            " LIMIT {}",
-            count(query.limit().unwrap_or(usize::MAX).min(query.enough()))
-        );
-        if query.skip() > 0 {
-            range += &format!(
-                " OFFSET {}",
-                self.typed(Value::Integer(count(query.skip())), Type::Int64)
-            );
-        }
-        Some(Clauses {
-            outputs,
-            rows,
-            groups,
-            order,
-            key,
-            range,
-        })
-    }
-}
-
-fn lateral(clauses: &Clauses, parents: &str, position: &str) -> String {
-    let named = |prefix: char, values: Vec<&String>| -> Vec<String> {
-        values
-            .iter()
-            .enumerate()
-            .map(|(at, sql)| format!("{sql} AS {prefix}{at}"))
-            .collect()
-    };
-    let inner = [
-        named('c', clauses.outputs.iter().collect()),
-        named('o', clauses.order.iter().map(|(by, _)| by).collect()),
-    ]
-    .concat();
-    let outputs: String = (0..clauses.outputs.len())
-        .map(|at| format!(", x.c{at}"))
-        .collect();
-    let order: String = clauses
-        .order
-        .iter()
-        .enumerate()
-        .map(|(at, (_, direction))| format!(", x.o{at}{direction}"))
-        .collect();
-    format!(
-        "SELECT {position}{outputs} FROM {parents}, LATERAL ({}) x ORDER BY p.n{order}",
-        clauses.text(&inner)
-    )
-}
-
-/// SQLite has no lateral join, but a subquery for the keys of each parent's rows does the same.
-fn joined(query: &Query, clauses: &Clauses, parents: &str, position: &str) -> Option<String> {
-    let (table, outputs) = (quoted(query.table().name()), clauses.outputs.join(", "));
-    if clauses.groups.is_empty() && !query.aggregates().is_empty() {
-        let each: String = clauses
+/// Runs a query once for each parent. SQLite has no lateral join, but a subquery for the keys of
+/// each parent's rows does the same.
+fn sqlite_select_per_parent(
+    query: &Query,
+    clauses: &Clauses,
+    parents: &ValueTable,
+) -> Option<String> {
+    let ValueTable {
+        source, position, ..
+    } = parents;
+    if clauses.group_by.is_empty() && !query.aggregates().is_empty() {
+        let subqueries: String = clauses
             .outputs
             .iter()
-            .map(|output| format!(", (SELECT {output} {})", clauses.rows))
+            .map(|output| format!(", (SELECT {output} {})", clauses.from_where))
             .collect();
-        return Some(format!("SELECT {position}{each} FROM {parents}"));
+        return Some(format!("SELECT {position}{subqueries} FROM {source}"));
     }
-    if !clauses.groups.is_empty() {
-        let rows = clauses.rows.strip_prefix("FROM ")?;
+    let outputs = clauses.outputs.join(", ");
+    if !clauses.group_by.is_empty() {
+        let rows = clauses.from_where.strip_prefix("FROM ")?;
+        let groups = clauses.group_by.join(", ");
         return Some(format!(
-            "SELECT {position}, {outputs} FROM {parents} CROSS JOIN {rows} GROUP BY {position}, {}",
-            clauses.groups.join(", ")
+            "SELECT {position}, {outputs} FROM {source} CROSS JOIN {rows} \
+            GROUP BY {position}, {groups}"
         ));
     }
-    let order = clause(
-        "ORDER BY",
-        &[vec![position.to_owned()], clauses.order()].concat(),
-    );
-    let (key, keys) = (clauses.key.join(", "), clauses.text(&clauses.key));
+    let table = quote_identifier(query.table().name());
+    let mut order_terms = clauses.order_terms();
+    order_terms.insert(0, position.to_string());
+    let order = list_clause("ORDER BY", &order_terms);
+    let key = clauses.key_columns.join(", ");
+    let keys_of_parent = clauses.select(&clauses.key_columns);
     Some(format!(
-        "SELECT {position}, {outputs} FROM {parents} CROSS JOIN {table} t0 WHERE ({key}) IN ({keys}){order}"
+        "SELECT {position}, {outputs} FROM {source} CROSS JOIN {table} t0 \
+        WHERE ({key}) IN ({keys_of_parent}){order}"
     ))
 }

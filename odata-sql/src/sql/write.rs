@@ -1,128 +1,92 @@
-//! The statements that change rows and draw numbers.
+//! Builds the statements that change rows and generate key numbers.
 
 use std::sync::Arc;
 
 use odata_runtime::store::{Column, Row, Table, Type};
 use odata_runtime::{ODataError, Value};
 
-use super::{Dialect, Statement, Writer, quoted};
+use super::{Dialect, Statement, StatementBuilder, quote_identifier};
 use crate::Result;
-use crate::catalog::Form;
+use crate::catalog::Representation;
 
-impl Writer<'_> {
-    fn is_written(&self, column: &Column) -> bool {
-        self.catalog
-            .native(column)
-            .is_some_and(|native| !native.computed)
+impl StatementBuilder<'_> {
+    /// Says for each column whether a new row leaves it to the database's default.
+    pub(crate) fn defaulted_columns(&self, table: &Table, row: &Row) -> Vec<bool> {
+        table
+            .columns()
+            .iter()
+            .zip(row)
+            .map(|(column, value)| self.takes_default(column, value))
+            .collect()
     }
 
-    /// The parameter has no type of its own, so that it takes the column's.
-    fn cell(&mut self, column: &Column, value: Value<'static>) -> Result<String> {
-        let parameter = self.bind(self.catalog.stored(column, value)?.0);
-        Ok(
-            match self
+    /// Whether nothing has set a value, and the database has a default for its column.
+    fn takes_default(&self, column: &Column, value: &Value<'_>) -> bool {
+        let is_unset = column
+            .placeholder()
+            .is_some_and(|placeholder| self.is_same_value(placeholder, value));
+        is_unset
+            && self
                 .catalog
-                .native(column)
-                .filter(|native| native.form == Form::Array)
-            {
-                Some(native) => format!(
-                    "ARRAY(SELECT jsonb_array_elements_text({parameter}::jsonb))::{}",
-                    native.ty
-                ),
-                None => parameter,
-            },
-        )
+                .column(column)
+                .is_some_and(|actual| actual.has_default)
     }
 
-    /// For each column, whether a new row leaves it to the database's default.
-    pub(crate) fn defaults(&self, table: &Table, row: &Row) -> Vec<bool> {
-        let is_same = |one: &Value<'_>, other: &Value<'_>| match (one, other) {
+    fn is_same_value(&self, left: &Value<'_>, right: &Value<'_>) -> bool {
+        match (left, right) {
             (Value::Null, Value::Null) => true,
-            (Value::Binary(one), Value::Binary(other)) => one == other,
+            (Value::Binary(left), Value::Binary(right)) => left == right,
             _ => self
                 .dialect
-                .text(one)
-                .is_some_and(|text| Some(text) == self.dialect.text(other)),
-        };
-        let takes_default = |(column, value): (&Arc<Column>, &Value<'_>)| {
-            column
-                .placeholder()
-                .is_some_and(|unset| is_same(unset, value))
-                && self
-                    .catalog
-                    .native(column)
-                    .is_some_and(|native| native.has_default)
-        };
-        table.columns().iter().zip(row).map(takes_default).collect()
+                .value_text(left)
+                .is_some_and(|text| Some(text) == self.dialect.value_text(right)),
+        }
     }
 
-    /// All the rows have the same [`Self::defaults`].
+    /// Inserts rows, for all of which [`Self::defaulted_columns`] gives `defaulted`.
     pub(crate) fn insert(
         mut self,
         table: &Table,
-        defaults: &[bool],
+        defaulted: &[bool],
         rows: Vec<Row>,
     ) -> Result<Statement> {
-        let written: Vec<_> = table
+        // A column that the statement leaves out is `None`, so that the others keep their
+        // positions.
+        let columns: Vec<Option<&Column>> = table
             .columns()
             .iter()
-            .zip(defaults)
-            .map(|(column, default)| self.is_written(column) && !default)
+            .zip(defaulted)
+            .map(|(column, is_defaulted)| {
+                (self.is_writable(column) && !is_defaulted).then_some(&**column)
+            })
             .collect();
         let mut tuples = Vec::new();
         for row in rows {
-            let cells = table
-                .columns()
-                .iter()
-                .zip(row)
-                .zip(&written)
-                .filter(|(_, written)| **written);
-            tuples.push(format!(
-                "({})",
-                cells
-                    .map(|((column, value), _)| self.cell(column, value))
-                    .collect::<Result<Vec<_>>>()?
-                    .join(", ")
-            ));
+            let mut values = Vec::new();
+            for (column, value) in columns.iter().zip(row) {
+                if let Some(column) = column {
+                    values.push(self.bind_for_column(column, value)?);
+                }
+            }
+            tuples.push(format!("({})", values.join(", ")));
         }
-        let names: Vec<_> = table
-            .columns()
+        let names: Vec<_> = columns
             .iter()
-            .zip(&written)
-            .filter(|(_, written)| **written)
-            .map(|(column, _)| quoted(column.name()))
+            .flatten()
+            .map(|column| quote_identifier(column.name()))
             .collect();
         let overriding = self.dialect.pick("", " OVERRIDING SYSTEM VALUE");
         let text = format!(
             "INSERT INTO {} ({}){overriding} VALUES {}",
-            self.dialect.table(table.name()),
+            self.dialect.quote_table(table.name()),
             names.join(", "),
             tuples.join(", ")
         );
         Ok(self.finish(text, Vec::new()))
     }
 
-    fn keyed(&mut self, key: &[Arc<Column>], rows: &[Row]) -> Option<String> {
-        let types: Vec<_> = key.iter().map(|column| column.ty()).collect();
-        let columns = key
-            .iter()
-            .map(|column| Some(self.for_equality(self.column(0, column)?, column.ty())))
-            .collect::<Option<Vec<_>>>()?;
-        let values = match rows {
-            [only] => format!(
-                "= ({})",
-                only.iter()
-                    .zip(types)
-                    .map(|(value, ty)| self.typed(value.clone(), ty))
-                    .collect::<Vec<_>>()
-                    .join(", ")
-            ),
-            _ => format!("IN ({})", self.list(&types, rows)?),
-        };
-        Some(format!("({}) {values}", columns.join(", ")))
-    }
-
-    /// `None` if only columns that the database computes have changed.
+    /// Updates one row. There is no statement if only columns that the database computes have
+    /// changed.
     pub(crate) fn update(
         mut self,
         table: &Table,
@@ -131,101 +95,150 @@ impl Writer<'_> {
     ) -> Result<Option<Statement>> {
         let mut assignments = Vec::new();
         for (position, value) in changes {
-            if let Some(column) = table
-                .columns()
-                .get(position)
-                .filter(|column| self.is_written(column))
+            if let Some(column) = table.columns().get(position)
+                && self.is_writable(column)
             {
-                assignments.push(format!(
-                    "{} = {}",
-                    quoted(column.name()),
-                    self.cell(column, value)?
-                ));
+                let value = self.bind_for_column(column, value)?;
+                assignments.push(format!("{} = {value}", quote_identifier(column.name())));
             }
         }
-        let keyed = self
-            .keyed(table.key(), &[key])
+        let condition = self
+            .key_condition(table.key(), &[key])
             .ok_or_else(|| ODataError::internal("a key cannot be written as SQL"))?;
+        if assignments.is_empty() {
+            return Ok(None);
+        }
         let text = format!(
-            "UPDATE {} AS t0 SET {} WHERE {keyed}",
-            self.dialect.table(table.name()),
+            "UPDATE {} AS t0 SET {} WHERE {condition}",
+            self.dialect.quote_table(table.name()),
             assignments.join(", ")
         );
-        Ok((!assignments.is_empty()).then(|| self.finish(text, Vec::new())))
+        Ok(Some(self.finish(text, Vec::new())))
     }
 
     pub(crate) fn delete(mut self, table: &Table, keys: &[Row]) -> Option<Statement> {
-        let text = format!(
-            "DELETE FROM {} AS t0 WHERE {}",
-            self.dialect.table(table.name()),
-            self.keyed(table.key(), keys)?
-        );
+        let condition = self.key_condition(table.key(), keys)?;
+        let table = self.dialect.quote_table(table.name());
+        let text = format!("DELETE FROM {table} AS t0 WHERE {condition}");
         Some(self.finish(text, Vec::new()))
     }
 
     /// Counts the rows that have one of these keys.
     pub(crate) fn count_keys(mut self, table: &Table, keys: &[Row]) -> Option<Statement> {
-        let condition = self.keyed(table.key(), keys)?;
-        let text = format!(
-            "SELECT count(*) FROM {} AS t0 WHERE {condition}",
-            self.dialect.table(table.name())
-        );
+        let condition = self.key_condition(table.key(), keys)?;
+        let table = self.dialect.quote_table(table.name());
+        let text = format!("SELECT count(*) FROM {table} AS t0 WHERE {condition}");
         Some(self.finish(text, vec![Type::Int64]))
     }
 
-    /// Asks PostgreSQL whether row-security policies apply to the table for the present role.
-    pub(crate) fn row_security(mut self, table: &Table) -> Statement {
-        let name = self.typed(
-            Value::String(self.dialect.table(table.name()).into()),
-            Type::String,
-        );
-        self.finish(
-            format!("SELECT row_security_active({name})"),
-            vec![Type::Boolean],
-        )
+    /// Asks PostgreSQL whether row-security policies apply to the table for the current role.
+    pub(crate) fn query_row_security(mut self, table: &Table) -> Statement {
+        let name = self.dialect.quote_table(table.name());
+        let name = self.bind_as(Value::String(name.into()), Type::String);
+        let text = format!("SELECT row_security_active({name})");
+        self.finish(text, vec![Type::Boolean])
     }
 
-    /// Draws the next number of a column, or says which is the highest that has been used.
-    pub(crate) fn number(
+    /// Draws the next number for a generated column.
+    pub(crate) fn next_number(mut self, table: &Table, column: &Column) -> Option<Statement> {
+        let text = match self.dialect {
+            Dialect::Postgres => {
+                let sequence = self.bind_sequence(column)?;
+                format!("SELECT nextval({sequence}::regclass)")
+            }
+            Dialect::Sqlite => self.advance_sqlite_counter(table, column, 1)?,
+        };
+        Some(self.finish(text, vec![Type::Int64]))
+    }
+
+    /// Records that the numbers of a generated column are used up to `highest`. SQLite finds that
+    /// number in the table.
+    pub(crate) fn use_numbers(
         mut self,
         table: &Table,
         column: &Column,
-        used: Option<i64>,
+        highest: i64,
     ) -> Option<Statement> {
-        let text = if self.dialect == Dialect::Postgres {
-            let sequence = self.typed(
-                Value::String(self.catalog.native(column)?.sequence.clone()?.into()),
-                Type::String,
-            );
-            match used {
-                Some(used) => {
-                    format!(
-                        "SELECT setval({sequence}::regclass, {})",
-                        self.typed(Value::Integer(used), Type::Int64)
-                    )
-                }
-                None => format!("SELECT nextval({sequence}::regclass)"),
+        let text = match self.dialect {
+            Dialect::Postgres => {
+                let sequence = self.bind_sequence(column)?;
+                let highest = self.bind_as(Value::Integer(highest), Type::Int64);
+                format!("SELECT setval({sequence}::regclass, {highest})")
             }
-        } else {
-            let (value, step) = (
-                self.collated(self.column(0, column)?, column.ty()),
-                i32::from(used.is_none()),
-            );
-            let next = format!(
-                "max(coalesce((SELECT CAST(max({value}) AS INTEGER) FROM {} t0), 0), 0) + {step}",
-                self.dialect.table(table.name())
-            );
-            if self.catalog.counters {
-                let name = self.bind(Value::String(
-                    format!("{}.{}", table.name(), column.name()).into(),
-                ));
-                format!(
-                    "INSERT INTO odata_counters VALUES ({name}, {next}) ON CONFLICT DO UPDATE SET highest = max(highest + {step}, excluded.highest) RETURNING highest"
-                )
-            } else {
-                format!("SELECT {next}")
-            }
+            Dialect::Sqlite => self.advance_sqlite_counter(table, column, 0)?,
         };
         Some(self.finish(text, Vec::new()))
+    }
+
+    /// Binds the name of the PostgreSQL sequence that a column owns.
+    fn bind_sequence(&mut self, column: &Column) -> Option<String> {
+        let name = self.catalog.column(column)?.sequence.clone()?;
+        Some(self.bind_as(Value::String(name.into()), Type::String))
+    }
+
+    /// The SQL that returns a column's highest number plus `step`. If the database has the table
+    /// `odata_counters`, the result is kept there, so that the number of a deleted row is not used
+    /// again.
+    fn advance_sqlite_counter(
+        &mut self,
+        table: &Table,
+        column: &Column,
+        step: i32,
+    ) -> Option<String> {
+        let value = self.collate_for_order(self.column(0, column)?, column.ty());
+        let next = format!(
+            "max(coalesce((SELECT CAST(max({value}) AS INTEGER) FROM {} t0), 0), 0) + {step}",
+            self.dialect.quote_table(table.name())
+        );
+        if !self.catalog.has_counters_table {
+            return Some(format!("SELECT {next}"));
+        }
+        let name = format!("{}.{}", table.name(), column.name());
+        let name = self.bind(Value::String(name.into()));
+        Some(format!(
+            "INSERT INTO odata_counters VALUES ({name}, {next}) \
+            ON CONFLICT DO UPDATE SET highest = max(highest + {step}, excluded.highest) \
+            RETURNING highest"
+        ))
+    }
+
+    fn is_writable(&self, column: &Column) -> bool {
+        self.catalog
+            .column(column)
+            .is_some_and(|actual| !actual.is_computed)
+    }
+
+    /// Binds a value that is written to a column. The parameter has no cast, so that it takes the
+    /// column's type.
+    fn bind_for_column(&mut self, column: &Column, value: Value<'static>) -> Result<String> {
+        let parameter = self.bind(self.catalog.to_stored_value(column, value)?);
+        Ok(match self.catalog.column(column) {
+            Some(actual) if actual.representation == Representation::Array => format!(
+                "ARRAY(SELECT jsonb_array_elements_text({parameter}::jsonb))::{}",
+                actual.type_name
+            ),
+            _ => parameter,
+        })
+    }
+
+    /// The condition that a row has one of these keys.
+    fn key_condition(&mut self, key_columns: &[Arc<Column>], keys: &[Row]) -> Option<String> {
+        let types: Vec<_> = key_columns.iter().map(|column| column.ty()).collect();
+        let columns = key_columns
+            .iter()
+            .map(|column| Some(self.collate_for_equality(self.column(0, column)?, column.ty())))
+            .collect::<Option<Vec<_>>>()?;
+        let comparison = match keys {
+            [key] => {
+                let parameters: Vec<_> = key
+                    .iter()
+                    .zip(types)
+                    .map(|(value, ty)| self.bind_as(value.clone(), ty))
+                    .collect();
+                format!("= ({})", parameters.join(", "))
+            }
+            _ => format!("IN ({})", self.value_list(&types, keys)?),
+        };
+        Some(format!("({}) {comparison}", columns.join(", ")))
     }
 }

@@ -1,4 +1,5 @@
-//! What SQLite lacks: exact decimals, Unicode, and arithmetic that fails rather than wraps or gives null.
+//! Registers the SQL functions that supply what SQLite lacks: exact decimals, Unicode, and
+//! arithmetic that fails rather than wraps or gives null.
 
 use std::panic::AssertUnwindSafe;
 
@@ -6,56 +7,68 @@ use odata_runtime::Value;
 use odata_runtime::store::{Function, Type};
 use rusqlite::Connection;
 use rusqlite::functions::{Aggregate, Context, FunctionFlags};
-use rusqlite::types::{Value as Sql, ValueRef};
+use rusqlite::types::{Value as SqlValue, ValueRef};
 
-use super::values::{compare_decimals, decimal, read, written};
+use super::values::{compare_decimals, from_sqlite, parse_decimal, to_sqlite};
 use crate::sql::{FUNCTIONS, TYPES};
 
-/// The message by which a failure of these functions is known.
-pub(super) const UNDECIDED: &str = "odata: undecided";
+/// The message by which the driver recognizes a failure of these functions.
+pub(super) const UNDECIDED_MESSAGE: &str = "odata: undecided";
 
-pub(super) fn undecided() -> rusqlite::Error {
-    rusqlite::Error::UserFunctionError(UNDECIDED.into())
+/// The error by which a function gives up, so that the service evaluates the expression itself.
+pub(super) fn undecided_error() -> rusqlite::Error {
+    rusqlite::Error::UserFunctionError(UNDECIDED_MESSAGE.into())
 }
 
 pub(super) fn register(connection: &Connection) -> rusqlite::Result<()> {
     let flags = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC;
-    // SQLite's own shell has a collation of this name that orders alike, so it can use these tables.
+    // The `sqlite3` shell has a collation with the same name and order, so the shell can use these
+    // tables.
     connection.create_collation("decimal", compare_decimals)?;
     connection.create_scalar_function("odata_apply", -1, flags, |context| {
-        written(&apply(context).ok_or_else(undecided)?)
+        to_sqlite(&apply(context).ok_or_else(undecided_error)?)
     })?;
     connection.create_scalar_function("odata_read", 2, flags, |context| {
-        let value = code(context).and_then(|code| read(context.get_raw(1), *TYPES.get(code)?));
-        written(&value.ok_or_else(|| {
-            rusqlite::Error::UserFunctionError("a column has a value of the wrong form".into())
-        })?)
+        let wrong_form =
+            || rusqlite::Error::UserFunctionError("a column has a value of the wrong form".into());
+        to_sqlite(&read_column(context).ok_or_else(wrong_form)?)
     })?;
     connection.create_aggregate_function("odata_sum", 1, flags, Sum)
 }
 
-fn code(context: &Context<'_>) -> Option<usize> {
+/// The first argument of a function, which encodes a type or a call.
+fn code_argument(context: &Context<'_>) -> Option<usize> {
     context.get::<i64>(0).ok()?.try_into().ok()
 }
 
-fn apply(context: &Context<'_>) -> Option<Value<'static>> {
-    let code = code(context)?;
-    let ty = |position: usize| {
-        TYPES
-            .get(code.checked_shr(8 + 4 * position as u32)? & 15)
-            .copied()
-    };
-    let arguments = (1..context.len())
-        .map(|position| read(context.get_raw(position), ty(position)?))
-        .collect::<Option<Vec<_>>>()?;
-    FUNCTIONS.get(code & 255)?.apply(ty(0)?, &arguments).ok()
+/// Evaluates `odata_read(type, value)`, which reads a value in any accepted format.
+fn read_column<'a>(context: &'a Context<'_>) -> Option<Value<'a>> {
+    let ty = *TYPES.get(code_argument(context)?)?;
+    from_sqlite(context.get_raw(1), ty)
 }
 
+/// Evaluates `odata_apply(code, arguments…)`. `call_code` in `sql/function.rs` builds the code.
+fn apply(context: &Context<'_>) -> Option<Value<'static>> {
+    let code = code_argument(context)?;
+    // Position 0 has the type of the result, and the later ones have the types of the arguments.
+    let type_at = |position: usize| {
+        let type_code = code.checked_shr(8 + 4 * position as u32)? & 0xF;
+        TYPES.get(type_code).copied()
+    };
+    let arguments = (1..context.len())
+        .map(|position| from_sqlite(context.get_raw(position), type_at(position)?))
+        .collect::<Option<Vec<_>>>()?;
+    let function = FUNCTIONS.get(code & 0xFF)?;
+    function.apply(type_at(0)?, &arguments).ok()
+}
+
+/// The aggregate `odata_sum`, which adds floats as doubles and all other numbers as exact decimals.
 struct Sum;
 
+/// The sum so far, which is null until a row has a value.
 type Total = AssertUnwindSafe<Value<'static>>;
 
-impl Aggregate<Total, Sql> for Sum {
+impl Aggregate<Total, SqlValue> for Sum {
     fn init(&self, _: &mut Context<'_>) -> rusqlite::Result<Total> {
         Ok(AssertUnwindSafe(Value::Null))
     }
@@ -63,9 +76,9 @@ impl Aggregate<Total, Sql> for Sum {
     fn step(&self, context: &mut Context<'_>, total: &mut Total) -> rusqlite::Result<()> {
         let cell = context.get_raw(0);
         if let (Value::Decimal(sum), ValueRef::Text(text)) = (&mut total.0, cell)
-            && let Some(more) = decimal(text).and_then(|next| sum.checked_add(next))
+            && let Some(new_sum) = parse_decimal(text).and_then(|next| sum.checked_add(next))
         {
-            *sum = more;
+            *sum = new_sum;
             return Ok(());
         }
         let ty = if matches!(cell, ValueRef::Real(_) | ValueRef::Text(b"NaN")) {
@@ -73,20 +86,19 @@ impl Aggregate<Total, Sql> for Sum {
         } else {
             Type::Decimal
         };
-        total.0 = match (
-            std::mem::take(&mut total.0),
-            read(cell, ty).ok_or_else(undecided)?,
-        ) {
-            (only, Value::Null) => only,
+        let sum = std::mem::take(&mut total.0);
+        let next = from_sqlite(cell, ty).ok_or_else(undecided_error)?;
+        total.0 = match (sum, next) {
+            (sum, Value::Null) => sum,
             (Value::Null, first) => first.into_owned(),
             (sum, next) => Function::Add
                 .apply(ty, &[sum, next])
-                .map_err(|_| undecided())?,
+                .map_err(|_| undecided_error())?,
         };
         Ok(())
     }
 
-    fn finalize(&self, _: &mut Context<'_>, total: Option<Total>) -> rusqlite::Result<Sql> {
-        total.map_or(Ok(Sql::Null), |total| written(&total.0))
+    fn finalize(&self, _: &mut Context<'_>, total: Option<Total>) -> rusqlite::Result<SqlValue> {
+        total.map_or(Ok(SqlValue::Null), |total| to_sqlite(&total.0))
     }
 }
