@@ -1,6 +1,8 @@
-//! The arguments of an attribute: `name`, `name = value` and `name(…)`.
+//! Parses the arguments of an attribute: `name`, `name = value` and `name(…)`.
 //!
-//! A macro takes the ones that it knows. Whatever is left is unknown, and the names that were asked for give the suggestion.
+//! A macro takes the arguments that it knows, one name at a time. Whatever is left is reported as
+//! unknown, with a suggestion from the names that the macro has asked for. The order of asking
+//! therefore shows in error messages.
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
@@ -10,250 +12,319 @@ use syn::{Attribute, Expr, Ident, LitStr, Token, Type, token};
 
 use crate::report::Report;
 
-enum Form {
+/// The arguments whose value is a type, which may have commas in it.
+const TYPE_VALUED: [&str; 2] = ["references", "base"];
+
+/// The most valid names that an error message lists. More would be no help.
+const MAX_LISTED_NAMES: usize = 16;
+
+/// The arguments of an attribute that a macro has not yet taken.
+pub(crate) struct Arguments<'r> {
+    pub(crate) report: &'r mut Report,
+    remaining: Vec<Argument>,
+    /// A string literal that comes before the named arguments.
+    positional: Option<LitStr>,
+    /// The names that the macro has asked for so far.
+    valid_names: Vec<&'static str>,
+}
+
+struct Argument {
+    name: Ident,
+    form: ArgumentForm,
+}
+
+enum ArgumentForm {
+    /// The argument is written as `name`.
     Flag,
+    /// The argument is written as `name = value`.
     Value(TokenStream),
+    /// The argument is written as `name(…)`.
     List(TokenStream),
 }
 
-pub(crate) struct Arguments<'r> {
-    pub(crate) report: &'r mut Report,
-    given: Vec<(Ident, Form)>,
-    /// A string that comes before the rest.
-    positional: Option<LitStr>,
-    known: Vec<&'static str>,
+/// The value of an argument, with the token of its name for errors to point at.
+pub(crate) struct Named<T> {
+    pub(crate) name: Ident,
+    pub(crate) value: T,
 }
 
-/// The arguments whose value is a type, which may have commas in it.
-const TYPED: [&str; 2] = ["references", "base"];
-
-fn argument(input: ParseStream<'_>) -> syn::Result<(Ident, Form)> {
+fn parse_argument(input: ParseStream<'_>) -> syn::Result<Argument> {
     let name = Ident::parse_any(input).map_err(|error| {
         syn::Error::new(error.span(), "expected `name`, `name = value` or `name(…)`")
     })?;
     let form = if input.peek(token::Paren) {
         let inner;
         syn::parenthesized!(inner in input);
-        Form::List(inner.parse()?)
+        ArgumentForm::List(inner.parse()?)
     } else if input.parse::<Option<Token![=]>>()?.is_none() {
-        Form::Flag
-    } else if TYPED.iter().any(|typed| name == typed) && !input.peek(LitStr) {
-        Form::Value(input.parse::<Type>()?.into_token_stream())
+        ArgumentForm::Flag
+    } else if is_one_of(&name, &TYPE_VALUED) && !input.peek(LitStr) {
+        ArgumentForm::Value(input.parse::<Type>()?.into_token_stream())
     } else {
-        Form::Value(input.parse::<Expr>()?.into_token_stream())
+        ArgumentForm::Value(input.parse::<Expr>()?.into_token_stream())
     };
-    Ok((name.unraw(), form))
+    Ok(Argument {
+        name: name.unraw(),
+        form,
+    })
 }
 
-/// An expression without the invisible parentheses that `macro_rules!` puts around its arguments.
-pub(crate) fn ungrouped(expr: &Expr) -> &Expr {
+pub(crate) fn is_one_of(ident: &Ident, names: &[&str]) -> bool {
+    names.iter().any(|name| ident == name)
+}
+
+/// Selects the attributes with a given name, such as every `#[doc]`.
+pub(crate) fn attributes_named<'a>(
+    attributes: &'a [Attribute],
+    name: &'a str,
+) -> impl Iterator<Item = &'a Attribute> {
+    attributes
+        .iter()
+        .filter(move |attribute| attribute.path().is_ident(name))
+}
+
+/// The tokens inside the parentheses of every attribute with a given name.
+pub(crate) fn attribute_tokens<'a>(
+    attributes: &'a [Attribute],
+    name: &'a str,
+) -> impl Iterator<Item = TokenTree> {
+    attributes_named(attributes, name)
+        .filter_map(|attribute| attribute.meta.require_list().ok())
+        .flat_map(|list| list.tokens.clone())
+}
+
+/// Finds the first option of a `#[serde(…)]` that has one of these names.
+pub(crate) fn find_serde_option(attributes: &[Attribute], names: &[&str]) -> Option<TokenTree> {
+    attribute_tokens(attributes, "serde")
+        .find(|token| matches!(token, TokenTree::Ident(ident) if is_one_of(ident, names)))
+}
+
+/// Removes the invisible parentheses that `macro_rules!` puts around an expression.
+pub(crate) fn strip_groups(expr: &Expr) -> &Expr {
     if let Expr::Group(group) = expr {
-        ungrouped(&group.expr)
+        strip_groups(&group.expr)
     } else {
         expr
     }
 }
 
-/// The first of these words that a `#[serde(…)]` has.
-pub(crate) fn told_to_serde(attributes: &[Attribute], words: &[&str]) -> Option<TokenTree> {
-    let own = attributes
-        .iter()
-        .filter(|attribute| attribute.path().is_ident("serde"));
-    let mut tokens = own
-        .filter_map(|attribute| attribute.meta.require_list().ok())
-        .flat_map(|list| list.tokens.clone());
-    tokens.find(
-        |token| matches!(token, TokenTree::Ident(given) if words.iter().any(|word| given == word)),
-    )
-}
-
-/// More names than this are no help in a message.
-const MOST_LISTED: usize = 16;
-
 impl<'r> Arguments<'r> {
-    pub(crate) fn of(
-        tokens: impl IntoIterator<Item = TokenStream>,
+    /// Parses and merges comma-separated lists of arguments.
+    pub(crate) fn parse(
+        lists: impl IntoIterator<Item = TokenStream>,
         report: &'r mut Report,
     ) -> Self {
-        let (mut given, mut positional) = (Vec::new(), None);
-        for tokens in tokens {
-            let all = |input: ParseStream<'_>| {
+        let mut remaining = Vec::new();
+        let mut positional = None;
+        for tokens in lists {
+            let parse_list = |input: ParseStream<'_>| {
                 if input.peek(LitStr) {
                     positional = Some(input.parse()?);
                     input.parse::<Option<Token![,]>>()?;
                 }
-                input.parse_terminated(argument, Token![,])
+                input.parse_terminated(parse_argument, Token![,])
             };
-            given.extend(report.keep(all.parse2(tokens)).into_iter().flatten());
+            if let Some(arguments) = report.ok_or_add(parse_list.parse2(tokens)) {
+                remaining.extend(arguments);
+            }
         }
         Self {
             report,
-            given,
+            remaining,
             positional,
-            known: Vec::new(),
+            valid_names: Vec::new(),
         }
     }
 
-    /// Those of every `#[odata(…)]`.
-    pub(crate) fn in_attributes(attributes: &[Attribute], report: &'r mut Report) -> Self {
-        let own = attributes
+    /// Parses and merges the arguments of every `#[odata(…)]`.
+    pub(crate) fn from_attributes(attributes: &[Attribute], report: &'r mut Report) -> Self {
+        let mut lists = Vec::new();
+        for attribute in attributes_named(attributes, "odata") {
+            if let Some(list) = report.ok_or_add(attribute.meta.require_list()) {
+                lists.push(list.tokens.clone());
+            }
+        }
+        Self::parse(lists, report)
+    }
+
+    /// The names of the arguments that have not been taken.
+    pub(crate) fn remaining_names(&self) -> Vec<Ident> {
+        self.remaining
             .iter()
-            .filter(|attribute| attribute.path().is_ident("odata"));
-        let tokens: Vec<_> = own
-            .filter_map(|attribute| {
-                report
-                    .keep(attribute.meta.require_list())
-                    .map(|list| list.tokens.clone())
-            })
-            .collect();
-        Self::of(tokens, report)
+            .map(|argument| argument.name.clone())
+            .collect()
     }
 
-    pub(crate) fn names(&self) -> Vec<Ident> {
-        self.given.iter().map(|(name, _)| name.clone()).collect()
+    /// Whether an argument is still to be taken. Asking this does not make its name a suggestion.
+    pub(crate) fn contains(&self, name: &str) -> bool {
+        self.remaining.iter().any(|argument| argument.name == name)
     }
 
+    /// Takes the string literal that comes before the named arguments.
     pub(crate) fn positional(&mut self) -> Option<LitStr> {
         self.positional.take()
     }
 
-    fn take_all(&mut self, name: &'static str) -> Vec<(Ident, Form)> {
-        self.known.push(name);
-        self.given
-            .extract_if(.., |(given, _)| given == name)
+    fn take_all(&mut self, name: &'static str) -> Vec<Argument> {
+        self.valid_names.push(name);
+        self.remaining
+            .extract_if(.., |argument| argument.name == name)
             .collect()
     }
 
-    fn take(&mut self, name: &'static str) -> Option<(Ident, Form)> {
-        let mut all = self.take_all(name).into_iter();
-        let first = all.next();
-        all.for_each(|(again, _)| self.report.add(again, format!("`{name}` is given twice")));
+    /// Takes an argument that may be given only once.
+    fn take_one(&mut self, name: &'static str) -> Option<Argument> {
+        let mut arguments = self.take_all(name).into_iter();
+        let first = arguments.next();
+        for duplicate in arguments {
+            self.report
+                .add(duplicate.name, format!("`{name}` is given twice"));
+        }
         first
     }
 
+    /// Takes `name`, and returns its token.
     pub(crate) fn flag(&mut self, name: &'static str) -> Option<Ident> {
-        let (ident, form) = self.take(name)?;
-        if !matches!(form, Form::Flag) {
-            self.report.add(&ident, format!("`{name}` takes no value"));
+        let argument = self.take_one(name)?;
+        if !matches!(argument.form, ArgumentForm::Flag) {
+            self.report
+                .add(&argument.name, format!("`{name}` takes no value"));
         }
-        Some(ident)
+        Some(argument.name)
     }
 
-    fn parsed<T: Parse>(&mut self, ident: &Ident, form: Form, example: &str) -> Option<T> {
-        let message = format!("expected `{ident} = {example}`");
-        match form {
-            Form::Value(tokens) => syn::parse2(tokens.clone())
-                .map_err(|_| self.report.add(tokens, message))
-                .ok(),
-            _ => {
-                self.report.add(ident, message);
-                None
-            }
+    /// Parses the value of an argument, or reports that it should look like `example`.
+    fn parse_value<T: Parse>(&mut self, argument: &Argument, example: &str) -> Option<T> {
+        let message = format!("expected `{} = {example}`", argument.name);
+        let ArgumentForm::Value(tokens) = &argument.form else {
+            self.report.add(&argument.name, message);
+            return None;
+        };
+        let value = syn::parse2(tokens.clone()).ok();
+        if value.is_none() {
+            self.report.add(tokens, message);
         }
+        value
     }
 
-    /// `name = value`, with the name's own token.
-    pub(crate) fn entry<T: Parse>(
+    /// Takes `name = value`. The error for a wrong value shows `example` in its place.
+    pub(crate) fn named_value<T: Parse>(
         &mut self,
         name: &'static str,
         example: &str,
-    ) -> Option<(Ident, T)> {
-        let (ident, form) = self.take(name)?;
-        self.parsed(&ident, form, example)
-            .map(|value| (ident, value))
+    ) -> Option<Named<T>> {
+        let argument = self.take_one(name)?;
+        let value = self.parse_value(&argument, example)?;
+        Some(Named {
+            name: argument.name,
+            value,
+        })
     }
 
+    /// Takes `name = value`, and returns only the value.
     pub(crate) fn value<T: Parse>(&mut self, name: &'static str, example: &str) -> Option<T> {
-        self.entry(name, example).map(|(_, value)| value)
+        Some(self.named_value(name, example)?.value)
     }
 
-    pub(crate) fn text(&mut self, name: &'static str) -> Option<LitStr> {
+    /// Takes `name = "text"`.
+    pub(crate) fn string(&mut self, name: &'static str) -> Option<LitStr> {
         self.value(name, "\"…\"")
     }
 
-    /// `name` alone, or `name = value`.
-    pub(crate) fn optional<T: Parse>(
+    /// Takes `name = value`, or `name` alone, whose value is `None`.
+    pub(crate) fn flag_or_value<T: Parse>(
         &mut self,
         name: &'static str,
         example: &str,
-    ) -> Option<(Ident, Option<T>)> {
-        match self.take(name)? {
-            (ident, Form::Flag) => Some((ident, None)),
-            (ident, form) => self
-                .parsed(&ident, form, example)
-                .map(|value| (ident, Some(value))),
-        }
+    ) -> Option<Named<Option<T>>> {
+        let argument = self.take_one(name)?;
+        let value = match argument.form {
+            ArgumentForm::Flag => None,
+            _ => Some(self.parse_value(&argument, example)?),
+        };
+        Some(Named {
+            name: argument.name,
+            value,
+        })
     }
 
-    /// Every `name(…)`.
-    pub(crate) fn lists(&mut self, name: &'static str) -> Vec<(Ident, TokenStream)> {
+    /// Takes every `name(…)`, with the tokens between its parentheses.
+    pub(crate) fn lists(&mut self, name: &'static str) -> Vec<Named<TokenStream>> {
         let mut lists = Vec::new();
-        for (ident, form) in self.take_all(name) {
-            match form {
-                Form::List(tokens) => lists.push((ident, tokens)),
-                _ => self.report.add(ident, format!("expected `{name}(…)`")),
+        for argument in self.take_all(name) {
+            match argument.form {
+                ArgumentForm::List(value) => lists.push(Named {
+                    name: argument.name,
+                    value,
+                }),
+                _ => self
+                    .report
+                    .add(argument.name, format!("expected `{name}(…)`")),
             }
         }
         lists
     }
 
-    /// The items of every `name(a, b)`.
-    pub(crate) fn items<T>(
+    /// Takes every `name(a, b)`, and returns the items of them all.
+    pub(crate) fn list_items<T>(
         &mut self,
         name: &'static str,
-        item: fn(ParseStream<'_>) -> syn::Result<T>,
+        parse_item: fn(ParseStream<'_>) -> syn::Result<T>,
     ) -> Vec<T> {
-        let all = |input: ParseStream<'_>| input.parse_terminated(item, Token![,]);
-        self.lists(name)
-            .into_iter()
-            .filter_map(|(_, tokens)| self.report.keep(all.parse2(tokens)))
-            .flatten()
-            .collect()
+        let parse_list = |input: ParseStream<'_>| input.parse_terminated(parse_item, Token![,]);
+        let mut items = Vec::new();
+        for list in self.lists(name) {
+            if let Some(parsed) = self.report.ok_or_add(parse_list.parse2(list.value)) {
+                items.extend(parsed);
+            }
+        }
+        items
     }
 
-    /// Reports any of these, which belong elsewhere. `advice` follows the name.
-    pub(crate) fn misplaced(&mut self, names: &[&str], advice: &str) {
-        for (name, _) in self
-            .given
-            .extract_if(.., |(given, _)| names.iter().any(|name| given == name))
-        {
+    /// Reports the arguments with these names, which belong elsewhere. In the message, `advice`
+    /// follows the name.
+    pub(crate) fn reject_misplaced(&mut self, names: &[&str], advice: &str) {
+        let is_misplaced = |argument: &mut Argument| is_one_of(&argument.name, names);
+        for Argument { name, .. } in self.remaining.extract_if(.., is_misplaced) {
             self.report.add(&name, format!("`{name}` {advice}"));
         }
     }
 
-    /// Reports what has not been taken. `place` completes "… is not an attribute of".
+    /// Reports the arguments that have not been taken. `place` completes "… is not an attribute
+    /// of".
     pub(crate) fn finish(self, place: &str) {
         if let Some(text) = self.positional {
             self.report.add(text, "a name is given as `rename = \"…\"`");
         }
-        for (name, _) in self.given {
-            let written = name.to_string();
-            let distances = self
-                .known
+        for Argument { name, .. } in self.remaining {
+            let advice = advice_for_unknown(&name.to_string(), &self.valid_names);
+            let message = format!("`{name}` is not an attribute of {place}{advice}");
+            self.report.add(name, message);
+        }
+    }
+}
+
+/// The end of the message for an unknown argument: a valid name that is similar, or else all the
+/// valid names.
+fn advice_for_unknown(name: &str, valid_names: &[&str]) -> String {
+    let lowercase = name.to_lowercase();
+    let max_distance = (name.len() / 3).max(1);
+    let nearest = valid_names
+        .iter()
+        .map(|valid| (strsim::osa_distance(&lowercase, valid), valid))
+        .min();
+    match nearest {
+        None => String::new(),
+        Some((distance, valid)) if distance <= max_distance => format!("; did you mean `{valid}`?"),
+        Some(_) if valid_names.len() > MAX_LISTED_NAMES => {
+            "; the documentation of the derive or the attribute lists them".to_owned()
+        }
+        Some(_) => {
+            let quoted: Vec<_> = valid_names
                 .iter()
-                .map(|known| (strsim::osa_distance(&written.to_lowercase(), known), known));
-            let advice = match distances
-                .min()
-                .filter(|(distance, _)| *distance <= (written.len() / 3).max(1))
-            {
-                Some((_, nearest)) => format!("; did you mean `{nearest}`?"),
-                None if self.known.is_empty() => String::new(),
-                None if self.known.len() > MOST_LISTED => {
-                    "; the documentation of the derive or the attribute lists them".to_owned()
-                }
-                None => format!(
-                    "; those are {}",
-                    self.known
-                        .iter()
-                        .map(|known| format!("`{known}`"))
-                        .collect::<Vec<_>>()
-                        .join(", ")
-                ),
-            };
-            self.report.add(
-                name,
-                format!("`{written}` is not an attribute of {place}{advice}"),
-            );
+                .map(|valid| format!("`{valid}`"))
+                .collect();
+            format!("; those are {}", quoted.join(", "))
         }
     }
 }

@@ -1,34 +1,33 @@
-//! What every declaration has: a place in the source, a doc comment and annotations.
+//! Parses what every declaration has: a place in the source, a doc comment and annotations.
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
-use syn::{Attribute, Expr, ExprLit, Lit};
+use syn::{Attribute, Expr, Lit};
 
-use crate::annotation::take_general;
-use crate::arguments::{Arguments, ungrouped};
+use crate::annotation::take_common_annotations;
+use crate::arguments::{Arguments, attributes_named, strip_groups};
 
+/// The parts that all model elements share. As tokens, this is the runtime's `Element`.
 #[derive(Clone)]
 pub(crate) struct Element {
     span: Span,
     description: String,
+    /// One expression of the runtime's type `Annotation` for each annotation.
     pub(crate) annotations: Vec<TokenStream>,
 }
 
-/// A doc comment, up to its first heading or example, which are for readers of the Rust.
+/// The text of a doc comment up to its first heading or example, which are for Rust programmers.
 fn description(attributes: &[Attribute]) -> String {
-    let values = attributes
-        .iter()
-        .filter(|attribute| attribute.path().is_ident("doc"))
-        .filter_map(|attribute| attribute.meta.require_name_value().ok());
-    let docs: String = values
-        .filter_map(|doc| match ungrouped(&doc.value) {
-            Expr::Lit(ExprLit {
-                lit: Lit::Str(text),
-                ..
-            }) => Some(text.value() + "\n"),
-            _ => None,
-        })
-        .collect();
+    let mut docs = String::new();
+    for attribute in attributes_named(attributes, "doc") {
+        if let Ok(doc) = attribute.meta.require_name_value()
+            && let Expr::Lit(literal) = strip_groups(&doc.value)
+            && let Lit::Str(text) = &literal.lit
+        {
+            docs += &text.value();
+            docs.push('\n');
+        }
+    }
     let lines = docs
         .lines()
         .map(str::trim)
@@ -37,7 +36,8 @@ fn description(attributes: &[Attribute]) -> String {
 }
 
 impl Element {
-    pub(crate) fn bare(span: Span) -> Self {
+    /// An element without a description or annotations.
+    pub(crate) fn new(span: Span) -> Self {
         Self {
             span,
             description: String::new(),
@@ -45,6 +45,7 @@ impl Element {
         }
     }
 
+    /// Reads the description from the doc comment, and takes the annotations from the arguments.
     pub(crate) fn take(
         span: Span,
         attributes: &[Attribute],
@@ -53,7 +54,7 @@ impl Element {
         Self {
             span,
             description: description(attributes),
-            annotations: take_general(arguments),
+            annotations: take_common_annotations(arguments),
         }
     }
 }
@@ -65,9 +66,9 @@ impl ToTokens for Element {
             description,
             annotations,
         } = self;
-        let place =
+        let location =
             quote_spanned!(*span=> ::core::module_path!(), ::core::file!(), ::core::line!());
-        let plain = quote!(__odata::Element::new(#place, #description));
+        let plain = quote!(__odata::Element::new(#location, #description));
         tokens.extend(if annotations.is_empty() {
             plain
         } else {

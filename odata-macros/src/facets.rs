@@ -1,224 +1,209 @@
-//! Facets and validation rules, and the types that each is for.
+//! Parses facets and validation rules, and emits the checks that each suits the type it is on.
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
 use syn::parse::{Parse, ParseStream};
-use syn::{Expr, ExprLit, Ident, Lit, LitInt, LitStr, UnOp};
+use syn::{Expr, Ident, Lit, LitInt, LitStr, UnOp};
 
-use crate::arguments::{Arguments, ungrouped};
-use crate::report::refuse;
+use crate::arguments::{Arguments, Named, strip_groups};
+use crate::report::error_if;
 
-/// A literal's text, which the model reads once it knows the type.
-pub(crate) struct Constant(pub(crate) String);
+/// The text of a literal, which the model parses once it knows the type.
+pub(crate) struct LiteralText(pub(crate) String);
 
-impl Constant {
-    pub(crate) fn of(expr: &Expr) -> Option<Self> {
-        Some(Self(match expr {
-            Expr::Lit(ExprLit {
-                lit: Lit::Str(text),
-                ..
-            }) => text.value(),
-            Expr::Lit(ExprLit {
-                lit: Lit::Int(number),
-                ..
-            }) => number.base10_digits().to_owned(),
-            Expr::Lit(ExprLit {
-                lit: Lit::Float(number),
-                ..
-            }) => number.base10_digits().to_owned(),
-            Expr::Lit(ExprLit {
-                lit: Lit::Bool(value),
-                ..
-            }) => value.value.to_string(),
+impl LiteralText {
+    /// Returns `None` for an expression that is not a string, a number or a Boolean.
+    pub(crate) fn from_expr(expr: &Expr) -> Option<Self> {
+        let text = match strip_groups(expr) {
+            Expr::Lit(literal) => match &literal.lit {
+                Lit::Str(text) => text.value(),
+                Lit::Int(number) => number.base10_digits().to_owned(),
+                Lit::Float(number) => number.base10_digits().to_owned(),
+                Lit::Bool(value) => value.value.to_string(),
+                _ => return None,
+            },
             Expr::Unary(unary) if matches!(unary.op, UnOp::Neg(_)) => {
-                format!("-{}", Self::of(&unary.expr)?.0)
+                format!("-{}", Self::from_expr(&unary.expr)?.0)
             }
-            Expr::Group(group) => return Self::of(&group.expr),
             _ => return None,
-        }))
+        };
+        Some(Self(text))
     }
 
-    /// A statement that sees the `facts` of the type that this is to be a value of. The model checks the other types.
-    pub(crate) fn check(&self, at: impl ToTokens) -> TokenStream {
-        let (is_whole, is_number) = (
-            self.0.parse::<i128>().is_ok(),
-            self.0.parse::<f64>().is_ok(),
-        );
-        let whole = refuse(
-            &at,
+    /// Emits the checks, for [`check_type`], that the literal is a value of a numeric type. The
+    /// model checks the literals of other types.
+    pub(crate) fn type_checks(&self, culprit: impl ToTokens) -> TokenStream {
+        let is_whole = self.0.parse::<i128>().is_ok();
+        let is_number = self.0.parse::<f64>().is_ok();
+        let integer_check = error_if(
+            &culprit,
             quote!(facts.integer && !#is_whole),
             "the type is an integer, so the value must be a whole number",
         );
-        let number = refuse(
-            &at,
+        let number_check = error_if(
+            &culprit,
             quote!(facts.numeric && !#is_number),
             "the type is numeric, so the value must be a number",
         );
-        quote!(#whole #number)
+        quote!(#integer_check #number_check)
     }
 }
 
-impl Parse for Constant {
+impl Parse for LiteralText {
     fn parse(input: ParseStream<'_>) -> syn::Result<Self> {
-        Self::of(&input.parse()?).ok_or_else(|| input.error("expected a literal"))
+        Self::from_expr(&input.parse()?).ok_or_else(|| input.error("expected a literal"))
     }
 }
 
+/// The facets and validation rules of one value. As tokens, they are the runtime's `Facets`.
 #[derive(Default)]
 pub(crate) struct Facets {
-    /// Each with the name of its field in the runtime's `Facets`.
-    values: Vec<(Ident, TokenStream)>,
-    /// Statements that see the type's `facts`.
+    /// The initializers, as `name: value`, of the fields that are set in the runtime's `Facets`.
+    fields: Vec<TokenStream>,
+    /// The checks, for [`check_type`], that the facets suit the value's type.
     pub(crate) checks: Vec<TokenStream>,
 }
 
-impl Facets {
-    fn add(&mut self, name: Ident, value: TokenStream, fits: TokenStream, types: &str) {
-        self.checks.push(refuse(
-            &name,
-            quote!(!(#fits)),
-            format!("`{name}` is for {types}"),
-        ));
-        self.values.push((name, value));
-    }
+fn some(value: impl ToTokens) -> TokenStream {
+    quote!(::core::option::Option::Some(#value))
+}
 
+impl Facets {
     pub(crate) fn take(arguments: &mut Arguments<'_>) -> Self {
         let mut facets = Self::default();
-        let some = |value: &dyn ToTokens| quote!(::core::option::Option::Some(#value));
-        if let Some((name, length)) = arguments.entry::<Expr>("max_length", "80") {
-            let is_valid = Constant::of(&length)
-                .is_none_or(|Constant(text)| text.parse::<u32>().is_ok())
-                && !matches!(
-                    ungrouped(&length),
-                    Expr::Lit(ExprLit {
-                        lit: Lit::Str(_),
-                        ..
-                    })
-                );
-            if !is_valid {
-                arguments.report.add(
-                    &length,
-                    "expected a length, as in `max_length = 80`, or `max_length = max`",
-                );
+        facets.take_max_length(arguments);
+        facets.take_precision_and_scale(arguments);
+        if let Some(name) = arguments.flag("ascii") {
+            facets.add(name, quote!(true), quote!(facts.string), "strings");
+        }
+        if let Some(Named { name, value }) = arguments.named_value::<LitInt>("srid", "4326") {
+            let types = "geography and geometry types";
+            facets.add(name, some(value), quote!(facts.spatial), types);
+        }
+        if let Some(name) = arguments.flag("geometry") {
+            let types = "the types of `geo-types`";
+            facets.add(name, quote!(true), quote!(facts.spatial), types);
+        }
+        for bound in ["minimum", "maximum"] {
+            if let Some(Named { name, value }) = arguments.named_value::<LiteralText>(bound, "0") {
+                facets.checks.push(value.type_checks(&name));
+                let types = "numbers, dates, times and durations";
+                facets.add(name, some(&value.0), quote!(facts.ordered), types);
             }
-            let length = if !is_valid || length.to_token_stream().to_string() == "max" {
-                quote!(::core::primitive::u32::MAX)
-            } else {
-                quote!((#length) as ::core::primitive::u32)
-            };
-            facets.checks.push(refuse(
-                &name,
-                quote!(#length == 0),
-                "`max_length` must be at least 1",
-            ));
+        }
+        if let Some(pattern) = arguments.named_value::<LitStr>("pattern", "\"^[a-z]+$\"") {
             facets.add(
-                name,
-                some(&length),
-                quote!(facts.sized),
-                "strings, binary values and streams",
+                pattern.name,
+                some(pattern.value),
+                quote!(facts.string),
+                "strings",
             );
         }
-        let mut digits = |name| {
-            let (name, digits) = arguments.entry::<LitInt>(name, "2")?;
-            let value = digits
-                .base10_parse::<u8>()
-                .ok()
-                .filter(|digits| *digits <= 38);
-            value
-                .or_else(|| {
-                    arguments
-                        .report
-                        .add(&digits, "expected a number of digits, up to 38");
-                    None
-                })
-                .map(|value| (name, value))
+        facets
+    }
+
+    /// Sets a facet. `applies` is the condition that a type can have the facet, and `types` names
+    /// such types in the error message.
+    fn add(&mut self, name: Ident, value: TokenStream, applies: TokenStream, types: &str) {
+        let message = format!("`{name}` is for {types}");
+        self.checks
+            .push(error_if(&name, quote!(!(#applies)), message));
+        self.fields.push(quote!(#name: #value));
+    }
+
+    fn take_max_length(&mut self, arguments: &mut Arguments<'_>) {
+        let Some(Named { name, value }) = arguments.named_value::<Expr>("max_length", "80") else {
+            return;
         };
-        let (precision, scale) = (digits("precision"), digits("scale"));
-        if let Some((name, scale)) = scale {
-            if precision
-                .as_ref()
-                .is_some_and(|(_, precision)| *precision < scale)
+        let is_valid = can_be_length(&value);
+        if !is_valid {
+            let message = "expected a length, as in `max_length = 80`, or `max_length = max`";
+            arguments.report.add(&value, message);
+        }
+        let length = if !is_valid || value.to_token_stream().to_string() == "max" {
+            quote!(::core::primitive::u32::MAX)
+        } else {
+            quote!((#value) as ::core::primitive::u32)
+        };
+        let message = "`max_length` must be at least 1";
+        self.checks
+            .push(error_if(&name, quote!(#length == 0), message));
+        let types = "strings, binary values and streams";
+        self.add(name, some(length), quote!(facts.sized), types);
+    }
+
+    fn take_precision_and_scale(&mut self, arguments: &mut Arguments<'_>) {
+        let precision = take_digit_count(arguments, "precision");
+        let scale = take_digit_count(arguments, "scale");
+        if let Some(Named { name, value: scale }) = scale {
+            if let Some(precision) = &precision
+                && precision.value < scale
             {
-                arguments
-                    .report
-                    .add(&name, "`scale` cannot be greater than `precision`");
+                let message = "`scale` cannot be greater than `precision`";
+                arguments.report.add(&name, message);
             }
-            facets.checks.push(refuse(
+            self.checks.push(error_if(
                 &name,
                 quote!(facts.definition),
                 "the scale belongs to the type definition; give it there",
             ));
-            facets.add(name, some(&scale), quote!(facts.decimal), "decimals");
+            self.add(name, some(scale), quote!(facts.decimal), "decimals");
         }
-        if let Some((name, precision)) = precision {
-            facets.checks.push(refuse(
+        if let Some(Named { name, value }) = precision {
+            self.checks.push(error_if(
                 &name,
-                quote!(facts.temporal && #precision > 9),
+                quote!(facts.temporal && #value > 9),
                 "a time has at most 9 decimal places",
             ));
-            facets.checks.push(refuse(
+            self.checks.push(error_if(
                 &name,
-                quote!(facts.decimal && #precision == 0),
+                quote!(facts.decimal && #value == 0),
                 "a decimal has at least 1 digit",
             ));
-            facets.add(
-                name,
-                some(&precision),
-                quote!(facts.decimal || facts.temporal),
-                "decimals, times and durations",
-            );
+            let applies = quote!(facts.decimal || facts.temporal);
+            self.add(name, some(value), applies, "decimals, times and durations");
         }
-        if let Some(name) = arguments.flag("ascii") {
-            facets.add(name, quote!(true), quote!(facts.string), "strings");
+    }
+}
+
+/// Whether an expression is a literal that fits in a `u32`, or is no literal and so is left to the
+/// compiler.
+fn can_be_length(expr: &Expr) -> bool {
+    if let Expr::Lit(literal) = strip_groups(expr)
+        && matches!(literal.lit, Lit::Str(_))
+    {
+        return false;
+    }
+    LiteralText::from_expr(expr).is_none_or(|LiteralText(text)| text.parse::<u32>().is_ok())
+}
+
+fn take_digit_count(arguments: &mut Arguments<'_>, facet: &'static str) -> Option<Named<u8>> {
+    let Named {
+        name,
+        value: literal,
+    } = arguments.named_value::<LitInt>(facet, "2")?;
+    match literal.base10_parse::<u8>() {
+        Ok(value @ ..=38) => Some(Named { name, value }),
+        _ => {
+            arguments
+                .report
+                .add(&literal, "expected a number of digits, up to 38");
+            None
         }
-        if let Some((name, srid)) = arguments.entry::<LitInt>("srid", "4326") {
-            facets.add(
-                name,
-                some(&srid),
-                quote!(facts.spatial),
-                "geography and geometry types",
-            );
-        }
-        if let Some(name) = arguments.flag("geometry") {
-            facets.add(
-                name,
-                quote!(true),
-                quote!(facts.spatial),
-                "the types of `geo-types`",
-            );
-        }
-        for (name, bound) in ["minimum", "maximum"]
-            .map(|name| arguments.entry::<Constant>(name, "0"))
-            .into_iter()
-            .flatten()
-        {
-            facets.checks.push(bound.check(&name));
-            facets.add(
-                name,
-                some(&bound.0),
-                quote!(facts.ordered),
-                "numbers, dates, times and durations",
-            );
-        }
-        if let Some((name, pattern)) = arguments.entry::<LitStr>("pattern", "\"^[a-z]+$\"") {
-            facets.add(name, some(&pattern), quote!(facts.string), "strings");
-        }
-        facets
     }
 }
 
 impl ToTokens for Facets {
     fn to_tokens(&self, tokens: &mut TokenStream) {
-        let values = self
-            .values
-            .iter()
-            .map(|(name, value)| quote!(#name: #value));
-        tokens.extend(quote!(__odata::Facets { #(#values,)* ..__odata::Facets::NONE }));
+        let fields = &self.fields;
+        tokens.extend(quote!(__odata::Facets { #(#fields,)* ..__odata::Facets::NONE }));
     }
 }
 
-/// A block that runs checks on a type. The first that fails ends it, so one mistake gives one error.
-pub(crate) fn on_type(ty: TokenStream, checks: &[TokenStream]) -> TokenStream {
+/// Emits a block for a constant context that runs checks on an `EdmType`. The checks are statements
+/// that see the type's `Facts` in the variable `facts`. The first check that fails ends the block,
+/// so one mistake gives one error.
+pub(crate) fn check_type(ty: TokenStream, checks: &[TokenStream]) -> TokenStream {
     quote!({
         let facts = __odata::Facts::of(#ty);
         let _ = facts;

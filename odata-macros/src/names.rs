@@ -1,4 +1,4 @@
-//! The names that Rust items have in the model.
+//! Chooses and checks the names that Rust items have in the model.
 
 use std::collections::BTreeSet;
 
@@ -11,6 +11,7 @@ use syn::{DeriveInput, Ident, LitStr};
 use crate::arguments::Arguments;
 use crate::report::Report;
 
+/// The convention, chosen by `rename_all`, by which a Rust name becomes a name in the model.
 #[derive(Clone, Copy, Default)]
 pub(crate) enum Case {
     #[default]
@@ -21,7 +22,7 @@ pub(crate) enum Case {
 
 impl Case {
     pub(crate) fn take(arguments: &mut Arguments<'_>) -> Self {
-        let Some(case) = arguments.text("rename_all") else {
+        let Some(case) = arguments.string("rename_all") else {
             return Self::Pascal;
         };
         match case.value().as_str() {
@@ -39,43 +40,47 @@ impl Case {
     }
 
     pub(crate) fn apply(self, name: &str) -> String {
-        let capitalised = |word: &str| {
-            let mut letters = word.chars();
-            letters
-                .next()
-                .into_iter()
-                .flat_map(char::to_uppercase)
-                .chain(letters)
-                .collect::<String>()
-        };
         match self {
-            // Capitals that are there already stay, as in a variant named `DVD`.
-            Self::Pascal => name.split('_').map(capitalised).collect(),
+            // Existing capitals stay, as in a variant named `DVD`.
+            Self::Pascal => name.split('_').map(capitalize).collect(),
             Self::Camel => name.to_lower_camel_case(),
             Self::Snake => name.to_snake_case(),
         }
     }
 
-    /// The name that `rename` gives, or else the item's own in this case.
-    pub(crate) fn name(self, ident: &Ident, arguments: &mut Arguments<'_>) -> LitStr {
-        take_name(arguments, "rename").unwrap_or_else(|| {
-            let name = self.apply(&ident.unraw().to_string());
-            if !is_identifier(&name) {
-                let message =
-                    format!("this would be named \"{name}\", which OData does not allow; add `rename = \"Name\"`");
-                arguments.report.add(ident, message);
-            }
-            LitStr::new(&name, ident.span())
-        })
+    /// Takes the name that `rename` gives, or else converts the item's Rust name to this case.
+    pub(crate) fn take_model_name(self, ident: &Ident, arguments: &mut Arguments<'_>) -> LitStr {
+        if let Some(name) = take_name(arguments, "rename") {
+            return name;
+        }
+        let name = self.apply(&ident.unraw().to_string());
+        if !is_identifier(&name) {
+            let message = format!(
+                "this would be named \"{name}\", which OData does not allow; \
+                add `rename = \"Name\"`"
+            );
+            arguments.report.add(ident, message);
+        }
+        LitStr::new(&name, ident.span())
     }
 }
 
+fn capitalize(word: &str) -> String {
+    let mut letters = word.chars();
+    match letters.next() {
+        Some(first) => first.to_uppercase().chain(letters).collect(),
+        None => String::new(),
+    }
+}
+
+/// Whether a name is a simple identifier of OData.
 fn is_identifier(name: &str) -> bool {
     name.starts_with(|letter| letter == '_' || unicode_ident::is_xid_start(letter))
         && name.chars().all(unicode_ident::is_xid_continue)
         && name.chars().count() <= 128
 }
 
+/// Reports a name that OData does not allow, and returns the name either way.
 pub(crate) fn check_name(name: LitStr, report: &mut Report) -> LitStr {
     if !is_identifier(&name.value()) {
         report.add(
@@ -86,54 +91,57 @@ pub(crate) fn check_name(name: LitStr, report: &mut Report) -> LitStr {
     name
 }
 
+/// Takes and checks `attribute = "Name"`.
 pub(crate) fn take_name(arguments: &mut Arguments<'_>, attribute: &'static str) -> Option<LitStr> {
     arguments
-        .text(attribute)
+        .string(attribute)
         .map(|name| check_name(name, arguments.report))
 }
 
 pub(crate) fn take_namespace(arguments: &mut Arguments<'_>) -> Option<LitStr> {
-    let namespace = arguments.text("namespace");
-    if let Some(namespace) = namespace
-        .as_ref()
-        .filter(|namespace| !namespace.value().split('.').all(is_identifier))
-    {
-        arguments.report.add(
-            namespace,
-            "a namespace is names joined by dots, such as \"Shop.Catalog\"",
-        );
+    let namespace = arguments.string("namespace")?;
+    if !namespace.value().split('.').all(is_identifier) {
+        let message = "a namespace is names joined by dots, such as \"Shop.Catalog\"";
+        arguments.report.add(&namespace, message);
     }
-    namespace
+    Some(namespace)
 }
 
-/// The `TypeName` of a type, for a context that has `Self`.
+/// Takes a type's name and namespace, and emits its `TypeName` for a context that has `Self`.
 pub(crate) fn take_type_name(input: &DeriveInput, arguments: &mut Arguments<'_>) -> TokenStream {
-    let name = take_name(arguments, "rename")
-        .map_or_else(|| input.ident.unraw().to_string(), |name| name.value());
-    let namespace = optional(take_namespace(arguments));
-    quote!(__odata::TypeName { name: #name, namespace: #namespace, rust_type: ::core::any::TypeId::of::<Self> })
+    let name = match take_name(arguments, "rename") {
+        Some(name) => name.value(),
+        None => input.ident.unraw().to_string(),
+    };
+    let namespace = quote_option(take_namespace(arguments));
+    quote!(__odata::TypeName {
+        name: #name,
+        namespace: #namespace,
+        rust_type: ::core::any::TypeId::of::<Self>
+    })
 }
 
+/// Reports each name that repeats an earlier one. `noun` says what has the names, such as
+/// "property".
 pub(crate) fn check_distinct<'a>(
     names: impl IntoIterator<Item = &'a LitStr>,
-    what: &str,
+    noun: &str,
     report: &mut Report,
 ) {
     let mut seen = BTreeSet::new();
-    for name in names.into_iter().filter(|name| !seen.insert(name.value())) {
-        report.add(
-            name,
-            format!(
-                "another {what} is also named `{}`; rename one of them",
-                name.value()
-            ),
-        );
+    for name in names {
+        let text = name.value();
+        if !seen.insert(text.clone()) {
+            let message = format!("another {noun} is also named `{text}`; rename one of them");
+            report.add(name, message);
+        }
     }
 }
 
-pub(crate) fn optional(value: Option<impl quote::ToTokens>) -> TokenStream {
-    value.map_or_else(
-        || quote!(::core::option::Option::None),
-        |value| quote!(::core::option::Option::Some(#value)),
-    )
+/// Emits an `Option` expression: `Some(value)` or `None`.
+pub(crate) fn quote_option(value: Option<impl quote::ToTokens>) -> TokenStream {
+    match value {
+        Some(value) => quote!(::core::option::Option::Some(#value)),
+        None => quote!(::core::option::Option::None),
+    }
 }

@@ -1,15 +1,17 @@
-//! Gathers a macro's errors, and emits the checks that only the compiler can make.
+//! Collects a macro's errors, and emits the checks that only the compiler can make.
 
 use std::fmt::Display;
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 
+/// The errors that a macro has found in its input, in the order in which they are shown.
 #[derive(Default)]
 pub(crate) struct Report(Vec<syn::Error>);
 
 impl Report {
-    /// The code is emitted beside the errors, so that one mistake does not cause others wherever the item is used.
+    /// Runs a macro, and emits its errors together with its code. Without the code, one mistake
+    /// would cause more errors wherever the item is used.
     pub(crate) fn run(expand: impl FnOnce(&mut Self) -> TokenStream) -> proc_macro::TokenStream {
         let mut report = Self::default();
         let code = expand(&mut report);
@@ -17,41 +19,48 @@ impl Report {
         quote!(#(#errors)* #code).into()
     }
 
-    pub(crate) fn add(&mut self, at: impl ToTokens, message: impl Display) {
-        self.0.push(syn::Error::new_spanned(at, message));
+    /// Adds an error that points at the tokens of `culprit`.
+    pub(crate) fn add(&mut self, culprit: impl ToTokens, message: impl Display) {
+        self.0.push(syn::Error::new_spanned(culprit, message));
     }
 
-    pub(crate) fn keep<T>(&mut self, result: syn::Result<T>) -> Option<T> {
+    /// Returns the value of a result, or adds its error to the report.
+    pub(crate) fn ok_or_add<T>(&mut self, result: syn::Result<T>) -> Option<T> {
         result.map_err(|error| self.0.push(error)).ok()
     }
 
-    pub(crate) fn absorb(&mut self, other: Self) {
+    pub(crate) fn append(&mut self, other: Self) {
         self.0.extend(other.0);
     }
 
-    pub(crate) fn is_clean(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
-    /// The latest error again, to stand for a value that cannot be given. The compiler shows equal errors
-    /// once, and says nothing about code that depends on one.
+    /// Repeats the latest error as an expression, to stand for a value that cannot be generated.
+    /// The compiler shows equal errors once, and says nothing about code that depends on one.
+    /// Returns `None` if there is no error.
     pub(crate) fn placeholder(&self) -> Option<TokenStream> {
         self.0.last().map(syn::Error::to_compile_error)
     }
 }
 
-/// A statement for a constant context, which stops the compiler with a message on these tokens if `wrong` holds.
-pub(crate) fn refuse(at: impl ToTokens, wrong: TokenStream, message: impl Display) -> TokenStream {
-    let (first, last) = ends(at);
+/// Emits a statement for a constant context. If `condition` is true, the statement stops the
+/// compiler with a message that points at the tokens of `culprit`.
+pub(crate) fn error_if(
+    culprit: impl ToTokens,
+    condition: TokenStream,
+    message: impl Display,
+) -> TokenStream {
+    // The compiler underlines a macro call from its name to its arguments.
+    let (first, last) = first_and_last_span(culprit);
     let message = message.to_string();
-    let (name, arguments) = (
-        quote_spanned!(first=> ::core::panic!),
-        quote_spanned!(last=> ("{}", #message)),
-    );
-    quote!(if #wrong { #name #arguments })
+    let name = quote_spanned!(first=> ::core::panic!);
+    let arguments = quote_spanned!(last=> ("{}", #message));
+    quote!(if #condition { #name #arguments })
 }
 
-fn ends(tokens: impl ToTokens) -> (Span, Span) {
+fn first_and_last_span(tokens: impl ToTokens) -> (Span, Span) {
     let mut spans = tokens
         .into_token_stream()
         .into_iter()
@@ -60,8 +69,9 @@ fn ends(tokens: impl ToTokens) -> (Span, Span) {
     (first, spans.last().unwrap_or(first))
 }
 
-/// Puts generated items where they name nothing in the user's module.
-pub(crate) fn scoped(items: TokenStream) -> TokenStream {
+/// Wraps generated items in `const _`, so that they add no names to the user's module. The items
+/// can reach the runtime's support code as `__odata`.
+pub(crate) fn in_anonymous_const(items: TokenStream) -> TokenStream {
     quote! {
         #[allow(deprecated, unused_qualifications, clippy::all, clippy::pedantic)]
         const _: () = {

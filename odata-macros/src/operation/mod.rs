@@ -1,4 +1,5 @@
-//! `#[operations]`, `#[action]`, `#[function]` and `#[hook]`. The user's function stays as it is written.
+//! Expands `#[operations]`, `#[action]`, `#[function]` and `#[hook]`. The user's function stays as
+//! it is written.
 
 mod emit;
 mod parse;
@@ -7,20 +8,21 @@ use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::{Attribute, FnArg, Ident, ImplItem, ItemFn, ItemImpl, Meta, Signature};
 
-use crate::arguments::Arguments;
+use crate::arguments::{Arguments, attributes_named};
 use crate::names::{Case, take_namespace};
 use crate::report::Report;
-use parse::{Operation, Owner};
+use parse::{ImplBlock, Operation};
 
+/// Which attribute a function has.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum OperationKind {
     Action,
     Function,
     Hook,
 }
 
-impl Kind {
-    fn name(self) -> &'static str {
+impl OperationKind {
+    fn attribute_name(self) -> &'static str {
         match self {
             Self::Action => "action",
             Self::Function => "function",
@@ -28,18 +30,19 @@ impl Kind {
         }
     }
 
-    fn of(attribute: &Attribute) -> Option<Self> {
+    fn from_attribute(attribute: &Attribute) -> Option<Self> {
         let last = attribute.path().segments.last()?;
         [Self::Action, Self::Function, Self::Hook]
             .into_iter()
-            .find(|kind| last.ident == kind.name())
+            .find(|kind| last.ident == kind.attribute_name())
     }
 }
 
-/// What `#[operations]` leaves as the argument of an attribute that it has dealt with. The attribute stays, so that its
-/// import is used.
-const HANDLED: &str = "__in_operations";
+/// The argument that `#[operations]` puts in an attribute that it has expanded. The attribute stays
+/// on the method, so that its import counts as used.
+const HANDLED_MARKER: &str = "__in_operations";
 
+/// Removes `#[odata(…)]` from the arguments of a function, where the compiler would refuse it.
 fn strip_argument_attributes(signature: &mut Signature) {
     for input in &mut signature.inputs {
         if let FnArg::Typed(typed) = input {
@@ -58,55 +61,47 @@ fn mentions_self(tokens: TokenStream) -> bool {
     })
 }
 
-pub(crate) fn expand_alone(
-    kind: Kind,
+/// Expands `#[action]`, `#[function]` or `#[hook]` on a function. The compiler calls this for
+/// methods too, after `#[operations]` has expanded and marked their attributes.
+pub(crate) fn expand_function(
+    kind: OperationKind,
     arguments: TokenStream,
     item: TokenStream,
     report: &mut Report,
 ) -> TokenStream {
-    if arguments.to_string() == HANDLED {
+    if arguments.to_string() == HANDLED_MARKER {
         return item;
     }
-    let attribute = Ident::new(kind.name(), Span::call_site());
+    let name = kind.attribute_name();
+    let attribute = Ident::new(name, Span::call_site());
     let Ok(mut function) = syn::parse2::<ItemFn>(item.clone()) else {
         report.add(
             attribute,
-            format!("#[{}] is for a function or a method", kind.name()),
+            format!("#[{name}] is for a function or a method"),
         );
         return item;
     };
-    let is_method =
-        function.sig.receiver().is_some() || mentions_self(function.sig.to_token_stream());
-    let registration = if is_method || kind == Kind::Hook {
+    let signature = &function.sig;
+    let is_method = signature.receiver().is_some() || mentions_self(signature.to_token_stream());
+    let registration = if is_method || kind == OperationKind::Hook {
         let problem = if is_method {
             "on a method needs"
         } else {
             "is for a method that takes `self`, with"
         };
-        report.add(
-            attribute,
-            format!(
-                "#[{}] {problem} #[operations] on the `impl` block",
-                kind.name()
-            ),
-        );
+        let message = format!("#[{name}] {problem} #[operations] on the `impl` block");
+        report.add(attribute, message);
         None
     } else {
-        Operation::parse(
-            kind,
-            arguments,
-            &function.attrs,
-            &function.sig,
-            None,
-            report,
-        )
-        .map(|operation| operation.emit())
+        let operation = Operation::parse(kind, arguments, &function.attrs, signature, None, report);
+        operation.map(|operation| operation.emit())
     };
     strip_argument_attributes(&mut function.sig);
     quote!(#function #registration)
 }
 
-pub(crate) fn expand_block(
+/// Expands `#[operations]` on an `impl` block, and the attributes on its methods.
+pub(crate) fn expand_impl(
     tokens: TokenStream,
     item: TokenStream,
     report: &mut Report,
@@ -114,56 +109,59 @@ pub(crate) fn expand_block(
     let Ok(mut block) = syn::parse2::<ItemImpl>(item.clone()) else {
         report.add(
             Ident::new("operations", Span::call_site()),
-            "#[operations] is for an `impl` block; a free function needs only #[action] or #[function]",
+            "#[operations] is for an `impl` block; \
+            a free function needs only #[action] or #[function]",
         );
         return item;
     };
-    let mut arguments = Arguments::of([tokens], report);
-    let (namespace, case) = (take_namespace(&mut arguments), Case::take(&mut arguments));
+    let mut arguments = Arguments::parse([tokens], report);
+    let namespace = take_namespace(&mut arguments);
+    let case = Case::take(&mut arguments);
     arguments.finish("#[operations]");
     let is_generic = !block.generics.params.is_empty();
     if is_generic {
         report.add(
             &block.generics,
-            "operations are registered for one type; write `impl Type<Argument>` for each that has a set",
+            "operations are registered for one type; \
+            write `impl Type<Argument>` for each that has a set",
         );
     }
-    let owner = Owner {
-        ty: (*block.self_ty).clone(),
-        of_trait: block.trait_.as_ref().map(|(path, _)| path.clone()),
+    let owner = ImplBlock {
+        self_type: (*block.self_ty).clone(),
+        trait_path: block.trait_.as_ref().map(|(path, _)| path.clone()),
         namespace,
         case,
     };
     let mut registrations = Vec::new();
     for item in &mut block.items {
         let ImplItem::Fn(method) = item else { continue };
-        let written = method.attrs.clone();
-        for (attribute, kind) in method
-            .attrs
-            .iter_mut()
-            .filter_map(|attribute| Kind::of(attribute).map(|kind| (attribute, kind)))
-        {
-            let tokens = if let Meta::List(list) = &attribute.meta {
-                list.tokens.clone()
-            } else {
-                TokenStream::new()
+        let original_attributes = method.attrs.clone();
+        for attribute in &mut method.attrs {
+            let Some(kind) = OperationKind::from_attribute(attribute) else {
+                continue;
             };
-            let operation =
-                Operation::parse(kind, tokens, &written, &method.sig, Some(&owner), report)
-                    .filter(|_| !is_generic);
-            let conditions = written
-                .iter()
-                .filter(|attribute| attribute.path().is_ident("cfg"));
-            registrations.extend(
-                operation
-                    .map(|operation| operation.emit())
-                    .map(|registration| quote!(#(#conditions)* #registration)),
+            let tokens = match &attribute.meta {
+                Meta::List(list) => list.tokens.clone(),
+                _ => TokenStream::new(),
+            };
+            let operation = Operation::parse(
+                kind,
+                tokens,
+                &original_attributes,
+                &method.sig,
+                Some(&owner),
+                report,
             );
-            let (path, handled) = (
-                attribute.path().to_token_stream(),
-                Ident::new(HANDLED, Span::call_site()),
-            );
-            attribute.meta = syn::parse_quote!(#path(#handled));
+            if let Some(operation) = operation
+                && !is_generic
+            {
+                let conditions = attributes_named(&original_attributes, "cfg");
+                let registration = operation.emit();
+                registrations.push(quote!(#(#conditions)* #registration));
+            }
+            let path = attribute.path().to_token_stream();
+            let marker = Ident::new(HANDLED_MARKER, Span::call_site());
+            attribute.meta = syn::parse_quote!(#path(#marker));
         }
         strip_argument_attributes(&mut method.sig);
     }

@@ -1,16 +1,16 @@
-//! The rules for a struct: those that its syntax shows, and those that the compiler checks on each field's type.
+//! Checks the rules for a struct that its syntax alone shows.
 
-use proc_macro2::TokenStream;
-use quote::quote;
+use syn::Ident;
 
 use super::Structure;
 use super::field::{Field, ROLES, Role};
-use super::navigation::{Navigation, OPTIONS};
-use crate::facets::Constant;
+use super::navigation::{DeleteRule, Navigation, RELATIONSHIP_OPTIONS};
+use crate::arguments::is_one_of;
+use crate::implement::StructuredKind;
 use crate::names::check_distinct;
-use crate::report::{Report, refuse};
+use crate::report::Report;
 
-/// Pairs of attributes that contradict each other.
+/// Pairs of attributes that contradict each other, each with the error to show on the second.
 const CONTRADICTIONS: [(&str, &str, &str); 11] = [
     (
         "key",
@@ -49,7 +49,8 @@ const CONTRADICTIONS: [(&str, &str, &str); 11] = [
     ("accepts", "hidden", "clients do not write a hidden stream"),
 ];
 
-const OF_ENTITIES: [&str; 7] = [
+/// The attributes that a field of a complex type cannot have.
+const ENTITY_ONLY_ATTRIBUTES: [&str; 7] = [
     "key",
     "alternate_key",
     "index",
@@ -59,255 +60,184 @@ const OF_ENTITIES: [&str; 7] = [
     "slug",
 ];
 
-/// The attributes that a role leaves room for, where it does not leave room for all.
-fn allowed_with(role: &Role) -> Option<&'static [&'static str]> {
-    Some(match role {
-        Role::Property | Role::Hidden => return None,
+fn role_allows(role: &Role, attribute: &Ident) -> bool {
+    let allowed: &[&str] = match role {
+        Role::Property | Role::Hidden => return true,
         Role::Base | Role::Dynamic => &[],
         Role::Skip => &["default"],
         Role::Contained => &["rename", "description", "annotate", "column"],
         Role::Media => &["accepts", "max_length", "column"],
-        Role::Annotation(..) => &["on", "computed", "default", "with", "column"],
-    })
+        Role::Annotation { .. } => &["on", "computed", "default", "with", "column"],
+    };
+    is_one_of(attribute, allowed)
 }
 
 impl Field<'_> {
-    fn check(&self, entity: bool, report: &mut Report) {
+    fn check(&self, kind: StructuredKind, report: &mut Report) {
         let mut roles = self
-            .given()
+            .attributes
             .iter()
-            .filter(|given| ROLES.iter().any(|role| *given == role));
-        let role = roles.next();
-        if let Some((first, second)) = role.zip(roles.next()) {
-            return report.add(
+            .filter(|name| is_one_of(name, &ROLES));
+        let role_attribute = roles.next();
+        if let Some(first) = role_attribute
+            && let Some(second) = roles.next()
+        {
+            report.add(
                 second,
                 format!("a field cannot be both `{first}` and `{second}`"),
             );
+            return;
         }
         // Several attributes that are out of place have one cause, so only the first is reported.
-        let stray = self
-            .given()
-            .iter()
-            .filter(|given| Some(*given) != role)
-            .find_map(|given| {
-                let is = |names: &[&str]| names.iter().any(|name| given == name);
-                let problem = match role {
-                    Some(role) if allowed_with(&self.role).is_some_and(|allowed| !is(allowed)) => {
-                        format!("does not apply to a field that is `{role}`")
-                    }
-                    _ if is(&OPTIONS) && self.has("references").is_none() => {
-                        "needs `references = Type` on the same field".into()
-                    }
-                    _ if given == "on" && self.has("annotation").is_none() => {
-                        "needs `annotation = \"Term\"` on the same field".into()
-                    }
-                    _ => return None,
-                };
-                Some((given, problem))
-            });
-        if let Some((given, problem)) = stray {
-            return report.add(given, format!("`{given}` {problem}"));
+        for attribute in &self.attributes {
+            if let Some(problem) = self.why_misplaced(attribute, role_attribute) {
+                report.add(attribute, format!("`{attribute}` {problem}"));
+                return;
+            }
         }
-        if let Some(given) = OF_ENTITIES
-            .iter()
-            .find_map(|attribute| self.has(attribute))
-            .filter(|_| !entity)
+        if !kind.is_entity()
+            && let Some(attribute) = ENTITY_ONLY_ATTRIBUTES
+                .iter()
+                .find_map(|name| self.attribute(name))
         {
-            return report.add(
-                given,
-                format!("`{given}` is for entity types; derive `EntityType`, or remove it"),
-            );
+            let message =
+                format!("`{attribute}` is for entity types; derive `EntityType`, or remove it");
+            report.add(attribute, message);
+            return;
         }
-        for (one, other, reason) in CONTRADICTIONS {
-            self.has(one)
-                .and(self.has(other))
-                .into_iter()
-                .for_each(|at| report.add(at, reason));
+        for (first, second, message) in CONTRADICTIONS {
+            if self.has(first)
+                && let Some(second) = self.attribute(second)
+            {
+                report.add(second, message);
+            }
         }
     }
 
-    /// Statements that see the `facts` of the field's type.
-    pub(super) fn type_checks(&self) -> Vec<TokenStream> {
-        let ty = self.ty;
-        let mut checks = vec![
-            refuse(
-                ty,
-                quote!(facts.nested),
-                "OData has no type for an `Option` of an `Option`, or a `Vec` of a `Vec`",
-            ),
-            refuse(
-                ty,
-                quote!(facts.optional_collection),
-                "a collection is never null in OData; use a `Vec`, which may be empty",
-            ),
-            refuse(
-                ty,
-                quote!(facts.stream && facts.collection),
-                "OData has no collections of streams",
-            ),
-        ];
-        checks.push(match self.role {
-            Role::Contained => refuse(ty, quote!(!facts.entity || (facts.collection && facts.optional_members)), "a contained field holds an entity type, or an `Option` or a `Vec` of one"),
-            Role::Media => refuse(ty, quote!(!facts.stream), "the `media` field is a `Stream`"),
-            _ => refuse(ty, quote!(facts.entity), "this is an entity type; refer to it by its key with `#[odata(references = …)]`, or hold it with `#[odata(contained)]`"),
-        });
-        const KEY_TYPES: &str = "a key is an integer, a decimal, a string, a Boolean, a UUID, a date, a time, a duration or an enumeration";
-        if self.has("key").is_some() {
-            checks.push(refuse(
-                ty,
-                quote!(facts.nullable),
-                "a key cannot be an `Option`; for one that the service assigns, write `#[odata(key, computed)]`",
-            ));
+    /// Says why the field cannot have an attribute, in words that follow the attribute's name.
+    /// `role_attribute` is the attribute that has chosen the field's role.
+    fn why_misplaced(&self, attribute: &Ident, role_attribute: Option<&Ident>) -> Option<String> {
+        if let Some(role) = role_attribute
+            && attribute != role
+            && !role_allows(&self.role, attribute)
+        {
+            return Some(format!("does not apply to a field that is `{role}`"));
         }
-        if self.has("key").or(self.has("alternate_key")).is_some() {
-            checks.push(refuse(ty, quote!(!facts.key_type), KEY_TYPES));
+        if is_one_of(attribute, &RELATIONSHIP_OPTIONS) && !self.has("references") {
+            return Some("needs `references = Type` on the same field".to_owned());
         }
-        let literal = self
-            .default
-            .iter()
-            .flatten()
-            .any(|default| Constant::of(default).is_some());
-        let generated = self.has("key").is_some() && self.default.is_none();
-        let rules = [
-            (
-                "computed",
-                quote!(#generated && !facts.generated),
-                "the service generates integer and UUID keys; for another type, add `default = expression`",
-            ),
-            (
-                "etag",
-                quote!(!facts.version),
-                "a version is an `i32`, `i64`, `u32`, `u64`, `Uuid` or `DateTime`; for an ETag from content, write `#[entity_set(etag)]`",
-            ),
-            (
-                "index",
-                quote!(!facts.literal || facts.spatial),
-                "only a single primitive or enumeration value can be indexed",
-            ),
-            (
-                "slug",
-                quote!(!facts.string || facts.collection),
-                "the `slug` field is a string",
-            ),
-            ("accepts", quote!(!facts.stream), "`accepts` is for streams"),
-            (
-                "default",
-                quote!(#literal && !facts.literal),
-                "a literal default is for a primitive or enumeration value; write a Rust expression",
-            ),
-        ];
-        checks.extend(rules.into_iter().filter_map(|(attribute, wrong, message)| {
-            Some(refuse(self.has(attribute)?, wrong, message))
-        }));
-        checks.extend(
-            self.default
-                .iter()
-                .flatten()
-                .filter_map(|default| Some(Constant::of(default)?.check(default))),
-        );
-        checks.extend(self.facets.checks.iter().cloned());
-        checks
+        if attribute == "on" && !self.has("annotation") {
+            return Some("needs `annotation = \"Term\"` on the same field".to_owned());
+        }
+        None
     }
 }
 
 impl Structure<'_> {
     pub(super) fn check(&self, report: &mut Report) {
-        self.fields
-            .iter()
-            .for_each(|field| field.check(self.entity, report));
-        self.navigations
-            .iter()
-            .for_each(|navigation| self.check_navigation(navigation, report));
-        for single in ["base", "dynamic", "media", "slug"] {
-            for again in self
-                .fields
-                .iter()
-                .filter_map(|field| field.has(single))
-                .skip(1)
-            {
-                report.add(again, format!("a struct has at most one `{single}` field"));
-            }
-        }
         for field in &self.fields {
-            if let Role::Annotation(_, Some(on)) = &field.role
-                && !self
-                    .fields
-                    .iter()
-                    .any(|other| other.ident == on && matches!(other.role, Role::Property))
-            {
-                report.add(on, format!("this struct has no property `{on}`"));
+            field.check(self.kind, report);
+        }
+        for navigation in &self.navigations {
+            self.check_navigation(navigation, report);
+        }
+        for name in ["base", "dynamic", "media", "slug"] {
+            let uses = self.fields.iter().filter_map(|field| field.attribute(name));
+            for duplicate in uses.skip(1) {
+                report.add(
+                    duplicate,
+                    format!("a struct has at most one `{name}` field"),
+                );
             }
         }
-        let properties = self
-            .fields
-            .iter()
-            .filter(|field| matches!(field.role, Role::Property | Role::Hidden | Role::Contained));
-        let navigations = self
-            .navigations
-            .iter()
-            .filter_map(|navigation| navigation.name.as_ref());
-        check_distinct(
-            properties.map(|field| &field.name).chain(navigations),
-            "property",
-            report,
-        );
+        self.check_annotation_targets(report);
+        self.check_property_names(report);
         let has_key = self
             .fields
             .iter()
-            .any(|field| field.has("key").or(field.has("base")).is_some());
-        if self.entity && !self.is_abstract && !has_key {
+            .any(|field| field.has("key") || field.has("base"));
+        if self.kind.is_entity() && !self.is_abstract && !has_key {
             report.add(
                 &self.input.ident,
-                "an entity type needs a key: put `#[odata(key)]` on a field, or derive `ComplexType`",
+                "an entity type needs a key: put `#[odata(key)]` on a field, \
+                or derive `ComplexType`",
             );
         }
     }
 
+    fn check_annotation_targets(&self, report: &mut Report) {
+        let is_property = |ident: &Ident| {
+            self.fields
+                .iter()
+                .any(|field| field.ident == ident && matches!(field.role, Role::Property))
+        };
+        for field in &self.fields {
+            if let Role::Annotation { on: Some(on), .. } = &field.role
+                && !is_property(on)
+            {
+                report.add(on, format!("this struct has no property `{on}`"));
+            }
+        }
+    }
+
+    fn check_property_names(&self, report: &mut Report) {
+        let field_names = self
+            .fields
+            .iter()
+            .filter(|field| matches!(field.role, Role::Property | Role::Hidden | Role::Contained))
+            .map(|field| &field.name);
+        let navigation_names = self
+            .navigations
+            .iter()
+            .filter_map(|navigation| navigation.name.as_ref());
+        check_distinct(field_names.chain(navigation_names), "property", report);
+    }
+
     fn check_navigation(&self, navigation: &Navigation, report: &mut Report) {
         for part in &navigation.foreign_key {
-            match self.fields.iter().find(|field| field.ident == part) {
+            match self.field_named(part) {
                 None => report.add(part, format!("this struct has no field `{part}`")),
-                // With `references` on the field itself, the field's own check has said so.
-                Some(field) if !field.is_stored() && field.has("references").is_none() => {
-                    report
-                        .add(part, format!("a foreign key is a property or a `hidden` field, and `{part}` is neither"));
+                // If `references` is on the field itself, the check of the field has reported this.
+                Some(field) if !field.is_stored() && !field.has("references") => {
+                    let message = format!(
+                        "a foreign key is a property or a `hidden` field, and `{part}` is neither"
+                    );
+                    report.add(part, message);
                 }
                 Some(_) => {}
             }
         }
-        let rule = navigation.on_delete.as_ref().map(|(rule, _)| rule);
-        if let Some(rule) = rule.filter(|rule| {
-            navigation.foreign_key.is_empty() && (navigation.to_many || *rule == "set_default")
-        }) {
-            report.add(
-                rule,
-                "deleting an entity removes its links; this rule needs a foreign key",
-            );
+        let uses_link_table = navigation.foreign_key.is_empty();
+        if let Some(DeleteRule { keyword, .. }) = &navigation.on_delete
+            && uses_link_table
+            && (navigation.to_many || keyword == "set_default")
+        {
+            let message = "deleting an entity removes its links; this rule needs a foreign key";
+            report.add(keyword, message);
         }
-        if let Some(partner_set) = navigation
-            .partner_set
-            .as_ref()
-            .filter(|_| navigation.partner.is_none())
+        if let Some(partner_set) = &navigation.partner_set
+            && navigation.partner.is_none()
         {
             report.add(partner_set, "`partner_set` needs `partner = \"Name\"`");
         }
-        if self.entity {
-            return;
+        if !self.kind.is_entity() {
+            check_navigation_of_complex_type(navigation, report);
         }
-        if navigation.foreign_key.is_empty() {
-            report.add(
-                &navigation.target,
-                "a complex value has no key to link from; give it a foreign key with `references`",
-            );
-        }
-        navigation.partner.iter().for_each(|partner| {
-            report.add(
-                partner,
-                "a navigation property cannot lead back to a complex type",
-            )
-        });
-        navigation.unique.iter().for_each(|unique| {
-            report.add(unique, "a relationship of a complex type cannot be unique")
-        });
+    }
+}
+
+fn check_navigation_of_complex_type(navigation: &Navigation, report: &mut Report) {
+    if navigation.foreign_key.is_empty() {
+        report.add(
+            &navigation.target,
+            "a complex value has no key to link from; give it a foreign key with `references`",
+        );
+    }
+    if let Some(partner) = &navigation.partner {
+        let message = "a navigation property cannot lead back to a complex type";
+        report.add(partner, message);
+    }
+    if let Some(unique) = &navigation.unique {
+        report.add(unique, "a relationship of a complex type cannot be unique");
     }
 }

@@ -1,4 +1,4 @@
-//! The table and the shims of a struct.
+//! Emits the trait implementations through which the runtime builds, reads and changes a struct.
 
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
@@ -6,115 +6,69 @@ use syn::spanned::Spanned;
 use syn::{Expr, Generics, Ident, Index, Lit};
 
 use super::Structure;
-use super::field::{FLAGS, Field, Role};
-use super::navigation::Navigation;
-use crate::arguments::ungrouped;
-use crate::facets::{Constant, on_type};
-use crate::implement::{header, inherited_key, unknown_key};
-use crate::names::optional;
-use crate::report::{refuse, scoped};
-
-fn is_number(expr: &Expr) -> bool {
-    match ungrouped(expr) {
-        Expr::Lit(literal) => matches!(literal.lit, Lit::Int(_) | Lit::Float(_)),
-        Expr::Unary(unary) => is_number(&unary.expr),
-        _ => false,
-    }
-}
-
-impl Field<'_> {
-    /// The constant through which the rest of the code uses the field's type.
-    fn constant(&self) -> Ident {
-        format_ident!("__odata_{}", self.ident, span = Span::call_site())
-    }
-
-    fn declare_constant(&self) -> Option<TokenStream> {
-        let (name, ty) = (self.constant(), self.ty);
-        let (kind, value) = match (&self.role, &self.with) {
-            (Role::Skip, _) => return None,
-            (Role::Base, _) => (
-                quote!(Base),
-                quote_spanned!(ty.span()=> __odata::base::<#ty>()),
-            ),
-            (Role::Dynamic, _) => (
-                quote!(Dynamic),
-                quote_spanned!(ty.span()=> __odata::dynamic::<#ty>()),
-            ),
-            (_, None) => (
-                quote!(Codec),
-                quote_spanned!(ty.span()=> __odata::codec::<#ty>()),
-            ),
-            (_, Some(module)) => {
-                let field = quote_spanned!(ty.span()=> ::core::marker::PhantomData::<#ty>);
-                let with = quote_spanned!(module.span()=> __odata::with(#module::to_odata, #module::from_odata, #field));
-                (
-                    quote!(Codec),
-                    quote!(__odata::Codec { ty: #with.ty, to_value: |field| #with.write(field), from_value: |value| #with.read(value) }),
-                )
-            }
-        };
-        let value = self.fault.as_ref().unwrap_or(&value);
-        Some(quote!(#[allow(non_upper_case_globals)] const #name: __odata::#kind<#ty> = #value;))
-    }
-
-    /// The Rust value that the field starts with.
-    fn initial(&self) -> TokenStream {
-        let ty = self.ty;
-        if let Some(placeholder) = &self.fault {
-            return placeholder.clone();
-        }
-        match self.default.as_ref().and_then(Option::as_ref) {
-            // A number takes its type from the field, which a conversion would hide from it.
-            Some(value) if is_number(value) => quote!(#value),
-            Some(value) => {
-                quote_spanned!(value.span()=> <_ as __odata::DefaultFor<#ty>>::convert(#value))
-            }
-            None => quote_spanned!(ty.span()=> <#ty as __odata::Initial>::initial()),
-        }
-    }
-
-    /// `is_foreign_key` fields are given by their navigation property.
-    fn default_value(&self, is_foreign_key: bool) -> Option<TokenStream> {
-        let unsent = matches!(self.role, Role::Hidden | Role::Annotation(..))
-            || self.has("computed").or(self.has("etag")).is_some();
-        let kind = match &self.default {
-            Some(Some(value)) => match (Constant::of(value), ungrouped(value)) {
-                (Some(Constant(text)), _) => {
-                    return Some(quote!(__odata::DefaultValue::Literal(#text)));
-                }
-                (None, Expr::Path(_)) => quote!(Constant),
-                (None, _) => quote!(Computed),
-            },
-            Some(None) => quote!(Constant),
-            None if unsent && !is_foreign_key && self.has("key").is_none() => quote!(Computed),
-            None => return None,
-        };
-        let (constant, initial) = (self.constant(), self.initial());
-        Some(
-            quote!(__odata::DefaultValue::#kind(|| (Self::#constant.to_value)(&#initial).into_owned())),
-        )
-    }
-}
+use super::field::{Field, Role};
+use crate::arguments::strip_groups;
+use crate::implement::{impl_header, inherited_key_items, unknown_key_items};
+use crate::report::in_anonymous_const;
 
 impl Structure<'_> {
-    fn stored(&self) -> impl Iterator<Item = &Field<'_>> {
-        self.fields.iter().filter(|field| field.is_stored())
+    /// Emits everything for the struct. There is a `placeholder` if an error has been reported, and
+    /// the checks on types are then left out.
+    pub(super) fn emit(&self, placeholder: Option<TokenStream>) -> TokenStream {
+        let ident = &self.input.ident;
+        let generics = self.bounded_generics();
+        let (parameters, arguments, bounds) = generics.split_for_impl();
+        let header = |trait_name| impl_header(trait_name, ident, &generics);
+        let constants = self.fields.iter().filter_map(Field::declare_constant);
+
+        // A generic struct can be checked only where it is used with arguments, so its checks go
+        // inside a function.
+        let mut generic_checks = Vec::new();
+        let mut item_checks = Vec::new();
+        if placeholder.is_none() {
+            if self.is_generic() {
+                generic_checks = self.type_checks();
+            } else {
+                item_checks = self.type_checks();
+            }
+        }
+
+        let impl_struct = header(quote!(Struct));
+        let struct_items = self.struct_items(&generic_checks);
+        let impl_instance = header(quote!(Instance));
+        let instance_items = self.instance_items();
+        let impl_kind = header(self.kind.trait_name());
+        let is_entity = self.kind.is_entity();
+        let key_items = is_entity.then(|| self.key_items(placeholder.as_ref()));
+        let impl_property_type = header(quote!(PropertyType));
+        let edm_type = placeholder.unwrap_or_else(
+            || quote!(__odata::struct_type(#is_entity, <Self as __odata::Struct>::descriptor)),
+        );
+        in_anonymous_const(quote! {
+            impl #parameters #ident #arguments #bounds {
+                #(#constants)*
+            }
+            #(const _: () = #item_checks;)*
+            #impl_struct { #struct_items }
+            #impl_instance { #instance_items }
+            #impl_kind { #key_items }
+            #impl_property_type {
+                const TYPE: __odata::EdmType = #edm_type;
+
+                fn to_value(&self) -> __odata::Value<'_> {
+                    __odata::struct_to_value(self)
+                }
+
+                fn from_value(value: __odata::Value<'_>)
+                    -> ::core::result::Result<Self, __odata::ValueError>
+                {
+                    __odata::struct_from_value(value)
+                }
+            }
+        })
     }
 
-    fn with_role(&self, is: fn(&Role) -> bool) -> Option<&Field<'_>> {
-        self.fields.iter().find(|field| is(&field.role))
-    }
-
-    fn base(&self) -> Option<&Field<'_>> {
-        self.with_role(|role| matches!(role, Role::Base))
-    }
-
-    fn keys(&self) -> Vec<&Field<'_>> {
-        self.stored()
-            .filter(|field| field.has("key").is_some())
-            .collect()
-    }
-
+    /// The struct's generics, with the bounds that the runtime needs on each type parameter.
     fn bounded_generics(&self) -> Generics {
         let mut generics = self.input.generics.clone();
         for parameter in generics.type_params_mut() {
@@ -124,425 +78,248 @@ impl Structure<'_> {
                 quote!(::core::marker::Send),
                 quote!(::core::marker::Sync),
             ];
-            parameter
-                .bounds
-                .extend(bounds.map(|bound| -> syn::TypeParamBound { syn::parse_quote!(#bound) }));
+            for bound in bounds {
+                parameter.bounds.push(syn::parse_quote!(#bound));
+            }
         }
         generics
     }
 
-    /// There is a `placeholder` if anything has been reported, and then the checks on types are not worth making.
-    pub(super) fn emit(&self, placeholder: Option<TokenStream>) -> TokenStream {
-        let (ident, entity, generics) = (&self.input.ident, self.entity, self.bounded_generics());
-        let (parameters, arguments, bounds) = generics.split_for_impl();
-        let (header, sound) = (|name| header(name, ident, &generics), placeholder.is_none());
-        let constants = self.fields.iter().filter_map(Field::declare_constant);
-        // A generic struct can be checked only where it is used with arguments.
-        let is_generic = !generics.params.is_empty();
-        let checks = if sound {
-            self.checks(if is_generic {
-                quote!(Self)
-            } else {
-                quote!(#ident)
-            })
-        } else {
-            Vec::new()
-        };
-        let (inner_checks, outer_checks) = if is_generic {
-            (checks, Vec::new())
-        } else {
-            (Vec::new(), checks)
-        };
-        let (structure, instance) = (
-            self.structure(header(quote!(Struct)), &inner_checks),
-            self.instance(header(quote!(Instance))),
-        );
-        let property_type = header(quote!(PropertyType));
-        let (kind, items) = match (entity, &placeholder, self.keys(), self.base()) {
-            (false, ..) => (quote!(ComplexType), quote!()),
-            (true, Some(placeholder), ..) => (quote!(EntityType), unknown_key(placeholder)),
-            (true, None, keys, Some(base)) if keys.is_empty() => {
+    /// Emits the items of the trait `EntityType`.
+    fn key_items(&self, placeholder: Option<&TokenStream>) -> TokenStream {
+        if let Some(placeholder) = placeholder {
+            return unknown_key_items(placeholder);
+        }
+        let keys = self.key_fields();
+        match self.base_field() {
+            Some(base) if keys.is_empty() => {
+                let ident = &self.input.ident;
                 let constant = base.constant();
-                (
-                    quote!(EntityType),
-                    inherited_key(base.ty, (!is_generic).then(|| quote!(#ident::#constant.ty))),
-                )
+                let edm_type = (!self.is_generic()).then(|| quote!(#ident::#constant.ty));
+                inherited_key_items(base.ty, edm_type)
             }
-            (true, None, keys, _) => (quote!(EntityType), own_key(&keys)),
-        };
-        let kind = header(kind);
-        let ty = placeholder.unwrap_or_else(
-            || quote!(__odata::struct_type(#entity, <Self as __odata::Struct>::descriptor)),
-        );
-        scoped(quote! {
-            impl #parameters #ident #arguments #bounds {
-                #(#constants)*
-            }
-            #(const _: () = #outer_checks;)*
-            #structure
-            #instance
-            #kind { #items }
-            #property_type {
-                const TYPE: __odata::EdmType = #ty;
-
-                fn to_value(&self) -> __odata::Value<'_> {
-                    __odata::struct_to_value(self)
-                }
-
-                fn from_value(value: __odata::Value<'_>) -> ::core::result::Result<Self, __odata::ValueError> {
-                    __odata::struct_from_value(value)
-                }
-            }
-        })
-    }
-
-    /// Blocks for a constant context, in which `own` is the struct's type.
-    fn checks(&self, own: TokenStream) -> Vec<TokenStream> {
-        let of = |field: &Field<'_>| {
-            let constant = field.constant();
-            quote!(#own::#constant)
-        };
-        let mut checks: Vec<_> = self
-            .stored()
-            .map(|field| {
-                on_type(
-                    [of(field), quote!(.ty)].into_iter().collect(),
-                    &field.type_checks(),
-                )
-            })
-            .collect();
-        if let Some((base, constant)) = self.base().map(|base| (base, of(base))) {
-            let (entity, key) = (
-                self.entity,
-                self.keys().first().and_then(|field| field.has("key")),
-            );
-            let kinds = if entity {
-                "the base of an entity type is an entity type"
-            } else {
-                "the base of a complex type is a complex type"
-            };
-            let keyed = match key {
-                Some(key) => refuse(
-                    key,
-                    quote!(#constant.keyed),
-                    "the base type has the key already",
-                ),
-                None if entity && !self.is_abstract => refuse(
-                    &self.input.ident,
-                    quote!(!#constant.keyed),
-                    "the base type has no key, so this type needs one",
-                ),
-                None => quote!(),
-            };
-            checks.push(on_type(
-                quote!(#constant.ty),
-                &[
-                    refuse(base.ty, quote!(facts.entity != #entity), kinds),
-                    keyed,
-                ],
-            ));
+            _ => declared_key_items(&keys),
         }
-        for navigation in self
-            .navigations
-            .iter()
-            .filter(|navigation| !navigation.foreign_key.is_empty())
-        {
-            let parts = self
-                .stored()
-                .filter(|field| navigation.foreign_key.contains(field.ident))
-                .map(of);
-            if let Some((rule, _)) = navigation
-                .on_delete
-                .as_ref()
-                .filter(|(rule, _)| rule == "set_null")
-            {
-                let check = refuse(
-                    rule,
-                    quote!(!(#(__odata::Facts::of(#parts.ty).nullable)||*)),
-                    "`set_null` needs a foreign key that is an `Option`",
-                );
-                checks.push(quote!({ #check }));
-            }
-        }
-        checks
     }
 
-    fn field_descriptor(&self, field: &Field<'_>) -> TokenStream {
-        let Field {
-            element,
-            name,
-            column,
-            facets,
-            ..
-        } = field;
-        let role = match &field.role {
-            Role::Hidden => quote!(Hidden),
-            Role::Contained => quote!(Contained),
-            Role::Media => quote!(Media),
-            Role::Annotation(term, on) => {
-                let on = optional(
-                    self.fields
-                        .iter()
-                        .find(|other| Some(other.ident) == on.as_ref())
-                        .map(|other| &other.name),
-                );
-                quote!(Annotation { term: #term, on: #on })
-            }
-            _ => quote!(Property),
-        };
-        let flags = FLAGS.into_iter().filter(|flag| {
-            field.has(flag).is_some() || (*flag == "computed" && field.has("etag").is_some())
-        });
-        let flags = flags.map(|flag| Ident::new(flag, Span::call_site()));
-        let is_foreign_key = self
-            .navigations
-            .iter()
-            .any(|navigation| navigation.foreign_key.contains(field.ident));
-        let (constant, alternate_key, default) = (
-            field.constant(),
-            optional(field.alternate_key.as_ref()),
-            optional(field.default_value(is_foreign_key)),
-        );
-        let blank = field.default.is_none()
-            && field.has("etag").is_none()
-            && field.default_value(is_foreign_key).is_some();
-        quote!(__odata::FieldDescriptor {
-            column: #column,
-            facets: #facets,
-            role: __odata::Role::#role,
-            #(#flags: true,)*
-            alternate_key: #alternate_key,
-            default: #default,
-            blank: #blank,
-            ..__odata::FieldDescriptor::new(#element, #name, Self::#constant.ty)
-        })
-    }
-
-    fn navigation_descriptor(&self, navigation: &Navigation) -> TokenStream {
-        let Navigation {
-            element,
-            target,
-            to_many,
-            ..
-        } = navigation;
-        let parts = navigation.foreign_key.iter().filter_map(|part| {
-            self.stored()
-                .enumerate()
-                .find(|(_, field)| field.ident == part)
-        });
-        let (positions, types): (Vec<_>, Vec<_>) =
-            parts.map(|(position, field)| (position, field.ty)).unzip();
-        let target = match types.as_slice() {
-            [ty] if navigation.foreign_key.len() == 1 => {
-                quote_spanned!(target.span()=> __odata::referenced_type::<#target, #ty>())
-            }
-            [_, _, ..] if navigation.foreign_key.len() == types.len() => {
-                quote_spanned!(target.span()=> __odata::referenced_type_of_parts::<#target, (#(#types,)*)>())
-            }
-            _ => quote_spanned!(target.span()=> __odata::entity_type::<#target>()),
-        };
-        let [name, partner, set, partner_set] = [
-            &navigation.name,
-            &navigation.partner,
-            &navigation.set,
-            &navigation.partner_set,
-        ]
-        .map(|name| optional(name.as_ref()));
-        let (unique, on_delete) = (
-            navigation.unique.is_some(),
-            optional(
-                navigation
-                    .on_delete
-                    .as_ref()
-                    .map(|(_, rule)| quote!(__odata::OnDelete::#rule)),
-            ),
-        );
-        let (table, columns) = (optional(navigation.table.as_ref()), &navigation.columns);
-        quote!(__odata::NavigationDescriptor {
-            element: #element,
-            name: #name,
-            target: #target,
-            to_many: #to_many,
-            foreign_key: &[#(#positions),*],
-            partner: #partner,
-            set: #set,
-            partner_set: #partner_set,
-            unique: #unique,
-            on_delete: #on_delete,
-            table: #table,
-            columns: &[#(#columns),*],
-        })
-    }
-
-    fn structure(&self, header: TokenStream, checks: &[TokenStream]) -> TokenStream {
-        let Self {
-            element,
-            name,
-            entity,
-            is_abstract,
-            ..
-        } = self;
-        let base = self.base().map(Field::constant);
-        let (inherited, own, keyed) = (base.iter(), self.stored().count(), !self.keys().is_empty());
-        let (base_key, base_descriptor) = (
-            base.iter(),
-            optional(base.as_ref().map(|base| quote!(Self::#base.descriptor))),
-        );
-        let open = self
-            .with_role(|role| matches!(role, Role::Dynamic))
-            .is_some();
-        let parameters = self
-            .input
-            .generics
-            .type_params()
-            .map(|parameter| &parameter.ident);
-        let (fields, navigations) = (
-            self.stored().map(|field| self.field_descriptor(field)),
-            self.navigations
-                .iter()
-                .map(|navigation| self.navigation_descriptor(navigation)),
-        );
-        // The base comes first, because its fields have the first numbers.
+    /// Emits the items of the trait `Struct`. The compiler runs `checks` for each use of the
+    /// struct.
+    fn struct_items(&self, checks: &[TokenStream]) -> TokenStream {
+        let base = self.base_field().map(Field::constant);
+        let base = base.as_slice();
+        let field_count = self.stored_fields().count();
+        let declares_key = !self.key_fields().is_empty();
+        let descriptor = self.descriptor();
+        // The base is constructed first, because its fields have the first numbers.
         let (bases, others): (Vec<_>, Vec<_>) = self
             .fields
             .iter()
             .partition(|field| matches!(field.role, Role::Base));
-        let values = bases.into_iter().chain(others).map(|field| {
-            let (ident, constant) = (field.ident, field.constant());
-            let value = match field.role {
-                Role::Base => quote!((Self::#constant.construct)(__values)?),
-                Role::Dynamic => quote!((Self::#constant.empty)()),
-                Role::Skip => field.initial(),
-                _ => quote!((Self::#constant.from_value)(__values.take())?),
-            };
-            quote!(#ident: #value)
-        });
+        let initializers = bases.into_iter().chain(others).map(Field::initializer);
         quote! {
-            #header {
-                const FIELDS: usize = #(Self::#inherited.fields +)* #own;
-                const KEYED: bool = #(Self::#base_key.keyed ||)* #keyed;
+            const FIELDS: usize = #(Self::#base.fields +)* #field_count;
+            const KEYED: bool = #(Self::#base.keyed ||)* #declares_key;
 
-                fn descriptor() -> &'static __odata::StructDescriptor {
-                    #(const #checks;)*
-                    &const {
-                        __odata::StructDescriptor {
-                            element: #element,
-                            name: #name,
-                            arguments: &[#(<#parameters as __odata::PropertyType>::TYPE),*],
-                            entity: #entity,
-                            is_abstract: #is_abstract,
-                            open: #open,
-                            base: #base_descriptor,
-                            fields: &[#(#fields),*],
-                            navigations: &[#(#navigations),*],
-                            construct: __odata::construct::<Self>,
-                        }
-                    }
-                }
+            fn descriptor() -> &'static __odata::StructDescriptor {
+                #(const #checks;)*
+                &const { #descriptor }
+            }
 
-                fn construct(__values: &mut __odata::FieldValues) -> ::core::result::Result<Self, __odata::ValueError> {
-                    ::core::result::Result::Ok(Self { #(#values),* })
-                }
+            fn construct(__values: &mut __odata::FieldValues)
+                -> ::core::result::Result<Self, __odata::ValueError>
+            {
+                ::core::result::Result::Ok(Self { #(#initializers),* })
             }
         }
     }
 
-    fn instance(&self, header: TokenStream) -> TokenStream {
-        let (idents, constants): (Vec<_>, Vec<_>) = self
-            .stored()
-            .map(|field| (field.ident, field.constant()))
-            .unzip();
+    /// Emits the items of the trait `Instance`, which reaches the fields by their numbers.
+    fn instance_items(&self) -> TokenStream {
+        let idents: Vec<_> = self.stored_fields().map(|field| field.ident).collect();
+        let constants: Vec<_> = self.stored_fields().map(Field::constant).collect();
         let numbers: Vec<_> = (0..idents.len()).collect();
-        let accessors =
-            |field: Option<&Field<'_>>, [shared, exclusive]: [TokenStream; 2], ty: TokenStream| {
-                let (ident, constant) = field.map(|field| (field.ident, field.constant()))?;
-                Some(quote! {
-                    fn #shared(&self) -> ::core::option::Option<&dyn __odata::#ty> {
-                        ::core::option::Option::Some((Self::#constant.shared)(&self.#ident))
-                    }
+        let base_accessors = self
+            .base_field()
+            .map(|field| field.accessors("base", quote!(Instance)));
+        let dynamic_accessors = self
+            .dynamic_field()
+            .map(|field| field.accessors("dynamic", quote!(DynamicProperties)));
 
-                    fn #exclusive(&mut self) -> ::core::option::Option<&mut dyn __odata::#ty> {
-                        ::core::option::Option::Some((Self::#constant.exclusive)(&mut self.#ident))
-                    }
-                })
-            };
-        let base = accessors(
-            self.base(),
-            [quote!(base), quote!(base_mut)],
-            quote!(Instance),
-        );
-        let dynamic = accessors(
-            self.with_role(|role| matches!(role, Role::Dynamic)),
-            [quote!(dynamic), quote!(dynamic_mut)],
-            quote!(DynamicProperties),
-        );
-        let (own, get, set) = match self.base().map(|base| (base.ident, base.constant())) {
-            Some((ident, constant)) => (
-                quote!(field.wrapping_sub(Self::#constant.fields)),
-                quote!((Self::#constant.shared)(&self.#ident).get(field)),
-                quote!((Self::#constant.exclusive)(&mut self.#ident).set(field, value)),
-            ),
-            None => (
-                quote!(field),
-                quote!(__odata::Value::Null),
-                quote!(::core::result::Result::Err(__odata::not_a::<Self>(&value))),
-            ),
-        };
-        let ident = &self.input.ident;
-        let copy = quote_spanned!(ident.span()=> <Self as __odata::Duplicate<Self>>::duplicate);
+        // The numbers of inherited fields wrap around, match no arm, and go to the base.
+        let local_number;
+        let get_other;
+        let set_other;
+        if let Some(base) = self.base_field() {
+            let ident = base.ident;
+            let constant = base.constant();
+            local_number = quote!(field.wrapping_sub(Self::#constant.fields));
+            get_other = quote!((Self::#constant.shared)(&self.#ident).get(field));
+            set_other = quote!((Self::#constant.exclusive)(&mut self.#ident).set(field, value));
+        } else {
+            local_number = quote!(field);
+            get_other = quote!(__odata::Value::Null);
+            set_other = quote!(::core::result::Result::Err(__odata::not_a::<Self>(&value)));
+        }
+
+        let span = self.input.ident.span();
+        let duplicate = quote_spanned!(span=> <Self as __odata::Duplicate<Self>>::duplicate);
         quote! {
-            #header {
-                fn get(&self, field: usize) -> __odata::Value<'_> {
-                    match #own {
-                        #(#numbers => (Self::#constants.to_value)(&self.#idents),)*
-                        _ => #get,
-                    }
+            fn get(&self, field: usize) -> __odata::Value<'_> {
+                match #local_number {
+                    #(#numbers => (Self::#constants.to_value)(&self.#idents),)*
+                    _ => #get_other,
                 }
+            }
 
-                fn set(&mut self, field: usize, value: __odata::Value<'_>) -> ::core::result::Result<(), __odata::ValueError> {
-                    match #own {
-                        #(#numbers => (Self::#constants.from_value)(value).map(|value| self.#idents = value),)*
-                        _ => #set,
-                    }
+            fn set(&mut self, field: usize, value: __odata::Value<'_>)
+                -> ::core::result::Result<(), __odata::ValueError>
+            {
+                match #local_number {
+                    #(#numbers =>
+                        (Self::#constants.from_value)(value).map(|value| self.#idents = value),)*
+                    _ => #set_other,
                 }
+            }
 
-                fn duplicate(&self) -> ::std::boxed::Box<dyn __odata::Instance> {
-                    ::std::boxed::Box::<Self>::new(#copy(self))
-                }
+            fn duplicate(&self) -> ::std::boxed::Box<dyn __odata::Instance> {
+                ::std::boxed::Box::<Self>::new(#duplicate(self))
+            }
 
-                #base
-                #dynamic
+            #base_accessors
+            #dynamic_accessors
+        }
+    }
+}
+
+impl Field<'_> {
+    /// The name of the associated constant through which all other generated code uses the field's
+    /// type. An unsuitable type is therefore reported only once.
+    pub(super) fn constant(&self) -> Ident {
+        format_ident!("__odata_{}", self.ident, span = Span::call_site())
+    }
+
+    /// Emits the declaration of the field's [constant](Self::constant). A skipped field has none.
+    fn declare_constant(&self) -> Option<TokenStream> {
+        let name = self.constant();
+        let ty = self.ty;
+        let (constant_type, value) = match self.role {
+            Role::Skip => return None,
+            Role::Base => (
+                quote!(Base),
+                quote_spanned!(ty.span()=> __odata::base::<#ty>()),
+            ),
+            Role::Dynamic => (
+                quote!(Dynamic),
+                quote_spanned!(ty.span()=> __odata::dynamic::<#ty>()),
+            ),
+            _ => (quote!(Codec), self.codec()),
+        };
+        let value = self.error_placeholder.as_ref().unwrap_or(&value);
+        Some(quote! {
+            #[allow(non_upper_case_globals)]
+            const #name: __odata::#constant_type<#ty> = #value;
+        })
+    }
+
+    /// Emits the `Codec` that converts the field to and from an OData value.
+    fn codec(&self) -> TokenStream {
+        let ty = self.ty;
+        let Some(module) = &self.with else {
+            return quote_spanned!(ty.span()=> __odata::codec::<#ty>());
+        };
+        let field_type = quote_spanned!(ty.span()=> ::core::marker::PhantomData::<#ty>);
+        let with = quote_spanned! {module.span()=>
+            __odata::with(#module::to_odata, #module::from_odata, #field_type)
+        };
+        quote!(__odata::Codec {
+            ty: #with.ty,
+            to_value: |field| #with.write(field),
+            from_value: |value| #with.read(value)
+        })
+    }
+
+    /// Emits the Rust value that the field has when nothing sets it.
+    pub(super) fn initial_value(&self) -> TokenStream {
+        let ty = self.ty;
+        if let Some(placeholder) = &self.error_placeholder {
+            return placeholder.clone();
+        }
+        match self.default_expr() {
+            // A number takes its type from the field, which a conversion would hide from it.
+            Some(value) if is_number(value) => quote!(#value),
+            Some(value) => {
+                quote_spanned!(value.span()=> <_ as __odata::DefaultFor<#ty>>::convert(#value))
+            }
+            None => quote_spanned!(ty.span()=> <#ty as __odata::Initial>::initial()),
+        }
+    }
+
+    /// Emits `field: value` for the struct expression in `Struct::construct`.
+    fn initializer(&self) -> TokenStream {
+        let ident = self.ident;
+        let constant = self.constant();
+        let value = match self.role {
+            Role::Base => quote!((Self::#constant.construct)(__values)?),
+            Role::Dynamic => quote!((Self::#constant.empty)()),
+            Role::Skip => self.initial_value(),
+            _ => quote!((Self::#constant.from_value)(__values.take())?),
+        };
+        quote!(#ident: #value)
+    }
+
+    /// Emits the methods `{name}` and `{name}_mut`, which return the field as a trait object.
+    fn accessors(&self, name: &str, trait_name: TokenStream) -> TokenStream {
+        let getter = format_ident!("{name}");
+        let getter_mut = format_ident!("{name}_mut");
+        let ident = self.ident;
+        let constant = self.constant();
+        quote! {
+            fn #getter(&self) -> ::core::option::Option<&dyn __odata::#trait_name> {
+                ::core::option::Option::Some((Self::#constant.shared)(&self.#ident))
+            }
+
+            fn #getter_mut(&mut self) -> ::core::option::Option<&mut dyn __odata::#trait_name> {
+                ::core::option::Option::Some((Self::#constant.exclusive)(&mut self.#ident))
             }
         }
     }
 }
 
-fn own_key(keys: &[&Field<'_>]) -> TokenStream {
-    let (types, constants) = (
-        keys.iter().map(|field| field.ty),
-        keys.iter().map(|field| field.constant()),
-    );
-    let (ty, parts) = match keys {
+fn is_number(expr: &Expr) -> bool {
+    match strip_groups(expr) {
+        Expr::Lit(literal) => matches!(literal.lit, Lit::Int(_) | Lit::Float(_)),
+        Expr::Unary(unary) => is_number(&unary.expr),
+        _ => false,
+    }
+}
+
+/// Emits the items of `EntityType` for a struct that declares its key. A key of several fields is a
+/// tuple.
+fn declared_key_items(keys: &[&Field<'_>]) -> TokenStream {
+    let constants: Vec<_> = keys.iter().map(|field| field.constant()).collect();
+    let (key_type, parts) = match keys {
         [only] => (only.ty.clone(), vec![quote!(*_key)]),
-        _ => (
-            syn::parse_quote!((#(#types,)*)),
-            (0..keys.len())
-                .map(Index::from)
-                .map(|index| quote!(_key.#index))
-                .collect(),
-        ),
+        _ => {
+            let types = keys.iter().map(|field| field.ty);
+            let indexes = (0..keys.len()).map(Index::from);
+            let parts = indexes.map(|index| quote!(_key.#index)).collect();
+            (syn::parse_quote!((#(#types,)*)), parts)
+        }
     };
-    let again = constants.clone();
     quote! {
-        type Key = #ty;
+        type Key = #key_type;
 
         fn key_values(_key: &Self::Key) -> ::std::vec::Vec<__odata::Value<'static>> {
             ::std::vec![#((Self::#constants.to_value)(&#parts).into_owned()),*]
         }
 
-        fn key_from(_values: ::std::vec::Vec<__odata::Value<'static>>) -> ::core::option::Option<Self::Key> {
+        fn key_from(_values: ::std::vec::Vec<__odata::Value<'static>>)
+            -> ::core::option::Option<Self::Key>
+        {
             let mut _values = ::core::iter::IntoIterator::into_iter(_values);
-            ::core::option::Option::Some((#((Self::#again.from_value)(::core::iter::Iterator::next(&mut _values)?).ok()?),*))
+            ::core::option::Option::Some((#(
+                (Self::#constants.from_value)(::core::iter::Iterator::next(&mut _values)?).ok()?
+            ),*))
         }
     }
 }

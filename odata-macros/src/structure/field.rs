@@ -1,4 +1,4 @@
-//! A field and its attributes.
+//! Parses a field of a struct and its attributes.
 
 use proc_macro2::TokenStream;
 use syn::ext::IdentExt;
@@ -6,44 +6,64 @@ use syn::{Expr, Ident, LitStr, Path, Type};
 
 use super::Structure;
 use super::navigation::Navigation;
-use crate::annotation::{check_term, take_accepts, take_for_value};
-use crate::arguments::{Arguments, told_to_serde};
+use crate::annotation::{check_term, take_accepts, take_value_annotations};
+use crate::arguments::{Arguments, find_serde_option, is_one_of};
 use crate::element::Element;
 use crate::facets::Facets;
 use crate::names::Case;
 use crate::report::Report;
 
+/// What a field is in the model.
 pub(super) enum Role {
+    /// The field is a structural property.
     Property,
+    /// The field is stored, but clients do not see it.
     Hidden,
+    /// The field is a containment navigation property.
     Contained,
+    /// The field is the stream of a media entity.
     Media,
-    /// The term, and the field that it is on.
-    Annotation(LitStr, Option<Ident>),
+    /// The field is an instance annotation: on the property `on`, or else on the whole value.
+    Annotation { term: LitStr, on: Option<Ident> },
+    /// The field holds the struct of the base type.
     Base,
+    /// The field holds the dynamic properties of an open type.
     Dynamic,
+    /// The field is neither stored nor published.
     Skip,
+}
+
+/// What the attribute `default` asks for.
+pub(super) enum FieldDefault {
+    /// `default` alone stands for the `Default` of the field's type.
+    OfType,
+    Expr(Box<Expr>),
 }
 
 pub(super) struct Field<'a> {
     pub(super) ident: &'a Ident,
     pub(super) ty: &'a Type,
+    /// The name of the property in the model.
     pub(super) name: LitStr,
     pub(super) column: LitStr,
     pub(super) element: Element,
     pub(super) role: Role,
-    /// Every attribute that is given.
-    given: Vec<Ident>,
+    /// The name of every attribute that the field has, in the order of the source.
+    pub(super) attributes: Vec<Ident>,
     pub(super) facets: Facets,
+    /// The name that groups the fields of one alternate key.
     pub(super) alternate_key: Option<LitStr>,
-    /// `Some(None)` stands for the type's `Default`.
-    pub(super) default: Option<Option<Expr>>,
+    pub(super) default: Option<FieldDefault>,
+    /// The module whose `to_odata` and `from_odata` convert the field.
     pub(super) with: Option<Path>,
-    /// Set if an attribute was not understood. It may have been the one that excuses the type, so that is not checked.
-    pub(super) fault: Option<TokenStream>,
+    /// The [placeholder](Report::placeholder) for an error in the field's attributes. The wrong
+    /// attribute may have been the one that makes the field's type valid, so the type is not
+    /// checked.
+    pub(super) error_placeholder: Option<TokenStream>,
 }
 
-/// The attributes that are a field of the runtime's `FieldDescriptor` as they are.
+/// The attributes that each set the Boolean field of the same name in the runtime's
+/// `FieldDescriptor`.
 pub(super) const FLAGS: [&str; 8] = [
     "key",
     "computed",
@@ -55,7 +75,7 @@ pub(super) const FLAGS: [&str; 8] = [
     "slug",
 ];
 
-/// The attributes that say what a field is. A field has at most one.
+/// The attributes that choose a field's [`Role`]. A field has at most one.
 pub(super) const ROLES: [&str; 8] = [
     "hidden",
     "skip",
@@ -68,22 +88,32 @@ pub(super) const ROLES: [&str; 8] = [
 ];
 
 impl Field<'_> {
-    pub(super) fn has(&self, attribute: &str) -> Option<&Ident> {
-        self.given.iter().find(|given| *given == attribute)
+    /// The token of an attribute's name, if the field has that attribute.
+    pub(super) fn attribute(&self, name: &str) -> Option<&Ident> {
+        self.attributes.iter().find(|attribute| *attribute == name)
     }
 
-    pub(super) fn given(&self) -> &[Ident] {
-        &self.given
+    pub(super) fn has(&self, attribute: &str) -> bool {
+        self.attribute(attribute).is_some()
     }
 
-    /// Whether it has a number among the stored fields.
+    /// Whether the field is one value of the stored struct, and so has a field number.
     pub(super) fn is_stored(&self) -> bool {
         !matches!(self.role, Role::Base | Role::Dynamic | Role::Skip)
     }
+
+    /// The expression in `default = expression`.
+    pub(super) fn default_expr(&self) -> Option<&Expr> {
+        match &self.default {
+            Some(FieldDefault::Expr(expr)) => Some(expr),
+            _ => None,
+        }
+    }
 }
 
+/// Takes all the attributes that choose a role. If there are several, a later check reports them.
 fn take_role(arguments: &mut Arguments<'_>) -> Role {
-    let simple = [
+    let flags = [
         ("hidden", Role::Hidden),
         ("skip", Role::Skip),
         ("base", Role::Base),
@@ -92,73 +122,83 @@ fn take_role(arguments: &mut Arguments<'_>) -> Role {
         ("media", Role::Media),
         ("visible", Role::Property),
     ];
-    let given = simple.map(|(name, role)| arguments.flag(name).map(|_| role));
-    let (term, on) = (arguments.text("annotation"), arguments.value("on", "field"));
-    let annotation = term
-        .filter(|term| arguments.report.keep(check_term(term)).is_some())
-        .map(|term| Role::Annotation(term, on));
-    given
-        .into_iter()
-        .flatten()
-        .chain(annotation)
-        .next()
-        .unwrap_or(Role::Property)
+    let mut roles = Vec::new();
+    for (name, role) in flags {
+        if arguments.flag(name).is_some() {
+            roles.push(role);
+        }
+    }
+    let term = arguments.string("annotation");
+    let on = arguments.value("on", "field");
+    if let Some(term) = term
+        && arguments.report.ok_or_add(check_term(&term)).is_some()
+    {
+        roles.push(Role::Annotation { term, on });
+    }
+    roles.into_iter().next().unwrap_or(Role::Property)
+}
+
+fn take_default(arguments: &mut Arguments<'_>) -> Option<FieldDefault> {
+    let default = arguments.flag_or_value("default", "value")?;
+    Some(
+        default
+            .value
+            .map_or(FieldDefault::OfType, FieldDefault::Expr),
+    )
 }
 
 impl<'a> Structure<'a> {
-    pub(super) fn add_field(&mut self, field: &'a syn::Field, case: Case, outer: &mut Report) {
+    /// Parses a field, and the navigation property for which it is the foreign key, if any.
+    pub(super) fn add_field(
+        &mut self,
+        field: &'a syn::Field,
+        case: Case,
+        struct_report: &mut Report,
+    ) {
         let Some(ident) = &field.ident else { return };
         let mut report = Report::default();
-        let mut arguments = Arguments::in_attributes(&field.attrs, &mut report);
-        let (given, role, name) = (
-            arguments.names(),
-            take_role(&mut arguments),
-            case.name(ident, &mut arguments),
-        );
-        FLAGS
-            .into_iter()
-            .for_each(|flag| drop(arguments.flag(flag)));
-        let mut element = Element::take(ident.span(), &field.attrs, &mut arguments);
-        element.annotations.extend(take_for_value(&mut arguments));
-        // The stream of a media entity is not a property, so the type says what it accepts.
-        if matches!(role, Role::Media) {
-            &mut self.element
-        } else {
-            &mut element
+        let mut arguments = Arguments::from_attributes(&field.attrs, &mut report);
+        let attributes = arguments.remaining_names();
+        let role = take_role(&mut arguments);
+        let name = case.take_model_name(ident, &mut arguments);
+        // The flags are only validated here, and are read from `attributes` when they are needed.
+        for flag in FLAGS {
+            arguments.flag(flag);
         }
-        .annotations
-        .extend(take_accepts(&mut arguments));
+        let mut element = Element::take(ident.span(), &field.attrs, &mut arguments);
+        element
+            .annotations
+            .extend(take_value_annotations(&mut arguments));
+        if let Some(accepts) = take_accepts(&mut arguments) {
+            match role {
+                // The stream of a media entity is not a property, so the type gets the annotation.
+                Role::Media => self.element.annotations.push(accepts),
+                _ => element.annotations.push(accepts),
+            }
+        }
         let alternate_key = arguments
-            .optional::<LitStr>("alternate_key", "\"group\"")
-            .map(|(_, group)| group.unwrap_or_else(|| name.clone()));
-        let default = arguments
-            .optional("default", "value")
-            .map(|(_, value)| value);
-        let (with, facets) = (
-            arguments.value("with", "module"),
-            Facets::take(&mut arguments),
-        );
+            .flag_or_value::<LitStr>("alternate_key", "\"group\"")
+            .map(|group| group.value.unwrap_or_else(|| name.clone()));
+        let default = take_default(&mut arguments);
+        let with = arguments.value("with", "module");
+        let facets = Facets::take(&mut arguments);
         let column = arguments
-            .text("column")
+            .string("column")
             .unwrap_or_else(|| LitStr::new(&ident.unraw().to_string(), ident.span()));
-        let stem = ident
-            .unraw()
-            .to_string()
-            .strip_suffix("_id")
-            .filter(|stem| !stem.is_empty())
-            .map(|stem| LitStr::new(&case.apply(stem), ident.span()));
-        self.navigations
-            .extend(Navigation::on_field(ident, stem, &mut arguments));
+        if let Some(navigation) = Navigation::from_field(ident, case, &mut arguments) {
+            self.navigations.push(navigation);
+        }
         arguments.finish("a field");
-        if let Some(word) =
-            told_to_serde(&field.attrs, &["skip", "skip_serializing"]).filter(|_| {
-                report.is_clean()
-                    && !given
-                        .iter()
-                        .any(|given| ROLES.iter().any(|role| given == role))
-            })
+        let has_explicit_role = attributes.iter().any(|name| is_one_of(name, &ROLES));
+        if report.is_empty()
+            && !has_explicit_role
+            && let Some(option) = find_serde_option(&field.attrs, &["skip", "skip_serializing"])
         {
-            report.add(word, "serde skips this field, so say what it is here: `#[odata(hidden)]`, `#[odata(skip)]` or `#[odata(visible)]`");
+            report.add(
+                option,
+                "serde skips this field, so say what it is here: \
+                `#[odata(hidden)]`, `#[odata(skip)]` or `#[odata(visible)]`",
+            );
         }
         self.fields.push(Field {
             ident,
@@ -167,13 +207,13 @@ impl<'a> Structure<'a> {
             column,
             element,
             role,
-            given,
+            attributes,
             facets,
             alternate_key,
             default,
             with,
-            fault: report.placeholder(),
+            error_placeholder: report.placeholder(),
         });
-        outer.absorb(report);
+        struct_report.append(report);
     }
 }
