@@ -1,141 +1,194 @@
-//! Geography and geometry values as GML. On a round earth the latitude comes first.
+//! Reads and writes geography and geometry values as GML.
+//!
+//! In the GML of a geography value the latitude comes before the longitude.
 
-use crate::format::xml::{Attributes, Element, Space, Writer};
+use super::GML_NAMESPACE;
+use crate::format::xml::{XmlAttributes, XmlElement, XmlNamespace, XmlWriter};
 use crate::value::spatial::{Earth, Figure, Position};
 use crate::value::text::Text;
 use crate::value::{Spatial, Value};
 
-pub(super) fn write(out: &mut Writer, spatial: &Spatial, declared: Option<u32>) {
+/// The number of coordinates in a position, unless an element has `srsDimension`.
+const DEFAULT_DIMENSION: usize = 2;
+
+/// Writes a spatial value. `declared_srid` is the reference system of the value's property, which
+/// applies if the value names none.
+pub(super) fn write(out: &mut XmlWriter, spatial: &Spatial, declared_srid: Option<u32>) {
     let srid = spatial
         .srid
-        .or(declared)
+        .or(declared_srid)
         .unwrap_or(spatial.earth.default_srid());
-    let system = format!("http://www.opengis.net/def/crs/EPSG/0/{srid}");
+    let srs_name = format!("http://www.opengis.net/def/crs/EPSG/0/{srid}");
     let figure = if spatial.earth == Earth::Round {
         &spatial.figure.mirrored()
     } else {
         &spatial.figure
     };
-    write_figure(
-        out,
-        figure,
-        &[
-            ("xmlns:gml", Some(super::GML)),
-            ("gml:srsName", Some(&system)),
-        ],
-    );
+    let attributes = [
+        ("xmlns:gml", Some(GML_NAMESPACE)),
+        ("gml:srsName", Some(&srs_name)),
+    ];
+    write_figure(out, figure, &attributes);
 }
 
-fn write_positions(
-    out: &mut Writer,
-    name: &str,
-    attributes: Attributes<'_>,
-    positions: &[Position],
-) {
-    out.open(name, attributes);
-    for position in positions {
-        let numbers: Vec<_> = position
-            .iter()
-            .map(|number| Text(&Value::Double(*number)).to_string())
-            .collect();
-        out.leaf("gml:pos", &[], &numbers.join(" "));
-    }
-    out.close(name);
-}
-
-fn write_figure(out: &mut Writer, figure: &Figure, attributes: Attributes<'_>) {
-    let (name, group, members): (_, _, Vec<_>) = match figure {
+fn write_figure(out: &mut XmlWriter, figure: &Figure, attributes: XmlAttributes<'_>) {
+    let (name, members_name, members): (_, _, Vec<_>) = match figure {
         Figure::Point(position) => {
             return write_positions(out, "gml:Point", attributes, std::slice::from_ref(position));
         }
         Figure::LineString(positions) => {
             return write_positions(out, "gml:LineString", attributes, positions);
         }
-        Figure::Polygon(rings) => {
-            out.open("gml:Polygon", attributes);
-            for (position, ring) in rings.iter().enumerate() {
-                let side = if position == 0 {
-                    "gml:exterior"
-                } else {
-                    "gml:interior"
-                };
-                out.open(side, &[]);
-                write_positions(out, "gml:LinearRing", &[], ring);
-                out.close(side);
-            }
-            return out.close("gml:Polygon");
-        }
-        Figure::MultiPoint(all) => (
+        Figure::Polygon(rings) => return write_polygon(out, attributes, rings),
+        Figure::MultiPoint(points) => (
             "gml:MultiPoint",
             "gml:pointMembers",
-            all.iter().cloned().map(Figure::Point).collect(),
+            points.iter().cloned().map(Figure::Point).collect(),
         ),
-        Figure::MultiLineString(all) => (
+        Figure::MultiLineString(lines) => (
             "gml:MultiCurve",
             "gml:curveMembers",
-            all.iter().cloned().map(Figure::LineString).collect(),
+            lines.iter().cloned().map(Figure::LineString).collect(),
         ),
-        Figure::MultiPolygon(all) => (
+        Figure::MultiPolygon(polygons) => (
             "gml:MultiSurface",
             "gml:surfaceMembers",
-            all.iter().cloned().map(Figure::Polygon).collect(),
+            polygons.iter().cloned().map(Figure::Polygon).collect(),
         ),
-        Figure::Collection(all) => ("gml:MultiGeometry", "gml:geometryMembers", all.clone()),
+        Figure::Collection(figures) => {
+            ("gml:MultiGeometry", "gml:geometryMembers", figures.clone())
+        }
     };
     out.open(name, attributes);
     if !members.is_empty() {
-        out.open(group, &[]);
-        members
-            .iter()
-            .for_each(|member| write_figure(out, member, &[]));
-        out.close(group);
+        out.open(members_name, &[]);
+        for member in &members {
+            write_figure(out, member, &[]);
+        }
+        out.close(members_name);
     }
     out.close(name);
 }
 
-/// The figure, and its reference system if it names one.
-pub(super) fn read(element: &Element) -> Option<(Figure, Option<u32>)> {
-    let srid = match element
-        .attribute(Space::Gml, "srsName")
-        .or(element.attribute(Space::None, "srsName"))
-    {
-        Some(system) => Some(system.rsplit(['/', ':', '#']).next()?.parse().ok()?),
+fn write_polygon(out: &mut XmlWriter, attributes: XmlAttributes<'_>, rings: &[Vec<Position>]) {
+    out.open("gml:Polygon", attributes);
+    for (index, ring) in rings.iter().enumerate() {
+        let boundary = if index == 0 {
+            "gml:exterior"
+        } else {
+            "gml:interior"
+        };
+        out.open(boundary, &[]);
+        write_positions(out, "gml:LinearRing", &[], ring);
+        out.close(boundary);
+    }
+    out.close("gml:Polygon");
+}
+
+/// Writes an element that has one `gml:pos` for each position.
+fn write_positions(
+    out: &mut XmlWriter,
+    name: &str,
+    attributes: XmlAttributes<'_>,
+    positions: &[Position],
+) {
+    out.open(name, attributes);
+    for position in positions {
+        let coordinates: Vec<_> = position
+            .iter()
+            .map(|coordinate| Text(&Value::Double(*coordinate)).to_string())
+            .collect();
+        out.text_element("gml:pos", &[], &coordinates.join(" "));
+    }
+    out.close(name);
+}
+
+/// A spatial value as it is written in a request.
+pub(super) struct GmlValue {
+    /// The figure, with its coordinates in the order in which they are written.
+    pub(super) figure: Figure,
+    /// The reference system, if the GML names one.
+    pub(super) srid: Option<u32>,
+}
+
+/// Reads a spatial value. This function and its helpers return `None` for invalid GML.
+pub(super) fn read(element: &XmlElement) -> Option<GmlValue> {
+    let srs_name = element
+        .attribute_in(XmlNamespace::Gml, "srsName")
+        .or(element.attribute("srsName"));
+    let srid = match srs_name {
+        Some(srs_name) => Some(srs_name.rsplit(['/', ':', '#']).next()?.parse().ok()?),
         None => None,
     };
-    Some((read_figure(element, 2)?, srid))
+    let figure = read_figure(element, DEFAULT_DIMENSION)?;
+    Some(GmlValue { figure, srid })
 }
 
-/// The number of coordinates in a position, which an element takes from its parent unless it gives its own.
-fn dimension(element: &Element, inherited: usize) -> Option<usize> {
-    let own = element
-        .attribute(Space::None, "srsDimension")
-        .or(element.attribute(Space::Gml, "srsDimension"));
-    own.map_or(Some(inherited), |own| own.trim().parse().ok())
-        .filter(|width| *width > 1)
+fn read_figure(element: &XmlElement, parent_dimension: usize) -> Option<Figure> {
+    let dimension = dimension_of(element, parent_dimension)?;
+    Some(match element.name.as_str() {
+        "Point" => Figure::Point(read_point(element, dimension)?),
+        "LineString" => Figure::LineString(read_positions(element, dimension)?),
+        "Polygon" => Figure::Polygon(read_rings(element, dimension)?),
+        "MultiPoint" => Figure::MultiPoint(read_members(element, dimension, read_point)?),
+        "MultiCurve" => Figure::MultiLineString(read_members(element, dimension, read_positions)?),
+        "MultiSurface" => Figure::MultiPolygon(read_members(element, dimension, read_rings)?),
+        "MultiGeometry" => Figure::Collection(read_members(element, dimension, read_figure)?),
+        _ => return None,
+    })
 }
 
-/// The children of an element that holds nothing else.
-fn parts(element: &Element) -> Option<&[Element]> {
-    let is_plain = element.text.trim_ascii().is_empty()
-        && element.children.iter().all(|part| part.space == Space::Gml);
-    is_plain.then_some(&element.children)
+/// Reads the members of a figure. They are the element's grandchildren, because GML wraps them in
+/// elements such as `pointMembers` or `exterior`.
+fn read_members<T>(
+    element: &XmlElement,
+    dimension: usize,
+    read_member: impl Fn(&XmlElement, usize) -> Option<T>,
+) -> Option<Vec<T>> {
+    let mut members = Vec::new();
+    for wrapper in gml_children(element)? {
+        for member in gml_children(wrapper)? {
+            members.push(read_member(member, dimension)?);
+        }
+    }
+    Some(members)
 }
 
-fn read_positions(element: &Element, width: usize) -> Option<Vec<Position>> {
-    let (mut positions, width) = (Vec::new(), dimension(element, width)?);
-    for child in parts(element)? {
-        let number = |text: &str| text.parse().ok().filter(|number: &f64| number.is_finite());
-        let numbers: Position = child
+fn read_point(element: &XmlElement, parent_dimension: usize) -> Option<Position> {
+    let positions = read_positions(element, parent_dimension)?;
+    let [position] = <[Position; 1]>::try_from(positions).ok()?;
+    Some(position)
+}
+
+/// Reads the rings of a polygon, of which the first and no other must be the exterior.
+fn read_rings(polygon: &XmlElement, parent_dimension: usize) -> Option<Vec<Vec<Position>>> {
+    let dimension = dimension_of(polygon, parent_dimension)?;
+    for (index, boundary) in polygon.children.iter().enumerate() {
+        if (index == 0) != (boundary.name == "exterior") {
+            return None;
+        }
+    }
+    read_members(polygon, dimension, read_positions)
+}
+
+/// Reads the positions in an element's `pos` and `posList` children.
+fn read_positions(element: &XmlElement, parent_dimension: usize) -> Option<Vec<Position>> {
+    let dimension = dimension_of(element, parent_dimension)?;
+    let mut positions = Vec::new();
+    for child in gml_children(element)? {
+        let coordinates: Vec<f64> = child
             .text
             .split_ascii_whitespace()
-            .map(number)
+            .map(|text| text.parse().ok().filter(|number: &f64| number.is_finite()))
             .collect::<Option<_>>()?;
         match child.name.as_str() {
-            "pos" => positions.push(numbers),
+            "pos" => positions.push(coordinates),
             "posList" => {
-                let width =
-                    dimension(child, width).filter(|width| numbers.len().is_multiple_of(*width))?;
-                positions.extend(numbers.chunks(width).map(<[f64]>::to_vec));
+                let dimension = dimension_of(child, dimension)?;
+                if !coordinates.len().is_multiple_of(dimension) {
+                    return None;
+                }
+                positions.extend(coordinates.chunks(dimension).map(<[f64]>::to_vec));
             }
             _ => return None,
         }
@@ -143,38 +196,22 @@ fn read_positions(element: &Element, width: usize) -> Option<Vec<Position>> {
     Some(positions)
 }
 
-fn read_figure(element: &Element, width: usize) -> Option<Figure> {
-    fn each<T>(element: &Element, read: impl Fn(&Element) -> Option<T>) -> Option<Vec<T>> {
-        let groups = parts(element)?
-            .iter()
-            .map(parts)
-            .collect::<Option<Vec<_>>>()?;
-        groups.into_iter().flatten().map(read).collect()
-    }
-    let width = dimension(element, width)?;
-    let line = |element: &Element| read_positions(element, width);
-    let point = |element: &Element| {
-        <[Position; 1]>::try_from(line(element)?)
-            .ok()
-            .map(|[only]| only)
+/// The number of coordinates in a position, which must be at least two. An element without
+/// `srsDimension` inherits the dimension of its parent.
+fn dimension_of(element: &XmlElement, parent_dimension: usize) -> Option<usize> {
+    let attribute = element
+        .attribute("srsDimension")
+        .or(element.attribute_in(XmlNamespace::Gml, "srsDimension"));
+    let dimension = match attribute {
+        Some(text) => text.trim().parse().ok()?,
+        None => parent_dimension,
     };
-    let rings = |element: &Element| {
-        let width = dimension(element, width)?;
-        let in_order = element
-            .children
-            .iter()
-            .enumerate()
-            .all(|(at, side)| (at == 0) == (side.name == "exterior"));
-        each(element, |ring| read_positions(ring, width)).filter(|_| in_order)
-    };
-    Some(match element.name.as_str() {
-        "Point" => Figure::Point(point(element)?),
-        "LineString" => Figure::LineString(line(element)?),
-        "Polygon" => Figure::Polygon(rings(element)?),
-        "MultiPoint" => Figure::MultiPoint(each(element, point)?),
-        "MultiCurve" => Figure::MultiLineString(each(element, line)?),
-        "MultiSurface" => Figure::MultiPolygon(each(element, rings)?),
-        "MultiGeometry" => Figure::Collection(each(element, |member| read_figure(member, width))?),
-        _ => return None,
-    })
+    (dimension > 1).then_some(dimension)
+}
+
+/// The children of an element, or `None` if the element contains anything but GML elements.
+fn gml_children(element: &XmlElement) -> Option<&[XmlElement]> {
+    let is_gml = |child: &XmlElement| child.namespace == XmlNamespace::Gml;
+    let has_only_gml = !element.has_text() && element.children.iter().all(is_gml);
+    has_only_gml.then_some(&element.children)
 }

@@ -1,100 +1,118 @@
-//! The entity container: sets, singletons, their bindings, and imports.
+//! Builds the entity container of version 4: entity sets, singletons, navigation property bindings
+//! and operation imports.
 
-use super::Element;
+use super::element::CsdlElement;
 use crate::model::{Model, SetId, StructId, Via};
 use crate::registry::Role;
 
-pub(super) fn container(model: &Model) -> Element {
-    let sets = model.all_sets().map(|(id, set)| {
-        let mut found = Vec::new();
-        bindings(model, id, "", &mut vec![set.ty], &mut found);
-        let (element, attribute) = if set.singleton {
-            ("Singleton", "Type")
-        } else {
-            ("EntitySet", "EntityType")
-        };
-        Element::named(element, &set.name)
-            .with(attribute, &model[set.ty].name.qualified)
-            .annotated(&set.annotations)
-            .holding(found)
-    });
-    let unbound = model
+pub(super) fn build_container(model: &Model) -> CsdlElement {
+    let sets = model.all_sets().map(|(id, _)| entity_set(model, id));
+    CsdlElement::named("EntityContainer", &model.container)
+        .with_annotations(&model.annotations)
+        .with_children(sets)
+        .with_children(operation_imports(model))
+}
+
+/// Builds an `EntitySet` or a `Singleton`.
+fn entity_set(model: &Model, id: SetId) -> CsdlElement {
+    let set = &model[id];
+    let mut collector = BindingCollector {
+        model,
+        set: id,
+        types_on_path: Vec::new(),
+        bindings: Vec::new(),
+    };
+    collector.visit(set.ty, "");
+    let (kind, type_attribute) = if set.singleton {
+        ("Singleton", "Type")
+    } else {
+        ("EntitySet", "EntityType")
+    };
+    CsdlElement::named(kind, &set.name)
+        .with(type_attribute, &model[set.ty].name.qualified)
+        .with_annotations(&set.annotations)
+        .with_children(collector.bindings)
+}
+
+/// Builds the imports of the unbound operations. The overloads of an operation share one import.
+fn operation_imports(model: &Model) -> Vec<CsdlElement> {
+    let unbound: Vec<_> = model
         .operations
         .iter()
-        .filter(|operation| operation.binding.is_none());
-    let mut imports: Vec<_> = unbound.clone().collect();
-    imports.dedup_by_key(|operation| &operation.name);
-    let imports = imports.into_iter().map(|operation| {
-        let (element, attribute) = if operation.is_action() {
+        .filter(|operation| operation.binding.is_none())
+        .collect();
+    let mut first_overloads = unbound.clone();
+    first_overloads.dedup_by_key(|operation| &operation.name);
+
+    let mut imports = Vec::new();
+    for operation in first_overloads {
+        let (kind, operation_attribute) = if operation.is_action() {
             ("ActionImport", "Action")
         } else {
             ("FunctionImport", "Function")
         };
-        Element::named(element, &operation.name.simple)
-            .with(attribute, &operation.name.qualified)
-            .maybe("EntitySet", operation.set.map(|set| &model[set].name))
-            .flag(
-                "IncludeInServiceDocument",
-                unbound
-                    .clone()
-                    .any(|overload| overload.name == operation.name && overload.is_listed()),
-            )
-    });
-    Element::named("EntityContainer", &model.container)
-        .annotated(&model.annotations)
-        .holding(sets)
-        .holding(imports)
+        let is_listed = unbound
+            .iter()
+            .any(|overload| overload.name == operation.name && overload.is_listed());
+        let import = CsdlElement::named(kind, &operation.name.simple)
+            .with(operation_attribute, &operation.name.qualified)
+            .with_optional("EntitySet", operation.set.map(|set| &model[set].name))
+            .with_flag("IncludeInServiceDocument", is_listed);
+        imports.push(import);
+    }
+    imports
 }
 
-/// The bindings of the last type in `above`, which is reached by `path`. A type that contains itself is followed once.
-fn bindings(
-    model: &Model,
+/// Collects the navigation property bindings of one entity set, by walking through derived types,
+/// complex properties and contained entities.
+struct BindingCollector<'a> {
+    model: &'a Model,
     set: SetId,
-    path: &str,
-    above: &mut Vec<StructId>,
-    found: &mut Vec<Element>,
-) {
-    let Some(declared) = above.last().copied() else {
-        return;
-    };
-    for ty in model.family(declared).filter(|ty| model[*ty].published) {
-        let path = if ty == declared {
-            path.to_owned()
-        } else {
-            format!("{path}{}/", model[ty].name.qualified)
-        };
-        let is_own = |owner: StructId| ty == declared || owner == ty;
-        for id in model[ty]
-            .navigations
-            .iter()
-            .filter(|id| is_own(model[**id].owner) && !matches!(model[**id].via, Via::Contained(_)))
-        {
-            if let Some(target) = model.route(*id, Some(set)).and_then(|route| route.set()) {
-                found.push(
-                    Element::new("NavigationPropertyBinding")
-                        .with("Path", format!("{path}{}", model[*id].name))
-                        .with("Target", &model[target].name),
-                );
+    /// The types that are being visited. A type that contains itself is visited only once.
+    types_on_path: Vec<StructId>,
+    bindings: Vec<CsdlElement>,
+}
+
+impl BindingCollector<'_> {
+    /// Collects the bindings in a type and in its derived types. `path` leads from the entity set
+    /// to the type, and is empty or ends with a slash.
+    fn visit(&mut self, declared_type: StructId, path: &str) {
+        let model = self.model;
+        self.types_on_path.push(declared_type);
+        let published_types = model
+            .family(declared_type)
+            .filter(|ty| model[*ty].published);
+        for ty in published_types {
+            let path = if ty == declared_type {
+                path.to_owned()
+            } else {
+                format!("{path}{}/", model[ty].name.qualified)
+            };
+            // After a type cast, only the members that the derived type declares are new.
+            let is_new_member = |owner: StructId| ty == declared_type || owner == ty;
+            for &id in &model[ty].navigations {
+                let navigation = &model[id];
+                if !is_new_member(navigation.owner) || matches!(navigation.via, Via::Contained(_)) {
+                    continue;
+                }
+                let route = model.route(id, Some(self.set));
+                if let Some(target) = route.and_then(|route| route.set()) {
+                    let binding = CsdlElement::new("NavigationPropertyBinding")
+                        .with("Path", format!("{path}{}", navigation.name))
+                        .with("Target", &model[target].name);
+                    self.bindings.push(binding);
+                }
+            }
+            for property in &model[ty].properties {
+                if is_new_member(property.owner)
+                    && matches!(property.role(), Role::Property | Role::Contained)
+                    && let Some(nested_type) = property.ty.as_struct()
+                    && !self.types_on_path.contains(&nested_type)
+                {
+                    self.visit(nested_type, &format!("{path}{}/", property.name()));
+                }
             }
         }
-        for property in model[ty].properties.iter().filter(|property| {
-            is_own(property.owner) && matches!(property.role(), Role::Property | Role::Contained)
-        }) {
-            if let Some(inner) = property
-                .ty
-                .as_struct()
-                .filter(|inner| !above.contains(inner))
-            {
-                above.push(inner);
-                bindings(
-                    model,
-                    set,
-                    &format!("{path}{}/", property.name()),
-                    above,
-                    found,
-                );
-                above.pop();
-            }
-        }
+        self.types_on_path.pop();
     }
 }

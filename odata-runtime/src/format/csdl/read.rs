@@ -1,126 +1,103 @@
-//! Reads CSDL XML of version 4, so that two documents which say the same in different ways come out alike.
+//! Reads CSDL XML of version 4 into a normal form, in which two documents that describe the same
+//! model in different ways are alike.
 
 use std::collections::BTreeMap;
 
 use super::Node;
+use super::xml::{EDM_NAMESPACE, EDMX_NAMESPACE};
 use crate::format::Version;
-use crate::format::xml::{self, Space};
+use crate::format::xml::{XmlElement, XmlNamespace, malformed};
 use crate::model::Model;
 use crate::support::limits::Limits;
 use crate::support::wording::excerpt;
 
-/// A metadata document. The annotations of `Annotations` elements are on their targets.
+/// A parsed metadata document. The annotations that the document groups in `Annotations` elements
+/// are children of their targets.
 pub(crate) struct Csdl {
     pub(crate) version: Version,
+    /// The `edmx:Reference` elements.
     pub(crate) references: Vec<Node>,
-    /// Each has only its annotations.
+    /// The `Schema` elements, which keep only their annotations as children.
     pub(crate) schemas: Vec<Node>,
-    /// The children of the schemas, by qualified name. Only the overloads of an operation share one.
+    /// The other children of the schemas, by qualified name. Only the overloads of an operation
+    /// share a name.
     pub(crate) elements: BTreeMap<String, Vec<Node>>,
 }
 
+/// The namespace that each alias of a document stands for.
+type NamespacesByAlias<'a> = BTreeMap<&'a str, &'a str>;
+
 impl Csdl {
-    /// What a model publishes.
+    /// The metadata document that a model publishes.
     pub(crate) fn of(model: &Model, version: Version) -> Result<Self, String> {
-        Self::read(&String::from_utf8_lossy(
-            &super::xml(model, version).map_err(|error| error.to_string())?,
-        ))
+        let xml = super::xml(model, version).map_err(|error| error.to_string())?;
+        Self::read(&String::from_utf8_lossy(&xml))
     }
 
-    /// The error says why it is not CSDL.
+    /// Parses a metadata document. The error says why the text is not CSDL.
     pub(crate) fn read(text: &str) -> Result<Self, String> {
-        let root = xml::Element::parse(
-            text.trim_start_matches('\u{feff}'),
-            Limits::default().nesting,
-            space_of,
-        )
-        .map_err(|error| {
-            error
-                .message()
-                .trim_start_matches(xml::malformed("").message())
-                .to_owned()
-        })?;
-        let version = match (&*root.name, root.attribute(Space::None, "Version")) {
-            ("Edmx", Some("4.0")) if root.space == Space::Edmx => Version::V4,
-            ("Edmx", Some("4.01")) if root.space == Space::Edmx => Version::V401,
-            ("Edmx", Some("4.0" | "4.01")) => {
-                return Err(format!("Edmx is not in the namespace {EDMX}"));
-            }
-            ("Edmx", Some(other)) => {
-                return Err(format!(
-                    "its Version is {}, not 4.0 or 4.01",
-                    excerpt(other)
-                ));
-            }
-            ("Edmx", None) => return Err("Edmx has no Version".to_owned()),
-            (other, _) => return Err(format!("its root element is {}, not Edmx", excerpt(other))),
-        };
-        let declarations = root.children.iter().flat_map(|child| &child.children);
-        let aliases = declarations
-            .filter_map(|own| {
-                own.attribute(Space::None, "Alias")
-                    .zip(own.attribute(Space::None, "Namespace"))
-            })
-            .collect();
-        let (references, services): (Vec<_>, Vec<_>) = node(&root, &aliases)?
-            .children
-            .into_iter()
-            .partition(|child| child.kind == "Reference");
+        let root = parse_xml(text)?;
         let mut csdl = Self {
-            version,
-            references,
+            version: read_version(&root)?,
+            references: Vec::new(),
             schemas: Vec::new(),
             elements: BTreeMap::new(),
         };
-        let mut external = Vec::new();
-        for mut schema in services
-            .into_iter()
-            .flat_map(|own| own.children)
-            .filter(|own| own.kind == "Schema")
-        {
-            for child in std::mem::take(&mut schema.children) {
-                match &*child.kind {
-                    "Annotation" => schema.children.push(child),
-                    "Annotations" => external.push(child),
-                    _ => {
-                        let name = format!("{}.{}", schema.required("Namespace"), child.name());
-                        csdl.elements.entry(name).or_default().push(child);
-                    }
+        let mut annotation_groups = Vec::new();
+        for child in read_node(&root, &collect_aliases(&root))?.children {
+            if child.kind == "Reference" {
+                csdl.references.push(child);
+                continue;
+            }
+            for schema in child.children {
+                if schema.kind == "Schema" {
+                    csdl.add_schema(schema, &mut annotation_groups);
                 }
             }
-            csdl.schemas.push(schema);
         }
         if csdl.schemas.is_empty() {
-            return Err(format!("it has no Schema in the namespace {EDM}"));
+            return Err(format!("it has no Schema in the namespace {EDM_NAMESPACE}"));
         }
-        external.iter().for_each(|group| csdl.apply(group));
+        for group in &annotation_groups {
+            csdl.apply_annotation_group(group);
+        }
         Ok(csdl)
     }
 
-    /// Copies the annotations of an `Annotations` element to its target, if that is an element of this document.
-    fn apply(&mut self, group: &Node) {
+    /// Adds a schema and its elements. The schema's `Annotations` elements are moved to
+    /// `annotation_groups`, because their targets may be in a later schema.
+    fn add_schema(&mut self, mut schema: Node, annotation_groups: &mut Vec<Node>) {
+        for child in std::mem::take(&mut schema.children) {
+            match &*child.kind {
+                "Annotation" => schema.children.push(child),
+                "Annotations" => annotation_groups.push(child),
+                _ => {
+                    let name = format!("{}.{}", schema.required("Namespace"), child.name());
+                    self.elements.entry(name).or_default().push(child);
+                }
+            }
+        }
+        self.schemas.push(schema);
+    }
+
+    /// Copies the annotations of an `Annotations` element to its target, if the target is in this
+    /// document. A target has the form `Namespace.Name(Signature)/Member`, where the signature and
+    /// the member are optional.
+    fn apply_annotation_group(&mut self, group: &Node) {
         let target = group.required("Target");
-        let (head, member) = target
-            .split_once('/')
-            .map_or((target, None), |(head, member)| (head, Some(member)));
-        let (name, signature) = head
-            .split_once('(')
-            .map_or((head, None), |(name, rest)| (name, rest.strip_suffix(')')));
+        let (element_path, member) = match target.split_once('/') {
+            Some((element_path, member)) => (element_path, Some(member)),
+            None => (target, None),
+        };
+        let (name, signature) = match element_path.split_once('(') {
+            Some((name, rest)) => (name, rest.strip_suffix(')')),
+            None => (element_path, None),
+        };
         for element in self.elements.get_mut(name).into_iter().flatten() {
-            let told_by = if element.kind == "Action" {
-                element.flag("IsBound", false).into()
-            } else {
-                usize::MAX
-            };
-            let types: Vec<_> = element
-                .all("Parameter")
-                .take(told_by)
-                .map(|own| own.required("Type"))
-                .collect();
-            if signature.is_some_and(|signature| signature.replace(' ', "") != types.join(",")) {
+            if signature.is_some_and(|signature| !has_signature(element, signature)) {
                 continue;
             }
-            let annotated = match member {
+            let target = match member {
                 None => Some(element),
                 Some("$ReturnType") => element
                     .children
@@ -131,69 +108,160 @@ impl Csdl {
                     .iter_mut()
                     .find(|child| child.get("Name") == Some(member)),
             };
-            let Some(annotated) = annotated else { continue };
+            let Some(target) = target else { continue };
             for mut annotation in group.all("Annotation").cloned() {
-                annotation.attributes.extend(
-                    group
-                        .get("Qualifier")
-                        .map(|own| ("Qualifier".into(), own.into())),
-                );
-                annotated.children.push(annotation);
+                if let Some(qualifier) = group.get("Qualifier") {
+                    let attribute = ("Qualifier".to_owned(), qualifier.to_owned());
+                    annotation.attributes.push(attribute);
+                }
+                target.children.push(annotation);
             }
         }
     }
 
+    /// The schema element that has a qualified name. For an operation, this is the first overload.
     pub(crate) fn element(&self, name: &str) -> Option<&Node> {
         self.elements.get(name)?.first()
     }
 
-    /// The entity container, and its qualified name.
+    /// The qualified name of the entity container, and the container.
     pub(crate) fn container(&self) -> Option<(&str, &Node)> {
         self.elements.iter().find_map(|(name, nodes)| {
-            Some((
-                &**name,
-                nodes.iter().find(|node| node.kind == "EntityContainer")?,
-            ))
+            let container = nodes.iter().find(|node| node.kind == "EntityContainer")?;
+            Some((&**name, container))
         })
     }
 
-    /// A type and its bases, the nearest first. It ends even if a type derives from itself.
-    pub(crate) fn lineage(&self, ty: &str) -> impl Iterator<Item = (&str, &Node)> {
-        let find = |name: &str| {
-            self.elements
-                .get_key_value(name)
-                .and_then(|(name, own)| Some((&**name, own.first()?)))
+    /// A type and then its base types, the nearest first, each with its qualified name. The
+    /// iterator ends even if a type derives from itself.
+    pub(crate) fn lineage(&self, type_name: &str) -> impl Iterator<Item = (&str, &Node)> {
+        let find_type = |name: &str| {
+            let (name, nodes) = self.elements.get_key_value(name)?;
+            Some((&**name, nodes.first()?))
         };
-        std::iter::successors(find(ty), move |(_, own)| find(own.get("BaseType")?))
-            .take(self.elements.len())
+        std::iter::successors(find_type(type_name), move |(_, ty)| {
+            find_type(ty.get("BaseType")?)
+        })
+        .take(self.elements.len())
     }
 
-    /// The property that a path from a type ends in, and the type that declares it.
-    pub(crate) fn resolve(&self, ty: &str, path: &str) -> Option<(&str, &Node)> {
-        let (mut ty, mut found) = (ty, None);
+    /// Follows a path of properties and type casts from a type. Returns the qualified name of the
+    /// type that declares the last property, and that property.
+    pub(crate) fn resolve(&self, type_name: &str, path: &str) -> Option<(&str, &Node)> {
+        let mut current_type = type_name;
+        let mut last_property = None;
         for segment in path.split('/') {
-            if segment.contains('.') {
-                ty = segment;
-            } else {
-                let (owner, property) = self
-                    .lineage(ty)
-                    .find_map(|(name, own)| Some((name, own.named(segment)?)))?;
-                (ty, found) = (property.member_type(), Some((owner, property)));
+            let is_type_cast = segment.contains('.');
+            if is_type_cast {
+                current_type = segment;
+                continue;
             }
+            let (declaring_type, property) = self
+                .lineage(current_type)
+                .find_map(|(name, ty)| Some((name, ty.named(segment)?)))?;
+            current_type = property.member_type();
+            last_property = Some((declaring_type, property));
         }
-        found
+        last_property
     }
 }
 
-const EDMX: &str = "http://docs.oasis-open.org/odata/ns/edmx";
-const EDM: &str = "http://docs.oasis-open.org/odata/ns/edm";
+/// Parses XML that may start with a byte order mark. The error lacks the parser's opening words,
+/// which speak of a request body.
+fn parse_xml(text: &str) -> Result<XmlElement, String> {
+    let text = text.trim_start_matches('\u{feff}');
+    XmlElement::parse(text, Limits::default().nesting, namespace_of).map_err(|error| {
+        let opening = malformed("");
+        let problem = error.message().trim_start_matches(opening.message());
+        problem.to_owned()
+    })
+}
 
-fn space_of(namespace: &str) -> Space {
-    match namespace {
-        EDMX => Space::Edmx,
-        EDM => Space::Edm,
-        _ => Space::Other,
+fn namespace_of(uri: &str) -> XmlNamespace {
+    match uri {
+        EDMX_NAMESPACE => XmlNamespace::Edmx,
+        EDM_NAMESPACE => XmlNamespace::Edm,
+        _ => XmlNamespace::Other,
     }
+}
+
+/// Checks that the root element is the `Edmx` of version 4, and returns the exact version.
+fn read_version(root: &XmlElement) -> Result<Version, String> {
+    if root.name != "Edmx" {
+        let name = excerpt(&root.name);
+        return Err(format!("its root element is {name}, not Edmx"));
+    }
+    let version = match root.attribute("Version") {
+        Some("4.0") => Version::V4,
+        Some("4.01") => Version::V401,
+        Some(unsupported) => {
+            let version = excerpt(unsupported);
+            return Err(format!("its Version is {version}, not 4.0 or 4.01"));
+        }
+        None => return Err("Edmx has no Version".to_owned()),
+    };
+    if root.namespace != XmlNamespace::Edmx {
+        return Err(format!("Edmx is not in the namespace {EDMX_NAMESPACE}"));
+    }
+    Ok(version)
+}
+
+/// Collects the aliases that the root's grandchildren, `Include` and `Schema`, declare.
+fn collect_aliases(root: &XmlElement) -> NamespacesByAlias<'_> {
+    root.children
+        .iter()
+        .flat_map(|child| &child.children)
+        .filter_map(|element| Some((element.attribute("Alias")?, element.attribute("Namespace")?)))
+        .collect()
+}
+
+/// Whether a signature, which is a list of parameter types, identifies this overload. The
+/// signature of an action lists only its binding parameter.
+fn has_signature(overload: &Node, signature: &str) -> bool {
+    let parameter_count = if overload.kind != "Action" {
+        usize::MAX
+    } else if overload.flag("IsBound", false) {
+        1
+    } else {
+        0
+    };
+    let parameter_types: Vec<_> = overload
+        .all("Parameter")
+        .take(parameter_count)
+        .map(|parameter| parameter.required("Type"))
+        .collect();
+    signature.replace(' ', "") == parameter_types.join(",")
+}
+
+/// Converts an element and its descendants, leaving out those of foreign namespaces. Fails if an
+/// element lacks a required attribute.
+fn read_node(element: &XmlElement, aliases: &NamespacesByAlias<'_>) -> Result<Node, String> {
+    let kind = &element.name;
+    let missing = required_attributes(kind)
+        .iter()
+        .find(|name| element.attribute(name).is_none());
+    if let Some(missing) = missing {
+        return Err(match element.attribute("Name") {
+            Some(name) => format!("an element {kind} named {} has no {missing}", excerpt(name)),
+            None => format!("an element {kind} has no {missing}"),
+        });
+    }
+    let attributes = element
+        .unqualified_attributes()
+        .map(|(name, value)| (name.to_owned(), expand_aliases(name, value, aliases)))
+        .collect();
+    let children = element
+        .children
+        .iter()
+        .filter(|child| matches!(child.namespace, XmlNamespace::Edm | XmlNamespace::Edmx))
+        .map(|child| read_node(child, aliases))
+        .collect::<Result<_, _>>()?;
+    Ok(Node {
+        kind: kind.clone(),
+        attributes,
+        children,
+        text: expand_aliases(kind, &element.text, aliases),
+    })
 }
 
 fn required_attributes(kind: &str) -> &'static [&'static str] {
@@ -217,53 +285,24 @@ fn required_attributes(kind: &str) -> &'static [&'static str] {
     }
 }
 
-fn node(element: &xml::Element, aliases: &BTreeMap<&str, &str>) -> Result<Node, String> {
-    let (kind, get) = (&element.name, |name: &str| {
-        element.attribute(Space::None, name)
-    });
-    if let Some(missing) = required_attributes(kind)
-        .iter()
-        .find(|name| get(name).is_none())
-    {
-        let name = get("Name")
-            .map(|name| format!(" named {}", excerpt(name)))
-            .unwrap_or_default();
-        return Err(format!("an element {kind}{name} has no {missing}"));
-    }
-    let attributes = element
-        .plain_attributes()
-        .map(|(name, text)| (name.to_owned(), unaliased(name, text, aliases)));
-    let children = element
-        .children
-        .iter()
-        .filter(|child| matches!(child.space, Space::Edm | Space::Edmx));
-    Ok(Node {
-        kind: kind.clone(),
-        attributes: attributes.collect(),
-        children: children
-            .map(|child| node(child, aliases))
-            .collect::<Result<_, _>>()?,
-        text: unaliased(kind, &element.text, aliases),
-    })
-}
-
-/// The text of an attribute or an element, with the namespace for each alias if it is one that has qualified names.
-fn unaliased(holder: &str, text: &str, aliases: &BTreeMap<&str, &str>) -> String {
-    let has_names = holder.ends_with("Type")
-        || holder.ends_with("Path")
+/// Replaces each alias in `text` with its namespace. `xml_name` is the name of the attribute or
+/// the element that has the text, and decides whether the text can contain qualified names at all.
+fn expand_aliases(xml_name: &str, text: &str, aliases: &NamespacesByAlias<'_>) -> String {
+    let has_qualified_names = xml_name.ends_with("Type")
+        || xml_name.ends_with("Path")
         || matches!(
-            holder,
+            xml_name,
             "Term" | "Target" | "Partner" | "Action" | "Function" | "EntitySet"
         );
-    if !has_names {
+    if !has_qualified_names {
         return text.to_owned();
     }
-    let full = |piece: &str| {
-        let (prefix, rest) = piece.rsplit_once('.')?;
-        Some(format!("{}.{rest}", aliases.get(prefix)?))
+    let expand = |token: &str| {
+        let (alias, simple_name) = token.rsplit_once('.')?;
+        Some(format!("{}.{simple_name}", aliases.get(alias)?))
     };
-    let pieces = text.trim().split_inclusive(['(', ')', '/', ',', '@', ' ']);
-    pieces
-        .map(|piece| full(piece).unwrap_or_else(|| piece.to_owned()))
+    text.trim()
+        .split_inclusive(['(', ')', '/', ',', '@', ' '])
+        .map(|token| expand(token).unwrap_or_else(|| token.to_owned()))
         .collect()
 }

@@ -1,258 +1,289 @@
-//! The schemas of a model: its types and operations.
+//! Builds the schemas of version 4, which declare the types and the operations of a model.
 
-use super::Element;
-use super::container::container;
+use super::container::build_container;
+use super::element::CsdlElement;
 use crate::format::Version;
 use crate::model::{
-    InitialValue, Model, NavigationId, Operation, Parameter, Property, StructId, TypeRef,
-    ValueKind, Via,
+    Definition, EnumType, InitialValue, Model, NavigationId, Operation, Parameter, Property,
+    RelationshipId, StructId, TypeRef, ValueKind, Via,
 };
 use crate::registry::{Annotation, Facets, OnDelete, Role};
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
 
-pub(super) fn schemas(model: &Model, version: Version) -> Vec<Element> {
-    let builder = Builder { model, version };
-    let schema = |namespace: &str| {
-        let enums = model
-            .enums
-            .iter()
-            .filter(|ty| ty.published && ty.name.namespace == namespace)
-            .map(|ty| {
-                let members = ty.descriptor.members.iter().zip(&ty.member_annotations);
-                Element::named("EnumType", &ty.name.simple)
-                    .maybe(
-                        "UnderlyingType",
-                        (ty.underlying != Primitive::Int32).then(|| ty.underlying.name()),
-                    )
-                    .flag("IsFlags", ty.descriptor.flags)
-                    .annotated(&ty.annotations)
-                    .holding(members.map(|((_, name, value), annotations)| {
-                        Element::named("Member", name)
-                            .with("Value", value)
-                            .annotated(annotations)
-                    }))
-            });
-        let definitions = model
-            .definitions
-            .iter()
-            .filter(|ty| ty.published && ty.name.namespace == namespace)
-            .map(|ty| {
-                let element = Element::named("TypeDefinition", &ty.name.simple)
-                    .with("UnderlyingType", model.kind_name(ty.underlying.kind));
-                builder
-                    .facets(element, &ty.underlying)
-                    .annotated(&ty.annotations)
-            });
-        let structs = model
-            .all_structs()
-            .filter(|(_, ty)| ty.published && ty.name.namespace == namespace);
-        let operations = model
-            .operations
-            .iter()
-            .filter(|operation| operation.name.namespace == namespace);
-        let is_own = namespace == model.namespace;
-        Element::new("Schema")
-            .with("Namespace", namespace)
-            .annotated(
-                is_own
-                    .then(|| Annotation::tag("Core.DefaultNamespace"))
-                    .as_slice(),
-            )
-            .holding(enums.chain(definitions))
-            .holding(structs.map(|(id, _)| builder.structure(id)))
-            .holding(operations.map(|operation| builder.operation(operation)))
-            .holding(is_own.then(|| container(model)))
-    };
-    model.namespaces().into_iter().map(schema).collect()
+/// The precision of a temporal type that declares none, which is nanoseconds.
+const DEFAULT_TEMPORAL_PRECISION: u8 = 9;
+
+/// Builds one `Schema` element for each namespace of a model.
+pub(super) fn build_schemas(model: &Model, version: Version) -> Vec<CsdlElement> {
+    let builder = SchemaBuilder { model, version };
+    model
+        .namespaces()
+        .into_iter()
+        .map(|namespace| builder.schema(namespace))
+        .collect()
 }
 
-struct Builder<'a> {
+/// Builds the element for each part of a model.
+struct SchemaBuilder<'a> {
     model: &'a Model,
     version: Version,
 }
 
-impl Builder<'_> {
-    /// The facets that the type definition has not given already. Without them, a client would take a time to have whole
-    /// seconds and a decimal to be a whole number.
-    fn facets(&self, element: Element, ty: &TypeRef) -> Element {
-        let defined = ty.definition.map(|id| &self.model[id].underlying);
-        let (own, given) = (
-            ty.facets,
-            defined.map_or(Facets::NONE, |defined| defined.facets),
-        );
-        let primitive = if let (ValueKind::Primitive(primitive), None) = (ty.kind, defined) {
-            Some(primitive)
+impl SchemaBuilder<'_> {
+    fn schema(&self, namespace: &str) -> CsdlElement {
+        let model = self.model;
+        let enum_types = model
+            .enums
+            .iter()
+            .filter(|ty| ty.published && ty.name.namespace == namespace)
+            .map(enum_type);
+        let type_definitions = model
+            .definitions
+            .iter()
+            .filter(|ty| ty.published && ty.name.namespace == namespace)
+            .map(|ty| self.type_definition(ty));
+        let structured_types = model
+            .all_structs()
+            .filter(|(_, ty)| ty.published && ty.name.namespace == namespace)
+            .map(|(id, _)| self.structured_type(id));
+        let operations = model
+            .operations
+            .iter()
+            .filter(|operation| operation.name.namespace == namespace)
+            .map(|operation| self.operation(operation));
+        let schema = CsdlElement::new("Schema")
+            .with("Namespace", namespace)
+            .with_children(enum_types)
+            .with_children(type_definitions)
+            .with_children(structured_types)
+            .with_children(operations);
+        if namespace != model.namespace {
+            return schema;
+        }
+        schema
+            .with_annotations(&[Annotation::tag("Core.DefaultNamespace")])
+            .with_child(build_container(model))
+    }
+
+    fn type_definition(&self, definition: &Definition) -> CsdlElement {
+        let underlying = &definition.underlying;
+        let element = CsdlElement::named("TypeDefinition", &definition.name.simple)
+            .with("UnderlyingType", self.model.kind_name(underlying.kind));
+        self.add_facets(element, underlying)
+            .with_annotations(&definition.annotations)
+    }
+
+    /// Builds an `EntityType` or a `ComplexType`, with the members that it does not inherit.
+    fn structured_type(&self, id: StructId) -> CsdlElement {
+        let model = self.model;
+        let ty = &model[id];
+        let kind = if ty.is_entity() {
+            "EntityType"
         } else {
-            None
+            "ComplexType"
         };
-        let length = own
-            .max_length
-            .filter(|_| given.max_length.is_none())
-            .and_then(|length| match length {
-                u32::MAX => (self.version == Version::V4).then(|| "max".to_owned()),
-                length => Some(length.to_string()),
-            });
-        let temporal = |ty: &TypeRef| matches!(ty.kind, ValueKind::Primitive(primitive) if primitive.is_temporal());
-        let precision = own
-            .precision
-            .or(temporal(ty).then_some(9))
-            .filter(|_| given.precision.is_none() && !defined.is_some_and(temporal));
-        let scale = (primitive == Some(Primitive::Decimal)).then(|| {
-            own.scale
-                .map_or("variable".to_owned(), |scale| scale.to_string())
-        });
-        element
-            .maybe("MaxLength", length)
-            .maybe("Precision", precision)
-            .maybe("Scale", scale)
-            .maybe("SRID", primitive.and(ty.srid()))
-            .maybe("Unicode", (own.ascii && !given.ascii).then_some(false))
+        let key = ty
+            .fields(&ty.key)
+            .filter(|property| property.owner == id)
+            .map(CsdlElement::property_ref);
+        let properties = ty
+            .visible()
+            .filter(|property| property.owner == id)
+            .map(|property| self.property(property));
+        let navigation_properties = ty
+            .navigations
+            .iter()
+            .filter(|navigation| model[**navigation].owner == id)
+            .map(|navigation| self.navigation_property(*navigation));
+        CsdlElement::named(kind, &ty.name.simple)
+            .with_optional("BaseType", ty.base.map(|base| &model[base].name.qualified))
+            .with_flag("Abstract", ty.descriptor.is_abstract)
+            .with_flag("OpenType", ty.open)
+            .with_flag("HasStream", ty.media().is_some())
+            .with_annotations(&ty.annotations)
+            .with_group(CsdlElement::new("Key").with_children(key))
+            .with_children(properties)
+            .with_children(navigation_properties)
     }
 
-    fn typed(&self, element: Element, ty: &TypeRef) -> Element {
-        let of_entities =
-            ty.collection && ty.as_struct().is_some_and(|ty| self.model[ty].is_entity());
-        let nullable = (!ty.nullable || ty.collection)
-            .then_some(ty.nullable)
-            .filter(|_| !of_entities || self.version == Version::V4);
-        self.facets(
-            element
-                .with("Type", self.model.type_name(ty))
-                .maybe("Nullable", nullable),
-            ty,
-        )
+    fn property(&self, property: &Property) -> CsdlElement {
+        let element = CsdlElement::named("Property", property.name());
+        self.add_type(element, &property.ty)
+            .with_optional("DefaultValue", self.default_value(property))
+            .with_annotations(&property.annotations)
     }
 
-    fn property(&self, property: &Property) -> Element {
-        let default = match (&property.initial, property.ty.kind) {
-            (Some(InitialValue::Constant(Value::Integer(number))), ValueKind::Enum(id)) => {
+    /// The text of a property's default, if the default is a constant that CSDL can express.
+    fn default_value(&self, property: &Property) -> Option<String> {
+        let Some(InitialValue::Constant(value)) = &property.initial else {
+            return None;
+        };
+        match (value, property.ty.kind) {
+            (Value::Integer(number), ValueKind::Enum(id)) => {
                 Some(self.model[id].text(*number).into_owned())
             }
-            (Some(InitialValue::Constant(value)), ValueKind::Primitive(_))
-                if value.primitive().is_some() =>
-            {
+            (_, ValueKind::Primitive(_)) if value.primitive().is_some() => {
                 Some(Text(value).to_string())
             }
             _ => None,
-        };
-        self.typed(Element::named("Property", property.name()), &property.ty)
-            .maybe("DefaultValue", default)
-            .annotated(&property.annotations)
-    }
-
-    fn navigation(&self, id: NavigationId) -> Element {
-        let (model, navigation) = (self.model, &self.model[id]);
-        let target = &model[navigation.target].name.qualified;
-        let element = Element::named("NavigationProperty", &navigation.name)
-            .with(
-                "Type",
-                if navigation.collection {
-                    format!("Collection({target})")
-                } else {
-                    target.clone()
-                },
-            )
-            .maybe(
-                "Nullable",
-                (!navigation.nullable && !navigation.collection).then_some(false),
-            )
-            .maybe(
-                "Partner",
-                navigation.partner.map(|partner| &model[partner].name),
-            )
-            .annotated(&navigation.annotations);
-        match navigation.via {
-            Via::Contained(_) => element.flag("ContainsTarget", true),
-            Via::Forward(id) => {
-                let (owner, target) = (&model[model[id].owner], &model[model[id].target]);
-                let pairs: Vec<_> = owner
-                    .fields(&model[id].foreign_key)
-                    .zip(target.fields(&target.key))
-                    .collect();
-                let visible = pairs.iter().all(|(own, _)| own.role() == Role::Property);
-                element.holding(pairs.into_iter().filter(|_| visible).map(|(own, key)| {
-                    Element::new("ReferentialConstraint")
-                        .with("Property", own.name())
-                        .with("ReferencedProperty", key.name())
-                }))
-            }
-            Via::Backward(id, _) => element.holding(model[id].descriptor.on_delete.map(|action| {
-                Element::new("OnDelete").with(
-                    "Action",
-                    if action == OnDelete::Restrict {
-                        "None".to_owned()
-                    } else {
-                        format!("{action:?}")
-                    },
-                )
-            })),
         }
     }
 
-    fn structure(&self, id: StructId) -> Element {
-        let (model, ty) = (self.model, &self.model[id]);
-        let key: Vec<_> = ty
-            .fields(&ty.key)
-            .filter(|property| property.owner == id)
-            .map(|property| Element::named("PropertyRef", property.name()))
-            .collect();
-        Element::named(
-            if ty.is_entity() {
-                "EntityType"
-            } else {
-                "ComplexType"
+    fn navigation_property(&self, id: NavigationId) -> CsdlElement {
+        let model = self.model;
+        let navigation = &model[id];
+        let target = &model[navigation.target].name.qualified;
+        let type_name = if navigation.collection {
+            format!("Collection({target})")
+        } else {
+            target.clone()
+        };
+        let is_required = !navigation.nullable && !navigation.collection;
+        let partner = navigation.partner.map(|partner| &model[partner].name);
+        let element = CsdlElement::named("NavigationProperty", &navigation.name)
+            .with("Type", type_name)
+            .with_optional("Nullable", is_required.then_some(false))
+            .with_optional("Partner", partner)
+            .with_annotations(&navigation.annotations);
+        match navigation.via {
+            Via::Contained(_) => element.with("ContainsTarget", true),
+            Via::Forward(relationship) => {
+                element.with_children(self.referential_constraints(relationship))
+            }
+            Via::Backward(relationship, _) => match model[relationship].descriptor.on_delete {
+                Some(action) => element.with_child(on_delete(action)),
+                None => element,
             },
-            &ty.name.simple,
-        )
-        .maybe("BaseType", ty.base.map(|base| &model[base].name.qualified))
-        .flag("Abstract", ty.descriptor.is_abstract)
-        .flag("OpenType", ty.open)
-        .flag("HasStream", ty.media().is_some())
-        .annotated(&ty.annotations)
-        .holding((!key.is_empty()).then(|| Element::new("Key").holding(key)))
-        .holding(
-            ty.visible()
-                .filter(|property| property.owner == id)
-                .map(|property| self.property(property)),
-        )
-        .holding(
-            ty.navigations
-                .iter()
-                .filter(|navigation| model[**navigation].owner == id)
-                .map(|navigation| self.navigation(*navigation)),
-        )
+        }
     }
 
-    fn operation(&self, operation: &Operation) -> Element {
-        let parameter = |parameter: &Parameter| {
-            self.typed(Element::named("Parameter", &parameter.name), &parameter.ty)
-                .annotated(&parameter.annotations)
-        };
-        Element::named(
-            if operation.is_action() {
-                "Action"
-            } else {
-                "Function"
-            },
-            &operation.name.simple,
-        )
-        .flag("IsBound", operation.binding.is_some())
-        .maybe("EntitySetPath", operation.entity_set_path.as_ref())
-        .flag("IsComposable", operation.composable)
-        .annotated(&operation.annotations)
-        .holding(
-            operation
-                .binding
-                .iter()
-                .chain(&operation.parameters)
-                .map(parameter),
-        )
-        .holding(
-            operation
-                .returns
-                .as_ref()
-                .map(|ty| self.typed(Element::new("ReturnType"), ty)),
-        )
+    /// Builds a constraint for each part of a relationship's foreign key. There are no constraints
+    /// unless every part is a structural property that clients see.
+    fn referential_constraints(&self, id: RelationshipId) -> Vec<CsdlElement> {
+        let relationship = &self.model[id];
+        let dependent = &self.model[relationship.owner];
+        let principal = &self.model[relationship.target];
+        let foreign_key = dependent.fields(&relationship.foreign_key);
+        let mut constraints = Vec::new();
+        for (property, referenced) in foreign_key.zip(principal.fields(&principal.key)) {
+            if property.role() != Role::Property {
+                return Vec::new();
+            }
+            let constraint = CsdlElement::new("ReferentialConstraint")
+                .with("Property", property.name())
+                .with("ReferencedProperty", referenced.name());
+            constraints.push(constraint);
+        }
+        constraints
     }
+
+    /// Builds an `Action` or a `Function`.
+    fn operation(&self, operation: &Operation) -> CsdlElement {
+        let kind = if operation.is_action() {
+            "Action"
+        } else {
+            "Function"
+        };
+        let parameters = operation.binding.iter().chain(&operation.parameters);
+        let return_type = operation
+            .returns
+            .as_ref()
+            .map(|ty| self.add_type(CsdlElement::new("ReturnType"), ty));
+        CsdlElement::named(kind, &operation.name.simple)
+            .with_flag("IsBound", operation.binding.is_some())
+            .with_optional("EntitySetPath", operation.entity_set_path.as_ref())
+            .with_flag("IsComposable", operation.composable)
+            .with_annotations(&operation.annotations)
+            .with_children(parameters.map(|parameter| self.parameter(parameter)))
+            .with_children(return_type)
+    }
+
+    fn parameter(&self, parameter: &Parameter) -> CsdlElement {
+        let element = CsdlElement::named("Parameter", &parameter.name);
+        self.add_type(element, &parameter.ty)
+            .with_annotations(&parameter.annotations)
+    }
+
+    /// Adds the attributes `Type` and `Nullable`, and the facets.
+    fn add_type(&self, element: CsdlElement, ty: &TypeRef) -> CsdlElement {
+        let is_entity = ty.as_struct().is_some_and(|id| self.model[id].is_entity());
+        // A single value is nullable by default. A collection always has the attribute, except for
+        // a collection of entities in 4.01.
+        let declares_nullable = if ty.collection {
+            !is_entity || self.version == Version::V4
+        } else {
+            !ty.nullable
+        };
+        let element = element
+            .with("Type", self.model.type_name(ty))
+            .with_optional("Nullable", declares_nullable.then_some(ty.nullable));
+        self.add_facets(element, ty)
+    }
+
+    /// Adds the facets of a type, except for those that its type definition already gives.
+    ///
+    /// A temporal type always gets a precision and a decimal a scale. Without these, a client would
+    /// take a time to have whole seconds and a decimal to be a whole number.
+    fn add_facets(&self, mut element: CsdlElement, ty: &TypeRef) -> CsdlElement {
+        let facets = ty.facets;
+        let definition = ty.definition.map(|id| &self.model[id].underlying);
+        let inherited = definition.map_or(Facets::NONE, |definition| definition.facets);
+
+        if inherited.max_length.is_none() {
+            element = match facets.max_length {
+                Some(u32::MAX) if self.version == Version::V4 => element.with("MaxLength", "max"),
+                Some(u32::MAX) | None => element,
+                Some(length) => element.with("MaxLength", length),
+            };
+        }
+        if inherited.precision.is_none() && !definition.is_some_and(is_temporal) {
+            let default = is_temporal(ty).then_some(DEFAULT_TEMPORAL_PRECISION);
+            element = element.with_optional("Precision", facets.precision.or(default));
+        }
+        if let ValueKind::Primitive(primitive) = ty.kind
+            && definition.is_none()
+        {
+            if primitive == Primitive::Decimal {
+                element = match facets.scale {
+                    Some(scale) => element.with("Scale", scale),
+                    None => element.with("Scale", "variable"),
+                };
+            }
+            element = element.with_optional("SRID", ty.srid());
+        }
+        if facets.ascii && !inherited.ascii {
+            element = element.with("Unicode", false);
+        }
+        element
+    }
+}
+
+fn is_temporal(ty: &TypeRef) -> bool {
+    matches!(ty.kind, ValueKind::Primitive(primitive) if primitive.is_temporal())
+}
+
+fn enum_type(ty: &EnumType) -> CsdlElement {
+    let members = ty.descriptor.members.iter().zip(&ty.member_annotations);
+    let members = members.map(|((_, name, value), annotations)| {
+        CsdlElement::named("Member", name)
+            .with("Value", value)
+            .with_annotations(annotations)
+    });
+    let underlying_type = (ty.underlying != Primitive::Int32).then(|| ty.underlying.name());
+    CsdlElement::named("EnumType", &ty.name.simple)
+        .with_optional("UnderlyingType", underlying_type)
+        .with_flag("IsFlags", ty.descriptor.flags)
+        .with_annotations(&ty.annotations)
+        .with_children(members)
+}
+
+/// Builds an `OnDelete` element. CSDL has no action that restricts, so `Restrict` becomes `None`.
+fn on_delete(action: OnDelete) -> CsdlElement {
+    let name = if action == OnDelete::Restrict {
+        "None".to_owned()
+    } else {
+        format!("{action:?}")
+    };
+    CsdlElement::new("OnDelete").with("Action", name)
 }

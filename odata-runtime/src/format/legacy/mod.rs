@@ -1,103 +1,107 @@
-//! What the formats of V2 and V3 share: their view of the model, and their names and texts for types and values.
+//! What the formats of V2 and V3 share: their view of the model, and their notation for types and
+//! values.
 
-mod rendition;
+mod model;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use chrono::{DateTime, FixedOffset, NaiveDate, NaiveTime, SubsecRound, Timelike};
-pub(crate) use rendition::{Import, LegacyModel};
+pub(crate) use model::{Import, LegacyModel};
 
 use super::Typed;
 use crate::model::{Model, ValueKind};
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
 
-pub(super) const METADATA: &str = "http://schemas.microsoft.com/ado/2007/08/dataservices/metadata";
+/// The XML namespace of OData's control information before version 4.0.
+pub(super) const METADATA_NAMESPACE: &str =
+    "http://schemas.microsoft.com/ado/2007/08/dataservices/metadata";
 
-pub(super) fn type_name(model: &Model, typed: Typed) -> String {
-    let name = match typed.kind {
+/// The number of decimal places that the seconds of an instant can have before version 4.0.
+const FRACTIONAL_SECOND_DIGITS: u16 = 7;
+
+/// The name of a type in V2 and V3. A type that these versions lack is replaced by the nearest
+/// type that they have.
+pub(super) fn type_name(model: &Model, ty: Typed) -> String {
+    let name = match ty.kind {
         ValueKind::Enum(_) | ValueKind::Untyped => "Edm.String",
         ValueKind::Primitive(Primitive::Date) => "Edm.DateTime",
-        ValueKind::Primitive(Primitive::DateTimeOffset) if typed.utc => "Edm.DateTime",
+        ValueKind::Primitive(Primitive::DateTimeOffset) if ty.utc => "Edm.DateTime",
         ValueKind::Primitive(Primitive::TimeOfDay | Primitive::Duration) => "Edm.Time",
         kind => model.kind_name(kind),
     };
-    if typed.collection {
+    if ty.collection {
         format!("Collection({name})")
     } else {
         name.to_owned()
     }
 }
 
-/// A primitive value as XML and `$value` have it.
-pub(crate) fn text(value: &Value<'_>, typed: Typed) -> String {
-    zoned_text(value, typed.utc)
+/// The text of a primitive value in XML and in the response to `$value`.
+pub(crate) fn text(value: &Value<'_>, ty: Typed) -> String {
+    zoned_text(value, ty.utc)
 }
 
-/// `utc` says that an instant is an `Edm.DateTime`, which has no zone. These versions have seven decimal places.
-pub(super) fn zoned_text(value: &Value<'_>, utc: bool) -> String {
+/// The text of a primitive value in a payload, with an instant cut to seven decimal places.
+/// `is_utc` says that an instant is an `Edm.DateTime`, which is written without a time zone.
+pub(super) fn zoned_text(value: &Value<'_>, is_utc: bool) -> String {
     match value {
         Value::DateTimeOffset(instant) => {
-            exact_text(&Value::DateTimeOffset(instant.trunc_subsecs(7)), utc)
+            let truncated = instant.trunc_subsecs(FRACTIONAL_SECOND_DIGITS);
+            full_precision_text(&Value::DateTimeOffset(truncated), is_utc)
         }
-        other => exact_text(other, utc),
+        _ => full_precision_text(value, is_utc),
     }
 }
 
-fn exact_text(value: &Value<'_>, utc: bool) -> String {
-    let plain = || Text(value).to_string();
+/// The text of a primitive value, with all decimal places of an instant.
+fn full_precision_text(value: &Value<'_>, is_utc: bool) -> String {
+    let v4_text = || Text(value).to_string();
     match value {
         Value::Binary(bytes) => STANDARD.encode(bytes),
-        Value::Date(_) => format!("{}T00:00:00", plain()),
-        Value::DateTimeOffset(_) if utc => plain().trim_end_matches('Z').to_owned(),
+        Value::Date(_) => format!("{}T00:00:00", v4_text()),
+        Value::DateTimeOffset(_) if is_utc => v4_text().trim_end_matches('Z').to_owned(),
         Value::TimeOfDay(time) => {
-            format!(
-                "PT{:02}H{:02}M{}S",
-                time.hour(),
-                time.minute(),
-                plain().rsplit(':').next().unwrap_or_default()
-            )
+            let clock_time = v4_text();
+            let seconds = clock_time.rsplit(':').next().unwrap_or_default();
+            format!("PT{:02}H{:02}M{seconds}S", time.hour(), time.minute())
         }
-        _ => plain(),
+        _ => v4_text(),
     }
 }
 
-/// An instant as verbose JSON has it: whole milliseconds on its own clock, and that clock's offset in minutes.
-pub(super) fn ticks(instant: &DateTime<FixedOffset>, utc: bool) -> String {
-    let minutes = if utc {
-        0
-    } else {
-        instant.offset().local_minus_utc() / 60
-    };
-    let milliseconds = instant.timestamp_millis() + i64::from(minutes) * 60_000;
-    if utc {
-        format!("/Date({milliseconds})/")
-    } else {
-        format!("/Date({milliseconds}{minutes:+05})/")
+/// An instant in the `/Date(…)/` notation of verbose JSON: the whole milliseconds since 1970 in
+/// local time, and then the offset in minutes. `is_utc` says that the instant is an
+/// `Edm.DateTime`, which is written in UTC and without an offset.
+pub(super) fn ticks(instant: &DateTime<FixedOffset>, is_utc: bool) -> String {
+    let utc_milliseconds = instant.timestamp_millis();
+    if is_utc {
+        return format!("/Date({utc_milliseconds})/");
     }
+    let offset_minutes = instant.offset().local_minus_utc() / 60;
+    let local_milliseconds = utc_milliseconds + i64::from(offset_minutes) * 60_000;
+    format!("/Date({local_milliseconds}{offset_minutes:+05})/")
 }
 
+/// A date in the `/Date(…)/` notation of verbose JSON, as midnight in UTC.
 pub(super) fn midnight_ticks(date: NaiveDate) -> String {
-    ticks(
-        &date.and_time(NaiveTime::MIN).and_utc().fixed_offset(),
-        true,
-    )
+    let midnight = date.and_time(NaiveTime::MIN).and_utc().fixed_offset();
+    ticks(&midnight, true)
 }
 
-/// A value in a URL. Strings and enumerations are left to the caller.
-pub(super) fn literal(value: &Value<'_>, typed: Typed) -> String {
-    let text = exact_text(value, typed.utc);
-    match typed.kind {
-        ValueKind::Primitive(Primitive::Int64) => format!("{text}L"),
-        ValueKind::Primitive(Primitive::Decimal) => format!("{text}M"),
-        ValueKind::Primitive(Primitive::Guid) => format!("guid'{text}'"),
-        ValueKind::Primitive(Primitive::DateTimeOffset) if !typed.utc => {
-            format!("datetimeoffset'{text}'")
-        }
-        ValueKind::Primitive(Primitive::Date | Primitive::DateTimeOffset) => {
-            format!("datetime'{text}'")
-        }
-        ValueKind::Primitive(Primitive::TimeOfDay | Primitive::Duration) => format!("time'{text}'"),
+/// The literal for a primitive value in a URL. The caller handles strings and enumerations.
+pub(super) fn literal(value: &Value<'_>, ty: Typed) -> String {
+    let text = full_precision_text(value, ty.utc);
+    let ValueKind::Primitive(primitive) = ty.kind else {
+        return text;
+    };
+    match primitive {
+        Primitive::Int64 => format!("{text}L"),
+        Primitive::Decimal => format!("{text}M"),
+        Primitive::Guid => format!("guid'{text}'"),
+        Primitive::DateTimeOffset if !ty.utc => format!("datetimeoffset'{text}'"),
+        Primitive::Date | Primitive::DateTimeOffset => format!("datetime'{text}'"),
+        Primitive::TimeOfDay | Primitive::Duration => format!("time'{text}'"),
         _ => text,
     }
 }
