@@ -1,162 +1,79 @@
-//! The OpenAPI 3.1 document, after the OASIS mapping. It has what one caller may see and do.
+//! Writes the OpenAPI 3.1 document, following the OASIS mapping from OData to OpenAPI.
+//!
+//! The document describes only what one caller may see and do.
 
-mod calls;
+mod http_operation;
+mod json_object;
+mod parameters;
 mod paths;
-mod requests;
 mod schemas;
+mod view;
+
+use http_operation::json_body;
+use json_object::{component_ref, object};
+use view::CallerView;
 
 use crate::model::Model;
 use crate::plan::{Grants, Permission};
-use crate::registry::{Annotation, AnnotationValue};
 use crate::support::json::Json;
 
-/// What can stand in `object!`.
-trait Member {
-    fn json(self) -> Option<Json>;
-}
-
-impl Member for Json {
-    fn json(self) -> Option<Json> {
-        Some(self)
-    }
-}
-
-impl Member for &str {
-    fn json(self) -> Option<Json> {
-        Some(Json::string(self))
-    }
-}
-
-impl Member for String {
-    fn json(self) -> Option<Json> {
-        Some(Json::String(self))
-    }
-}
-
-impl Member for bool {
-    fn json(self) -> Option<Json> {
-        Some(Json::Bool(self))
-    }
-}
-
-impl Member for i64 {
-    fn json(self) -> Option<Json> {
-        Some(Json::Number(self.to_string()))
-    }
-}
-
-impl<T: Member> Member for Option<T> {
-    fn json(self) -> Option<Json> {
-        self?.json()
-    }
-}
-
-impl<T: Member> Member for Vec<T> {
-    fn json(self) -> Option<Json> {
-        (!self.is_empty()).then(|| Json::Array(self.into_iter().filter_map(Member::json).collect()))
-    }
-}
-
-/// An object, less the members that are `None` or an empty list.
-macro_rules! object {
-    ($($name:expr => $value:expr),* $(,)?) => {
-        $crate::format::openapi::present(vec![$(($name, $crate::format::openapi::Member::json($value))),*])
-    };
-}
-use object;
-
-fn present(members: Vec<(&str, Option<Json>)>) -> Json {
-    Json::object(
-        members
-            .into_iter()
-            .filter_map(|(name, value)| Some((name, value?))),
-    )
-}
-
-/// The members of two objects.
-fn merged(one: Json, other: Json) -> Json {
-    match (one, other) {
-        (Json::Object(one), Json::Object(other)) => Json::Object([one, other].concat()),
-        (one, _) => one,
-    }
-}
-
-fn reference(kind: &str, name: &str) -> Json {
-    object! { "$ref" => format!("#/components/{kind}/{name}") }
-}
-
-#[derive(Clone, Copy)]
-struct View<'a> {
-    model: &'a Model,
-    permit: &'a Grants,
-}
-
-impl View<'_> {
-    fn text<'t>(self, annotations: &'t [Annotation], term: &str) -> Option<&'t str> {
-        annotations
-            .iter()
-            .find_map(|annotation| match &annotation.value {
-                AnnotationValue::Text(_, text)
-                    if annotation.qualifier.is_none()
-                        && self.model.is_term(annotation.term, term) =>
-                {
-                    Some(&**text)
-                }
-                _ => None,
-            })
-    }
-
-    fn summary(self, annotations: &[Annotation]) -> Option<&str> {
-        self.text(annotations, "Core.Description")
-    }
-
-    fn details(self, annotations: &[Annotation]) -> Option<&str> {
-        self.text(annotations, "Core.LongDescription")
-    }
-}
-
-/// `challenge` is that of a service at which callers sign in.
+/// Writes the document for a caller who has `grants`. `challenge` is the `WWW-Authenticate`
+/// challenge of the service, or `None` if callers do not sign in.
 pub(crate) fn write(
     model: &Model,
-    permit: &Grants,
-    root: &str,
+    grants: &Grants,
+    service_root: &str,
     challenge: Option<&str>,
 ) -> Vec<u8> {
-    let view = View { model, permit };
-    let usable = model.all_sets().filter(|(id, _)| {
-        [Permission::Read, Permission::Insert]
-            .iter()
-            .any(|deed| permit.allows(*id, *deed))
+    let view = CallerView { model, grants };
+    let version = view.annotation_text(&model.annotations, "Core.SchemaVersion");
+    let scheme = challenge.and_then(http_authentication_scheme);
+    let security = scheme
+        .is_some()
+        .then(|| vec![object! { "signIn" => Json::Array(Vec::new()) }]);
+    let security_schemes = scheme.map(|scheme| {
+        object! { "signIn" => object! { "type" => "http", "scheme" => scheme } }
     });
-    let tags = usable.map(|(_, set)| {
-        let description = view
-            .summary(&set.annotations)
-            .or(view.summary(&model[set.ty].annotations));
-        object! { "name" => &*set.name, "description" => description }
-    });
-    let scheme = challenge
-        .and_then(|challenge| challenge.split([' ', ',']).next())
-        .map(str::to_ascii_lowercase);
-    // Any other challenge does not say which header has the credentials.
-    let scheme =
-        scheme.filter(|scheme| ["basic", "bearer", "digest", "negotiate"].contains(&&**scheme));
+    let error_response = json_body("An error", component_ref("schemas", "error"));
     let document = object! {
         "openapi" => "3.1.0",
         "info" => object! {
-            "title" => view.summary(&model.annotations).unwrap_or(&model.namespace),
-            "description" => view.details(&model.annotations),
-            "version" => view.text(&model.annotations, "Core.SchemaVersion").unwrap_or("1"),
+            "title" => view.description(&model.annotations).unwrap_or(&model.namespace),
+            "description" => view.long_description(&model.annotations),
+            "version" => version.unwrap_or("1"),
         },
-        "servers" => vec![object! { "url" => root.trim_end_matches('/') }],
-        "security" => scheme.as_ref().map(|_| vec![object! { "signIn" => Json::Array(Vec::new()) }]),
-        "tags" => tags.collect::<Vec<_>>(),
-        "paths" => paths::all(view),
+        "servers" => vec![object! { "url" => service_root.trim_end_matches('/') }],
+        "security" => security,
+        "tags" => tags(view),
+        "paths" => paths::build_paths(view),
         "components" => object! {
-            "schemas" => schemas::all(view),
-            "parameters" => requests::shared_parameters(),
-            "responses" => object! { "error" => requests::json("An error", reference("schemas", "error")) },
-            "securitySchemes" => scheme.map(|scheme| object! { "signIn" => object! { "type" => "http", "scheme" => scheme } }),
+            "schemas" => schemas::build_schemas(view),
+            "parameters" => parameters::shared_parameters(),
+            "responses" => object! { "error" => error_response },
+            "securitySchemes" => security_schemes,
         },
     };
     document.to_bytes()
+}
+
+/// One tag for each entity set or singleton that the caller may read or insert into.
+fn tags(view: CallerView<'_>) -> Vec<Json> {
+    let CallerView { model, grants } = view;
+    let mut tags = Vec::new();
+    for (id, set) in model.all_sets() {
+        if grants.allows(id, Permission::Read) || grants.allows(id, Permission::Insert) {
+            let description = view
+                .description(&set.annotations)
+                .or(view.description(&model[set.ty].annotations));
+            tags.push(object! { "name" => &*set.name, "description" => description });
+        }
+    }
+    tags
+}
+
+/// The scheme of a challenge in lower case, if the scheme is a standard one. Any other challenge
+/// does not say which header carries the credentials.
+fn http_authentication_scheme(challenge: &str) -> Option<String> {
+    let scheme = challenge.split([' ', ',']).next()?.to_ascii_lowercase();
+    matches!(&*scheme, "basic" | "bearer" | "digest" | "negotiate").then_some(scheme)
 }

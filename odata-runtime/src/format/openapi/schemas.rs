@@ -1,6 +1,7 @@
-//! The JSON Schema of each type: as it is read, as it is created, and as it is updated.
+//! Builds the JSON Schema of each type, in one variant each for reading, creating and updating.
 
-use super::{View, merged, object, reference};
+use super::json_object::{component_ref, merge, object};
+use super::view::CallerView;
 use crate::model::{
     EnumType, InitialValue, Name, NavigationId, Property, StructId, TypeRef, ValueKind, Via,
 };
@@ -10,69 +11,306 @@ use crate::support::json::Json;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
 
+/// The kind of payload that a schema describes. Only structured types differ between the kinds.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Usage {
+pub(super) enum SchemaUsage {
     Read,
     Create,
     Update,
 }
 
-/// OpenAPI allows only ASCII in the name of a schema. No identifier has a hyphen, so the names stay distinct.
-fn key(name: &Name, usage: Usage) -> String {
-    let letter = |own: char| {
-        if own.is_ascii() {
-            own.to_string()
-        } else {
-            format!("-{:x}-", u32::from(own))
+/// Builds `components/schemas`.
+pub(super) fn build_schemas(view: CallerView<'_>) -> Json {
+    let model = view.model;
+    let mut schemas = Vec::new();
+    for (id, ty) in model.all_structs().filter(|(_, ty)| ty.published) {
+        for usage in [SchemaUsage::Read, SchemaUsage::Create, SchemaUsage::Update] {
+            let schema = view.structured_type_schema(id, usage);
+            schemas.push((schema_name(&ty.name, usage), schema));
         }
-    };
+    }
+    for ty in model.enums.iter().filter(|ty| ty.published) {
+        let schema = view.enum_type_schema(ty);
+        schemas.push((schema_name(&ty.name, SchemaUsage::Read), schema));
+    }
+    for ty in model.definitions.iter().filter(|ty| ty.published) {
+        let underlying = TypeRef {
+            definition: None,
+            ..ty.underlying.clone()
+        };
+        let schema = view.single_value_schema(&underlying, SchemaUsage::Read);
+        let schema = view.add_documentation(schema, &ty.annotations, Some(&ty.name.simple));
+        schemas.push((schema_name(&ty.name, SchemaUsage::Read), schema));
+    }
+    merge(Json::Object(schemas), shared_schemas())
+}
+
+impl CallerView<'_> {
+    /// The schema of a property or a parameter, which may be nullable or a collection.
+    pub(super) fn value_schema(
+        self,
+        ty: &TypeRef,
+        usage: SchemaUsage,
+        annotations: &[Annotation],
+    ) -> Json {
+        // An update replaces a collection as a whole, so the members are written like new values.
+        let usage = if ty.collection && usage == SchemaUsage::Update {
+            SchemaUsage::Create
+        } else {
+            usage
+        };
+        let mut schema = self.single_value_schema(ty, usage);
+        if ty.nullable && ty.kind != ValueKind::Untyped {
+            schema = allow_null(schema);
+        }
+        if ty.collection {
+            schema = array_schema(schema);
+        }
+        self.add_documentation(schema, annotations, None)
+    }
+
+    /// The schema of one value that is not null. For a collection, this describes one member.
+    pub(super) fn single_value_schema(self, ty: &TypeRef, usage: SchemaUsage) -> Json {
+        let model = self.model;
+        if let Some(id) = ty.definition {
+            let definition = schema_ref(&model[id].name, SchemaUsage::Read);
+            return merge(definition, constraints(ty));
+        }
+        match ty.kind {
+            ValueKind::Primitive(primitive) => merge(primitive_schema(primitive), constraints(ty)),
+            ValueKind::Enum(id) => schema_ref(&model[id].name, SchemaUsage::Read),
+            ValueKind::Struct(id) => schema_ref(&model[id].name, usage),
+            ValueKind::Untyped => object! {},
+        }
+    }
+
+    /// Puts the title and the description that `annotations` give before a schema's keywords.
+    fn add_documentation(
+        self,
+        schema: Json,
+        annotations: &[Annotation],
+        default_title: Option<&str>,
+    ) -> Json {
+        let documentation = object! {
+            "title" => self.description(annotations).or(default_title),
+            "description" => self.long_description(annotations),
+        };
+        merge(documentation, schema)
+    }
+
+    fn enum_type_schema(self, ty: &EnumType) -> Json {
+        let names: Vec<_> = ty.members().map(|(name, _)| name).collect();
+        let schema = if ty.descriptor.flags {
+            let pattern = format!("^(0|({0})(,({0}))*)$", names.join("|"));
+            object! { "type" => "string", "pattern" => pattern }
+        } else {
+            object! { "type" => "string", "enum" => names }
+        };
+        self.add_documentation(schema, &ty.annotations, Some(&ty.name.simple))
+    }
+
+    fn structured_type_schema(self, id: StructId, usage: SchemaUsage) -> Json {
+        let ty = &self.model[id];
+        let mut members = Vec::new();
+        let mut required = Vec::new();
+        for property in self.visible_properties(id) {
+            if !self.includes_property(property, usage) {
+                continue;
+            }
+            let mut schema = self.value_schema(&property.ty, usage, &property.annotations);
+            if usage == SchemaUsage::Create {
+                let default = self.default_value(property);
+                schema = merge(schema, object! { "default" => default });
+                if !self.is_optional_on_create(id, property) {
+                    required.push(property.name());
+                }
+            }
+            members.push((property.name().to_owned(), schema));
+        }
+        for navigation in self.visible_navigations(id) {
+            if usage == SchemaUsage::Read || !self.is_navigation_read_only(navigation) {
+                self.add_navigation_members(&mut members, navigation, usage);
+            }
+        }
+        let alternatives = self.derived_type_alternatives(id, usage);
+        let is_in_hierarchy = ty.base.is_some() || !alternatives.is_empty();
+        if usage == SchemaUsage::Create && is_in_hierarchy {
+            members.push(("@odata.type".to_owned(), string_schema()));
+        }
+        if usage == SchemaUsage::Read && ty.is_entity() {
+            members.push(("@odata.etag".to_owned(), string_schema()));
+        }
+        let extensibility = object! {
+            "additionalProperties" => ty.open.then_some(true),
+            "anyOf" => alternatives,
+        };
+        let schema = object_schema(Json::Object(members), required);
+        let schema = merge(schema, extensibility);
+        self.add_documentation(schema, &ty.annotations, Some(&ty.name.simple))
+    }
+
+    /// Whether a visible property belongs in the kind of payload that `usage` stands for.
+    fn includes_property(self, property: &Property, usage: SchemaUsage) -> bool {
+        let field = property.descriptor;
+        let is_writable = !field.computed && !self.is_property_read_only(property);
+        match usage {
+            SchemaUsage::Read => true,
+            SchemaUsage::Create => is_writable,
+            SchemaUsage::Update => is_writable && !field.key && !field.immutable,
+        }
+    }
+
+    /// Whether a new instance of `ty` can leave out a property. A foreign key is optional, because
+    /// its value can also come from a binding or from the URL.
+    fn is_optional_on_create(self, ty: StructId, property: &Property) -> bool {
+        property.initial.is_some()
+            || property.ty.nullable
+            || property.ty.collection
+            || self.model.is_foreign_key(ty, property.field)
+    }
+
+    /// A property's default, if the default is a scalar constant other than null.
+    fn default_value(self, property: &Property) -> Option<Json> {
+        let Some(InitialValue::Constant(value)) = &property.initial else {
+            return None;
+        };
+        match (value, property.ty.kind) {
+            (Value::Integer(number), ValueKind::Enum(id)) => {
+                Some(Json::string(self.model[id].text(*number)))
+            }
+            (Value::Boolean(boolean), _) => Some(Json::Bool(*boolean)),
+            _ if !property.ty.is_scalar() || value.is_null() => None,
+            _ => finite_number(value).or_else(|| Some(Json::String(Text(value).to_string()))),
+        }
+    }
+
+    /// Adds the members that a navigation property can have in a payload: the related entities,
+    /// their count, and a binding.
+    fn add_navigation_members(
+        self,
+        members: &mut Vec<(String, Json)>,
+        id: NavigationId,
+        usage: SchemaUsage,
+    ) {
+        let navigation = &self.model[id];
+        let name = &navigation.name;
+        // In a response, an entity that the caller may not see appears as null.
+        let may_be_null = navigation.nullable || usage == SchemaUsage::Read;
+        let with_cardinality = |schema| {
+            if navigation.collection {
+                array_schema(schema)
+            } else if may_be_null {
+                allow_null(schema)
+            } else {
+                schema
+            }
+        };
+        let has_inline_entities = match usage {
+            SchemaUsage::Read => true,
+            SchemaUsage::Create => self.allows_deep_insert(id),
+            SchemaUsage::Update => false,
+        };
+        if has_inline_entities {
+            let schema = with_cardinality(schema_ref(&self.model[navigation.target].name, usage));
+            let schema = self.add_documentation(schema, &navigation.annotations, None);
+            members.push((name.clone(), schema));
+        }
+        if usage == SchemaUsage::Read && navigation.collection {
+            let schema = component_ref("schemas", "count");
+            members.push((format!("{name}@odata.count"), schema));
+        }
+        if usage != SchemaUsage::Read && !matches!(navigation.via, Via::Contained(_)) {
+            let schema = with_cardinality(string_schema());
+            members.push((format!("{name}@odata.bind"), schema));
+        }
+    }
+
+    /// Whether the caller may create related entities together with their parent.
+    fn allows_deep_insert(self, navigation: NavigationId) -> bool {
+        let route = self.model.route(navigation, None);
+        route.and_then(|route| route.set()).is_none_or(|set| {
+            !self.model[set].switches.no_insert && self.grants.allows(set, Permission::Insert)
+        })
+    }
+
+    /// The value of `anyOf` for a type: each directly derived type, and then any object, which
+    /// admits an instance of the type itself. The list is empty if no type is derived from it.
+    fn derived_type_alternatives(self, id: StructId, usage: SchemaUsage) -> Vec<Json> {
+        let mut alternatives: Vec<_> = self.model[id]
+            .derived
+            .iter()
+            .map(|derived| &self.model[*derived])
+            .filter(|derived| derived.published && derived.base == Some(id))
+            .map(|derived| schema_ref(&derived.name, usage))
+            .collect();
+        if !alternatives.is_empty() {
+            alternatives.push(object! { "type" => "object" });
+        }
+        alternatives
+    }
+}
+
+/// The name of a type's schema. OpenAPI allows only ASCII in the name, so any other character is
+/// written as its code between hyphens. No identifier has a hyphen, so the names stay distinct.
+fn schema_name(type_name: &Name, usage: SchemaUsage) -> String {
+    let mut name = String::new();
+    for character in type_name.qualified.chars() {
+        if character.is_ascii() {
+            name.push(character);
+        } else {
+            name += &format!("-{:x}-", u32::from(character));
+        }
+    }
     let suffix = match usage {
-        Usage::Read => "",
-        Usage::Create => "-create",
-        Usage::Update => "-update",
+        SchemaUsage::Read => "",
+        SchemaUsage::Create => "-create",
+        SchemaUsage::Update => "-update",
     };
-    name.qualified.chars().map(letter).collect::<String>() + suffix
+    name + suffix
 }
 
-pub(super) fn named(name: &Name, usage: Usage) -> Json {
-    reference("schemas", &key(name, usage))
+/// A reference to the schema of a type of the model.
+pub(super) fn schema_ref(type_name: &Name, usage: SchemaUsage) -> Json {
+    component_ref("schemas", &schema_name(type_name, usage))
 }
 
-pub(super) fn text() -> Json {
+pub(super) fn string_schema() -> Json {
     object! { "type" => "string" }
 }
 
-pub(super) fn list(member: Json) -> Json {
-    object! { "type" => "array", "items" => member }
+pub(super) fn array_schema(item_schema: Json) -> Json {
+    object! { "type" => "array", "items" => item_schema }
 }
 
-pub(super) fn record(properties: Json, required: Vec<&str>) -> Json {
+pub(super) fn object_schema(properties: Json, required: Vec<&str>) -> Json {
     object! { "type" => "object", "required" => required, "properties" => properties }
 }
 
-fn or_null(schema: Json) -> Json {
-    let Json::Object(mut members) = schema else {
+/// Extends a schema to accept null.
+fn allow_null(schema: Json) -> Json {
+    let Json::Object(mut keywords) = schema else {
         return schema;
     };
-    match members.iter_mut().find(|(name, _)| name == "type") {
+    match keywords.iter_mut().find(|(name, _)| name == "type") {
         Some((_, Json::Array(types))) => types.push(Json::string("null")),
-        Some((_, only)) => *only = Json::Array(vec![only.clone(), Json::string("null")]),
+        Some((_, ty)) => *ty = Json::Array(vec![ty.clone(), Json::string("null")]),
         None => {
-            return object! { "anyOf" => vec![Json::Object(members), object! { "type" => "null" }] };
+            let alternatives = vec![Json::Object(keywords), object! { "type" => "null" }];
+            return object! { "anyOf" => alternatives };
         }
     }
-    Json::Object(members)
+    Json::Object(keywords)
 }
 
-fn number(value: &Value<'_>) -> Option<Json> {
-    value
-        .to_double()
-        .filter(|number| number.is_finite())
-        .map(|_| Json::Number(Text(value).to_string()))
+/// A value as a JSON number, or `None` if the value is not a finite number.
+fn finite_number(value: &Value<'_>) -> Option<Json> {
+    let is_finite = value.to_double()?.is_finite();
+    is_finite.then(|| Json::Number(Text(value).to_string()))
 }
 
-/// A number is a string under `IEEE754Compatible`, and where it is not finite.
-fn primitive(primitive: Primitive) -> Json {
+/// The schema of a primitive type. Some numeric types also accept a string, because a number is
+/// written as a string under `IEEE754Compatible`, and when the number is not finite.
+fn primitive_schema(primitive: Primitive) -> Json {
     let (types, format): (&[&str], _) = match primitive {
         Primitive::Boolean => (&["boolean"], None),
         Primitive::Byte => (&["integer"], Some("uint8")),
@@ -87,238 +325,64 @@ fn primitive(primitive: Primitive) -> Json {
         Primitive::Date => (&["string"], Some("date")),
         Primitive::DateTimeOffset => (&["string"], Some("date-time")),
         Primitive::Duration => (&["string"], Some("duration")),
-        // The format `time` demands an offset.
+        // The format `time` would require an offset.
         Primitive::TimeOfDay => (&["string"], Some("time-local")),
         Primitive::Guid => (&["string"], Some("uuid")),
         Primitive::String => (&["string"], None),
-        Primitive::Spatial(..) => return reference("schemas", "geoJson"),
+        Primitive::Spatial(..) => return component_ref("schemas", "geoJson"),
     };
-    let types = if let [only] = types {
-        object! { "type" => *only }
-    } else {
-        object! { "type" => types.to_vec() }
-    };
-    merged(types, object! { "format" => format })
+    match types {
+        [ty] => object! { "type" => *ty, "format" => format },
+        _ => object! { "type" => types.to_vec(), "format" => format },
+    }
 }
 
+/// The validation keywords for the facets and the bounds of a type.
 fn constraints(ty: &TypeRef) -> Json {
-    let length = ty
+    let declared_length = ty
         .facets
         .max_length
-        .filter(|most| *most != u32::MAX)
+        .filter(|length| *length != u32::MAX)
         .map(i64::from);
+    let base64_length = |bytes: i64| (bytes + 2) / 3 * 4;
+    let max_length = match ty.kind {
+        ValueKind::Primitive(Primitive::String) => declared_length,
+        ValueKind::Primitive(Primitive::Binary) => declared_length.map(base64_length),
+        _ => None,
+    };
     object! {
-        "maxLength" => match ty.kind {
-            ValueKind::Primitive(Primitive::String) => length,
-            ValueKind::Primitive(Primitive::Binary) => length.map(|bytes| (bytes + 2) / 3 * 4),
-            _ => None,
-        },
+        "maxLength" => max_length,
         "pattern" => ty.facets.pattern,
-        "minimum" => ty.minimum.as_ref().and_then(number),
-        "maximum" => ty.maximum.as_ref().and_then(number),
+        "minimum" => ty.minimum.as_ref().and_then(finite_number),
+        "maximum" => ty.maximum.as_ref().and_then(finite_number),
     }
 }
 
-impl<'a> View<'a> {
-    fn described(self, schema: Json, annotations: &[Annotation], name: Option<&str>) -> Json {
-        merged(
-            object! { "title" => self.summary(annotations).or(name), "description" => self.details(annotations) },
-            schema,
-        )
-    }
-
-    /// One value that is not null.
-    pub(super) fn member(self, ty: &TypeRef, usage: Usage) -> Json {
-        let model = self.model;
-        match (ty.definition, ty.kind) {
-            (Some(id), _) => merged(named(&model[id].name, Usage::Read), constraints(ty)),
-            (_, ValueKind::Primitive(own)) => merged(primitive(own), constraints(ty)),
-            (_, ValueKind::Enum(id)) => named(&model[id].name, Usage::Read),
-            (_, ValueKind::Struct(id)) => named(&model[id].name, usage),
-            (_, ValueKind::Untyped) => object! {},
-        }
-    }
-
-    pub(super) fn schema(self, ty: &TypeRef, usage: Usage, annotations: &[Annotation]) -> Json {
-        // A collection is always replaced as a whole.
-        let member = self.member(
-            ty,
-            if ty.collection && usage == Usage::Update {
-                Usage::Create
-            } else {
-                usage
-            },
-        );
-        let member = if ty.nullable && ty.kind != ValueKind::Untyped {
-            or_null(member)
-        } else {
-            member
-        };
-        self.described(
-            if ty.collection { list(member) } else { member },
-            annotations,
-            None,
-        )
-    }
-
-    fn enumeration(self, ty: &EnumType) -> Json {
-        let names: Vec<_> = ty.members().map(|(name, _)| name).collect();
-        let schema = if ty.descriptor.flags {
-            object! { "type" => "string", "pattern" => format!("^(0|({0})(,({0}))*)$", names.join("|")) }
-        } else {
-            object! { "type" => "string", "enum" => names }
-        };
-        self.described(schema, &ty.annotations, Some(&ty.name.simple))
-    }
-
-    fn default(self, property: &Property) -> Option<Json> {
-        let Some(InitialValue::Constant(value)) = &property.initial else {
-            return None;
-        };
-        match (value, property.ty.kind) {
-            (Value::Integer(number), ValueKind::Enum(id)) => {
-                Some(Json::string(self.model[id].text(*number)))
-            }
-            (Value::Boolean(truth), _) => Some(Json::Bool(*truth)),
-            _ if !property.ty.is_scalar() || value.is_null() => None,
-            _ => number(value).or_else(|| Some(Json::String(Text(value).to_string()))),
-        }
-    }
-
-    /// The structural properties that the caller sees, streams aside.
-    pub(super) fn properties(self, ty: StructId) -> Vec<&'a Property> {
-        self.model[ty]
-            .visible()
-            .filter(|own| self.permit.mask.shows(own) && !own.ty.is_stream())
-            .collect()
-    }
-
-    pub(super) fn navigations(self, ty: StructId) -> Vec<NavigationId> {
-        let is_barred = |id: NavigationId| {
-            let set = self.model.route(id, None).and_then(|route| route.set());
-            self.permit.mask.navigations.contains(&id)
-                || set.is_some_and(|set| !self.permit.allows(set, Permission::Read))
-        };
-        self.model[ty]
-            .navigations
-            .iter()
-            .copied()
-            .filter(|id| !is_barred(*id))
-            .collect()
-    }
-
-    fn structure(self, id: StructId, usage: Usage) -> Json {
-        let (model, ty, denied) = (self.model, &self.model[id], &self.permit.mask.denied);
-        let (mut members, mut required) = (Vec::new(), Vec::new());
-        for property in self.properties(id) {
-            let field = property.descriptor;
-            let is_fixed = field.computed || denied.read_only_fields.contains(&property.id());
-            if (usage != Usage::Read && is_fixed)
-                || (usage == Usage::Update && (field.key || field.immutable))
-            {
-                continue;
-            }
-            let default = self.default(property).filter(|_| usage == Usage::Create);
-            let schema = merged(
-                self.schema(&property.ty, usage, &property.annotations),
-                object! { "default" => default },
-            );
-            members.push((property.name().to_owned(), schema));
-            // A foreign key can also come from a binding, or from the URL.
-            let is_optional = property.initial.is_some()
-                || property.ty.nullable
-                || property.ty.collection
-                || model.is_foreign_key(id, property.field);
-            required.extend((usage == Usage::Create && !is_optional).then(|| property.name()));
-        }
-        for own in self
-            .navigations(id)
-            .into_iter()
-            .filter(|own| usage == Usage::Read || !denied.read_only_navigations.contains(own))
-        {
-            let navigation = &model[own];
-            let (name, many) = (&navigation.name, navigation.collection);
-            let shaped = |member| match (many, navigation.nullable || usage == Usage::Read) {
-                (true, _) => list(member),
-                // An entity that the caller may not see shows as null.
-                (_, true) => or_null(member),
-                _ => member,
-            };
-            let home = model.route(own, None).and_then(|route| route.set());
-            let inserts = home.is_none_or(|set| {
-                !model[set].switches.no_insert && self.permit.allows(set, Permission::Insert)
-            });
-            if usage == Usage::Read || (usage == Usage::Create && inserts) {
-                let schema = shaped(named(&model[navigation.target].name, usage));
-                members.push((
-                    name.clone(),
-                    self.described(schema, &navigation.annotations, None),
-                ));
-            }
-            if usage == Usage::Read && many {
-                members.push((format!("{name}@odata.count"), reference("schemas", "count")));
-            } else if usage != Usage::Read && !matches!(navigation.via, Via::Contained(_)) {
-                members.push((format!("{name}@odata.bind"), shaped(text())));
-            }
-        }
-        let derived = ty
-            .derived
-            .iter()
-            .map(|own| &model[*own])
-            .filter(|own| own.published && own.base == Some(id));
-        let mut derived: Vec<_> = derived.map(|own| named(&own.name, usage)).collect();
-        derived.extend((!derived.is_empty()).then(|| object! { "type" => "object" }));
-        members.extend(
-            (usage == Usage::Create && (ty.base.is_some() || !derived.is_empty()))
-                .then(|| ("@odata.type".to_owned(), text())),
-        );
-        members.extend(
-            (usage == Usage::Read && ty.is_entity()).then(|| ("@odata.etag".to_owned(), text())),
-        );
-        let rest =
-            object! { "additionalProperties" => ty.open.then_some(true), "anyOf" => derived };
-        self.described(
-            merged(record(Json::Object(members), required), rest),
-            &ty.annotations,
-            Some(&ty.name.simple),
-        )
-    }
-}
-
-fn shared() -> Json {
-    let fault = || object! { "code" => text(), "message" => text(), "target" => text() };
-    let details = object! { "details" => list(record(fault(), vec!["code", "message"])) };
-    let geo = object! { "type" => text(), "coordinates" => list(object! {}), "geometries" => list(object! {}), "crs" => object! {} };
+/// The schemas that are the same for every model.
+fn shared_schemas() -> Json {
+    let entity_reference = object! { "@odata.id" => string_schema() };
+    let geo_json = object! {
+        "type" => string_schema(),
+        "coordinates" => array_schema(object! {}),
+        "geometries" => array_schema(object! {}),
+        "crs" => object! {},
+    };
     object! {
         "count" => object! { "type" => vec!["integer", "string"], "minimum" => 0 },
-        "entityReference" => record(object! { "@odata.id" => text() }, vec!["@odata.id"]),
-        "error" => record(object! { "error" => record(merged(fault(), details), vec!["code", "message"]) }, vec!["error"]),
-        "geoJson" => record(geo, vec!["type"]),
+        "entityReference" => object_schema(entity_reference, vec!["@odata.id"]),
+        "error" => error_response_schema(),
+        "geoJson" => object_schema(geo_json, vec!["type"]),
     }
 }
 
-pub(super) fn all(view: View<'_>) -> Json {
-    let (model, mut schemas) = (view.model, Vec::new());
-    for (id, ty) in model.all_structs().filter(|(_, ty)| ty.published) {
-        schemas.extend(
-            [Usage::Read, Usage::Create, Usage::Update]
-                .map(|usage| (key(&ty.name, usage), view.structure(id, usage))),
-        );
-    }
-    let enums = model.enums.iter().filter(|ty| ty.published);
-    schemas.extend(enums.map(|ty| (key(&ty.name, Usage::Read), view.enumeration(ty))));
-    for ty in model.definitions.iter().filter(|ty| ty.published) {
-        let underlying = view.member(
-            &TypeRef {
-                definition: None,
-                ..ty.underlying.clone()
-            },
-            Usage::Read,
-        );
-        schemas.push((
-            key(&ty.name, Usage::Read),
-            view.described(underlying, &ty.annotations, Some(&ty.name.simple)),
-        ));
-    }
-    merged(Json::Object(schemas), shared())
+fn error_response_schema() -> Json {
+    let common_properties = object! {
+        "code" => string_schema(),
+        "message" => string_schema(),
+        "target" => string_schema(),
+    };
+    let detail = object_schema(common_properties.clone(), vec!["code", "message"]);
+    let details = object! { "details" => array_schema(detail) };
+    let error = object_schema(merge(common_properties, details), vec!["code", "message"]);
+    object_schema(object! { "error" => error }, vec!["error"])
 }
