@@ -1,4 +1,4 @@
-//! The scope in which names are bound, and the bounds on how much one request may bind.
+//! Holds the scope in which names are bound, and limits how much one request may bind.
 
 use std::sync::{Arc, LazyLock};
 
@@ -9,69 +9,82 @@ use crate::support::limits::Limits;
 use crate::url::{self, Options};
 use crate::value::Value;
 
-/// That of the service's own code.
-static OPEN: LazyLock<Grants> = LazyLock::new(Grants::default);
+/// The grants of the service's own code, which no rule restricts.
+static UNRESTRICTED: LazyLock<Grants> = LazyLock::new(Grants::default);
 
+/// Binds the syntax of one request to the model. The other modules of this folder add the methods
+/// for each part of the syntax.
 pub(crate) struct Binder<'a> {
     pub(super) model: &'a Model,
     pub(super) limits: &'a Limits,
+    /// The parts of the model that the caller cannot see.
     pub(super) mask: &'a Mask,
-    pub(super) permit: &'a Grants,
-    /// Whether a path that is only a set is there to insert into, for which the caller need not read it.
+    pub(super) grants: &'a Grants,
+    /// Whether the request may be an insert. A path that is only an entity set then needs no
+    /// permission to read the set.
     pub(crate) inserts: bool,
-    /// Whether the values of custom options are in the older syntax.
+    /// Whether the request has the syntax of V2 and V3, including the values of custom options.
     pub(super) legacy: bool,
-    /// The service's own code sees hidden fields, and no switch restricts it.
+    /// Whether the service's own code made the query. It sees hidden fields, and no switch
+    /// restricts it.
     pub(super) trusted: bool,
     pub(super) page_size: usize,
-    pub(super) variables: Vec<Variable>,
-    /// The variable that a path without one starts from.
-    pub(super) this: usize,
-    /// The outermost variable that has been used.
-    pub(super) outermost: usize,
-    /// The type of the current collection's members.
-    pub(super) these: Option<ExprType>,
-    pub(super) aliases: Vec<Alias>,
-    /// Aliases to which the service's own code has given values.
+    /// The variables in scope, outermost first. The position of a variable is its slot.
+    pub(super) variables: Vec<BoundVariable>,
+    /// The slot of the current instance, `$this`, where a path that names no variable starts.
+    pub(super) this_slot: usize,
+    /// The lowest slot that has been used, or `usize::MAX`. See [`Self::track_correlation`].
+    pub(super) outermost_used: usize,
+    /// The type of the members of the current collection, `$these`, if there is one.
+    pub(super) these_type: Option<ExprType>,
+    /// The parameter aliases in scope, outermost first.
+    pub(super) aliases: Vec<ParameterAlias>,
+    /// The name, value and type of each alias that the service's own code has given a value.
     pub(super) constants: Vec<(String, Value<'static>, ExprType)>,
-    /// The application's own query options.
-    pub(super) custom: Vec<(String, String)>,
-    pub(super) purpose: Purpose,
+    /// The name and text of each custom query option.
+    pub(super) custom_options: Vec<(String, String)>,
+    pub(super) purpose: ExprPurpose,
+    /// How deeply the binder has recursed, for the nesting limit.
     depth: usize,
+    /// How many parts have been bound, for the limit on the size of a query.
     pub(super) size: usize,
 }
 
-pub(super) struct Variable {
+/// A variable in scope: an instance that options apply to, or the variable of a lambda.
+pub(super) struct BoundVariable {
+    /// The name of a lambda variable. Other variables have none.
     pub(super) name: Option<String>,
     pub(super) ty: ExprType,
 }
 
+/// A parameter alias, such as `@p=1`. Its value is bound anew wherever the alias is used.
 #[derive(Clone)]
-pub(super) struct Alias {
+pub(super) struct ParameterAlias {
     pub(super) name: String,
+    /// The value as the client wrote it, which a next link repeats.
     pub(super) text: String,
     pub(super) value: Arc<url::ParsedExpr>,
-    /// The variable that its paths start from.
-    pub(super) this: usize,
+    /// The slot of the variable that the paths in `value` start from.
+    pub(super) this_slot: usize,
 }
 
-/// What an expression is for, since a property may be barred from some uses.
+/// What an expression is used for. A property can be barred from filtering or from sorting.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Purpose {
+pub(super) enum ExprPurpose {
     Read,
     Filter,
     Sort,
 }
 
 impl<'a> Binder<'a> {
-    /// For a client's request.
+    /// Makes a binder for a client's request.
     pub(crate) fn new(
         model: &'a Model,
         limits: &'a Limits,
-        permit: &'a Grants,
+        grants: &'a Grants,
         options: &Options,
     ) -> Self {
-        let custom = options
+        let custom_options = options
             .written
             .iter()
             .filter(|(name, _)| !name.starts_with(['$', '@']))
@@ -80,20 +93,20 @@ impl<'a> Binder<'a> {
         let mut binder = Self {
             model,
             limits,
-            mask: &permit.mask,
-            permit,
+            mask: &grants.mask,
+            grants,
             inserts: false,
             legacy: options.legacy,
             trusted: false,
             page_size: limits.page_size,
             variables: Vec::new(),
-            this: 0,
-            outermost: usize::MAX,
-            these: None,
+            this_slot: 0,
+            outermost_used: usize::MAX,
+            these_type: None,
             aliases: Vec::new(),
             constants: Vec::new(),
-            custom,
-            purpose: Purpose::Read,
+            custom_options,
+            purpose: ExprPurpose::Read,
             depth: 0,
             size: 0,
         };
@@ -101,7 +114,8 @@ impl<'a> Binder<'a> {
         binder
     }
 
-    /// For the service's own code, with the values of its aliases.
+    /// Makes a binder for a query of the service's own code. `constants` gives values to its
+    /// aliases.
     pub(crate) fn trusted(
         model: &'a Model,
         limits: &'a Limits,
@@ -111,40 +125,45 @@ impl<'a> Binder<'a> {
         Self {
             trusted: true,
             constants,
-            ..Self::new(model, limits, &OPEN, options)
+            ..Self::new(model, limits, &UNRESTRICTED, options)
         }
     }
 
-    /// Makes pages smaller than the service's own.
+    /// Lowers the page size to `size`, unless the service's limit is already lower.
     pub(crate) fn limit_pages(&mut self, size: usize) {
         self.page_size = self.page_size.min(size);
     }
 
+    /// Brings the aliases of `options` into scope. Their paths start from the next variable to be
+    /// declared, which is the instance that the options apply to.
     pub(super) fn declare_aliases(&mut self, options: &Options) {
         for (name, value) in &options.aliases {
             let text = options.get(name).unwrap_or_default().to_owned();
-            self.aliases.push(Alias {
+            self.aliases.push(ParameterAlias {
                 name: name.clone(),
                 text,
                 value: Arc::new(value.clone()),
-                this: self.variables.len(),
+                this_slot: self.variables.len(),
             });
         }
     }
 
-    pub(super) fn alias(&self, name: &str) -> Option<&Alias> {
+    /// Finds the innermost alias of this name, which includes the `@`.
+    pub(super) fn alias(&self, name: &str) -> Option<&ParameterAlias> {
         self.aliases.iter().rev().find(|alias| alias.name == name)
     }
 
-    /// Counts parts of the query. What takes more memory than a part counts as several.
-    pub(super) fn grow(&mut self, parts: usize) -> Result<()> {
+    /// Counts `parts` towards the limit on the size of a query. Something that takes more memory
+    /// than an ordinary part counts as several.
+    pub(super) fn add_size(&mut self, parts: usize) -> Result<()> {
         self.size += parts;
         self.limits.query_size.check(self.size, "The query")
     }
 
-    /// Binds one level further in. Aliases and `$levels` multiply what a URL spells out, so both depth and size count.
-    pub(super) fn deeper<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.grow(1)?;
+    /// Runs `bind` one level deeper. Aliases and `$levels` multiply what the URL itself contains,
+    /// so the binder limits both depth and size although the parser has limits too.
+    pub(super) fn descend<T>(&mut self, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.add_size(1)?;
         self.limits
             .nesting
             .check(self.depth, "The nesting of expressions and aliases")?;
@@ -154,59 +173,72 @@ impl<'a> Binder<'a> {
         bound
     }
 
-    /// Binds with one more variable. One without a name becomes the current instance.
+    /// Runs `bind` with one more variable in scope. A variable without a name becomes the current
+    /// instance.
     pub(super) fn with_variable<T>(
         &mut self,
         name: Option<&str>,
         ty: &ExprType,
         bind: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
-        let this = self.this;
+        let outer_slot = self.this_slot;
         if name.is_none() {
-            self.this = self.variables.len();
+            self.this_slot = self.variables.len();
         }
-        self.variables.push(Variable {
+        self.variables.push(BoundVariable {
             name: name.map(str::to_owned),
             ty: ty.clone(),
         });
         let bound = bind(self);
         self.variables.pop();
-        self.this = this;
+        self.this_slot = outer_slot;
         bound
     }
 
-    /// Binds for each member of a collection, which becomes the current collection.
-    pub(super) fn over<T>(
+    /// Runs `bind` once, in the scope of an expression that is evaluated for each member of a
+    /// collection. The member becomes the current instance, and the collection becomes the current
+    /// collection.
+    pub(super) fn for_each_member<T>(
         &mut self,
         member: &ExprType,
-        purpose: Purpose,
+        purpose: ExprPurpose,
         bind: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
-        let outer = (
-            self.these.replace(member.clone()),
-            std::mem::replace(&mut self.purpose, purpose),
-        );
+        let outer_type = self.these_type.replace(member.clone());
+        let outer_purpose = std::mem::replace(&mut self.purpose, purpose);
         let bound = self.with_variable(None, member, bind);
-        (self.these, self.purpose) = outer;
+        self.these_type = outer_type;
+        self.purpose = outer_purpose;
         bound
     }
 
-    /// Binds, and says whether the result uses any variable that is in scope now.
-    pub(super) fn watching<T>(
+    /// Runs `bind`, and also returns whether the result is correlated: whether it uses a variable
+    /// that was already in scope before `bind`.
+    pub(super) fn track_correlation<T>(
         &mut self,
         bind: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<(T, bool)> {
-        let before = std::mem::replace(&mut self.outermost, usize::MAX);
+        let before = std::mem::replace(&mut self.outermost_used, usize::MAX);
         let bound = bind(self)?;
-        let correlated = self.outermost < self.variables.len();
-        self.outermost = self.outermost.min(before);
+        let correlated = self.outermost_used < self.variables.len();
+        self.outermost_used = self.outermost_used.min(before);
         Ok((bound, correlated))
     }
 
-    pub(super) fn mismatch(&self, what: &str, wanted: &str, found: &ExprType) -> ODataError {
-        Code::TypeMismatch.error(format!(
-            "{what} needs {wanted}, but has {}",
-            found.name(self.model)
-        ))
+    /// The type of the current instance, or the type of `null` if there is no current instance.
+    pub(super) fn this_type(&self) -> &ExprType {
+        let variable = self.variables.get(self.this_slot);
+        variable.map_or(&ExprType::Null, |variable| &variable.ty)
+    }
+
+    /// Makes the error "`subject` needs `expected`, but has `found`".
+    pub(super) fn type_mismatch(
+        &self,
+        subject: &str,
+        expected: &str,
+        found: &ExprType,
+    ) -> ODataError {
+        let found = found.name(self.model);
+        Code::TypeMismatch.error(format!("{subject} needs {expected}, but has {found}"))
     }
 }

@@ -1,4 +1,6 @@
-//! The place where a page ended, as a `$skiptoken`: the sort values of its last member. It needs no state on the server.
+//! Encodes the place where a page ended as a `$skiptoken`.
+//!
+//! The token holds the sort values of the page's last member, so the server keeps no state.
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
@@ -8,16 +10,19 @@ use crate::error::{Code, Result};
 use crate::value::text::{self, Text};
 use crate::value::{Primitive, Value, digest};
 
+/// The place in an ordered collection after which the next page starts.
 #[derive(Clone)]
 pub(crate) struct Cursor {
-    /// The values of the order, unless they are left out, and then those of the tie.
+    /// The values of the sort keys, unless `digest` stands for them, followed by the values of the
+    /// tie-break.
     pub(crate) values: Vec<Value<'static>>,
-    /// Stands for values of the order that are too long for a URL. They are then read from the member itself.
+    /// A digest of the values of the sort keys, if they are too long for a URL. The values are then
+    /// read from the member itself.
     pub(crate) digest: Option<String>,
 }
 
-/// The type of each value is one letter.
-const TAGS: [(char, Primitive); 12] = [
+/// The letter that precedes a value of each type in a token.
+const TYPE_TAGS: [(char, Primitive); 12] = [
     ('i', Primitive::Int64),
     ('s', Primitive::String),
     ('m', Primitive::Decimal),
@@ -32,81 +37,91 @@ const TAGS: [(char, Primitive); 12] = [
     ('p', Primitive::Duration),
 ];
 
-fn tagged(value: &Value<'_>) -> Option<String> {
-    let primitive = if matches!(value, Value::Integer(_)) {
-        Some(Primitive::Int64)
-    } else {
-        value.primitive()
+/// Writes a value as its type tag and its text. Returns `None` for null, and for a value whose type
+/// has no tag.
+fn encode_value(value: &Value<'_>) -> Option<String> {
+    let primitive = match value {
+        Value::Integer(_) => Primitive::Int64,
+        _ => value.primitive()?,
     };
-    let tag = TAGS.iter().find(|(_, known)| Some(*known) == primitive)?.0;
+    let (tag, _) = TYPE_TAGS.iter().find(|(_, tagged)| *tagged == primitive)?;
     Some(format!("{tag}{}", Text(value)))
 }
 
-impl Cursor {
-    const LONGEST: usize = 1024;
+/// Reads what [`encode_value`] wrote. The empty text is null.
+fn decode_value(encoded: &str) -> Option<Value<'static>> {
+    if encoded.is_empty() {
+        return Some(Value::Null);
+    }
+    let (tag, text) = encoded.split_at_checked(1)?;
+    let (_, primitive) = TYPE_TAGS
+        .iter()
+        .find(|(letter, _)| tag.starts_with(*letter))?;
+    text::parse(*primitive, text).ok()
+}
 
-    /// `values` are those of the order, `ordered` of them, and then those of the tie.
-    pub(crate) fn new(mut values: Vec<Value<'static>>, ordered: usize) -> Self {
-        let length = |value: &Value<'_>| {
+impl Cursor {
+    /// The length in bytes from which the values of the sort keys are replaced by a digest.
+    const MAX_SORT_VALUES_LENGTH: usize = 1024;
+
+    /// Makes a cursor from `sort_keys` values of the sort keys, followed by the values of the
+    /// tie-break.
+    pub(crate) fn new(mut values: Vec<Value<'static>>, sort_keys: usize) -> Self {
+        let encoded_length = |value: &Value<'_>| {
             if value.is_null() {
                 0
             } else {
-                tagged(value).map_or(Self::LONGEST, |text| text.len())
+                encode_value(value).map_or(Self::MAX_SORT_VALUES_LENGTH, |text| text.len())
             }
         };
-        if values.iter().take(ordered).map(length).sum::<usize>() < Self::LONGEST {
+        let length: usize = values.iter().take(sort_keys).map(encoded_length).sum();
+        if length < Self::MAX_SORT_VALUES_LENGTH {
             return Self {
                 values,
                 digest: None,
             };
         }
-        let tie = values.split_off(ordered.min(values.len()));
+        let tie_break_values = values.split_off(sort_keys.min(values.len()));
         Self {
-            values: tie,
+            values: tie_break_values,
             digest: Some(digest(&values)),
         }
     }
 
+    /// Writes the token: a JSON array of strings in base64url. A digest comes first, after a `#`.
     pub(crate) fn encode(&self) -> String {
         let digest = self.digest.iter().map(|digest| format!("#{digest}"));
-        let parts = digest.chain(
-            self.values
-                .iter()
-                .map(|value| tagged(value).unwrap_or_default()),
-        );
-        URL_SAFE_NO_PAD.encode(parts.collect::<serde_json::Value>().to_string())
+        let values = self
+            .values
+            .iter()
+            .map(|value| encode_value(value).unwrap_or_default());
+        let parts: serde_json::Value = digest.chain(values).collect();
+        URL_SAFE_NO_PAD.encode(parts.to_string())
     }
 
+    /// Reads a token, which must have as many values as the order of `query` needs.
     pub(super) fn decode(token: &str, query: &QueryPlan) -> Result<Self> {
-        let value = |part: &String| match part.split_at_checked(1) {
-            Some((tag, text)) => text::parse(
-                TAGS.iter().find(|(known, _)| tag.starts_with(*known))?.1,
-                text,
-            )
-            .ok(),
-            None => part.is_empty().then_some(Value::Null),
-        };
-        let cursor = || {
-            let parts: Vec<String> =
-                serde_json::from_slice(&URL_SAFE_NO_PAD.decode(token).ok()?).ok()?;
-            let digest = parts.first()?.strip_prefix('#').map(str::to_owned);
-            let values: Vec<_> = parts
-                .iter()
-                .skip(digest.iter().len())
-                .map(value)
-                .collect::<Option<_>>()?;
-            let width = query.tie.width()
-                + if digest.is_some() {
-                    0
-                } else {
-                    query.order.len()
-                };
-            (values.len() == width).then_some(Self { values, digest })
-        };
-        cursor().ok_or_else(|| {
+        Self::try_decode(token, query).ok_or_else(|| {
             Code::InvalidQueryOption.error(
                 "$skiptoken is not one that this query gave out; follow the next link as it is",
             )
         })
+    }
+
+    fn try_decode(token: &str, query: &QueryPlan) -> Option<Self> {
+        let json = URL_SAFE_NO_PAD.decode(token).ok()?;
+        let parts: Vec<String> = serde_json::from_slice(&json).ok()?;
+        let digest = parts.first()?.strip_prefix('#').map(str::to_owned);
+        let values: Vec<_> = parts
+            .iter()
+            .skip(usize::from(digest.is_some()))
+            .map(|part| decode_value(part))
+            .collect::<Option<_>>()?;
+        let sort_keys = if digest.is_some() {
+            0
+        } else {
+            query.order.len()
+        };
+        (values.len() == sort_keys + query.tie.width()).then_some(Self { values, digest })
     }
 }

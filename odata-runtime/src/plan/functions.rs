@@ -1,8 +1,8 @@
-//! The signatures of the canonical functions (URL Conventions 5.1.1.4 to 5.1.1.12).
+//! Binds and type-checks calls of the canonical functions (URL Conventions 5.1.1.4 to 5.1.1.12).
 
 use std::sync::Arc;
 
-use super::expression::Typed;
+use super::expression::TypedExpr;
 use super::{Binder, BoundExpr, ExprType, PathStep};
 use crate::error::{Code, ODataError, Result};
 use crate::support::pattern::Pattern;
@@ -11,34 +11,36 @@ use crate::value::spatial::{Earth, Form};
 use crate::value::{Primitive, Value};
 
 /// The types that an argument may have.
-type Allowed = &'static [Primitive];
+type AllowedTypes = &'static [Primitive];
 
-const STRING: Allowed = &[Primitive::String];
-const INTEGER: Allowed = &[
+const STRING: AllowedTypes = &[Primitive::String];
+const INTEGER: AllowedTypes = &[
     Primitive::Int32,
     Primitive::Byte,
     Primitive::SByte,
     Primitive::Int16,
     Primitive::Int64,
 ];
-const NUMBER: Allowed = &[Primitive::Decimal, Primitive::Double, Primitive::Single];
-const INSTANT: Allowed = &[Primitive::DateTimeOffset];
-const DATED: Allowed = &[Primitive::DateTimeOffset, Primitive::Date];
-const TIMED: Allowed = &[Primitive::DateTimeOffset, Primitive::TimeOfDay];
-const POINT: Allowed = &[
+const NUMBER: AllowedTypes = &[Primitive::Decimal, Primitive::Double, Primitive::Single];
+const INSTANT: AllowedTypes = &[Primitive::DateTimeOffset];
+const WITH_DATE: AllowedTypes = &[Primitive::DateTimeOffset, Primitive::Date];
+const WITH_TIME: AllowedTypes = &[Primitive::DateTimeOffset, Primitive::TimeOfDay];
+const POINT: AllowedTypes = &[
     Primitive::Spatial(Earth::Round, Form::Point),
     Primitive::Spatial(Earth::Flat, Form::Point),
 ];
-const LINE: Allowed = &[
+const LINE: AllowedTypes = &[
     Primitive::Spatial(Earth::Round, Form::LineString),
     Primitive::Spatial(Earth::Flat, Form::LineString),
 ];
-const POLYGON: Allowed = &[
+const POLYGON: AllowedTypes = &[
     Primitive::Spatial(Earth::Round, Form::Polygon),
     Primitive::Spatial(Earth::Flat, Form::Polygon),
 ];
 
-fn signature(function: Function) -> (&'static [Allowed], Primitive) {
+/// The types that each parameter allows, and the usual type of the result. In a call on
+/// collections, `STRING` stands for a collection.
+fn signature(function: Function) -> (&'static [AllowedTypes], Primitive) {
     use Function::*;
     match function {
         Concat => (&[STRING, STRING], Primitive::String),
@@ -51,10 +53,10 @@ fn signature(function: Function) -> (&'static [Allowed], Primitive) {
         MatchesPattern => (&[STRING, STRING, STRING], Primitive::Boolean),
         Replace => (&[STRING, STRING, STRING], Primitive::String),
         ToLower | ToUpper | Trim => (&[STRING], Primitive::String),
-        Date => (&[DATED], Primitive::Date),
-        Day | Month | Year => (&[DATED], Primitive::Int32),
-        FractionalSeconds => (&[TIMED], Primitive::Decimal),
-        Hour | Minute | Second => (&[TIMED], Primitive::Int32),
+        Date => (&[WITH_DATE], Primitive::Date),
+        Day | Month | Year => (&[WITH_DATE], Primitive::Int32),
+        FractionalSeconds => (&[WITH_TIME], Primitive::Decimal),
+        Hour | Minute | Second => (&[WITH_TIME], Primitive::Int32),
         MaxDateTime | MinDateTime | Now => (&[], Primitive::DateTimeOffset),
         Time => (&[INSTANT], Primitive::TimeOfDay),
         TotalOffsetMinutes => (&[INSTANT], Primitive::Int32),
@@ -67,36 +69,85 @@ fn signature(function: Function) -> (&'static [Allowed], Primitive) {
     }
 }
 
-fn fits(ty: &ExprType, allowed: Allowed) -> bool {
+/// Whether an argument of the type `ty` is allowed.
+fn is_allowed(ty: &ExprType, allowed: AllowedTypes) -> bool {
     match ty.primitive() {
         Some(Primitive::Spatial(earth, Form::Any)) => allowed
             .iter()
-            .any(|known| matches!(known, Primitive::Spatial(known, _) if *known == earth)),
+            .any(|allowed| earth_of(*allowed) == Some(earth)),
         Some(primitive) => {
             allowed.contains(&primitive) || (allowed == NUMBER && primitive.is_integer())
         }
-        None => ty.is_open(),
+        None => ty.is_unknown(),
+    }
+}
+
+/// Says whether a spatial type is a geography or a geometry. Returns `None` for other types.
+fn earth_of(primitive: Primitive) -> Option<Earth> {
+    match primitive {
+        Primitive::Spatial(earth, _) => Some(earth),
+        _ => None,
+    }
+}
+
+fn is_spatial(function: Function) -> bool {
+    use Function::*;
+    matches!(function, GeoDistance | GeoIntersects | GeoLength)
+}
+
+/// Whether a call whose first argument has the type `first` works on collections.
+fn works_on_collections(function: Function, first: &ExprType) -> bool {
+    use Function::*;
+    match function {
+        HasSubset | HasSubsequence => true,
+        Concat | Contains | EndsWith | IndexOf | Length | StartsWith | Substring => first.is_list(),
+        _ => false,
+    }
+}
+
+fn first_type(arguments: &[TypedExpr]) -> &ExprType {
+    arguments.first().map_or(&ExprType::Null, |(_, ty)| ty)
+}
+
+/// The type of the result of a call, which for some functions depends on the arguments.
+fn result_type(function: Function, arguments: &[TypedExpr]) -> ExprType {
+    use Function::*;
+    let first = first_type(arguments);
+    match function {
+        Concat if first.is_list() => arguments
+            .iter()
+            .fold(ExprType::Null, |all, (_, ty)| all.union(ty)),
+        Substring if first.is_list() => first.clone(),
+        Concat | Substring | Ceiling | Floor | Round if matches!(first, ExprType::Untyped) => {
+            ExprType::Untyped
+        }
+        Ceiling | Floor | Round if first.primitive().is_some_and(Primitive::is_float) => {
+            ExprType::Primitive(Primitive::Double)
+        }
+        _ => {
+            let (_, result) = signature(function);
+            ExprType::Primitive(result)
+        }
     }
 }
 
 impl Binder<'_> {
-    pub(super) fn canonical(
+    pub(super) fn canonical_call(
         &mut self,
         function: Function,
         syntax: &[url::ParsedExpr],
-    ) -> Result<Typed> {
-        use Function::*;
-        let is_spatial = matches!(function, GeoDistance | GeoIntersects | GeoLength);
-        if is_spatial && !cfg!(feature = "geo") {
+    ) -> Result<TypedExpr> {
+        if is_spatial(function) && !cfg!(feature = "geo") {
             return Err(ODataError::not_implemented(function.name()));
         }
-        let (parameters, result) = signature(function);
-        let arguments: Vec<Typed> = match syntax {
-            [path] if function == IsDefined => return self.is_defined(path),
-            [left, right] => self
-                .pair(left, right, |ty| ty.is_list().then(|| ty.clone()))
-                .map(|pair| <[_; 2]>::from(pair).into())?,
-            [duration] if function == TotalSeconds => {
+        let arguments: Vec<TypedExpr> = match syntax {
+            [path] if function == Function::IsDefined => return self.is_defined(path),
+            [left, right] => {
+                let (left, right) =
+                    self.operand_pair(left, right, |ty| ty.is_list().then(|| ty.clone()))?;
+                vec![left, right]
+            }
+            [duration] if function == Function::TotalSeconds => {
                 vec![self.expression(duration, Some(&ExprType::Primitive(Primitive::Duration)))?]
             }
             _ => syntax
@@ -104,97 +155,89 @@ impl Binder<'_> {
                 .map(|argument| self.expression(argument, None))
                 .collect::<Result<_>>()?,
         };
+        self.typed_call(function, arguments)
+    }
+
+    /// Checks the bound arguments of a call, and finds the type of its result.
+    fn typed_call(&mut self, function: Function, arguments: Vec<TypedExpr>) -> Result<TypedExpr> {
+        let (parameters, _) = signature(function);
         let arguments: Vec<_> = arguments
             .into_iter()
             .zip(parameters)
-            .map(|(argument, allowed)| self.as_seen(argument, allowed))
+            .map(|(argument, allowed)| self.as_legacy_type(argument, allowed))
             .collect();
-        let takes_lists = matches!(
-            function,
-            Concat | Contains | EndsWith | IndexOf | Length | StartsWith | Substring
-        );
-        let first = arguments
-            .first()
-            .map_or(ExprType::Null, |(_, ty)| ty.clone());
-        let on_lists =
-            matches!(function, HasSubset | HasSubsequence) || (takes_lists && first.is_list());
-        for (position, ((_, ty), allowed)) in arguments.iter().zip(parameters).enumerate() {
-            let what = || format!("Argument {} of {}", position + 1, function.name());
-            if on_lists && *allowed == STRING {
-                if !(ty.is_list() || ty.is_open()) || !ty.is_comparable(&first, self.model) {
-                    return Err(self.mismatch(
-                        &what(),
-                        "a collection, of the same type on both sides",
-                        ty,
-                    ));
-                }
-            } else if !fits(ty, allowed) {
-                let names: Vec<_> = allowed.iter().map(|primitive| primitive.name()).collect();
-                return Err(self.mismatch(&what(), &names.join(" or "), ty));
-            }
-        }
-        let ty = match function {
-            Concat if on_lists => arguments
+        self.check_argument_types(function, &arguments)?;
+        let ty = result_type(function, &arguments);
+
+        let has_earth = |earth: Earth| {
+            arguments
                 .iter()
-                .fold(ExprType::Null, |all, (_, ty)| all.union(ty)),
-            Substring if on_lists => first,
-            Concat | Substring | Ceiling | Floor | Round if matches!(first, ExprType::Untyped) => {
-                first
-            }
-            Ceiling | Floor | Round if first.primitive().is_some_and(Primitive::is_float) => {
-                ExprType::Primitive(Primitive::Double)
-            }
-            _ => ExprType::Primitive(result),
+                .any(|(_, ty)| ty.primitive().and_then(earth_of) == Some(earth))
         };
-        let earths: Vec<_> = arguments
-            .iter()
-            .filter_map(|(_, ty)| {
-                if let Some(Primitive::Spatial(earth, _)) = ty.primitive() {
-                    Some(earth)
-                } else {
-                    None
-                }
-            })
-            .collect();
-        if earths.contains(&Earth::Flat) && earths.contains(&Earth::Round) {
+        let is_geometry = has_earth(Earth::Flat);
+        if is_geometry && has_earth(Earth::Round) {
             return Err(Code::TypeMismatch.error(format!(
                 "{} cannot mix geography and geometry",
                 function.name()
             )));
         }
         let mut arguments: Vec<_> = arguments.into_iter().map(|(expr, _)| expr).collect();
-        if is_spatial {
-            // A value does not know which earth it is on, so a last argument says whether it is flat.
-            arguments.push(BoundExpr::Constant(Value::Boolean(
-                earths.contains(&Earth::Flat),
-            )));
+        if is_spatial(function) {
+            // A spatial value does not record whether it is a geometry or a geography, so an added
+            // last argument says whether the call is on geometries.
+            arguments.push(BoundExpr::Constant(Value::Boolean(is_geometry)));
         }
-        let pattern = match (function, arguments.as_slice()) {
-            (MatchesPattern, [text, BoundExpr::Constant(Value::String(source))]) => {
-                Some((text, Pattern::new(source, "")))
-            }
-            (
-                MatchesPattern,
-                [
-                    text,
-                    BoundExpr::Constant(Value::String(source)),
-                    BoundExpr::Constant(Value::String(flags)),
-                ],
-            ) => Some((text, Pattern::new(source, flags))),
-            _ => None,
-        };
-        if let Some((text, pattern)) = pattern {
-            let pattern = pattern.map_err(|error| Code::InvalidValue.error(error.to_string()))?;
-            self.grow(pattern.states())?;
-            return Ok((
-                BoundExpr::Matches(Box::new(text.clone()), Arc::new(pattern)),
-                ty,
-            ));
+        if function == Function::MatchesPattern
+            && let Some(matches) = self.compile_pattern(&arguments)?
+        {
+            return Ok((matches, ty));
         }
         Ok((BoundExpr::Call(function, arguments), ty))
     }
 
-    fn is_defined(&mut self, path: &url::ParsedExpr) -> Result<Typed> {
+    fn check_argument_types(&self, function: Function, arguments: &[TypedExpr]) -> Result<()> {
+        let (parameters, _) = signature(function);
+        let first = first_type(arguments);
+        let on_collections = works_on_collections(function, first);
+        for (position, ((_, ty), allowed)) in arguments.iter().zip(parameters).enumerate() {
+            let mismatch = |expected: &str| {
+                let subject = format!("Argument {} of {}", position + 1, function.name());
+                self.type_mismatch(&subject, expected, ty)
+            };
+            if on_collections && *allowed == STRING {
+                let may_be_collection = ty.is_list() || ty.is_unknown();
+                if !may_be_collection || !ty.is_comparable(first, self.model) {
+                    return Err(mismatch("a collection, of the same type on both sides"));
+                }
+            } else if !is_allowed(ty, allowed) {
+                let names: Vec<_> = allowed.iter().map(|primitive| primitive.name()).collect();
+                return Err(mismatch(&names.join(" or ")));
+            }
+        }
+        Ok(())
+    }
+
+    /// Compiles the pattern of `matchesPattern`. Returns `None` if the pattern or its flags are not
+    /// constant.
+    fn compile_pattern(&mut self, arguments: &[BoundExpr]) -> Result<Option<BoundExpr>> {
+        let [text, BoundExpr::Constant(Value::String(source)), rest @ ..] = arguments else {
+            return Ok(None);
+        };
+        let pattern = match rest {
+            [] => Pattern::new(source, ""),
+            [BoundExpr::Constant(Value::String(flags))] => Pattern::new(source, flags),
+            _ => return Ok(None),
+        };
+        let pattern = pattern.map_err(|error| Code::InvalidValue.error(error.to_string()))?;
+        self.add_size(pattern.states())?;
+        Ok(Some(BoundExpr::Matches(
+            Box::new(text.clone()),
+            Arc::new(pattern),
+        )))
+    }
+
+    /// Binds `isdefined`. Only a property that is read by name can be undefined.
+    fn is_defined(&mut self, path: &url::ParsedExpr) -> Result<TypedExpr> {
         let (BoundExpr::Path(start, mut steps), _) = self.expression(path, None)? else {
             return Err(Code::TypeMismatch.error("isdefined needs a property"));
         };

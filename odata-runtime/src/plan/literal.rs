@@ -1,8 +1,10 @@
-//! Gives literals their values. A literal takes its type from the operand that it meets.
+//! Binds literals, arrays and objects. A literal takes its type from the operand that it meets.
+
+use std::sync::Arc;
 
 use chrono::NaiveTime;
 
-use super::expression::Typed;
+use super::expression::TypedExpr;
 use super::{Binder, BoundExpr, ExprType};
 use crate::error::{Code, ODataError, Result};
 use crate::model::ValueKind;
@@ -10,11 +12,40 @@ use crate::support::wording::{excerpt, suggestion};
 use crate::url::{self, Literal};
 use crate::value::{Primitive, Value, ValueError, legacy, text};
 
-fn invalid(error: ValueError) -> ODataError {
+fn invalid_value(error: ValueError) -> ODataError {
     Code::InvalidValue.error(error.to_string())
 }
 
-/// The narrowest type that keeps every digit.
+/// Parses a temporal literal of V2 or V3. An instant becomes a date, and a duration becomes a time
+/// of day, if `hint` asks for that type and the value fits it.
+fn legacy_temporal(
+    written_type: Primitive,
+    text: &str,
+    hint: Option<&ExprType>,
+) -> Result<Value<'static>, ValueError> {
+    use Primitive::*;
+    let value = legacy::parse(written_type, text)?;
+    // Dates are taken to be in UTC, so an instant with another offset stays an instant.
+    let has_offset =
+        matches!(value, Value::DateTimeOffset(instant) if instant.offset().local_minus_utc() != 0);
+    let narrower_type = match (written_type, hint.and_then(ExprType::primitive)) {
+        (DateTimeOffset, Some(Date)) if !has_offset => Date,
+        (Duration, Some(TimeOfDay)) => TimeOfDay,
+        _ => return Ok(value),
+    };
+    Ok(legacy::parse(narrower_type, text).unwrap_or(value))
+}
+
+/// The values of the expressions, if all of them are constants.
+fn constant_values(exprs: &[BoundExpr]) -> Option<Vec<Value<'static>>> {
+    let constant = |expr: &BoundExpr| match expr {
+        BoundExpr::Constant(value) => Some(value.clone()),
+        _ => None,
+    };
+    exprs.iter().map(constant).collect()
+}
+
+/// Parses a number as the narrowest type that keeps every digit.
 fn exact_number(digits: &str) -> Result<Value<'static>, ValueError> {
     match digits.parse() {
         Ok(integer) => Ok(Value::Integer(integer)),
@@ -24,94 +55,57 @@ fn exact_number(digits: &str) -> Result<Value<'static>, ValueError> {
 }
 
 impl Binder<'_> {
-    pub(super) fn literal(&self, literal: &Literal, hint: Option<&ExprType>) -> Result<Typed> {
+    /// Binds a literal, which takes the type `hint` if its text allows that.
+    pub(super) fn literal(&self, literal: &Literal, hint: Option<&ExprType>) -> Result<TypedExpr> {
         use Primitive::*;
-        let typed = |kind: ValueKind, text: &str| {
-            Ok((
-                BoundExpr::Constant(self.model.parse(kind, text).map_err(invalid)?),
-                ExprType::of_kind(kind),
-            ))
-        };
-        let value = match (literal, hint) {
+        let hinted_primitive = hint.and_then(ExprType::primitive);
+        if let (Literal::Number(text) | Literal::String(text), Some(ExprType::Enum(id))) =
+            (literal, hint)
+        {
+            return self.constant_of_kind(ValueKind::Enum(*id), text);
+        }
+        let value = match (literal, hinted_primitive) {
             (Literal::Null, _) => Value::Null,
             (Literal::Boolean(value), _) => Value::Boolean(*value),
-            (Literal::Coarse(written, text), _) => {
-                let narrow = hint.and_then(ExprType::primitive).filter(|hint| {
-                    matches!(
-                        (written, hint),
-                        (DateTimeOffset, Date) | (Duration, TimeOfDay)
-                    )
-                });
-                // An instant with an offset is a date only if it is midnight where the date is taken to be, in UTC.
-                let wide = legacy::parse(*written, text).map_err(invalid)?;
-                let narrow = narrow.filter(
-                    |_| !matches!(wide, Value::DateTimeOffset(instant) if instant.offset().local_minus_utc() != 0),
-                );
-                narrow
-                    .and_then(|narrow| legacy::parse(narrow, text).ok())
-                    .unwrap_or(wide)
+            (Literal::LegacyTemporal(written_type, text), _) => {
+                legacy_temporal(*written_type, text, hint).map_err(invalid_value)?
             }
-            (
-                Literal::String(text),
-                Some(ExprType::Primitive(time @ (Duration | Date | DateTimeOffset | TimeOfDay))),
-            ) if self.mask.has_legacy_types => legacy::parse(*time, text).map_err(invalid)?,
-            (Literal::Number(text) | Literal::String(text), Some(ExprType::Enum(id))) => {
-                return typed(ValueKind::Enum(*id), text);
-            }
-            (Literal::Number(digits), Some(ExprType::Primitive(float @ (Single | Double)))) => {
-                text::parse(*float, digits)
+            (Literal::Number(digits), Some(float @ (Single | Double))) => {
+                text::parse(float, digits)
                     .or_else(|_| text::parse(Double, digits))
-                    .map_err(invalid)?
+                    .map_err(invalid_value)?
             }
-            (Literal::Number(digits), Some(ExprType::Primitive(Decimal)))
-                if !digits.ends_with(['N', 'F']) =>
+            // `NaN` and `INF`, which end in these letters, are no decimals.
+            (Literal::Number(digits), Some(Decimal)) if !digits.ends_with(['N', 'F']) => {
+                return self.constant_of_kind(ValueKind::Primitive(Decimal), digits);
+            }
+            (Literal::Number(digits), _) => exact_number(digits).map_err(invalid_value)?,
+            (Literal::String(text), Some(ty @ (Duration | Date | DateTimeOffset | TimeOfDay)))
+                if self.mask.has_legacy_types =>
             {
-                return typed(ValueKind::Primitive(Decimal), digits);
+                legacy::parse(ty, text).map_err(invalid_value)?
             }
-            (Literal::Number(digits), _) => exact_number(digits).map_err(invalid)?,
             (
                 Literal::String(text),
-                Some(ExprType::Primitive(
-                    quoted @ (Duration | Date | DateTimeOffset | TimeOfDay | Guid),
-                )),
+                Some(ty @ (Duration | Date | DateTimeOffset | TimeOfDay | Guid)),
             ) => {
-                return typed(ValueKind::Primitive(*quoted), text);
+                return self.constant_of_kind(ValueKind::Primitive(ty), text);
             }
             (Literal::String(text), _) => Value::String(text.clone().into()),
             (Literal::Typed(primitive, text), _) => {
-                match (text::parse(*primitive, text).map_err(invalid)?, hint) {
-                    (Value::Date(date), Some(ExprType::Primitive(DateTimeOffset))) => {
-                        Value::DateTimeOffset(
-                            date.and_time(NaiveTime::MIN).and_utc().fixed_offset(),
-                        )
+                match text::parse(*primitive, text).map_err(invalid_value)? {
+                    Value::Date(date) if hinted_primitive == Some(DateTimeOffset) => {
+                        let midnight = date.and_time(NaiveTime::MIN).and_utc();
+                        Value::DateTimeOffset(midnight.fixed_offset())
                     }
-                    (Value::Integer(value), _) => {
-                        return Ok((
-                            BoundExpr::Constant(Value::Integer(value)),
-                            ExprType::Primitive(*primitive),
-                        ));
+                    // An integer value does not record its width, so the literal's type is kept.
+                    value @ Value::Integer(_) => {
+                        return Ok((BoundExpr::Constant(value), ExprType::Primitive(*primitive)));
                     }
-                    (value, _) => value,
+                    value => value,
                 }
             }
-            (Literal::Enum(name, members), _) => {
-                return match self.model.type_named(name) {
-                    Some(kind @ ValueKind::Enum(_)) => typed(kind, members),
-                    _ => {
-                        let known = self
-                            .model
-                            .enums
-                            .iter()
-                            .filter(|ty| ty.published)
-                            .map(|ty| &*ty.name.qualified);
-                        let nearest = suggestion(name, known);
-                        Err(Code::UnknownName.error(format!(
-                            "{} is not an enumeration type{nearest}",
-                            excerpt(name)
-                        )))
-                    }
-                };
-            }
+            (Literal::Enum(type_name, members), _) => return self.enum_literal(type_name, members),
         };
         let ty = value
             .primitive()
@@ -119,16 +113,35 @@ impl Binder<'_> {
         Ok((BoundExpr::Constant(value), ty))
     }
 
+    fn constant_of_kind(&self, kind: ValueKind, text: &str) -> Result<TypedExpr> {
+        let value = self.model.parse(kind, text).map_err(invalid_value)?;
+        Ok((BoundExpr::Constant(value), ExprType::of_kind(kind)))
+    }
+
+    fn enum_literal(&self, type_name: &str, members: &str) -> Result<TypedExpr> {
+        if let Some(kind @ ValueKind::Enum(_)) = self.model.type_named(type_name) {
+            return self.constant_of_kind(kind, members);
+        }
+        let published = self.model.enums.iter().filter(|ty| ty.published);
+        let advice = suggestion(type_name, published.map(|ty| &*ty.name.qualified));
+        Err(Code::UnknownName.error(format!(
+            "{} is not an enumeration type{advice}",
+            excerpt(type_name)
+        )))
+    }
+
+    /// Binds a JSON array, or the list after `in`. An array of constants becomes one constant.
     pub(super) fn array(
         &mut self,
         members: &[url::ParsedExpr],
         hint: Option<&ExprType>,
-    ) -> Result<Typed> {
+    ) -> Result<TypedExpr> {
         let hint = hint.filter(|hint| hint.is_list()).map(ExprType::member);
-        let (mut bound, mut member_type) = (Vec::new(), ExprType::Null);
+        let mut bound = Vec::new();
+        let mut member_type = ExprType::Null;
         for member in members {
             let (expr, ty) = self.expression(member, hint)?;
-            // JSON may quote these numbers, to keep their digits.
+            // JSON may write an `Int64` or a `Decimal` as a string, to keep all of its digits.
             let (expr, ty) = match (&expr, hint.and_then(ExprType::primitive)) {
                 (
                     BoundExpr::Constant(Value::String(digits)),
@@ -137,38 +150,33 @@ impl Binder<'_> {
                 _ => (expr, ty),
             };
             if let Some(hint) = hint.filter(|hint| !hint.is_comparable(&ty, self.model)) {
-                return Err(self.mismatch("A member of the list", &hint.name(self.model), &ty));
+                return Err(self.type_mismatch(
+                    "A member of the list",
+                    &hint.name(self.model),
+                    &ty,
+                ));
             }
             member_type = member_type.union(&ty);
             bound.push(expr);
         }
-        let constant = |expr: &BoundExpr| {
-            if let BoundExpr::Constant(value) = expr {
-                Some(value.clone())
-            } else {
-                None
-            }
+        let array = match constant_values(&bound) {
+            Some(values) => BoundExpr::Constant(Value::Collection(values)),
+            None => BoundExpr::Array(bound),
         };
-        let values: Option<Vec<_>> = bound.iter().map(constant).collect();
-        Ok((
-            values.map_or(BoundExpr::Array(bound), |values| {
-                BoundExpr::Constant(Value::Collection(values))
-            }),
-            member_type.listed_if(true),
-        ))
+        Ok((array, member_type.into_collection()))
     }
 
+    /// Binds a JSON object. If `hint` is a structured type, its properties give the members their
+    /// types.
     pub(super) fn object(
         &mut self,
         members: &[(String, url::ParsedExpr)],
         hint: Option<&ExprType>,
-    ) -> Result<Typed> {
-        let declared = hint
-            .and_then(ExprType::structured)
-            .and_then(|shape| shape.ty);
-        let mut bound: Vec<(std::sync::Arc<str>, BoundExpr)> = Vec::new();
+    ) -> Result<TypedExpr> {
+        let declared = hint.and_then(ExprType::struct_id);
+        let mut bound: Vec<(Arc<str>, BoundExpr)> = Vec::new();
         for (name, value) in members {
-            if bound.iter().any(|(known, _)| **known == **name) {
+            if bound.iter().any(|(earlier, _)| **earlier == **name) {
                 return Err(Code::InvalidValue
                     .error(format!("The object has '{}' more than once", excerpt(name))));
             }

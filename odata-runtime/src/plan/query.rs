@@ -1,50 +1,54 @@
 //! Binds the options that choose, order and page the members of a collection.
 
-use super::binder::Purpose;
+use super::binder::ExprPurpose;
 use super::{
     Binder, BoundExpr, Cursor, ExpandForm, ExprType, GuardedSet, PathStart, PathStep, PathSuffix,
     Projection, Resource, Transformation,
 };
 use crate::error::{Code, Result};
 use crate::model::Route;
-use crate::registry::Switches;
+
 use crate::url::{self, Options, Search};
 
-/// What to do with a collection, in the order of the fields (Protocol 11.2.1).
+/// What to do with a collection. The fields apply in the order listed (Protocol 11.2.1).
 #[derive(Clone, Default)]
 pub(crate) struct QueryPlan {
+    /// The transformations of `$apply`, followed by that of `$compute`.
     pub(crate) transformations: Vec<Transformation>,
+    /// The condition of `$filter` and `$search` together.
     pub(crate) filter: Option<BoundExpr>,
     pub(crate) count: bool,
     pub(crate) order: Vec<SortKey>,
     pub(crate) tie: TieBreak,
+    /// Where the previous page ended, from `$skiptoken`.
     pub(crate) cursor: Option<Cursor>,
     pub(crate) skip: usize,
     pub(crate) top: Option<usize>,
-    /// `None` where no next link could lead to the rest.
+    /// The page size, or `None` if no next link could lead to the remaining members.
     pub(crate) page: Option<usize>,
 }
 
+/// One bound item of `$orderby`.
 #[derive(Clone)]
 pub(crate) struct SortKey {
     pub(crate) by: BoundExpr,
     pub(crate) descending: bool,
 }
 
-/// What orders the members that `$orderby` leaves equal.
+/// What orders the members that `$orderby` leaves equal, so that a cursor can resume the order.
 #[derive(Clone, Default)]
 pub(crate) enum TieBreak {
-    /// The order in which they come.
+    /// The position in which the members arrive.
     #[default]
     Position,
-    /// These key fields, by which a store has ordered them already.
+    /// The key fields, by which a store has already ordered the members.
     Key(Vec<usize>),
-    /// Values that no two members share.
+    /// Expressions whose values, taken together, no two members share.
     Values(Vec<BoundExpr>),
 }
 
 impl QueryPlan {
-    /// The most members that a page has.
+    /// The greatest number of members that one page can have.
     pub(crate) fn size(&self) -> usize {
         self.top
             .unwrap_or(usize::MAX)
@@ -56,7 +60,8 @@ impl QueryPlan {
         self.top.is_none_or(|top| top > self.size())
     }
 
-    /// How many members from the cursor on make the page, and show whether there is a next one.
+    /// How many members to fetch from the cursor on: those that are skipped, those of the page, and
+    /// one more if that is needed to tell whether a next page exists.
     pub(crate) fn wanted(&self) -> usize {
         self.skip
             .saturating_add(self.size())
@@ -65,6 +70,7 @@ impl QueryPlan {
 }
 
 impl TieBreak {
+    /// How many values the tie-break adds to a cursor.
     pub(crate) fn width(&self) -> usize {
         match self {
             Self::Position => 1,
@@ -74,161 +80,177 @@ impl TieBreak {
     }
 }
 
-type Switch = fn(&Switches) -> bool;
-
-/// How a resource is read.
+/// How a resource is read: which members are chosen, and what is shown of each.
 pub(crate) struct ReadPlan {
     pub(crate) query: QueryPlan,
     pub(crate) projection: Projection,
 }
 
 impl ReadPlan {
-    /// Whether one query of a store surely answers it, which then needs no transaction.
+    /// Whether a single query of a store is sure to answer the read, which then needs no
+    /// transaction.
     pub(crate) fn is_single(&self, resource: &Resource) -> bool {
-        let is_fixed = |step: &PathStep| matches!(step, PathStep::Key(key) if key.values.iter().all(|value| matches!(value, BoundExpr::Constant(_))));
-        let QueryPlan {
-            transformations,
-            filter,
-            count,
-            order,
-            ..
-        } = &self.query;
-        matches!(
-            (&resource.start, &resource.suffix),
-            (
-                PathStart::Set(GuardedSet { rule: None, .. }),
-                PathSuffix::Itself
-            )
-        ) && resource.steps.iter().all(is_fixed)
-            && (transformations.is_empty() && filter.is_none() && !count && order.is_empty())
-            && (self.projection.children.is_empty() && !self.projection.media)
+        let is_constant = |value: &BoundExpr| matches!(value, BoundExpr::Constant(_));
+        let is_constant_key = |step: &PathStep| match step {
+            PathStep::Key(key) => key.values.iter().all(is_constant),
+            _ => false,
+        };
+        let is_plain_path = matches!(
+            resource.start,
+            PathStart::Set(GuardedSet { rule: None, .. })
+        ) && matches!(resource.suffix, PathSuffix::Itself)
+            && resource.steps.iter().all(is_constant_key);
+        let query = &self.query;
+        let is_plain_query = query.transformations.is_empty()
+            && query.filter.is_none()
+            && !query.count
+            && query.order.is_empty();
+        let is_plain_projection = self.projection.children.is_empty() && !self.projection.media;
+        is_plain_path && is_plain_query && is_plain_projection
     }
 }
 
-/// The options that apply to a value of this type.
-pub(super) fn options_for(ty: &ExprType) -> (&'static [&'static str], &'static str) {
-    const ALL: &[&str] = &[
-        "$select",
-        "$expand",
-        "$compute",
-        "$apply",
-        "$skiptoken",
-        "$filter",
-        "$search",
-        "$orderby",
-        "$skip",
-        "$top",
-        "$count",
-    ];
-    match (
-        ty.is_list() || matches!(ty, ExprType::Untyped),
-        ty.structured(),
-    ) {
-        (true, Some(_)) => (ALL, "a collection"),
-        (true, None) => (ALL.split_at(4).1, "a collection of primitive values"),
-        (false, Some(_)) => (ALL.split_at(3).0, "a single instance"),
-        (false, None) => (&[], "a primitive value"),
+/// The system query options that apply to one kind of resource.
+pub(super) struct ApplicableOptions {
+    pub(super) names: &'static [&'static str],
+    /// What an error message calls the resource.
+    pub(super) resource: &'static str,
+}
+
+impl ApplicableOptions {
+    const COLLECTION: Self = Self {
+        names: &[
+            "$select",
+            "$expand",
+            "$compute",
+            "$apply",
+            "$skiptoken",
+            "$filter",
+            "$search",
+            "$orderby",
+            "$skip",
+            "$top",
+            "$count",
+        ],
+        resource: "a collection",
+    };
+    const PRIMITIVE_COLLECTION: Self = Self {
+        names: &[
+            "$skiptoken",
+            "$filter",
+            "$search",
+            "$orderby",
+            "$skip",
+            "$top",
+            "$count",
+        ],
+        resource: "a collection of primitive values",
+    };
+    const INSTANCE: Self = Self {
+        names: &["$select", "$expand", "$compute"],
+        resource: "a single instance",
+    };
+    const PRIMITIVE: Self = Self {
+        names: &[],
+        resource: "a primitive value",
+    };
+    const COUNT: Self = Self {
+        names: &[
+            "$filter", "$search", "$apply", "$compute", "$orderby", "$skip", "$top", "$count",
+            "$expand", "$select",
+        ],
+        resource: "$count",
+    };
+    const REFERENCES: Self = Self {
+        names: Self::PRIMITIVE_COLLECTION.names,
+        resource: "references",
+    };
+    const REFERENCE_OR_RAW: Self = Self {
+        names: &[],
+        resource: "a reference or a raw value",
+    };
+
+    /// The options that apply to a value of the type `ty`.
+    pub(super) fn for_type(ty: &ExprType) -> Self {
+        let may_be_collection = ty.is_list() || matches!(ty, ExprType::Untyped);
+        match ty.structured() {
+            Some(_) if may_be_collection => Self::COLLECTION,
+            None if may_be_collection => Self::PRIMITIVE_COLLECTION,
+            Some(_) => Self::INSTANCE,
+            None => Self::PRIMITIVE,
+        }
+    }
+
+    /// The options that apply to a path that leads to the type `ty` and ends in `suffix`.
+    fn for_resource(ty: &ExprType, suffix: &PathSuffix) -> Self {
+        match suffix {
+            PathSuffix::Count => Self::COUNT,
+            PathSuffix::References if ty.is_list() => Self::REFERENCES,
+            PathSuffix::References | PathSuffix::Raw | PathSuffix::Media(_) => {
+                Self::REFERENCE_OR_RAW
+            }
+            _ => Self::for_type(ty),
+        }
     }
 }
 
-/// Whether references are wanted, here or further down, to entities whose set is unknown.
-fn lacks_ids(projection: &Projection, references: bool) -> bool {
-    (references
-        && projection
-            .ty
-            .structured()
-            .is_some_and(|shape| shape.set.is_none()))
+/// Whether references are requested, at this level or below, to entities whose set is unknown.
+/// `form` is the form in which this level is shown.
+fn lacks_ids(projection: &Projection, form: ExpandForm) -> bool {
+    let structured = projection.ty.structured();
+    let has_no_set = structured.is_some_and(|structured| structured.set.is_none());
+    (form == ExpandForm::References && has_no_set)
         || projection
             .children
             .iter()
-            .any(|child| lacks_ids(&child.projection, child.form == ExpandForm::References))
+            .any(|nested| lacks_ids(&nested.projection, nested.form))
 }
 
-fn in_lower_case(search: &Search) -> Search {
+/// Refuses `$ref` on entities that come from a function and are in no known set.
+fn check_references(resource: &Resource, projection: &Projection) -> Result<()> {
+    let calls_function = resource
+        .steps
+        .iter()
+        .any(|step| matches!(step, PathStep::Call(_)));
+    let form = match resource.suffix {
+        PathSuffix::References => ExpandForm::References,
+        _ => ExpandForm::Content,
+    };
+    if calls_function && lacks_ids(projection, form) {
+        return Err(Code::BadRequest.error(
+            "$ref needs ids, and the entities that this function returns are in no known \
+             entity set",
+        ));
+    }
+    Ok(())
+}
+
+/// A copy of a search expression with its terms in lower case.
+fn to_lowercase(search: &Search) -> Search {
     match search {
         Search::Term(term) => Search::Term(term.to_lowercase()),
-        Search::Not(operand) => Search::Not(Box::new(in_lower_case(operand))),
-        Search::And(terms) => Search::And(terms.iter().map(in_lower_case).collect()),
-        Search::Or(terms) => Search::Or(terms.iter().map(in_lower_case).collect()),
+        Search::Not(operand) => Search::Not(Box::new(to_lowercase(operand))),
+        Search::And(terms) => Search::And(terms.iter().map(to_lowercase).collect()),
+        Search::Or(terms) => Search::Or(terms.iter().map(to_lowercase).collect()),
     }
 }
 
 impl Binder<'_> {
-    /// How a GET reads a resource.
+    /// Plans how a GET request reads a resource.
     pub(crate) fn reading(&mut self, resource: &Resource, options: &Options) -> Result<ReadPlan> {
         let ty = resource.result();
-        let (allowed, what): (&[&str], _) = match (&resource.suffix, ty.is_list()) {
-            (PathSuffix::Count, _) => (
-                &[
-                    "$filter", "$search", "$apply", "$compute", "$orderby", "$skip", "$top",
-                    "$count", "$expand", "$select",
-                ],
-                "$count",
-            ),
-            (PathSuffix::References, true) => (
-                &[
-                    "$filter",
-                    "$search",
-                    "$orderby",
-                    "$skip",
-                    "$top",
-                    "$count",
-                    "$skiptoken",
-                ],
-                "references",
-            ),
-            (PathSuffix::References | PathSuffix::Raw | PathSuffix::Media(_), _) => {
-                (&[], "a reference or a raw value")
-            }
-            _ => options_for(&ty),
-        };
-        let tracks = ty.is_list()
-            && ty.structured().is_some()
-            && matches!(resource.suffix, PathSuffix::Itself | PathSuffix::Count);
-        options.allow(
-            &[allowed, if tracks { &["$deltatoken"] } else { &[] }].concat(),
-            what,
-        )?;
-        if let (Some(PathStep::Call(call)), PathSuffix::Itself) =
-            (resource.steps.last(), &resource.suffix)
-            && !self.model[call.operation].composable
-        {
-            options.allow(&["$skiptoken"], "a function that is not composable")?;
-        }
-        let tie = match (&resource.start, resource.source(), &resource.suffix) {
-            (_, _, PathSuffix::EachFunction(_)) => TieBreak::Position,
-            (PathStart::Set(gate), None, _) => TieBreak::Key(self.model.key_of(gate.set).to_vec()),
-            // Without `$orderby` the order is the function's own, and only a position can resume it.
-            (_, Some(PathStep::Call(_)), _) if !options.order.is_empty() => {
-                let set = ty.structured().and_then(|shape| shape.own_set(self.model));
-                set.map_or(TieBreak::Position, |set| {
-                    self.tie_by(self.model.key_of(set))
-                })
-            }
-            (_, Some(step), _) => self.tie_after(step),
-            _ => TieBreak::Position,
-        };
-        let (mut query, member) = self.query(ty.member(), tie, options)?;
+        self.check_read_options(resource, &ty, options)?;
+        let tie_break = self.resource_tie_break(resource, &ty, options);
+        let (mut query, member) = self.query(ty.member(), tie_break, options)?;
         query.page = ty.is_list().then_some(self.page_size);
-        query.cursor = options
-            .get("$skiptoken")
-            .map(|token| Cursor::decode(token, &query))
-            .transpose()?;
-        let projection = self.project(&member, options)?;
-        if resource
-            .steps
-            .iter()
-            .any(|step| matches!(step, PathStep::Call(_)))
-            && lacks_ids(
-                &projection,
-                matches!(resource.suffix, PathSuffix::References),
-            )
-        {
-            return Err(Code::BadRequest
-                .error("$ref needs ids, and the entities that this function returns are in no known entity set"));
+        if let Some(token) = options.get("$skiptoken") {
+            query.cursor = Some(Cursor::decode(token, &query)?);
         }
+        let projection = self.projection(&member, options)?;
+        check_references(resource, &projection)?;
         if matches!(resource.suffix, PathSuffix::Count) {
-            // The count is that of the whole result, whatever would be shown of it (Protocol 11.2.10).
+            // `/$count` counts the whole result, whatever part of it the other options would show
+            // (Protocol 11.2.10).
             query = QueryPlan {
                 transformations: query.transformations,
                 filter: query.filter,
@@ -240,33 +262,88 @@ impl Binder<'_> {
         Ok(ReadPlan { query, projection })
     }
 
-    /// How the result of a write or an action is shown. It cannot be fetched again, so it is not paged.
+    /// Refuses the options that do not apply to a read of `resource`, whose result has the type
+    /// `ty`.
+    fn check_read_options(
+        &self,
+        resource: &Resource,
+        ty: &ExprType,
+        options: &Options,
+    ) -> Result<()> {
+        let applicable = ApplicableOptions::for_resource(ty, &resource.suffix);
+        let may_be_tracked = ty.is_list()
+            && ty.structured().is_some()
+            && matches!(resource.suffix, PathSuffix::Itself | PathSuffix::Count);
+        let tracking: &[&str] = if may_be_tracked {
+            &["$deltatoken"]
+        } else {
+            &[]
+        };
+        options.allow(&[applicable.names, tracking].concat(), applicable.resource)?;
+        if let Some(PathStep::Call(call)) = resource.steps.last()
+            && matches!(resource.suffix, PathSuffix::Itself)
+            && !self.model[call.operation].composable
+        {
+            options.allow(&["$skiptoken"], "a function that is not composable")?;
+        }
+        Ok(())
+    }
+
+    /// The tie-break for the members of `resource`, whose result has the type `ty`.
+    fn resource_tie_break(
+        &self,
+        resource: &Resource,
+        ty: &ExprType,
+        options: &Options,
+    ) -> TieBreak {
+        if matches!(resource.suffix, PathSuffix::EachFunction(_)) {
+            return TieBreak::Position;
+        }
+        match (&resource.start, resource.source()) {
+            (PathStart::Set(guarded), None) => {
+                TieBreak::Key(self.model.key_of(guarded.set).to_vec())
+            }
+            // Without `$orderby` a function's result keeps the order that the function gave it, and
+            // only a position can resume that order.
+            (_, Some(PathStep::Call(_))) if !options.order.is_empty() => {
+                match ty.entity_set(self.model) {
+                    Some(set) => self.tie_break_by(self.model.key_of(set)),
+                    None => TieBreak::Position,
+                }
+            }
+            (_, Some(step)) => self.tie_break_after(step),
+            (_, None) => TieBreak::Position,
+        }
+    }
+
+    /// Plans how the result of a write or an action is shown. Such a result cannot be fetched
+    /// again, so it is not paged.
     pub(crate) fn result_reading(&mut self, ty: &ExprType, options: &Options) -> Result<ReadPlan> {
-        let (allowed, what) = options_for(ty);
-        let allowed: Vec<_> = allowed
+        let applicable = ApplicableOptions::for_type(ty);
+        let allowed: Vec<_> = applicable
+            .names
             .iter()
             .copied()
             .filter(|option| *option != "$skiptoken")
             .chain(["$index", "$id"])
             .collect();
-        options.allow(&allowed, what)?;
+        options.allow(&allowed, applicable.resource)?;
         let (query, member) = self.query(ty.member(), TieBreak::Position, options)?;
-        Ok(ReadPlan {
-            query,
-            projection: self.project(&member, options)?,
-        })
+        let projection = self.projection(&member, options)?;
+        Ok(ReadPlan { query, projection })
     }
 
-    /// The query of an operation's own code, which takes every row.
+    /// Binds a query of the service's own code, which is not paged.
     pub(crate) fn own_query(&mut self, member: &ExprType, options: &Options) -> Result<QueryPlan> {
-        Ok(self.query(member, TieBreak::Position, options)?.0)
+        let (query, _) = self.query(member, TieBreak::Position, options)?;
+        Ok(query)
     }
 
-    /// The order in which a step yields entities.
-    pub(super) fn tie_after(&self, step: &PathStep) -> TieBreak {
+    /// The tie-break for the values that `step` yields.
+    pub(super) fn tie_break_after(&self, step: &PathStep) -> TieBreak {
         match step {
-            PathStep::Navigate(link) => match &link.route {
-                Route::Contained { target_key, .. } => self.tie_by(target_key),
+            PathStep::Navigate(navigation) => match &navigation.route {
+                Route::Contained { target_key, .. } => self.tie_break_by(target_key),
                 Route::Matching { set, .. } | Route::Linked { set, .. } => {
                     TieBreak::Key(self.model.key_of(*set).to_vec())
                 }
@@ -275,37 +352,31 @@ impl Binder<'_> {
         }
     }
 
-    /// The order of a key, for entities that do not come in that order.
-    fn tie_by(&self, key: &[usize]) -> TieBreak {
-        TieBreak::Values(
-            key.iter()
-                .map(|field| BoundExpr::field(self.variables.len(), *field))
-                .collect(),
-        )
+    /// A tie-break by the fields of a key, for entities that do not arrive in the key's order.
+    fn tie_break_by(&self, key: &[usize]) -> TieBreak {
+        // The member will be the next variable to come into scope.
+        let member_slot = self.variables.len();
+        let values = key
+            .iter()
+            .map(|field| BoundExpr::field(member_slot, *field));
+        TieBreak::Values(values.collect())
     }
 
-    /// The query, and the type of the members that it yields.
+    /// Binds the options for a collection whose members have the type `member`. Returns a plan
+    /// without a page size or a cursor, and the type of the members that the plan yields.
     pub(super) fn query(
         &mut self,
         member: &ExprType,
-        mut tie: TieBreak,
+        mut tie_break: TieBreak,
         options: &Options,
     ) -> Result<(QueryPlan, ExprType)> {
-        let switched: [(&str, bool, Switch); 3] = [
-            ("$top", options.top.is_some(), |switches| switches.no_top),
-            ("$skip", options.skip.is_some(), |switches| switches.no_skip),
-            ("$count", options.count, |switches| switches.no_count),
-        ];
-        switched
-            .into_iter()
-            .filter(|(_, used, _)| *used)
-            .try_for_each(|(option, _, off)| self.permit(member, option, off))?;
+        self.check_paging_switches(member, options)?;
         let (mut transformations, mut member) = self
             .transformations(member, &options.apply)
             .map_err(|error| error.within("$apply"))?;
-        tie = transformations
-            .iter()
-            .fold(tie, |tie, transformation| transformation.tie(tie));
+        for transformation in &transformations {
+            tie_break = transformation.output_tie_break(tie_break);
+        }
         if !options.compute.is_empty() {
             let (compute, computed) = self
                 .compute(&member, &options.compute)
@@ -313,37 +384,49 @@ impl Binder<'_> {
             transformations.push(compute);
             member = computed;
         }
-        let filter = self.over(&member, Purpose::Filter, |binder| {
-            binder.predicate(&member, options)
-        });
-        let filter = filter.map_err(|error| {
-            error.within(if options.filter.is_some() {
-                "$filter"
-            } else {
-                "$search"
+        let filter_option = if options.filter.is_some() {
+            "$filter"
+        } else {
+            "$search"
+        };
+        let filter = self
+            .for_each_member(&member, ExprPurpose::Filter, |binder| {
+                binder.predicate(&member, options)
             })
-        })?;
+            .map_err(|error| error.within(filter_option))?;
         let order = self
-            .order(&member, &options.order)
+            .sort_keys(&member, &options.order)
             .map_err(|error| error.within("$orderby"))?;
-        let (count, skip, top) = (options.count, options.skip.unwrap_or(0), options.top);
-        Ok((
-            QueryPlan {
-                transformations,
-                filter,
-                count,
-                order,
-                tie,
-                cursor: None,
-                skip,
-                top,
-                page: None,
-            },
-            member,
-        ))
+        let query = QueryPlan {
+            transformations,
+            filter,
+            count: options.count,
+            order,
+            tie: tie_break,
+            cursor: None,
+            skip: options.skip.unwrap_or(0),
+            top: options.top,
+            page: None,
+        };
+        Ok((query, member))
     }
 
-    /// `$filter` and `$search` together, on the current instance.
+    /// Refuses `$top`, `$skip` and `$count` if the entity set of `member` has switched them off.
+    fn check_paging_switches(&self, member: &ExprType, options: &Options) -> Result<()> {
+        if options.top.is_some() {
+            self.check_switch(member, "$top", |switches| switches.no_top)?;
+        }
+        if options.skip.is_some() {
+            self.check_switch(member, "$skip", |switches| switches.no_skip)?;
+        }
+        if options.count {
+            self.check_switch(member, "$count", |switches| switches.no_count)?;
+        }
+        Ok(())
+    }
+
+    /// Binds `$filter` and `$search` as one condition on the current instance. Returns `None` if
+    /// `options` has neither.
     pub(super) fn predicate(
         &mut self,
         member: &ExprType,
@@ -351,11 +434,11 @@ impl Binder<'_> {
     ) -> Result<Option<BoundExpr>> {
         let mut terms = Vec::new();
         if let Some(search) = &options.search {
-            self.permit(member, "searching", |switches| switches.no_search)?;
-            terms.push(BoundExpr::Search(self.this, in_lower_case(search)));
+            self.check_switch(member, "searching", |switches| switches.no_search)?;
+            terms.push(BoundExpr::Search(self.this_slot, to_lowercase(search)));
         }
         if let Some(filter) = &options.filter {
-            self.permit(member, "filtering", |switches| switches.no_filter)?;
+            self.check_switch(member, "filtering", |switches| switches.no_filter)?;
             terms.push(self.condition(filter, "A filter")?);
         }
         Ok(if terms.len() > 1 {
@@ -365,16 +448,17 @@ impl Binder<'_> {
         })
     }
 
-    pub(super) fn order(
+    /// Binds the items of `$orderby`, or of the transformation `orderby`.
+    pub(super) fn sort_keys(
         &mut self,
         member: &ExprType,
         items: &[url::OrderItem],
     ) -> Result<Vec<SortKey>> {
         let mut order = Vec::new();
-        for (syntax, descending) in items {
-            self.permit(member, "sorting", |switches| switches.no_sort)?;
-            let (by, ty) = self.over(member, Purpose::Sort, |binder| {
-                binder.expression(syntax, None)
+        for item in items {
+            self.check_switch(member, "sorting", |switches| switches.no_sort)?;
+            let (by, ty) = self.for_each_member(member, ExprPurpose::Sort, |binder| {
+                binder.expression(&item.expr, None)
             })?;
             if !ty.is_ordered() {
                 return Err(
@@ -383,7 +467,7 @@ impl Binder<'_> {
             }
             order.push(SortKey {
                 by,
-                descending: *descending,
+                descending: item.descending,
             });
         }
         Ok(order)

@@ -1,7 +1,7 @@
-//! Bound expressions and paths.
+//! Defines bound expressions and paths, in which every name is resolved.
 //!
-//! Variables are numbered from the outside in: `$it` is 0, and each level of `$expand`, each lambda and each filter
-//! segment adds one.
+//! A variable is identified by its slot. Slots are numbered from the outside in: `$it` is 0, and
+//! each level of `$expand`, each lambda and each filter segment adds one.
 
 use std::sync::Arc;
 
@@ -11,6 +11,7 @@ use crate::support::pattern::Pattern;
 use crate::url::{Arithmetic, Comparison, Function, Search};
 use crate::value::{Primitive, Value};
 
+/// An expression whose names are resolved and whose operands are type-checked.
 #[derive(Clone)]
 pub(crate) enum BoundExpr {
     Constant(Value<'static>),
@@ -21,49 +22,62 @@ pub(crate) enum BoundExpr {
     And(Vec<BoundExpr>),
     Or(Vec<BoundExpr>),
     Compare(Comparison, Box<[BoundExpr; 2]>),
-    /// The result must fit the type, where that is known.
+    /// An arithmetic operation. The result must fit the primitive type, if that type is known.
     Calculate(Arithmetic, Option<Primitive>, Box<[BoundExpr; 2]>),
     Has(Box<[BoundExpr; 2]>),
     In(Box<[BoundExpr; 2]>),
     Call(Function, Vec<BoundExpr>),
+    /// `matchesPattern` with a constant pattern, which is compiled once.
     Matches(Box<BoundExpr>, Arc<Pattern>),
+    /// The branches of `case`, each a condition and a value.
     Case(Vec<(BoundExpr, BoundExpr)>),
-    /// From the first type to the second.
+    /// `cast`, with the operand, the type of the operand, and the type to convert to.
     Cast(Box<(BoundExpr, ExprType, ExprType)>),
+    /// `isof`, with the operand, the type of the operand, and the type to test for.
     IsOf(Box<(BoundExpr, ExprType, ExprType)>),
-    /// Whether a variable matches. The terms are in lower case.
+    /// Whether the variable in this slot matches a search. The terms are in lower case.
     Search(usize, Search),
-    /// An expression that is the same for every member of the current collection, and a number of its own.
+    /// An expression that has the same value for every member of the current collection, and so is
+    /// evaluated once. The number identifies the expression within its plan.
     Once(usize, Box<BoundExpr>),
 }
 
+/// The value that a path starts from.
 #[derive(Clone)]
 pub(crate) enum PathStart {
+    /// The variable in this slot.
     Variable(usize),
-    /// The current collection.
+    /// The current collection, `$these`.
     These,
     Set(GuardedSet),
     Singleton(GuardedSet),
+    /// The entities of all these sets, for `$all`.
     All(Vec<GuardedSet>),
     CrossJoin(Vec<GuardedSet>),
+    /// The value of a parameter alias.
     Value(Box<BoundExpr>),
-    /// For an unbound operation.
+    /// No value, because the first step calls an unbound operation.
     Nothing,
 }
 
+/// One step of a path, which is applied to the result of the step before it.
 #[derive(Clone)]
 pub(crate) enum PathStep {
+    /// Reads the declared structural property at this position.
     Field(usize),
-    /// A dynamic property, or one that the request attaches.
+    /// Reads a dynamic property, or a property that the request attaches.
     Named(Arc<str>),
-    /// A declared property of a value that may be aggregated, and then has it by name.
+    /// Reads a declared property of a value that may be aggregated. An aggregated value has the
+    /// property by name; on any other value the inner step reads it.
     Either(Arc<str>, Box<PathStep>),
-    /// Whether a value that may be aggregated has this property, which is declared or not.
+    /// Tests whether a value that may be aggregated has this property, for `isdefined`. The flag
+    /// says that the property is declared, so that every value that is not aggregated has it.
     Defined(Arc<str>, bool),
     Navigate(Arc<BoundNavigation>),
-    /// Keeps a value, or those members of a collection, of this type.
+    /// Keeps a value, or the members of a collection, only if they are of this type.
     Cast(StructId),
     Key(Arc<KeyPredicate>),
+    /// Picks a member of a collection by its position.
     Ordinal(i64),
     Filter(Arc<BoundExpr>),
     /// Keeps the entities that the caller may see.
@@ -75,28 +89,32 @@ pub(crate) enum PathStep {
     Aggregate(Arc<Aggregation>),
 }
 
-/// A navigation property, as it is followed from one set.
+/// A navigation property, as it is followed from one particular set.
 pub(crate) struct BoundNavigation {
     pub(crate) navigation: NavigationId,
     pub(crate) route: Route,
     pub(crate) collection: bool,
-    /// What the entities that it leads to must satisfy.
+    /// The condition that the related entities must satisfy, or `None` if the caller may read all.
     pub(crate) rule: Option<RowRule>,
 }
 
+/// A key predicate, which picks one entity of a collection.
 pub(crate) struct KeyPredicate {
     pub(crate) ty: StructId,
-    /// The key, an alternate key, or the part of the key that the navigation before it leaves open.
+    /// The fields of the key, of an alternate key, or of the part of the key that the navigation
+    /// property before the predicate leaves open.
     pub(crate) fields: Vec<usize>,
+    /// One value for each of `fields`.
     pub(crate) values: Vec<BoundExpr>,
 }
 
+/// A call of a function, with its arguments.
 pub(crate) struct Invocation {
     pub(crate) operation: OperationId,
-    /// One for each parameter, unless it is left out.
+    /// One argument for each parameter, or `None` where the parameter is left out.
     pub(crate) arguments: Vec<Option<BoundExpr>>,
     pub(crate) result: ExprType,
-    /// What the entities that it returns must satisfy.
+    /// The condition that the returned entities must satisfy, or `None` if no rule applies.
     pub(crate) rule: Option<RowRule>,
 }
 
@@ -104,6 +122,7 @@ impl BoundExpr {
     pub(crate) const FALSE: Self = Self::Constant(Value::Boolean(false));
     pub(super) const NULL: Self = Self::Constant(Value::Null);
 
+    /// Makes the path to a declared field of the variable in `slot`.
     pub(crate) fn field(slot: usize, field: usize) -> Self {
         Self::Path(PathStart::Variable(slot), vec![PathStep::Field(field)])
     }

@@ -1,53 +1,57 @@
-//! The type of an expression or a resource.
+//! Describes the type of an expression or a resource.
 
 use std::sync::Arc;
 
 use crate::model::{EnumId, Model, SetId, StructId, TypeRef, ValueKind};
 use crate::value::Primitive;
 
+/// The type of a value, as far as the binder knows it.
 #[derive(Clone)]
 pub(crate) enum ExprType {
-    /// The literal `null`, which fits every type.
+    /// The type of the literal `null`, which fits every type.
     Null,
     Primitive(Primitive),
     Enum(EnumId),
-    /// Known only once there is a value.
+    /// A type that is known only once there is a value.
     Untyped,
     Struct(Arc<StructuredType>),
     List(Box<ExprType>),
 }
 
-/// What is known about a structured value.
+/// What the binder knows about an entity or a complex value.
 #[derive(Clone, Default)]
 pub(crate) struct StructuredType {
-    /// `None` for the rows of `$crossjoin` and `$all`.
+    /// The declared type. It is `None` for the rows of `$crossjoin` and `$all`.
     pub(crate) ty: Option<StructId>,
-    /// The set that it is in, or that its outermost container is in.
+    /// The set that the value is in, or that its outermost container is in, if that is known.
     pub(crate) set: Option<SetId>,
+    /// Whether the value is reached through a containment navigation property.
     pub(crate) contained: bool,
-    /// Whether it may be the result of an aggregation, with no struct behind it.
+    /// Whether the value may be the result of an aggregation. Such a value has no Rust struct
+    /// behind it, and has only some of the declared properties.
     pub(crate) partial: bool,
-    pub(crate) extras: Vec<Extra>,
+    pub(crate) extras: Vec<AttachedProperty>,
 }
 
-/// A property that the request itself attaches.
+/// A property that the request itself adds to a value, as `$compute` and `$apply` do.
 #[derive(Clone)]
-pub(crate) struct Extra {
+pub(crate) struct AttachedProperty {
     pub(crate) name: Arc<str>,
     pub(crate) ty: ExprType,
-    /// False for an entity that shows only if it is expanded.
+    /// Whether a response has the property without `$expand`. It is false for an entity.
     pub(crate) shown: bool,
-    /// False if `concat` has mixed in instances that lack it.
-    pub(crate) everywhere: bool,
+    /// Whether every instance has the property. It is false if `concat` has mixed in instances that
+    /// lack it.
+    pub(crate) in_every_instance: bool,
 }
 
-impl Extra {
+impl AttachedProperty {
     pub(super) fn new(name: &str, ty: ExprType) -> Self {
         Self {
             name: name.into(),
             ty,
             shown: true,
-            everywhere: true,
+            in_every_instance: true,
         }
     }
 }
@@ -61,20 +65,50 @@ impl StructuredType {
         }
     }
 
-    pub(crate) fn extra(&self, name: &str) -> Option<&Extra> {
-        self.extras.iter().find(|extra| *extra.name == *name)
+    /// Finds an attached property by its name.
+    pub(crate) fn extra(&self, name: &str) -> Option<&AttachedProperty> {
+        self.extras.iter().find(|attached| *attached.name == *name)
     }
 
-    pub(super) fn attach(&mut self, extra: Extra) {
-        self.extras.retain(|known| known.name != extra.name);
-        self.extras.push(extra);
+    /// Adds a property, in place of any attached property of the same name.
+    pub(super) fn attach(&mut self, property: AttachedProperty) {
+        self.extras
+            .retain(|attached| attached.name != property.name);
+        self.extras.push(property);
+    }
+
+    /// What is known about a value that is described either by `self` or by `other`. Both have the
+    /// same declared type.
+    fn union(&self, other: &Self) -> Self {
+        let mut union = self.clone();
+        if self.set != other.set {
+            union.set = None;
+        }
+        union.partial |= other.partial;
+        for attached in &other.extras {
+            if self.extra(&attached.name).is_none() {
+                union.extras.push(attached.clone());
+            }
+        }
+        for attached in &mut union.extras {
+            match (self.extra(&attached.name), other.extra(&attached.name)) {
+                (Some(left), Some(right)) => {
+                    attached.ty = left.ty.union(&right.ty);
+                    attached.shown = left.shown || right.shown;
+                    attached.in_every_instance = left.in_every_instance && right.in_every_instance;
+                }
+                _ => attached.in_every_instance = false,
+            }
+        }
+        union
     }
 
     pub(crate) fn is_entity(&self, model: &Model) -> bool {
         self.ty.is_some_and(|ty| model[ty].is_entity())
     }
 
-    /// The set whose own entities these are.
+    /// The set that has these values as its entities. It is `None` for complex values and contained
+    /// entities, whose `set` is that of their container.
     pub(crate) fn own_set(&self, model: &Model) -> Option<SetId> {
         self.set
             .filter(|_| !self.contained && self.is_entity(model))
@@ -82,8 +116,8 @@ impl StructuredType {
 }
 
 impl From<StructuredType> for ExprType {
-    fn from(shape: StructuredType) -> Self {
-        Self::Struct(Arc::new(shape))
+    fn from(structured: StructuredType) -> Self {
+        Self::Struct(Arc::new(structured))
     }
 }
 
@@ -103,6 +137,7 @@ impl ExprType {
         Self::of_kind(declared.kind).listed_if(declared.collection)
     }
 
+    /// A collection of this type if `collection` is true, and otherwise the type itself.
     pub(crate) fn listed_if(self, collection: bool) -> Self {
         if collection {
             Self::List(Box::new(self))
@@ -111,11 +146,15 @@ impl ExprType {
         }
     }
 
+    pub(super) fn into_collection(self) -> Self {
+        Self::List(Box::new(self))
+    }
+
     pub(crate) fn is_list(&self) -> bool {
         matches!(self, Self::List(_))
     }
 
-    /// The type of a collection's members, or else the type itself.
+    /// The type of a collection's members, or the type itself if it is no collection.
     pub(crate) fn member(&self) -> &Self {
         match self {
             Self::List(member) => member.member(),
@@ -123,20 +162,38 @@ impl ExprType {
         }
     }
 
-    /// The shape of a structured value, or of a collection's members.
+    /// The structured type of a value, or of a collection's members.
     pub(crate) fn structured(&self) -> Option<&Arc<StructuredType>> {
         match self.member() {
-            Self::Struct(shape) => Some(shape),
+            Self::Struct(structured) => Some(structured),
             _ => None,
         }
     }
 
-    pub(super) fn reshaped(&self, change: impl FnOnce(&mut StructuredType)) -> Self {
-        let Some(mut shape) = self.structured().map(|shape| StructuredType::clone(shape)) else {
+    /// The declared structured type of a value, or of a collection's members.
+    pub(super) fn struct_id(&self) -> Option<StructId> {
+        self.structured()?.ty
+    }
+
+    /// The set that has the value, or a collection's members, as its entities.
+    pub(super) fn entity_set(&self, model: &Model) -> Option<SetId> {
+        self.structured()?.own_set(model)
+    }
+
+    /// Whether the value is an entity or a collection of entities.
+    pub(super) fn has_entities(&self, model: &Model) -> bool {
+        self.structured()
+            .is_some_and(|structured| structured.is_entity(model))
+    }
+
+    /// A copy of the type in which `change` is applied to the structured type, if there is one.
+    pub(super) fn map_structured(&self, change: impl FnOnce(&mut StructuredType)) -> Self {
+        let Some(structured) = self.structured() else {
             return self.clone();
         };
-        change(&mut shape);
-        Self::from(shape).listed_if(self.is_list())
+        let mut structured = StructuredType::clone(structured);
+        change(&mut structured);
+        Self::from(structured).listed_if(self.is_list())
     }
 
     pub(crate) fn primitive(&self) -> Option<Primitive> {
@@ -146,24 +203,23 @@ impl ExprType {
         }
     }
 
-    /// The model's own word for the type of a value, or of a collection's members.
+    /// The [`ValueKind`] of a value, or of a collection's members.
     pub(crate) fn kind(&self) -> ValueKind {
         match self.member() {
             Self::Primitive(primitive) => ValueKind::Primitive(*primitive),
             Self::Enum(id) => ValueKind::Enum(*id),
             other => other
-                .structured()
-                .and_then(|shape| shape.ty)
+                .struct_id()
                 .map_or(ValueKind::Untyped, ValueKind::Struct),
         }
     }
 
-    /// Whether any value may turn up.
-    pub(super) fn is_open(&self) -> bool {
+    /// Whether the type says nothing about the value, so that it passes every type check.
+    pub(super) fn is_unknown(&self) -> bool {
         matches!(self, Self::Null | Self::Untyped)
     }
 
-    /// Whether its values have an order.
+    /// Whether values of the type can be sorted.
     pub(super) fn is_ordered(&self) -> bool {
         !matches!(
             self,
@@ -173,6 +229,7 @@ impl ExprType {
         )
     }
 
+    /// Whether values of the two types can be compared for equality.
     pub(super) fn is_comparable(&self, other: &Self, model: &Model) -> bool {
         use Primitive::Spatial;
         match (self, other) {
@@ -194,10 +251,10 @@ impl ExprType {
         }
     }
 
-    /// A type that holds the values of both.
+    /// A type that holds the values of both types.
     pub(super) fn union(&self, other: &Self) -> Self {
         match (self, other) {
-            (Self::Null, known) | (known, Self::Null) => known.clone(),
+            (Self::Null, ty) | (ty, Self::Null) => ty.clone(),
             (Self::Primitive(left), Self::Primitive(right)) if left == right => self.clone(),
             (Self::Primitive(left), Self::Primitive(right))
                 if left.is_numeric() && right.is_numeric() =>
@@ -205,34 +262,15 @@ impl ExprType {
                 Self::Primitive(left.promoted(*right))
             }
             (Self::Enum(left), Self::Enum(right)) if left == right => self.clone(),
-            (Self::List(left), Self::List(right)) => left.union(right).listed_if(true),
+            (Self::List(left), Self::List(right)) => left.union(right).into_collection(),
             (Self::Struct(left), Self::Struct(right)) if left.ty == right.ty => {
-                let mut shape = StructuredType::clone(left);
-                shape.set = left.set.filter(|_| left.set == right.set);
-                shape.partial |= right.partial;
-                shape.extras.extend(
-                    right
-                        .extras
-                        .iter()
-                        .filter(|extra| left.extra(&extra.name).is_none())
-                        .cloned(),
-                );
-                for extra in &mut shape.extras {
-                    match left.extra(&extra.name).zip(right.extra(&extra.name)) {
-                        Some((one, other)) => {
-                            extra.ty = one.ty.union(&other.ty);
-                            (extra.shown, extra.everywhere) =
-                                (one.shown || other.shown, one.everywhere && other.everywhere);
-                        }
-                        None => extra.everywhere = false,
-                    }
-                }
-                shape.into()
+                left.union(right).into()
             }
             _ => Self::Untyped,
         }
     }
 
+    /// The name of the type, for error messages and context URLs.
     pub(crate) fn name(&self, model: &Model) -> String {
         match self {
             Self::Null => "null".to_owned(),

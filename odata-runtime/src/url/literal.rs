@@ -1,35 +1,45 @@
-//! Primitive literals (rule `primitiveLiteral`) and JSON strings.
+//! Parses primitive literals (rule `primitiveLiteral`) and JSON strings.
 
 use super::Literal;
 use super::parser::Parser;
 use crate::error::Result;
 use crate::support::identifier::continues_identifier;
+use crate::support::wording::excerpt;
 use crate::value::Primitive;
 use crate::value::spatial::{Earth, Form};
 use crate::value::text::{self, number_length};
 
-/// Whether the text starts in this shape, where `9` is a digit and `x` a hexadecimal digit.
-pub(super) fn fits(text: &str, shape: &str) -> bool {
-    text.len() >= shape.len()
+/// Whether the start of `text` matches `pattern`, in which `9` stands for a digit, `x` for a
+/// hexadecimal digit, and any other character for itself in either case.
+pub(super) fn starts_with_pattern(text: &str, pattern: &str) -> bool {
+    text.len() >= pattern.len()
         && text
             .bytes()
-            .zip(shape.bytes())
-            .all(|(byte, wanted)| match wanted {
+            .zip(pattern.bytes())
+            .all(|(byte, expected)| match expected {
                 b'9' => byte.is_ascii_digit(),
                 b'x' => byte.is_ascii_hexdigit(),
-                _ => byte.eq_ignore_ascii_case(&wanted),
+                _ => byte.eq_ignore_ascii_case(&expected),
             })
 }
 
 const GUID: &str = "xxxxxxxx-xxxx-xxxx-xxxx-xxxxxxxxxxxx";
 
+/// The suffixes that give a number its type.
+const NUMBER_SUFFIXES: [(&str, Primitive); 4] = [
+    ("L", Primitive::Int64),
+    ("M", Primitive::Decimal),
+    ("d", Primitive::Double),
+    ("f", Primitive::Single),
+];
+
 impl Parser<'_> {
-    /// The literal that starts here, if one does.
+    /// Parses a literal. Returns `None`, and consumes nothing, if no literal starts here.
     pub(super) fn literal(&mut self) -> Result<Option<Literal>> {
         let start = self.rest;
         let literal = match self.bare_literal() {
             Some(literal) => literal,
-            None if self.rest.starts_with('\'') => Literal::String(self.quoted()?),
+            None if self.rest.starts_with('\'') => Literal::String(self.quoted_string()?),
             None => match self.word_literal()? {
                 Some(literal) => literal,
                 None => {
@@ -48,82 +58,94 @@ impl Parser<'_> {
         Ok(Some(literal))
     }
 
-    fn eat_shape(&mut self, shape: &str) -> bool {
-        fits(self.rest, shape) && !self.take(shape.len()).is_empty()
+    /// Eats text that matches a pattern of [`starts_with_pattern`].
+    fn eat_pattern(&mut self, pattern: &str) -> bool {
+        starts_with_pattern(self.rest, pattern) && !self.take(pattern.len()).is_empty()
     }
 
-    fn digits(&mut self) -> usize {
-        self.take_while(|letter| letter.is_ascii_digit()).len()
+    /// Consumes digits, and returns how many there were.
+    fn skip_digits(&mut self) -> usize {
+        self.take_while(|character| character.is_ascii_digit())
+            .len()
     }
 
-    fn eat_clock(&mut self) -> bool {
-        let found = self.eat_shape("99:99");
-        if found && self.eat_shape(":99") && self.eat_shape(".9") {
-            self.digits();
+    /// Eats hours and minutes, with optional seconds and fractional seconds.
+    fn eat_time_of_day(&mut self) -> bool {
+        let found = self.eat_pattern("99:99");
+        if found && self.eat_pattern(":99") && self.eat_pattern(".9") {
+            self.skip_digits();
         }
         found
     }
 
-    /// Numbers, GUIDs, dates and times.
+    /// Parses a literal that has no quotes: a GUID, a date, a time or a number.
     fn bare_literal(&mut self) -> Option<Literal> {
         let start = self.rest;
-        let typed = |parser: &Self, primitive| {
-            Some(Literal::Typed(primitive, parser.since(start).to_owned()))
-        };
-        if self.eat_shape(GUID) {
-            return typed(self, Primitive::Guid);
-        }
-        if self.times && self.eat_clock() {
-            return typed(self, Primitive::TimeOfDay);
-        }
-        self.eat("-");
-        if self.digits() >= 4 && self.eat_shape("-99-99") {
-            if !self.eat_shape("T") {
-                return typed(self, Primitive::Date);
-            }
-            if self.eat_clock() {
-                ["Z", "+99:99", "-99:99"]
-                    .iter()
-                    .any(|zone| self.eat_shape(zone));
-            }
-            return typed(self, Primitive::DateTimeOffset);
+        if let Some(primitive) = self.skip_guid_or_temporal() {
+            let text = self.consumed_since(start).to_owned();
+            return Some(Literal::Typed(primitive, text));
         }
         self.rest = start;
-        if let Some(special) = ["NaN", "INF", "-INF"]
-            .into_iter()
-            .find(|word| self.rest.starts_with(word) && self.word(word))
-        {
-            return Some(Literal::Number(special.to_owned()));
-        }
-        let number = Some(self.take(number_length(self.rest)))
-            .filter(|number| !number.is_empty())?
-            .to_owned();
-        let suffixes = [
-            ("L", Primitive::Int64),
-            ("M", Primitive::Decimal),
-            ("d", Primitive::Double),
-            ("f", Primitive::Single),
-        ];
-        Some(
-            match suffixes.into_iter().find(|(suffix, _)| self.word(suffix)) {
-                Some((_, primitive)) => Literal::Typed(primitive, number),
-                None => Literal::Number(number),
-            },
-        )
+        self.number_literal()
     }
 
-    /// `null`, Booleans, and the literals that have their type in front of a quote.
+    /// Consumes a GUID, a date or a time, and returns its type. After `None`, the caller must
+    /// restore the position.
+    fn skip_guid_or_temporal(&mut self) -> Option<Primitive> {
+        if self.eat_pattern(GUID) {
+            return Some(Primitive::Guid);
+        }
+        if self.allows_time_of_day && self.eat_time_of_day() {
+            return Some(Primitive::TimeOfDay);
+        }
+        self.eat("-");
+        let has_date = self.skip_digits() >= 4 && self.eat_pattern("-99-99");
+        if !has_date {
+            return None;
+        }
+        if !self.eat_pattern("T") {
+            return Some(Primitive::Date);
+        }
+        if self.eat_time_of_day() {
+            for offset in ["Z", "+99:99", "-99:99"] {
+                if self.eat_pattern(offset) {
+                    break;
+                }
+            }
+        }
+        Some(Primitive::DateTimeOffset)
+    }
+
+    fn number_literal(&mut self) -> Option<Literal> {
+        for special in ["NaN", "INF", "-INF"] {
+            // These words are case-sensitive, which `eat_word` alone is not.
+            if self.rest.starts_with(special) && self.eat_word(special) {
+                return Some(Literal::Number(special.to_owned()));
+            }
+        }
+        let number = self.take(number_length(self.rest));
+        if number.is_empty() {
+            return None;
+        }
+        for (suffix, primitive) in NUMBER_SUFFIXES {
+            if self.eat_word(suffix) {
+                return Some(Literal::Typed(primitive, number.to_owned()));
+            }
+        }
+        Some(Literal::Number(number.to_owned()))
+    }
+
+    /// Parses `null`, a Boolean, or a literal that has its type in front of a quote. After `None`,
+    /// the caller must restore the position.
     fn word_literal(&mut self) -> Result<Option<Literal>> {
-        let Ok(word) = self.qualified() else {
+        let Ok(word) = self.qualified_name() else {
             return Ok(None);
         };
         if !self.rest.starts_with('\'') {
-            let boolean = word.to_ascii_lowercase().parse().ok().map(Literal::Boolean);
-            return Ok(if word == "null" {
-                Some(Literal::Null)
-            } else {
-                boolean
-            });
+            if word == "null" {
+                return Ok(Some(Literal::Null));
+            }
+            return Ok(word.to_ascii_lowercase().parse().ok().map(Literal::Boolean));
         }
         if self.legacy
             && let Some(literal) = self.legacy_literal(word)?
@@ -139,11 +161,11 @@ impl Parser<'_> {
                 let types = "binary, datetime, datetimeoffset, geography, geometry, guid and time";
                 return Err(self.error(format!(
                     "{}'…' is not a literal; the types before a quote are {types}",
-                    crate::support::wording::excerpt(word)
+                    excerpt(word)
                 )));
             }
             _ if word.contains('.') => {
-                return Ok(Some(Literal::Enum(word.to_owned(), self.quoted()?)));
+                return Ok(Some(Literal::Enum(word.to_owned(), self.quoted_string()?)));
             }
             _ => {
                 return Err(self.error(format!(
@@ -151,15 +173,15 @@ impl Parser<'_> {
                 )));
             }
         };
-        Ok(Some(Literal::Typed(primitive, self.quoted()?)))
+        Ok(Some(Literal::Typed(primitive, self.quoted_string()?)))
     }
 
-    /// Text in single quotes, in which a quote is doubled.
-    pub(super) fn quoted(&mut self) -> Result<String> {
+    /// Parses text in single quotes, in which a quote is doubled. The opening quote must be next.
+    pub(super) fn quoted_string(&mut self) -> Result<String> {
         let mut text = String::new();
         self.take(1);
         loop {
-            text.push_str(self.take_while(|letter| letter != '\''));
+            text.push_str(self.take_while(|character| character != '\''));
             if !self.eat("'") {
                 return Err(self.expected("a closing quote"));
             }

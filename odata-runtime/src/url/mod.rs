@@ -1,6 +1,7 @@
-//! Turns the text of a URL into syntax. It knows no model, so it cannot tell what a name means.
+//! Parses the text of a URL into a syntax tree.
 //!
-//! A URL is split first and each piece is decoded once; the parsers see only decoded text.
+//! This module knows no model, so it cannot tell what a name means; [`crate::plan`] does that. A
+//! URL is split first and each piece is percent-decoded once, so the parsers see only decoded text.
 
 mod apply;
 mod decode;
@@ -20,74 +21,80 @@ use crate::error::{Code, Result};
 use crate::support::limits::Limits;
 use parser::Parser;
 
-/// A URL, from the service root on.
+/// A parsed URL, relative to the service root.
 pub(crate) struct Url {
+    /// The path in the syntax of version 4.
     pub(crate) path: Vec<PathSegment>,
-    /// The path as the client wrote it, if `path` has been restated.
-    written: Option<Vec<PathSegment>>,
+    /// The path as the client wrote it, if `path` was translated from V2 or V3.
+    legacy_path: Option<Vec<PathSegment>>,
     pub(crate) options: Options,
 }
 
 impl Url {
+    /// The path as the client wrote it, before any translation from V2 or V3.
     pub(crate) fn written_path(&self) -> &[PathSegment] {
-        self.written.as_ref().unwrap_or(&self.path)
+        self.legacy_path.as_ref().unwrap_or(&self.path)
     }
 }
 
-/// `legacy` asks for the syntax of V2 and V3.
+/// Parses a URL that is relative to the service root. `legacy` selects the syntax of V2 and V3.
 pub(crate) fn parse(url: &str, legacy: bool, limits: &Limits) -> Result<Url> {
     let (path, query) = url.split_once('?').unwrap_or((url, ""));
     let mut url = Url {
         path: path::split(path, legacy)?,
-        written: None,
-        options: options::query(query, legacy, limits)?,
+        legacy_path: None,
+        options: options::parse_query(query, legacy, limits)?,
     };
     if legacy {
-        url.written = Some(url.path.clone());
-        url.path = legacy::path(url.path)?;
-        legacy::nest(&mut url.options);
+        url.legacy_path = Some(url.path.clone());
+        url.path = legacy::translate_path(url.path)?;
+        legacy::nest_paths(&mut url.options);
     }
-    if url
-        .path
-        .first()
-        .is_some_and(|first| first.text == "$entity")
-    {
-        if url.options.id.is_none() {
-            return Err(Code::InvalidQueryOption.error("$entity needs the query option $id"));
-        }
-        let allowed: &[&str] = if url.path.len() > 1 {
-            &["$id", "$select", "$expand"]
-        } else {
-            &["$id"]
-        };
-        url.options.allow(allowed, "$entity without a type cast")?;
+    let first = url.path.first();
+    if first.is_some_and(|segment| segment.text == "$entity") {
+        check_entity_options(&url)?;
     }
     Ok(url)
 }
 
-/// The path of an entity-id, from the service root on.
-pub(crate) fn entity_id(id: &str, legacy: bool, limits: &Limits) -> Result<Vec<PathSegment>> {
-    match parse(id, legacy, limits)? {
-        url if url.options.written.is_empty() && !url.path.is_empty() => Ok(url.path),
-        _ => Err(Code::InvalidSyntax.error("An id is the path of an entity, with no query")),
+/// Checks the query options of a request for `$entity`.
+fn check_entity_options(url: &Url) -> Result<()> {
+    if url.options.id.is_none() {
+        return Err(Code::InvalidQueryOption.error("$entity needs the query option $id"));
     }
+    let has_type_cast = url.path.len() > 1;
+    let allowed: &[&str] = if has_type_cast {
+        &["$id", "$select", "$expand"]
+    } else {
+        &["$id"]
+    };
+    url.options.allow(allowed, "$entity without a type cast")
 }
 
-/// One expression, such as the value of a parameter.
+/// Parses an entity-id that is relative to the service root, and returns its path.
+pub(crate) fn entity_id(id: &str, legacy: bool, limits: &Limits) -> Result<Vec<PathSegment>> {
+    let url = parse(id, legacy, limits)?;
+    if !url.options.written.is_empty() || url.path.is_empty() {
+        return Err(Code::InvalidSyntax.error("An id is the path of an entity, with no query"));
+    }
+    Ok(url.path)
+}
+
+/// Parses one expression, such as the value of a parameter. Syntax errors call the text `name`.
 pub(crate) fn expression(
     name: &str,
     text: &str,
     legacy: bool,
     limits: &Limits,
 ) -> Result<ParsedExpr> {
-    Parser::new(name, text, legacy, limits).whole(Parser::expression)
+    Parser::new(name, text, legacy, limits).parse_all(Parser::expression)
 }
 
-/// Options that are already decoded.
+/// Parses query options from pairs of a name and a value that are already percent-decoded.
 pub(crate) fn options(pairs: &[(String, String)], limits: &Limits) -> Result<Options> {
     let mut options = Options::default();
-    pairs
-        .iter()
-        .try_for_each(|(name, value)| options.add(name, value, limits))?;
+    for (name, value) in pairs {
+        options.add(name, value, limits)?;
+    }
     Ok(options)
 }

@@ -1,15 +1,15 @@
-//! Query options, at the top of a URL and nested in `$select` and `$expand`.
+//! Parses query options, both at the top of a URL and nested in `$select` and `$expand`.
 
 use super::decode::{decode, decode_search, decode_value};
-use super::parser::{Parser, check_length, is_blank};
-use super::{Item, Levels, Options};
+use super::parser::{Parser, check_list_length, is_blank};
+use super::{Item, Levels, Options, legacy};
 use crate::error::{Code, Result};
 use crate::support::identifier::is_identifier;
 use crate::support::limits::Limits;
 use crate::support::wording::{excerpt, suggestion};
 
-/// The options whose value is plain text.
-const OPAQUE: [&str; 5] = [
+/// The system query options whose value is plain text.
+const OPAQUE_OPTIONS: [&str; 5] = [
     "$format",
     "$id",
     "$skiptoken",
@@ -17,32 +17,45 @@ const OPAQUE: [&str; 5] = [
     "$schemaversion",
 ];
 
-const PARSED: [&str; 12] = [
+/// The system query options whose value has a grammar.
+const PARSED_OPTIONS: [&str; 12] = [
     "$apply", "$compute", "$count", "$expand", "$filter", "$index", "$levels", "$orderby",
     "$search", "$select", "$skip", "$top",
 ];
 
-/// The system option that a name stands for: case does not matter, and mostly the `$` does not (Protocol 11.2.1).
-/// Before version 4, a name without it is the application's.
+/// The canonical name of the system query option that `name` stands for, if there is one.
+///
+/// Case does not matter, and the `$` is optional except in `$skiptoken` and `$deltatoken` (Protocol
+/// 11.2.1). Before version 4, a name without `$` is a custom option.
 fn system_option(name: &str, legacy: bool) -> Option<&'static str> {
     if legacy {
-        return super::legacy::OPTIONS
+        return legacy::OPTIONS
             .into_iter()
             .find(|option| option.eq_ignore_ascii_case(name));
     }
-    let bare = |option: &str| {
+    let matches_without_dollar = |option: &str| {
         option
             .get(1..)
             .is_some_and(|bare| bare.eq_ignore_ascii_case(name))
             && !option.ends_with("token")
     };
-    PARSED
+    PARSED_OPTIONS
         .into_iter()
-        .chain(OPAQUE)
-        .find(|option| option.eq_ignore_ascii_case(name) || bare(option))
+        .chain(OPAQUE_OPTIONS)
+        .find(|option| option.eq_ignore_ascii_case(name) || matches_without_dollar(option))
 }
 
-pub(super) fn query(query: &str, legacy: bool, limits: &Limits) -> Result<Options> {
+/// Makes the error for a name that starts with `$` or `@` and is no option or alias.
+fn unknown_option(name: &str) -> crate::ODataError {
+    let advice = match name {
+        "$inlinecount" => "; in OData 4 it is $count=true".to_owned(),
+        _ => suggestion(name, PARSED_OPTIONS.into_iter().chain(OPAQUE_OPTIONS)),
+    };
+    Code::InvalidQueryOption.error(format!("{} is not a query option{advice}", excerpt(name)))
+}
+
+/// Decodes and parses the query string of a URL.
+pub(super) fn parse_query(query: &str, legacy: bool, limits: &Limits) -> Result<Options> {
     let mut options = Options {
         legacy,
         ..Options::default()
@@ -50,15 +63,17 @@ pub(super) fn query(query: &str, legacy: bool, limits: &Limits) -> Result<Option
     for pair in query.split('&').filter(|pair| !pair.is_empty()) {
         let (name, value) = pair.split_once('=').unwrap_or((pair, ""));
         let name = decode(name)?;
-        let value = match system_option(&name, legacy) {
-            // An id is a path, in which a plus is a plus.
+        let system_name = system_option(&name, legacy);
+        let value = match system_name {
+            // An id is a path and a format is a media type, and in neither is a `+` a blank.
             Some("$id" | "$format") => decode(value)?,
             Some("$search") => decode_search(value)?,
             _ => decode_value(value)?,
         };
         // Of all options only `$search` may have blanks after its equals sign.
-        if let Some(option) = system_option(&name, legacy)
-            .filter(|option| PARSED.contains(option) && *option != "$search")
+        if let Some(option) = system_name
+            && PARSED_OPTIONS.contains(&option)
+            && option != "$search"
             && value.starts_with(is_blank)
         {
             return Err(Parser::new(option, &value, legacy, limits)
@@ -70,46 +85,48 @@ pub(super) fn query(query: &str, legacy: bool, limits: &Limits) -> Result<Option
 }
 
 impl Options {
-    /// The options of `/$count`.
+    /// The options that can be nested in `/$count`.
     pub(crate) const COUNT: &[&str] = &["$filter", "$search"];
-    /// The options of `/$ref`.
+    /// The options that can be nested in `/$ref`.
     pub(crate) const REFERENCES: &[&str] =
         &["$filter", "$search", "$orderby", "$skip", "$top", "$count"];
+    /// The options that can be nested in any other item of `$select` or `$expand`.
     const NESTED: &[&str] = &[
         "$filter", "$search", "$orderby", "$skip", "$top", "$count", "$select", "$expand",
         "$compute", "$apply", "$levels",
     ];
 
+    /// Parses one decoded option into `self`. A custom option is only recorded.
     pub(super) fn add(&mut self, name: &str, value: &str, limits: &Limits) -> Result<()> {
-        let known = system_option(name, self.legacy);
-        if self.legacy && known.is_none() && name.starts_with('$') {
-            return Err(super::legacy::unknown_option(name));
+        let system_name = system_option(name, self.legacy);
+        if self.legacy && system_name.is_none() && name.starts_with('$') {
+            return Err(legacy::unknown_option(name));
         }
-        let name = known.unwrap_or(name);
-        self.note(name, value)?;
-        if OPAQUE.contains(&name) && value.is_empty() {
-            Err(Code::InvalidQueryOption.error(format!("{name} needs a value")))
-        } else if (known.is_some() && !OPAQUE.contains(&name))
-            || name.strip_prefix('@').is_some_and(is_identifier)
-        {
-            Parser::new(name, value, self.legacy, limits).whole(|parser| parser.option(name, self))
-        } else if name == "$id" {
-            self.id = Some(value.to_owned());
-            Ok(())
-        } else if name.starts_with(['$', '@']) && !OPAQUE.contains(&name) {
-            let advice = match name {
-                "$inlinecount" => "; in OData 4 it is $count=true".to_owned(),
-                _ => suggestion(name, PARSED.into_iter().chain(OPAQUE)),
-            };
-            Err(Code::InvalidQueryOption
-                .error(format!("{} is not a query option{advice}", excerpt(name))))
-        } else {
-            Ok(())
+        let name = system_name.unwrap_or(name);
+        self.record_raw(name, value)?;
+        if OPAQUE_OPTIONS.contains(&name) {
+            if value.is_empty() {
+                return Err(Code::InvalidQueryOption.error(format!("{name} needs a value")));
+            }
+            if name == "$id" {
+                self.id = Some(value.to_owned());
+            }
+            return Ok(());
         }
+        let is_alias = name.strip_prefix('@').is_some_and(is_identifier);
+        if system_name.is_some() || is_alias {
+            let parser = Parser::new(name, value, self.legacy, limits);
+            return parser.parse_all(|parser| parser.option_value(name, self));
+        }
+        if name.starts_with(['$', '@']) {
+            return Err(unknown_option(name));
+        }
+        Ok(())
     }
 
-    fn note(&mut self, name: &str, value: &str) -> Result<()> {
-        check_length(self.written.len() + 1)?;
+    /// Records the text of an option. Only custom options may be given more than once.
+    fn record_raw(&mut self, name: &str, value: &str) -> Result<()> {
+        check_list_length(self.written.len() + 1)?;
         if name.starts_with(['$', '@']) && self.get(name).is_some() {
             return Err(Code::InvalidQueryOption
                 .error(format!("{} is given more than once", excerpt(name))));
@@ -118,37 +135,32 @@ impl Options {
         Ok(())
     }
 
-    /// An option's text.
+    /// The decoded text of an option. A system option is found by its canonical name.
     pub(crate) fn get(&self, name: &str) -> Option<&str> {
         self.written
             .iter()
-            .find(|(known, _)| known == name)
+            .find(|(given, _)| given == name)
             .map(|(_, value)| value.as_str())
     }
 
-    /// Refuses the system options that mean nothing for a resource, so that none is dropped in silence.
+    /// Refuses every system option that is not in `allowed`, so that none is silently ignored.
+    /// `$format` and `$schemaversion` are always allowed. The error calls the target `resource`.
     pub(crate) fn allow(&self, allowed: &[&str], resource: &str) -> Result<()> {
-        let anywhere =
-            |name: &str| !name.starts_with('$') || matches!(name, "$format" | "$schemaversion");
-        let applies = |name: &str| {
-            allowed.contains(&if name == "$inlinecount" {
-                "$count"
-            } else {
-                name
-            })
-        };
-        match self
-            .written
-            .iter()
-            .find(|(name, _)| !anywhere(name) && !applies(name))
-        {
-            Some((name, _)) => {
-                Err(Code::InvalidQueryOption.error(format!("{name} does not apply to {resource}")))
+        for (name, _) in &self.written {
+            let applies = match name.as_str() {
+                "$format" | "$schemaversion" => true,
+                "$inlinecount" => allowed.contains(&"$count"),
+                name => !name.starts_with('$') || allowed.contains(&name),
+            };
+            if !applies {
+                let message = format!("{name} does not apply to {resource}");
+                return Err(Code::InvalidQueryOption.error(message));
             }
-            None => Ok(()),
         }
+        Ok(())
     }
 
+    /// Refuses the system options in `refused`. The error calls the target `resource`.
     pub(crate) fn refuse(&self, refused: &[&str], resource: &str) -> Result<()> {
         let others = self
             .written
@@ -158,7 +170,8 @@ impl Options {
         self.allow(&others.collect::<Vec<_>>(), resource)
     }
 
-    /// Takes from `$skiptoken` what follows the cursor, each part after a tilde.
+    /// Removes and returns the parts that follow the cursor in `$skiptoken`, each after a tilde.
+    /// They carry other state of a next link, such as its snapshot.
     pub(crate) fn take_marks(&mut self) -> Vec<String> {
         let Some((_, token)) = self
             .written
@@ -167,74 +180,75 @@ impl Options {
         else {
             return Vec::new();
         };
-        let marks = token.split_off(token.find('~').unwrap_or(token.len()));
-        marks.split('~').skip(1).map(str::to_owned).collect()
+        let cursor_length = token.find('~').unwrap_or(token.len());
+        let suffixes = token.split_off(cursor_length);
+        suffixes.split('~').skip(1).map(str::to_owned).collect()
     }
 }
 
 impl Parser<'_> {
-    fn option(&mut self, name: &str, options: &mut Options) -> Result<()> {
+    /// Parses the value of the system option or parameter alias `name` into `options`.
+    fn option_value(&mut self, name: &str, options: &mut Options) -> Result<()> {
         if self.legacy && self.legacy_option(name, options)? {
             return Ok(());
         }
         match name {
             "$apply" => options.apply = self.transformations()?,
             "$compute" => options.compute = self.list(",", Self::compute_item)?,
-            "$count" if self.word("true") => options.count = true,
-            "$count" if self.word("false") => {}
+            "$count" if self.eat_word("true") => options.count = true,
+            "$count" if self.eat_word("false") => {}
             "$count" => return Err(self.expected("true or false")),
             "$expand" => options.expand = self.list(",", Self::expand_item)?,
             "$filter" => options.filter = Some(self.expression()?),
             "$index" => {
                 let sign = if self.eat("-") { -1 } else { 1 };
-                options.index = Some(sign * i64::try_from(self.count()?).unwrap_or(i64::MAX));
+                options.index =
+                    Some(sign * i64::try_from(self.whole_number()?).unwrap_or(i64::MAX));
             }
-            "$levels" if self.word("max") => options.levels = Some(Levels::Max),
+            "$levels" if self.eat_word("max") => options.levels = Some(Levels::Max),
             "$levels" if self.rest.starts_with('0') => {
                 return Err(self.expected("max, or a number from 1 up"));
             }
-            "$levels" => options.levels = Some(Levels::Count(self.count()?)),
+            "$levels" => options.levels = Some(Levels::Count(self.whole_number()?)),
             "$orderby" => options.order = self.list(",", Self::order_item)?,
             "$search" => options.search = Some(self.search()?),
             "$select" => options.select = self.list(",", Self::select_item)?,
-            "$skip" => options.skip = Some(self.count()?),
-            "$top" => options.top = Some(self.count()?),
+            "$skip" => options.skip = Some(self.whole_number()?),
+            "$top" => options.top = Some(self.whole_number()?),
             alias => {
-                let text = self
-                    .rest
-                    .starts_with('"')
-                    .then(|| self.json_string())
-                    .transpose()?;
-                let value = text.map_or_else(
-                    || self.expression(),
-                    |text| Ok(super::ParsedExpr::Literal(super::Literal::String(text))),
-                )?;
+                let value = self.json_value()?;
                 options.aliases.push((alias.to_owned(), value));
             }
         }
         Ok(())
     }
 
+    /// Parses options in parentheses, separated by semicolons. Each must be a parameter alias or be
+    /// in `allowed`.
     pub(super) fn nested_options(&mut self, allowed: &[&str]) -> Result<Options> {
         let mut options = Options::default();
         self.parenthesised(|parser| {
             parser.list(";", |parser| {
                 let start = parser.rest;
                 let name = parser.name()?;
-                let known = system_option(name, false).filter(|option| allowed.contains(option));
-                let Some(name) = known.or(name.starts_with('@').then_some(name)) else {
-                    parser.rest = start;
-                    return Err(parser.expected(format!("one of {}", allowed.join(", "))));
+                let name = match system_option(name, false) {
+                    Some(option) if allowed.contains(&option) => option,
+                    _ if name.starts_with('@') => name,
+                    _ => {
+                        parser.rest = start;
+                        return Err(parser.expected(format!("one of {}", allowed.join(", "))));
+                    }
                 };
                 parser.expect("=")?;
-                let value = parser.rest;
-                parser.option(name, &mut options)?;
-                options.note(name, parser.since(value))
+                let value_start = parser.rest;
+                parser.option_value(name, &mut options)?;
+                options.record_raw(name, parser.consumed_since(value_start))
             })
         })?;
         Ok(options)
     }
 
+    /// Parses the path of an item of `$select` or `$expand`.
     pub(super) fn item_path(&mut self) -> Result<Vec<String>> {
         let path = self.list("/", |parser| {
             let start = parser.rest;
@@ -242,7 +256,7 @@ impl Parser<'_> {
                 parser.name()?;
                 parser.eat(".*");
             }
-            Ok(parser.since(start).to_owned())
+            Ok(parser.consumed_since(start).to_owned())
         })?;
         self.check_depth(path.len())?;
         Ok(path)
@@ -254,12 +268,13 @@ impl Parser<'_> {
             ..Item::default()
         };
         if self.rest.starts_with('(') {
-            item.options = self.nested_options(match item.path.last().map(String::as_str) {
+            let allowed = match item.path.last().map(String::as_str) {
                 Some("$count") => Options::COUNT,
                 Some("$ref") => Options::REFERENCES,
                 Some("*") => &["$levels"],
                 _ => Options::NESTED,
-            })?;
+            };
+            item.options = self.nested_options(allowed)?;
         }
         Ok(item)
     }
@@ -272,11 +287,11 @@ impl Parser<'_> {
         let Some(inside) = self.rest.strip_prefix('(') else {
             return Ok(item);
         };
-        if inside.split(['=', ')']).next().is_some_and(|names| {
-            inside
-                .get(names.len()..)
-                .is_some_and(|rest| rest.starts_with(')'))
-        }) {
+        // Parentheses that close before any `=` hold the parameter names of an overload.
+        let delimiter = inside
+            .chars()
+            .find(|character| matches!(character, '=' | ')'));
+        if delimiter == Some(')') {
             item.overload =
                 Some(self.enclosed("(", ")", |parser| parser.identifier().map(str::to_owned))?);
         } else {

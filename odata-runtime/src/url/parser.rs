@@ -1,4 +1,7 @@
-//! The cursor that every rule of the grammar reads through, and its syntax errors.
+//! Provides the cursor that every rule of the grammar reads through, and makes its syntax errors.
+//!
+//! A method named `eat…` consumes its token and returns `true`, or consumes nothing and returns
+//! `false`.
 
 use std::fmt::Display;
 
@@ -7,29 +10,34 @@ use crate::support::identifier::{continues_identifier, starts_identifier};
 use crate::support::limits::{Limit, Limits};
 use crate::support::wording::excerpt;
 
+/// A recursive-descent parser over one decoded piece of a URL. The other modules of this folder add
+/// the rules of the grammar as methods.
 pub(super) struct Parser<'a> {
-    /// What the text is, for errors: `$filter`, or `the path`.
+    /// What error messages call the text, such as `$filter`.
     subject: &'a str,
     text: &'a str,
+    /// The end of `text` that is not consumed yet. A rule backtracks by restoring this field.
     pub(super) rest: &'a str,
     nesting: Limit,
     depth: usize,
-    /// Whether `10:20` is a time. In `case` it may be a number, the colon and another number.
-    pub(super) times: bool,
+    /// Whether `10:20` is read as a time of day. In `case` it may instead be a number, the colon
+    /// after a condition, and another number.
+    pub(super) allows_time_of_day: bool,
     /// Whether the syntax is that of V2 and V3.
     pub(super) legacy: bool,
 }
 
-pub(super) fn is_blank(letter: char) -> bool {
-    matches!(letter, ' ' | '\t' | '\r' | '\n')
+pub(super) fn is_blank(character: char) -> bool {
+    matches!(character, ' ' | '\t' | '\r' | '\n')
 }
 
-/// Names are compared with those before them, which no time limit interrupts, and `$query` has room for millions.
-pub(super) fn check_length(items: usize) -> Result<()> {
-    const MOST: usize = 2_000;
-    if items > MOST {
+/// Limits the length of a list of names or options. Each name is compared with the names before it,
+/// no time limit interrupts that work, and the body of `$query` has room for millions.
+pub(super) fn check_list_length(items: usize) -> Result<()> {
+    const MAX_ITEMS: usize = 2_000;
+    if items > MAX_ITEMS {
         return Err(Code::LimitExceeded.error(format!(
-            "A list of names or options exceeds the limit of {MOST} items"
+            "A list of names or options exceeds the limit of {MAX_ITEMS} items"
         )));
     }
     Ok(())
@@ -43,16 +51,16 @@ impl<'a> Parser<'a> {
             rest: text,
             nesting: limits.nesting,
             depth: 0,
-            times: true,
+            allows_time_of_day: true,
             legacy,
         }
     }
 
-    /// Reads all of the text by one rule.
-    pub(super) fn whole<T>(mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.blanks();
+    /// Parses the whole text with one rule, and fails if anything but blanks is left.
+    pub(super) fn parse_all<T>(mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.skip_blanks();
         let parsed = rule(&mut self)?;
-        self.blanks();
+        self.skip_blanks();
         if self.rest.is_empty() {
             Ok(parsed)
         } else {
@@ -60,14 +68,16 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// Makes a syntax error at the current position.
     pub(super) fn error(&self, problem: impl Display) -> ODataError {
-        let position = self.since(self.text).chars().count() + 1;
+        let position = self.consumed_since(self.text).chars().count() + 1;
         Code::InvalidSyntax.error(format!(
             "Syntax error in {} at position {position}: {problem}",
             excerpt(self.subject)
         ))
     }
 
+    /// Makes a syntax error that says what was expected and what was found instead.
     pub(super) fn expected(&self, what: impl Display) -> ODataError {
         match self.rest {
             "" => self.error(format!("expected {what}, but the text ends")),
@@ -75,13 +85,14 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// What has been read since `rest` was `start`.
-    pub(super) fn since(&self, start: &'a str) -> &'a str {
+    /// The text that has been consumed since `rest` was equal to `start`.
+    pub(super) fn consumed_since(&self, start: &'a str) -> &'a str {
         start
             .get(..start.len().saturating_sub(self.rest.len()))
             .unwrap_or_default()
     }
 
+    /// Consumes `length` bytes, or all that is left if the text cannot be split there.
     pub(super) fn take(&mut self, length: usize) -> &'a str {
         let (taken, rest) = self
             .rest
@@ -92,66 +103,70 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn take_while(&mut self, keep: impl Fn(char) -> bool) -> &'a str {
-        self.take(
-            self.rest
-                .find(|letter| !keep(letter))
-                .unwrap_or(self.rest.len()),
-        )
+        let end = self.rest.find(|character| !keep(character));
+        self.take(end.unwrap_or(self.rest.len()))
     }
 
-    pub(super) fn blanks(&mut self) -> bool {
+    /// Consumes blanks, and returns whether there were any.
+    pub(super) fn skip_blanks(&mut self) -> bool {
         !self.take_while(is_blank).is_empty()
     }
 
     pub(super) fn eat(&mut self, token: &str) -> bool {
-        self.rest
-            .strip_prefix(token)
-            .map(|rest| self.rest = rest)
-            .is_some()
+        let Some(rest) = self.rest.strip_prefix(token) else {
+            return false;
+        };
+        self.rest = rest;
+        true
     }
 
     /// Eats a token that may have blanks before it.
-    pub(super) fn eat_spaced(&mut self, token: &str) -> bool {
-        self.rest
-            .trim_start_matches(is_blank)
-            .strip_prefix(token)
-            .map(|rest| self.rest = rest)
-            .is_some()
+    pub(super) fn eat_after_blanks(&mut self, token: &str) -> bool {
+        let Some(rest) = self.rest.trim_start_matches(is_blank).strip_prefix(token) else {
+            return false;
+        };
+        self.rest = rest;
+        true
     }
 
     /// Eats a token, and the blanks on both sides of it.
-    pub(super) fn separator(&mut self, token: &str) -> bool {
-        let found = self.eat_spaced(token);
+    pub(super) fn eat_separator(&mut self, token: &str) -> bool {
+        let found = self.eat_after_blanks(token);
         if found {
-            self.blanks();
+            self.skip_blanks();
         }
         found
     }
 
+    /// Consumes a token that must come next, with the blanks before it. The blanks after a closing
+    /// bracket are left, because an operator needs a blank before it.
     pub(super) fn expect(&mut self, token: &str) -> Result<()> {
-        self.blanks();
+        self.skip_blanks();
         if !self.eat(token) {
             return Err(self.expected(format!("'{token}'")));
         }
         if !matches!(token, ")" | "]" | "}") {
-            self.blanks();
+            self.skip_blanks();
         }
         Ok(())
     }
 
-    /// Eats a whole word, in any case.
-    pub(super) fn word(&mut self, word: &str) -> bool {
-        let found = self.rest.split_at_checked(word.len());
-        let found = found.filter(|(start, rest)| {
-            start.eq_ignore_ascii_case(word) && !rest.starts_with(continues_identifier)
-        });
-        found.map(|(_, rest)| self.rest = rest).is_some()
+    /// Eats a whole word, in upper or lower case.
+    pub(super) fn eat_word(&mut self, word: &str) -> bool {
+        let Some((start, rest)) = self.rest.split_at_checked(word.len()) else {
+            return false;
+        };
+        let found = start.eq_ignore_ascii_case(word) && !rest.starts_with(continues_identifier);
+        if found {
+            self.rest = rest;
+        }
+        found
     }
 
-    /// Eats blanks and a word, or nothing.
-    pub(super) fn keyword(&mut self, word: &str) -> bool {
+    /// Eats a word that has at least one blank before it.
+    pub(super) fn eat_keyword(&mut self, word: &str) -> bool {
         let start = self.rest;
-        let found = self.blanks() && self.word(word);
+        let found = self.skip_blanks() && self.eat_word(word);
         if !found {
             self.rest = start;
         }
@@ -165,8 +180,8 @@ impl<'a> Parser<'a> {
         Ok(self.take_while(continues_identifier))
     }
 
-    /// Identifiers joined by dots.
-    pub(super) fn qualified(&mut self) -> Result<&'a str> {
+    /// Parses one or more identifiers that are joined by dots.
+    pub(super) fn qualified_name(&mut self) -> Result<&'a str> {
         let start = self.rest;
         self.identifier()?;
         while self
@@ -177,43 +192,45 @@ impl<'a> Parser<'a> {
             self.take(1);
             self.identifier()?;
         }
-        Ok(self.since(start))
+        Ok(self.consumed_since(start))
     }
 
-    /// A qualified name, a `$keyword`, an `@alias` or an `@annotation#qualifier`.
+    /// Parses a qualified name, a `$keyword`, an `@alias` or an `@annotation#qualifier`.
     pub(super) fn name(&mut self) -> Result<&'a str> {
         let start = self.rest;
-        let annotation = !self.eat("$") && self.eat("@");
-        self.qualified()?;
-        if annotation && self.eat("#") {
+        let may_be_annotation = !self.eat("$") && self.eat("@");
+        self.qualified_name()?;
+        if may_be_annotation && self.eat("#") {
             self.identifier()?;
         }
-        Ok(self.since(start))
+        Ok(self.consumed_since(start))
     }
 
-    /// A count. One that is too large to hold is more than any collection has.
-    pub(super) fn count(&mut self) -> Result<usize> {
-        match self.take_while(|letter| letter.is_ascii_digit()) {
+    /// Parses a number that is not negative. A number that is too large becomes `usize::MAX`, which
+    /// is more than any collection has members.
+    pub(super) fn whole_number(&mut self) -> Result<usize> {
+        match self.take_while(|character| character.is_ascii_digit()) {
             "" => Err(self.expected("a whole number that is not negative")),
             digits => Ok(digits.parse().unwrap_or(usize::MAX)),
         }
     }
 
-    /// One or more items between separators.
+    /// Parses one or more items with `separator` between them.
     pub(super) fn list<T>(
         &mut self,
         separator: &str,
         mut item: impl FnMut(&mut Self) -> Result<T>,
     ) -> Result<Vec<T>> {
         let mut items = vec![item(self)?];
-        while self.separator(separator) {
-            check_length(items.len() + 1)?;
+        while self.eat_separator(separator) {
+            check_list_length(items.len() + 1)?;
             items.push(item(self)?);
         }
         Ok(items)
     }
 
-    /// The members of a JSON array, which have no names and so may be many.
+    /// Parses the members of a JSON array. They have no names to compare, so [`check_list_length`]
+    /// does not limit their number.
     pub(super) fn array<T>(
         &mut self,
         mut member: impl FnMut(&mut Self) -> Result<T>,
@@ -221,7 +238,7 @@ impl<'a> Parser<'a> {
         let mut members = Vec::new();
         self.enclosed("[", "]", |parser| {
             members.push(member(parser)?);
-            while parser.separator(",") {
+            while parser.eat_separator(",") {
                 members.push(member(parser)?);
             }
             Ok(())
@@ -229,7 +246,7 @@ impl<'a> Parser<'a> {
         Ok(members)
     }
 
-    /// Any number of items between commas, inside brackets.
+    /// Parses any number of comma-separated items between the brackets `open` and `close`.
     pub(super) fn enclosed<T>(
         &mut self,
         open: &str,
@@ -246,6 +263,7 @@ impl<'a> Parser<'a> {
         Ok(items)
     }
 
+    /// Parses `rule` between parentheses.
     pub(super) fn parenthesised<T>(
         &mut self,
         rule: impl FnOnce(&mut Self) -> Result<T>,
@@ -256,11 +274,13 @@ impl<'a> Parser<'a> {
         Ok(parsed)
     }
 
+    /// Fails if `more` further levels would exceed the nesting limit.
     pub(super) fn check_depth(&self, more: usize) -> Result<()> {
         self.nesting
             .check(self.depth + more, "The nesting in the URL")
     }
 
+    /// Parses `rule` one level deeper. The nesting limit bounds the parser's recursion.
     pub(super) fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.check_depth(1)?;
         self.depth += 1;

@@ -1,4 +1,4 @@
-//! The segments of a resource path.
+//! Splits a resource path into segments, and parses a segment on demand.
 
 use super::decode::decode;
 use super::parser::Parser;
@@ -6,28 +6,33 @@ use super::{ParsedExpr, Segment};
 use crate::error::{Code, Result};
 use crate::support::limits::Limits;
 
-/// The decoded text between two slashes. It is parsed on demand, because a key as a segment can be any text.
+/// The decoded text between two slashes. A segment is parsed only on demand, because a key that is
+/// written as a segment can be any text.
 #[derive(Clone)]
 pub(crate) struct PathSegment {
     pub(crate) text: String,
-    /// Whether its literals are those of V2 and V3.
+    /// Whether the literals in the segment have the syntax of V2 and V3.
     pub(crate) legacy: bool,
 }
 
+/// Splits a path at its slashes, and percent-decodes each segment.
 pub(super) fn split(path: &str, legacy: bool) -> Result<Vec<PathSegment>> {
+    const FINAL_SEGMENTS: [&str; 4] = ["$count", "$ref", "$value", "$query"];
     let mut segments: Vec<PathSegment> = Vec::new();
     let path = path.strip_suffix('/').unwrap_or(path);
-    for piece in path.split('/').filter(|_| !path.is_empty()) {
+    if path.is_empty() {
+        return Ok(segments);
+    }
+    for piece in path.split('/') {
         let text = decode(piece)?;
         match segments.last_mut() {
-            // A slash in a filter should be escaped, but there it can mean only one thing.
-            Some(open) if open.text.starts_with("$filter(") && is_open(&open.text) => {
-                open.text = format!("{}/{text}", open.text)
-            }
+            // A slash inside `$filter(…)` should be escaped, but it can only be part of the filter.
             Some(last)
-                if ["$count", "$ref", "$value", "$query"].contains(&last.text.as_str())
-                    && text != "$query" =>
+                if last.text.starts_with("$filter(") && has_unclosed_parenthesis(&last.text) =>
             {
+                last.text = format!("{}/{text}", last.text)
+            }
+            Some(last) if FINAL_SEGMENTS.contains(&last.text.as_str()) && text != "$query" => {
                 return Err(Code::InvalidSyntax.error(format!(
                     "{} must be the last segment of the path",
                     last.text
@@ -39,54 +44,58 @@ pub(super) fn split(path: &str, legacy: bool) -> Result<Vec<PathSegment>> {
     Ok(segments)
 }
 
-fn is_open(text: &str) -> bool {
+/// Whether the text opens more parentheses than it closes, outside of string literals.
+fn has_unclosed_parenthesis(text: &str) -> bool {
     let unquoted: String = text.split('\'').step_by(2).collect();
     unquoted.matches('(').count() > unquoted.matches(')').count()
 }
 
 impl PathSegment {
-    /// The name that it starts with.
+    /// The text before the first parenthesis.
     pub(crate) fn name(&self) -> &str {
         self.text.split('(').next().unwrap_or_default()
     }
 
-    /// A name or a filter, and the parentheses after it.
+    /// Parses the segment as a name or `$filter(…)`, followed by any number of argument lists.
     pub(crate) fn parse(&self, limits: &Limits) -> Result<Vec<Segment>> {
-        Parser::new(
-            &["the segment ", &self.text].concat(),
-            &self.text,
-            self.legacy,
-            limits,
-        )
-        .whole(|parser| {
-            let mut segments = vec![match parser.name()? {
-                "$filter" => Segment::Filter(parser.parenthesised(Parser::expression)?),
-                name => Segment::Name(name.to_owned()),
-            }];
-            while parser.rest.starts_with('(') {
-                let arguments = parser.arguments()?;
-                let is_value = |value: &ParsedExpr| {
-                    value.is_literal_or_alias()
-                        || matches!(value, ParsedExpr::Array(_) | ParsedExpr::Object(_))
-                };
-                if !arguments.iter().all(|(_, value)| is_value(value)) {
-                    return Err(parser.error(
-                        "a value in a path is a literal or an @alias; strings need single quotes",
-                    ));
-                }
-                segments.push(Segment::Arguments(arguments));
-            }
-            Ok(segments)
-        })
+        let subject = ["the segment ", &self.text].concat();
+        Parser::new(&subject, &self.text, self.legacy, limits).parse_all(Parser::resource_segment)
     }
 
-    /// The names in `$crossjoin(…)`.
+    /// Parses the segment as `$crossjoin(…)`, and returns the names of the entity sets.
     pub(crate) fn joined_sets(&self, limits: &Limits) -> Result<Vec<String>> {
-        Parser::new("$crossjoin", &self.text, self.legacy, limits).whole(|parser| {
+        Parser::new("$crossjoin", &self.text, self.legacy, limits).parse_all(|parser| {
             parser.name()?;
             parser.parenthesised(|parser| {
                 parser.list(",", |parser| parser.identifier().map(str::to_owned))
             })
         })
     }
+}
+
+impl Parser<'_> {
+    fn resource_segment(&mut self) -> Result<Vec<Segment>> {
+        let first = match self.name()? {
+            "$filter" => Segment::Filter(self.parenthesised(Self::expression)?),
+            name => Segment::Name(name.to_owned()),
+        };
+        let mut segments = vec![first];
+        while self.rest.starts_with('(') {
+            let arguments = self.arguments()?;
+            if !arguments
+                .iter()
+                .all(|argument| is_allowed_in_path(&argument.value))
+            {
+                return Err(self.error(
+                    "a value in a path is a literal or an @alias; strings need single quotes",
+                ));
+            }
+            segments.push(Segment::Arguments(arguments));
+        }
+        Ok(segments)
+    }
+}
+
+fn is_allowed_in_path(value: &ParsedExpr) -> bool {
+    value.is_literal_or_alias() || matches!(value, ParsedExpr::Array(_) | ParsedExpr::Object(_))
 }

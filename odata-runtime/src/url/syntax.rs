@@ -1,22 +1,27 @@
-//! What a URL says, whichever version's syntax said it.
+//! Defines the syntax tree of a URL, which is the same for every version of OData.
 
 pub(crate) use crate::value::Comparison;
 use crate::value::Primitive;
 
+/// A primitive literal, mostly still as text. The binder turns it into a value.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Literal {
     Null,
     Boolean(bool),
-    /// The digits are kept until the number meets its operand's type.
+    /// A number without a type suffix. The digits stay text until the type of the other operand is
+    /// known.
     Number(String),
     String(String),
+    /// A literal whose syntax shows its type, such as a GUID, a date or `duration'…'`.
     Typed(Primitive, String),
-    /// An instant or a duration from a client that writes dates and times of day as such too.
-    Coarse(Primitive, String),
-    /// The type's name, and the members.
+    /// A `datetime`, `datetimeoffset` or `time` literal of V2 or V3. Those versions write dates as
+    /// instants and times of day as durations, so the literal can stand for either.
+    LegacyTemporal(Primitive, String),
+    /// The qualified name of an enumeration type, and the text of the members.
     Enum(String, String),
 }
 
+/// An arithmetic operator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Arithmetic {
     Add,
@@ -27,6 +32,7 @@ pub(crate) enum Arithmetic {
     Mod,
 }
 
+/// An expression whose names are not resolved yet.
 #[derive(Clone, Debug)]
 pub(crate) enum ParsedExpr {
     Literal(Literal),
@@ -42,9 +48,11 @@ pub(crate) enum ParsedExpr {
     Has(Box<[ParsedExpr; 2]>),
     In(Box<[ParsedExpr; 2]>),
     Call(Function, Vec<ParsedExpr>),
+    /// The branches of `case`, each a condition and a value.
     Case(Vec<(ParsedExpr, ParsedExpr)>),
-    /// The operand, unless it is the current instance, and the type's name.
+    /// The operand of `cast`, or `None` for the current instance, and the name of the type.
     Cast(Option<Box<ParsedExpr>>, String),
+    /// The operand of `isof`, or `None` for the current instance, and the name of the type.
     IsOf(Option<Box<ParsedExpr>>, String),
 }
 
@@ -65,11 +73,13 @@ macro_rules! functions {
                 }
             }
 
-            /// Every name that is called like a canonical function.
+            /// The names of version 4 that are called like a canonical function, for suggestions in
+            /// error messages.
             pub(crate) fn names<'a>() -> impl Iterator<Item = &'a str> {
                 [$($name,)* "case", "cast", "isof"].into_iter().filter(|name| *name != "replace")
             }
 
+            /// How many arguments the function takes.
             pub(super) fn arity(self) -> std::ops::RangeInclusive<usize> {
                 match self {
                     $(Self::$variant => $least..=$most,)*
@@ -117,21 +127,46 @@ functions! {
     IsDefined "isdefined" 1..=1,
 }
 
-/// The values in a key predicate or a function call, with their names where those are given.
-pub(crate) type Arguments = Vec<(Option<String>, ParsedExpr)>;
+/// The values in a key predicate or a function call.
+pub(crate) type Arguments = Vec<ParsedArgument>;
 
 #[derive(Clone, Debug)]
+pub(crate) struct ParsedArgument {
+    /// The name of the key property or parameter, or `None` for a bare value as in `Products(1)`.
+    pub(crate) name: Option<String>,
+    pub(crate) value: ParsedExpr,
+}
+
+/// The argument of `any` or `all`.
+#[derive(Clone, Debug)]
+pub(crate) struct ParsedLambda {
+    pub(crate) variable: String,
+    pub(crate) predicate: ParsedExpr,
+}
+
+/// An expression that is followed by `as` and a name for its result.
+#[derive(Clone, Debug)]
+pub(crate) struct Aliased<T> {
+    pub(crate) expr: T,
+    pub(crate) alias: String,
+}
+
+/// One part of a path in an expression, or of a parsed [`super::PathSegment`].
+#[derive(Clone, Debug)]
 pub(crate) enum Segment {
-    /// A property, type, operation, variable, `@alias` or `@annotation`.
+    /// The name of a property, type, operation, variable, `@alias` or `@annotation`.
     Name(String),
+    /// A key predicate, or the arguments of the function that the segment before names.
     Arguments(Arguments),
     Filter(ParsedExpr),
+    /// `$count`, with its nested `$filter` and `$search`.
     Count(Box<Options>),
-    Any(Option<(String, ParsedExpr)>),
-    All(String, ParsedExpr),
+    Any(Option<ParsedLambda>),
+    All(ParsedLambda),
     Aggregate(Box<ParsedAggregate>),
 }
 
+/// A search expression, as in `$search`.
 #[derive(Clone, Debug)]
 pub(crate) enum Search {
     Term(String),
@@ -140,19 +175,25 @@ pub(crate) enum Search {
     Or(Vec<Search>),
 }
 
+/// The value of `$levels`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Levels {
     Count(usize),
     Max,
 }
 
-/// An expression to sort by, and whether the order is descending.
-pub(crate) type OrderItem = (ParsedExpr, bool);
+/// One item of `$orderby`.
+#[derive(Clone, Debug)]
+pub(crate) struct OrderItem {
+    pub(crate) expr: ParsedExpr,
+    pub(crate) descending: bool,
+}
 
+/// The query options of a request, or those nested in an item of `$select` or `$expand`.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Options {
     pub(crate) apply: Vec<ParsedTransformation>,
-    pub(crate) compute: Vec<(ParsedExpr, String)>,
+    pub(crate) compute: Vec<Aliased<ParsedExpr>>,
     pub(crate) filter: Option<ParsedExpr>,
     pub(crate) search: Option<Search>,
     pub(crate) order: Vec<OrderItem>,
@@ -161,16 +202,18 @@ pub(crate) struct Options {
     pub(crate) count: bool,
     pub(crate) select: Vec<Item>,
     pub(crate) expand: Vec<Item>,
-    /// Items of `$expand` that must be right although `$select` may leave them out.
-    pub(crate) unshown: Vec<Item>,
+    /// All items of `$expand` in a V2 or V3 request that has `$select`. An item that is not
+    /// selected is missing from `expand`, but it must still be valid.
+    pub(crate) unselected_expand: Vec<Item>,
     pub(crate) levels: Option<Levels>,
     pub(crate) index: Option<i64>,
     pub(crate) id: Option<String>,
-    /// By their names, `@` included.
+    /// The parameter aliases and their values. Each name includes its `@`.
     pub(crate) aliases: Vec<(String, ParsedExpr)>,
-    /// Every option as it was given, with system options under their plain names, such as `$top`.
+    /// The name and the decoded text of every option, in the order given. System options are listed
+    /// under their canonical names, such as `$top`.
     pub(crate) written: Vec<(String, String)>,
-    /// Whether they are in the syntax of V2 and V3.
+    /// Whether the options have the syntax of V2 and V3.
     pub(crate) legacy: bool,
 }
 
@@ -183,36 +226,27 @@ pub(crate) struct Item {
     pub(crate) overload: Option<Vec<String>>,
 }
 
+/// A transformation of `$apply` whose names are not resolved yet.
 #[derive(Clone, Debug)]
 pub(crate) enum ParsedTransformation {
-    Aggregate(Vec<(ParsedAggregate, String)>),
-    Compute(Vec<(ParsedExpr, String)>),
+    Aggregate(Vec<Aliased<ParsedAggregate>>),
+    Compute(Vec<Aliased<ParsedExpr>>),
     Concat(Vec<Vec<ParsedTransformation>>),
-    /// Each element is one path, or the levels of a `rollup`.
-    GroupBy(Vec<Vec<Vec<String>>>, Vec<ParsedTransformation>),
-    Join {
-        outer: bool,
-        path: Vec<String>,
-        alias: String,
-        inner: Vec<ParsedTransformation>,
-    },
+    /// What to group by, and the transformations to apply to each group.
+    GroupBy(Vec<GroupingElement>, Vec<ParsedTransformation>),
+    Join(ParsedJoin),
     Filter(ParsedExpr),
     Search(Search),
     OrderBy(Vec<OrderItem>),
     Skip(usize),
     Top(usize),
     Identity,
-    Rank {
-        top: bool,
-        until: Until,
-        amount: ParsedExpr,
-        by: ParsedExpr,
-    },
-    /// One that is well-formed and that the service does not offer, by its name.
+    Rank(ParsedRank),
+    /// The name of a well-formed transformation that the service does not implement.
     Unsupported(String),
 }
 
-/// What ends the result of `topcount` and its kin.
+/// What limits the result of a transformation such as `topcount`, `toppercent` or `bottomsum`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Until {
     Count,
@@ -220,11 +254,48 @@ pub(crate) enum Until {
     Sum,
 }
 
+/// An aggregate expression, such as `Amount with sum`.
 #[derive(Clone, Debug)]
 pub(crate) struct ParsedAggregate {
     pub(crate) operand: ParsedExpr,
-    /// `None` for `$count` and for custom aggregates.
+    /// The aggregation method. It is `None` for `$count` and for custom aggregates.
     pub(crate) method: Option<String>,
-    /// Each `from` clause: its grouping paths and its method.
-    pub(crate) from: Vec<(Vec<Vec<String>>, Option<String>)>,
+    pub(crate) from: Vec<ParsedFromClause>,
+}
+
+/// A `from` clause of an aggregate expression, such as `from Time with average`.
+#[derive(Clone, Debug)]
+pub(crate) struct ParsedFromClause {
+    pub(crate) paths: Vec<GroupingPath>,
+    /// The aggregation method. Only a custom aggregate may leave it out.
+    pub(crate) method: Option<String>,
+}
+
+/// The segments of the path to a grouping property.
+pub(crate) type GroupingPath = Vec<String>;
+
+/// One element of the list in `groupby`: a single path, or the levels of a `rollup`.
+pub(crate) type GroupingElement = Vec<GroupingPath>;
+
+/// The transformation `join` or `outerjoin`.
+#[derive(Clone, Debug)]
+pub(crate) struct ParsedJoin {
+    pub(crate) outer: bool,
+    /// The path to the collection whose members are joined to each instance.
+    pub(crate) path: Vec<String>,
+    pub(crate) alias: String,
+    /// The transformations to apply to the collection before it is joined.
+    pub(crate) inner: Vec<ParsedTransformation>,
+}
+
+/// One of the top and bottom transformations, such as `topcount(2,Amount)`.
+#[derive(Clone, Debug)]
+pub(crate) struct ParsedRank {
+    /// Whether the highest values are kept, as opposed to the lowest.
+    pub(crate) top: bool,
+    pub(crate) limit: Until,
+    /// The count, percentage or sum to reach.
+    pub(crate) amount: ParsedExpr,
+    /// The value by which the instances are ranked.
+    pub(crate) by: ParsedExpr,
 }
