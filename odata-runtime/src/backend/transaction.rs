@@ -1,633 +1,295 @@
-//! One transaction over every place where sets are kept. It reads from any, and writes to one.
+//! One transaction over all the back ends of a service. It reads from any, and writes to one.
 
+use std::any::Any;
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex};
 
+use futures_util::TryStreamExt;
+use futures_util::stream::BoxStream;
 use tokio::sync::OwnedMutexGuard;
-use tracing::Instrument;
 
-use super::draft::Draft;
-use super::mapped::span;
+use super::contract::{BackendTransaction, SetContents};
+use super::history::{History, Journal, OverlaidTransaction, RowChange};
 use super::{
-    EntityTable, ErasedCollection, HistoryHead, Home, LinkPairs, Overlay, RowImage, Storage,
-    TableTransaction,
+    EntityTable, ErasedCollection, HistoryHead, LinkFilter, LinkPairs, Overlay, PastImage, Storage,
+    StorageWriter, TableTransaction,
 };
 use crate::error::{Code, ODataError, Result};
 use crate::model::{DataSet, LinkId, Lookup, SetId};
-use crate::store::{Ability, Access, Lock};
+use crate::store::{self, Access, Lock};
 use crate::support::sync::lock;
 use crate::value::{Key, SharedInstance};
 
-/// Reads see its own writes. Entities come in key order.
+/// Each back end's part of a transaction, in the order of [`Storage::backends`].
+type Parts = Arc<[Arc<dyn BackendTransaction>]>;
+
+/// Its reads see its own writes, and give entities in key order.
 pub(crate) struct StorageTransaction {
-    storage: Arc<Storage>,
+    pub(super) storage: Arc<Storage>,
     access: Access,
-    mapped: Vec<Arc<TableTransaction>>,
-    /// What it shows in place of what is stored.
-    overlay: Option<Arc<Overlay>>,
+    /// The parts as the back ends have begun them.
+    stored: Parts,
+    /// The parts that are read. They are the stored ones, unless an overlay covers those.
+    visible: Parts,
+    pub(super) journal: Journal,
     progress: Mutex<Progress>,
 }
 
+/// A store's own transaction, and the position of that store among the back ends.
+pub(crate) struct StoreTransaction<T> {
+    pub(crate) position: usize,
+    pub(crate) transaction: Arc<T>,
+}
+
+#[derive(Default)]
 struct Progress {
-    /// `None` once it has been published.
-    memory: Option<Draft>,
+    /// The writers' turn, which is held until the transaction ends.
     turn: Option<OwnedMutexGuard<()>>,
-    ended: bool,
-    written: Option<Home>,
-    /// The whole sets that have been read from elsewhere than memory.
-    loaded: BTreeMap<SetId, Arc<EntityTable>>,
-    /// The one write to a collection, which waits for the commit.
-    deferred: Option<Deferred>,
-    /// What each write has found and what it has left, where the history or a snapshot needs that.
-    journal: Vec<(RowImage, RowImage)>,
-    /// Whether seeds have filled a tracked set.
-    seeded: bool,
-}
-
-impl Progress {
-    fn new(memory: Option<Draft>, turn: Option<OwnedMutexGuard<()>>) -> Self {
-        let (loaded, journal) = (BTreeMap::new(), Vec::new());
-        Self {
-            memory,
-            turn,
-            ended: false,
-            written: None,
-            loaded,
-            deferred: None,
-            journal,
-            seeded: false,
-        }
-    }
-
-    /// A reader that has outlived the commit sees what is current.
-    fn memory(&mut self, storage: &Storage) -> &mut Draft {
-        self.memory
-            .get_or_insert_with(|| Draft::of(&storage.memory))
-    }
-}
-
-#[derive(Clone)]
-struct Deferred {
-    set: SetId,
-    key: Key,
-    old: Option<SharedInstance>,
-    new: Option<SharedInstance>,
+    has_ended: bool,
+    /// The position of the one back end that is written to.
+    written: Option<usize>,
+    /// The sets that have been read whole since the last write, from elsewhere than memory.
+    loaded_sets: BTreeMap<SetId, Arc<EntityTable>>,
 }
 
 impl StorageTransaction {
     pub(crate) async fn begin(storage: &Arc<Storage>, access: Access) -> Self {
-        let turn = match storage.turn.as_ref().filter(|_| access.writes()) {
-            Some(turn) => Some(turn.clone().lock_owned().await),
-            None => None,
+        let turn = match &storage.turn {
+            Some(turn) if access.writes() => Some(turn.clone().lock_owned().await),
+            _ => None,
         };
-        let mapped = storage
-            .mapped
+        let parts: Parts = storage
+            .backends
             .iter()
-            .map(|mapped| Arc::new(TableTransaction::new(mapped.clone(), access)))
+            .map(|backend| backend.clone().begin(access))
             .collect();
-        let progress = Mutex::new(Progress::new(Some(Draft::of(&storage.memory)), turn));
         Self {
             storage: storage.clone(),
             access,
-            mapped,
-            overlay: None,
-            progress,
+            visible: parts.clone(),
+            stored: parts,
+            journal: Journal::new(access),
+            progress: Mutex::new(Progress {
+                turn,
+                ..Progress::default()
+            }),
         }
     }
 
-    /// A view for reading that shows another state. It lives as long as this transaction does.
-    pub(crate) fn through(&self, overlay: Arc<Overlay>) -> Self {
-        let progress = Mutex::new(Progress::new(lock(&self.progress).memory.clone(), None));
-        let overlay = Some(overlay).filter(|overlay| !overlay.is_empty());
+    /// A view for reading that shows what is stored with an overlay on top. The view can be used
+    /// for as long as this transaction is open.
+    pub(crate) fn with_overlay(&self, overlay: Arc<Overlay>) -> Self {
+        let cover = |part: &Arc<dyn BackendTransaction>| -> Arc<dyn BackendTransaction> {
+            if overlay.is_empty() {
+                return part.clone();
+            }
+            let model = self.storage.model.clone();
+            Arc::new(OverlaidTransaction::new(
+                model,
+                part.clone(),
+                overlay.clone(),
+            ))
+        };
         Self {
             storage: self.storage.clone(),
             access: self.access,
-            mapped: self.mapped.clone(),
-            overlay,
-            progress,
+            stored: self.stored.clone(),
+            visible: self.stored.iter().map(cover).collect(),
+            journal: Journal::new(self.access),
+            progress: Mutex::default(),
         }
     }
 
-    /// Makes every store take its snapshot now.
-    pub(crate) async fn pin(&self) -> Result<()> {
-        for work in self
-            .mapped
-            .iter()
-            .filter(|work| work.backend.store.offers(Ability::Snapshots))
-        {
-            work.transaction().await?;
+    /// Makes every back end take its snapshot now.
+    pub(crate) async fn pin_snapshot(&self) -> Result<()> {
+        for part in self.stored.iter() {
+            part.pin_snapshot().await?;
         }
         Ok(())
     }
 
-    pub(crate) fn writes(&self) -> bool {
+    pub(crate) fn may_write(&self) -> bool {
         self.access.writes()
     }
 
-    /// Whether any store has answered a call with an error.
+    /// Whether a back end has failed, so that the transaction may be unable to go on.
     pub(crate) fn has_failed(&self) -> bool {
-        self.mapped
-            .iter()
-            .any(|work| work.failed.load(Ordering::Relaxed))
+        self.stored.iter().any(|part| part.has_failed())
     }
 
-    pub(crate) fn stores(&self) -> impl Iterator<Item = (Home, &Arc<TableTransaction>)> {
-        self.mapped
-            .iter()
-            .enumerate()
-            .map(|(position, work)| (Home::Mapped(position), work))
+    /// The tables that have a set, if queries on that set can be pushed down.
+    pub(crate) fn tables(&self, set: SetId) -> Option<&Arc<TableTransaction>> {
+        self.part(set).ok()?.as_tables()
     }
 
-    /// The store of a set, if it can answer a query. It knows nothing of an overlay.
-    pub(crate) fn mapped(&self, set: SetId) -> Option<&Arc<TableTransaction>> {
-        self.store_of(set).filter(|_| self.overlay.is_none())
+    /// The user's collection that has a set, if it can be asked for pages and counts directly.
+    pub(crate) fn collection(&self, set: SetId) -> Option<&dyn ErasedCollection> {
+        self.part(set).ok()?.as_collection()
     }
 
-    fn store_of(&self, set: SetId) -> Option<&Arc<TableTransaction>> {
-        if let Home::Mapped(position) = self.storage.home(set) {
-            self.mapped.get(position)
-        } else {
-            None
-        }
-    }
-
-    fn custom(&self, set: SetId) -> Option<&dyn ErasedCollection> {
-        let Home::Custom(position) = self.storage.home(set) else {
-            return None;
-        };
-        self.storage.customs.get(position).map(|custom| &**custom)
-    }
-
-    /// A collection that can be asked directly, because no write to it is waiting.
-    pub(crate) fn untouched(&self, set: SetId) -> Option<&dyn ErasedCollection> {
-        self.custom(set)
-            .filter(|_| !self.access.is_snapshot())
-            .filter(|_| {
-                lock(&self.progress)
-                    .deferred
-                    .as_ref()
-                    .is_none_or(|deferred| deferred.set != set)
-            })
-    }
-
-    /// Makes a place the one that is written to.
-    pub(crate) fn claim(&self, home: Home) -> Result<()> {
-        self.claimed(home).map(drop)
-    }
-
-    fn claimed(&self, home: Home) -> Result<MutexGuard<'_, Progress>> {
-        let mut progress = lock(&self.progress);
-        if progress.ended || !self.access.writes() {
-            return Err(ODataError::internal(
-                "the transaction is read-only, or has ended",
-            ));
-        }
-        if *progress.written.get_or_insert(home) != home && !self.access.is_setup() {
-            return Err(Code::NotAtomic.error(
-                "The request changes sets in different stores, which cannot be done all or nothing",
-            ));
-        }
-        progress.loaded.clear();
-        Ok(progress)
-    }
-
-    fn change_memory<T>(&self, change: impl FnOnce(&mut Draft) -> Result<T>) -> Result<T> {
-        change(self.claimed(Home::Memory)?.memory(&self.storage))
-    }
-
-    fn read_memory<T>(&self, read: impl FnOnce(&mut Draft) -> T) -> T {
-        read(lock(&self.progress).memory(&self.storage))
+    pub(super) fn part(&self, set: SetId) -> Result<&dyn BackendTransaction> {
+        let part = self.visible.get(self.storage.backend_position(set));
+        part.map(|part| &**part)
+            .ok_or_else(|| ODataError::internal("the set belongs to another model"))
     }
 
     /// A whole set, for the engine to evaluate a query on.
-    pub(crate) async fn table(&self, set: SetId) -> Result<Arc<EntityTable>> {
-        let Some(overlay) = self
-            .overlay
-            .as_ref()
-            .filter(|overlay| overlay.touches(DataSet::Set(set)))
-        else {
-            return self.stored_table(set).await;
-        };
-        Ok(Arc::new(overlay.table(
-            &self.storage.model,
-            set,
-            &*self.stored_table(set).await?,
-        )))
+    pub(crate) async fn whole_set(&self, set: SetId) -> Result<Arc<EntityTable>> {
+        match self.part(set)?.read_set(set)? {
+            SetContents::Resident(table) => Ok(table),
+            SetContents::Batches(batches) => Box::pin(self.load_set(set, batches)).await,
+        }
     }
 
-    async fn stored_table(&self, set: SetId) -> Result<Arc<EntityTable>> {
-        if self.storage.home(set) == Home::Memory {
-            return self.read_memory(|memory| memory.rows(&self.storage.model, set).cloned());
-        }
-        if let Some(rows) = lock(&self.progress).loaded.get(&set) {
-            return Ok(rows.clone());
+    async fn load_set(
+        &self,
+        set: SetId,
+        mut batches: BoxStream<'_, Result<Vec<SharedInstance>>>,
+    ) -> Result<Arc<EntityTable>> {
+        if let Some(table) = lock(&self.progress).loaded_sets.get(&set) {
+            return Ok(table.clone());
         }
         if self.access.is_snapshot() {
             self.storage.check_snapshots(set)?;
         }
         let model = &self.storage.model;
-        let entities = match (self.store_of(set), self.custom(set)) {
-            (Some(work), _) => work.all(set).await?,
-            (_, Some(custom)) => {
-                custom
-                    .list()
-                    .instrument(span("list", &model[set].name))
-                    .await?
+        let name = &model[set].name;
+        let subject = format!("The number of entities of {name} that the service must read");
+        let mut table = EntityTable::of(model, set, []);
+        let mut count = 0;
+        while let Some(batch) = batches.try_next().await? {
+            count += batch.len();
+            self.storage.held_rows.check(count, &subject)?;
+            for entity in batch {
+                table.put(model, set, entity);
             }
-            _ => Vec::new(),
-        };
-        let listed = entities.len();
-        self.storage.held_rows.check(
-            listed,
-            &format!(
-                "The number of entities of {} that the service must read",
-                model[set].name
-            ),
-        )?;
-        let mut rows = EntityTable::of(model, set, entities);
-        if rows.len() != listed {
+        }
+        if table.len() != count {
             return Err(ODataError::internal(format!(
-                "{} has two entities with the same key",
-                model[set].name
+                "{name} has two entities with the same key"
             )));
         }
-        let mut progress = lock(&self.progress);
-        if let Some(deferred) = progress
-            .deferred
-            .as_ref()
-            .filter(|deferred| deferred.set == set)
-        {
-            rows.remove(model, set, &deferred.key);
-            deferred
-                .new
-                .iter()
-                .for_each(|new| rows.put(model, set, new.clone()));
-        }
-        Ok(progress.loaded.entry(set).or_insert(Arc::new(rows)).clone())
+        let loaded_sets = &mut lock(&self.progress).loaded_sets;
+        Ok(loaded_sets.entry(set).or_insert(Arc::new(table)).clone())
     }
 
-    /// The entities that have each of these values.
+    /// For each of `values`, the entities that have it in a key or an index.
     pub(crate) async fn find(
         &self,
         set: SetId,
         lookup: Lookup,
         values: &[Key],
-        hold: Lock,
+        row_lock: Lock,
     ) -> Result<Vec<Vec<SharedInstance>>> {
-        let mut found = self.find_stored(set, lookup, values, hold).await?;
-        self.overlay.iter().for_each(|overlay| {
-            overlay.correct(&self.storage.model, set, lookup, values, &mut found)
-        });
-        Ok(found)
+        match self.part(set)?.find(set, lookup, values, row_lock).await? {
+            Some(found) => Ok(found),
+            None => Ok(self.whole_set(set).await?.find_all(lookup, values)),
+        }
     }
 
-    async fn find_stored(
+    /// The links of a relationship: at least those that the filter asks for.
+    pub(crate) async fn links(&self, id: LinkId, filter: LinkFilter<'_>) -> Result<Arc<LinkPairs>> {
+        self.part(self.storage.model[id].source)?
+            .links(id, filter)
+            .await
+    }
+
+    /// The extent of the history that has all of these data sets. There is none if they are in
+    /// several back ends, or if this transaction shows a state that no history has.
+    pub(crate) async fn history_head(
         &self,
-        set: SetId,
-        lookup: Lookup,
-        values: &[Key],
-        hold: Lock,
-    ) -> Result<Vec<Vec<SharedInstance>>> {
-        if self.storage.home(set) == Home::Memory {
-            return self
-                .read_memory(|memory| memory.find(&self.storage.model, set, lookup, values));
+        data_sets: &BTreeSet<DataSet>,
+    ) -> Result<Option<HistoryHead>> {
+        match self.history_of(data_sets) {
+            Some(history) => history.head().await.map(Some),
+            None => Ok(None),
         }
-        if let Some(work) = self.store_of(set)
-            && let Some(found) = Box::pin(work.find(set, lookup, values, hold)).await?
-        {
-            return Ok(found);
+    }
+
+    /// What was there before each change whose number is higher than `number`, newest first.
+    pub(crate) async fn changes_since(
+        &self,
+        number: i64,
+        data_sets: &BTreeSet<DataSet>,
+    ) -> Result<Vec<PastImage>> {
+        let history = self.history_of(data_sets);
+        let history = history.ok_or_else(|| ODataError::internal("the query has no history"))?;
+        history.changes_since(number, data_sets).await
+    }
+
+    fn history_of(&self, data_sets: &BTreeSet<DataSet>) -> Option<&dyn History> {
+        let mut sets = data_sets.iter().filter_map(|data_set| match data_set {
+            DataSet::Set(set) => Some(*set),
+            DataSet::Links(_) => None,
+        });
+        let first = sets.next()?;
+        if self.may_write() || !sets.all(|set| self.storage.share_a_backend(set, first)) {
+            return None;
         }
-        if let (Some(custom), Lookup::Key, [key], false) =
-            (self.custom(set), lookup, values, self.access.is_snapshot())
-        {
-            let deferred = lock(&self.progress)
-                .deferred
-                .clone()
-                .filter(|own| own.set == set && own.key == *key);
-            let found = match deferred {
-                Some(deferred) => Some(deferred.new),
-                None => {
-                    custom
-                        .get(key)
-                        .instrument(span("get", &self.storage.model[set].name))
-                        .await?
-                }
+        self.part(first).ok()?.history()
+    }
+
+    /// The changes so far that the journal has noted, oldest first.
+    pub(crate) fn changes(&self) -> Vec<RowChange> {
+        self.journal.changes()
+    }
+
+    /// The way to change data. Only `engine::write::persist` calls this.
+    pub(crate) fn writer(&self) -> StorageWriter<'_> {
+        StorageWriter::new(self)
+    }
+
+    /// The first store's own transaction that has the type `T`, for the application's code to use.
+    pub(crate) async fn store_transaction<T: store::Transaction>(
+        &self,
+    ) -> Result<Option<StoreTransaction<T>>> {
+        for (position, part) in self.stored.iter().enumerate() {
+            let Some(tables) = part.as_tables() else {
+                continue;
             };
-            if let Some(found) = found {
-                return Ok(vec![Vec::from_iter(found)]);
+            let transaction: Arc<dyn Any + Send + Sync> = tables.transaction().await?.clone();
+            if let Ok(transaction) = transaction.downcast() {
+                return Ok(Some(StoreTransaction {
+                    position,
+                    transaction,
+                }));
             }
         }
-        Ok(Box::pin(self.stored_table(set))
-            .await?
-            .find_all(lookup, values))
+        Ok(None)
     }
 
-    /// The links of a relationship: all of them, or at least those that start, or with `true` end, at some keys.
-    pub(crate) async fn links(
-        &self,
-        links: LinkId,
-        at: Option<(bool, &[Key])>,
-    ) -> Result<Arc<LinkPairs>> {
-        let stored = match self.store_of(self.storage.model[links].source) {
-            Some(work) => Arc::new(Box::pin(work.links(links, at)).await?),
-            None => self.read_memory(|memory| memory.links(links).cloned())?,
-        };
-        Ok(self
-            .overlay
-            .as_ref()
-            .map(|overlay| Arc::new(overlay.links(links, &stored)))
-            .unwrap_or(stored))
-    }
-
-    /// The entities that each of these is linked to, or with `backward` from.
-    pub(crate) async fn linked(
-        &self,
-        id: LinkId,
-        backward: bool,
-        keys: &[Key],
-        hold: Lock,
-    ) -> Result<Vec<Vec<SharedInstance>>> {
-        let (links, sets) = (
-            self.links(id, Some((backward, keys))).await?,
-            &self.storage.model[id],
-        );
-        let ends: Vec<_> = keys.iter().map(|key| links.ends(backward, key)).collect();
-        let all: Vec<Key> = ends.iter().flatten().copied().cloned().collect();
-        let mut found = self
-            .find(
-                if backward { sets.source } else { sets.target },
-                Lookup::Key,
-                &all,
-                hold,
-            )
-            .await?
-            .into_iter();
-        Ok(ends
-            .iter()
-            .map(|ends| found.by_ref().take(ends.len()).flatten().collect())
-            .collect())
-    }
-
-    /// A number that no entity of the set has had in this key field.
-    pub(crate) async fn next_number(&self, set: SetId, field: usize) -> Result<i64> {
-        self.claim(self.storage.home(set))?;
-        match (self.mapped(set), self.custom(set)) {
-            (Some(work), _) => work.next_number(set, field).await,
-            (_, Some(custom)) => match custom.next_number().await? {
-                Some(number) => Ok(number),
-                None => {
-                    let next = EntityTable::clone(&*self.table(set).await?).next_number(field)?;
-                    Ok(next.max(custom.highest().saturating_add(1)))
-                }
-            },
-            _ => self.change_memory(|memory| {
-                memory
-                    .rows_mut(&self.storage.model, set)?
-                    .next_number(field)
-            }),
-        }
-    }
-
-    /// Inserts, updates or deletes an entity, by which of the two there are.
-    pub(crate) async fn write(
-        &self,
-        set: SetId,
-        key: &Key,
-        old: Option<&SharedInstance>,
-        new: Option<&SharedInstance>,
-    ) -> Result<()> {
-        let (model, home) = (&self.storage.model, self.storage.home(set));
-        self.claim(home)?;
-        self.note(DataSet::Set(set), || {
-            [old, new].map(|row| RowImage::Entity(set, key.clone(), row.cloned()))
-        });
-        if let Some(work) = self.mapped(set) {
-            return Box::pin(work.write(set, key, old, new)).await;
-        }
-        if home == Home::Memory {
-            return self.change_memory(|memory| memory.write(model, set, key, new));
-        }
+    /// Makes a back end the one that is written to. Only seeding may write to several.
+    pub(crate) fn claim(&self, position: usize) -> Result<()> {
         let mut progress = lock(&self.progress);
-        let deferred = progress.deferred.get_or_insert_with(|| Deferred {
-            set,
-            key: key.clone(),
-            old: old.cloned(),
-            new: None,
-        });
-        if deferred.key != *key {
-            let name = &model[set].name;
-            return Err(Code::NotAtomic.error(format!(
-                "{name} has no transactions, so a request can change only one of its entities"
-            )));
+        if progress.has_ended || !self.may_write() {
+            return Err(ODataError::internal(
+                "the transaction is read-only, or has ended",
+            ));
         }
-        deferred.new = new.cloned();
+        if *progress.written.get_or_insert(position) != position && !self.access.is_setup() {
+            return Err(Code::NotAtomic.error(
+                "The request changes sets in different stores, which cannot be done all or nothing",
+            ));
+        }
+        progress.loaded_sets.clear();
         Ok(())
     }
 
-    /// Fills a set that is empty.
-    pub(crate) async fn fill(&self, set: SetId, rows: EntityTable) -> Result<()> {
-        self.claim(self.storage.home(set))?;
-        lock(&self.progress).seeded |=
-            rows.len() > 0 && self.storage.model.tracks(DataSet::Set(set));
-        match self.mapped(set) {
-            Some(work) => work.fill(set, &rows).await,
-            None => self.change_memory(|memory| {
-                memory
-                    .rows_mut(&self.storage.model, set)
-                    .map(|own| *own = rows)
-            }),
-        }
-    }
-
-    pub(crate) async fn link(&self, id: LinkId, source: &Key, target: &Key) -> Result<()> {
-        let set = self.storage.model[id].source;
-        if self
-            .links(id, Some((false, std::slice::from_ref(source))))
-            .await?
-            .ends(false, source)
-            .contains(&target)
-        {
-            return Ok(());
-        }
-        self.claim(self.storage.home(set))?;
-        self.note(DataSet::Links(id), || {
-            [false, true].map(|linked| RowImage::Link(id, source.clone(), target.clone(), linked))
-        });
-        match self.mapped(set) {
-            Some(work) => work.link(id, source, target).await,
-            None => self.change_memory(|memory| {
-                memory
-                    .change()
-                    .links_mut(id)
-                    .map(|links| links.add(source.clone(), target.clone()))
-            }),
-        }
-    }
-
-    /// Removes the links that have these ends. An end that is `None` matches every link.
-    pub(crate) async fn unlink(
-        &self,
-        id: LinkId,
-        source: Option<&Key>,
-        target: Option<&Key>,
-    ) -> Result<()> {
-        let (Some(known), backward, set) = (
-            source.or(target),
-            source.is_none(),
-            self.storage.model[id].source,
-        ) else {
-            return Ok(());
-        };
-        let links = self
-            .links(id, Some((backward, std::slice::from_ref(known))))
-            .await?;
-        let ends = links
-            .ends(backward, known)
-            .into_iter()
-            .filter(|end| backward || target.is_none_or(|target| target == *end));
-        let pairs: Vec<_> = ends
-            .map(|end| {
-                if backward {
-                    (end.clone(), known.clone())
-                } else {
-                    (known.clone(), end.clone())
-                }
-            })
-            .collect();
-        if pairs.is_empty() {
-            return Ok(());
-        }
-        self.claim(self.storage.home(set))?;
-        for (source, target) in &pairs {
-            self.note(DataSet::Links(id), || {
-                [true, false]
-                    .map(|linked| RowImage::Link(id, source.clone(), target.clone(), linked))
-            });
-        }
-        match self.mapped(set) {
-            Some(work) => work.unlink(id, &pairs).await,
-            None => self.change_memory(|memory| {
-                memory
-                    .change()
-                    .links_mut(id)
-                    .map(|links| pairs.into_iter().for_each(|pair| links.remove(pair)))
-            }),
-        }
-    }
-
-    fn note(&self, holding: DataSet, facts: impl FnOnce() -> [RowImage; 2]) {
-        if self.access.journals || (self.storage.model.tracks(holding) && !self.access.is_setup()) {
-            lock(&self.progress).journal.push(facts().into());
-        }
-    }
-
-    pub(crate) fn journal(&self) -> Vec<(RowImage, RowImage)> {
-        lock(&self.progress).journal.clone()
-    }
-
-    /// The one place whose history has all of these, if the transaction shows a state that is in that history.
-    fn historian(&self, holdings: &BTreeSet<DataSet>) -> Option<SetId> {
-        let mut sets = holdings.iter().filter_map(|holding| {
-            if let DataSet::Set(set) = holding {
-                Some(*set)
-            } else {
-                None
-            }
-        });
-        let first = sets
-            .next()
-            .filter(|_| !self.writes() && self.overlay.is_none())?;
-        sets.all(|set| self.storage.home(set) == self.storage.home(first))
-            .then_some(first)
-    }
-
-    pub(crate) async fn head(&self, holdings: &BTreeSet<DataSet>) -> Result<Option<HistoryHead>> {
-        Ok(
-            match self.historian(holdings).map(|set| self.store_of(set)) {
-                Some(Some(work)) => Some(work.head(Lock::None).await?),
-                Some(None) => Some(self.read_memory(|memory| memory.history().head)),
-                None => None,
-            },
-        )
-    }
-
-    /// What was there before each change that has a higher number. The newest comes first.
-    pub(crate) async fn since(
-        &self,
-        number: i64,
-        holdings: &BTreeSet<DataSet>,
-    ) -> Result<Vec<(i64, RowImage)>> {
-        match self.historian(holdings).and_then(|set| self.store_of(set)) {
-            Some(work) => work.since(number, holdings).await,
-            None => Ok(self.read_memory(|memory| memory.history().since(number, holdings))),
-        }
-    }
-
-    async fn record(&self) -> Result<()> {
-        let (mut journal, written, seeded) = {
-            let mut progress = lock(&self.progress);
-            (
-                std::mem::take(&mut progress.journal),
-                progress.written,
-                progress.seeded,
-            )
-        };
-        for work in self.mapped.iter().filter(|_| self.access.is_setup()) {
-            work.open_history(seeded).await?;
-        }
-        let Storage {
-            model,
-            history,
-            held_bytes,
-            ..
-        } = &*self.storage;
-        journal.retain(|(earlier, _)| model.tracks(earlier.data_set()));
-        if journal.is_empty() {
-            return Ok(());
-        }
-        match self.stores().find(|(home, _)| Some(*home) == written) {
-            Some((_, work)) => {
-                work.record(
-                    &Vec::from_iter(journal.into_iter().map(|(earlier, _)| earlier)),
-                    *history,
-                )
-                .await
-            }
-            None => self.change_memory(|memory| {
-                Arc::make_mut(&mut memory.change().history).record(
-                    model,
-                    journal,
-                    *history,
-                    *held_bytes,
-                );
-                Ok(())
-            }),
-        }
-    }
-
     pub(crate) async fn commit(&self) -> Result<()> {
-        self.record().await?;
-        // The place that is written to decides the outcome, so it commits first. Only seeding writes to several.
         let written = lock(&self.progress).written;
-        let (deciding, only_read): (Vec<_>, Vec<_>) = self.stores().partition(|(home, _)| {
-            self.access.is_setup() || written.is_none_or(|own| own == *home)
-        });
-        for (_, work) in deciding {
-            work.commit().await?;
+        self.record_history(written).await?;
+        // The back end that is written to decides the outcome, so it commits first.
+        let decides =
+            |position| self.access.is_setup() || written.is_none_or(|only| only == position);
+        for (position, part) in self.stored.iter().enumerate() {
+            if decides(position) {
+                part.commit().await?;
+            }
         }
-        let deferred = lock(&self.progress).deferred.take();
-        if let Some((custom, Deferred { set, key, old, new })) =
-            deferred.and_then(|deferred| Some((self.custom(deferred.set)?, deferred)))
-        {
-            let write = custom
-                .write(&key, old, new)
-                .instrument(span("write", &self.storage.model[set].name));
-            write.await.map_err(ODataError::of_unknown_outcome)?;
-        }
-        self.publish_memory()?;
-        for (_, work) in only_read {
-            if let Err(error) = work.commit().await {
+        for (position, part) in self.stored.iter().enumerate() {
+            if !decides(position)
+                && let Err(error) = part.commit().await
+            {
                 error.log("a store that was only read has failed to end its transaction");
             }
         }
@@ -635,20 +297,27 @@ impl StorageTransaction {
         Ok(())
     }
 
-    fn publish_memory(&self) -> Result<()> {
-        let mut progress = lock(&self.progress);
-        if progress.turn.is_some()
-            && let Some(draft) = progress.memory.take()
-        {
-            draft.publish(&self.storage.model, &self.storage.memory)?;
+    async fn record_history(&self, written: Option<usize>) -> Result<()> {
+        if self.access.is_setup() {
+            for history in self.stored.iter().filter_map(|part| part.history()) {
+                history.open(&self.journal).await?;
+            }
         }
-        Ok(())
+        let changes = self.journal.take_tracked(&self.storage.model);
+        let history = written.and_then(|position| self.stored.get(position)?.history());
+        match history {
+            Some(history) if !changes.is_empty() => history.record(changes).await,
+            _ => Ok(()),
+        }
     }
 
     /// Ends the transaction, and undoes its writes unless they are committed.
     pub(crate) fn close(&self) {
-        self.mapped.iter().for_each(|work| work.end());
+        for part in self.stored.iter() {
+            part.end();
+        }
         let mut progress = lock(&self.progress);
-        (progress.turn, progress.ended) = (None, true);
+        progress.turn = None;
+        progress.has_ended = true;
     }
 }

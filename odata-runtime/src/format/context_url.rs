@@ -2,7 +2,7 @@
 
 use super::link::escape_query_value;
 use super::{LinkBuilder, Typed, Version, escape, legacy};
-use crate::engine::{Location, LocationStep, ResolvedPath};
+use crate::engine::{Location, LocationStep, NavigationSource, ResolvedPath};
 use crate::model::{StructId, ValueKind};
 use crate::plan::{ExprType, Listed, Projection};
 
@@ -49,7 +49,10 @@ impl LinkBuilder<'_> {
                 };
             }
             // Contained entities are described by the path through their container.
-            if let Some((container, link)) = &resolved.origin
+            if let Some(NavigationSource {
+                owner: container,
+                navigation: link,
+            }) = &resolved.source
                 && link.route.set().is_none()
                 && structured.is_entity(model)
             {
@@ -115,7 +118,12 @@ impl LinkBuilder<'_> {
         let model = self.model;
         let member_suffix = if ty.is_list() { "" } else { "/@Element" };
         let set = ty.structured().and_then(|ty| ty.own_set(model));
-        let fragment = if as_references && let Some((source, link)) = &resolved.origin {
+        let fragment = if as_references
+            && let Some(NavigationSource {
+                owner: source,
+                navigation: link,
+            }) = &resolved.source
+        {
             let source_set = escape(&model[source.location.set].name);
             let navigation = escape(&model[link.navigation].name);
             let suffix = if link.collection { member_suffix } else { "" };

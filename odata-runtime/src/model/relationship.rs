@@ -1,7 +1,7 @@
 //! Relationships, the navigation properties that expose them, and how each is followed.
 
 use super::{DataSet, LinkId, Lookup, Model, NavigationId, RelationshipId, SetId, StructId};
-use crate::registry::{Annotation, Element, NavigationDescriptor, OnDelete};
+use crate::registry::{Annotation, Element, NavigationDescriptor, OnDelete, Role};
 use crate::value::{Key, Value};
 
 /// A relationship from the type that declares it, the owner, to a target entity type.
@@ -216,5 +216,22 @@ impl Relationship {
         self.dependent_sets
             .iter()
             .find(|dependent| dependent.set == set)
+    }
+}
+
+impl Model {
+    /// The name under which a client knows a field. That of a hidden foreign key is the name of its
+    /// navigation property.
+    pub(crate) fn public_name(&self, ty: StructId, property: &super::Property) -> &str {
+        match property.role() {
+            Role::Media => "$value",
+            Role::Hidden => {
+                let mut relationships = self[ty].foreign_keys.iter().map(|id| &self[*id]);
+                let relationship = relationships
+                    .find(|relationship| relationship.foreign_key.contains(&property.field));
+                relationship.map_or("", |relationship| &self[relationship.navigation].name)
+            }
+            _ => property.name(),
+        }
     }
 }

@@ -24,6 +24,7 @@ use crate::value::{Value, digest};
 
 pub(crate) struct Endpoint {
     pub(crate) engine: Arc<Engine>,
+    pub(super) features: super::Features,
     pub(crate) sign_in: Option<SignIn>,
     policy: Policy,
     /// The metadata document in each version and media type, with its ETag.
@@ -41,20 +42,21 @@ pub(crate) struct Endpoint {
 impl Endpoint {
     pub(crate) fn new(
         core: Arc<Engine>,
+        features: super::Features,
         sign_in: Option<SignIn>,
         policy: Policy,
     ) -> std::io::Result<Self> {
         let renditions =
             [Version::V2, Version::V3].map(|version| LegacyModel::new(&core.model, version));
         let threads = Arc::new(Semaphore::new(deadline::THREADS));
-        let jobs = core
-            .features
+        let jobs = features
             .asynchronous
-            .then(|| Jobs::new(core.storage.ledger(), &core.limits));
+            .then(|| Jobs::new(core.storage.job_table(), &core.limits));
         let mut endpoint = Self {
             jobs,
             snapshots: Snapshots::new(),
             engine: core,
+            features,
             sign_in,
             policy,
             metadata: Vec::new(),

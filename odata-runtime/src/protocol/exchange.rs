@@ -14,7 +14,7 @@ use super::{
     Body, Dialect, Endpoint, Request, Response, batch, body, legacy, metadata_service, methods,
     version,
 };
-use crate::engine::{Engine, RequestContext, ResultSet, UnitOfWork, WriteMethod};
+use crate::engine::{Engine, RequestContext, ResultSet, UnitOfWork, WriteMethod, WriteRules};
 use crate::error::{Code, ODataError, Result};
 use crate::format::{self, LinkBuilder, Style, Version};
 use crate::plan::{Binder, Grants, RequestTarget, Resource};
@@ -396,7 +396,7 @@ impl<'a> Exchange<'a> {
         };
         RequestContext {
             headers: self.request.headers.clone(),
-            options: self
+            custom_options: self
                 .url
                 .options
                 .written
@@ -406,19 +406,21 @@ impl<'a> Exchange<'a> {
                 .collect(),
             // Databases keep microseconds.
             now: chrono::SubsecRound::trunc_subsecs(chrono::Utc::now(), 6),
-            resolve: Box::new(resolve),
+            resolve_id: Box::new(resolve),
             caller: self.request.caller.clone(),
             grants: self.grants.clone(),
             deadline: self.batch.deadline.clone(),
-            touched: Default::default(),
-            upserts: !is_legacy,
-            ignores_undeclared: self.request.dialect == Dialect::V3,
-            deep_updates: version::body_is_401(self.request),
-            patches: self.method == "PATCH",
-            unconditional: self
-                .request
-                .value("If-Match")
-                .is_some_and(|tags| tags == "*"),
+            written_rows: Default::default(),
+            write_rules: WriteRules {
+                upserts: !is_legacy,
+                ignores_undeclared: self.request.dialect == Dialect::V3,
+                allows_deep_updates: version::body_is_401(self.request),
+                allows_deltas: self.method == "PATCH",
+                waives_etags: self
+                    .request
+                    .value("If-Match")
+                    .is_some_and(|tags| tags == "*"),
+            },
             content_ids: Default::default(),
         }
     }

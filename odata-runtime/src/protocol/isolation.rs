@@ -139,7 +139,7 @@ impl Exchange<'_> {
             () if !level.eq_ignore_ascii_case("snapshot") => {
                 format!("The isolation is {}; it can be snapshot", excerpt(&level))
             }
-            () if !self.engine().features.snapshots => {
+            () if !self.endpoint.features.snapshots => {
                 "This service gives no snapshot isolation".to_owned()
             }
             () => return Ok(true),

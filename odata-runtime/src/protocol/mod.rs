@@ -4,6 +4,7 @@ mod batch;
 mod body;
 mod endpoint;
 mod exchange;
+mod features;
 #[cfg(test)]
 mod grammar_cases;
 mod headers;
@@ -22,6 +23,7 @@ mod version;
 mod write;
 
 pub(crate) use endpoint::Endpoint;
+pub(crate) use features::Features;
 pub(crate) use jobs::callback::Origins;
 pub(crate) use message::Body;
 pub use message::{Request, Response};

@@ -2,7 +2,7 @@
 
 use super::exchange::{Exchange, LinkState};
 use super::{Body, Response, legacy, negotiate, version};
-use crate::engine::{Contents, ResolvedPath, ResultSet, Session, UnitOfWork};
+use crate::engine::{Contents, Invoker, Reader, ResolvedPath, ResultSet, Session, UnitOfWork};
 use crate::error::{Code, Result};
 use crate::format::{self, Document, LinkBuilder, Style, Syntax, Typed, Version, escape};
 use crate::model::ValueKind;
@@ -94,14 +94,14 @@ impl Exchange<'_> {
                 .map(|tracks| tracks.spelling.clone());
             return Ok(self.applied(response, pages.into_iter().chain(tracks)));
         }
-        let mut found = session.find(resource).await?;
+        let mut found = Reader::new(&session).find(resource).await?;
         if let PathSuffix::EachFunction(invocation) = &resource.suffix {
-            found = Box::pin(session.call_on_each(&found, invocation)).await?;
+            found = Box::pin(Invoker::new(&session).call_on_each(&found, invocation)).await?;
         }
         let mut branch = match resource.suffix {
-            PathSuffix::Count => session.present(&found, reading).await?,
+            PathSuffix::Count => Reader::new(&session).present(&found, reading).await?,
             _ if is_raw(resource) => ResultSet::default(),
-            _ => session.present(&found, reading).await?,
+            _ => Reader::new(&session).present(&found, reading).await?,
         };
         let references = preferences
             .entity_references
@@ -175,7 +175,7 @@ impl Exchange<'_> {
     ) -> Option<String> {
         match is_raw(resource).then(|| Self::raw_value(resource, found)) {
             Some(Value::Stream(stream)) => stream.etag(),
-            _ => session.etag(found),
+            _ => Reader::new(&session).etag(found),
         }
     }
 

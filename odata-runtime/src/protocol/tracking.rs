@@ -7,7 +7,7 @@ use siphasher::sip128::{Hasher128, SipHasher24};
 use super::Response;
 use super::exchange::{Exchange, LinkState};
 use crate::backend::HistoryHead;
-use crate::engine::{ResolvedPath, ResultSet, Session, TrackedQuery};
+use crate::engine::{DeltaReader, Reader, ResolvedPath, ResultSet, Session, TrackedQuery};
 use crate::error::{Code, ODataError, Result};
 use crate::format::{self, Metadata, Style, query_link};
 use crate::plan::{PathSuffix, QueryDependencies, ReadPlan, Resource};
@@ -114,7 +114,7 @@ impl Exchange<'_> {
         let footprint = QueryDependencies::of(&self.engine().model, resource, reading)
             .filter(|_| !self.version.is_legacy());
         let head = match &footprint {
-            Some(footprint) => session.history(footprint).await?,
+            Some(footprint) => DeltaReader::new(session).history(footprint).await?,
             None => None,
         };
         let answer = match (footprint.zip(head), is_link) {
@@ -127,8 +127,8 @@ impl Exchange<'_> {
                     session,
                     TrackedQuery {
                         resource,
-                        reading,
-                        footprint: &footprint,
+                        plan: reading,
+                        dependencies: &footprint,
                         is_flat: style.flattens_deltas(self.version),
                     },
                     &head,
@@ -160,25 +160,32 @@ impl Exchange<'_> {
     ) -> Result<Response> {
         let TrackedQuery {
             resource,
-            reading,
-            footprint,
+            plan: reading,
+            dependencies: footprint,
             is_flat,
         } = tracked;
         let until = self
             .carried(AS_OF)
             .map_or(Ok(head.newest), |token| self.state_in(head, token))?;
-        let (found, token) = (session.find(resource).await?, self.token(head, until));
+        let (found, token) = (
+            Reader::new(&session).find(resource).await?,
+            self.token(head, until),
+        );
         let Some(from) = self.url.options.get("$deltatoken") else {
             let branch = match until == head.newest {
-                true => session.present(&found, reading).await?,
-                false => session.present_as_of(tracked, until).await?,
+                true => Reader::new(&session).present(&found, reading).await?,
+                false => {
+                    DeltaReader::new(session)
+                        .present_as_of(tracked, until)
+                        .await?
+                }
             };
             return self.page(tracked, &found, &branch, style, token);
         };
         self.url
             .options
             .refuse(&["$top", "$skip", "$orderby"], "a delta link")?;
-        let interval = session
+        let interval = DeltaReader::new(session)
             .interval(footprint, self.state_in(head, from)?, until)
             .await?;
         let (links, limits, query) = (self.links(), &self.engine().limits, &reading.query);
@@ -245,6 +252,6 @@ impl Exchange<'_> {
                 delta_link,
             },
         );
-        self.shown(tracked.resource, found, tracked.reading, branch, style)
+        self.shown(tracked.resource, found, tracked.plan, branch, style)
     }
 }

@@ -6,8 +6,8 @@ use super::exchange::Exchange;
 use super::read::is_raw;
 use super::{Response, headers, version};
 use crate::engine::{
-    BodyValue, ResultSet, Session, UnitOfWork, WriteMethod, WriteOutcome, WriteRequest,
-    inline_expansion,
+    BodyValue, Reader, ResultSet, Session, UnitOfWork, WriteMethod, WriteOutcome, WriteRequest,
+    carry_out, inline_expansion,
 };
 use crate::error::{Code, Result};
 use crate::format::Style;
@@ -155,7 +155,7 @@ impl Exchange<'_> {
         };
         let attempt = async |work: &UnitOfWork| {
             let session = work.session(self.origin());
-            let written = session.write(resource, &change).await?;
+            let written = carry_out(&session, resource, &change).await?;
             self.answer(&session, resource, &written, showing.as_ref())
                 .await
         };
@@ -203,10 +203,10 @@ impl Exchange<'_> {
         written: &WriteOutcome,
         showing: Option<&Showing>,
     ) -> Result<Response> {
-        let Some(found) = &written.found else {
+        let Some(found) = &written.result else {
             return Ok(Response::new(204));
         };
-        let mut response = match showing.filter(|_| !written.unseen) {
+        let mut response = match showing.filter(|_| !written.is_hidden) {
             None => Response::new(204),
             Some(showing)
                 if is_raw(resource) && !matches!(resource.suffix, PathSuffix::Media(_)) =>
@@ -219,28 +219,30 @@ impl Exchange<'_> {
                     &showing.style,
                 )?
             }
-            Some(Showing { ty, reading, style }) => match session.present(found, reading).await {
-                Ok(branch) => self.document(resource, ty, found, reading, &branch, style)?,
-                // The write stands although its result cannot be shown (Protocol 11.4.1.5).
-                Err(error)
-                    if error.status() < 500
-                        && !session.has_failed()
-                        && !matches!(
-                            resource.suffix,
-                            PathSuffix::Action(..) | PathSuffix::EachAction(..)
-                        ) =>
-                {
-                    Response::new(204)
+            Some(Showing { ty, reading, style }) => {
+                match Reader::new(&session).present(found, reading).await {
+                    Ok(branch) => self.document(resource, ty, found, reading, &branch, style)?,
+                    // The write stands although its result cannot be shown (Protocol 11.4.1.5).
+                    Err(error)
+                        if error.status() < 500
+                            && !session.has_failed()
+                            && !matches!(
+                                resource.suffix,
+                                PathSuffix::Action(..) | PathSuffix::EachAction(..)
+                            ) =>
+                    {
+                        Response::new(204)
+                    }
+                    Err(error) => return Err(error),
                 }
-                Err(error) => return Err(error),
-            },
+            }
         };
         let is_legacy = self.version.is_legacy();
         let is_action = matches!(resource.suffix, PathSuffix::Action(..));
         if let Some(id) = found
             .location
             .as_ref()
-            .filter(|_| written.created && !(is_legacy && is_action))
+            .filter(|_| written.is_created && !(is_legacy && is_action))
             .map(|place| self.links().url(place))
         {
             response = match response.status {
@@ -271,7 +273,7 @@ impl Exchange<'_> {
             response.maybe(
                 "ETag",
                 self.etag(session, resource, found)
-                    .filter(|_| !written.unseen),
+                    .filter(|_| !written.is_hidden),
             ),
             honoured.map(|wanted| wanted.spelling.clone()),
         );

@@ -7,16 +7,19 @@ use std::sync::Arc;
 
 use crate::Service;
 use crate::access::{Credentials, Policy, Rule, SignIn};
-use crate::backend::{CollectionAdapter, ErasedCollection, ListAdapter, Placement, Storage};
-use crate::engine::{Engine, RequestContext, Seed, UnitOfWork};
+use crate::backend::{
+    CollectionAdapter, ErasedCollection, ListAdapter, PlacedCollection, PlacedStore, Placement,
+    Storage,
+};
+use crate::engine::{Engine, RequestContext, Seed, SeedLinks, Seeder, UnitOfWork};
 use crate::error::{BuildError, ODataError};
 use crate::model::{self, Blueprint, Vocabulary};
+use crate::protocol::Features;
 use crate::protocol::Origins;
 use crate::protocol::{Dialect, Endpoint};
 use crate::registry::{
     Element, EntityType, PropertyType, Registration, Scope, SetDescriptor, Switches,
 };
-use crate::service::features::Features;
 use crate::store::{Access, Collection, Store};
 use crate::support::limits::Limits;
 use crate::value::Key;
@@ -120,7 +123,14 @@ impl ServiceBuilder {
             .map_or((None, navigation), |(set, navigation)| {
                 (Some(set.to_owned()), navigation)
             });
-        self.add_seed::<S>(set, [], Some((navigation.to_owned(), pairs.collect())))
+        self.add_seed::<S>(
+            set,
+            [],
+            Some(SeedLinks {
+                navigation: navigation.to_owned(),
+                pairs: pairs.collect(),
+            }),
+        )
     }
 
     #[track_caller]
@@ -128,14 +138,14 @@ impl ServiceBuilder {
         mut self,
         set: Option<String>,
         entities: impl IntoIterator<Item = T>,
-        links: Option<(String, Vec<(Key, Key)>)>,
+        links: Option<SeedLinks>,
     ) -> Self {
         let rows = entities
             .into_iter()
             .filter_map(|entity| entity.to_value().into_row())
             .collect();
         self.seeds.push(Seed {
-            at: Element::here(),
+            declared_at: Element::here(),
             ty: T::TYPE,
             type_name: type_name::<T>(),
             set,
@@ -148,12 +158,12 @@ impl ServiceBuilder {
     /// Keeps in this store, and not in memory, every set that is given no other place.
     #[track_caller]
     pub fn store(mut self, store: impl Store) -> Self {
-        self.placement
-            .stores
-            .retain(|(_, names, _)| names.is_some());
-        self.placement
-            .stores
-            .push((Element::here(), None, Arc::new(store)));
+        self.placement.stores.retain(|placed| placed.sets.is_some());
+        self.placement.stores.push(PlacedStore {
+            declared_at: Element::here(),
+            sets: None,
+            store: Arc::new(store),
+        });
         self
     }
 
@@ -164,11 +174,11 @@ impl ServiceBuilder {
         names: impl IntoIterator<Item = impl Into<String>>,
         store: impl Store,
     ) -> Self {
-        self.placement.stores.push((
-            Element::here(),
-            Some(names.into_iter().map(Into::into).collect()),
-            Arc::new(store),
-        ));
+        self.placement.stores.push(PlacedStore {
+            declared_at: Element::here(),
+            sets: Some(names.into_iter().map(Into::into).collect()),
+            store: Arc::new(store),
+        });
         self
     }
 
@@ -215,9 +225,12 @@ impl ServiceBuilder {
         self.blueprint
             .lists
             .extend((!custom.is_writable()).then(|| (T::TYPE, name.clone())));
-        self.placement
-            .customs
-            .push((Element::here(), T::TYPE, name, Arc::new(custom)));
+        self.placement.collections.push(PlacedCollection {
+            declared_at: Element::here(),
+            entity_type: T::TYPE,
+            set: name,
+            collection: Arc::new(custom),
+        });
         self
     }
 
@@ -381,19 +394,13 @@ impl ServiceBuilder {
         let storage = Storage::open(&model, self.placement, &self.limits, features.asynchronous)
             .await
             .map_err(BuildError::new)?;
-        let core = Arc::new(Engine {
-            storage: Arc::new(storage),
-            model,
-            limits: self.limits,
-            features,
-            state: self.state,
-        });
+        let core = Arc::new(Engine::new(model, storage, self.limits, self.state));
         let failed = |error: ODataError| BuildError::new(vec![error.to_string()]);
         let work = UnitOfWork::begin(&core, Access::SETUP)
             .await
             .map_err(failed)?;
-        let problems = work
-            .session(RequestContext::none())
+        let session = work.session(RequestContext::internal());
+        let problems = Seeder::new(&session)
             .seed(&self.seeds)
             .await
             .map_err(failed)?;
@@ -405,7 +412,7 @@ impl ServiceBuilder {
             dialect: Dialect::V4,
             hosting: Arc::default(),
             endpoint: Arc::new(
-                Endpoint::new(core, self.sign_in, policy)
+                Endpoint::new(core, features, self.sign_in, policy)
                     .map_err(ODataError::internal)
                     .map_err(failed)?,
             ),

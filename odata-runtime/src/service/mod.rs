@@ -1,7 +1,6 @@
 //! A service that is built, and the settings of one of its roots.
 
 pub(crate) mod builder;
-pub(crate) mod features;
 
 use std::fmt;
 use std::sync::Arc;

@@ -5,121 +5,123 @@ use std::collections::BTreeSet;
 use futures_util::future::BoxFuture;
 
 use super::{Interval, TrackedQuery};
+use crate::backend::{Direction, LinkFilter};
 use crate::error::Result;
-use crate::model::{DataSet, Lookup, Route, SetId};
+use crate::model::{DataSet, LinkId, Lookup, Route, SetId};
 use crate::plan::{BoundNavigation, Projection};
 use crate::store::Lock;
 use crate::value::Key;
 
-/// Keys of a set. `None` stands for all of them.
-type Affected = Option<BTreeSet<Key>>;
+/// The entities of a set that may look different now.
+pub(super) enum Affected {
+    Keys(BTreeSet<Key>),
+    All,
+}
+
+impl Affected {
+    fn none() -> Self {
+        Self::Keys(BTreeSet::new())
+    }
+}
 
 impl Interval {
-    pub(super) async fn affected(
-        &self,
-        TrackedQuery {
-            footprint,
-            reading,
-            resource,
-            ..
-        }: TrackedQuery<'_>,
-    ) -> Result<Affected> {
-        let is_written = |holdings: &BTreeSet<DataSet>| {
-            holdings
+    pub(super) async fn affected(&self, tracked: TrackedQuery<'_>) -> Result<Affected> {
+        let dependencies = tracked.dependencies;
+        let is_written = |data_sets: &BTreeSet<DataSet>| {
+            data_sets
                 .iter()
-                .any(|holding| self.written.touches(*holding))
+                .any(|data_set| self.written.touches(*data_set))
         };
-        if !is_written(&footprint.all) {
-            return Ok(Some(BTreeSet::new()));
+        if !is_written(&dependencies.all) {
+            return Ok(Affected::none());
         }
-        if is_written(&footprint.consulted) || resource.source().is_some() {
-            return Ok(None);
+        if is_written(&dependencies.consulted) || tracked.resource.source().is_some() {
+            return Ok(Affected::All);
         }
-        self.in_set(footprint.set, &reading.projection).await
+        self.affected_in(dependencies.set, &tracked.plan.projection)
+            .await
     }
 
-    fn in_set<'a>(
+    /// The entities of a set that have been written, or from which something written is expanded.
+    fn affected_in<'a>(
         &'a self,
         set: SetId,
         projection: &'a Projection,
     ) -> BoxFuture<'a, Result<Affected>> {
         Box::pin(async move {
             let mut keys: BTreeSet<_> = self.written.keys(set).cloned().collect();
-            for (link, below) in projection
-                .children
-                .iter()
-                .filter_map(|child| Some((child.link()?, &child.projection)))
-            {
-                let parents = match link.route.set() {
-                    Some(target) => match self.in_set(target, below).await? {
-                        Some(targets) => self.parents(set, link, &Vec::from_iter(targets)).await?,
-                        None => None,
-                    },
-                    // No index leads back to what contains an entity.
-                    None => (!self.reaches_written(below)).then(BTreeSet::new),
+            for child in &projection.children {
+                let Some(navigation) = child.link() else {
+                    continue;
                 };
-                let Some(parents) = parents else {
-                    return Ok(None);
+                let parents = match navigation.route.set() {
+                    Some(target_set) => {
+                        match self.affected_in(target_set, &child.projection).await? {
+                            Affected::Keys(targets) => {
+                                self.parents(set, navigation, &Vec::from_iter(targets))
+                                    .await?
+                            }
+                            Affected::All => Affected::All,
+                        }
+                    }
+                    // No index leads back to the container of an entity.
+                    None if self.expands_written(&child.projection) => Affected::All,
+                    None => Affected::none(),
                 };
-                keys.extend(parents);
+                match parents {
+                    Affected::Keys(parents) => keys.extend(parents),
+                    Affected::All => return Ok(Affected::All),
+                }
             }
-            Ok(Some(keys))
+            Ok(Affected::Keys(keys))
         })
     }
 
-    fn reaches_written(&self, projection: &Projection) -> bool {
+    /// Whether a projection expands, at any depth, a set or links that have been written.
+    fn expands_written(&self, projection: &Projection) -> bool {
+        let is_written = |navigation: &BoundNavigation| {
+            navigation
+                .route
+                .data_sets()
+                .any(|data_set| self.written.touches(data_set))
+        };
         projection.children.iter().any(|child| {
-            let is_written = |link: &BoundNavigation| {
-                link.route
-                    .data_sets()
-                    .any(|holding| self.written.touches(holding))
-            };
-            child.link().is_some_and(is_written) || self.reaches_written(&child.projection)
+            child.link().is_some_and(is_written) || self.expands_written(&child.projection)
         })
     }
 
-    /// The entities of a set from which a link leads, or has led, to one of the targets, and those whose links changed.
+    /// The entities of a set from which a navigation property leads, or has led, to one of the
+    /// targets.
     async fn parents(
         &self,
         set: SetId,
-        link: &BoundNavigation,
+        navigation: &BoundNavigation,
         targets: &[Key],
     ) -> Result<Affected> {
-        let (model, store) = (self.after.model(), self.after.store());
-        match &link.route {
+        let model = self.after.model();
+        match navigation.route {
             Route::Linked {
                 links, backward, ..
-            } => {
-                let near = |(source, target): &(Key, Key)| {
-                    if *backward {
-                        target.clone()
-                    } else {
-                        source.clone()
-                    }
-                };
-                let mut keys: BTreeSet<_> = self.written.pairs(*links).map(near).collect();
-                if !targets.is_empty() {
-                    let known = store.links(*links, Some((!backward, targets))).await?;
-                    keys.extend(
-                        targets
-                            .iter()
-                            .flat_map(|target| known.ends(!backward, target))
-                            .cloned(),
-                    );
-                }
-                Ok(Some(keys))
-            }
-            _ if targets.is_empty() => Ok(Some(BTreeSet::new())),
+            } => self
+                .linked_parents(links, Direction::of(backward), targets)
+                .await
+                .map(Affected::Keys),
+            _ if targets.is_empty() => Ok(Affected::none()),
+            // The parents are the dependents of the targets.
             Route::Matching {
-                fields,
+                ref fields,
                 lookup: Lookup::Key,
                 ..
             } => {
-                let Some(lookup) = model.lookup(set, model[link.navigation].owner, fields) else {
-                    return Ok(None);
+                let Some(lookup) = model.lookup(set, model[navigation.navigation].owner, fields)
+                else {
+                    return Ok(Affected::All);
                 };
-                let rows = store.find(set, lookup, targets, Lock::None).await?;
-                Ok(Some(
+                let rows = self
+                    .after
+                    .find_rows(set, lookup, targets, Lock::None)
+                    .await?;
+                Ok(Affected::Keys(
                     rows.iter()
                         .flatten()
                         .map(|row| Key::of(&**row, model.key_of(set)))
@@ -127,30 +129,70 @@ impl Interval {
                 ))
             }
             Route::Matching {
-                set: target,
+                set: target_set,
                 lookup,
                 ..
-            } => {
-                let ((owner, foreign_key), mut keys) =
-                    (model.lookup_fields(*target, *lookup), BTreeSet::new());
-                for state in [&self.before, &self.after] {
-                    let rows = state
-                        .store()
-                        .find(*target, Lookup::Key, targets, Lock::None)
-                        .await?;
-                    let holders = rows
-                        .iter()
-                        .flatten()
-                        .filter(|row| model.is_instance(&***row, owner));
-                    keys.extend(
-                        holders
-                            .map(|row| Key::of(&**row, foreign_key))
-                            .filter(|key| !key.has_null()),
-                    );
-                }
-                Ok(Some(keys))
-            }
-            Route::Contained { .. } => Ok(None),
+            } => self
+                .principals(target_set, lookup, targets)
+                .await
+                .map(Affected::Keys),
+            Route::Contained { .. } => Ok(Affected::All),
         }
+    }
+
+    /// The entities that are linked to one of the targets, and those whose links have changed.
+    async fn linked_parents(
+        &self,
+        id: LinkId,
+        direction: Direction,
+        targets: &[Key],
+    ) -> Result<BTreeSet<Key>> {
+        let starts = self.written.links(id).map(|link| match direction {
+            Direction::Forward => link.source.clone(),
+            Direction::Backward => link.target.clone(),
+        });
+        let mut keys: BTreeSet<_> = starts.collect();
+        if !targets.is_empty() {
+            let back = direction.reversed();
+            let links = self
+                .after
+                .transaction()
+                .links(id, LinkFilter::From(back, targets))
+                .await?;
+            keys.extend(
+                targets
+                    .iter()
+                    .flat_map(|target| links.ends(back, target))
+                    .cloned(),
+            );
+        }
+        Ok(keys)
+    }
+
+    /// The keys that some dependents refer to in either state. `foreign_key` is the index of the
+    /// fields by which they refer.
+    async fn principals(
+        &self,
+        set: SetId,
+        foreign_key: Lookup,
+        dependents: &[Key],
+    ) -> Result<BTreeSet<Key>> {
+        let model = self.after.model();
+        let (owner, fields) = model.lookup_fields(set, foreign_key);
+        let mut keys = BTreeSet::new();
+        for state in [&self.before, &self.after] {
+            let rows = state
+                .find_rows(set, Lookup::Key, dependents, Lock::None)
+                .await?;
+            let rows = rows
+                .iter()
+                .flatten()
+                .filter(|row| model.is_instance(&***row, owner));
+            keys.extend(
+                rows.map(|row| Key::of(&**row, fields))
+                    .filter(|key| !key.has_null()),
+            );
+        }
+        Ok(keys)
     }
 }

@@ -1,23 +1,29 @@
-//! Change tracking. A delta is the difference between two results of one query, each as the caller would have read it.
+//! Change tracking. A delta is the difference between two results of one query, each as the caller
+//! would have read it.
 //!
-//! The history gives the earlier states, and says which members can differ at all. Since both results pass the caller's
-//! rules, a delta holds nothing that a read at one of the two times would not have shown.
+//! The history gives the earlier states, and says which members can differ at all. Both results
+//! pass the caller's rules, so a delta holds nothing that a read at one of the two times would not
+//! have shown.
 
 mod affected;
 mod compare;
+mod interval;
 mod moved;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeBounds;
 use std::sync::Arc;
 
-use compare::Alike;
+use interval::Interval;
 
-use super::query::{Page, Selection, SelectionSource};
-use super::{ResultNode, ResultSet, Session};
-use crate::backend::{HistoryHead, Overlay, RowImage};
+use super::authorize::Authorizer;
+use super::data::{Page, ResultSet, Selection, SelectionSource};
+use super::read::Reader;
+use super::request::Session;
+use crate::backend::{HistoryHead, Overlay, PastImage};
 use crate::error::Result;
-use crate::model::Lookup;
-use crate::plan::{Cursor, QueryDependencies, QueryPlan, ReadPlan, Resource};
+use crate::model::{Lookup, Model, SetId};
+use crate::plan::{QueryDependencies, QueryPlan, ReadPlan, Resource};
 use crate::store::Lock;
 use crate::value::{Key, Value};
 
@@ -25,86 +31,103 @@ use crate::value::{Key, Value};
 #[derive(Clone, Copy)]
 pub(crate) struct TrackedQuery<'a> {
     pub(crate) resource: &'a Resource,
-    pub(crate) reading: &'a ReadPlan,
-    pub(crate) footprint: &'a QueryDependencies,
-    /// Whether a delta is written as a list of entities and links.
+    pub(crate) plan: &'a ReadPlan,
+    pub(crate) dependencies: &'a QueryDependencies,
+    /// Whether its delta is written as one list of entities and links.
     pub(crate) is_flat: bool,
 }
 
-/// Two states of the data, and what has been written between them.
-pub(crate) struct Interval {
-    before: Session,
-    after: Session,
-    written: Overlay,
+/// Reads one state of the data for a tracked query, and finds earlier states.
+#[derive(Clone, Copy)]
+pub(crate) struct DeltaReader<'a> {
+    session: &'a Session,
+    model: &'a Model,
 }
 
-impl Session {
-    /// The history that a query needs, unless that is in several stores, or the session reads its own writes.
+impl<'a> DeltaReader<'a> {
+    pub(crate) fn new(session: &'a Session) -> Self {
+        Self {
+            session,
+            model: session.model(),
+        }
+    }
+
+    /// The extent of the history that a query needs. There is none if that is in several stores, or
+    /// if the session reads its own writes.
     pub(crate) async fn history(
-        &self,
-        footprint: &QueryDependencies,
+        self,
+        dependencies: &QueryDependencies,
     ) -> Result<Option<HistoryHead>> {
-        self.store().head(&footprint.all).await
+        self.session
+            .transaction()
+            .history_head(&dependencies.all)
+            .await
     }
 
-    /// Undoes the changes that have these numbers. The newest comes first.
-    fn undoing(&self, changes: &[(i64, RowImage)], numbers: impl Fn(i64) -> bool) -> Overlay {
-        let facts = changes
-            .iter()
-            .filter(|(number, _)| numbers(*number))
-            .map(|(_, fact)| fact.clone());
-        Overlay::default().with(self.model(), facts)
-    }
-
+    /// The states after the changes with the numbers `from` and `until`.
     pub(crate) async fn interval(
-        &self,
-        footprint: &QueryDependencies,
+        self,
+        dependencies: &QueryDependencies,
         from: i64,
         until: i64,
     ) -> Result<Interval> {
-        let changes = self.store().since(from, &footprint.all).await?;
+        let changes = self
+            .session
+            .transaction()
+            .changes_since(from, &dependencies.all)
+            .await?;
         Ok(Interval {
-            before: self.through(Arc::new(self.undoing(&changes, |_| true))),
-            after: self.through(Arc::new(self.undoing(&changes, |number| number > until))),
-            written: self.undoing(&changes, |number| number <= until),
+            before: self.session.with_overlay(Arc::new(self.undo(&changes, ..))),
+            after: self
+                .session
+                .with_overlay(Arc::new(self.undo(&changes, until.saturating_add(1)..))),
+            written: self.undo(&changes, ..=until),
         })
     }
 
-    /// A page as it was after a change. All pages must show the state that the delta link starts from: a client would
-    /// otherwise keep an entity that has come and gone in between.
+    /// A page as it was after the change with a number. All pages must show the state that the
+    /// delta link starts from, or a client would keep an entity that has come and gone in between.
     pub(crate) async fn present_as_of(
-        &self,
+        self,
         tracked: TrackedQuery<'_>,
         number: i64,
     ) -> Result<ResultSet> {
         let TrackedQuery {
             resource,
-            reading,
-            footprint,
+            plan,
+            dependencies,
             ..
         } = tracked;
-        let undone =
-            Arc::new(self.undoing(&self.store().since(number, &footprint.all).await?, |_| true));
-        let (past, query) = (self.through(undone.clone()), &reading.query);
-        let found = past.find(resource).await?;
-        let selection = found.selection();
-        if undone.is_empty()
-            || !matches!(selection.source, SelectionSource::Set(_))
-            || footprint
+        let query = &plan.query;
+        let changes = self
+            .session
+            .transaction()
+            .changes_since(number, &dependencies.all)
+            .await?;
+        let undone = Arc::new(self.undo(&changes, ..));
+        let past = self.session.with_overlay(undone.clone());
+        let past = DeltaReader::new(&past);
+        let resolved = past.reader().find(resource).await?;
+        let selection = resolved.selection();
+        let can_start_from_present = !undone.is_empty()
+            && matches!(selection.source, SelectionSource::Set(_))
+            && !dependencies
                 .consulted
                 .iter()
-                .any(|holding| undone.touches(*holding))
-            || query
+                .any(|data_set| undone.touches(*data_set))
+            && query
                 .cursor
                 .as_ref()
-                .is_some_and(|cursor| cursor.digest.is_some())
-        {
-            return past.present(&found, reading).await;
+                .is_none_or(|cursor| cursor.digest.is_none());
+        if !can_start_from_present {
+            return past.reader().present(&resolved, plan).await;
         }
-        // The store can page only the present. The page is among what has changed and as many more members as that.
-        let mut keys: BTreeSet<_> = undone.keys(footprint.set).cloned().collect();
+        // A store can page only the present. The past page is among the entities that have changed
+        // and a present page that is longer by their number.
+        let mut keys: BTreeSet<_> = undone.keys(dependencies.set).cloned().collect();
         let top = Some(query.wanted().saturating_add(keys.len()));
-        let now = self
+        let present_page = self
+            .reader()
             .select(
                 &selection,
                 &QueryPlan {
@@ -116,160 +139,80 @@ impl Session {
             )
             .await?;
         keys.extend(
-            now.members
+            present_page
+                .members
                 .iter()
-                .map(|member| self.model().identity(member)),
+                .map(|member| self.model.identity(member)),
         );
-        let then = past
-            .select(&past.among(&selection, &Vec::from_iter(keys)).await?, query)
-            .await?;
-        past.present_page(
-            Page {
-                count: now.count,
-                ..then
-            },
-            &reading.projection,
-        )
-        .await
+        let candidates = past.among(&selection, &Vec::from_iter(keys)).await?;
+        let past_page = past.reader().select(&candidates, query).await?;
+        past.reader()
+            .expand_page(
+                Page {
+                    count: present_page.count,
+                    ..past_page
+                },
+                &plan.projection,
+            )
+            .await
     }
 
-    /// Narrows a selection from a set to some keys, which are in order.
-    async fn among(&self, selection: &Selection, keys: &[Key]) -> Result<Selection> {
+    /// An overlay that undoes the changes whose numbers are in a range.
+    fn undo(self, newest_first: &[PastImage], numbers: impl RangeBounds<i64>) -> Overlay {
+        let chosen = newest_first
+            .iter()
+            .filter(|past| numbers.contains(&past.number));
+        Overlay::default().with(self.model, chosen.map(|past| past.image.clone()))
+    }
+
+    /// Narrows a selection from a set to some keys, which must be in order.
+    async fn among(self, selection: &Selection, keys: &[Key]) -> Result<Selection> {
         let SelectionSource::Set(set) = selection.source else {
             return Ok(selection.clone());
         };
         let rows = self
-            .store()
-            .find(set, Lookup::Key, keys, Lock::None)
+            .session
+            .find_rows(set, Lookup::Key, keys, Lock::None)
             .await?;
-        let source = SelectionSource::Values(rows.into_iter().flatten().map(Value::row).collect());
-        Ok(Selection {
-            source,
-            steps: selection.steps.clone(),
-        })
+        Ok(selection.over(rows.into_iter().flatten().map(Value::row).collect()))
     }
 
-    /// The members of the result that have these keys, or all.
+    /// The members of a query's result, by their keys. With `keys`, only those are looked at.
     async fn members_by_key(
-        &self,
+        self,
         tracked: TrackedQuery<'_>,
         keys: Option<&[Key]>,
-    ) -> Result<Members> {
-        let (mut selection, query) = (
-            self.find(tracked.resource).await?.selection(),
-            &tracked.reading.query,
-        );
+    ) -> Result<BTreeMap<Key, Value<'static>>> {
+        let mut selection = self.reader().find(tracked.resource).await?.selection();
         if let Some(keys) = keys {
             selection = self.among(&selection, keys).await?;
         }
-        let (transformations, filter) = (query.transformations.clone(), query.filter.clone());
-        let members = self
-            .select(
-                &selection,
-                &QueryPlan {
-                    transformations,
-                    filter,
-                    ..QueryPlan::default()
-                },
-            )
-            .await?
-            .members;
+        let QueryPlan {
+            transformations,
+            filter,
+            ..
+        } = &tracked.plan.query;
+        let unpaged = QueryPlan {
+            transformations: transformations.clone(),
+            filter: filter.clone(),
+            ..QueryPlan::default()
+        };
+        let members = self.reader().select(&selection, &unpaged).await?.members;
         Ok(members
             .into_iter()
-            .map(|member| (self.model().identity(&member), member))
+            .map(|member| (self.model.identity(&member), member))
             .collect())
     }
 
-    async fn nodes_of(
-        &self,
-        tracked: TrackedQuery<'_>,
-        members: &mut Members,
-        keys: &[Key],
-    ) -> Result<Vec<ResultNode>> {
-        let members = keys.iter().filter_map(|key| members.remove(key)).collect();
-        self.present_at(members, &tracked.reading.projection, 0)
+    /// Those of a set's entities with these keys that the caller may read.
+    async fn readable(self, set: SetId, keys: BTreeSet<Key>) -> Result<Vec<Value<'static>>> {
+        let readable = Selection::guarded(&Authorizer::new(self.session).readable_set(set));
+        self.reader()
+            .members(&self.among(&readable, &Vec::from_iter(keys)).await?)
             .await
     }
-}
 
-type Members = BTreeMap<Key, Value<'static>>;
-
-impl Interval {
-    /// The first `size` members after the cursor that differ, in key order.
-    pub(crate) async fn delta(
-        &self,
-        tracked: TrackedQuery<'_>,
-        cursor: Option<&Cursor>,
-        size: usize,
-        alike: Alike<'_>,
-    ) -> Result<ResultSet> {
-        let (
-            Self { before, after, .. },
-            TrackedQuery {
-                footprint, reading, ..
-            },
-        ) = (self, tracked);
-        let start = cursor.map(|cursor| Key::new(cursor.values.clone()));
-        let is_ahead = |key: &Key| start.as_ref().is_none_or(|start| key > start);
-        let (affected, mut nodes) = (self.affected(tracked).await?, Vec::new());
-        let affected = affected.map(|keys| keys.into_iter().filter(is_ahead).collect::<Vec<_>>());
-        let at_once = size.saturating_add(1).clamp(64, 1_024);
-        let lots: Vec<_> = affected
-            .as_ref()
-            .map_or(vec![None], |keys| keys.chunks(at_once).map(Some).collect());
-        'lots: for lot in lots {
-            let (mut old, mut new) = (
-                before.members_by_key(tracked, lot).await?,
-                after.members_by_key(tracked, lot).await?,
-            );
-            let keys: BTreeSet<_> = old
-                .keys()
-                .chain(new.keys())
-                .filter(|key| is_ahead(key))
-                .cloned()
-                .collect();
-            for keys in Vec::from_iter(keys).chunks(at_once) {
-                after.origin.deadline.checkpoint().await?;
-                let (old, new) = (
-                    before.nodes_of(tracked, &mut old, keys).await?,
-                    after.nodes_of(tracked, &mut new, keys).await?,
-                );
-                nodes.extend(compare::members(
-                    after.model(),
-                    old,
-                    new,
-                    &reading.projection,
-                    false,
-                    alike,
-                ));
-                after
-                    .limits()
-                    .held_rows
-                    .check(nodes.len(), "The number of changes")?;
-                if nodes.len() > size {
-                    break 'lots;
-                }
-            }
-        }
-        nodes.sort_by_cached_key(|node| after.model().identity(&node.value));
-        let last = size
-            .checked_sub(1)
-            .and_then(|last| nodes.get(last))
-            .filter(|_| nodes.len() > size);
-        let next = last.map(|last| Cursor::new(after.model().identity(&last.value).parts(), 0));
-        nodes.truncate(size);
-        if tracked.is_flat {
-            self.add_lost_links(nodes.iter_mut().collect(), &reading.projection, 0)
-                .await?;
-        }
-        after
-            .explain_removals(&mut nodes, footprint.set, &reading.projection)
-            .await?;
-        Ok(ResultSet {
-            nodes,
-            next,
-            count: None,
-            is_delta: true,
-        })
+    fn reader(self) -> Reader<'a> {
+        Reader::new(self.session)
     }
 }

@@ -1,14 +1,15 @@
 //! Finds the links that an expanded entity has lost while it moved to another parent.
 //!
-//! A nested delta shows such an entity whole. A flat one only adds and removes links, so a client that has had the entity
-//! under its former parent would keep the old ones.
+//! A nested delta shows such an entity whole. A flat one only adds and removes links, so a client
+//! that has had the entity under its former parent would keep the old links.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use futures_util::future::BoxFuture;
 
-use super::Interval;
-use crate::engine::{DeltaState, ResultNode};
+use super::compare::state_after_leaving;
+use super::{DeltaReader, Interval};
+use crate::engine::data::{DeltaState, ResultNode};
 use crate::error::Result;
 use crate::model::SetId;
 use crate::plan::Projection;
@@ -24,17 +25,20 @@ impl Interval {
         Box::pin(async move {
             for (position, child) in projection.children.iter().enumerate() {
                 let below = &child.projection;
-                let Some(link) = child
-                    .link()
-                    .filter(|_| below.children.iter().any(|own| own.link().is_some()))
-                else {
+                let expands_further = below
+                    .children
+                    .iter()
+                    .any(|grandchild| grandchild.link().is_some());
+                let Some(navigation) = child.link().filter(|_| expands_further) else {
                     continue;
                 };
-                let branches = nodes
+                let results = nodes
                     .iter_mut()
                     .filter_map(|node| node.children.get_mut(position));
-                let mut members: Vec<_> = branches.flat_map(|branch| &mut branch.nodes).collect();
-                if let Some(set) = link.route.set().filter(|_| !below.is_correlated()) {
+                let mut members: Vec<_> = results.flat_map(|result| &mut result.nodes).collect();
+                if !below.is_correlated()
+                    && let Some(set) = navigation.route.set()
+                {
                     self.compare_with_past(&mut members, set, below, depth + 1)
                         .await?;
                 }
@@ -44,6 +48,7 @@ impl Interval {
         })
     }
 
+    /// Adds to each entity that is new under its parent the related entities that it no longer has.
     async fn compare_with_past(
         &self,
         nodes: &mut [&mut ResultNode],
@@ -51,42 +56,45 @@ impl Interval {
         projection: &Projection,
         depth: usize,
     ) -> Result<()> {
-        let (before, model) = (&self.before, self.before.model());
-        let keys: BTreeSet<_> = nodes
-            .iter()
-            .filter(|node| node.delta_state == DeltaState::New)
-            .map(|node| model.identity(&node.value))
-            .collect();
-        let entities = before.visible(set, &Vec::from_iter(keys)).await?;
-        let past = before.present_at(entities, projection, depth).await?;
-        let past: BTreeMap<_, _> = past
-            .iter()
-            .map(|node| (model.identity(&node.value), node))
-            .collect();
-        for node in nodes
+        let before = DeltaReader::new(&self.before);
+        let identity = |node: &ResultNode| before.model.identity(&node.value);
+        let arrived: Vec<_> = nodes
             .iter_mut()
             .filter(|node| node.delta_state == DeltaState::New)
-        {
-            let Some(old) = past.get(&model.identity(&node.value)) else {
+            .collect();
+        let keys = arrived.iter().map(|node| identity(node)).collect();
+        let past = before
+            .reader()
+            .expand(before.readable(set, keys).await?, projection, depth)
+            .await?;
+        let past: BTreeMap<_, _> = past.iter().map(|node| (identity(node), node)).collect();
+        for node in arrived {
+            let Some(old) = past.get(&identity(node)) else {
                 continue;
             };
-            let branches = projection
+            for ((child, old), new) in projection
                 .children
                 .iter()
                 .zip(&old.children)
-                .zip(&mut node.children);
-            for ((child, old), new) in branches.filter(|((child, _), _)| child.link().is_some()) {
-                let kept: BTreeSet<_> = new
-                    .nodes
-                    .iter()
-                    .map(|member| model.identity(&member.value))
-                    .collect();
+                .zip(&mut node.children)
+            {
+                if child.link().is_none() {
+                    continue;
+                }
+                let kept: BTreeSet<_> = new.nodes.iter().map(identity).collect();
                 let lost = old
                     .nodes
                     .iter()
-                    .filter(|member| !kept.contains(&model.identity(&member.value)));
-                new.nodes
-                    .splice(..0, lost.map(|member| member.clone().removed_from(child)));
+                    .filter(|member| !kept.contains(&identity(member)));
+                let delta_state = state_after_leaving(child);
+                new.nodes.splice(
+                    ..0,
+                    lost.map(|member| ResultNode {
+                        children: Vec::new(),
+                        delta_state,
+                        ..member.clone()
+                    }),
+                );
             }
         }
         Ok(())

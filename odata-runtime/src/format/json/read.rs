@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use super::geo;
-use crate::engine::{BodyMember, BodyObject, BodyValue, MemberKind};
+use crate::engine::{BodyMember, BodyObject, BodyValue, MemberKind, Removal};
 use crate::model::{Model, TypeRef, ValueKind};
 use crate::support::json::Json;
 use crate::support::wording::excerpt;
@@ -120,7 +120,7 @@ fn read_instance(members: &[(String, Json)]) -> Result<BodyObject<'_>, ValueErro
             ("", "type") => object.type_name = Some(url_fragment(text()?)),
             ("", "id") if !value.is_null() => object.id = Some(text()?),
             ("", "etag") => object.etag = Some(text()?),
-            ("", "removed") => object.removed = Some(has_reason_deleted(value)),
+            ("", "removed") => object.removed = Some(removal_in(value)),
             (_, "bind") => add_member(property, MemberKind::Bind),
             (_, "delta") => add_member(property, MemberKind::Delta),
             (_, "type" | "mediaContentType") => {
@@ -151,7 +151,7 @@ fn read_instance(members: &[(String, Json)]) -> Result<BodyObject<'_>, ValueErro
 fn read_deleted_entity<'a>(json: &'a Json, suffix: &str) -> Result<BodyObject<'a>, ValueError> {
     Ok(BodyObject {
         id: Some(required_string(json, suffix, "id")?),
-        removed: Some(has_reason_deleted(json)),
+        removed: Some(removal_in(json)),
         ..BodyObject::default()
     })
 }
@@ -184,9 +184,9 @@ fn required_string<'a>(json: &'a Json, suffix: &str, name: &str) -> Result<&'a s
     expect_string(name, required_member(json, suffix, name)?)
 }
 
-/// Whether a removal says that the entity is deleted, and has not just left the collection.
-fn has_reason_deleted(removal: &Json) -> bool {
-    removal.get("reason").and_then(Json::as_str) == Some("deleted")
+/// The removal that the `reason` in an object asks for.
+fn removal_in(removal: &Json) -> Removal {
+    Removal::for_reason(removal.get("reason").and_then(Json::as_str))
 }
 
 /// Decodes a value that has no declared type by its JSON type alone.

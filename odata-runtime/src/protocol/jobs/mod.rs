@@ -184,7 +184,7 @@ impl Endpoint {
         let (preferences, limits) = (Preferences::parse(&header), &self.engine.limits);
         let callback = preferences
             .callback
-            .filter(|callback| self.engine.features.callbacks.allows(&callback.value));
+            .filter(|callback| self.features.callbacks.allows(&callback.value));
         if (preferences.respond_async.is_none() && callback.is_none()) || request.method == "HEAD" {
             return Ok(None);
         }

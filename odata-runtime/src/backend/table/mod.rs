@@ -1,0 +1,171 @@
+//! The back end for sets in a [`Store`], which knows only tables of flat rows.
+//!
+//! `layout` decides the tables and columns. `flatten` and `document` turn entities into rows and
+//! back. `docs/sql.md` describes the result, which is a storage format.
+
+mod document;
+mod enumerations;
+mod flatten;
+mod history;
+mod jobs;
+mod layout;
+mod streams;
+mod transaction;
+
+use std::sync::Arc;
+
+use futures_util::{StreamExt, stream};
+pub(crate) use jobs::{JobRecord, JobSummary, JobTable};
+use layout::Layouts;
+pub(crate) use layout::{FieldLayout, Presence, SetLayout, TypeLayout, scalar_type, stored_name};
+pub(crate) use transaction::TableTransaction;
+
+use super::contract::{
+    Backend, BackendTransaction, EntityWrite, Link, LinkFilter, NextNumber, SetContents,
+};
+use super::history::History;
+use super::{EntityTable, LinkPairs, PlacedStore};
+use crate::error::Result;
+use crate::model::{LinkId, Lookup, Model, SetId};
+use crate::store::{Ability, Access, Lock, Pending, Store};
+use crate::support::limits::{Limit, Limits};
+use crate::value::{Key, SharedInstance};
+
+pub(crate) struct TableBackend {
+    model: Arc<Model>,
+    pub(crate) store: Arc<dyn Store>,
+    pub(crate) layouts: Layouts,
+    held_rows: Limit,
+    /// The most changes that the history keeps.
+    history_length: usize,
+}
+
+/// The span of one call to a store. It names the table, and no value.
+pub(super) fn store_span(call: &'static str, table: &str) -> tracing::Span {
+    tracing::debug_span!("odata.store", call, table)
+}
+
+impl TableBackend {
+    /// Lays out the tables of these sets, and lets the store check or create them.
+    ///
+    /// # Errors
+    ///
+    /// With each clash of names, or else with each problem that the store reports.
+    pub(super) async fn open(
+        model: &Arc<Model>,
+        placed: PlacedStore,
+        sets: &[SetId],
+        limits: &Limits,
+        keeps_jobs: bool,
+    ) -> Result<Self, Vec<String>> {
+        let layouts = Layouts::new(model, sets, keeps_jobs)?;
+        if let Err(error) = placed.store.open(&layouts.schema).await {
+            let problems = match error.details() {
+                [] => std::slice::from_ref(&error),
+                details => details,
+            };
+            let declared_at = placed.declared_at;
+            return Err(problems
+                .iter()
+                .map(|problem| format!("{declared_at}: {problem}"))
+                .collect());
+        }
+        Ok(Self {
+            model: model.clone(),
+            store: placed.store,
+            layouts,
+            held_rows: limits.held_rows,
+            history_length: limits.history,
+        })
+    }
+}
+
+impl Backend for TableBackend {
+    fn begin(self: Arc<Self>, access: Access) -> Arc<dyn BackendTransaction> {
+        Arc::new(Arc::new(TableTransaction::new(self, access)))
+    }
+
+    fn offers(&self, ability: Ability) -> bool {
+        self.store.offers(ability)
+    }
+
+    fn job_table(self: Arc<Self>) -> Option<JobTable> {
+        let table = self.layouts.jobs.clone()?;
+        Some(JobTable::Shared(self, table))
+    }
+}
+
+// The transaction is shared with the streams of the entities that it reads, which fetch their
+// bytes through it. So the trait is implemented for the `Arc`.
+impl BackendTransaction for Arc<TableTransaction> {
+    fn read_set(&self, set: SetId) -> Result<SetContents<'_>> {
+        Ok(SetContents::Batches(
+            stream::once(self.read_all(set)).boxed(),
+        ))
+    }
+
+    fn find<'a>(
+        &'a self,
+        set: SetId,
+        lookup: Lookup,
+        values: &'a [Key],
+        lock: Lock,
+    ) -> Pending<'a, Option<Vec<Vec<SharedInstance>>>> {
+        Box::pin(self.look_up(set, lookup, values, lock))
+    }
+
+    fn links<'a>(&'a self, id: LinkId, filter: LinkFilter<'a>) -> Pending<'a, Arc<LinkPairs>> {
+        Box::pin(async move { self.read_links(id, filter).await.map(Arc::new) })
+    }
+
+    fn next_number(&self, set: SetId, field: usize) -> Pending<'_, NextNumber> {
+        Box::pin(async move { self.draw_number(set, field).await.map(NextNumber::Drawn) })
+    }
+
+    /// Defaults, triggers and the precision of columns may alter the entity, and a store does not
+    /// say how. So the stored entity is unknown until it is read again.
+    fn write<'a>(&'a self, write: EntityWrite<'a>) -> Pending<'a, Option<SharedInstance>> {
+        Box::pin(async move { self.write_entity(write).await.map(|()| None) })
+    }
+
+    fn fill(&self, set: SetId, entities: EntityTable) -> Pending<'_, ()> {
+        Box::pin(async move { self.insert_seeds(set, &entities).await })
+    }
+
+    fn link(&self, id: LinkId, link: Link) -> Pending<'_, ()> {
+        Box::pin(async move { self.insert_link(id, &link).await })
+    }
+
+    fn unlink(&self, id: LinkId, links: Vec<Link>) -> Pending<'_, ()> {
+        Box::pin(async move { self.delete_links(id, &links).await })
+    }
+
+    fn pin_snapshot(&self) -> Pending<'_, ()> {
+        Box::pin(async move {
+            if self.backend.store.offers(Ability::Snapshots) {
+                self.transaction().await?;
+            }
+            Ok(())
+        })
+    }
+
+    fn commit(&self) -> Pending<'_, ()> {
+        Box::pin(TableTransaction::commit(self))
+    }
+
+    fn end(&self) {
+        TableTransaction::end(self);
+    }
+
+    fn has_failed(&self) -> bool {
+        TableTransaction::has_failed(self)
+    }
+
+    fn history(&self) -> Option<&dyn History> {
+        Some(self)
+    }
+
+    fn as_tables(&self) -> Option<&Arc<TableTransaction>> {
+        Some(self)
+    }
+}

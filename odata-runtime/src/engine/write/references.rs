@@ -1,0 +1,119 @@
+//! Changes a relationship at its `$ref` (Protocol 11.4.6).
+
+use super::{WriteTarget, Writer, not_stored};
+use crate::engine::data::{
+    BodyValue, LocatedValue, NavigationSource, ResolvedPath, WriteMethod, WriteOutcome,
+    WriteRequest, malformed_body, no_such_value,
+};
+use crate::engine::read::Reader;
+use crate::error::{Code, Result};
+use crate::model::{Route, StructId, Via};
+use crate::plan::Resource;
+use crate::store::Lock;
+
+impl Writer<'_> {
+    pub(super) async fn write_references(
+        self,
+        resource: &Resource,
+        resolved: ResolvedPath,
+        ty: StructId,
+        request: &WriteRequest<'_>,
+    ) -> Result<WriteOutcome> {
+        let mut target = WriteTarget::at(&resolved, ty)?;
+        let source = target.source.as_mut().ok_or_else(not_stored)?;
+        // The source is locked, so that its ETag holds and writers of the same link take turns. To
+        // give it one more dependent without a condition needs no more than a foreign key does.
+        let adds_dependent = request.method == WriteMethod::Post
+            && matches!(source.navigation.route, Route::Matching { .. });
+        if request.preconditions.is_conditional() || !adds_dependent {
+            source.owner = self.session.load(&source.owner.location).await?;
+        }
+        let source = &source.clone();
+        self.check_source_etag(source, request)?;
+        self.check_relating_switch(source)?;
+
+        let referring = self.session.with_lock(Lock::Keep);
+        let mut named = Vec::new();
+        for id in referenced_ids(resource, request)? {
+            named.push(
+                Reader::new(&referring)
+                    .find_by_id(id, Some(target.set), ty)
+                    .await?,
+            );
+        }
+        let leaving = match request.method {
+            WriteMethod::Delete if request.id.is_some() => {
+                let entity = named.pop().ok_or_else(no_such_value)?;
+                self.check_member(&target, &entity).await?;
+                vec![entity]
+            }
+            WriteMethod::Delete => self.located_members(&resolved).await?,
+            // A single reference that is stored in the source is simply overwritten.
+            WriteMethod::Put if source.navigation.collection || !self.is_stored_in(source) => {
+                let is_named = |member: &LocatedValue| {
+                    named
+                        .iter()
+                        .any(|entity| entity.location.key == member.location.key)
+                };
+                self.current_members(&target)
+                    .await?
+                    .into_iter()
+                    .filter(|member| !is_named(member))
+                    .collect()
+            }
+            _ => Vec::new(),
+        };
+        for entity in &leaving {
+            self.unlink(source, entity).await?;
+        }
+        for entity in &named {
+            self.link(source, entity).await?;
+        }
+        Ok(WriteOutcome::default())
+    }
+
+    /// The source's ETag is required only where the relationship is part of the source.
+    fn check_source_etag(
+        self,
+        source: &NavigationSource,
+        request: &WriteRequest<'_>,
+    ) -> Result<()> {
+        let etag = self
+            .reader()
+            .etag(&ResolvedPath::of_entity(source.owner.clone()));
+        if self.is_stored_in(source) {
+            request.preconditions.check_entity(etag)
+        } else {
+            request.preconditions.check_write(etag.as_slice())
+        }
+    }
+
+    /// Whether the source is on the side that declares the relationship.
+    fn is_stored_in(self, source: &NavigationSource) -> bool {
+        matches!(
+            self.model[source.navigation.navigation].via,
+            Via::Forward(_)
+        )
+    }
+}
+
+/// The ids of the entities that a request names, in its body or in `$id`.
+fn referenced_ids<'r>(resource: &Resource, request: &WriteRequest<'r>) -> Result<Vec<&'r str>> {
+    let references = match request.method {
+        WriteMethod::Delete => return Ok(Vec::from_iter(request.id)),
+        WriteMethod::Put if resource.ty.is_list() => {
+            request.body.members().map_err(malformed_body)?
+        }
+        _ => vec![request.body],
+    };
+    let id_of = |reference: &'r dyn BodyValue| reference.object().ok()?.id;
+    references
+        .into_iter()
+        .map(id_of)
+        .collect::<Option<_>>()
+        .ok_or_else(|| {
+            Code::InvalidBody.error(
+                "A reference needs the URL of an entity: an @odata.id, or before version 4 a uri",
+            )
+        })
+}
