@@ -195,7 +195,7 @@ impl ODataError {
     /// Rewords a failure of the commit itself, because the store's reply may have been lost after
     /// the data was stored. A refusal with a status below 500 is a clear answer, and stays as it
     /// is.
-    pub(crate) fn of_unknown_outcome(mut self) -> Self {
+    pub(crate) fn with_unknown_outcome(mut self) -> Self {
         if self.status() >= 500 && self.has_cause() {
             self.0.message = "The commit was not confirmed, so the outcome is unknown: either all \
                 of the changes are stored or none is; read the data before you send them again"
@@ -205,19 +205,21 @@ impl ODataError {
     }
 
     /// Puts the place of the fault, such as `$filter`, in front of the message.
-    pub(crate) fn within(mut self, place: impl Display) -> Self {
+    pub(crate) fn with_location(mut self, place: impl Display) -> Self {
         self.0.message = format!("{place}: {}", self.0.message);
         self
     }
 
     /// Puts `path` in front of the targets and messages of an error that arose in a nested part of
     /// the body, so that they start at the top of the body.
-    pub(crate) fn inside(mut self, path: &str) -> Self {
+    pub(crate) fn with_path_prefix(mut self, path: &str) -> Self {
         let error = &mut *self.0;
         // An error from `gather` only repeats the messages of its details.
         let is_summary = error.message == join_messages(&error.details);
         let details = error.details.drain(..);
-        error.details = details.map(|detail| detail.inside(path)).collect();
+        error.details = details
+            .map(|detail| detail.with_path_prefix(path))
+            .collect();
         if is_summary {
             error.message = join_messages(&error.details);
             return self;

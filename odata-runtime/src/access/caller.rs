@@ -161,7 +161,7 @@ pub(crate) struct SignIn {
     /// The value of the `WWW-Authenticate` header.
     pub(crate) challenge: String,
     /// The id and the name of the Rust type of callers.
-    pub(crate) ty: (TypeId, &'static str),
+    pub(crate) caller_type: (TypeId, &'static str),
     /// Identifies the caller from a request's headers. It is `None` if only the host identifies
     /// callers.
     check: Option<Box<CredentialsCheck>>,
@@ -174,14 +174,14 @@ impl SignIn {
     pub(crate) fn new<T: 'static>(challenge: String) -> Self {
         Self {
             challenge,
-            ty: (TypeId::of::<T>(), type_name::<T>()),
+            caller_type: (TypeId::of::<T>(), type_name::<T>()),
             check: None,
             from_host: None,
         }
     }
 
     /// Makes a sign-in that identifies callers by passing their credentials to `check`.
-    pub(crate) fn checking<T: Hash + Send + Sync + 'static, R>(
+    pub(crate) fn with_check<T: Hash + Send + Sync + 'static, R>(
         challenge: String,
         check: impl Fn(Credentials) -> R + Send + Sync + 'static,
     ) -> Self
@@ -212,7 +212,7 @@ impl SignIn {
         let Some(identity) = identity else {
             return Err(ODataError::unauthorized("Sign in to use this service"));
         };
-        let (expected_type, type_name) = self.ty;
+        let (expected_type, type_name) = self.caller_type;
         if (*identity.value).type_id() != expected_type {
             return Err(ODataError::internal(format!(
                 "the caller of a request is not a {type_name}"

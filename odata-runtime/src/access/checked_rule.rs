@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Rule, properties};
 use crate::error::Result;
-use crate::model::{Denied, Model, Name, Operation, OperationId, SetId};
+use crate::model::{AccessRestrictions, Model, Name, Operation, OperationId, SetId};
 use crate::plan::{Binder, BoundExpr, ExprType, Permission, RowAccess, StructuredType};
 use crate::support::limits::Limits;
 use crate::support::wording::suggestion;
@@ -21,7 +21,7 @@ pub(super) struct CheckedRule {
     /// The row conditions as a `$filter`, or `None` if the rule covers every entity.
     row_filter: Option<Options>,
     /// The properties that the rule hides or makes read-only.
-    pub(super) denied: Denied,
+    pub(super) denied: AccessRestrictions,
 }
 
 impl CheckedRule {
@@ -38,7 +38,7 @@ impl CheckedRule {
             permissions: resolve_permissions(model, &rule, problems),
             operations: resolve_operations(model, &rule, problems),
             row_filter: None,
-            denied: Denied::default(),
+            denied: AccessRestrictions::default(),
             rule,
         };
         checked.check_row_conditions(model, problems);
@@ -115,12 +115,12 @@ impl CheckedRule {
             let ty = model
                 .kind_of(&alias.ty)
                 .map_or(ExprType::Untyped, ExprType::of_kind)
-                .listed_if(alias.ty.collection);
+                .collection_if(alias.ty.collection);
             (alias.name.clone(), (alias.value_for)(caller), ty)
         });
         let entity_type = ExprType::from(StructuredType::of(model[set].ty, Some(set)));
         let query = Binder::trusted(model, &Limits::default(), options, aliases.collect())
-            .own_query(&entity_type, options)?;
+            .plan_service_query(&entity_type, options)?;
         let condition = query.filter.unwrap_or(BoundExpr::FALSE);
         Ok(RowAccess::Rows(Arc::new(condition)))
     }

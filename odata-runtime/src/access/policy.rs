@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::checked_rule::CheckedRule;
 use super::{Identity, Rule};
 use crate::error::{ODataError, Result};
-use crate::model::{Denied, Mask, Model};
+use crate::model::{AccessRestrictions, Mask, Model};
 use crate::plan::{Grants, Permission, RowAccess};
 use crate::registry::Role;
 
@@ -53,33 +53,33 @@ impl Policy {
 
     /// Works out what a caller may see and do. `version_mask` has the elements that the request's
     /// protocol version cannot express, which stay masked whatever the rules allow.
-    pub(crate) fn permit(
+    pub(crate) fn grants_for(
         &self,
         model: &Model,
         version_mask: &Arc<Mask>,
         caller: Option<&Identity>,
     ) -> Result<Grants> {
         let Some(rules) = &self.rules else {
-            return Ok(Grants::open(version_mask.clone()));
+            return Ok(Grants::unrestricted(version_mask.clone()));
         };
         let caller: &dyn Any = caller.map_or(&(), |identity| &*identity.value);
 
         // Every set and operation starts out denied, and every property starts out allowed.
         let no_access = [const { RowAccess::Nothing }; Permission::ALL.len()];
         let mut access_by_set = vec![no_access; model.sets.len()];
-        let mut denied = Denied {
-            operations: model.all_operations().map(|(id, _)| id).collect(),
-            ..Denied::default()
+        let mut denied = AccessRestrictions {
+            forbidden_operations: model.all_operations().map(|(id, _)| id).collect(),
+            ..AccessRestrictions::default()
         };
         for rule in rules.iter().filter(|rule| rule.applies_to(caller)) {
             grant_set_permissions(model, rule, caller, &mut access_by_set)?;
             for operation in &rule.operations {
-                denied.operations.remove(operation);
+                denied.forbidden_operations.remove(operation);
             }
             add_property_restrictions(&mut denied, &rule.denied);
         }
 
-        let mut grants = Grants::limited(version_mask.clone(), access_by_set);
+        let mut grants = Grants::restricted(version_mask.clone(), access_by_set);
         omit_foreign_keys_from_etags(model, &grants, &mut denied);
         grants.mask = Arc::new(caller_mask(model, version_mask, &grants, denied));
         Ok(grants)
@@ -115,9 +115,9 @@ fn grant_set_permissions(
     Ok(())
 }
 
-fn add_property_restrictions(denied: &mut Denied, added: &Denied) {
-    denied.fields.extend(&added.fields);
-    denied.navigations.extend(&added.navigations);
+fn add_property_restrictions(denied: &mut AccessRestrictions, added: &AccessRestrictions) {
+    denied.hidden_fields.extend(&added.hidden_fields);
+    denied.hidden_navigations.extend(&added.hidden_navigations);
     denied.read_only_fields.extend(&added.read_only_fields);
     denied
         .read_only_navigations
@@ -126,18 +126,18 @@ fn add_property_restrictions(denied: &mut Denied, added: &Denied) {
 
 /// Leaves a hidden foreign key out of ETags if it may refer to an entity that the caller cannot
 /// see. The caller could otherwise guess that entity's key from the hash.
-fn omit_foreign_keys_from_etags(model: &Model, grants: &Grants, denied: &mut Denied) {
+fn omit_foreign_keys_from_etags(model: &Model, grants: &Grants, denied: &mut AccessRestrictions) {
     for relationship in &model.relationships {
         let mut target_sets = relationship
             .dependent_sets
             .iter()
             .map(|dependent| relationship.target_set.unwrap_or(dependent.set));
-        let may_hide_targets = denied.navigations.contains(&relationship.navigation)
+        let may_hide_targets = denied.hidden_navigations.contains(&relationship.navigation)
             || target_sets.any(|set| grants.rule(set, Permission::Read).is_some());
         if !may_hide_targets {
             continue;
         }
-        for property in model[relationship.owner].fields(&relationship.foreign_key) {
+        for property in model[relationship.owner].properties_at(&relationship.foreign_key) {
             if property.role() == Role::Hidden {
                 denied.fields_omitted_from_etags.insert(property.id());
             }
@@ -146,16 +146,21 @@ fn omit_foreign_keys_from_etags(model: &Model, grants: &Grants, denied: &mut Den
 }
 
 /// Extends the mask of the protocol version with everything that the caller may not see.
-fn caller_mask(model: &Model, version_mask: &Mask, grants: &Grants, denied: Denied) -> Mask {
+fn caller_mask(
+    model: &Model,
+    version_mask: &Mask,
+    grants: &Grants,
+    denied: AccessRestrictions,
+) -> Mask {
     let mut mask = version_mask.clone();
     for (set, _) in model.all_sets() {
         if !grants.allows(set, Permission::Read) {
             mask.sets.insert(set);
         }
     }
-    mask.fields.extend(&denied.fields);
-    mask.navigations.extend(&denied.navigations);
-    mask.operations.extend(&denied.operations);
+    mask.fields.extend(&denied.hidden_fields);
+    mask.navigations.extend(&denied.hidden_navigations);
+    mask.operations.extend(&denied.forbidden_operations);
     mask.denied = denied;
     mask
 }

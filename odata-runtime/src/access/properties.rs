@@ -2,7 +2,7 @@
 //! so that the caller cannot see or change the same data by another route.
 
 use super::rule::{PropertyRestriction, RestrictedProperty};
-use crate::model::{Denied, Model, NavigationId, Property, Via};
+use crate::model::{AccessRestrictions, Model, NavigationId, NavigationKind, Property};
 use crate::registry::Role;
 use crate::support::wording::suggestion;
 
@@ -12,8 +12,8 @@ pub(super) fn resolve(
     model: &Model,
     properties: &[RestrictedProperty],
     problems: &mut Vec<String>,
-) -> Denied {
-    let mut denied = Denied::default();
+) -> AccessRestrictions {
+    let mut denied = AccessRestrictions::default();
     for property in properties {
         if let Err(problem) = restrict(model, &mut denied, property) {
             problems.push(problem);
@@ -25,18 +25,18 @@ pub(super) fn resolve(
 
 fn restrict(
     model: &Model,
-    denied: &mut Denied,
+    denied: &mut AccessRestrictions,
     restricted: &RestrictedProperty,
 ) -> Result<(), String> {
     let name = &restricted.name;
-    let Some(ty) = model.declared(&restricted.owner) else {
+    let Some(ty) = model.declared_type(&restricted.owner) else {
         return Err(format!("the type that has {name} is not in this service"));
     };
     let property = model[ty].property(name);
     let navigation = model.navigation_named(ty, name);
     if property.is_none() && navigation.is_none() {
         let type_name = &model[ty].name.simple;
-        let suggestion = suggestion(name, model.member_names(ty));
+        let suggestion = suggestion(name, model.property_names(ty));
         return Err(format!("{type_name} has no property '{name}'{suggestion}"));
     }
     if let Some(property) = property {
@@ -53,18 +53,22 @@ fn restrict(
 
 /// Hides a structural property, its instance annotations, and each navigation property whose
 /// foreign key includes it.
-fn hide_property(model: &Model, denied: &mut Denied, property: &Property) -> Result<(), String> {
+fn hide_property(
+    model: &Model,
+    denied: &mut AccessRestrictions,
+    property: &Property,
+) -> Result<(), String> {
     let name = property.name();
     if property.descriptor.key || property.descriptor.etag {
         return Err(format!(
             "{name} is part of every id or ETag, so it cannot be hidden"
         ));
     }
-    denied.fields.insert(property.id());
-    for ty in model.family(property.owner) {
+    denied.hidden_fields.insert(property.id());
+    for ty in model.type_and_derived_types(property.owner) {
         for field in &model[ty].properties {
             if matches!(field.role(), Role::Annotation { on, .. } if on == Some(name)) {
-                denied.fields.insert(field.id());
+                denied.hidden_fields.insert(field.id());
             }
         }
         for &relationship in &model[ty].foreign_keys {
@@ -82,7 +86,7 @@ fn hide_property(model: &Model, denied: &mut Denied, property: &Property) -> Res
 /// key only becomes read-only, even if the navigation property is hidden.
 fn restrict_navigation(
     model: &Model,
-    denied: &mut Denied,
+    denied: &mut AccessRestrictions,
     id: NavigationId,
     restriction: PropertyRestriction,
 ) {
@@ -91,21 +95,21 @@ fn restrict_navigation(
     for direction in std::iter::once(id).chain(navigation.partner) {
         denied.read_only_navigations.insert(direction);
         if is_hidden {
-            denied.navigations.insert(direction);
+            denied.hidden_navigations.insert(direction);
         }
     }
-    match navigation.via {
-        Via::Contained(field) => {
+    match navigation.kind {
+        NavigationKind::Contained(field) => {
             if let Some(property) = model[navigation.owner].properties.get(field) {
                 denied.read_only_fields.insert(property.id());
                 if is_hidden {
-                    denied.fields.insert(property.id());
+                    denied.hidden_fields.insert(property.id());
                 }
             }
         }
-        Via::Forward(relationship) | Via::Backward(relationship, _) => {
+        NavigationKind::Forward(relationship) | NavigationKind::Backward(relationship, _) => {
             let relationship = &model[relationship];
-            let foreign_key = model[relationship.owner].fields(&relationship.foreign_key);
+            let foreign_key = model[relationship.owner].properties_at(&relationship.foreign_key);
             denied
                 .read_only_fields
                 .extend(foreign_key.map(Property::id));
@@ -115,8 +119,12 @@ fn restrict_navigation(
 
 /// Makes a collection of complex values read-only if its members have a read-only field. The
 /// members have no identity, so replacing the collection would lose the values of that field.
-fn restrict_enclosing_collections(model: &Model, denied: &mut Denied) {
-    for property in model.structs.iter().flat_map(|ty| ty.visible()) {
+fn restrict_enclosing_collections(model: &Model, denied: &mut AccessRestrictions) {
+    for property in model
+        .structs
+        .iter()
+        .flat_map(|ty| ty.structural_properties())
+    {
         if property.ty.collection && denied.has_read_only_field(model, &property.ty.concrete_types)
         {
             denied.read_only_fields.insert(property.id());

@@ -11,7 +11,7 @@ use futures_util::stream::BoxStream;
 use super::history::History;
 use super::{EntityTable, ErasedCollection, JobTable, LinkPairs, TableTransaction};
 use crate::error::{ODataError, Result};
-use crate::model::{LinkId, Lookup, SetId};
+use crate::model::{LinkTableId, Lookup, SetId};
 use crate::store::{Ability, Access, Lock, Pending};
 use crate::value::{Key, SharedInstance};
 
@@ -60,7 +60,11 @@ pub(super) trait BackendTransaction: Send + Sync {
 
     /// The links of a relationship that has no foreign key. The answer has at least those that the
     /// filter asks for, and may have more.
-    fn links<'a>(&'a self, _id: LinkId, _filter: LinkFilter<'a>) -> Pending<'a, Arc<LinkPairs>> {
+    fn links<'a>(
+        &'a self,
+        _id: LinkTableId,
+        _filter: LinkFilter<'a>,
+    ) -> Pending<'a, Arc<LinkPairs>> {
         unsupported("links")
     }
 
@@ -77,12 +81,12 @@ pub(super) trait BackendTransaction: Send + Sync {
     }
 
     /// Adds a link that does not exist.
-    fn link(&self, _id: LinkId, _link: Link) -> Pending<'_, ()> {
+    fn link(&self, _id: LinkTableId, _link: Link) -> Pending<'_, ()> {
         unsupported("links")
     }
 
     /// Removes links that exist.
-    fn unlink(&self, _id: LinkId, _links: Vec<Link>) -> Pending<'_, ()> {
+    fn unlink(&self, _id: LinkTableId, _links: Vec<Link>) -> Pending<'_, ()> {
         unsupported("links")
     }
 

@@ -108,9 +108,9 @@ impl Placement {
 impl PlacedCollection {
     fn set_in(&self, model: &Model) -> Result<SetId, String> {
         let ty = model
-            .declared(&self.entity_type)
+            .declared_type(&self.entity_type)
             .ok_or("its type is not in this service")?;
-        let set = model.set_for(ty, self.set.as_deref())?;
+        let set = model.resolve_set(ty, self.set.as_deref())?;
         if model
             .all_link_tables()
             .any(|(_, links)| links.source == set)

@@ -15,7 +15,7 @@ use super::{
     StorageWriter, TableTransaction,
 };
 use crate::error::{Code, ODataError, Result};
-use crate::model::{DataSet, LinkId, Lookup, SetId};
+use crate::model::{DataSet, LinkTableId, Lookup, SetId};
 use crate::store::{self, Access, Lock};
 use crate::support::sync::lock;
 use crate::value::{Key, SharedInstance};
@@ -188,7 +188,11 @@ impl StorageTransaction {
     }
 
     /// The links of a relationship: at least those that the filter asks for.
-    pub(crate) async fn links(&self, id: LinkId, filter: LinkFilter<'_>) -> Result<Arc<LinkPairs>> {
+    pub(crate) async fn links(
+        &self,
+        id: LinkTableId,
+        filter: LinkFilter<'_>,
+    ) -> Result<Arc<LinkPairs>> {
         self.part(self.storage.model[id].source)?
             .links(id, filter)
             .await

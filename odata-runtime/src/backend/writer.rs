@@ -4,7 +4,7 @@ use super::contract::{BackendTransaction, Link, NextNumber};
 use super::history::RowChange;
 use super::{Direction, EntityTable, EntityWrite, LinkFilter, StorageTransaction};
 use crate::error::Result;
-use crate::model::{DataSet, LinkId, Model, SetId};
+use crate::model::{DataSet, LinkTableId, Model, SetId};
 use crate::value::{Key, SharedInstance};
 
 #[derive(Clone, Copy)]
@@ -40,14 +40,14 @@ impl<'a> StorageWriter<'a> {
     /// Puts the seeds into a set that is empty.
     pub(crate) async fn fill(self, set: SetId, entities: EntityTable) -> Result<()> {
         let part = self.claim(set)?;
-        if entities.len() > 0 && self.model().tracks(DataSet::Set(set)) {
+        if entities.len() > 0 && self.model().tracks_changes(DataSet::Set(set)) {
             self.transaction.journal.note_seeds();
         }
         part.fill(set, entities).await
     }
 
     /// Links two entities, unless they are linked already.
-    pub(crate) async fn link(self, id: LinkId, source: &Key, target: &Key) -> Result<()> {
+    pub(crate) async fn link(self, id: LinkTableId, source: &Key, target: &Key) -> Result<()> {
         if self
             .links_of(id, Direction::Forward, source)
             .await?
@@ -66,7 +66,7 @@ impl<'a> StorageWriter<'a> {
     }
 
     /// Removes the link between two entities, if there is one.
-    pub(crate) async fn unlink(self, id: LinkId, source: &Key, target: &Key) -> Result<()> {
+    pub(crate) async fn unlink(self, id: LinkTableId, source: &Key, target: &Key) -> Result<()> {
         let mut links = self.links_of(id, Direction::Forward, source).await?;
         links.retain(|link| link.target == *target);
         self.remove_links(id, links).await
@@ -75,7 +75,7 @@ impl<'a> StorageWriter<'a> {
     /// Removes every link that can be followed in this direction from an entity.
     pub(crate) async fn unlink_all(
         self,
-        id: LinkId,
+        id: LinkTableId,
         direction: Direction,
         start: &Key,
     ) -> Result<()> {
@@ -83,7 +83,12 @@ impl<'a> StorageWriter<'a> {
             .await
     }
 
-    async fn links_of(self, id: LinkId, direction: Direction, start: &Key) -> Result<Vec<Link>> {
+    async fn links_of(
+        self,
+        id: LinkTableId,
+        direction: Direction,
+        start: &Key,
+    ) -> Result<Vec<Link>> {
         let filter = LinkFilter::From(direction, std::slice::from_ref(start));
         let links = self.transaction.links(id, filter).await?;
         let link_to = |end: &Key| match direction {
@@ -103,7 +108,7 @@ impl<'a> StorageWriter<'a> {
             .collect())
     }
 
-    async fn remove_links(self, id: LinkId, links: Vec<Link>) -> Result<()> {
+    async fn remove_links(self, id: LinkTableId, links: Vec<Link>) -> Result<()> {
         if links.is_empty() {
             return Ok(());
         }

@@ -97,7 +97,11 @@ impl<'a> Generator<'a> {
         ty: StructId,
         accept: impl Fn(&Property) -> bool,
     ) -> Option<&'a Property> {
-        self.pick(self.model[ty].visible().filter(|property| accept(property)))
+        self.pick(
+            self.model[ty]
+                .structural_properties()
+                .filter(|property| accept(property)),
+        )
     }
 
     /// A random navigation property of a type, among those that `accept` is true for.
@@ -137,7 +141,7 @@ impl<'a> Generator<'a> {
             format!("{}={}", property.name(), self.literal(kind, &value))
         };
         let ty = &self.model[entity_set.ty];
-        let key: Vec<_> = ty.fields(&ty.key).map(key_part).collect();
+        let key: Vec<_> = ty.properties_at(&ty.key).map(key_part).collect();
         format!("{}({})", entity_set.name, key.join(","))
     }
 
@@ -158,7 +162,7 @@ impl<'a> Generator<'a> {
         let ty = type_annotation
             .and_then(|name| model.struct_named(name.trim_start_matches('#')))
             .unwrap_or(declared);
-        for property in model[ty].visible() {
+        for property in model[ty].structural_properties() {
             let values = match instance.get(property.name()) {
                 None | Some(Json::Null) => continue,
                 Some(Json::Array(members)) => members.as_slice(),

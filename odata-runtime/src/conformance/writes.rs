@@ -62,7 +62,7 @@ impl Generator<'_> {
     /// the type, its derived types or the types that they hold.
     fn is_repeatable(&self, ty: StructId) -> bool {
         let mut seen = BTreeSet::new();
-        let mut unvisited = Vec::from_iter(self.model.family(ty));
+        let mut unvisited = Vec::from_iter(self.model.type_and_derived_types(ty));
         while let Some(ty) = unvisited.pop() {
             let properties = &self.model[ty].properties;
             if properties.iter().any(is_unpredictable) {
@@ -94,7 +94,7 @@ impl Generator<'_> {
         let navigation = self.pick_navigation(self.model[set].ty, |navigation| {
             self.is_repeatable(navigation.target)
         })?;
-        let target = self.entity_url(self.pick(self.model.sets_of(navigation.target))?);
+        let target = self.entity_url(self.pick(self.model.entity_sets_of(navigation.target))?);
         let url = format!("{}/{}/$ref", self.entity_url(set), navigation.name);
         let removes = self.one_in(3);
         if removes && navigation.collection {
@@ -119,7 +119,7 @@ impl Generator<'_> {
             let type_name = format!("#{}", self.model[ty].name.qualified);
             members.push(("@odata.type", Json::String(type_name)));
         }
-        for property in self.model[ty].visible() {
+        for property in self.model[ty].structural_properties() {
             if property.descriptor.computed || property.descriptor.etag || property.ty.is_stream() {
                 continue;
             }

@@ -1,14 +1,14 @@
 //! Builds the context URL, which tells a client what a response contains (Protocol 10).
 
 use super::link::escape_query_value;
-use super::{LinkBuilder, Typed, Version, escape, legacy};
+use super::{LinkBuilder, PayloadType, Version, escape, legacy};
 use crate::engine::{Location, LocationStep, NavigationSource, ResolvedPath};
 use crate::model::{StructId, ValueKind};
-use crate::plan::{ExprType, Listed, Projection};
+use crate::plan::{ExprType, Projection, SelectListItem};
 
 impl LinkBuilder<'_> {
     /// The context URL of the value of type `ty` that a request's path has led to.
-    pub(crate) fn context(
+    pub(crate) fn context_url(
         &self,
         resolved: &ResolvedPath,
         ty: &ExprType,
@@ -26,7 +26,7 @@ impl LinkBuilder<'_> {
         projection: &Projection,
     ) -> String {
         let model = self.model;
-        let mut select_list = self.select_list(&projection.listed);
+        let mut select_list = self.select_list(&projection.select_list);
         if !select_list.is_empty() {
             select_list = format!("({select_list})");
         }
@@ -42,7 +42,7 @@ impl LinkBuilder<'_> {
         if let Some(structured) = ty.structured() {
             // The rows of `$all` and `$crossjoin` have no declared type.
             if structured.ty.is_none() {
-                return if structured.extras.is_empty() {
+                return if structured.attached.is_empty() {
                     "Collection(Edm.EntityType)".to_owned()
                 } else {
                     "Collection(Edm.ComplexType)".to_owned()
@@ -53,17 +53,17 @@ impl LinkBuilder<'_> {
                 owner: container,
                 navigation: link,
             }) = &resolved.source
-                && link.route.set().is_none()
+                && link.route.target_set().is_none()
                 && structured.is_entity(model)
             {
                 let navigation = &model[link.navigation];
-                let (path, container_type) = self.path(&container.location);
+                let (path, container_type) = self.canonical_path(&container.location);
                 let member = self.member_path(container_type, navigation.owner, &navigation.name);
                 let cast = cast_from(Some(navigation.target));
                 let suffix = if link.collection { member_suffix } else { "" };
                 return format!("{path}{member}{cast}{select_list}{suffix}");
             }
-            if let Some(set) = structured.own_set(model) {
+            if let Some(set) = structured.entity_set(model) {
                 let set = &model[set];
                 let cast = cast_from(Some(set.ty));
                 let suffix = if set.singleton { "" } else { member_suffix };
@@ -73,15 +73,15 @@ impl LinkBuilder<'_> {
         if let Some(location) = &resolved.location
             && !has_index_step(location)
         {
-            let (path, declared_type) = self.path(location);
+            let (path, declared_type) = self.canonical_path(location);
             return format!("{path}{}{select_list}", cast_from(declared_type));
         }
-        let type_name = escape(&ty.member().clone().listed_if(ty.is_list()).name(model));
+        let type_name = escape(&ty.member().clone().collection_if(ty.is_list()).name(model));
         format!("{type_name}{select_list}")
     }
 
     /// The select list of a context URL, without the outer parentheses.
-    fn select_list(&self, items: &[Listed]) -> String {
+    fn select_list(&self, items: &[SelectListItem]) -> String {
         let items: Vec<_> = items
             .iter()
             .filter_map(|item| self.select_list_item(item))
@@ -91,7 +91,7 @@ impl LinkBuilder<'_> {
 
     /// One item of a select list. Returns `None` for an expanded property whose nested list is
     /// empty, which 4.0 leaves out (Protocol 10.9).
-    fn select_list_item(&self, item: &Listed) -> Option<String> {
+    fn select_list_item(&self, item: &SelectListItem) -> Option<String> {
         let segments: Vec<_> = item.path.split('/').map(escape).collect();
         let path = segments.join("/");
         let Some(nested) = &item.nested else {
@@ -107,17 +107,17 @@ impl LinkBuilder<'_> {
 
     /// The `odata.metadata` URL, which V3 has in place of a context URL. `as_references` says that
     /// the request asks for `$links`, and `select` is the request's `$select` option.
-    pub(crate) fn legacy_context(
+    pub(crate) fn legacy_context_url(
         &self,
         resolved: &ResolvedPath,
         ty: &ExprType,
-        payload_type: Typed,
+        payload_type: PayloadType,
         as_references: bool,
         select: Option<&str>,
     ) -> String {
         let model = self.model;
         let member_suffix = if ty.is_list() { "" } else { "/@Element" };
-        let set = ty.structured().and_then(|ty| ty.own_set(model));
+        let set = ty.structured().and_then(|ty| ty.entity_set(model));
         let fragment = if as_references
             && let Some(NavigationSource {
                 owner: source,
@@ -140,7 +140,7 @@ impl LinkBuilder<'_> {
         } else {
             escape(&legacy::type_name(model, payload_type))
         };
-        format!("{}#{fragment}", self.metadata())
+        format!("{}#{fragment}", self.metadata_url())
     }
 }
 

@@ -9,14 +9,14 @@ use crate::engine::{DeltaState, ResultNode, ResultSet};
 use crate::plan::{ExpandForm, NestedProjection, Projection};
 
 /// One item of a flattened delta.
-pub(crate) struct Record<'a> {
+pub(crate) struct DeltaRecord<'a> {
     /// The path of the collection that the entity, or the link's source, belongs to.
     pub(super) collection: String,
-    pub(super) kind: Kind<'a>,
+    pub(super) kind: DeltaChange<'a>,
 }
 
 /// The change that one item of a flattened delta reports.
-pub(super) enum Kind<'a> {
+pub(super) enum DeltaChange<'a> {
     /// An entity was added or changed.
     Entity {
         node: ResultNode,
@@ -38,7 +38,11 @@ pub(super) enum Kind<'a> {
 
 impl<'a> LinkBuilder<'a> {
     /// Lists the changes of a delta, including the changes to expanded entities.
-    pub(crate) fn flatten(self, delta: &ResultSet, projection: &'a Projection) -> Vec<Record<'a>> {
+    pub(crate) fn flatten_delta(
+        self,
+        delta: &ResultSet,
+        projection: &'a Projection,
+    ) -> Vec<DeltaRecord<'a>> {
         let mut flattener = DeltaFlattener {
             links: self,
             records: Vec::new(),
@@ -85,7 +89,7 @@ struct ReportedEntity {
 /// Walks the tree of a delta and collects the records.
 struct DeltaFlattener<'a> {
     links: LinkBuilder<'a>,
-    records: Vec<Record<'a>>,
+    records: Vec<DeltaRecord<'a>>,
     reported: BTreeSet<ReportedEntity>,
 }
 
@@ -112,13 +116,15 @@ impl<'a> DeltaFlattener<'a> {
                 // An entity that has only left a relationship is reported by its deleted link.
                 DeltaState::Removed if source.is_some() => None,
                 DeltaState::Removed | DeltaState::Deleted => {
-                    node.delta_state.reason().map(|reason| Kind::Removed {
-                        id: id.url.clone(),
-                        reason,
-                    })
+                    node.delta_state
+                        .reason()
+                        .map(|reason| DeltaChange::Removed {
+                            id: id.url.clone(),
+                            reason,
+                        })
                 }
                 DeltaState::Unchanged => None,
-                DeltaState::New | DeltaState::Changed => has_content.then(|| Kind::Entity {
+                DeltaState::New | DeltaState::Changed => has_content.then(|| DeltaChange::Entity {
                     node: node.alone(projection),
                     projection,
                     nested: source.is_some(),
@@ -132,7 +138,7 @@ impl<'a> DeltaFlattener<'a> {
                 });
                 if is_first_report {
                     let collection = collection.clone();
-                    self.records.push(Record { collection, kind });
+                    self.records.push(DeltaRecord { collection, kind });
                 }
             }
             if let Some(source) = source {
@@ -149,9 +155,9 @@ impl<'a> DeltaFlattener<'a> {
         if !matches!(state, DeltaState::New | DeltaState::Removed) {
             return;
         }
-        self.records.push(Record {
+        self.records.push(DeltaRecord {
             collection: source.collection.to_owned(),
-            kind: Kind::Link {
+            kind: DeltaChange::Link {
                 source: source.id.to_owned(),
                 relationship: source.relationship.to_owned(),
                 target: target_id.to_owned(),
@@ -169,8 +175,8 @@ impl<'a> DeltaFlattener<'a> {
         collection: &str,
     ) {
         let model = self.links.model;
-        for (expansion, related) in projection.children.iter().zip(&node.children) {
-            let Some(link) = expansion.link() else {
+        for (expansion, related) in projection.nested.iter().zip(&node.children) {
+            let Some(link) = expansion.navigation() else {
                 continue;
             };
             if expansion.form == ExpandForm::Count {

@@ -1,7 +1,7 @@
 //! Writes whole response bodies by calling the writer of the format that the client asked for.
 
 use super::json::{self, light, verbose};
-use super::{LinkBuilder, Style, Syntax, Typed, Version, atom};
+use super::{LinkBuilder, PayloadType, Style, Syntax, Version, atom};
 use crate::engine::ResultSet;
 use crate::error::ODataError;
 use crate::plan::{ExprType, Projection};
@@ -10,23 +10,23 @@ use crate::support::limits::Limits;
 /// A single value or one page of a collection, ready to be written as a response body.
 pub(crate) struct Document<'a> {
     /// The context URL (Protocol 10).
-    pub(crate) context: String,
+    pub(crate) context_url: String,
     /// The name of the entity set, property or operation that the result comes from.
     pub(crate) name: &'a str,
     /// The URL of the resource, without a query.
     pub(crate) url: String,
     /// The path, often empty, that goes between `url` and the name of an operation that is bound to
     /// the collection. `None` means that no URL can bind an operation to exactly this collection.
-    pub(crate) binding: Option<String>,
-    pub(crate) typed: Typed,
-    pub(crate) branch: &'a ResultSet,
+    pub(crate) binding_path: Option<String>,
+    pub(crate) ty: PayloadType,
+    pub(crate) results: &'a ResultSet,
     pub(crate) projection: &'a Projection,
     /// Whether the result is a collection, as opposed to a single value.
-    pub(crate) collection: bool,
+    pub(crate) is_collection: bool,
     /// Whether entities are written as entity references, as `$ref` asks.
-    pub(crate) references: bool,
+    pub(crate) as_references: bool,
     /// The type of one result, if an operation was applied to each member of a collection.
-    pub(crate) each: Option<&'a ExprType>,
+    pub(crate) each_result_type: Option<&'a ExprType>,
     pub(crate) next_link: Option<String>,
     pub(crate) delta_link: Option<&'a str>,
 }
@@ -47,7 +47,7 @@ impl Document<'_> {
 /// The kind of a resource that the service document lists. The JSON format writes the name of the
 /// variant as the resource's `kind`.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub(crate) enum Listing {
+pub(crate) enum ServiceResourceKind {
     EntitySet,
     Singleton,
     FunctionImport,
@@ -61,16 +61,16 @@ pub(crate) fn service_document(links: LinkBuilder<'_>, style: &Style, limits: &L
             continue;
         }
         let kind = if set.singleton {
-            Listing::Singleton
+            ServiceResourceKind::Singleton
         } else {
-            Listing::EntitySet
+            ServiceResourceKind::EntitySet
         };
         resources.push((&*set.name, kind));
     }
     if !links.version.is_legacy() {
         for operation in &links.model.operations {
-            if operation.is_listed() {
-                resources.push((&*operation.name.simple, Listing::FunctionImport));
+            if operation.is_in_service_document() {
+                resources.push((&*operation.name.simple, ServiceResourceKind::FunctionImport));
             }
         }
     }

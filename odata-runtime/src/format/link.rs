@@ -3,7 +3,7 @@
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, PercentEncode, utf8_percent_encode};
 
-use super::{Typed, Version, legacy};
+use super::{PayloadType, Version, legacy};
 use crate::engine::{ALL_SET, Location, LocationStep, ResultSet};
 use crate::model::{Mask, Model, Property, SetId, StructId, TypeRef, ValueKind};
 use crate::plan::{ExpandForm, NestedProjection, PathStep, StructuredType};
@@ -58,7 +58,7 @@ pub(crate) struct LinkBuilder<'a> {
     pub(crate) root: &'a str,
     pub(crate) version: Version,
     /// The text that follows the cursor in every `$skiptoken`.
-    pub(crate) marks: &'a str,
+    pub(crate) skip_token_suffix: &'a str,
 }
 
 /// The id of an entity, which is the entity's canonical URL.
@@ -70,18 +70,18 @@ pub(super) struct EntityId {
 
 impl LinkBuilder<'_> {
     /// The URL of the metadata document.
-    pub(crate) fn metadata(&self) -> String {
+    pub(crate) fn metadata_url(&self) -> String {
         [self.root, "$metadata"].concat()
     }
 
     /// The canonical URL of a location.
-    pub(crate) fn url(&self, location: &Location) -> String {
-        let (path, _) = self.path(location);
+    pub(crate) fn canonical_url(&self, location: &Location) -> String {
+        let (path, _) = self.canonical_path(location);
         [self.root, &path].concat()
     }
 
     pub(super) fn entity_id(&self, set: SetId, entity: &dyn Instance) -> EntityId {
-        let (path, declared_type) = self.path(&Location::of(self.model, set, entity));
+        let (path, declared_type) = self.canonical_path(&Location::of(self.model, set, entity));
         EntityId {
             url: format!("{}{path}", self.root),
             declared_type,
@@ -90,7 +90,7 @@ impl LinkBuilder<'_> {
 
     /// Returns the canonical path of a location, relative to the service root, and the structured
     /// type that the model declares there.
-    pub(crate) fn path(&self, location: &Location) -> (String, Option<StructId>) {
+    pub(crate) fn canonical_path(&self, location: &Location) -> (String, Option<StructId>) {
         let model = self.model;
         let set = &model[location.set];
         let mut path = escape(&set.name);
@@ -154,7 +154,7 @@ impl LinkBuilder<'_> {
         let set_position = instance
             .record()
             .and_then(|record| record.extra(ALL_SET))
-            .and_then(Value::to_whole);
+            .and_then(Value::to_integer);
         let set_of_row =
             set_position.and_then(|position| self.model.all_sets().nth(position.try_into().ok()?));
         match set_of_row {
@@ -165,13 +165,13 @@ impl LinkBuilder<'_> {
 
     /// The link to the page that follows `page`, or `None` if `page` is the last one. `options` are
     /// the query options that `page` was requested with.
-    pub(crate) fn next(
+    pub(crate) fn next_link(
         &self,
         url: &str,
         options: &[(String, String)],
         page: &ResultSet,
     ) -> Option<String> {
-        let skip_token = page.next.as_ref()?.encode() + self.marks;
+        let skip_token = page.next.as_ref()?.encode() + self.skip_token_suffix;
         let mut next_options = Vec::with_capacity(options.len() + 1);
         for (name, value) in options {
             let value = match name.as_str() {
@@ -204,14 +204,14 @@ impl LinkBuilder<'_> {
         if expansion.form == ExpandForm::References {
             url.push_str("/$ref");
         }
-        self.next(&url, &expansion.options, page)
+        self.next_link(&url, &expansion.next_link_options, page)
     }
 
     /// The percent-encoded key predicate of an entity, such as `(1)` or `(Order=1,Line=2)`.
     fn key_predicate(&self, ty: StructId, key: &Key) -> String {
         let ty = &self.model[ty];
         // A single integer is the most common key, and has nothing to escape.
-        if let (Key::Integer(number), Some(property)) = (key, ty.fields(&ty.key).next())
+        if let (Key::Integer(number), Some(property)) = (key, ty.properties_at(&ty.key).next())
             && !self.version.is_legacy()
             && matches!(property.ty.kind, ValueKind::Primitive(primitive) if primitive.is_numeric())
         {
@@ -226,7 +226,7 @@ impl LinkBuilder<'_> {
             }
         };
         let parts: Vec<_> = ty
-            .fields(&ty.key)
+            .properties_at(&ty.key)
             .zip(key.parts())
             .map(format_part)
             .collect();
@@ -238,12 +238,18 @@ impl LinkBuilder<'_> {
         match (value, ty.kind) {
             (Value::String(text), _) => format!("'{}'", text.replace('\'', "''")),
             (Value::Integer(number), ValueKind::Enum(id)) if self.version.is_legacy() => {
-                format!("'{}'", self.model[id].text(*number))
+                format!("'{}'", self.model[id].format_value(*number))
             }
-            _ if self.version.is_legacy() => legacy::literal(value, Typed::declared(ty)),
+            _ if self.version.is_legacy() => {
+                legacy::literal(value, PayloadType::from_declaration(ty))
+            }
             (Value::Integer(number), ValueKind::Enum(id)) => {
                 let enum_type = &self.model[id];
-                format!("{}'{}'", enum_type.name.qualified, enum_type.text(*number))
+                format!(
+                    "{}'{}'",
+                    enum_type.name.qualified,
+                    enum_type.format_value(*number)
+                )
             }
             (_, ValueKind::Primitive(Primitive::Duration)) => format!("duration'{}'", Text(value)),
             _ => Text(value).to_string(),

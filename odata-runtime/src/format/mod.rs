@@ -1,5 +1,6 @@
 //! Reads and writes the wire formats: JSON, Atom, CSDL, OpenAPI, and the URLs that payloads carry.
 
+mod advertised;
 pub(crate) mod atom;
 mod context_url;
 pub(crate) mod csdl;
@@ -8,19 +9,18 @@ mod document;
 pub(crate) mod json;
 pub(crate) mod legacy;
 mod link;
-mod offer;
 pub(crate) mod openapi;
-mod outline;
 mod parsed;
 mod payload_type;
 mod style;
+mod view;
 mod xml;
 
 pub(crate) use document::{Document, error, service_document};
 pub(crate) use link::{LinkBuilder, escape, query_link};
 pub(crate) use parsed::ParsedBody;
-pub(crate) use payload_type::Typed;
-pub(crate) use style::{Metadata, Style, Syntax};
+pub(crate) use payload_type::PayloadType;
+pub(crate) use style::{MetadataLevel, Style, Syntax};
 
 /// The version of the protocol that a response follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -6,7 +6,7 @@ use crate::value::{Primitive, Spatial, Value};
 
 /// The type of a value, with the facets that change how the value is written.
 #[derive(Clone, Copy)]
-pub(crate) struct Typed {
+pub(crate) struct PayloadType {
     /// The type of the value, or of the members if the value is a collection.
     pub(super) kind: ValueKind,
     pub(super) collection: bool,
@@ -16,7 +16,7 @@ pub(crate) struct Typed {
     pub(super) srid: Option<u32>,
 }
 
-impl Typed {
+impl PayloadType {
     pub(super) const UNTYPED: Self = Self {
         kind: ValueKind::Untyped,
         collection: false,
@@ -25,7 +25,7 @@ impl Typed {
     };
 
     /// The type of a property, parameter or return value, with its facets.
-    pub(crate) fn declared(ty: &TypeRef) -> Self {
+    pub(crate) fn from_declaration(ty: &TypeRef) -> Self {
         Self {
             kind: ty.kind,
             collection: ty.collection,
@@ -35,7 +35,7 @@ impl Typed {
     }
 
     /// The type of an expression, which has no facets.
-    pub(crate) fn of(ty: &ExprType) -> Self {
+    pub(crate) fn from_expr_type(ty: &ExprType) -> Self {
         Self {
             kind: ty.kind(),
             collection: ty.is_list(),
@@ -44,7 +44,7 @@ impl Typed {
     }
 
     /// Adds the facets of a declaration, if there is one.
-    pub(crate) fn refined(self, declared: Option<&TypeRef>) -> Self {
+    pub(crate) fn with_facets_of(self, declared: Option<&TypeRef>) -> Self {
         declared.map_or(self, |declared| Self {
             utc: declared.utc,
             srid: declared.srid(),
@@ -54,15 +54,15 @@ impl Typed {
 
     /// Copies a spatial value, and makes the copy a geography or a geometry as this type declares.
     /// The Rust type that the value came from may not tell the two apart.
-    pub(super) fn placed(self, spatial: &Spatial) -> Spatial {
+    pub(super) fn conform_spatial(self, spatial: &Spatial) -> Spatial {
         let earth = match self.kind {
             ValueKind::Primitive(Primitive::Spatial(earth, _)) => earth,
-            _ => spatial.earth,
+            _ => spatial.family,
         };
         Spatial {
-            earth,
+            family: earth,
             srid: spatial.srid,
-            figure: spatial.figure.clone(),
+            shape: spatial.shape.clone(),
         }
     }
 
@@ -81,7 +81,7 @@ impl Typed {
                 ..member_type
             };
         }
-        let kind = match value.primitive() {
+        let kind = match value.primitive_type() {
             Some(primitive) => ValueKind::Primitive(primitive),
             None => value
                 .instance()

@@ -4,7 +4,7 @@ use super::Version;
 
 /// How much control information a JSON response carries (JSON Format 3.1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Metadata {
+pub(crate) enum MetadataLevel {
     None,
     #[default]
     Minimal,
@@ -29,11 +29,11 @@ pub(crate) enum Syntax {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Style {
     pub(crate) syntax: Syntax,
-    pub(crate) metadata: Metadata,
+    pub(crate) metadata: MetadataLevel,
     /// Whether 64-bit integers and decimals are written as strings (`IEEE754Compatible=true`).
     pub(crate) ieee754: bool,
     /// Whether every entity carries its id, even if the client could compute the id from the key.
-    pub(crate) ids: bool,
+    pub(crate) always_writes_ids: bool,
     /// The patterns of the `include-annotations` preference. `None` means that the client has
     /// stated no preference, and includes every annotation.
     pub(crate) annotations: Option<Vec<String>>,
@@ -49,10 +49,10 @@ impl Style {
     /// The value of the response's `Content-Type` header.
     pub(crate) fn content_type(&self, version: Version) -> String {
         let metadata = match self.metadata {
-            Metadata::None if self.syntax == Syntax::Light => "no",
-            Metadata::None => "none",
-            Metadata::Minimal => "minimal",
-            Metadata::Full => "full",
+            MetadataLevel::None if self.syntax == Syntax::Light => "no",
+            MetadataLevel::None => "none",
+            MetadataLevel::Minimal => "minimal",
+            MetadataLevel::Full => "full",
         };
         match self.syntax {
             Syntax::Json => {
@@ -88,7 +88,7 @@ impl Style {
     /// Whether the client wants the annotations of a term. `term_names` has the term's name
     /// with an alias and with its namespace. The most specific pattern that matches either name
     /// decides (Protocol 8.2.8.4).
-    pub(super) fn includes(&self, term_names: [&str; 2]) -> bool {
+    pub(super) fn includes_annotation(&self, term_names: [&str; 2]) -> bool {
         let Some(patterns) = &self.annotations else {
             return true;
         };

@@ -65,7 +65,7 @@ impl Service {
         else {
             return;
         };
-        rendition.announced.call_once(|| {
+        rendition.omissions_logged.call_once(|| {
             let (version, omissions) = (rendition.version.text(), rendition.omissions.join("\n  "));
             if tracing::dispatcher::has_been_set() {
                 tracing::info!("OData {version} leaves out:\n  {omissions}");

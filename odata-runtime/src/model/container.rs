@@ -1,6 +1,6 @@
 //! The entity sets and singletons of the entity container, and their indexes.
 
-use super::{LinkId, Model, SetId, StructId};
+use super::{LinkTableId, Model, SetId, StructId};
 use crate::registry::{Annotation, Element, Switches};
 
 /// An entity set or a singleton. A singleton is stored as a set with one entity.
@@ -55,13 +55,13 @@ impl EntitySet {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum DataSet {
     Set(SetId),
-    Links(LinkId),
+    Links(LinkTableId),
 }
 
 impl Model {
     /// Whether changes to a data set are recorded in the history. Links are tracked if the sets at
     /// both of their ends are.
-    pub(crate) fn tracks(&self, data_set: DataSet) -> bool {
+    pub(crate) fn tracks_changes(&self, data_set: DataSet) -> bool {
         match data_set {
             DataSet::Set(set) => self[set].switches.track_changes,
             DataSet::Links(links) => [self[links].source, self[links].target]
@@ -76,7 +76,7 @@ impl Model {
     }
 
     /// Returns the field numbers of the key of a set's entity type.
-    pub(crate) fn key_of(&self, set: SetId) -> &[usize] {
+    pub(crate) fn key_fields(&self, set: SetId) -> &[usize] {
         &self[self[set].ty].key
     }
 
@@ -87,12 +87,12 @@ impl Model {
         {
             return (index.owner, &index.fields);
         }
-        (self[set].ty, self.key_of(set))
+        (self[set].ty, self.key_fields(set))
     }
 
     /// Finds the key or the index by which `set` can look up entities of type `ty` by `fields`.
-    pub(crate) fn lookup(&self, set: SetId, ty: StructId, fields: &[usize]) -> Option<Lookup> {
-        if self.key_of(set) == fields {
+    pub(crate) fn find_lookup(&self, set: SetId, ty: StructId, fields: &[usize]) -> Option<Lookup> {
+        if self.key_fields(set) == fields {
             return Some(Lookup::Key);
         }
         self[set]

@@ -14,7 +14,7 @@ use crate::value::{Spatial, Value, ValueError};
 impl Model {
     /// Checks a value, or each member of a collection, against the facets of its type. The
     /// properties of a structured value are not checked.
-    pub(crate) fn check(&self, ty: &TypeRef, value: &Value<'_>) -> Result<(), ValueError> {
+    pub(crate) fn check_facets(&self, ty: &TypeRef, value: &Value<'_>) -> Result<(), ValueError> {
         match value {
             Value::Collection(members) if ty.collection => members
                 .iter()
@@ -54,7 +54,7 @@ impl Model {
     /// Checks that a number is a value of an enumeration type, or in the range of an integer type.
     fn check_integer(&self, kind: ValueKind, number: i64) -> Result<(), ValueError> {
         match kind {
-            ValueKind::Enum(id) if !self[id].admits(number) => {
+            ValueKind::Enum(id) if !self[id].is_valid_value(number) => {
                 let name = &self[id].name.qualified;
                 invalid(format!("{name} has no member with the value {number}"))
             }
@@ -93,7 +93,7 @@ fn check_spatial(ty: &TypeRef, spatial: &Spatial) -> Result<(), ValueError> {
     {
         return invalid(format!("its SRID is {given}, but must be {declared}"));
     }
-    if !spatial.figure.is_sound() {
+    if !spatial.shape.is_valid() {
         return invalid("coordinates must be finite, and a line needs two positions");
     }
     Ok(())

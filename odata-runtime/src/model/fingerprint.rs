@@ -21,9 +21,9 @@ impl Model {
         let declared = self
             .type_of(instance)
             .into_iter()
-            .flat_map(|ty| self[ty].visible())
-            .filter(|property| !mask.denied.fields.contains(&property.id()));
-        let mut undeclared = instance.all_named();
+            .flat_map(|ty| self[ty].structural_properties())
+            .filter(|property| !mask.denied.hidden_fields.contains(&property.id()));
+        let mut undeclared = instance.undeclared_properties();
         // A name with an `@` belongs to an instance annotation.
         undeclared.retain(|(name, _)| !name.contains('@'));
         undeclared.sort_by_key(|(name, _)| *name);
@@ -58,7 +58,7 @@ impl Model {
                         }
                     }
                 }
-                let mut undeclared = instance.all_named();
+                let mut undeclared = instance.undeclared_properties();
                 undeclared.sort_by_key(|(name, _)| *name);
                 flat.push(Value::Integer(undeclared.len() as i64));
                 for (name, value) in undeclared {
@@ -99,14 +99,14 @@ impl Model {
             value
         });
         let is_visible = |_, property: &Property| {
-            property.role() == Role::Property && !mask.denied.fields.contains(&property.id())
+            property.role() == Role::Property && !mask.denied.hidden_fields.contains(&property.id())
         };
         Key::new(self.flatten(values, &is_visible))
     }
 
     /// Returns the key that tells an entity from all others under its entity set, or an empty key
     /// if the value is not an instance of one of the model's types.
-    pub(crate) fn identity(&self, entity: &Value<'_>) -> Key {
+    pub(crate) fn entity_identity(&self, entity: &Value<'_>) -> Key {
         if let Some(instance) = entity.instance()
             && let Some(ty) = self.type_of(instance)
         {
@@ -123,20 +123,20 @@ impl Model {
 
     /// Estimates how many bytes of memory and disk it takes to keep `old` in addition to `new`, the
     /// entity that has replaced it. A stream that both entities have is shared, and is not counted.
-    pub(crate) fn bytes_apart(&self, old: SharedInstance, new: Option<SharedInstance>) -> usize {
-        let old_values = self.flatten([Value::row(old)], &|_, _| true);
-        let new_values = self.flatten(new.map(Value::row), &|_, _| true);
+    pub(crate) fn retained_bytes(&self, old: SharedInstance, new: Option<SharedInstance>) -> usize {
+        let old_values = self.flatten([Value::from_shared(old)], &|_, _| true);
+        let new_values = self.flatten(new.map(Value::from_shared), &|_, _| true);
         let shared_streams: BTreeSet<_> = new_values
             .iter()
             .filter_map(|value| match value {
-                Value::Stream(stream) => Some(stream.tag()),
+                Value::Stream(stream) => Some(stream.digest()),
                 _ => None,
             })
             .collect();
         let size = |value: &Value<'_>| match value {
             Value::String(text) => text.len(),
             Value::Binary(bytes) => bytes.len(),
-            Value::Stream(stream) if !shared_streams.contains(stream.tag()) => {
+            Value::Stream(stream) if !shared_streams.contains(stream.digest()) => {
                 stream.size().try_into().unwrap_or(usize::MAX)
             }
             _ => size_of::<u64>(),
@@ -181,7 +181,7 @@ impl Model {
     fn is_part_of_etag(&self, mask: &Mask, ty: StructId, property: &Property) -> bool {
         let denied = &mask.denied;
         let id = property.id();
-        if denied.fields.contains(&id) || denied.fields_omitted_from_etags.contains(&id) {
+        if denied.hidden_fields.contains(&id) || denied.fields_omitted_from_etags.contains(&id) {
             return false;
         }
         match property.role() {

@@ -28,20 +28,20 @@ pub(crate) struct Mask {
     /// property whose value is a collection or is spatial.
     pub(crate) has_v2_types: bool,
     /// The restrictions that come from access rules, as opposed to the protocol version.
-    pub(crate) denied: Denied,
+    pub(crate) denied: AccessRestrictions,
 }
 
 /// What access rules deny to one caller.
 ///
 /// The hidden fields, navigation properties and operations are also in the enclosing [`Mask`].
 #[derive(Clone, Default)]
-pub(crate) struct Denied {
+pub(crate) struct AccessRestrictions {
     /// The fields that the caller cannot see, by [`Property::id`].
-    pub(crate) fields: BTreeSet<(StructId, usize)>,
+    pub(crate) hidden_fields: BTreeSet<(StructId, usize)>,
     /// The navigation properties that the caller cannot see.
-    pub(crate) navigations: BTreeSet<NavigationId>,
+    pub(crate) hidden_navigations: BTreeSet<NavigationId>,
     /// The operations that the caller cannot call.
-    pub(crate) operations: BTreeSet<OperationId>,
+    pub(crate) forbidden_operations: BTreeSet<OperationId>,
     /// The fields that the caller cannot change, whether visible or hidden.
     pub(crate) read_only_fields: BTreeSet<(StructId, usize)>,
     /// The navigation properties that the caller cannot change, whether visible or hidden.
@@ -50,22 +50,27 @@ pub(crate) struct Denied {
     pub(crate) fields_omitted_from_etags: BTreeSet<(StructId, usize)>,
 }
 
-impl Denied {
+impl AccessRestrictions {
     /// Whether any of `types` has a read-only field, directly or in a nested value.
     pub(crate) fn has_read_only_field(&self, model: &Model, types: &[StructId]) -> bool {
-        model.has_field(types, |property| {
+        model.has_field_at_any_depth(types, |property| {
             self.read_only_fields.contains(&property.id())
         })
     }
 }
 
 impl Mask {
-    pub(crate) fn shows(&self, property: &Property) -> bool {
+    pub(crate) fn is_property_visible(&self, property: &Property) -> bool {
         !self.fields.contains(&property.id())
     }
 
     /// Whether the request sees a dynamic property that has this value in an instance of `owner`.
-    pub(crate) fn shows_dynamic(&self, model: &Model, owner: StructId, value: &Value<'_>) -> bool {
+    pub(crate) fn is_dynamic_property_visible(
+        &self,
+        model: &Model,
+        owner: StructId,
+        value: &Value<'_>,
+    ) -> bool {
         !self.has_legacy_types
             || (model[owner].is_entity() && self.has_legacy_type_for(model, value))
     }

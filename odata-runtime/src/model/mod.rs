@@ -19,11 +19,13 @@ use std::any::TypeId;
 use std::collections::{BTreeSet, HashMap};
 use std::ops::{Index, IndexMut};
 
-pub(crate) use build::{Blueprint, build};
+pub(crate) use build::{ModelInput, build};
 pub(crate) use container::{DataSet, EntitySet, Lookup, SetIndex};
-pub(crate) use mask::{Denied, Mask};
+pub(crate) use mask::{AccessRestrictions, Mask};
 pub(crate) use operation::{Hook, Operation, Parameter};
-pub(crate) use relationship::{DependentSet, LinkTable, Navigation, Relationship, Route, Via};
+pub(crate) use relationship::{
+    DependentSet, LinkTable, Navigation, NavigationKind, NavigationRoute, Relationship,
+};
 pub(crate) use types::{
     Definition, EnumType, InitialValue, Name, Property, StructType, TypeRef, ValueKind,
 };
@@ -117,7 +119,7 @@ define_ids! {
     SetId => sets: EntitySet, all_sets;
     RelationshipId => relationships: Relationship, all_relationships;
     NavigationId => navigations: Navigation, all_navigations;
-    LinkId => link_tables: LinkTable, all_link_tables;
+    LinkTableId => link_tables: LinkTable, all_link_tables;
     OperationId => operations: Operation, all_operations;
 }
 
@@ -128,7 +130,7 @@ impl SetId {
     }
 }
 
-impl LinkId {
+impl LinkTableId {
     /// Returns the position of the link table in [`Model::link_tables`].
     pub(crate) fn position(self) -> usize {
         self.0
@@ -138,7 +140,7 @@ impl LinkId {
 impl NavigationId {
     /// Returns the number that stands for this containment navigation property in the address of a
     /// contained entity.
-    pub(crate) fn number(self) -> i64 {
+    pub(crate) fn address_number(self) -> i64 {
         self.0 as i64
     }
 }
@@ -189,9 +191,9 @@ impl Model {
     }
 
     /// Lists the names of a type's structural and navigation properties.
-    pub(crate) fn member_names(&self, ty: StructId) -> impl Iterator<Item = &str> {
+    pub(crate) fn property_names(&self, ty: StructId) -> impl Iterator<Item = &str> {
         let structural = self[ty]
-            .visible()
+            .structural_properties()
             .map(|property| -> &str { property.name() });
         let navigations = self[ty].navigations.iter().map(|id| &*self[*id].name);
         structural.chain(navigations)
@@ -199,12 +201,12 @@ impl Model {
 
     /// Whether any of `types` has a stream, directly or in a nested value.
     pub(crate) fn has_streams(&self, types: &[StructId]) -> bool {
-        self.has_field(types, |property| property.ty.is_stream())
+        self.has_field_at_any_depth(types, |property| property.ty.is_stream())
     }
 
     /// Whether `predicate` is true for a field of any of `types`, or of the complex values and
     /// contained entities nested in them.
-    pub(crate) fn has_field(
+    pub(crate) fn has_field_at_any_depth(
         &self,
         types: &[StructId],
         predicate: impl Fn(&Property) -> bool,
@@ -228,7 +230,11 @@ impl Model {
     }
 
     /// Reads a primitive or enumeration value from its text form.
-    pub(crate) fn parse(&self, kind: ValueKind, text: &str) -> Result<Value<'static>, ValueError> {
+    pub(crate) fn parse_value(
+        &self,
+        kind: ValueKind,
+        text: &str,
+    ) -> Result<Value<'static>, ValueError> {
         match kind {
             ValueKind::Primitive(primitive) => text::parse(primitive, text),
             ValueKind::Enum(id) => self[id].parse(text).map(Value::Integer),

@@ -29,12 +29,12 @@ pub(crate) struct Parameter {
     /// The value that the parameter takes when a client omits it, or `None` if it has no default.
     pub(crate) default: Option<Value<'static>>,
     /// Whether the argument must be a stored entity that the caller can read.
-    pub(crate) stored: bool,
+    pub(crate) must_be_stored: bool,
     pub(crate) annotations: Vec<Annotation>,
 }
 
 impl Parameter {
-    pub(crate) fn takes_null(&self) -> bool {
+    pub(crate) fn accepts_null(&self) -> bool {
         (self.ty.nullable && !self.ty.collection) || matches!(self.default, Some(Value::Null))
     }
 }
@@ -45,7 +45,7 @@ impl Operation {
     }
 
     /// Whether the service document lists the operation as a function import.
-    pub(crate) fn is_listed(&self) -> bool {
+    pub(crate) fn is_in_service_document(&self) -> bool {
         self.descriptor.listed && self.binding.is_none() && !self.is_action()
     }
 
@@ -58,7 +58,7 @@ impl Operation {
 
     /// Whether the Rust method takes `&mut self`, and can thus change the value that it is bound
     /// to.
-    pub(crate) fn changes_binding(&self) -> bool {
+    pub(crate) fn mutates_binding(&self) -> bool {
         self.descriptor
             .receiver
             .is_some_and(|(_, exclusive)| exclusive)
@@ -79,7 +79,7 @@ impl Operation {
     }
 
     /// Whether the returned entities are in the same entity set as the binding parameter.
-    pub(crate) fn returns_from_binding(&self) -> bool {
+    pub(crate) fn returns_from_binding_set(&self) -> bool {
         self.binding
             .as_ref()
             .is_some_and(|binding| self.entity_set_path.as_ref() == Some(&binding.name))

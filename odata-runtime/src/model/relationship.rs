@@ -1,6 +1,6 @@
 //! Relationships, the navigation properties that expose them, and how each is followed.
 
-use super::{DataSet, LinkId, Lookup, Model, NavigationId, RelationshipId, SetId, StructId};
+use super::{DataSet, LinkTableId, Lookup, Model, NavigationId, RelationshipId, SetId, StructId};
 use crate::registry::{Annotation, Element, NavigationDescriptor, OnDelete, Role};
 use crate::value::{Key, Value};
 
@@ -35,9 +35,9 @@ pub(crate) struct DependentSet {
     /// themselves dependents.
     pub(crate) lookup: Option<Lookup>,
     /// Whether complex values or contained entities inside the set's entities are dependents.
-    pub(crate) nested: bool,
+    pub(crate) has_nested_dependents: bool,
     /// The link table for this set, if the relationship has no foreign key.
-    pub(crate) links: Option<LinkId>,
+    pub(crate) links: Option<LinkTableId>,
 }
 
 /// The stored links of a relationship that has no foreign key, from the entities of one set.
@@ -60,13 +60,13 @@ pub(crate) struct Navigation {
     pub(crate) nullable: bool,
     /// The navigation property that leads in the opposite direction, if there is one.
     pub(crate) partner: Option<NavigationId>,
-    pub(crate) via: Via,
+    pub(crate) kind: NavigationKind,
     pub(crate) annotations: Vec<Annotation>,
 }
 
 /// What a navigation property stands for: a containment, or one direction of a relationship.
 #[derive(Clone, Copy)]
-pub(crate) enum Via {
+pub(crate) enum NavigationKind {
     /// The related entities are contained in the field with this number.
     Contained(usize),
     /// The navigation property leads from a relationship's owner to its target.
@@ -79,7 +79,7 @@ pub(crate) enum Via {
 /// How to get from an instance, the source, to the entities that a navigation property relates it
 /// to. `source_key` and `target_key` are the field numbers of the keys at the two ends.
 #[derive(Clone, Debug)]
-pub(crate) enum Route {
+pub(crate) enum NavigationRoute {
     /// The related entities are in the field `field` of the source.
     Contained {
         navigation: NavigationId,
@@ -96,7 +96,7 @@ pub(crate) enum Route {
     },
     /// The related entities are those of `set` that the link table `links` pairs with the source.
     Linked {
-        links: LinkId,
+        links: LinkTableId,
         /// Whether the links are followed from their target to their source.
         backward: bool,
         source_key: Vec<usize>,
@@ -104,12 +104,12 @@ pub(crate) enum Route {
     },
 }
 
-impl Route {
+impl NavigationRoute {
     /// Returns the values of `source` by which the related entities are looked up. The key is empty
     /// for a containment, or if `source` is not a structured value.
-    pub(crate) fn key_in(&self, source: &Value<'_>) -> Key {
+    pub(crate) fn lookup_key(&self, source: &Value<'_>) -> Key {
         match (self, source.instance()) {
-            (Self::Matching { fields, .. }, Some(source)) => Key::of(source, fields),
+            (Self::Matching { fields, .. }, Some(source)) => Key::from_fields(source, fields),
             (Self::Linked { source_key, .. }, Some(source)) => source.identity(source_key),
             _ => Key::lowest(),
         }
@@ -117,7 +117,7 @@ impl Route {
 
     /// Lists the stored data that is read to follow the route.
     pub(crate) fn data_sets(&self) -> impl Iterator<Item = DataSet> + use<> {
-        let entities = self.set().map(DataSet::Set);
+        let entities = self.target_set().map(DataSet::Set);
         let links = match self {
             Self::Linked { links, .. } => Some(DataSet::Links(*links)),
             Self::Contained { .. } | Self::Matching { .. } => None,
@@ -126,7 +126,7 @@ impl Route {
     }
 
     /// Returns the set that the route leads into, or `None` for a containment.
-    pub(crate) fn set(&self) -> Option<SetId> {
+    pub(crate) fn target_set(&self) -> Option<SetId> {
         match self {
             Self::Contained { .. } => None,
             Self::Matching { set, .. } | Self::Linked { set, .. } => Some(*set),
@@ -137,7 +137,7 @@ impl Route {
 impl Model {
     /// Whether the dependents of a relationship cannot exist without their principal, and are
     /// deleted with it.
-    pub(crate) fn is_owned_dependent(&self, id: RelationshipId) -> bool {
+    pub(crate) fn dependents_require_principal(&self, id: RelationshipId) -> bool {
         self[id].on_delete == OnDelete::Cascade && !self[self[id].navigation].nullable
     }
 
@@ -145,18 +145,20 @@ impl Model {
     ///
     /// Returns `None` if the route depends on the source set and that set is unknown, or if the
     /// relationship does not connect that set.
-    pub(crate) fn route(&self, id: NavigationId, source: Option<SetId>) -> Option<Route> {
+    pub(crate) fn route(&self, id: NavigationId, source: Option<SetId>) -> Option<NavigationRoute> {
         let navigation = &self[id];
         let source_key = self[navigation.owner].key.clone();
-        match navigation.via {
-            Via::Contained(field) => Some(Route::Contained {
+        match navigation.kind {
+            NavigationKind::Contained(field) => Some(NavigationRoute::Contained {
                 navigation: id,
                 field,
                 source_key,
                 target_key: self[navigation.target].key.clone(),
             }),
-            Via::Forward(relationship) => self[relationship].forward_route(source, source_key),
-            Via::Backward(relationship, dependent_set) => {
+            NavigationKind::Forward(relationship) => {
+                self[relationship].forward_route(source, source_key)
+            }
+            NavigationKind::Backward(relationship, dependent_set) => {
                 self[relationship].backward_route(source, source_key, dependent_set)
             }
         }
@@ -165,16 +167,20 @@ impl Model {
 
 impl Relationship {
     /// Returns the route from an instance of the owner to the entities that it refers to.
-    fn forward_route(&self, source: Option<SetId>, source_key: Vec<usize>) -> Option<Route> {
+    fn forward_route(
+        &self,
+        source: Option<SetId>,
+        source_key: Vec<usize>,
+    ) -> Option<NavigationRoute> {
         let set = self.target_set.or(source)?;
         if !self.foreign_key.is_empty() {
-            return Some(Route::Matching {
+            return Some(NavigationRoute::Matching {
                 fields: self.foreign_key.clone(),
                 set,
                 lookup: Lookup::Key,
             });
         }
-        Some(Route::Linked {
+        Some(NavigationRoute::Linked {
             links: self.dependent_set(source?)?.links?,
             backward: false,
             source_key,
@@ -188,7 +194,7 @@ impl Relationship {
         source: Option<SetId>,
         source_key: Vec<usize>,
         dependent_set: Option<SetId>,
-    ) -> Option<Route> {
+    ) -> Option<NavigationRoute> {
         // Nothing refers to an entity outside the target set, even if it has the key of a target.
         if let (Some(target_set), Some(source)) = (self.target_set, source)
             && target_set != source
@@ -198,13 +204,13 @@ impl Relationship {
         let set = dependent_set.or(source)?;
         let dependent = self.dependent_set(set)?;
         Some(match dependent.links {
-            Some(links) => Route::Linked {
+            Some(links) => NavigationRoute::Linked {
                 links,
                 backward: true,
                 source_key,
                 set,
             },
-            None => Route::Matching {
+            None => NavigationRoute::Matching {
                 fields: source_key,
                 set,
                 lookup: dependent.lookup?,

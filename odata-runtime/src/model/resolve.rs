@@ -8,7 +8,7 @@ use crate::value::Primitive;
 impl Model {
     /// Whether `requested`, a name in a request, refers to the element called `name`. A request may
     /// leave out the namespace of an element that is in the service's default namespace.
-    pub(crate) fn means(&self, requested: &str, name: &Name) -> bool {
+    pub(crate) fn name_matches(&self, requested: &str, name: &Name) -> bool {
         requested == name.qualified
             || (requested == name.simple && name.namespace == self.namespace)
     }
@@ -24,7 +24,7 @@ impl Model {
     /// Finds a published entity type or complex type by its name.
     pub(crate) fn struct_named(&self, name: &str) -> Option<StructId> {
         self.all_structs()
-            .find(|(_, ty)| ty.published && self.means(name, &ty.name))
+            .find(|(_, ty)| ty.published && self.name_matches(name, &ty.name))
             .map(|(id, _)| id)
     }
 
@@ -35,16 +35,16 @@ impl Model {
             return Some(ValueKind::Struct(id));
         }
         for (id, enumeration) in self.all_enums() {
-            if enumeration.published && self.means(name, &enumeration.name) {
+            if enumeration.published && self.name_matches(name, &enumeration.name) {
                 return Some(ValueKind::Enum(id));
             }
         }
         for definition in &self.definitions {
-            if definition.published && self.means(name, &definition.name) {
+            if definition.published && self.name_matches(name, &definition.name) {
                 return Some(definition.underlying.kind);
             }
         }
-        if let Some(primitive) = Primitive::named(name) {
+        if let Some(primitive) = Primitive::from_name(name) {
             return Some(ValueKind::Primitive(primitive));
         }
         matches!(name, "Edm.Untyped" | "Untyped").then_some(ValueKind::Untyped)
@@ -57,7 +57,7 @@ impl Model {
     }
 
     /// Returns the name of a term with its vocabulary's namespace in place of an alias.
-    pub(crate) fn full_term(&self, term: &str) -> String {
+    pub(crate) fn qualified_term(&self, term: &str) -> String {
         for vocabulary in &self.vocabularies {
             if let Some(rest) = term.strip_prefix(&vocabulary.alias)
                 && let Some(name) = rest.strip_prefix('.')
@@ -70,13 +70,13 @@ impl Model {
     }
 
     /// Whether two names, each qualified by an alias or by a namespace, refer to the same term.
-    pub(crate) fn is_term(&self, left: &str, right: &str) -> bool {
-        self.full_term(left) == self.full_term(right)
+    pub(crate) fn is_same_term(&self, left: &str, right: &str) -> bool {
+        self.qualified_term(left) == self.qualified_term(right)
     }
 
     /// Finds the field of `ty` that stores the instance annotation `name` of the property in
     /// `field`. The name starts with `@`.
-    pub(crate) fn annotation_on(
+    pub(crate) fn annotation_field(
         &self,
         ty: StructId,
         field: usize,
@@ -87,7 +87,7 @@ impl Model {
         let requested_term = name.strip_prefix('@')?;
         properties.iter().find(|property| match property.role() {
             Role::Annotation { term, on } => {
-                on == Some(annotated_name) && self.is_term(requested_term, term)
+                on == Some(annotated_name) && self.is_same_term(requested_term, term)
             }
             _ => false,
         })
@@ -105,7 +105,7 @@ impl Model {
                     .map(|(id, _)| ValueKind::Enum(id))
             }
             TypeKind::Struct { .. } | TypeKind::Hierarchy { .. } => {
-                self.declared(ty).map(ValueKind::Struct)
+                self.declared_type(ty).map(ValueKind::Struct)
             }
         }
     }
@@ -115,7 +115,7 @@ impl Model {
     pub(super) fn concrete_types_of(&self, ty: &EdmType) -> Vec<StructId> {
         match ty.kind {
             TypeKind::Struct { descriptor, .. } => {
-                Vec::from_iter(self.struct_of((descriptor().name.rust_type)()))
+                Vec::from_iter(self.struct_of_rust_type((descriptor().name.rust_type)()))
             }
             TypeKind::Hierarchy { variants, .. } => variants
                 .iter()
@@ -127,20 +127,20 @@ impl Model {
 
     /// Finds the structured type that a Rust type is published as. For an enum over structs, that
     /// is the base type that the enum names, or else the nearest one that its variants share.
-    pub(crate) fn declared(&self, ty: &EdmType) -> Option<StructId> {
+    pub(crate) fn declared_type(&self, ty: &EdmType) -> Option<StructId> {
         let variants = self.concrete_types_of(ty);
         let is_common_base =
             |base: &StructId| variants.iter().all(|variant| self.is_a(*variant, *base));
         match ty.kind {
             TypeKind::Hierarchy {
                 base: Some(base), ..
-            } => self.declared(base).filter(is_common_base),
+            } => self.declared_type(base).filter(is_common_base),
             _ => self.ancestors(*variants.first()?).find(is_common_base),
         }
     }
 
     /// Lists the entity sets that can have entities of type `ty`. Singletons are left out.
-    pub(crate) fn sets_of(&self, ty: StructId) -> Vec<SetId> {
+    pub(crate) fn entity_sets_of(&self, ty: StructId) -> Vec<SetId> {
         self.all_sets()
             .filter(|(_, set)| !set.singleton && self.can_contain(set, ty))
             .map(|(id, _)| id)
@@ -157,10 +157,10 @@ impl Model {
     /// Finds the entity set or singleton that the application's code identifies by a type and an
     /// optional name. Without a name, a singleton is chosen only if the type has no entity set.
     /// The error is a message that says why there is not exactly one match.
-    pub(crate) fn set_for(&self, ty: StructId, name: Option<&str>) -> Result<SetId, String> {
+    pub(crate) fn resolve_set(&self, ty: StructId, name: Option<&str>) -> Result<SetId, String> {
         let candidates = self.all_sets().filter(|(_, set)| self.can_contain(set, ty));
         let names: Vec<_> = candidates.clone().map(|(_, set)| &*set.name).collect();
-        let entity_sets = self.sets_of(ty);
+        let entity_sets = self.entity_sets_of(ty);
         let mut matches = candidates.filter(|(id, set)| match name {
             Some(name) => set.name == name,
             None => entity_sets.is_empty() || entity_sets.contains(id),

@@ -62,7 +62,7 @@ pub(crate) struct TypeRef {
 
 impl TypeRef {
     /// Makes the type of a single, nullable value that has no facets.
-    pub(crate) fn plain(kind: ValueKind) -> Self {
+    pub(crate) fn unconstrained(kind: ValueKind) -> Self {
         Self {
             kind,
             collection: false,
@@ -127,9 +127,9 @@ pub(crate) struct StructType {
     /// Whether the type has a version field, from which ETags are made.
     pub(crate) versioned: bool,
     /// Whether the type has a field that stores an instance annotation.
-    pub(crate) annotated: bool,
+    pub(crate) has_instance_annotations: bool,
     /// Whether an operation that is bound to the type is available for only some instances.
-    pub(crate) conditional: bool,
+    pub(crate) has_conditional_operations: bool,
     /// Every stored field, inherited ones first. The position in this list is the field's number.
     pub(crate) properties: Vec<Property>,
     /// The navigation properties, inherited ones first.
@@ -150,7 +150,7 @@ impl StructType {
 
     /// Lists the structural properties. Hidden fields, contained entities, the media stream and
     /// instance annotations are left out.
-    pub(crate) fn visible(&self) -> impl Iterator<Item = &Property> {
+    pub(crate) fn structural_properties(&self) -> impl Iterator<Item = &Property> {
         self.properties
             .iter()
             .filter(|property| property.role() == Role::Property)
@@ -158,18 +158,22 @@ impl StructType {
 
     /// Finds a structural property by its name.
     pub(crate) fn property(&self, name: &str) -> Option<&Property> {
-        self.visible().find(|property| property.name() == name)
+        self.structural_properties()
+            .find(|property| property.name() == name)
     }
 
     /// Lists the properties that have the given field numbers.
-    pub(crate) fn fields<'a>(&'a self, fields: &'a [usize]) -> impl Iterator<Item = &'a Property> {
+    pub(crate) fn properties_at<'a>(
+        &'a self,
+        fields: &'a [usize],
+    ) -> impl Iterator<Item = &'a Property> {
         fields
             .iter()
             .filter_map(|field| self.properties.get(*field))
     }
 
     /// Returns the field that stores the stream of a media entity type.
-    pub(crate) fn media(&self) -> Option<&Property> {
+    pub(crate) fn media_stream(&self) -> Option<&Property> {
         self.properties
             .iter()
             .find(|property| property.role() == Role::Media)
@@ -259,7 +263,7 @@ impl EnumType {
     }
 
     /// Whether `value` is the value of a member or, for a flags type, a combination of members.
-    pub(crate) fn admits(&self, value: i64) -> bool {
+    pub(crate) fn is_valid_value(&self, value: i64) -> bool {
         if self.descriptor.flags {
             let all_flags = self.members().fold(0, |all, (_, bits)| all | bits);
             value & !all_flags == 0
@@ -290,7 +294,7 @@ impl EnumType {
             return Ok(value);
         }
         if let Ok(value) = text.parse()
-            && self.admits(value)
+            && self.is_valid_value(value)
         {
             return Ok(value);
         }
@@ -308,7 +312,7 @@ impl EnumType {
     }
 
     /// Writes a value as the name of its member, as the names of its flags, or else as a number.
-    pub(crate) fn text(&self, value: i64) -> Cow<'static, str> {
+    pub(crate) fn format_value(&self, value: i64) -> Cow<'static, str> {
         if let Some((name, _)) = self
             .members()
             .find(|(_, member_value)| *member_value == value)

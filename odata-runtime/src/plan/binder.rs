@@ -22,7 +22,7 @@ pub(crate) struct Binder<'a> {
     pub(super) grants: &'a Grants,
     /// Whether the request may be an insert. A path that is only an entity set then needs no
     /// permission to read the set.
-    pub(crate) inserts: bool,
+    pub(crate) may_insert: bool,
     /// Whether the request has the syntax of V2 and V3, including the values of custom options.
     pub(super) legacy: bool,
     /// Whether the service's own code made the query. It sees hidden fields, and no switch
@@ -85,7 +85,7 @@ impl<'a> Binder<'a> {
         options: &Options,
     ) -> Self {
         let custom_options = options
-            .written
+            .raw
             .iter()
             .filter(|(name, _)| !name.starts_with(['$', '@']))
             .cloned()
@@ -95,7 +95,7 @@ impl<'a> Binder<'a> {
             limits,
             mask: &grants.mask,
             grants,
-            inserts: false,
+            may_insert: false,
             legacy: options.legacy,
             trusted: false,
             page_size: limits.page_size,
@@ -130,7 +130,7 @@ impl<'a> Binder<'a> {
     }
 
     /// Lowers the page size to `size`, unless the service's limit is already lower.
-    pub(crate) fn limit_pages(&mut self, size: usize) {
+    pub(crate) fn limit_page_size(&mut self, size: usize) {
         self.page_size = self.page_size.min(size);
     }
 

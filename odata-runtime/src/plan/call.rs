@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::path::PartialPath;
 use super::{Binder, BoundExpr, ExprType, Invocation, PathStep, Permission, StructuredType};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Operation, OperationId, Property, StructId, Via};
+use crate::model::{NavigationKind, Operation, OperationId, Property, StructId};
 use crate::support::wording::{excerpt, suggestion};
 use crate::url::{self, Arguments, ParsedArgument};
 use crate::value::{Record, Value};
@@ -72,12 +72,12 @@ impl Binder<'_> {
             }
             Some(binding) => {
                 let ty = binding.struct_id();
-                (model.means(name, &operation.name) || is_container_member(operation))
+                (model.name_matches(name, &operation.name) || is_container_member(operation))
                     && ty.is_some_and(|ty| operation.binds_to(model, ty, binding.is_list()))
             }
         };
         let is_in_version = |id: &OperationId| {
-            !self.mask.operations.contains(id) || self.mask.denied.operations.contains(id)
+            !self.mask.operations.contains(id) || self.mask.denied.forbidden_operations.contains(id)
         };
         let mut found: Vec<_> = model
             .all_operations()
@@ -147,7 +147,7 @@ impl Binder<'_> {
             };
             let (bound, _) = self
                 .literal(&literal, Some(&ExprType::of(&parameter.ty)))
-                .map_err(|error| error.within(name))?;
+                .map_err(|error| error.with_location(name))?;
             if let BoundExpr::Constant(value) = bound {
                 values.push((name.as_str().into(), value));
             }
@@ -299,7 +299,7 @@ impl Binder<'_> {
     ) -> Result<ExprType> {
         let operation = &self.model[id];
         let name = &operation.name.simple;
-        if self.mask.denied.operations.contains(&id) {
+        if self.mask.denied.forbidden_operations.contains(&id) {
             return Err(Code::Forbidden.error(format!("The caller may not call {name}")));
         }
         let result = self.result_type(operation, binding);
@@ -326,12 +326,15 @@ impl Binder<'_> {
         let may_be_contained = model[result].is_entity() && !self.stays_inside_binding(operation);
         let holds_result = |property: &Property| {
             let ty = property.ty.as_struct();
-            ty.is_some_and(|ty| model.are_kin(ty, result))
+            ty.is_some_and(|ty| model.are_related_by_inheritance(ty, result))
         };
         let may_have_result = |set_type: StructId| {
-            model.are_kin(set_type, result)
+            model.are_related_by_inheritance(set_type, result)
                 || (may_be_contained
-                    && model.has_field(&model.family(set_type).collect::<Vec<_>>(), holds_result))
+                    && model.has_field_at_any_depth(
+                        &model.type_and_derived_types(set_type).collect::<Vec<_>>(),
+                        holds_result,
+                    ))
         };
         let (_, set) = model.all_sets().find(|(id, set)| {
             may_have_result(set.ty) && self.grants.rule(*id, Permission::Read).is_some()
@@ -344,7 +347,8 @@ impl Binder<'_> {
     fn stays_inside_binding(&self, operation: &Operation) -> bool {
         let leaves_container = |segment: &str| {
             self.model.all_navigations().any(|(_, navigation)| {
-                navigation.name == segment && !matches!(navigation.via, Via::Contained(_))
+                navigation.name == segment
+                    && !matches!(navigation.kind, NavigationKind::Contained(_))
             })
         };
         let path = operation.entity_set_path.as_ref();
@@ -358,7 +362,7 @@ impl Binder<'_> {
         };
         let set = self
             .follow_entity_set_path(operation, binding)
-            .and_then(|target| target.own_set(self.model))
+            .and_then(|target| target.entity_set(self.model))
             .filter(|set| !self.model[*set].singleton)
             .or(operation.set);
         ExprType::of(returns).map_structured(|structured| structured.set = set)
@@ -377,7 +381,7 @@ impl Binder<'_> {
         for segment in path.split('/').skip(1) {
             match self.model.navigation_named(current.ty?, segment) {
                 Some(id) => {
-                    let set = self.model.route(id, current.set)?.set();
+                    let set = self.model.route(id, current.set)?.target_set();
                     current = StructuredType {
                         contained: set.is_none(),
                         ..StructuredType::of(self.model[id].target, set.or(current.set))

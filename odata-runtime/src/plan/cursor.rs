@@ -42,7 +42,7 @@ const TYPE_TAGS: [(char, Primitive); 12] = [
 fn encode_value(value: &Value<'_>) -> Option<String> {
     let primitive = match value {
         Value::Integer(_) => Primitive::Int64,
-        _ => value.primitive()?,
+        _ => value.primitive_type()?,
     };
     let (tag, _) = TYPE_TAGS.iter().find(|(_, tagged)| *tagged == primitive)?;
     Some(format!("{tag}{}", Text(value)))
@@ -122,6 +122,6 @@ impl Cursor {
         } else {
             query.order.len()
         };
-        (values.len() == sort_keys + query.tie.width()).then_some(Self { values, digest })
+        (values.len() == sort_keys + query.tie_break.width()).then_some(Self { values, digest })
     }
 }

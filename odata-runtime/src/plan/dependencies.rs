@@ -27,7 +27,7 @@ impl QueryDependencies {
     pub(crate) fn of(model: &Model, resource: &Resource, plan: &ReadPlan) -> Option<Self> {
         let set = match (&resource.start, resource.source()) {
             (PathStart::Set(guarded), None) => guarded.set,
-            (_, Some(PathStep::Navigate(navigation))) => navigation.route.set()?,
+            (_, Some(PathStep::Navigate(navigation))) => navigation.route.target_set()?,
             _ => return None,
         };
         if !resource.ty.is_list()
@@ -48,7 +48,10 @@ impl QueryDependencies {
         dependencies.add_query(&plan.query)?;
         dependencies.add_projection(&plan.projection, ProjectedValue::Entity)?;
         dependencies.all.extend(&dependencies.consulted);
-        let is_tracked = dependencies.all.iter().all(|data| model.tracks(*data));
+        let is_tracked = dependencies
+            .all
+            .iter()
+            .all(|data| model.tracks_changes(*data));
         is_tracked.then_some(dependencies)
     }
 
@@ -56,7 +59,7 @@ impl QueryDependencies {
         if projection.inlines_streams() {
             return None;
         }
-        for nested in &projection.children {
+        for nested in &projection.nested {
             let nested_value = match nested.steps.split_first()? {
                 (PathStep::Navigate(navigation), rest) if value == ProjectedValue::Entity => {
                     self.all.extend(navigation.route.data_sets());
@@ -150,7 +153,7 @@ impl QueryDependencies {
             | PathStep::RowRule(condition)
             | PathStep::All(condition) => self.add_expr(condition),
             PathStep::Any(condition) => self.add_exprs(condition.as_deref()),
-            PathStep::Either(..)
+            PathStep::MaybeAggregated(..)
             | PathStep::Defined(..)
             | PathStep::Call(_)
             | PathStep::Aggregate(_) => None,

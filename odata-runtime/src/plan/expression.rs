@@ -195,7 +195,7 @@ impl Binder<'_> {
                 Some(Decimal)
             }
             (Some((left, right)), _) if left.is_numeric() && right.is_numeric() => {
-                Some(left.promoted(right))
+                Some(left.common_numeric_type(right))
             }
             (Some((start @ (Date | DateTimeOffset | Duration), Duration)), Add | Sub) => {
                 Some(start)
@@ -326,7 +326,7 @@ impl Binder<'_> {
             ValueKind::Struct(id) if from.structured().is_some() => {
                 from.map_structured(|structured| structured.ty = Some(id))
             }
-            _ => ExprType::of_kind(kind).listed_if(member_name.is_some() || from.is_list()),
+            _ => ExprType::of_kind(kind).collection_if(member_name.is_some() || from.is_list()),
         })
     }
 

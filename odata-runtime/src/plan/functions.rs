@@ -7,7 +7,7 @@ use super::{Binder, BoundExpr, ExprType, PathStep};
 use crate::error::{Code, ODataError, Result};
 use crate::support::pattern::Pattern;
 use crate::url::{self, Function};
-use crate::value::spatial::{Earth, Form};
+use crate::value::spatial::{ShapeKind, SpatialFamily};
 use crate::value::{Primitive, Value};
 
 /// The types that an argument may have.
@@ -26,16 +26,16 @@ const INSTANT: AllowedTypes = &[Primitive::DateTimeOffset];
 const WITH_DATE: AllowedTypes = &[Primitive::DateTimeOffset, Primitive::Date];
 const WITH_TIME: AllowedTypes = &[Primitive::DateTimeOffset, Primitive::TimeOfDay];
 const POINT: AllowedTypes = &[
-    Primitive::Spatial(Earth::Round, Form::Point),
-    Primitive::Spatial(Earth::Flat, Form::Point),
+    Primitive::Spatial(SpatialFamily::Geography, ShapeKind::Point),
+    Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::Point),
 ];
 const LINE: AllowedTypes = &[
-    Primitive::Spatial(Earth::Round, Form::LineString),
-    Primitive::Spatial(Earth::Flat, Form::LineString),
+    Primitive::Spatial(SpatialFamily::Geography, ShapeKind::LineString),
+    Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::LineString),
 ];
 const POLYGON: AllowedTypes = &[
-    Primitive::Spatial(Earth::Round, Form::Polygon),
-    Primitive::Spatial(Earth::Flat, Form::Polygon),
+    Primitive::Spatial(SpatialFamily::Geography, ShapeKind::Polygon),
+    Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::Polygon),
 ];
 
 /// The types that each parameter allows, and the usual type of the result. In a call on
@@ -72,7 +72,7 @@ fn signature(function: Function) -> (&'static [AllowedTypes], Primitive) {
 /// Whether an argument of the type `ty` is allowed.
 fn is_allowed(ty: &ExprType, allowed: AllowedTypes) -> bool {
     match ty.primitive() {
-        Some(Primitive::Spatial(earth, Form::Any)) => allowed
+        Some(Primitive::Spatial(earth, ShapeKind::Any)) => allowed
             .iter()
             .any(|allowed| earth_of(*allowed) == Some(earth)),
         Some(primitive) => {
@@ -83,7 +83,7 @@ fn is_allowed(ty: &ExprType, allowed: AllowedTypes) -> bool {
 }
 
 /// Says whether a spatial type is a geography or a geometry. Returns `None` for other types.
-fn earth_of(primitive: Primitive) -> Option<Earth> {
+fn earth_of(primitive: Primitive) -> Option<SpatialFamily> {
     match primitive {
         Primitive::Spatial(earth, _) => Some(earth),
         _ => None,
@@ -169,13 +169,13 @@ impl Binder<'_> {
         self.check_argument_types(function, &arguments)?;
         let ty = result_type(function, &arguments);
 
-        let has_earth = |earth: Earth| {
+        let has_earth = |earth: SpatialFamily| {
             arguments
                 .iter()
                 .any(|(_, ty)| ty.primitive().and_then(earth_of) == Some(earth))
         };
-        let is_geometry = has_earth(Earth::Flat);
-        if is_geometry && has_earth(Earth::Round) {
+        let is_geometry = has_earth(SpatialFamily::Geometry);
+        if is_geometry && has_earth(SpatialFamily::Geography) {
             return Err(Code::TypeMismatch.error(format!(
                 "{} cannot mix geography and geometry",
                 function.name()
@@ -229,7 +229,7 @@ impl Binder<'_> {
             _ => return Ok(None),
         };
         let pattern = pattern.map_err(|error| Code::InvalidValue.error(error.to_string()))?;
-        self.add_size(pattern.states())?;
+        self.add_size(pattern.state_count())?;
         Ok(Some(BoundExpr::Matches(
             Box::new(text.clone()),
             Arc::new(pattern),
@@ -242,7 +242,7 @@ impl Binder<'_> {
             return Err(Code::TypeMismatch.error("isdefined needs a property"));
         };
         match steps.pop() {
-            Some(PathStep::Either(name, _)) => steps.push(PathStep::Defined(name, true)),
+            Some(PathStep::MaybeAggregated(name, _)) => steps.push(PathStep::Defined(name, true)),
             Some(PathStep::Named(name)) => steps.push(PathStep::Defined(name, false)),
             _ => return Ok((BoundExpr::Constant(Value::Boolean(true)), ExprType::BOOLEAN)),
         }

@@ -75,12 +75,12 @@ pub(crate) struct Grants {
 
 impl Grants {
     /// Makes grants that allow everything on every set.
-    pub(crate) fn open(mask: Arc<Mask>) -> Self {
+    pub(crate) fn unrestricted(mask: Arc<Mask>) -> Self {
         Self { mask, sets: None }
     }
 
     /// Makes grants from the access to each set, which is in the order of [`Permission::ALL`].
-    pub(crate) fn limited(mask: Arc<Mask>, sets: Vec<[RowAccess; 4]>) -> Self {
+    pub(crate) fn restricted(mask: Arc<Mask>, sets: Vec<[RowAccess; 4]>) -> Self {
         Self {
             mask,
             sets: Some(sets.into()),

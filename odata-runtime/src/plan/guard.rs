@@ -32,7 +32,7 @@ impl Binder<'_> {
     /// Finds the set of this name, if the request is an insert and the caller may insert into the
     /// set but not read it. The rule that comes with the set admits no entity.
     pub(super) fn insert_only_set(&self, name: &str) -> Option<GuardedSet> {
-        if !self.inserts {
+        if !self.may_insert {
             return None;
         }
         let set = self.model.set_named(name)?;

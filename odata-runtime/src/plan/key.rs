@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::path::PartialPath;
 use super::{Binder, BoundExpr, ExprType, KeyPredicate, PathStep};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Lookup, Property, Route, StructId};
+use crate::model::{Lookup, NavigationRoute, Property, StructId};
 use crate::support::wording::{excerpt, suggestion};
 use crate::url::{Arguments, Literal, ParsedExpr};
 use crate::value::{Primitive, Value};
@@ -45,7 +45,7 @@ impl Binder<'_> {
     fn short_key(&self, path: &PartialPath, ty: StructId) -> Vec<usize> {
         let mut key = self.model[ty].key.clone();
         if let Some(PathStep::Navigate(navigation)) = path.steps.last()
-            && let Route::Matching {
+            && let NavigationRoute::Matching {
                 set,
                 lookup: Lookup::Index(position),
                 ..
@@ -70,10 +70,10 @@ impl Binder<'_> {
             return Err(self.key_mismatch(ty));
         }
         let mut values = Vec::new();
-        for (property, text) in self.model[ty].fields(&fields).zip(texts) {
+        for (property, text) in self.model[ty].properties_at(&fields).zip(texts) {
             let value = self
                 .model
-                .parse(property.ty.kind, text)
+                .parse_value(property.ty.kind, text)
                 .map_err(|error| self.invalid_key_segment(ty, text, error))?;
             values.push(BoundExpr::Constant(value));
         }
@@ -91,7 +91,7 @@ impl Binder<'_> {
             .filter(|operation| operation.binds_to(model, ty, true))
             .map(|operation| &operation.name);
         let type_names = model
-            .family(ty)
+            .type_and_derived_types(ty)
             .filter(|ty| model[*ty].published)
             .map(|ty| &model[ty].name);
         let candidates = operation_names
@@ -110,7 +110,7 @@ impl Binder<'_> {
         let ty = &self.model[ty];
         let describe = |key: &Vec<usize>| {
             let parts: Vec<_> = ty
-                .fields(key)
+                .properties_at(key)
                 .map(|property| format!("{}=…", property.name()))
                 .collect();
             parts.join(",")
@@ -135,7 +135,7 @@ impl Binder<'_> {
         let ty = self.expect_keyed_type(&path.ty)?;
         let fields = self.choose_key(path, ty, arguments)?;
         let mut values = Vec::new();
-        for property in self.model[ty].fields(&fields) {
+        for property in self.model[ty].properties_at(&fields) {
             let syntax = value_for(arguments, property.name())
                 .unwrap_or(&ParsedExpr::Literal(Literal::Null));
             let expected = ExprType::of(&property.ty);
@@ -161,7 +161,11 @@ impl Binder<'_> {
             .into_iter()
             .chain(&entity.alternate_keys)
             .filter(|key| key.len() == arguments.len() && !key.is_empty())
-            .filter(|key| entity.fields(key).all(|property| self.mask.shows(property)));
+            .filter(|key| {
+                entity
+                    .properties_at(key)
+                    .all(|property| self.mask.is_property_visible(property))
+            });
         let has_unnamed_value = arguments.iter().any(|argument| argument.name.is_none());
         let key = if has_unnamed_value {
             candidates
@@ -169,7 +173,7 @@ impl Binder<'_> {
                 .filter(|key| key.len() == 1 && !entity.alternate_keys.contains(key))
         } else {
             let is_given = |property: &Property| value_for(arguments, property.name()).is_some();
-            candidates.find(|key| entity.fields(key).all(is_given))
+            candidates.find(|key| entity.properties_at(key).all(is_given))
         };
         key.cloned().ok_or_else(|| self.key_mismatch(ty))
     }

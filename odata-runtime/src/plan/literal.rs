@@ -108,13 +108,13 @@ impl Binder<'_> {
             (Literal::Enum(type_name, members), _) => return self.enum_literal(type_name, members),
         };
         let ty = value
-            .primitive()
+            .primitive_type()
             .map_or(ExprType::Null, ExprType::Primitive);
         Ok((BoundExpr::Constant(value), ty))
     }
 
     fn constant_of_kind(&self, kind: ValueKind, text: &str) -> Result<TypedExpr> {
-        let value = self.model.parse(kind, text).map_err(invalid_value)?;
+        let value = self.model.parse_value(kind, text).map_err(invalid_value)?;
         Ok((BoundExpr::Constant(value), ExprType::of_kind(kind)))
     }
 
@@ -182,7 +182,7 @@ impl Binder<'_> {
             }
             let property = declared.and_then(|ty| {
                 self.model
-                    .family(ty)
+                    .type_and_derived_types(ty)
                     .find_map(|ty| self.model[ty].property(name))
             });
             let hint = property.map(|property| ExprType::of(&property.ty));

@@ -48,7 +48,7 @@ pub(crate) use binder::Binder;
 pub(crate) use cursor::Cursor;
 pub(crate) use dependencies::QueryDependencies;
 pub(crate) use grants::{Grants, GuardedSet, Permission, RowAccess, RowRule};
-pub(crate) use projection::{ExpandForm, Listed, NestedProjection, Projection};
+pub(crate) use projection::{ExpandForm, NestedProjection, Projection, SelectListItem};
 pub(crate) use query::{QueryPlan, ReadPlan, SortKey, TieBreak};
 pub(crate) use resource::{PathSuffix, RequestTarget, Resource};
 pub(crate) use tree::{BoundExpr, BoundNavigation, Invocation, KeyPredicate, PathStart, PathStep};

@@ -142,10 +142,12 @@ impl Binder<'_> {
         let this = self.this_type();
         let is_attached = this
             .structured()
-            .is_some_and(|structured| structured.extra(name).is_some());
-        let is_declared = this
-            .struct_id()
-            .is_some_and(|ty| self.model.family(ty).any(|ty| self.declares(ty, name)));
+            .is_some_and(|structured| structured.attached_property(name).is_some());
+        let is_declared = this.struct_id().is_some_and(|ty| {
+            self.model
+                .type_and_derived_types(ty)
+                .any(|ty| self.declares(ty, name))
+        });
         !is_attached && !is_declared && self.overloads(Some(this), name).is_empty()
     }
 
@@ -158,7 +160,10 @@ impl Binder<'_> {
         });
         let candidates = functions
             .flat_map(|operation| [&*operation.name.simple, &*operation.name.qualified])
-            .chain(this.into_iter().flat_map(|ty| self.model.member_names(ty)))
+            .chain(
+                this.into_iter()
+                    .flat_map(|ty| self.model.property_names(ty)),
+            )
             .chain(url::Function::names());
         Code::UnknownName.error(format!(
             "There is no function '{}' here{}",
@@ -293,9 +298,9 @@ impl Binder<'_> {
             path.push_property(property);
         } else if name.starts_with('@')
             && let Some(property) = path.property
-            && let Some(annotation) = self
-                .model
-                .annotation_on(property.owner, property.field, name)
+            && let Some(annotation) =
+                self.model
+                    .annotation_field(property.owner, property.field, name)
             && let Some(PathStep::Field(field)) = path.steps.last_mut()
         {
             // An annotation of a property is a field beside it, so it replaces the last step.

@@ -65,16 +65,16 @@ impl<'a> Binder<'a> {
         structured: &StructuredType,
         name: &str,
     ) -> Result<Option<BoundProperty>> {
-        let attached = structured.extra(name);
+        let attached = structured.attached_property(name);
         let Some(mut property) = self.declared_property(structured, name)? else {
             return Ok(attached.map(|attached| {
                 BoundProperty::by_name(attached.name.clone(), attached.ty.clone())
             }));
         };
-        if structured.partial {
+        if structured.maybe_aggregated {
             let ty = attached.map_or(&property.ty, |attached| &attached.ty);
-            property.ty = ty.map_structured(|structured| structured.partial = true);
-            property.step = PathStep::Either(name.into(), Box::new(property.step));
+            property.ty = ty.map_structured(|structured| structured.maybe_aggregated = true);
+            property.step = PathStep::MaybeAggregated(name.into(), Box::new(property.step));
         }
         Ok(Some(property))
     }
@@ -101,7 +101,7 @@ impl<'a> Binder<'a> {
         let Some(navigation) = self.model.navigation_named(owner, name) else {
             return Ok(None);
         };
-        if self.mask.denied.navigations.contains(&navigation) {
+        if self.mask.denied.hidden_navigations.contains(&navigation) {
             return Err(access_denied(name));
         }
         if self.mask.navigations.contains(&navigation) {
@@ -118,7 +118,7 @@ impl<'a> Binder<'a> {
             Role::Hidden => self.trusted && property.name() == name,
             Role::Annotation { term, on: None } => name
                 .strip_prefix('@')
-                .is_some_and(|name| self.model.is_term(name, term)),
+                .is_some_and(|name| self.model.is_same_term(name, term)),
             _ => false,
         };
         self.model[ty].properties.iter().find(has_name)
@@ -127,10 +127,10 @@ impl<'a> Binder<'a> {
     /// Refuses a structural property that the caller cannot see, or that is barred from the purpose
     /// of the current expression.
     fn check_property_use(&self, property: &Property, name: &str) -> Result<()> {
-        if self.mask.denied.fields.contains(&property.id()) {
+        if self.mask.denied.hidden_fields.contains(&property.id()) {
             return Err(access_denied(name));
         }
-        if !self.mask.shows(property) {
+        if !self.mask.is_property_visible(property) {
             return Err(not_in_version(name));
         }
         if self.trusted {
@@ -159,7 +159,7 @@ impl<'a> Binder<'a> {
                 navigation.name
             ))
         })?;
-        let target_set = route.set();
+        let target_set = route.target_set();
         let rule = match target_set {
             Some(set) => self.guard_set(set)?.rule,
             None => None,
@@ -177,7 +177,7 @@ impl<'a> Binder<'a> {
         };
         Ok(BoundProperty {
             step: PathStep::Navigate(Arc::new(bound)),
-            ty: target.listed_if(collection),
+            ty: target.collection_if(collection),
             declared: None,
         })
     }
@@ -199,7 +199,7 @@ impl<'a> Binder<'a> {
     /// Makes the error for a name that is no property, with advice on what may have been meant.
     pub(super) fn unknown_property(&self, structured: &StructuredType, name: &str) -> ODataError {
         let model = self.model;
-        let attached_names = structured.extras.iter().map(|attached| &*attached.name);
+        let attached_names = structured.attached.iter().map(|attached| &*attached.name);
         let Some(ty) = structured.ty else {
             return Code::UnknownName.error(format!(
                 "There is no property '{}' here{}",
@@ -226,11 +226,11 @@ impl<'a> Binder<'a> {
                 .filter(|operation| operation.binds_to(model, ty, false))
                 .flat_map(|operation| [&*operation.name.simple, &*operation.name.qualified]);
             let type_names = model
-                .family(ty)
+                .type_and_derived_types(ty)
                 .filter(|ty| model[*ty].published)
                 .map(|ty| &*model[ty].name.qualified);
             let candidates = model
-                .member_names(ty)
+                .property_names(ty)
                 .chain(attached_names)
                 .chain(operation_names)
                 .chain(type_names)
@@ -246,7 +246,7 @@ impl<'a> Binder<'a> {
 
     /// Whether the type has a declared structural or navigation property of this name.
     pub(super) fn declares(&self, ty: StructId, name: &str) -> bool {
-        self.model.member_names(ty).any(|member| member == name)
+        self.model.property_names(ty).any(|member| member == name)
     }
 
     /// Binds `name` as a type-cast segment, and returns the type to test for and the type of the
@@ -264,7 +264,7 @@ impl<'a> Binder<'a> {
             }
             None if matches!(from.member(), ExprType::Untyped) => {
                 let member = ExprType::from(StructuredType::of(target, None));
-                Ok(Some((target, member.listed_if(from.is_list()))))
+                Ok(Some((target, member.collection_if(from.is_list()))))
             }
             _ if !name.contains('.') => Ok(None),
             _ => Err(Code::TypeMismatch.error(format!(

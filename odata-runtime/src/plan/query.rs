@@ -6,7 +6,7 @@ use super::{
     Projection, Resource, Transformation,
 };
 use crate::error::{Code, Result};
-use crate::model::Route;
+use crate::model::NavigationRoute;
 
 use crate::url::{self, Options, Search};
 
@@ -19,13 +19,13 @@ pub(crate) struct QueryPlan {
     pub(crate) filter: Option<BoundExpr>,
     pub(crate) count: bool,
     pub(crate) order: Vec<SortKey>,
-    pub(crate) tie: TieBreak,
+    pub(crate) tie_break: TieBreak,
     /// Where the previous page ended, from `$skiptoken`.
     pub(crate) cursor: Option<Cursor>,
     pub(crate) skip: usize,
     pub(crate) top: Option<usize>,
     /// The page size, or `None` if no next link could lead to the remaining members.
-    pub(crate) page: Option<usize>,
+    pub(crate) page_size: Option<usize>,
 }
 
 /// One bound item of `$orderby`.
@@ -49,22 +49,22 @@ pub(crate) enum TieBreak {
 
 impl QueryPlan {
     /// The greatest number of members that one page can have.
-    pub(crate) fn size(&self) -> usize {
+    pub(crate) fn max_page_length(&self) -> usize {
         self.top
             .unwrap_or(usize::MAX)
-            .min(self.page.unwrap_or(usize::MAX))
+            .min(self.page_size.unwrap_or(usize::MAX))
     }
 
     /// Whether a next link may follow the page.
     pub(crate) fn may_continue(&self) -> bool {
-        self.top.is_none_or(|top| top > self.size())
+        self.top.is_none_or(|top| top > self.max_page_length())
     }
 
     /// How many members to fetch from the cursor on: those that are skipped, those of the page, and
     /// one more if that is needed to tell whether a next page exists.
-    pub(crate) fn wanted(&self) -> usize {
+    pub(crate) fn fetch_limit(&self) -> usize {
         self.skip
-            .saturating_add(self.size())
+            .saturating_add(self.max_page_length())
             .saturating_add(self.may_continue().into())
     }
 }
@@ -89,7 +89,7 @@ pub(crate) struct ReadPlan {
 impl ReadPlan {
     /// Whether a single query of a store is sure to answer the read, which then needs no
     /// transaction.
-    pub(crate) fn is_single(&self, resource: &Resource) -> bool {
+    pub(crate) fn is_single_query(&self, resource: &Resource) -> bool {
         let is_constant = |value: &BoundExpr| matches!(value, BoundExpr::Constant(_));
         let is_constant_key = |step: &PathStep| match step {
             PathStep::Key(key) => key.values.iter().all(is_constant),
@@ -105,7 +105,7 @@ impl ReadPlan {
             && query.filter.is_none()
             && !query.count
             && query.order.is_empty();
-        let is_plain_projection = self.projection.children.is_empty() && !self.projection.media;
+        let is_plain_projection = self.projection.nested.is_empty() && !self.projection.media;
         is_plain_path && is_plain_query && is_plain_projection
     }
 }
@@ -201,7 +201,7 @@ fn lacks_ids(projection: &Projection, form: ExpandForm) -> bool {
     let has_no_set = structured.is_some_and(|structured| structured.set.is_none());
     (form == ExpandForm::References && has_no_set)
         || projection
-            .children
+            .nested
             .iter()
             .any(|nested| lacks_ids(&nested.projection, nested.form))
 }
@@ -237,12 +237,12 @@ fn to_lowercase(search: &Search) -> Search {
 
 impl Binder<'_> {
     /// Plans how a GET request reads a resource.
-    pub(crate) fn reading(&mut self, resource: &Resource, options: &Options) -> Result<ReadPlan> {
-        let ty = resource.result();
+    pub(crate) fn plan_read(&mut self, resource: &Resource, options: &Options) -> Result<ReadPlan> {
+        let ty = resource.result_type();
         self.check_read_options(resource, &ty, options)?;
         let tie_break = self.resource_tie_break(resource, &ty, options);
         let (mut query, member) = self.query(ty.member(), tie_break, options)?;
-        query.page = ty.is_list().then_some(self.page_size);
+        query.page_size = ty.is_list().then_some(self.page_size);
         if let Some(token) = options.get("$skiptoken") {
             query.cursor = Some(Cursor::decode(token, &query)?);
         }
@@ -279,12 +279,12 @@ impl Binder<'_> {
         } else {
             &[]
         };
-        options.allow(&[applicable.names, tracking].concat(), applicable.resource)?;
+        options.allow_only(&[applicable.names, tracking].concat(), applicable.resource)?;
         if let Some(PathStep::Call(call)) = resource.steps.last()
             && matches!(resource.suffix, PathSuffix::Itself)
             && !self.model[call.operation].composable
         {
-            options.allow(&["$skiptoken"], "a function that is not composable")?;
+            options.allow_only(&["$skiptoken"], "a function that is not composable")?;
         }
         Ok(())
     }
@@ -301,13 +301,13 @@ impl Binder<'_> {
         }
         match (&resource.start, resource.source()) {
             (PathStart::Set(guarded), None) => {
-                TieBreak::Key(self.model.key_of(guarded.set).to_vec())
+                TieBreak::Key(self.model.key_fields(guarded.set).to_vec())
             }
             // Without `$orderby` a function's result keeps the order that the function gave it, and
             // only a position can resume that order.
             (_, Some(PathStep::Call(_))) if !options.order.is_empty() => {
                 match ty.entity_set(self.model) {
-                    Some(set) => self.tie_break_by(self.model.key_of(set)),
+                    Some(set) => self.tie_break_by(self.model.key_fields(set)),
                     None => TieBreak::Position,
                 }
             }
@@ -318,7 +318,7 @@ impl Binder<'_> {
 
     /// Plans how the result of a write or an action is shown. Such a result cannot be fetched
     /// again, so it is not paged.
-    pub(crate) fn result_reading(&mut self, ty: &ExprType, options: &Options) -> Result<ReadPlan> {
+    pub(crate) fn plan_result(&mut self, ty: &ExprType, options: &Options) -> Result<ReadPlan> {
         let applicable = ApplicableOptions::for_type(ty);
         let allowed: Vec<_> = applicable
             .names
@@ -327,14 +327,18 @@ impl Binder<'_> {
             .filter(|option| *option != "$skiptoken")
             .chain(["$index", "$id"])
             .collect();
-        options.allow(&allowed, applicable.resource)?;
+        options.allow_only(&allowed, applicable.resource)?;
         let (query, member) = self.query(ty.member(), TieBreak::Position, options)?;
         let projection = self.projection(&member, options)?;
         Ok(ReadPlan { query, projection })
     }
 
     /// Binds a query of the service's own code, which is not paged.
-    pub(crate) fn own_query(&mut self, member: &ExprType, options: &Options) -> Result<QueryPlan> {
+    pub(crate) fn plan_service_query(
+        &mut self,
+        member: &ExprType,
+        options: &Options,
+    ) -> Result<QueryPlan> {
         let (query, _) = self.query(member, TieBreak::Position, options)?;
         Ok(query)
     }
@@ -343,9 +347,9 @@ impl Binder<'_> {
     pub(super) fn tie_break_after(&self, step: &PathStep) -> TieBreak {
         match step {
             PathStep::Navigate(navigation) => match &navigation.route {
-                Route::Contained { target_key, .. } => self.tie_break_by(target_key),
-                Route::Matching { set, .. } | Route::Linked { set, .. } => {
-                    TieBreak::Key(self.model.key_of(*set).to_vec())
+                NavigationRoute::Contained { target_key, .. } => self.tie_break_by(target_key),
+                NavigationRoute::Matching { set, .. } | NavigationRoute::Linked { set, .. } => {
+                    TieBreak::Key(self.model.key_fields(*set).to_vec())
                 }
             },
             _ => TieBreak::Position,
@@ -373,14 +377,14 @@ impl Binder<'_> {
         self.check_paging_switches(member, options)?;
         let (mut transformations, mut member) = self
             .transformations(member, &options.apply)
-            .map_err(|error| error.within("$apply"))?;
+            .map_err(|error| error.with_location("$apply"))?;
         for transformation in &transformations {
             tie_break = transformation.output_tie_break(tie_break);
         }
         if !options.compute.is_empty() {
             let (compute, computed) = self
                 .compute(&member, &options.compute)
-                .map_err(|error| error.within("$compute"))?;
+                .map_err(|error| error.with_location("$compute"))?;
             transformations.push(compute);
             member = computed;
         }
@@ -393,20 +397,20 @@ impl Binder<'_> {
             .for_each_member(&member, ExprPurpose::Filter, |binder| {
                 binder.predicate(&member, options)
             })
-            .map_err(|error| error.within(filter_option))?;
+            .map_err(|error| error.with_location(filter_option))?;
         let order = self
             .sort_keys(&member, &options.order)
-            .map_err(|error| error.within("$orderby"))?;
+            .map_err(|error| error.with_location("$orderby"))?;
         let query = QueryPlan {
             transformations,
             filter,
             count: options.count,
             order,
-            tie: tie_break,
+            tie_break,
             cursor: None,
             skip: options.skip.unwrap_or(0),
             top: options.top,
-            page: None,
+            page_size: None,
         };
         Ok((query, member))
     }

@@ -89,7 +89,7 @@ impl Resource {
     /// The last entity set or singleton that the path enters.
     pub(crate) fn last_set(&self) -> Option<SetId> {
         let navigated = self.steps.iter().rev().find_map(|step| match step {
-            PathStep::Navigate(navigation) => navigation.route.set(),
+            PathStep::Navigate(navigation) => navigation.route.target_set(),
             _ => None,
         });
         match &self.start {
@@ -101,7 +101,7 @@ impl Resource {
     }
 
     /// The type of the value that a response carries.
-    pub(crate) fn result(&self) -> ExprType {
+    pub(crate) fn result_type(&self) -> ExprType {
         match &self.suffix {
             PathSuffix::Action(_, result) => result.clone(),
             PathSuffix::EachAction(_, ExprType::Null) => ExprType::Null,
@@ -326,7 +326,7 @@ impl Binder<'_> {
             ("$count" | "$each", _) => return must_follow("a collection"),
             ("$ref", _) if entity.is_some() => PathSuffix::References,
             ("$ref", _) => return must_follow("an entity or a collection of them"),
-            ("$value", ExprType::Struct(_)) => match entity.and_then(|ty| ty.media()) {
+            ("$value", ExprType::Struct(_)) => match entity.and_then(|ty| ty.media_stream()) {
                 Some(media) => PathSuffix::Media(media.field),
                 None => return must_follow("a media entity or a primitive value"),
             },
@@ -377,7 +377,7 @@ impl Binder<'_> {
     /// `next` segment is a type cast, only the sets of that type are covered.
     fn start_at_all(&self, next: Option<&PathSegment>) -> PartialPath {
         let sets = match next.and_then(|cast| self.model.struct_named(&cast.text)) {
-            Some(ty) => self.model.sets_of(ty),
+            Some(ty) => self.model.entity_sets_of(ty),
             None => self
                 .model
                 .all_sets()
@@ -403,7 +403,9 @@ impl Binder<'_> {
         for name in set_names {
             let path = self.start_at_name(name)?;
             match path.start {
-                PathStart::Set(guarded) if row.extra(name).is_none() => sets.push(guarded),
+                PathStart::Set(guarded) if row.attached_property(name).is_none() => {
+                    sets.push(guarded)
+                }
                 _ => {
                     return Err(Code::BadRequest.error(format!(
                         "$crossjoin takes different entity sets, so it cannot take {name}"
@@ -411,7 +413,7 @@ impl Binder<'_> {
                 }
             }
             row.attach(AttachedProperty {
-                shown: false,
+                shown_by_default: false,
                 ..AttachedProperty::new(name, path.ty.member().clone())
             });
         }

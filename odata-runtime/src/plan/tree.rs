@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::{Aggregation, ExprType, GuardedSet, RowRule};
-use crate::model::{NavigationId, OperationId, Route, StructId};
+use crate::model::{NavigationId, NavigationRoute, OperationId, StructId};
 use crate::support::pattern::Pattern;
 use crate::url::{Arithmetic, Comparison, Function, Search};
 use crate::value::{Primitive, Value};
@@ -69,7 +69,7 @@ pub(crate) enum PathStep {
     Named(Arc<str>),
     /// Reads a declared property of a value that may be aggregated. An aggregated value has the
     /// property by name; on any other value the inner step reads it.
-    Either(Arc<str>, Box<PathStep>),
+    MaybeAggregated(Arc<str>, Box<PathStep>),
     /// Tests whether a value that may be aggregated has this property, for `isdefined`. The flag
     /// says that the property is declared, so that every value that is not aggregated has it.
     Defined(Arc<str>, bool),
@@ -92,7 +92,7 @@ pub(crate) enum PathStep {
 /// A navigation property, as it is followed from one particular set.
 pub(crate) struct BoundNavigation {
     pub(crate) navigation: NavigationId,
-    pub(crate) route: Route,
+    pub(crate) route: NavigationRoute,
     pub(crate) collection: bool,
     /// The condition that the related entities must satisfy, or `None` if the caller may read all.
     pub(crate) rule: Option<RowRule>,

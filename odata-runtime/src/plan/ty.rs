@@ -29,8 +29,8 @@ pub(crate) struct StructuredType {
     pub(crate) contained: bool,
     /// Whether the value may be the result of an aggregation. Such a value has no Rust struct
     /// behind it, and has only some of the declared properties.
-    pub(crate) partial: bool,
-    pub(crate) extras: Vec<AttachedProperty>,
+    pub(crate) maybe_aggregated: bool,
+    pub(crate) attached: Vec<AttachedProperty>,
 }
 
 /// A property that the request itself adds to a value, as `$compute` and `$apply` do.
@@ -39,7 +39,7 @@ pub(crate) struct AttachedProperty {
     pub(crate) name: Arc<str>,
     pub(crate) ty: ExprType,
     /// Whether a response has the property without `$expand`. It is false for an entity.
-    pub(crate) shown: bool,
+    pub(crate) shown_by_default: bool,
     /// Whether every instance has the property. It is false if `concat` has mixed in instances that
     /// lack it.
     pub(crate) in_every_instance: bool,
@@ -50,7 +50,7 @@ impl AttachedProperty {
         Self {
             name: name.into(),
             ty,
-            shown: true,
+            shown_by_default: true,
             in_every_instance: true,
         }
     }
@@ -66,15 +66,17 @@ impl StructuredType {
     }
 
     /// Finds an attached property by its name.
-    pub(crate) fn extra(&self, name: &str) -> Option<&AttachedProperty> {
-        self.extras.iter().find(|attached| *attached.name == *name)
+    pub(crate) fn attached_property(&self, name: &str) -> Option<&AttachedProperty> {
+        self.attached
+            .iter()
+            .find(|attached| *attached.name == *name)
     }
 
     /// Adds a property, in place of any attached property of the same name.
     pub(super) fn attach(&mut self, property: AttachedProperty) {
-        self.extras
+        self.attached
             .retain(|attached| attached.name != property.name);
-        self.extras.push(property);
+        self.attached.push(property);
     }
 
     /// What is known about a value that is described either by `self` or by `other`. Both have the
@@ -84,17 +86,20 @@ impl StructuredType {
         if self.set != other.set {
             union.set = None;
         }
-        union.partial |= other.partial;
-        for attached in &other.extras {
-            if self.extra(&attached.name).is_none() {
-                union.extras.push(attached.clone());
+        union.maybe_aggregated |= other.maybe_aggregated;
+        for attached in &other.attached {
+            if self.attached_property(&attached.name).is_none() {
+                union.attached.push(attached.clone());
             }
         }
-        for attached in &mut union.extras {
-            match (self.extra(&attached.name), other.extra(&attached.name)) {
+        for attached in &mut union.attached {
+            match (
+                self.attached_property(&attached.name),
+                other.attached_property(&attached.name),
+            ) {
                 (Some(left), Some(right)) => {
                     attached.ty = left.ty.union(&right.ty);
-                    attached.shown = left.shown || right.shown;
+                    attached.shown_by_default = left.shown_by_default || right.shown_by_default;
                     attached.in_every_instance = left.in_every_instance && right.in_every_instance;
                 }
                 _ => attached.in_every_instance = false,
@@ -109,7 +114,7 @@ impl StructuredType {
 
     /// The set that has these values as its entities. It is `None` for complex values and contained
     /// entities, whose `set` is that of their container.
-    pub(crate) fn own_set(&self, model: &Model) -> Option<SetId> {
+    pub(crate) fn entity_set(&self, model: &Model) -> Option<SetId> {
         self.set
             .filter(|_| !self.contained && self.is_entity(model))
     }
@@ -134,11 +139,11 @@ impl ExprType {
     }
 
     pub(crate) fn of(declared: &TypeRef) -> Self {
-        Self::of_kind(declared.kind).listed_if(declared.collection)
+        Self::of_kind(declared.kind).collection_if(declared.collection)
     }
 
     /// A collection of this type if `collection` is true, and otherwise the type itself.
-    pub(crate) fn listed_if(self, collection: bool) -> Self {
+    pub(crate) fn collection_if(self, collection: bool) -> Self {
         if collection {
             Self::List(Box::new(self))
         } else {
@@ -177,7 +182,7 @@ impl ExprType {
 
     /// The set that has the value, or a collection's members, as its entities.
     pub(super) fn entity_set(&self, model: &Model) -> Option<SetId> {
-        self.structured()?.own_set(model)
+        self.structured()?.entity_set(model)
     }
 
     /// Whether the value is an entity or a collection of entities.
@@ -193,7 +198,7 @@ impl ExprType {
         };
         let mut structured = StructuredType::clone(structured);
         change(&mut structured);
-        Self::from(structured).listed_if(self.is_list())
+        Self::from(structured).collection_if(self.is_list())
     }
 
     pub(crate) fn primitive(&self) -> Option<Primitive> {
@@ -246,7 +251,7 @@ impl ExprType {
             (Self::Struct(left), Self::Struct(right)) => left
                 .ty
                 .zip(right.ty)
-                .is_none_or(|(left, right)| model.are_kin(left, right)),
+                .is_none_or(|(left, right)| model.are_related_by_inheritance(left, right)),
             _ => false,
         }
     }
@@ -259,7 +264,7 @@ impl ExprType {
             (Self::Primitive(left), Self::Primitive(right))
                 if left.is_numeric() && right.is_numeric() =>
             {
-                Self::Primitive(left.promoted(*right))
+                Self::Primitive(left.common_numeric_type(*right))
             }
             (Self::Enum(left), Self::Enum(right)) if left == right => self.clone(),
             (Self::List(left), Self::List(right)) => left.union(right).into_collection(),

@@ -106,13 +106,13 @@ impl Endpoint {
             .rendition(version)
             .map_or(&self.unmasked, |rendition| &rendition.mask);
         self.policy
-            .permit(&self.engine.model, mask, request.caller.as_ref())
+            .grants_for(&self.engine.model, mask, request.caller.as_ref())
     }
 
     /// Finds out who is calling. A host does so before it receives the body.
     pub(crate) async fn identify(&self, request: &mut Request) -> Result<()> {
         if let Some(sign_in) = &self.sign_in {
-            let identity = crate::support::panic::caught(
+            let identity = crate::support::panic::catch_panic(
                 sign_in.identify(request.caller.as_ref(), &request.headers),
             );
             request.caller = Some(self.pace().within(identity).await?);

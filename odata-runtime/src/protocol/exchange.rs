@@ -152,7 +152,7 @@ impl Endpoint {
         request: &'a Request,
         surroundings: BatchContext<'a>,
     ) -> BoxFuture<'a, Result<Response>> {
-        Box::pin(crate::support::panic::caught(async move {
+        Box::pin(crate::support::panic::catch_panic(async move {
             surroundings.deadline.checkpoint().await?;
             if let Some(inner) = metadata_service::redirected(request, surroundings) {
                 return Box::pin(metadata_service::run(self, inner, surroundings)).await;
@@ -263,7 +263,7 @@ impl<'a> Exchange<'a> {
                 surroundings.subjects,
             )?;
             url.path.splice(..1, url::entity_id(&id, false, limits)?);
-            url.options.written.retain(|(name, _)| name != "$id");
+            url.options.raw.retain(|(name, _)| name != "$id");
         }
         if url
             .options
@@ -278,7 +278,11 @@ impl<'a> Exchange<'a> {
             .map(|header| Preferences::parse(&header))
             .unwrap_or_default();
         let permit = endpoint.permit(request, version)?;
-        let (marks, held, onward) = (url.options.take_marks(), OnceLock::new(), OnceLock::new());
+        let (marks, held, onward) = (
+            url.options.take_skiptoken_suffixes(),
+            OnceLock::new(),
+            OnceLock::new(),
+        );
         Ok(Self {
             endpoint,
             request,
@@ -333,11 +337,11 @@ impl<'a> Exchange<'a> {
             &self.grants,
             &self.url.options,
         );
-        binder.inserts = self.method == "POST";
+        binder.may_insert = self.method == "POST";
         self.preferences
             .page_size
             .iter()
-            .for_each(|size| binder.limit_pages(size.value));
+            .for_each(|size| binder.limit_page_size(size.value));
         binder
     }
 
@@ -351,7 +355,7 @@ impl<'a> Exchange<'a> {
             mask: &self.grants.mask,
             root: &self.request.root,
             version: self.version,
-            marks: self.onward.get().map_or("", |onward| &onward.marks),
+            skip_token_suffix: self.onward.get().map_or("", |onward| &onward.marks),
         }
     }
 
@@ -399,7 +403,7 @@ impl<'a> Exchange<'a> {
             custom_options: self
                 .url
                 .options
-                .written
+                .raw
                 .iter()
                 .filter(|(name, _)| !name.starts_with(['$', '@']))
                 .cloned()
@@ -427,7 +431,7 @@ impl<'a> Exchange<'a> {
 
     fn service_document(&self) -> Result<Response> {
         methods::require(&self.method, &["GET"], "the service document")?;
-        self.url.options.allow(&[], "the service document")?;
+        self.url.options.allow_only(&[], "the service document")?;
         let style = self.style(negotiate::SERVICE)?;
         Ok(Response::new(200).content(
             style.content_type(self.version),
@@ -437,7 +441,7 @@ impl<'a> Exchange<'a> {
 
     fn metadata(&self) -> Result<Response> {
         methods::require(&self.method, &["GET"], "$metadata")?;
-        self.url.options.allow(&[], "$metadata")?;
+        self.url.options.allow_only(&[], "$metadata")?;
         // A range for data, such as `odata.metadata=minimal`, is not one for this document, unless there is no other.
         let offers = [negotiate::XML, "application/json"];
         let chosen = match self.acceptable()? {
@@ -467,7 +471,7 @@ impl<'a> Exchange<'a> {
 
     fn openapi(&self) -> Result<Response> {
         methods::require(&self.method, &["GET"], "$openapi")?;
-        self.url.options.allow(&[], "$openapi")?;
+        self.url.options.allow_only(&[], "$openapi")?;
         let challenge = self
             .endpoint
             .sign_in

@@ -24,7 +24,7 @@ fn member(ty: &str, name: &str) -> AnnotationValue {
 fn publish(model: &Model, annotations: &mut Vec<Annotation>, new: Annotation) {
     if !annotations
         .iter()
-        .any(|known| known.qualifier.is_none() && model.is_term(known.term, new.term))
+        .any(|known| known.qualifier.is_none() && model.is_same_term(known.term, new.term))
     {
         annotations.push(new);
     }
@@ -73,13 +73,15 @@ impl Features {
         }
         let tracked = model
             .all_sets()
-            .filter(|(id, set)| model.tracks(DataSet::Set(*id)) && !set.singleton);
+            .filter(|(id, set)| model.tracks_changes(DataSet::Set(*id)) && !set.singleton);
         for id in tracked.map(|(id, _)| id).collect::<Vec<_>>() {
             let is_beside = |other: SetId| homes.get(other.position()) == homes.get(id.position());
             let follows = |navigation: &&_| {
                 model.route(**navigation, Some(id)).is_some_and(|route| {
-                    route.data_sets().all(|holding| model.tracks(holding))
-                        && route.set().is_none_or(is_beside)
+                    route
+                        .data_sets()
+                        .all(|holding| model.tracks_changes(holding))
+                        && route.target_set().is_none_or(is_beside)
                 })
             };
             let expandable = model[model[id].ty]

@@ -12,7 +12,7 @@ use crate::registry::{EdmType, Element, EnumDescriptor, TypeName};
 use crate::support::identifier::is_identifier;
 use crate::support::limits::Limits;
 use crate::url::{self, Literal, Options, ParsedExpr};
-use crate::value::spatial::{Earth, Form};
+use crate::value::spatial::{ShapeKind, SpatialFamily};
 use crate::value::{Primitive, text};
 
 /// The cases that disagree, by their position in the file from 0, each with its reason.
@@ -226,7 +226,7 @@ impl Reader {
 
     /// The name of the option, if the query is exactly one.
     fn only_option(&self, query: &str) -> Option<String> {
-        let [(name, _)] = <[_; 1]>::try_from(self.options(query)?.written).ok()?;
+        let [(name, _)] = <[_; 1]>::try_from(self.options(query)?.raw).ok()?;
         Some(name)
     }
 
@@ -279,8 +279,14 @@ const TYPES: [(&str, Primitive); 17] = [
     ("decimal", Primitive::Decimal),
     ("double", Primitive::Double),
     ("duration", Primitive::Duration),
-    ("geography", Primitive::Spatial(Earth::Round, Form::Any)),
-    ("geometry", Primitive::Spatial(Earth::Flat, Form::Any)),
+    (
+        "geography",
+        Primitive::Spatial(SpatialFamily::Geography, ShapeKind::Any),
+    ),
+    (
+        "geometry",
+        Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::Any),
+    ),
     ("guid", Primitive::Guid),
     ("int16", Primitive::Int16),
     ("int32", Primitive::Int32),

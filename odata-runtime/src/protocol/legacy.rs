@@ -4,7 +4,7 @@ use super::methods;
 use crate::engine::{ResultSet, WriteMethod};
 use crate::error::{Code, ODataError, Result};
 use crate::format::Version;
-use crate::format::legacy::{Import, LegacyModel};
+use crate::format::legacy::{LegacyFunctionImport, LegacyModel};
 use crate::model::{Model, Operation};
 use crate::plan::{PathSuffix, Resource};
 use crate::support::limits::Limits;
@@ -74,7 +74,7 @@ pub(super) fn check_whole(version: Version, branch: &ResultSet) -> Result<()> {
 fn literal<'u>(url: &'u Url, name: &str, limits: &Limits) -> Result<Option<&'u str>> {
     let mut given = url
         .options
-        .written
+        .raw
         .iter()
         .filter(|(known, _)| known == name)
         .map(|(_, text)| text.as_str());
@@ -92,12 +92,17 @@ fn literal<'u>(url: &'u Url, name: &str, limits: &Limits) -> Result<Option<&'u s
 }
 
 /// Turns `Product_Total?ProductID=1&Net=true` into `Products(ProductID=1)/Total(Net=true)`.
-fn service_operation(url: &mut Url, model: &Model, import: &Import, limits: &Limits) -> Result<()> {
+fn service_operation(
+    url: &mut Url,
+    model: &Model,
+    import: &LegacyFunctionImport,
+    limits: &Limits,
+) -> Result<()> {
     let operation = &model[import.operation];
     let mut path = Vec::new();
-    if let Some((set, ty)) = import.receiver.zip(operation.binding_type()) {
+    if let Some((set, ty)) = import.binding_set.zip(operation.binding_type()) {
         let mut key = Vec::new();
-        for (name, property) in &import.keys {
+        for (name, property) in &import.key_parameters {
             let missing = || {
                 Code::MissingValue
                     .error(format!("{} needs the parameter {name}", import.name))
@@ -187,7 +192,7 @@ fn narrow_binding(url: &mut Url, model: &Model) -> Result<()> {
     if let Some(filter) = url.options.get("$filter") {
         url.path
             .insert(url.path.len() - 1, segment(format!("$filter({filter})")));
-        url.options.written.retain(|(name, _)| name != "$filter");
+        url.options.raw.retain(|(name, _)| name != "$filter");
         url.options.filter = None;
     }
     Ok(())

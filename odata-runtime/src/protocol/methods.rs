@@ -47,8 +47,7 @@ pub(super) fn meaning(method: &str) -> Option<WriteMethod> {
 pub(super) fn allowed(model: &Model, resource: &Resource) -> Vec<&'static str> {
     let shape = resource.ty.structured();
     let is_entity = shape.is_some_and(|shape| shape.is_entity(model));
-    let navigated =
-        matches!(resource.source(), Some(PathStep::Navigate(link)) if link.route.set().is_some());
+    let navigated = matches!(resource.source(), Some(PathStep::Navigate(link)) if link.route.target_set().is_some());
     let filtered = matches!(
         resource
             .steps
@@ -94,7 +93,7 @@ pub(super) fn allowed(model: &Model, resource: &Resource) -> Vec<&'static str> {
     let switches = root
         .filter(|_| !derived)
         .map_or(Switches::NONE, |set| model[set].switches);
-    let own = shape.and_then(|shape| shape.own_set(model)).is_some();
+    let own = shape.and_then(|shape| shape.entity_set(model)).is_some();
     let is_off = |method: &str| match method {
         "GET" => false,
         "POST" if own => switches.no_insert,

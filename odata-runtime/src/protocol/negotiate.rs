@@ -3,7 +3,7 @@
 use super::Request;
 use super::headers::{media_type, split};
 use crate::error::{Code, ODataError, Result};
-use crate::format::{Metadata, Style, Syntax, Version};
+use crate::format::{MetadataLevel, Style, Syntax, Version};
 use crate::support::wording::excerpt;
 
 pub(super) const XML: &str = "application/xml";
@@ -190,10 +190,10 @@ fn json_style(version: Version, parameters: &[(String, &str)]) -> Option<Style> 
                 (Syntax::Json, "metadata", "minimal")
                 | (Syntax::Light, "odata", "minimalmetadata" | "light") => {}
                 (Syntax::Json, "metadata", "full") | (Syntax::Light, "odata", "fullmetadata") => {
-                    style.metadata = Metadata::Full
+                    style.metadata = MetadataLevel::Full
                 }
                 (Syntax::Json, "metadata", "none") | (Syntax::Light, "odata", "nometadata") => {
-                    style.metadata = Metadata::None
+                    style.metadata = MetadataLevel::None
                 }
                 (Syntax::Light | Syntax::Verbose, "odata", "verbose") => {
                     style.syntax = Syntax::Verbose

@@ -24,7 +24,7 @@ pub(super) fn is_upload(model: &Model, resource: &Resource, verb: WriteMethod) -
         (PathSuffix::Media(_), _, WriteMethod::Put)
         | (PathSuffix::Itself, ValueKind::Primitive(Primitive::Stream), WriteMethod::Put) => true,
         (PathSuffix::Itself, ValueKind::Struct(ty), WriteMethod::Post) => {
-            model[ty].media().is_some()
+            model[ty].media_stream().is_some()
         }
         _ => false,
     }
@@ -193,16 +193,16 @@ impl Exchange<'_> {
                 .any(|parameter| parameter.name == own),
             _ => shape
                 .and_then(|shape| shape.ty)
-                .is_some_and(|ty| model.member_names(ty).any(|known| known == own)),
+                .is_some_and(|ty| model.property_names(ty).any(|known| known == own)),
         };
         let parsed = json::read_legacy(&json, request.dialect.usual(), is_member)?;
         let wrapped = is_wrapped(resource, verb);
         Ok(Payload::Parsed(match resource.suffix {
             PathSuffix::References => parsed.into_reference(),
             _ if is_entity || is_action => parsed,
-            _ => match parsed
-                .unwrapped(|own| (own == name && !is_member(own)) || (wrapped && own == "value"))
-            {
+            _ => match parsed.into_wrapped_value(|own| {
+                (own == name && !is_member(own)) || (wrapped && own == "value")
+            }) {
                 Ok(inner) => inner,
                 Err(bare) if !wrapped || bare.object().is_err() => *bare,
                 Err(_) => {

@@ -4,7 +4,7 @@ use super::exchange::{Exchange, LinkState};
 use super::{Body, Response, legacy, negotiate, version};
 use crate::engine::{Contents, Invoker, Reader, ResolvedPath, ResultSet, Session, UnitOfWork};
 use crate::error::{Code, Result};
-use crate::format::{self, Document, LinkBuilder, Style, Syntax, Typed, Version, escape};
+use crate::format::{self, Document, LinkBuilder, PayloadType, Style, Syntax, Version, escape};
 use crate::model::ValueKind;
 use crate::plan::{Binder, ExprType, PathStep, PathSuffix, Projection, ReadPlan, Resource};
 use crate::registry::AnnotationValue;
@@ -17,7 +17,7 @@ pub(super) fn is_raw(resource: &Resource) -> bool {
     matches!(
         resource.suffix,
         PathSuffix::Count | PathSuffix::Raw | PathSuffix::Media(_)
-    ) || resource.result().primitive() == Some(Primitive::Stream)
+    ) || resource.result_type().primitive() == Some(Primitive::Stream)
 }
 
 /// Whether all that a projection shows is stored in the entity itself.
@@ -32,8 +32,8 @@ fn is_own(projection: &Projection) -> bool {
         && projection
             .ty
             .structured()
-            .is_none_or(|shape| shape.extras.is_empty())
-        && projection.children.iter().all(own)
+            .is_none_or(|shape| shape.attached.is_empty())
+        && projection.nested.iter().all(own)
 }
 
 impl Exchange<'_> {
@@ -42,18 +42,18 @@ impl Exchange<'_> {
         mut binder: Binder<'_>,
         resource: &Resource,
     ) -> Result<Response> {
-        let reading = binder.reading(resource, &self.url.options)?;
+        let reading = binder.plan_read(resource, &self.url.options)?;
         let style = if is_raw(resource) {
             Style::default()
         } else {
-            self.style_for(resource, &resource.result())?
+            self.style_for(resource, &resource.result_type())?
         };
         let read = |session| self.read_in(session, resource, &reading, &style);
         if let Some(work) = self.batch.work {
             return read(work.session(self.origin())).await;
         }
         let Some(held) = self.snapshot().await? else {
-            let is_single = reading.is_single(resource) && !self.concerns_tracking();
+            let is_single = reading.is_single_query(resource) && !self.concerns_tracking();
             let work = UnitOfWork::begin(
                 self.engine(),
                 if is_single {
@@ -139,7 +139,7 @@ impl Exchange<'_> {
             .location
             .as_ref()
             .filter(|_| self.batch.subjects.is_some())
-            .map(|place| self.links().path(place).0)
+            .map(|place| self.links().canonical_path(place).0)
     }
 
     pub(super) fn applied(
@@ -161,7 +161,7 @@ impl Exchange<'_> {
 
     fn raw_value(resource: &Resource, found: &ResolvedPath) -> Value<'static> {
         match resource.suffix {
-            PathSuffix::Media(field) => found.value().part(|entity| entity.get(field)),
+            PathSuffix::Media(field) => found.value().read_property(|entity| entity.get(field)),
             _ => found.value().clone(),
         }
     }
@@ -197,7 +197,14 @@ impl Exchange<'_> {
                 }
                 value => Ok(self.raw(resource, value)),
             },
-            _ => self.document(resource, &resource.result(), found, reading, branch, style),
+            _ => self.document(
+                resource,
+                &resource.result_type(),
+                found,
+                reading,
+                branch,
+                style,
+            ),
         }
     }
 
@@ -239,7 +246,7 @@ impl Exchange<'_> {
     }
 
     /// The type of a result, with what only its declaration says.
-    fn typed(&self, resource: &Resource, ty: &ExprType) -> Typed {
+    fn typed(&self, resource: &Resource, ty: &ExprType) -> PayloadType {
         let model = &self.engine().model;
         let operation = match (&resource.suffix, resource.source()) {
             (PathSuffix::Action(id, _), _) => Some(*id),
@@ -247,7 +254,8 @@ impl Exchange<'_> {
             _ => None,
         };
         let returned = operation.and_then(|id| model[id].returns.as_ref());
-        Typed::of(ty).refined(returned.or(resource.property(model).map(|property| &property.ty)))
+        PayloadType::from_expr_type(ty)
+            .with_facets_of(returned.or(resource.property(model).map(|property| &property.ty)))
     }
 
     fn raw(&self, resource: &Resource, value: Value<'static>) -> Response {
@@ -262,7 +270,7 @@ impl Exchange<'_> {
             )
         });
         let declared = annotations
-            .filter(|annotation| model.is_term(annotation.term, "Core.MediaType"))
+            .filter(|annotation| model.is_same_term(annotation.term, "Core.MediaType"))
             .find_map(|annotation| match &annotation.value {
                 AnnotationValue::Text("String", media_type) => Some(&**media_type),
                 _ => None,
@@ -286,7 +294,9 @@ impl Exchange<'_> {
                     bytes.into_owned(),
                 );
             }
-            (Value::Integer(number), ValueKind::Enum(id)) => model[id].text(number).into_owned(),
+            (Value::Integer(number), ValueKind::Enum(id)) => {
+                model[id].format_value(number).into_owned()
+            }
             (Value::Spatial(spatial), _) => {
                 let declared = resource
                     .property(model)
@@ -361,38 +371,38 @@ impl Exchange<'_> {
             && matches!(resource.suffix, PathSuffix::Itself)
             && reading.query.transformations.is_empty();
         let document = Document {
-            context: match (references, collection) {
-                _ if is_legacy => links.legacy_context(
+            context_url: match (references, collection) {
+                _ if is_legacy => links.legacy_context_url(
                     found,
                     ty,
                     typed,
                     references,
                     self.url.options.get("$select"),
                 ),
-                (true, true) => format!("{}#Collection($ref)", links.metadata()),
-                (true, false) => format!("{}#$ref", links.metadata()),
+                (true, true) => format!("{}#Collection($ref)", links.metadata_url()),
+                (true, false) => format!("{}#$ref", links.metadata_url()),
                 (false, _) => {
-                    links.context(found, ty, &reading.projection)
+                    links.context_url(found, ty, &reading.projection)
                         + if branch.is_delta { "/$delta" } else { "" }
                 }
             },
             name: self.name(resource),
-            binding: if is_whole && !branch.is_delta {
+            binding_path: if is_whole && !branch.is_delta {
                 self.binding()
             } else {
                 None
             },
-            typed,
-            branch,
+            ty: typed,
+            results: branch,
             projection: &reading.projection,
-            collection,
-            references,
-            each: match &resource.suffix {
+            is_collection: collection,
+            as_references: references,
+            each_result_type: match &resource.suffix {
                 PathSuffix::EachAction(_, result) => Some(result),
                 PathSuffix::EachFunction(invocation) => Some(&invocation.result),
                 _ => None,
             },
-            next_link: links.next(&url, &self.url.options.written, branch),
+            next_link: links.next_link(&url, &self.url.options.raw, branch),
             delta_link: self
                 .onward
                 .get()

@@ -9,7 +9,7 @@ use super::exchange::{Exchange, LinkState};
 use crate::backend::HistoryHead;
 use crate::engine::{DeltaReader, Reader, ResolvedPath, ResultSet, Session, TrackedQuery};
 use crate::error::{Code, ODataError, Result};
-use crate::format::{self, Metadata, Style, query_link};
+use crate::format::{self, MetadataLevel, Style, query_link};
 use crate::plan::{PathSuffix, QueryDependencies, ReadPlan, Resource};
 
 /// The options that say which part of a result is wanted, and not what the result is.
@@ -31,7 +31,7 @@ impl Exchange<'_> {
         let options = self
             .url
             .options
-            .written
+            .raw
             .iter()
             .filter(|(name, _)| !OF_PAGES.contains(&&**name))
             .cloned();
@@ -49,7 +49,7 @@ impl Exchange<'_> {
         let defines = |(name, _): &&(String, String)| {
             name.starts_with(['$', '@']) && name != "$format" && !OF_PAGES.contains(&&**name)
         };
-        let mut options: Vec<_> = self.url.options.written.iter().filter(defines).collect();
+        let mut options: Vec<_> = self.url.options.raw.iter().filter(defines).collect();
         options.sort();
         let path = self
             .url
@@ -190,13 +190,13 @@ impl Exchange<'_> {
             .await?;
         let (links, limits, query) = (self.links(), &self.engine().limits, &reading.query);
         let alike = |old: &_, new: &_, projection: &_| {
-            format::json::alike(links, limits, [old, new], projection)
+            format::json::have_same_json(links, limits, [old, new], projection)
         };
         let mut count = None;
         if query.count {
             let whole = interval.delta(tracked, None, usize::MAX, &alike).await?;
             count = Some(if is_flat {
-                links.flatten(&whole, &reading.projection).len()
+                links.flatten_delta(&whole, &reading.projection).len()
             } else {
                 whole.nodes.len()
             });
@@ -207,12 +207,17 @@ impl Exchange<'_> {
         let branch = ResultSet {
             count,
             ..interval
-                .delta(tracked, query.cursor.as_ref(), query.size(), &alike)
+                .delta(
+                    tracked,
+                    query.cursor.as_ref(),
+                    query.max_page_length(),
+                    &alike,
+                )
                 .await?
         };
         // Without control information a delta could not be read.
-        let metadata = if style.metadata == Metadata::None {
-            Metadata::Minimal
+        let metadata = if style.metadata == MetadataLevel::None {
+            MetadataLevel::Minimal
         } else {
             style.metadata
         };
@@ -222,7 +227,7 @@ impl Exchange<'_> {
             &branch,
             &Style {
                 metadata,
-                ids: true,
+                always_writes_ids: true,
                 ..style.clone()
             },
             token,

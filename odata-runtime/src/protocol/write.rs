@@ -50,7 +50,7 @@ impl Exchange<'_> {
         let ty = if adds && is_entity {
             resource.ty.member().clone()
         } else {
-            resource.result()
+            resource.result_type()
         };
         let whole_collection = is_entity
             && resource.ty.is_list()
@@ -61,7 +61,7 @@ impl Exchange<'_> {
             || matches!(resource.suffix, PathSuffix::References)
             || matches!(ty, ExprType::Null)
         {
-            return options.allow(&["$id"], "this request").map(|()| None);
+            return options.allow_only(&["$id"], "this request").map(|()| None);
         }
         let mut options = options.clone();
         if let (true, ValueKind::Struct(declared)) = (adds, ty.kind()) {
@@ -69,8 +69,8 @@ impl Exchange<'_> {
         }
         // The body may have more nesting than `$expand` may, or entities that the caller may not read.
         let reading = binder
-            .result_reading(&ty, &options)
-            .or_else(|_| binder.result_reading(&ty, &self.url.options))?;
+            .plan_result(&ty, &options)
+            .or_else(|_| binder.plan_result(&ty, &self.url.options))?;
         let quiet = matches!(resource.suffix, PathSuffix::Each | PathSuffix::Media(_))
             || (verb == WriteMethod::Put && ty.primitive() == Some(Primitive::Stream))
             || (self.version.is_legacy() && verb != WriteMethod::Post);
@@ -189,7 +189,7 @@ impl Exchange<'_> {
         if let Some((jobs, id)) = self.endpoint.jobs.as_ref().zip(self.batch.job) {
             pace.within(Box::pin(jobs.bind(id))).await?;
         }
-        pace.shielding(work.commit()).await?;
+        pace.shield_commit(work.commit()).await?;
         written
             .into_iter()
             .for_each(|(snapshot, facts)| snapshot.absorb(facts));
@@ -243,7 +243,7 @@ impl Exchange<'_> {
             .location
             .as_ref()
             .filter(|_| written.is_created && !(is_legacy && is_action))
-            .map(|place| self.links().url(place))
+            .map(|place| self.links().canonical_url(place))
         {
             response = match response.status {
                 204 if is_legacy => response,
@@ -261,7 +261,7 @@ impl Exchange<'_> {
                 found
                     .entity
                     .as_ref()
-                    .map(|entity| self.links().url(&entity.location)),
+                    .map(|entity| self.links().canonical_url(&entity.location)),
             );
         }
         let honoured = self

@@ -8,7 +8,7 @@ use geo_types::{
 };
 
 use super::{EdmType, PropertyType};
-use crate::value::spatial::{Earth, Figure, Form, Position};
+use crate::value::spatial::{Coordinates, ShapeKind, SpatialFamily, SpatialShape};
 use crate::value::{Primitive, Spatial, Value, ValueError};
 
 /// Implements `PropertyType` for geometries, each with the spatial type that it is published as.
@@ -16,17 +16,17 @@ macro_rules! geometries {
     ($($rust:ident => $form:ident,)*) => {$(
         #[diagnostic::do_not_recommend]
         impl PropertyType for $rust {
-            const TYPE: EdmType = EdmType::primitive(Primitive::Spatial(Earth::Round, Form::$form));
+            const TYPE: EdmType = EdmType::primitive(Primitive::Spatial(SpatialFamily::Geography, ShapeKind::$form));
 
             fn to_value(&self) -> Value<'_> {
                 let figure = self.figure();
-                Value::Spatial(Arc::new(Spatial { earth: Earth::Round, srid: None, figure }))
+                Value::Spatial(Arc::new(Spatial { family: SpatialFamily::Geography, srid: None, shape: figure }))
             }
 
             fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
                 let mismatch = || ValueError::expected(concat!("a ", stringify!($rust)), &value);
                 let Value::Spatial(spatial) = &value else { return Err(mismatch()) };
-                Self::from_geometry(to_geometry(&spatial.figure)?).ok_or_else(mismatch)
+                Self::from_geometry(to_geometry(&spatial.shape)?).ok_or_else(mismatch)
             }
         }
     )*};
@@ -45,7 +45,7 @@ geometries! {
 
 /// Converts between a type of `geo-types` and the crate's spatial values.
 trait GeoConversion: Sized {
-    fn figure(&self) -> Figure;
+    fn figure(&self) -> SpatialShape;
     /// The geometry as this type, or `None` if it is another kind of geometry.
     fn from_geometry(geometry: Geometry) -> Option<Self>;
 }
@@ -54,7 +54,7 @@ trait GeoConversion: Sized {
 macro_rules! conversions {
     ($($rust:ident: |$this:ident| $figure:expr,)*) => {$(
         impl GeoConversion for $rust {
-            fn figure(&self) -> Figure {
+            fn figure(&self) -> SpatialShape {
                 let $this = self;
                 $figure
             }
@@ -67,21 +67,21 @@ macro_rules! conversions {
 }
 
 conversions! {
-    Point: |point| Figure::Point(position(&point.0)),
-    LineString: |line| Figure::LineString(positions(line)),
-    Polygon: |polygon| Figure::Polygon(rings(polygon)),
+    Point: |point| SpatialShape::Point(position(&point.0)),
+    LineString: |line| SpatialShape::LineString(positions(line)),
+    Polygon: |polygon| SpatialShape::Polygon(rings(polygon)),
     MultiPoint: |points| {
-        Figure::MultiPoint(points.iter().map(|point| position(&point.0)).collect())
+        SpatialShape::MultiPoint(points.iter().map(|point| position(&point.0)).collect())
     },
-    MultiLineString: |lines| Figure::MultiLineString(lines.iter().map(positions).collect()),
-    MultiPolygon: |polygons| Figure::MultiPolygon(polygons.iter().map(rings).collect()),
+    MultiLineString: |lines| SpatialShape::MultiLineString(lines.iter().map(positions).collect()),
+    MultiPolygon: |polygons| SpatialShape::MultiPolygon(polygons.iter().map(rings).collect()),
     GeometryCollection: |members| {
-        Figure::Collection(members.iter().map(GeoConversion::figure).collect())
+        SpatialShape::Collection(members.iter().map(GeoConversion::figure).collect())
     },
 }
 
 impl GeoConversion for Geometry {
-    fn figure(&self) -> Figure {
+    fn figure(&self) -> SpatialShape {
         match self {
             Self::Point(value) => value.figure(),
             Self::Line(value) => LineString::from(*value).figure(),
@@ -101,16 +101,16 @@ impl GeoConversion for Geometry {
     }
 }
 
-fn position(coord: &Coord) -> Position {
+fn position(coord: &Coord) -> Coordinates {
     vec![coord.x, coord.y]
 }
 
-fn positions(line: &LineString) -> Vec<Position> {
+fn positions(line: &LineString) -> Vec<Coordinates> {
     line.coords().map(position).collect()
 }
 
 /// The rings of a polygon, the exterior first. An empty polygon has none.
-fn rings(polygon: &Polygon) -> Vec<Vec<Position>> {
+fn rings(polygon: &Polygon) -> Vec<Vec<Coordinates>> {
     if polygon.exterior().0.is_empty() && polygon.interiors().is_empty() {
         return Vec::new();
     }
@@ -122,21 +122,21 @@ fn rings(polygon: &Polygon) -> Vec<Vec<Position>> {
 
 /// Converts a spatial value to `geo-types`, which fails if a position has more than two
 /// coordinates.
-fn to_geometry(figure: &Figure) -> Result<Geometry, ValueError> {
+fn to_geometry(figure: &SpatialShape) -> Result<Geometry, ValueError> {
     fn convert_all<T, U>(
         items: &[T],
         convert: impl Fn(&T) -> Result<U, ValueError>,
     ) -> Result<Vec<U>, ValueError> {
         items.iter().map(convert).collect()
     }
-    let coord = |position: &Position| match position.as_slice() {
+    let coord = |position: &Coordinates| match position.as_slice() {
         [x, y] => Ok(Coord { x: *x, y: *y }),
         _ => Err(ValueError::new(
             "a position here has two coordinates; a height or a measure cannot be stored",
         )),
     };
-    let line = |positions: &Vec<Position>| convert_all(positions, coord).map(LineString);
-    let polygon = |rings: &Vec<Vec<Position>>| {
+    let line = |positions: &Vec<Coordinates>| convert_all(positions, coord).map(LineString);
+    let polygon = |rings: &Vec<Vec<Coordinates>>| {
         let mut rings = convert_all(rings, line)?.into_iter();
         Ok(Polygon::new(
             rings.next().unwrap_or(LineString(Vec::new())),
@@ -144,15 +144,17 @@ fn to_geometry(figure: &Figure) -> Result<Geometry, ValueError> {
         ))
     };
     Ok(match figure {
-        Figure::Point(position) => Point(coord(position)?).into(),
-        Figure::LineString(positions) => line(positions)?.into(),
-        Figure::Polygon(rings) => polygon(rings)?.into(),
-        Figure::MultiPoint(points) => {
+        SpatialShape::Point(position) => Point(coord(position)?).into(),
+        SpatialShape::LineString(positions) => line(positions)?.into(),
+        SpatialShape::Polygon(rings) => polygon(rings)?.into(),
+        SpatialShape::MultiPoint(points) => {
             MultiPoint(convert_all(points, |point| coord(point).map(Point))?).into()
         }
-        Figure::MultiLineString(lines) => MultiLineString(convert_all(lines, line)?).into(),
-        Figure::MultiPolygon(polygons) => MultiPolygon(convert_all(polygons, polygon)?).into(),
-        Figure::Collection(figures) => {
+        SpatialShape::MultiLineString(lines) => MultiLineString(convert_all(lines, line)?).into(),
+        SpatialShape::MultiPolygon(polygons) => {
+            MultiPolygon(convert_all(polygons, polygon)?).into()
+        }
+        SpatialShape::Collection(figures) => {
             Geometry::GeometryCollection(GeometryCollection(convert_all(figures, to_geometry)?))
         }
     })

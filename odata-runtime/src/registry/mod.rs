@@ -25,7 +25,7 @@ pub use edm_type::{
     EdmType, Facets, Facts, enum_type, hierarchy_type, holds_number, struct_type, type_definition,
 };
 pub use property_type::*;
-pub(crate) use scope::Scope;
+pub(crate) use scope::ModuleScope;
 pub use support::*;
 pub use with::{With, Wraps, try_from, with};
 

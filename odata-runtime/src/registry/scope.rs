@@ -5,14 +5,14 @@ use std::collections::BTreeSet;
 use super::Registration;
 
 /// A module path as it was written in `service!`, and the module that it was written in.
-pub(crate) struct Scope {
+pub(crate) struct ModuleScope {
     /// The path of the module that calls `service!`.
     pub(crate) caller: &'static str,
     /// The segments of the path that the call names, which may be relative.
     pub(crate) path: &'static [&'static str],
 }
 
-impl Scope {
+impl ModuleScope {
     /// Everything that is registered in the module or below it. If nothing is, the error is a
     /// message that lists the modules that do have registrations.
     pub(crate) fn registrations(&self) -> Result<Vec<&'static Registration>, String> {

@@ -78,7 +78,7 @@ pub const fn dynamic<T: DynamicProperties + 'static>() -> Dynamic<T> {
 
 /// `PropertyType::to_value` for any struct.
 pub fn struct_to_value(instance: &dyn Instance) -> Value<'_> {
-    Value::Structured(Structured::field(instance))
+    Value::Structured(Structured::from_ref(instance))
 }
 
 /// `PropertyType::from_value` for any struct. An instance of a derived type is refused, because the

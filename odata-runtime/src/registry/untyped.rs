@@ -3,7 +3,7 @@
 use serde_json::{Number, Value as Json};
 
 use super::{EdmType, PropertyType, TypeKind};
-use crate::value::text::{Text, untyped_number};
+use crate::value::text::{Text, parse_untyped_number};
 use crate::value::{Record, Value, ValueError};
 
 const UNTYPED: EdmType = EdmType::new(TypeKind::Untyped).optional();
@@ -69,7 +69,7 @@ impl PropertyType for Json {
                     .record()
                     .is_some_and(|record| record.inner.is_none()) =>
             {
-                let members = object.instance().all_named().into_iter();
+                let members = object.instance().undeclared_properties().into_iter();
                 Self::Object(
                     members
                         .map(|(name, value)| Ok((name.to_owned(), Self::from_value(value)?)))
@@ -87,7 +87,7 @@ impl PropertyType for Json {
 /// Converts the text of a number to JSON. `serde_json` holds a fraction as a double, so a number
 /// that a double would change is refused.
 fn exact_number(text: &str) -> Result<Json, ValueError> {
-    let exact = match untyped_number(text) {
+    let exact = match parse_untyped_number(text) {
         Ok(Value::Integer(value)) => Some(value.into()),
         Ok(Value::Double(value)) => Number::from_f64(value),
         _ => text.parse::<u64>().ok().map(Number::from),

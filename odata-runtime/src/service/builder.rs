@@ -13,12 +13,12 @@ use crate::backend::{
 };
 use crate::engine::{Engine, RequestContext, Seed, SeedLinks, Seeder, UnitOfWork};
 use crate::error::{BuildError, ODataError};
-use crate::model::{self, Blueprint, Vocabulary};
+use crate::model::{self, ModelInput, Vocabulary};
 use crate::protocol::Features;
 use crate::protocol::Origins;
 use crate::protocol::{Dialect, Endpoint};
 use crate::registry::{
-    Element, EntityType, PropertyType, Registration, Scope, SetDescriptor, Switches,
+    Element, EntityType, ModuleScope, PropertyType, Registration, SetDescriptor, Switches,
 };
 use crate::store::{Access, Collection, Store};
 use crate::support::limits::Limits;
@@ -27,8 +27,8 @@ use crate::value::Key;
 /// Gathers what a service is made of. [`service!`](crate::service!) makes one.
 #[must_use]
 pub struct ServiceBuilder {
-    blueprint: Blueprint,
-    scopes: Vec<Scope>,
+    input: ModelInput,
+    scopes: Vec<ModuleScope>,
     limits: Limits,
     state: HashMap<TypeId, Arc<dyn Any + Send + Sync>>,
     seeds: Vec<Seed>,
@@ -57,23 +57,26 @@ pub fn builder(
     caller: &'static str,
     paths: &[&'static [&'static str]],
 ) -> ServiceBuilder {
-    let blueprint = Blueprint {
+    let input = ModelInput {
         element: Element::here(),
         namespace: namespace.into(),
         container: "Container".to_owned(),
         description: None,
         sets: Vec::new(),
         operations: Vec::new(),
-        types: Vec::new(),
+        extra_types: Vec::new(),
         vocabularies: Vec::new(),
-        state: Vec::new(),
-        caller: None,
-        lists: Vec::new(),
+        state_types: Vec::new(),
+        caller_type: None,
+        read_only_sets: Vec::new(),
         no_deep_updates: false,
     };
-    let scopes = paths.iter().map(|path| Scope { caller, path }).collect();
+    let scopes = paths
+        .iter()
+        .map(|path| ModuleScope { caller, path })
+        .collect();
     ServiceBuilder {
-        blueprint,
+        input,
         scopes,
         limits: Limits::default(),
         state: HashMap::new(),
@@ -142,7 +145,7 @@ impl ServiceBuilder {
     ) -> Self {
         let rows = entities
             .into_iter()
-            .filter_map(|entity| entity.to_value().into_row())
+            .filter_map(|entity| entity.to_value().into_shared())
             .collect();
         self.seeds.push(Seed {
             declared_at: Element::here(),
@@ -222,8 +225,8 @@ impl ServiceBuilder {
         name: Option<String>,
         custom: impl ErasedCollection + 'static,
     ) -> Self {
-        self.blueprint
-            .lists
+        self.input
+            .read_only_sets
             .extend((!custom.is_writable()).then(|| (T::TYPE, name.clone())));
         self.placement.collections.push(PlacedCollection {
             declared_at: Element::here(),
@@ -259,11 +262,11 @@ impl ServiceBuilder {
     where
         R: Future<Output = Result<Option<C>, ODataError>> + Send + 'static,
     {
-        self.signing_in(SignIn::checking(challenge.into(), check))
+        self.signing_in(SignIn::with_check(challenge.into(), check))
     }
 
     pub(crate) fn signing_in(mut self, sign_in: SignIn) -> Self {
-        self.blueprint.caller = Some(sign_in.ty.0);
+        self.input.caller_type = Some(sign_in.caller_type.0);
         self.sign_in = Some(sign_in);
         self
     }
@@ -285,7 +288,7 @@ impl ServiceBuilder {
     /// In OData 4.01 such a body replaces what is related, so a client that sends `"Lines": []` for lines that it has not
     /// loaded deletes them. Binding entities by their ids, and deep inserts, stay possible.
     pub fn without_deep_updates(mut self) -> Self {
-        self.blueprint.no_deep_updates = true;
+        self.input.no_deep_updates = true;
         self
     }
 
@@ -317,13 +320,13 @@ impl ServiceBuilder {
 
     /// Names the entity container. The default is `Container`.
     pub fn container(mut self, name: impl Into<String>) -> Self {
-        self.blueprint.container = name.into();
+        self.input.container = name.into();
         self
     }
 
     /// Describes the service in its metadata.
     pub fn description(mut self, text: impl Into<String>) -> Self {
-        self.blueprint.description = Some(text.into());
+        self.input.description = Some(text.into());
         self
     }
 
@@ -334,7 +337,7 @@ impl ServiceBuilder {
         namespace: impl Into<String>,
         uri: impl Into<String>,
     ) -> Self {
-        self.blueprint.vocabularies.push(Vocabulary {
+        self.input.vocabularies.push(Vocabulary {
             alias: alias.into(),
             namespace: namespace.into(),
             uri: uri.into(),
@@ -345,7 +348,7 @@ impl ServiceBuilder {
     /// Adds an entity set that no attribute declares: one of a generic type, or of a type from another crate.
     #[track_caller]
     pub fn entity_set<T: EntityType>(mut self, name: &'static str) -> Self {
-        self.blueprint.sets.push(SetDescriptor {
+        self.input.sets.push(SetDescriptor {
             element: Element::here(),
             name: Some(name),
             ty: T::TYPE,
@@ -357,13 +360,13 @@ impl ServiceBuilder {
     }
 
     pub(crate) fn with_sets(mut self, sets: impl IntoIterator<Item = SetDescriptor>) -> Self {
-        self.blueprint.sets.extend(sets);
+        self.input.sets.extend(sets);
         self
     }
 
     /// Publishes a type that no set or operation leads to, such as one that only dynamic properties have.
     pub fn publish<T: PropertyType>(mut self) -> Self {
-        self.blueprint.types.push(T::TYPE);
+        self.input.extra_types.push(T::TYPE);
         self
     }
 
@@ -374,8 +377,8 @@ impl ServiceBuilder {
     /// With every mistake in the model, or else in the seeds, each with its file and line.
     pub async fn build(mut self) -> Result<Service, BuildError> {
         self.select()?;
-        self.blueprint.state = self.state.keys().copied().collect();
-        let (mut model, mut features) = (model::build(&self.blueprint)?, self.features);
+        self.input.state_types = self.state.keys().copied().collect();
+        let (mut model, mut features) = (model::build(&self.input)?, self.features);
         features.callbacks =
             Origins::new(&self.callbacks).map_err(|problem| BuildError::new(vec![problem]))?;
         features
@@ -388,7 +391,7 @@ impl ServiceBuilder {
         let policy = Policy::new(
             &model,
             self.rules,
-            self.sign_in.as_ref().map(|sign_in| sign_in.ty),
+            self.sign_in.as_ref().map(|sign_in| sign_in.caller_type),
         )
         .map_err(BuildError::new)?;
         let storage = Storage::open(&model, self.placement, &self.limits, features.asynchronous)
@@ -419,7 +422,7 @@ impl ServiceBuilder {
         })
     }
 
-    /// Takes the registrations of the scopes into the blueprint.
+    /// Takes the registrations of the scopes into the input.
     fn select(&mut self) -> Result<(), BuildError> {
         let (mut found, mut problems) = (Vec::<&Registration>::new(), Vec::new());
         for scope in &self.scopes {
@@ -430,14 +433,14 @@ impl ServiceBuilder {
                         .collect::<Vec<_>>(),
                 ),
                 // A service may have only the sets that the builder adds.
-                Err(_) if self.scopes.len() == 1 && !self.blueprint.sets.is_empty() => {}
-                Err(problem) => problems.push(format!("{}: {problem}", self.blueprint.element)),
+                Err(_) if self.scopes.len() == 1 && !self.input.sets.is_empty() => {}
+                Err(problem) => problems.push(format!("{}: {problem}", self.input.element)),
             }
         }
         for registration in found {
             match registration {
-                Registration::Set(set) => self.blueprint.sets.push(*set),
-                Registration::Operation(operation) => self.blueprint.operations.push(operation),
+                Registration::Set(set) => self.input.sets.push(*set),
+                Registration::Operation(operation) => self.input.operations.push(operation),
             }
         }
         if problems.is_empty() {

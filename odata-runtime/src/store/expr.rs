@@ -236,7 +236,7 @@ impl Expr {
     }
 
     /// The constant `true` or `false`.
-    pub(crate) fn truth(value: bool) -> Self {
+    pub(crate) fn boolean(value: bool) -> Self {
         Self::constant(Value::Boolean(value), Type::Boolean)
     }
 
@@ -258,7 +258,7 @@ impl Expr {
     }
 
     /// The condition that this expression is null.
-    pub(crate) fn null(self) -> Self {
+    pub(crate) fn is_null_test(self) -> Self {
         Self::condition(Node::IsNull(Box::new(self)))
     }
 
@@ -267,7 +267,7 @@ impl Expr {
     }
 
     /// This expression, or `other` where this one is null.
-    pub(crate) fn or_else(self, other: Self) -> Self {
+    pub(crate) fn coalesce(self, other: Self) -> Self {
         let ty = self.ty;
         if self.nullable {
             Self::new(Node::Coalesce(Box::new([self, other])), ty)
@@ -278,12 +278,12 @@ impl Expr {
 
     /// The conjunction of the terms, which is true if there is none.
     pub(crate) fn all(terms: Vec<Self>) -> Self {
-        Self::join(terms, Node::And).unwrap_or_else(|| Self::truth(true))
+        Self::join(terms, Node::And).unwrap_or_else(|| Self::boolean(true))
     }
 
     /// The disjunction of the terms, which is false if there is none.
     pub(crate) fn any(terms: Vec<Self>) -> Self {
-        Self::join(terms, Node::Or).unwrap_or_else(|| Self::truth(false))
+        Self::join(terms, Node::Or).unwrap_or_else(|| Self::boolean(false))
     }
 
     /// Joins terms with a logical operator. A single term stays as it is, and no term gives `None`.
@@ -305,7 +305,7 @@ impl Expr {
                 };
                 Self::all(operands.into_iter().zip(only).map(equal).collect())
             }
-            Err(rows) if rows.is_empty() => Self::truth(false),
+            Err(rows) if rows.is_empty() => Self::boolean(false),
             Err(rows) => Self::condition(Node::In(operands, rows)),
         }
     }

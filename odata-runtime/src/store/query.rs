@@ -69,7 +69,7 @@ pub enum Lock {
 
 impl Query {
     /// A query for every column of every row of a table.
-    pub(crate) fn of(table: &Arc<Table>, enough: usize, lock: Lock) -> Self {
+    pub(crate) fn whole_table(table: &Arc<Table>, enough: usize, lock: Lock) -> Self {
         Self {
             table: table.clone(),
             rows: Rows {
@@ -97,7 +97,7 @@ impl Query {
             columns: Some(Vec::new()),
             groups,
             aggregates,
-            ..Self::of(&self.table, self.enough, Lock::None)
+            ..Self::whole_table(&self.table, self.enough, Lock::None)
         }
     }
 

@@ -274,7 +274,7 @@ impl Type {
 
     /// Whether a value is null or of this type. An integer is of every integer type.
     pub fn admits(self, value: &Value<'_>) -> bool {
-        match (value, value.primitive().and_then(Self::of)) {
+        match (value, value.primitive_type().and_then(Self::of)) {
             (Value::Null, _) => true,
             (Value::Integer(_), _) => self.is_integer(),
             (Value::String(_), _) => matches!(self, Self::String | Self::Json),

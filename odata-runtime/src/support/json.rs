@@ -169,7 +169,7 @@ impl Json {
 
     /// Embeds content of any media type in JSON: JSON as it is, text as a string, and anything else
     /// in base64url (JSON Format 9).
-    pub(crate) fn embedding(media_type: &str, bytes: &[u8], nesting: Limit) -> Self {
+    pub(crate) fn embed(media_type: &str, bytes: &[u8], nesting: Limit) -> Self {
         let native =
             std::str::from_utf8(bytes)
                 .ok()
@@ -182,7 +182,7 @@ impl Json {
 
     /// The content that [`Self::embed`] has embedded as JSON or as text. Returns `None` if the
     /// media type calls for base64url, or if text is not a string.
-    pub(crate) fn native_bytes(&self, media_type: &str) -> Option<Vec<u8>> {
+    pub(crate) fn embedded_bytes(&self, media_type: &str) -> Option<Vec<u8>> {
         match MediaFamily::of(media_type)? {
             MediaFamily::Json => Some(self.to_bytes()),
             MediaFamily::Text => self.as_str().map(Vec::from),

@@ -11,7 +11,9 @@ use crate::error::{ODataError, Result};
 /// Awaits `work`, and turns a panic in it into a 500.
 ///
 /// This is not an `async fn`, because the future of one would have room for `work` twice.
-pub(crate) fn caught<T>(work: impl Future<Output = Result<T>>) -> impl Future<Output = Result<T>> {
+pub(crate) fn catch_panic<T>(
+    work: impl Future<Output = Result<T>>,
+) -> impl Future<Output = Result<T>> {
     AssertUnwindSafe(work)
         .catch_unwind()
         .map(|result| result.unwrap_or_else(|payload| Err(panic_error(&*payload))))

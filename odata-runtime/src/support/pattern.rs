@@ -87,7 +87,7 @@ impl Pattern {
 
     /// An upper bound on the number of states of the compiled pattern. A match takes up to that
     /// many steps for each byte of text.
-    pub(crate) fn states(&self) -> usize {
+    pub(crate) fn state_count(&self) -> usize {
         self.states
     }
 

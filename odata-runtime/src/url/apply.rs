@@ -3,7 +3,7 @@
 use super::parser::{Parser, is_blank};
 use super::{
     Aliased, GroupingPath, ParsedAggregate, ParsedExpr, ParsedFromClause, ParsedJoin, ParsedRank,
-    ParsedTransformation, Segment, Until,
+    ParsedTransformation, RankLimit, Segment,
 };
 use crate::error::Result;
 use crate::support::wording::suggestion;
@@ -111,11 +111,11 @@ impl Parser<'_> {
     /// Parses the arguments of a top or bottom transformation, such as `topcount`.
     fn rank(&mut self, name: &str) -> Result<ParsedTransformation> {
         let limit = if name.ends_with("count") {
-            Until::Count
+            RankLimit::Count
         } else if name.ends_with("percent") {
-            Until::Percent
+            RankLimit::Percent
         } else {
-            Until::Sum
+            RankLimit::Sum
         };
         let amount = self.expression()?;
         self.expect(",")?;

@@ -7,7 +7,7 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE;
 
 use super::parser::Parser;
-use super::{Item, Literal, Options, ParsedExpr, PathSegment};
+use super::{Literal, Options, ParsedExpr, PathSegment, SelectExpandItem};
 use crate::error::{Code, Result};
 use crate::support::wording::{excerpt, suggestion};
 use crate::value::{Primitive, legacy};
@@ -73,9 +73,9 @@ impl Parser<'_> {
     pub(super) fn legacy_option(&mut self, name: &str, options: &mut Options) -> Result<bool> {
         let mut paths = || {
             self.list(",", |parser| {
-                Ok(Item {
+                Ok(SelectExpandItem {
                     path: parser.item_path()?,
-                    ..Item::default()
+                    ..SelectExpandItem::default()
                 })
             })
         };
@@ -185,7 +185,7 @@ fn record_paths(options: &mut Options, name: &str, paths: &[&[String]]) {
     let paths: Vec<_> = paths.iter().map(|path| path.join("/")).collect();
     let text = paths.join(",");
     if !text.is_empty() {
-        options.written.push((name.to_owned(), text));
+        options.raw.push((name.to_owned(), text));
     }
 }
 
@@ -210,7 +210,7 @@ fn options_from_paths(expand: &[&[String]], select: &[&[String]]) -> Options {
         let mut inner = options_from_paths(&expanded, &selected);
         record_paths(&mut inner, "$expand", &expanded);
         record_paths(&mut inner, "$select", &selected);
-        options.expand.push(Item {
+        options.expand.push(SelectExpandItem {
             path: head.to_vec(),
             options: inner,
             overload: None,
@@ -223,9 +223,9 @@ fn options_from_paths(expand: &[&[String]], select: &[&[String]]) -> Options {
             .iter()
             .any(|item| item.path.last() == head.last());
         let path = if is_expanded { head } else { path };
-        options.select.push(Item {
+        options.select.push(SelectExpandItem {
             path: path.to_vec(),
-            ..Item::default()
+            ..SelectExpandItem::default()
         });
     }
     options

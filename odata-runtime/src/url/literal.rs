@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::support::identifier::continues_identifier;
 use crate::support::wording::excerpt;
 use crate::value::Primitive;
-use crate::value::spatial::{Earth, Form};
+use crate::value::spatial::{ShapeKind, SpatialFamily};
 use crate::value::text::{self, number_length};
 
 /// Whether the start of `text` matches `pattern`, in which `9` stands for a digit, `x` for a
@@ -155,8 +155,8 @@ impl Parser<'_> {
         let primitive = match word.to_ascii_lowercase().as_str() {
             "binary" => Primitive::Binary,
             "duration" => Primitive::Duration,
-            "geography" => Primitive::Spatial(Earth::Round, Form::Any),
-            "geometry" => Primitive::Spatial(Earth::Flat, Form::Any),
+            "geography" => Primitive::Spatial(SpatialFamily::Geography, ShapeKind::Any),
+            "geometry" => Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::Any),
             _ if self.legacy => {
                 let types = "binary, datetime, datetimeoffset, geography, geometry, guid and time";
                 return Err(self.error(format!(

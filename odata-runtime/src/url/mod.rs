@@ -68,13 +68,14 @@ fn check_entity_options(url: &Url) -> Result<()> {
     } else {
         &["$id"]
     };
-    url.options.allow(allowed, "$entity without a type cast")
+    url.options
+        .allow_only(allowed, "$entity without a type cast")
 }
 
 /// Parses an entity-id that is relative to the service root, and returns its path.
 pub(crate) fn entity_id(id: &str, legacy: bool, limits: &Limits) -> Result<Vec<PathSegment>> {
     let url = parse(id, legacy, limits)?;
-    if !url.options.written.is_empty() || url.path.is_empty() {
+    if !url.options.raw.is_empty() || url.path.is_empty() {
         return Err(Code::InvalidSyntax.error("An id is the path of an entity, with no query"));
     }
     Ok(url.path)

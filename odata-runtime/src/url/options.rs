@@ -2,7 +2,7 @@
 
 use super::decode::{decode, decode_search, decode_value};
 use super::parser::{Parser, check_list_length, is_blank};
-use super::{Item, Levels, Options, legacy};
+use super::{Levels, Options, SelectExpandItem, legacy};
 use crate::error::{Code, Result};
 use crate::support::identifier::is_identifier;
 use crate::support::limits::Limits;
@@ -126,18 +126,18 @@ impl Options {
 
     /// Records the text of an option. Only custom options may be given more than once.
     fn record_raw(&mut self, name: &str, value: &str) -> Result<()> {
-        check_list_length(self.written.len() + 1)?;
+        check_list_length(self.raw.len() + 1)?;
         if name.starts_with(['$', '@']) && self.get(name).is_some() {
             return Err(Code::InvalidQueryOption
                 .error(format!("{} is given more than once", excerpt(name))));
         }
-        self.written.push((name.to_owned(), value.to_owned()));
+        self.raw.push((name.to_owned(), value.to_owned()));
         Ok(())
     }
 
     /// The decoded text of an option. A system option is found by its canonical name.
     pub(crate) fn get(&self, name: &str) -> Option<&str> {
-        self.written
+        self.raw
             .iter()
             .find(|(given, _)| given == name)
             .map(|(_, value)| value.as_str())
@@ -145,8 +145,8 @@ impl Options {
 
     /// Refuses every system option that is not in `allowed`, so that none is silently ignored.
     /// `$format` and `$schemaversion` are always allowed. The error calls the target `resource`.
-    pub(crate) fn allow(&self, allowed: &[&str], resource: &str) -> Result<()> {
-        for (name, _) in &self.written {
+    pub(crate) fn allow_only(&self, allowed: &[&str], resource: &str) -> Result<()> {
+        for (name, _) in &self.raw {
             let applies = match name.as_str() {
                 "$format" | "$schemaversion" => true,
                 "$inlinecount" => allowed.contains(&"$count"),
@@ -163,21 +163,17 @@ impl Options {
     /// Refuses the system options in `refused`. The error calls the target `resource`.
     pub(crate) fn refuse(&self, refused: &[&str], resource: &str) -> Result<()> {
         let others = self
-            .written
+            .raw
             .iter()
             .map(|(name, _)| &**name)
             .filter(|name| !refused.contains(name));
-        self.allow(&others.collect::<Vec<_>>(), resource)
+        self.allow_only(&others.collect::<Vec<_>>(), resource)
     }
 
     /// Removes and returns the parts that follow the cursor in `$skiptoken`, each after a tilde.
     /// They carry other state of a next link, such as its snapshot.
-    pub(crate) fn take_marks(&mut self) -> Vec<String> {
-        let Some((_, token)) = self
-            .written
-            .iter_mut()
-            .find(|(name, _)| name == "$skiptoken")
-        else {
+    pub(crate) fn take_skiptoken_suffixes(&mut self) -> Vec<String> {
+        let Some((_, token)) = self.raw.iter_mut().find(|(name, _)| name == "$skiptoken") else {
             return Vec::new();
         };
         let cursor_length = token.find('~').unwrap_or(token.len());
@@ -262,10 +258,10 @@ impl Parser<'_> {
         Ok(path)
     }
 
-    fn expand_item(&mut self) -> Result<Item> {
-        let mut item = Item {
+    fn expand_item(&mut self) -> Result<SelectExpandItem> {
+        let mut item = SelectExpandItem {
             path: self.item_path()?,
-            ..Item::default()
+            ..SelectExpandItem::default()
         };
         if self.rest.starts_with('(') {
             let allowed = match item.path.last().map(String::as_str) {
@@ -279,10 +275,10 @@ impl Parser<'_> {
         Ok(item)
     }
 
-    fn select_item(&mut self) -> Result<Item> {
-        let mut item = Item {
+    fn select_item(&mut self) -> Result<SelectExpandItem> {
+        let mut item = SelectExpandItem {
             path: self.item_path()?,
-            ..Item::default()
+            ..SelectExpandItem::default()
         };
         let Some(inside) = self.rest.strip_prefix('(') else {
             return Ok(item);

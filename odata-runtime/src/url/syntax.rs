@@ -200,11 +200,11 @@ pub(crate) struct Options {
     pub(crate) skip: Option<usize>,
     pub(crate) top: Option<usize>,
     pub(crate) count: bool,
-    pub(crate) select: Vec<Item>,
-    pub(crate) expand: Vec<Item>,
+    pub(crate) select: Vec<SelectExpandItem>,
+    pub(crate) expand: Vec<SelectExpandItem>,
     /// All items of `$expand` in a V2 or V3 request that has `$select`. An item that is not
     /// selected is missing from `expand`, but it must still be valid.
-    pub(crate) unselected_expand: Vec<Item>,
+    pub(crate) unselected_expand: Vec<SelectExpandItem>,
     pub(crate) levels: Option<Levels>,
     pub(crate) index: Option<i64>,
     pub(crate) id: Option<String>,
@@ -212,14 +212,14 @@ pub(crate) struct Options {
     pub(crate) aliases: Vec<(String, ParsedExpr)>,
     /// The name and the decoded text of every option, in the order given. System options are listed
     /// under their canonical names, such as `$top`.
-    pub(crate) written: Vec<(String, String)>,
+    pub(crate) raw: Vec<(String, String)>,
     /// Whether the options have the syntax of V2 and V3.
     pub(crate) legacy: bool,
 }
 
 /// One item of `$select` or `$expand`.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Item {
+pub(crate) struct SelectExpandItem {
     pub(crate) path: Vec<String>,
     pub(crate) options: Options,
     /// The parameter names that pick one overload of a function.
@@ -248,7 +248,7 @@ pub(crate) enum ParsedTransformation {
 
 /// What limits the result of a transformation such as `topcount`, `toppercent` or `bottomsum`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Until {
+pub(crate) enum RankLimit {
     Count,
     Percent,
     Sum,
@@ -293,7 +293,7 @@ pub(crate) struct ParsedJoin {
 pub(crate) struct ParsedRank {
     /// Whether the highest values are kept, as opposed to the lowest.
     pub(crate) top: bool,
-    pub(crate) limit: Until,
+    pub(crate) limit: RankLimit,
     /// The count, percentage or sum to reach.
     pub(crate) amount: ParsedExpr,
     /// The value by which the instances are ranked.

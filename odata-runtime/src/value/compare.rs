@@ -50,7 +50,7 @@ impl Value<'_> {
 
     /// Compares two values in the total order of `$orderby`, keys and groups, in which null comes
     /// first and NaN comes after every number.
-    pub(crate) fn sort(&self, other: &Value<'_>) -> Ordering {
+    pub(crate) fn total_cmp(&self, other: &Value<'_>) -> Ordering {
         use Value::*;
         match (self, other) {
             (Single(_) | Double(_), _) | (_, Single(_) | Double(_))
@@ -58,11 +58,11 @@ impl Value<'_> {
             {
                 total_cmp_with_float(self, other)
             }
-            (Collection(left), Collection(right)) => Self::sort_all(left, right),
+            (Collection(left), Collection(right)) => Self::total_cmp_lists(left, right),
             (Structured(left), Structured(right)) => {
                 total_cmp_instances(left.instance(), right.instance())
             }
-            (Stream(left), Stream(right)) => left.tag().cmp(right.tag()),
+            (Stream(left), Stream(right)) => left.digest().cmp(right.digest()),
             (Spatial(left), Spatial(right)) => left.to_string().cmp(&right.to_string()),
             _ => self
                 .compare(other)
@@ -71,8 +71,11 @@ impl Value<'_> {
     }
 
     /// Compares two lists lexicographically, in the order of [`Self::total_cmp`].
-    pub(crate) fn sort_all(left: &[Value<'_>], right: &[Value<'_>]) -> Ordering {
-        let mut orders = left.iter().zip(right).map(|(left, right)| left.sort(right));
+    pub(crate) fn total_cmp_lists(left: &[Value<'_>], right: &[Value<'_>]) -> Ordering {
+        let mut orders = left
+            .iter()
+            .zip(right)
+            .map(|(left, right)| left.total_cmp(right));
         orders
             .find(|order| order.is_ne())
             .unwrap_or(left.len().cmp(&right.len()))
@@ -91,7 +94,9 @@ impl Value<'_> {
                         .zip(right)
                         .all(|(left, right)| left.equals(right))
             }
-            (Structured(_), Structured(_)) | (Spatial(_), Spatial(_)) => self.sort(other).is_eq(),
+            (Structured(_), Structured(_)) | (Spatial(_), Spatial(_)) => {
+                self.total_cmp(other).is_eq()
+            }
             _ => self.compare(other).is_some_and(Ordering::is_eq),
         }
     }
@@ -106,7 +111,7 @@ impl Value<'_> {
     }
 
     /// Converts an integer, or a decimal that has no fraction and is in the range of `i64`.
-    pub(crate) fn to_whole(&self) -> Option<i64> {
+    pub(crate) fn to_integer(&self) -> Option<i64> {
         self.to_decimal()
             .filter(Decimal::is_integer)?
             .try_into()
@@ -162,12 +167,12 @@ fn total_cmp_with_float(left: &Value<'_>, right: &Value<'_>) -> Ordering {
 /// to the query plan, because only the plan knows which of them a caller may see.
 fn total_cmp_instances(left: &dyn Instance, right: &dyn Instance) -> Ordering {
     fn names_and_values(instance: &dyn Instance) -> Vec<Value<'_>> {
-        let mut properties = instance.all_named();
+        let mut properties = instance.undeclared_properties();
         properties.sort_by_key(|(name, _)| *name);
         properties
             .into_iter()
             .flat_map(|(name, value)| [Value::String(name.into()), value])
             .collect()
     }
-    Value::sort_all(&names_and_values(left), &names_and_values(right))
+    Value::total_cmp_lists(&names_and_values(left), &names_and_values(right))
 }

@@ -33,7 +33,7 @@ pub(crate) fn digest(values: &[Value<'_>]) -> String {
             Value::Null => (0, &[][..]),
             Value::String(text) => (1, text.as_bytes()),
             Value::Binary(bytes) => (2, &**bytes),
-            Value::Stream(stream) => (3, stream.tag().as_bytes()),
+            Value::Stream(stream) => (3, stream.digest().as_bytes()),
             other => {
                 text = Text(other).to_string();
                 (4, text.as_bytes())

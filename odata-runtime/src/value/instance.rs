@@ -75,7 +75,7 @@ impl dyn Instance {
     }
 
     /// Reads a property that has no field number: a computed property, or else a dynamic one.
-    pub(crate) fn named(&self, name: &str) -> Option<Value<'_>> {
+    pub(crate) fn undeclared_property(&self, name: &str) -> Option<Value<'_>> {
         match self.record().and_then(|record| record.extra(name)) {
             Some(value) => Some(value.borrowed()),
             None => self.dynamic()?.get(name),
@@ -84,7 +84,7 @@ impl dyn Instance {
 
     /// Lists the dynamic and computed properties. A computed property replaces a dynamic property
     /// of the same name.
-    pub(crate) fn all_named(&self) -> Vec<(&str, Value<'_>)> {
+    pub(crate) fn undeclared_properties(&self) -> Vec<(&str, Value<'_>)> {
         let mut properties = self
             .dynamic()
             .map(DynamicProperties::entries)
@@ -106,7 +106,7 @@ impl dyn Instance {
     pub(crate) fn identity(&self, key: &[usize]) -> Key {
         self.record()
             .and_then(|record| record.address.clone())
-            .unwrap_or_else(|| Key::of(self, key))
+            .unwrap_or_else(|| Key::from_fields(self, key))
     }
 }
 
@@ -152,7 +152,7 @@ enum InstanceRef<'a> {
 
 impl<'a> Structured<'a> {
     /// Makes a structured value that borrows a struct.
-    pub(crate) fn field(instance: &'a dyn Instance) -> Self {
+    pub(crate) fn from_ref(instance: &'a dyn Instance) -> Self {
         Self(InstanceRef::Borrowed(instance))
     }
 
@@ -180,7 +180,7 @@ impl<'a> Structured<'a> {
     }
 
     /// Takes ownership of the instance, which is copied unless it is already shared.
-    pub(crate) fn into_row(self) -> SharedInstance {
+    pub(crate) fn into_shared(self) -> SharedInstance {
         match self.0 {
             InstanceRef::Borrowed(instance) => instance.duplicate().into(),
             InstanceRef::Shared(instance) => instance.clone(),
@@ -189,7 +189,7 @@ impl<'a> Structured<'a> {
     }
 
     /// Reads a property with `read`. The result is copied only if this value owns its instance.
-    pub(super) fn part(&self, read: impl FnOnce(&dyn Instance) -> Value<'_>) -> Value<'a> {
+    pub(super) fn read_property(&self, read: impl FnOnce(&dyn Instance) -> Value<'_>) -> Value<'a> {
         match &self.0 {
             InstanceRef::Borrowed(instance) => read(*instance),
             InstanceRef::Shared(instance) => read(&***instance),
@@ -201,7 +201,7 @@ impl<'a> Structured<'a> {
 impl fmt::Debug for Structured<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_map()
-            .entries(self.instance().all_named())
+            .entries(self.instance().undeclared_properties())
             .finish_non_exhaustive()
     }
 }
@@ -231,11 +231,11 @@ impl Record {
 
     /// Wraps a structured value so that data can be attached to it. Data that is already attached
     /// to the value is kept.
-    pub(crate) fn around(value: Value<'_>) -> Self {
+    pub(crate) fn wrap(value: Value<'_>) -> Self {
         match value.instance().and_then(<dyn Instance>::record) {
             Some(record) => record.clone(),
             None => Self {
-                inner: value.into_row(),
+                inner: value.into_shared(),
                 ..Self::default()
             },
         }
@@ -250,7 +250,7 @@ impl Record {
     }
 
     pub(crate) fn into_value(self) -> Value<'static> {
-        Value::row(Arc::new(self))
+        Value::from_shared(Arc::new(self))
     }
 }
 

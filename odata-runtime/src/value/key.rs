@@ -16,7 +16,7 @@ pub(crate) enum Key {
 
 impl Key {
     /// Reads a key from the given fields of an instance.
-    pub(crate) fn of(instance: &dyn Instance, fields: &[usize]) -> Self {
+    pub(crate) fn from_fields(instance: &dyn Instance, fields: &[usize]) -> Self {
         if let [field] = fields
             && let Value::Integer(value) = instance.get(*field)
         {
@@ -53,7 +53,7 @@ impl Key {
     /// Compares keys of any kind. It is not inlined, so that comparing two integers stays cheap.
     #[inline(never)]
     fn compare_parts(&self, other: &Self) -> Ordering {
-        self.with_parts(|left| other.with_parts(|right| Value::sort_all(left, right)))
+        self.with_parts(|left| other.with_parts(|right| Value::total_cmp_lists(left, right)))
     }
 
     /// Copies the key's values into a list.

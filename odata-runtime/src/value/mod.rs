@@ -28,7 +28,7 @@ pub(crate) use instance::{Record, SharedInstance};
 pub(crate) use key::Key;
 pub(crate) use primitive::Primitive;
 pub use spatial::Spatial;
-pub(crate) use stream::Chunks;
+pub(crate) use stream::ChunkReader;
 pub use stream::Stream;
 
 /// A value of any OData type, which borrows from the struct that it was read from where it can.
@@ -95,7 +95,7 @@ impl<'a> Value<'a> {
             Self::Duration(value) => Value::Duration(value),
             Self::Spatial(value) => Value::Spatial(value),
             Self::Stream(value) => Value::Stream(value),
-            Self::Structured(value) => Value::row(value.into_row()),
+            Self::Structured(value) => Value::from_shared(value.into_shared()),
             Self::Collection(items) => {
                 Value::Collection(items.into_iter().map(Self::into_owned).collect())
             }
@@ -116,13 +116,13 @@ impl<'a> Value<'a> {
     }
 
     /// Makes a structured value that shares the ownership of an instance.
-    pub(crate) fn row(instance: SharedInstance) -> Self {
+    pub(crate) fn from_shared(instance: SharedInstance) -> Self {
         Self::Structured(Structured::owned(instance))
     }
 
     /// Makes a structured value that borrows a shared instance. Taking ownership of the value later
     /// does not copy the instance.
-    pub(crate) fn stored(instance: &'a SharedInstance) -> Self {
+    pub(crate) fn borrow_shared(instance: &'a SharedInstance) -> Self {
         Self::Structured(Structured::shared(instance))
     }
 
@@ -140,18 +140,18 @@ impl<'a> Value<'a> {
 
     /// Returns the instance of a structured value, or `None` for any other value. The instance is
     /// copied unless it is already shared.
-    pub(crate) fn into_row(self) -> Option<SharedInstance> {
+    pub(crate) fn into_shared(self) -> Option<SharedInstance> {
         match self {
-            Self::Structured(value) => Some(value.into_row()),
+            Self::Structured(value) => Some(value.into_shared()),
             _ => None,
         }
     }
 
     /// Reads a property of a structured value with `read`. The result is null if this value is null
     /// or is not structured.
-    pub(crate) fn part(&self, read: impl FnOnce(&dyn Instance) -> Value<'_>) -> Self {
+    pub(crate) fn read_property(&self, read: impl FnOnce(&dyn Instance) -> Value<'_>) -> Self {
         match self {
-            Self::Structured(value) => value.part(read),
+            Self::Structured(value) => value.read_property(read),
             _ => Self::Null,
         }
     }
@@ -168,7 +168,7 @@ impl<'a> Value<'a> {
 
     /// Infers the primitive type from the value alone, for places where no type is declared.
     /// Returns `None` for null, a structured value and a collection.
-    pub(crate) fn primitive(&self) -> Option<Primitive> {
+    pub(crate) fn primitive_type(&self) -> Option<Primitive> {
         Some(match self {
             Self::Boolean(_) => Primitive::Boolean,
             Self::Integer(value) if i32::try_from(*value).is_ok() => Primitive::Int32,
@@ -183,7 +183,7 @@ impl<'a> Value<'a> {
             Self::TimeOfDay(_) => Primitive::TimeOfDay,
             Self::DateTimeOffset(_) => Primitive::DateTimeOffset,
             Self::Duration(_) => Primitive::Duration,
-            Self::Spatial(value) => value.primitive(),
+            Self::Spatial(value) => value.primitive_type(),
             Self::Stream(_) => Primitive::Stream,
             Self::Null | Self::Structured(_) | Self::Collection(_) => return None,
         })
@@ -226,7 +226,7 @@ impl ValueError {
         let found = match found {
             Value::Null => "null",
             Value::Collection(_) => "a collection",
-            other => other.primitive().map_or("an object", Primitive::name),
+            other => other.primitive_type().map_or("an object", Primitive::name),
         };
         Self::new(format!("expected {expected}, found {found}"))
     }

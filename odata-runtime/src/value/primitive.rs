@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::spatial::{Earth, Form};
+use super::spatial::{ShapeKind, SpatialFamily};
 
 /// A primitive type, such as `Edm.Int32`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,7 +25,7 @@ pub(crate) enum Primitive {
     String,
     TimeOfDay,
     /// One of the Geography and Geometry types.
-    Spatial(Earth, Form),
+    Spatial(SpatialFamily, ShapeKind),
 }
 
 /// The qualified name of every primitive type.
@@ -47,62 +47,68 @@ const NAMES: &[(Primitive, &str)] = &[
     (Primitive::Stream, "Edm.Stream"),
     (Primitive::String, "Edm.String"),
     (Primitive::TimeOfDay, "Edm.TimeOfDay"),
-    (Primitive::Spatial(Earth::Round, Form::Any), "Edm.Geography"),
     (
-        Primitive::Spatial(Earth::Round, Form::Point),
+        Primitive::Spatial(SpatialFamily::Geography, ShapeKind::Any),
+        "Edm.Geography",
+    ),
+    (
+        Primitive::Spatial(SpatialFamily::Geography, ShapeKind::Point),
         "Edm.GeographyPoint",
     ),
     (
-        Primitive::Spatial(Earth::Round, Form::LineString),
+        Primitive::Spatial(SpatialFamily::Geography, ShapeKind::LineString),
         "Edm.GeographyLineString",
     ),
     (
-        Primitive::Spatial(Earth::Round, Form::Polygon),
+        Primitive::Spatial(SpatialFamily::Geography, ShapeKind::Polygon),
         "Edm.GeographyPolygon",
     ),
     (
-        Primitive::Spatial(Earth::Round, Form::MultiPoint),
+        Primitive::Spatial(SpatialFamily::Geography, ShapeKind::MultiPoint),
         "Edm.GeographyMultiPoint",
     ),
     (
-        Primitive::Spatial(Earth::Round, Form::MultiLineString),
+        Primitive::Spatial(SpatialFamily::Geography, ShapeKind::MultiLineString),
         "Edm.GeographyMultiLineString",
     ),
     (
-        Primitive::Spatial(Earth::Round, Form::MultiPolygon),
+        Primitive::Spatial(SpatialFamily::Geography, ShapeKind::MultiPolygon),
         "Edm.GeographyMultiPolygon",
     ),
     (
-        Primitive::Spatial(Earth::Round, Form::Collection),
+        Primitive::Spatial(SpatialFamily::Geography, ShapeKind::Collection),
         "Edm.GeographyCollection",
     ),
-    (Primitive::Spatial(Earth::Flat, Form::Any), "Edm.Geometry"),
     (
-        Primitive::Spatial(Earth::Flat, Form::Point),
+        Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::Any),
+        "Edm.Geometry",
+    ),
+    (
+        Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::Point),
         "Edm.GeometryPoint",
     ),
     (
-        Primitive::Spatial(Earth::Flat, Form::LineString),
+        Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::LineString),
         "Edm.GeometryLineString",
     ),
     (
-        Primitive::Spatial(Earth::Flat, Form::Polygon),
+        Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::Polygon),
         "Edm.GeometryPolygon",
     ),
     (
-        Primitive::Spatial(Earth::Flat, Form::MultiPoint),
+        Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::MultiPoint),
         "Edm.GeometryMultiPoint",
     ),
     (
-        Primitive::Spatial(Earth::Flat, Form::MultiLineString),
+        Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::MultiLineString),
         "Edm.GeometryMultiLineString",
     ),
     (
-        Primitive::Spatial(Earth::Flat, Form::MultiPolygon),
+        Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::MultiPolygon),
         "Edm.GeometryMultiPolygon",
     ),
     (
-        Primitive::Spatial(Earth::Flat, Form::Collection),
+        Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::Collection),
         "Edm.GeometryCollection",
     ),
 ];
@@ -122,7 +128,7 @@ impl Primitive {
     }
 
     /// Finds a type by its name, with or without `Edm.`.
-    pub(crate) fn named(name: &str) -> Option<Self> {
+    pub(crate) fn from_name(name: &str) -> Option<Self> {
         let name = name.strip_prefix("Edm.").unwrap_or(name);
         NAMES
             .iter()
@@ -172,7 +178,7 @@ impl Primitive {
 
     /// Returns the type to which two numeric operands are promoted (URL Conventions 5.1.1.18).
     /// Arithmetic on the integer types that are smaller than `Int32` is done in `Int32`.
-    pub(crate) fn promoted(self, other: Self) -> Self {
+    pub(crate) fn common_numeric_type(self, other: Self) -> Self {
         [Self::Double, Self::Single, Self::Decimal, Self::Int64]
             .into_iter()
             .find(|candidate| self == *candidate || other == *candidate)

@@ -41,16 +41,16 @@ enum StreamLocation {
     /// A temporary file, which is deleted on drop.
     File(TempPath),
     /// A store, which has the bytes under this id.
-    Stored(Uuid, Arc<dyn Chunks>),
+    Stored(Uuid, Arc<dyn ChunkReader>),
 }
 
 /// Reads the streams that a store keeps, one chunk at a time.
-pub(crate) trait Chunks: Send + Sync {
+pub(crate) trait ChunkReader: Send + Sync {
     /// Reads one chunk of the stream `id`. `position` counts chunks from 0.
     fn read(&self, id: Uuid, position: u64) -> BoxFuture<'_, io::Result<Bytes>>;
 }
 
-impl std::fmt::Debug for dyn Chunks {
+impl std::fmt::Debug for dyn ChunkReader {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str("a store")
     }
@@ -175,12 +175,12 @@ impl Stream {
     }
 
     /// Makes a stream whose bytes a store keeps under `id`.
-    pub(crate) fn stored(
+    pub(crate) fn from_store(
         content_type: &str,
         size: u64,
         digest: &str,
         id: Uuid,
-        reader: Arc<dyn Chunks>,
+        reader: Arc<dyn ChunkReader>,
     ) -> Self {
         Self(Some(Arc::new(StreamContent {
             content_type: content_type.to_owned(),
@@ -210,7 +210,7 @@ impl Stream {
 
     /// Returns the digest of the media type and the bytes, which is empty if nothing has been
     /// written.
-    pub(crate) fn tag(&self) -> &str {
+    pub(crate) fn digest(&self) -> &str {
         self.0.as_ref().map_or("", |content| &content.digest)
     }
 
@@ -224,7 +224,7 @@ impl Stream {
 
 /// Reads the chunks of a stored stream one after another, until they add up to `size` bytes.
 fn chunks_from_store(
-    reader: Arc<dyn Chunks>,
+    reader: Arc<dyn ChunkReader>,
     id: Uuid,
     size: u64,
 ) -> BoxStream<'static, io::Result<Bytes>> {
@@ -244,7 +244,7 @@ fn chunks_from_store(
 
 impl PartialEq for Stream {
     fn eq(&self, other: &Self) -> bool {
-        self.tag() == other.tag()
+        self.digest() == other.digest()
     }
 }
 

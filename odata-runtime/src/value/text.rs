@@ -53,7 +53,7 @@ pub(crate) fn parse(primitive: Primitive, text: &str) -> Result<Value<'static>, 
         Primitive::DateTimeOffset => temporal::parse_date_time(text).map(Value::DateTimeOffset),
         Primitive::Duration => temporal::parse_duration(text).map(Value::Duration),
         Primitive::Spatial(family, kind) => well_known_text::parse(family, text)
-            .filter(|spatial| kind.admits(spatial.figure.form()))
+            .filter(|spatial| kind.accepts(spatial.shape.kind()))
             .map(|spatial| Value::Spatial(Arc::new(spatial)))
             .ok_or(ParseFailure::Malformed),
         Primitive::Guid | Primitive::Stream => Err(ParseFailure::Malformed),
@@ -64,7 +64,7 @@ pub(crate) fn parse(primitive: Primitive, text: &str) -> Result<Value<'static>, 
         match failure {
             ParseFailure::Malformed => ValueError::malformed(format!(
                 "'{text}' is not an {name}; the form is {}",
-                example(primitive)
+                describe_form(primitive)
             )),
             ParseFailure::OutOfRange => {
                 ValueError::new(format!("{text} is outside the range of {name}"))
@@ -77,7 +77,7 @@ pub(crate) fn parse(primitive: Primitive, text: &str) -> Result<Value<'static>, 
 }
 
 /// Describes the text form of a type, for use in error messages.
-pub(crate) fn example(primitive: Primitive) -> &'static str {
+pub(crate) fn describe_form(primitive: Primitive) -> &'static str {
     match primitive {
         Primitive::Boolean => "true or false",
         Primitive::Single | Primitive::Double | Primitive::Decimal => "1234.5",
@@ -266,7 +266,7 @@ fn write_float(f: &mut fmt::Formatter<'_>, debug: String) -> fmt::Result {
 
 /// Reads a number that has no declared type. The result is an integer if possible, a decimal if a
 /// double would lose digits that a decimal keeps, and otherwise a double.
-pub(crate) fn untyped_number(text: &str) -> Result<Value<'static>, ValueError> {
+pub(crate) fn parse_untyped_number(text: &str) -> Result<Value<'static>, ValueError> {
     if let Ok(value) = text.parse() {
         return Ok(Value::Integer(value));
     }

@@ -3,12 +3,12 @@
 use std::fmt::{self, Display};
 
 use super::Value;
-use super::spatial::{Earth, Figure, MAX_COLLECTION_DEPTH, Position, Spatial};
+use super::spatial::{Coordinates, MAX_COLLECTION_DEPTH, Spatial, SpatialFamily, SpatialShape};
 use super::text::{Text, number_length};
 
 /// Reads a value such as `SRID=4326;Point(13.4 52.5)`, in which the SRID is optional. Returns
 /// `None` if the text is malformed or the shape is not valid.
-pub(super) fn parse(family: Earth, text: &str) -> Option<Spatial> {
+pub(super) fn parse(family: SpatialFamily, text: &str) -> Option<Spatial> {
     let mut parser = WktParser { rest: text };
     let mut srid = None;
     if parser.eat("SRID=") {
@@ -17,13 +17,13 @@ pub(super) fn parse(family: Earth, text: &str) -> Option<Spatial> {
         parser.rest = rest;
     }
     let shape = parser.shape(0)?;
-    if !parser.rest.is_empty() || !shape.is_sound() {
+    if !parser.rest.is_empty() || !shape.is_valid() {
         return None;
     }
     Some(Spatial {
-        earth: family,
+        family,
         srid,
-        figure: shape,
+        shape,
     })
 }
 
@@ -60,45 +60,45 @@ impl WktParser<'_> {
         Some(items)
     }
 
-    fn position(&mut self) -> Option<Position> {
+    fn position(&mut self) -> Option<Coordinates> {
         let end = self.rest.find([',', ')'])?;
         let (position, rest) = self.rest.split_at_checked(end)?;
         self.rest = rest;
         position.split_whitespace().map(parse_coordinate).collect()
     }
 
-    fn point(&mut self) -> Option<Position> {
-        let [position] = <[Position; 1]>::try_from(self.list(Self::position)?).ok()?;
+    fn point(&mut self) -> Option<Coordinates> {
+        let [position] = <[Coordinates; 1]>::try_from(self.list(Self::position)?).ok()?;
         Some(position)
     }
 
-    fn line(&mut self) -> Option<Vec<Position>> {
+    fn line(&mut self) -> Option<Vec<Coordinates>> {
         self.list(Self::position)
     }
 
-    fn lines(&mut self) -> Option<Vec<Vec<Position>>> {
+    fn lines(&mut self) -> Option<Vec<Vec<Coordinates>>> {
         self.list(Self::line)
     }
 
     /// Reads a shape that is nested in `depth` collections.
-    fn shape(&mut self, depth: usize) -> Option<Figure> {
+    fn shape(&mut self, depth: usize) -> Option<SpatialShape> {
         if self.eat("Point") {
-            self.point().map(Figure::Point)
+            self.point().map(SpatialShape::Point)
         } else if self.eat("LineString") {
-            self.line().map(Figure::LineString)
+            self.line().map(SpatialShape::LineString)
         } else if self.eat("Polygon") {
-            self.lines().map(Figure::Polygon)
+            self.lines().map(SpatialShape::Polygon)
         } else if self.eat("MultiPoint") {
-            self.list(Self::point).map(Figure::MultiPoint)
+            self.list(Self::point).map(SpatialShape::MultiPoint)
         } else if self.eat("MultiLineString") {
-            self.lines().map(Figure::MultiLineString)
+            self.lines().map(SpatialShape::MultiLineString)
         } else if self.eat("MultiPolygon") {
-            self.list(Self::lines).map(Figure::MultiPolygon)
+            self.list(Self::lines).map(SpatialShape::MultiPolygon)
         } else if depth < MAX_COLLECTION_DEPTH
             && (self.eat("GeometryCollection") || self.eat("Collection"))
         {
             self.list(|parser| parser.shape(depth + 1))
-                .map(Figure::Collection)
+                .map(SpatialShape::Collection)
         } else {
             None
         }
@@ -115,24 +115,24 @@ fn parse_coordinate(text: &str) -> Option<f64> {
 
 impl Display for Spatial {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let srid = self.srid.unwrap_or(self.earth.default_srid());
-        write!(f, "SRID={srid};{}", format_shape(&self.figure))
+        let srid = self.srid.unwrap_or(self.family.default_srid());
+        write!(f, "SRID={srid};{}", format_shape(&self.shape))
     }
 }
 
-fn format_shape(shape: &Figure) -> String {
-    let format_point = |point: &Position| format!("({})", format_position(point));
-    let format_line = |line: &Vec<Position>| format_list(line, |point| format_position(point));
-    let format_lines = |lines: &Vec<Vec<Position>>| format_list(lines, format_line);
+fn format_shape(shape: &SpatialShape) -> String {
+    let format_point = |point: &Coordinates| format!("({})", format_position(point));
+    let format_line = |line: &Vec<Coordinates>| format_list(line, |point| format_position(point));
+    let format_lines = |lines: &Vec<Vec<Coordinates>>| format_list(lines, format_line);
     let data = match shape {
-        Figure::Point(position) => format_point(position),
-        Figure::LineString(positions) => format_line(positions),
-        Figure::Polygon(lines) | Figure::MultiLineString(lines) => format_lines(lines),
-        Figure::MultiPoint(points) => format_list(points, format_point),
-        Figure::MultiPolygon(polygons) => format_list(polygons, format_lines),
-        Figure::Collection(shapes) => format_list(shapes, format_shape),
+        SpatialShape::Point(position) => format_point(position),
+        SpatialShape::LineString(positions) => format_line(positions),
+        SpatialShape::Polygon(lines) | SpatialShape::MultiLineString(lines) => format_lines(lines),
+        SpatialShape::MultiPoint(points) => format_list(points, format_point),
+        SpatialShape::MultiPolygon(polygons) => format_list(polygons, format_lines),
+        SpatialShape::Collection(shapes) => format_list(shapes, format_shape),
     };
-    format!("{}{data}", shape.form().name())
+    format!("{}{data}", shape.kind().name())
 }
 
 fn format_list<T>(items: &[T], format_item: impl Fn(&T) -> String) -> String {

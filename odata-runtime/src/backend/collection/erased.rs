@@ -55,7 +55,7 @@ pub(crate) trait ErasedCollection: Send + Sync {
 fn rows<T: EntityType>(entities: impl IntoIterator<Item = T>) -> Vec<SharedInstance> {
     entities
         .into_iter()
-        .filter_map(|entity| entity.to_value().into_row())
+        .filter_map(|entity| entity.to_value().into_shared())
         .collect()
 }
 
@@ -127,12 +127,12 @@ impl<C: Collection> ErasedCollection for CollectionAdapter<C> {
         new: Option<SharedInstance>,
     ) -> Pending<'_, ()> {
         if let [part] = &key.parts()[..]
-            && let Some(number) = part.to_whole()
+            && let Some(number) = part.to_integer()
         {
             self.1.fetch_max(number, Ordering::Relaxed);
         }
         let typed = |row: Option<SharedInstance>| {
-            row.map(|row| C::Entity::from_value(Value::row(row)))
+            row.map(|row| C::Entity::from_value(Value::from_shared(row)))
                 .transpose()
                 .map_err(ODataError::internal)
         };

@@ -82,8 +82,8 @@ impl CollectionTransaction {
             .instrument(self.span("list", set))
             .await?;
         if let Some(pending) = lock(&self.pending).clone() {
-            let key_fields = self.backend.model.key_of(set);
-            entities.retain(|entity| Key::of(&**entity, key_fields) != pending.key);
+            let key_fields = self.backend.model.key_fields(set);
+            entities.retain(|entity| Key::from_fields(&**entity, key_fields) != pending.key);
             entities.extend(pending.new);
         }
         Ok(entities)
@@ -168,7 +168,7 @@ impl BackendTransaction for CollectionTransaction {
             write
                 .instrument(self.span("write", set))
                 .await
-                .map_err(ODataError::of_unknown_outcome)
+                .map_err(ODataError::with_unknown_outcome)
         })
     }
 

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::RowImage;
 use crate::backend::contract::{EntityWrite, Link};
-use crate::model::{DataSet, LinkId, Model};
+use crate::model::{DataSet, LinkTableId, Model};
 use crate::store::Access;
 use crate::support::sync::lock;
 
@@ -38,7 +38,7 @@ impl Journal {
         data_set: DataSet,
         change: impl FnOnce() -> RowChange,
     ) {
-        let is_tracked = model.tracks(data_set) && !self.access.is_setup();
+        let is_tracked = model.tracks_changes(data_set) && !self.access.is_setup();
         if is_tracked || self.access.journals {
             lock(&self.changes).push(change());
         }
@@ -60,7 +60,7 @@ impl Journal {
     /// Empties the journal, and gives the changes that belong in the history.
     pub(in crate::backend) fn take_tracked(&self, model: &Model) -> Vec<RowChange> {
         let mut changes = std::mem::take(&mut *lock(&self.changes));
-        changes.retain(|change| model.tracks(change.before.data_set()));
+        changes.retain(|change| model.tracks_changes(change.before.data_set()));
         changes
     }
 }
@@ -78,7 +78,7 @@ impl RowChange {
         }
     }
 
-    pub(in crate::backend) fn added_link(id: LinkId, link: &Link) -> Self {
+    pub(in crate::backend) fn added_link(id: LinkTableId, link: &Link) -> Self {
         let image = |exists| RowImage::Link {
             id,
             link: link.clone(),
@@ -90,7 +90,7 @@ impl RowChange {
         }
     }
 
-    pub(in crate::backend) fn removed_link(id: LinkId, link: &Link) -> Self {
+    pub(in crate::backend) fn removed_link(id: LinkTableId, link: &Link) -> Self {
         let Self { before, after } = Self::added_link(id, link);
         Self {
             before: after,

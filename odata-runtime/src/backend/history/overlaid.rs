@@ -9,7 +9,7 @@ use super::Overlay;
 use crate::backend::contract::{BackendTransaction, NextNumber, SetContents};
 use crate::backend::{EntityWrite, ErasedCollection, LinkFilter, LinkPairs};
 use crate::error::{ODataError, Result};
-use crate::model::{DataSet, LinkId, Lookup, Model, SetId};
+use crate::model::{DataSet, LinkTableId, Lookup, Model, SetId};
 use crate::store::{Lock, Pending};
 use crate::value::{Key, SharedInstance};
 
@@ -79,7 +79,7 @@ impl BackendTransaction for OverlaidTransaction {
         })
     }
 
-    fn links<'a>(&'a self, id: LinkId, filter: LinkFilter<'a>) -> Pending<'a, Arc<LinkPairs>> {
+    fn links<'a>(&'a self, id: LinkTableId, filter: LinkFilter<'a>) -> Pending<'a, Arc<LinkPairs>> {
         Box::pin(async move {
             let stored = self.stored.links(id, filter).await?;
             Ok(Arc::new(self.overlay.apply_to_links(id, &stored)))

@@ -6,7 +6,7 @@ use imbl::{OrdMap, OrdSet};
 
 use crate::backend::contract::Link;
 use crate::backend::{EntityTable, LinkPairs};
-use crate::model::{DataSet, LinkId, Lookup, Model, SetId};
+use crate::model::{DataSet, LinkTableId, Lookup, Model, SetId};
 use crate::value::{Key, SharedInstance};
 
 /// How one entity or one link is at some time.
@@ -19,7 +19,7 @@ pub(crate) enum RowImage {
         entity: Option<SharedInstance>,
     },
     Link {
-        id: LinkId,
+        id: LinkTableId,
         link: Link,
         exists: bool,
     },
@@ -38,7 +38,7 @@ impl RowImage {
 pub(crate) struct Overlay {
     sets: BTreeMap<SetId, SetOverlay>,
     /// For each link that differs, whether it exists.
-    links: BTreeMap<LinkId, OrdMap<Link, bool>>,
+    links: BTreeMap<LinkTableId, OrdMap<Link, bool>>,
 }
 
 #[derive(Clone)]
@@ -98,7 +98,7 @@ impl Overlay {
     }
 
     /// The links of a relationship for which it has images.
-    pub(crate) fn links(&self, id: LinkId) -> impl Iterator<Item = &Link> {
+    pub(crate) fn links(&self, id: LinkTableId) -> impl Iterator<Item = &Link> {
         self.links.get(&id).into_iter().flat_map(OrdMap::keys)
     }
 
@@ -121,7 +121,7 @@ impl Overlay {
             stored.retain(|entity| {
                 !overlay
                     .covered
-                    .contains(&Key::of(&**entity, model.key_of(set)))
+                    .contains(&Key::from_fields(&**entity, model.key_fields(set)))
             });
         }
     }
@@ -157,11 +157,12 @@ impl Overlay {
         for (value, entities) in values.iter().zip(found) {
             self.remove_covered(model, set, entities);
             entities.extend(overlay.entities.find(lookup, value).into_iter().cloned());
-            entities.sort_by_cached_key(|entity| Key::of(&**entity, model.key_of(set)));
+            entities
+                .sort_by_cached_key(|entity| Key::from_fields(&**entity, model.key_fields(set)));
         }
     }
 
-    pub(super) fn apply_to_links(&self, id: LinkId, stored: &LinkPairs) -> LinkPairs {
+    pub(super) fn apply_to_links(&self, id: LinkTableId, stored: &LinkPairs) -> LinkPairs {
         let mut links = stored.clone();
         for (link, exists) in self.links.get(&id).into_iter().flatten() {
             if *exists {

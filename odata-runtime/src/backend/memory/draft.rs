@@ -8,7 +8,7 @@ use super::history::MemoryHistory;
 use super::state::{Memory, MemoryState};
 use super::{EntityTable, LinkPairs};
 use crate::error::Result;
-use crate::model::{LinkId, Lookup, Model, SetId};
+use crate::model::{LinkTableId, Lookup, Model, SetId};
 use crate::value::{Key, SharedInstance};
 
 #[derive(Clone)]
@@ -71,7 +71,7 @@ impl Draft {
         self.change().rows_mut(set)
     }
 
-    pub(super) fn links(&self, links: LinkId) -> Result<&Arc<LinkPairs>> {
+    pub(super) fn links(&self, links: LinkTableId) -> Result<&Arc<LinkPairs>> {
         self.state.links(links)
     }
 

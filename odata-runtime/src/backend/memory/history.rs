@@ -46,7 +46,7 @@ impl MemoryHistory {
                         entity: Some(old), ..
                     },
                     RowImage::Entity { entity: new, .. },
-                ) => model.bytes_apart(old.clone(), new),
+                ) => model.retained_bytes(old.clone(), new),
                 _ => 0,
             };
             self.bytes = self.bytes.saturating_add(bytes);

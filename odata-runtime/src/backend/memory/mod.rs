@@ -26,7 +26,7 @@ use super::contract::{
 };
 use super::history::{History, HistoryHead, Journal, PastImage, RowChange};
 use crate::error::Result;
-use crate::model::{DataSet, LinkId, Lookup, Model, SetId};
+use crate::model::{DataSet, LinkTableId, Lookup, Model, SetId};
 use crate::store::{Ability, Access, Lock, Pending};
 use crate::support::limits::Limits;
 use crate::support::sync::lock;
@@ -118,7 +118,7 @@ impl BackendTransaction for MemoryTransaction {
         self.answer(|model, draft| draft.find(model, set, lookup, values).map(Some))
     }
 
-    fn links<'a>(&'a self, id: LinkId, _: LinkFilter<'a>) -> Pending<'a, Arc<LinkPairs>> {
+    fn links<'a>(&'a self, id: LinkTableId, _: LinkFilter<'a>) -> Pending<'a, Arc<LinkPairs>> {
         self.answer(|_, draft| draft.links(id).cloned())
     }
 
@@ -145,14 +145,14 @@ impl BackendTransaction for MemoryTransaction {
         })
     }
 
-    fn link(&self, id: LinkId, link: Link) -> Pending<'_, ()> {
+    fn link(&self, id: LinkTableId, link: Link) -> Pending<'_, ()> {
         self.answer(|_, draft| {
             draft.change().links_mut(id)?.add(link);
             Ok(())
         })
     }
 
-    fn unlink(&self, id: LinkId, links: Vec<Link>) -> Pending<'_, ()> {
+    fn unlink(&self, id: LinkTableId, links: Vec<Link>) -> Pending<'_, ()> {
         self.answer(|_, draft| {
             let stored = draft.change().links_mut(id)?;
             for link in links {

@@ -9,7 +9,7 @@ use super::blocks::{Block, Blocks};
 use super::history::MemoryHistory;
 use crate::backend::contract::{Direction, Link};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{LinkId, Lookup, Model, SetId, SetIndex};
+use crate::model::{LinkTableId, Lookup, Model, SetId, SetIndex};
 use crate::support::sync::lock;
 use crate::value::{Key, SharedInstance, Value};
 
@@ -99,11 +99,11 @@ impl MemoryState {
             .ok_or_else(unknown)
     }
 
-    pub(super) fn links(&self, links: LinkId) -> Result<&Arc<LinkPairs>> {
+    pub(super) fn links(&self, links: LinkTableId) -> Result<&Arc<LinkPairs>> {
         self.links.get(links.position()).ok_or_else(unknown)
     }
 
-    pub(super) fn links_mut(&mut self, links: LinkId) -> Result<&mut LinkPairs> {
+    pub(super) fn links_mut(&mut self, links: LinkTableId) -> Result<&mut LinkPairs> {
         self.links
             .get_mut(links.position())
             .map(Arc::make_mut)
@@ -118,11 +118,11 @@ fn entries(
     key: &Key,
     row: &SharedInstance,
 ) -> impl Iterator<Item = Option<(Key, Key)>> {
-    let ty = model.concrete(model[set].ty, &**row);
+    let ty = model.concrete_type(model[set].ty, &**row);
     model[set].indexes.iter().map(move |index| {
         model
             .is_a(ty, index.owner)
-            .then(|| (Key::of(&**row, &index.fields), key.clone()))
+            .then(|| (Key::from_fields(&**row, &index.fields), key.clone()))
     })
 }
 
@@ -274,7 +274,7 @@ impl EntityTable {
     /// Adds an entity, or replaces the one with its key.
     pub(crate) fn put(&mut self, model: &Model, set: SetId, row: SharedInstance) {
         let ty = &model[model[set].ty];
-        let key = Key::of(&*row, &ty.key);
+        let key = Key::from_fields(&*row, &ty.key);
         if let Some(old) = self.by_key.insert(key.clone(), row.clone()) {
             self.unindex(model, set, &key, &old);
         }
@@ -282,10 +282,10 @@ impl EntityTable {
             entry.and_then(|entry| index.insert(entry, row.clone()));
         }
         for property in ty
-            .fields(&ty.key)
+            .properties_at(&ty.key)
             .filter(|property| property.is_generated())
         {
-            if let Some(number) = Value::to_whole(&row.get(property.field)) {
+            if let Some(number) = Value::to_integer(&row.get(property.field)) {
                 let highest = self.highest.entry(property.field).or_default();
                 *highest = number.max(*highest);
             }

@@ -9,10 +9,10 @@ use super::layout::stored_name;
 use crate::model::{Model, Property, StructId, TypeRef, ValueKind};
 use crate::registry::FieldValues;
 use crate::support::json::Json;
-use crate::value::spatial::Form;
-use crate::value::text::{self, Text, untyped_number};
+use crate::value::spatial::ShapeKind;
+use crate::value::text::{self, Text, parse_untyped_number};
 use crate::value::{
-    Chunks, Instance, Primitive, Record, SharedInstance, Stream, Value, ValueError,
+    ChunkReader, Instance, Primitive, Record, SharedInstance, Stream, Value, ValueError,
 };
 
 /// Turns values into columns, and notes the streams that it meets.
@@ -43,7 +43,7 @@ fn plain_json(value: &Value<'_>) -> Json {
         Value::Structured(object) => Json::object(
             object
                 .instance()
-                .all_named()
+                .undeclared_properties()
                 .iter()
                 .map(|(name, value)| (*name, plain_json(value))),
         ),
@@ -112,7 +112,7 @@ impl<'a> Encoder<'a> {
             {
                 Json::Number(text())
             }
-            (_, ValueKind::Untyped) => match value.primitive() {
+            (_, ValueKind::Untyped) => match value.primitive_type() {
                 Some(primitive) => tagged(
                     primitive.name(),
                     self.json(value, ValueKind::Primitive(primitive)),
@@ -130,7 +130,7 @@ impl<'a> Encoder<'a> {
     fn object(&mut self, instance: &dyn Instance, kind: ValueKind) -> Json {
         let model = self.model;
         let Some(ty) = model.type_of(instance) else {
-            let (members, object) = (instance.all_named(), self.named(instance));
+            let (members, object) = (instance.undeclared_properties(), self.named(instance));
             return if members.iter().any(|(name, _)| *name == "@type") {
                 tagged("Edm.Untyped", object)
             } else {
@@ -154,7 +154,7 @@ impl<'a> Encoder<'a> {
     pub(super) fn named(&mut self, instance: &dyn Instance) -> Json {
         Json::object(
             instance
-                .all_named()
+                .undeclared_properties()
                 .into_iter()
                 .map(|(name, value)| (name, self.json(&value, ValueKind::Untyped))),
         )
@@ -182,7 +182,7 @@ impl<'a> Encoder<'a> {
             ("id", Json::String(id.to_string())),
             ("type", Json::string(content_type)),
             ("size", Json::Number(stream.size().to_string())),
-            ("tag", Json::string(stream.tag())),
+            ("tag", Json::string(stream.digest())),
         ])
     }
 }
@@ -191,7 +191,7 @@ impl<'a> Encoder<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Decoder<'a> {
     pub(super) model: &'a Model,
-    pub(super) chunks: &'a Arc<dyn Chunks>,
+    pub(super) chunks: &'a Arc<dyn ChunkReader>,
 }
 
 type Decoded<T = Value<'static>> = Result<T, ValueError>;
@@ -231,14 +231,14 @@ impl Decoder<'_> {
                 .collect::<Decoded<_>>()
                 .map(Value::Collection),
             (Json::Number(digits), ValueKind::Untyped | ValueKind::Enum(_)) => {
-                untyped_number(digits)
+                parse_untyped_number(digits)
             }
             (Json::String(text), ValueKind::Untyped) => Ok(Value::String(text.clone().into())),
             (
                 Json::Number(text) | Json::String(text),
                 ValueKind::Primitive(Primitive::Spatial(earth, _)),
-            ) => text::parse(Primitive::Spatial(earth, Form::Any), text),
-            (Json::Number(text) | Json::String(text), _) => self.model.parse(kind, text),
+            ) => text::parse(Primitive::Spatial(earth, ShapeKind::Any), text),
+            (Json::Number(text) | Json::String(text), _) => self.model.parse_value(kind, text),
             (Json::Object(_), ValueKind::Primitive(Primitive::Stream)) => self
                 .stream(json)
                 .map(Value::Stream)
@@ -256,7 +256,9 @@ impl Decoder<'_> {
             (Some(name), Some(value), _) => {
                 return self.value(
                     value,
-                    ValueKind::Primitive(Primitive::named(name).ok_or_else(|| unexpected(json))?),
+                    ValueKind::Primitive(
+                        Primitive::from_name(name).ok_or_else(|| unexpected(json))?,
+                    ),
                 );
             }
             (None, _, ValueKind::Struct(ty)) => Some(ty),
@@ -292,7 +294,7 @@ impl Decoder<'_> {
             fields.collect::<Decoded<_>>()?,
             dynamic.unwrap_or_default(),
         )
-        .map(Value::row)
+        .map(Value::from_shared)
     }
 
     pub(super) fn named(self, json: &Json) -> Decoded<Vec<(Arc<str>, Value<'static>)>> {
@@ -341,7 +343,7 @@ impl Decoder<'_> {
             return None;
         };
         let (content_type, tag) = (json.get("type")?.as_str()?, json.get("tag")?.as_str()?);
-        Some(Stream::stored(
+        Some(Stream::from_store(
             content_type,
             size.parse().ok()?,
             tag,

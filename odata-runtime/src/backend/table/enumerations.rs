@@ -12,7 +12,7 @@ use crate::store::Enumeration;
 pub(super) fn enumerations_in(model: &Model, ty: &TypeRef) -> Vec<Enumeration> {
     let mut found = Vec::new();
     let mut visited = BTreeSet::new();
-    let untyped = TypeRef::plain(ValueKind::Untyped);
+    let untyped = TypeRef::unconstrained(ValueKind::Untyped);
     let mut waiting = VecDeque::from([(String::new(), ty)]);
     while let Some((path, ty)) = waiting.pop_front() {
         if let ValueKind::Enum(id) = ty.kind {

@@ -260,7 +260,7 @@ impl Decoder<'_> {
             FieldLayout::Scalar(column, None) => take(row, *column),
             FieldLayout::Scalar(column, Some(offset)) => {
                 let offset = take(row, *offset)
-                    .to_whole()
+                    .to_integer()
                     .and_then(|seconds| FixedOffset::east_opt(seconds.try_into().ok()?));
                 match (take(row, *column), offset) {
                     (Value::DateTimeOffset(instant), Some(offset)) => {
@@ -276,7 +276,7 @@ impl Decoder<'_> {
                 if !matches!(presence, Presence::Always) && !marked && blank() {
                     Value::Null
                 } else {
-                    Value::row(self.gather(inner, row)?)
+                    Value::from_shared(self.gather(inner, row)?)
                 }
             }
             FieldLayout::Document(column) => match as_json(&take(row, *column))? {

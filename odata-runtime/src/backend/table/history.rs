@@ -15,7 +15,7 @@ use crate::error::{Code, ODataError, Result};
 use crate::model::{DataSet, ValueKind};
 use crate::store::{self, Comparison, Expr, Lock, Part, Pending, Query, Table, Type};
 use crate::support::json::Json;
-use crate::value::{Chunks, Key, Value, ValueError};
+use crate::value::{ChunkReader, Key, Value, ValueError};
 
 pub(super) struct Tables {
     pub(super) head: Arc<Table>,
@@ -77,7 +77,7 @@ impl TableBackend {
                 key: own,
                 entity: row,
             } => {
-                let row = row.clone().map_or(Value::Null, Value::row);
+                let row = row.clone().map_or(Value::Null, Value::from_shared);
                 vec![
                     key(own),
                     encoder.json(&row, ValueKind::Struct(self.model[*set].ty)),
@@ -127,7 +127,7 @@ fn fact(
             key: key(own)?,
             entity: decoder
                 .value(row, ValueKind::Struct(decoder.model[set].ty))?
-                .into_row(),
+                .into_shared(),
         }),
         (DataSet::Links(id), [source, target, Json::Bool(linked)]) => Ok(RowImage::Link {
             id,
@@ -144,7 +144,7 @@ fn fact(
 impl TableTransaction {
     /// The head, and the names of the tables that are tracked, one on each line.
     async fn stored_head(&self, hold: Lock) -> Result<Option<(HistoryHead, String)>> {
-        let query = Query::of(&self.backend.history()?.head, 2, hold);
+        let query = Query::whole_table(&self.backend.history()?.head, 2, hold);
         Ok(
             match self.select(&query).await?.first().map(Vec::as_slice) {
                 Some(
@@ -189,7 +189,7 @@ impl TableTransaction {
             .layouts
             .sets
             .iter()
-            .filter(|(set, _)| mapped.model.tracks(DataSet::Set(**set)));
+            .filter(|(set, _)| mapped.model.tracks_changes(DataSet::Set(**set)));
         let names: BTreeSet<_> = tracked.map(|(_, layout)| layout.table.name()).collect();
         let listed = Vec::from_iter(names.iter().copied()).join("\n");
         let Some((head, before)) = self.stored_head(Lock::Write).await? else {
@@ -297,7 +297,7 @@ impl TableTransaction {
         let (rows, mut facts) = (self.select(&query).await.map_err(too_many)?, Vec::new());
         let decoder = Decoder {
             model: &mapped.model,
-            chunks: &(self.clone() as Arc<dyn Chunks>),
+            chunks: &(self.clone() as Arc<dyn ChunkReader>),
         };
         for row in &rows {
             if let [Value::Integer(own), Value::String(name), earlier] = row.as_slice()

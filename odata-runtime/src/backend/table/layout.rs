@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::enumerations::enumerations_in;
-use crate::model::{LinkId, Model, Property, SetId, StructId, TypeRef, ValueKind};
+use crate::model::{LinkTableId, Model, Property, SetId, StructId, TypeRef, ValueKind};
 use crate::store::{Column, ForeignKey, Index, Schema, Table, Type};
 use crate::value::{Primitive, Value};
 
@@ -57,7 +57,7 @@ pub(crate) struct LinkLayout {
 #[derive(Default)]
 pub(crate) struct Layouts {
     pub(crate) sets: BTreeMap<SetId, SetLayout>,
-    pub(crate) links: BTreeMap<LinkId, LinkLayout>,
+    pub(crate) links: BTreeMap<LinkTableId, LinkLayout>,
     pub(crate) streams: Option<Arc<Table>>,
     pub(super) history: Option<super::history::Tables>,
     pub(super) jobs: Option<Arc<Table>>,
@@ -246,7 +246,7 @@ impl TableBuilder {
             .open
             .then(|| self.column(&format!("{prefix}odata_dynamic"), Type::Json, true));
         if let Some(column) = dynamic {
-            self.note_enumerations(column, model, &TypeRef::plain(ValueKind::Untyped));
+            self.note_enumerations(column, model, &TypeRef::unconstrained(ValueKind::Untyped));
         }
         TypeLayout { ty, slots, dynamic }
     }
@@ -521,7 +521,7 @@ fn lay_out_set(model: &Model, sets: &[SetId], id: SetId, problems: &mut Vec<Stri
             })
         });
     let (indexes, foreign_keys) = (indexes.collect(), foreign_keys.collect());
-    let key = columns(set.ty, model.key_of(id))
+    let key = columns(set.ty, model.key_fields(id))
         .map(|(columns, _)| columns)
         .unwrap_or_default();
     problems.extend(
@@ -547,7 +547,7 @@ fn lay_out_set(model: &Model, sets: &[SetId], id: SetId, problems: &mut Vec<Stri
 fn lay_out_links(
     model: &Model,
     sets: &[SetId],
-    id: LinkId,
+    id: LinkTableId,
     position: usize,
     problems: &mut Vec<String>,
 ) -> LinkLayout {
@@ -556,7 +556,7 @@ fn lay_out_links(
     let addressed = relationship
         .dependent_sets
         .iter()
-        .any(|holder| holder.links == Some(id) && holder.nested);
+        .any(|holder| holder.links == Some(id) && holder.has_nested_dependents);
     let owner = if model.is_a(model[links.source].ty, relationship.owner) {
         String::new()
     } else {
@@ -571,7 +571,7 @@ fn lay_out_links(
     };
     let mut draft = TableBuilder::new(position, descriptor.table.map_or_else(name, str::to_owned));
     let ends = |set: SetId, prefix: &str| -> Vec<(String, Type)> {
-        let key = model[model[set].ty].fields(model.key_of(set));
+        let key = model[model[set].ty].properties_at(model.key_fields(set));
         key.filter_map(|part| {
             Some((
                 format!("{prefix}_{}", part.descriptor.column),

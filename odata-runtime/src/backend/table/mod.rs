@@ -26,7 +26,7 @@ use super::contract::{
 use super::history::History;
 use super::{EntityTable, LinkPairs, PlacedStore};
 use crate::error::Result;
-use crate::model::{LinkId, Lookup, Model, SetId};
+use crate::model::{LinkTableId, Lookup, Model, SetId};
 use crate::store::{Ability, Access, Lock, Pending, Store};
 use crate::support::limits::{Limit, Limits};
 use crate::value::{Key, SharedInstance};
@@ -114,7 +114,7 @@ impl BackendTransaction for Arc<TableTransaction> {
         Box::pin(self.look_up(set, lookup, values, lock))
     }
 
-    fn links<'a>(&'a self, id: LinkId, filter: LinkFilter<'a>) -> Pending<'a, Arc<LinkPairs>> {
+    fn links<'a>(&'a self, id: LinkTableId, filter: LinkFilter<'a>) -> Pending<'a, Arc<LinkPairs>> {
         Box::pin(async move { self.read_links(id, filter).await.map(Arc::new) })
     }
 
@@ -132,11 +132,11 @@ impl BackendTransaction for Arc<TableTransaction> {
         Box::pin(async move { self.insert_seeds(set, &entities).await })
     }
 
-    fn link(&self, id: LinkId, link: Link) -> Pending<'_, ()> {
+    fn link(&self, id: LinkTableId, link: Link) -> Pending<'_, ()> {
         Box::pin(async move { self.insert_link(id, &link).await })
     }
 
-    fn unlink(&self, id: LinkId, links: Vec<Link>) -> Pending<'_, ()> {
+    fn unlink(&self, id: LinkTableId, links: Vec<Link>) -> Pending<'_, ()> {
         Box::pin(async move { self.delete_links(id, &links).await })
     }
 

@@ -12,7 +12,7 @@ use super::TableTransaction;
 use crate::error::{ODataError, Result};
 use crate::store::{Access, Lock, Row, Table};
 use crate::support::sync::lock;
-use crate::value::{Chunks, Stream, Value};
+use crate::value::{ChunkReader, Stream, Value};
 
 /// The size of every piece but the last. It is part of the storage format.
 const PIECE: usize = 256 << 10;
@@ -95,7 +95,7 @@ impl TableTransaction {
     }
 }
 
-impl Chunks for TableTransaction {
+impl ChunkReader for TableTransaction {
     /// A response is sent after its transaction, so each piece then has one of its own, and a slow client holds none.
     fn read(&self, id: Uuid, position: u64) -> BoxFuture<'_, std::io::Result<Bytes>> {
         Box::pin(async move {

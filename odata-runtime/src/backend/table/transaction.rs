@@ -15,11 +15,11 @@ use super::{SetLayout, TableBackend, store_span};
 use crate::backend::contract::{Direction, EntityWrite, Link, LinkFilter};
 use crate::backend::{EntityTable, LinkPairs};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{LinkId, Lookup, SetId, ValueKind};
+use crate::model::{LinkTableId, Lookup, SetId, ValueKind};
 use crate::store::{self, Access, Column, Expr, Lock, Part, Query, Table};
 use crate::support::sync::lock;
 use crate::value::text::Text;
-use crate::value::{Chunks, Key, SharedInstance, Value};
+use crate::value::{ChunkReader, Key, SharedInstance, Value};
 
 /// A store's part in a transaction. It begins when it is first needed.
 pub(crate) struct TableTransaction {
@@ -38,7 +38,7 @@ pub(super) fn in_columns(key: &Key, columns: &[Arc<Column>]) -> Option<store::Ro
     let parts = key.parts();
     let fit = |(part, column): (Value<'static>, &Arc<Column>)| {
         let part = if column.ty.is_integer() {
-            Value::Integer(part.to_whole()?)
+            Value::Integer(part.to_integer()?)
         } else {
             in_column(part, column.ty)
         };
@@ -75,7 +75,7 @@ impl TableBackend {
     }
 
     pub(crate) fn query(&self, table: &Arc<Table>, hold: Lock) -> Query {
-        Query::of(
+        Query::whole_table(
             table,
             self.held_rows.value.saturating_add(1),
             if table.read_only { Lock::None } else { hold },
@@ -105,7 +105,7 @@ impl TableBackend {
         query
     }
 
-    fn link_layout(&self, id: LinkId) -> Result<&LinkLayout> {
+    fn link_layout(&self, id: LinkTableId) -> Result<&LinkLayout> {
         self.layouts.links.get(&id).ok_or_else(foreign)
     }
 
@@ -224,7 +224,7 @@ impl TableTransaction {
     ) -> Result<SharedInstance> {
         Decoder {
             model: &self.backend.model,
-            chunks: &(self.clone() as Arc<dyn Chunks>),
+            chunks: &(self.clone() as Arc<dyn ChunkReader>),
         }
         .entity(layout, row, excerpt)
     }
@@ -271,12 +271,15 @@ impl TableTransaction {
                 return Ok(None);
             }
             let mut rows = self.entities(layout, &query).await?;
-            rows.sort_by_cached_key(|row| Key::of(&**row, model.key_of(set)));
+            rows.sort_by_cached_key(|row| Key::from_fields(&**row, model.key_fields(set)));
             for row in rows
                 .into_iter()
-                .filter(|row| model.is_instance(&**row, owner))
+                .filter(|row| model.is_instance_of(&**row, owner))
             {
-                groups.entry(Key::of(&*row, fields)).or_default().push(row);
+                groups
+                    .entry(Key::from_fields(&*row, fields))
+                    .or_default()
+                    .push(row);
             }
         }
         Ok(Some(
@@ -393,7 +396,7 @@ impl TableTransaction {
             transaction.insert(&layout.table, flat).await?;
         }
         for (field, column) in model
-            .key_of(set)
+            .key_fields(set)
             .iter()
             .zip(&layout.table.key)
             .filter(|(field, column)| column.generated && rows.highest(**field) > 0)
@@ -407,7 +410,7 @@ impl TableTransaction {
 
     pub(super) async fn read_links(
         self: &Arc<Self>,
-        id: LinkId,
+        id: LinkTableId,
         filter: LinkFilter<'_>,
     ) -> Result<LinkPairs> {
         let (mapped, layout, mut links) = (
@@ -436,7 +439,7 @@ impl TableTransaction {
             if let Some(address) = source.first().filter(|_| layout.addressed) {
                 let decoder = Decoder {
                     model: &mapped.model,
-                    chunks: &(self.clone() as Arc<dyn Chunks>),
+                    chunks: &(self.clone() as Arc<dyn ChunkReader>),
                 };
                 source = as_json(address)
                     .and_then(|json| decoder.value(&json, ValueKind::Untyped))
@@ -451,7 +454,7 @@ impl TableTransaction {
         Ok(links)
     }
 
-    pub(super) async fn insert_link(&self, id: LinkId, link: &Link) -> Result<()> {
+    pub(super) async fn insert_link(&self, id: LinkTableId, link: &Link) -> Result<()> {
         let layout = self.backend.link_layout(id)?;
         let rows = vec![self.backend.pair(layout, &link.source, &link.target)?];
         self.call(
@@ -462,7 +465,7 @@ impl TableTransaction {
         .await
     }
 
-    pub(super) async fn delete_links(&self, id: LinkId, links: &[Link]) -> Result<()> {
+    pub(super) async fn delete_links(&self, id: LinkTableId, links: &[Link]) -> Result<()> {
         let layout = self.backend.link_layout(id)?;
         let keys = links
             .iter()
@@ -487,9 +490,9 @@ impl TableTransaction {
             .await;
         committed.map_err(|error| match error.status() {
             503 => error
-                .of_unknown_outcome()
+                .with_unknown_outcome()
                 .with_code(Code::OutcomeUnknown.name()),
-            _ => error.of_unknown_outcome(),
+            _ => error.with_unknown_outcome(),
         })
     }
 

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Authorizer;
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Denied, InitialValue, NavigationId, Property, StructId};
+use crate::model::{AccessRestrictions, InitialValue, NavigationId, Property, StructId};
 use crate::registry::Role;
 use crate::value::{Instance, Key, Value};
 
@@ -20,7 +20,7 @@ fn may_not_change(name: &str) -> ODataError {
 impl<'a> Authorizer<'a> {
     /// Whether the caller's rules hide a property.
     pub(in crate::engine) fn hides(self, property: &Property) -> bool {
-        self.denied().fields.contains(&property.id())
+        self.denied().hidden_fields.contains(&property.id())
     }
 
     /// Whether the caller cannot change a property.
@@ -50,7 +50,7 @@ impl<'a> Authorizer<'a> {
         navigation: Option<NavigationId>,
     ) -> Result<()> {
         let is_hidden = property.is_some_and(|property| self.hides(property))
-            || navigation.is_some_and(|id| self.denied().navigations.contains(&id));
+            || navigation.is_some_and(|id| self.denied().hidden_navigations.contains(&id));
         if is_hidden {
             Err(may_not_change(name))
         } else {
@@ -119,7 +119,7 @@ impl<'a> Authorizer<'a> {
             return Ok(());
         };
         for property in &self.model[ty].properties {
-            let old = old.filter(|old| self.model.is_instance(*old, property.owner));
+            let old = old.filter(|old| self.model.is_instance_of(*old, property.owner));
             let before = old.map(|old| old.get(property.field));
             let after = new.get(property.field);
             let is_allowed = if self.is_read_only(property) {
@@ -167,7 +167,7 @@ impl<'a> Authorizer<'a> {
         before: Value<'_>,
         after: Value<'_>,
     ) -> Result<bool> {
-        let key_of = |instance: &dyn Instance| Key::of(instance, &self.model[inner].key);
+        let key_of = |instance: &dyn Instance| Key::from_fields(instance, &self.model[inner].key);
         let before = before.into_members();
         let old_members: BTreeMap<_, _> = before
             .iter()
@@ -197,7 +197,7 @@ impl<'a> Authorizer<'a> {
             .into_iter()
             .filter(|(_, value)| self.is_protected(value))
         {
-            let after = new.named(name).unwrap_or_default();
+            let after = new.undeclared_property(name).unwrap_or_default();
             if let Some((before, after)) = before.instance().zip(after.instance())
                 && before.rust_type() == after.rust_type()
             {
@@ -213,7 +213,7 @@ impl<'a> Authorizer<'a> {
         !self.session.is_trusted && !self.denied().read_only_fields.is_empty()
     }
 
-    fn denied(self) -> &'a Denied {
+    fn denied(self) -> &'a AccessRestrictions {
         &self.session.mask().denied
     }
 }

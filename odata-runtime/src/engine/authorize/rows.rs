@@ -32,7 +32,7 @@ impl Authorizer<'_> {
             return Ok(true);
         };
         let verdicts =
-            Box::pin(self.admits_stored(set, &rule, &[&Value::row(row.clone())])).await?;
+            Box::pin(self.admits_stored(set, &rule, &[&Value::from_shared(row.clone())])).await?;
         Ok(verdicts.contains(&true))
     }
 
@@ -47,7 +47,7 @@ impl Authorizer<'_> {
             return RuleVerdict::Admitted;
         };
         match eval::run(self.session, |evaluator| {
-            evaluator.admits(&rule, &Value::stored(row))
+            evaluator.admits(&rule, &Value::borrow_shared(row))
         })
         .await
         {
@@ -85,7 +85,7 @@ impl Authorizer<'_> {
         result: Contents,
         ty: &ExprType,
     ) -> Result<Contents> {
-        let set = ty.structured().and_then(|ty| ty.own_set(self.model));
+        let set = ty.structured().and_then(|ty| ty.entity_set(self.model));
         let rule = set.and_then(|set| self.row_rule(set, Permission::Read));
         self.screen_result(result, ty, rule.as_ref()).await
     }
@@ -97,7 +97,7 @@ impl Authorizer<'_> {
         ty: &ExprType,
         rule: Option<&RowRule>,
     ) -> Result<Contents> {
-        let set = ty.structured().and_then(|ty| ty.own_set(self.model));
+        let set = ty.structured().and_then(|ty| ty.entity_set(self.model));
         let Some((set, rule)) = set.zip(rule) else {
             return Ok(result);
         };
@@ -185,7 +185,8 @@ impl Authorizer<'_> {
         {
             return Ok(false);
         }
-        let mut foreign_key = self.model[relationship.owner].fields(&relationship.foreign_key);
+        let mut foreign_key =
+            self.model[relationship.owner].properties_at(&relationship.foreign_key);
         if foreign_key.all(|property| self.is_read_only(property)) {
             return Ok(false);
         }
@@ -204,16 +205,17 @@ impl Authorizer<'_> {
         let Some(principal_set) = relationship.target_set.or(set) else {
             return Ok(false);
         };
-        let mut foreign_key = self.model[relationship.owner].fields(&relationship.foreign_key);
+        let mut foreign_key =
+            self.model[relationship.owner].properties_at(&relationship.foreign_key);
         let is_hidden =
             foreign_key.any(|property| property.role() == Role::Hidden && property.ty.nullable);
         if !is_hidden
             || !self.is_restricted()
-            || !self.model.is_instance(dependent, relationship.owner)
+            || !self.model.is_instance_of(dependent, relationship.owner)
         {
             return Ok(false);
         }
-        let key = Key::of(dependent, &relationship.foreign_key);
+        let key = Key::from_fields(dependent, &relationship.foreign_key);
         match self
             .session
             .row_with_lock(principal_set, &key, Lock::None)
@@ -227,6 +229,9 @@ impl Authorizer<'_> {
     }
 
     fn key_of(self, set: SetId, entity: &Value<'_>) -> Option<Key> {
-        Some(Key::of(entity.instance()?, self.model.key_of(set)))
+        Some(Key::from_fields(
+            entity.instance()?,
+            self.model.key_fields(set),
+        ))
     }
 }

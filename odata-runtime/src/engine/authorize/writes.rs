@@ -160,7 +160,7 @@ impl<'a> Authorizer<'a> {
             .session
             .find_rows(set, Lookup::Key, keys, self.session.row_lock())
             .await?;
-        let entities: Vec<_> = rows.into_iter().flatten().map(Value::row).collect();
+        let entities: Vec<_> = rows.into_iter().flatten().map(Value::from_shared).collect();
         let verdicts = self
             .admits_stored(set, &rule, &entities.iter().collect::<Vec<_>>())
             .await?;

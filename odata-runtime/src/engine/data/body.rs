@@ -4,7 +4,7 @@
 //! of the stored one.
 
 use crate::model::{Mask, Model, Property, StructId, TypeRef, ValueKind};
-use crate::url::Item;
+use crate::url::SelectExpandItem;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value, ValueError};
 
@@ -153,7 +153,9 @@ impl<'b> BodyObject<'b> {
         self.members
             .iter()
             .find_map(|member| match (member.name, member.kind) {
-                ("", MemberKind::Annotation(term)) if model.is_term(term, "Core.ContentID") => {
+                ("", MemberKind::Annotation(term))
+                    if model.is_same_term(term, "Core.ContentID") =>
+                {
                     member.value.text()
                 }
                 _ => None,
@@ -237,7 +239,7 @@ impl BodyValue for Value<'static> {
     }
 
     fn scalar(&self, model: &Model, ty: &TypeRef) -> Result<Value<'static>, ValueError> {
-        match (self, self.primitive(), ty.kind) {
+        match (self, self.primitive_type(), ty.kind) {
             (_, _, ValueKind::Untyped) | (Self::Integer(_), _, ValueKind::Enum(_)) => {
                 Ok(self.clone())
             }
@@ -245,16 +247,16 @@ impl BodyValue for Value<'static> {
                 _,
                 Some(Primitive::Spatial(_, actual)),
                 ValueKind::Primitive(Primitive::Spatial(_, expected)),
-            ) if expected.admits(actual) => Ok(self.clone()),
+            ) if expected.accepts(actual) => Ok(self.clone()),
             (_, Some(actual), ValueKind::Primitive(expected)) if actual == expected => {
                 Ok(self.clone())
             }
             (_, Some(actual), ValueKind::Primitive(expected))
                 if actual.is_numeric() && expected.is_numeric() =>
             {
-                model.parse(ty.kind, &Text(self).to_string())
+                model.parse_value(ty.kind, &Text(self).to_string())
             }
-            (Self::String(text), _, kind) => model.parse(kind, text),
+            (Self::String(text), _, kind) => model.parse_value(kind, text),
             (_, _, kind) => Err(ValueError::expected(model.kind_name(kind), self)),
         }
     }
@@ -308,7 +310,7 @@ pub(crate) fn inline_expansion(
     model: &Model,
     declared: StructId,
     body: &dyn BodyValue,
-    expand: &mut Vec<Item>,
+    expand: &mut Vec<SelectExpandItem>,
 ) {
     let Ok(object) = body.object() else { return };
     let named = object.type_name.and_then(|name| model.struct_named(name));
@@ -341,9 +343,9 @@ pub(crate) fn inline_expansion(
             .iter()
             .all(|item| !item.path.contains(&navigation.name))
         {
-            expand.push(Item {
+            expand.push(SelectExpandItem {
                 path: path.clone(),
-                ..Item::default()
+                ..SelectExpandItem::default()
             });
         }
         let item = expand

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Model, NavigationId, Route, SetId, StructId, Via};
+use crate::model::{Model, NavigationId, NavigationKind, NavigationRoute, SetId, StructId};
 use crate::value::{Instance, Key, Record, SharedInstance, Value, ValueError};
 
 #[derive(Clone)]
@@ -52,16 +52,16 @@ impl Location {
     /// The location of an entity that is in a set, or is contained in one of the set's entities.
     pub(crate) fn of(model: &Model, set: SetId, entity: &dyn Instance) -> Self {
         let Some(address) = entity.record().and_then(|record| record.address.as_ref()) else {
-            return Self::root(set, Key::of(entity, model.key_of(set)));
+            return Self::root(set, Key::from_fields(entity, model.key_fields(set)));
         };
         // An address has the form that `identity` gives it.
         let mut parts = address.parts().into_iter();
-        let root_key = Key::new(parts.by_ref().take(model.key_of(set).len()).collect());
+        let root_key = Key::new(parts.by_ref().take(model.key_fields(set).len()).collect());
         let mut location = Self::root(set, root_key);
         while let Some(Value::Integer(number)) = parts.next()
             && let Some((id, navigation)) = model
                 .all_navigations()
-                .find(|(id, _)| id.number() == number)
+                .find(|(id, _)| id.address_number() == number)
         {
             let key = Key::new(
                 parts
@@ -94,7 +94,7 @@ impl Location {
         let mut parts = self.key.parts();
         for step in &self.path {
             if let LocationStep::Contained(navigation, key) = step {
-                parts.push(Value::Integer(navigation.number()));
+                parts.push(Value::Integer(navigation.address_number()));
                 parts.extend(key.parts());
             }
         }
@@ -110,12 +110,14 @@ impl Location {
         let value = self
             .path
             .iter()
-            .try_fold(Value::stored(row), |value, step| step.follow(model, value))?;
+            .try_fold(Value::borrow_shared(row), |value, step| {
+                step.follow(model, value)
+            })?;
         if !matches!(self.path.last(), Some(LocationStep::Contained(..))) {
             return Some(value.into_owned());
         }
         let record = Record {
-            inner: value.into_row(),
+            inner: value.into_shared(),
             address: Some(self.identity()),
             extras: Vec::new(),
         };
@@ -130,8 +132,10 @@ impl Location {
         row: &SharedInstance,
         new: Option<Value<'static>>,
     ) -> Result<SharedInstance> {
-        let changed = replaced(model, Value::stored(row), &self.path, new)?;
-        changed.and_then(Value::into_row).ok_or_else(no_such_value)
+        let changed = replaced(model, Value::borrow_shared(row), &self.path, new)?;
+        changed
+            .and_then(Value::into_shared)
+            .ok_or_else(no_such_value)
     }
 }
 
@@ -139,15 +143,19 @@ impl LocationStep {
     fn follow<'v>(&self, model: &Model, value: Value<'v>) -> Option<Value<'v>> {
         match self {
             Self::Field(..) | Self::Named(_) if value.instance().is_none() => None,
-            Self::Field(_, field) => Some(value.part(|instance| instance.get(*field))),
+            Self::Field(_, field) => Some(value.read_property(|instance| instance.get(*field))),
             Self::Named(name) => {
-                Some(value.part(|instance| instance.named(name).unwrap_or_default()))
+                Some(value.read_property(|instance| {
+                    instance.undeclared_property(name).unwrap_or_default()
+                }))
             }
             Self::Index(position) => value.into_members().into_iter().nth(*position),
             Self::Contained(navigation, key) => {
                 let field = containing_field(model, *navigation)?;
                 let key_fields = &model[model[*navigation].target].key;
-                let entities = value.part(|instance| instance.get(field)).into_members();
+                let entities = value
+                    .read_property(|instance| instance.get(field))
+                    .into_members();
                 entities
                     .into_iter()
                     .find(|entity| has_key(entity, key_fields, key))
@@ -203,7 +211,7 @@ fn replaced(
     assigned.map_err(|error| {
         Code::InvalidValue.error(format!("The value cannot be stored: {error}"))
     })?;
-    Ok(Some(Value::row(copy.into())))
+    Ok(Some(Value::from_shared(copy.into())))
 }
 
 /// A copy of a collection in which one member is replaced, or with `None` removed.
@@ -220,9 +228,9 @@ fn with_member(
 /// The entities that an entity contains under a navigation property, each with its address.
 pub(in crate::engine) fn contained_entities(
     container: &dyn Instance,
-    route: &Route,
+    route: &NavigationRoute,
 ) -> Vec<Value<'static>> {
-    let Route::Contained {
+    let NavigationRoute::Contained {
         navigation,
         field,
         source_key,
@@ -234,8 +242,8 @@ pub(in crate::engine) fn contained_entities(
     let prefix = container.identity(source_key).parts();
     let with_address = |entity: SharedInstance| {
         let mut address = prefix.clone();
-        address.push(Value::Integer(navigation.number()));
-        address.extend(Key::of(&*entity, target_key).parts());
+        address.push(Value::Integer(navigation.address_number()));
+        address.extend(Key::from_fields(&*entity, target_key).parts());
         Record {
             address: Some(Key::new(address)),
             inner: Some(entity),
@@ -247,7 +255,7 @@ pub(in crate::engine) fn contained_entities(
         .get(*field)
         .into_members()
         .into_iter()
-        .filter_map(Value::into_row);
+        .filter_map(Value::into_shared);
     entities.map(with_address).collect()
 }
 
@@ -255,7 +263,7 @@ pub(in crate::engine) fn contained_entities(
 pub(in crate::engine) fn has_key(value: &Value<'_>, fields: &[usize], key: &Key) -> bool {
     value
         .instance()
-        .is_some_and(|entity| Key::of(entity, fields) == *key)
+        .is_some_and(|entity| Key::from_fields(entity, fields) == *key)
 }
 
 /// The field that holds the entities of a navigation property, if they are contained.
@@ -263,8 +271,8 @@ pub(in crate::engine) fn containing_field(
     model: &Model,
     navigation: NavigationId,
 ) -> Option<usize> {
-    match model[navigation].via {
-        Via::Contained(field) => Some(field),
+    match model[navigation].kind {
+        NavigationKind::Contained(field) => Some(field),
         _ => None,
     }
 }

@@ -66,17 +66,17 @@ impl ResultSet {
 impl ResultNode {
     /// A copy without the entities that are expanded from it.
     pub(crate) fn alone(&self, projection: &Projection) -> Self {
-        let without_entities = |(child, result): (&NestedProjection, &ResultSet)| match child.link()
-        {
-            Some(_) => ResultSet {
-                count: result.count,
-                is_delta: true,
-                ..ResultSet::default()
-            },
-            None => result.clone(),
-        };
+        let without_entities =
+            |(child, result): (&NestedProjection, &ResultSet)| match child.navigation() {
+                Some(_) => ResultSet {
+                    count: result.count,
+                    is_delta: true,
+                    ..ResultSet::default()
+                },
+                None => result.clone(),
+            };
         let children = projection
-            .children
+            .nested
             .iter()
             .zip(&self.children)
             .map(without_entities)

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::model::{Route, SetId};
+use crate::model::{NavigationRoute, SetId};
 use crate::plan::{BoundNavigation, Cursor, GuardedSet, PathStep};
 use crate::value::{Key, Value};
 
@@ -71,7 +71,7 @@ impl Selection {
     pub(in crate::engine) fn source_set(&self) -> Option<SetId> {
         match &self.source {
             SelectionSource::Set(set) => Some(*set),
-            SelectionSource::Related(navigation, _) => navigation.route.set(),
+            SelectionSource::Related(navigation, _) => navigation.route.target_set(),
             SelectionSource::Values(_) => None,
         }
     }
@@ -113,13 +113,13 @@ impl<T> RelatedGroups<T> {
 
 impl RelatedGroups<Key> {
     /// Groups sources by the values with which a route is followed from them.
-    pub(in crate::engine) fn by_key(route: &Route, sources: &[&Value<'static>]) -> Self {
+    pub(in crate::engine) fn by_key(route: &NavigationRoute, sources: &[&Value<'static>]) -> Self {
         let mut positions = BTreeMap::new();
         let mut groups = Vec::new();
         let mut group_of_source = Vec::with_capacity(sources.len());
         for source in sources {
             let position = positions
-                .entry(route.key_in(source))
+                .entry(route.lookup_key(source))
                 .or_insert_with_key(|key| {
                     groups.push(key.clone());
                     groups.len() - 1

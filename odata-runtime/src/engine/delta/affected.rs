@@ -7,7 +7,7 @@ use futures_util::future::BoxFuture;
 use super::{Interval, TrackedQuery};
 use crate::backend::{Direction, LinkFilter};
 use crate::error::Result;
-use crate::model::{DataSet, LinkId, Lookup, Route, SetId};
+use crate::model::{DataSet, LinkTableId, Lookup, NavigationRoute, SetId};
 use crate::plan::{BoundNavigation, Projection};
 use crate::store::Lock;
 use crate::value::Key;
@@ -50,11 +50,11 @@ impl Interval {
     ) -> BoxFuture<'a, Result<Affected>> {
         Box::pin(async move {
             let mut keys: BTreeSet<_> = self.written.keys(set).cloned().collect();
-            for child in &projection.children {
-                let Some(navigation) = child.link() else {
+            for child in &projection.nested {
+                let Some(navigation) = child.navigation() else {
                     continue;
                 };
-                let parents = match navigation.route.set() {
+                let parents = match navigation.route.target_set() {
                     Some(target_set) => {
                         match self.affected_in(target_set, &child.projection).await? {
                             Affected::Keys(targets) => {
@@ -85,8 +85,8 @@ impl Interval {
                 .data_sets()
                 .any(|data_set| self.written.touches(data_set))
         };
-        projection.children.iter().any(|child| {
-            child.link().is_some_and(is_written) || self.expands_written(&child.projection)
+        projection.nested.iter().any(|child| {
+            child.navigation().is_some_and(is_written) || self.expands_written(&child.projection)
         })
     }
 
@@ -100,7 +100,7 @@ impl Interval {
     ) -> Result<Affected> {
         let model = self.after.model();
         match navigation.route {
-            Route::Linked {
+            NavigationRoute::Linked {
                 links, backward, ..
             } => self
                 .linked_parents(links, Direction::of(backward), targets)
@@ -108,12 +108,13 @@ impl Interval {
                 .map(Affected::Keys),
             _ if targets.is_empty() => Ok(Affected::none()),
             // The parents are the dependents of the targets.
-            Route::Matching {
+            NavigationRoute::Matching {
                 ref fields,
                 lookup: Lookup::Key,
                 ..
             } => {
-                let Some(lookup) = model.lookup(set, model[navigation.navigation].owner, fields)
+                let Some(lookup) =
+                    model.find_lookup(set, model[navigation.navigation].owner, fields)
                 else {
                     return Ok(Affected::All);
                 };
@@ -124,11 +125,11 @@ impl Interval {
                 Ok(Affected::Keys(
                     rows.iter()
                         .flatten()
-                        .map(|row| Key::of(&**row, model.key_of(set)))
+                        .map(|row| Key::from_fields(&**row, model.key_fields(set)))
                         .collect(),
                 ))
             }
-            Route::Matching {
+            NavigationRoute::Matching {
                 set: target_set,
                 lookup,
                 ..
@@ -136,14 +137,14 @@ impl Interval {
                 .principals(target_set, lookup, targets)
                 .await
                 .map(Affected::Keys),
-            Route::Contained { .. } => Ok(Affected::All),
+            NavigationRoute::Contained { .. } => Ok(Affected::All),
         }
     }
 
     /// The entities that are linked to one of the targets, and those whose links have changed.
     async fn linked_parents(
         &self,
-        id: LinkId,
+        id: LinkTableId,
         direction: Direction,
         targets: &[Key],
     ) -> Result<BTreeSet<Key>> {
@@ -187,9 +188,9 @@ impl Interval {
             let rows = rows
                 .iter()
                 .flatten()
-                .filter(|row| model.is_instance(&***row, owner));
+                .filter(|row| model.is_instance_of(&***row, owner));
             keys.extend(
-                rows.map(|row| Key::of(&**row, fields))
+                rows.map(|row| Key::from_fields(&**row, fields))
                     .filter(|key| !key.has_null()),
             );
         }

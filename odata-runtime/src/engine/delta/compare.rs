@@ -44,9 +44,9 @@ impl Comparer<'_> {
     ) -> Vec<ResultNode> {
         let mut old: BTreeMap<_, _> = old
             .into_iter()
-            .map(|node| (self.model.identity(&node.value), node))
+            .map(|node| (self.model.entity_identity(&node.value), node))
             .collect();
-        let report = |new: ResultNode| match old.remove(&self.model.identity(&new.value)) {
+        let report = |new: ResultNode| match old.remove(&self.model.entity_identity(&new.value)) {
             Some(old) => compare(old, new),
             None => Some(new),
         };
@@ -69,12 +69,12 @@ impl Comparer<'_> {
         let looks_alike = (self.looks_alike)(&old, &new, projection);
         let mut has_changes_below = false;
         for ((child, before), after) in projection
-            .children
+            .nested
             .iter()
             .zip(old.children)
             .zip(&mut new.children)
         {
-            if child.link().is_none() {
+            if child.navigation().is_none() {
                 continue;
             }
             let members = std::mem::take(&mut after.nodes);
@@ -114,8 +114,8 @@ pub(super) fn state_after_leaving(child: &NestedProjection) -> DeltaState {
     let query = &child.query;
     let is_whole = query.filter.is_none() && query.top.is_none() && query.skip == 0;
     let is_contained = child
-        .link()
-        .is_some_and(|navigation| navigation.route.set().is_none());
+        .navigation()
+        .is_some_and(|navigation| navigation.route.target_set().is_none());
     if is_whole && is_contained {
         DeltaState::Deleted
     } else {
@@ -129,14 +129,14 @@ fn with_lost_properties(old: &Value<'_>, new: Value<'static>) -> Value<'static> 
         return new;
     };
     let lost = before
-        .all_named()
+        .undeclared_properties()
         .into_iter()
-        .filter(|(name, _)| !name.contains('@') && after.named(name).is_none());
+        .filter(|(name, _)| !name.contains('@') && after.undeclared_property(name).is_none());
     let nulls: Vec<_> = lost.map(|(name, _)| (name.into(), Value::Null)).collect();
     if nulls.is_empty() {
         return new;
     }
-    let mut record = Record::around(new);
+    let mut record = Record::wrap(new);
     record.extras.extend(nulls);
     record.into_value()
 }

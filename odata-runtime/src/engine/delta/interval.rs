@@ -44,13 +44,13 @@ impl Interval {
                 Comparer { model, looks_alike },
             )
             .await?;
-        nodes.sort_by_cached_key(|node| model.identity(&node.value));
+        nodes.sort_by_cached_key(|node| model.entity_identity(&node.value));
         let has_more = nodes.len() > size;
         nodes.truncate(size);
         let next = nodes
             .last()
             .filter(|_| has_more)
-            .map(|last| Cursor::new(model.identity(&last.value).parts(), 0));
+            .map(|last| Cursor::new(model.entity_identity(&last.value).parts(), 0));
         if tracked.is_flat {
             self.add_lost_links(nodes.iter_mut().collect(), projection, 0)
                 .await?;
@@ -129,15 +129,15 @@ impl Interval {
         for (set, nodes) in removed {
             let keys = nodes
                 .iter()
-                .map(|node| model.identity(&node.value))
+                .map(|node| model.entity_identity(&node.value))
                 .collect();
             let remaining = DeltaReader::new(&self.after).readable(set, keys).await?;
             let remaining: BTreeSet<_> = remaining
                 .iter()
-                .map(|entity| model.identity(entity))
+                .map(|entity| model.entity_identity(entity))
                 .collect();
             for node in nodes {
-                if !remaining.contains(&model.identity(&node.value)) {
+                if !remaining.contains(&model.entity_identity(&node.value)) {
                     node.delta_state = DeltaState::Deleted;
                 }
             }
@@ -160,8 +160,10 @@ fn gather_removed<'a>(
             removed.entry(set).or_default().push(node);
             continue;
         }
-        for (child, result) in projection.children.iter().zip(&mut node.children) {
-            let set = child.link().and_then(|navigation| navigation.route.set());
+        for (child, result) in projection.nested.iter().zip(&mut node.children) {
+            let set = child
+                .navigation()
+                .and_then(|navigation| navigation.route.target_set());
             gather_removed(&mut result.nodes, set, &child.projection, removed);
         }
     }

@@ -125,7 +125,7 @@ impl<'a> DeltaReader<'a> {
         // A store can page only the present. The past page is among the entities that have changed
         // and a present page that is longer by their number.
         let mut keys: BTreeSet<_> = undone.keys(dependencies.set).cloned().collect();
-        let top = Some(query.wanted().saturating_add(keys.len()));
+        let top = Some(query.fetch_limit().saturating_add(keys.len()));
         let present_page = self
             .reader()
             .select(
@@ -133,7 +133,7 @@ impl<'a> DeltaReader<'a> {
                 &QueryPlan {
                     skip: 0,
                     top,
-                    page: None,
+                    page_size: None,
                     ..query.clone()
                 },
             )
@@ -142,7 +142,7 @@ impl<'a> DeltaReader<'a> {
             present_page
                 .members
                 .iter()
-                .map(|member| self.model.identity(member)),
+                .map(|member| self.model.entity_identity(member)),
         );
         let candidates = past.among(&selection, &Vec::from_iter(keys)).await?;
         let past_page = past.reader().select(&candidates, query).await?;
@@ -174,7 +174,7 @@ impl<'a> DeltaReader<'a> {
             .session
             .find_rows(set, Lookup::Key, keys, Lock::None)
             .await?;
-        Ok(selection.over(rows.into_iter().flatten().map(Value::row).collect()))
+        Ok(selection.over(rows.into_iter().flatten().map(Value::from_shared).collect()))
     }
 
     /// The members of a query's result, by their keys. With `keys`, only those are looked at.
@@ -200,7 +200,7 @@ impl<'a> DeltaReader<'a> {
         let members = self.reader().select(&selection, &unpaged).await?.members;
         Ok(members
             .into_iter()
-            .map(|member| (self.model.identity(&member), member))
+            .map(|member| (self.model.entity_identity(&member), member))
             .collect())
     }
 

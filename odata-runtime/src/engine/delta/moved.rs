@@ -23,13 +23,13 @@ impl Interval {
         depth: usize,
     ) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
-            for (position, child) in projection.children.iter().enumerate() {
+            for (position, child) in projection.nested.iter().enumerate() {
                 let below = &child.projection;
                 let expands_further = below
-                    .children
+                    .nested
                     .iter()
-                    .any(|grandchild| grandchild.link().is_some());
-                let Some(navigation) = child.link().filter(|_| expands_further) else {
+                    .any(|grandchild| grandchild.navigation().is_some());
+                let Some(navigation) = child.navigation().filter(|_| expands_further) else {
                     continue;
                 };
                 let results = nodes
@@ -37,7 +37,7 @@ impl Interval {
                     .filter_map(|node| node.children.get_mut(position));
                 let mut members: Vec<_> = results.flat_map(|result| &mut result.nodes).collect();
                 if !below.is_correlated()
-                    && let Some(set) = navigation.route.set()
+                    && let Some(set) = navigation.route.target_set()
                 {
                     self.compare_with_past(&mut members, set, below, depth + 1)
                         .await?;
@@ -57,7 +57,7 @@ impl Interval {
         depth: usize,
     ) -> Result<()> {
         let before = DeltaReader::new(&self.before);
-        let identity = |node: &ResultNode| before.model.identity(&node.value);
+        let identity = |node: &ResultNode| before.model.entity_identity(&node.value);
         let arrived: Vec<_> = nodes
             .iter_mut()
             .filter(|node| node.delta_state == DeltaState::New)
@@ -73,12 +73,12 @@ impl Interval {
                 continue;
             };
             for ((child, old), new) in projection
-                .children
+                .nested
                 .iter()
                 .zip(&old.children)
                 .zip(&mut node.children)
             {
-                if child.link().is_none() {
+                if child.navigation().is_none() {
                     continue;
                 }
                 let kept: BTreeSet<_> = new.nodes.iter().map(identity).collect();

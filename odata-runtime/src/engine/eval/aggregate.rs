@@ -43,17 +43,17 @@ pub(in crate::engine) fn reduce<'v>(
                 .into(),
         ),
         AggregationMethod::Min => values
-            .min_by(|left, right| left.sort(right))
+            .min_by(|left, right| left.total_cmp(right))
             .unwrap_or_default()
             .into_owned(),
         AggregationMethod::Max => values
-            .max_by(|left, right| left.sort(right))
+            .max_by(|left, right| left.total_cmp(right))
             .unwrap_or_default()
             .into_owned(),
         AggregationMethod::Sum | AggregationMethod::Average => {
             let mut numbers = values.filter(|value| {
                 value
-                    .primitive()
+                    .primitive_type()
                     .is_some_and(|primitive| primitive.is_numeric())
             });
             match numbers.try_fold((Value::Decimal(0.into()), 0), |(sum, count), number| {

@@ -51,7 +51,7 @@ impl Evaluator<'_> {
                 .session
                 .request
                 .deadline
-                .must_move(steps > 256 * STRIDE)?
+                .must_leave_worker(steps > 256 * STRIDE)?
         {
             return Err(Interruption::Slow);
         }
@@ -77,7 +77,7 @@ impl Evaluator<'_> {
     /// A match cannot be interrupted, so one that might outlast the time limit does not begin.
     pub(in crate::engine) fn matches(self, pattern: &Pattern, text: &str) -> Eval<bool> {
         const STEPS_PER_MILLISECOND: u128 = 20_000;
-        let steps = pattern.states().saturating_mul(text.len());
+        let steps = pattern.state_count().saturating_mul(text.len());
         let time = self.session.limits().time;
         if steps as u128 / STEPS_PER_MILLISECOND > time.as_millis() {
             let problem = format!(

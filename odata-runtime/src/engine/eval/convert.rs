@@ -30,18 +30,18 @@ pub(in crate::engine) fn cast<'a>(
             value
                 .instance()
                 .zip(shape.ty)
-                .is_some_and(|(instance, ty)| model.is_instance(instance, ty))
+                .is_some_and(|(instance, ty)| model.is_instance_of(instance, ty))
         }),
         (Value::Integer(number), ExprType::Enum(id)) => {
             let foreign = matches!(from, ExprType::Enum(other) if other != id);
-            (model[*id].admits(number) && !foreign).then_some(Value::Integer(number))
+            (model[*id].is_valid_value(number) && !foreign).then_some(Value::Integer(number))
         }
         (Value::String(text), ExprType::Enum(id)) => {
             model[*id].parse(&text).ok().map(Value::Integer)
         }
         (value, ExprType::Primitive(to)) => match (&value, from) {
             (Value::Integer(number), ExprType::Enum(id)) if *to == Primitive::String => {
-                Some(Value::String(model[*id].text(*number)))
+                Some(Value::String(model[*id].format_value(*number)))
             }
             _ => primitive(value, *to),
         },
@@ -51,11 +51,13 @@ pub(in crate::engine) fn cast<'a>(
 }
 
 fn primitive(value: Value<'_>, to: Primitive) -> Option<Value<'_>> {
-    let own = value.primitive().filter(|own| *own != Primitive::Stream)?;
+    let own = value
+        .primitive_type()
+        .filter(|own| *own != Primitive::Stream)?;
     let reparsed = |to| text::parse(to, &Text(&value).to_string()).ok();
     match (own, to) {
         (Primitive::Spatial(_, form), Primitive::Spatial(_, wanted)) => {
-            wanted.admits(form).then_some(value)
+            wanted.accepts(form).then_some(value)
         }
         _ if own == to => Some(value),
         (Primitive::String, _) | (_, Primitive::String) => reparsed(to),
@@ -103,7 +105,7 @@ pub(in crate::engine) fn is_of(
             )
         }),
         (value, ExprType::Untyped, ExprType::Primitive(to))
-            if !value.primitive().is_some_and(|own| kindred(own, *to)) =>
+            if !value.primitive_type().is_some_and(|own| kindred(own, *to)) =>
         {
             false
         }

@@ -33,7 +33,7 @@ impl<'a> MemberSource<'a> {
         after: Option<&Key>,
     ) -> Box<dyn Iterator<Item = Value<'a>> + 'a> {
         match self {
-            Self::Table(table) => Box::new(table.rows(after).map(Value::stored)),
+            Self::Table(table) => Box::new(table.rows(after).map(Value::borrow_shared)),
             Self::Values(values) => Box::new(values.iter().map(Value::borrowed)),
         }
     }

@@ -174,7 +174,7 @@ impl<'a> Evaluator<'a> {
                 };
                 let pattern = Pattern::new(source, flags)
                     .map_err(|error| Code::EvaluationFailed.error(error.to_string()))?;
-                self.spend(pattern.states().saturating_mul(16))?;
+                self.spend(pattern.state_count().saturating_mul(16))?;
                 Some(Value::Boolean(self.matches(&pattern, whole)?))
             }
             (Now, []) => Some(Value::DateTimeOffset(

@@ -11,14 +11,14 @@ use super::evaluate::Evaluator;
 use crate::backend::{self, LinkFilter, LinkPairs};
 use crate::engine::request::Session;
 use crate::error::{ODataError, Result};
-use crate::model::{LinkId, OperationId, SetId};
+use crate::model::{LinkTableId, OperationId, SetId};
 use crate::support::sync::lock;
 use crate::value::Value;
 
 pub(in crate::engine) enum Interruption {
     Failed(ODataError),
     Table(SetId),
-    Links(LinkId),
+    Links(LinkTableId),
     /// The calls are in the view.
     Calls,
     /// It has had its share of the worker.
@@ -42,7 +42,7 @@ type Operands = (Value<'static>, Vec<Option<Value<'static>>>);
 #[derive(Default)]
 pub(in crate::engine) struct LoadedData {
     tables: Vec<(SetId, Arc<backend::EntityTable>)>,
-    links: Vec<(LinkId, Arc<LinkPairs>)>,
+    links: Vec<(LinkTableId, Arc<LinkPairs>)>,
     results: BTreeMap<CallId, Value<'static>>,
     wanted: Mutex<BTreeMap<CallId, Operands>>,
     /// The steps since the last look at the clock.
@@ -58,7 +58,7 @@ impl LoadedData {
             .ok_or(Interruption::Table(set))
     }
 
-    pub(in crate::engine) fn links(&self, links: LinkId) -> Eval<&LinkPairs> {
+    pub(in crate::engine) fn links(&self, links: LinkTableId) -> Eval<&LinkPairs> {
         self.links
             .iter()
             .find(|(known, _)| *known == links)

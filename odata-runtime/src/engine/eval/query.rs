@@ -28,7 +28,7 @@ struct Candidates<'a> {
 
 impl<'a> Candidates<'a> {
     fn new(query: &'a QueryPlan) -> Self {
-        let tie = if let TieBreak::Values(values) = &query.tie {
+        let tie = if let TieBreak::Values(values) = &query.tie_break {
             values.as_slice()
         } else {
             &[]
@@ -64,9 +64,9 @@ impl<'a> Candidates<'a> {
                 .zip(descending)
                 .map(|((left, right), descending)| {
                     if descending {
-                        right.sort(left)
+                        right.total_cmp(left)
                     } else {
-                        left.sort(right)
+                        left.total_cmp(right)
                     }
                 });
         orders
@@ -81,14 +81,14 @@ impl<'a> Candidates<'a> {
             .iter()
             .map(Value::borrowed)
             .collect();
-        match (&self.query.tie, self.members.get(candidate)) {
+        match (&self.query.tie_break, self.members.get(candidate)) {
             (TieBreak::Position, Some((position, _))) => {
                 place.push(Value::Integer(*position as i64))
             }
             (TieBreak::Key(fields), Some((_, member))) => place.extend(
                 fields
                     .iter()
-                    .map(|field| member.part(|instance| instance.get(*field))),
+                    .map(|field| member.read_property(|instance| instance.get(*field))),
             ),
             _ => {}
         }
@@ -104,7 +104,7 @@ impl<'a> Candidates<'a> {
             place
                 .split_at_checked(self.query.order.len())
                 .is_some_and(|(order, tie)| {
-                    Value::sort_all(tie, &cursor.values).is_eq() && digest(order) == *wanted
+                    Value::total_cmp_lists(tie, &cursor.values).is_eq() && digest(order) == *wanted
                 })
         };
         let anchor = (0..self.members.len())
@@ -172,12 +172,16 @@ impl<'a> Evaluator<'a> {
         query: &'a QueryPlan,
         scope: Scope<'a>,
     ) -> Eval<Page> {
-        let (size, may_continue, wanted) = (query.size(), query.may_continue(), query.wanted());
+        let (size, may_continue, wanted) = (
+            query.max_page_length(),
+            query.may_continue(),
+            query.fetch_limit(),
+        );
         if query.filter.is_none()
             && query.order.is_empty()
             && query.cursor.is_none()
             && !may_continue
-            && !matches!(query.tie, TieBreak::Values(_))
+            && !matches!(query.tie_break, TieBreak::Values(_))
         {
             let mut members = Vec::with_capacity(size.min(input.len()));
             self.spend(wanted.min(input.len()))?;
@@ -242,7 +246,7 @@ impl<'a> Evaluator<'a> {
             .filter(|_| in_order)
             .map(|cursor| &cursor.values);
         let seek = after
-            .filter(|_| !must_count && matches!(query.tie, TieBreak::Key(_)))
+            .filter(|_| !must_count && matches!(query.tie_break, TieBreak::Key(_)))
             .map(|values| Key::new(values.clone()));
         // A table starts at the cursor by itself.
         let after = after.filter(|_| seek.is_none() || !matches!(input, MemberSource::Table(_)));
@@ -268,7 +272,7 @@ impl<'a> Evaluator<'a> {
                     {
                         match steps.as_slice() {
                             [PathStep::Field(field)] => {
-                                Some(member.part(|instance| instance.get(*field)))
+                                Some(member.read_property(|instance| instance.get(*field)))
                             }
                             _ => None,
                         }
@@ -296,7 +300,8 @@ impl<'a> Evaluator<'a> {
             }
             candidates.members.push((position, member));
             if after.is_some_and(|after| {
-                Value::sort_all(&candidates.place(candidates.members.len() - 1), after).is_le()
+                Value::total_cmp_lists(&candidates.place(candidates.members.len() - 1), after)
+                    .is_le()
             }) {
                 candidates.members.pop();
             }

@@ -6,7 +6,7 @@ use super::evaluate::{CurrentCollection, Evaluator, MemberSource, Scope};
 use super::passes::{Eval, each_row};
 use crate::engine::data::{contained_entities, position_of};
 use crate::error::ODataError;
-use crate::model::{Lookup, Route};
+use crate::model::{Lookup, NavigationRoute};
 use crate::plan::{BoundExpr, BoundNavigation, Invocation, KeyPredicate, PathStart, PathStep};
 use crate::value::{Instance, Key, Value};
 
@@ -18,7 +18,7 @@ fn is_aggregated(value: &Value<'_>) -> bool {
 }
 
 fn named<'a>(value: &Value<'a>, name: &str) -> Value<'a> {
-    value.part(|instance| instance.named(name).unwrap_or_default())
+    value.read_property(|instance| instance.undeclared_property(name).unwrap_or_default())
 }
 
 impl<'a> Evaluator<'a> {
@@ -51,13 +51,13 @@ impl<'a> Evaluator<'a> {
                 )
             }
             (PathStart::Set(gate), [PathStep::Key(key), rest @ ..])
-                if key.fields == self.model.key_of(gate.set) =>
+                if key.fields == self.model.key_fields(gate.set) =>
             {
                 let entity = self
                     .view
                     .table(gate.set)?
                     .get(&self.key(key, scope)?)
-                    .map_or(Value::Null, Value::stored);
+                    .map_or(Value::Null, Value::borrow_shared);
                 (self.within(entity, gate.rule.as_ref())?, rest)
             }
             (PathStart::Set(gate), _) => {
@@ -103,13 +103,14 @@ impl<'a> Evaluator<'a> {
         scope: Scope<'a>,
     ) -> Eval<Value<'a>> {
         Ok(match step {
-            PathStep::Field(field) => value.part(|instance| instance.get(*field)),
+            PathStep::Field(field) => value.read_property(|instance| instance.get(*field)),
             PathStep::Named(name) => named(&value, name),
-            PathStep::Either(name, _) if is_aggregated(&value) => named(&value, name),
-            PathStep::Either(_, declared) => self.step(value, declared, scope)?,
+            PathStep::MaybeAggregated(name, _) if is_aggregated(&value) => named(&value, name),
+            PathStep::MaybeAggregated(_, declared) => self.step(value, declared, scope)?,
             PathStep::Defined(name, declared) => {
                 Value::Boolean(value.instance().is_some_and(|instance| {
-                    (*declared && !is_aggregated(&value)) || instance.named(name).is_some()
+                    (*declared && !is_aggregated(&value))
+                        || instance.undeclared_property(name).is_some()
                 }))
             }
             PathStep::Navigate(link) => {
@@ -121,7 +122,7 @@ impl<'a> Evaluator<'a> {
                     is_aggregated(value)
                         || value
                             .instance()
-                            .is_some_and(|instance| self.model.is_instance(instance, *ty))
+                            .is_some_and(|instance| self.model.is_instance_of(instance, *ty))
                 };
                 match value {
                     Value::Collection(members) => {
@@ -133,9 +134,9 @@ impl<'a> Evaluator<'a> {
             PathStep::Key(predicate) => {
                 let key = self.key(predicate, scope)?;
                 let has_key = |member: &Value<'_>| {
-                    member
-                        .instance()
-                        .is_some_and(|instance| Key::of(instance, &predicate.fields) == key)
+                    member.instance().is_some_and(|instance| {
+                        Key::from_fields(instance, &predicate.fields) == key
+                    })
                 };
                 value
                     .into_members()
@@ -207,7 +208,7 @@ impl<'a> Evaluator<'a> {
             return Ok(Value::Null);
         };
         let related: Vec<_> = match &link.route {
-            Route::Matching {
+            NavigationRoute::Matching {
                 fields,
                 set,
                 lookup: Lookup::Key,
@@ -215,21 +216,21 @@ impl<'a> Evaluator<'a> {
                 return Ok(self
                     .view
                     .table(*set)?
-                    .get(&Key::of(source, fields))
-                    .map_or(Value::Null, Value::stored));
+                    .get(&Key::from_fields(source, fields))
+                    .map_or(Value::Null, Value::borrow_shared));
             }
-            Route::Matching {
+            NavigationRoute::Matching {
                 fields,
                 set,
                 lookup,
             } => self
                 .view
                 .table(*set)?
-                .find(*lookup, &Key::of(source, fields))
+                .find(*lookup, &Key::from_fields(source, fields))
                 .into_iter()
-                .map(Value::stored)
+                .map(Value::borrow_shared)
                 .collect(),
-            Route::Linked {
+            NavigationRoute::Linked {
                 links,
                 backward,
                 source_key,
@@ -242,10 +243,10 @@ impl<'a> Evaluator<'a> {
                 );
                 ends.into_iter()
                     .filter_map(|key| table.get(key))
-                    .map(Value::stored)
+                    .map(Value::borrow_shared)
                     .collect()
             }
-            Route::Contained { .. } => contained_entities(source, &link.route),
+            NavigationRoute::Contained { .. } => contained_entities(source, &link.route),
         };
         self.spend(related.len() + 8)?;
         Ok(if link.collection {
@@ -279,7 +280,7 @@ impl<'a> Evaluator<'a> {
         let (id, operation) = (invocation.operation, &self.model[invocation.operation]);
         let arguments = self.arguments(invocation, scope)?;
         let lacks = |(argument, parameter): (&Option<Value<'_>>, &crate::model::Parameter)| {
-            argument.as_ref().is_some_and(Value::is_null) && !parameter.takes_null()
+            argument.as_ref().is_some_and(Value::is_null) && !parameter.accepts_null()
         };
         let unbound = operation.binding.is_some() && (binding.is_null() || is_aggregated(&binding));
         if unbound || arguments.iter().zip(&operation.parameters).any(lacks) {

@@ -9,7 +9,7 @@ use super::evaluate::{CurrentCollection, Evaluator, MemberSource, Scope};
 use super::passes::{Eval, each_row};
 use crate::error::Code;
 use crate::plan::{AggregationMethod, BoundExpr, Grouping, PathStep, SortKey, Transformation};
-use crate::url::{Arithmetic, Until};
+use crate::url::{Arithmetic, RankLimit};
 use crate::value::text::Text;
 use crate::value::{Record, Value};
 
@@ -23,7 +23,7 @@ fn attached(
     member: Value<'_>,
     extras: impl IntoIterator<Item = (Arc<str>, Value<'static>)>,
 ) -> Value<'static> {
-    let mut record = Record::around(member);
+    let mut record = Record::wrap(member);
     record.extras.extend(extras);
     record.into_value()
 }
@@ -50,7 +50,7 @@ pub(in crate::engine) fn put(record: &mut Record, names: &[Arc<str>], value: Val
             whole
         }
         known => {
-            let mut inner = known.map(Record::around).unwrap_or_default();
+            let mut inner = known.map(Record::wrap).unwrap_or_default();
             put(&mut inner, rest, value);
             inner.into_value()
         }
@@ -89,7 +89,7 @@ impl<'a> Evaluator<'a> {
                 .map(|(_, member)| member)
                 .collect()),
             Transformation::Rank {
-                until,
+                limit: until,
                 amount,
                 order,
             } => self.rank(members, *until, amount, order, scope),
@@ -123,7 +123,7 @@ impl<'a> Evaluator<'a> {
                         self.transform(members, inner, scope)?
                     };
                     let labelled = |result: Value<'_>| {
-                        let mut record = Record::around(result);
+                        let mut record = Record::wrap(result);
                         groupings.iter().zip(&values).rev().for_each(
                             |(grouping, (length, value))| {
                                 put(
@@ -274,9 +274,9 @@ impl<'a> Evaluator<'a> {
                 .zip(order)
                 .map(|((left, right), order)| {
                     if order.descending {
-                        right.sort(left)
+                        right.total_cmp(left)
                     } else {
-                        left.sort(right)
+                        left.total_cmp(right)
                     }
                 });
             orders
@@ -289,7 +289,7 @@ impl<'a> Evaluator<'a> {
     fn rank(
         self,
         members: Vec<Value<'a>>,
-        until: Until,
+        until: RankLimit,
         amount: &'a BoundExpr,
         order: &'a SortKey,
         scope: Scope<'a>,
@@ -310,9 +310,9 @@ impl<'a> Evaluator<'a> {
                 .map(Value::borrowed)
         };
         let goal = match (until, amount.to_double()) {
-            (Until::Count, Some(count)) if count >= 0.0 && count.fract() == 0.0 => amount,
-            (Until::Sum, Some(_)) => amount,
-            (Until::Percent, Some(percent)) if percent > 0.0 && percent <= 100.0 => {
+            (RankLimit::Count, Some(count)) if count >= 0.0 && count.fract() == 0.0 => amount,
+            (RankLimit::Sum, Some(_)) => amount,
+            (RankLimit::Percent, Some(percent)) if percent > 0.0 && percent <= 100.0 => {
                 let total = calculate(
                     Arithmetic::Mul,
                     None,
@@ -322,7 +322,7 @@ impl<'a> Evaluator<'a> {
                 calculate(Arithmetic::DivBy, None, &total, &Value::Integer(100))?
             }
             _ => {
-                let wanted = if until == Until::Percent {
+                let wanted = if until == RankLimit::Percent {
                     "a percentage above 0 and up to 100"
                 } else {
                     "a count or a sum"
@@ -339,7 +339,7 @@ impl<'a> Evaluator<'a> {
             }
             reached = add(
                 reached,
-                if until == Until::Count {
+                if until == RankLimit::Count {
                     &Value::Integer(1)
                 } else {
                     &number

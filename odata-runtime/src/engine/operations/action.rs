@@ -114,7 +114,7 @@ impl Invoker<'_> {
         binding: &ResolvedPath,
         parameters: Vec<Value<'static>>,
     ) -> Result<CallOutcome> {
-        if !action.changes_binding() {
+        if !action.mutates_binding() {
             return self.call(action, binding, parameters).await;
         }
         let name = &action.name.simple;
@@ -142,7 +142,7 @@ impl Invoker<'_> {
             .await?;
         // What the action has returned of `self` lacks what hooks and versions have added since.
         let returns_self = matches!(&outcome.result, Contents::One(result) if self.is_same_entity(result, &receiver.value));
-        if returns_self && action.returns_from_binding() {
+        if returns_self && action.returns_from_binding_set() {
             outcome.result = Contents::One(self.session.load(&receiver.location).await?.value);
         }
         Ok(outcome)
@@ -185,12 +185,12 @@ impl Invoker<'_> {
                     .map_err(ODataError::internal)?;
             }
         }
-        Ok(Value::row(merged.into()))
+        Ok(Value::from_shared(merged.into()))
     }
 
     fn key_of(self, value: &Value<'_>) -> Option<Key> {
         let instance = value.instance()?;
-        Some(Key::of(
+        Some(Key::from_fields(
             instance,
             &self.model[self.model.type_of(instance)?].key,
         ))
@@ -207,7 +207,7 @@ impl Invoker<'_> {
         self.model[ty].is_entity()
             && receiver
                 .instance()
-                .is_some_and(|receiver| self.model.is_instance(receiver, ty))
+                .is_some_and(|receiver| self.model.is_instance_of(receiver, ty))
             && self.key_of(result) == self.key_of(receiver)
     }
 }

@@ -83,7 +83,7 @@ pub(super) fn with_part<T: PropertyType>(whole: &Value<'_>, part: T) -> Value<'s
         Some(slot) => *slot = part,
         None => return part.to_value().into_owned(),
     }
-    copy.map_or(Value::Null, |copy| Value::row(copy.into()))
+    copy.map_or(Value::Null, |copy| Value::from_shared(copy.into()))
 }
 
 #[allow(missing_docs, clippy::missing_errors_doc)]

@@ -231,12 +231,12 @@ impl Context {
     pub(super) fn type_of<T: EntityType>(&self) -> Result<StructId, String> {
         self.session
             .model()
-            .declared(&T::TYPE)
+            .declared_type(&T::TYPE)
             .ok_or_else(|| format!("{} is not in this service", type_name::<T>()))
     }
 
     fn set_of<T: EntityType>(&self, name: Option<&str>) -> Result<SetId, String> {
-        self.session.model().set_for(self.type_of::<T>()?, name)
+        self.session.model().resolve_set(self.type_of::<T>()?, name)
     }
 
     /// What a navigation property of one of the application's structs leads to.
@@ -246,11 +246,12 @@ impl Context {
         let not_in_service = || format!("{} is not in this service", type_name::<S>());
         let entity = value.instance().ok_or_else(not_in_service)?;
         let ty = model.type_of(entity).ok_or_else(not_in_service)?;
-        let key = Key::of(entity, &model[ty].key);
+        let key = Key::from_fields(entity, &model[ty].key);
         let is_source = |receiver: &&LocatedValue| {
             let receiver = receiver.value.instance();
             receiver.is_some_and(|receiver| {
-                model.is_instance(receiver, ty) && Key::of(receiver, &model[ty].key) == key
+                model.is_instance_of(receiver, ty)
+                    && Key::from_fields(receiver, &model[ty].key) == key
             })
         };
         // A struct does not know where it is stored. For `self`, the request's path has told that.
@@ -259,7 +260,7 @@ impl Context {
                 let address = (!location.is_root()).then(|| location.identity());
                 let value = Record {
                     address,
-                    ..Record::around(value)
+                    ..Record::wrap(value)
                 }
                 .into_value();
                 LocatedValue {
@@ -268,7 +269,7 @@ impl Context {
                 }
             }
             None => LocatedValue {
-                location: Location::of(model, model.set_for(ty, None)?, entity),
+                location: Location::of(model, model.resolve_set(ty, None)?, entity),
                 value,
             },
         };
@@ -294,7 +295,7 @@ impl Context {
         let other = other.instance().filter(|other| {
             model
                 .type_of(*other)
-                .is_some_and(|ty| model.are_kin(ty, target.ty))
+                .is_some_and(|ty| model.are_related_by_inheritance(ty, target.ty))
         });
         let Some((other, source)) = other.zip(target.source.clone()) else {
             return Err(ODataError::internal(

@@ -65,10 +65,12 @@ impl<T: EntityType> Entities<T> {
     pub(super) fn related(context: &Context, target: Result<WriteTarget, String>) -> Self {
         Self::new(context, |ty| {
             let target = target?;
-            let Some(source) = target
-                .source
-                .filter(|_| context.session.model().are_kin(ty, target.ty))
-            else {
+            let Some(source) = target.source.filter(|_| {
+                context
+                    .session
+                    .model()
+                    .are_related_by_inheritance(ty, target.ty)
+            }) else {
                 return Err(format!(
                     "the navigation property does not lead to {}",
                     type_name::<T>()
@@ -108,7 +110,7 @@ impl<T: EntityType> Entities<T> {
         let kind = self.query.session().model().kind_of(&V::TYPE);
         let ty = kind
             .map_or(ExprType::Untyped, ExprType::of_kind)
-            .listed_if(V::TYPE.collection);
+            .collection_if(V::TYPE.collection);
         self.query.aliases.push((
             format!("@{}", name.trim_start_matches('@')),
             value.to_value().into_owned(),

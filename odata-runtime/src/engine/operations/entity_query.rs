@@ -122,7 +122,7 @@ impl EntityQuery {
         let fields = &self.session().model()[self.source()?.ty].key;
         Ok(entity
             .instance()
-            .map_or_else(Key::lowest, |entity| Key::of(entity, fields)))
+            .map_or_else(Key::lowest, |entity| Key::from_fields(entity, fields)))
     }
 
     /// Inserts an entity, and gives it as it is stored.
@@ -213,7 +213,7 @@ impl EntityQuery {
         let contained = source
             .reached_from
             .as_ref()
-            .is_some_and(|from| from.navigation.route.set().is_none());
+            .is_some_and(|from| from.navigation.route.target_set().is_none());
         let member = ExprType::from(StructuredType {
             contained,
             ..StructuredType::of(source.ty, source.set)
@@ -226,7 +226,7 @@ impl EntityQuery {
                     &options,
                     self.aliases.clone(),
                 )
-                .own_query(&member, &options)
+                .plan_service_query(&member, &options)
             });
         bound.map_err(|error| ODataError::internal(error.message().to_owned()))
     }

@@ -106,7 +106,11 @@ impl<'a> Invoker<'a> {
                 .and_then(|entity| entity.record())
                 .is_some_and(|record| record.address.is_some())
         };
-        match self.model.sets_of(function.binding_type()?).as_slice() {
+        match self
+            .model
+            .entity_sets_of(function.binding_type()?)
+            .as_slice()
+        {
             [set] if !binding.borrowed().into_members().iter().any(is_contained) => Some(*set),
             _ => None,
         }

@@ -65,8 +65,8 @@ impl<'a> Pushdown<'a> {
         let (set, from) = match &selection.source {
             SelectionSource::Set(set) => (Some(*set), None),
             SelectionSource::Related(link, source) => {
-                keys = [link.route.key_in(source)];
-                (link.route.set(), Some((&**link, &keys[..])))
+                keys = [link.route.lookup_key(source)];
+                (link.route.target_set(), Some((&**link, &keys[..])))
             }
             SelectionSource::Values(_) => (None, None),
         };
@@ -109,7 +109,7 @@ impl<'a> Pushdown<'a> {
         };
         let Some(set) = link
             .route
-            .set()
+            .target_set()
             .filter(|set| self.session.transaction().tables(*set).is_some())
         else {
             return Ok(None);
@@ -183,7 +183,7 @@ impl<'a> Pushdown<'a> {
                 .iter()
                 .flatten()
                 .filter_map(Value::instance)
-                .map(|own| Key::of(own, self.session.model().key_of(set)))
+                .map(|own| Key::from_fields(own, self.session.model().key_fields(set)))
                 .collect(),
         ))
     }
@@ -254,7 +254,7 @@ impl<'a> Pushdown<'a> {
             && query.transformations.is_empty()
             && query.filter.is_none()
             && query.order.is_empty();
-        let keyed = matches!(query.tie, TieBreak::Key(_)) || query.cursor.is_none();
+        let keyed = matches!(query.tie_break, TieBreak::Key(_)) || query.cursor.is_none();
         let Some(custom) = self
             .session
             .transaction()
@@ -273,7 +273,7 @@ impl<'a> Pushdown<'a> {
                 .cursor
                 .as_ref()
                 .map(|cursor| Key::new(cursor.values.clone())),
-            query.wanted(),
+            query.fetch_limit(),
         );
         if count.is_some() != query.count || wanted > self.session.limits().held_rows.value {
             return Ok(None);
@@ -283,7 +283,8 @@ impl<'a> Pushdown<'a> {
         } else {
             custom.page(after.as_ref(), wanted).await?
         };
-        let Some(rows) = rows.map(|rows| rows.into_iter().map(Value::row).collect::<Vec<_>>())
+        let Some(rows) =
+            rows.map(|rows| rows.into_iter().map(Value::from_shared).collect::<Vec<_>>())
         else {
             return Ok(None);
         };

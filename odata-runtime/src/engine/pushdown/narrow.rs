@@ -336,7 +336,7 @@ impl<'a> Narrowed<'a> {
             let parent = row
                 .drain(..row.len().min(1))
                 .next()
-                .and_then(|parent| usize::try_from(parent.to_whole()?).ok());
+                .and_then(|parent| usize::try_from(parent.to_integer()?).ok());
             let unknown = || {
                 crate::ODataError::internal(
                     "the store has answered for a parent that it was not given",
@@ -360,14 +360,14 @@ impl<'a> Narrowed<'a> {
     /// The candidates of each parent, in key order.
     pub(super) async fn members(&self) -> Result<Vec<Vec<Value<'static>>>> {
         self.probe().await?;
-        let key = self.session.model().key_of(self.task.set);
+        let key = self.session.model().key_fields(self.task.set);
         let members = |mut rows: Vec<store::Row>| {
             let mut entities = rows
                 .iter_mut()
                 .map(|row| self.work.entity(self.layout, row, false))
                 .collect::<Result<Vec<_>>>()?;
-            entities.sort_by_cached_key(|entity| Key::of(&**entity, key));
-            Ok(entities.into_iter().map(Value::row).collect())
+            entities.sort_by_cached_key(|entity| Key::from_fields(&**entity, key));
+            Ok(entities.into_iter().map(Value::from_shared).collect())
         };
         self.ask(&self.query)
             .await?

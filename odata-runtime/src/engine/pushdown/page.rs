@@ -8,7 +8,7 @@ use crate::engine::eval::each_row;
 use crate::engine::eval::query::anchor_gone;
 use crate::engine::eval::{self, Scope};
 use crate::error::Result;
-use crate::model::Via;
+use crate::model::NavigationKind;
 use crate::plan::{Cursor, PathStep, TieBreak};
 use crate::registry::Role;
 use crate::store::{self, Aggregate, Column, Comparison, Expr, Part, Sort};
@@ -17,11 +17,14 @@ use crate::value::{Value, digest};
 /// Whether a sort value is the one of a cursor, whether it is past it, and a bound that an index can use.
 fn against(Sort { by, descending }: &Sort, value: Value<'static>) -> (Expr, Expr, Option<Expr>) {
     let nan = || by.clone().compared(Comparison::Ne, by.clone());
-    let (null, present) = (|| by.clone().null(), || by.clone().null().negated());
+    let (null, present) = (
+        || by.clone().is_null_test(),
+        || by.clone().is_null_test().negated(),
+    );
     match (value.is_null(), !value.equals(&value), descending) {
         (true, _, false) => (null(), present(), None),
-        (true, _, true) => (null(), Expr::truth(false), None),
-        (_, true, false) => (nan(), Expr::truth(false), None),
+        (true, _, true) => (null(), Expr::boolean(false), None),
+        (_, true, false) => (nan(), Expr::boolean(false), None),
         (_, true, true) => (nan(), nan().negated(), None),
         _ => {
             let compared = |comparison| {
@@ -71,15 +74,17 @@ impl Narrowed<'_> {
     fn projected(&self) -> Option<Vec<Arc<Column>>> {
         let (model, projection) = (
             self.session.model(),
-            self.task.projection.filter(|projection| !projection.all)?,
+            self.task
+                .projection
+                .filter(|projection| !projection.all_properties)?,
         );
         let needs_struct = |shape: &crate::backend::TypeLayout| {
-            model[shape.ty].conditional || model[shape.ty].open
+            model[shape.ty].has_conditional_operations || model[shape.ty].open
         };
         let whole = model[self.task.set].switches.etag
             || !projection.operations.is_empty()
             || !self.transformations.is_empty()
-            || projection.children.iter().any(|child| child.correlated)
+            || projection.nested.iter().any(|child| child.correlated)
             || self.layout.shapes.iter().any(needs_struct);
         (!whole && self.accepts(Part::Projection)).then_some(())?;
         let mut wanted = Vec::from_iter(self.layout.discriminator);
@@ -90,7 +95,7 @@ impl Narrowed<'_> {
                     || property.descriptor.etag
                     || matches!(property.role(), Role::Media | Role::Annotation { .. })
             });
-            let links = projection.children.iter().filter_map(|child| {
+            let links = projection.nested.iter().filter_map(|child| {
                 if let Some(PathStep::Navigate(link)) = child.steps.first() {
                     Some(&model[link.navigation])
                 } else {
@@ -99,13 +104,13 @@ impl Narrowed<'_> {
             });
             let followed = links
                 .filter(|navigation| model.is_a(shape.ty, navigation.owner))
-                .flat_map(|navigation| match navigation.via {
-                    Via::Contained(field) => vec![field],
-                    Via::Forward(id) => model[id].foreign_key.clone(),
-                    Via::Backward(..) => Vec::new(),
+                .flat_map(|navigation| match navigation.kind {
+                    NavigationKind::Contained(field) => vec![field],
+                    NavigationKind::Forward(id) => model[id].foreign_key.clone(),
+                    NavigationKind::Backward(..) => Vec::new(),
                 });
             let shown = projection
-                .columns(shape.ty)
+                .selected_properties(shape.ty)
                 .unwrap_or_default()
                 .iter()
                 .map(|column| column.field);
@@ -185,9 +190,9 @@ impl Narrowed<'_> {
         let counts = asked.count
             || (!order.is_empty() && self.query.rows.filters.iter().any(Expr::can_fail));
         let (wanted, by_key) = (
-            asked.wanted(),
-            matches!(asked.tie, TieBreak::Key(_))
-                || (asked.page.is_none() && asked.cursor.is_none()),
+            asked.fetch_limit(),
+            matches!(asked.tie_break, TieBreak::Key(_))
+                || (asked.page_size.is_none() && asked.cursor.is_none()),
         );
         let sorts = wanted == 0
             || (by_key && self.accepts(Part::Order(&order)) && self.accepts(Part::Range));
@@ -244,7 +249,7 @@ impl Narrowed<'_> {
             {
                 let count = rows
                     .pop()
-                    .and_then(|mut row| usize::try_from(row.pop()?.to_whole()?).ok());
+                    .and_then(|mut row| usize::try_from(row.pop()?.to_integer()?).ok());
                 page.count = asked.count.then(|| count.unwrap_or(0));
             }
         }
@@ -252,7 +257,10 @@ impl Narrowed<'_> {
     }
 
     fn page(&self, query: &store::Query, rows: Vec<store::Row>) -> Result<Page> {
-        let (size, ordered) = (self.task.query.size(), self.task.query.order.len());
+        let (size, ordered) = (
+            self.task.query.max_page_length(),
+            self.task.query.order.len(),
+        );
         let (mut page, more) = (
             Page {
                 members: Vec::with_capacity(rows.len()),
@@ -278,13 +286,13 @@ impl Narrowed<'_> {
                 place.extend(
                     self.session
                         .model()
-                        .key_of(self.task.set)
+                        .key_fields(self.task.set)
                         .iter()
                         .map(|field| entity.get(*field).into_owned()),
                 );
                 page.next = Some(Cursor::new(place, ordered));
             }
-            page.members.push(Value::row(entity));
+            page.members.push(Value::from_shared(entity));
         }
         Ok(page)
     }

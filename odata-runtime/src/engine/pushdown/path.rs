@@ -2,7 +2,7 @@
 
 use super::translate::{Translator, Variable, call, compared};
 use crate::backend::{FieldLayout, Presence, TypeLayout, scalar_type, stored_name};
-use crate::model::{Property, Route, SetId, StructId, ValueKind};
+use crate::model::{NavigationRoute, Property, SetId, StructId, ValueKind};
 use crate::plan::{self, PathStart, PathStep};
 use crate::registry::Role;
 use crate::store::{Aggregate, Comparison, Expr, Function, Node, Rows, Source, Type};
@@ -29,9 +29,9 @@ struct At<'a> {
 /// A collection counts as empty where the way to it ends in null.
 fn or_empty(value: Expr, steps: &[PathStep]) -> Expr {
     match steps.last() {
-        Some(PathStep::Count) => value.or_else(Expr::constant(Value::Integer(0), Type::Int64)),
-        Some(PathStep::Any(_)) => value.or_else(Expr::truth(false)),
-        Some(PathStep::All(_)) => value.or_else(Expr::truth(true)),
+        Some(PathStep::Count) => value.coalesce(Expr::constant(Value::Integer(0), Type::Int64)),
+        Some(PathStep::Any(_)) => value.coalesce(Expr::boolean(false)),
+        Some(PathStep::All(_)) => value.coalesce(Expr::boolean(true)),
         _ => value,
     }
 }
@@ -117,7 +117,7 @@ impl<'a> Translator<'a> {
             .filter(|ty| wanted(*ty))
             .collect();
         if types.is_empty() || types.len() == layout.shapes.len() {
-            return Some(Expr::truth(!types.is_empty()));
+            return Some(Expr::boolean(!types.is_empty()));
         }
         let column = Expr::column(number, layout.table.columns.get(layout.discriminator?)?);
         let unnamed = types.iter().any(|ty| {
@@ -137,7 +137,7 @@ impl<'a> Translator<'a> {
         Some(Expr::any(
             [Expr::one_of(vec![column.clone()], names)]
                 .into_iter()
-                .chain(unnamed.then(|| column.null()))
+                .chain(unnamed.then(|| column.is_null_test()))
                 .collect(),
         ))
     }
@@ -161,16 +161,16 @@ impl<'a> Translator<'a> {
     }
 
     /// The types of the values that a route is followed from.
-    pub(super) fn source_types(&self, route: &Route) -> Option<Vec<Type>> {
+    pub(super) fn source_types(&self, route: &NavigationRoute) -> Option<Vec<Type>> {
         let columns = match route {
-            Route::Matching { set, lookup, .. } => {
+            NavigationRoute::Matching { set, lookup, .. } => {
                 let (owner, fields) = self.model.lookup_fields(*set, *lookup);
                 self.mapped
                     .layout(*set)
                     .ok()?
                     .columns(self.model, owner, fields)?
             }
-            Route::Linked {
+            NavigationRoute::Linked {
                 links, backward, ..
             } => self
                 .mapped
@@ -180,7 +180,7 @@ impl<'a> Translator<'a> {
                 .ends(*backward)?
                 .0
                 .to_vec(),
-            Route::Contained { .. } => return None,
+            NavigationRoute::Contained { .. } => return None,
         };
         Some(columns.iter().map(|column| column.ty).collect())
     }
@@ -188,19 +188,19 @@ impl<'a> Translator<'a> {
     /// The conditions on the row with this number, for it to be related to a source that has these values.
     pub(super) fn related(
         &mut self,
-        route: &Route,
+        route: &NavigationRoute,
         source: Vec<Expr>,
         number: usize,
     ) -> Option<Vec<Expr>> {
         let equal = |(own, source): (Expr, Expr)| {
             let present = (own.is_nullable() && source.is_nullable())
-                .then(|| source.clone().null().negated());
+                .then(|| source.clone().is_null_test().negated());
             present
                 .into_iter()
                 .chain([own.compared(Comparison::Eq, source)])
         };
         match route {
-            Route::Matching { set, lookup, .. } => {
+            NavigationRoute::Matching { set, lookup, .. } => {
                 let (owner, fields) = self.model.lookup_fields(*set, *lookup);
                 let kind = self
                     .is_of(number, *set, |ty| self.model.is_a(ty, owner))
@@ -214,7 +214,7 @@ impl<'a> Translator<'a> {
                         .collect(),
                 )
             }
-            Route::Linked {
+            NavigationRoute::Linked {
                 links,
                 backward,
                 set,
@@ -246,7 +246,7 @@ impl<'a> Translator<'a> {
                     far,
                 ))])
             }
-            Route::Contained { .. } => None,
+            NavigationRoute::Contained { .. } => None,
         }
     }
 
@@ -282,7 +282,7 @@ impl<'a> Translator<'a> {
     fn from(&mut self, mut variable: Variable, steps: &[PathStep], end: End) -> Option<Expr> {
         match (&variable, steps) {
             (Variable::Member(member), []) => Some(member.clone()),
-            (Variable::Row { .. }, []) => (end == End::Presence).then(|| Expr::truth(true)),
+            (Variable::Row { .. }, []) => (end == End::Presence).then(|| Expr::boolean(true)),
             (Variable::Row { .. }, [PathStep::Cast(ty), rest @ ..]) => {
                 let (condition, value) = (
                     self.cast(&mut variable, *ty)?,
@@ -305,8 +305,8 @@ impl<'a> Translator<'a> {
         let (field, rest) = match steps {
             [PathStep::Field(field), rest @ ..] => (*field, rest),
             [PathStep::Navigate(link), rest @ ..] => {
-                let (Route::Matching { fields, set, .. }
-                | Route::Linked {
+                let (NavigationRoute::Matching { fields, set, .. }
+                | NavigationRoute::Linked {
                     source_key: fields,
                     set,
                     ..
@@ -330,7 +330,7 @@ impl<'a> Translator<'a> {
             (FieldLayout::Scalar(_, offset), [], End::Offset) => {
                 let zero = Expr::constant(Value::Integer(0), Type::Int32);
                 offset.map_or(Some(zero.clone()), |offset| {
-                    Some(self.column(at, offset)?.or_else(zero))
+                    Some(self.column(at, offset)?.coalesce(zero))
                 })
             }
             (FieldLayout::Scalar(column, _), [], _)
@@ -413,7 +413,7 @@ impl<'a> Translator<'a> {
             (PathStep::All(condition), []) => {
                 rows.filters.push(
                     self.for_member(&member, condition)?
-                        .or_else(Expr::truth(false))
+                        .coalesce(Expr::boolean(false))
                         .negated(),
                 );
                 return Some(exists(rows).negated());
@@ -454,10 +454,10 @@ impl<'a> Translator<'a> {
                 call(Function::ToLower, Type::String, vec![text])?,
                 Expr::constant(Value::String(term.to_owned().into()), Type::String),
             ];
-            Some(call(Function::Contains, Type::Boolean, arguments)?.or_else(Expr::truth(false)))
+            Some(call(Function::Contains, Type::Boolean, arguments)?.coalesce(Expr::boolean(false)))
         };
         at.shape.dynamic.is_none().then_some(())?;
-        let denied = &self.session.mask().denied.fields;
+        let denied = &self.session.mask().denied.hidden_fields;
         for (property, slot) in self.model[at.shape.ty]
             .properties
             .iter()

@@ -95,7 +95,10 @@ pub(super) fn compared(left: Expr, comparison: Comparison, right: Expr) -> Optio
 }
 
 fn constant(value: &Value<'static>) -> Option<Expr> {
-    Some(Expr::constant(value.clone(), Type::of(value.primitive()?)?))
+    Some(Expr::constant(
+        value.clone(),
+        Type::of(value.primitive_type()?)?,
+    ))
 }
 
 impl<'a> Translator<'a> {
@@ -152,7 +155,7 @@ impl<'a> Translator<'a> {
     pub(super) fn shown(&mut self, expr: &plan::BoundExpr) -> Option<Expr> {
         let value = self.value(expr)?;
         (value.ty() != Type::DateTimeOffset
-            || self.offset(expr)?.as_constant()?.to_whole() == Some(0))
+            || self.offset(expr)?.as_constant()?.to_integer() == Some(0))
         .then_some(value)
     }
 
@@ -234,7 +237,7 @@ impl<'a> Translator<'a> {
             ) {
                 (Path(start @ PathStart::Variable(_), steps), ty) if steps.is_empty() => Some(
                     self.path(start, &[PathStep::Cast(ty)], End::Presence)?
-                        .null()
+                        .is_null_test()
                         .negated(),
                 ),
                 _ => None,
@@ -281,9 +284,9 @@ impl<'a> Translator<'a> {
             self.value(other)
         }?;
         match comparison {
-            Comparison::Eq | Comparison::Le | Comparison::Ge => Some(other.null()),
-            Comparison::Ne => Some(other.null().negated()),
-            Comparison::Lt | Comparison::Gt => (!other.can_fail()).then(|| Expr::truth(false)),
+            Comparison::Eq | Comparison::Le | Comparison::Ge => Some(other.is_null_test()),
+            Comparison::Ne => Some(other.is_null_test().negated()),
+            Comparison::Lt | Comparison::Gt => (!other.can_fail()).then(|| Expr::boolean(false)),
         }
     }
 
@@ -295,7 +298,7 @@ impl<'a> Translator<'a> {
         let (mut rows, mut terms) = (Vec::new(), Vec::new());
         for member in members {
             let Some(member) = constant(member) else {
-                terms.push(member.is_null().then(|| value.clone().null())?);
+                terms.push(member.is_null().then(|| value.clone().is_null_test())?);
                 continue;
             };
             let ty = common(value.ty(), member.ty())?;
@@ -385,7 +388,7 @@ impl<'a> Translator<'a> {
             *first = widened(first.clone(), ty)?;
         } else if first.ty() == Type::DateTimeOffset {
             let offset = self.offset(syntax.first()?)?;
-            if offset.as_constant().and_then(Value::to_whole) != Some(0) {
+            if offset.as_constant().and_then(Value::to_integer) != Some(0) {
                 *first = call(Shift, Type::DateTimeOffset, vec![first.clone(), offset])?;
             }
         }

@@ -10,7 +10,7 @@ use crate::engine::data::{
 use crate::engine::eval::{self, MemberSource, Scope, each_row};
 use crate::engine::pushdown::Pushdown;
 use crate::error::{ODataError, Result};
-use crate::model::{Lookup, Route};
+use crate::model::{Lookup, NavigationRoute};
 use crate::plan::{BoundNavigation, NestedProjection, PathStep, Projection, ReadPlan};
 use crate::store::Lock;
 use crate::support::limits::Limits;
@@ -60,12 +60,14 @@ fn check_entity_count(limits: &Limits, entities: usize) -> Result<()> {
 /// properties. Such an item needs neither a query nor the ancestry of its parents.
 fn leaf_navigation(child: &NestedProjection) -> Option<&BoundNavigation> {
     let query = &child.query;
-    let is_one_step =
-        !child.collection && !child.stops_cycles && child.steps.len() == 1 && child.only.is_none();
+    let is_one_step = !child.collection
+        && !child.stops_cycles
+        && child.steps.len() == 1
+        && child.required_type.is_none();
     let has_no_query = !query.count && query.filter.is_none() && query.transformations.is_empty();
-    let has_no_children = !child.projection.media && child.projection.children.is_empty();
+    let has_no_children = !child.projection.media && child.projection.nested.is_empty();
     if is_one_step && has_no_query && has_no_children {
-        child.link()
+        child.navigation()
     } else {
         None
     }
@@ -128,7 +130,7 @@ impl<'a> Reader<'a> {
         };
         let nodes = self.expand_level(level, &mut size).await?;
         let deadline = &self.session.request.deadline;
-        if size.entities > LARGE_RESPONSE && deadline.must_move(true)? {
+        if size.entities > LARGE_RESPONSE && deadline.must_leave_worker(true)? {
             deadline.leave_worker().await;
         }
         Ok(nodes.into_iter().next().unwrap_or_default())
@@ -143,7 +145,7 @@ impl<'a> Reader<'a> {
         Box::pin(async move {
             let projection = level.projection;
             let needs_ancestry = projection
-                .children
+                .nested
                 .iter()
                 .any(|child| leaf_navigation(child).is_none());
             let has_content_ids = !self.session.request.content_ids.is_empty();
@@ -164,7 +166,7 @@ impl<'a> Reader<'a> {
                     } else {
                         None
                     };
-                    let children = Vec::with_capacity(projection.children.len());
+                    let children = Vec::with_capacity(projection.nested.len());
                     siblings.push(ResultNode {
                         value,
                         children,
@@ -178,7 +180,7 @@ impl<'a> Reader<'a> {
             if nodes.iter().flatten().all(|node| node.is_reference) {
                 return Ok(nodes);
             }
-            for child in &projection.children {
+            for child in &projection.nested {
                 let parents = nodes
                     .iter_mut()
                     .flatten()
@@ -224,17 +226,17 @@ impl<'a> Reader<'a> {
     ) -> Result<()> {
         let route = &navigation.route;
         let entities: Vec<Option<Value<'static>>> = match route {
-            Route::Matching {
+            NavigationRoute::Matching {
                 set,
                 lookup: Lookup::Key,
                 ..
             } if navigation.rule.is_none() && self.session.engine.storage.is_resident(*set) => {
                 let table = self.session.transaction().whole_set(*set).await?;
                 let principal =
-                    |parent: &&mut ResultNode| table.get(&route.key_in(&parent.value)).cloned();
+                    |parent: &&mut ResultNode| table.get(&route.lookup_key(&parent.value)).cloned();
                 parents
                     .iter()
-                    .map(|parent| principal(parent).map(Value::row))
+                    .map(|parent| principal(parent).map(Value::from_shared))
                     .collect()
             }
             _ => {
@@ -317,10 +319,10 @@ impl<'a> Reader<'a> {
         };
         // An item with a type cast has nothing to show for a parent of another type.
         let applies_to = |parent: &&Value<'_>| {
-            child.only.is_none_or(|ty| {
+            child.required_type.is_none_or(|ty| {
                 parent
                     .instance()
-                    .is_some_and(|parent| self.model.is_instance(parent, ty))
+                    .is_some_and(|parent| self.model.is_instance_of(parent, ty))
             })
         };
         let sources: Vec<_> = parents
@@ -387,10 +389,10 @@ impl<'a> Reader<'a> {
         shown: usize,
     ) -> Result<Option<Vec<Page>>> {
         let session = self.session;
-        let Some(navigation) = child.link() else {
+        let Some(navigation) = child.navigation() else {
             return Ok(None);
         };
-        let Route::Matching { set, lookup, .. } = navigation.route else {
+        let NavigationRoute::Matching { set, lookup, .. } = navigation.route else {
             return Ok(None);
         };
         if !session.engine.storage.is_resident(set) {
@@ -402,7 +404,9 @@ impl<'a> Reader<'a> {
         let pages = eval::run(session, |evaluator| {
             let mut entities = shown;
             each_row(parents.iter().zip(sources), |(ancestry, source)| {
-                let key = source.instance().map(|_| navigation.route.key_in(source));
+                let key = source
+                    .instance()
+                    .map(|_| navigation.route.lookup_key(source));
                 let scope = Scope::new(ancestry);
                 evaluator.spend(8)?;
                 let scanned = match (lookup, &key) {
@@ -415,7 +419,7 @@ impl<'a> Reader<'a> {
                     Some(page) => page,
                     None => {
                         let rows = key.iter().flat_map(|key| table.find(lookup, key));
-                        let members: Vec<_> = rows.map(Value::stored).collect();
+                        let members: Vec<_> = rows.map(Value::borrow_shared).collect();
                         evaluator.spend(members.len())?;
                         evaluator.query(
                             MemberSource::Values(&members),
@@ -441,7 +445,7 @@ impl<'a> Reader<'a> {
         size: &mut ResponseSize,
     ) -> Result<Value<'static>> {
         let media = value.instance().and_then(|entity| {
-            let property = self.model[self.model.type_of(entity)?].media()?;
+            let property = self.model[self.model.type_of(entity)?].media_stream()?;
             Some(entity.get(property.field).into_owned())
         });
         let Value::Stream(stream) = media.as_ref().unwrap_or(&value) else {
@@ -459,7 +463,7 @@ impl<'a> Reader<'a> {
         if media.is_none() {
             return Ok(loaded);
         }
-        let mut record = Record::around(value);
+        let mut record = Record::wrap(value);
         record.extras.push(("$value".into(), loaded));
         Ok(record.into_value())
     }

@@ -20,7 +20,7 @@ use super::pushdown::Pushdown;
 use super::request::Session;
 use crate::backend::Direction;
 use crate::error::Result;
-use crate::model::{Model, Route};
+use crate::model::{Model, NavigationRoute};
 use crate::plan::{BoundExpr, BoundNavigation, KeyPredicate, PathStep, Projection, QueryPlan};
 use crate::store::Lock;
 use crate::url::Comparison;
@@ -106,7 +106,10 @@ impl<'a> Reader<'a> {
     ) -> Result<Value<'static>> {
         let set = selection.source_set();
         let lookup = match &selection.source {
-            SelectionSource::Set(set) => self.model.lookup(*set, predicate.ty, &predicate.fields),
+            SelectionSource::Set(set) => {
+                self.model
+                    .find_lookup(*set, predicate.ty, &predicate.fields)
+            }
             _ => None,
         };
         let is_in_tables = set.is_some_and(|set| self.session.transaction().tables(set).is_some());
@@ -120,7 +123,7 @@ impl<'a> Reader<'a> {
                 .session
                 .find_rows(set, lookup, keys, self.session.row_lock())
                 .await?;
-            let entities = rows.into_iter().flatten().map(Value::row).collect();
+            let entities = rows.into_iter().flatten().map(Value::from_shared).collect();
             if selection.steps.is_empty() {
                 entities
             } else {
@@ -160,17 +163,17 @@ impl<'a> Reader<'a> {
             group_of_source,
         } = RelatedGroups::by_key(route, sources);
         let rows = match *route {
-            Route::Matching { set, lookup, .. } => {
+            NavigationRoute::Matching { set, lookup, .. } => {
                 self.session.find_rows(set, lookup, &keys, row_lock).await?
             }
-            Route::Linked {
+            NavigationRoute::Linked {
                 links, backward, ..
             } => {
                 self.session
                     .linked_rows(links, Direction::of(backward), &keys, row_lock)
                     .await?
             }
-            Route::Contained { .. } => {
+            NavigationRoute::Contained { .. } => {
                 let contained_in = |source: &&Value<'_>| match source.instance() {
                     Some(container) => contained_entities(container, route),
                     None => Vec::new(),
@@ -182,9 +185,9 @@ impl<'a> Reader<'a> {
         };
         let mut groups: Vec<Vec<_>> = rows
             .into_iter()
-            .map(|rows| rows.into_iter().map(Value::row).collect())
+            .map(|rows| rows.into_iter().map(Value::from_shared).collect())
             .collect();
-        if let Some((set, rule)) = route.set().zip(navigation.rule.as_ref()) {
+        if let Some((set, rule)) = route.target_set().zip(navigation.rule.as_ref()) {
             let entities: Vec<_> = groups.iter().flatten().collect();
             let authorizer = Authorizer::new(self.session);
             let mut verdicts = Box::pin(authorizer.admits_stored(set, rule, &entities))

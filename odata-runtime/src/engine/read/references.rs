@@ -46,12 +46,12 @@ impl Reader<'_> {
             .ty
             .structured()
             .and_then(|structured| structured.ty);
-        let may_have_type =
-            is_single && declared.is_some_and(|declared| model.are_kin(declared, ty));
+        let may_have_type = is_single
+            && declared.is_some_and(|declared| model.are_related_by_inheritance(declared, ty));
         let has_other_type = resolved
             .value()
             .instance()
-            .is_some_and(|entity| !model.is_instance(entity, ty));
+            .is_some_and(|entity| !model.is_instance_of(entity, ty));
         if !may_have_type || has_other_type {
             return Err(unknown_reference(
                 id,

@@ -29,7 +29,7 @@ fn visit(
     shown: &mut BTreeSet<ShownEntity>,
 ) {
     for node in nodes {
-        for (child, result) in projection.children.iter().zip(&mut node.children) {
+        for (child, result) in projection.nested.iter().zip(&mut node.children) {
             if shows_entities_alike(child) {
                 let item = std::ptr::from_ref(child).addr();
                 for member in result
@@ -39,7 +39,7 @@ fn visit(
                 {
                     if !shown.insert(ShownEntity {
                         item,
-                        identity: model.identity(&member.value),
+                        identity: model.entity_identity(&member.value),
                     }) {
                         member.is_reference = true;
                         member.children.clear();
@@ -54,8 +54,8 @@ fn visit(
 /// Whether an item of `$expand` shows entities of a set, each in the same way under every parent.
 fn shows_entities_alike(child: &NestedProjection) -> bool {
     child
-        .link()
-        .is_some_and(|navigation| navigation.route.set().is_some())
+        .navigation()
+        .is_some_and(|navigation| navigation.route.target_set().is_some())
         && child.query.transformations.is_empty()
         && !child.projection.is_correlated()
 }

@@ -86,7 +86,7 @@ impl Reader<'_> {
                 rows.push(
                     Record {
                         extras: vec![tag.clone()],
-                        ..Record::around(entity)
+                        ..Record::wrap(entity)
                     }
                     .into_value(),
                 );
@@ -111,7 +111,7 @@ impl Reader<'_> {
                 .limits()
                 .held_rows
                 .check(count, "The number of rows of $crossjoin")?;
-            if count > LARGE_CROSS_JOIN && deadline.must_move(true)? {
+            if count > LARGE_CROSS_JOIN && deadline.must_leave_worker(true)? {
                 deadline.leave_worker().await;
             }
             let extended = |row: &Vec<_>, entity: &Value<'static>| {
@@ -135,7 +135,7 @@ impl Reader<'_> {
                 let ty = owner
                     .instance()
                     .and_then(|instance| self.model.type_of(instance));
-                let value = owner.part(|instance| instance.get(*field));
+                let value = owner.read_property(|instance| instance.get(*field));
                 return Ok(property(
                     resolved,
                     value,
@@ -143,9 +143,9 @@ impl Reader<'_> {
                 ));
             }
             (PathStep::Named(name), _) => {
-                let value = resolved
-                    .value()
-                    .part(|instance| instance.named(name).unwrap_or_default());
+                let value = resolved.value().read_property(|instance| {
+                    instance.undeclared_property(name).unwrap_or_default()
+                });
                 return Ok(property(
                     resolved,
                     value,
@@ -167,7 +167,7 @@ impl Reader<'_> {
             (PathStep::Cast(ty), Contents::One(value)) => {
                 resolved.is_missing = !value
                     .instance()
-                    .is_some_and(|instance| self.model.is_instance(instance, *ty));
+                    .is_some_and(|instance| self.model.is_instance_of(instance, *ty));
             }
             (_, Contents::One(_)) => {
                 resolved.contents = Contents::Many(Selection {
@@ -194,7 +194,7 @@ impl Reader<'_> {
             owner,
             navigation: navigation.clone(),
         });
-        let set = navigation.route.set().or(from.set);
+        let set = navigation.route.target_set().or(from.set);
         Ok(ResolvedPath {
             source,
             ..ResolvedPath::new(contents, set)

@@ -136,7 +136,7 @@ impl RowCache {
             return;
         }
         for row in rows {
-            let key = Key::of(&*row, model.key_of(fetch.set));
+            let key = Key::from_fields(&*row, model.key_fields(fetch.set));
             if fetch.lock != Lock::None {
                 cache
                     .locked

@@ -12,7 +12,7 @@ use crate::backend::{
 };
 use crate::engine::data::{LocatedValue, Location, no_such_value};
 use crate::error::{ODataError, Result};
-use crate::model::{LinkId, Lookup, Mask, Model, SetId};
+use crate::model::{LinkTableId, Lookup, Mask, Model, SetId};
 use crate::store::{self, Lock};
 use crate::support::limits::Limits;
 use crate::support::sync::lock;
@@ -230,7 +230,7 @@ impl Session {
     /// For each of `starts`, the entities that links lead to from it.
     pub(in crate::engine) async fn linked_rows(
         &self,
-        id: LinkId,
+        id: LinkTableId,
         direction: Direction,
         starts: &[Key],
         row_lock: Lock,
@@ -273,7 +273,7 @@ impl Session {
         if !self.caches(set) {
             return;
         }
-        let rows = members.iter().cloned().filter_map(Value::into_row);
+        let rows = members.iter().cloned().filter_map(Value::into_shared);
         // A record is a computed value, or an entity that has computed values attached.
         let entities = rows.filter(|row| row.record().is_none());
         let fetch = Fetch {

@@ -49,8 +49,9 @@ impl Snapshot {
         let found_by_write = Arc::new(Overlay::default().with(model, before.into_iter().rev()));
         let snapshot = self.session(RequestContext::internal());
         let start_of_write = snapshot.with_overlay(found_by_write.clone());
-        let digest =
-            |rows: &Vec<SharedInstance>| model.content_digest(rows.iter().cloned().map(Value::row));
+        let digest = |rows: &Vec<SharedInstance>| {
+            model.content_digest(rows.iter().cloned().map(Value::from_shared))
+        };
         for (set, declared) in model.all_sets() {
             let keys: Vec<_> = found_by_write.keys(set).cloned().collect();
             if keys.is_empty() {

@@ -8,7 +8,7 @@ use super::{Engine, HookCall, RequestContext, RowId, Session};
 use crate::backend::StorageTransaction;
 use crate::error::{ODataError, Result};
 use crate::store::Access;
-use crate::support::panic::caught;
+use crate::support::panic::catch_panic;
 use crate::support::sync::lock;
 
 /// The transaction of a request or of a change set. Dropping it before the commit undoes it.
@@ -89,7 +89,7 @@ impl UnitOfWork {
         let reading = Self::begin(&self.engine, Access::READ).await?;
         let session =
             Session::new(self.engine.clone(), reading.state.clone(), hook.request).trusted();
-        caught(session.user_code().call_hook(&session, hook.call))
+        catch_panic(session.user_code().call_hook(&session, hook.call))
             .await
             .map(drop)
     }

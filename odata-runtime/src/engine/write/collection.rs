@@ -10,7 +10,7 @@ use crate::engine::data::{
     WriteMethod, WriteOutcome, WriteRequest, malformed_body, no_such_value,
 };
 use crate::error::{Code, Result};
-use crate::model::{StructId, Via};
+use crate::model::{NavigationKind, StructId};
 use crate::plan::Permission;
 use crate::store::Lock;
 
@@ -28,7 +28,7 @@ impl Writer<'_> {
             self.update_collection(&target, request).await?;
             return Ok(WriteOutcome::default());
         }
-        let location = match self.model[ty].media() {
+        let location = match self.model[ty].media_stream() {
             Some(media) => self.create_media_entity(&target, media, request).await?,
             None => {
                 self.create(&target, &request.object()?, Vec::new(), WriteMode::Create)
@@ -214,9 +214,8 @@ impl Writer<'_> {
         if object.removed != Some(Removal::Delete)
             && let Some(source) = &target.source
         {
-            let via = &self.model[source.navigation.navigation].via;
-            let is_owned =
-                matches!(via, Via::Backward(id, _) if self.model.is_owned_dependent(*id));
+            let via = &self.model[source.navigation.navigation].kind;
+            let is_owned = matches!(via, NavigationKind::Backward(id, _) if self.model.dependents_require_principal(*id));
             if !is_owned {
                 self.check_relating_switch(source)?;
                 return self.unlink(source, member).await;

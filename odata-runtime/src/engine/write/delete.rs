@@ -79,7 +79,7 @@ impl<'a> Cascade<'a> {
                 {
                     let dependent_id = RowId {
                         set,
-                        key: Key::of(&*dependent, model.key_of(set)),
+                        key: Key::from_fields(&*dependent, model.key_fields(set)),
                     };
                     if on_delete == OnDelete::Cascade && !model[set].singleton {
                         waiting.push((dependent_id, dependent));
@@ -163,7 +163,7 @@ impl<'a> Cascade<'a> {
         let stays = |row: &SharedInstance| {
             !self.rows.contains_key(&RowId {
                 set,
-                key: Key::of(&**row, self.model.key_of(set)),
+                key: Key::from_fields(&**row, self.model.key_fields(set)),
             })
         };
         let persister = Persister::new(self.session);
@@ -177,12 +177,12 @@ impl<'a> Cascade<'a> {
                 .update(set, &row, dependency.detach(&*row)?)
                 .await?;
         }
-        if dependents.nested {
+        if dependents.has_nested_dependents {
             // No index finds a foreign key that is inside a complex value or a contained entity.
             let all = Reader::new(self.session)
                 .members(&Selection::set(set))
                 .await?;
-            for row in all.into_iter().filter_map(Value::into_row).filter(stays) {
+            for row in all.into_iter().filter_map(Value::into_shared).filter(stays) {
                 if let Some(changed) = dependency.detach_inside(&*row, principal)? {
                     persister.update(set, &row, changed).await?;
                 }

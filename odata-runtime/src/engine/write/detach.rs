@@ -25,7 +25,7 @@ impl<'a> Dependency<'a> {
     pub(super) fn on(model: &'a Model, set: SetId, principal: &dyn Instance) -> Vec<Self> {
         let mut found = Vec::new();
         for relationship in &model.relationships {
-            if !model.is_instance(principal, relationship.target) {
+            if !model.is_instance_of(principal, relationship.target) {
                 continue;
             }
             for dependents in &relationship.dependent_sets {
@@ -54,7 +54,7 @@ impl<'a> Dependency<'a> {
     pub(super) fn detach(self, dependent: &dyn Instance) -> Result<Box<dyn Instance>> {
         let foreign_key = &self.relationship.foreign_key;
         let mut copy = dependent.duplicate();
-        for property in self.model[self.relationship.owner].fields(foreign_key) {
+        for property in self.model[self.relationship.owner].properties_at(foreign_key) {
             let value = match self.relationship.on_delete {
                 OnDelete::SetDefault => property.default_value(),
                 _ => property.ty.nullable.then_some(Value::Null),
@@ -65,7 +65,7 @@ impl<'a> Dependency<'a> {
             }
         }
         // The default may be the very entity that is deleted.
-        if Key::of(&*copy, foreign_key) == Key::of(dependent, foreign_key) {
+        if Key::from_fields(&*copy, foreign_key) == Key::from_fields(dependent, foreign_key) {
             return Err(self.still_referenced());
         }
         Ok(copy)
@@ -97,7 +97,9 @@ impl<'a> Dependency<'a> {
                 has_changed |= !matches!(fate, NestedFate::Unchanged);
                 match fate {
                     NestedFate::Unchanged => members.push(member),
-                    NestedFate::Changed(changed) => members.push(Value::row(changed.into())),
+                    NestedFate::Changed(changed) => {
+                        members.push(Value::from_shared(changed.into()))
+                    }
                     NestedFate::Removed => {}
                 }
             }
@@ -123,8 +125,8 @@ impl<'a> Dependency<'a> {
         principal: &Key,
     ) -> Result<NestedFate> {
         let changed = self.detach_inside(nested, principal)?;
-        let is_dependent = self.model.is_instance(nested, self.relationship.owner)
-            && Key::of(nested, &self.relationship.foreign_key) == *principal;
+        let is_dependent = self.model.is_instance_of(nested, self.relationship.owner)
+            && Key::from_fields(nested, &self.relationship.foreign_key) == *principal;
         if !is_dependent {
             return Ok(changed.map_or(NestedFate::Unchanged, NestedFate::Changed));
         }

@@ -47,9 +47,9 @@ impl<'a> Writer<'a> {
     fn has_changes(self, ty: StructId, object: &BodyObject<'_>) -> bool {
         let ty = &self.model[ty];
         object.members.iter().any(|member| match member.kind {
-            MemberKind::Annotation(term) => !self.model.is_term(term, "Core.ContentID"),
+            MemberKind::Annotation(term) => !self.model.is_same_term(term, "Core.ContentID"),
             _ => ty
-                .fields(&ty.key)
+                .properties_at(&ty.key)
                 .all(|property| property.name() != member.name),
         })
     }
@@ -173,9 +173,9 @@ impl<'a> Writer<'a> {
             value: entity,
             deferred,
         } = assembler.finish(entity)?;
-        let key = Key::of(&*entity, &model[declared].key);
+        let key = Key::from_fields(&*entity, &model[declared].key);
 
-        members.push(Value::row(entity.into()));
+        members.push(Value::from_shared(entity.into()));
         let contents = if property.ty.collection {
             Some(Value::Collection(members))
         } else {
@@ -256,7 +256,7 @@ impl<'a> Writer<'a> {
                     .check_switch(location.set, Permission::Update)?;
                 Box::pin(
                     self.persister()
-                        .replace(location, Some(Value::row(entity.into()))),
+                        .replace(location, Some(Value::from_shared(entity.into()))),
                 )
                 .await?;
             }
@@ -269,7 +269,7 @@ impl<'a> Writer<'a> {
         // A copy leaves behind the address of a contained entity, which is no part of its content.
         let digest = |entity: &dyn Instance| {
             self.model
-                .content_digest([Value::row(entity.duplicate().into())])
+                .content_digest([Value::from_shared(entity.duplicate().into())])
         };
         digest(one) == digest(other)
     }

@@ -114,7 +114,7 @@ impl Fault {
                 code.error(format!("{path}: {reason}")).with_target(path)
             }
             FaultCause::Nested(error) if path.is_empty() || error.status() >= 500 => error,
-            FaultCause::Nested(error) => error.inside(&path),
+            FaultCause::Nested(error) => error.with_path_prefix(&path),
         }
     }
 }

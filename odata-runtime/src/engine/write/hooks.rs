@@ -54,7 +54,7 @@ struct Containment {
 }
 
 fn copy_of(entity: &dyn Instance) -> Value<'static> {
-    Value::row(entity.duplicate().into())
+    Value::from_shared(entity.duplicate().into())
 }
 
 fn refused_own_value(error: ValueError) -> ODataError {
@@ -157,7 +157,8 @@ impl<'a> Lifecycle<'a> {
     ) -> Result<Value<'static>> {
         let location_of =
             |key: Key| container.join([LocationStep::Contained(containment.navigation, key)]);
-        let digest = |entity: &SharedInstance| self.model.content_digest([Value::stored(entity)]);
+        let digest =
+            |entity: &SharedInstance| self.model.content_digest([Value::borrow_shared(entity)]);
         let mut former: BTreeMap<_, _> = old
             .into_iter()
             .flat_map(|old| self.contained_in(old, containment))
@@ -176,7 +177,7 @@ impl<'a> Lifecycle<'a> {
                     .await?
                     .into(),
             };
-            members.push(Value::row(prepared));
+            members.push(Value::from_shared(prepared));
         }
         for (key, entity) in former {
             self.prepare_delete(location_of(key), &*entity, aftermath)
@@ -198,7 +199,7 @@ impl<'a> Lifecycle<'a> {
         new: Box<dyn Instance>,
     ) -> Result<Box<dyn Instance>> {
         let ty = &self.model[ty];
-        let key = Key::of(old.unwrap_or(&*new), &ty.key);
+        let key = Key::from_fields(old.unwrap_or(&*new), &ty.key);
         let authorizer = Authorizer::new(self.session);
         let is_restricted_insert =
             old.is_none() && location.is_root() && authorizer.is_restricted();
@@ -209,7 +210,7 @@ impl<'a> Lifecycle<'a> {
             Event::BeforeCreate
         };
         let new = self.run_hooks(event, location, old, new).await?;
-        if Key::of(&*new, &ty.key) == key
+        if Key::from_fields(&*new, &ty.key) == key
             && old.is_none_or(|old| old.rust_type() == new.rust_type())
         {
             return Ok(new);
@@ -266,7 +267,7 @@ impl<'a> Lifecycle<'a> {
     ) -> Vec<HookCall> {
         let hooks = self.model.hooks.iter();
         let hooks = hooks.filter(|hook| {
-            hook.descriptor.events.contains(&event) && self.model.is_instance(entity, hook.ty)
+            hook.descriptor.events.contains(&event) && self.model.is_instance_of(entity, hook.ty)
         });
         hooks
             .map(|hook| HookCall {
@@ -309,9 +310,9 @@ impl<'a> Lifecycle<'a> {
             .get(containment.field)
             .into_members()
             .into_iter()
-            .filter_map(Value::into_row);
+            .filter_map(Value::into_shared);
         entities
-            .map(|entity| (Key::of(&*entity, key_fields), entity))
+            .map(|entity| (Key::from_fields(&*entity, key_fields), entity))
             .collect()
     }
 }
@@ -336,9 +337,9 @@ fn next_version(model: &Model, property: &Property, old: Option<Value<'_>>) -> V
             )
         }
         kind => {
-            let next = old.and_then(|old| old.to_whole()?.checked_add(1));
+            let next = old.and_then(|old| old.to_integer()?.checked_add(1));
             // A counter that is full starts again.
-            next.and_then(|next| model.parse(kind, &next.to_string()).ok())
+            next.and_then(|next| model.parse_value(kind, &next.to_string()).ok())
                 .unwrap_or(Value::Integer(1))
         }
     }

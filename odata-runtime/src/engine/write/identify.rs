@@ -27,7 +27,7 @@ pub(super) fn key_in_body(
             .cloned()
             .or_else(|| object.scalar_of(model, property))
     };
-    let parts: Option<Vec<_>> = model[ty].fields(&model[ty].key).map(part).collect();
+    let parts: Option<Vec<_>> = model[ty].properties_at(&model[ty].key).map(part).collect();
     parts.map(Key::new)
 }
 
@@ -54,7 +54,7 @@ impl Writer<'_> {
     /// An entity that the caller may not read counts as new, and its key is then refused as taken.
     async fn identify_by_key(self, target: &WriteTarget, key: Key) -> Result<Identified> {
         if let Some(row) = self.session.row(target.set, &key).await?
-            && self.model.is_instance(&*row, target.ty)
+            && self.model.is_instance_of(&*row, target.ty)
             && self
                 .authorizer()
                 .permits(target.set, Permission::Read, &row)
@@ -63,7 +63,7 @@ impl Writer<'_> {
             let location = Location::root(target.set, key);
             return Ok(Identified::Stored(LocatedValue {
                 location,
-                value: Value::row(row),
+                value: Value::from_shared(row),
             }));
         }
         Ok(Identified::New(Vec::new()))

@@ -22,7 +22,7 @@ impl Writer<'_> {
         self.uploaded_stream(target.ty, media.field, request)?;
         let mut object = BodyObject::default();
         let slug_property = self.model[target.ty]
-            .visible()
+            .structural_properties()
             .find(|property| property.descriptor.slug);
         if let Some((property, slug)) = slug_property.zip(request.slug.as_ref()) {
             object
@@ -45,7 +45,7 @@ impl Writer<'_> {
         request: &WriteRequest<'_>,
     ) -> Result<WriteOutcome> {
         let entity = resolved.located().ok_or_else(not_stored)?;
-        let old_stream = entity.value.part(|entity| entity.get(field));
+        let old_stream = entity.value.read_property(|entity| entity.get(field));
         self.check_value_preconditions(&resolved, &old_stream, request.preconditions)?;
         if request.method != WriteMethod::Put {
             return self.write_entity(&resolved, request).await;

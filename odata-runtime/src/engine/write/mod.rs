@@ -128,7 +128,7 @@ impl<'a> Writer<'a> {
         let is_in_set = resource
             .ty
             .structured()
-            .is_some_and(|ty| ty.own_set(self.model).is_some());
+            .is_some_and(|ty| ty.entity_set(self.model).is_some());
         let names_one_row = matches!(resource.steps.as_slice(), [PathStep::Key(_)]);
         match (&resource.suffix, method) {
             (PathSuffix::Itself, WriteMethod::Delete) if names_one_row => Lock::Delete,
@@ -186,7 +186,7 @@ impl<'a> Writer<'a> {
             .any(|step| matches!(step, PathStep::Filter(_) | PathStep::Call(_)));
         if !(has_own_key || is_single_contained)
             || is_computed_path
-            || self.model[ty].media().is_some()
+            || self.model[ty].media_stream().is_some()
         {
             return Err(no_such_resource(resource));
         }

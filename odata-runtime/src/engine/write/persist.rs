@@ -11,7 +11,7 @@ use crate::engine::authorize::{Authorizer, RuleVerdict};
 use crate::engine::data::{FieldValue, Location, no_such_value};
 use crate::engine::request::Session;
 use crate::error::{Code, ODataError, Result};
-use crate::model::{LinkId, Model, Property, SetId, ValueKind};
+use crate::model::{LinkTableId, Model, Property, SetId, ValueKind};
 use crate::plan::Permission;
 use crate::value::{Instance, Key, Primitive, SharedInstance, Value};
 
@@ -36,7 +36,7 @@ impl<'a> Persister<'a> {
         set: SetId,
         entity: Box<dyn Instance>,
     ) -> Result<Location> {
-        let location = Location::root(set, Key::of(&*entity, self.model.key_of(set)));
+        let location = Location::root(set, Key::from_fields(&*entity, self.model.key_fields(set)));
         if self.session.row(set, &location.key).await?.is_some() {
             return Err(Box::pin(self.refuse_duplicate(&location, entity.into())).await);
         }
@@ -51,7 +51,7 @@ impl<'a> Persister<'a> {
         old: &SharedInstance,
         new: Box<dyn Instance>,
     ) -> Result<()> {
-        let location = Location::root(set, Key::of(&**old, self.model.key_of(set)));
+        let location = Location::root(set, Key::from_fields(&**old, self.model.key_fields(set)));
         self.save(&location, Some(old), new).await
     }
 
@@ -97,7 +97,7 @@ impl<'a> Persister<'a> {
                 .set(new.field, new.value)
                 .map_err(|error| Code::InvalidValue.error(format!("{name}: {error}")))?;
         }
-        self.replace(location, Some(Value::row(changed.into())))
+        self.replace(location, Some(Value::from_shared(changed.into())))
             .await
     }
 
@@ -167,10 +167,10 @@ impl<'a> Persister<'a> {
     ) -> Result<()> {
         let authorizer = self.authorizer();
         if let Some(old) = old {
-            let before = self.model.content_digest([Value::stored(old)]);
+            let before = self.model.content_digest([Value::borrow_shared(old)]);
             let after = self
                 .model
-                .content_digest([Value::row(new.duplicate().into())]);
+                .content_digest([Value::from_shared(new.duplicate().into())]);
             if before != after {
                 authorizer
                     .before_retraction(location.set, &location.key)
@@ -304,13 +304,13 @@ impl Persister<'_> {
 
 // Links, keys and seeds.
 impl Persister<'_> {
-    pub(super) async fn link(self, id: LinkId, source: &Key, target: &Key) -> Result<()> {
+    pub(super) async fn link(self, id: LinkTableId, source: &Key, target: &Key) -> Result<()> {
         self.session
             .track_write(self.storage().link(id, source, target))
             .await
     }
 
-    pub(super) async fn unlink(self, id: LinkId, source: &Key, target: &Key) -> Result<()> {
+    pub(super) async fn unlink(self, id: LinkTableId, source: &Key, target: &Key) -> Result<()> {
         self.session
             .track_write(self.storage().unlink(id, source, target))
             .await
@@ -319,7 +319,7 @@ impl Persister<'_> {
     /// Removes every link that can be followed in this direction from an entity.
     pub(super) async fn unlink_all(
         self,
-        id: LinkId,
+        id: LinkTableId,
         direction: Direction,
         start: &Key,
     ) -> Result<()> {
@@ -342,7 +342,7 @@ impl Persister<'_> {
             Some(siblings) => {
                 let numbers = siblings
                     .iter()
-                    .filter_map(|sibling| sibling.instance()?.get(property.field).to_whole());
+                    .filter_map(|sibling| sibling.instance()?.get(property.field).to_integer());
                 numbers.fold(0, i64::max).saturating_add(1)
             }
             None => self.storage().next_number(set, property.field).await?,
@@ -354,7 +354,7 @@ impl Persister<'_> {
             ))
         };
         self.model
-            .parse(property.ty.kind, &number.to_string())
+            .parse_value(property.ty.kind, &number.to_string())
             .map_err(used_up)
     }
 

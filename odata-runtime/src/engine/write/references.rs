@@ -7,7 +7,7 @@ use crate::engine::data::{
 };
 use crate::engine::read::Reader;
 use crate::error::{Code, Result};
-use crate::model::{Route, StructId, Via};
+use crate::model::{NavigationKind, NavigationRoute, StructId};
 use crate::plan::Resource;
 use crate::store::Lock;
 
@@ -24,7 +24,7 @@ impl Writer<'_> {
         // The source is locked, so that its ETag holds and writers of the same link take turns. To
         // give it one more dependent without a condition needs no more than a foreign key does.
         let adds_dependent = request.method == WriteMethod::Post
-            && matches!(source.navigation.route, Route::Matching { .. });
+            && matches!(source.navigation.route, NavigationRoute::Matching { .. });
         if request.preconditions.is_conditional() || !adds_dependent {
             source.owner = self.session.load(&source.owner.location).await?;
         }
@@ -91,8 +91,8 @@ impl Writer<'_> {
     /// Whether the source is on the side that declares the relationship.
     fn is_stored_in(self, source: &NavigationSource) -> bool {
         matches!(
-            self.model[source.navigation.navigation].via,
-            Via::Forward(_)
+            self.model[source.navigation.navigation].kind,
+            NavigationKind::Forward(_)
         )
     }
 }

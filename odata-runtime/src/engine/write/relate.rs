@@ -5,7 +5,7 @@ use super::Writer;
 use crate::backend::Direction;
 use crate::engine::data::{FieldValue, LocatedValue, Location, NavigationSource, no_such_value};
 use crate::error::{Code, Result};
-use crate::model::{LinkId, Relationship, Route, Via};
+use crate::model::{LinkTableId, NavigationKind, NavigationRoute, Relationship};
 use crate::plan::Permission;
 use crate::store::Lock;
 use crate::value::{Key, Value};
@@ -21,8 +21,8 @@ impl<'a> Writer<'a> {
     /// Refuses a client's change to a relationship whose set has switched updates off. A
     /// relationship is part of the entity that declares it, from whichever side it is changed.
     pub(super) fn check_relating_switch(self, source: &NavigationSource) -> Result<()> {
-        let declaring_set = match self.model[source.navigation.navigation].via {
-            Via::Backward(..) => source.navigation.route.set(),
+        let declaring_set = match self.model[source.navigation.navigation].kind {
+            NavigationKind::Backward(..) => source.navigation.route.target_set(),
             _ => None,
         };
         self.authorizer().check_switch(
@@ -42,7 +42,7 @@ impl<'a> Writer<'a> {
             owner,
             target,
         } = self.pair(source, other)?;
-        let Route::Linked { links, .. } = source.navigation.route else {
+        let NavigationRoute::Linked { links, .. } = source.navigation.route else {
             let foreign_key =
                 FieldValue::zip(&relationship.foreign_key, target.location.key.parts());
             return self.persister().assign(&owner.location, foreign_key).await;
@@ -82,7 +82,7 @@ impl<'a> Writer<'a> {
             owner,
             target,
         } = self.pair(source, other)?;
-        if let Route::Linked { links, .. } = source.navigation.route {
+        if let NavigationRoute::Linked { links, .. } = source.navigation.route {
             Box::pin(
                 self.authorizer()
                     .before_retraction(owner.location.set, &owner.location.key),
@@ -96,7 +96,7 @@ impl<'a> Writer<'a> {
         }
         let owner_type = &self.model[relationship.owner];
         let nullable = owner_type
-            .fields(&relationship.foreign_key)
+            .properties_at(&relationship.foreign_key)
             .filter(|property| property.ty.nullable);
         let nulls: Vec<_> = nullable
             .map(|property| FieldValue {
@@ -119,18 +119,18 @@ impl<'a> Writer<'a> {
         other: &'a LocatedValue,
     ) -> Result<RelatedPair<'a>> {
         let navigation = &self.model[source.navigation.navigation];
-        match navigation.via {
-            Via::Forward(id) => Ok(RelatedPair {
+        match navigation.kind {
+            NavigationKind::Forward(id) => Ok(RelatedPair {
                 relationship: &self.model[id],
                 owner: &source.owner,
                 target: other,
             }),
-            Via::Backward(id, _) => Ok(RelatedPair {
+            NavigationKind::Backward(id, _) => Ok(RelatedPair {
                 relationship: &self.model[id],
                 owner: other,
                 target: &source.owner,
             }),
-            Via::Contained(_) => Err(Code::BadRequest.error(format!(
+            NavigationKind::Contained(_) => Err(Code::BadRequest.error(format!(
                 "{} contains its entities, so they cannot be bound",
                 navigation.name
             ))),
@@ -158,7 +158,7 @@ impl<'a> Writer<'a> {
     }
 
     /// A new to-one link takes away the one that its owner has.
-    async fn before_replacing_link(self, links: LinkId, owner: &Location) -> Result<()> {
+    async fn before_replacing_link(self, links: LinkTableId, owner: &Location) -> Result<()> {
         if !self.authorizer().is_restricted() {
             return Ok(());
         }
@@ -178,7 +178,7 @@ impl<'a> Writer<'a> {
     /// the former owner, which the caller may not even see.
     async fn authorize_taking_over(
         self,
-        links: LinkId,
+        links: LinkTableId,
         new_owner: &Location,
         target: &Key,
     ) -> Result<()> {
@@ -193,7 +193,7 @@ impl<'a> Writer<'a> {
             .linked_rows(links, Direction::Backward, targets, self.session.row_lock())
             .await?;
         for row in owners.iter().flatten() {
-            let key = Key::of(&**row, self.model.key_of(set));
+            let key = Key::from_fields(&**row, self.model.key_fields(set));
             if key != new_owner.key {
                 authorizer.before_retraction(set, &key).await?;
             }

@@ -10,7 +10,7 @@ use crate::engine::data::{LocatedValue, Location, Selection};
 use crate::engine::read::Reader;
 use crate::engine::request::Session;
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Model, Route, SetId};
+use crate::model::{Model, NavigationRoute, SetId};
 use crate::plan::QueryPlan;
 use crate::registry::{EdmType, Element};
 use crate::value::{Key, SharedInstance};
@@ -89,9 +89,9 @@ impl<'a> Seeder<'a> {
         for seed in seeds {
             let ty = self
                 .model
-                .declared(&seed.ty)
+                .declared_type(&seed.ty)
                 .ok_or_else(|| format!("{} is not in this service", seed.type_name));
-            match ty.and_then(|ty| self.model.set_for(ty, seed.set.as_deref())) {
+            match ty.and_then(|ty| self.model.resolve_set(ty, seed.set.as_deref())) {
                 Ok(set) => placed.push(PlacedSeed { seed, set }),
                 Err(problem) => self
                     .problems
@@ -158,7 +158,7 @@ impl<'a> Seeder<'a> {
                 continue;
             };
             for row in &placed.seed.rows {
-                let key = Key::of(&**row, self.model.key_of(placed.set));
+                let key = Key::from_fields(&**row, self.model.key_fields(placed.set));
                 if table.get(&key).is_none() {
                     table.put(self.model, placed.set, row.clone());
                 } else {
@@ -180,7 +180,7 @@ impl<'a> Seeder<'a> {
         let validator = Validator::among_seeds(self.session, tables);
         for placed in placed {
             for row in &placed.seed.rows {
-                let key = Key::of(&**row, self.model.key_of(placed.set));
+                let key = Key::from_fields(&**row, self.model.key_fields(placed.set));
                 if let Err(error) = validator.check_row(placed.set, &key, None, &**row).await {
                     self.add_row_problem(placed, &key, &error);
                 }
@@ -234,7 +234,7 @@ impl<'a> Seeder<'a> {
         let other = self.seeded_entity(target.set, target_key).await?;
         let Some(source) = target
             .source
-            .filter(|source| matches!(source.navigation.route, Route::Linked { .. }))
+            .filter(|source| matches!(source.navigation.route, NavigationRoute::Linked { .. }))
         else {
             return Err(ODataError::bad_request(
                 "the relationship is kept in a field, so it is seeded with the entity",

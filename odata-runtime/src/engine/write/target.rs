@@ -8,7 +8,7 @@ use crate::engine::data::{
     Selection, no_such_value,
 };
 use crate::error::{Code, Result};
-use crate::model::{Lookup, Model, NavigationId, Route, SetId, StructId};
+use crate::model::{Lookup, Model, NavigationId, NavigationRoute, SetId, StructId};
 use crate::plan::BoundNavigation;
 use crate::value::Value;
 
@@ -33,13 +33,13 @@ impl WriteTarget {
     pub(in crate::engine) fn container(&self) -> Option<&NavigationSource> {
         self.source
             .as_ref()
-            .filter(|source| source.navigation.route.set().is_none())
+            .filter(|source| source.navigation.route.target_set().is_none())
     }
 
     /// The foreign key that the source gives the entities. It is empty unless they are dependents.
     pub(in crate::engine) fn foreign_key(&self, model: &Model) -> Vec<FieldValue> {
         if let Some(source) = &self.source
-            && let Route::Matching {
+            && let NavigationRoute::Matching {
                 fields,
                 set,
                 lookup: Lookup::Index(position),
@@ -72,9 +72,9 @@ impl Writer<'_> {
                 declared.name
             )));
         };
-        let set = route.set().unwrap_or(owner.location.set);
+        let set = route.target_set().unwrap_or(owner.location.set);
         let rule = route
-            .set()
+            .target_set()
             .and_then(|set| self.authorizer().readable_set(set).rule);
         let navigation = Arc::new(BoundNavigation {
             navigation: id,

@@ -85,7 +85,8 @@ impl<'a> Validator<'a> {
             let stored = self.visible_principal(principal_set, foreign_key).await?;
             let refers_to_itself = principal_set == set && foreign_key.key == *key;
             let principal = stored.as_deref().or(refers_to_itself.then_some(new));
-            if !principal.is_some_and(|principal| model.is_instance(principal, relationship.target))
+            if !principal
+                .is_some_and(|principal| model.is_instance_of(principal, relationship.target))
             {
                 self.add_unknown_reference(principal_set, foreign_key, &mut faults);
             }
@@ -124,7 +125,7 @@ impl<'a> Validator<'a> {
         let model = self.model;
         let relationship = &model[foreign_key.relationship];
         let first_field = model[relationship.owner]
-            .fields(&relationship.foreign_key)
+            .properties_at(&relationship.foreign_key)
             .next();
         let name = first_field.map_or("", |property| {
             model.public_name(relationship.owner, property)
@@ -152,8 +153,8 @@ impl<'a> Validator<'a> {
             if !index.unique || !model.is_a(ty, index.owner) {
                 continue;
             }
-            let values = Key::of(new, &index.fields);
-            if old.is_some_and(|old| Key::of(old, &index.fields) == values) {
+            let values = Key::from_fields(new, &index.fields);
+            if old.is_some_and(|old| Key::from_fields(old, &index.fields) == values) {
                 continue;
             }
             let rows = self
@@ -161,7 +162,7 @@ impl<'a> Validator<'a> {
                 .await?;
             if rows
                 .iter()
-                .any(|row| Key::of(&**row, model.key_of(set)) != *key)
+                .any(|row| Key::from_fields(&**row, model.key_fields(set)) != *key)
             {
                 return Err(self.duplicate_values(set, ty, &index.fields, &values));
             }
@@ -194,12 +195,12 @@ impl<'a> Validator<'a> {
     ) -> ODataError {
         let model = self.model;
         let names: Vec<_> = model[ty]
-            .fields(fields)
+            .properties_at(fields)
             .map(|property| model.public_name(ty, property))
             .collect();
         let names = names.join(", ");
         let is_hidden = model[ty]
-            .fields(fields)
+            .properties_at(fields)
             .any(|property| Authorizer::new(self.session).hides(property));
         let values = if is_hidden {
             "the same".to_owned()
@@ -222,7 +223,7 @@ fn foreign_keys(model: &Model, instance: &dyn Instance) -> BTreeSet<ForeignKeyVa
         return found;
     };
     for relationship in &model[ty].foreign_keys {
-        let key = Key::of(instance, &model[*relationship].foreign_key);
+        let key = Key::from_fields(instance, &model[*relationship].foreign_key);
         if !key.has_null() {
             found.insert(ForeignKeyValue {
                 relationship: *relationship,
@@ -270,7 +271,7 @@ fn check_values(
         if inner_type.is_some() || !before.as_ref().is_some_and(|before| before.equals(&value)) {
             faults.accept(
                 model
-                    .check(&property.ty, &value)
+                    .check_facets(&property.ty, &value)
                     .and_then(|()| check_media_type(model, ty, property, &value)),
             );
         }
@@ -292,7 +293,7 @@ fn check_values(
         .map(|dynamic| dynamic.entries())
         .unwrap_or_default()
     {
-        if !is_identifier(name) || model.member_names(ty).any(|declared| declared == name) {
+        if !is_identifier(name) || model.property_names(ty).any(|declared| declared == name) {
             faults.add(
                 Code::InvalidValue,
                 format!(
@@ -315,7 +316,7 @@ fn check_members(
     let mut keys = BTreeSet::new();
     for member in value.into_members().iter().filter_map(Value::instance) {
         check_values(model, old, member, faults);
-        let key = Key::of(member, &model[ty].key);
+        let key = Key::from_fields(member, &model[ty].key);
         if model[ty].is_entity() && !keys.insert(key.clone()) {
             faults.add(
                 Code::DuplicateKey,
@@ -370,7 +371,7 @@ fn acceptable_media_types<'m>(
         .filter(|_| property.role() == Role::Media);
     let mut annotations = property.annotations.iter().chain(of_type);
     let annotation = annotations
-        .find(|annotation| model.is_term(annotation.term, "Core.AcceptableMediaTypes"))?;
+        .find(|annotation| model.is_same_term(annotation.term, "Core.AcceptableMediaTypes"))?;
     let AnnotationValue::Collection(ranges) = &annotation.value else {
         return None;
     };

@@ -4,7 +4,7 @@
 
 use super::GML_NAMESPACE;
 use crate::format::xml::{XmlAttributes, XmlElement, XmlNamespace, XmlWriter};
-use crate::value::spatial::{Earth, Figure, Position};
+use crate::value::spatial::{Coordinates, SpatialFamily, SpatialShape};
 use crate::value::text::Text;
 use crate::value::{Spatial, Value};
 
@@ -17,12 +17,12 @@ pub(super) fn write(out: &mut XmlWriter, spatial: &Spatial, declared_srid: Optio
     let srid = spatial
         .srid
         .or(declared_srid)
-        .unwrap_or(spatial.earth.default_srid());
+        .unwrap_or(spatial.family.default_srid());
     let srs_name = format!("http://www.opengis.net/def/crs/EPSG/0/{srid}");
-    let figure = if spatial.earth == Earth::Round {
-        &spatial.figure.mirrored()
+    let figure = if spatial.family == SpatialFamily::Geography {
+        &spatial.shape.with_swapped_axes()
     } else {
-        &spatial.figure
+        &spatial.shape
     };
     let attributes = [
         ("xmlns:gml", Some(GML_NAMESPACE)),
@@ -31,31 +31,39 @@ pub(super) fn write(out: &mut XmlWriter, spatial: &Spatial, declared_srid: Optio
     write_figure(out, figure, &attributes);
 }
 
-fn write_figure(out: &mut XmlWriter, figure: &Figure, attributes: XmlAttributes<'_>) {
+fn write_figure(out: &mut XmlWriter, figure: &SpatialShape, attributes: XmlAttributes<'_>) {
     let (name, members_name, members): (_, _, Vec<_>) = match figure {
-        Figure::Point(position) => {
+        SpatialShape::Point(position) => {
             return write_positions(out, "gml:Point", attributes, std::slice::from_ref(position));
         }
-        Figure::LineString(positions) => {
+        SpatialShape::LineString(positions) => {
             return write_positions(out, "gml:LineString", attributes, positions);
         }
-        Figure::Polygon(rings) => return write_polygon(out, attributes, rings),
-        Figure::MultiPoint(points) => (
+        SpatialShape::Polygon(rings) => return write_polygon(out, attributes, rings),
+        SpatialShape::MultiPoint(points) => (
             "gml:MultiPoint",
             "gml:pointMembers",
-            points.iter().cloned().map(Figure::Point).collect(),
+            points.iter().cloned().map(SpatialShape::Point).collect(),
         ),
-        Figure::MultiLineString(lines) => (
+        SpatialShape::MultiLineString(lines) => (
             "gml:MultiCurve",
             "gml:curveMembers",
-            lines.iter().cloned().map(Figure::LineString).collect(),
+            lines
+                .iter()
+                .cloned()
+                .map(SpatialShape::LineString)
+                .collect(),
         ),
-        Figure::MultiPolygon(polygons) => (
+        SpatialShape::MultiPolygon(polygons) => (
             "gml:MultiSurface",
             "gml:surfaceMembers",
-            polygons.iter().cloned().map(Figure::Polygon).collect(),
+            polygons
+                .iter()
+                .cloned()
+                .map(SpatialShape::Polygon)
+                .collect(),
         ),
-        Figure::Collection(figures) => {
+        SpatialShape::Collection(figures) => {
             ("gml:MultiGeometry", "gml:geometryMembers", figures.clone())
         }
     };
@@ -70,7 +78,7 @@ fn write_figure(out: &mut XmlWriter, figure: &Figure, attributes: XmlAttributes<
     out.close(name);
 }
 
-fn write_polygon(out: &mut XmlWriter, attributes: XmlAttributes<'_>, rings: &[Vec<Position>]) {
+fn write_polygon(out: &mut XmlWriter, attributes: XmlAttributes<'_>, rings: &[Vec<Coordinates>]) {
     out.open("gml:Polygon", attributes);
     for (index, ring) in rings.iter().enumerate() {
         let boundary = if index == 0 {
@@ -90,7 +98,7 @@ fn write_positions(
     out: &mut XmlWriter,
     name: &str,
     attributes: XmlAttributes<'_>,
-    positions: &[Position],
+    positions: &[Coordinates],
 ) {
     out.open(name, attributes);
     for position in positions {
@@ -106,7 +114,7 @@ fn write_positions(
 /// A spatial value as it is written in a request.
 pub(super) struct GmlValue {
     /// The figure, with its coordinates in the order in which they are written.
-    pub(super) figure: Figure,
+    pub(super) figure: SpatialShape,
     /// The reference system, if the GML names one.
     pub(super) srid: Option<u32>,
 }
@@ -124,16 +132,18 @@ pub(super) fn read(element: &XmlElement) -> Option<GmlValue> {
     Some(GmlValue { figure, srid })
 }
 
-fn read_figure(element: &XmlElement, parent_dimension: usize) -> Option<Figure> {
+fn read_figure(element: &XmlElement, parent_dimension: usize) -> Option<SpatialShape> {
     let dimension = dimension_of(element, parent_dimension)?;
     Some(match element.name.as_str() {
-        "Point" => Figure::Point(read_point(element, dimension)?),
-        "LineString" => Figure::LineString(read_positions(element, dimension)?),
-        "Polygon" => Figure::Polygon(read_rings(element, dimension)?),
-        "MultiPoint" => Figure::MultiPoint(read_members(element, dimension, read_point)?),
-        "MultiCurve" => Figure::MultiLineString(read_members(element, dimension, read_positions)?),
-        "MultiSurface" => Figure::MultiPolygon(read_members(element, dimension, read_rings)?),
-        "MultiGeometry" => Figure::Collection(read_members(element, dimension, read_figure)?),
+        "Point" => SpatialShape::Point(read_point(element, dimension)?),
+        "LineString" => SpatialShape::LineString(read_positions(element, dimension)?),
+        "Polygon" => SpatialShape::Polygon(read_rings(element, dimension)?),
+        "MultiPoint" => SpatialShape::MultiPoint(read_members(element, dimension, read_point)?),
+        "MultiCurve" => {
+            SpatialShape::MultiLineString(read_members(element, dimension, read_positions)?)
+        }
+        "MultiSurface" => SpatialShape::MultiPolygon(read_members(element, dimension, read_rings)?),
+        "MultiGeometry" => SpatialShape::Collection(read_members(element, dimension, read_figure)?),
         _ => return None,
     })
 }
@@ -154,14 +164,14 @@ fn read_members<T>(
     Some(members)
 }
 
-fn read_point(element: &XmlElement, parent_dimension: usize) -> Option<Position> {
+fn read_point(element: &XmlElement, parent_dimension: usize) -> Option<Coordinates> {
     let positions = read_positions(element, parent_dimension)?;
-    let [position] = <[Position; 1]>::try_from(positions).ok()?;
+    let [position] = <[Coordinates; 1]>::try_from(positions).ok()?;
     Some(position)
 }
 
 /// Reads the rings of a polygon, of which the first and no other must be the exterior.
-fn read_rings(polygon: &XmlElement, parent_dimension: usize) -> Option<Vec<Vec<Position>>> {
+fn read_rings(polygon: &XmlElement, parent_dimension: usize) -> Option<Vec<Vec<Coordinates>>> {
     let dimension = dimension_of(polygon, parent_dimension)?;
     for (index, boundary) in polygon.children.iter().enumerate() {
         if (index == 0) != (boundary.name == "exterior") {
@@ -172,7 +182,7 @@ fn read_rings(polygon: &XmlElement, parent_dimension: usize) -> Option<Vec<Vec<P
 }
 
 /// Reads the positions in an element's `pos` and `posList` children.
-fn read_positions(element: &XmlElement, parent_dimension: usize) -> Option<Vec<Position>> {
+fn read_positions(element: &XmlElement, parent_dimension: usize) -> Option<Vec<Coordinates>> {
     let dimension = dimension_of(element, parent_dimension)?;
     let mut positions = Vec::new();
     for child in gml_children(element)? {

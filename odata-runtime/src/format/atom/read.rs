@@ -7,7 +7,7 @@ use percent_encoding::percent_decode_str;
 
 use super::{ALL_URIS, gml, namespace_of};
 use crate::error::{Code, Result};
-use crate::format::parsed::{Form, Relation, is_deferred, type_name};
+use crate::format::parsed::{BodyForm, MemberRole, is_navigation_link, normalize_type_name};
 use crate::format::xml::{XmlElement, XmlNamespace, malformed, unescape_name};
 use crate::format::{ParsedBody, Version};
 use crate::support::limits::Limit;
@@ -130,11 +130,11 @@ impl<'a> AtomReader<'a> {
             .filter(|child| is_entry_feed_or_ref(child))
             .map(|child| self.read_entities(child))
             .collect::<Result<_>>()?;
-        Ok(ParsedBody::of(self.is_legacy, Form::List(members)))
+        Ok(ParsedBody::new(self.is_legacy, BodyForm::List(members)))
     }
 
     fn read_entry(self, entry: &'a XmlElement) -> Result<ParsedBody> {
-        let mut entity = ParsedBody::of(self.is_legacy, Form::Object);
+        let mut entity = ParsedBody::new(self.is_legacy, BodyForm::Object);
         entity.id = entity_id(entry).map(|id| self.resolve_url(id));
         entity.etag = entry
             .attribute_in(XmlNamespace::Metadata, "etag")
@@ -170,7 +170,7 @@ impl<'a> AtomReader<'a> {
         if child.is(XmlNamespace::Metadata, "properties") {
             self.read_properties(child, entity)?;
         } else if is_type_category(child) {
-            entity.type_name = child.attribute("term").map(type_name);
+            entity.type_name = child.attribute("term").map(normalize_type_name);
         } else if child.is(XmlNamespace::Metadata, "annotation") {
             self.read_annotation(child, entity)?;
         } else if child.namespace == XmlNamespace::None
@@ -212,8 +212,8 @@ impl<'a> AtomReader<'a> {
             match (inline_children, link.attribute("href")) {
                 (Some([]), _) if is_feed => {}
                 (Some([]), _) => {
-                    let null = ParsedBody::of(self.is_legacy, Form::Null);
-                    parent.add(&name, Relation::Value, null);
+                    let null = ParsedBody::new(self.is_legacy, BodyForm::Null);
+                    parent.add_member(&name, MemberRole::Value, null);
                 }
                 (Some([related]), _) if is_entry_feed_or_ref(related) => {
                     parent.add_inline(&name, inner.read_entities(related)?);
@@ -222,7 +222,7 @@ impl<'a> AtomReader<'a> {
                     // A link that only repeats the navigation link of a response binds nothing.
                     // An entry without a URL has no navigation links, so in such an entry a
                     // single-valued link like `Products(1)/Category` names an entity to bind.
-                    let is_navigation_link = is_deferred(parent_url.as_deref(), &name, url)
+                    let is_navigation_link = is_navigation_link(parent_url.as_deref(), &name, url)
                         && (parent_url.is_some() || is_feed);
                     if !is_navigation_link {
                         let ids = bindings.entry(name.into_owned()).or_default();
@@ -238,7 +238,7 @@ impl<'a> AtomReader<'a> {
             }
         }
         for (name, ids) in bindings {
-            parent.add_ids(&name, ids);
+            parent.add_binding(&name, ids);
         }
         Ok(())
     }
@@ -249,7 +249,7 @@ impl<'a> AtomReader<'a> {
             .ok_or_else(|| malformed("an annotation needs a term"))?;
         let target = element.attribute("target").unwrap_or("");
         let value = self.read_value(element)?;
-        parent.add(target, Relation::Annotation(term.to_owned()), value);
+        parent.add_member(target, MemberRole::Annotation(term.to_owned()), value);
         Ok(())
     }
 
@@ -260,7 +260,7 @@ impl<'a> AtomReader<'a> {
             match child.namespace {
                 XmlNamespace::Data => {
                     let name = unescape_name(&child.name);
-                    parent.add(&name, Relation::Value, self.read_value(child)?);
+                    parent.add_member(&name, MemberRole::Value, self.read_value(child)?);
                 }
                 XmlNamespace::Metadata if child.name == "annotation" => {
                     self.read_annotation(child, parent)?;
@@ -289,29 +289,29 @@ impl<'a> AtomReader<'a> {
         let inner = self.enter(element)?;
         let declared_type = element
             .attribute_in(XmlNamespace::Metadata, "type")
-            .map(type_name);
+            .map(normalize_type_name);
         let may_be_collection = declared_type
             .as_ref()
             .is_none_or(|name| name.starts_with("Collection("));
         let is_null = read_null_attribute(element)?;
         let form = match &element.children[..] {
-            [] if is_null => Form::Null,
-            [] => Form::Text(element.text.clone()),
+            [] if is_null => BodyForm::Null,
+            [] => BodyForm::Text(element.text.clone()),
             // Text beside child elements is refused when the properties are read.
-            _ if element.has_text() => Form::Object,
+            _ if element.has_text() => BodyForm::Object,
             [child] if is_entry_feed_or_ref(child) => return inner.read_entities(child),
             [child] if child.namespace == XmlNamespace::Gml => read_spatial(element, child)?,
             children if may_be_collection && children.iter().all(is_collection_member) => {
                 let members = children.iter().map(|member| inner.read_value(member));
-                Form::List(members.collect::<Result<_>>()?)
+                BodyForm::List(members.collect::<Result<_>>()?)
             }
-            _ => Form::Object,
+            _ => BodyForm::Object,
         };
         let mut value = ParsedBody {
             type_name: declared_type,
-            ..ParsedBody::of(self.is_legacy, form)
+            ..ParsedBody::new(self.is_legacy, form)
         };
-        if matches!(value.form, Form::Object) {
+        if matches!(value.form, BodyForm::Object) {
             inner.read_properties(element, &mut value)?;
             inner.read_navigation_links(element, &mut value)?;
         }
@@ -435,9 +435,9 @@ fn has_misplaced_null(element: &XmlElement) -> bool {
 }
 
 /// Reads the GML element `figure`, which is the value of `property`.
-fn read_spatial(property: &XmlElement, figure: &XmlElement) -> Result<Form> {
+fn read_spatial(property: &XmlElement, figure: &XmlElement) -> Result<BodyForm> {
     match gml::read(figure) {
-        Some(value) => Ok(Form::Figure(value.figure, value.srid)),
+        Some(value) => Ok(BodyForm::Figure(value.figure, value.srid)),
         None => Err(malformed(format!(
             "{} is not a point, line, polygon or collection of GML",
             excerpt(&property.name)
@@ -460,7 +460,7 @@ fn reject_text(element: &XmlElement) -> Result<()> {
 fn reject_duplicate_properties(body: ParsedBody) -> Result<ParsedBody> {
     let mut names = BTreeSet::new();
     for member in &body.members {
-        if member.relation == Relation::Value && !names.insert(&member.name) {
+        if member.role == MemberRole::Value && !names.insert(&member.name) {
             return Err(Code::InvalidBody.error(format!(
                 "The body has '{}' twice in one element",
                 excerpt(&member.name)

@@ -2,7 +2,7 @@
 //! and operation imports.
 
 use super::element::CsdlElement;
-use crate::model::{Model, SetId, StructId, Via};
+use crate::model::{Model, NavigationKind, SetId, StructId};
 use crate::registry::Role;
 
 pub(super) fn build_container(model: &Model) -> CsdlElement {
@@ -53,7 +53,7 @@ fn operation_imports(model: &Model) -> Vec<CsdlElement> {
         };
         let is_listed = unbound
             .iter()
-            .any(|overload| overload.name == operation.name && overload.is_listed());
+            .any(|overload| overload.name == operation.name && overload.is_in_service_document());
         let import = CsdlElement::named(kind, &operation.name.simple)
             .with(operation_attribute, &operation.name.qualified)
             .with_optional("EntitySet", operation.set.map(|set| &model[set].name))
@@ -80,7 +80,7 @@ impl BindingCollector<'_> {
         let model = self.model;
         self.types_on_path.push(declared_type);
         let published_types = model
-            .family(declared_type)
+            .type_and_derived_types(declared_type)
             .filter(|ty| model[*ty].published);
         for ty in published_types {
             let path = if ty == declared_type {
@@ -92,11 +92,13 @@ impl BindingCollector<'_> {
             let is_new_member = |owner: StructId| ty == declared_type || owner == ty;
             for &id in &model[ty].navigations {
                 let navigation = &model[id];
-                if !is_new_member(navigation.owner) || matches!(navigation.via, Via::Contained(_)) {
+                if !is_new_member(navigation.owner)
+                    || matches!(navigation.kind, NavigationKind::Contained(_))
+                {
                     continue;
                 }
                 let route = model.route(id, Some(self.set));
-                if let Some(target) = route.and_then(|route| route.set()) {
+                if let Some(target) = route.and_then(|route| route.target_set()) {
                     let binding = CsdlElement::new("NavigationPropertyBinding")
                         .with("Path", format!("{path}{}", navigation.name))
                         .with("Target", &model[target].name);

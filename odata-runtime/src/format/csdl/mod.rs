@@ -14,6 +14,6 @@ mod schema;
 mod xml;
 
 pub(crate) use json::write as json;
-pub(crate) use node::Node;
+pub(crate) use node::CsdlNode;
 pub(crate) use read::Csdl;
 pub(crate) use xml::{write as xml, write_legacy as legacy};

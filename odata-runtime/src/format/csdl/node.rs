@@ -5,18 +5,18 @@ use serde_json::{Number, Value as Json};
 /// An element of a parsed metadata document, with the name and the attributes that it has in CSDL
 /// XML. The aliases in qualified names are replaced by namespaces.
 #[derive(Clone)]
-pub(crate) struct Node {
+pub(crate) struct CsdlNode {
     /// The local XML name of the element, such as `EntityType`.
     pub(crate) kind: String,
     /// The names and values of the attributes.
     pub(super) attributes: Vec<(String, String)>,
-    pub(crate) children: Vec<Node>,
+    pub(crate) children: Vec<CsdlNode>,
     pub(super) text: String,
 }
 
-impl Node {
+impl CsdlNode {
     /// The value of an attribute, if the element has the attribute.
-    pub(crate) fn get(&self, attribute: &str) -> Option<&str> {
+    pub(crate) fn attribute(&self, attribute: &str) -> Option<&str> {
         self.attributes
             .iter()
             .find(|(name, _)| name == attribute)
@@ -25,22 +25,25 @@ impl Node {
 
     /// The value of an attribute whose presence was checked when the document was read. Any other
     /// attribute that is absent reads as the empty string.
-    pub(crate) fn required(&self, attribute: &str) -> &str {
-        self.get(attribute).unwrap_or_default()
+    pub(crate) fn required_attribute(&self, attribute: &str) -> &str {
+        self.attribute(attribute).unwrap_or_default()
     }
 
     /// The value of the `Name` attribute.
     pub(crate) fn name(&self) -> &str {
-        self.required("Name")
+        self.required_attribute("Name")
     }
 
     /// The value of a Boolean attribute, or `default` if the attribute is absent.
     pub(crate) fn flag(&self, attribute: &str, default: bool) -> bool {
-        self.get(attribute).map_or(default, is_true)
+        self.attribute(attribute).map_or(default, is_true)
     }
 
     /// The children of one kind, such as `Property`.
-    pub(crate) fn all<'a>(&'a self, kind: &'a str) -> impl Iterator<Item = &'a Self> + Clone {
+    pub(crate) fn children_of_kind<'a>(
+        &'a self,
+        kind: &'a str,
+    ) -> impl Iterator<Item = &'a Self> + Clone {
         self.children.iter().filter(move |child| child.kind == kind)
     }
 
@@ -50,22 +53,22 @@ impl Node {
     }
 
     /// The first child whose `Name` attribute is `name`.
-    pub(crate) fn named(&self, name: &str) -> Option<&Self> {
+    pub(crate) fn child_named(&self, name: &str) -> Option<&Self> {
         self.children
             .iter()
-            .find(|child| child.get("Name") == Some(name))
+            .find(|child| child.attribute("Name") == Some(name))
     }
 
     /// Whether the `Type` attribute names a collection.
     pub(crate) fn is_collection(&self) -> bool {
-        self.required("Type").starts_with("Collection(")
+        self.required_attribute("Type").starts_with("Collection(")
     }
 
     /// The element's type without `Collection(…)`. For an entity set, this is the entity type.
     pub(crate) fn member_type(&self) -> &str {
         let ty = self
-            .get("Type")
-            .or(self.get("EntityType"))
+            .attribute("Type")
+            .or(self.attribute("EntityType"))
             .unwrap_or_default();
         ty.strip_prefix("Collection(")
             .and_then(|rest| rest.strip_suffix(')'))
@@ -74,9 +77,9 @@ impl Node {
 
     /// The term and the value of each annotation that has no qualifier.
     pub(crate) fn annotations(&self) -> impl Iterator<Item = (&str, Json)> {
-        self.all("Annotation")
-            .filter(|annotation| annotation.get("Qualifier").is_none())
-            .map(|annotation| (annotation.required("Term"), annotation.value()))
+        self.children_of_kind("Annotation")
+            .filter(|annotation| annotation.attribute("Qualifier").is_none())
+            .map(|annotation| (annotation.required_attribute("Term"), annotation.value()))
     }
 
     /// The value of the annotation that has this term and no qualifier.
@@ -119,10 +122,10 @@ impl Node {
             "Null" => Json::Null,
             "Collection" => operands(),
             "Record" => {
-                let type_member = self.get("Type").map(|ty| ("$Type", ty.into()));
+                let type_member = self.attribute("Type").map(|ty| ("$Type", ty.into()));
                 let properties = self
-                    .all("PropertyValue")
-                    .map(|property| (property.required("Property"), property.value()));
+                    .children_of_kind("PropertyValue")
+                    .map(|property| (property.required_attribute("Property"), property.value()));
                 type_member.into_iter().chain(properties).collect()
             }
             kind if self.child_expressions().next().is_none() => constant_to_json(kind, &self.text),

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Node;
+use super::CsdlNode;
 use super::xml::{EDM_NAMESPACE, EDMX_NAMESPACE};
 use crate::format::Version;
 use crate::format::xml::{XmlElement, XmlNamespace, malformed};
@@ -16,12 +16,12 @@ use crate::support::wording::excerpt;
 pub(crate) struct Csdl {
     pub(crate) version: Version,
     /// The `edmx:Reference` elements.
-    pub(crate) references: Vec<Node>,
+    pub(crate) references: Vec<CsdlNode>,
     /// The `Schema` elements, which keep only their annotations as children.
-    pub(crate) schemas: Vec<Node>,
+    pub(crate) schemas: Vec<CsdlNode>,
     /// The other children of the schemas, by qualified name. Only the overloads of an operation
     /// share a name.
-    pub(crate) elements: BTreeMap<String, Vec<Node>>,
+    pub(crate) elements: BTreeMap<String, Vec<CsdlNode>>,
 }
 
 /// The namespace that each alias of a document stands for.
@@ -29,7 +29,7 @@ type NamespacesByAlias<'a> = BTreeMap<&'a str, &'a str>;
 
 impl Csdl {
     /// The metadata document that a model publishes.
-    pub(crate) fn of(model: &Model, version: Version) -> Result<Self, String> {
+    pub(crate) fn from_model(model: &Model, version: Version) -> Result<Self, String> {
         let xml = super::xml(model, version).map_err(|error| error.to_string())?;
         Self::read(&String::from_utf8_lossy(&xml))
     }
@@ -66,13 +66,17 @@ impl Csdl {
 
     /// Adds a schema and its elements. The schema's `Annotations` elements are moved to
     /// `annotation_groups`, because their targets may be in a later schema.
-    fn add_schema(&mut self, mut schema: Node, annotation_groups: &mut Vec<Node>) {
+    fn add_schema(&mut self, mut schema: CsdlNode, annotation_groups: &mut Vec<CsdlNode>) {
         for child in std::mem::take(&mut schema.children) {
             match &*child.kind {
                 "Annotation" => schema.children.push(child),
                 "Annotations" => annotation_groups.push(child),
                 _ => {
-                    let name = format!("{}.{}", schema.required("Namespace"), child.name());
+                    let name = format!(
+                        "{}.{}",
+                        schema.required_attribute("Namespace"),
+                        child.name()
+                    );
                     self.elements.entry(name).or_default().push(child);
                 }
             }
@@ -83,8 +87,8 @@ impl Csdl {
     /// Copies the annotations of an `Annotations` element to its target, if the target is in this
     /// document. A target has the form `Namespace.Name(Signature)/Member`, where the signature and
     /// the member are optional.
-    fn apply_annotation_group(&mut self, group: &Node) {
-        let target = group.required("Target");
+    fn apply_annotation_group(&mut self, group: &CsdlNode) {
+        let target = group.required_attribute("Target");
         let (element_path, member) = match target.split_once('/') {
             Some((element_path, member)) => (element_path, Some(member)),
             None => (target, None),
@@ -106,11 +110,11 @@ impl Csdl {
                 Some(member) => element
                     .children
                     .iter_mut()
-                    .find(|child| child.get("Name") == Some(member)),
+                    .find(|child| child.attribute("Name") == Some(member)),
             };
             let Some(target) = target else { continue };
-            for mut annotation in group.all("Annotation").cloned() {
-                if let Some(qualifier) = group.get("Qualifier") {
+            for mut annotation in group.children_of_kind("Annotation").cloned() {
+                if let Some(qualifier) = group.attribute("Qualifier") {
                     let attribute = ("Qualifier".to_owned(), qualifier.to_owned());
                     annotation.attributes.push(attribute);
                 }
@@ -120,12 +124,12 @@ impl Csdl {
     }
 
     /// The schema element that has a qualified name. For an operation, this is the first overload.
-    pub(crate) fn element(&self, name: &str) -> Option<&Node> {
+    pub(crate) fn element(&self, name: &str) -> Option<&CsdlNode> {
         self.elements.get(name)?.first()
     }
 
     /// The qualified name of the entity container, and the container.
-    pub(crate) fn container(&self) -> Option<(&str, &Node)> {
+    pub(crate) fn container(&self) -> Option<(&str, &CsdlNode)> {
         self.elements.iter().find_map(|(name, nodes)| {
             let container = nodes.iter().find(|node| node.kind == "EntityContainer")?;
             Some((&**name, container))
@@ -134,20 +138,27 @@ impl Csdl {
 
     /// A type and then its base types, the nearest first, each with its qualified name. The
     /// iterator ends even if a type derives from itself.
-    pub(crate) fn lineage(&self, type_name: &str) -> impl Iterator<Item = (&str, &Node)> {
+    pub(crate) fn type_and_base_types(
+        &self,
+        type_name: &str,
+    ) -> impl Iterator<Item = (&str, &CsdlNode)> {
         let find_type = |name: &str| {
             let (name, nodes) = self.elements.get_key_value(name)?;
             Some((&**name, nodes.first()?))
         };
         std::iter::successors(find_type(type_name), move |(_, ty)| {
-            find_type(ty.get("BaseType")?)
+            find_type(ty.attribute("BaseType")?)
         })
         .take(self.elements.len())
     }
 
     /// Follows a path of properties and type casts from a type. Returns the qualified name of the
     /// type that declares the last property, and that property.
-    pub(crate) fn resolve(&self, type_name: &str, path: &str) -> Option<(&str, &Node)> {
+    pub(crate) fn resolve_property_path(
+        &self,
+        type_name: &str,
+        path: &str,
+    ) -> Option<(&str, &CsdlNode)> {
         let mut current_type = type_name;
         let mut last_property = None;
         for segment in path.split('/') {
@@ -157,8 +168,8 @@ impl Csdl {
                 continue;
             }
             let (declaring_type, property) = self
-                .lineage(current_type)
-                .find_map(|(name, ty)| Some((name, ty.named(segment)?)))?;
+                .type_and_base_types(current_type)
+                .find_map(|(name, ty)| Some((name, ty.child_named(segment)?)))?;
             current_type = property.member_type();
             last_property = Some((declaring_type, property));
         }
@@ -217,7 +228,7 @@ fn collect_aliases(root: &XmlElement) -> NamespacesByAlias<'_> {
 
 /// Whether a signature, which is a list of parameter types, identifies this overload. The
 /// signature of an action lists only its binding parameter.
-fn has_signature(overload: &Node, signature: &str) -> bool {
+fn has_signature(overload: &CsdlNode, signature: &str) -> bool {
     let parameter_count = if overload.kind != "Action" {
         usize::MAX
     } else if overload.flag("IsBound", false) {
@@ -226,16 +237,16 @@ fn has_signature(overload: &Node, signature: &str) -> bool {
         0
     };
     let parameter_types: Vec<_> = overload
-        .all("Parameter")
+        .children_of_kind("Parameter")
         .take(parameter_count)
-        .map(|parameter| parameter.required("Type"))
+        .map(|parameter| parameter.required_attribute("Type"))
         .collect();
     signature.replace(' ', "") == parameter_types.join(",")
 }
 
 /// Converts an element and its descendants, leaving out those of foreign namespaces. Fails if an
 /// element lacks a required attribute.
-fn read_node(element: &XmlElement, aliases: &NamespacesByAlias<'_>) -> Result<Node, String> {
+fn read_node(element: &XmlElement, aliases: &NamespacesByAlias<'_>) -> Result<CsdlNode, String> {
     let kind = &element.name;
     let missing = required_attributes(kind)
         .iter()
@@ -256,7 +267,7 @@ fn read_node(element: &XmlElement, aliases: &NamespacesByAlias<'_>) -> Result<No
         .filter(|child| matches!(child.namespace, XmlNamespace::Edm | XmlNamespace::Edmx))
         .map(|child| read_node(child, aliases))
         .collect::<Result<_, _>>()?;
-    Ok(Node {
+    Ok(CsdlNode {
         kind: kind.clone(),
         attributes,
         children,

@@ -4,8 +4,8 @@ use super::container::build_container;
 use super::element::CsdlElement;
 use crate::format::Version;
 use crate::model::{
-    Definition, EnumType, InitialValue, Model, NavigationId, Operation, Parameter, Property,
-    RelationshipId, StructId, TypeRef, ValueKind, Via,
+    Definition, EnumType, InitialValue, Model, NavigationId, NavigationKind, Operation, Parameter,
+    Property, RelationshipId, StructId, TypeRef, ValueKind,
 };
 use crate::registry::{Annotation, Facets, OnDelete, Role};
 use crate::value::text::Text;
@@ -84,11 +84,11 @@ impl SchemaBuilder<'_> {
             "ComplexType"
         };
         let key = ty
-            .fields(&ty.key)
+            .properties_at(&ty.key)
             .filter(|property| property.owner == id)
             .map(CsdlElement::property_ref);
         let properties = ty
-            .visible()
+            .structural_properties()
             .filter(|property| property.owner == id)
             .map(|property| self.property(property));
         let navigation_properties = ty
@@ -100,7 +100,7 @@ impl SchemaBuilder<'_> {
             .with_optional("BaseType", ty.base.map(|base| &model[base].name.qualified))
             .with_flag("Abstract", ty.descriptor.is_abstract)
             .with_flag("OpenType", ty.open)
-            .with_flag("HasStream", ty.media().is_some())
+            .with_flag("HasStream", ty.media_stream().is_some())
             .with_annotations(&ty.annotations)
             .with_group(CsdlElement::new("Key").with_children(key))
             .with_children(properties)
@@ -121,9 +121,9 @@ impl SchemaBuilder<'_> {
         };
         match (value, property.ty.kind) {
             (Value::Integer(number), ValueKind::Enum(id)) => {
-                Some(self.model[id].text(*number).into_owned())
+                Some(self.model[id].format_value(*number).into_owned())
             }
-            (_, ValueKind::Primitive(_)) if value.primitive().is_some() => {
+            (_, ValueKind::Primitive(_)) if value.primitive_type().is_some() => {
                 Some(Text(value).to_string())
             }
             _ => None,
@@ -146,15 +146,17 @@ impl SchemaBuilder<'_> {
             .with_optional("Nullable", is_required.then_some(false))
             .with_optional("Partner", partner)
             .with_annotations(&navigation.annotations);
-        match navigation.via {
-            Via::Contained(_) => element.with("ContainsTarget", true),
-            Via::Forward(relationship) => {
+        match navigation.kind {
+            NavigationKind::Contained(_) => element.with("ContainsTarget", true),
+            NavigationKind::Forward(relationship) => {
                 element.with_children(self.referential_constraints(relationship))
             }
-            Via::Backward(relationship, _) => match model[relationship].descriptor.on_delete {
-                Some(action) => element.with_child(on_delete(action)),
-                None => element,
-            },
+            NavigationKind::Backward(relationship, _) => {
+                match model[relationship].descriptor.on_delete {
+                    Some(action) => element.with_child(on_delete(action)),
+                    None => element,
+                }
+            }
         }
     }
 
@@ -164,9 +166,9 @@ impl SchemaBuilder<'_> {
         let relationship = &self.model[id];
         let dependent = &self.model[relationship.owner];
         let principal = &self.model[relationship.target];
-        let foreign_key = dependent.fields(&relationship.foreign_key);
+        let foreign_key = dependent.properties_at(&relationship.foreign_key);
         let mut constraints = Vec::new();
-        for (property, referenced) in foreign_key.zip(principal.fields(&principal.key)) {
+        for (property, referenced) in foreign_key.zip(principal.properties_at(&principal.key)) {
             if property.role() != Role::Property {
                 return Vec::new();
             }

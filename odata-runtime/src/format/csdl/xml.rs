@@ -10,7 +10,7 @@ use super::legacy::build_edmx;
 use super::schema::build_schemas;
 use crate::format::Version;
 use crate::format::legacy::LegacyModel;
-use crate::format::xml::legal;
+use crate::format::xml::replace_illegal_characters;
 use crate::model::Model;
 use crate::registry::{Annotation, AnnotationValue};
 
@@ -140,7 +140,7 @@ fn write_expression(out: &mut IndentingWriter, value: &AnnotationValue) -> io::R
 
 fn write_text_element(out: &mut IndentingWriter, name: &str, text: &str) -> io::Result<()> {
     out.create_element(name)
-        .write_text_content(BytesText::new(&legal(text)))?;
+        .write_text_content(BytesText::new(&replace_illegal_characters(text)))?;
     Ok(())
 }
 
@@ -153,7 +153,7 @@ fn write_tag(
 ) -> io::Result<()> {
     let mut tag = out.create_element(name);
     for (attribute, value) in attributes {
-        tag = tag.with_attribute((*attribute, &*legal(value)));
+        tag = tag.with_attribute((*attribute, &*replace_illegal_characters(value)));
     }
     match content {
         Some(content) => tag.write_inner_content(content)?,

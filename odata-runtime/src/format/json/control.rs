@@ -3,7 +3,7 @@
 
 use super::instance::{TypedInstance, ValueContext};
 use super::writer::{JsonWriter, OBJECT};
-use crate::format::offer::Advertise;
+use crate::format::advertised::Advertise;
 use crate::format::{Version, escape};
 use crate::model::{SetId, ValueKind};
 use crate::registry::Role;
@@ -44,7 +44,7 @@ impl JsonWriter<'_> {
             let link_name = if is_read_only { "readLink" } else { "editLink" };
             self.write_control(OBJECT, link_name, url);
         }
-        if let Some(media) = ty.media() {
+        if let Some(media) = ty.media_stream() {
             let stream = object.instance.get(media.field);
             let media_url = entity_url.as_ref().map(|url| format!("{url}/$value"));
             self.write_media_information(OBJECT, &stream, media_url.as_deref());
@@ -59,10 +59,16 @@ impl JsonWriter<'_> {
     fn needs_id(&self, entity: &TypedInstance<'_>, set: SetId) -> bool {
         let ty = &self.links.model[entity.ty];
         let omits_key = entity.context.projection.is_some_and(|projection| {
-            !projection.all && ty.fields(&ty.key).any(|key| !projection.shows(key.name()))
+            !projection.all_properties
+                && ty
+                    .properties_at(&ty.key)
+                    .any(|key| !projection.shows(key.name()))
         });
         let planned_set = entity.context.planned_type.and_then(|ty| ty.set);
-        self.has_full_metadata() || self.style.ids || omits_key || planned_set != Some(set)
+        self.has_full_metadata()
+            || self.style.always_writes_ids
+            || omits_key
+            || planned_set != Some(set)
     }
 
     /// Writes the links, the content type and the ETag of a stream property, or of a media entity
@@ -131,7 +137,7 @@ impl JsonWriter<'_> {
     /// Writes the `Core.ContentID` annotation, unless the client's preference excludes it.
     pub(super) fn write_content_id(&mut self, content_id: &str) {
         const TERM_NAMES: [&str; 2] = ["Core.ContentID", "Org.OData.Core.V1.ContentID"];
-        if self.style.includes(TERM_NAMES) {
+        if self.style.includes_annotation(TERM_NAMES) {
             self.start_member("@Org.OData.Core.V1.ContentID");
             write_string(&mut self.out, content_id);
         }
@@ -140,7 +146,7 @@ impl JsonWriter<'_> {
     /// Writes the instance annotations of a property, or of the whole instance for `None`.
     pub(super) fn write_annotations(&mut self, object: &TypedInstance<'_>, property: Option<&str>) {
         let model = self.links.model;
-        if !model[object.ty].annotated {
+        if !model[object.ty].has_instance_annotations {
             return;
         }
         for field in &model[object.ty].properties {
@@ -156,13 +162,13 @@ impl JsonWriter<'_> {
             }
             let names_term = |selected: &String| {
                 let selected_term = selected.strip_prefix('@');
-                selected_term.is_some_and(|name| model.is_term(name, term))
+                selected_term.is_some_and(|name| model.is_same_term(name, term))
             };
             let projection = object.context.projection;
             let is_selected = target.is_none()
                 && projection.is_some_and(|projection| projection.names.iter().any(names_term));
-            let qualified_term = model.full_term(term);
-            if is_selected || self.style.includes([term, &qualified_term]) {
+            let qualified_term = model.qualified_term(term);
+            if is_selected || self.style.includes_annotation([term, &qualified_term]) {
                 self.start_member(&format!("{}@{qualified_term}", target.unwrap_or(OBJECT)));
                 self.write_value(&value, ValueContext::of_property(field, None));
             }

@@ -4,7 +4,7 @@
 use super::instance::{NodeForm, ValueContext};
 use super::writer::{JsonWriter, OBJECT};
 use crate::engine::ResultNode;
-use crate::format::delta::{Kind, Record};
+use crate::format::delta::{DeltaChange, DeltaRecord};
 use crate::format::{LinkBuilder, Style};
 use crate::plan::Projection;
 use crate::support::json::Json;
@@ -12,7 +12,7 @@ use crate::support::limits::Limits;
 
 /// Whether two states of an entity have the same JSON, apart from their related entities. A client
 /// cannot tell such states apart.
-pub(crate) fn alike(
+pub(crate) fn have_same_json(
     links: LinkBuilder<'_>,
     limits: &Limits,
     [old, new]: [&ResultNode; 2],
@@ -54,7 +54,7 @@ impl JsonWriter<'_> {
     }
 
     /// Writes a flattened delta as an array, which is the form of 4.0.
-    pub(super) fn write_flat_delta(&mut self, records: &[Record<'_>]) {
+    pub(super) fn write_flat_delta(&mut self, records: &[DeltaRecord<'_>]) {
         self.out.push(b'[');
         for record in records {
             if self.exceeds_size_limit() {
@@ -68,10 +68,10 @@ impl JsonWriter<'_> {
         self.out.push(b']');
     }
 
-    fn write_record_members(&mut self, record: &Record<'_>) {
+    fn write_record_members(&mut self, record: &DeltaRecord<'_>) {
         let collection = &record.collection;
         match &record.kind {
-            Kind::Entity {
+            DeltaChange::Entity {
                 node,
                 projection,
                 nested,
@@ -83,12 +83,12 @@ impl JsonWriter<'_> {
                     self.write_members(entity, ValueContext::of_node(node, projection));
                 }
             }
-            Kind::Removed { id, reason } => {
+            DeltaChange::Removed { id, reason } => {
                 self.write_delta_context(collection, "$deletedEntity");
                 self.write_string_member("id", id);
                 self.write_string_member("reason", reason);
             }
-            Kind::Link {
+            DeltaChange::Link {
                 source,
                 relationship,
                 target,
@@ -105,7 +105,7 @@ impl JsonWriter<'_> {
 
     /// Writes the context URL of one object in a delta. `suffix` says what kind of object it is.
     fn write_delta_context(&mut self, collection: &str, suffix: &str) {
-        let context_url = format!("{}#{collection}/{suffix}", self.links.metadata());
+        let context_url = format!("{}#{collection}/{suffix}", self.links.metadata_url());
         self.write_control(OBJECT, "context", &context_url);
     }
 }

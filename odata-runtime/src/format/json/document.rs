@@ -5,7 +5,7 @@ use super::template::EntityTemplate;
 use super::writer::{JsonWriter, OBJECT};
 use crate::engine::ResultNode;
 use crate::error::ODataError;
-use crate::format::document::Listing;
+use crate::format::document::ServiceResourceKind;
 use crate::format::{Document, LinkBuilder, Style, escape};
 use crate::plan::Projection;
 use crate::support::json::Json;
@@ -27,12 +27,12 @@ pub(crate) fn write_document(
     style: &Style,
     limits: &Limits,
 ) -> Vec<u8> {
-    let nodes = &document.branch.nodes;
-    let mut writer = start_response(links, style, limits, &document.context);
+    let nodes = &document.results.nodes;
+    let mut writer = start_response(links, style, limits, &document.context_url);
     let reserved_bytes = nodes.len().min(MAX_RESERVED_NODES) * RESERVED_BYTES_PER_NODE;
     writer.out.reserve(reserved_bytes);
     match nodes.first() {
-        Some(node) if !document.collection => write_single_value(&mut writer, document, node),
+        Some(node) if !document.is_collection => write_single_value(&mut writer, document, node),
         _ => write_page(&mut writer, document),
     }
     writer.out.push(b'}');
@@ -63,7 +63,7 @@ fn start_response<'a>(
 /// reference is the response's object itself, and any other value goes into the member `value`.
 fn write_single_value(writer: &mut JsonWriter<'_>, document: &Document<'_>, node: &ResultNode) {
     let projection = document.projection;
-    if document.references {
+    if document.as_references {
         writer.write_reference_id(&node.value, &projection.ty);
     } else if projection.ty.structured().is_some()
         && let Some(instance) = node.value.instance()
@@ -78,22 +78,22 @@ fn write_single_value(writer: &mut JsonWriter<'_>, document: &Document<'_>, node
 /// Writes the members of a response that has one page of a collection.
 fn write_page(writer: &mut JsonWriter<'_>, document: &Document<'_>) {
     let links = writer.links;
-    let page = document.branch;
+    let page = document.results;
     let projection = document.projection;
     writer.write_count(OBJECT, page.count);
     if writer.has_full_metadata() {
-        writer.write_operations(&links.collection_offers(document));
+        writer.write_operations(&links.collection_operations(document));
     }
 
     writer.start_identifier("value");
     let wraps_each_result = document
-        .each
+        .each_result_type
         .is_some_and(|result_type| result_type.is_list() || result_type.structured().is_none());
     if wraps_each_result {
         write_wrapped_results(writer, &page.nodes, projection);
     } else if page.is_delta && writer.style.flattens_deltas(links.version) {
-        writer.write_flat_delta(&links.flatten(page, projection));
-    } else if document.references {
+        writer.write_flat_delta(&links.flatten_delta(page, projection));
+    } else if document.as_references {
         writer.write_nodes(&page.nodes, projection, NodeForm::Reference);
     } else if page.nodes.len() >= MIN_NODES_FOR_TEMPLATE
         && let Some(template) = EntityTemplate::new(writer, projection)
@@ -134,19 +134,19 @@ fn write_wrapped_results(
 }
 
 pub(crate) fn write_service_document(
-    resources: &[(&str, Listing)],
+    resources: &[(&str, ServiceResourceKind)],
     links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
 ) -> Vec<u8> {
-    let resource_json = |(name, kind): &(&str, Listing)| {
+    let resource_json = |(name, kind): &(&str, ServiceResourceKind)| {
         Json::object([
             ("name", Json::string(*name)),
             ("kind", Json::String(format!("{kind:?}"))),
             ("url", Json::String(escape(name))),
         ])
     };
-    let mut writer = start_response(links, style, limits, &links.metadata());
+    let mut writer = start_response(links, style, limits, &links.metadata_url());
     writer.start_identifier("value");
     Json::Array(resources.iter().map(resource_json).collect()).write(&mut writer.out);
     writer.out.push(b'}');

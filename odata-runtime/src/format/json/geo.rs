@@ -3,13 +3,18 @@
 use std::sync::Arc;
 
 use crate::support::json::Json;
-use crate::value::spatial::{Earth, Figure, Form, Position};
+use crate::value::spatial::{Coordinates, ShapeKind, SpatialFamily, SpatialShape};
 use crate::value::text::Text;
 use crate::value::{Spatial, Value, ValueError};
 
 /// Reads a GeoJSON object as a value of the spatial type that `earth` and `form` describe.
-pub(super) fn read(json: &Json, earth: Earth, form: Form) -> Result<Value<'static>, ValueError> {
-    let figure = read_figure(json).filter(|figure| figure.is_sound() && form.admits(figure.form()));
+pub(super) fn read(
+    json: &Json,
+    earth: SpatialFamily,
+    form: ShapeKind,
+) -> Result<Value<'static>, ValueError> {
+    let figure =
+        read_figure(json).filter(|figure| figure.is_valid() && form.accepts(figure.kind()));
     let Some(figure) = figure else {
         return Err(ValueError::new(format!(
             "expected a GeoJSON {}, with its type and coordinates",
@@ -22,9 +27,9 @@ pub(super) fn read(json: &Json, earth: Earth, form: Form) -> Result<Value<'stati
         Some(crs) => Some(read_srid(crs).ok_or_else(unnamed_crs)?),
     };
     Ok(Value::Spatial(Arc::new(Spatial {
-        earth,
+        family: earth,
         srid,
-        figure,
+        shape: figure,
     })))
 }
 
@@ -35,7 +40,7 @@ fn read_srid(crs: &Json) -> Option<u32> {
 }
 
 /// Reads the type and the coordinates of a GeoJSON object. Returns `None` if either is malformed.
-fn read_figure(json: &Json) -> Option<Figure> {
+fn read_figure(json: &Json) -> Option<SpatialShape> {
     let read_number = |json: &Json| match json {
         Json::Number(digits) => digits.parse().ok(),
         _ => None,
@@ -46,14 +51,14 @@ fn read_figure(json: &Json) -> Option<Figure> {
     let coordinates = json.get("coordinates");
     let figure = match json.get("type")?.as_str()? {
         "GeometryCollection" => {
-            Figure::Collection(read_array(json.get("geometries")?, read_figure)?)
+            SpatialShape::Collection(read_array(json.get("geometries")?, read_figure)?)
         }
-        "Point" => Figure::Point(read_position(coordinates?)?),
-        "LineString" => Figure::LineString(read_line(coordinates?)?),
-        "Polygon" => Figure::Polygon(read_lines(coordinates?)?),
-        "MultiPoint" => Figure::MultiPoint(read_line(coordinates?)?),
-        "MultiLineString" => Figure::MultiLineString(read_lines(coordinates?)?),
-        "MultiPolygon" => Figure::MultiPolygon(read_array(coordinates?, read_lines)?),
+        "Point" => SpatialShape::Point(read_position(coordinates?)?),
+        "LineString" => SpatialShape::LineString(read_line(coordinates?)?),
+        "Polygon" => SpatialShape::Polygon(read_lines(coordinates?)?),
+        "MultiPoint" => SpatialShape::MultiPoint(read_line(coordinates?)?),
+        "MultiLineString" => SpatialShape::MultiLineString(read_lines(coordinates?)?),
+        "MultiPolygon" => SpatialShape::MultiPolygon(read_array(coordinates?, read_lines)?),
         _ => return None,
     };
     Some(figure)
@@ -70,20 +75,20 @@ fn read_array<T>(json: &Json, read_item: impl Fn(&Json) -> Option<T>) -> Option<
 /// Converts a value to GeoJSON that names the coordinate reference system only if it differs from
 /// the one that the value's type implies.
 pub(super) fn to_json(spatial: &Spatial, declared_srid: Option<u32>) -> Json {
-    let implied_srid = declared_srid.unwrap_or(spatial.earth.default_srid());
+    let implied_srid = declared_srid.unwrap_or(spatial.family.default_srid());
     let srid = spatial.srid.filter(|srid| *srid != implied_srid);
-    figure_to_json(&spatial.figure, srid)
+    figure_to_json(&spatial.shape, srid)
 }
 
 /// Converts a value to GeoJSON that always names the coordinate reference system.
 pub(super) fn to_json_with_crs(spatial: &Spatial, declared_srid: Option<u32>) -> Json {
-    let implied_srid = declared_srid.unwrap_or(spatial.earth.default_srid());
+    let implied_srid = declared_srid.unwrap_or(spatial.family.default_srid());
     let srid = spatial.srid.unwrap_or(implied_srid);
-    figure_to_json(&spatial.figure, Some(srid))
+    figure_to_json(&spatial.shape, Some(srid))
 }
 
 /// Converts a figure to a GeoJSON object, which has the member `crs` if `srid` is given.
-fn figure_to_json(figure: &Figure, srid: Option<u32>) -> Json {
+fn figure_to_json(figure: &SpatialShape, srid: Option<u32>) -> Json {
     let number_json = |number: &f64| {
         if number.is_finite() {
             Json::Number(Text(&Value::Double(*number)).to_string())
@@ -91,23 +96,25 @@ fn figure_to_json(figure: &Figure, srid: Option<u32>) -> Json {
             Json::Null
         }
     };
-    let position_json = |position: &Position| to_array(position, number_json);
-    let line_json = |line: &Vec<Position>| to_array(line, position_json);
-    let lines_json = |lines: &Vec<Vec<Position>>| to_array(lines, line_json);
+    let position_json = |position: &Coordinates| to_array(position, number_json);
+    let line_json = |line: &Vec<Coordinates>| to_array(line, position_json);
+    let lines_json = |lines: &Vec<Vec<Coordinates>>| to_array(lines, line_json);
     let content = match figure {
-        Figure::Point(position) => position_json(position),
-        Figure::LineString(line) | Figure::MultiPoint(line) => line_json(line),
-        Figure::Polygon(lines) | Figure::MultiLineString(lines) => lines_json(lines),
-        Figure::MultiPolygon(polygons) => to_array(polygons, lines_json),
-        Figure::Collection(figures) => to_array(figures, |figure| figure_to_json(figure, None)),
+        SpatialShape::Point(position) => position_json(position),
+        SpatialShape::LineString(line) | SpatialShape::MultiPoint(line) => line_json(line),
+        SpatialShape::Polygon(lines) | SpatialShape::MultiLineString(lines) => lines_json(lines),
+        SpatialShape::MultiPolygon(polygons) => to_array(polygons, lines_json),
+        SpatialShape::Collection(figures) => {
+            to_array(figures, |figure| figure_to_json(figure, None))
+        }
     };
-    let content_name = if figure.form() == Form::Collection {
+    let content_name = if figure.kind() == ShapeKind::Collection {
         "geometries"
     } else {
         "coordinates"
     };
     let members = [
-        ("type", Json::string(figure.form().name())),
+        ("type", Json::string(figure.kind().name())),
         (content_name, content),
     ];
     let crs = srid.map(|srid| ("crs", crs_to_json(srid)));

@@ -71,7 +71,7 @@ impl<'a> ValueContext<'a> {
     pub(super) fn nested(&self) -> impl Iterator<Item = (&'a NestedProjection, &'a ResultSet)> {
         self.projection
             .into_iter()
-            .flat_map(|projection| &projection.children)
+            .flat_map(|projection| &projection.nested)
             .zip(self.nested_results)
     }
 
@@ -186,7 +186,7 @@ impl JsonWriter<'_> {
             .is_some_and(|record| record.inner.is_none());
         let ty = match context.kind {
             _ if is_bare_record => None,
-            ValueKind::Struct(declared) => Some(model.concrete(declared, instance)),
+            ValueKind::Struct(declared) => Some(model.concrete_type(declared, instance)),
             _ => model.type_of(instance),
         };
         let Some(ty) = ty else {
@@ -215,7 +215,9 @@ impl JsonWriter<'_> {
         self.write_unexpanded_navigation_links(&object);
         for (nested, results) in context.nested() {
             // A nested projection with a field was written among the declared properties.
-            if nested.field.is_none() && nested.only.is_none_or(|only| model.is_a(ty, only)) {
+            if nested.field.is_none()
+                && nested.required_type.is_none_or(|only| model.is_a(ty, only))
+            {
                 self.write_nested(nested, results, Some(&object));
             }
         }

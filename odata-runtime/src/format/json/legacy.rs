@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use crate::error::{Code, Result};
-use crate::format::parsed::{Form, Relation, is_deferred, type_name};
+use crate::format::parsed::{BodyForm, MemberRole, is_navigation_link, normalize_type_name};
 use crate::format::{ParsedBody, Version};
 use crate::support::json::Json;
 use crate::support::wording::excerpt;
@@ -33,14 +33,14 @@ fn read_value(json: &Json, version: Version) -> Result<ParsedBody> {
         Json::Object(members) if json.get("odata.null") != Some(&Json::Bool(true)) => {
             return read_object(json, members, version);
         }
-        Json::Null | Json::Object(_) => Form::Null,
+        Json::Null | Json::Object(_) => BodyForm::Null,
         Json::Array(items) => {
             let items = items.iter().map(|item| read_value(item, version));
-            Form::List(items.collect::<Result<_>>()?)
+            BodyForm::List(items.collect::<Result<_>>()?)
         }
-        scalar => Form::Json(scalar.clone()),
+        scalar => BodyForm::Json(scalar.clone()),
     };
-    Ok(ParsedBody::of(true, form))
+    Ok(ParsedBody::new(true, form))
 }
 
 /// Reads the object `json`, which has these `members`. The object is an entity, a complex value, a
@@ -60,7 +60,7 @@ fn read_object(json: &Json, members: &[(String, Json)], version: Version) -> Res
             optional_string(verbose_name, value)
         }
     };
-    let named_type = read_control("type", "odata.type")?.map(type_name);
+    let named_type = read_control("type", "odata.type")?.map(normalize_type_name);
 
     let belongs_to_wrapper = |name: &str| name == "results" || name.starts_with("__");
     if let Some(results @ Json::Array(_)) = json.get("results")
@@ -78,15 +78,15 @@ fn read_object(json: &Json, members: &[(String, Json)], version: Version) -> Res
     let may_be_spatial =
         json.get("type").is_some() && json.get("coordinates").or(json.get("geometries")).is_some();
     let form = if may_be_spatial {
-        Form::Json(json.clone())
+        BodyForm::Json(json.clone())
     } else {
-        Form::Object
+        BodyForm::Object
     };
     let mut object = ParsedBody {
         type_name: named_type,
         id: id.map(str::to_owned),
         etag: etag.map(str::to_owned),
-        ..ParsedBody::of(true, form)
+        ..ParsedBody::new(true, form)
     };
     read_members(&mut object, members, version)?;
     Ok(object)
@@ -104,18 +104,18 @@ fn read_members(
         .collect();
     for (name, value) in members {
         if let Some(name) = name.strip_suffix("@odata.bind") {
-            object.add(name, Relation::Bind, read_value(value, version)?);
+            object.add_member(name, MemberRole::Bind, read_value(value, version)?);
         } else if let Some(deferred) = value.get("__deferred") {
             if let Some(url) = optional_string("uri", deferred.get("uri"))?
-                && !is_deferred(object.id.as_deref(), name, url)
+                && !is_navigation_link(object.id.as_deref(), name, url)
             {
-                object.add_ids(name, vec![url.to_owned()]);
+                object.add_binding(name, vec![url.to_owned()]);
             }
         } else if !is_control_or_annotation(name, version) && value.get("__mediaresource").is_none()
         {
             let mut content = read_value(value, version)?;
             if let Some(ty) = property_types.get(&**name) {
-                content.type_name = Some(type_name(ty));
+                content.type_name = Some(normalize_type_name(ty));
             }
             object.add_inline(name, content);
         }

@@ -1,9 +1,11 @@
 //! Writes JSON light, the JSON format that V3 introduced.
 
 use super::writer::{JsonWriter, OBJECT};
-use crate::format::document::Listing;
-use crate::format::outline::{Datum, Media, Outline, Related, Seen, Shown};
-use crate::format::{Document, LinkBuilder, Metadata, Style, escape, legacy};
+use crate::format::document::ServiceResourceKind;
+use crate::format::view::{
+    InstanceView, NavigationView, PayloadValue, PropertyView, StreamView, ValueView,
+};
+use crate::format::{Document, LinkBuilder, MetadataLevel, Style, escape, legacy};
 use crate::model::ValueKind;
 use crate::support::json::{Json, write_string};
 use crate::support::limits::Limits;
@@ -21,28 +23,28 @@ pub(crate) fn write_document(
         style,
         limits,
     };
-    let value = Datum::of(links.model, document);
-    let view = links.see(&value, writer.has_full_metadata());
+    let value = PayloadValue::from_document(links.model, document);
+    let view = links.view(&value, writer.has_full_metadata());
     if writer.has_metadata() {
-        if matches!(view, Seen::Null) {
-            let null_context = format!("{}#Edm.Null", links.metadata());
+        if matches!(view, ValueView::Null) {
+            let null_context = format!("{}#Edm.Null", links.metadata_url());
             writer.write_light_control(OBJECT, "metadata", Some(&null_context));
         } else {
-            writer.write_light_control(OBJECT, "metadata", Some(&document.context));
+            writer.write_light_control(OBJECT, "metadata", Some(&document.context_url));
         }
     }
     match view {
-        Seen::Null => {
+        ValueView::Null => {
             writer.start_identifier("odata.null");
             writer.out.extend(b"true");
         }
-        Seen::Structure(instance) => writer.write_light_members(&instance),
-        Seen::Reference(id) => writer.write_string_member("url", &id),
-        Seen::Scalar(_) | Seen::List(_) => {
+        ValueView::Structure(instance) => writer.write_light_members(&instance),
+        ValueView::Reference(id) => writer.write_string_member("url", &id),
+        ValueView::Scalar(_) | ValueView::List(_) => {
             if writer.has_full_metadata() {
-                writer.write_operations(&links.collection_offers(document));
+                writer.write_operations(&links.collection_operations(document));
             }
-            let count = document.branch.count.map(|count| count.to_string());
+            let count = document.results.count.map(|count| count.to_string());
             writer.write_light_control(OBJECT, "count", count.as_deref());
             writer.start_identifier("value");
             writer.write_light_value(&value);
@@ -54,19 +56,19 @@ pub(crate) fn write_document(
 }
 
 pub(crate) fn write_service_document(
-    resources: &[(&str, Listing)],
+    resources: &[(&str, ServiceResourceKind)],
     links: LinkBuilder<'_>,
     style: &Style,
 ) -> Vec<u8> {
-    let resource_json = |(name, _): &(&str, Listing)| {
+    let resource_json = |(name, _): &(&str, ServiceResourceKind)| {
         Json::object([
             ("name", Json::string(*name)),
             ("url", Json::String(escape(name))),
         ])
     };
     let mut members = Vec::new();
-    if style.metadata != Metadata::None {
-        members.push(("odata.metadata", Json::String(links.metadata())));
+    if style.metadata != MetadataLevel::None {
+        members.push(("odata.metadata", Json::String(links.metadata_url())));
     }
     let resources = Json::Array(resources.iter().map(resource_json).collect());
     members.push(("value", resources));
@@ -89,12 +91,12 @@ impl JsonWriter<'_> {
         write_string(&mut self.out, text);
     }
 
-    fn write_light_value(&mut self, value: &Datum<'_>) {
+    fn write_light_value(&mut self, value: &PayloadValue<'_>) {
         let links = self.links;
-        match links.see(value, self.has_full_metadata()) {
-            Seen::Null => Json::Null.write(&mut self.out),
-            Seen::Scalar(scalar) => self.write_legacy_scalar(scalar, value.typed),
-            Seen::List(members) => {
+        match links.view(value, self.has_full_metadata()) {
+            ValueView::Null => Json::Null.write(&mut self.out),
+            ValueView::Scalar(scalar) => self.write_legacy_scalar(scalar, value.ty),
+            ValueView::List(members) => {
                 self.out.push(b'[');
                 for member in &members {
                     if self.exceeds_size_limit() {
@@ -105,32 +107,34 @@ impl JsonWriter<'_> {
                 }
                 self.out.push(b']');
             }
-            Seen::Reference(id) => Json::object([("url", Json::String(id))]).write(&mut self.out),
-            Seen::Structure(instance) => self.write_light_instance(&instance),
+            ValueView::Reference(id) => {
+                Json::object([("url", Json::String(id))]).write(&mut self.out)
+            }
+            ValueView::Structure(instance) => self.write_light_instance(&instance),
         }
     }
 
-    fn write_light_instance(&mut self, instance: &Outline<'_>) {
+    fn write_light_instance(&mut self, instance: &InstanceView<'_>) {
         self.out.push(b'{');
         self.write_light_members(instance);
         self.out.push(b'}');
     }
 
     /// Writes the members of an entity or a complex value, without the enclosing braces.
-    fn write_light_members(&mut self, instance: &Outline<'_>) {
+    fn write_light_members(&mut self, instance: &InstanceView<'_>) {
         if self.has_metadata() {
             self.write_light_instance_controls(instance);
         }
         for property in &instance.properties {
             self.write_light_property(property);
         }
-        for navigation in &instance.related {
+        for navigation in &instance.navigations {
             self.write_light_navigation(navigation);
         }
     }
 
     /// Writes the control information and the advertised operations of an instance.
-    fn write_light_instance_controls(&mut self, instance: &Outline<'_>) {
+    fn write_light_instance_controls(&mut self, instance: &InstanceView<'_>) {
         let model = self.links.model;
         let has_full_metadata = self.has_full_metadata();
         let id = instance.id.as_deref();
@@ -156,12 +160,12 @@ impl JsonWriter<'_> {
         for stream in &instance.streams {
             self.write_light_stream(stream.name, stream);
         }
-        self.write_operations(&instance.offers);
+        self.write_operations(&instance.operations);
     }
 
     /// Writes the control information of a stream property, or of a media entity if `property` is
     /// [`OBJECT`].
-    fn write_light_stream(&mut self, property: &str, stream: &Media<'_>) {
+    fn write_light_stream(&mut self, property: &str, stream: &StreamView<'_>) {
         if self.has_full_metadata() {
             self.write_light_control(property, "mediaEditLink", Some(&stream.url));
             self.write_light_control(property, "mediaReadLink", Some(&stream.url));
@@ -171,8 +175,8 @@ impl JsonWriter<'_> {
     }
 
     /// Writes a structural property, preceded by its type if the client needs that.
-    fn write_light_property(&mut self, property: &Shown<'_>) {
-        let ty = property.datum.typed;
+    fn write_light_property(&mut self, property: &PropertyView<'_>) {
+        let ty = property.value.ty;
         let is_type_implied = match ty.kind {
             _ if ty.collection => false,
             ValueKind::Primitive(Primitive::Boolean | Primitive::Int32 | Primitive::String) => true,
@@ -187,28 +191,28 @@ impl JsonWriter<'_> {
             self.write_light_control(property.name, "type", Some(&type_name));
         }
         self.start_member(property.name);
-        match self.links.see(&property.datum, false) {
+        match self.links.view(&property.value, false) {
             // A structured value always names its type if the property has no declared type.
-            Seen::Structure(mut instance) if !property.is_declared => {
+            ValueView::Structure(mut instance) if !property.is_declared => {
                 instance.has_declared_type = false;
                 self.write_light_instance(&instance);
             }
-            _ => self.write_light_value(&property.datum),
+            _ => self.write_light_value(&property.value),
         }
     }
 
     /// Writes the links of a navigation property, and the related entities if it is expanded.
-    fn write_light_navigation(&mut self, navigation: &Related<'_>) {
+    fn write_light_navigation(&mut self, navigation: &NavigationView<'_>) {
         let name = navigation.name;
         if self.has_full_metadata() {
-            let association_link = navigation.association(self.links.version);
+            let association_link = navigation.association_link(self.links.version);
             self.write_light_control(name, "navigationLinkUrl", navigation.url.as_deref());
             self.write_light_control(name, "associationLinkUrl", association_link.as_deref());
         }
         if let Some(related) = &navigation.inline {
             self.start_identifier(name);
             self.write_light_value(related);
-            self.write_light_control(name, "nextLink", navigation.next.as_deref());
+            self.write_light_control(name, "nextLink", navigation.next_link.as_deref());
         }
     }
 }

@@ -18,5 +18,5 @@ mod template;
 pub(super) mod verbose;
 mod writer;
 
-pub(crate) use delta::alike;
+pub(crate) use delta::have_same_json;
 pub(crate) use legacy::read as read_legacy;

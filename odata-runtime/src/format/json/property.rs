@@ -26,27 +26,31 @@ impl JsonWriter<'_> {
         let context = &object.context;
         let selection = context
             .projection
-            .and_then(|projection| projection.columns(object.ty));
+            .and_then(|projection| projection.selected_properties(object.ty));
         let Some(selection) = selection else {
-            for property in ty.visible() {
-                if context.is_selected(property.name()) && self.links.mask.shows(property) {
+            for property in ty.structural_properties() {
+                if context.is_selected(property.name())
+                    && self.links.mask.is_property_visible(property)
+                {
                     self.write_declared_property(object, property, None);
                 }
             }
             return;
         };
         // Without control information and annotations, a scalar is only a name and a value.
-        let scalars_are_bare = !self.has_full_metadata() && !ty.annotated;
+        let scalars_are_bare = !self.has_full_metadata() && !ty.has_instance_annotations;
         let instance = object.instance;
         for selected in selection {
             let Some(property) = ty.properties.get(selected.field) else {
                 continue;
             };
-            if scalars_are_bare && selected.child.is_none() && property.ty.is_scalar() {
+            if scalars_are_bare && selected.nested.is_none() && property.ty.is_scalar() {
                 self.start_identifier(property.name());
                 self.write_scalar(&instance.get(selected.field), property.ty.kind, None);
             } else {
-                let nested = selected.child.and_then(|index| context.nested().nth(index));
+                let nested = selected
+                    .nested
+                    .and_then(|index| context.nested().nth(index));
                 self.write_declared_property(object, property, nested);
             }
         }
@@ -100,7 +104,7 @@ impl JsonWriter<'_> {
                 StreamEncoding::Base64Url => "",
             };
             let bytes = stream.in_memory()?;
-            Some(Json::embedding(media_type, &bytes, self.limits.nesting))
+            Some(Json::embed(media_type, &bytes, self.limits.nesting))
         });
         content.unwrap_or_default().write(&mut self.out);
     }
@@ -118,7 +122,7 @@ impl JsonWriter<'_> {
             && context.planned_type.is_none()
             && instance_type.is_none();
         let declaring_type = instance_type.or(context.planned_type.and_then(|ty| ty.ty));
-        for (name, value) in instance.all_named() {
+        for (name, value) in instance.undeclared_properties() {
             if is_untyped_object {
                 self.start_member(name);
                 self.write_value(&value, context);
@@ -138,8 +142,11 @@ impl JsonWriter<'_> {
             {
                 continue;
             }
-            match context.planned_type.and_then(|ty| ty.extra(name)) {
-                Some(computed) if !computed.shown => {
+            match context
+                .planned_type
+                .and_then(|ty| ty.attached_property(name))
+            {
+                Some(computed) if !computed.shown_by_default => {
                     self.write_link_to_attached_entity(name, &value, &computed.ty);
                 }
                 computed => {
@@ -255,12 +262,12 @@ impl JsonWriter<'_> {
 /// share. A collection whose JSON values already imply their type gives `None` and stays untyped.
 fn infer_primitive(value: &Value<'_>) -> Option<Primitive> {
     let Value::Collection(members) = value else {
-        return value.primitive();
+        return value.primitive_type();
     };
     let mut member_types = members
         .iter()
         .filter(|member| !member.is_null())
-        .map(Value::primitive);
+        .map(Value::primitive_type);
     let first = member_types.next().flatten()?;
     let is_shared = member_types.all(|ty| ty == Some(first));
     let is_implied = matches!(

@@ -8,7 +8,7 @@ use crate::engine::{BodyMember, BodyObject, BodyValue, MemberKind, Removal};
 use crate::model::{Model, TypeRef, ValueKind};
 use crate::support::json::Json;
 use crate::support::wording::excerpt;
-use crate::value::text::{self, untyped_number};
+use crate::value::text::{self, parse_untyped_number};
 use crate::value::{Primitive, Record, Stream, Value, ValueError};
 
 impl BodyValue for Json {
@@ -39,18 +39,18 @@ impl BodyValue for Json {
             (
                 Self::String(text) | Self::Number(text),
                 ValueKind::Enum(_) | ValueKind::Primitive(Int64 | Decimal | Double | Single),
-            ) => model.parse(ty.kind, text),
+            ) => model.parse_value(ty.kind, text),
             (Self::Number(text), ValueKind::Primitive(primitive)) if primitive.is_numeric() => {
-                model.parse(ty.kind, text)
+                model.parse_value(ty.kind, text)
             }
             // The Kendo UI client puts every number in quotes.
             (Self::String(text), ValueKind::Primitive(primitive)) if primitive.is_integer() => {
-                model.parse(ty.kind, text)
+                model.parse_value(ty.kind, text)
             }
             (Self::String(text), ValueKind::Primitive(primitive))
                 if !primitive.is_numeric() && primitive != Boolean =>
             {
-                model.parse(ty.kind, text)
+                model.parse_value(ty.kind, text)
             }
             _ => Err(scalar_mismatch_error(model, ty.kind, self)),
         }
@@ -88,7 +88,7 @@ impl BodyValue for Json {
     }
 
     fn embedded(&self, media_type: &str) -> Option<Vec<u8>> {
-        self.native_bytes(media_type)
+        self.embedded_bytes(media_type)
     }
 }
 
@@ -194,7 +194,7 @@ fn decode_untyped(json: &Json) -> Result<Value<'static>, ValueError> {
     Ok(match json {
         Json::Null => Value::Null,
         Json::Bool(value) => Value::Boolean(*value),
-        Json::Number(digits) => untyped_number(digits)?,
+        Json::Number(digits) => parse_untyped_number(digits)?,
         Json::String(text) => Value::String(text.clone().into()),
         Json::Array(items) => {
             Value::Collection(items.iter().map(decode_untyped).collect::<Result<_, _>>()?)
@@ -244,7 +244,7 @@ fn scalar_mismatch_error(model: &Model, expected: ValueKind, found: &Json) -> Va
         ValueKind::Primitive(primitive) => primitive,
         _ => return mismatch,
     };
-    let example = text::example(primitive);
+    let example = text::describe_form(primitive);
     let quoting = if primitive.is_numeric() || primitive == Primitive::Boolean {
         "without"
     } else {

@@ -6,7 +6,7 @@ use chrono::Datelike;
 
 use super::geo;
 use super::writer::JsonWriter;
-use crate::format::{Syntax, Typed, Version, legacy};
+use crate::format::{PayloadType, Syntax, Version, legacy};
 use crate::model::ValueKind;
 use crate::support::json::write_string;
 use crate::value::text::Text;
@@ -20,7 +20,7 @@ impl JsonWriter<'_> {
         match (value, kind) {
             (Value::String(text), _) => write_string(&mut self.out, text),
             (Value::Integer(number), ValueKind::Enum(id)) => {
-                write_string(&mut self.out, &self.links.model[id].text(*number))
+                write_string(&mut self.out, &self.links.model[id].format_value(*number))
             }
             (Value::Integer(_), ValueKind::Primitive(Primitive::Int64 | Primitive::Decimal))
                 if self.style.ieee754 =>
@@ -58,7 +58,7 @@ impl JsonWriter<'_> {
     }
 
     /// Writes a value in verbose JSON or JSON light.
-    pub(super) fn write_legacy_scalar(&mut self, value: &Value<'_>, ty: Typed) {
+    pub(super) fn write_legacy_scalar(&mut self, value: &Value<'_>, ty: PayloadType) {
         // Clients parse times according to the version, and in 3.0 they expect ISO 8601.
         let uses_ticks = self.links.version < Version::V3;
         let is_quoted = match ty.kind {
@@ -71,12 +71,12 @@ impl JsonWriter<'_> {
             kind => matches!(kind, ValueKind::Primitive(_)),
         };
         match value {
-            Value::Date(date) if uses_ticks => self.write_ticks(&legacy::midnight_ticks(*date)),
+            Value::Date(date) if uses_ticks => self.write_ticks(&legacy::verbose_json_date(*date)),
             Value::DateTimeOffset(instant) if uses_ticks => {
-                self.write_ticks(&legacy::ticks(instant, ty.utc))
+                self.write_ticks(&legacy::verbose_json_instant(instant, ty.utc))
             }
             Value::Spatial(spatial) => {
-                geo::to_json_with_crs(&ty.placed(spatial), ty.srid).write(&mut self.out)
+                geo::to_json_with_crs(&ty.conform_spatial(spatial), ty.srid).write(&mut self.out)
             }
             _ if is_quoted => write_string(&mut self.out, &legacy::text(value, ty)),
             _ => self.write_scalar(value, ty.kind, None),

@@ -49,9 +49,9 @@ impl<'a> EntityTemplate<'a> {
         }
 
         let mut scalars = Vec::new();
-        for selected in projection.columns(ty)? {
+        for selected in projection.selected_properties(ty)? {
             let property = writer.links.model[ty].properties.get(selected.field)?;
-            if selected.child.is_some() || !property.ty.is_scalar() {
+            if selected.nested.is_some() || !property.ty.is_scalar() {
                 return None;
             }
             let punctuation = if scalars.is_empty() { b'{' } else { b',' };
@@ -66,10 +66,10 @@ impl<'a> EntityTemplate<'a> {
         }
 
         let mut expansions = Vec::new();
-        for nested in &projection.children {
-            let is_plain_expansion = nested.link().is_some()
+        for nested in &projection.nested {
+            let is_plain_expansion = nested.navigation().is_some()
                 && nested.form == ExpandForm::Content
-                && nested.only.is_none()
+                && nested.required_type.is_none()
                 && nested.field.is_none();
             if !is_plain_expansion {
                 return None;
@@ -155,11 +155,11 @@ fn has_only_declared_properties(
     ty: StructId,
 ) -> bool {
     let ty = &writer.links.model[ty];
-    !planned_type.partial
-        && planned_type.extras.is_empty()
+    !planned_type.maybe_aggregated
+        && planned_type.attached.is_empty()
         && !projection.media
         && !ty.open
-        && !ty.annotated
+        && !ty.has_instance_annotations
         && ty.derived.is_empty()
 }
 
@@ -172,11 +172,13 @@ fn needs_control_information(
 ) -> bool {
     let model = writer.links.model;
     let ty = &model[ty];
-    let omits_key = ty.fields(&ty.key).any(|key| !projection.shows(key.name()));
-    let needs_id = writer.has_full_metadata() || writer.style.ids || omits_key;
+    let omits_key = ty
+        .properties_at(&ty.key)
+        .any(|key| !projection.shows(key.name()));
+    let needs_id = writer.has_full_metadata() || writer.style.always_writes_ids || omits_key;
     let has_etag = ty.versioned || model[set].switches.etag;
-    let advertises_operations = ty.conditional || !projection.operations.is_empty();
-    needs_id || has_etag || advertises_operations || ty.media().is_some()
+    let advertises_operations = ty.has_conditional_operations || !projection.operations.is_empty();
+    needs_id || has_etag || advertises_operations || ty.media_stream().is_some()
 }
 
 /// The bytes before the value of a member, such as `,"Name":`.

@@ -2,9 +2,9 @@
 
 use super::writer::JsonWriter;
 use crate::error::ODataError;
-use crate::format::document::Listing;
-use crate::format::offer::Offer;
-use crate::format::outline::{Datum, Media, Outline, Seen};
+use crate::format::advertised::AdvertisedOperation;
+use crate::format::document::ServiceResourceKind;
+use crate::format::view::{InstanceView, PayloadValue, StreamView, ValueView};
 use crate::format::{Document, LinkBuilder, Style, Version, legacy};
 use crate::model::ValueKind;
 use crate::support::json::Json;
@@ -19,7 +19,7 @@ struct CollectionControls<'a> {
     count: Option<usize>,
     next_link: Option<&'a str>,
     /// The advertised operations, each with its target URL.
-    operations: &'a [(Offer<'a>, String)],
+    operations: &'a [(AdvertisedOperation<'a>, String)],
 }
 
 pub(crate) fn write_document(
@@ -34,13 +34,13 @@ pub(crate) fn write_document(
         style,
         limits,
     };
-    let value = Datum::of(links.model, document);
+    let value = PayloadValue::from_document(links.model, document);
     let planned_type = document.projection.ty.structured();
-    if document.collection {
+    if document.is_collection {
         let controls = CollectionControls {
-            count: document.branch.count,
+            count: document.results.count,
             next_link: document.next_link.as_deref(),
-            operations: &links.collection_offers(document),
+            operations: &links.collection_operations(document),
         };
         writer.write_verbose_results(&value, controls);
     } else if planned_type.is_some_and(|ty| ty.is_entity(links.model)) {
@@ -52,7 +52,7 @@ pub(crate) fn write_document(
     writer.out
 }
 
-pub(crate) fn write_service_document(resources: &[(&str, Listing)]) -> Vec<u8> {
+pub(crate) fn write_service_document(resources: &[(&str, ServiceResourceKind)]) -> Vec<u8> {
     let names = resources.iter().map(|(name, _)| Json::string(*name));
     let content = Json::object([("EntitySets", Json::Array(names.collect()))]);
     Json::object([("d", content)]).to_bytes()
@@ -95,12 +95,12 @@ pub(crate) fn write_error(
 
 impl JsonWriter<'_> {
     /// Writes a primitive or complex value inside the objects that wrap it in a response.
-    fn write_verbose_property_response(&mut self, name: &str, value: &Datum<'_>) {
+    fn write_verbose_property_response(&mut self, name: &str, value: &PayloadValue<'_>) {
         let version = self.links.version;
         let has_results_wrapper = version > Version::V1;
         // V2 puts the properties of a complex value straight into `results` (JSON Format 13).
         let has_name_wrapper =
-            version != Version::V2 || !matches!(value.typed.kind, ValueKind::Struct(_));
+            version != Version::V2 || !matches!(value.ty.kind, ValueKind::Struct(_));
         if has_results_wrapper {
             self.out.push(b'{');
             self.start_member("results");
@@ -118,22 +118,28 @@ impl JsonWriter<'_> {
         }
     }
 
-    fn write_verbose_value(&mut self, value: &Datum<'_>) {
+    fn write_verbose_value(&mut self, value: &PayloadValue<'_>) {
         let links = self.links;
-        match links.see(value, true) {
-            Seen::Null => Json::Null.write(&mut self.out),
-            Seen::Scalar(scalar) => self.write_legacy_scalar(scalar, value.typed),
-            Seen::List(_) => self.write_verbose_results(value, CollectionControls::default()),
-            Seen::Reference(id) => Json::object([("uri", Json::String(id))]).write(&mut self.out),
-            Seen::Structure(instance) => self.write_verbose_instance(&instance),
+        match links.view(value, true) {
+            ValueView::Null => Json::Null.write(&mut self.out),
+            ValueView::Scalar(scalar) => self.write_legacy_scalar(scalar, value.ty),
+            ValueView::List(_) => self.write_verbose_results(value, CollectionControls::default()),
+            ValueView::Reference(id) => {
+                Json::object([("uri", Json::String(id))]).write(&mut self.out)
+            }
+            ValueView::Structure(instance) => self.write_verbose_instance(&instance),
         }
     }
 
     /// Writes a collection, which is a bare array in V1 and an object with `results` in later
     /// versions. A value that is not a collection is written without `controls`.
-    fn write_verbose_results(&mut self, value: &Datum<'_>, controls: CollectionControls<'_>) {
+    fn write_verbose_results(
+        &mut self,
+        value: &PayloadValue<'_>,
+        controls: CollectionControls<'_>,
+    ) {
         let links = self.links;
-        let Seen::List(members) = links.see(value, false) else {
+        let ValueView::List(members) = links.view(value, false) else {
             return self.write_verbose_value(value);
         };
         if links.version == Version::V1 {
@@ -142,9 +148,9 @@ impl JsonWriter<'_> {
 
         let mut metadata = JsonMembers::new();
         let has_entities =
-            matches!(value.typed.kind, ValueKind::Struct(ty) if links.model[ty].is_entity());
+            matches!(value.ty.kind, ValueKind::Struct(ty) if links.model[ty].is_entity());
         if links.version == Version::V3 && !has_entities {
-            let type_name = legacy::type_name(links.model, value.typed);
+            let type_name = legacy::type_name(links.model, value.ty);
             metadata.push(("type", Json::String(type_name)));
         }
         add_operations(&mut metadata, controls.operations);
@@ -164,7 +170,7 @@ impl JsonWriter<'_> {
         self.out.push(b'}');
     }
 
-    fn write_verbose_array(&mut self, members: &[Datum<'_>]) {
+    fn write_verbose_array(&mut self, members: &[PayloadValue<'_>]) {
         self.out.push(b'[');
         for member in members {
             if self.exceeds_size_limit() {
@@ -176,23 +182,23 @@ impl JsonWriter<'_> {
         self.out.push(b']');
     }
 
-    fn write_verbose_instance(&mut self, instance: &Outline<'_>) {
+    fn write_verbose_instance(&mut self, instance: &InstanceView<'_>) {
         self.out.push(b'{');
         self.write_member("__metadata", &instance_metadata(self.links, instance));
         for property in &instance.properties {
             self.start_member(property.name);
-            self.write_verbose_value(&property.datum);
+            self.write_verbose_value(&property.value);
         }
         for stream in &instance.streams {
             let resource = Json::object(stream_members(stream));
             self.write_member(stream.name, &Json::object([("__mediaresource", resource)]));
         }
-        for navigation in &instance.related {
+        for navigation in &instance.navigations {
             self.start_identifier(navigation.name);
             if let Some(related) = &navigation.inline {
                 let controls = CollectionControls {
                     count: navigation.count,
-                    next_link: navigation.next.as_deref(),
+                    next_link: navigation.next_link.as_deref(),
                     operations: &[],
                 };
                 self.write_verbose_results(related, controls);
@@ -206,7 +212,7 @@ impl JsonWriter<'_> {
 }
 
 /// The `__metadata` object, which has all the control information of an instance.
-fn instance_metadata(links: LinkBuilder<'_>, instance: &Outline<'_>) -> Json {
+fn instance_metadata(links: LinkBuilder<'_>, instance: &InstanceView<'_>) -> Json {
     let version = links.version;
     let id = instance.id.as_deref();
     let type_name = instance.ty.map(|ty| &*links.model[ty].name.qualified);
@@ -220,10 +226,10 @@ fn instance_metadata(links: LinkBuilder<'_>, instance: &Outline<'_>) -> Json {
     if let Some(stream) = &instance.media {
         metadata.extend(stream_members(stream));
     }
-    add_operations(&mut metadata, &instance.offers);
-    if version == Version::V3 && !instance.related.is_empty() {
-        let associations = instance.related.iter().filter_map(|navigation| {
-            let url = Json::String(navigation.association(version)?);
+    add_operations(&mut metadata, &instance.operations);
+    if version == Version::V3 && !instance.navigations.is_empty() {
+        let associations = instance.navigations.iter().filter_map(|navigation| {
+            let url = Json::String(navigation.association_link(version)?);
             Some((navigation.name, Json::object([("associationuri", url)])))
         });
         metadata.push(("properties", Json::object(associations)));
@@ -232,7 +238,7 @@ fn instance_metadata(links: LinkBuilder<'_>, instance: &Outline<'_>) -> Json {
 }
 
 /// Adds the members `actions` and `functions` to a `__metadata` object, unless they would be empty.
-fn add_operations(metadata: &mut JsonMembers, operations: &[(Offer<'_>, String)]) {
+fn add_operations(metadata: &mut JsonMembers, operations: &[(AdvertisedOperation<'_>, String)]) {
     let mut actions = Vec::new();
     let mut functions = Vec::new();
     for (advertised, target) in operations {
@@ -253,7 +259,7 @@ fn add_operations(metadata: &mut JsonMembers, operations: &[(Offer<'_>, String)]
 }
 
 /// The members that describe a stream property or the stream of a media entity.
-fn stream_members(stream: &Media<'_>) -> impl Iterator<Item = (&'static str, Json)> {
+fn stream_members(stream: &StreamView<'_>) -> impl Iterator<Item = (&'static str, Json)> {
     let content_type = stream.content_type.as_deref().unwrap_or("*/*");
     string_members([
         ("media_src", Some(&*stream.url)),

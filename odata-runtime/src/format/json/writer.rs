@@ -1,7 +1,7 @@
 //! Defines the output buffer that all JSON formats share, and writes the names of members.
 
-use crate::format::offer::Offer;
-use crate::format::{LinkBuilder, Metadata, Style, Version};
+use crate::format::advertised::AdvertisedOperation;
+use crate::format::{LinkBuilder, MetadataLevel, Style, Version};
 use crate::support::json::{Json, write_string};
 use crate::support::limits::Limits;
 
@@ -74,7 +74,7 @@ impl JsonWriter<'_> {
     }
 
     /// Advertises operations, each of which comes with its target URL.
-    pub(super) fn write_operations(&mut self, operations: &[(Offer<'_>, String)]) {
+    pub(super) fn write_operations(&mut self, operations: &[(AdvertisedOperation<'_>, String)]) {
         for (operation, target) in operations {
             self.write_member(&operation.name, &operation.to_json(Some(target)));
         }
@@ -87,11 +87,11 @@ impl JsonWriter<'_> {
     }
 
     pub(super) fn has_full_metadata(&self) -> bool {
-        self.style.metadata == Metadata::Full
+        self.style.metadata == MetadataLevel::Full
     }
 
     /// Whether the metadata level is minimal or full.
     pub(super) fn has_metadata(&self) -> bool {
-        self.style.metadata != Metadata::None
+        self.style.metadata != MetadataLevel::None
     }
 }

@@ -6,9 +6,9 @@ mod model;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use chrono::{DateTime, FixedOffset, NaiveDate, NaiveTime, SubsecRound, Timelike};
-pub(crate) use model::{Import, LegacyModel};
+pub(crate) use model::{LegacyFunctionImport, LegacyModel};
 
-use super::Typed;
+use super::PayloadType;
 use crate::model::{Model, ValueKind};
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
@@ -22,7 +22,7 @@ const FRACTIONAL_SECOND_DIGITS: u16 = 7;
 
 /// The name of a type in V2 and V3. A type that these versions lack is replaced by the nearest
 /// type that they have.
-pub(super) fn type_name(model: &Model, ty: Typed) -> String {
+pub(super) fn type_name(model: &Model, ty: PayloadType) -> String {
     let name = match ty.kind {
         ValueKind::Enum(_) | ValueKind::Untyped => "Edm.String",
         ValueKind::Primitive(Primitive::Date) => "Edm.DateTime",
@@ -38,13 +38,13 @@ pub(super) fn type_name(model: &Model, ty: Typed) -> String {
 }
 
 /// The text of a primitive value in XML and in the response to `$value`.
-pub(crate) fn text(value: &Value<'_>, ty: Typed) -> String {
-    zoned_text(value, ty.utc)
+pub(crate) fn text(value: &Value<'_>, ty: PayloadType) -> String {
+    payload_text(value, ty.utc)
 }
 
 /// The text of a primitive value in a payload, with an instant cut to seven decimal places.
 /// `is_utc` says that an instant is an `Edm.DateTime`, which is written without a time zone.
-pub(super) fn zoned_text(value: &Value<'_>, is_utc: bool) -> String {
+pub(super) fn payload_text(value: &Value<'_>, is_utc: bool) -> String {
     match value {
         Value::DateTimeOffset(instant) => {
             let truncated = instant.trunc_subsecs(FRACTIONAL_SECOND_DIGITS);
@@ -73,7 +73,7 @@ fn full_precision_text(value: &Value<'_>, is_utc: bool) -> String {
 /// An instant in the `/Date(…)/` notation of verbose JSON: the whole milliseconds since 1970 in
 /// local time, and then the offset in minutes. `is_utc` says that the instant is an
 /// `Edm.DateTime`, which is written in UTC and without an offset.
-pub(super) fn ticks(instant: &DateTime<FixedOffset>, is_utc: bool) -> String {
+pub(super) fn verbose_json_instant(instant: &DateTime<FixedOffset>, is_utc: bool) -> String {
     let utc_milliseconds = instant.timestamp_millis();
     if is_utc {
         return format!("/Date({utc_milliseconds})/");
@@ -84,13 +84,13 @@ pub(super) fn ticks(instant: &DateTime<FixedOffset>, is_utc: bool) -> String {
 }
 
 /// A date in the `/Date(…)/` notation of verbose JSON, as midnight in UTC.
-pub(super) fn midnight_ticks(date: NaiveDate) -> String {
+pub(super) fn verbose_json_date(date: NaiveDate) -> String {
     let midnight = date.and_time(NaiveTime::MIN).and_utc().fixed_offset();
-    ticks(&midnight, true)
+    verbose_json_instant(&midnight, true)
 }
 
 /// The literal for a primitive value in a URL. The caller handles strings and enumerations.
-pub(super) fn literal(value: &Value<'_>, ty: Typed) -> String {
+pub(super) fn literal(value: &Value<'_>, ty: PayloadType) -> String {
     let text = full_precision_text(value, ty.utc);
     let ValueKind::Primitive(primitive) = ty.kind else {
         return text;

@@ -4,8 +4,8 @@ use std::sync::{Arc, Once};
 
 use crate::format::Version;
 use crate::model::{
-    Mask, Model, NavigationId, Operation, OperationId, Property, SetId, StructId, TypeRef,
-    ValueKind, Via,
+    Mask, Model, NavigationId, NavigationKind, Operation, OperationId, Property, SetId, StructId,
+    TypeRef, ValueKind,
 };
 use crate::value::Primitive;
 
@@ -15,23 +15,23 @@ pub(crate) struct LegacyModel {
     /// The mask that hides the parts of the model that the version cannot express.
     pub(crate) mask: Arc<Mask>,
     /// The function imports, sorted by name.
-    pub(crate) imports: Vec<Import>,
+    pub(crate) imports: Vec<LegacyFunctionImport>,
     /// One sentence for each part of the model that is left out, with the reason.
     pub(crate) omissions: Vec<String>,
     /// Ensures that the omissions are logged only once.
-    pub(crate) announced: Once,
+    pub(crate) omissions_logged: Once,
 }
 
 /// A function import, which is how V2 and V3 expose any action or function.
-pub(crate) struct Import {
+pub(crate) struct LegacyFunctionImport {
     pub(crate) name: String,
     pub(crate) operation: OperationId,
     /// The entity set that a bound operation is called on in V2. An unbound operation has none,
     /// and neither has any operation in V3, where the URL gives the binding.
-    pub(crate) receiver: Option<SetId>,
+    pub(crate) binding_set: Option<SetId>,
     /// The extra parameters that identify the entity that a V2 operation is called on. Each name
     /// is paired with the key property whose value the parameter gives.
-    pub(crate) keys: Vec<(String, Property)>,
+    pub(crate) key_parameters: Vec<(String, Property)>,
 }
 
 impl LegacyModel {
@@ -56,7 +56,7 @@ impl LegacyModel {
             mask: Arc::new(builder.mask),
             imports: builder.imports,
             omissions: builder.omissions,
-            announced: Once::new(),
+            omissions_logged: Once::new(),
         }
     }
 }
@@ -66,7 +66,7 @@ struct LegacyModelBuilder<'a> {
     model: &'a Model,
     version: Version,
     mask: Mask,
-    imports: Vec<Import>,
+    imports: Vec<LegacyFunctionImport>,
     omissions: Vec<String>,
 }
 
@@ -98,14 +98,17 @@ impl LegacyModelBuilder<'_> {
         model
             .sets
             .iter()
-            .any(|set| !set.singleton && model.are_kin(set.ty, ty))
+            .any(|set| !set.singleton && model.are_related_by_inheritance(set.ty, ty))
     }
 
     fn hide_unsupported_properties(&mut self) {
         let model = self.model;
         for (id, ty) in model.all_structs().filter(|(_, ty)| ty.published) {
             let mut hidden = Vec::new();
-            for property in ty.visible().filter(|property| property.owner == id) {
+            for property in ty
+                .structural_properties()
+                .filter(|property| property.owner == id)
+            {
                 if let Some(reason) = self.why_property_is_unsupported(property) {
                     self.mask.fields.insert((id, property.field));
                     hidden.push((property.name(), reason));
@@ -155,7 +158,7 @@ impl LegacyModelBuilder<'_> {
 
     fn why_navigation_is_unsupported(&self, id: NavigationId) -> Option<&'static str> {
         let navigation = &self.model[id];
-        if matches!(navigation.via, Via::Contained(_)) {
+        if matches!(navigation.kind, NavigationKind::Contained(_)) {
             Some("its entities are contained")
         } else if !self.model[navigation.owner].is_entity() {
             Some("a complex type cannot have a navigation property")
@@ -171,9 +174,9 @@ impl LegacyModelBuilder<'_> {
         let model = self.model;
         model.all_sets().any(|(source_id, source)| {
             let route = model.route(navigation, Some(source_id));
-            let target = route.and_then(|route| route.set());
+            let target = route.and_then(|route| route.target_set());
             !source.singleton
-                && model.are_kin(source.ty, model[navigation].owner)
+                && model.are_related_by_inheritance(source.ty, model[navigation].owner)
                 && target.is_some_and(|target| !model[target].singleton)
         })
     }
@@ -189,7 +192,7 @@ impl LegacyModelBuilder<'_> {
             .is_some_and(|binding| !self.is_entity_type(&binding.ty));
         let is_bound_to_type_without_set = operation
             .binding_type()
-            .is_some_and(|ty| self.model.sets_of(ty).is_empty());
+            .is_some_and(|ty| self.model.entity_sets_of(ty).is_empty());
         if is_bound_to_non_entity || is_bound_to_type_without_set {
             return Some("it is not bound to the entities of a set".to_owned());
         }
@@ -256,14 +259,14 @@ impl LegacyModelBuilder<'_> {
             }
             let previous_count = self.imports.len();
             if self.version == Version::V3 {
-                self.imports.push(Import {
+                self.imports.push(LegacyFunctionImport {
                     name: operation.name.simple.clone(),
                     operation: id,
-                    receiver: None,
-                    keys: Vec::new(),
+                    binding_set: None,
+                    key_parameters: Vec::new(),
                 });
             } else if let Some(binding_type) = operation.binding_type() {
-                for set in model.sets_of(binding_type) {
+                for set in model.entity_sets_of(binding_type) {
                     self.add_service_operation(id, Some(set));
                 }
             } else {
@@ -297,11 +300,11 @@ impl LegacyModelBuilder<'_> {
         };
         let candidates = candidate_names(self.model, operation, binding_set);
         if let Some(name) = candidates.into_iter().find(is_free) {
-            self.imports.push(Import {
+            self.imports.push(LegacyFunctionImport {
                 name,
                 operation: id,
-                receiver: binding_set,
-                keys: key_parameters(self.model, operation),
+                binding_set,
+                key_parameters: key_parameters(self.model, operation),
             });
         }
     }
@@ -324,7 +327,7 @@ fn candidate_names(
     let name = &operation.name.simple;
     let mut plain_names = Vec::new();
     if let Some(binding_type) = operation.binding_type()
-        && model.sets_of(binding_type).len() == 1
+        && model.entity_sets_of(binding_type).len() == 1
     {
         plain_names.push(format!("{}_{name}", model[binding_type].name.simple));
     }
@@ -358,7 +361,7 @@ fn key_parameters(model: &Model, operation: &Operation) -> Vec<(String, Property
         _ => return Vec::new(),
     };
     let mut parameters = Vec::new();
-    for key in ty.fields(&ty.key) {
+    for key in ty.properties_at(&ty.key) {
         let is_taken = operation
             .parameters
             .iter()

@@ -3,7 +3,8 @@
 use super::json_object::{component_ref, merge, object};
 use super::view::CallerView;
 use crate::model::{
-    EnumType, InitialValue, Name, NavigationId, Property, StructId, TypeRef, ValueKind, Via,
+    EnumType, InitialValue, Name, NavigationId, NavigationKind, Property, StructId, TypeRef,
+    ValueKind,
 };
 use crate::plan::Permission;
 use crate::registry::Annotation;
@@ -176,7 +177,7 @@ impl CallerView<'_> {
         };
         match (value, property.ty.kind) {
             (Value::Integer(number), ValueKind::Enum(id)) => {
-                Some(Json::string(self.model[id].text(*number)))
+                Some(Json::string(self.model[id].format_value(*number)))
             }
             (Value::Boolean(boolean), _) => Some(Json::Bool(*boolean)),
             _ if !property.ty.is_scalar() || value.is_null() => None,
@@ -219,7 +220,7 @@ impl CallerView<'_> {
             let schema = component_ref("schemas", "count");
             members.push((format!("{name}@odata.count"), schema));
         }
-        if usage != SchemaUsage::Read && !matches!(navigation.via, Via::Contained(_)) {
+        if usage != SchemaUsage::Read && !matches!(navigation.kind, NavigationKind::Contained(_)) {
             let schema = with_cardinality(string_schema());
             members.push((format!("{name}@odata.bind"), schema));
         }
@@ -228,9 +229,11 @@ impl CallerView<'_> {
     /// Whether the caller may create related entities together with their parent.
     fn allows_deep_insert(self, navigation: NavigationId) -> bool {
         let route = self.model.route(navigation, None);
-        route.and_then(|route| route.set()).is_none_or(|set| {
-            !self.model[set].switches.no_insert && self.grants.allows(set, Permission::Insert)
-        })
+        route
+            .and_then(|route| route.target_set())
+            .is_none_or(|set| {
+                !self.model[set].switches.no_insert && self.grants.allows(set, Permission::Insert)
+            })
     }
 
     /// The value of `anyOf` for a type: each directly derived type, and then any object, which

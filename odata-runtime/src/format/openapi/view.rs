@@ -15,15 +15,20 @@ impl<'a> CallerView<'a> {
     /// The structural properties that the caller may see, except for streams.
     pub(super) fn visible_properties(self, ty: StructId) -> Vec<&'a Property> {
         self.model[ty]
-            .visible()
-            .filter(|property| self.grants.mask.shows(property) && !property.ty.is_stream())
+            .structural_properties()
+            .filter(|property| {
+                self.grants.mask.is_property_visible(property) && !property.ty.is_stream()
+            })
             .collect()
     }
 
     /// The navigation properties that the caller may see and whose targets the caller may read.
     pub(super) fn visible_navigations(self, ty: StructId) -> Vec<NavigationId> {
         let is_visible = |id: &NavigationId| {
-            let target_set = self.model.route(*id, None).and_then(|route| route.set());
+            let target_set = self
+                .model
+                .route(*id, None)
+                .and_then(|route| route.target_set());
             !self.grants.mask.navigations.contains(id)
                 && target_set.is_none_or(|set| self.grants.allows(set, Permission::Read))
         };
@@ -56,7 +61,7 @@ impl<'a> CallerView<'a> {
         for annotation in annotations {
             if let AnnotationValue::Text(_, text) = &annotation.value
                 && annotation.qualifier.is_none()
-                && self.model.is_term(annotation.term, term)
+                && self.model.is_same_term(annotation.term, term)
             {
                 return Some(text);
             }

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Form, ParsedBody};
+use super::{BodyForm, ParsedBody};
 use crate::engine::BodyValue;
 use crate::format::{legacy, xml};
 use crate::model::{Mask, Model, Property, TypeRef, ValueKind};
@@ -17,12 +17,16 @@ impl ParsedBody {
     /// Whether this value is the text that its format writes for a stored string or point in time.
     pub(super) fn is_lossy_text_of(&self, stored: &Value<'_>) -> bool {
         match (&self.form, stored) {
-            (Form::Text(text), Value::String(stored)) => xml::legal(stored) == *text,
-            (Form::Json(Json::String(text)) | Form::Text(text), Value::DateTimeOffset(instant))
-                if self.is_legacy =>
-            {
+            (BodyForm::Text(text), Value::String(stored)) => {
+                xml::replace_illegal_characters(stored) == *text
+            }
+            (
+                BodyForm::Json(Json::String(text)) | BodyForm::Text(text),
+                Value::DateTimeOffset(instant),
+            ) if self.is_legacy => {
                 let matches_text = |utc: bool| {
-                    legacy::ticks(instant, utc) == *text || legacy::zoned_text(stored, utc) == *text
+                    legacy::verbose_json_instant(instant, utc) == *text
+                        || legacy::payload_text(stored, utc) == *text
                 };
                 // A time in UTC may have been written with or without an offset.
                 let is_utc = instant.offset().local_minus_utc() == 0;
@@ -39,13 +43,13 @@ impl ParsedBody {
         let names_exact_type = self
             .type_name()
             .is_some_and(|name| !matches!(name, "Edm.DateTimeOffset" | "Edm.Duration"));
-        if !self.is_legacy || stored.primitive().is_none() || names_exact_type {
+        if !self.is_legacy || stored.primitive_type().is_none() || names_exact_type {
             return false;
         }
         self.text().is_some_and(|text| {
-            text == legacy::zoned_text(stored, false)
-                || text == legacy::zoned_text(stored, true)
-                || matches!(stored, Value::Date(date) if legacy::midnight_ticks(*date) == text)
+            text == legacy::payload_text(stored, false)
+                || text == legacy::payload_text(stored, true)
+                || matches!(stored, Value::Date(date) if legacy::verbose_json_date(*date) == text)
         })
     }
 
@@ -58,8 +62,8 @@ impl ParsedBody {
         stored: &Value<'_>,
     ) -> bool {
         match (&self.form, stored) {
-            (Form::Null, _) | (_, Value::Null) => self.is_null() && stored.is_null(),
-            (Form::List(items), Value::Collection(stored_items)) => {
+            (BodyForm::Null, _) | (_, Value::Null) => self.is_null() && stored.is_null(),
+            (BodyForm::List(items), Value::Collection(stored_items)) => {
                 items.len() == stored_items.len()
                     && items
                         .iter()
@@ -71,7 +75,7 @@ impl ParsedBody {
                     && self.is_blank()
                     && (ty.collection || self.names_collection_type())
             }
-            (Form::Object, Value::Structured(stored)) => {
+            (BodyForm::Object, Value::Structured(stored)) => {
                 self.matches_instance(model, mask, stored.instance())
             }
             (_, Value::Structured(stored)) => {
@@ -93,7 +97,7 @@ impl ParsedBody {
             return true;
         }
         self.scalar(model, ty).is_ok_and(|decoded| {
-            decoded.primitive() == stored.primitive()
+            decoded.primitive_type() == stored.primitive_type()
                 && Text(&decoded).to_string() == Text(stored).to_string()
         })
     }
@@ -126,16 +130,17 @@ impl ParsedBody {
                 Some(content) => content.matches_stored(model, mask, ty, stored),
                 None => may_omit_untyped && ty.kind == ValueKind::Untyped,
             };
-        let is_readable = |property: &&Property| !mask.denied.fields.contains(&property.id());
+        let is_readable =
+            |property: &&Property| !mask.denied.hidden_fields.contains(&property.id());
         if let Some(ty) = stored_type {
-            for property in ty.visible().filter(is_readable) {
+            for property in ty.structural_properties().filter(is_readable) {
                 if !take_match(property.name(), &property.ty, &stored.get(property.field)) {
                     return false;
                 }
             }
         }
-        let untyped = TypeRef::plain(ValueKind::Untyped);
-        for (name, value) in stored.all_named() {
+        let untyped = TypeRef::unconstrained(ValueKind::Untyped);
+        for (name, value) in stored.undeclared_properties() {
             if !take_match(name, &untyped, &value) {
                 return false;
             }

@@ -2,22 +2,22 @@
 
 use std::sync::Arc;
 
-use super::{Form, ParsedBody, Relation, collection_member_type};
+use super::{BodyForm, MemberRole, ParsedBody, collection_member_type};
 use crate::engine::{BodyMember, BodyObject, BodyValue, MemberKind};
 use crate::model::{Mask, Model, TypeRef, ValueKind};
 use crate::support::json::Json;
 use crate::support::wording::excerpt;
-use crate::value::spatial::Earth;
+use crate::value::spatial::SpatialFamily;
 use crate::value::{Primitive, Record, Spatial, Value, ValueError, legacy, text};
 
 impl BodyValue for ParsedBody {
     fn is_null(&self) -> bool {
-        matches!(self.form, Form::Null)
+        matches!(self.form, BodyForm::Null)
     }
 
     fn text(&self) -> Option<&str> {
         match &self.form {
-            Form::Text(text) | Form::Json(Json::String(text)) => Some(text),
+            BodyForm::Text(text) | BodyForm::Json(Json::String(text)) => Some(text),
             _ => None,
         }
     }
@@ -31,37 +31,38 @@ impl BodyValue for ParsedBody {
         match (&self.form, ty.kind) {
             (_, ValueKind::Untyped) => self.decode_untyped(model, None),
             (
-                Form::Text(text) | Form::Json(Json::String(text)),
+                BodyForm::Text(text) | BodyForm::Json(Json::String(text)),
                 ValueKind::Primitive(Primitive::String),
             ) => Ok(Value::String(text.clone().into())),
-            (Form::Text(text), ValueKind::Primitive(Primitive::Binary)) => {
+            (BodyForm::Text(text), ValueKind::Primitive(Primitive::Binary)) => {
                 // Base64 in XML may be broken into lines.
                 let base64: String = text.split_ascii_whitespace().collect();
                 parse(Primitive::Binary, &base64)
             }
-            (Form::Text(text), ValueKind::Primitive(primitive)) => {
+            (BodyForm::Text(text), ValueKind::Primitive(primitive)) => {
                 parse(primitive, text.trim_ascii())
             }
-            (Form::Text(text), kind) => model.parse(kind, text.trim_ascii()),
-            (Form::Json(Json::String(text)), ValueKind::Primitive(primitive))
+            (BodyForm::Text(text), kind) => model.parse_value(kind, text.trim_ascii()),
+            (BodyForm::Json(Json::String(text)), ValueKind::Primitive(primitive))
                 if primitive != Primitive::Boolean =>
             {
                 parse(primitive, text)
             }
-            (Form::Json(json), _) => json.scalar(model, ty),
-            (Form::Figure(figure, srid), ValueKind::Primitive(Primitive::Spatial(earth, form)))
-                if form.admits(figure.form()) && figure.is_sound() =>
-            {
+            (BodyForm::Json(json), _) => json.scalar(model, ty),
+            (
+                BodyForm::Figure(figure, srid),
+                ValueKind::Primitive(Primitive::Spatial(earth, form)),
+            ) if form.accepts(figure.kind()) && figure.is_valid() => {
                 // GML writes the latitude of a geography first, and a value stores it second.
-                let figure = if earth == Earth::Round {
-                    figure.mirrored()
+                let figure = if earth == SpatialFamily::Geography {
+                    figure.with_swapped_axes()
                 } else {
                     figure.clone()
                 };
                 Ok(Value::Spatial(Arc::new(Spatial {
-                    earth,
+                    family: earth,
                     srid: *srid,
-                    figure,
+                    shape: figure,
                 })))
             }
             _ => Err(self.mismatch_error(model.kind_name(ty.kind))),
@@ -70,21 +71,25 @@ impl BodyValue for ParsedBody {
 
     fn members(&self) -> Result<Vec<&dyn BodyValue>, ValueError> {
         match &self.form {
-            Form::List(items) => Ok(items.iter().map(|item| item as _).collect()),
+            BodyForm::List(items) => Ok(items.iter().map(|item| item as _).collect()),
             _ if self.is_blank() => Ok(Vec::new()),
             _ => Err(self.mismatch_error("a collection")),
         }
     }
 
     fn object(&self) -> Result<BodyObject<'_>, ValueError> {
-        if !matches!(self.form, Form::Object | Form::Json(Json::Object(_))) && !self.is_blank() {
+        if !matches!(
+            self.form,
+            BodyForm::Object | BodyForm::Json(Json::Object(_))
+        ) && !self.is_blank()
+        {
             return Err(self.mismatch_error("an entity or a complex value"));
         }
         let members = self.members.iter().map(|member| {
-            let kind = match &member.relation {
-                Relation::Value => MemberKind::Value,
-                Relation::Bind => MemberKind::Bind,
-                Relation::Annotation(term) => MemberKind::Annotation(term),
+            let kind = match &member.role {
+                MemberRole::Value => MemberKind::Value,
+                MemberRole::Bind => MemberKind::Bind,
+                MemberRole::Annotation(term) => MemberKind::Annotation(term),
             };
             BodyMember {
                 type_name: member.content.type_name(),
@@ -110,8 +115,12 @@ impl BodyValue for ParsedBody {
     }
 
     fn repeats(&self, model: &Model, mask: &Mask, stored: &Value<'_>) -> bool {
-        self.echoes(model, mask, &TypeRef::plain(ValueKind::Untyped), stored)
-            || self.is_untyped_legacy_text_of(stored)
+        self.echoes(
+            model,
+            mask,
+            &TypeRef::unconstrained(ValueKind::Untyped),
+            stored,
+        ) || self.is_untyped_legacy_text_of(stored)
     }
 }
 
@@ -119,12 +128,12 @@ impl ParsedBody {
     /// The error for a value that does not have the `expected` type.
     fn mismatch_error(&self, expected: &str) -> ValueError {
         let found = match &self.form {
-            Form::Object => "a structured value".to_owned(),
-            Form::Null => "null".to_owned(),
-            Form::Json(json) => json.kind().to_owned(),
-            Form::Text(text) => format!("the text '{}'", excerpt(text)),
-            Form::Figure(..) => "a spatial value".to_owned(),
-            Form::List(_) => "a collection".to_owned(),
+            BodyForm::Object => "a structured value".to_owned(),
+            BodyForm::Null => "null".to_owned(),
+            BodyForm::Json(json) => json.kind().to_owned(),
+            BodyForm::Text(text) => format!("the text '{}'", excerpt(text)),
+            BodyForm::Figure(..) => "a spatial value".to_owned(),
+            BodyForm::List(_) => "a collection".to_owned(),
         };
         ValueError::new(format!("expected {expected}, found {found}"))
     }
@@ -138,29 +147,30 @@ impl ParsedBody {
     ) -> Result<Value<'static>, ValueError> {
         let type_name = self.type_name().or(inherited_type);
         let member_type = type_name.and_then(collection_member_type);
-        match (&self.form, type_name.and_then(Primitive::named)) {
-            (Form::Null, _) => Ok(Value::Null),
-            (Form::List(items), _) => items
+        match (&self.form, type_name.and_then(Primitive::from_name)) {
+            (BodyForm::Null, _) => Ok(Value::Null),
+            (BodyForm::List(items), _) => items
                 .iter()
                 .map(|item| item.decode_untyped(model, member_type))
                 .collect::<Result<_, _>>()
                 .map(Value::Collection),
-            (_, Some(primitive)) => {
-                self.scalar(model, &TypeRef::plain(ValueKind::Primitive(primitive)))
-            }
+            (_, Some(primitive)) => self.scalar(
+                model,
+                &TypeRef::unconstrained(ValueKind::Primitive(primitive)),
+            ),
             // Apart from a list, only a blank element is a collection, and it has no members.
             _ if member_type.is_some() => self.members().map(|_| Value::Collection(Vec::new())),
-            (Form::Text(text), _) if self.type_name.is_none() || !self.is_blank() => {
+            (BodyForm::Text(text), _) if self.type_name.is_none() || !self.is_blank() => {
                 Ok(Value::String(text.clone().into()))
             }
-            (Form::Json(Json::String(text)), _) if text.starts_with("/Date(") => {
+            (BodyForm::Json(Json::String(text)), _) if text.starts_with("/Date(") => {
                 legacy::parse(Primitive::DateTimeOffset, text)
                     .or_else(|_| Ok(Value::String(text.clone().into())))
             }
-            (Form::Json(json), _) if !matches!(json, Json::Object(_)) => {
-                json.scalar(model, &TypeRef::plain(ValueKind::Untyped))
+            (BodyForm::Json(json), _) if !matches!(json, Json::Object(_)) => {
+                json.scalar(model, &TypeRef::unconstrained(ValueKind::Untyped))
             }
-            (Form::Figure(..), _) => Err(ValueError::new("a spatial value needs its type")),
+            (BodyForm::Figure(..), _) => Err(ValueError::new("a spatial value needs its type")),
             _ => {
                 let properties = self.property_values().map(|member| {
                     let value = member.content.decode_untyped(model, None)?;

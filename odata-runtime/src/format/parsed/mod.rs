@@ -10,14 +10,14 @@ use percent_encoding::percent_decode_str;
 
 use crate::engine::BodyValue;
 use crate::support::json::Json;
-use crate::value::spatial::Figure;
+use crate::value::spatial::SpatialShape;
 
 /// A request body, or any value inside one, with its control information in separate fields.
 #[derive(Default)]
 pub(crate) struct ParsedBody {
     /// Whether primitive values are written in the syntax of V2 and V3.
     pub(super) is_legacy: bool,
-    pub(super) form: Form,
+    pub(super) form: BodyForm,
     /// The type that the body names for the value.
     pub(super) type_name: Option<String>,
     /// The id of an entity or an entity reference.
@@ -29,7 +29,7 @@ pub(crate) struct ParsedBody {
 
 /// The syntactic form that a value has in the body.
 #[derive(Default)]
-pub(super) enum Form {
+pub(super) enum BodyForm {
     /// A structured value, whose contents are in `ParsedBody::members`.
     #[default]
     Object,
@@ -39,7 +39,7 @@ pub(super) enum Form {
     /// The text of an XML element. Blank text can also mean an empty collection or an empty object.
     Text(String),
     /// A GML figure, with the coordinates in the order of the body, and the figure's SRID.
-    Figure(Figure, Option<u32>),
+    Figure(SpatialShape, Option<u32>),
     /// The members of a collection.
     List(Vec<ParsedBody>),
 }
@@ -48,13 +48,13 @@ pub(super) enum Form {
 pub(super) struct ParsedMember {
     /// The name of the property. The name is empty for an annotation of the whole value.
     pub(super) name: String,
-    pub(super) relation: Relation,
+    pub(super) role: MemberRole,
     pub(super) content: ParsedBody,
 }
 
 /// What the content of a member means for the property that the member names.
 #[derive(PartialEq, Eq)]
-pub(super) enum Relation {
+pub(super) enum MemberRole {
     /// The content is the property's value.
     Value,
     /// The content has the ids of existing entities to bind to the navigation property.
@@ -65,7 +65,7 @@ pub(super) enum Relation {
 
 /// Converts a type name from a body to the name that the model uses. A URL before `#` is dropped,
 /// and the temporal types of V2 and V3 become their counterparts in version 4.
-pub(super) fn type_name(written: &str) -> String {
+pub(super) fn normalize_type_name(written: &str) -> String {
     let name = written.rsplit('#').next().unwrap_or(written).trim();
     let member_name = collection_member_type(name);
     let model_name = match member_name.unwrap_or(name) {
@@ -87,7 +87,7 @@ fn collection_member_type(type_name: &str) -> Option<&str> {
 
 /// Whether `url` is just the navigation link of the property `name` of the entity with `entity_id`.
 /// A client that sends a response back includes such links, and they ask for no change.
-pub(super) fn is_deferred(entity_id: Option<&str>, name: &str, url: &str) -> bool {
+pub(super) fn is_navigation_link(entity_id: Option<&str>, name: &str, url: &str) -> bool {
     let segments = last_two_segments(url);
     let [last, parent] = &segments[..] else {
         return false;
@@ -109,7 +109,7 @@ fn last_two_segments(url: &str) -> Vec<String> {
 
 impl ParsedBody {
     /// Creates a value that has no control information and no members.
-    pub(super) fn of(is_legacy: bool, form: Form) -> Self {
+    pub(super) fn new(is_legacy: bool, form: BodyForm) -> Self {
         Self {
             is_legacy,
             form,
@@ -117,10 +117,10 @@ impl ParsedBody {
         }
     }
 
-    pub(super) fn add(&mut self, name: &str, role: Relation, content: Self) {
+    pub(super) fn add_member(&mut self, name: &str, role: MemberRole, content: Self) {
         self.members.push(ParsedMember {
             name: name.to_owned(),
-            relation: role,
+            role,
             content,
         });
     }
@@ -130,37 +130,37 @@ impl ParsedBody {
     pub(super) fn add_inline(&mut self, name: &str, content: Self) {
         let is_only_id = |item: &Self| item.id.is_some() && item.members.is_empty();
         match content.form {
-            Form::List(items)
+            BodyForm::List(items)
                 if self.is_legacy && !items.is_empty() && items.iter().all(is_only_id) =>
             {
-                self.add_ids(name, items.into_iter().filter_map(|item| item.id).collect());
+                self.add_binding(name, items.into_iter().filter_map(|item| item.id).collect());
             }
-            _ => self.add(name, Relation::Value, content),
+            _ => self.add_member(name, MemberRole::Value, content),
         }
     }
 
     /// Binds the entities with these ids to a navigation property.
-    pub(super) fn add_ids(&mut self, name: &str, ids: Vec<String>) {
+    pub(super) fn add_binding(&mut self, name: &str, ids: Vec<String>) {
         let with_form = |form| Self {
             form,
             ..Self::default()
         };
-        let id_value = |id| with_form(Form::Text(id));
+        let id_value = |id| with_form(BodyForm::Text(id));
         let content = match <[String; 1]>::try_from(ids) {
             Ok([id]) => id_value(id),
-            Err(ids) => with_form(Form::List(ids.into_iter().map(id_value).collect())),
+            Err(ids) => with_form(BodyForm::List(ids.into_iter().map(id_value).collect())),
         };
-        self.add(name, Relation::Bind, content);
+        self.add_member(name, MemberRole::Bind, content);
     }
 
     /// Takes a property's value out of the object that wraps it. A wrapper has exactly one member,
     /// whose name satisfies `is_wrapper_name`. Any other body comes back unchanged as the error.
-    pub(crate) fn unwrapped(
+    pub(crate) fn into_wrapped_value(
         mut self,
         is_wrapper_name: impl Fn(&str) -> bool,
     ) -> Result<Self, Box<Self>> {
         let is_wrapper = match &self.members[..] {
-            [member] => member.relation == Relation::Value && is_wrapper_name(&member.name),
+            [member] => member.role == MemberRole::Value && is_wrapper_name(&member.name),
             _ => false,
         };
         if is_wrapper && let Some(member) = self.members.pop() {
@@ -174,7 +174,7 @@ impl ParsedBody {
     /// Converts a link in the JSON of V2 or V3, such as `{"uri": "…"}`, to an entity reference. Any
     /// other body is returned unchanged.
     pub(crate) fn into_reference(self) -> Self {
-        match self.unwrapped(|name| matches!(name, "uri" | "url")) {
+        match self.into_wrapped_value(|name| matches!(name, "uri" | "url")) {
             Ok(url) => Self {
                 id: url.text().map(str::to_owned),
                 ..Self::default()
@@ -189,13 +189,13 @@ impl ParsedBody {
 
     /// Whether the value is an XML element that contains at most white space.
     fn is_blank(&self) -> bool {
-        matches!(&self.form, Form::Text(text) if text.trim_ascii().is_empty())
+        matches!(&self.form, BodyForm::Text(text) if text.trim_ascii().is_empty())
     }
 
     /// The members that give a property's value, as opposed to bindings and annotations.
     fn property_values(&self) -> impl Iterator<Item = &ParsedMember> {
         self.members
             .iter()
-            .filter(|member| member.relation == Relation::Value)
+            .filter(|member| member.role == MemberRole::Value)
     }
 }

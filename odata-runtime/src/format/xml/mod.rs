@@ -19,7 +19,7 @@ fn is_illegal(character: char) -> bool {
 }
 
 /// Replaces each character that XML forbids with U+FFFD.
-pub(super) fn legal(text: &str) -> Cow<'_, str> {
+pub(super) fn replace_illegal_characters(text: &str) -> Cow<'_, str> {
     if text.contains(is_illegal) {
         text.replace(is_illegal, "\u{fffd}").into()
     } else {

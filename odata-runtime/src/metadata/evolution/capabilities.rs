@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::Value as Json;
 
 use super::{ModelDiff, items, message_text};
-use crate::format::csdl::Node;
+use crate::format::csdl::CsdlNode;
 
 impl ModelDiff<'_> {
-    pub(super) fn compare_capabilities(&mut self, element: &str, old: &Node, new: &Node) {
+    pub(super) fn compare_capabilities(&mut self, element: &str, old: &CsdlNode, new: &CsdlNode) {
         let old_settings = settings(old);
         let new_settings = settings(new);
         let paths: BTreeSet<_> = old_settings.keys().chain(new_settings.keys()).collect();
@@ -38,7 +38,10 @@ impl ModelDiff<'_> {
                 Some(Json::Array(_)) if name.ends_with("Properties") => {
                     for added in items_missing_from(after, before).map(message_text) {
                         // A restriction on a new property breaks no client, but a requirement does.
-                        let is_old_property = self.old.resolve(old.member_type(), &added).is_some();
+                        let is_old_property = self
+                            .old
+                            .resolve_property_path(old.member_type(), &added)
+                            .is_some();
                         if name.starts_with("Required") || is_old_property {
                             self.report(element, format!("{what} now has {added}"));
                         }
@@ -67,7 +70,7 @@ fn items_missing_from<'a>(
 }
 
 /// The values of an element's capabilities, by paths such as `InsertRestrictions/Insertable`.
-fn settings(node: &Node) -> BTreeMap<String, Json> {
+fn settings(node: &CsdlNode) -> BTreeMap<String, Json> {
     let mut unvisited: Vec<_> = node
         .annotations()
         .filter_map(|(term, value)| {

@@ -1,10 +1,10 @@
 //! Compares entity sets, singletons, their bindings, and imports.
 
 use super::{ModelDiff, is_tagged};
-use crate::format::csdl::Node;
+use crate::format::csdl::CsdlNode;
 
 impl ModelDiff<'_> {
-    pub(super) fn compare_container(&mut self, name: &str, old: &Node) {
+    pub(super) fn compare_container(&mut self, name: &str, old: &CsdlNode) {
         let Some((new_name, new)) = self.new.container() else {
             return self.report(name, "is removed");
         };
@@ -15,28 +15,41 @@ impl ModelDiff<'_> {
                 continue;
             }
             let element = format!("{name}/{}", child.name());
-            if let Some(new_child) = self.counterpart(&element, child, new.named(child.name())) {
+            if let Some(new_child) =
+                self.counterpart(&element, child, new.child_named(child.name()))
+            {
                 self.compare_container_child(&element, name, child, new_child);
             }
         }
     }
 
     /// Compares an entity set, a singleton, an action import or a function import.
-    fn compare_container_child(&mut self, element: &str, container: &str, old: &Node, new: &Node) {
+    fn compare_container_child(
+        &mut self,
+        element: &str,
+        container: &str,
+        old: &CsdlNode,
+        new: &CsdlNode,
+    ) {
         for (attribute, what) in [
             ("EntityType", "type"),
             ("Type", "type"),
             ("Action", "action"),
             ("Function", "function"),
         ] {
-            self.report_if_changed(element, what, old.get(attribute), new.get(attribute));
+            self.report_if_changed(
+                element,
+                what,
+                old.attribute(attribute),
+                new.attribute(attribute),
+            );
         }
         self.report_if_withdrawn(
             element,
             "entity set",
-            old.get("EntitySet")
+            old.attribute("EntitySet")
                 .map(|set| strip_container(container, set)),
-            new.get("EntitySet"),
+            new.attribute("EntitySet"),
         );
         self.report_if_toggled(
             element,
@@ -54,21 +67,21 @@ impl ModelDiff<'_> {
         self.compare_capabilities(element, old, new);
     }
 
-    fn compare_bindings(&mut self, element: &str, container: &str, old: &Node, new: &Node) {
+    fn compare_bindings(&mut self, element: &str, container: &str, old: &CsdlNode, new: &CsdlNode) {
         let new_target = |path: &str| {
-            new.all("NavigationPropertyBinding")
-                .find(|binding| binding.required("Path") == path)?
-                .get("Target")
+            new.children_of_kind("NavigationPropertyBinding")
+                .find(|binding| binding.required_attribute("Path") == path)?
+                .attribute("Target")
         };
-        for binding in old.all("NavigationPropertyBinding") {
-            let path = binding.required("Path");
+        for binding in old.children_of_kind("NavigationPropertyBinding") {
+            let path = binding.required_attribute("Path");
             // A property that has moved to a base type needs no cast any more.
             let path_without_casts = path
                 .split('/')
                 .filter(|segment| !segment.contains('.'))
                 .collect::<Vec<_>>()
                 .join("/");
-            let before = strip_container(container, binding.required("Target"));
+            let before = strip_container(container, binding.required_attribute("Target"));
             match new_target(path).or_else(|| new_target(&path_without_casts)) {
                 None => self.report(element, format!("its binding of {path} is removed")),
                 after => self.report_if_changed(

@@ -11,7 +11,7 @@ mod values;
 use std::collections::BTreeSet;
 use std::fmt::{self, Display};
 
-use crate::format::csdl::{Csdl, Node};
+use crate::format::csdl::{Csdl, CsdlNode};
 use crate::{ODataError, Service};
 
 impl Service {
@@ -30,7 +30,7 @@ impl Service {
     /// When `saved` is not a metadata document in CSDL XML 4.0 or 4.01.
     pub fn breaking_changes(&self, saved: &str) -> Result<Vec<BreakingChange>, ODataError> {
         let old = Csdl::read(saved).map_err(|reason| unreadable("saved", &reason))?;
-        let new = Csdl::of(&self.endpoint.engine.model, old.version)
+        let new = Csdl::from_model(&self.endpoint.engine.model, old.version)
             .map_err(|reason| unreadable("service's own", &reason))?;
         let mut diff = ModelDiff {
             old: &old,
@@ -121,9 +121,9 @@ impl ModelDiff<'_> {
     fn counterpart<'n>(
         &mut self,
         element: &str,
-        old: &Node,
-        new: Option<&'n Node>,
-    ) -> Option<&'n Node> {
+        old: &CsdlNode,
+        new: Option<&'n CsdlNode>,
+    ) -> Option<&'n CsdlNode> {
         match new {
             None => self.report(element, "is removed"),
             Some(new) => self.report_if_changed(element, "kind", Some(&old.kind), Some(&new.kind)),
@@ -182,7 +182,7 @@ impl ModelDiff<'_> {
 }
 
 /// Whether a tag of the Core vocabulary is on an element.
-fn is_tagged(node: &Node, tag: &str) -> bool {
+fn is_tagged(node: &CsdlNode, tag: &str) -> bool {
     node.annotation(&format!("Org.OData.Core.V1.{tag}"))
         .is_some_and(|value| value != false)
 }

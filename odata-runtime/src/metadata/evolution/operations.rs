@@ -2,10 +2,10 @@
 
 use super::values::Direction;
 use super::{ModelDiff, is_tagged, message_text};
-use crate::format::csdl::Node;
+use crate::format::csdl::CsdlNode;
 
 impl<'a> ModelDiff<'a> {
-    pub(super) fn compare_operation(&mut self, name: &str, old: &Node) {
+    pub(super) fn compare_operation(&mut self, name: &str, old: &CsdlNode) {
         let element = self.overload_path(name, old);
         let Some(new) = self.counterpart(&element, old, self.matching_overload(name, old)) else {
             return;
@@ -42,7 +42,7 @@ impl<'a> ModelDiff<'a> {
                 Direction::ToClient,
             ),
             [before, after] => {
-                let [before, after] = [before, after].map(|node| node?.get("Type"));
+                let [before, after] = [before, after].map(|node| node?.attribute("Type"));
                 self.report_if_changed(&element, "return type", before, after);
             }
         }
@@ -59,7 +59,7 @@ impl<'a> ModelDiff<'a> {
 
     /// The name of an operation, followed by the parameter types that identify this overload if
     /// there are several (CSDL 14.2.2).
-    fn overload_path(&self, name: &str, old: &Node) -> String {
+    fn overload_path(&self, name: &str, old: &CsdlNode) -> String {
         let overloads = self.old.elements.get(name);
         if overloads.is_none_or(|overloads| overloads.len() == 1) {
             return name.to_owned();
@@ -71,24 +71,26 @@ impl<'a> ModelDiff<'a> {
         }
         let types: Vec<_> = signature
             .iter()
-            .map(|parameter| parameter.required("Type"))
+            .map(|parameter| parameter.required_attribute("Type"))
             .collect();
         format!("{name}({})", types.join(","))
     }
 
     /// The new overload that answers the calls of `old`, or else the one that comes nearest to it.
-    fn matching_overload(&self, name: &str, old: &Node) -> Option<&'a Node> {
+    fn matching_overload(&self, name: &str, old: &CsdlNode) -> Option<&'a CsdlNode> {
         // An operation that has moved to a base type can still be called on the derived one.
-        let distance = |new: &Node| match (binding_parameter(old), binding_parameter(new)) {
+        let distance = |new: &CsdlNode| match (binding_parameter(old), binding_parameter(new)) {
             (None, None) => Some(0),
-            (Some(before), Some(after)) if before.get("Type") == after.get("Type") => Some(0),
+            (Some(before), Some(after)) if before.attribute("Type") == after.attribute("Type") => {
+                Some(0)
+            }
             (Some(before), Some(after)) if before.is_collection() == after.is_collection() => self
                 .new
-                .lineage(before.member_type())
+                .type_and_base_types(before.member_type())
                 .position(|(ty, _)| ty == after.member_type()),
             _ => None,
         };
-        let rank = |new: &Node| {
+        let rank = |new: &CsdlNode| {
             let lost = parameters(old)
                 .filter(|parameter| find_parameter(new, parameter.name()).is_none())
                 .count();
@@ -118,7 +120,7 @@ struct OverloadRank {
 }
 
 /// The binding parameter, or `None` for an unbound operation.
-fn binding_parameter(operation: &Node) -> Option<&Node> {
+fn binding_parameter(operation: &CsdlNode) -> Option<&CsdlNode> {
     if operation.flag("IsBound", false) {
         operation.child("Parameter")
     } else {
@@ -127,18 +129,21 @@ fn binding_parameter(operation: &Node) -> Option<&Node> {
 }
 
 /// The parameters that a client gives by name, which are all but the binding parameter.
-fn parameters(operation: &Node) -> impl Iterator<Item = &Node> {
+fn parameters(operation: &CsdlNode) -> impl Iterator<Item = &CsdlNode> {
     operation
-        .all("Parameter")
+        .children_of_kind("Parameter")
         .skip(binding_parameter(operation).is_some().into())
 }
 
-fn find_parameter<'a>(operation: &'a Node, name: &str) -> Option<&'a Node> {
+fn find_parameter<'a>(operation: &'a CsdlNode, name: &str) -> Option<&'a CsdlNode> {
     parameters(operation).find(|parameter| parameter.name() == name)
 }
 
 /// The parameters that are new and that a client must give.
-fn required_additions<'a>(old: &'a Node, new: &'a Node) -> impl Iterator<Item = &'a Node> {
+fn required_additions<'a>(
+    old: &'a CsdlNode,
+    new: &'a CsdlNode,
+) -> impl Iterator<Item = &'a CsdlNode> {
     parameters(new).filter(|parameter| {
         find_parameter(old, parameter.name()).is_none() && !is_optional(parameter)
     })
@@ -146,12 +151,12 @@ fn required_additions<'a>(old: &'a Node, new: &'a Node) -> impl Iterator<Item = 
 
 /// Whether a client can leave a parameter out. This service allows that for a nullable parameter of
 /// a function too, and not only of an action.
-fn is_optional(parameter: &Node) -> bool {
+fn is_optional(parameter: &CsdlNode) -> bool {
     is_tagged(parameter, "OptionalParameter")
         || (parameter.flag("Nullable", true) && !parameter.is_collection())
 }
 
-fn default_value(parameter: &Node) -> Option<String> {
+fn default_value(parameter: &CsdlNode) -> Option<String> {
     parameter
         .annotation("Org.OData.Core.V1.OptionalParameter")?
         .get("DefaultValue")
@@ -160,8 +165,8 @@ fn default_value(parameter: &Node) -> Option<String> {
 
 /// The entity set path, with `$it` for its first segment. That segment is the name of the binding
 /// parameter, which no client sends and which may therefore change.
-fn entity_set_path(operation: &Node) -> Option<String> {
-    let rest = operation.get("EntitySetPath")?.split('/').skip(1);
+fn entity_set_path(operation: &CsdlNode) -> Option<String> {
+    let rest = operation.attribute("EntitySetPath")?.split('/').skip(1);
     let segments: Vec<_> = std::iter::once("$it").chain(rest).collect();
     Some(segments.join("/"))
 }

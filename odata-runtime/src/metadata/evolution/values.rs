@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use serde_json::Value as Json;
 
 use super::{ModelDiff, items, message_text};
-use crate::format::csdl::{Csdl, Node};
+use crate::format::csdl::{Csdl, CsdlNode};
 use crate::value::{Primitive, text};
 
 /// Which way the values of an element travel. Allowing fewer values breaks the clients that send
@@ -20,12 +20,12 @@ pub(super) enum Direction {
 /// A property, a parameter or a return type, with the type definition that it uses, if any. The
 /// facets and annotations of the element take precedence over those of the definition.
 struct TypedElement<'a> {
-    node: &'a Node,
-    definition: Option<&'a Node>,
+    node: &'a CsdlNode,
+    definition: Option<&'a CsdlNode>,
 }
 
 impl<'a> TypedElement<'a> {
-    fn new(csdl: &'a Csdl, node: &'a Node) -> Self {
+    fn new(csdl: &'a Csdl, node: &'a CsdlNode) -> Self {
         Self {
             node,
             definition: csdl
@@ -38,12 +38,14 @@ impl<'a> TypedElement<'a> {
     fn underlying(&self) -> &str {
         self.definition
             .map_or(self.node.member_type(), |definition| {
-                definition.required("UnderlyingType")
+                definition.required_attribute("UnderlyingType")
             })
     }
 
     fn facet(&self, name: &str) -> Option<&str> {
-        self.node.get(name).or_else(|| self.definition?.get(name))
+        self.node
+            .attribute(name)
+            .or_else(|| self.definition?.attribute(name))
     }
 
     fn annotation(&self, term: &str) -> Option<Json> {
@@ -55,7 +57,9 @@ impl<'a> TypedElement<'a> {
     /// A facet as a number, or `None` if it sets no bound. CSDL 7.2 gives the defaults.
     fn bound(&self, name: &str) -> Option<u64> {
         let is_zero_by_default = match name {
-            "Precision" => Primitive::named(self.underlying()).is_some_and(Primitive::is_temporal),
+            "Precision" => {
+                Primitive::from_name(self.underlying()).is_some_and(Primitive::is_temporal)
+            }
             "Scale" => self.underlying() == "Edm.Decimal",
             _ => false,
         };
@@ -83,7 +87,7 @@ impl<'a> TypedElement<'a> {
     }
 
     fn is_unicode(&self) -> bool {
-        let allows_unicode = |node: &Node| node.flag("Unicode", true);
+        let allows_unicode = |node: &CsdlNode| node.flag("Unicode", true);
         allows_unicode(self.node) && self.definition.is_none_or(allows_unicode)
     }
 }
@@ -93,12 +97,17 @@ impl ModelDiff<'_> {
     pub(super) fn compare_values(
         &mut self,
         element: &str,
-        old: &Node,
-        new: &Node,
+        old: &CsdlNode,
+        new: &CsdlNode,
         direction: Direction,
     ) {
-        if old.get("Type") != new.get("Type") {
-            return self.report_if_changed(element, "type", old.get("Type"), new.get("Type"));
+        if old.attribute("Type") != new.attribute("Type") {
+            return self.report_if_changed(
+                element,
+                "type",
+                old.attribute("Type"),
+                new.attribute("Type"),
+            );
         }
         let was_nullable = old.flag("Nullable", true);
         let is_nullable = new.flag("Nullable", true);
@@ -214,7 +223,7 @@ impl ModelDiff<'_> {
         }
     }
 
-    pub(super) fn compare_media_types(&mut self, element: &str, old: &Node, new: &Node) {
+    pub(super) fn compare_media_types(&mut self, element: &str, old: &CsdlNode, new: &CsdlNode) {
         let old_ranges = acceptable_media_types(old);
         let new_ranges = acceptable_media_types(new);
         let is_still_accepted = |old: &String| new_ranges.iter().any(|new| covers(new, old));
@@ -230,7 +239,7 @@ impl ModelDiff<'_> {
 }
 
 /// The media ranges that an element accepts, in lower case.
-fn acceptable_media_types(node: &Node) -> Vec<String> {
+fn acceptable_media_types(node: &CsdlNode) -> Vec<String> {
     let Some(ranges) = node.annotation("Org.OData.Core.V1.AcceptableMediaTypes") else {
         return vec!["*/*".to_owned()];
     };
@@ -251,7 +260,7 @@ fn covers(outer: &str, inner: &str) -> bool {
 
 /// The order of two constants of a type, or `None` if either cannot be parsed.
 fn compare_constants(ty: &str, left: &str, right: &str) -> Option<Ordering> {
-    let primitive = Primitive::named(ty)?;
+    let primitive = Primitive::from_name(ty)?;
     let left = text::parse(primitive, left).ok()?;
     let right = text::parse(primitive, right).ok()?;
     left.compare(&right)

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::schema::*;
-use crate::format::csdl::{Csdl, Node};
+use crate::format::csdl::{Csdl, CsdlNode};
 
 /// The contents of each set of the metadata service.
 #[derive(Default)]
@@ -53,7 +53,7 @@ impl MetaEntities {
             entities.add_reference(reference);
         }
         for node in &csdl.schemas {
-            let namespace = node.required("Namespace");
+            let namespace = node.required_attribute("Namespace");
             entities.add_schema(namespace);
             let links = entities.add_annotations(namespace, node);
             entities.schemata.annotation_links.extend(links);
@@ -81,7 +81,7 @@ impl MetaEntities {
         &mut self,
         set: fn(&mut Self) -> &mut AnnotatedSet<T>,
         key: &str,
-        node: &Node,
+        node: &CsdlNode,
         entity: T,
     ) {
         let annotation_links = self.add_annotations(key, node);
@@ -90,7 +90,7 @@ impl MetaEntities {
     }
 
     /// Adds the annotations of `node` as entities, and returns the links from `target` to them.
-    fn add_annotations(&mut self, target: &str, node: &Node) -> Vec<(String, String)> {
+    fn add_annotations(&mut self, target: &str, node: &CsdlNode) -> Vec<(String, String)> {
         let mut annotation_links = Vec::new();
         for annotation in self.inline_annotations(node) {
             let MetaInlineAnnotation {
@@ -116,10 +116,10 @@ impl MetaEntities {
     }
 
     /// The annotations of `node` as complex values. Their terms are added as entities.
-    fn inline_annotations(&mut self, node: &Node) -> Vec<MetaInlineAnnotation> {
+    fn inline_annotations(&mut self, node: &CsdlNode) -> Vec<MetaInlineAnnotation> {
         let mut annotations = Vec::new();
-        for annotation in node.all("Annotation") {
-            let term_id = annotation.required("Term");
+        for annotation in node.children_of_kind("Annotation") {
+            let term_id = annotation.required_attribute("Term");
             let (namespace, name) = split_qualified(term_id);
             let term = MetaTerm {
                 qualified_name: term_id.to_owned(),
@@ -154,11 +154,11 @@ impl MetaEntities {
         schemata.last_mut()
     }
 
-    fn add_reference(&mut self, node: &Node) {
-        let uri = node.required("Uri");
+    fn add_reference(&mut self, node: &CsdlNode) {
+        let uri = node.required_attribute("Uri");
         let mut include = Vec::new();
-        for node in node.all("Include") {
-            let namespace = node.required("Namespace");
+        for node in node.children_of_kind("Include") {
+            let namespace = node.required_attribute("Namespace");
             let alias = attribute(node, "Alias");
             if let Some(schema) = self.add_schema(namespace) {
                 schema.alias = alias.clone();
@@ -192,11 +192,11 @@ impl MetaEntities {
     }
 
     /// Adds an enumeration type with its members, or a type definition.
-    fn add_scalar_type(&mut self, name: &str, node: &Node) {
+    fn add_scalar_type(&mut self, name: &str, node: &CsdlNode) {
         let base = MetaPrimitiveType {
             base: type_named(name),
         };
-        let underlying = self.use_type(node.get("UnderlyingType").unwrap_or("Edm.Int32"));
+        let underlying = self.use_type(node.attribute("UnderlyingType").unwrap_or("Edm.Int32"));
         let ty = match &*node.kind {
             "EnumType" => MetaAnyType::Enum(MetaEnumType {
                 base,
@@ -210,12 +210,12 @@ impl MetaEntities {
             }),
         };
         self.add(|entities| &mut entities.types, name, node, ty);
-        for node in node.all("Member") {
+        for node in node.children_of_kind("Member") {
             let key = format!("{name}/{}", node.name());
             let member = MetaEnumTypeMember {
                 fullname: key.clone(),
                 name: node.name().to_owned(),
-                value: node.required("Value").parse().unwrap_or_default(),
+                value: node.required_attribute("Value").parse().unwrap_or_default(),
                 enum_type_id: name.to_owned(),
             };
             self.add(|entities| &mut entities.enum_members, &key, node, member);
@@ -223,14 +223,14 @@ impl MetaEntities {
     }
 
     /// Adds an entity type or a complex type, with its properties.
-    fn add_structured_type(&mut self, csdl: &Csdl, name: &str, node: &Node) {
+    fn add_structured_type(&mut self, csdl: &Csdl, name: &str, node: &CsdlNode) {
         let base = MetaStructuredType {
             base: type_named(name),
             is_abstract: node.flag("Abstract", false),
             open_type: node.flag("OpenType", false),
         };
         let key = node
-            .all("Key")
+            .children_of_kind("Key")
             .flat_map(|key| &key.children)
             .map(|part| MetaKeyProperty {
                 property_path: part.name().to_owned(),
@@ -248,15 +248,15 @@ impl MetaEntities {
             _ => MetaAnyType::Complex(MetaComplexType { base, base_type_id }),
         };
         self.add(|entities| &mut entities.types, name, node, ty);
-        for property in node.all("Property") {
+        for property in node.children_of_kind("Property") {
             self.add_property(name, property);
         }
-        for navigation in node.all("NavigationProperty") {
+        for navigation in node.children_of_kind("NavigationProperty") {
             self.add_navigation(csdl, name, navigation);
         }
     }
 
-    fn add_property(&mut self, owner: &str, node: &Node) {
+    fn add_property(&mut self, owner: &str, node: &CsdlNode) {
         let key = format!("{owner}/{}", node.name());
         let property = MetaProperty {
             fullname: key.clone(),
@@ -271,22 +271,24 @@ impl MetaEntities {
         self.add(|entities| &mut entities.properties, &key, node, property);
     }
 
-    fn add_navigation(&mut self, csdl: &Csdl, owner: &str, node: &Node) {
+    fn add_navigation(&mut self, csdl: &Csdl, owner: &str, node: &CsdlNode) {
         let key = format!("{owner}/{}", node.name());
-        let on_delete = node
-            .child("OnDelete")
-            .map(|rule| match rule.required("Action") {
-                "Cascade" => MetaOnDeleteAction::Cascade,
-                "SetDefault" => MetaOnDeleteAction::SetDefault,
-                "SetNull" => MetaOnDeleteAction::SetNull,
-                _ => MetaOnDeleteAction::None,
-            });
-        let constraints =
-            node.all("ReferentialConstraint")
-                .map(|constraint| MetaReferentialConstraint {
-                    property: constraint.required("Property").to_owned(),
-                    referenced_property: constraint.required("ReferencedProperty").to_owned(),
+        let on_delete =
+            node.child("OnDelete")
+                .map(|rule| match rule.required_attribute("Action") {
+                    "Cascade" => MetaOnDeleteAction::Cascade,
+                    "SetDefault" => MetaOnDeleteAction::SetDefault,
+                    "SetNull" => MetaOnDeleteAction::SetNull,
+                    _ => MetaOnDeleteAction::None,
                 });
+        let constraints = node
+            .children_of_kind("ReferentialConstraint")
+            .map(|constraint| MetaReferentialConstraint {
+                property: constraint.required_attribute("Property").to_owned(),
+                referenced_property: constraint
+                    .required_attribute("ReferencedProperty")
+                    .to_owned(),
+            });
         let navigation = MetaNavigationProperty {
             fullname: key.clone(),
             name: node.name().to_owned(),
@@ -297,7 +299,7 @@ impl MetaEntities {
             is_collection: node.is_collection(),
             ty: node.member_type().to_owned(),
             partner_id: node
-                .get("Partner")
+                .attribute("Partner")
                 .and_then(|partner| property_key(csdl, node.member_type(), partner)),
             owner: owner.to_owned(),
         };
@@ -305,7 +307,7 @@ impl MetaEntities {
     }
 
     /// Adds an action, a function, or both if the overloads of a name are of both kinds.
-    fn add_operation(&mut self, qualified_name: &str, overloads: &[Node]) {
+    fn add_operation(&mut self, qualified_name: &str, overloads: &[CsdlNode]) {
         let mut actions = Vec::new();
         let mut functions = Vec::new();
         for node in overloads {
@@ -353,9 +355,9 @@ impl MetaEntities {
         }
     }
 
-    fn parameters(&mut self, overload: &Node) -> Vec<MetaParameter> {
+    fn parameters(&mut self, overload: &CsdlNode) -> Vec<MetaParameter> {
         let is_bound = overload.flag("IsBound", false);
-        let parameter = |(position, node): (usize, &Node)| MetaParameter {
+        let parameter = |(position, node): (usize, &CsdlNode)| MetaParameter {
             name: node.name().to_owned(),
             is_binding: is_bound && position == 0,
             nullable: is_nullable(node),
@@ -365,13 +367,13 @@ impl MetaEntities {
             ty: self.use_type(node.member_type()),
         };
         overload
-            .all("Parameter")
+            .children_of_kind("Parameter")
             .enumerate()
             .map(parameter)
             .collect()
     }
 
-    fn return_type(&mut self, node: &Node) -> MetaReturnType {
+    fn return_type(&mut self, node: &CsdlNode) -> MetaReturnType {
         MetaReturnType {
             nullable: is_nullable(node),
             facets: facets(node),
@@ -380,7 +382,7 @@ impl MetaEntities {
         }
     }
 
-    fn add_container(&mut self, csdl: &Csdl, qualified_name: &str, node: &Node) {
+    fn add_container(&mut self, csdl: &Csdl, qualified_name: &str, node: &CsdlNode) {
         let (namespace, name) = split_qualified(qualified_name);
         let container = MetaEntityContainer {
             qualified_name: qualified_name.to_owned(),
@@ -403,12 +405,12 @@ impl MetaEntities {
     }
 
     /// Adds an entity set, a singleton, an action import or a function import.
-    fn add_container_child(&mut self, container: &str, key: &str, node: &Node) {
+    fn add_container_child(&mut self, container: &str, key: &str, node: &CsdlNode) {
         let fullname = key.to_owned();
         let name = node.name().to_owned();
         let container = container.to_owned();
         let result_set = node
-            .get("EntitySet")
+            .attribute("EntitySet")
             .map(|set| format!("{container}/{set}"));
         match &*node.kind {
             "EntitySet" => {
@@ -455,15 +457,15 @@ impl MetaEntities {
     }
 
     /// Adds the navigation property bindings of `source`, the entity set or singleton with `key`.
-    fn add_bindings(&mut self, csdl: &Csdl, container: &str, key: &str, source: &Node) {
-        for binding in source.all("NavigationPropertyBinding") {
-            let path = binding.required("Path");
+    fn add_bindings(&mut self, csdl: &Csdl, container: &str, key: &str, source: &CsdlNode) {
+        for binding in source.children_of_kind("NavigationPropertyBinding") {
+            let path = binding.required_attribute("Path");
             self.bindings.push(MetaNavigationPropertyBinding {
                 fullname: format!("{key}/{path}"),
                 path: path.to_owned(),
                 source_set: (source.kind == "EntitySet").then(|| key.to_owned()),
                 singleton: (source.kind == "Singleton").then(|| key.to_owned()),
-                target_set: format!("{container}/{}", binding.required("Target")),
+                target_set: format!("{container}/{}", binding.required_attribute("Target")),
                 navigation_id: property_key(csdl, source.member_type(), path).unwrap_or_default(),
             });
         }
@@ -487,21 +489,21 @@ fn type_named(qualified_name: &str) -> MetaType {
 
 /// The key of the property at the end of a path that starts at the type `ty`.
 fn property_key(csdl: &Csdl, ty: &str, path: &str) -> Option<String> {
-    csdl.resolve(ty, path)
+    csdl.resolve_property_path(ty, path)
         .map(|(owner, property)| format!("{owner}/{}", property.name()))
 }
 
-fn attribute(node: &Node, name: &str) -> Option<String> {
-    node.get(name).map(str::to_owned)
+fn attribute(node: &CsdlNode, name: &str) -> Option<String> {
+    node.attribute(name).map(str::to_owned)
 }
 
 /// Whether an element can be null. The document omits `Nullable` for a collection only if it holds
 /// entities, which are never null.
-fn is_nullable(node: &Node) -> bool {
+fn is_nullable(node: &CsdlNode) -> bool {
     node.flag("Nullable", !node.is_collection())
 }
 
-fn facets(node: &Node) -> Vec<MetaFacet> {
+fn facets(node: &CsdlNode) -> Vec<MetaFacet> {
     let attributes = [
         ("MaxLength", MetaFacetName::MaxLength),
         ("Precision", MetaFacetName::Precision),

@@ -22,7 +22,7 @@ const CONTAINER_SINGLETON: &str = "EntityContainer";
 
 /// Builds the metadata service of a model.
 pub(crate) async fn service(model: &Model, limits: Limits) -> Result<Service> {
-    let csdl = Csdl::of(model, Version::V401).map_err(ODataError::internal)?;
+    let csdl = Csdl::from_model(model, Version::V401).map_err(ODataError::internal)?;
     seeded_builder(MetaEntities::from_document(&csdl))
         .limits(limits)
         .build()

@@ -24,10 +24,10 @@ impl ModelBuilder<'_> {
             self.model[id].annotations.extend(annotations);
         }
         let annotations = &mut self.model.annotations;
-        if let Some(description) = &self.blueprint.description {
+        if let Some(description) = &self.input.description {
             annotations.push(Annotation::string("Core.Description", description));
         }
-        annotations.extend(capabilities::for_container(self.blueprint));
+        annotations.extend(capabilities::for_container(self.input));
     }
 }
 
@@ -152,7 +152,7 @@ fn for_alternate_keys(model: &Model, id: StructId) -> Option<Annotation> {
     };
     let alternate_key = |fields: &Vec<usize>| {
         let refs = ty
-            .fields(fields)
+            .properties_at(fields)
             .map(|property| property_ref(property.name()));
         let properties = vec![("Key", Collection(refs.collect()))];
         Record(Some("Core.AlternateKey"), properties)

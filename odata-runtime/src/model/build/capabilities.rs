@@ -1,6 +1,6 @@
 //! Makes the annotations that tell clients what the service and each of its sets support.
 
-use super::Blueprint;
+use super::ModelInput;
 use crate::model::{Model, SetId, StructId};
 use crate::registry::AnnotationValue::{self, Collection, Record};
 use crate::registry::{Annotation, FieldDescriptor};
@@ -11,7 +11,7 @@ const TRANSFORMATIONS: &str = "aggregate bottomcount bottompercent bottomsum com
                                toppercent topsum";
 
 /// Returns the annotations of the entity container, which describe the service as a whole.
-pub(super) fn for_container(blueprint: &Blueprint) -> Vec<Annotation> {
+pub(super) fn for_container(input: &ModelInput) -> Vec<Annotation> {
     let formats = AnnotationValue::texts("String", ["multipart/mixed", "application/json"]);
     let batch = vec![
         ("Supported", AnnotationValue::boolean(true)),
@@ -34,7 +34,7 @@ pub(super) fn for_container(blueprint: &Blueprint) -> Vec<Annotation> {
     let deep_update = vec![
         (
             "Supported",
-            AnnotationValue::boolean(!blueprint.no_deep_updates),
+            AnnotationValue::boolean(!input.no_deep_updates),
         ),
         ("ContentIDSupported", AnnotationValue::boolean(true)),
     ];
@@ -197,7 +197,10 @@ fn nested_property_paths(
 ) -> Vec<AnnotationValue> {
     let mut paths = Vec::new();
     enclosing.push(declared);
-    for ty in model.family(declared).filter(|ty| model[*ty].published) {
+    for ty in model
+        .type_and_derived_types(declared)
+        .filter(|ty| model[*ty].published)
+    {
         let cast = if ty == declared {
             String::new()
         } else {
@@ -205,7 +208,7 @@ fn nested_property_paths(
         };
         // A derived type adds only the properties that it declares itself.
         let properties = model[ty]
-            .visible()
+            .structural_properties()
             .filter(|property| ty == declared || property.owner == ty);
         for property in properties {
             let path = format!("{prefix}{cast}{}", property.name());

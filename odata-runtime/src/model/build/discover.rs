@@ -4,7 +4,7 @@
 use std::any::TypeId;
 use std::collections::HashSet;
 
-use super::Blueprint;
+use super::ModelInput;
 use crate::registry::{
     ArgumentKind, DefinitionDescriptor, EdmType, EnumDescriptor, OperationDescriptor, Role,
     StructDescriptor, TypeKind,
@@ -41,15 +41,15 @@ enum TypeVisit {
     Repeated,
 }
 
-pub(super) fn discover(blueprint: &Blueprint) -> DiscoveredElements {
+pub(super) fn discover(input: &ModelInput) -> DiscoveredElements {
     let mut discovered = DiscoveredElements::default();
-    let set_types = blueprint.sets.iter().map(|set| &set.ty);
-    for ty in set_types.chain(&blueprint.types) {
+    let set_types = input.sets.iter().map(|set| &set.ty);
+    for ty in set_types.chain(&input.extra_types) {
         discovered.add_type(ty, TypeVisibility::Published);
     }
     // A bound operation is published only if its binding type is. Another operation's parameter or
     // result may publish that type, so the search starts again after each operation that is added.
-    let mut remaining = blueprint.operations.clone();
+    let mut remaining = input.operations.clone();
     while let Some(position) = remaining
         .iter()
         .position(|operation| binding_type(operation).is_none_or(|ty| discovered.publishes(&ty)))

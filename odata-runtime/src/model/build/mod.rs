@@ -20,7 +20,7 @@ use crate::error::BuildError;
 use crate::registry::{EdmType, Element, OperationDescriptor, SetDescriptor};
 
 /// Everything that the application has declared for a service, from which its model is built.
-pub(crate) struct Blueprint {
+pub(crate) struct ModelInput {
     /// Where the application's source declares the service.
     pub(crate) element: Element,
     pub(crate) namespace: String,
@@ -30,34 +30,34 @@ pub(crate) struct Blueprint {
     pub(crate) sets: Vec<SetDescriptor>,
     pub(crate) operations: Vec<&'static OperationDescriptor>,
     /// The types to publish even if no set or operation refers to them.
-    pub(crate) types: Vec<EdmType>,
+    pub(crate) extra_types: Vec<EdmType>,
     /// Whether every set and singleton refuses deep updates.
     pub(crate) no_deep_updates: bool,
     /// The vocabularies that the application uses in addition to those of OASIS.
     pub(crate) vocabularies: Vec<Vocabulary>,
     /// The Rust types of the application's state, which operations and hooks may take as arguments.
-    pub(crate) state: Vec<TypeId>,
+    pub(crate) state_types: Vec<TypeId>,
     /// The Rust type of the service's callers, or `None` if callers do not sign in.
-    pub(crate) caller: Option<TypeId>,
+    pub(crate) caller_type: Option<TypeId>,
     /// The sets that cannot be written, each identified by its entity type and an optional name.
-    pub(crate) lists: Vec<(EdmType, Option<String>)>,
+    pub(crate) read_only_sets: Vec<(EdmType, Option<String>)>,
 }
 
 /// Builds and checks the model of a service. The error lists every mistake that was found.
-pub(crate) fn build(blueprint: &Blueprint) -> Result<Model, BuildError> {
+pub(crate) fn build(input: &ModelInput) -> Result<Model, BuildError> {
     let model = Model {
-        namespace: blueprint.namespace.clone(),
-        container: blueprint.container.clone(),
+        namespace: input.namespace.clone(),
+        container: input.container.clone(),
         ..Model::default()
     };
     let mut builder = ModelBuilder {
         model,
-        blueprint,
+        input,
         enum_ids: HashMap::new(),
         definition_ids: HashMap::new(),
         problems: Vec::new(),
     };
-    let discovered = discover::discover(blueprint);
+    let discovered = discover::discover(input);
     builder.add_types(&discovered);
     builder.add_sets();
     builder.add_relationships();
@@ -74,7 +74,7 @@ pub(crate) fn build(blueprint: &Blueprint) -> Result<Model, BuildError> {
 /// A step that finds a mistake reports it and carries on, so that one build shows every mistake.
 struct ModelBuilder<'a> {
     model: Model,
-    blueprint: &'a Blueprint,
+    input: &'a ModelInput,
     /// The enumeration type of each Rust enum.
     enum_ids: HashMap<TypeId, EnumId>,
     /// The type definition of each Rust newtype.

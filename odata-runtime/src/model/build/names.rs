@@ -48,7 +48,7 @@ impl ModelBuilder<'_> {
     /// Checks the names in the schemas, in the entity container and in each structured type.
     pub(super) fn check_names(&mut self) {
         let container = self.qualify(None, self.model.container.clone());
-        let mut children = vec![(&container, self.blueprint.element)];
+        let mut children = vec![(&container, self.input.element)];
         children.extend(types_and_operations(&self.model));
         check_namespaces(&children, &mut self.problems);
 

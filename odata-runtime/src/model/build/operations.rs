@@ -53,9 +53,9 @@ impl ModelBuilder<'_> {
             if operation.descriptor.available.is_some()
                 && let Some(binding_type) = operation.binding_type()
             {
-                let types: Vec<_> = self.model.family(binding_type).collect();
+                let types: Vec<_> = self.model.type_and_derived_types(binding_type).collect();
                 for ty in types {
-                    self.model[ty].conditional = true;
+                    self.model[ty].has_conditional_operations = true;
                 }
             }
         }
@@ -68,7 +68,7 @@ impl ModelBuilder<'_> {
         descriptors.sort_by_key(|hook| (hook.method.element.file, hook.method.element.line));
         for descriptor in descriptors {
             if let Some((receiver_type, _)) = descriptor.method.receiver
-                && let Some(ty) = self.model.declared(&receiver_type)
+                && let Some(ty) = self.model.declared_type(&receiver_type)
             {
                 // The parameters are built only to check the hook's arguments.
                 self.build_parameters(&descriptor.method);
@@ -118,7 +118,7 @@ impl ModelBuilder<'_> {
     fn resolve_result_set(&mut self, operation: &mut Operation, returned: StructId) {
         let descriptor = operation.descriptor;
         let element = &descriptor.element;
-        if descriptor.set.is_some() || self.model.sets_of(returned).len() == 1 {
+        if descriptor.set.is_some() || self.model.entity_sets_of(returned).len() == 1 {
             operation.set = self
                 .choose_set(
                     returned,
@@ -143,14 +143,19 @@ impl ModelBuilder<'_> {
         };
         if let Some(path) = descriptor.entity_set_path {
             let target = self.entity_set_path_target(path, &binding.name, binding_type);
-            if !target.is_some_and(|target| self.model.are_kin(target, returned)) {
+            if !target.is_some_and(|target| self.model.are_related_by_inheritance(target, returned))
+            {
                 let message = format!(
                     "entity_set_path must lead from the binding parameter '{}' to {}",
                     binding.name, self.model[returned].name.simple
                 );
                 self.report(element, message);
             }
-        } else if descriptor.set.is_none() && self.model.are_kin(binding_type, returned) {
+        } else if descriptor.set.is_none()
+            && self
+                .model
+                .are_related_by_inheritance(binding_type, returned)
+        {
             operation.entity_set_path = Some(binding.name.clone());
         }
     }
@@ -192,7 +197,7 @@ impl ModelBuilder<'_> {
             name,
             ty,
             default: None,
-            stored: false,
+            must_be_stored: false,
             annotations: Vec::new(),
         })
     }
@@ -266,23 +271,23 @@ impl ModelBuilder<'_> {
             name: argument.name.to_owned(),
             ty,
             default,
-            stored: argument.stored,
+            must_be_stored: argument.stored,
             annotations,
         }
     }
 
     /// Checks that the service has the caller or the state that an argument asks for.
     fn check_injected_argument(&mut self, operation_name: &str, argument: &ArgumentDescriptor) {
-        let blueprint = self.blueprint;
+        let input = self.input;
         let message = match argument.kind {
-            ArgumentKind::Caller(type_id, type_name) if blueprint.caller != Some(type_id()) => {
+            ArgumentKind::Caller(type_id, type_name) if input.caller_type != Some(type_id()) => {
                 format!(
                     "{operation_name} needs a caller of the type {}; \
                      give the builder a .sign_in(…) that gives one",
                     type_name()
                 )
             }
-            ArgumentKind::State(type_id, type_name) if !blueprint.state.contains(&type_id()) => {
+            ArgumentKind::State(type_id, type_name) if !input.state_types.contains(&type_id()) => {
                 format!(
                     "{operation_name} needs the state {}; give it to the builder with .state(…)",
                     type_name()

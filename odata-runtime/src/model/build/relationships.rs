@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use super::names::plural;
 use super::{ModelBuilder, annotations};
 use crate::model::{
-    DependentSet, LinkId, LinkTable, Navigation, NavigationId, Relationship, RelationshipId, SetId,
-    SetIndex, StructId, Via,
+    DependentSet, LinkTable, LinkTableId, Navigation, NavigationId, NavigationKind, Relationship,
+    RelationshipId, SetId, SetIndex, StructId,
 };
 use crate::registry::{Element, NavigationDescriptor, OnDelete, Role};
 use crate::support::wording::suggestion;
@@ -103,7 +103,7 @@ impl ModelBuilder<'_> {
                 collection: property.ty.collection,
                 nullable: property.ty.nullable,
                 partner: None,
-                via: Via::Contained(property.field),
+                kind: NavigationKind::Contained(property.field),
                 annotations: property.annotations,
             });
         }
@@ -120,7 +120,7 @@ impl ModelBuilder<'_> {
         let Some(target) = self.require_struct(&descriptor.target, &element) else {
             return;
         };
-        let ambiguity = if self.model.are_kin(owner, target) {
+        let ambiguity = if self.model.are_related_by_inheritance(owner, target) {
             AmbiguousSet::MeansSameSet
         } else {
             AmbiguousSet::IsError
@@ -133,7 +133,7 @@ impl ModelBuilder<'_> {
         let owner_type = &self.model[owner];
         let nullable = foreign_key.is_empty()
             || owner_type
-                .fields(&foreign_key)
+                .properties_at(&foreign_key)
                 .any(|property| property.ty.nullable);
         let unique =
             descriptor.unique || (!foreign_key.is_empty() && foreign_key == owner_type.key);
@@ -155,7 +155,7 @@ impl ModelBuilder<'_> {
             collection: descriptor.to_many,
             nullable,
             partner: None,
-            via: Via::Forward(id),
+            kind: NavigationKind::Forward(id),
             annotations: annotations::declared_on(&element),
         });
         self.model.relationships.push(Relationship {
@@ -191,7 +191,7 @@ impl ModelBuilder<'_> {
     /// Checks that a foreign key can be reset to its default when the principal is deleted.
     fn check_set_default(&mut self, owner: StructId, foreign_key: &[usize], element: &Element) {
         let can_be_reset = self.model[owner]
-            .fields(foreign_key)
+            .properties_at(foreign_key)
             .all(|property| !property.descriptor.key && property.default_value().is_some());
         if !can_be_reset {
             self.report(
@@ -238,11 +238,11 @@ impl ModelBuilder<'_> {
         let mut dependent = DependentSet {
             set,
             lookup: None,
-            nested: has_nested_dependents,
+            has_nested_dependents,
             links: None,
         };
         if self.model[id].foreign_key.is_empty() {
-            dependent.links = Some(LinkId(self.model.link_tables.len()));
+            dependent.links = Some(LinkTableId(self.model.link_tables.len()));
             self.model.link_tables.push(LinkTable {
                 relationship: id,
                 source: set,
@@ -271,7 +271,7 @@ impl ModelBuilder<'_> {
             ..
         } = self.model[id];
         let element = descriptor.element;
-        if self.model.sets_of(owner).is_empty() {
+        if self.model.entity_sets_of(owner).is_empty() {
             let message = format!(
                 "the partner {name} would lead to {}, which has no entity set in this service",
                 self.model[owner].name.simple
@@ -295,7 +295,7 @@ impl ModelBuilder<'_> {
             collection: !unique,
             nullable: true,
             partner: Some(navigation),
-            via: Via::Backward(id, set),
+            kind: NavigationKind::Backward(id, set),
             annotations: Vec::new(),
         });
         self.model[navigation].partner = Some(partner);
@@ -314,7 +314,7 @@ impl ModelBuilder<'_> {
         ambiguity: AmbiguousSet,
         element: &Element,
     ) -> Result<Option<SetId>, ()> {
-        let sets = self.model.sets_of(ty);
+        let sets = self.model.entity_sets_of(ty);
         let names: Vec<_> = sets
             .iter()
             .map(|set| self.model[*set].name.as_str())

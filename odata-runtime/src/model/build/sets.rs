@@ -7,7 +7,7 @@ use crate::registry::SetDescriptor;
 
 impl ModelBuilder<'_> {
     pub(super) fn add_sets(&mut self) {
-        for descriptor in &self.blueprint.sets {
+        for descriptor in &self.input.sets {
             self.add_set(descriptor);
         }
         self.model
@@ -37,7 +37,7 @@ impl ModelBuilder<'_> {
             indexes: Vec::new(),
             annotations: annotations::declared_on(&descriptor.element),
         };
-        set.switches.no_deep_update |= self.blueprint.no_deep_updates;
+        set.switches.no_deep_update |= self.input.no_deep_updates;
         add_declared_indexes(&self.model, &mut set);
         self.check_entity_types(&set);
         self.model.sets.push(set);
@@ -65,9 +65,9 @@ impl ModelBuilder<'_> {
 
     /// Turns off inserts, updates and deletes for the sets that cannot be written.
     fn restrict_read_only_sets(&mut self) {
-        for (ty, name) in &self.blueprint.lists {
-            if let Some(ty) = self.model.declared(ty)
-                && let Ok(set) = self.model.set_for(ty, name.as_deref())
+        for (ty, name) in &self.input.read_only_sets {
+            if let Some(ty) = self.model.declared_type(ty)
+                && let Ok(set) = self.model.resolve_set(ty, name.as_deref())
             {
                 let switches = &mut self.model[set].switches;
                 switches.no_insert = true;
@@ -83,7 +83,7 @@ fn add_declared_indexes(model: &Model, set: &mut EntitySet) {
     for id in set.concrete_types.clone() {
         let entity_type = &model[id];
         for fields in &entity_type.alternate_keys {
-            let first_property = entity_type.fields(fields).next();
+            let first_property = entity_type.properties_at(fields).next();
             set.add_index(SetIndex {
                 owner: first_property.map_or(set.ty, |property| property.owner),
                 fields: fields.clone(),

@@ -13,7 +13,7 @@ use crate::registry::{
     DefaultValue, EdmType, Element, Facets, FieldDescriptor, Role, StructDescriptor, TypeKind,
 };
 use crate::support::pattern::Pattern;
-use crate::value::spatial::Earth;
+use crate::value::spatial::SpatialFamily;
 use crate::value::{Primitive, Value};
 
 impl ModelBuilder<'_> {
@@ -102,8 +102,8 @@ impl ModelBuilder<'_> {
                 derived: Vec::new(),
                 open: false,
                 versioned: false,
-                annotated: false,
-                conditional: false,
+                has_instance_annotations: false,
+                has_conditional_operations: false,
                 properties: Vec::new(),
                 navigations: Vec::new(),
                 foreign_keys: Vec::new(),
@@ -129,7 +129,7 @@ impl ModelBuilder<'_> {
         let ids: Vec<_> = self.model.all_structs().map(|(id, _)| id).collect();
         for &id in &ids {
             if let Some(base) = self.model[id].descriptor.base {
-                self.model[id].base = self.model.struct_of((base().name.rust_type)());
+                self.model[id].base = self.model.struct_of_rust_type((base().name.rust_type)());
             }
         }
         for id in ids {
@@ -192,7 +192,7 @@ impl ModelBuilder<'_> {
             .map(|property| property.field)
             .collect();
         ty.versioned = properties.iter().any(|property| property.descriptor.etag);
-        ty.annotated = properties
+        ty.has_instance_annotations = properties
             .iter()
             .any(|property| matches!(property.role(), Role::Annotation { .. }));
         ty.open = open;
@@ -255,7 +255,7 @@ impl ModelBuilder<'_> {
         value: &Value<'_>,
         element: &Element,
     ) {
-        if let Err(error) = self.model.check(ty, value) {
+        if let Err(error) = self.model.check_facets(ty, value) {
             self.report(
                 element,
                 format!("the default of {name} is not allowed: {error}"),
@@ -272,7 +272,7 @@ impl ModelBuilder<'_> {
         attribute: &str,
         element: &Element,
     ) -> Option<Value<'static>> {
-        match self.model.parse(ty.kind, text) {
+        match self.model.parse_value(ty.kind, text) {
             Ok(value) => Some(value),
             Err(error) => {
                 self.report(element, format!("the {attribute} is wrong: {error}"));
@@ -291,9 +291,9 @@ impl ModelBuilder<'_> {
     ) -> TypeRef {
         let facets = facets.or(ty.facets);
         let kind = match ty.kind {
-            TypeKind::Primitive(Primitive::Spatial(_, shape)) if facets.geometry => {
-                Some(ValueKind::Primitive(Primitive::Spatial(Earth::Flat, shape)))
-            }
+            TypeKind::Primitive(Primitive::Spatial(_, shape)) if facets.geometry => Some(
+                ValueKind::Primitive(Primitive::Spatial(SpatialFamily::Geometry, shape)),
+            ),
             TypeKind::Primitive(primitive) => Some(ValueKind::Primitive(primitive)),
             TypeKind::Untyped => Some(ValueKind::Untyped),
             TypeKind::Enum(descriptor) => {
@@ -315,7 +315,7 @@ impl ModelBuilder<'_> {
             definition,
             facets,
             concrete_types: self.model.concrete_types_of(ty),
-            ..TypeRef::plain(kind.unwrap_or(ValueKind::Untyped))
+            ..TypeRef::unconstrained(kind.unwrap_or(ValueKind::Untyped))
         };
         self.parse_validation_rules(&mut type_ref, element);
         type_ref
@@ -330,7 +330,7 @@ impl ModelBuilder<'_> {
             ty.maximum = self.parse_constant(ty, text, "maximum", element);
         }
         if let (Some(minimum), Some(maximum)) = (&ty.minimum, &ty.maximum)
-            && minimum.sort(maximum).is_gt()
+            && minimum.total_cmp(maximum).is_gt()
         {
             self.report(element, "the minimum is greater than the maximum");
         }
@@ -345,7 +345,7 @@ impl ModelBuilder<'_> {
     /// Finds the structured type that a Rust type is published as. If the Rust type is an enum over
     /// structs that share no base type, this reports the mistake and returns `None`.
     pub(super) fn require_struct(&mut self, ty: &EdmType, element: &Element) -> Option<StructId> {
-        if let Some(declared) = self.model.declared(ty) {
+        if let Some(declared) = self.model.declared_type(ty) {
             return Some(declared);
         }
         let variants = self.model.concrete_types_of(ty);

@@ -33,21 +33,21 @@ fn oasis_vocabulary(alias: &str) -> Vocabulary {
 impl ModelBuilder<'_> {
     /// Checks every annotation, and records in the model the vocabularies that the annotations use.
     pub(super) fn resolve_vocabularies(&mut self) {
-        let mut available = self.blueprint.vocabularies.clone();
+        let mut available = self.input.vocabularies.clone();
         available.extend(OASIS_ALIASES.map(oasis_vocabulary));
         let mut resolver = TermResolver {
             available,
             used: BTreeMap::new(),
             problems: &mut self.problems,
         };
-        resolver.check_annotations(&self.blueprint.element, &self.model.annotations);
+        resolver.check_annotations(&self.input.element, &self.model.annotations);
         resolver.check_model_elements(&self.model);
         let used = resolver.used;
 
         for alias in used.keys() {
             if self.model.namespaces().contains(alias.as_str()) {
                 self.report(
-                    &self.blueprint.element,
+                    &self.input.element,
                     format!("the namespace {alias} is also the alias of a vocabulary"),
                 );
             }
@@ -190,7 +190,7 @@ fn check_constants(value: &AnnotationValue) -> Result<(), ValueError> {
                 "Int" => Some(Primitive::Int64),
                 // A decimal constant may have more digits than a property can hold.
                 "Float" | "Decimal" => Some(Primitive::Double),
-                kind => Primitive::named(&format!("Edm.{kind}")),
+                kind => Primitive::from_name(&format!("Edm.{kind}")),
             };
             if let Some(primitive) = primitive {
                 text::parse(primitive, constant)?;

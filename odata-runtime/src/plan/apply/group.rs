@@ -86,7 +86,7 @@ fn attach_path(structured: &mut StructuredType, path: &[GroupedProperty]) {
     let ty = if rest.is_empty() {
         first.ty.clone()
     } else {
-        let parent = match structured.extra(&first.name) {
+        let parent = match structured.attached_property(&first.name) {
             Some(attached) => attached.ty.clone(),
             None => aggregated_type(&first.ty),
         };

@@ -14,7 +14,7 @@ use super::{AttachedProperty, Binder, BoundExpr, ExprType, PathStart, SortKey, T
 use crate::error::{Code, ODataError, Result};
 use crate::model::StructId;
 use crate::url::{
-    Aliased, Options, ParsedExpr, ParsedJoin, ParsedRank, ParsedTransformation, Segment, Until,
+    Aliased, Options, ParsedExpr, ParsedJoin, ParsedRank, ParsedTransformation, RankLimit, Segment,
 };
 use crate::value::Primitive;
 
@@ -47,7 +47,7 @@ pub(crate) enum Transformation {
     /// Keeps the first instances in `order` until their count, percentage or sum reaches `amount`,
     /// as `topcount` and the other top and bottom transformations do.
     Rank {
-        until: Until,
+        limit: RankLimit,
         amount: BoundExpr,
         order: SortKey,
     },
@@ -86,8 +86,8 @@ enum AliasShadowing {
 /// The type of an instance that is aggregated from `input`, before it is given any property.
 fn aggregated_type(input: &ExprType) -> ExprType {
     input.map_structured(|structured| {
-        structured.partial = true;
-        structured.extras = Vec::new();
+        structured.maybe_aggregated = true;
+        structured.attached = Vec::new();
     })
 }
 
@@ -211,7 +211,7 @@ impl Binder<'_> {
                  the whole input",
             ));
         }
-        let needs_number = rank.limit != Until::Count;
+        let needs_number = rank.limit != RankLimit::Count;
         if !by_type.is_ordered() || (needs_number && !may_be_number(&by_type)) {
             let expected = if needs_number {
                 "a number"
@@ -225,7 +225,7 @@ impl Binder<'_> {
             descending: rank.top,
         };
         Ok(Transformation::Rank {
-            until: rank.limit,
+            limit: rank.limit,
             amount,
             order,
         })
@@ -265,7 +265,7 @@ impl Binder<'_> {
         let (inner, joined) = self.transformations(ty.member(), &join.inner)?;
         let mut output = input.clone();
         let mut property = AttachedProperty::new(&join.alias, joined);
-        property.shown = !ty.has_entities(self.model);
+        property.shown_by_default = !ty.has_entities(self.model);
         let alias = self.attach_alias(&mut output, property, AliasShadowing::Forbidden)?;
         Ok((
             Transformation::Join {
@@ -289,16 +289,18 @@ impl Binder<'_> {
             return Err(self.type_mismatch("An alias", "structured values to be added to", output));
         };
         // Attaching a property copies all that were attached before it.
-        self.add_size(structured.extras.len() / 64)?;
+        self.add_size(structured.attached.len() / 64)?;
         let name = property.name.clone();
-        let is_declared = structured
-            .ty
-            .is_some_and(|ty| self.model.family(ty).any(|ty| self.declares(ty, &name)));
+        let is_declared = structured.ty.is_some_and(|ty| {
+            self.model
+                .type_and_derived_types(ty)
+                .any(|ty| self.declares(ty, &name))
+        });
         let may_shadow = shadowing == AliasShadowing::SameKind
             && structured
                 .ty
                 .is_some_and(|ty| self.declares_same_kind(ty, &property));
-        if (is_declared && !may_shadow) || structured.extra(&name).is_some() {
+        if (is_declared && !may_shadow) || structured.attached_property(&name).is_some() {
             return Err(Code::BadRequest.error(format!(
                 "The alias {name} is already the name of a property"
             )));

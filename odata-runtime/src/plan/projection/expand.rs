@@ -5,14 +5,14 @@ use super::{DefaultSelection, ExpandForm, ItemPath, LevelItems, Projection};
 use crate::error::{Code, Result};
 use crate::model::{NavigationId, StructId};
 use crate::plan::{Binder, PathStep, StructuredType};
-use crate::url::{Item, Levels, Options};
+use crate::url::{Levels, Options, SelectExpandItem};
 use crate::value::Primitive;
 
 /// The least number of levels of `$expand` that the options ask for.
 fn least_expand_depth(options: &Options) -> usize {
     /// Keeps a sum of `$levels` from overflowing.
     const MAX_COUNTED_LEVELS: usize = 1 << 16;
-    let item_depth = |item: &Item| {
+    let item_depth = |item: &SelectExpandItem| {
         let levels = match item.options.levels {
             Some(Levels::Count(count)) => count.min(MAX_COUNTED_LEVELS),
             _ => 1,
@@ -23,36 +23,32 @@ fn least_expand_depth(options: &Options) -> usize {
 }
 
 /// A copy of an item with another value of `$levels`.
-fn with_levels(item: &Item, levels: Levels) -> Item {
+fn with_levels(item: &SelectExpandItem, levels: Levels) -> SelectExpandItem {
     let text = match levels {
         Levels::Count(count) => count.to_string(),
         Levels::Max => "max".to_owned(),
     };
     let mut item = item.clone();
     item.options.levels = Some(levels);
-    item.options.written.retain(|(name, _)| name != "$levels");
-    item.options.written.push(("$levels".to_owned(), text));
+    item.options.raw.retain(|(name, _)| name != "$levels");
+    item.options.raw.push(("$levels".to_owned(), text));
     item
 }
 
 /// Adds an item that has nested options to `$expand`, and to the text of `$expand` that a next link
 /// repeats.
-fn push_expand_item(options: &mut Options, item: Item) {
+fn push_expand_item(options: &mut Options, item: SelectExpandItem) {
     let nested: Vec<_> = item
         .options
-        .written
+        .raw
         .iter()
         .map(|(name, value)| format!("{name}={value}"))
         .collect();
     let text = format!("{}({})", item.path.join("/"), nested.join(";"));
     options.expand.push(item);
-    match options
-        .written
-        .iter_mut()
-        .find(|(name, _)| name == "$expand")
-    {
+    match options.raw.iter_mut().find(|(name, _)| name == "$expand") {
         Some((_, earlier)) => *earlier = format!("{earlier},{text}"),
-        None => options.written.push(("$expand".to_owned(), text)),
+        None => options.raw.push(("$expand".to_owned(), text)),
     }
 }
 
@@ -62,7 +58,7 @@ impl Binder<'_> {
         &mut self,
         projection: &mut Projection,
         items: &mut LevelItems,
-        item: &Item,
+        item: &SelectExpandItem,
     ) -> Result<()> {
         let model = self.model;
         let ItemPath { ty, cast, segments } = self.split_cast(&projection.ty, &item.path)?;
@@ -70,7 +66,11 @@ impl Binder<'_> {
             return Ok(());
         };
         self.check_switch(&ty, "$expand", |switches| switches.no_expand)?;
-        let may_have_media = |ty| model.family(ty).any(|ty| model[ty].media().is_some());
+        let may_have_media = |ty| {
+            model
+                .type_and_derived_types(ty)
+                .any(|ty| model[ty].media_stream().is_some())
+        };
         if name == "$value" && rest.is_empty() && structured.ty.is_some_and(may_have_media) {
             projection.media = true;
             return Ok(());
@@ -89,14 +89,14 @@ impl Binder<'_> {
         } else if property.ty.structured().is_some() && !rest.is_empty() {
             // The path leads through a complex property, whose level expands the rest.
             let pending = items.pending_structural(name, cast, property);
-            if projection.all {
+            if projection.all_properties {
                 pending.default_selection = DefaultSelection::AllProperties;
             }
-            pending.options.expand.push(Item {
+            pending.options.expand.push(SelectExpandItem {
                 path: rest.to_vec(),
                 ..item.clone()
             });
-        } else if is_stream && rest.is_empty() && item.options.written.is_empty() {
+        } else if is_stream && rest.is_empty() && item.options.raw.is_empty() {
             items.pending_structural(name, cast, property);
         } else {
             return Err(Code::InvalidQueryOption.error(format!(
@@ -114,13 +114,17 @@ impl Binder<'_> {
         structured: &StructuredType,
         cast: Option<StructId>,
         rest: &[String],
-        item: &Item,
+        item: &SelectExpandItem,
     ) -> Result<()> {
         let model = self.model;
         let mask = self.mask;
         let can_follow = |id: NavigationId| {
             let route = model.route(id, structured.set);
-            route.is_some_and(|route| route.set().is_none_or(|set| !mask.sets.contains(&set)))
+            route.is_some_and(|route| {
+                route
+                    .target_set()
+                    .is_none_or(|set| !mask.sets.contains(&set))
+            })
         };
         let declared_names = structured
             .ty
@@ -129,9 +133,9 @@ impl Binder<'_> {
             .filter(|id| !mask.navigations.contains(id) && can_follow(**id))
             .map(|id| &*model[*id].name);
         let attached_names = structured
-            .extras
+            .attached
             .iter()
-            .filter(|attached| !attached.shown)
+            .filter(|attached| !attached.shown_by_default)
             .map(|attached| &*attached.name);
         for name in declared_names.chain(attached_names) {
             if let Some(property) = self.find_property(structured, name)?
@@ -154,7 +158,7 @@ impl Binder<'_> {
             .retain(|earlier| !(earlier.from_wildcard && earlier.name == new.name));
         let shares_instances =
             |earlier: &PendingProjection| match (earlier.required_type, new.required_type) {
-                (Some(earlier), Some(new)) => self.model.are_kin(earlier, new),
+                (Some(earlier), Some(new)) => self.model.are_related_by_inheritance(earlier, new),
                 _ => true,
             };
         let earlier = items
@@ -183,7 +187,7 @@ impl Binder<'_> {
         &self,
         mut pending: PendingProjection,
         mut rest: &[String],
-        item: &Item,
+        item: &SelectExpandItem,
     ) -> Result<PendingProjection> {
         if let [first, after @ ..] = rest
             && let Some((id, ty)) = self.cast(&pending.ty, first)?
@@ -218,7 +222,7 @@ impl Binder<'_> {
         depth: usize,
     ) -> Result<Options> {
         let mut options = pending.options.clone();
-        options.written.retain(|(name, _)| name != "$levels");
+        options.raw.retain(|(name, _)| name != "$levels");
         let (Some(levels), Some(item)) = (options.levels, &pending.expand_item) else {
             return Ok(options);
         };

@@ -25,9 +25,9 @@ pub(crate) struct Projection {
     /// The type of the instances.
     pub(crate) ty: ExprType,
     /// Whether every structural property is shown, dynamic ones included.
-    pub(crate) all: bool,
+    pub(crate) all_properties: bool,
     /// The declared properties that are shown, for each type that an instance can have.
-    pub(crate) layouts: Vec<(StructId, Vec<SelectedProperty>)>,
+    pub(crate) properties_by_type: Vec<(StructId, Vec<SelectedProperty>)>,
     /// Every name that is selected, navigation properties and annotations included.
     pub(crate) names: Vec<String>,
     /// The operations that `$select` names.
@@ -35,9 +35,9 @@ pub(crate) struct Projection {
     /// Whether the stream of a media entity is shown inline.
     pub(crate) media: bool,
     /// The properties that are expanded or have nested options.
-    pub(crate) children: Vec<NestedProjection>,
+    pub(crate) nested: Vec<NestedProjection>,
     /// The select list of the context URL.
-    pub(crate) listed: Vec<Listed>,
+    pub(crate) select_list: Vec<SelectListItem>,
 }
 
 /// A declared structural property that a response shows.
@@ -45,20 +45,20 @@ pub(crate) struct Projection {
 pub(crate) struct SelectedProperty {
     pub(crate) field: usize,
     /// The position of the property's [`NestedProjection`], if it has one.
-    pub(crate) child: Option<usize>,
+    pub(crate) nested: Option<usize>,
 }
 
 /// An item of a context URL's select list.
 #[derive(Clone)]
-pub(crate) struct Listed {
+pub(crate) struct SelectListItem {
     pub(crate) path: String,
     /// The select list of an expanded property, or `None` if the property is not expanded.
-    pub(crate) nested: Option<Vec<Listed>>,
+    pub(crate) nested: Option<Vec<SelectListItem>>,
     /// Whether the property is expanded with `$levels`.
     pub(crate) recursive: bool,
 }
 
-impl Listed {
+impl SelectListItem {
     /// Makes the item for a property that is not expanded.
     fn plain(path: impl Into<String>) -> Self {
         Self {
@@ -81,19 +81,19 @@ impl Projection {
     fn new(ty: &ExprType, default: DefaultSelection) -> Self {
         Self {
             ty: ty.clone(),
-            all: default == DefaultSelection::AllProperties,
-            layouts: Vec::new(),
+            all_properties: default == DefaultSelection::AllProperties,
+            properties_by_type: Vec::new(),
             names: Vec::new(),
             operations: Vec::new(),
             media: false,
-            children: Vec::new(),
-            listed: Vec::new(),
+            nested: Vec::new(),
+            select_list: Vec::new(),
         }
     }
 
     /// Whether `name` is selected, explicitly or because all properties are.
     pub(crate) fn shows(&self, name: &str) -> bool {
-        self.all || self.names.iter().any(|selected| selected == name)
+        self.all_properties || self.names.iter().any(|selected| selected == name)
     }
 
     /// Whether the content of a stream is shown inline, at this level or below.
@@ -101,14 +101,14 @@ impl Projection {
         self.media
             || self.ty.primitive() == Some(Primitive::Stream)
             || self
-                .children
+                .nested
                 .iter()
                 .any(|nested| nested.projection.inlines_streams())
     }
 
     /// Whether what is shown of an entity depends on the entities that it is nested in.
     pub(crate) fn is_correlated(&self) -> bool {
-        self.children.iter().any(|nested| {
+        self.nested.iter().any(|nested| {
             nested.correlated || nested.stops_cycles || nested.projection.is_correlated()
         })
     }
@@ -119,8 +119,8 @@ impl Projection {
         let mut unpaged = self.clone();
         let mut stack = vec![&mut unpaged];
         while let Some(projection) = stack.pop() {
-            for nested in &mut projection.children {
-                nested.query.page = None;
+            for nested in &mut projection.nested {
+                nested.query.page_size = None;
                 stack.push(&mut nested.projection);
             }
         }
@@ -129,8 +129,8 @@ impl Projection {
 
     /// The declared properties that are shown of an instance of the type `ty`, or `None` if no
     /// instance at this level can have that type.
-    pub(crate) fn columns(&self, ty: StructId) -> Option<&[SelectedProperty]> {
-        self.layouts
+    pub(crate) fn selected_properties(&self, ty: StructId) -> Option<&[SelectedProperty]> {
+        self.properties_by_type
             .iter()
             .find(|(layout_type, _)| *layout_type == ty)
             .map(|(_, properties)| properties.as_slice())
@@ -175,26 +175,26 @@ struct ItemPath<'p> {
 
 /// The select list of instances that the request has attached properties to (Data Aggregation
 /// 3.1.1).
-fn attached_select_list(structured: &StructuredType, model: &Model) -> Vec<Listed> {
+fn attached_select_list(structured: &StructuredType, model: &Model) -> Vec<SelectListItem> {
     let mut list = Vec::new();
-    for attached in &structured.extras {
-        if !attached.shown || !attached.in_every_instance {
+    for attached in &structured.attached {
+        if !attached.shown_by_default || !attached.in_every_instance {
             continue;
         }
         match attached.ty.structured() {
-            Some(inner) if inner.is_entity(model) => list.push(Listed {
+            Some(inner) if inner.is_entity(model) => list.push(SelectListItem {
                 nested: Some(attached_select_list(inner, model)),
-                ..Listed::plain(&*attached.name)
+                ..SelectListItem::plain(&*attached.name)
             }),
-            Some(inner) if !inner.extras.is_empty() => {
+            Some(inner) if !inner.attached.is_empty() => {
                 let items = attached_select_list(inner, model).into_iter();
                 list.extend(items.map(|item| item.under(&attached.name)));
             }
-            _ => list.push(Listed::plain(&*attached.name)),
+            _ => list.push(SelectListItem::plain(&*attached.name)),
         }
     }
-    if !structured.partial && !list.is_empty() {
-        list.insert(0, Listed::plain("*"));
+    if !structured.maybe_aggregated && !list.is_empty() {
+        list.insert(0, SelectListItem::plain("*"));
     }
     list
 }
@@ -229,12 +229,12 @@ impl Binder<'_> {
         let Some(structured) = member.structured() else {
             return Ok(projection);
         };
-        if projection.all && options.select.is_empty() {
-            projection.listed = attached_select_list(structured, self.model);
-            if structured.partial && projection.listed.is_empty() && depth == 0 {
+        if projection.all_properties && options.select.is_empty() {
+            projection.select_list = attached_select_list(structured, self.model);
+            if structured.maybe_aggregated && projection.select_list.is_empty() && depth == 0 {
                 projection
-                    .listed
-                    .push(Listed::plain("@Org.OData.Core.V1.AnyStructure"));
+                    .select_list
+                    .push(SelectListItem::plain("@Org.OData.Core.V1.AnyStructure"));
             }
         }
         let mut items = LevelItems::default();
@@ -246,9 +246,9 @@ impl Binder<'_> {
             Ok(())
         })?;
         if let Some(declared_type) = structured.ty {
-            for ty in self.model.family(declared_type) {
+            for ty in self.model.type_and_derived_types(declared_type) {
                 let properties = self.selected_properties(ty, &projection, &items);
-                projection.layouts.push((ty, properties));
+                projection.properties_by_type.push((ty, properties));
             }
         }
         Ok(projection)
@@ -266,7 +266,7 @@ impl Binder<'_> {
         // Below the top level, an error is located by the property that it is nested in.
         let locate = |error: ODataError, option: &str| {
             if depth == 0 {
-                error.within(option)
+                error.with_location(option)
             } else {
                 error
             }
@@ -291,24 +291,20 @@ impl Binder<'_> {
     ) -> Vec<SelectedProperty> {
         let applies = |required: StructId| self.model.is_a(ty, required);
         let mut selected = Vec::new();
-        for property in self.model[ty].visible() {
-            if !self.mask.shows(property) {
+        for property in self.model[ty].structural_properties() {
+            if !self.mask.is_property_visible(property) {
                 continue;
             }
             let field = property.field;
-            let nested = projection
-                .children
-                .iter()
-                .position(|nested| nested.field == Some(field) && nested.only.is_none_or(applies));
+            let nested = projection.nested.iter().position(|nested| {
+                nested.field == Some(field) && nested.required_type.is_none_or(applies)
+            });
             let is_named = items
                 .fields
                 .iter()
                 .any(|named| named.field == field && applies(named.owner));
-            if projection.all || is_named || nested.is_some() {
-                selected.push(SelectedProperty {
-                    field,
-                    child: nested,
-                });
+            if projection.all_properties || is_named || nested.is_some() {
+                selected.push(SelectedProperty { field, nested });
             }
         }
         selected

@@ -1,20 +1,20 @@
 //! Binds the options that are nested in `$expand` and `$select`, which give the value of a property
 //! a query of its own.
 
-use super::{DefaultSelection, LevelItems, Listed, Projection};
+use super::{DefaultSelection, LevelItems, Projection, SelectListItem};
 use crate::error::Result;
 use crate::model::StructId;
 use crate::plan::property::BoundProperty;
 use crate::plan::query::ApplicableOptions;
 use crate::plan::{Binder, BoundNavigation, ExprType, PathStep, QueryPlan};
-use crate::url::{Item, Levels, Options};
+use crate::url::{Levels, Options, SelectExpandItem};
 
 /// A property that is expanded, or that is selected with nested options.
 #[derive(Clone)]
 pub(crate) struct NestedProjection {
     pub(crate) name: String,
     /// The derived type that the parent instance must have, or `None` if every parent qualifies.
-    pub(crate) only: Option<StructId>,
+    pub(crate) required_type: Option<StructId>,
     /// The position of the property in its type, if it is a declared structural property.
     pub(crate) field: Option<usize>,
     /// The step that reads the property, and then perhaps a type cast.
@@ -29,12 +29,12 @@ pub(crate) struct NestedProjection {
     pub(crate) query: QueryPlan,
     pub(crate) projection: Projection,
     /// The name and text of each option that a next link for this property repeats.
-    pub(crate) options: Vec<(String, String)>,
+    pub(crate) next_link_options: Vec<(String, String)>,
 }
 
 impl NestedProjection {
     /// The navigation property, or `None` if the property is of another kind.
-    pub(crate) fn link(&self) -> Option<&BoundNavigation> {
+    pub(crate) fn navigation(&self) -> Option<&BoundNavigation> {
         match self.steps.first() {
             Some(PathStep::Navigate(navigation)) => Some(navigation),
             _ => None,
@@ -66,7 +66,7 @@ pub(super) struct PendingProjection {
     pub(super) options: Options,
     pub(super) default_selection: DefaultSelection,
     /// The item of `$expand` that names the property. It is `None` for a structural property.
-    pub(super) expand_item: Option<Item>,
+    pub(super) expand_item: Option<SelectExpandItem>,
     /// Whether the property is expanded only because of `*`.
     pub(super) from_wildcard: bool,
 }
@@ -97,7 +97,7 @@ impl PendingProjection {
 
     /// Whether a type cast or options in parentheses follow the property.
     pub(super) fn has_cast_or_options(&self) -> bool {
-        self.steps.len() > 1 || !self.options.written.is_empty()
+        self.steps.len() > 1 || !self.options.raw.is_empty()
     }
 
     /// Whether this is a complex property that is selected as a whole, and so needs no
@@ -119,7 +119,7 @@ impl PendingProjection {
         } else {
             &[]
         };
-        options.allow(&[applicable.names, filter].concat(), applicable.resource)
+        options.allow_only(&[applicable.names, filter].concat(), applicable.resource)
     }
 }
 
@@ -148,27 +148,27 @@ impl LevelItems {
 impl Projection {
     /// Adds a property with nested options to the select list, under `path`.
     fn list_nested(&mut self, path: String, pending: &PendingProjection, nested: &Projection) {
-        let mut list = nested.listed.clone();
+        let mut list = nested.select_list.clone();
         if !pending.is_navigation() {
             let is_selected = self.names.contains(&pending.name);
             let shows_all = pending.default_selection == DefaultSelection::AllProperties;
             if is_selected && (shows_all || list.is_empty()) {
                 // The path of the property stands for all that is inside it, except expansions.
                 list.retain(|item| item.nested.is_some());
-                self.listed.push(Listed::plain(&path));
+                self.select_list.push(SelectListItem::plain(&path));
             }
-            self.listed
+            self.select_list
                 .extend(list.into_iter().map(|item| item.under(&path)));
         } else if pending.form == ExpandForm::Content {
             let recursive = pending.options.levels.is_some();
             if recursive {
                 // A recursive expansion is listed once, without the levels unrolled from it.
-                let is_unrolled = |item: &Listed| {
+                let is_unrolled = |item: &SelectListItem| {
                     item.recursive && (pending.from_wildcard || item.path.ends_with(&pending.name))
                 };
                 list.retain(|item| !is_unrolled(item));
             }
-            self.listed.push(Listed {
+            self.select_list.push(SelectListItem {
                 path,
                 nested: Some(list),
                 recursive,
@@ -188,7 +188,7 @@ impl Binder<'_> {
     ) -> Result<()> {
         let path = self.select_list_path(pending.required_type, &pending.name);
         if pending.is_whole_complex_value() {
-            parent.listed.push(Listed::plain(path));
+            parent.select_list.push(SelectListItem::plain(path));
             return Ok(());
         }
         let depth = depth + usize::from(pending.is_navigation());
@@ -196,9 +196,9 @@ impl Binder<'_> {
         self.declare_aliases(&pending.options);
         let nested = self.descend(|binder| binder.nested_projection(&parent.ty, pending, depth));
         self.aliases.truncate(outer_aliases);
-        let nested = nested.map_err(|error| error.within(&pending.name))?;
+        let nested = nested.map_err(|error| error.with_location(&pending.name))?;
         parent.list_nested(path, pending, &nested.projection);
-        parent.children.push(nested);
+        parent.nested.push(nested);
         Ok(())
     }
 
@@ -233,13 +233,13 @@ impl Binder<'_> {
             .is_some_and(|parent| parent.set.is_some())
             && matches!(first_step, Some(PathStep::Navigate(_)));
         // A correlated collection is not paged, because a next link cannot say what `$it` was.
-        query.page = (collection && has_url && !correlated).then_some(self.page_size);
+        query.page_size = (collection && has_url && !correlated).then_some(self.page_size);
         if pending.form == ExpandForm::Count {
             query.top = Some(0);
         }
         Ok(NestedProjection {
             name: pending.name.clone(),
-            only: pending.required_type,
+            required_type: pending.required_type,
             field: pending.field,
             steps: pending.steps.clone(),
             collection,
@@ -248,7 +248,7 @@ impl Binder<'_> {
             correlated,
             query,
             projection,
-            options: self.next_link_options(options.written),
+            next_link_options: self.next_link_options(options.raw),
         })
     }
 

@@ -1,11 +1,11 @@
 //! Reads the items of `$select`.
 
 use super::nested::PendingProjection;
-use super::{DefaultSelection, ItemPath, LevelItems, Listed, Projection};
+use super::{DefaultSelection, ItemPath, LevelItems, Projection, SelectListItem};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{OperationId, StructId};
 use crate::plan::{Binder, ExprType, PathStep};
-use crate::url::Item;
+use crate::url::SelectExpandItem;
 
 impl Binder<'_> {
     /// Adds one item of `$select` to its level.
@@ -13,23 +13,23 @@ impl Binder<'_> {
         &mut self,
         projection: &mut Projection,
         items: &mut LevelItems,
-        item: &Item,
+        item: &SelectExpandItem,
     ) -> Result<()> {
         let ItemPath { ty, cast, segments } = self.split_cast(&projection.ty, &item.path)?;
         let (Some(structured), [name, rest @ ..]) = (ty.structured(), segments) else {
             return Ok(());
         };
-        let is_bare_name = rest.is_empty() && item.options.written.is_empty();
+        let is_bare_name = rest.is_empty() && item.options.raw.is_empty();
         let property = self.find_property(structured, name)?;
         let operations = self.selected_operations(&ty, name, item);
         if name == "*" && is_bare_name && cast.is_none() {
-            projection.all = true;
+            projection.all_properties = true;
         } else if property.is_none()
             && is_bare_name
             && (!operations.is_empty() || self.is_schema_wildcard(name))
         {
             let path = self.operation_list_path(cast, name, item, &operations);
-            projection.listed.push(Listed::plain(path));
+            projection.select_list.push(SelectListItem::plain(path));
             projection.operations.extend(operations);
             return Ok(());
         } else {
@@ -55,8 +55,12 @@ impl Binder<'_> {
             }
         }
         let path = self.select_list_path(cast, name);
-        if projection.listed.iter().all(|listed| listed.path != path) {
-            projection.listed.push(Listed::plain(path));
+        if projection
+            .select_list
+            .iter()
+            .all(|listed| listed.path != path)
+        {
+            projection.select_list.push(SelectListItem::plain(path));
         }
         Ok(())
     }
@@ -80,7 +84,7 @@ impl Binder<'_> {
         &mut self,
         pending: &mut PendingProjection,
         rest: &[String],
-        item: &Item,
+        item: &SelectExpandItem,
     ) -> Result<()> {
         if let [last] = rest
             && let Some(structured) = pending.ty.structured()
@@ -90,14 +94,14 @@ impl Binder<'_> {
             pending.steps.push(PathStep::Cast(id));
             pending.ty = ty;
         } else if !rest.is_empty() {
-            pending.options.select.push(Item {
+            pending.options.select.push(SelectExpandItem {
                 path: rest.to_vec(),
                 ..item.clone()
             });
             return Ok(());
         }
-        let has_options = !item.options.written.is_empty();
-        if has_options && !pending.options.written.is_empty() {
+        let has_options = !item.options.raw.is_empty();
+        if has_options && !pending.options.raw.is_empty() {
             return Err(Code::InvalidQueryOption
                 .error(format!("{} is selected twice with options", pending.name)));
         }
@@ -119,14 +123,19 @@ impl Binder<'_> {
     }
 
     /// The operations on the type `ty` that an item selects, by their name or by `Namespace.*`.
-    fn selected_operations(&self, ty: &ExprType, name: &str, item: &Item) -> Vec<OperationId> {
+    fn selected_operations(
+        &self,
+        ty: &ExprType,
+        name: &str,
+        item: &SelectExpandItem,
+    ) -> Vec<OperationId> {
         let model = self.model;
         let mut found = match (name.strip_suffix(".*"), ty.struct_id()) {
             (Some(namespace), Some(ty)) => model
                 .all_operations()
                 .filter(|(_, operation)| {
                     model
-                        .family(ty)
+                        .type_and_derived_types(ty)
                         .any(|ty| operation.binds_to(model, ty, false))
                 })
                 .filter(|(_, operation)| {
@@ -153,7 +162,7 @@ impl Binder<'_> {
         &self,
         cast: Option<StructId>,
         name: &str,
-        item: &Item,
+        item: &SelectExpandItem,
         operations: &[OperationId],
     ) -> String {
         let qualified = match operations.first() {

@@ -81,7 +81,7 @@ fn part(batch: &Request, json: &Json) -> Result<Part> {
                 None
             }
         };
-        let native = body.native_bytes(&content_type);
+        let native = body.embedded_bytes(&content_type);
         // The batch has decoded the text already, whatever charset the request names.
         if native.is_some() && content_type.to_ascii_lowercase().contains("charset") {
             request
@@ -131,12 +131,10 @@ pub(super) fn write(outcomes: Vec<Outcome>, limits: &Limits) -> Response {
         let content_type = response
             .header("Content-Type")
             .filter(|_| !response.body().is_empty());
-        members.extend(content_type.map(|content_type| {
-            (
-                "body",
-                Json::embedding(content_type, response.body(), nesting),
-            )
-        }));
+        members.extend(
+            content_type
+                .map(|content_type| ("body", Json::embed(content_type, response.body(), nesting))),
+        );
         Json::object(members)
     };
     let replies = outcomes

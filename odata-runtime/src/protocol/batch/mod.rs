@@ -156,7 +156,7 @@ pub(super) async fn run(exchange: &Exchange<'_>) -> Result<Response> {
 async fn run_all(exchange: &Exchange<'_>) -> Result<Response> {
     let (request, limits) = (exchange.request, &exchange.engine().limits);
     methods::require(&exchange.method, &["POST"], "$batch")?;
-    exchange.url.options.allow(&[], "$batch")?;
+    exchange.url.options.allow_only(&[], "$batch")?;
     if exchange.batch.subjects.is_some() {
         return Err(Code::BadRequest.error("A batch cannot be inside a batch"));
     }

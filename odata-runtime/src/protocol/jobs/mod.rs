@@ -220,8 +220,7 @@ impl Endpoint {
                     .watch(request.clone(), url, jobs.place(limits)?)
                     .in_current_span(),
             );
-            let link =
-                crate::format::query_link(&exchange.address(), &exchange.url.options.written);
+            let link = crate::format::query_link(&exchange.address(), &exchange.url.options.raw);
             return Ok(Some(applied(
                 Response::new(202).with("Location", link),
                 None,

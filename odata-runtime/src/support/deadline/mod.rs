@@ -62,7 +62,7 @@ impl Deadline {
     /// Fails if the request is out of time or cancelled, and moves it off the worker if it has
     /// computed for long. A loop that may never have to wait calls this on each turn.
     pub(crate) async fn checkpoint(&self) -> Result<()> {
-        if self.must_move(false)? {
+        if self.must_leave_worker(false)? {
             self.leave_worker().await;
         }
         Ok(())
@@ -70,7 +70,7 @@ impl Deadline {
 
     /// Fails if the request is out of time or cancelled. Otherwise tells whether the request should
     /// call [`Self::leave_worker`] before it computes more.
-    pub(crate) fn must_move(&self, long_step_is_next: bool) -> Result<bool> {
+    pub(crate) fn must_leave_worker(&self, long_step_is_next: bool) -> Result<bool> {
         let elapsed = self.start.elapsed();
         self.check_time(elapsed)?;
         Ok(self.offload.can_move() && (long_step_is_next || self.offload.is_slice_over(elapsed)))
@@ -97,7 +97,10 @@ impl Deadline {
 
     /// Begins a commit unless the request is out of time or cancelled, and then lets nothing
     /// interrupt it. Otherwise a client could be told of a rollback that has not happened.
-    pub(crate) async fn shielding<T>(&self, commit: impl Future<Output = Result<T>>) -> Result<T> {
+    pub(crate) async fn shield_commit<T>(
+        &self,
+        commit: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
         self.check_time(self.start.elapsed())?;
         self.committing.store(true, Relaxed);
         let result = commit.await;

@@ -244,7 +244,7 @@ fn a_commit_finishes_although_its_request_is_dropped_on_the_worker() {
                 may_resume.await.unwrap();
                 deadline.checkpoint().await
             };
-            finished.send(deadline.shielding(commit).await).unwrap();
+            finished.send(deadline.shield_commit(commit).await).unwrap();
         })
         .await;
         resume.send(()).unwrap();
@@ -271,7 +271,7 @@ fn a_commit_finishes_although_its_request_is_dropped_on_another_thread() {
                 tokio::task::yield_now().await;
                 deadline.checkpoint().await
             };
-            finished.send(deadline.shielding(commit).await).unwrap();
+            finished.send(deadline.shield_commit(commit).await).unwrap();
         })
         .await;
         resume.send(()).unwrap();
@@ -285,7 +285,7 @@ fn a_cancelled_request_does_not_begin_its_commit() {
         let deadline = Deadline::unlimited();
         deadline.cancel();
         let commit = poll_fn(|_| -> Poll<Result<()>> { panic!("the commit has begun") });
-        let error = deadline.shielding(commit).await.unwrap_err();
+        let error = deadline.shield_commit(commit).await.unwrap_err();
         assert_eq!(error.code(), "TimedOut");
     });
 }

@@ -86,7 +86,7 @@ impl Total {
                 None => self.value = add(Value::Decimal(*sum), next)?,
             },
             (AggregationMethod::Sum | AggregationMethod::Average, ..)
-                if !next.primitive().is_some_and(|ty| ty.is_numeric()) =>
+                if !next.primitive_type().is_some_and(|ty| ty.is_numeric()) =>
             {
                 return Ok(());
             }
@@ -103,7 +103,7 @@ impl Total {
             // Of equal values, the least is the first and the greatest the last.
             (_, best, _)
                 if best.is_null()
-                    || next.sort(best).is_lt() == (method == AggregationMethod::Min) =>
+                    || next.total_cmp(best).is_lt() == (method == AggregationMethod::Min) =>
             {
                 *best = next.borrowed().into_owned()
             }
@@ -277,7 +277,7 @@ impl<'a> Evaluator<'a> {
                 let start = match labels.and_then(|(labels, _)| labels.digits(position)) {
                     Some(label) => groups.number(Key::Integer(label)),
                     None if fields.is_empty() => 0,
-                    None => groups.number(Key::of(&**row, fields)),
+                    None => groups.number(Key::from_fields(&**row, fields)),
                 } * measures.len();
                 if start == totals.len() {
                     for label in fields.iter().map(|field| row.get(*field)) {

@@ -29,7 +29,7 @@ impl<'a> Evaluator<'a> {
         };
         let (resume, wanted) = (
             resume.map(|value| Key::new(vec![value.clone()])),
-            query.wanted(),
+            query.fetch_limit(),
         );
         let (mut members, mut beyond, mut last) = (Vec::new(), 0, None);
         for (seen, ((value, key), row)) in entries.enumerate() {

@@ -108,9 +108,9 @@ impl<'a> Leaders<'a> {
     fn sort_out(&mut self) {
         let order = |one: &Value<'_>, other: &Value<'_>| {
             if self.descending {
-                other.sort(one)
+                other.total_cmp(one)
             } else {
-                one.sort(other)
+                one.total_cmp(other)
             }
         };
         let mut values: Vec<_> = self.members.iter().map(|(value, _)| value).collect();
@@ -233,7 +233,7 @@ impl<'a> Evaluator<'a> {
             .iter()
             .map(|order| Some((field_in(&order.by, scope.next())?, order.descending)))
             .collect();
-        let is_placed = matches!(query.tie, TieBreak::Key(_))
+        let is_placed = matches!(query.tie_break, TieBreak::Key(_))
             && query
                 .cursor
                 .as_ref()
@@ -255,9 +255,9 @@ impl<'a> Evaluator<'a> {
                 Some(rows) => (rows, 0),
                 None => self.leaders(batches, &test, query, *by)?,
             },
-            None => self.in_key_order(batches, &test, query.wanted(), query.count)?,
+            None => self.in_key_order(batches, &test, query.fetch_limit(), query.count)?,
         };
-        let members: Vec<_> = rows.into_iter().map(Value::stored).collect();
+        let members: Vec<_> = rows.into_iter().map(Value::borrow_shared).collect();
         let page = self.page(MemberSource::Values(&members), query, scope)?;
         Ok(Some(Page {
             count: query.count.then_some(count),
@@ -291,7 +291,7 @@ impl<'a> Evaluator<'a> {
         query: &'a QueryPlan,
         (field, descending): (usize, bool),
     ) -> Eval<(Vec<&'a SharedInstance>, usize)> {
-        let wanted = query.wanted();
+        let wanted = query.fetch_limit();
         let mut leaders = Leaders {
             field,
             descending,
@@ -326,9 +326,9 @@ impl<'a> Evaluator<'a> {
                 self.spend(8 + super::budget::weight(&value) / 32)?;
                 match resume.map(|resume| {
                     if descending {
-                        resume.sort(&value)
+                        resume.total_cmp(&value)
                     } else {
-                        value.sort(resume)
+                        value.total_cmp(resume)
                     }
                 }) {
                     Some(std::cmp::Ordering::Less) => {}

@@ -133,7 +133,7 @@ impl<'a> Test<'a> {
             Self::Compare(field, comparison, value) => {
                 // A column of strings would be made for nothing.
                 let column = value
-                    .primitive()
+                    .primitive_type()
                     .filter(|ty| *ty != Primitive::String)
                     .and_then(|_| batch.column(*field));
                 match column.and_then(|column| {
@@ -177,7 +177,7 @@ impl<'a> Test<'a> {
                     }),
                 }
             }
-            Self::Is(ty) => batch.keep(among, |entity| evaluator.model.is_instance(entity, *ty)),
+            Self::Is(ty) => batch.keep(among, |entity| evaluator.model.is_instance_of(entity, *ty)),
             Self::Others(test) => among & !test.run(evaluator, batch, among)?,
             Self::All(tests) => tests
                 .iter()

@@ -94,7 +94,10 @@ impl<'b> Assembler<'b> {
             .map(|old| old.get(field).into_owned().into_members())
             .unwrap_or_default();
         let keyed = |(position, member): (usize, &Value<'_>)| {
-            Some((Key::of(member.instance()?, &model[target].key), position))
+            Some((
+                Key::from_fields(member.instance()?, &model[target].key),
+                position,
+            ))
         };
         let old_positions = members.iter().enumerate().filter_map(keyed).collect();
         let stays = vec![kind == MemberKind::Delta; members.len()];
@@ -183,7 +186,8 @@ impl<'b> Assembler<'b> {
             Writer::new(self.session).check_nested_etag(None, old, object)?;
         }
 
-        let old_step = old.map(|old| LocationStep::Contained(navigation, Key::of(old, key_fields)));
+        let old_step =
+            old.map(|old| LocationStep::Contained(navigation, Key::from_fields(old, key_fields)));
         let old_location = self
             .container
             .as_ref()
@@ -205,9 +209,9 @@ impl<'b> Assembler<'b> {
         }
         self.nest_deferred(
             earlier_deferred,
-            &LocationStep::Contained(navigation, Key::of(&*entity, key_fields)),
+            &LocationStep::Contained(navigation, Key::from_fields(&*entity, key_fields)),
         );
-        entities.put(old_position, Value::row(entity.into()));
+        entities.put(old_position, Value::from_shared(entity.into()));
         Ok(())
     }
 }

@@ -72,7 +72,7 @@ impl<'a> Draft<'a> {
     /// What a property was before, if the old value has that property.
     pub(super) fn old_value(&self, model: &Model, property: &Property) -> Option<Value<'a>> {
         self.old
-            .filter(|old| model.is_instance(*old, property.owner))
+            .filter(|old| model.is_instance_of(*old, property.owner))
             .map(|old| old.get(property.field))
     }
 
@@ -129,7 +129,7 @@ impl Assembler<'_> {
         self.mode == WriteMode::Replace
             && property.role() == Role::Property
             && self.is_writable(draft, property)
-            && self.session.mask().shows(property)
+            && self.session.mask().is_property_visible(property)
             && !self.authorizer().is_read_only(property)
             && !self.authorizer().is_protected(old)
             && !property.ty.is_stream()

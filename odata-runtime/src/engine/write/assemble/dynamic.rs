@@ -17,7 +17,9 @@ impl<'b> Assembler<'b> {
         'b: 'a,
     {
         let model = self.model;
-        let old = draft.old.and_then(|old| old.named(member.name));
+        let old = draft
+            .old
+            .and_then(|old| old.undeclared_property(member.name));
         if let Some(old) = old
             .as_ref()
             .filter(|old| member.value.repeats(model, self.session.mask(), old))
@@ -67,7 +69,7 @@ impl<'b> Assembler<'b> {
                 !self
                     .session
                     .mask()
-                    .shows_dynamic(self.model, draft.ty, value)
+                    .is_dynamic_property_visible(self.model, draft.ty, value)
                     || self.authorizer().is_protected(value)
             });
         } else if draft.old_of_same_type(self.model).is_some() {
@@ -88,7 +90,7 @@ pub(in crate::engine::write) fn dynamic_type(
     name: Option<&str>,
 ) -> Result<TypeRef, ValueError> {
     let Some(name) = name else {
-        return Ok(TypeRef::plain(ValueKind::Untyped));
+        return Ok(TypeRef::unconstrained(ValueKind::Untyped));
     };
     let member_name = name
         .strip_prefix("Collection(")
@@ -103,20 +105,22 @@ pub(in crate::engine::write) fn dynamic_type(
         ValueKind::Struct(ty) if model[ty].is_entity() => {
             return Err(ValueError::new("a dynamic property cannot be an entity"));
         }
-        ValueKind::Struct(ty) => model.family(ty).collect(),
+        ValueKind::Struct(ty) => model.type_and_derived_types(ty).collect(),
         _ => Vec::new(),
     };
     Ok(TypeRef {
         collection: member_name.is_some(),
         concrete_types,
-        ..TypeRef::plain(kind)
+        ..TypeRef::unconstrained(kind)
     })
 }
 
 /// A dynamic property does not remember its type, so it keeps an enumeration's member by name.
 fn with_enum_names(model: &Model, kind: ValueKind, value: Value<'static>) -> Value<'static> {
     match (kind, value) {
-        (ValueKind::Enum(id), Value::Integer(number)) => Value::String(model[id].text(number)),
+        (ValueKind::Enum(id), Value::Integer(number)) => {
+            Value::String(model[id].format_value(number))
+        }
         (ValueKind::Enum(_), Value::Collection(members)) => Value::Collection(
             members
                 .into_iter()

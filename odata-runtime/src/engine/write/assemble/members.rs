@@ -61,7 +61,7 @@ impl<'b> Assembler<'b> {
         self.authorizer()
             .check_not_hidden(member.name, property, navigation)?;
         let mask = self.session.mask();
-        if property.is_some_and(|property| !mask.shows(property))
+        if property.is_some_and(|property| !mask.is_property_visible(property))
             || navigation.is_some_and(|id| mask.navigations.contains(&id))
         {
             self.faults.add(
@@ -104,7 +104,7 @@ impl<'b> Assembler<'b> {
         self.session.request.write_rules.ignores_undeclared
             && self
                 .model
-                .member_names(ty)
+                .property_names(ty)
                 .all(|declared| declared.to_lowercase() != lowercase)
     }
 
@@ -151,7 +151,7 @@ fn is_given_by(model: &Model, property: &Property, member: &BodyMember<'_>) -> b
         (Role::Property, MemberKind::Value) => property.name() == member.name,
         (Role::Media, MemberKind::Value) => member.name == "$value",
         (Role::Annotation { term, on }, MemberKind::Annotation(given)) => {
-            on.unwrap_or("") == member.name && model.is_term(given, term)
+            on.unwrap_or("") == member.name && model.is_same_term(given, term)
         }
         _ => false,
     }
@@ -164,7 +164,7 @@ fn no_such_member(model: &Model, ty: StructId, member: &BodyMember<'_>) -> Strin
     } else {
         "navigation property"
     };
-    let has_member = |ty: &&StructId| model.member_names(**ty).any(|name| name == member.name);
+    let has_member = |ty: &&StructId| model.property_names(**ty).any(|name| name == member.name);
     let nearest_derived = model[ty]
         .derived
         .iter()
@@ -177,7 +177,7 @@ fn no_such_member(model: &Model, ty: StructId, member: &BodyMember<'_>) -> Strin
         ),
         None => suggestion(
             member.name,
-            model.member_names(ty).filter(|name| *name != member.name),
+            model.property_names(ty).filter(|name| *name != member.name),
         ),
     };
     format!("{} has no such {kind}{advice}", model[ty].name.simple)

@@ -165,7 +165,11 @@ impl<'b> Assembler<'b> {
         } else {
             self.single(ty, body, old.instance()).await?
         };
-        Ok(value.filter(|value| self.faults.accept(self.model.check(ty, value)).is_some()))
+        Ok(value.filter(|value| {
+            self.faults
+                .accept(self.model.check_facets(ty, value))
+                .is_some()
+        }))
     }
 
     async fn collection(
@@ -238,7 +242,7 @@ impl<'b> Assembler<'b> {
         let instance = self
             .structure(expected, &object, stored.instance().or(old), Vec::new())
             .await?;
-        Ok(instance.map(|instance| Value::row(instance.into())))
+        Ok(instance.map(|instance| Value::from_shared(instance.into())))
     }
 
     /// Makes an entity or a complex value. `presets` are the fields whose values come from the URL
@@ -321,7 +325,7 @@ impl<'b> Assembler<'b> {
         let ty = self
             .model
             .struct_named(name)
-            .filter(|ty| self.model.are_kin(*ty, declared));
+            .filter(|ty| self.model.are_related_by_inheritance(*ty, declared));
         let declared = &self.model[declared].name.qualified;
         ty.ok_or_else(|| {
             ValueError::new(format!(

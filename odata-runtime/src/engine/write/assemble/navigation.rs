@@ -8,7 +8,7 @@ use crate::engine::data::{BodyMember, BodyObject, MemberKind};
 use crate::engine::write::faults::can_go_on_after;
 use crate::engine::write::{WriteTarget, Writer};
 use crate::error::{Code, Result};
-use crate::model::{NavigationId, Property, Relationship, Via};
+use crate::model::{NavigationId, NavigationKind, Property, Relationship};
 use crate::value::{Key, Value};
 
 impl<'b> Assembler<'b> {
@@ -37,12 +37,14 @@ impl<'b> Assembler<'b> {
         if !self.accept_nesting(draft, id, member, &entities) {
             return Ok(());
         }
-        match navigation.via {
-            Via::Contained(field) => {
+        match navigation.kind {
+            NavigationKind::Contained(field) => {
                 self.apply_contained(draft, id, field, member.kind, &entities)
                     .await?
             }
-            Via::Forward(relationship) if !model[relationship].foreign_key.is_empty() => {
+            NavigationKind::Forward(relationship)
+                if !model[relationship].foreign_key.is_empty() =>
+            {
                 let relationship = &model[relationship];
                 match entities.iter().find(|entity| entity.removed.is_none()) {
                     Some(principal) => {
@@ -86,12 +88,12 @@ impl<'b> Assembler<'b> {
         let is_inline = navigation.collection || !entities.iter().all(BodyObject::is_reference);
         let is_deep_update = is_update && (is_delta || (is_value && is_inline));
         // Null deletes a contained entity, and also one that cannot exist without this entity.
-        let owns_target = match navigation.via {
-            Via::Contained(_) => true,
-            Via::Backward(relationship, _) => {
-                self.model.is_owned_dependent(relationship) && entities.is_empty()
+        let owns_target = match navigation.kind {
+            NavigationKind::Contained(_) => true,
+            NavigationKind::Backward(relationship, _) => {
+                self.model.dependents_require_principal(relationship) && entities.is_empty()
             }
-            Via::Forward(_) => false,
+            NavigationKind::Forward(_) => false,
         };
         let changes_others = is_deep_update || (is_update && is_value && owns_target);
 
@@ -165,14 +167,14 @@ impl<'b> Assembler<'b> {
                 }
                 return Ok(());
             }
-            Err(error) => return Err(error.inside(&model[relationship.navigation].name)),
+            Err(error) => return Err(error.with_path_prefix(&model[relationship.navigation].name)),
         };
         // A binding overrides the foreign key (Protocol 11.4.3), but an inline entity must agree.
         if !principal.is_reference() {
             self.check_agreement(relationship, dependent, principal, &key);
         }
         for (property, value) in model[draft.ty]
-            .fields(&relationship.foreign_key)
+            .properties_at(&relationship.foreign_key)
             .zip(key.parts())
         {
             self.set_foreign_key_part(draft, property, value);
@@ -190,8 +192,8 @@ impl<'b> Assembler<'b> {
         key: &Key,
     ) {
         let model = self.model;
-        let foreign_fields = model[relationship.owner].fields(&relationship.foreign_key);
-        let key_fields = model[relationship.target].fields(&model[relationship.target].key);
+        let foreign_fields = model[relationship.owner].properties_at(&relationship.foreign_key);
+        let key_fields = model[relationship.target].properties_at(&model[relationship.target].key);
         for ((foreign_field, key_field), actual) in foreign_fields.zip(key_fields).zip(key.parts())
         {
             let Some(stated) = dependent.scalar_of(model, foreign_field) else {
@@ -200,7 +202,7 @@ impl<'b> Assembler<'b> {
             // A client cannot know a key that is yet to be generated. It sends zero, or the same
             // stand-in in both places.
             let is_zero =
-                stated.to_whole() == Some(0) || matches!(stated, Value::Guid(id) if id.is_nil());
+                stated.to_integer() == Some(0) || matches!(stated, Value::Guid(id) if id.is_nil());
             let is_repeated = principal
                 .scalar_of(model, key_field)
                 .is_some_and(|own| own.equals(&stated));
@@ -240,7 +242,7 @@ impl<'b> Assembler<'b> {
                 .is_some_and(|value| !value.is_null())
                 || draft.preset(property.field).is_some()
         };
-        let foreign_key = self.model[draft.ty].fields(&relationship.foreign_key);
+        let foreign_key = self.model[draft.ty].properties_at(&relationship.foreign_key);
         let (staying, mut cleared): (Vec<_>, Vec<_>) =
             foreign_key.partition(|property| !is_unbinding && is_stated(property));
         cleared.retain(|property| property.ty.nullable);

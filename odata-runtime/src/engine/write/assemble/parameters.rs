@@ -80,8 +80,8 @@ impl<'b> Assembler<'b> {
         for (parameter, given) in operation.parameters.iter().zip(given) {
             let earlier = self.faults.count();
             values.push(match *given {
-                Some(body) if body.is_null() && parameter.takes_null() => Some(Value::Null),
-                Some(body) if parameter.stored => {
+                Some(body) if body.is_null() && parameter.accepts_null() => Some(Value::Null),
+                Some(body) if parameter.must_be_stored => {
                     Box::pin(self.stored_entities(&parameter.ty, body)).await?
                 }
                 Some(body) => self.value(&parameter.ty, body, Value::Null).await?,
@@ -133,7 +133,8 @@ impl<'b> Assembler<'b> {
         let declared = expected.declared;
         // An expression can give an entity that a function has made up, so only its key is trusted.
         if let Some(entity) = body.finished() {
-            let Some(location) = self.location_of_key(declared, Some(self.model.identity(&entity)))
+            let Some(location) =
+                self.location_of_key(declared, Some(self.model.entity_identity(&entity)))
             else {
                 return Ok(None);
             };
@@ -166,7 +167,7 @@ impl<'b> Assembler<'b> {
 
     /// Where the entity with a key is. A key says that only if the type is in one set.
     fn location_of_key(&mut self, declared: StructId, key: Option<Key>) -> Option<Location> {
-        let advice = match (self.model.sets_of(declared).as_slice(), key) {
+        let advice = match (self.model.entity_sets_of(declared).as_slice(), key) {
             ([set], Some(key)) => return Some(Location::root(*set, key)),
             ([_], None) => "give the @odata.id or the key of a stored entity",
             _ => "give the @odata.id of a stored entity",
@@ -189,7 +190,7 @@ impl<'b> Assembler<'b> {
             && let Some(entity) = location.value_in(self.model, &row)
             && entity
                 .instance()
-                .is_some_and(|entity| self.model.is_instance(entity, declared))
+                .is_some_and(|entity| self.model.is_instance_of(entity, declared))
         {
             return Ok(Some(entity));
         }

@@ -2,17 +2,17 @@
 
 use super::AtomWriter;
 use super::feed::FeedInfo;
-use crate::format::outline::{Media, Outline, Related};
+use crate::format::view::{InstanceView, NavigationView, StreamView};
 use crate::format::xml::XmlAttributes;
-use crate::format::{Typed, Version, escape};
+use crate::format::{PayloadType, Version, escape};
 use crate::model::ValueKind;
 
 impl AtomWriter<'_> {
     pub(super) fn write_entry(
         &mut self,
-        entity: &Outline<'_>,
+        entity: &InstanceView<'_>,
         attributes: XmlAttributes<'_>,
-        declared_type: Typed,
+        declared_type: PayloadType,
     ) {
         let attributes = [attributes, &[("m:etag", entity.etag.as_deref())]].concat();
         self.out.open("entry", &attributes);
@@ -23,7 +23,7 @@ impl AtomWriter<'_> {
             _ => entity.ty,
         };
         if let Some(entity_type) = entity_type {
-            self.write_category(Typed {
+            self.write_category(PayloadType {
                 kind: ValueKind::Struct(entity_type),
                 collection: false,
                 ..declared_type
@@ -35,7 +35,7 @@ impl AtomWriter<'_> {
             let title = entity_type.map(|ty| &*model[ty].name.simple);
             self.write_link(relation, title, id);
         }
-        for navigation in &entity.related {
+        for navigation in &entity.navigations {
             self.write_navigation_property(navigation);
         }
         for stream in &entity.streams {
@@ -44,14 +44,14 @@ impl AtomWriter<'_> {
             self.write_stream_link(&format!("{prefix}mediaresource/{name}"), stream);
             self.write_stream_link(&format!("{prefix}edit-media/{name}"), stream);
         }
-        self.write_operations(&entity.offers);
+        self.write_operations(&entity.operations);
         self.write_content(entity);
         self.write_annotations(entity, |target| target.is_empty());
         self.out.close("entry");
     }
 
     /// Writes the `category` element, which names the type of the entity.
-    fn write_category(&mut self, entity_type: Typed) {
+    fn write_category(&mut self, entity_type: PayloadType) {
         let term = self.type_name(entity_type);
         let scheme = format!("{}scheme", self.uris.prefix);
         let attributes = [("term", Some(&*term)), ("scheme", Some(&scheme))];
@@ -60,7 +60,7 @@ impl AtomWriter<'_> {
 
     /// Writes `content` and the properties. The properties are inside `content`, except in a media
     /// entity, whose `content` refers to the stream.
-    fn write_content(&mut self, entity: &Outline<'_>) {
+    fn write_content(&mut self, entity: &InstanceView<'_>) {
         if let Some(media) = &entity.media {
             self.write_stream_link("edit-media", media);
             let content_type = media.content_type.as_deref().unwrap_or("*/*");
@@ -76,14 +76,14 @@ impl AtomWriter<'_> {
     }
 
     /// Writes `m:properties`, with the structural properties and their annotations.
-    fn write_properties_element(&mut self, entity: &Outline<'_>) {
+    fn write_properties_element(&mut self, entity: &InstanceView<'_>) {
         self.out.open("m:properties", &[]);
         self.write_properties(entity);
         self.write_annotations(entity, |target| !target.is_empty());
         self.out.close("m:properties");
     }
 
-    fn write_stream_link(&mut self, relation: &str, stream: &Media<'_>) {
+    fn write_stream_link(&mut self, relation: &str, stream: &StreamView<'_>) {
         let attributes = [
             ("rel", Some(relation)),
             ("type", stream.content_type.as_deref()),
@@ -96,7 +96,7 @@ impl AtomWriter<'_> {
 
     /// Writes the association link and the navigation link of a navigation property. Expanded
     /// entities, or their count, go inside the navigation link.
-    pub(super) fn write_navigation_property(&mut self, navigation: &Related<'_>) {
+    pub(super) fn write_navigation_property(&mut self, navigation: &NavigationView<'_>) {
         self.write_association_link(navigation);
 
         let relation = format!("{}related/{}", self.uris.prefix, escape(navigation.name));
@@ -120,7 +120,7 @@ impl AtomWriter<'_> {
                 title: navigation.name,
                 url: navigation.url.as_deref(),
                 count: navigation.count,
-                next_link: navigation.next.as_deref(),
+                next_link: navigation.next_link.as_deref(),
                 ..FeedInfo::default()
             };
             self.out.open("m:inline", &[]);
@@ -133,12 +133,12 @@ impl AtomWriter<'_> {
     }
 
     /// Writes the link to the references of the related entities, which exists from V3 on.
-    fn write_association_link(&mut self, navigation: &Related<'_>) {
+    fn write_association_link(&mut self, navigation: &NavigationView<'_>) {
         let version = self.links.version;
         if version < Version::V3 {
             return;
         }
-        let Some(url) = navigation.association(version) else {
+        let Some(url) = navigation.association_link(version) else {
             return;
         };
         let prefix = self.uris.prefix;

@@ -1,8 +1,8 @@
 //! Writes feeds, including the changes in a delta response.
 
 use super::AtomWriter;
-use crate::format::offer::Offer;
-use crate::format::outline::{Datum, Seen};
+use crate::format::advertised::AdvertisedOperation;
+use crate::format::view::{PayloadValue, ValueView};
 use crate::format::xml::XmlAttributes;
 use crate::format::{Document, Version, delta};
 
@@ -18,7 +18,7 @@ pub(super) struct FeedInfo<'a> {
     pub(super) count: Option<usize>,
     pub(super) next_link: Option<&'a str>,
     /// The operations that are bound to the collection, each with its target URL.
-    pub(super) operations: &'a [(Offer<'a>, String)],
+    pub(super) operations: &'a [(AdvertisedOperation<'a>, String)],
     /// The response whose root element the feed is, or `None` for a nested feed.
     pub(super) document: Option<&'a Document<'a>>,
 }
@@ -28,26 +28,26 @@ impl AtomWriter<'_> {
     /// nothing. `feed` is used only for a collection.
     pub(super) fn write_entities(
         &mut self,
-        entities: &Datum<'_>,
+        entities: &PayloadValue<'_>,
         attributes: XmlAttributes<'_>,
         feed: &FeedInfo<'_>,
     ) {
         let links = self.links;
         let advertises_all_operations = links.version == Version::V3;
-        match links.see(entities, advertises_all_operations) {
-            Seen::List(members) => self.write_feed(&members, attributes, feed),
-            Seen::Structure(entity) => self.write_entry(&entity, attributes, entities.typed),
-            Seen::Reference(id) => {
+        match links.view(entities, advertises_all_operations) {
+            ValueView::List(members) => self.write_feed(&members, attributes, feed),
+            ValueView::Structure(entity) => self.write_entry(&entity, attributes, entities.ty),
+            ValueView::Reference(id) => {
                 let attributes = [attributes, &[("id", Some(&id))]].concat();
                 self.out.empty_element("m:ref", &attributes);
             }
-            Seen::Null | Seen::Scalar(_) => {}
+            ValueView::Null | ValueView::Scalar(_) => {}
         }
     }
 
     fn write_feed(
         &mut self,
-        members: &[Datum<'_>],
+        members: &[PayloadValue<'_>],
         attributes: XmlAttributes<'_>,
         feed: &FeedInfo<'_>,
     ) {
@@ -59,9 +59,9 @@ impl AtomWriter<'_> {
         self.write_count(feed.count);
         self.write_operations(feed.operations);
 
-        if let Some(document) = feed.document.filter(|document| document.branch.is_delta) {
+        if let Some(document) = feed.document.filter(|document| document.results.is_delta) {
             let links = self.links;
-            for change in &links.flatten(document.branch, document.projection) {
+            for change in &links.flatten_delta(document.results, document.projection) {
                 if self.exceeds_size_limit() {
                     break;
                 }
@@ -90,23 +90,23 @@ impl AtomWriter<'_> {
     }
 
     /// Writes one change of a delta: an added, changed or removed entity, or a link.
-    fn write_change(&mut self, change: &delta::Record<'_>) {
+    fn write_change(&mut self, change: &delta::DeltaRecord<'_>) {
         let links = self.links;
         let context_url =
-            |suffix: &str| format!("{}#{}/{suffix}", links.metadata(), change.collection);
+            |suffix: &str| format!("{}#{}/{suffix}", links.metadata_url(), change.collection);
         match &change.kind {
-            delta::Kind::Entity {
+            delta::DeltaChange::Entity {
                 node,
                 projection,
                 nested,
             } => {
-                let value = Datum::node(links.model, node, projection);
+                let value = PayloadValue::from_node(links.model, node, projection);
                 let context = nested.then(|| context_url("$entity"));
-                if let Seen::Structure(entity) = links.see(&value, false) {
-                    self.write_entry(&entity, &[("m:context", context.as_deref())], value.typed);
+                if let ValueView::Structure(entity) = links.view(&value, false) {
+                    self.write_entry(&entity, &[("m:context", context.as_deref())], value.ty);
                 }
             }
-            delta::Kind::Removed { id, reason } => {
+            delta::DeltaChange::Removed { id, reason } => {
                 let context = context_url("$deletedEntity");
                 let attributes = [
                     ("xmlns:at", Some(TOMBSTONES_NAMESPACE)),
@@ -117,7 +117,7 @@ impl AtomWriter<'_> {
                 ];
                 self.out.empty_element("at:deleted-entry", &attributes);
             }
-            delta::Kind::Link {
+            delta::DeltaChange::Link {
                 source,
                 relationship,
                 target,

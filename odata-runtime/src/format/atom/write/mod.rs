@@ -13,8 +13,8 @@ pub(crate) use service_document::service;
 use value::ValuePlacement;
 
 use super::{ATOM_NAMESPACE, ODataUris};
-use crate::format::offer::Offer;
-use crate::format::outline::{Datum, Seen};
+use crate::format::advertised::AdvertisedOperation;
+use crate::format::view::{PayloadValue, ValueView};
 use crate::format::xml::{XmlWriter, escape_name};
 use crate::format::{Document, LinkBuilder, Style};
 use crate::support::limits::Limits;
@@ -54,8 +54,8 @@ impl AtomWriter<'_> {
     fn write_document(&mut self, document: &Document<'_>) {
         let links = self.links;
         let is_legacy = links.version.is_legacy();
-        let content = Datum::of(links.model, document);
-        if document.references && is_legacy {
+        let content = PayloadValue::from_document(links.model, document);
+        if document.as_references && is_legacy {
             return self.write_legacy_links(document, &content);
         }
         // Instances without a declared type are written as entries, like entities.
@@ -70,15 +70,15 @@ impl AtomWriter<'_> {
             ("xmlns", uses_atom_namespace.then_some(ATOM_NAMESPACE)),
             ("xmlns:d", Some(self.uris.data_namespace)),
             ("xmlns:m", Some(self.uris.metadata_namespace)),
-            ("m:context", (!is_legacy).then_some(&*document.context)),
+            ("m:context", (!is_legacy).then_some(&*document.context_url)),
         ];
         if has_entries {
             let feed = FeedInfo {
                 title: document.name,
                 url: Some(&document.url),
-                count: document.branch.count,
+                count: document.results.count,
                 next_link: document.next_link.as_deref(),
-                operations: &links.collection_offers(document),
+                operations: &links.collection_operations(document),
                 document: Some(document),
             };
             self.write_entities(&content, &root_attributes, &feed);
@@ -94,19 +94,19 @@ impl AtomWriter<'_> {
     }
 
     /// Writes the response to a `$links` request of V2 or V3.
-    fn write_legacy_links(&mut self, document: &Document<'_>, content: &Datum<'_>) {
+    fn write_legacy_links(&mut self, document: &Document<'_>, content: &PayloadValue<'_>) {
         let links = self.links;
         let root_attributes = [
             ("xmlns", Some(self.uris.data_namespace)),
             ("xmlns:m", Some(self.uris.metadata_namespace)),
         ];
-        match links.see(content, false) {
-            Seen::Reference(id) => self.out.text_element("uri", &root_attributes, &id),
-            Seen::List(members) => {
+        match links.view(content, false) {
+            ValueView::Reference(id) => self.out.text_element("uri", &root_attributes, &id),
+            ValueView::List(members) => {
                 self.out.open("links", &root_attributes);
-                self.write_count(document.branch.count);
+                self.write_count(document.results.count);
                 for member in &members {
-                    if let Seen::Reference(id) = links.see(member, false) {
+                    if let ValueView::Reference(id) = links.view(member, false) {
                         self.out.text_element("uri", &[], &id);
                     }
                 }
@@ -154,7 +154,7 @@ impl AtomWriter<'_> {
     }
 
     /// Advertises the available actions and functions. Each is paired with its target URL.
-    fn write_operations(&mut self, operations: &[(Offer<'_>, String)]) {
+    fn write_operations(&mut self, operations: &[(AdvertisedOperation<'_>, String)]) {
         for (advertised, target) in operations {
             if !advertised.available {
                 continue;

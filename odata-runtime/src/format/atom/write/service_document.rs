@@ -1,14 +1,17 @@
 //! Writes the service document in the format of the Atom Publishing Protocol.
 
 use crate::format::atom::{ATOM_NAMESPACE, ODataUris};
-use crate::format::document::Listing;
+use crate::format::document::ServiceResourceKind;
 use crate::format::xml::XmlWriter;
 use crate::format::{LinkBuilder, escape};
 
 /// Writes a service document that lists `resources`, each given by its name and its kind.
-pub(crate) fn service(resources: &[(&str, Listing)], links: LinkBuilder<'_>) -> Vec<u8> {
+pub(crate) fn service(
+    resources: &[(&str, ServiceResourceKind)],
+    links: LinkBuilder<'_>,
+) -> Vec<u8> {
     let uris = ODataUris::for_version(links.version);
-    let context_url = (!links.version.is_legacy()).then(|| links.metadata());
+    let context_url = (!links.version.is_legacy()).then(|| links.metadata_url());
     let root_attributes = [
         ("xml:base", Some(links.root)),
         ("xmlns", Some("http://www.w3.org/2007/app")),
@@ -22,9 +25,9 @@ pub(crate) fn service(resources: &[(&str, Listing)], links: LinkBuilder<'_>) -> 
     out.text_element("atom:title", &[], &links.model.container);
     for (name, kind) in resources {
         let element = match kind {
-            Listing::EntitySet => "collection",
-            Listing::Singleton => "m:singleton",
-            Listing::FunctionImport => "m:function-import",
+            ServiceResourceKind::EntitySet => "collection",
+            ServiceResourceKind::Singleton => "m:singleton",
+            ServiceResourceKind::FunctionImport => "m:function-import",
         };
         out.open(element, &[("href", Some(&escape(name)))]);
         out.text_element("atom:title", &[], name);

@@ -2,9 +2,9 @@
 
 use super::AtomWriter;
 use crate::format::atom::gml;
-use crate::format::outline::{Datum, Outline, Seen};
+use crate::format::view::{InstanceView, PayloadValue, ValueView};
 use crate::format::xml::{XmlAttributes, escape_name};
-use crate::format::{Document, Typed, legacy};
+use crate::format::{Document, PayloadType, legacy};
 use crate::model::ValueKind;
 use crate::value::text::Text;
 use crate::value::{Primitive, Value};
@@ -26,28 +26,31 @@ impl AtomWriter<'_> {
     pub(super) fn write_value(
         &mut self,
         name: &str,
-        value: &Datum<'_>,
+        value: &PayloadValue<'_>,
         attributes: XmlAttributes<'_>,
         placement: ValuePlacement<'_>,
     ) {
         let links = self.links;
-        let content = links.see(value, false);
-        let mut ty = value.typed;
-        if let Seen::Structure(structure) = &content {
+        let content = links.view(value, false);
+        let mut ty = value.ty;
+        if let ValueView::Structure(structure) = &content {
             ty.kind = structure.ty.map_or(ty.kind, ValueKind::Struct);
         }
         let needs_type = !self.is_type_implied(&content, ty, placement);
         let type_name = needs_type.then(|| self.type_name(ty));
         let control_attributes = [
             ("m:type", type_name.as_deref()),
-            ("m:null", matches!(content, Seen::Null).then_some("true")),
+            (
+                "m:null",
+                matches!(content, ValueView::Null).then_some("true"),
+            ),
         ];
         let attributes = &[attributes, &control_attributes].concat();
 
         match content {
-            Seen::Null | Seen::Reference(_) => self.out.empty_element(name, attributes),
-            Seen::Scalar(scalar) => self.write_scalar(name, attributes, scalar, ty),
-            Seen::List(members) => {
+            ValueView::Null | ValueView::Reference(_) => self.out.empty_element(name, attributes),
+            ValueView::Scalar(scalar) => self.write_scalar(name, attributes, scalar, ty),
+            ValueView::List(members) => {
                 let member_name = if links.version.is_legacy() {
                     "d:element"
                 } else {
@@ -63,10 +66,10 @@ impl AtomWriter<'_> {
                 }
                 self.out.close(name);
             }
-            Seen::Structure(structure) => {
+            ValueView::Structure(structure) => {
                 self.out.open(name, attributes);
                 self.write_properties(&structure);
-                for navigation in &structure.related {
+                for navigation in &structure.navigations {
                     self.write_navigation_property(navigation);
                 }
                 self.write_annotations(&structure, |_| true);
@@ -79,8 +82,8 @@ impl AtomWriter<'_> {
     /// string, and a scalar in a collection has the collection's member type.
     fn is_type_implied(
         &self,
-        content: &Seen<'_>,
-        ty: Typed,
+        content: &ValueView<'_>,
+        ty: PayloadType,
         placement: ValuePlacement<'_>,
     ) -> bool {
         let is_string = match ty.kind {
@@ -90,8 +93,10 @@ impl AtomWriter<'_> {
             _ => false,
         };
         match (content, placement) {
-            (Seen::Null, _) if ty.kind == ValueKind::Untyped => true,
-            (Seen::Scalar(_), ValuePlacement::CollectionMember(kind)) if kind == ty.kind => true,
+            (ValueView::Null, _) if ty.kind == ValueKind::Untyped => true,
+            (ValueView::Scalar(_), ValuePlacement::CollectionMember(kind)) if kind == ty.kind => {
+                true
+            }
             _ => is_string,
         }
     }
@@ -101,17 +106,17 @@ impl AtomWriter<'_> {
         name: &str,
         attributes: XmlAttributes<'_>,
         value: &Value<'_>,
-        ty: Typed,
+        ty: PayloadType,
     ) {
         let links = self.links;
         let text = match (value, ty.kind) {
             (Value::Spatial(spatial), _) => {
                 self.out.open(name, attributes);
-                gml::write(&mut self.out, &ty.placed(spatial), ty.srid);
+                gml::write(&mut self.out, &ty.conform_spatial(spatial), ty.srid);
                 return self.out.close(name);
             }
             (Value::String(text), _) => return self.out.text_element(name, attributes, text),
-            (Value::Integer(number), ValueKind::Enum(id)) => links.model[id].text(*number),
+            (Value::Integer(number), ValueKind::Enum(id)) => links.model[id].format_value(*number),
             _ if links.version.is_legacy() => legacy::text(value, ty).into(),
             _ => Text(value).to_string().into(),
         };
@@ -120,7 +125,7 @@ impl AtomWriter<'_> {
 
     /// Writes the count and the next link of a collection that is not a feed.
     fn write_count_and_next_link(&mut self, document: &Document<'_>) {
-        self.write_count(document.branch.count);
+        self.write_count(document.results.count);
         let Some(url) = &document.next_link else {
             return;
         };
@@ -132,10 +137,10 @@ impl AtomWriter<'_> {
     }
 
     /// Writes the structural properties of an entity or a complex value.
-    pub(super) fn write_properties(&mut self, structure: &Outline<'_>) {
+    pub(super) fn write_properties(&mut self, structure: &InstanceView<'_>) {
         for property in &structure.properties {
             let name = format!("d:{}", escape_name(property.name));
-            self.write_value(&name, &property.datum, &[], ValuePlacement::Nested);
+            self.write_value(&name, &property.value, &[], ValuePlacement::Nested);
         }
     }
 
@@ -143,7 +148,7 @@ impl AtomWriter<'_> {
     /// accepts. A target is the name of a property, or is empty for the instance itself.
     pub(super) fn write_annotations(
         &mut self,
-        structure: &Outline<'_>,
+        structure: &InstanceView<'_>,
         includes_target: impl Fn(&str) -> bool,
     ) {
         for (term, annotation) in &structure.annotations {
@@ -151,21 +156,21 @@ impl AtomWriter<'_> {
             if !includes_target(target) {
                 continue;
             }
-            let qualified_term = self.links.model.full_term(term);
-            if !self.style.includes([term, &qualified_term]) {
+            let qualified_term = self.links.model.qualified_term(term);
+            if !self.style.includes_annotation([term, &qualified_term]) {
                 continue;
             }
             let attributes = [
                 ("term", Some(&*qualified_term)),
                 ("target", (!target.is_empty()).then_some(target)),
             ];
-            let value = &annotation.datum;
+            let value = &annotation.value;
             self.write_value("m:annotation", value, &attributes, ValuePlacement::Nested);
         }
     }
 
     /// The name of a type as it is written in `m:type` and in the term of a `category`.
-    pub(super) fn type_name(&self, ty: Typed) -> String {
+    pub(super) fn type_name(&self, ty: PayloadType) -> String {
         if self.links.version.is_legacy() {
             return legacy::type_name(self.links.model, ty);
         }

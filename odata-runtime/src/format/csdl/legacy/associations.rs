@@ -3,7 +3,7 @@
 
 use super::LegacySchemaBuilder;
 use crate::format::csdl::element::CsdlElement;
-use crate::model::{NavigationId, RelationshipId, SetId, Via};
+use crate::model::{NavigationId, NavigationKind, RelationshipId, SetId};
 use crate::registry::{OnDelete, Role};
 
 /// The names of the two ends of an association.
@@ -67,13 +67,15 @@ impl LegacySchemaBuilder<'_> {
             return None;
         }
         let navigation = &self.model[id];
-        let (Via::Forward(relationship) | Via::Backward(relationship, _)) = navigation.via else {
+        let (NavigationKind::Forward(relationship) | NavigationKind::Backward(relationship, _)) =
+            navigation.kind
+        else {
             return None;
         };
         let association = self.association_names.get(&relationship)?;
         let roles = self.roles(relationship);
-        let (from_role, to_role) = match navigation.via {
-            Via::Backward(..) => (roles.principal, roles.dependent),
+        let (from_role, to_role) = match navigation.kind {
+            NavigationKind::Backward(..) => (roles.principal, roles.dependent),
             _ => (roles.dependent, roles.principal),
         };
         let qualified_association = format!("{}.{association}", self.model.namespace);
@@ -128,7 +130,7 @@ impl LegacySchemaBuilder<'_> {
         let relationship = &self.model[id];
         let owner = &self.model[relationship.owner];
         let target = &self.model[relationship.target];
-        let foreign_key = || owner.fields(&relationship.foreign_key);
+        let foreign_key = || owner.properties_at(&relationship.foreign_key);
         if relationship.foreign_key.is_empty()
             || foreign_key().any(|property| property.role() != Role::Property)
         {
@@ -136,7 +138,11 @@ impl LegacySchemaBuilder<'_> {
         }
         let principal = CsdlElement::new("Principal")
             .with("Role", &roles.principal)
-            .with_children(target.fields(&target.key).map(CsdlElement::property_ref));
+            .with_children(
+                target
+                    .properties_at(&target.key)
+                    .map(CsdlElement::property_ref),
+            );
         let dependent = CsdlElement::new("Dependent")
             .with("Role", &roles.dependent)
             .with_children(foreign_key().map(CsdlElement::property_ref));
@@ -161,7 +167,7 @@ impl LegacySchemaBuilder<'_> {
                 .iter()
                 .map(|dependent| dependent.set)
                 .filter(|&set| !model[set].singleton)
-                .filter(|&set| model.are_kin(model[set].ty, relationship.owner))
+                .filter(|&set| model.are_related_by_inheritance(model[set].ty, relationship.owner))
                 .collect();
             for &dependent_set in &dependent_sets {
                 let preferred_name = if dependent_sets.len() == 1 {

@@ -2,8 +2,8 @@
 
 use super::LegacySchemaBuilder;
 use crate::format::csdl::element::CsdlElement;
-use crate::format::legacy::{self, Import};
-use crate::format::{Typed, Version};
+use crate::format::legacy::{self, LegacyFunctionImport};
+use crate::format::{PayloadType, Version};
 use crate::model::{SetId, TypeRef};
 
 /// Where the entity set path of a bound operation leads.
@@ -30,14 +30,14 @@ impl LegacySchemaBuilder<'_> {
             .with_children(imports.iter().map(|import| self.function_import(import)))
     }
 
-    fn function_import(&self, import: &Import) -> CsdlElement {
+    fn function_import(&self, import: &LegacyFunctionImport) -> CsdlElement {
         let model = self.model;
         let operation = &model[import.operation];
         let is_v3 = self.legacy_model.version == Version::V3;
         let return_type = operation
             .returns
             .as_ref()
-            .map(|ty| legacy::type_name(model, Typed::declared(ty)));
+            .map(|ty| legacy::type_name(model, PayloadType::from_declaration(ty)));
         let mut element = CsdlElement::named("FunctionImport", &import.name)
             .with_optional("ReturnType", return_type);
 
@@ -63,7 +63,7 @@ impl LegacySchemaBuilder<'_> {
         element = self.add_documentation(element, &operation.annotations);
 
         // In V2, parameters for the key take the place of the binding parameter.
-        for (name, key) in &import.keys {
+        for (name, key) in &import.key_parameters {
             element.children.push(self.parameter(name, &key.ty));
         }
         let binding_parameter = if is_v3 {
@@ -86,19 +86,22 @@ impl LegacySchemaBuilder<'_> {
 
     /// Finds the entity set of a bound operation's result. Returns `None` if the operation has no
     /// entity set path, or if the path cannot be followed.
-    fn follow_entity_set_path(&self, import: &Import) -> Option<EntitySetPathTarget> {
+    fn follow_entity_set_path(&self, import: &LegacyFunctionImport) -> Option<EntitySetPathTarget> {
         let model = self.model;
         let operation = &model[import.operation];
         let path = operation.entity_set_path.as_ref()?;
         let mut ty = operation.binding_type()?;
-        let mut set = import.receiver.or(model.sets_of(ty).pop())?;
+        let mut set = import.binding_set.or(model.entity_sets_of(ty).pop())?;
         let mut is_path_published = true;
         // The first segment names the binding parameter. Each other segment is a navigation
         // property or a type cast.
         for segment in path.split('/').skip(1) {
             if let Some(navigation) = model.navigation_named(ty, segment) {
                 is_path_published &= self.publishes_navigation(navigation);
-                set = model.route(navigation, Some(set))?.set().unwrap_or(set);
+                set = model
+                    .route(navigation, Some(set))?
+                    .target_set()
+                    .unwrap_or(set);
                 ty = model[navigation].target;
             } else {
                 ty = model.struct_named(segment)?;

@@ -115,7 +115,7 @@ impl LegacySchemaBuilder<'_> {
     fn string_annotation<'t>(&self, annotations: &'t [Annotation], term: &str) -> Option<&'t str> {
         for annotation in annotations {
             if let AnnotationValue::Text("String", text) = &annotation.value
-                && self.model.is_term(annotation.term, term)
+                && self.model.is_same_term(annotation.term, term)
             {
                 return Some(text);
             }

@@ -2,7 +2,7 @@
 
 use super::LegacySchemaBuilder;
 use crate::format::csdl::element::CsdlElement;
-use crate::format::{Typed, Version, legacy};
+use crate::format::{PayloadType, Version, legacy};
 use crate::model::{InitialValue, Property, StructId, TypeRef, ValueKind};
 use crate::value::{Primitive, Value};
 
@@ -21,19 +21,21 @@ impl LegacySchemaBuilder<'_> {
             "ComplexType"
         };
         let key = ty
-            .fields(&ty.key)
+            .properties_at(&ty.key)
             .filter(|property| property.owner == id)
             .map(CsdlElement::property_ref);
         let properties = ty
-            .visible()
-            .filter(|property| property.owner == id && self.legacy_model.mask.shows(property))
+            .structural_properties()
+            .filter(|property| {
+                property.owner == id && self.legacy_model.mask.is_property_visible(property)
+            })
             .map(|property| self.property(property));
         let navigation_properties = ty
             .navigations
             .iter()
             .filter(|navigation| model[**navigation].owner == id)
             .filter_map(|navigation| self.navigation_property(*navigation));
-        let declares_stream = ty.media().is_some_and(|media| media.owner == id);
+        let declares_stream = ty.media_stream().is_some_and(|media| media.owner == id);
         let element = CsdlElement::named(kind, &ty.name.simple)
             .with_optional("BaseType", ty.base.map(|base| &model[base].name.qualified))
             .with_flag("Abstract", ty.descriptor.is_abstract)
@@ -78,12 +80,13 @@ impl LegacySchemaBuilder<'_> {
         };
         match (value, property.ty.kind) {
             (Value::Integer(number), ValueKind::Enum(id)) => {
-                Some(self.model[id].text(*number).into_owned())
+                Some(self.model[id].format_value(*number).into_owned())
             }
             (_, ValueKind::Primitive(Primitive::Binary)) => None,
-            (_, ValueKind::Primitive(_)) if value.primitive().is_some() => {
-                Some(legacy::text(value, Typed::declared(&property.ty)))
-            }
+            (_, ValueKind::Primitive(_)) if value.primitive_type().is_some() => Some(legacy::text(
+                value,
+                PayloadType::from_declaration(&property.ty),
+            )),
             _ => None,
         }
     }
@@ -101,7 +104,10 @@ impl LegacySchemaBuilder<'_> {
         };
         let default_precision = scale.is_some().then_some(DEFAULT_DECIMAL_PRECISION);
         element
-            .with("Type", legacy::type_name(self.model, Typed::declared(ty)))
+            .with(
+                "Type",
+                legacy::type_name(self.model, PayloadType::from_declaration(ty)),
+            )
             .with_optional("MaxLength", max_length)
             .with_optional("Precision", ty.facets.precision.or(default_precision))
             .with_optional("Scale", scale)

@@ -51,7 +51,7 @@ impl<'a> PathsBuilder<'a> {
             operations.push(get);
         }
         if insertion == Insertion::Possible && self.allows(location, Permission::Insert) {
-            let request_body = if ty.media().is_some() {
+            let request_body = if ty.media_stream().is_some() {
                 stream_body()
             } else {
                 json_body("The new entity", schema_ref(&ty.name, SchemaUsage::Create))
@@ -108,7 +108,7 @@ impl<'a> PathsBuilder<'a> {
         }
         self.add_path(path, operations);
 
-        for ty in model.family(location.ty) {
+        for ty in model.type_and_derived_types(location.ty) {
             if !model[ty].published || !self.can_hold_type(location, ty) {
                 continue;
             }
@@ -159,7 +159,7 @@ impl<'a> PathsBuilder<'a> {
             .with_parameters(self.required_if_match(location))
             .with_request_body(json_body("The values that change", changes))
             .with_response("200", entity_response(&ty.name));
-        let has_computed_key = ty.fields(&ty.key).any(|key| key.descriptor.computed);
+        let has_computed_key = ty.properties_at(&ty.key).any(|key| key.descriptor.computed);
         // An ETag makes `If-Match` required, and a PATCH with that header cannot create an entity.
         let can_upsert = existence == Existence::Optional
             && self.allows(location, Permission::Insert)
@@ -197,15 +197,15 @@ impl<'a> PathsBuilder<'a> {
     ) {
         let view = self.view;
         let ty = &view.model[location.ty];
-        let media_stream = ty.media().map(|media| (media, "$value"));
+        let media_stream = ty.media_stream().map(|media| (media, "$value"));
         let stream_properties = ty
-            .visible()
+            .structural_properties()
             .filter(|property| property.ty.is_stream())
             .map(|property| (property, property.name()));
         for (stream, segment) in media_stream.into_iter().chain(stream_properties) {
             let is_included =
                 inherited == InheritedMembers::Included || stream.owner == location.ty;
-            if !is_included || !view.grants.mask.shows(stream) {
+            if !is_included || !view.grants.mask.is_property_visible(stream) {
                 continue;
             }
             let subject = match segment {

@@ -7,7 +7,7 @@ use crate::format::openapi::http_operation::{HttpOperation, json_body};
 use crate::format::openapi::json_object::component_ref;
 use crate::format::openapi::parameters::HttpParameter;
 use crate::format::openapi::schemas::string_schema;
-use crate::model::{NavigationId, Route, Via};
+use crate::model::{NavigationId, NavigationKind, NavigationRoute};
 use crate::plan::Permission;
 
 /// The most containment navigation properties that one path follows.
@@ -27,7 +27,7 @@ impl<'a> PathsBuilder<'a> {
         let Some(route) = model.route(id, Some(source.set)) else {
             return;
         };
-        let Some(target_set) = route.set() else {
+        let Some(target_set) = route.target_set() else {
             return self.add_containment(path, source, id);
         };
         let target = EntityLocation::in_set(target_set, navigation.target);
@@ -36,7 +36,7 @@ impl<'a> PathsBuilder<'a> {
         }
 
         // A relationship is part of the entity that declares it, from whichever side it is changed.
-        let is_backward = matches!(navigation.via, Via::Backward(..));
+        let is_backward = matches!(navigation.kind, NavigationKind::Backward(..));
         let owner = if is_backward { target } else { source };
         let is_read_only = self.view.is_navigation_read_only(id);
         let may_change_links = !is_read_only
@@ -45,7 +45,8 @@ impl<'a> PathsBuilder<'a> {
 
         if navigation.collection {
             // A new entity that has the foreign key is linked by the insert, without any update.
-            let target_has_foreign_key = is_backward && matches!(route, Route::Matching { .. });
+            let target_has_foreign_key =
+                is_backward && matches!(route, NavigationRoute::Matching { .. });
             let insertion = if may_change_links || (target_has_foreign_key && !is_read_only) {
                 Insertion::Possible
             } else {
@@ -96,12 +97,14 @@ impl<'a> PathsBuilder<'a> {
     /// Whether the foreign key behind a navigation property has a part that cannot be updated.
     fn has_immutable_foreign_key(&self, id: NavigationId) -> bool {
         let model = self.view.model;
-        let (Via::Forward(relationship) | Via::Backward(relationship, _)) = model[id].via else {
+        let (NavigationKind::Forward(relationship) | NavigationKind::Backward(relationship, _)) =
+            model[id].kind
+        else {
             return false;
         };
         let relationship = &model[relationship];
         model[relationship.owner]
-            .fields(&relationship.foreign_key)
+            .properties_at(&relationship.foreign_key)
             .any(|property| property.descriptor.key || property.descriptor.immutable)
     }
 

@@ -50,7 +50,7 @@ impl<'a> PathsBuilder<'a> {
         let is_collection = target == BindingTarget::Collection;
         let includes_inherited = target != BindingTarget::Entity(InheritedMembers::Excluded);
         let entity_type = StructuredType::of(location.ty, Some(location.set));
-        let binding_type = ExprType::from(entity_type).listed_if(is_collection);
+        let binding_type = ExprType::from(entity_type).collection_if(is_collection);
         let mut operations = self.callable_operations(&binding_type, |operation| {
             operation.binds_to(model, location.ty, is_collection)
                 && (includes_inherited || operation.binding_type() == Some(location.ty))
@@ -65,7 +65,7 @@ impl<'a> PathsBuilder<'a> {
             let name = &operation.name;
             let can_omit_namespace = name.namespace == model.namespace
                 && model
-                    .member_names(location.ty)
+                    .property_names(location.ty)
                     .all(|member| member != name.simple);
             let segment = if can_omit_namespace {
                 &name.simple
@@ -182,7 +182,7 @@ impl<'a> PathsBuilder<'a> {
         let mut required = Vec::new();
         for parameter in parameters {
             let is_nullable =
-                parameter.ty.nullable || (parameter.takes_null() && !parameter.ty.collection);
+                parameter.ty.nullable || (parameter.accepts_null() && !parameter.ty.collection);
             let ty = TypeRef {
                 nullable: is_nullable,
                 ..parameter.ty.clone()
@@ -195,7 +195,7 @@ impl<'a> PathsBuilder<'a> {
             };
             let schema = self.view.value_schema(&ty, usage, &parameter.annotations);
             properties.push((parameter.name.clone(), schema));
-            if parameter.default.is_none() && !parameter.takes_null() {
+            if parameter.default.is_none() && !parameter.accepts_null() {
                 required.push(&*parameter.name);
             }
         }

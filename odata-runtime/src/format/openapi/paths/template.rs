@@ -58,7 +58,7 @@ impl<'a> PathTemplate<'a> {
         let ty = &view.model[ty];
         let mut path = self.clone();
         let mut key_values = Vec::new();
-        for key in ty.fields(&ty.key) {
+        for key in ty.properties_at(&ty.key) {
             let literal = path.add_variable(view, key.name(), &key.ty, &key.annotations);
             key_values.push(if ty.key.len() == 1 {
                 literal

@@ -10,7 +10,7 @@ use crate::support::json::Json;
 use crate::value::Instance;
 
 /// A bound action or function that a payload advertises.
-pub(super) struct Offer<'a> {
+pub(super) struct AdvertisedOperation<'a> {
     id: OperationId,
     /// The name in the payload. It starts with `#`, and ends with the names of the parameters if
     /// the operation is an overloaded function.
@@ -20,7 +20,7 @@ pub(super) struct Offer<'a> {
     pub(super) available: bool,
 }
 
-impl Offer<'_> {
+impl AdvertisedOperation<'_> {
     /// The JSON value of the advertisement. The value is null if the operation is not available,
     /// and an empty object if there is no `target` URL to give.
     pub(super) fn to_json(&self, target: Option<&str>) -> Json {
@@ -62,10 +62,13 @@ impl<'a> LinkBuilder<'a> {
         instance: &dyn Instance,
         projection: Option<&Projection>,
         advertise: Advertise,
-    ) -> Vec<Offer<'a>> {
-        let selects_all = projection.is_none_or(|projection| projection.all);
+    ) -> Vec<AdvertisedOperation<'a>> {
+        let selects_all = projection.is_none_or(|projection| projection.all_properties);
         let selected = projection.map_or(&[][..], |projection| &projection.operations);
-        if advertise == Advertise::Minimal && !self.model[ty].conditional && selected.is_empty() {
+        if advertise == Advertise::Minimal
+            && !self.model[ty].has_conditional_operations
+            && selected.is_empty()
+        {
             return Vec::new();
         }
         let mut operations = self.bound_operations(ty, BoundTo::Instance);
@@ -85,9 +88,12 @@ impl<'a> LinkBuilder<'a> {
     }
 
     /// The operations that the collection in `document` advertises, each with its target URL.
-    pub(super) fn collection_offers(&self, document: &Document<'_>) -> Vec<(Offer<'a>, String)> {
+    pub(super) fn collection_operations(
+        &self,
+        document: &Document<'_>,
+    ) -> Vec<(AdvertisedOperation<'a>, String)> {
         let member_type = document.projection.ty.structured().and_then(|ty| ty.ty);
-        let (Some(binding_path), Some(member_type)) = (&document.binding, member_type) else {
+        let (Some(binding_path), Some(member_type)) = (&document.binding_path, member_type) else {
             return Vec::new();
         };
         let url = format!("{}{binding_path}", document.url);
@@ -99,9 +105,9 @@ impl<'a> LinkBuilder<'a> {
     pub(super) fn with_targets(
         &self,
         url: &str,
-        operations: Vec<Offer<'a>>,
-    ) -> Vec<(Offer<'a>, String)> {
-        let with_target = |advertised: Offer<'a>| {
+        operations: Vec<AdvertisedOperation<'a>>,
+    ) -> Vec<(AdvertisedOperation<'a>, String)> {
+        let with_target = |advertised: AdvertisedOperation<'a>| {
             let target = self.operation_target(url, advertised.operation);
             (advertised, target)
         };
@@ -129,7 +135,7 @@ impl<'a> LinkBuilder<'a> {
 
     /// The operations that are bound to a type or to its base types. The operations of the most
     /// derived type come first, and hide any later operation that has the same name.
-    fn bound_operations(&self, ty: StructId, bound_to: BoundTo) -> Vec<Offer<'a>> {
+    fn bound_operations(&self, ty: StructId, bound_to: BoundTo) -> Vec<AdvertisedOperation<'a>> {
         if self.version < Version::V3 {
             return Vec::new();
         }
@@ -145,7 +151,7 @@ impl<'a> LinkBuilder<'a> {
         candidates
             .sort_by_key(|(_, operation)| Reverse(operation.binding_type().map(inheritance_depth)));
 
-        let mut operations: Vec<Offer<'a>> = Vec::new();
+        let mut operations: Vec<AdvertisedOperation<'a>> = Vec::new();
         for &(id, operation) in &candidates {
             let is_overloaded_function = !operation.is_action()
                 && candidates
@@ -159,7 +165,7 @@ impl<'a> LinkBuilder<'a> {
                 format!("#{}", operation.name.qualified)
             };
             if operations.iter().all(|earlier| earlier.name != name) {
-                operations.push(Offer {
+                operations.push(AdvertisedOperation {
                     id,
                     name,
                     operation,

@@ -8,16 +8,16 @@
 mod builder;
 
 use self::builder::InstanceViewBuilder;
-use super::offer::{Advertise, Offer};
-use super::{Document, LinkBuilder, Typed, Version};
+use super::advertised::{Advertise, AdvertisedOperation};
+use super::{Document, LinkBuilder, PayloadType, Version};
 use crate::engine::{ResultNode, ResultSet};
 use crate::model::{Model, StructId, ValueKind};
 use crate::plan::{NestedProjection, Projection, StructuredType};
 use crate::value::Value;
 
 /// A value that is to be written, with its type. `LinkBuilder::view` gives its contents.
-pub(super) struct Datum<'a> {
-    pub(super) typed: Typed,
+pub(super) struct PayloadValue<'a> {
+    pub(super) ty: PayloadType,
     /// The structured type that the query plan has for the value, or for each of its members.
     planned_type: Option<&'a StructuredType>,
     source: PayloadSource<'a>,
@@ -36,21 +36,21 @@ enum PayloadSource<'a> {
 }
 
 /// The outermost level of a value.
-pub(super) enum Seen<'a> {
+pub(super) enum ValueView<'a> {
     Null,
     /// A primitive or enumeration value.
     Scalar(&'a Value<'a>),
     /// The members of a collection.
-    List(Vec<Datum<'a>>),
+    List(Vec<PayloadValue<'a>>),
     /// An entity or a complex value.
-    Structure(Box<Outline<'a>>),
+    Structure(Box<InstanceView<'a>>),
     /// An entity reference, given by the entity's id.
     Reference(String),
 }
 
 /// Everything that a response says about one entity or complex value.
 #[derive(Default)]
-pub(super) struct Outline<'a> {
+pub(super) struct InstanceView<'a> {
     /// The instance's type, or `None` if the instance has no type in the model.
     pub(super) ty: Option<StructId>,
     /// Whether the instance has exactly the declared type, which a payload then need not name.
@@ -63,29 +63,29 @@ pub(super) struct Outline<'a> {
     pub(super) editable: bool,
     pub(super) etag: Option<String>,
     /// The stream of a media entity.
-    pub(super) media: Option<Media<'a>>,
+    pub(super) media: Option<StreamView<'a>>,
     /// The stream properties.
-    pub(super) streams: Vec<Media<'a>>,
+    pub(super) streams: Vec<StreamView<'a>>,
     /// The structural properties other than streams.
-    pub(super) properties: Vec<Shown<'a>>,
-    pub(super) related: Vec<Related<'a>>,
+    pub(super) properties: Vec<PropertyView<'a>>,
+    pub(super) navigations: Vec<NavigationView<'a>>,
     /// The advertised operations, each with its target URL.
-    pub(super) offers: Vec<(Offer<'a>, String)>,
+    pub(super) operations: Vec<(AdvertisedOperation<'a>, String)>,
     /// The instance annotations, each with its term. The name in the view is the name of the
     /// annotated property, and is empty for an annotation of the whole instance.
-    pub(super) annotations: Vec<(&'a str, Shown<'a>)>,
+    pub(super) annotations: Vec<(&'a str, PropertyView<'a>)>,
 }
 
 /// A structural property and its value.
-pub(super) struct Shown<'a> {
+pub(super) struct PropertyView<'a> {
     pub(super) name: &'a str,
     /// Whether a client can learn the property's type from the metadata document.
     pub(super) is_declared: bool,
-    pub(super) datum: Datum<'a>,
+    pub(super) value: PayloadValue<'a>,
 }
 
 /// A stream property, or the stream of a media entity.
-pub(super) struct Media<'a> {
+pub(super) struct StreamView<'a> {
     pub(super) name: &'a str,
     pub(super) url: String,
     pub(super) content_type: Option<String>,
@@ -94,22 +94,22 @@ pub(super) struct Media<'a> {
 
 /// A navigation property, which may be expanded.
 #[derive(Default)]
-pub(super) struct Related<'a> {
+pub(super) struct NavigationView<'a> {
     pub(super) name: &'a str,
     pub(super) collection: bool,
     /// The navigation link, or `None` if no URL addresses the property.
     pub(super) url: Option<String>,
     /// The related entities, if the property is expanded.
-    pub(super) inline: Option<Datum<'a>>,
+    pub(super) inline: Option<PayloadValue<'a>>,
     /// The number of related entities, if the request asks for it.
     pub(super) count: Option<usize>,
     /// The link to the next page of the related entities.
-    pub(super) next: Option<String>,
+    pub(super) next_link: Option<String>,
 }
 
-impl Related<'_> {
+impl NavigationView<'_> {
     /// The association link, which addresses the references to the related entities.
-    pub(super) fn association(&self, version: Version) -> Option<String> {
+    pub(super) fn association_link(&self, version: Version) -> Option<String> {
         let (parent, name) = self.url.as_ref()?.rsplit_once('/')?;
         Some(if version.is_legacy() {
             format!("{parent}/$links/{name}")
@@ -119,24 +119,33 @@ impl Related<'_> {
     }
 }
 
-impl<'a> Datum<'a> {
+impl<'a> PayloadValue<'a> {
     /// The value of a whole response.
-    pub(super) fn of(model: &Model, document: &Document<'a>) -> Self {
-        let ty = Typed {
-            collection: document.collection,
-            ..document.typed
+    pub(super) fn from_document(model: &Model, document: &Document<'a>) -> Self {
+        let ty = PayloadType {
+            collection: document.is_collection,
+            ..document.ty
         };
         Self {
-            as_references: document.references,
-            ..Self::from_results(model, document.branch, document.projection, ty)
+            as_references: document.as_references,
+            ..Self::from_results(model, document.results, document.projection, ty)
         }
     }
 
     /// The value of a single node of a result.
-    pub(super) fn node(model: &Model, node: &'a ResultNode, projection: &'a Projection) -> Self {
+    pub(super) fn from_node(
+        model: &Model,
+        node: &'a ResultNode,
+        projection: &'a Projection,
+    ) -> Self {
         let source = PayloadSource::Node(node, projection);
         let planned_type = projection.ty.structured().map(|ty| &**ty);
-        Self::new(model, source, Typed::of(&projection.ty), planned_type)
+        Self::new(
+            model,
+            source,
+            PayloadType::from_expr_type(&projection.ty),
+            planned_type,
+        )
     }
 
     /// The value of a property that is expanded or has nested query options.
@@ -144,9 +153,9 @@ impl<'a> Datum<'a> {
         model: &Model,
         nested: &'a NestedProjection,
         results: &'a ResultSet,
-        ty: Typed,
+        ty: PayloadType,
     ) -> Self {
-        let ty = Typed {
+        let ty = PayloadType {
             collection: nested.collection,
             ..ty
         };
@@ -158,7 +167,7 @@ impl<'a> Datum<'a> {
         model: &Model,
         results: &'a ResultSet,
         projection: &'a Projection,
-        ty: Typed,
+        ty: PayloadType,
     ) -> Self {
         let source = if ty.collection {
             PayloadSource::Nodes(&results.nodes, projection)
@@ -171,7 +180,7 @@ impl<'a> Datum<'a> {
         Self::new(model, source, ty, planned_type)
     }
 
-    fn from_value(model: &Model, value: Value<'a>, ty: Typed) -> Self {
+    fn from_value(model: &Model, value: Value<'a>, ty: PayloadType) -> Self {
         Self::new(model, PayloadSource::Value(value), ty, None)
     }
 
@@ -179,16 +188,18 @@ impl<'a> Datum<'a> {
     fn new(
         model: &Model,
         source: PayloadSource<'a>,
-        ty: Typed,
+        ty: PayloadType,
         planned_type: Option<&'a StructuredType>,
     ) -> Self {
         let ty = match (&source, ty.kind) {
-            (PayloadSource::Value(value), ValueKind::Untyped) => Typed::infer(model, value),
-            (PayloadSource::Node(node, _), ValueKind::Untyped) => Typed::infer(model, &node.value),
+            (PayloadSource::Value(value), ValueKind::Untyped) => PayloadType::infer(model, value),
+            (PayloadSource::Node(node, _), ValueKind::Untyped) => {
+                PayloadType::infer(model, &node.value)
+            }
             _ => ty,
         };
         Self {
-            typed: ty,
+            ty,
             planned_type,
             source,
             as_references: false,
@@ -197,9 +208,9 @@ impl<'a> Datum<'a> {
 
     /// One member of this value, which must be a collection.
     fn member(&self, model: &Model, source: PayloadSource<'a>) -> Self {
-        let member_type = Typed {
+        let member_type = PayloadType {
             collection: false,
-            ..self.typed
+            ..self.ty
         };
         Self {
             as_references: self.as_references,
@@ -211,33 +222,37 @@ impl<'a> Datum<'a> {
 impl<'a> LinkBuilder<'a> {
     /// Looks into the outermost level of a value. With `advertises_all`, an entity advertises all
     /// of its operations, and not only the ones that a client cannot learn from the metadata.
-    pub(super) fn see(&self, payload: &'a Datum<'a>, advertises_all: bool) -> Seen<'a> {
+    pub(super) fn view(
+        &self,
+        payload: &'a PayloadValue<'a>,
+        advertises_all: bool,
+    ) -> ValueView<'a> {
         let member = |source| payload.member(self.model, source);
         let (value, node) = match &payload.source {
             PayloadSource::Nodes(nodes, projection) => {
                 let sources = nodes
                     .iter()
                     .map(|node| PayloadSource::Node(node, projection));
-                return Seen::List(sources.map(member).collect());
+                return ValueView::List(sources.map(member).collect());
             }
             PayloadSource::Node(node, _) => (&node.value, Some(*node)),
             PayloadSource::Value(value) => (value, None),
         };
         let instance = match value {
-            Value::Null => return Seen::Null,
+            Value::Null => return ValueView::Null,
             Value::Collection(members) => {
                 let sources = members
                     .iter()
                     .map(|value| PayloadSource::Value(value.borrowed()));
-                return Seen::List(sources.map(member).collect());
+                return ValueView::List(sources.map(member).collect());
             }
             Value::Structured(structured) => structured.instance(),
-            scalar => return Seen::Scalar(scalar),
+            scalar => return ValueView::Scalar(scalar),
         };
         let set = self.entity_set_of(instance, payload.planned_type);
         let is_reference = payload.as_references || node.is_some_and(|node| node.is_reference);
         if is_reference && let Some(set) = set {
-            return Seen::Reference(self.entity_id(set, instance).url);
+            return ValueView::Reference(self.entity_id(set, instance).url);
         }
         let advertise = if advertises_all {
             Advertise::All
@@ -245,6 +260,6 @@ impl<'a> LinkBuilder<'a> {
             Advertise::Minimal
         };
         let builder = InstanceViewBuilder::new(*self, payload, instance, set);
-        Seen::Structure(Box::new(builder.build(advertise)))
+        ValueView::Structure(Box::new(builder.build(advertise)))
     }
 }

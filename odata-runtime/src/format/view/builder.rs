@@ -1,9 +1,9 @@
 //! Collects the control information and the properties of one instance into an `InstanceView`.
 
-use super::{Datum, Media, Outline, PayloadSource, Related, Shown};
+use super::{InstanceView, NavigationView, PayloadSource, PayloadValue, PropertyView, StreamView};
 use crate::engine::{ALL_SET, ResultSet};
-use crate::format::offer::Advertise;
-use crate::format::{LinkBuilder, Typed};
+use crate::format::advertised::Advertise;
+use crate::format::{LinkBuilder, PayloadType};
 use crate::model::{NavigationId, Property, SetId, StructId, ValueKind};
 use crate::plan::{ExpandForm, NestedProjection, Projection, StructuredType};
 use crate::registry::Role;
@@ -23,14 +23,14 @@ pub(super) struct InstanceViewBuilder<'a> {
     /// The type that the model declares at the entity's id. The URL of a member of any derived type
     /// needs a type cast.
     type_at_id: Option<StructId>,
-    view: Outline<'a>,
+    view: InstanceView<'a>,
 }
 
 impl<'a> InstanceViewBuilder<'a> {
     /// Starts the view of `instance`, which is the value of `payload`.
     pub(super) fn new(
         links: LinkBuilder<'a>,
-        payload: &Datum<'a>,
+        payload: &PayloadValue<'a>,
         instance: &'a dyn Instance,
         set: Option<SetId>,
     ) -> Self {
@@ -48,15 +48,15 @@ impl<'a> InstanceViewBuilder<'a> {
             nested_results,
             set: if is_complex { None } else { set },
             type_at_id: None,
-            view: Outline {
+            view: InstanceView {
                 ty,
-                has_declared_type: ty.map(ValueKind::Struct) == Some(payload.typed.kind),
-                ..Outline::default()
+                has_declared_type: ty.map(ValueKind::Struct) == Some(payload.ty.kind),
+                ..InstanceView::default()
             },
         }
     }
 
-    pub(super) fn build(mut self, advertise: Advertise) -> Outline<'a> {
+    pub(super) fn build(mut self, advertise: Advertise) -> InstanceView<'a> {
         if let Some(ty) = self.view.ty {
             let links = self.links;
             self.view.etag = links.model.etag(links.mask, self.set, self.instance);
@@ -84,7 +84,7 @@ impl<'a> InstanceViewBuilder<'a> {
     fn nested(&self) -> impl Iterator<Item = (&'a NestedProjection, &'a ResultSet)> + use<'a> {
         self.projection
             .into_iter()
-            .flat_map(|projection| &projection.children)
+            .flat_map(|projection| &projection.nested)
             .zip(self.nested_results)
     }
 
@@ -95,7 +95,8 @@ impl<'a> InstanceViewBuilder<'a> {
         let ty = self.view.ty;
         self.nested().filter(move |(nested, _)| {
             ty.is_none_or(|ty| {
-                nested.field.is_none() && nested.only.is_none_or(|only| model.is_a(ty, only))
+                nested.field.is_none()
+                    && nested.required_type.is_none_or(|only| model.is_a(ty, only))
             })
         })
     }
@@ -122,14 +123,14 @@ impl<'a> InstanceViewBuilder<'a> {
             links.with_cast(&id.url, ty)
         };
         let operations = links.instance_operations(ty, self.instance, self.projection, advertise);
-        self.view.offers = links.with_targets(&url, operations);
+        self.view.operations = links.with_targets(&url, operations);
 
         let switches = &links.model[set].switches;
         self.view.editable = !(switches.no_update && switches.no_delete);
 
         let entity_type = &links.model[ty];
         self.view.omits_key = entity_type
-            .fields(&entity_type.key)
+            .properties_at(&entity_type.key)
             .any(|key| !self.is_selected(key.name()));
 
         self.view.id = Some(id.url);
@@ -141,9 +142,9 @@ impl<'a> InstanceViewBuilder<'a> {
         let links = self.links;
         let selection = self
             .projection
-            .and_then(|projection| projection.columns(ty));
+            .and_then(|projection| projection.selected_properties(ty));
         for property in &links.model[ty].properties {
-            if !links.mask.shows(property) {
+            if !links.mask.is_property_visible(property) {
                 continue;
             }
             match property.role() {
@@ -153,7 +154,7 @@ impl<'a> InstanceViewBuilder<'a> {
                     Some(selection) => {
                         let selected = selection.iter().find(|item| item.field == property.field);
                         if let Some(selected) = selected {
-                            self.add_declared_property(property, selected.child);
+                            self.add_declared_property(property, selected.nested);
                         }
                     }
                     None if self.is_selected(property.name()) => {
@@ -177,26 +178,26 @@ impl<'a> InstanceViewBuilder<'a> {
             return;
         }
         let model = self.links.model;
-        let ty = Typed::declared(&property.ty);
+        let ty = PayloadType::from_declaration(&property.ty);
         let value = match nested_index.and_then(|index| self.nested().nth(index)) {
-            Some((nested, results)) => Datum::from_nested(model, nested, results, ty),
-            None => Datum::from_value(model, self.instance.get(property.field), ty),
+            Some((nested, results)) => PayloadValue::from_nested(model, nested, results, ty),
+            None => PayloadValue::from_value(model, self.instance.get(property.field), ty),
         };
-        self.view.properties.push(Shown {
+        self.view.properties.push(PropertyView {
             name,
             is_declared: property.ty.kind != ValueKind::Untyped,
-            datum: value,
+            value,
         });
     }
 
     /// The view of the stream in `property`, whose URL ends in `segment`. Returns `None` if the
     /// instance has no id.
-    fn stream_view(&self, property: &'a Property, segment: &str) -> Option<Media<'a>> {
+    fn stream_view(&self, property: &'a Property, segment: &str) -> Option<StreamView<'a>> {
         let stream = match self.instance.get(property.field) {
             Value::Stream(stream) => stream,
             _ => Stream::default(),
         };
-        Some(Media {
+        Some(StreamView {
             name: property.name(),
             url: self.member_url(property.owner, segment)?,
             content_type: stream.content_type().map(str::to_owned),
@@ -214,10 +215,14 @@ impl<'a> InstanceViewBuilder<'a> {
         if value.is_null() || target.is_some_and(|target| !self.is_selected(target)) {
             return;
         }
-        let annotation = Shown {
+        let annotation = PropertyView {
             name: target.unwrap_or(""),
             is_declared: true,
-            datum: Datum::from_value(self.links.model, value, Typed::declared(&field.ty)),
+            value: PayloadValue::from_value(
+                self.links.model,
+                value,
+                PayloadType::from_declaration(&field.ty),
+            ),
         };
         self.view.annotations.push((term, annotation));
     }
@@ -226,14 +231,13 @@ impl<'a> InstanceViewBuilder<'a> {
     fn add_dynamic_properties(&mut self) {
         let LinkBuilder { model, mask, .. } = self.links;
         let declaring_type = self.view.ty.or(self.planned_type.and_then(|ty| ty.ty));
-        for (name, value) in self.instance.all_named() {
+        for (name, value) in self.instance.undeclared_properties() {
             let declared = declaring_type.and_then(|ty| model[ty].property(name));
             let is_left_out = (name == ALL_SET && self.projection.is_some())
                 || !self.is_selected(name)
-                || self
-                    .view
-                    .ty
-                    .is_some_and(|ty| declared.is_some() || !mask.shows_dynamic(model, ty, &value))
+                || self.view.ty.is_some_and(|ty| {
+                    declared.is_some() || !mask.is_dynamic_property_visible(model, ty, &value)
+                })
                 || self.nested().any(|(nested, _)| nested.name == name);
             if !is_left_out {
                 self.add_dynamic_property(name, value, declared);
@@ -250,44 +254,46 @@ impl<'a> InstanceViewBuilder<'a> {
         declared: Option<&Property>,
     ) {
         let model = self.links.model;
-        let computed = self.planned_type.and_then(|ty| ty.extra(name));
+        let computed = self.planned_type.and_then(|ty| ty.attached_property(name));
         let planned_type = computed
             .and_then(|computed| computed.ty.structured())
             .map(|ty| &**ty);
 
         // An entity that the request has attached but not expanded is written as a link.
-        if computed.is_some_and(|computed| !computed.shown) {
+        if computed.is_some_and(|computed| !computed.shown_by_default) {
             if let Some(set) = planned_type.and_then(|ty| ty.set)
                 && let Some(entity) = value.instance()
                 && model.type_of(entity).is_some()
             {
-                self.view.related.push(Related {
+                self.view.navigations.push(NavigationView {
                     name,
                     url: Some(self.links.entity_id(set, entity).url),
-                    ..Related::default()
+                    ..NavigationView::default()
                 });
             }
             return;
         }
 
         let ty = match (computed, declared) {
-            (Some(computed), _) if !matches!(value, Value::Double(_)) => Typed::of(&computed.ty),
-            (_, Some(declared)) => Typed::declared(&declared.ty),
-            _ => Typed::UNTYPED,
+            (Some(computed), _) if !matches!(value, Value::Double(_)) => {
+                PayloadType::from_expr_type(&computed.ty)
+            }
+            (_, Some(declared)) => PayloadType::from_declaration(&declared.ty),
+            _ => PayloadType::UNTYPED,
         };
-        let value = Datum::new(model, PayloadSource::Value(value), ty, planned_type);
+        let value = PayloadValue::new(model, PayloadSource::Value(value), ty, planned_type);
         if planned_type.is_some_and(|ty| ty.is_entity(model)) {
-            self.view.related.push(Related {
+            self.view.navigations.push(NavigationView {
                 name,
                 collection: ty.collection,
                 inline: Some(value),
-                ..Related::default()
+                ..NavigationView::default()
             });
         } else {
-            self.view.properties.push(Shown {
+            self.view.properties.push(PropertyView {
                 name,
                 is_declared: declared.is_some(),
-                datum: value,
+                value,
             });
         }
     }
@@ -303,11 +309,11 @@ impl<'a> InstanceViewBuilder<'a> {
                 && self.expansions().all(|(nested, _)| nested.name != name)
                 && let Some(url) = self.navigation_url(id)
             {
-                self.view.related.push(Related {
+                self.view.navigations.push(NavigationView {
                     name,
                     collection: model[id].collection,
                     url: Some(url),
-                    ..Related::default()
+                    ..NavigationView::default()
                 });
             }
         }
@@ -318,15 +324,20 @@ impl<'a> InstanceViewBuilder<'a> {
         let model = self.links.model;
         let name = &*nested.name;
         let member_type = &nested.projection.ty;
-        let value = Datum::from_nested(model, nested, results, Typed::of(member_type));
+        let value = PayloadValue::from_nested(
+            model,
+            nested,
+            results,
+            PayloadType::from_expr_type(member_type),
+        );
         if !member_type
             .structured()
             .is_some_and(|ty| ty.is_entity(model))
         {
-            self.view.properties.push(Shown {
+            self.view.properties.push(PropertyView {
                 name,
                 is_declared: false,
-                datum: value,
+                value,
             });
             return;
         }
@@ -336,17 +347,17 @@ impl<'a> InstanceViewBuilder<'a> {
             .as_ref()
             .and_then(|url| self.links.nested_next_link(url, nested, results));
         let is_inline = nested.form != ExpandForm::Count && !results.is_delta;
-        let inline = is_inline.then(|| Datum {
+        let inline = is_inline.then(|| PayloadValue {
             as_references: nested.form == ExpandForm::References,
             ..value
         });
-        self.view.related.push(Related {
+        self.view.navigations.push(NavigationView {
             name,
             collection: nested.collection,
             url,
             inline,
             count: results.count,
-            next: next_link,
+            next_link,
         });
     }
 }
