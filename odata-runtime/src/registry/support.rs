@@ -139,25 +139,25 @@ pub const fn codec<T: PropertyType>() -> Codec<T> {
     message = "this foreign key is `{Self}`, but the key that it refers to is `{K}`",
     label = "expected `{K}` or `Option<{K}>`"
 )]
-pub trait ForeignKey<K> {}
+pub trait ForeignKeyTo<K> {}
 
 #[diagnostic::do_not_recommend]
-impl<K> ForeignKey<K> for K {}
+impl<K> ForeignKeyTo<K> for K {}
 
 #[diagnostic::do_not_recommend]
-impl<K> ForeignKey<K> for Option<K> {}
+impl<K> ForeignKeyTo<K> for Option<K> {}
 
 /// Holds for the tuples of fields that a foreign key to the composite key `K` may have.
 #[diagnostic::on_unimplemented(
     message = "this foreign key is `{Self}`, but the key that it refers to is `{K}`",
     label = "expected one field for each part of `{K}`, in order"
 )]
-pub trait CompositeForeignKey<K> {}
+pub trait CompositeForeignKeyTo<K> {}
 
 macro_rules! composite_foreign_keys {
     ($(($($field:ident $key:ident),+))*) => {$(
         #[diagnostic::do_not_recommend]
-        impl<$($key, $field: ForeignKey<$key>),+> CompositeForeignKey<($($key,)+)>
+        impl<$($key, $field: ForeignKeyTo<$key>),+> CompositeForeignKeyTo<($($key,)+)>
             for ($($field,)+) {}
     )*};
 }
@@ -245,12 +245,13 @@ pub const fn binding<T: Binding>() -> Receiver<T> {
 }
 
 /// The type that the foreign key `F` refers to.
-pub const fn referenced_type<T: EntityType, F: ForeignKey<T::Key>>() -> EdmType {
+pub const fn referenced_type<T: EntityType, F: ForeignKeyTo<T::Key>>() -> EdmType {
     T::TYPE
 }
 
 /// The type that the composite foreign key `F` refers to.
-pub const fn referenced_type_of_parts<T: EntityType, F: CompositeForeignKey<T::Key>>() -> EdmType {
+pub const fn referenced_type_of_parts<T: EntityType, F: CompositeForeignKeyTo<T::Key>>() -> EdmType
+{
     T::TYPE
 }
 

@@ -9,7 +9,6 @@ use std::fmt::Display;
 use regex_lite::{Regex, RegexBuilder};
 
 use crate::support::wording::excerpt;
-use crate::value::ValueError;
 
 /// A compiled regular expression.
 #[derive(Debug)]
@@ -27,18 +26,12 @@ impl Pattern {
     const MAX_SOURCE_LENGTH: usize = 32 << 10;
 
     /// Compiles a pattern. `flags` has the letters of ECMAScript's flags, such as `i`.
-    pub(crate) fn new(source: &str, flags: &str) -> Result<Self, ValueError> {
+    pub(crate) fn new(source: &str, flags: &str) -> Result<Self, String> {
         if let Some(flag) = flags.chars().find(|flag| !"dgimsuy".contains(*flag)) {
-            return Err(ValueError::new(format!(
-                "'{flag}' is not a flag of regular expressions"
-            )));
+            return Err(format!("'{flag}' is not a flag of regular expressions"));
         }
-        let unusable = |why: &dyn Display| {
-            ValueError::new(format!(
-                "the pattern '{}' cannot be used: {why}",
-                excerpt(source)
-            ))
-        };
+        let unusable =
+            |why: &dyn Display| format!("the pattern '{}' cannot be used: {why}", excerpt(source));
         if source.len() > Self::MAX_SOURCE_LENGTH {
             return Err(unusable(&format_args!(
                 "it is longer than {} bytes",

@@ -90,42 +90,34 @@ fn writes_send_these_statements(scratch: &Scratch) {
             ),
             (
                 Request::patch("Products(1)").json(json!({"Name": "x"})),
-                "SELECT products, SELECT products, SELECT products, SELECT products, \
-                 UPDATE products, SELECT products",
+                "SELECT products, UPDATE products, SELECT products",
             ),
             (
                 Request::put("Products(1)/Name").json(json!({"value": "y"})),
-                "SELECT products, SELECT products, SELECT products, UPDATE products, \
-                 SELECT products, SELECT products",
+                "SELECT products, UPDATE products, SELECT products",
             ),
             (
                 Request::patch("Products(1)").json(json!({"CategoryId": 2})),
-                "SELECT products, SELECT products, SELECT products, SELECT products, \
-                 SELECT categories, UPDATE products, SELECT products",
+                "SELECT products, SELECT categories, UPDATE products, SELECT products",
             ),
             (
                 Request::delete("Lines(OrderId=1,ProductId=1)"),
-                "SELECT lines, SELECT lines, DELETE lines",
+                "SELECT lines, DELETE lines",
             ),
             (
                 Request::delete("Orders(1)"),
-                "SELECT orders, SELECT orders, SELECT lines, SELECT lines, \
-                 SELECT orders_gifts, SELECT orders_gifts, SELECT orders_gifts, \
-                 SELECT orders_gifts, DELETE lines, DELETE orders",
+                "SELECT orders, SELECT lines, SELECT orders_gifts, SELECT orders_gifts, \
+                 SELECT orders_gifts, SELECT orders_gifts, DELETE lines, DELETE orders",
             ),
             (
                 Request::post("$batch").json(change_set),
-                "SELECT products, SELECT products, SELECT products, SELECT products, \
-                 UPDATE products, SELECT products, SELECT products, SELECT products, \
-                 SELECT products, SELECT products, UPDATE products, SELECT products, \
-                 SELECT products, SELECT products, SELECT products, SELECT products, \
-                 UPDATE products, SELECT products",
+                "SELECT products, UPDATE products, SELECT products, UPDATE products, \
+                 SELECT products, SELECT products, UPDATE products, SELECT products",
             ),
             (
                 Request::post("Orders").json(json!({"Lines": lines})),
                 "NEXT, SELECT orders, INSERT orders, SELECT orders, SELECT lines, \
-                 SELECT orders, SELECT products, INSERT lines, SELECT lines, SELECT products, \
-                 SELECT lines, SELECT orders, SELECT products, INSERT lines, SELECT lines, \
+                 SELECT products, INSERT lines, SELECT products, SELECT lines, INSERT lines, \
                  SELECT orders, SELECT lines",
             ),
         ],
@@ -139,18 +131,15 @@ fn writes_under_a_row_rule_send_these_statements(scratch: &Scratch) {
         [
             (
                 as_ann(Request::post("Invoices").json(json!({"Id": 4}))),
-                "SELECT invoices, INSERT invoices, SELECT invoices, SELECT invoices, \
-                 SELECT invoices",
+                "SELECT invoices, INSERT invoices, SELECT invoices",
             ),
             (
                 as_ann(Request::patch("Invoices(4)").json(json!({"Amount": 1}))),
-                "SELECT invoices, SELECT invoices, SELECT invoices, SELECT invoices, \
-                 UPDATE invoices, SELECT invoices, SELECT invoices, SELECT invoices",
+                "SELECT invoices, UPDATE invoices, SELECT invoices",
             ),
             (
                 as_ann(Request::delete("Invoices(4)")),
-                "SELECT invoices, SELECT invoices, SELECT invoices, SELECT invoices, \
-                 DELETE invoices",
+                "SELECT invoices, SELECT invoices, DELETE invoices",
             ),
         ],
     );

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use super::Entities;
 use crate::engine::data::{LocatedValue, Location, NavigationSource};
 use crate::engine::request::Session;
-use crate::engine::write::{WriteTarget, Writer};
+use crate::engine::write::{Linker, WriteTarget, Writer};
 use crate::error::{ODataError, Result};
 use crate::model::{SetId, StructId};
 use crate::registry::EntityType;
@@ -109,7 +109,7 @@ impl Context {
             target.to_value().into_owned(),
         );
         let EntitiesToRelate { source, other, .. } = related.await?;
-        self.write(Writer::new(&self.session).link(&source, &other))
+        self.write(Linker::new(&self.session).link(&source, &other))
             .await
     }
 
@@ -133,11 +133,14 @@ impl Context {
             source,
             other,
         } = related.await?;
-        let writer = Writer::new(&self.session);
-        if !writer.is_member(&target, &other).await? {
+        if !Writer::new(&self.session)
+            .is_member(&target, &other)
+            .await?
+        {
             return Ok(());
         }
-        self.write(writer.unlink(&source, &other)).await
+        self.write(Linker::new(&self.session).unlink(&source, &other))
+            .await
     }
 
     /// The request's transaction in the first [`Store`](crate::store::Store) whose transactions have this type, for work

@@ -7,7 +7,7 @@ use super::Context;
 use crate::engine::data::{FieldValue, LocatedValue, Location, NavigationSource, Selection};
 use crate::engine::read::Reader;
 use crate::engine::request::Session;
-use crate::engine::write::{Persister, WriteTarget, Writer, key_text};
+use crate::engine::write::{Linker, Persister, WriteTarget, key_text};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{SetId, StructId};
 use crate::plan::{Binder, ExprType, KeyPredicate, PathStep, QueryPlan, StructuredType};
@@ -167,7 +167,7 @@ impl EntityQuery {
         }
         let location = persister.insert(target.set, entity).await?;
         if !is_dependent && let Some(source) = &target.source {
-            Writer::new(session)
+            Linker::new(session)
                 .link(source, &session.load(&location).await?)
                 .await?;
         }

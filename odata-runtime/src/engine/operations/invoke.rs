@@ -6,7 +6,7 @@ use crate::engine::authorize::Authorizer;
 use crate::engine::data::{Contents, Location, ResolvedPath, Selection};
 use crate::engine::eval::{self, Scope};
 use crate::engine::read::Reader;
-use crate::engine::request::{Arguments, HookCall, Session};
+use crate::engine::request::{ArgumentValues, HookCall, Session};
 use crate::engine::write::function_arguments;
 use crate::error::{Code, Result};
 use crate::model::{Model, Operation, OperationId, SetId};
@@ -73,7 +73,7 @@ impl<'a> Invoker<'a> {
         self,
         id: OperationId,
         binding: &ResolvedPath,
-        arguments: &Arguments,
+        arguments: &ArgumentValues,
     ) -> Result<Contents> {
         let function = &self.model[id];
         let arguments = function_arguments(self.session, function, arguments).await?;
@@ -85,7 +85,7 @@ impl<'a> Invoker<'a> {
         self,
         id: OperationId,
         binding: Value<'static>,
-        arguments: Arguments,
+        arguments: ArgumentValues,
     ) -> Result<Value<'static>> {
         let function = &self.model[id];
         if !function.is_available(&binding) {

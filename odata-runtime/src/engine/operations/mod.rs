@@ -18,7 +18,7 @@ use futures_util::future::BoxFuture;
 pub(crate) use invoke::Invoker;
 
 use super::data::{Contents, ResolvedPath};
-use super::request::{Arguments, HookCall, Session, UserCode};
+use super::request::{ArgumentValues, HookCall, Session, UserCode};
 use crate::error::Result;
 use crate::model::OperationId;
 use crate::value::Value;
@@ -32,7 +32,7 @@ impl UserCode for Operations {
         session: &'a Session,
         function: OperationId,
         binding: &'a ResolvedPath,
-        arguments: &'a Arguments,
+        arguments: &'a ArgumentValues,
     ) -> BoxFuture<'a, Result<Contents>> {
         Box::pin(Invoker::new(session).call_function(function, binding, arguments))
     }
@@ -42,7 +42,7 @@ impl UserCode for Operations {
         session: &'a Session,
         function: OperationId,
         binding: Value<'static>,
-        arguments: Arguments,
+        arguments: ArgumentValues,
     ) -> BoxFuture<'a, Result<Value<'static>>> {
         Box::pin(Invoker::new(session).evaluate_function(function, binding, arguments))
     }

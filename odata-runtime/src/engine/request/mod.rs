@@ -20,7 +20,7 @@ pub(super) use context::{RowId, WrittenRows};
 pub(crate) use session::Session;
 pub(crate) use snapshot::Snapshot;
 pub(crate) use unit_of_work::UnitOfWork;
-pub(super) use user_code::{Arguments, HookCall, UserCode};
+pub(super) use user_code::{ArgumentValues, HookCall, UserCode};
 
 use crate::backend::Storage;
 use crate::model::Model;

@@ -13,7 +13,7 @@ use crate::registry::{Event, HookDescriptor};
 use crate::value::Value;
 
 /// One value for each parameter of a function. A parameter that is left out has `None`.
-pub(in crate::engine) type Arguments = Vec<Option<Value<'static>>>;
+pub(in crate::engine) type ArgumentValues = Vec<Option<Value<'static>>>;
 
 /// One call of a hook.
 pub(in crate::engine) struct HookCall {
@@ -31,7 +31,7 @@ pub(in crate::engine) trait UserCode: Send + Sync {
         session: &'a Session,
         function: OperationId,
         binding: &'a ResolvedPath,
-        arguments: &'a Arguments,
+        arguments: &'a ArgumentValues,
     ) -> BoxFuture<'a, Result<Contents>>;
 
     /// Calls a function that is inside an expression. Where the function is not available, the
@@ -41,7 +41,7 @@ pub(in crate::engine) trait UserCode: Send + Sync {
         session: &'a Session,
         function: OperationId,
         binding: Value<'static>,
-        arguments: Arguments,
+        arguments: ArgumentValues,
     ) -> BoxFuture<'a, Result<Value<'static>>>;
 
     /// Calls a hook. If the hook takes `&mut self`, the result is the entity as it has left it.

@@ -217,8 +217,8 @@ impl Writer<'_> {
             let via = &self.model[source.navigation.navigation].kind;
             let is_owned = matches!(via, NavigationKind::Backward(id, _) if self.model.dependents_require_principal(*id));
             if !is_owned {
-                self.check_relating_switch(source)?;
-                return self.unlink(source, member).await;
+                self.linker().check_switch(source)?;
+                return self.linker().unlink(source, member).await;
             }
         }
         self.authorizer()

@@ -75,8 +75,8 @@ impl<'a> Writer<'a> {
             self.update(&stored.location, object, mode).await?;
         }
         if let Some(source) = &target.source {
-            self.check_relating_switch(source)?;
-            self.link(source, &stored).await?;
+            self.linker().check_switch(source)?;
+            self.linker().link(source, &stored).await?;
         }
         Ok(stored.location)
     }
@@ -202,9 +202,9 @@ impl<'a> Writer<'a> {
         // A dependent has got its foreign key already, and a contained entity needs none.
         let is_related = target.container().is_some() || !target.foreign_key(self.model).is_empty();
         if !is_related && let Some(source) = &target.source {
-            self.check_relating_switch(source)?;
+            self.linker().check_switch(source)?;
             let entity = self.session.load(&location).await?;
-            Box::pin(self.link(source, &entity)).await?;
+            Box::pin(self.linker().link(source, &entity)).await?;
         }
         self.note_content_id(&location, object);
         self.write_deferred(&location, deferred, WriteMode::Create)

@@ -24,6 +24,7 @@ mod validate;
 use assemble::WriteMode;
 pub(super) use assemble::{action_arguments, function_arguments};
 pub(super) use persist::Persister;
+pub(super) use relate::Linker;
 pub(crate) use seed::{Seed, SeedLinks, Seeder};
 pub(super) use target::WriteTarget;
 pub(super) use validate::key_text;
@@ -66,6 +67,10 @@ impl<'a> Writer<'a> {
 
     fn authorizer(self) -> Authorizer<'a> {
         Authorizer::new(self.session)
+    }
+
+    fn linker(self) -> Linker<'a> {
+        Linker::new(self.session)
     }
 
     fn persister(self) -> Persister<'a> {

@@ -30,7 +30,7 @@ impl Writer<'_> {
         }
         let source = &source.clone();
         self.check_source_etag(source, request)?;
-        self.check_relating_switch(source)?;
+        self.linker().check_switch(source)?;
 
         let referring = self.session.with_lock(Lock::Keep);
         let mut named = Vec::new();
@@ -64,10 +64,10 @@ impl Writer<'_> {
             _ => Vec::new(),
         };
         for entity in &leaving {
-            self.unlink(source, entity).await?;
+            self.linker().unlink(source, entity).await?;
         }
         for entity in &named {
-            self.link(source, entity).await?;
+            self.linker().link(source, entity).await?;
         }
         Ok(WriteOutcome::default())
     }

@@ -1,11 +1,13 @@
 //! Makes and removes the relationship between two stored entities. It is kept either in a foreign
 //! key or as a link.
 
-use super::Writer;
+use super::Persister;
 use crate::backend::Direction;
+use crate::engine::authorize::Authorizer;
 use crate::engine::data::{FieldValue, LocatedValue, Location, NavigationSource, no_such_value};
+use crate::engine::request::Session;
 use crate::error::{Code, Result};
-use crate::model::{LinkTableId, NavigationKind, NavigationRoute, Relationship};
+use crate::model::{LinkTableId, Model, NavigationKind, NavigationRoute, Relationship};
 use crate::plan::Permission;
 use crate::store::Lock;
 use crate::value::{Key, Value};
@@ -17,10 +19,31 @@ struct RelatedPair<'a> {
     target: &'a LocatedValue,
 }
 
-impl<'a> Writer<'a> {
+#[derive(Clone, Copy)]
+pub(in crate::engine) struct Linker<'a> {
+    session: &'a Session,
+    model: &'a Model,
+}
+
+impl<'a> Linker<'a> {
+    pub(in crate::engine) fn new(session: &'a Session) -> Self {
+        Self {
+            session,
+            model: session.model(),
+        }
+    }
+
+    fn authorizer(self) -> Authorizer<'a> {
+        Authorizer::new(self.session)
+    }
+
+    fn persister(self) -> Persister<'a> {
+        Persister::new(self.session)
+    }
+
     /// Refuses a client's change to a relationship whose set has switched updates off. A
     /// relationship is part of the entity that declares it, from whichever side it is changed.
-    pub(super) fn check_relating_switch(self, source: &NavigationSource) -> Result<()> {
+    pub(super) fn check_switch(self, source: &NavigationSource) -> Result<()> {
         let declaring_set = match self.model[source.navigation.navigation].kind {
             NavigationKind::Backward(..) => source.navigation.route.target_set(),
             _ => None,

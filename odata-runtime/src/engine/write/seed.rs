@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use super::validate::{Validator, key_text};
-use super::{Persister, Writer};
+use super::{Linker, Persister, Writer};
 use crate::backend::EntityTable;
 use crate::engine::data::{LocatedValue, Location, Selection};
 use crate::engine::read::Reader;
@@ -221,7 +221,6 @@ impl<'a> Seeder<'a> {
         source_key: &Key,
         target_key: &Key,
     ) -> Result<()> {
-        let writer = Writer::new(self.session);
         let owner = self.seeded_entity(set, source_key).await?;
         let ty = owner
             .value
@@ -230,7 +229,7 @@ impl<'a> Seeder<'a> {
         let navigation = ty.and_then(|ty| self.model.navigation_named(ty, navigation));
         let navigation = navigation
             .ok_or_else(|| ODataError::bad_request("there is no such navigation property"))?;
-        let target = writer.target_of(owner, navigation)?;
+        let target = Writer::new(self.session).target_of(owner, navigation)?;
         let other = self.seeded_entity(target.set, target_key).await?;
         let Some(source) = target
             .source
@@ -246,7 +245,7 @@ impl<'a> Seeder<'a> {
             self.session.reserve(set, source_key),
             self.session.reserve(target.set, target_key),
         ];
-        writer.link(&source, &other).await
+        Linker::new(self.session).link(&source, &other).await
     }
 
     async fn seeded_entity(&self, set: SetId, key: &Key) -> Result<LocatedValue> {

@@ -1,6 +1,6 @@
 //! Compares actions and functions, overload by overload.
 
-use super::values::Direction;
+use super::values::DataFlow;
 use super::{ModelDiff, is_tagged, message_text};
 use crate::format::csdl::CsdlNode;
 
@@ -17,7 +17,7 @@ impl<'a> ModelDiff<'a> {
             else {
                 continue;
             };
-            self.compare_values(&element, parameter, current, Direction::ToService);
+            self.compare_values(&element, parameter, current, DataFlow::ToService);
             if is_tagged(parameter, "OptionalParameter") && !is_optional(current) {
                 self.report(&element, "is no longer optional");
             } else {
@@ -39,7 +39,7 @@ impl<'a> ModelDiff<'a> {
                 &format!("{element}/$ReturnType"),
                 before,
                 after,
-                Direction::ToClient,
+                DataFlow::ToClient,
             ),
             [before, after] => {
                 let [before, after] = [before, after].map(|node| node?.attribute("Type"));

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::values::Direction;
+use super::values::DataFlow;
 use super::{ModelDiff, is_tagged, items, message_text};
 use crate::format::csdl::{Csdl, CsdlNode};
 
@@ -140,9 +140,9 @@ impl ModelDiff<'_> {
         let was_computed = is_tagged(old, "Computed");
         let is_computed = is_tagged(new, "Computed");
         let direction = if was_computed && is_computed {
-            Direction::ToClient
+            DataFlow::ToClient
         } else {
-            Direction::Both
+            DataFlow::Both
         };
         self.compare_values(element, old, new, direction);
         let was_read_only = is_read_only(old);
@@ -165,7 +165,7 @@ impl ModelDiff<'_> {
     }
 
     fn compare_navigation(&mut self, element: &str, old: &CsdlNode, new: &CsdlNode) {
-        self.compare_values(element, old, new, Direction::Both);
+        self.compare_values(element, old, new, DataFlow::Both);
         self.report_if_toggled(
             element,
             "a containment",

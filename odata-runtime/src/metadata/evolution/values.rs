@@ -11,7 +11,7 @@ use crate::value::{Primitive, text};
 /// Which way the values of an element travel. Allowing fewer values breaks the clients that send
 /// them, and allowing null breaks the clients that receive them.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Direction {
+pub(super) enum DataFlow {
     ToService,
     ToClient,
     Both,
@@ -99,7 +99,7 @@ impl ModelDiff<'_> {
         element: &str,
         old: &CsdlNode,
         new: &CsdlNode,
-        direction: Direction,
+        direction: DataFlow,
     ) {
         if old.attribute("Type") != new.attribute("Type") {
             return self.report_if_changed(
@@ -118,10 +118,10 @@ impl ModelDiff<'_> {
         // A collection of entities never has a null, though documents differ in what they say of
         // it.
         if !(is_entity && new.is_collection()) {
-            if direction != Direction::ToService {
+            if direction != DataFlow::ToService {
                 self.report_if_gained(element, "nullable", was_nullable, is_nullable);
             }
-            if direction != Direction::ToClient {
+            if direction != DataFlow::ToClient {
                 self.report_if_lost(element, "nullable", was_nullable, is_nullable);
             }
         }
@@ -139,7 +139,7 @@ impl ModelDiff<'_> {
                 self.report_if_changed(element, what, before.as_deref(), after.as_deref());
             }
         }
-        if direction != Direction::ToClient {
+        if direction != DataFlow::ToClient {
             self.compare_facets(element, &old, &new);
             self.compare_validation_rules(element, &old, &new);
             self.compare_media_types(element, old.node, new.node);

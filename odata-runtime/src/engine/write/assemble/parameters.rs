@@ -6,7 +6,7 @@
 use super::{Assembler, ExpectedType, WriteMode};
 use crate::engine::data::{BodyObject, BodyValue, Location, MemberKind, malformed_body};
 use crate::engine::read::Reader;
-use crate::engine::request::{Arguments, Session};
+use crate::engine::request::{ArgumentValues, Session};
 use crate::engine::write::identify::key_in_body;
 use crate::engine::write::key_text;
 use crate::error::{Code, Result};
@@ -19,7 +19,7 @@ use crate::value::{Instance, Key, Value};
 pub(in crate::engine) async fn function_arguments(
     session: &Session,
     function: &Operation,
-    given: &Arguments,
+    given: &ArgumentValues,
 ) -> Result<Vec<Value<'static>>> {
     let given: Vec<_> = given
         .iter()
