@@ -52,7 +52,8 @@ struct Options {
     listen: String,
     #[arg(long, value_name = "N", default_value = "1")]
     workers: std::num::NonZeroUsize,
-    /// Where the data is kept: memory, sqlite:PATH or a postgres:// URL. Its tables there are replaced
+    /// Where the data is kept: memory, sqlite:PATH or a postgres:// URL. Its tables there are
+    /// replaced
     #[arg(long, default_value = "memory")]
     store: String,
 }

@@ -1,4 +1,5 @@
-//! A writable set over a repository that the application has already, and that does key look-ups and paging itself.
+//! A writable set over a repository that the application has already, and that does key look-ups
+//! and paging itself.
 
 use std::collections::BTreeMap;
 use std::ops::Bound;

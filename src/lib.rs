@@ -1,4 +1,5 @@
-//! This package only owns the examples and the integration tests, and compiles the Rust blocks of the manual.
+//! This package only owns the examples and the integration tests, and compiles the Rust blocks of
+//! the manual.
 
 // The README's block is `examples/quickstart.rs`, and a test keeps the two equal.
 #[cfg(doctest)]

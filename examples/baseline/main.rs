@@ -1,4 +1,5 @@
-//! What a developer would write without the framework: a handler for each request of the benchmark, and for no other.
+//! What a developer would write without the framework: a handler for each request of the benchmark,
+//! and for no other.
 
 mod data;
 mod memory;
@@ -15,7 +16,8 @@ use serde::Deserialize;
 
 type Answer = Result<HttpResponse, Box<dyn Error>>;
 
-/// A request for a collection. Its numbers and words are constants, as in a handler that is written for one screen.
+/// A request for a collection. Its numbers and words are constants, as in a handler that is written
+/// for one screen.
 #[derive(Clone, Copy)]
 enum Listing {
     Page,
@@ -86,7 +88,8 @@ struct Options {
     listen: String,
     #[arg(long, value_name = "N", default_value_t = 1)]
     workers: usize,
-    /// Where the data is kept: memory, sqlite:PATH or a postgres:// URL. Its tables there are replaced
+    /// Where the data is kept: memory, sqlite:PATH or a postgres:// URL. Its tables there are
+    /// replaced
     #[arg(long, default_value = "memory")]
     store: String,
 }

@@ -1,4 +1,5 @@
-//! The handlers over SQLite and PostgreSQL, with the drivers that `odata-sql` uses and the same durability.
+//! The handlers over SQLite and PostgreSQL, with the drivers that `odata-sql` uses and the same
+//! durability.
 
 use std::error::Error;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -42,7 +43,8 @@ macro_rules! values {
     };
 }
 
-/// A product from the first columns of a row of either driver, and the name of its category if that follows.
+/// A product from the first columns of a row of either driver, and the name of its category if that
+/// follows.
 macro_rules! product {
     ($get:expr, $row:expr, $named:expr) => {{
         let product = Product {

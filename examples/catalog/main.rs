@@ -1,4 +1,5 @@
-//! A large catalog from two CSV files. `bench/compare.py` measures it against the example `baseline`.
+//! A large catalog from two CSV files. `bench/compare.py` measures it against the example
+//! `baseline`.
 
 use std::error::Error;
 use std::path::{Path, PathBuf};

@@ -1,4 +1,5 @@
-//! TripPin: inheritance, open types, containment, a singleton, geography, streams and ETags in one service.
+//! TripPin: inheritance, open types, containment, a singleton, geography, streams and ETags in one
+//! service.
 
 mod data;
 mod model;

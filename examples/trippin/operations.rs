@@ -129,7 +129,8 @@ async fn reset_data_source(context: &Context) -> Result<(), ODataError> {
     })
     .await?;
     let originals = data::people();
-    // Those who stay are updated and not made anew, so that their versions go on and old ETags stay stale.
+    // Those who stay are updated and not made anew, so that their versions go on and old ETags stay
+    // stale.
     for person in people.all().await? {
         if originals
             .iter()

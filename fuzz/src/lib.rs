@@ -12,7 +12,8 @@ static RUNTIME: LazyLock<Runtime> =
     LazyLock::new(|| Builder::new_current_thread().enable_time().build().unwrap());
 
 thread_local! {
-    /// The service, as long as it has only its seeds, so that one input is enough to repeat a finding.
+    /// The service, as long as it has only its seeds, so that one input is enough to repeat a
+    /// finding.
     static UNCHANGED: Cell<Option<Service>> = const { Cell::new(None) };
 }
 

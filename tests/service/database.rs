@@ -1,4 +1,5 @@
-//! Databases for tests. `ODATA_TEST_STORE` set to `sqlite` or `postgres` puts the service of every test in a new one.
+//! Databases for tests. `ODATA_TEST_STORE` set to `sqlite` or `postgres` puts the service of every
+//! test in a new one.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 

@@ -34,7 +34,8 @@ fn one_mistake_gives_one_error() {
             1
         };
         assert_eq!(reports, mistakes, "{}\n{output}", case.display());
-        // This form of the list has types from other crates, so it changes with features and versions.
+        // This form of the list has types from other crates, so it changes with features and
+        // versions.
         assert!(
             !output.contains("= help: the following other types"),
             "{}\n{output}",

@@ -83,7 +83,8 @@ impl Client {
         }
     }
 
-    /// In the stores that the builder has. The runtime has a thread, so that connections live between requests.
+    /// In the stores that the builder has. The runtime has a thread, so that connections live
+    /// between requests.
     pub fn as_built(builder: ServiceBuilder) -> Self {
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(1)

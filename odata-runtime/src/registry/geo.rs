@@ -13,14 +13,15 @@ use crate::value::{Primitive, Spatial, Value, ValueError};
 
 /// Implements `PropertyType` for geometries, each with the spatial type that it is published as.
 macro_rules! geometries {
-    ($($rust:ident => $form:ident,)*) => {$(
+    ($($rust:ident => $kind:ident,)*) => {$(
         #[diagnostic::do_not_recommend]
         impl PropertyType for $rust {
-            const TYPE: EdmType = EdmType::primitive(Primitive::Spatial(SpatialFamily::Geography, ShapeKind::$form));
+            const TYPE: EdmType =
+                EdmType::primitive(Primitive::Spatial(SpatialFamily::Geography, ShapeKind::$kind));
 
             fn to_value(&self) -> Value<'_> {
-                let figure = self.figure();
-                Value::Spatial(Arc::new(Spatial { family: SpatialFamily::Geography, srid: None, shape: figure }))
+                let family = SpatialFamily::Geography;
+                Value::Spatial(Arc::new(Spatial { family, srid: None, shape: self.to_shape() }))
             }
 
             fn from_value(value: Value<'_>) -> Result<Self, ValueError> {
@@ -45,18 +46,18 @@ geometries! {
 
 /// Converts between a type of `geo-types` and the crate's spatial values.
 trait GeoConversion: Sized {
-    fn figure(&self) -> SpatialShape;
+    fn to_shape(&self) -> SpatialShape;
     /// The geometry as this type, or `None` if it is another kind of geometry.
     fn from_geometry(geometry: Geometry) -> Option<Self>;
 }
 
 /// Implements [`GeoConversion`] for types that are a variant of `Geometry`.
 macro_rules! conversions {
-    ($($rust:ident: |$this:ident| $figure:expr,)*) => {$(
+    ($($rust:ident: |$this:ident| $shape:expr,)*) => {$(
         impl GeoConversion for $rust {
-            fn figure(&self) -> SpatialShape {
+            fn to_shape(&self) -> SpatialShape {
                 let $this = self;
-                $figure
+                $shape
             }
 
             fn from_geometry(geometry: Geometry) -> Option<Self> {
@@ -76,23 +77,23 @@ conversions! {
     MultiLineString: |lines| SpatialShape::MultiLineString(lines.iter().map(positions).collect()),
     MultiPolygon: |polygons| SpatialShape::MultiPolygon(polygons.iter().map(rings).collect()),
     GeometryCollection: |members| {
-        SpatialShape::Collection(members.iter().map(GeoConversion::figure).collect())
+        SpatialShape::Collection(members.iter().map(GeoConversion::to_shape).collect())
     },
 }
 
 impl GeoConversion for Geometry {
-    fn figure(&self) -> SpatialShape {
+    fn to_shape(&self) -> SpatialShape {
         match self {
-            Self::Point(value) => value.figure(),
-            Self::Line(value) => LineString::from(*value).figure(),
-            Self::LineString(value) => value.figure(),
-            Self::Polygon(value) => value.figure(),
-            Self::MultiPoint(value) => value.figure(),
-            Self::MultiLineString(value) => value.figure(),
-            Self::MultiPolygon(value) => value.figure(),
-            Self::GeometryCollection(value) => value.figure(),
-            Self::Rect(value) => value.to_polygon().figure(),
-            Self::Triangle(value) => value.to_polygon().figure(),
+            Self::Point(value) => value.to_shape(),
+            Self::Line(value) => LineString::from(*value).to_shape(),
+            Self::LineString(value) => value.to_shape(),
+            Self::Polygon(value) => value.to_shape(),
+            Self::MultiPoint(value) => value.to_shape(),
+            Self::MultiLineString(value) => value.to_shape(),
+            Self::MultiPolygon(value) => value.to_shape(),
+            Self::GeometryCollection(value) => value.to_shape(),
+            Self::Rect(value) => value.to_polygon().to_shape(),
+            Self::Triangle(value) => value.to_polygon().to_shape(),
         }
     }
 
@@ -122,7 +123,7 @@ fn rings(polygon: &Polygon) -> Vec<Vec<Coordinates>> {
 
 /// Converts a spatial value to `geo-types`, which fails if a position has more than two
 /// coordinates.
-fn to_geometry(figure: &SpatialShape) -> Result<Geometry, ValueError> {
+fn to_geometry(shape: &SpatialShape) -> Result<Geometry, ValueError> {
     fn convert_all<T, U>(
         items: &[T],
         convert: impl Fn(&T) -> Result<U, ValueError>,
@@ -143,7 +144,7 @@ fn to_geometry(figure: &SpatialShape) -> Result<Geometry, ValueError> {
             rings.collect(),
         ))
     };
-    Ok(match figure {
+    Ok(match shape {
         SpatialShape::Point(position) => Point(coord(position)?).into(),
         SpatialShape::LineString(positions) => line(positions)?.into(),
         SpatialShape::Polygon(rings) => polygon(rings)?.into(),

@@ -1,6 +1,7 @@
 //! A firm in which Ann sees her own customers and their orders, and not all of their properties.
 //!
-//! Rows with odd keys are hers and those with even keys are not. [`world`] varies all that she cannot see.
+//! Rows with odd keys are hers and those with even keys are not. [`world`] varies all that she
+//! cannot see.
 
 use odata_runtime::ServiceBuilder;
 use odata_runtime::prelude::*;
@@ -268,8 +269,8 @@ pub fn firm() -> Client {
     Client::new(world(0).rules(rules()))
 }
 
-/// The service without its rules. Ann's data is the same for every seed. Rows 2 and 4 always exist, since her orders
-/// name them, and order 2 has the amount 0.
+/// The service without its rules. Ann's data is the same for every seed. Rows 2 and 4 always exist,
+/// since her orders name them, and order 2 has the amount 0.
 pub fn world(seed: u64) -> ServiceBuilder {
     let dice = Dice::new(seed);
     let keys = || {

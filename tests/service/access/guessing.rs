@@ -1,4 +1,5 @@
-//! A restricted caller gets the same answer to a write, in every format, whatever the values are that it may not see.
+//! A restricted caller gets the same answer to a write, in every format, whatever the values are
+//! that it may not see.
 
 use odata_runtime::{Request, Rule};
 
@@ -97,7 +98,8 @@ fn compare(worlds: &Worlds, writes: usize) -> Result<usize, String> {
     Ok(accepted)
 }
 
-/// The URL and the body of a write that repeats what Ann sees, often with a guess at what she does not see.
+/// The URL and the body of a write that repeats what Ann sees, often with a guess at what she does
+/// not see.
 fn guess(worlds: &Worlds, dice: &Dice) -> Result<(String, Json), String> {
     let id = dice.pick(&[1, 3, 5]);
     let customer = format!("Customers({id})");

@@ -410,7 +410,8 @@ fn hidden_write(dice: &Dice) -> Request {
     }
 }
 
-/// Looks the same to Ann in every world. `own` chooses whether what she loses is deleted or only hidden.
+/// Looks the same to Ann in every world. `own` chooses whether what she loses is deleted or only
+/// hidden.
 fn visible_write(dice: &Dice, own: &Dice) -> Vec<Request> {
     let (hers, word, customer) = (
         1 + 2 * dice.below(6),
@@ -445,8 +446,8 @@ fn visible_write(dice: &Dice, own: &Dice) -> Vec<Request> {
     }]
 }
 
-/// All of a reply but its tokens, the id of its monitor, and what Atom makes up: the time of day, and ids for rows that
-/// have none.
+/// All of a reply but its tokens, the id of its monitor, and what Atom makes up: the time of day,
+/// and ids for rows that have none.
 fn observed(reply: &Reply) -> String {
     let text = reply
         .text()

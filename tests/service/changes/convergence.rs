@@ -1,4 +1,5 @@
-//! A client that applies deltas ends equal to a fresh read, whatever is written between and during its requests.
+//! A client that applies deltas ends equal to a fresh read, whatever is written between and during
+//! its requests.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -94,7 +95,8 @@ impl Dice {
     }
 }
 
-/// What a client holds: each entity's values, and the links. The result itself is linked from the empty id.
+/// What a client holds: each entity's values, and the links. The result itself is linked from the
+/// empty id.
 #[derive(Debug, Default, PartialEq)]
 struct Copy {
     entities: BTreeMap<String, BTreeMap<String, Json>>,
@@ -240,7 +242,8 @@ impl Follower {
     }
 }
 
-/// Follows queries through some writes, in both versions: after each write, after every third, and after them all.
+/// Follows queries through some writes, in both versions: after each write, after every third, and
+/// after them all.
 pub fn converges_through(client: &Client, queries: &[&'static str], writes: Vec<Request>) {
     let mut followers = Vec::new();
     for (query, version) in queries

@@ -95,8 +95,8 @@ async fn waited(gate: State<Gate>) -> bool {
     true
 }
 
-/// Customers 1 and 2 are Ann's, and 3 is Bo's. Each has the orders with its own number and with three more, whose totals
-/// are ten times their numbers. The first order has the tag `a`.
+/// Customers 1 and 2 are Ann's, and 3 is Bo's. Each has the orders with its own number and with
+/// three more, whose totals are ten times their numbers. The first order has the tag `a`.
 pub fn shop() -> ServiceBuilder {
     let customer = |id| Customer {
         id,
@@ -122,8 +122,8 @@ pub fn shop() -> ServiceBuilder {
         .seed_links::<Order, Tag>("Tags", [(1, "a".to_owned())])
 }
 
-/// A caller is a name, and a request that names none is the administrator's. Others see their own customers, without
-/// the ratings, and those customers' orders.
+/// A caller is a name, and a request that names none is the administrator's. Others see their own
+/// customers, without the ratings, and those customers' orders.
 pub fn guarded(builder: ServiceBuilder) -> ServiceBuilder {
     let own = |set, rows| {
         Rule::anyone()

@@ -182,7 +182,8 @@ fn each_change_names_its_element() {
     );
 }
 
-/// Each line has a text of the present document, what the saved one has in its place, and the changes, between bars.
+/// Each line has a text of the present document, what the saved one has in its place, and the
+/// changes, between bars.
 #[track_caller]
 fn check(client: &Client, table: &str) {
     let document = client.get("$metadata").text().replace('"', "'");

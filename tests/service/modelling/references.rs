@@ -1,5 +1,6 @@
-//! Our TripPin and library models against the documents that they follow. Each document becomes a map from the place of
-//! an attribute to its value, so order does not count. Annotations are left to `validation`.
+//! Our TripPin and library models against the documents that they follow. Each document becomes a
+//! map from the place of an attribute to its value, so order does not count. Annotations are left
+//! to `validation`.
 
 use std::collections::{BTreeMap, BTreeSet};
 

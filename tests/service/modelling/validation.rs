@@ -1,4 +1,5 @@
-//! Metadata against the OASIS schemas and vocabularies. `PYTHON` names an interpreter with `tests/requirements.txt`.
+//! Metadata against the OASIS schemas and vocabularies. `PYTHON` names an interpreter with
+//! `tests/requirements.txt`.
 
 use std::process::Command;
 use std::{env, fs};

@@ -1,4 +1,5 @@
-//! The models that several tests share. Each is a service of its own, although all are in one binary.
+//! The models that several tests share. Each is a service of its own, although all are in one
+//! binary.
 
 pub mod library;
 pub mod primitives;

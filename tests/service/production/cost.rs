@@ -35,7 +35,8 @@ fn long_text(times: usize) -> String {
     format!("compute(Name as A0){}", steps.collect::<String>())
 }
 
-/// Starts a request and then a cheap one on the same thread. The time limit must stop the first after the second.
+/// Starts a request and then a cheap one on the same thread. The time limit must stop the first
+/// after the second.
 #[track_caller]
 fn is_overtaken_and_stopped(s: &Client, costly: Request) {
     let (ended, asked) = (RefCell::new(Vec::new()), format!("{costly:?}"));

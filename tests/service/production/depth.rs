@@ -1,4 +1,5 @@
-//! The deepest nesting that the default limits allow fits the stack of a worker, even without optimization.
+//! The deepest nesting that the default limits allow fits the stack of a worker, even without
+//! optimization.
 
 use super::*;
 

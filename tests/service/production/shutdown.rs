@@ -12,7 +12,8 @@ struct Server {
     address: SocketAddr,
 }
 
-/// Says when a request is at the gate, opens that when its input ends, and counts the tags after serving.
+/// Says when a request is at the gate, opens that when its input ends, and counts the tags after
+/// serving.
 fn serve(address: &str, limits: Limits) {
     let gate = Gate::default();
     let s = Client::as_built(yard(&gate).limits(limits));

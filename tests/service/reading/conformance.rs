@@ -1,4 +1,5 @@
-//! The conformance items (Protocol 13.1) that no other test shows whole, and the page that lists them all.
+//! The conformance items (Protocol 13.1) that no other test shows whole, and the page that lists
+//! them all.
 
 use std::path::Path;
 

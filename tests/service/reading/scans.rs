@@ -1,4 +1,5 @@
-//! Sets of many blocks in memory. A query gives the same whether it is scanned or evaluated entity by entity.
+//! Sets of many blocks in memory. A query gives the same whether it is scanned or evaluated entity
+//! by entity.
 
 use std::cell::Cell;
 

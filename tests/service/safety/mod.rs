@@ -1,4 +1,5 @@
-//! A request changes no more than its sender could have meant, and learns no more than its sender may know.
+//! A request changes no more than its sender could have meant, and learns no more than its sender
+//! may know.
 
 mod deep_updates;
 mod parameters;

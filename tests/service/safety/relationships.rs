@@ -97,7 +97,8 @@ fn a_foreign_key_wins_over_a_null_navigation_property() {
         2
     );
 
-    // The key may also be required, be a part of the entity's own, or come from the URL or the enclosing entity.
+    // The key may also be required, be a part of the entity's own, or come from the URL or the
+    // enclosing entity.
     let line = json!({"OrderId": 1, "Order": null, "ProductId": 3, "Product": null});
     s.post("Lines", line.clone()).is(201);
     s.patch("Lines(OrderId=1,ProductId=3)", line).is(200);
@@ -113,7 +114,8 @@ fn a_foreign_key_wins_over_a_null_navigation_property() {
     )
     .is(201);
 
-    // Without a key beside it, null still removes the relationship, and so does a binding in an update.
+    // Without a key beside it, null still removes the relationship, and so does a binding in an
+    // update.
     assert_eq!(
         s.patch("Products(1)", json!({"Category": null}))
             .is(200)

@@ -1,4 +1,5 @@
-//! A shop with a relationship of each kind. Category 1 has the products 1 and 2, and order 1 has two lines.
+//! A shop with a relationship of each kind. Category 1 has the products 1 and 2, and order 1 has
+//! two lines.
 
 use odata_runtime::ServiceBuilder;
 use odata_runtime::prelude::*;

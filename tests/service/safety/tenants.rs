@@ -102,7 +102,8 @@ async fn copy_of(
     }))
 }
 
-/// Ann has invoice 3 and account 1. Bob has invoice 102, which is the original of hers, and account 2.
+/// Ann has invoice 3 and account 1. Bob has invoice 102, which is the original of hers, and account
+/// 2.
 pub fn tenanted(builder: ServiceBuilder) -> ServiceBuilder {
     let address = || Address {
         city: "Oslo".into(),

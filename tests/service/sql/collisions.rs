@@ -76,8 +76,8 @@ fn a_collision_while_the_result_is_read_is_a_conflict() {
     );
 }
 
-/// The statuses of requests that begin while another transaction has made these changes, and commits them once every
-/// request waits for a lock.
+/// The statuses of requests that begin while another transaction has made these changes, and
+/// commits them once every request waits for a lock.
 fn statuses_after_waiting_for(
     scratch: &Scratch,
     s: &Client,

@@ -133,8 +133,8 @@ fn a_delete_that_row_security_suppresses_is_forbidden() {
     assert_eq!(s.ids("Categories(1)/Products"), [1, 2]);
 }
 
-/// Relays connections to a server. While `cutting` is set, it ends a connection in place of passing on the reply to
-/// `COMMIT`. Gives its own address.
+/// Relays connections to a server. While `cutting` is set, it ends a connection in place of passing
+/// on the reply to `COMMIT`. Gives its own address.
 fn relay(server: String, cutting: Arc<AtomicBool>) -> String {
     fn pump(mut from: TcpStream, mut to: TcpStream, ends: impl Fn(&[u8]) -> bool + Send + 'static) {
         std::thread::spawn(move || {

@@ -1,4 +1,5 @@
-//! PostgreSQL behind PgBouncer in transaction mode, where each transaction may get another server connection.
+//! PostgreSQL behind PgBouncer in transaction mode, where each transaction may get another server
+//! connection.
 
 use std::net::{TcpListener, TcpStream};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};

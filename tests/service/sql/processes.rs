@@ -1,4 +1,5 @@
-//! Several processes on one database, and processes that are killed. Each test starts itself again as those.
+//! Several processes on one database, and processes that are killed. Each test starts itself again
+//! as those.
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
@@ -38,7 +39,8 @@ fn client(url: &str) -> Client {
     Client::as_built(builder.store(Database::from_url(url).unwrap().create_missing()))
 }
 
-/// Starts a process that makes this many change sets, each moving 1 between two accounts, and prints each new balance.
+/// Starts a process that makes this many change sets, each moving 1 between two accounts, and
+/// prints each new balance.
 fn worker(scratch: &Scratch, transfers: usize) -> (Child, impl Iterator<Item = i64> + use<>) {
     let test = std::thread::current().name().unwrap().to_owned();
     let mut command = Command::new(std::env::current_exe().unwrap());

@@ -1,6 +1,8 @@
-//! Databases that releases have written still open, whole. The files in `tests/releases` and this model never change.
+//! Databases that releases have written still open, whole. The files in `tests/releases` and this
+//! model never change.
 //!
-//! With `ODATA_TEST_KEEP` set to a URL, the test of the present release writes to that database, which can then be dumped.
+//! With `ODATA_TEST_KEEP` set to a URL, the test of the present release writes to that database,
+//! which can then be dumped.
 
 use std::collections::BTreeMap;
 

@@ -1,4 +1,5 @@
-//! Tables that other programs use too: their defaults, their JSON, their schemas and their enumerations.
+//! Tables that other programs use too: their defaults, their JSON, their schemas and their
+//! enumerations.
 
 use odata_runtime::prelude::*;
 

@@ -1,4 +1,5 @@
-//! Queries run in the database, with a number of statements that does not depend on that of the rows.
+//! Queries run in the database, with a number of statements that does not depend on that of the
+//! rows.
 
 use std::sync::{Arc, Mutex};
 
@@ -98,7 +99,8 @@ fn queries_run_in_the_database(scratch: &Scratch) {
     s.get("Employees?$top=1&$select=Name").is(200);
     assert!(!seen.lock().unwrap().last().unwrap().contains("salary"));
 
-    // The service evaluates what the database cannot, on the rows that pass the rest, and under its limit.
+    // The service evaluates what the database cannot, on the rows that pass the rest, and under its
+    // limit.
     assert_eq!(
         s.ids("Employees?$filter=matchesPattern(Name,'^A') and Id lt 3"),
         [1]

@@ -1,4 +1,5 @@
-//! The statements that each kind of write sends. A unit of work reads a row again only after something has been written.
+//! The statements that each kind of write sends. A unit of work reads a row again only after
+//! something has been written.
 
 use std::sync::{Arc, Mutex};
 
@@ -33,7 +34,8 @@ impl Observed {
         }
     }
 
-    /// The verb and the table of each statement that a request sends. Drawing a generated key is `NEXT`.
+    /// The verb and the table of each statement that a request sends. Drawing a generated key is
+    /// `NEXT`.
     fn summary(&self, request: Request) -> String {
         self.statements.lock().unwrap().clear();
         let reply = self.client.send(request);

@@ -1,4 +1,5 @@
-//! Bodies as people's tools save them give the same result as clean ones, and ambiguous values are refused.
+//! Bodies as people's tools save them give the same result as clean ones, and ambiguous values are
+//! refused.
 
 use super::*;
 

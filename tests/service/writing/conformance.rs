@@ -1,4 +1,5 @@
-//! One test for each item of the Minimal conformance level of an updatable service (Protocol 13.1.1).
+//! One test for each item of the Minimal conformance level of an updatable service (Protocol
+//! 13.1.1).
 
 use super::*;
 use crate::models::trippin;

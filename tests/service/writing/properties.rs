@@ -1,4 +1,5 @@
-//! Writes to single properties, raw values, complex values and collections (Protocol 11.4.9 to 11.4.11).
+//! Writes to single properties, raw values, complex values and collections (Protocol 11.4.9 to
+//! 11.4.11).
 
 use super::*;
 

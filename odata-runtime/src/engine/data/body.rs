@@ -225,7 +225,8 @@ impl<'b> BodyMember<'b> {
     }
 }
 
-/// Parameters in a URL, raw values and streams reach the engine as values, and are read like a body.
+/// Parameters in a URL, raw values and streams reach the engine as values, and are read like a
+/// body.
 impl BodyValue for Value<'static> {
     fn is_null(&self) -> bool {
         Value::is_null(self)

@@ -141,8 +141,10 @@ impl Invoker<'_> {
             .replace(&receiver.location, Some(changed))
             .await?;
         // What the action has returned of `self` lacks what hooks and versions have added since.
-        let returns_self = matches!(&outcome.result, Contents::One(result) if self.is_same_entity(result, &receiver.value));
-        if returns_self && action.returns_from_binding_set() {
+        if let Contents::One(result) = &outcome.result
+            && self.is_same_entity(result, &receiver.value)
+            && action.returns_from_binding_set()
+        {
             outcome.result = Contents::One(self.session.load(&receiver.location).await?.value);
         }
         Ok(outcome)

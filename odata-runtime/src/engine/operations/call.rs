@@ -1,4 +1,5 @@
-//! What generated code uses to call a Rust function: the traits that give its arguments and its result their meaning.
+//! What generated code uses to call a Rust function: the traits that give its arguments and its
+//! result their meaning.
 
 use std::any::{Any, TypeId, type_name};
 use std::ops::Deref;
@@ -73,7 +74,8 @@ pub fn is_available<T: PropertyType>(value: &Value<'_>, test: fn(&T) -> bool) ->
     Shared::of(value).is_ok_and(|value| test(&value))
 }
 
-/// A value with a `T` put in the place of its own part of that type, so that a derived type keeps its other fields.
+/// A value with a `T` put in the place of its own part of that type, so that a derived type keeps
+/// its other fields.
 pub(super) fn with_part<T: PropertyType>(whole: &Value<'_>, part: T) -> Value<'static> {
     let mut copy = whole.instance().map(Instance::duplicate);
     match copy
@@ -138,7 +140,8 @@ impl Call {
     message = "`{Self}` cannot be an argument of an operation",
     label = "not a parameter type",
     note = "a parameter is `&str` or any type that a property can have",
-    note = "an operation can also take `&Context`, `State<T>`, `Caller<T>`, and first `Entities<T>` to be bound to a collection"
+    note = "an operation can also take `&Context`, `State<T>`, `Caller<T>`, and first \
+            `Entities<T>` to be bound to a collection"
 )]
 #[allow(missing_docs, clippy::missing_errors_doc)]
 pub trait Argument<'a>: Sized {
@@ -247,7 +250,8 @@ pub(super) enum ReturnedValue {
 #[diagnostic::on_unimplemented(
     message = "an operation cannot return `{Self}`",
     label = "not a result type, or its error lacks `impl From<…> for ODataError`",
-    note = "return a type that a property can have, an entity, a `Vec` or `Entities` of them, or nothing",
+    note = "return a type that a property can have, an entity, a `Vec` or `Entities` of them, \
+            or nothing",
     note = "any of these can be in a `Result` whose error converts into `ODataError`"
 )]
 #[allow(missing_docs, clippy::missing_errors_doc)]
@@ -302,7 +306,8 @@ impl<T: Returns, E: Into<ODataError>> Returns for Result<T, E> {
     }
 }
 
-// Generated code names each type only to make one of these, so a type that is not supported gives one error.
+// Generated code names each type only to make one of these, so a type that is not supported gives
+// one error.
 
 /// The type of `self`.
 pub struct Receiver<T> {

@@ -16,7 +16,8 @@ use crate::value::{Key, Record, Value};
 
 /// The request that an operation runs in, and its way to other entities. Take it as `&Context`.
 ///
-/// All that it reads and writes is inside the request's transaction. A function's context cannot write.
+/// All that it reads and writes is inside the request's transaction. A function's context cannot
+/// write.
 ///
 /// ```
 /// # use odata_runtime::prelude::*;
@@ -97,7 +98,8 @@ impl Context {
     ///
     /// # Errors
     ///
-    /// When either is not stored. A foreign key in `&mut self` is changed by assigning it, so that too is an error here.
+    /// When either is not stored. A foreign key in `&mut self` is changed by assigning it, so that
+    /// too is an error here.
     pub async fn link(
         &self,
         source: &impl EntityType,
@@ -143,8 +145,9 @@ impl Context {
             .await
     }
 
-    /// The request's transaction in the first [`Store`](crate::store::Store) whose transactions have this type, for work
-    /// that is beyond the model. In an action, that store becomes the one that the request writes to.
+    /// The request's transaction in the first [`Store`](crate::store::Store) whose transactions
+    /// have this type, for work that is beyond the model. In an action, that store becomes the one
+    /// that the request writes to.
     ///
     /// # Errors
     ///
@@ -321,8 +324,9 @@ impl Context {
     }
 }
 
-/// A value that the application gave to [`ServiceBuilder::state`](crate::ServiceBuilder::state), as an argument of an
-/// operation or a hook. A service whose code asks for state that it lacks does not build.
+/// A value that the application gave to [`ServiceBuilder::state`](crate::ServiceBuilder::state), as
+/// an argument of an operation or a hook. A service whose code asks for state that it lacks does
+/// not build.
 #[derive(Debug)]
 pub struct State<T>(Arc<T>);
 
@@ -347,7 +351,8 @@ impl<T> Deref for State<T> {
     }
 }
 
-/// An argument of a hook: the entity as it was stored before the change, or `None` when it is being created.
+/// An argument of a hook: the entity as it was stored before the change, or `None` when it is being
+/// created.
 #[derive(Clone, Debug)]
 pub struct Previous<T>(pub(super) Option<T>);
 

@@ -16,11 +16,12 @@ use crate::value::Key;
 
 /// A collection of entities that is read only when it is asked for something.
 ///
-/// [`Context::set`] and [`Context::related`] give one. As the first argument of an operation it binds the operation to a
-/// collection, and is that collection. An operation may also return one.
+/// [`Context::set`] and [`Context::related`] give one. As the first argument of an operation it
+/// binds the operation to a collection, and is that collection. An operation may also return one.
 ///
-/// Filters and orders are OData expressions, and see hidden fields too. Pass values with [`Self::bind`], and never by
-/// formatting them into the text. A mistake in the text is a 500, because it is the program's and not the client's.
+/// Filters and orders are OData expressions, and see hidden fields too. Pass values with
+/// [`Self::bind`], and never by formatting them into the text. A mistake in the text is a 500,
+/// because it is the program's and not the client's.
 ///
 /// ```
 /// # use odata_runtime::prelude::*;
@@ -99,7 +100,8 @@ impl<T: EntityType> Entities<T> {
         })
     }
 
-    /// Keeps the entities for which an expression holds, as `$filter` does. It can be called several times.
+    /// Keeps the entities for which an expression holds, as `$filter` does. It can be called
+    /// several times.
     pub fn filter(mut self, condition: impl Into<String>) -> Self {
         self.query.filters.push(condition.into());
         self
@@ -119,7 +121,8 @@ impl<T: EntityType> Entities<T> {
         self
     }
 
-    /// Sorts, as `$orderby` does: `"Price desc,Name"`. Entities that tie stay in the order of their keys.
+    /// Sorts, as `$orderby` does: `"Price desc,Name"`. Entities that tie stay in the order of their
+    /// keys.
     pub fn order_by(mut self, order: impl Into<String>) -> Self {
         self.query.order = Some(order.into());
         self
@@ -141,7 +144,8 @@ impl<T: EntityType> Entities<T> {
     ///
     /// # Errors
     ///
-    /// Like every method that reads: when an expression is wrong or its evaluation fails, or the store does.
+    /// Like every method that reads: when an expression is wrong or its evaluation fails, or the
+    /// store does.
     pub async fn all(&self) -> Result<Vec<T>, ODataError> {
         self.query
             .read(usize::MAX)
@@ -196,8 +200,8 @@ impl<T: EntityType> Entities<T> {
     ///
     /// # Errors
     ///
-    /// When there is none, a value or a foreign key is wrong, or a hook refuses; and when it is the `&mut self` of the
-    /// running action, which is saved without this.
+    /// When there is none, a value or a foreign key is wrong, or a hook refuses; and when it is the
+    /// `&mut self` of the running action, which is saved without this.
     pub async fn update(&self, entity: T) -> Result<T, ODataError> {
         let session = self.query.session();
         let key = self.query.key_of(&entity.to_value())?;
@@ -208,7 +212,8 @@ impl<T: EntityType> Entities<T> {
         upcast(&session.load(&old.location).await?.value)
     }
 
-    /// Deletes the entity with this key, and does to its dependents what their relationships declare.
+    /// Deletes the entity with this key, and does to its dependents what their relationships
+    /// declare.
     ///
     /// # Errors
     ///

@@ -214,8 +214,10 @@ impl Writer<'_> {
         if object.removed != Some(Removal::Delete)
             && let Some(source) = &target.source
         {
-            let via = &self.model[source.navigation.navigation].kind;
-            let is_owned = matches!(via, NavigationKind::Backward(id, _) if self.model.dependents_require_principal(*id));
+            let is_owned = match self.model[source.navigation.navigation].kind {
+                NavigationKind::Backward(id, _) => self.model.dependents_require_principal(id),
+                _ => false,
+            };
             if !is_owned {
                 self.linker().check_switch(source)?;
                 return self.linker().unlink(source, member).await;

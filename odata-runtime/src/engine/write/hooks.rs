@@ -146,7 +146,8 @@ impl<'a> Lifecycle<'a> {
         })
     }
 
-    /// The new value of a containing field, after the hooks of the entities that come, change or go.
+    /// The new value of a containing field, after the hooks of the entities that come, change or
+    /// go.
     async fn prepare_contained(
         self,
         container: &Location,

@@ -15,7 +15,8 @@ pub(super) enum Identified {
     New(Vec<FieldValue>),
 }
 
-/// The key of an entity in a body, if it is whole. `presets` has the parts that come from elsewhere.
+/// The key of an entity in a body, if it is whole. `presets` has the parts that come from
+/// elsewhere.
 pub(super) fn key_in_body(
     model: &Model,
     object: &BodyObject<'_>,

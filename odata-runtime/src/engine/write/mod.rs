@@ -77,7 +77,8 @@ impl<'a> Writer<'a> {
         Persister::new(self.session)
     }
 
-    /// Applies a request to the entity, collection, property, stream or reference that it addresses.
+    /// Applies a request to the entity, collection, property, stream or reference that it
+    /// addresses.
     pub(super) async fn write(
         self,
         resource: &Resource,
