@@ -122,6 +122,15 @@ impl StorageTransaction {
         self.part(set).ok()?.as_tables()
     }
 
+    /// Whether a row of a set stays while this transaction has a lock on it. That is not so in a
+    /// user's collection, nor in a read-only table, which may be a view.
+    pub(crate) fn locks_rows(&self, set: SetId) -> bool {
+        let layout = self
+            .tables(set)
+            .and_then(|tables| tables.backend.layout(set).ok());
+        layout.is_some_and(|layout| !layout.table.read_only)
+    }
+
     /// The user's collection that has a set, if it can be asked for pages and counts directly.
     pub(crate) fn collection(&self, set: SetId) -> Option<&dyn ErasedCollection> {
         self.part(set).ok()?.as_collection()

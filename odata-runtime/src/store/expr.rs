@@ -258,7 +258,7 @@ impl Expr {
     }
 
     /// The condition that this expression is null.
-    pub(crate) fn is_null_test(self) -> Self {
+    pub(crate) fn null_test(self) -> Self {
         Self::condition(Node::IsNull(Box::new(self)))
     }
 

@@ -15,6 +15,7 @@ on_both!(
     a_write_that_a_trigger_suppresses_is_refused,
     a_view_is_written_through_its_triggers,
     a_refused_line_ends_a_deep_insert,
+    a_row_that_has_left_a_view_cannot_be_referred_to,
 );
 
 fn client(scratch: &Scratch) -> Client {
@@ -194,4 +195,53 @@ fn a_commit_whose_reply_is_lost_has_an_unknown_outcome() {
         );
     }
     assert_eq!(s.ids("Years"), [1, 2, 3, 4]);
+}
+
+mod offers {
+    use odata_runtime::prelude::*;
+
+    #[derive(Clone, EntityType)]
+    #[entity_set]
+    #[entity_set("ActiveArticles", read_only)]
+    struct Article {
+        #[odata(key)]
+        id: i32,
+        is_active: bool,
+    }
+
+    #[derive(Clone, EntityType)]
+    #[entity_set]
+    struct Offer {
+        #[odata(key)]
+        id: i32,
+        #[odata(references = Article, set = "ActiveArticles")]
+        article_id: i32,
+    }
+}
+
+/// No lock holds a row in a view, so a change set must look for it again after each write.
+fn a_row_that_has_left_a_view_cannot_be_referred_to(scratch: &Scratch) {
+    let integer = if scratch.is_postgres() {
+        "integer"
+    } else {
+        "INTEGER"
+    };
+    scratch.execute(&format!(
+        "CREATE TABLE articles (id {integer} PRIMARY KEY, is_active boolean NOT NULL);
+         CREATE TABLE offers (id {integer} PRIMARY KEY, article_id integer NOT NULL);
+         CREATE VIEW active_articles AS SELECT * FROM articles WHERE is_active;
+         INSERT INTO articles VALUES (1, true)"
+    ));
+    let s = Client::as_built(odata_runtime::service!("Offers", offers).store(scratch.database()));
+    let requests = json!([
+        {"id": "1", "atomicityGroup": "g", "method": "POST", "url": "Offers", "body": {"Id": 1, "ArticleId": 1}},
+        {"id": "2", "atomicityGroup": "g", "method": "PATCH", "url": "Articles(1)", "body": {"IsActive": false}},
+        {"id": "3", "atomicityGroup": "g", "method": "POST", "url": "Offers", "body": {"Id": 2, "ArticleId": 1}},
+    ]);
+    let reply = s.post("$batch", json!({"requests": requests})).json();
+    assert_eq!(
+        reply["responses"][2]["body"]["error"]["code"], "UnknownReference",
+        "{reply}"
+    );
+    assert_eq!(s.count("Offers"), 0);
 }

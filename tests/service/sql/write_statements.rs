@@ -141,7 +141,9 @@ fn writes_under_a_row_rule_send_these_statements(scratch: &Scratch) {
             ),
             (
                 as_ann(Request::delete("Invoices(4)")),
-                "SELECT invoices, SELECT invoices, DELETE invoices",
+                // The lock for a delete is taken once the rules have allowed it. The third
+                // statement looks for dependents.
+                "SELECT invoices, SELECT invoices, SELECT invoices, DELETE invoices",
             ),
         ],
     );

@@ -119,6 +119,120 @@ fn an_update_by_key_needs_no_list_and_a_deleted_key_does_not_come_again() {
     );
 }
 
+#[test]
+fn an_update_gets_its_entity_once() {
+    let (s, ledger) = bank();
+    s.patch("Accounts(1)", json!({"Balance": 6})).is(200);
+    assert_eq!(ledger.calls(), ["get", "update 10 to 6"]);
+}
+
+/// The application has the storage of its collection, and changes that without the engine.
+mod shared {
+    use std::collections::BTreeMap;
+    use std::sync::{Arc, Mutex};
+
+    use odata_runtime::prelude::*;
+    use odata_runtime::store::Collection;
+
+    use crate::support::{Client, json};
+
+    #[derive(Clone, EntityType)]
+    #[entity_set]
+    struct Item {
+        #[odata(key)]
+        id: i32,
+        #[odata(alternate_key)]
+        code: String,
+        stock: i32,
+        name: Option<String>,
+    }
+
+    #[derive(Clone)]
+    struct Items(Arc<Mutex<BTreeMap<i32, Item>>>);
+
+    #[operations]
+    impl Item {
+        #[action]
+        async fn restock(&self, items: State<Items>, context: &Context) -> Result<i32, ODataError> {
+            context.set::<Item>().get(self.id).await?;
+            items.0.lock().unwrap().get_mut(&self.id).unwrap().stock += 5;
+            Ok(context.set::<Item>().get(self.id).await?.unwrap().stock)
+        }
+    }
+
+    impl Collection for Items {
+        type Entity = Item;
+
+        async fn list(&self) -> Result<Vec<Item>, ODataError> {
+            Ok(self.0.lock().unwrap().values().cloned().collect())
+        }
+
+        async fn get(&self, id: i32) -> Result<Option<Item>, ODataError> {
+            Ok(self.0.lock().unwrap().get(&id).cloned())
+        }
+
+        async fn insert(&self, new: Item) -> Result<(), ODataError> {
+            self.0.lock().unwrap().insert(new.id, new);
+            Ok(())
+        }
+
+        async fn update(&self, _: Item, new: Item) -> Result<(), ODataError> {
+            self.insert(new).await
+        }
+
+        async fn delete(&self, old: Item) -> Result<(), ODataError> {
+            self.0.lock().unwrap().remove(&old.id);
+            Ok(())
+        }
+    }
+
+    /// The items 1 and 2 have the same code, although the model says that codes are unique.
+    fn client() -> Client {
+        let item = |(id, code): (i32, &str)| {
+            (
+                id,
+                Item {
+                    id,
+                    code: code.into(),
+                    stock: 0,
+                    name: None,
+                },
+            )
+        };
+        let items = Items(Arc::new(Mutex::new(
+            [(1, "a"), (2, "a"), (3, "b")].map(item).into(),
+        )));
+        Client::as_built(
+            service!("Depot", self)
+                .collection(items.clone())
+                .state(items),
+        )
+    }
+
+    #[test]
+    fn what_an_action_has_changed_is_read_and_is_not_overwritten() {
+        let s = client();
+        let requests = json!([
+            {"id": "1", "atomicityGroup": "g", "method": "POST", "url": "Items(3)/Depot.Restock", "body": {}},
+            {"id": "2", "atomicityGroup": "g", "method": "PATCH", "url": "Items(3)", "body": {"Name": "Tea"}},
+        ]);
+        let reply = s.post("$batch", json!({"requests": requests})).json();
+        assert_eq!(reply["responses"][0]["body"]["value"], 5, "{reply}");
+        assert_eq!(
+            s.read("Items(3)"),
+            json!({"Id": 3, "Code": "b", "Stock": 5, "Name": "Tea"})
+        );
+    }
+
+    #[test]
+    fn an_update_is_refused_only_for_a_duplicate_that_it_makes() {
+        let s = client();
+        s.patch("Items(1)", json!({"Name": "Tea"})).is(200);
+        s.patch("Items(3)", json!({"Code": "a"}))
+            .refused(409, "Code");
+    }
+}
+
 mod unsigned {
     use std::collections::BTreeMap;
     use std::sync::Mutex;

@@ -138,7 +138,9 @@ impl<'a> Invoker<'a> {
             Vec::new(),
             previous,
         );
-        (hook.method.invoke)(&call).await?;
+        let returned = (hook.method.invoke)(&call).await;
+        self.session.forget_collections();
+        returned?;
         Ok(call.take_changed_receiver())
     }
 
@@ -179,8 +181,11 @@ impl<'a> Invoker<'a> {
             Value::Null,
         );
 
+        let returned = (operation.descriptor.invoke)(&call).await;
+        self.session.forget_collections();
+
         let returns_collection = operation.returns.as_ref().is_some_and(|ty| ty.collection);
-        let result = match (operation.descriptor.invoke)(&call).await?.0 {
+        let result = match returned?.0 {
             ReturnedValue::Value(Value::Null) if returns_collection => {
                 Contents::Many(Selection::values(Vec::new()))
             }

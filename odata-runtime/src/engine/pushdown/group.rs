@@ -90,7 +90,7 @@ impl Narrowed<'_> {
             .map(|(last, _)| {
                 self.translator
                     .path(start, steps.get(..=last)?, End::Presence)
-                    .map(Expr::is_null_test)
+                    .map(Expr::null_test)
             });
         let mut groups = reached.collect::<Option<Vec<_>>>()?;
         groups.push(self.translator.shown(&grouping.value)?);

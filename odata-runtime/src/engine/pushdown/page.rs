@@ -18,8 +18,8 @@ use crate::value::{Value, digest};
 fn against(Sort { by, descending }: &Sort, value: Value<'static>) -> (Expr, Expr, Option<Expr>) {
     let nan = || by.clone().compared(Comparison::Ne, by.clone());
     let (null, present) = (
-        || by.clone().is_null_test(),
-        || by.clone().is_null_test().negated(),
+        || by.clone().null_test(),
+        || by.clone().null_test().negated(),
     );
     match (value.is_null(), !value.equals(&value), descending) {
         (true, _, false) => (null(), present(), None),

@@ -137,7 +137,7 @@ impl<'a> Translator<'a> {
         Some(Expr::any(
             [Expr::one_of(vec![column.clone()], names)]
                 .into_iter()
-                .chain(unnamed.then(|| column.is_null_test()))
+                .chain(unnamed.then(|| column.null_test()))
                 .collect(),
         ))
     }
@@ -194,7 +194,7 @@ impl<'a> Translator<'a> {
     ) -> Option<Vec<Expr>> {
         let equal = |(own, source): (Expr, Expr)| {
             let present = (own.is_nullable() && source.is_nullable())
-                .then(|| source.clone().is_null_test().negated());
+                .then(|| source.clone().null_test().negated());
             present
                 .into_iter()
                 .chain([own.compared(Comparison::Eq, source)])

@@ -237,7 +237,7 @@ impl<'a> Translator<'a> {
             ) {
                 (Path(start @ PathStart::Variable(_), steps), ty) if steps.is_empty() => Some(
                     self.path(start, &[PathStep::Cast(ty)], End::Presence)?
-                        .is_null_test()
+                        .null_test()
                         .negated(),
                 ),
                 _ => None,
@@ -284,8 +284,8 @@ impl<'a> Translator<'a> {
             self.value(other)
         }?;
         match comparison {
-            Comparison::Eq | Comparison::Le | Comparison::Ge => Some(other.is_null_test()),
-            Comparison::Ne => Some(other.is_null_test().negated()),
+            Comparison::Eq | Comparison::Le | Comparison::Ge => Some(other.null_test()),
+            Comparison::Ne => Some(other.null_test().negated()),
             Comparison::Lt | Comparison::Gt => (!other.can_fail()).then(|| Expr::boolean(false)),
         }
     }
@@ -298,7 +298,7 @@ impl<'a> Translator<'a> {
         let (mut rows, mut terms) = (Vec::new(), Vec::new());
         for member in members {
             let Some(member) = constant(member) else {
-                terms.push(member.is_null().then(|| value.clone().is_null_test())?);
+                terms.push(member.is_null().then(|| value.clone().null_test())?);
                 continue;
             };
             let ty = common(value.ty(), member.ty())?;

@@ -82,7 +82,7 @@ impl<'a> Reader<'a> {
         }
         let related = match &selection.source {
             SelectionSource::Related(navigation, source) => {
-                Box::pin(self.related_to_one(navigation, source)).await?
+                Box::pin(self.entities_related_to(navigation, source)).await?
             }
             _ => Vec::new(),
         };
@@ -139,7 +139,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The entities that a navigation property leads to from one value, under the session's lock.
-    pub(super) async fn related_to_one(
+    pub(super) async fn entities_related_to(
         self,
         navigation: &BoundNavigation,
         source: &Value<'static>,

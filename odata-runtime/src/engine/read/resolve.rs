@@ -187,7 +187,7 @@ impl Reader<'_> {
         let contents = if navigation.collection {
             Contents::Many(Selection::related(navigation, from.value().clone()))
         } else {
-            let related = self.related_to_one(navigation, from.value()).await?;
+            let related = self.entities_related_to(navigation, from.value()).await?;
             Contents::One(related.into_iter().next().unwrap_or_default())
         };
         let source = from.located().map(|owner| NavigationSource {

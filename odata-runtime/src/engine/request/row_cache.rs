@@ -5,10 +5,11 @@
 //!
 //! Any write makes every fetched row stale, and not only the one that is written, because a trigger
 //! may change any row. What outlasts an insert or an update is the knowledge that a locked row
-//! exists, which is all that the check of a foreign key needs.
+//! exists, so that the lines of a new order do not each look for that order again. If a trigger
+//! deletes such a row, only the database's own foreign key notices.
 
 use std::collections::BTreeMap;
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard};
 
 use super::RowId;
 use crate::model::{Lookup, Model, SetId};
@@ -80,8 +81,12 @@ fn strength(lock: Lock) -> u8 {
 }
 
 impl RowCache {
+    fn state(&self) -> MutexGuard<'_, CachedRows> {
+        lock(&self.0)
+    }
+
     pub(super) fn generation(&self) -> Generation {
-        lock(&self.0).generation
+        self.state().generation
     }
 
     /// The rows that a lookup has found, if they are current and locked at least this strongly.
@@ -92,14 +97,14 @@ impl RowCache {
         value: &Key,
         wanted: Lock,
     ) -> Option<Vec<SharedInstance>> {
-        let cache = lock(&self.0);
+        let cache = self.state();
         let answer = cache.answers.get(&Question::new(set, lookup, value))?;
         (strength(answer.lock) >= strength(wanted)).then(|| answer.rows.clone())
     }
 
-    /// A row that is known to exist and that nobody else can delete. Its values may be stale.
+    /// A row that this transaction has locked or written. Its values may be stale.
     pub(super) fn locked_row(&self, id: &RowId) -> Option<SharedInstance> {
-        lock(&self.0).locked.get(id).cloned()
+        self.state().locked.get(id).cloned()
     }
 
     /// Keeps what a lookup has found, also if that is nothing.
@@ -112,7 +117,7 @@ impl RowCache {
         rows: &[SharedInstance],
     ) {
         self.keep_rows(model, fetch, rows.iter().cloned());
-        let mut cache = lock(&self.0);
+        let mut cache = self.state();
         if cache.accepts(fetch) {
             let answer = Answer {
                 rows: rows.to_vec(),
@@ -131,7 +136,7 @@ impl RowCache {
         fetch: Fetch,
         rows: impl Iterator<Item = SharedInstance>,
     ) {
-        let mut cache = lock(&self.0);
+        let mut cache = self.state();
         if !cache.accepts(fetch) {
             return;
         }
@@ -144,7 +149,11 @@ impl RowCache {
             }
             let question = Question::new(fetch.set, Lookup::Key, &key);
             let known = cache.answers.get(&question);
-            if known.is_none_or(|known| strength(known.lock) < strength(fetch.lock)) {
+            // An absent row has locked nothing, whatever lock it was looked for with.
+            let is_locked_more = |known: &Answer| {
+                !known.rows.is_empty() && strength(known.lock) > strength(fetch.lock)
+            };
+            if !known.is_some_and(is_locked_more) {
                 cache.answers.insert(
                     question,
                     Answer {
@@ -158,25 +167,32 @@ impl RowCache {
 
     /// Makes every fetched row stale.
     pub(super) fn invalidate(&self) {
-        let mut cache = lock(&self.0);
+        let mut cache = self.state();
         cache.answers.clear();
         cache.generation.0 += 1;
+    }
+
+    /// Makes the rows of all but some sets stale.
+    pub(super) fn retain_sets(&self, stays_current: impl Fn(SetId) -> bool) {
+        self.state()
+            .answers
+            .retain(|question, _| stays_current(question.set));
     }
 
     /// Notes that a row has been written, or with `None` deleted. A delete may cascade in the
     /// database, so after it no row is known to exist.
     pub(super) fn note_written(&self, id: RowId, row: Option<&SharedInstance>) {
-        let mut cache = lock(&self.0);
+        let mut cache = self.state();
         match row {
             Some(row) if !cache.is_disabled => drop(cache.locked.insert(id, row.clone())),
             _ => cache.locked.clear(),
         }
     }
 
-    /// Keeps nothing from now on. The application's code has been given the store's transaction,
-    /// and can change any row at any time.
+    /// Keeps nothing from now on. Either the transaction has ended, or the application's code has
+    /// been given the store's transaction and can change any row at any time.
     pub(super) fn disable(&self) {
-        *lock(&self.0) = CachedRows {
+        *self.state() = CachedRows {
             is_disabled: true,
             ..CachedRows::default()
         };

@@ -1,5 +1,5 @@
-//! One request's view of a unit of work. Every row that the engine looks up by a key or an index
-//! comes through here, so that the unit of work can remember it.
+//! One request's view of a unit of work. A row that a write looks up by a key or an index comes
+//! through here, so that the unit of work can remember it.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -147,14 +147,16 @@ impl Session {
         Ok(found.into_iter().flatten().next())
     }
 
-    /// The entity that a foreign key refers to, locked so that it cannot be deleted. A trigger may
-    /// have changed its values since they were read.
+    /// The entity that a foreign key refers to, locked so that it cannot be deleted.
+    ///
+    /// A row that this transaction has locked is not read again, even after a write. A trigger may
+    /// have changed its values since, so only its existence and its type can be relied on.
     pub(in crate::engine) async fn referenced_row(
         &self,
         set: SetId,
         key: &Key,
     ) -> Result<Option<SharedInstance>> {
-        if self.caches(set)
+        if self.transaction().locks_rows(set)
             && let Some(row) = self.unit.rows.locked_row(&RowId::new(set, key))
         {
             return Ok(Some(row));
@@ -284,9 +286,24 @@ impl Session {
         self.unit.rows.keep_rows(self.model(), fetch, entities);
     }
 
+    /// Forgets the rows of the application's collections. Its code has run, and may have changed
+    /// them without the engine.
+    pub(in crate::engine) fn forget_collections(&self) {
+        if self.transaction().may_write() {
+            self.unit.rows.retain_sets(|set| self.is_in_tables(set));
+        }
+    }
+
     /// A request that only reads asks for no row twice, and a row in memory costs nothing to find.
+    /// While the application's code runs, its collections can change at any time.
     fn caches(&self, set: SetId) -> bool {
-        self.transaction().may_write() && !self.engine.storage.is_resident(set)
+        self.transaction().may_write()
+            && !self.engine.storage.is_resident(set)
+            && (!self.is_trusted || self.is_in_tables(set))
+    }
+
+    fn is_in_tables(&self, set: SetId) -> bool {
+        self.transaction().tables(set).is_some()
     }
 }
 

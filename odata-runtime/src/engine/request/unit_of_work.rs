@@ -100,5 +100,6 @@ impl Drop for UnitOfWork {
         // The application's code may have kept a session, so the transaction cannot wait for the
         // last reference to its state to go.
         self.state.transaction.close();
+        self.state.rows.disable();
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::detach::Dependency;
-use super::hooks::{Aftermath, Lifecycle};
+use super::hooks::{FollowUp, Lifecycle};
 use super::{Persister, Writer};
 use crate::backend::Direction;
 use crate::engine::data::{Location, Selection, no_such_value};
@@ -23,17 +23,21 @@ impl Writer<'_> {
             return self.persister().replace(location, None).await;
         }
         let Location { set, ref key, .. } = *location;
+        let authorizer = self.authorizer();
+        if authorizer.is_restricted() {
+            let row = self
+                .session
+                .row(set, key)
+                .await?
+                .ok_or_else(no_such_value)?;
+            Box::pin(authorizer.before_write(set, Permission::Delete, key, Some(&row))).await?;
+        }
         // Under this lock, nobody can add a reference to the row.
         let row = self
             .session
             .row_with_lock(set, key, Lock::Delete)
             .await?
             .ok_or_else(no_such_value)?;
-        Box::pin(
-            self.authorizer()
-                .before_write(set, Permission::Delete, key, Some(&row)),
-        )
-        .await?;
         // The model declares what follows for the dependents, so the caller's rules do not apply.
         let trusted = self.session.trusted();
         let cascade = Box::pin(Cascade::from_row(&trusted, RowId::new(set, key), row)).await?;
@@ -101,12 +105,12 @@ impl<'a> Cascade<'a> {
     }
 
     async fn carry_out(self) -> Result<()> {
-        let mut aftermath = Aftermath::default();
+        let mut follow_up = FollowUp::default();
         for (id, row) in &self.rows {
             let _reservation = self.session.reserve(id.set, &id.key)?;
             let location = Location::root(id.set, id.key.clone());
             Lifecycle::new(self.session)
-                .prepare_delete(location, &**row, &mut aftermath)
+                .prepare_delete(location, &**row, &mut follow_up)
                 .await?;
         }
         // What refers to an entity goes before it does, since a database may check each statement.
@@ -116,7 +120,7 @@ impl<'a> Cascade<'a> {
             }
         }
         let persister = Persister::new(self.session);
-        persister.conclude(aftermath).await?;
+        persister.follow_up(follow_up).await?;
         for (id, row) in self
             .order
             .iter()

@@ -14,7 +14,7 @@ pub(super) struct Dependency<'a> {
 }
 
 /// What becomes of one structured value inside a row.
-enum NestedFate {
+enum NestedChange {
     Unchanged,
     Changed(Box<dyn Instance>),
     Removed,
@@ -90,17 +90,17 @@ impl<'a> Dependency<'a> {
             let mut members = Vec::new();
             let mut has_changed = false;
             for member in outer.get(property.field).into_members() {
-                let fate = match member.instance() {
-                    Some(nested) => self.fate_of(nested, property, principal)?,
-                    None => NestedFate::Unchanged,
+                let change = match member.instance() {
+                    Some(nested) => self.change_of(nested, property, principal)?,
+                    None => NestedChange::Unchanged,
                 };
-                has_changed |= !matches!(fate, NestedFate::Unchanged);
-                match fate {
-                    NestedFate::Unchanged => members.push(member),
-                    NestedFate::Changed(changed) => {
+                has_changed |= !matches!(change, NestedChange::Unchanged);
+                match change {
+                    NestedChange::Unchanged => members.push(member),
+                    NestedChange::Changed(changed) => {
                         members.push(Value::from_shared(changed.into()))
                     }
-                    NestedFate::Removed => {}
+                    NestedChange::Removed => {}
                 }
             }
             if has_changed {
@@ -118,26 +118,26 @@ impl<'a> Dependency<'a> {
     }
 
     /// What becomes of a value that is in `property`.
-    fn fate_of(
+    fn change_of(
         self,
         nested: &dyn Instance,
         property: &Property,
         principal: &Key,
-    ) -> Result<NestedFate> {
+    ) -> Result<NestedChange> {
         let changed = self.detach_inside(nested, principal)?;
         let is_dependent = self.model.is_instance_of(nested, self.relationship.owner)
             && Key::from_fields(nested, &self.relationship.foreign_key) == *principal;
         if !is_dependent {
-            return Ok(changed.map_or(NestedFate::Unchanged, NestedFate::Changed));
+            return Ok(changed.map_or(NestedChange::Unchanged, NestedChange::Changed));
         }
         match self.relationship.on_delete {
             OnDelete::Cascade if property.ty.collection || property.ty.nullable => {
-                Ok(NestedFate::Removed)
+                Ok(NestedChange::Removed)
             }
             OnDelete::Cascade | OnDelete::Restrict => Err(self.still_referenced()),
             _ => self
                 .detach(changed.as_deref().unwrap_or(nested))
-                .map(NestedFate::Changed),
+                .map(NestedChange::Changed),
         }
     }
 }

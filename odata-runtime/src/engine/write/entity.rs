@@ -36,7 +36,7 @@ impl<'a> Writer<'a> {
             let locking = self.session.with_lock(lock);
             match Box::pin(Writer::new(&locking).identify(target, object, mode)).await? {
                 Identified::Stored(stored) => {
-                    Box::pin(self.adopt(target, stored, object, mode)).await
+                    Box::pin(self.update_and_relate(target, stored, object, mode)).await
                 }
                 Identified::New(key) => self.create(target, object, key, WriteMode::Create).await,
             }
@@ -55,7 +55,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Applies a nested object to the stored entity that it stands for, and relates that entity.
-    async fn adopt(
+    async fn update_and_relate(
         self,
         target: &WriteTarget,
         stored: LocatedValue,

@@ -16,13 +16,13 @@ use crate::value::{Instance, Key, Primitive, SharedInstance, Value, ValueError};
 
 /// What must follow once a row has passed its checks and has been written.
 #[derive(Default)]
-pub(super) struct Aftermath {
+pub(super) struct FollowUp {
     pub(super) after_commit: Vec<HookCall>,
     /// The entities that are gone, and whose links must go too.
     pub(super) removed: Vec<Location>,
 }
 
-impl Aftermath {
+impl FollowUp {
     pub(super) fn has_hooks(&self) -> bool {
         !self.after_commit.is_empty()
     }
@@ -76,7 +76,7 @@ impl<'a> Lifecycle<'a> {
         location: Location,
         old: Option<&'a dyn Instance>,
         new: Box<dyn Instance>,
-        aftermath: &'a mut Aftermath,
+        follow_up: &'a mut FollowUp,
     ) -> BoxFuture<'a, Result<Box<dyn Instance>>> {
         Box::pin(async move {
             let Some(ty) = self.model.type_of(&*new) else {
@@ -95,7 +95,7 @@ impl<'a> Lifecycle<'a> {
             }
             for containment in self.containments(&*new) {
                 let contents = self
-                    .prepare_contained(&location, containment, old, &*new, aftermath)
+                    .prepare_contained(&location, containment, old, &*new, follow_up)
                     .await?;
                 new.set(containment.field, contents)
                     .map_err(refused_own_value)?;
@@ -105,7 +105,7 @@ impl<'a> Lifecycle<'a> {
             } else {
                 Event::AfterCreate
             };
-            aftermath
+            follow_up
                 .after_commit
                 .extend(self.calls(event, &location, old, &*new));
             Ok(new)
@@ -117,7 +117,7 @@ impl<'a> Lifecycle<'a> {
         self,
         location: Location,
         entity: &'a dyn Instance,
-        aftermath: &'a mut Aftermath,
+        follow_up: &'a mut FollowUp,
     ) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
             self.run_hooks(
@@ -131,17 +131,17 @@ impl<'a> Lifecycle<'a> {
                 for (key, inner) in self.contained_in(entity, containment) {
                     let inner_location =
                         location.join([LocationStep::Contained(containment.navigation, key)]);
-                    self.prepare_delete(inner_location, &*inner, aftermath)
+                    self.prepare_delete(inner_location, &*inner, follow_up)
                         .await?;
                 }
             }
-            aftermath.after_commit.extend(self.calls(
+            follow_up.after_commit.extend(self.calls(
                 Event::AfterDelete,
                 &location,
                 Some(entity),
                 entity,
             ));
-            aftermath.removed.push(location);
+            follow_up.removed.push(location);
             Ok(())
         })
     }
@@ -154,7 +154,7 @@ impl<'a> Lifecycle<'a> {
         containment: Containment,
         old: Option<&dyn Instance>,
         new: &dyn Instance,
-        aftermath: &mut Aftermath,
+        follow_up: &mut FollowUp,
     ) -> Result<Value<'static>> {
         let location_of =
             |key: Key| container.join([LocationStep::Contained(containment.navigation, key)]);
@@ -173,7 +173,7 @@ impl<'a> Lifecycle<'a> {
                         location_of(key),
                         before.as_deref(),
                         entity.duplicate(),
-                        aftermath,
+                        follow_up,
                     )
                     .await?
                     .into(),
@@ -181,7 +181,7 @@ impl<'a> Lifecycle<'a> {
             members.push(Value::from_shared(prepared));
         }
         for (key, entity) in former {
-            self.prepare_delete(location_of(key), &*entity, aftermath)
+            self.prepare_delete(location_of(key), &*entity, follow_up)
                 .await?;
         }
         if self.model[containment.navigation].collection {

@@ -38,7 +38,7 @@ use super::read::Reader;
 use super::request::Session;
 use crate::error::{Code, ODataError, Result};
 use crate::model::{Model, SetId, StructId};
-use crate::plan::{PathStep, PathSuffix, Permission, Resource};
+use crate::plan::{PathStart, PathStep, PathSuffix, Permission, Resource};
 use crate::store::Lock;
 use crate::value::Instance;
 
@@ -128,16 +128,18 @@ impl<'a> Writer<'a> {
             .filter(|ty| self.model[*ty].is_entity())
     }
 
-    /// The lock on the rows that a path names. It is the one that the write will need, so that no
-    /// row is read a second time only to be locked more strongly.
+    /// The lock on the rows that a path names. For the common writes it is the one that the write
+    /// will need, so that no row is read a second time only to be locked more strongly.
     fn lock_for_path(self, resource: &Resource, method: WriteMethod) -> Lock {
         let is_in_set = resource
             .ty
             .structured()
             .is_some_and(|ty| ty.entity_set(self.model).is_some());
-        let names_one_row = matches!(resource.steps.as_slice(), [PathStep::Key(_)]);
+
         match (&resource.suffix, method) {
-            (PathSuffix::Itself, WriteMethod::Delete) if names_one_row => Lock::Delete,
+            (PathSuffix::Itself, WriteMethod::Delete) if self.is_plain_delete(resource) => {
+                Lock::Delete
+            }
             (_, WriteMethod::Delete) => Lock::Write,
             // The entities on the way to a set that is inserted into, or to a reference, are only
             // referred to.
@@ -145,6 +147,21 @@ impl<'a> Writer<'a> {
             (PathSuffix::References, _) => Lock::Keep,
             _ => Lock::Write,
         }
+    }
+
+    /// Whether a path names one row of a set, and no rule or switch can refuse its delete. The lock
+    /// for a delete keeps others from referring to the row, which a refused caller must not do.
+    fn is_plain_delete(self, resource: &Resource) -> bool {
+        let (PathStart::Set(set), [PathStep::Key(_)]) =
+            (&resource.start, resource.steps.as_slice())
+        else {
+            return false;
+        };
+        !self.authorizer().is_restricted()
+            && self
+                .authorizer()
+                .check_switch(set.set, Permission::Delete)
+                .is_ok()
     }
 
     /// Updates or deletes one entity whose preconditions have been checked.

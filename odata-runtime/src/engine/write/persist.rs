@@ -1,10 +1,12 @@
-//! The one way by which rows and links are written.
+//! The one way by which rows and links are written. Nothing else has a [`StorageWriter`].
 //!
-//! A row passes, in this order: the caller's rules, the hooks that run before the change, the
-//! renewal of its version, and the validation. Only then does it reach the storage. Nothing else in
-//! the crate has a [`StorageWriter`], so nothing can leave out a step.
+//! A row that is inserted or updated passes, in this order: the caller's rules, the hooks that run
+//! before the change, the renewal of its version, and the validation.
+//!
+//! The other writes have been checked by the one caller that each has: a delete in `delete.rs`,
+//! seeds in `seed.rs`, and a link in `relate.rs`.
 
-use super::hooks::{Aftermath, Lifecycle};
+use super::hooks::{FollowUp, Lifecycle};
 use super::validate::{Validator, key_text};
 use crate::backend::{Direction, EntityTable, EntityWrite, StorageWriter};
 use crate::engine::authorize::{Authorizer, RuleVerdict};
@@ -130,10 +132,10 @@ impl<'a> Persister<'a> {
         }
         let _reservation = self.session.reserve(set, key)?;
         let old_entity = old.map(|old| &**old);
-        let mut aftermath = Aftermath::default();
+        let mut follow_up = FollowUp::default();
         let lifecycle = Lifecycle::new(self.session);
         let row: SharedInstance = lifecycle
-            .prepare_write(location.clone(), old_entity, new, &mut aftermath)
+            .prepare_write(location.clone(), old_entity, new, &mut follow_up)
             .await?
             .into();
         if let Err(error) = Validator::new(self.session)
@@ -149,13 +151,13 @@ impl<'a> Persister<'a> {
             new: Some(&row),
         })
         .await?;
-        if aftermath.has_hooks()
+        if follow_up.has_hooks()
             && self.may_be_filled_by_store(&*row)
             && let Some(stored) = self.session.row(set, key).await?
         {
-            aftermath.show_stored_row(&*stored);
+            follow_up.show_stored_row(&*stored);
         }
-        self.conclude(aftermath).await
+        self.follow_up(follow_up).await
     }
 
     async fn authorize(
@@ -205,8 +207,8 @@ impl<'a> Persister<'a> {
 
     /// Removes the links of the entities that a write has removed, and has its hooks called after
     /// the commit.
-    pub(super) async fn conclude(self, aftermath: Aftermath) -> Result<()> {
-        for removed in &aftermath.removed {
+    pub(super) async fn follow_up(self, follow_up: FollowUp) -> Result<()> {
+        for removed in &follow_up.removed {
             for (id, links) in self.model.all_link_tables() {
                 if links.source == removed.set {
                     self.unlink_all(id, Direction::Forward, &removed.identity())
@@ -218,7 +220,7 @@ impl<'a> Persister<'a> {
                 }
             }
         }
-        self.session.call_after_commit(aftermath.after_commit);
+        self.session.call_after_commit(follow_up.after_commit);
         Ok(())
     }
 
@@ -263,7 +265,7 @@ impl Persister<'_> {
         row: &dyn Instance,
     ) -> Result<Box<dyn Instance>> {
         let _reservation = self.session.reserve(location.set, &location.key)?;
-        let mut discarded = Aftermath::default();
+        let mut discarded = FollowUp::default();
         Lifecycle::new(self.session)
             .prepare_write(location.clone(), None, row.duplicate(), &mut discarded)
             .await

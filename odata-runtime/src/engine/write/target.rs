@@ -95,7 +95,7 @@ impl Writer<'_> {
             Some(source) => {
                 let owner = self.session.load(&source.owner.location).await?;
                 self.reader()
-                    .related_to_one(&source.navigation, &owner.value)
+                    .entities_related_to(&source.navigation, &owner.value)
                     .await?
             }
             None => {

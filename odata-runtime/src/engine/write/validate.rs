@@ -102,14 +102,18 @@ impl<'a> Validator<'a> {
         foreign_key: &ForeignKeyValue,
     ) -> Result<Option<SharedInstance>> {
         let ForeignKeyValue { relationship, key } = foreign_key;
+        let authorizer = Authorizer::new(self.session);
         let principal = match self.seeds.get(&set) {
             Some(seeds) => seeds.get(key).cloned(),
+            // A row rule needs the values that the principal has now.
+            None if authorizer.readable_set(set).rule.is_some() => {
+                self.session.row_with_lock(set, key, Lock::Keep).await?
+            }
             None => self.session.referenced_row(set, key).await?,
         };
         let Some(principal) = principal else {
             return Ok(None);
         };
-        let authorizer = Authorizer::new(self.session);
         let is_hidden = authorizer
             .hides_principal(&self.model[*relationship], set, key, &principal)
             .await?;
@@ -154,6 +158,7 @@ impl<'a> Validator<'a> {
                 continue;
             }
             let values = Key::from_fields(new, &index.fields);
+            // An update answers only for the values that it changes.
             if old.is_some_and(|old| Key::from_fields(old, &index.fields) == values) {
                 continue;
             }

@@ -15,7 +15,9 @@ use crate::value::{Primitive, Value};
 impl JsonWriter<'_> {
     /// Writes a value of type `kind` in the JSON of version 4. `srid` is the reference system that
     /// the model declares for a spatial value.
-    #[inline]
+    ///
+    /// As a call, it would add 4% to the instructions of a page of 100 entities.
+    #[inline(always)]
     pub(super) fn write_scalar(&mut self, value: &Value<'_>, kind: ValueKind, srid: Option<u32>) {
         match (value, kind) {
             (Value::String(text), _) => write_string(&mut self.out, text),

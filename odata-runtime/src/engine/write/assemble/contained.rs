@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Assembler, DeferredWork, Draft, ExpectedType};
+use super::{Assembler, DeferredWork, ExpectedType, StructDraft};
 use crate::engine::data::{BodyObject, LocationStep, MemberKind};
 use crate::engine::read::Reader;
 use crate::engine::write::Writer;
@@ -71,7 +71,7 @@ impl<'b> Assembler<'b> {
     /// name, and a whole value drops them.
     pub(super) async fn apply_contained(
         &mut self,
-        draft: &mut Draft<'_>,
+        draft: &mut StructDraft<'_>,
         navigation: NavigationId,
         field: usize,
         kind: MemberKind<'b>,

@@ -8,7 +8,7 @@ use crate::model::{Model, Property, StructId, TypeRef, ValueKind};
 use crate::registry::{FieldValues, Role};
 use crate::value::{Instance, Primitive, Value, ValueError};
 
-pub(super) struct Draft<'a> {
+pub(super) struct StructDraft<'a> {
     pub(super) ty: StructId,
     pub(super) old: Option<&'a dyn Instance>,
     /// One slot for each field.
@@ -35,7 +35,7 @@ impl FieldSlot {
     }
 }
 
-impl<'a> Draft<'a> {
+impl<'a> StructDraft<'a> {
     pub(super) fn new(
         model: &Model,
         ty: StructId,
@@ -85,7 +85,7 @@ impl<'a> Draft<'a> {
 
 impl Assembler<'_> {
     /// Whether a client's value is used for a property. Otherwise it is ignored (Protocol 11.4.3).
-    pub(super) fn is_writable(&self, draft: &Draft<'_>, property: &Property) -> bool {
+    pub(super) fn is_writable(&self, draft: &StructDraft<'_>, property: &Property) -> bool {
         let field = property.descriptor;
         let is_settled = draft.old.is_some() && (field.key || field.immutable);
         self.mode == WriteMode::Parameter || !(field.computed || is_settled)
@@ -94,7 +94,7 @@ impl Assembler<'_> {
     /// Finds a value for each field that the body leaves out.
     pub(super) async fn complete(
         &mut self,
-        draft: &mut Draft<'_>,
+        draft: &mut StructDraft<'_>,
         expected: ExpectedType<'_>,
     ) -> Result<()> {
         let model = self.model;
@@ -125,7 +125,7 @@ impl Assembler<'_> {
 
     /// Whether a property that the body leaves out loses its old value. Even a `PUT` keeps what the
     /// client cannot see or change, streams and relationships.
-    fn resets(&self, draft: &Draft<'_>, property: &Property, old: &Value<'_>) -> bool {
+    fn resets(&self, draft: &StructDraft<'_>, property: &Property, old: &Value<'_>) -> bool {
         self.mode == WriteMode::Replace
             && property.role() == Role::Property
             && self.is_writable(draft, property)
@@ -158,7 +158,7 @@ impl Assembler<'_> {
     }
 
     /// Makes the user's struct from a draft that is complete. The Rust types may still refuse.
-    pub(super) fn construct(&mut self, mut draft: Draft<'_>) -> Option<Box<dyn Instance>> {
+    pub(super) fn construct(&mut self, mut draft: StructDraft<'_>) -> Option<Box<dyn Instance>> {
         let earlier = self.faults.count();
         let values = std::mem::take(&mut draft.slots)
             .into_iter()

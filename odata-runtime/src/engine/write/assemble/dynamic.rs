@@ -1,6 +1,6 @@
 //! The dynamic properties of open types.
 
-use super::{Assembler, Draft, WriteMode};
+use super::{Assembler, StructDraft, WriteMode};
 use crate::engine::data::BodyMember;
 use crate::error::{Code, Result};
 use crate::model::{Model, TypeRef, ValueKind};
@@ -10,7 +10,7 @@ use crate::value::{Instance, Value, ValueError};
 impl<'b> Assembler<'b> {
     pub(super) async fn apply_dynamic<'a>(
         &mut self,
-        draft: &mut Draft<'a>,
+        draft: &mut StructDraft<'a>,
         member: &BodyMember<'b>,
     ) -> Result<()>
     where
@@ -53,7 +53,11 @@ impl<'b> Assembler<'b> {
     }
 
     /// Gives a value that has been made from a draft the dynamic properties that it is to have.
-    pub(super) fn set_dynamic_properties(&mut self, instance: &mut dyn Instance, draft: Draft<'_>) {
+    pub(super) fn set_dynamic_properties(
+        &mut self,
+        instance: &mut dyn Instance,
+        draft: StructDraft<'_>,
+    ) {
         let Some(dynamic) = instance.dynamic_mut() else {
             return;
         };

@@ -1,6 +1,6 @@
 //! Tells what each member of an object means, and applies those that give declared properties.
 
-use super::{Assembler, Draft, WriteMode};
+use super::{Assembler, StructDraft, WriteMode};
 use crate::engine::data::{BodyMember, BodyObject, LocationStep, MemberKind};
 use crate::error::{Code, Result};
 use crate::model::{Model, NavigationId, Property, StructId};
@@ -21,7 +21,7 @@ enum MemberMeaning<'m> {
 impl<'b> Assembler<'b> {
     pub(super) async fn apply_members<'a>(
         &mut self,
-        draft: &mut Draft<'a>,
+        draft: &mut StructDraft<'a>,
         object: &BodyObject<'b>,
     ) -> Result<()>
     where
@@ -51,7 +51,11 @@ impl<'b> Assembler<'b> {
 
     /// This is apart from the functions that wait, since those nest as deeply as the body does and
     /// their frames must stay small.
-    fn meaning(&mut self, draft: &Draft<'_>, member: &BodyMember<'b>) -> Result<MemberMeaning<'b>> {
+    fn meaning(
+        &mut self,
+        draft: &StructDraft<'_>,
+        member: &BodyMember<'b>,
+    ) -> Result<MemberMeaning<'b>> {
         let model = self.model;
         let property = model[draft.ty]
             .properties
@@ -110,7 +114,7 @@ impl<'b> Assembler<'b> {
 
     async fn apply_property(
         &mut self,
-        draft: &mut Draft<'_>,
+        draft: &mut StructDraft<'_>,
         property: &Property,
         member: &BodyMember<'b>,
     ) -> Result<()> {

@@ -11,7 +11,7 @@ mod members;
 mod navigation;
 mod parameters;
 
-use draft::Draft;
+use draft::StructDraft;
 pub(super) use dynamic::dynamic_type;
 use futures_util::future::BoxFuture;
 pub(in crate::engine) use parameters::{action_arguments, function_arguments};
@@ -111,7 +111,8 @@ pub(super) struct Assembler<'b> {
     model: &'b Model,
     /// The set that the value is for. A parameter has none.
     set: Option<SetId>,
-    /// The stored entity that is being changed. A body may name no contained entities but its.
+    /// The stored entity that is being changed. An id in the body may name a contained entity
+    /// only if this entity contains it.
     container: Option<Location>,
     mode: WriteMode,
     pub(super) faults: Faults,
@@ -259,7 +260,7 @@ impl<'b> Assembler<'b> {
             let Some(ty) = self.faults.accept(self.choose_type(expected, object, old)) else {
                 return Ok(None);
             };
-            let mut draft = Draft::new(self.model, ty, old, presets);
+            let mut draft = StructDraft::new(self.model, ty, old, presets);
             self.apply_members(&mut draft, object).await?;
             draft.apply_presets();
             Box::pin(self.complete(&mut draft, expected)).await?;

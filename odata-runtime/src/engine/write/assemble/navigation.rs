@@ -3,7 +3,7 @@
 //! A principal is found or written at once, because the foreign key needs its key. Contained
 //! entities become part of the value. All other related entities wait until the value is stored.
 
-use super::{Assembler, DeferredWork, Draft, WriteMode};
+use super::{Assembler, DeferredWork, StructDraft, WriteMode};
 use crate::engine::data::{BodyMember, BodyObject, MemberKind};
 use crate::engine::write::faults::can_go_on_after;
 use crate::engine::write::{WriteTarget, Writer};
@@ -15,7 +15,7 @@ impl<'b> Assembler<'b> {
     /// Applies one member of `owner` that names a navigation property.
     pub(super) async fn apply_navigation(
         &mut self,
-        draft: &mut Draft<'_>,
+        draft: &mut StructDraft<'_>,
         id: NavigationId,
         owner: &BodyObject<'b>,
         member: &BodyMember<'b>,
@@ -75,7 +75,7 @@ impl<'b> Assembler<'b> {
     /// Whether the request may give related entities in this way. If it may not, a fault is added.
     fn accept_nesting(
         &mut self,
-        draft: &Draft<'_>,
+        draft: &StructDraft<'_>,
         id: NavigationId,
         member: &BodyMember<'_>,
         entities: &[BodyObject<'_>],
@@ -131,7 +131,7 @@ impl<'b> Assembler<'b> {
     /// Finds or writes the entity that a foreign key is to refer to, and sets that foreign key.
     async fn apply_principal(
         &mut self,
-        draft: &mut Draft<'_>,
+        draft: &mut StructDraft<'_>,
         relationship: &Relationship,
         dependent: &BodyObject<'b>,
         principal: &BodyObject<'b>,
@@ -221,7 +221,7 @@ impl<'b> Assembler<'b> {
     /// not loaded, so a part of the key that the body or the URL gives stays.
     async fn clear_principal(
         &mut self,
-        draft: &mut Draft<'_>,
+        draft: &mut StructDraft<'_>,
         relationship: &Relationship,
         dependent: &BodyObject<'b>,
         kind: MemberKind<'b>,
@@ -258,7 +258,7 @@ impl<'b> Assembler<'b> {
 
     fn set_foreign_key_part(
         &mut self,
-        draft: &mut Draft<'_>,
+        draft: &mut StructDraft<'_>,
         property: &Property,
         value: Value<'static>,
     ) {
