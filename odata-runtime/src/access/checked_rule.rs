@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::{Rule, properties};
 use crate::error::Result;
 use crate::model::{AccessRestrictions, Model, Name, Operation, OperationId, SetId};
-use crate::plan::{Binder, BoundExpr, ExprType, Permission, RowAccess, StructuredType};
+use crate::plan::{
+    AliasConstant, Binder, BoundExpr, ExprType, Permission, RowAccess, StructuredType,
+};
 use crate::support::limits::Limits;
 use crate::support::wording::suggestion;
 use crate::url::{self, Options, ParsedExpr};
@@ -116,7 +118,11 @@ impl CheckedRule {
                 .kind_of(&alias.ty)
                 .map_or(ExprType::Untyped, ExprType::of_kind)
                 .collection_if(alias.ty.collection);
-            (alias.name.clone(), (alias.value_for)(caller), ty)
+            AliasConstant {
+                name: alias.name.clone(),
+                value: (alias.value_for)(caller),
+                ty,
+            }
         });
         let entity_type = ExprType::from(StructuredType::of(model[set].ty, Some(set)));
         let query = Binder::trusted(model, &Limits::default(), options, aliases.collect())

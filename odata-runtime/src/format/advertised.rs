@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::{Document, LinkBuilder, Version, escape};
-use crate::model::{Operation, OperationId, StructId};
+use crate::model::{BoundTo, Operation, OperationId, StructId};
 use crate::plan::Projection;
 use crate::registry::struct_to_value;
 use crate::support::json::Json;
@@ -37,6 +37,12 @@ impl AdvertisedOperation<'_> {
     }
 }
 
+/// An advertised operation, with the URL that invokes the operation on one resource.
+pub(super) struct OperationLink<'a> {
+    pub(super) advertised: AdvertisedOperation<'a>,
+    pub(super) target: String,
+}
+
 /// Which of the operations that are bound to an instance are advertised.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Advertise {
@@ -45,13 +51,6 @@ pub(super) enum Advertise {
     /// An operation is advertised only if `$select` names it, or if its availability depends on
     /// the instance, which a client cannot learn from the metadata document.
     Minimal,
-}
-
-/// Whether an operation is bound to one instance of a type or to a collection of the type.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum BoundTo {
-    Instance,
-    Collection,
 }
 
 impl<'a> LinkBuilder<'a> {
@@ -88,10 +87,7 @@ impl<'a> LinkBuilder<'a> {
     }
 
     /// The operations that the collection in `document` advertises, each with its target URL.
-    pub(super) fn collection_operations(
-        &self,
-        document: &Document<'_>,
-    ) -> Vec<(AdvertisedOperation<'a>, String)> {
+    pub(super) fn collection_operations(&self, document: &Document<'_>) -> Vec<OperationLink<'a>> {
         let member_type = document.projection.ty.structured().and_then(|ty| ty.ty);
         let (Some(binding_path), Some(member_type)) = (&document.binding_path, member_type) else {
             return Vec::new();
@@ -106,10 +102,10 @@ impl<'a> LinkBuilder<'a> {
         &self,
         url: &str,
         operations: Vec<AdvertisedOperation<'a>>,
-    ) -> Vec<(AdvertisedOperation<'a>, String)> {
+    ) -> Vec<OperationLink<'a>> {
         let with_target = |advertised: AdvertisedOperation<'a>| {
             let target = self.operation_target(url, advertised.operation);
-            (advertised, target)
+            OperationLink { advertised, target }
         };
         operations.into_iter().map(with_target).collect()
     }
@@ -140,11 +136,10 @@ impl<'a> LinkBuilder<'a> {
             return Vec::new();
         }
         let model = self.model;
-        let is_collection = bound_to == BoundTo::Collection;
         let mut candidates: Vec<_> = model
             .all_operations()
             .filter(|(id, operation)| {
-                operation.binds_to(model, ty, is_collection) && !self.mask.operations.contains(id)
+                operation.binds_to(model, ty, bound_to) && !self.mask.operations.contains(id)
             })
             .collect();
         let inheritance_depth = |ty| model.ancestors(ty).count();

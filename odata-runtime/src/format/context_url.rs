@@ -51,16 +51,16 @@ impl LinkBuilder<'_> {
             // Contained entities are described by the path through their container.
             if let Some(NavigationSource {
                 owner: container,
-                navigation: link,
+                navigation: bound,
             }) = &resolved.source
-                && link.route.target_set().is_none()
+                && bound.route.target_set().is_none()
                 && structured.is_entity(model)
             {
-                let navigation = &model[link.navigation];
+                let navigation = &model[bound.navigation];
                 let (path, container_type) = self.canonical_path(&container.location);
                 let member = self.member_path(container_type, navigation.owner, &navigation.name);
                 let cast = cast_from(Some(navigation.target));
-                let suffix = if link.collection { member_suffix } else { "" };
+                let suffix = if bound.collection { member_suffix } else { "" };
                 return format!("{path}{member}{cast}{select_list}{suffix}");
             }
             if let Some(set) = structured.entity_set(model) {
@@ -121,12 +121,12 @@ impl LinkBuilder<'_> {
         let fragment = if as_references
             && let Some(NavigationSource {
                 owner: source,
-                navigation: link,
+                navigation: bound,
             }) = &resolved.source
         {
             let source_set = escape(&model[source.location.set].name);
-            let navigation = escape(&model[link.navigation].name);
-            let suffix = if link.collection { member_suffix } else { "" };
+            let navigation = escape(&model[bound.navigation].name);
+            let suffix = if bound.collection { member_suffix } else { "" };
             format!("{source_set}/$links/{navigation}{suffix}")
         } else if let (Some(set), ValueKind::Struct(actual_type)) = (set, ty.kind()) {
             let mut path = escape(&model[set].name);

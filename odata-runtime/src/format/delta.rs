@@ -176,13 +176,13 @@ impl<'a> DeltaFlattener<'a> {
     ) {
         let model = self.links.model;
         for (expansion, related) in projection.nested.iter().zip(&node.children) {
-            let Some(link) = expansion.navigation() else {
+            let Some(bound) = expansion.navigation() else {
                 continue;
             };
             if expansion.form == ExpandForm::Count {
                 continue;
             }
-            let owner = model[link.navigation].owner;
+            let owner = model[bound.navigation].owner;
             let relationship = match id.declared_type {
                 Some(ty) if !model.is_a(ty, owner) => {
                     format!("{}/{}", model[owner].name.qualified, expansion.name)

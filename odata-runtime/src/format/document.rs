@@ -44,6 +44,13 @@ impl Document<'_> {
     }
 }
 
+/// A resource that the service document lists.
+#[derive(PartialEq, Eq)]
+pub(crate) struct ServiceResource<'a> {
+    pub(super) name: &'a str,
+    pub(super) kind: ServiceResourceKind,
+}
+
 /// The kind of a resource that the service document lists. The JSON format writes the name of the
 /// variant as the resource's `kind`.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -65,12 +72,18 @@ pub(crate) fn service_document(links: LinkBuilder<'_>, style: &Style, limits: &L
         } else {
             ServiceResourceKind::EntitySet
         };
-        resources.push((&*set.name, kind));
+        resources.push(ServiceResource {
+            name: &set.name,
+            kind,
+        });
     }
     if !links.version.is_legacy() {
         for operation in &links.model.operations {
             if operation.is_in_service_document() {
-                resources.push((&*operation.name.simple, ServiceResourceKind::FunctionImport));
+                resources.push(ServiceResource {
+                    name: &operation.name.simple,
+                    kind: ServiceResourceKind::FunctionImport,
+                });
             }
         }
     }

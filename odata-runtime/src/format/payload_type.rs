@@ -55,12 +55,12 @@ impl PayloadType {
     /// Copies a spatial value, and makes the copy a geography or a geometry as this type declares.
     /// The Rust type that the value came from may not tell the two apart.
     pub(super) fn conform_spatial(self, spatial: &Spatial) -> Spatial {
-        let earth = match self.kind {
-            ValueKind::Primitive(Primitive::Spatial(earth, _)) => earth,
+        let family = match self.kind {
+            ValueKind::Primitive(Primitive::Spatial(family, _)) => family,
             _ => spatial.family,
         };
         Spatial {
-            family: earth,
+            family,
             srid: spatial.srid,
             shape: spatial.shape.clone(),
         }

@@ -22,7 +22,7 @@ use std::ops::{Index, IndexMut};
 pub(crate) use build::{ModelInput, build};
 pub(crate) use container::{DataSet, EntitySet, Lookup, SetIndex};
 pub(crate) use mask::{AccessRestrictions, Mask};
-pub(crate) use operation::{Hook, Operation, Parameter};
+pub(crate) use operation::{BoundTo, Hook, Operation, Parameter};
 pub(crate) use relationship::{
     DependentSet, LinkTable, Navigation, NavigationKind, NavigationRoute, Relationship,
 };

@@ -4,6 +4,13 @@ use super::{Model, Name, SetId, StructId, TypeRef};
 use crate::registry::{Annotation, HookDescriptor, OperationDescriptor};
 use crate::value::Value;
 
+/// Whether an operation is bound to one instance of a type or to a collection of the type.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum BoundTo {
+    Instance,
+    Collection,
+}
+
 /// One overload of an action or a function. An unbound operation also serves as its import.
 pub(crate) struct Operation {
     pub(crate) name: Name,
@@ -69,13 +76,14 @@ impl Operation {
         self.binding.as_ref()?.ty.as_struct()
     }
 
-    /// Whether the operation can be called on an instance of `ty` or, if `collection` is true, on a
-    /// collection of such instances.
-    pub(crate) fn binds_to(&self, model: &Model, ty: StructId, collection: bool) -> bool {
+    /// Whether the operation can be called on an instance of `ty` or on a collection of such
+    /// instances, whichever `bound_to` says.
+    pub(crate) fn binds_to(&self, model: &Model, ty: StructId, bound_to: BoundTo) -> bool {
         let (Some(binding), Some(binding_type)) = (&self.binding, self.binding_type()) else {
             return false;
         };
-        binding.ty.collection == collection && model.is_a(ty, binding_type)
+        let is_collection = bound_to == BoundTo::Collection;
+        binding.ty.collection == is_collection && model.is_a(ty, binding_type)
     }
 
     /// Whether the returned entities are in the same entity set as the binding parameter.

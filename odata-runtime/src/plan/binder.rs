@@ -12,6 +12,15 @@ use crate::value::Value;
 /// The grants of the service's own code, which no rule restricts.
 static UNRESTRICTED: LazyLock<Grants> = LazyLock::new(Grants::default);
 
+/// A parameter alias whose value comes from the service's own code, and not from a URL.
+#[derive(Clone)]
+pub(crate) struct AliasConstant {
+    /// The name of the alias, including the `@`.
+    pub(crate) name: String,
+    pub(crate) value: Value<'static>,
+    pub(crate) ty: ExprType,
+}
+
 /// Binds the syntax of one request to the model. The other modules of this folder add the methods
 /// for each part of the syntax.
 pub(crate) struct Binder<'a> {
@@ -39,8 +48,8 @@ pub(crate) struct Binder<'a> {
     pub(super) these_type: Option<ExprType>,
     /// The parameter aliases in scope, outermost first.
     pub(super) aliases: Vec<ParameterAlias>,
-    /// The name, value and type of each alias that the service's own code has given a value.
-    pub(super) constants: Vec<(String, Value<'static>, ExprType)>,
+    /// The aliases that the service's own code has given a value.
+    pub(super) constants: Vec<AliasConstant>,
     /// The name and text of each custom query option.
     pub(super) custom_options: Vec<(String, String)>,
     pub(super) purpose: ExprPurpose,
@@ -120,7 +129,7 @@ impl<'a> Binder<'a> {
         model: &'a Model,
         limits: &'a Limits,
         options: &Options,
-        constants: Vec<(String, Value<'static>, ExprType)>,
+        constants: Vec<AliasConstant>,
     ) -> Self {
         Self {
             trusted: true,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::path::PartialPath;
 use super::{Binder, BoundExpr, ExprType, Invocation, PathStep, Permission, StructuredType};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{NavigationKind, Operation, OperationId, Property, StructId};
+use crate::model::{BoundTo, NavigationKind, Operation, OperationId, Property, StructId};
 use crate::support::wording::{excerpt, suggestion};
 use crate::url::{self, Arguments, ParsedArgument};
 use crate::value::{Record, Value};
@@ -72,8 +72,13 @@ impl Binder<'_> {
             }
             Some(binding) => {
                 let ty = binding.struct_id();
+                let bound_to = if binding.is_list() {
+                    BoundTo::Collection
+                } else {
+                    BoundTo::Instance
+                };
                 (model.name_matches(name, &operation.name) || is_container_member(operation))
-                    && ty.is_some_and(|ty| operation.binds_to(model, ty, binding.is_list()))
+                    && ty.is_some_and(|ty| operation.binds_to(model, ty, bound_to))
             }
         };
         let is_in_version = |id: &OperationId| {

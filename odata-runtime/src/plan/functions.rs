@@ -72,9 +72,9 @@ fn signature(function: Function) -> (&'static [AllowedTypes], Primitive) {
 /// Whether an argument of the type `ty` is allowed.
 fn is_allowed(ty: &ExprType, allowed: AllowedTypes) -> bool {
     match ty.primitive() {
-        Some(Primitive::Spatial(earth, ShapeKind::Any)) => allowed
+        Some(Primitive::Spatial(family, ShapeKind::Any)) => allowed
             .iter()
-            .any(|allowed| earth_of(*allowed) == Some(earth)),
+            .any(|allowed| spatial_family(*allowed) == Some(family)),
         Some(primitive) => {
             allowed.contains(&primitive) || (allowed == NUMBER && primitive.is_integer())
         }
@@ -83,9 +83,9 @@ fn is_allowed(ty: &ExprType, allowed: AllowedTypes) -> bool {
 }
 
 /// Says whether a spatial type is a geography or a geometry. Returns `None` for other types.
-fn earth_of(primitive: Primitive) -> Option<SpatialFamily> {
+fn spatial_family(primitive: Primitive) -> Option<SpatialFamily> {
     match primitive {
-        Primitive::Spatial(earth, _) => Some(earth),
+        Primitive::Spatial(family, _) => Some(family),
         _ => None,
     }
 }
@@ -169,13 +169,13 @@ impl Binder<'_> {
         self.check_argument_types(function, &arguments)?;
         let ty = result_type(function, &arguments);
 
-        let has_earth = |earth: SpatialFamily| {
+        let has_family = |family: SpatialFamily| {
             arguments
                 .iter()
-                .any(|(_, ty)| ty.primitive().and_then(earth_of) == Some(earth))
+                .any(|(_, ty)| ty.primitive().and_then(spatial_family) == Some(family))
         };
-        let is_geometry = has_earth(SpatialFamily::Geometry);
-        if is_geometry && has_earth(SpatialFamily::Geography) {
+        let is_geometry = has_family(SpatialFamily::Geometry);
+        if is_geometry && has_family(SpatialFamily::Geography) {
             return Err(Code::TypeMismatch.error(format!(
                 "{} cannot mix geography and geometry",
                 function.name()

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::path::PartialPath;
 use super::{Binder, BoundExpr, ExprType, KeyPredicate, PathStep};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{Lookup, NavigationRoute, Property, StructId};
+use crate::model::{BoundTo, Lookup, NavigationRoute, Property, StructId};
 use crate::support::wording::{excerpt, suggestion};
 use crate::url::{Arguments, Literal, ParsedExpr};
 use crate::value::{Primitive, Value};
@@ -88,7 +88,7 @@ impl Binder<'_> {
         let operation_names = model
             .operations
             .iter()
-            .filter(|operation| operation.binds_to(model, ty, true))
+            .filter(|operation| operation.binds_to(model, ty, BoundTo::Collection))
             .map(|operation| &operation.name);
         let type_names = model
             .type_and_derived_types(ty)

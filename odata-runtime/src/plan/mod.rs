@@ -44,7 +44,7 @@ mod tree;
 mod ty;
 
 pub(crate) use apply::{Aggregation, AggregationMethod, Grouping, Transformation};
-pub(crate) use binder::Binder;
+pub(crate) use binder::{AliasConstant, Binder};
 pub(crate) use cursor::Cursor;
 pub(crate) use dependencies::QueryDependencies;
 pub(crate) use grants::{Grants, GuardedSet, Permission, RowAccess, RowRule};

@@ -7,6 +7,7 @@ use super::expression::TypedExpr;
 use super::property::{BoundProperty, DeclaredField, keywords_like};
 use super::{Binder, BoundExpr, ExprType, PathStart, PathStep};
 use crate::error::{Code, ODataError, Result};
+use crate::model::BoundTo;
 use crate::support::wording::{excerpt, suggestion};
 use crate::url::{self, Options, ParsedLambda, Segment};
 use crate::value::Primitive;
@@ -156,7 +157,7 @@ impl Binder<'_> {
         let functions = self.model.operations.iter().filter(|operation| {
             !operation.is_action()
                 && (operation.binding.is_none()
-                    || this.is_some_and(|ty| operation.binds_to(self.model, ty, false)))
+                    || this.is_some_and(|ty| operation.binds_to(self.model, ty, BoundTo::Instance)))
         });
         let candidates = functions
             .flat_map(|operation| [&*operation.name.simple, &*operation.name.qualified])
@@ -196,9 +197,9 @@ impl Binder<'_> {
         hint: Option<&ExprType>,
     ) -> Result<TypedExpr> {
         if rest.is_empty()
-            && let Some((_, value, ty)) = self.constants.iter().rfind(|(alias, ..)| alias == name)
+            && let Some(alias) = self.constants.iter().rfind(|alias| alias.name == *name)
         {
-            return Ok((BoundExpr::Constant(value.clone()), ty.clone()));
+            return Ok((BoundExpr::Constant(alias.value.clone()), alias.ty.clone()));
         }
         let Some(alias) = self.alias(name).cloned() else {
             return self.missing_alias(name);

@@ -6,7 +6,7 @@ use super::binder::ExprPurpose;
 use super::guard::not_in_version;
 use super::{Binder, BoundNavigation, ExprType, PathStep, StructuredType};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{NavigationId, Property, StructId};
+use crate::model::{BoundTo, NavigationId, Property, StructId};
 use crate::registry::Role;
 use crate::support::identifier::is_identifier;
 use crate::support::wording::{excerpt, suggestion};
@@ -223,7 +223,7 @@ impl<'a> Binder<'a> {
             let operation_names = model
                 .operations
                 .iter()
-                .filter(|operation| operation.binds_to(model, ty, false))
+                .filter(|operation| operation.binds_to(model, ty, BoundTo::Instance))
                 .flat_map(|operation| [&*operation.name.simple, &*operation.name.qualified]);
             let type_names = model
                 .type_and_derived_types(ty)

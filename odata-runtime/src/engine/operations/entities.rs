@@ -10,7 +10,7 @@ use crate::engine::data::{ResolvedPath, Selection};
 use crate::engine::write::{Persister, WriteTarget, Writer};
 use crate::error::{ODataError, Result};
 use crate::model::{SetId, StructId};
-use crate::plan::ExprType;
+use crate::plan::{AliasConstant, ExprType};
 use crate::registry::{EntityType, PropertyType};
 use crate::value::Key;
 
@@ -113,11 +113,11 @@ impl<T: EntityType> Entities<T> {
         let ty = kind
             .map_or(ExprType::Untyped, ExprType::of_kind)
             .collection_if(V::TYPE.collection);
-        self.query.aliases.push((
-            format!("@{}", name.trim_start_matches('@')),
-            value.to_value().into_owned(),
+        self.query.aliases.push(AliasConstant {
+            name: format!("@{}", name.trim_start_matches('@')),
+            value: value.to_value().into_owned(),
             ty,
-        ));
+        });
         self
     }
 

@@ -10,7 +10,9 @@ use crate::engine::request::Session;
 use crate::engine::write::{Linker, Persister, WriteTarget, key_text};
 use crate::error::{Code, ODataError, Result};
 use crate::model::{SetId, StructId};
-use crate::plan::{Binder, ExprType, KeyPredicate, PathStep, QueryPlan, StructuredType};
+use crate::plan::{
+    AliasConstant, Binder, ExprType, KeyPredicate, PathStep, QueryPlan, StructuredType,
+};
 use crate::url;
 use crate::value::{Key, Value};
 
@@ -22,8 +24,8 @@ pub(super) struct EntityQuery {
     pub(super) order: Option<String>,
     pub(super) skip: usize,
     pub(super) top: Option<usize>,
-    /// The name, the value and the type of each parameter alias.
-    pub(super) aliases: Vec<(String, Value<'static>, ExprType)>,
+    /// The values of the parameter aliases.
+    pub(super) aliases: Vec<AliasConstant>,
 }
 
 /// The entities that a query starts from.

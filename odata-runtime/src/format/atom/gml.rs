@@ -19,7 +19,7 @@ pub(super) fn write(out: &mut XmlWriter, spatial: &Spatial, declared_srid: Optio
         .or(declared_srid)
         .unwrap_or(spatial.family.default_srid());
     let srs_name = format!("http://www.opengis.net/def/crs/EPSG/0/{srid}");
-    let figure = if spatial.family == SpatialFamily::Geography {
+    let shape = if spatial.family == SpatialFamily::Geography {
         &spatial.shape.with_swapped_axes()
     } else {
         &spatial.shape
@@ -28,11 +28,11 @@ pub(super) fn write(out: &mut XmlWriter, spatial: &Spatial, declared_srid: Optio
         ("xmlns:gml", Some(GML_NAMESPACE)),
         ("gml:srsName", Some(&srs_name)),
     ];
-    write_figure(out, figure, &attributes);
+    write_shape(out, shape, &attributes);
 }
 
-fn write_figure(out: &mut XmlWriter, figure: &SpatialShape, attributes: XmlAttributes<'_>) {
-    let (name, members_name, members): (_, _, Vec<_>) = match figure {
+fn write_shape(out: &mut XmlWriter, shape: &SpatialShape, attributes: XmlAttributes<'_>) {
+    let (name, members_name, members): (_, _, Vec<_>) = match shape {
         SpatialShape::Point(position) => {
             return write_positions(out, "gml:Point", attributes, std::slice::from_ref(position));
         }
@@ -63,15 +63,15 @@ fn write_figure(out: &mut XmlWriter, figure: &SpatialShape, attributes: XmlAttri
                 .map(SpatialShape::Polygon)
                 .collect(),
         ),
-        SpatialShape::Collection(figures) => {
-            ("gml:MultiGeometry", "gml:geometryMembers", figures.clone())
+        SpatialShape::Collection(shapes) => {
+            ("gml:MultiGeometry", "gml:geometryMembers", shapes.clone())
         }
     };
     out.open(name, attributes);
     if !members.is_empty() {
         out.open(members_name, &[]);
         for member in &members {
-            write_figure(out, member, &[]);
+            write_shape(out, member, &[]);
         }
         out.close(members_name);
     }
@@ -113,8 +113,8 @@ fn write_positions(
 
 /// A spatial value as it is written in a request.
 pub(super) struct GmlValue {
-    /// The figure, with its coordinates in the order in which they are written.
-    pub(super) figure: SpatialShape,
+    /// The shape, with its coordinates in the order in which they are written.
+    pub(super) shape: SpatialShape,
     /// The reference system, if the GML names one.
     pub(super) srid: Option<u32>,
 }
@@ -128,11 +128,11 @@ pub(super) fn read(element: &XmlElement) -> Option<GmlValue> {
         Some(srs_name) => Some(srs_name.rsplit(['/', ':', '#']).next()?.parse().ok()?),
         None => None,
     };
-    let figure = read_figure(element, DEFAULT_DIMENSION)?;
-    Some(GmlValue { figure, srid })
+    let shape = read_shape(element, DEFAULT_DIMENSION)?;
+    Some(GmlValue { shape, srid })
 }
 
-fn read_figure(element: &XmlElement, parent_dimension: usize) -> Option<SpatialShape> {
+fn read_shape(element: &XmlElement, parent_dimension: usize) -> Option<SpatialShape> {
     let dimension = dimension_of(element, parent_dimension)?;
     Some(match element.name.as_str() {
         "Point" => SpatialShape::Point(read_point(element, dimension)?),
@@ -143,12 +143,12 @@ fn read_figure(element: &XmlElement, parent_dimension: usize) -> Option<SpatialS
             SpatialShape::MultiLineString(read_members(element, dimension, read_positions)?)
         }
         "MultiSurface" => SpatialShape::MultiPolygon(read_members(element, dimension, read_rings)?),
-        "MultiGeometry" => SpatialShape::Collection(read_members(element, dimension, read_figure)?),
+        "MultiGeometry" => SpatialShape::Collection(read_members(element, dimension, read_shape)?),
         _ => return None,
     })
 }
 
-/// Reads the members of a figure. They are the element's grandchildren, because GML wraps them in
+/// Reads the members of a shape. They are the element's grandchildren, because GML wraps them in
 /// elements such as `pointMembers` or `exterior`.
 fn read_members<T>(
     element: &XmlElement,

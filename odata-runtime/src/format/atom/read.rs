@@ -28,7 +28,7 @@ pub(crate) fn read(
 ) -> Result<ParsedBody> {
     let root = XmlElement::parse(text, nesting, namespace_of)?;
     let reader = AtomReader {
-        is_legacy: version.is_legacy(),
+        version,
         service_root,
         base_url: "",
         nesting,
@@ -60,8 +60,7 @@ pub(crate) fn read(
 /// The context in which an element is read. Each level of nesting has a copy.
 #[derive(Clone, Copy)]
 struct AtomReader<'a> {
-    /// Whether the request is in a version before 4.0.
-    is_legacy: bool,
+    version: Version,
     service_root: &'a str,
     /// The innermost `xml:base`, or the empty string if there is none.
     base_url: &'a str,
@@ -130,11 +129,11 @@ impl<'a> AtomReader<'a> {
             .filter(|child| is_entry_feed_or_ref(child))
             .map(|child| self.read_entities(child))
             .collect::<Result<_>>()?;
-        Ok(ParsedBody::new(self.is_legacy, BodyForm::List(members)))
+        Ok(ParsedBody::new(self.version, BodyForm::List(members)))
     }
 
     fn read_entry(self, entry: &'a XmlElement) -> Result<ParsedBody> {
-        let mut entity = ParsedBody::new(self.is_legacy, BodyForm::Object);
+        let mut entity = ParsedBody::new(self.version, BodyForm::Object);
         entity.id = entity_id(entry).map(|id| self.resolve_url(id));
         entity.etag = entry
             .attribute_in(XmlNamespace::Metadata, "etag")
@@ -212,7 +211,7 @@ impl<'a> AtomReader<'a> {
             match (inline_children, link.attribute("href")) {
                 (Some([]), _) if is_feed => {}
                 (Some([]), _) => {
-                    let null = ParsedBody::new(self.is_legacy, BodyForm::Null);
+                    let null = ParsedBody::new(self.version, BodyForm::Null);
                     parent.add_member(&name, MemberRole::Value, null);
                 }
                 (Some([related]), _) if is_entry_feed_or_ref(related) => {
@@ -309,7 +308,7 @@ impl<'a> AtomReader<'a> {
         };
         let mut value = ParsedBody {
             type_name: declared_type,
-            ..ParsedBody::new(self.is_legacy, form)
+            ..ParsedBody::new(self.version, form)
         };
         if matches!(value.form, BodyForm::Object) {
             inner.read_properties(element, &mut value)?;
@@ -434,10 +433,10 @@ fn has_misplaced_null(element: &XmlElement) -> bool {
         || is_true(XmlNamespace::Other, "null")
 }
 
-/// Reads the GML element `figure`, which is the value of `property`.
-fn read_spatial(property: &XmlElement, figure: &XmlElement) -> Result<BodyForm> {
-    match gml::read(figure) {
-        Some(value) => Ok(BodyForm::Figure(value.figure, value.srid)),
+/// Reads the GML element `shape`, which is the value of `property`.
+fn read_spatial(property: &XmlElement, shape: &XmlElement) -> Result<BodyForm> {
+    match gml::read(shape) {
+        Some(value) => Ok(BodyForm::Shape(value.shape, value.srid)),
         None => Err(malformed(format!(
             "{} is not a point, line, polygon or collection of GML",
             excerpt(&property.name)

@@ -15,5 +15,5 @@ mod xml;
 
 pub(crate) use json::write as json;
 pub(crate) use node::CsdlNode;
-pub(crate) use read::Csdl;
+pub(crate) use read::{Csdl, SchemaElement};
 pub(crate) use xml::{write as xml, write_legacy as legacy};

@@ -24,6 +24,19 @@ pub(crate) struct Csdl {
     pub(crate) elements: BTreeMap<String, Vec<CsdlNode>>,
 }
 
+/// A child of a schema, with its qualified name.
+pub(crate) struct SchemaElement<'a> {
+    pub(crate) name: &'a str,
+    pub(crate) node: &'a CsdlNode,
+}
+
+/// The property at the end of a path.
+pub(crate) struct ResolvedProperty<'a> {
+    /// The qualified name of the type that declares the property.
+    pub(crate) declaring_type: &'a str,
+    pub(crate) node: &'a CsdlNode,
+}
+
 /// The namespace that each alias of a document stands for.
 type NamespacesByAlias<'a> = BTreeMap<&'a str, &'a str>;
 
@@ -128,37 +141,37 @@ impl Csdl {
         self.elements.get(name)?.first()
     }
 
-    /// The qualified name of the entity container, and the container.
-    pub(crate) fn container(&self) -> Option<(&str, &CsdlNode)> {
+    /// The entity container, if the document has one.
+    pub(crate) fn container(&self) -> Option<SchemaElement<'_>> {
         self.elements.iter().find_map(|(name, nodes)| {
-            let container = nodes.iter().find(|node| node.kind == "EntityContainer")?;
-            Some((&**name, container))
+            let node = nodes.iter().find(|node| node.kind == "EntityContainer")?;
+            Some(SchemaElement { name, node })
         })
     }
 
-    /// A type and then its base types, the nearest first, each with its qualified name. The
-    /// iterator ends even if a type derives from itself.
+    /// A type and then its base types, the nearest first. The iterator ends even if a type derives
+    /// from itself.
     pub(crate) fn type_and_base_types(
         &self,
         type_name: &str,
-    ) -> impl Iterator<Item = (&str, &CsdlNode)> {
+    ) -> impl Iterator<Item = SchemaElement<'_>> {
         let find_type = |name: &str| {
             let (name, nodes) = self.elements.get_key_value(name)?;
-            Some((&**name, nodes.first()?))
+            let node = nodes.first()?;
+            Some(SchemaElement { name, node })
         };
-        std::iter::successors(find_type(type_name), move |(_, ty)| {
-            find_type(ty.attribute("BaseType")?)
+        std::iter::successors(find_type(type_name), move |ty| {
+            find_type(ty.node.attribute("BaseType")?)
         })
         .take(self.elements.len())
     }
 
-    /// Follows a path of properties and type casts from a type. Returns the qualified name of the
-    /// type that declares the last property, and that property.
+    /// Follows a path of properties and type casts from a type, and returns the last property.
     pub(crate) fn resolve_property_path(
         &self,
         type_name: &str,
         path: &str,
-    ) -> Option<(&str, &CsdlNode)> {
+    ) -> Option<ResolvedProperty<'_>> {
         let mut current_type = type_name;
         let mut last_property = None;
         for segment in path.split('/') {
@@ -167,11 +180,14 @@ impl Csdl {
                 current_type = segment;
                 continue;
             }
-            let (declaring_type, property) = self
-                .type_and_base_types(current_type)
-                .find_map(|(name, ty)| Some((name, ty.child_named(segment)?)))?;
-            current_type = property.member_type();
-            last_property = Some((declaring_type, property));
+            let property = self.type_and_base_types(current_type).find_map(|ty| {
+                Some(ResolvedProperty {
+                    declaring_type: ty.name,
+                    node: ty.node.child_named(segment)?,
+                })
+            })?;
+            current_type = property.node.member_type();
+            last_property = Some(property);
         }
         last_property
     }

@@ -3,7 +3,6 @@
 
 use super::instance::{TypedInstance, ValueContext};
 use super::writer::{JsonWriter, OBJECT};
-use crate::format::advertised::Advertise;
 use crate::format::{Version, escape};
 use crate::model::{SetId, ValueKind};
 use crate::registry::Role;
@@ -202,11 +201,7 @@ impl JsonWriter<'_> {
 
     /// Advertises the operations that are bound to an instance.
     pub(super) fn write_instance_operations(&mut self, object: &TypedInstance<'_>) {
-        let advertise = if self.has_full_metadata() {
-            Advertise::All
-        } else {
-            Advertise::Minimal
-        };
+        let advertise = self.operations_to_advertise();
         let projection = object.context.projection;
         let operations =
             self.links

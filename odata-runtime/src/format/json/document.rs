@@ -5,7 +5,7 @@ use super::template::EntityTemplate;
 use super::writer::{JsonWriter, OBJECT};
 use crate::engine::ResultNode;
 use crate::error::ODataError;
-use crate::format::document::ServiceResourceKind;
+use crate::format::document::ServiceResource;
 use crate::format::{Document, LinkBuilder, Style, escape};
 use crate::plan::Projection;
 use crate::support::json::Json;
@@ -134,16 +134,16 @@ fn write_wrapped_results(
 }
 
 pub(crate) fn write_service_document(
-    resources: &[(&str, ServiceResourceKind)],
+    resources: &[ServiceResource<'_>],
     links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
 ) -> Vec<u8> {
-    let resource_json = |(name, kind): &(&str, ServiceResourceKind)| {
+    let resource_json = |resource: &ServiceResource<'_>| {
         Json::object([
-            ("name", Json::string(*name)),
-            ("kind", Json::String(format!("{kind:?}"))),
-            ("url", Json::String(escape(name))),
+            ("name", Json::string(resource.name)),
+            ("kind", Json::String(format!("{:?}", resource.kind))),
+            ("url", Json::String(escape(resource.name))),
         ])
     };
     let mut writer = start_response(links, style, limits, &links.metadata_url());

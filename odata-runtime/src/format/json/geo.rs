@@ -7,18 +7,17 @@ use crate::value::spatial::{Coordinates, ShapeKind, SpatialFamily, SpatialShape}
 use crate::value::text::Text;
 use crate::value::{Spatial, Value, ValueError};
 
-/// Reads a GeoJSON object as a value of the spatial type that `earth` and `form` describe.
+/// Reads a GeoJSON object as a value of the spatial type that `family` and `kind` describe.
 pub(super) fn read(
     json: &Json,
-    earth: SpatialFamily,
-    form: ShapeKind,
+    family: SpatialFamily,
+    kind: ShapeKind,
 ) -> Result<Value<'static>, ValueError> {
-    let figure =
-        read_figure(json).filter(|figure| figure.is_valid() && form.accepts(figure.kind()));
-    let Some(figure) = figure else {
+    let shape = read_shape(json).filter(|shape| shape.is_valid() && kind.accepts(shape.kind()));
+    let Some(shape) = shape else {
         return Err(ValueError::new(format!(
             "expected a GeoJSON {}, with its type and coordinates",
-            form.name()
+            kind.name()
         )));
     };
     let unnamed_crs = || ValueError::new("the crs must have a name such as EPSG:4326");
@@ -27,9 +26,9 @@ pub(super) fn read(
         Some(crs) => Some(read_srid(crs).ok_or_else(unnamed_crs)?),
     };
     Ok(Value::Spatial(Arc::new(Spatial {
-        family: earth,
+        family,
         srid,
-        shape: figure,
+        shape,
     })))
 }
 
@@ -40,7 +39,7 @@ fn read_srid(crs: &Json) -> Option<u32> {
 }
 
 /// Reads the type and the coordinates of a GeoJSON object. Returns `None` if either is malformed.
-fn read_figure(json: &Json) -> Option<SpatialShape> {
+fn read_shape(json: &Json) -> Option<SpatialShape> {
     let read_number = |json: &Json| match json {
         Json::Number(digits) => digits.parse().ok(),
         _ => None,
@@ -49,9 +48,9 @@ fn read_figure(json: &Json) -> Option<SpatialShape> {
     let read_line = |json: &Json| read_array(json, read_position);
     let read_lines = |json: &Json| read_array(json, read_line);
     let coordinates = json.get("coordinates");
-    let figure = match json.get("type")?.as_str()? {
+    let shape = match json.get("type")?.as_str()? {
         "GeometryCollection" => {
-            SpatialShape::Collection(read_array(json.get("geometries")?, read_figure)?)
+            SpatialShape::Collection(read_array(json.get("geometries")?, read_shape)?)
         }
         "Point" => SpatialShape::Point(read_position(coordinates?)?),
         "LineString" => SpatialShape::LineString(read_line(coordinates?)?),
@@ -61,7 +60,7 @@ fn read_figure(json: &Json) -> Option<SpatialShape> {
         "MultiPolygon" => SpatialShape::MultiPolygon(read_array(coordinates?, read_lines)?),
         _ => return None,
     };
-    Some(figure)
+    Some(shape)
 }
 
 /// Reads every item of an array. Returns `None` if `json` is no array or an item cannot be read.
@@ -77,18 +76,18 @@ fn read_array<T>(json: &Json, read_item: impl Fn(&Json) -> Option<T>) -> Option<
 pub(super) fn to_json(spatial: &Spatial, declared_srid: Option<u32>) -> Json {
     let implied_srid = declared_srid.unwrap_or(spatial.family.default_srid());
     let srid = spatial.srid.filter(|srid| *srid != implied_srid);
-    figure_to_json(&spatial.shape, srid)
+    shape_to_json(&spatial.shape, srid)
 }
 
 /// Converts a value to GeoJSON that always names the coordinate reference system.
 pub(super) fn to_json_with_crs(spatial: &Spatial, declared_srid: Option<u32>) -> Json {
     let implied_srid = declared_srid.unwrap_or(spatial.family.default_srid());
     let srid = spatial.srid.unwrap_or(implied_srid);
-    figure_to_json(&spatial.shape, Some(srid))
+    shape_to_json(&spatial.shape, Some(srid))
 }
 
-/// Converts a figure to a GeoJSON object, which has the member `crs` if `srid` is given.
-fn figure_to_json(figure: &SpatialShape, srid: Option<u32>) -> Json {
+/// Converts a shape to a GeoJSON object, which has the member `crs` if `srid` is given.
+fn shape_to_json(shape: &SpatialShape, srid: Option<u32>) -> Json {
     let number_json = |number: &f64| {
         if number.is_finite() {
             Json::Number(Text(&Value::Double(*number)).to_string())
@@ -99,22 +98,20 @@ fn figure_to_json(figure: &SpatialShape, srid: Option<u32>) -> Json {
     let position_json = |position: &Coordinates| to_array(position, number_json);
     let line_json = |line: &Vec<Coordinates>| to_array(line, position_json);
     let lines_json = |lines: &Vec<Vec<Coordinates>>| to_array(lines, line_json);
-    let content = match figure {
+    let content = match shape {
         SpatialShape::Point(position) => position_json(position),
         SpatialShape::LineString(line) | SpatialShape::MultiPoint(line) => line_json(line),
         SpatialShape::Polygon(lines) | SpatialShape::MultiLineString(lines) => lines_json(lines),
         SpatialShape::MultiPolygon(polygons) => to_array(polygons, lines_json),
-        SpatialShape::Collection(figures) => {
-            to_array(figures, |figure| figure_to_json(figure, None))
-        }
+        SpatialShape::Collection(shapes) => to_array(shapes, |shape| shape_to_json(shape, None)),
     };
-    let content_name = if figure.kind() == ShapeKind::Collection {
+    let content_name = if shape.kind() == ShapeKind::Collection {
         "geometries"
     } else {
         "coordinates"
     };
     let members = [
-        ("type", Json::string(figure.kind().name())),
+        ("type", Json::string(shape.kind().name())),
         (content_name, content),
     ];
     let crs = srid.map(|srid| ("crs", crs_to_json(srid)));

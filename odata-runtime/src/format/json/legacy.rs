@@ -40,7 +40,7 @@ fn read_value(json: &Json, version: Version) -> Result<ParsedBody> {
         }
         scalar => BodyForm::Json(scalar.clone()),
     };
-    Ok(ParsedBody::new(true, form))
+    Ok(ParsedBody::new(version, form))
 }
 
 /// Reads the object `json`, which has these `members`. The object is an entity, a complex value, a
@@ -86,7 +86,7 @@ fn read_object(json: &Json, members: &[(String, Json)], version: Version) -> Res
         type_name: named_type,
         id: id.map(str::to_owned),
         etag: etag.map(str::to_owned),
-        ..ParsedBody::new(true, form)
+        ..ParsedBody::new(version, form)
     };
     read_members(&mut object, members, version)?;
     Ok(object)

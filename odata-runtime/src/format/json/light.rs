@@ -1,7 +1,8 @@
 //! Writes JSON light, the JSON format that V3 introduced.
 
 use super::writer::{JsonWriter, OBJECT};
-use crate::format::document::ServiceResourceKind;
+use crate::format::advertised::Advertise;
+use crate::format::document::ServiceResource;
 use crate::format::view::{
     InstanceView, NavigationView, PayloadValue, PropertyView, StreamView, ValueView,
 };
@@ -24,7 +25,7 @@ pub(crate) fn write_document(
         limits,
     };
     let value = PayloadValue::from_document(links.model, document);
-    let view = links.view(&value, writer.has_full_metadata());
+    let view = links.view(&value, writer.operations_to_advertise());
     if writer.has_metadata() {
         if matches!(view, ValueView::Null) {
             let null_context = format!("{}#Edm.Null", links.metadata_url());
@@ -56,14 +57,14 @@ pub(crate) fn write_document(
 }
 
 pub(crate) fn write_service_document(
-    resources: &[(&str, ServiceResourceKind)],
+    resources: &[ServiceResource<'_>],
     links: LinkBuilder<'_>,
     style: &Style,
 ) -> Vec<u8> {
-    let resource_json = |(name, _): &(&str, ServiceResourceKind)| {
+    let resource_json = |resource: &ServiceResource<'_>| {
         Json::object([
-            ("name", Json::string(*name)),
-            ("url", Json::String(escape(name))),
+            ("name", Json::string(resource.name)),
+            ("url", Json::String(escape(resource.name))),
         ])
     };
     let mut members = Vec::new();
@@ -93,7 +94,7 @@ impl JsonWriter<'_> {
 
     fn write_light_value(&mut self, value: &PayloadValue<'_>) {
         let links = self.links;
-        match links.view(value, self.has_full_metadata()) {
+        match links.view(value, self.operations_to_advertise()) {
             ValueView::Null => Json::Null.write(&mut self.out),
             ValueView::Scalar(scalar) => self.write_legacy_scalar(scalar, value.ty),
             ValueView::List(members) => {
@@ -191,7 +192,7 @@ impl JsonWriter<'_> {
             self.write_light_control(property.name, "type", Some(&type_name));
         }
         self.start_member(property.name);
-        match self.links.view(&property.value, false) {
+        match self.links.view(&property.value, Advertise::Minimal) {
             // A structured value always names its type if the property has no declared type.
             ValueView::Structure(mut instance) if !property.is_declared => {
                 instance.has_declared_type = false;

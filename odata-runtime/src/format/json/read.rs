@@ -26,8 +26,8 @@ impl BodyValue for Json {
             (_, ValueKind::Untyped) | (Self::Bool(_), ValueKind::Primitive(Boolean)) => {
                 decode_untyped(self)
             }
-            (Self::Object(_), ValueKind::Primitive(Spatial(earth, form))) => {
-                geo::read(self, earth, form)
+            (Self::Object(_), ValueKind::Primitive(Spatial(family, kind))) => {
+                geo::read(self, family, kind)
             }
             (Self::String(text), ValueKind::Primitive(Primitive::Stream)) => {
                 let Value::Binary(bytes) = text::parse(Binary, text)? else {

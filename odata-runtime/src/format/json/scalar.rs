@@ -6,6 +6,7 @@ use chrono::Datelike;
 
 use super::geo;
 use super::writer::JsonWriter;
+use crate::format::legacy::InstantType;
 use crate::format::{PayloadType, Syntax, Version, legacy};
 use crate::model::ValueKind;
 use crate::support::json::write_string;
@@ -62,7 +63,7 @@ impl JsonWriter<'_> {
     /// Writes a value in verbose JSON or JSON light.
     pub(super) fn write_legacy_scalar(&mut self, value: &Value<'_>, ty: PayloadType) {
         // Clients parse times according to the version, and in 3.0 they expect ISO 8601.
-        let uses_ticks = self.links.version < Version::V3;
+        let uses_verbose_dates = self.links.version < Version::V3;
         let is_quoted = match ty.kind {
             ValueKind::Primitive(
                 Primitive::Byte | Primitive::SByte | Primitive::Single | Primitive::Double,
@@ -73,9 +74,11 @@ impl JsonWriter<'_> {
             kind => matches!(kind, ValueKind::Primitive(_)),
         };
         match value {
-            Value::Date(date) if uses_ticks => self.write_ticks(&legacy::verbose_json_date(*date)),
-            Value::DateTimeOffset(instant) if uses_ticks => {
-                self.write_ticks(&legacy::verbose_json_instant(instant, ty.utc))
+            Value::Date(date) if uses_verbose_dates => {
+                self.write_verbose_date(&legacy::verbose_json_date(*date))
+            }
+            Value::DateTimeOffset(instant) if uses_verbose_dates => {
+                self.write_verbose_date(&legacy::verbose_json_instant(instant, InstantType::of(ty)))
             }
             Value::Spatial(spatial) => {
                 geo::to_json_with_crs(&ty.conform_spatial(spatial), ty.srid).write(&mut self.out)
@@ -87,10 +90,10 @@ impl JsonWriter<'_> {
 
     /// Writes a time of the form `/Date(…)/`. The slashes are escaped, because clients tell a time
     /// from a string by the escapes.
-    fn write_ticks(&mut self, ticks: &str) {
+    fn write_verbose_date(&mut self, text: &str) {
         self.out.push(b'"');
         self.out
-            .extend_from_slice(ticks.replace('/', "\\/").as_bytes());
+            .extend_from_slice(text.replace('/', "\\/").as_bytes());
         self.out.push(b'"');
     }
 

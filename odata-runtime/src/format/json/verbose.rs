@@ -2,8 +2,8 @@
 
 use super::writer::JsonWriter;
 use crate::error::ODataError;
-use crate::format::advertised::AdvertisedOperation;
-use crate::format::document::ServiceResourceKind;
+use crate::format::advertised::{Advertise, OperationLink};
+use crate::format::document::ServiceResource;
 use crate::format::view::{InstanceView, PayloadValue, StreamView, ValueView};
 use crate::format::{Document, LinkBuilder, Style, Version, legacy};
 use crate::model::ValueKind;
@@ -19,7 +19,7 @@ struct CollectionControls<'a> {
     count: Option<usize>,
     next_link: Option<&'a str>,
     /// The advertised operations, each with its target URL.
-    operations: &'a [(AdvertisedOperation<'a>, String)],
+    operations: &'a [OperationLink<'a>],
 }
 
 pub(crate) fn write_document(
@@ -52,8 +52,8 @@ pub(crate) fn write_document(
     writer.out
 }
 
-pub(crate) fn write_service_document(resources: &[(&str, ServiceResourceKind)]) -> Vec<u8> {
-    let names = resources.iter().map(|(name, _)| Json::string(*name));
+pub(crate) fn write_service_document(resources: &[ServiceResource<'_>]) -> Vec<u8> {
+    let names = resources.iter().map(|resource| Json::string(resource.name));
     let content = Json::object([("EntitySets", Json::Array(names.collect()))]);
     Json::object([("d", content)]).to_bytes()
 }
@@ -120,7 +120,7 @@ impl JsonWriter<'_> {
 
     fn write_verbose_value(&mut self, value: &PayloadValue<'_>) {
         let links = self.links;
-        match links.view(value, true) {
+        match links.view(value, Advertise::All) {
             ValueView::Null => Json::Null.write(&mut self.out),
             ValueView::Scalar(scalar) => self.write_legacy_scalar(scalar, value.ty),
             ValueView::List(_) => self.write_verbose_results(value, CollectionControls::default()),
@@ -139,7 +139,7 @@ impl JsonWriter<'_> {
         controls: CollectionControls<'_>,
     ) {
         let links = self.links;
-        let ValueView::List(members) = links.view(value, false) else {
+        let ValueView::List(members) = links.view(value, Advertise::Minimal) else {
             return self.write_verbose_value(value);
         };
         if links.version == Version::V1 {
@@ -238,10 +238,10 @@ fn instance_metadata(links: LinkBuilder<'_>, instance: &InstanceView<'_>) -> Jso
 }
 
 /// Adds the members `actions` and `functions` to a `__metadata` object, unless they would be empty.
-fn add_operations(metadata: &mut JsonMembers, operations: &[(AdvertisedOperation<'_>, String)]) {
+fn add_operations(metadata: &mut JsonMembers, operations: &[OperationLink<'_>]) {
     let mut actions = Vec::new();
     let mut functions = Vec::new();
-    for (advertised, target) in operations {
+    for OperationLink { advertised, target } in operations {
         let overloads = Json::Array(vec![advertised.to_json(Some(target))]);
         let member = (advertised.name.clone(), overloads);
         if advertised.operation.is_action() {

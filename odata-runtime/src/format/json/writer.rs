@@ -1,6 +1,6 @@
 //! Defines the output buffer that all JSON formats share, and writes the names of members.
 
-use crate::format::advertised::AdvertisedOperation;
+use crate::format::advertised::{Advertise, OperationLink};
 use crate::format::{LinkBuilder, MetadataLevel, Style, Version};
 use crate::support::json::{Json, write_string};
 use crate::support::limits::Limits;
@@ -74,9 +74,9 @@ impl JsonWriter<'_> {
     }
 
     /// Advertises operations, each of which comes with its target URL.
-    pub(super) fn write_operations(&mut self, operations: &[(AdvertisedOperation<'_>, String)]) {
-        for (operation, target) in operations {
-            self.write_member(&operation.name, &operation.to_json(Some(target)));
+    pub(super) fn write_operations(&mut self, operations: &[OperationLink<'_>]) {
+        for OperationLink { advertised, target } in operations {
+            self.write_member(&advertised.name, &advertised.to_json(Some(target)));
         }
     }
 
@@ -88,6 +88,15 @@ impl JsonWriter<'_> {
 
     pub(super) fn has_full_metadata(&self) -> bool {
         self.style.metadata == MetadataLevel::Full
+    }
+
+    /// Which operations an instance advertises at the metadata level of the response.
+    pub(super) fn operations_to_advertise(&self) -> Advertise {
+        if self.has_full_metadata() {
+            Advertise::All
+        } else {
+            Advertise::Minimal
+        }
     }
 
     /// Whether the metadata level is minimal or full.

@@ -20,6 +20,26 @@ pub(super) const METADATA_NAMESPACE: &str =
 /// The number of decimal places that the seconds of an instant can have before version 4.0.
 const FRACTIONAL_SECOND_DIGITS: u16 = 7;
 
+/// The type of V2 and V3 as which an instant is written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum InstantType {
+    /// An `Edm.DateTime` is in UTC, and is written without a time zone.
+    DateTime,
+    /// An `Edm.DateTimeOffset` is written with its offset.
+    DateTimeOffset,
+}
+
+impl InstantType {
+    /// The type as which an instant of the type `ty` is written.
+    pub(super) fn of(ty: PayloadType) -> Self {
+        if ty.utc {
+            Self::DateTime
+        } else {
+            Self::DateTimeOffset
+        }
+    }
+}
+
 /// The name of a type in V2 and V3. A type that these versions lack is replaced by the nearest
 /// type that they have.
 pub(super) fn type_name(model: &Model, ty: PayloadType) -> String {
@@ -39,28 +59,29 @@ pub(super) fn type_name(model: &Model, ty: PayloadType) -> String {
 
 /// The text of a primitive value in XML and in the response to `$value`.
 pub(crate) fn text(value: &Value<'_>, ty: PayloadType) -> String {
-    payload_text(value, ty.utc)
+    payload_text(value, InstantType::of(ty))
 }
 
 /// The text of a primitive value in a payload, with an instant cut to seven decimal places.
-/// `is_utc` says that an instant is an `Edm.DateTime`, which is written without a time zone.
-pub(super) fn payload_text(value: &Value<'_>, is_utc: bool) -> String {
+pub(super) fn payload_text(value: &Value<'_>, instant_type: InstantType) -> String {
     match value {
         Value::DateTimeOffset(instant) => {
             let truncated = instant.trunc_subsecs(FRACTIONAL_SECOND_DIGITS);
-            full_precision_text(&Value::DateTimeOffset(truncated), is_utc)
+            full_precision_text(&Value::DateTimeOffset(truncated), instant_type)
         }
-        _ => full_precision_text(value, is_utc),
+        _ => full_precision_text(value, instant_type),
     }
 }
 
 /// The text of a primitive value, with all decimal places of an instant.
-fn full_precision_text(value: &Value<'_>, is_utc: bool) -> String {
+fn full_precision_text(value: &Value<'_>, instant_type: InstantType) -> String {
     let v4_text = || Text(value).to_string();
     match value {
         Value::Binary(bytes) => STANDARD.encode(bytes),
         Value::Date(_) => format!("{}T00:00:00", v4_text()),
-        Value::DateTimeOffset(_) if is_utc => v4_text().trim_end_matches('Z').to_owned(),
+        Value::DateTimeOffset(_) if instant_type == InstantType::DateTime => {
+            v4_text().trim_end_matches('Z').to_owned()
+        }
         Value::TimeOfDay(time) => {
             let clock_time = v4_text();
             let seconds = clock_time.rsplit(':').next().unwrap_or_default();
@@ -71,11 +92,14 @@ fn full_precision_text(value: &Value<'_>, is_utc: bool) -> String {
 }
 
 /// An instant in the `/Date(…)/` notation of verbose JSON: the whole milliseconds since 1970 in
-/// local time, and then the offset in minutes. `is_utc` says that the instant is an
-/// `Edm.DateTime`, which is written in UTC and without an offset.
-pub(super) fn verbose_json_instant(instant: &DateTime<FixedOffset>, is_utc: bool) -> String {
+/// local time, and then the offset in minutes. An `Edm.DateTime` is written in UTC and without an
+/// offset.
+pub(super) fn verbose_json_instant(
+    instant: &DateTime<FixedOffset>,
+    instant_type: InstantType,
+) -> String {
     let utc_milliseconds = instant.timestamp_millis();
-    if is_utc {
+    if instant_type == InstantType::DateTime {
         return format!("/Date({utc_milliseconds})/");
     }
     let offset_minutes = instant.offset().local_minus_utc() / 60;
@@ -86,12 +110,12 @@ pub(super) fn verbose_json_instant(instant: &DateTime<FixedOffset>, is_utc: bool
 /// A date in the `/Date(…)/` notation of verbose JSON, as midnight in UTC.
 pub(super) fn verbose_json_date(date: NaiveDate) -> String {
     let midnight = date.and_time(NaiveTime::MIN).and_utc().fixed_offset();
-    verbose_json_instant(&midnight, true)
+    verbose_json_instant(&midnight, InstantType::DateTime)
 }
 
 /// The literal for a primitive value in a URL. The caller handles strings and enumerations.
 pub(super) fn literal(value: &Value<'_>, ty: PayloadType) -> String {
-    let text = full_precision_text(value, ty.utc);
+    let text = full_precision_text(value, InstantType::of(ty));
     let ValueKind::Primitive(primitive) = ty.kind else {
         return text;
     };

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 
 use super::{BodyForm, ParsedBody};
 use crate::engine::BodyValue;
+use crate::format::legacy::InstantType;
 use crate::format::{legacy, xml};
 use crate::model::{Mask, Model, Property, TypeRef, ValueKind};
 use crate::support::json::Json;
@@ -24,13 +25,14 @@ impl ParsedBody {
                 BodyForm::Json(Json::String(text)) | BodyForm::Text(text),
                 Value::DateTimeOffset(instant),
             ) if self.is_legacy => {
-                let matches_text = |utc: bool| {
-                    legacy::verbose_json_instant(instant, utc) == *text
-                        || legacy::payload_text(stored, utc) == *text
+                let matches_text = |ty: InstantType| {
+                    legacy::verbose_json_instant(instant, ty) == *text
+                        || legacy::payload_text(stored, ty) == *text
                 };
                 // A time in UTC may have been written with or without an offset.
                 let is_utc = instant.offset().local_minus_utc() == 0;
-                (is_utc && matches_text(true)) || matches_text(false)
+                (is_utc && matches_text(InstantType::DateTime))
+                    || matches_text(InstantType::DateTimeOffset)
             }
             _ => false,
         }
@@ -47,8 +49,8 @@ impl ParsedBody {
             return false;
         }
         self.text().is_some_and(|text| {
-            text == legacy::payload_text(stored, false)
-                || text == legacy::payload_text(stored, true)
+            text == legacy::payload_text(stored, InstantType::DateTimeOffset)
+                || text == legacy::payload_text(stored, InstantType::DateTime)
                 || matches!(stored, Value::Date(date) if legacy::verbose_json_date(*date) == text)
         })
     }

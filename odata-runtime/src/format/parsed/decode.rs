@@ -50,19 +50,19 @@ impl BodyValue for ParsedBody {
             }
             (BodyForm::Json(json), _) => json.scalar(model, ty),
             (
-                BodyForm::Figure(figure, srid),
-                ValueKind::Primitive(Primitive::Spatial(earth, form)),
-            ) if form.accepts(figure.kind()) && figure.is_valid() => {
+                BodyForm::Shape(shape, srid),
+                ValueKind::Primitive(Primitive::Spatial(family, kind)),
+            ) if kind.accepts(shape.kind()) && shape.is_valid() => {
                 // GML writes the latitude of a geography first, and a value stores it second.
-                let figure = if earth == SpatialFamily::Geography {
-                    figure.with_swapped_axes()
+                let shape = if family == SpatialFamily::Geography {
+                    shape.with_swapped_axes()
                 } else {
-                    figure.clone()
+                    shape.clone()
                 };
                 Ok(Value::Spatial(Arc::new(Spatial {
-                    family: earth,
+                    family,
                     srid: *srid,
-                    shape: figure,
+                    shape,
                 })))
             }
             _ => Err(self.mismatch_error(model.kind_name(ty.kind))),
@@ -132,7 +132,7 @@ impl ParsedBody {
             BodyForm::Null => "null".to_owned(),
             BodyForm::Json(json) => json.kind().to_owned(),
             BodyForm::Text(text) => format!("the text '{}'", excerpt(text)),
-            BodyForm::Figure(..) => "a spatial value".to_owned(),
+            BodyForm::Shape(..) => "a spatial value".to_owned(),
             BodyForm::List(_) => "a collection".to_owned(),
         };
         ValueError::new(format!("expected {expected}, found {found}"))
@@ -170,7 +170,7 @@ impl ParsedBody {
             (BodyForm::Json(json), _) if !matches!(json, Json::Object(_)) => {
                 json.scalar(model, &TypeRef::unconstrained(ValueKind::Untyped))
             }
-            (BodyForm::Figure(..), _) => Err(ValueError::new("a spatial value needs its type")),
+            (BodyForm::Shape(..), _) => Err(ValueError::new("a spatial value needs its type")),
             _ => {
                 let properties = self.property_values().map(|member| {
                     let value = member.content.decode_untyped(model, None)?;

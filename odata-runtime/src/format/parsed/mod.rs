@@ -9,6 +9,7 @@ mod decode;
 use percent_encoding::percent_decode_str;
 
 use crate::engine::BodyValue;
+use crate::format::Version;
 use crate::support::json::Json;
 use crate::value::spatial::SpatialShape;
 
@@ -38,8 +39,8 @@ pub(super) enum BodyForm {
     Json(Json),
     /// The text of an XML element. Blank text can also mean an empty collection or an empty object.
     Text(String),
-    /// A GML figure, with the coordinates in the order of the body, and the figure's SRID.
-    Figure(SpatialShape, Option<u32>),
+    /// A GML shape, with the coordinates in the order of the body, and the shape's SRID.
+    Shape(SpatialShape, Option<u32>),
     /// The members of a collection.
     List(Vec<ParsedBody>),
 }
@@ -109,9 +110,9 @@ fn last_two_segments(url: &str) -> Vec<String> {
 
 impl ParsedBody {
     /// Creates a value that has no control information and no members.
-    pub(super) fn new(is_legacy: bool, form: BodyForm) -> Self {
+    pub(super) fn new(version: Version, form: BodyForm) -> Self {
         Self {
-            is_legacy,
+            is_legacy: version.is_legacy(),
             form,
             ..Self::default()
         }

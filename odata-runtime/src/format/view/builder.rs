@@ -1,6 +1,9 @@
 //! Collects the control information and the properties of one instance into an `InstanceView`.
 
-use super::{InstanceView, NavigationView, PayloadSource, PayloadValue, PropertyView, StreamView};
+use super::{
+    AnnotationView, InstanceView, NavigationView, PayloadSource, PayloadValue, PropertyView,
+    StreamView,
+};
 use crate::engine::{ALL_SET, ResultSet};
 use crate::format::advertised::Advertise;
 use crate::format::{LinkBuilder, PayloadType};
@@ -215,16 +218,16 @@ impl<'a> InstanceViewBuilder<'a> {
         if value.is_null() || target.is_some_and(|target| !self.is_selected(target)) {
             return;
         }
-        let annotation = PropertyView {
-            name: target.unwrap_or(""),
-            is_declared: true,
+        let annotation = AnnotationView {
+            term,
+            target,
             value: PayloadValue::from_value(
                 self.links.model,
                 value,
                 PayloadType::from_declaration(&field.ty),
             ),
         };
-        self.view.annotations.push((term, annotation));
+        self.view.annotations.push(annotation);
     }
 
     /// Adds the dynamic properties, and the properties that the request has computed.

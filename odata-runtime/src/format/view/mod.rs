@@ -8,7 +8,7 @@
 mod builder;
 
 use self::builder::InstanceViewBuilder;
-use super::advertised::{Advertise, AdvertisedOperation};
+use super::advertised::{Advertise, OperationLink};
 use super::{Document, LinkBuilder, PayloadType, Version};
 use crate::engine::{ResultNode, ResultSet};
 use crate::model::{Model, StructId, ValueKind};
@@ -70,10 +70,16 @@ pub(super) struct InstanceView<'a> {
     pub(super) properties: Vec<PropertyView<'a>>,
     pub(super) navigations: Vec<NavigationView<'a>>,
     /// The advertised operations, each with its target URL.
-    pub(super) operations: Vec<(AdvertisedOperation<'a>, String)>,
-    /// The instance annotations, each with its term. The name in the view is the name of the
-    /// annotated property, and is empty for an annotation of the whole instance.
-    pub(super) annotations: Vec<(&'a str, PropertyView<'a>)>,
+    pub(super) operations: Vec<OperationLink<'a>>,
+    pub(super) annotations: Vec<AnnotationView<'a>>,
+}
+
+/// An instance annotation and its value.
+pub(super) struct AnnotationView<'a> {
+    pub(super) term: &'a str,
+    /// The name of the annotated property, or `None` for an annotation of the whole instance.
+    pub(super) target: Option<&'a str>,
+    pub(super) value: PayloadValue<'a>,
 }
 
 /// A structural property and its value.
@@ -220,12 +226,12 @@ impl<'a> PayloadValue<'a> {
 }
 
 impl<'a> LinkBuilder<'a> {
-    /// Looks into the outermost level of a value. With `advertises_all`, an entity advertises all
-    /// of its operations, and not only the ones that a client cannot learn from the metadata.
+    /// Looks into the outermost level of a value. `advertise` says which of its operations an
+    /// entity advertises.
     pub(super) fn view(
         &self,
         payload: &'a PayloadValue<'a>,
-        advertises_all: bool,
+        advertise: Advertise,
     ) -> ValueView<'a> {
         let member = |source| payload.member(self.model, source);
         let (value, node) = match &payload.source {
@@ -254,11 +260,6 @@ impl<'a> LinkBuilder<'a> {
         if is_reference && let Some(set) = set {
             return ValueView::Reference(self.entity_id(set, instance).url);
         }
-        let advertise = if advertises_all {
-            Advertise::All
-        } else {
-            Advertise::Minimal
-        };
         let builder = InstanceViewBuilder::new(*self, payload, instance, set);
         ValueView::Structure(Box::new(builder.build(advertise)))
     }

@@ -1,11 +1,15 @@
 //! Compares entity sets, singletons, their bindings, and imports.
 
 use super::{ModelDiff, is_tagged};
-use crate::format::csdl::CsdlNode;
+use crate::format::csdl::{CsdlNode, SchemaElement};
 
 impl ModelDiff<'_> {
     pub(super) fn compare_container(&mut self, name: &str, old: &CsdlNode) {
-        let Some((new_name, new)) = self.new.container() else {
+        let Some(SchemaElement {
+            name: new_name,
+            node: new,
+        }) = self.new.container()
+        else {
             return self.report(name, "is removed");
         };
         self.report_if_changed(name, "name", Some(name), Some(new_name));

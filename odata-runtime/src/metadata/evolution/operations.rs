@@ -87,7 +87,7 @@ impl<'a> ModelDiff<'a> {
             (Some(before), Some(after)) if before.is_collection() == after.is_collection() => self
                 .new
                 .type_and_base_types(before.member_type())
-                .position(|(ty, _)| ty == after.member_type()),
+                .position(|ty| ty.name == after.member_type()),
             _ => None,
         };
         let rank = |new: &CsdlNode| {

@@ -63,7 +63,7 @@ impl ModelDiff<'_> {
             && self
                 .new
                 .type_and_base_types(name)
-                .all(|(ancestor, _)| ancestor != old_base)
+                .all(|ancestor| ancestor.name != old_base)
         {
             self.report_if_changed(name, "base type", Some(old_base), new.attribute("BaseType"));
         }
@@ -87,7 +87,7 @@ impl ModelDiff<'_> {
         let remaining: BTreeSet<_> = self
             .new
             .type_and_base_types(name)
-            .flat_map(|(_, ty)| alternate_keys(ty))
+            .flat_map(|ty| alternate_keys(ty.node))
             .collect();
         for lost in alternate_keys(old).difference(&remaining) {
             self.report(name, format!("its alternate key {lost} is removed"));
@@ -96,7 +96,7 @@ impl ModelDiff<'_> {
         for property in properties(old) {
             let element = format!("{name}/{}", property.name());
             let resolved = self.new.resolve_property_path(name, property.name());
-            match self.counterpart(&element, property, resolved.map(|(_, node)| node)) {
+            match self.counterpart(&element, property, resolved.map(|found| found.node)) {
                 Some(current) if current.kind == "Property" => {
                     self.compare_property(&element, property, current)
                 }
@@ -114,14 +114,14 @@ impl ModelDiff<'_> {
         let is_old_base = |ty: &str| {
             old.type_and_base_types(name)
                 .skip(1)
-                .any(|(base, _)| base == ty)
+                .any(|base| base.name == ty)
         };
         let declaring_types = self
             .new
             .type_and_base_types(name)
-            .filter(|(ty, _)| !is_old_base(ty));
+            .filter(|ty| !is_old_base(ty.name));
         let added_properties = declaring_types
-            .flat_map(|(_, ty)| properties(ty))
+            .flat_map(|ty| properties(ty.node))
             .filter(|property| old.resolve_property_path(name, property.name()).is_none());
         for added in added_properties {
             let can_be_omitted = added.flag("Nullable", true)
@@ -199,7 +199,7 @@ impl ModelDiff<'_> {
 /// Whether a type or one of its base types has a Boolean attribute set.
 fn has_inherited_flag(csdl: &Csdl, ty: &str, attribute: &str) -> bool {
     csdl.type_and_base_types(ty)
-        .any(|(_, node)| node.flag(attribute, false))
+        .any(|ty| ty.node.flag(attribute, false))
 }
 
 /// The structural and navigation properties that a type declares itself.
@@ -225,7 +225,7 @@ fn gets_value_from_service(property: &CsdlNode) -> bool {
 fn key_text(csdl: &Csdl, ty: &str) -> Option<String> {
     let key = csdl
         .type_and_base_types(ty)
-        .find_map(|(_, ty)| ty.child("Key"))?;
+        .find_map(|ty| ty.node.child("Key"))?;
     let names: Vec<_> = key
         .children_of_kind("PropertyRef")
         .map(CsdlNode::name)

@@ -490,7 +490,7 @@ fn type_named(qualified_name: &str) -> MetaType {
 /// The key of the property at the end of a path that starts at the type `ty`.
 fn property_key(csdl: &Csdl, ty: &str, path: &str) -> Option<String> {
     csdl.resolve_property_path(ty, path)
-        .map(|(owner, property)| format!("{owner}/{}", property.name()))
+        .map(|property| format!("{}/{}", property.declaring_type, property.node.name()))
 }
 
 fn attribute(node: &CsdlNode, name: &str) -> Option<String> {

@@ -291,8 +291,8 @@ impl ModelBuilder<'_> {
     ) -> TypeRef {
         let facets = facets.or(ty.facets);
         let kind = match ty.kind {
-            TypeKind::Primitive(Primitive::Spatial(_, shape)) if facets.geometry => Some(
-                ValueKind::Primitive(Primitive::Spatial(SpatialFamily::Geometry, shape)),
+            TypeKind::Primitive(Primitive::Spatial(_, shape_kind)) if facets.geometry => Some(
+                ValueKind::Primitive(Primitive::Spatial(SpatialFamily::Geometry, shape_kind)),
             ),
             TypeKind::Primitive(primitive) => Some(ValueKind::Primitive(primitive)),
             TypeKind::Untyped => Some(ValueKind::Untyped),

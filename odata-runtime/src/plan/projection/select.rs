@@ -3,7 +3,7 @@
 use super::nested::PendingProjection;
 use super::{DefaultSelection, ItemPath, LevelItems, Projection, SelectListItem};
 use crate::error::{Code, ODataError, Result};
-use crate::model::{OperationId, StructId};
+use crate::model::{BoundTo, OperationId, StructId};
 use crate::plan::{Binder, ExprType, PathStep};
 use crate::url::SelectExpandItem;
 
@@ -55,11 +55,7 @@ impl Binder<'_> {
             }
         }
         let path = self.select_list_path(cast, name);
-        if projection
-            .select_list
-            .iter()
-            .all(|listed| listed.path != path)
-        {
+        if projection.select_list.iter().all(|item| item.path != path) {
             projection.select_list.push(SelectListItem::plain(path));
         }
         Ok(())
@@ -136,7 +132,7 @@ impl Binder<'_> {
                 .filter(|(_, operation)| {
                     model
                         .type_and_derived_types(ty)
-                        .any(|ty| operation.binds_to(model, ty, false))
+                        .any(|ty| operation.binds_to(model, ty, BoundTo::Instance))
                 })
                 .filter(|(_, operation)| {
                     operation.name.namespace == namespace || self.is_container(namespace)

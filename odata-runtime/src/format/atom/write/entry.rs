@@ -46,7 +46,7 @@ impl AtomWriter<'_> {
         }
         self.write_operations(&entity.operations);
         self.write_content(entity);
-        self.write_annotations(entity, |target| target.is_empty());
+        self.write_annotations(entity, |target| target.is_none());
         self.out.close("entry");
     }
 
@@ -79,7 +79,7 @@ impl AtomWriter<'_> {
     fn write_properties_element(&mut self, entity: &InstanceView<'_>) {
         self.out.open("m:properties", &[]);
         self.write_properties(entity);
-        self.write_annotations(entity, |target| !target.is_empty());
+        self.write_annotations(entity, |target| target.is_some());
         self.out.close("m:properties");
     }
 

@@ -1,7 +1,7 @@
 //! Writes feeds, including the changes in a delta response.
 
 use super::AtomWriter;
-use crate::format::advertised::AdvertisedOperation;
+use crate::format::advertised::{Advertise, OperationLink};
 use crate::format::view::{PayloadValue, ValueView};
 use crate::format::xml::XmlAttributes;
 use crate::format::{Document, Version, delta};
@@ -18,7 +18,7 @@ pub(super) struct FeedInfo<'a> {
     pub(super) count: Option<usize>,
     pub(super) next_link: Option<&'a str>,
     /// The operations that are bound to the collection, each with its target URL.
-    pub(super) operations: &'a [(AdvertisedOperation<'a>, String)],
+    pub(super) operations: &'a [OperationLink<'a>],
     /// The response whose root element the feed is, or `None` for a nested feed.
     pub(super) document: Option<&'a Document<'a>>,
 }
@@ -33,8 +33,12 @@ impl AtomWriter<'_> {
         feed: &FeedInfo<'_>,
     ) {
         let links = self.links;
-        let advertises_all_operations = links.version == Version::V3;
-        match links.view(entities, advertises_all_operations) {
+        let advertise = if links.version == Version::V3 {
+            Advertise::All
+        } else {
+            Advertise::Minimal
+        };
+        match links.view(entities, advertise) {
             ValueView::List(members) => self.write_feed(&members, attributes, feed),
             ValueView::Structure(entity) => self.write_entry(&entity, attributes, entities.ty),
             ValueView::Reference(id) => {
@@ -102,7 +106,7 @@ impl AtomWriter<'_> {
             } => {
                 let value = PayloadValue::from_node(links.model, node, projection);
                 let context = nested.then(|| context_url("$entity"));
-                if let ValueView::Structure(entity) = links.view(&value, false) {
+                if let ValueView::Structure(entity) = links.view(&value, Advertise::Minimal) {
                     self.write_entry(&entity, &[("m:context", context.as_deref())], value.ty);
                 }
             }

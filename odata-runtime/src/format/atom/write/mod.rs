@@ -13,7 +13,7 @@ pub(crate) use service_document::service;
 use value::ValuePlacement;
 
 use super::{ATOM_NAMESPACE, ODataUris};
-use crate::format::advertised::AdvertisedOperation;
+use crate::format::advertised::{Advertise, OperationLink};
 use crate::format::view::{PayloadValue, ValueView};
 use crate::format::xml::{XmlWriter, escape_name};
 use crate::format::{Document, LinkBuilder, Style};
@@ -63,7 +63,7 @@ impl AtomWriter<'_> {
             .projection
             .ty
             .structured()
-            .is_some_and(|shape| shape.ty.is_none() || shape.is_entity(links.model));
+            .is_some_and(|structured| structured.ty.is_none() || structured.is_entity(links.model));
         let uses_atom_namespace = has_entries || !is_legacy;
         let root_attributes = [
             ("xml:base", has_entries.then_some(links.root)),
@@ -100,13 +100,13 @@ impl AtomWriter<'_> {
             ("xmlns", Some(self.uris.data_namespace)),
             ("xmlns:m", Some(self.uris.metadata_namespace)),
         ];
-        match links.view(content, false) {
+        match links.view(content, Advertise::Minimal) {
             ValueView::Reference(id) => self.out.text_element("uri", &root_attributes, &id),
             ValueView::List(members) => {
                 self.out.open("links", &root_attributes);
                 self.write_count(document.results.count);
                 for member in &members {
-                    if let ValueView::Reference(id) = links.view(member, false) {
+                    if let ValueView::Reference(id) = links.view(member, Advertise::Minimal) {
                         self.out.text_element("uri", &[], &id);
                     }
                 }
@@ -154,8 +154,8 @@ impl AtomWriter<'_> {
     }
 
     /// Advertises the available actions and functions. Each is paired with its target URL.
-    fn write_operations(&mut self, operations: &[(AdvertisedOperation<'_>, String)]) {
-        for (advertised, target) in operations {
+    fn write_operations(&mut self, operations: &[OperationLink<'_>]) {
+        for OperationLink { advertised, target } in operations {
             if !advertised.available {
                 continue;
             }

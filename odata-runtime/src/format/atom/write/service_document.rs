@@ -1,15 +1,12 @@
 //! Writes the service document in the format of the Atom Publishing Protocol.
 
 use crate::format::atom::{ATOM_NAMESPACE, ODataUris};
-use crate::format::document::ServiceResourceKind;
+use crate::format::document::{ServiceResource, ServiceResourceKind};
 use crate::format::xml::XmlWriter;
 use crate::format::{LinkBuilder, escape};
 
-/// Writes a service document that lists `resources`, each given by its name and its kind.
-pub(crate) fn service(
-    resources: &[(&str, ServiceResourceKind)],
-    links: LinkBuilder<'_>,
-) -> Vec<u8> {
+/// Writes a service document that lists `resources`.
+pub(crate) fn service(resources: &[ServiceResource<'_>], links: LinkBuilder<'_>) -> Vec<u8> {
     let uris = ODataUris::for_version(links.version);
     let context_url = (!links.version.is_legacy()).then(|| links.metadata_url());
     let root_attributes = [
@@ -23,7 +20,7 @@ pub(crate) fn service(
     out.open("service", &root_attributes);
     out.open("workspace", &[]);
     out.text_element("atom:title", &[], &links.model.container);
-    for (name, kind) in resources {
+    for ServiceResource { name, kind } in resources {
         let element = match kind {
             ServiceResourceKind::EntitySet => "collection",
             ServiceResourceKind::Singleton => "m:singleton",

@@ -1,8 +1,9 @@
 //! Writes primitive values, complex values and collections as XML elements.
 
 use super::AtomWriter;
+use crate::format::advertised::Advertise;
 use crate::format::atom::gml;
-use crate::format::view::{InstanceView, PayloadValue, ValueView};
+use crate::format::view::{AnnotationView, InstanceView, PayloadValue, ValueView};
 use crate::format::xml::{XmlAttributes, escape_name};
 use crate::format::{Document, PayloadType, legacy};
 use crate::model::ValueKind;
@@ -31,7 +32,7 @@ impl AtomWriter<'_> {
         placement: ValuePlacement<'_>,
     ) {
         let links = self.links;
-        let content = links.view(value, false);
+        let content = links.view(value, Advertise::Minimal);
         let mut ty = value.ty;
         if let ValueView::Structure(structure) = &content {
             ty.kind = structure.ty.map_or(ty.kind, ValueKind::Struct);
@@ -145,14 +146,18 @@ impl AtomWriter<'_> {
     }
 
     /// Writes the instance annotations that the client asks for and whose target `includes_target`
-    /// accepts. A target is the name of a property, or is empty for the instance itself.
+    /// accepts. A target is the name of a property, or `None` for the instance itself.
     pub(super) fn write_annotations(
         &mut self,
         structure: &InstanceView<'_>,
-        includes_target: impl Fn(&str) -> bool,
+        includes_target: impl Fn(Option<&str>) -> bool,
     ) {
-        for (term, annotation) in &structure.annotations {
-            let target = annotation.name;
+        for &AnnotationView {
+            term,
+            target,
+            ref value,
+        } in &structure.annotations
+        {
             if !includes_target(target) {
                 continue;
             }
@@ -160,11 +165,7 @@ impl AtomWriter<'_> {
             if !self.style.includes_annotation([term, &qualified_term]) {
                 continue;
             }
-            let attributes = [
-                ("term", Some(&*qualified_term)),
-                ("target", (!target.is_empty()).then_some(target)),
-            ];
-            let value = &annotation.value;
+            let attributes = [("term", Some(&*qualified_term)), ("target", target)];
             self.write_value("m:annotation", value, &attributes, ValuePlacement::Nested);
         }
     }

@@ -10,7 +10,7 @@ use crate::format::openapi::json_object::object;
 use crate::format::openapi::parameters::HttpParameter;
 use crate::format::openapi::schemas::{SchemaUsage, object_schema, string_schema};
 use crate::format::openapi::view::CallerView;
-use crate::model::{Operation, Parameter, TypeRef};
+use crate::model::{BoundTo, Operation, Parameter, TypeRef};
 use crate::plan::{Binder, ExprType, StructuredType};
 use crate::registry::Switches;
 use crate::support::json::Json;
@@ -47,12 +47,16 @@ impl<'a> PathsBuilder<'a> {
         target: BindingTarget,
     ) {
         let model = self.view.model;
-        let is_collection = target == BindingTarget::Collection;
+        let bound_to = match target {
+            BindingTarget::Collection => BoundTo::Collection,
+            BindingTarget::Entity(_) => BoundTo::Instance,
+        };
+        let is_collection = bound_to == BoundTo::Collection;
         let includes_inherited = target != BindingTarget::Entity(InheritedMembers::Excluded);
         let entity_type = StructuredType::of(location.ty, Some(location.set));
         let binding_type = ExprType::from(entity_type).collection_if(is_collection);
         let mut operations = self.callable_operations(&binding_type, |operation| {
-            operation.binds_to(model, location.ty, is_collection)
+            operation.binds_to(model, location.ty, bound_to)
                 && (includes_inherited || operation.binding_type() == Some(location.ty))
         });
         // Among overloads that have the same path, the overload for the most derived type is
