@@ -18,12 +18,13 @@
 //! }
 //! ```
 //!
-//! [`EntityType`](macro@EntityType) lists the attributes of a struct, and [`operations`] those of a method.
-//! [`service!`] makes a [`ServiceBuilder`], and that a [`Service`].
+//! [`EntityType`](macro@EntityType) lists the attributes of a struct, and [`operations`] lists the
+//! attributes of a method. [`service!`] makes a [`ServiceBuilder`], which builds a [`Service`].
 
 #![deny(missing_docs)]
 
-// The derives name this crate, and the metadata service uses them.
+// The derive macros generate paths that start with `odata_runtime`. The metadata service uses those
+// macros inside this crate, so the name must resolve here too.
 extern crate self as odata_runtime;
 
 mod access;
@@ -63,7 +64,8 @@ pub use support::limits::Limits;
 pub use value::{Spatial, Stream, Structured, Value, ValueError};
 pub use {chrono, rust_decimal, serde_json, uuid};
 
-/// What a model's source needs: the macros, the types of operations, and the commonest property types.
+/// What the source of a model needs: the macros, the types that operations take, and the most
+/// common property types.
 pub mod prelude {
     pub use chrono::{DateTime, NaiveDate, NaiveTime, TimeDelta, Utc};
     pub use rust_decimal::Decimal;
@@ -76,7 +78,7 @@ pub mod prelude {
     pub use crate::{action, entity_set, function, hook, operations, service, singleton};
 }
 
-/// What generated code uses. It is not part of the API.
+/// The items that generated code uses. They are not part of the API.
 #[doc(hidden)]
 pub mod __private {
     pub use inventory;

@@ -260,7 +260,7 @@ impl StorageTransaction {
             let Some(tables) = part.as_tables() else {
                 continue;
             };
-            let transaction: Arc<dyn Any + Send + Sync> = tables.transaction().await?.clone();
+            let transaction: Arc<dyn Any + Send + Sync> = tables.store_transaction().await?.clone();
             if let Ok(transaction) = transaction.downcast() {
                 return Ok(Some(StoreTransaction {
                     position,

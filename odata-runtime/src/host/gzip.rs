@@ -9,49 +9,51 @@ use flate2::write::GzEncoder;
 
 use crate::protocol::{Body, Response};
 
-/// A body that fits into one packet gains nothing.
-const LEAST: usize = 1 << 10;
+/// The smallest body that is compressed. A body that fits into one packet gains nothing.
+const MIN_SIZE: usize = 1 << 10;
 
-/// A larger body is compressed off the worker.
-const MOST_HERE: usize = 64 << 10;
+/// The largest body that the worker compresses itself. A larger body goes to a blocking thread, so
+/// that the worker's other requests do not wait.
+const MAX_SIZE_ON_WORKER: usize = 64 << 10;
 
-/// Media streams go as they are stored, with their length.
-pub(super) fn is_wanted(request: &HttpRequest, response: &Response) -> bool {
-    let gzip = Encoding::gzip();
-    let is_chosen = |accepted: AcceptEncoding| {
-        accepted.negotiate([Encoding::identity(), gzip.clone()].iter()) == Some(gzip.clone())
+/// Whether the client prefers gzip, and the body is in memory and large enough. A media stream is
+/// sent as it is stored, with its length.
+pub(super) fn should_compress(request: &HttpRequest, response: &Response) -> bool {
+    let prefers_gzip = |accepted: AcceptEncoding| {
+        let supported = [Encoding::identity(), Encoding::gzip()];
+        accepted.negotiate(supported.iter()) == Some(Encoding::gzip())
     };
-    response.body().len() >= LEAST
+    response.body().len() >= MIN_SIZE
         && request.headers().contains_key(ACCEPT_ENCODING)
-        && AcceptEncoding::parse(request).is_ok_and(is_chosen)
+        && AcceptEncoding::parse(request).is_ok_and(prefers_gzip)
 }
 
-pub(super) async fn compressed(mut response: Response) -> Response {
-    let Body::Bytes(plain) = response.body.clone() else {
+/// The response with its body in gzip. If compression fails, the response stays as it is.
+pub(super) async fn compress(mut response: Response) -> Response {
+    let Body::Bytes(body) = response.body.clone() else {
         return response;
     };
-    let is_small = plain.len() <= MOST_HERE;
-    let pack = move || {
-        let mut encoder = GzEncoder::new(Vec::with_capacity(plain.len() / 4), Compression::fast());
-        encoder
-            .write_all(&plain)
-            .and_then(|()| encoder.finish())
-            .ok()
-    };
-    let Some(packed) = (if is_small {
-        pack()
+    let compressed = if body.len() <= MAX_SIZE_ON_WORKER {
+        gzip(&body)
     } else {
-        web::block(pack).await.ok().flatten()
-    }) else {
+        web::block(move || gzip(&body)).await.ok().flatten()
+    };
+    let Some(compressed) = compressed else {
         return response;
     };
     match response.headers.iter_mut().find(|(name, _)| name == "Vary") {
-        // On one line, because the CORS middleware keeps only the first.
+        // The CORS middleware keeps only the first `Vary` header, so no second one is added.
         Some((_, names)) => *names += ", Accept-Encoding",
         None => response = response.with("Vary", "Accept-Encoding"),
     }
     Response {
-        body: Body::Bytes(packed.into()),
+        body: Body::Bytes(compressed.into()),
         ..response.with("Content-Encoding", "gzip")
     }
+}
+
+fn gzip(bytes: &[u8]) -> Option<Vec<u8>> {
+    let mut encoder = GzEncoder::new(Vec::with_capacity(bytes.len() / 4), Compression::fast());
+    encoder.write_all(bytes).ok()?;
+    encoder.finish().ok()
 }

@@ -1,4 +1,4 @@
-//! A service, and the builder that makes one from the registry.
+//! Gathers the declarations, the stores and the options of a service, and builds the service.
 
 use std::any::{Any, TypeId, type_name};
 use std::collections::HashMap;
@@ -14,9 +14,7 @@ use crate::backend::{
 use crate::engine::{Engine, RequestContext, Seed, SeedLinks, Seeder, UnitOfWork};
 use crate::error::{BuildError, ODataError};
 use crate::model::{self, ModelInput, Vocabulary};
-use crate::protocol::Features;
-use crate::protocol::Origins;
-use crate::protocol::{Dialect, Endpoint};
+use crate::protocol::{Dialect, Endpoint, Features, Origins};
 use crate::registry::{
     Element, EntityType, ModuleScope, PropertyType, Registration, SetDescriptor, Switches,
 };
@@ -28,21 +26,25 @@ use crate::value::Key;
 #[must_use]
 pub struct ServiceBuilder {
     input: ModelInput,
+    /// The modules whose entity sets and operations the service has.
     scopes: Vec<ModuleScope>,
     limits: Limits,
+    /// The application's state, by its Rust type.
     state: HashMap<TypeId, Arc<dyn Any + Send + Sync>>,
     seeds: Vec<Seed>,
     placement: Placement,
     sign_in: Option<SignIn>,
+    /// `None` allows everything, whereas an empty list allows nothing.
     rules: Option<Vec<Rule>>,
     features: Features,
-    callbacks: Vec<String>,
+    /// The origins that `Prefer: callback` may name, as yet unchecked.
+    callback_origins: Vec<String>,
 }
 
-/// Signing in alone restricts nobody who has signed in, which is easy to overlook.
+/// Warns that a sign-in without rules restricts nobody who has signed in. That is easy to overlook.
 fn warn_of_missing_rules() {
-    let warning = "the service has a sign-in but no rules, so everyone who signs in may read and write everything; \
-        if that is meant, say so with .rules([Rule::anyone().everything()])";
+    let warning = "the service has a sign-in but no rules, so everyone who signs in may read and \
+        write everything; if that is meant, say so with .rules([Rule::anyone().everything()])";
     if tracing::dispatcher::has_been_set() {
         tracing::warn!("{warning}");
     } else {
@@ -50,7 +52,8 @@ fn warn_of_missing_rules() {
     }
 }
 
-/// What `service!` calls.
+/// Makes the builder for `service!`. `caller` is the module that has the macro call, and `paths`
+/// has the segments of each module path that the call names.
 #[track_caller]
 pub fn builder(
     namespace: impl Into<String>,
@@ -85,19 +88,20 @@ pub fn builder(
         sign_in: None,
         rules: None,
         features: Features::default(),
-        callbacks: Vec::new(),
+        callback_origins: Vec::new(),
     }
 }
 
 impl ServiceBuilder {
-    /// Gives the set of `T` its first entities. Their keys stay as they are, and no hook runs. A store that
-    /// has entities already takes no seeds.
+    /// Gives the set of `T` its first entities. The entities keep their keys, and no hook runs for
+    /// them. A store that already has entities takes no seeds.
     #[track_caller]
     pub fn seed<T: EntityType>(self, entities: impl IntoIterator<Item = T>) -> Self {
         self.add_seed(None, entities, None)
     }
 
-    /// Like [`Self::seed`], for a singleton or for one of the several sets of a type.
+    /// Like [`Self::seed`], but for the set or singleton with this name. Use it for a singleton, or
+    /// where a type has several sets.
     #[track_caller]
     pub fn seed_set<T: EntityType>(
         self,
@@ -107,8 +111,11 @@ impl ServiceBuilder {
         self.add_seed(Some(name.into()), entities, None)
     }
 
-    /// Gives a relationship that has no foreign key its first links, as pairs of keys. `navigation` is a navigation
-    /// property of `S`, such as `"Tags"`; where `S` has several sets it starts with the set, as in `"Drafts/Tags"`.
+    /// Gives a relationship that has no foreign key its first links. Each link is the key of an `S`
+    /// and the key of a `T`.
+    ///
+    /// `navigation` is a navigation property of `S`, such as `"Tags"`. If `S` has several sets, put
+    /// the name of the set first, as in `"Drafts/Tags"`.
     #[track_caller]
     pub fn seed_links<S: EntityType, T: EntityType>(
         self,
@@ -116,26 +123,22 @@ impl ServiceBuilder {
         pairs: impl IntoIterator<Item = (S::Key, T::Key)>,
     ) -> Self {
         let pairs = pairs.into_iter().map(|(source, target)| {
-            (
-                Key::new(S::key_values(&source)),
-                Key::new(T::key_values(&target)),
-            )
+            let source = Key::new(S::key_values(&source));
+            let target = Key::new(T::key_values(&target));
+            (source, target)
         });
-        let (set, navigation) = navigation
-            .split_once('/')
-            .map_or((None, navigation), |(set, navigation)| {
-                (Some(set.to_owned()), navigation)
-            });
-        self.add_seed::<S>(
-            set,
-            [],
-            Some(SeedLinks {
-                navigation: navigation.to_owned(),
-                pairs: pairs.collect(),
-            }),
-        )
+        let (set, navigation) = match navigation.split_once('/') {
+            Some((set, navigation)) => (Some(set.to_owned()), navigation),
+            None => (None, navigation),
+        };
+        let links = SeedLinks {
+            navigation: navigation.to_owned(),
+            pairs: pairs.collect(),
+        };
+        self.add_seed::<S>(set, [], Some(links))
     }
 
+    /// Adds entities or links for the named set, or else for the only set of `T`.
     #[track_caller]
     fn add_seed<T: EntityType>(
         mut self,
@@ -158,9 +161,11 @@ impl ServiceBuilder {
         self
     }
 
-    /// Keeps in this store, and not in memory, every set that is given no other place.
+    /// Keeps the entity sets in this store instead of in memory. A set that is given another store,
+    /// a list or a collection stays there.
     #[track_caller]
     pub fn store(mut self, store: impl Store) -> Self {
+        // This store replaces any earlier default store.
         self.placement.stores.retain(|placed| placed.sets.is_some());
         self.placement.stores.push(PlacedStore {
             declared_at: Element::here(),
@@ -170,7 +175,7 @@ impl ServiceBuilder {
         self
     }
 
-    /// Keeps these sets and singletons in this store. One request can write to only one store.
+    /// Keeps the named sets and singletons in this store. One request can write to only one store.
     #[track_caller]
     pub fn store_sets(
         mut self,
@@ -185,16 +190,18 @@ impl ServiceBuilder {
         self
     }
 
-    /// Makes the set of `T` read-only, with the entities that a function gives, in any order, for each request.
+    /// Makes the set of `T` read-only, and takes its entities from a function. The function is
+    /// called for each request, and may give the entities in any order.
     #[track_caller]
     pub fn list<T: EntityType, R>(self, entities: impl Fn() -> R + Send + Sync + 'static) -> Self
     where
         R: Future<Output = Result<Vec<T>, ODataError>> + Send + 'static,
     {
-        self.add_custom::<T>(None, ListAdapter(entities))
+        self.add_collection::<T>(None, ListAdapter(entities))
     }
 
-    /// Like [`Self::list`], for a singleton or for one of the several sets of a type.
+    /// Like [`Self::list`], but for the set or singleton with this name. Use it for a singleton, or
+    /// where a type has several sets.
     #[track_caller]
     pub fn list_set<T: EntityType, R>(
         self,
@@ -204,47 +211,53 @@ impl ServiceBuilder {
     where
         R: Future<Output = Result<Vec<T>, ODataError>> + Send + 'static,
     {
-        self.add_custom::<T>(Some(name.into()), ListAdapter(entities))
+        self.add_collection::<T>(Some(name.into()), ListAdapter(entities))
     }
 
-    /// Keeps the set of the collection's type in the application's own storage.
+    /// Keeps the set of the collection's entity type in storage that the application manages.
     #[track_caller]
     pub fn collection<C: Collection>(self, collection: C) -> Self {
-        self.add_custom::<C::Entity>(None, CollectionAdapter(collection, 0.into()))
+        self.add_collection::<C::Entity>(None, CollectionAdapter::new(collection))
     }
 
-    /// Like [`Self::collection`], for a singleton or for one of the several sets of a type.
+    /// Like [`Self::collection`], but for the set or singleton with this name. Use it for a
+    /// singleton, or where a type has several sets.
     #[track_caller]
     pub fn collection_set<C: Collection>(self, name: impl Into<String>, collection: C) -> Self {
-        self.add_custom::<C::Entity>(Some(name.into()), CollectionAdapter(collection, 0.into()))
+        self.add_collection::<C::Entity>(Some(name.into()), CollectionAdapter::new(collection))
     }
 
+    /// Places the named set, or else the only set of `T`, in a list or a collection.
     #[track_caller]
-    fn add_custom<T: EntityType>(
+    fn add_collection<T: EntityType>(
         mut self,
         name: Option<String>,
-        custom: impl ErasedCollection + 'static,
+        collection: impl ErasedCollection + 'static,
     ) -> Self {
-        self.input
-            .read_only_sets
-            .extend((!custom.is_writable()).then(|| (T::TYPE, name.clone())));
+        if !collection.is_writable() {
+            self.input.read_only_sets.push((T::TYPE, name.clone()));
+        }
         self.placement.collections.push(PlacedCollection {
             declared_at: Element::here(),
             entity_type: T::TYPE,
             set: name,
-            collection: Arc::new(custom),
+            collection: Arc::new(collection),
         });
         self
     }
 
-    /// Adds a value that operations and hooks can take as [`State<T>`](crate::State). There is one for each type.
+    /// Adds a value that operations and hooks can take as [`State<T>`](crate::State). A service has
+    /// one value of each type.
     pub fn state<T: Send + Sync + 'static>(mut self, value: T) -> Self {
         self.state.insert(TypeId::of::<T>(), Arc::new(value));
         self
     }
 
-    /// Makes every request say who is calling. `check` gives the caller, or `None` for a 401 that has `challenge` as its
-    /// `WWW-Authenticate`. Callers whose hashes are equal count as the same.
+    /// Makes every request say who is calling.
+    ///
+    /// `check` turns the request's credentials into the caller. If it gives `None`, the response is
+    /// a 401 that has `challenge` as its `WWW-Authenticate` header. Callers whose hashes are equal
+    /// count as the same caller.
     ///
     /// ```
     /// # use odata_runtime::prelude::*;
@@ -262,31 +275,35 @@ impl ServiceBuilder {
     where
         R: Future<Output = Result<Option<C>, ODataError>> + Send + 'static,
     {
-        self.signing_in(SignIn::with_check(challenge.into(), check))
+        self.with_sign_in(SignIn::with_check(challenge.into(), check))
     }
 
-    pub(crate) fn signing_in(mut self, sign_in: SignIn) -> Self {
+    pub(crate) fn with_sign_in(mut self, sign_in: SignIn) -> Self {
         self.input.caller_type = Some(sign_in.caller_type.0);
         self.sign_in = Some(sign_in);
         self
     }
 
-    /// Adds access rules. From then on the service refuses whatever no rule allows, even if there is none.
+    /// Adds access rules. Once this method has been called, even with no rules, the service refuses
+    /// whatever no rule allows.
     pub fn rules(mut self, rules: impl IntoIterator<Item = Rule>) -> Self {
         self.rules.get_or_insert_default().extend(rules);
         self
     }
 
-    /// Gives delta links for every set whose store can keep a history, as `#[entity_set(track_changes)]` does for one.
+    /// Gives delta links for every set whose store can keep a history.
+    /// `#[entity_set(track_changes)]` does the same for one set.
     pub fn track_changes(mut self) -> Self {
         self.features.track_changes = true;
         self
     }
 
-    /// Refuses an update whose body carries related entities, as `#[entity_set(no_deep_update)]` does for one set.
+    /// Refuses an update whose body carries related entities. `#[entity_set(no_deep_update)]` does
+    /// the same for one set.
     ///
-    /// In OData 4.01 such a body replaces what is related, so a client that sends `"Lines": []` for lines that it has not
-    /// loaded deletes them. Binding entities by their ids, and deep inserts, stay possible.
+    /// In OData 4.01 such a body replaces the related entities. So a client that sends
+    /// `"Lines": []` because it has not loaded the lines deletes them. Deep inserts, and binding
+    /// entities by their ids, stay possible.
     pub fn without_deep_updates(mut self) -> Self {
         self.input.no_deep_updates = true;
         self
@@ -304,11 +321,14 @@ impl ServiceBuilder {
         self
     }
 
-    /// Like [`Self::asynchronous`], and honours `Prefer: callback` for URLs at these origins, such as
-    /// `https://hooks.example.com`. Any client can make the service send a `GET` to any path there.
+    /// Like [`Self::asynchronous`], and also honours `Prefer: callback` for URLs at these origins.
+    /// An origin looks like `https://hooks.example.com`.
+    ///
+    /// Any client can then make the service send a `GET` to any path at these origins.
     #[cfg(feature = "callback")]
     pub fn callbacks(mut self, origins: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.callbacks.extend(origins.into_iter().map(Into::into));
+        self.callback_origins
+            .extend(origins.into_iter().map(Into::into));
         self.asynchronous()
     }
 
@@ -330,7 +350,8 @@ impl ServiceBuilder {
         self
     }
 
-    /// Makes a vocabulary's terms usable in annotations. Those of OASIS are known already.
+    /// Makes the terms of a vocabulary usable in annotations. The vocabularies of OASIS are built
+    /// in.
     pub fn vocabulary(
         mut self,
         alias: impl Into<String>,
@@ -345,7 +366,8 @@ impl ServiceBuilder {
         self
     }
 
-    /// Adds an entity set that no attribute declares: one of a generic type, or of a type from another crate.
+    /// Adds an entity set that no attribute declares. Use it for a generic type, or for a type from
+    /// another crate.
     #[track_caller]
     pub fn entity_set<T: EntityType>(mut self, name: &'static str) -> Self {
         self.input.sets.push(SetDescriptor {
@@ -359,85 +381,76 @@ impl ServiceBuilder {
         self
     }
 
+    /// Adds entity sets that no attribute declares, with all their options.
     pub(crate) fn with_sets(mut self, sets: impl IntoIterator<Item = SetDescriptor>) -> Self {
         self.input.sets.extend(sets);
         self
     }
 
-    /// Publishes a type that no set or operation leads to, such as one that only dynamic properties have.
+    /// Publishes a type that no set or operation leads to, such as a type that only dynamic
+    /// properties have.
     pub fn publish<T: PropertyType>(mut self) -> Self {
         self.input.extra_types.push(T::TYPE);
         self
     }
 
-    /// Checks the model, and fills the store.
+    /// Checks the model, opens the stores, and puts in the seeds.
     ///
     /// # Errors
     ///
     /// With every mistake in the model, or else in the seeds, each with its file and line.
     pub async fn build(mut self) -> Result<Service, BuildError> {
-        self.select()?;
+        self.add_registrations()?;
         self.input.state_types = self.state.keys().copied().collect();
-        let (mut model, mut features) = (model::build(&self.input)?, self.features);
-        features.callbacks =
-            Origins::new(&self.callbacks).map_err(|problem| BuildError::new(vec![problem]))?;
+        let mut model = model::build(&self.input)?;
+
+        let mut features = self.features;
+        features.callbacks = Origins::new(&self.callback_origins)
+            .map_err(|problem| BuildError::new(vec![problem]))?;
         features
             .settle(&mut model, &self.placement)
             .map_err(BuildError::new)?;
         let model = Arc::new(model);
+
         if self.sign_in.is_some() && self.rules.is_none() {
             warn_of_missing_rules();
         }
-        let policy = Policy::new(
-            &model,
-            self.rules,
-            self.sign_in.as_ref().map(|sign_in| sign_in.caller_type),
-        )
-        .map_err(BuildError::new)?;
+        let caller_type = self.sign_in.as_ref().map(|sign_in| sign_in.caller_type);
+        let policy = Policy::new(&model, self.rules, caller_type).map_err(BuildError::new)?;
+
         let storage = Storage::open(&model, self.placement, &self.limits, features.asynchronous)
             .await
             .map_err(BuildError::new)?;
-        let core = Arc::new(Engine::new(model, storage, self.limits, self.state));
-        let failed = |error: ODataError| BuildError::new(vec![error.to_string()]);
-        let work = UnitOfWork::begin(&core, Access::SETUP)
-            .await
-            .map_err(failed)?;
-        let session = work.session(RequestContext::internal());
-        let problems = Seeder::new(&session)
-            .seed(&self.seeds)
-            .await
-            .map_err(failed)?;
-        if !problems.is_empty() {
-            return Err(BuildError::new(problems));
-        }
-        work.commit().await.map_err(failed)?;
+        let engine = Arc::new(Engine::new(model, storage, self.limits, self.state));
+        insert_seeds(&engine, &self.seeds).await?;
+
+        let endpoint = Endpoint::new(engine, features, self.sign_in, policy)
+            .map_err(|error| to_build_error(ODataError::internal(error)))?;
         Ok(Service {
+            endpoint: Arc::new(endpoint),
             dialect: Dialect::V4,
-            hosting: Arc::default(),
-            endpoint: Arc::new(
-                Endpoint::new(core, features, self.sign_in, policy)
-                    .map_err(ODataError::internal)
-                    .map_err(failed)?,
-            ),
+            settings: Arc::default(),
         })
     }
 
-    /// Takes the registrations of the scopes into the input.
-    fn select(&mut self) -> Result<(), BuildError> {
-        let (mut found, mut problems) = (Vec::<&Registration>::new(), Vec::new());
+    /// Adds the entity sets and the operations that are declared in the modules of the service.
+    fn add_registrations(&mut self) -> Result<(), BuildError> {
+        let mut registrations = Vec::<&Registration>::new();
+        let mut problems = Vec::new();
         for scope in &self.scopes {
             match scope.registrations() {
-                Ok(more) => found.extend(
-                    more.into_iter()
-                        .filter(|new| !found.iter().any(|known| std::ptr::eq(*known, *new)))
-                        .collect::<Vec<_>>(),
-                ),
+                Ok(mut in_scope) => {
+                    // Scopes overlap when one module is inside another.
+                    in_scope
+                        .retain(|new| !registrations.iter().any(|old| std::ptr::eq(*old, *new)));
+                    registrations.extend(in_scope);
+                }
                 // A service may have only the sets that the builder adds.
                 Err(_) if self.scopes.len() == 1 && !self.input.sets.is_empty() => {}
                 Err(problem) => problems.push(format!("{}: {problem}", self.input.element)),
             }
         }
-        for registration in found {
+        for registration in registrations {
             match registration {
                 Registration::Set(set) => self.input.sets.push(*set),
                 Registration::Operation(operation) => self.input.operations.push(operation),
@@ -451,10 +464,32 @@ impl ServiceBuilder {
     }
 }
 
+/// Puts in the seeds in one unit of work, which commits only if no seed has a mistake.
+async fn insert_seeds(engine: &Arc<Engine>, seeds: &[Seed]) -> Result<(), BuildError> {
+    let work = UnitOfWork::begin(engine, Access::SETUP)
+        .await
+        .map_err(to_build_error)?;
+    let session = work.session(RequestContext::internal());
+    let problems = Seeder::new(&session)
+        .seed(seeds)
+        .await
+        .map_err(to_build_error)?;
+    if !problems.is_empty() {
+        return Err(BuildError::new(problems));
+    }
+    work.commit().await.map_err(to_build_error)?;
+    Ok(())
+}
+
+fn to_build_error(error: ODataError) -> BuildError {
+    BuildError::new(vec![error.to_string()])
+}
+
 /// Makes a [`ServiceBuilder`] for a namespace.
 ///
-/// With only the namespace, the service has the entity sets and operations of the calling crate. Otherwise it has those
-/// of the modules and crates that are named, and of the modules inside them.
+/// With only the namespace, the service has the entity sets and operations of the calling crate.
+/// If modules or crates are named after the namespace, the service has the entity sets and
+/// operations of those, and of the modules inside them.
 ///
 /// ```
 /// # use odata_runtime::prelude::*;
@@ -471,11 +506,16 @@ macro_rules! service {
         $crate::__private::builder($namespace, ::core::module_path!(), &[&["crate"]])
     };
     ($namespace:expr, $($($segment:ident)::+),+ $(,)?) => {{
-        // Naming a crate makes the linker keep it, and a path that does not exist is an error here.
+        // The `use` makes the linker keep a crate that is named nowhere else. It also makes a path
+        // that does not exist a compile error.
         $({
             #[allow(unused_imports)]
             use $($segment::)+*;
         })+
-        $crate::__private::builder($namespace, ::core::module_path!(), &[$(&[$(::core::stringify!($segment)),+]),+])
+        $crate::__private::builder(
+            $namespace,
+            ::core::module_path!(),
+            &[$(&[$(::core::stringify!($segment)),+]),+],
+        )
     }};
 }

@@ -1,18 +1,22 @@
-//! A service that is built, and the settings of one of its roots.
+//! The [`Service`] that an application builds and then gives to a host. Nothing here knows a host.
 
 pub(crate) mod builder;
+mod settings;
 
 use std::fmt;
 use std::sync::Arc;
 
+pub(crate) use settings::RootSettings;
+
 use crate::protocol::{Body, Dialect, Endpoint, Request, Response};
 
-/// A running OData service. Its clones share one store, so it can be given to every worker.
+/// A running OData service. Its clones share the same data, so every worker can be given a clone.
 #[derive(Clone)]
 pub struct Service {
+    /// What all clones share, whatever their dialect and their settings.
     pub(crate) endpoint: Arc<Endpoint>,
     pub(crate) dialect: Dialect,
-    pub(crate) hosting: Arc<crate::host::Hosting>,
+    pub(crate) settings: Arc<RootSettings>,
 }
 
 impl Service {
@@ -32,36 +36,34 @@ impl Service {
     /// #[odata_runtime::main]
     /// async fn main() {
     ///     let service = service!("Notes", self).build().await.unwrap();
-    ///     let response = service.handle(Request::post("Notes").json(r#"{"Text": "Hello"}"#)).await;
+    ///     let request = Request::post("Notes").json(r#"{"Text": "Hello"}"#);
+    ///     let response = service.handle(request).await;
     ///     assert_eq!(response.header("Location"), Some("http://localhost/odata/Notes(1)"));
     /// }
     /// ```
     pub async fn handle(&self, request: Request) -> Response {
-        let root = self.hosting.public_root.clone().unwrap_or(request.root);
+        let root = self.settings.public_root.clone().unwrap_or(request.root);
         let is_head = request.method == "HEAD";
-        let response = self
-            .endpoint
-            .respond(Request {
-                dialect: self.dialect,
-                root,
-                ..request
-            })
-            .await;
+        let request = Request {
+            dialect: self.dialect,
+            root,
+            ..request
+        };
+        let mut response = self.endpoint.respond(request).await;
         if is_head {
-            Response {
-                body: Body::Bytes(bytes::Bytes::new()),
-                ..response
-            }
-        } else {
-            response
+            response.body = Body::Bytes(bytes::Bytes::new());
         }
+        response
     }
 
-    /// The same service as OData V2, for clients of 1.0 too. Data, operations, hooks and rules are shared.
+    /// The same service as OData V2, which also serves clients of version 1.0. It shares the data,
+    /// the operations, the hooks and the rules of `self`.
     ///
     /// ```no_run
     /// # fn app(service: odata_runtime::Service) {
-    /// actix_web::App::new().service(service.mount("/odata")).service(service.v2().mount("/odata-v2"));
+    /// actix_web::App::new()
+    ///     .service(service.mount("/odata"))
+    ///     .service(service.v2().mount("/odata-v2"));
     /// # }
     /// ```
     #[must_use]
@@ -72,7 +74,8 @@ impl Service {
         }
     }
 
-    /// The same service as OData V3. A client whose highest version is 2.0 gets what [`Self::v2`] shows.
+    /// The same service as OData V3. A client whose highest version is 2.0 is answered as by
+    /// [`Self::v2`].
     #[must_use]
     pub fn v3(&self) -> Self {
         Self {
@@ -81,15 +84,17 @@ impl Service {
         }
     }
 
-    /// The parts of the model that this dialect cannot express and so leaves out, each with the reason.
+    /// The parts of the model that this dialect leaves out because it cannot express them, each
+    /// with the reason.
     pub fn omissions(&self) -> impl Iterator<Item = &str> {
         self.endpoint
             .rendition(self.dialect.usual())
             .into_iter()
-            .flat_map(|rendition| &rendition.omissions)
+            .flat_map(|legacy_model| &legacy_model.omissions)
             .map(String::as_str)
     }
 }
+
 impl fmt::Debug for Service {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Service")

@@ -150,7 +150,7 @@ impl BackendTransaction for CollectionTransaction {
         Box::pin(async move {
             Ok(match collection.next_number().await? {
                 Some(number) => NextNumber::Drawn(number),
-                None => NextNumber::Above(collection.highest()),
+                None => NextNumber::Above(collection.highest_key()),
             })
         })
     }

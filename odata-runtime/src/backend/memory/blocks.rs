@@ -1,4 +1,6 @@
-//! Entities in the order of some key, in blocks that states share. A write copies one block; a scan takes one at a time.
+//! An ordered map of entities, which keeps them in blocks that several states can share.
+//!
+//! A write copies one block, and a scan works on one block at a time.
 
 use std::ops::Bound;
 use std::sync::{Arc, OnceLock};
@@ -9,75 +11,83 @@ use super::numbers::NumberColumn;
 use super::texts::TextColumn;
 use crate::value::{Key, SharedInstance};
 
-/// A bit for each entity of a block.
+/// A bit for each entity of a block. The lowest bit stands for the first entity.
 pub(crate) type Bitmap = u128;
 
+/// The place of an entity in an index: the indexed values, and then the entity's key.
+pub(super) type IndexKey = (Key, Key);
+
 /// What orders the entities of a set, or of one of its indexes.
-pub(super) trait Position: Ord + Clone {
+pub(super) trait BlockKey: Ord + Clone {
+    /// A key that sorts before every other.
     fn lowest() -> Self;
 }
 
-impl Position for Key {
+impl BlockKey for Key {
     fn lowest() -> Self {
         Self::lowest()
     }
 }
 
-impl Position for (Key, Key) {
+impl BlockKey for IndexKey {
     fn lowest() -> Self {
         (Key::lowest(), Key::lowest())
     }
 }
 
+/// Up to [`Block::SIZE`] entities that follow each other in the order of a key.
 pub(crate) struct Block {
     pub(crate) rows: Vec<SharedInstance>,
-    /// By field, once a scan has asked for it.
-    columns: OnceLock<Box<[Slot]>>,
+    /// A column for each field. Nothing is allocated until a scan asks for a column.
+    columns: OnceLock<Box<[LazyColumn]>>,
 }
 
-type Slot = OnceLock<Option<Box<BlockColumn>>>;
+/// A column that is built on first use. It is `None` if the field's values fit no kind of column.
+type LazyColumn = OnceLock<Option<Box<BlockColumn>>>;
 
-/// One field of all the entities of a block.
+/// A compact copy of one field of all the entities of a block.
 pub(crate) enum BlockColumn {
     Numbers(NumberColumn),
     Texts(TextColumn),
 }
 
 impl Block {
+    /// The most entities that a block has.
     pub(crate) const SIZE: usize = Bitmap::BITS as usize;
 
-    /// `fields` is the most fields that an entity has.
-    pub(crate) fn column(&self, field: usize, fields: usize) -> Option<&BlockColumn> {
+    /// The column of a field, if its values fit one. `max_fields` is the most fields that an entity
+    /// of the set can have.
+    pub(crate) fn column(&self, field: usize, max_fields: usize) -> Option<&BlockColumn> {
         let values = || self.rows.iter().map(|row| row.get(field));
-        let make = || {
+        let build = || {
             NumberColumn::of(values())
                 .map(BlockColumn::Numbers)
                 .or_else(|| TextColumn::of(values()).map(BlockColumn::Texts))
                 .map(Box::new)
         };
-        self.columns
-            .get_or_init(|| (0..fields).map(|_| OnceLock::new()).collect())
-            .get(field)?
-            .get_or_init(make)
-            .as_deref()
+        let columns = self
+            .columns
+            .get_or_init(|| (0..max_fields).map(|_| OnceLock::new()).collect());
+        columns.get(field)?.get_or_init(build).as_deref()
     }
 }
 
-/// A block, and the position of each of its entities.
+/// A block, with the key of each of its entities.
 pub(super) struct Leaf<K> {
     pub(super) keys: Vec<K>,
     pub(super) block: Block,
 }
 
 impl<K: Clone> Clone for Leaf<K> {
-    /// It is copied to be changed, so it gets room for one more, and no columns.
+    /// A leaf is cloned only to be changed, so the clone has room for one more entity, and has no
+    /// columns.
     fn clone(&self) -> Self {
-        fn roomy<T: Clone>(items: &[T]) -> Vec<T> {
+        fn copy_with_room<T: Clone>(items: &[T]) -> Vec<T> {
             let mut copy = Vec::with_capacity(items.len() + 1);
             copy.extend_from_slice(items);
             copy
         }
-        Self::new(roomy(&self.keys), roomy(&self.block.rows))
+        Self::new(copy_with_room(&self.keys), copy_with_room(&self.block.rows))
     }
 }
 
@@ -92,7 +102,9 @@ impl<K: Clone> Leaf<K> {
         }
     }
 
-    fn for_writing(leaf: &mut Arc<Self>) -> (&mut Vec<K>, &mut Vec<SharedInstance>) {
+    /// The keys and the entities, for a change. A leaf that is shared is copied first, and the
+    /// columns are dropped because they would be out of date.
+    fn make_mut(leaf: &mut Arc<Self>) -> (&mut Vec<K>, &mut Vec<SharedInstance>) {
         let leaf = Arc::make_mut(leaf);
         leaf.block.columns.take();
         (&mut leaf.keys, &mut leaf.block.rows)
@@ -103,14 +115,17 @@ impl<K: Clone> Leaf<K> {
     }
 }
 
+/// A persistent map from keys to entities, in key order.
 #[derive(Clone)]
-pub(super) struct Blocks<K> {
-    /// Each under a key that is at most its first, and greater than all before it. None is empty.
+pub(super) struct BlockMap<K> {
+    /// Each leaf under its lower bound, which is at most the leaf's first key and is greater than
+    /// every key of the leaves before it. No leaf is empty.
     leaves: OrdMap<K, Arc<Leaf<K>>>,
+    /// The number of entities.
     len: usize,
 }
 
-impl<K> Default for Blocks<K> {
+impl<K> Default for BlockMap<K> {
     fn default() -> Self {
         Self {
             leaves: OrdMap::new(),
@@ -119,30 +134,36 @@ impl<K> Default for Blocks<K> {
     }
 }
 
-impl<K: Position> Blocks<K> {
+impl<K: BlockKey> BlockMap<K> {
     pub(super) fn len(&self) -> usize {
         self.len
     }
 
     pub(super) fn get(&self, key: &K) -> Option<&SharedInstance> {
         let (_, leaf) = self.leaves.get_prev(key)?;
-        leaf.block.rows.get(leaf.keys.binary_search(key).ok()?)
+        let position = leaf.keys.binary_search(key).ok()?;
+        leaf.block.rows.get(position)
     }
 
-    /// From the block on in which a key would be.
-    pub(super) fn from(&self, key: Option<&K>) -> impl Iterator<Item = &Leaf<K>> + use<'_, K> {
-        let start = key
-            .and_then(|key| self.leaves.get_prev(key))
-            .map_or(Bound::Unbounded, |(start, _)| {
-                Bound::Included(start.clone())
-            });
+    /// The leaves in ascending order, starting with the leaf where `key` belongs, or the first.
+    pub(super) fn leaves_from(
+        &self,
+        key: Option<&K>,
+    ) -> impl Iterator<Item = &Leaf<K>> + use<'_, K> {
+        let start = match key.and_then(|key| self.leaves.get_prev(key)) {
+            Some((lower_bound, _)) => Bound::Included(lower_bound.clone()),
+            None => Bound::Unbounded,
+        };
         self.leaves
             .range((start, Bound::Unbounded))
             .map(|(_, leaf)| &**leaf)
     }
 
-    /// Backwards, from the block on in which a key would be.
-    pub(super) fn down_from(&self, key: Option<&K>) -> impl Iterator<Item = &Leaf<K>> + use<'_, K> {
+    /// The leaves in descending order, starting with the leaf where `key` belongs, or the last.
+    pub(super) fn leaves_down_from(
+        &self,
+        key: Option<&K>,
+    ) -> impl Iterator<Item = &Leaf<K>> + use<'_, K> {
         let end = key.cloned().map_or(Bound::Unbounded, Bound::Included);
         self.leaves
             .range((Bound::Unbounded, end))
@@ -150,61 +171,60 @@ impl<K: Position> Blocks<K> {
             .map(|(_, leaf)| &**leaf)
     }
 
-    /// Gives the entity that has had the key.
+    /// Stores an entity under a key. The answer is the entity that it replaces.
     pub(super) fn insert(&mut self, key: K, row: SharedInstance) -> Option<SharedInstance> {
-        let is_in_last = self
+        let belongs_in_last_leaf = self
             .leaves
             .get_max()
-            .is_some_and(|(start, _)| *start <= key);
+            .is_some_and(|(lower_bound, _)| *lower_bound <= key);
         let Some((_, leaf)) = self.leaves.get_prev_mut(&key) else {
-            // The first block takes all lower keys from now on.
-            self.leaves
-                .insert(K::lowest(), Arc::new(Leaf::new(vec![key], vec![row])));
+            // The key is below every leaf. Its new leaf will also take all keys that are lower yet.
+            let first_leaf = Leaf::new(vec![key], vec![row]);
+            self.leaves.insert(K::lowest(), Arc::new(first_leaf));
             self.len += 1;
             return None;
         };
         let position = match leaf.keys.binary_search(&key) {
             Ok(position) => {
-                return Leaf::for_writing(leaf)
-                    .1
-                    .get_mut(position)
-                    .map(|own| std::mem::replace(own, row));
+                let (_, rows) = Leaf::make_mut(leaf);
+                return Some(std::mem::replace(rows.get_mut(position)?, row));
             }
             Err(position) => position,
         };
         self.len += 1;
-        // Keys mostly grow, and blocks then stay full.
-        let rest = if position == Block::SIZE && is_in_last {
+        let next_leaf = if position == Block::SIZE && belongs_in_last_leaf {
+            // Keys mostly grow. Splitting the last leaf would leave every block half empty.
             Leaf::new(vec![key], vec![row])
         } else {
-            let (keys, rows) = Leaf::for_writing(leaf);
+            let (keys, rows) = Leaf::make_mut(leaf);
             keys.insert(position, key);
             rows.insert(position, row);
             if rows.len() <= Block::SIZE {
                 return None;
             }
-            let rest = Leaf::new(
-                keys.split_off(Block::SIZE / 2 + 1),
-                rows.split_off(Block::SIZE / 2 + 1),
-            );
+            let middle = Block::SIZE / 2 + 1;
+            let upper_half = Leaf::new(keys.split_off(middle), rows.split_off(middle));
             keys.shrink_to_fit();
             rows.shrink_to_fit();
-            rest
+            upper_half
         };
-        self.leaves
-            .insert(rest.keys.first()?.clone(), Arc::new(rest));
+        let lower_bound = next_leaf.keys.first()?.clone();
+        self.leaves.insert(lower_bound, Arc::new(next_leaf));
         None
     }
 
     pub(super) fn remove(&mut self, key: &K) -> Option<SharedInstance> {
-        let position = self.leaves.get_prev(key)?.1.keys.binary_search(key).ok()?;
-        let (start, leaf) = self.leaves.get_prev_mut(key)?;
-        let (keys, rows) = Leaf::for_writing(leaf);
+        // The search comes first, so that nothing is copied for a key that is absent.
+        let (_, leaf) = self.leaves.get_prev(key)?;
+        let position = leaf.keys.binary_search(key).ok()?;
+
+        let (lower_bound, leaf) = self.leaves.get_prev_mut(key)?;
+        let (keys, rows) = Leaf::make_mut(leaf);
         keys.remove(position);
         let row = rows.remove(position);
         if rows.is_empty() {
-            let start = start.clone();
-            self.leaves.remove(&start);
+            let lower_bound = lower_bound.clone();
+            self.leaves.remove(&lower_bound);
         }
         self.len -= 1;
         Some(row)
@@ -220,51 +240,45 @@ mod tests {
 
     #[test]
     fn falling_keys_after_a_full_block_share_blocks() {
-        let mut blocks = Blocks::default();
+        let mut map = BlockMap::default();
         for number in (1..=128).chain((1_000..2_000).rev()) {
-            blocks.insert(Key::Integer(number), Arc::new(Record::default()));
+            map.insert(Key::Integer(number), Arc::new(Record::default()));
         }
-        assert!(blocks.from(None).count() < 20);
+        assert!(map.leaves_from(None).count() < 20);
     }
 
     #[test]
     fn blocks_hold_what_a_set_does_and_leave_earlier_states_alone() {
-        let (mut blocks, mut expected, mut states) =
-            (Blocks::default(), BTreeSet::new(), Vec::new());
+        let mut map = BlockMap::default();
+        let mut expected = BTreeSet::new();
+        let mut states = Vec::new();
         let scattered = (0..6_000).map(|step: i64| (step * 7_919 % 1_500, step % 3 > 0));
         let drained = (0..900).map(|number| (number, false));
-        for (step, (number, adds)) in scattered
-            .chain(drained)
-            .chain((-300..1_900).rev().map(|number| (number, true)))
-            .enumerate()
-        {
+        let refilled = (-300..1_900).rev().map(|number| (number, true));
+        for (step, (number, inserts)) in scattered.chain(drained).chain(refilled).enumerate() {
             let key = Key::Integer(number);
-            match adds {
-                true => assert_eq!(
-                    blocks
-                        .insert(key.clone(), Arc::new(Record::default()))
-                        .is_none(),
-                    expected.insert(key.clone())
-                ),
-                false => assert_eq!(blocks.remove(&key).is_some(), expected.remove(&key)),
+            if inserts {
+                let replaced = map.insert(key.clone(), Arc::new(Record::default()));
+                assert_eq!(replaced.is_none(), expected.insert(key.clone()));
+            } else {
+                assert_eq!(map.remove(&key).is_some(), expected.remove(&key));
             }
-            assert_eq!(blocks.get(&key).is_some(), adds);
-            states.extend((step % 200 == 0).then(|| (blocks.clone(), expected.clone())));
+            assert_eq!(map.get(&key).is_some(), inserts);
+            if step % 200 == 0 {
+                states.push((map.clone(), expected.clone()));
+            }
         }
-        for (blocks, expected) in states {
-            assert!(blocks.from(None).flat_map(|leaf| &leaf.keys).eq(&expected));
-            assert!(
-                blocks
-                    .down_from(None)
-                    .flat_map(|leaf| leaf.keys.iter().rev())
-                    .eq(expected.iter().rev())
-            );
-            assert!(
-                blocks
-                    .from(None)
-                    .all(|leaf| (1..=Block::SIZE).contains(&leaf.block.rows.len()))
-            );
-            assert_eq!(blocks.len(), expected.len());
+        for (map, expected) in states {
+            let ascending = map.leaves_from(None).flat_map(|leaf| &leaf.keys);
+            assert!(ascending.eq(&expected));
+            let descending = map
+                .leaves_down_from(None)
+                .flat_map(|leaf| leaf.keys.iter().rev());
+            assert!(descending.eq(expected.iter().rev()));
+            for leaf in map.leaves_from(None) {
+                assert!((1..=Block::SIZE).contains(&leaf.block.rows.len()));
+            }
+            assert_eq!(map.len(), expected.len());
         }
     }
 }

@@ -5,21 +5,24 @@
 //! it does not touch, and publishes that copy when it commits.
 
 mod blocks;
-mod draft;
+mod entity_table;
 mod history;
+mod links;
 mod numbers;
 mod state;
 mod texts;
+mod working_copy;
 
 use std::collections::BTreeSet;
 use std::future::ready;
 use std::sync::{Arc, Mutex};
 
 pub(crate) use blocks::{Bitmap, Block, BlockColumn};
-use draft::Draft;
+pub(crate) use entity_table::{BlockRange, EntityTable};
+pub(crate) use links::LinkPairs;
 pub(crate) use numbers::NumberColumn;
-use state::Memory;
-pub(crate) use state::{BlockRange, EntityTable, LinkPairs};
+use state::CommittedState;
+use working_copy::WorkingCopy;
 
 use super::contract::{
     Backend, BackendTransaction, EntityWrite, Link, LinkFilter, NextNumber, SetContents,
@@ -39,7 +42,7 @@ pub(super) fn offers(ability: Ability) -> bool {
 
 pub(super) struct MemoryBackend {
     model: Arc<Model>,
-    memory: Memory,
+    committed: CommittedState,
     /// The most changes that the history keeps, and the most bytes that they may take.
     history_length: usize,
     history_bytes: usize,
@@ -48,13 +51,13 @@ pub(super) struct MemoryBackend {
 struct MemoryTransaction {
     backend: Arc<MemoryBackend>,
     /// `None` once the transaction has committed.
-    draft: Mutex<Option<Draft>>,
+    copy: Mutex<Option<WorkingCopy>>,
 }
 
 impl MemoryBackend {
     pub(super) fn new(model: Arc<Model>, limits: &Limits) -> Self {
         Self {
-            memory: Memory::new(&model),
+            committed: CommittedState::new(&model),
             model,
             history_length: limits.history,
             history_bytes: limits.held_bytes.value,
@@ -64,10 +67,10 @@ impl MemoryBackend {
 
 impl Backend for MemoryBackend {
     fn begin(self: Arc<Self>, _: Access) -> Arc<dyn BackendTransaction> {
-        let draft = Mutex::new(Some(Draft::of(&self.memory)));
+        let copy = Mutex::new(Some(WorkingCopy::of(&self.committed)));
         Arc::new(MemoryTransaction {
             backend: self,
-            draft,
+            copy,
         })
     }
 
@@ -85,27 +88,28 @@ impl Backend for MemoryBackend {
 }
 
 impl MemoryTransaction {
-    /// Works on the draft. Code that reads on after the commit sees the state that is current then.
-    fn with_draft<T>(&self, work: impl FnOnce(&Model, &mut Draft) -> Result<T>) -> Result<T> {
-        let mut draft = lock(&self.draft);
+    /// Runs `work` on the working copy. Code that reads on after the commit sees the state that is
+    /// current then.
+    fn with_copy<T>(&self, work: impl FnOnce(&Model, &mut WorkingCopy) -> Result<T>) -> Result<T> {
+        let mut copy = lock(&self.copy);
         work(
             &self.backend.model,
-            draft.get_or_insert_with(|| Draft::of(&self.backend.memory)),
+            copy.get_or_insert_with(|| WorkingCopy::of(&self.backend.committed)),
         )
     }
 
-    /// The same as a future, which is ready at once.
+    /// Like [`Self::with_copy`], but as a future that is ready at once.
     fn answer<'a, T: Send + 'a>(
         &self,
-        work: impl FnOnce(&Model, &mut Draft) -> Result<T>,
+        work: impl FnOnce(&Model, &mut WorkingCopy) -> Result<T>,
     ) -> Pending<'a, T> {
-        Box::pin(ready(self.with_draft(work)))
+        Box::pin(ready(self.with_copy(work)))
     }
 }
 
 impl BackendTransaction for MemoryTransaction {
     fn read_set(&self, set: SetId) -> Result<SetContents<'_>> {
-        self.with_draft(|model, draft| Ok(SetContents::Resident(draft.rows(model, set)?.clone())))
+        self.with_copy(|model, copy| Ok(SetContents::Resident(copy.entities(model, set)?.clone())))
     }
 
     fn find<'a>(
@@ -115,46 +119,45 @@ impl BackendTransaction for MemoryTransaction {
         values: &'a [Key],
         _: Lock,
     ) -> Pending<'a, Option<Vec<Vec<SharedInstance>>>> {
-        self.answer(|model, draft| draft.find(model, set, lookup, values).map(Some))
+        self.answer(|model, copy| copy.find(model, set, lookup, values).map(Some))
     }
 
     fn links<'a>(&'a self, id: LinkTableId, _: LinkFilter<'a>) -> Pending<'a, Arc<LinkPairs>> {
-        self.answer(|_, draft| draft.links(id).cloned())
+        self.answer(|_, copy| copy.links(id).cloned())
     }
 
     fn next_number(&self, set: SetId, field: usize) -> Pending<'_, NextNumber> {
-        self.answer(|model, draft| {
-            draft
-                .rows_mut(model, set)?
+        self.answer(|model, copy| {
+            copy.entities_mut(model, set)?
                 .next_number(field)
                 .map(NextNumber::Drawn)
         })
     }
 
     fn write<'a>(&'a self, write: EntityWrite<'a>) -> Pending<'a, Option<SharedInstance>> {
-        self.answer(|model, draft| {
-            draft.write(model, write.set, write.key, write.new)?;
+        self.answer(|model, copy| {
+            copy.write(model, write.set, write.key, write.new)?;
             Ok(write.new.cloned())
         })
     }
 
     fn fill(&self, set: SetId, entities: EntityTable) -> Pending<'_, ()> {
-        self.answer(|model, draft| {
-            *draft.rows_mut(model, set)? = entities;
+        self.answer(|model, copy| {
+            *copy.entities_mut(model, set)? = entities;
             Ok(())
         })
     }
 
     fn link(&self, id: LinkTableId, link: Link) -> Pending<'_, ()> {
-        self.answer(|_, draft| {
-            draft.change().links_mut(id)?.add(link);
+        self.answer(|_, copy| {
+            copy.state_mut().links_mut(id)?.add(link);
             Ok(())
         })
     }
 
     fn unlink(&self, id: LinkTableId, links: Vec<Link>) -> Pending<'_, ()> {
-        self.answer(|_, draft| {
-            let stored = draft.change().links_mut(id)?;
+        self.answer(|_, copy| {
+            let stored = copy.state_mut().links_mut(id)?;
             for link in links {
                 stored.remove(link);
             }
@@ -163,8 +166,8 @@ impl BackendTransaction for MemoryTransaction {
     }
 
     fn commit(&self) -> Pending<'_, ()> {
-        let published = match lock(&self.draft).take() {
-            Some(draft) => draft.publish(&self.backend.model, &self.backend.memory),
+        let published = match lock(&self.copy).take() {
+            Some(copy) => copy.publish(&self.backend.model, &self.backend.committed),
             None => Ok(()),
         };
         Box::pin(ready(published))
@@ -182,7 +185,7 @@ impl History for MemoryTransaction {
     }
 
     fn head(&self) -> Pending<'_, HistoryHead> {
-        self.answer(|_, draft| Ok(draft.history().head))
+        self.answer(|_, copy| Ok(copy.history().head))
     }
 
     fn changes_since<'a>(
@@ -190,7 +193,7 @@ impl History for MemoryTransaction {
         number: i64,
         data_sets: &'a BTreeSet<DataSet>,
     ) -> Pending<'a, Vec<PastImage>> {
-        self.answer(|_, draft| Ok(draft.history().changes_since(number, data_sets)))
+        self.answer(|_, copy| Ok(copy.history().changes_since(number, data_sets)))
     }
 
     fn record(&self, changes: Vec<RowChange>) -> Pending<'_, ()> {
@@ -199,8 +202,8 @@ impl History for MemoryTransaction {
             history_bytes,
             ..
         } = *self.backend;
-        self.answer(|model, draft| {
-            let history = Arc::make_mut(&mut draft.change().history);
+        self.answer(|model, copy| {
+            let history = Arc::make_mut(&mut copy.state_mut().history);
             history.record(model, changes, history_length, history_bytes);
             Ok(())
         })

@@ -1,14 +1,16 @@
 //! The back end for sets in a [`Store`], which knows only tables of flat rows.
 //!
-//! `layout` decides the tables and columns. `flatten` and `document` turn entities into rows and
-//! back. `docs/sql.md` describes the result, which is a storage format.
+//! `layout` decides the tables and columns. `encode` turns entities into rows, and `decode` turns
+//! them back. `docs/sql.md` describes the result, which is a storage format.
 
-mod document;
-mod enumerations;
-mod flatten;
+mod decode;
+mod encode;
+mod entities;
 mod history;
 mod jobs;
 mod layout;
+mod links;
+mod queries;
 mod streams;
 mod transaction;
 
@@ -25,7 +27,7 @@ use super::contract::{
 };
 use super::history::History;
 use super::{EntityTable, LinkPairs, PlacedStore};
-use crate::error::Result;
+use crate::error::{ODataError, Result};
 use crate::model::{LinkTableId, Lookup, Model, SetId};
 use crate::store::{Ability, Access, Lock, Pending, Store};
 use crate::support::limits::{Limit, Limits};
@@ -43,6 +45,10 @@ pub(crate) struct TableBackend {
 /// The span of one call to a store. It names the table, and no value.
 pub(super) fn store_span(call: &'static str, table: &str) -> tracing::Span {
     tracing::debug_span!("odata.store", call, table)
+}
+
+fn wrong_store() -> ODataError {
+    ODataError::internal("the set or relationship is in another store")
 }
 
 impl TableBackend {
@@ -77,6 +83,10 @@ impl TableBackend {
             held_rows: limits.held_rows,
             history_length: limits.history,
         })
+    }
+
+    pub(crate) fn layout(&self, set: SetId) -> Result<&SetLayout> {
+        self.layouts.sets.get(&set).ok_or_else(wrong_store)
     }
 }
 
@@ -143,7 +153,7 @@ impl BackendTransaction for Arc<TableTransaction> {
     fn pin_snapshot(&self) -> Pending<'_, ()> {
         Box::pin(async move {
             if self.backend.store.offers(Ability::Snapshots) {
-                self.transaction().await?;
+                self.store_transaction().await?;
             }
             Ok(())
         })

@@ -1,7 +1,6 @@
-//! Streams in a store: pieces in the table `odata_streams`, so that none is ever whole in memory.
+//! Keeps streams as chunks in the table `odata_streams`, so that no stream is ever whole in memory.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use bytes::Bytes;
 use futures_util::TryStreamExt;
@@ -9,84 +8,98 @@ use futures_util::future::BoxFuture;
 use uuid::Uuid;
 
 use super::TableTransaction;
+use super::layout::internal_table;
 use crate::error::{ODataError, Result};
-use crate::store::{Access, Lock, Row, Table};
+use crate::store::{Access, Lock, Row, Table, Type};
 use crate::support::sync::lock;
 use crate::value::{ChunkReader, Stream, Value};
 
-/// The size of every piece but the last. It is part of the storage format.
-const PIECE: usize = 256 << 10;
+/// The size of every chunk of a stream but the last. It is part of the storage format.
+const CHUNK_SIZE: usize = 256 << 10;
 
-fn key(id: Uuid, position: u64) -> Row {
+/// A stream whose chunks are in the table.
+#[derive(PartialEq)]
+pub(super) struct StoredStream {
+    pub(super) id: Uuid,
+    /// The length in bytes, which tells how many chunks there are.
+    pub(super) size: u64,
+}
+
+/// A stream that has been given an id, but whose chunks have yet to be stored.
+pub(super) struct NewStream {
+    pub(super) id: Uuid,
+    pub(super) content: Stream,
+}
+
+/// The table of chunks, at this position in the schema.
+pub(super) fn define_table(position: usize) -> Arc<Table> {
+    let columns = [
+        ("id", Type::Guid),
+        ("position", Type::Int32),
+        ("bytes", Type::Binary),
+    ];
+    internal_table(position, "odata_streams", &columns, 2)
+}
+
+fn chunk_key(id: Uuid, position: u64) -> Row {
     vec![Value::Guid(id), Value::Integer(position as i64)]
 }
 
 impl TableTransaction {
-    fn streams(&self) -> Result<&Arc<Table>> {
-        let unfit = || {
-            ODataError::bad_request(
-                "A stream can be stored only in a field that is declared as one",
-            )
-        };
-        self.backend.layouts.streams.as_ref().ok_or_else(unfit)
+    fn stream_table(&self) -> Result<&Arc<Table>> {
+        self.backend.layouts.streams.as_ref().ok_or_else(|| {
+            let message = "A stream can be stored only in a field that is declared as one";
+            ODataError::bad_request(message)
+        })
     }
 
-    pub(super) async fn upload(&self, streams: Vec<(Uuid, Stream)>) -> Result<()> {
-        for (id, stream) in streams {
-            let (mut chunks, mut buffer, mut position) = (stream.chunks(), Vec::new(), 0);
-            loop {
-                while buffer.len() < PIECE
-                    && let Some(chunk) = chunks.try_next().await.map_err(ODataError::internal)?
+    pub(super) async fn insert_streams(&self, streams: Vec<NewStream>) -> Result<()> {
+        for NewStream { id, content } in streams {
+            let mut input = content.chunks();
+            let mut buffer = Vec::new();
+            for position in 0.. {
+                while buffer.len() < CHUNK_SIZE
+                    && let Some(bytes) = input.try_next().await.map_err(ODataError::internal)?
                 {
-                    buffer.extend_from_slice(&chunk);
+                    buffer.extend_from_slice(&bytes);
                 }
                 if buffer.is_empty() {
                     break;
                 }
-                let piece = Value::Binary(buffer.drain(..PIECE.min(buffer.len())).collect());
-                let row = key(id, position).into_iter().chain([piece]).collect();
-                self.transaction()
-                    .await?
-                    .insert(self.streams()?, vec![row])
-                    .await?;
-                position += 1;
+                let chunk = buffer.drain(..CHUNK_SIZE.min(buffer.len())).collect();
+                let mut row = chunk_key(id, position);
+                row.push(Value::Binary(chunk));
+                let transaction = self.store_transaction().await?;
+                transaction.insert(self.stream_table()?, vec![row]).await?;
             }
         }
         Ok(())
     }
 
-    pub(super) async fn remove_orphans(&self) -> Result<()> {
-        let orphans = std::mem::take(&mut *lock(&self.orphans));
-        let keys: Vec<_> = orphans
-            .into_iter()
-            .flat_map(|(id, size)| {
-                (0..size.div_ceil(PIECE as u64)).map(move |position| key(id, position))
-            })
-            .collect();
-        if keys.is_empty() {
-            Ok(())
-        } else {
-            self.transaction()
-                .await?
-                .delete(self.streams()?, keys)
-                .await
+    pub(super) async fn delete_orphaned_streams(&self) -> Result<()> {
+        let orphans = std::mem::take(&mut *lock(&self.orphaned_streams));
+        let mut keys = Vec::new();
+        for StoredStream { id, size } in orphans {
+            let chunk_count = size.div_ceil(CHUNK_SIZE as u64);
+            keys.extend((0..chunk_count).map(|position| chunk_key(id, position)));
         }
+        if keys.is_empty() {
+            return Ok(());
+        }
+        let transaction = self.store_transaction().await?;
+        transaction.delete(self.stream_table()?, keys).await
     }
 
-    async fn piece(&self, id: Uuid, position: u64) -> Result<Bytes> {
-        let (table, key) = (self.streams()?, key(id, position));
-        let rows = self
-            .select(
-                &self
-                    .backend
-                    .among(table, &table.key, vec![key.clone()], Lock::None),
-            )
-            .await?;
-        match rows
-            .into_iter()
-            .find(|row| row.iter().zip(&key).all(|(own, wanted)| own.equals(wanted)))
-            .and_then(|mut row| row.pop())
-        {
+    async fn read_chunk(&self, id: Uuid, position: u64) -> Result<Bytes> {
+        let table = self.stream_table()?;
+        let key = chunk_key(id, position);
+        let query = self
+            .backend
+            .query_by_values(table, &table.key, vec![key.clone()], Lock::None);
+        let rows = self.select(&query).await?;
+
+        let has_key = |row: &Row| row.iter().zip(&key).all(|(cell, part)| cell.equals(part));
+        match rows.into_iter().find(has_key).and_then(|mut row| row.pop()) {
             Some(Value::Binary(bytes)) if !bytes.is_empty() => Ok(bytes.into_owned().into()),
             _ => Err(ODataError::internal(
                 "the stream has been replaced while it was read",
@@ -96,18 +109,17 @@ impl TableTransaction {
 }
 
 impl ChunkReader for TableTransaction {
-    /// A response is sent after its transaction, so each piece then has one of its own, and a slow client holds none.
+    /// A response is sent after its transaction has ended. Each chunk is then read in a separate
+    /// transaction, so a slow client keeps no transaction open.
     fn read(&self, id: Uuid, position: u64) -> BoxFuture<'_, std::io::Result<Bytes>> {
         Box::pin(async move {
-            let piece = match self.ended.load(Ordering::Acquire) {
-                true => {
-                    Self::new(self.backend.clone(), Access::SINGLE_READ)
-                        .piece(id, position)
-                        .await
-                }
-                false => self.piece(id, position).await,
+            let chunk = if self.has_ended() {
+                let transaction = Self::new(self.backend.clone(), Access::SINGLE_READ);
+                transaction.read_chunk(id, position).await
+            } else {
+                self.read_chunk(id, position).await
             };
-            piece.map_err(std::io::Error::other)
+            chunk.map_err(std::io::Error::other)
         })
     }
 }

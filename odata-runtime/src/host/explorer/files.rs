@@ -1,9 +1,11 @@
-//! The files of the folder `explorer`, compiled in.
+//! The files of the crate's folder `explorer`, which are compiled into the program.
 
 macro_rules! files {
     ($($name:literal,)*) => {
-        /// Each with its name.
-        pub(super) const ALL: &[(&str, &str)] = &[$(($name, include_str!(concat!("../../../explorer/", $name)))),*];
+        /// The name and the text of each file.
+        pub(super) const ALL: &[(&str, &str)] = &[
+            $(($name, include_str!(concat!("../../../explorer/", $name)))),*
+        ];
     };
 }
 
