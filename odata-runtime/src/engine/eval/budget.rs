@@ -1,4 +1,7 @@
 //! Bounds the time and the memory that evaluation takes.
+//!
+//! Reading the clock is slow, so the evaluator estimates its work in steps, each of which takes
+//! some nanoseconds, and reads the clock only after a number of steps.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -8,74 +11,80 @@ use crate::error::{Code, Result};
 use crate::support::pattern::Pattern;
 use crate::value::Value;
 
-/// How many steps pass between two looks at the clock. A step takes some nanoseconds.
-const STRIDE: usize = 8 << 10;
+/// How many steps pass between two readings of the clock.
+pub(super) const STEPS_PER_CLOCK_CHECK: usize = 8 << 10;
 
-/// Roughly the bytes that a copy of a value takes. Stored entities are shared, so they take none of their own.
-pub(in crate::engine) fn weight(value: &Value<'_>) -> usize {
+/// Work of more steps than this is too long to start on a worker thread of the async runtime.
+const LONG_WORK_STEPS: usize = 256 * STEPS_PER_CLOCK_CHECK;
+
+/// Roughly how many bytes a copy of a value takes. Stored entities are shared and not copied, so
+/// only what the query has attached to them counts.
+pub(super) fn approximate_size(value: &Value<'_>) -> usize {
     size_of::<Value<'_>>()
         + match value {
             Value::String(text) => text.len(),
             Value::Binary(bytes) => bytes.len(),
-            Value::Collection(members) => members.iter().map(weight).sum(),
+            Value::Collection(members) => members.iter().map(approximate_size).sum(),
             Value::Structured(value) => value.instance().record().map_or(0, |record| {
-                record.extras.iter().map(|(_, value)| weight(value)).sum()
+                let attached = record.extras.iter();
+                attached.map(|(_, value)| approximate_size(value)).sum()
             }),
             _ => 0,
         }
 }
 
-/// The levels of lists and objects inside a value that a query has made.
-fn depth(value: &Value<'_>) -> usize {
+/// How many levels of collections and objects a query has nested in a value.
+fn nesting_depth(value: &Value<'_>) -> usize {
     let deepest = match value {
-        Value::Collection(members) => members.iter().map(depth).max(),
-        Value::Structured(value) => value
-            .instance()
-            .record()
-            .and_then(|record| record.extras.iter().map(|(_, value)| depth(value)).max()),
+        Value::Collection(members) => members.iter().map(nesting_depth).max(),
+        Value::Structured(value) => value.instance().record().and_then(|record| {
+            let attached = record.extras.iter();
+            attached.map(|(_, value)| nesting_depth(value)).max()
+        }),
         _ => None,
     };
     deepest.map_or(0, |deepest| deepest + 1)
 }
 
 impl Evaluator<'_> {
-    /// Counts steps that are about to be taken.
+    /// Counts steps that are about to be taken. The pass is interrupted if the request is out of
+    /// time, or if it should move off the runtime's worker thread.
     #[inline]
     pub(in crate::engine) fn spend(self, steps: usize) -> Eval<()> {
-        let spent = self.view.spent.load(Relaxed).saturating_add(steps);
-        self.view
-            .spent
-            .store(if spent < STRIDE { spent } else { 0 }, Relaxed);
-        if spent >= STRIDE
-            && self
-                .session
-                .request
-                .deadline
-                .must_leave_worker(steps > 256 * STRIDE)?
-        {
-            return Err(Interruption::Slow);
+        let counter = &self.loaded.steps_since_clock_check;
+        let spent = counter.load(Relaxed).saturating_add(steps);
+        if spent < STEPS_PER_CLOCK_CHECK {
+            counter.store(spent, Relaxed);
+            return Ok(());
+        }
+        counter.store(0, Relaxed);
+        let deadline = &self.session.request.deadline;
+        if deadline.must_leave_worker(steps > LONG_WORK_STEPS)? {
+            return Err(Interruption::MustLeaveWorker);
         }
         Ok(())
     }
 
-    /// Counts the steps of a function of these arguments. One of two collections may pair all of their members.
-    pub(in crate::engine) fn spend_on(self, arguments: &[Value<'_>]) -> Eval<()> {
-        self.spend(match arguments {
-            [Value::Collection(one), Value::Collection(other)] => {
-                one.len().saturating_mul(other.len())
+    /// Counts the steps of processing these values, such as the arguments of a function. A function
+    /// of two collections may compare every member of the first with every member of the second.
+    pub(super) fn spend_on_values(self, values: &[Value<'_>]) -> Eval<()> {
+        self.spend(match values {
+            [Value::Collection(first), Value::Collection(second)] => {
+                first.len().saturating_mul(second.len())
             }
-            _ => arguments.iter().map(weight).sum::<usize>() / 32,
+            _ => values.iter().map(approximate_size).sum::<usize>() / 32,
         })
     }
 
-    /// Counts the steps of comparing a value with this many others.
+    /// Counts the steps of comparing a value with `count` other values.
     #[inline]
-    pub(in crate::engine) fn spend_comparing(self, value: &Value<'_>, others: usize) -> Eval<()> {
-        self.spend(others.saturating_mul(1 + weight(value) / 256))
+    pub(super) fn spend_on_comparisons(self, value: &Value<'_>, count: usize) -> Eval<()> {
+        self.spend(count.saturating_mul(1 + approximate_size(value) / 256))
     }
 
-    /// A match cannot be interrupted, so one that might outlast the time limit does not begin.
-    pub(in crate::engine) fn matches(self, pattern: &Pattern, text: &str) -> Eval<bool> {
+    /// Matches a text against a pattern. Matching cannot be interrupted, so a match that might
+    /// outlast the time limit fails before it begins.
+    pub(super) fn match_within_limit(self, pattern: &Pattern, text: &str) -> Eval<bool> {
         const STEPS_PER_MILLISECOND: u128 = 20_000;
         let steps = pattern.state_count().saturating_mul(text.len());
         let time = self.session.limits().time;
@@ -86,24 +95,23 @@ impl Evaluator<'_> {
             );
             return Err(Code::LimitExceeded.error(problem).into());
         }
-        self.spend(steps).map(|()| pattern.is_match(text))
+        self.spend(steps)?;
+        Ok(pattern.is_match(text))
     }
 
-    /// Each transformation can wrap the value of the one before, and so nest deeper than any one expression does.
-    pub(in crate::engine) fn shallow<'v>(self, value: Value<'v>) -> Result<Value<'v>> {
-        self.session
-            .limits()
-            .nesting
-            .check(depth(&value), "The nesting of a computed value")
-            .map(|()| value)
+    /// Returns a computed value unless it is nested too deeply. Each transformation can wrap the
+    /// result of the previous one, so a value can be deeper than any single expression.
+    pub(super) fn check_nesting<'v>(self, value: Value<'v>) -> Result<Value<'v>> {
+        let limit = &self.session.limits().nesting;
+        limit.check(nesting_depth(&value), "The nesting of a computed value")?;
+        Ok(value)
     }
 
-    /// Adds a value to a total of what is held at once.
-    pub(in crate::engine) fn hold(self, total: &mut usize, value: &Value<'_>) -> Result<()> {
-        *total = total.saturating_add(weight(value));
-        self.session
-            .limits()
-            .held_bytes
-            .check(*total, "The size of the values that the query makes")
+    /// Adds the size of a value to the total of the values that are in memory at once, and fails if
+    /// that total exceeds the limit.
+    pub(super) fn count_bytes(self, total_bytes: &mut usize, value: &Value<'_>) -> Result<()> {
+        *total_bytes = total_bytes.saturating_add(approximate_size(value));
+        let limit = &self.session.limits().held_bytes;
+        limit.check(*total_bytes, "The size of the values that the query makes")
     }
 }

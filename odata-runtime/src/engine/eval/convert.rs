@@ -1,4 +1,4 @@
-//! `cast` and `isof` (URL Conventions 5.1.1.10). A cast that fails is null.
+//! Computes `cast` and `isof` (URL Conventions 5.1.1.10).
 
 use rust_decimal::RoundingStrategy;
 
@@ -7,34 +7,35 @@ use crate::plan::ExprType;
 use crate::value::text::{self, Text};
 use crate::value::{Primitive, Value};
 
-pub(in crate::engine) fn cast<'a>(
+/// Converts a value of the type `from` to the type `to`. A cast that fails gives null.
+pub(super) fn cast<'a>(
     model: &Model,
     value: Value<'a>,
     from: &ExprType,
     to: &ExprType,
 ) -> Value<'a> {
-    let cast = match (value, to) {
+    let converted = match (value, to) {
         (Value::Null, _) => None,
         (value, ExprType::Untyped) => Some(value),
         (Value::Collection(members), ExprType::List(to)) => {
+            // A structured member that cannot be cast is dropped; any other member becomes null.
             let members = members
                 .into_iter()
-                .map(|member| cast(model, member, from.member(), to));
-            Some(Value::Collection(
-                members
-                    .filter(|member| to.structured().is_none() || !member.is_null())
-                    .collect(),
-            ))
+                .map(|member| cast(model, member, from.member(), to))
+                .filter(|member| to.structured().is_none() || !member.is_null());
+            Some(Value::Collection(members.collect()))
         }
-        (value, ExprType::Struct(shape)) => Some(value).filter(|value| {
-            value
+        (value, ExprType::Struct(target)) => {
+            let has_type = value
                 .instance()
-                .zip(shape.ty)
-                .is_some_and(|(instance, ty)| model.is_instance_of(instance, ty))
-        }),
+                .zip(target.ty)
+                .is_some_and(|(instance, ty)| model.is_instance_of(instance, ty));
+            has_type.then_some(value)
+        }
         (Value::Integer(number), ExprType::Enum(id)) => {
-            let foreign = matches!(from, ExprType::Enum(other) if other != id);
-            (model[*id].is_valid_value(number) && !foreign).then_some(Value::Integer(number))
+            let is_of_other_enum = matches!(from, ExprType::Enum(from_id) if from_id != id);
+            let is_member = model[*id].is_valid_value(number) && !is_of_other_enum;
+            is_member.then_some(Value::Integer(number))
         }
         (Value::String(text), ExprType::Enum(id)) => {
             model[*id].parse(&text).ok().map(Value::Integer)
@@ -43,72 +44,73 @@ pub(in crate::engine) fn cast<'a>(
             (Value::Integer(number), ExprType::Enum(id)) if *to == Primitive::String => {
                 Some(Value::String(model[*id].format_value(*number)))
             }
-            _ => primitive(value, *to),
+            _ => cast_primitive(value, *to),
         },
         _ => None,
     };
-    cast.unwrap_or_default()
+    converted.unwrap_or_default()
 }
 
-fn primitive(value: Value<'_>, to: Primitive) -> Option<Value<'_>> {
-    let own = value
+/// Converts a value to a primitive type, or gives `None` if the value has no equivalent in it.
+fn cast_primitive(value: Value<'_>, to: Primitive) -> Option<Value<'_>> {
+    let from = value
         .primitive_type()
-        .filter(|own| *own != Primitive::Stream)?;
-    let reparsed = |to| text::parse(to, &Text(&value).to_string()).ok();
-    match (own, to) {
-        (Primitive::Spatial(_, form), Primitive::Spatial(_, wanted)) => {
-            wanted.accepts(form).then_some(value)
+        .filter(|ty| *ty != Primitive::Stream)?;
+    let convert_through_text = |to| text::parse(to, &Text(&value).to_string()).ok();
+    match (from, to) {
+        (Primitive::Spatial(_, actual), Primitive::Spatial(_, expected)) => {
+            expected.accepts(actual).then_some(value)
         }
-        _ if own == to => Some(value),
-        (Primitive::String, _) | (_, Primitive::String) => reparsed(to),
+        _ if from == to => Some(value),
+        (Primitive::String, _) | (_, Primitive::String) => convert_through_text(to),
         (Primitive::DateTimeOffset, Primitive::Date) => {
-            text::parse(to, Text(&value).to_string().split('T').next()?).ok()
+            let date_and_time = Text(&value).to_string();
+            text::parse(to, date_and_time.split('T').next()?).ok()
         }
-        _ if !own.is_numeric() || !to.is_numeric() => None,
-        (_, Primitive::Single | Primitive::Double) => reparsed(to),
+        _ if !from.is_numeric() || !to.is_numeric() => None,
+        (_, Primitive::Single | Primitive::Double) => convert_through_text(to),
         _ => {
-            let exact = reparsed(Primitive::Decimal)
-                .and_then(|exact| exact.to_decimal())
+            let decimal = convert_through_text(Primitive::Decimal)
+                .and_then(|decimal| decimal.to_decimal())
                 .or_else(|| value.to_double()?.try_into().ok())?;
             let Some(range) = to.integer_range() else {
-                return Some(Value::Decimal(exact));
+                return Some(Value::Decimal(decimal));
             };
-            let whole = i64::try_from(
-                exact.round_dp_with_strategy(0, RoundingStrategy::MidpointAwayFromZero),
-            )
-            .ok();
-            whole
-                .filter(|whole| range.contains(whole))
-                .map(Value::Integer)
+            let rounded = decimal.round_dp_with_strategy(0, RoundingStrategy::MidpointAwayFromZero);
+            let integer = i64::try_from(rounded).ok()?;
+            range.contains(&integer).then_some(Value::Integer(integer))
         }
     }
 }
 
-/// A value that has no declared type is only of the type that it shows.
-pub(in crate::engine) fn is_of(
+/// Whether a value of the type `from` can be cast to the type `to`, or null if the value is null.
+///
+/// An untyped value must also be of a matching kind: the string `"1"` is not an `Edm.Int32`.
+pub(super) fn is_of(
     model: &Model,
     value: Value<'_>,
     from: &ExprType,
     to: &ExprType,
 ) -> Value<'static> {
-    let kindred = |own: Primitive, to: Primitive| {
-        own == to
-            || (own.is_numeric() && to.is_numeric() && (own.is_integer() || !to.is_integer()))
-            || matches!(own, Primitive::Spatial(..)) && to != Primitive::String
-    };
     Value::Boolean(match (value, from, to) {
         (Value::Null, ..) => return Value::Null,
         (Value::Collection(members), _, ExprType::List(to)) => members.into_iter().all(|member| {
-            !matches!(
-                is_of(model, member, from.member(), to),
-                Value::Boolean(false)
-            )
+            let result = is_of(model, member, from.member(), to);
+            !matches!(result, Value::Boolean(false))
         }),
-        (value, ExprType::Untyped, ExprType::Primitive(to))
-            if !value.primitive_type().is_some_and(|own| kindred(own, *to)) =>
-        {
+        (value, ExprType::Untyped, ExprType::Primitive(to)) if !has_matching_kind(&value, *to) => {
             false
         }
         (value, ..) => !cast(model, value, from, to).is_null(),
     })
+}
+
+/// Whether an untyped value is of a kind that may count as this primitive type.
+fn has_matching_kind(value: &Value<'_>, ty: Primitive) -> bool {
+    let Some(actual) = value.primitive_type() else {
+        return false;
+    };
+    actual == ty
+        || (actual.is_numeric() && ty.is_numeric() && (actual.is_integer() || !ty.is_integer()))
+        || (matches!(actual, Primitive::Spatial(..)) && ty != Primitive::String)
 }

@@ -1,4 +1,7 @@
-//! The canonical functions (URL Conventions 5.1.1.4). Each is null if an argument is. Strings count characters.
+//! Computes the canonical functions (URL Conventions 5.1.1.4).
+//!
+//! A function is null if any of its arguments is null. Lengths of strings and positions in strings
+//! count characters, not bytes.
 
 use std::borrow::Cow;
 
@@ -9,52 +12,215 @@ use super::arithmetic::total_seconds;
 use super::evaluate::Evaluator;
 use super::passes::Eval;
 use crate::error::{Code, Result};
+use crate::support::limits::Limits;
 use crate::support::pattern::Pattern;
 use crate::url::Function::{self, *};
 use crate::value::Value;
 
-fn count(count: usize) -> Value<'static> {
-    Value::Integer(count as i64)
+impl<'a> Evaluator<'a> {
+    pub(super) fn call_canonical_function(
+        self,
+        function: Function,
+        arguments: Vec<Value<'a>>,
+    ) -> Eval<Value<'a>> {
+        let result = match (function, arguments.as_slice()) {
+            (_, [Value::Collection(members), rest @ ..]) => {
+                self.call_collection_function(function, members, rest)?
+            }
+            (Replace, [Value::String(text), Value::String(old), Value::String(new)]) => {
+                Some(replace(self.session.limits(), text, old, new)?)
+            }
+            (MatchesPattern, [Value::String(text), Value::String(source), flags @ ..]) => {
+                let flags = match flags {
+                    [Value::String(flags)] => flags,
+                    [] => "",
+                    _ => return Ok(Value::Null),
+                };
+                let pattern = Pattern::new(source, flags)
+                    .map_err(|error| Code::EvaluationFailed.error(error.to_string()))?;
+                self.spend(pattern.state_count().saturating_mul(16))?;
+                Some(Value::Boolean(self.match_within_limit(&pattern, text)?))
+            }
+            (Now, []) => Some(Value::DateTimeOffset(
+                self.session.request.now.fixed_offset(),
+            )),
+            (MinDateTime, []) => min_date_time(),
+            (MaxDateTime, []) => max_date_time(),
+            // The binder appends an argument that tells geometry from geography.
+            #[cfg(feature = "geo")]
+            (GeoDistance | GeoIntersects | GeoLength, [operands @ .., Value::Boolean(is_flat)]) => {
+                use super::geo::{Surface, call_geo_function};
+                let surface = if *is_flat {
+                    Surface::Flat
+                } else {
+                    Surface::RoundEarth
+                };
+                call_geo_function(function, operands, surface)
+            }
+            (_, scalars) => call_scalar_function(function, scalars)?,
+        };
+        Ok(result.unwrap_or_default())
+    }
+
+    /// Computes a function whose first argument is the collection `members`. `None` means null.
+    fn call_collection_function(
+        self,
+        function: Function,
+        members: &[Value<'a>],
+        other_arguments: &[Value<'a>],
+    ) -> Result<Option<Value<'a>>> {
+        let second = match (function, other_arguments) {
+            (Length, []) => return Ok(Some(length_value(members.len()))),
+            (Substring, bounds) => {
+                let slice = |range: SubstringRange| {
+                    Value::Collection(range.apply(members.iter()).cloned().collect())
+                };
+                return Ok(SubstringRange::new(members.len(), bounds)?.map(slice));
+            }
+            (_, [Value::Collection(second)]) => second,
+            _ => return Ok(None),
+        };
+        let occurs_at = |start: usize| {
+            let window = members.get(start..start + second.len());
+            window.is_some_and(|window| {
+                let mut pairs = window.iter().zip(second);
+                pairs.all(|(member, wanted)| self.are_equal(member, wanted))
+            })
+        };
+        let first_occurrence = || (0..=members.len()).find(|start| occurs_at(*start));
+        Ok(Some(match function {
+            Concat => Value::Collection(members.iter().chain(second).cloned().collect()),
+            IndexOf => index_value(first_occurrence()),
+            Contains => Value::Boolean(first_occurrence().is_some()),
+            StartsWith => Value::Boolean(occurs_at(0)),
+            EndsWith => {
+                let start = members.len().checked_sub(second.len());
+                Value::Boolean(start.is_some_and(occurs_at))
+            }
+            HasSubsequence => {
+                let mut remaining = members.iter();
+                let advance_to = |wanted| remaining.any(|member| self.are_equal(member, wanted));
+                Value::Boolean(second.iter().all(advance_to))
+            }
+            HasSubset => {
+                let mut unmatched: Vec<_> = members.iter().collect();
+                Value::Boolean(second.iter().all(|wanted| {
+                    let found = unmatched
+                        .iter()
+                        .position(|member| self.are_equal(member, wanted));
+                    if let Some(position) = found {
+                        unmatched.swap_remove(position);
+                    }
+                    found.is_some()
+                }))
+            }
+            _ => return Ok(None),
+        }))
+    }
 }
 
-fn position(found: Option<usize>) -> Value<'static> {
-    found.map_or(Value::Integer(-1), count)
+/// Computes a function of strings, numbers, dates or times that does not depend on the request.
+/// The result is `None` or null if the function does not apply to these arguments.
+pub(in crate::engine) fn call_scalar_function(
+    function: Function,
+    arguments: &[Value<'_>],
+) -> Result<Option<Value<'static>>> {
+    Ok(match (function, arguments) {
+        (_, [Value::String(text), rest @ ..]) => Some(call_string_function(function, text, rest)?),
+        (Ceiling | Floor | Round, [number]) => call_rounding_function(function, number),
+        (TotalOffsetMinutes, [Value::DateTimeOffset(instant)]) => {
+            let minutes = instant.offset().local_minus_utc() / 60;
+            Some(Value::Integer(minutes.into()))
+        }
+        (TotalSeconds, [Value::Duration(duration)]) => total_seconds(*duration).map(Value::Decimal),
+        (_, [Value::DateTimeOffset(instant)]) => {
+            let local = local_date_time(instant);
+            call_date_function(function, local.date())
+                .or_else(|| call_time_function(function, local.time()))
+        }
+        (_, [Value::Date(date)]) => call_date_function(function, *date),
+        (_, [Value::TimeOfDay(time)]) => call_time_function(function, *time),
+        _ => None,
+    })
 }
 
-fn text<'a>(text: impl Into<Cow<'a, str>>) -> Value<'a> {
-    Value::String(text.into())
+fn call_string_function(
+    function: Function,
+    text: &str,
+    other_arguments: &[Value<'_>],
+) -> Result<Value<'static>> {
+    Ok(match (function, other_arguments) {
+        (Contains, [Value::String(part)]) => Value::Boolean(text.contains(&**part)),
+        (StartsWith, [Value::String(part)]) => Value::Boolean(text.starts_with(&**part)),
+        (EndsWith, [Value::String(part)]) => Value::Boolean(text.ends_with(&**part)),
+        (IndexOf, [Value::String(part)]) => {
+            let halves = text.split_once(&**part);
+            index_value(halves.map(|(before, _)| before.chars().count()))
+        }
+        (Concat, [Value::String(part)]) => string_value(format!("{text}{part}")),
+        (Length, []) => length_value(text.chars().count()),
+        (ToLower, []) => string_value(text.to_lowercase()),
+        (ToUpper, []) => string_value(text.to_uppercase()),
+        (Trim, []) => string_value(text.trim().to_owned()),
+        (Substring, bounds) => match SubstringRange::new(text.chars().count(), bounds)? {
+            Some(range) => string_value(range.apply(text.chars()).collect()),
+            None => Value::Null,
+        },
+        _ => Value::Null,
+    })
 }
 
-/// How many to skip and how many to take, or `None` for null. A negative start counts from the end.
-fn span(length: usize, bounds: &[Value<'_>]) -> Result<Option<(usize, usize)>> {
-    let (start, taken) = match bounds {
-        [Value::Integer(start)] => (*start, i64::MAX),
-        [Value::Integer(start), Value::Integer(taken)] => (*start, *taken),
-        _ => return Ok(None),
+/// Computes `replace`. Nested calls multiply the length, so the limit is checked before the result
+/// is built.
+fn replace(limits: &Limits, text: &str, old: &str, new: &str) -> Result<Value<'static>> {
+    let growth = if old.is_empty() {
+        0
+    } else {
+        text.matches(old).count().saturating_mul(new.len())
     };
-    let taken = usize::try_from(taken).map_err(|_| {
-        Code::EvaluationFailed.error(format!("substring cannot have the length {taken}"))
-    })?;
-    let distance = usize::try_from(start.unsigned_abs()).unwrap_or(usize::MAX);
-    Ok(Some((
-        if start < 0 {
-            length.saturating_sub(distance)
+    let length = text.len().saturating_add(growth);
+    limits.held_bytes.check(length, "The result of replace")?;
+    Ok(string_value(if old.is_empty() {
+        text.to_owned()
+    } else {
+        text.replace(old, new)
+    }))
+}
+
+/// The characters or members that `substring` selects.
+#[derive(Clone, Copy)]
+struct SubstringRange {
+    skip: usize,
+    take: usize,
+}
+
+impl SubstringRange {
+    /// Reads the start and the optional length that follow the first argument of `substring`. A
+    /// negative start counts from the end. The result is `None` if a bound is null.
+    fn new(total_length: usize, bounds: &[Value<'_>]) -> Result<Option<Self>> {
+        let (start, length) = match bounds {
+            [Value::Integer(start)] => (*start, i64::MAX),
+            [Value::Integer(start), Value::Integer(length)] => (*start, *length),
+            _ => return Ok(None),
+        };
+        let take = usize::try_from(length).map_err(|_| {
+            Code::EvaluationFailed.error(format!("substring cannot have the length {length}"))
+        })?;
+        let distance = usize::try_from(start.unsigned_abs()).unwrap_or(usize::MAX);
+        let skip = if start < 0 {
+            total_length.saturating_sub(distance)
         } else {
             distance
-        },
-        taken,
-    )))
+        };
+        Ok(Some(Self { skip, take }))
+    }
+
+    fn apply<I: Iterator>(self, items: I) -> impl Iterator<Item = I::Item> {
+        items.skip(self.skip).take(self.take)
+    }
 }
 
-/// The date and time that a clock at the value's own offset shows.
-fn local(instant: &DateTime<FixedOffset>) -> NaiveDateTime {
-    instant
-        .naive_utc()
-        .checked_add_offset(*instant.offset())
-        .unwrap_or(instant.naive_utc())
-}
-
-fn of_date(function: Function, date: NaiveDate) -> Option<Value<'static>> {
+fn call_date_function(function: Function, date: NaiveDate) -> Option<Value<'static>> {
     Some(match function {
         Date => Value::Date(date),
         Year => Value::Integer(date.year().into()),
@@ -64,189 +230,66 @@ fn of_date(function: Function, date: NaiveDate) -> Option<Value<'static>> {
     })
 }
 
-fn of_time(function: Function, time: NaiveTime) -> Option<Value<'static>> {
+fn call_time_function(function: Function, time: NaiveTime) -> Option<Value<'static>> {
     Some(match function {
         Time => Value::TimeOfDay(time),
         Hour => Value::Integer(time.hour().into()),
         Minute => Value::Integer(time.minute().into()),
         Second => Value::Integer(time.second().into()),
         FractionalSeconds => {
-            Value::Decimal(Decimal::new(time.nanosecond().min(999_999_999).into(), 9).normalize())
+            // `chrono` represents a leap second as a billion nanoseconds or more.
+            let nanoseconds = time.nanosecond().min(999_999_999);
+            Value::Decimal(Decimal::new(nanoseconds.into(), 9).normalize())
         }
         _ => return None,
     })
 }
 
-fn rounded(function: Function, number: &Value<'_>) -> Option<Value<'static>> {
-    let (strategy, float): (_, fn(f64) -> f64) = match function {
+/// Computes `ceiling`, `floor` or `round`: exactly for an integer or a decimal, else as a double.
+fn call_rounding_function(function: Function, number: &Value<'_>) -> Option<Value<'static>> {
+    let (strategy, round_double): (_, fn(f64) -> f64) = match function {
         Ceiling => (RoundingStrategy::ToPositiveInfinity, f64::ceil),
         Floor => (RoundingStrategy::ToNegativeInfinity, f64::floor),
         _ => (RoundingStrategy::MidpointAwayFromZero, f64::round),
     };
-    let exact = number
-        .to_decimal()
-        .map(|number| Value::Decimal(number.round_dp_with_strategy(0, strategy)));
-    exact.or_else(|| number.to_double().map(float).map(Value::Double))
-}
-
-fn of_strings(function: Function, whole: &str, rest: &[Value<'_>]) -> Result<Value<'static>> {
-    Ok(match (function, rest) {
-        (Contains, [Value::String(part)]) => Value::Boolean(whole.contains(&**part)),
-        (StartsWith, [Value::String(part)]) => Value::Boolean(whole.starts_with(&**part)),
-        (EndsWith, [Value::String(part)]) => Value::Boolean(whole.ends_with(&**part)),
-        (IndexOf, [Value::String(part)]) => position(
-            whole
-                .split_once(&**part)
-                .map(|(before, _)| before.chars().count()),
-        ),
-        (Concat, [Value::String(part)]) => text(format!("{whole}{part}")),
-        (Length, []) => count(whole.chars().count()),
-        (ToLower, []) => text(whole.to_lowercase()),
-        (ToUpper, []) => text(whole.to_uppercase()),
-        (Trim, []) => text(whole.trim().to_owned()),
-        (Substring, bounds) => span(whole.chars().count(), bounds)?
-            .map_or(Value::Null, |(skipped, taken)| {
-                text(whole.chars().skip(skipped).take(taken).collect::<String>())
-            }),
-        _ => Value::Null,
-    })
-}
-
-/// The functions of strings, numbers and times.
-pub(in crate::engine) fn of_scalars(
-    function: Function,
-    arguments: &[Value<'_>],
-) -> Result<Option<Value<'static>>> {
-    Ok(match (function, arguments) {
-        (_, [Value::String(whole), rest @ ..]) => Some(of_strings(function, whole, rest)?),
-        (Ceiling | Floor | Round, [number]) => rounded(function, number),
-        (TotalOffsetMinutes, [Value::DateTimeOffset(instant)]) => Some(Value::Integer(
-            (instant.offset().local_minus_utc() / 60).into(),
-        )),
-        (TotalSeconds, [Value::Duration(span)]) => total_seconds(*span).map(Value::Decimal),
-        (_, [Value::DateTimeOffset(instant)]) => of_date(function, local(instant).date())
-            .or_else(|| of_time(function, local(instant).time())),
-        (_, [Value::Date(date)]) => of_date(function, *date),
-        (_, [Value::TimeOfDay(time)]) => of_time(function, *time),
-        _ => None,
-    })
-}
-
-impl<'a> Evaluator<'a> {
-    pub(in crate::engine) fn canonical(
-        self,
-        function: Function,
-        arguments: Vec<Value<'a>>,
-    ) -> Eval<Value<'a>> {
-        let instant = |year, month, day, time| {
-            NaiveDate::from_ymd_opt(year, month, day)
-                .zip(time)
-                .map(|(date, time)| {
-                    Value::DateTimeOffset(date.and_time(time).and_utc().fixed_offset())
-                })
-        };
-        let result = match (function, arguments.as_slice()) {
-            (_, [Value::Collection(whole), rest @ ..]) => {
-                self.of_collections(function, whole, rest)?
-            }
-            (Replace, [Value::String(whole), Value::String(old), Value::String(new)]) => {
-                // Calls inside calls multiply the length.
-                let growth = if old.is_empty() {
-                    0
-                } else {
-                    whole.matches(&**old).count().saturating_mul(new.len())
-                };
-                self.session
-                    .limits()
-                    .held_bytes
-                    .check(whole.len().saturating_add(growth), "The result of replace")?;
-                Some(text(if old.is_empty() {
-                    whole.to_string()
-                } else {
-                    whole.replace(&**old, new)
-                }))
-            }
-            (MatchesPattern, [Value::String(whole), Value::String(source), flags @ ..]) => {
-                let flags = match flags {
-                    [Value::String(flags)] => flags,
-                    [] => "",
-                    _ => return Ok(Value::Null),
-                };
-                let pattern = Pattern::new(source, flags)
-                    .map_err(|error| Code::EvaluationFailed.error(error.to_string()))?;
-                self.spend(pattern.state_count().saturating_mul(16))?;
-                Some(Value::Boolean(self.matches(&pattern, whole)?))
-            }
-            (Now, []) => Some(Value::DateTimeOffset(
-                self.session.request.now.fixed_offset(),
-            )),
-            (MinDateTime, []) => instant(1, 1, 1, Some(NaiveTime::MIN)),
-            (MaxDateTime, []) => instant(
-                9999,
-                12,
-                31,
-                NaiveTime::from_hms_nano_opt(23, 59, 59, 999_999_999),
-            ),
-            #[cfg(feature = "geo")]
-            (GeoDistance | GeoIntersects | GeoLength, [operands @ .., Value::Boolean(flat)]) => {
-                super::geo::calculate(function, operands, *flat)
-            }
-            (_, scalars) => of_scalars(function, scalars)?,
-        };
-        Ok(result.unwrap_or_default())
+    match number.to_decimal() {
+        Some(decimal) => Some(Value::Decimal(decimal.round_dp_with_strategy(0, strategy))),
+        None => number.to_double().map(round_double).map(Value::Double),
     }
+}
 
-    fn of_collections(
-        self,
-        function: Function,
-        whole: &[Value<'a>],
-        rest: &[Value<'a>],
-    ) -> Result<Option<Value<'a>>> {
-        let part = match (function, rest) {
-            (Length, []) => return Ok(Some(count(whole.len()))),
-            (Substring, bounds) => {
-                let slice = |(skipped, taken)| {
-                    Value::Collection(whole.iter().skip(skipped).take(taken).cloned().collect())
-                };
-                return Ok(span(whole.len(), bounds)?.map(slice));
-            }
-            (_, [Value::Collection(part)]) => part,
-            _ => return Ok(None),
-        };
-        let is_at = |start: usize| {
-            whole.get(start..start + part.len()).is_some_and(|found| {
-                found
-                    .iter()
-                    .zip(part)
-                    .all(|(one, other)| self.equal(one, other))
-            })
-        };
-        let first = || (0..=whole.len()).find(|start| is_at(*start));
-        Ok(Some(Value::Boolean(match function {
-            Concat => {
-                return Ok(Some(Value::Collection(
-                    whole.iter().chain(part).cloned().collect(),
-                )));
-            }
-            IndexOf => return Ok(Some(position(first()))),
-            Contains => first().is_some(),
-            StartsWith => is_at(0),
-            EndsWith => whole.len().checked_sub(part.len()).is_some_and(is_at),
-            HasSubsequence => {
-                let mut left = whole.iter();
-                part.iter()
-                    .all(|wanted| left.any(|member| self.equal(member, wanted)))
-            }
-            HasSubset => {
-                let mut left: Vec<_> = whole.iter().collect();
-                part.iter().all(|wanted| {
-                    left.iter()
-                        .position(|member| self.equal(member, wanted))
-                        .map(|found| left.swap_remove(found))
-                        .is_some()
-                })
-            }
-            _ => return Ok(None),
-        })))
-    }
+/// The date and time of an instant in the time zone of its offset.
+fn local_date_time(instant: &DateTime<FixedOffset>) -> NaiveDateTime {
+    instant
+        .naive_utc()
+        .checked_add_offset(*instant.offset())
+        .unwrap_or(instant.naive_utc())
+}
+
+fn min_date_time() -> Option<Value<'static>> {
+    let date = NaiveDate::from_ymd_opt(1, 1, 1)?;
+    Some(utc_value(date.and_time(NaiveTime::MIN)))
+}
+
+fn max_date_time() -> Option<Value<'static>> {
+    let date = NaiveDate::from_ymd_opt(9999, 12, 31)?;
+    let time = NaiveTime::from_hms_nano_opt(23, 59, 59, 999_999_999)?;
+    Some(utc_value(date.and_time(time)))
+}
+
+fn utc_value(date_time: NaiveDateTime) -> Value<'static> {
+    Value::DateTimeOffset(date_time.and_utc().fixed_offset())
+}
+
+fn length_value(length: usize) -> Value<'static> {
+    Value::Integer(length as i64)
+}
+
+/// The result of `indexof`, which is -1 if nothing is found.
+fn index_value(position: Option<usize>) -> Value<'static> {
+    position.map_or(Value::Integer(-1), length_value)
+}
+
+fn string_value(text: String) -> Value<'static> {
+    Value::String(Cow::Owned(text))
 }

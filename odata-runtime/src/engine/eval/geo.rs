@@ -1,4 +1,4 @@
-//! The `geo.` functions. On the round earth, distances and lengths are metres on the WGS 84 ellipsoid.
+//! Computes the `geo.` functions.
 
 use geo::{Distance, Euclidean, Geodesic, Intersects, Length};
 use geo_types::{LineString, Point, Polygon};
@@ -7,34 +7,45 @@ use crate::registry::PropertyType;
 use crate::url::Function;
 use crate::value::Value;
 
-fn figure<T: PropertyType>(value: &Value<'_>) -> Option<T> {
+/// The surface that coordinates lie on.
+#[derive(Clone, Copy)]
+pub(super) enum Surface {
+    /// The plane of the geometry types.
+    Flat,
+    /// The earth of the geography types. Distances and lengths are metres on the WGS 84 ellipsoid.
+    RoundEarth,
+}
+
+fn to_geometry<T: PropertyType>(value: &Value<'_>) -> Option<T> {
     T::from_value(value.borrowed()).ok()
 }
 
-pub(in crate::engine) fn calculate(
+/// The result of a `geo.` function, or `None` if an operand is null or of the wrong kind.
+pub(super) fn call_geo_function(
     function: Function,
     operands: &[Value<'_>],
-    flat: bool,
+    surface: Surface,
 ) -> Option<Value<'static>> {
     Some(match (function, operands) {
-        (Function::GeoDistance, [one, other]) => {
-            let (one, other): (Point, Point) = (figure(one)?, figure(other)?);
-            Value::Double(if flat {
-                Euclidean.distance(one, other)
-            } else {
-                Geodesic.distance(one, other)
+        (Function::GeoDistance, [from, to]) => {
+            let from: Point = to_geometry(from)?;
+            let to: Point = to_geometry(to)?;
+            Value::Double(match surface {
+                Surface::Flat => Euclidean.distance(from, to),
+                Surface::RoundEarth => Geodesic.distance(from, to),
             })
         }
         (Function::GeoLength, [line]) => {
-            let line: LineString = figure(line)?;
-            Value::Double(if flat {
-                Euclidean.length(&line)
-            } else {
-                Geodesic.length(&line)
+            let line: LineString = to_geometry(line)?;
+            Value::Double(match surface {
+                Surface::Flat => Euclidean.length(&line),
+                Surface::RoundEarth => Geodesic.length(&line),
             })
         }
         (Function::GeoIntersects, [point, polygon]) => {
-            Value::Boolean(figure::<Polygon>(polygon)?.intersects(&figure::<Point>(point)?))
+            let polygon: Polygon = to_geometry(polygon)?;
+            let point: Point = to_geometry(point)?;
+            Value::Boolean(polygon.intersects(&point))
         }
         _ => return None,
     })

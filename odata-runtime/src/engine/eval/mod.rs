@@ -1,20 +1,33 @@
 //! Evaluates expressions, queries and transformations in this process.
 //!
 //! The [`Evaluator`] defines what a query means. A store that takes over a part of a query must
-//! give the same result. The evaluator never waits: [`run`] fetches what a pass lacks.
+//! give the same result. The evaluator never waits: when it lacks data, [`run`] fetches the data
+//! and starts the evaluation again.
 
-pub(super) mod aggregate;
-pub(super) mod arithmetic;
+mod aggregate;
+mod arithmetic;
 mod budget;
+mod candidates;
+mod compare;
 mod convert;
 mod evaluate;
-pub(super) mod functions;
+mod functions;
+#[cfg(feature = "geo")]
 mod geo;
+mod group;
 mod passes;
-pub(super) mod query;
+mod query;
 mod scan;
+mod scope;
+mod search;
 mod steps;
-pub(super) mod transform;
+mod transform;
 
-pub(super) use evaluate::{Evaluator, MemberSource, Scope};
+pub(super) use arithmetic::calculate;
+pub(super) use candidates::cursor_member_changed;
+pub(super) use evaluate::Evaluator;
+pub(super) use functions::call_scalar_function;
+pub(super) use group::{GroupingValue, attach_grouping_values, group_sort_key, property_prefixes};
 pub(super) use passes::{each_row, run, try_without_waiting};
+pub(super) use scan::IndexLookup;
+pub(super) use scope::{MemberSource, Scope};

@@ -1,28 +1,34 @@
-//! Lets a synchronous evaluator use what takes waiting: tables, and users' async functions.
+//! Lets the synchronous evaluator use what must be awaited: tables, and the results of the
+//! application's async functions.
 //!
-//! A pass that lacks something asks for it and halts. The session fetches it and runs the pass again. A loop over rows
-//! goes on after a halt for a call, so that one more pass serves all of its rows.
+//! A pass is one attempt at an evaluation. A pass that lacks something returns an [`Interruption`]
+//! that names it; [`run`] then fetches it, and starts the pass again. A loop over rows continues
+//! after a row has asked for a function call, so that one more pass serves all of the rows.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex};
 
 use super::evaluate::Evaluator;
-use crate::backend::{self, LinkFilter, LinkPairs};
+use crate::backend::{EntityTable, LinkFilter, LinkPairs};
 use crate::engine::request::Session;
 use crate::error::{ODataError, Result};
 use crate::model::{LinkTableId, OperationId, SetId};
 use crate::support::sync::lock;
 use crate::value::Value;
 
+/// The result of a part of a pass.
+pub(super) type Eval<T> = Result<T, Interruption>;
+
+/// Why a pass has stopped without a result.
 pub(in crate::engine) enum Interruption {
     Failed(ODataError),
-    Table(SetId),
-    Links(LinkTableId),
-    /// The calls are in the view.
-    Calls,
-    /// It has had its share of the worker.
-    Slow,
+    NeedsTable(SetId),
+    NeedsLinkTable(LinkTableId),
+    /// The pass needs the results of the calls in [`LoadedData::pending_calls`].
+    NeedsCalls,
+    /// The request has used up its share of the async runtime's worker thread.
+    MustLeaveWorker,
 }
 
 impl From<ODataError> for Interruption {
@@ -31,137 +37,159 @@ impl From<ODataError> for Interruption {
     }
 }
 
-pub(in crate::engine) type Eval<T> = Result<T, Interruption>;
-
-/// An operation, and the digest of what it is called with.
-type CallId = (OperationId, String);
-
-/// The value that a function is bound to, and its arguments.
-type Operands = (Value<'static>, Vec<Option<Value<'static>>>);
-
-#[derive(Default)]
-pub(in crate::engine) struct LoadedData {
-    tables: Vec<(SetId, Arc<backend::EntityTable>)>,
-    links: Vec<(LinkTableId, Arc<LinkPairs>)>,
-    results: BTreeMap<CallId, Value<'static>>,
-    wanted: Mutex<BTreeMap<CallId, Operands>>,
-    /// The steps since the last look at the clock.
-    pub(in crate::engine) spent: AtomicUsize,
-}
-
-impl LoadedData {
-    pub(in crate::engine) fn table(&self, set: SetId) -> Eval<&backend::EntityTable> {
-        self.tables
-            .iter()
-            .find(|(known, _)| *known == set)
-            .map(|(_, table)| &**table)
-            .ok_or(Interruption::Table(set))
-    }
-
-    pub(in crate::engine) fn links(&self, links: LinkTableId) -> Eval<&LinkPairs> {
-        self.links
-            .iter()
-            .find(|(known, _)| *known == links)
-            .map(|(_, table)| &**table)
-            .ok_or(Interruption::Links(links))
-    }
-
-    pub(in crate::engine) fn calls(&self) -> usize {
-        self.results.len() + lock(&self.wanted).len()
-    }
-
-    pub(in crate::engine) fn result(&self, id: CallId, operands: Operands) -> Eval<Value<'static>> {
-        self.results.get(&id).cloned().ok_or_else(|| {
-            lock(&self.wanted).insert(id, operands);
-            Interruption::Calls
-        })
-    }
-}
-
-/// Notes whether any row of a loop has halted for a call.
-#[derive(Default)]
-pub(in crate::engine) struct RowLoop {
-    waiting: bool,
-}
-
-impl RowLoop {
-    pub(in crate::engine) fn attempt<T>(&mut self, result: Eval<T>) -> Eval<Option<T>> {
-        if matches!(result, Err(Interruption::Calls)) {
-            self.waiting = true;
-            return Ok(None);
-        }
-        result.map(Some)
-    }
-
-    pub(in crate::engine) fn finish(self) -> Eval<()> {
-        if self.waiting {
-            Err(Interruption::Calls)
-        } else {
-            Ok(())
-        }
-    }
-}
-
-/// Maps rows, and keeps the results that are `Some`.
-pub(in crate::engine) fn each_row<T, U>(
-    items: impl IntoIterator<Item = T>,
-    mut map: impl FnMut(T) -> Eval<Option<U>>,
-) -> Eval<Vec<U>> {
-    let (mut rows, mut results) = (RowLoop::default(), Vec::new());
-    for item in items {
-        results.extend(rows.attempt(map(item))?.flatten());
-    }
-    rows.finish().map(|()| results)
-}
-
-/// The result of a pass, if it needs nothing that it must wait for and does not fail.
-pub(in crate::engine) fn try_without_waiting<T>(
-    session: &Session,
-    pass: impl Fn(Evaluator<'_>) -> Eval<T>,
-) -> Option<T> {
-    pass(Evaluator {
-        session,
-        model: session.model(),
-        view: &LoadedData::default(),
-    })
-    .ok()
-}
-
-/// Runs a pass again and again, until it has all that it needs.
+/// Runs a pass repeatedly, and fetches what each attempt lacks, until the pass succeeds or fails.
 pub(in crate::engine) async fn run<T>(
     session: &Session,
     pass: impl Fn(Evaluator<'_>) -> Eval<T>,
 ) -> Result<T> {
     let mut loaded = LoadedData::default();
     loop {
-        let interruption = match pass(Evaluator {
-            session,
-            model: session.model(),
-            view: &loaded,
-        }) {
+        let interruption = match pass(loaded.evaluator(session)) {
             Ok(result) => return Ok(result),
             Err(interruption) => interruption,
         };
         match interruption {
             Interruption::Failed(error) => return Err(error),
-            Interruption::Slow => session.request.deadline.leave_worker().await,
-            Interruption::Table(set) => loaded
-                .tables
-                .push((set, session.transaction().whole_set(set).await?)),
-            Interruption::Links(id) => loaded
-                .links
-                .push((id, session.transaction().links(id, LinkFilter::All).await?)),
-            Interruption::Calls => {
-                let wanted = std::mem::take(&mut *lock(&loaded.wanted));
-                for (id, (binding, arguments)) in wanted {
+            Interruption::MustLeaveWorker => session.request.deadline.leave_worker().await,
+            Interruption::NeedsTable(set) => {
+                let table = session.transaction().whole_set(set).await?;
+                loaded.tables.push((set, table));
+            }
+            Interruption::NeedsLinkTable(id) => {
+                let pairs = session.transaction().links(id, LinkFilter::All).await?;
+                loaded.link_tables.push((id, pairs));
+            }
+            Interruption::NeedsCalls => {
+                let pending_calls = std::mem::take(&mut *lock(&loaded.pending_calls));
+                for (id, CallOperands { binding, arguments }) in pending_calls {
                     session.checkpoint().await?;
                     let result = session
                         .user_code()
-                        .evaluate_function(session, id.0, binding, arguments)
+                        .evaluate_function(session, id.operation, binding, arguments)
                         .await?;
-                    loaded.results.insert(id, result);
+                    loaded.call_results.insert(id, result);
                 }
             }
         }
+    }
+}
+
+/// Runs a pass once. The result is `None` if the pass fails, or needs something to be fetched.
+pub(in crate::engine) fn try_without_waiting<T>(
+    session: &Session,
+    pass: impl Fn(Evaluator<'_>) -> Eval<T>,
+) -> Option<T> {
+    pass(LoadedData::default().evaluator(session)).ok()
+}
+
+/// Maps rows, and keeps the results that are `Some`. If rows need the results of function calls,
+/// the pass is interrupted only after every row has asked for its calls.
+pub(in crate::engine) fn each_row<T, U>(
+    rows: impl IntoIterator<Item = T>,
+    mut map: impl FnMut(T) -> Eval<Option<U>>,
+) -> Eval<Vec<U>> {
+    let mut row_loop = RowLoop::default();
+    let mut results = Vec::new();
+    for row in rows {
+        if let Some(result) = row_loop.attempt(map(row))?.flatten() {
+            results.push(result);
+        }
+    }
+    row_loop.finish()?;
+    Ok(results)
+}
+
+/// Defers [`Interruption::NeedsCalls`] to the end of a loop over rows.
+#[derive(Default)]
+pub(super) struct RowLoop {
+    needs_calls: bool,
+}
+
+impl RowLoop {
+    /// Takes the result for one row, and gives `None` if that row needs function calls.
+    pub(super) fn attempt<T>(&mut self, result: Eval<T>) -> Eval<Option<T>> {
+        if matches!(result, Err(Interruption::NeedsCalls)) {
+            self.needs_calls = true;
+            return Ok(None);
+        }
+        result.map(Some)
+    }
+
+    /// Interrupts the pass if any row needs function calls.
+    pub(super) fn finish(self) -> Eval<()> {
+        if self.needs_calls {
+            Err(Interruption::NeedsCalls)
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Identifies a call of a function, so that a later pass finds the result.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct CallId {
+    pub(super) operation: OperationId,
+    /// The digest of the call's [`CallOperands`].
+    pub(super) digest: String,
+}
+
+/// What a function is called with.
+pub(super) struct CallOperands {
+    /// The value that the function is bound to.
+    pub(super) binding: Value<'static>,
+    /// One argument for each parameter, or `None` where the call omits it.
+    pub(super) arguments: Vec<Option<Value<'static>>>,
+}
+
+/// What has been fetched for the passes of one evaluation.
+#[derive(Default)]
+pub(super) struct LoadedData {
+    tables: Vec<(SetId, Arc<EntityTable>)>,
+    link_tables: Vec<(LinkTableId, Arc<LinkPairs>)>,
+    call_results: BTreeMap<CallId, Value<'static>>,
+    /// The calls that the current pass has asked for, which are made before the next pass.
+    pending_calls: Mutex<BTreeMap<CallId, CallOperands>>,
+    /// The count that [`Evaluator::spend`] keeps.
+    pub(super) steps_since_clock_check: AtomicUsize,
+}
+
+impl LoadedData {
+    #[inline]
+    fn evaluator<'a>(&'a self, session: &'a Session) -> Evaluator<'a> {
+        Evaluator {
+            session,
+            model: session.model(),
+            loaded: self,
+        }
+    }
+
+    pub(super) fn table(&self, set: SetId) -> Eval<&EntityTable> {
+        self.tables
+            .iter()
+            .find(|(loaded_set, _)| *loaded_set == set)
+            .map(|(_, table)| &**table)
+            .ok_or(Interruption::NeedsTable(set))
+    }
+
+    pub(super) fn link_pairs(&self, id: LinkTableId) -> Eval<&LinkPairs> {
+        self.link_tables
+            .iter()
+            .find(|(loaded_id, _)| *loaded_id == id)
+            .map(|(_, pairs)| &**pairs)
+            .ok_or(Interruption::NeedsLinkTable(id))
+    }
+
+    /// How many calls have been made or asked for.
+    pub(super) fn call_count(&self) -> usize {
+        self.call_results.len() + lock(&self.pending_calls).len()
+    }
+
+    /// The result of a call. A call that has not been made yet is noted, and interrupts the pass.
+    pub(super) fn call_result(&self, id: CallId, operands: CallOperands) -> Eval<Value<'static>> {
+        if let Some(result) = self.call_results.get(&id) {
+            return Ok(result.clone());
+        }
+        lock(&self.pending_calls).insert(id, operands);
+        Err(Interruption::NeedsCalls)
     }
 }

@@ -1,146 +1,27 @@
-//! Runs a query on a collection: filter, count, order, and one page.
+//! Runs a query on a collection: filters, counts and sorts the members, and takes one page.
 
 use std::borrow::Cow;
-use std::cmp::Ordering;
 
-use super::evaluate::{CurrentCollection, Evaluator, MemberSource, Scope};
+use super::candidates::{Candidate, Candidates};
+use super::evaluate::Evaluator;
 use super::passes::{Eval, RowLoop};
+use super::scan::{ColumnScan, IndexLookup};
+use super::scope::{CurrentCollection, MemberSource, Scope};
+use super::steps::plain_field;
+use crate::backend::EntityTable;
 use crate::engine::data::Page;
-use crate::error::{Code, Result};
-use crate::plan::{BoundExpr, Cursor, PathStep, QueryPlan, TieBreak};
-use crate::value::{Key, Value, digest};
+use crate::plan::{PathStep, QueryPlan, TieBreak};
+use crate::value::{Key, Value};
 
-pub(in crate::engine) fn anchor_gone() -> crate::ODataError {
-    Code::Gone
-        .error("The member that this page follows has changed; start again from the first page")
-}
-
-/// The members that have passed the filter, with their sort values.
-struct Candidates<'a> {
-    query: &'a QueryPlan,
-    /// The expressions of the order and of the tie, and whether each is descending.
-    columns: Vec<(&'a BoundExpr, bool)>,
-    /// One run of `columns.len()` for each member.
-    values: Vec<Value<'a>>,
-    /// Each with its position in the input.
-    members: Vec<(usize, Value<'a>)>,
-}
-
-impl<'a> Candidates<'a> {
-    fn new(query: &'a QueryPlan) -> Self {
-        let tie = if let TieBreak::Values(values) = &query.tie_break {
-            values.as_slice()
-        } else {
-            &[]
-        };
-        let columns = query
-            .order
-            .iter()
-            .map(|order| (&order.by, order.descending))
-            .chain(tie.iter().map(|by| (by, false)));
-        Self {
-            query,
-            columns: columns.collect(),
-            values: Vec::new(),
-            members: Vec::new(),
-        }
-    }
-
-    fn sort_values(&self, candidate: usize) -> &[Value<'a>] {
-        self.values
-            .get(candidate * self.columns.len()..(candidate + 1) * self.columns.len())
-            .unwrap_or_default()
-    }
-
-    fn compare(&self, left: &[Value<'_>], right: &[Value<'_>]) -> Ordering {
-        let descending = self
-            .columns
-            .iter()
-            .map(|(_, descending)| *descending)
-            .chain(std::iter::repeat(false));
-        let mut orders =
-            left.iter()
-                .zip(right)
-                .zip(descending)
-                .map(|((left, right), descending)| {
-                    if descending {
-                        right.total_cmp(left)
-                    } else {
-                        left.total_cmp(right)
-                    }
-                });
-        orders
-            .find(|order| order.is_ne())
-            .unwrap_or(Ordering::Equal)
-    }
-
-    /// All the values that place a candidate, as a cursor has them.
-    fn place(&self, candidate: usize) -> Vec<Value<'_>> {
-        let mut place: Vec<_> = self
-            .sort_values(candidate)
-            .iter()
-            .map(Value::borrowed)
-            .collect();
-        match (&self.query.tie_break, self.members.get(candidate)) {
-            (TieBreak::Position, Some((position, _))) => {
-                place.push(Value::Integer(*position as i64))
-            }
-            (TieBreak::Key(fields), Some((_, member))) => place.extend(
-                fields
-                    .iter()
-                    .map(|field| member.read_property(|instance| instance.get(*field))),
-            ),
-            _ => {}
-        }
-        place
-    }
-
-    /// The values of a cursor, with those that it has left out read from the member that it stopped at.
-    fn resume_at(&'a self, cursor: &'a Cursor) -> Result<Vec<Value<'a>>> {
-        let Some(wanted) = &cursor.digest else {
-            return Ok(cursor.values.iter().map(Value::borrowed).collect());
-        };
-        let is_anchor = |place: &Vec<Value<'_>>| {
-            place
-                .split_at_checked(self.query.order.len())
-                .is_some_and(|(order, tie)| {
-                    Value::total_cmp_lists(tie, &cursor.values).is_eq() && digest(order) == *wanted
-                })
-        };
-        let anchor = (0..self.members.len())
-            .map(|candidate| self.place(candidate))
-            .find(is_anchor);
-        anchor.ok_or_else(anchor_gone)
-    }
-
-    /// The first `wanted` candidates after the cursor, in order.
-    fn first(&self, wanted: usize) -> Result<Vec<usize>> {
-        let mut chosen: Vec<_> = (0..self.members.len()).collect();
-        if self.columns.is_empty() {
-            return Ok(chosen);
-        }
-        if let Some(cursor) = &self.query.cursor {
-            let after = self.resume_at(cursor)?;
-            chosen.retain(|candidate| {
-                self.compare(self.sort_values(*candidate), &after)
-                    .then_with(|| self.compare(&self.place(*candidate), &after))
-                    .is_gt()
-            });
-        }
-        let order = |left: &usize, right: &usize| {
-            self.compare(self.sort_values(*left), self.sort_values(*right))
-                .then(left.cmp(right))
-        };
-        if wanted < chosen.len() {
-            chosen.select_nth_unstable_by(wanted, order);
-            chosen.truncate(wanted);
-        }
-        chosen.sort_unstable_by(order);
-        Ok(chosen)
-    }
+/// What is left of a collection after the filter of a query.
+struct FilteredMembers<'a> {
+    candidates: Candidates<'a>,
+    /// How many members pass the filter. It is complete only if the query asks for a count.
+    count: usize,
 }
 
 impl<'a> Evaluator<'a> {
+    /// Narrows a collection by the steps of a path, and runs a query on the result.
     pub(in crate::engine) fn query(
         self,
         input: MemberSource<'a>,
@@ -150,12 +31,12 @@ impl<'a> Evaluator<'a> {
     ) -> Eval<Page> {
         self.spend(16)?;
         if let MemberSource::Table(table) = input
-            && let Some(page) = self.scan_table(table, steps, query, scope)?
+            && let Some(page) = ColumnScan::new(self, table, steps, query, scope).run_on_table()?
         {
             return Ok(page);
         }
         if steps.is_empty() && query.transformations.is_empty() {
-            return self.page(input, query, scope);
+            return self.take_page(input, query, scope);
         }
         self.spend(input.len())?;
         let all = Value::Collection(input.iter(None).collect());
@@ -163,157 +44,171 @@ impl<'a> Evaluator<'a> {
             .iter()
             .try_fold(all, |value, step| self.step(value, step, scope))?;
         let transformed = self.transform(narrowed.into_members(), &query.transformations, scope)?;
-        self.page(MemberSource::Values(&transformed), query, scope)
+        self.take_page(MemberSource::Values(&transformed), query, scope)
     }
 
-    pub(in crate::engine) fn page(
+    /// Runs a query on the entities that an index of a table finds. The result is `None` if a
+    /// [`ColumnScan`] cannot run the query.
+    pub(in crate::engine) fn query_by_index(
+        self,
+        table: &'a EntityTable,
+        lookup: IndexLookup<'_>,
+        steps: &'a [PathStep],
+        query: &'a QueryPlan,
+        scope: Scope<'a>,
+    ) -> Eval<Option<Page>> {
+        ColumnScan::new(self, table, steps, query, scope).run_on_lookup(lookup)
+    }
+
+    /// Applies all of a query but its transformations.
+    pub(super) fn take_page(
         self,
         input: MemberSource<'a>,
         query: &'a QueryPlan,
         scope: Scope<'a>,
     ) -> Eval<Page> {
-        let (size, may_continue, wanted) = (
-            query.max_page_length(),
-            query.may_continue(),
-            query.fetch_limit(),
-        );
-        if query.filter.is_none()
+        let page_length = query.max_page_length();
+        let may_continue = query.may_continue();
+        let fetch_limit = query.fetch_limit();
+        let is_plain_slice = query.filter.is_none()
             && query.order.is_empty()
             && query.cursor.is_none()
             && !may_continue
-            && !matches!(query.tie_break, TieBreak::Values(_))
-        {
-            let mut members = Vec::with_capacity(size.min(input.len()));
-            self.spend(wanted.min(input.len()))?;
-            members.extend(
-                input
-                    .iter(None)
-                    .skip(query.skip)
-                    .take(size)
-                    .map(Value::into_owned),
-            );
+            && !matches!(query.tie_break, TieBreak::Values(_));
+        if is_plain_slice {
+            let mut members = Vec::with_capacity(page_length.min(input.len()));
+            self.spend(fetch_limit.min(input.len()))?;
+            let slice = input.iter(None).skip(query.skip).take(page_length);
+            members.extend(slice.map(Value::into_owned));
             return Ok(Page {
                 members,
                 count: query.count.then(|| input.len()),
                 next: None,
             });
         }
-        let these = CurrentCollection::new(input);
-        let (candidates, count) = self.candidates(query, wanted, scope.over(&these), input)?;
-        let chosen = candidates.first(wanted)?;
+
+        let collection = CurrentCollection::new(input);
+        let scope = scope.with_collection(&collection);
+        let FilteredMembers { candidates, count } =
+            self.collect_candidates(input, query, fetch_limit, scope)?;
+        let chosen = candidates.first_in_order(fetch_limit)?;
         let chosen = chosen.get(query.skip..).unwrap_or_default();
-        let last = size
-            .checked_sub(1)
-            .and_then(|last| chosen.get(last))
-            .filter(|_| may_continue && chosen.len() > size);
-        let next = last.map(|last| {
-            Cursor::new(
-                candidates
-                    .place(*last)
-                    .into_iter()
-                    .map(Value::into_owned)
-                    .collect(),
-                query.order.len(),
-            )
-        });
+        let next = if may_continue && chosen.len() > page_length {
+            let last = page_length.checked_sub(1).and_then(|last| chosen.get(last));
+            last.map(|last| candidates.cursor_after(*last))
+        } else {
+            None
+        };
         let members = chosen
             .iter()
-            .take(size)
-            .filter_map(|chosen| candidates.members.get(*chosen));
+            .take(page_length)
+            .filter_map(|candidate| candidates.members.get(*candidate))
+            .map(|candidate| candidate.member.clone().into_owned());
         Ok(Page {
-            members: members
-                .map(|(_, member)| member.clone().into_owned())
-                .collect(),
+            members: members.collect(),
             count: query.count.then_some(count),
             next,
         })
     }
 
-    /// Filters and counts. Where the input is in order already, it keeps `wanted` members from the cursor on.
-    fn candidates(
+    /// Filters and counts the members, and evaluates their sort values. If the input needs no
+    /// sorting, only the first `fetch_limit` members after the cursor are kept.
+    fn collect_candidates(
         self,
-        query: &'a QueryPlan,
-        wanted: usize,
-        scope: Scope<'a>,
         input: MemberSource<'a>,
-    ) -> Eval<(Candidates<'a>, usize)> {
+        query: &'a QueryPlan,
+        fetch_limit: usize,
+        scope: Scope<'a>,
+    ) -> Eval<FilteredMembers<'a>> {
         let mut candidates = Candidates::new(query);
-        let in_order = candidates.columns.is_empty();
+        let is_in_order = candidates.sort_columns.is_empty();
         let must_count = query.count && query.filter.is_some();
-        let after = query
-            .cursor
-            .as_ref()
-            .filter(|_| in_order)
-            .map(|cursor| &cursor.values);
-        let seek = after
-            .filter(|_| !must_count && matches!(query.tie_break, TieBreak::Key(_)))
-            .map(|values| Key::new(values.clone()));
-        // A table starts at the cursor by itself.
-        let after = after.filter(|_| seek.is_none() || !matches!(input, MemberSource::Table(_)));
-        let (mut rows, mut count, mut held) = (RowLoop::default(), 0, 0);
-        for (position, member) in input.iter(seek.as_ref()).enumerate() {
-            let enough = wanted == 0 || (in_order && candidates.members.len() >= wanted);
-            if enough && !must_count {
+        let start = match &query.cursor {
+            Some(cursor) if is_in_order => InputStart::at_cursor(input, query, &cursor.values),
+            _ => InputStart::default(),
+        };
+        let mut row_loop = RowLoop::default();
+        let mut count = 0;
+        let mut total_bytes = 0;
+        for (position, member) in input.iter(start.seek_after.as_ref()).enumerate() {
+            let has_enough =
+                fetch_limit == 0 || (is_in_order && candidates.members.len() >= fetch_limit);
+            if has_enough && !must_count {
                 break;
             }
-            if let Some(filter) = &query.filter
-                && rows.attempt(self.holds(filter, scope.with(&member)))? != Some(true)
-            {
-                continue;
+            if let Some(filter) = &query.filter {
+                let verdict = self.is_true(filter, scope.with_variable(&member));
+                if row_loop.attempt(verdict)? != Some(true) {
+                    continue;
+                }
             }
             count += 1;
-            if enough {
+            if has_enough {
                 continue;
             }
-            for (by, _) in &candidates.columns {
-                let value = match by {
-                    BoundExpr::Path(crate::plan::PathStart::Variable(slot), steps)
-                        if scope.next() == *slot =>
-                    {
-                        match steps.as_slice() {
-                            [PathStep::Field(field)] => {
-                                Some(member.read_property(|instance| instance.get(*field)))
-                            }
-                            _ => None,
-                        }
-                    }
-                    _ => None,
+            for column in &candidates.sort_columns {
+                let value = match plain_field(column.expr, scope.next_variable()) {
+                    Some(field) => Ok(member.read_property(|instance| instance.get(field))),
+                    None => self
+                        .evaluate(column.expr, scope.with_variable(&member))
+                        .map(Value::into_owned),
                 };
-                let value = value.map_or_else(
-                    || {
-                        self.evaluate(by, scope.with(&member))
-                            .map(Value::into_owned)
-                    },
-                    Ok,
-                );
-                let value = rows.attempt(value)?.unwrap_or_default();
+                let value = row_loop.attempt(value)?.unwrap_or_default();
                 self.spend(4)?;
-                self.hold(
-                    &mut held,
-                    if let Value::String(Cow::Borrowed(_)) = value {
-                        &Value::Null
-                    } else {
-                        &value
-                    },
-                )?;
-                candidates.values.push(value);
+                // A borrowed string takes no more memory than null does.
+                let counted = match value {
+                    Value::String(Cow::Borrowed(_)) => &Value::Null,
+                    _ => &value,
+                };
+                self.count_bytes(&mut total_bytes, counted)?;
+                candidates.sort_values.push(value);
             }
-            candidates.members.push((position, member));
-            if after.is_some_and(|after| {
-                Value::total_cmp_lists(&candidates.place(candidates.members.len() - 1), after)
-                    .is_le()
-            }) {
-                candidates.members.pop();
+            candidates.members.push(Candidate { position, member });
+            if let Some(cursor_values) = start.discard_through {
+                let newest = candidates.members.len() - 1;
+                if Value::total_cmp_lists(&candidates.cursor_values(newest), cursor_values).is_le()
+                {
+                    candidates.members.pop();
+                }
             }
         }
-        rows.finish()?;
-        Ok((
-            candidates,
-            if query.filter.is_some() {
-                count
-            } else {
-                input.len()
-            },
-        ))
+        row_loop.finish()?;
+        if query.filter.is_none() {
+            count = input.len();
+        }
+        Ok(FilteredMembers { candidates, count })
+    }
+}
+
+/// How the members before the cursor are passed over, in an input that needs no sorting.
+#[derive(Default)]
+struct InputStart<'a> {
+    /// The key after which a table starts, so that the earlier entities are not visited.
+    seek_after: Option<Key>,
+    /// The values of the cursor, if the earlier members are visited and must be discarded.
+    discard_through: Option<&'a [Value<'static>]>,
+}
+
+impl<'a> InputStart<'a> {
+    fn at_cursor(
+        input: MemberSource<'_>,
+        query: &QueryPlan,
+        cursor_values: &'a [Value<'static>],
+    ) -> Self {
+        let must_visit_all = query.count && query.filter.is_some();
+        let can_seek = matches!(input, MemberSource::Table(_))
+            && matches!(query.tie_break, TieBreak::Key(_))
+            && !must_visit_all;
+        if can_seek {
+            Self {
+                seek_after: Some(Key::new(cursor_values.to_vec())),
+                discard_through: None,
+            }
+        } else {
+            Self {
+                seek_after: None,
+                discard_through: Some(cursor_values),
+            }
+        }
     }
 }

@@ -2,100 +2,84 @@
 
 use futures_util::FutureExt;
 
-use super::evaluate::{CurrentCollection, Evaluator, MemberSource, Scope};
-use super::passes::{Eval, each_row};
-use crate::engine::data::{contained_entities, position_of};
+use super::budget::STEPS_PER_CLOCK_CHECK;
+use super::evaluate::Evaluator;
+use super::passes::{CallId, CallOperands, Eval, each_row};
+use super::scope::{CurrentCollection, MemberSource, Scope};
+use crate::backend::Direction;
+use crate::engine::data::{contained_entities, has_key, position_of};
 use crate::error::ODataError;
-use crate::model::{Lookup, NavigationRoute};
+use crate::model::{Lookup, Model, NavigationRoute, Operation, Parameter, StructId, TypeRef};
 use crate::plan::{BoundExpr, BoundNavigation, Invocation, KeyPredicate, PathStart, PathStep};
 use crate::value::{Instance, Key, Value};
 
-fn is_aggregated(value: &Value<'_>) -> bool {
-    value
-        .instance()
-        .and_then(<dyn Instance>::record)
-        .is_some_and(|record| record.inner.is_none())
-}
-
-fn named<'a>(value: &Value<'a>, name: &str) -> Value<'a> {
-    value.read_property(|instance| instance.undeclared_property(name).unwrap_or_default())
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum LambdaOperator {
+    Any,
+    All,
 }
 
 impl<'a> Evaluator<'a> {
-    pub(in crate::engine) fn path(
+    /// Finds the value that a path starts from, and applies each step in turn.
+    pub(super) fn evaluate_path(
         self,
         start: &'a PathStart,
         steps: &'a [PathStep],
         scope: Scope<'a>,
     ) -> Eval<Value<'a>> {
-        let (value, steps) = match (start, steps) {
-            (PathStart::Variable(slot), [PathStep::Field(field), rest @ ..]) => (
-                scope
-                    .variable(*slot)
-                    .instance()
-                    .map_or(Value::Null, |instance| instance.get(*field)),
-                rest,
-            ),
-            (PathStart::Variable(slot), _) => (scope.variable(*slot).borrowed(), steps),
+        let (value, remaining_steps) = match (start, steps) {
+            // This is the most common path, so the field is read straight from the variable.
+            (PathStart::Variable(variable), [PathStep::Field(field), rest @ ..]) => {
+                let instance = scope.variable(*variable).instance();
+                let value = instance.map_or(Value::Null, |instance| instance.get(*field));
+                (value, rest)
+            }
+            (PathStart::Variable(variable), _) => (scope.variable(*variable).borrowed(), steps),
             (PathStart::These, _) => {
-                self.spend(scope.these.map_or(0, |these| these.members.len()))?;
-                (
-                    Value::Collection(
-                        scope
-                            .these
-                            .into_iter()
-                            .flat_map(|these| these.members.iter(None))
-                            .collect(),
-                    ),
-                    steps,
-                )
+                let source = scope.current_collection.map(|current| current.members);
+                self.spend(source.map_or(0, MemberSource::len))?;
+                let members = source.map_or_else(Vec::new, |source| source.iter(None).collect());
+                (Value::Collection(members), steps)
             }
-            (PathStart::Set(gate), [PathStep::Key(key), rest @ ..])
-                if key.fields == self.model.key_fields(gate.set) =>
+            (PathStart::Set(guarded), [PathStep::Key(predicate), rest @ ..])
+                if predicate.fields == self.model.key_fields(guarded.set) =>
             {
-                let entity = self
-                    .view
-                    .table(gate.set)?
-                    .get(&self.key(key, scope)?)
-                    .map_or(Value::Null, Value::borrow_shared);
-                (self.within(entity, gate.rule.as_ref())?, rest)
+                let table = self.table(guarded.set)?;
+                let row = table.get(&self.key(predicate, scope)?);
+                let entity = row.map_or(Value::Null, Value::borrow_shared);
+                (self.apply_row_rule(entity, guarded.rule.as_ref())?, rest)
             }
-            (PathStart::Set(gate), _) => {
-                let table = self.view.table(gate.set)?;
+            (PathStart::Set(guarded), _) => {
+                let table = self.table(guarded.set)?;
                 self.spend(table.len())?;
-                (
-                    self.within(
-                        Value::Collection(MemberSource::Table(table).iter(None).collect()),
-                        gate.rule.as_ref(),
-                    )?,
-                    steps,
-                )
+                let entities = Value::Collection(MemberSource::Table(table).iter(None).collect());
+                (self.apply_row_rule(entities, guarded.rule.as_ref())?, steps)
             }
-            (PathStart::Singleton(gate), _) => {
-                let entity = MemberSource::Table(self.view.table(gate.set)?)
-                    .iter(None)
-                    .next()
-                    .unwrap_or_default();
-                (self.within(entity, gate.rule.as_ref())?, steps)
+            (PathStart::Singleton(guarded), _) => {
+                let source = MemberSource::Table(self.table(guarded.set)?);
+                let entity = source.iter(None).next().unwrap_or_default();
+                (self.apply_row_rule(entity, guarded.rule.as_ref())?, steps)
             }
             (PathStart::Value(expr), _) => (self.evaluate(expr, scope)?, steps),
             (PathStart::Nothing | PathStart::All(_) | PathStart::CrossJoin(_), _) => {
                 (Value::Null, steps)
             }
         };
-        steps
+        remaining_steps
             .iter()
             .try_fold(value, |value, step| self.step(value, step, scope))
     }
 
-    pub(in crate::engine) fn key(self, key: &'a KeyPredicate, scope: Scope<'a>) -> Eval<Key> {
-        let values = key
+    /// Evaluates the values of a key predicate.
+    pub(in crate::engine) fn key(self, predicate: &'a KeyPredicate, scope: Scope<'a>) -> Eval<Key> {
+        let values = predicate
             .values
             .iter()
             .map(|value| self.evaluate(value, scope).map(Value::into_owned));
         Ok(Key::new(values.collect::<Eval<_>>()?))
     }
 
+    /// Applies one step of a path to a value.
     pub(in crate::engine) fn step(
         self,
         value: Value<'a>,
@@ -104,44 +88,28 @@ impl<'a> Evaluator<'a> {
     ) -> Eval<Value<'a>> {
         Ok(match step {
             PathStep::Field(field) => value.read_property(|instance| instance.get(*field)),
-            PathStep::Named(name) => named(&value, name),
-            PathStep::MaybeAggregated(name, _) if is_aggregated(&value) => named(&value, name),
+            PathStep::Named(name) => undeclared_property(&value, name),
+            PathStep::MaybeAggregated(name, _) if is_aggregated(&value) => {
+                undeclared_property(&value, name)
+            }
             PathStep::MaybeAggregated(_, declared) => self.step(value, declared, scope)?,
-            PathStep::Defined(name, declared) => {
+            PathStep::Defined(name, is_declared) => {
                 Value::Boolean(value.instance().is_some_and(|instance| {
-                    (*declared && !is_aggregated(&value))
+                    (*is_declared && !is_aggregated(&value))
                         || instance.undeclared_property(name).is_some()
                 }))
             }
-            PathStep::Navigate(link) => {
-                self.within(self.navigate(&value, link)?, link.rule.as_ref())?
+            PathStep::Navigate(navigation) => {
+                let related = self.navigate(&value, navigation)?;
+                self.apply_row_rule(related, navigation.rule.as_ref())?
             }
-            PathStep::RowRule(rule) => self.within(value, Some(rule))?,
-            PathStep::Cast(ty) => {
-                let fits = |value: &Value<'_>| {
-                    is_aggregated(value)
-                        || value
-                            .instance()
-                            .is_some_and(|instance| self.model.is_instance_of(instance, *ty))
-                };
-                match value {
-                    Value::Collection(members) => {
-                        Value::Collection(members.into_iter().filter(fits).collect())
-                    }
-                    single => Some(single).filter(fits).unwrap_or_default(),
-                }
-            }
+            PathStep::RowRule(rule) => self.apply_row_rule(value, Some(rule))?,
+            PathStep::Cast(ty) => keep_instances_of(self.model, value, *ty),
             PathStep::Key(predicate) => {
                 let key = self.key(predicate, scope)?;
-                let has_key = |member: &Value<'_>| {
-                    member.instance().is_some_and(|instance| {
-                        Key::from_fields(instance, &predicate.fields) == key
-                    })
-                };
-                value
-                    .into_members()
-                    .into_iter()
-                    .find(has_key)
+                let mut members = value.into_members().into_iter();
+                members
+                    .find(|member| has_key(member, &predicate.fields, &key))
                     .unwrap_or_default()
             }
             PathStep::Ordinal(ordinal) => {
@@ -153,14 +121,14 @@ impl<'a> Evaluator<'a> {
             PathStep::Filter(condition) => {
                 Value::Collection(self.filter(value.into_members(), condition, scope)?)
             }
-            PathStep::Call(invocation) => self.call(value, invocation, scope)?,
+            PathStep::Call(invocation) => self.call_user_function(value, invocation, scope)?,
             PathStep::Count => Value::Integer(value.into_members().len() as i64),
             PathStep::Any(None) => Value::Boolean(!value.into_members().is_empty()),
             PathStep::Any(Some(condition)) => {
-                Value::Boolean(self.exists(value, condition, true, scope)?)
+                Value::Boolean(self.apply_lambda(LambdaOperator::Any, value, condition, scope)?)
             }
             PathStep::All(condition) => {
-                Value::Boolean(!self.exists(value, condition, false, scope)?)
+                Value::Boolean(self.apply_lambda(LambdaOperator::All, value, condition, scope)?)
             }
             PathStep::Aggregate(aggregation) => {
                 self.aggregate(aggregation, &value.into_members(), scope)?
@@ -168,94 +136,93 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    /// Whether there is a member for which the condition holds, or does not.
-    fn exists(
+    /// Evaluates `any` up to the first member that satisfies the condition, or `all` up to the
+    /// first member that does not.
+    fn apply_lambda(
         self,
+        operator: LambdaOperator,
         collection: Value<'a>,
         condition: &'a BoundExpr,
-        wanted: bool,
         scope: Scope<'a>,
     ) -> Eval<bool> {
+        let decisive = operator == LambdaOperator::Any;
         for member in collection.into_members() {
-            if self.holds(condition, scope.with(&member))? == wanted {
-                return Ok(true);
+            if self.is_true(condition, scope.with_variable(&member))? == decisive {
+                return Ok(decisive);
             }
         }
-        Ok(false)
+        Ok(!decisive)
     }
 
-    pub(in crate::engine) fn filter(
+    /// Keeps the members for which a condition is true.
+    pub(super) fn filter(
         self,
         members: Vec<Value<'a>>,
         condition: &'a BoundExpr,
         scope: Scope<'a>,
     ) -> Eval<Vec<Value<'a>>> {
-        let these = CurrentCollection::new(MemberSource::Values(&members));
-        let scope = scope.over(&these);
-        let kept = each_row(&members, |member| {
-            self.holds(condition, scope.with(member)).map(Some)
+        let collection = CurrentCollection::new(MemberSource::Values(&members));
+        let scope = scope.with_collection(&collection);
+        let verdicts = each_row(&members, |member| {
+            self.is_true(condition, scope.with_variable(member))
+                .map(Some)
         })?;
-        drop(these);
+        drop(collection);
         Ok(members
             .into_iter()
-            .zip(kept)
-            .filter_map(|(member, kept)| kept.then_some(member))
+            .zip(verdicts)
+            .filter_map(|(member, is_kept)| is_kept.then_some(member))
             .collect())
     }
 
-    fn navigate(self, source: &Value<'_>, link: &BoundNavigation) -> Eval<Value<'a>> {
+    /// The value of a navigation property, before the row rule of its target is applied.
+    fn navigate(self, source: &Value<'_>, navigation: &BoundNavigation) -> Eval<Value<'a>> {
         let Some(source) = source.instance() else {
             return Ok(Value::Null);
         };
-        let related: Vec<_> = match &link.route {
+        let related: Vec<_> = match &navigation.route {
             NavigationRoute::Matching {
                 fields,
                 set,
                 lookup: Lookup::Key,
-            } if !link.collection => {
-                return Ok(self
-                    .view
-                    .table(*set)?
-                    .get(&Key::from_fields(source, fields))
-                    .map_or(Value::Null, Value::borrow_shared));
+            } if !navigation.collection => {
+                let row = self.table(*set)?.get(&Key::from_fields(source, fields));
+                return Ok(row.map_or(Value::Null, Value::borrow_shared));
             }
             NavigationRoute::Matching {
                 fields,
                 set,
                 lookup,
-            } => self
-                .view
-                .table(*set)?
-                .find(*lookup, &Key::from_fields(source, fields))
-                .into_iter()
-                .map(Value::borrow_shared)
-                .collect(),
+            } => {
+                let table = self.table(*set)?;
+                let rows = table.find(*lookup, &Key::from_fields(source, fields));
+                rows.into_iter().map(Value::borrow_shared).collect()
+            }
             NavigationRoute::Linked {
                 links,
                 backward,
                 source_key,
                 set,
             } => {
-                let table = self.view.table(*set)?;
-                let ends = self.view.links(*links)?.ends(
-                    crate::backend::Direction::of(*backward),
-                    &source.identity(source_key),
-                );
-                ends.into_iter()
+                let table = self.table(*set)?;
+                let pairs = self.loaded.link_pairs(*links)?;
+                let keys = pairs.ends(Direction::of(*backward), &source.identity(source_key));
+                keys.into_iter()
                     .filter_map(|key| table.get(key))
                     .map(Value::borrow_shared)
                     .collect()
             }
-            NavigationRoute::Contained { .. } => contained_entities(source, &link.route),
+            NavigationRoute::Contained { .. } => contained_entities(source, &navigation.route),
         };
         self.spend(related.len() + 8)?;
-        Ok(if link.collection {
+        Ok(if navigation.collection {
             Value::Collection(related)
         } else {
             related.into_iter().next().unwrap_or_default()
         })
     }
 
+    /// Evaluates the arguments of a call. An argument that the call omits is `None`.
     pub(in crate::engine) fn arguments(
         self,
         invocation: &'a Invocation,
@@ -270,63 +237,134 @@ impl<'a> Evaluator<'a> {
             .collect()
     }
 
-    /// A user's function. Like a canonical one, it is null where it needs a value and gets null.
-    fn call(
+    /// Calls one of the application's functions. As with a canonical function, the result is null
+    /// if a parameter that needs a value is given null.
+    fn call_user_function(
         self,
         binding: Value<'a>,
         invocation: &'a Invocation,
         scope: Scope<'a>,
     ) -> Eval<Value<'a>> {
-        let (id, operation) = (invocation.operation, &self.model[invocation.operation]);
+        let session = self.session;
+        let operation = &self.model[invocation.operation];
         let arguments = self.arguments(invocation, scope)?;
-        let lacks = |(argument, parameter): (&Option<Value<'_>>, &crate::model::Parameter)| {
-            argument.as_ref().is_some_and(Value::is_null) && !parameter.accepts_null()
-        };
-        let unbound = operation.binding.is_some() && (binding.is_null() || is_aggregated(&binding));
-        if unbound || arguments.iter().zip(&operation.parameters).any(lacks) {
+        if lacks_required_value(operation, &binding, &arguments) {
             return Ok(Value::Null);
         }
-        let structured = |ty: &crate::model::TypeRef| ty.as_struct().is_some();
-        let may_wait = operation.descriptor.is_async
-            || operation
-                .parameters
-                .iter()
-                .any(|parameter| structured(&parameter.ty))
-            || operation
-                .returns
-                .as_ref()
-                .is_some_and(|ty| ty.collection && structured(ty));
-        if may_wait {
-            let given = arguments
-                .iter()
-                .map(|argument| Value::Collection(argument.iter().map(Value::borrowed).collect()));
-            let digest = self
-                .model
-                .content_digest(std::iter::once(binding.borrowed()).chain(given));
-            let result = self
-                .view
-                .result((id, digest), (binding.into_owned(), arguments));
-            self.session.limits().held_rows.check(
-                self.view.calls(),
+        if may_wait(operation) {
+            let id = CallId {
+                operation: invocation.operation,
+                digest: digest_of_operands(self.model, &binding, &arguments),
+            };
+            let operands = CallOperands {
+                binding: binding.into_owned(),
+                arguments,
+            };
+            let result = self.loaded.call_result(id, operands);
+            session.limits().held_rows.check(
+                self.loaded.call_count(),
                 "The number of calls of functions that wait",
             )?;
             self.spend(256)?;
-            return self.within(result?, invocation.rule.as_ref());
+            return self.apply_row_rule(result?, invocation.rule.as_ref());
         }
-        let result = self
-            .session
+        let binding = binding.into_owned();
+        let result = session
             .user_code()
-            .evaluate_function(self.session, id, binding.into_owned(), arguments)
+            .evaluate_function(session, invocation.operation, binding, arguments)
             .now_or_never();
-        // The user's code may take any time, so the clock is read after each call.
-        self.spend(8 << 10)?;
-        self.within(
-            result.unwrap_or_else(|| {
-                Err(ODataError::internal(
-                    "a function that is not async has waited",
-                ))
-            })?,
-            invocation.rule.as_ref(),
-        )
+        // The application's code may take any time, so the clock is read after each call.
+        self.spend(STEPS_PER_CLOCK_CHECK)?;
+        let Some(result) = result else {
+            return Err(ODataError::internal("a function that is not async has waited").into());
+        };
+        self.apply_row_rule(result?, invocation.rule.as_ref())
     }
+}
+
+/// The field that an expression reads, if the expression is just one field of this variable.
+#[inline]
+pub(super) fn plain_field(expr: &BoundExpr, variable: usize) -> Option<usize> {
+    match expr {
+        BoundExpr::Path(PathStart::Variable(start), steps) if *start == variable => {
+            match steps.as_slice() {
+                [PathStep::Field(field)] => Some(*field),
+                _ => None,
+            }
+        }
+        _ => None,
+    }
+}
+
+/// Whether a value is an object that the query has made, with no struct behind it.
+fn is_aggregated(value: &Value<'_>) -> bool {
+    value
+        .instance()
+        .and_then(<dyn Instance>::record)
+        .is_some_and(|record| record.inner.is_none())
+}
+
+/// The value of a dynamic or attached property, or null if there is no such property.
+fn undeclared_property<'a>(value: &Value<'a>, name: &str) -> Value<'a> {
+    value.read_property(|instance| instance.undeclared_property(name).unwrap_or_default())
+}
+
+/// Applies a type cast segment to a value or a collection. An aggregated value passes any cast.
+fn keep_instances_of<'a>(model: &Model, value: Value<'a>, ty: StructId) -> Value<'a> {
+    let has_type = |value: &Value<'_>| {
+        is_aggregated(value)
+            || value
+                .instance()
+                .is_some_and(|instance| model.is_instance_of(instance, ty))
+    };
+    match value {
+        Value::Collection(members) => {
+            Value::Collection(members.into_iter().filter(has_type).collect())
+        }
+        single if has_type(&single) => single,
+        _ => Value::Null,
+    }
+}
+
+/// Whether a bound function has no instance to be called on, or a parameter that does not accept
+/// null is given null.
+fn lacks_required_value(
+    operation: &Operation,
+    binding: &Value<'_>,
+    arguments: &[Option<Value<'static>>],
+) -> bool {
+    let is_forbidden_null = |(argument, parameter): (&Option<Value<'_>>, &Parameter)| {
+        argument.as_ref().is_some_and(Value::is_null) && !parameter.accepts_null()
+    };
+    let lacks_binding =
+        operation.binding.is_some() && (binding.is_null() || is_aggregated(binding));
+    let mut parameters = arguments.iter().zip(&operation.parameters);
+    lacks_binding || parameters.any(is_forbidden_null)
+}
+
+/// Whether a call of a function may have to wait, so that it must be made between two passes.
+fn may_wait(operation: &Operation) -> bool {
+    let is_structured = |ty: &TypeRef| ty.as_struct().is_some();
+    operation.descriptor.is_async
+        || operation
+            .parameters
+            .iter()
+            .any(|parameter| is_structured(&parameter.ty))
+        || operation
+            .returns
+            .as_ref()
+            .is_some_and(|ty| ty.collection && is_structured(ty))
+}
+
+/// A digest of what a function is called with. Each argument is wrapped in a collection, so that an
+/// omitted argument differs from null.
+fn digest_of_operands(
+    model: &Model,
+    binding: &Value<'_>,
+    arguments: &[Option<Value<'static>>],
+) -> String {
+    let wrapped = arguments
+        .iter()
+        .map(|argument| Value::Collection(argument.iter().map(Value::borrowed).collect()));
+    model.content_digest(std::iter::once(binding.borrowed()).chain(wrapped))
 }

@@ -1,15 +1,23 @@
-//! Gives a store what it accepts of a query, and evaluates the rest.
+//! Gives a store the parts of a query that it accepts, and evaluates the rest.
+//!
+//! The `Translator` turns bound expressions into a store's expressions. A [`SplitQuery`] uses it to
+//! divide a query between the store and the evaluator. The store then returns a finished page if it
+//! can, else groups, and else the entities that pass the filters which it has accepted.
 
+mod cursor;
 mod group;
-mod narrow;
+mod inspect;
 mod page;
 mod path;
+mod relation;
 mod scalar;
+mod search;
+mod split;
 mod translate;
 
 use std::collections::BTreeSet;
 
-use narrow::Narrowed;
+use split::{FallibleExprs, PartialResult, SplitQuery};
 
 use super::data::{Page, RelatedGroups, Selection, SelectionSource};
 use super::eval::{self, MemberSource, Scope, each_row};
@@ -22,28 +30,43 @@ use crate::plan::{
 use crate::store::{self, Lock};
 use crate::value::{Key, Value};
 
-/// What is asked of a set that is in a store.
+/// A query on an entity set, or on the entities of that set which are related to some parents.
 #[derive(Clone, Copy)]
-struct Task<'a> {
+struct SetQuery<'a> {
     set: SetId,
-    /// The navigation property that leads to the set, and the values that it is followed from.
-    from: Option<(&'a BoundNavigation, &'a [Key])>,
-    /// The number of the variable that stands for a member.
-    slot: usize,
+    parents: Option<ParentKeys<'a>>,
+    /// The number of the variable that stands for a member of the set.
+    member_variable: usize,
+    /// The row rules, casts and filters that narrow the set before the plan applies.
     steps: &'a [PathStep],
-    query: &'a QueryPlan,
-    /// How the result is shown, if nothing else is done with it.
+    plan: &'a QueryPlan,
+    /// What the response shows of each member, or `None` if whole entities are needed.
     projection: Option<&'a Projection>,
     lock: Lock,
 }
 
-impl Task<'_> {
-    /// How many results it has.
-    fn width(&self) -> usize {
-        self.from.map_or(1, |(_, keys)| keys.len())
+/// The values from which a navigation property is followed.
+#[derive(Clone, Copy)]
+struct ParentKeys<'a> {
+    navigation: &'a BoundNavigation,
+    /// For each parent, the values with which the related entities are looked up.
+    keys: &'a [Key],
+}
+
+impl SetQuery<'_> {
+    /// How many pages the query yields: one for each parent, or one for the whole set.
+    fn page_count(&self) -> usize {
+        self.parents.map_or(1, |parents| parents.keys.len())
+    }
+
+    /// Placeholders for the variables of the enclosing levels of `$expand`. A query that is pushed
+    /// down does not read those variables, but its own are numbered after them.
+    fn placeholder_ancestors(&self) -> Vec<Value<'static>> {
+        vec![Value::Null; self.member_variable]
     }
 }
 
+/// Runs queries with the help of the stores and collections that hold the data.
 #[derive(Clone, Copy)]
 pub(super) struct Pushdown<'a> {
     session: &'a Session,
@@ -54,242 +77,224 @@ impl<'a> Pushdown<'a> {
         Self { session }
     }
 
-    /// The page, unless the engine must read the members itself.
+    /// Runs a query on a selection. The result is `None` if nothing can be pushed down, so that the
+    /// caller must read the members itself.
     pub(super) async fn select(
         self,
         selection: &Selection,
-        query: &QueryPlan,
+        plan: &QueryPlan,
         projection: Option<&Projection>,
     ) -> Result<Option<Page>> {
+        let Some(set) = selection.source_set() else {
+            return Ok(None);
+        };
         let keys;
-        let (set, from) = match &selection.source {
-            SelectionSource::Set(set) => (Some(*set), None),
-            SelectionSource::Related(link, source) => {
-                keys = [link.route.lookup_key(source)];
-                (link.route.target_set(), Some((&**link, &keys[..])))
+        let parents = match &selection.source {
+            SelectionSource::Related(navigation, source) => {
+                keys = [navigation.route.lookup_key(source)];
+                Some(ParentKeys {
+                    navigation,
+                    keys: &keys,
+                })
             }
-            SelectionSource::Values(_) => (None, None),
+            SelectionSource::Set(_) | SelectionSource::Values(_) => None,
         };
-        let Some(set) = set else { return Ok(None) };
-        let lock = if projection.is_some() {
-            Lock::None
-        } else {
-            self.session.row_lock()
+        let lock = match projection {
+            Some(_) => Lock::None,
+            None => self.session.row_lock(),
         };
-        let task = Task {
+        let query = SetQuery {
             set,
-            from,
-            slot: 0,
+            parents,
+            member_variable: 0,
             steps: &selection.steps,
-            query,
+            plan,
             projection,
             lock,
         };
-        if self.session.transaction().tables(set).is_some() {
-            return Ok(Box::pin(self.run_task(task))
-                .await?
-                .and_then(|mut pages| pages.pop()));
+        if self.is_in_tables(set) {
+            let pages = Box::pin(self.run_in_store(query)).await?;
+            return Ok(pages.and_then(|mut pages| pages.pop()));
         }
-        self.collection_page(task).await
+        self.page_from_collection(query).await
     }
 
-    /// The page of each parent, with a number of statements that does not depend on theirs.
+    /// Expands a collection-valued navigation property, and gives one page for each source. The
+    /// number of statements does not depend on the number of sources. The result is `None` if the
+    /// expansion cannot be pushed down.
     pub(super) async fn expand(
         self,
         child: &NestedProjection,
         sources: &[&Value<'static>],
-        slot: usize,
+        member_variable: usize,
     ) -> Result<Option<Vec<Page>>> {
-        let Some((PathStep::Navigate(link), steps)) = child
-            .steps
-            .split_first()
-            .filter(|_| child.collection && !child.correlated)
-        else {
+        if !child.collection || child.correlated {
+            return Ok(None);
+        }
+        let Some((PathStep::Navigate(navigation), steps)) = child.steps.split_first() else {
             return Ok(None);
         };
-        let Some(set) = link
-            .route
-            .target_set()
-            .filter(|set| self.session.transaction().tables(*set).is_some())
-        else {
+        let target_set = navigation.route.target_set();
+        let Some(set) = target_set.filter(|set| self.is_in_tables(*set)) else {
             return Ok(None);
         };
         let RelatedGroups {
             groups: keys,
-            group_of_source: of,
-        } = RelatedGroups::by_key(&link.route, sources);
-        let (query, projection) = (&child.query, Some(&child.projection));
-        let task = Task {
+            group_of_source,
+        } = RelatedGroups::by_key(&navigation.route, sources);
+        let query = SetQuery {
             set,
-            from: Some((link, &keys)),
-            slot,
+            parents: Some(ParentKeys {
+                navigation,
+                keys: &keys,
+            }),
+            member_variable,
             steps,
-            query,
-            projection,
+            plan: &child.query,
+            projection: Some(&child.projection),
             lock: Lock::None,
         };
-        let Some(pages) = Box::pin(self.run_task(task)).await? else {
+        let Some(pages) = Box::pin(self.run_in_store(query)).await? else {
             return Ok(None);
         };
-        let shown = of
-            .iter()
-            .filter_map(|group| pages.get(*group))
+        let pages_by_source = || group_of_source.iter().map(|group| pages.get(*group));
+        let entity_count = pages_by_source()
+            .flatten()
             .map(|page| page.members.len())
             .sum();
-        self.session
-            .limits()
-            .response_entities
-            .check(shown, "The number of entities in the response")?;
-        Ok(Some(
-            of.iter()
-                .map(|group| pages.get(*group).cloned().unwrap_or_default())
-                .collect(),
-        ))
+        let limit = &self.session.limits().response_entities;
+        limit.check(entity_count, "The number of entities in the response")?;
+        let copies = pages_by_source().map(|page| page.cloned().unwrap_or_default());
+        Ok(Some(copies.collect()))
     }
 
-    /// Which of these keys belong to entities that a rule admits, unless the store cannot tell.
+    /// Finds which of these keys belong to entities that a row rule admits. The result is `None` if
+    /// the store cannot evaluate the rule.
     pub(super) async fn admitted_keys(
         self,
         set: SetId,
         rule: &RowRule,
         keys: &[Key],
     ) -> Result<Option<BTreeSet<Key>>> {
-        let (steps, query) = ([PathStep::RowRule(rule.clone())], QueryPlan::default());
-        let task = Task {
+        let steps = [PathStep::RowRule(rule.clone())];
+        let plan = QueryPlan::default();
+        let query = SetQuery {
             set,
-            from: None,
-            slot: 0,
+            parents: None,
+            member_variable: 0,
             steps: &steps,
-            query: &query,
+            plan: &plan,
             projection: None,
             lock: Lock::None,
         };
-        let narrowed = self
-            .session
-            .transaction()
-            .tables(set)
-            .and_then(|work| Narrowed::new(self.session, work, task, false));
-        let Some(mut narrowed) = narrowed.filter(|narrowed| narrowed.exact) else {
+        let split = SplitQuery::new(self.session, query, FallibleExprs::Evaluate);
+        let Some(mut split) = split.filter(|split| split.is_exact) else {
             return Ok(None);
         };
-        let keyed = narrowed.layout.keyed(keys);
-        if !narrowed.accepts(store::Part::Filter(&keyed)) {
+        let has_one_of_keys = split.layout.keyed(keys);
+        if !split.can_push(store::Part::Filter(&has_one_of_keys)) {
             return Ok(None);
         }
-        narrowed.query.rows.filters.insert(0, keyed);
-        let members = narrowed.members().await?;
-        Ok(Some(
-            members
-                .iter()
-                .flatten()
-                .filter_map(Value::instance)
-                .map(|own| Key::from_fields(own, self.session.model().key_fields(set)))
-                .collect(),
-        ))
+        split.store_query.rows.filters.insert(0, has_one_of_keys);
+        let entities = split.fetch_entities().await?;
+        let key_fields = self.session.model().key_fields(set);
+        let admitted = entities
+            .iter()
+            .flatten()
+            .filter_map(Value::instance)
+            .map(|entity| Key::from_fields(entity, key_fields));
+        Ok(Some(admitted.collect()))
     }
 
-    async fn run_task(self, task: Task<'_>) -> Result<Option<Vec<Page>>> {
-        match self.attempt(task, true).await {
-            // The evaluator says whether it really fails, and where. If that takes too many rows, the store is believed.
-            Err(error) if error.code() == store::undecided().code() => {
-                self.attempt(task, false).await.map_err(|second| {
-                    if second.code() == "LimitExceeded" {
-                        error
-                    } else {
-                        second
-                    }
-                })
-            }
+    fn is_in_tables(self, set: SetId) -> bool {
+        self.session.transaction().tables(set).is_some()
+    }
+
+    /// Runs a query on a set that is in the tables of a store, and gives the page of each parent.
+    ///
+    /// If the store reports that an expression has failed, the evaluator decides whether it really
+    /// fails, and for which values. If the evaluator would exceed a limit in doing so, the store's
+    /// error stands.
+    async fn run_in_store(self, query: SetQuery<'_>) -> Result<Option<Vec<Page>>> {
+        let store_error = match self.split_and_run(query, FallibleExprs::PushDown).await {
+            Err(error) if error.code() == store::undecided().code() => error,
+            result => return result,
+        };
+        match self.split_and_run(query, FallibleExprs::Evaluate).await {
+            Err(error) if error.code() == "LimitExceeded" => Err(store_error),
             result => result,
         }
     }
 
-    /// With `bold`, the store also gets what can fail.
-    async fn attempt(self, task: Task<'_>, bold: bool) -> Result<Option<Vec<Page>>> {
-        let Some(mut narrowed) = self
-            .session
-            .transaction()
-            .tables(task.set)
-            .and_then(|work| Narrowed::new(self.session, work, task, bold))
-        else {
+    /// Has the store do as much of a query as it can, and the evaluator the remainder.
+    async fn split_and_run(
+        self,
+        query: SetQuery<'_>,
+        fallible_exprs: FallibleExprs,
+    ) -> Result<Option<Vec<Page>>> {
+        let Some(mut split) = SplitQuery::new(self.session, query, fallible_exprs) else {
             return Ok(None);
         };
-        if let Some(pages) = narrowed.pages().await? {
+        if let Some(pages) = split.fetch_pages().await? {
             return Ok(Some(pages));
         }
-        let (members, rest) = match Box::pin(narrowed.transformed()).await? {
-            Some(transformed) => transformed,
-            None => (narrowed.members().await?, narrowed.rest()),
+        let PartialResult {
+            members_by_parent,
+            remaining_steps,
+            remaining_plan,
+        } = match Box::pin(split.fetch_aggregated()).await? {
+            Some(aggregated) => aggregated,
+            None => split.fetch_filtered().await?,
         };
-        let outer = vec![Value::Null; task.slot];
+        let ancestors = query.placeholder_ancestors();
         let pages = eval::run(self.session, |evaluator| {
-            let page = |members: &Vec<_>| {
-                evaluator
-                    .query(
-                        MemberSource::Values(members),
-                        &rest.0,
-                        &rest.1,
-                        Scope::new(&outer),
-                    )
-                    .map(Some)
-            };
-            each_row(&members, page)
+            each_row(&members_by_parent, |members| {
+                let input = MemberSource::Values(members);
+                let scope = Scope::new(&ancestors);
+                let page = evaluator.query(input, &remaining_steps, &remaining_plan, scope)?;
+                Ok(Some(page))
+            })
         });
         pages.await.map(Some)
     }
 
-    /// A page in key order, from a collection that gives those itself.
-    async fn collection_page(
-        self,
-        Task {
-            set,
-            from,
-            steps,
-            query,
-            ..
-        }: Task<'_>,
-    ) -> Result<Option<Page>> {
-        let plain = from.is_none()
-            && steps.is_empty()
-            && query.transformations.is_empty()
-            && query.filter.is_none()
-            && query.order.is_empty();
-        let keyed = matches!(query.tie_break, TieBreak::Key(_)) || query.cursor.is_none();
-        let Some(custom) = self
-            .session
-            .transaction()
-            .collection(set)
-            .filter(|_| plain && keyed)
-        else {
+    /// Asks one of the application's collections for a page in key order. The result is `None` if
+    /// the query needs more than that, or if the collection cannot page or count.
+    async fn page_from_collection(self, query: SetQuery<'_>) -> Result<Option<Page>> {
+        let plan = query.plan;
+        let is_whole_set = query.parents.is_none()
+            && query.steps.is_empty()
+            && plan.transformations.is_empty()
+            && plan.filter.is_none();
+        let is_in_key_order = plan.order.is_empty()
+            && (matches!(plan.tie_break, TieBreak::Key(_)) || plan.cursor.is_none());
+        if !is_whole_set || !is_in_key_order {
+            return Ok(None);
+        }
+        let Some(collection) = self.session.transaction().collection(query.set) else {
             return Ok(None);
         };
-        let count = if query.count {
-            custom.count().await?
+        let count = if plan.count {
+            collection.count().await?
         } else {
             None
         };
-        let (after, wanted) = (
-            query
-                .cursor
-                .as_ref()
-                .map(|cursor| Key::new(cursor.values.clone())),
-            query.fetch_limit(),
-        );
-        if count.is_some() != query.count || wanted > self.session.limits().held_rows.value {
+        let fetch_limit = plan.fetch_limit();
+        let lacks_count = plan.count && count.is_none();
+        if lacks_count || fetch_limit > self.session.limits().held_rows.value {
             return Ok(None);
         }
-        let rows = if wanted == 0 {
+        let cursor = plan.cursor.as_ref();
+        let after = cursor.map(|cursor| Key::new(cursor.values.clone()));
+        let rows = if fetch_limit == 0 {
             Some(Vec::new())
         } else {
-            custom.page(after.as_ref(), wanted).await?
+            collection.page(after.as_ref(), fetch_limit).await?
         };
-        let Some(rows) =
-            rows.map(|rows| rows.into_iter().map(Value::from_shared).collect::<Vec<_>>())
-        else {
-            return Ok(None);
-        };
+        let Some(rows) = rows else { return Ok(None) };
+        let members: Vec<_> = rows.into_iter().map(Value::from_shared).collect();
         let page = eval::run(self.session, |evaluator| {
-            evaluator.query(MemberSource::Values(&rows), &[], query, Scope::new(&[]))
+            evaluator.query(MemberSource::Values(&members), &[], plan, Scope::new(&[]))
         })
         .await?;
         Ok(Some(Page { count, ..page }))

@@ -1,328 +1,223 @@
-//! Has the store sort, count and page, once it has taken every filter.
+//! Has the store sort, count and page, which it can do once it has taken every filter.
 
 use std::sync::Arc;
 
-use super::narrow::Narrowed;
+use super::split::SplitQuery;
+use crate::backend::TypeLayout;
 use crate::engine::data::Page;
-use crate::engine::eval::each_row;
-use crate::engine::eval::query::anchor_gone;
-use crate::engine::eval::{self, Scope};
+use crate::engine::eval::{self, Scope, each_row};
 use crate::error::Result;
-use crate::model::NavigationKind;
-use crate::plan::{Cursor, PathStep, TieBreak};
+use crate::model::{Model, NavigationKind};
+use crate::plan::{Cursor, PathStep, Projection, TieBreak};
 use crate::registry::Role;
-use crate::store::{self, Aggregate, Column, Comparison, Expr, Part, Sort};
-use crate::value::{Value, digest};
+use crate::store::{self, Aggregate, Column, Expr, Part, Sort};
+use crate::value::Value;
 
-/// Whether a sort value is the one of a cursor, whether it is past it, and a bound that an index can use.
-fn against(Sort { by, descending }: &Sort, value: Value<'static>) -> (Expr, Expr, Option<Expr>) {
-    let nan = || by.clone().compared(Comparison::Ne, by.clone());
-    let (null, present) = (
-        || by.clone().null_test(),
-        || by.clone().null_test().negated(),
-    );
-    match (value.is_null(), !value.equals(&value), descending) {
-        (true, _, false) => (null(), present(), None),
-        (true, _, true) => (null(), Expr::boolean(false), None),
-        (_, true, false) => (nan(), Expr::boolean(false), None),
-        (_, true, true) => (nan(), nan().negated(), None),
-        _ => {
-            let compared = |comparison| {
-                by.clone()
-                    .compared(comparison, Expr::constant(value.clone(), by.ty()))
-            };
-            let (past, bound, last) = match descending {
-                false => (Comparison::Gt, Comparison::Ge, by.ty().is_float().then(nan)),
-                true => (Comparison::Lt, Comparison::Le, by.is_nullable().then(null)),
-            };
-            let bound = last.is_none().then(|| compared(bound));
-            (
-                compared(Comparison::Eq),
-                Expr::any([compared(past)].into_iter().chain(last).collect()),
-                bound,
-            )
-        }
-    }
-}
-
-/// The rows that come after these sort values.
-fn after(sorts: &[Sort], values: Vec<Value<'static>>) -> Option<Expr> {
-    (sorts.len() == values.len()
-        && sorts
-            .iter()
-            .zip(&values)
-            .all(|(sort, value)| sort.by.ty().admits(value)))
-    .then_some(())?;
-    let mut levels = sorts
-        .iter()
-        .zip(values)
-        .map(|(sort, value)| against(sort, value))
-        .rev();
-    let last = levels.next()?.1;
-    Some(levels.fold(last, |inner, (equal, past, bound)| {
-        Expr::all(
-            bound
-                .into_iter()
-                .chain([Expr::any(vec![past, Expr::all(vec![equal, inner])])])
-                .collect(),
-        )
-    }))
-}
-
-impl Narrowed<'_> {
-    /// The columns that are enough to show the result, if those are not all.
-    fn projected(&self) -> Option<Vec<Arc<Column>>> {
-        let (model, projection) = (
-            self.session.model(),
-            self.task
-                .projection
-                .filter(|projection| !projection.all_properties)?,
-        );
-        let needs_struct = |shape: &crate::backend::TypeLayout| {
-            model[shape.ty].has_conditional_operations || model[shape.ty].open
+impl SplitQuery<'_> {
+    /// Fetches the finished page of each parent, or gives `None` if the store cannot make it.
+    pub(super) async fn fetch_pages(&mut self) -> Result<Option<Vec<Page>>> {
+        let plan = self.original.plan;
+        let Some(order) = self.translate_order() else {
+            return Ok(None);
         };
-        let whole = model[self.task.set].switches.etag
-            || !projection.operations.is_empty()
-            || !self.transformations.is_empty()
-            || projection.nested.iter().any(|child| child.correlated)
-            || self.layout.shapes.iter().any(needs_struct);
-        (!whole && self.accepts(Part::Projection)).then_some(())?;
-        let mut wanted = Vec::from_iter(self.layout.discriminator);
-        for shape in &self.layout.shapes {
-            let ty = &model[shape.ty];
-            let implied = ty.properties.iter().filter(|property| {
-                property.descriptor.key
-                    || property.descriptor.etag
-                    || matches!(property.role(), Role::Media | Role::Annotation { .. })
-            });
-            let links = projection.nested.iter().filter_map(|child| {
-                if let Some(PathStep::Navigate(link)) = child.steps.first() {
-                    Some(&model[link.navigation])
-                } else {
-                    None
-                }
-            });
-            let followed = links
-                .filter(|navigation| model.is_a(shape.ty, navigation.owner))
-                .flat_map(|navigation| match navigation.kind {
-                    NavigationKind::Contained(field) => vec![field],
-                    NavigationKind::Forward(id) => model[id].foreign_key.clone(),
-                    NavigationKind::Backward(..) => Vec::new(),
-                });
-            let shown = projection
-                .selected_properties(shape.ty)
-                .unwrap_or_default()
-                .iter()
-                .map(|column| column.field);
-            implied
-                .map(|property| property.field)
-                .chain(followed)
-                .chain(shown)
-                .for_each(|field| shape.columns_of(field, &mut wanted));
-        }
-        Some(
-            self.layout
-                .table
-                .columns
-                .iter()
-                .filter(|column| wanted.contains(&column.position))
-                .cloned()
-                .collect(),
-        )
-    }
-
-    /// The values of a cursor, with those that it has left out read from the member that it stopped at.
-    async fn resume_at(
-        &self,
-        cursor: &Cursor,
-        order: &[Sort],
-        key: &[Sort],
-    ) -> Result<Option<Vec<Value<'static>>>> {
-        let Some(wanted) = &cursor.digest else {
-            return Ok(Some(cursor.values.clone()));
-        };
-        let fits = key
-            .iter()
-            .zip(&cursor.values)
-            .all(|(sort, value)| sort.by.ty().admits(value));
-        let filter = Expr::one_of(
-            key.iter().map(|sort| sort.by.clone()).collect(),
-            vec![cursor.values.clone()],
-        );
-        if !fits || !self.accepts(Part::Filter(&filter)) {
+        // To sort, the evaluator filters every row, and so meets every failure of a filter. A count
+        // makes the store meet those failures too.
+        let filters = &self.store_query.rows.filters;
+        let must_count = plan.count || (!order.is_empty() && filters.iter().any(Expr::can_fail));
+        let count = vec![Aggregate::COUNT];
+        let fetch_limit = plan.fetch_limit();
+        let can_sort = fetch_limit == 0 || self.can_sort_and_limit(&order);
+        let can_push_all = self.is_exact
+            && self.later_transformations.is_empty()
+            && can_sort
+            && (!must_count || self.can_push(Part::Aggregation(&[], &count)));
+        if !can_push_all {
             return Ok(None);
         }
+
         let mut query = store::Query {
-            order: Some(order.to_vec()),
-            ..self.query.clone()
+            columns: self.projected_columns(),
+            skip: plan.skip,
+            ..self.store_query.clone()
         };
-        query.rows.filters.push(filter);
-        let values = self
-            .work
-            .select(&query)
-            .await?
-            .pop()
-            .map(|mut row| row.split_off(row.len().saturating_sub(order.len())));
-        Ok(Some(
-            [
-                values
-                    .filter(|values| digest(values) == *wanted)
-                    .ok_or_else(anchor_gone)?,
-                cursor.values.clone(),
-            ]
-            .concat(),
-        ))
-    }
-
-    /// The page of each parent, unless the store does not take it all.
-    pub(super) async fn pages(&mut self) -> Result<Option<Vec<Page>>> {
-        let (asked, count) = (self.task.query, vec![Aggregate::COUNT]);
-        let sort = |order: &crate::plan::SortKey| {
-            Some(Sort {
-                by: self.translator.value(&order.by)?,
-                descending: order.descending,
-            })
-        };
-        let Some(order) = asked.order.iter().map(sort).collect::<Option<Vec<_>>>() else {
-            return Ok(None);
-        };
-        // The evaluator sorts every row, so it meets every failure; a count makes the store meet them too.
-        let counts = asked.count
-            || (!order.is_empty() && self.query.rows.filters.iter().any(Expr::can_fail));
-        let (wanted, by_key) = (
-            asked.fetch_limit(),
-            matches!(asked.tie_break, TieBreak::Key(_))
-                || (asked.page_size.is_none() && asked.cursor.is_none()),
-        );
-        let sorts = wanted == 0
-            || (by_key && self.accepts(Part::Order(&order)) && self.accepts(Part::Range));
-        if !self.exact
-            || !self.further.is_empty()
-            || !sorts
-            || (counts && !self.accepts(Part::Aggregation(&[], &count)))
-        {
-            return Ok(None);
-        }
-        let mut query = store::Query {
-            columns: self.projected(),
-            skip: asked.skip,
-            ..self.query.clone()
-        };
-        if let Some(cursor) = &asked.cursor {
-            let key: Vec<_> = self
-                .layout
-                .table
-                .key
-                .iter()
-                .map(|column| Sort {
-                    by: Expr::column(0, column),
-                    descending: false,
-                })
-                .collect();
-            let filter = self
-                .resume_at(cursor, &order, &key)
-                .await?
-                .and_then(|values| after(&[order.clone(), key].concat(), values));
-            let Some(filter) = filter.filter(|filter| self.accepts(Part::Filter(filter))) else {
+        if let Some(cursor) = &plan.cursor {
+            let Some(filter) = self.cursor_filter(cursor, &order).await? else {
                 return Ok(None);
             };
             query.rows.filters.push(filter);
         }
-        (query.order, query.limit) = (
-            Some(order),
-            (wanted < usize::MAX).then(|| wanted - asked.skip),
-        );
-        self.probe().await?;
-        let mut pages = match wanted {
-            0 => vec![Page::default(); self.task.width()],
-            _ => self
-                .ask(&query)
-                .await?
+        query.order = Some(order);
+        query.limit = (fetch_limit < usize::MAX).then(|| fetch_limit - plan.skip);
+
+        self.run_failure_probes().await?;
+        let mut pages = if fetch_limit == 0 {
+            vec![Page::default(); self.original.page_count()]
+        } else {
+            let rows_by_parent = self.fetch_rows_by_parent(&query).await?;
+            rows_by_parent
                 .into_iter()
-                .map(|rows| self.page(&query, rows))
-                .collect::<Result<_>>()?,
+                .map(|rows| self.decode_page(&query, rows))
+                .collect::<Result<_>>()?
         };
-        if counts {
-            for (page, mut rows) in pages
-                .iter_mut()
-                .zip(self.ask(&self.query.aggregated(Vec::new(), count)).await?)
-            {
-                let count = rows
-                    .pop()
-                    .and_then(|mut row| usize::try_from(row.pop()?.to_integer()?).ok());
-                page.count = asked.count.then(|| count.unwrap_or(0));
+        if must_count {
+            let count_query = self.store_query.aggregated(Vec::new(), count);
+            let rows_by_parent = self.fetch_rows_by_parent(&count_query).await?;
+            for (page, rows) in pages.iter_mut().zip(rows_by_parent) {
+                page.count = plan.count.then(|| decode_count(rows).unwrap_or(0));
             }
         }
-        self.computed(pages).await.map(Some)
+        self.attach_computed_properties(pages).await.map(Some)
     }
 
-    fn page(&self, query: &store::Query, rows: Vec<store::Row>) -> Result<Page> {
-        let (size, ordered) = (
-            self.task.query.max_page_length(),
-            self.task.query.order.len(),
-        );
-        let (mut page, more) = (
-            Page {
-                members: Vec::with_capacity(rows.len()),
-                ..Page::default()
-            },
-            rows.len() > size,
-        );
-        for mut row in rows.into_iter().take(size) {
-            let mut place = row.split_off(row.len().saturating_sub(ordered));
+    /// The store's form of `$orderby`, or `None` if one of its items cannot be translated.
+    fn translate_order(&mut self) -> Option<Vec<Sort>> {
+        let sorts = self.original.plan.order.iter().map(|key| {
+            Some(Sort {
+                by: self.translator.value(&key.by)?,
+                descending: key.descending,
+            })
+        });
+        sorts.collect()
+    }
+
+    /// Whether the store can sort the rows and take a range of them. A store breaks ties by key, so
+    /// a query that is paged must do the same.
+    fn can_sort_and_limit(&self, order: &[Sort]) -> bool {
+        let plan = self.original.plan;
+        let is_paged = plan.page_size.is_some() || plan.cursor.is_some();
+        let may_break_ties_by_key = matches!(plan.tie_break, TieBreak::Key(_)) || !is_paged;
+        may_break_ties_by_key && self.can_push(Part::Order(order)) && self.can_push(Part::Range)
+    }
+
+    /// The columns that are enough to write the response, or `None` if all columns must be read.
+    fn projected_columns(&self) -> Option<Vec<Arc<Column>>> {
+        let model = self.session.model();
+        let projection = self.original.projection?;
+        let needs_struct = |type_layout: &TypeLayout| {
+            let ty = &model[type_layout.ty];
+            ty.has_conditional_operations || ty.open
+        };
+        let needs_whole_entities = projection.all_properties
+            || model[self.original.set].switches.etag
+            || !projection.operations.is_empty()
+            || !self.leading_transformations.is_empty()
+            || projection.nested.iter().any(|child| child.correlated)
+            || self.layout.shapes.iter().any(needs_struct);
+        if needs_whole_entities || !self.can_push(Part::Projection) {
+            return None;
+        }
+        let mut positions = Vec::from_iter(self.layout.discriminator);
+        for type_layout in &self.layout.shapes {
+            add_needed_columns(model, projection, type_layout, &mut positions);
+        }
+        let columns = self.layout.table.columns.iter();
+        let needed = columns.filter(|column| positions.contains(&column.position));
+        Some(needed.cloned().collect())
+    }
+
+    /// Makes a page from the rows that the store has returned for one parent.
+    fn decode_page(&self, query: &store::Query, rows: Vec<store::Row>) -> Result<Page> {
+        let page_length = self.original.plan.max_page_length();
+        let sort_key_count = self.original.plan.order.len();
+        let has_next_page = rows.len() > page_length;
+        let is_excerpt = query.columns.is_some();
+        let mut page = Page {
+            members: Vec::with_capacity(rows.len()),
+            ..Page::default()
+        };
+        for mut row in rows.into_iter().take(page_length) {
+            // The row of a sorted query ends with its sort values.
+            let mut cursor_values = row.split_off(row.len().saturating_sub(sort_key_count));
             if let Some(columns) = &query.columns {
-                let mut whole = vec![Value::Null; self.layout.table.columns.len()];
-                columns.iter().zip(row).for_each(|(column, value)| {
-                    whole
-                        .get_mut(column.position)
-                        .map_or((), |cell| *cell = value)
-                });
-                row = whole;
+                row = widen_row(row, columns, self.layout.table.columns.len());
             }
-            let entity = self
-                .work
-                .entity(self.layout, &mut row, query.columns.is_some())?;
-            if more && page.members.len() + 1 == size {
-                place.extend(
-                    self.session
-                        .model()
-                        .key_fields(self.task.set)
-                        .iter()
-                        .map(|field| entity.get(*field).into_owned()),
-                );
-                page.next = Some(Cursor::new(place, ordered));
+            let entity = self.transaction.entity(self.layout, &mut row, is_excerpt)?;
+            if has_next_page && page.members.len() + 1 == page_length {
+                let key_fields = self.session.model().key_fields(self.original.set);
+                let key = key_fields.iter().map(|field| entity.get(*field));
+                cursor_values.extend(key.map(Value::into_owned));
+                page.next = Some(Cursor::new(cursor_values, sort_key_count));
             }
             page.members.push(Value::from_shared(entity));
         }
         Ok(page)
     }
 
-    /// Attaches the computed values to the members that are shown.
-    async fn computed(&self, mut pages: Vec<Page>) -> Result<Vec<Page>> {
-        if self.transformations.is_empty() {
+    /// Has the evaluator run the `compute` transformations on the members of the pages.
+    async fn attach_computed_properties(&self, mut pages: Vec<Page>) -> Result<Vec<Page>> {
+        let transformations = &self.leading_transformations;
+        if transformations.is_empty() {
             return Ok(pages);
         }
-        let outer = vec![Value::Null; self.task.slot];
-        let members = eval::run(self.session, |evaluator| {
+        let ancestors = self.original.placeholder_ancestors();
+        let members_by_page: Vec<Vec<_>> = eval::run(self.session, |evaluator| {
             each_row(&pages, |page| {
-                let members = evaluator.transform(
-                    page.members.clone(),
-                    &self.transformations,
-                    Scope::new(&outer),
-                )?;
-                Ok(Some(
-                    members
-                        .into_iter()
-                        .map(Value::into_owned)
-                        .collect::<Vec<_>>(),
-                ))
+                let scope = Scope::new(&ancestors);
+                let members = evaluator.transform(page.members.clone(), transformations, scope)?;
+                Ok(Some(members.into_iter().map(Value::into_owned).collect()))
             })
-        });
-        let members = members.await?;
-        pages
-            .iter_mut()
-            .zip(members)
-            .for_each(|(page, members)| page.members = members);
+        })
+        .await?;
+        for (page, members) in pages.iter_mut().zip(members_by_page) {
+            page.members = members;
+        }
         Ok(pages)
     }
+}
+
+/// Appends the positions of the columns that a projection needs of one entity type: those for the
+/// control information, those from which expansions start, and those of the selected properties.
+fn add_needed_columns(
+    model: &Model,
+    projection: &Projection,
+    type_layout: &TypeLayout,
+    positions: &mut Vec<usize>,
+) {
+    for property in &model[type_layout.ty].properties {
+        let is_always_needed = property.descriptor.key
+            || property.descriptor.etag
+            || matches!(property.role(), Role::Media | Role::Annotation { .. });
+        if is_always_needed {
+            type_layout.columns_of(property.field, positions);
+        }
+    }
+    for child in &projection.nested {
+        let Some(PathStep::Navigate(expanded)) = child.steps.first() else {
+            continue;
+        };
+        let navigation = &model[expanded.navigation];
+        if !model.is_a(type_layout.ty, navigation.owner) {
+            continue;
+        }
+        match navigation.kind {
+            NavigationKind::Contained(field) => type_layout.columns_of(field, positions),
+            NavigationKind::Forward(relationship) => {
+                for field in &model[relationship].foreign_key {
+                    type_layout.columns_of(*field, positions);
+                }
+            }
+            NavigationKind::Backward(..) => {}
+        }
+    }
+    let selected = projection.selected_properties(type_layout.ty);
+    for property in selected.unwrap_or_default() {
+        type_layout.columns_of(property.field, positions);
+    }
+}
+
+/// Moves the values of some columns to their positions in a whole row. The other columns are null.
+fn widen_row(row: store::Row, columns: &[Arc<Column>], width: usize) -> store::Row {
+    let mut whole_row = vec![Value::Null; width];
+    for (column, value) in columns.iter().zip(row) {
+        if let Some(cell) = whole_row.get_mut(column.position) {
+            *cell = value;
+        }
+    }
+    whole_row
+}
+
+/// Reads the answer to a query that counts. A parent that has no members may have no row.
+fn decode_count(mut rows: Vec<store::Row>) -> Option<usize> {
+    let count = rows.pop()?.pop()?.to_integer()?;
+    usize::try_from(count).ok()
 }

@@ -1,60 +1,451 @@
-//! Turns a bound expression into a store's. `None` means that no expression of a store has exactly its meaning.
+//! Turns a bound expression into an expression for a store.
+//!
+//! Throughout the translator, `None` means that no expression of a store has exactly the meaning of
+//! the bound expression, which is then left to the evaluator.
 
 use std::sync::Arc;
 
-use super::path::End;
-use super::scalar::{CANONICAL, OPERATORS};
+use super::path::PathAspect;
+use super::scalar::{function_for_canonical, function_for_operator};
 use crate::backend::TableBackend;
 use crate::engine::request::Session;
 use crate::model::{Model, SetId, StructId};
-use crate::plan::{self, ExprType, PathStart, PathStep};
+use crate::plan::{BoundExpr, ExprType, PathStart, PathStep};
 use crate::store::{Comparison, Expr, Function, Node, Type};
-use crate::url;
+use crate::url::{self, Arithmetic};
 use crate::value::Value;
 
-#[derive(Clone)]
-pub(super) enum Variable {
-    Row {
-        number: usize,
-        set: SetId,
-        ty: StructId,
-    },
-    Member(Expr),
-}
+/// How many nodes of computed properties one query may copy. Each use of a computed property is a
+/// copy of its expression, so a chain of such properties can double in size at every step.
+const MAX_COPIED_NODES: usize = 1_000;
 
+/// Translates the expressions of one query.
 #[derive(Clone)]
 pub(super) struct Translator<'a> {
     pub(super) session: &'a Session,
     pub(super) model: &'a Model,
-    pub(super) mapped: &'a TableBackend,
-    /// The number of the first variable. Those before it belong to the levels of `$expand` above.
-    pub(super) base: usize,
+    pub(super) backend: &'a TableBackend,
+    /// The number of the variable for a member of the queried set. The variables before it belong
+    /// to the enclosing levels of `$expand`, and cannot be translated.
+    pub(super) member_variable: usize,
+    /// The variables that are in scope, starting with the one for the member.
     pub(super) variables: Vec<Variable>,
-    /// What `compute` has attached to the first variable, and the parts of each.
-    pub(super) computed: Vec<(Arc<str>, Option<Expr>, usize)>,
-    /// The parts that have been translated so far, and those that are copies of computed values.
-    pub(super) parts: usize,
-    pub(super) copied: usize,
-    /// The last number that rows have been given.
-    pub(super) numbered: usize,
+    /// The properties that `compute` has attached to the member.
+    computed_properties: Vec<TranslatedProperty>,
+    /// How many nodes of bound expressions have been translated so far.
+    translated_nodes: usize,
+    /// How many nodes have been copied so far for uses of computed properties.
+    copied_nodes: usize,
+    /// The number that was given to the rows of the latest subquery.
+    pub(super) last_rows_number: usize,
 }
 
-/// A call, or its result if that is known already.
-pub(super) fn call(function: Function, ty: Type, arguments: Vec<Expr>) -> Option<Expr> {
-    match arguments
-        .iter()
-        .map(|argument| argument.as_constant().cloned())
-        .collect::<Option<Vec<_>>>()
-    {
-        Some(constants) => function
-            .apply(ty, &constants)
-            .ok()
-            .map(|value| Expr::constant(value, ty)),
-        None => Some(Expr::new(Node::Call(function, arguments), ty)),
+/// What a variable of a bound expression stands for in the store's query.
+#[derive(Clone)]
+pub(super) enum Variable {
+    Row(RowVariable),
+    /// The current member of a collection of primitive values.
+    Member(Expr),
+}
+
+/// The entity in the current row of the query or of a subquery.
+#[derive(Clone, Copy)]
+pub(super) struct RowVariable {
+    /// The number that identifies the rows within the store's query.
+    pub(super) rows_number: usize,
+    pub(super) set: SetId,
+    /// The type that the entity is known to have.
+    pub(super) ty: StructId,
+}
+
+/// A computed property.
+#[derive(Clone)]
+struct TranslatedProperty {
+    alias: Arc<str>,
+    /// The store's expression for the property, or `None` if it cannot be translated.
+    value: Option<Expr>,
+    /// The size of the expression, including the computed properties that it has copied.
+    node_count: usize,
+}
+
+impl<'a> Translator<'a> {
+    pub(super) fn new(
+        session: &'a Session,
+        backend: &'a TableBackend,
+        member_variable: usize,
+        member: RowVariable,
+    ) -> Self {
+        Self {
+            session,
+            model: session.model(),
+            backend,
+            member_variable,
+            variables: vec![Variable::Row(member)],
+            computed_properties: Vec::new(),
+            translated_nodes: 0,
+            copied_nodes: 0,
+            last_rows_number: 0,
+        }
+    }
+
+    /// The variable that has this number in the bound expression.
+    pub(super) fn variable(&self, number: usize) -> Option<&Variable> {
+        let position = number.checked_sub(self.member_variable)?;
+        self.variables.get(position)
+    }
+
+    /// Lets later expressions use a computed property, and returns the translation of its value.
+    pub(super) fn define_computed_property(
+        &mut self,
+        alias: &Arc<str>,
+        expr: &BoundExpr,
+    ) -> Option<Expr> {
+        let nodes_before = self.translated_nodes + self.copied_nodes;
+        let value = self.value(expr);
+        self.computed_properties.push(TranslatedProperty {
+            alias: alias.clone(),
+            value: value.clone(),
+            node_count: self.translated_nodes + self.copied_nodes - nodes_before,
+        });
+        value
+    }
+
+    pub(super) fn has_computed_properties(&self) -> bool {
+        !self.computed_properties.is_empty()
+    }
+
+    /// A copy of the expression of a computed property.
+    pub(super) fn computed_property(&mut self, alias: &str) -> Option<Expr> {
+        let mut properties = self.computed_properties.iter();
+        let property = properties.rfind(|property| &*property.alias == alias)?;
+        let copied_nodes = self.copied_nodes + property.node_count;
+        if copied_nodes > MAX_COPIED_NODES {
+            return None;
+        }
+        self.copied_nodes = copied_nodes;
+        property.value.clone()
+    }
+
+    /// Translates an expression that must be Boolean or null.
+    pub(super) fn condition(&mut self, expr: &BoundExpr) -> Option<Expr> {
+        match expr {
+            BoundExpr::Constant(Value::Null) => Some(Expr::constant(Value::Null, Type::Boolean)),
+            _ => self.value(expr).filter(|expr| expr.ty() == Type::Boolean),
+        }
+    }
+
+    fn conditions(&mut self, exprs: &[BoundExpr]) -> Option<Vec<Expr>> {
+        exprs.iter().map(|expr| self.condition(expr)).collect()
+    }
+
+    /// Translates the row rule of a set, for the rows that have this number. A row rule has a scope
+    /// of its own, in which the entity is the only variable.
+    pub(super) fn row_rule(
+        &mut self,
+        rule: &BoundExpr,
+        rows_number: usize,
+        set: SetId,
+    ) -> Option<Expr> {
+        let entity = RowVariable {
+            rows_number,
+            set,
+            ty: self.model[set].ty,
+        };
+        let mut rule_translator = Self {
+            last_rows_number: self.last_rows_number,
+            ..Self::new(self.session, self.backend, 0, entity)
+        };
+        let condition = rule_translator.condition(rule);
+        self.last_rows_number = rule_translator.last_rows_number;
+        condition
+    }
+
+    /// Translates an expression whose value is written to the response. A store gives instants in
+    /// UTC, so it cannot compute an instant that may have another offset.
+    pub(super) fn value_for_response(&mut self, expr: &BoundExpr) -> Option<Expr> {
+        let value = self.value(expr)?;
+        if value.ty() == Type::DateTimeOffset && !is_zero(&self.utc_offset(expr)?) {
+            return None;
+        }
+        Some(value)
+    }
+
+    /// The offset of an instant from UTC, in seconds.
+    fn utc_offset(&mut self, instant: &BoundExpr) -> Option<Expr> {
+        match instant {
+            BoundExpr::Constant(Value::DateTimeOffset(instant)) => {
+                Some(constant_offset(instant.offset().local_minus_utc()))
+            }
+            BoundExpr::Call(url::Function::Now, _) => Some(constant_offset(0)),
+            BoundExpr::Path(start, steps) => self.path(start, steps, PathAspect::UtcOffset),
+            // An instant keeps its offset when a duration is added or subtracted.
+            BoundExpr::Calculate(_, _, operands) => {
+                let [instant, _] = &**operands;
+                self.utc_offset(instant)
+            }
+            _ => None,
+        }
+    }
+
+    /// Translates an expression of any primitive type.
+    pub(super) fn value(&mut self, expr: &BoundExpr) -> Option<Expr> {
+        use BoundExpr::*;
+        self.translated_nodes += 1;
+        match expr {
+            Constant(value) => constant(value),
+            Path(start, steps) => self.path(start, steps, PathAspect::Value),
+            Once(_, inner) => self.value(inner),
+            Not(operand) => self.condition(operand).map(Expr::negated),
+            And(terms) => self.conditions(terms).map(Expr::all),
+            Or(terms) => self.conditions(terms).map(Expr::any),
+            Compare(comparison, operands) => self.comparison(*comparison, operands),
+            Calculate(operator, ty, operands) => {
+                self.arithmetic(*operator, Type::of((*ty)?)?, operands)
+            }
+            Has(operands) => {
+                let [value, flags] = &**operands;
+                let arguments = vec![self.value(value)?, self.value(flags)?];
+                call(Function::Has, Type::Boolean, arguments)
+            }
+            In(operands) => self.membership(operands),
+            Call(function, arguments) => self.canonical_function(*function, arguments),
+            Case(branches) => self.case(branches, None),
+            Cast(parts) => {
+                let (operand, from, to) = &**parts;
+                self.cast(operand, from, to)
+            }
+            IsOf(parts) => {
+                let (operand, _, ty) = &**parts;
+                self.is_of(operand, ty)
+            }
+            Search(variable, search) => self.search(*variable, search),
+            Array(_) | Object(_) | Matches(..) => None,
+        }
+    }
+
+    /// Translates an arithmetic operator. Numbers are first widened to the type of the result.
+    fn arithmetic(
+        &mut self,
+        operator: Arithmetic,
+        result_type: Type,
+        operands: &[BoundExpr; 2],
+    ) -> Option<Expr> {
+        let mut arguments = Vec::with_capacity(operands.len());
+        for operand in operands {
+            let mut argument = self.value(operand)?;
+            if is_number(result_type) {
+                argument = widen(argument, result_type)?;
+            }
+            arguments.push(argument);
+        }
+        call(function_for_operator(operator)?, result_type, arguments)
+    }
+
+    /// Translates a `cast` that keeps the type, or that turns exact numbers into decimals.
+    fn cast(&mut self, operand: &BoundExpr, from: &ExprType, to: &ExprType) -> Option<Expr> {
+        let to = to.primitive()?;
+        let ty = Type::of(to)?;
+        match (operand, from) {
+            (BoundExpr::Case(branches), ExprType::Untyped) if ty == Type::Decimal => {
+                self.case(branches, Some(ty))
+            }
+            (_, ExprType::Primitive(from))
+                if *from == to || (from.is_integer() && ty == Type::Decimal) =>
+            {
+                widen(self.value(operand)?, ty)
+            }
+            _ => None,
+        }
+    }
+
+    /// Translates an `isof` that tests a variable for a structured type.
+    fn is_of(&mut self, operand: &BoundExpr, ty: &ExprType) -> Option<Expr> {
+        if ty.is_list() {
+            return None;
+        }
+        let cast = PathStep::Cast(ty.structured()?.ty?);
+        match operand {
+            BoundExpr::Path(start @ PathStart::Variable(_), steps) if steps.is_empty() => {
+                let presence = self.path(start, &[cast], PathAspect::Presence)?;
+                Some(presence.null_test().negated())
+            }
+            _ => None,
+        }
+    }
+
+    /// Translates a comparison. One with the literal `null` becomes a test for null.
+    fn comparison(&mut self, comparison: Comparison, operands: &[BoundExpr; 2]) -> Option<Expr> {
+        let operand = match operands {
+            [BoundExpr::Constant(Value::Null), operand]
+            | [operand, BoundExpr::Constant(Value::Null)] => operand,
+            [left, right] => return compare(self.value(left)?, comparison, self.value(right)?),
+        };
+        let operand = match operand {
+            BoundExpr::Path(start, steps) => self.path(start, steps, PathAspect::Presence)?,
+            _ => self.value(operand)?,
+        };
+        match comparison {
+            Comparison::Eq | Comparison::Le | Comparison::Ge => Some(operand.null_test()),
+            Comparison::Ne => Some(operand.null_test().negated()),
+            // The result is false, but dropping the operand would also drop its failure.
+            Comparison::Lt | Comparison::Gt if operand.can_fail() => None,
+            Comparison::Lt | Comparison::Gt => Some(Expr::boolean(false)),
+        }
+    }
+
+    /// Translates `in` with a constant list. The members that a store's `In` can take stay a list,
+    /// and each other member becomes a test of its own.
+    fn membership(&mut self, [value, list]: &[BoundExpr; 2]) -> Option<Expr> {
+        let value = self.value(value).filter(|value| !value.can_fail())?;
+        let BoundExpr::Constant(Value::Collection(members)) = list else {
+            return None;
+        };
+        let mut listed = Vec::new();
+        let mut alternatives = Vec::new();
+        for member in members {
+            if member.is_null() {
+                alternatives.push(value.clone().null_test());
+                continue;
+            }
+            let member = constant(member)?;
+            let ty = comparison_type(value.ty(), member.ty())?;
+            let member = widen(member, ty)?;
+            if (ty == value.ty() || ty.is_integer()) && !ty.is_float() {
+                listed.push(vec![member.as_constant()?.clone()]);
+            } else {
+                alternatives.push(compare(value.clone(), Comparison::Eq, member)?);
+            }
+        }
+        alternatives.push(Expr::one_of(vec![value], listed));
+        Some(Expr::any(alternatives))
+    }
+
+    /// Translates `case`. Without a `result_type`, the first value that is not null gives the type.
+    fn case(
+        &mut self,
+        branches: &[(BoundExpr, BoundExpr)],
+        result_type: Option<Type>,
+    ) -> Option<Expr> {
+        // The literal `null` has no type yet, so its translation is `None` for the time being.
+        let mut translated = Vec::with_capacity(branches.len());
+        for (condition, value) in branches {
+            let condition = self.condition(condition)?;
+            let value = match value {
+                BoundExpr::Constant(Value::Null) => None,
+                _ => Some(self.value(value)?),
+            };
+            translated.push((condition, value));
+        }
+        let ty = match result_type {
+            Some(ty) => ty,
+            None => {
+                let first = translated.iter().find_map(|(_, value)| value.as_ref())?;
+                if first.ty().is_integer() {
+                    Type::Int64
+                } else {
+                    first.ty()
+                }
+            }
+        };
+        let takes_integers = matches!(ty, Type::Int64 | Type::Decimal);
+        let with_result_type = |(condition, value): (Expr, Option<Expr>)| {
+            let value = match value {
+                None => Expr::constant(Value::Null, ty),
+                Some(value) if value.ty() == ty || (takes_integers && value.ty().is_integer()) => {
+                    widen(value, ty)?
+                }
+                Some(_) => return None,
+            };
+            Some((condition, value))
+        };
+        let branches = translated.into_iter().map(with_result_type);
+        Some(Expr::new(Node::Case(branches.collect::<Option<_>>()?), ty))
+    }
+
+    fn canonical_function(
+        &mut self,
+        canonical: url::Function,
+        bound_arguments: &[BoundExpr],
+    ) -> Option<Expr> {
+        use Function::*;
+        if canonical == url::Function::Now {
+            let now = self.session.request.now.fixed_offset();
+            return constant(&Value::DateTimeOffset(now));
+        }
+        let function = function_for_canonical(canonical)?;
+        let mut arguments = bound_arguments
+            .iter()
+            .map(|argument| self.value(argument))
+            .collect::<Option<Vec<_>>>()?;
+        let first = arguments.first_mut()?;
+        let result_type = match function {
+            Contains | StartsWith | EndsWith => Type::Boolean,
+            Concat | Substring | ToLower | ToUpper | Trim => Type::String,
+            FractionalSeconds | TotalSeconds => Type::Decimal,
+            Date => Type::Date,
+            Time => Type::TimeOfDay,
+            Ceiling | Floor | Round if first.ty().is_float() => Type::Double,
+            Ceiling | Floor | Round => Type::Decimal,
+            _ => Type::Int32,
+        };
+        if matches!(function, Ceiling | Floor | Round) {
+            *first = widen(first.clone(), result_type)?;
+        } else if first.ty() == Type::DateTimeOffset {
+            // The parts of an instant are those of its local time, but a store has it in UTC.
+            let offset = self.utc_offset(bound_arguments.first()?)?;
+            if !is_zero(&offset) {
+                *first = call(Shift, Type::DateTimeOffset, vec![first.clone(), offset])?;
+            }
+        }
+        call(function, result_type, arguments)
     }
 }
 
-fn widened(expr: Expr, ty: Type) -> Option<Expr> {
+/// A call of a function, or its result if all the arguments are constants.
+pub(super) fn call(function: Function, result_type: Type, arguments: Vec<Expr>) -> Option<Expr> {
+    let constants: Option<Vec<_>> = arguments
+        .iter()
+        .map(|argument| argument.as_constant().cloned())
+        .collect();
+    let Some(constants) = constants else {
+        return Some(Expr::new(Node::Call(function, arguments), result_type));
+    };
+    let result = function.apply(result_type, &constants).ok()?;
+    Some(Expr::constant(result, result_type))
+}
+
+/// A comparison of two expressions, which are first widened to a common type.
+pub(super) fn compare(left: Expr, comparison: Comparison, right: Expr) -> Option<Expr> {
+    // A comparison of a related row's value with a constant becomes a filter on that row, which
+    // lets a database start from the related table.
+    if let (Node::Only(rows, value), Some(constant)) = (left.node(), right.as_constant())
+        && !left.can_fail()
+        && !constant.is_null()
+        && comparison != Comparison::Ne
+    {
+        let mut rows = rows.clone();
+        let filter = compare(Expr::clone(value), comparison, right)?;
+        rows.filters.push(filter);
+        return Some(Expr::condition(Node::Exists(rows)));
+    }
+    let ty = comparison_type(left.ty(), right.ty())?;
+    Some(widen(left, ty)?.compared(comparison, widen(right, ty)?))
+}
+
+/// The type in which the evaluator compares values of two types.
+fn comparison_type(left: Type, right: Type) -> Option<Type> {
+    Some(match (left, right) {
+        _ if left == right => left,
+        _ if !is_number(left) || !is_number(right) => return None,
+        (Type::Single, Type::Decimal) | (Type::Decimal, Type::Single) => Type::Single,
+        _ if left.is_float() || right.is_float() => Type::Double,
+        _ if left.is_integer() && right.is_integer() => Type::Int64,
+        _ => Type::Decimal,
+    })
+}
+
+/// Converts a number to a wider type. Integers of different sizes need no conversion.
+fn widen(expr: Expr, ty: Type) -> Option<Expr> {
     if expr.ty() == ty || (expr.ty().is_integer() && ty.is_integer()) {
         Some(expr)
     } else {
@@ -66,332 +457,18 @@ fn is_number(ty: Type) -> bool {
     ty.is_integer() || ty.is_float() || ty == Type::Decimal
 }
 
-/// The type in which the evaluator compares two values.
-fn common(left: Type, right: Type) -> Option<Type> {
-    Some(match (left, right) {
-        _ if left == right => left,
-        _ if !is_number(left) || !is_number(right) => return None,
-        (Type::Single, Type::Decimal) | (Type::Decimal, Type::Single) => Type::Single,
-        _ if left.is_float() || right.is_float() => Type::Double,
-        _ if left.is_integer() && right.is_integer() => Type::Int64,
-        _ => Type::Decimal,
-    })
+/// Whether an expression is the integer constant 0.
+fn is_zero(expr: &Expr) -> bool {
+    expr.as_constant().and_then(Value::to_integer) == Some(0)
 }
 
-pub(super) fn compared(left: Expr, comparison: Comparison, right: Expr) -> Option<Expr> {
-    // As a condition on the related row, a database can start from that row.
-    if let (Node::Only(rows, value), Some(constant)) = (left.node(), right.as_constant())
-        && !left.can_fail()
-        && !constant.is_null()
-        && comparison != Comparison::Ne
-    {
-        let mut rows = rows.clone();
-        rows.filters
-            .push(compared(Expr::clone(value), comparison, right)?);
-        return Some(Expr::condition(Node::Exists(rows)));
-    }
-    let ty = common(left.ty(), right.ty())?;
-    Some(widened(left, ty)?.compared(comparison, widened(right, ty)?))
-}
-
+/// A constant of the value's own type, or `None` if stores have no such type.
 fn constant(value: &Value<'static>) -> Option<Expr> {
-    Some(Expr::constant(
-        value.clone(),
-        Type::of(value.primitive_type()?)?,
-    ))
+    let ty = Type::of(value.primitive_type()?)?;
+    Some(Expr::constant(value.clone(), ty))
 }
 
-impl<'a> Translator<'a> {
-    pub(super) fn new(
-        session: &'a Session,
-        mapped: &'a TableBackend,
-        base: usize,
-        member: Variable,
-    ) -> Self {
-        Self {
-            session,
-            model: session.model(),
-            mapped,
-            base,
-            variables: vec![member],
-            computed: Vec::new(),
-            parts: 0,
-            copied: 0,
-            numbered: 0,
-        }
-    }
-
-    pub(super) fn condition(&mut self, expr: &plan::BoundExpr) -> Option<Expr> {
-        match expr {
-            plan::BoundExpr::Constant(Value::Null) => {
-                Some(Expr::constant(Value::Null, Type::Boolean))
-            }
-            _ => self.value(expr).filter(|expr| expr.ty() == Type::Boolean),
-        }
-    }
-
-    /// A rule, for the row of a set that has this number.
-    pub(super) fn rule(
-        &mut self,
-        rule: &plan::BoundExpr,
-        number: usize,
-        set: SetId,
-    ) -> Option<Expr> {
-        let row = Variable::Row {
-            number,
-            set,
-            ty: self.model[set].ty,
-        };
-        let mut own = Self {
-            numbered: self.numbered,
-            ..Self::new(self.session, self.mapped, 0, row)
-        };
-        let condition = own.condition(rule);
-        self.numbered = own.numbered;
-        condition
-    }
-
-    /// A value that a response shows. A store's instants are in UTC, so one that has an offset will not do.
-    pub(super) fn shown(&mut self, expr: &plan::BoundExpr) -> Option<Expr> {
-        let value = self.value(expr)?;
-        (value.ty() != Type::DateTimeOffset
-            || self.offset(expr)?.as_constant()?.to_integer() == Some(0))
-        .then_some(value)
-    }
-
-    /// The offset of an instant, in seconds.
-    fn offset(&mut self, expr: &plan::BoundExpr) -> Option<Expr> {
-        let fixed =
-            |seconds: i32| Some(Expr::constant(Value::Integer(seconds.into()), Type::Int32));
-        match expr {
-            plan::BoundExpr::Constant(Value::DateTimeOffset(instant)) => {
-                fixed(instant.offset().local_minus_utc())
-            }
-            plan::BoundExpr::Call(url::Function::Now, _) => fixed(0),
-            plan::BoundExpr::Path(start, steps) => self.path(start, steps, End::Offset),
-            plan::BoundExpr::Calculate(_, _, operands) => self.offset(&operands[0]),
-            _ => None,
-        }
-    }
-
-    pub(super) fn value(&mut self, expr: &plan::BoundExpr) -> Option<Expr> {
-        use plan::BoundExpr::*;
-        self.parts += 1;
-        match expr {
-            Constant(value) => constant(value),
-            Path(start, steps) => self.path(start, steps, End::Value),
-            Once(_, inner) => self.value(inner),
-            Not(operand) => self.condition(operand).map(Expr::negated),
-            And(terms) => terms
-                .iter()
-                .map(|term| self.condition(term))
-                .collect::<Option<_>>()
-                .map(Expr::all),
-            Or(terms) => terms
-                .iter()
-                .map(|term| self.condition(term))
-                .collect::<Option<_>>()
-                .map(Expr::any),
-            Compare(comparison, operands) => self.comparison(*comparison, operands),
-            Calculate(operator, ty, operands) => {
-                let (ty, operands) = (
-                    Type::of((*ty)?)?,
-                    operands.iter().map(|operand| self.value(operand)),
-                );
-                let operands = operands
-                    .map(|operand| {
-                        if is_number(ty) {
-                            widened(operand?, ty)
-                        } else {
-                            operand
-                        }
-                    })
-                    .collect::<Option<_>>()?;
-                call(
-                    OPERATORS.iter().find(|(_, known)| known == operator)?.0,
-                    ty,
-                    operands,
-                )
-            }
-            Has(operands) => call(
-                Function::Has,
-                Type::Boolean,
-                vec![self.value(&operands[0])?, self.value(&operands[1])?],
-            ),
-            In(operands) => self.membership(operands),
-            Call(function, arguments) => self.canonical(*function, arguments),
-            Case(cases) => self.case(cases, None),
-            Cast(parts) => match (&parts.0, &parts.1, Type::of(parts.2.primitive()?)?) {
-                (Case(cases), ExprType::Untyped, ty @ Type::Decimal) => self.case(cases, Some(ty)),
-                (operand, ExprType::Primitive(from), ty)
-                    if *from == parts.2.primitive()?
-                        || (from.is_integer() && ty == Type::Decimal) =>
-                {
-                    widened(self.value(operand)?, ty)
-                }
-                _ => None,
-            },
-            IsOf(parts) => match (
-                &parts.0,
-                parts.2.structured().filter(|_| !parts.2.is_list())?.ty?,
-            ) {
-                (Path(start @ PathStart::Variable(_), steps), ty) if steps.is_empty() => Some(
-                    self.path(start, &[PathStep::Cast(ty)], End::Presence)?
-                        .null_test()
-                        .negated(),
-                ),
-                _ => None,
-            },
-            Search(slot, search) => self.search(*slot, search),
-            Array(_) | Object(_) | Matches(..) => None,
-        }
-    }
-
-    fn search(&mut self, slot: usize, search: &url::Search) -> Option<Expr> {
-        match search {
-            url::Search::Term(term) => self.has_text(slot, term),
-            url::Search::Not(operand) => self.search(slot, operand).map(Expr::negated),
-            url::Search::And(terms) => terms
-                .iter()
-                .map(|term| self.search(slot, term))
-                .collect::<Option<_>>()
-                .map(Expr::all),
-            url::Search::Or(terms) => terms
-                .iter()
-                .map(|term| self.search(slot, term))
-                .collect::<Option<_>>()
-                .map(Expr::any),
-        }
-    }
-
-    fn comparison(
-        &mut self,
-        comparison: Comparison,
-        operands: &[plan::BoundExpr; 2],
-    ) -> Option<Expr> {
-        let ([plan::BoundExpr::Constant(Value::Null), other]
-        | [other, plan::BoundExpr::Constant(Value::Null)]) = operands
-        else {
-            return compared(
-                self.value(&operands[0])?,
-                comparison,
-                self.value(&operands[1])?,
-            );
-        };
-        let other = if let plan::BoundExpr::Path(start, steps) = other {
-            self.path(start, steps, End::Presence)
-        } else {
-            self.value(other)
-        }?;
-        match comparison {
-            Comparison::Eq | Comparison::Le | Comparison::Ge => Some(other.null_test()),
-            Comparison::Ne => Some(other.null_test().negated()),
-            Comparison::Lt | Comparison::Gt => (!other.can_fail()).then(|| Expr::boolean(false)),
-        }
-    }
-
-    fn membership(&mut self, [value, list]: &[plan::BoundExpr; 2]) -> Option<Expr> {
-        let value = self.value(value).filter(|value| !value.can_fail())?;
-        let plan::BoundExpr::Constant(Value::Collection(members)) = list else {
-            return None;
-        };
-        let (mut rows, mut terms) = (Vec::new(), Vec::new());
-        for member in members {
-            let Some(member) = constant(member) else {
-                terms.push(member.is_null().then(|| value.clone().null_test())?);
-                continue;
-            };
-            let ty = common(value.ty(), member.ty())?;
-            match widened(member, ty)? {
-                member if (ty == value.ty() || ty.is_integer()) && !ty.is_float() => {
-                    rows.push(vec![member.as_constant()?.clone()])
-                }
-                member => terms.push(compared(value.clone(), Comparison::Eq, member)?),
-            }
-        }
-        terms.push(Expr::one_of(vec![value], rows));
-        Some(Expr::any(terms))
-    }
-
-    fn case(
-        &mut self,
-        cases: &[(plan::BoundExpr, plan::BoundExpr)],
-        wanted: Option<Type>,
-    ) -> Option<Expr> {
-        let value = |own: &mut Self, value: &plan::BoundExpr| {
-            if let plan::BoundExpr::Constant(Value::Null) = value {
-                Some(None)
-            } else {
-                own.value(value).map(Some)
-            }
-        };
-        let cases = cases
-            .iter()
-            .map(|(condition, then)| Some((self.condition(condition)?, value(self, then)?)))
-            .collect::<Option<Vec<_>>>()?;
-        let types: Vec<_> = cases
-            .iter()
-            .filter_map(|(_, value)| value.as_ref().map(Expr::ty))
-            .collect();
-        let ty = wanted.or(types
-            .first()
-            .map(|ty| if ty.is_integer() { Type::Int64 } else { *ty }))?;
-        types
-            .iter()
-            .all(|own| {
-                *own == ty || (own.is_integer() && matches!(ty, Type::Int64 | Type::Decimal))
-            })
-            .then_some(())?;
-        let typed = |(condition, value): (Expr, Option<Expr>)| {
-            Some((
-                condition,
-                value.map_or(Some(Expr::constant(Value::Null, ty)), |value| {
-                    widened(value, ty)
-                })?,
-            ))
-        };
-        Some(Expr::new(
-            Node::Case(cases.into_iter().map(typed).collect::<Option<_>>()?),
-            ty,
-        ))
-    }
-
-    fn canonical(&mut self, function: url::Function, syntax: &[plan::BoundExpr]) -> Option<Expr> {
-        use Function::*;
-        if function == url::Function::Now {
-            return constant(&Value::DateTimeOffset(
-                self.session.request.now.fixed_offset(),
-            ));
-        }
-        let function = CANONICAL.iter().find(|(_, known)| *known == function)?.0;
-        let mut arguments = syntax
-            .iter()
-            .map(|argument| self.value(argument))
-            .collect::<Option<Vec<_>>>()?;
-        let first = arguments.first_mut()?;
-        let ty = match function {
-            Contains | StartsWith | EndsWith => Type::Boolean,
-            Concat | Substring | ToLower | ToUpper | Trim => Type::String,
-            FractionalSeconds | TotalSeconds => Type::Decimal,
-            Date => Type::Date,
-            Time => Type::TimeOfDay,
-            Ceiling | Floor | Round => {
-                if first.ty().is_float() {
-                    Type::Double
-                } else {
-                    Type::Decimal
-                }
-            }
-            _ => Type::Int32,
-        };
-        if matches!(function, Ceiling | Floor | Round) {
-            *first = widened(first.clone(), ty)?;
-        } else if first.ty() == Type::DateTimeOffset {
-            let offset = self.offset(syntax.first()?)?;
-            if offset.as_constant().and_then(Value::to_integer) != Some(0) {
-                *first = call(Shift, Type::DateTimeOffset, vec![first.clone(), offset])?;
-            }
-        }
-        call(function, ty, arguments)
-    }
+/// A constant offset from UTC.
+pub(super) fn constant_offset(seconds: i32) -> Expr {
+    Expr::constant(Value::Integer(seconds.into()), Type::Int32)
 }

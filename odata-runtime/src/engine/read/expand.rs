@@ -411,7 +411,8 @@ impl<'a> Reader<'a> {
                 evaluator.spend(8)?;
                 let scanned = match (lookup, &key) {
                     (Lookup::Index(index), Some(key)) => {
-                        evaluator.scan_indexed(&table, (index, key), &steps, &child.query, scope)?
+                        let lookup = eval::IndexLookup { index, values: key };
+                        evaluator.query_by_index(&table, lookup, &steps, &child.query, scope)?
                     }
                     _ => None,
                 };

@@ -88,7 +88,7 @@ impl<'a> Reader<'a> {
         };
         eval::run(session, |evaluator| {
             let members = match &selection.source {
-                SelectionSource::Set(set) => MemberSource::Table(evaluator.view.table(*set)?),
+                SelectionSource::Set(set) => MemberSource::Table(evaluator.table(*set)?),
                 SelectionSource::Related(..) => MemberSource::Values(&related),
                 SelectionSource::Values(values) => MemberSource::Values(values),
             };

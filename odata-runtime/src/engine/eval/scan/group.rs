@@ -1,319 +1,302 @@
-//! `groupby` and `aggregate` of plain fields in one pass, which holds the totals and not the members.
+//! Runs `groupby` and `aggregate` on plain fields in one scan, which keeps only the accumulators of
+//! each group in memory, and not its members.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use rust_decimal::Decimal;
-
-use super::test::{Test, field_in};
-use super::{Batch, positions};
-use crate::backend::{BlockColumn, EntityTable, NumberColumn};
+use super::ColumnScan;
+use super::accumulator::Accumulator;
+use super::batch::{EntityBatch, set_positions};
+use super::predicate::BatchPredicate;
+use crate::backend::{BlockColumn, NumberColumn};
 use crate::engine::data::Page;
-use crate::engine::eval::aggregate::add;
-use crate::engine::eval::arithmetic::calculate;
-use crate::engine::eval::evaluate::{Evaluator, MemberSource, Scope};
+use crate::engine::eval::group::prepend_at_path;
 use crate::engine::eval::passes::Eval;
-use crate::error::Result;
-use crate::plan::{Aggregation, AggregationMethod, PathStep, QueryPlan, Transformation};
-use crate::url::Arithmetic;
+use crate::engine::eval::scope::MemberSource;
+use crate::engine::eval::steps::plain_field;
+use crate::plan::{Aggregation, AggregationMethod, BoundExpr, Grouping, PathStep, Transformation};
 use crate::value::{Key, Record, Value};
 
-/// The method, and the field unless it counts the members.
-type Measure = (AggregationMethod, Option<usize>);
-
-fn measure(aggregation: &Aggregation) -> Option<Measure> {
-    let is_plain = aggregation.entities.is_empty()
-        && aggregation.expression.is_none()
-        && aggregation.from.is_empty();
-    match (aggregation.method, aggregation.values.as_slice()) {
-        _ if !is_plain => None,
-        (AggregationMethod::Count, []) => Some((AggregationMethod::Count, None)),
-        (
-            method @ (AggregationMethod::Sum
-            | AggregationMethod::Average
-            | AggregationMethod::Min
-            | AggregationMethod::Max),
-            [PathStep::Field(field)],
-        ) => Some((method, Some(*field))),
-        _ => None,
-    }
-}
-
-#[derive(Clone, Default)]
-struct Total {
-    value: Value<'static>,
-    count: i64,
-    /// The digits and the scale of a sum that has run ahead of `value`.
-    running: Option<(i128, u32)>,
-}
-
-impl Total {
-    /// Adds to a sum of this scale that is far from overflowing, and says whether it has.
-    #[inline]
-    fn add_digits(&mut self, digits: i64, scale: u32) -> bool {
-        if let (None, Value::Decimal(sum)) = (self.running, &self.value) {
-            self.running = Some((sum.mantissa(), sum.scale()));
-        }
-        let fits = |(sum, own): &&mut (i128, u32)| *own == scale && sum.unsigned_abs() < 1 << 95;
-        let Some((sum, _)) = self.running.as_mut().filter(fits) else {
-            return false;
+impl<'a> ColumnScan<'a> {
+    /// Runs a query whose transformations start with an aggregation, perhaps after one filter.
+    pub(super) fn run_aggregation(&self) -> Eval<Option<Page>> {
+        let Some(leading) = LeadingAggregation::find(&self.query.transformations) else {
+            return Ok(None);
         };
-        *sum += i128::from(digits);
-        self.count += 1;
-        true
-    }
-
-    fn catch_up(&mut self) {
-        if let Some(sum) = self
-            .running
-            .take()
-            .and_then(|(sum, scale)| Decimal::try_from_i128_with_scale(sum, scale).ok())
-        {
-            self.value = Value::Decimal(sum);
+        let Some(fields) = leading.grouping_fields(self.scope.next_variable()) else {
+            return Ok(None);
+        };
+        let Some(aggregates) = leading.field_aggregates() else {
+            return Ok(None);
+        };
+        let Some(predicate) = self.compile_predicate(leading.filter) else {
+            return Ok(None);
+        };
+        let Some(groups) = self.accumulate(&predicate, &fields, &aggregates)? else {
+            return Ok(None);
+        };
+        let mut members = Vec::with_capacity(groups.numbers.len());
+        for (key, number) in groups.numbers {
+            let mut record = Record::default();
+            let aliases = leading.items.iter().map(|(alias, _)| alias);
+            let accumulators = groups.accumulators.iter().skip(number * aggregates.len());
+            for ((alias, aggregate), accumulator) in aliases.zip(&aggregates).zip(accumulators) {
+                let value = accumulator.clone().finish(aggregate.method)?;
+                record.extras.push((alias.clone(), value));
+            }
+            for (grouping, value) in leading.groupings.iter().zip(key.parts()).rev() {
+                prepend_at_path(&mut record, &grouping.names, value);
+            }
+            members.push(record.into_value());
         }
+        let evaluator = self.evaluator;
+        let members = evaluator.transform(members, leading.rest, self.scope)?;
+        let page = evaluator.take_page(MemberSource::Values(&members), self.query, self.scope)?;
+        Ok(Some(page))
     }
 
-    fn add(&mut self, method: AggregationMethod, next: &Value<'_>) -> Result<()> {
-        self.catch_up();
-        match (method, &mut self.value, next) {
-            (AggregationMethod::Count, ..) => {}
-            (_, _, Value::Null) => return Ok(()),
-            (
-                AggregationMethod::Sum | AggregationMethod::Average,
-                Value::Decimal(sum),
-                Value::Decimal(more),
-            ) => match sum.checked_add(*more) {
-                Some(total) => *sum = total,
-                None => self.value = add(Value::Decimal(*sum), next)?,
-            },
-            (AggregationMethod::Sum | AggregationMethod::Average, ..)
-                if !next.primitive_type().is_some_and(|ty| ty.is_numeric()) =>
-            {
-                return Ok(());
-            }
-            (AggregationMethod::Sum | AggregationMethod::Average, sum, _) => {
-                *sum = add(
-                    if sum.is_null() {
-                        Value::Decimal(Decimal::ZERO)
-                    } else {
-                        std::mem::take(sum)
-                    },
-                    next,
-                )?;
-            }
-            // Of equal values, the least is the first and the greatest the last.
-            (_, best, _)
-                if best.is_null()
-                    || next.total_cmp(best).is_lt() == (method == AggregationMethod::Min) =>
-            {
-                *best = next.borrowed().into_owned()
-            }
-            _ => {}
+    /// Groups the entities that pass a predicate by `fields`, and aggregates each group. The result
+    /// is `None` if a field turns out to hold a structured value or a collection.
+    fn accumulate(
+        &self,
+        predicate: &BatchPredicate<'_>,
+        fields: &[usize],
+        aggregates: &[FieldAggregate],
+    ) -> Eval<Option<AccumulatedGroups>> {
+        let evaluator = self.evaluator;
+        let mut numbering = GroupNumbering::new();
+        let mut accumulators = Vec::new();
+        let mut total_bytes = 0;
+        if fields.is_empty() {
+            // Without grouping there is exactly one group, even if no entity passes.
+            numbering.number_of(Key::lowest());
+            accumulators.resize(aggregates.len(), Accumulator::default());
         }
-        self.count += 1;
-        Ok(())
+        for batch in self.batches(None) {
+            let passed = predicate.filter(evaluator, batch, batch.all())?;
+            let values_per_row = fields.len() + aggregates.len();
+            evaluator.spend(passed.count_ones() as usize * values_per_row * 4)?;
+            let key_column = integer_key_column(batch, fields);
+            let addend_columns: Vec<_> = aggregates
+                .iter()
+                .map(|aggregate| aggregate.addend_column(batch))
+                .collect();
+            for position in set_positions(passed) {
+                let Some(row) = batch.row(position) else {
+                    continue;
+                };
+                let group_number = match key_column.and_then(|column| column.digits(position)) {
+                    Some(integer) => numbering.number_of(Key::Integer(integer)),
+                    None if fields.is_empty() => 0,
+                    None => numbering.number_of(Key::from_fields(&**row, fields)),
+                };
+                let start = group_number * aggregates.len();
+                let is_new_group = start == accumulators.len();
+                if is_new_group {
+                    for grouping_value in fields.iter().map(|field| row.get(*field)) {
+                        if !is_scalar(&grouping_value) {
+                            return Ok(None);
+                        }
+                        evaluator.count_bytes(&mut total_bytes, &grouping_value)?;
+                    }
+                    for _ in aggregates {
+                        evaluator.count_bytes(&mut total_bytes, &Value::Null)?;
+                    }
+                    let group_count = numbering.numbers.len();
+                    let limit = &evaluator.session.limits().held_rows;
+                    limit.check(group_count, "The number of rows that $apply makes")?;
+                    accumulators.resize(start + aggregates.len(), Accumulator::default());
+                }
+                let of_group = accumulators.get_mut(start..).unwrap_or_default();
+                let inputs = aggregates.iter().zip(&addend_columns);
+                for ((aggregate, column), accumulator) in inputs.zip(of_group) {
+                    if let Some(column) = column
+                        && let Some(mantissa) = column.numbers.digits(position)
+                        && accumulator.try_add_mantissa(mantissa, column.scale)
+                    {
+                        continue;
+                    }
+                    let value = aggregate.field.map_or(Value::Null, |field| row.get(field));
+                    if !is_scalar(&value) {
+                        return Ok(None);
+                    }
+                    accumulator.add(aggregate.method, &value)?;
+                }
+            }
+        }
+        Ok(Some(AccumulatedGroups {
+            numbers: numbering.numbers,
+            accumulators,
+        }))
+    }
+}
+
+/// Transformations that start with `aggregate(…)` or `groupby((…),aggregate(…))`, perhaps after one
+/// filter.
+struct LeadingAggregation<'a> {
+    filter: Option<&'a BoundExpr>,
+    groupings: &'a [Grouping],
+    /// The aggregate expressions, each with its alias.
+    items: &'a [(Arc<str>, Aggregation)],
+    /// The transformations that follow.
+    rest: &'a [Transformation],
+}
+
+impl<'a> LeadingAggregation<'a> {
+    fn find(transformations: &'a [Transformation]) -> Option<Self> {
+        let (filter, after_filter) = match transformations {
+            [Transformation::Filter(filter), rest @ ..] => (Some(filter), rest),
+            _ => (None, transformations),
+        };
+        let (first, rest) = after_filter.split_first()?;
+        let (groupings, items) = match first {
+            Transformation::Aggregate(items) => (&[][..], items),
+            Transformation::GroupBy(groupings, per_group) if !groupings.is_empty() => {
+                let [Transformation::Aggregate(items)] = &**per_group else {
+                    return None;
+                };
+                (groupings.as_slice(), items)
+            }
+            _ => return None,
+        };
+        Some(Self {
+            filter,
+            groupings,
+            items,
+            rest,
+        })
     }
 
-    fn result(mut self, method: AggregationMethod) -> Result<Value<'static>> {
-        self.catch_up();
-        match method {
-            AggregationMethod::Count => Ok(Value::Decimal(self.count.into())),
-            AggregationMethod::Average if self.count > 0 => calculate(
-                Arithmetic::DivBy,
-                None,
-                &self.value,
-                &Value::Integer(self.count),
-            ),
-            _ => Ok(self.value),
+    /// The fields to group by, or `None` if a grouping property is not a plain field.
+    fn grouping_fields(&self, member_variable: usize) -> Option<Vec<usize>> {
+        let field_of = |grouping: &Grouping| match grouping.names.as_slice() {
+            [_] => plain_field(&grouping.value, member_variable),
+            _ => None,
+        };
+        self.groupings.iter().map(field_of).collect()
+    }
+
+    /// The aggregates, or `None` if one of them is too complex for a scan.
+    fn field_aggregates(&self) -> Option<Vec<FieldAggregate>> {
+        let aggregations = self.items.iter().map(|(_, aggregation)| aggregation);
+        aggregations.map(FieldAggregate::new).collect()
+    }
+}
+
+/// An aggregate expression that counts the members, or applies a method to one of their fields.
+struct FieldAggregate {
+    method: AggregationMethod,
+    /// The field to aggregate, or `None` for `$count`.
+    field: Option<usize>,
+}
+
+impl FieldAggregate {
+    fn new(aggregation: &Aggregation) -> Option<Self> {
+        use AggregationMethod::{Average, Count, Max, Min, Sum};
+        let is_plain = aggregation.entities.is_empty()
+            && aggregation.expression.is_none()
+            && aggregation.from.is_empty();
+        if !is_plain {
+            return None;
+        }
+        let method = aggregation.method;
+        let field = match (method, aggregation.values.as_slice()) {
+            (Count, []) => None,
+            (Sum | Average | Min | Max, [PathStep::Field(field)]) => Some(*field),
+            _ => return None,
+        };
+        Some(Self { method, field })
+    }
+
+    /// The column to add up, if the method needs a sum and integer arithmetic can compute it.
+    fn addend_column<'b>(&self, batch: EntityBatch<'b>) -> Option<FixedScaleColumn<'b>> {
+        match self.method {
+            AggregationMethod::Sum | AggregationMethod::Average => {
+                FixedScaleColumn::new(batch, self.field?)
+            }
+            _ => None,
         }
     }
 }
 
-/// Numbers the groups as they are met.
-struct Groups {
+/// The result of [`ColumnScan::accumulate`].
+struct AccumulatedGroups {
+    /// The number of each group, by its grouping values.
     numbers: BTreeMap<Key, usize>,
-    /// The last integer key that has had each remainder, which spares most searches.
-    recent: Vec<Option<(i64, usize)>>,
+    /// The accumulators of group 0, one for each aggregate, then those of group 1, and so on.
+    accumulators: Vec<Accumulator>,
 }
 
-impl Groups {
+/// Numbers the groups in the order in which they are met.
+struct GroupNumbering {
+    numbers: BTreeMap<Key, usize>,
+    /// A cache of integer keys, indexed by their lowest byte, which spares most searches.
+    recent: Vec<Option<RecentGroup>>,
+}
+
+#[derive(Clone, Copy)]
+struct RecentGroup {
+    key: i64,
+    number: usize,
+}
+
+impl GroupNumbering {
+    fn new() -> Self {
+        Self {
+            numbers: BTreeMap::new(),
+            recent: vec![None; 256],
+        }
+    }
+
+    /// The number of the group that has a key. A new key gets the next number.
     #[inline]
-    fn number(&mut self, key: Key) -> usize {
-        let next = self.numbers.len();
-        let Key::Integer(whole) = key else {
-            return *self.numbers.entry(key).or_insert(next);
+    fn number_of(&mut self, key: Key) -> usize {
+        let next_number = self.numbers.len();
+        let Key::Integer(integer) = key else {
+            return *self.numbers.entry(key).or_insert(next_number);
         };
-        match self.recent.get_mut(usize::from(whole as u8)) {
-            Some(Some((known, number))) if *known == whole => *number,
-            slot => {
-                let number = *self.numbers.entry(key).or_insert(next);
-                slot.into_iter()
-                    .for_each(|slot| *slot = Some((whole, number)));
+        match self.recent.get_mut(usize::from(integer as u8)) {
+            Some(Some(recent)) if recent.key == integer => recent.number,
+            cache_entry => {
+                let number = *self.numbers.entry(key).or_insert(next_number);
+                if let Some(cache_entry) = cache_entry {
+                    *cache_entry = Some(RecentGroup {
+                        key: integer,
+                        number,
+                    });
+                }
                 number
             }
         }
     }
 }
 
-/// The column of a field and its scale, if all of its values are numbers of that scale.
-fn even(batch: Batch<'_>, field: usize) -> Option<(&NumberColumn, u32)> {
-    let BlockColumn::Numbers(numbers) = batch.column(field)? else {
+/// A column in which every entity has a number, and all the numbers have the same scale.
+#[derive(Clone, Copy)]
+struct FixedScaleColumn<'a> {
+    numbers: &'a NumberColumn,
+    scale: u32,
+}
+
+impl<'a> FixedScaleColumn<'a> {
+    fn new(batch: EntityBatch<'a>, field: usize) -> Option<Self> {
+        let BlockColumn::Numbers(numbers) = batch.column(field)? else {
+            return None;
+        };
+        let scale = numbers.even_scale()?;
+        Some(Self { numbers, scale })
+    }
+}
+
+/// The column that has the key of each entity's group, if the only grouping field is an integer.
+fn integer_key_column<'a>(batch: EntityBatch<'a>, fields: &[usize]) -> Option<&'a NumberColumn> {
+    let &[field] = fields else { return None };
+    if !matches!(batch.row(0)?.get(field), Value::Integer(_)) {
         return None;
-    };
-    Some((numbers, numbers.even_scale()?))
+    }
+    FixedScaleColumn::new(batch, field).map(|column| column.numbers)
 }
 
 fn is_scalar(value: &Value<'_>) -> bool {
     !matches!(value, Value::Structured(_) | Value::Collection(_))
 }
-
-impl<'a> Evaluator<'a> {
-    /// The page of a query that perhaps filters, and then groups or aggregates.
-    pub(super) fn scan_groups(
-        self,
-        table: &'a EntityTable,
-        steps: &'a [PathStep],
-        query: &'a QueryPlan,
-        scope: Scope<'a>,
-    ) -> Eval<Option<Page>> {
-        let (slot, all) = (scope.next(), query.transformations.as_slice());
-        let (filter, all) = match all {
-            [Transformation::Filter(filter), rest @ ..] => (Some(filter), rest),
-            _ => (None, all),
-        };
-        let (groupings, items, rest) = match all {
-            [Transformation::Aggregate(items), rest @ ..] => (&[][..], items, rest),
-            [Transformation::GroupBy(groupings, inner), rest @ ..] if !groupings.is_empty() => {
-                match &**inner {
-                    [Transformation::Aggregate(items)] => (groupings.as_slice(), items, rest),
-                    _ => return Ok(None),
-                }
-            }
-            _ => return Ok(None),
-        };
-        let field = |grouping: &crate::plan::Grouping| {
-            field_in(&grouping.value, slot).filter(|_| grouping.names.len() == 1)
-        };
-        let fields: Option<Vec<_>> = groupings.iter().map(field).collect();
-        let measures: Option<Vec<_>> = items
-            .iter()
-            .map(|(_, aggregation)| measure(aggregation))
-            .collect();
-        let (Some(fields), Some(measures), Some(test)) =
-            (fields, measures, Self::compile(steps, filter, slot))
-        else {
-            return Ok(None);
-        };
-        let Some((groups, totals)) = self.totals(table, &test, &fields, &measures)? else {
-            return Ok(None);
-        };
-        let mut members = Vec::with_capacity(groups.len());
-        for (key, number) in groups {
-            let mut record = Record::default();
-            let own = items
-                .iter()
-                .zip(&measures)
-                .zip(totals.iter().skip(number * measures.len()));
-            for (((name, _), (method, _)), total) in own {
-                record
-                    .extras
-                    .push((name.clone(), total.clone().result(*method)?));
-            }
-            for (grouping, value) in groupings.iter().zip(key.parts()).rev() {
-                crate::engine::eval::transform::put(&mut record, &grouping.names, value);
-            }
-            members.push(record.into_value());
-        }
-        let members = self.transform(members, rest, scope)?;
-        self.page(MemberSource::Values(&members), query, scope)
-            .map(Some)
-    }
-
-    /// The number of each group, and a run of totals for each number. `None` if a field is not a plain value.
-    fn totals(
-        self,
-        table: &'a EntityTable,
-        test: &Test<'_>,
-        fields: &[usize],
-        measures: &[Measure],
-    ) -> Eval<Option<Totals>> {
-        let (mut groups, mut totals, mut held) = (
-            Groups {
-                numbers: BTreeMap::new(),
-                recent: vec![None; 256],
-            },
-            Vec::new(),
-            0,
-        );
-        if fields.is_empty() {
-            groups.number(Key::lowest());
-            totals.resize(measures.len(), Total::default());
-        }
-        for batch in self.batches(table, None) {
-            let passed = test.run(self, batch, batch.all())?;
-            self.spend(passed.count_ones() as usize * (fields.len() + measures.len()) * 4)?;
-            let is_whole = |field: &&usize| {
-                batch
-                    .row(0)
-                    .is_some_and(|row| matches!(row.get(**field), Value::Integer(_)))
-            };
-            let labels = fields
-                .first()
-                .filter(|_| fields.len() == 1)
-                .filter(is_whole)
-                .and_then(|field| even(batch, *field));
-            let addends = |(method, field): &Measure| {
-                even(
-                    batch,
-                    field.filter(|_| {
-                        matches!(method, AggregationMethod::Sum | AggregationMethod::Average)
-                    })?,
-                )
-            };
-            let addends: Vec<_> = measures.iter().map(addends).collect();
-            for position in positions(passed) {
-                let Some(row) = batch.row(position) else {
-                    continue;
-                };
-                let start = match labels.and_then(|(labels, _)| labels.digits(position)) {
-                    Some(label) => groups.number(Key::Integer(label)),
-                    None if fields.is_empty() => 0,
-                    None => groups.number(Key::from_fields(&**row, fields)),
-                } * measures.len();
-                if start == totals.len() {
-                    for label in fields.iter().map(|field| row.get(*field)) {
-                        if !is_scalar(&label) {
-                            return Ok(None);
-                        }
-                        self.hold(&mut held, &label)?;
-                    }
-                    measures
-                        .iter()
-                        .try_for_each(|_| self.hold(&mut held, &Value::Null))?;
-                    self.session
-                        .limits()
-                        .held_rows
-                        .check(groups.numbers.len(), "The number of rows that $apply makes")?;
-                    totals.resize(start + measures.len(), Total::default());
-                }
-                let own = totals.get_mut(start..).unwrap_or_default();
-                for (((method, field), addends), total) in measures.iter().zip(&addends).zip(own) {
-                    if addends.is_some_and(|(addends, scale)| {
-                        addends
-                            .digits(position)
-                            .is_some_and(|digits| total.add_digits(digits, scale))
-                    }) {
-                        continue;
-                    }
-                    let value = field.map_or(Value::Null, |field| row.get(field));
-                    if !is_scalar(&value) {
-                        return Ok(None);
-                    }
-                    total.add(*method, &value)?;
-                }
-            }
-        }
-        Ok(Some((groups.numbers, totals)))
-    }
-}
-
-type Totals = (BTreeMap<Key, usize>, Vec<Total>);
