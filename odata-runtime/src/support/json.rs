@@ -10,6 +10,7 @@ use serde_json::value::RawValue;
 
 use crate::error::{Code, Result};
 use crate::support::limits::Limit;
+use crate::support::media_type::MediaType;
 use crate::support::wording::excerpt;
 
 /// A JSON value.
@@ -65,10 +66,10 @@ enum MediaFamily {
 impl MediaFamily {
     /// The family of a media type, or `None` if the type is malformed or neither JSON nor text.
     fn of(media_type: &str) -> Option<Self> {
-        let media_type: mime::Mime = media_type.parse().ok()?;
-        if media_type.subtype() == mime::JSON || media_type.suffix() == Some(mime::JSON) {
+        let media_type = MediaType::parse_well_formed(media_type)?;
+        if media_type.is_json() {
             Some(Self::Json)
-        } else if media_type.type_() == mime::TEXT {
+        } else if media_type.top_level_type() == "text" {
             Some(Self::Text)
         } else {
             None

@@ -12,6 +12,7 @@ use crate::model::{Lookup, Model, Property, RelationshipId, SetId, StructId};
 use crate::registry::{AnnotationValue, Role};
 use crate::store::Lock;
 use crate::support::identifier::is_identifier;
+use crate::support::media_type::MediaType;
 use crate::support::wording::excerpt;
 use crate::value::text::Text;
 use crate::value::{Instance, Key, SharedInstance, Value, ValueError};
@@ -344,16 +345,15 @@ pub(super) fn check_media_type(
     let Some(text) = stream.content_type() else {
         return Ok(());
     };
-    let given: mime::Mime = text
-        .parse()
-        .map_err(|_| ValueError::new(format!("'{}' is not a media type", excerpt(text))))?;
+    let given = MediaType::parse_well_formed(text)
+        .ok_or_else(|| ValueError::new(format!("'{}' is not a media type", excerpt(text))))?;
     let Some(ranges) = acceptable_media_types(model, ty, property) else {
         return Ok(());
     };
     let admits = |range: &&str| {
         *range == "*/*"
-            || range.eq_ignore_ascii_case(given.essence_str())
-            || range.strip_suffix("/*") == Some(given.type_().as_str())
+            || range.eq_ignore_ascii_case(given.essence())
+            || range.strip_suffix("/*") == Some(given.top_level_type())
     };
     if ranges.iter().any(admits) {
         return Ok(());

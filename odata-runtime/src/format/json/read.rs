@@ -33,7 +33,7 @@ impl BodyValue for Json {
                 let Value::Binary(bytes) = text::parse(Binary, text)? else {
                     return Err(mismatch_error("base64url", self));
                 };
-                let stream = Stream::new(mime::APPLICATION_OCTET_STREAM.as_ref(), bytes);
+                let stream = Stream::new("application/octet-stream", bytes);
                 Ok(Value::Stream(stream))
             }
             (
