@@ -1,254 +1,265 @@
-//! A service as the protocol sees it, and what happens once for each request that a host hands over.
+//! A service as the protocol sees it, and the steps that are taken once for each request that a
+//! host hands over: signing in, decompressing, tracing and keeping the time limit.
 
 use std::sync::Arc;
 
-use bytes::Bytes;
 use tokio::sync::Semaphore;
 use tracing::Instrument;
 use tracing::field::Empty;
 
+use super::documents::MetadataDocument;
 use super::exchange::{BatchContext, Exchange};
-use super::isolation::Snapshots;
-use super::jobs::Jobs;
-use super::refusal::{finished, refusal};
-use super::{Request, Response, body, negotiate, version};
+use super::http::finish::{add_common_headers, error_response};
+use super::http::negotiate::{JSON, XML};
+use super::http::{body, version};
+use super::isolation::SnapshotCache;
+use super::jobs::JobQueue;
+use super::metadata_service::LazyMetadataService;
+use super::{Features, Request, Response, payload};
 use crate::access::{Identity, Policy, SignIn};
 use crate::engine::Engine;
 use crate::error::{ODataError, Result};
 use crate::format::legacy::LegacyModel;
 use crate::format::{Version, csdl};
 use crate::model::Mask;
-use crate::plan::{Grants, Permission};
+use crate::plan::{Grants, Permission, RequestTarget};
 use crate::support::deadline::{self, Deadline};
-use crate::value::{Value, digest};
+use crate::support::panic::catch_panic;
 
+/// The size in bytes above which a body is not parsed on one of the host's workers.
+const LARGE_BODY: usize = 128 << 10;
+/// How many times larger a compressed body can become.
+const MAX_COMPRESSION_RATIO: usize = 1000;
+
+/// The state that all requests to one service share.
 pub(crate) struct Endpoint {
     pub(crate) engine: Arc<Engine>,
-    pub(super) features: super::Features,
+    pub(super) features: Features,
     pub(crate) sign_in: Option<SignIn>,
     policy: Policy,
-    /// The metadata document in each version and media type, with its ETag.
-    pub(super) metadata: Vec<(Version, &'static str, Bytes, String)>,
-    /// What V2 and V3 see of the model.
-    renditions: [LegacyModel; 2],
-    unmasked: Arc<Mask>,
+    pub(super) metadata_documents: Vec<MetadataDocument>,
+    /// What V2 and V3 see of the model, in that order.
+    legacy_models: [LegacyModel; 2],
+    /// The mask of version 4, which hides nothing.
+    empty_mask: Arc<Mask>,
+    /// One permit for each blocking thread that long requests may use.
     pub(super) threads: Arc<Semaphore>,
-    pub(super) snapshots: Snapshots,
-    /// `None` if no request can be asynchronous.
-    pub(super) jobs: Option<Jobs>,
-    pub(super) metadata_service: super::metadata_service::Lazy,
+    pub(super) snapshots: SnapshotCache,
+    /// The asynchronous requests. It is `None` if that feature is off.
+    pub(super) jobs: Option<JobQueue>,
+    pub(super) metadata_service: LazyMetadataService,
 }
 
 impl Endpoint {
     pub(crate) fn new(
-        core: Arc<Engine>,
-        features: super::Features,
+        engine: Arc<Engine>,
+        features: Features,
         sign_in: Option<SignIn>,
         policy: Policy,
     ) -> std::io::Result<Self> {
-        let renditions =
-            [Version::V2, Version::V3].map(|version| LegacyModel::new(&core.model, version));
-        let threads = Arc::new(Semaphore::new(deadline::THREADS));
+        let legacy_models =
+            [Version::V2, Version::V3].map(|version| LegacyModel::new(&engine.model, version));
         let jobs = features
             .asynchronous
-            .then(|| Jobs::new(core.storage.job_table(), &core.limits));
+            .then(|| JobQueue::new(engine.storage.job_table(), &engine.limits));
         let mut endpoint = Self {
-            jobs,
-            snapshots: Snapshots::new(),
-            engine: core,
+            engine,
             features,
             sign_in,
             policy,
-            metadata: Vec::new(),
-            renditions,
-            unmasked: Arc::default(),
-            threads,
-            metadata_service: Default::default(),
+            metadata_documents: Vec::new(),
+            legacy_models,
+            empty_mask: Arc::default(),
+            threads: Arc::new(Semaphore::new(deadline::THREADS)),
+            snapshots: SnapshotCache::new(),
+            jobs,
+            metadata_service: LazyMetadataService::default(),
         };
-        for version in [
-            Version::V1,
-            Version::V2,
-            Version::V3,
-            Version::V4,
-            Version::V401,
-        ] {
-            let model = &endpoint.engine.model;
-            let documents = match endpoint.rendition(version) {
-                Some(rendition) => vec![(negotiate::XML, csdl::legacy(model, rendition, version)?)],
-                None => {
-                    vec![
-                        (negotiate::XML, csdl::xml(model, version)?),
-                        ("application/json", csdl::json(model, version)),
-                    ]
-                }
-            };
-            for (media_type, bytes) in documents {
-                let etag = format!(
-                    "W/\"{}\"",
-                    digest(&[Value::Binary(bytes.as_slice().into())])
-                );
-                endpoint
-                    .metadata
-                    .push((version, media_type, bytes.into(), etag));
-            }
-        }
+        endpoint.metadata_documents = endpoint.write_metadata_documents()?;
         Ok(endpoint)
     }
 
-    pub(crate) fn rendition(&self, version: Version) -> Option<&LegacyModel> {
-        self.renditions
-            .iter()
-            .find(|rendition| version <= rendition.version)
+    fn write_metadata_documents(&self) -> std::io::Result<Vec<MetadataDocument>> {
+        use Version::{V1, V2, V3, V4, V401};
+
+        let model = &self.engine.model;
+        let mut documents = Vec::new();
+        for version in [V1, V2, V3, V4, V401] {
+            let mut add = |media_type, bytes| {
+                documents.push(MetadataDocument::new(version, media_type, bytes));
+            };
+            if let Some(legacy_model) = self.rendition(version) {
+                add(XML, csdl::legacy(model, legacy_model, version)?);
+            } else {
+                add(XML, csdl::xml(model, version)?);
+                add(JSON, csdl::json(model, version));
+            }
+        }
+        Ok(documents)
     }
 
-    pub(super) fn permit(&self, request: &Request, version: Version) -> Result<Grants> {
+    /// What a version before 4 sees of the model. Returns `None` for version 4.
+    pub(crate) fn rendition(&self, version: Version) -> Option<&LegacyModel> {
+        self.legacy_models
+            .iter()
+            .find(|legacy_model| version <= legacy_model.version)
+    }
+
+    /// What the request's caller may see and do in a version.
+    pub(super) fn grants_for(&self, request: &Request, version: Version) -> Result<Grants> {
         let mask = self
             .rendition(version)
-            .map_or(&self.unmasked, |rendition| &rendition.mask);
+            .map_or(&self.empty_mask, |legacy_model| &legacy_model.mask);
         self.policy
             .grants_for(&self.engine.model, mask, request.caller.as_ref())
     }
 
-    /// Finds out who is calling. A host does so before it receives the body.
+    /// Starts the clock of the time limit for one request.
+    pub(super) fn new_deadline(&self) -> Arc<Deadline> {
+        Deadline::new(self.engine.limits.time, "time")
+    }
+
+    /// Finds out who is calling. A host calls this before it receives the body.
     pub(crate) async fn identify(&self, request: &mut Request) -> Result<()> {
         if let Some(sign_in) = &self.sign_in {
-            let identity = crate::support::panic::catch_panic(
-                sign_in.identify(request.caller.as_ref(), &request.headers),
-            );
-            request.caller = Some(self.pace().within(identity).await?);
+            let identity = catch_panic(sign_in.identify(request.caller.as_ref(), &request.headers));
+            request.caller = Some(self.new_deadline().within(identity).await?);
         }
         Ok(())
     }
 
-    pub(super) fn pace(&self) -> Arc<Deadline> {
-        Deadline::new(self.engine.limits.time, "time")
-    }
-
-    /// For a request that the host does not hand over.
-    pub(crate) fn turn_away(&self, request: &Request, error: &ODataError) -> Response {
-        span(request)
-            .record("status", error.status())
-            .in_scope(|| self.refuse(request, error))
-    }
-
-    fn refuse(&self, request: &Request, error: &ODataError) -> Response {
-        self.guarded(refusal(request, error, None))
-    }
-
-    /// Adds the headers that keep a response from those it is not meant for.
-    fn guarded(&self, response: Response) -> Response {
-        let challenge = self
-            .sign_in
-            .as_ref()
-            .filter(|_| response.status == 401)
-            .map(|sign_in| &sign_in.challenge);
-        response
-            .maybe("WWW-Authenticate", challenge)
-            .maybe("Cache-Control", self.sign_in.is_some().then_some("private"))
-            .with("X-Content-Type-Options", "nosniff")
-    }
-
+    /// Answers a request. Any failure becomes an error response.
     pub(crate) async fn respond(self: &Arc<Self>, request: Request) -> Response {
-        let span = span(&request);
-        let (endpoint, pace, dialect) = (self.clone(), self.pace(), request.dialect);
-        let work = endpoint
-            .answer(request, pace.clone())
+        let span = request_span(&request);
+        let deadline = self.new_deadline();
+        let dialect = request.dialect;
+        let work = self
+            .clone()
+            .process(request, deadline.clone())
             .instrument(span.clone());
-        let response = pace.run(&self.threads, work).await;
-        let response = response.unwrap_or_else(|error| {
-            self.refuse(
-                &Request {
-                    dialect,
-                    ..Request::get("")
-                },
-                &error,
-            )
+        let result = deadline.run(&self.threads, work).await;
+        let response = result.unwrap_or_else(|error| {
+            // The request has been dropped with the work, and only its dialect is still known.
+            let placeholder = Request {
+                dialect,
+                ..Request::get("")
+            };
+            self.refuse(&placeholder, &error)
         });
         span.record("status", response.status);
         response
     }
 
-    async fn answer(self: Arc<Self>, mut request: Request, pace: Arc<Deadline>) -> Response {
-        // Reading a body cannot be interrupted, and one that is compressed may be a thousand times as large.
-        let expansion = if request.value("Content-Encoding").is_some() {
-            1000
-        } else {
-            1
-        };
-        if request.body.bytes().len() > (128 << 10) / expansion {
-            pace.leave_worker().await;
+    async fn process(self: Arc<Self>, mut request: Request, deadline: Arc<Deadline>) -> Response {
+        // Parsing a body cannot be interrupted, so a large one must not hold up the worker.
+        if may_have_large_body(&request) {
+            deadline.leave_worker().await;
         }
-        if let Err(error) = self
-            .identify(&mut request)
-            .await
-            .and_then(|()| body::decompress(&mut request, &self.engine.limits))
-        {
+        if let Err(error) = self.identify(&mut request).await {
+            return self.refuse(&request, &error);
+        }
+        if let Err(error) = body::decompress(&mut request, &self.engine.limits) {
             return self.refuse(&request, &error);
         }
         let work = async {
             if self.jobs.is_some()
-                && let Some(response) = Box::pin(self.defer(&request, &pace)).await?
+                && let Some(response) =
+                    Box::pin(self.try_respond_async(&request, &deadline)).await?
             {
                 return Ok(response);
             }
-            self.run(&request, BatchContext::alone(&pace)).await
+            self.dispatch(&request, BatchContext::standalone(&deadline))
+                .await
         };
         match Identity::scope(request.caller.clone(), work).await {
-            Ok(response) => self.guarded(finished(&request, response)),
+            Ok(response) => self.add_security_headers(add_common_headers(&request, response)),
             Err(error) => self.refuse(&request, &error),
         }
     }
 
-    /// For a request that runs in a task of its own.
-    pub(super) async fn run_as_caller(
+    /// Dispatches a request in a task other than the one that received it, where the caller is not
+    /// yet in scope.
+    pub(super) async fn dispatch_as_caller(
         &self,
         request: &Request,
-        surroundings: BatchContext<'_>,
+        batch: BatchContext<'_>,
     ) -> Result<Response> {
-        Identity::scope(request.caller.clone(), self.run(request, surroundings)).await
+        Identity::scope(request.caller.clone(), self.dispatch(request, batch)).await
+    }
+
+    /// The error response to a request that fails in the host, and so never reaches
+    /// [`Self::respond`].
+    pub(crate) fn turn_away(&self, request: &Request, error: &ODataError) -> Response {
+        request_span(request)
+            .record("status", error.status())
+            .in_scope(|| self.refuse(request, error))
+    }
+
+    fn refuse(&self, request: &Request, error: &ODataError) -> Response {
+        self.add_security_headers(error_response(request, error, None))
+    }
+
+    /// Adds the headers that ask for credentials, keep a response out of shared caches, and stop a
+    /// browser from guessing its media type.
+    fn add_security_headers(&self, mut response: Response) -> Response {
+        if let Some(sign_in) = &self.sign_in {
+            if response.status == 401 {
+                response = response.with("WWW-Authenticate", &sign_in.challenge);
+            }
+            response = response.with("Cache-Control", "private");
+        }
+        response.with("X-Content-Type-Options", "nosniff")
     }
 
     /// Whether a request's body is a media stream, which a host should not read into memory.
     pub(crate) fn takes_stream(&self, request: &Request) -> bool {
-        let model = &self.engine.model;
-        let has_streams = || {
-            model
-                .structs
-                .iter()
-                .flat_map(|ty| &ty.properties)
-                .any(|property| property.ty.is_stream())
-        };
-        let is_upload = |exchange: Exchange<'_>| match exchange.binder().target(&exchange.url.path)
-        {
-            Ok(crate::plan::RequestTarget::Resource(resource)) => {
-                let set = resource
-                    .ty
-                    .structured()
-                    .and_then(|shape| shape.set)
-                    .or(resource.last_set());
-                set.is_some_and(|set| {
-                    [Permission::Insert, Permission::Update]
-                        .into_iter()
-                        .any(|deed| exchange.grants.allows(set, deed))
-                }) && exchange.verb(&resource).is_ok_and(|verb| {
-                    verb.is_some_and(|verb| super::payload::is_upload(model, &resource, verb))
-                })
-            }
-            _ => false,
-        };
+        let types = &self.engine.model.structs;
+        let mut properties = types.iter().flat_map(|ty| &ty.properties);
         matches!(&*request.method, "POST" | "PUT")
-            && has_streams()
-            && Exchange::new(self, request, BatchContext::alone(&Deadline::unlimited()))
-                .is_ok_and(is_upload)
+            && properties.any(|property| property.ty.is_stream())
+            && Exchange::new(
+                self,
+                request,
+                BatchContext::standalone(&Deadline::unlimited()),
+            )
+            .is_ok_and(|exchange| is_permitted_upload(&exchange))
     }
 }
 
-fn span(request: &Request) -> tracing::Span {
-    // A method that is not one of these is the client's own text.
+fn may_have_large_body(request: &Request) -> bool {
+    let threshold = if request.value("Content-Encoding").is_some() {
+        LARGE_BODY / MAX_COMPRESSION_RATIO
+    } else {
+        LARGE_BODY
+    };
+    request.body.bytes().len() > threshold
+}
+
+/// Whether a request uploads a stream to a set that its caller may write.
+fn is_permitted_upload(exchange: &Exchange<'_>) -> bool {
+    let Ok(RequestTarget::Resource(resource)) = exchange.binder().target(&exchange.url.path) else {
+        return false;
+    };
+    let set_of_type = resource.ty.structured().and_then(|ty| ty.set);
+    let Some(set) = set_of_type.or(resource.last_set()) else {
+        return false;
+    };
+    let grants = &exchange.grants;
+    if !grants.allows(set, Permission::Insert) && !grants.allows(set, Permission::Update) {
+        return false;
+    }
+    match exchange.check_method(&resource) {
+        Ok(Some(method)) => payload::is_upload(&exchange.engine().model, &resource, method),
+        _ => false,
+    }
+}
+
+fn request_span(request: &Request) -> tracing::Span {
+    // Any other method is arbitrary text from the client, which does not belong in a log.
     let method = ["GET", "HEAD", "POST", "PUT", "PATCH", "MERGE", "DELETE"]
         .into_iter()
-        .find(|known| *known == request.method);
-    let version = version::or_usual(request).text();
+        .find(|method| *method == request.method);
+    let version = version::negotiate_or_default(request).text();
     tracing::info_span!(
         "odata.request",
         method,

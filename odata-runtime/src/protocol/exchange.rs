@@ -1,255 +1,113 @@
-//! One request from start to end: parse, plan, run, respond. A request in a batch takes this same way.
+//! One request with its URL and headers parsed, as every later step sees it.
 
-use std::collections::BTreeMap;
-use std::pin::pin;
-use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 
-use futures_util::future::BoxFuture;
-
-use super::headers::{self, Preferences};
-use super::isolation::{HeldSnapshot, SNAPSHOT};
-use super::negotiate::{self, Acceptable};
-use super::{
-    Body, Dialect, Endpoint, Request, Response, batch, body, legacy, metadata_service, methods,
-    version,
+use super::http::negotiate::AcceptedFormats;
+use super::http::preferences::Preferences;
+use super::http::{body, methods, version};
+use super::isolation::{SNAPSHOT_TAG, SharedSnapshot};
+use super::request_url::{PathsById, relative_to_root};
+use super::{Dialect, Endpoint, Request, Response, legacy};
+use crate::engine::{
+    Engine, RequestContext, ResolvedPath, ResultSet, UnitOfWork, WriteMethod, WriteRules,
 };
-use crate::engine::{Engine, RequestContext, ResultSet, UnitOfWork, WriteMethod, WriteRules};
-use crate::error::{Code, ODataError, Result};
+use crate::error::{Code, Result};
 use crate::format::{self, LinkBuilder, Style, Version};
 use crate::plan::{Binder, Grants, RequestTarget, Resource};
 use crate::support::deadline::Deadline;
+use crate::support::limits::Limits;
+use crate::support::media_type::MediaType;
 use crate::support::wording::excerpt;
 use crate::url::{self, Url};
 
-/// What the requests before one in a batch have left for it.
+/// What a request takes over from the batch or the job that it is part of.
 #[derive(Clone, Copy)]
 pub(super) struct BatchContext<'a> {
     pub(super) deadline: &'a Arc<Deadline>,
-    /// The transaction of its change set.
-    pub(super) work: Option<&'a UnitOfWork>,
-    /// The path of what each earlier request addressed or created, by that request's id. `None` outside a batch.
-    pub(super) subjects: Option<&'a Arc<BTreeMap<String, String>>>,
-    /// That of its batch.
-    pub(super) snapshot: Option<&'a Arc<HeldSnapshot>>,
-    /// The id of the asynchronous request that it is, or is part of.
+    /// The transaction of the enclosing change set, if there is one.
+    pub(super) change_set: Option<&'a UnitOfWork>,
+    /// What the request can refer to by the ids of earlier requests. It is `None` outside a batch.
+    pub(super) paths_by_id: Option<&'a PathsById>,
+    /// The snapshot that the enclosing batch reads, if it asked for one.
+    pub(super) snapshot: Option<&'a Arc<SharedSnapshot>>,
+    /// The id of the job, if the request or its batch is asynchronous.
     pub(super) job: Option<uuid::Uuid>,
-    /// Whether the request is in a batch, and has no `OData-Version` header but that of the batch.
+    /// Whether the request is in a batch, and has no `OData-Version` header but the batch's.
     pub(super) inherits_version: bool,
 }
 
-/// What the links of a response carry on to the next request.
-#[derive(Default)]
-pub(super) struct LinkState {
-    pub(super) marks: String,
-    pub(super) delta_link: Option<String>,
-}
-
 impl<'a> BatchContext<'a> {
-    pub(super) fn alone(pace: &'a Arc<Deadline>) -> Self {
+    /// The context of a request that is part of neither a batch nor a job.
+    pub(super) fn standalone(deadline: &'a Arc<Deadline>) -> Self {
         Self {
-            deadline: pace,
-            work: None,
-            subjects: None,
+            deadline,
+            change_set: None,
+            paths_by_id: None,
             snapshot: None,
             job: None,
             inherits_version: false,
         }
     }
+
+    pub(super) fn is_in_batch(&self) -> bool {
+        self.paths_by_id.is_some()
+    }
 }
 
+/// What the links of a response pass on to the next request.
+#[derive(Default)]
+pub(super) struct LinkState {
+    /// What follows the cursor in each `$skiptoken`. Each suffix is `~`, a tag and a value.
+    pub(super) skiptoken_suffixes: String,
+    pub(super) delta_link: Option<String>,
+}
+
+/// One request while it is being answered.
 pub(super) struct Exchange<'a> {
     pub(super) endpoint: &'a Endpoint,
     pub(super) request: &'a Request,
+    /// The method in effect, which `X-HTTP-Method` or `$query` may have changed.
     pub(super) method: String,
     pub(super) url: Url,
+    /// The version of the response.
     pub(super) version: Version,
     pub(super) grants: Grants,
     pub(super) preferences: Preferences,
     pub(super) batch: BatchContext<'a>,
-    /// What its `$skiptoken` carries beside the cursor.
-    marks: Vec<String>,
-    /// The snapshot that it reads.
-    pub(super) held: OnceLock<Arc<HeldSnapshot>>,
-    pub(super) onward: OnceLock<LinkState>,
-}
-
-/// A URL from the service root on. It may be absolute, start with a slash, be relative, or start with `$` and a request's id.
-pub(super) fn relative(
-    root: &str,
-    url: &str,
-    subjects: Option<&Arc<BTreeMap<String, String>>>,
-) -> Result<String> {
-    // A proxy may have changed the scheme, so that is not compared.
-    fn split(url: &str) -> (Option<&str>, &str) {
-        let absolute = url.split_once("://").filter(|(scheme, _)| {
-            scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https")
-        });
-        absolute.map_or((None, url), |(_, rest)| {
-            rest.split_at_checked(rest.find(['/', '?']).unwrap_or(rest.len()))
-                .map_or((None, url), |(host, path)| (Some(host), path))
-        })
-    }
-    if let Some(rest) = url
-        .strip_prefix(root)
-        .filter(|_| root.starts_with("http") && root.ends_with('/'))
-    {
-        return Ok(rest.to_owned());
-    }
-    let ((own_host, own_path), (host, path)) = (split(root), split(url));
-    if host.is_some() || path.starts_with('/') {
-        let rest = path
-            .strip_prefix(own_path.trim_end_matches('/'))
-            .filter(|rest| rest.is_empty() || rest.starts_with(['/', '?']));
-        let rest = rest.filter(|_| {
-            host.zip(own_host)
-                .is_none_or(|(host, own)| host.eq_ignore_ascii_case(own))
-        });
-        let rest = rest.ok_or_else(|| {
-            Code::NotFound.error(format!(
-                "{} is outside this service, whose root is {root}",
-                excerpt(url)
-            ))
-        })?;
-        return Ok(rest.strip_prefix('/').unwrap_or(rest).to_owned());
-    }
-    let path = path.trim_start_matches("../").trim_start_matches("./");
-    let (first, rest) = path
-        .split_at_checked(path.find(['/', '?', '(']).unwrap_or(path.len()))
-        .unwrap_or((path, ""));
-    let id = first
-        .strip_prefix('$')
-        .or(first.strip_prefix("%24"))
-        .filter(|id| {
-            ![
-                "batch",
-                "crossjoin",
-                "all",
-                "entity",
-                "metadata",
-                "openapi",
-                "async",
-            ]
-            .contains(id)
-        });
-    match id.zip(subjects) {
-        Some((id, subjects)) => subjects
-            .get(id)
-            .map(|subject| format!("{subject}{rest}"))
-            .ok_or_else(|| {
-                Code::UnknownReference.error(format!(
-                    "No earlier request in the batch that has succeeded has the id {}",
-                    excerpt(id)
-                ))
-            }),
-        None => Ok(path.to_owned()),
-    }
-}
-
-impl Endpoint {
-    pub(super) fn run<'a>(
-        &'a self,
-        request: &'a Request,
-        surroundings: BatchContext<'a>,
-    ) -> BoxFuture<'a, Result<Response>> {
-        Box::pin(crate::support::panic::catch_panic(async move {
-            surroundings.deadline.checkpoint().await?;
-            if let Some(inner) = metadata_service::redirected(request, surroundings) {
-                return Box::pin(metadata_service::run(self, inner, surroundings)).await;
-            }
-            let exchange = Exchange::new(self, request, surroundings)?;
-            exchange.isolates()?;
-            if let Some(response) = exchange.monitor().await? {
-                return Ok(response);
-            }
-            let mut binder = exchange.binder();
-            match binder.target(&exchange.url.path)? {
-                RequestTarget::ServiceDocument => exchange.service_document(),
-                RequestTarget::Metadata => exchange.metadata(),
-                RequestTarget::OpenApi => exchange.openapi(),
-                RequestTarget::Batch => Box::pin(batch::run(&exchange)).await,
-                RequestTarget::Resource(resource) => {
-                    if let Some(set) = resource
-                        .last_set()
-                        .filter(|_| surroundings.subjects.is_none())
-                    {
-                        tracing::Span::current().record("resource", &self.engine.model[set].name);
-                    }
-                    match exchange.verb(&resource)? {
-                        None => {
-                            surroundings
-                                .deadline
-                                .within(pin!(exchange.read(binder, &resource)))
-                                .await
-                        }
-                        Some(verb) => {
-                            surroundings
-                                .deadline
-                                .within(Box::pin(exchange.write(binder, &resource, verb)))
-                                .await
-                        }
-                    }
-                }
-            }
-        }))
-    }
+    /// What follows the cursor in the request's `$skiptoken`. Each suffix is a tag and a value.
+    skiptoken_suffixes: Vec<String>,
+    /// The snapshot that the request reads. It is set when an isolated read begins.
+    pub(super) snapshot: OnceLock<Arc<SharedSnapshot>>,
+    /// The state of the response's links. It is set when the result has been read.
+    link_state: OnceLock<LinkState>,
 }
 
 impl<'a> Exchange<'a> {
+    /// Parses the URL and the headers of a request. No store is touched.
     pub(super) fn new(
         endpoint: &'a Endpoint,
         request: &'a Request,
-        surroundings: BatchContext<'a>,
+        batch: BatchContext<'a>,
     ) -> Result<Self> {
-        let (limits, version) = (&endpoint.engine.limits, version::of(request)?);
-        let rendition = endpoint.rendition(version);
-        limits.url_length.check(
-            request
-                .url
-                .strip_prefix(&request.root)
-                .unwrap_or(&request.url)
-                .len(),
-            "The length of the URL",
-        )?;
-        if let Some(encoding) = request
-            .value("Content-Encoding")
-            .filter(|encoding| !encoding.eq_ignore_ascii_case("identity"))
+        let Engine { model, limits, .. } = &*endpoint.engine;
+        let version = version::negotiate(request)?;
+        let legacy_model = endpoint.rendition(version);
+        check_url_length(request, limits)?;
+        check_content_encoding(request)?;
+        let mut method = match request.value("X-HTTP-Method") {
+            Some(tunneled) if request.method == "POST" => tunneled.into_owned(),
+            _ => request.method.clone(),
+        };
+        let mut url_text = relative_to_root(&request.root, &request.url, batch.paths_by_id)?;
+        if legacy_model.is_none()
+            && let Some(full_url) = append_query_from_body(request, &method, &url_text, limits)?
         {
-            return Err(Code::UnsupportedMediaType.error(format!(
-                "The Content-Encoding is {}; it can be gzip or deflate, and only for a whole request",
-                excerpt(&encoding)
-            )));
+            method = "GET".to_owned();
+            url_text = full_url;
         }
-        let mut method = request
-            .value("X-HTTP-Method")
-            .filter(|_| request.method == "POST")
-            .map_or_else(|| request.method.clone(), Into::into);
-        let mut text = relative(&request.root, &request.url, surroundings.subjects)?;
-        let (path, query) = text.split_once('?').unwrap_or((&text, ""));
-        if let Some(path) = path
-            .strip_suffix("/$query")
-            .or(path.strip_suffix("/%24query"))
-            .filter(|_| rendition.is_none())
-        {
-            methods::require(&method, &["POST"], "$query")?;
-            if request.value("Content-Type").is_some_and(|content_type| {
-                !matches!(
-                    &*headers::media_type(&content_type).0,
-                    "text/plain" | "application/x-www-form-urlencoded"
-                )
-            }) {
-                return Err(
-                    Code::UnsupportedMediaType.error("The body of $query must be text/plain")
-                );
-            }
-            (method, text) = (
-                "GET".to_owned(),
-                format!("{path}?{query}&{}", body::text(request, limits)?.trim()),
-            );
-        }
-        let mut url = url::parse(&text, rendition.is_some(), limits)?;
-        if let Some(rendition) = rendition {
-            legacy::restate(&mut url, &endpoint.engine.model, rendition, version, limits)?;
+        let mut url = url::parse(&url_text, legacy_model.is_some(), limits)?;
+        if let Some(legacy_model) = legacy_model {
+            legacy::rewrite_url(&mut url, model, legacy_model, version, limits)?;
         }
         if url
             .path
@@ -257,19 +115,13 @@ impl<'a> Exchange<'a> {
             .is_some_and(|first| first.text == "$entity")
         {
             methods::require(&method, &["GET"], "$entity")?;
-            let id = relative(
-                &request.root,
-                &url.options.id.take().unwrap_or_default(),
-                surroundings.subjects,
-            )?;
+            let id = url.options.id.take().unwrap_or_default();
+            let id = relative_to_root(&request.root, &id, batch.paths_by_id)?;
             url.path.splice(..1, url::entity_id(&id, false, limits)?);
             url.options.raw.retain(|(name, _)| name != "$id");
         }
-        if url
-            .options
-            .get("$schemaversion")
-            .is_some_and(|version| version != "*")
-        {
+        let schema_version = url.options.get("$schemaversion");
+        if schema_version.is_some_and(|version| version != "*") {
             return Err(Code::NotFound
                 .error("The service has one schema version, which $schemaversion=* asks for"));
         }
@@ -277,229 +129,249 @@ impl<'a> Exchange<'a> {
             .value("Prefer")
             .map(|header| Preferences::parse(&header))
             .unwrap_or_default();
-        let permit = endpoint.permit(request, version)?;
-        let (marks, held, onward) = (
-            url.options.take_skiptoken_suffixes(),
-            OnceLock::new(),
-            OnceLock::new(),
-        );
+        let grants = endpoint.grants_for(request, version)?;
+        let skiptoken_suffixes = url.options.take_skiptoken_suffixes();
         Ok(Self {
             endpoint,
             request,
             method,
             url,
             version,
-            grants: permit,
+            grants,
             preferences,
-            batch: surroundings,
-            marks,
-            held,
-            onward,
+            batch,
+            skiptoken_suffixes,
+            snapshot: OnceLock::new(),
+            link_state: OnceLock::new(),
         })
-    }
-
-    /// What the link that the client has followed carries under a mark.
-    pub(super) fn carried(&self, mark: char) -> Option<&str> {
-        self.marks.iter().find_map(|part| part.strip_prefix(mark))
-    }
-
-    /// Decides what the links of the response carry, which includes the snapshot.
-    pub(super) fn lead_on(&self, branch: &ResultSet, mut onward: LinkState) {
-        if let Some(held) = self.held.get().filter(|_| branch.continues()) {
-            held.wanted.store(true, Ordering::Relaxed);
-            onward.marks += &format!("~{SNAPSHOT}{}", held.id.simple());
-        }
-        let _ = self.onward.set(onward);
-    }
-
-    /// Its URL, without the query.
-    pub(super) fn address(&self) -> String {
-        let segments = self
-            .url
-            .written_path()
-            .iter()
-            .map(|segment| format::escape(&segment.text));
-        [&*self.request.root, &segments.collect::<Vec<_>>().join("/")].concat()
-    }
-
-    /// The kind of change that the method makes, or `None` if it only reads.
-    pub(super) fn verb(&self, resource: &Resource) -> Result<Option<WriteMethod>> {
-        match self.version.is_legacy() {
-            true => legacy::verb(&self.engine().model, resource, &self.method, self.version),
-            false => methods::verb(&self.engine().model, resource, &self.method),
-        }
-    }
-
-    pub(super) fn binder(&self) -> Binder<'_> {
-        let mut binder = Binder::new(
-            &self.engine().model,
-            &self.engine().limits,
-            &self.grants,
-            &self.url.options,
-        );
-        binder.may_insert = self.method == "POST";
-        self.preferences
-            .page_size
-            .iter()
-            .for_each(|size| binder.limit_page_size(size.value));
-        binder
     }
 
     pub(super) fn engine(&self) -> &'a Arc<Engine> {
         &self.endpoint.engine
     }
 
-    pub(super) fn links(&self) -> LinkBuilder<'_> {
-        LinkBuilder {
-            model: &self.endpoint.engine.model,
-            mask: &self.grants.mask,
-            root: &self.request.root,
-            version: self.version,
-            skip_token_suffix: self.onward.get().map_or("", |onward| &onward.marks),
+    /// Checks that the resource allows the request's method. Returns the kind of change that the
+    /// method makes, or `None` if it only reads.
+    pub(super) fn check_method(&self, resource: &Resource) -> Result<Option<WriteMethod>> {
+        let model = &self.engine().model;
+        if self.version.is_legacy() {
+            legacy::check_method(model, resource, &self.method, self.version)
+        } else {
+            methods::check(model, resource, &self.method)
         }
     }
 
-    pub(super) fn acceptable(&self) -> Result<Acceptable> {
-        Acceptable::of(self.request, self.url.options.get("$format"))
+    pub(super) fn binder(&self) -> Binder<'_> {
+        let Engine { model, limits, .. } = &**self.engine();
+        let mut binder = Binder::new(model, limits, &self.grants, &self.url.options);
+        binder.may_insert = self.method == "POST";
+        if let Some(size) = &self.preferences.max_page_size {
+            binder.limit_page_size(size.value);
+        }
+        binder
     }
 
-    /// `natural` is the media type that the response has as XML.
-    pub(super) fn style(&self, natural: &'static str) -> Result<Style> {
-        Ok(Style {
-            annotations: self
-                .preferences
-                .annotations
-                .as_ref()
-                .map(|patterns| patterns.value.clone()),
-            ..self.acceptable()?.style(self.version, natural)?
-        })
-    }
-
-    pub(super) fn origin(&self) -> RequestContext {
-        let (core, root, subjects) = (
-            self.engine().clone(),
-            self.request.root.clone(),
-            self.batch.subjects.cloned(),
-        );
-        let (permit, is_legacy) = (self.grants.clone(), self.version.is_legacy());
-        let resolve = move |id: &str| {
-            core.limits
-                .url_length
-                .check(id.len(), "The length of the id")?;
-            let path = url::entity_id(
-                &relative(&root, id, subjects.as_ref())?,
-                is_legacy,
-                &core.limits,
-            )?;
-            match Binder::new(&core.model, &core.limits, &permit, &url::Options::default())
-                .target(&path)?
-            {
-                RequestTarget::Resource(resource) => Ok(resource),
-                _ => Err(Code::UnknownReference.error("it is a document of the service")),
-            }
-        };
+    /// What the engine and the application's code may know of the request.
+    pub(super) fn request_context(&self) -> RequestContext {
+        let custom_options = self
+            .url
+            .options
+            .raw
+            .iter()
+            .filter(|(name, _)| !name.starts_with(['$', '@']));
+        let if_match = self.request.value("If-Match");
         RequestContext {
             headers: self.request.headers.clone(),
-            custom_options: self
-                .url
-                .options
-                .raw
-                .iter()
-                .filter(|(name, _)| !name.starts_with(['$', '@']))
-                .cloned()
-                .collect(),
-            // Databases keep microseconds.
+            custom_options: custom_options.cloned().collect(),
+            // Databases keep no more than microseconds.
             now: chrono::SubsecRound::trunc_subsecs(chrono::Utc::now(), 6),
-            resolve_id: Box::new(resolve),
+            resolve_id: Box::new(self.id_resolver()),
             caller: self.request.caller.clone(),
             grants: self.grants.clone(),
             deadline: self.batch.deadline.clone(),
             written_rows: Default::default(),
             write_rules: WriteRules {
-                upserts: !is_legacy,
+                upserts: !self.version.is_legacy(),
                 ignores_undeclared: self.request.dialect == Dialect::V3,
                 allows_deep_updates: version::body_is_401(self.request),
                 allows_deltas: self.method == "PATCH",
-                waives_etags: self
-                    .request
-                    .value("If-Match")
-                    .is_some_and(|tags| tags == "*"),
+                waives_etags: if_match.is_some_and(|etags| etags == "*"),
             },
             content_ids: Default::default(),
         }
     }
 
-    fn service_document(&self) -> Result<Response> {
-        methods::require(&self.method, &["GET"], "the service document")?;
-        self.url.options.allow_only(&[], "the service document")?;
-        let style = self.style(negotiate::SERVICE)?;
-        Ok(Response::new(200).content(
-            style.content_type(self.version),
-            format::service_document(self.links(), &style, &self.engine().limits),
-        ))
+    /// A function that binds an entity-id to the resource that it addresses.
+    fn id_resolver(&self) -> impl Fn(&str) -> Result<Resource> + Send + Sync + use<> {
+        let engine = self.engine().clone();
+        let root = self.request.root.clone();
+        let paths_by_id = self.batch.paths_by_id.cloned();
+        let grants = self.grants.clone();
+        let is_legacy = self.version.is_legacy();
+        move |id: &str| {
+            let Engine { model, limits, .. } = &*engine;
+            limits.url_length.check(id.len(), "The length of the id")?;
+            let relative_id = relative_to_root(&root, id, paths_by_id.as_ref())?;
+            let path = url::entity_id(&relative_id, is_legacy, limits)?;
+            match Binder::new(model, limits, &grants, &url::Options::default()).target(&path)? {
+                RequestTarget::Resource(resource) => Ok(resource),
+                _ => Err(Code::UnknownReference.error("it is a document of the service")),
+            }
+        }
     }
 
-    fn metadata(&self) -> Result<Response> {
-        methods::require(&self.method, &["GET"], "$metadata")?;
-        self.url.options.allow_only(&[], "$metadata")?;
-        // A range for data, such as `odata.metadata=minimal`, is not one for this document, unless there is no other.
-        let offers = [negotiate::XML, "application/json"];
-        let chosen = match self.acceptable()? {
-            // These versions have one format for it, and their clients send the `Accept` that they send for data.
-            _ if self.version.is_legacy() => negotiate::XML,
-            acceptable => acceptable.choose(&offers, &[]).or_else(|_| {
-                acceptable.choose(
-                    &offers,
-                    &["ieee754compatible", "metadata", "odata.metadata"],
-                )
-            })?,
-        };
-        let document = self
-            .endpoint
-            .metadata
+    /// The value of the suffix with this tag in the request's `$skiptoken`.
+    pub(super) fn skiptoken_suffix(&self, tag: char) -> Option<&str> {
+        self.skiptoken_suffixes
             .iter()
-            .find(|(version, media_type, ..)| *version == self.version && *media_type == chosen);
-        let (_, _, bytes, etag) =
-            document.ok_or_else(|| ODataError::internal("a metadata document is missing"))?;
-        self.conditional(Some(etag.clone()), true, || {
-            Ok(Response {
-                body: Body::Bytes(bytes.clone()),
-                ..Response::new(200).with("Content-Type", chosen)
-            })
+            .find_map(|suffix| suffix.strip_prefix(tag))
+    }
+
+    /// Sets what the links of the response pass on. If the request reads a snapshot and the results
+    /// have a next link, the id of the snapshot is passed on too.
+    pub(super) fn set_link_state(&self, results: &ResultSet, mut state: LinkState) {
+        if let Some(snapshot) = self.snapshot.get()
+            && results.continues()
+        {
+            snapshot.mark_linked();
+            state.skiptoken_suffixes += &format!("~{SNAPSHOT_TAG}{}", snapshot.id.simple());
+        }
+        let _ = self.link_state.set(state);
+    }
+
+    /// The delta link of the response, if it is the last page of a tracked query.
+    pub(super) fn delta_link(&self) -> Option<&str> {
+        self.link_state.get()?.delta_link.as_deref()
+    }
+
+    pub(super) fn links(&self) -> LinkBuilder<'_> {
+        let state = self.link_state.get();
+        LinkBuilder {
+            model: &self.endpoint.engine.model,
+            mask: &self.grants.mask,
+            root: &self.request.root,
+            version: self.version,
+            skip_token_suffix: state.map_or("", |state| &state.skiptoken_suffixes),
+        }
+    }
+
+    /// The absolute URL of the request, without the query.
+    pub(super) fn url_without_query(&self) -> String {
+        let segments: Vec<_> = self
+            .url
+            .written_path()
+            .iter()
+            .map(|segment| format::escape(&segment.text))
+            .collect();
+        [&*self.request.root, &segments.join("/")].concat()
+    }
+
+    /// The unqualified name of the set, property or operation that the client has asked for.
+    pub(super) fn resource_name<'n>(&'n self, resource: &Resource) -> &'n str {
+        if let Some(property) = resource.property(&self.engine().model) {
+            return property.name();
+        }
+        self.url
+            .written_path()
+            .iter()
+            .rev()
+            .map(|segment| segment.name())
+            .filter(|name| !name.starts_with('$'))
+            .find_map(|name| name.rsplit('.').next())
+            .unwrap_or_default()
+    }
+
+    /// The path by which later requests in the batch can refer to what this request has addressed
+    /// or created. It is `None` outside a batch.
+    pub(super) fn subject_path(&self, resolved: &ResolvedPath) -> Option<String> {
+        if !self.batch.is_in_batch() {
+            return None;
+        }
+        let location = resolved.location.as_ref()?;
+        Some(self.links().canonical_path(location).0)
+    }
+
+    pub(super) fn accepted_formats(&self) -> Result<AcceptedFormats> {
+        AcceptedFormats::of(self.request, self.url.options.get("$format"))
+    }
+
+    /// Chooses the format of the response. `xml_type` is the media type that it has as XML.
+    pub(super) fn negotiate_style(&self, xml_type: &'static str) -> Result<Style> {
+        let style = self
+            .accepted_formats()?
+            .choose_style(self.version, xml_type)?;
+        let annotations = self.preferences.include_annotations.as_ref();
+        Ok(Style {
+            annotations: annotations.map(|patterns| patterns.value.clone()),
+            ..style
         })
     }
 
-    fn openapi(&self) -> Result<Response> {
-        methods::require(&self.method, &["GET"], "$openapi")?;
-        self.url.options.allow_only(&[], "$openapi")?;
-        let challenge = self
-            .endpoint
-            .sign_in
-            .as_ref()
-            .map(|sign_in| &*sign_in.challenge);
-        let document = format::openapi::write(
-            &self.engine().model,
-            &self.grants,
-            &self.request.root,
-            challenge,
-        );
-        Ok(Response::new(200).content("application/json", document))
-    }
-
-    /// Answers a read under its preconditions. `covered` says that the ETag changes whenever the response would.
-    pub(super) fn conditional(
+    /// Adds `Preference-Applied` with these preferences, and with `include-annotations` if the
+    /// request has that preference.
+    pub(super) fn add_preference_applied(
         &self,
-        etag: Option<String>,
-        covered: bool,
-        respond: impl FnOnce() -> Result<Response>,
-    ) -> Result<Response> {
-        let preconditions = headers::preconditions(self.request);
-        preconditions.check_match(Some(etag.as_slice()))?;
-        let response = if covered && preconditions.is_known(etag.as_slice()) {
-            Response::new(304)
-        } else {
-            respond()?
-        };
-        Ok(response.maybe("ETag", etag))
+        response: Response,
+        preferences: impl IntoIterator<Item = String>,
+    ) -> Response {
+        let mut applied: Vec<_> = preferences.into_iter().collect();
+        if let Some(annotations) = &self.preferences.include_annotations {
+            applied.push(annotations.text.clone());
+        }
+        if applied.is_empty() {
+            return response;
+        }
+        response.with("Preference-Applied", applied.join(", "))
     }
+}
+
+fn check_url_length(request: &Request, limits: &Limits) -> Result<()> {
+    let url = &request.url;
+    let relative_url = url.strip_prefix(&request.root).unwrap_or(url);
+    limits
+        .url_length
+        .check(relative_url.len(), "The length of the URL")
+}
+
+/// Refuses a body that is still compressed. The endpoint has decompressed a whole request already,
+/// so either the encoding is unknown or the request is in a batch.
+fn check_content_encoding(request: &Request) -> Result<()> {
+    match request.value("Content-Encoding") {
+        Some(encoding) if !encoding.eq_ignore_ascii_case("identity") => {
+            Err(Code::UnsupportedMediaType.error(format!(
+                "The Content-Encoding is {}; it can be gzip or deflate, and only for a whole \
+                 request",
+                excerpt(&encoding)
+            )))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// A `POST` to a path that ends in `/$query` has query options in its body. Returns the URL of the
+/// `GET` that means the same, or `None` for any other path.
+fn append_query_from_body(
+    request: &Request,
+    method: &str,
+    url: &str,
+    limits: &Limits,
+) -> Result<Option<String>> {
+    let (path, query) = url.split_once('?').unwrap_or((url, ""));
+    let Some(path) = path
+        .strip_suffix("/$query")
+        .or(path.strip_suffix("/%24query"))
+    else {
+        return Ok(None);
+    };
+    methods::require(method, &["POST"], "$query")?;
+    if let Some(content_type) = request.value("Content-Type")
+        && !matches!(
+            MediaType::parse(&content_type).essence(),
+            "text/plain" | "application/x-www-form-urlencoded"
+        )
+    {
+        return Err(Code::UnsupportedMediaType.error("The body of $query must be text/plain"));
+    }
+    let options = body::text(request, limits)?;
+    Ok(Some(format!("{path}?{query}&{}", options.trim())))
 }

@@ -1,4 +1,4 @@
-//! Holds the parsers of URLs, values and headers against the test cases of the OASIS grammars.
+//! Checks the parsers of URLs, values and headers against the test cases of the OASIS grammars.
 
 use std::any::TypeId;
 use std::path::Path;
@@ -6,7 +6,8 @@ use std::path::Path;
 use yaml_rust2::{Yaml, YamlLoader};
 
 use super::Request;
-use super::headers::Preferences;
+use super::http::preferences::Preferences;
+use super::http::version;
 use crate::model::{EnumType, Name};
 use crate::registry::{EdmType, Element, EnumDescriptor, TypeName};
 use crate::support::identifier::is_identifier;
@@ -18,7 +19,8 @@ use crate::value::{Primitive, text};
 /// The cases that disagree, by their position in the file from 0, each with its reason.
 type Exceptions = &'static [(usize, &'static str)];
 
-/// The parser knows no model, so where a case turns on what a name is, it is `plan` that refuses.
+/// The exceptions among the core cases. The parser knows no model, so a case that depends on what
+/// a name stands for is refused later, by `plan`.
 const CORE: Exceptions = &[
     (208, "needs the model: the root has no bound action"),
     (
@@ -74,7 +76,9 @@ fn the_parsers_agree_with_the_oasis_cases() {
         ("odata-abnf-testcases.yaml", 840, CORE),
         ("odata-aggregation-testcases.yaml", 201, AGGREGATION),
     ];
-    let (mut surprises, mut tally) = (Vec::new(), (0, 0));
+    let mut surprises = Vec::new();
+    let mut total_agreed = 0;
+    let mut total_received = 0;
     for (file, total, exceptions) in files {
         let document = load(file);
         let cases = document["TestCases"].as_vec().unwrap();
@@ -84,26 +88,23 @@ fn the_parsers_agree_with_the_oasis_cases() {
             "the positions of the exceptions are those of another edition of {file}"
         );
         let keys = document["Constraints"]["keyPathLiteral"].as_vec().unwrap();
-        let reader = Reader {
+        let parser = CaseParser {
             keys: keys.iter().map(|key| decoded(&scalar(key))).collect(),
             limits: Limits::default(),
         };
-        let (mut received, mut agreed) = (0, 0);
+        let mut received = 0;
+        let mut agreed = 0;
         for (position, case) in cases.iter().enumerate() {
-            let (name, rule, input) = (
-                scalar(&case["Name"]),
-                scalar(&case["Rule"]),
-                scalar(&case["Input"]),
-            );
-            let accepted = reader.accepts(&rule.to_ascii_lowercase(), &input);
+            let name = scalar(&case["Name"]);
+            let rule = scalar(&case["Rule"]);
+            let input = scalar(&case["Input"]);
+            let accepted = parser.accepts(&rule.to_ascii_lowercase(), &input);
             let disagrees =
                 accepted.is_some_and(|accepted| accepted != case["FailAt"].is_badvalue());
             received += usize::from(accepted.is_some());
             agreed += usize::from(accepted.is_some() && !disagrees);
-            match (
-                disagrees,
-                exceptions.iter().find(|(listed, _)| *listed == position),
-            ) {
+            let exception = exceptions.iter().find(|(listed, _)| *listed == position);
+            match (disagrees, exception) {
                 (true, Some((_, reason))) => println!("  {position} {name}: {reason}"),
                 (true, None) => {
                     surprises.push(format!("{file} {position} ({rule}) disagrees: {input}"))
@@ -118,13 +119,15 @@ fn the_parsers_agree_with_the_oasis_cases() {
             "{file}: {agreed} of {received} agree; {} more are text that no parser gets",
             total - received
         );
-        tally.0 += agreed;
-        tally.1 += received;
+        total_agreed += agreed;
+        total_received += received;
     }
-    let (agreed, received) = tally;
-    println!("{agreed} of {received} cases agree");
+    println!("{total_agreed} of {total_received} cases agree");
     assert!(surprises.is_empty(), "{}", surprises.join("\n"));
-    assert!(agreed * 100 >= received * 98, "fewer than 98% agree");
+    assert!(
+        total_agreed * 100 >= total_received * 98,
+        "fewer than 98% agree"
+    );
 }
 
 fn load(file: &str) -> Yaml {
@@ -139,7 +142,7 @@ fn load(file: &str) -> Yaml {
         .remove(0)
 }
 
-/// YAML gives a type to inputs such as `true` and `42`.
+/// The text of a scalar. YAML gives inputs such as `true` and `42` a type other than string.
 fn scalar(value: &Yaml) -> String {
     match value {
         Yaml::String(text) | Yaml::Real(text) => text.clone(),
@@ -156,14 +159,15 @@ fn decoded(text: &str) -> String {
         .into_owned()
 }
 
-struct Reader {
+/// Gives the input of a case to the parser that is responsible for its rule.
+struct CaseParser {
     /// The segments that the `Constraints` table calls keys.
     keys: Vec<String>,
     limits: Limits,
 }
 
-impl Reader {
-    /// Whether the product reads the input as this rule, or `None` if it has no cause to read such text.
+impl CaseParser {
+    /// Whether the service accepts the input for this rule, or `None` if it never parses such text.
     fn accepts(&self, rule: &str, input: &str) -> Option<bool> {
         let expression =
             |text: &str| url::expression("a case", &decoded(text), false, &self.limits).is_ok();
@@ -171,8 +175,8 @@ impl Reader {
             // Only responses have context URLs, and the id of a batch part is opaque.
             "context" | "request-id" => return None,
             "odatauri" | "odatarelativeuri" if input.contains("$metadata#") => return None,
-            "odatauri" => self.url(after_root(input)?),
-            "odatarelativeuri" | "resourcepath" | "entitysetname" => self.url(input),
+            "odatauri" => self.accepts_url(after_root(input)?),
+            "odatarelativeuri" | "resourcepath" | "entitysetname" => self.accepts_url(input),
             "queryoptions" => self.options(input).is_some(),
             "filter" | "orderby" | "compute" | "expand" | "select" | "search" | "skiptoken"
             | "deltatoken" => self
@@ -189,24 +193,24 @@ impl Reader {
             | "notexpr" | "isofexpr" => self.only_option(&format!("$filter={input}")).is_some(),
             "anyexpr" => expression(&format!("Products/{input}")),
             "stringinurl" => expression(&format!("[{input}]")),
-            "functionparameter" => self.url(&format!("Function({input})")),
+            "functionparameter" => self.accepts_url(&format!("Function({input})")),
             "odataidentifier" => is_identifier(input),
-            "header" | "prefer" => header(input)?,
-            _ if rule.ends_with("preference") => preferences(input)?,
-            "enumvalue" => pattern().parse(input).is_ok(),
+            "header" | "prefer" => accepts_header(input)?,
+            _ if rule.ends_with("preference") => accepts_preferences(input)?,
+            "enumvalue" => pattern_enum().parse(input).is_ok(),
             "primitivevalue" => {
-                pattern().parse(input).is_ok()
+                pattern_enum().parse(input).is_ok()
                     || TYPES
                         .iter()
                         .any(|(_, primitive)| is_value(*primitive, input))
             }
             _ if rule.ends_with("value") => is_value(type_of(rule), input),
-            _ => self.literal(rule, input),
+            _ => self.accepts_literal(rule, input),
         })
     }
 
-    /// Segments are parsed on demand, so this asks for each that the binder would.
-    fn url(&self, input: &str) -> bool {
+    /// Segments are parsed on demand, so this parses each segment that the binder would parse.
+    fn accepts_url(&self, input: &str) -> bool {
         url::parse(input, false, &self.limits).is_ok_and(|url| {
             url.path.iter().all(|segment| match segment.name() {
                 "$crossjoin" => segment.joined_sets(&self.limits).is_ok(),
@@ -230,7 +234,7 @@ impl Reader {
         Some(name)
     }
 
-    fn literal(&self, rule: &str, input: &str) -> bool {
+    fn accepts_literal(&self, rule: &str, input: &str) -> bool {
         let Ok(ParsedExpr::Literal(literal)) =
             url::expression("a case", &decoded(input), false, &self.limits)
         else {
@@ -241,7 +245,7 @@ impl Reader {
             | ("null", Literal::Null)
             | ("stringliteral", Literal::String(_)) => true,
             ("enumliteral", Literal::Enum(_, members) | Literal::String(members)) => {
-                pattern().parse(&members).is_ok()
+                pattern_enum().parse(&members).is_ok()
             }
             ("null" | "stringliteral" | "enumliteral", _) => false,
             ("boolean", literal) => matches!(literal, Literal::Boolean(_)),
@@ -255,7 +259,7 @@ impl Reader {
     }
 }
 
-/// What follows the service root. The scheme, the authority and the root are the HTTP server's to read.
+/// The part of a URL after the service root. The HTTP server parses everything before that part.
 fn after_root(url: &str) -> Option<&str> {
     let roots = [
         "/service/",
@@ -269,7 +273,7 @@ fn after_root(url: &str) -> Option<&str> {
         .map(|(_, rest)| rest)
 }
 
-/// By the start of a rule's name.
+/// The primitive type of a rule, by the start of the rule's name.
 const TYPES: [(&str, Primitive); 17] = [
     ("binary", Primitive::Binary),
     ("boolean", Primitive::Boolean),
@@ -304,13 +308,13 @@ fn type_of(rule: &str) -> Primitive {
         .1
 }
 
-/// The grammar has no ranges, so a value that is well-formed and too large for its type counts as read.
+/// The grammar has no ranges, so a well-formed value is accepted even if its type cannot hold it.
 fn is_value(primitive: Primitive, input: &str) -> bool {
     !text::parse(primitive, input).is_err_and(|error| error.is_malformed())
 }
 
 /// The enumeration of the cases. Its last member has every bit, so that any number is a value.
-fn pattern() -> EnumType {
+fn pattern_enum() -> EnumType {
     const HERE: Element = Element::new(module_path!(), file!(), line!(), "");
     static DESCRIPTOR: EnumDescriptor = EnumDescriptor {
         element: HERE,
@@ -337,30 +341,33 @@ fn pattern() -> EnumType {
     }
 }
 
-/// `None` for the headers of responses, and for those whose value is not parsed.
-fn header(line: &str) -> Option<bool> {
+/// Returns `None` for a response header, and for a header whose value the service does not parse.
+fn accepts_header(line: &str) -> Option<bool> {
     let (name, value) = line.split_once(':').unwrap();
     match name.to_ascii_lowercase().as_str() {
         "odata-version" | "odata-maxversion" => {
-            Some(super::version::of(&Request::get("").header(name, value)).is_ok())
+            Some(version::negotiate(&Request::get("").header(name, value)).is_ok())
         }
-        "prefer" => preferences(value),
+        "prefer" => accepts_preferences(value),
         "asyncresult" | "odata-entityid" | "odata-error" | "content-id" | "odata-isolation"
         | "isolation" => None,
         _ => panic!("{name} has no parser"),
     }
 }
 
-/// `None` if the service ignores all of them, as RFC 7240 allows.
-fn preferences(list: &str) -> Option<bool> {
+/// Returns `None` if the service ignores every preference in the list, as RFC 7240 allows.
+fn accepts_preferences(list: &str) -> Option<bool> {
     let parsed = Preferences::parse(list);
     let understood = [
-        ("maxpagesize", parsed.page_size.is_some()),
-        ("return", parsed.representation.is_some()),
-        ("include-annotations", parsed.annotations.is_some()),
+        ("maxpagesize", parsed.max_page_size.is_some()),
+        ("return", parsed.return_representation.is_some()),
+        ("include-annotations", parsed.include_annotations.is_some()),
         ("continue-on-error", parsed.continue_on_error.is_some()),
         ("track-changes", parsed.track_changes.is_some()),
-        ("allow-entityreferences", parsed.entity_references.is_some()),
+        (
+            "allow-entityreferences",
+            parsed.allow_entity_references.is_some(),
+        ),
         ("respond-async", parsed.respond_async.is_some()),
         ("wait", parsed.wait.is_some()),
         ("callback", parsed.callback.is_some()),
@@ -368,6 +375,6 @@ fn preferences(list: &str) -> Option<bool> {
     understood
         .into_iter()
         .filter(|(name, _)| list.contains(name))
-        .map(|(_, read)| read)
-        .reduce(|all, one| all && one)
+        .map(|(_, is_parsed)| is_parsed)
+        .reduce(|all, is_parsed| all && is_parsed)
 }

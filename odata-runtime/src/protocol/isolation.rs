@@ -1,4 +1,5 @@
-//! The snapshots that batches and next links hold on to (Protocol 8.2.6).
+//! Snapshot isolation: the snapshots that the requests of a batch share, and that are kept for next
+//! links (Protocol 8.2.6).
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
@@ -14,166 +15,202 @@ use crate::support::limits::Limits;
 use crate::support::sync::lock;
 use crate::support::wording::excerpt;
 
-/// The mark in a `$skiptoken` of the snapshot that all pages show.
-pub(super) const SNAPSHOT: char = 's';
+/// The tag of the `$skiptoken` suffix that has the id of the snapshot that all pages read.
+pub(super) const SNAPSHOT_TAG: char = 's';
 
-pub(super) struct HeldSnapshot {
+/// How many batches can have a snapshot at a time. A batch that writes needs a second connection,
+/// so the snapshots of batches must not take all the connections.
+const MAX_ISOLATED_BATCHES: usize = 4;
+
+/// A snapshot that several requests read, one after another.
+pub(super) struct SharedSnapshot {
     pub(super) id: Uuid,
+    /// The digest of the caller who took the snapshot.
     owner: Uuid,
-    taken: Instant,
+    taken_at: Instant,
     snapshot: Snapshot,
-    /// Requests take turns. It is false after one has been cut off, which may have left the transaction unusable.
-    sound: tokio::sync::Mutex<bool>,
-    /// Whether a next link refers to it.
-    pub(super) wanted: AtomicBool,
-    kept: AtomicBool,
+    /// The lock makes requests take turns. The value is `false` after a request has been cut off,
+    /// which may have left the transaction unusable.
+    is_usable: tokio::sync::Mutex<bool>,
+    /// Whether a next link refers to the snapshot.
+    is_linked: AtomicBool,
+    /// Whether the snapshot has been put in the [`SnapshotCache`].
+    is_cached: AtomicBool,
 }
 
-pub(super) struct Snapshots {
-    /// The one that has not been used for longest comes first.
-    kept: Arc<Mutex<Vec<Arc<HeldSnapshot>>>>,
-    /// A batch that writes needs a second connection, so such batches must not have all of the first.
-    batches: Semaphore,
-}
+impl SharedSnapshot {
+    fn new(snapshot: Snapshot, owner: Uuid) -> Self {
+        Self {
+            id: Uuid::new_v4(),
+            owner,
+            taken_at: Instant::now(),
+            snapshot,
+            is_usable: true.into(),
+            is_linked: false.into(),
+            is_cached: false.into(),
+        }
+    }
 
-fn lost() -> ODataError {
-    Code::Gone.error("The snapshot has expired or is lost; start again from the first page")
-}
-
-impl HeldSnapshot {
-    pub(super) async fn using<T, F: Future<Output = Result<T>>>(
+    /// Runs `work` when no other request is using the snapshot.
+    pub(super) async fn run_exclusively<T, F: Future<Output = Result<T>>>(
         &self,
         work: impl FnOnce(&Snapshot) -> F,
     ) -> Result<T> {
-        let mut sound = self.sound.lock().await;
-        if !std::mem::replace(&mut *sound, false) {
-            return Err(lost());
+        let mut is_usable = self.is_usable.lock().await;
+        if !*is_usable {
+            return Err(snapshot_lost());
         }
+        // The value stays `false` if this future is dropped before the work ends.
+        *is_usable = false;
         let result = work(&self.snapshot).await;
-        *sound = !result
-            .as_ref()
-            .is_err_and(|error| error.code() == "Unavailable");
-        if *sound || !self.kept.load(Ordering::Relaxed) {
-            result
-        } else {
-            Err(lost())
+        let is_store_unavailable = matches!(&result, Err(error) if error.code() == "Unavailable");
+        *is_usable = !is_store_unavailable;
+        if is_store_unavailable && self.is_cached.load(Ordering::Relaxed) {
+            return Err(snapshot_lost());
         }
+        result
     }
 
     pub(super) fn snapshot(&self) -> &Snapshot {
         &self.snapshot
     }
+
+    /// Notes that a next link refers to the snapshot, which must therefore outlive the request.
+    pub(super) fn mark_linked(&self) {
+        self.is_linked.store(true, Ordering::Relaxed);
+    }
 }
 
-impl Snapshots {
+fn snapshot_lost() -> ODataError {
+    Code::Gone.error("The snapshot has expired or is lost; start again from the first page")
+}
+
+/// The snapshots that are kept between requests.
+pub(super) struct SnapshotCache {
+    /// The least recently used snapshot comes first.
+    snapshots: Arc<Mutex<Vec<Arc<SharedSnapshot>>>>,
+    batch_permits: Semaphore,
+}
+
+impl SnapshotCache {
     pub(super) fn new() -> Self {
         Self {
-            kept: Arc::default(),
-            batches: Semaphore::new(4),
+            snapshots: Arc::default(),
+            batch_permits: Semaphore::new(MAX_ISOLATED_BATCHES),
         }
     }
 
-    pub(super) async fn turn_of_batch(&self) -> Result<SemaphorePermit<'_>> {
-        self.batches.acquire().await.map_err(ODataError::internal)
+    /// Waits until one more batch may take a snapshot.
+    pub(super) async fn acquire_batch_permit(&self) -> Result<SemaphorePermit<'_>> {
+        self.batch_permits
+            .acquire()
+            .await
+            .map_err(ODataError::internal)
     }
 
-    /// Keeps a snapshot if a link refers to it. Where there are too many, the caller who has the most loses one.
-    pub(super) fn keep(&self, held: &Arc<HeldSnapshot>, limits: &Limits) {
-        if !held.wanted.load(Ordering::Relaxed) || held.kept.swap(true, Ordering::Relaxed) {
+    /// Keeps a snapshot until it expires, if a next link refers to it. If that makes too many, the
+    /// caller who has the most snapshots loses the least recently used of them.
+    pub(super) fn keep_if_linked(&self, snapshot: &Arc<SharedSnapshot>, limits: &Limits) {
+        if !snapshot.is_linked.load(Ordering::Relaxed) {
             return;
         }
-        let mut kept = lock(&self.kept);
-        kept.push(held.clone());
-        if kept.len() > limits.snapshots {
-            let share = |held: &HeldSnapshot| {
-                kept.iter()
-                    .filter(|other| other.owner == held.owner)
-                    .count()
-            };
-            let loser = kept
-                .iter()
-                .enumerate()
-                .rev()
-                .max_by_key(|(_, held)| share(held))
-                .map_or(0, |(at, _)| at);
-            kept.remove(loser);
+        let was_cached = snapshot.is_cached.swap(true, Ordering::Relaxed);
+        if was_cached {
+            return;
         }
-        let (all, id, left) = (
-            Arc::downgrade(&self.kept),
-            held.id,
-            limits.snapshot_time.saturating_sub(held.taken.elapsed()),
-        );
-        if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-            runtime.spawn(async move {
-                tokio::time::sleep(left).await;
-                all.upgrade()
-                    .iter()
-                    .for_each(|all| lock(all).retain(|held| held.id != id));
-            });
+        let mut snapshots = lock(&self.snapshots);
+        snapshots.push(snapshot.clone());
+        if snapshots.len() > limits.snapshots {
+            let position = position_to_evict(&snapshots);
+            snapshots.remove(position);
         }
+        self.schedule_expiry(snapshot, limits);
     }
 
-    fn resume(&self, id: &str, owner: Uuid, limits: &Limits) -> Option<Arc<HeldSnapshot>> {
-        let (id, mut kept) = (id.parse::<Uuid>().ok()?, lock(&self.kept));
-        kept.retain(|held| held.taken.elapsed() < limits.snapshot_time);
-        let position = kept
-            .iter()
-            .position(|held| (held.id, held.owner) == (id, owner))?;
-        let held = kept.remove(position);
-        kept.push(held.clone());
-        Some(held)
+    fn schedule_expiry(&self, snapshot: &SharedSnapshot, limits: &Limits) {
+        let Ok(runtime) = tokio::runtime::Handle::try_current() else {
+            return;
+        };
+        let snapshots = Arc::downgrade(&self.snapshots);
+        let id = snapshot.id;
+        let time_left = limits
+            .snapshot_time
+            .saturating_sub(snapshot.taken_at.elapsed());
+        runtime.spawn(async move {
+            tokio::time::sleep(time_left).await;
+            if let Some(snapshots) = snapshots.upgrade() {
+                lock(&snapshots).retain(|snapshot| snapshot.id != id);
+            }
+        });
     }
+
+    /// Finds a snapshot of this owner that has not expired, and makes it the most recently used.
+    fn find(&self, id: &str, owner: Uuid, limits: &Limits) -> Option<Arc<SharedSnapshot>> {
+        let id: Uuid = id.parse().ok()?;
+        let mut snapshots = lock(&self.snapshots);
+        snapshots.retain(|snapshot| snapshot.taken_at.elapsed() < limits.snapshot_time);
+        let position = snapshots
+            .iter()
+            .position(|snapshot| snapshot.id == id && snapshot.owner == owner)?;
+        let snapshot = snapshots.remove(position);
+        snapshots.push(snapshot.clone());
+        Some(snapshot)
+    }
+}
+
+/// The position of the first snapshot of the owner who has the most.
+fn position_to_evict(snapshots: &[Arc<SharedSnapshot>]) -> usize {
+    let count_of = |owner: Uuid| {
+        snapshots
+            .iter()
+            .filter(|snapshot| snapshot.owner == owner)
+            .count()
+    };
+    // Of equal elements `max_by_key` returns the last, so the order is reversed.
+    snapshots
+        .iter()
+        .enumerate()
+        .rev()
+        .max_by_key(|(_, snapshot)| count_of(snapshot.owner))
+        .map_or(0, |(position, _)| position)
 }
 
 impl Exchange<'_> {
-    /// Whether the request asks for a snapshot.
-    pub(super) fn isolates(&self) -> Result<bool> {
-        let Some(level) = self
-            .request
+    /// Whether the request asks for snapshot isolation. Fails if it asks for an isolation that the
+    /// service does not give.
+    pub(super) fn requests_snapshot(&self) -> Result<bool> {
+        let request = self.request;
+        let Some(level) = request
             .value("OData-Isolation")
-            .or(self.request.value("Isolation"))
+            .or(request.value("Isolation"))
         else {
             return Ok(false);
         };
-        let problem = match () {
-            () if !level.eq_ignore_ascii_case("snapshot") => {
-                format!("The isolation is {}; it can be snapshot", excerpt(&level))
-            }
-            () if !self.endpoint.features.snapshots => {
-                "This service gives no snapshot isolation".to_owned()
-            }
-            () => return Ok(true),
-        };
-        Err(Code::PreconditionFailed.error(problem))
+        if !level.eq_ignore_ascii_case("snapshot") {
+            let message = format!("The isolation is {}; it can be snapshot", excerpt(&level));
+            return Err(Code::PreconditionFailed.error(message));
+        }
+        if !self.endpoint.features.snapshots {
+            return Err(Code::PreconditionFailed.error("This service gives no snapshot isolation"));
+        }
+        Ok(true)
     }
 
-    /// The snapshot of the request's link, or that of its batch, or a new one if it asks for that.
-    pub(super) async fn snapshot(&self) -> Result<Option<Arc<HeldSnapshot>>> {
-        let owner = self.request.owner();
-        if let Some(id) = self.carried(SNAPSHOT) {
-            return self
+    /// The snapshot that the request's `$skiptoken` names, or else the snapshot of its batch, or
+    /// else a new one if it asks for isolation. Returns `None` if the request is not isolated.
+    pub(super) async fn find_or_take_snapshot(&self) -> Result<Option<Arc<SharedSnapshot>>> {
+        let owner = self.request.caller_digest();
+        if let Some(id) = self.skiptoken_suffix(SNAPSHOT_TAG) {
+            let snapshot = self
                 .endpoint
                 .snapshots
-                .resume(id, owner, &self.engine().limits)
-                .map(Some)
-                .ok_or_else(lost);
+                .find(id, owner, &self.engine().limits);
+            return snapshot.map(Some).ok_or_else(snapshot_lost);
         }
-        if self.batch.snapshot.is_some() || !self.isolates()? {
+        if self.batch.snapshot.is_some() || !self.requests_snapshot()? {
             return Ok(self.batch.snapshot.cloned());
         }
-        let (snapshot, wanted, kept) = (
-            Box::pin(Snapshot::take(self.engine())).await?,
-            false.into(),
-            false.into(),
-        );
-        Ok(Some(Arc::new(HeldSnapshot {
-            id: Uuid::new_v4(),
-            owner,
-            taken: Instant::now(),
-            snapshot,
-            sound: true.into(),
-            wanted,
-            kept,
-        })))
+        let snapshot = Box::pin(Snapshot::take(self.engine())).await?;
+        Ok(Some(Arc::new(SharedSnapshot::new(snapshot, owner))))
     }
 }

@@ -2,12 +2,14 @@
 
 use percent_encoding::percent_decode_str;
 
+use super::Response;
 use super::exchange::Exchange;
-use super::read::is_raw;
-use super::{Response, headers, version};
+use super::http::{preconditions, version};
+use super::payload::PayloadReader;
+use super::render::{Renderer, ResponseContent, is_raw};
 use crate::engine::{
-    BodyValue, Reader, ResultSet, Session, UnitOfWork, WriteMethod, WriteOutcome, WriteRequest,
-    carry_out, inline_expansion,
+    BodyValue, Reader, ResolvedPath, ResultSet, Session, UnitOfWork, WriteMethod, WriteOutcome,
+    WriteRequest, carry_out, inline_expansion,
 };
 use crate::error::{Code, Result};
 use crate::format::Style;
@@ -16,270 +18,337 @@ use crate::plan::{Binder, ExprType, PathSuffix, ReadPlan, Resource};
 use crate::store::Access;
 use crate::value::{Primitive, Value};
 
-/// How the result of a write is to be shown.
-struct Showing {
-    ty: ExprType,
-    reading: ReadPlan,
-    style: Style,
+/// Checks a write, and runs it in the enclosing change set or in a transaction of its own.
+pub(super) async fn respond(
+    exchange: &Exchange<'_>,
+    mut binder: Binder<'_>,
+    resource: &Resource,
+    method: WriteMethod,
+) -> Result<Response> {
+    let handler = WriteHandler {
+        exchange,
+        resource,
+        method,
+    };
+    handler.check_whole_collection()?;
+    let payload = PayloadReader::new(exchange, resource, method).read(&mut binder)?;
+    let content = payload.content()?;
+    let representation = handler.plan_representation(&mut binder, content.value)?;
+    let slug = exchange.request.value("Slug").map(|slug| {
+        let decoded = percent_decode_str(&slug).decode_utf8_lossy();
+        Value::String(decoded.into_owned().into())
+    });
+    let preconditions = preconditions::parse(exchange.request);
+    let write_request = WriteRequest {
+        method,
+        body: content.value,
+        type_name: content.type_name,
+        slug,
+        preconditions: &preconditions,
+        index: exchange.url.options.index,
+        id: exchange.url.options.id.as_deref(),
+    };
+    let write_in = async |work: &UnitOfWork| {
+        let session = work.session(exchange.request_context());
+        let outcome = carry_out(&session, resource, &write_request).await?;
+        handler
+            .response_to(&session, &outcome, representation.as_ref())
+            .await
+    };
+    if let Some(change_set) = exchange.batch.change_set {
+        return write_in(change_set).await;
+    }
+    let work = exchange.begin_writing().await?;
+    let response = write_in(&work).await?;
+    exchange.commit(work).await?;
+    Ok(response)
 }
 
 impl Exchange<'_> {
-    /// Checks the options, and says how to show the result, unless none is wanted.
-    fn showing(
-        &self,
-        binder: &mut Binder<'_>,
-        resource: &Resource,
-        verb: WriteMethod,
-        content: &dyn BodyValue,
-    ) -> Result<Option<Showing>> {
-        let (model, options) = (&self.engine().model, &self.url.options);
-        let is_entity = resource
-            .ty
-            .structured()
-            .is_some_and(|shape| shape.is_entity(model));
-        let adds = verb == WriteMethod::Post && matches!(resource.suffix, PathSuffix::Itself);
-        let removes_one = verb == WriteMethod::Delete
-            && matches!(resource.suffix, PathSuffix::References)
-            && resource.ty.is_list();
-        for (option, applies) in [("$index", adds && !is_entity), ("$id", removes_one)] {
-            if !applies && options.get(option).is_some() {
-                return Err(Code::InvalidQueryOption
-                    .error(format!("{option} does not apply to this request")));
-            }
-        }
-        let ty = if adds && is_entity {
-            resource.ty.member().clone()
+    /// Begins the transaction of a write or of a change set. In a batch that reads a snapshot, the
+    /// transaction keeps a journal, so that the snapshot can take over its changes.
+    pub(super) async fn begin_writing(&self) -> Result<UnitOfWork> {
+        let access = if self.batch.snapshot.is_some() {
+            Access::JOURNALED
         } else {
-            resource.result_type()
+            Access::WRITE
         };
-        let whole_collection = is_entity
-            && resource.ty.is_list()
-            && matches!(resource.suffix, PathSuffix::Itself)
-            && !adds;
-        if verb == WriteMethod::Delete
-            || whole_collection
-            || matches!(resource.suffix, PathSuffix::References)
-            || matches!(ty, ExprType::Null)
-        {
-            return options.allow_only(&["$id"], "this request").map(|()| None);
-        }
-        let mut options = options.clone();
-        if let (true, ValueKind::Struct(declared)) = (adds, ty.kind()) {
-            inline_expansion(model, declared, content, &mut options.expand);
-        }
-        // The body may have more nesting than `$expand` may, or entities that the caller may not read.
-        let reading = binder
-            .plan_result(&ty, &options)
-            .or_else(|_| binder.plan_result(&ty, &self.url.options))?;
-        let quiet = matches!(resource.suffix, PathSuffix::Each | PathSuffix::Media(_))
-            || (verb == WriteMethod::Put && ty.primitive() == Some(Primitive::Stream))
-            || (self.version.is_legacy() && verb != WriteMethod::Post);
-        // `$select` and `$expand` outweigh `return=minimal` (Protocol 11.4.2).
-        let asked = !self.version.is_legacy()
-            && (!self.url.options.select.is_empty() || !self.url.options.expand.is_empty());
-        if !asked
-            && !self
-                .preferences
-                .representation
-                .as_ref()
-                .map_or(!quiet, |wanted| wanted.value)
-        {
-            return Ok(None);
-        }
-        let raw = is_raw(resource) && !matches!(resource.suffix, PathSuffix::Media(_));
-        Ok(Some(Showing {
-            style: if raw {
-                Style::default()
-            } else {
-                self.style_for(resource, &ty)?
-            },
-            ty,
-            reading,
-        }))
+        UnitOfWork::begin(self.engine(), access).await
     }
 
-    /// Replacing or clearing a whole collection of entities is new in 4.01. An older client that sends such a request has
-    /// left out a key or an `$id` by mistake.
-    fn check_whole_collection(&self, resource: &Resource, verb: WriteMethod) -> Result<()> {
-        let is_entity = resource
+    /// Commits, unless the changes conflict with the batch's snapshot or the job is cancelled.
+    pub(super) async fn commit(&self, work: UnitOfWork) -> Result<()> {
+        let deadline = self.batch.deadline;
+        let mut written_rows = Vec::new();
+        if let Some(shared) = self.batch.snapshot {
+            let admit = shared.run_exclusively(|_| Box::pin(shared.snapshot().admit(&work)));
+            written_rows = deadline.within(admit).await?;
+        }
+        if let (Some(jobs), Some(id)) = (&self.endpoint.jobs, self.batch.job) {
+            deadline.within(Box::pin(jobs.begin_commit(id))).await?;
+        }
+        deadline.shield_commit(work.commit()).await?;
+        if let Some(shared) = self.batch.snapshot {
+            shared.snapshot().absorb(written_rows);
+        }
+        Ok(())
+    }
+}
+
+/// How the response to a write presents the result.
+struct RepresentationPlan {
+    ty: ExprType,
+    plan: ReadPlan,
+    style: Style,
+}
+
+/// The protocol's part in one write: the checks before it, and the response after it.
+#[derive(Clone, Copy)]
+struct WriteHandler<'a> {
+    exchange: &'a Exchange<'a>,
+    resource: &'a Resource,
+    method: WriteMethod,
+}
+
+impl WriteHandler<'_> {
+    /// Whether the resource is an entity or a collection of entities.
+    fn addresses_entities(self) -> bool {
+        let model = &self.exchange.engine().model;
+        self.resource
             .ty
             .structured()
-            .is_some_and(|shape| shape.is_entity(&self.engine().model));
-        if !is_entity || !resource.ty.is_list() {
+            .is_some_and(|ty| ty.is_entity(model))
+    }
+
+    /// Whether the request adds a member to a collection.
+    fn adds_member(self) -> bool {
+        self.method == WriteMethod::Post && matches!(self.resource.suffix, PathSuffix::Itself)
+    }
+
+    /// Whether the result is a raw value or a stream. A write of a media entity's stream returns
+    /// the entity instead.
+    fn returns_raw_value(self) -> bool {
+        is_raw(self.resource) && !matches!(self.resource.suffix, PathSuffix::Media(_))
+    }
+
+    /// Replacing or clearing a whole collection of entities is new in 4.01. An older client that
+    /// sends such a request has left out a key or an `$id` by mistake, so the request is refused.
+    fn check_whole_collection(self) -> Result<()> {
+        if !self.addresses_entities() || !self.resource.ty.is_list() {
             return Ok(());
         }
-        let is_40 = !version::body_is_401(self.request);
-        let names_401 = version::names_401(self.request) && !self.batch.inherits_version;
-        match (&resource.suffix, verb) {
-            (PathSuffix::Itself, WriteMethod::Put) if !names_401 => Err(Code::BadRequest.error(
-                "PUT on a collection removes every entity that the body lacks, so it needs its own header OData-Version: 4.01",
+        let exchange = self.exchange;
+        let is_before_401 = !version::body_is_401(exchange.request);
+        let declares_401 =
+            version::declares_401(exchange.request) && !exchange.batch.inherits_version;
+        let lacks_id = exchange.url.options.id.is_none();
+        match (&self.resource.suffix, self.method) {
+            (PathSuffix::Itself, WriteMethod::Put) if !declares_401 => Err(Code::BadRequest.error(
+                "PUT on a collection removes every entity that the body lacks, so it needs its \
+                 own header OData-Version: 4.01",
             )),
-            (PathSuffix::References, WriteMethod::Delete) if is_40 && self.url.options.id.is_none() => {
-                Err(Code::InvalidQueryOption
-                    .error("In OData 4.0, $id must name the reference to remove; removing all of them needs version 4.01"))
+            (PathSuffix::References, WriteMethod::Delete) if is_before_401 && lacks_id => {
+                Err(Code::InvalidQueryOption.error(
+                    "In OData 4.0, $id must name the reference to remove; removing all of them \
+                     needs version 4.01",
+                ))
             }
-            (PathSuffix::References, WriteMethod::Put) if is_40 => {
-                Err(Code::BadRequest.error("Replacing all the references of a collection needs version 4.01"))
-            }
+            (PathSuffix::References, WriteMethod::Put) if is_before_401 => Err(Code::BadRequest
+                .error("Replacing all the references of a collection needs version 4.01")),
             _ => Ok(()),
         }
     }
 
-    pub(super) async fn write(
-        &self,
-        mut binder: Binder<'_>,
-        resource: &Resource,
-        verb: WriteMethod,
-    ) -> Result<Response> {
-        self.check_whole_collection(resource, verb)?;
-        let payload = self.payload(&mut binder, resource, verb)?;
-        let (content, type_name) = payload.content()?;
-        let showing = self.showing(&mut binder, resource, verb, content)?;
-        let slug = self.request.value("Slug").map(|slug| {
-            Value::String(
-                percent_decode_str(&slug)
-                    .decode_utf8_lossy()
-                    .into_owned()
-                    .into(),
-            )
-        });
-        let (preconditions, options) = (headers::preconditions(self.request), &self.url.options);
-        let change = WriteRequest {
-            method: verb,
-            body: content,
-            type_name,
-            slug,
-            preconditions: &preconditions,
-            index: options.index,
-            id: options.id.as_deref(),
-        };
-        let attempt = async |work: &UnitOfWork| {
-            let session = work.session(self.origin());
-            let written = carry_out(&session, resource, &change).await?;
-            self.answer(&session, resource, &written, showing.as_ref())
-                .await
-        };
-        if let Some(work) = self.batch.work {
-            return attempt(work).await;
+    /// Refuses `$index` and `$id` where they have no meaning.
+    fn check_index_and_id(self) -> Result<()> {
+        let takes_index = self.adds_member() && !self.addresses_entities();
+        let takes_id = self.method == WriteMethod::Delete
+            && matches!(self.resource.suffix, PathSuffix::References)
+            && self.resource.ty.is_list();
+        for (option, applies) in [("$index", takes_index), ("$id", takes_id)] {
+            if !applies && self.exchange.url.options.get(option).is_some() {
+                return Err(Code::InvalidQueryOption
+                    .error(format!("{option} does not apply to this request")));
+            }
         }
-        let work = self.begin_writing().await?;
-        let response = attempt(&work).await?;
-        self.commit(work).await.map(|()| response)
-    }
-
-    pub(super) async fn begin_writing(&self) -> Result<UnitOfWork> {
-        UnitOfWork::begin(
-            self.engine(),
-            if self.batch.snapshot.is_some() {
-                Access::JOURNALED
-            } else {
-                Access::WRITE
-            },
-        )
-        .await
-    }
-
-    /// Commits, if the snapshot and the job that the request is part of allow it.
-    pub(super) async fn commit(&self, work: UnitOfWork) -> Result<()> {
-        let (pace, mut written) = (self.batch.deadline, None);
-        if let Some(held) = self.batch.snapshot {
-            let admitted = held.using(|_| Box::pin(held.snapshot().admit(&work)));
-            written = Some((held.snapshot(), pace.within(admitted).await?));
-        }
-        if let Some((jobs, id)) = self.endpoint.jobs.as_ref().zip(self.batch.job) {
-            pace.within(Box::pin(jobs.bind(id))).await?;
-        }
-        pace.shield_commit(work.commit()).await?;
-        written
-            .into_iter()
-            .for_each(|(snapshot, facts)| snapshot.absorb(facts));
         Ok(())
     }
 
-    async fn answer(
-        &self,
+    /// Checks the query options, and plans how to present the result. Returns `None` if the
+    /// response is to have no body.
+    fn plan_representation(
+        self,
+        binder: &mut Binder<'_>,
+        body: &dyn BodyValue,
+    ) -> Result<Option<RepresentationPlan>> {
+        self.check_index_and_id()?;
+        let Self {
+            exchange,
+            resource,
+            method,
+        } = self;
+        let options = &exchange.url.options;
+        let ty = if self.adds_member() && self.addresses_entities() {
+            resource.ty.member().clone()
+        } else {
+            resource.result_type()
+        };
+        let writes_whole_collection = self.addresses_entities()
+            && resource.ty.is_list()
+            && matches!(resource.suffix, PathSuffix::Itself)
+            && !self.adds_member();
+        if method == WriteMethod::Delete
+            || writes_whole_collection
+            || matches!(resource.suffix, PathSuffix::References)
+            || matches!(ty, ExprType::Null)
+        {
+            options.allow_only(&["$id"], "this request")?;
+            return Ok(None);
+        }
+        // The response to a deep insert expands what the body has inline, if it can: the body may
+        // be nested more deeply than `$expand` may, or have entities that the caller may not read.
+        let mut expanded_options = options.clone();
+        if self.adds_member()
+            && let ValueKind::Struct(declared_type) = ty.kind()
+        {
+            let model = &exchange.engine().model;
+            inline_expansion(model, declared_type, body, &mut expanded_options.expand);
+        }
+        let plan = binder
+            .plan_result(&ty, &expanded_options)
+            .or_else(|_| binder.plan_result(&ty, options))?;
+        if !self.wants_representation(&ty) {
+            return Ok(None);
+        }
+        let style = if self.returns_raw_value() {
+            Style::default()
+        } else {
+            Renderer::new(exchange, resource).negotiate_style(&ty)?
+        };
+        Ok(Some(RepresentationPlan { ty, plan, style }))
+    }
+
+    /// Whether the response is to have a result of this type in its body.
+    fn wants_representation(self, ty: &ExprType) -> bool {
+        let is_legacy = self.exchange.version.is_legacy();
+        let options = &self.exchange.url.options;
+        // `$select` and `$expand` outweigh `return=minimal` (Protocol 11.4.2).
+        if !is_legacy && (!options.select.is_empty() || !options.expand.is_empty()) {
+            return true;
+        }
+        if let Some(preference) = &self.exchange.preferences.return_representation {
+            return preference.value;
+        }
+        let is_minimal_by_default = matches!(
+            self.resource.suffix,
+            PathSuffix::Each | PathSuffix::Media(_)
+        ) || (self.method == WriteMethod::Put
+            && ty.primitive() == Some(Primitive::Stream))
+            || (is_legacy && self.method != WriteMethod::Post);
+        !is_minimal_by_default
+    }
+
+    async fn response_to(
+        self,
         session: &Session,
-        resource: &Resource,
-        written: &WriteOutcome,
-        showing: Option<&Showing>,
+        outcome: &WriteOutcome,
+        representation: Option<&RepresentationPlan>,
     ) -> Result<Response> {
-        let Some(found) = &written.result else {
+        let exchange = self.exchange;
+        let Some(resolved) = &outcome.result else {
             return Ok(Response::new(204));
         };
-        let mut response = match showing.filter(|_| !written.is_hidden) {
-            None => Response::new(204),
-            Some(showing)
-                if is_raw(resource) && !matches!(resource.suffix, PathSuffix::Media(_)) =>
-            {
-                self.shown(
-                    resource,
-                    found,
-                    &showing.reading,
-                    &ResultSet::default(),
-                    &showing.style,
-                )?
+        let response = match representation {
+            Some(representation) if !outcome.is_hidden => {
+                self.render_result(session, resolved, representation)
+                    .await?
             }
-            Some(Showing { ty, reading, style }) => {
-                match Reader::new(&session).present(found, reading).await {
-                    Ok(branch) => self.document(resource, ty, found, reading, &branch, style)?,
-                    // The write stands although its result cannot be shown (Protocol 11.4.1.5).
-                    Err(error)
-                        if error.status() < 500
-                            && !session.has_failed()
-                            && !matches!(
-                                resource.suffix,
-                                PathSuffix::Action(..) | PathSuffix::EachAction(..)
-                            ) =>
-                    {
-                        Response::new(204)
-                    }
-                    Err(error) => return Err(error),
-                }
-            }
+            _ => Response::new(204),
         };
-        let is_legacy = self.version.is_legacy();
-        let is_action = matches!(resource.suffix, PathSuffix::Action(..));
-        if let Some(id) = found
-            .location
-            .as_ref()
-            .filter(|_| written.is_created && !(is_legacy && is_action))
-            .map(|place| self.links().canonical_url(place))
-        {
-            response = match response.status {
-                204 if is_legacy => response,
-                204 => response.with("OData-EntityId", &id),
-                _ => Response {
-                    status: 201,
-                    ..response
-                },
-            }
-            .with("Location", id);
+        let mut response = self.add_entity_id(response, outcome, resolved);
+        if !outcome.is_hidden {
+            let etag = Renderer::new(exchange, self.resource).etag(session, resolved);
+            response = response.with_optional_header("ETag", etag);
         }
-        if is_legacy && response.status == 204 {
-            response = response.maybe(
-                "DataServiceId",
-                found
-                    .entity
-                    .as_ref()
-                    .map(|entity| self.links().canonical_url(&entity.location)),
-            );
-        }
-        let honoured = self
+        response.subject = exchange.subject_path(resolved);
+        let has_body = response.status != 204;
+        let applied_preference = exchange
             .preferences
-            .representation
+            .return_representation
             .as_ref()
-            .filter(|wanted| wanted.value == (response.status != 204));
-        let response = self.applied(
-            response.maybe(
-                "ETag",
-                self.etag(session, resource, found)
-                    .filter(|_| !written.is_hidden),
-            ),
-            honoured.map(|wanted| wanted.spelling.clone()),
+            .filter(|preference| preference.value == has_body)
+            .map(|preference| preference.text.clone());
+        Ok(exchange.add_preference_applied(response, applied_preference))
+    }
+
+    async fn render_result(
+        self,
+        session: &Session,
+        resolved: &ResolvedPath,
+        representation: &RepresentationPlan,
+    ) -> Result<Response> {
+        let RepresentationPlan { ty, plan, style } = representation;
+        let renderer = Renderer::new(self.exchange, self.resource);
+        if self.returns_raw_value() {
+            return renderer.render(ResponseContent {
+                resolved,
+                plan,
+                results: &ResultSet::default(),
+                style,
+            });
+        }
+        let is_action = matches!(
+            self.resource.suffix,
+            PathSuffix::Action(..) | PathSuffix::EachAction(..)
         );
-        Ok(Response {
-            subject: self.subject(found),
-            ..response
-        })
+        match Reader::new(session).present(resolved, plan).await {
+            Ok(results) => {
+                let content = ResponseContent {
+                    resolved,
+                    plan,
+                    results: &results,
+                    style,
+                };
+                renderer.render_document(ty, content)
+            }
+            // The write stands although its result cannot be returned (Protocol 11.4.1.5).
+            Err(error) if error.status() < 500 && !session.has_failed() && !is_action => {
+                Ok(Response::new(204))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Adds the headers that identify the entity, and sets the status 201 if the body of the
+    /// response is a new entity.
+    fn add_entity_id(
+        self,
+        mut response: Response,
+        outcome: &WriteOutcome,
+        resolved: &ResolvedPath,
+    ) -> Response {
+        let links = self.exchange.links();
+        let is_legacy = self.exchange.version.is_legacy();
+        let is_legacy_action = is_legacy && matches!(self.resource.suffix, PathSuffix::Action(..));
+        let has_body = response.status != 204;
+        if outcome.is_created
+            && !is_legacy_action
+            && let Some(location) = &resolved.location
+        {
+            let id = links.canonical_url(location);
+            if has_body {
+                response.status = 201;
+            } else if !is_legacy {
+                response = response.with("OData-EntityId", &id);
+            }
+            response = response.with("Location", id);
+        }
+        if is_legacy
+            && !has_body
+            && let Some(entity) = &resolved.entity
+        {
+            response = response.with("DataServiceId", links.canonical_url(&entity.location));
+        }
+        response
     }
 }

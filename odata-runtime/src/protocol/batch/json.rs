@@ -1,28 +1,31 @@
-//! The JSON format of a batch (JSON Format 19).
+//! Reads and writes the JSON format of a batch (JSON Format 19).
 
-use super::{Group, Outcome, Part, malformed};
-use crate::error::{Code, Result};
-use crate::protocol::headers::media_type;
+use super::malformed_batch;
+use super::part::{BatchPart, GroupOutcome, PartGroup, PartResponse};
+use crate::error::{Code, ODataError, Result};
+use crate::protocol::http::negotiate::JSON;
 use crate::protocol::{Request, Response};
 use crate::support::json::Json;
-use crate::support::limits::Limits;
+use crate::support::limits::{Limit, Limits};
+use crate::support::media_type::MediaType;
 use crate::value::{Primitive, Value, text};
 
-pub(super) fn read(batch: &Request, json: &Json) -> Result<Vec<Group>> {
+/// Reads the requests of a batch. Adjacent requests with the same `atomicityGroup` form one group.
+pub(super) fn read(batch: &Request, json: &Json) -> Result<Vec<PartGroup>> {
     let Some(Json::Array(requests)) = json.get("requests") else {
-        return Err(malformed("it needs the array 'requests'"));
+        return Err(malformed_batch("it needs the array 'requests'"));
     };
-    let mut groups: Vec<Group> = Vec::new();
-    for json in requests {
-        let (name, part) = (string(json, "atomicityGroup")?, part(batch, json)?);
-        match groups
-            .last_mut()
-            .filter(|last| name.is_some() && last.name.as_deref() == name)
-        {
-            Some(group) => group.parts.push(part),
-            None => groups.push(Group {
-                atomic: name.is_some(),
-                name: name.map(str::to_owned),
+    let mut groups: Vec<PartGroup> = Vec::new();
+    for request in requests {
+        let group_name = optional_string(request, "atomicityGroup")?;
+        let part = read_part(batch, request)?;
+        match groups.last_mut() {
+            Some(group) if group_name.is_some() && group.name.as_deref() == group_name => {
+                group.parts.push(part);
+            }
+            _ => groups.push(PartGroup {
+                is_change_set: group_name.is_some(),
+                name: group_name.map(str::to_owned),
                 parts: vec![part],
             }),
         }
@@ -30,118 +33,130 @@ pub(super) fn read(batch: &Request, json: &Json) -> Result<Vec<Group>> {
     Ok(groups)
 }
 
-fn given<'a>(json: &'a Json, name: &str) -> Option<&'a Json> {
-    json.get(name).filter(|value| **value != Json::Null)
-}
-
-fn string<'a>(json: &'a Json, name: &str) -> Result<Option<&'a str>> {
-    given(json, name)
-        .map(|value| {
-            value
-                .as_str()
-                .ok_or_else(|| malformed(format!("'{name}' must be a string")))
-        })
-        .transpose()
-}
-
-fn part(batch: &Request, json: &Json) -> Result<Part> {
-    let required =
-        |name| string(json, name)?.ok_or_else(|| malformed(format!("each request needs '{name}'")));
-    let mut request = Request::new(required("method")?.to_ascii_uppercase(), required("url")?);
-    let strings = |name: &str| malformed(format!("the values in '{name}' must be strings"));
-    match given(json, "headers") {
-        Some(Json::Object(headers)) => {
-            let headers = headers
-                .iter()
-                .map(|(name, value)| Some((name.clone(), value.as_str()?.to_owned())));
-            request.headers = headers
-                .collect::<Option<_>>()
-                .ok_or_else(|| strings("headers"))?;
-        }
-        other => other.map_or(Ok(()), |_| Err(malformed("'headers' must be an object")))?,
+fn read_part(batch: &Request, json: &Json) -> Result<BatchPart> {
+    let method = required_string(json, "method")?.to_ascii_uppercase();
+    let mut request = Request::new(method, required_string(json, "url")?);
+    request.headers = read_headers(json)?;
+    let depends_on = read_depends_on(json)?;
+    if let Some(body) = non_null_member(json, "body") {
+        request = with_decoded_body(request, body)?;
     }
-    let depends_on = match given(json, "dependsOn") {
-        Some(Json::Array(ids)) => ids
-            .iter()
-            .map(|id| id.as_str().map(str::to_owned))
-            .collect::<Option<_>>()
-            .ok_or_else(|| strings("dependsOn"))?,
-        other => other.map_or(Ok(Vec::new()), |_| {
-            Err(malformed("'dependsOn' must be an array"))
-        })?,
-    };
-    if let Some(body) = given(json, "body") {
-        let content_type = request
-            .value("Content-Type")
-            .map_or("application/json".to_owned(), Into::into);
-        let encoded = || {
-            if let Value::Binary(bytes) = text::parse(Primitive::Binary, body.as_str()?).ok()? {
-                Some(bytes.into_owned())
-            } else {
-                None
-            }
-        };
-        let native = body.embedded_bytes(&content_type);
-        // The batch has decoded the text already, whatever charset the request names.
-        if native.is_some() && content_type.to_ascii_lowercase().contains("charset") {
-            request
-                .headers
-                .retain(|(name, _)| !name.eq_ignore_ascii_case("Content-Type"));
-            request = request.header(
-                "Content-Type",
-                format!("{};charset=utf-8", media_type(&content_type).0),
-            );
-        }
-        request = request.body(native.or_else(encoded).ok_or_else(|| {
-            malformed("a body that is neither JSON nor text must be in base64url")
-        })?);
-    }
-    let mut part = Part::new(batch, Some(required("id")?.to_owned()), depends_on, request);
-    if given(json, "if").is_some() {
-        part.request = Err((
-            Box::new(part.request().clone()),
-            Code::FailedDependency.error("Conditions in 'if' are not supported"),
-        ));
+    let id = required_string(json, "id")?.to_owned();
+    let mut part = BatchPart::new(batch, Some(id), depends_on, request);
+    if non_null_member(json, "if").is_some() {
+        part.rejection = Some(Code::FailedDependency.error("Conditions in 'if' are not supported"));
     }
     Ok(part)
 }
 
-pub(super) fn write(outcomes: Vec<Outcome>, limits: &Limits) -> Response {
-    // A response of the service's own may be nested more deeply than a request may be.
-    let nesting = limits
-        .clone()
-        .nesting(limits.nesting.value.saturating_mul(4))
-        .nesting;
-    let reply = |group: &Option<String>, (id, response): &(Option<String>, Response)| {
-        let mut members = Vec::from_iter(id.as_ref().map(|id| ("id", Json::string(id))));
-        members.push(("status", Json::Number(response.status.to_string())));
-        members.extend(
-            group
-                .as_ref()
-                .map(|group| ("atomicityGroup", Json::string(group))),
-        );
-        members.push((
-            "headers",
-            Json::object(
-                response
-                    .headers()
-                    .map(|(name, value)| (name.to_ascii_lowercase(), Json::string(value))),
-            ),
-        ));
-        let content_type = response
-            .header("Content-Type")
-            .filter(|_| !response.body().is_empty());
-        members.extend(
-            content_type
-                .map(|content_type| ("body", Json::embed(content_type, response.body(), nesting))),
-        );
-        Json::object(members)
+fn read_headers(request: &Json) -> Result<Vec<(String, String)>> {
+    match non_null_member(request, "headers") {
+        None => Ok(Vec::new()),
+        Some(Json::Object(headers)) => headers
+            .iter()
+            .map(|(name, value)| Some((name.clone(), value.as_str()?.to_owned())))
+            .collect::<Option<_>>()
+            .ok_or_else(|| values_must_be_strings("headers")),
+        Some(_) => Err(malformed_batch("'headers' must be an object")),
+    }
+}
+
+fn read_depends_on(request: &Json) -> Result<Vec<String>> {
+    match non_null_member(request, "dependsOn") {
+        None => Ok(Vec::new()),
+        Some(Json::Array(ids)) => ids
+            .iter()
+            .map(|id| id.as_str().map(str::to_owned))
+            .collect::<Option<_>>()
+            .ok_or_else(|| values_must_be_strings("dependsOn")),
+        Some(_) => Err(malformed_batch("'dependsOn' must be an array")),
+    }
+}
+
+/// Gives a request its body, which the batch has as JSON, as text or in base64url, depending on the
+/// request's `Content-Type`.
+fn with_decoded_body(mut request: Request, body: &Json) -> Result<Request> {
+    let content_type = request
+        .value("Content-Type")
+        .map_or(JSON.to_owned(), Into::into);
+    let Some(bytes) = body.embedded_bytes(&content_type) else {
+        let bytes = decode_base64url(body).ok_or_else(|| {
+            malformed_batch("a body that is neither JSON nor text must be in base64url")
+        })?;
+        return Ok(request.body(bytes));
     };
-    let replies = outcomes
-        .iter()
-        .flat_map(|outcome| outcome.replies.iter().map(|one| reply(&outcome.name, one)));
-    Response::new(200).content(
-        "application/json",
-        Json::object([("responses", Json::Array(replies.collect()))]).to_bytes(),
-    )
+    // The text has been decoded with the batch, so it is UTF-8 whatever charset the request names.
+    let media_type = MediaType::parse(&content_type);
+    if media_type.parameter("charset").is_some() {
+        let content_type = format!("{};charset=utf-8", media_type.essence());
+        request.remove_header("Content-Type");
+        request = request.header("Content-Type", content_type);
+    }
+    Ok(request.body(bytes))
+}
+
+fn decode_base64url(json: &Json) -> Option<Vec<u8>> {
+    match text::parse(Primitive::Binary, json.as_str()?) {
+        Ok(Value::Binary(bytes)) => Some(bytes.into_owned()),
+        _ => None,
+    }
+}
+
+fn non_null_member<'a>(object: &'a Json, name: &str) -> Option<&'a Json> {
+    object.get(name).filter(|value| **value != Json::Null)
+}
+
+fn optional_string<'a>(object: &'a Json, name: &str) -> Result<Option<&'a str>> {
+    let Some(value) = non_null_member(object, name) else {
+        return Ok(None);
+    };
+    match value.as_str() {
+        Some(text) => Ok(Some(text)),
+        None => Err(malformed_batch(format!("'{name}' must be a string"))),
+    }
+}
+
+fn required_string<'a>(object: &'a Json, name: &str) -> Result<&'a str> {
+    optional_string(object, name)?
+        .ok_or_else(|| malformed_batch(format!("each request needs '{name}'")))
+}
+
+fn values_must_be_strings(member: &str) -> ODataError {
+    malformed_batch(format!("the values in '{member}' must be strings"))
+}
+
+pub(super) fn write(outcomes: Vec<GroupOutcome>, limits: &Limits) -> Response {
+    // The service's responses may be nested more deeply than a request may be.
+    let max_depth = limits.nesting.value.saturating_mul(4);
+    let nesting = limits.clone().nesting(max_depth).nesting;
+    let mut responses = Vec::new();
+    for outcome in &outcomes {
+        for part in &outcome.responses {
+            responses.push(write_part(part, outcome.name.as_deref(), nesting));
+        }
+    }
+    let body = Json::object([("responses", Json::Array(responses))]);
+    Response::new(200).content(JSON, body.to_bytes())
+}
+
+fn write_part(part: &PartResponse, group_name: Option<&str>, nesting: Limit) -> Json {
+    let response = &part.response;
+    let mut members = Vec::new();
+    if let Some(id) = &part.id {
+        members.push(("id", Json::string(id)));
+    }
+    members.push(("status", Json::Number(response.status.to_string())));
+    if let Some(name) = group_name {
+        members.push(("atomicityGroup", Json::string(name)));
+    }
+    let headers = response
+        .headers()
+        .map(|(name, value)| (name.to_ascii_lowercase(), Json::string(value)));
+    members.push(("headers", Json::object(headers)));
+    if let Some(content_type) = response.header("Content-Type")
+        && !response.body().is_empty()
+    {
+        members.push(("body", Json::embed(content_type, response.body(), nesting)));
+    }
+    Json::object(members)
 }

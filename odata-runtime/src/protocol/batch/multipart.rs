@@ -1,223 +1,260 @@
-//! The multipart format of a batch (Protocol 11.7.7). Either kind of line end is read; CRLF is written.
+//! Reads and writes the multipart format of a batch (Protocol 11.7.7). Lines that are read may end
+//! in LF or CRLF, and lines that are written end in CRLF.
 
 use memchr::{memchr, memmem};
 
-use super::{Group, Outcome, Part, malformed};
+use super::part::{BatchPart, GroupOutcome, PartGroup, PartResponse};
+use super::{MULTIPART, malformed_batch};
 use crate::error::{Code, Result};
-use crate::protocol::headers::media_type;
 use crate::protocol::{Request, Response};
+use crate::support::media_type::MediaType;
 use crate::support::wording::excerpt;
 
-type Headers = Vec<(String, String)>;
-
-/// A line without its end, and what follows it.
-fn line(bytes: &[u8]) -> (&[u8], &[u8]) {
-    let (line, rest) = bytes
-        .split_at_checked(memchr(b'\n', bytes).unwrap_or(bytes.len()))
-        .unwrap_or((bytes, &[]));
-    (
-        line.strip_suffix(b"\r").unwrap_or(line),
-        rest.get(1..).unwrap_or_default(),
-    )
+/// Headers and the content after them. Both a body part and the HTTP request inside it, after its
+/// request line, have this form.
+struct MimeEntity<'a> {
+    headers: Vec<(String, String)>,
+    content: &'a [u8],
 }
 
-fn text(line: &[u8]) -> Result<&str> {
-    std::str::from_utf8(line).map_err(|_| malformed("a request line or a header is not UTF-8"))
-}
-
-/// The headers up to an empty line, and what follows that.
-fn headers(mut bytes: &[u8]) -> Result<(Headers, &[u8])> {
-    let mut headers = Headers::new();
-    loop {
-        let (line, rest) = line(bytes);
-        bytes = rest;
-        let line = text(line)?;
-        match (headers.last_mut(), line.split_once(':')) {
-            _ if line.trim().is_empty() => return Ok((headers, bytes)),
-            (Some((_, value)), _) if line.starts_with([' ', '\t']) => value.push_str(line),
-            (_, Some((name, value))) if !name.trim().contains([' ', '{', '"']) => {
-                headers.push((name.trim().to_owned(), value.trim().to_owned()))
+impl<'a> MimeEntity<'a> {
+    fn parse(mut bytes: &'a [u8]) -> Result<Self> {
+        let mut headers: Vec<(String, String)> = Vec::new();
+        loop {
+            let (line, rest) = split_line(bytes);
+            bytes = rest;
+            let line = line_text(line)?;
+            if line.trim().is_empty() {
+                return Ok(Self {
+                    headers,
+                    content: rest,
+                });
             }
-            _ => {
-                return Err(malformed(format!(
+            // A line that starts with white space continues the header before it.
+            if line.starts_with([' ', '\t'])
+                && let Some((_, value)) = headers.last_mut()
+            {
+                value.push_str(line);
+            } else if let Some((name, value)) = line.split_once(':')
+                && !name.trim().contains([' ', '{', '"'])
+            {
+                headers.push((name.trim().to_owned(), value.trim().to_owned()));
+            } else {
+                return Err(malformed_batch(format!(
                     "'{}' is not a header; an empty line must follow the headers",
                     excerpt(line)
                 )));
             }
         }
     }
+
+    fn header(&self, name: &str) -> Option<&str> {
+        self.headers
+            .iter()
+            .find(|(candidate, _)| candidate.eq_ignore_ascii_case(name))
+            .map(|(_, value)| &**value)
+    }
+
+    fn content_type(&self) -> MediaType<'_> {
+        MediaType::parse(self.header("Content-Type").unwrap_or(""))
+    }
+
+    /// The content up to its `Content-Length`, if only white space follows. Otherwise the header is
+    /// ignored.
+    fn content_without_padding(&self) -> &'a [u8] {
+        let length = self
+            .header("Content-Length")
+            .and_then(|length| length.parse().ok());
+        match length.and_then(|length| self.content.split_at_checked(length)) {
+            Some((content, padding)) if padding.trim_ascii().is_empty() => content,
+            _ => self.content,
+        }
+    }
 }
 
-fn header<'a>(headers: &'a Headers, name: &str) -> Option<&'a str> {
-    headers
-        .iter()
-        .find(|(known, _)| known.eq_ignore_ascii_case(name))
-        .map(|(_, value)| &**value)
+/// Splits bytes into the first line, without its line end, and the rest.
+fn split_line(bytes: &[u8]) -> (&[u8], &[u8]) {
+    let end = memchr(b'\n', bytes).unwrap_or(bytes.len());
+    let (line, rest) = bytes.split_at_checked(end).unwrap_or((bytes, &[]));
+    (
+        line.strip_suffix(b"\r").unwrap_or(line),
+        rest.get(1..).unwrap_or_default(),
+    )
 }
 
-/// The parts between the delimiters.
-fn parts<'a>(content_type: &str, body: &'a [u8]) -> Result<Vec<&'a [u8]>> {
-    let parameters = media_type(content_type).1;
-    let boundary = parameters
-        .iter()
-        .find(|(name, value)| name == "boundary" && !value.is_empty())
-        .map(|(_, value)| format!("--{value}"));
-    let delimiter = boundary.ok_or_else(|| {
-        Code::InvalidHeader.error("The Content-Type multipart/mixed needs a boundary")
-    })?;
+fn line_text(line: &[u8]) -> Result<&str> {
+    std::str::from_utf8(line)
+        .map_err(|_| malformed_batch("a request line or a header is not UTF-8"))
+}
+
+/// Splits a multipart body into the body parts between its delimiters.
+fn split_body_parts<'a>(content_type: &MediaType<'_>, body: &'a [u8]) -> Result<Vec<&'a [u8]>> {
+    let boundary = content_type
+        .parameters()
+        .find(|parameter| parameter.name == "boundary" && !parameter.value.is_empty())
+        .ok_or_else(|| {
+            Code::InvalidHeader.error("The Content-Type multipart/mixed needs a boundary")
+        })?;
+    let delimiter = format!("--{}", boundary.value);
     let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
-    let (mut parts, mut start, mut line_end) = (Vec::new(), None, &b"\n"[..]);
-    for at in memmem::find_iter(body, &delimiter) {
-        let Some((before, from)) = body
-            .split_at_checked(at)
-            .filter(|(before, _)| before.last().is_none_or(|byte| *byte == b'\n'))
-        else {
+    let mut parts = Vec::new();
+    let mut part_start = None;
+    let mut line_end: &[u8] = b"\n";
+    for offset in memmem::find_iter(body, &delimiter) {
+        let Some((before, from_delimiter)) = body.split_at_checked(offset) else {
             continue;
         };
-        let (own, rest) = line(from);
-        let tail = own.get(delimiter.len()..).unwrap_or_default().trim_ascii();
-        if !matches!(tail, b"" | b"--") {
+        let starts_line = before.last().is_none_or(|byte| *byte == b'\n');
+        if !starts_line {
             continue;
         }
-        // The line end before a delimiter belongs to it. Taking the kind that the last one had keeps a body's final CR.
-        let part = start.and_then(|start| before.get(start..));
-        parts.extend(part.map(|part| {
-            part.strip_suffix(line_end)
-                .or(part.strip_suffix(b"\n"))
-                .unwrap_or(part)
-        }));
-        if tail == b"--" {
+        let (line, rest) = split_line(from_delimiter);
+        let is_last = match line.get(delimiter.len()..).unwrap_or_default().trim_ascii() {
+            b"" => false,
+            b"--" => true,
+            _ => continue,
+        };
+        if let Some(part) = part_start.and_then(|start| before.get(start..)) {
+            // The line end before a delimiter belongs to the delimiter. Removing the kind of line
+            // end that the previous delimiter had preserves a CR that is the last byte of a body.
+            let without_line_end = part.strip_suffix(line_end).or(part.strip_suffix(b"\n"));
+            parts.push(without_line_end.unwrap_or(part));
+        }
+        if is_last {
             return Ok(parts);
         }
-        line_end = if from.get(own.len()) == Some(&b'\r') {
-            b"\r\n"
-        } else {
-            b"\n"
-        };
-        start = Some(body.len() - rest.len());
+        let ends_in_crlf = from_delimiter.get(line.len()) == Some(&b'\r');
+        line_end = if ends_in_crlf { b"\r\n" } else { b"\n" };
+        part_start = Some(body.len() - rest.len());
     }
-    Err(malformed(format!(
+    Err(malformed_batch(format!(
         "it does not end with the line {}--",
         excerpt(&delimiter)
     )))
 }
 
-fn is_multipart(content_type: &str) -> bool {
-    media_type(content_type).0 == "multipart/mixed"
-}
-
-pub(super) fn read(batch: &Request, content_type: &str, body: &[u8]) -> Result<Vec<Group>> {
-    if !is_multipart(content_type) {
+pub(super) fn read(
+    batch: &Request,
+    content_type: &MediaType<'_>,
+    body: &[u8],
+) -> Result<Vec<PartGroup>> {
+    if content_type.essence() != MULTIPART {
         return Err(
             Code::UnsupportedMediaType.error("A batch must be multipart/mixed or application/json")
         );
     }
-    let group = |part| {
-        let (own, content) = headers(part)?;
-        let Some(content_type) =
-            header(&own, "Content-Type").filter(|content_type| is_multipart(content_type))
-        else {
-            return Ok(Group {
-                atomic: false,
-                name: None,
-                parts: vec![request(batch, &own, content, false)?],
-            });
-        };
-        let change =
-            |part| headers(part).and_then(|(own, content)| request(batch, &own, content, true));
-        Ok(Group {
-            atomic: true,
-            name: None,
-            parts: parts(content_type, content)?
-                .into_iter()
-                .map(change)
-                .collect::<Result<_>>()?,
-        })
-    };
-    parts(content_type, body)?.into_iter().map(group).collect()
+    split_body_parts(content_type, body)?
+        .into_iter()
+        .map(|body_part| read_group(batch, body_part))
+        .collect()
 }
 
-fn request(batch: &Request, outer: &Headers, content: &[u8], in_change_set: bool) -> Result<Part> {
-    if header(outer, "Content-Type")
-        .is_none_or(|content_type| media_type(content_type).0 != "application/http")
-    {
-        return Err(malformed(
-            "each request must be a part with the Content-Type application/http",
-        ));
-    }
-    let (first, rest) = line(content.trim_ascii_start());
-    let first = text(first)?.trim();
-    let (method, target) = first
-        .split_once(' ')
-        .ok_or_else(|| malformed(format!("'{}' is not a request line", excerpt(first))))?;
-    let url = target
-        .rsplit_once(' ')
-        .filter(|(_, version)| version.starts_with("HTTP/"))
-        .map_or(target, |(url, _)| url);
-    let (headers, mut body) = headers(rest)?;
-    if in_change_set && matches!(method, "GET" | "HEAD") {
-        return Err(malformed(
+/// Reads a body part of the batch: one request, or a change set, which is multipart itself.
+fn read_group(batch: &Request, body_part: &[u8]) -> Result<PartGroup> {
+    let body_part = MimeEntity::parse(body_part)?;
+    let content_type = body_part.content_type();
+    let is_change_set = content_type.essence() == MULTIPART;
+    let parts = if is_change_set {
+        split_body_parts(&content_type, body_part.content)?
+            .into_iter()
+            .map(|change| read_change(batch, change))
+            .collect::<Result<_>>()?
+    } else {
+        vec![read_request(batch, &body_part)?]
+    };
+    Ok(PartGroup {
+        is_change_set,
+        name: None,
+        parts,
+    })
+}
+
+/// Reads a body part of a change set.
+fn read_change(batch: &Request, body_part: &[u8]) -> Result<BatchPart> {
+    let part = read_request(batch, &MimeEntity::parse(body_part)?)?;
+    if matches!(&*part.request.method, "GET" | "HEAD") {
+        return Err(malformed_batch(
             "a change set cannot hold a request that only reads",
         ));
     }
-    let declared = header(&headers, "Content-Length")
-        .and_then(|length| body.split_at_checked(length.parse().ok()?));
-    if let Some((declared, _)) = declared.filter(|(_, padding)| padding.trim_ascii().is_empty()) {
-        body = declared;
+    Ok(part)
+}
+
+fn read_request(batch: &Request, body_part: &MimeEntity<'_>) -> Result<BatchPart> {
+    if body_part.content_type().essence() != "application/http" {
+        return Err(malformed_batch(
+            "each request must be a part with the Content-Type application/http",
+        ));
     }
-    let id = header(outer, "Content-ID")
-        .or(header(&headers, "Content-ID"))
+    let (request_line, rest) = split_line(body_part.content.trim_ascii_start());
+    let request_line = line_text(request_line)?.trim();
+    let (method, target) = request_line.split_once(' ').ok_or_else(|| {
+        malformed_batch(format!("'{}' is not a request line", excerpt(request_line)))
+    })?;
+    let url = match target.rsplit_once(' ') {
+        Some((url, version)) if version.starts_with("HTTP/") => url,
+        _ => target,
+    };
+    let message = MimeEntity::parse(rest)?;
+    let id = body_part
+        .header("Content-ID")
+        .or(message.header("Content-ID"))
         .map(|id| id.trim_matches(['<', '>']).to_owned());
-    Ok(Part::new(
-        batch,
-        id,
-        Vec::new(),
-        Request {
-            headers,
-            ..Request::new(method, url.trim()).body(body)
-        },
-    ))
+    let mut request = Request::new(method, url.trim()).body(message.content_without_padding());
+    request.headers = message.headers;
+    Ok(BatchPart::new(batch, id, Vec::new(), request))
 }
 
-fn joined(prefix: &str, parts: impl Iterator<Item = Vec<u8>>) -> (String, Vec<u8>) {
-    let boundary = format!("{prefix}_{}", uuid::Uuid::new_v4());
-    let mut out = Vec::new();
-    for part in parts {
-        out.extend(
-            format!("--{boundary}\r\n")
-                .bytes()
-                .chain(part)
-                .chain(*b"\r\n"),
-        );
+/// A multipart body that has been written.
+struct MultipartBody {
+    /// The media type, which names the boundary.
+    content_type: String,
+    bytes: Vec<u8>,
+}
+
+impl MultipartBody {
+    fn join(boundary_prefix: &str, body_parts: impl Iterator<Item = Vec<u8>>) -> Self {
+        let boundary = format!("{boundary_prefix}_{}", uuid::Uuid::new_v4());
+        let mut bytes = Vec::new();
+        for body_part in body_parts {
+            bytes.extend(format!("--{boundary}\r\n").bytes());
+            bytes.extend(body_part);
+            bytes.extend(b"\r\n");
+        }
+        bytes.extend(format!("--{boundary}--\r\n").bytes());
+        Self {
+            content_type: format!("{MULTIPART}; boundary={boundary}"),
+            bytes,
+        }
     }
-    out.extend(format!("--{boundary}--\r\n").bytes());
-    (format!("multipart/mixed; boundary={boundary}"), out)
 }
 
-fn reply((id, response): &(Option<String>, Response)) -> Vec<u8> {
+pub(super) fn write(outcomes: Vec<GroupOutcome>) -> Response {
+    let body = MultipartBody::join("batchresponse", outcomes.into_iter().map(write_group));
+    Response::new(200).content(body.content_type, body.bytes)
+}
+
+/// Writes the body part for a group. A change set that has failed gets only one response.
+fn write_group(outcome: GroupOutcome) -> Vec<u8> {
+    let single_response = match outcome.failed_part {
+        Some(position) => outcome.responses.get(position),
+        None if outcome.is_change_set => None,
+        None => outcome.responses.first(),
+    };
+    if let Some(response) = single_response {
+        return write_response(response);
+    }
+    let responses = outcome.responses.iter().map(write_response);
+    let body = MultipartBody::join("changesetresponse", responses);
+    let head = format!("Content-Type: {}\r\n\r\n", body.content_type);
+    [head.into_bytes(), body.bytes].concat()
+}
+
+fn write_response(part: &PartResponse) -> Vec<u8> {
     let mut head =
         "Content-Type: application/http\r\nContent-Transfer-Encoding: binary\r\n".to_owned();
-    head.extend(id.iter().map(|id| format!("Content-ID: {id}\r\n")));
-    [head.as_bytes(), b"\r\n", &response.to_message()].concat()
-}
-
-pub(super) fn write(outcomes: Vec<Outcome>) -> Response {
-    let part = |outcome: Outcome| match outcome
-        .failure
-        .or((!outcome.atomic).then_some(0))
-        .and_then(|only| outcome.replies.get(only))
-    {
-        Some(only) => reply(only),
-        None => {
-            let (content_type, body) =
-                joined("changesetresponse", outcome.replies.iter().map(reply));
-            [
-                format!("Content-Type: {content_type}\r\n\r\n").into_bytes(),
-                body,
-            ]
-            .concat()
-        }
-    };
-    let (content_type, body) = joined("batchresponse", outcomes.into_iter().map(part));
-    Response::new(200).content(content_type, body)
+    if let Some(id) = &part.id {
+        head += &format!("Content-ID: {id}\r\n");
+    }
+    [head.as_bytes(), b"\r\n", &part.response.to_http_message()].concat()
 }

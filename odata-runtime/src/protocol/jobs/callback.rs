@@ -1,72 +1,92 @@
-//! Tells a client that it has something to fetch, by a `GET` of a URL that it has named (Protocol 8.2.8.2).
+//! Tells a client that it has something to fetch, by a `GET` of a URL that the client has named
+//! (Protocol 8.2.8.2).
 
 use http::Uri;
 
-/// The origins that may be called, each as its scheme, host and port.
+/// The origins that a callback may go to.
 #[derive(Default)]
-pub(crate) struct Origins(Vec<(String, String, u16)>);
+pub(crate) struct Origins(Vec<UrlOrigin>);
 
-fn origin(url: &str) -> Option<(String, String, u16)> {
-    let url: Uri = url.parse().ok()?;
-    let authority = url
-        .authority()
-        .filter(|authority| !authority.as_str().contains(['@', '\\', '%']))?;
-    let usual = match url.scheme_str()? {
-        "http" => 80,
-        "https" => 443,
-        _ => return None,
-    };
-    let port = if authority.as_str() == authority.host() {
-        usual
-    } else {
-        authority.port_u16()?
-    };
-    Some((
-        url.scheme_str()?.to_owned(),
-        authority.host().to_ascii_lowercase(),
-        port,
-    ))
+#[derive(PartialEq)]
+struct UrlOrigin {
+    scheme: String,
+    /// The host, in lower case.
+    host: String,
+    port: u16,
+}
+
+impl UrlOrigin {
+    /// Returns `None` unless the URL is an absolute HTTP or HTTPS URL with a plain host and port.
+    fn of(url: &str) -> Option<Self> {
+        let url: Uri = url.parse().ok()?;
+        let authority = url.authority()?;
+        if authority.as_str().contains(['@', '\\', '%']) {
+            return None;
+        }
+        let scheme = url.scheme_str()?;
+        let default_port = match scheme {
+            "http" => 80,
+            "https" => 443,
+            _ => return None,
+        };
+        let port = if authority.as_str() == authority.host() {
+            default_port
+        } else {
+            authority.port_u16()?
+        };
+        Some(Self {
+            scheme: scheme.to_owned(),
+            host: authority.host().to_ascii_lowercase(),
+            port,
+        })
+    }
 }
 
 impl Origins {
+    /// Parses the origins that the application lists. The error describes the first malformed one.
     pub(crate) fn new(origins: &[String]) -> Result<Self, String> {
-        let parsed = |text: &String| {
-            let is_bare = text.trim_end_matches('/').matches('/').count() == 2
+        let parse = |text: &String| {
+            let is_only_origin = text.trim_end_matches('/').matches('/').count() == 2
                 && !text.contains(['?', '#', '*']);
-            origin(text).filter(|_| is_bare).ok_or_else(|| {
-                format!(
-                    "callbacks: '{text}' must be a scheme, a host and perhaps a port, such as https://hooks.example.com"
-                )
-            })
+            match UrlOrigin::of(text) {
+                Some(origin) if is_only_origin => Ok(origin),
+                _ => Err(format!(
+                    "callbacks: '{text}' must be a scheme, a host and perhaps a port, such as \
+                     https://hooks.example.com"
+                )),
+            }
         };
         origins
             .iter()
-            .map(parsed)
+            .map(parse)
             .collect::<Result<_, _>>()
             .map(Self)
     }
 
-    pub(crate) fn schemes(&self) -> impl Iterator<Item = &'static str> {
+    /// The schemes that at least one of the origins has.
+    pub(in crate::protocol) fn schemes(&self) -> impl Iterator<Item = &'static str> {
         ["http", "https"]
             .into_iter()
-            .filter(|scheme| self.0.iter().any(|(own, ..)| own == scheme))
+            .filter(|scheme| self.0.iter().any(|origin| origin.scheme == *scheme))
     }
 
-    pub(crate) fn allows(&self, url: &str) -> bool {
-        origin(url).is_some_and(|origin| self.0.contains(&origin))
+    pub(super) fn allows(&self, url: &str) -> bool {
+        UrlOrigin::of(url).is_some_and(|origin| self.0.contains(&origin))
     }
 }
 
-/// Calls once. It follows no redirect and takes no proxy, so the request goes only to an origin that is listed.
+/// Calls a URL once. The call follows no redirect and uses no proxy, so it reaches only an origin
+/// that is listed.
 #[cfg(feature = "callback")]
-pub(crate) async fn call(url: String) {
+pub(super) async fn call(url: String) {
     use std::sync::Arc;
     use std::time::Duration;
 
     use ureq::tls::TlsConfig;
 
-    let called = tokio::task::spawn_blocking(move || {
-        // As in odata-sql: ring needs no C toolchain beyond the one that SQLite does.
+    let succeeded = tokio::task::spawn_blocking(move || {
+        // The provider is ring, as in odata-sql, because it needs no more of a C toolchain than
+        // SQLite does.
         #[allow(deprecated)]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
         let tls = TlsConfig::builder()
@@ -84,15 +104,15 @@ pub(crate) async fn call(url: String) {
             .call()
             .is_ok()
     });
-    // The URL may hold a secret of the client's, and so may the error.
-    if !called.await.unwrap_or(false) {
+    // Neither the URL nor the error is logged, because both may hold a secret of the client's.
+    if !succeeded.await.unwrap_or(false) {
         tracing::warn!("a callback has failed");
     }
 }
 
-/// Without the feature no origin can be listed, so nothing is ever to be called.
+/// Without the feature `callback` no origin can be listed, so there is never a URL to call.
 #[cfg(not(feature = "callback"))]
-pub(crate) async fn call(_: String) {}
+pub(super) async fn call(_: String) {}
 
 #[cfg(test)]
 mod tests {

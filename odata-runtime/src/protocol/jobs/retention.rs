@@ -6,10 +6,11 @@ use uuid::Uuid;
 
 use crate::backend::JobSummary;
 
-/// The results to forget, so that the others stay within a number and a total size.
+/// The ids of the results to forget, so that the others stay within a number and a total size.
 ///
-/// The caller who has the most loses its oldest first, and no caller loses a result while it has no more than an equal
-/// share. So one caller cannot push out the results of the others. The newest result always stays.
+/// The caller who has the most results loses the oldest of them first, and a caller who has no more
+/// than an equal share loses none. One caller therefore cannot push out the results of the others.
+/// The newest result always stays.
 pub(super) fn excess(
     mut results: Vec<JobSummary>,
     max_count: usize,
@@ -21,32 +22,34 @@ pub(super) fn excess(
     forgotten
 }
 
-/// Removes results, which come oldest first, until their weights are within a limit or nobody is above a fair share.
+/// Removes results until their total weight is within a limit, or no caller is above a fair share.
+/// The results must be sorted from oldest to newest. Returns the ids of the removed ones.
 fn trim(
     results: &mut Vec<JobSummary>,
     limit: usize,
     weight: impl Fn(&JobSummary) -> usize,
 ) -> Vec<Uuid> {
-    let mut by_owner = BTreeMap::<Uuid, usize>::new();
+    let mut weights_by_owner = BTreeMap::<Uuid, usize>::new();
     for result in results.iter() {
-        *by_owner.entry(result.owner).or_default() += weight(result);
+        *weights_by_owner.entry(result.owner).or_default() += weight(result);
     }
-    let fair_share = limit / by_owner.len().max(1);
-    let mut total: usize = by_owner.values().sum();
+    let fair_share = limit / weights_by_owner.len().max(1);
+    let mut total: usize = weights_by_owner.values().sum();
     let mut removed = Vec::new();
     while total > limit {
-        let held_by_owner = |result: &JobSummary| by_owner.get(&result.owner).copied().unwrap_or(0);
+        let weight_of_owner =
+            |result: &JobSummary| weights_by_owner.get(&result.owner).copied().unwrap_or(0);
         let all_but_newest = results.iter().enumerate().rev().skip(1);
         // Of equal candidates `max_by_key` gives the last, which here is the oldest.
-        let loser = all_but_newest
-            .filter(|(_, result)| held_by_owner(result) > fair_share)
-            .max_by_key(|(_, result)| held_by_owner(result));
-        let Some((position, _)) = loser else { break };
+        let evicted = all_but_newest
+            .filter(|(_, result)| weight_of_owner(result) > fair_share)
+            .max_by_key(|(_, result)| weight_of_owner(result));
+        let Some((position, _)) = evicted else { break };
         let result = results.remove(position);
         total -= weight(&result);
-        by_owner
+        weights_by_owner
             .entry(result.owner)
-            .and_modify(|held| *held -= weight(&result));
+            .and_modify(|owner_weight| *owner_weight -= weight(&result));
         removed.push(result.id);
     }
     removed
@@ -56,7 +59,7 @@ fn trim(
 mod tests {
     use super::*;
 
-    /// The positions of the forgotten results, given the owner and the size of each from the oldest on.
+    /// The positions of the forgotten results. Each result is an owner and a size, oldest first.
     fn forgotten(results: &[(u128, usize)], max_count: usize, max_bytes: usize) -> Vec<u128> {
         let summaries = results
             .iter()

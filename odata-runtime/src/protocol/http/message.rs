@@ -1,14 +1,17 @@
-//! A plain request and a plain response, which no host's types show in.
+//! A request and a response that do not depend on the types of any host.
 
 use std::borrow::Cow;
 use std::fmt::Display;
 
 use bytes::Bytes;
 
-use super::Dialect;
 use crate::access::Identity;
+use crate::error::{self, ODataError};
+use crate::protocol::Dialect;
+use crate::support::limits::Limit;
 use crate::value::Stream;
 
+/// The body of a request or of a response.
 #[derive(Clone, Debug)]
 pub(crate) enum Body {
     Bytes(Bytes),
@@ -16,6 +19,7 @@ pub(crate) enum Body {
 }
 
 impl Body {
+    /// The bytes of the body. They are empty if the body is a stream.
     pub(crate) fn bytes(&self) -> &[u8] {
         if let Self::Bytes(bytes) = self {
             bytes
@@ -37,16 +41,18 @@ impl Body {
 pub struct Request {
     pub(crate) method: String,
     pub(crate) url: String,
+    /// The absolute URL of the service root, with a slash at the end.
     pub(crate) root: String,
     pub(crate) dialect: Dialect,
+    /// Who is calling. It is `None` before sign-in, and in a service that has no sign-in.
     pub(crate) caller: Option<Identity>,
     pub(crate) headers: Vec<(String, String)>,
     pub(crate) body: Body,
 }
 
 impl Request {
-    /// A request for a URL that is relative to the service root, or is a link from a response. Blanks and letters
-    /// outside ASCII need no escaping.
+    /// A request for a URL that is relative to the service root, or is a link from a response.
+    /// Blanks and letters outside ASCII need no escaping.
     pub fn new(method: impl Into<String>, url: impl Into<String>) -> Self {
         let root = "http://localhost/odata/".to_owned();
         Self {
@@ -94,7 +100,8 @@ impl Request {
         self
     }
 
-    /// Says who is calling, in place of the service's own [`sign_in`](crate::ServiceBuilder::sign_in), whose type it must have.
+    /// Says who is calling, in place of the service's [`sign_in`](crate::ServiceBuilder::sign_in).
+    /// The caller must have the type that `sign_in` returns.
     pub fn caller<C: std::hash::Hash + Send + Sync + 'static>(mut self, caller: C) -> Self {
         self.caller = Some(Identity::new(caller));
         self
@@ -124,28 +131,35 @@ impl Request {
         self
     }
 
-    /// The digest of the caller. It is the same for all requests where nobody signs in.
-    pub(crate) fn owner(&self) -> uuid::Uuid {
+    /// The digest of the caller, which marks a job, a snapshot or a delta link as theirs. It is the
+    /// same for all requests to a service that has no sign-in.
+    pub(in crate::protocol) fn caller_digest(&self) -> uuid::Uuid {
         self.caller
             .as_ref()
             .map(Identity::digest)
             .unwrap_or_default()
     }
 
-    /// A header, with the values of all its lines.
+    /// The value of a header. If the header has several lines, their values are joined by commas,
+    /// unless they are all the same.
     pub(crate) fn value(&self, name: &str) -> Option<Cow<'_, str>> {
         let values = self
             .headers
             .iter()
-            .filter(|(known, _)| known.eq_ignore_ascii_case(name))
+            .filter(|(candidate, _)| candidate.eq_ignore_ascii_case(name))
             .map(|(_, value)| Cow::Borrowed(value.trim()));
-        values.reduce(|all, value| {
-            if all == value {
-                all
+        values.reduce(|joined, value| {
+            if joined == value {
+                joined
             } else {
-                (all.into_owned() + "," + &value).into()
+                (joined.into_owned() + "," + &value).into()
             }
         })
+    }
+
+    pub(in crate::protocol) fn remove_header(&mut self, name: &str) {
+        self.headers
+            .retain(|(candidate, _)| !candidate.eq_ignore_ascii_case(name));
     }
 }
 
@@ -155,8 +169,10 @@ pub struct Response {
     pub(crate) status: u16,
     pub(crate) headers: Vec<(Cow<'static, str>, String)>,
     pub(crate) body: Body,
-    /// The path of the entity that it is about, by which later requests in a batch can refer to that.
+    /// The path of what the request has addressed or created. Later requests in the same batch can
+    /// refer to that path by the request's id. It is `None` outside a batch.
     pub(crate) subject: Option<String>,
+    /// Whether the response answers a delta link and reports no changes.
     pub(crate) is_empty_delta: bool,
 }
 
@@ -171,16 +187,25 @@ impl Response {
         }
     }
 
-    pub(crate) fn with(self, name: &'static str, value: impl Into<String>) -> Self {
-        self.maybe(name, Some(value))
-    }
-
-    pub(crate) fn maybe(mut self, name: &'static str, value: Option<impl Into<String>>) -> Self {
-        self.headers
-            .extend(value.map(|value| (name.into(), value.into())));
+    /// Adds a header.
+    pub(crate) fn with(mut self, name: &'static str, value: impl Into<String>) -> Self {
+        self.headers.push((name.into(), value.into()));
         self
     }
 
+    /// Adds a header if there is a value for it.
+    pub(in crate::protocol) fn with_optional_header(
+        self,
+        name: &'static str,
+        value: Option<impl Into<String>>,
+    ) -> Self {
+        match value {
+            Some(value) => self.with(name, value),
+            None => self,
+        }
+    }
+
+    /// Sets the body and its `Content-Type`.
     pub(crate) fn content(self, media_type: impl Into<String>, bytes: impl Into<Bytes>) -> Self {
         Self {
             body: Body::Bytes(bytes.into()),
@@ -188,19 +213,35 @@ impl Response {
         }
     }
 
-    /// As `application/http`.
-    pub(crate) fn to_message(&self) -> Vec<u8> {
+    /// Reads a body that is a stream into memory, so that the response can be put inside another.
+    /// `description` names the stream in the error if it is larger than the limit.
+    pub(in crate::protocol) async fn buffer_stream(
+        &mut self,
+        limit: Limit,
+        description: &str,
+    ) -> error::Result<()> {
+        if let Body::Stream(stream) = &self.body {
+            let size = stream.size().try_into().unwrap_or(usize::MAX);
+            limit.check(size, description)?;
+            let bytes = stream.bytes().await.map_err(ODataError::internal)?;
+            self.body = Body::Bytes(bytes.into());
+        }
+        Ok(())
+    }
+
+    /// Serializes the status line, the headers and the body as `application/http`.
+    pub(in crate::protocol) fn to_http_message(&self) -> Vec<u8> {
         let reason = http::StatusCode::from_u16(self.status)
             .ok()
-            .and_then(|status| status.canonical_reason());
-        let mut head = format!("HTTP/1.1 {} {}\r\n", self.status, reason.unwrap_or("Error"));
-        head.extend(
-            self.headers()
-                .map(|(name, value)| format!("{name}: {}\r\n", value.replace(['\r', '\n'], " "))),
-        );
-        head.extend(
-            (!self.body().is_empty()).then(|| format!("Content-Length: {}\r\n", self.body().len())),
-        );
+            .and_then(|status| status.canonical_reason())
+            .unwrap_or("Error");
+        let mut head = format!("HTTP/1.1 {} {reason}\r\n", self.status);
+        for (name, value) in self.headers() {
+            head += &format!("{name}: {}\r\n", value.replace(['\r', '\n'], " "));
+        }
+        if !self.body().is_empty() {
+            head += &format!("Content-Length: {}\r\n", self.body().len());
+        }
         [head.as_bytes(), b"\r\n", self.body()].concat()
     }
 
@@ -212,7 +253,7 @@ impl Response {
     /// One header, by its name in any case.
     pub fn header(&self, name: &str) -> Option<&str> {
         self.headers()
-            .find(|(known, _)| known.eq_ignore_ascii_case(name))
+            .find(|(candidate, _)| candidate.eq_ignore_ascii_case(name))
             .map(|(_, value)| value)
     }
 
@@ -221,7 +262,7 @@ impl Response {
         self.headers.iter().map(|(name, value)| (&**name, &**value))
     }
 
-    /// The body. That of a media stream is in [`Self::stream`] instead.
+    /// The body. It is empty for a media stream, whose content is in [`Self::stream`].
     pub fn body(&self) -> &[u8] {
         self.body.bytes()
     }
