@@ -78,7 +78,7 @@ impl CheckedRule {
         let parsed = rule
             .row_conditions
             .iter()
-            .map(|text| url::expression("rows", text, false, &Limits::default()))
+            .map(|text| url::expression("rows", text, url::Grammar::V4, &Limits::default()))
             .collect();
         let conditions = match parsed {
             Ok(conditions) => conditions,

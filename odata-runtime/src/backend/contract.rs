@@ -11,6 +11,7 @@ use futures_util::stream::BoxStream;
 use super::history::History;
 use super::{EntityTable, ErasedCollection, JobTable, LinkPairs, TableTransaction};
 use crate::error::{ODataError, Result};
+use crate::model::Direction;
 use crate::model::{LinkTableId, Lookup, SetId};
 use crate::store::{Ability, Access, Lock, Pending};
 use crate::value::{Key, SharedInstance};
@@ -157,31 +158,6 @@ pub(crate) struct Link {
     /// The identity of the entity that declares the relationship.
     pub(crate) source: Key,
     pub(crate) target: Key,
-}
-
-/// The way in which links are followed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Direction {
-    /// From the entity that declares the relationship to its target.
-    Forward,
-    Backward,
-}
-
-impl Direction {
-    pub(crate) fn of(backward: bool) -> Self {
-        if backward {
-            Self::Backward
-        } else {
-            Self::Forward
-        }
-    }
-
-    pub(crate) fn reversed(self) -> Self {
-        match self {
-            Self::Forward => Self::Backward,
-            Self::Backward => Self::Forward,
-        }
-    }
 }
 
 /// Which links of a relationship are wanted.

@@ -15,7 +15,7 @@ mod transaction;
 mod writer;
 
 pub(crate) use collection::{CollectionAdapter, ErasedCollection, ListAdapter};
-pub(crate) use contract::{Direction, EntityWrite, LinkFilter};
+pub(crate) use contract::{EntityWrite, LinkFilter};
 pub(crate) use history::{HistoryHead, Overlay, PastImage, RowImage};
 pub(crate) use memory::{
     Bitmap, Block, BlockColumn, BlockRange, EntityTable, LinkPairs, NumberColumn,

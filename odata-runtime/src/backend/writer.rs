@@ -2,8 +2,9 @@
 
 use super::contract::{BackendTransaction, Link, NextNumber};
 use super::history::RowChange;
-use super::{Direction, EntityTable, EntityWrite, LinkFilter, StorageTransaction};
+use super::{EntityTable, EntityWrite, LinkFilter, StorageTransaction};
 use crate::error::Result;
+use crate::model::Direction;
 use crate::model::{DataSet, LinkTableId, Model, SetId};
 use crate::value::{Key, SharedInstance};
 

@@ -1,5 +1,6 @@
 //! Builds the context URL, which tells a client what a response contains (Protocol 10).
 
+use super::link::CanonicalPath;
 use super::link::escape_query_value;
 use super::{LinkBuilder, PayloadType, Version, escape, legacy};
 use crate::engine::{Location, LocationStep, NavigationSource, ResolvedPath};
@@ -57,7 +58,10 @@ impl LinkBuilder<'_> {
                 && structured.is_entity(model)
             {
                 let navigation = &model[bound.navigation];
-                let (path, container_type) = self.canonical_path(&container.location);
+                let CanonicalPath {
+                    path,
+                    declared_type: container_type,
+                } = self.canonical_path(&container.location);
                 let member = self.member_path(container_type, navigation.owner, &navigation.name);
                 let cast = cast_from(Some(navigation.target));
                 let suffix = if bound.collection { member_suffix } else { "" };
@@ -73,7 +77,10 @@ impl LinkBuilder<'_> {
         if let Some(location) = &resolved.location
             && !has_index_step(location)
         {
-            let (path, declared_type) = self.canonical_path(location);
+            let CanonicalPath {
+                path,
+                declared_type,
+            } = self.canonical_path(location);
             return format!("{path}{}{select_list}", cast_from(declared_type));
         }
         let type_name = escape(&ty.member().clone().collection_if(ty.is_list()).name(model));

@@ -68,6 +68,13 @@ pub(super) struct EntityId {
     pub(super) declared_type: Option<StructId>,
 }
 
+/// The path of a location from the service root.
+pub(crate) struct CanonicalPath {
+    pub(crate) path: String,
+    /// The structured type that the model declares at that path.
+    pub(super) declared_type: Option<StructId>,
+}
+
 impl LinkBuilder<'_> {
     /// The URL of the metadata document.
     pub(crate) fn metadata_url(&self) -> String {
@@ -76,21 +83,22 @@ impl LinkBuilder<'_> {
 
     /// The canonical URL of a location.
     pub(crate) fn canonical_url(&self, location: &Location) -> String {
-        let (path, _) = self.canonical_path(location);
+        let path = self.canonical_path(location).path;
         [self.root, &path].concat()
     }
 
     pub(super) fn entity_id(&self, set: SetId, entity: &dyn Instance) -> EntityId {
-        let (path, declared_type) = self.canonical_path(&Location::of(self.model, set, entity));
+        let CanonicalPath {
+            path,
+            declared_type,
+        } = self.canonical_path(&Location::of(self.model, set, entity));
         EntityId {
             url: format!("{}{path}", self.root),
             declared_type,
         }
     }
 
-    /// Returns the canonical path of a location, relative to the service root, and the structured
-    /// type that the model declares there.
-    pub(crate) fn canonical_path(&self, location: &Location) -> (String, Option<StructId>) {
+    pub(crate) fn canonical_path(&self, location: &Location) -> CanonicalPath {
         let model = self.model;
         let set = &model[location.set];
         let mut path = escape(&set.name);
@@ -119,7 +127,10 @@ impl LinkBuilder<'_> {
                 }
             }
         }
-        (path, declared_type)
+        CanonicalPath {
+            path,
+            declared_type,
+        }
     }
 
     /// The path, with a leading slash, from an instance of `declared_type` to the member `name`

@@ -25,7 +25,7 @@ pub(super) async fn receive(
         return Ok(Body::Bytes(Bytes::new()));
     }
     let limits = &endpoint.engine.limits;
-    let stream_media_type = match request.value("Content-Type") {
+    let stream_media_type = match request.header_value("Content-Type") {
         Some(media_type) if endpoint.takes_stream(request) => Some(media_type),
         _ => None,
     };
@@ -35,7 +35,7 @@ pub(super) async fn receive(
         limits.body_size
     };
     let declared_size = request
-        .value(CONTENT_LENGTH.as_str())
+        .header_value(CONTENT_LENGTH.as_str())
         .and_then(|length| length.parse().ok());
     size_limit.check(declared_size.unwrap_or(0), "The body")?;
 

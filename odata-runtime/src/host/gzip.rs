@@ -44,11 +44,11 @@ pub(super) async fn compress(mut response: Response) -> Response {
     match response.headers.iter_mut().find(|(name, _)| name == "Vary") {
         // The CORS middleware keeps only the first `Vary` header, so no second one is added.
         Some((_, names)) => *names += ", Accept-Encoding",
-        None => response = response.with("Vary", "Accept-Encoding"),
+        None => response = response.with_header("Vary", "Accept-Encoding"),
     }
     Response {
         body: Body::Bytes(compressed.into()),
-        ..response.with("Content-Encoding", "gzip")
+        ..response.with_header("Content-Encoding", "gzip")
     }
 }
 

@@ -59,7 +59,7 @@ impl Service {
     /// Logs the parts of the model that this dialect leaves out. Every worker mounts the service,
     /// but only the first one logs.
     fn log_omissions_once(&self) {
-        let Some(legacy_model) = self.endpoint.rendition(self.dialect.usual()) else {
+        let Some(legacy_model) = self.endpoint.legacy_model(self.dialect.default_version()) else {
             return;
         };
         if legacy_model.omissions.is_empty() {
@@ -98,7 +98,7 @@ async fn respond(service: &Service, http_request: &HttpRequest, payload: Payload
     };
     match admit_and_receive.await {
         Ok(body) => endpoint.respond(Request { body, ..request }).await,
-        Err(error) => endpoint.turn_away(&request, &error),
+        Err(error) => endpoint.respond_with_error(&request, &error),
     }
 }
 

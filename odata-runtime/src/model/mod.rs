@@ -24,7 +24,7 @@ pub(crate) use container::{DataSet, EntitySet, Lookup, SetIndex};
 pub(crate) use mask::{AccessRestrictions, Mask};
 pub(crate) use operation::{BoundTo, Hook, Operation, Parameter};
 pub(crate) use relationship::{
-    DependentSet, LinkTable, Navigation, NavigationKind, NavigationRoute, Relationship,
+    DependentSet, Direction, LinkTable, Navigation, NavigationKind, NavigationRoute, Relationship,
 };
 pub(crate) use types::{
     Definition, EnumType, InitialValue, Name, Property, StructType, TypeRef, ValueKind,

@@ -97,11 +97,27 @@ pub(crate) enum NavigationRoute {
     /// The related entities are those of `set` that the link table `links` pairs with the source.
     Linked {
         links: LinkTableId,
-        /// Whether the links are followed from their target to their source.
-        backward: bool,
+        direction: Direction,
         source_key: Vec<usize>,
         set: SetId,
     },
+}
+
+/// The way in which links are followed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Direction {
+    /// From the entity that declares the relationship to its target.
+    Forward,
+    Backward,
+}
+
+impl Direction {
+    pub(crate) fn reversed(self) -> Self {
+        match self {
+            Self::Forward => Self::Backward,
+            Self::Backward => Self::Forward,
+        }
+    }
 }
 
 impl NavigationRoute {
@@ -182,7 +198,7 @@ impl Relationship {
         }
         Some(NavigationRoute::Linked {
             links: self.dependent_set(source?)?.links?,
-            backward: false,
+            direction: Direction::Forward,
             source_key,
             set,
         })
@@ -206,7 +222,7 @@ impl Relationship {
         Some(match dependent.links {
             Some(links) => NavigationRoute::Linked {
                 links,
-                backward: true,
+                direction: Direction::Backward,
                 source_key,
                 set,
             },

@@ -32,8 +32,7 @@ pub(crate) struct Binder<'a> {
     /// Whether the request may be an insert. A path that is only an entity set then needs no
     /// permission to read the set.
     pub(crate) may_insert: bool,
-    /// Whether the request has the syntax of V2 and V3, including the values of custom options.
-    pub(super) legacy: bool,
+    pub(super) grammar: crate::url::Grammar,
     /// Whether the service's own code made the query. It sees hidden fields, and no switch
     /// restricts it.
     pub(super) trusted: bool,
@@ -105,7 +104,7 @@ impl<'a> Binder<'a> {
             mask: &grants.mask,
             grants,
             may_insert: false,
-            legacy: options.legacy,
+            grammar: options.grammar,
             trusted: false,
             page_size: limits.page_size,
             variables: Vec::new(),

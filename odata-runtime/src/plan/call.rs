@@ -113,7 +113,7 @@ impl Binder<'_> {
             let value = if let Some(alias) = self.alias(&format!("@{name}")) {
                 url::ParsedExpr::clone(&alias.value)
             } else if let Some(text) = self.custom_option_values(name).next() {
-                url::expression(name, text, self.legacy, self.limits)?
+                url::expression(name, text, self.grammar, self.limits)?
             } else {
                 continue;
             };
@@ -140,7 +140,7 @@ impl Binder<'_> {
             let Some(text) = texts.next() else {
                 continue;
             };
-            let literal = match url::expression(name, text, self.legacy, self.limits)? {
+            let literal = match url::expression(name, text, self.grammar, self.limits)? {
                 url::ParsedExpr::Literal(literal) if texts.next().is_none() => literal,
                 _ => {
                     let problem = format!(
@@ -171,7 +171,9 @@ impl Binder<'_> {
         let overloads = self.overloads(path.binding(), name);
         let arguments = match arguments {
             // Clients of V3 write empty parentheses before parameters that are query options.
-            Some(arguments) if !(self.legacy && arguments.is_empty()) => arguments.clone(),
+            Some(arguments) if !(self.grammar.is_legacy() && arguments.is_empty()) => {
+                arguments.clone()
+            }
             _ => self.implicit_arguments(&overloads)?,
         };
         let id = self.choose_overload(name, &overloads, &arguments)?;

@@ -8,7 +8,7 @@ use super::{
     Resource, Transformation,
 };
 use crate::model::{DataSet, Model, SetId};
-use crate::url::Function;
+use crate::url::CanonicalFunction;
 
 /// The data that the result of a query depends on.
 pub(crate) struct QueryDependencies {
@@ -97,7 +97,7 @@ impl QueryDependencies {
     fn add_expr(&mut self, expr: &BoundExpr) -> Option<()> {
         match expr {
             BoundExpr::Constant(_) | BoundExpr::Search(..) => Some(()),
-            BoundExpr::Call(Function::Now, _) => None,
+            BoundExpr::Call(CanonicalFunction::Now, _) => None,
             BoundExpr::Path(start, steps) => {
                 self.add_start(start).and_then(|()| self.add_steps(steps))
             }
@@ -118,7 +118,7 @@ impl QueryDependencies {
                     .iter()
                     .flat_map(|(condition, value)| [condition, value]),
             ),
-            BoundExpr::Cast(parts) | BoundExpr::IsOf(parts) => self.add_expr(&parts.0),
+            BoundExpr::Cast(parts) | BoundExpr::IsOf(parts) => self.add_expr(&parts.operand),
         }
     }
 
@@ -154,7 +154,7 @@ impl QueryDependencies {
             | PathStep::All(condition) => self.add_expr(condition),
             PathStep::Any(condition) => self.add_exprs(condition.as_deref()),
             PathStep::MaybeAggregated(..)
-            | PathStep::Defined(..)
+            | PathStep::Defined { .. }
             | PathStep::Call(_)
             | PathStep::Aggregate(_) => None,
         })

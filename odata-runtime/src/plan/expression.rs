@@ -1,6 +1,6 @@
 //! Binds and type-checks operators (URL Conventions 5.1.1).
 
-use super::{Binder, BoundExpr, ExprType};
+use super::{Binder, BoundExpr, Conversion, ExprType};
 use crate::error::{Code, ODataError, Result};
 use crate::model::ValueKind;
 use crate::support::wording::{excerpt, suggestion};
@@ -291,7 +291,11 @@ impl Binder<'_> {
             .primitive()
             .is_some_and(|ty| ty.is_numeric() && !ty.is_integer());
         if needs_promotion {
-            case = BoundExpr::Cast(Box::new((case, ExprType::Untyped, result.clone())));
+            case = BoundExpr::Cast(Box::new(Conversion {
+                operand: case,
+                from: ExprType::Untyped,
+                to: result.clone(),
+            }));
         }
         Ok((case, result))
     }
@@ -306,7 +310,11 @@ impl Binder<'_> {
         let this = url::ParsedExpr::Path(vec![url::Segment::Name("$this".to_owned())]);
         let (operand, from) = self.expression(operand.unwrap_or(&this), None)?;
         let to = self.target_type(type_name, &from)?;
-        let parts = Box::new((operand, from, to.clone()));
+        let parts = Box::new(Conversion {
+            operand,
+            from,
+            to: to.clone(),
+        });
         Ok(match operator {
             TypeOperator::Cast => (BoundExpr::Cast(parts), to),
             TypeOperator::IsOf => (BoundExpr::IsOf(parts), ExprType::BOOLEAN),

@@ -6,7 +6,7 @@ use super::expression::TypedExpr;
 use super::{Binder, BoundExpr, ExprType, PathStep};
 use crate::error::{Code, ODataError, Result};
 use crate::support::pattern::Pattern;
-use crate::url::{self, Function};
+use crate::url::{self, CanonicalFunction};
 use crate::value::spatial::{ShapeKind, SpatialFamily};
 use crate::value::{Primitive, Value};
 
@@ -40,8 +40,8 @@ const POLYGON: AllowedTypes = &[
 
 /// The types that each parameter allows, and the usual type of the result. In a call on
 /// collections, `STRING` stands for a collection.
-fn signature(function: Function) -> (&'static [AllowedTypes], Primitive) {
-    use Function::*;
+fn signature(function: CanonicalFunction) -> (&'static [AllowedTypes], Primitive) {
+    use CanonicalFunction::*;
     match function {
         Concat => (&[STRING, STRING], Primitive::String),
         Contains | EndsWith | StartsWith | HasSubset | HasSubsequence => {
@@ -90,14 +90,14 @@ fn spatial_family(primitive: Primitive) -> Option<SpatialFamily> {
     }
 }
 
-fn is_spatial(function: Function) -> bool {
-    use Function::*;
+fn is_spatial(function: CanonicalFunction) -> bool {
+    use CanonicalFunction::*;
     matches!(function, GeoDistance | GeoIntersects | GeoLength)
 }
 
 /// Whether a call whose first argument has the type `first` works on collections.
-fn works_on_collections(function: Function, first: &ExprType) -> bool {
-    use Function::*;
+fn works_on_collections(function: CanonicalFunction, first: &ExprType) -> bool {
+    use CanonicalFunction::*;
     match function {
         HasSubset | HasSubsequence => true,
         Concat | Contains | EndsWith | IndexOf | Length | StartsWith | Substring => first.is_list(),
@@ -110,8 +110,8 @@ fn first_type(arguments: &[TypedExpr]) -> &ExprType {
 }
 
 /// The type of the result of a call, which for some functions depends on the arguments.
-fn result_type(function: Function, arguments: &[TypedExpr]) -> ExprType {
-    use Function::*;
+fn result_type(function: CanonicalFunction, arguments: &[TypedExpr]) -> ExprType {
+    use CanonicalFunction::*;
     let first = first_type(arguments);
     match function {
         Concat if first.is_list() => arguments
@@ -134,20 +134,20 @@ fn result_type(function: Function, arguments: &[TypedExpr]) -> ExprType {
 impl Binder<'_> {
     pub(super) fn canonical_call(
         &mut self,
-        function: Function,
+        function: CanonicalFunction,
         syntax: &[url::ParsedExpr],
     ) -> Result<TypedExpr> {
         if is_spatial(function) && !cfg!(feature = "geo") {
             return Err(ODataError::not_implemented(function.name()));
         }
         let arguments: Vec<TypedExpr> = match syntax {
-            [path] if function == Function::IsDefined => return self.is_defined(path),
+            [path] if function == CanonicalFunction::IsDefined => return self.is_defined(path),
             [left, right] => {
                 let (left, right) =
                     self.operand_pair(left, right, |ty| ty.is_list().then(|| ty.clone()))?;
                 vec![left, right]
             }
-            [duration] if function == Function::TotalSeconds => {
+            [duration] if function == CanonicalFunction::TotalSeconds => {
                 vec![self.expression(duration, Some(&ExprType::Primitive(Primitive::Duration)))?]
             }
             _ => syntax
@@ -159,7 +159,11 @@ impl Binder<'_> {
     }
 
     /// Checks the bound arguments of a call, and finds the type of its result.
-    fn typed_call(&mut self, function: Function, arguments: Vec<TypedExpr>) -> Result<TypedExpr> {
+    fn typed_call(
+        &mut self,
+        function: CanonicalFunction,
+        arguments: Vec<TypedExpr>,
+    ) -> Result<TypedExpr> {
         let (parameters, _) = signature(function);
         let arguments: Vec<_> = arguments
             .into_iter()
@@ -187,7 +191,7 @@ impl Binder<'_> {
             // last argument says whether the call is on geometries.
             arguments.push(BoundExpr::Constant(Value::Boolean(is_geometry)));
         }
-        if function == Function::MatchesPattern
+        if function == CanonicalFunction::MatchesPattern
             && let Some(matches) = self.compile_pattern(&arguments)?
         {
             return Ok((matches, ty));
@@ -195,7 +199,11 @@ impl Binder<'_> {
         Ok((BoundExpr::Call(function, arguments), ty))
     }
 
-    fn check_argument_types(&self, function: Function, arguments: &[TypedExpr]) -> Result<()> {
+    fn check_argument_types(
+        &self,
+        function: CanonicalFunction,
+        arguments: &[TypedExpr],
+    ) -> Result<()> {
         let (parameters, _) = signature(function);
         let first = first_type(arguments);
         let on_collections = works_on_collections(function, first);
@@ -242,8 +250,14 @@ impl Binder<'_> {
             return Err(Code::TypeMismatch.error("isdefined needs a property"));
         };
         match steps.pop() {
-            Some(PathStep::MaybeAggregated(name, _)) => steps.push(PathStep::Defined(name, true)),
-            Some(PathStep::Named(name)) => steps.push(PathStep::Defined(name, false)),
+            Some(PathStep::MaybeAggregated(name, _)) => steps.push(PathStep::Defined {
+                name,
+                is_declared: true,
+            }),
+            Some(PathStep::Named(name)) => steps.push(PathStep::Defined {
+                name,
+                is_declared: false,
+            }),
             _ => return Ok((BoundExpr::Constant(Value::Boolean(true)), ExprType::BOOLEAN)),
         }
         Ok((BoundExpr::Path(start, steps), ExprType::BOOLEAN))

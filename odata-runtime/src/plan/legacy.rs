@@ -2,9 +2,9 @@
 //! and times of day as durations.
 
 use super::expression::TypedExpr;
-use super::{Binder, BoundExpr, ExprType};
+use super::{Binder, BoundExpr, Conversion, ExprType};
 use crate::model::ValueKind;
-use crate::url::{Comparison, Function};
+use crate::url::{CanonicalFunction, Comparison};
 use crate::value::{Primitive, Value};
 
 impl Binder<'_> {
@@ -28,7 +28,7 @@ impl Binder<'_> {
             {
                 let (date, string_type) = cast_to((expr, ty), Primitive::String);
                 let midnight = BoundExpr::Constant(Value::String("T00:00:00Z".into()));
-                let instant = BoundExpr::Call(Function::Concat, vec![date, midnight]);
+                let instant = BoundExpr::Call(CanonicalFunction::Concat, vec![date, midnight]);
                 cast_to((instant, string_type), Primitive::DateTimeOffset)
             }
             _ => (expr, ty),
@@ -99,6 +99,10 @@ impl Binder<'_> {
 }
 
 fn cast_to((expr, from): TypedExpr, to: Primitive) -> TypedExpr {
-    let cast = BoundExpr::Cast(Box::new((expr, from, ExprType::Primitive(to))));
+    let cast = BoundExpr::Cast(Box::new(Conversion {
+        operand: expr,
+        from,
+        to: ExprType::Primitive(to),
+    }));
     (cast, ExprType::Primitive(to))
 }

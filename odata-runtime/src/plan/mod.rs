@@ -51,5 +51,7 @@ pub(crate) use grants::{Grants, GuardedSet, Permission, RowAccess, RowRule};
 pub(crate) use projection::{ExpandForm, NestedProjection, Projection, SelectListItem};
 pub(crate) use query::{QueryPlan, ReadPlan, SortKey, TieBreak};
 pub(crate) use resource::{PathSuffix, RequestTarget, Resource};
-pub(crate) use tree::{BoundExpr, BoundNavigation, Invocation, KeyPredicate, PathStart, PathStep};
+pub(crate) use tree::{
+    BoundExpr, BoundNavigation, Conversion, Invocation, KeyPredicate, PathStart, PathStep,
+};
 pub(crate) use ty::{AttachedProperty, ExprType, StructuredType};

@@ -165,7 +165,7 @@ impl Binder<'_> {
                 this.into_iter()
                     .flat_map(|ty| self.model.property_names(ty)),
             )
-            .chain(url::Function::names());
+            .chain(url::CanonicalFunction::names());
         Code::UnknownName.error(format!(
             "There is no function '{}' here{}",
             excerpt(name),

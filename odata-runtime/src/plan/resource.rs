@@ -152,7 +152,7 @@ impl Binder<'_> {
             ("$metadata", []) if first.text == "$metadata" => Ok(RequestTarget::Metadata),
             ("$metadata", [_, ..]) => Err(Code::NotFound
                 .error("The metadata service has a root of its own, and only in version 4")),
-            ("$openapi", []) if first.text == "$openapi" && !self.legacy => {
+            ("$openapi", []) if first.text == "$openapi" && !self.grammar.is_legacy() => {
                 Ok(RequestTarget::OpenApi)
             }
             ("$explorer", _) => Err(Code::NotFound

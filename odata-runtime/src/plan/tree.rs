@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::{Aggregation, ExprType, GuardedSet, RowRule};
 use crate::model::{NavigationId, NavigationRoute, OperationId, StructId};
 use crate::support::pattern::Pattern;
-use crate::url::{Arithmetic, Comparison, Function, Search};
+use crate::url::{Arithmetic, CanonicalFunction, Comparison, Search};
 use crate::value::{Primitive, Value};
 
 /// An expression whose names are resolved and whose operands are type-checked.
@@ -26,15 +26,15 @@ pub(crate) enum BoundExpr {
     Calculate(Arithmetic, Option<Primitive>, Box<[BoundExpr; 2]>),
     Has(Box<[BoundExpr; 2]>),
     In(Box<[BoundExpr; 2]>),
-    Call(Function, Vec<BoundExpr>),
+    Call(CanonicalFunction, Vec<BoundExpr>),
     /// `matchesPattern` with a constant pattern, which is compiled once.
     Matches(Box<BoundExpr>, Arc<Pattern>),
     /// The branches of `case`, each a condition and a value.
     Case(Vec<(BoundExpr, BoundExpr)>),
     /// `cast`, with the operand, the type of the operand, and the type to convert to.
-    Cast(Box<(BoundExpr, ExprType, ExprType)>),
+    Cast(Box<Conversion>),
     /// `isof`, with the operand, the type of the operand, and the type to test for.
-    IsOf(Box<(BoundExpr, ExprType, ExprType)>),
+    IsOf(Box<Conversion>),
     /// Whether the variable in this slot matches a search. The terms are in lower case.
     Search(usize, Search),
     /// An expression that has the same value for every member of the current collection, and so is
@@ -72,7 +72,10 @@ pub(crate) enum PathStep {
     MaybeAggregated(Arc<str>, Box<PathStep>),
     /// Tests whether a value that may be aggregated has this property, for `isdefined`. The flag
     /// says that the property is declared, so that every value that is not aggregated has it.
-    Defined(Arc<str>, bool),
+    Defined {
+        name: Arc<str>,
+        is_declared: bool,
+    },
     Navigate(Arc<BoundNavigation>),
     /// Keeps a value, or the members of a collection, only if they are of this type.
     Cast(StructId),
@@ -116,6 +119,15 @@ pub(crate) struct Invocation {
     pub(crate) result: ExprType,
     /// The condition that the returned entities must satisfy, or `None` if no rule applies.
     pub(crate) rule: Option<RowRule>,
+}
+
+/// The operands of `cast` and `isof`.
+#[derive(Clone)]
+pub(crate) struct Conversion {
+    pub(crate) operand: BoundExpr,
+    /// The type that the operand has.
+    pub(crate) from: ExprType,
+    pub(crate) to: ExprType,
 }
 
 impl BoundExpr {

@@ -36,7 +36,7 @@ pub(super) fn service_document(exchange: &Exchange<'_>) -> Result<Response> {
     require_plain_get(exchange, "the service document")?;
     let style = exchange.negotiate_style(ATOM_SERVICE)?;
     let document = format::service_document(exchange.links(), &style, &exchange.engine().limits);
-    Ok(Response::new(200).content(style.content_type(exchange.version), document))
+    Ok(Response::new(200).with_body(style.content_type(exchange.version), document))
 }
 
 pub(super) fn metadata(exchange: &Exchange<'_>) -> Result<Response> {
@@ -50,7 +50,7 @@ pub(super) fn metadata(exchange: &Exchange<'_>) -> Result<Response> {
         .ok_or_else(|| ODataError::internal("a metadata document is missing"))?;
     let etag = Some(document.etag.clone());
     respond_conditionally(exchange.request, etag, ETagCoverage::WholeResponse, || {
-        Ok(Response::new(200).content(media_type, document.bytes.clone()))
+        Ok(Response::new(200).with_body(media_type, document.bytes.clone()))
     })
 }
 
@@ -77,7 +77,7 @@ pub(super) fn openapi(exchange: &Exchange<'_>) -> Result<Response> {
         &exchange.request.root,
         sign_in.map(|sign_in| &*sign_in.challenge),
     );
-    Ok(Response::new(200).content(JSON, document))
+    Ok(Response::new(200).with_body(JSON, document))
 }
 
 /// Refuses a method that writes, and the query options that apply to data.

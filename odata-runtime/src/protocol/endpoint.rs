@@ -88,7 +88,7 @@ impl Endpoint {
             let mut add = |media_type, bytes| {
                 documents.push(MetadataDocument::new(version, media_type, bytes));
             };
-            if let Some(legacy_model) = self.rendition(version) {
+            if let Some(legacy_model) = self.legacy_model(version) {
                 add(XML, csdl::legacy(model, legacy_model, version)?);
             } else {
                 add(XML, csdl::xml(model, version)?);
@@ -99,7 +99,7 @@ impl Endpoint {
     }
 
     /// What a version before 4 sees of the model. Returns `None` for version 4.
-    pub(crate) fn rendition(&self, version: Version) -> Option<&LegacyModel> {
+    pub(crate) fn legacy_model(&self, version: Version) -> Option<&LegacyModel> {
         self.legacy_models
             .iter()
             .find(|legacy_model| version <= legacy_model.version)
@@ -108,7 +108,7 @@ impl Endpoint {
     /// What the request's caller may see and do in a version.
     pub(super) fn grants_for(&self, request: &Request, version: Version) -> Result<Grants> {
         let mask = self
-            .rendition(version)
+            .legacy_model(version)
             .map_or(&self.empty_mask, |legacy_model| &legacy_model.mask);
         self.policy
             .grants_for(&self.engine.model, mask, request.caller.as_ref())
@@ -189,7 +189,7 @@ impl Endpoint {
 
     /// The error response to a request that fails in the host, and so never reaches
     /// [`Self::respond`].
-    pub(crate) fn turn_away(&self, request: &Request, error: &ODataError) -> Response {
+    pub(crate) fn respond_with_error(&self, request: &Request, error: &ODataError) -> Response {
         request_span(request)
             .record("status", error.status())
             .in_scope(|| self.refuse(request, error))
@@ -204,11 +204,11 @@ impl Endpoint {
     fn add_security_headers(&self, mut response: Response) -> Response {
         if let Some(sign_in) = &self.sign_in {
             if response.status == 401 {
-                response = response.with("WWW-Authenticate", &sign_in.challenge);
+                response = response.with_header("WWW-Authenticate", &sign_in.challenge);
             }
-            response = response.with("Cache-Control", "private");
+            response = response.with_header("Cache-Control", "private");
         }
-        response.with("X-Content-Type-Options", "nosniff")
+        response.with_header("X-Content-Type-Options", "nosniff")
     }
 
     /// Whether a request's body is a media stream, which a host should not read into memory.
@@ -227,7 +227,7 @@ impl Endpoint {
 }
 
 fn may_have_large_body(request: &Request) -> bool {
-    let threshold = if request.value("Content-Encoding").is_some() {
+    let threshold = if request.header_value("Content-Encoding").is_some() {
         LARGE_BODY / MAX_COMPRESSION_RATIO
     } else {
         LARGE_BODY

@@ -91,10 +91,10 @@ impl<'a> Exchange<'a> {
     ) -> Result<Self> {
         let Engine { model, limits, .. } = &*endpoint.engine;
         let version = version::negotiate(request)?;
-        let legacy_model = endpoint.rendition(version);
+        let legacy_model = endpoint.legacy_model(version);
         check_url_length(request, limits)?;
         check_content_encoding(request)?;
-        let mut method = match request.value("X-HTTP-Method") {
+        let mut method = match request.header_value("X-HTTP-Method") {
             Some(tunneled) if request.method == "POST" => tunneled.into_owned(),
             _ => request.method.clone(),
         };
@@ -105,7 +105,7 @@ impl<'a> Exchange<'a> {
             method = "GET".to_owned();
             url_text = full_url;
         }
-        let mut url = url::parse(&url_text, legacy_model.is_some(), limits)?;
+        let mut url = url::parse(&url_text, grammar_of(version), limits)?;
         if let Some(legacy_model) = legacy_model {
             legacy::rewrite_url(&mut url, model, legacy_model, version, limits)?;
         }
@@ -117,7 +117,8 @@ impl<'a> Exchange<'a> {
             methods::require(&method, &["GET"], "$entity")?;
             let id = url.options.id.take().unwrap_or_default();
             let id = relative_to_root(&request.root, &id, batch.paths_by_id)?;
-            url.path.splice(..1, url::entity_id(&id, false, limits)?);
+            url.path
+                .splice(..1, url::entity_id(&id, url::Grammar::V4, limits)?);
             url.options.raw.retain(|(name, _)| name != "$id");
         }
         let schema_version = url.options.get("$schemaversion");
@@ -126,7 +127,7 @@ impl<'a> Exchange<'a> {
                 .error("The service has one schema version, which $schemaversion=* asks for"));
         }
         let preferences = request
-            .value("Prefer")
+            .header_value("Prefer")
             .map(|header| Preferences::parse(&header))
             .unwrap_or_default();
         let grants = endpoint.grants_for(request, version)?;
@@ -179,7 +180,7 @@ impl<'a> Exchange<'a> {
             .raw
             .iter()
             .filter(|(name, _)| !name.starts_with(['$', '@']));
-        let if_match = self.request.value("If-Match");
+        let if_match = self.request.header_value("If-Match");
         RequestContext {
             headers: self.request.headers.clone(),
             custom_options: custom_options.cloned().collect(),
@@ -207,12 +208,12 @@ impl<'a> Exchange<'a> {
         let root = self.request.root.clone();
         let paths_by_id = self.batch.paths_by_id.cloned();
         let grants = self.grants.clone();
-        let is_legacy = self.version.is_legacy();
+        let grammar = grammar_of(self.version);
         move |id: &str| {
             let Engine { model, limits, .. } = &*engine;
             limits.url_length.check(id.len(), "The length of the id")?;
             let relative_id = relative_to_root(&root, id, paths_by_id.as_ref())?;
-            let path = url::entity_id(&relative_id, is_legacy, limits)?;
+            let path = url::entity_id(&relative_id, grammar, limits)?;
             match Binder::new(model, limits, &grants, &url::Options::default()).target(&path)? {
                 RequestTarget::Resource(resource) => Ok(resource),
                 _ => Err(Code::UnknownReference.error("it is a document of the service")),
@@ -288,7 +289,7 @@ impl<'a> Exchange<'a> {
             return None;
         }
         let location = resolved.location.as_ref()?;
-        Some(self.links().canonical_path(location).0)
+        Some(self.links().canonical_path(location).path)
     }
 
     pub(super) fn accepted_formats(&self) -> Result<AcceptedFormats> {
@@ -321,7 +322,7 @@ impl<'a> Exchange<'a> {
         if applied.is_empty() {
             return response;
         }
-        response.with("Preference-Applied", applied.join(", "))
+        response.with_header("Preference-Applied", applied.join(", "))
     }
 }
 
@@ -336,7 +337,7 @@ fn check_url_length(request: &Request, limits: &Limits) -> Result<()> {
 /// Refuses a body that is still compressed. The endpoint has decompressed a whole request already,
 /// so either the encoding is unknown or the request is in a batch.
 fn check_content_encoding(request: &Request) -> Result<()> {
-    match request.value("Content-Encoding") {
+    match request.header_value("Content-Encoding") {
         Some(encoding) if !encoding.eq_ignore_ascii_case("identity") => {
             Err(Code::UnsupportedMediaType.error(format!(
                 "The Content-Encoding is {}; it can be gzip or deflate, and only for a whole \
@@ -364,7 +365,7 @@ fn append_query_from_body(
         return Ok(None);
     };
     methods::require(method, &["POST"], "$query")?;
-    if let Some(content_type) = request.value("Content-Type")
+    if let Some(content_type) = request.header_value("Content-Type")
         && !matches!(
             MediaType::parse(&content_type).essence(),
             "text/plain" | "application/x-www-form-urlencoded"
@@ -374,4 +375,12 @@ fn append_query_from_body(
     }
     let options = body::text(request, limits)?;
     Ok(Some(format!("{path}?{query}&{}", options.trim())))
+}
+
+fn grammar_of(version: Version) -> url::Grammar {
+    if version.is_legacy() {
+        url::Grammar::Legacy
+    } else {
+        url::Grammar::V4
+    }
 }

@@ -2,7 +2,7 @@
 
 use crate::backend::Placement;
 use crate::model::{DataSet, Model, SetId};
-use crate::protocol::Origins;
+use crate::protocol::CallbackOrigins;
 use crate::registry::Annotation;
 use crate::registry::AnnotationValue::{self, Collection, Record};
 use crate::store::Ability;
@@ -16,13 +16,13 @@ pub(crate) struct Features {
     pub(crate) snapshots: bool,
     /// Whether a request can ask for an asynchronous response.
     pub(crate) asynchronous: bool,
-    pub(crate) callbacks: Origins,
+    pub(crate) callbacks: CallbackOrigins,
 }
 
 impl Features {
     /// Decides which sets track their changes, and annotates the model with what the service can do
     /// with the stores that it has. The error lists every problem.
-    pub(crate) fn settle(
+    pub(crate) fn apply_to_model(
         &self,
         model: &mut Model,
         placement: &Placement,

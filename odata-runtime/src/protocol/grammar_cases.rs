@@ -169,8 +169,9 @@ struct CaseParser {
 impl CaseParser {
     /// Whether the service accepts the input for this rule, or `None` if it never parses such text.
     fn accepts(&self, rule: &str, input: &str) -> Option<bool> {
-        let expression =
-            |text: &str| url::expression("a case", &decoded(text), false, &self.limits).is_ok();
+        let expression = |text: &str| {
+            url::expression("a case", &decoded(text), url::Grammar::V4, &self.limits).is_ok()
+        };
         Some(match rule {
             // Only responses have context URLs, and the id of a batch part is opaque.
             "context" | "request-id" => return None,
@@ -211,7 +212,7 @@ impl CaseParser {
 
     /// Segments are parsed on demand, so this parses each segment that the binder would parse.
     fn accepts_url(&self, input: &str) -> bool {
-        url::parse(input, false, &self.limits).is_ok_and(|url| {
+        url::parse(input, url::Grammar::V4, &self.limits).is_ok_and(|url| {
             url.path.iter().all(|segment| match segment.name() {
                 "$crossjoin" => segment.joined_sets(&self.limits).is_ok(),
                 _ if self.keys.contains(&segment.text) || segment.text.parse::<i64>().is_ok() => {
@@ -223,7 +224,7 @@ impl CaseParser {
     }
 
     fn options(&self, query: &str) -> Option<Options> {
-        url::parse(&format!("Products?{query}"), false, &self.limits)
+        url::parse(&format!("Products?{query}"), url::Grammar::V4, &self.limits)
             .ok()
             .map(|url| url.options)
     }
@@ -236,7 +237,7 @@ impl CaseParser {
 
     fn accepts_literal(&self, rule: &str, input: &str) -> bool {
         let Ok(ParsedExpr::Literal(literal)) =
-            url::expression("a case", &decoded(input), false, &self.limits)
+            url::expression("a case", &decoded(input), url::Grammar::V4, &self.limits)
         else {
             return false;
         };

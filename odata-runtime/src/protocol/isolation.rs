@@ -181,8 +181,8 @@ impl Exchange<'_> {
     pub(super) fn requests_snapshot(&self) -> Result<bool> {
         let request = self.request;
         let Some(level) = request
-            .value("OData-Isolation")
-            .or(request.value("Isolation"))
+            .header_value("OData-Isolation")
+            .or(request.header_value("Isolation"))
         else {
             return Ok(false);
         };

@@ -29,4 +29,4 @@ pub use self::http::message::{Request, Response};
 pub(crate) use self::http::version::Dialect;
 pub(crate) use endpoint::Endpoint;
 pub(crate) use features::Features;
-pub(crate) use jobs::callback::Origins;
+pub(crate) use jobs::callback::CallbackOrigins;

@@ -185,7 +185,7 @@ impl<'a> PayloadReader<'a> {
 
     /// Whether the body is XML, and not JSON. Without a `Content-Type`, its first character tells.
     fn is_xml(&self) -> Result<bool> {
-        let Some(content_type) = self.request.value("Content-Type") else {
+        let Some(content_type) = self.request.header_value("Content-Type") else {
             let text = body::text(self.request, self.limits)?;
             return Ok(text.trim_start().starts_with('<'));
         };
@@ -217,7 +217,7 @@ impl<'a> PayloadReader<'a> {
 
     fn read_legacy_json(&self, json: &Json) -> Result<ParsedBody> {
         let is_declared = |name: &str| self.declares_member(name);
-        let parsed = json::read_legacy(json, self.request.dialect.usual(), is_declared)?;
+        let parsed = json::read_legacy(json, self.request.dialect.default_version(), is_declared)?;
         if matches!(self.resource.suffix, PathSuffix::References) {
             return Ok(parsed.into_reference());
         }

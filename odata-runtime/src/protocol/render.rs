@@ -87,7 +87,7 @@ impl<'a> Renderer<'a> {
         let resource = self.resource;
         if matches!(resource.suffix, PathSuffix::Count) {
             let count = content.results.count.unwrap_or(0);
-            return Ok(Response::new(200).content("text/plain", count.to_string()));
+            return Ok(Response::new(200).with_body("text/plain", count.to_string()));
         }
         if !is_raw(resource) {
             return self.render_document(&resource.result_type(), content);
@@ -169,9 +169,10 @@ impl<'a> Renderer<'a> {
         limits
             .held_bytes
             .check(bytes.len(), "The size of the response")?;
-        let mut response = Response::new(200).content(style.content_type(exchange.version), bytes);
+        let mut response =
+            Response::new(200).with_body(style.content_type(exchange.version), bytes);
         if uses_version_1 {
-            response = response.with("DataServiceVersion", Version::V1.text());
+            response = response.with_header("DataServiceVersion", Version::V1.text());
         }
         Ok(response)
     }
@@ -277,23 +278,23 @@ impl<'a> Renderer<'a> {
     fn render_raw(self, value: Value<'static>) -> Response {
         let declared_type = self.declared_media_type();
         // Content that a client has stored must not run as a page of this origin.
-        let response = Response::new(200).with("Content-Security-Policy", "sandbox");
+        let response = Response::new(200).with_header("Content-Security-Policy", "sandbox");
         match value {
             Value::Null => Response::new(204),
             Value::Stream(stream) => match stream.content_type().map(str::to_owned) {
                 Some(media_type) => Response {
                     body: Body::Stream(stream),
-                    ..response.with("Content-Type", media_type)
+                    ..response.with_header("Content-Type", media_type)
                 },
                 None => Response::new(204),
             },
             Value::Binary(bytes) => {
                 let media_type = declared_type.unwrap_or("application/octet-stream");
-                response.content(media_type, bytes.into_owned())
+                response.with_body(media_type, bytes.into_owned())
             }
             value => {
                 let media_type = with_charset(declared_type.unwrap_or("text/plain"));
-                response.content(media_type, self.raw_text(value))
+                response.with_body(media_type, self.raw_text(value))
             }
         }
     }

@@ -173,7 +173,7 @@ impl<'a> ChangeTracker<'a> {
             });
         }
         if let (PathSuffix::Count, Some(count)) = (&tracked.resource.suffix, count) {
-            return Ok(Response::new(200).content("text/plain", count.to_string()));
+            return Ok(Response::new(200).with_body("text/plain", count.to_string()));
         }
         let cursor = query.cursor.as_ref();
         let mut changes = interval

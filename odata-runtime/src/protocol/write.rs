@@ -34,7 +34,7 @@ pub(super) async fn respond(
     let payload = PayloadReader::new(exchange, resource, method).read(&mut binder)?;
     let content = payload.content()?;
     let representation = handler.plan_representation(&mut binder, content.value)?;
-    let slug = exchange.request.value("Slug").map(|slug| {
+    let slug = exchange.request.header_value("Slug").map(|slug| {
         let decoded = percent_decode_str(&slug).decode_utf8_lossy();
         Value::String(decoded.into_owned().into())
     });
@@ -339,15 +339,15 @@ impl WriteHandler<'_> {
             if has_body {
                 response.status = 201;
             } else if !is_legacy {
-                response = response.with("OData-EntityId", &id);
+                response = response.with_header("OData-EntityId", &id);
             }
-            response = response.with("Location", id);
+            response = response.with_header("Location", id);
         }
         if is_legacy
             && !has_body
             && let Some(entity) = &resolved.entity
         {
-            response = response.with("DataServiceId", links.canonical_url(&entity.location));
+            response = response.with_header("DataServiceId", links.canonical_url(&entity.location));
         }
         response
     }

@@ -14,7 +14,7 @@ use crate::backend::{
 use crate::engine::{Engine, RequestContext, Seed, SeedLinks, Seeder, UnitOfWork};
 use crate::error::{BuildError, ODataError};
 use crate::model::{self, ModelInput, Vocabulary};
-use crate::protocol::{Dialect, Endpoint, Features, Origins};
+use crate::protocol::{CallbackOrigins, Dialect, Endpoint, Features};
 use crate::registry::{
     Element, EntityType, ModuleScope, PropertyType, Registration, SetDescriptor, Switches,
 };
@@ -405,10 +405,10 @@ impl ServiceBuilder {
         let mut model = model::build(&self.input)?;
 
         let mut features = self.features;
-        features.callbacks = Origins::new(&self.callback_origins)
+        features.callbacks = CallbackOrigins::new(&self.callback_origins)
             .map_err(|problem| BuildError::new(vec![problem]))?;
         features
-            .settle(&mut model, &self.placement)
+            .apply_to_model(&mut model, &self.placement)
             .map_err(BuildError::new)?;
         let model = Arc::new(model);
 

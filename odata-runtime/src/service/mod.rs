@@ -88,7 +88,7 @@ impl Service {
     /// with the reason.
     pub fn omissions(&self) -> impl Iterator<Item = &str> {
         self.endpoint
-            .rendition(self.dialect.usual())
+            .legacy_model(self.dialect.default_version())
             .into_iter()
             .flat_map(|legacy_model| &legacy_model.omissions)
             .map(String::as_str)

@@ -3,7 +3,7 @@
 
 use super::parser::{Parser, is_blank};
 use super::{
-    Aliased, Arguments, Arithmetic, Comparison, Function, Literal, Options, OrderItem,
+    Aliased, Arguments, Arithmetic, CanonicalFunction, Comparison, Literal, Options, OrderItem,
     ParsedArgument, ParsedExpr, ParsedLambda, Segment,
 };
 use crate::error::{ODataError, Result};
@@ -180,7 +180,7 @@ impl Parser<'_> {
         let name = self.json_string()?;
         self.expect(":")?;
         let value = self.json_value()?;
-        Ok(if self.legacy {
+        Ok(if self.grammar.is_legacy() {
             super::legacy::json_member(name, value)
         } else {
             (name, value)
@@ -202,7 +202,7 @@ impl Parser<'_> {
             return self.segments(name).map(ParsedExpr::Path);
         }
         // The `substringof` of V2 and V3 is `contains` with its arguments reversed.
-        let is_substringof = self.legacy && name.eq_ignore_ascii_case("substringof");
+        let is_substringof = self.grammar.is_legacy() && name.eq_ignore_ascii_case("substringof");
         let canonical_name = if is_substringof { "contains" } else { name };
         if let Some(function) = self.canonical_function(canonical_name) {
             let mut arguments = self.enclosed("(", ")", Self::expression)?;
@@ -232,15 +232,15 @@ impl Parser<'_> {
     }
 
     /// Finds a canonical function by its name, in any case. Only V2 and V3 have `replace`.
-    fn canonical_function(&self, name: &str) -> Option<Function> {
-        Function::ALL
+    fn canonical_function(&self, name: &str) -> Option<CanonicalFunction> {
+        CanonicalFunction::ALL
             .iter()
             .copied()
-            .filter(|function| self.legacy || *function != Function::Replace)
+            .filter(|function| self.grammar.is_legacy() || *function != CanonicalFunction::Replace)
             .find(|function| function.name().eq_ignore_ascii_case(name))
     }
 
-    fn arity_error(&self, name: &str, function: Function) -> ODataError {
+    fn arity_error(&self, name: &str, function: CanonicalFunction) -> ODataError {
         let (least, most) = function.arity().into_inner();
         let expected = if least == most {
             least.to_string()
@@ -411,7 +411,7 @@ impl Parser<'_> {
             Some(name) => self.error(format!(
                 "expected {expected}, because {} is no canonical function{}",
                 excerpt(name),
-                suggestion(name, Function::names())
+                suggestion(name, CanonicalFunction::names())
             )),
             None => self.expected(expected),
         }

@@ -147,7 +147,7 @@ impl Parser<'_> {
             }
             return Ok(word.to_ascii_lowercase().parse().ok().map(Literal::Boolean));
         }
-        if self.legacy
+        if self.grammar.is_legacy()
             && let Some(literal) = self.legacy_literal(word)?
         {
             return Ok(Some(literal));
@@ -157,7 +157,7 @@ impl Parser<'_> {
             "duration" => Primitive::Duration,
             "geography" => Primitive::Spatial(SpatialFamily::Geography, ShapeKind::Any),
             "geometry" => Primitive::Spatial(SpatialFamily::Geometry, ShapeKind::Any),
-            _ if self.legacy => {
+            _ if self.grammar.is_legacy() => {
                 let types = "binary, datetime, datetimeoffset, geography, geometry, guid and time";
                 return Err(self.error(format!(
                     "{}'…' is not a literal; the types before a quote are {types}",

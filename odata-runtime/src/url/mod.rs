@@ -37,15 +37,30 @@ impl Url {
     }
 }
 
-/// Parses a URL that is relative to the service root. `legacy` selects the syntax of V2 and V3.
-pub(crate) fn parse(url: &str, legacy: bool, limits: &Limits) -> Result<Url> {
+/// The grammar in which a URL is written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Grammar {
+    #[default]
+    V4,
+    /// The grammar of V2 and V3.
+    Legacy,
+}
+
+impl Grammar {
+    pub(crate) fn is_legacy(self) -> bool {
+        self == Self::Legacy
+    }
+}
+
+/// Parses a URL that is relative to the service root.
+pub(crate) fn parse(url: &str, grammar: Grammar, limits: &Limits) -> Result<Url> {
     let (path, query) = url.split_once('?').unwrap_or((url, ""));
     let mut url = Url {
-        path: path::split(path, legacy)?,
+        path: path::split(path, grammar)?,
         legacy_path: None,
-        options: options::parse_query(query, legacy, limits)?,
+        options: options::parse_query(query, grammar, limits)?,
     };
-    if legacy {
+    if grammar.is_legacy() {
         url.legacy_path = Some(url.path.clone());
         url.path = legacy::translate_path(url.path)?;
         legacy::nest_paths(&mut url.options);
@@ -73,8 +88,8 @@ fn check_entity_options(url: &Url) -> Result<()> {
 }
 
 /// Parses an entity-id that is relative to the service root, and returns its path.
-pub(crate) fn entity_id(id: &str, legacy: bool, limits: &Limits) -> Result<Vec<PathSegment>> {
-    let url = parse(id, legacy, limits)?;
+pub(crate) fn entity_id(id: &str, grammar: Grammar, limits: &Limits) -> Result<Vec<PathSegment>> {
+    let url = parse(id, grammar, limits)?;
     if !url.options.raw.is_empty() || url.path.is_empty() {
         return Err(Code::InvalidSyntax.error("An id is the path of an entity, with no query"));
     }
@@ -85,10 +100,10 @@ pub(crate) fn entity_id(id: &str, legacy: bool, limits: &Limits) -> Result<Vec<P
 pub(crate) fn expression(
     name: &str,
     text: &str,
-    legacy: bool,
+    grammar: Grammar,
     limits: &Limits,
 ) -> Result<ParsedExpr> {
-    Parser::new(name, text, legacy, limits).parse_all(Parser::expression)
+    Parser::new(name, text, grammar, limits).parse_all(Parser::expression)
 }
 
 /// Parses query options from pairs of a name and a value that are already percent-decoded.

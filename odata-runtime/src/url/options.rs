@@ -1,5 +1,6 @@
 //! Parses query options, both at the top of a URL and nested in `$select` and `$expand`.
 
+use super::Grammar;
 use super::decode::{decode, decode_search, decode_value};
 use super::parser::{Parser, check_list_length, is_blank};
 use super::{Levels, Options, SelectExpandItem, legacy};
@@ -27,8 +28,8 @@ const PARSED_OPTIONS: [&str; 12] = [
 ///
 /// Case does not matter, and the `$` is optional except in `$skiptoken` and `$deltatoken` (Protocol
 /// 11.2.1). Before version 4, a name without `$` is a custom option.
-fn system_option(name: &str, legacy: bool) -> Option<&'static str> {
-    if legacy {
+fn system_option(name: &str, grammar: Grammar) -> Option<&'static str> {
+    if grammar.is_legacy() {
         return legacy::OPTIONS
             .into_iter()
             .find(|option| option.eq_ignore_ascii_case(name));
@@ -55,15 +56,15 @@ fn unknown_option(name: &str) -> crate::ODataError {
 }
 
 /// Decodes and parses the query string of a URL.
-pub(super) fn parse_query(query: &str, legacy: bool, limits: &Limits) -> Result<Options> {
+pub(super) fn parse_query(query: &str, grammar: Grammar, limits: &Limits) -> Result<Options> {
     let mut options = Options {
-        legacy,
+        grammar,
         ..Options::default()
     };
     for pair in query.split('&').filter(|pair| !pair.is_empty()) {
         let (name, value) = pair.split_once('=').unwrap_or((pair, ""));
         let name = decode(name)?;
-        let system_name = system_option(&name, legacy);
+        let system_name = system_option(&name, grammar);
         let value = match system_name {
             // An id is a path and a format is a media type, and in neither is a `+` a blank.
             Some("$id" | "$format") => decode(value)?,
@@ -76,7 +77,7 @@ pub(super) fn parse_query(query: &str, legacy: bool, limits: &Limits) -> Result<
             && option != "$search"
             && value.starts_with(is_blank)
         {
-            return Err(Parser::new(option, &value, legacy, limits)
+            return Err(Parser::new(option, &value, grammar, limits)
                 .expected("the value, with no blank before it"));
         }
         options.add(&name, &value, limits)?;
@@ -98,8 +99,8 @@ impl Options {
 
     /// Parses one decoded option into `self`. A custom option is only recorded.
     pub(super) fn add(&mut self, name: &str, value: &str, limits: &Limits) -> Result<()> {
-        let system_name = system_option(name, self.legacy);
-        if self.legacy && system_name.is_none() && name.starts_with('$') {
+        let system_name = system_option(name, self.grammar);
+        if self.grammar.is_legacy() && system_name.is_none() && name.starts_with('$') {
             return Err(legacy::unknown_option(name));
         }
         let name = system_name.unwrap_or(name);
@@ -115,7 +116,7 @@ impl Options {
         }
         let is_alias = name.strip_prefix('@').is_some_and(is_identifier);
         if system_name.is_some() || is_alias {
-            let parser = Parser::new(name, value, self.legacy, limits);
+            let parser = Parser::new(name, value, self.grammar, limits);
             return parser.parse_all(|parser| parser.option_value(name, self));
         }
         if name.starts_with(['$', '@']) {
@@ -185,7 +186,7 @@ impl Options {
 impl Parser<'_> {
     /// Parses the value of the system option or parameter alias `name` into `options`.
     fn option_value(&mut self, name: &str, options: &mut Options) -> Result<()> {
-        if self.legacy && self.legacy_option(name, options)? {
+        if self.grammar.is_legacy() && self.legacy_option(name, options)? {
             return Ok(());
         }
         match name {
@@ -227,7 +228,7 @@ impl Parser<'_> {
             parser.list(";", |parser| {
                 let start = parser.rest;
                 let name = parser.name()?;
-                let name = match system_option(name, false) {
+                let name = match system_option(name, Grammar::V4) {
                     Some(option) if allowed.contains(&option) => option,
                     _ if name.starts_with('@') => name,
                     _ => {

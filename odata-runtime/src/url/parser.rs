@@ -5,6 +5,7 @@
 
 use std::fmt::Display;
 
+use super::Grammar;
 use crate::error::{Code, ODataError, Result};
 use crate::support::identifier::{continues_identifier, starts_identifier};
 use crate::support::limits::{Limit, Limits};
@@ -23,8 +24,7 @@ pub(super) struct Parser<'a> {
     /// Whether `10:20` is read as a time of day. In `case` it may instead be a number, the colon
     /// after a condition, and another number.
     pub(super) allows_time_of_day: bool,
-    /// Whether the syntax is that of V2 and V3.
-    pub(super) legacy: bool,
+    pub(super) grammar: Grammar,
 }
 
 pub(super) fn is_blank(character: char) -> bool {
@@ -44,7 +44,7 @@ pub(super) fn check_list_length(items: usize) -> Result<()> {
 }
 
 impl<'a> Parser<'a> {
-    pub(super) fn new(subject: &'a str, text: &'a str, legacy: bool, limits: &Limits) -> Self {
+    pub(super) fn new(subject: &'a str, text: &'a str, grammar: Grammar, limits: &Limits) -> Self {
         Self {
             subject,
             text,
@@ -52,7 +52,7 @@ impl<'a> Parser<'a> {
             nesting: limits.nesting,
             depth: 0,
             allows_time_of_day: true,
-            legacy,
+            grammar,
         }
     }
 

@@ -1,5 +1,6 @@
 //! Splits a resource path into segments, and parses a segment on demand.
 
+use super::Grammar;
 use super::decode::decode;
 use super::parser::Parser;
 use super::{ParsedExpr, Segment};
@@ -11,12 +12,11 @@ use crate::support::limits::Limits;
 #[derive(Clone)]
 pub(crate) struct PathSegment {
     pub(crate) text: String,
-    /// Whether the literals in the segment have the syntax of V2 and V3.
-    pub(crate) legacy: bool,
+    pub(crate) grammar: Grammar,
 }
 
 /// Splits a path at its slashes, and percent-decodes each segment.
-pub(super) fn split(path: &str, legacy: bool) -> Result<Vec<PathSegment>> {
+pub(super) fn split(path: &str, grammar: Grammar) -> Result<Vec<PathSegment>> {
     const FINAL_SEGMENTS: [&str; 4] = ["$count", "$ref", "$value", "$query"];
     let mut segments: Vec<PathSegment> = Vec::new();
     let path = path.strip_suffix('/').unwrap_or(path);
@@ -38,7 +38,7 @@ pub(super) fn split(path: &str, legacy: bool) -> Result<Vec<PathSegment>> {
                     last.text
                 )));
             }
-            _ => segments.push(PathSegment { text, legacy }),
+            _ => segments.push(PathSegment { text, grammar }),
         }
     }
     Ok(segments)
@@ -59,12 +59,12 @@ impl PathSegment {
     /// Parses the segment as a name or `$filter(…)`, followed by any number of argument lists.
     pub(crate) fn parse(&self, limits: &Limits) -> Result<Vec<Segment>> {
         let subject = ["the segment ", &self.text].concat();
-        Parser::new(&subject, &self.text, self.legacy, limits).parse_all(Parser::resource_segment)
+        Parser::new(&subject, &self.text, self.grammar, limits).parse_all(Parser::resource_segment)
     }
 
     /// Parses the segment as `$crossjoin(…)`, and returns the names of the entity sets.
     pub(crate) fn joined_sets(&self, limits: &Limits) -> Result<Vec<String>> {
-        Parser::new("$crossjoin", &self.text, self.legacy, limits).parse_all(|parser| {
+        Parser::new("$crossjoin", &self.text, self.grammar, limits).parse_all(|parser| {
             parser.name()?;
             parser.parenthesised(|parser| {
                 parser.list(",", |parser| parser.identifier().map(str::to_owned))

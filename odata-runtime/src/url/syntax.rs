@@ -1,5 +1,6 @@
 //! Defines the syntax tree of a URL, which is the same for every version of OData.
 
+use super::Grammar;
 pub(crate) use crate::value::Comparison;
 use crate::value::Primitive;
 
@@ -47,7 +48,7 @@ pub(crate) enum ParsedExpr {
     Calculate(Arithmetic, Box<[ParsedExpr; 2]>),
     Has(Box<[ParsedExpr; 2]>),
     In(Box<[ParsedExpr; 2]>),
-    Call(Function, Vec<ParsedExpr>),
+    Call(CanonicalFunction, Vec<ParsedExpr>),
     /// The branches of `case`, each a condition and a value.
     Case(Vec<(ParsedExpr, ParsedExpr)>),
     /// The operand of `cast`, or `None` for the current instance, and the name of the type.
@@ -60,11 +61,11 @@ macro_rules! functions {
     ($($variant:ident $name:literal $least:literal..=$most:literal,)*) => {
         /// The canonical functions (URL Conventions 5.1.1.4).
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub(crate) enum Function {
+        pub(crate) enum CanonicalFunction {
             $($variant,)*
         }
 
-        impl Function {
+        impl CanonicalFunction {
             pub(crate) const ALL: &[Self] = &[$(Self::$variant,)*];
 
             pub(crate) fn name(self) -> &'static str {
@@ -213,8 +214,7 @@ pub(crate) struct Options {
     /// The name and the decoded text of every option, in the order given. System options are listed
     /// under their canonical names, such as `$top`.
     pub(crate) raw: Vec<(String, String)>,
-    /// Whether the options have the syntax of V2 and V3.
-    pub(crate) legacy: bool,
+    pub(crate) grammar: Grammar,
 }
 
 /// One item of `$select` or `$expand`.

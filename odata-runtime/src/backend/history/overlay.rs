@@ -107,7 +107,7 @@ impl Overlay {
         self.sets
             .get(&set)
             .into_iter()
-            .flat_map(|overlay| overlay.entities.rows(None))
+            .flat_map(|overlay| overlay.entities.entities_after(None))
     }
 
     /// Removes the stored entities that it replaces or deletes.

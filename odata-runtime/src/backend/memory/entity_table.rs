@@ -66,20 +66,20 @@ impl EntityTable {
     }
 
     /// The most fields that an entity of the set can have.
-    pub(crate) fn fields(&self) -> usize {
+    pub(crate) fn max_fields(&self) -> usize {
         self.max_fields
     }
 
     /// The entities whose keys are greater than `after`, or all entities, in key order.
-    pub(crate) fn rows(
+    pub(crate) fn entities_after(
         &self,
         after: Option<&Key>,
     ) -> Box<dyn Iterator<Item = &SharedInstance> + '_> {
-        Box::new(self.blocks(after).flat_map(entities_in))
+        Box::new(self.blocks_after(after).flat_map(entities_in))
     }
 
     /// Like [`Self::entities_after`], but a block at a time.
-    pub(crate) fn blocks(
+    pub(crate) fn blocks_after(
         &self,
         after: Option<&Key>,
     ) -> impl Iterator<Item = BlockRange<'_>> + use<'_> {
@@ -96,7 +96,7 @@ impl EntityTable {
 
     /// The entities that have these values in an index, in key order and a block at a time. A null
     /// among the values matches nothing.
-    pub(crate) fn indexed<'a>(
+    pub(crate) fn blocks_with_values<'a>(
         &'a self,
         index: usize,
         values: &Key,
@@ -120,7 +120,7 @@ impl EntityTable {
 
     /// All entities in the order of a field, starting with those whose value is `from`. The answer
     /// is `None` if no index sorts the whole set by that field.
-    pub(crate) fn sorted(
+    pub(crate) fn sorted_by_field(
         &self,
         field: usize,
         descending: bool,
@@ -166,7 +166,10 @@ impl EntityTable {
         }
         match lookup {
             Lookup::Key => self.get(values).into_iter().collect(),
-            Lookup::Index(index) => self.indexed(index, values).flat_map(entities_in).collect(),
+            Lookup::Index(index) => self
+                .blocks_with_values(index, values)
+                .flat_map(entities_in)
+                .collect(),
         }
     }
 

@@ -2,7 +2,8 @@
 
 use imbl::OrdSet;
 
-use crate::backend::contract::{Direction, Link};
+use crate::backend::contract::Link;
+use crate::model::Direction;
 use crate::value::Key;
 
 /// The links of one relationship. Each is kept twice, so that it can be followed from either end.

@@ -50,6 +50,7 @@ pub(super) struct MemoryBackend {
 
 struct MemoryTransaction {
     backend: Arc<MemoryBackend>,
+    access: Access,
     /// `None` once the transaction has committed.
     copy: Mutex<Option<WorkingCopy>>,
 }
@@ -66,10 +67,11 @@ impl MemoryBackend {
 }
 
 impl Backend for MemoryBackend {
-    fn begin(self: Arc<Self>, _: Access) -> Arc<dyn BackendTransaction> {
+    fn begin(self: Arc<Self>, access: Access) -> Arc<dyn BackendTransaction> {
         let copy = Mutex::new(Some(WorkingCopy::of(&self.committed)));
         Arc::new(MemoryTransaction {
             backend: self,
+            access,
             copy,
         })
     }
@@ -167,8 +169,11 @@ impl BackendTransaction for MemoryTransaction {
 
     fn commit(&self) -> Pending<'_, ()> {
         let published = match lock(&self.copy).take() {
-            Some(copy) => copy.publish(&self.backend.model, &self.backend.committed),
-            None => Ok(()),
+            // Only a writer has had its turn. The copy of a reader may be out of date.
+            Some(copy) if self.access.writes() => {
+                copy.publish(&self.backend.model, &self.backend.committed)
+            }
+            _ => Ok(()),
         };
         Box::pin(ready(published))
     }

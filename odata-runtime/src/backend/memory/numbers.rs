@@ -87,7 +87,7 @@ impl NumberColumn {
 
     /// The number of digits after the decimal point, if every entity has an integer or a decimal
     /// with exactly that many.
-    pub(crate) fn even_scale(&self) -> Option<u32> {
+    pub(crate) fn uniform_scale(&self) -> Option<u32> {
         self.has_uniform_scale.then_some(self.scale)
     }
 

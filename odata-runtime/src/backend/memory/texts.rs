@@ -12,7 +12,7 @@ pub(crate) struct TextColumn {
     /// For each entity, the offset in `bytes` at which its string ends.
     ends: Box<[u16]>,
     /// The entities whose value is not null.
-    pub(crate) present: Bitmap,
+    pub(crate) non_null: Bitmap,
 }
 
 impl TextColumn {
@@ -39,14 +39,14 @@ impl TextColumn {
         Some(Self {
             bytes: bytes.into(),
             ends: ends.into(),
-            present: non_null,
+            non_null,
         })
     }
 
     /// The entities whose string contains the text that `finder` looks for.
     pub(crate) fn containing(&self, finder: &Finder<'_>) -> Bitmap {
         if finder.needle().is_empty() {
-            return self.present;
+            return self.non_null;
         }
         let mut matches = 0;
         let mut searched = 0;

@@ -52,8 +52,8 @@ impl Decoder<'_> {
         let does_not_fit = |error| row_does_not_fit(layout, &error);
         let type_layout = self.type_of_row(layout, row).map_err(does_not_fit)?;
         let ty = &self.model[type_layout.ty];
-        let mut fields = Vec::with_capacity(type_layout.slots.len());
-        for (property, field_layout) in ty.properties.iter().zip(&type_layout.slots) {
+        let mut fields = Vec::with_capacity(type_layout.fields.len());
+        for (property, field_layout) in ty.properties.iter().zip(&type_layout.fields) {
             // A required complex value whose columns have not been read cannot be constructed.
             let may_be_unread = matches!(field_layout, FieldLayout::Inline(..))
                 && has_only_nulls(type_layout, property.field, row);
@@ -75,7 +75,7 @@ impl Decoder<'_> {
         layout: &'l SetLayout,
         row: &mut [Value<'static>],
     ) -> Decoded<&'l TypeLayout> {
-        let types = &layout.shapes;
+        let types = &layout.types;
         let found = match layout.discriminator.map(|column| take_cell(row, column)) {
             Some(Value::String(name)) => types
                 .iter()
@@ -97,12 +97,13 @@ impl Decoder<'_> {
         layout: &TypeLayout,
         row: &mut [Value<'static>],
     ) -> Decoded<SharedInstance> {
-        let mut fields = Vec::with_capacity(layout.slots.len());
-        for (property, field_layout) in self.model[layout.ty].properties.iter().zip(&layout.slots) {
+        let mut fields = Vec::with_capacity(layout.fields.len());
+        for (property, field_layout) in self.model[layout.ty].properties.iter().zip(&layout.fields)
+        {
             fields.push(self.decode_field(property, field_layout, row)?);
         }
         let mut dynamic = Vec::new();
-        if let Some(column) = layout.dynamic {
+        if let Some(column) = layout.dynamic_column {
             let json = parse_json_cell(&take_cell(row, column))?;
             if json != Json::Null {
                 dynamic = self.decode_dynamic_properties(&json)?;
@@ -118,8 +119,14 @@ impl Decoder<'_> {
         row: &mut [Value<'static>],
     ) -> Decoded {
         Ok(match layout {
-            FieldLayout::Scalar(column, None) => take_cell(row, *column),
-            FieldLayout::Scalar(column, Some(offset_column)) => {
+            FieldLayout::Scalar {
+                column,
+                offset_column: None,
+            } => take_cell(row, *column),
+            FieldLayout::Scalar {
+                column,
+                offset_column: Some(offset_column),
+            } => {
                 let offset = take_cell(row, *offset_column)
                     .to_integer()
                     .and_then(|seconds| FixedOffset::east_opt(seconds.try_into().ok()?));
@@ -134,10 +141,10 @@ impl Decoder<'_> {
                 let is_surely_present = match presence {
                     Presence::Always => true,
                     Presence::Marker(column) => !take_cell(row, *column).is_null(),
-                    Presence::Member(_) => false,
+                    Presence::RequiredProperty(_) => false,
                 };
                 let is_null = !is_surely_present
-                    && (0..complex.slots.len()).all(|field| has_only_nulls(complex, field, row));
+                    && (0..complex.fields.len()).all(|field| has_only_nulls(complex, field, row));
                 if is_null {
                     Value::Null
                 } else {
@@ -340,7 +347,7 @@ fn take_cell(row: &mut [Value<'static>], column: usize) -> Value<'static> {
 /// Whether every column of a field is null.
 fn has_only_nulls(layout: &TypeLayout, field: usize, row: &[Value<'_>]) -> bool {
     let mut columns = Vec::new();
-    layout.columns_of(field, &mut columns);
+    layout.collect_columns(field, &mut columns);
     columns
         .iter()
         .all(|column| row.get(*column).is_none_or(Value::is_null))

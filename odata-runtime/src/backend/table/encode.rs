@@ -54,7 +54,7 @@ impl<'a> Encoder<'a> {
         entity: &dyn Instance,
     ) -> Result<Row> {
         let ty = self.model.type_of(entity);
-        let Some(type_layout) = layout.shapes.iter().find(|layout| Some(layout.ty) == ty) else {
+        let Some(type_layout) = layout.types.iter().find(|layout| Some(layout.ty) == ty) else {
             let message = format!("{} cannot hold this type", layout.table.name);
             return Err(ODataError::internal(message));
         };
@@ -76,10 +76,16 @@ impl<'a> Encoder<'a> {
         row: &mut Row,
     ) {
         let properties = &self.model[type_layout.ty].properties;
-        for (property, field_layout) in properties.iter().zip(&type_layout.slots) {
+        for (property, field_layout) in properties.iter().zip(&type_layout.fields) {
             match (field_layout, instance.get(property.field)) {
                 (_, Value::Null) => {}
-                (FieldLayout::Scalar(column, offset_column), value) => {
+                (
+                    FieldLayout::Scalar {
+                        column,
+                        offset_column,
+                    },
+                    value,
+                ) => {
                     if let Some(offset_column) = offset_column
                         && let Value::DateTimeOffset(instant) = &value
                     {
@@ -104,7 +110,7 @@ impl<'a> Encoder<'a> {
                 }
             }
         }
-        if let Some(column) = type_layout.dynamic {
+        if let Some(column) = type_layout.dynamic_column {
             let json = self.encode_dynamic_properties(instance);
             set_cell(row, column, json_cell(&json));
         }

@@ -19,23 +19,31 @@ use crate::value::{Key, SharedInstance, Value};
 const SEEDS_PER_INSERT: usize = 2_000;
 
 impl TableTransaction {
-    /// Takes an entity out of a row of its table. With `is_partial`, only some columns have been
-    /// read, and the answer has their fields but is not the application's struct.
-    pub(crate) fn entity(
+    /// Takes an entity out of a row of its table.
+    pub(crate) fn decode_entity(
         self: &Arc<Self>,
         layout: &SetLayout,
         row: &mut [Value<'static>],
-        is_partial: bool,
     ) -> Result<SharedInstance> {
-        let decoder = Decoder {
+        Decoder {
             model: &self.backend.model,
             chunk_reader: &self.chunk_reader(),
-        };
-        if is_partial {
-            decoder.decode_partial_entity(layout, row)
-        } else {
-            decoder.decode_entity(layout, row)
         }
+        .decode_entity(layout, row)
+    }
+
+    /// Takes an entity out of a row of which only some columns have been read. The answer has the
+    /// fields of those columns, but is not the application's struct.
+    pub(crate) fn decode_partial_entity(
+        self: &Arc<Self>,
+        layout: &SetLayout,
+        row: &mut [Value<'static>],
+    ) -> Result<SharedInstance> {
+        Decoder {
+            model: &self.backend.model,
+            chunk_reader: &self.chunk_reader(),
+        }
+        .decode_partial_entity(layout, row)
     }
 
     async fn select_entities(
@@ -55,7 +63,7 @@ impl TableTransaction {
 
     pub(super) async fn read_all(self: &Arc<Self>, set: SetId) -> Result<Vec<SharedInstance>> {
         let layout = self.backend.layout(set)?;
-        let query = self.backend.query(&layout.table, Lock::None);
+        let query = self.backend.query_all(&layout.table, Lock::None);
         self.select_entities(layout, &query).await
     }
 
@@ -162,7 +170,7 @@ impl TableTransaction {
         let table = &layout.table;
         let transaction = self.store_transaction().await?;
 
-        let entities: Vec<_> = seeds.rows(None).collect();
+        let entities: Vec<_> = seeds.entities_after(None).collect();
         for batch in entities.chunks(SEEDS_PER_INSERT) {
             let mut encoder = Encoder::for_new_rows(model, &[]);
             let rows = batch

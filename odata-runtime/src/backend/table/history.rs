@@ -122,7 +122,7 @@ impl TableTransaction {
 
     /// Inserts the head of an empty history, and deletes any changes that an earlier one has left.
     async fn start_history(&self, tables: &HistoryTables, tracked_tables: String) -> Result<()> {
-        let all_changes = self.backend.query(&tables.changes, Lock::None);
+        let all_changes = self.backend.query_all(&tables.changes, Lock::None);
         let leftovers = self.select(&all_changes).await?;
         let keys = leftovers
             .into_iter()
@@ -274,7 +274,7 @@ impl TableBackend {
         table_names: impl Iterator<Item = &'a str>,
     ) -> Result<Query> {
         let table = &self.history_tables()?.changes;
-        let mut query = self.query(table, Lock::None);
+        let mut query = self.query_all(table, Lock::None);
         if let [number_column, name_column, _] = table.columns() {
             let since = Expr::constant(Value::Integer(since), Type::Int64);
             let is_later = Expr::column(0, number_column).compared(Comparison::Gt, since);

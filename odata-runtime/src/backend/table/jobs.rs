@@ -29,9 +29,9 @@ pub(crate) struct JobRecord {
     pub(crate) owner: Uuid,
     /// A time in milliseconds since 1970. A running job counts as dead after this time. For a job
     /// that has ended, this is the time of its end.
-    pub(crate) until: i64,
+    pub(crate) until_ms: i64,
     /// Whether the job has begun to commit a change.
-    pub(crate) binding: bool,
+    pub(crate) commit_begun: bool,
     /// The response as an HTTP message. It is empty until the job has ended.
     pub(crate) result: Bytes,
 }
@@ -40,7 +40,7 @@ pub(crate) struct JobRecord {
 pub(crate) struct JobSummary {
     pub(crate) id: Uuid,
     pub(crate) owner: Uuid,
-    pub(crate) until: i64,
+    pub(crate) until_ms: i64,
     /// The size of the result, which is 0 until the job has ended.
     pub(crate) size: usize,
 }
@@ -144,7 +144,7 @@ async fn sweep_rows(
     choose: impl FnOnce(Vec<JobSummary>) -> Vec<Uuid>,
 ) -> Result<()> {
     let transaction = TableTransaction::new(backend.clone(), Access::WRITE);
-    let mut query = backend.query(table, Lock::None);
+    let mut query = backend.query_all(table, Lock::None);
     if backend.store.accepts(Part::Projection) {
         let columns = table.columns.iter().take(SUMMARY_COLUMN_COUNT);
         query.columns = Some(columns.cloned().collect());
@@ -167,7 +167,7 @@ impl JobRecord {
         JobSummary {
             id,
             owner: self.owner,
-            until: self.until,
+            until_ms: self.until_ms,
             size: self.result.len(),
         }
     }
@@ -175,10 +175,10 @@ impl JobRecord {
     fn to_row(&self, id: Uuid) -> Row {
         vec![
             Value::Guid(id),
-            Value::Integer(self.until),
+            Value::Integer(self.until_ms),
             Value::Integer(self.result.len() as i64),
             Value::Guid(self.owner),
-            Value::Boolean(self.binding),
+            Value::Boolean(self.commit_begun),
             Value::Binary(self.result.to_vec().into()),
         ]
     }
@@ -195,8 +195,8 @@ impl JobRecord {
                 Value::Binary(result),
             ] if row_id == id => Some(Self {
                 owner,
-                until,
-                binding: commit_begun,
+                until_ms: until,
+                commit_begun,
                 result: result.into_owned().into(),
             }),
             _ => None,
@@ -217,7 +217,7 @@ impl JobSummary {
             ] => Some(Self {
                 id,
                 owner,
-                until,
+                until_ms: until,
                 size: size as usize,
             }),
             _ => None,

@@ -8,8 +8,9 @@ use super::layout::LinkLayout;
 use super::queries::key_cells;
 use super::{TableBackend, TableTransaction, wrong_store};
 use crate::backend::LinkPairs;
-use crate::backend::contract::{Direction, Link, LinkFilter};
+use crate::backend::contract::{Link, LinkFilter};
 use crate::error::{ODataError, Result};
+use crate::model::Direction;
 use crate::model::{LinkTableId, ValueKind};
 use crate::store::{Lock, Row, Type};
 use crate::value::{Key, Value};
@@ -32,7 +33,7 @@ impl TableTransaction {
                     .collect();
                 backend.query_by_values(&layout.table, columns, values, Lock::None)
             }
-            LinkFilter::All => backend.query(&layout.table, Lock::None),
+            LinkFilter::All => backend.query_all(&layout.table, Lock::None),
         };
         let mut links = LinkPairs::default();
         for row in self.select(&query).await? {

@@ -11,7 +11,7 @@ use crate::value::{Key, Value};
 impl TableBackend {
     /// A query for all the rows of a table. It asks for one row more than the limit `held_rows`, so
     /// that an excess is noticed. The rows of a read-only table are never locked.
-    pub(crate) fn query(&self, table: &Arc<Table>, lock: Lock) -> Query {
+    pub(crate) fn query_all(&self, table: &Arc<Table>, lock: Lock) -> Query {
         let enough = self.held_rows.value.saturating_add(1);
         let lock = if table.read_only { Lock::None } else { lock };
         Query::whole_table(table, enough, lock)
@@ -27,7 +27,7 @@ impl TableBackend {
         values: Vec<Row>,
         lock: Lock,
     ) -> Query {
-        let mut query = self.query(table, lock);
+        let mut query = self.query_all(table, lock);
         self.filter_if_accepted(&mut query, has_one_of(columns, values));
         query
     }
@@ -42,7 +42,7 @@ impl TableBackend {
 
 impl SetLayout {
     /// The condition that a row has one of these keys.
-    pub(crate) fn keyed(&self, keys: &[Key]) -> Expr {
+    pub(crate) fn key_filter(&self, keys: &[Key]) -> Expr {
         has_one_of(&self.table.key, distinct_key_cells(keys, &self.table.key))
     }
 }

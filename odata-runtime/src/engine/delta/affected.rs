@@ -5,8 +5,9 @@ use std::collections::BTreeSet;
 use futures_util::future::BoxFuture;
 
 use super::{Interval, TrackedQuery};
-use crate::backend::{Direction, LinkFilter};
+use crate::backend::LinkFilter;
 use crate::error::Result;
+use crate::model::Direction;
 use crate::model::{DataSet, LinkTableId, Lookup, NavigationRoute, SetId};
 use crate::plan::{BoundNavigation, Projection};
 use crate::store::Lock;
@@ -101,9 +102,9 @@ impl Interval {
         let model = self.after.model();
         match navigation.route {
             NavigationRoute::Linked {
-                links, backward, ..
+                links, direction, ..
             } => self
-                .linked_parents(links, Direction::of(backward), targets)
+                .linked_parents(links, direction, targets)
                 .await
                 .map(Affected::Keys),
             _ if targets.is_empty() => Ok(Affected::none()),

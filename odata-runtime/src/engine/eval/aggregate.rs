@@ -73,7 +73,7 @@ impl<'a> Evaluator<'a> {
     ) -> Eval<Vec<Value<'a>>> {
         let mut results = Vec::with_capacity(values.len());
         for value in values {
-            match self.step(value, step, scope)? {
+            match self.apply_step(value, step, scope)? {
                 Value::Collection(members) => results.extend(members),
                 Value::Null => {}
                 single => results.push(single),

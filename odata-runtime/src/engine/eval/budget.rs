@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::evaluate::Evaluator;
 use super::passes::{Eval, Interruption};
 use crate::error::{Code, Result};
+use crate::support::deadline::NextStep;
 use crate::support::pattern::Pattern;
 use crate::value::Value;
 
@@ -59,7 +60,12 @@ impl Evaluator<'_> {
         }
         counter.store(0, Relaxed);
         let deadline = &self.session.request.deadline;
-        if deadline.must_leave_worker(steps > LONG_WORK_STEPS)? {
+        let next = if steps > LONG_WORK_STEPS {
+            NextStep::Long
+        } else {
+            NextStep::Short
+        };
+        if deadline.must_leave_worker(next)? {
             return Err(Interruption::MustLeaveWorker);
         }
         Ok(())

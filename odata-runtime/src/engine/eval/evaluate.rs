@@ -10,6 +10,7 @@ use super::{arithmetic, convert};
 use crate::backend::EntityTable;
 use crate::engine::request::Session;
 use crate::model::{Model, SetId};
+use crate::plan::Conversion;
 use crate::plan::{BoundExpr, RowRule};
 use crate::value::{Record, Value};
 
@@ -113,11 +114,11 @@ impl<'a> Evaluator<'a> {
                 Value::Null
             }
             BoundExpr::Cast(parts) => {
-                let (operand, from, to) = &**parts;
+                let Conversion { operand, from, to } = &**parts;
                 convert::cast(self.model, self.evaluate(operand, scope)?, from, to)
             }
             BoundExpr::IsOf(parts) => {
-                let (operand, from, to) = &**parts;
+                let Conversion { operand, from, to } = &**parts;
                 convert::is_of(self.model, self.evaluate(operand, scope)?, from, to)
             }
             BoundExpr::Search(variable, search) => {

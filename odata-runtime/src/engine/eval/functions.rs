@@ -14,13 +14,13 @@ use super::passes::Eval;
 use crate::error::{Code, Result};
 use crate::support::limits::Limits;
 use crate::support::pattern::Pattern;
-use crate::url::Function::{self, *};
+use crate::url::CanonicalFunction::{self, *};
 use crate::value::Value;
 
 impl<'a> Evaluator<'a> {
     pub(super) fn call_canonical_function(
         self,
-        function: Function,
+        function: CanonicalFunction,
         arguments: Vec<Value<'a>>,
     ) -> Eval<Value<'a>> {
         let result = match (function, arguments.as_slice()) {
@@ -65,7 +65,7 @@ impl<'a> Evaluator<'a> {
     /// Computes a function whose first argument is the collection `members`. `None` means null.
     fn call_collection_function(
         self,
-        function: Function,
+        function: CanonicalFunction,
         members: &[Value<'a>],
         other_arguments: &[Value<'a>],
     ) -> Result<Option<Value<'a>>> {
@@ -122,7 +122,7 @@ impl<'a> Evaluator<'a> {
 /// Computes a function of strings, numbers, dates or times that does not depend on the request.
 /// The result is `None` or null if the function does not apply to these arguments.
 pub(in crate::engine) fn call_scalar_function(
-    function: Function,
+    function: CanonicalFunction,
     arguments: &[Value<'_>],
 ) -> Result<Option<Value<'static>>> {
     Ok(match (function, arguments) {
@@ -145,7 +145,7 @@ pub(in crate::engine) fn call_scalar_function(
 }
 
 fn call_string_function(
-    function: Function,
+    function: CanonicalFunction,
     text: &str,
     other_arguments: &[Value<'_>],
 ) -> Result<Value<'static>> {
@@ -220,7 +220,7 @@ impl SubstringRange {
     }
 }
 
-fn call_date_function(function: Function, date: NaiveDate) -> Option<Value<'static>> {
+fn call_date_function(function: CanonicalFunction, date: NaiveDate) -> Option<Value<'static>> {
     Some(match function {
         Date => Value::Date(date),
         Year => Value::Integer(date.year().into()),
@@ -230,7 +230,7 @@ fn call_date_function(function: Function, date: NaiveDate) -> Option<Value<'stat
     })
 }
 
-fn call_time_function(function: Function, time: NaiveTime) -> Option<Value<'static>> {
+fn call_time_function(function: CanonicalFunction, time: NaiveTime) -> Option<Value<'static>> {
     Some(match function {
         Time => Value::TimeOfDay(time),
         Hour => Value::Integer(time.hour().into()),
@@ -246,7 +246,10 @@ fn call_time_function(function: Function, time: NaiveTime) -> Option<Value<'stat
 }
 
 /// Computes `ceiling`, `floor` or `round`: exactly for an integer or a decimal, else as a double.
-fn call_rounding_function(function: Function, number: &Value<'_>) -> Option<Value<'static>> {
+fn call_rounding_function(
+    function: CanonicalFunction,
+    number: &Value<'_>,
+) -> Option<Value<'static>> {
     let (strategy, round_double): (_, fn(f64) -> f64) = match function {
         Ceiling => (RoundingStrategy::ToPositiveInfinity, f64::ceil),
         Floor => (RoundingStrategy::ToNegativeInfinity, f64::floor),

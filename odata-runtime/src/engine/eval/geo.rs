@@ -4,7 +4,7 @@ use geo::{Distance, Euclidean, Geodesic, Intersects, Length};
 use geo_types::{LineString, Point, Polygon};
 
 use crate::registry::PropertyType;
-use crate::url::Function;
+use crate::url::CanonicalFunction;
 use crate::value::Value;
 
 /// The surface that coordinates lie on.
@@ -22,12 +22,12 @@ fn to_geometry<T: PropertyType>(value: &Value<'_>) -> Option<T> {
 
 /// The result of a `geo.` function, or `None` if an operand is null or of the wrong kind.
 pub(super) fn call_geo_function(
-    function: Function,
+    function: CanonicalFunction,
     operands: &[Value<'_>],
     surface: Surface,
 ) -> Option<Value<'static>> {
     Some(match (function, operands) {
-        (Function::GeoDistance, [from, to]) => {
+        (CanonicalFunction::GeoDistance, [from, to]) => {
             let from: Point = to_geometry(from)?;
             let to: Point = to_geometry(to)?;
             Value::Double(match surface {
@@ -35,14 +35,14 @@ pub(super) fn call_geo_function(
                 Surface::RoundEarth => Geodesic.distance(from, to),
             })
         }
-        (Function::GeoLength, [line]) => {
+        (CanonicalFunction::GeoLength, [line]) => {
             let line: LineString = to_geometry(line)?;
             Value::Double(match surface {
                 Surface::Flat => Euclidean.length(&line),
                 Surface::RoundEarth => Geodesic.length(&line),
             })
         }
-        (Function::GeoIntersects, [point, polygon]) => {
+        (CanonicalFunction::GeoIntersects, [point, polygon]) => {
             let polygon: Polygon = to_geometry(polygon)?;
             let point: Point = to_geometry(point)?;
             Value::Boolean(polygon.intersects(&point))

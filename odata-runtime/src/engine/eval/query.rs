@@ -42,7 +42,7 @@ impl<'a> Evaluator<'a> {
         let all = Value::Collection(input.iter(None).collect());
         let narrowed = steps
             .iter()
-            .try_fold(all, |value, step| self.step(value, step, scope))?;
+            .try_fold(all, |value, step| self.apply_step(value, step, scope))?;
         let transformed = self.transform(narrowed.into_members(), &query.transformations, scope)?;
         self.take_page(MemberSource::Values(&transformed), query, scope)
     }

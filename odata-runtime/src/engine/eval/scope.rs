@@ -17,7 +17,7 @@ impl<'a> MemberSource<'a> {
     /// values ignores that key, and starts at its first member.
     pub(super) fn iter(self, after: Option<&Key>) -> Box<dyn Iterator<Item = Value<'a>> + 'a> {
         match self {
-            Self::Table(table) => Box::new(table.rows(after).map(Value::borrow_shared)),
+            Self::Table(table) => Box::new(table.entities_after(after).map(Value::borrow_shared)),
             Self::Values(values) => Box::new(values.iter().map(Value::borrowed)),
         }
     }

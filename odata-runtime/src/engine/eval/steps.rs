@@ -6,7 +6,6 @@ use super::budget::STEPS_PER_CLOCK_CHECK;
 use super::evaluate::Evaluator;
 use super::passes::{CallId, CallOperands, Eval, each_row};
 use super::scope::{CurrentCollection, MemberSource, Scope};
-use crate::backend::Direction;
 use crate::engine::data::{contained_entities, has_key, position_of};
 use crate::error::ODataError;
 use crate::model::{Lookup, Model, NavigationRoute, Operation, Parameter, StructId, TypeRef};
@@ -45,7 +44,7 @@ impl<'a> Evaluator<'a> {
                 if predicate.fields == self.model.key_fields(guarded.set) =>
             {
                 let table = self.table(guarded.set)?;
-                let row = table.get(&self.key(predicate, scope)?);
+                let row = table.get(&self.evaluate_key(predicate, scope)?);
                 let entity = row.map_or(Value::Null, Value::borrow_shared);
                 (self.apply_row_rule(entity, guarded.rule.as_ref())?, rest)
             }
@@ -67,11 +66,15 @@ impl<'a> Evaluator<'a> {
         };
         remaining_steps
             .iter()
-            .try_fold(value, |value, step| self.step(value, step, scope))
+            .try_fold(value, |value, step| self.apply_step(value, step, scope))
     }
 
     /// Evaluates the values of a key predicate.
-    pub(in crate::engine) fn key(self, predicate: &'a KeyPredicate, scope: Scope<'a>) -> Eval<Key> {
+    pub(in crate::engine) fn evaluate_key(
+        self,
+        predicate: &'a KeyPredicate,
+        scope: Scope<'a>,
+    ) -> Eval<Key> {
         let values = predicate
             .values
             .iter()
@@ -80,7 +83,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Applies one step of a path to a value.
-    pub(in crate::engine) fn step(
+    pub(in crate::engine) fn apply_step(
         self,
         value: Value<'a>,
         step: &'a PathStep,
@@ -92,8 +95,8 @@ impl<'a> Evaluator<'a> {
             PathStep::MaybeAggregated(name, _) if is_aggregated(&value) => {
                 undeclared_property(&value, name)
             }
-            PathStep::MaybeAggregated(_, declared) => self.step(value, declared, scope)?,
-            PathStep::Defined(name, is_declared) => {
+            PathStep::MaybeAggregated(_, declared) => self.apply_step(value, declared, scope)?,
+            PathStep::Defined { name, is_declared } => {
                 Value::Boolean(value.instance().is_some_and(|instance| {
                     (*is_declared && !is_aggregated(&value))
                         || instance.undeclared_property(name).is_some()
@@ -106,7 +109,7 @@ impl<'a> Evaluator<'a> {
             PathStep::RowRule(rule) => self.apply_row_rule(value, Some(rule))?,
             PathStep::Cast(ty) => keep_instances_of(self.model, value, *ty),
             PathStep::Key(predicate) => {
-                let key = self.key(predicate, scope)?;
+                let key = self.evaluate_key(predicate, scope)?;
                 let mut members = value.into_members().into_iter();
                 members
                     .find(|member| has_key(member, &predicate.fields, &key))
@@ -200,13 +203,13 @@ impl<'a> Evaluator<'a> {
             }
             NavigationRoute::Linked {
                 links,
-                backward,
+                direction,
                 source_key,
                 set,
             } => {
                 let table = self.table(*set)?;
                 let pairs = self.loaded.link_pairs(*links)?;
-                let keys = pairs.ends(Direction::of(*backward), &source.identity(source_key));
+                let keys = pairs.ends(*direction, &source.identity(source_key));
                 keys.into_iter()
                     .filter_map(|key| table.get(key))
                     .map(Value::borrow_shared)
@@ -223,7 +226,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Evaluates the arguments of a call. An argument that the call omits is `None`.
-    pub(in crate::engine) fn arguments(
+    pub(in crate::engine) fn evaluate_arguments(
         self,
         invocation: &'a Invocation,
         scope: Scope<'a>,
@@ -247,7 +250,7 @@ impl<'a> Evaluator<'a> {
     ) -> Eval<Value<'a>> {
         let session = self.session;
         let operation = &self.model[invocation.operation];
-        let arguments = self.arguments(invocation, scope)?;
+        let arguments = self.evaluate_arguments(invocation, scope)?;
         if lacks_required_value(operation, &binding, &arguments) {
             return Ok(Value::Null);
         }

@@ -45,7 +45,7 @@ impl<'a> Invoker<'a> {
     ) -> Result<ResolvedPath> {
         let session = self.session;
         let arguments = eval::run(session, |evaluator| {
-            evaluator.arguments(invocation, Scope::new(&[]))
+            evaluator.evaluate_arguments(invocation, Scope::new(&[]))
         })
         .await?;
         let mut results = Vec::new();

@@ -1,7 +1,7 @@
 //! Finds out whether an expression is affected by filtering out rows before it is evaluated.
 
 use crate::plan::{BoundExpr, PathStart, PathStep};
-use crate::url::Function;
+use crate::url::CanonicalFunction;
 
 /// Whether an expression may read the current collection, `$these`.
 pub(super) fn uses_current_collection(expr: &BoundExpr) -> bool {
@@ -21,7 +21,7 @@ fn is_current_collection(expr: &BoundExpr) -> bool {
 
 /// Whether the outermost operation of an expression can fail.
 fn can_fail(expr: &BoundExpr) -> bool {
-    use Function::{MatchesPattern, Replace, Substring};
+    use CanonicalFunction::{MatchesPattern, Replace, Substring};
     matches!(
         expr,
         BoundExpr::Calculate(..) | BoundExpr::Call(Substring | MatchesPattern | Replace, _)
@@ -59,9 +59,6 @@ fn any_subexpression(expr: &BoundExpr, test: fn(&BoundExpr) -> bool) -> bool {
         Case(branches) => branches
             .iter()
             .any(|(condition, value)| in_expr(condition) || in_expr(value)),
-        Cast(parts) | IsOf(parts) => {
-            let (operand, ..) = &**parts;
-            in_expr(operand)
-        }
+        Cast(parts) | IsOf(parts) => in_expr(&parts.operand),
     }
 }

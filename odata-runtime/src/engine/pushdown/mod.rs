@@ -191,7 +191,7 @@ impl<'a> Pushdown<'a> {
         let Some(mut split) = split.filter(|split| split.is_exact) else {
             return Ok(None);
         };
-        let has_one_of_keys = split.layout.keyed(keys);
+        let has_one_of_keys = split.layout.key_filter(keys);
         if !split.can_push(store::Part::Filter(&has_one_of_keys)) {
             return Ok(None);
         }

@@ -102,12 +102,12 @@ impl SplitQuery<'_> {
             || !projection.operations.is_empty()
             || !self.leading_transformations.is_empty()
             || projection.nested.iter().any(|child| child.correlated)
-            || self.layout.shapes.iter().any(needs_struct);
+            || self.layout.types.iter().any(needs_struct);
         if needs_whole_entities || !self.can_push(Part::Projection) {
             return None;
         }
         let mut positions = Vec::from_iter(self.layout.discriminator);
-        for type_layout in &self.layout.shapes {
+        for type_layout in &self.layout.types {
             add_needed_columns(model, projection, type_layout, &mut positions);
         }
         let columns = self.layout.table.columns.iter();
@@ -120,7 +120,6 @@ impl SplitQuery<'_> {
         let page_length = self.original.plan.max_page_length();
         let sort_key_count = self.original.plan.order.len();
         let has_next_page = rows.len() > page_length;
-        let is_excerpt = query.columns.is_some();
         let mut page = Page {
             members: Vec::with_capacity(rows.len()),
             ..Page::default()
@@ -128,10 +127,14 @@ impl SplitQuery<'_> {
         for mut row in rows.into_iter().take(page_length) {
             // The row of a sorted query ends with its sort values.
             let mut cursor_values = row.split_off(row.len().saturating_sub(sort_key_count));
-            if let Some(columns) = &query.columns {
-                row = widen_row(row, columns, self.layout.table.columns.len());
-            }
-            let entity = self.transaction.entity(self.layout, &mut row, is_excerpt)?;
+            let entity = match &query.columns {
+                Some(columns) => {
+                    let mut row = widen_row(row, columns, self.layout.table.columns.len());
+                    self.transaction
+                        .decode_partial_entity(self.layout, &mut row)?
+                }
+                None => self.transaction.decode_entity(self.layout, &mut row)?,
+            };
             if has_next_page && page.members.len() + 1 == page_length {
                 let key_fields = self.session.model().key_fields(self.original.set);
                 let key = key_fields.iter().map(|field| entity.get(*field));
@@ -178,7 +181,7 @@ fn add_needed_columns(
             || property.descriptor.etag
             || matches!(property.role(), Role::Media | Role::Annotation { .. });
         if is_always_needed {
-            type_layout.columns_of(property.field, positions);
+            type_layout.collect_columns(property.field, positions);
         }
     }
     for child in &projection.nested {
@@ -190,10 +193,10 @@ fn add_needed_columns(
             continue;
         }
         match navigation.kind {
-            NavigationKind::Contained(field) => type_layout.columns_of(field, positions),
+            NavigationKind::Contained(field) => type_layout.collect_columns(field, positions),
             NavigationKind::Forward(relationship) => {
                 for field in &model[relationship].foreign_key {
-                    type_layout.columns_of(*field, positions);
+                    type_layout.collect_columns(*field, positions);
                 }
             }
             NavigationKind::Backward(..) => {}
@@ -201,7 +204,7 @@ fn add_needed_columns(
     }
     let selected = projection.selected_properties(type_layout.ty);
     for property in selected.unwrap_or_default() {
-        type_layout.columns_of(property.field, positions);
+        type_layout.collect_columns(property.field, positions);
     }
 }
 

@@ -96,16 +96,33 @@ impl<'a> Translator<'a> {
             _ => return None,
         };
         let property = self.model[owner.layout.ty].properties.get(field)?;
-        match (owner.layout.slots.get(field)?, rest, aspect) {
-            (FieldLayout::Scalar(_, None), [], PathAspect::UtcOffset) => Some(constant_offset(0)),
-            (FieldLayout::Scalar(_, Some(offset_column)), [], PathAspect::UtcOffset) => {
+        match (owner.layout.fields.get(field)?, rest, aspect) {
+            (
+                FieldLayout::Scalar {
+                    offset_column: None,
+                    ..
+                },
+                [],
+                PathAspect::UtcOffset,
+            ) => Some(constant_offset(0)),
+            (
+                FieldLayout::Scalar {
+                    offset_column: Some(offset_column),
+                    ..
+                },
+                [],
+                PathAspect::UtcOffset,
+            ) => {
                 let offset = self.column(owner, *offset_column)?;
                 Some(offset.coalesce(constant_offset(0)))
             }
-            (FieldLayout::Scalar(column, _), [], _) => self.column(owner, *column),
-            (FieldLayout::Scalar(..), ..) => None,
+            (FieldLayout::Scalar { column, .. }, [], _) => self.column(owner, *column),
+            (FieldLayout::Scalar { .. }, ..) => None,
             (
-                FieldLayout::Inline(_, Presence::Member(column) | Presence::Marker(column)),
+                FieldLayout::Inline(
+                    _,
+                    Presence::RequiredProperty(column) | Presence::Marker(column),
+                ),
                 [],
                 PathAspect::Presence,
             ) => self.column(owner, *column),

@@ -80,7 +80,7 @@ impl<'a> Translator<'a> {
         Some(StoredStruct {
             rows_number: row.rows_number,
             set: row.set,
-            layout: set_layout.shape(self.model, most_derived)?,
+            layout: set_layout.type_layout(self.model, most_derived)?,
         })
     }
 
@@ -97,8 +97,8 @@ impl<'a> Translator<'a> {
         owner: StoredStruct<'_>,
         fields: &[usize],
     ) -> Option<Vec<Expr>> {
-        let column_of = |field: &usize| match owner.layout.slots.get(*field)? {
-            FieldLayout::Scalar(column, _) => self.column(owner, *column),
+        let column_of = |field: &usize| match owner.layout.fields.get(*field)? {
+            FieldLayout::Scalar { column, .. } => self.column(owner, *column),
             _ => None,
         };
         fields.iter().map(column_of).collect()
@@ -112,9 +112,9 @@ impl<'a> Translator<'a> {
         is_wanted: impl Fn(StructId) -> bool,
     ) -> Option<Expr> {
         let layout = self.backend.layout(set).ok()?;
-        let stored_types = || layout.shapes.iter().map(|type_layout| type_layout.ty);
+        let stored_types = || layout.types.iter().map(|type_layout| type_layout.ty);
         let wanted: Vec<_> = stored_types().filter(|ty| is_wanted(*ty)).collect();
-        if wanted.is_empty() || wanted.len() == layout.shapes.len() {
+        if wanted.is_empty() || wanted.len() == layout.types.len() {
             return Some(Expr::boolean(!wanted.is_empty()));
         }
         let column = layout.table.columns.get(layout.discriminator?)?;
@@ -161,10 +161,10 @@ impl<'a> Translator<'a> {
                 Some(types_of(&layout.columns(self.model, owner, fields)?))
             }
             NavigationRoute::Linked {
-                links, backward, ..
+                links, direction, ..
             } => {
                 let link_layout = self.backend.layouts.links.get(links)?;
-                let (source_end, _) = link_layout.ends(*backward)?;
+                let (source_end, _) = link_layout.ends(*direction)?;
                 Some(types_of(source_end))
             }
             NavigationRoute::Contained { .. } => None,
@@ -199,13 +199,13 @@ impl<'a> Translator<'a> {
             }
             NavigationRoute::Linked {
                 links,
-                backward,
+                direction,
                 set,
                 ..
             } => {
                 let link_layout = self.backend.layouts.links.get(links)?;
                 let target_key = &self.backend.layout(*set).ok()?.table.key;
-                let (source_end, target_end) = link_layout.ends(*backward)?;
+                let (source_end, target_end) = link_layout.ends(*direction)?;
                 let mut link_rows = self.new_rows(Source::Table(link_layout.table.clone()));
                 let source_columns = column_exprs(link_rows.number, source_end);
                 link_rows.filters = equality_conditions(source_columns, source_values);

@@ -18,7 +18,7 @@ macro_rules! same_named_pairs {
 
 same_named_pairs!(OPERATORS: Arithmetic = Add Sub Mul Div DivBy Mod);
 same_named_pairs!(
-    CANONICAL_FUNCTIONS: url::Function =
+    CANONICAL_FUNCTIONS: url::CanonicalFunction =
         Concat Contains StartsWith EndsWith IndexOf Length Substring ToLower ToUpper Trim
         Year Month Day Hour Minute Second FractionalSeconds Date Time TotalSeconds
         Ceiling Floor Round
@@ -31,7 +31,7 @@ pub(super) fn function_for_operator(operator: Arithmetic) -> Option<Function> {
 }
 
 /// The store function for a canonical function, or `None` if stores have no such function.
-pub(super) fn function_for_canonical(canonical: url::Function) -> Option<Function> {
+pub(super) fn function_for_canonical(canonical: url::CanonicalFunction) -> Option<Function> {
     let mut pairs = CANONICAL_FUNCTIONS.iter();
     let (function, _) = pairs.find(|(_, paired)| *paired == canonical)?;
     Some(*function)

@@ -37,7 +37,7 @@ impl<'a> Translator<'a> {
             return None;
         };
         let mut by_type = Vec::new();
-        for layout in &self.backend.layout(row.set).ok()?.shapes {
+        for layout in &self.backend.layout(row.set).ok()?.types {
             let entity = StoredStruct {
                 rows_number: row.rows_number,
                 set: row.set,
@@ -59,12 +59,12 @@ impl<'a> Translator<'a> {
         term: &str,
         conditions: &mut Vec<Expr>,
     ) -> Option<()> {
-        if owner.layout.dynamic.is_some() {
+        if owner.layout.dynamic_column.is_some() {
             return None;
         }
         let hidden_fields = &self.session.mask().denied.hidden_fields;
         let properties = &self.model[owner.layout.ty].properties;
-        for (property, field_layout) in properties.iter().zip(&owner.layout.slots) {
+        for (property, field_layout) in properties.iter().zip(&owner.layout.fields) {
             if property.role() != Role::Property || hidden_fields.contains(&property.id()) {
                 continue;
             }
@@ -74,7 +74,7 @@ impl<'a> Translator<'a> {
                 }
                 (_, ValueKind::Struct(_) | ValueKind::Untyped) => return None,
                 (_, kind) if scalar_type(self.model, kind) != Some(Type::String) => {}
-                (FieldLayout::Scalar(column, _), _) => {
+                (FieldLayout::Scalar { column, .. }, _) => {
                     conditions.push(contains_term(self.column(owner, *column)?, term)?);
                 }
                 (FieldLayout::Document(column), _) => {

@@ -88,7 +88,7 @@ impl<'a> SplitQuery<'a> {
             layout,
             original,
             translator: Translator::new(session, backend, original.member_variable, member),
-            store_query: backend.query(&layout.table, original.lock),
+            store_query: backend.query_all(&layout.table, original.lock),
             fallible_exprs,
             failure_probes: Vec::new(),
             remaining_steps: Vec::new(),
@@ -334,7 +334,7 @@ impl<'a> SplitQuery<'a> {
         let to_entities = |mut rows: Vec<store::Row>| {
             let mut entities = rows
                 .iter_mut()
-                .map(|row| self.transaction.entity(self.layout, row, false))
+                .map(|row| self.transaction.decode_entity(self.layout, row))
                 .collect::<Result<Vec<_>>>()?;
             entities.sort_by_cached_key(|entity| Key::from_fields(&**entity, key_fields));
             Ok(entities.into_iter().map(Value::from_shared).collect())

@@ -176,7 +176,7 @@ impl<'a> Translator<'a> {
             BoundExpr::Constant(Value::DateTimeOffset(instant)) => {
                 Some(constant_offset(instant.offset().local_minus_utc()))
             }
-            BoundExpr::Call(url::Function::Now, _) => Some(constant_offset(0)),
+            BoundExpr::Call(url::CanonicalFunction::Now, _) => Some(constant_offset(0)),
             BoundExpr::Path(start, steps) => self.path(start, steps, PathAspect::UtcOffset),
             // An instant keeps its offset when a duration is added or subtracted.
             BoundExpr::Calculate(_, _, operands) => {
@@ -210,14 +210,8 @@ impl<'a> Translator<'a> {
             In(operands) => self.membership(operands),
             Call(function, arguments) => self.canonical_function(*function, arguments),
             Case(branches) => self.case(branches, None),
-            Cast(parts) => {
-                let (operand, from, to) = &**parts;
-                self.cast(operand, from, to)
-            }
-            IsOf(parts) => {
-                let (operand, _, ty) = &**parts;
-                self.is_of(operand, ty)
-            }
+            Cast(parts) => self.cast(&parts.operand, &parts.from, &parts.to),
+            IsOf(parts) => self.is_of(&parts.operand, &parts.to),
             Search(variable, search) => self.search(*variable, search),
             Array(_) | Object(_) | Matches(..) => None,
         }
@@ -364,11 +358,11 @@ impl<'a> Translator<'a> {
 
     fn canonical_function(
         &mut self,
-        canonical: url::Function,
+        canonical: url::CanonicalFunction,
         bound_arguments: &[BoundExpr],
     ) -> Option<Expr> {
         use Function::*;
-        if canonical == url::Function::Now {
+        if canonical == url::CanonicalFunction::Now {
             let now = self.session.request.now.fixed_offset();
             return constant(&Value::DateTimeOffset(now));
         }

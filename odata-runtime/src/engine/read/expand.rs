@@ -13,6 +13,7 @@ use crate::error::{ODataError, Result};
 use crate::model::{Lookup, NavigationRoute};
 use crate::plan::{BoundNavigation, NestedProjection, PathStep, Projection, ReadPlan};
 use crate::store::Lock;
+use crate::support::deadline::NextStep;
 use crate::support::limits::Limits;
 use crate::value::{Record, Stream, Value};
 
@@ -130,7 +131,7 @@ impl<'a> Reader<'a> {
         };
         let nodes = self.expand_level(level, &mut size).await?;
         let deadline = &self.session.request.deadline;
-        if size.entities > LARGE_RESPONSE && deadline.must_leave_worker(true)? {
+        if size.entities > LARGE_RESPONSE && deadline.must_leave_worker(NextStep::Long)? {
             deadline.leave_worker().await;
         }
         Ok(nodes.into_iter().next().unwrap_or_default())
@@ -351,7 +352,8 @@ impl<'a> Reader<'a> {
             step => {
                 let groups = eval::run(session, |evaluator| {
                     each_row(&sources, |source| {
-                        let value = evaluator.step(source.borrowed(), step, Scope::new(&[]))?;
+                        let value =
+                            evaluator.apply_step(source.borrowed(), step, Scope::new(&[]))?;
                         Ok(Some(value.into_owned().into_members()))
                     })
                 });

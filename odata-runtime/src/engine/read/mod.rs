@@ -18,7 +18,6 @@ use super::data::{
 use super::eval::{self, MemberSource, Scope};
 use super::pushdown::Pushdown;
 use super::request::Session;
-use crate::backend::Direction;
 use crate::error::Result;
 use crate::model::{Model, NavigationRoute};
 use crate::plan::{BoundExpr, BoundNavigation, KeyPredicate, PathStep, Projection, QueryPlan};
@@ -167,10 +166,10 @@ impl<'a> Reader<'a> {
                 self.session.find_rows(set, lookup, &keys, row_lock).await?
             }
             NavigationRoute::Linked {
-                links, backward, ..
+                links, direction, ..
             } => {
                 self.session
-                    .linked_rows(links, Direction::of(backward), &keys, row_lock)
+                    .linked_rows(links, direction, &keys, row_lock)
                     .await?
             }
             NavigationRoute::Contained { .. } => {

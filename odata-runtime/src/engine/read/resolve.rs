@@ -13,6 +13,7 @@ use crate::error::Result;
 use crate::plan::{
     BoundNavigation, GuardedSet, Invocation, KeyPredicate, PathStart, PathStep, Resource,
 };
+use crate::support::deadline::NextStep;
 use crate::value::{Record, Value};
 
 /// A cross join of more rows than this takes long enough to leave the worker for.
@@ -111,7 +112,7 @@ impl Reader<'_> {
                 .limits()
                 .held_rows
                 .check(count, "The number of rows of $crossjoin")?;
-            if count > LARGE_CROSS_JOIN && deadline.must_leave_worker(true)? {
+            if count > LARGE_CROSS_JOIN && deadline.must_leave_worker(NextStep::Long)? {
                 deadline.leave_worker().await;
             }
             let extended = |row: &Vec<_>, entity: &Value<'static>| {
@@ -208,7 +209,7 @@ impl Reader<'_> {
         predicate: &KeyPredicate,
     ) -> Result<ResolvedPath> {
         let key = eval::run(self.session, |evaluator| {
-            evaluator.key(predicate, Scope::new(&[]))
+            evaluator.evaluate_key(predicate, Scope::new(&[]))
         })
         .await?;
         let entity = self
@@ -246,7 +247,7 @@ impl Reader<'_> {
     async fn call(self, binding: ResolvedPath, invocation: &Invocation) -> Result<ResolvedPath> {
         let session = self.session;
         let arguments = eval::run(session, |evaluator| {
-            evaluator.arguments(invocation, Scope::new(&[]))
+            evaluator.evaluate_arguments(invocation, Scope::new(&[]))
         })
         .await?;
         let result = session

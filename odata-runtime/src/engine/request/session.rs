@@ -7,11 +7,10 @@ use std::sync::atomic::Ordering;
 use super::row_cache::{Fetch, Generation};
 use super::unit_of_work::{AfterCommitHook, UnitState};
 use super::{Engine, HookCall, RequestContext, RowId, UserCode};
-use crate::backend::{
-    Direction, EntityWrite, LinkFilter, Overlay, StorageTransaction, StoreTransaction,
-};
+use crate::backend::{EntityWrite, LinkFilter, Overlay, StorageTransaction, StoreTransaction};
 use crate::engine::data::{LocatedValue, Location, no_such_value};
 use crate::error::{ODataError, Result};
+use crate::model::Direction;
 use crate::model::{LinkTableId, Lookup, Mask, Model, SetId};
 use crate::store::{self, Lock};
 use crate::support::limits::Limits;

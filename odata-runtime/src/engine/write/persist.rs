@@ -8,11 +8,12 @@
 
 use super::hooks::{FollowUp, Lifecycle};
 use super::validate::{Validator, key_text};
-use crate::backend::{Direction, EntityTable, EntityWrite, StorageWriter};
+use crate::backend::{EntityTable, EntityWrite, StorageWriter};
 use crate::engine::authorize::{Authorizer, RuleVerdict};
 use crate::engine::data::{FieldValue, Location, no_such_value};
 use crate::engine::request::Session;
 use crate::error::{Code, ODataError, Result};
+use crate::model::Direction;
 use crate::model::{LinkTableId, Model, Property, SetId, ValueKind};
 use crate::plan::Permission;
 use crate::value::{Instance, Key, Primitive, SharedInstance, Value};

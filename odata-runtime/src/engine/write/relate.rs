@@ -2,11 +2,11 @@
 //! key or as a link.
 
 use super::Persister;
-use crate::backend::Direction;
 use crate::engine::authorize::Authorizer;
 use crate::engine::data::{FieldValue, LocatedValue, Location, NavigationSource, no_such_value};
 use crate::engine::request::Session;
 use crate::error::{Code, Result};
+use crate::model::Direction;
 use crate::model::{LinkTableId, Model, NavigationKind, NavigationRoute, Relationship};
 use crate::plan::Permission;
 use crate::store::Lock;

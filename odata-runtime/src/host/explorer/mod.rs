@@ -25,19 +25,21 @@ pub(super) fn respond(service: &Service, request: &Request) -> Option<Response> 
     let name = match path.strip_prefix("$explorer")? {
         "" => "index.html",
         // The page's links are relative to the service root, so they work only from `$explorer`.
-        "/" | "/index.html" => return Some(Response::new(307).with("Location", "../$explorer")),
+        "/" | "/index.html" => {
+            return Some(Response::new(307).with_header("Location", "../$explorer"));
+        }
         rest => rest.strip_prefix('/')?,
     };
     let response = match files::ALL.iter().find(|(file_name, _)| *file_name == name) {
-        Some((_, text)) => Response::new(200).content(media_type(name), *text),
-        None => Response::new(404).content("text/plain", "The explorer has no such file"),
+        Some((_, text)) => Response::new(200).with_body(media_type(name), *text),
+        None => Response::new(404).with_body("text/plain", "The explorer has no such file"),
     };
     Some(
         response
-            .with("Content-Security-Policy", CONTENT_SECURITY_POLICY)
-            .with("X-Content-Type-Options", "nosniff")
-            .with("Cache-Control", "no-cache")
-            .with("Referrer-Policy", "no-referrer"),
+            .with_header("Content-Security-Policy", CONTENT_SECURITY_POLICY)
+            .with_header("X-Content-Type-Options", "nosniff")
+            .with_header("Cache-Control", "no-cache")
+            .with_header("Referrer-Policy", "no-referrer"),
     )
 }
 

@@ -40,7 +40,10 @@ impl Grouping {
             |length: usize| self.names.iter().take(length).cloned().map(PathStep::Named);
         let mut values = Vec::new();
         for (depth, name) in self.names.iter().enumerate().skip(1) {
-            let is_defined = PathStep::Defined(name.clone(), false);
+            let is_defined = PathStep::Defined {
+                name: name.clone(),
+                is_declared: false,
+            };
             let steps = first_steps(depth).chain([is_defined]).collect();
             values.push(BoundExpr::Path(start.clone(), steps));
         }

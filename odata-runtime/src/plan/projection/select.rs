@@ -66,7 +66,7 @@ impl Binder<'_> {
     fn nothing_can_follow(&self, name: &str, ty: &ExprType) -> ODataError {
         let advice = if !ty.has_entities(self.model) {
             String::new()
-        } else if self.legacy {
+        } else if self.grammar.is_legacy() {
             format!(" unless $expand has {name}")
         } else {
             format!("; write $expand={name}($select=…)")

@@ -77,7 +77,7 @@ fn read_depends_on(request: &Json) -> Result<Vec<String>> {
 /// request's `Content-Type`.
 fn with_decoded_body(mut request: Request, body: &Json) -> Result<Request> {
     let content_type = request
-        .value("Content-Type")
+        .header_value("Content-Type")
         .map_or(JSON.to_owned(), Into::into);
     let Some(bytes) = body.embedded_bytes(&content_type) else {
         let bytes = decode_base64url(body).ok_or_else(|| {
@@ -136,7 +136,7 @@ pub(super) fn write(outcomes: Vec<GroupOutcome>, limits: &Limits) -> Response {
         }
     }
     let body = Json::object([("responses", Json::Array(responses))]);
-    Response::new(200).content(JSON, body.to_bytes())
+    Response::new(200).with_body(JSON, body.to_bytes())
 }
 
 fn write_part(part: &PartResponse, group_name: Option<&str>, nesting: Limit) -> Json {

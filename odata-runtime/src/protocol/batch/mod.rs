@@ -54,7 +54,10 @@ async fn run(exchange: &Exchange<'_>) -> Result<Response> {
     if exchange.batch.is_in_batch() {
         return Err(Code::BadRequest.error("A batch cannot be inside a batch"));
     }
-    let content_type = exchange.request.value("Content-Type").unwrap_or_default();
+    let content_type = exchange
+        .request
+        .header_value("Content-Type")
+        .unwrap_or_default();
     let content_type = MediaType::parse(&content_type);
     let request_format = match content_type.essence() {
         JSON => BatchFormat::Json,

@@ -231,7 +231,7 @@ impl MultipartBody {
 
 pub(super) fn write(outcomes: Vec<GroupOutcome>) -> Response {
     let body = MultipartBody::join("batchresponse", outcomes.into_iter().map(write_group));
-    Response::new(200).content(body.content_type, body.bytes)
+    Response::new(200).with_body(body.content_type, body.bytes)
 }
 
 /// Writes the body part for a group. A change set that has failed gets only one response.

@@ -60,8 +60,8 @@ impl BatchPart {
     ) -> Self {
         // A forbidden header is tolerated if it only repeats the header of the batch.
         let forbidden_header = FORBIDDEN_HEADERS.into_iter().find(|name| {
-            let value = request.value(name);
-            value.is_some() && value != batch.value(name)
+            let value = request.header_value(name);
+            value.is_some() && value != batch.header_value(name)
         });
         let rejection = forbidden_header.map(|name| {
             Code::InvalidHeader.error(format!(
@@ -74,7 +74,7 @@ impl BatchPart {
         Self {
             id,
             depends_on,
-            inherits_version: request.value("OData-Version").is_none(),
+            inherits_version: request.header_value("OData-Version").is_none(),
             request,
             rejection,
         }
@@ -85,7 +85,7 @@ impl BatchPart {
         let inherited: Vec<_> = batch
             .headers
             .iter()
-            .filter(|(name, _)| is_inheritable(name) && self.request.value(name).is_none())
+            .filter(|(name, _)| is_inheritable(name) && self.request.header_value(name).is_none())
             .cloned()
             .collect();
         self.request.headers.extend(inherited);

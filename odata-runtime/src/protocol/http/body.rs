@@ -35,7 +35,7 @@ fn decode<'a>(
     default_charset: Option<String>,
 ) -> Result<Cow<'a, str>> {
     let bytes = bytes(request, limits)?;
-    let content_type = request.value("Content-Type").unwrap_or_default();
+    let content_type = request.header_value("Content-Type").unwrap_or_default();
     let charset = MediaType::parse(&content_type)
         .parameter("charset")
         .map(str::to_ascii_lowercase)
@@ -90,7 +90,7 @@ pub(in crate::protocol) fn multipart<'a>(
 /// Undoes the `Content-Encoding`, and stops as soon as the body is past its limit. The header stays
 /// if its encoding is unknown, and `Exchange::new` then refuses the request.
 pub(in crate::protocol) fn decompress(request: &mut Request, limits: &Limits) -> Result<()> {
-    let Some(encoding) = request.value("Content-Encoding") else {
+    let Some(encoding) = request.header_value("Content-Encoding") else {
         return Ok(());
     };
     let encoding = encoding.to_ascii_lowercase();
@@ -147,7 +147,7 @@ pub(in crate::protocol) fn xml<'a>(request: &'a Request, limits: &Limits) -> Res
 
 /// The body as a media stream, whether or not the host has read it into memory.
 pub(in crate::protocol) fn stream(request: &Request, limits: &Limits) -> Result<Stream> {
-    let stream = match (&request.body, request.value("Content-Type")) {
+    let stream = match (&request.body, request.header_value("Content-Type")) {
         (Body::Stream(stream), _) => stream.clone(),
         (Body::Bytes(bytes), Some(content_type)) => Stream::new(content_type, &**bytes),
         (Body::Bytes(_), None) => {

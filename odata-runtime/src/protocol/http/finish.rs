@@ -17,11 +17,11 @@ pub(in crate::protocol) fn error_response(
     let public_error = redacted.as_ref().unwrap_or(error);
     let syntax = negotiate::error_syntax(request, version);
     let (media_type, body) = format::error(public_error, content_id, syntax, version);
-    let mut response = Response::new(error.status()).content(media_type, body);
+    let mut response = Response::new(error.status()).with_body(media_type, body);
     if let Some((name, value)) = error.header() {
-        response = response.with(name, value);
+        response = response.with_header(name, value);
     }
-    add_common_headers(request, response.with("Content-Language", "en"))
+    add_common_headers(request, response.with_header("Content-Language", "en"))
 }
 
 /// Logs the cause of an error under an id, and returns an error that has the id in its place.
@@ -51,10 +51,10 @@ pub(in crate::protocol) fn add_common_headers(
     };
     if response.header(version_header).is_none() {
         let version = version::negotiate_or_default(request);
-        response = response.with(version_header, version.text());
+        response = response.with_header(version_header, version.text());
     }
     if response.header("Vary").is_none() {
-        response = response.with("Vary", vary);
+        response = response.with_header("Vary", vary);
     }
     response
 }

@@ -142,7 +142,7 @@ impl Request {
 
     /// The value of a header. If the header has several lines, their values are joined by commas,
     /// unless they are all the same.
-    pub(crate) fn value(&self, name: &str) -> Option<Cow<'_, str>> {
+    pub(crate) fn header_value(&self, name: &str) -> Option<Cow<'_, str>> {
         let values = self
             .headers
             .iter()
@@ -188,7 +188,7 @@ impl Response {
     }
 
     /// Adds a header.
-    pub(crate) fn with(mut self, name: &'static str, value: impl Into<String>) -> Self {
+    pub(crate) fn with_header(mut self, name: &'static str, value: impl Into<String>) -> Self {
         self.headers.push((name.into(), value.into()));
         self
     }
@@ -200,16 +200,16 @@ impl Response {
         value: Option<impl Into<String>>,
     ) -> Self {
         match value {
-            Some(value) => self.with(name, value),
+            Some(value) => self.with_header(name, value),
             None => self,
         }
     }
 
     /// Sets the body and its `Content-Type`.
-    pub(crate) fn content(self, media_type: impl Into<String>, bytes: impl Into<Bytes>) -> Self {
+    pub(crate) fn with_body(self, media_type: impl Into<String>, bytes: impl Into<Bytes>) -> Self {
         Self {
             body: Body::Bytes(bytes.into()),
-            ..self.with("Content-Type", media_type)
+            ..self.with_header("Content-Type", media_type)
         }
     }
 

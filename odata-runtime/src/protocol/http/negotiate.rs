@@ -96,7 +96,7 @@ fn is_utf8(charset: &str) -> bool {
 }
 
 fn check_accept_charset(request: &Request) -> Result<()> {
-    let header = request.value("Accept-Charset").unwrap_or_default();
+    let header = request.header_value("Accept-Charset").unwrap_or_default();
     if header.is_empty() {
         return Ok(());
     }
@@ -122,7 +122,7 @@ impl AcceptedFormats {
     pub(in crate::protocol) fn of(request: &Request, format_option: Option<&str>) -> Result<Self> {
         check_accept_charset(request)?;
         let Some(format) = format_option else {
-            return Ok(Self(match request.value("Accept") {
+            return Ok(Self(match request.header_value("Accept") {
                 Some(accept) if !accept.is_empty() => accept.into_owned(),
                 _ => "*/*".to_owned(),
             }));

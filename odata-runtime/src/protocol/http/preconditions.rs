@@ -17,7 +17,7 @@ pub(in crate::protocol) enum ETagCoverage {
 
 pub(in crate::protocol) fn parse(request: &Request) -> Preconditions {
     let etags_in = |header| {
-        let list = request.value(header)?;
+        let list = request.header_value(header)?;
         Some(split_list(&list, ',').map(str::to_owned).collect())
     };
     Preconditions {

@@ -16,7 +16,7 @@ pub(crate) enum Dialect {
 
 impl Dialect {
     /// The version of the response to a request that names no version.
-    pub(crate) fn usual(self) -> Version {
+    pub(crate) fn default_version(self) -> Version {
         match self {
             Self::V2 => Version::V2,
             Self::V3 => Version::V3,
@@ -43,7 +43,7 @@ pub(in crate::protocol) fn negotiate(request: &Request) -> Result<Version> {
 /// Like [`negotiate`], for an error response, which must go out even if the request's version is
 /// at fault.
 pub(in crate::protocol) fn negotiate_or_default(request: &Request) -> Version {
-    negotiate(request).unwrap_or(request.dialect.usual())
+    negotiate(request).unwrap_or(request.dialect.default_version())
 }
 
 /// The number in a version header. What follows a semicolon names the client, and is ignored.
@@ -61,13 +61,13 @@ fn negotiate_v4(request: &Request) -> Result<Version> {
             excerpt(text)
         ))
     };
-    let request_version = match request.value("OData-Version") {
+    let request_version = match request.header_value("OData-Version") {
         None => Version::V4,
         Some(text) if parse_number(&text) == Some(4.0) => Version::V4,
         Some(text) if parse_number(&text) == Some(4.01) => Version::V401,
         Some(text) => return Err(unsupported("OData-Version", &text)),
     };
-    let Some(text) = request.value("OData-MaxVersion") else {
+    let Some(text) = request.header_value("OData-MaxVersion") else {
         return Ok(request_version);
     };
     match parse_number(&text) {
@@ -79,9 +79,9 @@ fn negotiate_v4(request: &Request) -> Result<Version> {
 
 /// Reads the version headers of V2 and V3 (V3 Protocol 8.1.1, 8.2.1 and 8.2.2).
 pub(in crate::protocol) fn legacy_range(request: &Request) -> Result<VersionRange> {
-    let root_version = request.dialect.usual();
+    let root_version = request.dialect.default_version();
     let supported_version_in = |header: &str| {
-        let Some(text) = request.value(header) else {
+        let Some(text) = request.header_value(header) else {
             return Ok(None);
         };
         match parse_major_version(&text) {
@@ -90,9 +90,9 @@ pub(in crate::protocol) fn legacy_range(request: &Request) -> Result<VersionRang
         }
     };
     let request_version = supported_version_in("DataServiceVersion")?;
-    let max_version = request.value("MaxDataServiceVersion");
+    let max_version = request.header_value("MaxDataServiceVersion");
     let has_legacy_header = request_version.is_some() || max_version.is_some();
-    if request.value("OData-Version").is_some() && !has_legacy_header {
+    if request.header_value("OData-Version").is_some() && !has_legacy_header {
         return Err(Code::UnsupportedVersion.error(format!(
             "OData-Version is a header of version 4, but this root speaks 1.0 to {}",
             root_version.text()
@@ -135,7 +135,7 @@ fn unsupported_legacy_version(header: &str, text: &str, root_version: Version) -
 
 /// Whether the request says that it is of version 4.01, and does not leave that to be assumed.
 pub(in crate::protocol) fn declares_401(request: &Request) -> bool {
-    request.value("OData-Version").is_some() && body_is_401(request)
+    request.header_value("OData-Version").is_some() && body_is_401(request)
 }
 
 /// Whether the request's body is of version 4.01. A body whose version is not given has the highest
@@ -144,10 +144,10 @@ pub(in crate::protocol) fn body_is_401(request: &Request) -> bool {
     if request.dialect != Dialect::V4 {
         return false;
     }
-    match request.value("OData-Version") {
+    match request.header_value("OData-Version") {
         Some(declared) => declared.starts_with("4.01"),
         None => {
-            request.value("OData-MaxVersion").is_none()
+            request.header_value("OData-MaxVersion").is_none()
                 || negotiate(request).is_ok_and(|version| version != Version::V4)
         }
     }

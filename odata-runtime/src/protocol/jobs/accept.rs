@@ -32,7 +32,7 @@ impl Endpoint {
         if request.dialect != Dialect::V4 || request.method == "HEAD" {
             return Ok(None);
         }
-        let (Some(jobs), Some(header)) = (&self.jobs, request.value("Prefer")) else {
+        let (Some(jobs), Some(header)) = (&self.jobs, request.header_value("Prefer")) else {
             return Ok(None);
         };
         let Ok(runtime) = Handle::try_current() else {
@@ -105,8 +105,8 @@ impl JobAcceptor<'_> {
         let id = Uuid::new_v4();
         let record = JobRecord {
             owner: request.caller_digest(),
-            until: lease_end(),
-            binding: false,
+            until_ms: lease_end(),
+            commit_begun: false,
             result: Bytes::new(),
         };
         let insert = self.jobs.table.change(id, |stored| *stored = Some(record));
@@ -137,7 +137,7 @@ impl JobAcceptor<'_> {
             Some(callback) => format!("{}, {}", respond_async.text, callback.text),
             None => respond_async.text,
         };
-        Ok(monitor::accepted(request, id).with("Preference-Applied", applied_preferences))
+        Ok(monitor::accepted(request, id).with_header("Preference-Applied", applied_preferences))
     }
 
     /// Answers a delta link at once if there are changes. Otherwise answers with a 202, and calls
@@ -158,7 +158,7 @@ impl JobAcceptor<'_> {
         self.runtime.spawn(poll.in_current_span());
         let delta_link = query_link(&exchange.url_without_query(), &exchange.url.options.raw);
         Ok(Response::new(202)
-            .with("Location", delta_link)
-            .with("Preference-Applied", callback.text))
+            .with_header("Location", delta_link)
+            .with_header("Preference-Applied", callback.text))
     }
 }

@@ -5,7 +5,7 @@ use http::Uri;
 
 /// The origins that a callback may go to.
 #[derive(Default)]
-pub(crate) struct Origins(Vec<UrlOrigin>);
+pub(crate) struct CallbackOrigins(Vec<UrlOrigin>);
 
 #[derive(PartialEq)]
 struct UrlOrigin {
@@ -42,7 +42,7 @@ impl UrlOrigin {
     }
 }
 
-impl Origins {
+impl CallbackOrigins {
     /// Parses the origins that the application lists. The error describes the first malformed one.
     pub(crate) fn new(origins: &[String]) -> Result<Self, String> {
         let parse = |text: &String| {
@@ -116,11 +116,11 @@ pub(super) async fn call(_: String) {}
 
 #[cfg(test)]
 mod tests {
-    use super::Origins;
+    use super::CallbackOrigins;
 
     #[test]
     fn only_the_listed_origin_is_allowed() {
-        let origins = Origins::new(&["https://hooks.example".to_owned()]).unwrap();
+        let origins = CallbackOrigins::new(&["https://hooks.example".to_owned()]).unwrap();
         for url in ["https://hooks.example/a?b", "https://HOOKS.example:443"] {
             assert!(origins.allows(url), "{url}");
         }
@@ -143,7 +143,10 @@ mod tests {
             "https://*.example",
             "ftp://hooks.example",
         ] {
-            assert!(Origins::new(&[origin.to_owned()]).is_err(), "{origin}");
+            assert!(
+                CallbackOrigins::new(&[origin.to_owned()]).is_err(),
+                "{origin}"
+            );
         }
     }
 }

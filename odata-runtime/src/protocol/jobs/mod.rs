@@ -70,7 +70,7 @@ impl JobQueue {
     /// job is cancelled already.
     pub(super) async fn begin_commit(&self, id: Uuid) -> Result<()> {
         let was_running = self
-            .update_if_running(id, |record| record.binding = true)
+            .update_if_running(id, |record| record.commit_begun = true)
             .await?;
         if was_running {
             Ok(())
@@ -84,7 +84,7 @@ impl JobQueue {
     async fn renew_lease_until_lost(&self, id: Uuid, cancel_signal: &Notify) {
         loop {
             let _ = tokio::time::timeout(HEARTBEAT_INTERVAL, cancel_signal.notified()).await;
-            let renew = |record: &mut JobRecord| record.until = lease_end();
+            let renew = |record: &mut JobRecord| record.until_ms = lease_end();
             match self.update_if_running(id, renew).await {
                 Ok(true) => {}
                 Ok(false) => return,
@@ -99,7 +99,7 @@ impl JobQueue {
     async fn store_result(&self, id: Uuid, result: Bytes, limits: &Limits) {
         let finish = |record: &mut JobRecord| {
             record.result = result.clone();
-            record.until = now_millis();
+            record.until_ms = now_millis();
         };
         // A store that is restarting should not cost a result, so this retries for one lease.
         for _ in 0..LEASE.as_secs() / HEARTBEAT_INTERVAL.as_secs() {
@@ -119,7 +119,7 @@ impl JobQueue {
         let choose_ids = |jobs: Vec<JobSummary>| {
             let (expired, mut results): (Vec<_>, Vec<_>) = jobs
                 .into_iter()
-                .partition(|job| is_expired(job.until, limits));
+                .partition(|job| is_expired(job.until_ms, limits));
             results.retain(|job| job.size > 0);
             let max_count = limits.jobs.saturating_mul(RESULTS_PER_SLOT);
             let excess = retention::excess(results, max_count, limits.held_bytes.value);

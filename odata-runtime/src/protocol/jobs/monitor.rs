@@ -28,11 +28,11 @@ pub(super) fn job_id<'a>(exchange: &'a Exchange<'_>) -> Option<&'a str> {
 /// The response that says that a job is still running, and where its status monitor is.
 pub(super) fn accepted(request: &Request, id: Uuid) -> Response {
     Response::new(202)
-        .with(
+        .with_header(
             "Location",
             format!("{}{MONITOR_SEGMENT}/{id}", request.root),
         )
-        .with("Retry-After", "1")
+        .with_header("Retry-After", "1")
 }
 
 /// Reports on a job or cancels it. Returns `None` if the request is not for a status monitor.
@@ -50,7 +50,7 @@ pub(in crate::protocol) async fn respond(exchange: &Exchange<'_>) -> Result<Opti
     let record = exchange.batch.deadline.within(visit).await?;
     let record = record.ok_or_else(not_found)?;
     let response = if exchange.method == "DELETE" {
-        if record.binding {
+        if record.commit_begun {
             return Err(Code::Conflict
                 .error("The request has committed changes, so it cannot be cancelled"));
         }
@@ -62,13 +62,13 @@ pub(in crate::protocol) async fn respond(exchange: &Exchange<'_>) -> Result<Opti
         accepted(exchange.request, id)
     } else if wants_http_message(exchange) {
         Response::new(200)
-            .content("application/http", record.result)
-            .with("Content-Transfer-Encoding", "binary")
+            .with_body("application/http", record.result)
+            .with_header("Content-Transfer-Encoding", "binary")
     } else {
         unwrap_result(&record.result)
             .ok_or_else(|| ODataError::internal("the result of a job is damaged"))?
     };
-    Ok(Some(response.with("Cache-Control", "no-store")))
+    Ok(Some(response.with_header("Cache-Control", "no-store")))
 }
 
 /// Brings the stored record of a job up to date, and returns it if it belongs to the caller.
@@ -76,22 +76,22 @@ pub(in crate::protocol) async fn respond(exchange: &Exchange<'_>) -> Result<Opti
 /// An expired record is removed, and a job whose lease has ended gets an error as its result. A
 /// `DELETE` removes the record, unless the job has begun to commit.
 fn visit_record(exchange: &Exchange<'_>, stored: &mut Option<JobRecord>) -> Option<JobRecord> {
-    stored.take_if(|record| is_expired(record.until, &exchange.engine().limits));
+    stored.take_if(|record| is_expired(record.until_ms, &exchange.engine().limits));
     if stored.as_ref()?.owner != exchange.request.caller_digest() {
         return None;
     }
     if let Some(record) = running_job(stored)
-        && record.until < now_millis()
+        && record.until_ms < now_millis()
     {
         record.result = result_of_dead_job(exchange.request, record);
     }
     stored
-        .take_if(|record| exchange.method == "DELETE" && !record.binding)
+        .take_if(|record| exchange.method == "DELETE" && !record.commit_begun)
         .or_else(|| stored.clone())
 }
 
 fn result_of_dead_job(request: &Request, record: &JobRecord) -> Bytes {
-    let outcome = if record.binding {
+    let outcome = if record.commit_begun {
         "some or all of it may be done"
     } else {
         "nothing of it is done"
@@ -106,7 +106,7 @@ fn result_of_dead_job(request: &Request, record: &JobRecord) -> Bytes {
 
 /// Whether the client wants the result wrapped in `application/http`, which is the default in 4.0.
 fn wants_http_message(exchange: &Exchange<'_>) -> bool {
-    let accept = exchange.request.value("Accept").unwrap_or_default();
+    let accept = exchange.request.header_value("Accept").unwrap_or_default();
     let ranges: Vec<_> = split_list(&accept, ',').map(MediaType::parse).collect();
     let names_http = ranges
         .iter()
@@ -123,7 +123,7 @@ fn unwrap_result(message: &Bytes) -> Option<Response> {
     let head = str::from_utf8(message.get(..head_length)?).ok()?;
     let mut lines = head.split("\r\n");
     let status = lines.next()?.split(' ').nth(1)?;
-    let mut response = Response::new(200).with("AsyncResult", status);
+    let mut response = Response::new(200).with_header("AsyncResult", status);
     for (name, value) in lines.filter_map(|line| line.split_once(": ")) {
         if !matches!(name, "Content-Length" | "Vary") {
             response

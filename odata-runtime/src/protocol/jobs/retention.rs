@@ -16,7 +16,7 @@ pub(super) fn excess(
     max_count: usize,
     max_bytes: usize,
 ) -> Vec<Uuid> {
-    results.sort_by_key(|result| result.until);
+    results.sort_by_key(|result| result.until_ms);
     let mut forgotten = trim(&mut results, max_count, |_| 1);
     forgotten.extend(trim(&mut results, max_bytes, |result| result.size));
     forgotten
@@ -67,7 +67,7 @@ mod tests {
             .map(|((owner, size), position)| JobSummary {
                 id: Uuid::from_u128(position),
                 owner: Uuid::from_u128(*owner),
-                until: position as i64,
+                until_ms: position as i64,
                 size: *size,
             });
         excess(summaries.collect(), max_count, max_bytes)

@@ -32,7 +32,10 @@ pub(in crate::protocol) fn rewrite_url(
 }
 
 fn segment(text: String) -> PathSegment {
-    PathSegment { text, legacy: true }
+    PathSegment {
+        text,
+        grammar: url::Grammar::Legacy,
+    }
 }
 
 /// Refuses a URL that uses a feature of version 2.0.
@@ -131,7 +134,7 @@ fn parameter_literal<'u>(url: &'u Url, name: &str, limits: &Limits) -> Result<Op
     let Some(text) = values.next() else {
         return Ok(None);
     };
-    match url::expression(name, text, true, limits)? {
+    match url::expression(name, text, url::Grammar::Legacy, limits)? {
         ParsedExpr::Literal(_) if values.next().is_none() => Ok(Some(text)),
         _ => Err(Code::InvalidValue
             .error(format!(

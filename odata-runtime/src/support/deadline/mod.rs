@@ -36,6 +36,13 @@ pub(crate) struct Deadline {
     offload: OffloadState,
 }
 
+/// How long the work is that a request is about to do without a checkpoint.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum NextStep {
+    Short,
+    Long,
+}
+
 impl Deadline {
     /// Starts the clock. `setting` is the name of the limit in [`Limits`](crate::Limits).
     pub(crate) fn new(limit: Duration, setting: &'static str) -> Arc<Self> {
@@ -62,7 +69,7 @@ impl Deadline {
     /// Fails if the request is out of time or cancelled, and moves it off the worker if it has
     /// computed for long. A loop that may never have to wait calls this on each turn.
     pub(crate) async fn checkpoint(&self) -> Result<()> {
-        if self.must_leave_worker(false)? {
+        if self.must_leave_worker(NextStep::Short)? {
             self.leave_worker().await;
         }
         Ok(())
@@ -70,10 +77,11 @@ impl Deadline {
 
     /// Fails if the request is out of time or cancelled. Otherwise tells whether the request should
     /// call [`Self::leave_worker`] before it computes more.
-    pub(crate) fn must_leave_worker(&self, long_step_is_next: bool) -> Result<bool> {
+    pub(crate) fn must_leave_worker(&self, next: NextStep) -> Result<bool> {
         let elapsed = self.start.elapsed();
         self.check_time(elapsed)?;
-        Ok(self.offload.can_move() && (long_step_is_next || self.offload.is_slice_over(elapsed)))
+        Ok(self.offload.can_move()
+            && (next == NextStep::Long || self.offload.is_slice_over(elapsed)))
     }
 
     /// Awaits `work`, but drops it and fails if it is still waiting when the time is up.

@@ -117,8 +117,8 @@ impl TableBuilder {
         }
         TypeLayout {
             ty,
-            slots: fields,
-            dynamic: dynamic_column,
+            fields,
+            dynamic_column,
         }
     }
 
@@ -153,7 +153,7 @@ impl TableBuilder {
         let presence = if !ty.nullable {
             Presence::Always
         } else if let Some(column) = first_required_column(model, &layout) {
-            Presence::Member(column)
+            Presence::RequiredProperty(column)
         } else {
             Presence::Marker(self.add_plain_column(&name, Type::Boolean, ColumnNulls::Allowed))
         };
@@ -187,7 +187,10 @@ impl TableBuilder {
         let offset_column = keeps_offset.then(|| {
             self.add_plain_column(&format!("{name}_offset"), Type::Int32, ColumnNulls::Allowed)
         });
-        FieldLayout::Scalar(position, offset_column)
+        FieldLayout::Scalar {
+            column: position,
+            offset_column,
+        }
     }
 
     fn add_document(
@@ -308,7 +311,7 @@ fn first_required_column(model: &Model, layout: &TypeLayout) -> Option<usize> {
     model[layout.ty]
         .properties
         .iter()
-        .zip(&layout.slots)
+        .zip(&layout.fields)
         .filter(|(property, _)| !property.ty.nullable)
         .find_map(|(_, field)| field.scalar_column())
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::builder::{ColumnNulls, TableBuilder};
 use super::{scalar_type, snake_case, table_name, table_position};
-use crate::backend::Direction;
+use crate::model::Direction;
 use crate::model::{LinkTableId, Model, SetId};
 use crate::store::{Column, ForeignKey, Index, Table, Type};
 
@@ -26,11 +26,10 @@ type EndColumns<'a> = &'a [Arc<Column>];
 impl LinkLayout {
     /// The columns of the end that links are followed from, and those of the end that they lead to.
     /// The answer is `None` unless both ends are keys.
-    pub(crate) fn ends(&self, backward: bool) -> Option<(EndColumns<'_>, EndColumns<'_>)> {
+    pub(crate) fn ends(&self, direction: Direction) -> Option<(EndColumns<'_>, EndColumns<'_>)> {
         if self.source_is_address {
             return None;
         }
-        let direction = Direction::of(backward);
         Some((
             self.start_columns(direction),
             self.start_columns(direction.reversed()),

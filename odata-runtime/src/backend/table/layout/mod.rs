@@ -37,7 +37,7 @@ pub(crate) struct SetLayout {
     /// The column that names each entity's type, if the set can have several types.
     pub(crate) discriminator: Option<usize>,
     /// The layout of each concrete type that the set can have.
-    pub(crate) shapes: Vec<TypeLayout>,
+    pub(crate) types: Vec<TypeLayout>,
 }
 
 /// How the fields of one structured type are stored in columns. Here and in the other layouts, a
@@ -46,9 +46,9 @@ pub(crate) struct SetLayout {
 pub(crate) struct TypeLayout {
     pub(crate) ty: StructId,
     /// The layout of each field, in the order of the type's properties.
-    pub(crate) slots: Vec<FieldLayout>,
+    pub(crate) fields: Vec<FieldLayout>,
     /// The column of JSON that has the dynamic properties, if the type is open.
-    pub(crate) dynamic: Option<usize>,
+    pub(crate) dynamic_column: Option<usize>,
 }
 
 /// How one field is stored.
@@ -56,7 +56,10 @@ pub(crate) struct TypeLayout {
 pub(crate) enum FieldLayout {
     /// A primitive or enumeration value in one column. A `DateTimeOffset` that keeps its offset
     /// from UTC has a second column for that offset.
-    Scalar(usize, Option<usize>),
+    Scalar {
+        column: usize,
+        offset_column: Option<usize>,
+    },
     /// A complex value whose fields have columns in the same table.
     Inline(TypeLayout, Presence),
     /// Any other value, in a column of JSON.
@@ -69,7 +72,7 @@ pub(crate) enum Presence {
     /// The value cannot be null.
     Always,
     /// This column, which belongs to a required property of the value, is not null.
-    Member(usize),
+    RequiredProperty(usize),
     /// This column, which has no other purpose, is not null.
     Marker(usize),
 }
@@ -144,9 +147,9 @@ fn check_table_names(tables: &[Arc<Table>], problems: &mut Vec<String>) {
 impl SetLayout {
     /// The layout of a type. For a type that has none, the answer is the layout of a derived type,
     /// which starts with the same fields.
-    pub(crate) fn shape(&self, model: &Model, ty: StructId) -> Option<&TypeLayout> {
-        let exact = self.shapes.iter().find(|layout| layout.ty == ty);
-        exact.or_else(|| self.shapes.iter().find(|layout| model.is_a(layout.ty, ty)))
+    pub(crate) fn type_layout(&self, model: &Model, ty: StructId) -> Option<&TypeLayout> {
+        let exact = self.types.iter().find(|layout| layout.ty == ty);
+        exact.or_else(|| self.types.iter().find(|layout| model.is_a(layout.ty, ty)))
     }
 
     /// The columns of some fields of a type, or `None` if one of the fields is not a scalar.
@@ -156,7 +159,7 @@ impl SetLayout {
         ty: StructId,
         fields: &[usize],
     ) -> Option<Vec<Arc<Column>>> {
-        let positions = self.shape(model, ty)?.scalar_columns(fields)?;
+        let positions = self.type_layout(model, ty)?.scalar_columns(fields)?;
         positions
             .into_iter()
             .map(|position| self.table.columns.get(position).cloned())
@@ -169,23 +172,26 @@ impl TypeLayout {
     fn scalar_columns(&self, fields: &[usize]) -> Option<Vec<usize>> {
         fields
             .iter()
-            .map(|field| self.slots.get(*field)?.scalar_column())
+            .map(|field| self.fields.get(*field)?.scalar_column())
             .collect()
     }
 
     /// Adds to `columns` every column that has a part of a field.
-    pub(crate) fn columns_of(&self, field: usize, columns: &mut Vec<usize>) {
-        match self.slots.get(field) {
-            Some(FieldLayout::Scalar(column, offset_column)) => {
+    pub(crate) fn collect_columns(&self, field: usize, columns: &mut Vec<usize>) {
+        match self.fields.get(field) {
+            Some(FieldLayout::Scalar {
+                column,
+                offset_column,
+            }) => {
                 columns.push(*column);
                 columns.extend(*offset_column);
             }
             Some(FieldLayout::Document(column)) => columns.push(*column),
             Some(FieldLayout::Inline(complex, presence)) => {
-                for field in 0..complex.slots.len() {
-                    complex.columns_of(field, columns);
+                for field in 0..complex.fields.len() {
+                    complex.collect_columns(field, columns);
                 }
-                columns.extend(complex.dynamic);
+                columns.extend(complex.dynamic_column);
                 if let Presence::Marker(column) = presence {
                     columns.push(*column);
                 }
@@ -198,7 +204,7 @@ impl TypeLayout {
 impl FieldLayout {
     fn scalar_column(&self) -> Option<usize> {
         match self {
-            Self::Scalar(column, _) => Some(*column),
+            Self::Scalar { column, .. } => Some(*column),
             Self::Inline(..) | Self::Document(_) => None,
         }
     }

@@ -55,7 +55,7 @@ pub(super) fn lay_out(
             ..builder.table
         }),
         discriminator,
-        shapes: types,
+        types,
     }
 }
 
@@ -126,7 +126,7 @@ impl SetColumns<'_> {
             .types
             .iter()
             .filter(|layout| !is_owner(layout))
-            .flat_map(|layout| &layout.slots)
+            .flat_map(|layout| &layout.fields)
             .filter_map(FieldLayout::scalar_column)
             .any(|column| positions.first() == Some(&column));
         Some(FieldColumns {

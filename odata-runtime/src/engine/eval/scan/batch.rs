@@ -25,7 +25,7 @@ impl<'a> EntityBatch<'a> {
         Self::Block {
             block,
             included: lowest_bits(range.end) & !lowest_bits(range.start),
-            field_count: table.fields(),
+            field_count: table.max_fields(),
         }
     }
 

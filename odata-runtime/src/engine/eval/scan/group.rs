@@ -283,7 +283,7 @@ impl<'a> FixedScaleColumn<'a> {
         let BlockColumn::Numbers(numbers) = batch.column(field)? else {
             return None;
         };
-        let scale = numbers.even_scale()?;
+        let scale = numbers.uniform_scale()?;
         Some(Self { numbers, scale })
     }
 }

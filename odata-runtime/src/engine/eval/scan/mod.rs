@@ -116,7 +116,7 @@ impl<'a> ColumnScan<'a> {
         if !self.query.transformations.is_empty() || self.query.cursor.is_some() {
             return Ok(None);
         }
-        let ranges = self.table.indexed(lookup.index, lookup.values);
+        let ranges = self.table.blocks_with_values(lookup.index, lookup.values);
         let batches = ranges.map(|range| EntityBatch::new(self.table, range));
         self.run_on_batches(batches, ScanExtent::IndexLookup)
     }
@@ -170,7 +170,7 @@ impl<'a> ColumnScan<'a> {
     fn batches(&self, after: Option<&Key>) -> impl Iterator<Item = EntityBatch<'a>> + use<'a> {
         let table = self.table;
         table
-            .blocks(after)
+            .blocks_after(after)
             .map(|range| EntityBatch::new(table, range))
     }
 

@@ -32,7 +32,10 @@ impl<'a> ColumnScan<'a> {
     ) -> Eval<Option<Vec<&'a SharedInstance>>> {
         let cursor_value = self.cursor_sort_value();
         let is_descending = direction == SortDirection::Descending;
-        let Some(entries) = self.table.sorted(field, is_descending, cursor_value) else {
+        let Some(entries) = self
+            .table
+            .sorted_by_field(field, is_descending, cursor_value)
+        else {
             return Ok(None);
         };
         let cursor_value = cursor_value.map(|value| Key::new(vec![value.clone()]));

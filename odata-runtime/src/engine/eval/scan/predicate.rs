@@ -10,7 +10,7 @@ use crate::engine::eval::passes::Eval;
 use crate::engine::eval::steps::plain_field;
 use crate::model::StructId;
 use crate::plan::BoundExpr;
-use crate::url::{Comparison, Function};
+use crate::url::{CanonicalFunction, Comparison};
 use crate::value::{Primitive, Value};
 
 /// A test that each entity either passes or fails. It cannot raise an error, so the order in which
@@ -34,7 +34,7 @@ pub(super) enum BatchPredicate<'a> {
 pub(super) struct SubstringPredicate<'a> {
     field: usize,
     /// One of `contains`, `startswith` and `endswith`.
-    function: Function,
+    function: CanonicalFunction,
     /// The searcher for the function's second argument.
     finder: Box<Finder<'a>>,
     expected: bool,
@@ -94,7 +94,9 @@ impl<'a> BatchPredicate<'a> {
                 Some(complement_unless_expected(predicate))
             }
             BoundExpr::Call(
-                function @ (Function::Contains | Function::StartsWith | Function::EndsWith),
+                function @ (CanonicalFunction::Contains
+                | CanonicalFunction::StartsWith
+                | CanonicalFunction::EndsWith),
                 arguments,
             ) => {
                 let [text, BoundExpr::Constant(Value::String(part))] = arguments.as_slice() else {
@@ -175,7 +177,7 @@ impl SubstringPredicate<'_> {
     /// `bytes_read`.
     #[inline]
     fn filter(&self, batch: EntityBatch<'_>, subset: Bitmap, bytes_read: &mut usize) -> Bitmap {
-        if self.function == Function::Contains
+        if self.function == CanonicalFunction::Contains
             && let Some(BlockColumn::Texts(texts)) = batch.column(self.field)
         {
             *bytes_read += 32 * subset.count_ones() as usize;
@@ -183,7 +185,7 @@ impl SubstringPredicate<'_> {
             return if self.expected {
                 subset & containing
             } else {
-                subset & (containing ^ texts.present)
+                subset & (containing ^ texts.non_null)
             };
         }
         batch.filter(subset, |entity| {
@@ -193,8 +195,8 @@ impl SubstringPredicate<'_> {
             };
             *bytes_read += 32 + text.len();
             let result = match self.function {
-                Function::StartsWith => text.as_bytes().starts_with(self.finder.needle()),
-                Function::EndsWith => text.as_bytes().ends_with(self.finder.needle()),
+                CanonicalFunction::StartsWith => text.as_bytes().starts_with(self.finder.needle()),
+                CanonicalFunction::EndsWith => text.as_bytes().ends_with(self.finder.needle()),
                 _ => self.finder.find(text.as_bytes()).is_some(),
             };
             result == self.expected
