@@ -74,8 +74,8 @@ pub fn is_available<T: PropertyType>(value: &Value<'_>, test: fn(&T) -> bool) ->
     Shared::of(value).is_ok_and(|value| test(&value))
 }
 
-/// A value with a `T` put in the place of its own part of that type, so that a derived type keeps
-/// its other fields.
+/// A copy of `whole` whose fields of the type `T` are those of `part`. If `whole` has a type that
+/// is derived from `T`, it keeps its other fields.
 pub(super) fn with_part<T: PropertyType>(whole: &Value<'_>, part: T) -> Value<'static> {
     let mut copy = whole.instance().map(Instance::duplicate);
     match copy
@@ -107,14 +107,17 @@ impl Call {
         }
     }
 
+    /// The `&self` of the operation.
     pub fn shared<T>(&self, receiver: &Receiver<T>) -> Result<Shared<'_, T>> {
         (receiver.shared)(self.binding.value())
     }
 
+    /// A copy of `self`, for an operation that takes it by value or as `&mut self`.
     pub fn owned<T>(&self, receiver: &Receiver<T>) -> Result<T> {
         (receiver.owned)(self.binding.value())
     }
 
+    /// Keeps what the operation has made of `&mut self`, for the engine to write.
     pub fn save<T>(&self, receiver: &Receiver<T>, changed: T) {
         *lock(&self.changed_receiver) = Some((receiver.merged)(self.binding.value(), changed));
     }
