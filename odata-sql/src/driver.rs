@@ -35,11 +35,26 @@ pub(crate) trait Driver: Send + Sync {
 /// The future of a statement. Its failure still has what the database has said of the cause.
 pub(crate) type Sent<'a, T> = Pin<Box<dyn Future<Output = Result<T, Failure>> + Send + 'a>>;
 
+/// A query that is running. Dropping the cursor ends the query.
+pub(crate) trait Cursor: Send {
+    /// Asks for the next `size` rows at once, before the future is polled. Only the last batch has
+    /// fewer rows.
+    fn fetch(&mut self, size: usize) -> Sent<'static, Vec<Row>>;
+
+    /// Whether other statements may be sent while a batch is under way.
+    fn can_read_ahead(&self) -> bool;
+}
+
 /// A connection that is inside a transaction.
 pub(crate) trait Connection: Any + Send + Sync {
     /// Runs a statement and returns its rows. A value that is not of its type is given as its text,
     /// or as its bytes if it is no text.
     fn query(&self, statement: Statement) -> Sent<'_, Vec<Row>>;
+
+    /// Starts a query whose rows are read in batches. The result is `None` if the connection can
+    /// have no further cursor at present.
+    fn open_cursor(self: Arc<Self>, statement: Statement)
+    -> Sent<'static, Option<Box<dyn Cursor>>>;
 
     /// Runs an `INSERT`, an `UPDATE` or a `DELETE`, and returns the number of affected rows.
     fn write(&self, statement: Statement) -> Sent<'_, u64>;

@@ -214,6 +214,15 @@ pub trait Transaction: Any + Send + Sync {
     /// error, and can still update the row's other columns.
     fn select<'a>(&'a self, query: &'a Query) -> Pending<'a, Vec<Row>>;
 
+    /// The rows of [`Self::select`], a few at a time, so that their number needs no limit.
+    ///
+    /// The service may run other queries between two batches, but does not write. With `None`,
+    /// which is the default, it calls [`Self::select`] and holds all the rows.
+    fn select_in_batches<'a>(&'a self, query: &'a Query) -> Pending<'a, Option<Box<dyn Batches>>> {
+        let _ = query;
+        Box::pin(ready(Ok(None)))
+    }
+
     /// Adds rows. A value that the store cannot hold must be refused with a 400, and never altered.
     fn insert<'a>(&'a self, table: &'a Table, rows: Vec<Row>) -> Pending<'a, ()> {
         let _ = (table, rows);
@@ -284,6 +293,12 @@ pub trait Transaction: Any + Send + Sync {
     /// Ends the transaction without waiting, and undoes what is not committed. This method is
     /// always called, even when the request is cancelled in the middle of another method.
     fn end(&self) {}
+}
+
+/// The rows of a query that the service has yet to read. It may drop them before their end.
+pub trait Batches: Send {
+    /// The next rows, of which there should be about `size`. No rows mean that all have been given.
+    fn next(&mut self, size: usize) -> Pending<'_, Vec<Row>>;
 }
 
 /// The error for a query in which an expression has overflowed, divided by zero, or met a value

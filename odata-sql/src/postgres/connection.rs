@@ -12,10 +12,11 @@ use tokio_postgres::error::SqlState;
 use tokio_postgres::types::Type;
 
 use super::cleanup::{DirtyConnection, spawn};
+use super::cursor::PostgresCursor;
 use super::errors::{is_data_exception, translate};
 use super::pooler::{Route, ServerTransaction, driver_statements};
 use super::values::{Parameter, ResultValue};
-use crate::driver::{Connection, Sent};
+use crate::driver::{Connection, Cursor, Sent};
 use crate::refusal::Failure;
 use crate::sql::Statement;
 use crate::{Result, lock};
@@ -50,6 +51,8 @@ struct ConnectionState {
     /// Whether the driver may remember a prepared statement that only the present server connection
     /// has.
     is_tied_to_server: bool,
+    /// How many cursors the transaction has declared.
+    cursors: usize,
 }
 
 /// What the server has answered to a statement.
@@ -115,9 +118,7 @@ impl PostgresConnection {
         if lock(&self.state).is_cleared {
             return Ok(());
         }
-        if !lock(&self.state).in_transaction {
-            self.begin(super::BEGIN_READ).await?;
-        }
+        self.ensure_transaction().await?;
         let client = self.start_call()?;
         let names = driver_statements(&client).await;
         self.finish_call();
@@ -128,8 +129,33 @@ impl PostgresConnection {
         Ok(())
     }
 
+    /// Begins a transaction that reads, if there is none because a single read has needed none.
+    pub(super) async fn ensure_transaction(&self) -> Result<(), Failure> {
+        if lock(&self.state).in_transaction {
+            return Ok(());
+        }
+        self.begin(super::BEGIN_READ).await
+    }
+
+    /// A number that no other cursor of this transaction has.
+    pub(super) fn next_cursor_number(&self) -> usize {
+        let mut state = lock(&self.state);
+        state.cursors += 1;
+        state.cursors
+    }
+
+    /// Sends a statement whose outcome does not matter, unless the transaction is over.
+    pub(super) fn send_without_waiting(&self, statement: &str) {
+        let state = lock(&self.state);
+        if let Some(client) = &state.client
+            && state.in_transaction
+        {
+            send_and_forget(client, statement);
+        }
+    }
+
     /// Returns the client for one call, which counts as pending until [`Self::finish_call`].
-    fn start_call(&self) -> Result<Arc<Object>> {
+    pub(super) fn start_call(&self) -> Result<Arc<Object>> {
         let mut state = lock(&self.state);
         state.pending_calls += 1;
         state
@@ -138,13 +164,13 @@ impl PostgresConnection {
             .ok_or_else(|| ODataError::internal("the transaction has ended"))
     }
 
-    fn finish_call(&self) {
+    pub(super) fn finish_call(&self) {
         lock(&self.state).pending_calls -= 1;
     }
 
     /// Records and translates an error. Once a statement has failed, PostgreSQL refuses every later
     /// one of its transaction, and the client is then told why the first has failed.
-    fn record_failure(&self, error: tokio_postgres::Error) -> Failure {
+    pub(super) fn record_failure(&self, error: tokio_postgres::Error) -> Failure {
         let mut state = lock(&self.state);
         state.has_failed = true;
         if error.code() == Some(&SqlState::IN_FAILED_SQL_TRANSACTION) {
@@ -157,7 +183,7 @@ impl PostgresConnection {
     }
 
     /// Sends statements that have no parameters and whose rows are not needed, in one round trip.
-    async fn send_script(&self, statements: &str) -> Result<(), Failure> {
+    pub(super) async fn send_script(&self, statements: &str) -> Result<(), Failure> {
         let result = self.start_call()?.batch_execute(statements).await;
         self.finish_call();
         result.map_err(|error| self.record_failure(error))
@@ -235,6 +261,13 @@ impl PostgresConnection {
     }
 }
 
+/// Sends a statement and ignores the answer. One poll sends it, and whatever is sent later comes
+/// after it.
+fn send_and_forget(client: &Object, statement: &str) {
+    let sent = pin!(client.batch_execute(statement));
+    let _ = sent.poll(&mut std::task::Context::from_waker(std::task::Waker::noop()));
+}
+
 /// A copy of a failure, if the client was at fault or can try again.
 fn copy_of_refusal(failure: &Failure) -> Option<Failure> {
     match failure {
@@ -246,7 +279,7 @@ fn copy_of_refusal(failure: &Failure) -> Option<Failure> {
     }
 }
 
-fn decode_row(statement: &Statement, row: &tokio_postgres::Row) -> Result<Row, Failure> {
+pub(super) fn decode_row(statement: &Statement, row: &tokio_postgres::Row) -> Result<Row, Failure> {
     let mut values = Vec::with_capacity(statement.result_types.len());
     for position in 0..statement.result_types.len() {
         let ResultValue(value) = row
@@ -266,6 +299,16 @@ impl Connection for PostgresConnection {
                 .iter()
                 .map(|row| decode_row(&statement, row))
                 .collect()
+        })
+    }
+
+    fn open_cursor(
+        self: Arc<Self>,
+        statement: Statement,
+    ) -> Sent<'static, Option<Box<dyn Cursor>>> {
+        Box::pin(async move {
+            let cursor: Box<dyn Cursor> = Box::new(PostgresCursor::declare(self, statement).await?);
+            Ok(Some(cursor))
         })
     }
 
@@ -301,9 +344,7 @@ impl Connection for PostgresConnection {
         } else if self.route == Route::Pooler && (state.in_transaction || state.has_failed) {
             spawn(DirtyConnection::new(client).roll_back_and_return());
         } else if state.in_transaction {
-            // One poll sends the statement, and whatever the next user sends comes after it.
-            let rollback = pin!(client.batch_execute("ROLLBACK"));
-            let _ = rollback.poll(&mut std::task::Context::from_waker(std::task::Waker::noop()));
+            send_and_forget(&client, "ROLLBACK");
         }
     }
 }

@@ -4,6 +4,7 @@
 
 mod cleanup;
 mod connection;
+mod cursor;
 mod errors;
 mod pooler;
 mod values;

@@ -3,6 +3,7 @@
 //! A connection is used only on a thread that may block.
 
 mod connection;
+mod cursor;
 mod errors;
 mod functions;
 mod open;

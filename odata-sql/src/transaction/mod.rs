@@ -1,5 +1,6 @@
 //! Implements a store's transaction over a connection to either database.
 
+mod batches;
 mod insert;
 mod odd_values;
 
@@ -7,7 +8,7 @@ use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use odata_runtime::store::{self, Column, Pending, Query, Row, Table};
+use odata_runtime::store::{self, Batches, Column, Pending, Query, Row, Table};
 use odata_runtime::{Context, ODataError, Value};
 
 use crate::Result;
@@ -139,6 +140,10 @@ impl store::Transaction for Transaction {
             odd_values::settle(query, &mut rows, can_fail)?;
             Ok(rows)
         })
+    }
+
+    fn select_in_batches<'a>(&'a self, query: &'a Query) -> Pending<'a, Option<Box<dyn Batches>>> {
+        Box::pin(self.open_batches(query))
     }
 
     fn insert<'a>(&'a self, table: &'a Table, rows: Vec<Row>) -> Pending<'a, ()> {

@@ -12,6 +12,7 @@ mod jobs;
 mod layout;
 mod links;
 mod queries;
+mod select;
 mod streams;
 mod transaction;
 mod unreadable;

@@ -9,7 +9,7 @@ use tracing::Instrument;
 use super::streams::StoredStream;
 use super::{TableBackend, store_span};
 use crate::error::{Code, ODataError, Result};
-use crate::store::{self, Ability, Access, Query, Row, Table};
+use crate::store::{self, Ability, Access, Table};
 use crate::value::ChunkReader;
 
 /// A store's part in a transaction. The store's transaction begins when it is first needed.
@@ -67,19 +67,6 @@ impl TableTransaction {
             self.failed.store(true, Ordering::Relaxed);
         }
         result
-    }
-
-    /// Runs a query, and refuses a result that has more rows than the limit `held_rows` allows.
-    pub(crate) async fn select(&self, query: &Query) -> Result<Vec<Row>> {
-        let select = self.store_transaction().await?.select(query);
-        let rows = self.traced("select", query.table(), select).await?;
-        if rows.len() >= query.enough {
-            self.backend.held_rows.check(
-                rows.len(),
-                "The number of rows that the service must read from the store",
-            )?;
-        }
-        Ok(rows)
     }
 
     /// This transaction as the source from which decoded streams fetch their bytes.
