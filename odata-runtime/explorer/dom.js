@@ -121,3 +121,10 @@ export async function copy(text) {
   }
   toast("Copied");
 }
+
+/** Has the browser save a file, which it then never shows as a page. @param {Blob} blob @param {string} name */
+export function saveFile(blob, name) {
+  const url = URL.createObjectURL(new Blob([blob], { type: "application/octet-stream" }));
+  h("a", { href: url, download: name }).click();
+  URL.revokeObjectURL(url);
+}

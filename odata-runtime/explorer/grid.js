@@ -3,6 +3,7 @@
 import { option, split, withOptions } from "./address.js";
 import { columnsOf } from "./columns.js";
 import { button, h, icon, iconButton } from "./dom.js";
+import { exportButton } from "./export.js";
 import { allows, isComparable, resolve, typeLabel, typeOf } from "./model.js";
 import { go, href } from "./navigation.js";
 import { operationButtons } from "./operations.js";
@@ -47,11 +48,12 @@ export function gridView(query, rows) {
 }
 
 /** @param {Query} query */
-export function collectionActions({ path, resource }) {
-  if (resource.type?.kind !== "EntityType") return undefined;
+export function collectionActions({ address, path, resource }) {
+  if (resource.type?.kind !== "EntityType") return exportButton(address);
   const canCreate = !resource.operation && allows(resource, "Insert");
   return [
     operationButtons(path, resource),
+    exportButton(address),
     isLinked(resource) && button("Link", () => linkEntity(path, resource), { icon: "link" }),
     canCreate && button("New", () => createEntity(path, resource), { icon: "plus", class: "primary" }),
   ];

@@ -1,6 +1,6 @@
 // Shows a response as it came: its status, headers and body.
 
-import { button, copy, h, state } from "./dom.js";
+import { button, copy, h, saveFile, state } from "./dom.js";
 import { highlighted } from "./json.js";
 import { size } from "./values.js";
 
@@ -39,11 +39,7 @@ export function mediaView(blob) {
     canvas.getContext("2d").drawImage(bitmap, 0, 0);
   };
   if (blob.type.startsWith("image/")) createImageBitmap(blob).then(draw, () => canvas.remove());
-  const save = () => {
-    const url = URL.createObjectURL(new Blob([blob], { type: "application/octet-stream" }));
-    h("a", { href: url, download: `content.${/\/(\w+)/.exec(blob.type)?.[1] ?? "bin"}` }).click();
-    URL.revokeObjectURL(url);
-  };
+  const save = () => saveFile(blob, `content.${/\/(\w+)/.exec(blob.type)?.[1] ?? "bin"}`);
   return [canvas, h("p", {}, `${blob.type} · ${size(blob.size)}`), button("Download", save, { icon: "download" })];
 }
 

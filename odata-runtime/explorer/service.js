@@ -63,7 +63,9 @@ async function exchange(request, signal, authorization = credentials?.header) {
   const { status, statusText, ok } = response;
   const reply = { status, statusText, ok, headers: response.headers, blob, milliseconds: performance.now() - started };
   if (status === 401) challenge = response.headers.get("WWW-Authenticate") ?? "";
-  if (/^text\/|json|xml/.test(blob.type)) reply.text = await blob.text();
+  // An export may be too long for a string.
+  const isLongCsv = blob.type.startsWith("text/csv") && blob.size > 1e6;
+  if (/^text\/|json|xml/.test(blob.type) && !isLongCsv) reply.text = await blob.text();
   if (blob.type.includes("json")) reply.json = jsonOrNothing(reply.text);
   ownRoot = /^(https?:.*?\/)\$metadata/.exec(reply.json?.["@odata.context"])?.[1] ?? ownRoot;
   return reply;

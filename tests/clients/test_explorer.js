@@ -2,6 +2,7 @@
 
 const assert = require("node:assert/strict");
 const { execSync } = require("node:child_process");
+const { readFileSync } = require("node:fs");
 const { eventually, scenario } = require("./explorer.js");
 
 const { GUARDED_URL, NORTHWIND_URL, SHOP_URL, TRIPPIN_URL } = process.env;
@@ -311,4 +312,13 @@ scenario("a token is sent as a bearer, and stays out of the curl command", SHOP_
   const [request] = await Promise.all([ui.page.waitForRequest(/\/odata\/Tags/), ui.run("Tags")]);
   assert.equal(request.headers().authorization, "Bearer s3cret");
   assert.equal(await ui.copied(), `curl '${ui.root}Tags' -H "Authorization: Bearer $TOKEN"`);
+});
+
+scenario("a collection is exported as CSV", NORTHWIND_URL, async (ui) => {
+  await ui.open("Shippers?$select=ShipperID&$count=true");
+  const saved = ui.page.waitForEvent("download");
+  await ui.click("Export CSV");
+  const file = await saved;
+  assert.equal(file.suggestedFilename(), "Shippers.csv");
+  assert.equal(readFileSync(await file.path(), "utf8"), "\ufeffShipperID\r\n1\r\n2\r\n3\r\n");
 });

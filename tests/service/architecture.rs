@@ -36,10 +36,11 @@ const MODULES: [(&str, &[&str]); 12] = [
 ];
 
 /// The folders of the engine. Each may use only those before it.
-const ENGINE: [&str; 9] = [
+const ENGINE: [&str; 10] = [
     "data",
     "request",
     "eval",
+    "flow",
     "pushdown",
     "authorize",
     "read",

@@ -23,7 +23,7 @@ pub(crate) use memory::{
 pub(crate) use placement::{PlacedCollection, PlacedStore, Placement};
 pub(crate) use storage::{Storage, StorageOptions};
 pub(crate) use table::{
-    FieldLayout, JobRecord, JobSummary, JobTable, Presence, SetLayout, TableBackend,
+    FieldLayout, JobRecord, JobSummary, JobTable, Presence, RowBatches, SetLayout, TableBackend,
     TableTransaction, TypeLayout, UnreadableValues, scalar_type, stored_name,
 };
 pub(crate) use transaction::{StorageTransaction, StoreTransaction};

@@ -1,5 +1,6 @@
 //! Generates `$apply`, and the options that work on its result.
 
+use super::expressions::STRING;
 use super::generator::Generator;
 use super::values::is_number;
 use crate::model::StructId;
@@ -20,7 +21,7 @@ impl Generator<'_> {
             steps.extend(self.selection(ty));
         }
         let mut options = Vec::new();
-        match self.below(8) {
+        match self.below(10) {
             0 => {
                 let branch = || match self.keep_one_in(3, self.selection(ty)) {
                     Some(selection) => selection,
@@ -30,6 +31,8 @@ impl Generator<'_> {
             }
             1 => steps.extend(self.selection_in_each_group(ty)),
             2 => options.extend(self.orderby(ty).map(|order| format!("$orderby={order}"))),
+            3 => steps.extend(self.aggregated_join(ty)),
+            4 => steps.extend(self.rollup(ty)),
             _ => {
                 let groups = self.groups(ty);
                 steps.push(groups.text.clone());
@@ -48,11 +51,66 @@ impl Generator<'_> {
 
     /// A transformation that keeps some of the entities, or sorts them.
     fn selection(&self, ty: StructId) -> Option<String> {
-        Some(match self.below(6) {
+        Some(match self.below(9) {
             0 | 1 => format!("filter({})", self.condition(ty, "", 1)),
             2 => format!("orderby({})", self.orderby(ty)?),
+            3 => self.selection_by_total(ty)?,
+            4 => {
+                // No store is given this function, so all that follows is evaluated on its rows.
+                let path = self.scalar_path(ty, "", 1)?.text;
+                format!("filter(not hassubset([null],[{path}]))")
+            }
+            5 => {
+                let path = self.scalar_path_where(ty, "", |kind| kind == STRING)?.text;
+                let pattern = self.pick_word("'^[A-M]' 'a.*e','i' '^.{3,4}$' '[^a-z]$' '^(a|B)?$'");
+                format!("filter(matchesPattern({path},{pattern}))")
+            }
             _ => self.range_by(&self.scalar_path(ty, "", 1)?.text),
         })
+    }
+
+    /// A transformation that keeps entities by how a number compares with that of all the others.
+    fn selection_by_total(&self, ty: StructId) -> Option<String> {
+        let number = self.scalar_path_where(ty, "", is_number)?.text;
+        let amount = self.pick_word("1 40 100");
+        Some(match self.below(3) {
+            0 => {
+                let method = self.pick_word("average min max");
+                format!("filter({number} ge $these/aggregate({number} with {method}))")
+            }
+            _ => {
+                let name = self.pick_word("topsum bottomsum toppercent bottompercent");
+                format!("{name}({amount},{number})")
+            }
+        })
+    }
+
+    /// A `join`, and groups of its output.
+    fn aggregated_join(&self, ty: StructId) -> Option<String> {
+        let navigation = self.pick_navigation(ty, |navigation| navigation.collection)?;
+        let path = || match self.below(2) {
+            0 => self.scalar_path(ty, "", 1),
+            _ => self.scalar_path(navigation.target, "Joined/", 1),
+        };
+        let number = self.scalar_path_where(navigation.target, "Joined/", is_number)?;
+        Some(format!(
+            "{}({} as Joined)/groupby(({}),aggregate($count as Rows,{} with {} as Total,{} with max as Most))",
+            self.pick_word("join join outerjoin"),
+            navigation.name,
+            path()?.text,
+            number.text,
+            self.pick_word("sum average countdistinct"),
+            path()?.text,
+        ))
+    }
+
+    fn rollup(&self, ty: StructId) -> Option<String> {
+        let coarse = self.scalar_path(ty, "", 2)?.text;
+        let fine = self.scalar_path(ty, "", 2)?.text;
+        let (aggregate, _) = self.aggregate_expression(ty);
+        Some(format!(
+            "groupby((rollup({coarse},{fine})),aggregate({aggregate} as Total))"
+        ))
     }
 
     /// Transformations that keep a range of the members, most often in the order of a value.

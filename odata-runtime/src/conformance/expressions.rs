@@ -10,7 +10,7 @@ use crate::model::{Property, StructId, ValueKind};
 use crate::support::json::Json;
 use crate::value::Primitive;
 
-const STRING: ValueKind = ValueKind::Primitive(Primitive::String);
+pub(super) const STRING: ValueKind = ValueKind::Primitive(Primitive::String);
 const INT32: ValueKind = ValueKind::Primitive(Primitive::Int32);
 const COMPARISONS: &str = "eq eq ne lt le gt ge";
 

@@ -7,6 +7,7 @@
 //! | `data` | The values that the parts hand to each other: locations, bodies and results |
 //! | `request` | The request's context, and the unit of work with the rows that it has read |
 //! | `eval` | The `Evaluator`, which defines what a query means |
+//! | `flow` | A `Flow` has the evaluator work on members that arrive in batches |
 //! | `pushdown` | `Pushdown` gives a store the parts of a query that it accepts |
 //! | `authorize` | The `Authorizer` makes every decision on access at run time |
 //! | `read` | The [`Reader`] resolves a path, runs a query and expands the result |
@@ -21,6 +22,7 @@ mod authorize;
 mod data;
 mod delta;
 mod eval;
+mod flow;
 mod operations;
 mod pushdown;
 mod read;
@@ -36,6 +38,7 @@ pub(crate) use data::{
     WriteMethod, WriteOutcome, WriteRequest, inline_expansion,
 };
 pub(crate) use delta::{DeltaReader, TrackedQuery};
+pub(crate) use flow::Sink;
 pub(crate) use operations::Invoker;
 pub use operations::{
     Call, Context, Entities, Previous, Receiver, Returned, State, argument, is_available, receiver,

@@ -1,5 +1,7 @@
 //! Writes whole response bodies by calling the writer of the format that the client asked for.
 
+use std::ops::Range;
+
 use super::json::{self, light, verbose};
 use super::{LinkBuilder, PayloadType, Style, Syntax, Version, atom};
 use crate::engine::ResultSet;
@@ -31,10 +33,22 @@ pub(crate) struct Document<'a> {
     pub(crate) delta_link: Option<&'a str>,
 }
 
+/// The bytes of a [`Document`].
+pub(crate) struct WrittenDocument {
+    pub(crate) bytes: Vec<u8>,
+    /// Where the members of a collection are, if other members could be written in their place.
+    pub(crate) members: Option<Range<usize>>,
+}
+
 impl Document<'_> {
     /// Writes the response body. A writer stops early once the body is larger than the limit, so
     /// the caller must check the length of the result.
-    pub(crate) fn write(&self, links: LinkBuilder<'_>, style: &Style, limits: &Limits) -> Vec<u8> {
+    pub(crate) fn write(
+        &self,
+        links: LinkBuilder<'_>,
+        style: &Style,
+        limits: &Limits,
+    ) -> WrittenDocument {
         match style.syntax {
             Syntax::Json => json::document::write_document(self, links, style, limits),
             Syntax::Light => light::write_document(self, links, style, limits),

@@ -1,9 +1,10 @@
-//! Reads and writes the wire formats: JSON, Atom, CSDL, OpenAPI, and the URLs that payloads carry.
+//! Reads and writes the wire formats: JSON, Atom, CSV, CSDL, OpenAPI, and the URLs that payloads carry.
 
 mod advertised;
 pub(crate) mod atom;
 mod context_url;
 pub(crate) mod csdl;
+pub(crate) mod csv;
 mod delta;
 mod document;
 pub(crate) mod json;
@@ -16,7 +17,7 @@ mod style;
 mod view;
 mod xml;
 
-pub(crate) use document::{Document, error, service_document};
+pub(crate) use document::{Document, WrittenDocument, error, service_document};
 pub(crate) use link::{LinkBuilder, escape, query_link};
 pub(crate) use parsed::ParsedBody;
 pub(crate) use payload_type::PayloadType;

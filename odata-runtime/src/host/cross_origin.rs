@@ -9,11 +9,12 @@ use super::request::{header, requested_host};
 use crate::error::{Code, Result};
 
 /// The response headers that the scripts of an allowed origin may read.
-const EXPOSED_HEADERS: [&str; 15] = [
+const EXPOSED_HEADERS: [&str; 16] = [
     "Accept-Ranges",
     "Allow",
     "AsyncResult",
     "Content-Language",
+    "Content-Disposition",
     "Content-Range",
     "DataServiceId",
     "DataServiceVersion",

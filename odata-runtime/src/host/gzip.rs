@@ -19,17 +19,20 @@ const MAX_SIZE_ON_WORKER: usize = 64 << 10;
 /// Whether the client prefers gzip, and the body is in memory and large enough. A media stream is
 /// sent as it is stored, with its length.
 pub(super) fn should_compress(request: &HttpRequest, response: &Response) -> bool {
+    response.body().len() >= MIN_SIZE && is_preferred(request)
+}
+
+pub(super) fn is_preferred(request: &HttpRequest) -> bool {
     let prefers_gzip = |accepted: AcceptEncoding| {
         let supported = [Encoding::identity(), Encoding::gzip()];
         accepted.negotiate(supported.iter()) == Some(Encoding::gzip())
     };
-    response.body().len() >= MIN_SIZE
-        && request.headers().contains_key(ACCEPT_ENCODING)
+    request.headers().contains_key(ACCEPT_ENCODING)
         && AcceptEncoding::parse(request).is_ok_and(prefers_gzip)
 }
 
 /// The response with its body in gzip. If compression fails, the response stays as it is.
-pub(super) async fn compress(mut response: Response) -> Response {
+pub(super) async fn compress(response: Response) -> Response {
     let Body::Bytes(body) = response.body.clone() else {
         return response;
     };
@@ -41,19 +44,28 @@ pub(super) async fn compress(mut response: Response) -> Response {
     let Some(compressed) = compressed else {
         return response;
     };
+    Response {
+        body: Body::Bytes(compressed.into()),
+        ..announce(response)
+    }
+}
+
+/// The response with the headers of a body in gzip.
+pub(super) fn announce(mut response: Response) -> Response {
     match response.headers.iter_mut().find(|(name, _)| name == "Vary") {
         // The CORS middleware keeps only the first `Vary` header, so no second one is added.
         Some((_, names)) => *names += ", Accept-Encoding",
         None => response = response.with_header("Vary", "Accept-Encoding"),
     }
-    Response {
-        body: Body::Bytes(compressed.into()),
-        ..response.with_header("Content-Encoding", "gzip")
-    }
+    response.with_header("Content-Encoding", "gzip")
+}
+
+pub(super) fn encoder(capacity: usize) -> GzEncoder<Vec<u8>> {
+    GzEncoder::new(Vec::with_capacity(capacity), Compression::fast())
 }
 
 fn gzip(bytes: &[u8]) -> Option<Vec<u8>> {
-    let mut encoder = GzEncoder::new(Vec::with_capacity(bytes.len() / 4), Compression::fast());
+    let mut encoder = encoder(bytes.len() / 4);
     encoder.write_all(bytes).ok()?;
     encoder.finish().ok()
 }

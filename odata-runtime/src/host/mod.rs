@@ -3,20 +3,23 @@
 mod body;
 mod cross_origin;
 mod explorer;
+mod flow;
 mod gzip;
 mod media;
 mod request;
 mod serve;
 
+use std::borrow::Cow;
 use std::rc::Rc;
 
 use actix_web::dev::{Payload, ServiceRequest, ServiceResponse, fn_service};
-use actix_web::http::StatusCode;
 use actix_web::http::header::HeaderValue;
-use actix_web::{HttpRequest, HttpResponse, Scope, web};
+use actix_web::http::{Method, StatusCode};
+use actix_web::{HttpRequest, HttpResponse, HttpResponseBuilder, Scope, web};
 
+use self::flow::FlowingBody;
 use crate::Service;
-use crate::protocol::{Body, Request, Response};
+use crate::protocol::{Body, BodyFlow, Request, Response};
 
 impl Service {
     /// The service as a scope of your own actix-web application, under any prefix and behind any
@@ -39,12 +42,16 @@ impl Service {
             let service = service.clone();
             async move {
                 let (request, payload) = request.into_parts();
-                let mut response = respond(&service, &request, payload).await;
-                if !service.settings.never_compresses && gzip::should_compress(&request, &response)
-                {
-                    response = gzip::compress(response).await;
-                }
-                let response = to_http_response(&service, &request, response);
+                let may_compress = !service.settings.never_compresses;
+                let response = match respond(&service, &request, payload).await {
+                    (head, Some(body)) => to_flowing_response(&request, head, body, may_compress),
+                    (mut response, None) => {
+                        if may_compress && gzip::should_compress(&request, &response) {
+                            response = gzip::compress(response).await;
+                        }
+                        to_http_response(&service, &request, response)
+                    }
+                };
                 Ok::<_, actix_web::Error>(ServiceResponse::new(request, response))
             }
         });
@@ -85,11 +92,15 @@ pub fn block_on<T>(main: impl Future<Output = T>) -> T {
 
 /// Answers one request. The caller is identified before the body is received, so that a client who
 /// cannot sign in cannot make the service store a body.
-async fn respond(service: &Service, http_request: &HttpRequest, payload: Payload) -> Response {
+async fn respond(
+    service: &Service,
+    http_request: &HttpRequest,
+    payload: Payload,
+) -> (Response, Option<BodyFlow>) {
     let endpoint = &service.endpoint;
     let mut request = request::from_head(service, http_request);
     if let Some(response) = explorer::respond(service, &request) {
-        return response;
+        return (response, None);
     }
     let admit_and_receive = async {
         let allowed_origins = &service.settings.allowed_origins;
@@ -98,8 +109,8 @@ async fn respond(service: &Service, http_request: &HttpRequest, payload: Payload
         body::receive(endpoint, &request, payload).await
     };
     match admit_and_receive.await {
-        Ok(body) => endpoint.respond(Request { body, ..request }).await,
-        Err(error) => endpoint.respond_with_error(&request, &error),
+        Ok(body) => endpoint.respond_flowing(Request { body, ..request }).await,
+        Err(error) => (endpoint.respond_with_error(&request, &error), None),
     }
 }
 
@@ -120,15 +131,39 @@ fn to_http_response(
             return to_http_response(service, http_request, refusal);
         }
     };
-    let status = StatusCode::from_u16(response.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-    let mut builder = HttpResponse::build(status);
-    for (name, value) in response.headers {
-        if let Ok(value) = HeaderValue::try_from(value) {
-            builder.append_header((&*name, value));
-        }
-    }
+    let mut builder = start_response(response.status, response.headers);
     match response.body {
         Body::Bytes(bytes) => builder.body(bytes),
         Body::Stream(stream) => media::send(http_request, builder, &stream, range),
     }
+}
+
+fn to_flowing_response(
+    request: &HttpRequest,
+    head: Response,
+    body: BodyFlow,
+    may_compress: bool,
+) -> HttpResponse {
+    let compresses = may_compress && gzip::is_preferred(request);
+    let head = if compresses {
+        gzip::announce(head)
+    } else {
+        head
+    };
+    // For HEAD, actix-web would read the body just to drop it.
+    start_response(head.status, head.headers).body(FlowingBody {
+        flow: (request.method() != Method::HEAD).then_some(body),
+        encoder: compresses.then(|| gzip::encoder(0)),
+    })
+}
+
+fn start_response(status: u16, headers: Vec<(Cow<'static, str>, String)>) -> HttpResponseBuilder {
+    let status = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+    let mut builder = HttpResponse::build(status);
+    for (name, value) in headers {
+        if let Ok(value) = HeaderValue::try_from(value) {
+            builder.append_header((&*name, value));
+        }
+    }
+    builder
 }

@@ -1,8 +1,10 @@
 //! A whole server, for programs that have no actix-web application of their own.
 
+use std::any::Any;
 use std::fmt;
 use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, ToSocketAddrs};
+use std::time::Duration;
 
 use actix_web::rt::signal;
 use actix_web::{App, HttpServer, web};
@@ -59,7 +61,9 @@ impl Service {
             .map_err(explain_invalid_address)?
             .collect();
         let request_seconds = self.endpoint.engine.limits.time.as_secs();
+        let stall_time = self.endpoint.engine.limits.stall_time;
         server
+            .on_connect(move |connection, _| close_when_stalled(connection, stall_time))
             // A client that hangs up cancels its request.
             .h1_allow_half_closed(false)
             .shutdown_signal(stop_signal())
@@ -70,6 +74,21 @@ impl Service {
             .await
     }
 }
+
+/// Has the system close a connection whose client takes none of the bytes that wait for it.
+#[cfg(target_os = "linux")]
+fn close_when_stalled(connection: &dyn Any, stall_time: Duration) {
+    /// The system counts the time in milliseconds, in a signed number of 32 bits.
+    const LONGEST: Duration = Duration::from_millis(i32::MAX as u64);
+    if let Some(stream) = connection.downcast_ref::<actix_web::rt::net::TcpStream>() {
+        // Without the option, a stalled response still gives up all but its connection.
+        let _ = socket2::SockRef::from(stream).set_tcp_user_timeout(Some(stall_time.min(LONGEST)));
+    }
+}
+
+/// Other systems keep such a connection until its client reads again or closes it.
+#[cfg(not(target_os = "linux"))]
+fn close_when_stalled(_: &dyn Any, _: Duration) {}
 
 /// The public root of a dialect, given the public root of version 4 and the dialect's suffix.
 fn add_suffix(public_root: &str, suffix: &str) -> String {

@@ -43,7 +43,9 @@ mod resource;
 mod tree;
 mod ty;
 
-pub(crate) use apply::{Aggregation, AggregationMethod, Grouping, Transformation};
+pub(crate) use apply::{
+    Aggregation, AggregationMethod, Grouping, Ranking, RowRange, Transformation,
+};
 pub(crate) use binder::{AliasConstant, Binder};
 pub(crate) use cursor::Cursor;
 pub(crate) use dependencies::QueryDependencies;

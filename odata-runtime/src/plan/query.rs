@@ -52,6 +52,17 @@ pub(crate) enum TieBreak {
 }
 
 impl QueryPlan {
+    /// The expressions of the filter and the order.
+    pub(crate) fn exprs(&self) -> impl Iterator<Item = &BoundExpr> {
+        let sort_keys = self.order.iter().map(|key| &key.by);
+        self.filter.iter().chain(sort_keys)
+    }
+
+    /// Whether the filter or the order reads the whole collection, as `$these`.
+    pub(crate) fn uses_current_collection(&self) -> bool {
+        self.exprs().any(BoundExpr::uses_current_collection)
+    }
+
     /// The greatest number of members that one page can have.
     pub(crate) fn max_page_length(&self) -> usize {
         self.top

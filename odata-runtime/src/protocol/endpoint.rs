@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use futures_util::future::{Either, select};
 use tokio::sync::Semaphore;
 use tracing::Instrument;
 use tracing::field::Empty;
@@ -14,6 +15,7 @@ use super::http::negotiate::{JSON, XML};
 use super::http::{body, version};
 use super::isolation::SnapshotCache;
 use super::jobs::JobQueue;
+use super::large::{BodyFlow, LARGE_RESPONSE, Outlet};
 use super::metadata_service::LazyMetadataService;
 use super::{Features, Request, Response, payload};
 use crate::access::{Identity, Policy, SignIn};
@@ -24,12 +26,17 @@ use crate::format::{Version, csdl};
 use crate::model::Mask;
 use crate::plan::{Grants, Permission, RequestTarget};
 use crate::support::deadline::{self, Deadline};
+use crate::support::limits::Limits;
+use crate::support::memory;
 use crate::support::panic::catch_panic;
 
 /// The size in bytes above which a body is not parsed on one of the host's workers.
 const LARGE_BODY: usize = 128 << 10;
 /// How many times larger a compressed body can become.
 const MAX_COMPRESSION_RATIO: usize = 1000;
+
+/// How many times its size a body takes in memory once it is parsed.
+const PARSED_BODY_RATIO: usize = 16;
 
 /// The state that all requests to one service share.
 pub(crate) struct Endpoint {
@@ -44,6 +51,10 @@ pub(crate) struct Endpoint {
     empty_mask: Arc<Mask>,
     /// One permit for each blocking thread that long requests may use.
     pub(super) threads: Arc<Semaphore>,
+    /// One permit for each export that may run.
+    pub(super) exports: Semaphore,
+    /// The service's limits, with the size of the largest page that is written in one piece.
+    pub(super) limits_of_whole_response: Limits,
     pub(super) snapshots: SnapshotCache,
     /// The asynchronous requests. It is `None` if that feature is off.
     pub(super) jobs: Option<JobQueue>,
@@ -62,7 +73,12 @@ impl Endpoint {
         let jobs = features
             .asynchronous
             .then(|| JobQueue::new(engine.storage.job_table(), &engine.limits));
+        let limits = &engine.limits;
+        let exports = Semaphore::new(limits.exports.min(Semaphore::MAX_PERMITS));
+        let whole_response_size = limits.held_bytes.value.min(LARGE_RESPONSE);
         let mut endpoint = Self {
+            exports,
+            limits_of_whole_response: limits.clone().held_bytes(whole_response_size),
             engine,
             features,
             sign_in,
@@ -130,13 +146,39 @@ impl Endpoint {
 
     /// Answers a request. Any failure becomes an error response.
     pub(crate) async fn respond(self: &Arc<Self>, request: Request) -> Response {
+        self.clone().respond_through(request, None).await
+    }
+
+    /// Answers a request for a host. If the response is large, its body comes separately, while the
+    /// request goes on writing it.
+    pub(crate) async fn respond_flowing(
+        self: &Arc<Self>,
+        request: Request,
+    ) -> (Response, Option<BodyFlow>) {
+        let (outlet, start) = Outlet::new();
+        let work = Box::pin(self.clone().respond_through(request, Some(outlet)));
+        let (start, task) = match select(work, start).await {
+            Either::Left((response, mut start)) => match start.try_recv() {
+                Ok(start) => (start, None),
+                Err(_) => return (response, None),
+            },
+            Either::Right((Ok(start), work)) => (start, Some(tokio::spawn(work))),
+            Either::Right((Err(_), work)) => return (work.await, None),
+        };
+        let (head, body) = start.split(task);
+        (head, Some(body))
+    }
+
+    async fn respond_through(
+        self: Arc<Self>,
+        request: Request,
+        outlet: Option<Outlet>,
+    ) -> Response {
         let span = request_span(&request);
         let deadline = self.new_deadline();
         let dialect = request.dialect;
-        let work = self
-            .clone()
-            .process(request, deadline.clone())
-            .instrument(span.clone());
+        let work = self.clone().process(request, deadline.clone(), outlet);
+        let work = self.engine.limits.meter(work).instrument(span.clone());
         let result = deadline.run(&self.threads, work).await;
         let response = result.unwrap_or_else(|error| {
             // The request has been dropped with the work, and only its dialect is still known.
@@ -150,7 +192,12 @@ impl Endpoint {
         response
     }
 
-    async fn process(self: Arc<Self>, mut request: Request, deadline: Arc<Deadline>) -> Response {
+    async fn process(
+        self: Arc<Self>,
+        mut request: Request,
+        deadline: Arc<Deadline>,
+        outlet: Option<Outlet>,
+    ) -> Response {
         // Parsing a body cannot be interrupted, so a large one must not hold up the worker.
         if may_have_large_body(&request) {
             deadline.leave_worker().await;
@@ -168,11 +215,15 @@ impl Endpoint {
             {
                 return Ok(response);
             }
-            self.dispatch(&request, BatchContext::standalone(&deadline))
-                .await
+            let context = BatchContext {
+                outlet: outlet.as_ref(),
+                ..BatchContext::standalone(&deadline)
+            };
+            hold_parsed_body(&request).await?;
+            self.dispatch(&request, context).await
         };
         match Identity::scope(request.caller.clone(), work).await {
-            Ok(response) => self.add_security_headers(add_common_headers(&request, response)),
+            Ok(response) => self.add_final_headers(&request, response),
             Err(error) => self.refuse(&request, &error),
         }
     }
@@ -184,7 +235,12 @@ impl Endpoint {
         request: &Request,
         batch: BatchContext<'_>,
     ) -> Result<Response> {
-        Identity::scope(request.caller.clone(), self.dispatch(request, batch)).await
+        let work = async {
+            hold_parsed_body(request).await?;
+            self.dispatch(request, batch).await
+        };
+        let work = Identity::scope(request.caller.clone(), work);
+        self.engine.limits.meter(work).await
     }
 
     /// The error response to a request that fails in the host, and so never reaches
@@ -193,6 +249,11 @@ impl Endpoint {
         request_span(request)
             .record("status", error.status())
             .in_scope(|| self.refuse(request, error))
+    }
+
+    /// Adds the headers that every successful response has.
+    pub(super) fn add_final_headers(&self, request: &Request, response: Response) -> Response {
+        self.add_security_headers(add_common_headers(request, response))
     }
 
     fn refuse(&self, request: &Request, error: &ODataError) -> Response {
@@ -223,6 +284,14 @@ impl Endpoint {
                 BatchContext::standalone(&Deadline::unlimited()),
             )
             .is_ok_and(|exchange| is_permitted_upload(&exchange))
+    }
+}
+
+/// Waits for the memory that parsing the body of a request will take.
+async fn hold_parsed_body(request: &Request) -> Result<()> {
+    match request.body.bytes().len() {
+        0 => Ok(()),
+        length => memory::hold(length.saturating_mul(PARSED_BODY_RATIO)).await,
     }
 }
 

@@ -6,6 +6,7 @@ use super::http::negotiate::AcceptedFormats;
 use super::http::preferences::Preferences;
 use super::http::{body, methods, version};
 use super::isolation::{SNAPSHOT_TAG, SharedSnapshot};
+use super::large::Outlet;
 use super::request_url::{PathsById, relative_to_root};
 use super::{Dialect, Endpoint, Request, Response, legacy};
 use crate::engine::{
@@ -34,6 +35,8 @@ pub(super) struct BatchContext<'a> {
     pub(super) job: Option<uuid::Uuid>,
     /// Whether the request is in a batch, and has no `OData-Version` header but the batch's.
     pub(super) inherits_version: bool,
+    /// The way to a host that can send the response while it is written, if the request has one.
+    pub(super) outlet: Option<&'a Outlet>,
 }
 
 impl<'a> BatchContext<'a> {
@@ -46,6 +49,7 @@ impl<'a> BatchContext<'a> {
             snapshot: None,
             job: None,
             inherits_version: false,
+            outlet: None,
         }
     }
 

@@ -2,50 +2,100 @@
 
 use super::Response;
 use super::exchange::{Exchange, LinkState};
-use super::http::preconditions::{ETagCoverage, respond_conditionally};
+use super::http::preconditions::{self, ETagCoverage, respond_conditionally};
+use super::large::{Export, LargePage};
 use super::render::{Renderer, ResponseContent, is_raw};
 use super::tracking::ChangeTracker;
-use crate::engine::{Invoker, Reader, ResultSet, Session, UnitOfWork};
+use crate::engine::{Invoker, Reader, ResolvedPath, ResultSet, Session, UnitOfWork};
 use crate::error::Result;
 use crate::format::Style;
 use crate::plan::{Binder, NestedProjection, PathStep, PathSuffix, Projection, ReadPlan, Resource};
 use crate::store::Access;
 
-/// Plans a read, and runs it in the enclosing change set, in a snapshot, or in a unit of work of
-/// its own.
+/// What a read has come to when its transaction ends.
+enum ReadOutcome {
+    Response(Response),
+    /// A page that is sent without the transaction, however slowly the client reads.
+    LargePage(Box<LargePage>),
+}
+
+/// Plans a read, runs it, and answers with its result.
 pub(super) async fn respond(
     exchange: &Exchange<'_>,
     mut binder: Binder<'_>,
     resource: &Resource,
 ) -> Result<Response> {
-    let plan = binder.plan_read(resource, &exchange.url.options)?;
+    let mut plan = binder.plan_read(resource, &exchange.url.options)?;
+    if Export::is_asked_for(exchange, resource)? {
+        return Box::pin(export(exchange, resource, &mut plan)).await;
+    }
     let style = if is_raw(resource) {
         Style::default()
     } else {
         Renderer::new(exchange, resource).negotiate_style(&resource.result_type())?
     };
+    let is_single_query =
+        plan.is_single_query(resource) && !ChangeTracker::new(exchange).is_involved();
+    let access = if is_single_query {
+        Access::SINGLE_READ
+    } else {
+        Access::READ
+    };
     let read = |session| read_in_session(exchange, session, resource, &plan, &style);
+    match in_session(exchange, access, read).await? {
+        ReadOutcome::Response(response) => Ok(response),
+        ReadOutcome::LargePage(page) => {
+            Box::pin(page.send(exchange, resource, &plan, &style)).await
+        }
+    }
+}
+
+/// Runs a read in the enclosing change set, in a snapshot, or in a unit of work of its own.
+async fn in_session<T: Send, F: Future<Output = Result<T>> + Send>(
+    exchange: &Exchange<'_>,
+    access: Access,
+    read: impl FnOnce(Session) -> F + Send,
+) -> Result<T> {
     if let Some(change_set) = exchange.batch.change_set {
         return read(change_set.session(exchange.request_context())).await;
     }
     let Some(shared) = exchange.find_or_take_snapshot().await? else {
-        let is_single_query =
-            plan.is_single_query(resource) && !ChangeTracker::new(exchange).is_involved();
-        let access = if is_single_query {
-            Access::SINGLE_READ
-        } else {
-            Access::READ
-        };
         let work = UnitOfWork::begin(exchange.engine(), access).await?;
         return read(work.session(exchange.request_context())).await;
     };
     let shared = exchange.snapshot.get_or_init(|| shared);
-    let response = shared
+    let outcome = shared
         .run_exclusively(|snapshot| Box::pin(read(snapshot.session(exchange.request_context()))))
         .await?;
     let limits = &exchange.engine().limits;
     exchange.endpoint.snapshots.keep_if_linked(shared, limits);
-    Ok(response)
+    Ok(outcome)
+}
+
+async fn export(
+    exchange: &Exchange<'_>,
+    resource: &Resource,
+    plan: &mut ReadPlan,
+) -> Result<Response> {
+    preconditions::parse(exchange.request).check_match(Some(&[]))?;
+    let export = &Export::prepare(exchange, resource, plan).await?;
+    let plan = &*plan;
+    let read = |session: Session| async move {
+        let resolved = resolve(&session, resource).await?;
+        export.run(&session, &resolved, plan).await
+    };
+    in_session(exchange, Access::READ, read).await
+}
+
+/// Finds what a resource addresses, which may be the results of a function on each member.
+async fn resolve(session: &Session, resource: &Resource) -> Result<ResolvedPath> {
+    let resolved = Reader::new(session).find(resource).await?;
+    match &resource.suffix {
+        PathSuffix::EachFunction(invocation) => {
+            Box::pin(Invoker::new(session).call_on_each(&resolved, invocation)).await
+        }
+        _ => Ok(resolved),
+    }
 }
 
 async fn read_in_session(
@@ -54,7 +104,7 @@ async fn read_in_session(
     resource: &Resource,
     plan: &ReadPlan,
     style: &Style,
-) -> Result<Response> {
+) -> Result<ReadOutcome> {
     let engine = exchange.engine();
     let preferences = &exchange.preferences;
     let mut applied_preferences = Vec::new();
@@ -70,13 +120,11 @@ async fn read_in_session(
         if let Some(track_changes) = &preferences.track_changes {
             applied_preferences.push(track_changes.text.clone());
         }
-        return Ok(exchange.add_preference_applied(response, applied_preferences));
+        let response = exchange.add_preference_applied(response, applied_preferences);
+        return Ok(ReadOutcome::Response(response));
     }
 
-    let mut resolved = Reader::new(&session).find(resource).await?;
-    if let PathSuffix::EachFunction(invocation) = &resource.suffix {
-        resolved = Box::pin(Invoker::new(&session).call_on_each(&resolved, invocation)).await?;
-    }
+    let resolved = resolve(&session, resource).await?;
     let mut results = if is_raw(resource) && !matches!(resource.suffix, PathSuffix::Count) {
         ResultSet::default()
     } else {
@@ -97,16 +145,30 @@ async fn read_in_session(
         Some(_) => etag_coverage(resource, plan),
         None => ETagCoverage::Incomplete,
     };
+    let mut is_large = false;
     let mut response = respond_conditionally(exchange.request, etag, coverage, || {
-        renderer.render(ResponseContent {
+        let whole = renderer.render_unless_large(ResponseContent {
             resolved: &resolved,
             plan,
             results: &results,
             style,
-        })
+        })?;
+        is_large = whole.is_none();
+        let head =
+            || Response::new(200).with_header("Content-Type", style.content_type(exchange.version));
+        Ok(whole.unwrap_or_else(head))
     })?;
     response.subject = exchange.subject_path(&resolved);
-    Ok(exchange.add_preference_applied(response, applied_preferences))
+    let head = exchange.add_preference_applied(response, applied_preferences);
+    Ok(if is_large {
+        ReadOutcome::LargePage(Box::new(LargePage {
+            head,
+            resolved,
+            results,
+        }))
+    } else {
+        ReadOutcome::Response(head)
+    })
 }
 
 /// Whether the ETag of an entity stands for everything that a read of it returns.

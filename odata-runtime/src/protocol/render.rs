@@ -1,12 +1,14 @@
 //! Turns the result of a read or a write into a response: a document, a raw value or a count.
 
+use std::ops::Range;
+
 use super::exchange::Exchange;
 use super::http::negotiate::{ATOM_ENTRY, ATOM_FEED, XML};
 use super::http::version;
 use super::{Body, Response, legacy};
 use crate::engine::{Contents, Reader, ResolvedPath, ResultSet, Session};
 use crate::error::{Code, Result};
-use crate::format::{self, Document, PayloadType, Style, Syntax, Version, escape};
+use crate::format::{self, Document, PayloadType, Style, Syntax, Version, WrittenDocument, escape};
 use crate::model::{Model, ValueKind};
 use crate::plan::{ExprType, PathStep, PathSuffix, ReadPlan, Resource};
 use crate::registry::AnnotationValue;
@@ -106,12 +108,7 @@ impl<'a> Renderer<'a> {
         ty: &ExprType,
         content: ResponseContent<'_>,
     ) -> Result<Response> {
-        let ResponseContent {
-            plan,
-            results,
-            style,
-            ..
-        } = content;
+        let ResponseContent { results, style, .. } = content;
         let exchange = self.exchange;
         let limits = &exchange.engine().limits;
         let is_collection = content.is_collection(ty);
@@ -120,20 +117,110 @@ impl<'a> Renderer<'a> {
         if !is_collection && results.nodes.is_empty() && (is_entity || !self.is_legacy()) {
             return self.render_null();
         }
-        legacy::check_paging(exchange.version, results)?;
-        if matches!(style.syntax, Syntax::Xml(_)) && plan.projection.inlines_streams() {
+        self.check_expressible(content)?;
+        let mut links = exchange.links();
+        // Clients expect a single value in its form of version 1.0, which is also what other
+        // services send unless the request forbids that version.
+        let uses_version_1 = style.syntax == Syntax::Verbose
+            && !is_collection
+            && !is_entity
+            && self.exists_in_version_1(ty)
+            && version::legacy_range(exchange.request)?.lowest == Version::V1;
+        if uses_version_1 {
+            links.version = Version::V1;
+        }
+        let bytes = self.document(ty, content).write(links, style, limits).bytes;
+        limits
+            .held_bytes
+            .check(bytes.len(), "The size of the response")?;
+        let mut response =
+            Response::new(200).with_body(style.content_type(exchange.version), bytes);
+        if uses_version_1 {
+            response = response.with_header("DataServiceVersion", Version::V1.text());
+        }
+        Ok(response)
+    }
+
+    /// Writes a response unless it is a large page, which is better [sent in parts](Self::write_part).
+    pub(super) fn render_unless_large(
+        self,
+        content: ResponseContent<'_>,
+    ) -> Result<Option<Response>> {
+        let exchange = self.exchange;
+        let can_be_parted = exchange.batch.outlet.is_some()
+            && content.results.nodes.len() > 1
+            && !is_raw(self.resource);
+        if !can_be_parted {
+            return self.render(content).map(Some);
+        }
+        self.check_expressible(content)?;
+        let limits = &exchange.endpoint.limits_of_whole_response;
+        let document = self.document(&self.resource.result_type(), content);
+        let written = document.write(exchange.links(), content.style, limits);
+        if written.bytes.len() <= limits.held_bytes.value {
+            let content_type = content.style.content_type(exchange.version);
+            return Ok(Some(
+                Response::new(200).with_body(content_type, written.bytes),
+            ));
+        }
+        let is_refused = limits.held_bytes.value == exchange.engine().limits.held_bytes.value;
+        if written.members.is_none() || is_refused {
+            return self.render(content).map(Some);
+        }
+        Ok(None)
+    }
+
+    /// Writes the document of a page as if it had only some of its members.
+    pub(super) fn write_part(
+        self,
+        content: ResponseContent<'_>,
+        members: Range<usize>,
+    ) -> Result<WrittenDocument> {
+        let results = content.results;
+        let part = ResultSet {
+            nodes: results.nodes.get(members).unwrap_or_default().to_vec(),
+            count: results.count,
+            ..ResultSet::default()
+        };
+        let document = Document {
+            results: &part,
+            ..self.document(&self.resource.result_type(), content)
+        };
+        let limits = &self.exchange.engine().limits;
+        let written = document.write(self.exchange.links(), content.style, limits);
+        limits
+            .held_bytes
+            .check(written.bytes.len(), "The size of a member of the response")?;
+        Ok(written)
+    }
+
+    /// Fails if the version or the format of the response cannot express a result.
+    fn check_expressible(self, content: ResponseContent<'_>) -> Result<()> {
+        legacy::check_paging(self.exchange.version, content.results)?;
+        if matches!(content.style.syntax, Syntax::Xml(_))
+            && content.plan.projection.inlines_streams()
+        {
             return Err(
                 Code::NotAcceptable.error("Only JSON can have the content of a stream inline")
             );
         }
-        let mut links = exchange.links();
+        Ok(())
+    }
+
+    fn document<'d>(self, ty: &ExprType, content: ResponseContent<'d>) -> Document<'d>
+    where
+        'a: 'd,
+    {
+        let ResponseContent { plan, results, .. } = content;
+        let exchange = self.exchange;
+        let is_collection = content.is_collection(ty);
         let payload_type = self.payload_type(ty);
         let url = exchange.url_without_query();
         let can_bind_operations = is_collection
             && matches!(self.resource.suffix, PathSuffix::Itself)
             && plan.query.transformations.is_empty()
             && !results.is_delta;
-        let document = Document {
+        Document {
             context_url: self.context_url(ty, payload_type, content),
             name: exchange.resource_name(self.resource),
             binding_path: if can_bind_operations {
@@ -151,30 +238,12 @@ impl<'a> Renderer<'a> {
                 PathSuffix::EachFunction(invocation) => Some(&invocation.result),
                 _ => None,
             },
-            next_link: links.next_link(&url, &exchange.url.options.raw, results),
+            next_link: exchange
+                .links()
+                .next_link(&url, &exchange.url.options.raw, results),
             delta_link: exchange.delta_link(),
             url,
-        };
-        // Clients expect a single value in its form of version 1.0, which is also what other
-        // services send unless the request forbids that version.
-        let uses_version_1 = style.syntax == Syntax::Verbose
-            && !is_collection
-            && !is_entity
-            && self.exists_in_version_1(ty)
-            && version::legacy_range(exchange.request)?.lowest == Version::V1;
-        if uses_version_1 {
-            links.version = Version::V1;
         }
-        let bytes = document.write(links, style, limits);
-        limits
-            .held_bytes
-            .check(bytes.len(), "The size of the response")?;
-        let mut response =
-            Response::new(200).with_body(style.content_type(exchange.version), bytes);
-        if uses_version_1 {
-            response = response.with_header("DataServiceVersion", Version::V1.text());
-        }
-        Ok(response)
     }
 
     fn is_legacy(self) -> bool {

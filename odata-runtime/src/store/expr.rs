@@ -23,7 +23,8 @@ pub enum Node {
     Constant(Value<'static>),
     /// A column of the current row of the [`Rows`] that have this number.
     Column(usize, Arc<Column>),
-    /// The current member of the [`Source::Members`](super::Source::Members) that have this number.
+    /// The current member of the [`Source::Members`](super::Source::Members) or
+    /// [`Source::Objects`](super::Source::Objects) that have this number.
     Member(usize),
     /// The value at this position in the current [parent](super::Query::parents).
     Parent(usize),
@@ -72,6 +73,13 @@ pub enum Node {
     /// The other query numbers its rows on its own, and has an order, but no parents and no lock.
     /// The service has made sure that nothing in it fails.
     Ranked(Box<Query>, Vec<Expr>),
+    /// Whether a string has a match of a pattern, or null if the string is null. The pattern has
+    /// the syntax and the meaning of the crate `regex-lite`, and may come from the client.
+    Matches(Box<Expr>, String),
+    /// The value that a path of names leads to through JSON objects. It is null if there is none,
+    /// if it is JSON's `null`, or if it is of another kind than the expression's type: a string, a
+    /// Boolean, a number, or for [`Type::Json`] anything. A number that the type cannot hold fails.
+    JsonMember(Box<Expr>, Vec<String>),
 }
 
 /// An operator or a function. [`Self::apply`] defines the result of each, and most are the same as
@@ -156,7 +164,7 @@ impl Node {
         match self {
             Self::Constant(value) => value.is_null(),
             Self::Column(_, column) | Self::Collated(_, column) => column.nullable,
-            Self::Not(operand) => operand.nullable,
+            Self::Not(operand) | Self::Matches(operand, _) => operand.nullable,
             Self::Call(Function::Cast, _) | Self::Output(_) => true,
             Self::And(operands) | Self::Or(operands) | Self::Call(_, operands) => {
                 operands.iter().any(Expr::is_nullable)
@@ -165,7 +173,7 @@ impl Node {
             Self::Aggregate(_, aggregate) => {
                 !matches!(aggregate.method, Method::Count | Method::CountDistinct)
             }
-            Self::Case(_) | Self::Only(..) => true,
+            Self::Case(_) | Self::Only(..) | Self::JsonMember(..) => true,
             Self::Member(_)
             | Self::Parent(_)
             | Self::IsNull(_)
@@ -187,7 +195,10 @@ impl Node {
             | Self::Output(_)
             | Self::Ranked(..)
             | Self::Parent(_) => false,
-            Self::IsNull(operand) | Self::Not(operand) => operand.fallible,
+            Self::IsNull(operand)
+            | Self::Not(operand)
+            | Self::Matches(operand, _)
+            | Self::JsonMember(operand, _) => operand.fallible,
             Self::And(operands) | Self::Or(operands) | Self::In(operands, _) => {
                 any_can_fail(operands)
             }
@@ -235,9 +246,11 @@ impl Expr {
     }
 
     pub(crate) fn new(node: Node, ty: Type) -> Self {
+        let reads_number =
+            matches!(node, Node::JsonMember(..)) && (ty == Type::Decimal || ty.is_integer());
         Self {
             nullable: node.is_nullable(),
-            fallible: node.can_fail(),
+            fallible: node.can_fail() || reads_number,
             node,
             ty,
         }

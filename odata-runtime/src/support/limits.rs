@@ -1,7 +1,9 @@
 //! The bounds on what one request may cost.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use super::memory::MemoryBudget;
 use crate::error::{Code, ODataError};
 
 /// Bounds on what one request may cost. Every bound is on by default.
@@ -22,7 +24,14 @@ pub struct Limits {
     pub(crate) stream_size: Limit,
     pub(crate) batch_requests: Limit,
     pub(crate) held_bytes: Limit,
+    pub(crate) batch_rows: usize,
+    pub(crate) memory: Arc<MemoryBudget>,
+    pub(crate) memory_time: Duration,
     pub(crate) time: Duration,
+    pub(crate) stall_time: Duration,
+    pub(crate) export_rows: Limit,
+    pub(crate) export_time: Duration,
+    pub(crate) exports: usize,
     pub(crate) history: usize,
     pub(crate) snapshots: usize,
     pub(crate) snapshot_time: Duration,
@@ -46,7 +55,14 @@ impl Default for Limits {
             stream_size: limit("stream_size", 1 << 30, Code::BodyTooLarge),
             batch_requests: limit("batch_requests", 1_000, Code::LimitExceeded),
             held_bytes: limit("held_bytes", 256 << 20, Code::LimitExceeded),
+            batch_rows: 2_000,
+            memory: MemoryBudget::new(256 << 20),
+            memory_time: Duration::from_secs(10),
             time: Duration::from_secs(30),
+            stall_time: Duration::from_secs(60),
+            export_rows: limit("export_rows", 10_000_000, Code::LimitExceeded),
+            export_time: Duration::from_secs(30 * 60),
+            exports: 4,
             history: 100_000,
             snapshots: 8,
             snapshot_time: Duration::from_secs(5 * 60),
@@ -58,6 +74,11 @@ impl Default for Limits {
 }
 
 impl Limits {
+    /// Runs a request that takes its memory from the budget of these limits.
+    pub(crate) fn meter<F: Future>(&self, request: F) -> impl Future<Output = F::Output> + use<F> {
+        self.memory.meter(self.memory_time, request)
+    }
+
     /// Sets the most members in one page, at every level of `$expand`. The least is 1, and the
     /// default is 1,000.
     #[must_use]
@@ -111,11 +132,70 @@ impl Limits {
         self
     }
 
-    /// Sets the most rows that the service reads from a store to evaluate a query itself, and the
-    /// most that `$crossjoin`, `$all`, `join` or `concat` may produce. The default is 1,000,000.
+    /// Sets the most rows that the service holds at once to evaluate a query itself: members to be
+    /// sorted, groups, distinct values or related entities. Rows that only pass through do not
+    /// count. The default is 1,000,000.
     #[must_use]
     pub fn held_rows(mut self, rows: usize) -> Self {
         self.held_rows.value = rows;
+        self
+    }
+
+    /// Sets the most rows that the service reads from a store in one batch, where it evaluates or
+    /// exports them as they arrive. The least is 1, and the default is 2,000.
+    #[must_use]
+    pub fn batch_rows(mut self, rows: usize) -> Self {
+        self.batch_rows = rows.max(1);
+        self
+    }
+
+    /// Sets the memory that all requests may hold together. Beyond it, one request at a time goes
+    /// on within its own limits, and the others wait. The default is 256 MiB.
+    ///
+    /// Services that are given clones of one `Limits` share this budget.
+    #[must_use]
+    pub fn memory(mut self, bytes: usize) -> Self {
+        self.memory = MemoryBudget::new(bytes);
+        self
+    }
+
+    /// Sets how long a request waits for [memory](Self::memory) or for its turn to
+    /// [export](Self::exports), before it fails with a 503. The default is 10 seconds.
+    #[must_use]
+    pub fn memory_time(mut self, time: Duration) -> Self {
+        self.memory_time = time;
+        self
+    }
+
+    /// Sets how long a client may read nothing of a large response before the response is aborted.
+    /// The default is 60 seconds.
+    #[must_use]
+    pub fn stall_time(mut self, time: Duration) -> Self {
+        self.stall_time = time;
+        self
+    }
+
+    /// Sets the most rows in one CSV export. With 0, the service has no export. The default is
+    /// 10,000,000.
+    #[must_use]
+    pub fn export_rows(mut self, rows: usize) -> Self {
+        self.export_rows.value = rows;
+        self
+    }
+
+    /// Sets how long a CSV export or another large response may take in all. Its first bytes are
+    /// due within the limit [`time`](Self::time). The default is 30 minutes.
+    #[must_use]
+    pub fn export_time(mut self, time: Duration) -> Self {
+        self.export_time = time;
+        self
+    }
+
+    /// Sets the most CSV exports that run at once. Each holds a connection to its database. The
+    /// least is 1, and the default is 4.
+    #[must_use]
+    pub fn exports(mut self, requests: usize) -> Self {
+        self.exports = requests.max(1);
         self
     }
 

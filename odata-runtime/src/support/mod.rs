@@ -6,6 +6,7 @@ pub(crate) mod identifier;
 pub(crate) mod json;
 pub(crate) mod limits;
 pub(crate) mod media_type;
+pub(crate) mod memory;
 pub(crate) mod panic;
 pub(crate) mod pattern;
 pub(crate) mod sync;

@@ -15,6 +15,8 @@ use crate::support::wording::excerpt;
 pub(crate) struct Pattern {
     source: String,
     regex: Regex,
+    /// The pattern in the syntax of the engine, in a group that has its flags.
+    with_flags: String,
     states: usize,
 }
 
@@ -49,6 +51,7 @@ impl Pattern {
             .case_insensitive(flags.contains('i'))
             .multi_line(flags.contains('m'))
             .crlf(true);
+        let kept_flags: String = "im".chars().filter(|flag| flags.contains(*flag)).collect();
         let (regex, program_size) = Self::compile(builder).map_err(|error| unusable(&error))?;
         // `translate` has made every group of ECMAScript non-capturing.
         if regex.captures_len() > 1 {
@@ -57,6 +60,7 @@ impl Pattern {
         Ok(Self {
             source: source.to_owned(),
             regex,
+            with_flags: format!("(?R{kept_flags}:{anchored})"),
             states: source.len().max(program_size / 32),
         })
     }
@@ -82,6 +86,10 @@ impl Pattern {
     /// many steps for each byte of text.
     pub(crate) fn state_count(&self) -> usize {
         self.states
+    }
+
+    pub(crate) fn with_flags(&self) -> &str {
+        &self.with_flags
     }
 
     pub(crate) fn source(&self) -> &str {

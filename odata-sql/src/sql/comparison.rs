@@ -148,7 +148,10 @@ impl StatementBuilder<'_> {
         if comparison == Comparison::Ne {
             sql = format!("({sql} IS NOT TRUE)");
         }
-        Some(sql)
+        Some(
+            self.with_estimate(comparison, operands, &sql)
+                .unwrap_or(sql),
+        )
     }
 
     /// The terms of a comparison by order. The last is the exact test.

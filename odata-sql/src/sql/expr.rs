@@ -60,6 +60,8 @@ impl StatementBuilder<'_> {
                 format!("({} IS TRUE)", self.predicate(expr)?)
             }
             Node::Call(function, arguments) => self.call(*function, expr.ty(), arguments)?,
+            Node::Matches(text, pattern) => self.matches(text, pattern)?,
+            Node::JsonMember(json, names) => self.json_member(json, names, expr.ty())?,
             Node::Case(cases) => self.case(cases)?,
             Node::Coalesce(operands) => {
                 format!("coalesce({})", self.values(&**operands)?.join(", "))
@@ -209,6 +211,20 @@ impl StatementBuilder<'_> {
                 format!("({}) t{alias}", self.result_as_table(inner, fence)?)
             }
             Source::Table(table) => format!("{} t{alias}", self.dialect.quote_table(table.name())),
+            Source::Pairs(first, second, number) => format!(
+                "{} t{alias} JOIN {} t{number} ON TRUE",
+                self.dialect.quote_table(first.name()),
+                self.dialect.quote_table(second.name())
+            ),
+            Source::Objects(array) => {
+                let array = self.value(array)?;
+                match self.dialect {
+                    Dialect::Sqlite => format!("json_each(nullif({array}, 'null')) t{alias}"),
+                    Dialect::Postgres => {
+                        format!("jsonb_array_elements(nullif({array}, 'null')) t{alias}(value)")
+                    }
+                }
+            }
             Source::Members(array, _) => {
                 let array = self.value(array)?;
                 match self.dialect {

@@ -76,10 +76,14 @@ pub(super) fn type_code(ty: Type) -> Option<usize> {
 /// Encodes a call as the first argument of SQLite's `odata_apply`. From the lowest, the code has
 /// two hexadecimal digits for the function, one for the type of the result, and one for the type of
 /// each argument.
-fn call_code(function: Function, result_type: Type, arguments: &[Expr]) -> Option<usize> {
+pub(super) fn call_code(
+    function: Function,
+    result_type: Type,
+    argument_types: impl DoubleEndedIterator<Item = Type>,
+) -> Option<usize> {
     let mut code = 0;
-    for argument in arguments.iter().rev() {
-        code = code << 4 | type_code(argument.ty())?;
+    for ty in argument_types.rev() {
+        code = code << 4 | type_code(ty)?;
     }
     code = code << 4 | type_code(result_type)?;
     let function_code = FUNCTIONS
@@ -138,8 +142,13 @@ impl StatementBuilder<'_> {
             (Dialect::Sqlite, Contains, [text, part]) => {
                 Some(format!("(instr({text}, {part}) > 0)"))
             }
+            (Dialect::Sqlite, Cast, [number])
+                if ty == Type::String && arguments.first()?.ty().is_integer() =>
+            {
+                Some(format!("CAST({number} AS TEXT)"))
+            }
             (Dialect::Sqlite, ..) => {
-                let code = call_code(function, ty, arguments)?;
+                let code = call_code(function, ty, arguments.iter().map(Expr::ty))?;
                 Some(format!("odata_apply({code}, {})", sql.join(", ")))
             }
             (Dialect::Postgres, Add | Sub | Mul | Div | DivBy | Mod, [left, right]) => {

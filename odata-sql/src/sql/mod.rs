@@ -9,10 +9,13 @@
 mod column;
 mod comparison;
 mod dialect;
+mod estimate;
 mod expr;
 mod function;
 mod join;
+mod json;
 mod numbering;
+mod pattern;
 mod per_parent;
 mod postgres_numbers;
 mod select;
@@ -151,7 +154,9 @@ impl<'a> StatementBuilder<'a> {
             Part::Source(Source::Query(inner)) => {
                 self.result_as_table(inner, Fence::None).is_some()
             }
-            Part::Range | Part::Projection | Part::Parents => true,
+            Part::Source(Source::Pairs(..)) | Part::Range | Part::Projection | Part::Parents => {
+                true
+            }
             _ => false,
         };
         is_translated && self.parameters.len() <= Self::MAX_PARAMETERS_PER_PART

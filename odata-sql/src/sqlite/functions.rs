@@ -5,6 +5,7 @@ use std::panic::AssertUnwindSafe;
 
 use odata_runtime::Value;
 use odata_runtime::store::{Function, Type};
+use regex_lite::Regex;
 use rusqlite::Connection;
 use rusqlite::functions::{Aggregate, Context, FunctionFlags};
 use rusqlite::types::{Value as SqlValue, ValueRef};
@@ -39,6 +40,7 @@ pub(super) fn register(connection: &Connection) -> rusqlite::Result<()> {
             _ => to_sqlite(&unreadable(context.get_raw(1))),
         }
     })?;
+    connection.create_scalar_function("odata_matches", 2, flags, |context| matches(context))?;
     connection.create_aggregate_function("odata_sum", 1, flags, Sum)
 }
 
@@ -74,6 +76,17 @@ fn apply(context: &Context<'_>) -> Option<Value<'static>> {
         .collect::<Option<Vec<_>>>()?;
     let function = FUNCTIONS.get(code & 0xFF)?;
     function.apply(type_at(0)?, &arguments).ok()
+}
+
+/// Evaluates `odata_matches(pattern, text)`. The pattern is compiled once for a statement.
+fn matches(context: &Context<'_>) -> rusqlite::Result<Option<bool>> {
+    type Cause = Box<dyn std::error::Error + Send + Sync>;
+    let compile = |pattern: ValueRef<'_>| Ok::<_, Cause>(Regex::new(pattern.as_str()?)?);
+    let regex = context.get_or_create_aux(0, compile)?;
+    Ok(match from_sqlite(context.get_raw(1), Type::String) {
+        Some(Value::String(text)) => Some(regex.is_match(&text)),
+        _ => None,
+    })
 }
 
 /// The aggregate `odata_sum`, which adds floats as doubles and all other numbers as exact decimals.

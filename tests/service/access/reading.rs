@@ -221,7 +221,7 @@ fn rules_run_in_the_database(scratch: &Scratch) {
         .is(400);
     ann(&s)
         .write("POST Orders", json!({"Id": 100, "CustomerId": 100}))
-        .refused(400, "has no Customer");
+        .refused(403, "would not be");
     ann(&s).get("OrderNumber(Id=2)").is(204);
     assert_eq!(ann(&s).ids("FirstOrders()"), [1, 3]);
     assert_eq!(ann(&s).ids("AllOrders()?$top=2"), [1, 3]);

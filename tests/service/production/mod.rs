@@ -4,12 +4,14 @@ mod browsers;
 mod cost;
 mod depth;
 mod explorer;
+mod exports;
+mod large;
 mod limits;
 mod logs;
 mod mounting;
 mod proxies;
-#[cfg(unix)]
 mod ranges;
+#[cfg(unix)]
 mod shutdown;
 mod yard;
 

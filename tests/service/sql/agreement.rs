@@ -1,6 +1,6 @@
 //! The conformance kit finds no difference from the memory store.
 
-use odata_runtime::{ServiceBuilder, conformance, service};
+use odata_runtime::{Limits, ServiceBuilder, conformance, service};
 
 use crate::database::Scratch;
 use crate::models::{staff, trippin};
@@ -10,6 +10,7 @@ on_both!(
     on_relationships,
     on_inheritance_and_containment,
     on_awkward_values,
+    on_tiny_batches,
     what_cannot_be_held_is_refused
 );
 
@@ -33,6 +34,14 @@ fn agree(scratch: &Scratch, builder: impl Fn() -> ServiceBuilder, fill: impl Fn(
 
 fn on_relationships(scratch: &Scratch) {
     agree(scratch, staff::builder, |_| {});
+}
+
+fn on_tiny_batches(scratch: &Scratch) {
+    agree(
+        scratch,
+        || staff::builder().limits(Limits::default().batch_rows(2)),
+        |_| {},
+    );
 }
 
 fn on_inheritance_and_containment(scratch: &Scratch) {

@@ -45,7 +45,7 @@ mod stock {
 }
 
 /// Six shelves, of which one is empty and two have the same name, and 300 items with many ties.
-fn stocked() -> ServiceBuilder {
+pub(super) fn stocked() -> ServiceBuilder {
     let shelves = (0..6).map(|id| stock::Shelf {
         id,
         name: format!("Shelf {}", id % 5),
@@ -72,7 +72,7 @@ fn in_database(scratch: &Scratch, model: ServiceBuilder) -> Client {
 }
 
 #[track_caller]
-fn agree(memory: &Client, database: &Client, urls: &[&str]) {
+pub(super) fn agree(memory: &Client, database: &Client, urls: &[&str]) {
     for url in urls {
         let expected = memory.pages(url, 25);
         assert!(!expected.concat().is_empty(), "{url}");

@@ -23,6 +23,8 @@ mod analytic;
 mod collisions;
 mod enumerations;
 mod existing;
+mod flows;
+mod look_ups;
 mod outcomes;
 #[cfg(unix)]
 mod pooler;

@@ -99,14 +99,11 @@ fn queries_run_in_the_database(scratch: &Scratch) {
     s.get("Employees?$top=1&$select=Name").is(200);
     assert!(!seen.lock().unwrap().last().unwrap().contains("salary"));
 
-    // The service evaluates what the database cannot, on the rows that pass the rest, and under its
-    // limit.
+    // The service evaluates what the database cannot, on the rows that pass the rest.
     assert_eq!(
-        s.ids("Employees?$filter=matchesPattern(Name,'^A') and Id lt 3"),
+        s.ids("Employees?$filter=hassubset([Name],['Ada']) and Id lt 3"),
         [1]
     );
-    s.get("Employees?$filter=matchesPattern(Name,'^A')&$top=1")
-        .refused(400, "limit held_rows of 20");
     s.get("Employees?$filter=1 div (Id sub 1) eq 0&$top=5")
         .refused(400, "zero");
     assert_eq!(

@@ -24,6 +24,7 @@ use futures_util::{StreamExt, stream};
 pub(crate) use jobs::{JobRecord, JobSummary, JobTable};
 pub(super) use layout::Layouts;
 pub(crate) use layout::{FieldLayout, Presence, SetLayout, TypeLayout, scalar_type, stored_name};
+pub(crate) use select::RowBatches;
 pub(crate) use transaction::TableTransaction;
 
 use super::contract::{
@@ -43,6 +44,7 @@ pub(crate) struct TableBackend {
     pub(crate) store: Arc<dyn Store>,
     pub(crate) layouts: Layouts,
     held_rows: Limit,
+    batch_rows: usize,
     /// The most changes that the history keeps.
     history_length: usize,
     /// Whether some rows may be hidden from some callers.
@@ -104,6 +106,7 @@ impl TableBackend {
             store: open.store,
             layouts: open.layouts,
             held_rows: options.limits.held_rows,
+            batch_rows: options.limits.batch_rows,
             history_length: options.limits.history,
             has_access_rules: options.has_access_rules,
         }

@@ -67,6 +67,16 @@ impl Selection {
         }
     }
 
+    /// The values with which the members are looked up, if they are related to another value.
+    pub(in crate::engine) fn parent_key(&self) -> Option<Key> {
+        match &self.source {
+            SelectionSource::Related(navigation, source) => {
+                Some(navigation.route.lookup_key(source))
+            }
+            SelectionSource::Set(_) | SelectionSource::Values(_) => None,
+        }
+    }
+
     /// The set that the members come from, unless they are contained or in memory already.
     pub(in crate::engine) fn source_set(&self) -> Option<SetId> {
         match &self.source {

@@ -10,7 +10,7 @@ use crate::engine::request::Session;
 use crate::error::Result;
 use crate::plan::{Aggregation, AggregationMethod, Grouping, PathStep};
 use crate::url::Arithmetic;
-use crate::value::Value;
+use crate::value::{Key, Value};
 
 impl<'a> Evaluator<'a> {
     /// Reduces a collection to the value of an aggregate expression.
@@ -41,26 +41,53 @@ impl<'a> Evaluator<'a> {
             })?;
             return Ok(apply_method(session, *method, values.into_iter())?);
         }
-        let method = aggregation.method;
-        if let Some(expression) = &aggregation.expression {
-            let results = self.evaluate_for_each(members, std::iter::once(expression), scope)?;
-            let values = results.into_iter().flatten().flat_map(Value::into_members);
-            return Ok(apply_method(session, method, values)?);
-        }
-        let mut values = members.to_vec();
+        let entities = self.aggregated_entities(aggregation, members.to_vec(), scope)?;
+        let values = self.aggregated_values(aggregation, entities, scope)?;
+        Ok(apply_method(
+            session,
+            aggregation.method,
+            values.into_iter(),
+        )?)
+    }
+
+    /// The entities whose values are aggregated. They are the members themselves, unless the
+    /// aggregate expression navigates.
+    pub(super) fn aggregated_entities(
+        self,
+        aggregation: &'a Aggregation,
+        mut entities: Vec<Value<'a>>,
+        scope: Scope<'a>,
+    ) -> Eval<Vec<Value<'a>>> {
+        let mask = self.session.mask();
         for step in &aggregation.entities {
             // Each entity counts once, however often it is reached.
             let mut seen = BTreeSet::new();
-            values = self.apply_step_to_each(values, step, scope)?;
-            values.retain(|entity| {
-                let mask = session.mask();
-                seen.insert(self.model.comparison_key(mask, [entity.borrowed()]))
-            });
+            entities = self.apply_step_to_each(entities, step, scope)?;
+            entities
+                .retain(|entity| seen.insert(self.model.comparison_key(mask, [entity.borrowed()])));
+        }
+        Ok(entities)
+    }
+
+    /// The values that some of the [`Self::aggregated_entities`] contribute.
+    pub(super) fn aggregated_values(
+        self,
+        aggregation: &'a Aggregation,
+        mut values: Vec<Value<'a>>,
+        scope: Scope<'a>,
+    ) -> Eval<Vec<Value<'a>>> {
+        if let Some(expression) = &aggregation.expression {
+            let results = self.evaluate_for_each(&values, std::iter::once(expression), scope)?;
+            return Ok(results
+                .into_iter()
+                .flatten()
+                .flat_map(Value::into_members)
+                .collect());
         }
         for step in &aggregation.values {
             values = self.apply_step_to_each(values, step, scope)?;
         }
-        Ok(apply_method(session, method, values.into_iter())?)
+        Ok(values)
     }
 
     /// Applies a step to each value, and collects the results. Collections are flattened, and a
@@ -72,13 +99,14 @@ impl<'a> Evaluator<'a> {
         scope: Scope<'a>,
     ) -> Eval<Vec<Value<'a>>> {
         let mut results = Vec::with_capacity(values.len());
-        for value in values {
+        each_row(values, |value| {
             match self.apply_step(value, step, scope)? {
                 Value::Collection(members) => results.extend(members),
                 Value::Null => {}
                 single => results.push(single),
             }
-        }
+            Ok(None::<()>)
+        })?;
         Ok(results)
     }
 }
@@ -89,39 +117,78 @@ pub(super) fn apply_method<'v>(
     method: AggregationMethod,
     values: impl Iterator<Item = Value<'v>>,
 ) -> Result<Value<'static>> {
-    let values = values.filter(|value| !value.is_null());
-    Ok(match method {
-        AggregationMethod::Count => Value::Decimal(values.count().into()),
-        AggregationMethod::CountDistinct => {
-            let distinct: BTreeSet<_> = values
-                .map(|value| session.model().comparison_key(session.mask(), [value]))
-                .collect();
-            Value::Decimal(distinct.len().into())
+    let mut total = MethodTotal::new(method);
+    for value in values {
+        total.add(session, &value)?;
+    }
+    total.value()
+}
+
+/// What an aggregation method has made of the values so far.
+#[derive(Clone)]
+pub(in crate::engine) struct MethodTotal {
+    method: AggregationMethod,
+    /// How many values have been added, or how many numbers for a sum or an average.
+    count: usize,
+    /// The sum, or the extreme value.
+    value: Value<'static>,
+    distinct: BTreeSet<Key>,
+}
+
+impl MethodTotal {
+    pub(in crate::engine) fn new(method: AggregationMethod) -> Self {
+        Self {
+            method,
+            count: 0,
+            value: Value::Decimal(0.into()),
+            distinct: BTreeSet::new(),
         }
-        AggregationMethod::Min => values
-            .min_by(|left, right| left.total_cmp(right))
-            .unwrap_or_default()
-            .into_owned(),
-        AggregationMethod::Max => values
-            .max_by(|left, right| left.total_cmp(right))
-            .unwrap_or_default()
-            .into_owned(),
-        AggregationMethod::Sum | AggregationMethod::Average => {
-            let mut sum = Value::Decimal(0.into());
-            let mut count = 0;
-            for number in values.filter(is_number) {
-                sum = add_to_sum(sum, &number)?;
-                count += 1;
+    }
+
+    pub(in crate::engine) fn add(&mut self, session: &Session, value: &Value<'_>) -> Result<()> {
+        use AggregationMethod::*;
+        match self.method {
+            _ if value.is_null() => return Ok(()),
+            Sum | Average if !is_number(value) => return Ok(()),
+            Sum | Average => self.value = add_to_sum(std::mem::take(&mut self.value), value)?,
+            // Of equal values, the least is the first and the greatest is the last.
+            Min if self.count > 0 && value.total_cmp(&self.value).is_ge() => {}
+            Max if self.count > 0 && value.total_cmp(&self.value).is_lt() => {}
+            Min | Max => self.value = value.clone().into_owned(),
+            CountDistinct => {
+                let model = session.model();
+                let key = model.comparison_key(session.mask(), [value.borrowed()]);
+                self.distinct.insert(key);
             }
-            if count == 0 {
-                Value::Null
-            } else if method == AggregationMethod::Sum {
-                sum
-            } else {
-                calculate(Arithmetic::DivBy, None, &sum, &Value::Integer(count))?
+            Count => {}
+        }
+        self.count += 1;
+        Ok(())
+    }
+
+    pub(in crate::engine) fn value(&self) -> Result<Value<'static>> {
+        use AggregationMethod::*;
+        match self.method {
+            Count => Ok(Value::Decimal(self.count.into())),
+            CountDistinct => Ok(Value::Decimal(self.distinct.len().into())),
+            _ if self.count == 0 => Ok(Value::Null),
+            Sum | Min | Max => Ok(self.value.clone()),
+            Average => {
+                let count = Value::Integer(self.count as i64);
+                calculate(Arithmetic::DivBy, None, &self.value, &count)
             }
         }
-    })
+    }
+
+    pub(super) fn distinct_count(&self) -> usize {
+        self.distinct.len()
+    }
+
+    /// Whether adding a value again leaves the result as it is.
+    pub(super) fn ignores_repeats(&self) -> bool {
+        use AggregationMethod::*;
+        matches!(self.method, Min | Max | CountDistinct)
+    }
 }
 
 #[inline]

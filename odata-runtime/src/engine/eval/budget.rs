@@ -8,8 +8,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::evaluate::Evaluator;
 use super::passes::{Eval, Interruption};
 use crate::error::{Code, Result};
+use crate::model::Model;
 use crate::support::deadline::NextStep;
 use crate::support::pattern::Pattern;
+use crate::support::sync::lock;
 use crate::value::Value;
 
 /// How many steps pass between two readings of the clock.
@@ -17,6 +19,9 @@ pub(super) const STEPS_PER_CLOCK_CHECK: usize = 8 << 10;
 
 /// Work of more steps than this is too long to start on a worker thread of the async runtime.
 const LONG_WORK_STEPS: usize = 256 * STEPS_PER_CLOCK_CHECK;
+
+/// A pass that holds less than this many bytes claims no memory.
+const UNCLAIMED_BYTES: usize = 1 << 20;
 
 /// Roughly how many bytes a copy of a value takes. Stored entities are shared and not copied, so
 /// only what the query has attached to them counts.
@@ -32,6 +37,29 @@ pub(super) fn approximate_size(value: &Value<'_>) -> usize {
             }),
             _ => 0,
         }
+}
+
+/// Roughly how many bytes a value keeps from being freed, if nothing else has its entities.
+pub(super) fn retained_size(model: &Model, value: &Value<'_>) -> usize {
+    let Some(instance) = value.instance() else {
+        return match value {
+            Value::Collection(members) => {
+                let sizes = members.iter().map(|member| retained_size(model, member));
+                size_of::<Value<'_>>() + sizes.sum::<usize>()
+            }
+            _ => approximate_size(value),
+        };
+    };
+    let properties = model.type_of(instance).into_iter();
+    let declared = properties
+        .flat_map(|ty| &model[ty].properties)
+        .map(|property| retained_size(model, &instance.get(property.field)));
+    let extras = instance
+        .record()
+        .into_iter()
+        .flat_map(|record| &record.extras);
+    let attached = extras.map(|(_, value)| retained_size(model, value));
+    2 * size_of::<Value<'_>>() + declared.chain(attached).sum::<usize>()
 }
 
 /// How many levels of collections and objects a query has nested in a value.
@@ -115,9 +143,26 @@ impl Evaluator<'_> {
 
     /// Adds the size of a value to the total of the values that are in memory at once, and fails if
     /// that total exceeds the limit.
-    pub(super) fn count_bytes(self, total_bytes: &mut usize, value: &Value<'_>) -> Result<()> {
+    pub(super) fn count_bytes(self, total_bytes: &mut usize, value: &Value<'_>) -> Eval<()> {
         *total_bytes = total_bytes.saturating_add(approximate_size(value));
         let limit = &self.session.limits().held_bytes;
-        limit.check(*total_bytes, "The size of the values that the query makes")
+        limit.check(*total_bytes, "The size of the values that the query makes")?;
+        self.need_memory(*total_bytes)
+    }
+
+    /// Makes sure that the request may hold values of this size. The claim is for twice as much,
+    /// since the values are in lists, and a transformation has an input beside its output.
+    #[inline]
+    pub(super) fn need_memory(self, bytes: usize) -> Eval<()> {
+        if bytes < UNCLAIMED_BYTES {
+            return Ok(());
+        }
+        let needed = bytes.saturating_mul(2);
+        let mut memory = lock(&self.loaded.memory);
+        if needed <= memory.bytes() || memory.try_resize(needed.saturating_add(UNCLAIMED_BYTES)) {
+            return Ok(());
+        }
+        // The pass starts again, so it asks for enough that it need not do so often.
+        Err(Interruption::NeedsMemory(needed.saturating_mul(2)))
     }
 }

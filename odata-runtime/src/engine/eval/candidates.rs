@@ -10,7 +10,9 @@ use crate::value::{Value, digest};
 /// The members that may be on the page, with their sort values. A candidate is identified by its
 /// index in `members`.
 pub(super) struct Candidates<'a> {
-    query: &'a QueryPlan,
+    pub(super) query: &'a QueryPlan,
+    /// How many members of the query's input come before those that are looked at.
+    pub(super) first_position: usize,
     /// The expressions of `$orderby`, followed by those of the tie-break.
     pub(super) sort_columns: Vec<SortColumn<'a>>,
     /// The sort values of all candidates, one value for each sort column, in one allocation.
@@ -37,7 +39,7 @@ pub(in crate::engine) fn cursor_member_changed() -> ODataError {
 }
 
 impl<'a> Candidates<'a> {
-    pub(super) fn new(query: &'a QueryPlan) -> Self {
+    pub(super) fn new(query: &'a QueryPlan, first_position: usize) -> Self {
         let tie_break_exprs = match &query.tie_break {
             TieBreak::Values(exprs) => exprs.as_slice(),
             _ => &[],
@@ -52,10 +54,16 @@ impl<'a> Candidates<'a> {
         });
         Self {
             query,
+            first_position,
             sort_columns: order_columns.chain(tie_break_columns).collect(),
             sort_values: Vec::new(),
             members: Vec::new(),
         }
+    }
+
+    pub(super) fn directions(&self) -> Vec<SortDirection> {
+        let columns = self.sort_columns.iter();
+        columns.map(|column| column.direction).collect()
     }
 
     /// The first `limit` candidates after the cursor, in order. Without sort columns this is all
@@ -128,7 +136,7 @@ impl<'a> Candidates<'a> {
 
     /// All the values of a cursor. If the cursor has only a digest of its sort values, they are
     /// read from the member that the previous page ended with.
-    fn resolve_cursor(&'a self, cursor: &'a Cursor) -> Result<Vec<Value<'a>>> {
+    pub(super) fn resolve_cursor(&'a self, cursor: &'a Cursor) -> Result<Vec<Value<'a>>> {
         let Some(expected_digest) = &cursor.digest else {
             return Ok(cursor.values.iter().map(Value::borrowed).collect());
         };

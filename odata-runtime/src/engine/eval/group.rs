@@ -36,6 +36,17 @@ impl<'a> Evaluator<'a> {
         groupings: &'a [Grouping],
         scope: Scope<'a>,
     ) -> Eval<Vec<Group<'a>>> {
+        let groups = self.groups_by_key(members, groupings, scope)?;
+        Ok(groups.into_values().collect())
+    }
+
+    /// Splits members into groups, each under its [`group_sort_key`].
+    pub(super) fn groups_by_key(
+        self,
+        members: Vec<Value<'a>>,
+        groupings: &'a [Grouping],
+        scope: Scope<'a>,
+    ) -> Eval<BTreeMap<Key, Group<'a>>> {
         let mut total_bytes = 0;
         let values_by_member = each_row(&members, |member| {
             let values = groupings
@@ -57,7 +68,7 @@ impl<'a> Evaluator<'a> {
             });
             group.members.push(member);
         }
-        Ok(groups.into_values().collect())
+        Ok(groups)
     }
 
     /// Reads a grouping property of the member that is the innermost variable.
@@ -96,6 +107,20 @@ pub(in crate::engine) fn group_sort_key(session: &Session, values: &[GroupingVal
             [Value::Integer(*path_length as i64), value.borrowed()]
         });
     session.model().comparison_key(session.mask(), parts)
+}
+
+/// Adds the values of a group to each of its results.
+pub(super) fn label_results(
+    results: Vec<Value<'_>>,
+    groupings: &[Grouping],
+    values: &[GroupingValue],
+) -> Vec<Value<'static>> {
+    let with_grouping_values = |result: Value<'_>| {
+        let mut record = Record::wrap(result);
+        attach_grouping_values(&mut record, groupings, values);
+        record.into_value()
+    };
+    results.into_iter().map(with_grouping_values).collect()
 }
 
 /// Adds the values of a group to a result of that group, before the result's other properties.

@@ -1,32 +1,36 @@
-//! Lets the synchronous evaluator use what must be awaited: tables, and the results of the
-//! application's async functions.
+//! Lets the synchronous evaluator use what must be awaited: tables, related entities, memory, and
+//! the results of the application's async functions.
 //!
 //! A pass is one attempt at an evaluation. A pass that lacks something returns an [`Interruption`]
 //! that names it; [`run`] then fetches it, and starts the pass again. A loop over rows continues
-//! after a row has asked for a function call, so that one more pass serves all of the rows.
+//! after a row has asked for an entity or a call, so that one more pass serves all of the rows.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex};
 
 use super::evaluate::Evaluator;
+use super::related::RelatedEntities;
 use crate::backend::{EntityTable, LinkFilter, LinkPairs};
 use crate::engine::request::Session;
 use crate::error::{ODataError, Result};
 use crate::model::{LinkTableId, OperationId, SetId};
+use crate::support::memory::MemoryClaim;
 use crate::support::sync::lock;
 use crate::value::Value;
 
 /// The result of a part of a pass.
-pub(super) type Eval<T> = Result<T, Interruption>;
+pub(in crate::engine) type Eval<T> = Result<T, Interruption>;
 
 /// Why a pass has stopped without a result.
 pub(in crate::engine) enum Interruption {
     Failed(ODataError),
     NeedsTable(SetId),
     NeedsLinkTable(LinkTableId),
-    /// The pass needs the results of the calls in [`LoadedData::pending_calls`].
-    NeedsCalls,
+    /// The pass needs the calls and the related entities that it has noted in [`LoadedData`].
+    NeedsPending,
+    /// The pass needs this many bytes, which other requests must give back first.
+    NeedsMemory(usize),
     /// The request has used up its share of the async runtime's worker thread.
     MustLeaveWorker,
 }
@@ -42,10 +46,19 @@ pub(in crate::engine) async fn run<T>(
     session: &Session,
     pass: impl Fn(Evaluator<'_>) -> Eval<T>,
 ) -> Result<T> {
+    let (result, _) = run_counting_related(session, pass).await?;
+    Ok(result)
+}
+
+/// Does what [`run`] does, and also tells how many related entities it has fetched by key.
+pub(in crate::engine) async fn run_counting_related<T>(
+    session: &Session,
+    pass: impl Fn(Evaluator<'_>) -> Eval<T>,
+) -> Result<(T, usize)> {
     let mut loaded = LoadedData::default();
     loop {
         let interruption = match pass(loaded.evaluator(session)) {
-            Ok(result) => return Ok(result),
+            Ok(result) => return Ok((result, loaded.related.count())),
             Err(interruption) => interruption,
         };
         match interruption {
@@ -59,7 +72,15 @@ pub(in crate::engine) async fn run<T>(
                 let pairs = session.transaction().links(id, LinkFilter::All).await?;
                 loaded.link_tables.push((id, pairs));
             }
-            Interruption::NeedsCalls => {
+            Interruption::NeedsMemory(bytes) => {
+                // The pass has let go of its values, so the request waits with no claim.
+                drop(std::mem::take(&mut *lock(&loaded.memory)));
+                let mut memory = MemoryClaim::default();
+                memory.resize(bytes).await?;
+                *lock(&loaded.memory) = memory;
+            }
+            Interruption::NeedsPending => {
+                Box::pin(loaded.related.fetch_wanted(session)).await?;
                 let pending_calls = std::mem::take(&mut *lock(&loaded.pending_calls));
                 for (id, CallOperands { binding, arguments }) in pending_calls {
                     session.checkpoint().await?;
@@ -82,8 +103,8 @@ pub(in crate::engine) fn try_without_waiting<T>(
     pass(LoadedData::default().evaluator(session)).ok()
 }
 
-/// Maps rows, and keeps the results that are `Some`. If rows need the results of function calls,
-/// the pass is interrupted only after every row has asked for its calls.
+/// Maps rows, and keeps the results that are `Some`. If rows need function calls or related
+/// entities, the pass is interrupted only after every row has asked for them.
 pub(in crate::engine) fn each_row<T, U>(
     rows: impl IntoIterator<Item = T>,
     mut map: impl FnMut(T) -> Eval<Option<U>>,
@@ -99,26 +120,30 @@ pub(in crate::engine) fn each_row<T, U>(
     Ok(results)
 }
 
-/// Defers [`Interruption::NeedsCalls`] to the end of a loop over rows.
+/// Defers [`Interruption::NeedsPending`] to the end of a loop over rows.
 #[derive(Default)]
 pub(super) struct RowLoop {
-    needs_calls: bool,
+    needs_pending: bool,
 }
 
 impl RowLoop {
-    /// Takes the result for one row, and gives `None` if that row needs function calls.
+    /// Takes the result for one row, and gives `None` if that row needs something to be fetched.
     pub(super) fn attempt<T>(&mut self, result: Eval<T>) -> Eval<Option<T>> {
-        if matches!(result, Err(Interruption::NeedsCalls)) {
-            self.needs_calls = true;
-            return Ok(None);
+        match result {
+            Err(Interruption::NeedsPending) => {
+                self.needs_pending = true;
+                Ok(None)
+            }
+            // An earlier row may yet end the loop before it gets to this one.
+            Err(Interruption::Failed(_)) if self.needs_pending => Err(Interruption::NeedsPending),
+            result => result.map(Some),
         }
-        result.map(Some)
     }
 
-    /// Interrupts the pass if any row needs function calls.
+    /// Interrupts the pass if any row needs something to be fetched.
     pub(super) fn finish(self) -> Eval<()> {
-        if self.needs_calls {
-            Err(Interruption::NeedsCalls)
+        if self.needs_pending {
+            Err(Interruption::NeedsPending)
         } else {
             Ok(())
         }
@@ -149,6 +174,9 @@ pub(super) struct LoadedData {
     call_results: BTreeMap<CallId, Value<'static>>,
     /// The calls that the current pass has asked for, which are made before the next pass.
     pending_calls: Mutex<BTreeMap<CallId, CallOperands>>,
+    pub(super) related: RelatedEntities,
+    /// The memory that the passes may use, as [`Evaluator::need_memory`] has claimed it.
+    pub(super) memory: Mutex<MemoryClaim>,
     /// The count that [`Evaluator::spend`] keeps.
     pub(super) steps_since_clock_check: AtomicUsize,
 }
@@ -180,6 +208,10 @@ impl LoadedData {
             .ok_or(Interruption::NeedsLinkTable(id))
     }
 
+    pub(super) fn has_pending_calls(&self) -> bool {
+        !lock(&self.pending_calls).is_empty()
+    }
+
     /// How many calls have been made or asked for.
     pub(super) fn call_count(&self) -> usize {
         self.call_results.len() + lock(&self.pending_calls).len()
@@ -191,6 +223,6 @@ impl LoadedData {
             return Ok(result.clone());
         }
         lock(&self.pending_calls).insert(id, operands);
-        Err(Interruption::NeedsCalls)
+        Err(Interruption::NeedsPending)
     }
 }

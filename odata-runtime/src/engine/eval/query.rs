@@ -10,15 +10,29 @@ use super::scope::{CurrentCollection, MemberSource, Scope};
 use super::steps::plain_field;
 use crate::backend::EntityTable;
 use crate::engine::data::Page;
-use crate::error::Code;
+use crate::error::{Code, Result};
 use crate::plan::{PathStep, QueryPlan, TieBreak};
 use crate::value::{Key, Value};
 
 /// What is left of a collection after the filter of a query.
-struct FilteredMembers<'a> {
-    candidates: Candidates<'a>,
+pub(super) struct FilteredMembers<'a> {
+    pub(super) candidates: Candidates<'a>,
     /// How many members pass the filter. It is complete only if the query asks for a count.
-    count: usize,
+    pub(super) count: usize,
+}
+
+/// Fails if a query continues pages that a store has sorted by its own collation.
+pub(in crate::engine) fn check_cursor_order(query: &QueryPlan) -> Result<()> {
+    if query
+        .cursor
+        .as_ref()
+        .is_some_and(|cursor| cursor.is_collated)
+    {
+        let message = "The database cannot continue in the order of the earlier pages; \
+            start again from the first page";
+        return Err(Code::Gone.error(message));
+    }
+    Ok(())
 }
 
 impl<'a> Evaluator<'a> {
@@ -31,15 +45,7 @@ impl<'a> Evaluator<'a> {
         scope: Scope<'a>,
     ) -> Eval<Page> {
         self.spend(16)?;
-        if query
-            .cursor
-            .as_ref()
-            .is_some_and(|cursor| cursor.is_collated)
-        {
-            let message = "The database cannot continue in the order of the earlier pages; \
-                start again from the first page";
-            return Err(Code::Gone.error(message).into());
-        }
+        check_cursor_order(query)?;
         if let MemberSource::Table(table) = input
             && let Some(page) = ColumnScan::new(self, table, steps, query, scope).run_on_table()?
         {
@@ -49,6 +55,7 @@ impl<'a> Evaluator<'a> {
             return self.take_page(input, query, scope);
         }
         self.spend(input.len())?;
+        self.need_memory(input.len().saturating_mul(size_of::<Value<'_>>()))?;
         let all = Value::Collection(input.iter(None).collect());
         let narrowed = steps
             .iter()
@@ -100,7 +107,7 @@ impl<'a> Evaluator<'a> {
         let collection = CurrentCollection::new(input);
         let scope = scope.with_collection(&collection);
         let FilteredMembers { candidates, count } =
-            self.collect_candidates(input, query, fetch_limit, scope)?;
+            self.collect_candidates(input, Candidates::new(query, 0), fetch_limit, scope)?;
         let chosen = candidates.first_in_order(fetch_limit)?;
         let chosen = chosen.get(query.skip..).unwrap_or_default();
         let next = if may_continue && chosen.len() > page_length {
@@ -123,14 +130,14 @@ impl<'a> Evaluator<'a> {
 
     /// Filters and counts the members, and evaluates their sort values. If the input needs no
     /// sorting, only the first `fetch_limit` members after the cursor are kept.
-    fn collect_candidates(
+    pub(super) fn collect_candidates(
         self,
         input: MemberSource<'a>,
-        query: &'a QueryPlan,
+        mut candidates: Candidates<'a>,
         fetch_limit: usize,
         scope: Scope<'a>,
     ) -> Eval<FilteredMembers<'a>> {
-        let mut candidates = Candidates::new(query);
+        let query = candidates.query;
         let is_in_order = candidates.sort_columns.is_empty();
         let must_count = query.count && query.filter.is_some();
         let start = match &query.cursor {
@@ -173,6 +180,7 @@ impl<'a> Evaluator<'a> {
                 self.count_bytes(&mut total_bytes, counted)?;
                 candidates.sort_values.push(value);
             }
+            let position = candidates.first_position + position;
             candidates.members.push(Candidate { position, member });
             if let Some(cursor_values) = start.discard_through {
                 let newest = candidates.members.len() - 1;

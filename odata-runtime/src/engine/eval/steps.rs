@@ -4,11 +4,14 @@ use futures_util::FutureExt;
 
 use super::budget::STEPS_PER_CLOCK_CHECK;
 use super::evaluate::Evaluator;
-use super::passes::{CallId, CallOperands, Eval, each_row};
+use super::passes::{CallId, CallOperands, Eval, Interruption, RowLoop, each_row};
+use super::related::Finder;
 use super::scope::{CurrentCollection, MemberSource, Scope};
 use crate::engine::data::{contained_entities, has_key, position_of};
 use crate::error::ODataError;
-use crate::model::{Lookup, Model, NavigationRoute, Operation, Parameter, StructId, TypeRef};
+use crate::model::{
+    Lookup, Model, NavigationRoute, Operation, Parameter, SetId, StructId, TypeRef,
+};
 use crate::plan::{BoundExpr, BoundNavigation, Invocation, KeyPredicate, PathStart, PathStep};
 use crate::value::{Instance, Key, Value};
 
@@ -45,9 +48,8 @@ impl<'a> Evaluator<'a> {
             (PathStart::Set(guarded), [PathStep::Key(predicate), rest @ ..])
                 if predicate.fields == self.model.key_fields(guarded.set) =>
             {
-                let table = self.table(guarded.set)?;
-                let row = table.get(&self.evaluate_key(predicate, scope)?);
-                let entity = row.map_or(Value::Null, Value::borrow_shared);
+                let entity =
+                    self.entity_by_key(guarded.set, self.evaluate_key(predicate, scope)?)?;
                 (self.apply_row_rule(entity, guarded.rule.as_ref())?, rest)
             }
             (PathStart::Set(guarded), _) => {
@@ -165,12 +167,19 @@ impl<'a> Evaluator<'a> {
         scope: Scope<'a>,
     ) -> Eval<bool> {
         let decisive = operator == LambdaOperator::Any;
+        let mut row_loop = RowLoop::default();
         for member in collection.into_members() {
-            if self.is_true(condition, scope.with_variable(&member))? == decisive {
-                return Ok(decisive);
+            let verdict = self.is_true(condition, scope.with_variable(&member));
+            // A function is not called for members that an earlier one may make irrelevant.
+            if matches!(verdict, Err(Interruption::NeedsPending)) && self.loaded.has_pending_calls()
+            {
+                return Err(Interruption::NeedsPending);
+            }
+            if row_loop.attempt(verdict)? == Some(decisive) {
+                return row_loop.finish().map(|()| decisive);
             }
         }
-        Ok(!decisive)
+        row_loop.finish().map(|()| !decisive)
     }
 
     /// Keeps the members for which a condition is true.
@@ -205,9 +214,25 @@ impl<'a> Evaluator<'a> {
                 set,
                 lookup: Lookup::Key,
             } if !navigation.collection => {
-                let row = self.table(*set)?.get(&Key::from_fields(source, fields));
-                return Ok(row.map_or(Value::Null, Value::borrow_shared));
+                return self.entity_by_key(*set, Key::from_fields(source, fields));
             }
+            NavigationRoute::Matching {
+                fields,
+                set,
+                lookup,
+            } if self.fetches_by_key(*set) => self.fetched(
+                Finder::Matching(*set, *lookup),
+                Key::from_fields(source, fields),
+            )?,
+            NavigationRoute::Linked {
+                links,
+                direction,
+                source_key,
+                set,
+            } if self.fetches_by_key(*set) => self.fetched(
+                Finder::Linked(*links, *direction),
+                source.identity(source_key),
+            )?,
             NavigationRoute::Matching {
                 fields,
                 set,
@@ -239,6 +264,29 @@ impl<'a> Evaluator<'a> {
         } else {
             related.into_iter().next().unwrap_or_default()
         })
+    }
+
+    /// The entity of a set that has a key, or null.
+    #[inline]
+    fn entity_by_key(self, set: SetId, key: Key) -> Eval<Value<'a>> {
+        let row = if self.fetches_by_key(set) {
+            let finder = Finder::Matching(set, Lookup::Key);
+            self.loaded.related.get(finder, key)?.first()
+        } else {
+            self.table(set)?.get(&key)
+        };
+        Ok(row.map_or(Value::Null, Value::borrow_shared))
+    }
+
+    /// Whether the entities of a set are fetched by key, because the set has not been read whole.
+    #[inline]
+    fn fetches_by_key(self, set: SetId) -> bool {
+        self.table(set).is_err() && self.loaded.related.fetches_by_key(self.session, set)
+    }
+
+    fn fetched(self, finder: Finder, key: Key) -> Eval<Vec<Value<'a>>> {
+        let entities = self.loaded.related.get(finder, key)?;
+        Ok(entities.iter().map(Value::borrow_shared).collect())
     }
 
     /// Evaluates the arguments of a call. An argument that the call omits is `None`.

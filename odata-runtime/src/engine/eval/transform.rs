@@ -6,10 +6,9 @@ use super::aggregate::{add_to_sum, apply_method};
 use super::arithmetic::calculate;
 use super::compare::{SortDirection, compare_sort_values};
 use super::evaluate::Evaluator;
-use super::group::attach_grouping_values;
+use super::group::label_results;
 use super::passes::{Eval, each_row};
 use super::scope::{CurrentCollection, MemberSource, Scope};
-use crate::engine::request::Session;
 use crate::error::{Code, Result};
 use crate::plan::{AggregationMethod, BoundExpr, Grouping, SortKey, Transformation};
 use crate::url::{Arithmetic, RankLimit};
@@ -17,9 +16,18 @@ use crate::value::text::Text;
 use crate::value::{Record, Value};
 
 /// A member of a collection, with its value for each sort key.
-struct SortedMember<'a> {
-    sort_values: Vec<Value<'static>>,
-    member: Value<'a>,
+pub(in crate::engine) struct SortedMember<'a> {
+    pub(super) sort_values: Vec<Value<'static>>,
+    pub(super) member: Value<'a>,
+}
+
+impl SortedMember<'_> {
+    pub(super) fn into_owned(self) -> SortedMember<'static> {
+        SortedMember {
+            sort_values: self.sort_values,
+            member: self.member.into_owned(),
+        }
+    }
 }
 
 impl<'a> Evaluator<'a> {
@@ -115,17 +123,12 @@ impl<'a> Evaluator<'a> {
             } else {
                 self.transform(group.members, per_group, scope)?
             };
-            let with_grouping_values = |result: Value<'_>| {
-                let mut record = Record::wrap(result);
-                attach_grouping_values(&mut record, groupings, &group.values);
-                record.into_value()
-            };
-            Ok(results.into_iter().map(with_grouping_values).collect())
+            Ok(label_results(results, groupings, &group.values))
         })
     }
 
     /// Concatenates the rows that each item yields, and fails if they exceed the limits.
-    fn concatenate<T>(
+    pub(super) fn concatenate<T>(
         self,
         items: impl IntoIterator<Item = T>,
         mut rows_of: impl FnMut(T) -> Eval<Vec<Value<'a>>>,
@@ -147,7 +150,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Evaluates expressions for each member, with the members as the current collection.
-    pub(super) fn evaluate_for_each(
+    pub(in crate::engine) fn evaluate_for_each(
         self,
         members: &[Value<'a>],
         exprs: impl Iterator<Item = &'a BoundExpr> + Clone,
@@ -168,8 +171,8 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    /// Sorts members. Members with equal sort values keep their order.
-    fn sort(
+    /// Evaluates the sort keys for each member.
+    pub(super) fn with_sort_values(
         self,
         members: Vec<Value<'a>>,
         order: &'a [SortKey],
@@ -177,19 +180,38 @@ impl<'a> Evaluator<'a> {
     ) -> Eval<Vec<SortedMember<'a>>> {
         let exprs = order.iter().map(|key| &key.by);
         let values_by_member = self.evaluate_for_each(&members, exprs, scope)?;
-        let mut sorted: Vec<_> = values_by_member
-            .into_iter()
-            .zip(members)
-            .map(|(sort_values, member)| SortedMember {
-                sort_values,
-                member,
-            })
-            .collect();
+        let pairs = values_by_member.into_iter().zip(members);
+        let to_sorted = |(sort_values, member)| SortedMember {
+            sort_values,
+            member,
+        };
+        Ok(pairs.map(to_sorted).collect())
+    }
+
+    /// Sorts members. Members with equal sort values keep their order.
+    fn sort(
+        self,
+        members: Vec<Value<'a>>,
+        order: &'a [SortKey],
+        scope: Scope<'a>,
+    ) -> Eval<Vec<SortedMember<'a>>> {
+        let mut sorted = self.with_sort_values(members, order, scope)?;
         sorted.sort_by(|left, right| {
             let directions = order.iter().map(SortDirection::of);
             compare_sort_values(&left.sort_values, &right.sort_values, directions)
         });
         Ok(sorted)
+    }
+
+    /// Evaluates an expression that belongs to a whole collection. The variable for a member is
+    /// null.
+    pub(in crate::engine) fn evaluate_for_collection(
+        self,
+        expr: &'a BoundExpr,
+        scope: Scope<'a>,
+    ) -> Eval<Value<'static>> {
+        let value = self.evaluate(expr, scope.with_variable(&Value::Null))?;
+        Ok(value.into_owned())
     }
 
     /// Runs `topcount` or another of the top and bottom transformations.
@@ -204,12 +226,8 @@ impl<'a> Evaluator<'a> {
         if members.is_empty() {
             return Ok(members);
         }
-        // The amount belongs to the whole collection, so the variable for a member is null.
         let collection = CurrentCollection::new(MemberSource::Values(&members));
-        let collection_scope = scope.with_collection(&collection);
-        let amount = self
-            .evaluate(amount, collection_scope.with_variable(&Value::Null))?
-            .into_owned();
+        let amount = self.evaluate_for_collection(amount, scope.with_collection(&collection))?;
         drop(collection);
 
         let sorted = self.sort(members, std::slice::from_ref(order), scope)?;
@@ -217,48 +235,80 @@ impl<'a> Evaluator<'a> {
             let sort_values = sorted.iter().flat_map(|sorted| &sorted.sort_values);
             sort_values.map(Value::borrowed)
         };
-        let threshold = rank_threshold(self.session, limit, amount, numbers())?;
-        let mut total = Value::Decimal(0.into());
-        let mut kept_count = 0;
-        for number in numbers() {
-            if total.compare(&threshold).is_none_or(|order| order.is_ge()) {
-                break;
-            }
-            total = match limit {
-                RankLimit::Count => add_to_sum(total, &Value::Integer(1))?,
-                RankLimit::Sum | RankLimit::Percent => add_to_sum(total, &number)?,
-            };
-            kept_count += 1;
-        }
-        let kept = sorted.into_iter().take(kept_count);
+        let sum = match limit {
+            RankLimit::Percent => apply_method(self.session, AggregationMethod::Sum, numbers())?,
+            RankLimit::Count | RankLimit::Sum => Value::Null,
+        };
+        let mut progress = RankProgress::new(limit, amount, &sum)?;
+        progress.take_from(numbers())?;
+        let kept = sorted.into_iter().take(progress.kept_count);
         Ok(kept.map(|sorted| sorted.member).collect())
     }
 }
 
-/// The count or the sum at which a top or bottom transformation stops taking members. `numbers`
-/// has the sort value of every member.
-fn rank_threshold<'v>(
-    session: &Session,
+/// How far a top or bottom transformation has got in taking the sorted members.
+pub(in crate::engine) struct RankProgress {
     limit: RankLimit,
-    amount: Value<'static>,
-    numbers: impl Iterator<Item = Value<'v>>,
-) -> Result<Value<'static>> {
-    match (limit, amount.to_double()) {
-        (RankLimit::Count, Some(count)) if count >= 0.0 && count.fract() == 0.0 => Ok(amount),
-        (RankLimit::Sum, Some(_)) => Ok(amount),
-        (RankLimit::Percent, Some(percent)) if percent > 0.0 && percent <= 100.0 => {
-            let sum = apply_method(session, AggregationMethod::Sum, numbers)?;
-            let product = calculate(Arithmetic::Mul, None, &sum, &amount)?;
-            calculate(Arithmetic::DivBy, None, &product, &Value::Integer(100))
-        }
-        _ => {
-            let expected = if limit == RankLimit::Percent {
-                "a percentage above 0 and up to 100"
-            } else {
-                "a count or a sum"
+    /// The count or the sum at which the transformation stops taking members.
+    threshold: Value<'static>,
+    total: Value<'static>,
+    pub(in crate::engine) kept_count: usize,
+}
+
+impl RankProgress {
+    /// `sum` is that of the sort values of all members. Only a percentage needs it.
+    pub(in crate::engine) fn new(
+        limit: RankLimit,
+        amount: Value<'static>,
+        sum: &Value<'_>,
+    ) -> Result<Self> {
+        let threshold = match (limit, amount.to_double()) {
+            (RankLimit::Count, Some(count)) if count >= 0.0 && count.fract() == 0.0 => amount,
+            (RankLimit::Sum, Some(_)) => amount,
+            (RankLimit::Percent, Some(percent)) if percent > 0.0 && percent <= 100.0 => {
+                let product = calculate(Arithmetic::Mul, None, sum, &amount)?;
+                calculate(Arithmetic::DivBy, None, &product, &Value::Integer(100))?
+            }
+            _ => {
+                let expected = if limit == RankLimit::Percent {
+                    "a percentage above 0 and up to 100"
+                } else {
+                    "a count or a sum"
+                };
+                let message = format!("{} is not {expected}", Text(&amount));
+                return Err(Code::EvaluationFailed.error(message));
+            }
+        };
+        Ok(Self {
+            limit,
+            threshold,
+            total: Value::Decimal(0.into()),
+            kept_count: 0,
+        })
+    }
+
+    pub(in crate::engine) fn is_complete(&self) -> bool {
+        let order = self.total.compare(&self.threshold);
+        order.is_none_or(|order| order.is_ge())
+    }
+
+    /// Takes the members that have these sort values, until it has enough.
+    pub(in crate::engine) fn take_from<'v>(
+        &mut self,
+        numbers: impl Iterator<Item = Value<'v>>,
+    ) -> Result<()> {
+        for number in numbers {
+            if self.is_complete() {
+                break;
+            }
+            let addend = match self.limit {
+                RankLimit::Count => Value::Integer(1),
+                RankLimit::Sum | RankLimit::Percent => number,
             };
-            Err(Code::EvaluationFailed.error(format!("{} is not {expected}", Text(&amount))))
+            self.total = add_to_sum(std::mem::take(&mut self.total), &addend)?;
+            self.kept_count += 1;
         }
+        Ok(())
     }
 }
 

@@ -89,12 +89,14 @@ impl Translator<'_> {
         }
         let methods = store_methods(aggregation.method).iter();
         if !aggregation.entities.is_empty() {
-            let member = self.variable(self.member_variable)?.clone();
+            let (row, entities) = match aggregation.entities.as_slice() {
+                [PathStep::Named(alias), rest @ ..] => (self.joined_as(alias)?, rest),
+                // After a `join`, a member is in as many rows as it has related entities.
+                _ if self.joined.is_some() => return None,
+                all => (self.variable(self.member_variable)?.clone(), all),
+            };
             let across = |method: &Method| {
-                let Aggregation {
-                    entities, values, ..
-                } = aggregation;
-                self.aggregate_across(*method, member.clone(), entities, values)
+                self.aggregate_across(*method, row.clone(), entities, &aggregation.values)
             };
             return methods.map(across).collect();
         }

@@ -33,13 +33,18 @@ fn is_collated(sort: &Sort) -> bool {
 }
 
 impl SplitQuery<'_> {
-    /// Completes the items of `$orderby` with the key, and applies the store's collations.
-    pub(super) fn store_order(&self, items: Vec<Sort>) -> StoreOrder {
+    /// The order of the key's columns, by code point.
+    pub(super) fn key_order(&self) -> Vec<Sort> {
         let by_column = |column| Sort {
             by: Expr::column(MAIN_ROWS, column),
             descending: false,
         };
-        let key = self.layout.table.key.iter().map(by_column).collect();
+        self.layout.table.key.iter().map(by_column).collect()
+    }
+
+    /// Completes the items of `$orderby` with the key, and applies the store's collations.
+    pub(super) fn store_order(&self, items: Vec<Sort>) -> StoreOrder {
+        let key = self.key_order();
         let mut order = StoreOrder { items, key };
         // Pages that began in the evaluator's order must go on in it.
         let cursor = self.original.plan.cursor.as_ref();

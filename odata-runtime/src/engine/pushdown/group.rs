@@ -8,15 +8,14 @@ use super::path::PathAspect;
 use super::split::{PartialResult, SplitQuery};
 use super::translate::Translator;
 use crate::engine::eval::{
-    self, GroupingValue, Scope, attach_grouping_values, calculate, group_sort_key,
-    property_prefixes,
+    GroupingValue, attach_grouping_values, calculate, group_sort_key, property_prefixes,
 };
 use crate::engine::request::Session;
 use crate::error::Result;
 use crate::plan::{Aggregation, AggregationMethod, BoundExpr, Grouping, QueryPlan, Transformation};
 use crate::store::{self, Expr, Part};
 use crate::url::Arithmetic;
-use crate::value::{Record, Value};
+use crate::value::{Key, Record, Value};
 
 /// The output of a transformation, for each parent.
 type OutputByParent = Vec<Vec<Value<'static>>>;
@@ -46,13 +45,6 @@ impl<'a> GroupShape<'a> {
 }
 
 impl<'a> SplitQuery<'a> {
-    /// Has the store run the first of the later transformations, and leaves what follows to the
-    /// evaluator. The result is `None` if the store cannot run that transformation.
-    pub(super) async fn fetch_aggregated(&self) -> Result<Option<PartialResult>> {
-        let output = self.push_next_transformation().await?;
-        Ok(output.map(|output| self.after_next_transformation(output)))
-    }
-
     /// Leaves to the evaluator all that follows the first of the later transformations.
     pub(super) fn after_next_transformation(
         &self,
@@ -72,70 +64,13 @@ impl<'a> SplitQuery<'a> {
         self.later_transformations.get(1..).unwrap_or_default()
     }
 
-    /// Fetches the output of the first of the later transformations, if the store can compute it.
-    async fn push_next_transformation(&self) -> Result<Option<OutputByParent>> {
-        if !self.is_exact {
+    /// Has the store compute the groups of the first of the later transformations. The result is
+    /// `None` if it cannot.
+    pub(super) async fn fetch_next_groups(&self) -> Result<Option<OutputByParent>> {
+        let next = self.later_transformations.first().filter(|_| self.is_exact);
+        let Some(shape) = next.and_then(GroupShape::of) else {
             return Ok(None);
-        }
-        match self.later_transformations.first() {
-            Some(Transformation::Concat(sequences)) if self.original.page_count() == 1 => {
-                Box::pin(self.fetch_concatenation(sequences)).await
-            }
-            Some(next) => match GroupShape::of(next) {
-                Some(shape) => self.fetch_groups(shape).await,
-                None => Ok(None),
-            },
-            None => Ok(None),
-        }
-    }
-
-    /// Runs `concat` with separate queries for its sequences, if the store can aggregate or take a
-    /// range for each.
-    async fn fetch_concatenation(
-        &self,
-        sequences: &'a [Vec<Transformation>],
-    ) -> Result<Option<OutputByParent>> {
-        let ancestors = self.original.placeholder_ancestors();
-        let mut output = Vec::new();
-        for sequence in sequences {
-            let Some(mut result) = self.fetch_sequence(sequence).await? else {
-                return Ok(None);
-            };
-            let input = result.members_by_parent.pop().unwrap_or_default();
-            let rest = &result.remaining_plan.transformations;
-            let members: Vec<_> = eval::run(self.session, |evaluator| {
-                let members = evaluator.transform(input.clone(), rest, Scope::new(&ancestors))?;
-                Ok(members.into_iter().map(Value::into_owned).collect())
-            })
-            .await?;
-            output.extend(members);
-            let limit = &self.session.limits().held_rows;
-            limit.check(output.len(), "The number of rows that $apply makes")?;
-        }
-        Ok(Some(vec![output]))
-    }
-
-    /// Has the store run as much as it can of one sequence of `concat`. The result is `None` if
-    /// the store would have to return the whole input.
-    async fn fetch_sequence(
-        &self,
-        sequence: &'a [Transformation],
-    ) -> Result<Option<PartialResult>> {
-        let mut branch = self.clone();
-        branch.split_transformations(sequence);
-        let mut is_reduced = branch.stages > self.stages;
-        while let Some(grouped) = branch.continued_on_groups() {
-            branch = grouped;
-            is_reduced = true;
-        }
-        match Box::pin(branch.fetch_aggregated()).await? {
-            None if is_reduced => branch.fetch_filtered().await.map(Some),
-            aggregated => Ok(aggregated),
-        }
-    }
-
-    /// Has the store compute the aggregates of each group.
-    async fn fetch_groups(&self, shape: GroupShape<'_>) -> Result<Option<OutputByParent>> {
+        };
         let Some(query) = self.aggregating_query(shape) else {
             return Ok(None);
         };
@@ -161,7 +96,9 @@ impl<'a> SplitQuery<'a> {
             aggregates.extend(translator.aggregation(aggregation)?);
         }
         // A store adds in the order of the keys, and the evaluator in that of its input.
-        let is_in_key_order = self.input_order.is_empty() && self.groups.is_none();
+        let is_in_key_order = self.input_order.is_empty()
+            && self.groups.is_none()
+            && self.translator.joined.is_none();
         if !is_in_key_order && aggregates.iter().any(depends_on_order) {
             return None;
         }
@@ -195,26 +132,35 @@ pub(super) fn intermediate_count(grouping: &Grouping) -> usize {
 /// Turns the store's rows into the groups that the evaluator would make, in the evaluator's order.
 pub(super) fn decode_groups(
     session: &Session,
-    GroupShape { groupings, items }: GroupShape<'_>,
+    shape: GroupShape<'_>,
     rows: Vec<store::Row>,
 ) -> Result<Vec<Value<'static>>> {
-    let decode = |row: store::Row| {
-        let mut cells = row.into_iter();
-        let grouping_values: Vec<_> = groupings
-            .iter()
-            .map(|grouping| decode_grouping_value(grouping, &mut cells))
-            .collect();
-        let mut record = Record::default();
-        for (alias, aggregation) in items {
-            let value = decode_aggregate(aggregation.method, &mut cells)?;
-            record.extras.push((alias.clone(), value));
-        }
-        attach_grouping_values(&mut record, groupings, &grouping_values);
-        let key = group_sort_key(session, &grouping_values);
-        Ok((key, record.into_value()))
-    };
-    let groups: BTreeMap<_, _> = rows.into_iter().map(decode).collect::<Result<_>>()?;
+    let groups = rows
+        .into_iter()
+        .map(|row| decode_group(session, shape, row));
+    let groups: BTreeMap<_, _> = groups.collect::<Result<_>>()?;
     Ok(groups.into_values().collect())
+}
+
+/// Turns one of the store's rows into a group, and also gives the key that sorts the group.
+pub(super) fn decode_group(
+    session: &Session,
+    GroupShape { groupings, items }: GroupShape<'_>,
+    row: store::Row,
+) -> Result<(Key, Value<'static>)> {
+    let mut cells = row.into_iter();
+    let grouping_values: Vec<_> = groupings
+        .iter()
+        .map(|grouping| decode_grouping_value(grouping, &mut cells))
+        .collect();
+    let mut record = Record::default();
+    for (alias, aggregation) in items {
+        let value = decode_aggregate(aggregation.method, &mut cells)?;
+        record.extras.push((alias.clone(), value));
+    }
+    attach_grouping_values(&mut record, groupings, &grouping_values);
+    let key = group_sort_key(session, &grouping_values);
+    Ok((key, record.into_value()))
 }
 
 /// Reads the cells that [`Translator::grouping`] has asked for.

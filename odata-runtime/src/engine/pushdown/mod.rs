@@ -3,25 +3,31 @@
 //! The `Translator` turns bound expressions into a store's expressions. A [`SplitQuery`] uses it to
 //! divide a query between the store and the evaluator. The store then returns a finished page if it
 //! can, else groups, and else the members that pass the filters which it has accepted. Those
-//! members are entities, or the groups of an earlier transformation.
+//! members are entities, or the groups of an earlier transformation, and they flow to the evaluator
+//! in batches.
 
 mod aggregate;
 mod collation;
+mod columns;
 mod cursor;
+mod document;
 mod group;
 mod grouped;
-mod inspect;
+mod join;
 mod page;
 mod path;
 mod ranking;
 mod relation;
+mod remainder;
 mod scalar;
 mod search;
 mod split;
+mod totals;
 mod translate;
 
 use std::collections::BTreeSet;
 
+use futures_util::future::BoxFuture;
 use split::{FallibleExprs, PartialResult, SplitQuery};
 
 use super::data::{Page, RelatedGroups, Selection, SelectionSource};
@@ -35,7 +41,11 @@ use crate::plan::{
     Transformation,
 };
 use crate::store::{self, Lock};
+use crate::support::memory::MemoryScope;
 use crate::value::{Key, Value};
+
+/// Into how many parts the parents of a query are divided, if together they have too many rows.
+const PARTS_OF_PARENTS: usize = 16;
 
 /// A query on an entity set, or on the entities of that set which are related to some parents.
 #[derive(Clone, Copy)]
@@ -49,6 +59,8 @@ struct SetQuery<'a> {
     plan: &'a QueryPlan,
     /// What the response shows of each member, or `None` if whole entities are needed.
     projection: Option<&'a Projection>,
+    /// Whether the members are needed only for what the plan reads of them.
+    discards_members: bool,
     lock: Lock,
 }
 
@@ -73,6 +85,16 @@ impl SetQuery<'_> {
     }
 }
 
+/// Whether an expression has failed, in the store or in the evaluator.
+fn is_undecided(error: &ODataError) -> bool {
+    error.code() == store::undecided().code()
+}
+
+/// The error by which a query for several parents asks to be run for fewer. No client sees it.
+fn too_many_for_one_query() -> ODataError {
+    ODataError::new(500, "TooManyForOneQuery", "The parents have too many rows")
+}
+
 /// Runs queries with the help of the stores and collections that hold the data.
 #[derive(Clone, Copy)]
 pub(super) struct Pushdown<'a> {
@@ -92,43 +114,50 @@ impl<'a> Pushdown<'a> {
         plan: &QueryPlan,
         projection: Option<&Projection>,
     ) -> Result<Option<Page>> {
-        let Some(set) = selection.source_set() else {
+        let parent_key = selection.parent_key();
+        let Some(query) = self.query_on(selection, &parent_key, plan, projection) else {
             return Ok(None);
         };
-        let keys;
-        let parents = match &selection.source {
-            SelectionSource::Related(navigation, source) => {
-                keys = [navigation.route.lookup_key(source)];
-                Some(ParentKeys {
-                    navigation,
-                    keys: &keys,
-                })
-            }
-            SelectionSource::Set(_) | SelectionSource::Values(_) => None,
-        };
-        let lock = match projection {
-            Some(_) => Lock::None,
-            None => self.session.row_lock(),
-        };
-        let query = SetQuery {
-            set,
-            parents,
-            member_variable: 0,
-            steps: &selection.steps,
-            plan,
-            projection,
-            lock,
-        };
-        if self.is_in_tables(set) {
+        if self.is_in_tables(query.set) {
             let pages = Box::pin(self.run_in_store(query)).await?;
             return Ok(pages.and_then(|mut pages| pages.pop()));
         }
         self.page_from_collection(query).await
     }
 
-    /// Expands a collection-valued navigation property, and gives one page for each source. The
-    /// number of statements does not depend on the number of sources. The result is `None` if the
-    /// expansion cannot be pushed down.
+    /// A query on a selection, or `None` if the members are not those of a set.
+    fn query_on<'q>(
+        self,
+        selection: &'q Selection,
+        parent_key: &'q Option<Key>,
+        plan: &'q QueryPlan,
+        projection: Option<&'q Projection>,
+    ) -> Option<SetQuery<'q>> {
+        let parents = match &selection.source {
+            SelectionSource::Related(navigation, _) => Some(ParentKeys {
+                navigation,
+                keys: parent_key.as_slice(),
+            }),
+            SelectionSource::Set(_) | SelectionSource::Values(_) => None,
+        };
+        Some(SetQuery {
+            set: selection.source_set()?,
+            parents,
+            member_variable: 0,
+            steps: &selection.steps,
+            plan,
+            projection,
+            discards_members: false,
+            lock: match projection {
+                Some(_) => Lock::None,
+                None => self.session.row_lock(),
+            },
+        })
+    }
+
+    /// Expands a collection-valued navigation property, and gives one page for each source. That
+    /// takes one statement, unless the evaluator must look at very many entities. The result is
+    /// `None` if the expansion cannot be pushed down.
     pub(super) async fn expand(
         self,
         child: &NestedProjection,
@@ -159,6 +188,7 @@ impl<'a> Pushdown<'a> {
             steps,
             plan: &child.query,
             projection: Some(&child.projection),
+            discards_members: false,
             lock: Lock::None,
         };
         let Some(pages) = Box::pin(self.run_in_store(query)).await? else {
@@ -192,6 +222,7 @@ impl<'a> Pushdown<'a> {
             steps: &steps,
             plan: &plan,
             projection: None,
+            discards_members: false,
             lock: Lock::None,
         };
         let split = SplitQuery::new(self.session, query, FallibleExprs::Evaluate);
@@ -220,12 +251,61 @@ impl<'a> Pushdown<'a> {
     }
 
     /// Runs a query on a set that is in the tables of a store, and gives the page of each parent.
+    async fn run_in_store(self, query: SetQuery<'_>) -> Result<Option<Vec<Page>>> {
+        if query.needs_totals() {
+            let plan = Box::pin(self.with_totals(query)).await?;
+            let query = SetQuery {
+                plan: &plan,
+                ..query
+            };
+            return Box::pin(self.run_with_retries(query)).await;
+        }
+        match (self.run_with_retries(query).await, query.parents) {
+            (Err(error), Some(parents)) if error.code() == too_many_for_one_query().code() => {
+                self.run_in_parts(query, parents).await
+            }
+            (result, _) => result,
+        }
+    }
+
+    /// Runs a query for some of its parents at a time. The rows of a single parent can flow.
+    fn run_in_parts<'q>(
+        self,
+        query: SetQuery<'q>,
+        parents: ParentKeys<'q>,
+    ) -> BoxFuture<'q, Result<Option<Vec<Page>>>>
+    where
+        'a: 'q,
+    {
+        Box::pin(async move {
+            let mut pages = Vec::with_capacity(parents.keys.len());
+            for keys in parents
+                .keys
+                .chunks(parents.keys.len().div_ceil(PARTS_OF_PARENTS).max(1))
+            {
+                let _memory = MemoryScope::begin();
+                let part = SetQuery {
+                    parents: Some(ParentKeys { keys, ..parents }),
+                    ..query
+                };
+                let Some(part_pages) = self.run_in_store(part).await? else {
+                    return Ok(None);
+                };
+                pages.extend(part_pages);
+                let entity_count = pages.iter().map(|page: &Page| page.members.len()).sum();
+                let limit = &self.session.limits().response_entities;
+                limit.check(entity_count, "The number of entities in the response")?;
+            }
+            Ok(Some(pages))
+        })
+    }
+
+    /// Splits and runs a query.
     ///
     /// If the store reports that an expression has failed, the evaluator decides whether it really
     /// fails, and for which values. If the evaluator would exceed a limit in doing so, the store's
     /// error stands.
-    async fn run_in_store(self, query: SetQuery<'_>) -> Result<Option<Vec<Page>>> {
-        let is_undecided = |error: &ODataError| error.code() == store::undecided().code();
+    async fn run_with_retries(self, query: SetQuery<'_>) -> Result<Option<Vec<Page>>> {
         let store_error = match self.split_and_run(query, FallibleExprs::PushDown).await {
             Err(error) if is_undecided(&error) => error,
             result => return result,
@@ -259,8 +339,11 @@ impl<'a> Pushdown<'a> {
                 return Ok(Some(pages));
             }
             let Some(mut grouped) = split.continued_on_groups() else {
-                break match Box::pin(split.fetch_aggregated()).await? {
-                    Some(aggregated) => aggregated,
+                if split.store_query.parents.is_none() {
+                    return Ok(Some(vec![Box::pin(split.page_from_flow()).await?]));
+                }
+                break match Box::pin(split.fetch_next_groups()).await? {
+                    Some(groups) => split.after_next_transformation(groups),
                     None => Box::pin(split.fetch_filtered()).await?,
                 };
             };

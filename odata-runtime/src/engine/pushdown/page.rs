@@ -1,17 +1,14 @@
 //! Has the store sort, count and page, which it can do once it has taken every filter.
 
-use std::sync::Arc;
-
 use super::collation::StoreOrder;
+use super::columns::widen_row;
 use super::split::{MAIN_ROWS, SplitQuery};
-use crate::backend::{TypeLayout, UnreadableValues};
+use crate::backend::UnreadableValues;
 use crate::engine::data::Page;
 use crate::engine::eval::{self, Scope, each_row};
 use crate::error::Result;
-use crate::model::{Model, NavigationKind};
-use crate::plan::{Cursor, PathStep, Projection, TieBreak, Transformation};
-use crate::registry::Role;
-use crate::store::{self, Aggregate, Column, Expr, Node, Part, Sort};
+use crate::plan::{Cursor, TieBreak, Transformation};
+use crate::store::{self, Aggregate, Expr, Node, Part, Sort};
 use crate::value::{Instance, Key, Value};
 
 impl SplitQuery<'_> {
@@ -96,32 +93,6 @@ impl SplitQuery<'_> {
         let may_break_ties_by_key = matches!(plan.tie_break, TieBreak::Key(_))
             || (!is_paged && self.input_order.is_empty());
         may_break_ties_by_key && self.can_push(Part::Order(order)) && self.can_push(Part::Range)
-    }
-
-    /// The columns that are enough to write the response, or `None` if all columns must be read.
-    fn projected_columns(&self) -> Option<Vec<Arc<Column>>> {
-        let model = self.session.model();
-        let projection = self.original.projection?;
-        let needs_struct = |type_layout: &TypeLayout| {
-            let ty = &model[type_layout.ty];
-            ty.has_conditional_operations || ty.open
-        };
-        let needs_whole_entities = projection.all_properties
-            || model[self.original.set].switches.etag
-            || !projection.operations.is_empty()
-            || self.translator.has_computed_properties()
-            || projection.nested.iter().any(|child| child.correlated)
-            || self.layout.types.iter().any(needs_struct);
-        if needs_whole_entities || !self.can_push(Part::Projection) {
-            return None;
-        }
-        let mut positions = Vec::from_iter(self.layout.discriminator);
-        for type_layout in &self.layout.types {
-            add_needed_columns(model, projection, type_layout, &mut positions);
-        }
-        let columns = self.layout.table.columns.iter();
-        let needed = columns.filter(|column| positions.contains(&column.position));
-        Some(needed.cloned().collect())
     }
 
     /// Makes a page from the rows that the store has returned for one parent.
@@ -219,57 +190,6 @@ impl SplitQuery<'_> {
         }
         Ok(pages)
     }
-}
-
-/// Appends the positions of the columns that a projection needs of one entity type: those for the
-/// control information, those from which expansions start, and those of the selected properties.
-fn add_needed_columns(
-    model: &Model,
-    projection: &Projection,
-    type_layout: &TypeLayout,
-    positions: &mut Vec<usize>,
-) {
-    for property in &model[type_layout.ty].properties {
-        let is_always_needed = property.descriptor.key
-            || property.descriptor.etag
-            || matches!(property.role(), Role::Media | Role::Annotation { .. });
-        if is_always_needed {
-            type_layout.collect_columns(property.field, positions);
-        }
-    }
-    for child in &projection.nested {
-        let Some(PathStep::Navigate(expanded)) = child.steps.first() else {
-            continue;
-        };
-        let navigation = &model[expanded.navigation];
-        if !model.is_a(type_layout.ty, navigation.owner) {
-            continue;
-        }
-        match navigation.kind {
-            NavigationKind::Contained(field) => type_layout.collect_columns(field, positions),
-            NavigationKind::Forward(relationship) => {
-                for field in &model[relationship].foreign_key {
-                    type_layout.collect_columns(*field, positions);
-                }
-            }
-            NavigationKind::Backward(..) => {}
-        }
-    }
-    let selected = projection.selected_properties(type_layout.ty);
-    for property in selected.unwrap_or_default() {
-        type_layout.collect_columns(property.field, positions);
-    }
-}
-
-/// Moves the values of some columns to their positions in a whole row. The other columns are null.
-fn widen_row(row: store::Row, columns: &[Arc<Column>], width: usize) -> store::Row {
-    let mut whole_row = vec![Value::Null; width];
-    for (column, value) in columns.iter().zip(row) {
-        if let Some(cell) = whole_row.get_mut(column.position) {
-            *cell = value;
-        }
-    }
-    whole_row
 }
 
 /// Reads the answer to a query that counts. A parent that has no members may have no row.

@@ -1,5 +1,6 @@
 //! Turns the paths of expressions into columns and subqueries.
 
+use super::document::JsonPlace;
 use super::relation::{StoredStruct, Subquery};
 use super::translate::{Translator, Variable, compare, constant_offset};
 use crate::backend::{FieldLayout, Presence};
@@ -16,6 +17,8 @@ pub(super) enum PathAspect {
     Presence,
     /// The offset of an instant from UTC, in seconds.
     UtcOffset,
+    /// An untyped value if it compares with values of this type, and otherwise null.
+    IfOfType(Type),
 }
 
 impl<'a> Translator<'a> {
@@ -31,6 +34,11 @@ impl<'a> Translator<'a> {
             {
                 self.computed_property(alias)
                     .filter(|_| aspect != PathAspect::UtcOffset)
+            }
+            (PathStart::Variable(number), [PathStep::Named(alias), rest @ ..])
+                if *number == self.member_variable && self.is_attached(alias) =>
+            {
+                self.path_from_variable(self.joined_as(alias)?, rest, aspect)
             }
             (PathStart::Variable(number), _) => {
                 let variable = self.variable(*number)?.clone();
@@ -53,6 +61,17 @@ impl<'a> Translator<'a> {
         }
     }
 
+    /// The entity that `join` has attached to the member under an alias.
+    pub(super) fn joined_as(&self, alias: &str) -> Option<Variable> {
+        let (name, entity) = self.joined.as_ref()?;
+        (&**name == alias).then(|| entity.clone())
+    }
+
+    /// Whether the query has attached a property of this name to the member.
+    fn is_attached(&self, name: &str) -> bool {
+        self.has_computed_property(name) || self.joined_as(name).is_some()
+    }
+
     pub(super) fn path_from_variable(
         &mut self,
         mut variable: Variable,
@@ -62,6 +81,9 @@ impl<'a> Translator<'a> {
         match (&variable, steps) {
             (Variable::Member(member), []) => Some(member.clone()),
             (Variable::Member(_), _) => None,
+            (Variable::Object(place, ty), _) => {
+                self.path_in_object(place.clone(), *ty, steps, aspect)
+            }
             (Variable::Group(group), _) => group.path(steps, aspect),
             // A whole entity is not a value to a store, but it is known to be present.
             (Variable::Row(_), []) => (aspect == PathAspect::Presence).then(|| Expr::boolean(true)),
@@ -87,6 +109,7 @@ impl<'a> Translator<'a> {
     ) -> Option<Expr> {
         let (field, rest) = match steps {
             [PathStep::Field(field), rest @ ..] => (*field, rest),
+            [PathStep::Named(name)] => return self.dynamic_property(owner, name, aspect),
             [PathStep::Navigate(navigation), rest @ ..] => {
                 let related = self.related_entities(owner, navigation)?;
                 return if navigation.collection {
@@ -132,9 +155,8 @@ impl<'a> Translator<'a> {
                 self.path_from_struct(StoredStruct { layout, ..owner }, rest, aspect)
             }
             (FieldLayout::Document(column), ..) => {
-                let (rows, member) = self.collection_members(owner, *column, property)?;
-                let member = Variable::Member(member);
-                self.path_from_collection(Subquery { rows, member }, rest, aspect)
+                let place = JsonPlace::new(self.column(owner, *column)?);
+                self.path_in_document(place, property, rest, aspect)
             }
         }
     }
@@ -181,7 +203,7 @@ impl<'a> Translator<'a> {
 
     /// Translates steps from a collection. They must lead to a single value: through a key, or with
     /// `$count`, `any` or `all`.
-    fn path_from_collection(
+    pub(super) fn path_from_collection(
         &mut self,
         Subquery {
             mut rows,

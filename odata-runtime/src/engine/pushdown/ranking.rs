@@ -5,77 +5,11 @@
 
 use super::group::GroupShape;
 use super::split::SplitQuery;
-use crate::plan::{BoundExpr, SortKey, Transformation};
+use crate::plan::{Ranking, RowRange, SortKey, Transformation};
 use crate::store::{self, Expr, Lock, Node, Part, Sort};
-use crate::url::RankLimit;
 
 /// The most ranges and groupings that one query nests.
 const MAX_STAGES: usize = 8;
-
-/// Which of the sorted rows are kept.
-#[derive(Clone, Copy, Default)]
-struct RowRange {
-    skip: usize,
-    limit: Option<usize>,
-}
-
-impl RowRange {
-    /// The range after the leading `skip` and `top` of a sequence, and the rest of the sequence.
-    fn narrowed(mut self, mut sequence: &[Transformation]) -> (Self, &[Transformation]) {
-        while let Some((first, rest)) = sequence.split_first() {
-            match first {
-                Transformation::Skip(count) => {
-                    self.skip = self.skip.saturating_add(*count);
-                    self.limit = self.limit.map(|limit| limit.saturating_sub(*count));
-                }
-                Transformation::Top(count) => {
-                    self.limit = Some(self.limit.map_or(*count, |limit| limit.min(*count)));
-                }
-                _ => break,
-            }
-            sequence = rest;
-        }
-        (self, sequence)
-    }
-
-    fn keeps_all(self) -> bool {
-        self.skip == 0 && self.limit.is_none()
-    }
-}
-
-/// A sort and the range that follows it, either of which may be missing.
-struct Ranking<'a> {
-    sort_keys: &'a [SortKey],
-    range: RowRange,
-    /// The transformations after the two.
-    rest: &'a [Transformation],
-}
-
-impl<'a> Ranking<'a> {
-    /// The ranking that a sequence starts with, if it starts with one.
-    fn at_start_of(sequence: &'a [Transformation]) -> Option<Self> {
-        let (first, after_first) = sequence.split_first()?;
-        let (limit, rest) = match first {
-            Transformation::Skip(_) | Transformation::Top(_) => (None, sequence),
-            Transformation::OrderBy(_) => (None, after_first),
-            Transformation::Rank {
-                limit: RankLimit::Count,
-                amount: BoundExpr::Constant(amount),
-                ..
-            } => (
-                Some(usize::try_from(amount.to_integer()?).ok()?),
-                after_first,
-            ),
-            _ => return None,
-        };
-        let (range, rest) = RowRange { skip: 0, limit }.narrowed(rest);
-        Some(Self {
-            sort_keys: first.sort_keys().unwrap_or_default(),
-            range,
-            rest,
-        })
-    }
-}
 
 impl<'a> SplitQuery<'a> {
     /// Whether the query as it stands can be nested in another.
@@ -115,10 +49,9 @@ impl<'a> SplitQuery<'a> {
         let Ranking {
             sort_keys, range, ..
         } = Ranking::at_start_of(per_group)?;
-        // A group that keeps no member must still be there to be aggregated.
         let range = RowRange {
             skip: 0,
-            limit: Some(range.skip.saturating_add(range.limit?).max(1)),
+            limit: Some(range.end()?),
         };
         let mut narrowed = self.clone();
         let mut partitions = Vec::new();

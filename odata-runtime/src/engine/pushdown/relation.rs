@@ -4,8 +4,8 @@
 use std::sync::Arc;
 
 use super::translate::{RowVariable, Translator, Variable};
-use crate::backend::{FieldLayout, TypeLayout, scalar_type, stored_name};
-use crate::model::{NavigationRoute, Property, SetId, StructId};
+use crate::backend::{FieldLayout, TypeLayout, stored_name};
+use crate::model::{NavigationRoute, SetId, StructId};
 use crate::store::{Column, Comparison, Expr, Node, Rows, Source, Type};
 use crate::value::Value;
 
@@ -27,7 +27,7 @@ pub(super) struct Subquery {
 
 impl<'a> Translator<'a> {
     /// All the rows of a source, under a new number.
-    fn new_rows(&mut self, source: Source) -> Rows {
+    pub(super) fn new_rows(&mut self, source: Source) -> Rows {
         self.last_rows_number += 1;
         Rows {
             source,
@@ -46,26 +46,6 @@ impl<'a> Translator<'a> {
             ty,
         });
         Some(Subquery { rows, member })
-    }
-
-    /// The members of a collection that is stored as JSON in a column, and the expression for the
-    /// current member. Only strings and integers that cannot be null are supported.
-    pub(super) fn collection_members(
-        &mut self,
-        owner: StoredStruct<'_>,
-        column: usize,
-        property: &Property,
-    ) -> Option<(Rows, Expr)> {
-        let ty = scalar_type(self.model, property.ty.kind)?;
-        let is_supported = property.ty.collection
-            && !property.ty.nullable
-            && (ty == Type::String || ty.is_integer());
-        if !is_supported {
-            return None;
-        }
-        let rows = self.new_rows(Source::Members(self.column(owner, column)?, ty));
-        let member = Expr::new(Node::Member(rows.number), ty);
-        Some((rows, member))
     }
 
     /// Where the fields of the entity in a row are stored.

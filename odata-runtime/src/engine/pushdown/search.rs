@@ -1,7 +1,8 @@
 //! Turns `$search` into conditions on the columns that hold strings.
 
+use super::document::JsonPlace;
 use super::path::exists;
-use super::relation::StoredStruct;
+use super::relation::{StoredStruct, Subquery};
 use super::translate::{Translator, Variable, call};
 use crate::backend::{FieldLayout, scalar_type};
 use crate::model::ValueKind;
@@ -78,7 +79,14 @@ impl<'a> Translator<'a> {
                     conditions.push(contains_term(self.column(owner, *column)?, term)?);
                 }
                 (FieldLayout::Document(column), _) => {
-                    let (mut rows, member) = self.collection_members(owner, *column, property)?;
+                    let place = JsonPlace::new(self.column(owner, *column)?);
+                    let Subquery {
+                        mut rows,
+                        member: Variable::Member(member),
+                    } = self.members_in_document(place, property)?
+                    else {
+                        return None;
+                    };
                     rows.filters.push(contains_term(member, term)?);
                     conditions.push(exists(rows));
                 }

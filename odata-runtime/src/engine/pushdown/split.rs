@@ -8,9 +8,8 @@ use std::sync::Arc;
 
 use super::group::decode_groups;
 use super::grouped::GroupedRows;
-use super::inspect::needs_every_row;
 use super::translate::{RowVariable, Translator, Variable};
-use super::{ParentKeys, SetQuery};
+use super::{ParentKeys, SetQuery, too_many_for_one_query};
 use crate::backend::{SetLayout, TableTransaction, UnreadableValues};
 use crate::engine::request::Session;
 use crate::error::{ODataError, Result};
@@ -52,13 +51,13 @@ pub(super) struct SplitQuery<'a> {
     /// Queries whose only purpose is to fail if a value or a filter fails for some row.
     pub(super) failure_probes: Vec<store::Query>,
     /// The row rules, casts and filters of the path that the evaluator must apply.
-    remaining_steps: Vec<PathStep>,
+    pub(super) remaining_steps: Vec<PathStep>,
     /// What the evaluator must apply of the transformations that have been split.
     pub(super) leading_transformations: Vec<Transformation>,
     /// The transformations from the first that has not been split.
     pub(super) later_transformations: &'a [Transformation],
     /// What the evaluator must apply of `$filter`.
-    remaining_filter: Option<BoundExpr>,
+    pub(super) remaining_filter: Option<BoundExpr>,
     /// Whether the store returns exactly the members that pass all the filters so far, and no more.
     pub(super) is_exact: bool,
     /// Whether something that is left to the evaluator must see every row, so that no later filter
@@ -298,6 +297,9 @@ impl<'a> SplitQuery<'a> {
             transformations = rest;
         }
         self.later_transformations = transformations;
+        if let Some(joined) = self.joined_for_grouping() {
+            *self = joined;
+        }
     }
 
     /// Lets later expressions for the store use a computed property.
@@ -375,11 +377,7 @@ impl<'a> SplitQuery<'a> {
                 let rows = self.transaction.select(&self.store_query).await?;
                 vec![decode_groups(self.session, groups.shape, rows)?]
             }
-            None => {
-                let narrowed = self.narrowed_to_first_of_groups();
-                let query = narrowed.as_ref().unwrap_or(self);
-                query.fetch_entities(UnreadableValues::Refused).await?
-            }
+            None => self.fetch_entities(UnreadableValues::Refused).await?,
         };
         let transformations = [&self.leading_transformations, self.later_transformations].concat();
         Ok(PartialResult {
@@ -416,10 +414,15 @@ impl<'a> SplitQuery<'a> {
         &self,
         query: &store::Query,
     ) -> Result<Vec<Vec<store::Row>>> {
-        let rows = self.transaction.select(query).await?;
         if query.parents.is_none() {
-            return Ok(vec![rows]);
+            return Ok(vec![self.transaction.select(query).await?]);
         }
+        let rows = if query.limit.is_none() && query.aggregates.is_empty() {
+            let rows = self.transaction.select_unless_many(query).await?;
+            rows.ok_or_else(too_many_for_one_query)?
+        } else {
+            self.transaction.select(query).await?
+        };
         let mut rows_by_parent = vec![Vec::new(); self.original.page_count()];
         for mut row in rows {
             let position = take_parent_position(&mut row);
@@ -441,6 +444,11 @@ impl<'a> SplitQuery<'a> {
         }
         Ok(())
     }
+}
+
+/// Whether the outcome of an expression can change if it is evaluated for fewer rows.
+fn needs_every_row(expr: &BoundExpr) -> bool {
+    expr.uses_current_collection() || expr.can_fail()
 }
 
 /// Flattens nested `and` expressions into their terms.

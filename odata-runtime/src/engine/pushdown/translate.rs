@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::document::JsonPlace;
 use super::grouped::GroupVariable;
 use super::path::PathAspect;
 use super::scalar::{function_for_canonical, function_for_operator};
@@ -20,6 +21,9 @@ use crate::value::Value;
 /// copy of its expression, so a chain of such properties can double in size at every step.
 const MAX_COPIED_NODES: usize = 1_000;
 
+/// The most states of a pattern that a store is given. It may be unable to interrupt a match.
+const MAX_PATTERN_STATES: usize = 256;
+
 /// Translates the expressions of one query.
 #[derive(Clone)]
 pub(super) struct Translator<'a> {
@@ -31,6 +35,8 @@ pub(super) struct Translator<'a> {
     pub(super) member_variable: usize,
     /// The variables that are in scope, starting with the one for the member.
     pub(super) variables: Vec<Variable>,
+    /// The alias under which `join` has attached a related entity to the member, and that entity.
+    pub(super) joined: Option<(Arc<str>, Variable)>,
     /// The properties that `compute` has attached to the member.
     computed_properties: Vec<TranslatedProperty>,
     /// How many nodes of bound expressions have been translated so far.
@@ -47,6 +53,8 @@ pub(super) enum Variable {
     Row(RowVariable),
     /// The current member of a collection of primitive values.
     Member(Expr),
+    /// The current member of a collection of complex values of this type.
+    Object(JsonPlace, StructId),
     /// The group in the current row, if the query's rows are groups.
     Group(Arc<GroupVariable>),
 }
@@ -84,6 +92,7 @@ impl<'a> Translator<'a> {
             backend,
             member_variable,
             variables: vec![member],
+            joined: None,
             computed_properties: Vec::new(),
             translated_nodes: 0,
             copied_nodes: 0,
@@ -221,6 +230,11 @@ impl<'a> Translator<'a> {
             Cast(parts) => self.cast(&parts.operand, &parts.from, &parts.to),
             IsOf(parts) => self.is_of(&parts.operand, &parts.to),
             Search(variable, search) => self.search(*variable, search),
+            Matches(text, pattern) if pattern.state_count() <= MAX_PATTERN_STATES => {
+                let text = self.value(text).filter(|text| text.ty() == Type::String)?;
+                let pattern = pattern.with_flags().to_owned();
+                Some(Expr::condition(Node::Matches(Box::new(text), pattern)))
+            }
             Array(_) | Object(_) | Matches(..) => None,
         }
     }
@@ -289,7 +303,10 @@ impl<'a> Translator<'a> {
         let operand = match operands {
             [BoundExpr::Constant(Value::Null), operand]
             | [operand, BoundExpr::Constant(Value::Null)] => operand,
-            [left, right] => return compare(self.value(left)?, comparison, self.value(right)?),
+            [left, right] => {
+                let left_value = self.compared_value(left, right)?;
+                return compare(left_value, comparison, self.compared_value(right, left)?);
+            }
         };
         let operand = match operand {
             BoundExpr::Path(start, steps) => self.path(start, steps, PathAspect::Presence)?,
@@ -302,6 +319,19 @@ impl<'a> Translator<'a> {
             Comparison::Lt | Comparison::Gt if operand.can_fail() => None,
             Comparison::Lt | Comparison::Gt => Some(Expr::boolean(false)),
         }
+    }
+
+    /// Translates an operand of a comparison. An untyped value that is not of the type of a constant
+    /// compares with that constant as null does.
+    fn compared_value(&mut self, operand: &BoundExpr, other: &BoundExpr) -> Option<Expr> {
+        self.value(operand).or_else(|| match (operand, other) {
+            (BoundExpr::Path(start, steps), BoundExpr::Constant(value))
+                if steps.iter().all(is_property) && fits_double(value) =>
+            {
+                self.path(start, steps, PathAspect::IfOfType(constant(value)?.ty()))
+            }
+            _ => None,
+        })
     }
 
     /// Translates `in` with a constant list. The members that a store's `In` can take stay a list,
@@ -439,6 +469,11 @@ pub(super) fn compare(left: Expr, comparison: Comparison, right: Expr) -> Option
         rows.filters.push(filter);
         return Some(Expr::condition(Node::Exists(rows)));
     }
+    // A database knows the result of a comparison with NaN, and would miss a failure.
+    let is_nan = |expr: &Expr| expr.as_constant().is_some_and(|value| !value.equals(value));
+    if (is_nan(&left) && right.can_fail()) || (is_nan(&right) && left.can_fail()) {
+        return None;
+    }
     let ty = comparison_type(left.ty(), right.ty())?;
     Some(widen(left, ty)?.compared(comparison, widen(right, ty)?))
 }
@@ -462,6 +497,20 @@ pub(super) fn widen(expr: Expr, ty: Type) -> Option<Expr> {
     } else {
         call(Function::Widen, ty, vec![expr])
     }
+}
+
+/// Whether a value is no number, or has so few digits that it compares with a double as it does with
+/// the text of that double.
+fn fits_double(value: &Value<'_>) -> bool {
+    let digits = value.to_decimal().map_or(0, |number| number.mantissa());
+    digits.unsigned_abs() < 10_u128.pow(f64::DIGITS)
+}
+
+fn is_property(step: &PathStep) -> bool {
+    matches!(
+        step,
+        PathStep::Field(_) | PathStep::Named(_) | PathStep::Navigate(_)
+    )
 }
 
 fn is_number(ty: Type) -> bool {

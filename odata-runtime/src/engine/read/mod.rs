@@ -3,6 +3,7 @@
 //! The plan carries the caller's row rules, so the [`Reader`] applies them as it applies filters.
 
 mod expand;
+mod export;
 mod references;
 mod repeats;
 mod resolve;

@@ -1,12 +1,14 @@
 //! Writes whole response bodies in the JSON of version 4.
 
+use std::ops::Range;
+
 use super::instance::{NodeForm, ValueContext};
 use super::template::EntityTemplate;
 use super::writer::{JsonWriter, OBJECT};
 use crate::engine::ResultNode;
 use crate::error::ODataError;
 use crate::format::document::ServiceResource;
-use crate::format::{Document, LinkBuilder, Style, escape};
+use crate::format::{Document, LinkBuilder, Style, WrittenDocument, escape};
 use crate::plan::Projection;
 use crate::support::json::Json;
 use crate::support::limits::Limits;
@@ -26,17 +28,21 @@ pub(crate) fn write_document(
     links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
-) -> Vec<u8> {
+) -> WrittenDocument {
     let nodes = &document.results.nodes;
     let mut writer = start_response(links, style, limits, &document.context_url);
     let reserved_bytes = nodes.len().min(MAX_RESERVED_NODES) * RESERVED_BYTES_PER_NODE;
     writer.out.reserve(reserved_bytes);
+    let mut members = None;
     match nodes.first() {
         Some(node) if !document.is_collection => write_single_value(&mut writer, document, node),
-        _ => write_page(&mut writer, document),
+        _ => members = Some(write_page(&mut writer, document)),
     }
     writer.out.push(b'}');
-    writer.out
+    WrittenDocument {
+        bytes: writer.out,
+        members,
+    }
 }
 
 /// Creates a writer, opens the response's object and writes the context URL.
@@ -75,8 +81,9 @@ fn write_single_value(writer: &mut JsonWriter<'_>, document: &Document<'_>, node
     }
 }
 
-/// Writes the members of a response that has one page of a collection.
-fn write_page(writer: &mut JsonWriter<'_>, document: &Document<'_>) {
+/// Writes the members of a response that has one page of a collection, and tells where the members
+/// of that collection are.
+fn write_page(writer: &mut JsonWriter<'_>, document: &Document<'_>) -> Range<usize> {
     let links = writer.links;
     let page = document.results;
     let projection = document.projection;
@@ -86,6 +93,7 @@ fn write_page(writer: &mut JsonWriter<'_>, document: &Document<'_>) {
     }
 
     writer.start_identifier("value");
+    let array_start = writer.out.len();
     let wraps_each_result = document
         .each_result_type
         .is_some_and(|result_type| result_type.is_list() || result_type.structured().is_none());
@@ -102,6 +110,7 @@ fn write_page(writer: &mut JsonWriter<'_>, document: &Document<'_>) {
     } else {
         writer.write_nodes(&page.nodes, projection, NodeForm::Content);
     }
+    let members = writer.members_since(array_start);
 
     if let Some(link) = &document.next_link {
         writer.write_control(OBJECT, "nextLink", link);
@@ -109,6 +118,7 @@ fn write_page(writer: &mut JsonWriter<'_>, document: &Document<'_>) {
     if let Some(link) = document.delta_link {
         writer.write_control(OBJECT, "deltaLink", link);
     }
+    members
 }
 
 /// Writes the results of an operation that was applied to each member of a collection. Each result

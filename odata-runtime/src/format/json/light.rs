@@ -1,6 +1,7 @@
 //! Writes JSON light, the JSON format that V3 introduced.
 
 use super::writer::{JsonWriter, OBJECT};
+use crate::format::WrittenDocument;
 use crate::format::advertised::Advertise;
 use crate::format::document::ServiceResource;
 use crate::format::view::{
@@ -17,7 +18,7 @@ pub(crate) fn write_document(
     links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
-) -> Vec<u8> {
+) -> WrittenDocument {
     let mut writer = JsonWriter {
         out: vec![b'{'],
         links,
@@ -34,6 +35,7 @@ pub(crate) fn write_document(
             writer.write_light_control(OBJECT, "metadata", Some(&document.context_url));
         }
     }
+    let mut members = None;
     match view {
         ValueView::Null => {
             writer.start_identifier("odata.null");
@@ -48,12 +50,17 @@ pub(crate) fn write_document(
             let count = document.results.count.map(|count| count.to_string());
             writer.write_light_control(OBJECT, "count", count.as_deref());
             writer.start_identifier("value");
+            let start = writer.out.len();
             writer.write_light_value(&value);
+            members = document.is_collection.then(|| writer.members_since(start));
             writer.write_light_control(OBJECT, "nextLink", document.next_link.as_deref());
         }
     }
     writer.out.push(b'}');
-    writer.out
+    WrittenDocument {
+        bytes: writer.out,
+        members,
+    }
 }
 
 pub(crate) fn write_service_document(

@@ -7,6 +7,7 @@
 mod control;
 mod delta;
 pub(super) mod document;
+pub(super) mod fragment;
 mod geo;
 mod instance;
 mod legacy;

@@ -1,7 +1,10 @@
 //! Writes verbose JSON, which is the only JSON format of V1 and V2, and one of two in V3.
 
+use std::ops::Range;
+
 use super::writer::JsonWriter;
 use crate::error::ODataError;
+use crate::format::WrittenDocument;
 use crate::format::advertised::{Advertise, OperationLink};
 use crate::format::document::ServiceResource;
 use crate::format::view::{InstanceView, PayloadValue, StreamView, ValueView};
@@ -27,7 +30,7 @@ pub(crate) fn write_document(
     links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
-) -> Vec<u8> {
+) -> WrittenDocument {
     let mut writer = JsonWriter {
         out: b"{\"d\":".to_vec(),
         links,
@@ -36,20 +39,24 @@ pub(crate) fn write_document(
     };
     let value = PayloadValue::from_document(links.model, document);
     let planned_type = document.projection.ty.structured();
+    let mut members = None;
     if document.is_collection {
         let controls = CollectionControls {
             count: document.results.count,
             next_link: document.next_link.as_deref(),
             operations: &links.collection_operations(document),
         };
-        writer.write_verbose_results(&value, controls);
+        members = writer.write_verbose_results(&value, controls);
     } else if planned_type.is_some_and(|ty| ty.is_entity(links.model)) {
         writer.write_verbose_value(&value);
     } else {
         writer.write_verbose_property_response(document.name, &value);
     }
     writer.out.push(b'}');
-    writer.out
+    WrittenDocument {
+        bytes: writer.out,
+        members,
+    }
 }
 
 pub(crate) fn write_service_document(resources: &[ServiceResource<'_>]) -> Vec<u8> {
@@ -123,7 +130,9 @@ impl JsonWriter<'_> {
         match links.view(value, Advertise::All) {
             ValueView::Null => Json::Null.write(&mut self.out),
             ValueView::Scalar(scalar) => self.write_legacy_scalar(scalar, value.ty),
-            ValueView::List(_) => self.write_verbose_results(value, CollectionControls::default()),
+            ValueView::List(_) => {
+                self.write_verbose_results(value, CollectionControls::default());
+            }
             ValueView::Reference(id) => {
                 Json::object([("uri", Json::String(id))]).write(&mut self.out)
             }
@@ -132,18 +141,22 @@ impl JsonWriter<'_> {
     }
 
     /// Writes a collection, which is a bare array in V1 and an object with `results` in later
-    /// versions. A value that is not a collection is written without `controls`.
+    /// versions. A value that is not a collection is written without `controls`. The result is
+    /// where the members are.
     fn write_verbose_results(
         &mut self,
         value: &PayloadValue<'_>,
         controls: CollectionControls<'_>,
-    ) {
+    ) -> Option<Range<usize>> {
         let links = self.links;
         let ValueView::List(members) = links.view(value, Advertise::Minimal) else {
-            return self.write_verbose_value(value);
+            self.write_verbose_value(value);
+            return None;
         };
         if links.version == Version::V1 {
-            return self.write_verbose_array(&members);
+            let start = self.out.len();
+            self.write_verbose_array(&members);
+            return Some(self.members_since(start));
         }
 
         let mut metadata = JsonMembers::new();
@@ -163,11 +176,14 @@ impl JsonWriter<'_> {
             self.write_member("__count", &Json::String(count.to_string()));
         }
         self.start_identifier("results");
+        let start = self.out.len();
         self.write_verbose_array(&members);
+        let members = self.members_since(start);
         if let Some(next_link) = controls.next_link {
             self.write_member("__next", &Json::string(next_link));
         }
         self.out.push(b'}');
+        Some(members)
     }
 
     fn write_verbose_array(&mut self, members: &[PayloadValue<'_>]) {

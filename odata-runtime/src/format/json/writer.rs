@@ -1,5 +1,7 @@
 //! Defines the output buffer that all JSON formats share, and writes the names of members.
 
+use std::ops::Range;
+
 use crate::format::advertised::{Advertise, OperationLink};
 use crate::format::{LinkBuilder, MetadataLevel, Style, Version};
 use crate::support::json::{Json, write_string};
@@ -78,6 +80,11 @@ impl JsonWriter<'_> {
         for OperationLink { advertised, target } in operations {
             self.write_member(&advertised.name, &advertised.to_json(Some(target)));
         }
+    }
+
+    /// Where the members are of the array that begins at `start`, and has just been written.
+    pub(super) fn members_since(&self, start: usize) -> Range<usize> {
+        start + 1..self.out.len().saturating_sub(1)
     }
 
     /// Whether the response has grown past the size limit. The caller refuses such a response, so

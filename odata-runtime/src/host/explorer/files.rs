@@ -21,6 +21,7 @@ files! {
     "dialog.js",
     "dom.js",
     "entity.js",
+    "export.js",
     "faults.js",
     "fields.js",
     "forms.css",

@@ -3,12 +3,15 @@
 mod aggregate;
 mod group;
 mod order;
+mod parts;
+mod ranking;
 
 use std::sync::Arc;
 
 pub(crate) use aggregate::{Aggregation, AggregationMethod};
 pub(crate) use group::Grouping;
 pub(super) use order::OutputOrder;
+pub(crate) use ranking::{Ranking, RowRange};
 
 use super::binder::ExprPurpose;
 use super::path::PartialPath;

@@ -5,7 +5,7 @@
 //! keys can end a page at their values, as it does for `$orderby`, and need not count positions.
 
 use super::Transformation;
-use crate::plan::{BoundExpr, PathStart, PathStep, SortKey, TieBreak};
+use crate::plan::{SortKey, TieBreak};
 
 /// The order in which a sequence of transformations yields its members.
 pub(in crate::plan) struct OutputOrder {
@@ -63,51 +63,6 @@ impl Transformation {
             Self::OrderBy(keys) => Some(keys),
             Self::Rank { order, .. } => Some(std::slice::from_ref(order)),
             _ => None,
-        }
-    }
-}
-
-impl BoundExpr {
-    /// Whether the expression may read the current collection, `$these`.
-    pub(crate) fn uses_current_collection(&self) -> bool {
-        self.has_part(|part| matches!(part, Self::Path(PathStart::These, _)))
-    }
-
-    /// Whether this expression, or any expression inside it, passes a test. An aggregate in a path
-    /// is not looked into, and is assumed to pass.
-    pub(crate) fn has_part(&self, test: fn(&BoundExpr) -> bool) -> bool {
-        use BoundExpr::*;
-        if test(self) {
-            return true;
-        }
-        let in_expr = |expr: &BoundExpr| expr.has_part(test);
-        let in_step = |step: &PathStep| match step {
-            PathStep::Filter(condition)
-            | PathStep::Any(Some(condition))
-            | PathStep::All(condition) => in_expr(condition),
-            PathStep::Key(predicate) => predicate.values.iter().any(in_expr),
-            PathStep::Call(invocation) => invocation.arguments.iter().flatten().any(in_expr),
-            PathStep::Aggregate(_) => true,
-            _ => false,
-        };
-        match self {
-            Constant(_) | Search(..) => false,
-            Path(start, steps) => {
-                matches!(start, PathStart::Value(value) if in_expr(value))
-                    || steps.iter().any(in_step)
-            }
-            Array(operands) | And(operands) | Or(operands) | Call(_, operands) => {
-                operands.iter().any(in_expr)
-            }
-            Compare(_, pair) | Calculate(_, _, pair) | Has(pair) | In(pair) => {
-                pair.iter().any(in_expr)
-            }
-            Not(operand) | Matches(operand, _) | Once(_, operand) => in_expr(operand),
-            Object(members) => members.iter().any(|(_, value)| in_expr(value)),
-            Case(branches) => branches
-                .iter()
-                .any(|(condition, value)| in_expr(condition) || in_expr(value)),
-            Cast(parts) | IsOf(parts) => in_expr(&parts.operand),
         }
     }
 }

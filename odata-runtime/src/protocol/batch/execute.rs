@@ -12,6 +12,7 @@ use crate::protocol::exchange::{BatchContext, Exchange};
 use crate::protocol::http::finish::{add_common_headers, error_response, log_and_redact};
 use crate::protocol::request_url::PathsById;
 use crate::protocol::{Body, Request, Response};
+use crate::support::memory::MemoryScope;
 use crate::support::wording::excerpt;
 
 /// What the requests that have succeeded leave for later ones.
@@ -140,9 +141,12 @@ impl<'a> BatchExecutor<'a> {
             change_set,
             paths_by_id: Some(&self.progress.paths_by_id),
             inherits_version: part.inherits_version,
+            outlet: None,
             ..exchange.batch
         };
+        let memory_of_part = MemoryScope::begin();
         let mut response = exchange.endpoint.dispatch(&request, context).await?;
+        drop(memory_of_part);
         let limit = exchange.engine().limits.body_size;
         if request.method == "HEAD" {
             response.body = Body::Bytes(Bytes::new());

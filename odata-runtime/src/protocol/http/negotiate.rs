@@ -16,6 +16,7 @@ pub(in crate::protocol) const XML: &str = "application/xml";
 pub(in crate::protocol) const ATOM_FEED: &str = "application/atom+xml;type=feed";
 pub(in crate::protocol) const ATOM_ENTRY: &str = "application/atom+xml;type=entry";
 pub(in crate::protocol) const ATOM_SERVICE: &str = "application/atomsvc+xml";
+const CSV: &str = "text/csv";
 const ATOM: &str = "application/atom+xml";
 
 /// How closely a media range names a media type, from least to most.
@@ -129,10 +130,31 @@ impl AcceptedFormats {
         };
         Ok(Self(match MediaType::parse(format).essence() {
             "atom" => ATOM.to_owned(),
+            "csv" => format!("text/{}", format.trim()),
             "jsonverbose" | "verbosejson" => "application/json;odata=verbose".to_owned(),
             "json" | "xml" => format!("application/{}", format.trim()),
             _ => format.to_owned(),
         }))
+    }
+
+    /// Whether the client names CSV, and wants it more than any other format.
+    pub(in crate::protocol) fn prefers_csv(&self) -> bool {
+        if matches!(&*self.0, "*/*" | JSON) {
+            return false;
+        }
+        let has_header = |parameter: &HeaderParameter<'_>| {
+            parameter.name == "header" && parameter.value.eq_ignore_ascii_case("present")
+        };
+        let csv = self.rank(CSV, |parameters| {
+            parameters.iter().all(has_header).then_some(())
+        });
+        let Some(csv) = csv.filter(|csv| csv.rank.specificity == RangeMatch::Exact) else {
+            return false;
+        };
+        [JSON, XML, ATOM]
+            .into_iter()
+            .filter_map(|other| self.rank(other, |_| Some(())))
+            .all(|other| csv.rank.compare(&other.rank).is_gt())
     }
 
     /// Chooses between JSON and XML. `xml_type` is the media type that the resource has as XML.

@@ -11,10 +11,10 @@ mod tests;
 
 use std::future::poll_fn;
 use std::pin::pin;
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::task::Poll;
+use std::sync::{Arc, OnceLock};
+use std::task::{Poll, ready};
 use std::time::{Duration, Instant};
 
 use offload::OffloadState;
@@ -26,14 +26,21 @@ use crate::error::{Code, ODataError, Result};
 /// The time limit of one request, and whether the request has been cancelled.
 pub(crate) struct Deadline {
     start: Instant,
-    limit: Duration,
-    /// The name of the setting that the limit comes from, for the error message.
-    setting: &'static str,
+    first_limit: TimeLimit,
+    /// The limit that has taken the place of the first.
+    later_limit: OnceLock<TimeLimit>,
     /// Whether nobody waits for the result any more. The next check then fails.
     cancelled: AtomicBool,
     /// Whether a commit is under way, which neither the time limit nor cancellation may interrupt.
     committing: AtomicBool,
     offload: OffloadState,
+}
+
+#[derive(Clone, Copy)]
+struct TimeLimit {
+    duration: Duration,
+    /// The name of the setting that the limit comes from, for the error message.
+    setting: &'static str,
 }
 
 /// How long the work is that a request is about to do without a checkpoint.
@@ -48,8 +55,11 @@ impl Deadline {
     pub(crate) fn new(limit: Duration, setting: &'static str) -> Arc<Self> {
         Arc::new(Self {
             start: Instant::now(),
-            limit,
-            setting,
+            first_limit: TimeLimit {
+                duration: limit,
+                setting,
+            },
+            later_limit: OnceLock::new(),
             cancelled: AtomicBool::new(false),
             committing: AtomicBool::new(false),
             offload: OffloadState::new(),
@@ -59,6 +69,18 @@ impl Deadline {
     /// A deadline that never passes, for work that is not part of a request.
     pub(crate) fn unlimited() -> Arc<Self> {
         Self::new(Duration::MAX, "")
+    }
+
+    /// Gives the request a longer limit, counted from its start. Only the first call has an effect.
+    pub(crate) fn replace_limit(&self, duration: Duration, setting: &'static str) {
+        if duration > self.first_limit.duration {
+            self.later_limit
+                .get_or_init(|| TimeLimit { duration, setting });
+        }
+    }
+
+    fn limit(&self) -> &TimeLimit {
+        self.later_limit.get().unwrap_or(&self.first_limit)
     }
 
     /// Makes the request fail at its next check, as if its time were up.
@@ -97,8 +119,16 @@ impl Deadline {
             if self.is_committing() || Handle::try_current().is_err() {
                 return Poll::Pending;
             }
-            let timer = timer.get_or_insert_with(|| Box::pin(tokio::time::sleep(self.time_left())));
-            timer.as_mut().poll(context).map(|()| Err(self.timed_out()))
+            loop {
+                let sleep =
+                    timer.get_or_insert_with(|| Box::pin(tokio::time::sleep(self.time_left())));
+                ready!(sleep.as_mut().poll(context));
+                // The limit may have been replaced since the timer was made.
+                if self.later_limit.get().is_none() || self.time_left().is_zero() {
+                    return Poll::Ready(Err(self.timed_out()));
+                }
+                timer = None;
+            }
         })
         .await
     }
@@ -118,7 +148,7 @@ impl Deadline {
 
     /// Fails if the request is out of time or cancelled, unless a commit is under way.
     fn check_time(&self, elapsed: Duration) -> Result<()> {
-        let must_stop = elapsed >= self.limit || self.cancelled.load(Relaxed);
+        let must_stop = elapsed >= self.limit().duration || self.cancelled.load(Relaxed);
         if must_stop && !self.is_committing() {
             return Err(self.timed_out());
         }
@@ -130,13 +160,14 @@ impl Deadline {
     }
 
     fn time_left(&self) -> Duration {
-        self.limit.saturating_sub(self.start.elapsed())
+        self.limit().duration.saturating_sub(self.start.elapsed())
     }
 
     fn timed_out(&self) -> ODataError {
         Code::TimedOut.error(format!(
             "The request exceeds the limit {} of {:?}, and nothing of it is done",
-            self.setting, self.limit
+            self.limit().setting,
+            self.limit().duration
         ))
     }
 }

@@ -76,11 +76,15 @@ impl AtomWriter<'_> {
                 title: feed.title,
                 ..FeedInfo::default()
             };
+            let start = self.out.len();
             for member in members {
                 if self.exceeds_size_limit() {
                     break;
                 }
                 self.write_entities(member, &[], &nested_feed);
+            }
+            if feed.document.is_some() {
+                self.entries = Some(start..self.out.len());
             }
         }
 

@@ -6,6 +6,8 @@ mod feed;
 mod service_document;
 mod value;
 
+use std::ops::Range;
+
 use chrono::{SecondsFormat, Utc};
 pub(crate) use error_body::error;
 use feed::FeedInfo;
@@ -16,7 +18,7 @@ use super::{ATOM_NAMESPACE, ODataUris};
 use crate::format::advertised::{Advertise, OperationLink};
 use crate::format::view::{PayloadValue, ValueView};
 use crate::format::xml::{XmlWriter, escape_name};
-use crate::format::{Document, LinkBuilder, Style};
+use crate::format::{Document, LinkBuilder, Style, WrittenDocument};
 use crate::support::limits::Limits;
 
 /// Writes a response body that has entities, entity references or a value.
@@ -25,7 +27,7 @@ pub(crate) fn document(
     links: LinkBuilder<'_>,
     style: &Style,
     limits: &Limits,
-) -> Vec<u8> {
+) -> WrittenDocument {
     let mut writer = AtomWriter {
         out: XmlWriter::new(),
         links,
@@ -33,9 +35,13 @@ pub(crate) fn document(
         uris: ODataUris::for_version(links.version),
         now: Utc::now().to_rfc3339_opts(SecondsFormat::Secs, true),
         max_bytes: limits.held_bytes.value,
+        entries: None,
     };
     writer.write_document(document);
-    writer.out.finish()
+    WrittenDocument {
+        bytes: writer.out.finish(),
+        members: writer.entries,
+    }
 }
 
 /// The state of writing one response body.
@@ -48,6 +54,8 @@ struct AtomWriter<'a> {
     now: String,
     /// The size above which the response will be refused, and writing can therefore stop.
     max_bytes: usize,
+    /// Where the entries of the outermost feed are, once they have been written.
+    entries: Option<Range<usize>>,
 }
 
 impl AtomWriter<'_> {
