@@ -3,8 +3,10 @@
 
 use std::error::Error;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use clap::Parser;
+use odata_runtime::Limits;
 use odata_runtime::prelude::*;
 use odata_sql::Database;
 use serde::Deserialize;
@@ -56,6 +58,9 @@ struct Options {
     /// Drop the tables first
     #[arg(long)]
     reset: bool,
+    /// How long a request may take
+    #[arg(long, default_value_t = 30)]
+    seconds: u64,
 }
 
 fn table<T: DeserializeOwned>(path: &Path) -> Result<Vec<T>, String> {
@@ -67,6 +72,7 @@ fn table<T: DeserializeOwned>(path: &Path) -> Result<Vec<T>, String> {
 async fn main() -> Result<(), Box<dyn Error>> {
     let options = Options::parse();
     let mut builder = service!("Catalog")
+        .limits(Limits::default().time(Duration::from_secs(options.seconds)))
         .seed(table::<Category>(&options.data.join("Categories.csv"))?)
         .seed(table::<Product>(&options.data.join("Products.csv"))?);
     if options.store != "memory" {
