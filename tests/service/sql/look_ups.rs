@@ -152,6 +152,7 @@ fn arithmetic_near_its_bound(scratch: &Scratch) {
         "Price div 2 ge 499.9",
         "Price div 2 eq 499.9",
         "Price mul 3 ne 0.9",
+        "Price mul -2 lt -1999.6",
         "Price mul Id lt 999.8",
         "Price add 0.1 le 0",
         "1000000 sub Price lt 999000.2",

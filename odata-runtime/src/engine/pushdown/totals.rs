@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use super::remainder::Demand;
 use super::split::{FallibleExprs, SplitQuery};
 use super::{Pushdown, SetQuery, is_undecided};
 use crate::engine::eval::{self, MethodTotal, RankProgress, Scope};
@@ -205,12 +206,15 @@ impl Prefix<'_> {
         let Some(split) = SplitQuery::new(session, query, FallibleExprs::PushDown) else {
             return Ok(None);
         };
-        let sum = match limit {
-            RankLimit::Percent => self.sum_in_order(&order.by, split.clone()).await?,
-            RankLimit::Count | RankLimit::Sum => Value::Null,
+        let (sum, demand) = match limit {
+            RankLimit::Percent => (
+                self.sum_in_order(&order.by, split.clone()).await?,
+                Demand::Many,
+            ),
+            RankLimit::Count | RankLimit::Sum => (Value::Null, Demand::MaybeFew),
         };
         let mut progress = RankProgress::new(limit, amount, &sum)?;
-        let mut sorted = split.whole_result().await?;
+        let mut sorted = split.whole_result(demand).await?;
         while !progress.is_complete()
             && let Some(numbers) = next_values(&mut sorted, &order.by).await?
         {
@@ -229,7 +233,7 @@ impl Prefix<'_> {
             return Ok(sum.clone());
         }
         let mut total = MethodTotal::new(Sum);
-        let mut sorted = sorted.whole_result().await?;
+        let mut sorted = sorted.whole_result(Demand::Many).await?;
         while let Some(numbers) = next_values(&mut sorted, by).await? {
             for number in &numbers {
                 total.add(self.pushdown.session, number)?;

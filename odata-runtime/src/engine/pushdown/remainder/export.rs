@@ -1,5 +1,6 @@
 //! Gives the whole result of a query in batches.
 
+use super::Demand;
 use crate::engine::data::Selection;
 use crate::engine::flow::Sink;
 use crate::engine::pushdown::split::{FallibleExprs, SplitQuery};
@@ -64,7 +65,7 @@ impl Pushdown<'_> {
         let Some(split) = SplitQuery::new(self.session, query, fallible_exprs) else {
             return Ok(false);
         };
-        let mut flow = Box::pin(split.whole_result()).await?;
+        let mut flow = Box::pin(split.whole_result(Demand::Many)).await?;
         while let Some(batch) = flow.next().await? {
             let length = batch.len();
             sink.accept(batch).await?;

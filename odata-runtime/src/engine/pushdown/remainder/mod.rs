@@ -3,7 +3,7 @@
 mod export;
 mod source;
 
-use source::Demand;
+pub(super) use source::Demand;
 
 use super::columns::MemberReads;
 use super::cursor::rows_after;
@@ -60,7 +60,7 @@ impl<'a> SplitQuery<'a> {
     }
 
     /// The whole result of a query that has no pages and no count.
-    pub(super) async fn whole_result(mut self) -> Result<Flow<'a>> {
+    pub(super) async fn whole_result(mut self, demand: Demand) -> Result<Flow<'a>> {
         while let Some(grouped) = self.continued_on_groups() {
             self = grouped;
             self.split_filter_option();
@@ -83,7 +83,7 @@ impl<'a> SplitQuery<'a> {
                 query.limit = plan.top;
                 return self.flow_of_rows(query, Demand::MaybeFew).await;
             }
-            Some(query) => self.flow_of_rows(query, Demand::Many).await?,
+            Some(query) => self.flow_of_rows(query, demand).await?,
             None => {
                 sequence.extend(
                     (!plan.order.is_empty()).then_some(Transformation::OrderBy(plan.order)),

@@ -20,7 +20,7 @@ const FIRST_BATCHES_OF_GROUPS: usize = 15;
 
 /// How many of the rows of a query a flow will probably take.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Demand {
+pub(in crate::engine::pushdown) enum Demand {
     /// One query for the first batch may be enough, and is cheaper than a cursor.
     MaybeFew,
     Many,
