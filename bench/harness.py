@@ -9,7 +9,7 @@ import time
 import urllib.parse
 import urllib.request
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -76,13 +76,16 @@ def in_turn(one: Callable[[], float], other: Callable[[], float], runs: int) -> 
     return first, second, statistics.median(own / rest for own, rest in pairs)
 
 
+def serving(example: str, arguments: Sequence[str]) -> AbstractContextManager[Server]:
+    return running(PROJECT / "target/release/examples" / example, ["--workers", "1", *arguments])
+
+
 @contextmanager
-def serving(example: str, arguments: Sequence[str]) -> Iterator[Server]:
+def running(program: Path, arguments: Sequence[str]) -> Iterator[Server]:
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
-    program = PROJECT / "target/release/examples" / example
-    command = ["taskset", "-c", "0", str(program), "--workers", "1", "--listen", f"127.0.0.1:{port}", *arguments]
+    command = ["taskset", "-c", "0", str(program), "--listen", f"127.0.0.1:{port}", *arguments]
     server = Server(subprocess.Popen(command, stdout=subprocess.DEVNULL), port)
     try:
         while server.process.poll() is None:
@@ -91,7 +94,7 @@ def serving(example: str, arguments: Sequence[str]) -> Iterator[Server]:
                     break
             time.sleep(0.1)
         else:
-            sys.exit(f"{example} has ended")
+            sys.exit(f"{program.name} has ended")
         yield server
     finally:
         server.process.kill()

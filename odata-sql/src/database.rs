@@ -274,6 +274,7 @@ impl Store for Database {
                 catalog,
                 connection,
                 observer: self.observer.clone(),
+                usual_lock_timeout: Default::default(),
             }) as _)
         })
     }

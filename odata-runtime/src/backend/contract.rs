@@ -12,7 +12,7 @@ use super::history::History;
 use super::{EntityTable, ErasedCollection, JobTable, LinkPairs, TableTransaction};
 use crate::error::{ODataError, Result};
 use crate::model::Direction;
-use crate::model::{LinkTableId, Lookup, SetId};
+use crate::model::{LinkTableId, Lookup, Model, SetId};
 use crate::store::{Ability, Access, Lock, Pending};
 use crate::value::{Key, SharedInstance};
 
@@ -180,6 +180,21 @@ pub(crate) struct NewEntity<'a> {
     pub(crate) unset_fields: &'a [usize],
 }
 
+impl NewEntity<'_> {
+    /// The entity with the key that it has been given.
+    pub(super) fn under_key(self, model: &Model, key: &Key) -> SharedInstance {
+        if key == self.key {
+            return self.entity.clone();
+        }
+        let mut entity = self.entity.duplicate();
+        for (field, part) in model.key_fields(self.set).iter().zip(key.parts()) {
+            // A key that the struct refuses fails the request when the entity is read back.
+            let _ = entity.set(*field, part);
+        }
+        entity.into()
+    }
+}
+
 /// What a back end says of an entity that it has inserted.
 pub(crate) struct InsertedEntity {
     /// The key under which the entity is stored. A default or a trigger may have chosen it.
@@ -194,6 +209,20 @@ pub(crate) struct Link {
     /// The identity of the entity that declares the relationship.
     pub(crate) source: Key,
     pub(crate) target: Key,
+}
+
+impl Link {
+    /// The link that leads in this direction from `start` to `end`.
+    pub(super) fn followed(direction: Direction, start: &Key, end: &Key) -> Self {
+        let (source, target) = match direction {
+            Direction::Forward => (start, end),
+            Direction::Backward => (end, start),
+        };
+        Self {
+            source: source.clone(),
+            target: target.clone(),
+        }
+    }
 }
 
 /// Which links of a relationship are wanted.

@@ -32,7 +32,7 @@ pub(crate) struct StorageTransaction {
     /// The parts that are read. They are the stored ones, unless an overlay covers those.
     visible: Parts,
     pub(super) journal: Journal,
-    progress: Mutex<Progress>,
+    pub(super) progress: Mutex<Progress>,
 }
 
 /// A store's own transaction, and the position of that store among the back ends.
@@ -42,14 +42,16 @@ pub(crate) struct StoreTransaction<T> {
 }
 
 #[derive(Default)]
-struct Progress {
+pub(super) struct Progress {
     /// The writers' turn, which is held until the transaction ends.
     turn: Option<OwnedMutexGuard<()>>,
     has_ended: bool,
     /// The position of the one back end that is written to.
-    written: Option<usize>,
+    pub(super) written: Option<usize>,
+    /// The set at which the bulk write has begun, if one is under way.
+    pub(super) bulk_set: Option<SetId>,
     /// The sets that have been read whole since the last write, from elsewhere than memory.
-    loaded_sets: BTreeMap<SetId, Arc<EntityTable>>,
+    pub(super) loaded_sets: BTreeMap<SetId, Arc<EntityTable>>,
 }
 
 impl StorageTransaction {
@@ -278,6 +280,13 @@ impl StorageTransaction {
             return Err(ODataError::internal(
                 "the transaction is read-only, or has ended",
             ));
+        }
+        // Only the store of a bulk write can undo it.
+        if let Some(set) = progress.bulk_set
+            && self.storage.backend_position(set) != position
+            && let Some(tables) = self.tables(set)
+        {
+            return Err(tables.abandon_bulk());
         }
         if *progress.written.get_or_insert(position) != position && !self.access.is_setup() {
             return Err(Code::NotAtomic.error(

@@ -38,23 +38,10 @@ impl<'a> StorageWriter<'a> {
                 set: new.set,
                 key: &inserted.key,
                 old: None,
-                new: Some(&self.under_key(new, &inserted.key)),
+                new: Some(&new.under_key(self.model(), &inserted.key)),
             })
         });
         Ok(inserted)
-    }
-
-    /// A new entity with the key that it has been given.
-    fn under_key(self, new: NewEntity<'_>, key: &Key) -> SharedInstance {
-        if key == new.key {
-            return new.entity.clone();
-        }
-        let mut entity = new.entity.duplicate();
-        for (field, part) in self.model().key_fields(new.set).iter().zip(key.parts()) {
-            // A key that the struct refuses fails the request when the entity is read back.
-            let _ = entity.set(*field, part);
-        }
-        entity.into()
     }
 
     /// Notes a change that the store has made by a rule of its own.
@@ -81,18 +68,10 @@ impl<'a> StorageWriter<'a> {
 
     /// Links two entities, unless they are linked already.
     pub(crate) async fn link(self, id: LinkTableId, source: &Key, target: &Key) -> Result<()> {
-        if self
-            .links_of(id, Direction::Forward, source)
-            .await?
-            .iter()
-            .any(|link| link.target == *target)
-        {
+        if self.are_linked(id, source, target).await? {
             return Ok(());
         }
-        let link = Link {
-            source: source.clone(),
-            target: target.clone(),
-        };
+        let link = Link::followed(Direction::Forward, source, target);
         let part = self.claim(self.model()[id].source)?;
         self.note(DataSet::Links(id), || RowChange::added_link(id, &link));
         part.link(id, link).await
@@ -100,9 +79,11 @@ impl<'a> StorageWriter<'a> {
 
     /// Removes the link between two entities, if there is one.
     pub(crate) async fn unlink(self, id: LinkTableId, source: &Key, target: &Key) -> Result<()> {
-        let mut links = self.links_of(id, Direction::Forward, source).await?;
-        links.retain(|link| link.target == *target);
-        self.remove_links(id, links).await
+        if !self.are_linked(id, source, target).await? {
+            return Ok(());
+        }
+        let link = Link::followed(Direction::Forward, source, target);
+        self.remove_links(id, vec![link]).await
     }
 
     /// Removes every link that can be followed in this direction from an entity.
@@ -116,6 +97,12 @@ impl<'a> StorageWriter<'a> {
             .await
     }
 
+    async fn are_linked(self, id: LinkTableId, source: &Key, target: &Key) -> Result<bool> {
+        let filter = LinkFilter::From(Direction::Forward, std::slice::from_ref(source));
+        let links = self.transaction.links(id, filter).await?;
+        Ok(links.has(Direction::Forward, source, target))
+    }
+
     async fn links_of(
         self,
         id: LinkTableId,
@@ -124,20 +111,10 @@ impl<'a> StorageWriter<'a> {
     ) -> Result<Vec<Link>> {
         let filter = LinkFilter::From(direction, std::slice::from_ref(start));
         let links = self.transaction.links(id, filter).await?;
-        let link_to = |end: &Key| match direction {
-            Direction::Forward => Link {
-                source: start.clone(),
-                target: end.clone(),
-            },
-            Direction::Backward => Link {
-                source: end.clone(),
-                target: start.clone(),
-            },
-        };
         Ok(links
             .ends(direction, start)
             .into_iter()
-            .map(link_to)
+            .map(|end| Link::followed(direction, start, end))
             .collect())
     }
 

@@ -13,6 +13,7 @@
 //!
 //! [`list`]: crate::ServiceBuilder::list
 
+mod bulk;
 mod collection;
 mod column;
 mod existing;
@@ -27,6 +28,7 @@ use std::future::ready;
 use std::pin::Pin;
 use std::sync::Arc;
 
+pub use bulk::{Batchable, RowUpdate};
 pub use collection::Collection;
 pub(crate) use column::ColumnDefault;
 pub use column::{Column, Enumeration, Requirement};
@@ -282,6 +284,77 @@ pub trait Transaction: Any + Send + Sync {
     ) -> Pending<'a, ()> {
         let _ = (table, column, highest);
         Box::pin(ready(Ok(())))
+    }
+
+    /// What the service may do in batches to a table. By default that is nothing, so no bulk write
+    /// begins, and none of the next six methods is called.
+    fn batchable<'a>(&'a self, table: &'a Table) -> Pending<'a, Vec<Batchable>> {
+        let _ = table;
+        Box::pin(ready(Ok(Vec::new())))
+    }
+
+    /// Begins a bulk write, as a savepoint does, and says whether it has. Bulk writes do not nest.
+    ///
+    /// A bulk write takes its locks in no particular order. So until it ends, a call that would
+    /// have to wait for another transaction must fail instead. After any error the service calls
+    /// [`Self::undo_bulk`] and writes one row at a time, so no client sees that error.
+    fn begin_bulk(&self) -> Pending<'_, bool> {
+        Box::pin(ready(Ok(false)))
+    }
+
+    /// Ends a bulk write, whose writes and locks stay a part of the transaction.
+    fn keep_bulk(&self) -> Pending<'_, ()> {
+        Box::pin(ready(Ok(())))
+    }
+
+    /// Ends a bulk write, undoes its writes and releases its locks. The transaction must then be
+    /// usable, even if a call has failed.
+    fn undo_bulk(&self) -> Pending<'_, ()> {
+        read_only()
+    }
+
+    /// Adds rows as [`Self::insert_one`] does, which by default is called for each. Every row has
+    /// its whole key.
+    fn insert_many<'a>(
+        &'a self,
+        table: &'a Table,
+        rows: Vec<Vec<Option<Value<'static>>>>,
+    ) -> Pending<'a, ()> {
+        Box::pin(async move {
+            for row in rows {
+                self.insert_one(table, row).await?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Changes distinct rows as [`Self::update`] does, which by default is called for each.
+    fn update_many<'a>(&'a self, table: &'a Table, updates: Vec<RowUpdate>) -> Pending<'a, ()> {
+        Box::pin(async move {
+            for (key, changes) in updates {
+                self.update(table, key, changes).await?;
+            }
+            Ok(())
+        })
+    }
+
+    /// The values that this many new rows would get, one after another, in a key column that is
+    /// generated or has a [`Filling`]. Give none if they cannot be known before the inserts.
+    ///
+    /// By default this method calls [`Self::next_number`] for a generated column.
+    fn draw_keys<'a>(
+        &'a self,
+        table: &'a Table,
+        column: &'a Column,
+        count: usize,
+    ) -> Pending<'a, Vec<Value<'static>>> {
+        Box::pin(async move {
+            let mut keys = Vec::new();
+            while column.is_generated() && keys.len() < count {
+                keys.push(Value::Integer(self.next_number(table, column).await?));
+            }
+            Ok(keys)
+        })
     }
 
     /// Makes the writes durable. The client hears of success only after this method has succeeded.

@@ -69,6 +69,19 @@ pub enum Lock {
     Delete,
 }
 
+impl Lock {
+    /// Whether this lock forbids all that another does.
+    pub(crate) fn covers(self, other: Self) -> bool {
+        let strength = |lock| match lock {
+            Self::None => 0,
+            Self::Keep => 1,
+            Self::Write => 2,
+            Self::Delete => 3,
+        };
+        strength(self) >= strength(other)
+    }
+}
+
 impl Query {
     /// A query for every column of every row of a table.
     pub(crate) fn whole_table(table: &Arc<Table>, enough: usize, lock: Lock) -> Self {

@@ -1,6 +1,7 @@
 //! Reads the database's system catalogue, and samples of its data, to learn how it keeps a table.
 
 mod samples;
+mod side_effects;
 mod sqlite;
 mod sqlite_syntax;
 

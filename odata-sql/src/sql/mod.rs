@@ -18,6 +18,7 @@ mod postgres_numbers;
 mod select;
 mod value_list;
 mod write;
+mod write_many;
 
 use std::sync::Arc;
 

@@ -18,6 +18,25 @@ impl StatementBuilder<'_> {
         Some(self.finish(text, vec![Type::Int64]))
     }
 
+    /// Draws this many numbers for a generated column. PostgreSQL returns each of them. SQLite's
+    /// are consecutive, and it returns the highest.
+    pub(crate) fn next_numbers(
+        mut self,
+        table: &Table,
+        column: &Column,
+        count: i64,
+    ) -> Option<Statement> {
+        let text = match self.dialect {
+            Dialect::Postgres => {
+                let sequence = self.bind_sequence(column)?;
+                let count = self.bind_as(Value::Integer(count), Type::Int64);
+                format!("SELECT nextval({sequence}::regclass) FROM generate_series(1, {count})")
+            }
+            Dialect::Sqlite => self.advance_sqlite_counter(table, column, count)?,
+        };
+        Some(self.finish(text, vec![Type::Int64]))
+    }
+
     /// Records that the numbers of a generated column are used up to `highest`. SQLite finds that
     /// number in the table. There is no statement for a PostgreSQL column without a sequence.
     pub(crate) fn use_numbers(
@@ -54,7 +73,7 @@ impl StatementBuilder<'_> {
         &mut self,
         table: &Table,
         column: &Column,
-        step: i32,
+        step: i64,
     ) -> Option<String> {
         let operand = self.column_operand(column)?;
         let value = match self.indexed_whole_part(&operand) {

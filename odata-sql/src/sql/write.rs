@@ -37,13 +37,14 @@ impl StatementBuilder<'_> {
         Ok(self.finish(text, key_types(table)))
     }
 
-    /// Evaluates the default of a PostgreSQL column, if it has one.
-    pub(crate) fn select_default(self, column: &Column) -> Option<Statement> {
+    /// Evaluates the default of a PostgreSQL column this many times, if it has one.
+    pub(crate) fn select_defaults(mut self, column: &Column, count: i64) -> Option<Statement> {
+        let count = self.bind_as(Value::Integer(count), Type::Int64);
         let actual = &self.catalog.column(column)?.actual;
         let default = actual.default.as_deref().filter(|_| !actual.is_computed)?;
         let name = quote_identifier(column.name());
         let text = format!(
-            "SELECT {} FROM (SELECT ({default})::{} AS {name}) t0",
+            "SELECT {} FROM (SELECT ({default})::{} AS {name} FROM generate_series(1, {count})) t0",
             self.column(0, column)?,
             actual.cast_name
         );
@@ -165,7 +166,7 @@ impl StatementBuilder<'_> {
         }
     }
 
-    fn is_writable(&self, column: &Column) -> bool {
+    pub(super) fn is_writable(&self, column: &Column) -> bool {
         self.catalog
             .column(column)
             .is_some_and(MappedColumn::is_writable)
@@ -209,7 +210,7 @@ impl StatementBuilder<'_> {
     }
 }
 
-fn key_types(table: &Table) -> Vec<Type> {
+pub(super) fn key_types(table: &Table) -> Vec<Type> {
     table.key().iter().map(|column| column.ty()).collect()
 }
 

@@ -21,7 +21,7 @@ fn key_of(table: &Table, row: &NewRow) -> Option<Row> {
     parts.collect()
 }
 
-fn leave_same_columns(one: &NewRow, other: &NewRow) -> bool {
+pub(super) fn leave_same_columns(one: &NewRow, other: &NewRow) -> bool {
     one.iter()
         .map(Option::is_none)
         .eq(other.iter().map(Option::is_none))
@@ -161,7 +161,7 @@ impl Transaction {
     async fn evaluate_key_defaults(&self, table: &Table, row: &mut NewRow) -> Result<()> {
         for column in table.key() {
             if let Some(cell @ None) = row.get_mut(column.position())
-                && let Some(statement) = self.builder().select_default(column)
+                && let Some(statement) = self.builder().select_defaults(column, 1)
             {
                 let value = self.query(statement).await?.concat().pop();
                 *cell = value.filter(|value| !matches!(value, Value::Null));
@@ -171,7 +171,7 @@ impl Transaction {
     }
 
     /// Whether PostgreSQL may store a key in another form than it is given, as it does for `inet`.
-    fn may_normalize_key(&self, table: &Table) -> bool {
+    pub(super) fn may_normalize_key(&self, table: &Table) -> bool {
         table.key().iter().any(|column| {
             let mapped = self.catalog.column(column);
             matches!(column.ty(), Type::DateTimeOffset | Type::TimeOfDay)

@@ -1,14 +1,18 @@
 //! Implements a store's transaction over a connection to either database.
 
+mod batchable;
 mod batches;
+mod bulk;
 mod insert;
 mod odd_values;
 
 use std::any::Any;
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex};
 
-use odata_runtime::store::{self, Batches, Column, Pending, Query, Row, Table};
+use odata_runtime::store::{
+    self, Batchable, Batches, Column, Pending, Query, Row, RowUpdate, Table,
+};
 use odata_runtime::{Context, ODataError, Value};
 
 use crate::Result;
@@ -25,6 +29,8 @@ pub(crate) struct Transaction {
     pub(crate) catalog: Arc<Catalog>,
     pub(crate) connection: Arc<dyn Connection>,
     pub(crate) observer: Option<Observer>,
+    /// PostgreSQL's limit on a wait for a lock, as it was before the bulk write shortened it.
+    pub(crate) usual_lock_timeout: Mutex<Option<Value<'static>>>,
 }
 
 /// The connection of a request's transaction, which must belong to the driver of `C`, and the
@@ -216,6 +222,39 @@ impl store::Transaction for Transaction {
             }
             Ok(())
         })
+    }
+
+    fn batchable<'a>(&'a self, table: &'a Table) -> Pending<'a, Vec<Batchable>> {
+        Box::pin(self.find_batchable(table))
+    }
+
+    fn begin_bulk(&self) -> Pending<'_, bool> {
+        Box::pin(self.open_savepoint())
+    }
+
+    fn keep_bulk(&self) -> Pending<'_, ()> {
+        Box::pin(self.release_savepoint())
+    }
+
+    fn undo_bulk(&self) -> Pending<'_, ()> {
+        Box::pin(self.roll_back_to_savepoint())
+    }
+
+    fn insert_many<'a>(&'a self, table: &'a Table, rows: Vec<NewRow>) -> Pending<'a, ()> {
+        Box::pin(self.insert_batch(table, rows))
+    }
+
+    fn update_many<'a>(&'a self, table: &'a Table, updates: Vec<RowUpdate>) -> Pending<'a, ()> {
+        Box::pin(self.update_batch(table, updates))
+    }
+
+    fn draw_keys<'a>(
+        &'a self,
+        table: &'a Table,
+        column: &'a Column,
+        count: usize,
+    ) -> Pending<'a, Vec<Value<'static>>> {
+        Box::pin(self.next_keys(table, column, count))
     }
 
     fn commit(&self) -> Pending<'_, ()> {

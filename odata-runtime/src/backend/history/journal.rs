@@ -53,6 +53,15 @@ impl Journal {
         self.has_seeds.load(Ordering::Relaxed)
     }
 
+    pub(in crate::backend) fn len(&self) -> usize {
+        lock(&self.changes).len()
+    }
+
+    /// Forgets all but the first changes, because the others have been undone.
+    pub(in crate::backend) fn truncate(&self, length: usize) {
+        lock(&self.changes).truncate(length);
+    }
+
     pub(in crate::backend) fn changes(&self) -> Vec<RowChange> {
         lock(&self.changes).clone()
     }

@@ -29,6 +29,12 @@ impl LinkPairs {
             .collect()
     }
 
+    /// Whether a link leads from `start` to `end`.
+    pub(crate) fn has(&self, direction: Direction, start: &Key, end: &Key) -> bool {
+        let Link { source, target } = Link::followed(direction, start, end);
+        self.forward.contains(&(source, target))
+    }
+
     pub(in crate::backend) fn add(&mut self, Link { source, target }: Link) {
         self.forward.insert((source.clone(), target.clone()));
         self.backward.insert((target, source));

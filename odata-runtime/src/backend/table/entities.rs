@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::bulk::QueuedWrite;
 use super::decode::Decoder;
 use super::encode::Encoder;
 use super::queries::{distinct_key_cells, key_cells};
-use super::{SetLayout, TableTransaction, wrong_store};
+use super::{SetLayout, TableTransaction};
 use crate::backend::{EntityTable, EntityWrite, NewEntity};
 use crate::error::{ODataError, Result};
 use crate::model::{Lookup, SetId};
@@ -135,12 +136,12 @@ impl TableTransaction {
 
     /// Asks the store for the next number of a generated key field.
     pub(super) async fn draw_number(&self, set: SetId, field: usize) -> Result<i64> {
-        let model = &self.backend.model;
         let layout = self.backend.layout(set)?;
-        let column = layout
-            .columns(model, model[set].ty, &[field])
-            .and_then(|mut columns| columns.pop())
-            .ok_or_else(wrong_store)?;
+        let column = self.backend.key_column(set, field)?;
+        if self.is_in_bulk() {
+            let key = Box::pin(self.take_drawn_key(&layout.table, &column)).await?;
+            return key.to_integer().ok_or_else(|| self.abandon_bulk());
+        }
         let transaction = self.store_transaction().await?;
         let next_number = transaction.next_number(&layout.table, &column);
         self.traced("next_number", &layout.table, next_number).await
@@ -152,10 +153,10 @@ impl TableTransaction {
         let model = &self.backend.model;
         let layout = self.backend.layout(new.set)?;
         let table = &layout.table;
-        let transaction = self.store_transaction().await?;
 
         let mut encoder = Encoder::for_new_rows(model, &[]);
         let row = encoder.encode_entity(layout, &**new.entity)?;
+        let has_new_streams = !encoder.new_streams.is_empty();
         self.insert_streams(encoder.new_streams).await?;
 
         let type_layout = model
@@ -177,7 +178,10 @@ impl TableTransaction {
             .zip(row)
             .map(|(column, cell)| (!is_left_to_store(column, &cell)).then_some(cell))
             .collect();
-        let insert = transaction.insert_one(table, cells);
+        if self.is_in_bulk() {
+            return Box::pin(self.queue_insert(new, cells, has_new_streams)).await;
+        }
+        let insert = self.store_transaction().await?.insert_one(table, cells);
         let key = self.traced("insert", table, insert).await?;
         let is_whole = key.len() == table.key.len()
             && table
@@ -198,7 +202,6 @@ impl TableTransaction {
         let model = &self.backend.model;
         let layout = self.backend.layout(set)?;
         let table = &layout.table;
-        let transaction = self.store_transaction().await?;
 
         let old = old.ok_or_else(|| ODataError::internal("a change has no stored entity"))?;
         let mut old_encoder = Encoder::for_stored_values(model);
@@ -212,6 +215,7 @@ impl TableTransaction {
             None => None,
         };
 
+        let has_new_streams = !new_encoder.new_streams.is_empty();
         self.insert_streams(new_encoder.new_streams).await?;
         let mut orphans = old_encoder.stored_streams;
         orphans.retain(|stream| !new_encoder.stored_streams.contains(stream));
@@ -219,8 +223,18 @@ impl TableTransaction {
 
         let key = key_cells(key, &table.key)
             .ok_or_else(|| ODataError::internal("an entity has a wrong key"))?;
+        if changes.as_ref().is_some_and(Vec::is_empty) {
+            return Ok(());
+        }
+        if self.is_in_bulk() {
+            let queued = match changes {
+                Some(changes) => QueuedWrite::Update((key, changes)),
+                None => QueuedWrite::Delete(key),
+            };
+            return Box::pin(self.queue_entity(write, queued, has_new_streams)).await;
+        }
+        let transaction = self.store_transaction().await?;
         match changes {
-            Some(changes) if changes.is_empty() => Ok(()),
             Some(changes) => {
                 self.traced("update", table, transaction.update(table, key, changes))
                     .await

@@ -251,11 +251,7 @@ impl TableBackend {
 
     /// The name of the table that has a set or some links, unless they are in another store.
     fn table_name(&self, data_set: DataSet) -> Option<&str> {
-        let table = match data_set {
-            DataSet::Set(set) => &self.layouts.sets.get(&set)?.table,
-            DataSet::Links(id) => &self.layouts.links.get(&id)?.table,
-        };
-        Some(table.name())
+        Some(self.table_of(data_set)?.name())
     }
 
     fn tracked_table_names(&self) -> BTreeSet<&str> {

@@ -12,7 +12,7 @@ use crate::backend::contract::{Link, LinkFilter};
 use crate::error::{ODataError, Result};
 use crate::model::Direction;
 use crate::model::{LinkTableId, ValueKind};
-use crate::store::{Lock, Row, Type};
+use crate::store::{Batchable, Lock, Row, Type};
 use crate::value::{Key, Value};
 
 impl TableTransaction {
@@ -65,18 +65,30 @@ impl TableTransaction {
 
     pub(super) async fn insert_link(&self, id: LinkTableId, link: &Link) -> Result<()> {
         let layout = self.backend.link_layout(id)?;
-        let rows = vec![self.backend.link_row(layout, link)?];
-        let insert = self.store_transaction().await?.insert(&layout.table, rows);
+        let row = self.backend.link_row(layout, link)?;
+        if self.is_in_bulk() {
+            return Box::pin(self.queue_link(id, link, row, Batchable::Inserts)).await;
+        }
+        let insert = self
+            .store_transaction()
+            .await?
+            .insert(&layout.table, vec![row]);
         self.traced("insert", &layout.table, insert).await
     }
 
     pub(super) async fn delete_links(&self, id: LinkTableId, links: &[Link]) -> Result<()> {
         let layout = self.backend.link_layout(id)?;
         // The key of a link table is the whole row.
-        let keys = links
+        let keys: Vec<Row> = links
             .iter()
             .map(|link| self.backend.link_row(layout, link))
             .collect::<Result<_>>()?;
+        if self.is_in_bulk() {
+            for (link, key) in links.iter().zip(keys) {
+                Box::pin(self.queue_link(id, link, key, Batchable::Deletes)).await?;
+            }
+            return Ok(());
+        }
         let delete = self.store_transaction().await?.delete(&layout.table, keys);
         self.traced("delete", &layout.table, delete).await
     }

@@ -4,6 +4,7 @@
 //! them back. `docs/sql.md` describes the result, which is a storage format.
 
 mod adopt;
+mod bulk;
 mod decode;
 mod encode;
 mod entities;
@@ -19,6 +20,7 @@ mod unreadable;
 
 use std::sync::Arc;
 
+pub(crate) use bulk::WrittenEntity;
 pub(crate) use entities::UnreadableValues;
 use futures_util::{StreamExt, stream};
 pub(crate) use jobs::{JobRecord, JobSummary, JobTable};
@@ -33,8 +35,8 @@ use super::contract::{
 use super::history::History;
 use super::{EntityTable, LinkPairs, PlacedStore, StorageOptions};
 use crate::error::{ODataError, Result};
-use crate::model::{LinkTableId, Lookup, Model, SetId};
-use crate::store::{Ability, Access, Lock, Pending, Store};
+use crate::model::{DataSet, LinkTableId, Lookup, Model, SetId};
+use crate::store::{Ability, Access, Column, Lock, Pending, Store, Table};
 use crate::support::limits::Limit;
 use crate::value::{Key, SharedInstance};
 
@@ -112,6 +114,24 @@ impl TableBackend {
     pub(crate) fn layout(&self, set: SetId) -> Result<&SetLayout> {
         self.layouts.sets.get(&set).ok_or_else(wrong_store)
     }
+
+    /// The table that has a set or some links, unless they are in another store.
+    fn table_of(&self, data_set: DataSet) -> Option<&Arc<Table>> {
+        Some(match data_set {
+            DataSet::Set(set) => &self.layouts.sets.get(&set)?.table,
+            DataSet::Links(id) => &self.layouts.links.get(&id)?.table,
+        })
+    }
+
+    /// The column of one field of a set's key.
+    fn key_column(&self, set: SetId, field: usize) -> Result<Arc<Column>> {
+        let columns = self
+            .layout(set)?
+            .columns(&self.model, self.model[set].ty, &[field]);
+        columns
+            .and_then(|mut columns| columns.pop())
+            .ok_or_else(wrong_store)
+    }
 }
 
 impl Backend for TableBackend {
@@ -145,10 +165,16 @@ impl BackendTransaction for Arc<TableTransaction> {
         values: &'a [Key],
         lock: Lock,
     ) -> Pending<'a, Option<Vec<Vec<SharedInstance>>>> {
+        if self.is_in_bulk() {
+            return Box::pin(self.look_up_in_bulk(set, lookup, values, lock));
+        }
         Box::pin(self.look_up(set, lookup, values, lock))
     }
 
     fn links<'a>(&'a self, id: LinkTableId, filter: LinkFilter<'a>) -> Pending<'a, Arc<LinkPairs>> {
+        if self.is_in_bulk() {
+            return Box::pin(self.read_links_in_bulk(id, filter));
+        }
         Box::pin(async move { self.read_links(id, filter).await.map(Arc::new) })
     }
 

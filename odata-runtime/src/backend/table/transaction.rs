@@ -1,15 +1,17 @@
 //! One store's part in a transaction: its beginning, its calls to the store, and its end.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use tokio::sync::OnceCell;
 use tracing::Instrument;
 
+use super::bulk::BulkState;
 use super::streams::StoredStream;
 use super::{TableBackend, store_span};
 use crate::error::{Code, ODataError, Result};
-use crate::store::{self, Ability, Access, Table};
+use crate::store::{self, Ability, Access, Batchable, Table};
 use crate::value::ChunkReader;
 
 /// A store's part in a transaction. The store's transaction begins when it is first needed.
@@ -23,6 +25,9 @@ pub(crate) struct TableTransaction {
     /// The streams that no row refers to any more. They are deleted only at the commit, because the
     /// transaction may yet copy them to another row.
     pub(super) orphaned_streams: Mutex<Vec<StoredStream>>,
+    pub(super) bulk: Mutex<Option<Box<BulkState>>>,
+    /// What the store can do in batches, by the position of each table that it has been asked about.
+    pub(super) batchable: Mutex<BTreeMap<usize, Vec<Batchable>>>,
 }
 
 impl TableTransaction {
@@ -34,11 +39,22 @@ impl TableTransaction {
             ended: AtomicBool::new(false),
             failed: AtomicBool::new(false),
             orphaned_streams: Mutex::default(),
+            bulk: Mutex::default(),
+            batchable: Mutex::default(),
         }
     }
 
-    /// The store's transaction, which the first call begins.
+    /// The store's transaction, once it has been sent every write that a bulk write has held back.
     pub(crate) async fn store_transaction(&self) -> Result<&Arc<dyn store::Transaction>> {
+        let transaction = self.begun_transaction().await?;
+        if self.is_in_bulk() {
+            Box::pin(self.send_queue(&**transaction)).await?;
+        }
+        Ok(transaction)
+    }
+
+    /// The store's transaction, which the first call begins.
+    pub(super) async fn begun_transaction(&self) -> Result<&Arc<dyn store::Transaction>> {
         if self.has_ended() {
             return Err(ODataError::internal("the transaction has ended"));
         }
@@ -64,7 +80,7 @@ impl TableTransaction {
         if let Err(error) = &result
             && error.code() != "EvaluationFailed"
         {
-            self.failed.store(true, Ordering::Relaxed);
+            self.set_failed(true);
         }
         result
     }
@@ -98,6 +114,10 @@ impl TableTransaction {
 
     pub(super) fn has_failed(&self) -> bool {
         self.failed.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn set_failed(&self, has_failed: bool) {
+        self.failed.store(has_failed, Ordering::Relaxed);
     }
 
     pub(super) fn has_ended(&self) -> bool {

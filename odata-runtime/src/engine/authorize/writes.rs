@@ -62,6 +62,36 @@ impl<'a> Authorizer<'a> {
         Ok(())
     }
 
+    /// Whether the caller may delete every one of these rows as it stands. This decides nothing:
+    /// each row passes [`Self::before_write`] when its turn comes.
+    pub(in crate::engine) async fn may_delete_all(
+        self,
+        set: SetId,
+        rows: &[SharedInstance],
+    ) -> Result<bool> {
+        let allowed = self.check_switch(set, Permission::Delete);
+        if allowed
+            .and(self.check_set(set, Permission::Delete))
+            .is_err()
+        {
+            return Ok(false);
+        }
+        for permission in [Permission::Delete, Permission::Read] {
+            if let Some(rule) = self.row_rule(set, permission) {
+                let entities: Vec<_> = rows.iter().cloned().map(Value::from_shared).collect();
+                let entities: Vec<_> = entities.iter().collect();
+                if self
+                    .admits_stored(set, &rule, &entities)
+                    .await?
+                    .contains(&false)
+                {
+                    return Ok(false);
+                }
+            }
+        }
+        Ok(true)
+    }
+
     /// Must come before a row loses a value or a link. If this request has written the row, the row
     /// is checked as it stands.
     pub(in crate::engine) async fn before_retraction(self, set: SetId, key: &Key) -> Result<()> {
@@ -123,7 +153,7 @@ impl<'a> Authorizer<'a> {
     }
 
     /// Whether this request has inserted or updated a row.
-    pub(super) fn has_written(self, set: SetId, key: &Key) -> bool {
+    pub(in crate::engine) fn has_written(self, set: SetId, key: &Key) -> bool {
         self.written_rows()
             .permissions
             .contains_key(&RowId::new(set, key))

@@ -55,7 +55,7 @@ pub(in crate::engine) struct RowId {
 }
 
 /// The rows that a restricted caller has inserted or updated, for the `Authorizer` to check.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct WrittenRows {
     /// Each row, with the permission under which it was first written.
     pub(in crate::engine) permissions: BTreeMap<RowId, Permission>,

@@ -4,6 +4,7 @@
 //! or for a whole change set. A [`RequestContext`] describes one request. A [`Session`] joins the
 //! three, and is what the `Reader`, the `Writer` and the other parts are made from.
 
+mod bulk;
 mod context;
 mod row_cache;
 mod session;

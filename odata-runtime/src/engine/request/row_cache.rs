@@ -70,16 +70,6 @@ impl Question {
     }
 }
 
-/// A stronger lock forbids all that a weaker one does.
-fn strength(lock: Lock) -> u8 {
-    match lock {
-        Lock::None => 0,
-        Lock::Keep => 1,
-        Lock::Write => 2,
-        Lock::Delete => 3,
-    }
-}
-
 impl RowCache {
     fn state(&self) -> MutexGuard<'_, CachedRows> {
         lock(&self.0)
@@ -99,7 +89,7 @@ impl RowCache {
     ) -> Option<Vec<SharedInstance>> {
         let cache = self.state();
         let answer = cache.answers.get(&Question::new(set, lookup, value))?;
-        (strength(answer.lock) >= strength(wanted)).then(|| answer.rows.clone())
+        answer.lock.covers(wanted).then(|| answer.rows.clone())
     }
 
     /// A row that this transaction has locked or written. Its values may be stale.
@@ -150,9 +140,8 @@ impl RowCache {
             let question = Question::new(fetch.set, Lookup::Key, &key);
             let known = cache.answers.get(&question);
             // An absent row has locked nothing, whatever lock it was looked for with.
-            let is_locked_more = |known: &Answer| {
-                !known.rows.is_empty() && strength(known.lock) > strength(fetch.lock)
-            };
+            let is_locked_more =
+                |known: &Answer| !known.rows.is_empty() && !fetch.lock.covers(known.lock);
             if !known.is_some_and(is_locked_more) {
                 cache.answers.insert(
                     question,
@@ -170,6 +159,16 @@ impl RowCache {
         let mut cache = self.state();
         cache.answers.clear();
         cache.generation.0 += 1;
+    }
+
+    /// Makes every fetched row stale, and forgets which rows are locked.
+    pub(super) fn forget_all(&self) {
+        self.invalidate();
+        self.state().locked.clear();
+    }
+
+    pub(super) fn is_disabled(&self) -> bool {
+        self.state().is_disabled
     }
 
     /// Makes the rows of all but some sets stale.

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use super::bulk::AbandonsBulk;
 use super::row_cache::{Fetch, Generation};
 use super::unit_of_work::{AfterCommitHook, UnitState};
 use super::{Engine, HookCall, RequestContext, RowId, UserCode};
@@ -21,7 +22,7 @@ use crate::value::{Key, SharedInstance, Value};
 pub(crate) struct Session {
     pub(in crate::engine) engine: Arc<Engine>,
     pub(in crate::engine) request: Arc<RequestContext>,
-    unit: Arc<UnitState>,
+    pub(super) unit: Arc<UnitState>,
     /// Whether the caller's rules are set aside.
     pub(in crate::engine) is_trusted: bool,
     /// The lock on the rows that are read, if the transaction writes.
@@ -70,7 +71,10 @@ impl Session {
     }
 
     pub(in crate::engine) fn user_code(&self) -> &'static dyn UserCode {
-        self.engine.user_code
+        match self.bulk() {
+            Some(_) => &AbandonsBulk,
+            None => self.engine.user_code,
+        }
     }
 
     pub(in crate::engine) fn transaction(&self) -> &StorageTransaction {
@@ -155,7 +159,11 @@ impl Session {
         set: SetId,
         key: &Key,
     ) -> Result<Option<SharedInstance>> {
-        if self.transaction().locks_rows(set)
+        if let Some(written) = self.written_entity(set, key) {
+            return Ok(Some(written.entity));
+        }
+        if self.caches(set)
+            && self.transaction().locks_rows(set)
             && let Some(row) = self.unit.rows.locked_row(&RowId::new(set, key))
         {
             return Ok(Some(row));
@@ -297,9 +305,11 @@ impl Session {
     }
 
     /// A request that only reads asks for no row twice, and a row in memory costs nothing to find.
-    /// While the application's code runs, its collections can change at any time.
+    /// While the application's code runs, its collections can change at any time. A bulk write
+    /// keeps the rows of most sets itself.
     fn caches(&self, set: SetId) -> bool {
         self.transaction().may_write()
+            && !self.bulk().is_some_and(|tables| tables.keeps_rows_of(set))
             && !self.engine.storage.is_resident(set)
             && (!self.is_trusted || self.is_in_tables(set))
     }

@@ -1,18 +1,20 @@
-//! Writes to a collection of entities: an insert, an update of the whole, a delta, or `$each`.
+//! Writes to a collection of entities: an insert, an update of the whole, or a delta.
 
 use std::collections::BTreeSet;
 
 use futures_util::future::BoxFuture;
 
+use super::bulk::BulkWork;
 use super::faults::Faults;
 use super::identify::Identified;
+use super::target::owns_targets;
 use super::{WriteMode, WriteTarget, Writer};
 use crate::engine::data::{
-    BodyMember, BodyObject, Contents, LocatedValue, MemberKind, Removal, ResolvedPath, Selection,
-    WriteMethod, WriteOutcome, WriteRequest, malformed_body, no_such_value,
+    BodyMember, BodyObject, LocatedValue, MemberKind, Removal, ResolvedPath, WriteMethod,
+    WriteOutcome, WriteRequest, malformed_body, no_such_value,
 };
 use crate::error::{Code, Result};
-use crate::model::{NavigationKind, StructId};
+use crate::model::StructId;
 use crate::plan::Permission;
 use crate::store::Lock;
 
@@ -33,8 +35,15 @@ impl Writer<'_> {
         let location = match self.model[ty].media_stream() {
             Some(media) => self.create_media_entity(&target, media, request).await?,
             None => {
-                self.create(&target, &request.object()?, Vec::new(), WriteMode::Create)
-                    .await?
+                let object = request.object()?;
+                let work = BulkWork::Members {
+                    target: &target,
+                    entities: std::slice::from_ref(&object),
+                    mode: WriteMode::Create,
+                    replaces: false,
+                };
+                let create = || self.create(&target, &object, Vec::new(), WriteMode::Create);
+                work.run(self.session, create).await?
             }
         };
         Ok(WriteOutcome::created(self.session.load(&location).await?))
@@ -69,47 +78,12 @@ impl Writer<'_> {
         let entities = BodyMember::new("", kind, request.body)
             .entities()
             .map_err(malformed_body)?;
-        if kind == MemberKind::Value {
-            self.replace_members(target, &entities, WriteMode::Replace)
-                .await
-        } else {
-            self.write_members(target, &entities, WriteMode::Merge)
-                .await
-        }
+        let mode = WriteMode::of_update(request.method);
+        self.write_entities(target, &entities, mode, kind == MemberKind::Value)
+            .await
     }
 
-    /// Updates or deletes every entity that a path addresses (Protocol 11.4.13 and 11.4.14).
-    pub(super) async fn write_each_entity(
-        self,
-        resolved: ResolvedPath,
-        request: &WriteRequest<'_>,
-    ) -> Result<WriteOutcome> {
-        let members = self.located_members(&resolved).await?;
-        for member in &members {
-            let etag = self.reader().etag(&ResolvedPath::of_entity(member.clone()));
-            request.preconditions.check_entity(etag)?;
-        }
-        let mut updated = Vec::new();
-        for member in members {
-            // The delete of an earlier member may have cascaded to this one.
-            if self.exists(&member).await? {
-                let outcome = self
-                    .write_entity(&ResolvedPath::of_entity(member), request)
-                    .await?;
-                updated.extend(outcome.result.map(|result| result.value().clone()));
-            }
-        }
-        if request.method == WriteMethod::Delete {
-            return Ok(WriteOutcome::default());
-        }
-        let contents = Contents::Many(Selection::values(updated));
-        Ok(WriteOutcome::showing(Some(ResolvedPath {
-            contents,
-            ..resolved
-        })))
-    }
-
-    async fn exists(self, entity: &LocatedValue) -> Result<bool> {
+    pub(super) async fn exists(self, entity: &LocatedValue) -> Result<bool> {
         Ok(self
             .session
             .row(entity.location.set, &entity.location.key)
@@ -117,9 +91,32 @@ impl Writer<'_> {
             .is_some())
     }
 
+    /// Writes the entities of a body to a target. With `replaces`, they become its only ones.
+    pub(super) fn write_entities<'b>(
+        &'b self,
+        target: &'b WriteTarget,
+        entities: &'b [BodyObject<'b>],
+        mode: WriteMode,
+        replaces: bool,
+    ) -> BoxFuture<'b, Result<()>> {
+        let work = BulkWork::Members {
+            target,
+            entities,
+            mode,
+            replaces,
+        };
+        work.run(self.session, move || {
+            if replaces {
+                Box::pin(self.replace_members(target, entities, mode))
+            } else {
+                Box::pin(self.write_members(target, entities, mode))
+            }
+        })
+    }
+
     /// Makes these entities the only ones of a target. Those that the target has now and that the
     /// list lacks are removed.
-    pub(super) async fn replace_members(
+    async fn replace_members(
         self,
         target: &WriteTarget,
         entities: &[BodyObject<'_>],
@@ -153,17 +150,27 @@ impl Writer<'_> {
                     staying.insert(stored.location.key);
                 }
             }
-            for member in self.current_members(target).await? {
-                if !staying.contains(&member.location.key) && self.exists(&member).await? {
-                    self.remove(target, &member, &BodyObject::default()).await?;
+            let mut leaving = self.current_members(target).await?;
+            leaving.retain(|member| !staying.contains(&member.location.key));
+            let remove_all = async || {
+                for member in &leaving {
+                    if self.exists(member).await? {
+                        self.remove(target, member, &BodyObject::default()).await?;
+                    }
                 }
-            }
-            Ok(())
+                Ok(())
+            };
+            let work = BulkWork::Removals {
+                target,
+                entities: &leaving,
+                unlinks_only: false,
+            };
+            work.run(self.session, || Box::pin(remove_all())).await
         })
     }
 
     /// Upserts or removes each entity of a body, and reports the faults of all of them together.
-    pub(super) async fn write_members(
+    async fn write_members(
         self,
         target: &WriteTarget,
         entities: &[BodyObject<'_>],
@@ -243,15 +250,10 @@ impl Writer<'_> {
     ) -> Result<()> {
         if object.removed != Some(Removal::Delete)
             && let Some(source) = &target.source
+            && !owns_targets(self.model, source.navigation.navigation)
         {
-            let is_owned = match self.model[source.navigation.navigation].kind {
-                NavigationKind::Backward(id, _) => self.model.dependents_require_principal(id),
-                _ => false,
-            };
-            if !is_owned {
-                self.linker().check_switch(source)?;
-                return self.linker().unlink(source, member).await;
-            }
+            self.linker().check_switch(source)?;
+            return self.linker().unlink(source, member).await;
         }
         self.authorizer()
             .check_switch(target.set, Permission::Delete)?;

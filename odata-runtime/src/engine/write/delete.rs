@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use super::bulk::BulkWork;
 use super::detach::Dependency;
 use super::hooks::{FollowUp, Lifecycle};
 use super::{Persister, Writer};
-use crate::engine::data::{Location, Selection, no_such_value};
+use crate::engine::data::{LocatedValue, Location, Selection, no_such_value};
 use crate::engine::read::Reader;
 use crate::engine::request::{RowId, Session};
 use crate::error::{Code, ODataError, Result};
@@ -40,9 +41,43 @@ impl Writer<'_> {
             .ok_or_else(no_such_value)?;
         // The model declares what follows for the dependents, so the caller's rules do not apply.
         let trusted = self.session.trusted();
-        let cascade = Box::pin(Cascade::from_row(&trusted, RowId::new(set, key), row)).await?;
-        Box::pin(cascade.carry_out()).await
+        let delete = async || {
+            let cascade = Cascade::from_row(&trusted, RowId::new(set, key), row.clone());
+            Box::pin(Box::pin(cascade).await?.carry_out()).await
+        };
+        if !self.session.may_begin_bulk(set) {
+            return Box::pin(delete()).await;
+        }
+        let entity = LocatedValue {
+            location: location.clone(),
+            value: Value::from_shared(row.clone()),
+        };
+        let work = BulkWork::Deletes {
+            entities: std::slice::from_ref(&entity),
+            dependents: Box::pin(count_dependents(&trusted, location, &row)).await?,
+        };
+        work.run(self.session, || Box::pin(delete())).await
     }
+}
+
+/// How many rows would be deleted with a row because their foreign keys refer to it. These are the
+/// lookups that the cascade begins with, and it finds their answers in the session's cache.
+async fn count_dependents(session: &Session, at: &Location, row: &SharedInstance) -> Result<usize> {
+    let mut count = 0;
+    for dependency in Dependency::on(session.model(), at.set, &**row) {
+        let DependentSet { set, lookup, .. } = dependency.dependents;
+        let on_delete = dependency.on_delete();
+        if let (Some(lookup), OnDelete::Cascade | OnDelete::Restrict) = (lookup, on_delete)
+            && session.transaction().tables(set).is_some()
+        {
+            let keys = std::slice::from_ref(&at.key);
+            let found = session.find_rows(set, lookup, keys, Lock::Delete).await?;
+            if on_delete == OnDelete::Cascade {
+                count += found.iter().map(Vec::len).sum::<usize>();
+            }
+        }
+    }
+    Ok(count)
 }
 
 /// Why an entity that stays keeps another from being deleted.

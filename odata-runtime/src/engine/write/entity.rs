@@ -44,7 +44,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Whether an object does more than identify its entity, or give it a content id.
-    fn has_changes(self, ty: StructId, object: &BodyObject<'_>) -> bool {
+    pub(super) fn has_changes(self, ty: StructId, object: &BodyObject<'_>) -> bool {
         let ty = &self.model[ty];
         object.members.iter().any(|member| match member.kind {
             MemberKind::Annotation(term) => !self.model.is_same_term(term, "Core.ContentID"),
@@ -204,7 +204,7 @@ impl<'a> Writer<'a> {
         let is_related = target.container().is_some() || !target.foreign_key(self.model).is_empty();
         if !is_related && let Some(source) = &target.source {
             self.linker().check_switch(source)?;
-            let entity = self.session.load(&location).await?;
+            let entity = Box::pin(self.session.load_for_relating(&location)).await?;
             Box::pin(self.linker().link(source, &entity)).await?;
         }
         self.note_content_id(&location, object);
@@ -307,21 +307,13 @@ impl<'a> Writer<'a> {
                     continue;
                 }
             };
-            let target = self.target_of(self.session.load(&location).await?, navigation)?;
+            let owner = Box::pin(self.session.load_for_relating(&location)).await?;
+            let target = self.target_of(owner, navigation)?;
             let declared = &self.model[navigation];
-            let written = match kind {
-                // The members of a delta are upserts, even under an entity that is new.
-                MemberKind::Delta => {
-                    Box::pin(self.write_members(&target, &entities, WriteMode::Merge)).await
-                }
-                MemberKind::Bind if declared.collection => {
-                    Box::pin(self.write_members(&target, &entities, mode)).await
-                }
-                MemberKind::Value | MemberKind::Bind => {
-                    Box::pin(self.replace_members(&target, &entities, mode)).await
-                }
-                _ => Box::pin(self.write_members(&target, &entities, mode)).await,
-            };
+            let (mode, replaces) = mode.of_related(kind, declared.collection);
+            let written = self
+                .write_entities(&target, &entities, mode, replaces)
+                .await;
             if let Err(error) = written
                 && faults
                     .add_nested(self.session, &declared.name, error)

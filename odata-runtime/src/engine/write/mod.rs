@@ -5,9 +5,11 @@
 //! validation, and is the only code that then writes it.
 
 mod assemble;
+mod bulk;
 mod collection;
 mod delete;
 mod detach;
+mod each;
 mod entity;
 mod faults;
 mod hooks;
@@ -24,6 +26,7 @@ mod validate;
 
 use assemble::WriteMode;
 pub(super) use assemble::{action_arguments, function_arguments};
+use bulk::BulkWork;
 pub(super) use persist::Persister;
 pub(super) use relate::Linker;
 pub(crate) use seed::{Seed, SeedLinks, Seeder};
@@ -32,8 +35,8 @@ pub(super) use validate::key_text;
 
 use super::authorize::Authorizer;
 use super::data::{
-    BodyObject, ResolvedPath, WriteMethod, WriteOutcome, WriteRequest, check_body_etag,
-    no_such_resource,
+    BodyObject, LocatedValue, ResolvedPath, WriteMethod, WriteOutcome, WriteRequest,
+    check_body_etag, no_such_resource,
 };
 use super::read::Reader;
 use super::request::Session;
@@ -171,7 +174,24 @@ impl<'a> Writer<'a> {
         resolved: &ResolvedPath,
         request: &WriteRequest<'_>,
     ) -> Result<WriteOutcome> {
-        let location = resolved.located().ok_or_else(not_stored)?.location;
+        let entity = resolved.located().ok_or_else(not_stored)?;
+        self.change_entity(resolved, &entity, request).await?;
+        if request.method == WriteMethod::Delete {
+            return Ok(WriteOutcome::default());
+        }
+        Ok(WriteOutcome::updated(
+            self.session.load(&entity.location).await?,
+        ))
+    }
+
+    /// Does the work of [`Self::write_entity`], without reading the result.
+    async fn change_entity(
+        self,
+        resolved: &ResolvedPath,
+        entity: &LocatedValue,
+        request: &WriteRequest<'_>,
+    ) -> Result<()> {
+        let location = &entity.location;
         if request.method == WriteMethod::Delete {
             let permission = if location.is_root() {
                 Permission::Delete
@@ -179,14 +199,18 @@ impl<'a> Writer<'a> {
                 Permission::Update
             };
             self.authorizer().check_switch(location.set, permission)?;
-            self.delete(&location).await?;
-            return Ok(WriteOutcome::default());
+            return self.delete(location).await;
         }
         let object = request.object()?;
         self.check_etag_in_body(&object, self.reader().etag(resolved))?;
-        self.update(&location, &object, WriteMode::of_update(request.method))
-            .await?;
-        Ok(WriteOutcome::updated(self.session.load(&location).await?))
+        let mode = WriteMode::of_update(request.method);
+        let work = BulkWork::Updates {
+            entities: std::slice::from_ref(entity),
+            object: &object,
+            mode,
+        };
+        work.run(self.session, || self.update(location, &object, mode))
+            .await
     }
 
     /// Creates the entity that an update addresses and that does not exist (Protocol 11.4.4).

@@ -54,12 +54,20 @@ impl<'a> Persister<'a> {
         // No stored row can have the provisional key, so it is mistaken for none of them.
         let provisional_key = || Key::new(vec![Value::Guid(uuid::Uuid::new_v4())]);
         let location = Location::root(set, known_key.unwrap_or_else(provisional_key));
-        if is_key_known && self.session.row(set, &location.key).await?.is_some() {
+        // In a bulk write it is the store that refuses a key which is taken.
+        let is_left_unchecked = is_key_known && self.session.bulk().is_some();
+        if is_key_known
+            && !is_left_unchecked
+            && self.session.row(set, &location.key).await?.is_some()
+        {
             return Err(Box::pin(self.refuse_duplicate(&location, entity.into())).await);
         }
 
-        let Prepared { row, mut follow_up } =
-            self.prepare(&location, None, entity, &mut unset).await?;
+        let prepared = self.prepare(&location, None, entity, &mut unset).await;
+        if prepared.is_err() && is_left_unchecked {
+            Box::pin(self.abandon_bulk_if_taken(&location)).await?;
+        }
+        let Prepared { row, mut follow_up } = prepared?;
         let new = NewEntity {
             set,
             key: &location.key,
@@ -90,6 +98,17 @@ impl<'a> Persister<'a> {
         }
         self.follow_up(follow_up).await?;
         Ok(Location::root(set, key))
+    }
+
+    /// A key that is taken is reported before any other fault of a new row.
+    async fn abandon_bulk_if_taken(self, location: &Location) -> Result<()> {
+        match (
+            self.session.row(location.set, &location.key).await?,
+            self.session.bulk(),
+        ) {
+            (Some(_), Some(tables)) => Err(tables.abandon_bulk()),
+            _ => Ok(()),
+        }
     }
 
     /// Changes a stored row.
@@ -136,6 +155,13 @@ impl<'a> Persister<'a> {
     /// Assigns fields of the structured value at a location. Nothing is written if the fields have
     /// these values already.
     pub(super) async fn assign(self, location: &Location, values: Vec<FieldValue>) -> Result<()> {
+        let has_value =
+            |row: &SharedInstance, new: &FieldValue| row.get(new.field).equals(&new.value);
+        if let Some(row) = self.session.completely_written(location)
+            && values.iter().all(|new| has_value(&row, new))
+        {
+            return Ok(());
+        }
         let stored = self.session.load(location).await?.value;
         let old = stored.instance().ok_or_else(no_such_value)?;
         let is_change = |new: &FieldValue| !old.get(new.field).equals(&new.value);

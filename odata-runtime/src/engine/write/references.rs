@@ -1,9 +1,12 @@
 //! Changes a relationship at its `$ref` (Protocol 11.4.6).
 
-use super::{WriteTarget, Writer, not_stored};
+use std::collections::BTreeSet;
+
+use super::bulk::BulkWork;
+use super::{WriteMode, WriteTarget, Writer, not_stored};
 use crate::engine::data::{
-    BodyValue, LocatedValue, NavigationSource, ResolvedPath, WriteMethod, WriteOutcome,
-    WriteRequest, malformed_body, no_such_value,
+    BodyObject, BodyValue, NavigationSource, ResolvedPath, WriteMethod, WriteOutcome, WriteRequest,
+    malformed_body, no_such_value,
 };
 use crate::engine::read::Reader;
 use crate::error::{Code, Result};
@@ -28,48 +31,77 @@ impl Writer<'_> {
         if request.preconditions.is_conditional() || !adds_dependent {
             source.owner = self.session.load(&source.owner.location).await?;
         }
-        let source = &source.clone();
         self.check_source_etag(source, request)?;
         self.linker().check_switch(source)?;
 
+        let ids = referenced_ids(resource, request)?;
+        let as_object = |id| BodyObject {
+            id: Some(id),
+            ..BodyObject::default()
+        };
+        let objects: Vec<_> = ids.iter().copied().map(as_object).collect();
+        // What leaves is unlinked and never deleted, so it is not foreseen as a replacement.
+        let work = BulkWork::Members {
+            target: &target,
+            entities: &objects,
+            mode: WriteMode::Merge,
+            replaces: false,
+        };
+        let change = || self.change_references(&resolved, &target, &ids, request);
+        work.run(self.session, || Box::pin(change())).await?;
+        Ok(WriteOutcome::default())
+    }
+
+    /// Makes a target lose and gain entities, as the request does with these ids.
+    async fn change_references(
+        self,
+        resolved: &ResolvedPath,
+        target: &WriteTarget,
+        ids: &[&str],
+        request: &WriteRequest<'_>,
+    ) -> Result<()> {
+        let source = target.source.as_ref().ok_or_else(not_stored)?;
         let referring = self.session.with_lock(Lock::Keep);
         let mut named = Vec::new();
-        for id in referenced_ids(resource, request)? {
+        for id in ids {
             named.push(
                 Reader::new(&referring)
-                    .find_by_id(id, Some(target.set), ty)
+                    .find_by_id(id, Some(target.set), target.ty)
                     .await?,
             );
         }
         let leaving = match request.method {
             WriteMethod::Delete if request.id.is_some() => {
                 let entity = named.pop().ok_or_else(no_such_value)?;
-                self.check_member(&target, &entity).await?;
+                self.check_member(target, &entity).await?;
                 vec![entity]
             }
-            WriteMethod::Delete => self.located_members(&resolved).await?,
+            WriteMethod::Delete => self.located_members(resolved).await?,
             // A single reference that is stored in the source is simply overwritten.
             WriteMethod::Put if source.navigation.collection || !self.is_stored_in(source) => {
-                let is_named = |member: &LocatedValue| {
-                    named
-                        .iter()
-                        .any(|entity| entity.location.key == member.location.key)
-                };
-                self.current_members(&target)
-                    .await?
-                    .into_iter()
-                    .filter(|member| !is_named(member))
-                    .collect()
+                let staying = BTreeSet::from_iter(named.iter().map(|entity| &entity.location.key));
+                let mut members = self.current_members(target).await?;
+                members.retain(|member| !staying.contains(&member.location.key));
+                members
             }
             _ => Vec::new(),
         };
-        for entity in &leaving {
-            self.linker().unlink(source, entity).await?;
-        }
+        let unlink_all = async || {
+            for entity in &leaving {
+                self.linker().unlink(source, entity).await?;
+            }
+            Ok(())
+        };
+        let work = BulkWork::Removals {
+            target,
+            entities: &leaving,
+            unlinks_only: true,
+        };
+        work.run(self.session, || Box::pin(unlink_all())).await?;
         for entity in &named {
             self.linker().link(source, entity).await?;
         }
-        Ok(WriteOutcome::default())
+        Ok(())
     }
 
     /// The source's ETag is required only where the relationship is part of the source.

@@ -2,6 +2,7 @@
 //! key or as a link.
 
 use super::Persister;
+use crate::backend::LinkFilter;
 use crate::engine::authorize::Authorizer;
 use crate::engine::data::{FieldValue, LocatedValue, Location, NavigationSource, no_such_value};
 use crate::engine::request::Session;
@@ -136,6 +137,33 @@ impl<'a> Linker<'a> {
         self.persister().assign(&owner.location, nulls).await
     }
 
+    /// Whether a source's navigation property leads to an entity that has just been read.
+    pub(super) async fn are_related(
+        self,
+        source: &NavigationSource,
+        other: &LocatedValue,
+    ) -> Result<bool> {
+        let route = &source.navigation.route;
+        let start = route.lookup_key(&source.owner.value);
+        match *route {
+            NavigationRoute::Matching { set, lookup, .. } => {
+                let (ty, fields) = self.model.lookup_fields(set, lookup);
+                Ok(other.value.instance().is_some_and(|entity| {
+                    self.model.is_instance_of(entity, ty)
+                        && Key::from_fields(entity, fields) == start
+                }))
+            }
+            NavigationRoute::Linked {
+                links, direction, ..
+            } => {
+                let filter = LinkFilter::From(direction, std::slice::from_ref(&start));
+                let pairs = self.session.transaction().links(links, filter).await?;
+                Ok(pairs.has(direction, &start, &other.location.key))
+            }
+            NavigationRoute::Contained { .. } => Ok(false),
+        }
+    }
+
     fn pair(
         self,
         source: &'a NavigationSource,
@@ -171,11 +199,12 @@ impl<'a> Linker<'a> {
             return Ok(());
         }
         authorizer.check_relatable(source.navigation.navigation)?;
-        let row = self
-            .session
-            .row(owner.set, &owner.key)
-            .await?
-            .ok_or_else(no_such_value)?;
+        let row = match self.session.written_entity(owner.set, &owner.key) {
+            // The rules do not look at a row again that the request has written.
+            Some(written) if authorizer.has_written(owner.set, &owner.key) => Some(written.entity),
+            _ => self.session.row(owner.set, &owner.key).await?,
+        };
+        let row = row.ok_or_else(no_such_value)?;
         Box::pin(authorizer.before_write(owner.set, Permission::Update, &owner.key, Some(&row)))
             .await
     }
@@ -237,6 +266,15 @@ impl<'a> Linker<'a> {
             .and_then(|entity| self.model.etag(self.session.mask(), None, entity));
         if etag.is_none() || self.session.is_reserved(location.set, &location.key) {
             return Ok(());
+        }
+        // A bulk write need not send a row only to read it back, unless a hook is to see it.
+        let set = &self.model[location.set];
+        let mut hooks = self.model.hooks.iter();
+        if let Some(row) = self.session.completely_written(location)
+            && !hooks.any(|hook| self.model.can_contain(set, hook.ty))
+        {
+            let persister = self.persister();
+            return Box::pin(persister.update(location.set, &row, row.duplicate())).await;
         }
         let current = self.session.load(location).await?.value;
         self.persister().replace(location, Some(current)).await

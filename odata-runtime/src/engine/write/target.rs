@@ -8,7 +8,7 @@ use crate::engine::data::{
     Selection, no_such_value,
 };
 use crate::error::{Code, Result};
-use crate::model::{Lookup, Model, NavigationId, NavigationRoute, SetId, StructId};
+use crate::model::{Lookup, Model, NavigationId, NavigationKind, NavigationRoute, SetId, StructId};
 use crate::plan::BoundNavigation;
 use crate::value::Value;
 
@@ -58,6 +58,15 @@ impl WriteTarget {
     }
 }
 
+/// Whether the entities that a navigation property leads to cannot exist without its source, and
+/// are declared to go with it.
+pub(super) fn owns_targets(model: &Model, navigation: NavigationId) -> bool {
+    match model[navigation].kind {
+        NavigationKind::Backward(id, _) => model.dependents_require_principal(id),
+        _ => false,
+    }
+}
+
 impl Writer<'_> {
     /// The target that a navigation property of a stored value leads to.
     pub(in crate::engine) fn target_of(
@@ -93,7 +102,10 @@ impl Writer<'_> {
     pub(super) async fn current_members(self, target: &WriteTarget) -> Result<Vec<LocatedValue>> {
         let members = match &target.source {
             Some(source) => {
-                let owner = self.session.load(&source.owner.location).await?;
+                let owner = self
+                    .session
+                    .load_for_relating(&source.owner.location)
+                    .await?;
                 self.reader()
                     .entities_related_to(&source.navigation, &owner.value)
                     .await?
@@ -130,7 +142,14 @@ impl Writer<'_> {
         target: &WriteTarget,
         entity: &LocatedValue,
     ) -> Result<()> {
-        if self.is_member(target, entity).await? {
+        // A bulk write has locked the members, and need not list them again for each removal.
+        let is_member = match &target.source {
+            Some(source) if self.session.bulk().is_some() => {
+                self.linker().are_related(source, entity).await?
+            }
+            _ => self.is_member(target, entity).await?,
+        };
+        if is_member {
             return Ok(());
         }
         Err(Code::NotFound.error("The entity that is to be removed is not among the related ones"))

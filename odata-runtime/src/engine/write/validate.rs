@@ -112,6 +112,11 @@ impl<'a> Validator<'a> {
             }
         }
         faults.into_result()?;
+        // In a bulk write it is the store that refuses a new row whose unique values are taken.
+        let bulk = self.session.bulk().filter(|_| old.is_none());
+        if bulk.is_some_and(|tables| tables.has_all_unique_indexes(set)) {
+            return Ok(());
+        }
         self.check_unique_keys(set, ty, key, old, new).await
     }
 
@@ -123,10 +128,13 @@ impl<'a> Validator<'a> {
     ) -> Result<Option<SharedInstance>> {
         let ForeignKeyValue { relationship, key } = foreign_key;
         let authorizer = Authorizer::new(self.session);
+        let is_written_in_bulk =
+            || self.session.written_entity(set, key).is_some() && authorizer.has_written(set, key);
         let principal = match self.seeds.get(&set) {
             Some(seeds) => seeds.get(key).cloned(),
-            // A row rule needs the values that the principal has now.
-            None if authorizer.readable_set(set).rule.is_some() => {
+            // A row rule needs the values that the principal has now, unless the request has
+            // written it.
+            None if authorizer.readable_set(set).rule.is_some() && !is_written_in_bulk() => {
                 self.session.row_with_lock(set, key, Lock::Keep).await?
             }
             None => self.session.referenced_row(set, key).await?,

@@ -51,6 +51,18 @@ impl WriteMode {
         }
     }
 
+    /// The mode of the entities that a member of this kind gives a navigation property, and whether
+    /// they replace the entities that are related now.
+    pub(super) fn of_related(self, kind: MemberKind<'_>, is_collection: bool) -> (Self, bool) {
+        match kind {
+            // The members of a delta are upserts, even under an entity that is new.
+            MemberKind::Delta => (Self::Merge, false),
+            MemberKind::Bind => (self, !is_collection),
+            MemberKind::Value => (self, true),
+            MemberKind::Unbind | MemberKind::Annotation(_) => (self, false),
+        }
+    }
+
     pub(super) fn is_update(self) -> bool {
         matches!(self, Self::Merge | Self::Replace)
     }
