@@ -20,6 +20,7 @@ macro_rules! on_both {
 
 mod agreement;
 mod analytic;
+mod bulk;
 mod collisions;
 mod enumerations;
 mod existing;

@@ -12,6 +12,7 @@ use odata_sql::postgres::deadpool_postgres::{Manager, Pool};
 use odata_sql::postgres::tokio_postgres::{self, NoTls};
 use odata_sql::postgres::{self};
 
+use super::bulk::counting;
 use crate::database::Scratch;
 use crate::support::{Client, eventually, json, runtime};
 
@@ -240,4 +241,23 @@ fn a_cancelled_request_stops_its_statement_and_frees_its_locks() {
             .is_err()
     );
     s.patch("Parcels(1)", json!({"Owner": "cy"})).is(200);
+}
+
+#[test]
+#[ignore = "needs pgbouncer, and the PostgreSQL server that ODATA_TEST_POSTGRES names"]
+fn many_entities_are_written_in_batches_or_not_at_all() {
+    let scratch = Scratch::postgres();
+    let pooler = Pooler::start(&scratch, 3);
+    let (s, statements) = counting(pooler.database().create_missing(), service!("Post", self));
+    let delta = |parcels| s.patch("Parcels", json!({"@context": "#$delta", "value": parcels}));
+    let mut parcels = vec![json!({"Owner": "cy", "Label": "AAH_"}); 100];
+    delta(parcels.clone()).is(204);
+    s.patch("Parcels/$each", json!({"Label": "XA"})).is(204);
+    assert!(statements.take() < 20);
+
+    scratch.execute("ALTER TABLE parcels ADD CHECK (owner <> 'di')");
+    parcels[50] = json!({"Owner": "di"});
+    assert_eq!(delta(parcels).refused(400, "constraint")["target"], "50");
+    assert_eq!(s.count("Parcels/$filter(Label eq binary'XA')"), 100);
+    assert_eq!(s.count("Parcels"), 100);
 }

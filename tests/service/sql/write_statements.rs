@@ -116,8 +116,7 @@ fn writes_send_these_statements(scratch: &Scratch) {
             ),
             (
                 Request::delete("Orders(1)"),
-                "SELECT orders, SELECT lines, SELECT orders_gifts, SELECT orders_gifts, \
-                 SELECT orders_gifts, SELECT orders_gifts, DELETE lines, DELETE orders",
+                "SELECT orders, SELECT lines, SELECT orders_gifts, DELETE lines, DELETE orders",
             ),
             (
                 Request::post("$batch").json(change_set),

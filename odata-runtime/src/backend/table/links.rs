@@ -27,10 +27,14 @@ impl TableTransaction {
         let query = match filter {
             LinkFilter::From(direction, starts) => {
                 let columns = layout.start_columns(direction);
-                let values = starts
+                let values: Vec<Row> = starts
                     .iter()
                     .filter_map(|start| backend.start_cells(layout, direction, start))
                     .collect();
+                // No row can have the address of a contained entity where the sources are keys.
+                if values.is_empty() {
+                    return Ok(LinkPairs::default());
+                }
                 backend.query_by_values(&layout.table, columns, values, Lock::None)
             }
             LinkFilter::All => backend.query_all(&layout.table, Lock::None),

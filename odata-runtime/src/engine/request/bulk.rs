@@ -1,16 +1,17 @@
 //! A session's part in a bulk write: what it must forget if that is undone, and what it may take
 //! from a write that the store has yet to see.
 
+use std::collections::BTreeMap;
 use std::future::ready;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::{ArgumentValues, HookCall, Session, UserCode, WrittenRows};
+use super::{ArgumentValues, HookCall, RowId, Session, UserCode, WrittenRows};
 use crate::backend::{TableTransaction, TransactionMark, WrittenEntity};
 use crate::engine::data::{Contents, LocatedValue, Location, ResolvedPath, no_such_value};
 use crate::error::{ODataError, Result};
-use crate::model::{OperationId, SetId};
+use crate::model::{Lookup, OperationId, SetId};
 use crate::support::sync::lock;
 use crate::value::{Key, SharedInstance, Value};
 
@@ -50,6 +51,12 @@ impl Session {
 
     /// Ends the bulk write, and says whether its writes stand. Otherwise they have been undone.
     pub(in crate::engine) async fn finish_bulk(&self, mark: SessionMark) -> Result<bool> {
+        if let Some(tables) = self.bulk()
+            && self.read_rows_for_hooks().await.is_err()
+        {
+            tables.abandon_bulk();
+        }
+        lock(&self.unit.unread_rows).clear();
         let stands = self.transaction().finish_bulk(mark.transaction).await?;
         // The cache has not heard of the rows that the bulk write has changed or deleted.
         self.unit.rows.forget_all();
@@ -58,6 +65,41 @@ impl Session {
             *lock(&self.request.written_rows) = mark.written_rows;
         }
         Ok(stands)
+    }
+
+    /// Has the next hooks that wait for the commit see a row as it is stored, once that has been
+    /// read. To read it now would make the bulk write send the row alone.
+    pub(in crate::engine) fn show_row_later(&self, set: SetId, key: &Key, hooks: usize) {
+        let first = lock(&self.unit.after_commit).len();
+        lock(&self.unit.unread_rows).insert(RowId::new(set, key), first..first + hooks);
+    }
+
+    /// Gives a row that has been read to the hooks that still lack it. This must come before the
+    /// row is written again.
+    pub(in crate::engine) fn show_row(&self, set: SetId, key: &Key, stored: &SharedInstance) {
+        let Some(positions) = lock(&self.unit.unread_rows).remove(&RowId::new(set, key)) else {
+            return;
+        };
+        let mut hooks = lock(&self.unit.after_commit);
+        for hook in hooks.get_mut(positions).into_iter().flatten() {
+            hook.call.show_stored_row(&**stored);
+        }
+    }
+
+    async fn read_rows_for_hooks(&self) -> Result<()> {
+        let mut by_set = BTreeMap::<SetId, Vec<Key>>::new();
+        for row in lock(&self.unit.unread_rows).keys() {
+            by_set.entry(row.set).or_default().push(row.key.clone());
+        }
+        for (set, keys) in by_set {
+            let found = self
+                .find_rows(set, Lookup::Key, &keys, self.row_lock())
+                .await?;
+            for (key, rows) in keys.iter().zip(found) {
+                rows.iter().for_each(|row| self.show_row(set, key, row));
+            }
+        }
+        Ok(())
     }
 
     /// The entity with a key, if the bulk write has inserted or updated it.

@@ -1,5 +1,7 @@
 //! One transaction, and what must be remembered until it ends.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -24,6 +26,9 @@ pub(super) struct UnitState {
     /// The rows that a running action or hook has as `self`, innermost last.
     pub(super) reserved: Mutex<Vec<RowId>>,
     pub(super) after_commit: Mutex<Vec<AfterCommitHook>>,
+    /// The rows that a bulk write has yet to read back, with the positions of the hooks in
+    /// `after_commit` that must see them as they are stored.
+    pub(super) unread_rows: Mutex<BTreeMap<RowId, Range<usize>>>,
     /// How many writes have been started.
     pub(super) writes: AtomicUsize,
     /// Whether the application's code has ignored the error of a write that was partly done.
@@ -43,6 +48,7 @@ impl UnitState {
             rows: RowCache::default(),
             reserved: Mutex::default(),
             after_commit: Mutex::default(),
+            unread_rows: Mutex::default(),
             writes: AtomicUsize::new(0),
             is_poisoned: AtomicBool::new(false),
         })

@@ -10,7 +10,7 @@ use crate::engine::data::{Contents, LocatedValue, ResolvedPath};
 use crate::error::Result;
 use crate::model::OperationId;
 use crate::registry::{Event, HookDescriptor};
-use crate::value::Value;
+use crate::value::{Instance, Value};
 
 /// One value for each parameter of a function. A parameter that is left out has `None`.
 pub(in crate::engine) type ArgumentValues = Vec<Option<Value<'static>>>;
@@ -22,6 +22,15 @@ pub(in crate::engine) struct HookCall {
     pub(in crate::engine) entity: LocatedValue,
     /// The entity before the change. It is null for a new entity.
     pub(in crate::engine) previous: Value<'static>,
+}
+
+impl HookCall {
+    /// Has the hook see a row as the store has it, if the hook is the row's own.
+    pub(in crate::engine) fn show_stored_row(&mut self, stored: &dyn Instance) {
+        if self.entity.location.is_root() {
+            self.entity.value = Value::from_shared(stored.duplicate_with_stand_ins().into());
+        }
+    }
 }
 
 pub(in crate::engine) trait UserCode: Send + Sync {

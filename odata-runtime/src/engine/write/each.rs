@@ -35,7 +35,7 @@ impl Writer<'_> {
                 mode: WriteMode::of_update(method),
             },
         };
-        let write = || self.write_each_member(&members, &object, request);
+        let write = || write_each_member(self, &members, &object, request);
         let updated = work.run(self.session, || Box::pin(write())).await?;
         if request.method == WriteMethod::Delete {
             return Ok(WriteOutcome::default());
@@ -46,47 +46,47 @@ impl Writer<'_> {
             ..resolved
         })))
     }
+}
 
-    /// Applies the request to each member, and gives those that it has updated as they are stored.
-    async fn write_each_member(
-        self,
-        members: &[LocatedValue],
-        object: &BodyObject<'_>,
-        request: &WriteRequest<'_>,
-    ) -> Result<Vec<Value<'static>>> {
-        let Some(set) = members.first().map(|member| member.location.set) else {
-            return Ok(Vec::new());
-        };
-        // To read a member right after its update would make a bulk write send that update alone.
-        let reads_at_end =
-            self.session.bulk().is_some() && !may_change_others(self.model, set, object);
-        let mut updated = Vec::new();
-        let mut unread = Vec::new();
-        for member in members {
-            // The delete of an earlier member may have cascaded to this one.
-            if !self.exists(member).await? {
-                continue;
-            }
-            let resolved = ResolvedPath::of_entity(member.clone());
-            self.change_entity(&resolved, member, request).await?;
-            match request.method {
-                WriteMethod::Delete => {}
-                _ if reads_at_end => unread.push(member.location.key.clone()),
-                _ => updated.push(self.session.load(&member.location).await?.value),
-            }
+/// Applies the request to each member, and gives those that it has updated as they are stored.
+async fn write_each_member(
+    writer: Writer<'_>,
+    members: &[LocatedValue],
+    object: &BodyObject<'_>,
+    request: &WriteRequest<'_>,
+) -> Result<Vec<Value<'static>>> {
+    let Some(set) = members.first().map(|member| member.location.set) else {
+        return Ok(Vec::new());
+    };
+    // To read a member right after its update would make a bulk write send that update alone.
+    let reads_at_end =
+        writer.session.bulk().is_some() && !may_change_others(writer.model, set, object);
+    let mut updated = Vec::new();
+    let mut unread = Vec::new();
+    for member in members {
+        // The delete of an earlier member may have cascaded to this one.
+        if !writer.exists(member).await? {
+            continue;
         }
-        if !unread.is_empty() {
-            let lock = self.session.row_lock();
-            for mut rows in self
-                .session
-                .find_rows(set, Lookup::Key, &unread, lock)
-                .await?
-            {
-                updated.push(Value::from_shared(rows.pop().ok_or_else(no_such_value)?));
-            }
+        let resolved = ResolvedPath::of_entity(member.clone());
+        writer.change_entity(&resolved, member, request).await?;
+        match request.method {
+            WriteMethod::Delete => {}
+            _ if reads_at_end => unread.push(member.location.key.clone()),
+            _ => updated.push(writer.session.load(&member.location).await?.value),
         }
-        Ok(updated)
     }
+    if !unread.is_empty() {
+        let lock = writer.session.row_lock();
+        for mut rows in writer
+            .session
+            .find_rows(set, Lookup::Key, &unread, lock)
+            .await?
+        {
+            updated.push(Value::from_shared(rows.pop().ok_or_else(no_such_value)?));
+        }
+    }
+    Ok(updated)
 }
 
 /// Whether applying an object to an entity of a set may change other entities too.

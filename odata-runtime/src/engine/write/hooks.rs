@@ -36,12 +36,8 @@ impl FollowUp {
 
     /// Has the row's own hooks see it as the store has it.
     pub(super) fn show_stored_row(&mut self, stored: &dyn Instance) {
-        for call in self
-            .after_commit
-            .iter_mut()
-            .filter(|call| call.entity.location.is_root())
-        {
-            call.entity.value = copy_of(stored);
+        for call in &mut self.after_commit {
+            call.show_stored_row(stored);
         }
     }
 }

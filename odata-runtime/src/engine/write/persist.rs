@@ -253,9 +253,13 @@ impl<'a> Persister<'a> {
 
     /// Has the hooks that run after the commit see a row as the store has filled it.
     async fn show_stored_row(self, set: SetId, key: &Key, follow_up: &mut FollowUp) -> Result<()> {
-        if follow_up.has_hooks()
-            && let Some(stored) = self.session.row(set, key).await?
-        {
+        if !follow_up.has_hooks() {
+            return Ok(());
+        }
+        if self.session.bulk().is_some() {
+            self.session
+                .show_row_later(set, key, follow_up.after_commit.len());
+        } else if let Some(stored) = self.session.row(set, key).await? {
             follow_up.show_stored_row(&*stored);
         }
         Ok(())
@@ -298,6 +302,9 @@ impl<'a> Persister<'a> {
     }
 
     async fn write_row(self, write: EntityWrite<'_>) -> Result<()> {
+        if let Some(old) = write.old {
+            self.session.show_row(write.set, write.key, old);
+        }
         let stored = self
             .session
             .track_write(self.storage().write(write))

@@ -47,61 +47,9 @@ impl Writer<'_> {
             mode: WriteMode::Merge,
             replaces: false,
         };
-        let change = || self.change_references(&resolved, &target, &ids, request);
+        let change = || change_references(self, &resolved, &target, &ids, request);
         work.run(self.session, || Box::pin(change())).await?;
         Ok(WriteOutcome::default())
-    }
-
-    /// Makes a target lose and gain entities, as the request does with these ids.
-    async fn change_references(
-        self,
-        resolved: &ResolvedPath,
-        target: &WriteTarget,
-        ids: &[&str],
-        request: &WriteRequest<'_>,
-    ) -> Result<()> {
-        let source = target.source.as_ref().ok_or_else(not_stored)?;
-        let referring = self.session.with_lock(Lock::Keep);
-        let mut named = Vec::new();
-        for id in ids {
-            named.push(
-                Reader::new(&referring)
-                    .find_by_id(id, Some(target.set), target.ty)
-                    .await?,
-            );
-        }
-        let leaving = match request.method {
-            WriteMethod::Delete if request.id.is_some() => {
-                let entity = named.pop().ok_or_else(no_such_value)?;
-                self.check_member(target, &entity).await?;
-                vec![entity]
-            }
-            WriteMethod::Delete => self.located_members(resolved).await?,
-            // A single reference that is stored in the source is simply overwritten.
-            WriteMethod::Put if source.navigation.collection || !self.is_stored_in(source) => {
-                let staying = BTreeSet::from_iter(named.iter().map(|entity| &entity.location.key));
-                let mut members = self.current_members(target).await?;
-                members.retain(|member| !staying.contains(&member.location.key));
-                members
-            }
-            _ => Vec::new(),
-        };
-        let unlink_all = async || {
-            for entity in &leaving {
-                self.linker().unlink(source, entity).await?;
-            }
-            Ok(())
-        };
-        let work = BulkWork::Removals {
-            target,
-            entities: &leaving,
-            unlinks_only: true,
-        };
-        work.run(self.session, || Box::pin(unlink_all())).await?;
-        for entity in &named {
-            self.linker().link(source, entity).await?;
-        }
-        Ok(())
     }
 
     /// The source's ETag is required only where the relationship is part of the source.
@@ -127,6 +75,58 @@ impl Writer<'_> {
             NavigationKind::Forward(_)
         )
     }
+}
+
+/// Makes a target lose and gain entities, as the request does with these ids.
+async fn change_references(
+    writer: Writer<'_>,
+    resolved: &ResolvedPath,
+    target: &WriteTarget,
+    ids: &[&str],
+    request: &WriteRequest<'_>,
+) -> Result<()> {
+    let source = target.source.as_ref().ok_or_else(not_stored)?;
+    let referring = writer.session.with_lock(Lock::Keep);
+    let mut named = Vec::new();
+    for id in ids {
+        named.push(
+            Reader::new(&referring)
+                .find_by_id(id, Some(target.set), target.ty)
+                .await?,
+        );
+    }
+    let leaving = match request.method {
+        WriteMethod::Delete if request.id.is_some() => {
+            let entity = named.pop().ok_or_else(no_such_value)?;
+            writer.check_member(target, &entity).await?;
+            vec![entity]
+        }
+        WriteMethod::Delete => writer.located_members(resolved).await?,
+        // A single reference that is stored in the source is simply overwritten.
+        WriteMethod::Put if source.navigation.collection || !writer.is_stored_in(source) => {
+            let staying = BTreeSet::from_iter(named.iter().map(|entity| &entity.location.key));
+            let mut members = writer.current_members(target).await?;
+            members.retain(|member| !staying.contains(&member.location.key));
+            members
+        }
+        _ => Vec::new(),
+    };
+    let unlink_all = async || {
+        for entity in &leaving {
+            writer.linker().unlink(source, entity).await?;
+        }
+        Ok(())
+    };
+    let work = BulkWork::Removals {
+        target,
+        entities: &leaving,
+        unlinks_only: true,
+    };
+    work.run(writer.session, || Box::pin(unlink_all())).await?;
+    for entity in &named {
+        writer.linker().link(source, entity).await?;
+    }
+    Ok(())
 }
 
 /// The ids of the entities that a request names, in its body or in `$id`.
