@@ -142,9 +142,13 @@ impl Writer<'_> {
         target: &WriteTarget,
         entity: &LocatedValue,
     ) -> Result<()> {
-        // A bulk write has locked the members, and need not list them again for each removal.
+        // A bulk write has locked the members, and need not list them again for each removal. The
+        // source must still exist.
         let is_member = match &target.source {
             Some(source) if self.session.bulk().is_some() => {
+                self.session
+                    .load_for_relating(&source.owner.location)
+                    .await?;
                 self.linker().are_related(source, entity).await?
             }
             _ => self.is_member(target, entity).await?,
