@@ -55,7 +55,7 @@ impl StatementBuilder<'_> {
                 let select = match self.dialect {
                     Dialect::Postgres => postgres_select_per_parent(&clauses, &parents),
                     Dialect::Sqlite => {
-                        let row_identity = self.row_identity(query);
+                        let row_identity = self.sqlite_row_identity(query);
                         sqlite_select_per_parent(query, &clauses, &parents, &row_identity)?
                     }
                 };
@@ -119,6 +119,19 @@ impl StatementBuilder<'_> {
     fn row_identity(&self, query: &Query) -> Vec<String> {
         let key = query.table().key().iter();
         key.map(|column| self.column_name(0, column)).collect()
+    }
+
+    /// What finds a row again in SQLite. It would scan the table for each parent if the row before
+    /// a correlated `IN` had several columns, so the `rowid` stands for such a key.
+    fn sqlite_row_identity(&self, query: &Query) -> Vec<String> {
+        let actual = self.catalog.table(query.table()).map(|table| &table.actual);
+        let has_rowid = actual.is_some_and(|actual| {
+            actual.has_rowid && actual.column(self.dialect, "_rowid_").is_none()
+        });
+        if has_rowid && query.table().key().len() > 1 {
+            return vec!["t0._rowid_".to_owned()];
+        }
+        self.row_identity(query)
     }
 
     fn clauses(&mut self, query: &Query, partitions: &[Expr]) -> Option<Clauses> {

@@ -156,3 +156,15 @@ fn writes_under_a_row_rule_send_these_statements(scratch: &Scratch) {
         ],
     );
 }
+
+#[test]
+fn the_response_to_a_deep_insert_scans_no_table_with_a_composite_key() {
+    let scratch = Scratch::sqlite();
+    let observed = Observed::new(&scratch, shop());
+    let order = json!({"Lines": [{"ProductId": 1}]});
+    observed.client.post("Orders", order).is(201);
+    let expansion = observed.statements.lock().unwrap().pop().unwrap();
+    let plan = scratch.plan(&expansion);
+    assert!(expansion.contains("CROSS JOIN \"lines\""), "{expansion}");
+    assert!(!plan.contains("SCAN t0"), "{plan}");
+}

@@ -26,7 +26,7 @@ pub(crate) struct TableTransaction {
     /// transaction may yet copy them to another row.
     pub(super) orphaned_streams: Mutex<Vec<StoredStream>>,
     pub(super) bulk: Mutex<Option<Box<BulkState>>>,
-    /// What the store can do in batches, by the position of each table that it has been asked about.
+    /// What the store can do in batches, by the position of each table that it was asked about.
     pub(super) batchable: Mutex<BTreeMap<usize, Vec<Batchable>>>,
 }
 
