@@ -161,8 +161,9 @@ fn writes_under_a_row_rule_send_these_statements(scratch: &Scratch) {
 fn the_response_to_a_deep_insert_scans_no_table_with_a_composite_key() {
     let scratch = Scratch::sqlite();
     let observed = Observed::new(&scratch, shop());
-    let order = json!({"Lines": [{"ProductId": 1}]});
-    observed.client.post("Orders", order).is(201);
+    let product = json!({"Lines": [{"OrderId": 1}]});
+    let category = json!({"Name": "Pots", "Products": [product, product]});
+    observed.client.post("Categories", category).is(201);
     let expansion = observed.statements.lock().unwrap().pop().unwrap();
     let plan = scratch.plan(&expansion);
     assert!(expansion.contains("CROSS JOIN \"lines\""), "{expansion}");
