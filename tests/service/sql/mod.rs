@@ -24,6 +24,8 @@ mod bulk;
 mod collisions;
 mod enumerations;
 mod existing;
+mod flows;
+mod look_ups;
 mod outcomes;
 #[cfg(unix)]
 mod pooler;
