@@ -116,8 +116,7 @@ fn writes_send_these_statements(scratch: &Scratch) {
             ),
             (
                 Request::delete("Orders(1)"),
-                "SELECT orders, SELECT lines, SELECT orders_gifts, SELECT orders_gifts, \
-                 SELECT orders_gifts, SELECT orders_gifts, DELETE lines, DELETE orders",
+                "SELECT orders, SELECT lines, SELECT orders_gifts, DELETE lines, DELETE orders",
             ),
             (
                 Request::post("$batch").json(change_set),
@@ -156,4 +155,17 @@ fn writes_under_a_row_rule_send_these_statements(scratch: &Scratch) {
             ),
         ],
     );
+}
+
+#[test]
+fn the_response_to_a_deep_insert_scans_no_table_with_a_composite_key() {
+    let scratch = Scratch::sqlite();
+    let observed = Observed::new(&scratch, shop());
+    let product = json!({"Lines": [{"OrderId": 1}]});
+    let category = json!({"Name": "Pots", "Products": [product, product]});
+    observed.client.post("Categories", category).is(201);
+    let expansion = observed.statements.lock().unwrap().pop().unwrap();
+    let plan = scratch.plan(&expansion);
+    assert!(expansion.contains("CROSS JOIN \"lines\""), "{expansion}");
+    assert!(!plan.contains("SCAN t0"), "{plan}");
 }

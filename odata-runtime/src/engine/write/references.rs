@@ -1,9 +1,12 @@
 //! Changes a relationship at its `$ref` (Protocol 11.4.6).
 
-use super::{WriteTarget, Writer, not_stored};
+use std::collections::BTreeSet;
+
+use super::bulk::BulkWork;
+use super::{WriteMode, WriteTarget, Writer, not_stored};
 use crate::engine::data::{
-    BodyValue, LocatedValue, NavigationSource, ResolvedPath, WriteMethod, WriteOutcome,
-    WriteRequest, malformed_body, no_such_value,
+    BodyObject, BodyValue, NavigationSource, ResolvedPath, WriteMethod, WriteOutcome, WriteRequest,
+    malformed_body, no_such_value,
 };
 use crate::engine::read::Reader;
 use crate::error::{Code, Result};
@@ -28,47 +31,24 @@ impl Writer<'_> {
         if request.preconditions.is_conditional() || !adds_dependent {
             source.owner = self.session.load(&source.owner.location).await?;
         }
-        let source = &source.clone();
         self.check_source_etag(source, request)?;
         self.linker().check_switch(source)?;
 
-        let referring = self.session.with_lock(Lock::Keep);
-        let mut named = Vec::new();
-        for id in referenced_ids(resource, request)? {
-            named.push(
-                Reader::new(&referring)
-                    .find_by_id(id, Some(target.set), ty)
-                    .await?,
-            );
-        }
-        let leaving = match request.method {
-            WriteMethod::Delete if request.id.is_some() => {
-                let entity = named.pop().ok_or_else(no_such_value)?;
-                self.check_member(&target, &entity).await?;
-                vec![entity]
-            }
-            WriteMethod::Delete => self.located_members(&resolved).await?,
-            // A single reference that is stored in the source is simply overwritten.
-            WriteMethod::Put if source.navigation.collection || !self.is_stored_in(source) => {
-                let is_named = |member: &LocatedValue| {
-                    named
-                        .iter()
-                        .any(|entity| entity.location.key == member.location.key)
-                };
-                self.current_members(&target)
-                    .await?
-                    .into_iter()
-                    .filter(|member| !is_named(member))
-                    .collect()
-            }
-            _ => Vec::new(),
+        let ids = referenced_ids(resource, request)?;
+        let as_object = |id| BodyObject {
+            id: Some(id),
+            ..BodyObject::default()
         };
-        for entity in &leaving {
-            self.linker().unlink(source, entity).await?;
-        }
-        for entity in &named {
-            self.linker().link(source, entity).await?;
-        }
+        let objects: Vec<_> = ids.iter().copied().map(as_object).collect();
+        // What leaves is unlinked and never deleted, so it is not foreseen as a replacement.
+        let work = BulkWork::Members {
+            target: &target,
+            entities: &objects,
+            mode: WriteMode::Merge,
+            replaces: false,
+        };
+        let change = || change_references(self, &resolved, &target, &ids, request);
+        work.run(self.session, || Box::pin(change())).await?;
         Ok(WriteOutcome::default())
     }
 
@@ -95,6 +75,58 @@ impl Writer<'_> {
             NavigationKind::Forward(_)
         )
     }
+}
+
+/// Makes a target lose and gain entities, as the request does with these ids.
+async fn change_references(
+    writer: Writer<'_>,
+    resolved: &ResolvedPath,
+    target: &WriteTarget,
+    ids: &[&str],
+    request: &WriteRequest<'_>,
+) -> Result<()> {
+    let source = target.source.as_ref().ok_or_else(not_stored)?;
+    let referring = writer.session.with_lock(Lock::Keep);
+    let mut named = Vec::new();
+    for id in ids {
+        named.push(
+            Reader::new(&referring)
+                .find_by_id(id, Some(target.set), target.ty)
+                .await?,
+        );
+    }
+    let leaving = match request.method {
+        WriteMethod::Delete if request.id.is_some() => {
+            let entity = named.pop().ok_or_else(no_such_value)?;
+            writer.check_member(target, &entity).await?;
+            vec![entity]
+        }
+        WriteMethod::Delete => writer.located_members(resolved).await?,
+        // A single reference that is stored in the source is simply overwritten.
+        WriteMethod::Put if source.navigation.collection || !writer.is_stored_in(source) => {
+            let staying = BTreeSet::from_iter(named.iter().map(|entity| &entity.location.key));
+            let mut members = writer.current_members(target).await?;
+            members.retain(|member| !staying.contains(&member.location.key));
+            members
+        }
+        _ => Vec::new(),
+    };
+    let unlink_all = async || {
+        for entity in &leaving {
+            writer.linker().unlink(source, entity).await?;
+        }
+        Ok(())
+    };
+    let work = BulkWork::Removals {
+        target,
+        entities: &leaving,
+        unlinks_only: true,
+    };
+    work.run(writer.session, || Box::pin(unlink_all())).await?;
+    for entity in &named {
+        writer.linker().link(source, entity).await?;
+    }
+    Ok(())
 }
 
 /// The ids of the entities that a request names, in its body or in `$id`.
