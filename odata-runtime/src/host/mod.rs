@@ -14,7 +14,7 @@ use std::rc::Rc;
 
 use actix_web::dev::{Payload, ServiceRequest, ServiceResponse, fn_service};
 use actix_web::http::header::HeaderValue;
-use actix_web::http::{Method, StatusCode};
+use actix_web::http::{Method, StatusCode, Version};
 use actix_web::{HttpRequest, HttpResponse, HttpResponseBuilder, Scope, web};
 
 use self::flow::FlowingBody;
@@ -109,6 +109,10 @@ async fn respond(
         body::receive(endpoint, &request, payload).await
     };
     match admit_and_receive.await {
+        // HTTP/1.0 has no chunks, and so no way to tell an aborted body from a whole one.
+        Ok(body) if http_request.version() < Version::HTTP_11 => {
+            (endpoint.respond(Request { body, ..request }).await, None)
+        }
         Ok(body) => endpoint.respond_flowing(Request { body, ..request }).await,
         Err(error) => (endpoint.respond_with_error(&request, &error), None),
     }

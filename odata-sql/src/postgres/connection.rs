@@ -51,6 +51,8 @@ struct ConnectionState {
     /// Whether the driver may remember a prepared statement that only the present server connection
     /// has.
     is_tied_to_server: bool,
+    /// Whether a batch is under way that nobody has asked for yet.
+    is_reading_ahead: bool,
     /// How many cursors the transaction has declared.
     cursors: usize,
 }
@@ -142,6 +144,10 @@ impl PostgresConnection {
         let mut state = lock(&self.state);
         state.cursors += 1;
         state.cursors
+    }
+
+    pub(super) fn set_reading_ahead(&self, is_reading_ahead: bool) {
+        lock(&self.state).is_reading_ahead = is_reading_ahead;
     }
 
     /// Sends a statement whose outcome does not matter, unless the transaction is over.
@@ -331,7 +337,10 @@ impl Connection for PostgresConnection {
         let Some(client) = state.client.take() else {
             return;
         };
-        if state.pending_calls > 0 && self.route == Route::Direct {
+        if state.pending_calls == 1 && state.is_reading_ahead && !state.is_tied_to_server {
+            // The batch will be there soon, which costs less than a new connection.
+            spawn(DirtyConnection::new(client).roll_back_and_return());
+        } else if state.pending_calls > 0 && self.route == Route::Direct {
             DirtyConnection::new(client).close_and_cancel();
         } else if state.pending_calls > 0 {
             let pool: Option<Pool> = Object::pool(&client);

@@ -67,6 +67,7 @@ impl DeclaredCursor {
         let fetch = format!("FETCH {} FROM {name}", size.min(i32::MAX as usize));
         let answer = client.query_typed(&fetch, &[]).await;
         self.connection.finish_call();
+        self.connection.set_reading_ahead(false);
         match answer {
             Ok(rows) => {
                 let rows = rows.into_iter();
@@ -85,6 +86,8 @@ impl DeclaredCursor {
 
 impl Cursor for PostgresCursor {
     fn fetch(&mut self, size: usize) -> Sent<'static, Vec<Row>> {
+        let connection = self.0.connection.clone();
+        connection.set_reading_ahead(true);
         let mut fetch = Box::pin(self.0.clone().fetch(size));
         // One poll sends the statement, so that it keeps its place before any later one. A task
         // then takes the answer, which would otherwise hold up the answers to those statements.
@@ -92,7 +95,10 @@ impl Cursor for PostgresCursor {
             Poll::Ready(result) => Box::pin(std::future::ready(result)),
             Poll::Pending => {
                 let task = tokio::spawn(fetch);
-                Box::pin(async { task.await.map_err(ODataError::internal)? })
+                Box::pin(async move {
+                    connection.set_reading_ahead(false);
+                    task.await.map_err(ODataError::internal)?
+                })
             }
         }
     }

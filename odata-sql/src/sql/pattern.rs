@@ -7,7 +7,7 @@ use std::fmt::Write;
 
 use odata_runtime::Value;
 use odata_runtime::store::{Expr, Type};
-use regex_syntax::ast::parse::Parser;
+use regex_syntax::ast::parse::ParserBuilder;
 use regex_syntax::ast::{
     AssertionKind, Ast, ClassPerl, ClassPerlKind, ClassSet, ClassSetItem, Flag, GroupKind,
     RepetitionKind, RepetitionRange,
@@ -17,6 +17,9 @@ use super::{Dialect, StatementBuilder};
 
 /// The greatest count that PostgreSQL takes in a repetition.
 const MAX_REPETITIONS: u32 = 255;
+
+/// The deepest nesting of a pattern that both databases are sure to take.
+const MAX_NESTING: u32 = 40;
 
 /// The characters from one to another, both included.
 type CharRange = (char, char);
@@ -31,7 +34,11 @@ struct Flags {
 impl StatementBuilder<'_> {
     pub(super) fn matches(&mut self, text: &Expr, pattern: &str) -> Option<String> {
         let text = self.value(text)?;
-        let parsed = Parser::new().parse(pattern).ok()?;
+        let parsed = ParserBuilder::new()
+            .nest_limit(MAX_NESTING)
+            .build()
+            .parse(pattern)
+            .ok()?;
         let (flags, parts) = split_flags(&parsed)?;
         let dialect = self.dialect;
         let mut bind = |text: String| self.bind_as(Value::String(text.into()), Type::String);

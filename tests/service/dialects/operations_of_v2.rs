@@ -39,9 +39,9 @@ fn s1_1_accept_chooses_the_format() {
     }
     assert!(roots.at(2, Request::get("Stalls?$format=json")).json()["d"].is_object());
     refused(
-        roots.at(2, Request::get("Stalls").header("accept", "text/csv")),
+        roots.at(2, Request::get("Stalls").header("accept", "text/plain")),
         406,
-        "text/csv",
+        "text/plain",
     );
 }
 

@@ -97,7 +97,7 @@ fn a_file_has_a_column_for_each_property_and_no_pages() {
 #[test]
 fn every_query_option_shapes_the_table() {
     let s = Client::new(store(&["one", "two", "three"]).limits(Limits::default().batch_rows(2)));
-    let table: [(&str, &[&str]); 10] = [
+    let table: [(&str, &[&str]); 12] = [
         (
             "Crates?$select=Label&$orderby=Label&$skip=1&$top=1",
             &["Label", "three"],
@@ -122,6 +122,14 @@ fn every_query_option_shapes_the_table() {
         (
             "Owners?$expand=Crates/$count",
             &["Id,Name,Crates/$count", "1,North,2"],
+        ),
+        (
+            "Crates?$apply=concat(top(1),aggregate($count as N))&$select=N&$expand=Owner",
+            &["N,Owner/Id,Owner/Name", ",1,North", "3,,"],
+        ),
+        (
+            "Owners?$apply=join(Crates as C)/search(three)/aggregate($count as N)",
+            &["N", "1"],
         ),
         ("Crates(1)/Tags", &["value", "a"]),
         (
@@ -195,6 +203,7 @@ fn what_a_table_cannot_hold_is_refused() {
         .refused(406, "the collection Crates");
     s.get("Crates(1)?$format=csv")
         .refused(406, "application/json");
+    s.get("$all?$format=csv").refused(406, "no properties");
     let both = s
         .get_with("Owners", "Accept", "text/csv, application/json")
         .is(200);

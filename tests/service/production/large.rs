@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use actix_web::body::{BodySize, BoxBody, MessageBody, to_bytes};
 use actix_web::dev::ServiceResponse;
+use actix_web::http::Version;
 use actix_web::rt::System;
 use odata_runtime::ServiceBuilder;
 use odata_runtime::prelude::*;
@@ -104,6 +105,19 @@ fn every_format_flows_and_gives_the_bytes_of_a_whole_response() {
             assert!(without_times(&flowed) == without_times(whole), "{url}");
         });
     }
+}
+
+#[test]
+fn a_client_without_chunks_gets_the_length() {
+    let s = Client::new(book(Limits::default()));
+    System::new().block_on(async {
+        let app = init_service(App::new().service(s.service.mount("/odata"))).await;
+        let request = TestRequest::get()
+            .uri("/odata/Pages")
+            .version(Version::HTTP_10);
+        let body = call_service(&app, request.to_request()).await.into_body();
+        assert!(matches!(body.size(), BodySize::Sized(length) if length > 7_000_000));
+    });
 }
 
 #[test]

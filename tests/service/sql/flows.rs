@@ -17,6 +17,7 @@ on_both!(
     only_the_needed_columns_are_read,
     a_long_sort_value_finds_its_member,
     totals_of_the_collection_come_first,
+    collections_that_batches_share_are_kept,
 );
 
 /// A condition that no database is given, and that three quarters of the items pass.
@@ -26,11 +27,15 @@ type Statements = Arc<Mutex<Vec<String>>>;
 
 /// A service that reads 7 rows at a time, and may hold far fewer than there are items.
 fn flowing(scratch: &Scratch) -> (Client, Statements) {
+    flowing_within(scratch, 70)
+}
+
+fn flowing_within(scratch: &Scratch, held_rows: usize) -> (Client, Statements) {
     let seen = Statements::default();
     let noted = seen.clone();
     let database = scratch.database().create_missing();
     let database = database.on_statement(move |text| noted.lock().unwrap().push(text.to_owned()));
-    let limits = Limits::default().held_rows(70).batch_rows(7);
+    let limits = Limits::default().held_rows(held_rows).batch_rows(7);
     (
         Client::as_built(stocked().store(database).limits(limits)),
         seen,
@@ -65,6 +70,10 @@ fn rows_pass_through(scratch: &Scratch) {
         "Items?$apply=concat(identity,aggregate(Price with sum as Total))".to_owned(),
         "Items?$apply=groupby((rollup(Rating,Id)),aggregate(Price with sum as Total))".to_owned(),
         format!("Items?$apply=groupby((Id,Rating))&$filter={IN_SERVICE}"),
+        "Items?$apply=concat(top(2),aggregate($count as Count))&$select=Day&$expand=Shelf"
+            .to_owned(),
+        "Shelves?$filter=matchesPattern(Name,'DEEP')"
+            .replace("DEEP", &format!("{}S{}", "(".repeat(50), ")".repeat(50))),
         format!("Shelves(2)/Items?$filter={IN_SERVICE}"),
         format!("Shelves?$expand=Items($filter={IN_SERVICE};$orderby=Price;$top=2)"),
     ];
@@ -107,6 +116,8 @@ fn a_failure_beyond_the_page_is_found(scratch: &Scratch) {
         format!("Items?$apply=filter({IN_SERVICE} and {failing})&$top=1"),
         format!("Items?$filter={IN_SERVICE} and {failing}&$orderby=Price&$top=1"),
         format!("Items?$apply=concat(identity,filter({failing}))&$top=1"),
+        format!("Items?$apply=filter({failing})&$top=1"),
+        "Items?$apply=filter(6 div (Id sub 150) eq 0)/aggregate(Id with max as Last)".to_owned(),
     ] {
         service.get(&url).refused(400, "zero");
     }
@@ -139,6 +150,40 @@ fn only_the_needed_columns_are_read(scratch: &Scratch) {
         ["rating", "price", "weight", "day"].map(has),
         [true, true, false, false],
         "{last}"
+    );
+}
+
+fn collections_that_batches_share_are_kept(scratch: &Scratch) {
+    let (database, seen) = flowing_within(scratch, 5_000);
+    let urls = [
+        "Items?$apply=groupby((Rating),aggregate(Shelf/Items/Price with sum as Total))",
+        "Items?$orderby=hassubset([54],[Shelf/Items/$count])&$top=1",
+    ];
+    agree(&Client::as_built(stocked()), &database, &urls);
+    let statements = seen.lock().unwrap();
+    let by_shelf = statements
+        .iter()
+        .filter(|text| text.contains("\"shelf_id\") IN"));
+    assert!((2..12).contains(&by_shelf.count()), "{statements:#?}");
+}
+
+#[test]
+#[ignore = "needs the PostgreSQL server that ODATA_TEST_POSTGRES names"]
+fn a_flow_that_stops_early_keeps_its_connection() {
+    let scratch = Scratch::postgres();
+    let (service, _) = flowing(&scratch);
+    let others = "SELECT pid::text FROM pg_stat_activity \
+        WHERE application_name = current_setting('application_name') AND pid <> pg_backend_pid()";
+    service.read("Items(1)");
+    let before = scratch.query(others);
+    for _ in 0..5 {
+        service.read(&format!("Items?$filter={IN_SERVICE}&$skip=50&$top=1"));
+    }
+    service.read("Items(1)");
+    let after = scratch.query(others);
+    assert!(
+        !before.is_empty() && before.iter().all(|process| after.contains(process)),
+        "{before:?} {after:?}"
     );
 }
 

@@ -41,7 +41,8 @@ impl<'a> Evaluator<'a> {
             })?;
             return Ok(apply_method(session, *method, values.into_iter())?);
         }
-        let entities = self.aggregated_entities(aggregation, members.to_vec(), scope)?;
+        let entities =
+            self.aggregated_entities(aggregation, members.to_vec(), scope, |_, _| true)?;
         let values = self.aggregated_values(aggregation, entities, scope)?;
         Ok(apply_method(
             session,
@@ -51,20 +52,24 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The entities whose values are aggregated. They are the members themselves, unless the
-    /// aggregate expression navigates.
+    /// aggregate expression navigates. `is_new` is asked once for each entity that the step at some
+    /// position reaches, and can leave that entity out.
     pub(super) fn aggregated_entities(
         self,
         aggregation: &'a Aggregation,
         mut entities: Vec<Value<'a>>,
         scope: Scope<'a>,
+        mut is_new: impl FnMut(usize, &Key) -> bool,
     ) -> Eval<Vec<Value<'a>>> {
         let mask = self.session.mask();
-        for step in &aggregation.entities {
+        for (position, step) in aggregation.entities.iter().enumerate() {
             // Each entity counts once, however often it is reached.
             let mut seen = BTreeSet::new();
             entities = self.apply_step_to_each(entities, step, scope)?;
-            entities
-                .retain(|entity| seen.insert(self.model.comparison_key(mask, [entity.borrowed()])));
+            entities.retain(|entity| {
+                let key = self.model.comparison_key(mask, [entity.borrowed()]);
+                !seen.contains(&key) && is_new(position, &key) && seen.insert(key)
+            });
         }
         Ok(entities)
     }
@@ -182,12 +187,6 @@ impl MethodTotal {
 
     pub(super) fn distinct_count(&self) -> usize {
         self.distinct.len()
-    }
-
-    /// Whether adding a value again leaves the result as it is.
-    pub(super) fn ignores_repeats(&self) -> bool {
-        use AggregationMethod::*;
-        matches!(self.method, Min | Max | CountDistinct)
     }
 }
 

@@ -46,19 +46,25 @@ pub(in crate::engine) async fn run<T>(
     session: &Session,
     pass: impl Fn(Evaluator<'_>) -> Eval<T>,
 ) -> Result<T> {
-    let (result, _) = run_counting_related(session, pass).await?;
-    Ok(result)
+    run_with_related(session, &mut RelatedEntities::default(), pass).await
 }
 
-/// Does what [`run`] does, and also tells how many related entities it has fetched by key.
-pub(in crate::engine) async fn run_counting_related<T>(
+/// Does what [`run`] does, with related entities that are kept from one evaluation to the next.
+pub(in crate::engine) async fn run_with_related<T>(
     session: &Session,
+    related: &mut RelatedEntities,
     pass: impl Fn(Evaluator<'_>) -> Eval<T>,
-) -> Result<(T, usize)> {
-    let mut loaded = LoadedData::default();
+) -> Result<T> {
+    let mut loaded = LoadedData {
+        related: std::mem::take(related),
+        ..LoadedData::default()
+    };
     loop {
         let interruption = match pass(loaded.evaluator(session)) {
-            Ok(result) => return Ok((result, loaded.related.count())),
+            Ok(result) => {
+                *related = loaded.related;
+                return Ok(result);
+            }
             Err(interruption) => interruption,
         };
         match interruption {

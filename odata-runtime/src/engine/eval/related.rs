@@ -16,6 +16,9 @@ use crate::value::{Key, SharedInstance};
 /// whole sets, since each round is a statement.
 const MAX_ROUNDS: usize = 32;
 
+/// How many keys of forgotten collections are remembered for each way to find them.
+const MAX_FORGOTTEN_KEYS: usize = 10_000;
+
 /// A way to find entities from the values of a key.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Finder {
@@ -25,11 +28,15 @@ pub(super) enum Finder {
 
 /// The entities that have been fetched by key, and the keys that the current pass has asked for.
 #[derive(Default)]
-pub(super) struct RelatedEntities {
+pub(in crate::engine) struct RelatedEntities {
     found: Vec<(Finder, BTreeMap<Key, Vec<SharedInstance>>)>,
     wanted: Mutex<Vec<(Finder, BTreeSet<Key>)>>,
     rounds: usize,
     count: usize,
+    /// Some of the keys whose collections have been fetched and forgotten.
+    forgotten: Vec<(Finder, BTreeSet<Key>)>,
+    /// Whether a collection has had to be fetched again, so that collections are better kept.
+    has_refetched: bool,
 }
 
 impl RelatedEntities {
@@ -38,9 +45,28 @@ impl RelatedEntities {
         self.rounds < MAX_ROUNDS && session.transaction().tables(set).is_some()
     }
 
-    /// How many entities have been fetched.
-    pub(super) fn count(&self) -> usize {
+    /// How many entities are held.
+    pub(in crate::engine) fn count(&self) -> usize {
         self.count
+    }
+
+    /// Ends the evaluation of one batch of a flow. The entities are forgotten, unless batches have
+    /// turned out to share collections, which would otherwise be fetched again for each.
+    pub(in crate::engine) fn end_batch(&mut self, session: &Session) {
+        self.rounds = 0;
+        if self.has_refetched && self.count <= session.limits().held_rows.value / 4 * 3 {
+            return;
+        }
+        self.count = 0;
+        for (finder, by_key) in std::mem::take(&mut self.found) {
+            let collections = by_key
+                .into_iter()
+                .filter(|(_, entities)| entities.len() > 1);
+            if let Some(keys) = entry(&mut self.forgotten, finder) {
+                let room = MAX_FORGOTTEN_KEYS.saturating_sub(keys.len());
+                keys.extend(collections.map(|(key, _)| key).take(room));
+            }
+        }
     }
 
     /// The entities for a key. A key that has not been looked up yet is noted, and interrupts the
@@ -61,6 +87,8 @@ impl RelatedEntities {
         let wanted = std::mem::take(&mut *lock(&self.wanted));
         self.rounds += usize::from(!wanted.is_empty());
         for (finder, keys) in wanted {
+            let forgotten = entry(&mut self.forgotten, finder);
+            self.has_refetched |= forgotten.is_some_and(|forgotten| !forgotten.is_disjoint(&keys));
             let keys = Vec::from_iter(keys);
             let entities = match finder {
                 Finder::Matching(set, lookup) => {

@@ -12,21 +12,21 @@ use futures_util::future::BoxFuture;
 pub(super) use stages::{Chained, PendingFlow};
 use stages::{Folded, Given, Mapped, Ranged};
 
-use super::eval::{self, Eval, Evaluator, HeldSize, Scope};
+use super::eval::{self, Eval, Evaluator, HeldSize, RelatedEntities, Scope};
 use super::request::Session;
 use crate::error::Result;
 use crate::plan::{PathStep, Transformation};
 use crate::support::memory::{MemoryClaim, MemoryScope};
 use crate::value::Value;
 
-/// How many members are evaluated first, where each may have any number of related entities.
-const FIRST_SLICE: usize = 4;
-
-/// How many times larger than the last a slice may be.
+/// How many times larger than the last a slice may be, once related entities have been seen.
 const SLICE_GROWTH: usize = 32;
 
 /// How many batches' worth of related entities a slice should need.
 const RELATED_BATCHES: usize = 8;
+
+/// Roughly how many bytes a related entity takes.
+const ENTITY_SIZE: usize = 512;
 
 pub(super) type Members = Vec<Value<'static>>;
 
@@ -66,8 +66,10 @@ pub(super) struct Flow<'a> {
     buffered: std::vec::IntoIter<Value<'static>>,
     /// How many members are evaluated at a time.
     slice_length: usize,
+    /// The related entities that later slices may need again.
+    related: RelatedEntities,
     /// The memory of the related entities of the latest slice, which its result may refer to.
-    related_memory: Option<MemoryScope>,
+    related_memory: MemoryClaim,
 }
 
 impl<'a> Flow<'a> {
@@ -77,12 +79,10 @@ impl<'a> Flow<'a> {
             context,
             stage: Some(Box::new(stage)),
             buffered: Vec::new().into_iter(),
-            slice_length: if context.fans_out {
-                FIRST_SLICE.min(batch_rows)
-            } else {
-                batch_rows
-            },
-            related_memory: None,
+            // The first member shows how many related entities each may have.
+            slice_length: if context.fans_out { 1 } else { batch_rows },
+            related: RelatedEntities::default(),
+            related_memory: MemoryClaim::default(),
         }
     }
 
@@ -125,7 +125,6 @@ impl<'a> Flow<'a> {
     }
 
     async fn take(&mut self, length: usize) -> Result<Option<Members>> {
-        self.related_memory = None;
         while self.buffered.len() == 0 {
             let Some(stage) = &mut self.stage else {
                 return Ok(None);
@@ -150,14 +149,25 @@ impl<'a> Flow<'a> {
         };
         let session = self.context.session;
         let ancestors = self.context.ancestors();
-        self.related_memory = Some(MemoryScope::begin());
+        let kept_count = self.related.count();
+        let fetching_memory = MemoryScope::begin();
         let on_slice = |evaluator: Evaluator<'_>| pass(evaluator, &slice, Scope::new(&ancestors));
-        let (result, related_count) = eval::run_counting_related(session, on_slice).await?;
+        let result = eval::run_with_related(session, &mut self.related, on_slice).await?;
+        drop(fetching_memory);
+        let related_count = self.related.count() - kept_count;
+        self.related_memory
+            .resize(self.related.count() * ENTITY_SIZE)
+            .await?;
+        self.related.end_batch(session);
 
         let batch_rows = session.limits().batch_rows;
-        let related_rows = batch_rows.saturating_mul(RELATED_BATCHES);
+        let related_rows = batch_rows
+            .saturating_mul(RELATED_BATCHES)
+            .min(session.limits().held_rows.value / 4);
         let fitting_length = slice.len().saturating_mul(related_rows) / related_count.max(1);
-        let longest = batch_rows.min(self.slice_length.saturating_mul(SLICE_GROWTH));
+        // Members without related entities say little about the next ones.
+        let growth = if related_count > 0 { SLICE_GROWTH } else { 2 };
+        let longest = batch_rows.min(self.slice_length.saturating_mul(growth));
         self.slice_length = fitting_length.clamp(1, longest);
         Ok(Some(result))
     }
@@ -165,7 +175,6 @@ impl<'a> Flow<'a> {
     /// Ends the flow, of which no more members are needed.
     pub(super) async fn stop(&mut self) -> Result<()> {
         self.buffered = Vec::new().into_iter();
-        self.related_memory = None;
         match self.stage.take() {
             Some(mut stage) if self.context.checks_rest => stage.check_rest().await,
             _ => Ok(()),

@@ -180,14 +180,21 @@ impl Flow<'_> {
         let mut member_count = 0;
         while let Some((length, extract)) = self
             .evaluate_next(|evaluator, slice, scope| {
-                Ok((slice.len(), fold.extract(evaluator, slice.to_vec(), scope)?))
+                Ok((
+                    slice.len(),
+                    fold.extract(evaluator, Some(&state), slice.to_vec(), scope)?,
+                ))
             })
             .await?
         {
             fold.absorb(context.session, &mut state, extract, &mut size)?;
             member_count += length;
             // A member counts once, even if it is held together with a group that it has begun.
-            let rows = size.rows.min(member_count);
+            let rows = if context.fans_out {
+                size.rows
+            } else {
+                size.rows.min(member_count)
+            };
             context.hold(HeldSize { rows, ..size }, memory).await?;
         }
         let ancestors = context.ancestors();

@@ -182,7 +182,11 @@ fn add_shown_columns(
         }
     }
     for child in &projection.nested {
-        let Some(PathStep::Navigate(expanded)) = child.steps.first() else {
+        let declared_step = child.steps.first().map(|step| match step {
+            PathStep::MaybeAggregated(_, declared) => &**declared,
+            step => step,
+        });
+        let Some(PathStep::Navigate(expanded)) = declared_step else {
             continue;
         };
         let navigation = &model[expanded.navigation];

@@ -13,7 +13,7 @@ use crate::engine::eval::{
 use crate::engine::request::Session;
 use crate::error::Result;
 use crate::plan::{Aggregation, AggregationMethod, BoundExpr, Grouping, QueryPlan, Transformation};
-use crate::store::{self, Expr, Part};
+use crate::store::{self, Aggregate, Expr, Method, Part};
 use crate::url::Arithmetic;
 use crate::value::{Key, Record, Value};
 
@@ -74,7 +74,14 @@ impl<'a> SplitQuery<'a> {
         let Some(query) = self.aggregating_query(shape) else {
             return Ok(None);
         };
-        self.run_failure_probes().await?;
+        let mut probed = self.clone();
+        // A store may find an extreme in an index, without filtering every row.
+        let is_extreme =
+            |aggregate: &Aggregate| matches!(aggregate.method, Method::Min | Method::Max);
+        if query.aggregates.iter().all(is_extreme) && self.may_fail_beyond_page() {
+            probed.probe_for_failure(None);
+        }
+        probed.run_failure_probes().await?;
         let rows_by_parent = self.fetch_rows_by_parent(&query).await?;
         rows_by_parent
             .into_iter()

@@ -7,7 +7,7 @@ use crate::backend::UnreadableValues;
 use crate::engine::data::Page;
 use crate::engine::eval::{self, Scope, each_row};
 use crate::error::Result;
-use crate::plan::{Cursor, TieBreak, Transformation};
+use crate::plan::{Cursor, PathStep, TieBreak, Transformation};
 use crate::store::{self, Aggregate, Expr, Node, Part, Sort};
 use crate::value::{Instance, Key, Value};
 
@@ -24,11 +24,9 @@ impl SplitQuery<'_> {
         };
         let order = self.store_order(items);
         let query_order = order.for_query();
-        // To sort, the evaluator filters every row, and so meets every failure of a filter. A count
-        // makes the store meet those failures too.
-        let filters = &self.store_query.rows.filters;
-        let must_count =
-            plan.count || (!order.items.is_empty() && filters.iter().any(Expr::can_fail));
+        // A count makes the store meet the failures that the evaluator would meet. The first page
+        // shows that there are none.
+        let must_count = plan.count || (plan.cursor.is_none() && self.may_fail_beyond_page());
         let count = vec![Aggregate::COUNT];
         let fetch_limit = plan.fetch_limit();
         let can_sort = fetch_limit == 0 || self.can_sort_and_limit(&query_order);
@@ -72,6 +70,18 @@ impl SplitQuery<'_> {
             }
         }
         self.attach_computed_properties(pages).await.map(Some)
+    }
+
+    /// Whether a filter of the store's can fail for a row that the evaluator would filter although
+    /// it is not on the page. Only `$filter` stops when the page is full, and only without a sort.
+    pub(super) fn may_fail_beyond_page(&self) -> bool {
+        let plan = self.original.plan;
+        let is_filter = |step: &PathStep| matches!(step, PathStep::Filter(_));
+        let is_compute = |step: &Transformation| matches!(step, Transformation::Compute(_));
+        let filters_every_row = self.original.steps.iter().any(is_filter)
+            || !plan.transformations.iter().all(is_compute)
+            || !plan.order.is_empty();
+        filters_every_row && self.store_query.rows.filters.iter().any(Expr::can_fail)
     }
 
     /// The store's form of `$orderby`, or `None` if one of its items cannot be translated.

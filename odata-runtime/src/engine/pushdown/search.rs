@@ -31,7 +31,7 @@ impl<'a> Translator<'a> {
     /// The condition that one of an entity's visible strings contains a term.
     fn search_term(&mut self, variable: usize, term: &str) -> Option<Expr> {
         // The evaluator also searches computed properties, which have no column.
-        if self.has_computed_properties() {
+        if self.has_computed_properties() || self.joined.is_some() {
             return None;
         }
         let Variable::Row(row) = *self.variable(variable)? else {

@@ -74,7 +74,12 @@ impl<'a> ColumnPlanner<'a> {
             path: Vec::new(),
             enclosing_types: Vec::new(),
         };
-        planner.value(&plan.projection.ty, Some(&plan.projection))
+        let ty = &plan.projection.ty;
+        match planner.value(ty, Some(&plan.projection))? {
+            CellLayout::Single(_) if ty.structured().is_some() => Err(Code::NotAcceptable
+                .error("The result has no properties that could be the columns of a CSV file")),
+            layout => Ok(layout),
+        }
     }
 
     /// The layout of a value. Without a projection, all its properties are shown.
@@ -92,7 +97,10 @@ impl<'a> ColumnPlanner<'a> {
         self.enclosing_types.extend(structured.ty);
         let properties = self.properties(structured, projection);
         self.enclosing_types.truncate(depth);
-        Ok(CellLayout::Properties(properties?))
+        Ok(match properties? {
+            unknown if unknown.is_empty() => CellLayout::Single(ty.clone()),
+            properties => CellLayout::Properties(properties),
+        })
     }
 
     fn properties(
@@ -127,6 +135,10 @@ impl<'a> ColumnPlanner<'a> {
             .into_iter()
             .flat_map(|projection| &projection.nested);
         for (position, child) in nested.enumerate() {
+            if has_declared {
+                self.whole_paths
+                    .push([self.path.as_slice(), std::slice::from_ref(&child.name)].concat());
+            }
             self.add_nested(&mut columns, position, child)?;
         }
         if types.iter().any(|ty| model[*ty].open) {
@@ -274,7 +286,7 @@ impl<'a> ColumnPlanner<'a> {
 }
 
 /// The paths at which the output of a sequence may have whole instances: the members themselves,
-/// the grouping properties, and what is joined.
+/// the grouping properties, and what is computed or joined.
 fn whole_paths(sequence: &[Transformation]) -> Vec<Vec<String>> {
     let mut paths = Vec::new();
     if Transformation::sequence_keeps_members(sequence) {
@@ -285,6 +297,9 @@ fn whole_paths(sequence: &[Transformation]) -> Vec<Vec<String>> {
             Transformation::GroupBy(groupings, _) => {
                 let names = groupings.iter().map(|grouping| &grouping.names);
                 paths.extend(names.map(|names| names.iter().map(ToString::to_string).collect()));
+            }
+            Transformation::Compute(items) => {
+                paths.extend(items.iter().map(|(alias, _)| vec![alias.to_string()]));
             }
             Transformation::Join { alias, inner, .. }
                 if Transformation::sequence_keeps_members(inner) =>

@@ -206,7 +206,7 @@ fn strings_can_follow_their_collation(scratch: &Scratch) {
     );
     assert_eq!(codes(&s, "Words?$filter=Code lt 'a'"), json!(["B", "D"]));
     assert_eq!(
-        codes(&s, "Words?$filter=matchesPattern(Code,'.')"),
+        codes(&s, "Words?$filter=hassubset([Code],[Code])"),
         json!(["B", "D", "a", "c"])
     );
 
@@ -218,7 +218,7 @@ fn strings_can_follow_their_collation(scratch: &Scratch) {
             .1
             .to_owned()
     };
-    let evaluated = "Words?$filter=matchesPattern(Code,'.')";
+    let evaluated = "Words?$filter=hassubset([Code],[Code])";
     assert_eq!(
         s.column(&format!("Words?$skiptoken={}", token_of(evaluated)), "Code"),
         json!(["a", "c"])

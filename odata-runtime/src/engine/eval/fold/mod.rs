@@ -95,6 +95,29 @@ impl HeldSize {
     }
 }
 
+impl FoldState {
+    fn total(&self, position: usize) -> Option<&Total> {
+        match self {
+            Self::Totals(totals) => totals.get(position),
+            _ => None,
+        }
+    }
+
+    fn group(&self, key: &Key) -> Option<&Self> {
+        match self {
+            Self::Groups(groups) => groups.get(key)?.1.as_ref(),
+            _ => None,
+        }
+    }
+
+    fn branch(&self, position: usize) -> Option<&Self> {
+        match self {
+            Self::Branches(states) => states.get(position),
+            _ => None,
+        }
+    }
+}
+
 impl<'p> Fold<'p> {
     pub(in crate::engine) fn new(sequence: &'p [Transformation]) -> Self {
         let member_wise_count = sequence.iter().take_while(|step| step.is_member_wise());
@@ -146,10 +169,12 @@ impl<'p> Fold<'p> {
         }
     }
 
-    /// Evaluates all that the fold needs of a batch.
+    /// Evaluates all that the fold needs of a batch. `state` has the earlier batches, if there is
+    /// one yet.
     pub(in crate::engine) fn extract<'a>(
         &'a self,
         evaluator: Evaluator<'a>,
+        state: Option<&FoldState>,
         batch: Vec<Value<'a>>,
         scope: Scope<'a>,
     ) -> Eval<Extract> {
@@ -159,15 +184,20 @@ impl<'p> Fold<'p> {
                 let members = evaluator.with_sort_values(members, sort_keys, scope)?;
                 Extract::Members(members.into_iter().map(SortedMember::into_owned).collect())
             }
-            Reduction::Totals(items) => Extract::Operands(each_row(*items, |(_, aggregation)| {
-                Operands::of(evaluator, aggregation, &members, scope).map(Some)
-            })?),
+            Reduction::Totals(items) => Extract::Operands(each_row(
+                items.iter().enumerate(),
+                |(position, (_, aggregation))| {
+                    let total = state.and_then(|state| state.total(position));
+                    Operands::of(evaluator, aggregation, total, &members, scope).map(Some)
+                },
+            )?),
             Reduction::Groups(groupings, per_group) => {
                 let groups = evaluator.groups_by_key(members, groupings, scope)?;
                 Extract::Groups(each_row(groups, |(key, group)| {
+                    let state = state.and_then(|state| state.group(&key));
                     let per_group = per_group.as_ref();
                     let content =
-                        per_group.map(|fold| fold.extract(evaluator, group.members, scope));
+                        per_group.map(|fold| fold.extract(evaluator, state, group.members, scope));
                     Ok(Some(GroupOf {
                         key,
                         values: group.values,
@@ -175,9 +205,13 @@ impl<'p> Fold<'p> {
                     }))
                 })?)
             }
-            Reduction::Branches(folds) => Extract::Branches(each_row(folds, |fold| {
-                fold.extract(evaluator, members.clone(), scope).map(Some)
-            })?),
+            Reduction::Branches(folds) => {
+                Extract::Branches(each_row(folds.iter().enumerate(), |(position, fold)| {
+                    let state = state.and_then(|state| state.branch(position));
+                    fold.extract(evaluator, state, members.clone(), scope)
+                        .map(Some)
+                })?)
+            }
         })
     }
 

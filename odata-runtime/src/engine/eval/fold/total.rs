@@ -10,7 +10,7 @@ use crate::engine::eval::passes::{Eval, each_row};
 use crate::engine::eval::scope::Scope;
 use crate::engine::request::Session;
 use crate::error::{ODataError, Result};
-use crate::plan::{Aggregation, AggregationMethod, Grouping};
+use crate::plan::{Aggregation, AggregationMethod, Grouping, PathStep};
 use crate::value::{Key, Value};
 
 /// What a remembered key takes beside the value that it is made from.
@@ -19,11 +19,16 @@ const KEY_OVERHEAD: usize = 64;
 /// The `from` clauses of an aggregate expression, innermost first.
 type FromClauses = [(Vec<Grouping>, AggregationMethod)];
 
+/// The position of a step of an aggregate's path, and the key of an entity that it has led to.
+type ReachedEntity = (usize, Key);
+
 /// The values that one batch contributes to an aggregate expression.
 pub(in crate::engine) enum Operands {
-    Values(Vec<Value<'static>>),
-    /// The values of each related entity, which counts once even if another batch reaches it too.
-    ByEntity(Vec<(Key, Vec<Value<'static>>)>),
+    Values {
+        values: Vec<Value<'static>>,
+        /// The related entities that later batches must leave out.
+        reached: Vec<ReachedEntity>,
+    },
     /// The operands of each group of a `from` clause.
     ByGroup(Vec<(Key, Operands)>),
 }
@@ -33,7 +38,7 @@ pub(in crate::engine) enum Operands {
 pub(in crate::engine) enum Total {
     Values {
         total: MethodTotal,
-        counted_entities: BTreeSet<Key>,
+        counted_entities: BTreeSet<ReachedEntity>,
     },
     /// The total of each group of a `from` clause, and the method that combines them.
     Groups {
@@ -45,43 +50,77 @@ pub(in crate::engine) enum Total {
 }
 
 impl Operands {
+    /// `total` has the earlier batches, if any has had members.
     pub(super) fn of<'a>(
         evaluator: Evaluator<'a>,
         aggregation: &'a Aggregation,
+        total: Option<&Total>,
         members: &[Value<'a>],
         scope: Scope<'a>,
     ) -> Eval<Self> {
-        Self::grouped_by(evaluator, aggregation, &aggregation.from, members, scope)
+        Self::grouped_by(
+            evaluator,
+            aggregation,
+            &aggregation.from,
+            total,
+            members,
+            scope,
+        )
     }
 
     fn grouped_by<'a>(
         evaluator: Evaluator<'a>,
         aggregation: &'a Aggregation,
         from_clauses: &'a FromClauses,
+        total: Option<&Total>,
         members: &[Value<'a>],
         scope: Scope<'a>,
     ) -> Eval<Self> {
         if let Some(((groupings, _), inner_clauses)) = from_clauses.split_last() {
             let groups = evaluator.groups_by_key(members.to_vec(), groupings, scope)?;
             return Ok(Self::ByGroup(each_row(groups, |(key, group)| {
-                let operands =
-                    Self::grouped_by(evaluator, aggregation, inner_clauses, &group.members, scope)?;
+                let total = match total {
+                    Some(Total::Groups { groups, .. }) => groups.get(&key),
+                    _ => None,
+                };
+                let operands = Self::grouped_by(
+                    evaluator,
+                    aggregation,
+                    inner_clauses,
+                    total,
+                    &group.members,
+                    scope,
+                )?;
                 Ok(Some((key, operands)))
             })?));
         }
-        let values_of = |owners: Vec<Value<'a>>| {
-            let values = evaluator.aggregated_values(aggregation, owners, scope)?;
-            Eval::Ok(values.into_iter().map(Value::into_owned).collect())
+        let mut reached = Vec::new();
+        let is_new = |position: usize, key: &Key| {
+            if !must_remember(aggregation, position) {
+                return true;
+            }
+            let entity = (position, key.clone());
+            let is_counted = matches!(total, Some(Total::Values { counted_entities, .. }) if counted_entities.contains(&entity));
+            if !is_counted {
+                reached.push(entity);
+            }
+            !is_counted
         };
-        if aggregation.entities.is_empty() {
-            return values_of(members.to_vec()).map(Self::Values);
-        }
-        let entities = evaluator.aggregated_entities(aggregation, members.to_vec(), scope)?;
-        let mask = evaluator.session.mask();
-        Ok(Self::ByEntity(each_row(entities, |entity| {
-            let key = evaluator.model.comparison_key(mask, [entity.borrowed()]);
-            Ok(Some((key, values_of(vec![entity])?)))
-        })?))
+        let entities =
+            evaluator.aggregated_entities(aggregation, members.to_vec(), scope, is_new)?;
+        let values = evaluator.aggregated_values(aggregation, entities, scope)?;
+        let values = values.into_iter().map(Value::into_owned).collect();
+        Ok(Self::Values { values, reached })
+    }
+}
+
+/// Whether the entities that a step of an aggregate's path leads to are remembered. Those at the
+/// end must count once, and those before a collection would make each batch go through it again.
+fn must_remember(aggregation: &Aggregation, position: usize) -> bool {
+    use AggregationMethod::{CountDistinct, Max, Min};
+    match aggregation.entities.get(position + 1) {
+        Some(next) => matches!(next, PathStep::Navigate(navigation) if navigation.collection),
+        None => !matches!(aggregation.method, Min | Max | CountDistinct),
     }
 }
 
@@ -106,26 +145,18 @@ impl Total {
         size: &mut HeldSize,
     ) -> Result<()> {
         match (self, operands) {
-            (Self::Values { total, .. }, Operands::Values(values)) => {
-                add_values(session, total, values, size)?;
-            }
             (
                 Self::Values {
                     total,
                     counted_entities,
                 },
-                Operands::ByEntity(entities),
+                Operands::Values { values, reached },
             ) => {
-                for (key, values) in entities {
-                    // An extreme or a set of values stays the same if a value is added again.
-                    if !total.ignores_repeats() {
-                        if !counted_entities.insert(key) {
-                            continue;
-                        }
-                        size.add(KEY_OVERHEAD);
-                    }
-                    add_values(session, total, values, size)?;
+                for entity in reached {
+                    counted_entities.insert(entity);
+                    size.add(KEY_OVERHEAD);
                 }
+                add_values(session, total, values, size)?;
             }
             (Self::Groups { empty, groups, .. }, Operands::ByGroup(operands_by_group)) => {
                 for (key, operands) in operands_by_group {

@@ -37,12 +37,23 @@ impl Pushdown<'_> {
             Err(error) if is_undecided(&error) => error,
             result => return result,
         };
+        if delivered > 0 && self.sorts_by_collation(query) {
+            // The evaluator could not go on in the order of the members that have been delivered.
+            return Err(store_error);
+        }
         // The evaluator decides whether the expression really fails.
         let second_try = self.deliver(query, FallibleExprs::Evaluate, &mut delivered, sink);
         match second_try.await {
             Err(error) if error.code() == "LimitExceeded" => Err(store_error),
             result => result,
         }
+    }
+
+    fn sorts_by_collation(self, query: SetQuery<'_>) -> bool {
+        SplitQuery::new(self.session, query, FallibleExprs::PushDown).is_some_and(|mut split| {
+            let items = split.translate_order();
+            items.is_some_and(|items| split.store_order(items).is_collated())
+        })
     }
 
     /// Hands a sink the members after those that have been `delivered`, and counts them.

@@ -67,7 +67,7 @@ impl<'a> SplitQuery<'a> {
         }
         let context = self.flow_context();
         let plan = self.remaining_options();
-        if plan.uses_current_collection() {
+        if plan.uses_current_collection() || plan.top == Some(0) {
             return Ok(Flow::of(context, self.page_from_flow().await?.members));
         }
         self.leave_last_sort_to_options();

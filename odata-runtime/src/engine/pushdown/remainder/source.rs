@@ -12,7 +12,7 @@ use crate::engine::pushdown::split::SplitQuery;
 use crate::engine::request::Session;
 use crate::error::Result;
 use crate::plan::Transformation;
-use crate::store::{self, Aggregate, Expr, Part};
+use crate::store::{self, Aggregate, Part};
 use crate::value::Value;
 
 /// How many batches' worth of groups the first query asks for. A second one makes them all again.
@@ -94,13 +94,8 @@ impl<'a> SplitQuery<'a> {
     }
 
     fn rest_check(&self) -> RestCheck {
-        let plan = self.original.plan;
-        // The evaluator applies a `$filter` only until the page is full, unless it has to sort.
-        let filters_every_row = !self.original.steps.is_empty()
-            || !plan.transformations.is_empty()
-            || !plan.order.is_empty();
         let count = vec![Aggregate::COUNT];
-        if !filters_every_row || !self.store_query.rows.filters.iter().any(Expr::can_fail) {
+        if !self.may_fail_beyond_page() {
             RestCheck::None
         } else if self.can_push(Part::Aggregation(&[], &count)) {
             RestCheck::Count(Box::new(self.store_query.aggregated(Vec::new(), count)))
