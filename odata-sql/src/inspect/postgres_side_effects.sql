@@ -11,11 +11,22 @@ triggers AS (
     SELECT coalesce(bit_or(tgtype::int), 0) AS events FROM pg_trigger
     WHERE tgrelid IN (SELECT oid FROM family) AND NOT tgisinternal AND tgenabled <> 'D'
 ),
+-- The types of the columns, with the types that those are domains over or arrays of.
+types AS (
+    SELECT atttypid AS oid FROM pg_attribute WHERE attrelid IN (SELECT oid FROM family)
+    UNION
+    SELECT CASE WHEN t.typtype = 'd' THEN t.typbasetype ELSE t.typelem END
+    FROM pg_type t JOIN types USING (oid) WHERE t.typtype = 'd' OR t.typelem <> 0
+),
 -- A default or a check may call a function of the application's, and that may read any row.
 expressions AS (
     SELECT tableoid AS class, oid FROM pg_attrdef WHERE adrelid IN (SELECT oid FROM family)
     UNION ALL
     SELECT tableoid, oid FROM pg_constraint WHERE conrelid IN (SELECT oid FROM family)
+    UNION ALL
+    SELECT tableoid, oid FROM pg_constraint WHERE contypid IN (SELECT oid FROM types)
+    UNION ALL
+    SELECT tableoid, oid FROM pg_type WHERE typtype = 'd' AND oid IN (SELECT oid FROM types)
 ),
 functions AS (
     SELECT FROM expressions e

@@ -62,6 +62,13 @@ impl<'a> Authorizer<'a> {
         Ok(())
     }
 
+    /// Whether the caller may insert, update or delete any row of a set. This decides nothing.
+    pub(in crate::engine) fn may_write_some(self, set: SetId) -> bool {
+        [Permission::Insert, Permission::Update, Permission::Delete]
+            .into_iter()
+            .any(|permission| self.check_set(set, permission).is_ok())
+    }
+
     /// Whether the caller may delete every one of these rows as it stands. This decides nothing:
     /// each row passes [`Self::before_write`] when its turn comes.
     pub(in crate::engine) async fn may_delete_all(

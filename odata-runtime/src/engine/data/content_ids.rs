@@ -22,6 +22,15 @@ impl ContentIds {
         }
     }
 
+    pub(in crate::engine) fn copy(&self) -> Self {
+        Self(Mutex::new(lock(&self.0).clone()))
+    }
+
+    /// Goes back to an earlier [copy](Self::copy).
+    pub(in crate::engine) fn restore(&self, earlier: &Self) {
+        lock(&self.0).clone_from(&lock(&earlier.0));
+    }
+
     pub(in crate::engine) fn is_empty(&self) -> bool {
         lock(&self.0).is_empty()
     }

@@ -9,7 +9,9 @@ use futures_util::future::BoxFuture;
 
 use super::{ArgumentValues, HookCall, RowId, Session, UserCode, WrittenRows};
 use crate::backend::{TableTransaction, TransactionMark, WrittenEntity};
-use crate::engine::data::{Contents, LocatedValue, Location, ResolvedPath, no_such_value};
+use crate::engine::data::{
+    ContentIds, Contents, LocatedValue, Location, ResolvedPath, no_such_value,
+};
 use crate::error::{ODataError, Result};
 use crate::model::{Lookup, OperationId, SetId};
 use crate::support::sync::lock;
@@ -20,6 +22,7 @@ pub(in crate::engine) struct SessionMark {
     transaction: TransactionMark,
     after_commit_hooks: usize,
     written_rows: WrittenRows,
+    content_ids: ContentIds,
 }
 
 impl Session {
@@ -46,6 +49,7 @@ impl Session {
             transaction,
             after_commit_hooks: lock(&self.unit.after_commit).len(),
             written_rows: lock(&self.request.written_rows).clone(),
+            content_ids: self.request.content_ids.copy(),
         }))
     }
 
@@ -63,6 +67,7 @@ impl Session {
         if !stands {
             lock(&self.unit.after_commit).truncate(mark.after_commit_hooks);
             *lock(&self.request.written_rows) = mark.written_rows;
+            self.request.content_ids.restore(&mark.content_ids);
         }
         Ok(stands)
     }

@@ -7,6 +7,7 @@ mod failures;
 mod generated;
 mod hooks;
 mod locks;
+mod refusals;
 mod statements;
 
 use std::sync::Arc;

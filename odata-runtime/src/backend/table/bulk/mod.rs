@@ -6,15 +6,17 @@
 //! A bulk write is only an attempt. If the store fails, or if a write cannot be held back, all of
 //! it is undone, and the engine writes one entity at a time.
 
+mod drawn_keys;
 mod known_links;
 mod known_rows;
 mod lookups;
 mod queue;
 mod writes;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use drawn_keys::DrawnKeys;
 use known_links::KnownLinks;
 use known_rows::KnownRows;
 pub(super) use queue::QueuedWrite;
@@ -27,7 +29,7 @@ use crate::error::{ODataError, Result};
 use crate::model::{DataSet, LinkTableId, SetId};
 use crate::store::{self, Batchable, Table};
 use crate::support::sync::lock;
-use crate::value::{Key, Value};
+use crate::value::Key;
 
 /// What a transaction remembers while a bulk write is under way.
 #[derive(Default)]
@@ -41,7 +43,7 @@ pub(super) struct BulkState {
     /// The entities that have been inserted or updated, and not deleted since.
     written: BTreeMap<(SetId, Key), WrittenEntity>,
     /// The values that have been drawn for a key, by the positions of its table and its column.
-    drawn_keys: BTreeMap<(usize, usize), VecDeque<Value<'static>>>,
+    drawn_keys: BTreeMap<(usize, usize), DrawnKeys>,
     /// How many streams were orphaned before the bulk write.
     orphaned_streams: usize,
 }
@@ -115,7 +117,11 @@ impl TableTransaction {
             return Ok(allows(all));
         }
         let question = self.begun_transaction().await?.batchable(table);
-        let all = self.traced("batchable", table, question).await?;
+        let answer = self.traced("batchable", table, question).await;
+        // A store that fails here is asked to undo, which shows whether it can go on.
+        let all = answer.inspect_err(|_| {
+            self.with_bulk(|bulk| bulk.has_begun = true);
+        })?;
         let is_allowed = allows(&all);
         lock(&self.batchable).insert(table.position, all);
         Ok(is_allowed)

@@ -210,30 +210,30 @@ impl TableTransaction {
 
 // Keys.
 impl TableTransaction {
-    /// Draws values for a generated key field, for this many entities that are about to be new.
-    pub(crate) async fn draw_keys_ahead(
-        &self,
-        set: SetId,
-        field: usize,
-        count: usize,
-    ) -> Result<()> {
-        let layout = self.backend.layout(set)?;
-        let column = self.backend.key_column(set, field)?;
-        self.draw_keys(&layout.table, &column, count).await
+    /// Notes that this many entities are about to need a value for a generated key field.
+    pub(crate) fn foresee_keys(&self, set: SetId, field: usize, count: usize) -> Result<()> {
+        let table = &self.backend.layout(set)?.table;
+        let id = (
+            table.position,
+            self.backend.key_column(set, field)?.position,
+        );
+        self.with_bulk(|bulk| bulk.drawn_keys.entry(id).or_default().foreseen += count);
+        Ok(())
     }
 
-    /// The next of the values that have been drawn for a key column, or else a new one.
+    /// The next of the values that have been drawn for a key column. More are drawn if none is left.
     pub(in crate::backend::table) async fn take_drawn_key(
         &self,
         table: &Table,
         column: &Column,
     ) -> Result<Value<'static>> {
         let id = (table.position, column.position);
-        let take = || self.with_bulk(|bulk| bulk.drawn_keys.get_mut(&id)?.pop_front())?;
+        let take = || self.with_bulk(|bulk| bulk.drawn_keys.get_mut(&id)?.unused.pop_front())?;
         if let Some(value) = take() {
             return Ok(value);
         }
-        Box::pin(self.draw_keys(table, column, 1)).await?;
+        let count = self.with_bulk(|bulk| bulk.drawn_keys.entry(id).or_default().begin_draw());
+        Box::pin(self.draw_keys(table, column, count.unwrap_or(1))).await?;
         take().ok_or_else(|| self.abandon_bulk())
     }
 
@@ -250,7 +250,7 @@ impl TableTransaction {
             return Err(self.abandon_bulk());
         }
         let id = (table.position, column.position);
-        self.with_bulk(|bulk| bulk.drawn_keys.entry(id).or_default().extend(values));
+        self.with_bulk(|bulk| bulk.drawn_keys.entry(id).or_default().unused.extend(values));
         Ok(())
     }
 }

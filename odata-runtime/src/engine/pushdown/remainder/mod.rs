@@ -204,27 +204,27 @@ impl<'a> SplitQuery<'a> {
             let flow = source.flow_of_rows(query, Demand::MaybeFew).await?;
             return Ok(flow.transform(self.later_transformations));
         }
-        let members = source.members_of(source.fetch_filtered().await?).await?;
+        let members = members_of(source, source.fetch_filtered().await?).await?;
         Ok(Flow::of(self.flow_context(), members))
     }
+}
 
-    /// Applies the steps and the transformations that are left of a result that is held whole.
-    async fn members_of(&self, mut result: PartialResult) -> Result<Members> {
-        let input = result.members_by_parent.pop().unwrap_or_default();
-        let plan = QueryPlan {
-            transformations: result.remaining_plan.transformations,
-            ..QueryPlan::default()
-        };
-        let ancestors = self.original.placeholder_ancestors();
-        let page = eval::run(self.session, |evaluator| {
-            let input = MemberSource::Values(&input);
-            evaluator.query(
-                input,
-                &result.remaining_steps,
-                &plan,
-                Scope::new(&ancestors),
-            )
-        });
-        Ok(page.await?.members)
-    }
+/// Applies the steps and the transformations that are left of a result that is held whole.
+async fn members_of(split: &SplitQuery<'_>, mut result: PartialResult) -> Result<Members> {
+    let input = result.members_by_parent.pop().unwrap_or_default();
+    let plan = QueryPlan {
+        transformations: result.remaining_plan.transformations,
+        ..QueryPlan::default()
+    };
+    let ancestors = split.original.placeholder_ancestors();
+    let page = eval::run(split.session, |evaluator| {
+        let input = MemberSource::Values(&input);
+        evaluator.query(
+            input,
+            &result.remaining_steps,
+            &plan,
+            Scope::new(&ancestors),
+        )
+    });
+    Ok(page.await?.members)
 }

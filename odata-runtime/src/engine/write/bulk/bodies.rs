@@ -110,6 +110,10 @@ impl<'a> Prefetcher<'a> {
         mode: WriteMode,
         replaces: bool,
     ) {
+        self.foreseen += objects.len();
+        if self.is_too_large() {
+            return;
+        }
         let is_replaced = replaces && mode != WriteMode::Create;
         if is_replaced || objects.iter().any(|object| object.removed.is_some()) {
             self.want_members(&destination, is_replaced);

@@ -23,6 +23,7 @@ use crate::engine::data::{BodyObject, LocatedValue};
 use crate::engine::request::Session;
 use crate::error::Result;
 use crate::model::{Model, NavigationKind, SetId, StructId};
+use crate::support::memory::MemoryScope;
 
 /// Fewer entities than this save too few statements to pay for those that a bulk write adds.
 const FEWEST_ENTITIES: usize = 16;
@@ -85,11 +86,14 @@ impl<'a> BulkWork<'a> {
             let Some(mark) = Box::pin(session.begin_bulk(set)).await? else {
                 return write().await;
             };
+            let memory_of_attempt = MemoryScope::begin();
             let attempt = match Box::pin(Prefetcher::read_ahead(session, self)).await {
                 Ok(()) => write().await,
                 Err(error) => Err(error),
             };
-            match Box::pin(session.finish_bulk(mark)).await {
+            let stands = Box::pin(session.finish_bulk(mark)).await;
+            drop(memory_of_attempt);
+            match stands {
                 Ok(true) => attempt,
                 Ok(false) => write().await,
                 // The store cannot go on, and the first sign of that is the best explanation.

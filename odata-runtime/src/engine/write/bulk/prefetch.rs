@@ -8,12 +8,21 @@ use super::BulkWork;
 use super::bodies::PendingObject;
 use super::destination::ReducedDestination;
 use crate::backend::{LinkFilter, TableTransaction};
+use crate::engine::authorize::Authorizer;
 use crate::engine::request::{RowId, Session};
 use crate::error::{ODataError, Result};
 use crate::model::{DataSet, Direction, LinkTableId, Lookup, Model, SetId, ValueKind};
 use crate::registry::Event;
 use crate::store::{Batchable, Lock};
+use crate::support::memory::MemoryClaim;
 use crate::value::{Key, Primitive, SharedInstance};
+
+/// The most steps in which a bulk write is foreseen, of which an entity takes two. A request can multiply a small
+/// body by the members of a collection, and has not been checked yet.
+const MOST_FORESEEN: usize = 400_000;
+
+/// Roughly how many bytes it takes to foresee one step.
+const FORESEEN_SIZE: usize = 128;
 
 pub(super) struct Prefetcher<'a> {
     pub(super) session: &'a Session,
@@ -29,6 +38,9 @@ pub(super) struct Prefetcher<'a> {
     pub(super) named: BTreeSet<RowId>,
     /// How many entities are created in each set.
     pub(super) created: BTreeMap<SetId, usize>,
+    /// How many entities have been listed, and how many entities and complex values followed.
+    pub(super) foreseen: usize,
+    memory: MemoryClaim,
     /// The writes that are foreseen, and that the store has yet to be asked about.
     writes: BTreeSet<(DataSet, Batchable)>,
     wanted_rows: Vec<WantedRows>,
@@ -49,7 +61,7 @@ struct WantedLinks {
 }
 
 impl<'a> Prefetcher<'a> {
-    /// Reads what some work will look up, and draws its keys. An error abandons the bulk write.
+    /// Reads what some work will look up. An error abandons the bulk write.
     pub(super) async fn read_ahead(session: &'a Session, work: BulkWork<'a>) -> Result<()> {
         let tables = session.bulk();
         let tables = tables.ok_or_else(|| ODataError::internal("no bulk write is under way"))?;
@@ -62,6 +74,8 @@ impl<'a> Prefetcher<'a> {
             deleted: BTreeMap::new(),
             named: BTreeSet::new(),
             created: BTreeMap::new(),
+            foreseen: 0,
+            memory: MemoryClaim::default(),
             writes: BTreeSet::new(),
             wanted_rows: Vec::new(),
             wanted_links: Vec::new(),
@@ -71,10 +85,14 @@ impl<'a> Prefetcher<'a> {
             prefetcher.follow_body().await?;
             prefetcher.follow_deletes().await?;
             prefetcher.fetch().await?;
-            // A number that has been drawn may be lost, so this comes after all that can fail.
-            prefetcher.draw_keys().await
+            prefetcher.foresee_keys()
         };
         read.await.inspect_err(|_| drop(tables.abandon_bulk()))
+    }
+
+    /// Whether the work is too large to be foreseen, so that the next fetch gives up.
+    pub(super) fn is_too_large(&self) -> bool {
+        self.foreseen > MOST_FORESEEN
     }
 
     /// Notes a write that is foreseen. The next fetch gives up if it cannot be done in batches.
@@ -113,6 +131,10 @@ impl<'a> Prefetcher<'a> {
 
     /// Reads all that is wanted. The rows come first, because their locks protect their links.
     pub(super) async fn fetch(&mut self) -> Result<()> {
+        if self.is_too_large() || self.would_lock_without_right() {
+            return Err(self.tables.abandon_bulk());
+        }
+        self.memory.resize(self.foreseen * FORESEEN_SIZE).await?;
         for (data_set, write) in std::mem::take(&mut self.writes) {
             if self.has_hook_before(data_set, write) {
                 return Err(self.tables.abandon_bulk());
@@ -142,6 +164,16 @@ impl<'a> Prefetcher<'a> {
         self.tables.can_batch(data_set, Batchable::Lookups).await
     }
 
+    /// Whether rows of a set are to be locked for a caller who may change nothing in that set.
+    fn would_lock_without_right(&self) -> bool {
+        let authorizer = Authorizer::new(self.session);
+        let mut locked = self
+            .wanted_rows
+            .iter()
+            .filter(|wanted| wanted.lock == Lock::Write);
+        locked.any(|wanted| !authorizer.may_write_some(wanted.set))
+    }
+
     fn has_hook_before(&self, data_set: DataSet, write: Batchable) -> bool {
         let (set, event) = match (data_set, write) {
             (DataSet::Set(set), Batchable::Inserts) => (set, Event::BeforeCreate),
@@ -155,17 +187,15 @@ impl<'a> Prefetcher<'a> {
         })
     }
 
-    /// Draws the generated keys of the new entities, except those that the service makes up.
-    async fn draw_keys(&self) -> Result<()> {
+    /// Counts the generated keys of the new entities, except those that the service makes up.
+    fn foresee_keys(&self) -> Result<()> {
         let model = self.model;
         for (set, count) in &self.created {
             for property in model[model[*set].ty].properties_at(model.key_fields(*set)) {
                 let is_made_up = property.ty.kind == ValueKind::Primitive(Primitive::Guid)
                     && !model[*set].is_filled_by_store(property);
                 if property.is_generated() && !is_made_up {
-                    self.tables
-                        .draw_keys_ahead(*set, property.field, *count)
-                        .await?;
+                    self.tables.foresee_keys(*set, property.field, *count)?;
                 }
             }
         }

@@ -74,6 +74,10 @@ impl<'a> Prefetcher<'a> {
     }
 
     fn follow_values(&mut self, row: WrittenRow<'_>, ty: StructId, object: &BodyObject<'a>) {
+        self.foreseen += 1;
+        if self.is_too_large() {
+            return;
+        }
         let model = self.model;
         for relationship in model[ty].foreign_keys.iter().map(|id| &model[*id]) {
             if let Some(key) = self.changed_value(ty, &relationship.foreign_key, object, row.old) {
