@@ -1,4 +1,5 @@
-//! Reads and writes the wire formats: JSON, Atom, CSV, CSDL, OpenAPI, and the URLs that payloads carry.
+//! Reads and writes the wire formats: JSON, Atom, CSV, CSDL, OpenAPI, and the URLs that payloads
+//! carry.
 
 mod advertised;
 pub(crate) mod atom;

@@ -141,7 +141,8 @@ impl<'a> Renderer<'a> {
         Ok(response)
     }
 
-    /// Writes a response unless it is a large page, which is better [sent in parts](Self::write_part).
+    /// Writes a response unless it is a large page, which is better [sent in
+    /// parts](Self::write_part).
     pub(super) fn render_unless_large(
         self,
         content: ResponseContent<'_>,

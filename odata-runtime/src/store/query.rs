@@ -240,7 +240,8 @@ pub enum Source {
     /// [`Node::Output`](super::Node::Output). That query numbers its rows on its own, and has no
     /// parents and no lock.
     Query(Box<Query>),
-    /// The members of a JSON array of objects, each of the type [`Type::Json`]. Null has no members.
+    /// The members of a JSON array of objects, each of the type [`Type::Json`]. Null has no
+    /// members.
     Objects(Expr),
     /// Each row of the first table together with each row of the second, whose rows have the number
     /// that follows. Only a query that aggregates has this source, and its filters relate the two.

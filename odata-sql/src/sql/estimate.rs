@@ -22,7 +22,8 @@ const ABSOLUTE_MARGIN: f64 = 1e-20;
 /// A result that is smaller than this cannot have overflowed.
 const SAFE_SIZE: f64 = 1e20;
 
-/// The sizes of the constants by which the ends of a range can be divided without losing its margin.
+/// The sizes of the constants by which the ends of a range can be divided without losing its
+/// margin.
 const MODERATE: Range<f64> = 1e-6..1e6;
 
 fn constant_number(expr: &Expr) -> Option<f64> {

@@ -195,8 +195,8 @@ impl StatementBuilder<'_> {
         })
     }
 
-    /// The rows that pass a ranking, as a source for filters that can fail. The usual guard for such
-    /// filters would repeat the ranking, and have it run once for each row.
+    /// The rows that pass a ranking, as a source for filters that can fail. The usual guard for
+    /// such filters would repeat the ranking, and have it run once for each row.
     fn ranked_rows_as_table(&mut self, query: &Query, is_ranked: &Expr) -> Option<String> {
         let table = query.table();
         Some(format!(

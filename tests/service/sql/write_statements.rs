@@ -78,7 +78,8 @@ fn assert_statements<const N: usize>(observed: &Observed, table: [(Request, &str
 fn writes_send_these_statements(scratch: &Scratch) {
     let rename = |id: &str, url: &str| json!({"id": id, "atomicityGroup": "g", "method": "PATCH", "url": url, "body": {"Name": id}});
     let change_set = json!({"requests": [rename("a", "Products(1)"), rename("b", "Products(1)"), rename("c", "Products(2)")]});
-    // PostgreSQL numbers a row during its insert, whereas SQLite's number is drawn and checked first.
+    // PostgreSQL numbers a row during its insert, whereas SQLite's number is drawn and checked
+    // first.
     let draw_key = |table| {
         if scratch.is_postgres() {
             String::new()

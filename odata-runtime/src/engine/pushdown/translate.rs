@@ -321,8 +321,8 @@ impl<'a> Translator<'a> {
         }
     }
 
-    /// Translates an operand of a comparison. An untyped value that is not of the type of a constant
-    /// compares with that constant as null does.
+    /// Translates an operand of a comparison. An untyped value that is not of the type of a
+    /// constant compares with that constant as null does.
     fn compared_value(&mut self, operand: &BoundExpr, other: &BoundExpr) -> Option<Expr> {
         self.value(operand).or_else(|| match (operand, other) {
             (BoundExpr::Path(start, steps), BoundExpr::Constant(value))
@@ -499,8 +499,8 @@ pub(super) fn widen(expr: Expr, ty: Type) -> Option<Expr> {
     }
 }
 
-/// Whether a value is no number, or has so few digits that it compares with a double as it does with
-/// the text of that double.
+/// Whether a value is no number, or has so few digits that it compares with a double as it does
+/// with the text of that double.
 fn fits_double(value: &Value<'_>) -> bool {
     let digits = value.to_decimal().map_or(0, |number| number.mantissa());
     digits.unsigned_abs() < 10_u128.pow(f64::DIGITS)

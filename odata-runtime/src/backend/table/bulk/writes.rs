@@ -221,7 +221,8 @@ impl TableTransaction {
         Ok(())
     }
 
-    /// The next of the values that have been drawn for a key column. More are drawn if none is left.
+    /// The next of the values that have been drawn for a key column. More are drawn if none is
+    /// left.
     pub(in crate::backend::table) async fn take_drawn_key(
         &self,
         table: &Table,

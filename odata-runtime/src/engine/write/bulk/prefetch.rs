@@ -17,8 +17,8 @@ use crate::store::{Batchable, Lock};
 use crate::support::memory::MemoryClaim;
 use crate::value::{Key, Primitive, SharedInstance};
 
-/// The most steps in which a bulk write is foreseen, of which an entity takes two. A request can multiply a small
-/// body by the members of a collection, and has not been checked yet.
+/// The most steps in which a bulk write is foreseen, of which an entity takes two. A request can
+/// multiply a small body by the members of a collection, and has not been checked yet.
 const MOST_FORESEEN: usize = 400_000;
 
 /// Roughly how many bytes it takes to foresee one step.
