@@ -94,7 +94,8 @@ impl Generator<'_> {
         };
         let number = self.scalar_path_where(navigation.target, "Joined/", is_number)?;
         Some(format!(
-            "{}({} as Joined)/groupby(({}),aggregate($count as Rows,{} with {} as Total,{} with max as Most))",
+            "{}({} as Joined)/groupby(({}),aggregate(\
+                $count as Rows,{} with {} as Total,{} with max as Most))",
             self.pick_word("join join outerjoin"),
             navigation.name,
             path()?.text,

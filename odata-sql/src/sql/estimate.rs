@@ -86,7 +86,8 @@ impl StatementBuilder<'_> {
             Comparison::Ne => ("TRUE", "TRUE"),
         };
         Some(format!(
-            "(CASE WHEN {is_below} THEN {if_below} WHEN {is_above} THEN {if_above} ELSE {exact} END)"
+            "(CASE WHEN {is_below} THEN {if_below} WHEN {is_above} THEN {if_above} \
+            ELSE {exact} END)"
         ))
     }
 

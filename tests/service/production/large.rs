@@ -235,3 +235,43 @@ fn requests_wait_for_memory_and_small_ones_never_do() {
         });
     }
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_server_closes_the_connection_of_a_client_that_stops_reading() {
+    use std::io::Write;
+    use std::net::{TcpListener, TcpStream};
+
+    if let Ok(address) = std::env::var(CHILD) {
+        let s = Client::as_built(book(Limits::default().stall_time(Duration::from_secs(1))));
+        return System::new().block_on(s.service.serve(address)).unwrap();
+    }
+    let address = TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap();
+    let mut server = again(&address.to_string())
+        .stdout(std::process::Stdio::null())
+        .spawn()
+        .unwrap();
+    // A response over HTTP/1.0 is held whole, so nothing but the system can end it early.
+    let bytes_after = |pause| {
+        let mut socket = eventually(|| TcpStream::connect(address).ok());
+        socket
+            .write_all(b"GET /odata/Pages HTTP/1.0\r\n\r\n")
+            .ok()?;
+        socket.read_exact(&mut [0]).ok()?;
+        std::thread::sleep(pause);
+        Some(
+            socket
+                .read_to_end(&mut Vec::new())
+                .map_err(|error| error.kind()),
+        )
+    };
+    let outcomes = [Duration::ZERO, Duration::from_secs(5)].map(bytes_after);
+    server.kill().and_then(|()| server.wait()).unwrap();
+    assert!(
+        matches!(outcomes, [Some(Ok(7_000_000..)), Some(Err(_))]),
+        "{outcomes:?}"
+    );
+}

@@ -100,7 +100,12 @@ impl Operands {
                 return true;
             }
             let entity = (position, key.clone());
-            let is_counted = matches!(total, Some(Total::Values { counted_entities, .. }) if counted_entities.contains(&entity));
+            let is_counted = match total {
+                Some(Total::Values {
+                    counted_entities, ..
+                }) => counted_entities.contains(&entity),
+                _ => false,
+            };
             if !is_counted {
                 reached.push(entity);
             }
