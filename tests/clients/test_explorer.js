@@ -208,7 +208,7 @@ scenario("links lead through containment, casts and singletons", TRIPPIN_URL, as
     "IcaoCode",
     (await ui.request("GET", "Airports")).value.map((one) => one.IcaoCode),
   );
-  await ui.shows(".actions button", []);
+  await ui.shows(".actions button", ["Export CSV"]);
   await ui.follow("Me");
   await ui.hasValue("UserName", "me");
   await ui.shows(".actions button", ["GetFavoriteAirline", "GetFriendsTrips", "ShareTrip", "Edit"]);
